@@ -1,0 +1,2 @@
+INSTALLED_APPS = ["dmpsite.tables", "funds", "auctions"]
+USE_TZ = True

@@ -1,0 +1,1 @@
+from dmpsite.settings import *  # noqa: F403
