@@ -1,0 +1,147 @@
+"""Every trade of some FpML documents, whatever message wraps it."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from dmpsite.tables import limits
+from dmpsite.tables.delimited import as_utf8
+from dmpsite.tables.fpml.products import Terms, TradeError, terms
+from dmpsite.tables.fpml.text import CLOSING, CONFIRMATION, opening, serialised
+from dmpsite.tables.kinds import Kind
+from dmpsite.tables.markup import Elements, local
+from dmpsite.tables.problems import FileRefused, Findings, quoted
+from dmpsite.tables.results import Columns
+
+_CHUNK = 65_536
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
+_FPML_5 = "fpml.org/FpML-5"
+
+
+@dataclass
+class _Trade:
+    number: int
+    id: str
+    terms: Terms
+    xml: str
+    references: list[str]
+
+
+def read_trades(
+    kind: Kind,
+    documents: Iterable[tuple[str, bytes, float]],
+    currency: str,
+    findings: Findings,
+    progress: Callable[[float], None],
+) -> Columns:
+    reader = _Reader(findings, progress)
+    for name, data, part in documents:
+        try:
+            reader.read(name, data, part)
+        except FileRefused as refusal:
+            findings.refuse_if_full()
+            findings.add(None, None, f"{name}: {refusal}" if name else str(refusal))
+    trades = reader.trades
+    if not trades and not findings.problems:
+        raise FileRefused("the file holds no FpML trade")
+    found: dict[str, list[Any]] = {"trade_id": [trade.id for trade in trades]}
+    for name in ("market", "product", "notional", "maturity"):
+        found[name] = [getattr(trade.terms, name) for trade in trades]
+    columns = Columns(kind, currency, [trade.number for trade in trades], found)
+    columns.currencies = [trade.terms.currency for trade in trades]
+    columns.xml = [trade.xml for trade in trades]
+    return columns
+
+
+class _Reader:
+    def __init__(self, findings: Findings, progress: Callable[[float], None]) -> None:
+        self.findings, self.progress = findings, progress
+        self.trades: list[_Trade] = []
+        self.count, self.done = 0, 0.0
+
+    def read(self, name: str, data: bytes, part: float) -> None:
+        data = _in_utf8(data)
+        if not data.startswith(b"<"):
+            raise FileRefused("it is not XML; a zip holds FpML documents only, or a single table")
+        elements = Elements(self._chunks(data, part), ("trade", "party", "account"), "utf-8")
+        before = self.count
+        waiting: list[_Trade] = []  # for their parties, which follow them
+        answered = 0  # how many of them came before the latest party
+        firms: dict[str, Element] = {}
+        for element, _ in elements:
+            if element.tag != "trade":
+                key = element.get("id", "")
+                if key and key in firms:  # the next message of an envelope, which uses the same ids again
+                    self._complete(waiting[:answered], firms, elements)
+                    waiting, firms = waiting[answered:], {}
+                firms[key], answered = element, len(waiting)
+                continue
+            _check_version(elements)
+            self.count += 1
+            if self.count > limits.ROWS:
+                raise FileRefused(f"the file has more than the limit of {limits.ROWS:,} trades")
+            waiting += self._trade(element, name)
+        self._complete(waiting, firms, elements)
+        if self.count == before:
+            cause = f"the document, a {local(elements.root)}, holds no FpML trade"
+            if not name or _FPML_5 not in elements.root:
+                raise FileRefused(cause)
+            self.findings.warn(f"{name}: {cause}.")
+
+    def _chunks(self, data: bytes, part: float) -> Iterator[bytes]:
+        for start in range(0, len(data), _CHUNK):
+            yield data[start : start + _CHUNK]
+            self.progress(min(self.done + part * start / len(data), 0.99))
+        self.done += part
+
+    def _trade(self, trade: Element, name: str) -> list[_Trade]:
+        trade_id = trade.findtext("tradeHeader//tradeId", "").strip()
+        try:
+            found = terms(trade)
+            if not trade_id:
+                raise TradeError("trade_id", "it has no tradeId")
+        except TradeError as error:
+            where = "trade" + (f" {quoted(trade_id)}" if trade_id else "") + (f" in {name}" if name else "")
+            self.findings.add(self.count, error.column, f"{where}: {error}")
+            self.findings.refuse_if_full()
+            return []
+        if found.maturity is None:
+            self.findings.warn(f"Trade {quoted(trade_id)} states no end date, so its maturity is empty.")
+        own = {each.get("id") for each in trade.iter()}
+        references = dict.fromkeys(href for each in trade.iter() if (href := each.get("href")) and href not in own)
+        return [_Trade(self.count, trade_id, found, serialised(trade), list(references))]
+
+    def _complete(self, waiting: list[_Trade], firms: dict[str, Element], elements: Elements) -> None:
+        """Make each trade a document of its own, with the parties and accounts that it refers to."""
+        namespace = elements.namespace if _FPML_5 in elements.namespace else CONFIRMATION
+        head = opening(namespace, elements.root_attributes.get("fpmlVersion", "5-10"))
+        for trade in waiting:
+            accounts = [firms[key] for key in trade.references if key in firms and firms[key].tag == "account"]
+            owners = [child.get("href", "") for account in accounts for child in account]
+            keys = [key for key in dict.fromkeys(trade.references + owners) if key and key in firms]
+            named = sorted((firms[key] for key in keys), key=lambda firm: firm.tag == "account")
+            trade.xml = head + trade.xml + "".join(map(serialised, named)) + CLOSING
+            trade.references = []
+        self.trades += waiting
+
+
+def _in_utf8(data: bytes) -> bytes:
+    """Editors re-save a document without changing its declaration, so the bytes count for more than it does."""
+    declared = _DECLARED.match(data)
+    if declared and not declared[1].lower().startswith((b"utf", b"us-ascii")):
+        try:
+            data.decode()
+        except UnicodeError:
+            try:
+                return codecs.decode(data, declared[1].decode()).encode().lstrip()
+            except (LookupError, ValueError, AttributeError, TypeError):
+                raise FileRefused(f"it is not in its declared encoding, {declared[1].decode()}") from None
+    return as_utf8(data)[0].lstrip()
+
+
+def _check_version(elements: Elements) -> None:
+    if "FpML-4" in elements.namespace or elements.root_attributes.get("version", "").startswith(("4-", "3-")):
+        raise FileRefused("the document is older than FpML 5; export it as FpML 5")

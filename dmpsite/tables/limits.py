@@ -1,0 +1,13 @@
+"""How much one file may hold. Past any of these it is refused at once."""
+
+MEGABYTE = 1024 * 1024
+
+FILE_BYTES = 256 * MEGABYTE
+UNZIPPED_BYTES = 1024 * MEGABYTE
+ZIPPED_FILES = 200_000
+ROWS = 5_000_000
+COLUMNS = 500
+CELL_CHARACTERS = 32_767  # Excel's own limit
+XML_DEPTH = 100
+TITLE_ROWS = 100
+PROBLEMS = 100

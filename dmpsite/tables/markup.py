@@ -1,0 +1,75 @@
+"""XML, read as a stream and within the limits. Nothing that a document points to is loaded."""
+
+from collections.abc import Collection, Iterable, Iterator
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from dmpsite.tables import limits
+from dmpsite.tables.problems import FileRefused
+
+
+def local(name: str) -> str:
+    return name.rpartition("}")[2]
+
+
+class Elements:
+    """Yields each outermost element with one of the wanted names, and keeps nothing else in memory.
+
+    Tags lose their namespace, which differs between versions and views of one format. Attributes keep theirs.
+    """
+
+    def __init__(self, chunks: Iterable[bytes], wanted: Collection[str], encoding: str | None = None) -> None:
+        self.root = ""  # as `namespace}name`
+        self.root_attributes: dict[str, str] = {}
+        self.namespace = ""  # of the latest wanted element
+        self._chunks, self._wanted, self._encoding = chunks, wanted, encoding
+
+    def __iter__(self) -> Iterator[tuple[Element, tuple[str, ...]]]:
+        """Each element with the names of its ancestors."""
+        parser = expat.ParserCreate(self._encoding, "}")
+        path: list[str] = []
+        ready: list[tuple[Element, tuple[str, ...]]] = []
+        builder: TreeBuilder | None = None
+        depth = 0  # of the element being built
+
+        def start(name: str, attributes: dict[str, str]) -> None:
+            nonlocal builder, depth
+            namespace, _, tag = name.rpartition("}")
+            path.append(tag)
+            if len(path) > limits.XML_DEPTH:
+                raise FileRefused(f"the XML is nested past the depth limit of {limits.XML_DEPTH}")
+            if builder is None:
+                if len(path) == 1:
+                    self.root, self.root_attributes = name, attributes
+                if tag not in self._wanted:
+                    return
+                builder, depth, self.namespace = TreeBuilder(), len(path), namespace
+                parser.CharacterDataHandler = builder.data
+            builder.start(tag, attributes)
+
+        def end(name: str) -> None:
+            nonlocal builder
+            tag = path.pop()
+            if builder is not None:
+                element = builder.end(tag)
+                if len(path) < depth:
+                    ready.append((element, tuple(path)))
+                    builder = parser.CharacterDataHandler = None
+
+        def refuse_doctype(*declaration: object) -> None:
+            raise FileRefused("the XML has a DOCTYPE, and no DTD or entity is ever loaded; remove the declaration")
+
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = start, end
+        parser.StartDoctypeDeclHandler = refuse_doctype
+        try:
+            for chunk in self._chunks:
+                parser.Parse(chunk, False)
+                yield from ready
+                ready.clear()
+            parser.Parse(b"", True)
+        except FileRefused:
+            raise
+        except (expat.ExpatError, LookupError, ValueError) as error:  # the last two: an unknown encoding
+            raise FileRefused(f"the XML is not well formed ({error}); export it again") from None
+        yield from ready
