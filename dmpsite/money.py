@@ -1,8 +1,10 @@
 """Amounts as whole minor units, and their exact conversion to and from decimals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 
 MAX_DIGITS = 30
 
@@ -54,11 +56,22 @@ def to_minor(number: Decimal, currency: str) -> int:
 
 def plain(minor: int, currency: str) -> str:
     """The form used in JSON and files: `-1234.50`."""
+    return plain_writer(currency)(minor)
+
+
+@cache
+def plain_writer(currency: str) -> Callable[[int], str]:
+    """`plain` for one currency, for writing many amounts."""
     places = decimals(currency)
-    if not places:
-        return str(minor)
-    digits = str(abs(minor)).rjust(places + 1, "0")
-    return f"{'-' if minor < 0 else ''}{digits[:-places]}.{digits[-places:]}"
+    one, point = 10**places, -places
+
+    def write(minor: int) -> str:
+        if -one < minor < one:
+            return f"{'-' if minor < 0 else ''}0.{abs(minor):0{places}}"
+        digits = str(minor)
+        return f"{digits[:point]}.{digits[point:]}"
+
+    return write if places else str
 
 
 def convert(minor: int, source: str, rate: Fraction, target: str) -> int:

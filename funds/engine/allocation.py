@@ -1,0 +1,43 @@
+"""Runs a scenario through its rulebook, and checks that the lines add up."""
+
+from funds.engine.books import Books, by_party
+from funds.engine.result import Result
+from funds.engine.rulebooks import rulebook_version
+from funds.engine.scenario import Scenario
+
+
+class UnbalancedError(RuntimeError):
+    """The engine broke one of its own invariants, so its result must not be used."""
+
+
+def allocate(scenario: Scenario, *, explain: bool = False, version: int | None = None) -> Result:
+    """Who pays what. `explain` adds workings, steps and tiers; `version` replays under an earlier rulebook."""
+    rulebook = rulebook_version(scenario.rulebook, version)
+    books = rulebook.open_books(scenario, explain=explain)
+    rulebook.run(scenario, books)
+    results = {event.id: event.result for event in scenario.events}
+    _check(books, -sum(results.values()))
+    return Result(
+        rulebook=rulebook.name,
+        version=rulebook.version,
+        currency=scenario.currency,
+        postings=books.postings,
+        uncovered=books.uncovered,
+        results=results,
+        borne=by_party({resource: books.borne(resource) for resource in books.balances}),
+        opening=by_party(books.opening),
+        remaining=by_party({resource: held for resource, held in books.balances.items() if resource != "retained"}),
+        movements=books.movements,
+        transfers=books.transfers,
+        steps=books.steps,
+        tiers=books.tiers,
+    )
+
+
+def _check(books: Books, net_loss: int) -> None:
+    allocated = sum(sum(posting.amounts.values()) for posting in books.postings) + books.uncovered
+    if allocated != net_loss or books.uncovered < 0:
+        raise UnbalancedError(f"the lines and the uncovered loss come to {allocated}, but the net loss is {net_loss}")
+    for resource, held in books.balances.items():
+        if min(held.values(), default=0) < 0:
+            raise UnbalancedError(f"a party was charged more {resource} than it has")

@@ -1,0 +1,174 @@
+"""The running balances of one allocation. Every change to them goes through here and leaves a line."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from funds.engine.result import Holdings, Movement, Posting, Step, Transfer
+from funds.engine.scenario import CLEARING_HOUSE, Scenario, margin_resource
+from funds.engine.split import pro_rata, split
+from funds.engine.working import Working, draw_working, split_workings
+
+Balances = dict[str, dict[str, int]]  # by resource, then by party
+
+MEMBER_RESOURCES = ("funded", "listed_funded", "unfunded", "listed_unfunded")
+
+
+def by_party(balances: Balances) -> Holdings:
+    holdings: Holdings = {}
+    for resource, amounts in balances.items():
+        for party, amount in amounts.items():
+            holdings.setdefault(party, {})[resource] = amount
+    return holdings
+
+
+def only(events: Collection[str]) -> str | None:
+    """The event that a step serves, or None where it serves several."""
+    return next(iter(events)) if len(events) == 1 else None
+
+
+class Books:
+    def __init__(self, scenario: Scenario, resources: Collection[str], *, explain: bool = False) -> None:
+        """`resources` are those that the rulebook has, besides margin."""
+        self.explain = explain
+        self.event: str | None = None  # the event that new lines serve
+        self.uncovered = 0
+        self.gone: set[str] = set()  # members that have defaulted since
+        self.postings: list[Posting] = []
+        self.movements: list[Movement] = []
+        self.transfers: list[Transfer] = []
+        self.steps: list[Step] = []
+        self.tiers: dict[str, dict[str, int]] = {}
+        self.opening = _opening_balances(scenario, resources)
+        self.paid_in = {resource: dict(held) for resource, held in self.opening.items()}
+        self.balances = {resource: dict(held) for resource, held in self.opening.items()}
+
+    def balance(self, party: str, resource: str) -> int:
+        return self.balances.get(resource, {}).get(party, 0)
+
+    def chargeable(self, resource: str, parties: Iterable[str] | None = None) -> dict[str, int]:
+        """What each holder has left of a resource, leaving out members that have defaulted."""
+        held, gone = self.balances.get(resource, {}), self.gone
+        return {p: held[p] for p in (held if parties is None else parties) if held[p] and p not in gone}
+
+    def borne(self, resource: str) -> dict[str, int]:
+        """What each holder has been charged on a resource, net of refunds."""
+        held = self.balances.get(resource, {})
+        return {
+            party: paid - held[party] for party, paid in self.paid_in.get(resource, {}).items() if paid != held[party]
+        }
+
+    def post(
+        self, clause: str, resource: str, amounts: Mapping[str, int], workings: Mapping[str, Working] | None = None
+    ) -> None:
+        if amounts:
+            held = self.balances[resource]
+            for party, amount in amounts.items():
+                held[party] -= amount
+            self.postings.append(Posting(self.event, clause, resource, amounts, workings or {}))
+
+    def move(self, event: str, party: str, resource: str, amount: int) -> None:
+        """Add to a balance, or take from it, other than for a loss."""
+        if amount:
+            self._open(party, resource)
+            self.paid_in[resource][party] += amount
+            self.balances[resource][party] += amount
+            self.movements.append(Movement(event, party, resource, amount))
+
+    def draw(self, clause: str, party: str, resource: str, needed: int, available: int | None = None) -> int:
+        """Charge one holder as far as it can pay. Returns what is still needed."""
+        available = self.balance(party, resource) if available is None else available
+        taken = min(needed, available)
+        self._post_single(clause, party, resource, taken, draw_working(needed, available))
+        return needed - taken
+
+    def repay(self, clause: str, party: str, resource: str, money: int) -> int:
+        """Refund one holder what it bore, as far as the money goes. Returns the money left."""
+        owed = self.paid_in.get(resource, {}).get(party, 0) - self.balance(party, resource)
+        paid = min(owed, money)
+        self._post_single(clause, party, resource, -paid, draw_working(owed, money, "refund"))
+        return money - paid
+
+    def credit(self, clause: str, party: str, resource: str, amount: int) -> None:
+        self._post_single(clause, party, resource, -amount, draw_working(amount, amount, "credit"))
+
+    def share(
+        self,
+        clause: str,
+        resource: str,
+        needed: int,
+        caps: Mapping[str, int],
+        weight_is: str = "balance",
+        weights: Mapping[str, int] | None = None,
+        **facts: Any,
+    ) -> dict[str, int]:
+        """Charge several holders, pro rata unless weights are given. `facts` join each working. Returns the shares."""
+        if not needed:
+            return {}
+        weights = caps if weights is None else weights
+        shares = split(needed, weights, caps).shares
+        workings = split_workings(needed, weights, caps, shares, weight_is) if self.explain else {}
+        for working in workings.values():
+            working.update(facts)
+        self.post(clause, resource, shares, workings)
+        return shares
+
+    def sweep(self, clause: str, resource: str, needed: int) -> int:
+        """Charge a whole layer pro rata. Returns what is still needed."""
+        if CLEARING_HOUSE in self.balances.get(resource, {}):
+            return self.draw(clause, CLEARING_HOUSE, resource, needed)
+        return needed and needed - sum(self.share(clause, resource, needed, self.chargeable(resource)).values())
+
+    def refund(self, clause: str, money: int, charges: Balances) -> Balances:
+        """Refund members pro rata to `charges`, then each pro rata over its resources. Returns the refunds."""
+        refunds: Balances = {resource: {} for resource in charges}
+        if not money:
+            return refunds
+        own = {party: {r: x for r, x in held.items() if x} for party, held in by_party(charges).items()}
+        totals = {party: sum(held.values()) for party, held in own.items()}
+        shares = pro_rata(money, totals).shares
+        whole = split_workings(money, totals, totals, shares, "charges") if self.explain else {}
+        workings: dict[str, dict[str, Working]] = {resource: {} for resource in charges}
+        for party, share in shares.items():
+            held = own[party]
+            parts = dict.fromkeys(held, share) if len(held) == 1 else pro_rata(share, held).shares
+            for resource, part in parts.items():
+                refunds[resource][party] = part
+            if self.explain:
+                for resource, inner in split_workings(share, held, held, parts, "charges").items():
+                    nested = inner | {"member_refund": whole[party]}
+                    workings[resource][party] = whole[party] if len(held) == 1 else nested
+        for resource, amounts in refunds.items():
+            self.post(clause, resource, {party: -amount for party, amount in amounts.items()}, workings[resource])
+        return refunds
+
+    def reduce_uncovered(self, money: int) -> int:
+        """Returns the money left."""
+        met = min(money, self.uncovered)
+        self.uncovered -= met
+        return money - met
+
+    def _post_single(self, clause: str, party: str, resource: str, amount: int, working: Working) -> None:
+        if amount:
+            self._open(party, resource)
+            self.post(clause, resource, {party: amount}, {party: working} if self.explain else None)
+
+    def _open(self, party: str, resource: str) -> None:
+        self.paid_in.setdefault(resource, {}).setdefault(party, 0)
+        self.balances.setdefault(resource, {}).setdefault(party, 0)
+
+
+def _opening_balances(scenario: Scenario, resources: Collection[str]) -> Balances:
+    balances: Balances = {}
+    for party, defaulter in scenario.defaulters.items():
+        for account in sorted(defaulter.margin):
+            balances.setdefault(margin_resource(account), {})[party] = defaulter.margin[account]
+    holders: list[tuple[Mapping[str, object], tuple[str, ...]]] = [
+        (scenario.defaulters, ("contribution", "agent_contribution")),
+        ({CLEARING_HOUSE: scenario}, ("first", "second")),
+        ({member.id: member for member in scenario.members}, MEMBER_RESOURCES),
+    ]
+    for records, fields in holders:
+        for resource in fields:
+            if resource in resources:
+                balances[resource] = {party: getattr(record, resource) for party, record in records.items()}
+    return balances

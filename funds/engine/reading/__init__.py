@@ -1,0 +1,40 @@
+"""Reads a scenario file, and reports all of its problems together."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from funds.engine.problems import Problem, ScenarioError, quoted, refusal
+from funds.engine.reading.document import read_document
+from funds.engine.reading.events import EventReader
+from funds.engine.reading.fields import Fields
+from funds.engine.reading.parties import read_opening
+from funds.engine.rulebooks import RULEBOOKS
+from funds.engine.scenario import Scenario
+
+__all__ = ["FORMATS", "load_scenario", "parse_scenario", "read_document"]
+
+FORMATS = (1,)
+
+
+def load_scenario(data: bytes) -> Scenario:
+    return parse_scenario(read_document(data))
+
+
+def parse_scenario(document: Mapping[str, Any]) -> Scenario:
+    if not isinstance(document, Mapping):
+        raise refusal("", "a scenario must be a JSON object")
+    problems: list[Problem] = []
+    top = Fields(document, "", problems)
+    format = top.number("format")
+    if not problems and format not in FORMATS:
+        known = " and ".join(map(str, FORMATS))
+        raise refusal("format", f"this release reads format {known}, not {quoted(document['format'])}")
+    name, currency = top.choice("rulebook", tuple(RULEBOOKS)), top.currency("currency")
+    # Without these three, every other field would be judged by the wrong rules.
+    if not problems:
+        opening = read_opening(top, RULEBOOKS[name], currency, int(format))
+        events = EventReader(RULEBOOKS[name], opening).read(top)
+    if problems:
+        raise ScenarioError(problems)
+    return replace(opening, events=events)

@@ -1,0 +1,106 @@
+"""Reads who is in a scenario and what they hold at the default."""
+
+from collections.abc import Iterable
+
+from funds.engine.limits import MAX_ACCOUNTS, MAX_MEMBERS
+from funds.engine.problems import quoted
+from funds.engine.reading.fields import Fields
+from funds.engine.rulebooks import RULEBOOKS
+from funds.engine.rulebooks.base import PositionError, Rulebook
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Defaulter, Member, Scenario, Weight
+
+TOP_FIELDS = ("format", "rulebook", "currency", "defaulter", "clearing_house", "members", "events")
+
+
+def of_other_rulebooks(rulebook: Rulebook, fields: Iterable[Iterable[str]]) -> dict[str, str]:
+    return {field: f"{rulebook.name} has no such field" for own in fields for field in own}
+
+
+def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) -> Scenario:
+    """The scenario without its events."""
+    top.allow(TOP_FIELDS)
+    defaulters = {DEFAULTER: _read_defaulter(top.child("defaulter", required=True), rulebook, currency)}
+    capital = top.child("clearing_house")
+    capital.allow(rulebook.capital_fields, of_other_rulebooks(rulebook, [("first", "second")]))
+    return Scenario(
+        format=format,
+        rulebook=rulebook.name,
+        currency=currency,
+        defaulters=defaulters,
+        first=capital.amount("first", currency, 0),
+        second=capital.amount("second", currency, 0),
+        members=_read_members(top, rulebook, currency),
+    )
+
+
+def _read_kind(fields: Fields, kinds: tuple[str, ...]) -> str:
+    return fields.choice("kind", kinds, kinds[0]) if kinds else ""
+
+
+def _read_defaulter(fields: Fields, rulebook: Rulebook, currency: str) -> Defaulter:
+    elsewhere = of_other_rulebooks(rulebook, (other.defaulter_fields for other in RULEBOOKS.values()))
+    fields.allow(rulebook.defaulter_fields, elsewhere)
+    accounts = fields.child("margin")
+    margin = {HOUSE: 0}
+    for account in accounts.names(MAX_ACCOUNTS):
+        margin[account] = accounts.amount(account, currency)
+        if account != HOUSE and not rulebook.has_client_accounts:
+            accounts.refuse(account, f"{rulebook.name} has only a house account")
+    return Defaulter(
+        margin=margin,
+        contribution=fields.amount("contribution", currency),
+        agent_contribution=fields.amount("agent_contribution", currency, 0),
+        kind=_read_kind(fields, rulebook.defaulter_kinds),
+    )
+
+
+def _read_members(top: Fields, rulebook: Rulebook, currency: str) -> tuple[Member, ...]:
+    # Positions decide nothing under some rulebooks, but a file may still carry them.
+    known = tuple(dict.fromkeys(("id", *rulebook.member_fields, "positions")))
+    elsewhere = of_other_rulebooks(rulebook, (other.member_fields for other in RULEBOOKS.values()))
+    spellings: dict[tuple[str, str], tuple[str, str]] = {}
+    ids: set[str] = set()
+    members = []
+    for row in top.rows("members", MAX_MEMBERS, required=True):
+        row.allow(known, elsewhere)
+        id = row.unique_id(ids, "member")
+        if id in (DEFAULTER, CLEARING_HOUSE):
+            row.refuse("id", f"{quoted(id)} is reserved, and cannot be a member's id")
+        kind = _read_kind(row, rulebook.member_kinds)
+        balances = {}
+        for funded, unfunded in (("funded", "unfunded"), ("listed_funded", "listed_unfunded")):
+            balances[funded] = row.amount(funded, currency, 0)
+            balances[unfunded] = row.amount(unfunded, currency, balances[funded])
+        for field, balance in balances.items():
+            if balance and kind and field in row and field in known and field not in rulebook.member_fields_for(kind):
+                row.refuse(field, f"a member whose kind is {kind} has no {field} contribution")
+        provider = row.flag("close_out_provider", False)
+        positions = _read_positions(row, rulebook, spellings)
+        members.append(Member(id, kind=kind, close_out_provider=provider, positions=positions, **balances))
+    return tuple(members)
+
+
+def read_market_and_product(fields: Fields, rulebook: Rulebook) -> tuple[str, str] | None:
+    """As written. None if either is bad."""
+    before = len(fields.problems)
+    market = fields.text("market", None if rulebook.market_kind in ("currency", "pair") else "")
+    product = fields.text("product", None if rulebook.market_kind else "")
+    return (market, product) if len(fields.problems) == before else None
+
+
+def _read_positions(
+    member: Fields, rulebook: Rulebook, spellings: dict[tuple[str, str], tuple[str, str]]
+) -> dict[tuple[str, str], Weight]:
+    positions: dict[tuple[str, str], Weight] = {}
+    for row in member.rows("positions"):
+        row.allow(("market", "product", "risk"))
+        written, risk = read_market_and_product(row, rulebook), row.number("risk", 0, "not negative")
+        if written is None:
+            continue
+        try:
+            held = spellings.get(written) or spellings.setdefault(written, rulebook.check_position(*written))
+        except PositionError as error:
+            row.refuse(error.field, str(error))
+        else:
+            positions[held] = positions.get(held, 0) + risk
+    return positions

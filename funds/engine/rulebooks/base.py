@@ -1,0 +1,150 @@
+"""What every rulebook tells the rest of the product, so that nothing else needs to know it by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from dmpsite.money import DECIMALS
+from funds.engine.books import Books
+from funds.engine.problems import quoted
+from funds.engine.scenario import Member, Scenario
+
+
+class Layer(NamedTuple):
+    key: str
+    title: str
+    party: Literal["defaulter", "clearing_house", "members"]
+    prefunded: bool
+
+
+class Stake(NamedTuple):
+    ratio: Fraction
+    funded: int
+    unfunded: int
+    group: str
+
+
+class PositionError(ValueError):
+    """A market or product that the rulebook does not have. `field` says which."""
+
+    def __init__(self, field: str, cause: str) -> None:
+        super().__init__(cause)
+        self.field = field
+
+
+MARGIN = Layer("margin", "Defaulter's margin", "defaulter", True)
+CONTRIBUTION = Layer("contribution", "Defaulter's contribution", "defaulter", True)
+FUNDED = Layer("funded", "Members' funded contributions", "members", True)
+UNFUNDED = Layer("unfunded", "Members' unfunded contributions", "members", False)
+
+ROUNDING_READING = (
+    "Shares are rounded down, and the units left over go one each to the largest fractions, then to the smaller id."
+)
+CLOSING_EVENTS: Mapping[str, tuple[str, ...]] = {"completion": (), "recovery": ("amount",)}
+
+
+def layer_key(resource: str) -> str:
+    """The key of the layer that a line's resource belongs to."""
+    return resource.partition(":")[0]
+
+
+class Rulebook(ABC):
+    name: str
+    title: str
+    version = 1
+    caveat = ""  # to be shown wherever the rulebook is offered
+    default_currency: str
+    layers: tuple[Layer, ...]  # in waterfall order
+    clauses: Mapping[str, str]  # a plain sentence for each label
+    readings: tuple[str, ...]
+
+    # What its scenarios hold.
+    events: Mapping[str, tuple[str, ...]]  # each type's fields, without `id` and `type`
+    market_kind: Literal["currency", "pair", "optional", ""] = ""
+    products: tuple[str, ...] = ()
+    portfolio_products: tuple[str, ...] = ()
+    member_kinds: tuple[str, ...] = ()  # the default comes first
+    defaulter_kinds: tuple[str, ...] = ()
+    member_fields: tuple[str, ...] = ("funded", "unfunded")
+    defaulter_fields: tuple[str, ...] = ("margin", "contribution")
+    capital_fields: tuple[str, ...] = ("first", "second")
+    has_client_accounts = True
+
+    # How its auctions are run.
+    auction_formats: tuple[str, ...] = ("single",)
+    auction_event = "auction"
+    dmg_may_bid = True
+    hides_bidders_from_seated_staff = False
+    provisional_until_sold = False
+    checks_cover_for_winners = False
+    unfunded_renews_each_default = False
+
+    @abstractmethod
+    def run(self, scenario: Scenario, books: Books) -> None:
+        """Apply the scenario's events to the books."""
+
+    def open_books(self, scenario: Scenario, *, explain: bool = False) -> Books:
+        return Books(scenario, {layer.key for layer in self.layers}, explain=explain)
+
+    @property
+    def event_types(self) -> tuple[str, ...]:
+        return tuple(self.events)
+
+    def event_fields(self, type: str) -> tuple[str, ...]:
+        return self.events[type]
+
+    def event_types_for(self, defaulter_kind: str) -> tuple[str, ...]:
+        return self.event_types
+
+    def member_fields_for(self, kind: str) -> tuple[str, ...]:
+        return self.member_fields
+
+    def describe(self, clause: str) -> str:
+        return self.clauses[clause]
+
+    def check_position(self, market: str, product: str) -> tuple[str, str]:
+        """The canonical spellings of a member's position. Raises ValueError with the cause."""
+        return self._market(market), self._product(product, self.products)
+
+    def check_portfolio(self, scenario: Scenario, market: str, product: str) -> tuple[str, str]:
+        """The same for a portfolio of this scenario's defaulter."""
+        return self._market(market), self._product(product, self.portfolio_products)
+
+    def bar_to_bidding(self, member: Member, product: str) -> str:
+        """Why the member may not bid for a portfolio of this product. Empty if it may."""
+        return ""
+
+    def eligible(self, scenario: Scenario, market: str, product: str) -> set[str]:
+        _, product = self.check_portfolio(scenario, market, product)
+        return {member.id for member in scenario.survivors if not self.bar_to_bidding(member, product)}
+
+    def stakes(self, scenario: Scenario, market: str, product: str) -> dict[str, Stake]:
+        """Each survivor's stake in an auction held after the scenario's events. Empty without incentive pools."""
+        return {}
+
+    def pool_ratios(self, member: Member) -> dict[str, Fraction]:
+        """The member's share of risk in each incentive pool in which it holds a position."""
+        return {}
+
+    def _market(self, market: str) -> str:
+        canonical = market.strip().upper()
+        if self.market_kind == "currency" and canonical not in DECIMALS:
+            raise PositionError("market", f"{quoted(market)} is not an ISO 4217 currency code, such as USD")
+        if self.market_kind == "pair":
+            pair = sorted(code.strip() for code in canonical.split("/"))
+            if len(pair) != 2 or pair[0] == pair[1] or not all(code in DECIMALS for code in pair):
+                raise PositionError("market", f"{quoted(market)} is not a pair of two currencies, such as EUR/USD")
+            return "/".join(pair)
+        return canonical
+
+    def _product(self, product: str, known: tuple[str, ...]) -> str:
+        canonical = product.strip().casefold().upper()
+        if not known:
+            if self.market_kind and not canonical:
+                raise PositionError("product", "a product must be named")
+            return canonical
+        for spelling in known:
+            if spelling.upper() == canonical:
+                return spelling
+        raise PositionError("product", f"{quoted(product)} is not one of {', '.join(known)}")

@@ -1,0 +1,93 @@
+"""What LCH's services have in common. Each service's own file gives its pools and its tables of steps."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+from funds.engine.books import Books
+from funds.engine.rulebooks.base import CONTRIBUTION, MARGIN, ROUNDING_READING, Layer, Rulebook, Stake
+from funds.engine.rulebooks.lch_steps import Ladder, Sweep, gain_clauses
+from funds.engine.rulebooks.lch_waterfall import Waterfall
+from funds.engine.scenario import Event, Member, Scenario, Weight
+
+CAPPED_AMOUNT = Layer("first", "Clearing house's Capped Amount", "clearing_house", True)
+FIRST_LAYERS = (MARGIN, CONTRIBUTION, CAPPED_AMOUNT)
+RESULT_FIELDS = ("account", "result")
+AUCTION_FIELDS = ("account", "market", "product", "bids", "winner", "npv_change", "currency", "rate")
+
+_RULE_15 = {
+    "15(a)": "The defaulter's margin meets a loss first, and is credited with gains that refund nobody.",
+    "15(b)": "The defaulter's own contribution to the default fund.",
+    "15(c)": "The resources of the defaulter's agents.",
+    "15(d)": "The clearing house's own capital, up to the Capped Amount.",
+}
+_PAYBACK = "Completion or a recovery pays back the uncovered loss, then members pro rata, then the clearing house."
+
+
+class Lch(Rulebook):
+    capital_fields = ("first",)
+    unfunded_renews_each_default = True
+    readings: tuple[str, ...] = (
+        ROUNDING_READING,
+        "Insurance (15(f)) is taken to be nil.",
+        "An unfunded contribution can be charged as soon as the order reaches it. Calling the cash is a separate step.",
+        "A client account's gain first pays off what its own margin did not meet, and that part counts as a house "
+        "gain. The rest is credited to the client's margin.",
+        "A house gain reduces the uncovered loss before it refunds anybody, and what is left is credited to house "
+        "margin. Every credit to margin is labelled 15(a).",
+        "At completion the defaulter's estate gets nothing back while others are out of pocket.",
+    )
+
+    gains_rule = ""  # the label of the table of refunds, where the service has one
+    payback_clause: str
+    tables: Sequence[Iterable[Sweep | Ladder]]  # every table that `steps` can return
+
+    @abstractmethod
+    def steps(self, scenario: Scenario, event: Event) -> Iterable[Sweep | Ladder]:
+        """How members meet this event's loss."""
+
+    def gain_refunds_members(self, scenario: Scenario, event: Event) -> bool:
+        return bool(self.gains_rule)
+
+    def pool_label(self, market: str, product: str) -> str:
+        """The incentive pool that a position or portfolio belongs to. Empty if the service has none."""
+        return ""
+
+    def group(self, member: Member, market: str, product: str) -> str | None:
+        """The member's group in the pool of this portfolio. None leaves it out."""
+        return ""
+
+    def run(self, scenario: Scenario, books: Books) -> None:
+        Waterfall(self, scenario, books).run()
+
+    @cached_property
+    def clauses(self) -> Mapping[str, str]:  # type: ignore[override]
+        clauses = dict(_RULE_15)
+        if "agent_contribution" not in self.defaulter_fields:
+            del clauses["15(c)"]
+        for table in self.tables:
+            for step in table:
+                clauses |= step.sentences()
+        return clauses | gain_clauses(self.gains_rule) | {self.payback_clause: _PAYBACK}
+
+    def pool_ratios(self, member: Member) -> dict[str, Fraction]:
+        risks: dict[str, Weight] = {}
+        for (market, product), risk in member.positions.items():
+            if label := self.pool_label(market, product):
+                risks[label] = risks.get(label, 0) + risk
+        total = sum(risks.values()) or 1
+        return {label: Fraction(risk, total) for label, risk in risks.items()}
+
+    def stakes(self, scenario: Scenario, market: str, product: str) -> dict[str, Stake]:
+        market, product = self.check_portfolio(scenario, market, product)
+        if not self.pool_label(market, product):
+            return {}
+        waterfall = Waterfall(self, scenario, self.open_books(scenario))
+        waterfall.run()
+        stakes = {member.id: Stake(Fraction(0), 0, 0, "") for member in scenario.survivors}
+        for group, ratios in waterfall.pool(market, product).items():
+            funded, unfunded = waterfall.stakes(ratios, "funded"), waterfall.stakes(ratios, "unfunded")
+            for member in ratios.keys() & stakes.keys():
+                stakes[member] = Stake(Fraction(*ratios[member]), funded.get(member, 0), unfunded.get(member, 0), group)
+        return stakes

@@ -1,0 +1,56 @@
+"""LCH ForexClear, under the rules in force from 27 February 2023."""
+
+from collections.abc import Iterable, Sequence
+
+from funds.engine.rulebooks.base import CLOSING_EVENTS, FUNDED, UNFUNDED
+from funds.engine.rulebooks.lch import AUCTION_FIELDS, FIRST_LAYERS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch_steps import Ladder, Sweep, numbered
+from funds.engine.scenario import Auction, Event, Member, Scenario
+
+MARKET = numbered("2.4(a)", ("funded", ()), ("unfunded", ()))
+
+_AUCTION = (
+    Ladder("2.6(b)", "funded", "Aligned", 1),
+    Ladder("2.6(b)", "funded", "Expected", 4),
+    Ladder("2.6(b)", "funded", "Other", 7),
+    Sweep("2.6(c)", "funded"),
+    Ladder("2.6(d)", "unfunded", "Aligned", 1),
+    Ladder("2.6(d)", "unfunded", "Expected", 4),
+    Ladder("2.6(d)", "unfunded", "Other", 7),
+    Sweep("2.6(e)", "unfunded"),
+)
+
+
+def category(product: str) -> str:
+    return "non-deliverable" if product in ("NDF", "NDO") else "deliverable"
+
+
+class ForexClear(Lch):
+    """What the 2020 and 2023 rules share."""
+
+    default_currency = "USD"
+    layers = (*FIRST_LAYERS, FUNDED, UNFUNDED)
+    events = {"market": RESULT_FIELDS, "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
+    market_kind = "pair"
+    products = portfolio_products = ("NDF", "NDO", "forward", "option", "spot", "swap")
+    member_fields: tuple[str, ...] = ("funded", "unfunded", "positions")
+    gains_rule = "2.7"
+    payback_clause = "F12"
+
+
+class LchFx(ForexClear):
+    name = "lch-fx"
+    title = "LCH ForexClear (from 27 February 2023)"
+    tables: Sequence[Iterable[Sweep | Ladder]] = (MARKET, _AUCTION)
+
+    def steps(self, scenario: Scenario, event: Event) -> Iterable[Sweep | Ladder]:
+        return _AUCTION if isinstance(event, Auction) else MARKET
+
+    def pool_label(self, market: str, product: str) -> str:
+        return market
+
+    def group(self, member: Member, market: str, product: str) -> str | None:
+        if (market, product) in member.positions:
+            return "Aligned"
+        held = {category(other) for other in self.products if (market, other) in member.positions}
+        return "Expected" if category(product) in held else "Other"

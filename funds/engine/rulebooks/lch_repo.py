@@ -1,0 +1,39 @@
+"""LCH RepoClear."""
+
+from collections.abc import Iterable
+
+from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Layer
+from funds.engine.rulebooks.lch import CAPPED_AMOUNT, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch_steps import Ladder, Sweep
+from funds.engine.scenario import Event, Scenario
+
+_ANY_LOSS = (Sweep("2.5(c)", "funded"), Sweep("R7", "unfunded"))
+
+
+class LchRepo(Lch):
+    name = "lch-repo"
+    title = "LCH RepoClear"
+    caveat = "The published RepoClear rules break off inside 2.5(c), so sharing losses pro rata is our assumption."
+    default_currency = "EUR"
+    layers = (
+        MARGIN,
+        CONTRIBUTION,
+        Layer("agent_contribution", "Resources of the defaulter's agents", "defaulter", True),
+        CAPPED_AMOUNT,
+        FUNDED,
+        UNFUNDED,
+    )
+    readings = (
+        *Lch.readings,
+        caveat,
+        "Completion and recoveries follow the order of the Rates service, and carry its label, CS8.",
+    )
+    events = {"market": RESULT_FIELDS, "sale": RESULT_FIELDS, **CLOSING_EVENTS}
+    defaulter_fields = ("margin", "contribution", "agent_contribution")
+    auction_formats = ("shares",)
+    auction_event = "sale"
+    payback_clause = "CS8"
+    tables = (_ANY_LOSS,)
+
+    def steps(self, scenario: Scenario, event: Event) -> Iterable[Sweep | Ladder]:
+        return _ANY_LOSS

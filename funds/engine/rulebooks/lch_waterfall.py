@@ -1,0 +1,153 @@
+"""Applies events under an LCH rulebook: one at a time, each against what the earlier ones left."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from funds.engine import payback
+from funds.engine.accounts import attribute
+from funds.engine.books import MEMBER_RESOURCES, Books
+from funds.engine.result import Step
+from funds.engine.rulebooks.lch_steps import GAIN_STEPS, RUNGS, Ladder, Sweep
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Auction, Event, Scenario, margin_resource
+
+if TYPE_CHECKING:
+    from funds.engine.rulebooks.lch import Lch
+
+Ratios = dict[str, tuple[int, int]]  # each member's AIP ratio, as numerator and denominator
+
+_HOUSE_MARGIN = margin_resource(HOUSE)
+_AFTER_OWN_MARGIN = (
+    ("15(a)", DEFAULTER, _HOUSE_MARGIN),
+    ("15(b)", DEFAULTER, "contribution"),
+    ("15(c)", DEFAULTER, "agent_contribution"),
+    ("15(d)", CLEARING_HOUSE, "first"),
+)
+_PAYBACK_ORDER = (MEMBER_RESOURCES, ("first",))
+
+
+class Waterfall:
+    def __init__(self, rulebook: "Lch", scenario: Scenario, books: Books) -> None:
+        self.rulebook, self.scenario, self.books = rulebook, scenario, books
+        self.debts: dict[str, int] = defaultdict(int)  # what each client's own margin did not meet
+        # Members' charges not yet refunded, by sort of loss and resource.
+        self.charges: dict[tuple[str, str], dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        self._pools: dict[tuple[str, str], dict[str, Ratios]] = {}
+        self._ratios: list[dict[str, Fraction]] = []
+
+    def run(self) -> None:
+        books, clause = self.books, self.rulebook.payback_clause
+        for event in self.scenario.events:
+            books.event = event.id
+            if event.type == "completion":
+                payback.complete(books, clause, _PAYBACK_ORDER)
+            elif event.type == "recovery":
+                payback.recover(books, clause, _PAYBACK_ORDER, event.result)
+            elif event.result > 0:
+                self._charge_members(event, 0)  # records the steps of an auction that cost nothing
+                self._apply_gain(event)
+            else:
+                books.uncovered += self._charge_members(event, self._first_layers(event))
+
+    def pool(self, market: str, product: str) -> dict[str, Ratios]:
+        """The incentive pool of a portfolio, by group. Ratios are fixed at the default, so it is worked out once."""
+        if (market, product) not in self._pools:
+            members, label = self.scenario.members, self.rulebook.pool_label(market, product)
+            self._ratios = self._ratios or [self.rulebook.pool_ratios(member) for member in members]
+            groups = self._pools[market, product] = {}
+            for member, ratios in zip(members, self._ratios, strict=True):
+                if label in ratios and (group := self.rulebook.group(member, market, product)) is not None:
+                    groups.setdefault(group, {})[member.id] = ratios[label].as_integer_ratio()
+        return self._pools[market, product]
+
+    def stakes(self, ratios: Ratios, resource: str) -> dict[str, int]:
+        held, gone = self.books.balances[resource], self.books.gone
+        return {member: held[member] * n // d for member, (n, d) in ratios.items() if member not in gone}
+
+    def _first_layers(self, event: Event) -> int:
+        """Default Rule 15. Returns what is left for members."""
+        loss = 0
+        for account, part in attribute(self.scenario, event).items():
+            if account == HOUSE:
+                loss -= part
+            else:
+                unmet = self.books.draw("15(a)", DEFAULTER, margin_resource(account), -part)
+                self.debts[account] += unmet
+                loss += unmet
+        for clause, party, resource in _AFTER_OWN_MARGIN:
+            loss = self.books.draw(clause, party, resource, loss)
+        return loss
+
+    def _charge_members(self, event: Event, loss: int) -> int:
+        """Go down the service's table. Returns what members cannot meet."""
+        sort = "auction" if isinstance(event, Auction) else "market"
+        for step in self.rulebook.steps(self.scenario, event):
+            if isinstance(step, Sweep):
+                taken = [self._sweep(step, loss)] if loss else []
+            else:
+                assert isinstance(event, Auction)
+                taken = list(self._climb(step, event, loss)) if loss or self.books.explain else []
+            charges = self.charges[sort, step.resource]
+            for shares in taken:
+                loss -= sum(shares.values())
+                for member, share in shares.items():
+                    charges[member] += share
+        return loss
+
+    def _sweep(self, step: Sweep, loss: int) -> dict[str, int]:
+        members = [member.id for member in self.scenario.members if member.kind in step.kinds] if step.kinds else None
+        return self.books.share(step.clause, step.resource, loss, self.books.chargeable(step.resource, members))
+
+    def _climb(self, ladder: Ladder, auction: Auction, loss: int) -> Iterator[dict[str, int]]:
+        """The shares of each rung in turn."""
+        books, resource = self.books, ladder.resource
+        ratios = self.pool(auction.market, auction.product).get(ladder.group, {})
+        stakes = self.stakes(ratios, resource)
+        prices, best = auction.bidding.prices, auction.bidding.winning_price
+        absent = {member: stake for member, stake in stakes.items() if member not in prices}
+        short = {member: stake for member, stake in stakes.items() if prices.get(member, best) < best}
+        winning = {member: stakes[member] for member in stakes.keys() - absent.keys() - short.keys()}
+        for clause, rung, caps in zip(ladder.clauses, RUNGS, (absent, short, winning), strict=True):
+            if caps is short and loss:
+                gaps = {member: best - prices[member] for member in short}
+                shares = books.share(clause, resource, loss, caps, "price_gap", gaps, weight_currency=auction.currency)
+            else:
+                shares = books.share(clause, resource, loss, caps, "stake")
+            used = sum(shares.values())
+            if books.explain:
+                self._explain_stakes(ladder, ratios, shares)
+                books.steps.append(Step(auction.id, clause, resource, ladder.group, rung, sum(caps.values()), used))
+            loss -= used
+            yield shares
+
+    def _explain_stakes(self, ladder: Ladder, ratios: Ratios, shares: Mapping[str, int]) -> None:
+        """Add to the workings just posted how each stake came about."""
+        for member, share in shares.items():
+            self.books.postings[-1].workings[member].update(
+                ratio=str(Fraction(*ratios[member])),
+                balance=str(self.books.balance(member, ladder.resource) + share),
+                group=ladder.group,
+            )
+
+    def _apply_gain(self, event: Event) -> None:
+        gain = 0
+        for account, part in attribute(self.scenario, event).items():
+            for_house = part if account == HOUSE else min(part, self.debts[account])
+            if account != HOUSE:
+                self.debts[account] -= for_house
+                self.books.credit("15(a)", DEFAULTER, margin_resource(account), part - for_house)
+            gain += for_house
+        gain = self.books.reduce_uncovered(gain)
+        if self.rulebook.gain_refunds_members(self.scenario, event):
+            gain = self._refund_members(gain)
+        self.books.credit("15(a)", DEFAULTER, _HOUSE_MARGIN, gain)
+
+    def _refund_members(self, gain: int) -> int:
+        for step, sort, resources in GAIN_STEPS:
+            charges = {resource: self.charges[sort, resource] for resource in resources}
+            for resource, refunds in self.books.refund(self.rulebook.gains_rule + step, gain, charges).items():
+                gain -= sum(refunds.values())
+                for member, refund in refunds.items():
+                    charges[resource][member] -= refund
+        return gain

@@ -1,0 +1,147 @@
+"""A checked scenario: everything that decides who pays for a default. Amounts are minor units of `currency`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+HOUSE = "house"
+DEFAULTER = "defaulter"
+CLEARING_HOUSE = "clearing_house"
+
+Weight = int | Fraction
+
+
+def margin_resource(account: str) -> str:
+    return f"margin:{account}"
+
+
+@dataclass(frozen=True, slots=True)
+class Defaulter:
+    margin: Mapping[str, int]  # by account; always has `house`
+    contribution: int
+    agent_contribution: int = 0
+    kind: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Member:
+    id: str
+    funded: int = 0
+    unfunded: int = 0
+    listed_funded: int = 0
+    listed_unfunded: int = 0
+    kind: str = ""
+    close_out_provider: bool = False
+    positions: Mapping[tuple[str, str], Weight] = field(default_factory=dict)  # risk by market and product
+
+
+@dataclass(frozen=True, slots=True)
+class Bidding:
+    """The accepted bids for one lot. Under every rulebook a bid that was not accepted counts as no bid."""
+
+    prices: Mapping[str, int]
+    winner: str = ""  # empty when the lot was not sold
+
+    @property
+    def winning_price(self) -> int:
+        return self.prices[self.winner] if self.winner else 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Event:
+    """An event with nothing but a result, and the base of the others."""
+
+    id: str
+    type: str
+    result: int = 0  # below zero a loss; a recovery's is its amount
+    account: str | Mapping[str, Weight] = HOUSE  # a mapping for a portfolio pooled from client accounts
+    defaulter: str = DEFAULTER  # the party whose account it is
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Portfolio(Event):
+    """A `termination`, and the base of `Auction`. The weights count only at OTC Clear."""
+
+    rap: Weight = 1
+    margin_share: Weight = 1
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Auction(Portfolio):
+    market: str
+    product: str
+    currency: str  # of the prices and of `riskiness`
+    bidding: Bidding
+    riskiness: int = 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Hedge(Event):
+    margins: Mapping[str, int]  # of each provider's hedges together
+    margin_after: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CloseOut(Event):
+    margin_before: int
+    margin_after: int
+
+
+@dataclass(frozen=True, slots=True)
+class Bucket:
+    id: str
+    margin: int
+    offered: bool
+    bidding: Bidding
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BucketAuction(Event):
+    margin: int
+    buckets: tuple[Bucket, ...]
+    whole: Bidding
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Payment(Event):
+    """New money from survivors, such as a day's haircuts. Below zero it is handed back."""
+
+    amounts: Mapping[str, int]  # by member
+    first: int = 0  # the clearing house's own
+    second: int = 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MemberDefault(Event):
+    member: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ServiceTransfer(Event):
+    """The defaulter's surplus, moving between this service and its others."""
+
+    margin: int
+    contribution: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Scenario:
+    rulebook: str
+    currency: str
+    defaulters: Mapping[str, Defaulter]  # by party; only OTC Clear has more than `defaulter`
+    first: int = 0
+    second: int = 0
+    members: tuple[Member, ...] = ()
+    events: tuple[Event, ...] = ()
+    management_accounts: Mapping[str, Mapping[str, Weight]] = field(default_factory=dict)
+    format: int = 1
+
+    @property
+    def defaulter(self) -> Defaulter:
+        return self.defaulters[DEFAULTER]
+
+    @property
+    def survivors(self) -> list[Member]:
+        """The members that have not defaulted by the end of the events."""
+        gone = {event.member for event in self.events if isinstance(event, MemberDefault)}
+        return [member for member in self.members if member.id not in gone]
