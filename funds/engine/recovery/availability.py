@@ -1,0 +1,144 @@
+"""Whether a tool may be used now, and if not, why."""
+
+from dataclasses import dataclass, fields
+from datetime import date
+
+from funds.engine.recovery import cash_calls
+from funds.engine.recovery.checks import RecoveryError
+from funds.engine.recovery.terms import (
+    BallotTerms,
+    CashCallTerms,
+    ClientAccountTerms,
+    ClosureTerms,
+    HaircutTerms,
+    ReplenishmentTerms,
+    TearUpTerms,
+    Toolkit,
+    VoluntaryTerms,
+)
+
+_NOTHING_UNCOVERED = "The waterfall still covers the loss."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Situation:
+    """Where one default stands. Each tool reads only a few of these."""
+
+    today: date
+    fund: int = 0  # as last determined
+    defaulters_contributions: int = 0
+    fund_used: int = 0  # of the survivors' contributions, including what is expected to be used
+    unfunded_reached: bool = False
+    unfunded_left: int = 0  # not yet charged
+    other_first_notices: tuple[date, ...] = ()  # the first cash call of each other default
+    first_notice: date | None = None  # of this default
+    uncovered: int = 0  # the loss, actual or expected, beyond the resources in hand
+    auctions_held: int = 0
+    auctions_hopeless: bool = False
+    auctions_settled: bool = False
+    haircuts_begun: bool = False
+    haircuts_stopped: bool = False  # by the time limit or the trigger
+    extensions: int = 0  # ballots passed
+    voluntary_call_total: int = 0  # what `ballots.voluntary_call` would bring
+    ballot_failed: bool = False
+    completed: bool = False
+    closed: bool = False
+    fund_left: int = 0
+    fund_floor: int = 0
+
+
+def why_not(kit: Toolkit, tool: str, now: Situation) -> str | None:
+    """A sentence for the page, or None when the tool (a field of `Toolkit`) is available."""
+    if tool not in {field.name for field in fields(kit)}:
+        raise RecoveryError(f"{tool!r} is not a recovery tool")
+    terms = kit.tools.get(tool)
+    if terms is None:
+        return "This rulebook has no such tool."
+    if now.closed:
+        return "The service has closed."
+    match terms:
+        case ReplenishmentTerms():
+            return _replenishment(terms, now)
+        case CashCallTerms():
+            return _cash_call(terms, now)
+        case ClosureTerms():
+            return _closure(kit, now)
+        case HaircutTerms() | BallotTerms() | VoluntaryTerms() | TearUpTerms() | ClientAccountTerms() if now.completed:
+            return "The default is complete."
+        case HaircutTerms():
+            return _haircut(now)
+        case BallotTerms():
+            return _ballot(terms, now)
+        case VoluntaryTerms():
+            return None if now.uncovered > 0 else _NOTHING_UNCOVERED
+        case TearUpTerms():
+            return _tear_up(terms, now)
+    return None
+
+
+def _cash_call(terms: CashCallTerms, now: Situation) -> str | None:
+    if terms.notice_before_completion and now.completed:
+        return "Notice of a call must be given before the default is complete."
+    if terms.trigger is None:
+        if not now.unfunded_reached:
+            return "The loss has not reached this layer."
+    elif not cash_calls.triggered(terms, now.fund, now.defaulters_contributions, now.fund_used):
+        percent = round(terms.trigger * 100)
+        return f"The fund, less the defaulter's contribution, is not down by {percent}%, nor expected to be."
+    if now.first_notice is None and (until := cash_calls.barred_until(terms, now.other_first_notices, now.today)):
+        return f"Calls have been made for {terms.max_defaults} defaults; no other can be called for before {until}."
+    return None
+
+
+def _haircut(now: Situation) -> str | None:
+    if now.auctions_settled:
+        return "The auctions have settled."
+    if now.haircuts_stopped:
+        return "The time limit or a member's trigger has been reached, and only a ballot can extend it."
+    return None if now.haircuts_begun or now.uncovered > 0 else _NOTHING_UNCOVERED
+
+
+def _ballot(terms: BallotTerms, now: Situation) -> str | None:
+    if terms.purpose == "extend_haircuts":
+        if not now.haircuts_begun:
+            return "Haircutting has not begun."
+        if now.auctions_settled:
+            return "The auctions have settled."
+        if terms.max_extensions is not None and now.extensions >= terms.max_extensions:
+            return f"Haircutting has been extended {terms.max_extensions} times, which is the limit."
+        return None
+    if now.ballot_failed:
+        return "The members have voted against a call, so the service closes."
+    if now.unfunded_left > 0:
+        return "The guarantee commitments are not used up."
+    if now.uncovered <= 0:
+        return _NOTHING_UNCOVERED
+    if now.voluntary_call_total < now.uncovered:
+        return "A voluntary cash call would not be enough, so the service closes."
+    return None
+
+
+def _tear_up(terms: TearUpTerms, now: Situation) -> str | None:
+    if now.auctions_settled:
+        return "The auctions have settled, so nothing is left to tear up."
+    if now.auctions_held < terms.min_auctions:
+        return f"It needs {terms.min_auctions} auctions first; held so far: {now.auctions_held}."
+    if terms.needs_hopeless_auctions and not now.auctions_hopeless:
+        return "The clearing house has not found that further auction rounds are hopeless."
+    return None
+
+
+def _closure(kit: Toolkit, now: Situation) -> str | None:
+    if now.uncovered <= 0:
+        return _NOTHING_UNCOVERED
+    if kit.ballot and kit.ballot.purpose == "voluntary_call" and _ballot(kit.ballot, now) is None:
+        return "A voluntary cash call would be enough, so the members must vote on it first."
+    return None
+
+
+def _replenishment(terms: ReplenishmentTerms, now: Situation) -> str | None:
+    if terms.method == "to_requirement":
+        return None if now.fund_used > 0 else "No member's contribution has been used."
+    if not now.completed:
+        return "The default is not complete."
+    return None if now.fund_left < now.fund_floor else "The fund is not under its floor."

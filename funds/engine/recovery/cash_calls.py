@@ -1,0 +1,137 @@
+"""Calls for unfunded contributions: when, how much, from whom, and what has been paid."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from math import floor
+
+from funds.engine.calendars import BusinessCalendar, add_months
+from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative
+from funds.engine.recovery.terms import CashCallTerms
+from funds.engine.split import split
+
+
+@dataclass(frozen=True)
+class Liability:
+    """`called` and `funded_used` count over the default or the period, as the terms' `limit_per` says."""
+
+    contribution: int  # the last contribution or fund requirement
+    called: int = 0
+    unfunded: int | None = None  # where it is entered and not the terms' multiple of the contribution
+    funded_used: int = 0  # matters only where the limit includes the funded contribution
+
+
+@dataclass(frozen=True)
+class Call:
+    notice: date
+    due: date
+    amounts: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Standing:
+    called: int
+    paid: int
+    overdue: int
+
+    @property
+    def outstanding(self) -> int:
+        return self.called - self.paid
+
+
+def triggered(terms: CashCallTerms, fund: int, defaulters_contributions: int, used: int) -> bool:
+    """Whether the survivors' part of the fund is down far enough. `used` includes what is expected to be used."""
+    if terms.trigger is None:
+        raise RecoveryError(f"{terms.label} have no trigger: they are called when their layer is reached")
+    not_negative("the fund, a contribution or the amount used", fund, defaulters_contributions, used)
+    return used > 0 and used >= terms.trigger * (fund - defaulters_contributions)
+
+
+def barred_until(terms: CashCallTerms, first_notices: Iterable[date], today: date) -> date | None:
+    """The first day on which one more default can be called for, or None if it can be today."""
+    reopens, count = date.min, 0
+    for notice in sorted(notice for notice in first_notices if notice <= today):
+        if notice >= reopens:
+            reopens, count = add_months(notice, terms.window_months), 0
+        count += 1
+    full = terms.max_defaults is not None and count >= terms.max_defaults
+    return reopens if full and today < reopens else None
+
+
+def headroom(terms: CashCallTerms, liability: Liability) -> int:
+    """What can still be called from one member."""
+    unfunded = floor(terms.limit * liability.contribution) if liability.unfunded is None else liability.unfunded
+    not_negative("a contribution or call", liability.contribution, unfunded, liability.called, liability.funded_used)
+    # A contribution that was made up and used again counts against the same total.
+    used_again = max(0, liability.funded_used - liability.contribution) if terms.limit_includes_funded else 0
+    return max(0, unfunded - used_again - liability.called)
+
+
+def share_call(terms: CashCallTerms, amount: int, liabilities: Mapping[str, Liability]) -> dict[str, int]:
+    """Share a call over the survivors by contribution, nobody past its limit."""
+    caps = {member: headroom(terms, liability) for member, liability in liabilities.items()}
+    weights = {
+        member: owed.contribution if owed.unfunded is None else owed.unfunded for member, owed in liabilities.items()
+    }
+    shares, outstanding = split(amount, weights, caps)
+    if amount <= 0:
+        raise RecoveryError("a call must be above zero")
+    if outstanding:
+        raise RecoveryError(f"the call is above what can still be called: the limit is {terms.limit_label}")
+    return shares
+
+
+def make_call(
+    terms: CashCallTerms,
+    amounts: Mapping[str, int],
+    liabilities: Mapping[str, Liability],
+    notice: date,
+    calendar: BusinessCalendar,
+) -> Call:
+    """Check and date a call, whose amounts come from `share_call` or `uncalled`."""
+    if terms.due_days is None:
+        raise RecoveryError(f"{terms.label} need the number of business days in which they fall due to be set")
+    not_negative("the number of days to pay", terms.due_days)
+    none_negative("call", amounts)
+    if not any(amounts.values()):
+        raise RecoveryError("a call must be above zero")
+    for member, amount in sorted(amounts.items()):
+        if member not in liabilities:
+            raise RecoveryError(f"{member} is not a surviving member")
+        if amount > headroom(terms, liabilities[member]):
+            raise RecoveryError(f"the call on {member} is above its limit, which is {terms.limit_label}")
+    due = calendar.add(notice, terms.due_days)
+    return Call(notice, due, {member: amount for member, amount in amounts.items() if amount})
+
+
+def uncalled(charged: Mapping[str, int], calls: Iterable[Call]) -> dict[str, int]:
+    """Unfunded charges of which no notice has been given. A default cannot be completed while there are any."""
+    return dict(Counter(charged) - _total(calls))
+
+
+def standings(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> dict[str, Standing]:
+    """Called, paid and overdue by member. A payment goes to the call that fell due first."""
+    calls = list(calls)
+    called, late = _total(calls), _total(call for call in calls if call.due < today)
+    none_negative("payment", paid)
+    for member, amount in sorted(paid.items()):
+        if amount > called[member]:
+            raise RecoveryError(f"{member} would have paid more than it was called for")
+    return {
+        member: Standing(amount, paid.get(member, 0), max(0, late[member] - paid.get(member, 0)))
+        for member, amount in sorted(called.items())
+    }
+
+
+def record_payment(calls: Iterable[Call], paid: Mapping[str, int], member: str, amount: int) -> dict[str, int]:
+    """What each member has paid once this payment is in."""
+    if amount <= 0:
+        raise RecoveryError("a payment must be above zero")
+    after = {**paid, member: paid.get(member, 0) + amount}
+    standings(calls, after, date.min)
+    return after
+
+
+def _total(calls: Iterable[Call]) -> Counter[str]:
+    return sum((Counter(call.amounts) for call in calls), Counter())

@@ -1,0 +1,60 @@
+"""Cooling-off, interim and capped liability periods: which defaults belong together, and until when."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from funds.engine.calendars import BusinessCalendar
+from funds.engine.recovery.checks import RecoveryError, not_negative
+from funds.engine.recovery.terms import PeriodTerms
+
+
+@dataclass(frozen=True)
+class DefaultDates:
+    id: str
+    declared: date
+    completed: date | None = None
+
+
+@dataclass(frozen=True)
+class Period:
+    start: date
+    end: date | None  # its last day; None while it waits for a completion
+    defaults: tuple[str, ...]
+
+    def __contains__(self, day: date) -> bool:
+        return self.start <= day and (self.end is None or day <= self.end)
+
+
+def periods(terms: PeriodTerms, defaults: Iterable[DefaultDates], calendar: BusinessCalendar) -> tuple[Period, ...]:
+    """A default declared within a period joins and extends it; any other starts the next."""
+    found: list[Period] = []
+    for default in sorted(defaults, key=lambda default: default.declared):
+        end = _own_end(terms, default, calendar)
+        earlier = Period(default.declared, end, ())
+        if found and default.declared in found[-1]:
+            earlier = found.pop()
+        end = None if end is None or earlier.end is None else max(end, earlier.end)
+        if end and terms.max_days is not None:
+            end = min(end, earlier.start + timedelta(days=terms.max_days))
+        found.append(Period(earlier.start, end, (*earlier.defaults, default.id)))
+    return tuple(found)
+
+
+def period_on(day: date, found: Iterable[Period]) -> Period | None:
+    return next((period for period in found if day in period), None)
+
+
+def _own_end(terms: PeriodTerms, default: DefaultDates, calendar: BusinessCalendar) -> date | None:
+    if terms.days is None:
+        raise RecoveryError(f"the length of the {terms.label.lower()} has not been set")
+    not_negative("the length of a period", terms.days)
+    if default.completed and default.completed < default.declared:
+        raise RecoveryError(f"default {default.id} cannot be completed before it is declared")
+    start = default.completed if terms.runs_from == "completion" else default.declared
+    if start is None:
+        return None
+    if terms.counted_in == "business_days":
+        return calendar.add(start, terms.days)
+    end = start + timedelta(days=terms.days)
+    return calendar.roll(end) if terms.counted_in == "calendar_days_rolled" else end

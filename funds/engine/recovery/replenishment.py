@@ -1,0 +1,73 @@
+"""Making the fund up again, and where the new money ranks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from fractions import Fraction
+from math import floor
+
+from funds.engine.calendars import BusinessCalendar
+from funds.engine.recovery.cash_calls import Call
+from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative, share_whole
+from funds.engine.recovery.periods import Period
+from funds.engine.recovery.terms import ReplenishmentTerms
+
+
+@dataclass(frozen=True)
+class Holding:
+    requirement: int  # the last contribution or fund requirement before the default
+    balance: int  # what is left of it, with any replenishment that is unused or called and unpaid
+    replenished: int = 0  # called so far in this period
+
+
+def replenish(
+    terms: ReplenishmentTerms,
+    holdings: Mapping[str, Holding],
+    notice: date,
+    calendar: BusinessCalendar,
+    *,
+    fund_floor: int | None = None,
+    raised_to: Fraction = Fraction(1),
+) -> Call:
+    """What each survivor pays in. `fund_floor` serves the method `to_floor`, and `raised_to` the other."""
+    for member, held in holdings.items():
+        not_negative(f"a figure of {member}", held.requirement, held.balance, held.replenished)
+    if not 1 <= raised_to <= terms.max_requirement:
+        raise RecoveryError(f"the new requirement must be from 100% to {terms.max_requirement * 100}% of the old")
+    if terms.method == "to_requirement":
+        owed = {
+            member: floor(held.requirement * raised_to) - max(held.balance, held.replenished)
+            for member, held in holdings.items()
+        }
+    elif fund_floor is None:
+        raise RecoveryError("the fund's floor is needed to top the fund up")
+    else:
+        missing = max(0, fund_floor - sum(held.balance for held in holdings.values()))
+        owed = share_whole(missing, {member: held.requirement for member, held in holdings.items()}, "contribution")
+    return Call(notice, calendar.add(notice, terms.due_days), {m: amount for m, amount in owed.items() if amount > 0})
+
+
+def restore_capital(
+    terms: ReplenishmentTerms,
+    required: Mapping[str, int],
+    left: Mapping[str, int],
+    notice: date,
+    calendar: BusinessCalendar,
+) -> Call:
+    """What the clearing house pays in, by layer of its capital."""
+    if terms.capital_deferred_days is None:
+        raise RecoveryError("this rulebook sets no time in which the clearing house restores its capital")
+    none_negative("balance", left)
+    owed = {layer: amount - left.get(layer, 0) for layer, amount in required.items() if amount > left.get(layer, 0)}
+    return Call(notice, calendar.add(notice, terms.due_days), owed)
+
+
+def members_money_is_deferred(terms: ReplenishmentTerms, period: Period, default_on: date) -> bool:
+    """Whether money replenished in `period` ranks after the guarantee commitments for a default on that day."""
+    return terms.method == "to_requirement" and default_on in period
+
+
+def capital_is_deferred(terms: ReplenishmentTerms, junior_first_used: date, default_on: date) -> bool:
+    """Whether the clearing house's restored capital ranks there too."""
+    days = terms.capital_deferred_days
+    return days is not None and default_on <= junior_first_used + timedelta(days=days)

@@ -1,0 +1,119 @@
+"""One defaulter in several services, and several defaulters in one. All amounts are in one currency."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative, share_whole
+from funds.engine.recovery.terms import SeveralServicesTerms
+from funds.engine.split import pro_rata, split
+
+Balances = Mapping[str, Mapping[str, int]]  # party, then resource
+
+
+@dataclass(frozen=True)
+class ServiceLoss:
+    loss: int  # a service that gained has a loss of zero, and its gain is added to the margin
+    contribution: int
+    margin: int = 0  # collateral held for this service; pooled where it is shared by margin requirement
+    margin_requirement: int = 0
+
+
+@dataclass(frozen=True)
+class Cover:
+    """How one of the defaulter's resources was spread, as seen from one service or default."""
+
+    own: int
+    given: int
+    received: int
+    loss_left: int
+
+    @property
+    def amount(self) -> int:
+        """The opening figure for its scenario."""
+        return self.own - self.given + self.received
+
+
+@dataclass(frozen=True)
+class ServiceCover:
+    margin: Cover
+    contribution: Cover
+
+    @property
+    def loss_left(self) -> int:
+        return self.contribution.loss_left
+
+
+@dataclass(frozen=True)
+class Opening:
+    balances: Balances
+    defaulter: Mapping[str, int]  # what the new defaulter has left, by resource
+
+
+def across_services(terms: SeveralServicesTerms, services: Mapping[str, ServiceLoss]) -> dict[str, ServiceCover]:
+    """Each service's share of the defaulter's margin and contributions."""
+    for name, each in services.items():
+        not_negative(f"a figure of {name}", each.loss, each.contribution, each.margin, each.margin_requirement)
+    losses = {name: each.loss for name, each in services.items()}
+    margins = {name: each.margin for name, each in services.items()}
+    contributions = {name: each.contribution for name, each in services.items()}
+    if terms.shared_by == "margin_requirement":
+        weights = {name: each.margin_requirement for name, each in services.items()}
+        margin = _spread(share_whole(sum(margins.values()), weights, "margin requirement"), losses, weights)
+        contribution = _spread(contributions, {name: cover.loss_left for name, cover in margin.items()}, weights)
+    else:
+        # A service's own contribution comes before margin from another service.
+        own = {name: min(each.contribution, max(0, each.loss - each.margin)) for name, each in services.items()}
+        margin = _spread(margins, {name: loss - own[name] for name, loss in losses.items()})
+        contribution = _spread(contributions, {name: cover.loss_left + own[name] for name, cover in margin.items()})
+    return {name: ServiceCover(margin[name], contribution[name]) for name in services}
+
+
+def true_up(assumed: Mapping[str, ServiceCover], final: Mapping[str, ServiceCover]) -> dict[str, int]:
+    """How much more (below zero, less) of the defaulter's resources each service has than was assumed."""
+    if set(assumed) != set(final):
+        raise RecoveryError("the assumed and the final outcome must cover the same services")
+    return {
+        name: now.margin.amount
+        + now.contribution.amount
+        - assumed[name].margin.amount
+        - assumed[name].contribution.amount
+        for name, now in final.items()
+    }
+
+
+def pool_contributions(contributions: Mapping[str, int], losses: Mapping[str, int]) -> dict[str, Cover]:
+    """Defaults allocated together: each contribution meets its own loss, and any excess the others', pro rata."""
+    none_negative("contribution", contributions)
+    none_negative("loss", losses)
+    return _spread(contributions, {**dict.fromkeys(contributions, 0), **losses})
+
+
+def next_opening(balances: Balances, borne: Balances, restored: Balances, defaulter: str) -> Opening:
+    """What a later default in the period starts from. The member that defaults leaves the survivors."""
+    if defaulter not in balances:
+        raise RecoveryError(f"{defaulter} is not a surviving member")
+    if strangers := sorted({*borne, *restored} - set(balances)):
+        raise RecoveryError(f"{', '.join(strangers)} has no opening balance")
+    left = {}
+    for party, opening in balances.items():
+        resources = Counter(opening)
+        resources.update(restored.get(party, {}))
+        resources.subtract(borne.get(party, {}))
+        none_negative(f"balance of {party}'s resource", resources)
+        left[party] = dict(resources)
+    own = left.pop(defaulter)
+    return Opening(left, own)
+
+
+def _spread(
+    held: Mapping[str, int], losses: Mapping[str, int], weights: Mapping[str, int] | None = None
+) -> dict[str, Cover]:
+    """Each holding meets its own loss, and the excess goes to those still in loss: by weight, or else pro rata."""
+    excess, short = Counter(held) - Counter(losses), Counter(losses) - Counter(held)
+    by = short if weights is None else {name: weights[name] for name in short}
+    received = Counter(split(excess.total(), by, short).shares)
+    given = Counter(pro_rata(received.total(), excess).shares)
+    return {
+        name: Cover(held.get(name, 0), given[name], received[name], short[name] - received[name]) for name in losses
+    }
