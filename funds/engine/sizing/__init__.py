@@ -1,0 +1,1 @@
+"""The size of a default fund and each member's contribution. Start from `registry.method`."""

@@ -1,0 +1,98 @@
+"""What a determination is worked out from."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, TypeVar
+
+from funds.engine.sizing.margins import MarginDay
+from funds.engine.sizing.settings import SizingError
+from funds.engine.sizing.stress import StressDay
+
+Day = TypeVar("Day", StressDay, MarginDay)
+
+
+@dataclass(frozen=True)
+class Member:
+    id: str
+    kind: str = ""  # one of the method's `member_kinds`; blank for the first of them
+    new: bool = False
+    supplement: int = 0  # paid by a new member
+    tolerance: int = 0
+    uncovered_stress_loss: int | None = None  # None: the mean of its worst scenario each day
+    deliverable_uncovered_stress_loss: int | None = None
+    exempt: bool = False
+    sponsor: str = ""
+
+
+@dataclass(frozen=True)
+class MemberField:
+    """An attribute of `Member` that a method reads."""
+
+    name: str
+    label: str
+    type: Literal["amount", "flag", "kind", "member"]
+    help: str
+
+
+KIND = MemberField("kind", "Kind", "kind", "Which contracts the member clears.")
+NEW = MemberField("new", "New member", "flag", "Pays the minimum and any supplement, and is left out of the weights.")
+SUPPLEMENT = MemberField("supplement", "Supplement", "amount", "What a new member pays above the minimum.")
+UNCOVERED = MemberField(
+    "uncovered_stress_loss",
+    "Uncovered stress loss",
+    "amount",
+    "Leave empty for the mean, over the window, of the member's worst scenario each day.",
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    """A daily series that a method reads. `kind` is also the kind of the file that holds it."""
+
+    name: str
+    label: str
+    kind: Literal["stress", "margins"]
+    help: str
+    required: bool = True
+
+
+@dataclass(frozen=True)
+class Inputs:
+    stress: Mapping[str, Sequence[StressDay]] = field(default_factory=dict)  # by the name of the series
+    margins: Sequence[MarginDay] = ()
+    members: Sequence[Member] | None = None  # None: everyone in the windows, as an ordinary member
+    left_out: frozenset[str] = frozenset()  # defaulters and former members
+    up_to: date | None = None  # later days are ignored
+
+    def has(self, series: Series) -> bool:
+        return bool(self.margins if series.kind == "margins" else self.stress.get(series.name))
+
+    def stress_days(self, name: str, last: int | None = None) -> list[StressDay]:
+        return self._window(self.stress.get(name, ()), name, last)
+
+    def margin_days(self, last: int | None = None) -> list[MarginDay]:
+        return self._window(self.margins, "margins", last)
+
+    def survivors(self, *windows: Sequence[StressDay] | Sequence[MarginDay]) -> list[Member]:
+        """The members to size, in order of id. Everyone in the windows must be among them or left out."""
+        seen: set[str] = set()
+        for window in windows:
+            for day in window:
+                seen.update(day.worst if isinstance(day, StressDay) else day.members)
+        listed = [Member(name) for name in seen] if self.members is None else self.members
+        if strangers := sorted(seen - {member.id for member in listed} - self.left_out):
+            raise SizingError(f"there are figures for {', '.join(strangers)}: list each as a member, or leave it out")
+        members = sorted((member for member in listed if member.id not in self.left_out), key=lambda each: each.id)
+        if not members:
+            raise SizingError("no member is left to contribute")
+        return members
+
+    def _window(self, days: Sequence[Day], name: str, last: int | None) -> list[Day]:
+        if repeated := [day for day, count in Counter(day.date for day in days).items() if count > 1]:
+            raise SizingError(f"{min(repeated)} is given twice in {name}")
+        usable = sorted((day for day in days if day.date <= (self.up_to or date.max)), key=lambda day: day.date)
+        if days and not usable:
+            raise SizingError(f"{name} has no day on or before {self.up_to}")
+        return usable[-last:] if last else usable

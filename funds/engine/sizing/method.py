@@ -1,0 +1,85 @@
+"""What every sizing method declares about itself, and the checks that they share."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, Literal
+
+from funds.engine.sizing.inputs import Inputs, Member, MemberField, Series
+from funds.engine.sizing.result import Determination
+from funds.engine.sizing.settings import Preset, Setting, SizingError, Values, resolve
+
+
+@dataclass(frozen=True)
+class Schedule:
+    notice_days: int = 0  # business days between the notice and the contribution day
+    move: Fraction | None = None  # of Cover 2, beyond which the fund may be sized again; None: at any time
+    excess: Literal["repaid", "on_request"] = "repaid"
+
+
+LCH_SCHEDULE = Schedule(move=Fraction(1, 4))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    label: str
+    currency: str
+    summary: str
+    calculate: Callable[[Inputs, Values], Determination] | None = None  # None: contributions are entered
+    settings: tuple[Setting, ...] = ()
+    series: tuple[Series, ...] = ()  # the main one first
+    member_fields: tuple[MemberField, ...] = ()
+    member_kinds: tuple[str, ...] = ()
+    presets: tuple[Preset, ...] = ()  # the default first
+    schedule: Schedule | None = None
+
+    @property
+    def entered(self) -> bool:
+        return self.calculate is None
+
+    def preset(self, name: str | None = None, currency: str | None = None) -> Preset | None:
+        """The preset of that name; with no name, that of the currency, or else the first."""
+        if name is None:
+            return min(self.presets, key=lambda preset: preset.currency != currency, default=None)
+        for preset in self.presets:
+            if preset.name == name:
+                return preset
+        names = ", ".join(preset.name for preset in self.presets) or "none"
+        raise SizingError(f"{name!r} is not a service of {self.label}, which has: {names}")
+
+    def values(self, given: Values, currency: str, preset: str | None = None) -> dict[str, Any]:
+        """Every setting's value. A given one is a typed value, or the text that `Setting.text` stores."""
+        return resolve(self.settings, given, self.preset(preset, currency), currency)
+
+    def size(
+        self, inputs: Inputs, currency: str, given: Values | None = None, preset: str | None = None
+    ) -> Determination:
+        if self.calculate is None:
+            raise SizingError(f"{self.label}: {self.summary}")
+        values = self.values(given or {}, currency, preset)
+        stress = {series.name for series in self.series if series.kind == "stress"}
+        if unknown := sorted(set(inputs.stress) - stress):
+            raise SizingError(f"{self.label} does not use {unknown[0]}")
+        for series in self.series:
+            if series.required and not inputs.has(series):
+                raise SizingError(f"{self.label} needs {series.name}. {series.help}")
+        for name, count in Counter(member.id for member in inputs.members or ()).items():
+            if count > 1:
+                raise SizingError(f"member {name} is listed twice")
+        for member in inputs.members or ():
+            self._check(member)
+        return self.calculate(inputs, values)
+
+    def _check(self, member: Member) -> None:
+        used = {"id"} | {field.name for field in self.member_fields}
+        for field in fields(member):
+            value = getattr(member, field.name)
+            if field.name not in used and value != field.default:
+                raise SizingError(f"{self.label} does not use {field.name}, which is given for {member.id}")
+            if isinstance(value, int) and value < 0:
+                raise SizingError(f"the {field.name} of {member.id} cannot be below zero")
+        if member.kind and member.kind not in self.member_kinds:
+            raise SizingError(f"the kind of {member.id} must be one of: {', '.join(self.member_kinds)}")
+        if member.supplement and not member.new:
+            raise SizingError(f"{member.id} has a supplement, which only a new member pays")

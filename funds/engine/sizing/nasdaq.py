@@ -1,0 +1,139 @@
+"""Nasdaq Clearing: one method, with a preset for each of its three services."""
+
+from dataclasses import replace
+from datetime import date
+from fractions import Fraction
+from math import ceil
+
+from funds.engine.calendars import DAY, add_months
+from funds.engine.sizing.inputs import NEW, Inputs, Member, MemberField, Series
+from funds.engine.sizing.margins import MarginDay, mean
+from funds.engine.sizing.method import Method, Schedule
+from funds.engine.sizing.result import DayCover, Determination, Part, Step, contributions, short_window
+from funds.engine.sizing.settings import Preset, Setting, SizingError, Values
+from funds.engine.sizing.shares import ROUND_TO, Working, by_weight
+from funds.engine.sizing.stress import SECOND_AND_THIRD
+
+
+def _size(inputs: Inputs, values: Values) -> Determination:
+    limit = "volatile_buffer_limit" if values["volatile"] else "buffer_limit"
+    if values["buffer"] > values[limit]:
+        raise SizingError(f"the buffer can be at most {values[limit] * 100}% (the setting {limit})")
+    stress, gone = inputs.stress_days("stress", values["window_days"]), inputs.left_out
+    margins = inputs.margin_days()
+    margins = [day for day in margins if _within_months(day.date, margins[-1].date, values["margin_months"])]
+    members = inputs.survivors(stress, margins)
+    peaks = {day.date: day.peak(left_out=gone) for day in stress}
+    days = tuple(DayCover(day, peak.amount, {"stress": peak}) for day, peak in peaks.items())
+    cover_2 = max(day.amount for day in days)
+    biggest = max((loss for day in stress for name, loss in day.worst.items() if name not in gone), default=0)
+    next_two = max(day.peak(SECOND_AND_THIRD, gone).amount for day in stress)
+    junior, senior = _capital(values)
+    base = max(biggest, next_two, cover_2 - junior - senior)
+    buffer = ceil((base + junior + senior) * values["buffer"])
+    fund = max(base + buffer, values["floor"])
+    steps = (
+        Step("The biggest member's stress loss", biggest),
+        Step("The second and third together", next_two),
+        Step("The two biggest together", cover_2),
+        Step("Junior capital", junior),
+        Step("Senior capital", senior),
+        Step("The two biggest, less both capitals", cover_2 - junior - senior),
+        Step("The largest of the three", base),
+        Step("Buffer, on that plus both capitals", buffer),
+        Step("Raised to the floor", fund - base - buffer),
+        Step("Fund", fund),
+    )
+    parts = contributions(_requirements(fund, members, margins, values))
+    warnings = short_window("The stress losses", stress, values["window_days"])
+    return Determination(
+        cover_2, fund, values["floor"], steps, days, parts, warnings, {"first": junior, "second": senior}
+    )
+
+
+def _within_months(day: date, last: date, months: int) -> bool:
+    """Counted from the day after the last, so that a window that ends with a month holds whole months."""
+    return day >= add_months(last + DAY, -months)
+
+
+def _capital(values: Values) -> tuple[int, int]:
+    junior = max(values["regulatory_capital"] + values["junior_addition"], values["junior_minimum"])
+    own, others = values["previous_fund"], values["previous_other_funds"]
+    part = Fraction(own, own + others) if others else 1
+    return junior, round(values["risk_capital"] * values["senior_share"] * part)
+
+
+def _requirements(fund: int, members: list[Member], days: list[MarginDay], values: Values) -> dict[str, Part]:
+    payers = [member for member in members if not member.exempt and not member.sponsor]
+    if not payers:
+        raise SizingError("no member is left to contribute: all are exempt or sponsored")
+    weights = {member.id: Fraction(0) for member in payers if not member.new}
+    for member in members:
+        if member.sponsor and member.sponsor not in {payer.id for payer in payers}:
+            raise SizingError(f"{member.id}'s sponsor {member.sponsor} is not a contributing member")
+        if not member.exempt and (payer := member.sponsor or member.id) in weights:
+            relief = (1 - values["segregated_weight"]) * mean(days, member.id, "segregated_margin")
+            weights[payer] += mean(days, member.id, "margin") - relief
+    workings = by_weight(fund, payers, weights, values["minimum"], "Weighted mean initial margin")
+    for member in members:
+        why = "Exempt as a government body" if member.exempt else "Counted with its sponsor"
+        workings.setdefault(member.id, Working(Step(why, 0)))
+    return {name: working.finish("Fund requirement", values["round_to"]) for name, working in workings.items()}
+
+
+def _preset(name: str, currency: str, floor: int, minimum: int, junior: int, **others: str) -> Preset:
+    defaults = {"floor": str(floor), "minimum": str(minimum), "junior_addition": str(junior), **others}
+    return Preset(name, name.title(), currency, defaults)
+
+
+NASDAQ = Method(
+    label="Nasdaq Clearing",
+    currency="EUR",
+    summary="The largest of three measures of stress loss, plus a buffer, shared by mean initial margin.",
+    calculate=_size,
+    settings=(
+        Setting("window_days", "Window", "count", None, "The number of latest dates that count; empty for all.", True),
+        Setting("floor", "Floor", "amount", None, "The least that the fund can be."),
+        Setting("minimum", "Minimum requirement", "amount", None, "The least that a member pays."),
+        Setting("buffer", "Buffer", "percent", "0", "Of the fund plus junior and senior capital."),
+        Setting("buffer_limit", "Largest buffer", "percent", "20", "The most that the buffer can be."),
+        Setting("volatile", "Volatile markets", "flag", "no", "Allows the largest buffer for volatile markets."),
+        Setting(
+            "volatile_buffer_limit", "Largest buffer when volatile", "percent", "20", "Applies in volatile markets."
+        ),
+        Setting("regulatory_capital", "Regulatory junior capital", "amount", "0", "This service's regulatory amount."),
+        Setting("junior_addition", "Further junior capital", "amount", None, "Added to the regulatory amount."),
+        Setting("junior_minimum", "Least junior capital", "amount", "0", "The least that junior capital is in all."),
+        Setting("risk_capital", "Risk-based capital requirement", "amount", "0", "The whole clearing house's."),
+        Setting("senior_share", "Senior capital", "percent", "30", "Of the risk-based capital requirement."),
+        Setting("previous_fund", "Previous fund", "amount", "0", "This service's, at the previous determination."),
+        Setting("previous_other_funds", "Other services' funds", "amount", "0", "Their total then, in this currency."),
+        Setting("margin_months", "Months of margins", "count", "3", "The months over which margin is averaged."),
+        Setting("segregated_weight", "Segregated accounts", "percent", "50", "The weight of their margin."),
+        replace(ROUND_TO, default="0"),
+    ),
+    series=(
+        Series("stress", "Stress losses", "stress", "Each member's loss over margin, by day and scenario."),
+        Series("margins", "Margins", "margins", "Each member's initial margin by day, and its segregated part."),
+    ),
+    member_fields=(
+        replace(NEW, help="Pays the minimum, and is left out of the weights."),
+        MemberField("exempt", "Exempt", "flag", "A government body that pays nothing."),
+        MemberField("sponsor", "Sponsor", "member", "The member whose weight includes this participant's margin."),
+    ),
+    presets=(
+        _preset(
+            "commodities",
+            "EUR",
+            floor=5_000_000,
+            minimum=30_000,
+            junior=10_000_000,
+            junior_minimum="20000000",
+            buffer_limit="25",
+            volatile_buffer_limit="50",
+        ),
+        _preset("financial", "SEK", floor=50_000_000, minimum=300_000, junior=100_000_000),
+        _preset("seafood", "NOK", floor=10_000_000, minimum=250_000, junior=5_000_000),
+    ),
+    schedule=Schedule(notice_days=5, excess="on_request"),
+)

@@ -1,0 +1,234 @@
+"""LCH Rates: one fund, divided between SwapClear and Listed Rates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from math import ceil
+
+from funds.engine.calendars import add_months
+from funds.engine.sizing.inputs import KIND, NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
+from funds.engine.sizing.margins import MarginDay, mean
+from funds.engine.sizing.method import LCH_SCHEDULE, Method
+from funds.engine.sizing.result import DayCover, Determination, Part, Step, contributions, short_window
+from funds.engine.sizing.settings import Setting, SizingError, Values
+from funds.engine.sizing.shares import (
+    ROUND_TO,
+    Working,
+    add_supplements,
+    by_weight,
+    proportions,
+    share,
+    share_with_minimums,
+    stress_weights,
+)
+from funds.engine.sizing.stress import StressDay
+from funds.engine.split import pro_rata, split
+
+_EXCESS = "Less its part of the excess from minimums and new members"
+
+
+@dataclass(frozen=True)
+class _Fund:
+    amount: int
+    swapclear: int  # without the tolerance
+    listed: int
+    steps: tuple[Step, ...]
+
+
+def _size(inputs: Inputs, values: Values) -> Determination:
+    for low, high in (("floor", "cap"), ("tolerance", "cap"), ("tolerance_minimum", "tolerance_maximum")):
+        if values[low] > values[high]:
+            raise SizingError(f"the setting {low} is above {high}")
+    windows = _windows(inputs, values["window_days"])
+    own_stress = inputs.stress_days(
+        "swapclear_stress" if windows["swapclear_stress"] else "stress", values["weight_days"]
+    )
+    tolerance_days = inputs.margin_days(values["tolerance_days"]) if values["tolerance"] else []
+    listed_days = _calendar_months(inputs.margin_days(), values["listed_months"])
+    members = inputs.survivors(*windows.values(), own_stress, tolerance_days, listed_days)
+    swapclear = [member for member in members if member.kind != "listed"]
+    listed = [member for member in members if member.kind in ("listed", "joint")]
+    if not swapclear:
+        raise SizingError("the fund has no SwapClear or joint member")
+    minimums = {each.id: values["joint_minimum" if each.kind == "joint" else "listed_minimum"] for each in listed}
+    days = _limbs(windows, inputs.left_out)
+    highest = max(reversed(days), key=lambda day: day.amount)
+    fund = _fund(highest, _own_cover(windows, inputs.left_out), sum(minimums.values()), values)
+    if fund.listed and not listed:
+        raise SizingError("there are stress losses on listed contracts, but no member of kind listed or joint")
+    parts = contributions(
+        _swapclear_parts(fund.swapclear, swapclear, own_stress, tolerance_days, values),
+        _listed_parts(fund.listed, listed, minimums, listed_days, values["round_to"]),
+    )
+    warnings = short_window("The stress losses", days, values["window_days"])
+    if tolerance_days:
+        warnings += short_window("The figures for tolerance", tolerance_days, values["tolerance_days"])
+    return Determination(highest.amount, fund.amount, values["floor"], fund.steps, days, parts, warnings)
+
+
+def _windows(inputs: Inputs, length: int) -> dict[str, list[StressDay]]:
+    """Every series over the same dates: a missing day would quietly make the fund smaller."""
+    dates = {day.date for day in inputs.stress_days("stress", length)}
+    windows = {}
+    for name in ("stress", "other_listed_stress", "swapclear_stress", "listed_stress"):
+        days = inputs.stress_days(name)
+        windows[name] = [day for day in days if day.date >= min(dates)]
+        if days and (odd := dates ^ {day.date for day in windows[name]}):
+            raise SizingError(f"{min(odd)} is in only one of stress and {name}, which must cover the same dates")
+    if windows["listed_stress"] and not windows["swapclear_stress"]:
+        raise SizingError("with listed_stress, swapclear_stress is needed too, to divide limb 1 between them")
+    return windows
+
+
+def _limbs(windows: Mapping[str, list[StressDay]], left_out: frozenset[str]) -> tuple[DayCover, ...]:
+    days = []
+    for index, day in enumerate(windows["stress"]):
+        limbs = [name for name in ("stress", "other_listed_stress") if windows[name]]
+        peaks = {name: windows[name][index].peak(left_out=left_out) for name in limbs}
+        days.append(DayCover(day.date, sum(peak.amount for peak in peaks.values()), peaks))
+    return tuple(days)
+
+
+def _own_cover(windows: Mapping[str, list[StressDay]], left_out: frozenset[str]) -> tuple[int, int]:
+    swapclear, listed = (
+        max((day.peak(left_out=left_out).amount for day in window), default=0)
+        for window in (windows["swapclear_stress"] or windows["stress"], windows["listed_stress"])
+    )
+    return swapclear, listed
+
+
+def _fund(highest: DayCover, own_cover: tuple[int, int], listed_minimum: int, values: Values) -> _Fund:
+    limb_1, tolerance = highest.peaks["stress"].amount, values["tolerance"]
+    buffer = ceil(highest.amount * values["buffer"])
+    unbounded = highest.amount + buffer + tolerance
+    amount = min(max(unbounded, values["floor"]), values["cap"])
+    for_swapclear = limb_1 * (Fraction(own_cover[0], sum(own_cover)) if any(own_cover) else 1)
+    # The buffer, the floor and the cap all scale both services alike, so one split applies all three.
+    weights = {"swapclear": for_swapclear if highest.amount else 1, "listed": highest.amount - for_swapclear}
+    parts = share(amount - tolerance, weights)
+    top_up = min(max(0, listed_minimum - parts["listed"]), parts["swapclear"])
+    swapclear, listed = parts["swapclear"] - top_up, parts["listed"] + top_up
+    steps = (
+        Step(f"Limb 1 on {highest.date}", limb_1),
+        Step(f"Limb 2 on {highest.date}", highest.amount - limb_1),
+        Step("Buffer", buffer),
+        Step("SwapClear tolerance", tolerance),
+        Step("Lowered to the cap" if amount < unbounded else "Raised to the floor", amount - unbounded),
+        Step("Fund", amount),
+        Step("SwapClear's own Cover 2", own_cover[0]),
+        Step("Listed's own Cover 2", own_cover[1]),
+        Step("Moved to Listed to meet its members' minimums", top_up),
+        Step("SwapClear, with the tolerance", swapclear + tolerance),
+        Step("Listed", listed),
+    )
+    return _Fund(amount, swapclear, listed, steps)
+
+
+def _swapclear_parts(
+    amount: int, members: list[Member], stress: list[StressDay], usage: list[MarginDay], values: Values
+) -> dict[str, Part]:
+    minimum, weights = values["swapclear_minimum"], stress_weights(members, stress)
+    workings = by_weight(amount, members, weights, minimum, "Uncovered stress loss")
+    add_supplements(workings, members)
+    excess = max(0, sum(working.amount for working in workings.values()) - amount)
+    others = {name: workings[name].amount for name in weights if workings[name].amount > minimum}
+    # One pass only: what a member cannot give up stays in the fund.
+    for name, discount in pro_rata(excess, others).shares.items():
+        workings[name].add(_EXCESS, -min(discount, others[name] - minimum))
+    if values["tolerance"]:
+        _add_tolerance(workings, members, usage, values)
+    return {name: working.finish("SwapClear contribution", values["round_to"]) for name, working in workings.items()}
+
+
+def _add_tolerance(
+    workings: Mapping[str, Working], members: list[Member], days: list[MarginDay], values: Values
+) -> None:
+    if not days:
+        raise SizingError("the SwapClear tolerance is shared by its use, so margins with tolerance_used are needed")
+    least: int = values["tolerance_minimum"]
+    most: int = values["tolerance_maximum"]
+    use = {member.id: mean(days, member.id, "tolerance_used") for member in members if not member.new}
+    amount = max(0, values["tolerance"] - least * (len(members) - len(use)))
+    bounded = {name: min(max(part, least), most) for name, part in share(values["tolerance"], use).items()}
+    if not least * len(use) <= amount <= most * len(use):
+        rescaled = share(amount, bounded)
+    elif sum(bounded.values()) > amount:
+        rescaled = share_with_minimums(amount, bounded, dict.fromkeys(use, least))
+    else:
+        caps = dict.fromkeys(use, most)
+        rescaled, rest = split(amount, bounded, caps)
+        rescaled |= share(rest, {name: 1 for name in use if not bounded[name]})
+    for name, working in workings.items():
+        if name not in use:
+            working.add("Minimum tolerance, as a new member", least)
+            continue
+        working.steps.append(Step("Mean daily peak use of tolerance", round(use[name])))
+        working.add("Tolerance by share of use, within the bounds", bounded[name])
+        working.add("Tolerance rescaled to add up", rescaled.get(name, 0) - bounded[name])
+
+
+def _listed_parts(
+    amount: int, members: list[Member], minimums: Mapping[str, int], days: list[MarginDay], round_to: int
+) -> dict[str, Part]:
+    names = [member.id for member in members if not member.new]
+    if names and not days:
+        raise SizingError("Listed members pay by their margins, so margins are needed")
+    closing = {name: mean(days, name, "margin") for name in names}
+    peak = {name: mean(days, name, "peak_margin") for name in names}
+    halves = [proportions(means) for means in (closing, peak) if any(means.values())]
+    weights = {name: sum(half[name] for half in halves) for name in names}
+    workings = by_weight(amount, members, weights, minimums, None)
+    # A joint member has paid its supplement with its SwapClear contribution.
+    add_supplements(workings, [member for member in members if member.kind == "listed"])
+    from_new = sum(working.amount for name, working in workings.items() if name not in weights)
+    for name, fitted in share_with_minimums(amount - from_new, weights, minimums).items():
+        working = workings[name]
+        working.steps[:0] = [
+            Step("Mean end-of-day margin", round(closing[name])),
+            Step("Mean peak intraday margin", round(peak[name])),
+        ]
+        working.add(_EXCESS, fitted - working.amount)
+    return {name: each.finish("Listed contribution", round_to, "listed_funded") for name, each in workings.items()}
+
+
+def _calendar_months(days: list[MarginDay], months: int) -> list[MarginDay]:
+    """The month of the latest day, and those before it."""
+    return [day for day in days if add_months(day.date, months - 1) >= days[-1].date.replace(day=1)]
+
+
+RATES = Method(
+    label="LCH Rates",
+    currency="GBP",
+    summary="The highest sum of two limbs of Cover 2, plus a buffer and tolerance, for SwapClear and Listed.",
+    calculate=_size,
+    settings=(
+        Setting("window_days", "Window", "count", "60", "The number of latest dates that size the fund."),
+        Setting("buffer", "Buffer", "percent", "10", "Added to the highest sum of the two limbs."),
+        Setting("floor", "Floor", "amount", "1000000000", "The least that the fund can be."),
+        Setting("cap", "Cap", "amount", "6000000000", "The most that the fund can be."),
+        Setting(
+            "swapclear_minimum", "SwapClear minimum", "amount", None, "A SwapClear member's least, before tolerance."
+        ),
+        Setting("weight_days", "Window for weights", "count", "20", "The dates that count for uncovered stress loss."),
+        Setting("tolerance", "SwapClear tolerance", "amount", "0", "The total that SwapClear members share."),
+        Setting("tolerance_days", "Window for tolerance", "count", "20", "The dates that count for use of tolerance."),
+        Setting("tolerance_minimum", "Least tolerance", "amount", "4000000", "The lower bound of a member's part."),
+        Setting("tolerance_maximum", "Most tolerance", "amount", "30000000", "The upper bound of a member's part."),
+        Setting("listed_months", "Months of Listed margins", "count", "3", "The calendar months that count."),
+        Setting("listed_minimum", "Listed minimum", "amount", "500000", "The least that a Listed member pays."),
+        Setting("joint_minimum", "Joint minimum", "amount", "7500000", "The least that a joint member pays to Listed."),
+        ROUND_TO,
+    ),
+    series=(
+        Series("stress", "Limb 1 stress losses", "stress", "On SwapClear and eligible listed contracts together."),
+        Series("other_listed_stress", "Limb 2 stress losses", "stress", "On the other listed contracts.", False),
+        Series(
+            "swapclear_stress", "SwapClear stress losses", "stress", "On SwapClear alone; by default limb 1's.", False
+        ),
+        Series("listed_stress", "Listed stress losses", "stress", "On eligible listed contracts alone.", False),
+        Series("margins", "Margins", "margins", "Listed margins, and each SwapClear member's use of tolerance.", False),
+    ),
+    member_fields=(KIND, NEW, SUPPLEMENT, UNCOVERED),
+    member_kinds=("swapclear", "listed", "joint"),
+    schedule=LCH_SCHEDULE,
+)

@@ -1,0 +1,76 @@
+"""When contributions are determined, and what each member then pays in or gets back."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+
+from funds.engine.calendars import BusinessCalendar, add_months
+from funds.engine.recovery.periods import Period, period_on
+from funds.engine.sizing.method import Schedule
+
+
+@dataclass(frozen=True)
+class Occasion:
+    notice: date  # when the figures are worked out and sent
+    day: date  # the determination or contribution day
+    skipped_for: Period | None
+
+
+@dataclass(frozen=True)
+class Movement:
+    required: int
+    held: int
+    pay_in: int
+    repay: int
+
+    @property
+    def excess_kept(self) -> int:
+        return self.held + self.pay_in - self.repay - self.required
+
+
+def occasions(
+    schedule: Schedule, first: date, last: date, calendar: BusinessCalendar, pauses: Sequence[Period] = ()
+) -> tuple[Occasion, ...]:
+    """Each month's first business day from `first` to `last`. `pauses` come from `recovery.periods.periods`."""
+    found, month = [], first.replace(day=1)
+    while month <= last:
+        day = calendar.first_of_month(month.year, month.month)
+        if first <= day <= last:
+            found.append(Occasion(calendar.add(day, -schedule.notice_days), day, period_on(day, pauses)))
+        month = add_months(month, 1)
+    return tuple(found)
+
+
+def move(previous: int, current: int) -> Fraction | None:
+    """The change in the window's highest Cover 2 as a ratio; None if it was zero."""
+    return Fraction(current - previous, previous) if previous else None
+
+
+def has_moved(schedule: Schedule, previous: int, current: int) -> bool:
+    return schedule.move is not None and abs(current - previous) > schedule.move * previous
+
+
+def why_no_recalculation(
+    schedule: Schedule, previous: int, current: int, day: date, pauses: Sequence[Period] = ()
+) -> str | None:
+    """None if the fund may be sized between two monthly days, given Cover 2 at the last determination and now."""
+    if schedule.move is None:
+        return None
+    if pause := period_on(day, pauses):
+        return f"Determinations are paused {f'through {pause.end}' if pause.end else 'during the default'}."
+    if not has_moved(schedule, previous, current):
+        return f"The window's highest Cover 2 has not moved by more than {schedule.move * 100}%."
+    return None
+
+
+def movements(
+    schedule: Schedule, required: Mapping[str, int], held: Mapping[str, int], release_asked: Collection[str] = ()
+) -> dict[str, Movement]:
+    """For the members in `required`. A defaulter is not among them, so it is repaid nothing."""
+    found = {}
+    for member, amount in required.items():
+        balance = held.get(member, 0)
+        releases = schedule.excess == "repaid" or member in release_asked
+        found[member] = Movement(amount, balance, max(0, amount - balance), max(0, balance - amount) * releases)
+    return found
