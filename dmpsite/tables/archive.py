@@ -1,7 +1,6 @@
 """Zip files, opened within the limits."""
 
 import io
-import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from collections.abc import Iterator
 from dmpsite.tables import limits
 from dmpsite.tables.problems import FileRefused, quoted
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, NotImplementedError, ValueError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, ValueError)
 _DAMAGED = "the zip or XLSX file is damaged or cut short; save or send it again"
 
 
@@ -22,8 +21,11 @@ def open_zip(data: bytes) -> zipfile.ZipFile:
     if len(entries) > limits.ZIPPED_FILES:
         raise FileRefused(f"the zip holds more than the limit of {limits.ZIPPED_FILES:,} files")
     # zipfile yields no more than an entry's stated size, so the stated sizes can be trusted.
-    if sum(entry.file_size for entry in entries) > limits.UNZIPPED_BYTES:
+    size = sum(entry.file_size for entry in entries)
+    if size > limits.UNZIPPED_BYTES:
         raise FileRefused(f"the unzipped size is over the limit of {limits.UNZIPPED_BYTES // limits.MEGABYTE:,} MB")
+    if size > max(50 * limits.MEGABYTE, limits.COMPRESSION * len(data)):
+        raise FileRefused(f"the unzipped size is over the limit of {limits.COMPRESSION} times the file's own")
     if any(entry.flag_bits & 1 for entry in entries):
         raise FileRefused("the zip is protected by a password; zip it again without one")
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):

@@ -4,29 +4,23 @@ import csv
 import re
 from array import array
 from collections.abc import Callable, Sequence
-from decimal import Decimal, localcontext
 from itertools import islice
-from typing import Any
 
-from dmpsite import money
 from dmpsite.tables import limits
-from dmpsite.tables.cells import ColumnReader, Fault, Style, Tie
+from dmpsite.tables.cells import ColumnReader, Style
 from dmpsite.tables.delimited import explain
-from dmpsite.tables.grid import LOOSE_TOTAL_LABEL, TOTAL_LABEL, Cell, Stored, column_letters, text_of, unguarded
-from dmpsite.tables.header import Header
+from dmpsite.tables.grid import TOTAL_LABEL, Cell, Line, column_letters, text_of, unguarded
+from dmpsite.tables.header import Header, check_caption
 from dmpsite.tables.kinds import NUMERIC, Kind
-from dmpsite.tables.numbers import NumberError, currencies_of, take_apart
+from dmpsite.tables.numbers import currencies_of
 from dmpsite.tables.problems import FileRefused, Findings, Problem, quoted
 from dmpsite.tables.results import Columns
+from dmpsite.tables.totals import Totals
+from dmpsite.tables.trade_currency import trade_currency
 
 # A batch's lists are freed before they reach the garbage collector's threshold, which would rescan every column.
 _BATCH = 256
 _TAIL = 12  # rows held back, since the last ones may be a total and notes
-_NOTE = re.compile(
-    r"[#*]|(?:source|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ (?:rows|records)", re.I
-)
-
-Line = tuple[int, list[Cell]]
 
 
 class Body:
@@ -50,21 +44,36 @@ class Body:
         self.short_row = 0
 
     def read(self, progress: Callable[[float], None]) -> Columns:
-        tail = self._all_but_tail(progress)
-        self._drop_notes(tail)
-        total = tail.pop() if tail and self._is_total(tail[-1][1]) else None
-        last = tail.pop() if total is None and len(tail) > 2 and self._is_labelled_total(tail[-1][1]) else None
-        self._add_lines(tail)
-        if last and self._total_mismatches(last[1]):
-            self.findings.warn(f"Row {last[0]} is labelled as a total but is not one, so it was read as data.")
-            self._add_lines([last])
-        else:
-            total = total or last
-        if total:
-            self._leave_out_total(total)
+        self._add_tail(self._all_but_tail(progress))
         for reader in self.readers.values():
             reader.break_ties(self.row_numbers)
+            self._warn_of_subtotals(reader)
         return self._columns()
+
+    def _add_tail(self, tail: list[Line]) -> None:
+        totals = Totals(list(self.readers.values()))
+        for number, cells in totals.notes(tail):
+            note = "".join(map(text_of, cells))
+            self.findings.warn(f"Row {number}, {quoted(note)}, was taken as a note and left out.")
+            check_caption(self.kind, self.header, number, note, self.currency, self.findings)
+            tail.pop()
+        self._add_lines(tail[:-1])
+        for number, cells in tail[-1:]:
+            certain = totals.is_total(cells)
+            possible = certain or (len(tail) > 2 and totals.may_be_total(cells))
+            causes = totals.mismatches(cells, self.currencies) if possible else {}
+            if not possible or (causes and not certain):
+                self._add([cells], [number])
+                return
+            for name, cause in causes.items():
+                self.findings.add(number, name, cause)
+            self.findings.warn(f"Row {number} totals the others; it was checked and left out.")
+
+    def _warn_of_subtotals(self, reader: ColumnReader) -> None:
+        if reader.field.type == "text" and reader.field.name != "name":
+            for label in filter(TOTAL_LABEL.fullmatch, filter(lambda value: isinstance(value, str), reader.values())):
+                row = self.row_numbers[reader.column.index(label)]
+                self.findings.warn(f"Row {row} has {quoted(label)} as its {reader.field.name} and was read as data.")
 
     def _all_but_tail(self, progress: Callable[[float], None]) -> list[Line]:
         rows = islice(self.grid.rows(), self.header.row, None)
@@ -142,18 +151,10 @@ class Body:
         self.findings.refuse_if_full()
 
     def _trade_currency(self, cells: list[Cell]) -> str:
-        """As stated beside or above the notional; else the market's, or the one of a pair that the notional names."""
-        places, beside = self.header.places, self.header.currency_places.get("notional")
-        if "notional" not in places or "market" not in places:
-            return self.currency
-        market = re.findall("[A-Z]{3}", text_of(cells[places["market"].index]).upper())
-        codes = [code for code in market if code in money.DECIMALS] if len(market) <= 2 else []
-        stated = currencies_of((text_of(cells[beside]) if beside is not None else "") or places["notional"].mark)
-        if not stated and len(codes) != 1:
-            named = currencies_of(_mark(cells[places["notional"].index]))
-            stated = [code for code in named if code in codes or not codes]
-        preferred = [code for code in (*codes, self.currency) if code in stated or not stated]
-        return (preferred or stated)[0]
+        own = trade_currency(self.header, cells, self.currency)
+        if own is None:
+            self.findings.warn(f"Trades whose market names no currency were read as in {self.currency}.")
+        return own or self.currency
 
     def _check_currencies(self, columns: Sequence[Sequence[Cell]], numbers: list[int], own: list[str] | None) -> None:
         for index in set(self.header.currency_places.values()):
@@ -165,8 +166,8 @@ class Body:
                     cause = f"{quoted(mark)} is the wrong currency; the amounts must be in {wanted}"
                     self.findings.add(numbers[place], self.header.titles[index], cause)
         for name, at in self.header.places.items():
-            for number, wanted in zip(numbers, own, strict=True) if own and at.mark else ():
-                if wanted not in currencies_of(at.mark):
+            for number, cell, wanted in zip(numbers, columns[at.index], own, strict=True) if own and at.mark else ():
+                if text_of(cell) and wanted not in currencies_of(at.mark):
                     self.findings.add(number, name, f"the header's currency is {at.mark}, but the trade's is {wanted}")
 
     def _keep_others(self, columns: Sequence[Sequence[Cell]], numbers: list[int]) -> None:
@@ -184,79 +185,6 @@ class Body:
                 elif text and not self.kind.holds_trades:
                     self.findings.warn(f"Column {column_letters(index)} has no header and was left out.")
 
-    def _drop_notes(self, tail: list[Line]) -> None:
-        """Lone cells of words under the table. Without a gap or a note's wording, one may be a row cut short."""
-        first = len(tail)
-        while first and len(self.readers) > 1 and sum(bool(text_of(cell)) for cell in tail[first - 1][1]) == 1:
-            first -= 1
-        for place in range(first, len(tail)):
-            number, cells = tail[place]
-            text = "".join(map(text_of, cells))
-            apart = place > 0 and (number > tail[place - 1][0] + 1 or self._is_total(tail[place - 1][1]))
-            if _NOTE.match(text) or (apart and re.search(r"[^\W\d]{2}\S* \S", text) and not _mark(text)):
-                self.findings.warn(f"From row {number} on, {quoted(text)}, the file was taken as notes and left out.")
-                del tail[place:]
-                return
-
-    def _labels(self, cells: list[Cell]) -> list[str]:
-        """The row's words in the kind's columns, in the file's order."""
-        indexes = sorted(reader.place.index for reader in self.readers.values() if reader.field.type not in NUMERIC)
-        return [text for index in indexes if (text := text_of(cells[index]))]
-
-    def _is_total(self, cells: list[Cell]) -> bool:
-        """Whether the row has figures, and no words but a total's. A member named Total also has an id."""
-        if any(isinstance(cell, Stored) and cell.type == "literal" for cell in cells):
-            return False
-        readers = self.readers.values()
-        if not any(text_of(cells[reader.place.index]) for reader in readers if reader.field.type in NUMERIC):
-            return False
-        needed = [reader for reader in readers if reader.field.needs_value and reader.field.type not in NUMERIC]
-        incomplete = not all(text_of(cells[reader.place.index]) for reader in needed)
-        if not self._labels(cells):
-            return incomplete
-        return all(map(LOOSE_TOTAL_LABEL.search if incomplete else TOTAL_LABEL.fullmatch, self._labels(cells)))
-
-    def _is_labelled_total(self, cells: list[Cell]) -> bool:
-        """Whether the row starts like a total but has other words too, so that only its figures can tell."""
-        first = next(cell for cell in cells if text_of(cell))
-        has_figures = any(reader.field.type in NUMERIC for reader in self.readers.values())
-        return has_figures and isinstance(first, str) and bool(TOTAL_LABEL.fullmatch(text_of(first)))
-
-    def _total_mismatches(self, cells: list[Cell]) -> dict[str, str]:
-        causes = {}
-        own = set(self.currencies) or {self.currency}
-        for name, reader in self.readers.items():
-            cell = cells[reader.place.index]
-            if reader.field.type not in NUMERIC or not text_of(cell):
-                continue
-            # A sum over several currencies means nothing, but spreadsheets make them: it is checked as bare figures.
-            currency = max(sorted(own), key=money.decimals)
-            stated = reader.as_total(cell, currency)
-            values = list(map(reader.settled, reader.column)) if reader.has_ties else reader.column
-            if isinstance(stated, Fault):
-                causes[name] = stated.cause
-            elif not {Fault, Tie} & set(map(type, values)):
-                found = self._sum(values, reader.field.type == "amount")
-                # A workbook's sum has only 15 digits. A total with two readings is right if either is.
-                shown = Decimal(f"{found:.14e}") if isinstance(cell, Stored) else found
-                if not {found, shown} & (set(stated.readings.values()) if isinstance(stated, Tie) else {stated}):
-                    causes[name] = f"the total is {text_of(cell)}, but the rows above add up to {found:f}; correct one"
-        return causes
-
-    def _sum(self, values: list[Any], amounts: bool) -> Decimal:
-        with localcontext(prec=3 * money.MAX_DIGITS):
-            if amounts and self.currencies:
-                pairs = zip(values, self.currencies, strict=True)
-                return sum((money.Money(value, code).decimal for value, code in pairs if value), Decimal(0))
-            total = sum(filter(None, values))
-            return money.Money(total, self.currency).decimal if amounts else Decimal(total)
-
-    def _leave_out_total(self, total: Line) -> None:
-        number, cells = total
-        for name, cause in self._total_mismatches(cells).items():
-            self.findings.add(number, name, cause)
-        self.findings.warn(f"Row {number} totals the others; it was checked and left out.")
-
     def _columns(self) -> Columns:
         found = {name: reader.column for name, reader in self.readers.items()}
         columns = Columns(self.kind, self.currency, self.row_numbers, found)
@@ -268,10 +196,3 @@ class Body:
         if self.short_row:
             self.findings.warn(f"Some rows, such as row {self.short_row}, stop short; the rest was taken as empty.")
         return columns
-
-
-def _mark(cell: Cell) -> str:
-    try:
-        return cell.unit if isinstance(cell, Stored) else take_apart(cell).mark
-    except NumberError:
-        return ""

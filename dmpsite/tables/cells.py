@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from dmpsite import money
 from dmpsite.tables import limits, numbers
-from dmpsite.tables.dates import date_readings
+from dmpsite.tables.dates import date_readings, has_short_year
 from dmpsite.tables.grid import Cell, Grid, Stored, text_of, unguarded
 from dmpsite.tables.header import Place
 from dmpsite.tables.kinds import NUMERIC, Field
@@ -163,7 +163,10 @@ class ColumnReader(dict[Cell, Any]):
     def _date(self, cell: Cell, text: str) -> date | Tie:
         if isinstance(cell, Stored) and self.grid.epoch and int(cell.number) in _PLAUSIBLE_SERIALS:
             return self.grid.epoch + timedelta(int(cell.number))  # a date that has lost its format
-        return self.style.pick(text, date_readings(text), lambda day: day)
+        readings = date_readings(text)
+        if has_short_year(text):
+            self.findings.warn(f"Column {self.field.name} has two-digit years, read as last and as 1980 to 2079.")
+        return self.style.pick(text, readings, lambda day: day)
 
     def _number(self, cell: Cell, text: str, currency: str) -> Any:
         if isinstance(cell, Stored) and cell.type == "date":

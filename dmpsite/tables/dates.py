@@ -39,12 +39,20 @@ def date_readings(text: str) -> dict[str, date]:
         candidates = {"dmy": (found[4], found[3], found[1]), "mdy": (found[4], found[1], found[3])}
     elif named := _with_month_name(tidy):
         candidates = dict.fromkeys(("dmy", "mdy"), named)
+    elif re.fullmatch(r"\d{5}(?:[.,]\d+)?", tidy):
+        raise DateError(
+            f"{quoted(text)} looks like a spreadsheet's day count; format the column as dates and save again"
+        )
     else:
         raise DateError(f"{quoted(text)} is not a date; write it like 2027-03-31")
     readings = {style: day for style, parts in candidates.items() if (day := _calendar_day(*parts))}
     if not readings:
         raise DateError(f"{quoted(text)} is not a day of the calendar; write it like 2027-03-31")
     return readings
+
+
+def has_short_year(text: str) -> bool:
+    return not re.search(r"\d{4}", text)
 
 
 def _calendar_day(year: str, month: str, day: str) -> date | None:

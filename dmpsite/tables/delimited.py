@@ -63,10 +63,23 @@ def _is_utf8(data: bytes) -> bool:
 
 def grids(data: bytes, notes: list[str]) -> list[Grid]:
     """UTF-8 text as cut by each separator that it may have. The header decides between them."""
+    _check_extent(data)
     first_line = re.match(rb"[^\r\n]{0,600}(?:\r\n?|\n)", data)
     if first_line and (stated := _SEPARATOR_LINE.fullmatch(first_line[0].decode())) and stated[1] not in '"\r':
         return [_grid(data, stated[1], first_line.end(), notes)]  # a spreadsheet gives this line no row number
     return [_grid(data, separator, 0, notes) for separator in ",;\t|"]
+
+
+def _check_extent(data: bytes) -> None:
+    """Refuse before parsing, since one endless line would become one endless list."""
+    if data.count(b"\n") > limits.ROWS + limits.TITLE_ROWS + 1 and b'"' not in data:
+        raise FileRefused(f"the file has more than the limit of {limits.ROWS:,} rows")
+    start = 0
+    while (end := start + limits.LINE_BYTES) < len(data):
+        start = (data.rfind(b"\n", start, end) + 1) or (data.rfind(b"\r", start, end) + 1)
+        if not start:
+            size = limits.LINE_BYTES // limits.MEGABYTE
+            raise FileRefused(f"a line is over the limit of {size} MB; a row may have {limits.COLUMNS} columns")
 
 
 def _grid(data: bytes, separator: str, start: int, notes: list[str]) -> Grid:

@@ -19,6 +19,7 @@ class Stored(NamedTuple):
 
 
 Cell = str | Stored
+Line = tuple[int, list[Cell]]  # a row with its number
 
 
 @dataclass

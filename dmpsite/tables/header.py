@@ -21,6 +21,8 @@ _TITLE_SCALE = re.compile(
     re.IGNORECASE,
 )
 _TITLE_CURRENCY = re.compile(r"(?:\b[Ii]n |\(|\b(?i:currency)\W+)([A-Z]{3}\b|[$£€¥](?!\s*\d))")
+# In lower case only these count as codes, since `all`, `top` and `try` are currencies too.
+_COMMON = ("GBP", "USD", "EUR", "JPY", "CHF", "SEK", "NOK", "DKK", "HKD", "AUD", "CAD", "KWD")
 _CURRENCY_HEADERS = ("currency", "ccy", "currencycode")
 
 
@@ -72,34 +74,37 @@ def squashed(title: str) -> str:
 
 def _without_unit(title: str) -> tuple[str, str, int]:
     """A title's name, currency mark and power of ten."""
-    words, mark, scale = _WORD.findall(title), "", 0
-    while len(words) > 1:
-        last = words[-1]
-        if not mark and currencies_of(last) and (last.isupper() or not last.isalpha() or last.upper() in _COMMON):
-            mark = last
-        elif not scale and last.lower() in _SCALES:
-            scale = _SCALES[last.lower()]
-        elif not (mark or scale) and last[3:].lower() in SCALES and currencies_of(last[:3]):
-            mark, scale = last[:3], SCALES[last[3:].lower()]
-        elif last != "%" and not (last.lower() in ("in", "of") and (mark or scale)):
-            break
-        words.pop()
-    return squashed("".join(words)), mark, scale
+    name, mark, scale = [], "", 0
+    for word in _WORD.findall(title):
+        found_mark, found_scale = _unit(word)
+        mark, scale = mark or found_mark, scale or found_scale
+        name += [] if found_mark or found_scale or word.lower() == "in" else [word]
+    return squashed("".join(name)), mark, scale
 
 
-# In lower case only these count as codes, since `all`, `top` and `try` are currencies too.
-_COMMON = ("GBP", "USD", "EUR", "JPY", "CHF", "SEK", "NOK", "DKK", "HKD", "AUD", "CAD", "KWD")
+def _unit(word: str) -> tuple[str, int]:
+    """Of `EUR`, `€`, `m`, `EURm`, `MEUR` or `TEUR`."""
+    if currencies_of(word) and (word.isupper() or not word.isalpha() or word.upper() in _COMMON):
+        return word.upper(), 0
+    if word[:3].upper() in _COMMON and word[3:].lower() in _SCALES:
+        return word[:3].upper(), _SCALES[word[3:].lower()]
+    if word[1:] in _COMMON and word[0] in "kKTmM":
+        return word[1:], 6 if word[0] in "mM" else 3
+    return "", _SCALES.get(word.lower(), 0)
 
 
 def match(kind: Kind, header: Header, mapping: Mapping[str, str]) -> Header:
     """Fill in the header's places: the user's mapping first, then a column's own name, then its aliases."""
-    units = [_without_unit(title) for title in header.titles]
+    units = [_without_unit(title if header.is_named(index) else "") for index, title in enumerate(header.titles)]
     free = {index: squashed(title) for index, title in enumerate(header.titles) if title not in mapping}
 
     def named(column: Field, names: Sequence[str]) -> list[int]:
         wanted = {squashed(name) for name in names}
         has_unit = column.type in NUMERIC
-        return [index for index, name in free.items() if name in wanted or (has_unit and units[index][0] in wanted)]
+        found = [index for index, name in free.items() if name in wanted or (has_unit and units[index][0] in wanted)]
+        found = [index for index in found if column.type == "percent" or "%" not in header.titles[index]]
+        # Beside `Notional`, a `Notional (USD)` is the same figure converted.
+        return [index for index in found if units[index][1:] == ("", 0)] or found
 
     for by_alias in (False, True):
         for column in kind.columns:
@@ -110,7 +115,9 @@ def match(kind: Kind, header: Header, mapping: Mapping[str, str]) -> Header:
             if len(found) > 1:
                 letters = " and ".join(map(column_letters, found))
                 header.problems.append(Problem(header.row, column.name, f"it stands twice, in {letters}; keep one"))
-            header.places[column.name] = Place(found[0], *(units[found[0]][1:] if column.type in NUMERIC else ()))
+            # A caller's column may be called `k` or `usd`, and that is no unit.
+            plain = column.type not in NUMERIC or header.titles[found[0]].casefold() == column.name
+            header.places[column.name] = Place(found[0], *(() if plain else units[found[0]][1:]))
             free.pop(found[0], None)
     for column in kind.columns:
         if column.type == "amount" and column.name in header.places:
@@ -183,18 +190,27 @@ def check(kind: Kind, header: Header, currency: str, findings: Findings) -> None
     seen = ", ".join(map(quoted, header.named[:12])) or "nothing"
     for name in header.missing:
         findings.add(header.row if header.places else None, name, f"this column is missing; the header has {seen}")
-    priced = [column.name for column in kind.columns if column.type in ("amount", "number")]
-    places = {name: place for name, place in header.places.items() if name in priced}
-    for name, place in places.items():
+    for name, place in _priced(kind, header).items():
         if place.mark and not kind.holds_trades and currency not in currencies_of(place.mark):
             findings.add(header.row, name, f"the header gives the wrong currency, {place.mark}; it must be {currency}")
         if place.scale:
             findings.warn(f"Column {name} was multiplied by {10**place.scale:,}, as its header says.")
-    for number, line in enumerate(header.above if places and not header.missing else (), 1):
-        if (scale := _TITLE_SCALE.search(line)) and not all(place.scale for place in places.values()):
-            fix = "write the amounts in full, or move the unit into each column's header, as in 'loss (m)'"
-            findings.add(number, None, f"the title says {quoted(scale[0])}; {fix}")
-        stated = [mark for mark in _TITLE_CURRENCY.findall(line) if currencies_of(mark)]
-        if stated and not kind.holds_trades and all(currency not in currencies_of(mark) for mark in stated):
-            findings.add(number, None, f"the title gives the wrong currency, {stated[0]}; it must be {currency}")
+    for number, line in enumerate(() if header.missing else header.above, 1):
+        check_caption(kind, header, number, line, currency, findings)
     findings.refuse_if_any()
+
+
+def check_caption(kind: Kind, header: Header, row: int, text: str, currency: str, findings: Findings) -> None:
+    """A title or a note is left out, unless it says that the amounts are not what they seem."""
+    places = _priced(kind, header).values()
+    if (scale := _TITLE_SCALE.search(text)) and not all(place.scale for place in places):
+        fix = "write the amounts in full, or move the unit into each column's header, as in 'loss (m)'"
+        findings.add(row, None, f"it says {quoted(scale[0])}; {fix}")
+    stated = [mark for mark in _TITLE_CURRENCY.findall(text) if currencies_of(mark)]
+    if places and stated and not kind.holds_trades and all(currency not in currencies_of(mark) for mark in stated):
+        findings.add(row, None, f"it gives the wrong currency, {stated[0]}; the amounts must be in {currency}")
+
+
+def _priced(kind: Kind, header: Header) -> dict[str, Place]:
+    names = [column.name for column in kind.columns if column.type in ("amount", "number")]
+    return {name: place for name, place in header.places.items() if name in names}

@@ -15,7 +15,8 @@ def local(name: str) -> str:
 class Elements:
     """Yields each outermost element with one of the wanted names, and keeps nothing else in memory.
 
-    Tags lose their namespace, which differs between versions and views of one format. Attributes keep theirs.
+    Tags lose their namespace, which differs between versions and views of one format. An extension's tags, and
+    all attributes, keep theirs, as `namespace}name`.
     """
 
     def __init__(self, chunks: Iterable[bytes], wanted: Collection[str], encoding: str | None = None) -> None:
@@ -45,6 +46,8 @@ class Elements:
                     return
                 builder, depth, self.namespace = TreeBuilder(), len(path), namespace
                 parser.CharacterDataHandler = builder.data
+            elif namespace not in ("", self.namespace) and "fpml.org" not in namespace:
+                tag = path[-1] = f"{namespace}}}{tag}"
             builder.start(tag, attributes)
 
         def end(name: str) -> None:

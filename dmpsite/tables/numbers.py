@@ -66,6 +66,8 @@ class Written:
 
 def currencies_of(mark: str) -> list[str]:
     """The currencies that a symbol or code can stand for; none if it is neither."""
+    if mark == "GBp":  # pence
+        return []
     mark = mark.upper().removesuffix(".")
     return [mark] if mark in money.DECIMALS else _CODES_BY_SYMBOL.get(mark, "").split()
 
@@ -87,6 +89,8 @@ def take_apart(text: str) -> Written:
     if not tidy:
         raise NumberError("it is empty; enter a number")
     parts = _PARTS.fullmatch(tidy) if len(tidy) <= 100 else None
+    if not parts and tidy.strip("£€$¥ ") == "-":
+        raise NumberError(f"{quoted(text)} may mean zero or unknown; write 0 for nothing")
     if not parts:
         raise _not_a_number(text)
     before, digits, power, after = parts.groups()

@@ -119,6 +119,11 @@ def _load(source: Source) -> bytes:
             with source.open("rb") as stream:
                 return _load(stream)
         data = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
+        # A stream from the network may give less than was asked for before it ends.
+        while not isinstance(source, bytes) and len(data) <= limits.FILE_BYTES:
+            if not (more := source.read(limits.FILE_BYTES + 1 - len(data))):
+                break
+            data += more
     except OSError as error:
         raise FileRefused(f"the file cannot be opened: {error.strerror or error}") from None
     if len(data) > limits.FILE_BYTES:
@@ -148,8 +153,6 @@ def _open(data: bytes, *, zipped: bool = False) -> list[Grid] | Iterable[tuple[s
     text, notes = delimited.as_utf8(data)
     if _XML.match(text[:1000]):
         return (("", data, 1.0),)
-    if text.count(b"\n") > limits.ROWS + limits.TITLE_ROWS + 1 and b'"' not in text:
-        raise FileRefused(f"the file has more than the limit of {limits.ROWS:,} rows")
     return delimited.grids(text, notes)
 
 

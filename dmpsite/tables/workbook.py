@@ -105,7 +105,12 @@ class Workbook:
         def rows() -> Iterator[list[Cell]]:
             last = 0
             try:
-                for element, _ in Elements(counted(), ("row",)):
+                for element, _ in Elements(counted(), ("row", "mergeCell")):
+                    if element.tag == "mergeCell":
+                        merged = element.get("ref", "")
+                        if len(set(re.findall(r"\d+", merged))) > 1:
+                            notes.append(f"The cells {merged} are merged; only their first row has the value.")
+                        continue
                     number = int(element.get("r", last + 1))
                     if not last < number <= _SHEET_ROWS:
                         raise FileRefused(_DAMAGED)

@@ -69,16 +69,15 @@ class _Reader:
         elements = Elements(self._chunks(data, part), ("trade", "party", "account"), "utf-8")
         before = self.count
         waiting: list[_Trade] = []  # for their parties, which follow them
-        answered = 0  # how many of them came before the latest party
+        answered = False
         firms: dict[str, Element] = {}
         for element, _ in elements:
             if element.tag != "trade":
-                key = element.get("id", "")
-                if key and key in firms:  # the next message of an envelope, which uses the same ids again
-                    self._complete(waiting[:answered], firms, elements)
-                    waiting, firms = waiting[answered:], {}
-                firms[key], answered = element, len(waiting)
+                firms[element.get("id", "")], answered = element, True
                 continue
+            if answered:  # this is the next message of an envelope, which may use the same ids for other parties
+                self._complete(waiting, firms, elements)
+                waiting, answered = [], False
             _check_version(elements)
             self.count += 1
             if self.count > limits.ROWS:

@@ -7,6 +7,8 @@ from functools import lru_cache
 from typing import IO
 from xml.etree.ElementTree import Element, SubElement
 
+from dmpsite.money import DECIMALS
+from dmpsite.tables.fpml.products import product_of
 from dmpsite.tables.fpml.text import CLOSING, CONFIRMATION, opening, serialised
 from dmpsite.tables.markup import Elements
 
@@ -15,17 +17,17 @@ _NAMES = {DEFAULTER: "Defaulter", COUNTERPARTY: "Counterparty", OTHER: "Other pa
 
 # Beside the header and the product, only these parts of a trade are terms. Brokers, allocations and collateral are not.
 _TERMS = ("otherPartyPayment", "calculationAgent", "calculationAgentBusinessCenter", "documentation", "governingLaw")
-# Wherever they stand, these identify someone, route a payment, or are free text.
+# Wherever they stand, these identify someone, route a payment, are free text, or are a firm's extension.
 _IDENTIFYING = re.compile(
     r"(?i:.*(?:account|comment|description|remark|narrative|person|contact|trader|routing|beneficiary|correspondent"
     r"|intermediary|attachment|tradeId|partyId|partyName|businessUnit|broker|entityName|entityId).*)"
-    r"|settlementInformation|settlementInstruction|splitSettlement|productId|.*AgreementId|linkId|issuer|name|notes?"
+    r"|settlementInformation|settlementInstruction|splitSettlement|(?!instrumentId|exchangeId).*Id|identifier|issuer|name|notes?"
     r"|url|string|email|telephone|address|lei|bic|book|desk|text|partyTradeInformation|referenceBank"
-    r"|cashSettlementReferenceBanks|.*Extensions?|extensions?"
+    r"|cashSettlementReferenceBanks|.*Extensions?|extensions?|.*}.*"
 )
 _PUBLIC_SCHEME = re.compile(r"https?://www\.fpml\.org/(?:coding-scheme|spec|ext)/[\w./-]+")
 _SIDES = ("payerPartyReference", "receiverPartyReference", "buyerPartyReference", "sellerPartyReference")
-_SHORTEST_SECRET = 4  # a shorter name would match inside ordinary terms
+_SHORTEST_SECRET = 3  # a shorter name would match inside ordinary terms
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,9 @@ def _parse(xml: str) -> tuple[Element, list[Element]]:
 
 def _sides(trade: Element) -> list[str]:
     """The references of those who pay or receive under the product, the first trade id's owner first."""
-    product = next(child for child in trade if child.tag != "tradeHeader")
-    sides = list(dict.fromkeys(each.get("href", "") for each in product.iter() if each.tag in _SIDES))[:2]
+    product = product_of(trade)
+    inside = () if product is None else product.iter()
+    sides = list(dict.fromkeys(each.get("href", "") for each in inside if each.tag in _SIDES))[:2]
     owners = [each.get("href") for each in trade.findall("tradeHeader/partyTradeIdentifier/partyReference")]
     return sorted(sides, key=lambda side: owners.index(side) if side in owners else len(owners))
 
@@ -109,11 +112,11 @@ def _masked(packed: PackTrade, prefix: str, used: set[str]) -> Element:
     source, firms = _parse(packed.xml)
     roles = _roles(packed, _sides(source))
     secrets = _secrets(source, firms)
-    product, *rest = (child for child in source if child.tag != "tradeHeader")
+    product = product_of(source)
     trade = Element("trade")
     header = SubElement(trade, "tradeHeader")
     header.extend(source.findall("tradeHeader/tradeDate"))
-    trade.extend([product, *(child for child in rest if child.tag in _TERMS)])
+    trade.extend([child for child in source if child is product or child.tag in _TERMS])
     _prune(trade)
     # Ids are often made from a firm's name or a trade id, and must in any case be unique in the pack.
     keys = [key for each in trade.iter() if (key := each.get("id"))]
@@ -126,7 +129,7 @@ def _masked(packed: PackTrade, prefix: str, used: set[str]) -> Element:
             elif name == "href":
                 kept[name] = ids.get(value) or roles.get(value, OTHER)
                 used.update([] if value in ids else [kept[name]])
-            elif name.endswith("}type") or (name.endswith("Scheme") and _PUBLIC_SCHEME.fullmatch(value)):
+            elif name.endswith("Scheme") and _PUBLIC_SCHEME.fullmatch(value):
                 kept[name] = value
         element.attrib = kept
         if element.text and not _is_plain_term(element):
@@ -141,9 +144,16 @@ def _masked(packed: PackTrade, prefix: str, used: set[str]) -> Element:
 
 
 def _prune(element: Element) -> None:
-    element[:] = [child for child in element if not _is_identifying(child.tag)]
+    element[:] = [child for child in element if not (_is_identifying(child.tag) or _is_private_label(child))]
     for child in element:
         _prune(child)
+
+
+def _is_private_label(element: Element) -> bool:
+    """A product's name in a firm's own scheme, which the other terms make needless."""
+    schemes = [value for name, value in element.items() if name.endswith("Scheme")]
+    is_label = element.tag in ("productType", "primaryAssetClass", "secondaryAssetClass")
+    return is_label and not all(map(_PUBLIC_SCHEME.fullmatch, schemes))
 
 
 @lru_cache(maxsize=4096)
@@ -161,7 +171,7 @@ def _secrets(trade: Element, firms: list[Element]) -> list[str]:
 def _is_plain_term(element: Element) -> bool:
     """A figure, date or code must stay as it is, even where a trade id happens to be spelled the same."""
     is_code = element.tag in ("businessCenter", "floatingRateIndex", "dayCountFraction", "businessDayConvention")
-    return is_code or not (element.text or "").strip("0123456789.:+-TZ \n")
+    return is_code or element.text in DECIMALS or not (element.text or "").strip("0123456789.:+-TZ \n")
 
 
 def _without(text: str, secrets: list[str]) -> str:

@@ -9,6 +9,7 @@ from functools import cache
 from xml.etree.ElementTree import Element
 
 from dmpsite import money
+from dmpsite.tables.markup import local
 from dmpsite.tables.problems import quoted
 
 _SPOT_DAYS = 2
@@ -29,12 +30,18 @@ class Terms:
     maturity: date | None
 
 
+def product_of(trade: Element) -> Element | None:
+    """A product that can be read, even behind a firm's own element; else whatever follows the header."""
+    parts = [child for child in trade if child.tag != "tradeHeader"]
+    return next((part for part in parts if part.tag in _READERS), parts[0] if parts else None)
+
+
 def terms(trade: Element) -> Terms:
-    product = next((child for child in trade if child.tag != "tradeHeader"), None)
+    product = product_of(trade)
     if product is None:
         raise TradeError("product", "it has no product")
     if product.tag not in _READERS:
-        raise TradeError("product", f"the product {product.tag} cannot be read; only {', '.join(_READERS)} can")
+        raise TradeError("product", f"the product {local(product.tag)} cannot be read; only {', '.join(_READERS)} can")
     return _READERS[product.tag](product, trade)
 
 
@@ -50,10 +57,16 @@ def _child(element: Element, column: str, *paths: str) -> Element:
 
 
 def _currency(element: Element) -> str:
-    code = _first(element, "currency").upper()
+    code = _first(element, "currency", "varyingNotionalCurrency").upper()
     if code not in money.DECIMALS:
         raise TradeError("market", f"{quoted(code)} in its {element.tag} is not a current ISO 4217 currency code")
     return code
+
+
+def _pair(first: str, second: Element) -> str:
+    """No amount is read in the second currency, so it may be a metal or a withdrawn one."""
+    code = _first(second, "currency").upper()
+    return f"{first}/{code if re.fullmatch('[A-Z]{3}', code) else _currency(second)}"
 
 
 def _amount(element: Element) -> tuple[str, int]:
@@ -80,10 +93,7 @@ def _swap(swap: Element, trade: Element) -> Terms:
     if linked is not None:
         if not _first(linked, "initialValue"):
             raise TradeError("notional", "its first leg's notional follows an exchange rate and has no initialValue")
-        schedule = Element(linked.tag)
-        schedule.extend(linked.findall("initialValue"))
-        schedule.append(Element("currency"))
-        schedule[-1].text = _first(linked, "varyingNotionalCurrency")
+        schedule = linked
     elif leg.find(".//knownAmountSchedule") is not None:
         # A zero-coupon leg states its payment, not a notional, so the other leg's is the swap's.
         schedule = _child(swap, "notional", ".//notionalStepSchedule")
@@ -106,7 +116,7 @@ def _fra(fra: Element, trade: Element) -> Terms:
 def _exchange(leg: Element) -> tuple[str, str, int]:
     """The pair, and the first currency with its amount."""
     currency, notional = _amount(_child(leg, "notional", "exchangedCurrency1/paymentAmount"))
-    return f"{currency}/{_currency(_child(leg, 'market', 'exchangedCurrency2/paymentAmount'))}", currency, notional
+    return _pair(currency, _child(leg, "market", "exchangedCurrency2/paymentAmount")), currency, notional
 
 
 def _value_date(leg: Element) -> date:
@@ -158,7 +168,7 @@ def _fx_swap(swap: Element, trade: Element) -> Terms:
 
 def _fx_option(option: Element, trade: Element) -> Terms:
     currency, notional = _amount(_child(option, "notional", "putCurrencyAmount"))
-    pair = f"{currency}/{_currency(_child(option, 'market', 'callCurrencyAmount'))}"
+    pair = _pair(currency, _child(option, "market", "callCurrencyAmount"))
     product = "NDO" if option.find("cashSettlement") is not None else "option"
     expiry = _date(option, "europeanExercise/expiryDate", "americanExercise/expiryDate")
     return Terms(product, pair, currency, notional, expiry)

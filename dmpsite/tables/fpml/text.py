@@ -16,14 +16,15 @@ CLOSING = "</dataDocument>"
 
 def serialised(element: Element) -> str:
     """Without indentation, and without attributes of foreign namespaces, whose prefixes are gone."""
-    attributes = ""
+    namespace, _, tag = element.tag.rpartition("}")
+    tag, attributes = (f"ext:{tag}", f' xmlns:ext="{_escaped(namespace)}"') if namespace else (tag, "")
     for name, value in element.items():
         if name == f"{_SCHEMA_INSTANCE}}}type":
             attributes += f' xsi:type="{_escaped(value.rpartition(":")[2])}"'
         elif "}" not in name:
             attributes += f' {name}="{_escaped(value)}"'
     inside = "".join(map(serialised, element)) if len(element) else _escaped((element.text or "").strip())
-    return f"<{element.tag}{attributes}>{inside}</{element.tag}>" if inside else f"<{element.tag}{attributes}/>"
+    return f"<{tag}{attributes}>{inside}</{tag}>" if inside else f"<{tag}{attributes}/>"
 
 
 def _escaped(text: str) -> str:

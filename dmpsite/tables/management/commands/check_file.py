@@ -51,8 +51,10 @@ class Command(BaseCommand):
             texts = ["" if values[name] is None else str(values[name]) for name in reading.present]
             lines.append([str(row.number), *(text if text.isprintable() else repr(text) for text in texts)])
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        encoding = getattr(self.stdout, "encoding", None) or "utf-8"  # a terminal may not have every letter
         for line in lines:
-            self.stdout.write("  ".join(map(str.ljust, line, widths)).rstrip())
+            text = "  ".join(map(str.ljust, line, widths)).rstrip()
+            self.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
         count = len(reading.rows)
         more = f"; the first {SHOWN_ROWS} are shown, and --json prints all" if count > SHOWN_ROWS else ""
         self.stdout.write(f"{count:,} {'row' if count == 1 else 'rows'} read{more}.")

@@ -1,0 +1,87 @@
+"""What may stand under a table's last record: a row of totals, and notes."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal, localcontext
+from typing import Any
+
+from dmpsite import money
+from dmpsite.tables.cells import ColumnReader, Fault, Tie
+from dmpsite.tables.grid import LOOSE_TOTAL_LABEL, TOTAL_LABEL, Cell, Line, Stored, text_of
+from dmpsite.tables.kinds import NUMERIC
+from dmpsite.tables.trade_currency import mark_of
+
+_NOTE = re.compile(
+    r"[#*]|(?:source|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ (?:rows|records)", re.IGNORECASE
+)
+_SENTENCE = re.compile(r"[^\W\d]{2}\S* \S")
+
+
+class Totals:
+    def __init__(self, readers: Sequence[ColumnReader]) -> None:
+        self.figures = [reader for reader in readers if reader.field.type in NUMERIC]
+        self.words = [reader for reader in readers if reader.field.type not in NUMERIC]
+
+    def notes(self, tail: list[Line]) -> list[Line]:
+        """Lone cells of words at the end. Without a gap or a note's wording, one may be a row cut short."""
+        first = len(tail)
+        while first and len(self.figures + self.words) > 1 and sum(map(bool, map(text_of, tail[first - 1][1]))) == 1:
+            first -= 1
+        for place in range(first, len(tail)):
+            number, cells = tail[place]
+            text = "".join(map(text_of, cells))
+            apart = place > 0 and (number > tail[place - 1][0] + 1 or self.is_total(tail[place - 1][1]))
+            if _NOTE.match(text) or (apart and _SENTENCE.search(text) and not mark_of(text)):
+                return tail[place:]
+        return []
+
+    def labels(self, cells: list[Cell]) -> list[str]:
+        return [text for reader in self.words if (text := text_of(cells[reader.place.index]))]
+
+    def is_total(self, cells: list[Cell]) -> bool:
+        """Whether the row has figures, and no words but a total's. A member named Total also has an id."""
+        if any(isinstance(cell, Stored) and cell.type == "literal" for cell in cells):
+            return False
+        if not any(text_of(cells[reader.place.index]) for reader in self.figures):
+            return False
+        incomplete = not all(text_of(cells[reader.place.index]) for reader in self.words if reader.field.needs_value)
+        if not self.labels(cells):
+            return incomplete
+        return all(map(LOOSE_TOTAL_LABEL.search if incomplete else TOTAL_LABEL.fullmatch, self.labels(cells)))
+
+    def may_be_total(self, cells: list[Cell]) -> bool:
+        """Whether the row starts like a total but has other words too, so that only its figures can tell."""
+        first = next(cell for cell in cells if text_of(cell))
+        has_figures = any(text_of(cells[reader.place.index]) for reader in self.figures)
+        return has_figures and isinstance(first, str) and bool(TOTAL_LABEL.fullmatch(text_of(first)))
+
+    def mismatches(self, cells: list[Cell], currencies: Sequence[str]) -> dict[str, str]:
+        """The cause for each column whose total is wrong. `currencies` are the rows' own, if they are trades."""
+        causes = {}
+        for reader in self.figures:
+            cell, name = cells[reader.place.index], reader.field.name
+            if not text_of(cell):
+                continue
+            stated = reader.as_total(cell, min(currencies, default=reader.currency))
+            values = list(map(reader.settled, reader.column)) if reader.has_ties else reader.column
+            if isinstance(stated, Fault):
+                causes[name] = stated.cause
+            elif not {Fault, Tie} & set(map(type, values)):
+                found = _sum(reader, values, currencies)
+                # A workbook's sum has only 15 digits. A total with two readings is right if either is.
+                shown = Decimal(f"{found:.14e}") if isinstance(cell, Stored) else found
+                if not {found, shown} & (set(stated.readings.values()) if isinstance(stated, Tie) else {stated}):
+                    fix = "correct one" if self.labels(cells) else "if this row is no total, fill in its empty cells"
+                    causes[name] = f"the total is {text_of(cell)}, but the rows above add up to {found:f}; {fix}"
+        return causes
+
+
+def _sum(reader: ColumnReader, values: list[Any], currencies: Sequence[str]) -> Decimal:
+    with localcontext(prec=3 * money.MAX_DIGITS):
+        if reader.field.type != "amount":
+            return Decimal(sum(filter(None, values)))
+        if not currencies:
+            return money.Money(sum(filter(None, values)), reader.currency).decimal
+        # A sum over several currencies means nothing, but spreadsheets make them: it is checked as bare figures.
+        pairs = zip(values, currencies, strict=True)
+        return sum((money.Money(value, code).decimal for value, code in pairs if value), Decimal(0))
