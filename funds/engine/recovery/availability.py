@@ -8,7 +8,6 @@ from funds.engine.recovery.checks import RecoveryError
 from funds.engine.recovery.terms import (
     BallotTerms,
     CashCallTerms,
-    ClientAccountTerms,
     ClosureTerms,
     HaircutTerms,
     ReplenishmentTerms,
@@ -28,6 +27,7 @@ class Situation:
     fund: int = 0  # as last determined
     defaulters_contributions: int = 0
     fund_used: int = 0  # of the survivors' contributions, including what is expected to be used
+    capital_used: int = 0  # of the clearing house's own
     unfunded_reached: bool = False
     unfunded_left: int = 0  # not yet charged
     other_first_notices: tuple[date, ...] = ()  # the first cash call of each other default
@@ -63,7 +63,7 @@ def why_not(kit: Toolkit, tool: str, now: Situation) -> str | None:
             return _cash_call(terms, now)
         case ClosureTerms():
             return _closure(kit, now)
-        case HaircutTerms() | BallotTerms() | VoluntaryTerms() | TearUpTerms() | ClientAccountTerms() if now.completed:
+        case HaircutTerms() | BallotTerms() | VoluntaryTerms() | TearUpTerms() if now.completed:
             return "The default is complete."
         case HaircutTerms():
             return _haircut(now)
@@ -138,7 +138,7 @@ def _closure(kit: Toolkit, now: Situation) -> str | None:
 
 def _replenishment(terms: ReplenishmentTerms, now: Situation) -> str | None:
     if terms.method == "to_requirement":
-        return None if now.fund_used > 0 else "No member's contribution has been used."
+        return None if now.fund_used or now.capital_used else "No contribution or capital has been used."
     if not now.completed:
         return "The default is not complete."
     return None if now.fund_left < now.fund_floor else "The fund is not under its floor."

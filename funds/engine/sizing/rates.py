@@ -63,6 +63,8 @@ def _size(inputs: Inputs, values: Values) -> Determination:
     warnings = short_window("The stress losses", days, values["window_days"])
     if tolerance_days:
         warnings += short_window("The figures for tolerance", tolerance_days, values["tolerance_days"])
+        if not any(figures.tolerance_used for day in tolerance_days for figures in day.members.values()):
+            warnings += ("The margins show no use of tolerance, so it is shared equally.",)
     return Determination(highest.amount, fund.amount, values["floor"], fund.steps, days, parts, warnings)
 
 

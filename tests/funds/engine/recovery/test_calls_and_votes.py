@@ -144,6 +144,7 @@ def test_offers_close_on_the_next_business_day_and_cannot_be_withdrawn():
         (OTC, "voluntary", {}, {"uncovered": 1}, "still covers"),
         (NASDAQ, "tear_up", {"auctions_held": 1}, {"auctions_held": 2}, "2 auctions"),
         (OTC, "tear_up", {"auctions_held": 9}, {"auctions_hopeless": True}, "hopeless"),
+        (NASDAQ, "replenishment", {}, {"capital_used": 1}, "has been used"),
         (LCH, "replenishment", {"completed": True, "fund_left": 5, "fund_floor": 5}, {"fund_left": 4}, "floor"),
     ],
 )

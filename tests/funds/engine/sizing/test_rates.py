@@ -75,6 +75,11 @@ def test_listed_excess_is_taken_until_the_total_fits():
     assert amounts(result) == {"A": 0, "X": 64 * M, "Y": 18 * M, "Z": 18 * M}
 
 
+def test_margins_without_use_of_tolerance_give_a_warning():
+    result = size(stress({"A": M}), {**PLAIN, "tolerance": 5 * M}, margin_days=margins(A=(1,)))
+    assert "shared equally" in result.warnings[-1]
+
+
 def tolerances(total, use):
     figures = margins(**{name: (0, 0, 0, used) for name, used in zip("ABCDEF", use, strict=False)})
     return list(amounts(size(stress({"A": 0}), {**PLAIN, "tolerance": total}, margin_days=figures)).values())

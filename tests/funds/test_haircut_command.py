@@ -1,0 +1,70 @@
+import json
+from pathlib import Path
+
+import pytest
+from django.core.management import CommandError, call_command
+
+HEADER = "date,account,member,amount\n"
+FILES = {
+    "flows.csv": HEADER
+    + "2027-03-02,A,A,80\n2027-03-02,B,B,-100\n2027-03-02,C,C,70\n"
+    + "2027-03-01,A,A,120\n2027-03-01,B,B,80\n2027-03-01,C,C,-50\n",
+    "moved.csv": HEADER + "2027-03-01,x,A,1\n2027-03-02,x,B,1\n",
+    "members.csv": "id,name,funded\nA,Alder,1\nB,Birch,1\nC,Cedar,2\n",
+    "costs.csv": "date,costs,paid_in\n2027-03-01,10,\n2027-03-03,,110\n",
+}
+
+
+@pytest.fixture
+def haircut(tmp_path, monkeypatch, capsys):
+    for name, text in FILES.items():
+        Path(tmp_path, name).write_text(text)
+    monkeypatch.chdir(tmp_path)
+    return lambda line: call_command("haircut", *line.split()) or capsys.readouterr().out
+
+
+@pytest.mark.parametrize("rulebook", ["lch-rates", "lch-fx", "lch-fx-2020", "otc-clear"])
+def test_worked_example(haircut, rulebook):
+    assert json.loads(haircut(f"{rulebook} flows.csv --resources 100 --json")) == {
+        "days": [
+            {"date": "2027-03-01", "uncovered": "50.00", "paid": {"A": "90.00", "B": "60.00", "C": "-50.00"}},
+            {"date": "2027-03-02", "uncovered": "100.00", "paid": {"A": "19.09", "B": "-80.00", "C": "60.91"}},
+        ]
+    }
+
+
+def test_readable_output(haircut):
+    lines = [line.split() for line in haircut("lch-fx flows.csv --resources 0.1k").splitlines()]
+    assert ["A", "A", "80.00", "200.00", "90.91", "19.09"] in lines
+
+
+def test_costs_and_cash_paid_in(haircut):
+    days = json.loads(haircut("otc-clear flows.csv --resources 100 --costs costs.csv --json"))["days"]
+    assert [day["uncovered"] for day in days] == ["60.00", "110.00", "0.00"]
+    assert days[2]["paid"] == {"A": "100.00", "B": "0.00", "C": "10.00"}
+
+
+def test_repoclear_charges_members(haircut):
+    line = "lch-repo flows.csv --resources 100 --members members.csv"
+    day = json.loads(haircut(f"{line} --json"))["days"][1]
+    assert (day["paid"]["A"], day["charged"]) == ("80.00", {"A": "12.50", "B": "12.50", "C": "25.00"})
+    assert "Charged so far" in haircut(line)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("nasdaq flows.csv --resources 1", "no haircutting"),
+        ("lch-repo flows.csv --resources 1", "--members"),
+        ("lch-fx flows.csv --resources 1 --members members.csv", "does not take"),
+        ("lch-fx flows.csv --resources -1", "below zero"),
+        ("lch-fx flows.csv --resources lots", "--resources"),
+        ("lch-fx flows.csv --resources 1.5 --currency JPY", "more decimals"),
+        ("lch-fx moved.csv --resources 1", "belongs to A"),
+        ("lch-fx members.csv --resources 1", "amount"),
+    ],
+)
+def test_refusals(haircut, line, cause):
+    with pytest.raises(CommandError, match=cause) as refused:
+        haircut(line)
+    assert refused.value.returncode == 2
