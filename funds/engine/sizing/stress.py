@@ -7,6 +7,7 @@ from datetime import date
 from fractions import Fraction
 from itertools import islice
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from funds.engine.sizing.settings import SizingError
 
@@ -78,6 +79,7 @@ def mean_worst(days: Collection[StressDay], member: str) -> Fraction:
 
 
 def _summarise_day(day: date, scenarios: dict[str, dict[str, int]], left_out: Collection[str]) -> StressDay:
+    _check_spellings(day, scenarios)
     worst = dict.fromkeys(sorted(set().union(*scenarios.values()).difference(left_out)), 0)
     rankings = {}
     for scenario, losses in scenarios.items():
@@ -91,6 +93,17 @@ def _summarise_day(day: date, scenarios: dict[str, dict[str, int]], left_out: Co
         rankings[scenario] = tuple((member, losses[member]) for member in top if losses[member] > 0)
     needed = _deciding_scenarios(rankings, TWO_BIGGEST) | _deciding_scenarios(rankings, SECOND_AND_THIRD)
     return StressDay(day, worst, {scenario: rankings[scenario] for scenario in sorted(needed)})
+
+
+def _check_spellings(day: date, scenarios: Mapping[str, Mapping[str, int]]) -> None:
+    """One scenario under two spellings would part its members, and quietly lower Cover 2."""
+    spellings: dict[str, str] = {}
+    for name, losses in scenarios.items():
+        first = spellings.setdefault("".join(normalize("NFKC", name).casefold().split()).rstrip("."), name)
+        if first != name and losses.keys().isdisjoint(scenarios[first]):
+            raise SizingError(
+                f"on {day}, {first!r} and {name!r} look like one scenario: spell them alike, or rename one"
+            )
 
 
 def _deciding_scenarios(rankings: Mapping[str, Ranking], ranks: slice) -> set[str]:

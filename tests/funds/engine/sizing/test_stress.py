@@ -52,6 +52,13 @@ def test_a_repeated_loss_is_refused():
         summarise_stress([(DAY, "s", "A", 1), (DAY, "s", "A", 1)])
 
 
+@pytest.mark.parametrize("other", ["UP", "up.", "\uff55\uff50"])
+def test_one_scenario_under_two_spellings_is_refused(other):
+    with pytest.raises(SizingError, match="look like one scenario"):
+        summarise_stress([(DAY, "up", "A", 1), (DAY, other, "B", 1)])
+    assert summarise_stress([(DAY, "up", "A", 1), (DAY, other, "A", 2)])[0].peak().amount == 2
+
+
 def test_margins_survive_json_and_default_their_peak():
     (day,) = summarise_margins([(DAY, "A", 10**20 + 1, None, None, 3)])
     assert MarginDay.from_json(json.loads(json.dumps(day.to_json()))).members["A"] == (10**20 + 1, 10**20 + 1, 0, 3)
