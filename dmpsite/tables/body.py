@@ -9,7 +9,7 @@ from itertools import islice
 from dmpsite.tables import limits
 from dmpsite.tables.cells import ColumnReader, Style
 from dmpsite.tables.delimited import explain
-from dmpsite.tables.grid import TOTAL_LABEL, Cell, Line, column_letters, text_of, unguarded
+from dmpsite.tables.grid import STARTS_AS_TOTAL, Cell, Line, column_letters, text_of, unguarded
 from dmpsite.tables.header import Header, check_caption
 from dmpsite.tables.kinds import NUMERIC, Kind
 from dmpsite.tables.numbers import currencies_of
@@ -71,7 +71,7 @@ class Body:
 
     def _warn_of_subtotals(self, reader: ColumnReader) -> None:
         if reader.field.type == "text" and reader.field.name != "name":
-            for label in filter(TOTAL_LABEL.fullmatch, filter(lambda value: isinstance(value, str), reader.values())):
+            for label in filter(STARTS_AS_TOTAL.match, filter(lambda value: isinstance(value, str), reader.values())):
                 row = self.row_numbers[reader.column.index(label)]
                 self.findings.warn(f"Row {row} has {quoted(label)} as its {reader.field.name} and was read as data.")
 

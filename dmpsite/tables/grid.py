@@ -35,6 +35,7 @@ class Grid:
 
 _TOTAL_WORDS = r"(?:(?:grand|sub)[ -]?)?totals?|sum|summe|gesamt(?:summe)?|totaal|totale|totalt|summa|somme"
 TOTAL_LABEL = re.compile(rf"(?:{_TOTAL_WORDS})(?: ?:| \(.*\))?", re.IGNORECASE)
+STARTS_AS_TOTAL = re.compile(rf"(?:{_TOTAL_WORDS})\b", re.IGNORECASE)
 LOOSE_TOTAL_LABEL = re.compile(rf"\b(?:{_TOTAL_WORDS})\b", re.IGNORECASE)
 FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r])")
 
@@ -53,7 +54,7 @@ def text_of(cell: Cell) -> str:
 
 def unguarded(text: str) -> str:
     """A CSV cell without the apostrophe that kept it from being a formula or a total, or Excel's `="0072"`."""
-    if text.startswith("'") and (FORMULA.match(text, 1) or TOTAL_LABEL.fullmatch(text.lstrip("'"))):
+    if text.startswith("'") and (FORMULA.match(text, 1) or STARTS_AS_TOTAL.match(text.lstrip("'"))):
         return text[1:].strip()
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
         return text[2:-1].strip()

@@ -7,7 +7,7 @@ from typing import Any
 
 from dmpsite import money
 from dmpsite.tables.cells import ColumnReader, Fault, Tie
-from dmpsite.tables.grid import LOOSE_TOTAL_LABEL, TOTAL_LABEL, Cell, Line, Stored, text_of
+from dmpsite.tables.grid import LOOSE_TOTAL_LABEL, STARTS_AS_TOTAL, TOTAL_LABEL, Cell, Line, Stored, text_of
 from dmpsite.tables.kinds import NUMERIC
 from dmpsite.tables.trade_currency import mark_of
 
@@ -53,7 +53,7 @@ class Totals:
         """Whether the row starts like a total but has other words too, so that only its figures can tell."""
         first = next(cell for cell in cells if text_of(cell))
         has_figures = any(text_of(cells[reader.place.index]) for reader in self.figures)
-        return has_figures and isinstance(first, str) and bool(TOTAL_LABEL.fullmatch(text_of(first)))
+        return has_figures and isinstance(first, str) and bool(STARTS_AS_TOTAL.match(text_of(first)))
 
     def mismatches(self, cells: list[Cell], currencies: Sequence[str]) -> dict[str, str]:
         """The cause for each column whose total is wrong. `currencies` are the rows' own, if they are trades."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from dmpsite.tables import archive, limits
-from dmpsite.tables.grid import TOTAL_LABEL, Cell, Grid, Stored
+from dmpsite.tables.grid import STARTS_AS_TOTAL, Cell, Grid, Stored
 from dmpsite.tables.markup import Elements, local
 from dmpsite.tables.numbers import currencies_of, shifted
 from dmpsite.tables.problems import FileRefused, Problem
@@ -155,7 +155,7 @@ class Workbook:
             return Stored("error", value)
         else:
             text = self.strings[int(value)] if stored == "s" else _unescaped(value)
-        return Stored("literal", text) if style.literal and TOTAL_LABEL.fullmatch(text) else text
+        return Stored("literal", text) if style.literal and STARTS_AS_TOTAL.match(text) else text
 
     def _number(self, value: str, style: Format) -> Stored:
         number = _AS_SHOWN.create_decimal(value.strip()).normalize(_AS_SHOWN)

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from dmpsite.money import Money, decimals
 from dmpsite.tables import limits
-from dmpsite.tables.grid import FORMULA, TOTAL_LABEL
+from dmpsite.tables.grid import FORMULA, STARTS_AS_TOTAL
 from dmpsite.tables.table import Table, Value
 
 _READS_TWO_WAYS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
@@ -78,7 +78,7 @@ def _laid_out(table: Table) -> Iterator[_Sheet]:
 def _passes_for_total(row: list[Value]) -> bool:
     """Whether the reader, finding this row last, would suspect it of being a total."""
     first = next((value for value in row if isinstance(value, str) and value), "")
-    return bool(TOTAL_LABEL.fullmatch(first))
+    return bool(STARTS_AS_TOTAL.match(first))
 
 
 def write_csv(table: Table, stream: IO[bytes]) -> None:
@@ -91,7 +91,7 @@ def write_csv(table: Table, stream: IO[bytes]) -> None:
         for number, row in enumerate(sheet.rows, 1):
             cells = list(map(_csv_cell, row))
             if number == sheet.count and _passes_for_total(row):
-                cells = [f"'{cell}" if TOTAL_LABEL.fullmatch(cell) else cell for cell in cells]
+                cells = [f"'{cell}" if STARTS_AS_TOTAL.match(cell) else cell for cell in cells]
             lines.writerow(cells)
             if line.tell() > 65_536:
                 stream.write(line.getvalue().encode(errors="replace"))
@@ -103,7 +103,7 @@ def write_csv(table: Table, stream: IO[bytes]) -> None:
 def _guarded(text: str) -> str:
     """An apostrophe keeps text from being a formula. Text that already looks guarded gets one too, to stay itself."""
     text = text.replace("\0", "")
-    looks_guarded = text.startswith("'") and TOTAL_LABEL.fullmatch(text.lstrip("'"))
+    looks_guarded = text.startswith("'") and STARTS_AS_TOTAL.match(text.lstrip("'"))
     return f"'{text}" if FORMULA.match(text) or looks_guarded else text
 
 

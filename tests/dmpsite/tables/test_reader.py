@@ -134,6 +134,12 @@ def test_a_firm_named_total_is_a_member():
     assert column("members", HEAD + "A,Alder,5\nT,Total,5\n", "id") == ["A", "T"]
 
 
+def test_a_wordy_total_is_told_from_an_account_by_its_figure():
+    content = "account,margin\nC1,5\nC2,6\nTotal margin,"
+    assert column("clients", content + "11", "account") == ["C1", "C2"]
+    assert "Row 4" in read("clients", (content + "12").encode()).warnings[0]
+
+
 def test_a_subtotal_read_as_data_is_named():
     content = STRESS + "2027-03-01,up,Total,5\n2027-03-01,up,A,5\n"
     assert read("stress", content.encode()).warnings == ["Row 2 has 'Total' as its member and was read as data."]

@@ -77,6 +77,13 @@ def test_any_amount_reads_back(form, currency, amounts):
 
 
 @FORMATS
+@pytest.mark.parametrize("name", ["Total", "Total Return Fund"])
+def test_a_last_row_that_happens_to_be_the_sum_reads_back(form, name):
+    rows = [["C1", Money(5, "GBP")], ["C2", Money(6, "GBP")], [name, Money(11, "GBP")]]
+    assert read_back("clients", form, table(["account", "margin"], *rows)) == rows
+
+
+@FORMATS
 def test_trades_keep_their_currencies(form):
     rows = [["1", "EUR/USD", "spot", Money(5, "USD"), Money(-5, "USD")], ["2", "KWD", "IRS", Money(1234, "KWD"), None]]
     assert read_back("trades", form, table(["trade_id", "market", "product", "notional", "npv"], *rows)) == rows
