@@ -9,7 +9,8 @@ from funds.engine.reading import load_scenario, parse_scenario, read_document
 from funds.engine.result import Line, Movement, Result, Step, Transfer, result_document
 from funds.engine.rulebooks import RULEBOOKS, rulebook_version
 from funds.engine.rulebooks.base import Layer, Rulebook, Stake, layer_key
-from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Event, Member, Scenario
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Event, Member, Scenario, is_defaulter
+from funds.engine.schema import json_schema
 from funds.engine.working import redo_working, working_rows
 
 __all__ = [
@@ -32,6 +33,8 @@ __all__ = [
     "Transfer",
     "UnbalancedError",
     "allocate",
+    "is_defaulter",
+    "json_schema",
     "layer_key",
     "load_scenario",
     "parse_scenario",

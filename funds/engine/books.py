@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from funds.engine.result import Holdings, Movement, Posting, Step, Transfer
-from funds.engine.scenario import CLEARING_HOUSE, Scenario, margin_resource
+from funds.engine.scenario import CLEARING_HOUSE, Event, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
 from funds.engine.working import Working, draw_working, split_workings
 
@@ -73,6 +73,11 @@ class Books:
             self.paid_in[resource][party] += amount
             self.balances[resource][party] += amount
             self.movements.append(Movement(event, party, resource, amount))
+
+    def port(self, event: Event) -> None:
+        """A client account leaves the default with what is left of its margin."""
+        resource = margin_resource(str(event.account))
+        self.move(event.id, event.defaulter, resource, -self.balance(event.defaulter, resource))
 
     def draw(self, clause: str, party: str, resource: str, needed: int, available: int | None = None) -> int:
         """Charge one holder as far as it can pay. Returns what is still needed."""

@@ -8,7 +8,7 @@ from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, margin_resou
 Levels = Sequence[tuple[str, ...]]  # the resources in one level are refunded together
 
 # The defaulter's own money that completion may use, in order.
-_ESTATE = (margin_resource(HOUSE), "contribution", "other_services")
+ESTATE = (margin_resource(HOUSE), "contribution", "other_services")
 
 
 def out_of_pocket(books: Books, levels: Levels) -> int:
@@ -37,6 +37,6 @@ def complete(books: Books, clause: str, levels: Levels, party: str = DEFAULTER, 
     """Use what the defaulter has left, up to `most`, as far as there is anything to pay back."""
     owed = out_of_pocket(books, levels)
     wanted = needed = owed if most is None else min(owed, most)
-    for resource in _ESTATE:
+    for resource in ESTATE:
         needed = books.draw(clause, party, resource, needed)
     pay_back(books, clause, levels, wanted - needed)

@@ -34,10 +34,10 @@ def report(result: Result) -> Iterator[str]:
     borne = [(party, resource, x) for party in sorted(result.borne) for resource, x in result.borne[party].items()]
     yield from _table(("Party", "Resource", "Borne"), [(party, resource, figure(x)) for party, resource, x in borne])
 
-    totals = dict.fromkeys((layer.key for layer in rulebook.layers), 0)
+    totals = dict.fromkeys((layer.key for layer in rulebook.layers_in(result)), 0)
     for _, resource, amount in borne:
         totals[layer_key(resource)] = totals.get(layer_key(resource), 0) + amount
-    titles = {layer.key: layer.title for layer in rulebook.layers} | {"retained": "Retained"}
+    titles = {layer.key: layer.title for layer in rulebook.all_layers} | {"retained": "Retained"}
     summary = [(titles[key], figure(total)) for key, total in totals.items()]
     summary += [("Uncovered", figure(result.uncovered)), ("Net loss", figure(-sum(result.results.values())))]
     yield from _table(("Layer", "Borne"), summary)

@@ -11,6 +11,11 @@ CLEARING_HOUSE = "clearing_house"
 Weight = int | Fraction
 
 
+def is_defaulter(party: str) -> bool:
+    """Further defaulters of one OTC Clear period are the parties `defaulter:<id>`."""
+    return party.partition(":")[0] == DEFAULTER
+
+
 def margin_resource(account: str) -> str:
     return f"margin:{account}"
 

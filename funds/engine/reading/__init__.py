@@ -14,7 +14,7 @@ from funds.engine.scenario import Scenario
 
 __all__ = ["FORMATS", "load_scenario", "parse_scenario", "read_document"]
 
-FORMATS = (1,)
+FORMATS = (1, 2)
 
 
 def load_scenario(data: bytes) -> Scenario:

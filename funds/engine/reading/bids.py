@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from dmpsite.money import DECIMALS
 from funds.engine.problems import quoted
-from funds.engine.reading.fields import WRITTEN_IN_FULL, Fields
+from funds.engine.reading.fields import Fields, quick_reader
 from funds.engine.scenario import Bidding
 
 Bars = Mapping[str, str]  # for every member, why it may not take part; empty if it may
@@ -27,19 +27,15 @@ def check_participant(fields: Fields, key: str, member: str, bars: Bars) -> None
 def read_bidding(lot: Fields, currency: str, bars: Bars, *, must_sell: bool) -> Bidding:
     prices: dict[str, int] = {}
     rejected = []
-    in_full = WRITTEN_IN_FULL[DECIMALS[currency]]
+    read_price = quick_reader(DECIMALS[currency])
     for index, bid in enumerate(lot.items("bids", required=must_sell)):
         # Bids are most of a large file, so one that is plainly right skips the field-by-field reading.
-        if type(bid) is dict and len(bid) == (3 if bid.get("accepted") is True else 2):
-            member, price = bid.get("member"), bid.get("price")
-            if (
-                type(member) is str
-                and type(price) is str
-                and bars.get(member) == ""
-                and member not in prices
-                and in_full(price)
-            ):
-                prices[member] = int(price.replace(".", ""))
+        if type(bid) is dict and (len(bid) == 2 or (len(bid) == 3 and type(bid.get("accepted")) is bool)):
+            member, price = bid.get("member"), read_price(bid.get("price"))
+            if price is not None and type(member) is str and bars.get(member) == "" and member not in prices:
+                prices[member] = price
+                if not bid.get("accepted", True):
+                    rejected.append(member)
                 continue
         if (row := lot.row("bids", index)) is not None:
             row.allow(("member", "price", "accepted"))

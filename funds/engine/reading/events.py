@@ -4,15 +4,18 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from dmpsite.money import convert
-from funds.engine.limits import MAX_ACCOUNTS, MAX_BUCKETS, MAX_EVENTS
+from dmpsite.money import Money, convert
+from funds.engine.accounts import accounts_beneath
+from funds.engine.limits import MAX_BUCKETS, MAX_EVENTS, MAX_MEMBERS
+from funds.engine.new_money import RETURNABLE
 from funds.engine.problems import quoted
-from funds.engine.reading.bids import Bars, read_bidding, read_participant
+from funds.engine.reading.bids import Bars, check_participant, read_bidding, read_participant
 from funds.engine.reading.fields import Fields
-from funds.engine.reading.parties import of_other_rulebooks, read_market_and_product
+from funds.engine.reading.parties import NEEDS_FORMAT_2, of_other_rulebooks, read_market_and_product, read_weights
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import PositionError, Rulebook
 from funds.engine.scenario import (
+    DEFAULTER,
     HOUSE,
     Auction,
     Bucket,
@@ -20,18 +23,27 @@ from funds.engine.scenario import (
     CloseOut,
     Event,
     Hedge,
+    MemberDefault,
+    Payment,
     Portfolio,
     Scenario,
+    ServiceTransfer,
     Weight,
 )
 
 Common = dict[str, Any]  # the fields of `Event` that are read in the same way for every type
 
+_CLOSING = ("completion", "recovery")
+_TRANSFERS = ("transfer_in", "transfer_out")  # services are trued up against each other even after completion
+
 
 class EventReader:
     def __init__(self, rulebook: Rulebook, opening: Scenario) -> None:
         self.rulebook, self.opening, self.currency = rulebook, opening, opening.currency
-        self._bars: dict[str, Bars] = {}
+        self._bars: dict[tuple[str, bool], Bars] = {}
+        self._gone: set[str] = set()  # members that have defaulted so far
+        self._ported: set[tuple[str, str]] = set()  # by defaulter and account
+        self._paid: dict[tuple[str, str], int] = {}  # so far, by type of payment and member
         self._readers: dict[str, Callable[[Fields, Common], Event]] = {
             "auction": self._auction,
             "termination": self._termination,
@@ -40,6 +52,10 @@ class EventReader:
             "bucket_auction": self._bucket_auction,
             "completion": lambda row, common: Event(**common),
             "recovery": lambda row, common: Event(**common, result=row.amount("amount", self.currency)),
+            "member_default": self._member_default,
+            "port": self._port,
+            **dict.fromkeys(_TRANSFERS, self._transfer),
+            **{type: self._payment for type, fields in rulebook.format_2_events.items() if "amounts" in fields},
         }
 
     def read(self, top: Fields) -> tuple[Event, ...]:
@@ -50,56 +66,71 @@ class EventReader:
             id, type = row.unique_id(ids, "event"), self._type(row)
             if not type:
                 continue
-            if closed_by and type != "recovery":
+            if closed_by and type not in ("recovery", *_TRANSFERS):
                 row.refuse("type", f"only a recovery may follow a {closed_by}, not {type}")
-            if type in ("completion", "recovery"):
+            if type in _CLOSING:
                 closed_by = type
-            known = self.rulebook.event_fields(type)
-            elsewhere = of_other_rulebooks(self.rulebook, (other.events.get(type, ()) for other in RULEBOOKS.values()))
-            row.allow(("id", "type", *known), elsewhere)
-            common: Common = {"id": id, "type": type}
-            if "account" in known:
-                common["account"] = self._account(row, may_pool=type != "unpaid")
-            events.append(self._readers.get(type, self._plain)(row, common))
+            events.append(self._readers.get(type, self._plain)(row, self._common(row, id, type)))
         return tuple(events)
 
     def _type(self, row: Fields) -> str:
         type, rulebook, kind = row.text("type"), self.rulebook, self.opening.defaulter.kind
-        if type and type not in rulebook.event_types:
-            types = ", ".join(rulebook.event_types)
+        later_types = rulebook.format_2_event_types if self.opening.format >= 2 else ()
+        if not type or type in later_types:
+            return type
+        if type in rulebook.format_2_event_types:
+            row.refuse("type", f"an event of type {type} {NEEDS_FORMAT_2}")
+        elif type not in rulebook.event_types:
+            types = ", ".join((*rulebook.event_types, *later_types))
             row.refuse("type", f"{rulebook.name} has no event of type {quoted(type)}; its types are {types}")
-        elif type and kind and type not in rulebook.event_types_for(kind):
+        elif kind and type not in rulebook.event_types_for(kind):
             row.refuse("type", f"a defaulter whose kind is {kind} has no {type} events")
         else:
             return type
         return ""
 
-    def _account(self, row: Fields, *, may_pool: bool) -> str | Mapping[str, Weight]:
+    def _common(self, row: Fields, id: str, type: str) -> Common:
+        rulebook = self.rulebook
+        known = rulebook.event_fields(type, self.opening.format)
+        elsewhere = of_other_rulebooks(rulebook, (other.events.get(type, ()) for other in RULEBOOKS.values()))
+        row.allow(("id", "type", *known), elsewhere | dict.fromkeys(rulebook.event_fields(type, 2), NEEDS_FORMAT_2))
+        other = row.text("defaulter", "") if "defaulter" in known else ""
+        party = f"{DEFAULTER}:{other}" if other else DEFAULTER
+        common: Common = {"id": id, "type": type, "defaulter": party}
+        if party not in self.opening.defaulters:
+            row.refuse("defaulter", f"{quoted(other)} is not in other_defaulters")
+        elif "account" in known:
+            common["account"] = self._account(row, party, type)
+        return common
+
+    def _account(self, row: Fields, party: str, type: str) -> str | Mapping[str, Weight]:
         if not isinstance(row.values.get("account"), Mapping):
-            account = row.text("account", HOUSE)
-            self._check_account(row, "account", account)
+            account = row.text("account", None if type == "port" else HOUSE)
+            for name in accounts_beneath({} if type == "port" else self.opening.management_accounts, account):
+                self._check_account(row, "account", party, name)
             return account
-        if not may_pool:
+        if type in ("unpaid", "port"):
             row.refuse("account", "must be a single account")
-        pool = row.child("account")
-        weights = {name: pool.number(name, sign="not negative") for name in pool.names(MAX_ACCOUNTS)}
+            return ""
+        pool, weights = read_weights(row, "account")
         for name in weights:
-            self._check_account(pool, name, name)
+            self._check_account(pool, name, party, name)
         if HOUSE in weights and len(weights) > 1:
             pool.refuse(HOUSE, "house and client accounts never share a portfolio")
-        if not any(weights.values()):
-            row.refuse("account", "needs at least one account with a weight above 0")
         return weights
 
-    def _check_account(self, fields: Fields, key: str, account: str) -> None:
-        if account and account not in self.opening.defaulter.margin:
-            fields.refuse(key, f"{quoted(account)} is not an account in defaulter.margin")
+    def _check_account(self, fields: Fields, key: str, party: str, account: str) -> None:
+        if account and account not in self.opening.defaulters[party].margin:
+            fields.refuse(key, f"{quoted(account)} is not an account in {party}.margin")
+        elif (party, account) in self._ported:
+            fields.refuse(key, f"the account {quoted(account)} has been ported away")
 
-    def _bars_for(self, product: str = "") -> Bars:
-        if product not in self._bars:
-            members = self.opening.members
-            self._bars[product] = {m.id: self.rulebook.bar_to_bidding(m, product) for m in members if m.id}
-        return self._bars[product]
+    def _bars_for(self, product: str = "", *, bidding: bool = True) -> Bars:
+        if (product, bidding) not in self._bars:
+            members, bar = self.opening.members, self.rulebook.bar_to_bidding
+            bars = {member.id: bar(member, product) if bidding else "" for member in members if member.id}
+            self._bars[product, bidding] = bars | dict.fromkeys(self._gone, "it has defaulted")
+        return self._bars[product, bidding]
 
     def _result(self, row: Fields) -> int:
         return row.amount("result", self.currency, sign="not positive" if row.values["type"] == "general" else "any")
@@ -175,3 +206,34 @@ class EventReader:
         if bidding.winner and not offered:
             row.refuse("winner", "a bucket that was not offered cannot have a winner")
         return Bucket(id, margin, offered, bidding)
+
+    def _member_default(self, row: Fields, common: Common) -> Event:
+        member = read_participant(row, "member", self._bars_for(bidding=False))
+        if member in self._bars_for(bidding=False):
+            self._gone.add(member)
+            self._bars.clear()
+        return MemberDefault(**common, member=member)
+
+    def _port(self, row: Fields, common: Common) -> Event:
+        if common.get("account") == HOUSE:
+            row.refuse("account", "only a client account can be ported")
+        elif common.get("account"):
+            self._ported.add((common["defaulter"], common["account"]))
+        return Event(**common)
+
+    def _transfer(self, row: Fields, common: Common) -> Event:
+        margin, contribution = (row.amount(key, self.currency, 0) for key in ("margin", "contribution"))
+        return ServiceTransfer(**common, margin=margin, contribution=contribution)
+
+    def _payment(self, row: Fields, common: Common) -> Event:
+        type, payers, amounts = common["type"], row.child("amounts", required=True), {}
+        for member in payers.names(MAX_MEMBERS):
+            amount = payers.amount(member, self.currency, sign="any" if type in RETURNABLE else "not negative")
+            if amount > 0 or member not in self._gone:
+                check_participant(payers, member, member, self._bars_for(bidding=False))
+            paid = self._paid.get((type, member), 0)
+            if paid + amount < 0:
+                payers.refuse(member, f"hands back more than the {Money(paid, self.currency)} taken so far")
+            amounts[member], self._paid[type, member] = amount, max(paid + amount, 0)
+        first, second = (row.amount(key, self.currency, 0) for key in ("first", "second"))
+        return Payment(**common, amounts=amounts, first=first, second=second)

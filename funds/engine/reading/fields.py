@@ -1,10 +1,11 @@
 """Reads the typed fields of one JSON object. A bad field is noted with its path, and a harmless value stands in."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
 from fractions import Fraction
+from functools import cache
 from typing import Any, Literal
 
 from dmpsite.money import DECIMALS, MAX_DIGITS, MoneyError, exact, to_minor
@@ -25,11 +26,26 @@ _SIGN_WORDS = {
     "not positive": "must be at most 0",
 }
 
-# By decimal places: an amount written in full, which is its minor units once the point is dropped.
-WRITTEN_IN_FULL = {
-    places: re.compile(rf"-?[0-9]{{1,{MAX_DIGITS - places}}}" + (rf"\.[0-9]{{{places}}}" if places else "")).fullmatch
-    for places in set(DECIMALS.values())
-}
+
+@cache
+def quick_reader(places: int) -> Callable[[object], int | None]:
+    """Reads a plainly written number as units of that many decimal places. Gives None for anything else."""
+    whole = rf"-?[0-9]{{1,{MAX_DIGITS - places}}}"
+    in_full = re.compile(whole + (rf"\.[0-9]{{{places}}}" if places else "")).fullmatch
+    shortened = re.compile(rf"({whole})(?:\.([0-9]{{0,{places}}}))?").fullmatch
+    one, too_large = 10**places, 10**MAX_DIGITS
+
+    def read(value: object) -> int | None:
+        if type(value) is str:
+            if in_full(value):
+                return int(value.replace(".", ""))
+            if match := shortened(value):
+                return int(match[1] + (match[2] or "").ljust(places, "0"))
+        elif type(value) is int and abs(value) < too_large:
+            return value * one
+        return None
+
+    return read
 
 
 class Fields:
@@ -98,8 +114,8 @@ class Fields:
         if key not in self.values:
             return self._absent(key, default) or 0
         value = self.values[key]
-        if type(value) is str and WRITTEN_IN_FULL[0](value):
-            return self._signed(key, int(value), sign)
+        if (whole := quick_reader(0)(value)) is not None:
+            return self._signed(key, whole, sign)
         try:
             number = exact(_decimal(value))
         except MoneyError as error:
@@ -111,8 +127,8 @@ class Fields:
         if key not in self.values:
             return self._absent(key, default) or 0
         value = self.values[key]
-        if type(value) is str and WRITTEN_IN_FULL[DECIMALS[currency]](value):
-            return int(self._signed(key, int(value.replace(".", "")), sign))
+        if (minor := quick_reader(DECIMALS[currency])(value)) is not None:
+            return int(self._signed(key, minor, sign))
         try:
             return int(self._signed(key, to_minor(_decimal(value), currency), sign))
         except MoneyError as error:

@@ -1,15 +1,16 @@
 """Reads who is in a scenario and what they hold at the default."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from funds.engine.limits import MAX_ACCOUNTS, MAX_MEMBERS
+from funds.engine.limits import MAX_ACCOUNTS, MAX_DEFAULTERS, MAX_MEMBERS
 from funds.engine.problems import quoted
 from funds.engine.reading.fields import Fields
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import PositionError, Rulebook
-from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Defaulter, Member, Scenario, Weight
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Defaulter, Member, Scenario, Weight, is_defaulter
 
 TOP_FIELDS = ("format", "rulebook", "currency", "defaulter", "clearing_house", "members", "events")
+NEEDS_FORMAT_2 = 'needs "format": 2'
 
 
 def of_other_rulebooks(rulebook: Rulebook, fields: Iterable[Iterable[str]]) -> dict[str, str]:
@@ -18,8 +19,14 @@ def of_other_rulebooks(rulebook: Rulebook, fields: Iterable[Iterable[str]]) -> d
 
 def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) -> Scenario:
     """The scenario without its events."""
-    top.allow(TOP_FIELDS)
+    later_fields = rulebook.format_2_fields if format >= 2 else ()
+    elsewhere = of_other_rulebooks(rulebook, (other.format_2_fields for other in RULEBOOKS.values()))
+    top.allow((*TOP_FIELDS, *later_fields), elsewhere | dict.fromkeys(rulebook.format_2_fields, NEEDS_FORMAT_2))
     defaulters = {DEFAULTER: _read_defaulter(top.child("defaulter", required=True), rulebook, currency)}
+    ids: set[str] = set()
+    for row in top.rows("other_defaulters", MAX_DEFAULTERS) if "other_defaulters" in later_fields else ():
+        party = f"{DEFAULTER}:{row.unique_id(ids, 'defaulter')}"
+        defaulters[party] = _read_defaulter(row, rulebook, currency, "id")
     capital = top.child("clearing_house")
     capital.allow(rulebook.capital_fields, of_other_rulebooks(rulebook, [("first", "second")]))
     return Scenario(
@@ -29,17 +36,52 @@ def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) ->
         defaulters=defaulters,
         first=capital.amount("first", currency, 0),
         second=capital.amount("second", currency, 0),
-        members=_read_members(top, rulebook, currency),
+        members=_read_members(top, rulebook, currency, format),
+        management_accounts=_read_tree(top, defaulters[DEFAULTER]) if "management_accounts" in later_fields else {},
     )
+
+
+def read_weights(fields: Fields, key: str) -> tuple[Fields, dict[str, Weight]]:
+    """An object of account to weight, and its fields, for further checks."""
+    problems = len(fields.problems)
+    accounts = fields.child(key, required=True)
+    weights = {name: accounts.number(name, sign="not negative") for name in accounts.names(MAX_ACCOUNTS)}
+    if len(fields.problems) == problems and not any(weights.values()):
+        fields.refuse(key, "needs at least one account with a weight above 0")
+    return accounts, weights
+
+
+def _read_tree(top: Fields, defaulter: Defaulter) -> dict[str, Mapping[str, Weight]]:
+    """Each management account may name only earlier ones, and nothing is in two, so they form a tree."""
+    tree: dict[str, Mapping[str, Weight]] = {}
+    ids, placed = set(defaulter.margin), set()
+    for row in top.rows("management_accounts", MAX_ACCOUNTS):
+        row.allow(("id", "parts"))
+        id = row.unique_id(ids, "account")
+        parts, weights = read_weights(row, "parts")
+        for name in list(weights):
+            if name in placed:
+                parts.refuse(name, f"{quoted(name)} is already part of another management account")
+            elif name == HOUSE or (name not in defaulter.margin and name not in tree):
+                parts.refuse(name, f"{quoted(name)} is neither a client account nor an earlier management account")
+            else:
+                placed.add(name)
+                continue
+            del weights[name]
+        if len({name in tree for name in weights}) > 1:
+            row.refuse("parts", "must be all client accounts or all management accounts")
+        if id not in tree and id not in defaulter.margin:
+            tree[id] = weights
+    return tree
 
 
 def _read_kind(fields: Fields, kinds: tuple[str, ...]) -> str:
     return fields.choice("kind", kinds, kinds[0]) if kinds else ""
 
 
-def _read_defaulter(fields: Fields, rulebook: Rulebook, currency: str) -> Defaulter:
+def _read_defaulter(fields: Fields, rulebook: Rulebook, currency: str, *also: str) -> Defaulter:
     elsewhere = of_other_rulebooks(rulebook, (other.defaulter_fields for other in RULEBOOKS.values()))
-    fields.allow(rulebook.defaulter_fields, elsewhere)
+    fields.allow((*also, *rulebook.defaulter_fields), elsewhere)
     accounts = fields.child("margin")
     margin = {HOUSE: 0}
     for account in accounts.names(MAX_ACCOUNTS):
@@ -54,7 +96,7 @@ def _read_defaulter(fields: Fields, rulebook: Rulebook, currency: str) -> Defaul
     )
 
 
-def _read_members(top: Fields, rulebook: Rulebook, currency: str) -> tuple[Member, ...]:
+def _read_members(top: Fields, rulebook: Rulebook, currency: str, format: int) -> tuple[Member, ...]:
     # Positions decide nothing under some rulebooks, but a file may still carry them.
     known = tuple(dict.fromkeys(("id", *rulebook.member_fields, "positions")))
     elsewhere = of_other_rulebooks(rulebook, (other.member_fields for other in RULEBOOKS.values()))
@@ -64,7 +106,7 @@ def _read_members(top: Fields, rulebook: Rulebook, currency: str) -> tuple[Membe
     for row in top.rows("members", MAX_MEMBERS, required=True):
         row.allow(known, elsewhere)
         id = row.unique_id(ids, "member")
-        if id in (DEFAULTER, CLEARING_HOUSE):
+        if id in (DEFAULTER, CLEARING_HOUSE) or (format >= 2 and is_defaulter(id)):
             row.refuse("id", f"{quoted(id)} is reserved, and cannot be a member's id")
         kind = _read_kind(row, rulebook.member_kinds)
         balances = {}

@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 
 from dmpsite.money import DECIMALS
 from funds.engine.books import Books
+from funds.engine.new_money import Source
 from funds.engine.problems import quoted
+from funds.engine.result import Result
 from funds.engine.scenario import Member, Scenario
 
 
@@ -56,11 +58,14 @@ class Rulebook(ABC):
     caveat = ""  # to be shown wherever the rulebook is offered
     default_currency: str
     layers: tuple[Layer, ...]  # in waterfall order
+    new_money: tuple[Source, ...] = ()  # what meets the uncovered loss in format 2, in order
     clauses: Mapping[str, str]  # a plain sentence for each label
     readings: tuple[str, ...]
 
     # What its scenarios hold.
     events: Mapping[str, tuple[str, ...]]  # each type's fields, without `id` and `type`
+    format_2_events: Mapping[str, tuple[str, ...]] = {}
+    format_2_fields: tuple[str, ...] = ()  # at the top of the file
     market_kind: Literal["currency", "pair", "optional", ""] = ""
     products: tuple[str, ...] = ()
     portfolio_products: tuple[str, ...] = ()
@@ -91,8 +96,29 @@ class Rulebook(ABC):
     def event_types(self) -> tuple[str, ...]:
         return tuple(self.events)
 
-    def event_fields(self, type: str) -> tuple[str, ...]:
-        return self.events[type]
+    @property
+    def format_2_event_types(self) -> tuple[str, ...]:
+        return tuple(self.format_2_events)
+
+    def event_fields(self, type: str, format: int = 1) -> tuple[str, ...]:
+        fields = self.events[type] if type in self.events else self.format_2_events[type]
+        if format >= 2 and "other_defaulters" in self.format_2_fields and {"account", "result"} & set(fields):
+            return (*fields, "defaulter")
+        return fields
+
+    @property
+    def all_layers(self) -> tuple[Layer, ...]:
+        """`layers`, and those that only format 2 can fill, in waterfall order."""
+        return (*self.layers, *(Layer(new.resource, new.title, new.party, False) for new in self.new_money))
+
+    def layers_in(self, result: Result) -> tuple[Layer, ...]:
+        """`layers`, and those of format 2 into which this result moved money."""
+        filled = {movement.resource for movement in result.movements}
+        return tuple(layer for layer in self.all_layers if layer in self.layers or layer.key in filled)
+
+    @property
+    def all_clauses(self) -> dict[str, str]:
+        return {**self.clauses, **{new.clause: new.sentence for new in self.new_money}}
 
     def event_types_for(self, defaulter_kind: str) -> tuple[str, ...]:
         return self.event_types
@@ -101,7 +127,7 @@ class Rulebook(ABC):
         return self.member_fields
 
     def describe(self, clause: str) -> str:
-        return self.clauses[clause]
+        return self.clauses[clause] if clause in self.clauses else self.all_clauses[clause]
 
     def check_position(self, market: str, product: str) -> tuple[str, str]:
         """The canonical spellings of a member's position. Raises ValueError with the cause."""

@@ -6,20 +6,30 @@ from fractions import Fraction
 from functools import cached_property
 
 from funds.engine.books import Books
+from funds.engine.new_money import USE_READING
 from funds.engine.rulebooks.base import CONTRIBUTION, MARGIN, ROUNDING_READING, Layer, Rulebook, Stake
 from funds.engine.rulebooks.lch_steps import Ladder, Sweep, gain_clauses
 from funds.engine.rulebooks.lch_waterfall import Waterfall
 from funds.engine.scenario import Event, Member, Scenario, Weight
 
 CAPPED_AMOUNT = Layer("first", "Clearing house's Capped Amount", "clearing_house", True)
+OTHER_SERVICES = Layer("other_services", "Defaulter's surplus from its other services", "defaulter", True)
 FIRST_LAYERS = (MARGIN, CONTRIBUTION, CAPPED_AMOUNT)
 RESULT_FIELDS = ("account", "result")
 AUCTION_FIELDS = ("account", "market", "product", "bids", "winner", "npv_change", "currency", "rate")
+FORMAT_2_EVENTS = {
+    "member_default": ("member",),
+    "port": ("account",),
+    "transfer_in": ("margin", "contribution"),
+    "transfer_out": ("margin", "contribution"),
+    "voluntary_payment": ("amounts",),
+}
 
 _RULE_15 = {
     "15(a)": "The defaulter's margin meets a loss first, and is credited with gains that refund nobody.",
     "15(b)": "The defaulter's own contribution to the default fund.",
     "15(c)": "The resources of the defaulter's agents.",
+    "Other services": "What the defaulter's margin and contribution in its other services had over.",
     "15(d)": "The clearing house's own capital, up to the Capped Amount.",
 }
 _PAYBACK = "Completion or a recovery pays back the uncovered loss, then members pro rata, then the clearing house."
@@ -27,6 +37,7 @@ _PAYBACK = "Completion or a recovery pays back the uncovered loss, then members 
 
 class Lch(Rulebook):
     capital_fields = ("first",)
+    format_2_fields = ("management_accounts",)
     unfunded_renews_each_default = True
     readings: tuple[str, ...] = (
         ROUNDING_READING,
@@ -37,6 +48,12 @@ class Lch(Rulebook):
         "A house gain reduces the uncovered loss before it refunds anybody, and what is left is credited to house "
         "margin. Every credit to margin is labelled 15(a).",
         "At completion the defaulter's estate gets nothing back while others are out of pocket.",
+        USE_READING,
+        "Until haircutting begins, a gain refunds voluntary payments straight after the uncovered loss. From then on "
+        "it reduces the uncovered loss and is otherwise credited to house margin.",
+        "A haircut that is handed back after it was spent is met by house margin, and is otherwise uncovered again.",
+        "Surplus from the defaulter's other services ranks just before the Capped Amount, and counts from the start "
+        "of the default whenever it is recorded.",
     )
 
     gains_rule = ""  # the label of the table of refunds, where the service has one
@@ -60,6 +77,12 @@ class Lch(Rulebook):
 
     def run(self, scenario: Scenario, books: Books) -> None:
         Waterfall(self, scenario, books).run()
+
+    @property
+    def all_layers(self) -> tuple[Layer, ...]:
+        layers = super().all_layers
+        place = layers.index(CAPPED_AMOUNT)
+        return (*layers[:place], OTHER_SERVICES, *layers[place:])
 
     @cached_property
     def clauses(self) -> Mapping[str, str]:  # type: ignore[override]

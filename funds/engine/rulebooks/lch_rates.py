@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from funds.engine.new_money import VOLUNTARY_PAYMENTS, haircuts
 from funds.engine.rulebooks.base import CLOSING_EVENTS, FUNDED, UNFUNDED, Layer, PositionError
-from funds.engine.rulebooks.lch import AUCTION_FIELDS, FIRST_LAYERS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch import AUCTION_FIELDS, FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch_steps import Ladder, Sweep, numbered
 from funds.engine.scenario import Auction, Event, Member, Scenario
 
@@ -65,6 +66,8 @@ class LchRates(Lch):
         Layer("listed_unfunded", "Members' unfunded Listed Rates contributions", "members", False),
     )
     events = {"market": RESULT_FIELDS, "exchange": RESULT_FIELDS, "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
+    format_2_events = {**FORMAT_2_EVENTS, "haircut": ("amounts",)}
+    new_money = (VOLUNTARY_PAYMENTS, haircuts("CS4"))
     market_kind = "currency"
     products = ("IRS", "inflation")
     portfolio_products = (*products, "basis")

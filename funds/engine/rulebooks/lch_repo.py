@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from funds.engine.new_money import VOLUNTARY_PAYMENTS, Source
 from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Layer
-from funds.engine.rulebooks.lch import CAPPED_AMOUNT, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch import CAPPED_AMOUNT, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch_steps import Ladder, Sweep
 from funds.engine.scenario import Event, Scenario
 
@@ -29,6 +30,16 @@ class LchRepo(Lch):
         "Completion and recoveries follow the order of the Rates service, and carry its label, CS8.",
     )
     events = {"market": RESULT_FIELDS, "sale": RESULT_FIELDS, **CLOSING_EVENTS}
+    format_2_events = {**FORMAT_2_EVENTS, "loss_distribution": ("amounts",)}
+    new_money = (
+        VOLUNTARY_PAYMENTS,
+        Source(
+            "loss_distribution",
+            "Loss distribution",
+            "Members' loss distribution charges",
+            "Each day's uncovered loss is charged to members by contribution.",
+        ),
+    )
     defaulter_fields = ("margin", "contribution", "agent_contribution")
     auction_formats = ("shares",)
     auction_event = "sale"

@@ -5,12 +5,25 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from funds.engine import payback
+from dmpsite.money import Money
+from funds.engine import new_money, payback
 from funds.engine.accounts import attribute
 from funds.engine.books import MEMBER_RESOURCES, Books
+from funds.engine.problems import refusal
 from funds.engine.result import Step
 from funds.engine.rulebooks.lch_steps import GAIN_STEPS, RUNGS, Ladder, Sweep
-from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Auction, Event, Scenario, margin_resource
+from funds.engine.scenario import (
+    CLEARING_HOUSE,
+    DEFAULTER,
+    HOUSE,
+    Auction,
+    Event,
+    MemberDefault,
+    Payment,
+    Scenario,
+    ServiceTransfer,
+    margin_resource,
+)
 
 if TYPE_CHECKING:
     from funds.engine.rulebooks.lch import Lch
@@ -22,9 +35,9 @@ _AFTER_OWN_MARGIN = (
     ("15(a)", DEFAULTER, _HOUSE_MARGIN),
     ("15(b)", DEFAULTER, "contribution"),
     ("15(c)", DEFAULTER, "agent_contribution"),
+    ("Other services", DEFAULTER, "other_services"),
     ("15(d)", CLEARING_HOUSE, "first"),
 )
-_PAYBACK_ORDER = (MEMBER_RESOURCES, ("first",))
 
 
 class Waterfall:
@@ -33,22 +46,38 @@ class Waterfall:
         self.debts: dict[str, int] = defaultdict(int)  # what each client's own margin did not meet
         # Members' charges not yet refunded, by sort of loss and resource.
         self.charges: dict[tuple[str, str], dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        self.haircutting = False
+        self.payback_order = (*new_money.payback_levels(rulebook.new_money), MEMBER_RESOURCES, ("first",))
         self._pools: dict[tuple[str, str], dict[str, Ratios]] = {}
         self._ratios: list[dict[str, Fraction]] = []
 
     def run(self) -> None:
         books, clause = self.books, self.rulebook.payback_clause
         for event in self.scenario.events:
+            if isinstance(event, ServiceTransfer) and event.type == "transfer_in":
+                books.move(event.id, DEFAULTER, "other_services", event.margin + event.contribution)
+        for event in self.scenario.events:
             books.event = event.id
-            if event.type == "completion":
-                payback.complete(books, clause, _PAYBACK_ORDER)
-            elif event.type == "recovery":
-                payback.recover(books, clause, _PAYBACK_ORDER, event.result)
-            elif event.result > 0:
-                self._charge_members(event, 0)  # records the steps of an auction that cost nothing
-                self._apply_gain(event)
-            else:
-                books.uncovered += self._charge_members(event, self._first_layers(event))
+            match event:
+                case Event(type="completion"):
+                    payback.complete(books, clause, self.payback_order)
+                case Event(type="recovery"):
+                    payback.recover(books, clause, self.payback_order, event.result)
+                case Event(type="port"):
+                    books.port(event)
+                case ServiceTransfer():
+                    if event.type == "transfer_out":
+                        self._transfer_out(event)
+                case MemberDefault():
+                    books.gone.add(event.member)
+                case Payment():
+                    self._receive(event)
+                case _ if event.result > 0:
+                    self._charge_members(event, 0)  # records the steps of an auction that cost nothing
+                    self._apply_gain(event)
+                case _:
+                    books.uncovered += self._charge_members(event, self._first_layers(event))
+                    new_money.meet_uncovered(books, self.rulebook.new_money)
 
     def pool(self, market: str, product: str) -> dict[str, Ratios]:
         """The incentive pool of a portfolio, by group. Ratios are fixed at the default, so it is worked out once."""
@@ -139,8 +168,11 @@ class Waterfall:
                 self.books.credit("15(a)", DEFAULTER, margin_resource(account), part - for_house)
             gain += for_house
         gain = self.books.reduce_uncovered(gain)
-        if self.rulebook.gain_refunds_members(self.scenario, event):
-            gain = self._refund_members(gain)
+        if not self.haircutting:
+            voluntary = new_money.VOLUNTARY_PAYMENTS
+            gain = payback.pay_back(self.books, voluntary.clause, [(voluntary.resource,)], gain)
+            if self.rulebook.gain_refunds_members(self.scenario, event):
+                gain = self._refund_members(gain)
         self.books.credit("15(a)", DEFAULTER, _HOUSE_MARGIN, gain)
 
     def _refund_members(self, gain: int) -> int:
@@ -151,3 +183,24 @@ class Waterfall:
                 for member, refund in refunds.items():
                     charges[resource][member] -= refund
         return gain
+
+    def _receive(self, payment: Payment) -> None:
+        books, sources = self.books, self.rulebook.new_money
+        self.haircutting |= payment.type in new_money.RETURNABLE
+        reopened = new_money.release(books, sources, payment)
+        new_money.receive(books, payment)
+        books.uncovered += books.draw("15(a)", DEFAULTER, _HOUSE_MARGIN, reopened)
+        new_money.meet_uncovered(books, sources)
+
+    def _transfer_out(self, transfer: ServiceTransfer) -> None:
+        """Only what this service has over may go to the defaulter's other services."""
+        books = self.books
+        left = sum(books.balance(DEFAULTER, resource) for resource in payback.ESTATE)
+        surplus = max(left - payback.out_of_pocket(books, self.payback_order), 0)
+        for field, resource in (("margin", _HOUSE_MARGIN), ("contribution", "contribution")):
+            amount, over = getattr(transfer, field), min(surplus, books.balance(DEFAULTER, resource))
+            if amount > over:
+                path = f"events[{self.scenario.events.index(transfer)}].{field}"
+                raise refusal(path, f"only {Money(over, self.scenario.currency)} is over once this service is paid")
+            books.move(transfer.id, DEFAULTER, resource, -amount)
+            surplus -= amount

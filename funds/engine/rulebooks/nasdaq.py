@@ -1,13 +1,33 @@
 """Nasdaq Clearing. The results of all events are added up, and the net loss goes down the waterfall once."""
 
-from funds.engine import payback
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from funds.engine import new_money, payback
 from funds.engine.books import Books, only
 from funds.engine.result import Step
 from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, ROUNDING_READING, Layer, Rulebook
 from funds.engine.rulebooks.nasdaq_tiers import TIERS, funded_by_tier
-from funds.engine.scenario import DEFAULTER, HOUSE, Member, Scenario, margin_resource
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Member, MemberDefault, Scenario, margin_resource
 
-_PAYBACK_ORDER = (("unfunded",), ("second",), ("funded",), ("first",))
+Charges = dict[str, dict[str, int]]  # by member, then by tier or resource
+
+
+def _second_waterfall(type: str, clause: str, words: str) -> tuple[new_money.Source, ...]:
+    sentence = f"Money {words} ranks after the guarantees: junior capital, members pro rata, senior capital."
+    return (
+        new_money.Source(f"{type}_first", clause, f"Junior capital {words}", sentence, "clearing_house"),
+        new_money.Source(type, clause, f"Members' contributions {words}", sentence),
+        new_money.Source(f"{type}_second", clause, f"Senior capital {words}", sentence, "clearing_house"),
+    )
+
+
+_NEW_MONEY = (
+    *_second_waterfall("replenishment", "Replenishment", "restored in the interim period"),
+    *_second_waterfall("cash_call", "Cash call", "paid under the voluntary cash call"),
+)
+_PAYBACK_ORDER = (*new_money.payback_levels(_NEW_MONEY), ("unfunded",), ("second",), ("funded",), ("first",))
 
 
 class Nasdaq(Rulebook):
@@ -39,6 +59,10 @@ class Nasdaq(Rulebook):
         "Bids for every offered bucket do not add up to a bid for the whole.",
         "The rules cover only recoveries. We do the same at completion with what the defaulter has left, and hold the "
         "rest for its estate as `retained`. Both are labelled 8.4.",
+        "Replenished money is used before that of a voluntary cash call. Within each, junior capital goes first, then "
+        "members pro rata, then senior capital. What is not needed stays its payer's.",
+        "A member that defaults itself keeps its place in each step, capped at what it had been charged there when it "
+        "left. So later losses pass it by, and later gains still reduce its charge.",
     )
     events = {
         "market": ("account", "result"),
@@ -47,6 +71,12 @@ class Nasdaq(Rulebook):
         "bucket_auction": ("margin", "buckets", "bids", "winner", "npv_change"),
         **CLOSING_EVENTS,
     }
+    format_2_events = {
+        "member_default": ("member",),
+        "replenishment": ("amounts", "first", "second"),
+        "cash_call": ("amounts", "first", "second"),
+    }
+    new_money = _NEW_MONEY
     member_fields = ("funded", "unfunded", "close_out_provider")
     has_client_accounts = False
     auction_formats = ("buckets",)
@@ -56,7 +86,12 @@ class Nasdaq(Rulebook):
         return "" if member.close_out_provider else "only a close_out_provider may hedge or bid"
 
     def run(self, scenario: Scenario, books: Books) -> None:
-        _waterfall(scenario, books)
+        standing: Charges = {}
+        for place, event in enumerate(scenario.events):
+            if isinstance(event, MemberDefault):
+                so_far = replace(scenario, events=scenario.events[:place])
+                standing[event.member] = _Waterfall(so_far, self.open_books(so_far), standing).run()[event.member]
+        _Waterfall(scenario, books, standing).run()
         for event in scenario.events:
             books.event = event.id
             if event.type == "completion":
@@ -65,28 +100,62 @@ class Nasdaq(Rulebook):
                 payback.recover(books, "8.4", _PAYBACK_ORDER, event.result)
 
 
-def _waterfall(scenario: Scenario, books: Books) -> None:
-    results = {event.id: event.result for event in scenario.events if event.result and event.type != "recovery"}
-    net = sum(results.values())
-    books.event = only(results)
-    books.credit("6.1", DEFAULTER, margin_resource(HOUSE), max(net, 0))
-    loss = books.draw("6.1", DEFAULTER, margin_resource(HOUSE), max(-net, 0))
-    loss = books.draw("6.1", DEFAULTER, "contribution", loss)
-    loss = books.sweep("6.2", "first", loss)
-    loss = _charge_tiers(scenario, books, loss)
-    loss = books.sweep("6.4", "second", loss)
-    books.uncovered = books.sweep("6.5", "unfunded", loss)
+class _Waterfall:
+    """Section 6."""
 
+    def __init__(self, scenario: Scenario, books: Books, standing: Charges) -> None:
+        """`standing` is what members that have since defaulted had been charged when they left."""
+        self.scenario, self.books, self.standing = scenario, books, standing
+        self.charges: Charges = {member.id: {} for member in scenario.members}
 
-def _charge_tiers(scenario: Scenario, books: Books, loss: int) -> int:
-    if not loss and not books.explain:
-        return 0
-    tiers = funded_by_tier(scenario)
-    for tier in TIERS:
-        parts = {member: held[tier] for member, held in tiers.items()}
-        used = sum(books.share("6.3", "funded", loss, parts, "tier", tier=tier).values())
-        loss -= used
-        if books.explain:
-            books.steps.append(Step(None, "6.3", "funded", "", tier, sum(parts.values()), used))
-    books.tiers = tiers if books.explain else {}
-    return loss
+    def run(self) -> Charges:
+        books, events = self.books, self.scenario.events
+        new_money.receive_all(books, events)
+        results = {event.id: event.result for event in events if event.result and event.type != "recovery"}
+        net = sum(results.values())
+        books.event = only(results)
+        books.credit("6.1", DEFAULTER, margin_resource(HOUSE), max(net, 0))
+        loss = books.draw("6.1", DEFAULTER, margin_resource(HOUSE), max(-net, 0))
+        loss = books.draw("6.1", DEFAULTER, "contribution", loss)
+        loss = self._charge_layer("6.2", "first", loss)
+        loss = self._charge_tiers(loss)
+        loss = self._charge_layer("6.4", "second", loss)
+        loss = self._charge_layer("6.5", "unfunded", loss)
+        for source in _NEW_MONEY:
+            loss = self._charge_layer(source.clause, source.resource, loss)
+        books.uncovered = loss
+        return self.charges
+
+    def _charge_layer(self, clause: str, resource: str, loss: int) -> int:
+        balances = self.books.chargeable(resource)
+        if CLEARING_HOUSE in balances:
+            return self.books.draw(clause, CLEARING_HOUSE, resource, loss)
+        return loss - self._charge_members(clause, resource, loss, balances, "balance")
+
+    def _charge_tiers(self, loss: int) -> int:
+        books = self.books
+        if not loss and not books.explain:
+            return 0
+        tiers = funded_by_tier(self.scenario)
+        for tier in TIERS:
+            parts = {member: held[tier] for member, held in tiers.items()}
+            used = self._charge_members("6.3", "funded", loss, parts, "tier", tier=tier)
+            loss -= used
+            if books.explain:
+                books.steps.append(Step(None, "6.3", "funded", "", tier, sum(self._caps(tier, parts).values()), used))
+        books.tiers = tiers if books.explain else {}
+        return loss
+
+    def _charge_members(
+        self, clause: str, resource: str, loss: int, weights: Mapping[str, int], weight_is: str, **facts: Any
+    ) -> int:
+        """Returns what they met."""
+        step = facts.get("tier", resource)
+        shares = self.books.share(clause, resource, loss, self._caps(step, weights), weight_is, weights, **facts)
+        for member, share in shares.items():
+            self.charges[member][step] = share
+        return sum(shares.values())
+
+    def _caps(self, step: str, balances: Mapping[str, int]) -> Mapping[str, int]:
+        gone = self.standing.keys() & balances.keys()
+        return {**balances, **{member: self.standing[member].get(step, 0) for member in gone}} if gone else balances

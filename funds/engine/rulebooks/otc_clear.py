@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from funds.engine import payback
+from funds.engine import new_money, payback
 from funds.engine.accounts import attribute
 from funds.engine.books import Books, only
 from funds.engine.rulebooks.base import (
@@ -18,11 +18,12 @@ from funds.engine.rulebooks.base import (
 )
 from funds.engine.rulebooks.lch import AUCTION_FIELDS
 from funds.engine.rulebooks.otc_clear_layers import Batch
-from funds.engine.scenario import CLEARING_HOUSE, HOUSE, Portfolio, Scenario, margin_resource
+from funds.engine.scenario import CLEARING_HOUSE, HOUSE, MemberDefault, Portfolio, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
 
 _AFTER_CONTRIBUTION = (("1914(3)", "first"), ("1914(4)", "funded"), ("1914(5)", "second"), ("1914(6)", "unfunded"))
-_PAYBACK_ORDER = (("unfunded",), ("second",), ("funded",), ("first",))
+_NEW_MONEY = (new_money.VOLUNTARY_PAYMENTS, new_money.haircuts("1523"))
+_PAYBACK_ORDER = (*new_money.payback_levels(_NEW_MONEY), ("unfunded",), ("second",), ("funded",), ("first",))
 
 _TRANCHE_WORDS = {
     "(a)": "junior tranche: members that held the product and did not bid, or bid too far below the winning price",
@@ -68,6 +69,11 @@ class OtcClear(Rulebook):
         "The tranches of the unfunded layer are labelled 1914(6)(a) to (c), after those of the funded layer.",
         "Rule 1522 covers only recoveries and makes the refund optional. We always refund, do the same at completion "
         "with what the defaulter has left, and hold the rest for its estate as `retained`.",
+        new_money.USE_READING,
+        "Nothing is charged before the period is allocated, so a member that defaults in it bears no share as a "
+        "member. Its bids still stand.",
+        "With several defaulters, each one's contribution meets its own losses first. The excess of all is then used "
+        "pro rata, for losses outside the portfolios and then for the portfolios, and all portfolios form one batch.",
     )
     events = {
         "general": ("result",),
@@ -76,6 +82,14 @@ class OtcClear(Rulebook):
         "termination": ("account", "result", "rap", "margin_share"),
         **CLOSING_EVENTS,
     }
+    format_2_events = {
+        "member_default": ("member",),
+        "port": ("account",),
+        "voluntary_payment": ("amounts",),
+        "haircut": ("amounts",),
+    }
+    format_2_fields = ("other_defaulters",)
+    new_money = _NEW_MONEY
     market_kind = "optional"
     member_fields = ("funded", "unfunded", "positions")
     dmg_may_bid = False
@@ -84,6 +98,7 @@ class OtcClear(Rulebook):
     checks_cover_for_winners = True
 
     def run(self, scenario: Scenario, books: Books) -> None:
+        books.gone = {event.member for event in scenario.events if isinstance(event, MemberDefault)}
         estates = [_Estate(scenario, books, party) for party in sorted(scenario.defaulters)]
         for estate in estates:
             estate.use_own_resources()
@@ -91,6 +106,7 @@ class OtcClear(Rulebook):
         batch = Batch(scenario, books, [portfolio for estate in estates for portfolio in estate.portfolios])
         for estate in estates:
             batch.losses |= estate.batch.losses
+        debts = _use_excess_contributions(books, debts, batch.losses)
 
         for debt in debts:
             books.event, loss = debt.event, debt.amount
@@ -103,10 +119,14 @@ class OtcClear(Rulebook):
             else:
                 batch.use_members(clause, resource)
         books.uncovered += sum(batch.losses.values())
+        new_money.receive_all(books, scenario.events)
+        new_money.meet_uncovered(books, _NEW_MONEY)
 
         for event in scenario.events:
             books.event = event.id
-            if event.type == "completion":
+            if event.type == "port":
+                books.port(event)
+            elif event.type == "completion":
                 for estate in estates:
                     payback.complete(books, "1522", _PAYBACK_ORDER, estate.party, most=estate.shortfall)
             elif event.type == "recovery":
@@ -119,6 +139,18 @@ class _Debt(NamedTuple):
     event: str | None
     clause: str
     amount: int
+
+
+def _use_excess_contributions(books: Books, debts: list[_Debt], losses: dict[str, int]) -> list[_Debt]:
+    """What one defaulter's contribution has over meets the others' losses. Returns the debts that remain."""
+    owed = {f"{place:09}": debt.amount for place, debt in enumerate(debts)}
+    needed = sum(owed.values()) + sum(losses.values())
+    books.event = None
+    excess = needed - books.sweep("1914(2)", "contribution", needed)
+    met, left = pro_rata(excess, owed)
+    for portfolio, share in pro_rata(left, losses).shares.items():
+        losses[portfolio] -= share
+    return [debt._replace(amount=debt.amount - met.get(key, 0)) for key, debt in zip(owed, debts, strict=True)]
 
 
 class _Estate:
