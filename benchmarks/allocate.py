@@ -4,6 +4,7 @@ The floor is `manage.py help allocate` plus a process that only loads and dumps 
 """
 
 import argparse
+import itertools
 import json
 import os
 import random
@@ -20,6 +21,7 @@ from dmpsite.money import plain
 
 MANAGE = [sys.executable, str(Path(__file__).resolve().parent.parent / "manage.py")]
 EVENTS, SMALL, LARGE = 150, 120, 1200
+LOSS_PERCENTS = (5, 150)  # a shallow loss writes little, which lowers the floor; a deep one reaches unfunded money
 MOST_OVER_FLOOR, MOST_TIME_GROWTH, MOST_MEMORY_GROWTH = 3, 13, 11
 
 POOLS = {
@@ -38,11 +40,11 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def invent_scenario(rulebook: str, size: int) -> dict[str, Any]:
-    """Nine members in ten bid in each auction, and the losses use up all funded and about half of unfunded money."""
+def invent_scenario(rulebook: str, size: int, percent: int) -> dict[str, Any]:
+    """Nine members in ten bid in each auction, and the losses come to about `percent` of the funded money."""
     rng, pools, batched = random.Random(size), POOLS[rulebook], rulebook == "otc-clear"
     funded = {f"M{number:04}": rng.randrange(10**8, 10**10) for number in range(size)}
-    typical_loss = sum(funded.values()) * 3 // 2 // EVENTS
+    typical_loss = sum(funded.values()) * percent // 100 // EVENTS
 
     def money(minor: int) -> str:
         return plain(minor, "USD")
@@ -83,8 +85,8 @@ def invent_scenario(rulebook: str, size: int) -> dict[str, Any]:
     }
 
 
-def write_scenario(path: Path, rulebook: str, size: int) -> None:
-    path.write_text(json.dumps(invent_scenario(rulebook, size)))
+def write_scenario(path: Path, rulebook: str, size: int, percent: int) -> None:
+    path.write_text(json.dumps(invent_scenario(rulebook, size, percent)))
 
 
 def run(command: list[str], output: Path) -> Cost:
@@ -100,12 +102,12 @@ def run(command: list[str], output: Path) -> Cost:
     return Cost(wall, usage.ru_utime + usage.ru_stime, megabytes)
 
 
-def measure(rulebook: str, folder: Path, repeats: int) -> dict[str, Cost]:
+def measure(rulebook: str, percent: int, folder: Path, repeats: int) -> dict[str, Cost]:
     """The median cost of each process. They take turns, so that other load on the machine falls on all alike."""
     # A child's peak memory starts at its parent's, so the large documents are built in a process of their own.
     with ProcessPoolExecutor(1) as pool:
         for name, size in (("small", SMALL), ("large", LARGE)):
-            pool.submit(write_scenario, folder / f"{name}.json", rulebook, size).result()
+            pool.submit(write_scenario, folder / f"{name}.json", rulebook, size, percent).result()
     commands = {
         "small": [*MANAGE, "allocate", "--json", str(folder / "small.json")],
         "large": [*MANAGE, "allocate", "--json", str(folder / "large.json")],
@@ -124,12 +126,12 @@ def main() -> int:
     parser.add_argument("--rulebook", choices=POOLS, action="append", help="default: all of them")
     options = parser.parse_args()
     missed = False
-    for rulebook in options.rulebook or POOLS:
+    for rulebook, percent in itertools.product(options.rulebook or POOLS, LOSS_PERCENTS):
         with tempfile.TemporaryDirectory() as folder:
-            costs = measure(rulebook, Path(folder), options.repeats)
+            costs = measure(rulebook, percent, Path(folder), options.repeats)
             sizes = [(Path(folder) / name).stat().st_size / 1e6 for name in ("large.json", "large.out")]
         small, large = costs["small"], costs["large"]
-        print(f"{rulebook}: {EVENTS} events; {LARGE:,} members read {sizes[0]:.1f} MB and write {sizes[1]:.1f} MB")
+        print(f"{rulebook}, losing {percent}% of the fund: large reads {sizes[0]:.1f} MB and writes {sizes[1]:.1f} MB")
         for name, cost in costs.items():
             print(f"  {name:6}{cost.wall:6.2f} s wall{cost.cpu:6.2f} s CPU{cost.megabytes:6.0f} MB")
         for label, ratio, target in (
