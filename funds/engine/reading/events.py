@@ -203,8 +203,8 @@ class EventReader:
             row.flag("offered", True),
         )
         bidding = read_bidding(row, self.currency, self._bars_for(), must_sell=False)
-        if bidding.winner and not offered:
-            row.refuse("winner", "a bucket that was not offered cannot have a winner")
+        if bidding.prices and not offered:
+            row.refuse("winner" if bidding.winner else "bids", "a bucket that was not offered has no bids or winner")
         return Bucket(id, margin, offered, bidding)
 
     def _member_default(self, row: Fields, common: Common) -> Event:

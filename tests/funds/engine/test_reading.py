@@ -86,6 +86,7 @@ def otc(*events):
         (buckets(BUCKET, BUCKET), "events[0].buckets[1].id", "repeated"),
         (buckets(BUCKET | bids(A=1), **bids(A=1)), "events[0].winner", "never both"),
         (buckets(BUCKET | bids(A=1) | {"offered": False}), "events[0].buckets[0].winner", "not offered"),
+        (buckets(BUCKET | {"bids": SALE["bids"], "offered": False}), "events[0].buckets[0].bids", "not offered"),
         (buckets(BUCKET, members=A, **bids(A=1)), "events[0].bids[0].member", "close_out_provider"),
         (rates(members=[{}] * (limits.MAX_MEMBERS + 1)), "members", "the limit is 10,000"),
         (rates(*[{}] * (limits.MAX_EVENTS + 1)), "events", "the limit is 2,000"),
