@@ -1,0 +1,195 @@
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+from django.core.exceptions import ValidationError
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from auctions import access, receipts
+from auctions.api import serializers as shapes
+from auctions.engine.formats import ALL, WHOLE, Quote
+from auctions.forms.bids import hundredths
+from auctions.models import Round
+from auctions.services import awards, bids, common, stakes, verdicts
+from auctions.services.sales import ClosedRound, Decision
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import ReasonInput, minor_units
+from dmpsite.db import clock
+from dmpsite.errors import Invalid
+from funds import access as funds_access
+from funds.api.defaults import ManagerEndpoint
+from funds.api.proposals import PROPOSED, proposed
+from funds.api.serializers import OutcomeSerializer, outcome_data
+from funds.services import scenarios
+
+
+def _share(data: dict[str, Any]) -> int:
+    try:
+        return hundredths(data["share"]) if "share" in data else ALL
+    except ValidationError as error:
+        raise Invalid(error.messages[0], field="share") from None
+
+
+class Rounds(Endpoint):
+    @extend_schema(
+        summary="Your rounds, oldest first",
+        operation_id="rounds_list",
+        parameters=[OpenApiParameter("state", enum=Round.State.values)],
+        responses=shapes.RoundSerializer(many=True),
+    )
+    def get(self, request: Request) -> Response:
+        found, state = access.rounds(self.user), request.query_params.get("state")
+        if state:
+            found = found.filter(state=state) if state in Round.State.values else found.none()
+        return self.paged(found, shapes.RoundSerializer)
+
+
+class RoundStatus(Endpoint):
+    @extend_schema(summary="A round, the server's time, and your part in it", responses=shapes.RoundStatusSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        view = access.round_sight(self.user, pk)
+        round, stake, award = view.round, stakes.own_stake(view), access.award(view)
+        price, fund = round.portfolio.money, round.default.money
+        status = {
+            "round": round,
+            "server_time": clock.now(),
+            "bid_count": access.bid_count(view),
+            "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
+            "outcome": access.own_outcome(view),
+            "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],
+            "fills": [
+                {"member": f.membership.code, "lot": f.lot, "share": receipts.percent(f.share), "cash": price(f.cash)}
+                for f in (access.fills(view) if award else ())
+            ],
+        }
+        return Response(shapes.RoundStatusSerializer(status).data)
+
+
+class BidderEndpoint(Endpoint):
+    write_scope = "bid"
+
+    def submit(self, round: Round, data: dict[str, Any], quotes: list[Quote] | None) -> Response:
+        bid = bids.submit(self.user, round, data["id"], quotes, after_revision=data.get("after_revision"))
+        return Response(receipts.unseal(bid), status=201)
+
+
+class Bids(BidderEndpoint):
+    @extend_schema(
+        summary="Your firm's receipts, newest first",
+        operation_id="rounds_bids_list",
+        responses=shapes.ReceiptSerializer(many=True),
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        page = self.paginate_queryset(access.own_bids(access.round_sight(self.user, pk))) or ()
+        return self.get_paginated_response([receipts.unseal(bid) for bid in page])
+
+    @extend_schema(
+        summary="Bid, or amend your firm's bid", request=shapes.BidInput, responses={201: shapes.ReceiptSerializer}
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        view = access.round_sight(self.user, pk)
+        if not view.sight.may_bid:
+            bids.authorise(view)
+        data, currency = self.valid(shapes.BidInput), view.round.portfolio.currency
+        quotes = [
+            Quote(minor_units(quote["price"], currency, "price"), quote.get("lot", WHOLE), _share(quote))
+            for quote in data.get("quotes", [data])
+        ]
+        return self.submit(view.round, data, quotes)
+
+
+class Withdrawals(BidderEndpoint):
+    @extend_schema(
+        summary="Withdraw your firm's bid", request=shapes.WithdrawalInput, responses={201: shapes.ReceiptSerializer}
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        view = access.round_sight(self.user, pk)
+        bids.authorise(view)
+        return self.submit(view.round, self.valid(shapes.WithdrawalInput), None)
+
+
+class Receipt(Endpoint):
+    @extend_schema(summary="One of your firm's receipts", responses=shapes.ReceiptSerializer)
+    def get(self, request: Request, pk: int, client_id: UUID) -> Response:
+        return Response(receipts.unseal(access.own_bid(access.round_sight(self.user, pk), client_id)))
+
+
+class Participants(Endpoint):
+    @extend_schema(summary="Who has bid (staff)", responses=shapes.ParticipantSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        view = access.round_sight(self.user, pk)
+        rows = access.participants(view)
+        funds_access.note_look(view.sight, f"who has bid in {view.round}")
+        return self.paged(rows, shapes.ParticipantSerializer)
+
+
+class Ranking(Endpoint):
+    @extend_schema(summary="The bids of a closed round, best first", responses=shapes.RankingRowSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        view = access.round_sight(self.user, pk)
+        return self.paged(access.ranking(view), shapes.RankingRowSerializer, currency=view.round.portfolio.currency)
+
+
+class RoundManagerEndpoint(Endpoint):
+    def managed(self, pk: int) -> Round:
+        view = access.round_sight(self.user, pk)
+        view.sight.require_manager()
+        return view.round
+
+
+class Verdicts(RoundManagerEndpoint):
+    @extend_schema(
+        summary="Propose rejecting a bid, or accepting it again", request=shapes.VerdictInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        return proposed(verdicts.propose_verdict(self.user, self.managed(pk), **self.valid(shapes.VerdictInput)))
+
+
+class NoSale(RoundManagerEndpoint):
+    @extend_schema(summary="Propose ending a round with no sale", request=ReasonInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        return proposed(verdicts.propose_no_sale(self.user, self.managed(pk), self.valid(ReasonInput)["reason"]))
+
+
+class AwardEndpoint(ManagerEndpoint):
+    def sale(self, default_id: int, data: dict[str, Any]) -> tuple[ClosedRound, Decision]:
+        if (round := access.rounds(self.user).filter(portfolio__default=default_id, pk=data["round"]).first()) is None:
+            raise Invalid("This default has no such round.", field="sales")
+        common.require_state(round, Round.State.CLOSED)
+        closed, currency = ClosedRound(round), round.portfolio.currency
+        best = closed.best()
+        return closed, Decision(
+            round=round.pk,
+            winners=data.get("winners", best.winners if best else {}),
+            share=_share(data),
+            npv_change=minor_units(data.get("npv_change", Decimal(0)), currency, "npv_change"),
+            costs=minor_units(data.get("costs", Decimal(0)), currency, "costs"),
+            rate=f"{data['rate']:f}" if "rate" in data else "",
+        )
+
+
+class AwardPreview(AwardEndpoint):
+    write_scope = "read"
+
+    @extend_schema(
+        summary="The allocation that an award would cause", request=shapes.AwardInput, responses=OutcomeSerializer
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        sight = self.managed(pk)
+        sales = [self.sale(pk, sale) for sale in self.valid(shapes.AwardInput)["sales"]]
+        summary = scenarios.preview(
+            sight.default, [scenarios.Edit(closed.event(decision)) for closed, decision in sales]
+        )
+        funds_access.note_look(sight, "a preview of the allocation")
+        return Response(OutcomeSerializer(outcome_data(funds_access.outcome(sight, summary))).data)
+
+
+class Awards(AwardEndpoint):
+    @extend_schema(summary="Propose awarding one or more rounds", request=shapes.AwardInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        default = self.managed(pk).default
+        data = self.valid(shapes.AwardInput)
+        decisions = [self.sale(pk, sale)[1] for sale in data["sales"]]
+        return proposed(awards.propose_award(self.user, default, decisions, data["reason"]))

@@ -1,0 +1,203 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from auctions import receipts
+from auctions.engine.formats import shares
+from auctions.models import Portfolio, Round
+from auctions.services import portfolios
+from dmpsite.api.fields import DecimalText, Input
+from dmpsite.money import Money
+
+PRICE = "What the bidder pays. Below zero, the clearing house pays the bidder. A higher price is a better bid."
+
+
+class BucketSerializer(Input):
+    id = serializers.CharField(max_length=100)
+    margin = DecimalText()
+
+
+class PortfolioSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    default = serializers.IntegerField()
+    name = serializers.CharField()
+    description = serializers.CharField()
+    market = serializers.CharField()
+    product = serializers.CharField()
+    currency = serializers.CharField()
+    margin = DecimalText()
+    version = serializers.IntegerField()
+    state = serializers.CharField()
+    rap = DecimalText(required=False, help_text="OTC Clear: its resource allocation, as a percentage of all.")
+    riskiness = DecimalText(required=False)
+    buckets = BucketSerializer(many=True, required=False)
+    account = serializers.JSONField(required=False, help_text="Staff only.")
+    estimated_loss = DecimalText(required=False, help_text="Staff only.")
+
+
+def portfolio_data(portfolio: Portfolio, *, for_staff: bool) -> dict[str, Any]:
+    names = ("id", "name", "description", "market", "product", "currency", "version", "state")
+    data: dict[str, Any] = {name: getattr(portfolio, name) for name in names}
+    data |= {"default": portfolio.default_id, "margin": portfolio.money(portfolio.margin)}
+    if "rap" in portfolio.terms:
+        data |= {"rap": portfolios.rap_percent(portfolio), "riskiness": portfolio.money(portfolio.terms["riskiness"])}
+    if "buckets" in portfolio.terms:
+        data["buckets"] = [b | {"margin": portfolio.money(b["margin"])} for b in portfolio.terms["buckets"]]
+    if for_staff:
+        data |= {"account": portfolio.account, "estimated_loss": portfolio.default.money(portfolio.estimated_loss)}
+    return data
+
+
+class PortfolioInput(Input):
+    name = serializers.CharField(max_length=120)
+    description = serializers.CharField(max_length=5000, allow_blank=True, default="")
+    account = serializers.CharField(required=False, help_text="`house` by default.")
+    pool = serializers.DictField(child=DecimalText(), required=False, help_text="Client accounts and their weights.")
+    market = serializers.CharField(max_length=40, allow_blank=True, default="")
+    product = serializers.CharField(max_length=100, allow_blank=True, default="")
+    currency = serializers.CharField(max_length=3, required=False, help_text="The fund's by default.")
+    margin = DecimalText()
+    estimated_loss = DecimalText(required=False)
+    rap = DecimalText(required=False)
+    margin_share = DecimalText(required=False)
+    riskiness = DecimalText(required=False)
+    buckets = BucketSerializer(many=True, required=False)
+
+
+class RoundSerializer(serializers.ModelSerializer):
+    name = serializers.CharField(source="__str__")
+    default = serializers.IntegerField(source="portfolio.default_id")
+    is_drill = serializers.BooleanField(source="portfolio.default.is_drill")
+    currency = serializers.CharField(source="portfolio.currency")
+    lots = serializers.SerializerMethodField(help_text="The empty name is the whole portfolio.")
+    pricing = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Round
+        fields = [
+            *("id", "name", "default", "is_drill", "portfolio", "portfolio_version", "number", "format", "lots"),
+            *("pricing", "currency", "state", "opens_at", "deadline", "binds_until", "closed_at"),
+        ]
+
+    def get_lots(self, round: Round) -> list[str]:
+        return round.auction_format.lots(round.terms)
+
+    def get_pricing(self, round: Round) -> str | None:
+        return round.terms.get("pricing")
+
+
+class StakeSerializer(serializers.Serializer):
+    ratio = serializers.CharField(help_text="An exact fraction.")
+    group = serializers.CharField()
+    funded = DecimalText()
+    unfunded = DecimalText()
+
+
+class LotPriceSerializer(serializers.Serializer):
+    lot = serializers.CharField()
+    price = DecimalText()
+
+
+class FillSerializer(serializers.Serializer):
+    member = serializers.CharField()
+    lot = serializers.CharField()
+    share = DecimalText()
+    cash = DecimalText()
+
+
+class RoundStatusSerializer(serializers.Serializer):
+    round = RoundSerializer()
+    server_time = serializers.DateTimeField()
+    bid_count = serializers.IntegerField(allow_null=True, help_text="Staff and the DMG only.")
+    stake = StakeSerializer(allow_null=True, help_text="Your firm's stake in the auction incentive pool.")
+    outcome = serializers.CharField(help_text="For your firm, once ended: won, lost, rejected or no_bid.")
+    winning_prices = LotPriceSerializer(many=True)
+    fills = FillSerializer(many=True, help_text="Your firm's own, or all for staff who see names.")
+
+
+class RoundInput(Input):
+    deadline = serializers.DateTimeField()
+    binds_for_minutes = serializers.IntegerField(min_value=1, max_value=10_080, default=60)
+    offered = serializers.ListField(child=serializers.CharField(), required=False, help_text="Buckets; all by default.")
+    pricing = serializers.ChoiceField(list(shares.PRICING), required=False)
+    reserve = DecimalText(required=False)
+
+
+class QuoteInput(Input):
+    price = DecimalText(help_text=PRICE)
+    lot = serializers.CharField(allow_blank=True, default="", help_text="A bucket. Empty for the whole portfolio.")
+    share = DecimalText(required=False, help_text="In percent, for an auction by shares.")
+
+
+class WithdrawalInput(Input):
+    id = serializers.UUIDField(help_text="Made by you. Sending it again returns the same receipt.")
+    after_revision = serializers.IntegerField(
+        min_value=0, required=False, help_text="Refuse unless this is your firm's latest revision (0 for none)."
+    )
+
+
+class BidInput(WithdrawalInput):
+    price = DecimalText(required=False, help_text=f"For a single lot. {PRICE}")
+    quotes = QuoteInput(many=True, required=False, help_text="Instead of `price`, for several lots or shares.")
+
+    def validate(self, data: dict[str, Any]) -> dict[str, Any]:
+        if ("price" in data) == ("quotes" in data):
+            raise serializers.ValidationError({"price": ["Give either a price or quotes."]})
+        return data
+
+
+class ReceiptSerializer(serializers.Serializer):
+    body = serializers.DictField()
+    key = serializers.CharField()
+    signature = serializers.CharField()
+
+
+class ParticipantSerializer(serializers.Serializer):
+    firm = serializers.CharField()
+    bid_at = serializers.DateTimeField(allow_null=True)
+
+
+class RankingRowSerializer(serializers.Serializer):
+    alias = serializers.CharField()
+    lot = serializers.CharField(source="quote.lot")
+    share = serializers.SerializerMethodField()
+    price = serializers.SerializerMethodField(help_text=PRICE)
+    accepted = serializers.BooleanField()
+    firm = serializers.CharField(help_text="Empty unless you may see names.")
+    received_at = serializers.DateTimeField(allow_null=True)
+
+    @extend_schema_field(DecimalText)
+    def get_share(self, row: Any) -> str:
+        return str(receipts.percent(row.quote.share))
+
+    @extend_schema_field(DecimalText)
+    def get_price(self, row: Any) -> str:
+        return Money(row.quote.price, self.context["currency"]).plain
+
+
+class VerdictInput(Input):
+    alias = serializers.CharField(max_length=20)
+    accept = serializers.BooleanField()
+    reason = serializers.CharField(max_length=500)
+
+
+class SaleInput(Input):
+    round = serializers.IntegerField()
+    winners = serializers.DictField(
+        child=serializers.CharField(), required=False, help_text="Alias by lot; the best by default."
+    )
+    share = DecimalText(required=False, help_text="The most to sell by shares, in percent.")
+    npv_change = DecimalText(required=False)
+    costs = DecimalText(required=False)
+    rate = DecimalText(required=False)
+
+
+class AwardInput(Input):
+    sales = SaleInput(many=True, allow_empty=False, help_text="In the order in which their losses are shared.")
+    reason = serializers.CharField(max_length=500, allow_blank=True, default="")
+
+
+class DisposalInput(Input):
+    result = DecimalText(help_text="The clearing house's, in the fund's currency. Below zero is a loss.")
+    reason = serializers.CharField(max_length=500, allow_blank=True, default="")

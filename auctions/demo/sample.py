@@ -1,0 +1,145 @@
+"""The demo's sample data: 25 invented firms, a service under each rulebook, finished defaults and an open round."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from random import Random
+
+from django.db import transaction
+
+from auctions.demo import cast, extras
+from auctions.drills import invent
+from auctions.drills.director import Director
+from auctions.models import Portfolio, Round
+from dmpsite.accounts.models import Firm, User
+from dmpsite.errors import Refused
+from dmpsite.notices.models import Notice
+from dmpsite.work import health, jobs, runner
+from funds import access
+from funds.engine import RULEBOOKS
+from funds.models import Account, Default, Membership, Service
+from funds.services import ledger, setup
+
+FIRMS = 25
+MAIN = "Rates"  # the service with the open round
+SERVICES = {
+    "FX (2020 rules)": ("lch-fx-2020", "America/New_York"),
+    "Repo": ("lch-repo", "Europe/Paris"),
+    "Commodities": ("nasdaq", "Europe/Stockholm"),
+    "Asian OTC": ("otc-clear", "Asia/Hong_Kong"),
+    "FX": ("lch-fx", "America/New_York"),
+    MAIN: ("lch-rates", "Europe/London"),
+}
+_ROLES = {
+    "bidder": access.BIDDER,
+    "risk": access.RISK,
+    "trader": access.TRADER,
+    "manager": access.MANAGER,
+    "approver": access.MANAGER,
+    "auditor": access.AUDITOR,
+}
+
+
+def work_here(condition: Callable[[], bool], task: str) -> None:
+    """The sample is loaded before any worker starts, so this process does the worker's part."""
+    runner.run_ready(jobs.URGENT)
+    health.beat()
+    if not condition():
+        raise Refused(f"Could not {task}.")
+
+
+def director(service: Service, seed: object) -> Director:
+    robots = access.role_holders(service, access.BIDDER).filter(is_robot=True)
+    codes = dict(service.memberships.values_list("firm", "code"))
+    bidders = {codes[robot.firm_id]: robot for robot in robots if robot.firm_id}
+    return Director(Random(f"{service.name}/{seed}"), cast.user("manager"), cast.user("approver"), bidders, work_here)
+
+
+def _add_part(key: str, firm: Firm | None = None, **fields: bool) -> User:
+    return User.objects.create_user(cast.email(key), cast.CAST[key].name, None, firm=firm, **fields)
+
+
+def _load_service(name: str, firms: list[Firm], robots: list[User]) -> None:
+    rulebook, zone = SERVICES[name]
+    currency = RULEBOOKS[rulebook].default_currency
+    service = Service.objects.create(name=name, rulebook=rulebook, currency=currency, time_zone=zone)
+    members = invent.populate(Random(f"{name}/members"), service, firms)
+    for key, role in _ROLES.items():
+        setup.grant_role(cast.user(key), service, role)
+    for robot in robots:
+        setup.grant_role(robot, service, access.BIDDER)
+    play = director(service, "finished")
+    # In the finished defaults the demo's bidder bid like everyone else.
+    play.bidders = {**play.bidders, members[0].code: cast.user("bidder")}
+    health.beat()
+    default = play.whole_default(members[-1], seats=[cast.user("trader").pk])
+    play.record(
+        default,
+        "recovery",
+        "First dividend from the estate",
+        amount=play.part_of(play.sizes(default)[1], 30, 50, currency),
+    )
+    play.settle(default)
+    _restore_fund(service)
+
+
+def _portfolio(play: Director, default: Default, loss: int) -> Portfolio:
+    portfolio = play.portfolio(default, default.portfolios.count(), loss)
+    extras.run("prepare", portfolio)
+    return portfolio
+
+
+def _restore_fund(service: Service) -> None:
+    """As if the survivors and the clearing house had made good what the finished default took."""
+    gone = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
+    used = ledger.contributions(service) - ledger.available(service)
+    moves = [
+        ledger.Move(party, resource, Account.CASH, Account.REPLENISHED, amount, "Replenishment")
+        for (party, resource), amount in used.items()
+        if party not in gone
+    ]
+    ledger.post(service, moves)
+
+
+def fresh_round(service: Service) -> Round:
+    """Open a round in which the robots have bid, declaring a default first if none is open."""
+    play = director(service, Round.objects.count())
+    default = service.defaults.filter(state=Default.State.OPEN, is_drill=False).first()
+    if default is None:
+        robot_firms = service.memberships.filter(status=Membership.Status.ACTIVE, code__in=list(play.bidders))
+        failing = robot_firms.exclude(firm=cast.user("trader").firm).last()
+        if failing is None or robot_firms.count() < 5:
+            raise Refused("Too few invented firms are left. Delete DMP_HOME to start the demo afresh.")
+        default = play.declare(failing, seats=[cast.user("trader").pk])
+        play.early_losses(default)
+    loss = play.part_of(ledger.available(service).total(), 170, 200, service.currency)
+    round = play.open_round(_portfolio(play, default, loss), timedelta(hours=8))
+    play.bid(round)
+    return round
+
+
+@transaction.atomic
+def load(*, empty: bool = False) -> None:
+    """All or nothing, and only into an installation that has no users."""
+    if User.objects.exists():
+        return
+    for key in ("administrator", "administrator2"):
+        _add_part(key, is_administrator=True)
+    if empty:
+        return
+    firms = invent.firms(FIRMS, for_drill=False)
+    _add_part("bidder", firms[0], manages_firm=True)
+    _add_part("risk", firms[0])
+    _add_part("trader", firms[1])
+    for key in ("manager", "approver", "auditor"):
+        _add_part(key)
+    robots = invent.robots([(f"Robot of {firm}", firm) for firm in firms[1:]])
+    for name in SERVICES:
+        _load_service(name, firms, robots)
+    extras.run("load")
+    Notice.objects.all().delete()  # a newcomer's inbox starts with the open default
+    health.beat()
+    round = fresh_round(Service.objects.get(name=MAIN))
+    play = director(round.default.service, "waiting")
+    _portfolio(play, round.default, round.portfolio.estimated_loss // 2)
+    play.settle(round.default)
+    health.sign_off()

@@ -1,0 +1,175 @@
+"""Plays a default with invented figures, through the same services that people use."""
+
+import uuid
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from random import Random
+from typing import Any
+
+from auctions.drills import invent
+from auctions.engine import robots
+from auctions.engine.formats import WHOLE
+from auctions.models import Portfolio, Round
+from auctions.services import awards, bids, portfolios, rounds
+from auctions.services.sales import ClosedRound
+from dmpsite.accounts.models import User
+from dmpsite.db import clock
+from dmpsite.money import decimals, plain
+from funds.engine import HOUSE
+from funds.models import Default, Membership, Proposal
+from funds.services import approvals, declarations, events, ledger, scenarios
+
+BUCKETS = ("Nordic power", "German power", "Gas", "Emissions", "Options")
+
+# Returns once the condition holds: by waiting for the real worker, or by doing its work.
+Wait = Callable[[Callable[[], bool], str], None]
+
+
+@dataclass
+class Director:
+    rng: Random
+    proposer: User
+    approver: User
+    bidders: Mapping[str, User]  # by member id
+    wait: Wait
+    report: Callable[[str], None] = lambda step: None
+
+    def approve(self, proposal: Proposal) -> Proposal:
+        approvals.approve(self.approver, proposal)
+        self.report(proposal.title)
+        return proposal
+
+    def part_of(self, amount: int, low: int, high: int, currency: str) -> int:
+        """From `low` to `high` thousandths of an amount, as a round figure."""
+        step = 1000 * 10 ** decimals(currency)
+        return max(amount * self.rng.randint(low, high) // 1000 // step, 1) * step
+
+    def declare(self, defaulter: Membership, seats: Collection[int] = ()) -> Default:
+        service = defaulter.service
+        margin = self.part_of(ledger.available(service).total(), 120, 180, service.currency)
+        proposal = declarations.propose_declaration(
+            self.proposer, defaulter, {HOUSE: margin}, seats=seats, reason="It missed a margin call."
+        )
+        return approvals.default_of(self.approve(proposal))
+
+    def record(self, default: Default, type: str, title: str, **fields: Any) -> None:
+        written = {
+            key: plain(value, default.currency) if isinstance(value, int) else value for key, value in fields.items()
+        }
+        self.approve(events.propose_event(self.proposer, default, {"type": type, "title": title} | written))
+
+    def sizes(self, default: Default) -> tuple[int, int]:
+        """What stands before the members, and their funded contributions, at the declaration."""
+        default.refresh_from_db()
+        scenario = scenarios.current(default)
+        own = sum(scenario.defaulter.margin.values()) + scenario.defaulter.contribution + scenario.first
+        return own, sum(member.funded for member in scenario.members)
+
+    def early_losses(self, default: Default) -> None:
+        """The days before the auctions, which take most of what stands before the members."""
+        (own, _), types, currency = self.sizes(default), default.rules.event_types, default.currency
+        first, second = self.part_of(own, 450, 550, currency), self.part_of(own, 300, 400, currency)
+        if "market" in types:
+            self.record(default, "market", "Market moves, day 1", result=-first)
+        else:
+            self.record(default, "general", "Funding and legal costs", result=-first)
+        if "hedge" in types:
+            providers = sorted(m.id for m in scenarios.current(default).survivors if m.close_out_provider)
+            hedges = [
+                {"member": member, "margin": plain(own // 10, currency)} for member in self.rng.sample(providers, 2)
+            ]
+            self.record(default, "hedge", "Hedges, day 2", result=-second, hedges=hedges, margin_after=own)
+        elif "market" in types:
+            self.record(default, "market", "Hedging costs, day 2", result=-second)
+        else:
+            self.record(default, "unpaid", "Unpaid variation margin", result=-second)
+
+    def portfolio(self, default: Default, index: int, loss: int) -> Portfolio:
+        """The default's `index`th portfolio, which is thought to lose `loss`."""
+        asked, held, margin = portfolios.asks_for(default), invent.pools(default.rules), loss * 2
+        market, product = held[index % len(held)] if held else ("", "")
+        terms: dict[str, Any] = {}
+        if "rap" in asked:
+            terms = {
+                "rap": str(self.rng.randint(25, 40)),
+                "margin_share": str(self.rng.randint(25, 40)),
+                "riskiness": loss // 6,
+            }
+        if "buckets" in asked:
+            sizes = [self.part_of(margin, 150, 250, default.currency) for _ in BUCKETS]
+            terms = {"buckets": [{"id": name, "margin": size} for name, size in zip(BUCKETS, sizes, strict=True)]}
+        details = portfolios.Details(
+            name=f"{market} {product} book {index + 1}".strip() if held else f"Book {index + 1}",
+            description=f"An invented book of {self.rng.randint(8, 90) * 100:,} trades, hedged to within 5% of flat.",
+            market=market,
+            product=product,
+            currency=default.currency,
+            margin=margin,
+            estimated_loss=loss,
+            terms=terms,
+        )
+        return portfolios.create(self.proposer, default, details)
+
+    def open_round(self, portfolio: Portfolio, lasts: timedelta, offered: Collection[str] | None = None) -> Round:
+        terms = {}
+        if "shares" in portfolio.default.rules.auction_formats:
+            terms = {"pricing": self.rng.choice(["uniform", "as_bid"]), "reserve": -2 * portfolio.estimated_loss}
+        deadline = (clock.now() + lasts).replace(microsecond=0)
+        return rounds.open_round(self.proposer, portfolio, deadline, terms=terms, offered=offered)
+
+    def bid(self, round: Round) -> None:
+        invited = round.invitations.values_list("membership__code", flat=True)
+        fair = fair_losses(round)
+        for code, style in robots.styles(self.rng, [code for code in invited if code in self.bidders]).items():
+            if style != "absent":
+                quotes = robots.quotes(self.rng, style, round.auction_format, fair)
+                bids.submit(self.bidders[code], round, uuid.uuid4(), quotes)
+
+    def auction(self, portfolio: Portfolio, offered: Collection[str] | None = None) -> None:
+        round = self.open_round(portfolio, timedelta(hours=1), offered)
+        self.bid(round)
+        rounds.bring_forward(self.proposer, round)
+        self.wait(Round.objects.filter(pk=round.pk, state=Round.State.CLOSED).exists, f"close {round}")
+        round.refresh_from_db()
+        best = ClosedRound(round).best()
+        assert best is not None  # a keen robot always bids for everything
+        self.approve(awards.propose_award(self.proposer, portfolio.default, [best]))
+        portfolio.refresh_from_db()
+
+    def three_auctions(self, default: Default) -> None:
+        """Their losses use what is left before the members, and about a quarter of the members' contributions."""
+        own, fund = self.sizes(default)
+        losses = [self.part_of(own + fund, 100, 130, default.currency) for _ in range(3)]
+        if "buckets" in portfolios.asks_for(default):
+            whole = self.portfolio(default, 0, sum(losses))
+            for offered in (BUCKETS[:2], BUCKETS[2:4], BUCKETS[4:]):
+                self.auction(whole, offered)
+        else:
+            for portfolio in [self.portfolio(default, index, loss) for index, loss in enumerate(losses)]:
+                self.auction(portfolio)
+
+    def settle(self, default: Default) -> None:
+        def allocated() -> bool:
+            default.refresh_from_db()
+            return default.allocated_version == default.version
+
+        self.wait(allocated, "allocate the loss")
+
+    def whole_default(self, defaulter: Membership, seats: Collection[int] = ()) -> Default:
+        default = self.declare(defaulter, seats)
+        self.early_losses(default)
+        self.three_auctions(default)
+        self.record(default, "completion", "Completion")
+        self.settle(default)
+        return default
+
+
+def fair_losses(round: Round) -> dict[str, int]:
+    """Staff's estimate, spread over the round's lots by margin."""
+    loss, buckets = round.portfolio.estimated_loss, round.terms.get("buckets")
+    if not buckets:
+        return {WHOLE: loss}
+    total = sum(bucket["margin"] for bucket in buckets)
+    offered = {bucket["id"]: loss * bucket["margin"] // total for bucket in buckets if bucket["offered"]}
+    return {WHOLE: sum(offered.values())} | offered

@@ -1,0 +1,63 @@
+"""A whole default as a drill in an invented service, with the real worker closing and allocating."""
+
+import time
+from collections.abc import Callable
+from random import Random
+
+from django.db import transaction
+
+from auctions.drills import invent
+from auctions.drills.director import Director, Wait
+from dmpsite.accounts.models import User
+from dmpsite.errors import Refused
+from dmpsite.work import health
+from funds import access
+from funds.engine import RULEBOOKS
+from funds.models import Default, Role, Service
+
+FEWEST_MEMBERS = 3  # a winner, a short bidder and a non-bidder
+PATIENCE_SECONDS = 120
+
+
+def require_worker() -> None:
+    if not health.worker_is_alive():
+        raise Refused(
+            "No worker is running. Start the installation (`make demo`) with the same DMP_HOME, and try again."
+        )
+
+
+def wait_for_worker(condition: Callable[[], bool], task: str) -> None:
+    give_up = time.monotonic() + PATIENCE_SECONDS
+    last_seen = time.monotonic()
+    while not condition():
+        now = time.monotonic()
+        last_seen = now if health.worker_is_alive() else last_seen
+        if now - last_seen > 20:  # on SQLite a long allocation holds the heartbeat up too
+            require_worker()
+        if now > give_up:
+            raise Refused(f"The worker did not {task} within {PATIENCE_SECONDS} seconds.")
+        time.sleep(0.05)
+
+
+def play(
+    rulebook: str,
+    members: int,
+    seed: int,
+    *,
+    wait: Wait = wait_for_worker,
+    report: Callable[[str], None] = lambda step: None,
+) -> Default:
+    """`members` counts the survivors. The seed fixes every figure."""
+    rng, rules = Random(f"{rulebook}/{members}/{seed}"), RULEBOOKS[rulebook]
+    with transaction.atomic():
+        name = f"Fire drill under {rules.title}, seed {seed}"[:200]
+        service = Service.objects.create(name=name, rulebook=rulebook, currency=rules.default_currency, is_drill=True)
+        *survivors, defaulter = invent.populate(rng, service, invent.firms(members + 1))
+        proposer, approver = invent.robots([("First robot manager", None), ("Second robot manager", None)])
+        # Everything in it is invented, so the installation's staff may watch.
+        staff = access.roles_in_force().filter(name__in=Role.STAFF, user__is_robot=False, service__is_drill=False)
+        roles = [(user, access.AUDITOR) for user in User.objects.filter(pk__in=staff.values("user"))]
+        roles += [(proposer, access.MANAGER), (approver, access.MANAGER)]
+        Role.objects.bulk_create(Role(user=user, service=service, name=role) for user, role in roles)
+        director = Director(rng, proposer, approver, invent.bidding_robots(service, survivors), wait, report)
+    return director.whole_default(defaulter)

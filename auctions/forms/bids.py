@@ -1,0 +1,77 @@
+"""A bid is a direction in words and a size, never a signed number."""
+
+import uuid
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+
+from auctions import receipts
+from auctions.engine.formats import ALL, WHOLE, FormatError, Quote
+from auctions.engine.formats.base import lot_name
+from auctions.models import Round
+from dmpsite.fields import AmountField, DirectedAmountField, PositiveNumberField, RowsField
+
+WE_RECEIVE, WE_PAY = "We receive", "We pay"
+
+
+def hundredths(percent: Decimal) -> int:
+    if (share := percent * 100) != int(share) or not 0 < share <= ALL:
+        raise forms.ValidationError("A share is in whole hundredths of a percent, above 0 and up to 100.")
+    return int(share)
+
+
+class RevisionForm(forms.Form):
+    """The id is made when the form is drawn, so that sending it twice stores one bid."""
+
+    client_id = forms.UUIDField(widget=forms.HiddenInput, initial=uuid.uuid4)
+    after_revision = forms.IntegerField(widget=forms.HiddenInput, min_value=0)
+
+
+class BidForm(RevisionForm):
+    def __init__(self, round: Round, current: Sequence[Quote] = (), **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.round, currency = round, round.portfolio.currency
+        self.lots = round.auction_format.lots(round.terms)
+        if round.auction_format.picks_winners:
+            prices = {quote.lot: quote.price for quote in current}
+            for index, lot in enumerate(self.lots):
+                self.fields[f"price{index or ''}"] = DirectedAmountField(
+                    currency,
+                    minus=WE_RECEIVE,
+                    plus=WE_PAY,
+                    label=f"To take {'all the offered buckets' if lot == WHOLE and self.lots[1:] else lot_name(lot)}",
+                    required=len(self.lots) == 1,
+                    initial=prices.get(lot),
+                )
+        else:
+            columns = {
+                "share": PositiveNumberField(label="Share, %"),
+                "sign": forms.ChoiceField(
+                    label="Direction", choices=[("", ""), ("minus", WE_RECEIVE), ("plus", WE_PAY)]
+                ),
+                "size": AmountField(currency, label=f"{currency} per 100%"),
+            }
+            rows = [
+                {"share": receipts.percent(q.share), "sign": "minus" if q.price < 0 else "plus", "size": abs(q.price)}
+                for q in current
+            ]
+            self.fields["pairs"] = RowsField(columns, label="Shares and prices", initial=rows)
+
+    def clean(self) -> None:
+        data = self.cleaned_data
+        if self.errors:
+            return
+        if "pairs" in data:
+            self.quotes = [
+                Quote(-row["size"] if row["sign"] == "minus" else row["size"], WHOLE, hundredths(row["share"]))
+                for row in data["pairs"]
+            ]
+        else:
+            prices = {lot: data[f"price{index or ''}"] for index, lot in enumerate(self.lots)}
+            self.quotes = [Quote(price, lot) for lot, price in prices.items() if price is not None]
+        try:
+            self.round.auction_format.check_bid(self.quotes, self.round.terms)
+        except FormatError as error:
+            raise forms.ValidationError(str(error)) from None

@@ -1,0 +1,58 @@
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from auctions.models.rounds import Invitation, Round
+from dmpsite.db.models import AppendOnly
+
+
+class BidSet(models.QuerySet["Bid"]):
+    def latest_revisions(self) -> "BidSet":
+        return self.filter(replacement=None)
+
+    def standing(self) -> "BidSet":
+        """The bids that count: not replaced, not withdrawn, and for the portfolio as it is now offered."""
+        current = models.F("invitation__round__portfolio_version")
+        return self.latest_revisions().filter(withdrawn=False, portfolio_version=current)
+
+
+class Bid(AppendOnly):
+    """One revision of a firm's bid. Its prices are only in the sealed receipt."""
+
+    invitation = models.ForeignKey(Invitation, models.PROTECT, related_name="bids", db_index=False)
+    client_id = models.UUIDField()  # made by the sender, so that sending twice is harmless
+    revision = models.PositiveIntegerField()
+    replaces = models.OneToOneField("self", models.PROTECT, null=True, related_name="replacement")
+    submitter = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    portfolio_version = models.PositiveIntegerField()
+    withdrawn = models.BooleanField()
+    received_at = models.DateTimeField()
+    sealed = models.BinaryField()
+
+    objects = BidSet.as_manager()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["invitation", "client_id"], name="bid_id_used_once"),
+            models.UniqueConstraint(fields=["invitation", "revision"], name="bid_revisions_never_fork"),
+        ]
+
+    def get_absolute_url(self) -> str:
+        return reverse("receipt", args=[self.invitation.round_id, self.client_id])
+
+
+class RankedBid(models.Model):
+    """A bid that stood at the close, with its alias and staff's verdict. Its prices stay in the sealed bid."""
+
+    round = models.ForeignKey(Round, models.PROTECT, related_name="ranking")
+    bid = models.OneToOneField(Bid, models.PROTECT, related_name="ranked")
+    alias = models.CharField(max_length=20)
+    accepted = models.BooleanField(default=True)
+    rejection = models.CharField(max_length=500, blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["round", "alias"], name="alias_used_once"),
+            models.CheckConstraint(condition=Q(accepted=True) | ~Q(rejection=""), name="rejection_has_a_reason"),
+        ]

@@ -1,0 +1,96 @@
+"""Rejecting a bid, accepting it again, and ending a round with no sale. Each needs a second manager."""
+
+from auctions.models import RankedBid, Round
+from auctions.services import common, rounds
+from dmpsite.accounts.models import User
+from dmpsite.errors import Invalid, Refused
+from dmpsite.tables.table import Cell, Link
+from funds import access
+from funds.models import Proposal
+from funds.services import approvals
+
+
+class RoundKind(approvals.Kind):
+    """A proposal about the one round that its payload names."""
+
+    def round(self, proposal: Proposal) -> Round:
+        return Round.objects.select_related("portfolio__default__service").get(pk=proposal.payload["round"])
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        round = self.round(proposal)
+        return [("Round", Link(str(round), round.get_absolute_url()))]
+
+    def destination(self, proposal: Proposal) -> str:
+        return self.round(proposal).get_absolute_url()
+
+
+def lapse_awards(round: Round, remark: str) -> None:
+    waiting = Proposal.objects.pending().filter(default=round.default, kind="award")
+    stale = [p.pk for p in waiting if any(sale["round"] == round.pk for sale in p.payload["sales"])]
+    Proposal.objects.filter(pk__in=stale).lapse(remark)
+
+
+@approvals.register
+class Verdict(RoundKind):
+    name = "verdict"
+
+    def _bid(self, proposal: Proposal) -> RankedBid:
+        if (found := self.round(proposal).ranking.filter(alias=proposal.payload["alias"]).first()) is None:
+            raise Invalid("This round has no bid under that alias.", field="alias")
+        return found
+
+    def check(self, proposal: Proposal) -> None:
+        common.require_state(self.round(proposal), Round.State.CLOSED)
+        if (bid := self._bid(proposal)).accepted == proposal.payload["accept"]:
+            raise Refused(f"That bid is already {'accepted' if bid.accepted else 'rejected'}.")
+
+    def apply(self, proposal: Proposal) -> None:
+        bid, accept = self._bid(proposal), proposal.payload["accept"]
+        bid.accepted, bid.rejection = accept, "" if accept else proposal.reason
+        bid.save(update_fields=["accepted", "rejection"])
+        lapse_awards(self.round(proposal), "A bid was rejected or accepted after this was proposed.")
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        rows = [*super().details(proposal, reader), ("Bid", proposal.payload["alias"])]
+        sight = access.sight_of(reader, approvals.default_of(proposal))
+        bid = self.round(proposal).ranking.filter(alias=proposal.payload["alias"]).first()
+        if bid and sight.sees_names:
+            access.note_look(sight, f"the name behind {bid.alias}")
+            rows.append(("Firm", bid.bid.invitation.membership.firm.name))
+        if not proposal.payload["accept"]:
+            rows.append(("Effect", "A rejected bid counts as no bid when the loss is shared."))
+        return rows
+
+
+def _require_reason(reason: str) -> None:
+    if not reason.strip():
+        raise Invalid("Give a reason.", field="reason")
+
+
+def propose_verdict(user: User, round: Round, alias: str, *, accept: bool, reason: str) -> Proposal:
+    _require_reason(reason)
+    title = f"{'Accept again' if accept else 'Reject'} the bid of {alias} in {round}"
+    payload = {"round": round.pk, "alias": alias, "accept": accept}
+    return approvals.propose(user, Verdict, round.default, title, payload, reason=reason)
+
+
+@approvals.register
+class NoSale(RoundKind):
+    name = "no_sale"
+
+    def check(self, proposal: Proposal) -> None:
+        common.require_state(self.round(proposal), Round.State.CLOSED)
+
+    def apply(self, proposal: Proposal) -> None:
+        round = self.round(proposal)
+        round.state = Round.State.FAILED
+        round.save(update_fields=["state"])
+        lapse_awards(round, "The round was ended with no sale.")
+        rounds.announce_failure(round)
+
+
+def propose_no_sale(user: User, round: Round, reason: str) -> Proposal:
+    _require_reason(reason)
+    return approvals.propose(
+        user, NoSale, round.default, f"End {round} with no sale", {"round": round.pk}, reason=reason
+    )

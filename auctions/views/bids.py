@@ -1,0 +1,123 @@
+from uuid import UUID, uuid4
+
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.views.decorators.http import require_safe
+
+from auctions import access, receipts, tables, words
+from auctions.access import RoundSight
+from auctions.engine.formats import WHOLE
+from auctions.forms.bids import BidForm, RevisionForm
+from auctions.services import bids
+from auctions.views.rounds import round_frame, round_page, view_for
+from dmpsite.errors import NotAllowed, Refused
+from dmpsite.pages import bind, form_page, json_file, page, show_refusal
+
+
+def _bidder_view(request: HttpRequest, pk: int) -> RoundSight:
+    view = view_for(request, pk)
+    bids.authorise(view)
+    return view
+
+
+def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpResponse:
+    round, portfolio, latest = view.round, view.round.portfolio, access.own_bids(view).first()
+    margins = {WHOLE: portfolio.margin} | {b["id"]: b["margin"] for b in round.terms.get("buckets", ())}
+    earlier = receipts.quotes_in(receipts.unseal(latest)) if latest else []
+    return page(
+        request,
+        "auctions/confirm_bid.html",
+        **round_frame(view),
+        title="Check your bid",
+        readback=[words.quote_in_words(quote, portfolio.currency) for quote in form.quotes],
+        warnings=words.scale_warnings(form.quotes, earlier, margins),
+        typed=[
+            (name, value)
+            for name, values in request.POST.lists()
+            for value in values
+            if name not in ("step", "csrfmiddlewaretoken")
+        ],
+    )
+
+
+def place(request: HttpRequest, pk: int) -> HttpResponse:
+    """A bid is read back in words (`step=review`) before it is stored (`step=send`)."""
+    view = _bidder_view(request, pk)
+    if request.method != "POST":
+        return HttpResponseRedirect(view.round.get_absolute_url())
+    form, step = bind(request, BidForm, round=view.round), request.POST.get("step")
+    if form.is_valid() and step == "review":
+        return _read_back(request, view, form)
+    if form.is_valid() and step == "send":
+        data = form.cleaned_data
+        try:
+            bid = bids.submit(
+                view.sight.user, view.round, data["client_id"], form.quotes, after_revision=data["after_revision"]
+            )
+        except NotAllowed:
+            raise
+        except Refused as refusal:
+            form = _fresh_copy(request, view)
+            show_refusal(form, refusal)
+        else:
+            return HttpResponseRedirect(bid.get_absolute_url())
+    return round_page(request, view, form)
+
+
+def _fresh_copy(request: HttpRequest, view: RoundSight) -> BidForm:
+    """What was typed, ready to be sent as a new revision now that the page shows the latest one."""
+    typed = request.POST.copy()
+    typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.own_bids(view).count())
+    form = BidForm(view.round, data=typed)
+    form.is_valid()
+    return form
+
+
+def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
+    view = _bidder_view(request, pk)
+
+    def submit(form: RevisionForm) -> str:
+        data = form.cleaned_data
+        return bids.submit(
+            view.sight.user, view.round, data["client_id"], None, after_revision=data["after_revision"]
+        ).get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, RevisionForm, initial={"after_revision": access.own_bids(view).count()}),
+        submit,
+        **round_frame(view),
+        title=f"Withdraw your firm's bid for {view.round.portfolio}",
+        warning="Unless it bids again before the deadline, your firm will count as a non-bidder.",
+        button="Withdraw the bid",
+    )
+
+
+@require_safe
+def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
+    view = view_for(request, pk)
+    bid = access.own_bid(view, client_id)
+    signed = receipts.unseal(bid)
+    return page(
+        request,
+        "auctions/receipt.html",
+        **round_frame(view),
+        title="Receipt",
+        bid=bid,
+        is_latest=bid == access.own_bids(view).first(),
+        readback=tables.bid_in_words(bid, view.round.portfolio.currency),
+        details=[
+            ("Round", str(view.round)),
+            ("Portfolio version", str(bid.portfolio_version)),
+            ("Member", str(bid.invitation.membership)),
+            ("Sent by", bid.submitter.name),
+            ("Received", bid.received_at),
+            ("Revision", str(bid.revision)),
+            ("Bid id", str(bid.client_id)),
+            ("Signing key", signed["key"]),
+        ],
+    )
+
+
+@require_safe
+def receipt_file(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
+    return json_file(receipts.unseal(access.own_bid(view_for(request, pk), client_id)), f"receipt-{client_id}.json")

@@ -1,0 +1,110 @@
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.http import require_safe
+
+from auctions import access, slots, tables
+from auctions.forms.portfolios import DisposalForm, PortfolioForm, RoundForm
+from auctions.models import Portfolio
+from auctions.services import awards, portfolios, rounds
+from dmpsite.errors import Refused
+from dmpsite.pages import bind, form_page, page, user_of
+from funds.access import Sight
+from funds.views.frames import default_frame, in_zone, sight_for
+
+
+def portfolio_for(request: HttpRequest, pk: int, *, managed: bool = False) -> tuple[Sight, Portfolio]:
+    sight, found = access.portfolio(user_of(request), pk)
+    if managed:
+        sight.require_manager()
+    return in_zone(sight), found
+
+
+def create(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    sight.require_manager()
+    return form_page(
+        request,
+        bind(request, PortfolioForm, default=sight.default),
+        lambda form: portfolios.create(sight.user, sight.default, form.details()).get_absolute_url(),
+        done="The portfolio has been created. Members see it once a round opens.",
+        **default_frame(sight),
+        title="New portfolio",
+        lead="House and client trades never share a portfolio.",
+        button="Create the portfolio",
+    )
+
+
+@require_safe
+def detail(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk)
+    return page(
+        request,
+        "auctions/portfolio.html",
+        **default_frame(sight),
+        title=portfolio.name,
+        portfolio=portfolio,
+        portfolio_state=tables.portfolio_state(portfolio),
+        details=tables.portfolio_facts(sight, portfolio),
+        rounds=tables.rounds(access.rounds(sight.user).filter(portfolio=portfolio)),
+        entries=slots.PORTFOLIO_ACTIONS(sight, portfolio),
+        parts=slots.PORTFOLIO_PANELS(request, sight, portfolio),
+    )
+
+
+def edit(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+
+    def submit(form: PortfolioForm) -> str:
+        portfolios.update(sight.user, portfolio, form.details())
+        return portfolio.get_absolute_url()
+
+    form = bind(request, PortfolioForm, default=sight.default, portfolio=portfolio)
+    return form_page(request, form, submit, done="Saved.", **default_frame(sight), title=f"Change {portfolio}")
+
+
+def retire(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+
+    def submit(form: forms.Form) -> str:
+        portfolios.retire(sight.user, portfolio)
+        return sight.default.get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, forms.Form),
+        submit,
+        done=f"{portfolio} has been retired.",
+        **default_frame(sight),
+        title=f"Retire {portfolio}",
+        lead="For a portfolio that is no longer to be sold. It stays in the history.",
+        button="Retire it",
+    )
+
+
+def open_round(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+    return form_page(
+        request,
+        bind(request, RoundForm, portfolio=portfolio),
+        lambda form: rounds.open_round(sight.user, portfolio, **form.arguments()).get_absolute_url(),
+        done="The round is open, and every eligible member has been told.",
+        **default_frame(sight),
+        title=f"Open a round for {portfolio}",
+        lead="Bids stay sealed until the deadline, when the worker closes the round and ranks them.",
+        button="Open the round",
+    )
+
+
+def dispose(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+    if not (type := awards.disposal_type(sight.default)):
+        raise Refused("Under this rulebook a portfolio is sold only by auction.")
+    return form_page(
+        request,
+        bind(request, DisposalForm, currency=sight.default.currency),
+        lambda form: awards.propose_disposal(sight.user, portfolio, **form.cleaned_data).get_absolute_url(),
+        **default_frame(sight),
+        title=f"{awards.DISPOSALS[type]} of {portfolio}",
+        lead="It counts once a second manager approves it.",
+        button="Propose",
+    )

@@ -1,0 +1,55 @@
+"""Prices in words, so that nobody has to remember what a minus sign means."""
+
+from collections.abc import Sequence
+
+from auctions.engine.formats import ALL, Quote
+from auctions.engine.formats.base import lot_name
+from auctions.receipts import percent
+from dmpsite.money import Money
+
+
+def price_in_words(price: Money, we: str = "We") -> str:
+    s = "" if we == "We" else "s"
+    if not price:
+        return f"{we} pay{s} nothing and receive{s} nothing"
+    return f"{we} {'pay' if price.minor > 0 else 'receive'}{s} {abs(price)}"
+
+
+def size_in_words(amount: Money) -> str:
+    """`12.5 million`, rounded, to make a missing zero stand out. Empty for small amounts."""
+    size = abs(amount).decimal
+    for power, word in ((12, "trillion"), (9, "billion"), (6, "million"), (3, "thousand")):
+        if size >= 10**power:
+            scaled = size.scaleb(-power)
+            return f"{'' if scaled == round(scaled, 3) else 'about '}{round(scaled, 3).normalize():f} {word}"
+    return ""
+
+
+def quote_in_words(quote: Quote, currency: str) -> str:
+    price = Money(quote.price, currency)
+    words = price_in_words(price) + (f" ({size})" if (size := size_in_words(price)) else "")
+    if quote.share != ALL:
+        return f"{words} per 100%, to take up to {percent(quote.share).normalize():f}% of the portfolio."
+    return f"{words} to take {lot_name(quote.lot)}."
+
+
+def scale_warnings(quotes: Sequence[Quote], earlier: Sequence[Quote], margins: dict[str, int]) -> list[str]:
+    """What looks like a slip. `margins` is each lot's initial margin, the scale that a price is judged on."""
+    warnings = []
+    before = {quote.lot: quote.price for quote in earlier}
+    for quote in quotes:
+        size, margin, was, lot = (
+            abs(quote.price),
+            margins.get(quote.lot, 0),
+            before.get(quote.lot, 0),
+            lot_name(quote.lot),
+        )
+        if margin and size > 5 * margin:
+            warnings.append(f"The price for {lot} is more than five times its initial margin.")
+        elif size and size * 500 < margin:
+            warnings.append(f"The price for {lot} is less than a five-hundredth of its initial margin.")
+        if quote.price * was < 0:
+            warnings.append(f"The price for {lot} goes the other way from your last bid.")
+        elif was and size and not abs(was) < 8 * size < 64 * abs(was):
+            warnings.append(f"The price for {lot} is at least eight times larger or smaller than your last bid.")
+    return list(dict.fromkeys(warnings))

@@ -1,0 +1,28 @@
+"""Why a service refused. Pages and the API show the message as it is, so it names the cause and holds no secret."""
+
+
+class Refused(Exception):
+    """The action does not fit the present state."""
+
+    status = 409
+    code = "refused"
+
+    def __init__(self, message: str, *, code: str = "", field: str = "") -> None:
+        super().__init__(message)
+        self.message = message
+        self.code = code or self.code
+        self.field = field
+
+
+class Invalid(Refused):
+    """The input is wrong, whatever the state."""
+
+    status = 400
+    code = "invalid"
+
+
+class NotAllowed(Refused):
+    """The user may see the thing but not do this to it. What they may not see is a 404 instead."""
+
+    status = 403
+    code = "not_allowed"

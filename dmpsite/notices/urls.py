@@ -1,0 +1,10 @@
+from django.urls import path
+
+from dmpsite.notices import api, views
+
+urlpatterns = [
+    path("inbox/", views.inbox, name="inbox"),
+    path("inbox/<int:pk>/", views.notice, name="notice"),
+    path("inbox/read/", views.read_all, name="inbox_read_all"),
+]
+api_patterns = [path("notices/", api.Notices.as_view(), name="api_notices")]

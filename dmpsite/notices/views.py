@@ -1,0 +1,33 @@
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.views.decorators.http import require_POST, require_safe
+
+from dmpsite.notices import services
+from dmpsite.pages import live_page, page, user_of
+from dmpsite.tables.table import Badge, Column, Link, Table
+
+
+@require_safe
+def inbox(request: HttpRequest) -> HttpResponse:
+    notices = user_of(request).notices.all()
+    columns = [
+        Column("Sent", lambda notice: notice.created_at),
+        Column("Subject", lambda notice: Link(notice.headline, reverse("notice", args=[notice.pk]))),
+        Column("State", lambda notice: Badge("Read") if notice.read_at else Badge("New", "live")),
+    ]
+    table = Table("notices", "Notices", columns, notices, empty="No notices yet. Calls to bid and results arrive here.")
+    return live_page(request, notices.count(), lambda: page(request, "notices/inbox.html", notices=table))
+
+
+@require_safe
+def notice(request: HttpRequest, pk: int) -> HttpResponse:
+    found = get_object_or_404(user_of(request).notices, pk=pk)
+    services.mark_read(user_of(request), found)
+    return page(request, "notices/notice.html", notice=found, drill=found.is_drill)
+
+
+@require_POST
+def read_all(request: HttpRequest) -> HttpResponse:
+    services.mark_read(user_of(request))
+    return HttpResponseRedirect(reverse("inbox"))

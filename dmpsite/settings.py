@@ -1,2 +1,0 @@
-INSTALLED_APPS = ["dmpsite.tables", "funds", "auctions"]
-USE_TZ = True

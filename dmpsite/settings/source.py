@@ -1,0 +1,13 @@
+"""Where settings are read from: the environment, then what the demo left in DMP_HOME."""
+
+import os
+
+import environ
+
+from dmpsite.home import demo_settings, home
+
+env = environ.Env()
+env.ENVIRON = demo_settings() | {name: value for name, value in os.environ.items() if value}
+
+HOME = home()
+DEMO: bool = env.bool("DMP_DEMO", False)

@@ -1,0 +1,24 @@
+from typing import Any
+
+from dmpsite.settings.source import HOME, env
+
+
+def _database() -> dict[str, Any]:
+    config: dict[str, Any] = (
+        env.db_url("DATABASE_URL")
+        if env.str("DATABASE_URL", "")
+        else {"ENGINE": "django.db.backends.sqlite3", "NAME": HOME / "backstop.sqlite3"}
+    )
+    options = config.setdefault("OPTIONS", {})
+    if config["ENGINE"].endswith("sqlite3"):
+        # Without these, concurrent read-then-write transactions fail instead of waiting their turn.
+        options |= {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"}
+    else:
+        options["pool"] = {"min_size": 1, "max_size": env.int("DMP_DATABASE_POOL", 10), "timeout": 10}
+        config["CONN_HEALTH_CHECKS"] = True
+    return config
+
+
+DATABASES = {"default": _database()}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+MEDIA_ROOT = HOME / "files"

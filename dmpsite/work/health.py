@@ -1,0 +1,37 @@
+"""Whether a worker is alive. A heartbeat is written by the sweep, so it proves scheduler, broker and worker at once."""
+
+import os
+import socket
+from datetime import timedelta
+
+from django.db.models import QuerySet
+
+from dmpsite import keys
+from dmpsite.db import clock
+from dmpsite.work.models import Heartbeat
+
+SILENT_AFTER = timedelta(seconds=6)
+
+
+def _worker_name() -> str:
+    # The pool's processes inherit the id of the worker that started them.
+    return f"{socket.gethostname()}:{os.environ.get('DMP_WORKER_ID', os.getpid())}"
+
+
+def beat() -> None:
+    row = Heartbeat(_worker_name(), clock.now(), keys.sealing_key_ids())
+    Heartbeat.objects.bulk_create(
+        [row], update_conflicts=True, unique_fields=["worker"], update_fields=["at", "sealing_keys"]
+    )
+
+
+def sign_off() -> None:
+    Heartbeat.objects.filter(worker=_worker_name()).delete()
+
+
+def live_workers() -> QuerySet[Heartbeat]:
+    return Heartbeat.objects.filter(at__gt=clock.now() - SILENT_AFTER)
+
+
+def worker_is_alive() -> bool:
+    return live_workers().exists()

@@ -1,0 +1,97 @@
+"""Declaring and queueing work. Every handler may run twice, so each must be harmless to repeat."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cache
+from typing import Any, TypeVar
+
+from django.conf import settings
+from django.db import transaction
+from django.utils.module_loading import autodiscover_modules
+
+from dmpsite.db import clock
+from dmpsite.work.models import Job
+
+# Each queue has workers of its own, so that closing an auction never waits behind a file, an e-mail or a simulation.
+URGENT, BULK, SIMULATION = "urgent", "bulk", "simulation"
+
+logger = logging.getLogger(__name__)
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+@dataclass(frozen=True)
+class Handler:
+    run: Callable[..., object]
+    title: str
+    queue: str
+    lease: timedelta  # after this long a run is presumed dead, and another worker takes the job
+    every: timedelta | None
+
+
+_handlers: dict[str, Handler] = {}
+
+
+def handler(
+    name: str, title: str, *, queue: str = URGENT, lease: int = 10, every: int = 0
+) -> Callable[[Function], Function]:
+    """Register a function of an app's `tasks.py`. With `every` (seconds) it recurs without being queued."""
+
+    def register(function: Function) -> Function:
+        _handlers[name] = Handler(
+            function, title, queue, timedelta(seconds=lease), timedelta(seconds=every) if every else None
+        )
+        return function
+
+    return register
+
+
+@cache
+def handlers() -> dict[str, Handler]:
+    autodiscover_modules("tasks")
+    return _handlers
+
+
+def enqueue(name: str, /, *, due_at: datetime | None = None, **arguments: Any) -> Job:
+    """Store the job in the caller's transaction, and ring for it after the commit if it is due."""
+    now = clock.now()
+    is_due = due_at is None or due_at <= now
+    job = Job.objects.create(
+        name=name,
+        arguments=arguments,
+        queue=handlers()[name].queue,
+        due_at=due_at or now,
+        rung_at=now if is_due else None,
+    )
+    if is_due:
+        transaction.on_commit(lambda: ring(job), robust=True)
+    return job
+
+
+class _Doorbell:
+    """Never holds a request up for long: after a failure it stays quiet, and leaves the work to the sweep."""
+
+    QUIET_SECONDS = 5
+    IMPATIENT = {"max_retries": 0, "socket_timeout": 1, "socket_connect_timeout": 1}
+
+    def __init__(self) -> None:
+        self.quiet_until = 0.0
+
+    def __call__(self, *jobs: Job) -> None:
+        from dmpsite.celery import app, run_job
+
+        if not jobs or time.monotonic() < self.quiet_until:
+            return
+        options = settings.CELERY_BROKER_TRANSPORT_OPTIONS | self.IMPATIENT
+        try:
+            with app.connection_for_write(transport_options=options) as connection:
+                for job in jobs:
+                    run_job.apply_async((job.pk,), queue=job.queue, producer=app.amqp.Producer(connection))
+        except Exception as error:
+            self.quiet_until = time.monotonic() + self.QUIET_SECONDS
+            logger.warning("The broker did not answer (%s). The sweep will pick the work up.", type(error).__name__)
+
+
+ring = _Doorbell()

@@ -1,0 +1,217 @@
+"""Who may see what of a service and its defaults. Pages, API, exports and charts read only through here.
+
+What a user may not see does not exist for them (404). What they see but may not do is NotAllowed (403).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.errors import NotAllowed
+from funds.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Service
+from funds.summary import Outcome, Summary, mask
+
+BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
+MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
+
+
+def roles_in_force() -> QuerySet[Role]:
+    """A role counts only while its user is active and on the right side of the table, and their firm not in default."""
+    is_member = Membership.objects.filter(
+        service=OuterRef("service"), firm=OuterRef("user__firm"), status=Membership.Status.ACTIVE
+    )
+    staff = Q(name__in=Role.STAFF, user__firm=None)
+    member = ~Q(name__in=Role.STAFF) & (Exists(is_member) | Q(name=BIDDER, user__firm__is_agent=True))
+    return Role.objects.filter(staff | member, user__is_active=True, user__is_administrator=False)
+
+
+def role_holders(service: Service | int, *names: str) -> QuerySet[User]:
+    return User.objects.filter(pk__in=roles_in_force().filter(service=service, name__in=names).values("user"))
+
+
+def services_as(user: User, *names: str) -> QuerySet[Service]:
+    """The services in which the user holds one of these roles, or any role."""
+    held = roles_in_force().filter(user=user)
+    return Service.objects.filter(pk__in=(held.filter(name__in=names) if names else held).values("service"))
+
+
+def services(user: User) -> QuerySet[Service]:
+    return Service.objects.filter(is_drill=False) if user.is_staff else services_as(user)
+
+
+@dataclass(frozen=True)
+class ServiceSight:
+    """One user's standing in one service."""
+
+    user: User
+    service: Service
+    roles: frozenset[str]
+
+    @property
+    def is_manager(self) -> bool:
+        return MANAGER in self.roles
+
+    @property
+    def is_auditor(self) -> bool:
+        return AUDITOR in self.roles
+
+    @property
+    def is_staff(self) -> bool:
+        return self.is_manager or self.is_auditor
+
+    @cached_property
+    def membership(self) -> Membership | None:
+        return (self.user.firm_id and self.service.memberships.filter(firm=self.user.firm_id).first()) or None
+
+    @property
+    def party(self) -> str:
+        """The member id whose own figures this user reads. A DMG trader alone has none."""
+        return self.membership.code if self.roles & {BIDDER, RISK} and self.membership else ""
+
+    @cached_property
+    def sees_balances(self) -> bool:
+        """Every member's net balance. It moves with the ladder, so staff who may not know who bid do not see it."""
+        if self.user.is_staff or self.is_auditor:
+            return True
+        return self.is_manager and not blinded_defaults(self.user).filter(service=self.service).exists()
+
+    def require_manager(self) -> None:
+        if not self.is_manager:
+            raise NotAllowed(f"Only a default manager of {self.service} may do this.")
+
+
+def _roles(user: User, service_id: int) -> frozenset[str]:
+    return frozenset(roles_in_force().filter(user=user, service=service_id).values_list("name", flat=True))
+
+
+def standing(user: User, service: Service) -> ServiceSight:
+    return ServiceSight(user, service, _roles(user, service.pk))
+
+
+def service_sight(user: User, pk: int) -> ServiceSight:
+    return standing(user, get_object_or_404(services(user), pk=pk))
+
+
+@dataclass(frozen=True)
+class Sight(ServiceSight):
+    """One user's standing in one default."""
+
+    default: Default
+
+    @cached_property
+    def seated(self) -> bool:
+        return bool(self.roles & {TRADER, MANAGER}) and self.default.seats.filter(user=self.user).exists()
+
+    @cached_property
+    def sees_names(self) -> bool:
+        """Who bid, and so every line: a clause label alone tells who did not."""
+        if self.is_auditor:
+            return True
+        return self.is_manager and not (self.default.rules.hides_bidders_from_seated_staff and self.seated)
+
+    @property
+    def may_bid(self) -> bool:
+        return bool(self.roles & {BIDDER, TRADER}) and (self.default.dmg_may_bid or not self.seated)
+
+    @property
+    def sees_lines(self) -> bool:
+        return self.sees_names or bool(self.party)
+
+    def require_staff(self) -> None:
+        if not self.is_staff:
+            raise Http404
+
+    def require_names(self) -> None:
+        if not self.sees_names:
+            raise Http404
+
+
+def blinded_defaults(user: User) -> QuerySet[Default]:
+    """The defaults in which a seat hides bidders from this user."""
+    seated = Default.objects.filter(seats__user=user)
+    hiding = [default.pk for default in seated if default.rules.hides_bidders_from_seated_staff]
+    return Default.objects.filter(pk__in=hiding)
+
+
+def defaults(user: User) -> QuerySet[Default]:
+    found = Default.objects.filter(service__in=services_as(user)).select_related("service")
+    if user.firm is None or user.firm.is_agent:
+        return found
+    return found.filter(survivors__firm=user.firm_id)
+
+
+def sight_of(user: User, default: Default) -> Sight:
+    """For a default already in hand. Service functions call this after taking their lock."""
+    return Sight(user, default.service, _roles(user, default.service_id), default)
+
+
+def sight(user: User, pk: int) -> Sight:
+    return sight_of(user, get_object_or_404(defaults(user), pk=pk))
+
+
+def note_look(sight: Sight, what: str) -> None:
+    """Put a look at other firms' prices or names in the audit log."""
+    log.record(sight.user, "looked", f"Looked at {what}", sight.default)
+
+
+def member_names(default: Default) -> dict[str, str]:
+    return dict(Membership.objects.filter(service=default.service_id).values_list("code", "firm__name"))
+
+
+def outcome(sight: Sight, summary: Summary) -> Outcome:
+    default = sight.default
+    if sight.sees_names:
+        return mask(summary, default.rules, default.currency, member_names(default), None)
+    own = {sight.party: str(sight.user.firm)} if sight.party else {}
+    return mask(summary, default.rules, default.currency, own, own)
+
+
+def allocation(sight: Sight, number: int | None = None) -> Allocation | None:
+    """The latest allocation, or None before the first. An unknown `number` is a 404."""
+    if number is None:
+        return sight.default.allocations.first()
+    return get_object_or_404(sight.default.allocations, number=number)
+
+
+def lines(sight: Sight, allocation: Allocation) -> QuerySet[Line]:
+    if sight.sees_names:
+        return allocation.lines.all()
+    return allocation.lines.filter(party=sight.party) if sight.party else allocation.lines.none()
+
+
+def event(user: User, pk: int) -> tuple[Sight, Event]:
+    found = get_object_or_404(Event.objects.filter(default__in=defaults(user)).select_related("default"), pk=pk)
+    return sight_of(user, found.default), found
+
+
+def event_body(sight: Sight, event: Event) -> dict[str, Any] | None:
+    """Staff see an event's figures; its bids and any other member's part in it need the right to names."""
+    if event.body is None or not sight.is_staff:
+        return None
+    if sight.sees_names:
+        return dict(event.body)
+    harmless = ("id", "type", "title", "account", "result", "amount", "market", "product", "rap", "margin_share")
+    return {key: value for key, value in event.body.items() if key in harmless}
+
+
+def scenario(sight: Sight) -> dict[str, Any]:
+    sight.require_names()
+    note_look(sight, "the scenario file")
+    return dict(sight.default.versions.get(number=sight.default.version).scenario)
+
+
+def proposals(user: User) -> QuerySet[Proposal]:
+    if user.is_staff:
+        visible = Q(for_administrators=True)
+    else:
+        audited = services_as(user, AUDITOR)
+        visible = Q(for_administrators=False, service__in=services_as(user, MANAGER)) | Q(service__in=audited)
+        if audited.filter(is_drill=False).exists():
+            visible |= Q(service=None)
+    return Proposal.objects.filter(visible).select_related("proposer", "decider", "service", "default")

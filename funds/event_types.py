@@ -1,0 +1,85 @@
+"""The words for each type of event, and an event's figures in words."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from dmpsite.money import Money, to_minor
+from dmpsite.tables.table import Cell
+from funds.engine import HOUSE
+
+
+class EventType(NamedTuple):
+    title: str
+    lead: str
+
+
+# The types that staff enter in a form. The others come from an award, a portfolio or a recovery tool.
+RECORDED = {
+    "market": EventType("Market result", "One day's price moves and hedging costs on the defaulter's trades."),
+    "exchange": EventType(
+        "Exchange close-out", "The result of closing the defaulter's listed contracts on the exchange."
+    ),
+    "general": EventType("General loss", "A cost of the default that belongs to no portfolio."),
+    "unpaid": EventType("Unpaid amount", "An amount due from one of the defaulter's accounts, or due to it."),
+    "hedge": EventType("Hedges", "Hedges made with close-out providers, which earn them a place in tier 1."),
+    "close_out": EventType("Close-out", "Risk reduced outside hedging and auctions. Nobody earns a tier by it."),
+    "completion": EventType(
+        "Completion", "Ends the default. What the defaulter has left pays others back; only recoveries may follow."
+    ),
+    "recovery": EventType("Recovery", "Money recovered from the defaulter's estate, net of the cost of recovering it."),
+}
+_OTHERS = {"opening": "Declaration", "sale": "Sale", "bucket_auction": "Auction"}
+_AMOUNTS = {
+    "amount": "Amount",
+    "margin": "Margin of the portfolio",
+    "margin_before": "Margin before",
+    "margin_after": "Margin after",
+    "npv_change": "Change in value",
+    "costs": "Costs",
+    "riskiness": "Threshold of the junior tranche",
+}
+_WORDS = {
+    "market": "Market",
+    "product": "Product",
+    "rate": "Exchange rate",
+    "rap": "Resource allocation percentage",
+    "margin_share": "Share of margin",
+}
+
+
+def type_title(type: str) -> str:
+    return RECORDED[type].title if type in RECORDED else _OTHERS.get(type, type.replace("_", " ").capitalize())
+
+
+def account_in_words(account: str | Mapping[str, Any]) -> str:
+    if isinstance(account, str):
+        return "House" if account == HOUSE else f"Client {account}"
+    return "Clients " + ", ".join(f"{name} (weight {weight})" for name, weight in sorted(account.items()))
+
+
+def as_money(written: Any, currency: str) -> Money:
+    return Money(to_minor(Decimal(written), currency), currency)
+
+
+def describe(body: Mapping[str, Any], currency: str, names: Mapping[str, str]) -> list[tuple[str, Cell]]:
+    """The fields of a valid event, as far as they are in `body`."""
+    own_currency = str(body.get("currency", currency)).strip().upper()
+    rows: list[tuple[str, Cell]] = []
+    if "account" in body:
+        rows.append(("Account", account_in_words(body["account"])))
+    if "result" in body:
+        result = as_money(body["result"], currency)
+        rows.append(("Loss" if result.minor < 0 else "Gain", abs(result)))
+    rows += [(label, as_money(body[key], own_currency)) for key, label in _AMOUNTS.items() if key in body]
+    rows += [(label, str(body[key])) for key, label in _WORDS.items() if key in body]
+    for hedge in body.get("hedges", ()):
+        rows.append((f"Margin hedged with {names.get(hedge['member'])}", as_money(hedge["margin"], currency)))
+    for lot in (body, *body.get("buckets", ())):
+        where = "" if lot is body else f" for {lot['id']}"
+        for bid in lot.get("bids", ()):
+            verdict = (
+                "winner" if bid["member"] == lot.get("winner") else "bid" if bid.get("accepted", True) else "rejected"
+            )
+            rows.append((f"{names.get(bid['member'])}, {verdict}{where}", as_money(bid["price"], own_currency)))
+    return rows

@@ -1,0 +1,191 @@
+"""An allocation without its lines: as it is stored, and masked for pages, API and charts."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dmpsite.money import Money
+from funds.engine import (
+    CLEARING_HOUSE,
+    DEFAULTER,
+    Result,
+    Rulebook,
+    Step,
+    Transfer,
+    is_defaulter,
+    layer_key,
+    rulebook_version,
+)
+from funds.engine.result import Holdings
+
+Summary = dict[str, Any]
+RETAINED = "retained"
+
+
+class Flow(NamedTuple):
+    event: str  # empty where a step served several events
+    layer: str
+    charged: int
+    refunded: int
+
+
+class LayerTotal(NamedTuple):
+    key: str
+    title: str
+    party: str
+    prefunded: bool
+    size: int
+    charged: int
+    refunded: int
+    left: int
+
+    @property
+    def borne(self) -> int:
+        return self.charged - self.refunded
+
+
+def summarise(result: Result, scenario: Mapping[str, Any]) -> Summary:
+    charged: Counter[tuple[str, str]] = Counter()
+    refunded: Counter[tuple[str, str]] = Counter()
+    for posting in result.postings:
+        place = (posting.event or "", layer_key(posting.resource))
+        charged[place] += sum(amount for amount in posting.amounts.values() if amount > 0)
+        refunded[place] -= sum(amount for amount in posting.amounts.values() if amount < 0)
+    # Lists of pairs where order matters: PostgreSQL's JSON does not keep the order of keys.
+    return {
+        "events": [
+            [event["id"], event["type"], str(event.get("title") or event["id"]), result.results[event["id"]]]
+            for event in scenario["events"]
+        ],
+        "uncovered": result.uncovered,
+        "layers": [layer.key for layer in rulebook_version(result.rulebook, result.version).layers_in(result)],
+        "flows": [[*place, charged[place], refunded[place]] for place in charged],
+        "borne": result.borne,
+        "remaining": result.remaining,
+        "steps": [list(step) for step in result.steps],
+        "transfers": [list(transfer) for transfer in result.transfers],
+        "tiers": {member: list(map(list, tiers.items())) for member, tiers in result.tiers.items()},
+    }
+
+
+class EventResult(NamedTuple):
+    key: str
+    type: str
+    title: str
+    result: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one reader may know of an allocation. Figures by party hold only the parties that they may see."""
+
+    rules: Rulebook
+    currency: str
+    events: list[EventResult]
+    uncovered: int
+    layers: list[LayerTotal]
+    flows: list[Flow]
+    borne: Holdings
+    remaining: Holdings
+    tiers: dict[str, dict[str, int]]
+    steps: list[Step]
+    transfers: list[Transfer]
+    names: Mapping[str, str]  # of the members in `borne`, `remaining` and `tiers`
+
+    def money(self, minor: int) -> Money:
+        return Money(minor, self.currency)
+
+    @property
+    def titles(self) -> dict[str, str]:
+        return {event.key: event.title for event in self.events}
+
+    @property
+    def losses(self) -> int:
+        return -sum(event.result for event in self.events if event.result < 0)
+
+    @property
+    def recoveries(self) -> int:
+        return sum(event.result for event in self.events if event.type == "recovery")
+
+    @property
+    def gains(self) -> int:
+        return sum(event.result for event in self.events if event.result > 0) - self.recoveries
+
+    @property
+    def net_loss(self) -> int:
+        return -sum(event.result for event in self.events)
+
+    @property
+    def borne_by_members(self) -> int:
+        return sum(layer.borne for layer in self.layers if layer.party == "members")
+
+    @property
+    def prefunded_left(self) -> int:
+        return sum(layer.left for layer in self.layers if layer.prefunded)
+
+    def name(self, party: str) -> str:
+        return party_name(party, self.names)
+
+
+def party_name(party: str, names: Mapping[str, str]) -> str:
+    if is_defaulter(party):
+        return party.replace(f"{DEFAULTER}:", "Defaulter ") if party != DEFAULTER else "Defaulter"
+    return "Clearing house" if party == CLEARING_HOUSE else names.get(party, party)
+
+
+def layer_titles(rules: Rulebook) -> dict[str, str]:
+    return {layer.key: layer.title for layer in rules.all_layers} | {RETAINED: "Retained for the estate"}
+
+
+def resource_title(rules: Rulebook, resource: str) -> str:
+    layer, _, account = resource.partition(":")
+    title = layer_titles(rules).get(layer, layer)
+    return f"{title} ({account})" if account else title
+
+
+def _by_layer(holdings: Holdings) -> Counter[str]:
+    totals: Counter[str] = Counter()
+    for held in holdings.values():
+        for resource, amount in held.items():
+            totals[layer_key(resource)] += amount
+    return totals
+
+
+def _layers(rules: Rulebook, keys: list[str], flows: list[Flow], remaining: Holdings) -> list[LayerTotal]:
+    left, titles = _by_layer(remaining), layer_titles(rules)
+    holders = {layer.key: (layer.party, layer.prefunded) for layer in rules.all_layers}
+    totals = []
+    for key in (*keys, RETAINED):
+        party, prefunded = holders.get(key, ("", False))
+        charged = sum(flow.charged for flow in flows if flow.layer == key)
+        refunded = sum(flow.refunded for flow in flows if flow.layer == key)
+        size = 0 if key == RETAINED else left[key] + charged - refunded
+        if size or charged or refunded:
+            totals.append(LayerTotal(key, titles[key], party, prefunded, size, charged, refunded, left[key]))
+    return totals
+
+
+def mask(
+    summary: Summary, rules: Rulebook, currency: str, names: Mapping[str, str], parties: Collection[str] | None
+) -> Outcome:
+    """The outcome for a reader who may see these parties' own figures. None means everything, steps included."""
+
+    def visible(by_party: dict[str, Any]) -> dict[str, Any]:
+        return by_party if parties is None else {party: by_party[party] for party in parties if party in by_party}
+
+    flows = [Flow(*flow) for flow in summary["flows"]]
+    return Outcome(
+        rules=rules,
+        currency=currency,
+        events=[EventResult(*event) for event in summary["events"]],
+        uncovered=summary["uncovered"],
+        layers=_layers(rules, summary["layers"], flows, summary["remaining"]),
+        flows=flows,
+        borne=visible(summary["borne"]),
+        remaining=visible(summary["remaining"]),
+        tiers={member: dict(tiers) for member, tiers in visible(summary["tiers"]).items()},
+        steps=[Step(*step) for step in summary["steps"]] if parties is None else [],
+        transfers=[Transfer(*transfer) for transfer in summary["transfers"]] if parties is None else [],
+        names=visible(dict(names)),
+    )
