@@ -1,0 +1,191 @@
+"""Real installations for tests: the demo's own launcher, with its server, workers and scheduler, and Chromium."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+import pytest
+import redis
+
+from tests import servers
+
+ROOT = Path(__file__).parent.parent
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def clean_environment(**variables):
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("DMP_", "DJANGO_"))}
+    return kept | {name: str(value) for name, value in variables.items()}
+
+
+@contextmanager
+def scratch_database(template=None):
+    """A new database of the tests' own on TEST_DATABASE_URL's server, or "" in the pass on SQLite."""
+    if not (server := os.environ.get("TEST_DATABASE_URL")):
+        yield ""
+        return
+    name = f"backstop_test_{uuid.uuid4().hex[:12]}"
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}" + (f" TEMPLATE {urlsplit(template).path[1:]}" if template else ""))
+        try:
+            yield f"{server.rsplit('/', 1)[0]}/{name}"
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+class Installation:
+    def __init__(self, home, database_url="", *options):
+        self.home, self.port, self.options, self.process = Path(home), free_port(), options, None
+        self.url, self.log = f"http://127.0.0.1:{self.port}", self.home.with_suffix(".log")
+        self.redis_url, self.redis_prefix = os.environ.get("TEST_REDIS_URL", ""), f"backstop-test-{uuid.uuid4().hex}:"
+        self.environment = clean_environment(
+            DMP_HOME=home,
+            PORT=self.port,
+            DATABASE_URL=database_url,
+            REDIS_URL=self.redis_url,
+            DMP_REDIS_PREFIX=self.redis_prefix,
+        )
+
+    def start(self):
+        with self.log.open("w") as log:
+            command = [sys.executable, "manage.py", "demo", *self.options]
+            self.process = subprocess.Popen(command, cwd=ROOT, env=self.environment, stdout=log, stderr=log)
+        give_up = time.monotonic() + 300
+        while "is running at" not in self.log.read_text():
+            if self.process.poll() is not None or time.monotonic() > give_up:
+                self.stop()
+                raise AssertionError(f"The demo did not start:\n{self.log.read_text()}")
+            time.sleep(0.1)
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait(30)
+        if self.redis_url:
+            with redis.Redis.from_url(self.redis_url) as broker:
+                for key in broker.scan_iter(f"{self.redis_prefix}*"):
+                    broker.delete(key)
+
+    def manage(self, *arguments, check=True):
+        command = [sys.executable, "manage.py", *map(str, arguments)]
+        done = subprocess.run(command, cwd=ROOT, env=self.environment, capture_output=True, text=True, timeout=300)
+        assert not (check and done.returncode), done.stderr
+        return done
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, error_type, *_):
+        self.stop()
+        assert "Traceback" not in self.log.read_text(), self.log.read_text()
+
+
+@pytest.fixture(scope="session")
+def installations(tmp_path_factory):
+    """`with installations() as demo` runs a copy of the sample, which is loaded once. `empty=True` has no sample."""
+    with ExitStack() as session:
+        templates = {}
+
+        @contextmanager
+        def running(empty=False):
+            options = ["--empty"] if empty else []
+            if empty not in templates:
+                home, database = tmp_path_factory.mktemp("template") / "home", session.enter_context(scratch_database())
+                with Installation(home, database, *options):
+                    templates[empty] = home, database
+            home, database = templates[empty]
+            copy = shutil.copytree(home, tmp_path_factory.mktemp("demo") / "home")
+            with scratch_database(database) as url, Installation(copy, url, *options) as installation:
+                yield installation
+
+        yield running
+
+
+@pytest.fixture(scope="module")
+def demo(installations):
+    with installations() as installation:
+        yield installation
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        if not (path := servers.find_chromium(playwright)):
+            pytest.skip("Chromium was not found: install it, or set CHROMIUM to its path")
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
+        yield browser
+        browser.close()
+
+
+class Tab:
+    """A browser tab on an installation. A console error, a failed script or a request elsewhere fails the test."""
+
+    def __init__(self, browser, installation, **options):
+        self.url, self.faults = installation.url, []
+        self.page = page = browser.new_page(base_url=self.url, **{"viewport": {"width": 1280, "height": 900}} | options)
+        page.set_default_timeout(30_000)
+        page.on(
+            "console", lambda message: message.type == "error" and self.faults.append(f"{page.url}: {message.text}")
+        )
+        page.on("pageerror", lambda error: self.faults.append(f"{page.url}: {error}"))
+        page.on("request", lambda sent: self.url in sent.url or self.faults.append(f"left the site: {sent.url}"))
+
+    def sign_in(self, part):
+        """Take one of the demo's roles, by the name on its button."""
+        self.page.goto("/")
+        button = self.page.locator("button[name=part]").filter(has_text=re.compile(rf"^{part}\b"))
+        if button.is_enabled():
+            with self.page.expect_navigation():
+                button.click()
+        return self.page
+
+    def click(self, name):
+        """Follow the first link or press the first button with exactly this name, and wait for the next page."""
+        page = self.page
+        with page.expect_navigation():
+            page.get_by_role("link", name=name, exact=True).or_(
+                page.get_by_role("button", name=name, exact=True)
+            ).first.click()
+
+    def action(self, name):
+        """Choose from a default's Actions menu."""
+        self.page.locator("#default-actions summary").click()
+        self.click(name)
+
+    def approve(self, by="Second manager", then=None):
+        """Approve the proposal on show as another person, who then sees its effect."""
+        url = self.page.url
+        assert "/approvals/" in url, self.page.locator("main").inner_text()
+        self.sign_in(by).goto(url)
+        self.click("Approve")
+        if then:
+            url = self.page.url
+            self.sign_in(then).goto(url)
+
+    def close(self):
+        self.page.close()
+        assert self.faults == []
+
+
+@pytest.fixture
+def tab(chromium, demo):
+    opened = Tab(chromium, demo)
+    yield opened
+    opened.close()
