@@ -87,3 +87,16 @@ class ApiToken(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
     expires_at = models.DateTimeField()
     revoked_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-pk"]
+
+
+class Invitation(models.Model):
+    """A link with which a new user chooses a password. The link is signed, so the database alone cannot give it."""
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="sign_in_invitations")
+    expires_at = models.DateTimeField()
+    # Accepted, replaced by a newer one, or withdrawn with its user.
+    ended_at = models.DateTimeField(null=True)
+    mailed_at = models.DateTimeField(null=True)

@@ -32,3 +32,16 @@ class Entry(AppendOnly):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["chain", "number"], name="audit_chain_never_forks")]
+
+
+class Head(AppendOnly):
+    """A signed mark of how far every chain and append-only table had come. Each lists what is new since the last."""
+
+    number = models.PositiveIntegerField(unique=True)
+    at = models.DateTimeField()
+    tips = models.JSONField()  # chain name to the number and hash of its last entry
+    rows = models.JSONField()  # see dmpsite.audit.rows
+    document = models.JSONField()  # what is signed and sent out; it holds the hash of the two above
+
+    class Meta:
+        ordering = ["-number"]

@@ -14,6 +14,8 @@ PROJECT_APPS = [
     "funds.reports",
     "funds.sizing",
     "funds.statements",
+    "funds.team",
+    "funds.trail",
     "funds.uploads",
     "funds.whatif",
     "funds.simulation",
@@ -21,6 +23,8 @@ PROJECT_APPS = [
     "auctions.demo",
     "auctions.drills",
     "auctions.midprice",
+    "auctions.outlook",
+    "auctions.tearup",
     "auctions.trades",
 ]
 
