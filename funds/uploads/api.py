@@ -1,0 +1,197 @@
+from typing import Any
+
+from django.http import HttpResponseBase
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import Input
+from dmpsite.errors import Invalid
+from dmpsite.money import Money
+from dmpsite.tables.pages import download
+from dmpsite.tables.table import Value
+from funds.uploads import access, reports, services
+from funds.uploads.models import Upload
+from funds.uploads.targets import targets
+
+
+class UploadStyles(serializers.Serializer):
+    dates = serializers.ChoiceField(list(reports.STYLES["dates"]), required=False)
+    decimal = serializers.ChoiceField(list(reports.STYLES["decimal"]), required=False)
+    sheet = serializers.CharField(required=False, max_length=200, trim_whitespace=False)
+
+
+class UploadInput(UploadStyles):
+    """The target's own fields go beside these, as further form fields."""
+
+    file = serializers.FileField(max_length=200)
+
+
+class UploadAnswersInput(UploadStyles, Input):
+    mapping = serializers.DictField(
+        child=serializers.CharField(allow_blank=True), required=False, help_text='A header to a column, or to "".'
+    )
+
+
+class UploadConfirmInput(Input):
+    step = serializers.IntegerField(required=False, help_text="The step of the preview that you saw.")
+
+
+class UploadTargetSerializer(serializers.Serializer):
+    name = serializers.CharField()
+    title = serializers.CharField()
+    scope = serializers.CharField(help_text="Whose id the upload's address takes: a service's or a default's.")
+    required_columns = serializers.ListField(child=serializers.CharField())
+    optional_columns = serializers.ListField(child=serializers.CharField())
+
+
+class UploadSerializer(serializers.ModelSerializer):
+    target = serializers.CharField(source="target_name")
+    state = serializers.CharField(help_text=", ".join(Upload.State.values))
+
+    class Meta:
+        model = Upload
+        fields = ["id", "target", "service", "default", "filename", "size", "checksum", "created_at", "state", "step"]
+        fields += ["progress", "result", "proposal"]
+
+
+class UploadProblemSerializer(serializers.Serializer):
+    row = serializers.IntegerField(allow_null=True)
+    column = serializers.CharField(allow_null=True)
+    cause = serializers.CharField()
+
+
+class UploadTableSerializer(serializers.Serializer):
+    name = serializers.CharField()
+    title = serializers.CharField()
+    columns = serializers.ListField(child=serializers.CharField())
+    rows = serializers.ListField(child=serializers.ListField(child=serializers.CharField(allow_null=True)))
+
+
+def _texts(name: str) -> serializers.ListField:
+    return serializers.ListField(child=serializers.CharField(), source=f"report.{name}", default=list)
+
+
+def _text(value: Value) -> str | None:
+    return None if value is None else f"{value.plain} {value.currency}" if isinstance(value, Money) else str(value)
+
+
+class UploadDetailSerializer(UploadSerializer):
+    answers = serializers.DictField()
+    rows = serializers.IntegerField(source="report.rows", allow_null=True)
+    summary = serializers.CharField(source="report.summary", default="")
+    problems = UploadProblemSerializer(source="report.problems", many=True, default=list)
+    more_problems = serializers.BooleanField(source="report.more_problems", default=False)
+    warnings, questions, sheets = _texts("warnings"), _texts("questions"), _texts("sheets")
+    unknown_columns, missing_columns = _texts("unknown_columns"), _texts("missing_columns")
+    preview = serializers.SerializerMethodField()
+
+    class Meta(UploadSerializer.Meta):
+        fields = [*UploadSerializer.Meta.fields, "answers", "rows", "summary", "problems", "more_problems", "warnings"]
+        fields += ["questions", "sheets", "unknown_columns", "missing_columns", "preview"]
+
+    @extend_schema_field(UploadTableSerializer(many=True))
+    def get_preview(self, upload: Upload) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": table.name,
+                "title": table.title,
+                "columns": [column.title for column in table.columns],
+                "rows": [list(map(_text, row)) for row in table.rows()],
+            }
+            for table in reports.tables(upload.report)
+        ]
+
+
+def described(upload: Upload, status: int = 200) -> Response:
+    return Response(UploadDetailSerializer(upload).data, status=status)
+
+
+class Targets(Endpoint):
+    @extend_schema(summary="What can be uploaded", responses=UploadTargetSerializer(many=True))
+    def get(self, request: Request) -> Response:
+        found = [
+            {
+                "name": name,
+                "title": target.title,
+                "scope": target.scope_model.__name__.lower(),
+                "required_columns": [field.name for field in target.file_kind.columns if field.required],
+                "optional_columns": [field.name for field in target.file_kind.columns if not field.required],
+            }
+            for name, target in sorted(targets().items())
+        ]
+        return self.paged(found, UploadTargetSerializer)
+
+
+class Start(Endpoint):
+    parser_classes = [MultiPartParser]
+
+    @extend_schema(
+        summary="Upload a file, to be read by the worker", request=UploadInput, responses={202: UploadDetailSerializer}
+    )
+    def post(self, request: Request, name: str, pk: int) -> Response:
+        target, scope = access.target_and_scope(self.user, name, pk)
+        answers = self.valid(UploadInput)
+        typed = {key: texts for key, texts in request.POST.lists() if key not in UploadInput().fields}
+        inputs = tuple(target.fields(self.user, scope))
+        for key in typed:
+            if not any(key == field or key.startswith(f"{field}_") for field in inputs):
+                raise Invalid(f"There is no such field. This upload takes: {', '.join(['file', *inputs])}.", field=key)
+        return described(services.start(self.user, target, scope, answers.pop("file"), typed, answers), 202)
+
+
+class Template(Endpoint):
+    @extend_schema(
+        summary="A file to fill in",
+        parameters=[OpenApiParameter("type", enum=["csv", "xlsx"])],
+        responses={(200, "application/octet-stream"): OpenApiTypes.BINARY},
+    )
+    def get(self, request: Request, name: str, pk: int) -> HttpResponseBase:
+        target, scope = access.target_and_scope(self.user, name, pk)
+        return download([target.template(scope)], f"{name}.{'xlsx' if request.GET.get('type') == 'xlsx' else 'csv'}")
+
+
+class Uploads(Endpoint):
+    @extend_schema(summary="Your uploads", operation_id="uploads_list", responses=UploadSerializer(many=True))
+    def get(self, request: Request) -> Response:
+        return self.paged(access.uploads(self.user).defer("report"), UploadSerializer)
+
+
+class UploadDetail(Endpoint):
+    @extend_schema(summary="An upload: its progress, errors, questions or preview", responses=UploadDetailSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        return described(access.upload(self.user, pk))
+
+
+class Answers(Endpoint):
+    @extend_schema(
+        summary="Answer its questions or map its columns, and read it again",
+        request=UploadAnswersInput,
+        responses={202: UploadDetailSerializer},
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        upload = access.upload(self.user, pk)
+        services.answer(self.user, upload, self.valid(UploadAnswersInput))
+        return described(upload, 202)
+
+
+class Confirm(Endpoint):
+    @extend_schema(
+        summary="Store what the preview shows", request=UploadConfirmInput, responses={202: UploadDetailSerializer}
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        upload = access.upload(self.user, pk)
+        services.confirm(self.user, upload, self.valid(UploadConfirmInput).get("step"))
+        return described(upload, 202)
+
+
+class Discard(Endpoint):
+    @extend_schema(summary="Delete the file and store nothing", request=None, responses=UploadDetailSerializer)
+    def post(self, request: Request, pk: int) -> Response:
+        upload = access.upload(self.user, pk)
+        services.discard(self.user, upload)
+        return described(upload)

@@ -1,0 +1,75 @@
+from typing import Any
+
+from django import forms
+from django.http import QueryDict
+
+from dmpsite.accounts.models import User
+from funds.models import Default, Service
+from funds.uploads.models import Upload
+from funds.uploads.targets import Target
+
+LEAVE_OUT = "-"
+
+
+class OptionsForm(forms.Form):
+    """The target's own fields."""
+
+    def __init__(self, *, user: User, target: Target[Any], scope: Service | Default, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields.update(target.fields(user, scope))
+
+
+class FileForm(OptionsForm):
+    file = forms.FileField(max_length=200)
+
+
+def as_posted(typed: dict[str, list[str]]) -> QueryDict:
+    data = QueryDict(mutable=True)
+    for name, texts in typed.items():
+        data.setlist(name, texts)
+    return data
+
+
+def _question(label: str, choices: list[tuple[str, str]], initial: str | None) -> forms.ChoiceField:
+    return forms.ChoiceField(label=label, choices=choices, initial=initial, widget=forms.RadioSelect)
+
+
+class AnswersForm(forms.Form):
+    """What the reader could not tell from the file. Earlier answers stay, so that they can be changed."""
+
+    STYLES = {
+        "dates": ("What is 03/04/2027 in this file?", [("dmy", "3 April: day first"), ("mdy", "4 March: month first")]),
+        "decimal": (
+            "What is 45.000 in this file?",
+            [("point", "Forty-five: decimal point"), ("comma", "Forty-five thousand: decimal comma")],
+        ),
+    }
+
+    def __init__(self, *, upload: Upload, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        report, answers, kind = upload.report, upload.answers, upload.target.file_kind
+        for name, (label, choices) in self.STYLES.items():
+            if name in report.get("questions", []) or answers.get(name):
+                self.fields[name] = _question(label, choices, answers.get(name))
+        if sheets := report.get("sheets"):
+            self.fields["sheet"] = _question("Which sheet?", [(name, name) for name in sheets], answers.get("sheet"))
+        mapping = answers.get("mapping", {})
+        self.headers = list(dict.fromkeys([*mapping, *report.get("unknown_columns", [])]))
+        missing = report.get("missing_columns", [])
+        columns = [
+            (each.name, f"{each.name} (missing)" if each.name in missing else each.name) for each in kind.columns
+        ]
+        unmapped = [("", "Keep it as one of the trade's terms")] if kind.holds_trades else []
+        for index, header in enumerate(self.headers):
+            self.fields[f"column_{index}"] = forms.ChoiceField(
+                label=f"Read “{header}” as",
+                choices=[*unmapped, (LEAVE_OUT, "Nothing: leave it out"), *columns],
+                required=False,
+                initial=mapping[header] or LEAVE_OUT if header in mapping else None,
+            )
+
+    def answers(self) -> dict[str, Any]:
+        chosen = {header: self.cleaned_data[f"column_{index}"] for index, header in enumerate(self.headers)}
+        mapping = {header: "" if name == LEAVE_OUT else name for header, name in chosen.items() if name}
+        asked = {name: self.cleaned_data[name] for name in (*self.STYLES, "sheet") if name in self.fields}
+        return asked | {"mapping": mapping}

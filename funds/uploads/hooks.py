@@ -1,0 +1,13 @@
+from collections.abc import Iterator
+
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.pages import user_of
+from dmpsite.slots import ACCOUNT_MENU, Entry
+
+
+@ACCOUNT_MENU.add(order=70)
+def own_uploads(request: HttpRequest) -> Iterator[Entry]:
+    if user_of(request).firm_id is None:
+        yield Entry("Your uploads", reverse("uploads"))

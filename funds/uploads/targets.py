@@ -1,0 +1,133 @@
+"""What can be uploaded. An app declares a `Target` in a module that its `hooks.py` imports:
+
+    @register
+    class Holidays(Target[Service]):            # or Target[Default], with scope_model = Default
+        name, title, kind = "holidays", "Import holidays", HOLIDAYS   # a Kind, or the name of one
+        scope_model = Service
+
+        def may_upload(self, user, scope):
+            return user.is_staff
+
+        def preview(self, batch):
+            late = [Problem(row.number, "date", "it has passed") for row in batch.rows if row["date"] < today]
+            return Preview("3 holidays would be added.", [Table("added", "To be added", columns, rows)], late)
+
+        def store(self, batch):
+            return approvals.propose(batch.user, ...)   # or save, and return a sentence that says what was saved
+
+Its page is `reverse("upload", args=[name, scope.pk])`; link to it from your own pages. The pipeline adds the template,
+the reading in the worker, the questions and the mapping, the errors by row, the confirmation and the API.
+
+`preview` runs in the worker when the file has been read, and writes nothing. After the user confirms, the file is read
+again; then, in one transaction under the service's lock, `may_upload` and `preview` run again, and `store` after them.
+If the preview is no longer the one that was confirmed, nothing is stored and the user is shown the new one, so a
+preview must be the same for the same file and data: no clock, no random order. Either method may raise `Refused`.
+
+Code and tests that need no page call `funds.uploads.services.run(user, name, scope, content, **options)`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Generic, TypeVar
+
+from django import forms
+
+from dmpsite.accounts.models import User
+from dmpsite.slots import load_hooks
+from dmpsite.tables import kinds
+from dmpsite.tables.kinds import Kind
+from dmpsite.tables.problems import Problem
+from dmpsite.tables.results import Columns, Row
+from dmpsite.tables.table import Table
+from funds.models import Default, Proposal, Service
+
+__all__ = ["Batch", "Preview", "Problem", "Target", "register"]
+
+Scope = TypeVar("Scope", Service, Default)
+
+
+@dataclass
+class Batch(Generic[Scope]):
+    """A file that has been read without error."""
+
+    user: User
+    scope: Scope
+    filename: str
+    checksum: str  # SHA-256, in hex
+    options: dict[str, Any]  # the cleaned values of the target's own `fields`
+    columns: Columns  # by column, with `.row_numbers` and `.present`: all that a big kind should touch
+    staged: Any = None  # what `Target.stage` returned
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return self.columns.by_row().rows
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What storing would do. Any problem refuses the whole file."""
+
+    summary: str = ""
+    tables: Sequence[Table] = ()  # the page keeps the first 1,000 rows of each
+    problems: Sequence[Problem] = ()
+    warnings: Sequence[str] = field(default_factory=list)
+
+
+class Target(Generic[Scope]):
+    name: ClassVar[str]  # a slug, unique among targets
+    title: ClassVar[str]  # such as "Import members"
+    kind: ClassVar[Kind | str]
+    scope_model: type[Scope]
+    lead: ClassVar[str] = ""  # a sentence or two above the form
+    button: ClassVar[str] = "Store it"  # confirms the preview; "Propose it" where `store` returns a proposal
+    # On SQLite the lock stops every other writer. A big kind is previewed again just before the lock, not under it,
+    # so its `store` must itself refuse whatever could have changed in between.
+    big: ClassVar[bool] = False
+
+    def may_upload(self, user: User, scope: Scope) -> bool:
+        raise NotImplementedError
+
+    def check(self, scope: Scope) -> None:
+        """Raise Refused if the scope takes no file in its present state."""
+
+    def currency(self, scope: Scope) -> str:
+        return scope.currency
+
+    def fields(self, user: User, scope: Scope) -> dict[str, forms.Field]:
+        """More to ask beside the file. The page's query string gives initial values."""
+        return {}
+
+    def template(self, scope: Scope) -> Table:
+        return kinds.template(self.kind, self.currency(scope))
+
+    def preview(self, batch: Batch[Scope]) -> Preview:
+        raise NotImplementedError
+
+    def stage(self, batch: Batch[Scope]) -> Any:
+        """Slow work that `store` needs, done before the lock and outside any transaction. It must change nothing."""
+
+    def store(self, batch: Batch[Scope]) -> Proposal | str:
+        raise NotImplementedError
+
+    def destination(self, scope: Scope) -> str:
+        """Where to see what was stored."""
+        return scope.get_absolute_url()
+
+    @property
+    def file_kind(self) -> Kind:
+        return kinds.KINDS[self.kind] if isinstance(self.kind, str) else self.kind
+
+
+_targets: dict[str, Target[Any]] = {}
+TargetClass = TypeVar("TargetClass", bound=type[Target[Any]])
+
+
+def register(target: TargetClass) -> TargetClass:
+    _targets[target.name] = target()
+    return target
+
+
+def targets() -> dict[str, Target[Any]]:
+    load_hooks()
+    return _targets

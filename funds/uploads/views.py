@@ -1,0 +1,132 @@
+from operator import itemgetter
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.urls import reverse
+from django.views.decorators.http import require_POST, require_safe
+
+from dmpsite.accounts.models import User
+from dmpsite.pages import act, bind, form_page, live_page, page, user_of
+from dmpsite.tables import limits
+from dmpsite.tables.kinds import Kind
+from dmpsite.tables.table import Badge, Column, Link, Table
+from funds import access as funds_access
+from funds.models import Default, Service
+from funds.uploads import access, reports, services
+from funds.uploads.forms import AnswersForm, FileForm
+from funds.uploads.models import Upload
+from funds.views import frames
+
+_TONES = {"reading": "live", "storing": "live", "refused": "bad", "ready": "warn", "stored": "good"}
+
+
+def _frame(request: HttpRequest, scope: Service | Default) -> dict[str, Any]:
+    if isinstance(scope, Default):
+        return frames.default_frame(frames.in_zone(funds_access.sight_of(user_of(request), scope)))
+    return frames.service_frame(frames.service_sight_for(request, scope.pk))
+
+
+def _state(upload: Upload) -> Badge:
+    return Badge(upload.get_state_display(), _TONES.get(upload.state, ""))
+
+
+def _columns(kind: Kind) -> Table:
+    columns = [
+        Column("Column", lambda field: field.name),
+        Column("Needed", lambda field: field.required),
+        Column("Holds", lambda field: field.help),
+    ]
+    return Table("columns", "Columns", columns, kind.columns)
+
+
+def _history(user: User, **only: Any) -> Table:
+    columns = [
+        Column("File", lambda upload: Link(upload.filename, upload.get_absolute_url())),
+        Column("For", lambda upload: f"{upload.target.title}, {upload.scope}"),
+        Column("Uploaded", lambda upload: upload.created_at),
+        Column("State", _state),
+    ]
+    found = access.uploads(user).filter(**only).defer("report")
+    return Table("uploads", "Your uploads", columns, found, "You have uploaded nothing yet.")
+
+
+@require_safe
+def uploads(request: HttpRequest) -> HttpResponse:
+    return page(request, "list.html", title="Your uploads", table=_history(user_of(request)))
+
+
+def upload(request: HttpRequest, name: str, pk: int) -> HttpResponse:
+    user = user_of(request)
+    target, scope = access.target_and_scope(user, name, pk)
+    target.check(scope)
+    frame = _frame(request, scope) | {"cancel": target.destination(scope)}
+    template = target.template(scope)
+
+    def submit(form: FileForm) -> str:
+        typed = {key: texts for key, texts in request.POST.lists() if key != "csrfmiddlewaretoken"}
+        return services.start(user, target, scope, form.cleaned_data["file"], typed).get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, FileForm, user=user, target=target, scope=scope, initial=request.GET.dict()),
+        submit,
+        template="uploads/start.html",
+        title=target.title,
+        target=target,
+        currency=target.currency(scope),
+        blank=template,
+        columns=_columns(target.file_kind),
+        limits={
+            "megabytes": limits.FILE_BYTES // limits.MEGABYTE,
+            "rows": f"{limits.ROWS:,}",
+            "columns": limits.COLUMNS,
+        },
+        history=_history(user, target_name=name, **{"default" if isinstance(scope, Default) else "service": scope}),
+        **frame,
+    )
+
+
+def detail(request: HttpRequest, pk: int) -> HttpResponse:
+    found = access.upload(user_of(request), pk)
+    if not found.is_working:
+        return _detail(request, found)
+    return live_page(request, (found.state, found.step, found.progress), lambda: _detail(request, found))
+
+
+def _detail(request: HttpRequest, upload: Upload) -> HttpResponse:
+    def submit(form: AnswersForm) -> str:
+        services.answer(user_of(request), upload, form.answers())
+        return upload.get_absolute_url()
+
+    target, report = upload.target, upload.report
+    columns = [Column(name.capitalize(), itemgetter(name)) for name in ("row", "column", "cause")]
+    return form_page(
+        request,
+        bind(request, AnswersForm, upload=upload),
+        submit,
+        template="uploads/detail.html",
+        title=target.title,
+        upload=upload,
+        target=target,
+        report=report,
+        badge=_state(upload),
+        problems=Table("problems", "Errors", columns, report.get("problems", [])),
+        tables=reports.tables(report),
+        again=reverse("upload", args=[target.name, upload.scope.pk]),
+        destination=upload.proposal.get_absolute_url() if upload.proposal else target.destination(upload.scope),
+        **_frame(request, upload.scope),
+    )
+
+
+@require_POST
+def confirm(request: HttpRequest, pk: int) -> HttpResponse:
+    found, step = access.upload(user_of(request), pk), request.POST.get("step")
+    services.confirm(user_of(request), found, None if step is None else found.step if step == str(found.step) else 0)
+    return HttpResponseRedirect(found.get_absolute_url())
+
+
+@require_POST
+def discard(request: HttpRequest, pk: int) -> HttpResponse:
+    found = access.upload(user_of(request), pk)
+    back = reverse("upload", args=[found.target_name, found.scope.pk])
+    return act(request, lambda: services.discard(user_of(request), found), done="The file was discarded.", back=back)
