@@ -11,17 +11,17 @@ from functools import cached_property
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
 from auctions import ranking as rankings
 from auctions.engine.formats import Quote
-from auctions.models import Award, Bid, Fill, Invitation, Portfolio, Round
+from auctions.models import Award, Bid, Fill, Invitation, Mandate, PhonedBid, Portfolio, Question, RankedBid, Round
 from dmpsite.accounts.models import User
 from funds import access as funds
-from funds.access import BIDDER, RISK, TRADER, Sight
-from funds.models import Seat
+from funds.access import BIDDER, RISK, TRADER, ServiceSight, Sight
+from funds.models import Membership, Seat
 
 
 def rounds(user: User) -> QuerySet[Round]:
@@ -31,8 +31,13 @@ def rounds(user: User) -> QuerySet[Round]:
     )
     if user.firm_id is None:
         return found
-    invited = Invitation.objects.filter(round=OuterRef("pk"), membership__firm=user.firm_id)
+    invited = Invitation.objects.filter(_acts_for(user), round=OuterRef("pk"))
     return found.filter(Exists(invited) | Q(portfolio__default__in=_seats(user)))
+
+
+def _acts_for(user: User) -> Q:
+    mandates = Mandate.objects.in_force().filter(agent=user.firm_id).values("membership")
+    return Q(membership__firm=user.firm_id, membership__status=Membership.Status.ACTIVE) | Q(membership__in=mandates)
 
 
 def _seats(user: User) -> QuerySet[Any]:
@@ -60,11 +65,18 @@ class RankingRow(NamedTuple):
     firm: str = ""
     received_at: datetime | None = None
     rejection: str = ""
+    channel: str = ""
+    binds_until: datetime | None = None
 
 
 class Participant(NamedTuple):
     firm: str
     bid_at: datetime | None
+    member: str
+    channel: str
+    pack_opened_at: datetime | None
+    reminded_at: datetime | None
+    excuse: str
 
 
 @dataclass(frozen=True)
@@ -73,14 +85,25 @@ class RoundSight:
 
     sight: Sight
     round: Round
+    member: str = ""  # for an agent, the id of the member in question
+
+    @cached_property
+    def principals(self) -> list[Invitation]:
+        sight = self.sight
+        if not sight.roles & {BIDDER, RISK} and not sight.may_bid:
+            return []
+        found = self.round.invitations.filter(_acts_for(sight.user)).select_related("membership__firm")
+        own = [row for row in found if row.membership.firm_id == sight.user.firm_id]
+        return own + sorted((row for row in found if row not in own and BIDDER in sight.roles), key=_code)
 
     @cached_property
     def invitation(self) -> Invitation | None:
-        """The user's own firm's, if they may see its bids."""
-        sight = self.sight
-        if not (sight.may_bid or sight.roles & {BIDDER, RISK}):
-            return None
-        return self.round.invitations.select_related("membership").filter(membership__firm=sight.user.firm_id).first()
+        """The one that the user is acting for: their own firm's unless `member` names another."""
+        return next((row for row in self.principals if self.member in ("", _code(row))), None)
+
+    @property
+    def as_agent(self) -> bool:
+        return self.invitation is not None and self.invitation.membership.firm_id != self.sight.user.firm_id
 
     @property
     def may_bid(self) -> bool:
@@ -92,52 +115,140 @@ class RoundSight:
 
     @property
     def sees_prices(self) -> bool:
-        if self.round.state not in (Round.State.CLOSED, Round.State.AWARDED, Round.State.FAILED) or not self.sees_count:
+        if self.round.state not in Round.RANKED or not self.sees_count:
             return False
         if self.sight.may_bid:  # they could use the prices in a further round
             return self.round.state == Round.State.AWARDED and not self.round.portfolio.is_unsold
         return True
 
 
-def round_sight(user: User, pk: int) -> RoundSight:
+def _code(invitation: Invitation) -> str:
+    return invitation.membership.code
+
+
+def round_sight(user: User, pk: int, member: str = "") -> RoundSight:
     found = get_object_or_404(rounds(user), pk=pk)
-    return RoundSight(funds.sight_of(user, found.default), found)
+    view = RoundSight(funds.sight_of(user, found.default), found, member)
+    if member and view.invitation is None:
+        raise Http404
+    return view
+
+
+def principals(view: RoundSight) -> list[Invitation]:
+    """The invitations that the user acts for: their own firm's, then those of the members that it is the agent of."""
+    return view.principals
+
+
+def terms(view: RoundSight) -> dict[str, Any]:
+    """Staff know the reserve and the real side. The side is also told to a winner, and to a DMG that may not bid."""
+    round, sight = view.round, view.sight
+    if sight.is_staff:
+        return dict(round.terms)
+    known = round.auction_format.public_terms(round.terms)
+    if "real" in round.terms and ((sight.seated and not sight.may_bid) or fills(view).exists()):
+        known["real"] = round.terms["real"]
+    return known
 
 
 def own_bids(view: RoundSight) -> QuerySet[Bid]:
-    """The firm's revisions, newest first."""
+    """The firm's revisions, newest first. An agent sees only those that it sent."""
     if view.invitation is None:
         return Bid.objects.none()
-    return view.invitation.bids.select_related("submitter").order_by("-revision")
+    found = view.invitation.bids.select_related("submitter", "agent").order_by("-revision")
+    return found.filter(agent=view.sight.user.firm_id) if view.as_agent else found
 
 
 def own_bid(view: RoundSight, client_id: UUID) -> Bid:
-    return get_object_or_404(own_bids(view), client_id=client_id)
+    firm = view.sight.user.firm_id
+    mine = Bid.objects.filter(Q(invitation__membership__firm=firm) | Q(agent=firm), invitation__in=view.principals)
+    if view.member:
+        mine = mine.filter(invitation=view.invitation)
+    if (found := mine.filter(client_id=client_id).order_by("pk").first()) is None:
+        raise Http404
+    return found
+
+
+def latest_revision(view: RoundSight) -> int:
+    return view.invitation.bids.count() if view.invitation else 0
+
+
+def affiliates(view: RoundSight) -> list[Membership]:
+    """The other invited members of the firm's group, which its bid may name."""
+    if view.invitation is None or view.as_agent:
+        return []
+    firm = view.invitation.membership.firm
+    group = Q(firm__parent=firm)
+    if firm.parent_id:
+        group |= Q(firm=firm.parent_id) | Q(firm__parent=firm.parent_id)
+    invited = Membership.objects.filter(group, invitations__round=view.round, status=Membership.Status.ACTIVE)
+    return list(invited.exclude(firm=firm).select_related("firm"))
+
+
+def standing_bids(round: Round) -> QuerySet[Bid]:
+    """Unmasked. Once a round has closed, those that were ranked."""
+    if round.state in Round.RANKED:
+        found = Bid.objects.filter(ranked__round=round, ranked__dropped=False)
+    else:
+        found = Bid.objects.standing().filter(invitation__round=round)
+    if round.state in Round.ACTIVE:
+        found = found.exclude(invitation__membership__code__in=rankings.defaulted(round.default))
+    return found.select_related("invitation__membership__firm", "agent").defer("sealed")
+
+
+def representative(view: RoundSight) -> str:
+    """The affiliate whose bid counts as this firm's, if any."""
+    if view.invitation is None or not (group := affiliates(view)):
+        return ""
+    sent = standing_bids(view.round).filter(invitation__membership__in=[*group, view.invitation.membership])
+    bid = rankings.represented(sent).get(_code(view.invitation))
+    return bid.invitation.membership.firm.name if bid else ""
 
 
 def bid_count(view: RoundSight) -> int | None:
-    return Bid.objects.standing().filter(invitation__round=view.round).count() if view.sees_count else None
+    """Of bids, not of the firms that they stand for: the difference would tell the DMG that a group has bid."""
+    return standing_bids(view.round).count() if view.sees_count else None
+
+
+def channel(bid: Bid) -> str:
+    return "By phone" if bid.is_phoned else f"By agent {bid.agent}" if bid.agent_id else ""
 
 
 def participants(view: RoundSight) -> list[Participant]:
     """Who has bid and when, with those who have not listed first."""
     view.sight.require_names()
-    standing = Bid.objects.standing().filter(invitation=OuterRef("pk")).values("received_at")
-    rows = view.round.invitations.annotate(bid_at=Subquery(standing)).values_list("membership__firm__name", "bid_at")
-    return sorted(map(Participant._make, rows), key=lambda row: (row.bid_at is not None, row.firm))
+    sent = list(standing_bids(view.round))
+    bids = {_code(bid.invitation): (bid.received_at, channel(bid)) for bid in sent}
+    for code, bid in rankings.represented(sent).items():
+        bids[code] = (bid.received_at, f"By affiliate {bid.invitation.membership.firm}")
+    invited = view.round.invitations.select_related("membership__firm")
+    if view.round.state in Round.ACTIVE:
+        invited = invited.exclude(membership__code__in=rankings.defaulted(view.round.default))
+    rows = []
+    for row in invited:
+        at, how = bids.get(_code(row), (None, ""))
+        firm = row.membership.firm.name
+        rows.append(Participant(firm, at, _code(row), how, row.pack_opened_at, row.reminded_at, row.excuse))
+    return sorted(rows, key=lambda row: (row.bid_at is not None, row.firm))
 
 
 def ranking(view: RoundSight) -> list[RankingRow]:
     """Best price first within each lot. Under aliases equal prices go by alias, since their real order is a time."""
     if not view.sees_prices:
         raise Http404
-    named = view.sight.sees_names
-    funds.note_look(view.sight, f"the prices {'and names ' if named else ''}of {view.round}")
-    rows = []
-    for bid in rankings.opened(view.round):
-        ranked = bid.ranked
-        private = (bid.membership.firm.name, ranked.bid.received_at, ranked.rejection) if named else ("", None, "")
-        rows += [RankingRow(ranked.alias, quote, ranked.accepted, *private) for quote in bid.quotes]
+    round, named, rows = view.round, view.sight.sees_names, []
+    rankings.mark_seen(round)
+    funds.note_look(view.sight, f"the prices {'and names ' if named else ''}of {round}")
+    for ranked, membership, quotes in rankings.opened(round):
+        private: dict[str, Any] = {}
+        if named:
+            private = {
+                "firm": membership.firm.name,
+                "received_at": ranked.bid.received_at,
+                "rejection": ranked.rejection,
+                "channel": channel(ranked.bid),
+                "binds_until": ranked.confirmed_until or round.binds_until,
+            }
+        rows += [RankingRow(ranked.alias, quote, ranked.accepted, **private) for quote in quotes]
     return sorted(rows, key=lambda row: (row.quote.lot, -row.quote.price, "" if named else row.alias))
 
 
@@ -145,19 +256,57 @@ def award(view: RoundSight) -> Award | None:
     return view.round.awards.last() if view.round.state == Round.State.AWARDED else None
 
 
+def own_ranked_bid(view: RoundSight) -> RankedBid | None:
+    return view.round.ranking.filter(bid__in=own_bids(view)).first()
+
+
 def fills(view: RoundSight) -> QuerySet[Fill]:
     """Only a winner learns who won."""
     found = Fill.objects.filter(award=award(view)).select_related("membership__firm")
     if view.sight.sees_names:
         return found
-    return found.filter(membership=view.invitation.membership_id) if view.invitation else found.none()
+    if view.invitation is None or (view.as_agent and not own_ranked_bid(view)):
+        return found.none()
+    return found.filter(membership=view.invitation.membership_id)
 
 
 def own_outcome(view: RoundSight) -> str:
-    """`won`, `lost`, `rejected` or `no_bid`, once the round has ended. Otherwise empty."""
+    """`won`, `lost`, `rejected`, `represented` or `no_bid`, once the round has ended. Otherwise empty."""
     if view.invitation is None or view.round.state not in (Round.State.AWARDED, Round.State.FAILED):
         return ""
     if fills(view).exists():
         return "won"
-    ranked = view.round.ranking.filter(bid__invitation=view.invitation).first()
-    return "no_bid" if ranked is None else "lost" if ranked.accepted else "rejected"
+    if ranked := own_ranked_bid(view):
+        return "lost" if ranked.accepted else "rejected"
+    return "" if view.as_agent else "represented" if representative(view) else "no_bid"
+
+
+def settlement(user: User, pk: int) -> tuple[Sight, Award]:
+    """An award as staff see it. Who won it needs the right to names."""
+    found = get_object_or_404(Award.objects.filter(portfolio__in=portfolios(user)), pk=pk)
+    sight = funds.sight_of(user, found.portfolio.default)
+    sight.require_staff()
+    return sight, found
+
+
+def questions(view: RoundSight) -> QuerySet[Question]:
+    """As they were asked: the firm's own, or all for staff who see names, since wording can give a firm away."""
+    found = view.round.questions.select_related("asker__firm", "answer").order_by("pk")
+    if view.sight.sees_names:
+        return found
+    return found.filter(asker__firm=view.sight.user.firm_id) if view.invitation else found.none()
+
+
+def phoned_bids(view: RoundSight) -> QuerySet[PhonedBid]:
+    view.sight.require_names()
+    found = PhonedBid.objects.filter(invitation__round=view.round)
+    return found.select_related("invitation__membership__firm", "entered_by")
+
+
+def mandates(sight: ServiceSight) -> QuerySet[Mandate]:
+    """A member's own, an agent's own, or all for staff."""
+    found = Mandate.objects.filter(membership__service=sight.service).select_related("membership__firm", "agent")
+    if sight.is_staff:
+        return found
+    firm = sight.user.firm_id
+    return found.filter(Q(membership__firm=firm) | Q(agent=firm)) if sight.roles & {BIDDER, RISK} else found.none()

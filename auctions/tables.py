@@ -121,7 +121,7 @@ def ranking(view: RoundSight, rows: Sequence[RankingRow]) -> Table:
     columns = [Column("Bidder", lambda row: row.alias)]
     if sight.sees_names:
         columns += [Column("Firm", lambda row: row.firm), Column("Received", lambda row: row.received_at)]
-    if len(round.auction_format.lots(round.terms)) > 1:
+    if len(round.auction_format.lots_for_sale(round.terms)) > 1:
         columns.append(Column("For", lambda row: lot_name(row.quote.lot)))
     if not round.auction_format.picks_winners:
         columns.append(Column("Share, %", lambda row: receipts.percent(row.quote.share)))

@@ -24,7 +24,7 @@ class DecisionForm(forms.Form):
     ) -> None:
         super().__init__(prefix=f"r{round.pk}", **kwargs)
         self.round, portfolio, default, fields = round, round.portfolio, round.default, self.fields
-        self.lots = round.auction_format.lots(round.terms) if round.auction_format.picks_winners else []
+        self.lots = round.auction_format.lots_for_sale(round.terms) if round.auction_format.picks_winners else []
         for index, lot in enumerate(self.lots):
             choices = [
                 (row.alias, " · ".join(filter(None, (str(portfolio.money(row.quote.price)), row.alias, row.firm))))

@@ -42,7 +42,7 @@ class BidForm(RevisionForm):
                     minus=WE_RECEIVE,
                     plus=WE_PAY,
                     label=f"To take {'all the offered buckets' if lot == WHOLE and self.lots[1:] else lot_name(lot)}",
-                    required=len(self.lots) == 1,
+                    required=len(round.auction_format.lots_for_sale(round.terms)) == 1,
                     initial=prices.get(lot),
                 )
         else:

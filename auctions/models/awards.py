@@ -1,8 +1,14 @@
 from django.db import models
+from django.urls import reverse
 
 from auctions.models.portfolios import Portfolio
 from auctions.models.rounds import Round
 from funds.models import Event, Membership
+
+
+class AwardSet(models.QuerySet["Award"]):
+    def in_effect(self) -> "AwardSet":
+        return self.filter(undone_at=None)
 
 
 class Award(models.Model):
@@ -12,11 +18,18 @@ class Award(models.Model):
     round = models.ForeignKey(Round, models.PROTECT, null=True, related_name="awards")
     event = models.OneToOneField(Event, models.PROTECT, related_name="award")
     winning_prices = models.JSONField(default=list)  # pairs of lot and price
-    # The portfolio's figures before it, since a partial sale changes them.
+    # The portfolio's figures before and after it, since a partial sale changes them.
     portfolio_before = models.JSONField()
+    portfolio_after = models.JSONField()
+    undone_at = models.DateTimeField(null=True)
+
+    objects = AwardSet.as_manager()
 
     class Meta:
         ordering = ["pk"]
+
+    def get_absolute_url(self) -> str:
+        return reverse("settlement", args=[self.pk])
 
 
 class Fill(models.Model):
@@ -25,6 +38,10 @@ class Fill(models.Model):
     lot = models.CharField(max_length=100, blank=True)
     share = models.PositiveIntegerField()  # hundredths of a percent
     cash = models.BigIntegerField()  # what the winner pays, in the portfolio's currency
+    paid_at = models.DateTimeField(null=True)
+    payment_reference = models.CharField(max_length=100, blank=True)
+    registered_at = models.DateTimeField(null=True)
+    failed_to_pay = models.BooleanField(default=False)
 
     class Meta:
         ordering = ["pk"]

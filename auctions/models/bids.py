@@ -1,9 +1,10 @@
 from django.conf import settings
 from django.db import models
-from django.db.models import Q
+from django.db.models import F, Q
 from django.urls import reverse
 
 from auctions.models.rounds import Invitation, Round
+from dmpsite.accounts.models import Firm
 from dmpsite.db.models import AppendOnly
 
 
@@ -13,7 +14,7 @@ class BidSet(models.QuerySet["Bid"]):
 
     def standing(self) -> "BidSet":
         """The bids that count: not replaced, not withdrawn, and for the portfolio as it is now offered."""
-        current = models.F("invitation__round__portfolio_version")
+        current = F("invitation__round__portfolio_version")
         return self.latest_revisions().filter(withdrawn=False, portfolio_version=current)
 
 
@@ -25,6 +26,10 @@ class Bid(AppendOnly):
     revision = models.PositiveIntegerField()
     replaces = models.OneToOneField("self", models.PROTECT, null=True, related_name="replacement")
     submitter = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    agent = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="+", db_index=False)
+    affiliates = models.JSONField(default=list)  # the ids of the other members whose bid it also counts as
+    # The second manager, if the bid was phoned in. The submitter is then the first.
+    confirmer = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+", db_index=False)
     portfolio_version = models.PositiveIntegerField()
     withdrawn = models.BooleanField()
     received_at = models.DateTimeField()
@@ -36,10 +41,41 @@ class Bid(AppendOnly):
         constraints = [
             models.UniqueConstraint(fields=["invitation", "client_id"], name="bid_id_used_once"),
             models.UniqueConstraint(fields=["invitation", "revision"], name="bid_revisions_never_fork"),
+            models.CheckConstraint(condition=~Q(confirmer=F("submitter")), name="phoned_bid_has_two_managers"),
         ]
 
     def get_absolute_url(self) -> str:
         return reverse("receipt", args=[self.invitation.round_id, self.client_id])
+
+    @property
+    def is_phoned(self) -> bool:
+        return self.confirmer_id is not None
+
+
+class PhonedBid(models.Model):
+    """A bid that one manager has taken down. It is no bid until another has confirmed it."""
+
+    class State(models.TextChoices):
+        WAITING = "waiting", "Waiting for a second manager"
+        CONFIRMED = "confirmed", "Confirmed"
+        DISCARDED = "discarded", "Discarded"
+
+    invitation = models.ForeignKey(Invitation, models.PROTECT, related_name="calls")
+    client_id = models.UUIDField(unique=True)
+    caller = models.CharField(max_length=200)
+    entered_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    entered_at = models.DateTimeField()
+    portfolio_version = models.PositiveIntegerField()
+    after_revision = models.PositiveIntegerField()
+    sealed = models.BinaryField()
+    mismatches = models.PositiveIntegerField(default=0)
+    state = models.CharField(max_length=10, choices=State, default=State.WAITING)
+
+    class Meta:
+        ordering = ["-pk"]
+
+    def get_absolute_url(self) -> str:
+        return reverse("confirm_phoned_bid", args=[self.invitation.round_id, self.client_id])
 
 
 class RankedBid(models.Model):
@@ -50,6 +86,8 @@ class RankedBid(models.Model):
     alias = models.CharField(max_length=20)
     accepted = models.BooleanField(default=True)
     rejection = models.CharField(max_length=500, blank=True)
+    dropped = models.BooleanField(default=False)  # its firm defaulted before the round was decided
+    confirmed_until = models.DateTimeField(null=True)  # set when its firm lets it bind for longer
 
     class Meta:
         constraints = [

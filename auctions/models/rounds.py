@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
@@ -9,13 +11,17 @@ from funds.models import Default, Membership
 
 class Round(models.Model):
     class State(models.TextChoices):
+        SCHEDULED = "scheduled", "Scheduled"
         OPEN = "open", "Open"
         CLOSED = "closed", "Closed, to be awarded"
         AWARDED = "awarded", "Awarded"
         FAILED = "failed", "Ended with no sale"
         CANCELLED = "cancelled", "Cancelled"
+        UNDONE = "undone", "Award undone"
 
-    ACTIVE = (State.OPEN, State.CLOSED)
+    SEALED = (State.SCHEDULED, State.OPEN)
+    ACTIVE = (*SEALED, State.CLOSED)
+    RANKED = (State.CLOSED, State.AWARDED, State.FAILED, State.UNDONE)
 
     portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="rounds")
     number = models.PositiveIntegerField()
@@ -28,13 +34,18 @@ class Round(models.Model):
     sealing_key = models.CharField(max_length=16)  # the key's id, never the key
     state = models.CharField(max_length=10, choices=State, default=State.OPEN)
     closed_at = models.DateTimeField(null=True)
+    ended_early = models.BooleanField(default=False)
+    prices_seen_at = models.DateTimeField(null=True)
+    cancellation = models.CharField(max_length=500, blank=True)  # the reason, which members read
 
     class Meta:
         ordering = ["pk"]
         constraints = [
             models.UniqueConstraint(fields=["portfolio", "number"], name="round_numbered_once"),
             models.UniqueConstraint(
-                fields=["portfolio"], condition=Q(state__in=["open", "closed"]), name="one_active_round_per_portfolio"
+                fields=["portfolio"],
+                condition=Q(state__in=["scheduled", "open", "closed"]),
+                name="one_active_round_per_portfolio",
             ),
             models.CheckConstraint(
                 condition=Q(deadline__gte=F("opens_at"), binds_until__gte=F("deadline")), name="round_times_in_order"
@@ -59,6 +70,14 @@ class Round(models.Model):
     def is_open(self) -> bool:
         return self.state == self.State.OPEN
 
+    @property
+    def is_sealed(self) -> bool:
+        return self.state in self.SEALED
+
+    def takes_bids_at(self, now: datetime) -> bool:
+        """The clock decides, not the worker, which may be late to open or close the round."""
+        return self.is_sealed and self.opens_at <= now < self.deadline
+
 
 class Invitation(models.Model):
     """A member that may bid in a round. Its row is what keeps two colleagues' bids in order."""
@@ -66,6 +85,8 @@ class Invitation(models.Model):
     round = models.ForeignKey(Round, models.PROTECT, related_name="invitations")
     membership = models.ForeignKey(Membership, models.PROTECT, related_name="invitations")
     pack_opened_at = models.DateTimeField(null=True)
+    reminded_at = models.DateTimeField(null=True)
+    excuse = models.CharField(max_length=500, blank=True)  # why staff excused it; empty if they have not
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["round", "membership"], name="invited_once")]

@@ -1,38 +1,35 @@
 """Awarding rounds, and selling or terminating a portfolio without one. Each is proposed, then approved."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
 from django.urls import reverse
 
-from auctions import receipts, words
+from auctions import ranking, receipts, words
 from auctions.engine.formats import ALL, WHOLE
 from auctions.engine.formats import Fill as FormatFill
 from auctions.engine.formats.base import lot_name
 from auctions.models import Award, Fill, Portfolio, Round
 from auctions.services import common, portfolios
 from auctions.services.sales import ClosedRound, Decision, portfolio_fields
+from auctions.services.undoing import Undoing
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.money import plain
 from dmpsite.tables.table import Badge, Cell, Link
 from funds import access, event_types
-from funds.models import Default, Event, Membership, Proposal
+from funds.models import Default, Proposal
 from funds.services import approvals, scenarios
 from funds.services.scenarios import Edit
 
 CHANGED_BY_A_SALE = ("margin", "estimated_loss", "terms", "remaining", "version")
 
 
-def _record_award(
-    portfolio: Portfolio, event: Event, round: Round | None = None, prices: Sequence[object] = ()
-) -> Award:
-    before = {name: getattr(portfolio, name) for name in CHANGED_BY_A_SALE}
-    return Award.objects.create(
-        portfolio=portfolio, round=round, event=event, winning_prices=list(prices), portfolio_before=before
-    )
+def _figures(portfolio: Portfolio) -> dict[str, object]:
+    return {name: getattr(portfolio, name) for name in CHANGED_BY_A_SALE}
 
 
 def _take_out(portfolio: Portfolio, round: Round, fills: Sequence[FormatFill]) -> None:
@@ -75,9 +72,12 @@ class Awarding(approvals.Kind):
         common.require_open(default)
         for closed, decision in sales:
             common.require_state(closed.round, Round.State.CLOSED)
-            for fill in closed.fills(decision):
-                if closed.by_code[fill.bidder].membership.status != Membership.Status.ACTIVE:
-                    raise Refused("A winner has itself defaulted since it bid. Reject its bid.")
+            if lapsed := closed.lapsed_winners(decision):
+                raise Refused(
+                    f"The bid of {', '.join(lapsed)} in {closed.round} no longer binds. "
+                    "Ask the bidders to confirm, or choose a bid that still binds.",
+                    code="not_binding",
+                )
             if closed.passes_over_best(decision) and not proposal.reason.strip():
                 raise Invalid(
                     f"This is not the best result for {closed.round}. Say why you pass it over.", field="reason"
@@ -98,7 +98,16 @@ class Awarding(approvals.Kind):
         events = scenarios.store(default, [Edit(closed.event(decision)) for closed, decision in sales], proposal)
         for (closed, decision), event in zip(sales, events, strict=True):
             round, fills = closed.round, closed.fills(decision)
-            award = _record_award(closed.portfolio, event, round, closed.winning_prices(decision))
+            before = _figures(closed.portfolio)
+            _take_out(closed.portfolio, round, fills)
+            award = Award.objects.create(
+                portfolio=closed.portfolio,
+                round=round,
+                event=event,
+                winning_prices=closed.winning_prices(decision),
+                portfolio_before=before,
+                portfolio_after=_figures(closed.portfolio),
+            )
             winners = [closed.by_code[fill.bidder].membership for fill in fills]
             Fill.objects.bulk_create(
                 Fill(award=award, membership=winner, lot=fill.lot, share=fill.share, cash=fill.cash)
@@ -106,11 +115,13 @@ class Awarding(approvals.Kind):
             )
             round.state = Round.State.AWARDED
             round.save(update_fields=["state"])
-            _take_out(closed.portfolio, round, fills)
+            ranking.freeze(round)
+            common.lapse_proposals(round, "The round has been awarded.", "verdict", "no_sale", "reopening")
             log.record(proposal.decider, "round.awarded", f"Awarded {round}", default, round=round.pk, award=award.pk)
-            invited, firms = common.invited_users(round), [winner.firm_id for winner in winners]
+            invited, firms = common.invited_users(round), {winner.firm_id for winner in winners}
+            firms |= {agent for fill in fills if (agent := closed.by_code[fill.bidder].ranked.bid.agent_id)}
             common.tell(invited.filter(firm__in=firms), round, "Your bid has won", "Open the round for the details.")
-            common.tell(invited.exclude(firm__in=firms), round, "Sold", "Another member's bid has been accepted.")
+            common.tell(invited.exclude(firm__in=firms), round, "Sold", "A bid has been accepted.")
         scenarios.refresh(default)
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
@@ -125,7 +136,8 @@ class Awarding(approvals.Kind):
             except Refused:
                 rows.append(("Winner", "That bid no longer stands."))
         if proposal.is_pending:
-            rows += cover_details(default, self.edits(proposal))
+            with suppress(Refused):  # the preview says why
+                rows += cover_details(default, self.edits(proposal))
         return rows
 
     def destination(self, proposal: Proposal) -> str:
@@ -145,6 +157,8 @@ def sale_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -
         details.append(("Exchange rate", closed.rate(decision)))
     if closed.passes_over_best(decision):
         details.append(("Ranking", Badge("Not the best result", "warn")))
+    if closed.round.state == Round.State.CLOSED and (lapsed := closed.lapsed_winners(decision)):
+        details.append(("No longer binding", Badge(", ".join(lapsed), "bad")))
     return details
 
 
@@ -166,6 +180,7 @@ def propose_award(
     sales = []
     for decision in decisions:
         common.require_state(rounds[decision.round], Round.State.CLOSED)
+        ranking.mark_seen(rounds[decision.round])
         # The rate is fixed now, so that the approver approves what was previewed.
         sales.append(replace(decision, rate=f"{ClosedRound(rounds[decision.round]).rate(decision):f}").payload())
     title = "Award " + ", then ".join(str(rounds[pk].portfolio) for pk in wanted)
@@ -200,7 +215,8 @@ class Disposal(approvals.Kind):
     def apply(self, proposal: Proposal) -> None:
         default, portfolio = approvals.default_of(proposal), self._portfolio(proposal)
         (event,) = scenarios.store(default, self.edits(proposal), proposal)
-        _record_award(portfolio, event)
+        figures = _figures(portfolio)
+        Award.objects.create(portfolio=portfolio, event=event, portfolio_before=figures, portfolio_after=figures)
         portfolio.state = Portfolio.State.SOLD if event.type == "sale" else Portfolio.State.TERMINATED
         portfolio.save(update_fields=["state"])
         scenarios.refresh(default)
@@ -221,3 +237,15 @@ def propose_disposal(user: User, portfolio: Portfolio, result: int, reason: str 
     body |= portfolio_fields(portfolio, default.rules.event_fields(type))
     payload = {"portfolio": portfolio.pk, "version": portfolio.version, "body": body}
     return approvals.propose(user, Disposal, default, title, payload, reason=reason)
+
+
+def propose_undoing(
+    user: User, award: Award, reason: str, *, unpaid: Collection[int] = (), decide_again: bool = False
+) -> Proposal:
+    """`unpaid` are the fills whose winners failed to pay. With `decide_again` the round's bids can be awarded anew."""
+    common.require_reason(reason)
+    default = award.portfolio.default
+    if unpaid and not access.sight_of(user, default).sees_names:
+        raise NotAllowed("Only staff who see bidders' names may say who failed to pay.")
+    payload = {"award": award.pk, "unpaid": sorted(set(unpaid)), "decide_again": decide_again}
+    return approvals.propose(user, Undoing, default, f"Undo “{award.event.title}”", payload, reason=reason)

@@ -1,15 +1,18 @@
 """Taking bids. The deadline is checked here, as a bid is stored, so it holds with every worker stopped."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
 from uuid import UUID
 
 from django.db import transaction
+from django.db.models import Q
 
-from auctions import receipts
+from auctions import access, receipts
 from auctions.access import RoundSight
 from auctions.engine.formats import Quote
 from auctions.models import Bid, Invitation, Round
-from auctions.services import common, rounds
+from auctions.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
@@ -26,58 +29,145 @@ def authorise(view: RoundSight) -> Invitation:
     raise NotAllowed("Only a bidder of a member that is invited to this round may bid.")
 
 
-@transaction.atomic
+class Late(Refused):
+    code = "late"
+
+    def __init__(self, invitation: Invitation) -> None:
+        self.invitation, round = invitation, invitation.round
+        deadline = common.local_time(round, round.deadline)
+        super().__init__(f"Too late: bidding ended at {deadline}. Nothing was stored, and any earlier bid stands.")
+
+
+@contextmanager
+def storing(user: User) -> Iterator[None]:
+    """The transaction in which bids are stored. A late one undoes it, and then leaves an audit entry."""
+    try:
+        with transaction.atomic():
+            yield
+    except Late as late:
+        round, code = late.invitation.round, late.invitation.membership.code
+        summary = f"Late bid refused for {code} in {round}"
+        log.record(user, "bid.late", summary, round.default, secrecy=log.NAMES, round=round.pk, member=code)
+        raise
+
+
+def hold(round: Round) -> None:
+    # Shared, so that bids do not wait for each other. Closing takes it alone, and so waits for every bid under way.
+    locks.take(round, shared=True)
+    round.refresh_from_db(fields=["state", "opens_at", "deadline", "portfolio_version", "terms"])
+
+
 def submit(
-    user: User, round: Round, client_id: UUID, quotes: Sequence[Quote] | None, *, after_revision: int | None = None
+    user: User,
+    round: Round,
+    client_id: UUID,
+    quotes: Sequence[Quote] | None,
+    *,
+    after_revision: int | None = None,
+    portfolio_version: int | None = None,
+    member: str = "",
+    affiliates: Collection[str] = (),
 ) -> Bid:
     """Store a bid, an amendment or, with no quotes, a withdrawal. The same id again gives the same bid.
 
-    `after_revision` is the firm's latest revision as the sender knew it. If a colleague has bid since, it is refused.
+    `after_revision` and `portfolio_version` are as the sender knew them. If either has moved on, the bid is refused.
+    An agent names the `member` that it acts for. The bid also counts as that of the `affiliates`, by member id.
     """
-    # Shared, so that bids do not wait for each other. Closing takes it alone, and so waits for every bid under way.
-    locks.take(round, shared=True)
-    round.refresh_from_db(fields=["state", "deadline", "portfolio_version", "terms"])
-    invitation = authorise(RoundSight(sight_of(user, round.default), round))
-    locks.take(invitation, shared=False)
-    if (repeat := invitation.bids.filter(client_id=client_id).first()) is not None:
-        if repeat.withdrawn != (quotes is None) or receipts.quotes_in(receipts.unseal(repeat)) != list(quotes or ()):
-            raise Refused("Your firm has already used this id for a different bid. Send a new id.", code="id_reused")
-        return repeat
-    now = clock.now()
-    if round.state == Round.State.CANCELLED:
-        raise Refused("This round has been cancelled. Nothing was stored.", code="not_open")
-    if not round.is_open or now >= round.deadline:
-        deadline = rounds.local_time(round, round.deadline)
-        raise Refused(
-            f"Too late: bidding ended at {deadline}. Nothing was stored, and any earlier bid stands.", code="late"
-        )
-    latest = invitation.bids.order_by("-revision").first()
-    _check(round, quotes, latest, after_revision)
-    bid = Bid(
-        invitation=invitation,
-        client_id=client_id,
-        revision=latest.revision + 1 if latest else 1,
-        replaces=latest,
-        submitter=user,
-        portfolio_version=round.portfolio_version,
-        withdrawn=quotes is None,
-        received_at=now,
+    with storing(user):
+        hold(round)
+        view = RoundSight(sight_of(user, round.default), round, member)
+        return store(draft(view, client_id, affiliates), quotes, after_revision, portfolio_version)
+
+
+def draft(view: RoundSight, client_id: UUID, affiliates: Collection[str] = ()) -> Bid:
+    """An authorised, unsaved bid from this user."""
+    invitation, user = authorise(view), view.sight.user
+    if view.as_agent and not view.member and len(view.principals) > 1:
+        raise Invalid("An agent sends one bid for each member. Name the member.", field="member")
+    if affiliates and (strangers := set(affiliates) - {each.code for each in access.affiliates(view)}):
+        raise Invalid(f"“{min(strangers)}” is not an affiliate that is invited to this round.", field="affiliates")
+    agent = user.firm if view.as_agent else None
+    return Bid(
+        invitation=invitation, client_id=client_id, submitter=user, agent=agent, affiliates=sorted(set(affiliates))
     )
+
+
+def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, portfolio_version: int | None) -> Bid:
+    """Check, seal and save a draft. The caller is `storing`, and holds the round."""
+    invitation, round = bid.invitation, bid.invitation.round
+    locks.take(invitation, shared=False)
+    known = list(invitation.bids.filter(Q(client_id=bid.client_id) | Q(replacement=None)).order_by("revision"))
+    if known and known[0].client_id == bid.client_id:
+        return _repeated(known[0], bid, quotes)
+    latest = known[-1] if known else None
+    bid.received_at = require_time(invitation)
+    _check_revision(bid, latest, after_revision, portfolio_version)
+    if quotes is not None:
+        check_quotes(round, quotes)
+    elif not stands(latest, round):
+        raise Refused("There is no bid to withdraw.")
+    bid.revision, bid.replaces = latest.revision + 1 if latest else 1, latest
+    bid.portfolio_version, bid.withdrawn = round.portfolio_version, quotes is None
     receipts.seal(bid, quotes or ())
     bid.save()
-    verb = "withdrawn" if bid.withdrawn else "amended" if latest and not latest.withdrawn else "placed"
-    summary = f"Bid {verb} for {invitation.membership.code} in {round}"
-    log.record(user, f"bid.{verb}", summary, round.default, round=round.pk, bid=bid.pk, revision=bid.revision)
+    verb, code = (
+        "withdrawn" if bid.withdrawn else "amended" if stands(latest, round) else "placed",
+        invitation.membership.code,
+    )
+    log.record(
+        bid.confirmer or bid.submitter,
+        f"bid.{verb}",
+        f"Bid {verb}{' by phone' if bid.is_phoned else ''} for {', '.join([code, *bid.affiliates])} in {round}",
+        round.default,
+        secrecy=log.NAMES,
+        round=round.pk,
+        member=code,
+        bid=bid.pk,
+        revision=bid.revision,
+    )
     return bid
 
 
-def _check(round: Round, quotes: Sequence[Quote] | None, latest: Bid | None, after_revision: int | None) -> None:
+def stands(latest: Bid | None, round: Round) -> bool:
+    return latest is not None and not latest.withdrawn and latest.portfolio_version == round.portfolio_version
+
+
+def _repeated(stored: Bid, bid: Bid, quotes: Sequence[Quote] | None) -> Bid:
+    # The sender is compared first, so that an agent cannot test a guess at the member's own price.
+    same = (stored.agent_id, stored.affiliates, stored.withdrawn) == (bid.agent_id, bid.affiliates, quotes is None)
+    if not same or receipts.quotes_in(receipts.unseal(stored)) != list(quotes or ()):
+        raise Refused("Your firm has already used this id for a different bid. Send a new id.", code="id_reused")
+    return stored
+
+
+def require_time(invitation: Invitation) -> datetime:
+    """The time now, if the round takes bids now."""
+    round, now = invitation.round, clock.now()
+    if round.takes_bids_at(now):
+        return now
+    if round.state == Round.State.CANCELLED:
+        raise Refused("This round has been cancelled. Nothing was stored.", code="not_open")
+    if round.is_sealed and now < round.opens_at:
+        opening = common.local_time(round, round.opens_at)
+        raise Refused(f"Too early: bidding starts at {opening}. Nothing was stored.", code="not_open")
+    raise Late(invitation)
+
+
+def _check_revision(bid: Bid, latest: Bid | None, after_revision: int | None, portfolio_version: int | None) -> None:
+    round = bid.invitation.round
+    if portfolio_version not in (None, round.portfolio_version):
+        raise Refused(
+            f"The portfolio has changed since you saw it, and is now at version {round.portfolio_version}. "
+            "Look at it, then send your bid again.",
+            code="stale_portfolio",
+        )
+    if bid.agent_id and latest and stands(latest, round) and latest.agent_id is None:
+        raise Refused("This member has bid itself, and its own bid overrides an agent's.", code="overridden")
     if after_revision is not None and after_revision != (latest.revision if latest else 0):
         raise Refused("Your firm's bid has changed since you saw it. Look at it, then send yours again.", code="stale")
-    if quotes is None:
-        if latest is None or latest.withdrawn:
-            raise Refused("Your firm has no bid to withdraw.")
-        return
+
+
+def check_quotes(round: Round, quotes: Sequence[Quote]) -> None:
     if any(abs(quote.price) > LARGEST_AMOUNT for quote in quotes):
         raise Invalid(f"The largest price is {round.portfolio.money(LARGEST_AMOUNT)}.")
     with common.refusing_format_errors():

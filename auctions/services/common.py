@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
+from django.utils import timezone
 
 from auctions.engine.formats import FormatError
-from auctions.models import Round
+from auctions.models import Invitation, Mandate, Round
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.notices.services import notify
+from dmpsite.tables.pages import moment
 from funds import access
-from funds.models import Default
+from funds.models import Default, Proposal
 
 
 def lock_as_manager(user: User, default: Default) -> access.Sight:
@@ -21,6 +25,15 @@ def lock_as_manager(user: User, default: Default) -> access.Sight:
     sight = access.sight_of(user, default)
     sight.require_manager()
     require_open(default)
+    return sight
+
+
+def lock_round(user: User, round: Round, *states: str) -> access.Sight:
+    """Authorise a manager, then hold the round, which waits for every bid under way."""
+    sight = lock_as_manager(user, round.default)
+    locks.take(round, shared=False)
+    round.refresh_from_db(fields=[field.name for field in Round._meta.concrete_fields if not field.is_relation])
+    require_state(round, *states)
     return sight
 
 
@@ -42,9 +55,32 @@ def refusing_format_errors() -> Iterator[None]:
         raise Invalid(str(error)) from None
 
 
-def invited_users(round: Round) -> QuerySet[User]:
+def require_reason(reason: str) -> None:
+    if not reason.strip():
+        raise Invalid("Give a reason.", field="reason")
+
+
+def users_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:
+    """Who to tell for these invited members: their own people, and their agents'."""
     members = access.role_holders(round.default.service_id, access.BIDDER, access.TRADER, access.RISK)
-    return members.filter(firm__in=round.invitations.values("membership__firm"))
+    agents = Mandate.objects.in_force().filter(membership__in=invitations.values("membership")).values("agent")
+    return members.filter(Q(firm__in=invitations.values("membership__firm")) | Q(firm__in=agents))
+
+
+def invited_users(round: Round) -> QuerySet[User]:
+    return users_of(round, round.invitations.all())
+
+
+def local_time(round: Round, when: datetime) -> str:
+    with timezone.override(ZoneInfo(round.default.settings["time_zone"])):
+        return moment(when)
+
+
+def lapse_proposals(round: Round, remark: str, *kinds: str) -> None:
+    """Those of these kinds that are waiting and concern the round."""
+    waiting = Proposal.objects.pending().filter(default=round.default, kind__in=kinds)
+    stale = [p.pk for p in waiting if any(part["round"] == round.pk for part in p.payload.get("sales", [p.payload]))]
+    Proposal.objects.filter(pk__in=stale).lapse(remark)
 
 
 def managers(round: Round) -> QuerySet[User]:

@@ -6,16 +6,19 @@ from typing import Any
 
 from django.db import transaction
 
+from auctions import ranking
 from auctions.engine.formats import shares
-from auctions.models import Portfolio, Round
+from auctions.models import Award, Broadcast, Portfolio, Round
+from auctions.services import common
 from auctions.services.common import lock_as_manager
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
+from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import DECIMALS
 from funds.engine import HOUSE
 from funds.engine.limits import MAX_BUCKETS
-from funds.models import Default
+from funds.models import Default, Membership
 from funds.services import scenarios
 
 OFFERED_FIELDS = ("name", "description", "account", "market", "product", "currency", "margin", "terms")
@@ -123,26 +126,69 @@ def require_idle(portfolio: Portfolio) -> None:
         raise Refused(f"{portfolio} has a round that has not ended.")
 
 
+def eligible(portfolio: Portfolio) -> list[Membership]:
+    default = portfolio.default
+    codes = default.rules.eligible(scenarios.current(default), portfolio.market, portfolio.product)
+    codes -= ranking.defaulted(default)
+    return [member for member in default.survivors.all() if member.code in codes]
+
+
+@transaction.atomic
+def new_version(user: User, portfolio: Portfolio, why: str) -> None:
+    """Call this in the transaction that changes what bidders are told, once the change is saved. They read `why`.
+
+    Bids in a round that is under way are void, and every invited firm is told.
+    """
+    lock_as_manager(user, portfolio.default)
+    require_unsold(portfolio)
+    portfolio.version += 1
+    portfolio.save(update_fields=["version"])
+    if round := portfolio.rounds.filter(state__in=Round.ACTIVE).first():
+        _offer_again(user, round, why)
+    summary = f"Version {portfolio.version} of {portfolio}"
+    details = {"portfolio": portfolio.pk, "version": portfolio.version, "reason": why}
+    log.record(user, "portfolio.new_version", summary, portfolio.default, **details)
+
+
+def _offer_again(user: User, round: Round, why: str) -> None:
+    portfolio = round.portfolio
+    common.lock_round(user, round, *Round.ACTIVE)
+    now = clock.now()
+    if not round.is_sealed or now >= round.deadline:
+        raise Refused(f"Bidding for {portfolio} has ended, so it cannot change until its round is decided.")
+    round.portfolio_version = portfolio.version
+    if "buckets" in round.terms:
+        withheld = {bucket["id"] for bucket in round.terms["buckets"] if not bucket["offered"]}
+        round.terms = {"buckets": [b | {"offered": b["id"] not in withheld} for b in portfolio.terms["buckets"]]}
+        with common.refusing_format_errors():
+            round.auction_format.check_terms(round.terms)
+    round.save(update_fields=["portfolio_version", "terms"])
+    round.invitations.update(pack_opened_at=None)
+    text = f"Version {portfolio.version} of the portfolio replaces the last, and voids all earlier bids. {why}"
+    Broadcast.objects.create(round=round, text=text.strip(), sender=user, sent_at=now)
+    body = (
+        f"{portfolio} has changed, and is now at version {portfolio.version}. Any bid for an earlier version is void. "
+        f"To take part, bid again by {common.local_time(round, round.deadline)}."
+    )
+    common.tell(common.invited_users(round), round, "Portfolio changed, bids void", body)
+
+
 @transaction.atomic
 def update(user: User, portfolio: Portfolio, details: Details) -> None:
     """A change to anything that bidders are told makes a new version."""
     lock_as_manager(user, portfolio.default)
     require_unsold(portfolio)
-    before = [getattr(portfolio, name) for name in OFFERED_FIELDS]
+    before = {name: getattr(portfolio, name) for name in OFFERED_FIELDS}
+    under_way = portfolio.rounds.filter(state__in=Round.ACTIVE).exists()
+    invited = eligible(portfolio) if under_way else []
     _fill_in(portfolio, details)
-    if before != [getattr(portfolio, name) for name in OFFERED_FIELDS]:
-        if portfolio.rounds.filter(state__in=Round.ACTIVE).exists():
-            raise Refused("While a round is under way, only the estimated loss can change.")
-        portfolio.version += 1
+    changed = [name for name in OFFERED_FIELDS if before[name] != getattr(portfolio, name)]
+    if under_way and ("currency" in changed or eligible(portfolio) != invited):
+        raise Refused("This would change the round's currency, or who may bid in it. Cancel the round first.")
     portfolio.save()
-    log.record(
-        user,
-        "portfolio.changed",
-        f"Changed {portfolio}",
-        portfolio.default,
-        portfolio=portfolio.pk,
-        version=portfolio.version,
-    )
+    log.record(user, "portfolio.changed", f"Changed {portfolio}", portfolio.default, portfolio=portfolio.pk)
+    if changed:
+        new_version(user, portfolio, f"Changed: {', '.join(changed)}.")
 
 
 @transaction.atomic
@@ -162,7 +208,10 @@ def base_price(portfolio: Portfolio) -> int | None:
     if others.exclude(currency=default.currency).exists():
         return None
     # A part that has been sold keeps its share of the resources.
-    risk = sum(sold.portfolio_before["margin"] if (sold := row.awards.first()) else row.margin for row in others)
+    risk = sum(row.margin for row in others) + sum(
+        award.portfolio_before["margin"] - award.portfolio_after["margin"]
+        for award in Award.objects.in_effect().filter(portfolio__in=others)
+    )
     defaulter = scenarios.current(default).defaulter
     resources = sum(defaulter.margin.values()) + defaulter.contribution + defaulter.agent_contribution
     return shares.base_price(resources, portfolio.margin, risk)

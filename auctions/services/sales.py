@@ -8,8 +8,10 @@ from typing import Any
 
 from auctions import ranking
 from auctions.engine.formats import ALL, Choice, Fill, Offer
+from auctions.engine.formats.base import Terms
 from auctions.models import Portfolio, Round
 from auctions.services import common, portfolios
+from dmpsite.db import clock
 from dmpsite.errors import Invalid
 from dmpsite.money import convert, plain
 from funds.event_types import as_money
@@ -58,6 +60,20 @@ class ClosedRound:
     def offers(self) -> list[Offer]:
         return ranking.offers(self.bids)
 
+    @cached_property
+    def affiliates_offers(self) -> list[Offer]:
+        """A bid counts in the loss ladder as the bid of each firm that it names, though none of those can win."""
+        if not self.format.picks_winners or not any(bid.ranked.bid.affiliates for bid in self.bids):
+            return []
+        offers = {offer.bidder: offer for offer in self.offers}
+        named = ranking.represented((bid.ranked.bid for bid in self.bids), ranking.defaulted(self.round.default))
+        return [offers[bid.invitation.membership.code]._replace(bidder=code) for code, bid in named.items()]
+
+    def lapsed_winners(self, decision: Decision) -> list[str]:
+        """The aliases of the winners whose bids no longer bind."""
+        now, winners = clock.now(), {self.by_code[fill.bidder].ranked for fill in self.fills(decision)}
+        return sorted(bid.alias for bid in winners if now > (bid.confirmed_until or self.round.binds_until))
+
     def best(self) -> Decision | None:
         """The default proposal."""
         if (choice := self.format.best(self.offers, self.round.terms)) is None:
@@ -68,7 +84,7 @@ class ClosedRound:
     def choice(self, decision: Decision) -> Choice:
         codes = {bid.ranked.alias: code for code, bid in self.by_code.items()}
         if not set(decision.winners.values()) <= codes.keys():
-            raise Invalid("This round has no bid under that alias.", field="winners")
+            raise Invalid("This round has no bid under that alias, or its firm has since defaulted.", field="winners")
         return Choice({lot: codes[alias] for lot, alias in decision.winners.items()}, decision.share)
 
     def fills(self, decision: Decision) -> list[Fill]:
@@ -92,14 +108,19 @@ class ClosedRound:
         return rate
 
     def event(self, decision: Decision) -> Document:
+        self.fills(decision)
+        return self.event_for(
+            decision, [*self.offers, *self.affiliates_offers], self.round.terms, self.choice(decision)
+        )
+
+    def event_for(self, decision: Decision, offers: list[Offer], terms: Terms, choice: Choice) -> Document:
         default, portfolio, currency = self.round.default, self.portfolio, self.portfolio.currency
         asked, rate = portfolios.asks_for(default), self.rate(decision)
-        self.fills(decision)
         if decision.costs and "costs" not in asked:
             raise Invalid("This rulebook takes no costs with a sale.", field="costs")
         body: Document = {"type": default.rules.auction_event, "title": f"Sale of {self.round}"}
         body |= portfolio_fields(portfolio, asked)
-        body |= self.format.event_fields(self.offers, self.round.terms, self.choice(decision), currency)
+        body |= self.format.event_fields(offers, terms, choice, currency)
         if "result" in body:  # the rulebook takes only the net figure, in the fund's currency
             net = as_money(body["result"], currency).minor + decision.npv_change
             return body | {"result": plain(convert(net, currency, Fraction(rate), default.currency), default.currency)}

@@ -26,7 +26,7 @@ def stakes(default: Default, market: str, product: str) -> Mapping[str, Stake]:
 
 def own_stake(view: RoundSight) -> Stake | None:
     portfolio = view.round.portfolio
-    if view.invitation is None or view.round.state not in view.round.ACTIVE:
+    if view.invitation is None or view.as_agent or view.round.state not in view.round.ACTIVE:
         return None
     return stakes(portfolio.default, portfolio.market, portfolio.product).get(view.invitation.membership.code)
 
@@ -34,7 +34,7 @@ def own_stake(view: RoundSight) -> Stake | None:
 def at_stake(view: RoundSight) -> tuple[str, list[tuple[str, Cell]]]:
     """How bidding changes what the firm pays under this rulebook, and its own figures."""
     default, portfolio = view.round.default, view.round.portfolio
-    if view.invitation is None or view.round.state not in view.round.ACTIVE:
+    if view.invitation is None or view.as_agent or view.round.state not in view.round.ACTIVE:
         return "", []
     if stake := own_stake(view):
         return (

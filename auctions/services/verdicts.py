@@ -1,5 +1,6 @@
 """Rejecting a bid, accepting it again, and ending a round with no sale. Each needs a second manager."""
 
+from auctions import ranking
 from auctions.models import RankedBid, Round
 from auctions.services import common, rounds
 from dmpsite.accounts.models import User
@@ -24,12 +25,6 @@ class RoundKind(approvals.Kind):
         return self.round(proposal).get_absolute_url()
 
 
-def lapse_awards(round: Round, remark: str) -> None:
-    waiting = Proposal.objects.pending().filter(default=round.default, kind="award")
-    stale = [p.pk for p in waiting if any(sale["round"] == round.pk for sale in p.payload["sales"])]
-    Proposal.objects.filter(pk__in=stale).lapse(remark)
-
-
 @approvals.register
 class Verdict(RoundKind):
     name = "verdict"
@@ -48,7 +43,7 @@ class Verdict(RoundKind):
         bid, accept = self._bid(proposal), proposal.payload["accept"]
         bid.accepted, bid.rejection = accept, "" if accept else proposal.reason
         bid.save(update_fields=["accepted", "rejection"])
-        lapse_awards(self.round(proposal), "A bid was rejected or accepted after this was proposed.")
+        common.lapse_proposals(self.round(proposal), "A bid was rejected or accepted after this was proposed.", "award")
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
         rows = [*super().details(proposal, reader), ("Bid", proposal.payload["alias"])]
@@ -62,13 +57,8 @@ class Verdict(RoundKind):
         return rows
 
 
-def _require_reason(reason: str) -> None:
-    if not reason.strip():
-        raise Invalid("Give a reason.", field="reason")
-
-
 def propose_verdict(user: User, round: Round, alias: str, *, accept: bool, reason: str) -> Proposal:
-    _require_reason(reason)
+    common.require_reason(reason)
     title = f"{'Accept again' if accept else 'Reject'} the bid of {alias} in {round}"
     payload = {"round": round.pk, "alias": alias, "accept": accept}
     return approvals.propose(user, Verdict, round.default, title, payload, reason=reason)
@@ -85,12 +75,13 @@ class NoSale(RoundKind):
         round = self.round(proposal)
         round.state = Round.State.FAILED
         round.save(update_fields=["state"])
-        lapse_awards(round, "The round was ended with no sale.")
+        ranking.freeze(round)
+        common.lapse_proposals(round, "The round was ended with no sale.", "award", "verdict", "no_sale", "reopening")
         rounds.announce_failure(round)
 
 
 def propose_no_sale(user: User, round: Round, reason: str) -> Proposal:
-    _require_reason(reason)
+    common.require_reason(reason)
     return approvals.propose(
         user, NoSale, round.default, f"End {round} with no sale", {"round": round.pk}, reason=reason
     )

@@ -51,13 +51,21 @@ class Format(ABC):
     name: str
     title: str
     picks_winners = True
+    term_names: tuple[str, ...] = ()
 
     def check_terms(self, terms: Terms) -> None:  # noqa: B027 - most formats have none to check
         """Raise FormatError unless a round can be run on these terms."""
 
     def lots(self, terms: Terms) -> list[str]:
-        """The lots that can be bid for and sold."""
+        """The lots that can be bid for."""
         return [WHOLE]
+
+    def lots_for_sale(self, terms: Terms) -> list[str]:
+        return self.lots(terms)
+
+    def counted(self, quotes: Sequence[Quote], terms: Terms) -> list[Quote]:
+        """The part of a bid that is ranked, as prices for the lots for sale. An offer holds only these."""
+        return list(quotes)
 
     def public_terms(self, terms: Terms) -> dict[str, Any]:
         """What bidders are told."""

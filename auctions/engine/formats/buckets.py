@@ -18,6 +18,7 @@ def _offered(terms: Terms) -> list[str]:
 class BucketsOrWhole(base.Format):
     name = "buckets"
     title = "Buckets or whole"
+    term_names = ("buckets",)
 
     def check_terms(self, terms: Terms) -> None:
         if not _offered(terms):

@@ -35,6 +35,7 @@ class Shares(base.Format):
     name = "shares"
     title = "Shares"
     picks_winners = False
+    term_names = ("pricing", "reserve")
 
     def check_terms(self, terms: Terms) -> None:
         if terms.get("pricing") not in PRICING:
