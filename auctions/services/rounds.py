@@ -16,7 +16,7 @@ from auctions.services import common, portfolios
 from auctions.services.common import local_time
 from dmpsite import keys
 from dmpsite.accounts.models import User
-from dmpsite.audit import log
+from dmpsite.audit import heads, log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.work import health, jobs
@@ -204,6 +204,7 @@ def close_round(round_id: int) -> None:
     else:
         announce_failure(round)
     slots.AFTER_CLOSE(round)
+    heads.send_to_auditors(round.default)
 
 
 def announce_failure(round: Round) -> None:
