@@ -1,24 +1,48 @@
 """Attributes an event's result to the defaulter's accounts."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from funds.engine.scenario import Event, Scenario, Weight
 from funds.engine.split import split
 
 Tree = Mapping[str, Mapping[str, Weight]]
 
-_DAILY_RESULTS = ("market", "exchange")
+DAILY_RESULTS = ("market", "exchange")
+
+
+class Attribution(NamedTuple):
+    """One line of working: `account` took `amount` of the result of `parent`, by `weight`."""
+
+    parent: str  # empty for a pool that has no name
+    account: str
+    weight: Weight
+    amount: int
+    is_client: bool  # a margin account, at the bottom of the tree
 
 
 def attribute(scenario: Scenario, event: Event) -> dict[str, int]:
     """The result by account, in id order. Every account that the event concerns is there, even with nothing."""
-    tree = scenario.management_accounts
-    weights = accounts_beneath(tree, event.account)
-    if isinstance(event.account, str) and event.type in _DAILY_RESULTS:
-        shares = _down_the_tree(tree, event.account, event.result)
-    else:
-        shares = split(event.result, weights).shares
-    return {account: shares.get(account, 0) for account in sorted(weights)}
+    lines = working(scenario.management_accounts, event.account, event.result, daily=event.type in DAILY_RESULTS)
+    return dict(sorted((line.account, line.amount) for line in lines if line.is_client))
+
+
+def working(tree: Tree, account: str | Mapping[str, Weight], result: int, *, daily: bool) -> list[Attribution]:
+    """A day's result goes down the tree a level at a time. Any other is split directly over the accounts beneath."""
+    top = account if isinstance(account, str) and account in tree else ""
+    if not (top and daily):
+        tree = {top: accounts_beneath(tree, account)}
+        return [line._replace(is_client=True) for line in _one_level(tree, top, result)]
+    lines = _one_level(tree, top, result)
+    for line in lines:  # the list grows as it is read
+        if not line.is_client:
+            lines += _one_level(tree, line.account, line.amount)
+    return lines
+
+
+def _one_level(tree: Tree, parent: str, result: int) -> list[Attribution]:
+    shares = split(result, tree[parent]).shares
+    return [Attribution(parent, part, x, shares.get(part, 0), part not in tree) for part, x in tree[parent].items()]
 
 
 def accounts_beneath(tree: Tree, account: str | Mapping[str, Weight]) -> dict[str, Weight]:
@@ -32,15 +56,3 @@ def accounts_beneath(tree: Tree, account: str | Mapping[str, Weight]) -> dict[st
         else:
             found[name] = weight
     return found
-
-
-def _down_the_tree(tree: Tree, account: str, result: int) -> dict[str, int]:
-    shares = {}
-    pending = [(account, result)]
-    while pending:
-        name, amount = pending.pop()
-        if name in tree:
-            pending.extend(split(amount, tree[name]).shares.items())
-        else:
-            shares[name] = amount
-    return shares

@@ -146,6 +146,11 @@ class Scenario:
         return self.defaulters[DEFAULTER]
 
     @property
+    def ported(self) -> set[str]:
+        """The defaulter's client accounts that have left the default."""
+        return {str(event.account) for event in self.events if event.type == "port" and event.defaulter == DEFAULTER}
+
+    @property
     def survivors(self) -> list[Member]:
         """The members that have not defaulted by the end of the events."""
         gone = {event.member for event in self.events if isinstance(event, MemberDefault)}

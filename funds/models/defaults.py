@@ -37,6 +37,8 @@ class Default(models.Model):
     rulebook_version = models.PositiveIntegerField()
     currency = models.CharField(max_length=3)
     settings = models.JSONField()
+    # The part of each opening balance, by party and resource, that was replenished in the period and ranks last.
+    deferred = models.JSONField(default=dict)
 
     version = models.PositiveIntegerField(default=0)
     scenario_hash = models.CharField(max_length=64, blank=True)

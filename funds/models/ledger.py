@@ -20,6 +20,10 @@ class Account(models.TextChoices):
     CALLED = "called", "Called"
     PAID = "paid", "Paid"
     INTEREST = "interest", "Interest"
+    # The defaulter's money that was ported or passed between services, and its accounts' final sums.
+    MOVED = "moved", "Moved in or out"
+    NET_SUM = "net_sum", "Final net sum"
+    ESTATE = "estate", "Defaulter's estate"
 
 
 class Transfer(AppendOnly):

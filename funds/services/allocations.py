@@ -41,6 +41,7 @@ def _allocate(default: Default) -> None:
     Line.objects.bulk_create(line_rows(allocation, result), batch_size=2000)
     if not allocation.provisional:
         ledger.post_allocation(allocation)
+        ledger.post_movements(allocation, result.movements)
     default.allocated_version = version.number
     default.save(update_fields=["allocated_version"])
     verb = "provisional" if allocation.provisional else "posted"

@@ -16,7 +16,8 @@ from dmpsite.tables.table import Cell
 from funds import access, slots
 from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
 from funds.models import Default, Event, Membership, Proposal, Seat, Service
-from funds.services import approvals, ledger, scenarios
+from funds.recovery.terms import toolkit
+from funds.services import approvals, departures, ledger, periods, scenarios
 from funds.services.scenarios import Document
 
 
@@ -89,7 +90,6 @@ def open_default(
         title=title[:200],
         is_drill=is_drill,
         follows=follows,
-        period=follows.period if follows else 1,
         declared_at=now,
         rulebook=service.rulebook,
         rulebook_version=service.rules.version,
@@ -111,10 +111,15 @@ def open_default(
         proposal=proposal,
         recorded_at=now,
     )
-    scenarios.refresh(default)
+    periods.place(default)
+    departures.follow(default, proposal)
     log.record(proposal.decider if proposal else None, "default.declared", f"Declared: {default.title}", default)
     slots.AFTER_DECLARATION(default, proposal)
     return default
+
+
+def _chain(service: Service) -> list[Default]:
+    return list(service.defaults.filter(is_drill=service.is_drill).order_by("pk"))
 
 
 def seat_candidates(service: Service) -> list[User]:
@@ -160,7 +165,7 @@ class Declaration(approvals.Kind):
             opening,
             defaulter=defaulter,
             is_drill=service.is_drill,
-            follows=service.defaults.filter(is_drill=service.is_drill).order_by("pk").last(),
+            follows=next(reversed(_chain(service)), None),
             seats=User.objects.filter(pk__in=proposal.payload["seats"]).exclude(firm=defaulter.firm),
             proposal=proposal,
         )
@@ -185,7 +190,17 @@ class Declaration(approvals.Kind):
         if "agent_contribution" in resources:
             rows.append(("Agents' resources", money(resources["agent_contribution"])))
         seated = User.objects.filter(pk__in=proposal.payload["seats"]).values_list("name", flat=True)
-        return [*rows, ("Seats on the DMG", ", ".join(seated) or "None yet")]
+        return [*rows, ("Seats on the DMG", ", ".join(seated) or "None yet"), *self._among_others(proposal)]
+
+    def _among_others(self, proposal: Proposal) -> list[tuple[str, Cell]]:
+        earlier = _chain(approvals.service_of(proposal)) if proposal.is_pending else []
+        if not earlier:
+            return []
+        joined = ", ".join(each.title for each in periods.joined_by(earlier, clock.now()))
+        return [
+            (toolkit(earlier[-1]).period.label, f"Joins that of {joined}" if joined else "A new one begins"),
+            ("Leaves the survivors of", ", ".join(each.title for each in earlier if each.is_open)),
+        ]
 
 
 def propose_declaration(
@@ -240,7 +255,10 @@ class Voiding(approvals.Kind):
         if default.defaulter and default.is_drill == default.service.is_drill:
             Membership.objects.filter(pk=default.defaulter.pk).update(status=Membership.Status.ACTIVE)
         Proposal.objects.filter(default=default).lapse("The default was voided.")
-        scenarios.refresh(default)
+        chain = periods.chain_of(default)
+        for later in chain[chain.index(default) + 1 :]:
+            periods.place(later)
+        departures.follow(default, proposal)
         notify(
             access.role_holders(default.service, *access.Role.Name.values),
             f"The default of {default.title} has been voided",

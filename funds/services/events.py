@@ -10,7 +10,7 @@ from dmpsite.tables.table import Cell, Link
 from funds import access, event_types, slots
 from funds.engine import CLEARING_HOUSE, DEFAULTER
 from funds.models import Default, Event, Proposal
-from funds.services import approvals, ledger, scenarios
+from funds.services import approvals, departures, ledger, scenarios
 from funds.services.scenarios import Document, Edit
 from funds.summary import party_name, resource_title
 
@@ -52,7 +52,7 @@ class EventChange(approvals.Kind):
                 blockers = blockers or ["This type of event is not corrected here."]
             if body and body["type"] != old.type:
                 raise Invalid("A correction keeps the event's type.", field="type")
-            if old.type == "completion" and default.events.in_effect().filter(position__gt=old.position).exists():
+            if old.type == "completion" and not body and default.events.in_effect().filter(type="recovery").exists():
                 blockers.append("Strike out the recoveries that follow the completion first.")
         else:
             _check_type(default, body["type"])
@@ -62,6 +62,12 @@ class EventChange(approvals.Kind):
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
         return [Edit(proposal.payload["body"], self._superseded(proposal), proposal.reason)]
+
+    def apply(self, proposal: Proposal) -> None:
+        default = approvals.default_of(proposal)
+        scenarios.store(default, self.edits(proposal), proposal)
+        departures.store(default, proposal)  # a default that is reopened loses those who defaulted meanwhile
+        scenarios.refresh(default)
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
         default, body = approvals.default_of(proposal), proposal.payload["body"]
@@ -74,6 +80,8 @@ class EventChange(approvals.Kind):
 def _titled(body: Document) -> Document:
     if not isinstance(body.get("type"), str):
         raise Invalid("Name the event's type.", field="type")
+    if "defaulter" in body:
+        raise Invalid("Record the event in that defaulter's own default.", field="defaulter")
     if "id" in body:
         raise Invalid("An event's id is given when it is approved.", field="id")
     return body | {"title": str(body.get("title") or event_types.type_title(body["type"]))[:200]}

@@ -1,10 +1,8 @@
 """Building a default's scenario from its rows, and changing it. Whoever changes it holds the service's lock."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 from typing import Any
 
 from django.db.models import Max
@@ -12,13 +10,13 @@ from django.db.models import Max
 from dmpsite.canonical import digest
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
-from dmpsite.money import Money, plain, to_minor
+from dmpsite.money import Money
 from dmpsite.work import jobs
 from funds import slots
-from funds.engine import CLEARING_HOUSE, Result, Scenario, ScenarioError, allocate, is_defaulter, parse_scenario
+from funds.engine import DEFAULTER, Result, Scenario, ScenarioError, allocate, chain, parse_scenario
 from funds.engine.result import Holdings
 from funds.models import Default, Event, Proposal, Version
-from funds.services.ledger import PREFUNDED
+from funds.services import periods
 from funds.summary import Summary, summarise
 
 Document = dict[str, Any]
@@ -51,6 +49,9 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
     """The unsaved rows that these edits would add."""
     position = default.events.aggregate(last=Max("position"))["last"] or 0
     taken = set(default.events.values_list("key", flat=True))
+    departures = list(default.events.in_effect().filter(type="member_default").values_list("position", "body"))
+    # Defaults that share a scenario must not share an event's id.
+    prefix = "" if posted_in(default) == default else f"{default.pk}-"
     rows = []
     for edit in edits:
         body, old = edit.body, edit.supersedes
@@ -61,60 +62,58 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
         else:
             assert body is not None
             position += 1
-            key = str(body.get("id") or f"{body.get('type')}-{position}")
+            key = str(body.get("id") or f"{prefix}{body.get('type')}-{position}")
             while key in taken and "id" not in body:
                 key += "a"
             taken.add(key)
             row = Event(position=position, key=key, type=body.get("type", ""), title=key)
         if body is not None:
             row.title = str(body.get("title") or row.title)[:300]
-            row.body = body if row.type == Event.OPENING else body | {"id": row.key}
+            gone = {left["member"] for place, left in departures if place < row.position}
+            row.body = body if row.type == Event.OPENING else chain.without_bids_of(body, gone) | {"id": row.key}
         row.default, row.reason = default, edit.reason
         rows.append(row)
     return rows
 
 
+def posted_in(default: Default) -> Default:
+    """The default under which this one's losses reach the ledger: itself, unless its period is allocated as a whole."""
+    return periods.allocated_together(default)[0]
+
+
 def _carried_into(default: Default) -> Holdings:
-    earlier = default.follows
-    if earlier is None:
+    earlier = default.follows_id and Default.objects.get(pk=default.follows_id)
+    if not earlier:
         return {}
-    carried: Holdings = Version.objects.values_list("carried", flat=True).get(
-        default=earlier, number=Default.objects.values_list("version", flat=True).get(pk=earlier.pk)
-    )
+    versions = earlier.versions.order_by("-number")
+    if default.is_drill != earlier.is_drill:  # a drill keeps the balances that it copied
+        versions = versions.filter(created_at__lte=default.declared_at)
+    carried: Holdings = versions.values_list("carried", flat=True)[0]
     if default.rules.unfunded_renews_each_default or earlier.period != default.period:
-        return {party: {r: x for r, x in held.items() if r in PREFUNDED} for party, held in carried.items()}
+        return chain.prefunded_only(carried)
     return carried
 
 
-def _less_earlier_charges(default: Default, opening: Document) -> Document:
-    if not (carried := _carried_into(default)):
-        return dict(opening)
-    opening = copy.deepcopy(opening)
-
-    def reduce(holder: Document, field: str, amount: int) -> None:
-        if field in holder:
-            left = to_minor(Decimal(holder[field]), default.currency) - amount
-            holder[field] = plain(max(left, 0), default.currency)
-
-    for party, holder in [(CLEARING_HOUSE, opening["clearing_house"]), *((m["id"], m) for m in opening["members"])]:
-        for resource, amount in carried.get(party, {}).items():
-            reduce(holder, resource, amount)
-    if default.defaulter:
-        charged = carried.get(default.defaulter.code, {})
-        reduce(opening["defaulter"], "contribution", sum(charged.get(resource, 0) for resource in PREFUNDED))
-    return opening
+def _part(default: Default, edits: Sequence[Edit], carried: Holdings) -> chain.Part:
+    bodies = dict(default.events.in_effect().values_list("position", "body"))
+    bodies |= {row.position: row.body for row in _rows(default, edits)} if edits else {}
+    opening, *events = (bodies[position] for position in sorted(bodies) if bodies[position] is not None)
+    code = default.defaulter.code if default.defaulter else ""
+    opening = chain.open_after(opening, code, carried, default.deferred)
+    return chain.Part(code, opening, [] if default.state == Default.State.VOID else [*opening["events"], *events])
 
 
 def draft(default: Default, edits: Sequence[Edit] = ()) -> Document:
     """The scenario that is in effect, with these edits made to a copy."""
-    bodies = dict(default.events.in_effect().values_list("position", "body"))
-    bodies |= {row.position: row.body for row in _rows(default, edits)} if edits else {}
-    opening, *events = (bodies[position] for position in sorted(bodies) if bodies[position] is not None)
-    document = _less_earlier_charges(default, opening) | {
-        "events": [] if default.state == Default.State.VOID else events
-    }
+    together = periods.allocated_together(default)
+    carried = _carried_into(together[0])
+    parts = [_part(each, edits if each == default else (), carried) for each in together]
+    if len(parts) > 1:
+        return chain.join(default.rules, parts)
+    rules, (_, opening, events) = default.rules, parts[0]
+    document = opening | {"events": list(events)}
     # An export stays in the oldest format that can hold it.
-    if any(event.get("type") in default.rules.format_2_event_types for event in events):
+    if opening.keys() & rules.format_2_fields or any(e.get("type") in rules.format_2_event_types for e in events):
         document["format"] = 2
     return document
 
@@ -143,7 +142,18 @@ def current(default: Default) -> Scenario:
         if len(_parsed) >= 8:
             _parsed.clear()
         _parsed[default.scenario_hash] = scenario
-    return scenario
+    own = f"{DEFAULTER}:{default.defaulter.code}" if len(scenario.defaulters) > 1 and default.defaulter else ""
+    return _seen_from(scenario, own) if own in scenario.defaulters else scenario
+
+
+def _seen_from(scenario: Scenario, party: str) -> Scenario:
+    """A whole period's scenario, with one of its later defaulters as the defaulter."""
+    swap = {party: DEFAULTER, DEFAULTER: f"{DEFAULTER}:"}
+    return replace(
+        scenario,
+        defaulters={swap.get(name, name): each for name, each in scenario.defaulters.items()},
+        events=tuple(replace(e, defaulter=swap.get(e.defaulter, e.defaulter)) for e in scenario.events),
+    )
 
 
 def store(default: Default, edits: Sequence[Edit], proposal: Proposal | None) -> list[Event]:
@@ -161,41 +171,34 @@ def apply(default: Default, edits: Sequence[Edit], proposal: Proposal | None) ->
     return rows
 
 
-def _is_provisional(default: Default, document: Document) -> bool:
-    if not default.rules.provisional_until_sold or not default.is_open:
-        return False
-    any_dealt_with = any("rap" in event for event in document["events"])
-    return not any_dealt_with or bool(slots.UNSOLD(default))
+def _is_provisional(default: Default, together: Sequence[Default]) -> bool:
+    if together[0] != default:
+        return True  # its figures are the period's, which are posted once, under the first default
+    waiting = [each for each in together if each.is_open] if default.rules.provisional_until_sold else []
+    # A recovery has no place in a scenario until every default in it is completed.
+    if waiting and Event.objects.in_effect().filter(default__in=together, type="recovery").exists():
+        return True
+    return any(slots.UNSOLD(each) or not each.events.in_effect().filter(body__has_key="rap") for each in waiting)
 
 
-def _carried_out_of(default: Default, result: Result) -> Holdings:
-    carried = copy.deepcopy(_carried_into(default))
-    for party, held in result.borne.items():
-        if not is_defaulter(party):
-            for resource, amount in held.items():
-                carried.setdefault(party, {})[resource] = carried.get(party, {}).get(resource, 0) + amount
-    return carried
-
-
-def _follow_events(default: Default, document: Document) -> None:
+def _follow_events(default: Default) -> None:
     if default.state != Default.State.VOID:
-        closed = any(event["type"] in CLOSING_TYPES for event in document["events"])
-        default.state = Default.State.COMPLETED if closed else Default.State.OPEN
-        default.completed_at = (default.completed_at or clock.now()) if closed else None
+        closed = default.events.in_effect().filter(type__in=CLOSING_TYPES).exists()
+        if closed == default.is_open:
+            default.state = Default.State.COMPLETED if closed else Default.State.OPEN
+            default.completed_at = clock.now() if closed else None
+            default.save(update_fields=["state", "completed_at"])
 
 
-def refresh(default: Default) -> None:
-    """Store a new version of this default if anything has changed, and of each one after it in the chain."""
-    default.refresh_from_db()
-    document = draft(default)
-    _follow_events(default, document)
+def _store_version(default: Default) -> None:
+    together, document = periods.allocated_together(default), draft(default)
     version = Version(
         default=default,
         number=default.version + 1,
         scenario=document,
         hash=digest(document),
-        provisional=_is_provisional(default, document),
-        carried=_carried_out_of(default, run(default, document)),
+        provisional=_is_provisional(default, together),
+        carried=chain.add_charges(_carried_into(together[0]), run(default, document).borne),
         created_at=clock.now(),
     )
     last = default.versions.filter(number=default.version).values_list("hash", "provisional", "carried").first()
@@ -203,10 +206,26 @@ def refresh(default: Default) -> None:
         return
     version.save()
     default.version, default.scenario_hash = version.number, version.hash
-    default.save(update_fields=["version", "scenario_hash", "state", "completed_at"])
+    default.save(update_fields=["version", "scenario_hash"])
     outdated = Proposal.objects.filter(default=default).exclude(scenario_hash__in=["", version.hash])
     outdated.lapse("The default changed after this was proposed, so its preview no longer holds.")
     jobs.enqueue("funds.allocate", service_id=default.service_id)
-    # A drill keeps the balances that it copied.
-    for follower in default.followers.filter(is_drill=default.is_drill):
-        refresh(follower)
+
+
+def refresh_all(defaults: Sequence[Default], changed: Default | None = None) -> None:
+    """Store a new version of each of these defaults, in order, if anything in it has changed."""
+    for default in defaults:
+        try:
+            _store_version(default)
+        except Invalid as refusal:
+            if default == changed:
+                raise
+            raise Refused(f"The default of {default.title} would no longer add up: {refusal.message}") from None
+
+
+def refresh(default: Default) -> None:
+    """Store a new version of this default if anything has changed, and of each one after it in the chain."""
+    default.refresh_from_db()
+    _follow_events(default)
+    whole = periods.chain_of(default)
+    refresh_all(whole[whole.index(posted_in(default)) :], default)

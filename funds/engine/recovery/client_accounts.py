@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative, share_whole
+from funds.engine.accounts import Attribution, working
+from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative
 from funds.engine.split import pro_rata
 
 
@@ -26,27 +27,17 @@ class ManagementAccount:
     parts: tuple[tuple["ManagementAccount | Client", int], ...]  # each with its requirement when this was formed
 
     @property
-    def clients(self) -> tuple[Client, ...]:
-        return tuple(
-            client for part, _ in self.parts for client in ((part,) if isinstance(part, Client) else part.clients)
-        )
+    def tree(self) -> dict[str, dict[str, int]]:
+        """As a scenario holds it, with each account after its parts."""
+        beneath = (part.tree for part, _ in self.parts if isinstance(part, ManagementAccount))
+        own = {part.id: weight for part, weight in self.parts}
+        return {name: parts for tree in beneath for name, parts in tree.items()} | {self.id: own}
 
     @property
     def ids(self) -> tuple[str, ...]:
         """Its own and those of everything beneath it."""
         beneath = (name for part, _ in self.parts for name in ((part.id,) if isinstance(part, Client) else part.ids))
         return (self.id, *beneath)
-
-
-@dataclass(frozen=True)
-class Attribution:
-    """One line of working: `account` took `amount` of the result of `parent`, by `weight`."""
-
-    parent: str
-    account: str
-    weight: int
-    amount: int
-    is_client: bool
 
 
 @dataclass(frozen=True)
@@ -100,19 +91,12 @@ def merge(
 
 def attribute_day(account: ManagementAccount, result: int) -> tuple[Attribution, ...]:
     """A day's result, passed down the tree one level at a time."""
-    shares = share_whole(result, {part.id: weight for part, weight in account.parts}, "margin requirement")
-    lines = []
-    for part, weight in account.parts:
-        share = shares.get(part.id, 0)
-        lines.append(Attribution(account.id, part.id, weight, share, isinstance(part, Client)))
-        if isinstance(part, ManagementAccount):
-            lines += attribute_day(part, share)
-    return tuple(lines)
+    return tuple(working(account.tree, account.id, result, daily=True))
 
 
 def attribute_auction(account: ManagementAccount, result: int) -> tuple[Attribution, ...]:
     """An auction's result, which skips the tree."""
-    return attribute_day(pool(account.id, account.clients), result)
+    return tuple(working(account.tree, account.id, result, daily=False))
 
 
 def by_client(lines: Iterable[Attribution]) -> dict[str, int]:
@@ -134,7 +118,7 @@ def final_sums(house: int, clients: Mapping[str, int], *, set_off: bool = True) 
 def _checked(account: ManagementAccount) -> ManagementAccount:
     _distinct(account.ids)
     none_negative("margin requirement", {part.id: weight for part, weight in account.parts})
-    not_negative("a client's margin", *(client.margin for client in account.clients))
+    not_negative("a client's margin", *(part.margin for part, _ in account.parts if isinstance(part, Client)))
     if not any(weight for _, weight in account.parts):
         raise RecoveryError(f"nothing in {account.id} has a margin requirement by which to share its results")
     return account

@@ -1,6 +1,6 @@
 """Cooling-off, interim and capped liability periods: which defaults belong together, and until when."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -28,17 +28,21 @@ class Period:
 
 def periods(terms: PeriodTerms, defaults: Iterable[DefaultDates], calendar: BusinessCalendar) -> tuple[Period, ...]:
     """A default declared within a period joins and extends it; any other starts the next."""
-    found: list[Period] = []
+    groups: list[list[DefaultDates]] = []
     for default in sorted(defaults, key=lambda default: default.declared):
-        end = _own_end(terms, default, calendar)
-        earlier = Period(default.declared, end, ())
-        if found and default.declared in found[-1]:
-            earlier = found.pop()
-        end = None if end is None or earlier.end is None else max(end, earlier.end)
-        if end and terms.max_days is not None:
-            end = min(end, earlier.start + timedelta(days=terms.max_days))
-        found.append(Period(earlier.start, end, (*earlier.defaults, default.id)))
-    return tuple(found)
+        if not groups or default.declared not in span(terms, groups[-1], calendar):
+            groups.append([])
+        groups[-1].append(default)
+    return tuple(span(terms, group, calendar) for group in groups)
+
+
+def span(terms: PeriodTerms, defaults: Sequence[DefaultDates], calendar: BusinessCalendar) -> Period:
+    """The period of defaults that are known to share one, oldest first."""
+    start, ends = defaults[0].declared, [_own_end(terms, default, calendar) for default in defaults]
+    end = max(filter(None, ends)) if all(ends) else None
+    if end and terms.max_days is not None:
+        end = min(end, start + timedelta(days=terms.max_days))
+    return Period(start, end, tuple(default.id for default in defaults))
 
 
 def period_on(day: date, found: Iterable[Period]) -> Period | None:

@@ -1,15 +1,26 @@
 """Nasdaq Clearing. The results of all events are added up, and the net loss goes down the waterfall once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from dmpsite.money import Money
 from funds.engine import new_money, payback
 from funds.engine.books import Books, only
+from funds.engine.problems import refusal
 from funds.engine.result import Step
 from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, ROUNDING_READING, Layer, Rulebook
 from funds.engine.rulebooks.nasdaq_tiers import TIERS, funded_by_tier
-from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Member, MemberDefault, Scenario, margin_resource
+from funds.engine.scenario import (
+    CLEARING_HOUSE,
+    DEFAULTER,
+    HOUSE,
+    Member,
+    MemberDefault,
+    Scenario,
+    ServiceTransfer,
+    margin_resource,
+)
 
 Charges = dict[str, dict[str, int]]  # by member, then by tier or resource
 
@@ -63,6 +74,8 @@ class Nasdaq(Rulebook):
         "members pro rata, then senior capital. What is not needed stays its payer's.",
         "A member that defaults itself keeps its place in each step, capped at what it had been charged there when it "
         "left. So later losses pass it by, and later gains still reduce its charge.",
+        "What 6.1 moves between the defaulter's services counts from the start of the default, whenever it is "
+        "recorded. A service's net gain is shared with the collateral.",
     )
     events = {
         "market": ("account", "result"),
@@ -75,6 +88,8 @@ class Nasdaq(Rulebook):
         "member_default": ("member",),
         "replenishment": ("amounts", "first", "second"),
         "cash_call": ("amounts", "first", "second"),
+        "transfer_in": ("margin", "contribution"),
+        "transfer_out": ("margin", "contribution"),
     }
     new_money = _NEW_MONEY
     member_fields = ("funded", "unfunded", "close_out_provider")
@@ -87,11 +102,13 @@ class Nasdaq(Rulebook):
 
     def run(self, scenario: Scenario, books: Books) -> None:
         standing: Charges = {}
+        transfers = [event for event in scenario.events if isinstance(event, ServiceTransfer)]
         for place, event in enumerate(scenario.events):
             if isinstance(event, MemberDefault):
                 so_far = replace(scenario, events=scenario.events[:place])
-                standing[event.member] = _Waterfall(so_far, self.open_books(so_far), standing).run()[event.member]
-        _Waterfall(scenario, books, standing).run()
+                charges = _Waterfall(so_far, self.open_books(so_far), standing).run(transfers, partial=True)
+                standing[event.member] = charges[event.member]
+        _Waterfall(scenario, books, standing).run(transfers)
         for event in scenario.events:
             books.event = event.id
             if event.type == "completion":
@@ -108,13 +125,16 @@ class _Waterfall:
         self.scenario, self.books, self.standing = scenario, books, standing
         self.charges: Charges = {member.id: {} for member in scenario.members}
 
-    def run(self) -> Charges:
+    def run(self, transfers: Sequence[ServiceTransfer], *, partial: bool = False) -> Charges:
+        """`partial` is for a run over the first events only, which may lack a gain that was passed on."""
         books, events = self.books, self.scenario.events
         new_money.receive_all(books, events)
         results = {event.id: event.result for event in events if event.result and event.type != "recovery"}
         net = sum(results.values())
         books.event = only(results)
         books.credit("6.1", DEFAULTER, margin_resource(HOUSE), max(net, 0))
+        for transfer in sorted(transfers, key=lambda transfer: transfer.type):  # in, then out
+            self._transfer(transfer, partial)
         loss = books.draw("6.1", DEFAULTER, margin_resource(HOUSE), max(-net, 0))
         loss = books.draw("6.1", DEFAULTER, "contribution", loss)
         loss = self._charge_layer("6.2", "first", loss)
@@ -125,6 +145,18 @@ class _Waterfall:
             loss = self._charge_layer(source.clause, source.resource, loss)
         books.uncovered = loss
         return self.charges
+
+    def _transfer(self, transfer: ServiceTransfer, partial: bool) -> None:
+        for field, resource in (("margin", margin_resource(HOUSE)), ("contribution", "contribution")):
+            amount, held = getattr(transfer, field), self.books.balance(DEFAULTER, resource)
+            if transfer.type == "transfer_out":
+                if amount > held and not partial:
+                    path = f"events[{self.scenario.events.index(transfer)}].{field}"
+                    raise refusal(
+                        path, f"only {Money(held, self.scenario.currency)} is there to pass to other services"
+                    )
+                amount = -min(amount, held)
+            self.books.move(transfer.id, DEFAULTER, resource, amount)
 
     def _charge_layer(self, clause: str, resource: str, loss: int) -> int:
         balances = self.books.chargeable(resource)

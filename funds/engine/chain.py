@@ -1,0 +1,137 @@
+"""How the scenario files of one service's defaults hang together. Everything here takes and gives the file's form."""
+
+import copy
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from dmpsite.money import plain, to_minor
+from funds.engine.result import Holdings
+from funds.engine.rulebooks.base import CLOSING_EVENTS, Rulebook
+from funds.engine.scenario import CLEARING_HOUSE, is_defaulter
+
+Document = dict[str, Any]
+
+# The resources that are paid in before any default, and so have a balance of their own.
+PREFUNDED = ("funded", "listed_funded", "first", "second")
+# Replenished money that ranks after the guarantees is charged under a name of its own, but is the same balance.
+DEFERRED_AS = {"funded": "replenishment", "first": "replenishment_first", "second": "replenishment_second"}
+PAID_INTO = {resource: resource for resource in PREFUNDED} | {late: own for own, late in DEFERRED_AS.items()}
+REPLENISHED_EARLIER = "replenished-earlier"
+
+
+class Part(NamedTuple):
+    """One of the defaults that are allocated together."""
+
+    defaulter: str  # its id as a member
+    opening: Document
+    events: Sequence[Document]
+
+
+def add_charges(carried: Holdings, borne: Holdings) -> Holdings:
+    """What survivors and the clearing house have borne, after one more default."""
+    totals = {party: Counter(held) for party, held in carried.items()}
+    for party, held in borne.items():
+        if not is_defaulter(party):
+            totals.setdefault(party, Counter()).update(held)
+    return {party: dict(held) for party, held in totals.items()}
+
+
+def prefunded_only(carried: Holdings) -> Holdings:
+    """The charges that still count once commitments have been renewed."""
+    kept: Holdings = {}
+    for party, held in carried.items():
+        for resource in held.keys() & PAID_INTO.keys():
+            own = kept.setdefault(party, {})
+            own[PAID_INTO[resource]] = own.get(PAID_INTO[resource], 0) + held[resource]
+    return kept
+
+
+def open_after(opening: Document, defaulter: str, carried: Holdings, deferred: Holdings) -> Document:
+    """An opening less what earlier defaults took. `deferred` is the part of each balance that ranks last.
+
+    The result's `events` hold the replenishment that brings that part in, if any of it is left.
+    """
+    if not carried and not deferred:
+        return opening | {"events": []}
+    opening, currency = copy.deepcopy(opening), opening["currency"].strip().upper()
+
+    def minor(written: Any) -> int:
+        return to_minor(Decimal(written), currency)
+
+    late: Document = {"amounts": {}}
+    for party, holder in [
+        (CLEARING_HOUSE, opening.get("clearing_house", {})),
+        *((member["id"], member) for member in opening["members"]),
+    ]:
+        charged, ranks_last = carried.get(party, {}), deferred.get(party, {})
+        for resource in holder.keys() & {*PREFUNDED, "unfunded", "listed_unfunded"}:
+            spent_late = charged.get(DEFERRED_AS.get(resource, ""), 0)
+            left = max(minor(holder[resource]) - charged.get(resource, 0) - spent_late, 0)
+            left_late = min(max(ranks_last.get(resource, 0) - spent_late, 0), left)
+            holder[resource] = plain(left - left_late, currency)
+            if left_late and party == CLEARING_HOUSE:
+                late[resource] = plain(left_late, currency)
+            elif left_late:
+                late["amounts"][party] = plain(left_late, currency)
+    own = opening["defaulter"]
+    spent = sum(prefunded_only(carried).get(defaulter, {}).values())
+    own["contribution"] = plain(max(minor(own["contribution"]) - spent, 0), currency)
+    event = {"id": REPLENISHED_EARLIER, "type": "replenishment", "title": "Replenished earlier in the period"} | late
+    return opening | {"events": [event] if late != {"amounts": {}} else []}
+
+
+def join(rules: Rulebook, parts: Sequence[Part]) -> Document:
+    """One scenario for a whole period, with the first default's balances. It is completed once every default is."""
+    first, *others = parts
+    members = {member["id"]: member for part in reversed(parts) for member in part.opening["members"]}
+    events: list[Document] = []
+    ids: set[str] = set()
+    for part in parts:
+        for event in part.events:
+            id = event["id"]
+            while id in ids:
+                id = f"{part.defaulter}-{id}"[:150] + f"-{len(ids)}"
+            ids.add(id)
+            known = event["type"] in (*rules.event_types, *rules.format_2_event_types)
+            names_defaulter = part is not first and known and "defaulter" in rules.event_fields(event["type"], 2)
+            events.append(event | {"id": id} | ({"defaulter": part.defaulter} if names_defaulter else {}))
+
+    def of_type(type: str) -> list[Document]:
+        return [event for event in events if event["type"] == type]
+
+    # Departures go last, so that a bid made before its firm defaulted still stands.
+    gone = {event["member"]: event for event in reversed(of_type("member_default"))}
+    for part in others:
+        if part.defaulter in members:
+            event = {"id": f"{part.defaulter[:150]}-defaults", "type": "member_default", "member": part.defaulter}
+            gone.setdefault(part.defaulter, event | {"title": "A member defaults"})
+    ordered = [event for event in events if event["type"] not in ("member_default", *CLOSING_EVENTS)]
+    ordered += [gone[member] for member in sorted(gone)]
+    if all(is_closed(part.events) for part in parts):
+        ordered += [*of_type("completion")[:1], *of_type("recovery")]
+    return first.opening | {
+        "format": 2,
+        "members": [members[id] for id in sorted(members)],
+        "other_defaulters": [{"id": part.defaulter} | part.opening["defaulter"] for part in others],
+        "events": ordered,
+    }
+
+
+def is_closed(events: Sequence[Mapping[str, Any]]) -> bool:
+    return any(event.get("type") in CLOSING_EVENTS for event in events)
+
+
+def without_bids_of(event: Document, gone: set[str]) -> Document:
+    """A sale as it counts once these members have defaulted: their losing bids fall away."""
+
+    def cleared(lot: Document) -> Document:
+        if not isinstance(bids := lot.get("bids"), list):
+            return lot
+        losers = gone - {lot.get("winner")}
+        return lot | {"bids": [bid for bid in bids if bid["member"] not in losers]}
+
+    if not gone or event.get("type") not in ("auction", "bucket_auction"):
+        return event
+    return cleared(event) | ({"buckets": [cleared(b) for b in event["buckets"]]} if "buckets" in event else {})
