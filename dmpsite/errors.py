@@ -1,5 +1,8 @@
 """Why a service refused. Pages and the API show the message as it is, so it names the cause and holds no secret."""
 
+from django.core.exceptions import ImproperlyConfigured
+from django.db import OperationalError
+
 
 class Refused(Exception):
     """The action does not fit the present state."""
@@ -26,3 +29,9 @@ class NotAllowed(Refused):
 
     status = 403
     code = "not_allowed"
+
+
+def safe_cause(error: BaseException) -> str:
+    """For logs and for staff. Only messages that are known to hold no data are kept."""
+    harmless = Refused | ImproperlyConfigured | OSError | OperationalError | AttributeError | ImportError
+    return f"{type(error).__name__}: {error}" if isinstance(error, harmless) else type(error).__name__

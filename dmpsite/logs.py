@@ -3,10 +3,13 @@
 import json
 import logging
 import time
+import traceback
 from collections.abc import Callable
 from datetime import UTC, datetime
 
 from django.http import HttpRequest, HttpResponse
+
+from dmpsite.errors import safe_cause
 
 logger = logging.getLogger("backstop.request")
 
@@ -21,20 +24,33 @@ class JsonFormatter(logging.Formatter):
             **getattr(record, "fields", {}),
         }
         if record.exc_info:
-            line["exception"] = self.formatException(record.exc_info)
+            line["exception"] = _without_data(record.exc_info[1])
         return json.dumps(line, default=str)
+
+
+def _without_data(error: BaseException | None) -> str:
+    """Where it happened and its type. An exception's message can quote a price or a database row."""
+    if error is None:
+        return ""
+    cause = f"{_without_data(error.__cause__)}\nwhich caused\n" if error.__cause__ else ""
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    return f"{cause}Traceback (most recent call last):\n{frames}{safe_cause(error)}"
 
 
 class RequestLogMiddleware:
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
-        self.get_response = get_response
+        # Imported late: `serve` must first tell the library where its processes keep their counts.
+        from dmpsite.metrics import REQUEST_SECONDS
+
+        self.get_response, self.histogram = get_response, REQUEST_SECONDS
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
         started = time.perf_counter()
         response = self.get_response(request)
         # The route, not the path: a path can hold a password reset key.
         route = request.resolver_match.route if request.resolver_match else ""
-        milliseconds = round((time.perf_counter() - started) * 1000)
-        fields = {"method": request.method, "route": route, "status": response.status_code, "ms": milliseconds}
+        seconds = time.perf_counter() - started
+        self.histogram.labels(route, response.status_code).observe(seconds)
+        fields = {"method": request.method, "route": route, "status": response.status_code, "ms": round(seconds * 1000)}
         logger.info("request", extra={"fields": fields})
         return response

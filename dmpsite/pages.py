@@ -13,6 +13,7 @@ from django.utils.http import content_disposition_header
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed, Refused
+from dmpsite.work import trouble
 
 Form = TypeVar("Form", bound=BaseForm)
 
@@ -37,6 +38,8 @@ def live_page(request: HttpRequest, facts: object, build: Callable[[], HttpRespo
 
     The facts must be ones that this reader may know: even the moment of a redraw tells something.
     """
+    if user_of(request).firm_id is None:  # staff must see the banner appear without reloading
+        facts = facts, trouble.problems()
     pulse = salted_hmac("pulse", repr(facts)).hexdigest()[:16]
     if request.headers.get("X-Pulse") == pulse:
         return HttpResponse(status=204)

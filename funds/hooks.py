@@ -6,11 +6,13 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.pages import user_of
-from dmpsite.slots import HOME_FACTS, HOME_PANELS, NAVIGATION, Entry, Panel
+from dmpsite.slots import ACCOUNT_MENU, BANNERS, HOME_FACTS, HOME_PANELS, NAVIGATION, Entry, Panel
+from dmpsite.work import trouble
 from funds import access, event_types, slots, tables
 from funds.access import ServiceSight, Sight
 from funds.models import Default, Event, Proposal, Role
 from funds.services import approvals, events, imports
+from funds.views import operations
 from funds.views.allocations import pools_title
 from funds.views.approvals import has_approvals
 from funds.views.defaults import standing
@@ -26,6 +28,19 @@ def navigation(request: HttpRequest) -> Iterator[Entry]:
     yield Entry("Services", reverse("services"))
     if has_approvals(request):
         yield Entry("Approvals", reverse("proposals"), count=approvals.waiting_for(user).count())
+
+
+@ACCOUNT_MENU.add(order=80)
+def operations_link(request: HttpRequest) -> Iterator[Entry]:
+    if user_of(request).firm_id is None:
+        yield Entry("Workers and jobs", reverse("operations"))
+
+
+@BANNERS.add()
+def work_trouble(request: HttpRequest) -> Iterator[Panel]:
+    user = user_of(request)
+    if user.firm_id is None and (problems := trouble.problems()):
+        yield Panel("funds/parts/trouble.html", {"problems": problems, "may_retry": operations.may_retry(user)})
 
 
 @HOME_FACTS.add()

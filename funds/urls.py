@@ -2,7 +2,7 @@ from django.urls import path
 
 from funds.api import defaults as defaults_api
 from funds.api import proposals as proposals_api
-from funds.views import allocations, approvals, defaults, events, services
+from funds.views import allocations, approvals, defaults, events, operations, services
 
 urlpatterns = [
     path("services/", services.services, name="services"),
@@ -31,6 +31,8 @@ urlpatterns = [
     path("approvals/<int:pk>/approve/", approvals.approve, name="approve"),
     path("approvals/<int:pk>/decline/", approvals.decline, name="decline"),
     path("approvals/<int:pk>/renew/", approvals.renew, name="renew"),
+    path("operations/", operations.status, name="operations"),
+    path("operations/retry/", operations.retry, name="retry_work"),
 ]
 
 api_patterns = [

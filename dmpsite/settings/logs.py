@@ -12,3 +12,6 @@ LOGGING = {
         "celery": {"level": "WARNING"},
     },
 }
+
+# /metrics exists only when this is set, and answers only to it.
+METRICS_TOKEN = env.str("DMP_METRICS_TOKEN", "")

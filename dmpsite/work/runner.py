@@ -3,11 +3,10 @@
 import logging
 from datetime import datetime, timedelta
 
-from django.core.exceptions import ImproperlyConfigured
 from django.db.models import F, Q, QuerySet
 
 from dmpsite.db import clock
-from dmpsite.errors import Refused
+from dmpsite.errors import safe_cause
 from dmpsite.work import jobs
 from dmpsite.work.models import Job
 
@@ -37,18 +36,13 @@ def run(job_id: int) -> bool:
     except Exception as error:
         logger.exception("Job %s (%s) failed", job.pk, job.name)
         pause = timedelta(seconds=min(2 ** min(job.attempts, 20), LONGEST_PAUSE_SECONDS))
-        row.update(held_until=clock.now() + pause, rung_at=None, error=_cause(error)[:300])
+        row.update(held_until=clock.now() + pause, rung_at=None, error=safe_cause(error)[:300])
         return False
     if handler.every:
         row.update(due_at=clock.now() + handler.every, held_until=None, rung_at=None, attempts=0, error="")
     else:
         row.update(done_at=clock.now(), held_until=None, error="")
     return True
-
-
-def _cause(error: Exception) -> str:
-    """Staff read this. Only messages known to hold no data are kept: a database error may quote a row."""
-    return str(error) if isinstance(error, Refused | ImproperlyConfigured | OSError) else type(error).__name__
 
 
 def sweep() -> None:

@@ -1,3 +1,7 @@
+import atexit
+import os
+import shutil
+import tempfile
 from argparse import ArgumentParser
 from typing import Any
 
@@ -33,6 +37,10 @@ class Command(ProcessCommand):
         parser.add_argument("--threads", type=int, default=4, help="per process; default: 4")
 
     def handle(self, *args: Any, bind: str, processes: int, threads: int, **options: Any) -> None:
+        # Each process keeps its request counts in this folder, and /metrics adds them up.
+        counts, owner = tempfile.mkdtemp(prefix="backstop-metrics-"), os.getpid()
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = counts
+        atexit.register(lambda: os.getpid() == owner and shutil.rmtree(counts, ignore_errors=True))
         Server(
             bind=bind,
             workers=processes,

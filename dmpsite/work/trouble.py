@@ -1,0 +1,50 @@
+"""Work that needs a person's attention: nothing may stall in silence."""
+
+from datetime import timedelta
+from functools import reduce
+from operator import or_
+
+from django.db.models import Q, QuerySet
+
+from dmpsite.db import clock
+from dmpsite.work import health, jobs, runner
+from dmpsite.work.models import Heartbeat, Job
+
+OVERDUE_AFTER = {
+    jobs.URGENT: timedelta(seconds=10),
+    jobs.BULK: timedelta(minutes=5),
+    jobs.SIMULATION: timedelta(hours=1),
+}
+KEEP_DONE_JOBS = timedelta(days=30)
+
+
+def failed() -> QuerySet[Job]:
+    return Job.objects.filter(done_at=None).exclude(error="").order_by("due_at")
+
+
+def overdue() -> QuerySet[Job]:
+    now = clock.now()
+    late = reduce(or_, (Q(queue=queue, due_at__lt=now - after) for queue, after in OVERDUE_AFTER.items()))
+    return runner.ready(now).filter(late, error="")
+
+
+def problems() -> list[str]:
+    """For the banner that staff see."""
+    found = [] if health.worker_is_alive() else ["No worker is answering. Bids are still taken and deadlines hold."]
+    if count := overdue().count():
+        found.append(f"{count} job{' is' if count == 1 else 's are'} overdue.")
+    if count := failed().count():
+        found.append(f"{count} job{' has' if count == 1 else 's have'} failed.")
+    return found
+
+
+def retry_now() -> int:
+    """Ring for every failed job at once, and do the urgent work here in case no worker will. Says how much was done."""
+    failed().update(held_until=None, rung_at=None)
+    return runner.run_ready(jobs.URGENT)
+
+
+def forget_old_rows() -> None:
+    cutoff = clock.now() - KEEP_DONE_JOBS
+    Job.objects.filter(done_at__lt=cutoff).delete()
+    Heartbeat.objects.filter(at__lt=cutoff).delete()
