@@ -1,0 +1,191 @@
+"""Races on PostgreSQL. Each is run with its lock, where the invariant holds, and without, where it must break.
+
+One side is held at a fixed point inside its transaction until the other has finished or is waiting for a lock, so the
+outcome never depends on timing.
+"""
+
+import threading
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import timedelta
+
+import pytest
+from django.db import IntegrityError, connection
+
+from auctions.engine.formats import Quote
+from auctions.models import Bid, Round
+from auctions.services import bids, rounds
+from benchmarks.servers import wait_until
+from dmpsite.db import clock, locks
+from dmpsite.errors import Refused
+from funds import access
+from funds.engine import allocate, parse_scenario
+from funds.models import Account, Default, Proposal, Service
+from funds.services import allocations, approvals, declarations, events, ledger, scenarios
+from tests.world import World
+
+pytestmark = pytest.mark.postgres
+both_ways = pytest.mark.parametrize("locked", [True, False], ids=["with its lock", "breaks without its lock"])
+
+
+@pytest.fixture
+def world(committed_db):
+    return World()
+
+
+def in_thread(action):
+    """The action's refusal or database error, if any."""
+    try:
+        action()
+    except (Refused, IntegrityError) as error:
+        return error
+    finally:
+        connection.close()
+
+
+def someone_waits():
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+        )
+        return cursor.fetchone()[0]
+
+
+@pytest.fixture
+def race(monkeypatch):
+    def run(first, held_after, second, *, lock_off=None):
+        """Hold `first` just after its call of `held_after` (an owner and a name), and run `second` meanwhile."""
+        held, release = threading.Event(), threading.Event()
+        original, take = getattr(*held_after), locks.take
+
+        def pausing(*args, **kwargs):
+            result = original(*args, **kwargs)
+            if not held.is_set():
+                held.set()
+                release.wait(60)
+            return result
+
+        with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
+            patch.setattr(*held_after, pausing)
+            patch.setattr(locks, "take", lambda row, shared: type(row) is lock_off or take(row, shared))
+            try:
+                one = pool.submit(in_thread, first)
+                assert held.wait(60)
+                other = pool.submit(in_thread, second)
+                wait_until(lambda: other.done() or someone_waits(), "the second to finish or wait")
+            finally:
+                release.set()
+            return one.result(), other.result()
+
+    return run
+
+
+def fresh(row):
+    return type(row).objects.get(pk=row.pk)
+
+
+@both_ways
+def test_a_bid_that_beats_the_deadline_is_ranked_even_if_the_close_starts_first(world, race, travel, locked):
+    world.declare()
+    round = world.open_round()
+
+    def close():
+        travel(hours=1)
+        rounds.close_round(round.pk)
+
+    errors = race(lambda: world.bid(fresh(round), "A", -5_00), (Bid, "save"), close, lock_off=None if locked else Round)
+    assert errors == (None, None) and Bid.objects.count() == 1
+    assert (round.ranking.count() == 1) is locked
+
+
+@both_ways
+def test_two_approvals_of_one_loss_record_it_once(world, race, locked):
+    world.declare()
+    third = world.person("Third manager", access.MANAGER)
+    proposal = events.propose_event(world.manager, world.default, {"type": "market", "result": "-170.00"})
+    race(
+        lambda: approvals.approve(world.approver, fresh(proposal)),
+        (approvals, "_check"),
+        lambda: approvals.approve(third, fresh(proposal)),
+        lock_off=None if locked else Service,
+    )
+    assert (world.default.events.filter(type="market").count() == 1) is locked
+
+
+@both_ways
+def test_two_workers_post_an_allocation_once(world, race, locked):
+    """The first worker is slow on one version, and the second has the next. Each posts what the ledger lacks."""
+    default = world.declare()
+
+    def lose(amount):
+        approvals.approve(
+            world.approver, events.propose_event(world.manager, fresh(default), {"type": "market", "result": amount})
+        )
+
+    def newer():
+        lose("-40.00")
+        allocations.allocate_service(default.service_id)
+
+    lose("-170.00")
+    race(
+        lambda: allocations.allocate_service(default.service_id),
+        (ledger, "balances"),
+        newer,
+        lock_off=None if locked else Service,
+    )
+    assert (
+        world.charged() == dict.fromkeys("ABCD", 20_00) and fresh(default).allocated_version == fresh(default).version
+    ) is locked
+
+
+@both_ways
+def test_two_defaults_never_spend_the_same_contribution(world, race, locked):
+    """A loss in the first default is approved while a second default is being declared."""
+    first = world.declare()
+    third = world.person("Third manager", access.MANAGER)
+    loss = events.propose_event(world.manager, first, {"type": "market", "result": "-490.00"})
+    declaration = declarations.propose_declaration(world.manager, world.members["D"], {"house": 0})
+    race(
+        lambda: approvals.approve(world.approver, fresh(declaration)),
+        (scenarios, "_carried_out_of"),
+        lambda: approvals.approve(third, fresh(loss)),
+        lock_off=None if locked else Service,
+    )
+    if fresh(loss).state == Proposal.State.LAPSED:  # the declaration changed the first default too
+        with suppress(Refused):
+            world.approve(approvals.renew(world.manager, fresh(loss)))
+    second = Default.objects.exclude(pk=first.pk).get()
+    spent = allocate(parse_scenario(scenarios.draft(fresh(first)))).borne["A"]["funded"]
+    opens_with = next(member.funded for member in scenarios.current(second).members if member.id == "A")
+    assert spent > 0
+    assert (
+        spent + opens_with == ledger.balances(ledger.live(world.service), Account.CONTRIBUTION)["A", "funded"]
+    ) is locked
+
+
+def test_a_rush_of_bids_against_the_close_loses_none_and_takes_none_late(world):
+    world.declare()
+    round = world.open_round()
+    receipts, refusals = {}, []
+
+    def keep_bidding(code):
+        own = fresh(round)
+        for price in range(1, 2000):
+            try:
+                receipts[code] = bids.submit(world.bidders[code], own, uuid.uuid4(), [Quote(-price)])
+            except Refused as refusal:
+                refusals.append(refusal.code)
+                return
+
+    def keep_closing():
+        wait_until(lambda: len(receipts) == 4, "everyone to bid")
+        Round.objects.filter(pk=round.pk).update(deadline=clock.now() + timedelta(seconds=0.5))
+        wait_until(lambda: rounds.close_round(round.pk) or not fresh(round).is_open, "the close")
+
+    with ThreadPoolExecutor(5) as pool:
+        actions = [keep_closing, *(lambda code=code: keep_bidding(code) for code in "ABCD")]
+        assert list(pool.map(in_thread, actions)) == [None] * 5
+    assert refusals == ["late"] * 4
+    assert {ranked.bid for ranked in round.ranking.all()} == set(receipts.values())
+    assert not Bid.objects.filter(received_at__gte=fresh(round).deadline).exists()
