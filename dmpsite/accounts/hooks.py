@@ -3,9 +3,13 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 from django.urls import reverse
 
+from dmpsite.pages import user_of
 from dmpsite.slots import ACCOUNT_MENU, Entry
 
 
 @ACCOUNT_MENU.add(order=20)
 def account_menu(request: HttpRequest) -> Iterator[Entry]:
+    if user_of(request).has_usable_password():
+        yield Entry("Change password", reverse("account_change_password"))
+        yield Entry("Two-factor sign-in", reverse("mfa_index"))
     yield Entry("API tokens", reverse("tokens"))

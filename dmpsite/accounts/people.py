@@ -23,8 +23,11 @@ def deactivate(actor: User, user: User) -> None:
     if actor.pk == user.pk:
         raise Refused("You cannot remove yourself. Ask a colleague to do it.")
     user.refresh_from_db()
-    if not user.is_active:
-        return
+    if user.is_active:
+        _remove(actor, user)
+
+
+def _remove(actor: User | None, user: User) -> None:
     user.is_active = user.is_administrator = user.manages_firm = False
     user.set_unusable_password()  # each session holds a hash of the password, so this ends them for good
     user.save(update_fields=["is_active", "is_administrator", "manages_firm", "password"])
@@ -39,11 +42,16 @@ def deactivate(actor: User, user: User) -> None:
 def add_first_administrators(people: Sequence[tuple[str, str]]) -> list[Invitation]:
     """Bring the administrators up to two from (name, e-mail) pairs. After that, they appoint others together."""
     locks.take(User(pk=0), shared=False)
-    joined = User.objects.filter(is_administrator=True, is_active=True).exclude(last_login=None)
-    if (wanted := LEAST_ADMINISTRATORS - joined.count()) <= 0:
+    administrators = User.objects.filter(is_administrator=True, is_active=True)
+    waiting = [user for user in administrators if not user.has_usable_password() and user.last_login is None]
+    if (wanted := LEAST_ADMINISTRATORS - administrators.count() + len(waiting)) <= 0:
         raise Refused("There are already two administrators. They appoint further ones in the console.")
-    if len({email.lower() for _, email in people}) != wanted or len(people) != wanted:
+    addresses = {email.lower() for _, email in people}
+    if not len(addresses) == len(people) == wanted:
         raise Invalid("Give two different people." if wanted == 2 else "One administrator is in place. Give one more.")
+    for user in waiting:
+        if user.email not in addresses:  # a mistyped address must not stay an administrator
+            _remove(None, user)
     made = []
     for name, email in people:
         user = User.objects.filter(email__iexact=email).first()

@@ -1,4 +1,5 @@
-from dmpsite.accounts import invitations
+from dmpsite.accounts import invitations, passwords
 from dmpsite.work import jobs
 
 jobs.handler("accounts.mail_invitation", "Send an invitation", queue=jobs.BULK, lease=60)(invitations.mail)
+jobs.handler("accounts.mail_reset", "Send a password reset", queue=jobs.BULK, lease=60)(passwords.mail_reset)

@@ -1,10 +1,12 @@
 from typing import Any
 
+from allauth.account import views as account
+from allauth.mfa.base import views as mfa
 from django.contrib.auth import logout
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.forms import SetPasswordForm
 from django.forms import Form
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 from django.template.response import TemplateResponse
 from django.urls import reverse
@@ -15,6 +17,7 @@ from django.views.decorators.http import require_http_methods
 from dmpsite.accounts import invitations, tokens
 from dmpsite.accounts.forms import TokenForm
 from dmpsite.accounts.models import ApiToken
+from dmpsite.errors import Refused
 from dmpsite.pages import bind, form_page, page, user_of
 from dmpsite.tables.table import Badge, Column, Link, Table
 
@@ -89,3 +92,19 @@ def accept_invitation(request: HttpRequest, key: str) -> HttpResponse:
         details=[("Name", invitation.user.name), ("E-mail", invitation.user.email)],
         button="Set the password",
     )
+
+
+def change_password(request: HttpRequest) -> HttpResponse:
+    if not user_of(request).has_usable_password():
+        raise Refused("This account has no password to change.")
+    response: HttpResponse = account.password_change(request)
+    return response
+
+
+@login_not_required
+@get_or_post
+def give_second_factor(request: HttpRequest) -> HttpResponse:
+    if request.method == "POST" and "code" not in request.POST:  # allauth would take it for a security key's answer
+        return HttpResponseRedirect(request.path)
+    response: HttpResponse = mfa.authenticate(request)
+    return response

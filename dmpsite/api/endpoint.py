@@ -1,10 +1,14 @@
 from typing import Any
 
 from rest_framework.generics import GenericAPIView
+from rest_framework.permissions import SAFE_METHODS
+from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import BaseSerializer
 
 from dmpsite.accounts.models import User
+from dmpsite.api import idempotency
+from dmpsite.errors import Invalid
 from dmpsite.pages import user_of
 
 
@@ -13,6 +17,14 @@ class Endpoint(GenericAPIView):
 
     # The token scope that a write needs. Reads need "read".
     write_scope = "manage"
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        if "%00" in request.get_full_path():
+            raise Invalid("The address holds a NUL character.")
+        method = str(request.method).lower()
+        if request.method not in SAFE_METHODS and idempotency.HEADER in request.headers and hasattr(self, method):
+            setattr(self, method, idempotency.once(getattr(self, method), self.handle_exception))
 
     @property
     def user(self) -> User:

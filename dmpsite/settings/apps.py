@@ -2,6 +2,7 @@
 PROJECT_APPS = [
     "dmpsite",
     "dmpsite.accounts",
+    "dmpsite.api",
     "dmpsite.audit",
     "dmpsite.notices",
     "dmpsite.tables",

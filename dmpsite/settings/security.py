@@ -1,10 +1,13 @@
+from urllib.parse import urlsplit
+
 from dmpsite.settings.source import DEMO, env
+from dmpsite.settings.web import SITE_URL
 
 SECRET_KEY = env.str("DMP_SECRET_KEY", "")
 # The first key of each list is used for new bids and signatures; the rest still open and verify older ones.
 SEALING_KEYS: list[str] = env.list("DMP_SEALING_KEYS", default=[])
 SIGNING_KEYS: list[str] = env.list("DMP_SIGNING_KEYS", default=[])
-ALLOWED_HOSTS = env.list("DMP_ALLOWED_HOSTS", default=["127.0.0.1", "localhost"])
+ALLOWED_HOSTS = env.list("DMP_ALLOWED_HOSTS", default=[urlsplit(SITE_URL).hostname, "127.0.0.1", "localhost"])
 
 MIDDLEWARE = [
     "dmpsite.logs.RequestLogMiddleware",
@@ -12,6 +15,7 @@ MIDDLEWARE = [
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
+    "dmpsite.api.middleware.JsonErrorMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -20,6 +24,7 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
+    "dmpsite.accounts.middleware.SessionGuardMiddleware",
     "dmpsite.middleware.PageMiddleware",
 ]
 
@@ -33,8 +38,47 @@ ACCOUNT_SIGNUP_FIELDS = ["email*", "password1*"]
 ACCOUNT_USER_MODEL_USERNAME_FIELD = None
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_SESSION_REMEMBER = False
+ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
+ACCOUNT_REAUTHENTICATION_METHODS = ["password"]
+# A whole trading floor may share one address, so the tight limit is the one for each account.
+ACCOUNT_RATE_LIMITS = {"login": "300/m/ip", "login_failed": "60/m/ip,5/300s/key", "reset_password": "20/m/ip,3/h/key"}
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator", "OPTIONS": options}
+    for name, options in {
+        "MinimumLength": {"min_length": 12},
+        "UserAttributeSimilarity": {"user_attributes": ["email", "name"]},
+        "CommonPassword": {},
+        "NumericPassword": {},
+    }.items()
+]
+PASSWORD_RESET_TIMEOUT = 3600
+SESSION_COOKIE_AGE = 16 * 3600
 
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = not DEMO
+# Not read from the environment. Only a demo's own database is exempt: see dmpsite.demo_database.
+DMP_REQUIRE_TWO_FACTOR = True
+MFA_ADAPTER = "dmpsite.accounts.adapter.MfaAdapter"
+MFA_SUPPORTED_TYPES = ["totp", "recovery_codes"]
+MFA_TOTP_ISSUER = "Backstop"
+MFA_TOTP_TOLERANCE = 1
+MFA_ALLOW_UNVERIFIED_EMAIL = True  # nobody signs up: the invitation has proved the address
+
+# Failed sign-ins and used codes are counted here. The database is shared by every host, and needs no Redis.
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "backstop_cache",
+        "OPTIONS": {"MAX_ENTRIES": 200_000},
+    }
+}
+
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = not DEMO
+SECURE_REDIRECT_EXEMPT = ["^healthz$"]
+SECURE_HSTS_SECONDS = 0 if DEMO else 365 * 24 * 3600
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+CSRF_TRUSTED_ORIGINS = [SITE_URL] if SITE_URL.startswith("https://") else []
+# How many proxies stand in front. With none, their headers are not believed, since anyone could send them.
+ALLAUTH_TRUSTED_PROXY_COUNT: int = env.int("DMP_PROXY_COUNT", 0)
+SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if ALLAUTH_TRUSTED_PROXY_COUNT else None
 
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {

@@ -1,0 +1,51 @@
+from collections.abc import Callable
+from typing import Any
+
+from allauth.mfa.utils import is_mfa_enabled
+from django.conf import settings
+from django.contrib import messages
+from django.contrib.auth import logout
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
+from django.urls import reverse
+
+from dmpsite.accounts import access
+from dmpsite.demo_database import is_demo
+from dmpsite.pages import user_of
+
+# The session's mark that its user gave a second factor. Having one is not enough: the session may be older.
+SECOND_FACTOR = "second_factor_of"
+_ENROLMENT = ("mfa_activate_totp", "account_reauthenticate", "account_logout")
+
+
+def two_factor_is_required() -> bool:
+    return settings.DMP_REQUIRE_TWO_FACTOR and not is_demo()
+
+
+class SessionGuardMiddleware:
+    """Turns away, from every page that needs a sign-in, a barred user and a session without its second factor."""
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+        return self.get_response(request)
+
+    def process_view(self, request: HttpRequest, view: Any, *arguments: Any) -> HttpResponse | None:
+        if request.path.startswith("/api/v1/") or not request.user.is_authenticated:
+            return None
+        user = user_of(request)
+        if reason := access.bar(user):
+            return _end_session(request, reason)
+        if request.session.get(SECOND_FACTOR) == user.pk or not two_factor_is_required():
+            return None
+        if is_mfa_enabled(user):
+            return _end_session(request, "Sign in again, with your second factor.")
+        if request.resolver_match and request.resolver_match.view_name in _ENROLMENT:
+            return None
+        return HttpResponseRedirect(reverse("mfa_activate_totp"))
+
+
+def _end_session(request: HttpRequest, reason: str) -> HttpResponse:
+    logout(request)
+    messages.error(request, reason)
+    return HttpResponseRedirect(reverse("account_login"))

@@ -1,0 +1,43 @@
+"""allauth reports what happens at sign-in only through signals. They are put in the audit log here."""
+
+from typing import Any
+
+from allauth.account import signals as account
+from allauth.core.internal.httpkit import get_client_ip
+from allauth.mfa import signals as mfa
+from django.dispatch import receiver
+from django.http import HttpRequest
+
+from dmpsite.accounts.middleware import SECOND_FACTOR
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+
+_ENTRIES = {
+    account.user_logged_in: ("sign_in.done", "Signed in"),
+    account.user_logged_out: ("sign_in.ended", "Signed out"),
+    account.password_changed: ("password.changed", "Changed the password"),
+    account.password_reset: ("password.reset", "Reset the password by e-mail"),
+    mfa.authenticator_added: ("second_factor.added", "Added a second factor"),
+    mfa.authenticator_removed: ("second_factor.removed", "Removed a second factor"),
+    mfa.authenticator_reset: ("second_factor.renewed", "Made new recovery codes"),
+}
+
+
+@receiver(list(_ENTRIES))
+def audit(signal: Any, request: HttpRequest, user: User, **_: Any) -> None:
+    log.record(user, *_ENTRIES[signal], address=get_client_ip(request))
+
+
+@receiver(mfa.authentication_failed)
+def audit_wrong_code(user: User, **_: Any) -> None:
+    log.record(None, "sign_in.failed", f"Wrong second factor for {user.name} <{user.email}>", user=user.pk)
+
+
+@receiver([mfa.authenticator_used, mfa.authenticator_added])
+def mark_session(request: HttpRequest, user: User, **_: Any) -> None:
+    request.session[SECOND_FACTOR] = user.pk
+
+
+@receiver(mfa.authenticator_removed)
+def unmark_session(request: HttpRequest, **_: Any) -> None:
+    request.session.pop(SECOND_FACTOR, None)

@@ -1,0 +1,29 @@
+from collections.abc import Callable
+
+from django.http import HttpRequest, HttpResponseBase, JsonResponse
+
+_ERRORS = {
+    400: ("bad_request", "The request could not be read, or is too large."),
+    404: ("not_found", "There is no such route. Routes end in a slash, and are listed at /api/docs/."),
+    500: ("server_error", "The server failed. Send a write again with the same Idempotency-Key."),
+}
+
+
+class JsonErrorMiddleware:
+    """Errors that arise outside an endpoint are still JSON under /api/."""
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+        response = self.get_response(request)
+        if not request.path.startswith("/api/") or "json" in response.get("Content-Type", ""):
+            return response
+        # A client that followed the redirect to the slash would turn its write into a read, and think it had bid.
+        status = 404 if response.status_code == 301 and request.method != "GET" else response.status_code
+        if status not in _ERRORS:
+            return response
+        code, detail = _ERRORS[status]
+        answer = JsonResponse({"code": code, "detail": detail}, status=status, headers={"Cache-Control": "no-store"})
+        answer._has_been_logged = getattr(response, "_has_been_logged", False)  # type: ignore[attr-defined]
+        return answer
