@@ -59,7 +59,7 @@ def test_the_demo_variable_does_not_lift_the_second_factor_from_a_real_database(
     assert sign_in(user)[0].get("/").url == "/accounts/2fa/activate/"
 
 
-def test_after_enrolment_each_sign_in_needs_a_fresh_code(user):
+def test_after_enrolment_each_sign_in_needs_a_fresh_code(committed_db, user):
     earlier, _ = sign_in(user)
     client, secret, recovery = enrol(user)
     assert client.get("/").status_code == 200
@@ -74,7 +74,7 @@ def test_after_enrolment_each_sign_in_needs_a_fresh_code(user):
     assert Entry.objects.filter(action="sign_in.done", actor=user).count() == 4
 
 
-def test_every_account_page_draws_and_removing_the_app_means_enrolling_again(user):
+def test_every_account_page_draws_and_removing_the_app_means_enrolling_again(committed_db, user):
     client, _, _ = enrol(user)
     pages = "2fa 2fa/deactivate 2fa/recovery-codes/generate reauthenticate password/change logout"
     for path in pages.split():
@@ -95,7 +95,7 @@ def test_five_wrong_passwords_lock_the_account_in_the_database(user, world):
     assert "_auth_user_id" in sign_in(user)[0].session
 
 
-def test_a_reset_changes_the_password_but_not_the_need_for_a_code(user, world, mailoutbox):
+def test_a_reset_changes_the_password_but_not_the_need_for_a_code(committed_db, user, world, mailoutbox):
     old_session, _, _ = enrol(user)
     client = Client()
     answers = [

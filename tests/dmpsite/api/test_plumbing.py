@@ -47,7 +47,7 @@ def test_an_expired_token_and_a_session_are_both_refused(world, bids):
 
 def propose_loss(world, api, amount="5.00"):
     path = f"/api/v1/defaults/{world.default.pk}/events/"
-    return api.post(path, {"event": {"type": "general", "title": "Hedge", "amount": amount}}, headers=KEY)
+    return api.post(path, {"event": {"type": "market", "title": "Hedge", "result": amount}}, headers=KEY)
 
 
 def test_a_repeated_write_gets_its_first_reply_and_changes_nothing(world, travel):
