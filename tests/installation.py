@@ -8,6 +8,7 @@ import sys
 import time
 import uuid
 from contextlib import ExitStack, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -42,7 +43,8 @@ def scratch_database(template=None):
 
 
 class Installation:
-    def __init__(self, home, database_url="", *options):
+    def __init__(self, home, database_url="", *options, program=(sys.executable, "manage.py"), cwd=ROOT):
+        self.program, self.cwd = list(program), cwd
         self.home, self.port, self.options, self.process = Path(home), free_port(), options, None
         self.url, self.log = f"http://127.0.0.1:{self.port}", self.home.with_suffix(".log")
         self.redis_url, self.redis_prefix = os.environ.get("TEST_REDIS_URL", ""), f"backstop-test-{uuid.uuid4().hex}:"
@@ -56,8 +58,8 @@ class Installation:
 
     def start(self):
         with self.log.open("w") as log:
-            command = [sys.executable, "manage.py", "demo", *self.options]
-            self.process = subprocess.Popen(command, cwd=ROOT, env=self.environment, stdout=log, stderr=log)
+            command = [*self.program, "demo", *self.options]
+            self.process = subprocess.Popen(command, cwd=self.cwd, env=self.environment, stdout=log, stderr=log)
         give_up = time.monotonic() + 300
         while "is running at" not in self.log.read_text():
             if self.process.poll() is not None or time.monotonic() > give_up:
@@ -74,9 +76,14 @@ class Installation:
                 for key in broker.scan_iter(f"{self.redis_prefix}*"):
                     broker.delete(key)
 
+    def status(self, path):
+        connection = HTTPConnection("127.0.0.1", self.port, timeout=30)
+        connection.request("GET", path)
+        return connection.getresponse().status
+
     def manage(self, *arguments, check=True):
-        command = [sys.executable, "manage.py", *map(str, arguments)]
-        done = subprocess.run(command, cwd=ROOT, env=self.environment, capture_output=True, text=True, timeout=300)
+        command = [*self.program, *map(str, arguments)]
+        done = subprocess.run(command, cwd=self.cwd, env=self.environment, capture_output=True, text=True, timeout=300)
         assert not (check and done.returncode), done.stderr
         return done
 

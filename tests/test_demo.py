@@ -4,19 +4,12 @@ import os
 import signal
 import sqlite3
 import subprocess
-from http.client import HTTPConnection
 
 import psycopg
 import pytest
 
 from benchmarks.servers import descendants, wait_until
 from tests.installation import Installation, scratch_database
-
-
-def status(installation, path):
-    connection = HTTPConnection("127.0.0.1", installation.port, timeout=30)
-    connection.request("GET", path)
-    return connection.getresponse().status
 
 
 def alive(pids):
@@ -27,7 +20,7 @@ def alive(pids):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_stopping_leaves_no_process_and_a_restart_keeps_the_data(installations, stop):
     with installations() as demo:
-        assert status(demo, "/healthz") == 200
+        assert demo.status("/healthz") == 200
         count = "from auctions.models import Bid; print(Bid.objects.count())"
         bids, keys = demo.manage("shell", "-v0", "-c", count).stdout, (demo.home / "demo.json").read_text()
         family = descendants(demo.process.pid)
@@ -49,8 +42,8 @@ def test_healthz_fails_when_the_worker_dies_and_a_second_demo_is_refused(install
             command = subprocess.run(["ps", "-o", "args=", "-p", str(pid)], capture_output=True, text=True).stdout
             if command.rstrip().endswith(" worker"):
                 os.kill(pid, signal.SIGKILL)
-        wait_until(lambda: status(demo, "/healthz") == 503, "healthz to fail")
-        assert status(demo, "/accounts/login/") == 200
+        wait_until(lambda: demo.status("/healthz") == 503, "healthz to fail")
+        assert demo.status("/accounts/login/") == 200
 
 
 @pytest.mark.processes

@@ -23,5 +23,5 @@ def role_switch(request: HttpRequest) -> Iterator[Panel]:
 
 @slots.ROUND_NOTES.add()
 def close_early(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
-    if view.round.is_open and is_demo():
+    if view.round.is_open and not view.round.default.is_drill and is_demo():
         yield Panel("demo/close_early.html", {"round": view.round})

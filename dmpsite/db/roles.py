@@ -1,6 +1,7 @@
 """The database role that the app runs under. It owns no table, so it cannot drop the triggers that guard them."""
 
 from django.apps import apps
+from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.db import connection, transaction
 
@@ -11,7 +12,9 @@ _OWNED = "SELECT count(*) FROM pg_class WHERE relname = ANY(%s) AND pg_has_role(
 
 def _tables() -> dict[str, bool]:
     """Each of the app's tables, and whether it is append-only."""
-    return {model._meta.db_table: issubclass(model, AppendOnly) for model in apps.get_models(include_auto_created=True)}
+    models = apps.get_models(include_auto_created=True)
+    caches = [cache["LOCATION"] for cache in settings.CACHES.values() if cache["BACKEND"].endswith("DatabaseCache")]
+    return {model._meta.db_table: issubclass(model, AppendOnly) for model in models} | dict.fromkeys(caches, False)
 
 
 def _owns_tables(role: str) -> bool:

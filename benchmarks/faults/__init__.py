@@ -1,0 +1,1 @@
+"""The fault harness: `python -m benchmarks.faults --faults 200 --seed 1`."""
