@@ -13,6 +13,7 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
+from dmpsite.db.compiled import compiled
 from dmpsite.errors import NotAllowed
 from funds.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Service
 from funds.summary import Outcome, Summary, mask
@@ -86,8 +87,13 @@ class ServiceSight:
             raise NotAllowed(f"Only a default manager of {self.service} may do this.")
 
 
+@compiled
+def _role_names(user_id: int, service_id: int) -> QuerySet[Role, str]:
+    return roles_in_force().filter(user=user_id, service=service_id).values_list("name", flat=True)
+
+
 def _roles(user: User, service_id: int) -> frozenset[str]:
-    return frozenset(roles_in_force().filter(user=user, service=service_id).values_list("name", flat=True))
+    return frozenset(_role_names(user.pk, service_id))
 
 
 def standing(user: User, service: Service) -> ServiceSight:

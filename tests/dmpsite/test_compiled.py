@@ -1,0 +1,39 @@
+import uuid
+
+from auctions.models import Bid
+from dmpsite.accounts.models import User
+from dmpsite.db.compiled import compiled
+
+
+def test_it_is_built_once_for_each_branch_and_gives_the_query_sets_own_rows(world):
+    built = []
+
+    def people(firm_id, name, active):
+        built.append(active)
+        return User.objects.filter(firm=firm_id, is_active=active).exclude(name=name).select_related("firm")
+
+    quick = compiled(people)
+    cases = [
+        (member.firm_id, name, active)
+        for member in world.members.values()
+        for name in ("", "Trader")
+        for active in (True, False)
+    ]
+    answers = [[(user, user.firm.name) for user in quick(*case)] for case in cases]
+    assert built == [True, False]
+    assert answers == [[(user, user.firm.name) for user in people(*case)] for case in cases]
+    assert len({len(answer) for answer in answers}) == 3
+
+
+def test_it_sees_later_changes_and_takes_uuids_and_absurd_ids(world):
+    world.declare()
+    round = world.open_round()
+    find = compiled(
+        lambda id, round_id: Bid.objects.filter(client_id=id, invitation__round=round_id).values_list(
+            "revision", flat=True
+        )
+    )
+    assert find(uuid.uuid4(), round.pk) == []
+    first, second = world.bid(round, "A", -1), world.bid(round, "A", -2)
+    assert [find(bid.client_id, round.pk) for bid in (first, second)] == [[1], [2]]
+    assert find(first.client_id, 10**30) == []
