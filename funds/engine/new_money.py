@@ -27,6 +27,12 @@ VOLUNTARY_PAYMENTS = Source(
     "Members' voluntary payments",
     "Payments that members offered meet the uncovered loss, pro rata.",
 )
+CLOSURE = Source(
+    "closure",
+    "Closure",
+    "Borne by members at closure",
+    "What is still uncovered when the service closes falls on the members' net sums.",
+)
 # Only these can be handed back, since each day's figure replaces the last.
 RETURNABLE = ("haircut", "loss_distribution")
 

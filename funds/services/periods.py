@@ -83,7 +83,8 @@ def _deferred(default: Default, joined: Sequence[Default]) -> Holdings:
         return {}
     first_used = _junior_first_used(default, joined)
     capital_too = first_used is not None and replenishment.capital_is_deferred(terms, first_used, day)
-    since = ledger.live(default.service).filter(posted_at__range=(joined[0].declared_at, default.declared_at))
+    # A replenishment is posted under the default that it follows. Contribution days move the same account without one.
+    since = default.service.transfers.filter(default__in=joined, posted_at__lte=default.declared_at)
     deferred: Holdings = {}
     for (party, resource), amount in ledger.balances(since, Account.REPLENISHED).items():
         if amount > 0 and resource in DEFERRED_AS and (capital_too or party != CLEARING_HOUSE):

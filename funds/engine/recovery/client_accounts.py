@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from funds.engine.accounts import Attribution, working
+from funds.engine.accounts import Attribution, Tree, working
 from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative
-from funds.engine.split import pro_rata
+from funds.engine.split import pro_rata, whole_weights
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,12 @@ def merge(
         if any(beneath in auctioned for beneath in account.ids):
             raise RecoveryError(f"{account.id} has had its first auction, and can no longer be merged")
     return _checked(ManagementAccount(name, tuple(accounts)))
+
+
+def from_tree(tree: Tree, name: str) -> ManagementAccount:
+    """A scenario's management account. Weights are made whole, which keeps their proportions."""
+    weights = whole_weights(tree[name]).items()
+    return ManagementAccount(name, tuple((from_tree(tree, x) if x in tree else Client(x, n), n) for x, n in weights))
 
 
 def attribute_day(account: ManagementAccount, result: int) -> tuple[Attribution, ...]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative, share_whole
 from funds.engine.recovery.terms import SeveralServicesTerms
+from funds.engine.result import Result
+from funds.engine.scenario import DEFAULTER, HOUSE, is_defaulter, margin_resource
 from funds.engine.split import pro_rata, split
 
 Balances = Mapping[str, Mapping[str, int]]  # party, then resource
@@ -48,6 +50,25 @@ class ServiceCover:
 class Opening:
     balances: Balances
     defaulter: Mapping[str, int]  # what the new defaulter has left, by resource
+
+
+def out_of_pocket(borne: Balances, uncovered: int) -> int:
+    """What others than the defaulter have borne and not had back, with the uncovered loss."""
+    others = (held for party, held in borne.items() if not is_defaulter(party))
+    return uncovered + sum(x for held in others for resource, x in held.items() if resource != "retained")
+
+
+def standing_alone(terms: SeveralServicesTerms, result: Result) -> ServiceLoss:
+    """A service's figures, from its result without transfers or recoveries.
+
+    Where collateral is pooled they are those at the declaration; otherwise they are what is left, and still owed.
+    """
+    house = margin_resource(HOUSE)
+    if terms.shared_by == "margin_requirement":
+        held, net = result.opening[DEFAULTER], sum(result.results.values())
+        return ServiceLoss(max(-net, 0), held["contribution"], held[house] + max(net, 0))
+    left = result.remaining[DEFAULTER]
+    return ServiceLoss(out_of_pocket(result.borne, result.uncovered), left["contribution"], left[house])
 
 
 def across_services(terms: SeveralServicesTerms, services: Mapping[str, ServiceLoss]) -> dict[str, ServiceCover]:

@@ -83,6 +83,7 @@ class Rulebook(ABC):
     hides_bidders_from_seated_staff = False
     provisional_until_sold = False
     checks_cover_for_winners = False
+    unpaid_winner_defaults = False  # a winner that fails to pay is itself in default
     unfunded_renews_each_default = False
 
     @abstractmethod

@@ -23,6 +23,7 @@ FORMAT_2_EVENTS = {
     "transfer_in": ("margin", "contribution"),
     "transfer_out": ("margin", "contribution"),
     "voluntary_payment": ("amounts",),
+    "closure": ("amounts",),
 }
 
 _RULE_15 = {

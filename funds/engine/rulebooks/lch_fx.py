@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from funds.engine.new_money import VOLUNTARY_PAYMENTS, haircuts
+from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
 from funds.engine.rulebooks.base import CLOSING_EVENTS, FUNDED, UNFUNDED
 from funds.engine.rulebooks.lch import AUCTION_FIELDS, FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch_steps import Ladder, Sweep, numbered
@@ -33,7 +33,7 @@ class ForexClear(Lch):
     layers = (*FIRST_LAYERS, FUNDED, UNFUNDED)
     events = {"market": RESULT_FIELDS, "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
     format_2_events = {**FORMAT_2_EVENTS, "haircut": ("amounts",)}
-    new_money = (VOLUNTARY_PAYMENTS, haircuts("F9"))
+    new_money = (VOLUNTARY_PAYMENTS, haircuts("F9"), CLOSURE)
     market_kind = "pair"
     products = portfolio_products = ("NDF", "NDO", "forward", "option", "spot", "swap")
     member_fields: tuple[str, ...] = ("funded", "unfunded", "positions")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from funds.engine.new_money import VOLUNTARY_PAYMENTS, haircuts
+from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
 from funds.engine.rulebooks.base import CLOSING_EVENTS, FUNDED, UNFUNDED, Layer, PositionError
 from funds.engine.rulebooks.lch import AUCTION_FIELDS, FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch_steps import Ladder, Sweep, numbered
@@ -67,7 +67,7 @@ class LchRates(Lch):
     )
     events = {"market": RESULT_FIELDS, "exchange": RESULT_FIELDS, "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
     format_2_events = {**FORMAT_2_EVENTS, "haircut": ("amounts",)}
-    new_money = (VOLUNTARY_PAYMENTS, haircuts("CS4"))
+    new_money = (VOLUNTARY_PAYMENTS, haircuts("CS4"), CLOSURE)
     market_kind = "currency"
     products = ("IRS", "inflation")
     portfolio_products = (*products, "basis")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from funds.engine.new_money import VOLUNTARY_PAYMENTS, Source
+from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, Source
 from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Layer
 from funds.engine.rulebooks.lch import CAPPED_AMOUNT, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch_steps import Ladder, Sweep
@@ -39,6 +39,7 @@ class LchRepo(Lch):
             "Members' loss distribution charges",
             "Each day's uncovered loss is charged to members by contribution.",
         ),
+        CLOSURE,
     )
     defaulter_fields = ("margin", "contribution", "agent_contribution")
     auction_formats = ("shares",)

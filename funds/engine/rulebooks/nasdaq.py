@@ -37,6 +37,7 @@ def _second_waterfall(type: str, clause: str, words: str) -> tuple[new_money.Sou
 _NEW_MONEY = (
     *_second_waterfall("replenishment", "Replenishment", "restored in the interim period"),
     *_second_waterfall("cash_call", "Cash call", "paid under the voluntary cash call"),
+    new_money.CLOSURE,
 )
 _PAYBACK_ORDER = (*new_money.payback_levels(_NEW_MONEY), ("unfunded",), ("second",), ("funded",), ("first",))
 
@@ -88,6 +89,7 @@ class Nasdaq(Rulebook):
         "member_default": ("member",),
         "replenishment": ("amounts", "first", "second"),
         "cash_call": ("amounts", "first", "second"),
+        "closure": ("amounts",),
         "transfer_in": ("margin", "contribution"),
         "transfer_out": ("margin", "contribution"),
     }

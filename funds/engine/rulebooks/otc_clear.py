@@ -22,7 +22,7 @@ from funds.engine.scenario import CLEARING_HOUSE, HOUSE, MemberDefault, Portfoli
 from funds.engine.split import pro_rata, split
 
 _AFTER_CONTRIBUTION = (("1914(3)", "first"), ("1914(4)", "funded"), ("1914(5)", "second"), ("1914(6)", "unfunded"))
-_NEW_MONEY = (new_money.VOLUNTARY_PAYMENTS, new_money.haircuts("1523"))
+_NEW_MONEY = (new_money.VOLUNTARY_PAYMENTS, new_money.haircuts("1523"), new_money.CLOSURE)
 _PAYBACK_ORDER = (*new_money.payback_levels(_NEW_MONEY), ("unfunded",), ("second",), ("funded",), ("first",))
 
 _TRANCHE_WORDS = {
@@ -87,6 +87,7 @@ class OtcClear(Rulebook):
         "port": ("account",),
         "voluntary_payment": ("amounts",),
         "haircut": ("amounts",),
+        "closure": ("amounts",),
     }
     format_2_fields = ("other_defaulters",)
     new_money = _NEW_MONEY
@@ -96,6 +97,7 @@ class OtcClear(Rulebook):
     hides_bidders_from_seated_staff = True
     provisional_until_sold = True
     checks_cover_for_winners = True
+    unpaid_winner_defaults = True
 
     def run(self, scenario: Scenario, books: Books) -> None:
         books.gone = {event.member for event in scenario.events if isinstance(event, MemberDefault)}

@@ -1,5 +1,6 @@
 import pytest
 
+from funds.engine import ScenarioError, allocate, parse_scenario
 from tests.funds.engine.builders import bids, borne, event, lines, member, run, scenario
 
 
@@ -99,3 +100,41 @@ def test_new_money_ranks_after_the_guarantees_and_is_paid_back_first():
         ("cash_call", -10),
         ("cash_call_first", -2),
     ]
+
+
+def _with_events(*events):
+    document = {
+        "format": 2,
+        "rulebook": "nasdaq",
+        "currency": "EUR",
+        "defaulter": {"margin": {"house": "10"}, "contribution": "20"},
+        "members": [{"id": "A", "funded": "100", "unfunded": "0"}],
+        "events": [{"id": str(place)} | event for place, event in enumerate(events)],
+    }
+    return allocate(parse_scenario(document))
+
+
+def test_what_moves_between_services_counts_from_the_start():
+    result = _with_events(
+        {"type": "market", "result": "-50"},
+        {"type": "completion"},
+        {"type": "transfer_in", "contribution": "15"},
+        {"type": "transfer_out", "margin": "4"},
+    )
+    assert result.borne == {"defaulter": {"margin:house": 6_00, "contribution": 35_00}, "A": {"funded": 9_00}}
+
+
+def test_no_more_than_margin_and_gain_can_be_passed_on():
+    gain = {"type": "market", "result": "5"}
+    assert _with_events(gain, {"type": "transfer_out", "margin": "15"}).remaining["defaulter"]["margin:house"] == 0
+    with pytest.raises(ScenarioError, match=r"only 15\.00"):
+        _with_events(gain, {"type": "transfer_out", "margin": "15.01"})
+
+
+def test_closure_meets_the_uncovered_loss_and_is_repaid_first():
+    result = _with_events(
+        {"type": "market", "result": "-150"},
+        {"type": "closure", "amounts": {"A": "20"}},
+        {"type": "recovery", "amount": "5"},
+    )
+    assert (result.borne["A"], result.uncovered) == ({"funded": 100_00, "closure": 15_00}, 0)
