@@ -1,0 +1,38 @@
+from collections.abc import Iterator
+
+from django.urls import reverse
+
+from dmpsite.slots import Entry
+from dmpsite.tables.table import Table
+from funds import slots
+from funds.access import Sight
+from funds.clients import access, services, tables, uploads  # noqa: F401 - importing registers the upload
+from funds.models import Allocation, Default, Event
+from funds.reports.slots import SECTIONS
+
+
+@slots.DEFAULT_TABS.add(order=55)
+def tab(sight: Sight) -> Iterator[Entry]:
+    if access.sees_clients(sight):
+        yield Entry("Clients", reverse("clients", args=[sight.default.pk]))
+
+
+@slots.CORRECTION_BLOCKERS.add()
+def ports_are_undone_with_the_clients(event: Event) -> Iterator[str]:
+    if event.type == "port":
+        yield "A porting is undone under “Clients”."
+
+
+@slots.AFTER_ALLOCATION.add
+def voiding_reverses_the_net_sums(allocation: Allocation) -> None:
+    if allocation.default.state == Default.State.VOID:
+        services.post_net_sums(allocation.default, {})
+
+
+@SECTIONS.add(order=80)
+def report(sight: Sight) -> Iterator[Table]:
+    if access.sees_clients(sight) and (book := access.book(sight)).clients:
+        yield tables.clients(book)
+        if book.tree:
+            yield tables.pools(book)
+        yield tables.sums_of(book)

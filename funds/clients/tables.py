@@ -1,0 +1,107 @@
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from dmpsite.tables.table import Badge, Cell, Column, Table
+from funds.clients.book import Book, Client, NetSum, Pool
+from funds.engine.scenario import Weight
+from funds.event_types import account_in_words
+from funds.models import Default
+
+MOST_PARTS_NAMED = 6
+
+
+def weight_figure(weight: Weight) -> Decimal:
+    return Decimal(weight.numerator) / weight.denominator
+
+
+def _client_columns(default: Default) -> list[Column]:
+    return [
+        Column("Account", lambda row: row.account),
+        Column("Name", lambda row: row.name),
+        Column("Margin", lambda row: default.money(row.margin)),
+        Column("Requirement", lambda row: None if row.requirement is None else default.money(row.requirement)),
+    ]
+
+
+def _place(client: Client) -> Badge:
+    if client.ported:
+        return Badge(f"Ported to {client.ported_to}" if client.ported_to else "Ported", "good")
+    return Badge(f"In {client.pooled_in}", "live") if client.pooled_in else Badge("On its own")
+
+
+def clients(book: Book) -> Table:
+    columns = [
+        *_client_columns(book.default),
+        Column("Results so far", lambda row: book.default.money(row.results)),
+        Column("State", _place),
+    ]
+    empty = "The defaulter has no client account yet. A default manager enters them, or imports a file."
+    return Table("clients", "Client accounts", columns, list(book.clients.values()), empty)
+
+
+def pools(book: Book) -> Table:
+    def parts(pool: Pool) -> str:
+        named = [f"{name} ({weight_figure(x):,f})" for name, x in list(pool.parts.items())[:MOST_PARTS_NAMED]]
+        return ", ".join(named) + (
+            f" and {len(pool.parts) - len(named):,} more" if len(named) < len(pool.parts) else ""
+        )
+
+    def state(pool: Pool) -> Badge:
+        if pool.merged_into:
+            return Badge(f"Merged into {pool.merged_into}")
+        return Badge("Auctioned", "good") if pool.auctioned else Badge("May be merged", "live")
+
+    columns = [Column("Account", lambda pool: pool.name), Column("Parts (weight)", parts), Column("State", state)]
+    empty = "None yet. Clients that are not ported are pooled into these, to be hedged and sold together."
+    return Table("management-accounts", "Management accounts", columns, book.pools, empty)
+
+
+def shares(book: Book) -> Table:
+    columns = [
+        Column("Event", lambda row: row.title),
+        Column("From", lambda row: row.line.parent),
+        Column("To", lambda row: row.line.account),
+        Column("Kind", lambda row: "Client" if row.line.is_client else "Management account"),
+        Column("Weight", lambda row: weight_figure(row.line.weight)),
+        Column("Result", lambda row: book.default.money(row.line.amount)),
+    ]
+    return Table("attribution", "Whose result is whose", columns, book.shares, "No result belongs to a client yet.")
+
+
+def net_sums(default: Default, rows: Sequence[NetSum], title: str = "Final net sums") -> Table:
+    titles = {
+        "margin": "Margin",
+        "results": "Results",
+        "moved": "Moved in or out",
+        "set_off": "Set off",
+        "amount": "Net sum",
+    }
+
+    def figure(key: str) -> Column:
+        return Column(titles[key], lambda row: default.money(getattr(row, key)))
+
+    columns = [Column("Account", lambda row: account_in_words(row.account)), *map(figure, titles)]
+    total: list[Cell] = ["All accounts", *(default.money(sum(getattr(row, key) for row in rows)) for key in titles)]
+    return Table("net-sums", title, columns, rows, total=total)
+
+
+def sums_of(book: Book) -> Table:
+    return net_sums(book.default, book.sums, "Final net sums" if book.is_certified else "Net sums so far")
+
+
+def entered(default: Default, rows: Sequence[Any]) -> Table:
+    return Table("entered", "Accounts to be entered", _client_columns(default), rows)
+
+
+def destinations(members: Mapping[str, str], names: Mapping[str, str]) -> Table:
+    columns = [Column("Account", lambda row: row[0]), Column("Ported to", lambda row: names[row[1]])]
+    return Table("ported", "Accounts to be ported", columns, sorted(members.items()))
+
+
+def parts(default: Default, requirements: Mapping[str, int], before: str) -> Table:
+    columns = [
+        Column("Account", lambda row: row[0]),
+        Column(f"Margin requirement on the day before {before}", lambda row: default.money(row[1])),
+    ]
+    return Table("parts", "Its parts", columns, sorted(requirements.items()))

@@ -1,0 +1,9 @@
+"""What other apps add to a default's report."""
+
+from dmpsite.slots import Slot
+from dmpsite.tables.table import Table
+from funds.access import Sight
+
+# Tables already masked for the reader. The auctions come before the layers, and other sections after them.
+AUCTIONS: Slot[[Sight], Table] = Slot()
+SECTIONS: Slot[[Sight], Table] = Slot()
