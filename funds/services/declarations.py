@@ -112,10 +112,22 @@ def open_default(
         recorded_at=now,
     )
     periods.place(default)
+    _share_staff_seats(default)
     departures.follow(default, proposal)
     log.record(proposal.decider if proposal else None, "default.declared", f"Declared: {default.title}", default)
     slots.AFTER_DECLARATION(default, proposal)
     return default
+
+
+def _seated_staff(defaults: Iterable[Default]) -> set[int]:
+    return set(Seat.objects.filter(default__in=defaults, user__firm=None).values_list("user", flat=True))
+
+
+def _share_staff_seats(default: Default) -> None:
+    """Defaults that are allocated together show the same lines, so a seat that hides bidders in one must in all."""
+    together = periods.allocated_together(default)
+    seats = [Seat(default=each, user_id=user) for user in _seated_staff(together) for each in together]
+    Seat.objects.bulk_create(seats, ignore_conflicts=True)
 
 
 def _chain(service: Service) -> list[Default]:
@@ -150,7 +162,9 @@ class Declaration(approvals.Kind):
             raise Invalid(f"{defaulter.firm} is not a member of {service}.", field="defaulter")
         if defaulter.status != Membership.Status.ACTIVE:
             raise Refused(f"{defaulter.firm} is already in default.", field="defaulter")
-        _check_seats(service, proposal.payload["seats"])
+        joined = periods.joined_by(_chain(service), clock.now())
+        together = periods.allocated_together(joined[-1]) if joined else []
+        _check_seats(service, proposal.payload["seats"], _seated_staff(together))
         with scenarios.refusing_bad_scenarios():
             parse_scenario(snapshot(service, defaulter, proposal.payload["resources"]) | {"events": []})
 
@@ -238,6 +252,7 @@ def give_seats(user: User, default: Default, user_ids: Collection[int]) -> None:
             raise Refused(" ".join(blockers), field="seats")
         Seat.objects.create(default=default, user=holder)
         log.record(user, "seat.given", f"Gave {holder} a seat on the DMG", default, user=holder.pk)
+    _share_staff_seats(default)
 
 
 @approvals.register

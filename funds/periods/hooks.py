@@ -1,0 +1,50 @@
+from collections.abc import Iterator
+
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.slots import Entry, Panel
+from dmpsite.tables.table import Table
+from funds import slots
+from funds.access import Sight
+from funds.models import Default, Event
+from funds.periods import access, linked, services, tables
+from funds.reports.slots import SECTIONS
+from funds.services import periods
+
+
+@slots.DEFAULT_TABS.add(order=60)
+def tabs(sight: Sight) -> Iterator[Entry]:
+    yield Entry("Period", reverse("period", args=[sight.default.pk]))
+    if access.has_other_services(sight):
+        yield Entry("Other services", reverse("other_services", args=[sight.default.pk]))
+
+
+@slots.DEFAULT_PANELS.add(order=0)
+def among_other_defaults(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
+    default = sight.default
+    if default.state != Default.State.VOID and len(in_period := periods.defaults_in(default)) > 1:
+        together = periods.allocated_together(default)
+        context = {"default": default, "count": len(in_period), "posted_in": together[0] if together[1:] else None}
+        yield Panel("periods/note.html", context)
+
+
+@slots.VOID_BLOCKERS.add()
+def shares_block_voiding(default: Default) -> Iterator[str]:
+    if len(linked.defaults_with(default)) > 1 and any(linked.moved(default)):
+        yield "Take back what has moved between the defaulter's services first."
+
+
+@slots.CORRECTION_BLOCKERS.add()
+def shares_are_corrected_together(event: Event) -> Iterator[str]:
+    if event.proposal and event.proposal.kind == services.Sharing.name:
+        yield "This is one side of a move between services. Change it under “Other services”."
+
+
+@SECTIONS.add(order=70)
+def report(sight: Sight) -> Iterator[Table]:
+    if sight.default.follows_id or len(periods.defaults_in(sight.default)) > 1:
+        yield tables.defaults_in_period(sight)
+        yield tables.openings(sight)
+    if access.has_other_services(sight):
+        yield tables.other_services(sight)
