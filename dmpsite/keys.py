@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import os
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -94,6 +95,11 @@ def is_signed_by(document: dict[str, Any], public_key: str) -> bool:
     except (InvalidSignature, KeyError, TypeError, ValueError):
         return False
     return True
+
+
+def signer_of(document: dict[str, Any], published: Mapping[str, str]) -> str:
+    """The id of the published key that signed this document, or nothing."""
+    return next((name for name, key in published.items() if is_signed_by(document, key)), "")
 
 
 def require_secrets() -> None:

@@ -49,9 +49,9 @@ def add_first_administrators(people: Sequence[tuple[str, str]]) -> list[Invitati
     addresses = {email.lower() for _, email in people}
     if not len(addresses) == len(people) == wanted:
         raise Invalid("Give two different people." if wanted == 2 else "One administrator is in place. Give one more.")
-    for user in waiting:
-        if user.email not in addresses:  # a mistyped address must not stay an administrator
-            _remove(None, user)
+    for earlier in waiting:
+        if earlier.email not in addresses:  # a mistyped address must not stay an administrator
+            _remove(None, earlier)
     made = []
     for name, email in people:
         user = User.objects.filter(email__iexact=email).first()

@@ -8,7 +8,7 @@ from rest_framework.parsers import JSONParser
 LARGEST_BODY = 5 << 20
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(result := dict(pairs)) != len(pairs):
         raise ValueError("an object repeats a key")
     return result
@@ -28,7 +28,7 @@ class ExactJSONParser(JSONParser):
         if len(data) > LARGEST_BODY:
             raise ParseError(f"The body is over {LARGEST_BODY >> 20} MB.")
         try:
-            document = json.loads(data, parse_float=str, parse_constant=_no_constant, object_pairs_hook=_object)
+            document = json.loads(data, parse_float=str, parse_constant=_no_constant, object_pairs_hook=unique_keys)
             # Databases store neither a NUL nor half of a surrogate pair.
             if b"\\u0000" in json.dumps(document, ensure_ascii=False).encode():
                 raise ValueError("it holds a NUL character")

@@ -25,6 +25,7 @@ PROJECT_APPS = [
     "auctions.drills",
     "auctions.midprice",
     "auctions.outlook",
+    "auctions.proof",
     "auctions.tearup",
     "auctions.trades",
 ]

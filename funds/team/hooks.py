@@ -1,8 +1,20 @@
 from collections.abc import Iterator
 
+from django.http import HttpRequest
+from django.urls import reverse
+
 from dmpsite.accounts import slots
 from dmpsite.accounts.models import User
+from dmpsite.pages import user_of
+from dmpsite.slots import NAVIGATION, Entry
 from funds.models import Membership
+from funds.team import access
+
+
+@NAVIGATION.add(order=80)
+def team(request: HttpRequest) -> Iterator[Entry]:
+    if access.is_keeper(user_of(request)):
+        yield Entry("Users", reverse("team"))
 
 
 @slots.BARS.add()

@@ -1,10 +1,16 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+
+from django.http import HttpRequest
+from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import heads
+from dmpsite.pages import user_of
+from dmpsite.slots import ACCOUNT_MENU, NAVIGATION, Entry
 from funds import slots
-from funds.access import AUDITOR, role_holders
+from funds.access import AUDITOR, Sight, role_holders
 from funds.models import Allocation
+from funds.trail.access import Reader
 
 
 @heads.AUDITORS.add()
@@ -16,3 +22,20 @@ def auditors(service_id: int) -> Iterable[User]:
 def send_head_after_posting(allocation: Allocation) -> None:
     if not allocation.provisional:
         heads.send_to_auditors(allocation.default)
+
+
+@NAVIGATION.add(order=80)
+def audit_log(request: HttpRequest) -> Iterator[Entry]:
+    if Reader(user_of(request)).has_log:
+        yield Entry("Audit log", reverse("audit_log"))
+
+
+@slots.DEFAULT_TABS.add(order=90)
+def audit_tab(sight: Sight) -> Iterator[Entry]:
+    if sight.is_staff:
+        yield Entry("Audit", reverse("default_audit_log", args=[sight.default.pk]))
+
+
+@ACCOUNT_MENU.add(order=40)
+def published_keys(request: HttpRequest) -> Iterator[Entry]:
+    yield Entry("Published keys", reverse("public_keys"))
