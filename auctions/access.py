@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
+from urllib.parse import urlencode
 from uuid import UUID
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -102,6 +103,15 @@ class RoundSight:
         return next((row for row in self.principals if self.member in ("", _code(row))), None)
 
     @property
+    def query(self) -> str:
+        """What keeps an agent's pages on the member in question."""
+        return f"?{urlencode({'for': _code(self.invitation)})}" if self.as_agent and self.invitation else ""
+
+    @property
+    def url(self) -> str:
+        return self.round.get_absolute_url() + self.query
+
+    @property
     def as_agent(self) -> bool:
         return self.invitation is not None and self.invitation.membership.firm_id != self.sight.user.firm_id
 
@@ -170,6 +180,11 @@ def own_bid(view: RoundSight, client_id: UUID) -> Bid:
 
 def latest_revision(view: RoundSight) -> int:
     return view.invitation.bids.count() if view.invitation else 0
+
+
+def is_overridden(view: RoundSight) -> bool:
+    """Whether an agent's member has a bid of its own standing."""
+    return view.as_agent and Bid.objects.standing().filter(invitation=view.invitation, agent=None).exists()
 
 
 def affiliates(view: RoundSight) -> list[Membership]:

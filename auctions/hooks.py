@@ -1,55 +1,76 @@
 """What auctions add to the home page and to a default, and what they answer when `funds` asks."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from django.db.models import Count, Exists, OuterRef, QuerySet
+from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 
 from auctions import access, slots, tables
 from auctions.access import RoundSight
 from auctions.models import Bid, Portfolio, Round
-from auctions.services import awards, portfolios, verdicts  # noqa: F401 - importing registers their proposals
+from auctions.services import awards, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals
+from auctions.views.mandates import has_agents_page
 from dmpsite.accounts.models import User
+from dmpsite.db import clock
 from dmpsite.pages import user_of
 from dmpsite.slots import HOME_FACTS, HOME_PANELS, Entry, Panel
 from funds import access as funds_access
 from funds import slots as funds_slots
-from funds.access import Sight
-from funds.models import Default, Event
+from funds.access import ServiceSight, Sight
+from funds.models import Default, Event, Membership
 
 
 def _active_rounds(user: User) -> QuerySet[Round]:
-    own = Bid.objects.standing().filter(
-        invitation__round=OuterRef("pk"), invitation__membership__firm=user.firm_id or 0
-    )
-    active = access.rounds(user).filter(state__in=Round.ACTIVE).order_by("deadline")
-    return active.annotate(has_own_bid=Exists(own), invited=Count("invitations"))
+    active = access.rounds(user).filter(state__in=Round.ACTIVE).order_by("deadline", "pk")
+    return active.annotate(invited=Count("invitations"))
 
 
-def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, object]]:
+def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
     """The rows of `auctions/parts/under_way.html`."""
     rounds = rounds.all()
     sights = {default: funds_access.sight_of(user, default) for default in {round.default for round in rounds}}
-    counts = Bid.objects.standing().filter(invitation__round__in=[round.pk for round in rounds])
-    by_round = dict(counts.values_list("invitation__round").annotate(Count("pk")).order_by())
+    standing = Bid.objects.standing().filter(
+        invitation__round__in=[round.pk for round in rounds], invitation__membership__status=Membership.Status.ACTIVE
+    )
+    by_round = dict(standing.values_list("invitation__round").annotate(Count("pk")).order_by())
+    with_bid = _rounds_with_bid(user, standing, sights)
     rows = []
     for round in rounds:
         view = RoundSight(sights[round.default], round)
+        unseen = round.state == Round.State.CLOSED and not round.prices_seen_at and not round.ended_early
         rows.append(
             {
                 "round": round,
                 "state": tables.round_state(round),
                 "count": by_round.get(round.pk, 0) if view.sees_count else None,
                 "bids": view.sight.may_bid or bool(view.sight.party),
+                "has_bid": round.pk in with_bid,
+                "as_agent": view.sight.may_bid and not view.sight.membership,
                 "is_manager": view.sight.is_manager,
+                "may_reopen": view.sight.is_manager and unseen,
             }
         )
     return rows
 
 
-def _facts(rows: list[dict[str, object]]) -> list[object]:
-    return [(vars(row["round"]) | {"_state": None}, row["count"]) for row in rows]
+def _rounds_with_bid(user: User, standing: QuerySet[Bid], sights: dict[Default, Sight]) -> set[int]:
+    """Where a bid stands for the user's firm, its own or an affiliate's."""
+    codes = {default.pk: sight.membership.code for default, sight in sights.items() if sight.membership}
+    if not codes:
+        return set()
+    sent = standing.filter(Q(invitation__membership__firm=user.firm_id) | ~Q(affiliates=[])).values_list(
+        "invitation__round", "invitation__round__portfolio__default", "invitation__membership__code", "affiliates"
+    )
+    return {round for round, default, code, named in sent if codes.get(default) in (code, *named)}
+
+
+def _facts(rows: list[dict[str, Any]]) -> list[object]:
+    return [
+        (row["round"].pk, row["round"].state, row["round"].deadline, row["count"], row["has_bid"], row["may_reopen"])
+        for row in rows
+    ]
 
 
 @HOME_PANELS.add(order=10)
@@ -87,8 +108,24 @@ def default_actions(sight: Sight) -> Iterator[Entry]:
     default = sight.default
     if sight.is_manager and default.is_open and portfolios.may_have_portfolios(default):
         yield Entry("New portfolio", reverse("new_portfolio", args=[default.pk]))
+        if portfolios.idle(default).count() > 1:
+            yield Entry("Open several rounds", reverse("open_rounds", args=[default.pk]))
         if Round.objects.filter(portfolio__default=default, state=Round.State.CLOSED).count() > 1:
             yield Entry("Award several rounds together", reverse("award_together", args=[default.pk]))
+    if sight.may_bid and access.rounds(sight.user).filter(portfolio__default=default, state=Round.State.OPEN).exists():
+        yield Entry("Bid from a file", reverse("bid_file", args=[default.pk]))
+
+
+@funds_slots.SERVICE_TABS.add(order=70)
+def agents_tab(sight: ServiceSight) -> Iterator[Entry]:
+    if has_agents_page(sight) and not sight.service.is_drill:
+        yield Entry("Agents", reverse("mandates", args=[sight.service.pk]))
+
+
+@funds_slots.EVENT_ACTIONS.add()
+def sale_of_event(sight: Sight, event: Event) -> Iterator[Entry]:
+    if sight.is_staff and hasattr(event, "award"):
+        yield Entry("Settlement", event.award.get_absolute_url())
 
 
 @slots.PORTFOLIO_ACTIONS.add(order=0)
@@ -107,13 +144,23 @@ def portfolio_actions(sight: Sight, portfolio: Portfolio) -> Iterator[Entry]:
 
 @slots.ROUND_ACTIONS.add(order=0)
 def round_actions(view: RoundSight) -> Iterator[Entry]:
-    round = view.round
+    round, sight = view.round, view.sight
+    if sight.is_manager and round.is_sealed:
+        if clock.now() < round.deadline:
+            yield Entry("Extend", reverse("extend_round", args=[round.pk]))
+        if sight.sees_names and round.takes_bids_at(clock.now()):
+            yield Entry("Take a phoned bid", reverse("phoned_bid", args=[round.pk]))
+        yield Entry("Cancel the round", reverse("cancel_round", args=[round.pk]))
     if view.sight.is_manager and round.state == Round.State.CLOSED:
         yield Entry("Preview an award", reverse("award", args=[round.pk]), primary=True)
         yield Entry("End with no sale", reverse("no_sale", args=[round.pk]))
     is_last = view.sight.is_manager and round.portfolio.is_unsold and round == round.portfolio.rounds.last()
     if is_last and round.state not in Round.ACTIVE:
         yield Entry("Run another round", reverse("open_round", args=[round.portfolio_id]), primary=True)
+    if sight.is_manager and not reopening.obstacle(round):
+        yield Entry("Reopen after an outage", reverse("reopen_round", args=[round.pk]))
+    if sight.is_staff and (award := round.awards.last()):
+        yield Entry("Settlement", award.get_absolute_url(), primary=award.settlement == "unsettled")
     if round.state == Round.State.AWARDED:
         yield Entry("See the waterfall", reverse("waterfall", args=[round.default.pk]))
 
@@ -138,7 +185,7 @@ def rounds_block_voiding(default: Default) -> Iterator[str]:
 
 @funds_slots.SEAT_BLOCKERS.add()
 def bids_block_a_seat(default: Default, user: User) -> Iterator[str]:
-    sent = Bid.objects.standing().filter(submitter=user, invitation__round__portfolio__default=default)
+    sent = Bid.objects.standing().filter(submitter=user, confirmer=None, invitation__round__portfolio__default=default)
     if not default.dmg_may_bid and sent.filter(invitation__round__state__in=Round.ACTIVE).exists():
         yield f"{user} cannot take a seat until the rounds under way have ended."
 
@@ -146,4 +193,4 @@ def bids_block_a_seat(default: Default, user: User) -> Iterator[str]:
 @funds_slots.CORRECTION_BLOCKERS.add()
 def awards_block_correction(event: Event) -> Iterator[str]:
     if hasattr(event, "award"):
-        yield "This event comes from a portfolio's sale, which is undone from that portfolio."
+        yield "This event comes from a portfolio's sale, which is undone from its settlement page."

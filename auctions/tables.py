@@ -8,16 +8,19 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from auctions import access, receipts, words
-from auctions.access import RankingRow, RoundSight
+from auctions.access import Participant, RankingRow, RoundSight
 from auctions.engine.formats import shares
 from auctions.engine.formats.base import lot_name
-from auctions.models import Bid, Portfolio, Round
+from auctions.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
 from auctions.services import portfolios as portfolio_services
+from auctions.services.costs import Costs
+from dmpsite.db import clock
+from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.access import Sight
 from funds.event_types import account_in_words
 
-_ROUND_TONES = {"open": "live", "closed": "warn", "awarded": "good", "failed": "bad"}
+_ROUND_TONES = {"open": "live", "closed": "warn", "awarded": "good", "failed": "bad", "undone": "bad"}
 
 
 def round_state(round: Round) -> Badge:
@@ -53,12 +56,15 @@ def _percent(fraction: Fraction) -> str:
 
 def round_facts(view: RoundSight) -> list[tuple[str, Cell]]:
     round = view.round
-    terms = round.terms if view.sight.is_staff else round.auction_format.public_terms(round.terms)
+    terms = access.terms(view)
     return [
         ("Format", round.auction_format.title),
         ("Offered buckets", ", ".join(round.auction_format.lots(round.terms)[1:]) if "buckets" in terms else None),
         ("Pricing", shares.PRICING.get(terms.get("pricing", ""))),
         ("Reserve, per 100%", None if terms.get("reserve") is None else round.portfolio.money(terms["reserve"])),
+        ("Widest spread", round.portfolio.money(terms["max_spread"]) if "max_spread" in terms else None),
+        ("Real side", terms.get("real")),
+        ("Opens", round.opens_at if round.state == Round.State.SCHEDULED else None),
         ("Deadline", round.deadline),
         ("Bids bind until", round.binds_until),
     ]
@@ -92,44 +98,129 @@ def rounds(items: Any, empty: str = "No round has been opened.") -> Table:
     return Table("rounds", "Rounds", columns, items, empty)
 
 
-def bid_in_words(bid: Bid, currency: str) -> list[str]:
-    return [words.quote_in_words(quote, currency) for quote in receipts.quotes_in(receipts.unseal(bid))]
+def bid_in_words(bid: Bid, round: Round) -> list[str]:
+    receipt = receipts.unseal(bid)
+    return words.bid_in_words(receipts.quotes_in(receipt), receipt["body"]["currency"], round.format)
 
 
 def own_bids(view: RoundSight) -> Table:
-    currency = view.round.portfolio.currency
+    round, latest = view.round, access.latest_revision(view)
+
+    def state(bid: Bid) -> Badge:
+        if bid.withdrawn or bid.revision != latest:
+            return Badge("Withdrawn" if bid.withdrawn else "Replaced")
+        void = bid.portfolio_version != round.portfolio_version or round.state == Round.State.CANCELLED
+        return Badge("Void", "bad") if void else Badge("Stands", "good")
+
     columns = [
         Column("Receipt", lambda bid: Link(f"Revision {bid.revision}", bid.get_absolute_url())),
         Column("Received", lambda bid: bid.received_at),
-        Column("By", lambda bid: bid.submitter.name),
-        Column("Bid", lambda bid: " ".join(bid_in_words(bid, currency)) or "Withdrawn"),
+        Column("By", lambda bid: " · ".join(filter(None, (bid.submitter.name, access.channel(bid))))),
+        Column("State", state),
     ]
+    if not round.is_sealed:  # an export passes through a temporary file, where an open price must never be
+        columns.append(Column("Bid", lambda bid: " ".join(bid_in_words(bid, round))))
     return Table("bids", "Your firm's receipts", columns, access.own_bids(view), "Your firm has not bid in this round.")
 
 
 def participants(view: RoundSight) -> Table:
+    path = reverse("excuse", args=[view.round.pk])
+
+    def state(row: Participant) -> Badge:
+        return Badge("Has bid", "good") if row.bid_at else Badge("Excused") if row.excuse else Badge("No bid", "warn")
+
+    def action(row: Participant) -> Link | None:
+        url = f"{path}?{urlencode({'member': row.member})}"
+        return Link("Stop excusing", f"{url}&lift=1") if row.excuse else None if row.bid_at else Link("Excuse", url)
+
+    rows = access.participants(view)
     columns = [
         Column("Member", lambda row: row.firm),
-        Column("State", lambda row: Badge("Has bid", "good") if row.bid_at else Badge("No bid", "warn")),
+        Column("State", state),
+        Column("Pack opened", lambda row: row.pack_opened_at or "No"),
         Column("Received", lambda row: row.bid_at),
     ]
-    return Table("participants", "Who has bid", columns, access.participants(view))
+    if any(row.channel for row in rows):
+        columns.append(Column("How", lambda row: row.channel))
+    if any(row.reminded_at for row in rows):
+        columns.append(Column("Reminded", lambda row: row.reminded_at))
+    if view.sight.is_manager and view.round.state in Round.ACTIVE:
+        columns.append(Column("Action", action))
+    return Table("participants", "Who has bid", columns, rows)
 
 
-def ranking(view: RoundSight, rows: Sequence[RankingRow]) -> Table:
-    round, sight = view.round, view.sight
+def phoned_bids(view: RoundSight) -> Table:
+    in_time = view.round.takes_bids_at(clock.now())
+
+    def state(call: PhonedBid) -> Cell:
+        if call.state != PhonedBid.State.WAITING:
+            return Badge(call.get_state_display(), "good" if call.state == PhonedBid.State.CONFIRMED else "")
+        if not in_time:
+            return Badge("Not confirmed in time", "bad")
+        return (
+            Link("Confirm or discard", call.get_absolute_url()) if view.sight.is_manager else Badge("Waiting", "warn")
+        )
+
+    columns = [
+        Column("Member", lambda call: call.invitation.membership.firm.name),
+        Column("Caller", lambda call: call.caller),
+        Column("Taken down by", lambda call: call.entered_by.name),
+        Column("At", lambda call: call.entered_at),
+        Column("State", state),
+    ]
+    return Table("phoned", "Phoned bids", columns, access.phoned_bids(view))
+
+
+def broadcasts(round: Round) -> Table:
+    columns = [
+        Column("Sent", lambda row: row.sent_at),
+        Column("Message", lambda row: f"Question: {row.question} Answer: {row.text}" if row.question else row.text),
+    ]
+    empty = "The clearing house has sent no message in this round."
+    return Table("broadcasts", "Messages to everyone", columns, round.broadcasts.order_by("-pk"), empty)
+
+
+def questions(view: RoundSight, items: Any) -> Table:
+    columns = [
+        Column("Asked", lambda row: row.asked_at),
+        Column("By", lambda row: row.asker.firm.name if view.sight.is_staff else row.asker.name),
+        Column("Question", lambda row: row.text),
+    ]
+    if view.sight.is_manager and view.round.state in Round.ACTIVE:
+        columns.append(
+            Column("Action", lambda row: Link("Answer", reverse("answer_question", args=[row.round_id, row.reference])))
+        )
+    return Table("questions", "Questions waiting for an answer", columns, items)
+
+
+def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = None) -> Table:
+    round, sight, now = view.round, view.sight, clock.now()
+    undecided = round.state == Round.State.CLOSED
+
+    def cost(row: RankingRow, part: str) -> Money | None:
+        return round.default.money(getattr(found, part)) if costs and (found := costs.of(row)) else None
+
+    def state(row: RankingRow) -> Badge:
+        if not row.accepted:
+            return Badge("Rejected", "bad")
+        lapsed = undecided and row.binds_until and now > row.binds_until
+        return Badge("No longer binds", "warn") if lapsed else Badge("Accepted", "good")
+
     columns = [Column("Bidder", lambda row: row.alias)]
     if sight.sees_names:
         columns += [Column("Firm", lambda row: row.firm), Column("Received", lambda row: row.received_at)]
+    if any(row.channel for row in rows):
+        columns.append(Column("How", lambda row: row.channel))
     if len(round.auction_format.lots_for_sale(round.terms)) > 1:
         columns.append(Column("For", lambda row: lot_name(row.quote.lot)))
     if not round.auction_format.picks_winners:
         columns.append(Column("Share, %", lambda row: receipts.percent(row.quote.share)))
-    columns += [
-        Column("Price", lambda row: round.portfolio.money(row.quote.price)),
-        Column("State", lambda row: Badge("Accepted", "good") if row.accepted else Badge("Rejected", "bad")),
-    ]
-    if sight.is_manager and round.state == Round.State.CLOSED:
+    columns.append(Column("Price", lambda row: round.portfolio.money(row.quote.price)))
+    if costs:
+        columns.append(Column("Cost to the fund", lambda row: cost(row, "fund")))
+        columns.append(Column("Of which members", lambda row: cost(row, "members")))
+    columns.append(Column("State", state))
+    if sight.is_manager and undecided:
         path = reverse("verdict", args=[round.pk])
         columns.append(
             Column(
@@ -137,14 +228,39 @@ def ranking(view: RoundSight, rows: Sequence[RankingRow]) -> Table:
                 lambda row: Link("Reject" if row.accepted else "Accept", f"{path}?{urlencode({'alias': row.alias})}"),
             )
         )
-    return Table("ranking", "Ranking", columns, rows, "Nobody bid.")
+    return Table("ranking", "Ranking", columns, rows, "No bid stands.")
 
 
-def fills(view: RoundSight) -> Table:
+def fills(portfolio: Portfolio, items: Any, *, undone: bool = False) -> Table:
+    def payment(fill: Fill) -> Cell:
+        if fill.paid_at or not fill.cash:
+            return fill.paid_at or "Nothing to pay"
+        if undone:
+            return Badge("Failed to pay", "bad") if fill.failed_to_pay else "Not paid"
+        return Badge("Due from the winner" if fill.cash > 0 else "Due to the winner", "warn")
+
     columns = [
         Column("Winner", lambda fill: fill.membership.firm.name),
         Column("Takes", lambda fill: lot_name(fill.lot)),
         Column("Share, %", lambda fill: receipts.percent(fill.share)),
-        Column("Price", lambda fill: view.round.portfolio.money(fill.cash)),
+        Column("Price", lambda fill: portfolio.money(fill.cash)),
+        Column("Paid", payment),
+        Column("Reference", lambda fill: fill.payment_reference),
+        Column("Registered", lambda fill: fill.registered_at or ("No" if undone else Badge("Not yet", "warn"))),
     ]
-    return Table("fills", "What was won", columns, access.fills(view))
+    return Table("fills", "What was won", columns, items)
+
+
+def award_state(award: Award) -> Badge:
+    return {"undone": Badge("Undone", "bad"), "settled": Badge("Settled", "good")}.get(
+        award.settlement, Badge("To be settled", "warn")
+    )
+
+
+def sales(portfolio: Portfolio) -> Table:
+    columns = [
+        Column("Sale", lambda award: Link(award.event.title, award.get_absolute_url())),
+        Column("Approved", lambda award: award.event.recorded_at),
+        Column("State", award_state),
+    ]
+    return Table("sales", "Sales", columns, portfolio.awards.select_related("event").prefetch_related("fills"))

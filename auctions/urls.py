@@ -1,8 +1,12 @@
 from django.urls import path
 
+from auctions.api import bids as bids_api
+from auctions.api import conduct as conduct_api
+from auctions.api import mandates as mandates_api
 from auctions.api import portfolios as portfolios_api
 from auctions.api import rounds as rounds_api
-from auctions.views import awards, bids, portfolios, rounds
+from auctions.api import settlement as settlement_api
+from auctions.views import awards, bids, bulk, conduct, mandates, phoned, portfolios, rounds, settlement
 
 urlpatterns = [
     path("defaults/<int:pk>/portfolios/new/", portfolios.create, name="new_portfolio"),
@@ -20,6 +24,28 @@ urlpatterns = [
     path("rounds/<int:pk>/verdict/", awards.verdict, name="verdict"),
     path("rounds/<int:pk>/no-sale/", awards.no_sale, name="no_sale"),
     path("rounds/<int:pk>/award/", awards.award, name="award"),
+    path("defaults/<int:pk>/rounds/new/", portfolios.open_rounds, name="open_rounds"),
+    path("defaults/<int:pk>/bid-file/", bulk.upload, name="bid_file"),
+    path("rounds/<int:pk>/extend/", conduct.extend, name="extend_round"),
+    path("rounds/<int:pk>/cancel/", conduct.cancel, name="cancel_round"),
+    path("rounds/<int:pk>/reopen/", conduct.reopen, name="reopen_round"),
+    path("rounds/<int:pk>/remind/", conduct.remind, name="remind"),
+    path("rounds/<int:pk>/excuse/", conduct.excuse, name="excuse"),
+    path("rounds/<int:pk>/broadcast/", conduct.broadcast, name="broadcast"),
+    path("rounds/<int:pk>/ask/", conduct.ask, name="ask_question"),
+    path("rounds/<int:pk>/questions/<uuid:reference>/", conduct.answer, name="answer_question"),
+    path("rounds/<int:pk>/ask-to-confirm/", conduct.request_confirmation, name="request_confirmation"),
+    path("rounds/<int:pk>/confirm/", conduct.confirm_bid, name="confirm_bid"),
+    path("rounds/<int:pk>/phoned/", phoned.enter, name="phoned_bid"),
+    path("rounds/<int:pk>/phoned/<uuid:client_id>/", phoned.confirm, name="confirm_phoned_bid"),
+    path("rounds/<int:pk>/phoned/<uuid:client_id>/discard/", phoned.discard, name="discard_phoned_bid"),
+    path("awards/<int:pk>/", settlement.detail, name="settlement"),
+    path("awards/<int:pk>/payment/", settlement.payment, name="record_payment"),
+    path("awards/<int:pk>/register/", settlement.register, name="register_trades"),
+    path("awards/<int:pk>/undo/", settlement.undo, name="undo_award"),
+    path("services/<int:pk>/agents/", mandates.listing, name="mandates"),
+    path("services/<int:pk>/agents/new/", mandates.grant, name="grant_mandate"),
+    path("services/<int:pk>/agents/<int:mandate_id>/revoke/", mandates.revoke, name="revoke_mandate"),
 ]
 
 api_patterns = [
@@ -31,11 +57,34 @@ api_patterns = [
     path("portfolios/<int:pk>/disposal/", portfolios_api.Dispose.as_view(), name="api_dispose"),
     path("rounds/", rounds_api.Rounds.as_view(), name="api_rounds"),
     path("rounds/<int:pk>/", rounds_api.RoundStatus.as_view(), name="api_round"),
-    path("rounds/<int:pk>/bids/", rounds_api.Bids.as_view(), name="api_bids"),
-    path("rounds/<int:pk>/bids/<uuid:client_id>/", rounds_api.Receipt.as_view(), name="api_receipt"),
-    path("rounds/<int:pk>/withdrawals/", rounds_api.Withdrawals.as_view(), name="api_withdraw"),
+    path("rounds/<int:pk>/bids/", bids_api.Bids.as_view(), name="api_bids"),
+    path("rounds/<int:pk>/bids/<uuid:client_id>/", bids_api.Receipt.as_view(), name="api_receipt"),
+    path("rounds/<int:pk>/withdrawals/", bids_api.Withdrawals.as_view(), name="api_withdraw"),
     path("rounds/<int:pk>/participants/", rounds_api.Participants.as_view(), name="api_participants"),
     path("rounds/<int:pk>/ranking/", rounds_api.Ranking.as_view(), name="api_ranking"),
     path("rounds/<int:pk>/verdicts/", rounds_api.Verdicts.as_view(), name="api_verdict"),
     path("rounds/<int:pk>/no-sale/", rounds_api.NoSale.as_view(), name="api_no_sale"),
+    path("defaults/<int:pk>/rounds/", portfolios_api.OpenRounds.as_view(), name="api_open_rounds"),
+    path("defaults/<int:pk>/bids/", bids_api.Batch.as_view(), name="api_bid_batch"),
+    path("defaults/<int:pk>/bid-file/", bids_api.ReadFile.as_view(), name="api_bid_file"),
+    path("rounds/<int:pk>/confirmation/", bids_api.Confirmation.as_view(), name="api_confirm_bid"),
+    path("rounds/<int:pk>/phoned/", bids_api.PhonedBids.as_view(), name="api_phoned_bids"),
+    path("rounds/<int:pk>/phoned/<uuid:client_id>/", bids_api.PhonedBid.as_view(), name="api_phoned_bid"),
+    path("rounds/<int:pk>/extension/", conduct_api.Extend.as_view(), name="api_extend_round"),
+    path("rounds/<int:pk>/cancellation/", conduct_api.Cancel.as_view(), name="api_cancel_round"),
+    path("rounds/<int:pk>/reopening/", conduct_api.Reopen.as_view(), name="api_reopen_round"),
+    path("rounds/<int:pk>/reminders/", conduct_api.Remind.as_view(), name="api_remind"),
+    path("rounds/<int:pk>/excuses/", conduct_api.Excuse.as_view(), name="api_excuse"),
+    path("rounds/<int:pk>/broadcasts/", conduct_api.Broadcasts.as_view(), name="api_broadcasts"),
+    path("rounds/<int:pk>/questions/", conduct_api.Questions.as_view(), name="api_questions"),
+    path("rounds/<int:pk>/questions/<uuid:reference>/answer/", conduct_api.Answer.as_view(), name="api_answer"),
+    path("rounds/<int:pk>/ask-to-confirm/", conduct_api.AskToConfirm.as_view(), name="api_request_confirmation"),
+    path("portfolios/<int:pk>/awards/", settlement_api.PortfolioAwards.as_view(), name="api_portfolio_awards"),
+    path("awards/<int:pk>/", settlement_api.AwardDetail.as_view(), name="api_award"),
+    path("awards/<int:pk>/payments/", settlement_api.Payments.as_view(), name="api_record_payment"),
+    path("awards/<int:pk>/registrations/", settlement_api.Registrations.as_view(), name="api_register_trades"),
+    path("awards/<int:pk>/undoing/", settlement_api.Undo.as_view(), name="api_undo_award"),
+    path("services/<int:pk>/agents/", mandates_api.Agents.as_view(), name="api_agents"),
+    path("services/<int:pk>/mandates/", mandates_api.Mandates.as_view(), name="api_mandates"),
+    path("services/<int:pk>/mandates/<int:mandate_id>/", mandates_api.Revoke.as_view(), name="api_revoke_mandate"),
 ]

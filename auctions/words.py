@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from auctions.engine.formats import ALL, Quote
 from auctions.engine.formats.base import lot_name
+from auctions.engine.formats.two_way import TwoWay, spread
 from auctions.receipts import percent
 from dmpsite.money import Money
 
@@ -23,6 +24,13 @@ def size_in_words(amount: Money) -> str:
             scaled = size.scaleb(-power)
             return f"{'' if scaled == round(scaled, 3) else 'about '}{round(scaled, 3).normalize():f} {word}"
     return ""
+
+
+def bid_in_words(quotes: Sequence[Quote], currency: str, format: str) -> list[str]:
+    if format != TwoWay.name or not quotes:
+        return [quote_in_words(quote, currency) for quote in quotes]
+    sides = [quote_in_words(quote._replace(lot=f"side {quote.lot}"), currency) for quote in quotes]
+    return [*sides, f"Our spread is {Money(spread(quotes), currency)}."]
 
 
 def quote_in_words(quote: Quote, currency: str) -> str:

@@ -93,19 +93,43 @@ class PortfolioDetail(PortfolioEndpoint):
         return Response(status=204)
 
 
+def _times(data: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "opens_at": data.get("opens_at"),
+        "deadline": data["deadline"],
+        "binds_for": timedelta(minutes=data["binds_for_minutes"]),
+        "terms": {"pricing": data.get("pricing")},
+    }
+
+
 class OpenRound(PortfolioEndpoint):
-    @extend_schema(summary="Open a round", request=shapes.RoundInput, responses={201: shapes.RoundSerializer})
+    @extend_schema(
+        summary="Open or schedule a round", request=shapes.RoundInput, responses={201: shapes.RoundSerializer}
+    )
     def post(self, request: Request, pk: int) -> Response:
         portfolio = self.managed(pk)
         data = self.valid(shapes.RoundInput)
-        terms: dict[str, Any] = {key: data[key] for key in ("pricing", "reserve") if key in data}
-        if "reserve" in terms:
-            terms["reserve"] = minor_units(terms["reserve"], portfolio.currency, "reserve")
-        binds_for = timedelta(minutes=data["binds_for_minutes"])
-        round = rounds.open_round(
-            self.user, portfolio, data["deadline"], binds_for=binds_for, terms=terms, offered=data.get("offered")
-        )
-        return Response(shapes.RoundSerializer(round).data, status=201)
+        options = _times(data) | {"format": data.get("format", ""), "offered": data.get("offered")}
+        for key in {"reserve", "max_spread"} & data.keys():
+            options["terms"][key] = minor_units(data[key], portfolio.currency, key)
+        return Response(shapes.RoundSerializer(rounds.open_round(self.user, portfolio, **options)).data, status=201)
+
+
+class OpenRounds(ManagerEndpoint):
+    pagination_class = None
+
+    @extend_schema(
+        summary="Open or schedule a round for each of several portfolios",
+        request=shapes.SeveralRoundsInput,
+        responses={201: shapes.RoundSerializer(many=True)},
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        own = {portfolio.pk: portfolio for portfolio in self.managed(pk).default.portfolios.all()}
+        data = self.valid(shapes.SeveralRoundsInput)
+        if not set(data["portfolios"]) <= own.keys():
+            raise Invalid("Name only portfolios of this default.", field="portfolios")
+        opened = rounds.open_rounds(self.user, [own[id] for id in data["portfolios"]], **_times(data))
+        return Response(shapes.RoundSerializer(opened, many=True).data, status=201)
 
 
 class Dispose(PortfolioEndpoint):

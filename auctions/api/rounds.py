@@ -1,18 +1,19 @@
 from decimal import Decimal
 from typing import Any
-from uuid import UUID
 
 from django.core.exceptions import ValidationError
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions import access, receipts
+from auctions import access, ranking
+from auctions.access import RoundSight
 from auctions.api import serializers as shapes
-from auctions.engine.formats import ALL, WHOLE, Quote
+from auctions.engine.formats import ALL
 from auctions.forms.bids import hundredths
 from auctions.models import Round
-from auctions.services import awards, bids, common, stakes, verdicts
+from auctions.services import awards, common, stakes, verdicts
+from auctions.services.costs import Costs
 from auctions.services.sales import ClosedRound, Decision
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import ReasonInput, minor_units
@@ -25,11 +26,18 @@ from funds.api.serializers import OutcomeSerializer, outcome_data
 from funds.services import scenarios
 
 
-def _share(data: dict[str, Any]) -> int:
+def share_in(data: dict[str, Any]) -> int:
     try:
         return hundredths(data["share"]) if "share" in data else ALL
     except ValidationError as error:
         raise Invalid(error.messages[0], field="share") from None
+
+
+MEMBER = OpenApiParameter("for", str, description="For an agent: the id of the member in question.")
+
+
+def view_of(endpoint: Endpoint, pk: int) -> RoundSight:
+    return access.round_sight(endpoint.user, pk, endpoint.request.query_params.get("for", ""))
 
 
 class Rounds(Endpoint):
@@ -47,73 +55,34 @@ class Rounds(Endpoint):
 
 
 class RoundStatus(Endpoint):
-    @extend_schema(summary="A round, the server's time, and your part in it", responses=shapes.RoundStatusSerializer)
+    @extend_schema(
+        summary="A round, the server's time, and your part in it",
+        parameters=[MEMBER],
+        responses=shapes.RoundStatusSerializer,
+    )
     def get(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
+        view = view_of(self, pk)
+        ranked, terms = access.own_ranked_bid(view), access.terms(view)
         round, stake, award = view.round, stakes.own_stake(view), access.award(view)
         price, fund = round.portfolio.money, round.default.money
         status = {
             "round": round,
             "server_time": clock.now(),
+            "principals": [row.membership.code for row in access.principals(view)],
+            "affiliates": [member.code for member in access.affiliates(view)],
+            "latest_revision": access.latest_revision(view),
+            "represented_by": access.representative(view),
+            "excused": bool(view.invitation and view.invitation.excuse),
+            "bid_binds_until": ranked and (ranked.confirmed_until or round.binds_until),
+            "real_side": terms.get("real"),
+            "reserve": None if terms.get("reserve") is None else price(terms["reserve"]),
             "bid_count": access.bid_count(view),
             "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
             "outcome": access.own_outcome(view),
             "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],
-            "fills": [
-                {"member": f.membership.code, "lot": f.lot, "share": receipts.percent(f.share), "cash": price(f.cash)}
-                for f in (access.fills(view) if award else ())
-            ],
+            "fills": [shapes.fill_data(fill, round.portfolio) for fill in (access.fills(view) if award else ())],
         }
         return Response(shapes.RoundStatusSerializer(status).data)
-
-
-class BidderEndpoint(Endpoint):
-    write_scope = "bid"
-
-    def submit(self, round: Round, data: dict[str, Any], quotes: list[Quote] | None) -> Response:
-        bid = bids.submit(self.user, round, data["id"], quotes, after_revision=data.get("after_revision"))
-        return Response(receipts.unseal(bid), status=201)
-
-
-class Bids(BidderEndpoint):
-    @extend_schema(
-        summary="Your firm's receipts, newest first",
-        operation_id="rounds_bids_list",
-        responses=shapes.ReceiptSerializer(many=True),
-    )
-    def get(self, request: Request, pk: int) -> Response:
-        page = self.paginate_queryset(access.own_bids(access.round_sight(self.user, pk))) or ()
-        return self.get_paginated_response([receipts.unseal(bid) for bid in page])
-
-    @extend_schema(
-        summary="Bid, or amend your firm's bid", request=shapes.BidInput, responses={201: shapes.ReceiptSerializer}
-    )
-    def post(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
-        if not view.sight.may_bid:
-            bids.authorise(view)
-        data, currency = self.valid(shapes.BidInput), view.round.portfolio.currency
-        quotes = [
-            Quote(minor_units(quote["price"], currency, "price"), quote.get("lot", WHOLE), _share(quote))
-            for quote in data.get("quotes", [data])
-        ]
-        return self.submit(view.round, data, quotes)
-
-
-class Withdrawals(BidderEndpoint):
-    @extend_schema(
-        summary="Withdraw your firm's bid", request=shapes.WithdrawalInput, responses={201: shapes.ReceiptSerializer}
-    )
-    def post(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
-        bids.authorise(view)
-        return self.submit(view.round, self.valid(shapes.WithdrawalInput), None)
-
-
-class Receipt(Endpoint):
-    @extend_schema(summary="One of your firm's receipts", responses=shapes.ReceiptSerializer)
-    def get(self, request: Request, pk: int, client_id: UUID) -> Response:
-        return Response(receipts.unseal(access.own_bid(access.round_sight(self.user, pk), client_id)))
 
 
 class Participants(Endpoint):
@@ -129,7 +98,8 @@ class Ranking(Endpoint):
     @extend_schema(summary="The bids of a closed round, best first", responses=shapes.RankingRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         view = access.round_sight(self.user, pk)
-        return self.paged(access.ranking(view), shapes.RankingRowSerializer, currency=view.round.portfolio.currency)
+        costs = Costs(view.round) if view.round.state == Round.State.CLOSED else None
+        return self.paged(access.ranking(view), shapes.RankingRowSerializer, round=view.round, costs=costs)
 
 
 class RoundManagerEndpoint(Endpoint):
@@ -158,12 +128,13 @@ class AwardEndpoint(ManagerEndpoint):
         if (round := access.rounds(self.user).filter(portfolio__default=default_id, pk=data["round"]).first()) is None:
             raise Invalid("This default has no such round.", field="sales")
         common.require_state(round, Round.State.CLOSED)
+        ranking.mark_seen(round)
         closed, currency = ClosedRound(round), round.portfolio.currency
         best = closed.best()
         return closed, Decision(
             round=round.pk,
             winners=data.get("winners", best.winners if best else {}),
-            share=_share(data),
+            share=share_in(data),
             npv_change=minor_units(data.get("npv_change", Decimal(0)), currency, "npv_change"),
             costs=minor_units(data.get("costs", Decimal(0)), currency, "costs"),
             rate=f"{data['rate']:f}" if "rate" in data else "",

@@ -4,11 +4,10 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from auctions import receipts
-from auctions.engine.formats import shares
-from auctions.models import Portfolio, Round
+from auctions.engine.formats import FORMATS, shares
+from auctions.models import Fill, Portfolio, Round
 from auctions.services import portfolios
 from dmpsite.api.fields import DecimalText, Input
-from dmpsite.money import Money
 
 PRICE = "What the bidder pays. Below zero, the clearing house pays the bidder. A higher price is a better bid."
 
@@ -72,12 +71,14 @@ class RoundSerializer(serializers.ModelSerializer):
     currency = serializers.CharField(source="portfolio.currency")
     lots = serializers.SerializerMethodField(help_text="The empty name is the whole portfolio.")
     pricing = serializers.SerializerMethodField()
+    max_spread = serializers.SerializerMethodField(help_text="In a two-way round.")
 
     class Meta:
         model = Round
         fields = [
             *("id", "name", "default", "is_drill", "portfolio", "portfolio_version", "number", "format", "lots"),
             *("pricing", "currency", "state", "opens_at", "deadline", "binds_until", "closed_at"),
+            *("max_spread", "cancellation"),
         ]
 
     def get_lots(self, round: Round) -> list[str]:
@@ -85,6 +86,9 @@ class RoundSerializer(serializers.ModelSerializer):
 
     def get_pricing(self, round: Round) -> str | None:
         return round.terms.get("pricing")
+
+    def get_max_spread(self, round: Round) -> str | None:
+        return round.portfolio.money(round.terms["max_spread"]).plain if "max_spread" in round.terms else None
 
 
 class StakeSerializer(serializers.Serializer):
@@ -100,62 +104,66 @@ class LotPriceSerializer(serializers.Serializer):
 
 
 class FillSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
     member = serializers.CharField()
     lot = serializers.CharField()
     share = DecimalText()
-    cash = DecimalText()
+    cash = DecimalText(help_text="What the winner pays.")
+    paid_at = serializers.DateTimeField(allow_null=True)
+    payment_reference = serializers.CharField()
+    registered_at = serializers.DateTimeField(allow_null=True)
+    failed_to_pay = serializers.BooleanField()
+
+
+def fill_data(fill: Fill, portfolio: Portfolio) -> dict[str, Any]:
+    figures = {"share": receipts.percent(fill.share), "cash": portfolio.money(fill.cash)}
+    return vars(fill) | figures | {"member": fill.membership.code}
 
 
 class RoundStatusSerializer(serializers.Serializer):
     round = RoundSerializer()
     server_time = serializers.DateTimeField()
+    principals = serializers.ListField(child=serializers.CharField(), help_text="The members that you act for.")
+    affiliates = serializers.ListField(child=serializers.CharField(), help_text="The members that a bid may name.")
+    latest_revision = serializers.IntegerField()
+    represented_by = serializers.CharField(help_text="The affiliate whose bid counts as your firm's, if any.")
+    excused = serializers.BooleanField(help_text="It stops reminders, and lifts no charge.")
+    bid_binds_until = serializers.DateTimeField(allow_null=True, help_text="Your firm's, once the round has closed.")
+    real_side = serializers.CharField(allow_null=True, help_text="Of a two-way round, if you may know it.")
+    reserve = DecimalText(allow_null=True, help_text="Staff only.")
     bid_count = serializers.IntegerField(allow_null=True, help_text="Staff and the DMG only.")
     stake = StakeSerializer(allow_null=True, help_text="Your firm's stake in the auction incentive pool.")
-    outcome = serializers.CharField(help_text="For your firm, once ended: won, lost, rejected or no_bid.")
+    outcome = serializers.CharField(help_text="For your firm, once ended: won, lost, rejected, represented or no_bid.")
     winning_prices = LotPriceSerializer(many=True)
     fills = FillSerializer(many=True, help_text="Your firm's own, or all for staff who see names.")
 
 
-class RoundInput(Input):
+class TimesInput(Input):
+    opens_at = serializers.DateTimeField(required=False, help_text="Now by default.")
     deadline = serializers.DateTimeField()
     binds_for_minutes = serializers.IntegerField(min_value=1, max_value=10_080, default=60)
-    offered = serializers.ListField(child=serializers.CharField(), required=False, help_text="Buckets; all by default.")
     pricing = serializers.ChoiceField(list(shares.PRICING), required=False)
+
+
+class SeveralRoundsInput(TimesInput):
+    portfolios = serializers.ListField(child=serializers.IntegerField(), allow_empty=False, max_length=200)
+
+
+class RoundInput(TimesInput):
+    format = serializers.ChoiceField(list(FORMATS), required=False, help_text="The rulebook's own by default.")
+    offered = serializers.ListField(child=serializers.CharField(), required=False, help_text="Buckets; all by default.")
+    max_spread = DecimalText(required=False, help_text="For a two-way round.")
     reserve = DecimalText(required=False)
-
-
-class QuoteInput(Input):
-    price = DecimalText(help_text=PRICE)
-    lot = serializers.CharField(allow_blank=True, default="", help_text="A bucket. Empty for the whole portfolio.")
-    share = DecimalText(required=False, help_text="In percent, for an auction by shares.")
-
-
-class WithdrawalInput(Input):
-    id = serializers.UUIDField(help_text="Made by you. Sending it again returns the same receipt.")
-    after_revision = serializers.IntegerField(
-        min_value=0, required=False, help_text="Refuse unless this is your firm's latest revision (0 for none)."
-    )
-
-
-class BidInput(WithdrawalInput):
-    price = DecimalText(required=False, help_text=f"For a single lot. {PRICE}")
-    quotes = QuoteInput(many=True, required=False, help_text="Instead of `price`, for several lots or shares.")
-
-    def validate(self, data: dict[str, Any]) -> dict[str, Any]:
-        if ("price" in data) == ("quotes" in data):
-            raise serializers.ValidationError({"price": ["Give either a price or quotes."]})
-        return data
-
-
-class ReceiptSerializer(serializers.Serializer):
-    body = serializers.DictField()
-    key = serializers.CharField()
-    signature = serializers.CharField()
 
 
 class ParticipantSerializer(serializers.Serializer):
     firm = serializers.CharField()
+    member = serializers.CharField()
     bid_at = serializers.DateTimeField(allow_null=True)
+    channel = serializers.CharField(help_text="By phone, by an agent or by an affiliate. Otherwise empty.")
+    pack_opened_at = serializers.DateTimeField(allow_null=True)
+    reminded_at = serializers.DateTimeField(allow_null=True)
+    excuse = serializers.CharField(help_text="Why it is excused. Empty if it is not.")
 
 
 class RankingRowSerializer(serializers.Serializer):
@@ -166,6 +174,20 @@ class RankingRowSerializer(serializers.Serializer):
     accepted = serializers.BooleanField()
     firm = serializers.CharField(help_text="Empty unless you may see names.")
     received_at = serializers.DateTimeField(allow_null=True)
+    channel = serializers.CharField(help_text="By phone or by an agent, if you may see names.")
+    binds_until = serializers.DateTimeField(allow_null=True)
+    cost_to_fund = serializers.SerializerMethodField(help_text="If it won, in the fund's currency. Until the award.")
+    cost_to_members = serializers.SerializerMethodField()
+
+    def _cost(self, row: Any, part: str) -> str | None:
+        cost = self.context["costs"] and self.context["costs"].of(row)
+        return self.context["round"].default.money(getattr(cost, part)).plain if cost else None
+
+    def get_cost_to_fund(self, row: Any) -> str | None:
+        return self._cost(row, "fund")
+
+    def get_cost_to_members(self, row: Any) -> str | None:
+        return self._cost(row, "members")
 
     @extend_schema_field(DecimalText)
     def get_share(self, row: Any) -> str:
@@ -173,7 +195,7 @@ class RankingRowSerializer(serializers.Serializer):
 
     @extend_schema_field(DecimalText)
     def get_price(self, row: Any) -> str:
-        return Money(row.quote.price, self.context["currency"]).plain
+        return self.context["round"].portfolio.money(row.quote.price).plain
 
 
 class VerdictInput(Input):

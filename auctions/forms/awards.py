@@ -76,4 +76,4 @@ class DecisionForm(forms.Form):
 
 
 class ProposeForm(forms.Form):
-    reason = reason_field("Needed if you pass over the best bid.", required=False)
+    reason = reason_field("Needed if you pass over the best bid. The DMG may read it, so name no firm.", required=False)

@@ -8,10 +8,14 @@ from typing import Any
 from django import forms
 
 from auctions import receipts
+from auctions.access import RoundSight
 from auctions.engine.formats import ALL, WHOLE, FormatError, Quote
 from auctions.engine.formats.base import lot_name
+from auctions.engine.formats.two_way import TwoWay
 from auctions.models import Round
+from auctions.services import bulk
 from dmpsite.fields import AmountField, DirectedAmountField, PositiveNumberField, RowsField
+from funds.models import Membership
 
 WE_RECEIVE, WE_PAY = "We receive", "We pay"
 
@@ -29,7 +33,9 @@ class RevisionForm(forms.Form):
     after_revision = forms.IntegerField(widget=forms.HiddenInput, min_value=0)
 
 
-class BidForm(RevisionForm):
+class QuotesForm(forms.Form):
+    """The prices that a round's format takes. Once valid, they are in `quotes`."""
+
     def __init__(self, round: Round, current: Sequence[Quote] = (), **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.round, currency = round, round.portfolio.currency
@@ -41,7 +47,7 @@ class BidForm(RevisionForm):
                     currency,
                     minus=WE_RECEIVE,
                     plus=WE_PAY,
-                    label=f"To take {'all the offered buckets' if lot == WHOLE and self.lots[1:] else lot_name(lot)}",
+                    label=f"To take {self._name(lot)}",
                     required=len(round.auction_format.lots_for_sale(round.terms)) == 1,
                     initial=prices.get(lot),
                 )
@@ -59,6 +65,11 @@ class BidForm(RevisionForm):
             ]
             self.fields["pairs"] = RowsField(columns, label="Shares and prices", initial=rows)
 
+    def _name(self, lot: str) -> str:
+        if self.round.format == TwoWay.name:
+            return f"side {lot}"
+        return "all the offered buckets" if lot == WHOLE and self.lots[1:] else lot_name(lot)
+
     def clean(self) -> None:
         data = self.cleaned_data
         if self.errors:
@@ -75,3 +86,53 @@ class BidForm(RevisionForm):
             self.round.auction_format.check_bid(self.quotes, self.round.terms)
         except FormatError as error:
             raise forms.ValidationError(str(error)) from None
+
+
+def _version_field(round: Round) -> forms.IntegerField:
+    return forms.IntegerField(widget=forms.HiddenInput, required=False, initial=round.portfolio_version)
+
+
+class BidForm(RevisionForm, QuotesForm):
+    def __init__(
+        self, round: Round, current: Sequence[Quote] = (), affiliates: Sequence[Membership] = (), **kwargs: Any
+    ) -> None:
+        super().__init__(round, current, **kwargs)
+        self.fields["portfolio_version"] = _version_field(round)
+        if affiliates:
+            self.fields["affiliates"] = forms.MultipleChoiceField(
+                label="Also on behalf of",
+                choices=[(member.code, member.firm.name) for member in affiliates],
+                required=False,
+                widget=forms.CheckboxSelectMultiple,
+                help_text="It counts as their bid when the loss is shared. If it wins, your firm takes the portfolio.",
+            )
+
+
+class PhonedBidForm(QuotesForm):
+    client_id = forms.UUIDField(widget=forms.HiddenInput, initial=uuid.uuid4)
+    member = forms.CharField()
+    caller = forms.CharField(max_length=200, help_text="Who called, and how you know that they may bid. No price.")
+
+    def __init__(self, round: Round, members: Sequence[tuple[str, str]], **kwargs: Any) -> None:
+        super().__init__(round, **kwargs)
+        self.fields["member"] = forms.ChoiceField(choices=[("", ""), *members])
+        self.fields["portfolio_version"] = _version_field(round)
+
+
+class BidFileForm(forms.Form):
+    file = forms.FileField(error_messages={"required": f"Choose a file of at most {bulk.LARGEST_FILE >> 20} MB."})
+
+    def __init__(self, views: Sequence[RoundSight], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if any(view.as_agent or view.principals[1:] for view in views):
+            members = {row.membership.code: row.membership.firm.name for view in views for row in view.principals}
+            self.fields["member"] = forms.ChoiceField(label="For the member", choices=members.items())
+        currencies = sorted({view.round.portfolio.currency for view in views})
+        self.fields["currency"] = forms.ChoiceField(
+            label="Currency of its prices", choices=[(code, code) for code in currencies]
+        )
+        self.fields["decimal"] = forms.ChoiceField(
+            label="Decimal mark",
+            choices=[("", "As the file shows"), ("point", "Point: 1,250.50"), ("comma", "Comma: 1.250,50")],
+            required=False,
+        )

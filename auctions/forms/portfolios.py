@@ -2,13 +2,14 @@ from datetime import timedelta
 from typing import Any
 
 from django import forms
-from django.utils import timezone
 
-from auctions.engine.formats import shares
+from auctions.engine.formats import FORMATS, shares
+from auctions.engine.formats.two_way import TwoWay
+from auctions.forms.conduct import moment_field
 from auctions.models import Portfolio
-from auctions.services import portfolios
+from auctions.services import portfolios, rounds
 from dmpsite.db import clock
-from dmpsite.fields import AmountField, DirectedAmountField, MomentField, PositiveNumberField, RowsField
+from dmpsite.fields import AmountField, DirectedAmountField, PositiveNumberField, RowsField
 from dmpsite.money import DECIMALS
 from funds.forms import AccountForm, reason_field, require_distinct
 from funds.models import Default
@@ -92,11 +93,14 @@ class PortfolioForm(AccountForm):
         )
 
 
-class RoundForm(forms.Form):
-    def __init__(self, portfolio: Portfolio, **kwargs: Any) -> None:
+class TimesForm(forms.Form):
+    """What any round needs: its times and, by shares, its pricing."""
+
+    def __init__(self, default: Default, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        fields, soon = self.fields, (clock.now() + timedelta(minutes=31)).replace(second=0, microsecond=0)
-        fields["deadline"] = MomentField(label=f"Deadline ({timezone.get_current_timezone_name()})", initial=soon)
+        fields = self.fields
+        fields["opens_at"] = moment_field("Opening", required=False, help_text="Leave it empty to open now.")
+        fields["deadline"] = moment_field("Deadline", clock.now() + timedelta(minutes=31))
         fields["binds_for"] = forms.IntegerField(
             label="Minutes for which bids bind",
             min_value=1,
@@ -104,6 +108,52 @@ class RoundForm(forms.Form):
             initial=60,
             help_text="Counted from the deadline.",
         )
+        if "shares" in default.rules.auction_formats:
+            fields["pricing"] = forms.ChoiceField(
+                choices=shares.PRICING.items(), initial="uniform", widget=forms.RadioSelect
+            )
+
+    def arguments(self) -> dict[str, Any]:
+        data = self.cleaned_data
+        return {
+            "opens_at": data["opens_at"],
+            "deadline": data["deadline"],
+            "binds_for": timedelta(minutes=data["binds_for"]),
+            "format": data.get("format", ""),
+            "terms": {key: data[key] for key in ("pricing", "reserve", "max_spread") if key in data},
+            "offered": data.get("offered"),
+        }
+
+
+class SeveralRoundsForm(TimesForm):
+    def __init__(self, default: Default, **kwargs: Any) -> None:
+        super().__init__(default, **kwargs)
+        idle = portfolios.idle(default)
+        self.fields["portfolios"] = forms.ModelMultipleChoiceField(
+            idle, initial=idle, widget=forms.CheckboxSelectMultiple
+        )
+        self.order_fields(["portfolios"])
+
+
+class RoundForm(TimesForm):
+    def __init__(self, portfolio: Portfolio, **kwargs: Any) -> None:
+        super().__init__(portfolio.default, **kwargs)
+        fields, formats = self.fields, rounds.formats_of(portfolio.default)
+        if TwoWay.name in formats:
+            fields["format"] = forms.ChoiceField(
+                choices=[(name, FORMATS[name].title) for name in formats],
+                initial=formats[0],
+                required=False,
+                widget=forms.RadioSelect,
+                help_text="Two-way hides the defaulter's direction: members also price the mirror image. "
+                "The portfolio's name, description and attached files must then not give the direction away.",
+            )
+            fields["max_spread"] = AmountField(
+                portfolio.currency,
+                label="Widest spread",
+                required=False,
+                help_text="Two-way only. Bidders are told it.",
+            )
         if buckets := portfolio.terms.get("buckets"):
             ids = [bucket["id"] for bucket in buckets]
             fields["offered"] = forms.MultipleChoiceField(
@@ -113,9 +163,6 @@ class RoundForm(forms.Form):
                 widget=forms.CheckboxSelectMultiple,
             )
         if "shares" in portfolio.default.rules.auction_formats:
-            fields["pricing"] = forms.ChoiceField(
-                choices=shares.PRICING.items(), initial="uniform", widget=forms.RadioSelect
-            )
             base = portfolios.base_price(portfolio)
             fields["reserve"] = DirectedAmountField(
                 portfolio.currency,
@@ -125,15 +172,6 @@ class RoundForm(forms.Form):
                 required=False,
                 help_text="Bidders are not told it." + (f" The base price is {portfolio.money(base)}." if base else ""),
             )
-
-    def arguments(self) -> dict[str, Any]:
-        data = self.cleaned_data
-        return {
-            "deadline": data["deadline"],
-            "binds_for": timedelta(minutes=data["binds_for"]),
-            "terms": {key: data[key] for key in ("pricing", "reserve") if key in data},
-            "offered": data.get("offered"),
-        }
 
 
 class DisposalForm(forms.Form):

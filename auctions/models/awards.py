@@ -31,6 +31,14 @@ class Award(models.Model):
     def get_absolute_url(self) -> str:
         return reverse("settlement", args=[self.pk])
 
+    @property
+    def settlement(self) -> str:
+        """`undone`, `settled` or `unsettled`."""
+        if self.undone_at:
+            return "undone"
+        done = all(fill.registered_at and (fill.paid_at or not fill.cash) for fill in self.fills.all())
+        return "settled" if done else "unsettled"
+
 
 class Fill(models.Model):
     award = models.ForeignKey(Award, models.PROTECT, related_name="fills")

@@ -1,3 +1,5 @@
+from urllib.parse import urlencode
+
 from django.conf import settings
 from django.db import models
 from django.db.models import F, Q
@@ -45,7 +47,9 @@ class Bid(AppendOnly):
         ]
 
     def get_absolute_url(self) -> str:
-        return reverse("receipt", args=[self.invitation.round_id, self.client_id])
+        path = reverse("receipt", args=[self.invitation.round_id, self.client_id])
+        # An agent may use one id for several members.
+        return f"{path}?{urlencode({'for': self.invitation.membership.code})}" if self.agent_id else path
 
     @property
     def is_phoned(self) -> bool:

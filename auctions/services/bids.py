@@ -101,7 +101,8 @@ def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, 
         return _repeated(known[0], bid, quotes)
     latest = known[-1] if known else None
     bid.received_at = require_time(invitation)
-    _check_revision(bid, latest, after_revision, portfolio_version)
+    require_version(round, portfolio_version)
+    _check_revision(bid, latest, after_revision)
     if quotes is not None:
         check_quotes(round, quotes)
     elif not stands(latest, round):
@@ -153,15 +154,17 @@ def require_time(invitation: Invitation) -> datetime:
     raise Late(invitation)
 
 
-def _check_revision(bid: Bid, latest: Bid | None, after_revision: int | None, portfolio_version: int | None) -> None:
-    round = bid.invitation.round
+def require_version(round: Round, portfolio_version: int | None) -> None:
     if portfolio_version not in (None, round.portfolio_version):
         raise Refused(
             f"The portfolio has changed since you saw it, and is now at version {round.portfolio_version}. "
             "Look at it, then send your bid again.",
             code="stale_portfolio",
         )
-    if bid.agent_id and latest and stands(latest, round) and latest.agent_id is None:
+
+
+def _check_revision(bid: Bid, latest: Bid | None, after_revision: int | None) -> None:
+    if bid.agent_id and latest and stands(latest, bid.invitation.round) and latest.agent_id is None:
         raise Refused("This member has bid itself, and its own bid overrides an agent's.", code="overridden")
     if after_revision is not None and after_revision != (latest.revision if latest else 0):
         raise Refused("Your firm's bid has changed since you saw it. Look at it, then send yours again.", code="stale")

@@ -12,7 +12,7 @@ from auctions.engine.formats import FormatError
 from auctions.models import Invitation, Mandate, Round
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
 from dmpsite.tables.pages import moment
 from funds import access
@@ -53,6 +53,11 @@ def refusing_format_errors() -> Iterator[None]:
         yield
     except FormatError as error:
         raise Invalid(str(error)) from None
+
+
+def require_names(sight: access.Sight) -> None:
+    if not sight.sees_names:
+        raise NotAllowed("Under this rulebook only staff with no seat on the DMG do this.")
 
 
 def require_reason(reason: str) -> None:

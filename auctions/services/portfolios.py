@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from auctions import ranking
 from auctions.engine.formats import shares
@@ -124,6 +125,11 @@ def require_idle(portfolio: Portfolio) -> None:
     require_unsold(portfolio)
     if portfolio.rounds.filter(state__in=Round.ACTIVE).exists():
         raise Refused(f"{portfolio} has a round that has not ended.")
+
+
+def idle(default: Default) -> QuerySet[Portfolio]:
+    """The portfolios for which a round could open."""
+    return default.portfolios.filter(state=Portfolio.State.UNSOLD).exclude(rounds__state__in=Round.ACTIVE)
 
 
 def eligible(portfolio: Portfolio) -> list[Membership]:

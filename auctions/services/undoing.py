@@ -92,7 +92,7 @@ class Undoing(approvals.Kind):
         award = self._award(proposal)
         again, sight = proposal.payload["decide_again"], access.sight_of(reader, award.portfolio.default)
         rows: list[tuple[str, Cell]] = [
-            ("Sale", Link(award.event.title, award.portfolio.get_absolute_url())),
+            ("Sale", Link(award.event.title, award.get_absolute_url())),
             ("Effect", "Its charges are reversed and the portfolio is unsold again. The history stays."),
             ("Then", "The same bids are considered again." if again else "The portfolio can be offered again."),
         ]
@@ -103,7 +103,7 @@ class Undoing(approvals.Kind):
         return rows
 
     def destination(self, proposal: Proposal) -> str:
-        return self._award(proposal).portfolio.get_absolute_url()
+        return self._award(proposal).get_absolute_url()
 
 
 def may_decide_again(award: Award) -> bool:

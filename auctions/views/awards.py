@@ -12,7 +12,7 @@ from auctions.forms.awards import DecisionForm, ProposeForm
 from auctions.models import Round
 from auctions.services import awards, common, verdicts
 from auctions.services.sales import ClosedRound, Decision
-from auctions.views.rounds import round_frame, view_for
+from auctions.views.rounds import managed_view, round_frame
 from dmpsite.canonical import canonical
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.fields import ReasonForm
@@ -24,8 +24,7 @@ from funds.views.frames import default_frame, sight_for
 
 
 def _closed_view(request: HttpRequest, pk: int) -> RoundSight:
-    view = view_for(request, pk)
-    view.sight.require_manager()
+    view = managed_view(request, pk)
     common.require_state(view.round, Round.State.CLOSED)
     return view
 

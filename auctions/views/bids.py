@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from uuid import UUID, uuid4
 
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
@@ -5,7 +6,8 @@ from django.views.decorators.http import require_safe
 
 from auctions import access, receipts, tables, words
 from auctions.access import RoundSight
-from auctions.engine.formats import WHOLE
+from auctions.engine.formats import Quote
+from auctions.engine.formats.two_way import TwoWay, spread
 from auctions.forms.bids import BidForm, RevisionForm
 from auctions.services import bids
 from auctions.views.rounds import round_frame, round_page, view_for
@@ -13,23 +15,31 @@ from dmpsite.errors import NotAllowed, Refused
 from dmpsite.pages import bind, form_page, json_file, page, show_refusal
 
 
-def _bidder_view(request: HttpRequest, pk: int) -> RoundSight:
+def bidder_view(request: HttpRequest, pk: int) -> RoundSight:
     view = view_for(request, pk)
     bids.authorise(view)
     return view
 
 
+def warnings_for(view: RoundSight, quotes: Sequence[Quote]) -> list[str]:
+    round, latest = view.round, access.own_bids(view).first()
+    margins = dict.fromkeys(round.auction_format.lots(round.terms), round.portfolio.margin)
+    margins |= {bucket["id"]: bucket["margin"] for bucket in round.terms.get("buckets", ())}
+    warnings = words.scale_warnings(quotes, receipts.quotes_in(receipts.unseal(latest)) if latest else [], margins)
+    if round.format == TwoWay.name and spread(quotes) < 0:
+        warnings.append("Your spread is below zero: taking both sides would cost you money. Check the directions.")
+    return warnings
+
+
 def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpResponse:
-    round, portfolio, latest = view.round, view.round.portfolio, access.own_bids(view).first()
-    margins = {WHOLE: portfolio.margin} | {b["id"]: b["margin"] for b in round.terms.get("buckets", ())}
-    earlier = receipts.quotes_in(receipts.unseal(latest)) if latest else []
     return page(
         request,
         "auctions/confirm_bid.html",
         **round_frame(view),
         title="Check your bid",
-        readback=[words.quote_in_words(quote, portfolio.currency) for quote in form.quotes],
-        warnings=words.scale_warnings(form.quotes, earlier, margins),
+        readback=words.bid_in_words(form.quotes, view.round.portfolio.currency, view.round.format),
+        warnings=warnings_for(view, form.quotes),
+        affiliates=form.cleaned_data.get("affiliates"),
         typed=[
             (name, value)
             for name, values in request.POST.lists()
@@ -41,17 +51,24 @@ def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpRes
 
 def place(request: HttpRequest, pk: int) -> HttpResponse:
     """A bid is read back in words (`step=review`) before it is stored (`step=send`)."""
-    view = _bidder_view(request, pk)
+    view = bidder_view(request, pk)
     if request.method != "POST":
-        return HttpResponseRedirect(view.round.get_absolute_url())
-    form, step = bind(request, BidForm, round=view.round), request.POST.get("step")
+        return HttpResponseRedirect(view.url)
+    form, step = bind(request, BidForm, round=view.round, affiliates=access.affiliates(view)), request.POST.get("step")
     if form.is_valid() and step == "review":
         return _read_back(request, view, form)
     if form.is_valid() and step == "send":
         data = form.cleaned_data
         try:
             bid = bids.submit(
-                view.sight.user, view.round, data["client_id"], form.quotes, after_revision=data["after_revision"]
+                view.sight.user,
+                view.round,
+                data["client_id"],
+                form.quotes,
+                after_revision=data["after_revision"],
+                portfolio_version=data["portfolio_version"],
+                member=view.member,
+                affiliates=data.get("affiliates", ()),
             )
         except NotAllowed:
             raise
@@ -66,24 +83,30 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
 def _fresh_copy(request: HttpRequest, view: RoundSight) -> BidForm:
     """What was typed, ready to be sent as a new revision now that the page shows the latest one."""
     typed = request.POST.copy()
-    typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.own_bids(view).count())
-    form = BidForm(view.round, data=typed)
+    typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.latest_revision(view))
+    typed["portfolio_version"] = str(view.round.portfolio_version)
+    form = BidForm(view.round, affiliates=access.affiliates(view), data=typed)
     form.is_valid()
     return form
 
 
 def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
-    view = _bidder_view(request, pk)
+    view = bidder_view(request, pk)
 
     def submit(form: RevisionForm) -> str:
         data = form.cleaned_data
         return bids.submit(
-            view.sight.user, view.round, data["client_id"], None, after_revision=data["after_revision"]
+            view.sight.user,
+            view.round,
+            data["client_id"],
+            None,
+            after_revision=data["after_revision"],
+            member=view.member,
         ).get_absolute_url()
 
     return form_page(
         request,
-        bind(request, RevisionForm, initial={"after_revision": access.own_bids(view).count()}),
+        bind(request, RevisionForm, initial={"after_revision": access.latest_revision(view)}),
         submit,
         **round_frame(view),
         title=f"Withdraw your firm's bid for {view.round.portfolio}",
@@ -103,13 +126,16 @@ def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
         **round_frame(view),
         title="Receipt",
         bid=bid,
-        is_latest=bid == access.own_bids(view).first(),
-        readback=tables.bid_in_words(bid, view.round.portfolio.currency),
+        is_latest=not hasattr(bid, "replacement"),
+        readback=tables.bid_in_words(bid, view.round),
         details=[
             ("Round", str(view.round)),
             ("Portfolio version", str(bid.portfolio_version)),
             ("Member", str(bid.invitation.membership)),
             ("Sent by", bid.submitter.name),
+            ("Agent", bid.agent and bid.agent.name),
+            ("Phoned in, and confirmed by", bid.confirmer and bid.confirmer.name),
+            ("Also on behalf of", ", ".join(bid.affiliates)),
             ("Received", bid.received_at),
             ("Revision", str(bid.revision)),
             ("Bid id", str(bid.client_id)),

@@ -3,8 +3,8 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from auctions import access, slots, tables
-from auctions.forms.portfolios import DisposalForm, PortfolioForm, RoundForm
-from auctions.models import Portfolio
+from auctions.forms.portfolios import DisposalForm, PortfolioForm, RoundForm, SeveralRoundsForm
+from auctions.models import Portfolio, Round
 from auctions.services import awards, portfolios, rounds
 from dmpsite.errors import Refused
 from dmpsite.pages import bind, form_page, page, user_of
@@ -46,6 +46,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
         portfolio_state=tables.portfolio_state(portfolio),
         details=tables.portfolio_facts(sight, portfolio),
         rounds=tables.rounds(access.rounds(sight.user).filter(portfolio=portfolio)),
+        sales=tables.sales(portfolio) if sight.is_staff and portfolio.awards.exists() else None,
         entries=slots.PORTFOLIO_ACTIONS(sight, portfolio),
         parts=slots.PORTFOLIO_PANELS(request, sight, portfolio),
     )
@@ -59,7 +60,17 @@ def edit(request: HttpRequest, pk: int) -> HttpResponse:
         return portfolio.get_absolute_url()
 
     form = bind(request, PortfolioForm, default=sight.default, portfolio=portfolio)
-    return form_page(request, form, submit, done="Saved.", **default_frame(sight), title=f"Change {portfolio}")
+    under_way = portfolio.rounds.filter(state__in=Round.SEALED).exists()
+    return form_page(
+        request,
+        form,
+        submit,
+        done="Saved.",
+        **default_frame(sight),
+        title=f"Change {portfolio}",
+        warning=under_way
+        and "A round is under way. Changing anything but the estimated loss voids its bids and tells every bidder.",
+    )
 
 
 def retire(request: HttpRequest, pk: int) -> HttpResponse:
@@ -87,11 +98,31 @@ def open_round(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         bind(request, RoundForm, portfolio=portfolio),
         lambda form: rounds.open_round(sight.user, portfolio, **form.arguments()).get_absolute_url(),
-        done="The round is open, and every eligible member has been told.",
+        done="Every eligible member has been told of the round.",
         **default_frame(sight),
         title=f"Open a round for {portfolio}",
         lead="Bids stay sealed until the deadline, when the worker closes the round and ranks them.",
         button="Open the round",
+    )
+
+
+def open_rounds(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    sight.require_manager()
+
+    def submit(form: SeveralRoundsForm) -> str:
+        rounds.open_rounds(sight.user, list(form.cleaned_data["portfolios"]), **form.arguments())
+        return sight.default.get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, SeveralRoundsForm, default=sight.default),
+        submit,
+        done="Every eligible member has been told of the rounds.",
+        **default_frame(sight),
+        title="Open several rounds",
+        lead="One round for each portfolio, at the same times. For a reserve or a two-way round, open it on its own.",
+        button="Open the rounds",
     )
 
 

@@ -1,18 +1,23 @@
 """The round's page, which shows each role its own part."""
 
 from typing import Any
+from urllib.parse import urlencode
 
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from auctions import access, receipts, slots, tables, words
+from auctions import access, charts, receipts, slots, tables, words
 from auctions.access import RoundSight
 from auctions.engine.formats.base import lot_name
 from auctions.forms.bids import BidForm
 from auctions.models import Round
-from auctions.services import stakes
+from auctions.services import attendance, bids, stakes
+from auctions.services.costs import Costs
 from dmpsite.db import clock
 from dmpsite.pages import live_page, page, user_of
+from dmpsite.slots import Entry
 from funds import access as funds_access
 from funds import tables as funds_tables
 from funds.models import Proposal
@@ -22,54 +27,119 @@ _OUTCOMES = {
     "won": ("good", "Your firm's bid has won."),
     "lost": ("", "Your firm's bid did not win."),
     "rejected": ("warn", "Your firm's bid was not accepted, so it counts as no bid."),
+    "represented": ("", "An affiliate's bid counted as your firm's."),
     "no_bid": ("warn", "Your firm did not bid."),
 }
+_COST_NOTE = (
+    "The cost to the fund is what the clearing house and the members would bear, beyond the defaulter's resources, {}."
+)
 
 
 def view_for(request: HttpRequest, pk: int) -> RoundSight:
-    view = access.round_sight(user_of(request), pk)
+    view = access.round_sight(user_of(request), pk, request.GET.get("for", ""))
     in_zone(view.sight)
     return view
 
 
+def managed_view(request: HttpRequest, pk: int) -> RoundSight:
+    view = view_for(request, pk)
+    view.sight.require_manager()
+    return view
+
+
 def round_frame(view: RoundSight) -> dict[str, Any]:
-    round = view.round
+    round, now = view.round, clock.now()
     return default_frame(view.sight) | {
         "view": view,
         "round": round,
         "round_state": tables.round_state(round),
-        "takes_bids": round.is_open and clock.now() < round.deadline,
-        "cancel": round.get_absolute_url(),
+        "now": now,
+        "takes_bids": round.takes_bids_at(now),
+        "not_started": round.is_sealed and now < round.opens_at,
+        "cancel": view.url,
     }
 
 
 def _bidder_part(view: RoundSight, form: BidForm | None) -> dict[str, Any]:
-    round, latest = view.round, access.own_bids(view).first()
-    stands = latest is not None and not latest.withdrawn and latest.portfolio_version == round.portfolio_version
-    quotes = receipts.quotes_in(receipts.unseal(latest)) if latest and stands else []
-    initial = {"after_revision": latest.revision if latest else 0}
+    round, latest, revision = view.round, access.own_bids(view).first(), access.latest_revision(view)
+    current = latest if latest and latest.revision == revision else None
+    standing = current if bids.stands(current, round) else None
+    quotes = receipts.quotes_in(receipts.unseal(standing)) if standing else []
+    initial = {"after_revision": revision, "affiliates": standing.affiliates if standing else []}
     advice, stake = stakes.at_stake(view)
+    ranked = access.own_ranked_bid(view) if round.state == Round.State.CLOSED else None
     return {
-        "standing": [words.quote_in_words(quote, round.portfolio.currency) for quote in quotes],
+        "standing": words.bid_in_words(quotes, round.portfolio.currency, round.format),
         "latest": latest,
-        "form": form or BidForm(round, quotes, initial=initial),
+        "voided": current and not current.withdrawn and not standing,
+        "overridden": access.is_overridden(view),
+        "representative": access.representative(view),
+        "binds_until": ranked and (ranked.confirmed_until or round.binds_until),
+        "form": form or BidForm(round, quotes, access.affiliates(view), initial=initial),
         "own_bids": tables.own_bids(view),
         "advice": advice,
         "stake": stake,
         "outcome": _OUTCOMES.get(access.own_outcome(view)),
+        "principals": _principals(view) if view.principals[1:] else [],
     }
 
 
-def _pending(view: RoundSight) -> Any:
+def _principals(view: RoundSight) -> list[Entry]:
+    path = view.round.get_absolute_url()
+    return [
+        Entry(
+            row.membership.firm.name,
+            f"{path}?{urlencode({'for': row.membership.code})}",
+            primary=row == view.invitation,
+        )
+        for row in view.principals
+    ]
+
+
+def _pending(view: RoundSight) -> QuerySet[Proposal]:
     return funds_access.proposals(view.sight.user).filter(default=view.round.default, state=Proposal.State.PENDING)
 
 
+def _holds_prices_back(request: HttpRequest, round: Round) -> bool:
+    """Showing a price ends the chance to reopen, so a tab left open over an outage must not do it by itself."""
+    if round.state != Round.State.CLOSED or round.prices_seen_at or "prices" in request.GET:
+        return False
+    reopening = Proposal.objects.pending().filter(default=round.default, kind="reopening", payload__round=round.pk)
+    return ("X-Pulse" in request.headers and not round.ended_early) or reopening.exists()
+
+
+def _ranking_part(view: RoundSight) -> dict[str, Any]:
+    round, rows, note = view.round, access.ranking(view), ""
+    costs = Costs(round) if round.state == Round.State.CLOSED else None
+    if costs:
+        by_shares = not round.auction_format.picks_winners
+        note = _COST_NOTE.format("if all were sold at that price" if by_shares else "if that bid alone won")
+    return {"ranking": charts.ranking(round, rows, tables.ranking(view, rows, costs), note)}
+
+
+def _messages_part(view: RoundSight) -> dict[str, Any]:
+    round, actions = view.round, []
+    if view.sight.is_manager and round.state in Round.ACTIVE:
+        actions.append(Entry("Send a message to everyone", reverse("broadcast", args=[round.pk])))
+    if view.may_bid and round.is_sealed:
+        actions.append(Entry("Ask a question", reverse("ask_question", args=[round.pk]) + view.query))
+    waiting = access.questions(view).filter(answer=None)
+    questions = tables.questions(view, waiting) if waiting.exists() else None
+    shown = actions or questions or round.broadcasts.exists()
+    return {"broadcasts": shown and tables.broadcasts(round), "questions": questions, "message_actions": actions}
+
+
 def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = None) -> HttpResponse:
-    round, sight = view.round, view.sight
-    context = round_frame(view) | {
+    round, sight, context = view.round, view.sight, round_frame(view)
+    held_back = view.sees_prices and _holds_prices_back(request, round)
+    if view.sees_prices and not held_back and round.ranking.exists():
+        context |= _ranking_part(view)
+    context |= _messages_part(view) | {
         "title": str(round),
         "details": tables.portfolio_facts(sight, round.portfolio) + tables.round_facts(view),
         "count": access.bid_count(view),
+        "held_back": held_back,
+        "lifts_no_charge": attendance.LIFTS_NO_CHARGE,
         "entries": slots.ROUND_ACTIONS(view),
         "parts": slots.ROUND_PANELS(request, view),
         "notes": slots.ROUND_NOTES(request, view),
@@ -78,12 +148,12 @@ def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = No
         context |= _bidder_part(view, form)
     if view.sees_count:
         context["invited"] = round.invitations.count()
+        context["bids_lapsed"] = round.state == Round.State.CLOSED and context["now"] > round.binds_until
     if sight.sees_names:
         context["participants"] = tables.participants(view)
-        if not view.sees_prices:
+        context["calls"] = tables.phoned_bids(view) if access.phoned_bids(view).exists() else None
+        if "ranking" not in context:
             funds_access.note_look(sight, f"who has bid in {round}")
-    if view.sees_prices:
-        context["ranking"] = tables.ranking(view, access.ranking(view))
     if sight.is_staff and round.state == Round.State.CLOSED and (pending := _pending(view)):
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
     if award := access.award(view):
@@ -91,16 +161,29 @@ def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = No
             (f"Winning price for {lot_name(lot)}", words.price_in_words(round.portfolio.money(price), "The winner"))
             for lot, price in award.winning_prices
         ]
-        context["fills"] = tables.fills(view) if access.fills(view).exists() else None
+        context["fills"] = tables.fills(round.portfolio, won) if (won := access.fills(view)).exists() else None
     return page(request, "auctions/round.html", **context)
+
+
+def _facts(view: RoundSight) -> list[object]:
+    """Only what this reader may know, since even the moment of a redraw tells something."""
+    round, now = view.round, clock.now()
+    facts: list[object] = [round.state, round.deadline, round.portfolio_version, round.default.version]
+    facts += [round.takes_bids_at(now), now > round.binds_until, round.broadcasts.count(), access.bid_count(view)]
+    if view.invitation:
+        facts += [access.latest_revision(view), view.invitation.excuse, access.representative(view)]
+    if round.state == Round.State.AWARDED:
+        facts += access.fills(view).values_list("paid_at", "registered_at")
+    if view.sight.is_staff:
+        facts += _pending(view).values_list("pk", flat=True)
+    if view.sight.sees_names:
+        facts += [round.invitations.exclude(pack_opened_at=None).count(), round.questions.count()]
+        facts += access.phoned_bids(view).values_list("state", flat=True)
+        facts += round.ranking.exclude(confirmed_until=None).order_by("pk").values_list("confirmed_until", flat=True)
+    return facts
 
 
 @require_safe
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
     view = view_for(request, pk)
-    round = view.round
-    facts = [round.state, round.deadline, round.portfolio_version, round.default.version, clock.now() < round.deadline]
-    facts += [access.own_bids(view).count(), access.bid_count(view)]
-    if view.sight.is_staff:
-        facts += _pending(view).values_list("pk", flat=True)
-    return live_page(request, facts, lambda: round_page(request, view))
+    return live_page(request, _facts(view), lambda: round_page(request, view))
