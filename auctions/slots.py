@@ -14,5 +14,8 @@ ROUND_PANELS: Slot[[HttpRequest, RoundSight], Panel] = Slot()
 # Above everything else on the round's page.
 ROUND_NOTES: Slot[[HttpRequest, RoundSight], Panel] = Slot()
 
-# Runs inside each close's transaction, under the service's lock. A reopened round closes again.
-AFTER_CLOSE: Hook[[Round]] = Hook()
+# Steps that run inside the same transaction, under the service's lock. Any but the close's may refuse.
+PORTFOLIO_CHANGED: Hook[[Portfolio]] = Hook()
+PORTFOLIO_RETIRED: Hook[[Portfolio]] = Hook()
+ROUND_CREATED: Hook[[Round]] = Hook()
+AFTER_CLOSE: Hook[[Round]] = Hook()  # a reopened round closes again

@@ -7,7 +7,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import QuerySet
 
-from auctions import ranking
+from auctions import ranking, slots
 from auctions.engine.formats import shares
 from auctions.models import Award, Broadcast, Portfolio, Round
 from auctions.services import common
@@ -192,6 +192,7 @@ def update(user: User, portfolio: Portfolio, details: Details) -> None:
     if under_way and ("currency" in changed or eligible(portfolio) != invited):
         raise Refused("This would change the round's currency, or who may bid in it. Cancel the round first.")
     portfolio.save()
+    slots.PORTFOLIO_CHANGED(portfolio)
     log.record(user, "portfolio.changed", f"Changed {portfolio}", portfolio.default, portfolio=portfolio.pk)
     if changed:
         new_version(user, portfolio, f"Changed: {', '.join(changed)}.")
@@ -203,6 +204,7 @@ def retire(user: User, portfolio: Portfolio) -> None:
     require_idle(portfolio)
     portfolio.state = Portfolio.State.RETIRED
     portfolio.save(update_fields=["state"])
+    slots.PORTFOLIO_RETIRED(portfolio)
     log.record(user, "portfolio.retired", f"Retired {portfolio}", portfolio.default, portfolio=portfolio.pk)
     scenarios.refresh(portfolio.default)
 

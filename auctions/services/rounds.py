@@ -103,6 +103,7 @@ def open_round(
         state=Round.State.SCHEDULED if opens_at > now else Round.State.OPEN,
     )
     Invitation.objects.bulk_create(Invitation(round=round, membership=member) for member in invited)
+    slots.ROUND_CREATED(round)
     jobs.enqueue("auctions.close_round", due_at=deadline, round_id=round.pk)
     if round.is_open:
         _announce_opening(user, round)
