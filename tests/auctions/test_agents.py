@@ -22,18 +22,18 @@ def award(world, round):
 
 def test_a_bid_counts_for_the_affiliates_that_it_names_and_its_sender_takes_the_portfolio(world, round):
     make_group(world, "A", "B", "C")
-    send(world.bidders["B"], round, -150_00, affiliates=["A", "C"])
+    send(world.bidders["B"], round, -151_37, affiliates=["A", "C"])
     attendance.remind(world.manager, round)
     assert [code for code in "ABCD" if "Reminder to bid" in subjects(world.bidders[code])] == ["D"]
     page = text(world, world.bidders["A"], round)
-    assert "Bittern Capital has bid on behalf of your firm" in page and "150.00" not in page
+    assert "Bittern Capital has bid on behalf of your firm" in page and "151.37" not in page
     assert "Your firm has bid" in text(world, world.bidders["A"], "/")
     assert access.bid_count(access.round_sight(world.trader, round.pk)) == 1
 
     body = award(world, round)
 
     assert (body["winner"], [bid["member"] for bid in body["bids"]]) == ("B", ["A", "B", "C"])
-    assert world.charged() == {"D": 20_00}
+    assert world.charged() == {"D": 21_37}
     assert access.own_outcome(access.round_sight(world.bidders["A"], round.pk)) == "represented"
 
 
