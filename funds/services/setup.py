@@ -1,4 +1,4 @@
-"""The steps that set a service up. They check the data, but not who asks: approved proposals and drills call them."""
+"""The steps that set a service up. They check the data, and leave it to their callers to check who asks."""
 
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -7,7 +7,7 @@ from django.db import transaction
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock, locks
-from dmpsite.errors import Invalid
+from dmpsite.errors import Invalid, NotAllowed
 from funds.engine import CLEARING_HOUSE
 from funds.models import Account, Membership, Position, Role, Service
 from funds.services import ledger
@@ -88,3 +88,9 @@ def current_rate(service: Service, currency: str) -> Decimal | None:
         return Decimal(1)
     latest = service.rates.filter(currency=currency, effective_at__lte=clock.now()).first()
     return Decimal(latest.rate) if latest else None
+
+
+def require_administrator(user: User) -> None:
+    """Asks the database, since the right may have been taken away after the user was loaded."""
+    if not User.objects.filter(pk=user.pk, is_active=True, is_administrator=True).exists():
+        raise NotAllowed("Only a fund administrator may do this.")

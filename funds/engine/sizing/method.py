@@ -38,6 +38,10 @@ class Method:
     def entered(self) -> bool:
         return self.calculate is None
 
+    @property
+    def keeps_excess(self) -> bool:
+        return self.schedule is not None and self.schedule.excess == "on_request"
+
     def preset(self, name: str | None = None, currency: str | None = None) -> Preset | None:
         """The preset of that name; with no name, that of the currency, or else the first."""
         if name is None:

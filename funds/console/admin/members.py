@@ -1,0 +1,182 @@
+"""Members and their positions. Each list's export is a file that imports again."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.urls import reverse
+
+from dmpsite.pages import bind, user_of
+from dmpsite.slots import Entry
+from dmpsite.tables.table import Badge, Cell, Column, Link
+from funds.console import access
+from funds.console.admin.base import Records, after_saving, asked_service, by_choice, by_service, list_filter
+from funds.console.admin.site import site
+from funds.console.forms.base import ConfirmForm
+from funds.console.forms.members import MemberForm, PositionForm
+from funds.console.services import members
+from funds.models import Membership, Position, Service
+from funds.services import ledger
+from funds.sizing.words import resource_title
+
+_GAPS = {"positions": ("No positions", Q(positions=None))}
+
+
+def member_url(member: Membership) -> str:
+    return reverse("admin:funds_membership_change", args=[member.pk])
+
+
+def import_buttons(request: HttpRequest, target: str) -> list[Entry]:
+    if service := asked_service(request):
+        return [Entry(f"Import {target}", reverse("upload", args=[target, service.pk]))]
+    return [Entry(f"Import {target}", reverse("console_import", args=[target]))]
+
+
+def _propose(request: HttpRequest, service: Service) -> Callable[[MemberForm | PositionForm], str]:
+    def submit(form: MemberForm | PositionForm) -> str:
+        return after_saving(
+            request, [members.propose_members(user_of(request), service, [form.entry()], form.timing)], ""
+        )
+
+    return submit
+
+
+@admin.register(Membership, site=site)
+class Members(Records):
+    singular, plural = "a member", "Members"
+    lead = (
+        "Funded is the contribution as last set, and an empty unfunded means the same again. Available is what the "
+        "ledger holds after any defaults. One service's export imports again."
+    )
+    empty = "None yet. Import a file of members, or add them one by one."
+    search_fields = ["code", "firm__name", "firm__lei"]
+    list_filter = [
+        by_service("service"),
+        by_choice("Status", "status", Membership.Status.choices),
+        list_filter("Gap", "gap", lambda: _GAPS),
+    ]
+    sorts = {"Id": ["service__name", "code"], "Name": ["firm__name", "service__name"], "Newest": ["-pk"]}
+    rows = staticmethod(access.memberships)
+
+    def columns(self, request: HttpRequest) -> list[Column]:
+        chosen = asked_service(request)
+        services = [chosen] if chosen else list(access.services())
+        held = {service.pk: ledger.contributions(service) for service in services}
+        left = {service.pk: ledger.available(service) for service in services}
+
+        def figure(name: str) -> Callable[[Membership], Cell]:
+            def cell(member: Membership) -> Cell:
+                if name not in member.service.rules.member_fields_for(member.kind):
+                    return None
+                value = (
+                    held[member.service_id][member.code, name] if name in members.BALANCES else getattr(member, name)
+                )
+                return member.service.money(value) if type(value) is int else value
+
+            return cell
+
+        def available(member: Membership) -> Cell:
+            return member.service.money(sum(left[member.service_id][member.code, name] for name in members.BALANCES))
+
+        used = {name for service in services for name in service.rules.member_fields} - {"positions"}
+        return [
+            Column("Id", lambda member: Link(member.code, member_url(member))),
+            Column("Name", lambda member: member.firm.name),
+            *([] if chosen else [Column("Service", lambda member: member.service.name)]),
+            *(Column(name.replace("_", " ").capitalize(), figure(name)) for name in members.LABELS if name in used),
+            Column("Available", available),
+            Column("Status", lambda m: Badge(m.get_status_display(), "good" if m.status == m.Status.ACTIVE else "bad")),
+        ]
+
+    def buttons(self, request: HttpRequest) -> list[Entry]:
+        return import_buttons(request, "members")
+
+    def add(self, request: HttpRequest) -> HttpResponse:
+        if (service := asked_service(request)) is None:
+            return self.choose_service(request, access.services())
+        form = bind(request, MemberForm, service=service, member=None)
+        return self.form_view(
+            request, form, _propose(request, service), service=service, title=f"Add a member of {service}"
+        )
+
+    def change(self, request: HttpRequest, member: Membership) -> HttpResponse:
+        service, left = member.service, ledger.available(member.service)
+        details: list[tuple[str, Cell]] = [
+            ("Service", Link(service.name, reverse("admin:funds_service_change", args=[service.pk]))),
+            ("Firm", Link(member.firm.name, reverse("admin:accounts_firm_change", args=[member.firm_id]))),
+            ("Member id", member.code),
+            *(
+                (f"{resource_title(service, name)}, available", service.money(left[member.code, name]))
+                for name in members.BALANCES
+                if name in service.rules.member_fields_for(member.kind)
+            ),
+        ]
+        is_active = member.status == Membership.Status.ACTIVE
+        return self.form_view(
+            request,
+            bind(request, MemberForm, service=service, member=member),
+            _propose(request, service),
+            record=member,
+            service=service,
+            details=details,
+            entries=[Entry("Remove", self.url("delete", member.pk))] * is_active,
+            locked="" if is_active else "This member is in default, so its figures are fixed.",
+        )
+
+    def further_views(self) -> dict[str, Any]:
+        return {"delete": self.remove}
+
+    def remove(self, request: HttpRequest, member: Membership) -> HttpResponse:
+        return self.form_view(
+            request,
+            bind(request, ConfirmForm, needs_approval=True),
+            lambda form: after_saving(request, [members.propose_removal(user_of(request), member, form.timing)], ""),
+            service=member.service,
+            title=f"Remove {member} from {member.service}",
+            lead="Its positions and its users' roles go with it. It must have no money in the fund, and have had no "
+            "part in a default.",
+        )
+
+
+@admin.register(Position, site=site)
+class Positions(Records):
+    singular, plural = "a position", "Positions"
+    lead = "Each member's risk by market and product. Follow a member to change its positions."
+    empty = "None yet. Import a file of positions, or enter them on each member's page."
+    search_fields = ["membership__code", "membership__firm__name", "market", "product"]
+    list_filter = [by_service("membership__service")]
+    sorts = {
+        "Member": ["membership__service__name", "membership__code", "market", "product"],
+        "Market": ["market", "product", "membership__code"],
+    }
+    rows = staticmethod(access.positions)
+
+    def columns(self, request: HttpRequest) -> list[Column]:
+        return [
+            Column("Member", lambda position: Link(position.membership.code, member_url(position.membership))),
+            Column("Firm", lambda position: position.membership.firm.name),
+            Column("Service", lambda position: position.membership.service.name),
+            Column("Market", lambda position: position.market),
+            Column("Product", lambda position: position.product),
+            Column("Risk", lambda position: Decimal(position.risk)),
+        ]
+
+    def buttons(self, request: HttpRequest) -> list[Entry]:
+        return import_buttons(request, "positions")
+
+    def history_of(self, record: Position) -> Membership:
+        return record.membership
+
+    def add(self, request: HttpRequest) -> HttpResponse:
+        using = [service for service in access.services() if "positions" in service.rules.member_fields]
+        if (service := asked_service(request)) is None or service not in using:
+            return self.choose_service(request, using)
+        return self.form_view(
+            request, bind(request, PositionForm, service=service), _propose(request, service), service=service
+        )
+
+    def change(self, request: HttpRequest, position: Position) -> HttpResponse:
+        return HttpResponseRedirect(member_url(position.membership))

@@ -1,0 +1,124 @@
+"""The steps from an empty installation to a service that is ready for a default, and the gaps on the way."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from django.urls import reverse
+
+from dmpsite.slots import Entry
+from funds.access import BIDDER, MANAGER, roles_in_force
+from funds.console import access
+from funds.console.services.members import BALANCES
+from funds.engine import CLEARING_HOUSE, Member
+from funds.models import Membership, Role, Service
+from funds.services import ledger
+from funds.sizing import terms as sizing_terms
+from funds.sizing.models import Profile
+
+MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Step:
+    title: str
+    gap: str  # empty when the step is done
+    action: Entry
+    essential: bool = True  # to running a default
+
+
+@dataclass(frozen=True)
+class Checklist:
+    title: str
+    steps: Sequence[Step]
+    service: Service | None = None
+
+    @property
+    def gaps(self) -> list[Step]:
+        return [step for step in self.steps if step.gap]
+
+    @property
+    def is_ready(self) -> bool:
+        return not any(step.essential for step in self.gaps)
+
+
+def _lacking(what: str, members: Sequence[Membership]) -> str:
+    if not members:
+        return ""
+    more = f" and {len(members) - MOST_NAMED} more" if len(members) > MOST_NAMED else ""
+    return f"No {what}: {', '.join(str(member) for member in members[:MOST_NAMED])}{more}."
+
+
+def _may_bid(service: Service, member: Membership) -> bool:
+    rules, bidder = service.rules, Member(member.code, kind=member.kind, close_out_provider=member.close_out_provider)
+    return any(not rules.bar_to_bidding(bidder, product) for product in rules.portfolio_products or ("",))
+
+
+def installation() -> Checklist:
+    administrators = access.users().filter(is_administrator=True, is_active=True).count()
+    steps = [
+        Step(
+            "Two administrators",
+            "" if administrators > 1 else "Nobody can approve your changes. The operator can add one by command.",
+            Entry("See the users", reverse("admin:accounts_user_changelist")),
+        ),
+        Step(
+            "A service",
+            "" if access.services().exists() else "Choose its rulebook, currency, time zone and calendar.",
+            Entry("Add a service", reverse("admin:funds_service_add")),
+        ),
+    ]
+    return Checklist("This installation", steps)
+
+
+def _steps(service: Service) -> Iterator[Step]:
+    def upload(target: str) -> Entry:
+        return Entry(f"Import {target}", reverse("upload", args=[target, service.pk]))
+
+    settings = Entry("Change the settings", reverse("admin:funds_service_change", args=[service.pk]))
+    sizing = Entry("Size the fund", reverse("sizing", args=[service.pk]))
+    members = list(access.memberships().filter(service=service, status=Membership.Status.ACTIVE))
+    held, method = ledger.contributions(service), sizing_terms.method(service)
+    roles = list(roles_in_force().filter(service=service).values_list("name", "user__firm"))
+    later = "" if members else "This follows the members."
+
+    yield Step("Members", "" if len(members) > 1 else "A default needs a defaulter and a survivor.", upload("members"))
+    profiles = Profile.objects.filter(membership__service=service).values_list("membership__code", "values")
+    excused = {code for code, values in profiles if values.get("exempt") or values.get("sponsor")}
+    unpaid = [m for m in members if m.code not in excused and not any(held[m.code, name] for name in BALANCES)]
+    yield Step(
+        "Contributions", later or _lacking("contribution", unpaid), upload("members") if method.entered else sizing
+    )
+    if "positions" in service.rules.member_fields:
+        holding = set(access.positions().filter(membership__service=service).values_list("membership", flat=True))
+        yield Step(
+            "Positions",
+            later or _lacking("positions", [m for m in members if m.pk not in holding]),
+            upload("positions"),
+        )
+    has_capital = any(held[CLEARING_HOUSE, name] for name in service.rules.capital_fields)
+    yield Step("The clearing house's capital", "" if has_capital else "None stands before the members.", settings)
+    managers = sum(name == MANAGER for name, _ in roles)
+    too_few = f"Too few approvers: one manager proposes and another approves, and this service has {managers}."
+    yield Step("Two default managers", "" if managers > 1 else too_few, upload("users"))
+    bidding = {firm for name, firm in roles if name == BIDDER}
+    silent = [m for m in members if m.firm_id not in bidding and _may_bid(service, m)]
+    yield Step("A bidder at each member", later or _lacking("bidder", silent), upload("users"))
+    audited = any(name == Role.Name.AUDITOR for name, _ in roles)
+    appoint = Entry("Add a role", f"{reverse('admin:funds_role_add')}?service={service.pk}")
+    yield Step("An auditor", "" if audited else "Nobody audits this service.", appoint, essential=False)
+    weekdays = "With none, every day from Monday to Friday is a business day."
+    yield Step("A business-day calendar", "" if service.calendar else weekdays, settings, essential=False)
+    if not method.entered:
+        if unset := sizing_terms.missing(service):
+            gap, action = f"Set first: {', '.join(setting.label for setting in unset)}.", settings
+        else:
+            gap, action = "" if service.determinations.in_force() else "No determination has been approved.", sizing
+        yield Step("A sized fund", gap, action, essential=False)
+
+
+def of_service(service: Service) -> Checklist:
+    return Checklist(service.name, list(_steps(service)), service)
+
+
+def everything() -> list[Checklist]:
+    return [installation(), *map(of_service, access.services())]

@@ -1,0 +1,178 @@
+"""Files of members and of their positions."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from django import forms
+from django.urls import reverse
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import Refused
+from dmpsite.tables import kinds
+from dmpsite.tables.results import Row
+from dmpsite.tables.table import Table
+from funds.console import access
+from funds.console.forms.base import TimingForm
+from funds.console.services import changes, members
+from funds.console.services.changes import Timing
+from funds.console.services.members import Entry
+from funds.engine.sizing.registry import METHODS
+from funds.models import Membership, Proposal, Service
+from funds.uploads.targets import Batch, Preview, Problem, Target, register
+
+_TYPES: dict[str, kinds.FieldType] = {"amount": "amount", "flag": "boolean", "member": "text"}
+_SIZING = {
+    each.name: kinds.Field(each.name, _TYPES[each.type], False, f"For sizing. {each.help}", signed=False)
+    for method in reversed(METHODS.values())
+    for each in method.member_fields
+    if each.type != "kind"
+}
+_EXAMPLE_POOLS = {"pair": [("EUR/USD", "NDF"), ("USD/BRL", "NDF"), ("EUR/USD", "NDF")]}
+
+
+def problem(row: int, column: str | None, refusal: Refused) -> Problem:
+    return Problem(row, column, refusal.message.rstrip("."))
+
+
+class SetupTarget(Target[Service]):
+    scope_model = Service
+    button = "Propose it"
+
+    def may_upload(self, user: User, scope: Service) -> bool:
+        return user.is_staff and not scope.is_drill
+
+    def fields(self, user: User, scope: Service) -> dict[str, forms.Field]:
+        return dict(TimingForm().fields)
+
+    def timing(self, batch: Batch[Service]) -> Timing:
+        return Timing(batch.options["reason"] or f"From {batch.filename}", batch.options["effective_at"])
+
+    def destination(self, scope: Service) -> str:
+        return reverse("admin:index")
+
+
+class MembersTarget(SetupTarget):
+    """A file that ends in one `MembersChange`."""
+
+    def entries(self, batch: Batch[Service]) -> tuple[list[tuple[int, Entry]], list[Problem]]:
+        """What is wanted, each with the number of its row."""
+        raise NotImplementedError
+
+    def warnings(self, batch: Batch[Service]) -> list[str]:
+        return []
+
+    def preview(self, batch: Batch[Service]) -> Preview:
+        service, (entries, problems) = batch.scope, self.entries(batch)
+        now = members.current(service)
+        gone = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
+        for number, entry in entries:
+            try:
+                if members.differences(service, entry, now.get(entry.code)) and entry.code in gone:
+                    problems.append(Problem(number, None, f"{entry.code} is in default, so its figures are fixed"))
+            except Refused as refusal:
+                column = {"code": "id", "positions": None}.get(refusal.field, refusal.field.removeprefix("sizing_"))
+                problems.append(problem(number, column, refusal))
+        if problems:
+            return Preview(problems=problems)
+        payload, made = members.plan(service, [entry for _, entry in entries])
+        added = sum(row["before"] is None for row in payload["members"])
+        changed = len(payload["members"]) - added
+        summary = f"Members to add: {added}. To change: {changed}. Unchanged: {len(entries) - added - changed}."
+        return Preview(summary, [changes.table(made)] if made else [], warnings=self.warnings(batch))
+
+    def store(self, batch: Batch[Service]) -> Proposal | str:
+        entries = [entry for _, entry in self.entries(batch)[0]]
+        if not members.plan(batch.scope, entries)[1]:
+            return "The file matches what is stored, so nothing was changed."
+        return members.propose_members(batch.user, batch.scope, entries, self.timing(batch))
+
+
+@register
+class Members(MembersTarget):
+    name, title = "members", "Import members"
+    kind = replace(kinds.KINDS["members"], columns=[*kinds.KINDS["members"].columns, *_SIZING.values()])
+    lead = "A known id changes that member, and a new one adds a member. Members and columns left out stay as they are."
+
+    def template(self, scope: Service) -> Table:
+        table, usable = super().template(scope), {"id", "name", "lei", *members.blank(scope)}
+        return replace(table, columns=[c for c in table.columns if {c.title, f"sizing_{c.title}"} & usable])
+
+    def _figures(self, row: Row, present: Sequence[str], blank: members.Figures) -> members.Figures:
+        figures = {}
+        for column in sorted(set(present) - {"id", "name", "lei"}):
+            name, value = column if column in blank else f"sizing_{column}", row[column]
+            if column == "kind" and value:
+                value = value.casefold()
+            if name in blank:
+                figures[name] = blank[name] if value is None else value
+            elif value:
+                figures[column] = value  # refused later, with its row
+        return figures
+
+    def entries(self, batch: Batch[Service]) -> tuple[list[tuple[int, Entry]], list[Problem]]:
+        service, entries, problems = batch.scope, [], []
+        blank, firms = members.blank(service), list(access.firms())
+        by_name, by_lei = {f.name.casefold(): f for f in firms}, {f.lei: f for f in firms if f.lei}
+        firm_of = dict(service.memberships.values_list("code", "firm"))
+        taken: dict[object, str] = {firm: code for code, firm in firm_of.items()}
+        for row in batch.rows:
+            code, name, lei = row["id"], row["name"], row.get("lei", "").upper()
+            firm = by_lei.get(lei) or by_name.get(name.casefold())
+            keys: list[object] = [firm.pk] if firm else [name.casefold(), *([lei] if lei else [])]
+            if others := {taken.setdefault(key, code) for key in keys} - {code}:
+                problems.append(Problem(row.number, "name", f"this firm is already the member {others.pop()}"))
+            elif firm and firm_of.get(code, firm.pk) != firm.pk:
+                problems.append(Problem(row.number, "name", f"{code} is another firm's id, and that never changes"))
+            elif firm and code not in firm_of and lei and firm.lei not in ("", lei):
+                problems.append(Problem(row.number, "lei", f"the firm called {firm} has the LEI {firm.lei}"))
+            else:
+                figures = self._figures(row, batch.columns.present, blank)
+                entries.append((row.number, Entry(code, figures, firm.pk if firm else None, name, lei)))
+        return entries, problems
+
+    def warnings(self, batch: Batch[Service]) -> list[str]:
+        active = batch.scope.memberships.filter(status=Membership.Status.ACTIVE).values_list("code", flat=True)
+        absent = sorted(set(active) - set(batch.columns["id"]))
+        return [f"Not in the file, and left as they are: {', '.join(absent)}."] if absent else []
+
+
+@register
+class Positions(MembersTarget):
+    name, title, kind = "positions", "Import positions", "positions"
+    lead = "The rows replace the positions of each member in the file. A default already declared keeps its own."
+
+    def check(self, scope: Service) -> None:
+        if "positions" not in scope.rules.member_fields:
+            raise Refused(f"{scope.rules.title} does not use positions.")
+
+    def fields(self, user: User, scope: Service) -> dict[str, forms.Field]:
+        whole = forms.BooleanField(label="Members that are not in the file hold no positions", required=False)
+        return {"whole": whole} | super().fields(user, scope)
+
+    def template(self, scope: Service) -> Table:
+        table = super().template(scope)
+        for row, (market, product) in zip(table.items, _EXAMPLE_POOLS.get(scope.rules.market_kind, ()), strict=False):
+            row |= {"market": market, "product": product}
+        return table
+
+    def entries(self, batch: Batch[Service]) -> tuple[list[tuple[int, Entry]], list[Problem]]:
+        service, problems = batch.scope, []
+        status = dict(service.memberships.values_list("code", "status"))
+        held: dict[str, list[Any]] = defaultdict(list)
+        first_row: dict[str, int] = {}
+        for row in batch.rows:
+            if row["member"] not in status:
+                problems.append(Problem(row.number, "member", f"{row['member']} is not a member of {service}"))
+                continue
+            first_row.setdefault(row["member"], row.number)
+            try:
+                held[row["member"]].append(
+                    members.checked_position(service, row.get("market", ""), row["product"], row["risk"])
+                )
+            except Refused as refusal:
+                problems.append(problem(row.number, None, refusal))
+        if batch.options["whole"]:
+            first_row = {code: 0 for code in sorted(status) if status[code] == Membership.Status.ACTIVE} | first_row
+        return [(number, Entry(code, {"positions": held[code]})) for code, number in first_row.items()], problems

@@ -1,0 +1,154 @@
+"""What every change made in the console shares: its before and after, its audit entry, and its approval."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock
+from dmpsite.errors import Invalid, Refused
+from dmpsite.money import Money
+from dmpsite.slots import Panel
+from dmpsite.tables.table import Cell, Column, Table, Value
+from funds.models import Proposal, Service
+from funds.services import approvals
+
+MOST_DETAILS = 12
+FURTHEST_DATE = timedelta(days=3660)
+NOTHING_CHANGED = "Nothing was changed, so there is nothing to approve."
+
+
+@dataclass(frozen=True)
+class Timing:
+    reason: str = ""
+    effective_at: datetime | None = None  # None: on approval
+
+
+AT_ONCE = Timing()
+
+
+class Change(NamedTuple):
+    about: str  # see `access.subject`
+    what: str
+    before: Value
+    after: Value
+
+    def to_json(self) -> list[Any]:
+        def stored(value: Value) -> Any:
+            if isinstance(value, Money):
+                return [str(value.minor), value.currency]
+            return ("Yes" if value else "No") if isinstance(value, bool) else "" if value is None else str(value)
+
+        return [self.about, self.what, stored(self.before), stored(self.after)]
+
+    @classmethod
+    def from_json(cls, row: Sequence[Any]) -> "Change":
+        before, after = (Money(int(x[0]), x[1]) if isinstance(x, list) else x for x in row[2:])
+        return cls(row[0], row[1], before, after)
+
+
+def _as_json(changes: Sequence[Change]) -> dict[str, Any]:
+    about = " ".join(dict.fromkeys(change.about for change in changes))
+    return {"about": f" {about} ", "changes": [change.to_json() for change in changes]}
+
+
+def changes_of(proposal: Proposal) -> list[Change]:
+    return [Change.from_json(row) for row in proposal.payload["changes"]]
+
+
+def record(
+    actor: User | None, action: str, summary: str, service: Service | None, changes: Sequence[Change], **detail: Any
+) -> None:
+    log.record(actor, f"console.{action}", summary, service, secrecy=log.SETUP, **_as_json(changes), **detail)
+
+
+def table(changes: Iterable[Change]) -> Table:
+    columns = [
+        Column("What", lambda change: change.what),
+        Column("Before", lambda change: change.before),
+        Column("After", lambda change: change.after),
+    ]
+    return Table("changes", "Every change", columns, list(changes))
+
+
+class SetupKind(approvals.Kind):
+    """A change of set-up. It is checked by making it and rolling it back, so no check can be missing."""
+
+    for_administrators = True
+
+    def write(self, service: Service | None, payload: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def is_stale(self, service: Service | None, payload: dict[str, Any]) -> bool:
+        """Whether what the approver is shown as `before` is no longer so."""
+        return False
+
+    def _service(self, proposal: Proposal) -> Service | None:
+        """A copy of its own, since a trial must leave no trace on the proposal's."""
+        return Service.objects.get(pk=proposal.service_id) if proposal.service_id else None
+
+    def check(self, proposal: Proposal) -> None:
+        service, payload = self._service(proposal), proposal.payload
+        if service and payload["basis"] != [service.rulebook, service.currency]:
+            raise Refused("The service's rulebook or currency has changed since this was proposed.")
+        if not User.objects.filter(pk=proposal.proposer_id, is_administrator=True, is_active=True).exists():
+            raise Refused(f"{proposal.proposer} proposed this, and is no longer an administrator.")
+        # Changes that were approved for different dates may follow one another.
+        if proposal.state != Proposal.State.SCHEDULED and self.is_stale(service, payload):
+            raise Refused("Something that this changes has changed since it was proposed. Propose it afresh.")
+        with transaction.atomic():
+            self.write(service, payload)
+            transaction.set_rollback(True)
+
+    def apply(self, proposal: Proposal) -> None:
+        self.write(self._service(proposal), proposal.payload)
+        record(
+            proposal.decider,
+            self.name,
+            proposal.title,
+            proposal.service,
+            changes_of(proposal),
+            proposal=proposal.pk,
+            proposer=proposal.proposer.name,
+        )
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        changes = changes_of(proposal)
+        if len(changes) > MOST_DETAILS:
+            return [("Changes", len(changes))]
+        return [
+            (c.what, f"{c.before} → {c.after if c.after != '' else 'none'}" if c.before != "" else c.after)
+            for c in changes
+        ]
+
+    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+        changes = changes_of(proposal)
+        return [Panel("parts/table_card.html", {"table": table(changes)})] if len(changes) > MOST_DETAILS else []
+
+
+def propose(
+    user: User,
+    kind: type[SetupKind],
+    service: Service | None,
+    title: str,
+    payload: dict[str, Any],
+    changes: Sequence[Change],
+    timing: Timing,
+) -> Proposal:
+    if not changes:
+        raise Invalid(NOTHING_CHANGED)
+    if timing.effective_at and timing.effective_at < clock.now() - timedelta(minutes=5):
+        raise Invalid(
+            "A change cannot take effect in the past. Leave this empty for “on approval”.", field="effective_at"
+        )
+    if timing.effective_at and timing.effective_at > clock.now() + FURTHEST_DATE:
+        raise Invalid("That is more than ten years away.", field="effective_at")
+    basis = {"basis": [service.rulebook, service.currency]} if service else {}
+    payload = payload | basis | _as_json(changes)
+    return approvals.propose(
+        user, kind, service, title, payload, reason=timing.reason, effective_at=timing.effective_at
+    )

@@ -1,0 +1,319 @@
+"""Adding, changing and removing members, one at a time or from a file."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Context, Decimal
+from typing import Any
+
+from django.db.models import ProtectedError
+from django.urls import reverse
+
+from dmpsite.accounts.models import Firm, User
+from dmpsite.errors import Invalid, Refused
+from dmpsite.money import MAX_DIGITS
+from dmpsite.tables.table import Value
+from funds.console import access
+from funds.console.services import changes
+from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
+from funds.console.services.firms import LABELS as FIRM_LABELS
+from funds.console.services.firms import check_distinct, checked_lei
+from funds.engine import is_defaulter
+from funds.engine.limits import MAX_ID_LENGTH, MAX_MEMBERS
+from funds.models import Membership, Position, Proposal, Role, Service
+from funds.models.services import RESERVED_CODES
+from funds.services import approvals, ledger, setup
+from funds.sizing import terms as sizing_terms
+from funds.sizing.models import Profile, Requirement
+
+# A member's figures as one flat mapping: the rulebook's `member_fields`, and `sizing_NAME` for its profile.
+Figures = dict[str, Any]
+LABELS = {
+    "kind": "Kind",
+    "funded": "Contribution",
+    "unfunded": "Unfunded contribution",
+    "listed_funded": "Listed contribution",
+    "listed_unfunded": "Listed unfunded contribution",
+    "close_out_provider": "Close-out provider",
+    "positions": "Positions",
+}
+BALANCES, COMMITMENTS = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")
+_EXACT = Context(prec=100)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is wanted of one member. With no `firm`, `name` and `lei` are those of a firm to add, or of its own."""
+
+    code: str
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    firm: int | None = None
+    name: str = ""
+    lei: str = ""
+    is_new: bool = False  # refuse, rather than change, a member that already has this id
+
+
+def blank(service: Service) -> Figures:
+    usual = {"kind": next(iter(service.rules.member_kinds), ""), "close_out_provider": False, "positions": []}
+    figures = {name: 0 if name in BALANCES else usual.get(name) for name in service.rules.member_fields}
+    return figures | {f"sizing_{each.name}": None for each in sizing_terms.profile_fields(service)}
+
+
+def current(service: Service) -> dict[str, Figures]:
+    """Every member's figures, by member id."""
+    held, empty, positions = ledger.contributions(service), blank(service), defaultdict(list)
+    rows = Position.objects.filter(membership__service=service)
+    for code, market, product, risk in rows.values_list("membership__code", "market", "product", "risk"):
+        positions[code].append((market, product, Decimal(risk)))
+    profiles = dict(Profile.objects.filter(membership__service=service).values_list("membership", "values"))
+    found = {}
+    for member in service.memberships.all():
+        figures = (
+            {name: held[member.code, name] for name in BALANCES}
+            | {name: getattr(member, name) for name in (*COMMITMENTS, "close_out_provider")}
+            | {"kind": member.kind or empty.get("kind"), "positions": _summed(positions[member.code])}
+            | {f"sizing_{name}": value for name, value in profiles.get(member.pk, {}).items()}
+        )
+        found[member.code] = {name: figures.get(name) for name in empty}
+    return found
+
+
+def _summed(rows: Iterable[tuple[str, str, Decimal]]) -> list[list[str]]:
+    totals: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    for market, product, risk in rows:
+        totals[market, product] = _EXACT.add(totals[market, product], risk)
+    return [[*pool, f"{risk.normalize(_EXACT):f}"] for pool, risk in sorted(totals.items())]
+
+
+def checked_position(service: Service, market: str, product: str, risk: Decimal) -> tuple[str, str, Decimal]:
+    try:
+        market, product = service.rules.check_position(market, product)
+    except ValueError as error:
+        raise Invalid(sizing_terms.sentence(error), field="positions") from None
+    if max(len(market), len(product)) > MAX_ID_LENGTH:
+        raise Invalid(f"A market or product has at most {MAX_ID_LENGTH} characters.", field="positions")
+    if risk < 0:
+        raise Invalid("Risk cannot be below zero.", field="positions")
+    return market, product, risk
+
+
+def _positions(service: Service, rows: Iterable[Sequence[Any]]) -> list[list[str]]:
+    summed = _summed(checked_position(service, market, product, Decimal(risk)) for market, product, risk in rows)
+    if any(len(risk.replace(".", "")) > MAX_DIGITS for *_, risk in summed):
+        raise Invalid(f"A position's risk has at most {MAX_DIGITS} digits.", field="positions")
+    return summed
+
+
+def _check_code(code: str) -> None:
+    if code in RESERVED_CODES or is_defaulter(code):
+        raise Invalid(f"“{code}” is reserved, and cannot be a member's id.", field="code")
+    if not code.strip() or len(code) > MAX_ID_LENGTH:
+        raise Invalid(f"A member's id has from 1 to {MAX_ID_LENGTH} characters.", field="code")
+
+
+def _check_profile(code: str, figures: Figures) -> None:
+    if figures.get("sizing_supplement") and not figures.get("sizing_new"):
+        raise Invalid("Only a new member pays a supplement.", field="sizing_supplement")
+    if figures.get("sizing_sponsor") == code:
+        raise Invalid("A member cannot sponsor itself.", field="sizing_sponsor")
+
+
+def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
+    """Those of the entry's figures that differ from the member's, checked and in their stored spelling."""
+    rules = service.rules
+    if now is None:
+        _check_code(entry.code)
+        now = blank(service)
+    if len(entry.name) > 200:
+        raise Invalid("A firm's name has at most 200 characters.", field="name")
+    checked_lei(entry.lei)
+    given = dict(entry.figures)
+    for name, value in given.items():
+        if name not in now:
+            raise Invalid(f"{rules.title} does not use {name.removeprefix('sizing_')}.", field=name)
+        if type(value) is int and value < 0:
+            raise Invalid("An amount cannot be below zero.", field=name)
+        if name == "positions":
+            given[name] = _positions(service, value)
+        elif name.startswith("sizing_") and not value and not (type(value) is int and name.endswith("stress_loss")):
+            given[name] = None
+    wanted = now | given
+    if "kind" in wanted and wanted["kind"] not in rules.member_kinds:
+        raise Invalid(f"The kind must be one of: {', '.join(rules.member_kinds)}.", field="kind")
+    for name in set(rules.member_fields) - set(rules.member_fields_for(wanted.get("kind", ""))):
+        if wanted[name]:
+            raise Invalid(f"A {wanted['kind']} member has no {LABELS[name].lower()}.", field=name)
+    _check_profile(entry.code, wanted)
+    return {name: value for name, value in given.items() if value != now[name]}
+
+
+def _labelled(service: Service, name: str, before: Any, after: Any) -> Iterator[tuple[str, Value, Value]]:
+    if name == "positions":
+        old, new = ({f"{m} {p}".strip(): risk for m, p, risk in rows or ()} for rows in (before, after))
+        for pool in sorted(old.keys() | new.keys()):
+            if old.get(pool) != new.get(pool):
+                yield f"Risk in {pool}", old.get(pool), new.get(pool)
+        return
+    labels = LABELS | {f"sizing_{each.name}": each.label for each in sizing_terms.profile_fields(service)}
+    old_value, new_value = (service.money(x) if type(x) is int else x for x in (before, after))
+    yield labels[name], old_value, "as the contribution" if name in COMMITMENTS and after is None else new_value
+
+
+def _firm_of(entry: Entry, firms: Mapping[int, Firm]) -> str:
+    if entry.firm is None:
+        if not entry.name.strip():
+            raise Invalid("A new member needs a firm, or the name of a new one.", field="name")
+        return f"{entry.name} (a new firm)"
+    if entry.firm not in firms:
+        raise Invalid("There is no such firm.", field="firm")
+    return firms[entry.firm].name
+
+
+def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], list[Change]]:
+    """The payload of a `MembersChange`, and what it would change."""
+    everyone, firms, rows, made = current(service), access.firms().in_bulk(), [], []
+    firm_of = {member.code: member.firm for member in service.memberships.select_related("firm")}
+    for entry in entries:
+        now, about = everyone.get(entry.code), access.member_subject(service.pk, entry.code)
+        if now and entry.is_new:
+            raise Invalid(f"{firm_of[entry.code]} already has the member id {entry.code}.", field="code")
+        after = differences(service, entry, now)
+        row: dict[str, Any] = {"code": entry.code, "after": after, "before": now and {x: now[x] for x in after}}
+        if now is None:
+            row |= {"firm": entry.firm, "name": entry.name, "lei": checked_lei(entry.lei)}
+            made.append(Change(about, f"{entry.code}: New member", None, _firm_of(entry, firms)))
+        else:
+            firm, typed = firm_of[entry.code], {"name": entry.name, "lei": checked_lei(entry.lei)}
+            row["renamed"] = renamed = {key: x for key, x in typed.items() if x and x != getattr(firm, key)}
+            made += [Change(about, f"{entry.code}: {FIRM_LABELS[x]}", getattr(firm, x), typed[x]) for x in renamed]
+            if not after and not renamed:
+                continue
+        rows.append(row)
+        for name, value in after.items():
+            for label, *values in _labelled(service, name, now and now[name], value):
+                made.append(Change(about, f"{entry.code}: {label}", *values))  # type: ignore[arg-type]
+    return {"members": rows}, made
+
+
+def _admit(service: Service, rows: Sequence[dict[str, Any]], members: dict[str, Membership]) -> None:
+    former = set(service.transfers.order_by().values_list("party", flat=True).distinct())
+    joined = {member.firm_id: member for member in members.values()}
+    names = {name.casefold() for name in access.firms().values_list("name", flat=True)}
+    leis = set(access.firms().values_list("lei", flat=True))
+    for row in rows:
+        if row["code"] in members:
+            raise Refused(f"{members[row['code']].firm} already has the member id {row['code']}.", field="code")
+        if row["code"] in former:
+            raise Refused(f"{row['code']} was a former member's id, and stays in the ledger as its.", field="code")
+        if row["firm"] in joined:
+            raise Refused(f"{joined[row['firm']]} is already a member of {service}.", field="firm")
+        if row["firm"]:
+            joined[row["firm"]] = Membership(firm_id=row["firm"], code=row["code"])
+        elif row["name"].casefold() in names:
+            raise Refused(f"A firm is already called {row['name']}. Choose that firm.", field="name")
+        elif row["lei"] and row["lei"] in leis:
+            raise Refused(f"Another firm has the LEI {row['lei']}.", field="lei")
+        else:
+            names.add(row["name"].casefold())
+            leis.add(row["lei"])
+    if len(members) + len(rows) > MAX_MEMBERS:
+        raise Refused(f"A service has at most {MAX_MEMBERS:,} members.")
+    added = iter(Firm.objects.bulk_create(Firm(name=r["name"], lei=r["lei"]) for r in rows if not r["firm"]))
+    new = [Membership(service=service, code=row["code"], firm_id=row["firm"] or next(added).pk) for row in rows]
+    members |= {member.code: member for member in Membership.objects.bulk_create(new)}
+
+
+def _write_profiles(service: Service, wanted: Mapping[Membership, Figures], codes: Iterable[str]) -> None:
+    profiles, known = [], {None, *codes}
+    for member, figures in wanted.items():
+        values = {name[7:]: x for name, x in figures.items() if name.startswith("sizing_") and x is not None}
+        if values.get("sponsor") not in known:
+            raise Invalid(f"The sponsor {values['sponsor']} is not a member of {service}.", field="sizing_sponsor")
+        profiles.append(Profile(membership=member, values=values))
+    Profile.objects.bulk_create(profiles, update_conflicts=True, unique_fields=["membership"], update_fields=["values"])
+
+
+@approvals.register
+class MembersChange(SetupKind):
+    name = "members"
+
+    def is_stale(self, service: Service | None, payload: dict[str, Any]) -> bool:
+        assert service
+        now = current(service)
+        before = [(row["code"], *pair) for row in payload["members"] for pair in (row["before"] or {}).items()]
+        return any(code not in now or now[code][name] != value for code, name, value in before)
+
+    def write(self, service: Service | None, payload: dict[str, Any]) -> None:
+        assert service
+        rows, members = payload["members"], {m.code: m for m in service.memberships.select_related("firm")}
+        _admit(service, [row for row in rows if row["before"] is None], members)
+        now, wanted = current(service), {}
+        for row in rows:
+            if (member := members.get(row["code"])) is None:
+                raise Refused(f"{row['code']} is no longer a member of {service}.")
+            if member.status != Membership.Status.ACTIVE:
+                raise Refused(f"{member} is in default. A default manager corrects its figures in the default.")
+            if row.get("renamed"):
+                check_distinct(member.firm, row["renamed"])
+                Firm.objects.filter(pk=member.firm_id).update(**row["renamed"])
+            wanted[member] = now[member.code] | differences(service, Entry(member.code, row["after"]), now[member.code])
+            for name in wanted[member].keys() & {"kind", "close_out_provider", *COMMITMENTS}:
+                setattr(member, name, wanted[member][name])
+        Membership.objects.bulk_update(wanted, ["kind", "close_out_provider", *COMMITMENTS], batch_size=200)
+        setup.set_balances(service, {(r["code"], x): r["after"][x] for r in rows for x in BALANCES if x in r["after"]})
+        setup.set_positions(
+            service,
+            {
+                members[row["code"]]: [(m, p, Decimal(risk)) for m, p, risk in row["after"]["positions"]]
+                for row in rows
+                if "positions" in row["after"]
+            },
+        )
+        _write_profiles(service, wanted, members)
+
+    def destination(self, proposal: Proposal) -> str:
+        return f"{reverse('admin:funds_membership_changelist')}?service={proposal.service_id}"
+
+
+def propose_members(user: User, service: Service, entries: Sequence[Entry], timing: Timing = AT_ONCE) -> Proposal:
+    setup.require_administrator(user)
+    if len({entry.code for entry in entries}) < len(entries):
+        raise Invalid("A member is listed twice.", field="code")
+    payload, made = plan(service, entries)
+    rows = payload["members"]
+    title = f"Add or change {len(rows)} members of {service}"
+    if len(rows) == 1:
+        title = f"{'Add' if rows[0]['before'] is None else 'Change'} member {rows[0]['code']} of {service}"
+    return changes.propose(user, MembersChange, service, title, payload, made, timing)
+
+
+@approvals.register
+class MemberRemoval(SetupKind):
+    name = "member_removal"
+
+    def write(self, service: Service | None, payload: dict[str, Any]) -> None:
+        assert service
+        if (member := service.memberships.filter(code=payload["code"]).first()) is None:
+            raise Refused(f"{payload['code']} is no longer a member of {service}.")
+        on_record = Refused(f"{member} has had a part in a default or a drill, so it stays on record.")
+        if member.defaults.exists():
+            raise on_record
+        left = ledger.available(service)
+        if any(left[member.code, name] for name in BALANCES):
+            raise Refused(f"{member} still has money in the fund. Set its contribution to zero first.")
+        if Profile.objects.filter(membership__service=service, values__sponsor=member.code).exists():
+            raise Refused(f"{member} still sponsors a participant.")
+        Role.objects.filter(service=service, user__firm=member.firm_id).delete()
+        Requirement.objects.filter(determination__service=service, party=member.code).update(superseded=True)
+        try:
+            member.delete()
+        except ProtectedError:
+            raise on_record from None
+
+    destination = MembersChange.destination
+
+
+def propose_removal(user: User, member: Membership, timing: Timing = AT_ONCE) -> Proposal:
+    change = Change(access.subject(member), f"{member.code}: Member", member.firm.name, None)
+    title = f"Remove member {member.code} from {member.service}"
+    return changes.propose(user, MemberRemoval, member.service, title, {"code": member.code}, [change], timing)

@@ -1,0 +1,227 @@
+"""Users and their roles. Power over the fund or its bids is granted by two administrators, and taken away by one."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.db import transaction
+from django.urls import reverse
+
+from dmpsite.accounts import invitations, people
+from dmpsite.accounts.models import Firm, User
+from dmpsite.db import locks
+from dmpsite.errors import Invalid, Refused
+from funds.console import access
+from funds.console.services import changes
+from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
+from funds.models import Proposal, Role, Service
+from funds.services import approvals, setup
+
+Held = tuple[Service, str]
+LABELS = {
+    "name": "Name",
+    "email": "E-mail address",
+    "firm": "Firm",
+    "is_active": "Active",
+    "manages_firm": "Manages the firm's users",
+    "is_administrator": "Fund administrator",
+}
+
+
+@dataclass
+class Outcome:
+    user: User
+    proposals: list[Proposal] = field(default_factory=list)
+    invitation: str = ""  # the link to pass on, where the installation sends no e-mail
+
+
+def _lock(actor: User) -> None:
+    locks.take(Service(pk=0), shared=False)
+    setup.require_administrator(actor)
+
+
+def role_change(user: User, service: Service, name: str, *, granted: bool) -> Change:
+    label = Role.Name(name).label
+    what = f"{user.name} <{user.email}> in {service}"
+    return Change(access.subject(user), what, None if granted else label, label if granted else None)
+
+
+def _check_email(user: User, email: str) -> None:
+    if User.objects.exclude(pk=user.pk).filter(email__iexact=email).exists():
+        raise Invalid("Another user has this address.", field="email")
+
+
+def _active(pk: int) -> User:
+    user = locks.lock(access.users().get(pk=pk))
+    if not user.is_active:
+        raise Refused(f"{user} has been deactivated.")
+    return user
+
+
+@approvals.register
+class StaffRoles(SetupKind):
+    name = "staff_roles"
+
+    def write(self, service: Service | None, payload: dict[str, Any]) -> None:
+        assert service
+        for pk, name in payload["roles"]:
+            setup.grant_role(_active(pk), service, name)
+
+    def destination(self, proposal: Proposal) -> str:
+        return f"{reverse('admin:funds_role_changelist')}?service={proposal.service_id}"
+
+
+@approvals.register
+class UserChange(SetupKind):
+    """An appointment, or a new address: whoever reads a user's e-mail can reset their password."""
+
+    name = "user_change"
+
+    def write(self, service: Service | None, payload: dict[str, Any]) -> None:
+        user = _active(payload["user"])
+        if "email" in payload:
+            _check_email(user, payload["email"])
+            user.email = payload["email"]
+            invitations.withdraw(user)
+            user.emailaddress_set.all().delete()  # type: ignore[attr-defined]  # the old one could still sign in
+        if payload.get("is_administrator"):
+            if user.firm_id:
+                raise Invalid("A member's user cannot be a fund administrator.", field="is_administrator")
+            if user.roles.filter(service__is_drill=False).exists():
+                raise Invalid(f"An administrator holds no auction role, and {user} has one.", field="is_administrator")
+            user.is_administrator = True
+        user.save()
+
+    def destination(self, proposal: Proposal) -> str:
+        return reverse("admin:accounts_user_change", args=[proposal.payload["user"]])
+
+
+@transaction.atomic
+def grant_roles(
+    actor: User, service: Service, wanted: Sequence[tuple[User, str]], timing: Timing = AT_ONCE
+) -> Proposal | None:
+    """Members' roles are granted at once. The proposal, if any, is for the staff roles."""
+    locks.lock(service)
+    setup.require_administrator(actor)
+    held = set(service.roles.values_list("user", "name"))
+    new = [(user, name) for user, name in dict.fromkeys(wanted) if (user.pk, name) not in held]
+    own = [(user, name) for user, name in new if name not in Role.STAFF]
+    staff = [(user, name) for user, name in new if name in Role.STAFF]
+
+    def listed(pairs: list[tuple[User, str]]) -> list[Change]:
+        return [role_change(user, service, name, granted=True) for user, name in pairs]
+
+    for user, name in own:
+        setup.grant_role(_active(user.pk), service, name)
+    proposal = None
+    if staff:
+        title = f"Grant {len(staff)} staff roles in {service}"
+        if len(staff) == 1:
+            title = f"Appoint {staff[0][0]} {Role.Name(staff[0][1]).label.lower()} of {service}"
+        payload = {"roles": [[user.pk, str(name)] for user, name in staff]}
+        proposal = changes.propose(actor, StaffRoles, service, title, payload, listed(staff), timing)
+    if own:
+        changes.record(actor, "roles_granted", f"Granted members' roles in {service}", service, listed(own))
+    return proposal
+
+
+@transaction.atomic
+def revoke_role(actor: User, role: Role) -> None:
+    locks.lock(role.service)
+    setup.require_administrator(actor)
+    if Role.objects.filter(pk=role.pk).delete()[0]:
+        change = role_change(role.user, role.service, role.name, granted=False)
+        changes.record(actor, "role_revoked", f"Took away the role of {role}", role.service, [change])
+
+
+def _set_roles(actor: User, user: User, wanted: Collection[Held], timing: Timing) -> list[Proposal]:
+    for role in access.roles().filter(user=user):
+        if (role.service, role.name) not in wanted:
+            revoke_role(actor, role)
+    proposals = []
+    for service in dict.fromkeys(service for service, _ in wanted):
+        names = [name for other, name in wanted if other == service]
+        if proposal := grant_roles(actor, service, [(user, name) for name in names], timing):
+            proposals.append(proposal)
+    return proposals
+
+
+def _lock_services(user: User | None, roles: Collection[Held] | None) -> None:
+    """Services are locked before any user or audit chain."""
+    held = access.services().filter(roles__user=user) if user else []
+    for service in sorted({*held, *(service for service, _ in roles or ())}, key=lambda service: service.pk):
+        locks.take(service, shared=False)
+
+
+def create(actor: User, email: str, name: str, firm: Firm | None, *, manages_firm: bool = False) -> Outcome:
+    """Add a user with no role, and invite them. The caller has authorised it."""
+    _check_email(User(), email)
+    if manages_firm and firm is None:
+        raise Invalid("Clearing house staff have no firm to manage.", field="manages_firm")
+    user = User.objects.create_user(email, name, firm=firm, manages_firm=manages_firm)
+    made = [Change(access.subject(user), label, None, x) for key, label in LABELS.items() if (x := getattr(user, key))]
+    changes.record(actor, "user_added", f"Added {user.name} <{user.email}>", None, made)
+    return Outcome(user, invitation=invitations.invite(actor, user))
+
+
+@transaction.atomic
+def add_user(actor: User, given: Mapping[str, Any], roles: Collection[Held] = (), timing: Timing = AT_ONCE) -> Outcome:
+    _lock(actor)
+    _lock_services(None, roles)
+    outcome = create(
+        actor, given["email"], given["name"], given.get("firm"), manages_firm=bool(given.get("manages_firm"))
+    )
+    appointment = {"is_administrator": bool(given.get("is_administrator"))}
+    outcome.proposals = change_user(actor, outcome.user, appointment, roles, timing).proposals
+    return outcome
+
+
+@transaction.atomic
+def change_user(
+    actor: User, user: User, given: Mapping[str, Any], roles: Collection[Held] | None = None, timing: Timing = AT_ONCE
+) -> Outcome:
+    """`roles` are all that the user should hold; None leaves them alone. A user never moves to another firm."""
+    _lock(actor)
+    _lock_services(user, roles)
+    user = locks.lock(access.users().get(pk=user.pk))
+    outcome, before = Outcome(user), {name: getattr(user, name) for name in LABELS}
+    typed = {name: value.strip().lower() if name == "email" else value for name, value in given.items()}
+    after = {name: value for name, value in typed.items() if value != before[name]}
+
+    def listed(values: Mapping[str, Any]) -> list[Change]:
+        return [Change(access.subject(user), LABELS[name], before[name], value) for name, value in values.items()]
+
+    if "firm" in after:
+        raise Invalid("A user's firm never changes. Deactivate this user, and add another.", field="firm")
+    if after.get("is_active") is False:
+        gone = [role_change(user, r.service, r.name, granted=False) for r in access.roles().filter(user=user)]
+        people.deactivate(actor, user)
+        changes.record(actor, "user_deactivated", f"Deactivated {user}", None, listed({"is_active": False}) + gone)
+        return outcome
+    if after.get("is_administrator") is False and user.pk == actor.pk:
+        raise Refused("You cannot end your own appointment. Ask a colleague to do it.", field="is_administrator")
+    if after.get("manages_firm") and user.firm_id is None:
+        raise Invalid("Clearing house staff have no firm to manage.", field="manages_firm")
+    if roles and typed.get("is_administrator", user.is_administrator):
+        raise Invalid("An administrator holds no auction role.", field="is_administrator")
+    asked = {name: after.pop(name) for name in ("email", "is_administrator") if after.get(name)}
+    for name, value in after.items():
+        setattr(user, name, value)
+    if after:
+        user.save()
+        changes.record(actor, "user_changed", f"Changed {user}", None, listed(after))
+    if after.get("is_active"):
+        user.roles.all().delete()
+        outcome.invitation = "" if user.has_usable_password() else invitations.invite(actor, user)
+    if roles is not None:
+        outcome.proposals = _set_roles(actor, user, roles, timing)
+    if asked:
+        outcome.proposals.append(propose_user_change(actor, user, asked, timing))
+    return outcome
+
+
+def propose_user_change(actor: User, user: User, asked: Mapping[str, Any], timing: Timing) -> Proposal:
+    title = f"Appoint {user} fund administrator" if "is_administrator" in asked else f"Change {user}'s address"
+    made = [Change(access.subject(user), LABELS[name], getattr(user, name), value) for name, value in asked.items()]
+    who = Change(access.subject(user), "User", None, f"{user.name} <{user.email}>")
+    return changes.propose(actor, UserChange, None, title, {"user": user.pk, **asked}, [who, *made], timing)

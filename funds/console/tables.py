@@ -1,0 +1,45 @@
+from collections.abc import Iterable
+
+from django.urls import reverse
+
+from dmpsite.audit.models import Entry
+from dmpsite.tables.table import Cell, Column, Link, Table
+from funds.console.services.changes import Change
+
+_EMPTY = "No change has been made in the console."
+
+
+def _what(entry: Entry, text: str) -> Cell:
+    return Link(text, reverse("proposal", args=[entry.detail["proposal"]])) if "proposal" in entry.detail else text
+
+
+def _made_by(entry: Entry) -> str:
+    return str(entry.detail.get("proposer", entry.actor_name.rpartition(" <")[0]))
+
+
+def _approved_by(entry: Entry) -> str:
+    return entry.actor_name.rpartition(" <")[0] if "proposal" in entry.detail else ""
+
+
+def history(entries: Iterable[Entry]) -> Table:
+    columns = [
+        Column("When", lambda entry: entry.at),
+        Column("What", lambda entry: _what(entry, entry.summary)),
+        Column("By", _made_by),
+        Column("Approved by", _approved_by),
+    ]
+    return Table("history", "History", columns, entries, empty=_EMPTY)
+
+
+def history_in_full(entries: Iterable[Entry], about: str) -> Table:
+    """One row for each figure of one record that was changed."""
+    rows = [(e, Change.from_json(row)) for e in entries for row in e.detail["changes"] if row[0] == about]
+    columns = [
+        Column("When", lambda row: row[0].at),
+        Column("What", lambda row: _what(row[0], row[1].what)),
+        Column("Before", lambda row: row[1].before),
+        Column("After", lambda row: row[1].after),
+        Column("By", lambda row: _made_by(row[0])),
+        Column("Approved by", lambda row: _approved_by(row[0])),
+    ]
+    return Table("history", "History", columns, rows, empty=_EMPTY)

@@ -1,0 +1,70 @@
+"""Administrators size the fund. Staff who see every balance may read it all; a member reads only its own part."""
+
+from django.db.models import QuerySet
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from dmpsite.accounts.models import User
+from funds import access
+from funds.access import ServiceSight
+from funds.models import Transfer
+from funds.services import ledger
+from funds.sizing.models import Determination, InterestLine, Requirement
+
+
+def sees_sizing(sight: ServiceSight) -> bool:
+    return sight.sees_balances and not sight.service.is_drill
+
+
+def require_sizing(sight: ServiceSight) -> ServiceSight:
+    if not sees_sizing(sight):
+        raise Http404
+    return sight
+
+
+def require_balances(sight: ServiceSight) -> ServiceSight:
+    if not sight.sees_balances:
+        raise Http404
+    return sight
+
+
+def require_party(sight: ServiceSight) -> ServiceSight:
+    if not sight.party:
+        raise Http404
+    return sight
+
+
+def determination(user: User, pk: int) -> tuple[ServiceSight, Determination]:
+    visible = Determination.objects.filter(service__in=access.services(user))
+    found = get_object_or_404(visible.select_related("service", "proposal", "prepared_by"), pk=pk)
+    return require_sizing(access.standing(user, found.service)), found
+
+
+def sees_transfers(sight: ServiceSight) -> bool:
+    """A ledger row tells what one default charged one member, which an administrator may not know."""
+    return sight.is_staff and sight.sees_balances
+
+
+def _transfers(sight: ServiceSight) -> QuerySet[Transfer]:
+    return ledger.live(sight.service).order_by("-pk")
+
+
+def transfers(sight: ServiceSight) -> QuerySet[Transfer]:
+    if not sees_transfers(sight):
+        raise Http404
+    return _transfers(sight)
+
+
+def own_transfers(sight: ServiceSight) -> QuerySet[Transfer]:
+    return _transfers(sight).filter(party=require_party(sight).party)
+
+
+def own_requirements(sight: ServiceSight) -> QuerySet[Requirement]:
+    issued = Requirement.objects.filter(determination__in=sight.service.determinations.issued())
+    own = issued.filter(party=require_party(sight).party).select_related("determination")
+    return own.order_by("-determination__issued_at", "resource")
+
+
+def own_interest(sight: ServiceSight) -> QuerySet[InterestLine]:
+    own = InterestLine.objects.filter(period__service=sight.service, party=require_party(sight).party)
+    return own.select_related("period").order_by("-period__start")

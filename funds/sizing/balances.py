@@ -1,0 +1,91 @@
+"""Net balances from the ledger, and what one member can still be asked for."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from django.db.models import QuerySet
+
+from funds.access import ServiceSight
+from funds.engine import CLEARING_HOUSE, Member
+from funds.models import Account, Default, Membership, Service, Transfer
+from funds.services import ledger
+from funds.sizing import terms
+
+_EFFECT: dict[str, int] = {Account.CONTRIBUTION: 1, Account.REPLENISHED: 1, Account.CHARGED: -1}
+_COMMITMENTS = {"funded": "unfunded", "listed_funded": "listed_unfunded"}
+
+
+@dataclass(frozen=True)
+class Balance:
+    party: str
+    name: str
+    status: str
+    resource: str
+    contribution: int  # as last set
+    available: int
+    unfunded: int | None  # None for the clearing house
+
+
+def balances(service: Service, only: str = "") -> list[Balance]:
+    """The clearing house's capital and every member's contribution; or one member's."""
+    held, left, rules = ledger.contributions(service), ledger.available(service), service.rules
+    members = service.memberships.select_related("firm")
+    found = [
+        Balance(
+            CLEARING_HOUSE, "The clearing house", "", name, held[CLEARING_HOUSE, name], left[CLEARING_HOUSE, name], None
+        )
+        for name in (() if only else rules.capital_fields)
+    ]
+    for member in members.filter(code=only) if only else members:
+        for resource in [name for name in _COMMITMENTS if name in rules.member_fields_for(member.kind)]:
+            place, fixed = (member.code, resource), getattr(member, _COMMITMENTS[resource])
+            unfunded = (held[place] if fixed is None else fixed) * (member.status == Membership.Status.ACTIVE)
+            found.append(
+                Balance(member.code, member.firm.name, member.status, resource, held[place], left[place], unfunded)
+            )
+    return found
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A ledger row, with its party's totals after it."""
+
+    transfer: Transfer
+    moved: int  # the change in what is available
+    contribution: int
+    available: int
+
+
+def history(transfers: QuerySet[Transfer]) -> list[Entry]:
+    """Those of these rows that moved a prefunded balance, oldest first."""
+    found: list[Entry] = []
+    latest: dict[str, tuple[int, int]] = {}
+    for row in transfers.filter(resource__in=ledger.PREFUNDED).order_by("pk"):
+        set_by = row.amount * ((row.credit == Account.CONTRIBUTION) - (row.debit == Account.CONTRIBUTION))
+        moved = row.amount * (_EFFECT.get(row.credit, 0) - _EFFECT.get(row.debit, 0))
+        if set_by or moved:
+            contribution, available = latest.get(row.party, (0, 0))
+            latest[row.party] = contribution + set_by, available + moved
+            found.append(Entry(row, moved, *latest[row.party]))
+    return found
+
+
+@dataclass(frozen=True)
+class Commitment:
+    default: Default | None  # None: a default that is yet to come
+    basis: str
+    called: int
+    left: int
+
+
+def still_callable(sight: ServiceSight) -> list[Commitment]:
+    left = sum(each.unfunded or 0 for each in balances(sight.service, sight.party))
+    return [Commitment(None, terms.toolkit(sight.service).cash_call.limit_label, 0, left)]
+
+
+def pool_ratios(membership: Membership) -> dict[str, Fraction]:
+    """By the positions held today. A default keeps those that it was declared with."""
+    risks: dict[tuple[str, str], Fraction] = {}
+    for market, product, risk in membership.positions.values_list("market", "product", "risk"):
+        risks[market, product] = risks.get((market, product), Fraction(0)) + Fraction(risk)
+    return membership.service.rules.pool_ratios(Member(membership.code, kind=membership.kind, positions=risks))

@@ -1,0 +1,159 @@
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from dmpsite.db.models import AppendOnly
+from funds.models import Membership, Proposal, Service
+
+
+class SeriesDay(models.Model):
+    """One date of stress losses or margins, as the engine summarises it. A later import of the date replaces it."""
+
+    service = models.ForeignKey(Service, models.PROTECT, related_name="series_days")
+    series = models.CharField(max_length=40)
+    date = models.DateField()
+    summary = models.JSONField()
+    first_imported_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["service", "series", "date"], name="series_day_once")]
+
+
+class Profile(models.Model):
+    """What sizing needs to know of a member, by the names of its method's `member_fields`."""
+
+    membership = models.OneToOneField(Membership, models.CASCADE, related_name="sizing_profile")
+    values = models.JSONField(default=dict)
+
+
+class DeterminationSet(models.QuerySet["Determination"]):
+    def issued(self) -> "DeterminationSet":
+        return self.filter(state=Determination.State.ISSUED).order_by("-issued_at", "-pk")
+
+    def in_force(self) -> "Determination | None":
+        """The last one that sized the whole fund."""
+        return self.issued().exclude(occasion=Determination.Occasion.JOINING).first()
+
+
+class Determination(models.Model):
+    class Occasion(models.TextChoices):
+        FIRST = "first", "First"
+        MONTHLY = "monthly", "Monthly"
+        EXTRA = "extra", "Extra"
+        CORRECTION = "correction", "Correction"
+        JOINING = "joining", "New members"
+
+    class State(models.TextChoices):
+        DRAFT = "draft"
+        ISSUED = "issued"
+        DISCARDED = "discarded"
+        SKIPPED = "skipped"
+        FAILED = "failed"
+
+    service = models.ForeignKey(Service, models.PROTECT, related_name="determinations")
+    occasion = models.CharField(max_length=10, choices=Occasion)
+    day = models.DateField()
+    state = models.CharField(max_length=10, choices=State, default=State.DRAFT)
+    remark = models.TextField(blank=True)  # why it was skipped, or failed
+    up_to = models.DateField(null=True)  # the last date of stress losses and margins that counts
+    cover_2 = models.BigIntegerField(null=True)
+    fund = models.BigIntegerField(default=0)
+    floor = models.BigIntegerField(default=0)
+    working = models.JSONField(default=dict)  # steps, days, settings and warnings; the days name members
+    fingerprint = models.CharField(max_length=64, blank=True)
+    prepared_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
+    prepared_at = models.DateTimeField()
+    proposal = models.ForeignKey(Proposal, models.PROTECT, null=True, related_name="+")
+    issued_at = models.DateTimeField(null=True)
+    due = models.DateField(null=True)
+    # The window's highest Cover 2 now, while it is further from this one's than the rulebook's threshold.
+    moved_to = models.BigIntegerField(null=True)
+
+    objects = DeterminationSet.as_manager()
+
+    class Meta:
+        ordering = ["-pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["service"], condition=Q(state="draft"), name="one_draft_determination"),
+            models.CheckConstraint(
+                condition=~Q(state="issued") | Q(proposal__isnull=False), name="issued_determination_was_approved"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Determination of {self.day.day} {self.day:%b %Y}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("determination", args=[self.pk])
+
+    @property
+    def is_draft(self) -> bool:
+        return self.state == self.State.DRAFT
+
+    @property
+    def is_proposed(self) -> bool:
+        waiting = (Proposal.State.PENDING, Proposal.State.SCHEDULED)
+        return self.is_draft and self.proposal is not None and self.proposal.state in waiting
+
+
+class Requirement(models.Model):
+    """What one party must hold of one resource. `held` and `movement` are fixed when it is issued."""
+
+    determination = models.ForeignKey(Determination, models.PROTECT, related_name="requirements")
+    party = models.CharField(max_length=200)
+    resource = models.CharField(max_length=20)
+    amount = models.BigIntegerField()
+    steps = models.JSONField()  # they hold no other member's figure
+    held = models.BigIntegerField(null=True)
+    movement = models.BigIntegerField(default=0)  # above zero the party pays in; below zero it is repaid
+    release_asked = models.BooleanField(default=False)
+    superseded = models.BooleanField(default=False)
+
+    class Meta:
+        ordering = ["party", "resource"]
+        constraints = [models.UniqueConstraint(fields=["determination", "party", "resource"], name="required_once")]
+
+
+class Payment(AppendOnly):
+    requirement = models.ForeignKey(Requirement, models.PROTECT, related_name="payments")
+    amount = models.BigIntegerField()  # signed like the requirement's movement
+    paid_on = models.DateField()
+    reference = models.CharField(max_length=100, blank=True)
+    proposal = models.ForeignKey(Proposal, models.PROTECT, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["requirement", "proposal"], name="fund_payment_recorded_once")]
+
+
+class InterestRate(AppendOnly):
+    """It holds from `start` until the next. Of two with one start, the later is the correction."""
+
+    service = models.ForeignKey(Service, models.PROTECT, related_name="interest_rates")
+    start = models.DateField()
+    percent = models.CharField(max_length=40)  # a year's, as decimal text
+    proposal = models.OneToOneField(Proposal, models.PROTECT, related_name="+")
+
+    class Meta:
+        ordering = ["start", "pk"]
+
+
+class InterestPeriod(AppendOnly):
+    """The nights from `start` until `end`."""
+
+    service = models.ForeignKey(Service, models.PROTECT, related_name="interest_periods")
+    start = models.DateField()
+    end = models.DateField()
+    days_in_year = models.PositiveSmallIntegerField()
+    proposal = models.OneToOneField(Proposal, models.PROTECT, related_name="+")
+
+    class Meta:
+        ordering = ["-start"]
+        constraints = [models.UniqueConstraint(fields=["service", "start"], name="interest_period_once")]
+
+
+class InterestLine(AppendOnly):
+    period = models.ForeignKey(InterestPeriod, models.PROTECT, related_name="lines")
+    party = models.CharField(max_length=200)
+    amount = models.BigIntegerField()  # below zero, the member pays
+    stretches = models.JSONField()  # first date, nights, balance and yearly percent

@@ -1,0 +1,177 @@
+"""Preparing a determination, approving it, and issuing each member's pay-in or repayment."""
+
+from collections import defaultdict
+from datetime import date
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock
+from dmpsite.errors import Invalid, Refused
+from dmpsite.slots import Panel
+from dmpsite.tables.table import Cell, Link
+from funds.models import Account, Proposal, Service
+from funds.services import approvals, ledger
+from funds.sizing import dues, tables, words
+from funds.sizing.calculation import Calculation, calculate
+from funds.sizing.models import Determination, Requirement
+from funds.sizing.services import common
+from funds.sizing.timetable import Timetable
+
+Occasion, State = Determination.Occasion, Determination.State
+
+
+def joiners(service: Service, calculation: Calculation) -> set[str]:
+    """The new members that no determination has yet asked for a contribution."""
+    return set(calculation.newcomers - set(dues.in_force(service).values_list("party", flat=True)))
+
+
+def _calculate(service: Service, occasion: str, up_to: date | None) -> Calculation:
+    calculation = calculate(service, up_to)
+    return calculation.only(joiners(service, calculation)) if occasion == Occasion.JOINING else calculation
+
+
+def discard_draft(service: Service, why: str) -> None:
+    drafts = service.determinations.filter(state=State.DRAFT)
+    Proposal.objects.filter(pk__in=drafts.values("proposal")).lapse(why)
+    drafts.update(state=State.DISCARDED, remark=why)
+
+
+def store_draft(user: User | None, calculation: Calculation, occasion: str, day: date) -> Determination:
+    draft = calculation.determination
+    discard_draft(draft.service, "A later determination took its place.")
+    draft.occasion, draft.day, draft.fingerprint = occasion, day, calculation.fingerprint
+    draft.prepared_by, draft.prepared_at = user, clock.now()
+    draft.save()
+    for requirement in calculation.requirements:
+        requirement.determination = draft
+    Requirement.objects.bulk_create(calculation.requirements, batch_size=500)
+    log.record(user, "sizing.prepared", f"Prepared: {draft}", draft.service, determination=draft.pk)
+    return draft
+
+
+@transaction.atomic
+def prepare(user: User, service: Service, special: str = "") -> Determination:
+    """Work out a draft, in place of any other.
+
+    `special` is JOINING, to ask only new members; or CORRECTION, to redo the one in force on its own dates.
+    """
+    common.begin(user, service)
+    timetable = Timetable(service)
+    last, occasion, day = timetable.last, special, timetable.today
+    if special not in ("", Occasion.JOINING, Occasion.CORRECTION):
+        raise Invalid("The occasion is joining, correction or empty.", field="occasion")
+    if special and last is None:
+        raise Refused("The fund has not been sized yet. Size the whole of it first.")
+    calculation = _calculate(service, special, last.up_to if last and special == Occasion.CORRECTION else None)
+    if not special:
+        occasion, day = timetable.occasion_now(calculation.determination.cover_2)
+    elif not calculation.requirements:
+        raise Refused("No member that is marked as new is waiting for its first contribution.")
+    elif last and special == Occasion.CORRECTION:
+        if timetable.pause:
+            raise Refused(timetable.pause)
+        if calculation.fingerprint == last.fingerprint:
+            raise Refused("It comes out the same. Correct the settings, members or imported figures first.")
+        day = last.day
+    twin = service.determinations.filter(state=State.DRAFT, occasion=occasion, day=day).first()
+    if twin and twin.fingerprint == calculation.fingerprint and twin.up_to == calculation.determination.up_to:
+        return twin
+    return store_draft(user, calculation, occasion, day)
+
+
+@transaction.atomic
+def discard(user: User, determination: Determination) -> None:
+    common.begin(user, determination.service)
+    determination.refresh_from_db()
+    if not determination.is_draft:
+        raise Refused(f"Only a draft can be discarded, and this one is {determination.state}.")
+    discard_draft(determination.service, f"{user} discarded it.")
+    log.record(user, "sizing.discarded", f"Discarded: {determination}", determination.service)
+
+
+def _sentence(service: Service, requirement: Requirement, due: date) -> str:
+    what, move = words.resource_title(service, requirement.resource).lower(), requirement.movement
+    effect = "Nothing is to be paid."
+    if move:
+        effect = f"{'Pay in' if move > 0 else 'You will be repaid'} {service.money(abs(move))} by {words.day(due)}."
+    return f"Your {what} is now {service.money(requirement.amount)}. {effect}"
+
+
+@approvals.register
+class Issue(approvals.Kind):
+    name, for_administrators = "sizing.determination", True
+
+    def _draft(self, proposal: Proposal) -> Determination:
+        return Determination.objects.select_related("service").get(pk=proposal.payload["determination"])
+
+    def check(self, proposal: Proposal) -> None:
+        draft = self._draft(proposal)
+        if not draft.is_draft:
+            raise Refused(f"This determination is {draft.state}.")
+        if draft.is_proposed and draft.proposal_id != proposal.pk:
+            raise Refused("This determination is already waiting for approval.")
+        timetable = Timetable(draft.service)
+        if draft.occasion != Occasion.JOINING and timetable.pause:
+            raise Refused(timetable.pause)
+        if draft.occasion == Occasion.MONTHLY and timetable.is_paused(draft.day):
+            raise Refused("A default has since been declared, so this month's determination is skipped.")
+        if _calculate(draft.service, draft.occasion, draft.up_to).fingerprint != draft.fingerprint:
+            raise Refused("The settings, members or figures have changed since this was prepared. Prepare it again.")
+
+    def apply(self, proposal: Proposal) -> None:
+        draft = self._draft(proposal)
+        service, timetable = draft.service, Timetable(draft.service)
+        requirements, before = list(draft.requirements.all()), ledger.contributions(service)
+        earlier = dues.in_force(service)
+        if draft.occasion == Occasion.JOINING:
+            earlier = earlier.filter(party__in=[each.party for each in requirements])
+        earlier.update(superseded=True)
+        draft.due = due = max(draft.day, timetable.calendar.add(timetable.today, 1))
+        moves, told = [], defaultdict(list)
+        for each in dues.dues(service, requirements):
+            requirement, place = each.requirement, (each.requirement.party, each.requirement.resource)
+            requirement.held, requirement.movement = each.held, each.movement
+            # The new contribution stands from now, but what is available moves only when cash does.
+            change = requirement.amount - before[place]
+            moves.append(ledger.Move(*place, Account.REPLENISHED, Account.CONTRIBUTION, change, str(draft)))
+            told[requirement.party].append(_sentence(service, requirement, due))
+        Requirement.objects.bulk_update(requirements, ["held", "movement"], batch_size=200)
+        ledger.post(service, moves)
+        draft.state, draft.issued_at, draft.proposal = State.ISSUED, clock.now(), proposal
+        draft.save()
+        common.tell_members(service, f"Your contribution to {service} has been determined", told)
+        log.record(proposal.decider, "sizing.issued", f"Issued: {draft}", service, determination=draft.pk)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        draft = self._draft(proposal)
+        return [("Working", Link(str(draft), draft.get_absolute_url())), *tables.headline(draft)]
+
+    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+        draft = self._draft(proposal)
+        table = tables.requirements(draft, dues.dues(draft.service, draft.requirements.all()))
+        return [
+            Panel("sizing/parts/warnings.html", {"warnings": draft.working["warnings"]}),
+            Panel("parts/table_card.html", {"table": table}),
+        ]
+
+    def destination(self, proposal: Proposal) -> str:
+        return self._draft(proposal).get_absolute_url()
+
+
+@transaction.atomic
+def propose(user: User, determination: Determination, reason: str = "") -> Proposal:
+    service = determination.service
+    common.begin(user, service)
+    determination.refresh_from_db()
+    if determination.is_proposed and determination.proposal and determination.proposal.proposer_id == user.pk:
+        return determination.proposal  # a double click
+    if determination.occasion == Occasion.CORRECTION and not reason.strip():
+        raise Invalid("Say what was wrong.", field="reason")
+    title = f"Issue the {determination.occasion} determination of {service}"
+    determination.proposal = proposal = approvals.propose(
+        user, Issue, service, title, {"determination": determination.pk}, reason=reason
+    )
+    determination.save(update_fields=["proposal"])
+    return proposal

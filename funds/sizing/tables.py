@@ -1,0 +1,206 @@
+"""The tables of the sizing pages, for those who see every member's balance."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.urls import reverse
+
+from dmpsite.money import Money
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from funds.engine import CLEARING_HOUSE
+from funds.engine.sizing.registry import METHODS
+from funds.engine.sizing.schedule import Occasion
+from funds.models import Service
+from funds.sizing import series, terms, words
+from funds.sizing.dues import Due
+from funds.sizing.models import Determination, Payment, Requirement
+
+_TONES = {"issued": "good", "draft": "live", "failed": "bad"}
+
+
+def money_or_none(service: Service, amount: int | None) -> Money | None:
+    return service.money(amount) if amount else None
+
+
+def state(determination: Determination) -> Badge:
+    if determination.is_proposed:
+        return Badge("Waiting for approval", "warn")
+    return Badge(determination.get_state_display(), _TONES.get(determination.state, ""))
+
+
+def headline(determination: Determination) -> list[tuple[str, Cell]]:
+    money, cover_2 = determination.service.money, determination.cover_2
+    return [
+        ("Highest Cover 2", None if cover_2 is None else money(cover_2)),
+        ("Fund", money(determination.fund)),
+        ("Figures up to", determination.up_to),
+    ]
+
+
+def determinations(service: Service) -> Table:
+    columns = [
+        Column("Day", lambda each: Link(each.day, each.get_absolute_url())),
+        Column("Occasion", lambda each: each.get_occasion_display()),
+        Column("Highest Cover 2", lambda each: money_or_none(service, each.cover_2)),
+        Column("Fund", lambda each: money_or_none(service, each.fund)),
+        Column("State", state),
+    ]
+    return Table("determinations", "Determinations", columns, service.determinations.select_related("proposal"))
+
+
+def inputs(service: Service, *, may_import: bool) -> Table:
+    spans = series.spans(service)
+
+    def span(index: int) -> Callable[[Any], Cell]:
+        return lambda each: spans[each.name][index] if each.name in spans else None
+
+    def upload(each: Any) -> Cell:
+        return Link(
+            f"Import {each.label.lower()}", f"{reverse('upload', args=[each.kind, service.pk])}?series={each.name}"
+        )
+
+    columns = [
+        Column("Series", lambda each: each.label + ("" if each.required else " (optional)")),
+        Column("Dates", lambda each: spans[each.name][0] if each.name in spans else 0),
+        Column("First", span(1)),
+        Column("Last", span(2)),
+        *[Column("Action", upload)] * may_import,
+    ]
+    return Table("inputs", "Stress losses and margins", columns, terms.method(service).series)
+
+
+def schedule(occasions: Sequence[Occasion]) -> Table:
+    columns = [
+        Column("Prepared on", lambda each: each.notice),
+        Column("For", lambda each: each.day),
+        Column("State", lambda each: Badge("Paused by a default", "warn") if each.skipped_for else Badge("Scheduled")),
+    ]
+    return Table("schedule", "Coming monthly determinations", columns, occasions)
+
+
+def steps(service: Service, rows: Iterable[Sequence[Any]], name: str, title: str) -> Table:
+    columns = [
+        Column("Step", lambda step: step[0] + " (%)" * isinstance(step[1], str)),
+        Column("Figure", lambda step: Decimal(step[1]) if isinstance(step[1], str) else service.money(step[1])),
+    ]
+    return Table(name, title, columns, list(rows))
+
+
+def settings_used(determination: Determination) -> Table:
+    known = {each.name: each for each in METHODS[determination.working["rulebook"]].settings}
+    columns = [
+        Column("Setting", lambda pair: known[pair[0]].label),
+        Column("Value", lambda pair: terms.shown(known[pair[0]], pair[1], determination.service.currency)),
+    ]
+    return Table("settings", "Settings used", columns, determination.working["settings"])
+
+
+def progress(due: Due, today: date) -> Badge:
+    determination = due.requirement.determination
+    if due.outstanding:
+        late = determination.due is not None and determination.due < today and not due.requirement.release_asked
+        return Badge("Overdue", "bad") if late else Badge("To pay in" if due.outstanding > 0 else "To repay", "warn")
+    if due.paid != due.movement:
+        return Badge("Superseded" if due.requirement.superseded else "No longer due")
+    return Badge("Excess kept") if due.excess_kept else Badge("Settled", "good")
+
+
+def _party_columns(service: Service, requirement: Callable[[Any], Requirement]) -> list[Column]:
+    names = words.party_names(service)
+
+    def name(item: Any) -> str:
+        own = requirement(item)
+        part = "" if own.resource == "funded" else f": {words.resource_title(service, own.resource).lower()}"
+        return names.get(own.party, "A former member") + part
+
+    return [
+        Column("Id", lambda item: "" if requirement(item).party == CLEARING_HOUSE else requirement(item).party),
+        Column("Member", name),
+    ]
+
+
+def requirements(determination: Determination, dues: Sequence[Due]) -> Table:
+    service, today = determination.service, terms.local_day(determination.service)
+
+    def required(due: Due) -> Cell:
+        amount, pk = service.money(due.requirement.amount), due.requirement.pk
+        return Link(amount, reverse("requirement", args=[determination.pk, pk])) if pk else amount
+
+    figures: dict[str, Callable[[Due], int]] = {
+        "Available": lambda due: due.held,
+        "Pays in": lambda due: max(due.movement, 0),
+        "Is repaid": lambda due: max(-due.movement, 0),
+    }
+    if any(due.excess_kept for due in dues):
+        figures["Excess kept"] = lambda due: due.excess_kept
+    if is_issued := determination.state == Determination.State.ISSUED:
+        figures["Outstanding"] = lambda due: abs(due.outstanding)
+
+    def column(title: str) -> Column:
+        return Column(title, lambda due: money_or_none(service, figures[title](due)))
+
+    columns = [
+        *_party_columns(service, lambda due: due.requirement),
+        Column("Required", required),
+        *map(column, figures),
+        *[Column("State", lambda due: progress(due, today))] * is_issued,
+    ]
+    sums = [sum(due.requirement.amount for due in dues), *(sum(map(figure, dues)) for figure in figures.values())]
+    total: list[Cell] = ["Total", None, *map(service.money, sums), *[None] * is_issued]
+    return Table("contributions", "Contributions", columns, dues, total=total)
+
+
+def _directions(service: Service, amount: Callable[[Any], int], plus: str, minus: str) -> list[Column]:
+    return [
+        Column(plus, lambda item: money_or_none(service, max(amount(item), 0))),
+        Column(minus, lambda item: money_or_none(service, max(-amount(item), 0))),
+    ]
+
+
+def proposed_payments(service: Service, rows: Sequence[tuple[Requirement, int]]) -> Table:
+    columns = [
+        *_party_columns(service, lambda row: row[0]),
+        *_directions(service, lambda row: row[1], "Paid in", "Repaid"),
+    ]
+    return Table("payments", "Payments", columns, rows)
+
+
+def payments(determination: Determination) -> Table:
+    service = determination.service
+    columns = [
+        *_party_columns(service, lambda payment: payment.requirement),
+        *_directions(service, lambda payment: payment.amount, "Paid in", "Repaid"),
+        Column("Paid on", lambda payment: payment.paid_on),
+        Column("Reference", lambda payment: payment.reference),
+    ]
+    found = Payment.objects.filter(requirement__determination=determination).select_related("requirement")
+    return Table("payments", "Payments recorded", columns, found.order_by("pk"), empty="None has been recorded.")
+
+
+def proposed_interest(service: Service, amounts: Sequence[Sequence[Any]]) -> Table:
+    names = words.party_names(service)
+    columns = [
+        Column("Id", lambda row: row[0]),
+        Column("Member", lambda row: names.get(row[0])),
+        *_directions(service, lambda row: row[1], "Receives", "Pays"),
+    ]
+    return Table("interest", "Interest by member", columns, amounts)
+
+
+def interest_rates(service: Service) -> Table:
+    rates = dict(service.interest_rates.values_list("start", "percent"))
+    columns = [Column("From", lambda day: day), Column("A year", lambda day: f"{rates[day]}%".replace("-", "−"))]
+    return Table("rates", "Interest rates", columns, sorted(rates, reverse=True), empty="No rate has been notified.")
+
+
+def interest_lines(service: Service, lines: Any) -> Table:
+    names = words.party_names(service)
+    columns = [
+        Column("From", lambda line: line.period.start),
+        Column("Until", lambda line: line.period.end),
+        Column("Member", lambda line: names.get(line.party, line.party)),
+        *_directions(service, lambda line: line.amount, "Receives", "Pays"),
+    ]
+    return Table("interest", "Interest posted", columns, lines, empty="None has been posted.")

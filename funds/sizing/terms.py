@@ -1,0 +1,88 @@
+"""A service's sizing method, its own settings in `Service.terms["sizing"]`, and its calendar."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from dmpsite.db import clock
+from dmpsite.errors import Invalid
+from dmpsite.money import Money
+from dmpsite.tables.table import Value
+from funds.engine.calendars import BusinessCalendar
+from funds.engine.recovery.terms import Toolkit
+from funds.engine.sizing.inputs import MemberField
+from funds.engine.sizing.method import Method
+from funds.engine.sizing.registry import METHODS
+from funds.engine.sizing.settings import Setting, SizingError
+from funds.models import Service
+from funds.recovery import terms as recovery_terms
+
+KEY = "sizing"
+
+
+def method(service: Service) -> Method:
+    return METHODS[service.rulebook]
+
+
+def stored(service: Service) -> dict[str, str]:
+    """The settings that differ from the rulebook's, as `Setting.text` writes them."""
+    return dict(service.terms.get(KEY, {}))
+
+
+def standard(service: Service, setting: Setting) -> str | None:
+    preset = method(service).preset(None, service.currency)
+    return (preset.defaults if preset else {}).get(setting.name, setting.default)
+
+
+def missing(service: Service) -> list[Setting]:
+    """The settings that the rulebook leaves to the clearing house, and that have no value yet."""
+    given = stored(service)
+    return [s for s in method(service).settings if s.required and s.name not in given and not standard(service, s)]
+
+
+def shown(setting: Setting, text: str | None, currency: str) -> Value:
+    if text is None:
+        return None
+    if setting.type == "percent":
+        return f"{Decimal(text):f}%"
+    value = setting.parse(text, currency)
+    return Money(int(value), currency) if setting.type == "amount" else value if isinstance(value, int) else text
+
+
+def checked(service: Service, given: Mapping[str, str]) -> dict[str, str]:
+    """The settings in their stored spelling."""
+    settings, found = {setting.name: setting for setting in method(service).settings}, {}
+    for name, text in given.items():
+        if name not in settings:
+            raise Invalid(f"{name} is not a sizing setting of {service.rules.title}.", field=KEY)
+        try:
+            found[name] = settings[name].text(settings[name].parse(text, service.currency), service.currency)
+        except SizingError as error:
+            raise Invalid(sentence(error), field=f"{KEY}_{name}") from None
+    return found
+
+
+def profile_fields(service: Service) -> list[MemberField]:
+    """What a member's profile holds. Its kind is the membership's own."""
+    return [field for field in method(service).member_fields if field.type != "kind"]
+
+
+def toolkit(service: Service) -> Toolkit:
+    return recovery_terms.toolkit_with(service.rulebook, service.terms.get(recovery_terms.KEY))
+
+
+def calendar(service: Service) -> BusinessCalendar:
+    codes = tuple(code.strip() for code in service.calendar.split(",") if code.strip())
+    return BusinessCalendar(codes, frozenset(map(date.fromisoformat, service.closed_days)))
+
+
+def local_day(service: Service, moment: datetime | None = None) -> date:
+    return (moment or clock.now()).astimezone(ZoneInfo(service.time_zone)).date()
+
+
+def sentence(error: Any) -> str:
+    """An engine's cause, as a page shows it."""
+    text = str(error).rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}."

@@ -1,0 +1,22 @@
+from django.urls import path
+
+from funds.sizing.views import determinations, fund, own
+
+urlpatterns = [
+    path("services/<int:pk>/fund/", fund.fund, name="fund"),
+    path("services/<int:pk>/interest/", fund.interest_page, name="interest"),
+    path("services/<int:pk>/interest/rate/", fund.set_rate, name="set_interest_rate"),
+    path("services/<int:pk>/interest/post/", fund.post_interest, name="post_interest"),
+    path("services/<int:pk>/sizing/", determinations.sizing, name="sizing"),
+    path("services/<int:pk>/sizing/prepare/", determinations.prepare, name="prepare_determination"),
+    path("services/<int:pk>/sizing/payments/", determinations.record_payments, name="fund_payments"),
+    path("services/<int:pk>/sizing/release/", determinations.release, name="release_excess"),
+    path("services/<int:pk>/sizing/remove/", determinations.remove_days, name="remove_days"),
+    path("determinations/<int:pk>/", determinations.determination, name="determination"),
+    path("determinations/<int:pk>/propose/", determinations.propose, name="propose_determination"),
+    path("determinations/<int:pk>/discard/", determinations.discard, name="discard_determination"),
+    path("determinations/<int:pk>/working/<int:number>/", determinations.requirement, name="requirement"),
+    path("services/<int:pk>/own/", own.own_fund, name="own_fund"),
+    path("services/<int:pk>/own/working/<int:number>/", own.own_working, name="own_working"),
+    path("services/<int:pk>/own/release/", own.ask_release, name="ask_release"),
+]

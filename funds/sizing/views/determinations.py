@@ -1,0 +1,211 @@
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from dmpsite.errors import NotAllowed, Refused
+from dmpsite.pages import act, bind, form_page, page, user_of
+from dmpsite.slots import Entry
+from funds.access import ServiceSight
+from funds.services import setup
+from funds.sizing import access, dues, tables, terms, words
+from funds.sizing.calculation import calculate
+from funds.sizing.chart import cover_against_fund
+from funds.sizing.forms import PaymentsForm, ProposeForm, ReleaseForm, RemoveDaysForm
+from funds.sizing.models import Determination
+from funds.sizing.services import days, determinations, payments
+from funds.sizing.timetable import Timetable
+from funds.views.frames import service_frame, service_sight_for
+
+
+def sizing_sight(request: HttpRequest, pk: int, *, to_write: bool = False) -> ServiceSight:
+    sight = access.require_sizing(service_sight_for(request, pk))
+    if to_write:
+        setup.require_administrator(sight.user)
+    return sight
+
+
+def _determination(request: HttpRequest, pk: int) -> tuple[ServiceSight, Determination]:
+    sight, found = access.determination(user_of(request), pk)
+    timezone.activate(sight.service.time_zone)
+    return sight, found
+
+
+def _preview(sight: ServiceSight) -> dict[str, Any]:
+    """The fund as it would be sized today, and whether it may be."""
+    service, context = sight.service, dict[str, Any]()
+    try:
+        timetable = Timetable(service)
+        context["schedule"] = tables.schedule(timetable.upcoming)
+        calculation = calculate(service)
+        preview = calculation.determination
+        context |= {
+            "preview": preview,
+            "stats": tables.headline(preview),
+            "chart": cover_against_fund(preview, timetable.last),
+            "contributions": tables.requirements(preview, dues.dues(service, calculation.requirements)),
+            "has_moved": not timetable.pause and timetable.has_moved(preview.cover_2),
+            "joiners": timetable.last and sorted(determinations.joiners(service, calculation)),
+        }
+        context["occasion"] = timetable.occasion_now(preview.cover_2)[0]
+    except Refused as refusal:
+        context["why_not"] = refusal.message
+    return context
+
+
+@require_safe
+def sizing(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sizing_sight(request, pk)
+    service, method = sight.service, terms.method(sight.service)
+    return page(
+        request,
+        "sizing/sizing.html",
+        **service_frame(sight),
+        **({} if method.entered else _preview(sight)),
+        title="Sizing",
+        method=method,
+        threshold=method.schedule and method.schedule.move and method.schedule.move * 100,
+        last=service.determinations.in_force(),
+        draft=service.determinations.filter(state=Determination.State.DRAFT).first(),
+        inputs=tables.inputs(service, may_import=sight.user.is_staff),
+        determinations=tables.determinations(service),
+    )
+
+
+@require_POST
+def prepare(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sizing_sight(request, pk)
+    try:
+        draft = determinations.prepare(sight.user, sight.service, request.POST.get("occasion", ""))
+    except NotAllowed:
+        raise
+    except Refused as refusal:
+        messages.error(request, refusal.message)
+        return HttpResponseRedirect(reverse("sizing", args=[pk]))
+    return HttpResponseRedirect(draft.get_absolute_url())
+
+
+@require_safe
+def determination(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = _determination(request, pk)
+    service, context = sight.service, dict[str, Any]()
+    if found.working:
+        owed, last = (
+            dues.dues(service, found.requirements.select_related("determination")),
+            service.determinations.in_force(),
+        )
+        is_issued, entries = found.state == Determination.State.ISSUED, []
+        if is_issued and any(each.outstanding for each in owed):
+            entries.append(Entry("Record payments", reverse("fund_payments", args=[service.pk]), primary=True))
+        if is_issued and any(each.excess_kept for each in owed):
+            entries.append(Entry("Release an excess", reverse("release_excess", args=[service.pk])))
+        context = {
+            "stats": [*tables.headline(found), ("Due", found.due)],
+            "chart": cover_against_fund(found, None if is_issued else last),
+            "contributions": tables.requirements(found, owed),
+            "steps": tables.steps(service, found.working["steps"], "working", "How the fund was sized"),
+            "settings_used": tables.settings_used(found),
+            "payments": is_issued and tables.payments(found),
+            "entries": entries * sight.user.is_staff,
+            "is_in_force": found == last,
+        }
+    frame = service_frame(sight) | {"title": str(found), "determination": found, "state": tables.state(found)}
+    return page(request, "sizing/determination.html", **frame, **context)
+
+
+@require_safe
+def requirement(request: HttpRequest, pk: int, number: int) -> HttpResponse:
+    sight, found = _determination(request, pk)
+    own = get_object_or_404(found.requirements, pk=number)
+    return page(
+        request,
+        "list.html",
+        **service_frame(sight),
+        title=f"{words.party_names(sight.service).get(own.party, own.party)}: {words.day(found.day)}",
+        entries=[Entry("Back to the determination", found.get_absolute_url())],
+        table=tables.steps(sight.service, own.steps, "working", "How it was worked out"),
+    )
+
+
+def propose(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = _determination(request, pk)
+    setup.require_administrator(sight.user)
+    return form_page(
+        request,
+        bind(request, ProposeForm),
+        lambda form: determinations.propose(sight.user, found, form.cleaned_data["reason"]).get_absolute_url(),
+        **service_frame(sight) | {"cancel": found.get_absolute_url()},
+        title="Propose this determination",
+        lead="When a second administrator approves, each member is told what it pays in or is repaid.",
+        details=tables.headline(found),
+        button="Propose",
+    )
+
+
+@require_POST
+def discard(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = _determination(request, pk)
+    back = reverse("sizing", args=[found.service_id])
+    return act(request, lambda: determinations.discard(sight.user, found), done="The draft is discarded.", back=back)
+
+
+def record_payments(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sizing_sight(request, pk, to_write=True)
+    service, owed = sight.service, payments.outstanding(sight.service)
+
+    def submit(form: PaymentsForm) -> str:
+        day, reference = form.cleaned_data["paid_on"], form.cleaned_data["reference"]
+        return payments.propose_payments(sight.user, service, form.sizes(), day, reference).get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, PaymentsForm, service=service, dues=owed),
+        submit,
+        **service_frame(sight) | {"cancel": reverse("sizing", args=[pk])},
+        title="Record payments",
+        lead="What is available changes when a second administrator approves. A part payment leaves the rest due.",
+        warning="" if owed else "Nothing is outstanding.",
+        button="Propose",
+    )
+
+
+def release(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sizing_sight(request, pk, to_write=True)
+    service = sight.service
+
+    def submit(form: ReleaseForm) -> str:
+        payments.ask_release(sight.user, service, form.cleaned_data["party"])
+        return reverse("fund_payments", args=[pk])
+
+    return form_page(
+        request,
+        bind(request, ReleaseForm, service=service, dues=dues.dues(service, dues.in_force(service))),
+        submit,
+        **service_frame(sight) | {"cancel": reverse("sizing", args=[pk])},
+        title="Release an excess",
+        lead="An excess is repaid only on request. Enter here a request that did not come through the member's page.",
+        done="The excess is now due to be repaid.",
+        button="Note the request",
+    )
+
+
+def remove_days(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, back = sizing_sight(request, pk, to_write=True), reverse("sizing", args=[pk])
+
+    def submit(form: RemoveDaysForm) -> str:
+        messages.success(request, days.remove(sight.user, sight.service, **form.cleaned_data))
+        return back
+
+    return form_page(
+        request,
+        bind(request, RemoveDaysForm, service=sight.service),
+        submit,
+        **service_frame(sight) | {"cancel": back},
+        title="Remove dates",
+        lead="For dates that were imported by mistake. Determinations already made keep their figures.",
+        button="Remove",
+    )

@@ -1,0 +1,118 @@
+"""The fund's net balances, its ledger and its interest."""
+
+from datetime import timedelta
+
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
+from django.views.decorators.http import require_safe
+
+from dmpsite.pages import bind, form_page, page
+from dmpsite.slots import Entry
+from dmpsite.tables.table import Badge, Cell, Column, Table
+from funds.engine import CLEARING_HOUSE
+from funds.models import Account, Membership, Service, Transfer
+from funds.sizing import access, balances, tables, terms, words
+from funds.sizing.forms import InterestForm, InterestRateForm
+from funds.sizing.models import InterestLine
+from funds.sizing.services import interest
+from funds.sizing.views.determinations import sizing_sight
+from funds.views.frames import service_frame, service_sight_for
+
+
+def ledger_table(service: Service, transfers: QuerySet[Transfer]) -> Table:
+    names = words.party_names(service)
+    columns = [
+        Column("Posted", lambda row: row.posted_at),
+        Column("Party", lambda row: names.get(row.party, row.party)),
+        Column("Resource", lambda row: words.resource_title(service, row.resource)),
+        Column("Debit", lambda row: Account(row.debit).label),
+        Column("Credit", lambda row: Account(row.credit).label),
+        Column("Amount", lambda row: service.money(row.amount)),
+        Column("Memo", lambda row: row.memo),
+    ]
+    return Table("ledger", "Ledger", columns, transfers, empty="Nothing has been posted.")
+
+
+@require_safe
+def fund(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = access.require_balances(service_sight_for(request, pk))
+    service, rows, money = sight.service, balances.balances(sight.service), sight.service.money
+    active = [row for row in rows if row.status == Membership.Status.ACTIVE]
+    last = service.determinations.in_force()
+    stats: list[tuple[str, Cell]] = [
+        ("Members' money available", money(sum(row.available for row in active))),
+        ("Capital available", money(sum(row.available for row in rows if row.party == CLEARING_HOUSE))),
+        ("Unfunded contributions", money(sum(row.unfunded or 0 for row in active))),
+        ("Fund as last determined", money(last.fund) if last else None),
+    ]
+    columns = [
+        Column("Id", lambda row: "" if row.party == CLEARING_HOUSE else row.party),
+        Column("Party", lambda row: row.name),
+        Column("Balance", lambda row: words.resource_title(service, row.resource)),
+        Column("As last set", lambda row: money(row.contribution)),
+        Column("Available", lambda row: money(row.available)),
+        Column("Unfunded", lambda row: tables.money_or_none(service, row.unfunded)),
+        Column("Status", lambda row: Badge("Defaulted", "bad") if row.status == Membership.Status.DEFAULTED else ""),
+    ]
+    return page(
+        request,
+        "sizing/fund.html",
+        **service_frame(sight),
+        title="Fund",
+        stats=stats,
+        balances=Table("balances", "Net balances", columns, rows),
+        ledger=access.sees_transfers(sight) and ledger_table(service, access.transfers(sight)),
+    )
+
+
+@require_safe
+def interest_page(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sizing_sight(request, pk)
+    lines = InterestLine.objects.filter(period__service=pk).select_related("period").order_by("-period__start", "party")
+    entries = [
+        Entry("Set a rate", reverse("set_interest_rate", args=[pk])),
+        Entry("Post interest", reverse("post_interest", args=[pk])),
+    ]
+    return page(
+        request,
+        "sizing/interest.html",
+        **service_frame(sight),
+        title="Interest",
+        entries=entries * sight.user.is_staff,
+        rates=tables.interest_rates(sight.service),
+        lines=tables.interest_lines(sight.service, lines),
+    )
+
+
+def set_rate(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sizing_sight(request, pk, to_write=True)
+    return form_page(
+        request,
+        bind(request, InterestRateForm, initial={"start": terms.local_day(sight.service)}),
+        lambda form: interest.propose_rate(sight.user, sight.service, **form.cleaned_data).get_absolute_url(),
+        **service_frame(sight) | {"cancel": reverse("interest", args=[pk])},
+        title="Set an interest rate",
+        lead="Members are notified when a second administrator approves. It holds until the next rate starts.",
+        button="Propose",
+    )
+
+
+def post_interest(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sizing_sight(request, pk, to_write=True)
+    service, today = sight.service, terms.local_day(sight.service)
+    last, first_rate = service.interest_periods.first(), service.interest_rates.first()
+    initial = {
+        "start": last.end if last else first_rate.start if first_rate else today - timedelta(days=1),
+        "end": today,
+        "days_in_year": last.days_in_year if last else 365,
+    }
+    return form_page(
+        request,
+        bind(request, InterestForm, initial=initial),
+        lambda form: interest.propose_posting(sight.user, service, **form.cleaned_data).get_absolute_url(),
+        **service_frame(sight) | {"cancel": reverse("interest", args=[pk])},
+        title="Post interest",
+        lead="The next page shows each member's amount, before a second administrator approves it.",
+        button="Work it out and propose",
+    )

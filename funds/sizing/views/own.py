@@ -1,0 +1,160 @@
+"""A member's own page. It holds no other firm's figure."""
+
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.views.decorators.http import require_POST, require_safe
+
+from dmpsite.pages import act, page
+from dmpsite.slots import Entry
+from dmpsite.tables.table import Cell, Column, Link, Table
+from funds.access import BIDDER, ServiceSight
+from funds.models import Service
+from funds.sizing import access, balances, dues, tables, terms, words
+from funds.sizing.models import Requirement
+from funds.sizing.services import payments
+from funds.views.frames import service_frame, service_sight_for
+
+
+def percent(ratio: Fraction) -> Decimal:
+    return Decimal(round(ratio * 10_000)).scaleb(-2)
+
+
+def _history(sight: ServiceSight) -> Table:
+    service, rows = sight.service, balances.history(access.own_transfers(sight))
+    columns = [
+        Column("Posted", lambda row: row.transfer.posted_at),
+        Column("What", lambda row: row.transfer.memo + " (listed)" * (row.transfer.resource == "listed_funded")),
+        Column("Change in available", lambda row: tables.money_or_none(service, row.moved)),
+        Column("Contribution", lambda row: service.money(row.contribution)),
+        Column("Available", lambda row: service.money(row.available)),
+    ]
+    return Table("history", "History of your contribution", columns, rows[::-1], empty="Nothing has been posted.")
+
+
+def _determinations(service: Service, owed: list[dues.Due]) -> Table:
+    today = terms.local_day(service)
+
+    def required(due: dues.Due) -> Cell:
+        return Link(
+            service.money(due.requirement.amount), reverse("own_working", args=[service.pk, due.requirement.pk])
+        )
+
+    columns = [
+        Column("Day", lambda due: due.requirement.determination.day),
+        Column("For", lambda due: words.resource_title(service, due.requirement.resource)),
+        Column("Required", required),
+        Column("You pay in", lambda due: tables.money_or_none(service, max(due.movement, 0))),
+        Column("You are repaid", lambda due: tables.money_or_none(service, max(-due.movement, 0))),
+        Column("Outstanding", lambda due: tables.money_or_none(service, abs(due.outstanding))),
+        Column("Due", lambda due: due.requirement.determination.due),
+        Column("State", lambda due: tables.progress(due, today)),
+    ]
+    empty = "None yet. Your contribution is as the clearing house entered it."
+    return Table("determinations", "Determinations", columns, owed, empty=empty)
+
+
+def _working(service: Service, requirement: Requirement) -> Table:
+    title = f"How your {words.resource_title(service, requirement.resource).lower()} was worked out"
+    steps = [["The whole fund", requirement.determination.fund], *requirement.steps]
+    return tables.steps(service, steps, f"working-{requirement.resource}", title)
+
+
+def _callable(sight: ServiceSight) -> Table:
+    def scope(each: balances.Commitment) -> Cell:
+        return (
+            Link(f"The default of {each.default}", each.default.get_absolute_url())
+            if each.default
+            else "A further default"
+        )
+
+    money = sight.service.money
+    columns = [
+        Column("For", scope),
+        Column("Limit", lambda each: each.basis),
+        Column("Called so far", lambda each: money(each.called)),
+        Column("Can still be called", lambda each: money(each.left)),
+    ]
+    return Table("callable", "What can still be called", columns, balances.still_callable(sight))
+
+
+def _ratios(sight: ServiceSight) -> Table:
+    assert sight.membership is not None
+    ratios = balances.pool_ratios(sight.membership)
+    columns = [Column("Pool", lambda pool: pool), Column("Share of your risk (%)", lambda pool: percent(ratios[pool]))]
+    empty = "Your firm has no stake in any: it holds no positions, or this rulebook has no such pools."
+    return Table("ratios", "Your auction incentive pool (AIP) ratios", columns, sorted(ratios), empty=empty)
+
+
+def _interest(sight: ServiceSight) -> Table:
+    money = sight.service.money
+    rows = [(line, *stretch) for line in access.own_interest(sight) for stretch in line.stretches]
+    columns = [
+        Column("From", lambda row: date.fromisoformat(row[1])),
+        Column("Nights", lambda row: row[2]),
+        Column("Unapplied contribution", lambda row: money(row[3])),
+        Column("Rate (%)", lambda row: Decimal(row[4])),
+        Column("Days in a year", lambda row: row[0].period.days_in_year),
+        Column(
+            "Interest for the period", lambda row: money(row[0].amount) if row[1] == row[0].stretches[-1][0] else None
+        ),
+    ]
+    return Table("interest", "Interest", columns, rows, empty="None has been posted.")
+
+
+@require_safe
+def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = access.require_party(service_sight_for(request, pk))
+    service, held = sight.service, balances.balances(sight.service, sight.party)
+    owed, money = dues.dues(service, access.own_requirements(sight)), service.money
+    stats: list[tuple[str, Cell]] = [
+        ("Your contribution", money(sum(each.contribution for each in held))),
+        ("Available after any defaults", money(sum(each.available for each in held))),
+        ("You are to pay in", tables.money_or_none(service, sum(max(due.outstanding, 0) for due in owed))),
+        ("You are to be repaid", tables.money_or_none(service, sum(max(-due.outstanding, 0) for due in owed))),
+    ]
+    return page(
+        request,
+        "sizing/own.html",
+        **service_frame(sight),
+        title="Your contribution",
+        stats=stats,
+        excess=tables.money_or_none(service, sum(due.excess_kept for due in owed)),
+        may_ask=BIDDER in sight.roles,
+        callable=_callable(sight),
+        workings=[_working(service, due.requirement) for due in owed if not due.requirement.superseded],
+        ratios=_ratios(sight),
+        determinations=_determinations(service, owed),
+        history=_history(sight),
+        interest=_interest(sight),
+        rates=tables.interest_rates(service),
+    )
+
+
+@require_safe
+def own_working(request: HttpRequest, pk: int, number: int) -> HttpResponse:
+    sight = service_sight_for(request, pk)
+    requirement = get_object_or_404(access.own_requirements(sight), pk=number)
+    return page(
+        request,
+        "list.html",
+        **service_frame(sight),
+        title=str(requirement.determination),
+        entries=[Entry("Back to your contribution", reverse("own_fund", args=[pk]))],
+        table=_working(sight.service, requirement),
+    )
+
+
+@require_POST
+def ask_release(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = access.require_party(service_sight_for(request, pk))
+    return act(
+        request,
+        lambda: payments.ask_release(sight.user, sight.service, sight.party),
+        done="The clearing house has been asked to repay your excess.",
+        back=reverse("own_fund", args=[pk]),
+    )

@@ -1,0 +1,20 @@
+from datetime import date
+
+from funds.engine import CLEARING_HOUSE
+from funds.models import Service
+
+
+def day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
+
+
+def resource_title(service: Service, resource: str) -> str:
+    """A prefunded resource, as one party's balance."""
+    own = {"funded": "Contribution", "listed_funded": "Listed contribution"}
+    return own.get(resource) or next(
+        (layer.title for layer in service.rules.all_layers if layer.key == resource), resource.capitalize()
+    )
+
+
+def party_names(service: Service) -> dict[str, str]:
+    return dict(service.memberships.values_list("code", "firm__name")) | {CLEARING_HOUSE: "The clearing house"}
