@@ -59,8 +59,8 @@ def compiled(build: Callable[Arguments, QuerySet[Any, Row]]) -> Callable[Argumen
     """Gives the rows of `build(*arguments)`.
 
     An int, str or UUID argument becomes a parameter of the SQL, so `build` may only compare columns with it. It may
-    branch on any other argument (a bool, or None), and is built once for each value of those. It must read nothing else that
-    can change, such as the time.
+    branch on any other argument (a bool, or None), and is built once for each value of those. It must read nothing
+    else that can change, such as the time.
     """
     plans: dict[tuple[Hashable, ...], _Plan] = {}
 
