@@ -1,7 +1,7 @@
 """Plays a default with invented figures, through the same services that people use."""
 
 import uuid
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from random import Random
@@ -76,18 +76,19 @@ class Director:
             self.record(default, "general", "Funding and legal costs", result=-first)
         if "hedge" in types:
             providers = sorted(m.id for m in scenarios.current(default).survivors if m.close_out_provider)
-            hedges = [
-                {"member": member, "margin": plain(own // 10, currency)} for member in self.rng.sample(providers, 2)
-            ]
+            hedgers = self.rng.sample(providers, min(len(providers), 2))
+            hedges = [{"member": member, "margin": plain(own // 10, currency)} for member in hedgers]
             self.record(default, "hedge", "Hedges, day 2", result=-second, hedges=hedges, margin_after=own)
         elif "market" in types:
             self.record(default, "market", "Hedging costs, day 2", result=-second)
         else:
             self.record(default, "unpaid", "Unpaid variation margin", result=-second)
 
-    def portfolio(self, default: Default, index: int, loss: int) -> Portfolio:
+    def portfolio(
+        self, default: Default, index: int, loss: int, *, pools: Sequence[invent.Pool] = (), note: str = ""
+    ) -> Portfolio:
         """The default's `index`th portfolio, which is thought to lose `loss`."""
-        asked, held, margin = portfolios.asks_for(default), invent.pools(default.rules), loss * 2
+        asked, held, margin = portfolios.asks_for(default), pools or invent.pools(default.rules), loss * 2
         market, product = held[index % len(held)] if held else ("", "")
         terms: dict[str, Any] = {}
         if "rap" in asked:
@@ -99,9 +100,10 @@ class Director:
         if "buckets" in asked:
             sizes = [self.part_of(margin, 150, 250, default.currency) for _ in BUCKETS]
             terms = {"buckets": [{"id": name, "margin": size} for name, size in zip(BUCKETS, sizes, strict=True)]}
+        about = f"An invented book of {self.rng.randint(8, 90) * 100:,} trades, hedged to within 5% of flat."
         details = portfolios.Details(
             name=f"{market} {product} book {index + 1}".strip() if held else f"Book {index + 1}",
-            description=f"An invented book of {self.rng.randint(8, 90) * 100:,} trades, hedged to within 5% of flat.",
+            description=f"{about} {note}".strip(),
             market=market,
             product=product,
             currency=default.currency,
@@ -123,7 +125,7 @@ class Director:
         fair = fair_losses(round)
         for code, style in robots.styles(self.rng, [code for code in invited if code in self.bidders]).items():
             if style != "absent":
-                quotes = robots.quotes(self.rng, style, round.auction_format, fair)
+                quotes = robots.quotes(self.rng, style, round.auction_format, fair, round.terms)
                 bids.submit(self.bidders[code], round, uuid.uuid4(), quotes)
 
     def auction(self, portfolio: Portfolio, offered: Collection[str] | None = None) -> None:
@@ -166,10 +168,18 @@ class Director:
 
 
 def fair_losses(round: Round) -> dict[str, int]:
-    """Staff's estimate, spread over the round's lots by margin."""
-    loss, buckets = round.portfolio.estimated_loss, round.terms.get("buckets")
-    if not buckets:
-        return {WHOLE: loss}
+    """What taking each lot is thought to cost: staff's estimate or, without one in its currency, half the margin."""
+    return by_lot(round, estimate(round.portfolio) or round.portfolio.margin // 2)
+
+
+def estimate(portfolio: Portfolio) -> int:
+    return portfolio.estimated_loss if portfolio.currency == portfolio.default.currency else 0
+
+
+def by_lot(round: Round, amount: int) -> dict[str, int]:
+    """A figure of the whole portfolio, spread over the round's lots by margin."""
+    if not (buckets := round.terms.get("buckets")):
+        return {WHOLE: amount}
     total = sum(bucket["margin"] for bucket in buckets)
-    offered = {bucket["id"]: loss * bucket["margin"] // total for bucket in buckets if bucket["offered"]}
+    offered = {bucket["id"]: amount * bucket["margin"] // total for bucket in buckets if bucket["offered"]}
     return {WHOLE: sum(offered.values())} | offered

@@ -6,9 +6,8 @@ from random import Random
 
 from django.db import transaction
 
-from auctions.drills import invent
+from auctions.drills import invent, roles
 from auctions.drills.director import Director, Wait
-from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.work import health
 from funds import access
@@ -53,11 +52,9 @@ def play(
         name = f"Fire drill under {rules.title}, seed {seed}"[:200]
         service = Service.objects.create(name=name, rulebook=rulebook, currency=rules.default_currency, is_drill=True)
         *survivors, defaulter = invent.populate(rng, service, invent.firms(members + 1))
-        proposer, approver = invent.robots([("First robot manager", None), ("Second robot manager", None)])
+        proposer, approver = invent.managing_robots(service)
         # Everything in it is invented, so the installation's staff may watch.
-        staff = access.roles_in_force().filter(name__in=Role.STAFF, user__is_robot=False, service__is_drill=False)
-        roles = [(user, access.AUDITOR) for user in User.objects.filter(pk__in=staff.values("user"))]
-        roles += [(proposer, access.MANAGER), (approver, access.MANAGER)]
-        Role.objects.bulk_create(Role(user=user, service=service, name=role) for user, role in roles)
+        staff = roles.live().filter(name__in=Role.STAFF)
+        roles.copy_into(service, {role.user_id: role for role in staff}.values(), name=access.AUDITOR)
         director = Director(rng, proposer, approver, invent.bidding_robots(service, survivors), wait, report)
     return director.whole_default(defaulter)

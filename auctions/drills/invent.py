@@ -66,6 +66,13 @@ def bidding_robots(service: Service, members: Sequence[Membership]) -> dict[str,
     return {member.code: user for member, user in zip(members, users, strict=True)}
 
 
+def managing_robots(service: Service) -> list[User]:
+    """A proposer and an approver, with a role in this service alone."""
+    users = robots([("First robot manager", None), ("Second robot manager", None)])
+    Role.objects.bulk_create(Role(user=user, service=service, name=Role.Name.MANAGER) for user in users)
+    return users
+
+
 def populate(rng: Random, service: Service, members: Sequence[Firm]) -> list[Membership]:
     """Make these firms members, with contributions and positions, and give the clearing house its capital."""
     rules, unit = service.rules, 10 ** decimals(service.currency)

@@ -1,0 +1,25 @@
+"""A past drill of the main service, so that its members have a record."""
+
+import uuid
+
+from auctions.demo import cast, sample
+from auctions.drills import conductor, director, services
+from auctions.drills.models import Drill
+from auctions.engine.formats import WHOLE, Quote
+from auctions.services import bids
+from dmpsite.work import health, jobs, runner
+from funds.models import Service
+
+
+def load() -> None:
+    health.beat()
+    manager, plan = cast.user("manager"), services.Plan(seed=2024)
+    drill = services.start(manager, Service.objects.get(name=sample.MAIN, is_drill=False), Drill.Kind.COPY, plan)
+    conductor.advance(drill.pk)
+    round = drill.rounds.get()
+    # The bidder's firm bids a little short. The DMG trader's firm does not bid.
+    bids.submit(cast.user("bidder"), round, uuid.uuid4(), [Quote(-director.fair_losses(round)[WHOLE] * 105 // 100)])
+    services.hurry(manager, drill, round.pk)
+    for _ in ("bidding", "award", "report"):
+        conductor.advance(drill.pk)
+        runner.run_ready(jobs.URGENT)

@@ -1,0 +1,192 @@
+from collections import Counter
+
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.urls import reverse
+from django.utils import timezone
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+
+from auctions import access as auctions_access
+from auctions import tables as auctions_tables
+from auctions.drills import access, marks, services, tables
+from auctions.drills.access import DrillSight
+from auctions.drills.forms import DrillForm, PracticeForm
+from auctions.drills.models import Drill, Trouble
+from auctions.drills.timings import timings
+from auctions.models import Round
+from dmpsite.errors import NotAllowed
+from dmpsite.pages import act, bind, form_page, live_page, page, user_of
+from dmpsite.slots import Entry
+from dmpsite.tables.table import Column, Link, Table
+from funds import access as funds_access
+from funds.views.frames import service_frame, service_sight_for
+
+require_form = require_http_methods(["GET", "HEAD", "POST"])
+
+
+@require_safe
+def listing(request: HttpRequest) -> HttpResponse:
+    user, entries = user_of(request), []
+    if access.may_start_in(user).exists():
+        entries.append(Entry("Start a drill", reverse("choose_drill_service"), primary=True))
+    if access.practice_role(user):
+        entries.append(Entry("Practise against robots", reverse("practise"), primary=True))
+    return page(
+        request,
+        "list.html",
+        title="Drills",
+        lead="A drill rehearses a default on a notional portfolio, with real bidding. It moves no money.",
+        entries=entries,
+        table=tables.drills(access.drills(user), "No drill yet. When one starts, it appears here and in your inbox."),
+    )
+
+
+@require_safe
+def choose_service(request: HttpRequest) -> HttpResponse:
+    if not (managed := list(access.may_start_in(user_of(request)))):
+        raise NotAllowed("Only a default manager may start a drill.")
+    if len(managed) == 1:
+        return HttpResponseRedirect(reverse("start_drill", args=[managed[0].pk]))
+    columns = [
+        Column("Service", lambda service: Link(service.name, reverse("start_drill", args=[service.pk]))),
+        Column("Rulebook", lambda service: service.rules.title),
+    ]
+    table = Table("services", "Services", columns, managed)
+    return page(
+        request, "list.html", title="Start a drill", lead="Choose the service whose people take part.", table=table
+    )
+
+
+def _live_service(request: HttpRequest, pk: int) -> funds_access.ServiceSight:
+    if (sight := service_sight_for(request, pk)).service.is_drill:
+        raise Http404
+    return sight
+
+
+@require_form
+def start(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _live_service(request, pk)
+    sight.require_manager()
+
+    def submit(form: DrillForm) -> str:
+        data = form.cleaned_data
+        return services.start(sight.user, sight.service, data["kind"], form.plan(), data["members"]).get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, DrillForm, source=sight.service),
+        submit,
+        title="Start a drill",
+        lead="A notional member defaults, and its portfolio is auctioned. No live balance, bid or trade is touched.",
+        button="Start the drill",
+        **service_frame(sight),
+    )
+
+
+@require_form
+def practise(request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    if (role := access.practice_role(user)) is None:
+        raise NotAllowed("Only a member's bidder or trader can practise.")
+    return form_page(
+        request,
+        bind(request, PracticeForm, initial={"rulebook": role.service.rulebook}),
+        lambda form: services.practise(user, form.plan()).get_absolute_url(),
+        title="Practise against robots",
+        lead="Every rival and figure is invented. Only you take part, and it is not on your firm's record.",
+        button="Start the practice",
+        cancel=reverse("drills"),
+    )
+
+
+@require_safe
+def record(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _live_service(request, pk)
+    found, whose = access.record(sight), "Each member's" if sight.is_staff else "Your firm's"
+    return page(
+        request,
+        "drills/record.html",
+        title="Drills",
+        entries=[Entry("Start a drill", reverse("start_drill", args=[pk]), primary=True)] if sight.is_manager else [],
+        drills=tables.drills(access.drills(sight.user).filter(source=pk), "No drill has been run for this service."),
+        record=tables.records(found, f"{whose} record"),
+        marks=tables.marked(found, "Every mark", across_drills=True),
+        **service_frame(sight),
+    )
+
+
+def _report(request: HttpRequest, view: DrillSight, rounds: list[Round]) -> HttpResponse:
+    drill, user = view.drill, view.sight.user
+    found, troubles = access.marks_in(view), list(access.troubles(view))
+    counts, injected = Counter(mark.mark for mark in found), {trouble.kind for trouble in troubles}
+    context = {
+        "title": str(drill),
+        "drill": drill,
+        "view": view,
+        "state": tables.state(drill),
+        "details": [
+            ("Run on", drill.get_kind_display()),
+            ("Managed by", "Robots" if drill.robots_manage else "Staff"),
+            ("A reasonable price", f"Within {drill.tolerance}% of margin of the lot's value"),
+            # With the seed, a member could work out the robots' prices.
+            ("Seed", str(drill.seed) if view.directs or view.sight.is_staff else ""),
+            *((trouble.get_kind_display(), tables.trouble_state(drill, trouble)) for trouble in troubles),
+        ],
+        "injectable": [(kind, label) for kind, label in Trouble.Kind.choices if kind not in injected],
+        "defaults": funds_access.defaults(user).filter(service=drill.service_id).order_by("pk"),
+        "rounds": [(round, auctions_tables.round_state(round)) for round in rounds],
+        "counts": [(word, counts[mark]) for mark, word in marks.WORDS.items() if mark != marks.EXCUSED]
+        if found
+        else [],
+        "stages": tables.timings(timings(drill, rounds)),
+    }
+    if view.sees_names or user.firm_id:
+        context["marks"] = tables.marked(found, "How each member did" if view.sees_names else "How your firm did")
+    if bids := access.practice_bids(view):
+        context["practice_bids"] = tables.practice_bids(bids, str(user.firm))
+    if drill.source and (source := funds_access.standing(user, drill.source)).roles:
+        context["record"] = tables.records(access.record(source), f"Record over all drills of {drill.source}")
+    return page(request, "drills/drill.html", **context)
+
+
+@require_safe
+def detail(request: HttpRequest, pk: int) -> HttpResponse:
+    view = access.drill_sight(user_of(request), pk)
+    drill = view.drill
+    timezone.activate(drill.service.time_zone)
+    rounds = list(auctions_access.rounds(view.sight.user).filter(portfolio__default__service=drill.service_id))
+    facts = [
+        (drill.stopped, drill.finished_at, drill.obstacle),
+        [(round.pk, round.state, round.deadline) for round in rounds],
+        list(drill.played.filter(round__in=rounds).values_list("hurried", flat=True)),
+        drill.played.filter(round__in=rounds, unreasonable__isnull=False).count(),
+        list(drill.service.defaults.values_list("state", "allocated_version")),
+        list(access.troubles(view).values_list("kind", "happened_at")),
+    ]
+    return live_page(request, facts, lambda: _report(request, view, rounds))
+
+
+def _drill(request: HttpRequest, pk: int) -> Drill:
+    return access.drill_sight(user_of(request), pk).drill
+
+
+@require_POST
+def inject(request: HttpRequest, pk: int) -> HttpResponse:
+    drill, kind = _drill(request, pk), request.POST.get("kind", "")
+    done = "The trouble comes at the next chance."
+    return act(
+        request, lambda: services.inject(user_of(request), drill, kind), done=done, back=drill.get_absolute_url()
+    )
+
+
+@require_POST
+def hurry(request: HttpRequest, pk: int, round_id: int) -> HttpResponse:
+    drill, done = _drill(request, pk), "The round closes as soon as the robots have bid."
+    return act(
+        request, lambda: services.hurry(user_of(request), drill, round_id), done=done, back=drill.get_absolute_url()
+    )
+
+
+@require_POST
+def stop(request: HttpRequest, pk: int) -> HttpResponse:
+    drill, done = _drill(request, pk), "The drill is ending. A round that was still open gives no marks."
+    return act(request, lambda: services.stop(user_of(request), drill), done=done, back=drill.get_absolute_url())
