@@ -118,12 +118,17 @@ def _csv_cell(value: Value) -> str:
     return _guarded(value) if isinstance(value, str) else str(value)
 
 
-def write_xlsx(tables: Sequence[Table], stream: IO[bytes]) -> None:
-    """A sheet for each table, without its total. One too long for a sheet goes on in the next."""
+def write_xlsx(tables: Sequence[Table], stream: IO[bytes], *, created: datetime | None = None) -> None:
+    """A sheet for each table, without its total. One too long for a sheet goes on in the next.
+
+    With `created` given, the same tables always make the same bytes.
+    """
     import xlsxwriter
 
     with tempfile.TemporaryDirectory() as scratch:
         book = xlsxwriter.Workbook(stream, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
+        if created:
+            book.set_properties({"created": created})
         pages = _Pages(book)
         for table in tables:
             with _laid_out(table) as sheet:

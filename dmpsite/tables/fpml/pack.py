@@ -44,7 +44,7 @@ class PackTrade:
     mirrored: bool = False  # mark the opposite side, for the mirror image of a two-way auction
 
 
-def _parse(xml: str) -> tuple[Element, list[Element]]:
+def parse(xml: str) -> tuple[Element, list[Element]]:
     found = [element for element, _ in Elements([xml.encode()], ("trade", "party", "account"), "utf-8")]
     trades = [element for element in found if element.tag == "trade"]
     if len(trades) != 1:
@@ -63,7 +63,10 @@ def _sides(trade: Element) -> list[str]:
 
 def parties(xml: str) -> list[Party]:
     """The two sides of a kept trade, for staff to say which is the defaulter."""
-    trade, firms = _parse(xml)
+    return parties_of(*parse(xml))
+
+
+def parties_of(trade: Element, firms: list[Element]) -> list[Party]:
     names = {
         firm.get("id"): tuple(each.text for each in firm if each.tag in ("partyId", "partyName") and each.text)
         for firm in firms
@@ -73,8 +76,12 @@ def parties(xml: str) -> list[Party]:
 
 def party_for(xml: str, names: Collection[str]) -> str | None:
     """The reference of the one side known by any of these names (a member's id, name or LEI), if there is one."""
+    return known_as(parties(xml), names)
+
+
+def known_as(sides: list[Party], names: Collection[str]) -> str | None:
     wanted = {name.casefold() for name in names if name}
-    found = [each.reference for each in parties(xml) if wanted & set(map(str.casefold, (each.reference, *each.names)))]
+    found = [each.reference for each in sides if wanted & set(map(str.casefold, (each.reference, *each.names)))]
     return found[0] if len(found) == 1 else None
 
 
@@ -109,7 +116,7 @@ def _roles(packed: PackTrade, sides: list[str]) -> dict[str, str]:
 
 
 def _masked(packed: PackTrade, prefix: str, used: set[str]) -> Element:
-    source, firms = _parse(packed.xml)
+    source, firms = parse(packed.xml)
     roles = _roles(packed, _sides(source))
     secrets = _secrets(source, firms)
     product = product_of(source)

@@ -1,0 +1,190 @@
+from typing import Any
+
+from django.http import Http404, HttpResponseBase
+from django.urls import reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from auctions import access as auctions_access
+from auctions.trades import access, downloads, holdings, tables
+from auctions.trades.access import PackSight
+from auctions.trades.services import common, packs
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import DecimalText, Input
+from dmpsite.money import Money
+from funds import access as funds_access
+
+
+class AttachmentSerializer(serializers.Serializer):
+    name = serializers.CharField()
+    size = serializers.IntegerField()
+    sha256 = serializers.CharField()
+
+
+class PackFileSerializer(AttachmentSerializer):
+    lot = serializers.CharField(help_text="A or B in a two-way round; otherwise empty.")
+    url = serializers.CharField()
+
+
+class PackSummarySerializer(serializers.Serializer):
+    lot = serializers.CharField()
+    bucket = serializers.CharField()
+    product = serializers.CharField()
+    maturity = serializers.CharField()
+    trades = serializers.IntegerField()
+    currency = serializers.CharField()
+    gross_notional = DecimalText()
+    npv = DecimalText(allow_null=True)
+
+
+class PackSerializer(serializers.Serializer):
+    round = serializers.IntegerField()
+    version = serializers.IntegerField(help_text="The portfolio's.")
+    state = serializers.CharField(help_text="building, ready, or empty for a portfolio with no trades or files.")
+    terms = serializers.CharField(help_text="The confidentiality terms. Files and summary are empty until accepted.")
+    terms_sha256 = serializers.CharField()
+    terms_accepted = serializers.BooleanField()
+    files = PackFileSerializer(many=True)
+    summary = PackSummarySerializer(many=True)
+
+
+class AcceptTermsInput(Input):
+    terms_sha256 = serializers.CharField(required=False, help_text="If given, other terms than these are not accepted.")
+
+
+class AttachmentInput(Input):
+    file = serializers.FileField(max_length=200)
+
+
+class TakenSerializer(serializers.Serializer):
+    alias = serializers.CharField(help_text="The trade's id in the pack.")
+    trade_id = serializers.CharField(allow_null=True, help_text="For staff only.")
+    bucket = serializers.CharField()
+    market = serializers.CharField()
+    product = serializers.CharField()
+    maturity = serializers.DateField(allow_null=True)
+    currency = serializers.CharField()
+    notional = DecimalText(help_text="The winner's part.")
+
+
+class WinnersPartSerializer(serializers.Serializer):
+    member = serializers.CharField()
+    lot = serializers.CharField()
+    trades = serializers.IntegerField()
+    url = serializers.CharField()
+
+
+class PackEndpoint(Endpoint):
+    write_scope = "bid"
+
+    def view_of(self, pk: int) -> PackSight:
+        return PackSight(auctions_access.round_sight(self.user, pk))
+
+    def described(self, view: PackSight) -> Response:
+        view.require_offered()
+        common.order_pack_for(round := view.round)
+        book, files, summary = holdings.book_of(round.default), [], []
+        if view.is_readable:
+            packs.note_opened(view)
+            contents = view.contents()
+            files = [f._asdict() | {"url": reverse("api_pack_file", args=[round.pk, f.name])} for f in contents.files]
+            summary = [_in_money(row) | {"lot": lot} for lot, rows in contents.summaries.items() for row in rows]
+        terms = {
+            "terms": book.confidentiality,
+            "terms_sha256": book.confidentiality_hash,
+            "terms_accepted": view.accepted,
+        }
+        about = {"round": round.pk, "version": round.portfolio_version, "state": view.state}
+        return Response(PackSerializer({**about, **terms, "files": files, "summary": summary}).data)
+
+
+def _in_money(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {key: Money(row[key], row["currency"]) for key in ("gross_notional", "npv") if row[key] is not None}
+
+
+class Pack(PackEndpoint):
+    @extend_schema(summary="A round's pack: its terms, files, checksums and summary", responses=PackSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        return self.described(self.view_of(pk))
+
+
+class Terms(PackEndpoint):
+    @extend_schema(summary="Accept the confidentiality terms", request=AcceptTermsInput, responses=PackSerializer)
+    def post(self, request: Request, pk: int) -> Response:
+        view = self.view_of(pk)
+        packs.accept_terms(view, self.valid(AcceptTermsInput).get("terms_sha256", ""))
+        return self.described(view)
+
+
+class PackFile(PackEndpoint):
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        """A client may rightly ask for the file's own type, which no renderer has."""
+        return super().perform_content_negotiation(request, force=True)
+
+    @extend_schema(
+        summary="One file of a round's pack",
+        operation_id="rounds_pack_file",
+        responses={(200, "application/octet-stream"): OpenApiTypes.BINARY},
+    )
+    def get(self, request: Request, pk: int, name: str) -> HttpResponseBase:
+        return downloads.of_round(self.view_of(pk), name)
+
+
+class WinnersParts(Endpoint):
+    @extend_schema(
+        summary="The parts won that you may know of",
+        operation_id="rounds_parts_won_list",
+        responses=WinnersPartSerializer(many=True),
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        view = auctions_access.round_sight(self.user, pk)
+        parts = [
+            {
+                "member": fill.membership.code,
+                "lot": fill.lot,
+                "trades": holdings.taken_by(fill).count(),
+                "url": reverse("api_trades_taken", args=[pk, place]),
+            }
+            for place, fill in enumerate(access.fills_to_show(view), 1)
+        ]
+        if view.sight.sees_names:
+            funds_access.note_look(view.sight, f"who takes the trades of {view.round}")
+        return self.paged(parts, WinnersPartSerializer)
+
+
+class TradesTaken(Endpoint):
+    @extend_schema(summary="The trades that one winning part takes", responses=TakenSerializer(many=True))
+    def get(self, request: Request, pk: int, place: int) -> Response:
+        view = auctions_access.round_sight(self.user, pk)
+        if not 0 < place <= len(fills := access.fills_to_show(view)):
+            raise Http404
+        return self.paged(tables.TakenTrades(view.sight, fills[place - 1]), TakenSerializer)
+
+
+class Attachments(Endpoint):
+    parser_classes = [MultiPartParser]
+
+    @extend_schema(summary="The files attached to a portfolio", responses=AttachmentSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        contents = access.present_contents(*auctions_access.portfolio(self.user, pk))
+        return self.paged(contents.attachments, AttachmentSerializer)
+
+    @extend_schema(summary="Attach a file to its pack", request=AttachmentInput, responses={201: AttachmentSerializer})
+    def post(self, request: Request, pk: int) -> Response:
+        sight, portfolio = auctions_access.portfolio(self.user, pk)
+        sight.require_manager()
+        attachment = packs.attach(self.user, portfolio, self.valid(AttachmentInput)["file"])
+        return Response(AttachmentSerializer(attachment).data, status=201)
+
+
+class AttachmentDetail(Endpoint):
+    @extend_schema(summary="Withdraw an attached file", responses={204: None})
+    def delete(self, request: Request, pk: int, name: str) -> Response:
+        sight, portfolio = auctions_access.portfolio(self.user, pk)
+        sight.require_manager()
+        packs.detach(self.user, access.attachment(sight, portfolio, name))
+        return Response(status=204)

@@ -1,0 +1,161 @@
+"""A portfolio's pack: the files that staff attach, those that the worker builds, and the terms on which it is read."""
+
+import re
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import IO, Any
+
+from django.core.files.base import File
+from django.core.files.storage import default_storage
+from django.db import OperationalError, transaction
+
+from auctions.models import Invitation, Portfolio
+from auctions.services.common import lock_as_manager
+from auctions.trades import holdings, sheets
+from auctions.trades.access import CHECKSUMS, PackSight
+from auctions.trades.models import Acceptance, Attachment, Pack
+from auctions.trades.services import common
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock, locks
+from dmpsite.errors import Invalid, Refused
+from dmpsite.tables import fpml, writer
+from dmpsite.tables.limits import MEGABYTE
+from funds import access as funds_access
+from funds.uploads.services import checksum
+
+ATTACHMENT_MEGABYTES = 100
+ATTACHMENTS = 50
+_RESERVED = re.compile(rf"(?i)(?:trades|summary)(?:-[AB])?\.(?:csv|xlsx|xml)|{CHECKSUMS}")
+
+
+def _save(file: File) -> dict[str, Any]:
+    sha256 = checksum(file)
+    return {"path": default_storage.save(f"packs/{uuid.uuid4().hex}", file), "size": file.size, "sha256": sha256}
+
+
+def attach(user: User, portfolio: Portfolio, file: File) -> Attachment:
+    """A file of the same name is replaced."""
+    funds_access.sight_of(user, portfolio.default).require_manager()
+    name = re.sub(r"[^\w.-]+", "-", file.name or "").strip(".-")[-150:] or "file"
+    if file.size > ATTACHMENT_MEGABYTES * MEGABYTE:
+        raise Invalid(f"The file is over the limit of {ATTACHMENT_MEGABYTES} MB.", field="file")
+    if _RESERVED.fullmatch(name):
+        raise Invalid(f"The pack has a file of its own called {name}. Rename yours.", field="file")
+    saved = _save(file)
+    try:
+        with transaction.atomic():
+            lock_as_manager(user, portfolio.default)
+            present = portfolio.attachments.filter(until=None)
+            if same := present.filter(name=name, sha256=saved["sha256"]).first():  # a double click voids no bids
+                default_storage.delete(saved["path"])
+                return same
+            if present.exclude(name=name).count() >= ATTACHMENTS:
+                raise Refused(f"A portfolio takes at most {ATTACHMENTS} files. Put them in a zip.")
+            common.new_version(user, portfolio, f"{name} has been attached.")
+            present.filter(name=name).update(until=portfolio.version)
+            summary = f"Attached {name} to {portfolio}"
+            log.record(user, "pack.attached", summary, portfolio.default, sha256=saved["sha256"])
+            return Attachment.objects.create(portfolio=portfolio, name=name, since=portfolio.version, **saved)
+    except Exception:
+        default_storage.delete(saved["path"])
+        raise
+
+
+@transaction.atomic
+def detach(user: User, attachment: Attachment) -> None:
+    portfolio = attachment.portfolio
+    lock_as_manager(user, portfolio.default)
+    attachment.refresh_from_db()
+    if attachment.until is None:
+        common.new_version(user, portfolio, f"{attachment.name} has been withdrawn.")
+        attachment.until = portfolio.version
+        attachment.save(update_fields=["until"])
+        log.record(user, "pack.detached", f"Withdrew {attachment.name} from {portfolio}", portfolio.default)
+
+
+def _writers(sheet: sheets.Sheet, variant: str, summary: Any) -> Iterator[tuple[str, Callable[[IO[bytes]], None]]]:
+    tables = [sheet.table(variant), sheets.summary_table(summary)]
+    yield "trades.csv", partial(writer.write_csv, tables[0])
+    # A workbook records when it was made, which would tell the real side from the mirror made after it.
+    yield "trades.xlsx", partial(writer.write_xlsx, tables, created=sheet.portfolio.default.declared_at)
+    if sheet.has_fpml():
+        yield "trades.xml", partial(fpml.write_pack, sheet.fpml(variant))
+    yield "summary.csv", partial(writer.write_csv, tables[1])
+
+
+def build(pack_id: int) -> None:
+    """Holds no lock while it works. Every change makes a new version, so the version tells afterwards if one came."""
+    row = Pack.objects.filter(pk=pack_id, built_at=None)
+    if (pack := row.select_related("portfolio__default__service").first()) is None:
+        return
+    if pack.portfolio.version != pack.version:
+        row.delete()
+        return
+    sheet, saved, kept = sheets.Sheet(pack.portfolio), [], False
+    variants = (Pack.REAL, Pack.MIRROR) if pack.two_way else (Pack.PLAIN,)
+    try:
+        for variant in variants:
+            part = pack.contents[variant] = {"summary": sheet.summary(variant), "files": []}
+            for name, write in _writers(sheet, variant, part["summary"]):
+                with tempfile.TemporaryFile() as stream:
+                    write(stream)
+                    saved.append({"name": name, **_save(File(stream))})
+                part["files"].append(saved[-1])
+                with suppress(OperationalError):
+                    row.update(progress=100 * len(saved) // (4 * len(variants) + 1))
+        kept = _keep(pack, sheet.cautions(two_way=pack.two_way))
+    finally:
+        for file in [] if kept else saved:
+            default_storage.delete(file["path"])
+
+
+@transaction.atomic
+def _keep(pack: Pack, cautions: list[str]) -> bool:
+    portfolio, row = pack.portfolio, Pack.objects.filter(pk=pack.pk, built_at=None)
+    locks.lock(portfolio.default.service)
+    portfolio.refresh_from_db()
+    if portfolio.version != pack.version:
+        row.delete()
+        return False
+    done = {"contents": pack.contents, "cautions": cautions, "part_on_offer": portfolio.remaining}
+    if not row.update(built_at=clock.now(), progress=100, **done):
+        return False
+    # Sorted, so that the entry does not say which side is which.
+    hashes = sorted(file["sha256"] for part in pack.contents.values() for file in part["files"])
+    summary = f"Built the pack of {portfolio}, version {pack.version}"
+    log.record(None, "pack.built", summary, portfolio.default, sha256=hashes)
+    return True
+
+
+@transaction.atomic
+def accept_terms(view: PackSight, seen: str = "") -> None:
+    """`seen` is the hash of the text that the user read, where they say."""
+    view.require_offered()
+    book = holdings.book_of(view.round.default)
+    if seen not in ("", book.confidentiality_hash):
+        raise Refused("The terms have changed since you read them. Read them again.")
+    if not view.accepted:
+        user = view.sight.user
+        Acceptance.objects.create(round=view.round, user=user, text=book.confidentiality, accepted_at=clock.now())
+        summary = f"Accepted the confidentiality terms of {view.round}"
+        log.record(user, "pack.terms_accepted", summary, view.round.default, sha256=book.confidentiality_hash)
+        del view.accepted
+
+
+def note_opened(view: PackSight) -> None:
+    """The first time that a firm is shown this version's pack."""
+    unopened = [row.pk for row in view.principals if row.pack_opened_at is None]
+    if unopened and view.is_readable:
+        with transaction.atomic():
+            same_version = {"round__portfolio_version": view.round.portfolio_version, "pack_opened_at": None}
+            if Invitation.objects.filter(pk__in=unopened, **same_version).update(pack_opened_at=clock.now()):
+                log.record(view.sight.user, "pack.opened", f"Opened the pack of {view.round}", view.round.default)
+
+
+def note_download(view: PackSight, name: str) -> None:
+    note_opened(view)
+    log.record(view.sight.user, "pack.downloaded", f"Downloaded {name} of {view.round}", view.round.default)

@@ -1,0 +1,140 @@
+"""The pack as bidders read it and as staff prepare it, and what a winner takes."""
+
+from fractions import Fraction
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
+from django.urls import reverse
+from django.views.decorators.http import require_POST, require_safe
+
+from auctions import access as auctions_access
+from auctions import receipts
+from auctions.models import Portfolio
+from auctions.trades import access, downloads, holdings, tables
+from auctions.trades.access import Contents, PackSight
+from auctions.trades.forms import AttachForm
+from auctions.trades.services import common, packs
+from auctions.trades.views.trades import voids_bids
+from auctions.views.portfolios import portfolio_for
+from auctions.views.rounds import round_frame, view_for
+from dmpsite.pages import bind, form_page, live_page, page
+from funds import access as funds_access
+from funds.access import Sight
+from funds.views.frames import default_frame
+
+
+def _shown(sight: Sight, contents: Contents, route: str, pk: int) -> dict[str, Any]:
+    """The context of `trades/parts/contents.html`."""
+    pack = contents.pack
+    part = Fraction(pack.part_on_offer if pack else 1)
+    return {
+        "pack_state": contents.state,
+        "progress": pack.progress if pack else 0,
+        "files": tables.files(contents, route, pk),
+        "summaries": tables.summaries(contents),
+        "part": receipts.percent(round(part * 10_000)) if part != 1 else "",
+        "cautions": pack.cautions if pack and sight.is_staff else [],
+    }
+
+
+@require_safe
+def pack(request: HttpRequest, pk: int) -> HttpResponse:
+    view = PackSight(view_for(request, pk))
+    view.require_offered()
+    common.order_pack_for(view.round)
+    round, book = view.round, holdings.book_of(view.round.default)
+    context = round_frame(view.view) | {"title": f"Pack of {round}", "book": book, "accepted": view.accepted}
+    if view.accepted:
+        context |= _shown(view.sight, view.contents(), "pack_file", pk) | {"two_way": access.is_two_way(round)}
+
+    def build() -> HttpResponse:
+        packs.note_opened(view)
+        return page(request, "trades/pack.html", **context)
+
+    facts = round.state, round.deadline, round.portfolio_version, book.confidentiality_hash, view.accepted, view.state
+    return live_page(request, (facts, context.get("progress")), build)
+
+
+@require_POST
+def accept_terms(request: HttpRequest, pk: int) -> HttpResponse:
+    packs.accept_terms(PackSight(view_for(request, pk)), request.POST.get("seen", ""))
+    return HttpResponseRedirect(reverse("pack", args=[pk]))
+
+
+@require_safe
+def pack_file(request: HttpRequest, pk: int, name: str) -> HttpResponseBase:
+    return downloads.of_round(PackSight(view_for(request, pk)), name)
+
+
+def _present(sight: Sight, portfolio: Portfolio) -> Contents:
+    sight.require_staff()
+    common.order_pack(portfolio)
+    return access.present_contents(sight, portfolio)
+
+
+@require_safe
+def portfolio_pack(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk)
+    shown = _shown(sight, _present(sight, portfolio), "portfolio_pack_file", pk)
+    context = default_frame(sight) | shown | {"title": f"Pack of {portfolio}", "portfolio": portfolio}
+    facts = portfolio.version, shown["pack_state"], shown["progress"]
+    return live_page(request, facts, lambda: page(request, "trades/portfolio_pack.html", **context))
+
+
+@require_safe
+def portfolio_pack_file(request: HttpRequest, pk: int, name: str) -> HttpResponseBase:
+    return downloads.of_contents(_present(*portfolio_for(request, pk)), name)
+
+
+def attach(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+
+    def submit(form: AttachForm) -> str:
+        packs.attach(sight.user, portfolio, form.cleaned_data["file"])
+        return portfolio.get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, AttachForm),
+        submit,
+        done="The file is in the pack.",
+        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        title=f"Attach a file to {portfolio}",
+        lead=f"Such as sensitivities or curves, of up to {packs.ATTACHMENT_MEGABYTES} MB. Bidders get it as it is, "
+        "so see that it names no counterparty or client.",
+        warning=voids_bids(sight.default, portfolio=portfolio),
+        button="Attach it",
+    )
+
+
+def detach(request: HttpRequest, pk: int, name: str) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+    attachment = access.attachment(sight, portfolio, name)
+
+    def submit(form: forms.Form) -> str:
+        packs.detach(sight.user, attachment)
+        return portfolio.get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, forms.Form),
+        submit,
+        done="The file is no longer in the pack.",
+        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        title=f"Withdraw {attachment.name}",
+        lead="It stays in the packs of earlier versions.",
+        warning=voids_bids(sight.default, portfolio=portfolio),
+        button="Withdraw it",
+    )
+
+
+@require_safe
+def taken(request: HttpRequest, pk: int) -> HttpResponse:
+    view = view_for(request, pk)
+    fills = access.fills_to_show(view)
+    if view.sight.sees_names:
+        funds_access.note_look(view.sight, f"who takes the trades of {view.round}")
+    found = [tables.taken(view.sight, fill, place) for place, fill in enumerate(fills, 1)]
+    context = {"title": f"Trades sold in {view.round}", "real_side": auctions_access.terms(view).get("real")}
+    return page(request, "trades/taken.html", **round_frame(view), **context, tables=found)

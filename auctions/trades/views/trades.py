@@ -1,0 +1,207 @@
+"""Staff's pages of a default's trades."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
+from django.views.decorators.http import require_safe
+
+from auctions.models import Round
+from auctions.services import portfolios
+from auctions.trades import access, forms, holdings, tables
+from auctions.trades.holdings import Selection, counted
+from auctions.trades.services import books, common
+from auctions.trades.services import trades as services
+from auctions.views.portfolios import portfolio_for
+from dmpsite.errors import Invalid
+from dmpsite.pages import bind, form_page, page
+from dmpsite.slots import Entry
+from funds.access import Sight
+from funds.models import Default
+from funds.views.frames import default_frame, sight_for
+
+GROUPS_AT_ONCE = 100
+
+
+def voids_bids(default: Default, **only: Any) -> str:
+    rounds = Round.objects.filter(portfolio__default=default, state=Round.State.OPEN, **only)
+    names = ", ".join(rounds.values_list("portfolio__name", flat=True))
+    return names and f"Open for bids: {names}. A change to an open portfolio voids its bids and tells every bidder."
+
+
+def _manager(request: HttpRequest, pk: int) -> Sight:
+    sight = sight_for(request, pk)
+    sight.require_manager()
+    return sight
+
+
+def _frame(sight: Sight) -> dict[str, Any]:
+    return default_frame(sight) | {"cancel": reverse("trades", args=[sight.default.pk])}
+
+
+@require_safe
+def trades(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    default, everything = sight.default, access.trades(sight, Selection())
+    form = forms.FilterForm(default, data=request.GET)
+    chosen = access.trades(sight, Selection(**form.cleaned_data)) if form.is_valid() else everything.none()
+    loose = everything.filter(portfolio=None).count()
+    entries, actions = [], []
+    if sight.is_manager and default.is_open:
+        entries = [Entry("Split into portfolios", reverse("split_trades", args=[pk]), primary=True)] if loose else []
+        entries.append(Entry("Import trades", reverse("upload", args=["trades", pk]), primary=not loose))
+        entries.append(Entry("Attach hedges", reverse("upload", args=["hedges", pk])))
+        entries.append(Entry("Set up packs", reverse("set_up_packs", args=[pk])))
+        names = {"move_trades": "Move these", "choose_pool": "Choose their pool", "remove_trades": "Remove these"}
+        if "product" not in portfolios.asks_for(default):
+            del names["choose_pool"]
+        actions = [Entry(label, tables.page_url(name, pk, **form.cleaned_data)) for name, label in names.items()]
+    return page(
+        request,
+        "trades/trades.html",
+        **default_frame(sight),
+        title="Trades",
+        entries=entries,
+        actions=actions if chosen.exists() else [],
+        loose=loose and counted(loose),
+        overview=tables.overview(sight, everything),
+        form=form,
+        table=tables.trades(sight, chosen),
+    )
+
+
+def _with_selection(
+    request: HttpRequest,
+    sight: Sight,
+    form_class: type[forms.ChoiceOfTradesForm],
+    action: Callable[..., int],
+    done: str,
+    **context: Any,
+) -> HttpResponse:
+    default, frame = sight.default, _frame(sight)
+    filters = forms.FilterForm(default, data=request.GET)
+    if not filters.is_valid():
+        raise Invalid("No trade matches that selection any more. Choose again on the Trades page.")
+    selection = Selection(**filters.cleaned_data)
+
+    def submit(form: forms.ChoiceOfTradesForm) -> str:
+        data = dict(form.cleaned_data)
+        count = action(sight.user, default, replace(selection, trade_ids=data.pop("trade_ids")), **data)
+        messages.success(request, done.format(counted(count)))
+        return str(frame["cancel"])
+
+    form = bind(request, form_class, default=default, initial={"seen": holdings.book_of(default).revision})
+    selected = counted(access.trades(sight, selection).count())
+    context["title"] = context["title"].format(selected)
+    return form_page(request, form, submit, **frame, **context)
+
+
+def move(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _manager(request, pk)
+    words = {"title": "Move {}", "button": "Move them", "warning": voids_bids(sight.default)}
+    return _with_selection(request, sight, forms.MoveForm, services.move, "Moved {}.", **words)
+
+
+def choose_pool(request: HttpRequest, pk: int) -> HttpResponse:
+    lead = "The pool decides which members' contributions stand first behind these trades' auction."
+    words = {"title": "Choose the pool of {}", "button": "Put them in this pool", "lead": lead}
+    return _with_selection(
+        request, _manager(request, pk), forms.PoolForm, services.choose_pool, "Chose the pool of {}.", **words
+    )
+
+
+def remove(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _manager(request, pk)
+    lead = "For trades that are not to be sold. The audit log keeps their ids, and they can be imported again."
+    words = {"title": "Remove {}", "button": "Remove them", "lead": lead, "warning": voids_bids(sight.default)}
+    return _with_selection(request, sight, forms.RemoveForm, services.remove, "Removed {}.", **words)
+
+
+def split(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _manager(request, pk)
+    default, by_market, frame = sight.default, request.GET.get("by") == "market", _frame(sight)
+    groups = books.groups(default, by_product=not by_market)
+    shown = dict(islice(groups.items(), GROUPS_AT_ONCE))
+
+    def submit(form: forms.SplitForm) -> str:
+        made = books.split(sight.user, default, form.parts(), seen=form.cleaned_data["seen"])
+        return made[0].get_absolute_url() if len(made) == 1 else str(frame["cancel"])
+
+    initial = {"seen": holdings.book_of(default).revision}
+    ungrouped = default.trades.filter(portfolio=None).count() - sum(groups.values())
+    return form_page(
+        request,
+        bind(request, forms.SplitForm, default=default, groups=shown, initial=initial),
+        submit,
+        done="The trades have been split. Members see a portfolio once its round opens.",
+        template="trades/split.html",
+        **frame,
+        title="Split by market" if by_market else "Split by market and product",
+        by_market=by_market,
+        more=len(groups) - len(shown),
+        ungrouped=ungrouped and counted(ungrouped),
+        warning=voids_bids(default) if common.has_buckets(default) else "",
+    )
+
+
+def set_up_packs(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _manager(request, pk)
+    frame = _frame(sight)
+
+    def submit(form: forms.PackSetUpForm) -> str:
+        services.set_up_packs(sight.user, sight.default, form.roles(), form.cleaned_data["confidentiality"])
+        return str(frame["cancel"])
+
+    return form_page(
+        request,
+        bind(request, forms.PackSetUpForm, book=holdings.book_of(sight.default)),
+        submit,
+        done="Saved.",
+        **frame,
+        title="Set up packs",
+        lead="A pack gives each trade under an alias and without its account. Withhold any column that names someone.",
+        warning=voids_bids(sight.default),
+    )
+
+
+def combine(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+
+    def submit(form: forms.CombineForm) -> str:
+        data = form.cleaned_data
+        return books.combine(sight.user, [portfolio, *data["others"]], data["name"], data["margin"]).get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, forms.CombineForm, portfolio=portfolio),
+        submit,
+        done="They have been combined.",
+        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        title=f"Combine {portfolio}",
+        lead="A new portfolio takes their trades and files, and they are retired.",
+        button="Combine them",
+    )
+
+
+def divide(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, portfolio = portfolio_for(request, pk, managed=True)
+
+    def submit(form: forms.DivideForm) -> str:
+        data = form.cleaned_data
+        return books.divide(sight.user, portfolio, form.selection(), data["name"], data["percent"]).get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, forms.DivideForm, portfolio=portfolio),
+        submit,
+        done=f"{portfolio} has been divided. This is the new part.",
+        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        title=f"Divide {portfolio}",
+        lead="The trades that match all that you choose below become a new portfolio.",
+        warning=voids_bids(sight.default, portfolio=portfolio),
+        button="Divide it",
+    )
