@@ -15,8 +15,8 @@ from dmpsite.work import jobs
 from funds import slots
 from funds.engine import DEFAULTER, Result, Scenario, ScenarioError, allocate, chain, parse_scenario
 from funds.engine.result import Holdings
-from funds.models import Default, Event, Proposal, Version
-from funds.services import periods
+from funds.models import Account, Default, Event, Proposal, Version
+from funds.services import ledger, periods
 from funds.summary import Summary, summarise
 
 Document = dict[str, Any]
@@ -58,7 +58,8 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
         if old is not None:
             if not default.events.in_effect().filter(pk=old.pk).exists():
                 raise Refused(f"“{old.title}” has already been corrected or struck out.")
-            row = Event(position=old.position, key=old.key, type=old.type, title=old.title, supersedes=old)
+            title = "Opening figures changed" if old.type == Event.OPENING else old.title
+            row = Event(position=old.position, key=old.key, type=old.type, title=title, supersedes=old)
         else:
             assert body is not None
             position += 1
@@ -190,6 +191,15 @@ def _follow_events(default: Default) -> None:
             default.save(update_fields=["state", "completed_at"])
 
 
+def _carried_out_of(first: Default, result: Result, provisional: bool) -> Holdings:
+    taken = {party: dict(held) for party, held in result.borne.items()}
+    if provisional:  # what was posted earlier stays in the ledger meanwhile, so no later default may spend it
+        for (party, resource), posted in ledger.balances(first.transfers.all(), Account.CHARGED).items():
+            held = taken.setdefault(party, {})
+            held[resource] = max(held.get(resource, 0), posted)
+    return chain.add_charges(_carried_into(first), taken)
+
+
 def _store_version(default: Default) -> None:
     together, document = periods.allocated_together(default), draft(default)
     version = Version(
@@ -198,7 +208,7 @@ def _store_version(default: Default) -> None:
         scenario=document,
         hash=digest(document),
         provisional=_is_provisional(default, together),
-        carried=chain.add_charges(_carried_into(together[0]), run(default, document).borne),
+        carried=_carried_out_of(together[0], run(default, document), _is_provisional(together[0], together)),
         created_at=clock.now(),
     )
     last = default.versions.filter(number=default.version).values_list("hash", "provisional", "carried").first()

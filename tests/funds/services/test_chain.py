@@ -279,6 +279,16 @@ def test_otc_clears_next_period_is_allocated_apart(make_world, travel):
     assert (second.period, scenarios.posted_in(second), len(opening(second).defaulters)) == (2, second, 1)
 
 
+def test_what_a_provisional_default_has_already_posted_is_not_spent_again(make_world, travel):
+    world = make_world("otc-clear")
+    first = world.declare()
+    world.auction({"A": -530_00})
+    world.portfolio()
+    world.record("unpaid", result="400.00")
+    travel(days=40)
+    assert (first.allocations.first().provisional, funded(world.declare("A"))["B"]) == (True, 0)
+
+
 def test_a_drill_that_follows_a_live_default_keeps_the_balances_that_it_copied(world):
     first = world.declare()
     world.record("market", result="-170.00")
