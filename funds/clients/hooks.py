@@ -8,7 +8,7 @@ from funds import slots
 from funds.access import Sight
 from funds.clients import access, services, tables, uploads  # noqa: F401 - importing registers the upload
 from funds.models import Allocation, Default, Event
-from funds.reports.slots import SECTIONS
+from funds.reports.slots import READINGS, SECTIONS
 
 
 @slots.DEFAULT_TABS.add(order=55)
@@ -36,3 +36,10 @@ def report(sight: Sight) -> Iterator[Table]:
         if book.tree:
             yield tables.pools(book)
         yield tables.sums_of(book)
+
+
+@READINGS.add(order=80)
+def readings(sight: Sight) -> Iterator[str]:
+    if access.sees_clients(sight) and access.book(sight).clients:
+        yield "A house credit is set against clients' deficits pro rata."
+        yield "A ported account takes its credit with it, and leaves any deficit in the default."

@@ -50,7 +50,9 @@ def pools(book: Book) -> Table:
     def state(pool: Pool) -> Badge:
         if pool.merged_into:
             return Badge(f"Merged into {pool.merged_into}")
-        return Badge("Auctioned", "good") if pool.auctioned else Badge("May be merged", "live")
+        if pool.auctioned:
+            return Badge("Auctioned", "good")
+        return Badge("May be merged", "live") if book.default.is_open else Badge("Closed")
 
     columns = [Column("Account", lambda pool: pool.name), Column("Parts (weight)", parts), Column("State", state)]
     empty = "None yet. Clients that are not ported are pooled into these, to be hedged and sold together."

@@ -9,7 +9,7 @@ from funds import slots
 from funds.access import Sight
 from funds.models import Default, Event
 from funds.periods import access, linked, services, tables
-from funds.reports.slots import SECTIONS
+from funds.reports.slots import READINGS, SECTIONS
 from funds.services import periods
 
 
@@ -48,3 +48,12 @@ def report(sight: Sight) -> Iterator[Table]:
         yield tables.openings(sight)
     if access.has_other_services(sight):
         yield tables.other_services(sight)
+
+
+@READINGS.add(order=70)
+def readings(sight: Sight) -> Iterator[str]:
+    if len(periods.defaults_in(sight.default)) > 1:
+        yield "A period includes its last day. Of two open defaults, the earlier has first call on every balance."
+        yield "A member's bids in rounds not yet awarded fall away when it defaults."
+    if any(linked.moved(sight.default)):
+        yield "Services with an excess give pro rata to it, and keep what no other service needs."

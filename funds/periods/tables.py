@@ -43,7 +43,7 @@ def openings(sight: Sight) -> Table:
     rows = access.openings(sight)
     columns = [
         Column("Party", lambda row: row.name),
-        Column("Paid in", lambda row: row.paid_in),
+        Column("Paid in, with replenishments", lambda row: row.paid_in),
         Column("Taken by earlier defaults", lambda row: row.taken_earlier),
     ]
     if any(row.ranks_last.minor for row in rows):

@@ -108,10 +108,11 @@ def _borne(sight: Sight, outcome: Outcome) -> Table:
     return Table("borne", title, columns, rows, "Nothing.")
 
 
-def _readings(outcome: Outcome) -> Table:
-    """Readings apply to the rulebook as a whole: listing only those that mattered would tell which rungs were hit."""
+def _readings(sight: Sight, outcome: Outcome) -> Table:
+    """All of the waterfall's, since listing only those that mattered would tell which rungs were reached."""
     rules = outcome.rules
     rows = [*filter(None, [rules.caveat]), *(reading.replace("`", "") for reading in rules.readings)]
+    rows += slots.READINGS(sight)
     return Table("readings", "Readings relied on", [Column("Where the rulebook is silent or unclear", str)], rows)
 
 
@@ -138,7 +139,7 @@ def build(sight: Sight) -> Report | None:
         _layers(outcome),
         *([_borne(sight, outcome)] if sight.sees_lines else []),
         *slots.SECTIONS(sight),
-        _readings(outcome),
+        _readings(sight, outcome),
         _reconciliation(outcome, reconciled),
     ]
     lines = (
