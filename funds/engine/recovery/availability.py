@@ -40,7 +40,9 @@ class Situation:
     haircuts_stopped: bool = False  # by the time limit or the trigger
     extensions: int = 0  # ballots passed
     voluntary_call_total: int = 0  # what `ballots.voluntary_call` would bring
+    ballot_open: bool = False
     ballot_failed: bool = False
+    extension_refused: bool = False  # a ballot has failed since the last day of haircutting
     completed: bool = False
     closed: bool = False
     fund_left: int = 0
@@ -61,10 +63,12 @@ def why_not(kit: Toolkit, tool: str, now: Situation) -> str | None:
             return _replenishment(terms, now)
         case CashCallTerms():
             return _cash_call(terms, now)
+        case HaircutTerms() | BallotTerms() | VoluntaryTerms() | TearUpTerms() | ClosureTerms() if now.completed:
+            return "The default is complete."
+        case BallotTerms() | ClosureTerms() if now.ballot_open:
+            return "A ballot is under way."
         case ClosureTerms():
             return _closure(kit, now)
-        case HaircutTerms() | BallotTerms() | VoluntaryTerms() | TearUpTerms() if now.completed:
-            return "The default is complete."
         case HaircutTerms():
             return _haircut(now)
         case BallotTerms():
@@ -131,8 +135,12 @@ def _tear_up(terms: TearUpTerms, now: Situation) -> str | None:
 def _closure(kit: Toolkit, now: Situation) -> str | None:
     if now.uncovered <= 0:
         return _NOTHING_UNCOVERED
-    if kit.ballot and kit.ballot.purpose == "voluntary_call" and _ballot(kit.ballot, now) is None:
+    if kit.ballot is None or _ballot(kit.ballot, now) is not None:
+        return None
+    if kit.ballot.purpose == "voluntary_call":
         return "A voluntary cash call would be enough, so the members must vote on it first."
+    if now.haircuts_stopped and not now.extension_refused:
+        return "Haircutting has stopped, so the members must first be offered a ballot to extend it."
     return None
 
 

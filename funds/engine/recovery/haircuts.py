@@ -24,6 +24,7 @@ class FlowDay:
     flows: tuple[Flow, ...]  # several for one account add up
     costs: int = 0  # of that day's auctions and exchange close-outs
     paid_in: int = 0  # unfunded contributions received that day
+    gone: frozenset[str] = frozenset()  # members that have since defaulted: what they have borne stays as it is
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,12 @@ class HaircutDay:
     accounts: Mapping[str, AccountDay]  # every account seen so far
     charged: Mapping[str, int]  # the day's charge by member, where the basis is contributions
     borne: Mapping[str, int]  # cumulative haircuts or charges by member
+    cut: int = 0  # what the day's adjustment withholds of `gains`
 
     @property
     def rate(self) -> Fraction:
         """The part of the gains that is withheld."""
-        return Fraction(min(self.uncovered, self.gains), self.gains) if self.adjusted and self.gains else Fraction(0)
+        return Fraction(self.cut, self.gains) if self.gains else Fraction(0)
 
     @property
     def unmet(self) -> int:
@@ -102,10 +104,14 @@ def _next_day(terms: HaircutTerms, last: HaircutDay, day: FlowDay, contributions
     due.update(flows)
     costs, resources, total_due = last.costs + day.costs, last.resources + day.paid_in, due.total()
     uncovered = max(0, total_due + costs - resources)
-    gainers = +due
+    gainers = +Counter({account: amount for account, amount in due.items() if members[account] not in day.gone})
     withheld = Counter({account: before.haircut for account, before in last.accounts.items()})
     adjusted = terms.basis == "gains" and (uncovered > 0 or (terms.adjusts_every_day and last.adjusted))
-    haircuts = Counter(split(min(uncovered, gainers.total()), gainers).shares) if adjusted else withheld
+    haircuts, cut = withheld, 0
+    if adjusted:
+        haircuts = Counter({account: x for account, x in withheld.items() if members[account] in day.gone})
+        cut = min(max(0, uncovered - haircuts.total()), gainers.total())
+        haircuts.update(split(cut, gainers).shares)
     accounts = {
         name: AccountDay(member, flows[name], due[name], haircuts[name], flows[name] + withheld[name] - haircuts[name])
         for name, member in sorted(members.items())
@@ -115,12 +121,23 @@ def _next_day(terms: HaircutTerms, last: HaircutDay, day: FlowDay, contributions
     if terms.basis == "contributions":
         if unknown := sorted(set(members.values()) - set(contributions)):
             raise RecoveryError(f"no contribution is given for {', '.join(unknown)}")
-        charged = share_whole(max(0, uncovered - sum(last.borne.values())), contributions, "contribution")
+        payers = {member: amount for member, amount in contributions.items() if member not in day.gone}
+        charged = share_whole(max(0, uncovered - sum(last.borne.values())), payers, "contribution")
         borne = Counter(last.borne) + Counter(charged)
     for account in accounts.values():
         borne[account.member] += account.haircut
     return HaircutDay(
-        day.date, total_due, costs, resources, uncovered, gainers.total(), adjusted, accounts, charged, dict(+borne)
+        day.date,
+        total_due,
+        costs,
+        resources,
+        uncovered,
+        gainers.total(),
+        adjusted,
+        accounts,
+        charged,
+        dict(+borne),
+        cut,
     )
 
 

@@ -1,0 +1,336 @@
+"""What one reader may know of the recovery tools. A member's part in any of them is as secret as its lines."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeVar
+
+from django.db.models import Max, Model, QuerySet
+from django.http import Http404
+
+from dmpsite.money import Money
+from funds import access
+from funds.access import Sight
+from funds.models import Event
+from funds.recovery import holdings
+from funds.recovery.book import Balance
+from funds.recovery.models import PRICE_SOURCES, Ballot, Demand, Offer, Part, Purpose, Quote, Vote
+from funds.recovery.settlement import Settlement
+from funds.recovery.standing import IN_WATERFALL, Standing
+from funds.services import periods, scenarios
+from funds.summary import party_name
+
+Record = dict[str, Any]  # one row of a page's table and of the API's answer
+Row = TypeVar("Row", bound=Model)
+Value = TypeVar("Value")
+
+
+def sees_every_member(sight: Sight) -> bool:
+    """Defaults that are allocated together share their tools, so a seat on any of them counts."""
+    if not sight.sees_names:
+        return False
+    others = [each for each in periods.allocated_together(sight.default) if each != sight.default]
+    return all(access.sight_of(sight.user, each).sees_names for each in others)
+
+
+def percent(part: Fraction) -> Decimal:
+    return Decimal(round(part * 10**6)).scaleb(-4)
+
+
+class RecoverySight:
+    def __init__(self, sight: Sight) -> None:
+        self.sight, self.default, self.party = sight, sight.default, sight.party
+        self.everyone = sees_every_member(sight)
+        self.may_settle = sight.is_manager and self.everyone
+
+    @cached_property
+    def now(self) -> Standing:
+        return Standing(self.default)
+
+    @property
+    def may_answer(self) -> bool:
+        return access.BIDDER in self.sight.roles and self.party in self.now.survivors
+
+    def money(self, minor: int) -> Money:
+        return self.default.money(minor)
+
+    def require_tool(self, tool: str) -> None:
+        if tool not in self.now.kit.tools:
+            raise Http404
+
+    @cached_property
+    def _names(self) -> Mapping[str, str]:
+        return access.member_names(self.default) if self.everyone else {self.party: str(self.sight.user.firm)}
+
+    def _who(self, party: str) -> Record:
+        return {"party": party, "name": party_name(party, self._names)}
+
+    def _sees(self, party: str) -> bool:
+        return self.everyone or party == self.party
+
+    def _visible(self, by_party: Mapping[str, Value]) -> list[tuple[str, Value]]:
+        return [(party, by_party[party]) for party in sorted(by_party) if self._sees(party)]
+
+    def _own(self, rows: QuerySet[Row]) -> QuerySet[Row]:
+        return rows if self.everyone else rows.filter(party=self.party) if self.party else rows.none()
+
+    def _amounts(self, **amounts: int) -> Record:
+        return {name: self.money(amount) for name, amount in amounts.items()}
+
+    def _balance(self, balance: Balance, charged: int | None) -> Record:
+        figures = self._amounts(
+            called=balance.called, paid=balance.paid, outstanding=balance.outstanding, overdue=balance.overdue
+        )
+        return figures | {"due": balance.due, "charged": None if charged is None else self.money(charged)}
+
+    def facts(self) -> list[object]:
+        """What changes when one of this reader's pages does."""
+        home = scenarios.posted_in(self.default)
+        answers: list[QuerySet[Any]] = [
+            Demand.objects.filter(call__default=home),
+            home.payments.all(),
+            home.advices.all(),
+            Vote.objects.filter(ballot__default=home),
+            Offer.objects.filter(appeal__default=home),
+            Quote.objects.filter(poll__default=home),
+        ]
+        return [
+            *((rows if self.sight.is_staff else self._own(rows)).aggregate(Max("pk")) for rows in answers),
+            list(home.ballots.values_list("state")),
+            home.appeals.filter(accepted__isnull=True).count(),
+            home.polls.count(),
+            home.haircut_days.filter(withdrawal=None).count(),
+        ]
+
+    def _purposes(self) -> list[Purpose]:
+        now = self.now
+        return [p for p in Purpose if p in now.book.purposes or (p == Purpose.UNFUNDED and now.charged(p))]
+
+    def headline(self) -> dict[str, tuple[str, Money]]:
+        """A label and an amount, by the API's name for it."""
+        now = self.now
+        figures = {"uncovered": ("Uncovered", now.result.uncovered)}
+        if self.sight.is_staff:
+            figures |= {
+                "shortfall": ("Shortfall, with estimates for what is unsold", now.shortfall),
+                "due": ("Charged beyond the fund", sum(now.charged(purpose).total() for purpose in IN_WATERFALL)),
+                "held": ("Cash held against that", sum(now.book.total(purpose).paid for purpose in IN_WATERFALL)),
+            }
+        return {name: (label, self.money(amount)) for name, (label, amount) in figures.items()}
+
+    def cash(self) -> list[Record]:
+        """Cash due against cash held, by purpose. For staff."""
+        now = self.now
+        return [
+            {"purpose": p} | self._balance(now.book.total(p), now.charged(p).total() if p in IN_WATERFALL else None)
+            for p in (self._purposes() if self.sight.is_staff else ())
+        ]
+
+    def balances(self) -> list[Record]:
+        rows = []
+        for purpose in self._purposes():
+            charged: dict[str, int] = defaultdict(int)
+            for (party, _), amount in self.now.charged(purpose).items():
+                charged[party] += amount
+            for party, balance in self._visible(dict.fromkeys(charged, Balance()) | self.now.book.of(purpose)):
+                figures = self._balance(balance, charged[party] if purpose in IN_WATERFALL else None)
+                rows.append({"purpose": purpose} | self._who(party) | figures)
+        return rows
+
+    def limits(self) -> list[Record]:
+        return [
+            self._who(member)
+            | self._amounts(limit=owed.unfunded or 0, called=owed.called, left=self.now.headroom(member))
+            for member, owed in self._visible(self.now.liabilities)
+        ]
+
+    def demands(self) -> list[Record]:
+        rows = self._own(Demand.objects.filter(call__default=self.now.home)).order_by("-call", "pk")
+        return [
+            self._who(party)
+            | {"purpose": Purpose(purpose), "notice": notice, "due": due if x > 0 else None}
+            | self._amounts(amount=x)
+            for party, purpose, notice, due, x in rows.values_list(
+                "party", "call__purpose", "call__notice", "call__due", "amount"
+            )
+        ]
+
+    def _references(self, rows: Iterable[tuple[str, str, date | datetime, int, str]], when: str) -> list[Record]:
+        return [
+            self._who(party) | {"purpose": Purpose(purpose), when: day, "amount": self.money(x), "reference": reference}
+            for party, purpose, day, x, reference in rows
+        ]
+
+    def payments(self) -> list[Record]:
+        rows = self._own(self.now.home.payments.order_by("-pk"))
+        found = self._references(rows.values_list("party", "purpose", "day", "amount", "reference"), "day")
+        # Staff's reference may cover several members' payments, and name them.
+        return found if self.everyone else [row | {"reference": ""} for row in found]
+
+    def advices(self) -> list[Record]:
+        rows = self._own(self.now.home.advices.order_by("-pk"))
+        return self._references(rows.values_list("party", "purpose", "at", "amount", "reference"), "at")
+
+    def days(self) -> list[Record]:
+        rows = []
+        for day in self.now.haircut_days:
+            working = self._amounts(
+                total_due=day.total_due,
+                costs=day.costs,
+                resources=day.resources,
+                gains=day.gains,
+                borne=sum(day.borne.values()),
+            )
+            public = {"date": day.date, "uncovered": self.money(day.uncovered), "rate": percent(day.rate)}
+            rows.append(public | (working if self.sight.is_staff else dict.fromkeys(working)))
+        return rows
+
+    def accounts(self) -> list[Record]:
+        return [
+            {"date": day.date, "account": name, "kept": percent(each.factor)}
+            | self._who(each.member)
+            | self._amounts(flow=each.flow, due=each.due, haircut=each.haircut, paid=each.paid)
+            for day in reversed(self.now.haircut_days)
+            for name, each in day.accounts.items()
+            if self._sees(each.member)
+        ]
+
+    def burdens(self) -> list[Record]:
+        """What each member has borne so far, against its trigger."""
+        days, status = self.now.haircut_days, self.now.haircut_status
+        if not days or status is None:
+            return []
+        rows = []
+        for member, borne in self._visible(dict.fromkeys(self.now.survivors, 0) | dict(days[-1].borne)):
+            trigger = status.triggers.get(member)
+            rows.append(
+                self._who(member)
+                | {"borne": self.money(borne), "trigger": None if trigger is None else self.money(trigger)}
+                | {"over": trigger is not None and borne > trigger}
+            )
+        return rows
+
+    def ballots(self) -> list[Record]:
+        """Members learn only whether it passed: in a small service a tally would tell how the others voted."""
+        own = dict(
+            Vote.objects.filter(ballot__default=self.now.home, party=self.party).values_list("ballot", "in_favour")
+        )
+        rows = []
+        for ballot in reversed(self.now.ballots):
+            row = {"id": ballot.pk, "question": ballot.question, "deadline": ballot.deadline, "state": ballot.state}
+            rows.append(row | {"own_vote": own.get(ballot.pk), "tally": self._tally(ballot)})
+        return rows
+
+    def _tally(self, ballot: Ballot) -> Record | None:
+        if not self.everyone:
+            return None
+        tally = self.now.tally(ballot)
+        counts = {"members": tally.members, "voted": tally.voted, "voters_needed": tally.voters_needed}
+        return counts | self._amounts(in_favour=tally.in_favour, against=tally.against, needed=tally.weight_needed)
+
+    def votes(self) -> list[Record]:
+        cast = {(v.ballot_id, v.party): v for v in self._own(Vote.objects.filter(ballot__default=self.now.home))}
+        return [
+            {"ballot": ballot.pk, "number": number, "weight": self.money(weight)}
+            | self._who(member)
+            | {"in_favour": vote.in_favour if vote else None, "at": vote.at if vote else None}
+            for number, ballot in reversed(list(enumerate(self.now.ballots, 1)))
+            for member, weight in self._visible(ballot.weights)
+            for vote in [cast.get((ballot.pk, member))]
+        ]
+
+    def appeals(self) -> list[Record]:
+        now, rows = self.now, []
+        for appeal in now.home.appeals.order_by("-pk"):
+            waiting = "open" if now.today <= appeal.last_day else "closed"
+            state = "decided" if appeal.accepted is not None else waiting if now.is_open else "lapsed"
+            rows.append(
+                {"id": appeal.pk, "sought": self.money(appeal.shortfall), "last_day": appeal.last_day, "state": state}
+            )
+        return rows
+
+    def offers(self) -> list[Record]:
+        return [
+            {"appeal": appeal.pk, "last_day": appeal.last_day, "offered": self.money(amount)}
+            | self._who(member)
+            | {"accepted": None if appeal.accepted is None else self.money(appeal.accepted.get(member, 0))}
+            for appeal in self.now.home.appeals.order_by("-pk")
+            for member, amount in self._visible(appeal.totals())
+        ]
+
+    def polls(self) -> list[Record]:
+        return list(map(dict, self.now.home.polls.order_by("-pk").values("id", "contract", "deadline")))
+
+    def quotes(self) -> list[Record]:
+        rows = self._own(Quote.objects.filter(poll__default=self.now.home)).select_related("poll")
+        latest = {(quote.poll_id, quote.party): quote for quote in rows}
+        return [
+            {"poll": q.poll_id, "contract": q.poll.contract, "price": Decimal(q.price), "at": q.at} | self._who(q.party)
+            for q in latest.values()
+        ]
+
+    def tear_ups(self) -> list[Record]:
+        standing = set(Event.objects.in_effect().filter(default__in=self.now.together).values_list("pk", flat=True))
+        return [
+            {
+                "what": each.what,
+                "at": each.event.recorded_at,
+                "price": Decimal(each.price) if each.price else None,
+                "price_source": PRICE_SOURCES.get(each.price_source),
+                "result": self.money(-sum(part.owed for part in parts)),
+                "parts": [
+                    self._who(part.member)
+                    | {"contract": part.contract, "before": part.before, "change": part.change}
+                    | {"after": None if part.before is None else part.before + (part.change or 0)}
+                    | self._amounts(owed=part.owed)
+                    for part in parts
+                    if self._sees(part.member)
+                ],
+            }
+            for each in self.now.home.tear_ups.select_related("event")
+            if each.event_id in standing
+            for parts in [[Part(*row) for row in each.parts]]
+        ]
+
+    @cached_property
+    def settlement(self) -> Settlement | None:
+        closure = self.now.closure
+        return Settlement(self.now, closure) if closure and closure.default_id == self.now.home.pk else None
+
+    def net_sums(self) -> list[Record]:
+        if (settlement := self.settlement) is None:
+            return []
+        debts, owed = self.now.book.of(Purpose.NET_SUM), settlement.still_owed
+        return [
+            self._who(each.party)
+            | {"due": debts.get(each.party, Balance()).due or each.due}
+            | self._amounts(
+                close_out=each.close_out,
+                share=each.share,
+                net_sum=each.amount,
+                paid_out=settlement.paid[each.party],
+                still_owed=owed[each.party],
+                still_to_pay=debts.get(each.party, Balance()).outstanding,
+            )
+            for each in settlement.sums
+            if self._sees(each.party)
+        ]
+
+    def payouts(self) -> list[Record]:
+        return [
+            {"instalment": each.instalment, "day": each.day}
+            | self._who(each.party)
+            | self._amounts(amount=each.amount, contribution=each.contribution)
+            for each in (self.settlement.payouts if self.settlement else ())
+            if self._sees(each.party)
+        ]
+
+    def holdings(self) -> list[Record]:
+        return [
+            self._who(member)
+            | self._amounts(requirement=held.requirement, balance=held.balance, called=held.replenished)
+            for member, held in self._visible(holdings.of_members(self.now))
+        ]

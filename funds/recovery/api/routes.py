@@ -1,0 +1,275 @@
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import ReasonInput, minor_units
+from funds import access
+from funds.api.proposals import PROPOSED, proposed
+from funds.engine.recovery.tear_up import Contract
+from funds.models import Default
+from funds.recovery import words
+from funds.recovery.access import Record, RecoverySight
+from funds.recovery.api import serializers as shapes
+from funds.recovery.services import (
+    ballots,
+    calls,
+    closure,
+    common,
+    haircuts,
+    payments,
+    refunds,
+    reminders,
+    replenishment,
+    tear_ups,
+    voluntary,
+)
+
+DONE = {204: None}
+_MONEY = ("amount", "amounts", "values", "value", "last_settled", "margin_before", "margin_after")
+
+
+def _in_minor_units(data: Mapping[str, Any], currency: str) -> dict[str, Any]:
+    def read(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [_in_minor_units(row, currency) if isinstance(row, Mapping) else row for row in value]
+        if name not in _MONEY:
+            return value
+        if isinstance(value, Decimal):
+            return minor_units(value, currency, name)
+        return {party: minor_units(amount, currency, name) for party, amount in value.items()}
+
+    return {name: read(name, value) for name, value in data.items()}
+
+
+class Route(Endpoint):
+    tool = "cash_call"
+
+    def view(self, pk: int) -> RecoverySight:
+        view = RecoverySight(access.sight(self.user, pk))
+        view.require_tool(self.tool)
+        return view
+
+    def managed(self, pk: int) -> Default:
+        common.require_settler(self.user, default := self.view(pk).default)
+        return default
+
+    def given(self, default: Default, shape: type[Serializer]) -> dict[str, Any]:
+        return _in_minor_units(self.valid(shape), default.currency)
+
+
+def _listing(records: Callable[[RecoverySight], list[Record]], shape: type[Serializer], summary: str) -> Any:
+    @extend_schema(summary=summary, responses=shape(many=True))
+    def get(self: Route, request: Request, pk: int) -> Response:
+        return self.paged(records(self.view(pk)), shape)
+
+    return get
+
+
+def _proposing(service: Callable[..., Any], shape: type[Serializer] | None, summary: str) -> Any:
+    """The body's fields are the service's arguments."""
+
+    @extend_schema(summary=summary, request=shape, responses=PROPOSED)
+    def post(self: Route, request: Request, pk: int) -> Response:
+        default = self.managed(pk)
+        return proposed(service(self.user, default, **(self.given(default, shape) if shape else {})))
+
+    return post
+
+
+class State(Route):
+    @extend_schema(summary="The rulebook's recovery tools, and cash due and held", responses=shapes.RecoveryState)
+    def get(self, request: Request, pk: int) -> Response:
+        view = self.view(pk)
+        data = {key: amount for key, (_, amount) in view.headline().items()}
+        closed_on = view.now.closure and view.now.closure.day
+        return Response(
+            shapes.RecoveryState(data | {"closed_on": closed_on, "tools": words.tools(view), "cash": view.cash()}).data
+        )
+
+
+class Balances(Route):
+    get = _listing(RecoverySight.balances, shapes.CashBalance, "Called, paid and overdue")
+
+
+class Limits(Route):
+    get = _listing(RecoverySight.limits, shapes.CallLimit, "What can still be called")
+
+
+class Calls(Route):
+    get = _listing(RecoverySight.demands, shapes.CashCall, "Each call")
+    post = _proposing(calls.propose_call, shapes.CashCallInput, "Propose a cash call")
+
+
+class Barring(Route):
+    post = _proposing(calls.propose_barring, None, "Propose taking out an unfunded layer that cannot be called")
+
+
+class Payments(Route):
+    get = _listing(RecoverySight.payments, shapes.CashPayment, "Each payment")
+    post = _proposing(payments.propose_payments, shapes.CashPaymentsInput, "Propose recording payments")
+
+
+class Refunds(Route):
+    post = _proposing(refunds.propose_refunds, None, "Propose giving back what the waterfall no longer needs")
+
+
+class Reminders(Route):
+    @extend_schema(summary="Remind the members that owe anything", request=None, responses=DONE)
+    def post(self, request: Request, pk: int) -> Response:
+        reminders.remind_now(self.user, self.managed(pk))
+        return Response(status=204)
+
+
+class Advices(Route):
+    write_scope = "bid"
+    get = _listing(RecoverySight.advices, shapes.PaymentAdvice, "Payment advices")
+
+    @extend_schema(summary="Say that your firm has paid", request=shapes.PaymentAdviceInput, responses=DONE)
+    def post(self, request: Request, pk: int) -> Response:
+        default = self.view(pk).default
+        payments.advise(self.user, default, **self.given(default, shapes.PaymentAdviceInput))
+        return Response(status=204)
+
+
+def _days(user: Any, default: Default, flows: list[Record]) -> Any:
+    return haircuts.propose_days(user, default, [(f["date"], f["account"], f["member"], f["amount"]) for f in flows])
+
+
+class Days(Route):
+    tool = "haircut"
+    get = _listing(RecoverySight.days, shapes.HaircutDay, "Haircutting, day by day")
+    post = _proposing(_days, shapes.CashFlowsInput, "Propose one or more days' cash flows")
+
+
+class Withdrawal(Route):
+    tool = "haircut"
+    post = _proposing(haircuts.propose_withdrawal, ReasonInput, "Propose withdrawing the last day")
+
+
+class Accounts(Route):
+    tool = "haircut"
+    get = _listing(RecoverySight.accounts, shapes.HaircutAccount, "Each account's haircut and payment")
+
+
+class Burdens(Route):
+    tool = "haircut"
+    get = _listing(RecoverySight.burdens, shapes.HaircutBurden, "What is borne, against the trigger")
+
+
+class Ballots(Route):
+    tool = "ballot"
+    get = _listing(RecoverySight.ballots, shapes.RecoveryBallot, "Ballots")
+    post = _proposing(ballots.propose_ballot, shapes.RecoveryBallotInput, "Propose a ballot")
+
+
+class Votes(Route):
+    tool = "ballot"
+    get = _listing(RecoverySight.votes, shapes.BallotVote, "Votes")
+
+
+class Voting(Route):
+    tool, write_scope = "ballot", "bid"
+
+    @extend_schema(summary="Cast your firm's vote", request=shapes.BallotVoteInput, responses=DONE)
+    def post(self, request: Request, pk: int, ballot: int) -> Response:
+        view = self.view(pk)
+        get_object_or_404(view.now.home.ballots, pk=ballot)
+        ballots.vote(self.user, view.default, ballot, self.valid(shapes.BallotVoteInput)["in_favour"])
+        return Response(status=204)
+
+
+class Appeals(Route):
+    tool = "voluntary"
+    get = _listing(RecoverySight.appeals, shapes.VoluntaryAppeal, "Invitations to offer voluntary payments")
+    post = _proposing(voluntary.propose_appeal, shapes.RecoveryAmountInput, "Propose inviting voluntary payments")
+
+
+class Offers(Route):
+    tool, write_scope = "voluntary", "bid"
+    get = _listing(RecoverySight.offers, shapes.VoluntaryOffer, "Voluntary offers")
+
+    @extend_schema(summary="Offer a payment, for good", request=shapes.VoluntaryOfferInput, responses=DONE)
+    def post(self, request: Request, pk: int) -> Response:
+        default = self.view(pk).default
+        data = self.given(default, shapes.VoluntaryOfferInput)
+        voluntary.offer(self.user, default, data["amount"], data["id"])
+        return Response(status=204)
+
+
+class Decision(Route):
+    tool = "voluntary"
+    post = _proposing(voluntary.propose_decision, shapes.VoluntaryDecisionInput, "Propose accepting the offers")
+
+
+class Polls(Route):
+    tool = "tear_up"
+    get = _listing(RecoverySight.polls, shapes.TearUpPoll, "Requests for quotes")
+
+    @extend_schema(summary="Ask members for quotes", request=shapes.TearUpPollInput, responses={201: shapes.TearUpPoll})
+    def post(self, request: Request, pk: int) -> Response:
+        poll = tear_ups.ask_for_quotes(self.user, self.managed(pk), **self.valid(shapes.TearUpPollInput))
+        return Response(shapes.TearUpPoll(poll).data, status=201)
+
+
+class Quotes(Route):
+    tool = "tear_up"
+    get = _listing(RecoverySight.quotes, shapes.TearUpQuote, "Quotes for a tear-up")
+
+
+class Quoting(Route):
+    tool, write_scope = "tear_up", "bid"
+
+    @extend_schema(summary="Quote a price for a tear-up", request=shapes.TearUpQuoteInput, responses=DONE)
+    def post(self, request: Request, pk: int, poll: int) -> Response:
+        view = self.view(pk)
+        get_object_or_404(view.now.home.polls, pk=poll)
+        tear_ups.quote(self.user, view.default, poll, self.valid(shapes.TearUpQuoteInput)["price"])
+        return Response(status=204)
+
+
+def _position(user: Any, default: Default, reason: str = "", **position: Any) -> Any:
+    return tear_ups.propose_position(user, default, tear_ups.Position(**position), reason)
+
+
+def _termination(user: Any, default: Default, contracts: list[Record], extent: Any, **rest: Any) -> Any:
+    return tear_ups.propose_termination(
+        user, default, contracts=[Contract(**c) for c in contracts], scope=extent, **rest
+    )
+
+
+class TearUps(Route):
+    tool = "tear_up"
+    get = _listing(RecoverySight.tear_ups, shapes.TearUp, "Tear-ups")
+    post = _proposing(_position, shapes.TearUpPositionInput, "Propose tearing up a position")
+
+
+class Terminations(Route):
+    tool = "tear_up"
+    post = _proposing(_termination, shapes.TearUpTerminationInput, "Propose terminating contracts")
+
+
+def _closure(user: Any, default: Default, values: dict[str, int], reason: str) -> Any:
+    return closure.propose_closure(user, default, values.items(), reason)
+
+
+class Closure(Route):
+    get = _listing(RecoverySight.net_sums, shapes.ClosureNetSum, "Net sums at closure")
+    post = _proposing(_closure, shapes.ClosureInput, "Propose closing the service")
+
+
+class Instalments(Route):
+    get = _listing(RecoverySight.payouts, shapes.ClosurePayout, "Instalments paid")
+    post = _proposing(closure.propose_instalment, shapes.RecoveryAmountInput, "Propose an instalment")
+
+
+class Replenishment(Route):
+    tool = "replenishment"
+    get = _listing(RecoverySight.holdings, shapes.FundHolding, "What is left of each contribution")
+    post = _proposing(replenishment.propose_replenishment, shapes.ReplenishmentInput, "Propose replenishing the fund")

@@ -1,0 +1,234 @@
+"""The API's shapes. A list by party holds every party for staff who may see the lines, and otherwise your own."""
+
+from decimal import Decimal
+
+from rest_framework import serializers as s
+
+from dmpsite.api.fields import DecimalText, Input
+from funds.engine.recovery.tear_up import SCOPES
+from funds.recovery.forms import MOST_LOTS
+from funds.recovery.models import Purpose
+
+
+def _purpose() -> s.Field:
+    return s.CharField(help_text=f"One of {', '.join(Purpose.values)}.")
+
+
+def _for_staff() -> s.Field:
+    return DecimalText(allow_null=True, help_text="Null except for staff.")
+
+
+def _lots() -> s.Field:
+    return s.IntegerField(min_value=-MOST_LOTS, max_value=MOST_LOTS)
+
+
+def _reason(required: bool = True) -> s.Field:
+    return s.CharField(max_length=500, required=required)
+
+
+class OfParty(s.Serializer):
+    party = s.CharField()
+    name = s.CharField()
+
+
+class RecoveryTool(s.Serializer):
+    tool = s.CharField()
+    label = s.CharField()  # type: ignore[assignment]
+    terms = s.CharField()
+    why_not = s.CharField(allow_null=True, help_text="Null if it is available, and for members.")
+
+
+class CashHeld(s.Serializer):
+    purpose = _purpose()
+    charged = DecimalText(allow_null=True, help_text="What the waterfall needs of it.")
+    called, paid, outstanding, overdue = DecimalText(), DecimalText(), DecimalText(), DecimalText()
+    due = s.DateField(allow_null=True)
+
+
+class RecoveryState(s.Serializer):
+    uncovered = DecimalText()
+    shortfall = DecimalText(required=False, help_text="With staff's estimates for what is unsold. For staff.")
+    due = DecimalText(required=False, help_text="Charged beyond the prefunded layers. For staff.")
+    held = DecimalText(required=False, help_text="Cash held against that. For staff.")
+    closed_on = s.DateField(allow_null=True)
+    tools = RecoveryTool(many=True)
+    cash = CashHeld(many=True)
+
+
+class CashBalance(OfParty, CashHeld):
+    pass
+
+
+class CallLimit(OfParty):
+    limit, called, left = DecimalText(), DecimalText(), DecimalText()
+
+
+class CashCall(OfParty):
+    purpose = _purpose()
+    notice, due = s.DateField(), s.DateField(allow_null=True)
+    amount = DecimalText(help_text="Below zero releases earlier calls.")
+
+
+class CashPayment(OfParty):
+    purpose, day, reference = _purpose(), s.DateField(), s.CharField()
+    amount = DecimalText(help_text="Below zero it went back.")
+
+
+class PaymentAdvice(OfParty):
+    purpose, at, amount, reference = _purpose(), s.DateTimeField(), DecimalText(), s.CharField()
+
+
+class HaircutDay(s.Serializer):
+    date, uncovered = s.DateField(), DecimalText()
+    rate = DecimalText(help_text="The percentage of gains that is withheld, rounded.")
+    total_due, costs, resources, gains, borne = (_for_staff() for _ in range(5))
+
+
+class HaircutAccount(OfParty):
+    date, account = s.DateField(), s.CharField()
+    flow, due, haircut, kept, paid = (DecimalText() for _ in range(5))
+
+
+class HaircutBurden(OfParty):
+    borne, trigger, over = DecimalText(), DecimalText(allow_null=True), s.BooleanField()
+
+
+class BallotTally(s.Serializer):
+    members, voted, voters_needed = s.IntegerField(), s.IntegerField(), s.IntegerField()
+    in_favour, against, needed = DecimalText(), DecimalText(), DecimalText()
+
+
+class RecoveryBallot(s.Serializer):
+    id, question, deadline = s.IntegerField(), s.CharField(), s.DateTimeField()
+    state = s.CharField(help_text="open, passed or failed")
+    own_vote, tally = s.BooleanField(allow_null=True), BallotTally(allow_null=True)
+
+
+class BallotVote(OfParty):
+    ballot, weight = s.IntegerField(), DecimalText()
+    in_favour, at = s.BooleanField(allow_null=True), s.DateTimeField(allow_null=True)
+
+
+class VoluntaryAppeal(s.Serializer):
+    id, sought, last_day = s.IntegerField(), DecimalText(), s.DateField()
+    state = s.CharField(help_text="open, closed, decided or lapsed")
+
+
+class VoluntaryOffer(OfParty):
+    appeal, offered, accepted = s.IntegerField(), DecimalText(), DecimalText(allow_null=True)
+
+
+class TearUpPoll(s.Serializer):
+    id, contract, deadline = s.IntegerField(), s.CharField(), s.DateTimeField()
+
+
+class TearUpQuote(OfParty):
+    poll, price, at = s.IntegerField(), DecimalText(), s.DateTimeField()
+
+
+class TearUpPart(OfParty):
+    contract, owed = s.CharField(), DecimalText()
+    before, change, after = (s.IntegerField(allow_null=True) for _ in range(3))
+
+
+class TearUp(s.Serializer):
+    what, at, result = s.CharField(), s.DateTimeField(), DecimalText()
+    price, price_source = DecimalText(allow_null=True), s.CharField(allow_null=True)
+    parts = TearUpPart(many=True)
+
+
+class ClosureNetSum(OfParty):
+    close_out, share, net_sum, paid_out, still_owed, still_to_pay = (DecimalText() for _ in range(6))
+    due = s.DateField(allow_null=True)
+
+
+class ClosurePayout(OfParty):
+    instalment, day, amount, contribution = s.IntegerField(), s.DateField(), DecimalText(), DecimalText()
+
+
+class FundHolding(OfParty):
+    requirement, balance, called = DecimalText(), DecimalText(), DecimalText()
+
+
+class RecoveryAmountInput(Input):
+    amount = DecimalText(required=False, help_text="By default, all that there is to call, seek or pay.")
+
+
+class CashCallInput(Input):
+    amount = DecimalText(required=False, help_text="Shared by contribution. By default, what is charged and uncalled.")
+    reason = _reason(required=False)
+
+
+class CashPaymentsInput(Input):
+    purpose = _purpose()
+    amounts = s.DictField(child=DecimalText(), required=False, help_text="By party. By default, all outstanding.")
+    day, reference = s.DateField(required=False), s.CharField(max_length=200, required=False)
+    reverses = s.BooleanField(default=False)
+
+
+class PaymentAdviceInput(Input):
+    purpose, amount, reference = _purpose(), DecimalText(), s.CharField(max_length=200)
+
+
+class CashFlowInput(Input):
+    date, amount = s.DateField(), DecimalText()
+    account, member = s.CharField(max_length=200), s.CharField(max_length=200)
+
+
+class CashFlowsInput(Input):
+    flows = CashFlowInput(many=True)
+
+
+class RecoveryBallotInput(Input):
+    deadline, days = s.DateTimeField(), s.IntegerField(min_value=0, default=0)
+    trigger_raise = DecimalText(default=Decimal(0), help_text="A percentage of each member's first trigger.")
+
+
+class BallotVoteInput(Input):
+    in_favour = s.BooleanField()
+
+
+class VoluntaryOfferInput(Input):
+    id = s.UUIDField(help_text="Made by you, so that a retry is harmless.")
+    amount = DecimalText()
+
+
+class VoluntaryDecisionInput(Input):
+    declined = s.ListField(child=s.CharField(max_length=200), default=list)
+
+
+class TearUpPollInput(Input):
+    contract, deadline = s.CharField(max_length=120), s.DateTimeField()
+
+
+class TearUpQuoteInput(Input):
+    price = DecimalText()
+
+
+class TearUpPositionInput(Input):
+    contract, listed, lots, last_price = s.CharField(max_length=120), s.BooleanField(), _lots(), DecimalText()
+    holders = s.DictField(child=_lots(), default=dict, help_text="Positions or, for an OTC trade, net margins.")
+    counterparty = s.CharField(max_length=200, required=False)
+    lot_size, own_price, judged_price = (DecimalText(required=False) for _ in range(3))
+    margin_before, margin_after = DecimalText(), DecimalText(default=Decimal(0))
+    poll, portfolio = (s.IntegerField(min_value=1, max_value=2**31 - 1, required=False) for _ in range(2))
+    reason = _reason(required=False)
+
+
+class TearUpContractInput(Input):
+    id, member, product = (s.CharField(max_length=200) for _ in range(3))
+    last_settled, value, mirror = DecimalText(), DecimalText(), s.BooleanField(default=False)
+
+
+class TearUpTerminationInput(Input):
+    portfolio, contracts, reason = s.IntegerField(), TearUpContractInput(many=True), _reason()
+    extent = s.ChoiceField(list(SCOPES.items()))
+
+
+class ClosureInput(Input):
+    values = s.DictField(child=DecimalText(), help_text="By member. Above zero, the clearing house owes it.")
+    reason = _reason()
+
+
+class ReplenishmentInput(Input):
+    percent = DecimalText(default=Decimal(100), help_text="The new requirement, as a percentage of the old.")

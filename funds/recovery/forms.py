@@ -1,0 +1,243 @@
+import uuid
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+
+from dmpsite.db import clock
+from dmpsite.fields import AmountField, MomentField, PositiveNumberField, RowsField
+from funds import access
+from funds.recovery import slots
+from funds.recovery.access import RecoverySight
+from funds.recovery.models import Purpose
+from funds.recovery.services import ballots, payments
+from funds.summary import party_name
+
+MOST_LOTS = 10**15
+
+
+class ToolForm(forms.Form):
+    def __init__(self, view: RecoverySight, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.view, self.now, self.currency = view, view.now, view.default.currency
+        self.fields.update(self.asks())
+
+    def asks(self) -> dict[str, forms.Field]:
+        return {}
+
+    def parties(self, codes: Iterable[str]) -> list[tuple[str, str]]:
+        names = access.member_names(self.view.default)
+        return [(code, f"{party_name(code, names)} ({code})" if code in names else "Clearing house") for code in codes]
+
+    def party_field(self, codes: Iterable[str], label: str = "Member", **options: Any) -> forms.ChoiceField:
+        return forms.ChoiceField(label=label, choices=[("", ""), *self.parties(codes)], **options)
+
+    def by_party(self, name: str) -> dict[str, int]:
+        """The rows of a `RowsField` of `party` and `amount`."""
+        amounts = {row["party"]: row["amount"] for row in self.cleaned_data[name]}
+        if len(amounts) < len(self.cleaned_data[name]):
+            raise forms.ValidationError("Name each party once.")
+        return amounts
+
+
+def _reason(label: str, required: bool = True) -> forms.Field:
+    return forms.CharField(label=label, max_length=500, required=required, widget=forms.Textarea(attrs={"rows": 2}))
+
+
+def _deadline(hours: int) -> forms.Field:
+    return MomentField(label="Deadline", initial=(clock.now() + timedelta(hours=hours)).replace(second=0))
+
+
+def _price(label: str, help: str = "", required: bool = False) -> forms.Field:
+    widget = forms.TextInput(attrs={"class": "amount", "autocomplete": "off"})
+    return forms.DecimalField(
+        label=label, help_text=help, required=required, max_digits=24, decimal_places=10, widget=widget
+    )
+
+
+def _purposes(owed: Mapping[Purpose, int]) -> forms.Field:
+    return forms.ChoiceField(label="For", choices=[(p.value, p.label) for p, amount in owed.items() if amount])
+
+
+class CallForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        help = "Shared by last contribution. Leave empty to call what is charged and not yet called."
+        amount = AmountField(self.currency, label=f"Amount ({self.currency})", required=False, help_text=help)
+        return {"amount": amount, "reason": _reason("Reason", required=False)}
+
+
+class PaymentsForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        book = self.now.book
+        # What is outstanding comes first, as it is what staff most often record.
+        purposes = sorted(payments.PAYABLE, key=lambda purpose: not book.total(purpose).outstanding)
+        parties = sorted({party for purpose in purposes for party in book.of(purpose)})
+        rows = {"party": self.party_field(parties, "Party"), "amount": AmountField(self.currency, label="Amount")}
+        return {
+            "purpose": _purposes({purpose: book.total(purpose).called for purpose in purposes}),
+            "in_full": forms.BooleanField(label="All that is outstanding has arrived", required=False),
+            "amounts": RowsField(rows, label=f"Or these amounts ({self.currency})", required=False),
+            "day": forms.DateField(
+                label="Value date", initial=self.now.today, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d")
+            ),
+            "reference": forms.CharField(max_length=200, required=False),
+            "reverses": forms.BooleanField(label="Reverse these amounts: they were recorded in error", required=False),
+        }
+
+    def clean_amounts(self) -> dict[str, int] | None:
+        amounts, in_full = self.by_party("amounts"), self.cleaned_data.get("in_full")
+        if bool(amounts) == bool(in_full):
+            raise forms.ValidationError("Either tick that all has arrived, or list the amounts.")
+        return amounts or None
+
+
+class AdviceForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        owed = {row["purpose"]: row["outstanding"].minor for row in self.view.balances()}
+        first = next((amount for amount in owed.values() if amount), None)
+        return {
+            "purpose": _purposes(owed),
+            "amount": AmountField(self.currency, label=f"Amount paid ({self.currency})", initial=first),
+            "reference": forms.CharField(label="Your payment's reference", max_length=200),
+        }
+
+
+class BallotForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        if not ballots.extends_haircuts(self.now):
+            return {"deadline": _deadline(24)}
+        return {
+            "days": forms.IntegerField(label="Further business days", min_value=0, required=False),
+            "trigger_raise": forms.DecimalField(
+                label="Raise the trigger by (%)",
+                help_text="Of each member's first trigger; at most 100.",
+                min_value=0,
+                max_digits=7,
+                decimal_places=4,
+                required=False,
+            ),
+            "deadline": _deadline(24),
+        }
+
+
+class VoteForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        choices = [("yes", "In favour"), ("no", "Against")]
+        return {"vote": forms.ChoiceField(label="Your firm's vote", choices=choices, widget=forms.RadioSelect)}
+
+
+class AppealForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        help = "Members see this figure. The shortfall includes your estimates for unsold portfolios."
+        label = f"Amount sought ({self.currency})"
+        return {"amount": AmountField(self.currency, label=label, initial=self.now.shortfall, help_text=help)}
+
+
+class OfferForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        return {
+            "amount": AmountField(self.currency, label=f"We offer to pay ({self.currency})"),
+            "understood": forms.BooleanField(label="We understand that an offer cannot be withdrawn"),
+            "key": forms.UUIDField(widget=forms.HiddenInput, initial=uuid.uuid4()),
+        }
+
+
+class DecisionForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        offers = self.now.open_appeal.totals() if self.now.open_appeal else {}
+        choices = [(code, f"{name}: {self.view.money(offers[code])}") for code, name in self.parties(offers)]
+        widget = forms.CheckboxSelectMultiple
+        return {"declined": forms.MultipleChoiceField(label="Decline", choices=choices, widget=widget, required=False)}
+
+
+class PollForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        return {"contract": forms.CharField(max_length=120), "deadline": _deadline(1)}
+
+
+class QuoteForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        return {"price": _price(f"Your mid price for one unit ({self.currency})", required=True)}
+
+
+class PositionForm(ToolForm):
+    """Its cleaned data, less `reason`, make a `tear_ups.Position`."""
+
+    def asks(self) -> dict[str, forms.Field]:
+        def whole(label: str, help: str = "") -> forms.Field:
+            return forms.IntegerField(label=label, help_text=help, min_value=-MOST_LOTS, max_value=MOST_LOTS)
+
+        def pick(label: str, choices: Iterable[tuple[int, str]], none: str) -> forms.Field:
+            return forms.TypedChoiceField(
+                label=label, choices=[("", none), *choices], coerce=int, empty_value=None, required=False
+            )
+
+        targets, members = slots.TARGETS(self.view.default), self.now.survivors
+        holders = {"party": self.party_field(members), "amount": whole("Position, or margin")}
+        return {
+            "contract": forms.CharField(max_length=120),
+            "listed": forms.TypedChoiceField(
+                label="It is", choices=[("1", "A listed position"), ("0", "An OTC trade")], coerce=lambda x: x == "1"
+            ),
+            "lots": whole("The defaulter's position", "In lots, or an OTC trade's notional. Below zero is short."),
+            "lot_size": PositiveNumberField(label="Units in a lot", initial=Decimal(1)),
+            "holders": RowsField(
+                holders,
+                label="The other holders",
+                help_text="Listed: each one's position in lots. A netted OTC trade: each one's net initial margin.",
+                required=False,
+            ),
+            "counterparty": self.party_field(members, "Original counterparty of an OTC trade", required=False),
+            "last_price": _price("Last settlement price", f"In {self.currency}, for one unit.", required=True),
+            "own_price": _price("The clearing house's own price", "Leave empty if it has none."),
+            "poll": pick("Or else members' quotes", self.now.home.polls.values_list("pk", "contract"), "None"),
+            "judged_price": _price("Or else its judgement"),
+            "margin_before": AmountField(
+                self.currency, label="The defaulter's margin before", initial=sum(t.margin for t in targets) or None
+            ),
+            "margin_after": AmountField(self.currency, label="Its margin after", initial=0),
+            "portfolio": pick("It is the last of", [(each.pk, each.name) for each in targets], "No portfolio"),
+            "reason": _reason("Reason", required=False),
+        }
+
+    def clean_holders(self) -> dict[str, int]:
+        return self.by_party("holders")
+
+
+class ClosureForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        rows = {
+            "party": self.party_field(self.now.survivors),
+            "direction": forms.ChoiceField(label="Direction", choices=[("", ""), ("1", "is owed"), ("-1", "owes")]),
+            "amount": AmountField(self.currency, label=f"Amount ({self.currency})"),
+        }
+        help = "A row for each contract or other item. A member's rows add up."
+        return {
+            "values": RowsField(rows, label="Close-out values", help_text=help),
+            "reason": _reason("Why the service must close"),
+        }
+
+    def clean_values(self) -> list[tuple[str, int]]:
+        return [(row["party"], int(row["direction"]) * row["amount"]) for row in self.cleaned_data["values"]]
+
+
+class InstalmentForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        cash = self.view.settlement.cash if self.view.settlement else None
+        return {"amount": AmountField(self.currency, label=f"Amount to pay out ({self.currency})", initial=cash)}
+
+
+class ReplenishmentForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        terms = self.now.kit.replenishment
+        if terms is None or terms.max_requirement == 1:
+            return {}
+        help = f"From 100 to {terms.max_requirement * 100}."
+        return {"percent": PositiveNumberField(label="New requirement (% of the old)", initial=100, help_text=help)}
+
+
+class WithdrawalForm(ToolForm):
+    def asks(self) -> dict[str, forms.Field]:
+        return {"reason": _reason("What was wrong with it")}

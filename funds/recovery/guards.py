@@ -1,0 +1,41 @@
+"""What the recovery tools hold back elsewhere in a default."""
+
+from collections.abc import Iterator
+
+from dmpsite.errors import Refused
+from funds import slots
+from funds.models import Default, Event, Proposal
+from funds.recovery.models import Closure, Purpose
+from funds.recovery.services import calls
+from funds.recovery.standing import Standing
+
+
+@slots.COMPLETION_BLOCKERS.add(order=60)
+def unfinished(default: Default) -> Iterator[str]:
+    yield from calls.completion_blockers(default)
+    if Standing(default).open_ballot:
+        yield "A ballot is under way."
+
+
+@slots.VOID_BLOCKERS.add()
+def money_moved(default: Default) -> Iterator[str]:
+    now = Standing(default)
+    if now.closure:
+        yield "The service has closed, which cannot be undone."
+    elif now.home == default:
+        if now.open_ballot:
+            yield "A ballot is under way."
+        if any(now.book.total(purpose).called for purpose in now.book.purposes if purpose != Purpose.REPLENISHMENT):
+            yield "Members have been called on. Strike out the losses, then give their money back under Recovery."
+
+
+@slots.CORRECTION_BLOCKERS.add()
+def made_by_a_tool(event: Event) -> Iterator[str]:
+    if Closure.objects.filter(proposal=event.proposal_id or 0).exists():
+        yield "This event comes from the service's closure, which cannot be undone."
+
+
+@slots.AFTER_DECLARATION.add
+def refuse_after_closure(default: Default, proposal: Proposal | None) -> None:
+    if default.is_drill == default.service.is_drill and Standing(default).closure:
+        raise Refused(f"{default.service} has closed, so nobody can default in it.")

@@ -1,0 +1,61 @@
+"""What is left of the fund after a default, counting replenishments that have been called and not yet paid."""
+
+from collections import Counter
+
+from django.db.models import Sum
+
+from funds.engine import CLEARING_HOUSE
+from funds.engine.recovery.replenishment import Holding
+from funds.engine.sizing import registry as sizing
+from funds.models import Default, Membership
+from funds.recovery.book import Place
+from funds.recovery.models import Demand, Payment, Purpose
+from funds.recovery.standing import FUNDED, Standing
+from funds.services import ledger
+
+
+def balances(now: Standing) -> Counter[Place]:
+    """What is there today. A drill's charges never reach the live ledger, so it goes by its own allocation."""
+    if not now.default.is_drill:
+        return ledger.available(now.default.service)
+    held = Counter({(party, r): x for party, left in now.result.remaining.items() for r, x in left.items()})
+    held.update({place: balance.paid for place, balance in now.book.places(Purpose.REPLENISHMENT).items()})
+    return held
+
+
+def _with_calls(now: Standing) -> Counter[Place]:
+    held = balances(now)
+    called = Demand.objects.filter(call__default__in=now.chain, call__purpose=Purpose.REPLENISHMENT)
+    paid = Payment.objects.filter(default__in=now.chain, purpose=Purpose.REPLENISHMENT)
+    for rows, sign in ((called, 1), (paid, -1)):
+        for party, resource, amount in rows.order_by().values_list("party", "resource").annotate(Sum("amount")):
+            held[party, resource] += sign * amount
+    return held
+
+
+def of_members(now: Standing) -> dict[str, Holding]:
+    held = _with_calls(now)
+    called = now.called_in(now.chain.filter(period=now.default.period), Purpose.REPLENISHMENT)
+    # A survivor of this default may have failed since it was completed.
+    active = set(now.default.service.memberships.filter(status=Membership.Status.ACTIVE).values_list("code", flat=True))
+    return {
+        member: Holding(requirement, max(0, sum(held[member, resource] for resource in FUNDED)), called[member])
+        for member, requirement in now.contributions.items()
+        if member in active
+    }
+
+
+def capital_left(now: Standing) -> dict[str, int]:
+    held = _with_calls(now)
+    return {layer: max(0, held[CLEARING_HOUSE, layer]) for layer in now.capital}
+
+
+def fund_floor(default: Default) -> int | None:
+    """The floor in the service's sizing settings, over all its sub-funds. None if none is set."""
+    stored = default.settings["terms"].get("sizing") or {}
+    floors = [
+        int(setting.parse(text, default.currency))
+        for setting in sizing.method(default.rulebook).settings
+        if setting.name.endswith("floor") and (text := stored.get(setting.name, setting.default))
+    ]
+    return sum(floors) if floors else None

@@ -1,0 +1,72 @@
+"""Where the recovery tools show up: a default's tabs and overview, the service's page and the home page."""
+
+from collections.abc import Iterator
+
+from django.db.models import Q
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.pages import user_of
+from dmpsite.slots import HOME_PANELS, Entry, Panel
+from funds import access, slots
+from funds.access import ServiceSight, Sight
+from funds.models import Default
+from funds.recovery import guards, uploads  # noqa: F401 - importing registers them
+from funds.recovery.access import RecoverySight
+from funds.recovery.models import Appeal, Ballot, Closure, Poll
+from funds.recovery.services import reminders
+from funds.recovery.standing import UNFUNDED
+from funds.recovery.views import steps  # noqa: F401 - it imports every kind of proposal
+from funds.recovery.views.prompts import prompts
+
+MOST_DEFAULTS_AT_HOME = 6
+
+
+@slots.DEFAULT_TABS.add(order=40)
+def tab(sight: Sight) -> Iterator[Entry]:
+    yield Entry("Recovery", reverse("recovery", args=[sight.default.pk]))
+
+
+def _past_the_fund(sight: Sight) -> bool:
+    """A quick look, which spares most overviews a run of the engine."""
+    allocation = access.allocation(sight)
+    charged = allocation and any(layer in UNFUNDED for _, layer, *_ in allocation.summary["flows"])
+    return bool(
+        charged or sight.default.calls.exists() or sight.default.polls.exists() or sight.default.appeals.exists()
+    )
+
+
+@slots.DEFAULT_PANELS.add(order=5)
+def next_steps(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
+    if _past_the_fund(sight):
+        view = RecoverySight(sight)
+        yield Panel("recovery/prompts.html", {"prompts": prompts(view), "closure": view.now.closure})
+
+
+@slots.DEFAULT_FACTS.add()
+def default_facts(sight: Sight) -> list[object]:
+    return RecoverySight(sight).facts()
+
+
+@slots.SERVICE_PANELS.add(order=0)
+def closed_service(request: HttpRequest, sight: ServiceSight) -> Iterator[Panel]:
+    closures = Closure.objects.filter(default__service=sight.service, default__is_drill=sight.service.is_drill)
+    if closure := closures.first():
+        yield Panel("recovery/prompts.html", {"closure": closure})
+
+
+@HOME_PANELS.add(order=15)
+def waiting_at_home(request: HttpRequest) -> Iterator[Panel]:
+    user = user_of(request)
+    if user.firm_id is None:
+        return
+    asking = (
+        Q(pk__in=Ballot.objects.filter(state=Ballot.State.OPEN).values("default"))
+        | Q(pk__in=Appeal.objects.filter(accepted__isnull=True).values("default"))
+        | Q(pk__in=Poll.objects.values("default"))
+    )
+    visible = access.defaults(user)
+    waiting = visible.filter(Q(asking, state=Default.State.OPEN) | Q(pk__in=reminders.still_owed(visible)))
+    for default in waiting[:MOST_DEFAULTS_AT_HOME]:
+        if found := prompts(RecoverySight(access.sight_of(user, default))):
+            yield Panel("recovery/at_home.html", {"default": default, "prompts": found})

@@ -1,0 +1,152 @@
+"""Members' ballots: to extend haircutting, or on a voluntary cash call."""
+
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from decimal import Decimal
+from fractions import Fraction
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock, locks
+from dmpsite.errors import Invalid, Refused
+from dmpsite.tables.table import Cell
+from dmpsite.work import jobs
+from funds.engine import CLEARING_HOUSE
+from funds.engine.recovery import ballots, haircut_limits
+from funds.engine.recovery.ballots import Tally
+from funds.engine.recovery.haircut_limits import Extension
+from funds.models import Default, Proposal
+from funds.recovery import availability
+from funds.recovery.models import Ballot, Purpose, Vote
+from funds.recovery.services import common
+from funds.recovery.standing import Standing
+from funds.services import approvals, scenarios
+from funds.services.scenarios import Edit
+
+ROUTE = "recovery_ballots"
+MOST_DAYS = 250
+LONGEST = timedelta(days=30)
+
+
+def extends_haircuts(now: Standing) -> bool:
+    return now.kit.ballot is not None and now.kit.ballot.purpose == "extend_haircuts"
+
+
+def _question(days: int, trigger_raise: Decimal) -> str:
+    parts = [f"go on for {days} more business day{'s' * (days != 1)}"] if days else []
+    parts += [f"have each member's trigger raised by {trigger_raise:f}% of its first amount"] if trigger_raise else []
+    if parts:
+        return f"Shall haircutting {' and '.join(parts)}?"
+    return "Shall every member pay its fund requirement again, and the clearing house its junior and senior capital?"
+
+
+@approvals.register
+class Balloting(common.Step):
+    name, route = "recovery.ballot", ROUTE
+
+    def check(self, proposal: Proposal) -> None:
+        now, payload = self.standing(proposal), proposal.payload
+        availability.require(now, "ballot")
+        extension = Extension(payload["days"], Fraction(payload["trigger_raise"]) / 100)
+        if extension.days > MOST_DAYS:
+            raise Invalid(f"One ballot adds at most {MOST_DAYS} business days.", field="days")
+        if extends_haircuts(now) or extension != Extension():
+            with common.refusing("trigger_raise" if extension.trigger_raise else "days"):
+                haircut_limits.check_extensions(now.kit, [*now.extensions, extension])
+        if not timedelta(0) < datetime.fromisoformat(payload["deadline"]) - clock.now() <= LONGEST:
+            raise Invalid(f"The deadline must lie ahead, by at most {LONGEST.days} days.", field="deadline")
+
+    def apply(self, proposal: Proposal) -> None:
+        now, payload = self.standing(proposal), proposal.payload
+        ballot = Ballot.objects.create(
+            default=now.home,
+            question=payload["question"],
+            days=payload["days"],
+            trigger_raise=payload["trigger_raise"],
+            days_entered=len(now.days),
+            weights=now.contributions,
+            deadline=datetime.fromisoformat(payload["deadline"]),
+            proposal=proposal,
+        )
+        jobs.enqueue("recovery.close_ballot", due_at=ballot.deadline, ballot_id=ballot.pk)
+        common.record(proposal, "ballot_opened", f"Opened a ballot: {ballot.question}")
+        body = f"{ballot.question} Vote before {common.moment_in_words(now.default, ballot.deadline)}."
+        common.tell_members(now.default, now.survivors, "Ballot: your vote is needed", body, ROUTE)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        payload = proposal.payload
+        return [("Question", payload["question"]), ("Deadline", datetime.fromisoformat(payload["deadline"]))]
+
+
+@transaction.atomic
+def propose_ballot(
+    user: User, default: Default, deadline: datetime, days: int = 0, trigger_raise: Decimal = Decimal(0)
+) -> Proposal:
+    """`days` and `trigger_raise`, a percentage of the first trigger, are for a ballot that extends haircutting."""
+    common.begin(user, default)
+    payload = {
+        "deadline": deadline.isoformat(),
+        "days": days,
+        "trigger_raise": f"{trigger_raise:f}",
+        "question": _question(days, trigger_raise),
+    }
+    return approvals.propose(user, Balloting, default, "Hold a ballot", payload)
+
+
+@transaction.atomic
+def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
+    now, party = common.begin_answer(user, default)
+    ballot, at = now.home.ballots.get(pk=ballot_id), clock.now()
+    cast = dict(ballot.votes.values_list("party", "in_favour"))
+    with common.refusing():
+        deadline = ballot.deadline if ballot.state == Ballot.State.OPEN else at
+        cast = ballots.cast(cast, ballot.weights, party, in_favour, at, deadline)
+    vote = Vote.objects.create(ballot=ballot, party=party, user=user, at=at, in_favour=in_favour)
+    log.record(user, "recovery.voted", "Voted in a ballot", default, ballot=ballot.pk, vote=vote.pk)
+    if cast.keys() >= set(now.survivors):
+        _close(now, ballot)
+    return vote
+
+
+def _close(now: Standing, ballot: Ballot) -> None:
+    tally = now.tally(ballot)
+    ballot.state, ballot.tally = Ballot.State.PASSED if tally.passed else Ballot.State.FAILED, asdict(tally)
+    ballot.save(update_fields=["state", "tally"])
+    summary = f"The ballot has {ballot.state}"
+    log.record(None, f"recovery.ballot_{ballot.state}", summary, now.home, ballot=ballot.pk)
+    body = f"{ballot.question} {_consequence(now, tally)}"
+    common.tell_members(now.home, now.survivors, summary, body, ROUTE)
+    common.tell_managers(now.home, summary, body, ROUTE)
+    if tally.passed and not extends_haircuts(now):
+        _make_voluntary_call(now, ballot)
+
+
+def _consequence(now: Standing, tally: Tally) -> str:
+    if extends_haircuts(now):
+        return "Yes: it is extended." if tally.passed else "No: its limits stay as they were."
+    return "Yes: every member pays, however it voted." if tally.passed else "No: the service closes."
+
+
+def _make_voluntary_call(now: Standing, ballot: Ballot) -> None:
+    assert now.kit.ballot is not None
+    requirements = {member: ballot.weights[member] for member in now.survivors}
+    junior, senior, purpose = now.capital["first"], now.capital["second"], Purpose.VOLUNTARY_CALL
+    call = ballots.voluntary_call(now.kit.ballot, requirements, junior, senior, now.today, now.calendar).members
+    body = common.payment_event(now.default, purpose.value, purpose.label, call.amounts, **now.capital)
+    scenarios.apply(now.default, [Edit(body)], ballot.proposal)
+    house = {(CLEARING_HOUSE, f"{purpose}_{layer}"): amount for layer, amount in now.capital.items()}
+    common.call_on(ballot.proposal, purpose, common.placed(call.amounts, purpose) | house, call.due)
+
+
+@transaction.atomic
+def close_ballot(ballot_id: int) -> None:
+    ballot = Ballot.objects.select_related("default__service").get(pk=ballot_id)
+    locks.lock(ballot.default.service)
+    ballot.refresh_from_db()
+    if ballot.state != Ballot.State.OPEN:
+        return
+    if clock.now() < ballot.deadline:
+        raise Refused("The ballot's deadline has not come.")
+    _close(Standing(Default.objects.get(pk=ballot.default_id)), ballot)

@@ -1,0 +1,115 @@
+"""Calling unfunded contributions."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import Refused
+from dmpsite.money import plain
+from dmpsite.tables.table import Cell
+from funds.engine import Result
+from funds.engine.recovery import cash_calls
+from funds.models import Default, Proposal
+from funds.recovery import availability
+from funds.recovery.models import Purpose
+from funds.recovery.services import common
+from funds.recovery.standing import UNFUNDED, Standing
+from funds.services import approvals, events, scenarios
+from funds.services.scenarios import Edit
+
+
+@approvals.register
+class CashCall(common.Step):
+    name, route = "recovery.call", "recovery_cash"
+
+    def _call(self, proposal: Proposal) -> cash_calls.Call:
+        now, amounts = self.standing(proposal), proposal.payload["amounts"]
+        availability.require(now, "cash_call")
+        if proposal.payload["charged"] and any(x > now.uncalled.get(member, 0) for member, x in amounts.items()):
+            raise Refused("The charges have fallen, or have been called, since this was proposed.")
+        with common.refusing("amount"):
+            return cash_calls.make_call(now.kit.cash_call, amounts, now.liabilities, now.today, now.calendar)
+
+    def check(self, proposal: Proposal) -> None:
+        self._call(proposal)
+
+    def apply(self, proposal: Proposal) -> None:
+        call = self._call(proposal)
+        common.call_on(proposal, Purpose.UNFUNDED, common.placed(call.amounts, Purpose.UNFUNDED), call.due)
+        common.record(proposal, "called", "Gave notice of a cash call")
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        now, payload = self.standing(proposal), proposal.payload
+        return [
+            ("Called", now.default.money(sum(payload["amounts"].values()))),
+            ("Shared", "As the waterfall has charged it" if payload["charged"] else "By last contribution"),
+            ("Business days to pay", now.kit.cash_call.due_days),
+            ("Limit", now.kit.cash_call.limit_label),
+        ]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        return {"Called": proposal.payload["amounts"]}
+
+
+@transaction.atomic
+def propose_call(user: User, default: Default, amount: int | None = None, reason: str = "") -> Proposal:
+    """Call `amount` more, shared by contribution; or, with none, what is charged and no standing call covers."""
+    now = common.begin(user, default)
+    availability.require(now, "cash_call")
+    if amount is not None:
+        with common.refusing("amount"):
+            amounts = cash_calls.share_call(now.kit.cash_call, amount, now.liabilities)
+    elif not (amounts := now.uncalled):
+        raise Refused("Standing calls cover every charge. Enter an amount to call ahead of the loss.", field="amount")
+    payload = {"amounts": amounts, "charged": amount is None}
+    return approvals.propose(user, CashCall, default, f"Call {now.kit.cash_call.label.lower()}", payload, reason=reason)
+
+
+def barred_until(now: Standing) -> date | None:
+    notices = availability.first_notices(now)
+    return None if now.home.pk in notices else cash_calls.barred_until(now.kit.cash_call, notices.values(), now.today)
+
+
+@approvals.register
+class Barring(common.Step):
+    """When too many defaults have been called for, the unfunded layer is not there for this one."""
+
+    name, route = "recovery.bar", "recovery_cash"
+    changes_scenario = True
+
+    def check(self, proposal: Proposal) -> None:
+        if not barred_until(self.standing(proposal)):
+            raise Refused("Unfunded contributions can still be called for this default.")
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        default = approvals.default_of(proposal)
+        old = events.opening_of(default)
+        body = copy.deepcopy(old.body)
+        for member in body["members"]:
+            member |= {resource: plain(0, default.currency) for resource in UNFUNDED if resource in member}
+        return [Edit(body, old, "No further default can be called for yet.")]
+
+
+@transaction.atomic
+def propose_barring(user: User, default: Default) -> Proposal:
+    common.begin(user, default)
+    return approvals.propose(user, Barring, default, "Take unfunded contributions out of the waterfall", {})
+
+
+def unnoticed(now: Standing, result: Result) -> Iterator[str]:
+    """Why the default cannot end with this result."""
+    if now.uncalled_in(result):
+        label = now.kit.cash_call.label
+        if until := barred_until(now):
+            yield f"{label} are charged, but none can be called before {until}. Take them out, under Recovery."
+        else:
+            yield f"{label} are charged that have had no notice. Call them first, under Recovery."
+
+
+def completion_blockers(default: Default) -> Iterator[str]:
+    # Completion may itself refund the charges, from what the defaulter has left.
+    completed = scenarios.draft(default, [Edit({"type": "completion"})] if default.is_open else [])
+    return unnoticed(Standing(default), scenarios.run(default, completed))

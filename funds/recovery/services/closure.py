@@ -1,0 +1,195 @@
+"""Closing a service: one net sum for each member, and the instalments in which it is paid."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import Invalid, Refused
+from dmpsite.tables.table import Cell
+from funds.engine.recovery import closure
+from funds.engine.split import pro_rata
+from funds.models import Account, Default, Proposal
+from funds.recovery import availability, slots
+from funds.recovery.models import Closure, NetSum, Payout, Purpose
+from funds.recovery.services import calls, common
+from funds.recovery.settlement import LAYER, Settlement
+from funds.recovery.standing import FUNDED, Standing, by_party
+from funds.services import approvals, ledger, scenarios
+from funds.services.ledger import Move
+from funds.services.scenarios import Edit
+
+ROUTE = "recovery_closure"
+_COMPLETION = {"type": "completion", "title": "Completion, with the service's closure"}
+
+
+class Plan(NamedTuple):
+    sums: dict[str, closure.NetSum]
+    borne: dict[str, int]  # of what was uncovered
+
+
+def require_ready(now: Standing) -> None:
+    availability.require(now, "closure")
+    if others := list(now.chain.filter(state=Default.State.OPEN).exclude(pk=now.default.pk)):
+        raise Refused(f"Complete the service's other defaults first: {', '.join(map(str, others))}.")
+    if now.progress.under_way:
+        raise Refused("End the rounds that are under way first.")
+
+
+def plan(now: Standing, values: Iterable[tuple[str, int]]) -> Plan:
+    """`values` holds a member and what it is owed (below zero, what it owes) for each contract or other item."""
+    require_ready(now)
+    values = list(values)
+    if strangers := sorted({member for member, _ in values} - set(now.survivors)):
+        raise Invalid(f"{strangers[0]} is not a surviving member.", field="values")
+    common.require_fitting([value for _, value in values], now.default, "values")
+    completed = scenarios.run(now.default, scenarios.draft(now.default, [Edit(_COMPLETION)]))
+    for blocker in calls.unnoticed(now, completed):
+        raise Refused(blocker)
+    fund = by_party(completed.opening, FUNDED).total()
+    junior, senior = (by_party(completed.opening, [layer]).total() for layer in ("first", "second"))
+    # The guarantees and any new money have met their part, so only the rest is the default loss here.
+    loss = fund + junior + senior + completed.uncovered
+    resources = closure.Resources(now.contributions, {}, fund, junior, senior, loss)
+    with common.refusing("values"):
+        sums = closure.net_sums(now.kit.closure, values, now.today, now.calendar, resources)
+    if now.kit.closure.method == "share_balance":
+        return Plan(sums, {member: -each.share for member, each in sums.items() if each.share})
+    claims = {member: each.amount for member, each in sums.items() if each.amount > 0}
+    return Plan(sums, pro_rata(completed.uncovered, claims).shares)
+
+
+def _figures(made: Plan) -> dict[str, dict[str, int]]:
+    return {"borne": made.borne, "net": {member: each.amount for member, each in made.sums.items()}}
+
+
+@approvals.register
+class Closing(common.Step):
+    name, route = "recovery.closure", ROUTE
+    changes_scenario = True
+
+    def _plan(self, proposal: Proposal) -> Plan:
+        return plan(self.standing(proposal), proposal.payload["values"].items())
+
+    def check(self, proposal: Proposal) -> None:
+        if _figures(self._plan(proposal)) != proposal.payload["figures"]:
+            raise Refused("The loss has changed since this was proposed. Propose it afresh.")
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        default, borne = approvals.default_of(proposal), proposal.payload["figures"]["borne"]
+        return [Edit(common.payment_event(default, LAYER, "Service closure", borne)), Edit(_COMPLETION)]
+
+    def apply(self, proposal: Proposal) -> None:
+        now, sums = self.standing(proposal), self._plan(proposal).sums
+        closed = Closure.objects.create(default=now.home, day=now.today, proposal=proposal)
+        NetSum.objects.bulk_create(
+            NetSum(closure=closed, party=member, close_out=each.close_out, share=each.share, due=each.due)
+            for member, each in sums.items()
+        )
+        slots.END_PORTFOLIOS(now.default)
+        super().apply(proposal)
+        debts = common.placed({member: -each.amount for member, each in sums.items() if each.amount < 0}, "net_sum")
+        days = now.kit.closure.pay_in_days or now.kit.cash_call.due_days or 1
+        common.call_on(proposal, Purpose.NET_SUM, debts, now.calendar.add(now.today, days))
+        common.record(proposal, "closed", f"Closed {now.default.service}")
+        body = "Every contract has been closed out. Open the page for your firm's net sum."
+        common.tell_members(now.default, now.survivors, "The service has closed", body, ROUTE)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        money, figures = approvals.default_of(proposal).money, proposal.payload["figures"]
+        return [
+            ("Effect", "Every contract ends, the default is completed and the service closes. It cannot be undone."),
+            ("Members owe", money(-sum(x for x in figures["net"].values() if x < 0))),
+            ("Members are owed", money(sum(x for x in figures["net"].values() if x > 0))),
+            ("Loss that falls on members", money(sum(figures["borne"].values()))),
+        ]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        figures = proposal.payload["figures"]
+        return {"Close-out": proposal.payload["values"], "Net sum": figures["net"], "Loss borne": figures["borne"]}
+
+
+@transaction.atomic
+def propose_closure(user: User, default: Default, values: Iterable[tuple[str, int]], reason: str) -> Proposal:
+    made = plan(common.begin(user, default), values)
+    if not reason.strip():
+        raise Invalid("Say why the service must close.", field="reason")
+    payload = {"values": {member: each.close_out for member, each in made.sums.items()}, "figures": _figures(made)}
+    return approvals.propose(user, Closing, default, f"Close {default.service}", payload, reason=reason)
+
+
+def settlement_of(now: Standing) -> Settlement:
+    if now.closure is None or now.closure.default_id != now.home.pk:
+        raise Refused("This default has not closed the service.")
+    return Settlement(now, now.closure)
+
+
+def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Counter[tuple[str, str]]]:
+    """What each member is paid, and the contributions that go back with the last of it."""
+    money = settlement.now.default.money
+    if cash > settlement.cash:
+        raise Refused(f"{money(cash)} is more than the {money(settlement.cash)} in hand.", field="amount")
+    with common.refusing("amount"):
+        made = closure.instalment(cash, settlement.claims | settlement.paid, settlement.paid)
+    settled = not made.still_owed and not settlement.now.book.total(Purpose.NET_SUM).outstanding
+    returned = settlement.contributions_left() if settled else Counter()
+    if not made.paid and not returned:
+        raise Refused("There is nothing to pay until more money arrives.", field="amount")
+    return dict(made.paid), returned
+
+
+@approvals.register
+class Paying(common.Step):
+    name, route = "recovery.instalment", ROUTE
+
+    def check(self, proposal: Proposal) -> None:
+        settlement, payload = settlement_of(self.standing(proposal)), proposal.payload
+        paid, returned = _instalment(settlement, payload["cash"])
+        if (paid, returned.total(), len(settlement.payouts)) != (
+            payload["paid"],
+            payload["returned"],
+            payload["after"],
+        ):
+            raise Refused("Claims or payments have changed since this was proposed. Propose it afresh.")
+
+    def apply(self, proposal: Proposal) -> None:
+        settlement = settlement_of(now := self.standing(proposal))
+        paid, returned = _instalment(settlement, proposal.payload["cash"])
+        number = max((payout.instalment for payout in settlement.payouts), default=0) + 1
+        members, memo = sorted({*paid, *(member for member, _ in returned)}), f"Instalment {number} at closure"
+        Payout.objects.bulk_create(
+            Payout(
+                closure=settlement.closure,
+                instalment=number,
+                day=now.today,
+                party=member,
+                amount=paid.get(member, 0),
+                contribution=sum(returned[member, resource] for resource in FUNDED),
+                proposal=proposal,
+            )
+            for member in members
+        )
+        moves = [Move(member, "claim", Account.RECEIVABLE, Account.CASH, x, memo) for member, x in paid.items()]
+        moves += [Move(*place, Account.CONTRIBUTION, Account.CASH, x, memo) for place, x in returned.items()]
+        ledger.post(now.default.service, moves, now.home)
+        common.record(proposal, "instalment", f"Paid instalment {number}")
+        common.tell_members(now.default, members, "An instalment has been paid", "Open the page for the amount.", ROUTE)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        money, payload = approvals.default_of(proposal).money, proposal.payload
+        return [("Paid out", money(payload["cash"])), ("Contributions returned", money(payload["returned"]) or None)]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        return {"Paid": proposal.payload["paid"]}
+
+
+@transaction.atomic
+def propose_instalment(user: User, default: Default, amount: int | None = None) -> Proposal:
+    """Pay this much pro rata over what is still owed: by default all the cash in hand."""
+    settlement = settlement_of(common.begin(user, default))
+    cash = settlement.cash if amount is None else amount
+    paid, returned = _instalment(settlement, cash)
+    payload = {"cash": cash, "paid": paid, "returned": returned.total(), "after": len(settlement.payouts)}
+    return approvals.propose(user, Paying, default, "Pay an instalment", payload)

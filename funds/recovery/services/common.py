@@ -1,0 +1,223 @@
+"""The steps that the tools share. Whoever moves money here holds the service's lock."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.db.models import QuerySet
+from django.urls import reverse
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import locks
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.fields import LARGEST_AMOUNT
+from dmpsite.money import plain
+from dmpsite.notices.services import notify
+from dmpsite.slots import Panel
+from dmpsite.tables.table import Column, Table
+from funds import access
+from funds.engine.recovery.checks import RecoveryError
+from funds.models import Account, Default, Proposal
+from funds.recovery import terms
+from funds.recovery.access import sees_every_member
+from funds.recovery.book import Book, Place
+from funds.recovery.models import Call, Demand, Payment, Purpose
+from funds.recovery.standing import Standing
+from funds.services import approvals, ledger, scenarios
+from funds.services.ledger import Move
+from funds.services.scenarios import Document
+from funds.summary import party_name
+
+
+@contextmanager
+def refusing(field: str = "") -> Iterator[None]:
+    """Show an engine's refusal to the user."""
+    try:
+        yield
+    except RecoveryError as error:
+        cause = str(error)
+        first, _, rest = cause.partition(" ")
+        # A message may open with a member's id, whose case must stay.
+        opening = first.capitalize() if first in _OPENING_WORDS else first
+        raise Refused(f"{opening} {rest}.", field=field) from None
+
+
+_OPENING_WORDS = ("a", "account", "an", "contract", "haircutting", "no", "one", "the", "this", "with")
+
+
+def require_settler(user: User, default: Default) -> None:
+    """Every tool shows figures by member, so it is for managers who may see the lines."""
+    sight = access.sight_of(user, default)
+    sight.require_manager()
+    if not sees_every_member(sight):
+        raise NotAllowed("Under this rulebook only staff with no seat on the DMG use the recovery tools.")
+
+
+def begin(user: User, default: Default) -> Standing:
+    """Lock and authorise, for a function that works out what to propose."""
+    locks.lock(default.service)
+    default.refresh_from_db()
+    require_settler(user, default)
+    return Standing(default)
+
+
+def begin_answer(user: User, default: Default) -> tuple[Standing, str]:
+    """Lock and authorise a member's answer. Returns the member's id too."""
+    locks.lock(default.service)
+    default.refresh_from_db()
+    sight = access.sight_of(user, default)
+    if access.BIDDER not in sight.roles or not sight.party:
+        raise NotAllowed("Only a member's bidder answers for it.")
+    now = Standing(default)
+    if sight.party not in now.survivors or default.state == Default.State.VOID:
+        raise NotAllowed("Your firm has no part in this default.")
+    return now, sight.party
+
+
+def require_fitting(amounts: Collection[int], default: Default, field: str = "") -> None:
+    if sum(map(abs, amounts)) > LARGEST_AMOUNT:
+        raise Invalid(f"The amounts may add up to at most {default.money(LARGEST_AMOUNT)}.", field=field)
+
+
+def page_url(default: Default, route: str = "recovery") -> str:
+    return reverse(route, args=[default.pk])
+
+
+def member_users(default: Default, members: Collection[str]) -> QuerySet[User]:
+    firms = default.service.memberships.filter(code__in=list(members)).values("firm")
+    return access.role_holders(default.service, access.BIDDER, access.RISK).filter(firm__in=firms)
+
+
+def tell_members(default: Default, members: Collection[str], subject: str, body: str, route: str) -> None:
+    """A notice travels by e-mail, so the amounts stay on the page."""
+    subject = f"{subject} ({default.title} default, {default.service})"
+    notify(member_users(default, members), subject, body, page_url(default, route), drill=default.is_drill)
+
+
+def tell_managers(default: Default, subject: str, body: str, route: str) -> None:
+    managers = access.role_holders(default.service, access.MANAGER)
+    notify(managers, f"{subject} ({default.title} default)", body, page_url(default, route), drill=default.is_drill)
+
+
+def in_words(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def moment_in_words(default: Default, moment: datetime) -> str:
+    local = moment.astimezone(ZoneInfo(default.settings["time_zone"]))
+    return f"{local:%H:%M:%S %Z} on {in_words(local.date())}"
+
+
+def payment_event(default: Default, type: str, title: str, amounts: Mapping[str, int], **capital: int) -> Document:
+    written = {member: plain(amount, default.currency) for member, amount in sorted(amounts.items()) if amount}
+    house = {layer: plain(amount, default.currency) for layer, amount in capital.items()}
+    return {"type": type, "title": title, "amounts": written} | house
+
+
+def placed(amounts: Mapping[str, int], resource: str) -> dict[Place, int]:
+    return {(party, str(resource)): amount for party, amount in amounts.items()}
+
+
+def home_of(proposal: Proposal) -> Default:
+    return scenarios.posted_in(approvals.default_of(proposal))
+
+
+def demand(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date | None = None) -> None:
+    """Store and post a call. An amount below zero releases one."""
+    if not (amounts := {place: amount for place, amount in sorted(amounts.items()) if amount}):
+        return
+    default = home_of(proposal)
+    today = terms.local_day(default)
+    call = Call.objects.create(default=default, purpose=purpose, notice=today, due=due or today, proposal=proposal)
+    rows = [Demand(call=call, party=party, resource=resource, amount=x) for (party, resource), x in amounts.items()]
+    Demand.objects.bulk_create(rows, batch_size=1000)
+    label = Purpose(purpose).label
+    moves = [
+        Move(*place, Account.RECEIVABLE, Account.CALLED, amount, f"{label}: {'called' if amount > 0 else 'released'}")
+        for place, amount in amounts.items()
+    ]
+    ledger.post(default.service, moves, default)
+
+
+def call_on(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date) -> None:
+    """Make a call, and give notice of it."""
+    demand(proposal, purpose, amounts, due)
+    tell_members(
+        approvals.default_of(proposal),
+        {party for (party, _), amount in amounts.items() if amount > 0},
+        f"Payment due: {Purpose(purpose).label.lower()}",
+        f"Your firm is called on to pay by {in_words(due)}. Open the page for the amount.",
+        "recovery_cash",
+    )
+
+
+def receive(
+    proposal: Proposal, purpose: str, amounts: Mapping[Place, int], day: date | None = None, reference: str = ""
+) -> None:
+    """Store and post cash that has arrived. An amount below zero has gone back."""
+    default = home_of(proposal)
+    common: dict[str, Any] = {"day": day or terms.local_day(default), "reference": reference, "proposal": proposal}
+    rows, moves = [], []
+    for (party, resource), amount in sorted(amounts.items()):
+        if not amount:
+            continue
+        rows.append(Payment(default=default, purpose=purpose, party=party, resource=resource, amount=amount, **common))
+        memo = f"{Purpose(purpose).label}: {'received' if amount > 0 else 'paid back'}"
+        if purpose == Purpose.REPLENISHMENT:
+            # It becomes part of the fund, so it is not held against a charge.
+            moves.append(Move(party, resource, Account.CASH, Account.REPLENISHED, amount, memo))
+            moves.append(Move(party, resource, Account.CALLED, Account.RECEIVABLE, amount, memo))
+        else:
+            moves.append(Move(party, resource, Account.CASH, Account.PAID, amount, memo))
+    Payment.objects.bulk_create(rows, batch_size=1000)
+    ledger.post(default.service, moves, default)
+
+
+def refund_on_release(book: Book, purpose: str, place: Place, released: int) -> int:
+    """What is unpaid is released first, so only cash that was received goes back."""
+    return max(0, released - book.places(purpose)[place].outstanding)
+
+
+def release(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], reference: str) -> None:
+    default = home_of(proposal)
+    book = Book(default, terms.local_day(default))
+    refunds = {place: -refund_on_release(book, purpose, place, amount) for place, amount in amounts.items() if amount}
+    demand(proposal, purpose, {place: -amount for place, amount in amounts.items()})
+    receive(proposal, purpose, refunds, reference=reference)
+
+
+def record(proposal: Proposal, action: str, summary: str) -> None:
+    log.record(proposal.decider, f"recovery.{action}", summary, proposal.default, proposal=proposal.pk)
+
+
+class Step(approvals.Kind):
+    """A proposal of a recovery tool."""
+
+    route = "recovery"
+
+    def standing(self, proposal: Proposal) -> Standing:
+        return Standing(approvals.default_of(proposal))
+
+    def destination(self, proposal: Proposal) -> str:
+        return page_url(approvals.default_of(proposal), self.route)
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        """The columns of the approver's table: amounts by party, under each title."""
+        return {}
+
+    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+        default, figures = approvals.default_of(proposal), self.by_party(proposal)
+        if not figures or not sees_every_member(access.sight_of(reader, default)):
+            return []
+        names = access.member_names(default)
+
+        def column(title: str) -> Column:
+            return Column(title, lambda party: default.money(figures[title].get(party, 0)))
+
+        parties = sorted({party for amounts in figures.values() for party in amounts})
+        columns = [Column("Party", lambda party: party_name(party, names)), *map(column, figures)]
+        total = ["Total", *(default.money(sum(amounts.values())) for amounts in figures.values())]
+        return [Panel("parts/table_card.html", {"table": Table("by-party", "By party", columns, parties, total=total)})]

@@ -1,0 +1,223 @@
+"""Haircutting gains, or charging by contribution, one business day after another."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import Invalid, Refused
+from dmpsite.tables.table import Cell
+from funds.engine.recovery import haircut_limits
+from funds.engine.recovery.haircuts import HaircutDay, flow_days
+from funds.models import Default, Event, Proposal
+from funds.recovery import availability, terms
+from funds.recovery.models import Day, Purpose, Withdrawal
+from funds.recovery.services import common
+from funds.recovery.standing import FUNDED, Standing
+from funds.services import approvals, scenarios
+from funds.services.scenarios import Edit
+
+FlowRow = tuple[date, str, str, int]  # date, account, member and amount
+# The events whose results are the cost of auctions and exchange close-outs.
+COSTS = ("auction", "sale", "termination", "exchange")
+_STORED = ("flows", "costs", "paid_in", "gone", "resources", "contributions")
+
+
+def next_day(default: Default) -> date | None:
+    return Standing(default).next_day
+
+
+def purpose_of(now: Standing) -> Purpose:
+    return Purpose.HAIRCUT if now.kit.haircut and now.kit.haircut.basis == "gains" else Purpose.LOSS_DISTRIBUTION
+
+
+def _costs_by_day(now: Standing) -> list[tuple[date, int]]:
+    first_recorded = Event.objects.filter(default__in=now.together, type__in=COSTS, supersedes=None).values_list(
+        "key", "recorded_at"
+    )
+    return [(terms.local_day(now.default, at), -now.result.results.get(key, 0)) for key, at in first_recorded]
+
+
+def plan(now: Standing, rows: Iterable[FlowRow]) -> list[Day]:
+    """The days that these flows would add, unsaved. Refuses them all if one cannot follow."""
+    availability.require(now, "haircut")
+    if not (uploaded := flow_days(rows)):
+        raise Invalid("There are no cash flows.", field="flows")
+    flows = [flow for day in uploaded for flow in day.flows]
+    common.require_fitting([*(f.amount for f in flows), *(row[2] for d in now.days for row in d.flows)], now.default)
+    if strangers := sorted({flow.member for flow in flows} - set(now.survivors)):
+        raise Invalid(f"{strangers[0]} is not a surviving member.", field="flows")
+    costs = _costs_by_day(now)
+    payments = list(now.home.payments.filter(purpose=Purpose.UNFUNDED).values_list("day", "amount"))
+    first = now.days[0] if now.days else None
+    basis = {
+        "resources": first.resources if first else now.prefunded(now.result.opening),
+        "contributions": first.contributions if first else now.declared_by(FUNDED, now.members),
+        "gone": sorted(set(now.members) - set(now.survivors)),
+    }
+    days = list(now.days)
+    for day in uploaded:
+        # The last day takes every cost that is known by now, so that none waits for a day that may never come.
+        cost = sum(amount for on, amount in costs if on <= day.date or day is uploaded[-1])
+        paid_in = sum(amount for on, amount in payments if on <= day.date)
+        days.append(
+            Day(
+                date=day.date,
+                flows=[list(flow) for flow in day.flows],
+                costs=cost - sum(each.costs for each in days),
+                paid_in=max(0, paid_in - sum(each.paid_in for each in days)),
+                **basis,
+            )
+        )
+    _check_order(now, days[len(now.days) :])
+    return days[len(now.days) :]
+
+
+def _check_order(now: Standing, new: list[Day]) -> None:
+    days, done = list(now.days), now.haircut_days
+    with common.refusing("flows"):
+        for day in new:
+            status = now.status_after(done, day.contributions)
+            haircut_limits.check_next_day(status, done, day.date, now.calendar)
+            if day.date > now.today and not now.default.is_drill:
+                raise Invalid(f"{day.date} has not come yet.", field="flows")
+            days.append(day)
+            done = now.distribute(days)
+
+
+def changes(days: Sequence[HaircutDay], index: int) -> dict[str, int]:
+    """How much more each member bears after one day than before it."""
+    change = Counter(days[index].borne)
+    change.subtract(days[index - 1].borne if index else {})
+    return {member: amount for member, amount in sorted(change.items()) if amount}
+
+
+def _proposed(proposal: Proposal) -> list[Day]:
+    return [Day(**day | {"date": date.fromisoformat(day["date"])}) for day in proposal.payload["days"]]
+
+
+def _payload(days: list[Day]) -> list[dict[str, Any]]:
+    return [{"date": day.date.isoformat()} | {name: getattr(day, name) for name in _STORED} for day in days]
+
+
+@approvals.register
+class Haircutting(common.Step):
+    name, route = "recovery.haircut", "recovery_haircuts"
+    changes_scenario = True
+
+    def check(self, proposal: Proposal) -> None:
+        now = self.standing(proposal)
+        rows = [(day.date, *row) for day in _proposed(proposal) for row in day.flows]
+        earlier = [day.pk for day in now.days]
+        if _payload(plan(now, rows)) != proposal.payload["days"] or earlier != proposal.payload["after"]:
+            raise Refused("Costs, payments or earlier days have changed since this was proposed. Enter it afresh.")
+
+    def _outcome(self, proposal: Proposal) -> list[tuple[Day, HaircutDay, dict[str, int]]]:
+        earlier, new = list(Day.objects.filter(pk__in=proposal.payload["after"])), _proposed(proposal)
+        results = self.standing(proposal).distribute([*earlier, *new])
+        return [(day, results[index], changes(results, index)) for index, day in enumerate(new, len(earlier))]
+
+    def _edits(self, proposal: Proposal) -> dict[date, Edit]:
+        now = self.standing(proposal)
+        purpose = purpose_of(now)
+        return {
+            day.date: Edit(common.payment_event(now.default, purpose.value, f"{purpose.label}, {day.date}", change))
+            for day, result, change in self._outcome(proposal)
+            if change or result.uncovered  # even an empty one marks that haircutting has begun
+        }
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        return list(self._edits(proposal).values())
+
+    def apply(self, proposal: Proposal) -> None:
+        now, edits, outcome = self.standing(proposal), self._edits(proposal), self._outcome(proposal)
+        default, purpose = now.default, purpose_of(now)
+        events = dict(zip(edits, scenarios.apply(default, list(edits.values()), proposal), strict=True))
+        for day, _, change in outcome:
+            day.default, day.event, day.proposal = now.home, events.get(day.date), proposal
+            day.save()
+            _post(proposal, now, day.date, change)
+            common.record(proposal, "haircut", f"Entered the cash flows of {day.date}")
+        last = outcome[-1][1]
+        touched = {account.member for account in last.accounts.values()} | set(last.borne)
+        body = f"The figures up to {common.in_words(last.date)} are ready. Open the page for your firm's."
+        common.tell_members(default, touched, purpose.label, body, self.route)
+        after = Standing(default)
+        if after.haircut_status and after.next_day and after.haircut_status.ballot_due(after.next_day):
+            common.tell_managers(default, "Haircutting has stopped", "A ballot must be offered.", "recovery_ballots")
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        money = approvals.default_of(proposal).money
+        rows: list[tuple[str, Cell]] = []
+        for day, result, change in self._outcome(proposal):
+            rows.append((f"Uncovered on {day.date}", money(result.uncovered)))
+            rows.append((f"Taken from members on {day.date}", money(sum(change.values()))))
+        return rows
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        return {str(day.date): change for day, _, change in self._outcome(proposal) if change}
+
+
+def _post(proposal: Proposal, now: Standing, day: date, change: Mapping[str, int]) -> None:
+    purpose = purpose_of(now)
+    taken = common.placed({member: amount for member, amount in change.items() if amount > 0}, purpose)
+    returned = common.placed({member: -amount for member, amount in change.items() if amount < 0}, purpose)
+    if purpose == Purpose.HAIRCUT:
+        common.demand(proposal, purpose, taken, day)
+        common.receive(proposal, purpose, taken, day, f"Withheld on {day}")
+    elif taken:
+        common.call_on(proposal, purpose, taken, now.calendar.add(now.today, now.kit.cash_call.due_days or 1))
+    common.release(proposal, purpose, returned, f"Returned for {day}")
+
+
+@transaction.atomic
+def propose_days(user: User, default: Default, rows: Iterable[FlowRow]) -> Proposal:
+    now = common.begin(user, default)
+    days = plan(now, rows)
+    span = f"{days[0].date}" + (f" to {days[-1].date}" if len(days) > 1 else "")
+    payload = {"days": _payload(days), "after": [day.pk for day in now.days]}
+    return approvals.propose(user, Haircutting, default, f"{purpose_of(now).label} for {span}", payload)
+
+
+@approvals.register
+class Withdrawing(common.Step):
+    """Only the last day can go, since every day rests on those before it."""
+
+    name, route = "recovery.withdraw_day", "recovery_haircuts"
+    changes_scenario = True
+
+    def check(self, proposal: Proposal) -> None:
+        now = self.standing(proposal)
+        if not now.is_open:
+            raise Refused("The default is complete.")
+        if not now.days or now.days[-1].pk != proposal.payload["day"]:
+            raise Refused("That is no longer the last day.")
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        event = Day.objects.get(pk=proposal.payload["day"]).event
+        return [Edit(None, event, proposal.reason)] if event else []
+
+    def apply(self, proposal: Proposal) -> None:
+        now = self.standing(proposal)
+        day, change = now.days[-1], changes(now.haircut_days, len(now.days) - 1)
+        scenarios.apply(now.default, self.edits(proposal), proposal)
+        Withdrawal.objects.create(day=day, proposal=proposal)
+        _post(proposal, now, day.date, {member: -amount for member, amount in change.items()})
+        common.record(proposal, "haircut_withdrawn", f"Withdrew the cash flows of {day.date}")
+        body = f"The figures for {common.in_words(day.date)} were wrong, and have been withdrawn."
+        touched = {row[1] for row in day.flows} | set(change)
+        common.tell_members(now.default, touched, purpose_of(now).label, body, self.route)
+
+
+@transaction.atomic
+def propose_withdrawal(user: User, default: Default, reason: str) -> Proposal:
+    if not (days := common.begin(user, default).days):
+        raise Refused("No day has been entered.")
+    if not reason.strip():
+        raise Invalid("Say what was wrong with it.", field="reason")
+    title = f"Withdraw the cash flows of {days[-1].date}"
+    scope = days[-1].event.default if days[-1].event else default
+    return approvals.propose(user, Withdrawing, scope, title, {"day": days[-1].pk}, reason=reason)

@@ -1,0 +1,107 @@
+"""Giving back what the waterfall no longer needs, after a gain, a correction, completion or a recovery."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import Refused
+from dmpsite.tables.table import Cell
+from funds.models import Account, Default, Proposal
+from funds.recovery.models import Purpose
+from funds.recovery.services import common
+from funds.recovery.standing import FUNDED, IN_WATERFALL, Standing
+from funds.services import approvals, ledger, scenarios
+
+CONVERTED = "Became a contribution"
+
+
+class Refund(NamedTuple):
+    purpose: str
+    party: str
+    resource: str
+    released: int  # of the standing calls
+    cash: int  # paid back
+    to_contribution: int
+
+
+def repaid_by_recoveries(now: Standing) -> Counter[tuple[str, str]]:
+    recoveries = {event.id for event in scenarios.current(now.default).events if event.type == "recovery"}
+    repaid: Counter[tuple[str, str]] = Counter()
+    for posting in now.result.postings:
+        if posting.event in recoveries:
+            repaid.subtract({(party, posting.resource): amount for party, amount in posting.amounts.items()})
+    return repaid
+
+
+def due_back(now: Standing) -> list[Refund]:
+    """Until completion, new money stays in the waterfall for losses still to come."""
+    purposes = [Purpose.UNFUNDED] if now.is_open else IN_WATERFALL
+    converts = bool(now.kit.voluntary and now.kit.voluntary.unused_becomes_contribution and not now.closure)
+    refunds = []
+    for purpose in purposes:
+        charged = now.charged(purpose) if now.book.places(purpose) else Counter()
+        never_used: Mapping[tuple[str, str], int] = {}
+        if purpose == Purpose.VOLUNTARY and converts and now.book.places(purpose):
+            called = Counter({place: balance.called for place, balance in now.book.places(purpose).items()})
+            never_used = called - charged - repaid_by_recoveries(now)
+        for place, balance in now.book.places(purpose).items():
+            if (released := balance.called - charged[place]) > 0:
+                cash = common.refund_on_release(now.book, purpose, place, released)
+                kept = min(cash, never_used.get(place, 0))
+                refunds.append(Refund(str(purpose), *place, released, cash - kept, kept))
+    return refunds
+
+
+def _refunds(proposal: Proposal) -> list[Refund]:
+    return [Refund(*row) for row in proposal.payload["refunds"]]
+
+
+@approvals.register
+class Refunding(common.Step):
+    name, route = "recovery.refund", "recovery_cash"
+
+    def check(self, proposal: Proposal) -> None:
+        if _refunds(proposal) != due_back(self.standing(proposal)):
+            raise Refused("The charges or payments have changed since this was proposed. Propose it afresh.")
+
+    def apply(self, proposal: Proposal) -> None:
+        now, refunds = self.standing(proposal), _refunds(proposal)
+        for purpose in sorted({refund.purpose for refund in refunds}):
+            own = {(r.party, r.resource): r for r in refunds if r.purpose == purpose}
+            common.demand(proposal, purpose, {place: -r.released for place, r in own.items()})
+            common.receive(proposal, purpose, {place: -r.cash for place, r in own.items()}, reference="Refund")
+            converted = {place: -r.to_contribution for place, r in own.items()}
+            common.receive(proposal, purpose, converted, reference=CONVERTED)
+        ledger.post(now.default.service, _conversions(now, refunds), now.home)
+        common.record(proposal, "refunded", "Gave back what the waterfall no longer needs")
+        body = "Less is needed from your firm than was called or withheld. Open the page for the amounts."
+        common.tell_members(now.default, {refund.party for refund in refunds}, "Money given back", body, self.route)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        money = approvals.default_of(proposal).money
+        return [(title, money(sum(amounts.values()))) for title, amounts in self.by_party(proposal).items()]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        columns = {title: Counter[str]() for title in ("Calls released", "Cash paid back", "Becomes a contribution")}
+        for refund in _refunds(proposal):
+            for amounts, amount in zip(columns.values(), refund[3:], strict=True):
+                amounts[refund.party] += amount
+        return {title: amounts for title, amounts in columns.items() if amounts.total()}
+
+
+def _conversions(now: Standing, refunds: list[Refund]) -> Iterator[ledger.Move]:
+    for refund in refunds:
+        resource = max(FUNDED, key=lambda name: now.declared[refund.party, name])
+        amount = refund.to_contribution
+        yield ledger.Move(refund.party, resource, Account.CASH, Account.REPLENISHED, amount, "Unused voluntary payment")
+
+
+@transaction.atomic
+def propose_refunds(user: User, default: Default) -> Proposal:
+    if not (refunds := due_back(common.begin(user, default))):
+        raise Refused("The waterfall needs all that has been called, so there is nothing to give back.")
+    payload = {"refunds": [list(refund) for refund in refunds]}
+    return approvals.propose(user, Refunding, default, "Give back what is no longer needed", payload)

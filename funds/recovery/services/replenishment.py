@@ -1,0 +1,94 @@
+"""Making the fund up again. What is paid opens the next default, not this one."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from django.db import transaction
+from django.db.models import F
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import Refused
+from dmpsite.tables.table import Cell
+from funds.engine import CLEARING_HOUSE
+from funds.engine.recovery import replenishment
+from funds.engine.split import split
+from funds.models import Default, Proposal
+from funds.recovery import availability, holdings
+from funds.recovery.book import Place
+from funds.recovery.models import Purpose
+from funds.recovery.services import common
+from funds.recovery.standing import FUNDED, Standing
+from funds.services import approvals
+
+
+def plan(now: Standing, percent: Decimal) -> tuple[dict[Place, int], date]:
+    """Who pays what into which balance, and by when. `percent` is the new requirement, of the old."""
+    availability.require(now, "replenishment")
+    terms = now.kit.replenishment
+    assert terms is not None
+    if now.chain.filter(version__gt=F("allocated_version")).exists():
+        raise Refused("The latest loss is still being posted. Try again in a moment.")
+    with common.refusing("percent"):
+        call = replenishment.replenish(
+            terms,
+            holdings.of_members(now),
+            now.today,
+            now.calendar,
+            fund_floor=holdings.fund_floor(now.default),
+            raised_to=Fraction(percent) / 100,
+        )
+    owed = {
+        (member, resource): part
+        for member, amount in call.amounts.items()
+        for resource, part in split(amount, {name: now.declared[member, name] for name in FUNDED}).shares.items()
+    }
+    if terms.capital_deferred_days is not None:
+        capital = replenishment.restore_capital(terms, now.capital, holdings.capital_left(now), now.today, now.calendar)
+        owed |= {(CLEARING_HOUSE, layer): amount for layer, amount in capital.amounts.items()}
+    if not owed:
+        raise Refused("All that can be replenished has been called.")
+    return owed, call.due
+
+
+def _rows(owed: Mapping[Place, int]) -> list[list[object]]:
+    return [[*place, amount] for place, amount in sorted(owed.items())]
+
+
+@approvals.register
+class Replenishing(common.Step):
+    name, route = "recovery.replenish", "recovery_cash"
+
+    def _plan(self, proposal: Proposal) -> tuple[dict[Place, int], date]:
+        return plan(self.standing(proposal), Decimal(proposal.payload["percent"]))
+
+    def check(self, proposal: Proposal) -> None:
+        if _rows(self._plan(proposal)[0]) != proposal.payload["owed"]:
+            raise Refused("The fund has changed since this was proposed. Propose it afresh.")
+
+    def apply(self, proposal: Proposal) -> None:
+        common.call_on(proposal, Purpose.REPLENISHMENT, *self._plan(proposal))
+        common.record(proposal, "replenishment", "Called for the fund to be replenished")
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        default, payload = approvals.default_of(proposal), proposal.payload
+        raised = Decimal(payload["percent"]) != 100
+        return [
+            ("Called", default.money(sum(row[2] for row in payload["owed"]))),
+            ("New requirement", f"{payload['percent']}% of the old" if raised else None),
+        ]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        owed: Counter[str] = Counter()
+        for party, _, amount in proposal.payload["owed"]:
+            owed[party] += amount
+        return {"Called": owed}
+
+
+@transaction.atomic
+def propose_replenishment(user: User, default: Default, percent: Decimal = Decimal(100)) -> Proposal:
+    owed, _ = plan(common.begin(user, default), percent)
+    payload = {"percent": f"{percent:f}", "owed": _rows(owed)}
+    return approvals.propose(user, Replenishing, default, "Replenish the fund", payload)

@@ -1,0 +1,135 @@
+"""Voluntary payments: staff invite offers, members make them, and staff accept or decline."""
+
+import uuid
+from collections.abc import Collection, Mapping, Sequence
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock
+from dmpsite.errors import Invalid, Refused
+from dmpsite.tables.table import Cell
+from funds.engine.recovery import voluntary
+from funds.engine.recovery.voluntary import VoluntaryOutcome
+from funds.models import Default, Proposal
+from funds.recovery import availability
+from funds.recovery.models import Appeal, Offer, Purpose
+from funds.recovery.services import common
+from funds.recovery.standing import Standing
+from funds.services import approvals, scenarios
+from funds.services.scenarios import Edit
+
+ROUTE = "recovery_voluntary"
+
+
+@approvals.register
+class Inviting(common.Step):
+    name, route = "recovery.appeal", ROUTE
+
+    def check(self, proposal: Proposal) -> None:
+        availability.require(now := self.standing(proposal), "voluntary")
+        if now.open_appeal:
+            raise Refused("Offers have already been invited. Decide on those first.")
+        if not 0 < proposal.payload["shortfall"] <= now.shortfall:
+            most = now.default.money(now.shortfall)
+            raise Invalid(f"Ask for more than nothing, and at most the shortfall of {most}.", field="amount")
+
+    def apply(self, proposal: Proposal) -> None:
+        now = self.standing(proposal)
+        assert now.kit.voluntary is not None
+        last_day = voluntary.last_day(now.kit.voluntary, now.today, now.calendar)
+        shortfall = proposal.payload["shortfall"]
+        Appeal.objects.create(default=now.home, shortfall=shortfall, last_day=last_day, proposal=proposal)
+        common.record(proposal, "offers_invited", "Invited voluntary payments")
+        body = f"Your firm may offer a payment until the end of {common.in_words(last_day)}. It need not."
+        common.tell_members(now.default, now.survivors, "Voluntary payments are invited", body, ROUTE)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        return [("Sought, as members will see", approvals.default_of(proposal).money(proposal.payload["shortfall"]))]
+
+
+@transaction.atomic
+def propose_appeal(user: User, default: Default, amount: int | None = None) -> Proposal:
+    """`amount` is what is sought: by default the whole shortfall."""
+    now = common.begin(user, default)
+    payload = {"shortfall": now.shortfall if amount is None else amount}
+    return approvals.propose(user, Inviting, default, "Invite voluntary payments", payload)
+
+
+@transaction.atomic
+def offer(user: User, default: Default, amount: int, key: uuid.UUID) -> Offer:
+    now, party = common.begin_answer(user, default)
+    if twin := Offer.objects.filter(appeal__default=now.home, party=party, key=key).first():
+        if twin.amount != amount:
+            raise Refused("This id has been used for an offer of another amount.")
+        return twin
+    if (appeal := now.open_appeal) is None:
+        raise Refused("No voluntary payments are being invited.")
+    with common.refusing("amount"):
+        total = voluntary.offer(appeal.totals(), party, amount, now.today, appeal.last_day)[party]
+    if total > appeal.shortfall:
+        sought = default.money(appeal.shortfall)
+        raise Invalid(f"Your firm's offers would come to more than the {sought} that is sought.", field="amount")
+    made = Offer.objects.create(appeal=appeal, party=party, user=user, at=clock.now(), amount=amount, key=key)
+    log.record(user, "recovery.offered", "Offered a voluntary payment", default, offer=made.pk)
+    common.tell_managers(default, "A voluntary payment has been offered", "Open the page for the offers.", ROUTE)
+    return made
+
+
+def _settle(now: Standing, declined: Collection[str]) -> tuple[Appeal, VoluntaryOutcome]:
+    if (appeal := now.open_appeal) is None or now.kit.voluntary is None:
+        raise Refused("No offers are waiting for a decision.")
+    offers = {member: amount for member, amount in appeal.totals().items() if member in now.survivors}
+    with common.refusing("declined"):
+        outcome = voluntary.settle(now.kit.voluntary, appeal.shortfall, offers, declined)
+    if outcome.still_short and now.today <= appeal.last_day:
+        raise Refused(f"The offers fall short, and members may add to them until the end of {appeal.last_day}.")
+    return appeal, outcome
+
+
+def _to_pay(outcome: VoluntaryOutcome) -> dict[str, int]:
+    """What would only be refunded is never collected."""
+    members = sorted({*outcome.used, *outcome.to_contribution})
+    return {member: outcome.used.get(member, 0) + outcome.to_contribution.get(member, 0) for member in members}
+
+
+@approvals.register
+class Accepting(common.Step):
+    name, route = "recovery.offers", ROUTE
+    changes_scenario = True
+
+    def check(self, proposal: Proposal) -> None:
+        appeal, outcome = _settle(self.standing(proposal), proposal.payload["declined"])
+        if (appeal.pk, _to_pay(outcome)) != (proposal.payload["appeal"], proposal.payload["accepted"]):
+            raise Refused("The offers have changed since this was proposed. Decide on them afresh.")
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        default, purpose, accepted = approvals.default_of(proposal), Purpose.VOLUNTARY, proposal.payload["accepted"]
+        return [Edit(common.payment_event(default, purpose.value, purpose.label, accepted))] if accepted else []
+
+    def apply(self, proposal: Proposal) -> None:
+        now, appeal = self.standing(proposal), Appeal.objects.get(pk=proposal.payload["appeal"])
+        appeal.accepted = accepted = proposal.payload["accepted"]
+        appeal.save(update_fields=["accepted"])
+        scenarios.apply(now.default, self.edits(proposal), proposal)
+        due = now.calendar.add(now.today, 1)
+        common.call_on(proposal, Purpose.VOLUNTARY, common.placed(accepted, Purpose.VOLUNTARY), due)
+        common.record(proposal, "offers_decided", "Decided on the voluntary payments")
+        body = "Your firm pays nothing of what it offered."
+        common.tell_members(now.default, appeal.totals().keys() - accepted, "Offer not taken up", body, ROUTE)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        money, payload = approvals.default_of(proposal).money, proposal.payload
+        return [("Accepted", money(sum(payload["accepted"].values()))), ("Offers declined", len(payload["declined"]))]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        offered = Appeal.objects.get(pk=proposal.payload["appeal"]).totals()
+        return {"Offered": offered, "Accepted": proposal.payload["accepted"]} if offered else {}
+
+
+@transaction.atomic
+def propose_decision(user: User, default: Default, declined: Collection[str] = ()) -> Proposal:
+    appeal, outcome = _settle(common.begin(user, default), declined)
+    payload = {"appeal": appeal.pk, "declined": sorted(set(declined)), "accepted": _to_pay(outcome)}
+    return approvals.propose(user, Accepting, default, "Decide on the voluntary payments", payload)

@@ -1,0 +1,55 @@
+"""What a closed service still owes its members, and what it has to pay them with."""
+
+from collections import Counter
+from functools import cached_property
+
+from funds.recovery import holdings
+from funds.recovery.models import Closure, Purpose
+from funds.recovery.standing import FUNDED, IN_WATERFALL, Standing, by_party
+
+LAYER = "closure"
+
+
+class Settlement:
+    def __init__(self, now: Standing, closure: Closure) -> None:
+        self.now, self.closure = now, closure
+        self.sums, self.payouts = list(closure.sums.all()), list(closure.payouts.all())
+        self.borne = by_party(now.result.borne, [LAYER])
+        self.shares_balance = now.kit.closure.method == "share_balance"
+
+    @cached_property
+    def claims(self) -> Counter[str]:
+        """Where members were charged a share, what recoveries have repaid of it is owed to them too."""
+        claims = +Counter({each.party: each.amount for each in self.sums})
+        if self.shares_balance:
+            claims += +Counter({each.party: -each.share - self.borne[each.party] for each in self.sums})
+        return claims
+
+    @cached_property
+    def paid(self) -> Counter[str]:
+        paid: Counter[str] = Counter()
+        for payout in self.payouts:
+            paid[payout.party] += payout.amount
+        return paid
+
+    @property
+    def still_owed(self) -> Counter[str]:
+        return self.claims - self.paid
+
+    @cached_property
+    def cash(self) -> int:
+        """What is owed, less the loss that nothing has met and the money that has not arrived."""
+        now = self.now
+        lost = now.result.uncovered + (0 if self.shares_balance else self.borne.total())
+        awaited = now.book.total(Purpose.NET_SUM).outstanding + sum(now.unpaid(purpose) for purpose in IN_WATERFALL)
+        return max(0, self.still_owed.total() - lost - awaited)
+
+    def contributions_left(self) -> Counter[tuple[str, str]]:
+        """What goes back once every net sum is settled."""
+        if not self.shares_balance:
+            return Counter()
+        held = holdings.balances(self.now)
+        if self.now.default.is_drill:
+            for payout in self.payouts:
+                held[payout.party, FUNDED[0]] -= payout.contribution
+        return +Counter({(member, name): held[member, name] for member in self.now.survivors for name in FUNDED})

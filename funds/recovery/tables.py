@@ -1,0 +1,203 @@
+"""The recovery tools' tables, drawn from a reader's records."""
+
+from collections.abc import Callable, Sequence
+
+from dmpsite.money import Money
+from dmpsite.tables.table import Badge, Cell, Column, Table
+from funds.recovery.access import Record, RecoverySight
+from funds.recovery.models import Purpose
+
+Source = str | Callable[[Record], Cell]  # a record's key, or how to make the cell
+_TONES = {"open": "live", "passed": "good", "failed": "bad"}
+
+
+def _column(title: str, source: Source) -> Column:
+    return Column(title, source if callable(source) else lambda record: record[source])
+
+
+def _table(
+    name: str, title: str, records: Sequence[Record], columns: dict[str, Source], empty: str, sums: Sequence[str] = ()
+) -> Table:
+    total: list[Cell] | None = None
+    if sums and len(records) > 1:
+        currency = records[0][sums[0]].currency
+        total = [
+            Money(sum(record[key].minor for record in records), currency)
+            if isinstance(key, str) and key in sums
+            else None
+            for key in columns.values()
+        ]
+        total[0] = "Total"
+    return Table(name, title, [_column(*each) for each in columns.items()], records, empty=empty, total=total)
+
+
+def _purpose(record: Record) -> Cell:
+    return Purpose(record["purpose"]).label
+
+
+def _state(record: Record) -> Cell:
+    return Badge(record["state"].capitalize(), _TONES.get(record["state"], ""))
+
+
+def _payment_state(record: Record) -> Cell:
+    if record["overdue"]:
+        return Badge("Overdue", "bad")
+    if record["charged"] and record["charged"].minor > record["called"].minor:
+        return Badge("Not all called", "warn")
+    return Badge("Due", "live") if record["outstanding"] else Badge("Settled", "good")
+
+
+def _vote(in_favour: bool | None) -> Cell:
+    return "No vote" if in_favour is None else "In favour" if in_favour else "Against"
+
+
+def _who(view: RecoverySight) -> dict[str, Source]:
+    return {"Party": "name"} if view.everyone else {}
+
+
+_SUMS = ("called", "paid", "outstanding", "overdue")
+
+
+def _balance_columns(paid: str) -> dict[str, Source]:
+    amounts: dict[str, Source] = {"Charged": "charged", "Called": "called", paid: "paid"}
+    return amounts | {"Outstanding": "outstanding", "Overdue": "overdue", "Due": "due", "State": _payment_state}
+
+
+def cash(view: RecoverySight) -> Table:
+    columns = {"For": _purpose, **_balance_columns("Held")}
+    empty = "The prefunded layers have met every loss, and nothing has been called."
+    return _table("cash", "Cash due against cash held", view.cash(), columns, empty, _SUMS)
+
+
+def balances(view: RecoverySight) -> Table:
+    title = "Called, paid and overdue" + (" by party" if view.everyone else ": your firm")
+    columns = {**_who(view), "For": _purpose, **_balance_columns("Paid")}
+    return _table("balances", title, view.balances(), columns, "Nothing has been called.", _SUMS)
+
+
+def limits(view: RecoverySight) -> Table:
+    columns = {**_who(view), "Limit": "limit", "Called so far": "called", "Can still be called": "left"}
+    sums = ("limit", "called", "left")
+    return _table("limits", "What can still be called", view.limits(), columns, "No member survives.", sums)
+
+
+def demands(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {"Notice": "notice", **_who(view), "For": _purpose, "Called or released": "amount"}
+    return _table("calls", "Each call", view.demands(), columns | {"Due": "due"}, "No call has been made.")
+
+
+def payments(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {"Value date": "day", **_who(view), "For": _purpose, "Received or paid back": "amount"}
+    columns |= {"Reference": "reference"} if view.everyone else {}
+    return _table("payments", "Each payment", view.payments(), columns, "No payment has been recorded.")
+
+
+def advices(view: RecoverySight) -> Table:
+    columns = {"Sent": "at", **_who(view), "For": _purpose, "Amount": "amount", "Reference": "reference"}
+    return _table("advices", "Payment advices", view.advices(), columns, "No payment has been advised.")
+
+
+def days(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {"Day": "date"}
+    if view.sight.is_staff:
+        columns |= {"Due to accounts": "total_due", "Auction costs": "costs", "Resources": "resources"}
+    columns["Uncovered"] = "uncovered"
+    if view.now.kit.haircut and view.now.kit.haircut.basis == "gains":
+        columns |= ({"Gains": "gains"} if view.sight.is_staff else {}) | {"Haircut (%)": "rate"}
+    columns |= {"Borne by members": "borne"} if view.sight.is_staff else {}
+    empty = "No day's cash flows have been entered."
+    return _table("haircut-days", "Day by day, from the last full margin call", view.days(), columns, empty)
+
+
+def accounts(view: RecoverySight) -> Table:
+    columns = {"Day": "date", **_who(view), "Account": "account", "Flow": "flow", "Due so far": "due"}
+    columns |= {"Haircut so far": "haircut", "Kept (%)": "kept", "Paid that day": "paid"}
+    return _table("haircut-accounts", "Each account", view.accounts(), columns, "No account has had a cash flow.")
+
+
+def burdens(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {**_who(view), "Borne so far": "borne"}
+    if view.now.kit.haircut and view.now.kit.haircut.trigger_multiple is not None:
+        columns |= {"Trigger": "trigger", "State": lambda r: Badge("Over", "bad") if r["over"] else Badge("Within")}
+    title = "Borne by each member" if view.everyone else "Borne by your firm"
+    return _table("haircut-members", title, view.burdens(), columns, "Nothing has been borne.", ["borne"])
+
+
+def ballots(view: RecoverySight) -> Table:
+    def of_tally(key: str) -> Source:
+        return lambda record: record["tally"][key]
+
+    columns: dict[str, Source] = {"Question": "question", "Deadline": "deadline", "State": _state}
+    if view.everyone:
+        columns["Voted"] = lambda r: "{voted} of {members}; {voters_needed} needed".format(**r["tally"])
+        columns |= {"In favour": of_tally("in_favour"), "Against": of_tally("against"), "Needed": of_tally("needed")}
+    elif view.party:
+        columns["Your firm"] = lambda record: _vote(record["own_vote"])
+    return _table("ballots", "Ballots", view.ballots(), columns, "No ballot has been held.")
+
+
+def votes(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {"Ballot": "number", **_who(view), "Weight": "weight"}
+    columns |= {"Vote": lambda record: _vote(record["in_favour"]), "Cast": "at"}
+    return _table("votes", "Votes", view.votes(), columns, "No ballot has been held.")
+
+
+def appeals(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {"Last day for offers": "last_day", "Sought": "sought", "State": _state}
+    return _table("appeals", "Invitations to offer", view.appeals(), columns, "No offers have been invited.")
+
+
+def offers(view: RecoverySight) -> Table:
+    columns = {"Last day": "last_day", **_who(view), "Offered": "offered", "Accepted": "accepted"}
+    return _table("offers", "Voluntary offers", view.offers(), columns, "Nothing has been offered.", ["offered"])
+
+
+def polls(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {"Contract": "contract", "Deadline": "deadline"}
+    return _table("polls", "Requests for quotes", view.polls(), columns, "No quotes have been asked for.")
+
+
+def quotes(view: RecoverySight) -> Table:
+    columns = {"Contract": "contract", **_who(view), "Price": "price", "Sent": "at"}
+    return _table("quotes", "Quotes", view.quotes(), columns, "Nothing has been quoted.")
+
+
+def tear_ups(view: RecoverySight) -> Table:
+    columns: dict[str, Source] = {"Torn up": "what", "When": "at"}
+    if view.now.kit.tear_up and view.now.kit.tear_up.method == "positions":
+        columns |= {"Price": "price", "The price is": "price_source"}
+    columns["The clearing house's result"] = "result"
+    return _table("tear-ups", "Tear-ups", view.tear_ups(), columns, "Nothing has been torn up.")
+
+
+def tear_up_parts(view: RecoverySight) -> Table:
+    columns = {"Contract": "contract", **_who(view)}
+    if view.now.kit.tear_up and view.now.kit.tear_up.method == "positions":
+        columns |= {"Lots before": "before", "Change": "change", "Lots after": "after"}
+    parts = [part for each in view.tear_ups() for part in each["parts"]]
+    columns["Owed to the member"] = "owed"
+    return _table("tear-up-parts", "Contracts affected", parts, columns, "No contract is affected.", ["owed"])
+
+
+def net_sums(view: RecoverySight) -> Table:
+    columns = _who(view)
+    if view.now.kit.closure.method == "share_balance":
+        columns |= {"Close-out": "close_out", "Share of the loss": "share"}
+    columns |= {"Net sum": "net_sum", "Due": "due", "Still to pay in": "still_to_pay"}
+    columns |= {"Paid out": "paid_out", "Still owed to it": "still_owed"}
+    sums = ("net_sum", "close_out", "share", "still_to_pay", "paid_out", "still_owed")
+    return _table("net-sums", "Net sums at closure", view.net_sums(), columns, "There is no net sum.", sums)
+
+
+def payouts(view: RecoverySight) -> Table:
+    columns = {"Day": "day", "Instalment": "instalment", **_who(view), "Paid": "amount"}
+    columns |= {"Contribution returned": "contribution"} if view.now.kit.closure.method == "share_balance" else {}
+    empty = "No instalment has been paid."
+    return _table("instalments", "Instalments", view.payouts(), columns, empty, ["amount", "contribution"])
+
+
+def holdings(view: RecoverySight) -> Table:
+    columns = {**_who(view), "Last contribution": "requirement", "Left, with what is called": "balance"}
+    columns["Replenishment called in the period"] = "called"
+    sums = ("requirement", "balance", "called")
+    return _table("holdings", "The fund now", view.holdings(), columns, "No member survives.", sums)

@@ -1,0 +1,165 @@
+"""The files that the recovery tools take."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django import forms
+
+from dmpsite.accounts.models import User
+from dmpsite.tables.kinds import Field, Kind
+from dmpsite.tables.table import Column, Table
+from funds import access
+from funds.engine.recovery.tear_up import SCOPES, Contract
+from funds.models import Default, Proposal
+from funds.recovery import availability, slots
+from funds.recovery.access import RecoverySight
+from funds.recovery.services import closure, common, haircuts, tear_ups
+from funds.recovery.standing import Standing
+from funds.uploads.targets import Batch, Preview, Problem, Target, register
+
+_MEMBER = Field("member", help="The member's id", aliases=("member id", "member code", "clearing member"))
+CONTRACTS = Kind(
+    "contracts",
+    "Contracts",
+    [
+        Field("contract", help="Unique, and read as text", aliases=("trade_id", "contract id")),
+        _MEMBER,
+        Field("product", help="Such as IRS or NDF"),
+        Field("last_settled", "amount", help="Its value to the member at the last settlement"),
+        Field("value", "amount", help="Its value to the member now"),
+        Field("mirror", "boolean", help="Yes if it mirrors or hedges one of the defaulter's trades"),
+    ],
+    key=("contract",),
+    examples=[("T-1", "ALD", "IRS", 100_000, 350_000, True), ("T-2", "BIR", "IRS", 0, -20_000, False)],
+)
+CLOSE_OUT = Kind(
+    "close_out",
+    "Close-out values",
+    [_MEMBER, Field("value", "amount", help="Above zero, the clearing house owes it", aliases=("amount",))],
+    examples=[("ALD", 1_200_000), ("BIR", -500_000)],
+)
+
+
+class _Tool(Target[Default]):
+    scope_model = Default
+    button = "Propose it"
+    tool: str
+    route: str
+
+    def may_upload(self, user: User, scope: Default) -> bool:
+        view = RecoverySight(access.sight_of(user, scope))
+        return view.may_settle and self.tool in view.now.kit.tools
+
+    def check(self, scope: Default) -> None:
+        availability.require(Standing(scope), self.tool)
+
+    def destination(self, scope: Default) -> str:
+        return common.page_url(scope, self.route)
+
+    def preview(self, batch: Batch[Default]) -> Preview:
+        now = Standing(batch.scope)
+        survivors = set(now.survivors)
+        problems = [
+            Problem(row.number, "member", f"{row['member']} is not a surviving member")
+            for row in batch.rows
+            if row["member"] not in survivors
+        ]
+        return Preview(problems=problems) if problems else self.effect(now, batch)
+
+    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
+        raise NotImplementedError
+
+
+def _table(name: str, title: str, titles: Iterable[str], rows: Iterable[tuple[Any, ...]]) -> Table:
+    def column(index: int, heading: str) -> Column:
+        return Column(heading, lambda row: row[index])
+
+    return Table(name, title, [column(*each) for each in enumerate(titles)], list(rows))
+
+
+def _flows(batch: Batch[Default]) -> list[haircuts.FlowRow]:
+    return [(row["date"], row["account"], row["member"], row["amount"]) for row in batch.rows]
+
+
+@register
+class Flows(_Tool):
+    name, title, kind = "flows", "Enter cash flows", "flows"
+    tool, route = "haircut", "recovery_haircuts"
+    lead = (
+        "The flows of surviving members' margin accounts, before haircuts. The first file starts on the business day "
+        "after the last full margin call, and each day follows the one before."
+    )
+
+    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
+        money, new = now.default.money, haircuts.plan(now, _flows(batch))
+        days = now.distribute([*now.days, *new])[len(now.days) :]
+        totals = ((day.date, money(day.uncovered), money(day.gains), money(sum(day.borne.values()))) for day in days)
+        accounts = (
+            (day.date, name, each.member, money(each.flow), money(each.haircut), money(each.paid))
+            for day in days
+            for name, each in day.accounts.items()
+        )
+        tables = [
+            _table("days", "Day by day", ("Day", "Uncovered", "Gains", "Borne by members so far"), totals),
+            _table(
+                "accounts", "Each account", ("Day", "Account", "Member", "Flow", "Haircut so far", "Paid"), accounts
+            ),
+        ]
+        return Preview(f"The cash flows up to {new[-1].date} would be entered.", tables)
+
+    def store(self, batch: Batch[Default]) -> Proposal:
+        return haircuts.propose_days(batch.user, batch.scope, _flows(batch))
+
+
+def _contracts(batch: Batch[Default]) -> list[Contract]:
+    return [Contract(*(row[field.name] for field in CONTRACTS.columns)) for row in batch.rows]
+
+
+@register
+class Contracts(_Tool):
+    name, title, kind = "contracts", "Terminate contracts", CONTRACTS
+    tool, route = "tear_up", "recovery_tear_ups"
+    lead = "The chosen contracts end at their change in value since the last settlement, and the portfolio with them."
+
+    def fields(self, user: User, scope: Default) -> dict[str, forms.Field]:
+        portfolios = [(target.pk, target.name) for target in slots.TARGETS(scope)]
+        return {
+            "portfolio": forms.TypedChoiceField(choices=portfolios, coerce=int),
+            "extent": forms.ChoiceField(label="End", choices=list(SCOPES.items())),
+            "reason": forms.CharField(label="Why further auction rounds look hopeless", max_length=500),
+        }
+
+    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
+        money, parts = now.default.money, tear_ups.terminated(now, _contracts(batch), batch.options["extent"])
+        rows = ((part.contract, part.member, money(part.owed)) for part in parts)
+        summary = f"Contracts that would end: {len(parts):,}. The result is {money(-sum(p.owed for p in parts))}."
+        return Preview(summary, [_table("ended", "To be ended", ("Contract", "Member", "Owed to the member"), rows)])
+
+    def store(self, batch: Batch[Default]) -> Proposal:
+        options = batch.options
+        return tear_ups.propose_termination(
+            batch.user, batch.scope, options["portfolio"], _contracts(batch), options["extent"], options["reason"]
+        )
+
+
+def _values(batch: Batch[Default]) -> list[tuple[str, int]]:
+    return [(row["member"], row["value"]) for row in batch.rows]
+
+
+@register
+class CloseOut(_Tool):
+    name, title, kind = "close-out", "Close the service from a file", CLOSE_OUT
+    tool, route = "closure", "recovery_closure"
+    lead = "A row for each contract or other item. A member's rows add up to its net sum."
+
+    def fields(self, user: User, scope: Default) -> dict[str, forms.Field]:
+        return {"reason": forms.CharField(label="Why the service must close", max_length=500)}
+
+    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
+        money, made = now.default.money, closure.plan(now, _values(batch))
+        rows = ((member, money(each.amount), money(made.borne.get(member, 0))) for member, each in made.sums.items())
+        table = _table("net-sums", "Net sums", ("Member", "Net sum", "Loss borne"), rows)
+        return Preview("The service would close, which cannot be undone.", [table])
+
+    def store(self, batch: Batch[Default]) -> Proposal:
+        return closure.propose_closure(batch.user, batch.scope, _values(batch), batch.options["reason"])

@@ -1,0 +1,77 @@
+"""What a reader should do next in a default's recovery, each with the page on which to do it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dmpsite.db import clock
+from dmpsite.tables.pages import moment
+from funds.recovery.access import RecoverySight
+from funds.recovery.models import Purpose
+from funds.recovery.services import calls, refunds
+from funds.recovery.services.common import in_words
+from funds.recovery.views.frame import tool_url, url
+
+
+class Prompt(NamedTuple):
+    tool: str
+    text: str
+    tone: str = "warn"
+    label: str = ""  # of its button; none for a reader who cannot act
+    url: str = ""
+
+
+def _for_member(view: RecoverySight) -> Iterator[Prompt]:
+    now, at = view.now, clock.now()
+    for row in view.balances():
+        if row["outstanding"]:
+            what = f"{Purpose(row['purpose']).label}: your firm is to pay {row['outstanding']}"
+            when = f"; {row['overdue']} is overdue." if row["overdue"] else f" by {in_words(row['due'])}."
+            tone = "bad" if row["overdue"] else "warn"
+            yield Prompt("cash_call", what + when, tone, "Say that we have paid", url(view, "recovery_advise"))
+    if view.party not in now.survivors:
+        return
+    ballot = now.open_ballot
+    if ballot and at < ballot.deadline and not ballot.votes.filter(party=view.party).exists():
+        text = f"{ballot.question} The ballot closes on {moment(ballot.deadline)}."
+        yield Prompt("ballot", text, "live", "Vote", url(view, "recovery_vote", ballot.pk))
+    if (appeal := now.open_appeal) and now.today <= appeal.last_day:
+        text = f"Voluntary payments of {view.money(appeal.shortfall)} are sought until {in_words(appeal.last_day)}."
+        yield Prompt("voluntary", text, "live", "Make an offer", url(view, "recovery_offer"))
+    for poll in now.home.polls.filter(deadline__gt=at):
+        text = f"A quote for {poll.contract} is asked for by {moment(poll.deadline)}."
+        yield Prompt("tear_up", text, "live", "Quote", url(view, "recovery_quote", poll.pk))
+
+
+def _for_staff(view: RecoverySight) -> Iterator[Prompt]:
+    now, money = view.now, view.money
+    if uncalled := sum(now.uncalled.values()):
+        text = f"{now.kit.cash_call.label} of {money(uncalled)} are charged, and have had no notice."
+        if calls.barred_until(now):
+            yield Prompt("cash_call", text, "bad", "Take them out of the waterfall", url(view, "recovery_bar"))
+        else:
+            yield Prompt("cash_call", text, "bad", "Call them", url(view, "recovery_call"))
+    if overdue := sum(now.book.total(purpose).overdue for purpose in now.book.purposes):
+        yield Prompt("cash_call", f"{money(overdue)} is overdue.", "bad", "Record payments", url(view, "recovery_pay"))
+    if not now.is_open and (spare := sum(refund.released for refund in refunds.due_back(now))):
+        text = f"{money(spare)} of what was called or withheld is no longer needed."
+        yield Prompt("cash_call", text, "warn", "Give it back", url(view, "recovery_refund"))
+    if now.open_appeal:
+        yield Prompt("voluntary", "Voluntary payments are invited.", "live", "Decide", url(view, "recovery_decide"))
+    status = now.haircut_status
+    if ballot := now.open_ballot:
+        text = f"A ballot is under way until {moment(ballot.deadline)}."
+        yield Prompt("ballot", text, "live", "See the votes", tool_url(view, "ballot"))
+    elif now.is_open and status and now.next_day and status.ballot_due(now.next_day) and not now.extension_refused:
+        text = "Haircutting has stopped, so the members must be offered a ballot."
+        yield Prompt("ballot", text, "bad", "Hold a ballot", url(view, "recovery_ballot"))
+    if view.settlement and view.settlement.cash:
+        text = f"{money(view.settlement.cash)} is in hand for members' claims."
+        yield Prompt("closure", text, "warn", "Pay an instalment", url(view, "recovery_instalment"))
+
+
+def prompts(view: RecoverySight) -> list[Prompt]:
+    if view.default.state == view.default.State.VOID:
+        return []
+    found = _for_staff(view) if view.sight.is_staff else _for_member(view) if view.party else ()
+    may_act = view.may_settle or view.may_answer
+    return [prompt if may_act else prompt._replace(label="", url="") for prompt in found]

@@ -1,0 +1,252 @@
+"""The forms on which staff propose a step, and on which members answer."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.views.decorators.http import require_POST
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import NotAllowed
+from dmpsite.pages import act, bind, form_page
+from dmpsite.tables.table import Cell
+from funds.models import Default, Proposal
+from funds.recovery import availability, forms, words
+from funds.recovery.access import RecoverySight
+from funds.recovery.services import (
+    ballots,
+    calls,
+    closure,
+    common,
+    haircuts,
+    payments,
+    refunds,
+    reminders,
+    replenishment,
+    tear_ups,
+    voluntary,
+)
+from funds.recovery.views.frame import frame, tool_url, view_for
+
+Details = list[tuple[str, Cell]]
+
+
+def _step(
+    tool: str,
+    title: str,
+    form_class: type[forms.ToolForm],
+    service: Callable[..., object],
+    *,
+    lead: str = "",
+    button: str = "Propose it",
+    details: Callable[[RecoverySight], Details] = lambda view: [],
+) -> Callable[..., HttpResponse]:
+    """A staff form, whose cleaned data are the service's arguments. With no `lead`, it starts a use of the tool."""
+
+    def show(request: HttpRequest, pk: int) -> HttpResponse:
+        view = view_for(request, pk, tool)
+        common.require_settler(view.sight.user, view.default)
+
+        def submit(form: forms.ToolForm) -> str:
+            made = service(view.sight.user, view.default, **form.cleaned_data)
+            return made.get_absolute_url() if isinstance(made, Proposal) else tool_url(view, tool)
+
+        return form_page(
+            request,
+            bind(request, form_class, view=view),
+            submit,
+            **frame(view, tool),
+            title=title,
+            lead=lead or words.describe(view.now.kit.tools[tool], view.default.currency),
+            warning=None if lead or request.method == "POST" else availability.why_not(view.now, tool),
+            details=details(view),
+            button=button,
+        )
+
+    return show
+
+
+def _room(view: RecoverySight) -> Details:
+    return [
+        ("Charged and not yet called", view.money(sum(view.now.uncalled.values()))),
+        ("Can still be called", view.money(sum(map(view.now.headroom, view.now.survivors)))),
+    ]
+
+
+def _outstanding(view: RecoverySight) -> Details:
+    return [(f"{row['purpose'].label}: outstanding", row["outstanding"] or None) for row in view.cash()]
+
+
+def _spare(view: RecoverySight) -> Details:
+    due = refunds.due_back(view.now)
+    return [
+        ("Calls released", view.money(sum(refund.released for refund in due))),
+        ("Cash paid back", view.money(sum(refund.cash for refund in due))),
+        ("Becomes a contribution", view.money(sum(refund.to_contribution for refund in due)) or None),
+    ]
+
+
+def _pay(user: User, default: Default, in_full: bool, **data: Any) -> Proposal:
+    return payments.propose_payments(user, default, **data)
+
+
+def _ballot(user: User, default: Default, **data: Any) -> Proposal:
+    return ballots.propose_ballot(user, default, **{name: value for name, value in data.items() if value})
+
+
+def _tear_up(user: User, default: Default, reason: str, **data: Any) -> Proposal:
+    return tear_ups.propose_position(user, default, tear_ups.Position(**data), reason)
+
+
+call = _step("cash_call", "Make a call", forms.CallForm, calls.propose_call, details=_room)
+bar = _step(
+    "cash_call",
+    "Take unfunded contributions out of the waterfall",
+    forms.ToolForm,
+    calls.propose_barring,
+    lead="Too many defaults have been called for, so what was charged to them becomes uncovered.",
+)
+pay = _step(
+    "cash_call", "Record payments", forms.PaymentsForm, _pay, lead="Only cash that has arrived.", details=_outstanding
+)
+refund = _step(
+    "cash_call",
+    "Give back what is not needed",
+    forms.ToolForm,
+    refunds.propose_refunds,
+    lead="What is unpaid is released first. Only cash that was received is paid back.",
+    details=_spare,
+)
+appeal = _step("voluntary", "Invite offers", forms.AppealForm, voluntary.propose_appeal)
+decide = _step(
+    "voluntary",
+    "Decide on the offers",
+    forms.DecisionForm,
+    voluntary.propose_decision,
+    lead="Every offer that you do not decline is accepted, as far as the rulebook allows.",
+)
+withdraw = _step(
+    "haircut",
+    "Withdraw the last day",
+    forms.WithdrawalForm,
+    haircuts.propose_withdrawal,
+    lead="Its haircuts or charges are reversed, and the day can be entered again.",
+    details=lambda view: [("Day", day.date) for day in view.now.days[-1:]],
+)
+ballot = _step("ballot", "Hold a ballot", forms.BallotForm, _ballot)
+poll = _step("tear_up", "Ask members for quotes", forms.PollForm, tear_ups.ask_for_quotes, button="Ask them")
+tear_up = _step("tear_up", "Tear up a position", forms.PositionForm, _tear_up)
+close = _step(
+    "closure",
+    "Close the service",
+    forms.ClosureForm,
+    closure.propose_closure,
+    details=lambda view: [("Uncovered", view.money(view.now.result.uncovered))],
+)
+instalment = _step(
+    "closure",
+    "Pay an instalment",
+    forms.InstalmentForm,
+    closure.propose_instalment,
+    lead="It is shared pro rata over what members are still owed.",
+)
+replenish = _step(
+    "replenishment", "Call for replenishment", forms.ReplenishmentForm, replenishment.propose_replenishment
+)
+
+
+@require_POST
+def remind(request: HttpRequest, pk: int) -> HttpResponse:
+    view = view_for(request, pk)
+    return act(
+        request,
+        lambda: reminders.remind_now(view.sight.user, view.default),
+        done="The members that owe anything have been reminded.",
+        back=tool_url(view, "cash_call"),
+    )
+
+
+def _answer(
+    request: HttpRequest,
+    view: RecoverySight,
+    tool: str,
+    form_class: type[forms.ToolForm],
+    service: Callable[[dict[str, Any]], object],
+    **context: Any,
+) -> HttpResponse:
+    if not view.may_answer:
+        raise NotAllowed("Only a surviving member's bidder answers for it.")
+
+    def submit(form: forms.ToolForm) -> str:
+        service(form.cleaned_data)
+        return tool_url(view, tool)
+
+    return form_page(request, bind(request, form_class, view=view), submit, **frame(view, tool), **context)
+
+
+def advise(request: HttpRequest, pk: int) -> HttpResponse:
+    view = view_for(request, pk)
+    return _answer(
+        request,
+        view,
+        "cash_call",
+        forms.AdviceForm,
+        lambda data: payments.advise(view.sight.user, view.default, **data),
+        title="Say that we have paid",
+        lead="It counts as paid once the clearing house has recorded the cash.",
+        button="Send",
+        done="The clearing house has been told.",
+    )
+
+
+def vote(request: HttpRequest, pk: int, ballot: int) -> HttpResponse:
+    view = view_for(request, pk, "ballot")
+    found = get_object_or_404(view.now.home.ballots, pk=ballot)
+    return _answer(
+        request,
+        view,
+        "ballot",
+        forms.VoteForm,
+        lambda data: ballots.vote(view.sight.user, view.default, found.pk, data["vote"] == "yes"),
+        title=found.question,
+        lead=words.describe(view.now.kit.tools["ballot"], view.default.currency) + " A vote cannot be changed.",
+        details=[("Deadline", found.deadline), ("Your firm's weight", view.money(found.weights.get(view.party, 0)))],
+        button="Cast the vote",
+        done="Your firm's vote has been counted.",
+    )
+
+
+def offer(request: HttpRequest, pk: int) -> HttpResponse:
+    view = view_for(request, pk, "voluntary")
+    appeal = view.now.open_appeal
+    return _answer(
+        request,
+        view,
+        "voluntary",
+        forms.OfferForm,
+        lambda data: voluntary.offer(view.sight.user, view.default, data["amount"], data["key"]),
+        title="Make an offer",
+        lead="It adds to any that your firm has made. The clearing house may decline it.",
+        details=[("Sought", view.money(appeal.shortfall)), ("Last day", appeal.last_day)] if appeal else [],
+        button="Send the offer",
+        done="Your firm's offer has been received.",
+    )
+
+
+def quote(request: HttpRequest, pk: int, poll: int) -> HttpResponse:
+    view = view_for(request, pk, "tear_up")
+    found = get_object_or_404(view.now.home.polls, pk=poll)
+    return _answer(
+        request,
+        view,
+        "tear_up",
+        forms.QuoteForm,
+        lambda data: tear_ups.quote(view.sight.user, view.default, found.pk, Decimal(data["price"])),
+        title=f"Quote for {found.contract}",
+        lead="No other member sees it. Your firm's latest quote counts.",
+        details=[("Deadline", found.deadline)],
+        button="Send the quote",
+        done="Your firm's quote has been received.",
+    )

@@ -1,0 +1,101 @@
+"""Short ways to take a `World` past its fund: 130.00 before the members, 400.00 funded and 400.00 unfunded."""
+
+import uuid
+from datetime import UTC, date, datetime, timedelta
+
+from dmpsite.db import clock
+from funds.models import Account, Transfer
+from funds.recovery import availability
+from funds.recovery.services import ballots, calls, haircuts, payments, voluntary
+from funds.recovery.standing import Standing
+from funds.services import ledger
+
+FRIDAY = date(2027, 3, 19)
+NO_FLOOR = {"recovery": {"haircut_trigger_floor": "0"}}
+BEFORE_MEMBERS, PREFUNDED, WHOLE = 130_00, 530_00, 930_00
+
+
+def go_to(travel, day):
+    travel(seconds=(datetime(day.year, day.month, day.day, 12, tzinfo=UTC) - clock.now()).total_seconds())
+
+
+def text(minor):
+    return f"{'-' * (minor < 0)}{abs(minor) // 100}.{abs(minor) % 100:02}"
+
+
+def lose(world, amount):
+    return world.record("market" if "market" in world.default.rules.event_types else "unpaid", result=text(-amount))
+
+
+def now(world):
+    world.default.refresh_from_db()
+    return Standing(world.default)
+
+
+def why_not(world, tool):
+    return availability.why_not(now(world), tool)
+
+
+def do(world, propose, *arguments, **options):
+    return world.approve(propose(world.manager, world.default, *arguments, **options))
+
+
+def call(world, amount=None):
+    return do(world, calls.propose_call, amount)
+
+
+def pay(world, purpose="unfunded", amounts=None, **options):
+    return do(world, payments.propose_payments, purpose, amounts, **options)
+
+
+def exhaust(world, beyond, *, paid=True):
+    """Declare, lose `beyond` more than the whole waterfall, and call the unfunded layer."""
+    world.declare()
+    lose(world, WHOLE + beyond)
+    call(world)
+    if paid:
+        pay(world, day=date(2027, 1, 4))
+    return world
+
+
+def flows(day, **amounts):
+    return [(day, f"{member}-house", member, amount) for member, amount in amounts.items()]
+
+
+def enter(world, day, **amounts):
+    return do(world, haircuts.propose_days, flows(day, **amounts))
+
+
+def open_ballot(world, **terms):
+    do(world, ballots.propose_ballot, clock.now() + timedelta(hours=1), **terms)
+    return world.default.ballots.last()
+
+
+def vote(world, ballot, **votes):
+    for member, in_favour in votes.items():
+        ballots.vote(world.bidders[member], world.default, ballot.pk, in_favour)
+    world.work()
+    ballot.refresh_from_db()
+    return ballot.state
+
+
+def offer(world, **amounts):
+    for member, amount in amounts.items():
+        voluntary.offer(world.bidders[member], world.default, amount, uuid.uuid4())
+
+
+def posted(world, account, resource):
+    held = ledger.balances(world.service.transfers.filter(resource=resource), Account(account))
+    return {party: amount for (party, _), amount in held.items()}
+
+
+def each(amount):
+    return dict.fromkeys("ABCD", amount)
+
+
+def everything():
+    """What a refusal must leave alone."""
+    from funds.models import Event, Proposal
+    from funds.recovery.models import Day, Demand, Offer, Payment, Vote
+
+    return [model.objects.count() for model in (Transfer, Event, Proposal, Demand, Payment, Day, Vote, Offer)]
