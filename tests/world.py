@@ -38,7 +38,9 @@ POOLS = {
 class World:
     """Members A to D survive and X defaults. Each has paid in 100.00, with half its risk in the first pool."""
 
-    def __init__(self, rulebook="lch-rates", *, currency=None, name=None, funded=100_00, firms=FIRMS, **service_fields):
+    def __init__(
+        self, rulebook="lch-rates", *, currency=None, name=None, funded=100_00, firms=FIRMS, like=None, **service_fields
+    ):
         rules = RULEBOOKS[rulebook]
         self.service = Service.objects.create(
             name=name or rules.title, rulebook=rulebook, currency=currency or rules.default_currency, **service_fields
@@ -47,7 +49,7 @@ class World:
         self.members = {
             code: Membership.objects.create(
                 service=self.service,
-                firm=Firm.objects.create(name=firm),
+                firm=like.members[code].firm if like else Firm.objects.create(name=firm),
                 code=code,
                 close_out_provider="close_out_provider" in rules.member_fields and code != "D",
             )
@@ -59,13 +61,27 @@ class World:
         setup.set_positions(
             self.service, {m: [(*pool, Decimal(1)) for pool in self.pools] for m in self.members.values()}
         )
+        self.default = None
+        if like:  # the same firms and people, in the same roles
+            for role in like.service.roles.all():
+                setup.grant_role(role.user, self.service, role.name)
+            for name in (
+                "manager",
+                "approver",
+                "auditor",
+                "administrator",
+                "second_administrator",
+                "bidders",
+                "trader",
+            ):
+                setattr(self, name, getattr(like, name))
+            return
         self.manager, self.approver = self.person("Manager", access.MANAGER), self.person("Approver", access.MANAGER)
         self.auditor = self.person("Auditor", access.AUDITOR)
         self.administrator = self.person("Administrator", is_administrator=True)
         self.second_administrator = self.person("Second administrator", is_administrator=True)
         self.bidders = {code: self.person(f"Bidder of {firms[code]}", access.BIDDER, code) for code in firms}
         self.trader = self.person("Trader", access.TRADER, "D") if "D" in firms else None
-        self.default = None
 
     def person(self, name, role=None, member=None, **fields):
         firm = self.members[member].firm if member else None

@@ -99,7 +99,7 @@ def approvers(proposal: Proposal) -> QuerySet[User]:
     return others
 
 
-def _require_peer(user: User, proposal: Proposal) -> None:
+def require_peer(user: User, proposal: Proposal) -> None:
     if not _peers(proposal).filter(pk=user.pk).exists():
         role = "fund administrator" if proposal.for_administrators else f"default manager of {proposal.service}"
         raise NotAllowed(f"Only a {role} may do this.")
@@ -146,7 +146,7 @@ def propose(
         proposer=user,
     )
     _lock_scope(proposal)
-    _require_peer(user, proposal)
+    require_peer(user, proposal)
     if kind.changes_scenario:
         proposal.scenario_hash = default_of(proposal).scenario_hash
         if previewed and previewed != proposal.scenario_hash:
@@ -168,7 +168,7 @@ def propose(
 def _lock_pending(user: User, proposal: Proposal, *also: str) -> None:
     _lock_scope(proposal)
     proposal.refresh_from_db()
-    _require_peer(user, proposal)
+    require_peer(user, proposal)
     if proposal.state not in (State.PENDING, *also):
         raise Refused(f"This proposal is no longer waiting: it is {proposal.get_state_display().lower()}.")
 
@@ -232,11 +232,12 @@ def decline(user: User, proposal: Proposal, reason: str) -> None:
 
 def renew(user: User, proposal: Proposal) -> Proposal:
     """Propose a lapsed change again, against the scenario as it is now."""
-    if proposal.state != State.LAPSED:
-        raise Refused("Only a lapsed proposal can be proposed again.")
+    proposal.refresh_from_db()
     if user.pk != proposal.proposer_id:
         # Otherwise its author could approve their own change.
         raise NotAllowed("Only the person who proposed it can propose it again.")
+    if proposal.state != State.LAPSED:
+        raise Refused("Only a lapsed proposal can be proposed again.")
     scope = proposal.default or proposal.service
     return propose(user, type(kind_of(proposal)), scope, proposal.title, proposal.payload, reason=proposal.reason)
 

@@ -123,6 +123,7 @@ def approve(request: HttpRequest, pk: int) -> HttpResponse:
 
 def decline(request: HttpRequest, pk: int) -> HttpResponse:
     user, found = user_of(request), _proposal(request, pk)
+    approvals.require_peer(user, found)
     verb = "Withdraw" if found.proposer_id == user.pk else "Decline"
 
     def submit(form: DeclineForm) -> str:

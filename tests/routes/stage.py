@@ -1,0 +1,96 @@
+"""One installation with a reader in every role, and a round whose names and prices are easy to recognise."""
+
+import pkgutil
+from dataclasses import dataclass
+from importlib import import_module
+
+from django.test import Client
+from rest_framework.test import APIClient
+
+from dmpsite.accounts.models import User
+from dmpsite.work import health
+from funds import access
+from tests.world import World
+
+PRICES = {"A": -71_234_567_89, "B": -62_345_678_91, "C": -83_456_789_12}
+WINNER = "B"
+
+# Readers. `bidder` and `risk` work for member A, `rival` for C, `trader` for D with a seat on the DMG.
+ANONYMOUS = frozenset({"anonymous"})
+MANAGER, AUDITOR, ADMINISTRATOR = frozenset({"manager"}), frozenset({"auditor"}), frozenset({"administrator"})
+BIDDER, RISK, RIVAL, TRADER = frozenset({"bidder"}), frozenset({"risk"}), frozenset({"rival"}), frozenset({"trader"})
+STRANGER = frozenset({"stranger"})  # a bidder in another service only
+NOBODY = frozenset()
+STAFF = MANAGER | AUDITOR
+FIRM_A = BIDDER | RISK
+MAY_BID = BIDDER | RIVAL | TRADER
+MEMBERS = FIRM_A | RIVAL | TRADER
+IN_SERVICE = STAFF | MEMBERS
+SIGNED_IN = IN_SERVICE | ADMINISTRATOR | STRANGER
+EVERYONE = SIGNED_IN | ANONYMOUS
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Who gets past a route's door. Anyone else must get 401, 403, 404 or the sign-in page."""
+
+    who: frozenset
+    args: object = lambda stage: []  # the route's arguments, from the stage
+    query: object = lambda stage: ""
+    path: object = None  # instead of those two, for a route that has no name
+    writes: frozenset | None = None  # who may POST, PUT or DELETE, if not `who`
+    after_close: frozenset | None = None  # `who` once the round has closed, if it differs
+
+
+def rule_modules():
+    """Each gives RULES by route name, and may give `prepare(stage)` to make what its routes need."""
+    package = import_module("tests.routes.rules")
+    return [import_module(module.name) for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")]
+
+
+class Stage(World):
+    def __init__(self, rulebook="lch-rates", *, seat_a_manager=False):
+        super().__init__(rulebook, funded=100_000_000_00)
+        User.objects.filter(pk=self.bidders["A"].pk).update(manages_firm=True)
+        self.bidders["A"].refresh_from_db()
+        elsewhere = World(name="Elsewhere", firms={"S": "Stoat Securities"})
+        self.readers = {
+            "anonymous": None,
+            "stranger": elsewhere.bidders["S"],
+            "bidder": self.bidders["A"],
+            "risk": self.person("Risk officer", access.RISK, "A"),
+            "rival": self.bidders["C"],
+            "trader": self.trader,
+            "manager": self.manager,
+            "auditor": self.auditor,
+            "administrator": self.administrator,
+        }
+        seats = [self.trader]
+        if seat_a_manager:
+            seats.append(self.readers.setdefault("seated", self.person("Seated manager", access.MANAGER)))
+        self.declare(seats=seats)
+        type = "market" if "market" in self.default.rules.event_types else "general"
+        self.event = self.record(type, result="-110000000.00")
+        self.book = self.portfolio(margin=200_000_000_00)
+        self.round = self.open_round(self.book)
+        self.bids = {code: self.bid(self.round, code, price) for code, price in PRICES.items()}
+
+    def prepare_for_every_route(self):
+        """Another service for the same people is `World(rulebook, name=..., like=stage)`."""
+        for module in rule_modules():
+            health.beat()
+            getattr(module, "prepare", lambda stage: None)(self)
+        self.work()
+
+    def close_the_round(self):
+        self.close(self.round)
+        self.work()
+
+    def award_the_round(self):
+        self.approve(self.propose_award(self.round))
+        self.round.refresh_from_db()
+
+    def clients(self, reader):
+        """For pages, and for the API."""
+        user = self.readers[reader]
+        return (self.client(user), self.api(user)) if user else (Client(), APIClient())
