@@ -1,0 +1,124 @@
+"""A mid-price auction belongs to a service, not to a default, and charges no fund."""
+
+from datetime import datetime
+from fractions import Fraction
+
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from dmpsite.db.models import AppendOnly
+from dmpsite.money import Money
+from funds.models import Membership, Service
+
+
+class MidAuction(models.Model):
+    class State(models.TextChoices):
+        QUOTING = "quoting", "Open for quotes"
+        BIDDING = "bidding", "Open for bids"
+        CLOSED = "closed", "Closed, to be settled"
+        SETTLED = "settled", "Settled"
+        FAILED = "failed", "Ended with no quotes"
+        CANCELLED = "cancelled", "Cancelled"
+
+    STAGES = (State.QUOTING, State.BIDDING)
+    ACTIVE = (*STAGES, State.CLOSED)
+
+    service = models.ForeignKey(Service, models.PROTECT, related_name="mid_auctions")
+    title = models.CharField(max_length=120)
+    description = models.TextField(blank=True)
+    currency = models.CharField(max_length=3)
+    notional = models.BigIntegerField()  # of all its holdings
+    point_value = models.BigIntegerField()  # of a basis point, per million
+    limit = models.BigIntegerField()  # in ticks from the mid
+    pricing = models.CharField(max_length=10)
+    bidding_minutes = models.PositiveIntegerField()
+    sealing_key = models.CharField(max_length=16)
+    state = models.CharField(max_length=10, choices=State, default=State.QUOTING)
+    deadline = models.DateTimeField()  # of the present stage
+    closed_at = models.DateTimeField(null=True)  # of the auction by shares
+    cancellation = models.CharField(max_length=500, blank=True)
+    # Exact fractions of ticks, as text.
+    mid = models.TextField(blank=True)
+    crossing_price = models.TextField(blank=True)
+    crossed = models.JSONField(default=list)  # the member ids of each buyer and seller
+    last_price = models.BigIntegerField(null=True)
+
+    class Meta:
+        ordering = ["-pk"]
+
+    def __str__(self) -> str:
+        return self.title
+
+    def get_absolute_url(self) -> str:
+        return reverse("midprice", args=[self.pk])
+
+    @property
+    def exact_mid(self) -> Fraction:
+        return Fraction(self.mid)
+
+    def is_open_at(self, now: datetime) -> bool:
+        return self.state in self.STAGES and now < self.deadline
+
+    def money(self, minor: int) -> Money:
+        return Money(minor, self.currency)
+
+
+class Holding(models.Model):
+    """An account whose swaps are sold, and once settled its share of the cash and of what was not sold."""
+
+    auction = models.ForeignKey(MidAuction, models.PROTECT, related_name="holdings")
+    membership = models.ForeignKey(Membership, models.PROTECT, related_name="+")
+    account = models.CharField(max_length=100)
+    notional = models.BigIntegerField()
+    proceeds = models.BigIntegerField(null=True)
+    returned = models.BigIntegerField(null=True)
+
+    class Meta:
+        ordering = ["pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["auction", "membership", "account"], name="holding_listed_once"),
+            models.CheckConstraint(condition=Q(notional__gt=0), name="holding_has_a_notional"),
+        ]
+
+
+class Participant(models.Model):
+    auction = models.ForeignKey(MidAuction, models.PROTECT, related_name="participants")
+    membership = models.ForeignKey(Membership, models.PROTECT, related_name="+")
+    # A suspected manifest error in its bid, and its chance to correct it.
+    challenge = models.CharField(max_length=500, blank=True)
+    correct_until = models.DateTimeField(null=True)
+    corrected = models.BooleanField(default=False)
+    rejected = models.BooleanField(default=False)
+    share = models.PositiveIntegerField(default=0)  # won, in hundredths of a percent
+    cash = models.BigIntegerField(default=0)  # what it pays for that
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["auction", "membership"], name="takes_part_once")]
+
+    def may_correct_at(self, now: datetime) -> bool:
+        return self.correct_until is not None and now < self.correct_until and not self.corrected
+
+
+class Submission(AppendOnly):
+    """One revision of a firm's quote or bid. Its prices are only in the sealed receipt."""
+
+    participant = models.ForeignKey(Participant, models.PROTECT, related_name="submissions", db_index=False)
+    stage = models.CharField(max_length=10)  # quoting or bidding
+    client_id = models.UUIDField()
+    revision = models.PositiveIntegerField()
+    replaces = models.OneToOneField("self", models.PROTECT, null=True, related_name="replacement")
+    submitter = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    withdrawn = models.BooleanField()
+    received_at = models.DateTimeField()
+    sealed = models.BinaryField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["participant", "client_id"], name="submission_id_used_once"),
+            models.UniqueConstraint(fields=["participant", "stage", "revision"], name="submissions_never_fork"),
+        ]
+
+    def get_absolute_url(self) -> str:
+        return reverse("midprice_receipt", args=[self.participant.auction_id, self.client_id])

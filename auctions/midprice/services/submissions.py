@@ -1,0 +1,107 @@
+"""Taking quotes and bids. As with a round's bids, the deadline is checked as each is stored."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from uuid import UUID
+
+from django.db import transaction
+
+from auctions.engine import midprice as engine
+from auctions.engine.formats import FORMATS, Quote
+from auctions.midprice import receipts
+from auctions.midprice.access import AuctionSight
+from auctions.midprice.models import MidAuction, Participant, Submission
+from auctions.midprice.services import stages
+from auctions.services import common
+from dmpsite.accounts.models import User
+from dmpsite.db import clock, locks
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from funds.access import standing
+
+State = MidAuction.State
+
+
+def authorise(view: AuctionSight) -> Participant:
+    if not (view.may_bid and view.participant):
+        raise NotAllowed("Only a bidder of a member that takes part in this auction may do this.")
+    return view.participant
+
+
+def open_stage(participant: Participant, now: datetime) -> str:
+    """What the firm may send now: `quoting`, `bidding` or nothing."""
+    auction = participant.auction
+    if auction.is_open_at(now):
+        return auction.state
+    return State.BIDDING if auction.state == State.CLOSED and participant.may_correct_at(now) else ""
+
+
+def check(stage: str, quotes: Sequence[Quote]) -> None:
+    with common.refusing_format_errors():
+        if stage == State.BIDDING:
+            FORMATS["shares"].check_bid(quotes, {})
+        elif [quote.lot for quote in quotes] == [receipts.BID, receipts.OFFER]:
+            engine.check_quote(quotes[0].price, quotes[1].price)
+        else:
+            raise Invalid("Give one bid and one offer.")
+
+
+def submit(
+    user: User,
+    auction: MidAuction,
+    stage: str,
+    client_id: UUID,
+    quotes: Sequence[Quote] | None,
+    after_revision: int | None = None,
+) -> Submission:
+    """Store a quote or a bid or, with no prices, a withdrawal. The same id again gives the same submission."""
+    with transaction.atomic():
+        locks.lock(auction, shared=True)
+        participant = authorise(AuctionSight(standing(user, auction.service), auction))
+        locks.take(participant, shared=False)
+        participant.refresh_from_db(fields=["correct_until", "corrected"])
+        if repeat := participant.submissions.filter(client_id=client_id).first():
+            if (repeat.stage, repeat.withdrawn, receipts.quotes_of(repeat)) != (
+                stage,
+                quotes is None,
+                [*(quotes or ())],
+            ):
+                raise Refused("Your firm has already used this id for something else. Send a new id.", code="id_reused")
+            return repeat
+        if open_stage(participant, now := clock.now()) == stage:
+            draft = Submission(
+                participant=participant, stage=stage, client_id=client_id, submitter=user, received_at=now
+            )
+            return _store(draft, quotes, after_revision)
+        if auction.state in (State.CANCELLED, State.FAILED) or (stage, auction.state) == (State.BIDDING, State.QUOTING):
+            raise Refused("This stage of the auction is not open. Nothing was stored.", code="not_open")
+        code = participant.membership.code
+        stages.record(user, auction, "late", f"Late {stage} refused for {code} in {auction}", member=code)
+    raise Refused(
+        f"Too late: the {stage} has ended. Nothing was stored, and what was sent earlier stands.", code="late"
+    )
+
+
+def _store(draft: Submission, quotes: Sequence[Quote] | None, after_revision: int | None) -> Submission:
+    participant, auction = draft.participant, draft.participant.auction
+    latest = participant.submissions.filter(stage=draft.stage).order_by("revision").last()
+    if after_revision not in (None, revision := latest.revision if latest else 0):
+        raise Refused("Your firm's prices have changed since you saw them. Look, then send yours again.", code="stale")
+    if quotes is not None:
+        check(draft.stage, quotes)
+    elif latest is None or latest.withdrawn:
+        raise Refused("Your firm has nothing to withdraw.")
+    elif auction.state == State.CLOSED:
+        raise Refused("After the close a bid can be corrected, but not withdrawn.")
+    draft.revision, draft.replaces, draft.withdrawn = revision + 1, latest, quotes is None
+    receipts.seal(draft, quotes or ())
+    draft.save()
+    verb = "withdrawn" if draft.withdrawn else "corrected" if auction.state == State.CLOSED else "placed"
+    if verb == "corrected":
+        participant.corrected = True
+        participant.save(update_fields=["corrected"])
+        stages.tell(stages.managers(auction), auction, "Bid corrected", "A member has answered a challenge.")
+    code, what = participant.membership.code, "Quote" if draft.stage == State.QUOTING else "Bid"
+    stages.record(
+        draft.submitter, auction, verb, f"{what} {verb} for {code} in {auction}", member=code, submission=draft.pk
+    )
+    return draft

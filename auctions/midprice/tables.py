@@ -1,0 +1,144 @@
+from typing import Any
+from urllib.parse import urlencode
+
+from django.urls import reverse
+
+from auctions.engine.formats import Quote, shares
+from auctions.engine.midprice import within_limit
+from auctions.midprice import access
+from auctions.midprice.access import AuctionSight
+from auctions.midprice.models import MidAuction, Participant
+from auctions.midprice.points import to_points
+from auctions.receipts import percent
+from dmpsite.db import clock
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+
+State = MidAuction.State
+_TONES = {"quoting": "live", "bidding": "live", "closed": "warn", "settled": "good", "failed": "bad"}
+
+
+def state(auction: MidAuction) -> Badge:
+    return Badge(auction.get_state_display(), _TONES.get(auction.state, ""))
+
+
+def auctions(items: Any, title: str) -> Table:
+    columns = [
+        Column("Auction", lambda row: Link(row.title, row.get_absolute_url())),
+        Column("Service", lambda row: row.service.name),
+        Column("Notional", lambda row: row.money(row.notional)),
+        Column("Deadline", lambda row: row.deadline),
+        Column("State", state),
+    ]
+    return Table("midprice", title, columns, items, "None has been held. A default manager opens one.")
+
+
+def facts(auction: MidAuction) -> list[tuple[str, Cell]]:
+    quoting = auction.state == State.QUOTING
+    return [
+        ("Mid, bp", to_points(auction.exact_mid) if auction.mid else None),
+        ("Last price filled, bp", None if auction.last_price is None else to_points(auction.last_price)),
+        ("Notional for sale", auction.money(auction.notional)),
+        ("Value of a basis point per million", auction.money(auction.point_value)),
+        ("Limit from the mid, bp", to_points(auction.limit)),
+        ("Pricing", shares.PRICING[auction.pricing]),
+        ("Deadline for bids" if auction.mid else "Deadline for quotes", auction.deadline),
+        ("Minutes for bids, once the mid is set", auction.bidding_minutes if quoting else None),
+    ]
+
+
+def own_receipts(view: AuctionSight) -> Table:
+    def name(row: Any) -> Link:
+        what = "Quote" if row.stage == State.QUOTING else "Bid"
+        return Link(
+            f"{what}, revision {row.revision}{' (withdrawal)' if row.withdrawn else ''}", row.get_absolute_url()
+        )
+
+    columns = [
+        Column("Receipt", name),
+        Column("Received", lambda row: row.received_at),
+        Column("By", lambda row: row.submitter.name),
+    ]
+    return Table("receipts", "Your firm's receipts", columns, access.own_submissions(view))
+
+
+def attendance(view: AuctionSight) -> Table:
+    columns = [
+        Column("Member", lambda row: row.participant.membership.firm.name),
+        Column("Quoted", lambda row: row.quoted),
+    ]
+    if view.auction.mid:
+        columns.append(Column("Bid", lambda row: row.bid))
+    return Table("participants", "Who has taken part", columns, access.attendance(view))
+
+
+def quotes(view: AuctionSight) -> Table:
+    columns = [
+        Column("Member", lambda row: row[0].membership.firm.name),
+        Column("Bid, bp", lambda row: to_points(row[1][0].price)),
+        Column("Offer, bp", lambda row: to_points(row[1][1].price)),
+    ]
+    rows = sorted(access.prices(view, State.QUOTING), key=lambda row: -row[1][0].price)
+    return Table("quotes", "Quotes", columns, rows)
+
+
+def bids(view: AuctionSight) -> Table:
+    auction, now = view.auction, clock.now()
+
+    def standing(bidder: Participant, quote: Quote) -> Badge:
+        if bidder.rejected or bidder.may_correct_at(now):
+            return Badge("Rejected", "bad") if bidder.rejected else Badge("Challenged", "warn")
+        if not within_limit(quote.price, auction.exact_mid, auction.limit):
+            return Badge("Ignored: beyond the limit", "warn")
+        return Badge("Corrected" if bidder.corrected else "Counts", "good")
+
+    def action(bidder: Participant) -> Link | None:
+        if bidder.rejected or bidder.may_correct_at(now):
+            return None
+        label, route = ("Reject", "midprice_reject") if bidder.correct_until else ("Challenge", "midprice_challenge")
+        return Link(label, f"{reverse(route, args=[auction.pk])}?{urlencode({'member': bidder.membership.code})}")
+
+    columns = [
+        Column("Member", lambda row: row[0].membership.firm.name),
+        Column("Share, %", lambda row: percent(row[1].share)),
+        Column("Price, bp", lambda row: to_points(row[1].price)),
+        Column("State", lambda row: standing(*row)),
+    ]
+    if view.sight.is_manager and auction.state == State.CLOSED:
+        columns.append(Column("Manifest error", lambda row: action(row[0])))
+    rows = [(bidder, quote) for bidder, sent in access.prices(view, State.BIDDING) for quote in sent]
+    return Table("bids", "Bids for shares", columns, sorted(rows, key=lambda row: -row[1].price), "Nobody bid.")
+
+
+def crossed(view: AuctionSight) -> Table:
+    columns = [
+        Column("Member", lambda row: row.member),
+        Column("Side", lambda row: row.side.capitalize()),
+        Column("Price, bp", lambda row: to_points(row.price)),
+        *([Column("With", lambda row: row.counterparty)] if view.sight.is_staff else []),
+    ]
+    return Table("crossed", "Crossed quotes, which must trade", columns, access.crossed_trades(view))
+
+
+def winners(view: AuctionSight) -> Table:
+    money = view.auction.money
+    columns = [
+        Column("Winner", lambda row: row.membership.firm.name),
+        Column("Share, %", lambda row: percent(row.share)),
+        Column("Pays", lambda row: money(row.cash) if row.cash >= 0 else None),
+        Column("Receives", lambda row: money(-row.cash) if row.cash < 0 else None),
+    ]
+    empty = "Nothing was sold." if view.sight.is_staff else "Your firm won no share."
+    return Table("winners", "What was won", columns, access.winners(view), empty)
+
+
+def holdings(view: AuctionSight) -> Table:
+    money = view.auction.money
+    columns = [
+        Column("Member", lambda row: row.membership.firm.name),
+        Column("Account", lambda row: row.account),
+        Column("Notional", lambda row: money(row.notional)),
+    ]
+    if view.auction.state == State.SETTLED:
+        columns.append(Column("Receives (pays, if below zero)", lambda row: money(row.proceeds)))
+        columns.append(Column("Notional that goes back", lambda row: money(row.returned)))
+    return Table("accounts", "Accounts whose swaps are sold", columns, access.holdings(view), "Your firm has none.")
