@@ -12,14 +12,27 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, Func, IntegerField, OuterRef, Q, QuerySet, Subquery
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
 from auctions import ranking as rankings
 from auctions.engine.formats import Quote
-from auctions.models import Award, Bid, Fill, Invitation, Mandate, PhonedBid, Portfolio, Question, RankedBid, Round
-from dmpsite.accounts.models import User
+from auctions.models import (
+    Award,
+    Bid,
+    Broadcast,
+    Fill,
+    Invitation,
+    Mandate,
+    PhonedBid,
+    Portfolio,
+    Question,
+    RankedBid,
+    Round,
+)
+from dmpsite.accounts.models import Firm, User
+from dmpsite.db.compiled import compiled
 from funds import access as funds
 from funds.access import BIDDER, RISK, TRADER, ServiceSight, Sight
 from funds.models import Membership, Seat
@@ -32,13 +45,24 @@ def rounds(user: User) -> QuerySet[Round]:
     )
     if user.firm_id is None:
         return found
-    invited = Invitation.objects.filter(_acts_for(user), round=OuterRef("pk"))
+    invited = Invitation.objects.filter(_acts_for(user.firm_id), round=OuterRef("pk"))
     return found.filter(Exists(invited) | Q(portfolio__default__in=_seats(user)))
 
 
-def _acts_for(user: User) -> Q:
-    mandates = Mandate.objects.in_force().filter(agent=user.firm_id).values("membership")
-    return Q(membership__firm=user.firm_id, membership__status=Membership.Status.ACTIVE) | Q(membership__in=mandates)
+def _acts_for(firm_id: int) -> Q:
+    mandates = Mandate.objects.in_force().filter(agent=firm_id).values("membership")
+    return Q(membership__firm=firm_id, membership__status=Membership.Status.ACTIVE) | Q(membership__in=mandates)
+
+
+@compiled
+def _invitations(round_id: int, firm_id: int) -> QuerySet[Invitation]:
+    return Invitation.objects.filter(_acts_for(firm_id), round=round_id).select_related("membership__firm")
+
+
+@compiled
+def _visible_round(pk: int, user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round]:
+    firm = None if firm_id is None else Firm(pk=firm_id, is_agent=is_agent)
+    return rounds(User(pk=user_id, firm=firm)).filter(pk=pk)
 
 
 def _seats(user: User) -> QuerySet[Any]:
@@ -93,7 +117,9 @@ class RoundSight:
         sight = self.sight
         if not sight.roles & {BIDDER, RISK} and not sight.may_bid:
             return []
-        found = self.round.invitations.filter(_acts_for(sight.user)).select_related("membership__firm")
+        found = _invitations(self.round.pk, sight.user.firm_id or 0)
+        for row in found:
+            row.round = self.round
         own = [row for row in found if row.membership.firm_id == sight.user.firm_id]
         return own + sorted((row for row in found if row not in own and BIDDER in sight.roles), key=_code)
 
@@ -137,8 +163,13 @@ def _code(invitation: Invitation) -> str:
 
 
 def round_sight(user: User, pk: int, member: str = "") -> RoundSight:
-    found = get_object_or_404(rounds(user), pk=pk)
-    view = RoundSight(funds.sight_of(user, found.default), found, member)
+    # Being an agent only widens what a firm sees, so most requests need not load the firm to ask.
+    found = _visible_round(pk, user.pk, user.firm_id, False)
+    if not found and user.firm and user.firm.is_agent:
+        found = _visible_round(pk, user.pk, user.firm_id, True)
+    if not found:
+        raise Http404
+    view = RoundSight(funds.sight_of(user, found[0].default), found[0], member)
     if member and view.invitation is None:
         raise Http404
     return view
@@ -217,6 +248,30 @@ def representative(view: RoundSight) -> str:
     sent = standing_bids(view.round).filter(invitation__membership__in=[*group, view.invitation.membership])
     bid = rankings.represented(sent).get(_code(view.invitation))
     return bid.invitation.membership.firm.name if bid else ""
+
+
+@compiled
+def _news(round_id: int, firm_id: int, parent_id: int) -> QuerySet[Round, Any]:
+    def count(rows: QuerySet[Any]) -> Subquery:
+        return Subquery(rows.order_by().values(count=Func("pk", function="COUNT")), IntegerField())
+
+    bids = Bid.objects.filter(invitation__round=round_id)
+    firm = "invitation__membership__firm"
+    in_group = Q(**{firm: parent_id}) | Q(**{f"{firm}__parent": parent_id}) | Q(**{f"{firm}__parent": firm_id})
+    return Round.objects.filter(pk=round_id).values_list(
+        count(Broadcast.objects.filter(round=round_id)),
+        count(bids.filter(**{firm: firm_id})),
+        Exists(bids.filter(in_group)),
+    )
+
+
+def news(view: RoundSight) -> tuple[int, int, str]:
+    """What every open page asks for every few seconds: the count of messages, `latest_revision`, `representative`."""
+    firm = view.invitation and view.invitation.membership.firm
+    ((messages, revision, group_has_bid),) = _news(
+        view.round.pk, firm.pk if firm else 0, (firm and firm.parent_id) or 0
+    )
+    return messages, revision, representative(view) if group_has_bid else ""
 
 
 def bid_count(view: RoundSight) -> int | None:

@@ -7,7 +7,7 @@ from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 
-from auctions import access, slots, tables
+from auctions import access, reporting, slots, tables  # noqa: F401 - `reporting` fills slots of its own
 from auctions.access import RoundSight
 from auctions.models import Bid, Portfolio, Round
 from auctions.services import awards, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals

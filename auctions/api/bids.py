@@ -11,6 +11,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions import access, receipts
+from auctions.access import RoundSight
 from auctions.api.rounds import MEMBER, share_in, view_of
 from auctions.api.serializers import PRICE
 from auctions.engine.formats import WHOLE, Quote
@@ -117,9 +118,9 @@ class BidderEndpoint(Endpoint):
     def member(self) -> str:
         return self.request.query_params.get("for", "")
 
-    def submit(self, round: Round, data: dict[str, Any], quotes: list[Quote] | None) -> Response:
+    def submit(self, view: RoundSight, data: dict[str, Any], quotes: list[Quote] | None) -> Response:
         known = {key: data[key] for key in ("after_revision", "portfolio_version", "affiliates") if key in data}
-        bid = bids.submit(self.user, round, data["id"], quotes, member=self.member, **known)
+        bid = bids.send(view, data["id"], quotes, **known)
         return Response(receipts.unseal(bid), status=201)
 
     def bidder_sight(self, default_id: int) -> funds_access.Sight:
@@ -147,10 +148,9 @@ class Bids(BidderEndpoint):
     )
     def post(self, request: Request, pk: int) -> Response:
         view = view_of(self, pk)
-        if not view.sight.may_bid:
-            bids.authorise(view)
+        bids.authorise(view)
         data = self.valid(BidInput)
-        return self.submit(view.round, data, _quotes(data, view.round))
+        return self.submit(view, data, _quotes(data, view.round))
 
 
 class Withdrawals(BidderEndpoint):
@@ -163,7 +163,7 @@ class Withdrawals(BidderEndpoint):
     def post(self, request: Request, pk: int) -> Response:
         view = view_of(self, pk)
         bids.authorise(view)
-        return self.submit(view.round, self.valid(WithdrawalInput), None)
+        return self.submit(view, self.valid(WithdrawalInput), None)
 
 
 class Receipt(Endpoint):

@@ -37,7 +37,7 @@ def seal(submission: Submission, quotes: Sequence[Quote]) -> None:
         "revision": submission.revision,
         "replaces": submission.replaces and str(submission.replaces.client_id),
         "withdrawn": submission.withdrawn,
-        "unit": "basis points",
+        "currency": "bp",
         "quotes": [{"lot": q.lot, "share": str(percent(q.share)), "price": f"{to_points(q.price):f}"} for q in quotes],
         "received_at": submission.received_at.astimezone(UTC).isoformat(timespec="microseconds"),
     }

@@ -110,11 +110,12 @@ def bids(view: AuctionSight) -> Table:
 
 
 def crossed(view: AuctionSight) -> Table:
+    names = dict(view.auction.participants.values_list("membership__code", "membership__firm__name"))
     columns = [
-        Column("Member", lambda row: row.member),
+        Column("Member", lambda row: names[row.member]),
         Column("Side", lambda row: row.side.capitalize()),
         Column("Price, bp", lambda row: to_points(row.price)),
-        *([Column("With", lambda row: row.counterparty)] if view.sight.is_staff else []),
+        *([Column("With", lambda row: names[row.counterparty])] if view.sight.is_staff else []),
     ]
     return Table("crossed", "Crossed quotes, which must trade", columns, access.crossed_trades(view))
 

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from auctions import access, receipts
 from auctions.access import RoundSight
@@ -16,6 +17,7 @@ from auctions.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
+from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.fields import LARGEST_AMOUNT
 from funds.access import sight_of
@@ -51,32 +53,52 @@ def storing(user: User) -> Iterator[None]:
         raise
 
 
+_CHANGEABLE = ("state", "opens_at", "deadline", "portfolio_version", "terms")
+
+
+@compiled
+def _reloaded(round_id: int) -> QuerySet[Round, Any]:
+    return Round.objects.filter(pk=round_id).values(*_CHANGEABLE)
+
+
+@compiled
+def _same_or_latest(invitation_id: int, client_id: UUID) -> QuerySet[Bid]:
+    return Bid.objects.filter(Q(client_id=client_id) | Q(replacement=None), invitation=invitation_id).order_by(
+        "revision"
+    )
+
+
 def hold(round: Round) -> None:
     # Shared, so that bids do not wait for each other. Closing takes it alone, and so waits for every bid under way.
     locks.take(round, shared=True)
-    round.refresh_from_db(fields=["state", "opens_at", "deadline", "portfolio_version", "terms"])
+    vars(round).update(*_reloaded(round.pk))
 
 
 def submit(
-    user: User,
-    round: Round,
+    user: User, round: Round, client_id: UUID, quotes: Sequence[Quote] | None, *, member: str = "", **options: Any
+) -> Bid:
+    """`send`, for a caller with no view in hand. An agent names the `member` that it acts for."""
+    return send(RoundSight(sight_of(user, round.default), round, member), client_id, quotes, **options)
+
+
+def send(
+    view: RoundSight,
     client_id: UUID,
     quotes: Sequence[Quote] | None,
     *,
     after_revision: int | None = None,
     portfolio_version: int | None = None,
-    member: str = "",
     affiliates: Collection[str] = (),
 ) -> Bid:
     """Store a bid, an amendment or, with no quotes, a withdrawal. The same id again gives the same bid.
 
     `after_revision` and `portfolio_version` are as the sender knew them. If either has moved on, the bid is refused.
-    An agent names the `member` that it acts for. The bid also counts as that of the `affiliates`, by member id.
+    The bid also counts as that of the `affiliates`, by member id.
     """
-    with storing(user):
-        hold(round)
-        view = RoundSight(sight_of(user, round.default), round, member)
-        return store(draft(view, client_id, affiliates), quotes, after_revision, portfolio_version)
+    bid = draft(view, client_id, affiliates)
+    with storing(view.sight.user):
+        hold(view.round)
+        return store(bid, quotes, after_revision, portfolio_version)
 
 
 def draft(view: RoundSight, client_id: UUID, affiliates: Collection[str] = ()) -> Bid:
@@ -96,8 +118,9 @@ def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, 
     """Check, seal and save a draft. The caller is `storing`, and holds the round."""
     invitation, round = bid.invitation, bid.invitation.round
     locks.take(invitation, shared=False)
-    known = list(invitation.bids.filter(Q(client_id=bid.client_id) | Q(replacement=None)).order_by("revision"))
+    known = _same_or_latest(invitation.pk, bid.client_id)
     if known and known[0].client_id == bid.client_id:
+        known[0].invitation = invitation
         return _repeated(known[0], bid, quotes)
     latest = known[-1] if known else None
     bid.received_at = require_time(invitation)

@@ -75,7 +75,13 @@ def answer(user: User, round: Round, reference: UUID, question: str, text: str) 
 def _send(message: Broadcast, subject: str) -> Broadcast:
     round, message.sent_at = message.round, clock.now()
     message.save()
-    details = {"round": round.pk, "broadcast": message.pk}
-    log.record(message.sender, "round.broadcast", f"{subject} for everyone in {round}", round.default, **details)
+    log.record(
+        message.sender,
+        "round.broadcast",
+        f"{subject} for everyone in {round}",
+        round.default,
+        round=round.pk,
+        broadcast=message.pk,
+    )
     common.tell(common.invited_users(round), round, subject, "Read it on the round's page.")
     return message

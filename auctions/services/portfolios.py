@@ -69,9 +69,13 @@ def _check_terms(terms: dict[str, Any], asked: tuple[str, ...]) -> None:
 
 def _check_account(default: Default, account: str | dict[str, str]) -> None:
     scenario = scenarios.current(default)
-    if isinstance(account, str) and account in scenario.management_accounts:
-        return
     names = [account] if isinstance(account, str) else list(account)
+    if ported := scenario.ported.intersection(names):
+        raise Invalid(f"{min(ported)} has been ported away.", field="account")
+    if isinstance(account, str) and account in scenario.management_accounts:
+        if merged := [name for name, parts in scenario.management_accounts.items() if account in parts]:
+            raise Invalid(f"{account} has been merged into {merged[0]}.", field="account")
+        return
     if not names or not set(names) <= scenario.defaulter.margin.keys():
         raise Invalid("Name one of the defaulter's accounts.", field="account")
     if isinstance(account, dict) and (HOUSE in account or any(Decimal(weight) <= 0 for weight in account.values())):
@@ -152,8 +156,15 @@ def new_version(user: User, portfolio: Portfolio, why: str) -> None:
     if round := portfolio.rounds.filter(state__in=Round.ACTIVE).first():
         _offer_again(user, round, why)
     summary = f"Version {portfolio.version} of {portfolio}"
-    details = {"portfolio": portfolio.pk, "version": portfolio.version, "reason": why}
-    log.record(user, "portfolio.new_version", summary, portfolio.default, **details)
+    log.record(
+        user,
+        "portfolio.new_version",
+        summary,
+        portfolio.default,
+        portfolio=portfolio.pk,
+        version=portfolio.version,
+        reason=why,
+    )
 
 
 def _offer_again(user: User, round: Round, why: str) -> None:

@@ -60,14 +60,12 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
     if form.is_valid() and step == "send":
         data = form.cleaned_data
         try:
-            bid = bids.submit(
-                view.sight.user,
-                view.round,
+            bid = bids.send(
+                view,
                 data["client_id"],
                 form.quotes,
                 after_revision=data["after_revision"],
                 portfolio_version=data["portfolio_version"],
-                member=view.member,
                 affiliates=data.get("affiliates", ()),
             )
         except NotAllowed:
@@ -95,13 +93,11 @@ def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
 
     def submit(form: RevisionForm) -> str:
         data = form.cleaned_data
-        return bids.submit(
-            view.sight.user,
-            view.round,
+        return bids.send(
+            view,
             data["client_id"],
             None,
             after_revision=data["after_revision"],
-            member=view.member,
         ).get_absolute_url()
 
     return form_page(

@@ -169,9 +169,9 @@ def _facts(view: RoundSight) -> list[object]:
     """Only what this reader may know, since even the moment of a redraw tells something."""
     round, now = view.round, clock.now()
     facts: list[object] = [round.state, round.deadline, round.portfolio_version, round.default.version]
-    facts += [round.takes_bids_at(now), now > round.binds_until, round.broadcasts.count(), access.bid_count(view)]
+    facts += [round.takes_bids_at(now), now > round.binds_until, access.news(view), access.bid_count(view)]
     if view.invitation:
-        facts += [access.latest_revision(view), view.invitation.excuse, access.representative(view)]
+        facts.append(view.invitation.excuse)
     if round.state == Round.State.AWARDED:
         facts += access.fills(view).values_list("paid_at", "registered_at")
     if view.sight.is_staff:

@@ -65,7 +65,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
         fills=tables.fills(portfolio, fills, undone=bool(award.undone_at)) if named else None,
         to_reverse=named and award.undone_at and any(fill.paid_at or fill.registered_at for fill in fills),
         in_default=[fill.membership.firm for fill in fills if fill.failed_to_pay]
-        if named and sight.default.rules.checks_cover_for_winners
+        if named and sight.default.rules.unpaid_winner_defaults
         else [],
         entries=_actions(sight, award),
     )
