@@ -14,6 +14,7 @@ from rest_framework.exceptions import AuthenticationFailed
 from dmpsite.accounts import access
 from dmpsite.accounts.models import ApiToken, User
 from dmpsite.audit import log
+from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid
 
 SCOPES = {
@@ -28,8 +29,9 @@ def _digest(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
-def live_tokens() -> QuerySet[ApiToken]:
-    return ApiToken.objects.filter(revoked_at=None, expires_at__gt=timezone.now(), user__is_active=True)
+@compiled
+def _unrevoked(digest: str) -> QuerySet[ApiToken]:
+    return ApiToken.objects.filter(digest=digest, revoked_at=None, user__is_active=True).select_related("user__firm")
 
 
 @transaction.atomic
@@ -55,7 +57,8 @@ class TokenAuthentication(authentication.TokenAuthentication):
     keyword = "Bearer"
 
     def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
-        if (token := live_tokens().select_related("user").filter(digest=_digest(key)).first()) is None:
+        token = next(iter(_unrevoked(_digest(key))), None)
+        if token is None or token.expires_at <= timezone.now():
             raise AuthenticationFailed("This token is unknown, expired or revoked.")
         if reason := access.bar(token.user):
             raise AuthenticationFailed(reason)

@@ -1,7 +1,9 @@
 import re
 
 import pytest
+from django.contrib.sessions.models import Session
 from django.test import Client
+from django.utils import timezone
 
 from dmpsite.accounts import invitations, people
 from dmpsite.errors import NotAllowed, Refused
@@ -44,6 +46,13 @@ def test_a_removed_user_loses_sessions_tokens_and_roles_for_good(world):
     type(user).objects.filter(pk=user.pk).update(is_active=True)
     assert (page.get("/").status_code, api.get("/api/v1/rounds/").status_code) == (302, 401)
     assert not user.roles.exists()
+
+
+def test_an_expired_session_is_refused(world):
+    page = world.client(world.manager)
+    assert page.get("/").status_code == 200
+    Session.objects.update(expire_date=timezone.now())
+    assert page.get("/").status_code == 302
 
 
 def test_only_a_keeper_invites_or_removes(world):
