@@ -47,17 +47,17 @@ def _place_column() -> Column:
 
 
 def _timeline(request: HttpRequest, reader: Reader, entries: QuerySet[Entry], *more: Column) -> dict[str, Any]:
-    form = FilterForm(request, entries)
+    form, is_export = FilterForm(request, entries), "export" in request.GET
     columns = [
         Column("When", lambda entry: entry.at),
-        Column("Who", lambda entry: entry.actor_name),
+        Column("Who", lambda entry: entry.actor_name if is_export else entry.actor_name.rsplit(" <", 1)[0]),
         *more,
         Column("What", lambda entry: entry.summary),
         Column("Action", lambda entry: entry.action),
     ]
     if reader.audits_the_site:
         columns.append(Column("Place in chain", lambda entry: f"{entry.chain_id}/{entry.number}"))
-        if "export" in request.GET:
+        if is_export:
             columns += [
                 Column("Detail", lambda entry: json.dumps(entry.detail, sort_keys=True)),
                 Column("Previous hash", lambda entry: entry.previous),

@@ -6,7 +6,7 @@ from email.message import EmailMessage
 
 import pytest
 from django.core.management import CommandError, call_command
-from django.db import connection
+from django.db import connection, transaction
 from django.db.models import F
 from django.utils import timezone
 
@@ -93,13 +93,15 @@ TAMPERING = {
 }
 
 
-@pytest.mark.parametrize("finding", TAMPERING)
-def test_tampering_is_found(sold, finding):
+def test_each_kind_of_tampering_is_found(sold):
     assert audit()[0] == 0
     as_database_owner()
-    TAMPERING[finding]()
-    status, said = audit()
-    assert status == 1 and finding in said, said
+    for finding, tamper in TAMPERING.items():
+        with transaction.atomic():
+            tamper()
+            status, said = audit()
+            transaction.set_rollback(True)
+        assert status == 1 and finding in said, (finding, said)
 
 
 def test_the_auditors_mail_finds_a_log_that_was_rolled_back(sold, mailoutbox, tmp_path):
