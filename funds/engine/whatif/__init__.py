@@ -1,0 +1,6 @@
+"""Asks "what if" of one scenario: changes to it, the losses at which each party is reached, and other rulebooks."""
+
+from funds.engine.whatif.comparison import Assumptions, Burden, compare, usual_assumptions
+from funds.engine.whatif.thresholds import Reach, Thresholds, find_thresholds
+
+__all__ = ["Assumptions", "Burden", "Reach", "Thresholds", "compare", "find_thresholds", "usual_assumptions"]
