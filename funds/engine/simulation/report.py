@@ -40,13 +40,15 @@ class Report:
     seed: int
     layers: dict[str, Figures]  # in waterfall order, and then `uncovered`
     members: dict[str, Figures]  # without any member that survived no run
+    worst: dict[int, int]  # the largest losses, by the number of the run
 
 
 def make_report(tally: Tally, currency: str, seed: int) -> Report:
     def figures(part: Mapping[str, Series]) -> dict[str, Figures]:
         return {key: Figures(x.runs, _chance(x), _mean(x), _tail(x), x.largest) for key, x in part.items() if x.runs}
 
-    return Report(currency, tally.runs, seed, figures(tally.layers), figures(tally.members))
+    worst = {number: loss for loss, number in tally.worst}
+    return Report(currency, tally.runs, seed, figures(tally.layers), figures(tally.members), worst)
 
 
 def _chance(series: Series) -> Estimate[Decimal]:
@@ -125,4 +127,5 @@ def report_document(report: Report) -> dict[str, Any]:
         "tail_share": str(Decimal(1) / TAIL_ONE_IN),
         "layers": part(report.layers),
         "members": part(report.members),
+        "worst_runs": [{"run": number, "loss": money(loss)} for number, loss in report.worst.items()],
     }

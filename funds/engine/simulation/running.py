@@ -39,6 +39,7 @@ def batch_numbers(runs: int, size: int, index: int) -> range:
 def run_batch(model: Model, seed: int, numbers: range) -> Batch:
     layers: dict[str, list[int]] = {key: [] for key in model.layers}
     members: dict[str, list[int]] = {id: [] for id in model.members}
+    losses = []
     for number in numbers:
         run = model.run(seed, number)
         by_layer, charges = dict.fromkeys(layers, 0), dict.fromkeys(members, 0)
@@ -50,12 +51,13 @@ def run_batch(model: Model, seed: int, numbers: range) -> Batch:
             for party, held in result.borne.items():
                 if party in charges:
                     charges[party] += sum(held.values())
+        losses.append([sum(by_layer.values()), number])
         for member in run.defaulters:
             del charges[member]
         for columns, row in ((layers, by_layer), (members, charges)):
             for key, amount in row.items():
                 columns[key].append(amount)
-    return Batch(len(numbers), layers, members)
+    return Batch(len(numbers), layers, members, losses)
 
 
 def simulate(

@@ -6,6 +6,7 @@ from operator import mul
 from typing import Any, NamedTuple
 
 TAIL_ONE_IN = 100  # the tail is the worst 1% of runs
+WORST_RUNS = 10
 BIN_BITS = 11  # amounts that agree in so many leading bits share a bin, which is thus under 0.1% wide
 
 
@@ -15,6 +16,7 @@ class Batch(NamedTuple):
     runs: int
     layers: Mapping[str, Sequence[int]]
     members: Mapping[str, Sequence[int]]
+    losses: Sequence[list[int]]  # each run's whole loss, and its number
 
 
 def tail_size(runs: int) -> int:
@@ -65,9 +67,11 @@ class Tally:
     runs: int = 0
     layers: dict[str, Series] = field(default_factory=dict)
     members: dict[str, Series] = field(default_factory=dict)
+    worst: list[list[int]] = field(default_factory=list)  # the largest losses, and their runs' numbers
 
     def add(self, batch: Batch) -> None:
         self.runs += batch.runs
+        self.worst = sorted([*self.worst, *batch.losses], key=lambda run: (-run[0], run[1]))[:WORST_RUNS]
         keep = tail_size(self.planned) + 1  # the run just outside the tail marks its edge
         for own, added in ((self.layers, batch.layers), (self.members, batch.members)):
             for key, amounts in added.items():
@@ -80,4 +84,4 @@ class Tally:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Tally":
         layers, members = ({key: Series(**x) for key, x in stored[name].items()} for name in ("layers", "members"))
-        return cls(stored["planned"], stored["runs"], layers, members)
+        return cls(stored["planned"], stored["runs"], layers, members, stored["worst"])

@@ -234,7 +234,13 @@ def _house_only(scenario: Scenario, met_by_clients: int) -> Scenario:
 
 
 def _fields(event: Event, type: str) -> dict[str, Any]:
-    return {"id": event.id, "type": type, "result": event.result, "account": event.account, "defaulter": event.defaulter}
+    return {
+        "id": event.id,
+        "type": type,
+        "result": event.result,
+        "account": event.account,
+        "defaulter": event.defaulter,
+    }
 
 
 def _positioned(scenario: Scenario, assumed: Assumptions) -> tuple[Member, ...]:

@@ -68,7 +68,13 @@ def _buckets(event: BucketAuction, title: str) -> Iterator[Event]:
     if event.whole.winner:
         whole = event.whole
         yield Sale(
-            id=event.id, type="sale", result=event.result, title=title, bidding=whole, pool=event.id, margin=event.margin
+            id=event.id,
+            type="sale",
+            result=event.result,
+            title=title,
+            bidding=whole,
+            pool=event.id,
+            margin=event.margin,
         )
         return
     sold = [bucket for bucket in event.buckets if bucket.bidding.winner]

@@ -1,0 +1,71 @@
+"""Staff who may see every balance see all of a simulation. A member sees its own figures, once they are shared."""
+
+from dataclasses import dataclass, replace
+
+from django.db.models import Q, QuerySet
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import NotAllowed
+from funds import access
+from funds.access import BIDDER, RISK, ServiceSight
+from funds.engine.simulation import Report
+from funds.simulation import stored
+from funds.simulation.models import Simulation
+from funds.whatif.access import may_copy, open_books
+
+
+def simulations(user: User) -> QuerySet[Simulation]:
+    visible = Q(service__in=open_books(user))
+    if user.firm and not user.firm.is_agent:
+        visible = Q(is_shared=True, service__in=access.services_as(user, BIDDER, RISK))
+    return Simulation.objects.filter(visible).select_related("service", "owner").defer("model", "tally", "report")
+
+
+@dataclass(frozen=True)
+class SimulationSight:
+    standing: ServiceSight
+    simulation: Simulation
+
+    @property
+    def sees_all(self) -> bool:
+        return may_copy(self.standing)
+
+    @property
+    def may_share(self) -> bool:
+        return self.sees_all and self.standing.is_manager
+
+    @property
+    def may_end(self) -> bool:
+        return self.may_share or (self.sees_all and self.simulation.owner_id == self.standing.user.pk)
+
+    def require_all(self) -> None:
+        if not self.sees_all:
+            raise Http404
+
+    def require_ender(self) -> None:
+        if not self.may_end:
+            raise NotAllowed("Only a default manager, or whoever started the simulation, may do this.")
+
+    def report(self) -> Report | None:
+        found, party = self.simulation, self.standing.party
+        if found.state != Simulation.State.FINISHED:
+            return None
+        whole = stored.load_report(found.report or {}, found.currency, found.runs, found.seed)
+        if self.sees_all:
+            return whole
+        own = {party: whole.members[party]} if party in whole.members else {}
+        return replace(whole, layers={}, members=own, worst={})
+
+
+def sight(user: User, pk: int) -> SimulationSight:
+    found = get_object_or_404(simulations(user), pk=pk)
+    return SimulationSight(access.standing(user, found.service), found)
+
+
+def has_page(standing: ServiceSight) -> bool:
+    """Whether the service has a list of simulations for this user."""
+    if may_copy(standing):
+        return True
+    return bool(standing.party) and simulations(standing.user).filter(service=standing.service).exists()

@@ -1,0 +1,174 @@
+from django import forms
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
+from django.urls import reverse
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from dmpsite.charts import Chart
+from dmpsite.errors import Refused
+from dmpsite.pages import act, bind, form_page, json_file, live_page, page, user_of
+from dmpsite.slots import Entry
+from dmpsite.tables.pages import download
+from funds import tables
+from funds.engine import allocate, parse_scenario
+from funds.engine.simulation import Report
+from funds.engine.simulation.report import LABEL
+from funds.simulation import access, charts, services, stored
+from funds.simulation.access import SimulationSight
+from funds.simulation.forms import SOURCES, STRESS, RunForm, SimulationForm
+from funds.summary import mask, summarise
+from funds.views.frames import service_frame, service_sight_for
+from funds.whatif.access import may_copy, member_names, require_copier
+
+
+def _sight(request: HttpRequest, pk: int) -> SimulationSight:
+    sight = access.sight(user_of(request), pk)
+    timezone.activate(sight.simulation.service.time_zone)
+    return sight
+
+
+@require_safe
+def simulations(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = service_sight_for(request, pk)
+    if not access.has_page(sight):
+        raise Http404
+    found, for_staff = access.simulations(sight.user).filter(service=pk), may_copy(sight)
+    return live_page(
+        request,
+        list(found.values_list("pk", "state", "is_shared")),
+        lambda: page(
+            request,
+            "list.html",
+            **service_frame(sight),
+            title="Simulations",
+            lead="Each draws thousands of defaults and runs them through the real engine. The results are model output.",
+            entries=[Entry("New simulation", reverse("new_simulation", args=[pk]), primary=True)] if for_staff else [],
+            table=charts.simulations(found, for_staff),
+        ),
+    )
+
+
+def new(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = service_sight_for(request, pk)
+    require_copier(sight)
+    has_stress = services.stress_rows(sight.service).exists()
+    source = request.GET.get("source", STRESS if has_stress else "uniform")
+    if source not in SOURCES:
+        raise Http404
+    return form_page(
+        request,
+        bind(request, SimulationForm, service=sight.service, source=source),
+        lambda form: services.start(sight.user, sight.service, **form.arguments()).get_absolute_url(),
+        template="simulation/new.html",
+        **service_frame(sight) | {"cancel": reverse("simulations", args=[pk])},
+        title="New simulation",
+        lead="It starts from the members and what is left of their balances today.",
+        warning=""
+        if has_stress or source != STRESS
+        else "This service has no stress losses yet. Choose another source.",
+        sources=[(label, f"?source={key}", key == source) for key, label in SOURCES.items()],
+        button="Start",
+    )
+
+
+def _charts(sight: SimulationSight, report: Report) -> list[Chart]:
+    simulation = sight.simulation
+    drawn = charts.members(simulation, report, member_names(simulation.service_id))
+    return [charts.layers(simulation, report), *drawn] if sight.sees_all else drawn
+
+
+@require_safe
+def detail(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _sight(request, pk)
+    simulation = sight.simulation
+
+    def build() -> HttpResponse:
+        context = service_frame(sight.standing) | {"assumptions": charts.assumptions(simulation)}
+        if report := sight.report():
+            context["charts"] = _charts(sight, report)
+            if sight.sees_all:
+                context |= {"worst": charts.worst_runs(simulation, report), "run_form": RunForm(simulation.runs)}
+        return page(
+            request,
+            "simulation/detail.html",
+            **context,
+            title=simulation.name,
+            simulation=simulation,
+            view=sight,
+            state=charts.state(simulation),
+            label=LABEL,
+        )
+
+    return live_page(request, (simulation.state, simulation.runs_done, simulation.is_shared), build)
+
+
+@require_safe
+def workbook(request: HttpRequest, pk: int) -> HttpResponseBase:
+    sight = _sight(request, pk)
+    if (report := sight.report()) is None:
+        raise Refused("Only a finished simulation has figures.")
+    sheets = [charts.assumptions(sight.simulation), *(chart.table for chart in _charts(sight, report))]
+    sheets += [charts.worst_runs(sight.simulation, report)] if sight.sees_all else []
+    return download(sheets, f"simulation-{pk}.xlsx")
+
+
+@require_POST
+def cancel(request: HttpRequest, pk: int) -> HttpResponse:
+    simulation = _sight(request, pk).simulation
+    back = simulation.get_absolute_url()
+    return act(request, lambda: services.cancel(user_of(request), simulation), done="Cancelled.", back=back)
+
+
+@require_POST
+def share(request: HttpRequest, pk: int) -> HttpResponse:
+    simulation, shared = _sight(request, pk).simulation, request.POST.get("shared") == "yes"
+    done = "Each member can now see its own figures." if shared else "Members no longer see this simulation."
+    back = simulation.get_absolute_url()
+    return act(request, lambda: services.share(user_of(request), simulation, shared), done=done, back=back)
+
+
+def delete(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = _sight(request, pk)
+    sight.require_ender()
+    simulation = sight.simulation
+
+    def submit(form: forms.Form) -> str:
+        services.delete(user_of(request), simulation)
+        return reverse("simulations", args=[simulation.service_id])
+
+    context = service_frame(sight.standing) | {
+        "cancel": simulation.get_absolute_url(),
+        "lead": "This cannot be undone.",
+    }
+    title = f"Delete “{simulation.name}”"
+    return form_page(
+        request, bind(request, forms.Form), submit, done="Deleted.", title=title, button="Delete", **context
+    )
+
+
+def run(request: HttpRequest, pk: int) -> HttpResponse:
+    """One run: who defaulted and who paid, with its scenario as a file or a sandbox."""
+    sight = _sight(request, pk)
+    sight.require_all()
+    user, simulation = user_of(request), sight.simulation
+    form = RunForm(simulation.runs, data=request.GET or {"number": 1})
+    context = service_frame(sight.standing) | {"simulation": simulation, "run_form": form, "label": LABEL}
+    if not form.is_valid():
+        return page(request, "simulation/run.html", **context, title="A single run")
+    number, names = form.cleaned_data["number"], member_names(simulation.service_id)
+    documents = dict(enumerate(services.scenarios_of_run(user, simulation, number), 1))
+    if chosen := request.POST.get("part") or request.GET.get("download"):
+        if (part := next((part for part in documents if str(part) == chosen), None)) is None:
+            raise Http404
+        if request.method == "POST":
+            return HttpResponseRedirect(services.open_run(user, simulation, number, part).get_absolute_url())
+        return json_file(documents[part], f"simulation-{pk}-run-{number}-{part}.json")
+    model, parts = stored.load_model(simulation.model), []
+    for part, document in documents.items():
+        summary = summarise(allocate(parse_scenario(document)), document)
+        outcome = mask(summary, model.rules, simulation.currency, names, None)
+        facts = [("Loss over margin", outcome.money(outcome.net_loss)), ("Uncovered", outcome.money(outcome.uncovered))]
+        parts.append((part, facts, tables.layers(outcome, tables.no_link, f"layers-{part}", document["title"])))
+    defaulters = [names[member] for member in model.draw(simulation.seed, number)[0]]
+    context |= {"parts": parts, "number": number, "defaulters": defaulters}
+    return page(request, "simulation/run.html", **context, title=f"Run {number:,}")

@@ -1,0 +1,73 @@
+"""A sandbox is as secret as what it was copied from, judged each time that it is read."""
+
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.errors import NotAllowed
+from funds import access
+from funds.access import AUDITOR, MANAGER, ServiceSight
+from funds.models import Membership, Service
+from funds.whatif.models import Sandbox
+
+
+def may_copy(sight: ServiceSight) -> bool:
+    """A copy of a service holds every member's balance."""
+    return sight.is_staff and sight.sees_balances and not sight.service.is_drill
+
+
+def require_copier(sight: ServiceSight) -> None:
+    if not may_copy(sight):
+        raise Http404
+
+
+def open_books(user: User) -> QuerySet[Service]:
+    """The services for which `may_copy` holds."""
+    managed = Q(pk__in=access.services_as(user, MANAGER)) & ~Q(pk__in=access.blinded_defaults(user).values("service"))
+    return Service.objects.filter(managed | Q(pk__in=access.services_as(user, AUDITOR)), is_drill=False)
+
+
+def sandboxes(user: User) -> QuerySet[Sandbox]:
+    managed = Q(service__in=access.services_as(user, MANAGER)) & ~Q(default__in=access.blinded_defaults(user))
+    named = Q(default__in=access.defaults(user)) & (managed | Q(service__in=access.services_as(user, AUDITOR)))
+    visible = Sandbox.objects.filter(named | Q(default=None, service__in=open_books(user)))
+    return visible.select_related("service", "default", "owner")
+
+
+def listed(user: User) -> QuerySet[Sandbox]:
+    return sandboxes(user).defer("original", "scenario", "thresholds", "assumptions")
+
+
+def sandbox(user: User, pk: int) -> Sandbox:
+    return get_object_or_404(sandboxes(user), pk=pk)
+
+
+def require_owner(user: User, found: Sandbox) -> None:
+    if not sandboxes(user).filter(pk=found.pk).exists():
+        raise Http404
+    if found.owner_id != user.pk:
+        raise NotAllowed(f"This sandbox is {found.owner.name}'s. Save a copy to change it.")
+
+
+def note_look(user: User, found: Sandbox, what: str) -> None:
+    """A default's sandbox holds its bidders' names and prices."""
+    if found.default_id:
+        log.record(user, "looked", f"Looked at {what} of sandbox {found.pk}", found)
+
+
+def member_names(service: Service | int) -> dict[str, str]:
+    return dict(Membership.objects.filter(service=service).values_list("code", "firm__name"))
+
+
+def names_in(found: Sandbox) -> dict[str, str]:
+    names = member_names(found.service_id)
+    return {member["id"]: names.get(member["id"], member["id"]) for member in found.scenario["members"]}
+
+
+def scenario(user: User, found: Sandbox) -> dict[str, Any]:
+    note_look(user, found, "the scenario file")
+    return dict(found.scenario) | {"title": found.name}

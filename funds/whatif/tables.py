@@ -1,0 +1,124 @@
+"""The tables of sandboxes that have no chart."""
+
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+from django.urls import reverse
+
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from funds import event_types
+from funds.engine.simulation.writing import decimal_text
+from funds.engine.whatif import Assumptions, changes
+from funds.engine.whatif.changes import Document
+from funds.engine.whatif.comparison import sales_of
+from funds.summary import Outcome
+from funds.whatif.models import Sandbox
+from funds.whatif.services import event_title
+
+ASSUMED = {
+    "second": ("Clearing house's second capital", "OTC Clear, Nasdaq, pro rata"),
+    "providers": ("Close-out providers", "Nasdaq"),
+    "holders": ("Members that hold the portfolios' products", "LCH, OTC Clear"),
+    "margins": ("Margin", "Nasdaq"),
+    "thresholds": ("Threshold of a poor bid", "OTC Clear"),
+    "raps": ("Resource allocation percentage", "OTC Clear"),
+    "margin_shares": ("Share of margin", "OTC Clear"),
+}
+
+
+def url(route: str, sandbox: Sandbox, **query: str) -> str:
+    return f"{reverse(route, args=[sandbox.pk])}?{urlencode({key: x for key, x in query.items() if x})}"
+
+
+def sandboxes(items: Any, empty: str) -> Table:
+    columns = [
+        Column("Sandbox", lambda sandbox: Link(sandbox.name, sandbox.get_absolute_url())),
+        Column("Service", lambda sandbox: sandbox.service.name),
+        Column("Copied from", lambda sandbox: sandbox.source),
+        Column("Changes", lambda sandbox: len(sandbox.changes)),
+        Column("By", lambda sandbox: sandbox.owner.name),
+        Column("Last changed", lambda sandbox: sandbox.changed_at),
+    ]
+    return Table("sandboxes", "Sandboxes", columns, items, empty=empty)
+
+
+def events(sandbox: Sandbox, original: Outcome, changed: Outcome) -> Table:
+    was = {event.key: original.money(event.result) for event in original.events}
+    columns = [
+        Column("Event", lambda event: Link(event.title, url("sandbox_event", sandbox, event=event.key))),
+        Column("Type", lambda event: event_types.type_title(event.type)),
+        Column("Original result", lambda event: was.get(event.key)),
+        Column("Sandbox result", lambda event: changed.money(event.result)),
+    ]
+    return Table("events", "Events, in order", columns, changed.events, "There are no events yet.")
+
+
+def change_log(sandbox: Sandbox) -> Table:
+    empty = "Nothing differs from the original yet. Open an event to change it."
+    return Table("changes", "Changes", [Column("Change", str)], sandbox.changes, empty)
+
+
+def bids(sandbox: Sandbox, event: Document, names: Mapping[str, str], may_change: bool) -> list[Table]:
+    """One table for each lot, best price first."""
+    currency = changes.currency_of(sandbox.scenario, event)
+
+    def table(number: int, key: str, lot: Document) -> Table:
+        def verdict(bid: Document) -> Cell:
+            if bid["member"] == lot.get("winner"):
+                return Badge("Winner", "good")
+            return "Accepted" if bid.get("accepted", True) else Badge("Not accepted", "warn")
+
+        def action(bid: Document) -> Link:
+            return Link("Change", url("sandbox_bid", sandbox, event=event["id"], lot=key, member=bid["member"]))
+
+        columns = [
+            Column("Member", lambda bid: names[bid["member"]]),
+            Column("Price", lambda bid: event_types.as_money(bid["price"], currency)),
+            Column("State", verdict),
+            *([Column("Action", action)] if may_change else []),
+        ]
+        ranked = sorted(lot.get("bids", ()), key=lambda bid: -event_types.as_money(bid["price"], currency).minor)
+        title = f"Bids for bucket {key}" if key else "Bids for the whole portfolio"
+        return Table(f"bids-{number}", title, columns, ranked, "Nobody bid for this.")
+
+    return [table(number, *lot) for number, lot in enumerate(changes.lots_of(sandbox.scenario, event).items(), 1)]
+
+
+def assumptions(sandbox: Sandbox, assumed: Assumptions, names: Mapping[str, str]) -> Table:
+    titles = {sale.id: sale.title for sale in sales_of(sandbox.scenario)}
+    rows: list[tuple[str, str, Cell, bool]] = []
+    for name, (label, used_by) in ASSUMED.items():
+        value, chosen = getattr(assumed, name), sandbox.assumptions
+        if isinstance(value, Mapping):
+            for id, x in value.items():
+                shown = sandbox.money(x) if name in ("margins", "thresholds") else decimal_text(x)
+                rows.append((f"{label}: {titles[id]}", used_by, shown, id in chosen.get(name, ())))
+        elif isinstance(value, frozenset):
+            rows.append((label, used_by, ", ".join(sorted(names[m] for m in value)) or "Nobody", name in chosen))
+        elif value is not None:
+            rows.append((label, used_by, sandbox.money(value), name in chosen))
+    columns = [
+        Column("Input", lambda row: row[0]),
+        Column("Needed by", lambda row: row[1]),
+        Column("Value", lambda row: row[2]),
+        Column("Source", lambda row: Badge("Chosen", "live") if row[3] else "Usual"),
+    ]
+    empty = "This default has everything that the other rulebooks need."
+    return Table("assumptions", "What the other rulebooks need", columns, rows, empty)
+
+
+def about(sandbox: Sandbox) -> Table:
+    rows: list[tuple[str, Cell]] = [
+        ("Sandbox", sandbox.name),
+        ("Status", "A what-if. None of these figures has been charged."),
+        ("Copied from", sandbox.source),
+        ("Copied", sandbox.created_at),
+        ("Rulebook", sandbox.rules.title),
+        ("By", sandbox.owner.name),
+    ]
+    return Table("about", "About", [Column("Item", lambda row: row[0]), Column("Value", lambda row: row[1])], rows)
+
+
+def event_choices(sandbox: Sandbox, but: str) -> list[tuple[str, str]]:
+    return [(event["id"], event_title(event)) for event in sandbox.scenario["events"] if event["id"] != but]

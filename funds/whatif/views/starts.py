@@ -1,0 +1,75 @@
+"""Where sandboxes are listed and made."""
+
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.urls import reverse
+from django.views.decorators.http import require_safe
+
+from dmpsite.pages import bind, form_page, page, user_of
+from dmpsite.slots import Entry
+from dmpsite.tables.table import Column, Link, Table
+from funds import access as funds_access
+from funds.models import Role
+from funds.views.frames import default_frame, service_frame, service_sight_for, sight_for
+from funds.whatif import access, services, tables
+from funds.whatif.forms import ServiceCopyForm
+
+
+@require_safe
+def index(request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    if not funds_access.services_as(user, *Role.STAFF).exists():
+        raise Http404
+    columns = [
+        Column("Service", lambda service: Link(service.name, reverse("service_sandboxes", args=[service.pk]))),
+        Column("Rulebook", lambda service: service.rules.title),
+        Column("One default", lambda service: Link("New sandbox", reverse("new_sandbox", args=[service.pk]))),
+        Column("Many defaults", lambda service: Link("Simulations", reverse("simulations", args=[service.pk]))),
+    ]
+    empty = "Your seat on a DMG hides members' balances from you, so you cannot copy a service."
+    return page(
+        request,
+        "whatif/index.html",
+        title="What if",
+        services=Table("services", "Start from a service as it stands today", columns, access.open_books(user), empty),
+        sandboxes=tables.sandboxes(access.listed(user), "None yet. Start from a service, or a default's What if tab."),
+    )
+
+
+@require_safe
+def of_service(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = service_sight_for(request, pk)
+    access.require_copier(sight)
+    return page(
+        request,
+        "list.html",
+        **service_frame(sight),
+        title="What if",
+        lead="A sandbox is a copy that you can change freely. Nothing in it touches a live balance.",
+        entries=[Entry("New sandbox", reverse("new_sandbox", args=[pk]), primary=True)],
+        table=tables.sandboxes(access.listed(sight.user).filter(service=pk), "No sandbox has been made yet."),
+    )
+
+
+def copy_service(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = service_sight_for(request, pk)
+    access.require_copier(sight)
+    return form_page(
+        request,
+        bind(request, ServiceCopyForm, service=sight.service),
+        lambda form: services.copy_service(sight.user, sight.service, **form.cleaned_data).get_absolute_url(),
+        **service_frame(sight),
+        title="New sandbox",
+        lead="It copies the members, their positions and what is left of their balances today.",
+        button="Create the sandbox",
+    )
+
+
+def of_default(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    sight.require_names()
+    if request.method == "POST":
+        sandbox = services.copy_default(sight.user, sight.default)
+        route = "sandbox_rulebooks" if "rulebooks" in request.POST else "sandbox"
+        return HttpResponseRedirect(reverse(route, args=[sandbox.pk]))
+    copies = tables.sandboxes(access.listed(sight.user).filter(default=pk), "This default has not been copied yet.")
+    return page(request, "whatif/default.html", **default_frame(sight), title="What if", table=copies)
