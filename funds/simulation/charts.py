@@ -1,4 +1,4 @@
-"""A simulation's charts and tables. Every title says that it is model output, since a sheet travels without its page."""
+"""A simulation's charts and tables. Titles say “model output”, since a sheet travels without its page."""
 
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal

@@ -41,7 +41,7 @@ def simulations(request: HttpRequest, pk: int) -> HttpResponse:
             "list.html",
             **service_frame(sight),
             title="Simulations",
-            lead="Each draws thousands of defaults and runs them through the real engine. The results are model output.",
+            lead="Each runs thousands of drawn defaults through the real engine. The results are model output.",
             entries=[Entry("New simulation", reverse("new_simulation", args=[pk]), primary=True)] if for_staff else [],
             table=charts.simulations(found, for_staff),
         ),

@@ -215,7 +215,7 @@ def _portable_member(scenario: Scenario, member: Member) -> Member:
 
 
 def _one_by_one(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
-    """Only OTC Clear allocates several defaulters together. Elsewhere they follow each other, and recoveries go last."""
+    """Only OTC Clear allocates defaulters together. Elsewhere they follow each other, and recoveries go last."""
     for place, (party, held) in enumerate(scenario.defaulters.items(), 1):
         events = tuple(
             replace(event, defaulter=DEFAULTER)

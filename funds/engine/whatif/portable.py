@@ -1,4 +1,4 @@
-"""A default's events in terms that every rulebook can take: plain results, and portfolios sold in the fund's currency."""
+"""A default's events as every rulebook can take them: plain results, and portfolios sold in the fund's currency."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
