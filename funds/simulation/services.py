@@ -15,12 +15,12 @@ from dmpsite.notices.services import notify
 from funds import access as funds_access
 from funds.engine import parse_scenario
 from funds.engine.simulation import Auctions, Model, ModelError, Stress, run_documents
-from funds.engine.simulation.losses import Distribution, require_whole
+from funds.engine.simulation.losses import Distribution, added_by_date, require_whole
 from funds.engine.simulation.running import batch_size, check_request
-from funds.engine.sizing.stress import StressDay
 from funds.models import Service
 from funds.simulation import access, batches, stored
 from funds.simulation.models import Simulation
+from funds.sizing import series
 from funds.whatif import services as sandboxes
 from funds.whatif.models import Sandbox
 
@@ -42,14 +42,15 @@ def refusing_bad_models() -> Iterator[None]:
         raise Invalid(f"{error.cause[0].upper()}{error.cause[1:]}.", field=error.field) from None
 
 
-def stress_rows(service: Service) -> Any:
-    return service.series_days.filter(series="stress").order_by("-date")
+def has_stress(service: Service) -> bool:
+    return service.series_days.exclude(series=series.MARGINS).exists()
 
 
 def _stress(service: Service, terms: StressTerms, members: set[str]) -> Stress:
     require_whole("days", "the number of days", terms.days, 1, MOST_STRESS_DAYS)
-    days = [StressDay.from_json(row) for row in stress_rows(service).values_list("summary", flat=True)[: terms.days]]
-    return Stress.from_days(reversed(days), members, largest=terms.largest, scale_percent=terms.scale_percent)
+    names = sorted(series.spans(service).keys() - {series.MARGINS})
+    days = added_by_date(*(series.stress_days(service, name, last=terms.days) for name in names))[-terms.days :]
+    return Stress.from_days(days, members, largest=terms.largest, scale_percent=terms.scale_percent)
 
 
 def start(

@@ -51,7 +51,7 @@ def simulations(request: HttpRequest, pk: int) -> HttpResponse:
 def new(request: HttpRequest, pk: int) -> HttpResponse:
     sight = service_sight_for(request, pk)
     require_copier(sight)
-    has_stress = services.stress_rows(sight.service).exists()
+    has_stress = services.has_stress(sight.service)
     source = request.GET.get("source", STRESS if has_stress else "uniform")
     if source not in SOURCES:
         raise Http404

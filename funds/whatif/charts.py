@@ -15,6 +15,8 @@ from funds.summary import Outcome, layer_titles
 from funds.whatif.figures import charge
 from funds.whatif.models import Sandbox
 
+MOST_GROUPS = {1: MOST_BARS, 2: 15, 4: 10}  # by the number of bars in each
+
 
 class Point(NamedTuple):
     size: float
@@ -26,18 +28,19 @@ def point(amount: Money) -> Point:
     return Point(charts.size(amount), str(amount))
 
 
-def only_the_first(count: int, what: str = "largest") -> str:
-    return f" The {what} {MOST_BARS} of {count} are drawn; all are in the table." if count > MOST_BARS else ""
+def only_the_first(count: int, series: int = 1) -> str:
+    drawn = MOST_GROUPS[series]
+    return f" The first {drawn} of {count} are drawn; all are in the table." if count > drawn else ""
 
 
 def side_by_side(
     labels: Sequence[str], series: Mapping[str, Sequence[Point]], unit: str, colours: Sequence[str] = charts.SERIES
 ) -> dict[str, Any]:
     """A group of horizontal bars for each of the first labels, with whiskers where points have intervals."""
-    names = [charts.label(text) for text in labels[:MOST_BARS]]
+    names = [charts.label(text) for text in labels[: MOST_GROUPS[len(series)]]]
     traces = []
     for index, (title, every) in enumerate(series.items()):
-        points = every[:MOST_BARS]
+        points = every[: len(names)]
         pattern = {"shape": charts.PATTERNS[index], "fillmode": "overlay", "fgopacity": 0.3}
         trace = {
             "type": "bar",
@@ -139,10 +142,12 @@ def charges(original: Outcome, changed: Outcome) -> charts.Chart:
     shown = rows if any(row[1] or row[2] for row in rows) else []
     columns, empty = _beside_columns("Member", changed.money), "No member bears any of the loss, in either."
     table = Table("charges", "Each member's charge", columns, shown, empty, total)
-    return charts.Chart(figure, table, "The largest change comes first." + only_the_first(len(rows), "first"))
+    return charts.Chart(figure, table, "The largest change comes first." + only_the_first(len(rows), 2))
 
 
-def _ranges(sandbox: Sandbox, rows: Sequence[tuple[str, Reach]], loss: int) -> dict[str, Any]:
+def _ranges(
+    sandbox: Sandbox, rows: Sequence[tuple[str, Reach]], loss: int, marks: Sequence[int | None] = ()
+) -> dict[str, Any]:
     """A bar from the loss that first reaches each to the loss that uses it up. One without an end runs off the edge."""
     drawn = [(name, reach.reached, reach.used_up) for name, reach in rows if reach.reached is not None][:MOST_BARS]
     edge = max([loss, *(end or start for _, start, end in drawn)]) * 11 // 10
@@ -164,8 +169,18 @@ def _ranges(sandbox: Sandbox, rows: Sequence[tuple[str, Reach]], loss: int) -> d
         "marker": {"color": [charts.BLUE if end else charts.RED for _, _, end in drawn]},
     }
     line = {"color": charts.AMBER, "dash": "dash", "width": 2}
+    marked = {place: mark for place, mark in enumerate(marks[: len(drawn)]) if mark}
+    diamonds = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": [size(mark) for mark in marked.values()],
+        "y": list(marked),
+        "hovertext": [f"Funded part used up at {sandbox.money(mark)}" for mark in marked.values()],
+        "hoverinfo": "text",
+        "marker": {"symbol": "diamond", "size": 9, "color": "#fff"},
+    }
     return charts.figure(
-        [trace],
+        [trace, diamonds],
         height=120 + 26 * len(drawn),
         xaxis={"title": {"text": f"Loss, {sandbox.currency}"}, "range": [0, size(edge) or 1]},
         yaxis=charts.categories([charts.label(name) for name, _, _ in drawn], range=[len(drawn) - 0.5, -0.5]),
@@ -177,18 +192,20 @@ def _ranges(sandbox: Sandbox, rows: Sequence[tuple[str, Reach]], loss: int) -> d
 
 
 def thresholds(sandbox: Sandbox, found: Thresholds, names: Mapping[str, str]) -> list[charts.Chart]:
-    def at(loss: int | None, otherwise: str = "Never") -> Cell:
-        return otherwise if loss is None else sandbox.money(loss)
+    def at(loss: int | None) -> Cell:
+        return None if loss is None else sandbox.money(loss)
 
     titles = layer_titles(sandbox.rules) | {UNCOVERED: "Uncovered"}
     layers = [(titles[key], reach) for key, reach in found.layers.items()]
     order = sorted(found.members, key=lambda m: (found.members[m].reached is None, found.members[m].reached, names[m]))
     members = [(names[member], found.members[member], found.funded[member]) for member in order]
-    most = Column("Most it can bear", lambda row: at(row[1].most, "No limit"))
+    most = Column("Most it can bear", lambda row: at(row[1].most))
     reached = Column("First reached at", lambda row: at(row[1].reached))
     used_up = Column("Used up at", lambda row: at(row[1].used_up))
     funded = Column("Funded part used up at", lambda row: at(row[2].used_up))
-    caption = "Each bar runs from the loss that first reaches it to the loss that uses it up."
+    caption = (
+        "Each bar runs from the loss that first reaches it to the loss that uses it up. An empty cell means never."
+    )
     return [
         charts.Chart(
             _ranges(sandbox, layers, found.loss),
@@ -196,7 +213,7 @@ def thresholds(sandbox: Sandbox, found: Thresholds, names: Mapping[str, str]) ->
             caption,
         ),
         charts.Chart(
-            _ranges(sandbox, [row[:2] for row in members], found.loss),
+            _ranges(sandbox, [row[:2] for row in members], found.loss, [row[2].used_up for row in members]),
             Table(
                 "member-thresholds",
                 "Members",
@@ -204,7 +221,8 @@ def thresholds(sandbox: Sandbox, found: Thresholds, names: Mapping[str, str]) ->
                 members,
                 "This scenario has no members.",
             ),
-            "The member that is reached first comes first." + only_the_first(len(members), "first"),
+            "In the order in which they are reached. A diamond marks where the funded part is used up."
+            + only_the_first(len(members)),
         ),
     ]
 
@@ -227,6 +245,12 @@ def rulebooks(sandbox: Sandbox, burdens: Sequence[Burden], names: Mapping[str, s
     members = [(name, [burden.members[member] for burden in burdens]) for member, name in names.items()]
     members.sort(key=lambda row: (-max(row[1]), row[0]))
     return [
-        chart("rulebook-members", "What each member pays", "Member", members, only_the_first(len(members))),
+        chart(
+            "rulebook-members",
+            "What each member pays",
+            "Member",
+            members,
+            "The largest comes first." + only_the_first(len(members), 4),
+        ),
         chart("rulebook-layers", "What each layer bears", "Layer", [row for row in layers if any(row[1])], ""),
     ]

@@ -1,15 +1,18 @@
 """Where a run's losses come from: a stated distribution, or a service's stress losses. Amounts are minor units."""
 
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from datetime import date
 from decimal import Decimal, InvalidOperation
+from itertools import chain
 from random import Random
 from typing import ClassVar, NamedTuple
 
 from dmpsite.money import Money, MoneyError, exact, to_minor
 from funds.engine.problems import quoted
 from funds.engine.sizing.settings import SizingError
-from funds.engine.sizing.stress import StressDay
+from funds.engine.sizing.stress import SPARE, StressDay
 
 LARGEST_LOSS = 10**24  # a heavy tail is cut here, so that every run can still be written as a scenario
 MOST_SCALE_PERCENT = 10_000
@@ -140,6 +143,21 @@ def parse_loss(text: str, currency: str) -> Distribution:
 class StressedDay(NamedTuple):
     worst: Mapping[str, int]  # each member's loss over margin in its own worst scenario
     pair: Mapping[str, int]  # the two that lose most together in one scenario
+
+
+def added_by_date(*series: Sequence[StressDay]) -> list[StressDay]:
+    """Sub-funds' stress losses as one series. Their scenarios differ, so each member's worst in each are added."""
+    if len(series) == 1:
+        return list(series[0])
+    totals: dict[date, Counter[str]] = defaultdict(Counter)
+    for day in chain(*series):
+        totals[day.date].update(day.worst)
+    return [
+        StressDay(
+            day, worst, {"worst": tuple(sorted(worst.items(), key=lambda item: (-item[1], item[0])))[: SPARE + 2]}
+        )
+        for day, worst in sorted(totals.items())
+    ]
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def _around(value: Fraction, variance: Fraction, slack: int = 0) -> Estimate[int
     return Estimate(round(value), max(round(value) - half, 0), round(value) + half)
 
 
-def _variance(runs: int, total: int | Fraction, squares: int | Fraction) -> Fraction:
+def _variance(runs: int, total: int, squares: int) -> Fraction:
     return Fraction(runs * squares - total * total) / (runs * (runs - 1))
 
 
@@ -79,22 +79,21 @@ def _mean(series: Series) -> Estimate[int]:
 def _tail(series: Series) -> Estimate[int]:
     """Expected shortfall. Its variance is that of the excess over the tail's edge, scaled up to the tail's share."""
     runs, size = series.runs, tail_size(series.runs)
-    taken, left, edge, slack = [], size, Fraction(0), 0
+    inside, left, edge, slack, value = [], size, 0, 0, Fraction(0)
     for lower, count, total in series.bins:
-        level, used = Fraction(total, count), min(count, left)
-        taken.append((level, used))
-        left -= used
-        if used < count:
+        if count > left:
             # Only this bin straddles the edge. Its runs inside the tail count at the bin's mean, which may be low.
-            edge, top = level, min(lower + (lower >> (BIN_BITS - 1)), series.largest)
-            slack = -(-max(top - level, 0) * used // size)
+            edge, value = total // count, Fraction(total * left, count)
+            top = min(lower + (lower >> (BIN_BITS - 1)), series.largest)
+            slack = -(-(top - edge) * left // size)
             break
-    value = Fraction(sum(level * used for level, used in taken)) / size
+        inside.append((count, total))
+        left -= count
+    value = (value + sum(total for _, total in inside)) / size
     if size < FEWEST_TAIL_RUNS:
         return Estimate(round(value), None, None)
-    excess = sum((level - edge) * used for level, used in taken)
-    # Rounded, since summing a thousand fractions exactly is slow and changes nothing that is shown.
-    squares = sum(-(-((level - edge) ** 2) * used // 1) for level, used in taken)
+    excess = sum(total - count * edge for count, total in inside)
+    squares = sum(-(-((total - count * edge) ** 2) // count) for count, total in inside)
     return _around(value, _variance(runs, excess, squares) * runs / size**2, slack)
 
 

@@ -18,6 +18,7 @@ from funds.engine.simulation import (
     running,
     simulate,
 )
+from funds.engine.simulation.losses import added_by_date
 from funds.engine.simulation.report import make_report
 from funds.engine.simulation.tally import Batch, Tally
 from funds.engine.sizing.stress import summarise_stress
@@ -136,6 +137,8 @@ def test_stress_losses_are_drawn_by_day_and_cover_2_stays_in_one_scenario():
     assert drawn(0) == {("A", 900), ("B", 600), ("C", 500)}
     assert drawn(0, largest=True, scale_percent=200) == {("A", 1800)}
     assert drawn(100, largest=True) == {("B", "C", 1100)}
+    days = added_by_date(days, summarise_stress([(date(2026, 1, 5), "other", "C", 450)]))
+    assert drawn(100, largest=True) == {("C", "A", 1850)}
 
 
 @pytest.mark.parametrize(
