@@ -35,8 +35,12 @@ def price_field(currency: str, **kwargs: Any) -> DirectedAmountField:
     return DirectedAmountField(currency, minus="The winner receives", plus="The winner pays", **kwargs)
 
 
+def by_name(names: Mapping[str, str]) -> list[tuple[str, str]]:
+    return sorted(names.items(), key=lambda item: item[1])
+
+
 def member_field(names: Mapping[str, str], **kwargs: Any) -> forms.ChoiceField:
-    return forms.ChoiceField(choices=sorted(names.items(), key=lambda item: item[1]), **kwargs)
+    return forms.ChoiceField(choices=by_name(names), **kwargs)
 
 
 def may_bid(sandbox: Sandbox, names: Mapping[str, str], product: str = "") -> dict[str, str]:
@@ -120,7 +124,7 @@ class AssumptionsForm(forms.Form):
         for name in figures.FIRMS:
             if (firms := getattr(assumed, name)) is not None:
                 self.fields[name] = forms.MultipleChoiceField(
-                    choices=sorted(names.items(), key=lambda item: item[1]),
+                    choices=by_name(names),
                     initial=sorted(firms),
                     widget=forms.CheckboxSelectMultiple,
                     **self._words(name),

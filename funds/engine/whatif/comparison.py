@@ -115,7 +115,7 @@ def usual_assumptions(document: Mapping[str, Any]) -> Assumptions:
 def completed(document: Mapping[str, Any], given: Assumptions) -> Assumptions:
     """The usual assumptions, with those given in their place. What the default does not lack is ignored."""
     usual = usual_assumptions(document)
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in vars(usual).items():
         chosen = getattr(given, name)
         if isinstance(value, Mapping):
