@@ -90,7 +90,7 @@ class SimulationInput(Input):
     name = serializers.CharField(max_length=200, allow_blank=True, default="")
 
 
-class SharingInput(Input):
+class SimulationSharingInput(Input):
     shared = serializers.BooleanField()
 
 
@@ -158,11 +158,11 @@ class Cancel(SimulationEndpoint):
 class Sharing(SimulationEndpoint):
     @extend_schema(
         summary="Let each member see its own figures, or stop",
-        request=SharingInput,
+        request=SimulationSharingInput,
         responses=SimulationDetailSerializer,
     )
     def post(self, request: Request, pk: int) -> Response:
-        services.share(self.user, self.simulation(pk), self.valid(SharingInput)["shared"])
+        services.share(self.user, self.simulation(pk), self.valid(SimulationSharingInput)["shared"])
         return self.described(pk)
 
 
