@@ -44,6 +44,10 @@ class SimulationSight:
         if not self.sees_all:
             raise Http404
 
+    def require_sharer(self) -> None:
+        if not self.may_share:
+            raise NotAllowed("Only a default manager may share a simulation with members.")
+
     def require_ender(self) -> None:
         if not self.may_end:
             raise NotAllowed("Only a default manager, or whoever started the simulation, may do this.")

@@ -162,7 +162,9 @@ class Sharing(SimulationEndpoint):
         responses=SimulationDetailSerializer,
     )
     def post(self, request: Request, pk: int) -> Response:
-        services.share(self.user, self.simulation(pk), self.valid(SimulationSharingInput)["shared"])
+        sight = access.sight(self.user, pk)
+        sight.require_sharer()
+        services.share(self.user, sight.simulation, self.valid(SimulationSharingInput)["shared"])
         return self.described(pk)
 
 
@@ -178,4 +180,6 @@ class Run(SimulationEndpoint):
 class RunSandboxes(SimulationEndpoint):
     @extend_schema(summary="Open one run in a sandbox", request=RunPartInput, responses=CREATED)
     def post(self, request: Request, pk: int, number: int) -> Response:
-        return created(services.open_run(self.user, self.simulation(pk), number, self.valid(RunPartInput)["part"]))
+        sight = access.sight(self.user, pk)
+        sight.require_all()
+        return created(services.open_run(self.user, sight.simulation, number, self.valid(RunPartInput)["part"]))

@@ -10,7 +10,7 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
-from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.errors import Invalid, Refused
 from dmpsite.notices.services import notify
 from funds import access as funds_access
 from funds.engine import parse_scenario
@@ -110,8 +110,7 @@ def delete(user: User, simulation: Simulation) -> None:
 
 @transaction.atomic
 def share(user: User, simulation: Simulation, shared: bool) -> None:
-    if not access.sight(user, simulation.pk).may_share:
-        raise NotAllowed("Only a default manager may share a simulation with members.")
+    access.sight(user, simulation.pk).require_sharer()
     finished = Simulation.objects.filter(pk=simulation.pk, state=Simulation.State.FINISHED)
     if not finished.exists():
         raise Refused("Only a finished simulation can be shared.")
