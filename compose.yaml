@@ -1,4 +1,4 @@
-# One host, behind a TLS proxy of your own. docs/operations.md lists what .env must hold.
+# One host, behind a TLS proxy of your own. Put the variables below in .env; see docs/operations.md.
 x-settings: &settings
   DATABASE_URL: postgres://backstop:${APP_DATABASE_PASSWORD:?}@postgres/backstop
   REDIS_URL: redis://redis:6379/0
@@ -6,7 +6,7 @@ x-settings: &settings
   DMP_SEALING_KEYS: ${DMP_SEALING_KEYS:?}
   DMP_SIGNING_KEYS: ${DMP_SIGNING_KEYS:?}
   DMP_SITE_URL: ${DMP_SITE_URL:?}
-  DMP_ALLOWED_HOSTS: ${DMP_ALLOWED_HOSTS:?}
+  DMP_PROXY_COUNT: ${DMP_PROXY_COUNT:-1}
   DMP_EMAIL_URL: ${DMP_EMAIL_URL:?}
   DMP_EMAIL_FROM: ${DMP_EMAIL_FROM:?}
   DMP_METRICS_TOKEN: ${DMP_METRICS_TOKEN:-}
