@@ -115,7 +115,7 @@ class RecoverySight:
         figures = {"uncovered": ("Uncovered", now.result.uncovered)}
         if self.sight.is_staff:
             figures |= {
-                "shortfall": ("Shortfall, with estimates for what is unsold", now.shortfall),
+                "shortfall": ("With unsold portfolios", now.shortfall),
                 "due": ("Charged beyond the fund", sum(now.charged(purpose).total() for purpose in IN_WATERFALL)),
                 "held": ("Cash held against that", sum(now.book.total(purpose).paid for purpose in IN_WATERFALL)),
             }
@@ -149,6 +149,7 @@ class RecoverySight:
 
     def demands(self) -> list[Record]:
         rows = self._own(Demand.objects.filter(call__default=self.now.home)).order_by("-call", "pk")
+        rows = rows.exclude(call__purpose=Purpose.HAIRCUT)  # withheld, so it shows among the payments
         return [
             self._who(party)
             | {"purpose": Purpose(purpose), "notice": notice, "due": due if x > 0 else None}

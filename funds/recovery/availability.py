@@ -23,14 +23,14 @@ def first_notices(now: Standing) -> dict[int, date]:
 
 
 def _for_calls(now: Standing, known: Situation) -> Situation:
-    notices, fund = first_notices(now), sum(now.contributions.values())
+    notices, fund = first_notices(now), now.fund
     reached = bool(now.charged(Purpose.UNFUNDED))
     expected = max(0, now.estimate - now.prefunded(now.result.remaining, before_members=True))
     return replace(
         known,
         fund=fund,
         # A ladder can reach one member's unfunded contribution while others' funded ones stand.
-        fund_used=max(fund, 1) if reached else max(0, fund - now.left(FUNDED)) + expected,
+        fund_used=max(fund, 1) if reached else max(0, sum(now.contributions.values()) - now.left(FUNDED)) + expected,
         unfunded_reached=reached,
         first_notice=notices.pop(now.home.pk, None),
         other_first_notices=tuple(notices.values()),
@@ -44,7 +44,7 @@ def _for_replenishment(now: Standing, known: Situation) -> Situation:
         fund_used=by_party(now.result.borne, FUNDED).total(),
         capital_used=sum(now.result.borne.get(CLEARING_HOUSE, {}).get(layer, 0) for layer in capital),
         fund_left=sum(holding.balance for holding in held),
-        fund_floor=holdings.fund_floor(now.default) or 0,
+        fund_floor=holdings.fund_floor(now) or 0,
     )
 
 

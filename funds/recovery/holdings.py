@@ -7,7 +7,7 @@ from django.db.models import Sum
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery.replenishment import Holding
 from funds.engine.sizing import registry as sizing
-from funds.models import Default, Membership
+from funds.models import Membership
 from funds.recovery.book import Place
 from funds.recovery.models import Demand, Payment, Purpose
 from funds.recovery.standing import FUNDED, Standing
@@ -50,8 +50,11 @@ def capital_left(now: Standing) -> dict[str, int]:
     return {layer: max(0, held[CLEARING_HOUSE, layer]) for layer in now.capital}
 
 
-def fund_floor(default: Default) -> int | None:
-    """The floor in the service's sizing settings, over all its sub-funds. None if none is set."""
+def fund_floor(now: Standing) -> int | None:
+    """The last determination's or, with none, that of the sizing settings over all sub-funds. None if none is set."""
+    if now.determination:
+        return now.determination.floor
+    default = now.default
     stored = default.settings["terms"].get("sizing") or {}
     floors = [
         int(setting.parse(text, default.currency))

@@ -11,15 +11,19 @@ from dmpsite.slots import HOME_PANELS, Entry, Panel
 from funds import access, slots
 from funds.access import ServiceSight, Sight
 from funds.models import Default
-from funds.recovery import guards, uploads  # noqa: F401 - importing registers them
+from funds.recovery import guards, report, uploads  # noqa: F401 - importing registers them
 from funds.recovery.access import RecoverySight
 from funds.recovery.models import Appeal, Ballot, Closure, Poll
 from funds.recovery.services import reminders
 from funds.recovery.standing import UNFUNDED
 from funds.recovery.views import steps  # noqa: F401 - it imports every kind of proposal
 from funds.recovery.views.prompts import prompts
+from funds.reports import slots as report_slots
 
 MOST_DEFAULTS_AT_HOME = 6
+
+report_slots.SECTIONS.add(order=40)(report.tables)
+report_slots.READINGS.add(order=40)(report.readings)
 
 
 @slots.DEFAULT_TABS.add(order=40)

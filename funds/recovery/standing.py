@@ -23,6 +23,7 @@ from funds.recovery import slots, terms
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
 from funds.services import events, ledger, periods, scenarios
+from funds.sizing.models import Determination
 
 FUNDED, UNFUNDED = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")
 # The purposes whose money stands in a layer of the waterfall.
@@ -92,6 +93,21 @@ class Standing:
     def contributions(self) -> dict[str, int]:
         """Each survivor's last contribution or fund requirement."""
         return self.declared_by(FUNDED, self.survivors)
+
+    @cached_property
+    def determination(self) -> Determination | None:
+        """The last one before the declaration."""
+        return Determination.objects.filter(service=self.home.service, issued_at__lte=self.home.declared_at).in_force()
+
+    @cached_property
+    def fund(self) -> int:
+        """As last determined, less the defaulters' contributions. With no determination, the survivors' in total."""
+        if self.determination is None:
+            return sum(self.contributions.values())
+        since = self.chain.filter(declared_at__gte=self.determination.issued_at).exclude(state=Default.State.VOID)
+        failed = set(since.values_list("defaulter__code", flat=True)) - set(self.survivors)
+        held = ledger.contributions(self.home.service)
+        return max(0, self.determination.fund - sum(held[member, name] for member in failed for name in FUNDED))
 
     @cached_property
     def capital(self) -> dict[str, int]:
@@ -223,7 +239,7 @@ class Standing:
             return Tally(**ballot.tally)
         weights = {member: ballot.weights[member] for member in self.survivors if member in ballot.weights}
         votes = {party: vote for party, vote in ballot.votes.values_list("party", "in_favour") if party in weights}
-        return tally(self.kit.ballot, weights, votes, sum(weights.values()))
+        return tally(self.kit.ballot, weights, votes, self.fund)
 
     @property
     def extensions(self) -> list[Extension]:

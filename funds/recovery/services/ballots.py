@@ -1,7 +1,7 @@
 """Members' ballots: to extend haircutting, or on a voluntary cash call."""
 
 from dataclasses import asdict
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 
@@ -27,7 +27,6 @@ from funds.services.scenarios import Edit
 
 ROUTE = "recovery_ballots"
 MOST_DAYS = 250
-LONGEST = timedelta(days=30)
 
 
 def extends_haircuts(now: Standing) -> bool:
@@ -55,8 +54,7 @@ class Balloting(common.Step):
         if extends_haircuts(now) or extension != Extension():
             with common.refusing("trigger_raise" if extension.trigger_raise else "days"):
                 haircut_limits.check_extensions(now.kit, [*now.extensions, extension])
-        if not timedelta(0) < datetime.fromisoformat(payload["deadline"]) - clock.now() <= LONGEST:
-            raise Invalid(f"The deadline must lie ahead, by at most {LONGEST.days} days.", field="deadline")
+        common.require_deadline(datetime.fromisoformat(payload["deadline"]))
 
     def apply(self, proposal: Proposal) -> None:
         now, payload = self.standing(proposal), proposal.payload

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db import locks
+from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import plain
@@ -30,6 +30,8 @@ from funds.services import approvals, ledger, scenarios
 from funds.services.ledger import Move
 from funds.services.scenarios import Document
 from funds.summary import party_name
+
+LONGEST_WAIT = timedelta(days=30)
 
 
 @contextmanager
@@ -80,6 +82,11 @@ def begin_answer(user: User, default: Default) -> tuple[Standing, str]:
 def require_fitting(amounts: Collection[int], default: Default, field: str = "") -> None:
     if sum(map(abs, amounts)) > LARGEST_AMOUNT:
         raise Invalid(f"The amounts may add up to at most {default.money(LARGEST_AMOUNT)}.", field=field)
+
+
+def require_deadline(deadline: datetime) -> None:
+    if not timedelta(0) < deadline - clock.now() <= LONGEST_WAIT:
+        raise Invalid(f"The deadline must lie ahead, by at most {LONGEST_WAIT.days} days.", field="deadline")
 
 
 def page_url(default: Default, route: str = "recovery") -> str:

@@ -46,6 +46,8 @@ def plan(now: Standing, rows: Iterable[FlowRow]) -> list[Day]:
     availability.require(now, "haircut")
     if not (uploaded := flow_days(rows)):
         raise Invalid("There are no cash flows.", field="flows")
+    if far := [day.date for day in uploaded if abs(day.date - now.today).days > 366]:
+        raise Invalid(f"{far[0]} is more than a year from today.", field="flows")
     flows = [flow for day in uploaded for flow in day.flows]
     common.require_fitting([*(f.amount for f in flows), *(row[2] for d in now.days for row in d.flows)], now.default)
     if strangers := sorted({flow.member for flow in flows} - set(now.survivors)):

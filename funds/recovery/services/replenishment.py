@@ -37,7 +37,7 @@ def plan(now: Standing, percent: Decimal) -> tuple[dict[Place, int], date]:
             holdings.of_members(now),
             now.today,
             now.calendar,
-            fund_floor=holdings.fund_floor(now.default),
+            fund_floor=holdings.fund_floor(now),
             raised_to=Fraction(percent) / 100,
         )
     owed = {

@@ -42,8 +42,7 @@ def _require(now: Standing, method: str) -> None:
 def ask_for_quotes(user: User, default: Default, contract: str, deadline: datetime) -> Poll:
     """It moves no money, so it needs no second person."""
     _require(now := common.begin(user, default), "positions")
-    if deadline <= clock.now():
-        raise Invalid("The deadline must lie ahead.", field="deadline")
+    common.require_deadline(deadline)
     poll, is_new = Poll.objects.get_or_create(default=now.home, contract=contract, deadline=deadline)
     if is_new:
         log.record(user, "recovery.quotes_asked", f"Asked for quotes for {contract}", default, poll=poll.pk)

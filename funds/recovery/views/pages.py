@@ -143,7 +143,7 @@ def _closure(view: RecoverySight) -> Content:
 
 
 def _replenishment(view: RecoverySight) -> Content:
-    terms, floor = view.now.kit.replenishment, holdings.fund_floor(view.default)
+    terms, floor = view.now.kit.replenishment, holdings.fund_floor(view.now)
     facts: list[tuple[str, Cell]] = []
     if terms and terms.method == "to_floor" and floor is not None:
         facts.append(("The fund's floor", view.money(floor)))
@@ -162,15 +162,14 @@ replenishment = _tool_page("replenishment", _replenishment)
 
 
 def _tools(view: RecoverySight) -> Table:
-    columns = [
-        Column("Tool", lambda row: Link(row["label"], tool_url(view, row["tool"]))),
-        Column("Terms", lambda row: row["terms"]),
-    ]
+    columns = [Column("Tool", lambda row: Link(row["label"], tool_url(view, row["tool"])))]
     if view.sight.is_staff:
         columns += [
             Column("Now", lambda row: Badge("Not available") if row["why_not"] else Badge("Available", "good")),
             Column("Why not", lambda row: row["why_not"]),
         ]
+    else:
+        columns.append(Column("Terms", lambda row: row["terms"]))
     return Table("tools", f"The tools of {view.default.rules.title}", columns, words.tools(view))
 
 

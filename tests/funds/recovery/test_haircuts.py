@@ -73,6 +73,7 @@ def test_bad_days(small, refused):
         (date(2027, 2, 26), {"A": 1}, "out of order"),
         (date(2027, 3, 6), {"A": 1}, "not a business day"),
         (DAY_3, {"X": 1}, "X is not a surviving member"),
+        (date.max, {"A": 1}, "more than a year"),
         (DAY_3, {}, "no cash flows"),
         (DAY_3, {"A": 10**17}, "at most"),
     ):
@@ -215,3 +216,14 @@ def test_a_recovery_repays_haircuts_then_voluntary_payments_then_calls(world):
     assert held_after("70.00") == [{}, {"B": 30_00}, each(100_00)]
     assert held_after("110.00") == [{}, {}, each(90_00)]
     assert ledger.paid_in(world.service)["B", "funded"] == 100_00
+
+
+@pytest.mark.parametrize(("fund", "state"), [(499_99, "passed"), (500_00, "passed"), (500_01, "failed")])
+def test_a_ballot_is_counted_against_the_last_determined_fund(world, fund, state):
+    at = clock.now()
+    world.service.determinations.create(
+        occasion="first", day=at.date(), state="issued", fund=fund, prepared_at=at, issued_at=at
+    )
+    play.exhaust(world, 10_00)
+    enter(world, DAY_1, A=WHOLE + 10_00)
+    assert play.vote(world, play.open_ballot(world, days=1), **each(True) | {"D": False}) == state

@@ -1,0 +1,83 @@
+"""A small service whose one default ran past the fund: a call, voluntary payments, haircuts, a ballot and closure."""
+
+import uuid
+from datetime import timedelta
+from random import Random
+
+from auctions.demo import cast, sample
+from auctions.drills import invent
+from auctions.drills.director import Director
+from dmpsite.accounts.models import User
+from dmpsite.db import clock
+from funds import access
+from funds.models import Default, Service
+from funds.recovery.models import Purpose
+from funds.recovery.services import ballots, calls, closure, haircuts, payments, voluntary
+from funds.recovery.standing import Standing
+from funds.services import setup
+
+NAME = "Frontier FX (closed)"
+MILLION = 10**8  # cents
+# By member, in thousandths: who gains from the defaulter's loss on each day, and who votes to go on.
+GAINS = ((450, 350, 260, 90, -80, -70), (620, 240, -150, 310, 60, -80), (700, -90, 280, 150, -110, 70))
+IN_FAVOUR = (False, False, True, True, True, True)
+CLOSE_OUT = (420, 260, -130, 180, -90, -40)  # millions
+
+
+def _service() -> Director:
+    main = Service.objects.get(name=sample.MAIN)
+    service = Service.objects.create(name=NAME, rulebook="lch-fx", currency="USD", time_zone="America/New_York")
+    firms = [membership.firm for membership in main.memberships.select_related("firm")[: len(IN_FAVOUR) + 1]]
+    members = invent.populate(Random(NAME), service, firms)
+    for role in main.roles.filter(user__email__in=map(cast.email, cast.CAST)).select_related("user__firm"):
+        setup.grant_role(role.user, service, role.name)
+    for robot in User.objects.filter(is_robot=True, firm__in=firms, roles__service=main):
+        setup.grant_role(robot, service, access.BIDDER)
+    play = sample.director(service, "recovery")
+    play.bidders = {**play.bidders, members[0].code: cast.user("bidder")}
+    play.declare(members[-1])
+    return play
+
+
+def _haircut(play: Director, default: Default, uncovered: tuple[int, ...]) -> None:
+    """Three days up to today, on which this much is uncovered."""
+    now, rows = Standing(default), []
+    last, so_far = now.calendar.roll(now.today, backwards=True), 0
+    prefunded, paid_in = now.prefunded(now.result.opening), now.book.total(Purpose.UNFUNDED).paid
+    for back, gains, short in zip((-2, -1, 0), GAINS, uncovered, strict=True):
+        lost = prefunded + paid_in + short - so_far
+        so_far += lost
+        for member, part in zip(now.survivors, gains, strict=True):
+            rows.append((now.calendar.add(last, back), f"{member}-house", member, lost // 1000 * part))
+    play.approve(haircuts.propose_days(play.proposer, default, rows))
+
+
+def load() -> None:
+    play = _service()
+    default, manager = Default.objects.get(service__name=NAME), play.proposer
+    now = Standing(default)
+    waterfall, members = now.prefunded(now.result.opening) + sum(now.contributions.values()), now.survivors
+    play.record(default, "market", "Currency pegs break", result=-waterfall - 700 * MILLION)
+    play.approve(calls.propose_call(manager, default))
+    arrived = now.calendar.add(now.calendar.roll(now.today, backwards=True), -2)
+    play.approve(payments.propose_payments(manager, default, Purpose.UNFUNDED, day=arrived))
+
+    play.approve(voluntary.propose_appeal(manager, default, 40 * MILLION))
+    for member, millions in zip(members[1:3], (25, 15), strict=True):
+        voluntary.offer(play.bidders[member], default, millions * MILLION, uuid.uuid4())
+    play.approve(voluntary.propose_decision(manager, default))
+    play.approve(payments.propose_payments(manager, default, Purpose.VOLUNTARY))
+
+    _haircut(play, default, (150 * MILLION, 360 * MILLION, 660 * MILLION))
+    play.approve(ballots.propose_ballot(manager, default, clock.now() + timedelta(hours=4), 5))
+    ballot = default.ballots.get()
+    for member, in_favour in zip(members, IN_FAVOUR, strict=True):
+        ballots.vote(play.bidders[member], default, ballot.pk, in_favour)
+
+    play.record(default, "market", "Close-out of what no auction could sell", result=-sum(CLOSE_OUT) * MILLION)
+    values = [(member, millions * MILLION) for member, millions in zip(members, CLOSE_OUT, strict=True)]
+    play.approve(closure.propose_closure(manager, default, values, "The members voted against further haircuts."))
+    paid = {member: -value for member, value in values[:-1] if value < 0}
+    play.approve(payments.propose_payments(manager, default, Purpose.NET_SUM, paid))
+    play.approve(closure.propose_instalment(manager, default))
+    play.settle(default)
