@@ -85,7 +85,7 @@ def net_sums(default: Default, rows: Sequence[NetSum], title: str = "Final net s
 
     columns = [Column("Account", lambda row: account_in_words(row.account)), *map(figure, titles)]
     total: list[Cell] = ["All accounts", *(default.money(sum(getattr(row, key) for row in rows)) for key in titles)]
-    return Table("net-sums", title, columns, rows, total=total)
+    return Table("account-sums", title, columns, rows, total=total)
 
 
 def sums_of(book: Book) -> Table:

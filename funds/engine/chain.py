@@ -114,7 +114,10 @@ def join(rules: Rulebook, parts: Sequence[Part]) -> Document:
     return first.opening | {
         "format": 2,
         "members": [members[id] for id in sorted(members)],
-        "other_defaulters": [{"id": part.defaulter} | part.opening["defaulter"] for part in others],
+        "other_defaulters": [
+            *first.opening.get("other_defaulters", ()),  # an imported file may have some
+            *({"id": part.defaulter} | part.opening["defaulter"] for part in others),
+        ],
         "events": ordered,
     }
 

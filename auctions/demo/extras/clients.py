@@ -1,6 +1,5 @@
 """A second default in both FX services: one with client accounts, and one whose surplus helps the first."""
 
-from auctions import reporting  # noqa: F401 - until auctions.hooks imports it
 from auctions.demo import sample
 from funds.clients import services as clients
 from funds.models import Membership, Service

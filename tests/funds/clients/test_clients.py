@@ -1,7 +1,6 @@
 import pytest
 from django.urls import reverse
 
-from auctions import reporting  # noqa: F401
 from dmpsite.errors import Invalid, Refused
 from funds.clients import services
 from funds.clients.book import Book

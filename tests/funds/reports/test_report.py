@@ -6,7 +6,6 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 from python_calamine import CalamineWorkbook
 
-from auctions import reporting  # noqa: F401
 from funds import access
 from funds.engine import RULEBOOKS
 from funds.models import Account
