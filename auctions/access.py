@@ -373,10 +373,16 @@ def phoned_bids(view: RoundSight) -> QuerySet[PhonedBid]:
     return found.select_related("invitation__membership__firm", "entered_by")
 
 
+def sees_mandates(sight: ServiceSight) -> bool:
+    return sight.is_staff or bool(sight.roles & {BIDDER, RISK})
+
+
 def mandates(sight: ServiceSight) -> QuerySet[Mandate]:
     """A member's own, an agent's own, or all for staff."""
+    if not sees_mandates(sight):
+        raise Http404
     found = Mandate.objects.filter(membership__service=sight.service).select_related("membership__firm", "agent")
     if sight.is_staff:
         return found
     firm = sight.user.firm_id
-    return found.filter(Q(membership__firm=firm) | Q(agent=firm)) if sight.roles & {BIDDER, RISK} else found.none()
+    return found.filter(Q(membership__firm=firm) | Q(agent=firm))

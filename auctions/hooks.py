@@ -11,7 +11,6 @@ from auctions import access, reporting, slots, tables  # noqa: F401 - `reporting
 from auctions.access import RoundSight
 from auctions.models import Bid, Portfolio, Round
 from auctions.services import awards, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals
-from auctions.views.mandates import has_agents_page
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.pages import user_of
@@ -118,7 +117,7 @@ def default_actions(sight: Sight) -> Iterator[Entry]:
 
 @funds_slots.SERVICE_TABS.add(order=70)
 def agents_tab(sight: ServiceSight) -> Iterator[Entry]:
-    if has_agents_page(sight) and not sight.service.is_drill:
+    if access.sees_mandates(sight) and not sight.service.is_drill:
         yield Entry("Agents", reverse("mandates", args=[sight.service.pk]))
 
 

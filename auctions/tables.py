@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from auctions import access, receipts, words
 from auctions.access import Participant, RankingRow, RoundSight
-from auctions.engine.formats import shares
+from auctions.engine.formats import ALL, shares
 from auctions.engine.formats.base import lot_name
 from auctions.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
 from auctions.services import portfolios as portfolio_services
@@ -58,6 +58,10 @@ def round_facts(view: RoundSight) -> list[tuple[str, Cell]]:
     round = view.round
     terms = access.terms(view)
     return [
+        (
+            "Version offered",
+            str(round.portfolio_version) if round.portfolio_version != round.portfolio.version else None,
+        ),
         ("Format", round.auction_format.title),
         ("Offered buckets", ", ".join(round.auction_format.lots(round.terms)[1:]) if "buckets" in terms else None),
         ("Pricing", shares.PRICING.get(terms.get("pricing", ""))),
@@ -241,7 +245,7 @@ def fills(portfolio: Portfolio, items: Any, *, undone: bool = False) -> Table:
 
     columns = [
         Column("Winner", lambda fill: fill.membership.firm.name),
-        Column("Takes", lambda fill: lot_name(fill.lot)),
+        Column("Takes", lambda fill: lot_name(fill.lot) if fill.share == ALL else "a share"),
         Column("Share, %", lambda fill: receipts.percent(fill.share)),
         Column("Price", lambda fill: portfolio.money(fill.cash)),
         Column("Paid", payment),

@@ -33,6 +33,12 @@ def auctions(user: User) -> QuerySet[MidAuction]:
     return MidAuction.objects.filter(as_member | as_staff).select_related("service")
 
 
+def auctions_of(sight: ServiceSight) -> QuerySet[MidAuction]:
+    if not sight.roles:
+        raise Http404
+    return auctions(sight.user).filter(service=sight.service)
+
+
 @dataclass(frozen=True)
 class AuctionSight:
     sight: ServiceSight

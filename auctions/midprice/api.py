@@ -141,7 +141,7 @@ def _shown(auction: MidAuction, status: int = 200) -> Response:
 class Auctions(Endpoint):
     @extend_schema(summary="A service's mid-price auctions", responses=MidAuctionSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        found = access.auctions(self.user).filter(service=service_sight(self.user, pk).service)
+        found = access.auctions_of(service_sight(self.user, pk))
         return self.paged([_data(auction) for auction in found], MidAuctionSerializer)
 
     @extend_schema(summary="Open a mid-price auction", request=MidAuctionInput, responses={201: MidAuctionSerializer})

@@ -47,15 +47,14 @@ def _frame(view: AuctionSight) -> dict[str, Any]:
 
 @require_safe
 def listing(request: HttpRequest, pk: int) -> HttpResponse:
-    if not (sight := service_sight_for(request, pk)).roles:
-        raise Http404
+    sight = service_sight_for(request, pk)
     return page(
         request,
         "list.html",
         **service_frame(sight),
         title="Mid-price auctions",
         lead="Members' sealed quotes set a mid, and swaps are then sold by shares near it. No fund is charged.",
-        table=tables.auctions(access.auctions(sight.user).filter(service=pk), "Mid-price auctions"),
+        table=tables.auctions(access.auctions_of(sight), "Mid-price auctions"),
         entries=[Entry("New mid-price auction", reverse("midprice_new", args=[pk]), primary=True)] * sight.is_manager,
     )
 

@@ -11,16 +11,12 @@ from auctions.services import mandates
 from dmpsite.pages import bind, form_page, page
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Column, Link, Table
-from funds.access import BIDDER, RISK, ServiceSight
+from funds.access import ServiceSight
 from funds.views.frames import service_frame, service_sight_for
 
 
-def has_agents_page(sight: ServiceSight) -> bool:
-    return sight.is_staff or bool(sight.roles & {BIDDER, RISK})
-
-
 def _sight(request: HttpRequest, pk: int) -> ServiceSight:
-    if not has_agents_page(sight := service_sight_for(request, pk)):
+    if not access.sees_mandates(sight := service_sight_for(request, pk)):
         raise Http404
     return sight
 
