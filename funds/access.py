@@ -15,7 +15,7 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db.compiled import compiled
 from dmpsite.errors import NotAllowed
-from funds.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Service
+from funds.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
 from funds.summary import Outcome, Summary, mask
 
 BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
@@ -104,6 +104,11 @@ def service_sight(user: User, pk: int) -> ServiceSight:
     return standing(user, get_object_or_404(services(user), pk=pk))
 
 
+@compiled
+def _seat(user_id: int, default_id: int) -> QuerySet[Seat, int]:
+    return Seat.objects.filter(user=user_id, default=default_id).values_list("pk", flat=True)
+
+
 @dataclass(frozen=True)
 class Sight(ServiceSight):
     """One user's standing in one default."""
@@ -111,8 +116,13 @@ class Sight(ServiceSight):
     default: Default
 
     @cached_property
+    def has_seat(self) -> bool:
+        """True even after the role that came with the seat has gone, since what was seen cannot be unseen."""
+        return bool(_seat(self.user.pk, self.default.pk))
+
+    @property
     def seated(self) -> bool:
-        return bool(self.roles & {TRADER, MANAGER}) and self.default.seats.filter(user=self.user).exists()
+        return bool(self.roles & {TRADER, MANAGER}) and self.has_seat
 
     @cached_property
     def sees_names(self) -> bool:
@@ -123,7 +133,7 @@ class Sight(ServiceSight):
 
     @property
     def may_bid(self) -> bool:
-        return bool(self.roles & {BIDDER, TRADER}) and (self.default.dmg_may_bid or not self.seated)
+        return bool(self.roles & {BIDDER, TRADER}) and (self.default.dmg_may_bid or not self.has_seat)
 
     @property
     def sees_lines(self) -> bool:

@@ -29,10 +29,20 @@ RECORDED = {
     ),
     "recovery": EventType("Recovery", "Money recovered from the defaulter's estate, net of the cost of recovering it."),
 }
-_OTHERS = {"opening": "Declaration", "sale": "Sale", "bucket_auction": "Auction"}
+_OTHERS = {
+    "opening": "Declaration",
+    "bucket_auction": "Auction",
+    "port": "Porting",
+    "member_default": "A member's default",
+    "transfer_in": "From other services",
+    "transfer_out": "To other services",
+}
 _AMOUNTS = {
     "amount": "Amount",
-    "margin": "Margin of the portfolio",
+    "margin": "Margin",
+    "contribution": "Contribution",
+    "first": "The clearing house's first capital",
+    "second": "The clearing house's second capital",
     "margin_before": "Margin before",
     "margin_after": "Margin after",
     "npv_change": "Change in value",
@@ -73,6 +83,11 @@ def describe(body: Mapping[str, Any], currency: str, names: Mapping[str, str]) -
         rows.append(("Loss" if result.minor < 0 else "Gain", abs(result)))
     rows += [(label, as_money(body[key], own_currency)) for key, label in _AMOUNTS.items() if key in body]
     rows += [(label, str(body[key])) for key, label in _WORDS.items() if key in body]
+    if "member" in body:
+        rows.append(("Member", names.get(body["member"])))
+    rows += [
+        (names.get(member, member), as_money(x, currency)) for member, x in sorted(body.get("amounts", {}).items())
+    ]
     for hedge in body.get("hedges", ()):
         rows.append((f"Margin hedged with {names.get(hedge['member'])}", as_money(hedge["margin"], currency)))
     for lot in (body, *body.get("buckets", ())):

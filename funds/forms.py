@@ -82,11 +82,13 @@ class AccountForm(forms.Form):
     """Asks which of the defaulter's accounts something belongs to, if it has more than its house account."""
 
     def add_account_fields(self, scenario: Scenario, *, may_pool: bool = True) -> None:
-        clients = sorted(name for name in scenario.defaulter.margin if name != HOUSE)
+        clients = sorted(name for name in scenario.defaulter.margin if name != HOUSE and name not in scenario.ported)
         if not clients:
             return
         named = [(name, event_types.account_in_words(name)) for name in clients]
-        merged = [(name, f"Management account {name}") for name in scenario.management_accounts] if may_pool else []
+        absorbed = {part for parts in scenario.management_accounts.values() for part in parts}
+        topmost = sorted(scenario.management_accounts.keys() - absorbed) if may_pool else []
+        merged = [(name, f"Management account {name}") for name in topmost]
         pool = [(POOLED, "Several clients, pooled")] if may_pool and len(clients) > 1 else []
         self.fields["account"] = forms.ChoiceField(choices=[(HOUSE, "House"), *named, *merged, *pool])
         if pool:

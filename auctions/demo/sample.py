@@ -42,7 +42,6 @@ _ROLES = {
 def work_here(condition: Callable[[], bool], task: str) -> None:
     """The sample is loaded before any worker starts, so this process does the worker's part."""
     runner.run_ready(jobs.URGENT)
-    health.beat()
     if not condition():
         raise Refused(f"Could not {task}.")
 
@@ -70,7 +69,6 @@ def _load_service(name: str, firms: list[Firm], robots: list[User]) -> None:
     play = director(service, "finished")
     # In the finished defaults the demo's bidder bid like everyone else.
     play.bidders = {**play.bidders, members[0].code: cast.user("bidder")}
-    health.beat()
     default = play.whole_default(members[-1], seats=[cast.user("trader").pk])
     play.record(
         default,
@@ -124,8 +122,12 @@ def load(*, empty: bool = False) -> None:
         return
     for key in ("administrator", "administrator2"):
         _add_part(key, is_administrator=True)
-    if empty:
-        return
+    if not empty:
+        with health.standing_in():
+            _load_sample()
+
+
+def _load_sample() -> None:
     firms = invent.firms(FIRMS, for_drill=False)
     _add_part("bidder", firms[0], manages_firm=True)
     _add_part("risk", firms[0])
@@ -137,9 +139,7 @@ def load(*, empty: bool = False) -> None:
         _load_service(name, firms, robots)
     extras.run("load")
     Notice.objects.all().delete()  # a newcomer's inbox starts with the open default
-    health.beat()
     round = fresh_round(Service.objects.get(name=MAIN))
     play = director(round.default.service, "waiting")
     _portfolio(play, round.default, round.portfolio.estimated_loss // 2)
     play.settle(round.default)
-    health.sign_off()

@@ -2,6 +2,8 @@
 
 import os
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 
 from django.db.models import QuerySet
@@ -29,8 +31,18 @@ def sign_off() -> None:
     Heartbeat.objects.filter(worker=_worker_name()).delete()
 
 
-def live_workers() -> QuerySet[Heartbeat]:
-    return Heartbeat.objects.filter(at__gt=clock.now() - SILENT_AFTER)
+@contextmanager
+def standing_in() -> Iterator[None]:
+    """Count this process as a worker while it does a worker's part itself. For use inside one transaction."""
+    row = Heartbeat.objects.create(
+        worker=f"{_worker_name()} standing in", at=clock.now() + timedelta(days=1), sealing_keys=keys.sealing_key_ids()
+    )
+    yield
+    row.delete()
+
+
+def live_workers(within: timedelta = SILENT_AFTER) -> QuerySet[Heartbeat]:
+    return Heartbeat.objects.filter(at__gt=clock.now() - within)
 
 
 def worker_is_alive() -> bool:

@@ -91,7 +91,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
     if found.type == Event.OPENING:
         context["opening"] = _opening_table(sight, found, in_effect and sight.is_manager and sight.sees_names)
     elif body := access.event_body(sight, found):
-        if body.keys() & {"bids", "buckets", "hedges"}:
+        if body.keys() & {"bids", "buckets", "hedges", "amounts"}:
             access.note_look(sight, f"the firms in “{found.title}”")
         details += event_types.describe(body, default.currency, access.member_names(default))
     elif in_effect:

@@ -9,6 +9,7 @@ from dmpsite.pages import user_of
 from funds import access, slots, tables
 from funds.access import ServiceSight, Sight
 from funds.models import Allocation
+from funds.services import scenarios
 
 
 def sight_for(request: HttpRequest, pk: int) -> Sight:
@@ -34,6 +35,7 @@ def default_frame(sight: Sight) -> dict[str, Any]:
         "sight": sight,
         "default": default,
         "drill": default.is_drill,
+        "posted_in": lambda: scenarios.posted_in(default),
         "state": tables.default_state(default),
         "tabs": lambda: slots.DEFAULT_TABS(sight),
         "default_actions": lambda: slots.DEFAULT_ACTIONS(sight),

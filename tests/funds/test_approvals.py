@@ -85,3 +85,10 @@ def test_a_dated_change_waits_for_its_date(world, travel, monkeypatch):
     travel(days=1)
     world.work()
     assert access.services(world.administrator).filter(name="Renamed")
+
+
+def test_a_seat_bars_bidding_even_after_its_role_is_swapped_for_a_bidders(make_world):
+    world = make_world(dmg_may_bid=False)
+    default = world.declare()
+    world.trader.roles.update(name=access.BIDDER)
+    assert not access.sight_of(world.trader, default).may_bid
