@@ -12,24 +12,23 @@ from funds.services import ledger
 from funds.sizing.models import Determination, InterestLine, Requirement
 
 
-def sees_sizing(sight: ServiceSight) -> bool:
+def sees_fund(sight: ServiceSight) -> bool:
+    """A drill's charges never reach these balances, so a drill's service has no such pages."""
     return sight.sees_balances and not sight.service.is_drill
 
 
-def require_sizing(sight: ServiceSight) -> ServiceSight:
-    if not sees_sizing(sight):
+def require_fund(sight: ServiceSight) -> ServiceSight:
+    if not sees_fund(sight):
         raise Http404
     return sight
 
 
-def require_balances(sight: ServiceSight) -> ServiceSight:
-    if not sight.sees_balances:
-        raise Http404
-    return sight
+def has_own_page(sight: ServiceSight) -> bool:
+    return bool(sight.party) and not sight.service.is_drill
 
 
 def require_party(sight: ServiceSight) -> ServiceSight:
-    if not sight.party:
+    if not has_own_page(sight):
         raise Http404
     return sight
 
@@ -37,12 +36,12 @@ def require_party(sight: ServiceSight) -> ServiceSight:
 def determination(user: User, pk: int) -> tuple[ServiceSight, Determination]:
     visible = Determination.objects.filter(service__in=access.services(user))
     found = get_object_or_404(visible.select_related("service", "proposal", "prepared_by"), pk=pk)
-    return require_sizing(access.standing(user, found.service)), found
+    return require_fund(access.standing(user, found.service)), found
 
 
 def sees_transfers(sight: ServiceSight) -> bool:
     """A ledger row tells what one default charged one member, which an administrator may not know."""
-    return sight.is_staff and sight.sees_balances
+    return sight.is_staff and sees_fund(sight)
 
 
 def _transfers(sight: ServiceSight) -> QuerySet[Transfer]:
@@ -65,6 +64,14 @@ def own_requirements(sight: ServiceSight) -> QuerySet[Requirement]:
     return own.order_by("-determination__issued_at", "resource")
 
 
+def _interest(sight: ServiceSight) -> QuerySet[InterestLine]:
+    lines = InterestLine.objects.filter(period__service=sight.service).select_related("period")
+    return lines.order_by("-period__start", "party")
+
+
+def interest(sight: ServiceSight) -> QuerySet[InterestLine]:
+    return _interest(require_fund(sight))
+
+
 def own_interest(sight: ServiceSight) -> QuerySet[InterestLine]:
-    own = InterestLine.objects.filter(period__service=sight.service, party=require_party(sight).party)
-    return own.select_related("period").order_by("-period__start")
+    return _interest(sight).filter(party=require_party(sight).party)

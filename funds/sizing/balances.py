@@ -8,7 +8,8 @@ from django.db.models import QuerySet
 from funds.access import ServiceSight
 from funds.engine import CLEARING_HOUSE, Member
 from funds.models import Account, Default, Membership, Service, Transfer
-from funds.services import ledger
+from funds.recovery.standing import Standing
+from funds.services import ledger, periods
 from funds.sizing import terms
 
 _EFFECT: dict[str, int] = {Account.CONTRIBUTION: 1, Account.REPLENISHED: 1, Account.CHARGED: -1}
@@ -79,12 +80,29 @@ class Commitment:
 
 
 def still_callable(sight: ServiceSight) -> list[Commitment]:
-    left = sum(each.unfunded or 0 for each in balances(sight.service, sight.party))
-    return [Commitment(None, terms.toolkit(sight.service).cash_call.limit_label, 0, left)]
+    """For each open default in which the member survives, and for the next."""
+    service, party = sight.service, sight.party
+    live = service.defaults.filter(is_drill=False, survivors=sight.membership)
+    defaults, found = list(live.exclude(state=Default.State.VOID).order_by("pk")), []
+    for default in defaults:
+        if default.is_open and party in (now := Standing(default)).liabilities:
+            basis = now.kit.cash_call.limit_label
+            found.append(Commitment(default, basis, now.liabilities[party].called, now.headroom(party)))
+    limit = terms.toolkit(service).cash_call
+    if limit.limit_per == "period" and defaults and terms.local_day(service) in periods.period_of(defaults[-1]):
+        if not found and party in (now := Standing(defaults[-1])).liabilities:
+            found.append(Commitment(None, limit.limit_label, now.liabilities[party].called, now.headroom(party)))
+        return found[-1:]  # the whole period shares one limit
+    return [
+        *found,
+        Commitment(None, limit.limit_label, 0, sum(each.unfunded or 0 for each in balances(service, party))),
+    ]
 
 
-def pool_ratios(membership: Membership) -> dict[str, Fraction]:
+def pool_ratios(sight: ServiceSight) -> dict[str, Fraction]:
     """By the positions held today. A default keeps those that it was declared with."""
+    membership = sight.membership
+    assert membership is not None
     risks: dict[tuple[str, str], Fraction] = {}
     for market, product, risk in membership.positions.values_list("market", "product", "risk"):
         risks[market, product] = risks.get((market, product), Fraction(0)) + Fraction(risk)

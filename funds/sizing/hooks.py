@@ -11,20 +11,19 @@ from funds import access, slots
 from funds.access import ServiceSight
 from funds.models import Service
 from funds.sizing import balances, dues, imports, tables  # noqa: F401 - `imports` registers its targets
-from funds.sizing.access import sees_sizing
+from funds.sizing.access import has_own_page, sees_fund
 from funds.sizing.models import Determination
 from funds.sizing.services import determinations, interest, payments  # noqa: F401 - they register their kinds
 
 
 @slots.SERVICE_TABS.add(order=10)
 def tabs(sight: ServiceSight) -> Iterator[Entry]:
-    shown = {
-        "own_fund": "Your contribution" if sight.party else "",
-        "fund": "Fund" if sight.sees_balances else "",
-        "sizing": "Sizing" if sees_sizing(sight) else "",
-        "interest": "Interest" if sees_sizing(sight) else "",
-    }
-    return (Entry(label, reverse(route, args=[sight.service.pk])) for route, label in shown.items() if label)
+    if has_own_page(sight):
+        yield Entry("Your contribution", reverse("own_fund", args=[sight.service.pk]))
+    if sees_fund(sight):
+        yield from (
+            Entry(label, reverse(label.lower(), args=[sight.service.pk])) for label in ("Fund", "Sizing", "Interest")
+        )
 
 
 def _work_in(service: Service) -> Iterator[Link]:

@@ -68,7 +68,7 @@ class SeriesTarget(Target[Service]):
                 batch.staged = self.summarise(batch)
             except SizingError as error:
                 raise Refused(terms.sentence(error)) from None
-        return batch.staged  # type: ignore[no-any-return]
+        return batch.staged
 
     stage = _days
 

@@ -1,5 +1,6 @@
 from django.urls import path
 
+from funds.sizing.api import routes
 from funds.sizing.views import determinations, fund, own
 
 urlpatterns = [
@@ -19,4 +20,20 @@ urlpatterns = [
     path("services/<int:pk>/own/", own.own_fund, name="own_fund"),
     path("services/<int:pk>/own/working/<int:number>/", own.own_working, name="own_working"),
     path("services/<int:pk>/own/release/", own.ask_release, name="ask_release"),
+]
+
+api_patterns = [
+    path("services/<int:pk>/balances/", routes.Balances.as_view(), name="api_balances"),
+    path("services/<int:pk>/ledger/", routes.Ledger.as_view(), name="api_ledger"),
+    path("services/<int:pk>/own/", routes.OwnFund.as_view(), name="api_own_fund"),
+    path("services/<int:pk>/sizing/", routes.Preview.as_view(), name="api_sizing"),
+    path("services/<int:pk>/sizing/removals/", routes.Removals.as_view(), name="api_remove_days"),
+    path("services/<int:pk>/sizing/payments/", routes.Payments.as_view(), name="api_fund_payments"),
+    path("services/<int:pk>/sizing/releases/", routes.Release.as_view(), name="api_release_excess"),
+    path("services/<int:pk>/determinations/", routes.Determinations.as_view(), name="api_determinations"),
+    path("services/<int:pk>/interest/", routes.Interest.as_view(), name="api_interest"),
+    path("services/<int:pk>/interest/rates/", routes.InterestRates.as_view(), name="api_interest_rates"),
+    path("determinations/<int:pk>/", routes.DeterminationDetail.as_view(), name="api_determination"),
+    path("determinations/<int:pk>/propose/", routes.Propose.as_view(), name="api_propose_determination"),
+    path("determinations/<int:pk>/discard/", routes.Discard.as_view(), name="api_discard_determination"),
 ]

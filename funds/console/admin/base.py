@@ -111,7 +111,7 @@ class Records(admin.ModelAdmin):
 
     def history_of(self, record: Any) -> Model:
         """The record whose history tells this one's."""
-        return record  # type: ignore[no-any-return]
+        return record
 
     def url(self, view: str, *args: object) -> str:
         return reverse(f"admin:{self.opts.app_label}_{self.opts.model_name}_{view}", args=args)

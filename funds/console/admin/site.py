@@ -33,7 +33,7 @@ class Console(admin.AdminSite):
 
     def get_urls(self) -> list[URLPattern | URLResolver]:
         return [
-            path("", self.admin_view(self.index), name="index"),
+            path("", self.admin_view(self.overview), name="index"),
             path("history/", self.admin_view(self.history), name="history"),
             path("login/", login_not_required(lambda request: self.login(request)), name="login"),
             *(
@@ -52,7 +52,7 @@ class Console(admin.AdminSite):
         current = max((tab.url for tab in tabs if request.path.startswith(tab.url)), key=len)
         return {"layout": "admin/base.html", "tabs": tabs, "current_tab": current}
 
-    def index(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+    def overview(self, request: HttpRequest) -> HttpResponse:
         lists = checklist.everything()
         return page(request, "admin/index.html", **self.each_context(request), title="Checklist", checklists=lists)
 

@@ -1,7 +1,6 @@
 """A file of users, with one row for each role."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from dmpsite.accounts.models import Firm, User
 from dmpsite.errors import Invalid, Refused
@@ -112,8 +111,9 @@ class Users(SetupTarget):
 
     def store(self, batch: Batch[Service]) -> Proposal | str:
         actor, timing = batch.user, self.timing(batch)
+        people.lock(actor)
         added: dict[str, User] = {}
-        roles, proposals = [], list[Any]()
+        roles, proposals = [], list[Proposal | None]()
         for each in self._wanted(batch)[0]:
             if each.user is None and each.email not in added:
                 added[each.email] = people.create(actor, each.email, each.name, each.firm).user

@@ -1,7 +1,7 @@
 """Adding, changing and removing members, one at a time or from a file."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Context, Decimal
 from typing import Any
@@ -159,10 +159,12 @@ def _labelled(service: Service, name: str, before: Any, after: Any) -> Iterator[
     yield labels[name], old_value, "as the contribution" if name in COMMITMENTS and after is None else new_value
 
 
-def _firm_of(entry: Entry, firms: Mapping[int, Firm]) -> str:
+def _firm_of(entry: Entry, firms: Mapping[int, Firm], names: Container[str]) -> str:
     if entry.firm is None:
         if not entry.name.strip():
             raise Invalid("A new member needs a firm, or the name of a new one.", field="name")
+        if entry.name.casefold() in names:
+            raise Invalid(f"A firm is already called {entry.name}. Choose that firm.", field="name")
         return f"{entry.name} (a new firm)"
     if entry.firm not in firms:
         raise Invalid("There is no such firm.", field="firm")
@@ -172,6 +174,7 @@ def _firm_of(entry: Entry, firms: Mapping[int, Firm]) -> str:
 def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], list[Change]]:
     """The payload of a `MembersChange`, and what it would change."""
     everyone, firms, rows, made = current(service), access.firms().in_bulk(), [], []
+    names = {firm.name.casefold() for firm in firms.values()}
     firm_of = {member.code: member.firm for member in service.memberships.select_related("firm")}
     for entry in entries:
         now, about = everyone.get(entry.code), access.member_subject(service.pk, entry.code)
@@ -181,7 +184,7 @@ def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], li
         row: dict[str, Any] = {"code": entry.code, "after": after, "before": now and {x: now[x] for x in after}}
         if now is None:
             row |= {"firm": entry.firm, "name": entry.name, "lei": checked_lei(entry.lei)}
-            made.append(Change(about, f"{entry.code}: New member", None, _firm_of(entry, firms)))
+            made.append(Change(about, f"{entry.code}: New member", None, _firm_of(entry, firms, names)))
         else:
             firm, typed = firm_of[entry.code], {"name": entry.name, "lei": checked_lei(entry.lei)}
             row["renamed"] = renamed = {key: x for key, x in typed.items() if x and x != getattr(firm, key)}
@@ -191,35 +194,42 @@ def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], li
         rows.append(row)
         for name, value in after.items():
             for label, *values in _labelled(service, name, now and now[name], value):
-                made.append(Change(about, f"{entry.code}: {label}", *values))  # type: ignore[arg-type]
+                made.append(Change(about, f"{entry.code}: {label}", *values))
     return {"members": rows}, made
 
 
-def _admit(service: Service, rows: Sequence[dict[str, Any]], members: dict[str, Membership]) -> None:
-    former = set(service.transfers.order_by().values_list("party", flat=True).distinct())
-    joined = {member.firm_id: member for member in members.values()}
-    names = {name.casefold() for name in access.firms().values_list("name", flat=True)}
-    leis = set(access.firms().values_list("lei", flat=True))
+def _firms_for(rows: Sequence[dict[str, Any]]) -> list[Firm]:
+    """Each row's firm. A new one is added, unless another proposal has added it in the meantime."""
+    known = access.firms().in_bulk()
+    by_name, leis = {firm.name.casefold(): firm for firm in known.values()}, {firm.lei for firm in known.values()}
+    found, added = [], []
     for row in rows:
+        firm = known[row["firm"]] if row["firm"] else by_name.get(row["name"].casefold())
+        if firm is None:
+            if row["lei"] and row["lei"] in leis:
+                raise Refused(f"Another firm has the LEI {row['lei']}.", field="lei")
+            by_name[row["name"].casefold()] = firm = Firm(name=row["name"], lei=row["lei"])
+            leis.add(firm.lei)
+            added.append(firm)
+        found.append(firm)
+    Firm.objects.bulk_create(added)
+    return found
+
+
+def _admit(service: Service, rows: Sequence[dict[str, Any]], members: dict[str, Membership]) -> None:
+    if len(members) + len(rows) > MAX_MEMBERS:
+        raise Refused(f"A service has at most {MAX_MEMBERS:,} members.")
+    former = set(service.transfers.order_by().values_list("party", flat=True).distinct())
+    joined, new = {member.firm_id for member in members.values()}, []
+    for row, firm in zip(rows, _firms_for(rows), strict=True):
         if row["code"] in members:
             raise Refused(f"{members[row['code']].firm} already has the member id {row['code']}.", field="code")
         if row["code"] in former:
-            raise Refused(f"{row['code']} was a former member's id, and stays in the ledger as its.", field="code")
-        if row["firm"] in joined:
-            raise Refused(f"{joined[row['firm']]} is already a member of {service}.", field="firm")
-        if row["firm"]:
-            joined[row["firm"]] = Membership(firm_id=row["firm"], code=row["code"])
-        elif row["name"].casefold() in names:
-            raise Refused(f"A firm is already called {row['name']}. Choose that firm.", field="name")
-        elif row["lei"] and row["lei"] in leis:
-            raise Refused(f"Another firm has the LEI {row['lei']}.", field="lei")
-        else:
-            names.add(row["name"].casefold())
-            leis.add(row["lei"])
-    if len(members) + len(rows) > MAX_MEMBERS:
-        raise Refused(f"A service has at most {MAX_MEMBERS:,} members.")
-    added = iter(Firm.objects.bulk_create(Firm(name=r["name"], lei=r["lei"]) for r in rows if not r["firm"]))
-    new = [Membership(service=service, code=row["code"], firm_id=row["firm"] or next(added).pk) for row in rows]
+            raise Refused(f"{row['code']} was a former member's id, which the ledger still uses.", field="code")
+        if firm.pk in joined:
+            raise Refused(f"{firm} is already a member of {service}.", field="firm")
+        joined.add(firm.pk)
+        new.append(Membership(service=service, code=row["code"], firm=firm))
     members |= {member.code: member for member in Membership.objects.bulk_create(new)}
 
 

@@ -35,11 +35,6 @@ class Outcome:
     invitation: str = ""  # the link to pass on, where the installation sends no e-mail
 
 
-def _lock(actor: User) -> None:
-    locks.take(Service(pk=0), shared=False)
-    setup.require_administrator(actor)
-
-
 def role_change(user: User, service: Service, name: str, *, granted: bool) -> Change:
     label = Role.Name(name).label
     what = f"{user.name} <{user.email}> in {service}"
@@ -146,11 +141,13 @@ def _set_roles(actor: User, user: User, wanted: Collection[Held], timing: Timing
     return proposals
 
 
-def _lock_services(user: User | None, roles: Collection[Held] | None) -> None:
-    """Services are locked before any user or audit chain."""
+def lock(actor: User, user: User | None = None, roles: Collection[Held] | None = None) -> None:
+    """Services, then the installation, and both before any user or audit chain."""
     held = access.services().filter(roles__user=user) if user else []
     for service in sorted({*held, *(service for service, _ in roles or ())}, key=lambda service: service.pk):
         locks.take(service, shared=False)
+    locks.take(Service(pk=0), shared=False)
+    setup.require_administrator(actor)
 
 
 def create(actor: User, email: str, name: str, firm: Firm | None, *, manages_firm: bool = False) -> Outcome:
@@ -166,8 +163,7 @@ def create(actor: User, email: str, name: str, firm: Firm | None, *, manages_fir
 
 @transaction.atomic
 def add_user(actor: User, given: Mapping[str, Any], roles: Collection[Held] = (), timing: Timing = AT_ONCE) -> Outcome:
-    _lock(actor)
-    _lock_services(None, roles)
+    lock(actor, None, roles)
     outcome = create(
         actor, given["email"], given["name"], given.get("firm"), manages_firm=bool(given.get("manages_firm"))
     )
@@ -181,8 +177,7 @@ def change_user(
     actor: User, user: User, given: Mapping[str, Any], roles: Collection[Held] | None = None, timing: Timing = AT_ONCE
 ) -> Outcome:
     """`roles` are all that the user should hold; None leaves them alone. A user never moves to another firm."""
-    _lock(actor)
-    _lock_services(user, roles)
+    lock(actor, user, roles)
     user = locks.lock(access.users().get(pk=user.pk))
     outcome, before = Outcome(user), {name: getattr(user, name) for name in LABELS}
     typed = {name: value.strip().lower() if name == "email" else value for name, value in given.items()}

@@ -1,6 +1,6 @@
 """Adding a service, and changing its settings, capital, terms and exchange rates."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import cache
@@ -97,8 +97,8 @@ def _checked(service: Service, name: str, value: Any) -> Any:
         return recovery_terms.stored_from(service.rulebook, service.currency, {key: figure}).get(key)
     if name == "name" and access.services().exclude(pk=service.pk).filter(name__iexact=value).exists():
         raise Invalid("A service already has this name.", field=name)
-    known = {"rulebook": RULEBOOKS, "currency": DECIMALS}.get(name) or (time_zones() if name == "time_zone" else None)
-    if known and value not in known:
+    known: dict[str, Container[str]] = {"rulebook": RULEBOOKS, "currency": DECIMALS, "time_zone": time_zones()}
+    if name in known and value not in known[name]:
         raise Invalid(f"“{value}” is not a known {LABELS[name].lower()}.", field=name)
     if name == "calendar":
         codes = tuple(dict.fromkeys(code.strip().upper() for code in value.split(",") if code.strip()))
@@ -205,6 +205,7 @@ class RateChange(SetupKind):
     name = "exchange_rate"
 
     def write(self, service: Service | None, payload: dict[str, Any]) -> None:
+        assert service
         ExchangeRate.objects.create(
             service=service, currency=payload["currency"], rate=payload["rate"], effective_at=clock.now()
         )

@@ -23,7 +23,7 @@ from funds.views.frames import service_frame, service_sight_for
 
 
 def sizing_sight(request: HttpRequest, pk: int, *, to_write: bool = False) -> ServiceSight:
-    sight = access.require_sizing(service_sight_for(request, pk))
+    sight = access.require_fund(service_sight_for(request, pk))
     if to_write:
         setup.require_administrator(sight.user)
     return sight

@@ -14,7 +14,6 @@ from funds.engine import CLEARING_HOUSE
 from funds.models import Account, Membership, Service, Transfer
 from funds.sizing import access, balances, tables, terms, words
 from funds.sizing.forms import InterestForm, InterestRateForm
-from funds.sizing.models import InterestLine
 from funds.sizing.services import interest
 from funds.sizing.views.determinations import sizing_sight
 from funds.views.frames import service_frame, service_sight_for
@@ -36,7 +35,7 @@ def ledger_table(service: Service, transfers: QuerySet[Transfer]) -> Table:
 
 @require_safe
 def fund(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = access.require_balances(service_sight_for(request, pk))
+    sight = access.require_fund(service_sight_for(request, pk))
     service, rows, money = sight.service, balances.balances(sight.service), sight.service.money
     active = [row for row in rows if row.status == Membership.Status.ACTIVE]
     last = service.determinations.in_force()
@@ -69,7 +68,6 @@ def fund(request: HttpRequest, pk: int) -> HttpResponse:
 @require_safe
 def interest_page(request: HttpRequest, pk: int) -> HttpResponse:
     sight = sizing_sight(request, pk)
-    lines = InterestLine.objects.filter(period__service=pk).select_related("period").order_by("-period__start", "party")
     entries = [
         Entry("Set a rate", reverse("set_interest_rate", args=[pk])),
         Entry("Post interest", reverse("post_interest", args=[pk])),
@@ -81,7 +79,7 @@ def interest_page(request: HttpRequest, pk: int) -> HttpResponse:
         title="Interest",
         entries=entries * sight.user.is_staff,
         rates=tables.interest_rates(sight.service),
-        lines=tables.interest_lines(sight.service, lines),
+        lines=tables.interest_lines(sight.service, access.interest(sight)),
     )
 
 

@@ -20,7 +20,7 @@ from funds.sizing.services import payments
 from funds.views.frames import service_frame, service_sight_for
 
 
-def percent(ratio: Fraction) -> Decimal:
+def _percent(ratio: Fraction) -> Decimal:
     return Decimal(round(ratio * 10_000)).scaleb(-2)
 
 
@@ -83,9 +83,8 @@ def _callable(sight: ServiceSight) -> Table:
 
 
 def _ratios(sight: ServiceSight) -> Table:
-    assert sight.membership is not None
-    ratios = balances.pool_ratios(sight.membership)
-    columns = [Column("Pool", lambda pool: pool), Column("Share of your risk (%)", lambda pool: percent(ratios[pool]))]
+    ratios = balances.pool_ratios(sight)
+    columns = [Column("Pool", lambda pool: pool), Column("Share of your risk (%)", lambda pool: _percent(ratios[pool]))]
     empty = "Your firm has no stake in any: it holds no positions, or this rulebook has no such pools."
     return Table("ratios", "Your auction incentive pool (AIP) ratios", columns, sorted(ratios), empty=empty)
 

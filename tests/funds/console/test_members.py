@@ -154,3 +154,11 @@ def test_the_checklist_names_each_gap(world):
         "A bidder at each member": "No bidder: Bittern Capital (B).",
     }
     assert "No bidder: Bittern Capital (B)." in world.client(world.administrator).get("/").text
+
+
+def test_one_file_proposed_for_two_services_adds_its_firms_once(world, make_world):
+    worlds = [world, make_world("lch-fx", firms={"Q": "Quokka"})]
+    proposals = [upload(each, "members", "id,name,funded\nG,Gnu Securities,5\n").proposal for each in worlds]
+    for each, proposal in zip(worlds, proposals, strict=True):
+        each.approve(proposal)
+    assert Firm.objects.get(name="Gnu Securities").memberships.count() == 2

@@ -1,0 +1,33 @@
+from typing import Any
+
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import Input
+from funds.console import access
+from funds.console.services.changes import Timing
+from funds.models import Service
+
+
+class SetupEndpoint(Endpoint):
+    """For administrators only. To anyone else it does not exist."""
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        if not self.user.is_staff:
+            raise Http404
+
+    def service(self, pk: int) -> Service:
+        return get_object_or_404(access.services(), pk=pk)
+
+
+class TimingInput(Input):
+    reason = serializers.CharField(max_length=500, allow_blank=True, default="")
+    effective_at = serializers.DateTimeField(allow_null=True, default=None, help_text="Null means on approval.")
+
+
+def take_timing(data: dict[str, Any]) -> Timing:
+    return Timing(data.pop("reason"), data.pop("effective_at"))

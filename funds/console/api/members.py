@@ -1,0 +1,93 @@
+from decimal import Decimal
+from typing import Any
+
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from dmpsite.api.fields import DecimalText, Input, minor_units
+from funds.api.proposals import PROPOSED, proposed
+from funds.console import access
+from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
+from funds.console.services import members
+from funds.engine.limits import MAX_MEMBERS
+from funds.models import Service
+
+
+class HeldPosition(Input):
+    market = serializers.CharField(allow_blank=True, default="")
+    product = serializers.CharField()
+    risk = DecimalText()
+
+
+class MemberSetup(Input):
+    """What is left out stays as it is. A rulebook refuses the fields that it does not use."""
+
+    id = serializers.CharField(max_length=200)
+    firm = serializers.IntegerField(required=False, min_value=1, help_text="For a new member: an existing firm's id.")
+    name = serializers.CharField(required=False, max_length=200, help_text="With no `firm`, a new member's new firm.")
+    lei = serializers.CharField(required=False, allow_blank=True)
+    kind = serializers.CharField(required=False)
+    close_out_provider = serializers.BooleanField(required=False)
+    funded = DecimalText(required=False)
+    listed_funded = DecimalText(required=False)
+    unfunded = DecimalText(required=False, allow_null=True, help_text="Null means the same as `funded`.")
+    listed_unfunded = DecimalText(required=False, allow_null=True)
+    positions = HeldPosition(many=True, required=False)
+    sizing_new = serializers.BooleanField(required=False, allow_null=True)
+    sizing_exempt = serializers.BooleanField(required=False, allow_null=True)
+    sizing_sponsor = serializers.CharField(required=False, allow_null=True)
+    sizing_supplement = DecimalText(required=False, allow_null=True)
+    sizing_tolerance = DecimalText(required=False, allow_null=True)
+    sizing_uncovered_stress_loss = DecimalText(required=False, allow_null=True)
+    sizing_deliverable_uncovered_stress_loss = DecimalText(required=False, allow_null=True)
+
+    def to_representation(self, instance: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in super().to_representation(instance).items() if name in instance}
+
+
+class MembersSetupInput(TimingInput):
+    members = serializers.ListField(child=MemberSetup(), max_length=MAX_MEMBERS)
+
+
+def _entry(service: Service, given: dict[str, Any]) -> members.Entry:
+    who = given.pop("id"), given.pop("firm", None), given.pop("name", ""), given.pop("lei", "")
+    figures = {k: minor_units(x, service.currency, k) if isinstance(x, Decimal) else x for k, x in given.items()}
+    if "positions" in given:
+        figures["positions"] = [(each["market"], each["product"], each["risk"]) for each in given["positions"]]
+    return members.Entry(who[0], figures, *who[1:])
+
+
+class Members(SetupEndpoint):
+    @extend_schema(summary="Members, with contributions and positions", responses=MemberSetup(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        service, rows = self.service(pk), []
+        everyone = members.current(service)
+        for member in access.memberships().filter(service=service):
+            row = {k: service.money(x) if type(x) is int else x for k, x in everyone[member.code].items()}
+            if "positions" in row:
+                row["positions"] = [dict(zip(HeldPosition().fields, each, strict=True)) for each in row["positions"]]
+            rows.append(
+                row | {"id": member.code, "firm": member.firm_id, "name": member.firm.name, "lei": member.firm.lei}
+            )
+        return self.paged(rows, MemberSetup)
+
+    @extend_schema(summary="Propose new members, or changes to members", request=MembersSetupInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        service, data = self.service(pk), self.valid(MembersSetupInput)
+        entries = [_entry(service, dict(given)) for given in data["members"]]
+        return proposed(members.propose_members(self.user, service, entries, take_timing(data)))
+
+
+class MemberRemovalInput(TimingInput):
+    id = serializers.CharField(max_length=200)
+
+
+class Removals(SetupEndpoint):
+    @extend_schema(summary="Propose removing a member", request=MemberRemovalInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        service, data = self.service(pk), self.valid(MemberRemovalInput)
+        member = get_object_or_404(access.memberships(), service=service, code=data["id"])
+        return proposed(members.propose_removal(self.user, member, take_timing(data)))

@@ -1,0 +1,164 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import minor_units
+from dmpsite.errors import Invalid
+from funds.access import service_sight
+from funds.api.proposals import PROPOSED, proposed
+from funds.models import Service
+from funds.services import setup
+from funds.sizing import access, balances, dues
+from funds.sizing.api import shapes
+from funds.sizing.calculation import calculate
+from funds.sizing.models import Determination
+from funds.sizing.services import days, determinations, interest, payments
+
+DETAIL = shapes.DeterminationDetailSerializer
+
+
+def _detail(found: Determination, status: int = 200) -> Response:
+    owed = dues.dues(found.service, found.requirements.all())
+    return Response(shapes.detail(found, owed), status=status)
+
+
+class SizingEndpoint(Endpoint):
+    def service(self, pk: int) -> Service:
+        service = access.require_fund(service_sight(self.user, pk)).service
+        if self.request.method == "POST":
+            setup.require_administrator(self.user)
+        return service
+
+
+class Balances(Endpoint):
+    @extend_schema(summary="Every party's net balance", responses=shapes.NetBalanceSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        service = access.require_fund(service_sight(self.user, pk)).service
+        return self.paged(balances.balances(service), shapes.NetBalanceSerializer, service=service)
+
+
+class Ledger(Endpoint):
+    @extend_schema(summary="The ledger, newest first", responses=shapes.LedgerRowSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        sight = service_sight(self.user, pk)
+        return self.paged(access.transfers(sight), shapes.LedgerRowSerializer, service=sight.service)
+
+
+class Preview(SizingEndpoint):
+    @extend_schema(summary="The fund, if it were sized today", responses=DETAIL)
+    def get(self, request: Request, pk: int) -> Response:
+        service = self.service(pk)
+        calculation = calculate(service)
+        return Response(shapes.detail(calculation.determination, dues.dues(service, calculation.requirements)))
+
+
+class Removals(SizingEndpoint):
+    @extend_schema(summary="Remove imported dates", request=shapes.RemoveDatesInput, responses={204: None})
+    def post(self, request: Request, pk: int) -> Response:
+        service, data = self.service(pk), self.valid(shapes.RemoveDatesInput)
+        days.remove(self.user, service, data["series"], data["first"], data["last"])
+        return Response(status=204)
+
+
+class Determinations(SizingEndpoint):
+    @extend_schema(summary="Determinations, newest first", responses=shapes.DeterminationSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        service = self.service(pk)
+        return self.paged(service.determinations.all(), shapes.DeterminationSerializer, service=service)
+
+    @extend_schema(summary="Prepare a draft", request=shapes.PrepareDeterminationInput, responses={201: DETAIL})
+    def post(self, request: Request, pk: int) -> Response:
+        service, data = self.service(pk), self.valid(shapes.PrepareDeterminationInput)
+        return _detail(determinations.prepare(self.user, service, data["occasion"]), 201)
+
+
+class DeterminationDetail(Endpoint):
+    @extend_schema(summary="A determination, with each party's working", responses=DETAIL)
+    def get(self, request: Request, pk: int) -> Response:
+        return _detail(access.determination(self.user, pk)[1])
+
+
+class Propose(Endpoint):
+    @extend_schema(summary="Propose a draft", request=shapes.ProposeDeterminationInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        _, found = access.determination(self.user, pk)
+        setup.require_administrator(self.user)
+        return proposed(determinations.propose(self.user, found, **self.valid(shapes.ProposeDeterminationInput)))
+
+
+class Discard(Endpoint):
+    @extend_schema(summary="Discard a draft", request=None, responses={204: None})
+    def post(self, request: Request, pk: int) -> Response:
+        determinations.discard(self.user, access.determination(self.user, pk)[1])
+        return Response(status=204)
+
+
+class Payments(SizingEndpoint):
+    @extend_schema(summary="Pay-ins and repayments outstanding", responses=shapes.RequirementSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        service = self.service(pk)
+        rows = [shapes.requirement(service, due) for due in payments.outstanding(service)]
+        return self.paged(rows, shapes.RequirementSerializer, service=service)
+
+    @extend_schema(summary="Propose recording payments", request=shapes.FundPaymentsInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        service, data = self.service(pk), self.valid(shapes.FundPaymentsInput)
+        sizes = {p["requirement"]: minor_units(p["amount"], service.currency, "payments") for p in data["payments"]}
+        if len(sizes) < len(data["payments"]):
+            raise Invalid("A requirement is listed twice.", field="payments")
+        return proposed(payments.propose_payments(self.user, service, sizes, data["paid_on"], data["reference"]))
+
+
+class Release(Endpoint):
+    @extend_schema(summary="Ask for an excess to be repaid", request=shapes.ExcessReleaseInput, responses={204: None})
+    def post(self, request: Request, pk: int) -> Response:
+        sight = service_sight(self.user, pk)
+        party = self.valid(shapes.ExcessReleaseInput).get("party", sight.party)
+        payments.ask_release(self.user, sight.service, party)
+        return Response(status=204)
+
+
+class InterestRates(SizingEndpoint):
+    @extend_schema(summary="Notified interest rates", responses=shapes.InterestRateSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        return self.paged(service_sight(self.user, pk).service.interest_rates.all(), shapes.InterestRateSerializer)
+
+    @extend_schema(summary="Propose an interest rate", request=shapes.InterestRateInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        service = self.service(pk)
+        return proposed(interest.propose_rate(self.user, service, **self.valid(shapes.InterestRateInput)))
+
+
+class Interest(SizingEndpoint):
+    @extend_schema(summary="Interest posted, by member", responses=shapes.InterestLineSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        sight = service_sight(self.user, pk)
+        return self.paged(access.interest(sight), shapes.InterestLineSerializer, service=sight.service)
+
+    @extend_schema(
+        summary="Propose posting a period's interest", request=shapes.InterestPostingInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        return proposed(
+            interest.propose_posting(self.user, self.service(pk), **self.valid(shapes.InterestPostingInput))
+        )
+
+
+class OwnFund(Endpoint):
+    @extend_schema(summary="Your firm's contribution, working and commitments", responses=shapes.OwnFundSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        sight = access.require_party(service_sight(self.user, pk))
+        service = sight.service
+        data = {
+            "currency": service.currency,
+            "balances": balances.balances(service, sight.party),
+            "callable": balances.still_callable(sight),
+            "pool_ratios": balances.pool_ratios(sight),
+            "requirements": [
+                shapes.requirement(service, d) for d in dues.dues(service, access.own_requirements(sight))
+            ],
+            "history": balances.history(access.own_transfers(sight)),
+            "interest": access.own_interest(sight),
+        }
+        return Response(shapes.OwnFundSerializer(data, context={"service": service}).data)

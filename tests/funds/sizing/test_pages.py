@@ -1,0 +1,145 @@
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+
+from funds import access
+from funds.engine import RULEBOOKS
+from funds.recovery.services import calls
+from funds.sizing import terms
+from tests.funds.console.helpers import errors, proposal_from, submit
+from tests.funds.sizing.helpers import FIRMS, issue, outstanding, stress
+
+STAFF_PAGES = ("fund/", "sizing/", "interest/")
+STAFF_ROUTES = ("balances/", "sizing/", "determinations/", "interest/", "sizing/payments/")
+FORMS = ("sizing/payments/", "sizing/release/", "sizing/remove/", "interest/rate/", "interest/post/")
+
+
+def statuses(client, prefix, paths):
+    return {client.get(prefix + path).status_code for path in paths}
+
+
+def test_each_role_reaches_only_its_own_pages(fx):
+    stress(fx)
+    made, page = issue(fx), f"/services/{fx.service.pk}/"
+    details = [made.get_absolute_url(), f"{made.get_absolute_url()}working/{made.requirements.first().pk}/"]
+    trader = fx.person("Trader", access.TRADER, "A")
+    expected = [
+        (fx.administrator, 200, 200, 404, 404),
+        (fx.manager, 200, 403, 200, 404),
+        (fx.auditor, 200, 403, 200, 404),
+        (fx.bidders["A"], 404, 404, 404, 200),
+        (trader, 404, 404, 404, 404),
+    ]
+    for user, reads, writes, ledger, own in expected:
+        client, api = fx.client(user), fx.api(user)
+        assert statuses(client, page, STAFF_PAGES) | statuses(client, "", details) == {reads}, user
+        assert statuses(api, f"/api/v1{page}", STAFF_ROUTES) | statuses(api, "/api/v1", details[:1]) == {reads}, user
+        assert statuses(client, page, FORMS) == {writes}, user
+        assert {client.get(f"{page}fund/?export=ledger.csv").status_code} | statuses(
+            api, f"/api/v1{page}", ["ledger/"]
+        ) == {ledger}
+        assert statuses(client, page, ["own/"]) | statuses(api, f"/api/v1{page}", ["own/"]) == {own}, user
+
+
+def test_a_seated_manager_who_may_not_know_bidders_sees_no_balances(make_world):
+    world = make_world("otc-clear")
+    seated = world.person("Seated", access.MANAGER)
+    world.declare(seats=[seated])
+    assert statuses(world.client(seated), f"/services/{world.service.pk}/", STAFF_PAGES) == {404}
+
+
+@pytest.mark.parametrize("rulebook", RULEBOOKS)
+def test_the_pages_open_before_anything_is_imported(make_world, rulebook):
+    world = make_world(rulebook)
+    page = f"/services/{world.service.pk}/"
+    assert statuses(world.client(world.administrator), page, STAFF_PAGES + FORMS) == {200}
+    assert statuses(world.client(world.bidders["A"]), page, ["own/"]) == {200}
+    assert world.client(world.administrator).post(f"{page}sizing/prepare/").status_code == 302
+
+
+def test_a_members_page_shows_its_own_working_and_no_other_firm(fx):
+    stress(fx)
+    made, page = issue(fx), f"/services/{fx.service.pk}/own/"
+    client = fx.client(fx.bidders["A"])
+    response, data = client.get(page), fx.api(fx.bidders["A"]).get(f"/api/v1{page}")
+    working = {label: str(figure) for label, figure in response.context["workings"][0].rows()}
+    assert (working["Uncovered stress loss"], working["Contribution"]) == ("100,000,000.00 USD", "91,667,000.00 USD")
+    assert [str(row[1]) for row in response.context["ratios"].rows()] == ["50.00", "50.00"]
+    assert data.json()["pool_ratios"] == {"EUR/USD": "1/2", "JPY/USD": "1/2"}
+    assert data.json()["callable"][0]["left"] == "91667000.00"
+    assert not [secret for secret in ("Bittern", "Capybara", "82,500", "82500") if secret in response.text + data.text]
+    other = made.requirements.get(party="B")
+    assert client.get(f"{page}working/{other.pk}/").status_code == 404
+
+
+def test_the_chart_matches_its_table(fx):
+    stress(fx, {"<b>%{y}": {"A": 50, "B": 40}}, day="2038-03-09")
+    stress(fx)
+    response = fx.client(fx.administrator).get(f"/services/{fx.service.pk}/sizing/")
+    bars, line = response.context["chart"].figure["data"]
+    rows = list(response.context["chart"].table.rows())
+    assert list(bars["y"]) == [float(row[1].decimal) for row in rows] == [90e6, 160e6]
+    assert set(line["y"]) == {176e6} and "<b>" not in response.text
+
+
+def test_payments_are_recorded_from_the_page(fx):
+    stress(fx)
+    made, client = issue(fx), fx.client(fx.administrator)
+    url, field = f"/services/{fx.service.pk}/sizing/payments/", f"paid_{made.requirements.get(party='A').pk}"
+    assert "at least one" in errors(submit(client, url))["__all__"]
+    assert "outstanding" in errors(submit(client, url, **{field: "42m"}))[field]
+    assert "paid_on" in errors(submit(client, url, in_full="on", paid_on="2038-03-11"))
+    proposal = proposal_from(submit(client, url, in_full="on", **{field: "41m"}))
+    assert "Repaid" in fx.client(fx.second_administrator).get(proposal.get_absolute_url()).text
+    fx.approve(proposal)
+    assert outstanding(fx) == {"A": 667_000_00}
+
+
+def test_the_fund_is_sized_and_paid_through_the_api(fx):
+    stress(fx)
+    api, second, base = fx.api(fx.administrator), fx.api(fx.second_administrator), f"/api/v1/services/{fx.service.pk}"
+
+    def approve(response):
+        assert response.status_code == 202, response.text
+        assert second.post(f"/api/v1/proposals/{response.json()['id']}/approve/").status_code == 200
+
+    assert api.get(f"{base}/sizing/").json()["days"] == {"2038-03-10": "160000000.00"}
+    draft = api.post(f"{base}/determinations/", {}).json()
+    assert (draft["fund"], draft["requirements"][2]["movement"]) == ("176000000.00", "-45000000.00")
+    assert fx.api(fx.manager).post(f"/api/v1/determinations/{draft['id']}/propose/", {}).status_code == 403
+    approve(api.post(f"/api/v1/determinations/{draft['id']}/propose/", {}))
+    owed = api.get(f"{base}/sizing/payments/").json()["results"]
+    paid = [{"requirement": each["id"], "amount": each["outstanding"].lstrip("-")} for each in owed]
+    approve(api.post(f"{base}/sizing/payments/", {"payments": paid, "paid_on": str(terms.local_day(fx.service))}))
+    assert [row["available"] for row in api.get(f"{base}/balances/").json()["results"][1:]] == [
+        "91667000.00",
+        "82500000.00",
+        "5000000.00",
+    ]
+    approve(api.post(f"{base}/interest/rates/", {"start": "2038-03-10", "percent": "-0.5"}))
+    assert fx.api(fx.bidders["A"]).get(f"{base}/interest/rates/").json()["results"][0]["percent"] == "-0.5"
+
+
+def test_queries_do_not_grow_with_members(make_world):
+    counts = []
+    for size in (0, 20):
+        world = make_world("lch-fx", name=f"Size {size}", firms=FIRMS | {f"M{n}": f"Firm {n}" for n in range(size)})
+        stress(world)
+        made, client, page = issue(world), world.client(world.administrator), f"/services/{world.service.pk}/"
+        urls = [f"{page}sizing/", f"{page}sizing/payments/", made.get_absolute_url(), made.proposal.get_absolute_url()]
+        with CaptureQueriesContext(connection) as queries:
+            assert statuses(client, "", urls) == {200}
+        counts.append(len(queries))
+    assert counts[0] == counts[1]
+
+
+@pytest.mark.parametrize(
+    ("rulebook", "expected"), [("lch-fx", [(30_00, 70_00), (0, 100_00)]), ("nasdaq", [(30_00, 70_00)])]
+)
+def test_what_can_still_be_called_falls_with_each_call(make_world, rulebook, expected):
+    world = make_world(rulebook)
+    world.declare()
+    world.record("market", result="-650.00")
+    world.approve(calls.propose_call(world.manager, world.default))
+    table = world.client(world.bidders["A"]).get(f"/services/{world.service.pk}/own/").context["callable"]
+    assert [(called.minor, left.minor) for *_, called, left in table.rows()] == expected
