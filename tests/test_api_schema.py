@@ -111,7 +111,8 @@ def send(case, token):
     return raised[0] if raised else status
 
 
-def test_no_operation_answers_500(db, request, settings):
+def test_no_operation_answers_500(db, request, settings, monkeypatch):
+    monkeypatch.setattr(health, "SILENT_AFTER", timedelta(hours=1))  # this process stands in for the worker
     for signal in (signals.request_started, signals.request_finished):  # as Django's test client does
         signal.disconnect(close_old_connections)
         request.addfinalizer(lambda signal=signal: signal.connect(close_old_connections))
@@ -129,7 +130,6 @@ def test_no_operation_answers_500(db, request, settings):
             if turn < EXAMPLES[GenerationMode.POSITIVE] - 1:
                 case.query = {k: v for k, v in (case.query or {}).items() if k != "page"}
                 case.body = with_real_values(case.body, known, turn)
-            health.beat()
             for role, token in tokens.items():
                 answer = send(case, token)
                 statuses.setdefault(operation.label, set()).add(answer)

@@ -6,7 +6,7 @@ from django.contrib.auth import logout
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.forms import SetPasswordForm
 from django.forms import Form
-from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404
 from django.template.response import TemplateResponse
 from django.urls import reverse
@@ -105,6 +105,6 @@ def change_password(request: HttpRequest) -> HttpResponse:
 @get_or_post
 def give_second_factor(request: HttpRequest) -> HttpResponse:
     if request.method == "POST" and "code" not in request.POST:  # allauth would take it for a security key's answer
-        return HttpResponseRedirect(request.path)
+        request.POST = QueryDict("code=")
     response: HttpResponse = mfa.authenticate(request)
     return response

@@ -54,6 +54,11 @@ def test_a_password_alone_opens_nothing_but_enrolment(user):
     assert not user.tokens.exists()
 
 
+def test_the_console_needs_the_second_factor_too(user, world):
+    assert world.client(world.administrator).get("/admin/").url == "/accounts/2fa/activate/"
+    assert Client().get("/admin/login/").url.startswith("/accounts/login/")
+
+
 def test_the_demo_variable_does_not_lift_the_second_factor_from_a_real_database(user, settings):
     settings.DMP_DEMO = True
     assert sign_in(user)[0].get("/").url == "/accounts/2fa/activate/"
