@@ -41,7 +41,7 @@ def _json(path: str, *, in_message: bool = False) -> Any:
     text = _text(path).strip()
     try:
         decoder = json.JSONDecoder(object_pairs_hook=unique_keys)
-        if in_message and not text.startswith("{"):
+        if in_message and text.find("{") > 0:
             return decoder.raw_decode(text, text.index("{"))[0]
         return decoder.decode(text)
     except (ValueError, RecursionError) as error:
