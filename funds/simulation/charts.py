@@ -24,7 +24,7 @@ def state(simulation: Simulation) -> Badge:
 
 
 def percent(chance: Decimal) -> Decimal:
-    return round(chance * 100, 4).normalize() + Decimal("0.00")
+    return round(chance * 100, 4)
 
 
 def _columns(title: str, estimate: Callable[[Figures], Estimate], shown: Callable[[Any], Cell]) -> list[Column]:

@@ -56,7 +56,7 @@ def side_by_side(
             trace["error_x"] = {
                 "array": [x.interval[1] - x.size if x.interval else 0 for x in points],
                 "arrayminus": [x.size - x.interval[0] if x.interval else 0 for x in points],
-                "color": charts.GREY,
+                "color": charts.AMBER,
                 "width": 3,
             }
         traces.append(trace)
