@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from django.db.models import Max, Model, QuerySet
 from django.http import Http404
 
+from dmpsite.errors import NotAllowed
 from dmpsite.money import Money
 from funds import access
 from funds.access import Sight
@@ -52,7 +53,12 @@ class RecoverySight:
 
     @property
     def may_answer(self) -> bool:
-        return access.BIDDER in self.sight.roles and self.party in self.now.survivors
+        void = self.default.state == self.default.State.VOID
+        return access.BIDDER in self.sight.roles and not void and self.party in self.now.survivors
+
+    def require_answerer(self) -> None:
+        if not self.may_answer:
+            raise NotAllowed("Only a member's bidder answers for it, while it survives.")
 
     def money(self, minor: int) -> Money:
         return self.default.money(minor)

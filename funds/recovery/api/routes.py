@@ -60,6 +60,10 @@ class Route(Endpoint):
         common.require_settler(self.user, default := self.view(pk).default)
         return default
 
+    def answering(self, pk: int) -> RecoverySight:
+        (view := self.view(pk)).require_answerer()
+        return view
+
     def given(self, default: Default, shape: type[Serializer]) -> dict[str, Any]:
         return _in_minor_units(self.valid(shape), default.currency)
 
@@ -133,7 +137,7 @@ class Advices(Route):
 
     @extend_schema(summary="Say that your firm has paid", request=shapes.PaymentAdviceInput, responses=DONE)
     def post(self, request: Request, pk: int) -> Response:
-        default = self.view(pk).default
+        default = self.answering(pk).default
         payments.advise(self.user, default, **self.given(default, shapes.PaymentAdviceInput))
         return Response(status=204)
 
@@ -179,7 +183,7 @@ class Voting(Route):
 
     @extend_schema(summary="Cast your firm's vote", request=shapes.BallotVoteInput, responses=DONE)
     def post(self, request: Request, pk: int, ballot: int) -> Response:
-        view = self.view(pk)
+        view = self.answering(pk)
         get_object_or_404(view.now.home.ballots, pk=ballot)
         ballots.vote(self.user, view.default, ballot, self.valid(shapes.BallotVoteInput)["in_favour"])
         return Response(status=204)
@@ -197,7 +201,7 @@ class Offers(Route):
 
     @extend_schema(summary="Offer a payment, for good", request=shapes.VoluntaryOfferInput, responses=DONE)
     def post(self, request: Request, pk: int) -> Response:
-        default = self.view(pk).default
+        default = self.answering(pk).default
         data = self.given(default, shapes.VoluntaryOfferInput)
         voluntary.offer(self.user, default, data["amount"], data["id"])
         return Response(status=204)
@@ -228,7 +232,7 @@ class Quoting(Route):
 
     @extend_schema(summary="Quote a price for a tear-up", request=shapes.TearUpQuoteInput, responses=DONE)
     def post(self, request: Request, pk: int, poll: int) -> Response:
-        view = self.view(pk)
+        view = self.answering(pk)
         get_object_or_404(view.now.home.polls, pk=poll)
         tear_ups.quote(self.user, view.default, poll, self.valid(shapes.TearUpQuoteInput)["price"])
         return Response(status=204)

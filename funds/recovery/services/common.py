@@ -22,7 +22,7 @@ from funds import access
 from funds.engine.recovery.checks import RecoveryError
 from funds.models import Account, Default, Proposal
 from funds.recovery import terms
-from funds.recovery.access import sees_every_member
+from funds.recovery.access import RecoverySight, sees_every_member
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Call, Demand, Payment, Purpose
 from funds.recovery.standing import Standing
@@ -70,13 +70,9 @@ def begin_answer(user: User, default: Default) -> tuple[Standing, str]:
     """Lock and authorise a member's answer. Returns the member's id too."""
     locks.lock(default.service)
     default.refresh_from_db()
-    sight = access.sight_of(user, default)
-    if access.BIDDER not in sight.roles or not sight.party:
-        raise NotAllowed("Only a member's bidder answers for it.")
-    now = Standing(default)
-    if sight.party not in now.survivors or default.state == Default.State.VOID:
-        raise NotAllowed("Your firm has no part in this default.")
-    return now, sight.party
+    view = RecoverySight(access.sight_of(user, default))
+    view.require_answerer()
+    return view.now, view.party
 
 
 def require_fitting(amounts: Collection[int], default: Default, field: str = "") -> None:

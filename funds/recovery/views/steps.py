@@ -9,7 +9,6 @@ from django.shortcuts import get_object_or_404
 from django.views.decorators.http import require_POST
 
 from dmpsite.accounts.models import User
-from dmpsite.errors import NotAllowed
 from dmpsite.pages import act, bind, form_page
 from dmpsite.tables.table import Cell
 from funds.models import Default, Proposal
@@ -176,8 +175,7 @@ def _answer(
     service: Callable[[dict[str, Any]], object],
     **context: Any,
 ) -> HttpResponse:
-    if not view.may_answer:
-        raise NotAllowed("Only a surviving member's bidder answers for it.")
+    view.require_answerer()
 
     def submit(form: forms.ToolForm) -> str:
         service(form.cleaned_data)
