@@ -39,7 +39,7 @@ def import_trades(sight: Sight) -> Iterator[Entry]:
 @funds_slots.COMPLETION_BLOCKERS.add()
 def loose_trades(default: Default) -> Iterator[str]:
     if count := default.trades.filter(portfolio=None).count():
-        yield f"No portfolio holds {counted(count)} of this default. Put them in one, or remove them."
+        yield f"Not yet in a portfolio: {counted(count)}. Each must be put in one, or removed."
 
 
 @funds_slots.DEFAULT_PANELS.add(order=9)

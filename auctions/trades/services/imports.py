@@ -188,7 +188,7 @@ class Plan:
         for round in Round.objects.filter(portfolio__in=list(self.touched), state__in=Round.ACTIVE):
             self.warnings.append(f"{round} is under way. Storing this voids its bids and tells every bidder.")
         if not self.into and (count := sum(n for (*_, sort), n in self.counts.items() if not all(sort.pool))):
-            self.warnings.append(f"The rulebook has no pool for {counted(count)}. You choose theirs after the import.")
+            self.warnings.append(f"The rulebook has no pool for {counted(count)}. You choose one after the import.")
 
     def preview(self) -> Preview:
         same = len(self.batch.columns.row_numbers) - len(self.inserts) - len(self.updates)

@@ -49,7 +49,7 @@ def test_a_split_by_market_follows_the_product_rule_and_a_chosen_pool(booked):
 def test_trades_in_no_portfolio_block_completion(booked):
     for portfolio in split_all(booked):
         booked.auction({"A": -1_00}, portfolio)
-    with pytest.raises(Refused, match="No portfolio holds 1 trade"):
+    with pytest.raises(Refused, match="Not yet in a portfolio: 1 trade"):
         booked.record("completion")
     trades.remove(booked.manager, booked.default, only(5), "Matured")
     assert slots.COMPLETION_BLOCKERS(booked.default) == []
