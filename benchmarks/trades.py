@@ -4,6 +4,7 @@ It works in a scratch installation on SQLite, and exits with 1 if a target is mi
 """
 
 import argparse
+import logging
 import os
 import resource
 import sys
@@ -165,6 +166,7 @@ def main() -> None:
         secrets = {name: os.urandom(32).hex() for name in ("DMP_SECRET_KEY", "DMP_SEALING_KEYS", "DMP_SIGNING_KEYS")}
         os.environ.update(secrets, DMP_HOME=home, DMP_EMAIL_URL="", DJANGO_SETTINGS_MODULE="dmpsite.settings")
         django.setup()
+        logging.disable(logging.INFO)
         sys.exit(0 if run(fpml) else 1)
 
 
