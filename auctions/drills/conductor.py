@@ -13,7 +13,7 @@ from random import Random
 from django.db import transaction
 
 from auctions import ranking, words
-from auctions.drills import director, marks, roles, stage, turns
+from auctions.drills import director, marks, roles, stage, trades, turns
 from auctions.drills.director import Director
 from auctions.drills.models import Drill, DrillRound, Trouble, Turn
 from auctions.engine import robots
@@ -28,6 +28,7 @@ from funds import access
 from funds.models import Default, Membership, Proposal, Role
 
 LONGEST_DRILL = timedelta(days=30)
+TRADES = 120  # in each portfolio
 MOST_ROUNDS = 6  # after these, a portfolio that nobody takes is withdrawn
 
 logger = logging.getLogger(__name__)
@@ -133,13 +134,17 @@ class _Conductor:
         made = []
         for index in range(count):
             loss = play.part_of(sum(play.sizes(default)) // count, low, high, default.currency)
-            # With no real trades to price, bidders need a valuation to start from.
+            # Invented trades have no market, so bidders need a valuation to start from.
             least, most = (
                 default.money(play.part_of(loss, *span, default.currency)) for span in ((750, 950), (1050, 1300))
             )
             sizes = " to ".join(words.size_in_words(end) for end in (least, most))
-            note = f"Valuations say that a firm would need to receive {sizes} {default.currency} to take all of it."
-            made.append(play.portfolio(default, index, loss, pools=pools, note=note))
+            description = (
+                f"A notional book of {TRADES} invented trades. "
+                f"Valuations say that a firm would need to receive {sizes} {default.currency} to take all of it."
+            )
+            made.append(portfolio := play.portfolio(default, index, loss, pools=pools, description=description))
+            trades.fill(play.proposer, portfolio, play.rng, TRADES)
         return made
 
     def _open(self, portfolio: Portfolio) -> None:

@@ -85,7 +85,7 @@ class Director:
             self.record(default, "unpaid", "Unpaid variation margin", result=-second)
 
     def portfolio(
-        self, default: Default, index: int, loss: int, *, pools: Sequence[invent.Pool] = (), note: str = ""
+        self, default: Default, index: int, loss: int, *, pools: Sequence[invent.Pool] = (), description: str = ""
     ) -> Portfolio:
         """The default's `index`th portfolio, which is thought to lose `loss`."""
         asked, held, margin = portfolios.asks_for(default), pools or invent.pools(default.rules), loss * 2
@@ -103,7 +103,7 @@ class Director:
         about = f"An invented book of {self.rng.randint(8, 90) * 100:,} trades, hedged to within 5% of flat."
         details = portfolios.Details(
             name=f"{market} {product} book {index + 1}".strip() if held else f"Book {index + 1}",
-            description=f"{about} {note}".strip(),
+            description=description or about,
             market=market,
             product=product,
             currency=default.currency,

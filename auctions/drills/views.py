@@ -155,7 +155,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     timezone.activate(drill.service.time_zone)
     rounds = list(auctions_access.rounds(view.sight.user).filter(portfolio__default__service=drill.service_id))
     facts = [
-        (drill.stopped, drill.finished_at, drill.obstacle),
+        (drill.stopped, drill.finished_at, view.directs and drill.obstacle),
         [(round.pk, round.state, round.deadline) for round in rounds],
         list(drill.played.filter(round__in=rounds).values_list("hurried", flat=True)),
         drill.played.filter(round__in=rounds, unreasonable__isnull=False).count(),

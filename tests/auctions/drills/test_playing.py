@@ -50,6 +50,7 @@ def test_a_drill_with_every_trouble_leaves_the_live_service_as_it_was(make_world
     assert (first.state, second.state) == ("completed", "completed")
     assert drill.second_defaulter.code not in {member.id for member in scenarios.current(first).survivors}
     assert world.charged(first)["A"] > 0
+    assert all(portfolio.trades.exists() for portfolio in first.portfolios.all())
 
 
 @pytest.mark.parametrize("kind", ["invented", "practice"])

@@ -1,0 +1,50 @@
+"""Invented trades for a notional portfolio, so that bidders rehearse with a real pack."""
+
+import csv
+import io
+from collections.abc import Iterator
+from datetime import timedelta
+from random import Random
+
+from auctions.models import Portfolio
+from auctions.trades.services import imports
+from dmpsite.accounts.models import User
+from dmpsite.money import DECIMALS
+from funds.uploads import services as uploads
+
+_HEADER = "trade_id market product notional maturity npv bucket direction fixed_rate start_date counterparty"
+_YEARS = (1, 2, 2, 3, 5, 5, 7, 10, 10, 15, 20, 30, 40)
+
+
+def _rows(rng: Random, portfolio: Portfolio, count: int) -> Iterator[list[object]]:
+    today, book = (
+        portfolio.default.declared_at.date(),
+        portfolio.default.portfolios.filter(pk__lte=portfolio.pk).count(),
+    )
+    buckets = [bucket["id"] for bucket in portfolio.terms.get("buckets", ())] or [""]
+    market, product = portfolio.market or portfolio.currency, portfolio.product or "forward"
+    is_swap = market in DECIMALS and bool(portfolio.product)
+    for number in range(1, count + 1):
+        notional = rng.choice((5, 10, 20, 25, 50, 100, 250)) * 1_000_000
+        days = rng.choice(_YEARS) * 365 - rng.randrange(300) if is_swap else rng.randrange(7, 700)
+        yield [
+            f"P{book}-{number:05}",
+            market,
+            product,
+            notional,
+            today + timedelta(days),
+            notional * rng.randint(-300, 300) // 10_000,
+            buckets[number % len(buckets)],
+            rng.choice(("pay fixed", "receive fixed") if is_swap else ("buy", "sell")),
+            f"0.0{rng.randint(150, 480)}" if is_swap else "",
+            today - timedelta(rng.randrange(2, 1500)),
+            f"Invented counterparty {rng.randint(1, 40)}",
+        ]
+
+
+def fill(manager: User, portfolio: Portfolio, rng: Random, count: int) -> None:
+    """Import them from a file, as a default manager would."""
+    text = io.StringIO()
+    csv.writer(text).writerows([_HEADER.split(), *_rows(rng, portfolio, count)])
+    uploads.run(manager, imports.Trades.name, portfolio.default, text.getvalue().encode(), portfolio=portfolio.pk)
+    portfolio.refresh_from_db()
