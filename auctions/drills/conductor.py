@@ -98,6 +98,8 @@ class _Conductor:
             yield from self._winding_up()
         elif not self.defaults:
             yield self._begin
+        elif not self.rounds and (unsold := self._unsold()):
+            yield partial(self._open, unsold[0])
         else:
             yield from self._trouble()
             yield from self._hurrying()
@@ -125,13 +127,12 @@ class _Conductor:
         play = self.play("declaration")
         default = play.declare(self.drill.defaulter)
         play.early_losses(default)
-        self._open(self._add_portfolios(default, self.drill.auctions, 300, 390)[0])
+        self._add_portfolios(default, self.drill.auctions, 300, 390)
 
-    def _add_portfolios(self, default: Default, count: int, low: int, high: int) -> list[Portfolio]:
+    def _add_portfolios(self, default: Default, count: int, low: int, high: int) -> None:
         """Together they lose from `low` to `high` thousandths of the prefunded resources."""
         play, pools = self.play(f"portfolios/{len(self.defaults)}"), stage.held_pools(self.drill.service)
         count = 1 if "buckets" in portfolios.asks_for(default) else count  # its buckets are offered in turn
-        made = []
         for index in range(count):
             loss = play.part_of(sum(play.sizes(default)) // count, low, high, default.currency)
             # Invented trades have no market, so bidders need a valuation to start from.
@@ -143,9 +144,8 @@ class _Conductor:
                 f"A notional book of {TRADES} invented trades. "
                 f"Valuations say that a firm would need to receive {sizes} {default.currency} to take all of it."
             )
-            made.append(portfolio := play.portfolio(default, index, loss, pools=pools, description=description))
+            portfolio = play.portfolio(default, index, loss, pools=pools, description=description)
             trades.fill(play.proposer, portfolio, play.rng, TRADES)
-        return made
 
     def _open(self, portfolio: Portfolio) -> None:
         buckets = [bucket["id"] for bucket in portfolio.terms.get("buckets", ())]

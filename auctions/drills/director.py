@@ -1,11 +1,14 @@
 """Plays a default with invented figures, through the same services that people use."""
 
+import time
 import uuid
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from random import Random
-from typing import Any
+from typing import Any, TypeVar
+
+from django.db import connection
 
 from auctions.drills import invent
 from auctions.engine import robots
@@ -16,6 +19,7 @@ from auctions.services.sales import ClosedRound
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.money import decimals, plain
+from dmpsite.work import health
 from funds.engine import HOUSE
 from funds.models import Default, Membership, Proposal
 from funds.services import approvals, declarations, events, ledger, scenarios
@@ -24,6 +28,18 @@ BUCKETS = ("Nordic power", "German power", "Gas", "Emissions", "Options")
 
 # Returns once the condition holds: by waiting for the real worker, or by doing its work.
 Wait = Callable[[Callable[[], bool], str], None]
+
+Item = TypeVar("Item")
+
+
+def giving_way(items: Iterable[Item]) -> Iterator[Item]:
+    """SQLite's waiting writers look for its lock ten times a second, so an unbroken run of bids would shut them out."""
+    rested_at = time.monotonic()
+    for item in items:
+        yield item
+        if connection.vendor == "sqlite" and not connection.in_atomic_block and time.monotonic() > rested_at + 0.5:
+            time.sleep(0.15)
+            rested_at = time.monotonic()
 
 
 @dataclass
@@ -47,7 +63,9 @@ class Director:
 
     def declare(self, defaulter: Membership, seats: Collection[int] = ()) -> Default:
         service = defaulter.service
-        margin = self.part_of(ledger.available(service).total(), 120, 180, service.currency)
+        # What a drill has left depends on when the worker posted it, which a seed cannot fix.
+        fund = ledger.contributions(service) if service.is_drill else ledger.available(service)
+        margin = self.part_of(fund.total(), 120, 180, service.currency)
         proposal = declarations.propose_declaration(
             self.proposer, defaulter, {HOUSE: margin}, seats=seats, reason="It missed a margin call."
         )
@@ -123,12 +141,17 @@ class Director:
     def bid(self, round: Round) -> None:
         invited = round.invitations.values_list("membership__code", flat=True)
         fair = fair_losses(round)
-        for code, style in robots.styles(self.rng, [code for code in invited if code in self.bidders]).items():
+        styles = robots.styles(self.rng, [code for code in invited if code in self.bidders])
+        for code, style in giving_way(styles.items()):
             if style != "absent":
                 quotes = robots.quotes(self.rng, style, round.auction_format, fair, round.terms)
                 bids.submit(self.bidders[code], round, uuid.uuid4(), quotes)
 
     def auction(self, portfolio: Portfolio, offered: Collection[str] | None = None) -> None:
+        # On SQLite a large allocation holds the worker's heartbeat up, and no round opens without one.
+        self.settle(portfolio.default)
+        settled_at = clock.now()
+        self.wait(lambda: health.live_workers().filter(at__gte=settled_at).exists(), "answer")
         round = self.open_round(portfolio, timedelta(hours=1), offered)
         self.bid(round)
         rounds.bring_forward(self.proposer, round)

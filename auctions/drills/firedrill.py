@@ -15,7 +15,8 @@ from funds.engine import RULEBOOKS
 from funds.models import Default, Role, Service
 
 FEWEST_MEMBERS = 3  # a winner, a short bidder and a non-bidder
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = 300
+SILENCE_SECONDS = 60  # on SQLite a long allocation holds the heartbeat up too
 
 
 def require_worker() -> None:
@@ -31,7 +32,7 @@ def wait_for_worker(condition: Callable[[], bool], task: str) -> None:
     while not condition():
         now = time.monotonic()
         last_seen = now if health.worker_is_alive() else last_seen
-        if now - last_seen > 20:  # on SQLite a long allocation holds the heartbeat up too
+        if now - last_seen > SILENCE_SECONDS:
             require_worker()
         if now > give_up:
             raise Refused(f"The worker did not {task} within {PATIENCE_SECONDS} seconds.")

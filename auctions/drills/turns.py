@@ -7,7 +7,7 @@ from random import Random
 
 from django.db.models import QuerySet
 
-from auctions.drills.director import fair_losses
+from auctions.drills.director import fair_losses, giving_way
 from auctions.drills.models import Drill, DrillRound, Turn
 from auctions.engine import robots
 from auctions.models import Round
@@ -43,7 +43,7 @@ def take_due(drill: Drill) -> None:
     """Each bid is a transaction of its own, as a person's is."""
     now = clock.now()
     related = ("robot", "invitation__round__in_drill", "invitation__round__portfolio__default__service")
-    for turn in waiting(drill).select_related(*related):
+    for turn in giving_way(waiting(drill).select_related(*related)):
         round = turn.invitation.round
         hurried = round.in_drill.hurried and turn.moment != robots.TOO_LATE
         if hurried or not round.is_sealed or now >= robots.time_of(turn.moment, round.opens_at, round.deadline):

@@ -17,7 +17,7 @@ _RIVALS = tuple(f"rival {number}" for number in range(10))
 _BEST_RIVAL, _BIDDING_RIVALS = _RIVALS[0], _RIVALS[:8]
 _FUNDED, _UNFUNDED = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")
 # Where the lines are worked out, in thousandths of a layer. Bidding matters most early in each.
-_INTO_FUNDED, _INTO_UNFUNDED = (0, 25, 50, 100, 150, 200, 250, 350, 500, 750, 1000), (50, 250, 1000)
+_INTO_FUNDED, _INTO_UNFUNDED = (0, 25, 50, 100, 150, 200, 250, 350, 500, 750, 1000), (50, 150, 250, 1000)
 
 
 class Holding(NamedTuple):

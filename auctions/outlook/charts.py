@@ -38,7 +38,11 @@ def own_charge(known: Known) -> charts.Chart:
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
         "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
         "xaxis": {"title": {"text": f"{_LOSS} ({known.currency})"}, "automargin": True},
-        "yaxis": {"title": {"text": f"Your charge ({known.currency})"}, "automargin": True, "rangemode": "tozero"},
+        "yaxis": {
+            "title": {"text": f"Your charge ({known.currency})", "standoff": 16},
+            "automargin": True,
+            "rangemode": "tozero",
+        },
     }
     columns = [column(place, title) for place, title in enumerate([_LOSS, *(line[0] for line in _LINES)])]
     return charts.Chart(

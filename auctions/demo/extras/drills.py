@@ -15,7 +15,9 @@ def load() -> None:
     health.beat()
     manager, plan = cast.user("manager"), services.Plan(seed=2024)
     drill = services.start(manager, Service.objects.get(name=sample.MAIN, is_drill=False), Drill.Kind.COPY, plan)
-    conductor.advance(drill.pk)
+    for _ in ("declaration", "round"):  # on a slow machine the first outlasts a heartbeat, which a round needs
+        health.beat()
+        conductor.advance(drill.pk)
     round = drill.rounds.get()
     # The bidder's firm bids a little short. The DMG trader's firm does not bid.
     bids.submit(cast.user("bidder"), round, uuid.uuid4(), [Quote(-director.fair_losses(round)[WHOLE] * 105 // 100)])

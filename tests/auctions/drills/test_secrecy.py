@@ -84,6 +84,12 @@ def test_a_practice_is_its_traders_alone_and_shows_no_real_firm(world):
         assert statuses(world, user, drill) == {404}
 
 
+def test_all_of_a_users_roles_can_go_together(world):
+    start(world)
+    world.bidders["A"].roles.all().delete()
+    assert not access.services(world.bidders["A"]).exists()
+
+
 @pytest.mark.parametrize("who", ["manager", "bidder"])
 def test_a_removed_role_is_gone_from_the_drill_at_once(world, who):
     drill = start(world)
