@@ -14,6 +14,7 @@ from auctions.engine.formats import Quote
 from auctions.models import Invitation, Round
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
+from dmpsite.errors import NotAllowed
 from funds import access as funds
 from funds.access import BIDDER, MANAGER, TRADER, ServiceSight
 from funds.models import Role, Service
@@ -27,9 +28,15 @@ def may_start_in(user: User) -> QuerySet[Service]:
     return funds.services_as(user, MANAGER).filter(is_drill=False)
 
 
-def practice_role(user: User) -> Role | None:
-    """The live role that lets this user practise."""
-    return roles.live().filter(user=user, name__in=[BIDDER, TRADER]).first()
+def practice_roles(user: User) -> QuerySet[Role]:
+    """The live roles that let this user practise."""
+    return roles.live().filter(user=user, name__in=[BIDDER, TRADER])
+
+
+def require_practice_role(user: User) -> Role:
+    if (role := practice_roles(user).first()) is None:
+        raise NotAllowed("Only a member's bidder or trader can practise.")
+    return role
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,10 @@ class DrillSight:
         if self.drill.is_practice:
             return bool(self.sight.roles) and self.sight.user.pk == self.drill.started_by_id
         return self.sight.is_manager
+
+    def require_director(self) -> None:
+        if not self.directs:
+            raise NotAllowed("Only a default manager of this drill may do this.")
 
     @cached_property
     def sees_names(self) -> bool:

@@ -132,6 +132,7 @@ class Practise(Endpoint):
 
     @extend_schema(summary="Start a practice against robots", request=PracticeInput, responses={201: DrillSerializer})
     def post(self, request: Request) -> Response:
+        access.require_practice_role(self.user)
         return Response(
             DrillSerializer(services.practise(self.user, Plan(**self.valid(PracticeInput)))).data, status=201
         )
@@ -165,7 +166,9 @@ class Directing(Endpoint):
         return "bid" if self.request and getattr(self.request.user, "firm_id", None) else "manage"
 
     def drill(self, pk: int) -> Drill:
-        return access.drill_sight(self.user, pk).drill
+        view = access.drill_sight(self.user, pk)
+        view.require_director()
+        return view.drill
 
 
 class Inject(Directing):

@@ -121,8 +121,8 @@ def start(user: User, source: Service, kind: str, plan: Plan, members: Collectio
 def practise(user: User, plan: Plan) -> Drill:
     """A drill for this trader alone, in which every figure is invented."""
     locks.take(user, shared=False)
-    if (role := access.practice_role(user)) is None or user.firm is None:
-        raise NotAllowed("Only a member's bidder or trader can practise.")
+    role = access.require_practice_role(user)
+    assert user.firm is not None  # only a firm's user holds such a role
     _check(plan)
     earlier = Drill.objects.filter(kind=Drill.Kind.PRACTICE, started_by=user)
     if access.drills(user).filter(pk__in=earlier, finished_at=None, stopped=False).exists():
@@ -137,8 +137,7 @@ def practise(user: User, plan: Plan) -> Drill:
 def _lock_as_director(user: User, drill: Drill) -> None:
     locks.lock(drill.service)
     drill.refresh_from_db()
-    if not access.standing(user, drill).directs:
-        raise NotAllowed("Only a default manager of this drill may do this.")
+    access.standing(user, drill).require_director()
     if not drill.is_running:
         raise Refused("This drill has ended.")
 

@@ -28,7 +28,7 @@ def listing(request: HttpRequest) -> HttpResponse:
     user, entries = user_of(request), []
     if access.may_start_in(user).exists():
         entries.append(Entry("Start a drill", reverse("choose_drill_service"), primary=True))
-    if access.practice_role(user):
+    if access.practice_roles(user).exists():
         entries.append(Entry("Practise against robots", reverse("practise"), primary=True))
     return page(
         request,
@@ -85,8 +85,7 @@ def start(request: HttpRequest, pk: int) -> HttpResponse:
 @require_form
 def practise(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
-    if (role := access.practice_role(user)) is None:
-        raise NotAllowed("Only a member's bidder or trader can practise.")
+    role = access.require_practice_role(user)
     return form_page(
         request,
         bind(request, PracticeForm, initial={"rulebook": role.service.rulebook}),

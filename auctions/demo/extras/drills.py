@@ -7,17 +7,14 @@ from auctions.drills import conductor, director, services
 from auctions.drills.models import Drill
 from auctions.engine.formats import WHOLE, Quote
 from auctions.services import bids
-from dmpsite.work import health, jobs, runner
+from dmpsite.work import jobs, runner
 from funds.models import Service
 
 
 def load() -> None:
-    health.beat()
     manager, plan = cast.user("manager"), services.Plan(seed=2024)
     drill = services.start(manager, Service.objects.get(name=sample.MAIN, is_drill=False), Drill.Kind.COPY, plan)
-    for _ in ("declaration", "round"):  # on a slow machine the first outlasts a heartbeat, which a round needs
-        health.beat()
-        conductor.advance(drill.pk)
+    conductor.advance(drill.pk)
     round = drill.rounds.get()
     # The bidder's firm bids a little short. The DMG trader's firm does not bid.
     bids.submit(cast.user("bidder"), round, uuid.uuid4(), [Quote(-director.fair_losses(round)[WHOLE] * 105 // 100)])

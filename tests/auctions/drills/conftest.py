@@ -1,14 +1,4 @@
-from datetime import timedelta
-
 import pytest
-
-from dmpsite.work import health
-
-
-@pytest.fixture(autouse=True)
-def lasting_heartbeat(monkeypatch):
-    """These tests do the worker's part themselves, so nothing beats while a step runs."""
-    monkeypatch.setattr(health, "SILENT_AFTER", timedelta(minutes=10))
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ from dmpsite.work import health, runner
 
 
 def work(drill):
-    for _ in range(3):
-        health.beat()
-        conductor.advance_all()
-        runner.run_ready()
+    with health.standing_in():
+        for _ in range(3):
+            conductor.advance_all()
+            runner.run_ready()
     drill.refresh_from_db()
     assert drill.obstacle == ""
 

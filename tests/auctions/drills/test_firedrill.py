@@ -21,8 +21,8 @@ every_rulebook = pytest.mark.parametrize("rulebook", RULEBOOKS)
 
 
 def play(rulebook, members, seed):
-    health.beat()
-    return firedrill.play(rulebook, members, seed, wait=work_here)
+    with health.standing_in():
+        return firedrill.play(rulebook, members, seed, wait=work_here)
 
 
 @pytest.fixture(scope="module")
