@@ -220,10 +220,10 @@ def test_a_recovery_repays_haircuts_then_voluntary_payments_then_calls(world):
 
 @pytest.mark.parametrize(("fund", "state"), [(499_99, "passed"), (500_00, "passed"), (500_01, "failed")])
 def test_a_ballot_is_counted_against_the_last_determined_fund(world, fund, state):
-    at = clock.now()
-    world.service.determinations.create(
-        occasion="first", day=at.date(), state="issued", fund=fund, prepared_at=at, issued_at=at
-    )
     play.exhaust(world, 10_00)
+    at, proposal = world.default.declared_at, world.default.proposals.first()
+    world.service.determinations.create(
+        occasion="first", day=at.date(), state="issued", fund=fund, prepared_at=at, issued_at=at, proposal=proposal
+    )
     enter(world, DAY_1, A=WHOLE + 10_00)
     assert play.vote(world, play.open_ballot(world, days=1), **each(True) | {"D": False}) == state

@@ -50,7 +50,8 @@ def closed(world):
     do(world, voluntary.propose_appeal, 60_00)
     play.offer(world, A=30_00, B=47_77)
     do(world, voluntary.propose_decision)
-    play.enter(world, DAY, A=play.WHOLE - 400_00, B=77_77)
+    now = play.now(world)
+    play.enter(world, DAY, A=now.prefunded(now.result.opening), B=77_77)
     if "ballot" in play.now(world).kit.tools:
         play.vote(world, play.open_ballot(world, days=1), **dict.fromkeys(play.now(world).survivors, False))
     do(world, closure.propose_closure, [("A", 900_00), ("B", 333_77)], "Nothing is left")
