@@ -28,7 +28,7 @@ LONGEST_ROUND = timedelta(days=30)
 def shared_sealing_key() -> str:
     """Bids sealed with a key that the worker lacks could never be opened."""
     key = next(iter(keys.sealing_key_ids()), "")
-    workers = list(health.live_workers())
+    workers = list(health.live_workers(within=timedelta(minutes=1)))  # a busy worker is slow to beat
     if not workers:
         raise Refused("No worker is running, so nothing would close this round. Start one, then try again.")
     if not key or any(key not in worker.sealing_keys for worker in workers):

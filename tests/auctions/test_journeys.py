@@ -15,10 +15,12 @@ def test_by_the_pages(world, travel):
     def post(path, user=world.manager, *, has_page=True, **form):
         if has_page:
             text(world, user, path)
+        health.beat()
         response = world.client(user).post(path, form)
         assert response.status_code == 302, response.context["form"].errors
         text(world, user, response.url)
         if "/approvals/" in response.url:
+            health.beat()
             world.approve(Proposal.objects.first())
         return response.url
 
@@ -65,6 +67,7 @@ def test_by_the_api(world, travel):
     health.beat()
 
     def post(path, user=world.manager, **body):
+        health.beat()
         response = world.api(user).post(f"/api/v1/{path}/" if "?" not in path else f"/api/v1/{path}", body)
         assert response.status_code < 300, response.json()
         if response.status_code == 202:

@@ -136,6 +136,7 @@ def test_a_portfolio_is_run_again_after_no_bids_and_after_a_rejection(world):
 
 
 def reopen(world, round):
+    health.beat()
     return reopening.propose_reopening(world.manager, round, soon(minutes=10), "The site was down")
 
 
@@ -189,6 +190,7 @@ def test_no_price_is_shown_unasked_to_a_tab_left_open_or_while_reopening_is_prop
     assert "Reopen after an outage" in text(world, world.manager, "/")
     proposal = reopen(world, round)
     assert "77.77" not in text(world, world.approver, round) + text(world, world.approver, proposal)
+    health.beat()
     world.approve(proposal)
 
 

@@ -13,7 +13,6 @@ from auctions.midprice.models import MidAuction
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
-from dmpsite.work import health
 from funds.models import Membership, Service
 from funds.services import approvals
 
@@ -21,7 +20,6 @@ TENTH = TICKS // 10
 
 
 def _quoted(service: Service, title: str, bidders: Mapping[str, User], rng: Random) -> MidAuction:
-    health.beat()
     holders = [service.memberships.get(firm=cast.user("bidder").firm).code, *list(bidders)[:2]]
     auction = stages.open_auction(
         cast.user("manager"),
