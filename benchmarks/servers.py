@@ -45,7 +45,7 @@ def postgres_program(name: str) -> str:
 
 def descendants(pid: int) -> list[int]:
     table = subprocess.run(["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True, check=True).stdout
-    parents = dict(map(int, line.split()) for line in table.splitlines())  # type: ignore[misc]
+    parents = {int(child): int(parent) for child, parent in map(str.split, table.splitlines())}
     found = [pid]
     for parent in found:
         found += [child for child, its_parent in parents.items() if its_parent == parent]

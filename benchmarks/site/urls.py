@@ -18,7 +18,7 @@ class Bare(APIView):
 
     def post(self, request: Request) -> Response:
         row = Notice.objects.create(
-            user=user_of(request), body=request.data["id"], created_at=timezone.now(), in_outbox=False
+            user=user_of(request), body=str(request.data), created_at=timezone.now(), in_outbox=False
         )
         return Response({"id": row.pk}, status=201)
 

@@ -13,7 +13,7 @@ _OWNED = "SELECT count(*) FROM pg_class WHERE relname = ANY(%s) AND pg_has_role(
 def _tables() -> dict[str, bool]:
     """Each of the app's tables, and whether it is append-only."""
     models = apps.get_models(include_auto_created=True)
-    caches = [cache["LOCATION"] for cache in settings.CACHES.values() if cache["BACKEND"].endswith("DatabaseCache")]
+    caches = [str(each["LOCATION"]) for each in settings.CACHES.values() if "DatabaseCache" in str(each["BACKEND"])]
     return {model._meta.db_table: issubclass(model, AppendOnly) for model in models} | dict.fromkeys(caches, False)
 
 

@@ -235,8 +235,9 @@ class Standing:
 
     def tally(self, ballot: Ballot) -> Tally:
         """As it closed, or so far. A member that has defaulted meanwhile counts on neither side."""
-        if ballot.tally or self.kit.ballot is None:
+        if ballot.tally:
             return Tally(**ballot.tally)
+        assert self.kit.ballot, "only a rulebook that has ballots can have opened one"
         weights = {member: ballot.weights[member] for member in self.survivors if member in ballot.weights}
         votes = {party: vote for party, vote in ballot.votes.values_list("party", "in_favour") if party in weights}
         return tally(self.kit.ballot, weights, votes, self.fund)

@@ -66,7 +66,10 @@ class Members(SetupEndpoint):
         service, rows = self.service(pk), []
         everyone = members.current(service)
         for member in access.memberships().filter(service=service):
-            row = {k: service.money(x) if type(x) is int else x for k, x in everyone[member.code].items()}
+            row: dict[str, Any] = {
+                name: service.money(value) if type(value) is int else value
+                for name, value in everyone[member.code].items()
+            }
             if "positions" in row:
                 row["positions"] = [dict(zip(HeldPosition().fields, each, strict=True)) for each in row["positions"]]
             rows.append(

@@ -17,7 +17,7 @@ from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import plain
 from dmpsite.notices.services import notify
 from dmpsite.slots import Panel
-from dmpsite.tables.table import Column, Table
+from dmpsite.tables.table import Cell, Column, Table
 from funds import access
 from funds.engine.recovery.checks import RecoveryError
 from funds.models import Account, Default, Proposal
@@ -222,5 +222,5 @@ class Step(approvals.Kind):
 
         parties = sorted({party for amounts in figures.values() for party in amounts})
         columns = [Column("Party", lambda party: party_name(party, names)), *map(column, figures)]
-        total = ["Total", *(default.money(sum(amounts.values())) for amounts in figures.values())]
+        total: list[Cell] = ["Total", *(default.money(sum(amounts.values())) for amounts in figures.values())]
         return [Panel("parts/table_card.html", {"table": Table("by-party", "By party", columns, parties, total=total)})]

@@ -44,7 +44,7 @@ class Receipt(common.Step):
         reverses, room = payload["reverses"], dict[str, dict[str, int]]()
         for (party, resource), balance in now.book.places(payload["purpose"]).items():
             room.setdefault(party, {})[resource] = balance.paid if reverses else balance.outstanding
-        parts = {}
+        parts: dict[Place, int] = {}
         for party, amount in sorted(payload["amounts"].items()):
             most = sum(room.get(party, {}).values())
             _check_amount(now, party, amount, most, "has paid" if reverses else "still owes", "amounts")

@@ -28,6 +28,11 @@ class Server(BaseApplication):
         return application
 
 
+def _remove(folder: str, owner: int) -> None:
+    if os.getpid() == owner:  # forked processes inherit the exit handler
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 class Command(ProcessCommand):
     help = "Run the web server (gunicorn)."
 
@@ -38,9 +43,9 @@ class Command(ProcessCommand):
 
     def handle(self, *args: Any, bind: str, processes: int, threads: int, **options: Any) -> None:
         # Each process keeps its request counts in this folder, and /metrics adds them up.
-        counts, owner = tempfile.mkdtemp(prefix="backstop-metrics-"), os.getpid()
+        counts = tempfile.mkdtemp(prefix="backstop-metrics-")
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = counts
-        atexit.register(lambda: os.getpid() == owner and shutil.rmtree(counts, ignore_errors=True))
+        atexit.register(_remove, counts, os.getpid())
         Server(
             bind=bind,
             workers=processes,
