@@ -12,6 +12,10 @@ def local(name: str) -> str:
     return name.rpartition("}")[2]
 
 
+def is_fpml(namespace: str) -> bool:
+    return "fpml.org" in namespace
+
+
 class Elements:
     """Yields each outermost element with one of the wanted names, and keeps nothing else in memory.
 
@@ -22,31 +26,31 @@ class Elements:
     def __init__(self, chunks: Iterable[bytes], wanted: Collection[str], encoding: str | None = None) -> None:
         self.root = ""  # as `namespace}name`
         self.root_attributes: dict[str, str] = {}
-        self.namespace = ""  # of the latest wanted element
         self._chunks, self._wanted, self._encoding = chunks, wanted, encoding
 
-    def __iter__(self) -> Iterator[tuple[Element, tuple[str, ...]]]:
-        """Each element with the names of its ancestors."""
+    def __iter__(self) -> Iterator[tuple[Element, str]]:
+        """Each element with its namespace."""
         parser = expat.ParserCreate(self._encoding, "}")
         path: list[str] = []
-        ready: list[tuple[Element, tuple[str, ...]]] = []
+        ready: list[tuple[Element, str]] = []
         builder: TreeBuilder | None = None
-        depth = 0  # of the element being built
+        depth, own = 0, ""  # the depth and namespace of the element being built
 
         def start(name: str, attributes: dict[str, str]) -> None:
-            nonlocal builder, depth
+            nonlocal builder, depth, own
             namespace, _, tag = name.rpartition("}")
             path.append(tag)
             if len(path) > limits.XML_DEPTH:
                 raise FileRefused(f"the XML is nested past the depth limit of {limits.XML_DEPTH}")
-            if builder is None:
+            # An envelope may have a `trade` or an `account` of its own, with the FpML inside it.
+            if builder is None or (tag == "trade" and is_fpml(namespace) and not is_fpml(own)):
                 if len(path) == 1:
                     self.root, self.root_attributes = name, attributes
                 if tag not in self._wanted:
                     return
-                builder, depth, self.namespace = TreeBuilder(), len(path), namespace
+                builder, depth, own = TreeBuilder(), len(path), namespace
                 parser.CharacterDataHandler = builder.data
-            elif namespace not in ("", self.namespace) and "fpml.org" not in namespace:
+            elif namespace not in ("", own) and not is_fpml(namespace):
                 tag = path[-1] = f"{namespace}}}{tag}"
             builder.start(tag, attributes)
 
@@ -56,7 +60,7 @@ class Elements:
             if builder is not None:
                 element = builder.end(tag)
                 if len(path) < depth:
-                    ready.append((element, tuple(path)))
+                    ready.append((element, own))
                     builder = parser.CharacterDataHandler = None
 
         def refuse_doctype(*declaration: object) -> None:

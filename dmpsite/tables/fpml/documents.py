@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 
 from dmpsite.tables import limits
 from dmpsite.tables.delimited import as_utf8
-from dmpsite.tables.fpml.products import Terms, TradeError, terms
+from dmpsite.tables.fpml.products import Terms, TradeError, looks_like_trade, terms
 from dmpsite.tables.fpml.text import CLOSING, CONFIRMATION, opening, serialised
 from dmpsite.tables.kinds import Kind
-from dmpsite.tables.markup import Elements, local
+from dmpsite.tables.markup import Elements, is_fpml, local
 from dmpsite.tables.problems import FileRefused, Findings, quoted
 from dmpsite.tables.results import Columns
 
@@ -26,6 +26,7 @@ class _Trade:
     number: int
     id: str
     terms: Terms
+    namespace: str
     xml: str
     references: list[str]
 
@@ -71,18 +72,21 @@ class _Reader:
         waiting: list[_Trade] = []  # for their parties, which follow them
         answered = False
         firms: dict[str, Element] = {}
-        for element, _ in elements:
+        for element, namespace in elements:
             if element.tag != "trade":
                 firms[element.get("id", "")], answered = element, True
+                continue
+            if not is_fpml(namespace) and not looks_like_trade(element):
+                self.findings.warn("An element named trade that is not FpML was left out.")
                 continue
             if answered:  # this is the next message of an envelope, which may use the same ids for other parties
                 self._complete(waiting, firms, elements)
                 waiting, answered = [], False
-            _check_version(elements)
+            _check_version(elements, namespace)
             self.count += 1
             if self.count > limits.ROWS:
                 raise FileRefused(f"the file has more than the limit of {limits.ROWS:,} trades")
-            waiting += self._trade(element, name)
+            waiting += self._trade(element, namespace, name)
         self._complete(waiting, firms, elements)
         if self.count == before:
             cause = f"the document, a {local(elements.root)}, holds no FpML trade"
@@ -96,7 +100,7 @@ class _Reader:
             self.progress(min(self.done + part * start / len(data), 0.99))
         self.done += part
 
-    def _trade(self, trade: Element, name: str) -> list[_Trade]:
+    def _trade(self, trade: Element, namespace: str, name: str) -> list[_Trade]:
         trade_id = trade.findtext("tradeHeader//tradeId", "").strip()
         try:
             found = terms(trade)
@@ -111,18 +115,18 @@ class _Reader:
             self.findings.warn(f"Trade {quoted(trade_id)} states no end date, so its maturity is empty.")
         own = {each.get("id") for each in trade.iter()}
         references = dict.fromkeys(href for each in trade.iter() if (href := each.get("href")) and href not in own)
-        return [_Trade(self.count, trade_id, found, serialised(trade), list(references))]
+        view = namespace if _FPML_5 in namespace else CONFIRMATION
+        return [_Trade(self.count, trade_id, found, view, serialised(trade), list(references))]
 
     def _complete(self, waiting: list[_Trade], firms: dict[str, Element], elements: Elements) -> None:
         """Make each trade a document of its own, with the parties and accounts that it refers to."""
-        namespace = elements.namespace if _FPML_5 in elements.namespace else CONFIRMATION
-        head = opening(namespace, elements.root_attributes.get("fpmlVersion", "5-10"))
+        version = elements.root_attributes.get("fpmlVersion", "5-10")
         for trade in waiting:
             accounts = [firms[key] for key in trade.references if key in firms and firms[key].tag == "account"]
             owners = [child.get("href", "") for account in accounts for child in account]
             keys = [key for key in dict.fromkeys(trade.references + owners) if key and key in firms]
             named = sorted((firms[key] for key in keys), key=lambda firm: firm.tag == "account")
-            trade.xml = head + trade.xml + "".join(map(serialised, named)) + CLOSING
+            trade.xml = opening(trade.namespace, version) + trade.xml + "".join(map(serialised, named)) + CLOSING
             trade.references = []
         self.trades += waiting
 
@@ -141,6 +145,6 @@ def _in_utf8(data: bytes) -> bytes:
     return as_utf8(data)[0].lstrip()
 
 
-def _check_version(elements: Elements) -> None:
-    if "FpML-4" in elements.namespace or elements.root_attributes.get("version", "").startswith(("4-", "3-")):
+def _check_version(elements: Elements, namespace: str) -> None:
+    if "FpML-4" in namespace or elements.root_attributes.get("version", "").startswith(("4-", "3-")):
         raise FileRefused("the document is older than FpML 5; export it as FpML 5")

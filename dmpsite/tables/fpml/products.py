@@ -30,6 +30,10 @@ class Terms:
     maturity: date | None
 
 
+def looks_like_trade(element: Element) -> bool:
+    return any(child.tag == "tradeHeader" or child.tag in _READERS for child in element)
+
+
 def product_of(trade: Element) -> Element | None:
     """A product that can be read, even behind a firm's own element; else whatever follows the header."""
     parts = [child for child in trade if child.tag != "tradeHeader"]

@@ -107,6 +107,9 @@ ONE = document(trade(SWAP))
 WRAPPINGS = {
     "prefixed": re.sub("<(/?)", r"<\1f:", ONE).replace("xmlns=", "xmlns:f="),
     "envelope": f'<s:Envelope xmlns:s="urn:soap"><s:Body>{ONE}</s:Body></s:Envelope>',
+    "own-trade-beside": f"<feed><trade><desk>Rates</desk></trade><party/>{ONE}</feed>",
+    "own-trade-around": f'<feed xmlns="urn:feed"><account><trade><desk>Rates</desk>{ONE}</trade></account></feed>',
+    "no-namespace": ONE.replace(f' xmlns="{NAMESPACE}"', ""),
     "message": document(f"<amendment>{trade(SWAP)}</amendment>").replace("dataDocument", "executionAdvice"),
     "versioned-id": re.sub("(<tradeId .*?</tradeId>)", r"<versionedTradeId>\1</versionedTradeId>", ONE),
     "resaved": f'\n<?xml version="1.0" encoding="utf-8"?>{ONE}'.encode("utf-16"),
