@@ -9,7 +9,7 @@ from itertools import islice
 from dmpsite.tables import limits
 from dmpsite.tables.cells import ColumnReader, Style
 from dmpsite.tables.delimited import explain
-from dmpsite.tables.grid import STARTS_AS_TOTAL, Cell, Line, column_letters, text_of, unguarded
+from dmpsite.tables.grid import STARTS_AS_TOTAL, UNCALCULATED, Cell, Line, column_letters, text_of, unguarded
 from dmpsite.tables.header import Header, check_caption
 from dmpsite.tables.kinds import NUMERIC, Kind
 from dmpsite.tables.numbers import currencies_of
@@ -20,6 +20,8 @@ from dmpsite.tables.trade_currency import trade_currency
 
 # A batch's lists are freed before they reach the garbage collector's threshold, which would rescan every column.
 _BATCH = 256
+_RULING = "-=_+:|─ "  # what a report draws its lines with
+_CUT_NUMBER = re.compile(r"[^\d.]*[1-9]\d{0,2},0\d\d(?:\.\d+)?")
 _TAIL = 12  # rows held back, since the last ones may be a total and notes
 
 
@@ -36,7 +38,12 @@ class Body:
             for field in kind.columns
             if (place := header.places.get(field.name))
         }
-        self.anchor = next(iter(self.readers.values())).place.index
+        known = [reader.place.index for reader in self.readers.values()]
+        # The columns that belong to a record. A trade keeps every named one, such as those of a second leg.
+        self.record = known + [index for index in header.others if kind.holds_trades and header.is_named(index)]
+        self.figures = {
+            reader.place.index: name for name, reader in self.readers.items() if reader.field.type in NUMERIC
+        }
         self.row_numbers = array("I")
         self.currencies: list[str] = []
         self.others: dict[int, list[str]] = {index: [] for index in header.others}
@@ -53,9 +60,7 @@ class Body:
     def _add_tail(self, tail: list[Line]) -> None:
         totals = Totals(list(self.readers.values()))
         for number, cells in totals.notes(tail):
-            note = "".join(map(text_of, cells))
-            self.findings.warn(f"Row {number}, {quoted(note)}, was taken as a note and left out.")
-            check_caption(self.kind, self.header, number, note, self.currency, self.findings)
+            self._leave_out_note(number, cells)
             tail.pop()
         self._add_lines(tail[:-1])
         for number, cells in tail[-1:]:
@@ -67,7 +72,15 @@ class Body:
                 return
             for name, cause in causes.items():
                 self.findings.add(number, name, cause)
-            self.findings.warn(f"Row {number} totals the others; it was checked and left out.")
+            if any(cells[index] == UNCALCULATED for index in self.figures):
+                self.findings.warn(f"Row {number} is a total with no saved result; it was left out unchecked.")
+            else:
+                self.findings.warn(f"Row {number} totals the others; it was checked and left out.")
+
+    def _leave_out_note(self, number: int, cells: list[Cell]) -> None:
+        note = " ".join(filter(None, map(text_of, cells)))
+        self.findings.warn(f"Row {number}, {quoted(note)}, was taken as a note and left out.")
+        check_caption(self.kind, self.header, number, note, self.currency, self.findings)
 
     def _warn_of_subtotals(self, reader: ColumnReader) -> None:
         if reader.field.type == "text" and reader.field.name != "name":
@@ -105,19 +118,19 @@ class Body:
             progress(self.grid.fraction_read())
 
     def _is_regular(self, batch: list[list[Cell]]) -> bool:
-        """Whether every row has the header's width, and none can be empty or the header again."""
+        """Whether every row has the header's width, and none can be empty, a ruled line or the header again."""
         if set(map(len, batch)) != {self.width}:
             return False
-        anchor = self.anchor
+        anchor = self.record[0]
         texts = set(map(text_of, {cells[anchor] for cells in batch}))
-        return "" not in texts and text_of(self.header.cells[anchor]) not in texts
+        return text_of(self.header.cells[anchor]) not in texts and all(text.strip(_RULING) for text in texts)
 
     def _tidied(self, batch: list[list[Cell]], start: int) -> list[Line]:
         lines = []
         titles = list(map(text_of, self.header.cells))
         for number, cells in enumerate(batch, start):
             texts = list(map(text_of, cells))
-            if not any(texts):
+            if not any(text.strip(_RULING) for text in texts):
                 continue
             if texts == titles:
                 self.findings.warn(f"Row {number} repeats the header and was left out.")
@@ -130,6 +143,9 @@ class Body:
                     self.findings.add(number, None, f"it has {len(cells)} cells and the header {self.width}; {fix}")
                     continue
                 self.findings.warn("Cells to the right of the header were left out.")
+            if not any(texts[index] for index in self.record if index < len(texts)):
+                self._leave_out_note(number, cells)
+                continue
             if self.grid.separator and len(cells) < self.width - len(self.unnamed) and sum(map(bool, texts)) > 1:
                 self.short_row = self.short_row or number
             lines.append((number, cells[: self.width] + [""] * (self.width - len(cells))))
@@ -145,6 +161,7 @@ class Body:
             for reader in self.readers.values():
                 reader.add(columns[reader.place.index], numbers, own if reader.field.type == "amount" else None)
             self._check_currencies(columns, numbers, own)
+            self._check_cut_numbers(columns, numbers)
             self._keep_others(columns, numbers)
             self.row_numbers.fromlist(numbers)
             self.currencies += own or ()
@@ -170,8 +187,15 @@ class Body:
                 if text_of(cell) and wanted not in currencies_of(at.mark):
                     self.findings.add(number, name, f"the header's currency is {at.mark}, but the trade's is {wanted}")
 
+    def _check_cut_numbers(self, columns: Sequence[Sequence[Cell]], numbers: list[int]) -> None:
+        """Without quotes, 25,000 fills two columns of figures, and a row that stops short would hide it."""
+        for index, name in self.figures.items() if self.grid.separator == "," else ():
+            if index + 1 in self.figures:
+                for number, left, right in zip(numbers, columns[index], columns[index + 1], strict=True):
+                    if _CUT_NUMBER.fullmatch(joined := f"{left},{right}"):
+                        self.findings.add(number, name, f"{quoted(joined)} may be one number; put quotes round it")
+
     def _keep_others(self, columns: Sequence[Sequence[Cell]], numbers: list[int]) -> None:
-        figures = [reader.place.index for reader in self.readers.values() if reader.field.type in NUMERIC]
         for index, kept in self.others.items():
             if self.kind.holds_trades:
                 texts = map(text_of, columns[index])
@@ -179,7 +203,7 @@ class Body:
             if index not in self.unnamed or not any(columns[index]):
                 continue
             for number, text in zip(numbers, map(text_of, columns[index]), strict=True):
-                if self.grid.separator == "," and index - 1 in figures and re.fullmatch(r"\d+(\.\d+)?\)?", text):
+                if self.grid.separator == "," and index - 1 in self.figures and re.fullmatch(r"\d+(\.\d+)?\)?", text):
                     cause = f"{quoted(text)} has no header, and may be the end of a number; put quotes round the number"
                     self.findings.add(number, column_letters(index), cause)
                 elif text and not self.kind.holds_trades:

@@ -173,7 +173,8 @@ class ColumnReader(dict[Cell, Any]):
             raise ValueError(f"the cell holds the date {text}, not a number; format it as a number and enter it again")
         if isinstance(cell, Stored) and cell.type == "number":
             readings = dict.fromkeys(("point", "comma"), cell.number)
-            written = numbers.Written(readings, cell.unit.strip("%"), cell.unit == "%")
+            written = numbers.Written(readings, cell.unit.strip("%"), cell.unit == "%", cell.scaled)
+            text = f"{written.mark} {text}".strip()  # as the format shows it, for a refusal
         else:
             written = numbers.take_apart(text)
             if _SHORTENED.fullmatch(text):

@@ -15,7 +15,7 @@ _MONTHS = {name[:size]: month for month, name in enumerate(_ENGLISH.split(), 1) 
 _LAST_SHORT_YEAR = 79  # a swap may run for fifty years, so Excel's cut at 2029 is too early
 
 _TIME = re.compile(
-    r"(?:t|,? +(?:at +)?)(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)? *(?:[ap]\.?m\.?)?"
+    r"(?:t|(?<=\d{4}):|,? +(?:at +)?)(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)? *(?:[ap]\.?m\.?)?"
     r" *(?:z|[a-z]{3,4})? *(?:[+-]\d\d(?::?\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")

@@ -16,7 +16,10 @@ class Stored(NamedTuple):
     text: str
     number: Decimal = Decimal(0)
     unit: str = ""  # the % or currency mark of its format
+    scaled: bool = False  # by a multiple that its format writes after it
 
+
+UNCALCULATED = Stored("error", "a formula with no saved result")
 
 Cell = str | Stored
 Line = tuple[int, list[Cell]]  # a row with its number

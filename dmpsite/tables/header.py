@@ -15,14 +15,25 @@ from dmpsite.tables.problems import FileRefused, Findings, Problem, quoted
 
 _SCALES = SCALES | {"thousands": 3, "millions": 6, "billions": 9, "000": 3, "000s": 3}
 _WORD = re.compile(r"[A-Z]{0,2}[$£€¥]|[₹₩%]|[^\W_]+")
-_TITLE_SCALE = re.compile(
-    r"\bin (?:[A-Z]{3} |[$£€¥] ?)?(?:thousands|millions|billions)\b|\((?:\w{3} )?(?:thousands|millions|billions)\)"
-    r"|(?:[$£€¥]|\b(?:GBP|USD|EUR|JPY|CHF|SEK|NOK|HKD)) ?(?:['’]?000s?|k|mm?|mn|bn|(?:thousand|[mb]illion)s?)\b",
-    re.IGNORECASE,
-)
-_TITLE_CURRENCY = re.compile(r"(?:\b[Ii]n |\(|\b(?i:currency)\W+)([A-Z]{3}\b|[$£€¥](?!\s*\d))")
 # In lower case only these count as codes, since `all`, `top` and `try` are currencies too.
 _COMMON = ("GBP", "USD", "EUR", "JPY", "CHF", "SEK", "NOK", "DKK", "HKD", "AUD", "CAD", "KWD")
+_MARK = rf"(?:[$£€¥]|\b(?:{'|'.join(_COMMON)}))"
+_THOUSANDS = r"['’]?000['’]?s?"
+_MULTIPLE = rf"(?:{_THOUSANDS}|(?:thousand|[mb]illion)s?|mn|bn|mio|mrd|tsd|tausend|millionen)"
+_TITLE_SCALE = re.compile(
+    rf"\bin (?:[A-Z]{{3}} |[$£€¥] ?)?{_MULTIPLE}\b|\((?:[A-Z]{{3}} )?{_MULTIPLE}\)|{_MARK} ?(?:{_MULTIPLE}|k|mm?)\b"
+    rf"|(?<!\d)(?<!\d[ ,.'’])\b{_MULTIPLE}\.? (?:of )?{_MARK}"  # but `5 million GBP` is just a figure
+    rf"|(?<!\d )\b(?-i:[kKTmM](?:{'|'.join(_COMMON)}))\b",
+    re.IGNORECASE,
+)
+_ANY_MARK = r"([A-Z]{3}\b|[$£€¥](?!\s*\d))"
+_PHRASE_END = rf"(?i:\s*(?:$|[^\w\s/]|(?:as|at|on|for|unless|{_MULTIPLE})\b|\d+[-/. ]\w+[-/. ]\d))"
+# `in USD rates` and `(TOP 20)` say nothing of the amounts.
+_TITLE_CURRENCIES = (
+    re.compile(rf"\b(?i:currency\W+|(?:amounts|figures|values)\b[\w ]{{0,20}}? in ){_ANY_MARK}"),
+    re.compile(rf"\b(?i:in) {_ANY_MARK}(?={_PHRASE_END})"),
+    re.compile(rf"\((?!ALL){_ANY_MARK}\)"),
+)
 _CURRENCY_HEADERS = ("currency", "ccy", "currencycode")
 
 
@@ -206,8 +217,10 @@ def check_caption(kind: Kind, header: Header, row: int, text: str, currency: str
     if (scale := _TITLE_SCALE.search(text)) and not all(place.scale for place in places):
         fix = "write the amounts in full, or move the unit into each column's header, as in 'loss (m)'"
         findings.add(row, None, f"it says {quoted(scale[0])}; {fix}")
-    stated = [mark for mark in _TITLE_CURRENCY.findall(text) if currencies_of(mark)]
-    if places and stated and not kind.holds_trades and all(currency not in currencies_of(mark) for mark in stated):
+    stated = [mark for wording in _TITLE_CURRENCIES for mark in wording.findall(text) if currencies_of(mark)]
+    # Trades have their own currencies, and a title over positions may well name their market.
+    in_one_currency = not kind.holds_trades and any(column.type == "amount" for column in kind.columns)
+    if in_one_currency and stated and all(currency not in currencies_of(mark) for mark in stated):
         findings.add(row, None, f"it gives the wrong currency, {stated[0]}; the amounts must be in {currency}")
 
 

@@ -7,13 +7,23 @@ from typing import Any
 
 from dmpsite import money
 from dmpsite.tables.cells import ColumnReader, Fault, Tie
-from dmpsite.tables.grid import LOOSE_TOTAL_LABEL, STARTS_AS_TOTAL, TOTAL_LABEL, Cell, Line, Stored, text_of
+from dmpsite.tables.grid import (
+    LOOSE_TOTAL_LABEL,
+    STARTS_AS_TOTAL,
+    TOTAL_LABEL,
+    UNCALCULATED,
+    Cell,
+    Line,
+    Stored,
+    text_of,
+)
 from dmpsite.tables.kinds import NUMERIC
 from dmpsite.tables.trade_currency import mark_of
 
 _NOTE = re.compile(
-    r"[#*]|(?:source|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ (?:rows|records)", re.IGNORECASE
+    r"[#*]|(?:source|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ (?:rows?|records?)", re.IGNORECASE
 )
+_FILLER = re.compile(r"[-–—]+|n/?a|all(?: \w+)?|\d+ \w+s", re.IGNORECASE)  # beside a total's label: `3 members`
 _SENTENCE = re.compile(r"[^\W\d]{2}\S* \S")
 
 
@@ -44,15 +54,18 @@ class Totals:
             return False
         if not any(text_of(cells[reader.place.index]) for reader in self.figures):
             return False
+        labels = self.labels(cells)
+        if labels and TOTAL_LABEL.fullmatch(labels[0]) and all(map(_FILLER.fullmatch, labels[1:])):
+            return True
         incomplete = not all(text_of(cells[reader.place.index]) for reader in self.words if reader.field.needs_value)
-        if not self.labels(cells):
+        if not labels:
             return incomplete
-        return all(map(LOOSE_TOTAL_LABEL.search if incomplete else TOTAL_LABEL.fullmatch, self.labels(cells)))
+        return all(map(LOOSE_TOTAL_LABEL.search if incomplete else TOTAL_LABEL.fullmatch, labels))
 
     def may_be_total(self, cells: list[Cell]) -> bool:
         """Whether the row starts like a total but has other words too, so that only its figures can tell."""
         first = next(cell for cell in cells if text_of(cell))
-        has_figures = any(text_of(cells[reader.place.index]) for reader in self.figures)
+        has_figures = any(_states_figure(cells[reader.place.index]) for reader in self.figures)
         return has_figures and isinstance(first, str) and bool(STARTS_AS_TOTAL.match(text_of(first)))
 
     def mismatches(self, cells: list[Cell], currencies: Sequence[str]) -> dict[str, str]:
@@ -60,7 +73,7 @@ class Totals:
         causes = {}
         for reader in self.figures:
             cell, name = cells[reader.place.index], reader.field.name
-            if not text_of(cell):
+            if not _states_figure(cell):
                 continue
             stated = reader.as_total(cell, min(currencies, default=reader.currency))
             values = list(map(reader.settled, reader.column)) if reader.has_ties else reader.column
@@ -68,12 +81,23 @@ class Totals:
                 causes[name] = stated.cause
             elif not {Fault, Tie} & set(map(type, values)):
                 found = _sum(reader, values, currencies)
-                # A workbook's sum has only 15 digits. A total with two readings is right if either is.
-                shown = Decimal(f"{found:.14e}") if isinstance(cell, Stored) else found
-                if not {found, shown} & (set(stated.readings.values()) if isinstance(stated, Tie) else {stated}):
+                readings = stated.readings.values() if isinstance(stated, Tie) else [stated]  # either will do
+                if not any(_agrees(each, found, in_floats=isinstance(cell, Stored)) for each in readings):
                     fix = "correct one" if self.labels(cells) else "if this row is no total, fill in its empty cells"
                     causes[name] = f"the total is {text_of(cell)}, but the rows above add up to {found:f}; {fix}"
         return causes
+
+
+def _states_figure(cell: Cell) -> bool:
+    return cell != UNCALCULATED and bool(text_of(cell).strip("-–—"))
+
+
+def _agrees(stated: Decimal, found: Decimal, *, in_floats: bool) -> bool:
+    """A workbook's sum has only 15 digits, and its floats drift, so it counts to the rows' own decimals."""
+    if not in_floats:
+        return stated == found
+    with localcontext(prec=3 * money.MAX_DIGITS):
+        return stated == Decimal(f"{found:.14e}") or stated.quantize(found) == found
 
 
 def _sum(reader: ColumnReader, values: list[Any], currencies: Sequence[str]) -> Decimal:

@@ -15,14 +15,15 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from dmpsite.tables import archive, limits
-from dmpsite.tables.grid import STARTS_AS_TOTAL, Cell, Grid, Stored
+from dmpsite.tables.grid import STARTS_AS_TOTAL, UNCALCULATED, Cell, Grid, Stored
 from dmpsite.tables.markup import Elements, local
-from dmpsite.tables.numbers import currencies_of, shifted
+from dmpsite.tables.numbers import SCALES, currencies_of, shifted
 from dmpsite.tables.problems import FileRefused, Problem
 
 _AS_SHOWN = Context(prec=15, rounding=ROUND_HALF_UP, Emin=-400, Emax=400)
 _BUILT_IN_DATES = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _FORMAT_LITERAL = re.compile(r'"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|\\(.)')
+_FORMAT_WORD = re.compile(r"[^\s\d#?,.;()@+-]+")
 _ESCAPED = re.compile(r"_x(00[0-9A-Fa-f]{2}|[Ff]{3}[EeFf])_")
 _SHEET_ROWS = 1_048_576
 _DAMAGED = "the XLSX file is damaged; open it in a spreadsheet and save it again"
@@ -33,6 +34,7 @@ class Format(NamedTuple):
     unit: str = ""
     width: int = 0  # of a format such as 0000, which shows 72 as 0072
     literal: bool = False
+    scale: int = 0  # of a format such as 0.0"m", which shows 12.5 as 12.5m
 
 
 def is_workbook(zipped: zipfile.ZipFile) -> bool:
@@ -146,7 +148,7 @@ class Workbook:
             text = "".join(map(_rich_text, cell.findall("is")))
         elif not value:
             uncalculated = cell.find("f") is not None and (stored != "str" or value is None)
-            return Stored("error", "a formula with no saved result") if uncalculated else ""
+            return UNCALCULATED if uncalculated else ""
         elif stored == "n":
             return self._number(value, style)
         elif stored == "b":
@@ -163,11 +165,10 @@ class Workbook:
             return Stored("error", value)
         if style.is_date:
             return self._date(number)
-        if style.unit == "%":
-            number = shifted(number, 2)
+        number = shifted(number, 2 if style.unit == "%" else style.scale)
         text = format(number, "f") if number else "0"
         shown = text + "%" if style.unit == "%" else text.zfill(style.width)
-        return Stored("number", shown, Decimal(text), style.unit)
+        return Stored("number", shown, Decimal(text), style.unit, bool(style.scale))
 
     def _date(self, serial: Decimal) -> Stored:
         if not 0 <= serial < 2_957_000:
@@ -190,8 +191,16 @@ def _format(code: str) -> Format:
     if "%" in bare:
         return Format(unit="%")
     words = _FORMAT_LITERAL.sub(lambda found: "".join(found.groups("")), code)
-    marks = [word for word in re.findall(r"[^\s\d#?,.;()@+-]+", words) if currencies_of(word)]
-    return Format(unit=marks[0] if marks else "", width=len(code) if set(code) == {"0"} else 0)
+    marks = [word for word in _FORMAT_WORD.findall(words) if currencies_of(word)]
+    width = len(code) if set(code) == {"0"} else 0
+    return Format(unit=marks[0] if marks else "", width=width, scale=_multiple(bare, words))
+
+
+def _multiple(bare: str, words: str) -> int:
+    """Commas after the digits divide what is shown, as in 0.0,,"m", and then the cell itself is in full."""
+    if re.search(r"[0#?],+(?![0#?,])", bare):
+        return 0
+    return next((SCALES[word] for word in _FORMAT_WORD.findall(words.lower()) if word in SCALES), 0)
 
 
 def _rich_text(element: Element) -> str:

@@ -10,7 +10,7 @@ from dmpsite.tables.dates import DateError, date_readings
     [
         *("2027-03-04", "2027/3/4", "20270304", "2027-03-04T23:30:00-05:00", "2027-03-04 00:00:00.000", "2027年3月4日"),
         *("4 March 2027", "04-Mar-27", "March 4th, 2027", "Thursday, 4 March 2027", "04MAR2027", "4. März 2027"),
-        *("4 mars 2027", "4 de marzo de 2027", "2027-Mar-04", "Mar 4, 2027 3:05 PM"),
+        *("4 mars 2027", "4 de marzo de 2027", "2027-Mar-04", "Mar 4, 2027 3:05 PM", "04MAR2027:00:00:00"),
     ],
 )
 def test_dates_that_read_one_way(text):

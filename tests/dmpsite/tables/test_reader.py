@@ -35,6 +35,9 @@ VARIANTS = {
     "unlabelled-total": CLEAN + ",,46234.50\n",
     "wordy-total": CLEAN + "Total,2 members,46234.50\n",
     "notes": CLEAN + "Grand total:,,46234.5\n\nPrepared by treasury\n(2 rows)\n",
+    "dash-in-total": CLEAN.replace("funded", "funded,unfunded") + "Total,,46234.50,-\n",
+    "ruled": "id | name | funded\n---+------+---\n" + CLEAN[len(HEAD) :].replace(",", " | ") + "===|===|===\n(1 row)\n",
+    "note-beside": CLEAN.replace("funded", "funded,remark").replace("NA", ",,,see below\nNA"),
     "header-again": CLEAN.replace("NA", HEAD + "NA"),
     "trailing-separators": CLEAN.replace("0\n", "0,,\n"),
     "excel-text": CLEAN.replace("0072", '="0072"'),
@@ -58,6 +61,8 @@ def test_reads_the_same_as_a_clean_file(name):
     ("content", "row", "cause"),
     [
         (CLEAN + "Total,,46234.51\n", 4, "add up to 46234.50"),
+        (CLEAN + "TOTAL,All members,46234.51\n", 4, "add up to 46234.50"),
+        ("id,name,funded,unfunded\nC,Cedar,25,000.00\n", 2, "'25,000.00' may be one number"),
         (CLEAN + "NA,Again,1\n", 4, "repeated from row 3"),
         (CLEAN + "C,Cedar,1,250.00\n", 4, "has 4 cells"),
         ("id,name,funded,\nC,Cedar,1,250.00\n", 2, "end of a number"),
@@ -91,6 +96,48 @@ def test_reads_the_same_as_a_clean_file(name):
 def test_refusals_give_the_row_and_cause(content, row, cause):
     problem = refusal("members", content).problems[0]
     assert (problem.row, cause in problem.cause) == (row, True), problem
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        *("Contributions (ALL members)", "Contributions (ALL)", "Fund (TOP 20)", "After 200bp in USD rates"),
+        *("Members (USD IRS)", "Risk in EUR/USD", "Fund: GBP 5 million", "Fund: 5 million GBP", "Floor 5,000 GBP"),
+        *("Amounts in GBP", "Floor: 5 MGBP", "Floor 5'000 GBP", "Printed in MAR 2027"),
+    ],
+)
+def test_a_title_that_does_not_change_the_amounts_is_left_out(title):
+    assert column("members", f'"{title}"\n{CLEAN}', "funded") == [123450, 4500000]
+
+
+@pytest.mark.parametrize(
+    ("title", "cause"),
+    [
+        *((title, "in full") for title in ("Amounts in '000", "Fund (000s)", "in Mio. GBP", "millions of GBP", "kGBP")),
+        *((title, "in full") for title in ("All figures £m", "GBP'000", "Fund, in GBP thousands")),
+        *(
+            (title, "wrong currency")
+            for title in (
+                "Fund (USD)",
+                "In € as of today",
+                "Currency:,EUR,Draft",
+                "Amounts are in EUR,Draft",
+                "in USD,1 May 2027",
+            )
+        ),
+    ],
+)
+def test_a_title_that_does_is_refused(title, cause):
+    [problem] = refusal("members", f"{title}\n{CLEAN}").problems
+    assert (problem.row, cause in problem.cause) == (1, True)
+
+
+def test_a_row_with_only_a_trades_other_terms_is_not_dropped():
+    assert (3, "trade_id") in places(refusal("trades", f"{TRADES},leg\n1,USD,IRS,5,fixed\n,,,,float\n2,USD,IRS,5,\n"))
+
+
+def test_a_title_over_positions_may_name_their_market():
+    assert column("positions", "Positions in USD\nmember,market,product,risk\nA,USD,IRS,5\n", "risk") == [5]
 
 
 def test_rows_are_numbered_as_a_spreadsheet_would():

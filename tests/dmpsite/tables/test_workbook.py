@@ -31,7 +31,7 @@ def test_either_date_system(epoch):
     [
         ("#N/A", "General", "#N/A"),
         ("=1+1", "General", "no saved result"),
-        (5, "[$€-407] #,##0.00", "wrong currency"),
+        (5, "[$€-407] #,##0.00", "'€ 5' is in the wrong currency"),
         (0.5, "0%", "percentage"),
         (46000, "dd/mm/yyyy", "holds the date"),
         (1.005, "0.00", "more decimals"),
@@ -62,6 +62,38 @@ def test_formats_that_change_what_a_cell_says():
         cell.number_format = shown
     [row] = read("bids", saved(made)).rows
     assert (row["portfolio"], row["price"], row["share"]) == ("0072", 500, 25)
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [(12.5, '0.0"m"'), (12_500, '"£"#,##0\\k'), (12_500_000, '#,##0.0,,"m"'), (12_500_000, '[>999]0,"k";0')],
+)
+def test_a_multiple_in_a_format_is_read_as_it_is_shown(value, shown):
+    made = book(HEAD, ["A", "Alder", value])
+    made.active["C2"].number_format = shown
+    assert column("members", saved(made), "funded") == [1_250_000_000]
+
+
+def test_a_multiple_in_both_the_format_and_the_header_is_refused():
+    made = book(["id", "name", "funded (m)"], ["A", "Alder", 12.5])
+    made.active["C2"].number_format = '0.0"m"'
+    assert "keep one" in str(refusal("members", saved(made)))
+
+
+def test_a_total_may_drift_as_floats_do_but_not_by_a_penny():
+    rows = [["portfolio", "price"], ["P", 1_000_000.1], ["Q", -1_000_000]]
+    assert column("bids", saved(book(*rows, ["Total", 1_000_000.1 - 1_000_000])), "portfolio") == ["P", "Q"]
+    assert places(refusal("bids", saved(book(*rows, ["Total", 0.11])))) == [(4, "price")]
+
+
+def test_a_total_that_was_never_calculated_is_left_out_unchecked():
+    reading = read("members", saved(book(HEAD, ["A", "Alder", 1], ["Total", None, "=SUM(C2:C2)"])))
+    assert ([row["id"] for row in reading.rows], "unchecked" in reading.warnings[0]) == (["A"], True)
+
+
+def test_a_note_to_the_right_of_the_table_is_no_row():
+    content = saved(book(HEAD, ["A", "Alder", 1], ["B", "Birch", 2], [*[None] * 5, "checked"]))
+    assert column("members", content, "id") == ["A", "B"]
 
 
 def with_sheets(*states):
