@@ -21,6 +21,7 @@ from funds.models import Service
 from funds.simulation import access, batches, stored
 from funds.simulation.models import Simulation
 from funds.sizing import series
+from funds.sizing import terms as sizing_terms
 from funds.whatif import services as sandboxes
 from funds.whatif.models import Sandbox
 
@@ -42,13 +43,19 @@ def refusing_bad_models() -> Iterator[None]:
         raise Invalid(f"{error.cause[0].upper()}{error.cause[1:]}.", field=error.field) from None
 
 
+def _stress_series(service: Service) -> list[str]:
+    """The stored series that together count each loss once."""
+    used, stored_names = sizing_terms.method(service).series, series.spans(service)
+    return [each.name for each in used if each.kind == "stress" and not each.part_of and each.name in stored_names]
+
+
 def has_stress(service: Service) -> bool:
-    return service.series_days.exclude(series=series.MARGINS).exists()
+    return bool(_stress_series(service))
 
 
 def _stress(service: Service, terms: StressTerms, members: set[str]) -> Stress:
     require_whole("days", "the number of days", terms.days, 1, MOST_STRESS_DAYS)
-    names = sorted(series.spans(service).keys() - {series.MARGINS})
+    names = _stress_series(service)
     days = added_by_date(*(series.stress_days(service, name, last=terms.days) for name in names))[-terms.days :]
     return Stress.from_days(days, members, largest=terms.largest, scale_percent=terms.scale_percent)
 

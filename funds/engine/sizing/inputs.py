@@ -56,6 +56,7 @@ class Series:
     kind: Literal["stress", "margins"]
     help: str
     required: bool = True
+    part_of: str = ""  # the series that already counts these losses
 
 
 @dataclass(frozen=True)

@@ -198,6 +198,10 @@ def _calendar_months(days: list[MarginDay], months: int) -> list[MarginDay]:
     return [day for day in days if add_months(day.date, months - 1) >= days[-1].date.replace(day=1)]
 
 
+def _within_limb_1(name: str, label: str, help: str) -> Series:
+    return Series(name, label, "stress", help, required=False, part_of="stress")
+
+
 RATES = Method(
     label="LCH Rates",
     currency="GBP",
@@ -224,10 +228,8 @@ RATES = Method(
     series=(
         Series("stress", "Limb 1 stress losses", "stress", "On SwapClear and eligible listed contracts together."),
         Series("other_listed_stress", "Limb 2 stress losses", "stress", "On the other listed contracts.", False),
-        Series(
-            "swapclear_stress", "SwapClear stress losses", "stress", "On SwapClear alone; by default limb 1's.", False
-        ),
-        Series("listed_stress", "Listed stress losses", "stress", "On eligible listed contracts alone.", False),
+        _within_limb_1("swapclear_stress", "SwapClear stress losses", "On SwapClear alone; by default limb 1's."),
+        _within_limb_1("listed_stress", "Listed stress losses", "On eligible listed contracts alone."),
         Series("margins", "Margins", "margins", "Listed margins, and each SwapClear member's use of tolerance.", False),
     ),
     member_fields=(KIND, NEW, SUPPLEMENT, UNCOVERED),

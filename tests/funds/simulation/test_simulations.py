@@ -2,6 +2,7 @@ import io
 import json
 import zipfile
 from datetime import date
+from itertools import product
 
 import pytest
 from django.urls import reverse
@@ -132,9 +133,10 @@ def test_a_bad_request_is_refused_at_once(world, body, cause):
 
 def test_it_draws_from_the_latest_stored_stress_losses(world):
     rows = [(date(2026, 1, day), "up", id, 50_00 * day * (id == "A")) for day in (2, 5) for id in "AB"]
-    for day in summarise_stress(rows):
+    # Limb 1 already holds the losses on SwapClear alone, which must not count twice.
+    for series, day in product(("stress", "swapclear_stress"), summarise_stress(rows)):
         world.service.series_days.create(
-            series="stress", date=day.date, summary=day.to_json(), first_imported_at=clock.now()
+            series=series, date=day.date, summary=day.to_json(), first_imported_at=clock.now()
         )
     api = world.api(world.manager)
     body = {"stress": {"days": 1, "largest": True}, "runs": 5}
