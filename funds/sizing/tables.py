@@ -183,7 +183,7 @@ def proposed_interest(service: Service, amounts: Sequence[Sequence[Any]]) -> Tab
     names = words.party_names(service)
     columns = [
         Column("Id", lambda row: row[0]),
-        Column("Member", lambda row: names.get(row[0])),
+        Column("Member", lambda row: names.get(row[0], "A former member")),
         *_directions(service, lambda row: row[1], "Receives", "Pays"),
     ]
     return Table("interest", "Interest by member", columns, amounts)

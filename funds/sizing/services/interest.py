@@ -1,9 +1,10 @@
 """Interest on members' unapplied contributions. It has its own account, and is never added to a contribution."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from itertools import accumulate
 from typing import Any
 
 from django.db import transaction
@@ -14,13 +15,14 @@ from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
+from funds.engine import CLEARING_HOUSE, is_defaulter
 from funds.engine.sizing.interest import accrue
 from funds.engine.sizing.settings import SizingError
 from funds.models import Account, Membership, Proposal, Service
 from funds.services import approvals, ledger
 from funds.sizing import tables, terms, words
 from funds.sizing.balances import history
-from funds.sizing.models import InterestLine, InterestPeriod, InterestRate
+from funds.sizing.models import InterestLine, InterestPeriod, InterestRate, Payment
 from funds.sizing.services import common
 
 RESOURCE = "interest"
@@ -32,11 +34,24 @@ def paid_until(service: Service) -> date | None:
 
 
 def _unapplied(service: Service) -> dict[str, dict[date, int]]:
-    """Each active member's balance at the end of each day on which it moved."""
-    active = service.memberships.filter(status=Membership.Status.ACTIVE).values("code")
-    found: dict[str, dict[date, int]] = defaultdict(dict)
-    for entry in history(ledger.live(service).filter(party__in=active)):
-        found[entry.transfer.party][terms.local_day(service, entry.transfer.posted_at)] = max(entry.available, 0)
+    """Each member's balance at the end of each day on which it moved. Former members count; defaulters do not."""
+    defaulters = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
+    moved: dict[str, Counter[date]] = defaultdict(Counter)
+    for entry in history(ledger.live(service)):
+        moved[entry.transfer.party][terms.local_day(service, entry.transfer.posted_at)] += entry.moved
+    # A payment counts from the day on which it was made, however late it was recorded.
+    payments = Payment.objects.filter(requirement__determination__service=service)
+    for party, amount, paid_on, recorded in payments.values_list(
+        "requirement__party", "amount", "paid_on", "proposal__decided_at"
+    ):
+        moved[party][terms.local_day(service, recorded)] -= amount
+        moved[party][paid_on] += amount
+    found = {}
+    for party, by_day in moved.items():
+        if party not in defaulters and party != CLEARING_HOUSE and not is_defaulter(party):
+            days = [day for day in sorted(by_day) if by_day[day]]
+            totals = accumulate(by_day[day] for day in days)
+            found[party] = {day: max(total, 0) for day, total in zip(days, totals, strict=True)}
     return found
 
 
@@ -109,7 +124,7 @@ class Posting(_Interest):
         if (until := paid_until(service)) and period[0] != until:
             raise Refused(f"Interest has been posted until {words.day(until)}, so start on that day.", field="start")
         if [[line.party, line.amount] for line in accrued(service, *period)] != proposal.payload["amounts"]:
-            raise Refused("The rates or members have changed since this was proposed. Propose it afresh.")
+            raise Refused("The rates, members or payments have changed since this was proposed. Propose it afresh.")
 
     def apply(self, proposal: Proposal) -> None:
         service, (start, end, days_in_year) = approvals.service_of(proposal), _period(proposal.payload)

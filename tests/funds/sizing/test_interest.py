@@ -4,10 +4,11 @@ from decimal import Decimal
 import pytest
 
 from dmpsite.errors import Invalid, Refused
+from funds.console.services import members
 from funds.models import Account
 from funds.services import ledger
-from funds.sizing.services import interest
-from tests.funds.sizing.helpers import MILLION, go_to
+from funds.sizing.services import interest, payments
+from tests.funds.sizing.helpers import MILLION, go_to, issue, set_member, stress
 
 
 def set_rate(world, day, percent):
@@ -50,3 +51,26 @@ def test_a_night_is_paid_once_and_only_at_a_notified_rate(fx, travel):
     with pytest.raises(Refused, match="posted until 12 Mar 2038"):
         set_rate(fx, 11, "1")
     assert earned(fx)["A"] == -10_000_00
+
+
+def test_a_payment_earns_from_the_day_it_was_made_not_the_day_it_was_recorded(fx, travel):
+    set_rate(fx, 10, "3.6")
+    stress(fx)
+    issue(fx)
+    go_to(travel, "2038-03-18")
+    sizes = {due.requirement.pk: 10 * MILLION for due in payments.outstanding(fx.service)}
+    fx.approve(payments.propose_payments(fx.administrator, fx.service, sizes, date(2038, 3, 12)))
+    go_to(travel, "2038-03-20")
+    fx.approve(posting(fx, 10, 20))
+    paid_in, repaid = 2 * 5_000_00 + 8 * 6_000_00, 2 * 5_000_00 + 8 * 4_000_00
+    assert earned(fx) == {"A": paid_in, "B": paid_in, "C": repaid}
+
+
+def test_a_member_that_left_earns_for_the_nights_before(fx, travel):
+    set_rate(fx, 10, "3.6")
+    go_to(travel, "2038-03-13")
+    set_member(fx, "C", funded=0)
+    fx.approve(members.propose_removal(fx.administrator, fx.members["C"]))
+    go_to(travel, "2038-03-20")
+    fx.approve(posting(fx, 10, 20))
+    assert earned(fx) == {"A": 50_000_00, "B": 50_000_00, "C": 15_000_00}
