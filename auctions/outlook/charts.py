@@ -13,6 +13,14 @@ _LINES = (
 _LOSS = "Loss on this portfolio"
 
 
+def _cost_of_not_bidding(known: Known) -> str:
+    widest = max(outlook.points(known), key=lambda point: point.no_bid - point.winning)
+    if (gap := widest.no_bid - widest.winning) <= 0:
+        return "At each loss marked, not bidding costs no more than winning."
+    cost, loss = Money(gap, known.currency), Money(widest.loss, known.currency)
+    return f"Of the losses marked, not bidding costs most at {loss}: {cost} more than winning."
+
+
 def own_charge(known: Known) -> charts.Chart:
     rows = [[Money(amount, known.currency) for amount in point] for point in outlook.points(known)]
 
@@ -49,5 +57,6 @@ def own_charge(known: Known) -> charts.Chart:
         # Every firm loads this page at once, and Plotly's validation would cost more than the figures. A test runs it.
         {"data": traces, "layout": layout},
         Table("outlook", "What if: your firm's charge", columns, rows),
-        "Model output: what your firm would have borne in this default, by how it bids and what the portfolio loses.",
+        "Model output: what your firm would have borne in this default, by how it bids and what the portfolio loses. "
+        + _cost_of_not_bidding(known),
     )

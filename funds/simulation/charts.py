@@ -11,6 +11,7 @@ from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.engine.simulation import Estimate, Figures, Report
 from funds.engine.simulation.report import LABEL
+from funds.engine.whatif.common import UNCOVERED
 from funds.simulation.models import Simulation
 from funds.whatif.charts import Point, only_the_first, side_by_side
 
@@ -39,6 +40,33 @@ def _point(estimate: Estimate, size: Callable[[Any], float], text: Callable[[Any
     if low is None or high is None:
         return Point(size(value), f"{text(value)} (too few runs for an interval)")
     return Point(size(value), f"{text(value)} ({text(low)} to {text(high)})", (size(low), size(high)))
+
+
+def headline(simulation: Simulation, report: Report) -> list[tuple[str, Cell]]:
+    """A member's report holds no layers, and only its own figures."""
+
+    def chance(figures: Figures) -> str:
+        return f"{figures.chance.value:.2%}"
+
+    if not report.layers:
+        return [
+            stat
+            for own in report.members.values()
+            for stat in (
+                ("Chance of any charge", chance(own)),
+                ("Expected charge", simulation.money(own.mean.value)),
+                ("Mean of the worst 1% of runs", simulation.money(own.tail.value)),
+            )
+        ]
+    reaches = {
+        "funded": "members' funded money is used",
+        "unfunded": "more is called",
+        UNCOVERED: "a loss is uncovered",
+    }
+    chances = [
+        (f"Chance that {what}", chance(report.layers[key])) for key, what in reaches.items() if key in report.layers
+    ]
+    return [("Runs", report.runs), *chances]
 
 
 def layers(simulation: Simulation, report: Report) -> charts.Chart:

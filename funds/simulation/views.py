@@ -85,7 +85,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     def build() -> HttpResponse:
         context = service_frame(sight.standing) | {"assumptions": charts.assumptions(simulation)}
         if report := sight.report():
-            context["charts"] = _charts(sight, report)
+            context |= {"charts": _charts(sight, report), "stats": charts.headline(simulation, report)}
             if sight.sees_all:
                 context |= {"worst": charts.worst_runs(simulation, report), "run_form": RunForm(simulation.runs)}
         return page(

@@ -11,7 +11,7 @@ from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
 from funds import access
 from funds.access import AUDITOR, MANAGER, ServiceSight
-from funds.models import Membership, Service
+from funds.models import Default, Membership, Service
 from funds.whatif.models import Sandbox
 
 
@@ -31,10 +31,16 @@ def open_books(user: User) -> QuerySet[Service]:
     return Service.objects.filter(managed | Q(pk__in=access.services_as(user, AUDITOR)), is_drill=False)
 
 
+def named_defaults(user: User) -> QuerySet[Default]:
+    """The defaults whose bidders this user may see by name."""
+    managed = Q(service__in=access.services_as(user, MANAGER)) & ~Q(pk__in=access.blinded_defaults(user))
+    return access.defaults(user).filter(managed | Q(service__in=access.services_as(user, AUDITOR)))
+
+
 def sandboxes(user: User) -> QuerySet[Sandbox]:
-    managed = Q(service__in=access.services_as(user, MANAGER)) & ~Q(default__in=access.blinded_defaults(user))
-    named = Q(default__in=access.defaults(user)) & (managed | Q(service__in=access.services_as(user, AUDITOR)))
-    visible = Sandbox.objects.filter(named | Q(default=None, service__in=open_books(user)))
+    visible = Sandbox.objects.filter(
+        Q(default__in=named_defaults(user)) | Q(default=None, service__in=open_books(user))
+    )
     return visible.select_related("service", "default", "owner")
 
 

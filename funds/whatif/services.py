@@ -135,10 +135,18 @@ def _store(sandbox: Sandbox, document: Document, words: list[str]) -> None:
 def _change(user: User, sandbox: Sandbox, change: Callable[[Document], Document], words: Callable[[], str]) -> None:
     """The engine judges the change before any lock is taken."""
     access.require_owner(user, sandbox)
+    follows = []
     with refusing_bad_changes():
         document = change(sandbox.scenario)
-        allocate(parse_scenario(document), version=sandbox.rulebook_version)
-    _store(sandbox, document, [*sandbox.changes, words()])
+        scenario = parse_scenario(document)
+        try:
+            allocate(scenario, version=sandbox.rulebook_version)
+        except ScenarioError:
+            # A surplus that went to the defaulter's other services is needed here once the loss is larger.
+            document = changes.without_transfers_out(document)
+            allocate(parse_scenario(document), version=sandbox.rulebook_version)
+            follows = ["Less is left over, so nothing passes to the defaulter's other services"]
+    _store(sandbox, document, [*sandbox.changes, words(), *follows])
 
 
 def event_title(event: Document) -> str:

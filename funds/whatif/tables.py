@@ -1,6 +1,7 @@
 """The tables of sandboxes that have no chart."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 from urllib.parse import urlencode
 
@@ -12,7 +13,9 @@ from funds.engine.simulation.writing import decimal_text
 from funds.engine.whatif import Assumptions, changes
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import sales_of
+from funds.models import Default
 from funds.summary import Outcome
+from funds.whatif.figures import WEIGHTS
 from funds.whatif.models import Sandbox
 from funds.whatif.services import event_title
 
@@ -41,6 +44,19 @@ def sandboxes(items: Any, empty: str) -> Table:
         Column("Last changed", lambda sandbox: sandbox.changed_at),
     ]
     return Table("sandboxes", "Sandboxes", columns, items, empty=empty)
+
+
+def defaults(items: Any) -> Table:
+    def copy(default: Default) -> Link:
+        return Link("Copy it, or compare the rulebooks", reverse("default_sandboxes", args=[default.pk]))
+
+    columns = [
+        Column("Default", lambda default: default.title + " (drill)" * default.is_drill),
+        Column("Service", lambda default: default.service.name),
+        Column("State", lambda default: default.get_state_display()),
+        Column("What if", copy),
+    ]
+    return Table("defaults", "Start from a default", columns, items, empty="There is no default that you may copy.")
 
 
 def events(sandbox: Sandbox, original: Outcome, changed: Outcome) -> Table:
@@ -86,26 +102,35 @@ def bids(sandbox: Sandbox, event: Document, names: Mapping[str, str], may_change
 
 
 def assumptions(sandbox: Sandbox, assumed: Assumptions, names: Mapping[str, str]) -> Table:
-    titles = {sale.id: sale.title for sale in sales_of(sandbox.scenario)}
+    titles, chosen = {sale.id: sale.title for sale in sales_of(sandbox.scenario)}, sandbox.assumptions
     rows: list[tuple[str, str, Cell, bool]] = []
-    for name, (label, used_by) in ASSUMED.items():
-        value, chosen = getattr(assumed, name), sandbox.assumptions
+    for name in ASSUMED:
+        value = getattr(assumed, name)
         if isinstance(value, Mapping):
             for id, x in value.items():
-                shown = sandbox.money(x) if name in ("margins", "thresholds") else decimal_text(x)
-                rows.append((f"{label}: {titles[id]}", used_by, shown, id in chosen.get(name, ())))
+                shown = Decimal(decimal_text(x)) if name in WEIGHTS else sandbox.money(x)
+                rows.append((name, titles[id], shown, id in chosen.get(name, ())))
         elif isinstance(value, frozenset):
-            rows.append((label, used_by, ", ".join(sorted(names[m] for m in value)) or "Nobody", name in chosen))
+            rows.append((name, _who(value, names), len(value), name in chosen))
         elif value is not None:
-            rows.append((label, used_by, sandbox.money(value), name in chosen))
+            rows.append((name, "", sandbox.money(value), name in chosen))
     columns = [
-        Column("Input", lambda row: row[0]),
-        Column("Needed by", lambda row: row[1]),
+        Column("Input", lambda row: ASSUMED[row[0]][0]),
+        Column("For", lambda row: row[1]),
         Column("Value", lambda row: row[2]),
+        Column("Needed by", lambda row: ASSUMED[row[0]][1]),
         Column("Source", lambda row: Badge("Chosen", "live") if row[3] else "Usual"),
     ]
     empty = "This default has everything that the other rulebooks need."
     return Table("assumptions", "What the other rulebooks need", columns, rows, empty)
+
+
+def _who(members: frozenset[str], names: Mapping[str, str]) -> str:
+    """By the shorter list: those that are among them, or those that are not."""
+    others = sorted(name for member, name in names.items() if member not in members)
+    if len(others) < len(members):
+        return f"Every member but {', '.join(others)}" if others else "Every member"
+    return ", ".join(sorted(names[member] for member in members)) or "Nobody"
 
 
 def about(sandbox: Sandbox) -> Table:

@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import subprocess
@@ -68,3 +69,12 @@ def test_the_python_apis_examples_run_without_django():
     assert len(examples) >= 5
     check = "import sys\nassert not {'django', 'celery'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", "\n".join([*examples, check])], env=clean_environment(), check=True)
+
+
+def test_a_loss_may_be_written_as_on_a_form():
+    def report(loss):
+        out = io.StringIO()
+        call_command("simulate", REPO, f"--loss={loss}", "--runs=5", "--json", stdout=out, stderr=io.StringIO())
+        return out.getvalue()
+
+    assert report("uniform:250k:1.5bn") == report("uniform:250000:1,500,000,000")

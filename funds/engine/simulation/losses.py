@@ -1,7 +1,7 @@
 """Where a run's losses come from: a stated distribution, or a service's stress losses. Amounts are minor units."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from decimal import Decimal, InvalidOperation
@@ -121,7 +121,7 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {kind.name: kind for kind in (Uni
 SPELLINGS = {name: ":".join([name, *(f.name.upper() for f in fields(kind))]) for name, kind in DISTRIBUTIONS.items()}
 
 
-def parse_loss(text: str, currency: str) -> Distribution:
+def parse_loss(text: str, currency: str, read: Callable[[str], Decimal] = Decimal) -> Distribution:
     """Reads `uniform:LOW:HIGH` and the like. Amounts are in whole currency, as in a scenario file."""
     name, *written = text.split(":")
     if (kind := DISTRIBUTIONS.get(name.strip().lower())) is None:
@@ -131,7 +131,7 @@ def parse_loss(text: str, currency: str) -> Distribution:
     values: list = []
     for field, figure in zip(fields(kind), written, strict=True):
         try:
-            number = Decimal(figure)
+            number = read(figure)
             values.append(to_minor(number, currency) if field.type is int else float(exact(number)))
         except InvalidOperation:
             raise ModelError("loss", f"{field.name.upper()} is not a number: {quoted(figure)}") from None

@@ -107,6 +107,10 @@ def remove_event(document: Document, event: str) -> Document:
     return document | {"events": [other for other in document["events"] if other["id"] != event]}
 
 
+def without_transfers_out(document: Document) -> Document:
+    return document | {"events": [event for event in document["events"] if event["type"] != "transfer_out"]}
+
+
 def add_loss(document: Document, loss: int, title: str = "Further loss") -> Document:
     type = plain_loss_type(RULEBOOKS[document["rulebook"]])
     result = plain(-loss, document["currency"])

@@ -1,11 +1,13 @@
 import json
 from argparse import ArgumentParser
 from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from dmpsite.money import Money
+from dmpsite.tables.numbers import NumberError, parse_number
 from funds.engine import Scenario, ScenarioError, load_scenario
 from funds.engine.simulation import (
     MAX_RUNS,
@@ -92,7 +94,7 @@ class Command(FileCommand):
         if options["stress"] is None:
             if options["largest"] or options["scale_percent"] is not None:
                 raise refusal("--largest and --scale-percent need --stress")
-            return Model(scenario, parse_loss(options["loss"], scenario.currency), auctions, pairs)
+            return Model(scenario, parse_loss(options["loss"], scenario.currency, _number), auctions, pairs)
         columns = self.read("stress", options["stress"], scenario.currency)
         members = {member.id for member in scenario.members}
         if strangers := set(columns["member"]) - members:
@@ -115,6 +117,17 @@ class Command(FileCommand):
                 workers=self.options["workers"],
                 progress=lambda done: bar.update(task, completed=done, refresh=True),
             )
+
+
+def _number(text: str) -> Decimal:
+    """As a scenario file writes it, or else as a form takes it, such as `900m`."""
+    try:
+        return Decimal(text)
+    except InvalidOperation as not_plain:
+        try:
+            return parse_number(text, decimal="point")
+        except NumberError:
+            raise not_plain from None
 
 
 def _text(model: Model, report: Report) -> str:

@@ -8,7 +8,7 @@ from dmpsite.pages import bind, form_page, page, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
 from funds import access as funds_access
-from funds.models import Role
+from funds.models import Default, Role
 from funds.views.frames import default_frame, service_frame, service_sight_for, sight_for
 from funds.whatif import access, services, tables
 from funds.whatif.forms import ServiceCopyForm
@@ -31,7 +31,8 @@ def index(request: HttpRequest) -> HttpResponse:
         "whatif/index.html",
         title="What if",
         services=Table("services", "Start from a service as it stands today", columns, access.open_books(user), empty),
-        sandboxes=tables.sandboxes(access.listed(user), "None yet. Start from a service, or a default's What if tab."),
+        defaults=tables.defaults(access.named_defaults(user).exclude(state=Default.State.VOID).order_by("-pk")),
+        sandboxes=tables.sandboxes(access.listed(user), "None yet. Start from a default or a service below."),
     )
 
 

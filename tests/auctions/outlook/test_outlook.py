@@ -130,3 +130,12 @@ def test_plotly_accepts_the_figure_and_it_equals_the_table(world):
     lines = Figure(chart.figure).data
     drawn = list(zip(lines[0].x, *(line.y for line in lines), strict=True))
     assert drawn == [tuple(float(amount.decimal) for amount in row) for row in chart.table.rows()]
+
+
+@pytest.mark.parametrize(
+    ("rulebook", "words"), [("lch-rates", "at 190.00 GBP: 46.16 GBP"), ("lch-repo", "no more than")]
+)
+def test_the_caption_says_the_most_that_not_bidding_costs(make_world, rulebook, words):
+    """Past 130, the firm's stake of 50 shares the next 60 with two absent rivals' stakes of 7.50."""
+    world = make_world(rulebook)
+    assert words in charts.own_charge(access.known(round_sight(world.bidders["A"], opened(world).pk))).caption

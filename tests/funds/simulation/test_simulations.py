@@ -198,3 +198,16 @@ def test_a_seat_that_hides_balances_hides_the_simulations_that_its_holder_ran_be
     services.share(world.manager, simulation, True)
     assert set(everything_served(world, seated, simulation)[0]) == {404}
     assert world.client(seated).get(reverse("new_simulation", args=[world.service.pk])).status_code == 404
+
+
+def test_the_headline_gives_staff_the_layers_and_a_member_its_own_charge(world):
+    """The defaulter's 100 and the clearing house's 10 leave 60 for four survivors."""
+    simulation = services.start(world.manager, world.service, Uniform(170_00, 170_00), None, runs=10, seed=1)
+    world.work()
+    services.share(world.manager, simulation, True)
+    staff, member = (
+        [str(value) for _, value in world.client(user).get(simulation.get_absolute_url()).context["stats"]]
+        for user in (world.manager, world.bidders["A"])
+    )
+    assert staff == ["10", "100.00%", "0.00%", "0.00%"]
+    assert member == ["100.00%", "15.00 GBP", "15.00 GBP"]

@@ -200,3 +200,20 @@ def test_queries_do_not_grow_with_members(make_world):
                 client.get(reverse(route, args=[sandbox.pk]))
         counts.append(len(queries))
     assert counts[0] == counts[1]
+
+
+def test_a_larger_loss_takes_back_what_had_passed_to_another_service(world):
+    document = services.copy_service(world.manager, world.service, world.members["X"], 100_00, 10_00).scenario
+    document = document | {"format": 2, "events": [*document["events"], {"id": "out", "type": "transfer_out"}]}
+    document["events"][-1]["margin"] = "50.00"
+    sandbox = services.create(world.manager, world.service, "Surplus", "A test", document)
+    services.set_result(world.manager, sandbox, "loss-1", -50_00)
+    assert [event["id"] for event in sandbox.scenario["events"]] == ["loss-1", "out"]
+    services.set_result(world.manager, sandbox, "loss-1", -50_01)
+    assert [event["id"] for event in sandbox.scenario["events"]] == ["loss-1"]
+    assert "nothing passes to the defaulter's other services" in sandbox.changes[-1]
+
+
+def test_the_index_offers_each_default_that_the_reader_may_copy(world, sandbox):
+    offered = world.client(world.auditor).get("/what-if/").context["defaults"]
+    assert list(offered.items) == [world.default]
