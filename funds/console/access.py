@@ -56,6 +56,11 @@ def history(about: str) -> QuerySet[Entry]:
     return changes_made().filter(detail__about__icontains=f" {about} ")
 
 
+def all_waiting() -> QuerySet[Proposal]:
+    return Proposal.objects.filter(
+        for_administrators=True, state__in=[Proposal.State.PENDING, Proposal.State.SCHEDULED]
+    )
+
+
 def waiting(about: str) -> QuerySet[Proposal]:
-    found = Proposal.objects.filter(state__in=[Proposal.State.PENDING, Proposal.State.SCHEDULED])
-    return found.filter(for_administrators=True, payload__about__icontains=f" {about} ")
+    return all_waiting().filter(payload__about__icontains=f" {about} ")

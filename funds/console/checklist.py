@@ -10,10 +10,11 @@ from funds.access import BIDDER, MANAGER, roles_in_force
 from funds.console import access
 from funds.console.services.members import BALANCES
 from funds.engine import CLEARING_HOUSE, Member
-from funds.models import Membership, Role, Service
+from funds.models import Membership, Proposal, Role, Service
 from funds.services import ledger
 from funds.sizing import terms as sizing_terms
 from funds.sizing.models import Profile
+from funds.sizing.services import payments
 
 MOST_NAMED = 5
 
@@ -31,6 +32,7 @@ class Checklist:
     title: str
     steps: Sequence[Step]
     service: Service | None = None
+    waiting: Sequence[Proposal] = ()  # changes that may close a gap, and do not count yet
 
     @property
     def gaps(self) -> list[Step]:
@@ -41,11 +43,11 @@ class Checklist:
         return not any(step.essential for step in self.gaps)
 
 
-def _lacking(what: str, members: Sequence[Membership]) -> str:
+def _naming(what: str, members: Sequence[Membership]) -> str:
     if not members:
         return ""
     more = f" and {len(members) - MOST_NAMED} more" if len(members) > MOST_NAMED else ""
-    return f"No {what}: {', '.join(str(member) for member in members[:MOST_NAMED])}{more}."
+    return f"{what}: {', '.join(str(member) for member in members[:MOST_NAMED])}{more}."
 
 
 def _may_bid(service: Service, member: Membership) -> bool:
@@ -74,7 +76,7 @@ def _steps(service: Service) -> Iterator[Step]:
     def upload(target: str) -> Entry:
         return Entry(f"Import {target}", reverse("upload", args=[target, service.pk]))
 
-    settings = Entry("Change the settings", reverse("admin:funds_service_change", args=[service.pk]))
+    settings = Entry("Open settings", reverse("admin:funds_service_change", args=[service.pk]))
     sizing = Entry("Size the fund", reverse("sizing", args=[service.pk]))
     members = list(access.memberships().filter(service=service, status=Membership.Status.ACTIVE))
     held, method = ledger.contributions(service), sizing_terms.method(service)
@@ -86,13 +88,18 @@ def _steps(service: Service) -> Iterator[Step]:
     excused = {code for code, values in profiles if values.get("exempt") or values.get("sponsor")}
     unpaid = [m for m in members if m.code not in excused and not any(held[m.code, name] for name in BALANCES)]
     yield Step(
-        "Contributions", later or _lacking("contribution", unpaid), upload("members") if method.entered else sizing
+        "Contributions", later or _naming("No contribution", unpaid), upload("members") if method.entered else sizing
     )
+    owing = {due.requirement.party for due in payments.outstanding(service) if due.outstanding > 0}
+    if late := [member for member in members if member.code in owing]:
+        left, record = ledger.available(service), Entry("Record payments", reverse("fund_payments", args=[service.pk]))
+        has_nothing = any(not any(left[member.code, name] for name in BALANCES) for member in late)
+        yield Step("Pay-ins", _naming("Not yet paid in full", late), record, essential=has_nothing)
     if "positions" in service.rules.member_fields:
         holding = set(access.positions().filter(membership__service=service).values_list("membership", flat=True))
         yield Step(
             "Positions",
-            later or _lacking("positions", [m for m in members if m.pk not in holding]),
+            later or _naming("No positions", [m for m in members if m.pk not in holding]),
             upload("positions"),
         )
     has_capital = any(held[CLEARING_HOUSE, name] for name in service.rules.capital_fields)
@@ -102,7 +109,7 @@ def _steps(service: Service) -> Iterator[Step]:
     yield Step("Two default managers", "" if managers > 1 else too_few, upload("users"))
     bidding = {firm for name, firm in roles if name == BIDDER}
     silent = [m for m in members if m.firm_id not in bidding and _may_bid(service, m)]
-    yield Step("A bidder at each member", later or _lacking("bidder", silent), upload("users"))
+    yield Step("A bidder at each member", later or _naming("No bidder", silent), upload("users"))
     audited = any(name == Role.Name.AUDITOR for name, _ in roles)
     appoint = Entry("Add a role", f"{reverse('admin:funds_role_add')}?service={service.pk}")
     yield Step("An auditor", "" if audited else "Nobody audits this service.", appoint, essential=False)
@@ -117,7 +124,8 @@ def _steps(service: Service) -> Iterator[Step]:
 
 
 def of_service(service: Service) -> Checklist:
-    return Checklist(service.name, list(_steps(service)), service)
+    waiting = access.all_waiting().filter(service=service).defer("payload")
+    return Checklist(service.name, list(_steps(service)), service, list(waiting))
 
 
 def everything() -> list[Checklist]:

@@ -13,6 +13,12 @@ from funds.models import Account, Membership, Position, Role, Service
 from funds.services import ledger
 
 
+def require_repayable(service: Service, party: str, resource: str, repayment: int, available: ledger.Balances) -> None:
+    if repayment > (most := max(available[party, resource], 0)):
+        cause = f"Part of {party}'s balance is unpaid, or was used by a default"
+        raise Invalid(f"{cause}: at most {service.money(most)} can be repaid.", field=resource)
+
+
 @transaction.atomic
 def set_balances(service: Service, amounts: Mapping[tuple[str, str], int], memo: str = "") -> None:
     """Set contributions and capital, by party and resource. A later figure posts only the difference."""
@@ -30,11 +36,7 @@ def set_balances(service: Service, amounts: Mapping[tuple[str, str], int], memo:
         difference = amount - held[party, resource]
         if amount < 0:
             raise Invalid(f"The {resource} balance of {party} cannot be below zero.", field=resource)
-        if difference < 0 and left[party, resource] + difference < 0:
-            most = service.money(max(left[party, resource], 0))
-            raise Invalid(
-                f"Defaults have used part of {party}'s balance: at most {most} can be repaid.", field=resource
-            )
+        require_repayable(service, party, resource, -difference, left)
         kind = "Adjustment" if (party, resource) in held else "Opening entry"
         moves.append(ledger.Move(party, resource, Account.CASH, Account.CONTRIBUTION, difference, memo or kind))
     ledger.post(service, moves)

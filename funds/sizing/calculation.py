@@ -94,6 +94,8 @@ def _warnings(service: Service, inputs: Inputs, up_to: date) -> Iterator[str]:
         yield f"There are no figures for {', '.join(silent)}, so they count as zero."
     if up_to < terms.calendar(service).add(terms.local_day(service), -STALE_AFTER):
         yield f"The latest figures are of {words.day(up_to)}, more than {STALE_AFTER} business days ago."
+    if up_to > terms.local_day(service):
+        yield f"The latest figures are dated {words.day(up_to)}, after today. If that is a mistake, remove the date."
     last = service.determinations.in_force()
     if last and (still := [m.id for m in everyone if m.new and m.id in last.working["newcomers"]]):
         yield f"Still marked as new, as at the last determination: {', '.join(still)}."

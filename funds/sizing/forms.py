@@ -21,7 +21,11 @@ class ProposeForm(forms.Form):
 class PaymentsForm(forms.Form):
     paid_on = DayField()
     reference = forms.CharField(max_length=100, required=False, help_text="Such as the payment run's number.")
-    in_full = forms.BooleanField(label="Every amount left empty below was paid in full", required=False)
+    in_full = forms.BooleanField(
+        label="Every amount left empty below was paid in full",
+        required=False,
+        help_text="Then enter 0 for a member that has paid nothing.",
+    )
 
     def __init__(self, *, service: Service, dues: Sequence[Due], **kwargs: Any) -> None:
         super().__init__(initial={"paid_on": terms.local_day(service)}, **kwargs)

@@ -1,7 +1,7 @@
 """Files of stress losses and of margins."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -72,23 +72,30 @@ class SeriesTarget(Target[Service]):
 
     stage = _days
 
+    def _stranger_problems(self, batch: Batch[Service], strangers: set[str]) -> Iterator[Problem]:
+        """One for each id, at its first row, since one id may fill thousands."""
+        ids, counts = batch.columns["member"], Counter(batch.columns["member"])
+        for id in islice((id for id in counts if id in strangers), limits.PROBLEMS + 1):
+            others = f" (also in {counts[id] - 1:,} more rows)" * (counts[id] > 1)
+            cause = f"{id} is not a member of {batch.scope}{others}; add it, or choose to leave such rows out"
+            yield Problem(batch.columns.row_numbers[ids.index(id)], "member", cause)
+
     def preview(self, batch: Batch[Service]) -> Preview:
         service, columns, strangers = batch.scope, batch.columns, self._strangers(batch)
         problems = self.problems(batch)
         if strangers and not batch.options["strangers"]:
-            rows = ((n, m) for n, m in zip(columns.row_numbers, columns["member"], strict=True) if m in strangers)
-            cause = f"is not a member of {service}"
-            problems += [Problem(n, "member", f"{m} {cause}") for n, m in islice(rows, limits.PROBLEMS + 1)]
+            problems += self._stranger_problems(batch, strangers)
         if problems:
             return Preview(problems=problems)
         found, rows_on = self._days(batch), Counter(columns["date"])
         stored = set(service.series_days.filter(series=self._name(batch)).values_list("date", flat=True))
         status = dict(service.memberships.values_list("code", "status"))
         gone = {code for code in status if status[code] != Membership.Status.ACTIVE}
-        calendar, present = terms.calendar(service), set(columns["member"])
+        calendar, today, present = terms.calendar(service), terms.local_day(service), set(columns["member"])
         doubts = {
             "Not members, and left out": sorted(strangers),
             "Members with no row, which count as zero": sorted(status.keys() - gone - present),
+            "After today, so they would end the window": [words.day(d) for d in sorted(rows_on) if d > today],
             "Not business days, but they count": [words.day(d) for d in sorted(rows_on) if calendar.why_closed(d)],
         }
 

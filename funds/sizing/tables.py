@@ -10,6 +10,7 @@ from django.urls import reverse
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.engine import CLEARING_HOUSE
+from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.registry import METHODS
 from funds.engine.sizing.schedule import Occasion
 from funds.models import Service
@@ -47,7 +48,17 @@ def determinations(service: Service) -> Table:
         Column("Fund", lambda each: money_or_none(service, each.fund)),
         Column("State", state),
     ]
-    return Table("determinations", "Determinations", columns, service.determinations.select_related("proposal"))
+    return Table(
+        "determinations",
+        "Determinations",
+        columns,
+        service.determinations.select_related("proposal"),
+        "None yet. Prepare one once the figures are imported.",
+    )
+
+
+def import_link(service: Service, each: Series) -> Link:
+    return Link(f"Import {each.label.lower()}", f"{reverse('upload', args=[each.kind, service.pk])}?series={each.name}")
 
 
 def inputs(service: Service, *, may_import: bool) -> Table:
@@ -56,17 +67,12 @@ def inputs(service: Service, *, may_import: bool) -> Table:
     def span(index: int) -> Callable[[Any], Cell]:
         return lambda each: spans[each.name][index] if each.name in spans else None
 
-    def upload(each: Any) -> Cell:
-        return Link(
-            f"Import {each.label.lower()}", f"{reverse('upload', args=[each.kind, service.pk])}?series={each.name}"
-        )
-
     columns = [
         Column("Series", lambda each: each.label + ("" if each.required else " (optional)")),
         Column("Dates", lambda each: spans[each.name][0] if each.name in spans else 0),
         Column("First", span(1)),
         Column("Last", span(2)),
-        *[Column("Action", upload)] * may_import,
+        *[Column("Action", lambda each: import_link(service, each))] * may_import,
     ]
     return Table("inputs", "Stress losses and margins", columns, terms.method(service).series)
 

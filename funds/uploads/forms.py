@@ -56,9 +56,8 @@ class AnswersForm(forms.Form):
         mapping = answers.get("mapping", {})
         self.headers = list(dict.fromkeys([*mapping, *report.get("unknown_columns", [])]))
         missing = report.get("missing_columns", [])
-        columns = [
-            (each.name, f"{each.name} (missing)" if each.name in missing else each.name) for each in kind.columns
-        ]
+        names = [each.name for each in upload.target.columns(upload.scope)]
+        columns = [(name, f"{name} (missing)" if name in missing else name) for name in names]
         unmapped = [("", "Keep it as one of the trade's terms")] if kind.holds_trades else []
         for index, header in enumerate(self.headers):
             self.fields[f"column_{index}"] = forms.ChoiceField(

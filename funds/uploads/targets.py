@@ -27,7 +27,7 @@ Code and tests that need no page call `funds.uploads.services.run(user, name, sc
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -36,7 +36,7 @@ from django import forms
 from dmpsite.accounts.models import User
 from dmpsite.slots import load_hooks
 from dmpsite.tables import kinds
-from dmpsite.tables.kinds import Kind
+from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.problems import Problem
 from dmpsite.tables.results import Columns, Row
 from dmpsite.tables.table import Table
@@ -98,8 +98,13 @@ class Target(Generic[Scope]):
         """More to ask beside the file. The page's query string gives initial values."""
         return {}
 
+    def columns(self, scope: Scope) -> Sequence[Field]:
+        """Those of the kind's columns that are of use in this scope, which the page and the template offer."""
+        return self.file_kind.columns
+
     def template(self, scope: Scope) -> Table:
-        return kinds.template(self.kind, self.currency(scope))
+        table, offered = kinds.template(self.kind, self.currency(scope)), {field.name for field in self.columns(scope)}
+        return replace(table, columns=[column for column in table.columns if column.title in offered])
 
     def preview(self, batch: Batch[Scope]) -> Preview:
         raise NotImplementedError

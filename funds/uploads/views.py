@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -8,7 +9,7 @@ from django.views.decorators.http import require_POST, require_safe
 from dmpsite.accounts.models import User
 from dmpsite.pages import act, bind, form_page, live_page, page, user_of
 from dmpsite.tables import limits
-from dmpsite.tables.kinds import Kind
+from dmpsite.tables.kinds import Field
 from dmpsite.tables.table import Badge, Column, Link, Table
 from funds import access as funds_access
 from funds.models import Default, Service
@@ -30,13 +31,13 @@ def _state(upload: Upload) -> Badge:
     return Badge(upload.get_state_display(), _TONES.get(upload.state, ""))
 
 
-def _columns(kind: Kind) -> Table:
+def _columns(fields: Sequence[Field]) -> Table:
     columns = [
         Column("Column", lambda field: field.name),
         Column("Needed", lambda field: field.required),
         Column("Holds", lambda field: field.help),
     ]
-    return Table("columns", "Columns", columns, kind.columns)
+    return Table("columns", "Columns", columns, fields)
 
 
 def _history(user: User, **only: Any) -> Table:
@@ -75,7 +76,7 @@ def upload(request: HttpRequest, name: str, pk: int) -> HttpResponse:
         target=target,
         currency=target.currency(scope),
         blank=template,
-        columns=_columns(target.file_kind),
+        columns=_columns(target.columns(scope)),
         limits={
             "megabytes": limits.FILE_BYTES // limits.MEGABYTE,
             "rows": f"{limits.ROWS:,}",

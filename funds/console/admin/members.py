@@ -20,6 +20,8 @@ from funds.console.forms.members import MemberForm, PositionForm
 from funds.console.services import members
 from funds.models import Membership, Position, Service
 from funds.services import ledger
+from funds.sizing import terms as sizing_terms
+from funds.sizing.models import Profile
 from funds.sizing.words import resource_title
 
 _GAPS = {"positions": ("No positions", Q(positions=None))}
@@ -27,6 +29,11 @@ _GAPS = {"positions": ("No positions", Q(positions=None))}
 
 def member_url(member: Membership) -> str:
     return reverse("admin:funds_membership_change", args=[member.pk])
+
+
+def _title(column: str) -> str:
+    """A file's column as a heading, which the reader knows again."""
+    return column.replace("_", " ").capitalize()
 
 
 def import_buttons(request: HttpRequest, target: str) -> list[Entry]:
@@ -74,19 +81,29 @@ class Members(Records):
                 value = (
                     held[member.service_id][member.code, name] if name in members.BALANCES else getattr(member, name)
                 )
-                return member.service.money(value) if type(value) is int else value
+                return members.shown(member.service, value)
 
             return cell
 
         def available(member: Membership) -> Cell:
             return member.service.money(sum(left[member.service_id][member.code, name] for name in members.BALANCES))
 
+        profiles = dict(Profile.objects.filter(membership__service__in=services).values_list("membership", "values"))
+
+        def sizing(name: str) -> Column:
+            return Column(_title(name), lambda m: members.shown(m.service, profiles.get(m.pk, {}).get(name)))
+
+        # Only where some member has one, so that the list stays narrow and its export still loses nothing.
+        own_terms = [field.name for field in sizing_terms.profile_fields(chosen)] if chosen else []
+        has_lei = chosen is not None and chosen.memberships.exclude(firm__lei="").exists()
         used = {name for service in services for name in service.rules.member_fields} - {"positions"}
         return [
             Column("Id", lambda member: Link(member.code, member_url(member))),
             Column("Name", lambda member: member.firm.name),
             *([] if chosen else [Column("Service", lambda member: member.service.name)]),
-            *(Column(name.replace("_", " ").capitalize(), figure(name)) for name in members.LABELS if name in used),
+            *(Column(_title(name), figure(name)) for name in members.LABELS if name in used),
+            *(sizing(name) for name in own_terms if any(name in values for values in profiles.values())),
+            *[Column("LEI", lambda member: member.firm.lei)] * has_lei,
             Column("Available", available),
             Column("Status", lambda m: Badge(m.get_status_display(), "good" if m.status == m.Status.ACTIVE else "bad")),
         ]

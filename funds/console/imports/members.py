@@ -1,7 +1,7 @@
 """Files of members and of their positions."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +15,12 @@ from dmpsite.tables.results import Row
 from dmpsite.tables.table import Table
 from funds.console import access
 from funds.console.forms.base import TimingForm
-from funds.console.services import changes, members
+from funds.console.services import members
 from funds.console.services.changes import Timing
 from funds.console.services.members import Entry
 from funds.engine.sizing.registry import METHODS
 from funds.models import Membership, Proposal, Service
+from funds.sizing import dues
 from funds.uploads.targets import Batch, Preview, Problem, Target, register
 
 _TYPES: dict[str, kinds.FieldType] = {"amount": "amount", "flag": "boolean", "member": "text"}
@@ -29,7 +30,10 @@ _SIZING = {
     for each in method.member_fields
     if each.type != "kind"
 }
+# An export of several services names each row's, and must not be read as one service's.
+_SERVICE = kinds.Field("service", required=False)
 _EXAMPLE_POOLS = {"pair": [("EUR/USD", "NDF"), ("USD/BRL", "NDF"), ("EUR/USD", "NDF")]}
+Planned = Sequence[dict[str, Any]]  # the rows of `members.plan`
 
 
 def problem(row: int, column: str | None, refusal: Refused) -> Problem:
@@ -60,27 +64,34 @@ class MembersTarget(SetupTarget):
         """What is wanted, each with the number of its row."""
         raise NotImplementedError
 
-    def warnings(self, batch: Batch[Service]) -> list[str]:
-        return []
+    def summary(self, rows: Planned, listed: int) -> str:
+        raise NotImplementedError
+
+    def warnings(self, batch: Batch[Service], rows: Planned) -> Iterable[str]:
+        return ()
+
+    def columns(self, scope: Service) -> Sequence[kinds.Field]:
+        return [field for field in self.file_kind.columns if field != _SERVICE]
 
     def preview(self, batch: Batch[Service]) -> Preview:
         service, (entries, problems) = batch.scope, self.entries(batch)
-        now = members.current(service)
-        gone = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
+        if len(named := set(batch.columns["service"]) - {None}) > 1:
+            cause = f"the file holds {len(named)} services; filter the list to one before you export it"
+            return Preview(problems=[Problem(None, "service", cause)])
+        now, fit = members.current(service), members.Fit(service, [entry.code for _, entry in entries])
         for number, entry in entries:
             try:
-                if members.differences(service, entry, now.get(entry.code)) and entry.code in gone:
-                    problems.append(Problem(number, None, f"{entry.code} is in default, so its figures are fixed"))
+                before = now.get(entry.code)
+                fit.check(entry.code, before, members.differences(service, entry, before))
             except Refused as refusal:
                 column = {"code": "id", "positions": None}.get(refusal.field, refusal.field.removeprefix("sizing_"))
                 problems.append(problem(number, column, refusal))
         if problems:
             return Preview(problems=problems)
         payload, made = members.plan(service, [entry for _, entry in entries])
-        added = sum(row["before"] is None for row in payload["members"])
-        changed = len(payload["members"]) - added
-        summary = f"Members to add: {added}. To change: {changed}. Unchanged: {len(entries) - added - changed}."
-        return Preview(summary, [changes.table(made)] if made else [], warnings=self.warnings(batch))
+        rows = payload["members"]
+        summary = self.summary(rows, len(entries)) if made else "The file matches what is stored."
+        return Preview(summary, members.tables(service, rows, made), warnings=list(self.warnings(batch, rows)))
 
     def store(self, batch: Batch[Service]) -> Proposal | str:
         entries = [entry for _, entry in self.entries(batch)[0]]
@@ -92,16 +103,17 @@ class MembersTarget(SetupTarget):
 @register
 class Members(MembersTarget):
     name, title = "members", "Import members"
-    kind = replace(kinds.KINDS["members"], columns=[*kinds.KINDS["members"].columns, *_SIZING.values()])
+    kind = replace(kinds.KINDS["members"], columns=[*kinds.KINDS["members"].columns, *_SIZING.values(), _SERVICE])
     lead = "A known id changes that member, and a new one adds a member. Members and columns left out stay as they are."
 
-    def template(self, scope: Service) -> Table:
-        table, usable = super().template(scope), {"id", "name", "lei", *members.blank(scope)}
-        return replace(table, columns=[c for c in table.columns if {c.title, f"sizing_{c.title}"} & usable])
+    def columns(self, scope: Service) -> Sequence[kinds.Field]:
+        usable, words = {"id", "name", "lei", *members.blank(scope)}, ", ".join(scope.rules.member_kinds)
+        found = [field for field in super().columns(scope) if {field.name, f"sizing_{field.name}"} & usable]
+        return [replace(field, help=f"One of: {words}") if field.name == "kind" else field for field in found]
 
     def _figures(self, row: Row, present: Sequence[str], blank: members.Figures) -> members.Figures:
         figures = {}
-        for column in sorted(set(present) - {"id", "name", "lei"}):
+        for column in sorted(set(present) - {"id", "name", "lei", "service"}):
             name, value = column if column in blank else f"sizing_{column}", row[column]
             if column == "kind" and value:
                 value = value.casefold()
@@ -132,15 +144,26 @@ class Members(MembersTarget):
                 entries.append((row.number, Entry(code, figures, firm.pk if firm else None, name, lei)))
         return entries, problems
 
-    def warnings(self, batch: Batch[Service]) -> list[str]:
+    def summary(self, rows: Planned, listed: int) -> str:
+        added = sum(row["before"] is None for row in rows)
+        return f"Members to add: {added}. To change: {len(rows) - added}. Unchanged: {listed - len(rows)}."
+
+    def warnings(self, batch: Batch[Service], rows: Planned) -> Iterable[str]:
         active = batch.scope.memberships.filter(status=Membership.Status.ACTIVE).values_list("code", flat=True)
-        absent = sorted(set(active) - set(batch.columns["id"]))
-        return [f"Not in the file, and left as they are: {', '.join(absent)}."] if absent else []
+        if absent := sorted(set(active) - set(batch.columns["id"])):
+            yield f"Not in the file, and left as they are: {', '.join(absent)}."
+        determined = set(dues.in_force(batch.scope).values_list("party", flat=True))
+        if over := [r["code"] for r in rows if r["code"] in determined and r["after"].keys() & members.BALANCES]:
+            yield (
+                f"This changes contributions that a determination set: {', '.join(over)}. The difference is posted as "
+                "cash paid or repaid. To keep them, start from an export of the members."
+            )
 
 
 @register
 class Positions(MembersTarget):
-    name, title, kind = "positions", "Import positions", "positions"
+    name, title = "positions", "Import positions"
+    kind = replace(kinds.KINDS["positions"], columns=[*kinds.KINDS["positions"].columns, _SERVICE])
     lead = "The rows replace the positions of each member in the file. A default already declared keeps its own."
 
     def check(self, scope: Service) -> None:
@@ -150,6 +173,18 @@ class Positions(MembersTarget):
     def fields(self, user: User, scope: Service) -> dict[str, forms.Field]:
         whole = forms.BooleanField(label="Members that are not in the file hold no positions", required=False)
         return {"whole": whole} | super().fields(user, scope)
+
+    def columns(self, scope: Service) -> Sequence[kinds.Field]:
+        found, products = super().columns(scope), ", ".join(scope.rules.products)
+        return [replace(x, help=f"One of: {products}") if x.name == "product" and products else x for x in found]
+
+    def summary(self, rows: Planned, listed: int) -> str:
+        was, now = (
+            {(row["code"], market, product): risk for row in rows for market, product, risk in row[side]["positions"]}
+            for side in ("before", "after")
+        )
+        changed = sum(was[pool] != now[pool] for pool in was.keys() & now.keys())
+        return f"Positions to add: {len(now.keys() - was)}. To change: {changed}. To remove: {len(was.keys() - now)}."
 
     def template(self, scope: Service) -> Table:
         table = super().template(scope)
@@ -172,7 +207,7 @@ class Positions(MembersTarget):
                     members.checked_position(service, row.get("market", ""), row["product"], row["risk"])
                 )
             except Refused as refusal:
-                problems.append(problem(row.number, None, refusal))
+                problems.append(problem(row.number, "risk" if row["risk"] < 0 else "market, product", refusal))
         if batch.options["whole"]:
             first_row = {code: 0 for code in sorted(status) if status[code] == Membership.Status.ACTIVE} | first_row
         return [(number, Entry(code, {"positions": held[code]})) for code, number in first_row.items()], problems

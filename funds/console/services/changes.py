@@ -60,6 +60,10 @@ def changes_of(proposal: Proposal) -> list[Change]:
     return [Change.from_json(row) for row in proposal.payload["changes"]]
 
 
+def are_many(proposal: Proposal) -> bool:
+    return len(proposal.payload["changes"]) > MOST_DETAILS
+
+
 def record(
     actor: User | None, action: str, summary: str, service: Service | None, changes: Sequence[Change], **detail: Any
 ) -> None:
@@ -72,7 +76,7 @@ def table(changes: Iterable[Change]) -> Table:
         Column("Before", lambda change: change.before),
         Column("After", lambda change: change.after),
     ]
-    return Table("changes", "Every change", columns, list(changes))
+    return Table("changes", "Changes", columns, list(changes))
 
 
 class SetupKind(approvals.Kind):
@@ -118,7 +122,7 @@ class SetupKind(approvals.Kind):
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
         changes = changes_of(proposal)
-        if len(changes) > MOST_DETAILS:
+        if are_many(proposal):
             return [("Changes", len(changes))]
         return [
             (c.what, f"{c.before} → {c.after if c.after != '' else 'none'}" if c.before != "" else c.after)
@@ -126,8 +130,11 @@ class SetupKind(approvals.Kind):
         ]
 
     def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
-        changes = changes_of(proposal)
-        return [Panel("parts/table_card.html", {"table": table(changes)})] if len(changes) > MOST_DETAILS else []
+        shown = self.tables(proposal) if are_many(proposal) else []
+        return [Panel("parts/table_card.html", {"table": each}) for each in shown]
+
+    def tables(self, proposal: Proposal) -> list[Table]:
+        return [table(changes_of(proposal))]
 
 
 def propose(

@@ -11,8 +11,9 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import Firm, User
 from dmpsite.errors import Invalid, Refused
+from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import MAX_DIGITS
-from dmpsite.tables.table import Value
+from dmpsite.tables.table import Cell, Column, Table, Value
 from funds.console import access
 from funds.console.services import changes
 from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
@@ -133,6 +134,8 @@ def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
             raise Invalid(f"{rules.title} does not use {name.removeprefix('sizing_')}.", field=name)
         if type(value) is int and value < 0:
             raise Invalid("An amount cannot be below zero.", field=name)
+        if type(value) is int and value > LARGEST_AMOUNT:
+            raise Invalid(f"The largest amount is {service.money(LARGEST_AMOUNT)}.", field=name)
         if name == "positions":
             given[name] = _positions(service, value)
         elif name.startswith("sizing_") and not value and not (type(value) is int and name.endswith("stress_loss")):
@@ -147,6 +150,35 @@ def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
     return {name: value for name, value in given.items() if value != now[name]}
 
 
+class Fit:
+    """Whether a change fits the ledger and the other members. A preview asks for each row, and storing asks again."""
+
+    def __init__(self, service: Service, joining: Iterable[str]) -> None:
+        self.service, self.available = service, ledger.available(service)
+        self.status = dict(service.memberships.values_list("code", "status"))
+        self.sponsors = {None, *self.status, *joining}
+        self.in_ledger = set(service.transfers.order_by().values_list("party", flat=True).distinct())
+
+    def check(self, code: str, before: Figures | None, after: Figures) -> None:
+        if code not in self.status and code in self.in_ledger:
+            raise Refused(f"{code} was a former member's id, which the ledger still uses.", field="code")
+        if after and self.status.get(code) not in (None, Membership.Status.ACTIVE):
+            raise Refused(f"{code} is in default. A default manager corrects its figures in the default.")
+        if (sponsor := after.get("sizing_sponsor")) not in self.sponsors:
+            raise Invalid(f"The sponsor {sponsor} is not a member of {self.service}.", field="sizing_sponsor")
+        for name in BALANCES:
+            if before and name in after:
+                setup.require_repayable(self.service, code, name, before[name] - after[name], self.available)
+
+
+def labels(service: Service) -> dict[str, str]:
+    return LABELS | {f"sizing_{each.name}": each.label for each in sizing_terms.profile_fields(service)}
+
+
+def shown(service: Service, figure: Any) -> Any:
+    return service.money(figure) if type(figure) is int else figure
+
+
 def _labelled(service: Service, name: str, before: Any, after: Any) -> Iterator[tuple[str, Value, Value]]:
     if name == "positions":
         old, new = ({f"{m} {p}".strip(): risk for m, p, risk in rows or ()} for rows in (before, after))
@@ -154,9 +186,8 @@ def _labelled(service: Service, name: str, before: Any, after: Any) -> Iterator[
             if old.get(pool) != new.get(pool):
                 yield f"Risk in {pool}", old.get(pool), new.get(pool)
         return
-    labels = LABELS | {f"sizing_{each.name}": each.label for each in sizing_terms.profile_fields(service)}
-    old_value, new_value = (service.money(x) if type(x) is int else x for x in (before, after))
-    yield labels[name], old_value, "as the contribution" if name in COMMITMENTS and after is None else new_value
+    new_value = "as the contribution" if name in COMMITMENTS and after is None else shown(service, after)
+    yield labels(service)[name], shown(service, before), new_value
 
 
 def _firm_of(entry: Entry, firms: Mapping[int, Firm], names: Container[str]) -> str:
@@ -198,6 +229,37 @@ def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], li
     return {"members": rows}, made
 
 
+def _cash_moves(rows: Sequence[dict[str, Any]]) -> list[int]:
+    return [r["after"][x] - (r["before"] or {}).get(x, 0) for r in rows for x in BALANCES if x in r["after"]]
+
+
+def _only_positions(rows: Sequence[dict[str, Any]]) -> bool:
+    return bool(rows) and all(r["before"] and list(r["after"]) == ["positions"] and not r["renamed"] for r in rows)
+
+
+def tables(service: Service, rows: Sequence[dict[str, Any]], made: Sequence[Change]) -> list[Table]:
+    """A plan for people to read: a row for each new member, and a row for each other figure that changes."""
+    new = [row for row in rows if row["before"] is None and "positions" not in row["after"]]
+    firms = access.firms().in_bulk()
+    given = {name: label for name, label in labels(service).items() if any(name in row["after"] for row in new)}
+
+    def figure(name: str) -> Column:
+        return Column(given[name], lambda row: shown(service, row["after"].get(name)))
+
+    columns = [
+        Column("Id", lambda row: row["code"]),
+        Column("Firm", lambda row: firms[row["firm"]].name if row["firm"] else f"{row['name']} (a new firm)"),
+        *[Column("LEI", lambda row: row["lei"])] * any(row["lei"] for row in new),
+        *map(figure, given),
+    ]
+    sums = [service.money(sum(r["after"].get(x, 0) for r in new)) if x in BALANCES else None for x in given]
+    total: list[Cell] = ["Total", *[None] * (len(columns) - len(sums) - 1), *sums]
+    added = Table("added", "Members to add", columns, new, total=total if any(sums) else None)
+    listed = {access.member_subject(service.pk, row["code"]) for row in new}
+    others = changes.table(change for change in made if change.about not in listed)
+    return [table for table in (added, others) if table.items]
+
+
 def _firms_for(rows: Sequence[dict[str, Any]]) -> list[Firm]:
     """Each row's firm. A new one is added, unless another proposal has added it in the meantime."""
     known = access.firms().in_bulk()
@@ -219,13 +281,10 @@ def _firms_for(rows: Sequence[dict[str, Any]]) -> list[Firm]:
 def _admit(service: Service, rows: Sequence[dict[str, Any]], members: dict[str, Membership]) -> None:
     if len(members) + len(rows) > MAX_MEMBERS:
         raise Refused(f"A service has at most {MAX_MEMBERS:,} members.")
-    former = set(service.transfers.order_by().values_list("party", flat=True).distinct())
     joined, new = {member.firm_id for member in members.values()}, []
     for row, firm in zip(rows, _firms_for(rows), strict=True):
         if row["code"] in members:
             raise Refused(f"{members[row['code']].firm} already has the member id {row['code']}.", field="code")
-        if row["code"] in former:
-            raise Refused(f"{row['code']} was a former member's id, which the ledger still uses.", field="code")
         if firm.pk in joined:
             raise Refused(f"{firm} is already a member of {service}.", field="firm")
         joined.add(firm.pk)
@@ -233,12 +292,10 @@ def _admit(service: Service, rows: Sequence[dict[str, Any]], members: dict[str, 
     members |= {member.code: member for member in Membership.objects.bulk_create(new)}
 
 
-def _write_profiles(service: Service, wanted: Mapping[Membership, Figures], codes: Iterable[str]) -> None:
-    profiles, known = [], {None, *codes}
+def _write_profiles(wanted: Mapping[Membership, Figures]) -> None:
+    profiles = []
     for member, figures in wanted.items():
         values = {name[7:]: x for name, x in figures.items() if name.startswith("sizing_") and x is not None}
-        if values.get("sponsor") not in known:
-            raise Invalid(f"The sponsor {values['sponsor']} is not a member of {service}.", field="sizing_sponsor")
         profiles.append(Profile(membership=member, values=values))
     Profile.objects.bulk_create(profiles, update_conflicts=True, unique_fields=["membership"], update_fields=["values"])
 
@@ -256,13 +313,15 @@ class MembersChange(SetupKind):
     def write(self, service: Service | None, payload: dict[str, Any]) -> None:
         assert service
         rows, members = payload["members"], {m.code: m for m in service.memberships.select_related("firm")}
+        fit = Fit(service, [row["code"] for row in rows])
+        for row in rows:
+            # Balances are checked as they are posted: a change for a later date may follow others.
+            fit.check(row["code"], None, row["after"] | row.get("renamed", {}))
         _admit(service, [row for row in rows if row["before"] is None], members)
         now, wanted = current(service), {}
         for row in rows:
             if (member := members.get(row["code"])) is None:
                 raise Refused(f"{row['code']} is no longer a member of {service}.")
-            if member.status != Membership.Status.ACTIVE:
-                raise Refused(f"{member} is in default. A default manager corrects its figures in the default.")
             if row.get("renamed"):
                 check_distinct(member.firm, row["renamed"])
                 Firm.objects.filter(pk=member.firm_id).update(**row["renamed"])
@@ -279,10 +338,23 @@ class MembersChange(SetupKind):
                 if "positions" in row["after"]
             },
         )
-        _write_profiles(service, wanted, members)
+        _write_profiles(wanted)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        if not changes.are_many(proposal):
+            return super().details(proposal, reader)
+        rows, money = proposal.payload["members"], approvals.service_of(proposal).money
+        added, moves = sum(row["before"] is None for row in rows), _cash_moves(rows)
+        facts = [("Members added", added), ("Members changed", len(rows) - added)]
+        cash = [("Cash paid in", sum(x for x in moves if x > 0)), ("Cash repaid", -sum(x for x in moves if x < 0))]
+        return [*(fact for fact in facts if fact[1]), *((label, money(x)) for label, x in cash if x)]
+
+    def tables(self, proposal: Proposal) -> list[Table]:
+        return tables(approvals.service_of(proposal), proposal.payload["members"], changes.changes_of(proposal))
 
     def destination(self, proposal: Proposal) -> str:
-        return f"{reverse('admin:funds_membership_changelist')}?service={proposal.service_id}"
+        listed = "position" if _only_positions(proposal.payload.get("members", ())) else "membership"
+        return f"{reverse(f'admin:funds_{listed}_changelist')}?service={proposal.service_id}"
 
 
 def propose_members(user: User, service: Service, entries: Sequence[Entry], timing: Timing = AT_ONCE) -> Proposal:
@@ -291,9 +363,9 @@ def propose_members(user: User, service: Service, entries: Sequence[Entry], timi
         raise Invalid("A member is listed twice.", field="code")
     payload, made = plan(service, entries)
     rows = payload["members"]
-    title = f"Add or change {len(rows)} members of {service}"
-    if len(rows) == 1:
-        title = f"{'Add' if rows[0]['before'] is None else 'Change'} member {rows[0]['code']} of {service}"
+    verb = " or ".join(sorted({"add" if row["before"] is None else "change" for row in rows})).capitalize()
+    whom = f"member {rows[0]['code']}" if len(rows) == 1 else f"{len(rows)} members"
+    title = f"{verb} {'the positions of ' * _only_positions(rows)}{whom} of {service}"
     return changes.propose(user, MembersChange, service, title, payload, made, timing)
 
 

@@ -12,7 +12,7 @@ from dmpsite.pages import act, bind, form_page, page, user_of
 from dmpsite.slots import Entry
 from funds.access import ServiceSight
 from funds.services import setup
-from funds.sizing import access, dues, tables, terms, words
+from funds.sizing import access, dues, series, tables, terms, words
 from funds.sizing.calculation import calculate
 from funds.sizing.chart import cover_against_fund
 from funds.sizing.forms import PaymentsForm, ProposeForm, ReleaseForm, RemoveDaysForm
@@ -57,6 +57,14 @@ def _preview(sight: ServiceSight) -> dict[str, Any]:
     return context
 
 
+def _first_imports(sight: ServiceSight) -> list[Entry]:
+    """A button for each file without which the fund cannot be sized."""
+    service, stored = sight.service, series.spans(sight.service)
+    lacking = [each for each in terms.method(service).series if each.required and each.name not in stored]
+    links = [tables.import_link(service, each) for each in lacking if sight.user.is_staff]
+    return [Entry(str(link.value), link.url, primary=True) for link in links]
+
+
 @require_safe
 def sizing(request: HttpRequest, pk: int) -> HttpResponse:
     sight = sizing_sight(request, pk)
@@ -71,6 +79,7 @@ def sizing(request: HttpRequest, pk: int) -> HttpResponse:
         threshold=method.schedule and method.schedule.move and method.schedule.move * 100,
         last=service.determinations.in_force(),
         draft=service.determinations.filter(state=Determination.State.DRAFT).first(),
+        entries=_first_imports(sight),
         inputs=tables.inputs(service, may_import=sight.user.is_staff),
         determinations=tables.determinations(service),
     )

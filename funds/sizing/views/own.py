@@ -112,7 +112,7 @@ def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
     owed, money = dues.dues(service, access.own_requirements(sight)), service.money
     stats: list[tuple[str, Cell]] = [
         ("Your contribution", money(sum(each.contribution for each in held))),
-        ("Available after any defaults", money(sum(each.available for each in held))),
+        ("Paid in, less what defaults have used", money(sum(each.available for each in held))),
         ("You are to pay in", tables.money_or_none(service, sum(max(due.outstanding, 0) for due in owed))),
         ("You are to be repaid", tables.money_or_none(service, sum(max(-due.outstanding, 0) for due in owed))),
     ]

@@ -8,6 +8,7 @@ from funds.console.services.members import Entry
 from funds.engine import RULEBOOKS
 from funds.models import Account, Membership, Proposal, Role
 from funds.services import ledger
+from funds.uploads import reports
 from funds.uploads import services as uploads
 from tests.funds.console.helpers import errors, proposal_from, submit
 
@@ -162,3 +163,58 @@ def test_one_file_proposed_for_two_services_adds_its_firms_once(world, make_worl
     for each, proposal in zip(worlds, proposals, strict=True):
         each.approve(proposal)
     assert Firm.objects.get(name="Gnu Securities").memberships.count() == 2
+
+
+def test_the_preview_refuses_by_row_what_the_ledger_would_refuse(make_world):
+    world = make_world("nasdaq")
+    world.approve(change(world, "B", funded=0))
+    world.approve(members.propose_removal(world.administrator, world.members["B"]))
+    world.declare()
+    world.record("market", result="-300.00")
+    rows = ["A,Aardvark Bank,0,", "B,Badger,1,", "E,Emu,1000000000000000,", "F,Fox,0,Q", "G,Gnu,0,H", "H,Hen,1,"]
+    with pytest.raises(Invalid) as refusal:
+        upload(world, "members", "\n".join(["id,name,funded,sponsor", *rows]))
+    places = [line.split(":")[0] for line in refusal.value.message.splitlines()]
+    assert places == ["row 2, column funded", "row 3, column id", "row 4, column funded", "row 5, column sponsor"]
+
+
+def test_new_members_are_shown_a_row_each_with_the_cash_that_they_bring(world):
+    done = upload(
+        world, "members", "id,name,funded\nA,Aardvark Bank,70\n" + "".join(f"N{n},F{n},{n}\n" for n in range(8))
+    )
+    added, changed = reports.tables(done.report)
+    assert (len(added.items), str(added.total[-1]), len(changed.items)) == (8, "28.00 GBP", 1)
+    details = members.MembersChange().details(done.proposal, world.administrator)
+    assert [str(value) for _, value in details] == ["8", "1", "28.00 GBP", "30.00 GBP"]
+    assert "F7 (a new firm)" in world.client(world.administrator).get(done.proposal.get_absolute_url()).text
+    assert checklist.of_service(world.service).waiting == [done.proposal]
+
+
+def test_a_file_of_positions_says_what_it_does_to_positions(world):
+    done = upload(world, "positions", "member,market,product,risk\nA,USD,IRS,7\nA,JPY,IRS,1\nA,CHF,IRS,1\n")
+    assert done.report["summary"] == "Positions to add: 2. To change: 1. To remove: 1."
+    assert done.proposal.title.startswith("Change the positions of member A")
+
+
+def test_an_export_of_several_services_is_not_added_up_into_one(world, make_world):
+    make_world(name="Another")
+    export = world.client(world.administrator).get("/admin/funds/position/?export=positions.csv")
+    with pytest.raises(Invalid, match="holds 2 services"):
+        upload(world, "positions", b"".join(export.streaming_content))
+
+
+def test_an_export_carries_the_terms_of_sizing_to_another_service(make_world):
+    first, second = make_world("lch-fx"), make_world("lch-fx", name="Another")
+    first.approve(change(first, "A", sizing_new=True, sizing_tolerance=7_00))
+    export = first.client(first.administrator).get(
+        f"/admin/funds/membership/?service={first.service.pk}&export=members.csv"
+    )
+    second.approve(upload(second, "members", b"".join(export.streaming_content)).proposal)
+    assert members.current(second.service) == members.current(first.service)
+
+
+def test_the_upload_page_lists_only_the_columns_that_the_rulebook_uses(make_world):
+    world = make_world("lch-repo")
+    page = world.client(world.administrator).get(f"/upload/members/{world.service.pk}/")
+    assert [row[0] for row in page.context["columns"].rows()] == [c.title for c in page.context["blank"].columns]
+    assert "supplement" in page.text and "listed_funded" not in page.text

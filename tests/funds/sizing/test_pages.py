@@ -2,12 +2,14 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from dmpsite.errors import Invalid
 from funds import access
+from funds.console import checklist
 from funds.engine import RULEBOOKS
 from funds.recovery.services import calls
 from funds.sizing import terms
 from tests.funds.console.helpers import errors, proposal_from, submit
-from tests.funds.sizing.helpers import FIRMS, issue, outstanding, stress
+from tests.funds.sizing.helpers import FIRMS, issue, outstanding, propose_payment, set_member, stress, upload
 
 STAFF_PAGES = ("fund/", "sizing/", "interest/")
 STAFF_ROUTES = ("balances/", "sizing/", "determinations/", "interest/", "sizing/payments/")
@@ -143,3 +145,34 @@ def test_what_can_still_be_called_falls_with_each_call(make_world, rulebook, exp
     world.approve(calls.propose_call(world.manager, world.default))
     table = world.client(world.bidders["A"]).get(f"/services/{world.service.pk}/own/").context["callable"]
     assert [(called.minor, left.minor) for *_, called, left in table.rows()] == expected
+
+
+def test_an_unknown_id_is_one_error_however_many_rows_it_fills(fx):
+    with pytest.raises(Invalid) as refusal:
+        stress(fx, {name: {"A": 1, "Q": 1} for name in "xyz"})
+    assert refusal.value.message.startswith("row 3, column member: Q is not a member")
+    assert "(also in 2 more rows)" in refusal.value.message and "\n" not in refusal.value.message
+
+
+def test_a_date_after_today_is_warned_of_at_the_import_and_in_the_preview(fx):
+    assert "After today, so they would end the window: 10 Mar 2083." in stress(fx, day="2083-03-10").report["warnings"]
+    assert (
+        "dated 10 Mar 2083, after today" in fx.client(fx.administrator).get(f"/services/{fx.service.pk}/sizing/").text
+    )
+
+
+def test_a_service_is_not_ready_until_its_first_pay_ins_are_recorded(fx):
+    set_member(fx, "A", funded=0)
+    stress(fx)
+    issue(fx)
+    gaps = {step.title: step.gap for step in checklist.of_service(fx.service).gaps if step.essential}
+    assert gaps == {"Pay-ins": "Not yet paid in full: Aardvark Bank (A), Bittern Capital (B)."}
+    fx.approve(propose_payment(fx))
+    assert checklist.of_service(fx.service).is_ready
+
+
+def test_an_old_file_of_members_warns_that_it_would_undo_a_determination(fx):
+    stress(fx)
+    issue(fx)
+    done = upload(fx, "members", "id,name,funded", [("A", "Aardvark Bank", "50m")])
+    assert any("that a determination set: A." in warning for warning in done.report["warnings"])
