@@ -40,4 +40,5 @@ CORRECTION_BLOCKERS: Slot[[Event], str] = Slot()
 
 # Steps that run inside the same transaction, under the service's lock.
 AFTER_DECLARATION: Hook[[Default, Proposal | None]] = Hook()
+AFTER_VOIDING: Hook[[Default, Proposal]] = Hook()
 AFTER_ALLOCATION: Hook[[Allocation]] = Hook()

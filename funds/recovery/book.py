@@ -1,6 +1,6 @@
 """A default's cash book: what has been called and paid, by purpose, party and resource."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
@@ -36,8 +36,10 @@ def combined(balances: Iterable[Balance]) -> Balance:
 class _Account:
     calls: list[tuple[date, int]] = field(default_factory=list)  # each one's due date and what stands of it
     paid: int = 0
+    released: int = 0  # and not called again
 
     def add(self, due: date, amount: int) -> None:
+        self.released = max(0, self.released - amount)
         while amount < 0:
             due, last = self.calls.pop()
             amount += last
@@ -68,6 +70,7 @@ class Book:
         payments = default.payments.order_by().values_list("purpose", "party", "resource")
         for purpose, party, resource, amount in payments.annotate(Sum("amount")):
             accounts[purpose, party, resource].paid = amount
+        self._accounts = accounts
         self._balances: dict[str, dict[Place, Balance]] = {}
         for (purpose, party, resource), account in sorted(accounts.items()):
             self._balances.setdefault(purpose, {})[party, resource] = account.balance(today)
@@ -78,6 +81,10 @@ class Book:
 
     def places(self, purpose: str) -> dict[Place, Balance]:
         return self._balances.get(purpose, {})
+
+    def released(self, purpose: str) -> Counter[Place]:
+        """What had notice, was given back, and has not been called again."""
+        return +Counter({place: self._accounts[purpose, *place].released for place in self.places(purpose)})
 
     def of(self, purpose: str) -> dict[str, Balance]:
         """By party."""

@@ -12,7 +12,7 @@ from funds import access
 from funds.recovery import slots
 from funds.recovery.access import RecoverySight
 from funds.recovery.models import Purpose
-from funds.recovery.services import ballots, payments
+from funds.recovery.services import ballots
 from funds.summary import party_name
 
 MOST_LOTS = 10**15
@@ -72,7 +72,7 @@ class PaymentsForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
         book = self.now.book
         # What is outstanding comes first, as it is what staff most often record.
-        purposes = sorted(payments.PAYABLE, key=lambda purpose: not book.total(purpose).outstanding)
+        purposes = sorted(Purpose, key=lambda purpose: not book.total(purpose).outstanding)
         parties = sorted({party for purpose in purposes for party in book.of(purpose)})
         rows = {"party": self.party_field(parties, "Party"), "amount": AmountField(self.currency, label="Amount")}
         return {

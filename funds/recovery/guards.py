@@ -6,7 +6,7 @@ from dmpsite.errors import Refused
 from funds import slots
 from funds.models import Default, Event, Proposal
 from funds.recovery.models import Closure, Purpose
-from funds.recovery.services import calls
+from funds.recovery.services import calls, common
 from funds.recovery.standing import Standing
 
 
@@ -27,6 +27,15 @@ def money_moved(default: Default) -> Iterator[str]:
             yield "A ballot is under way."
         if any(now.book.total(purpose).called for purpose in now.book.purposes if purpose != Purpose.REPLENISHMENT):
             yield "Members have been called on. Strike out the losses, then give their money back under Recovery."
+    elif default.events.in_effect().filter(type__in=(Purpose.HAIRCUT, Purpose.VOLUNTARY)).exists():
+        yield "It holds haircuts or voluntary payments that the period's other defaults rely on."
+
+
+@slots.AFTER_VOIDING.add
+def release_replenishment(default: Default, proposal: Proposal) -> None:
+    """What has been paid is part of the fund by now, and stays."""
+    called = Standing(default).book.places(Purpose.REPLENISHMENT)
+    common.demand(proposal, Purpose.REPLENISHMENT, {place: -each.outstanding for place, each in called.items()})
 
 
 @slots.CORRECTION_BLOCKERS.add()

@@ -135,6 +135,11 @@ class Standing:
         liability = self.liabilities.get(member)
         return cash_calls.headroom(self.kit.cash_call, liability) if liability else 0
 
+    @property
+    def call_due(self) -> date:
+        """When a cash call made today falls due. Other money with no date of its own in the rules follows it."""
+        return self.calendar.add(self.today, self.kit.cash_call.due_days or 1)
+
     def charged(self, purpose: str, result: Result | None = None) -> Counter[Place]:
         """What the waterfall needs of this purpose's money."""
         borne = (result or self.result).borne

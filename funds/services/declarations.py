@@ -274,6 +274,7 @@ class Voiding(approvals.Kind):
         for later in chain[chain.index(default) + 1 :]:
             periods.place(later)
         departures.follow(default, proposal)
+        slots.AFTER_VOIDING(default, proposal)
         notify(
             access.role_holders(default.service, *access.Role.Name.values),
             f"The default of {default.title} has been voided",

@@ -24,6 +24,7 @@ from funds.recovery.services import (
     common,
     haircuts,
     payments,
+    recalls,
     refunds,
     reminders,
     replenishment,
@@ -122,6 +123,10 @@ class Payments(Route):
 
 class Refunds(Route):
     post = _proposing(refunds.propose_refunds, None, "Propose giving back what the waterfall no longer needs")
+
+
+class Recalls(Route):
+    post = _proposing(recalls.propose_recall, None, "Propose calling again what was given back")
 
 
 class Reminders(Route):

@@ -64,8 +64,19 @@ def propose_call(user: User, default: Default, amount: int | None = None, reason
             amounts = cash_calls.share_call(now.kit.cash_call, amount, now.liabilities)
     elif not (amounts := now.uncalled):
         raise Refused("Standing calls cover every charge. Enter an amount to call ahead of the loss.", field="amount")
+    elif blocked := obstacle(now):
+        raise Refused(blocked)
     payload = {"amounts": amounts, "charged": amount is None}
     return approvals.propose(user, CashCall, default, f"Call {now.kit.cash_call.label.lower()}", payload, reason=reason)
+
+
+def obstacle(now: Standing) -> str | None:
+    """Why what is charged and has had no notice cannot be called as things stand, and the way out."""
+    if reason := availability.why_not(now, "cash_call"):
+        return reason if now.closure or now.is_open else f"{reason} Strike out the completion to give it."
+    if any(amount > now.headroom(member) for member, amount in now.uncalled.items()):
+        return "Calls in another default of the period use up the limit. Give back what that default does not need."
+    return None
 
 
 def barred_until(now: Standing) -> date | None:

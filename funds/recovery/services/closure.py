@@ -91,8 +91,8 @@ class Closing(common.Step):
         slots.END_PORTFOLIOS(now.default)
         super().apply(proposal)
         debts = common.placed({member: -each.amount for member, each in sums.items() if each.amount < 0}, "net_sum")
-        days = now.kit.closure.pay_in_days or now.kit.cash_call.due_days or 1
-        common.call_on(proposal, Purpose.NET_SUM, debts, now.calendar.add(now.today, days))
+        days = now.kit.closure.pay_in_days
+        common.call_on(proposal, Purpose.NET_SUM, debts, now.calendar.add(now.today, days) if days else now.call_due)
         common.record(proposal, "closed", f"Closed {now.default.service}")
         body = "Every contract has been closed out. Open the page for your firm's net sum."
         common.tell_members(now.default, now.survivors, "The service has closed", body, ROUTE)

@@ -185,9 +185,11 @@ def refund_on_release(book: Book, purpose: str, place: Place, released: int) -> 
 
 
 def release(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], reference: str) -> None:
+    """At most what stands: in a default that was completed and reopened, some may have gone back already."""
     default = home_of(proposal)
     book = Book(default, terms.local_day(default))
-    refunds = {place: -refund_on_release(book, purpose, place, amount) for place, amount in amounts.items() if amount}
+    amounts = {place: min(x, book.places(purpose)[place].called) for place, x in amounts.items() if x}
+    refunds = {place: -refund_on_release(book, purpose, place, amount) for place, amount in amounts.items()}
     demand(proposal, purpose, {place: -amount for place, amount in amounts.items()})
     receive(proposal, purpose, refunds, reference=reference)
 

@@ -171,7 +171,7 @@ def _post(proposal: Proposal, now: Standing, day: date, change: Mapping[str, int
         common.demand(proposal, purpose, taken, day)
         common.receive(proposal, purpose, taken, day, f"Withheld on {day}")
     elif taken:
-        common.call_on(proposal, purpose, taken, now.calendar.add(now.today, now.kit.cash_call.due_days or 1))
+        common.call_on(proposal, purpose, taken, now.call_due)
     common.release(proposal, purpose, returned, f"Returned for {day}")
 
 

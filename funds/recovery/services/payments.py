@@ -18,13 +18,10 @@ from funds.recovery.services import common
 from funds.recovery.standing import Standing
 from funds.services import approvals
 
-# A haircut is withheld, not paid in.
-PAYABLE = [purpose for purpose in Purpose if purpose != Purpose.HAIRCUT]
-
 
 def _check_purpose(purpose: str) -> None:
-    if purpose not in PAYABLE:
-        raise Invalid(f"A payment is for one of: {', '.join(PAYABLE)}.", field="purpose")
+    if purpose not in Purpose.values:
+        raise Invalid(f"A payment is for one of: {', '.join(Purpose.values)}.", field="purpose")
 
 
 def _check_amount(now: Standing, party: str, amount: int, most: int, of_what: str, field: str) -> None:

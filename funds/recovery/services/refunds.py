@@ -36,6 +36,17 @@ def repaid_by_recoveries(now: Standing) -> Counter[tuple[str, str]]:
     return repaid
 
 
+def _never_used(now: Standing) -> Counter[tuple[str, str]]:
+    """Of voluntary payments. What has become a contribution once does not again, if it was called a second time."""
+    purpose = Purpose.VOLUNTARY
+    left = now.book.released(purpose)
+    left.update({place: balance.called for place, balance in now.book.places(purpose).items()})
+    converted = now.home.payments.filter(purpose=purpose, reference=CONVERTED, proposal__kind=Refunding.name)
+    for party, resource, amount in converted.values_list("party", "resource", "amount"):
+        left[party, resource] += amount
+    return left - now.charged(purpose) - repaid_by_recoveries(now)
+
+
 def due_back(now: Standing) -> list[Refund]:
     """Until completion, new money stays in the waterfall for losses still to come."""
     purposes = [Purpose.UNFUNDED] if now.is_open else IN_WATERFALL
@@ -43,14 +54,12 @@ def due_back(now: Standing) -> list[Refund]:
     refunds = []
     for purpose in purposes:
         charged = now.charged(purpose) if now.book.places(purpose) else Counter()
-        never_used: Mapping[tuple[str, str], int] = {}
-        if purpose == Purpose.VOLUNTARY and converts and now.book.places(purpose):
-            called = Counter({place: balance.called for place, balance in now.book.places(purpose).items()})
-            never_used = called - charged - repaid_by_recoveries(now)
+        converting = purpose == Purpose.VOLUNTARY and converts and now.book.places(purpose)
+        never_used = _never_used(now) if converting else Counter()
         for place, balance in now.book.places(purpose).items():
             if (released := balance.called - charged[place]) > 0:
                 cash = common.refund_on_release(now.book, purpose, place, released)
-                kept = min(cash, never_used.get(place, 0))
+                kept = min(cash, never_used[place])
                 refunds.append(Refund(str(purpose), *place, released, cash - kept, kept))
     return refunds
 

@@ -21,6 +21,7 @@ from funds.recovery.services import (
     common,
     haircuts,
     payments,
+    recalls,
     refunds,
     reminders,
     replenishment,
@@ -117,6 +118,14 @@ refund = _step(
     refunds.propose_refunds,
     lead="What is unpaid is released first. Only cash that was received is paid back.",
     details=_spare,
+)
+recall = _step(
+    "cash_call",
+    "Call again what was given back",
+    forms.ToolForm,
+    recalls.propose_recall,
+    lead="The default has changed since this money went back, and the waterfall now charges it.",
+    details=lambda view: [(p.label, view.money(owed.total())) for p, owed in recalls.due_again(view.now).items()],
 )
 appeal = _step("voluntary", "Invite offers", forms.AppealForm, voluntary.propose_appeal)
 decide = _step(

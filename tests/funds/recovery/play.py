@@ -4,10 +4,14 @@ import uuid
 from datetime import UTC, date, datetime, timedelta
 
 from dmpsite.db import clock
-from funds.models import Account, Transfer
+from funds import access
+from funds.models import Account, Event, Proposal, Transfer
 from funds.recovery import availability
+from funds.recovery.access import RecoverySight
+from funds.recovery.models import Day, Demand, Offer, Payment, Vote
 from funds.recovery.services import ballots, calls, haircuts, payments, voluntary
 from funds.recovery.standing import Standing
+from funds.recovery.views.prompts import prompts
 from funds.services import ledger
 
 FRIDAY = date(2027, 3, 19)
@@ -34,6 +38,11 @@ def now(world):
 
 def why_not(world, tool):
     return availability.why_not(now(world), tool)
+
+
+def staff_prompts(world):
+    world.default.refresh_from_db()
+    return [prompt.text for prompt in prompts(RecoverySight(access.sight_of(world.manager, world.default)))]
 
 
 def do(world, propose, *arguments, **options):
@@ -95,7 +104,4 @@ def each(amount):
 
 def everything():
     """What a refusal must leave alone."""
-    from funds.models import Event, Proposal
-    from funds.recovery.models import Day, Demand, Offer, Payment, Vote
-
     return [model.objects.count() for model in (Transfer, Event, Proposal, Demand, Payment, Day, Vote, Offer)]

@@ -4,10 +4,10 @@ from decimal import Decimal
 import pytest
 
 from dmpsite.notices.models import Notice
-from funds.recovery.services import calls, payments, refunds, reminders, replenishment
+from funds.recovery.services import calls, payments, recalls, refunds, reminders, replenishment
 from funds.services import approvals, declarations, events, ledger, scenarios, setup
 from tests.funds.recovery import play
-from tests.funds.recovery.play import BEFORE_MEMBERS, PREFUNDED, do, each, lose, now, posted, why_not
+from tests.funds.recovery.play import BEFORE_MEMBERS, PREFUNDED, do, each, lose, now, posted, staff_prompts, why_not
 
 MANY = {code: f"Firm {code}" for code in "ABCDWXYZ"}
 
@@ -101,7 +101,7 @@ def test_bad_payments(world, refused):
     with refused("has not come yet"):
         play.pay(world, day=date(2027, 3, 20))
     with refused("one of"):
-        play.pay(world, "haircut")
+        play.pay(world, "lunch")
     twice = [payments.propose_payments(world.manager, world.default, "unfunded", {"A": x}) for x in (60_00, 50_00)]
     world.approve(twice[0])
     with refused("more than the 40.00 GBP"):
@@ -236,3 +236,56 @@ def test_nasdaq_restores_contributions_and_capital_which_then_rank_last(make_wor
     world.default = first
     with refused("has opened with this money"):
         play.pay(world, "replenishment", {"B": 1}, reverses=True)
+
+
+def test_what_a_mistaken_recovery_gave_back_is_called_again(world, refused):
+    play.exhaust(world, 0)
+    world.record("completion")
+    recovery = world.record("recovery", amount="80.00")
+    do(world, refunds.propose_refunds)
+    with refused("needs nothing that has been given back"):
+        do(world, recalls.propose_recall)
+    world.approve(events.propose_correction(world.manager, recovery, None, "It was another default's"))
+    assert staff_prompts(world) == ["40.00 GBP that was given back is needed after all."]
+    do(world, recalls.propose_recall)
+    assert (posted(world, "called", "unfunded"), posted(world, "paid", "unfunded")) == (each(100_00), each(90_00))
+
+
+def test_a_charge_that_never_had_notice_needs_the_completion_struck_out(world, refused):
+    world.declare()
+    loss = lose(world, PREFUNDED)
+    world.record("completion")
+    world.approve(events.propose_correction(world.manager, loss, {"type": "market", "result": "-570.00"}, "Mistyped"))
+    assert "Strike out the completion" in staff_prompts(world)[0]
+    with refused("needs nothing that has been given back"):
+        do(world, recalls.propose_recall)
+
+
+def test_a_call_held_by_an_earlier_default_is_named_as_the_obstacle(make_world, refused):
+    world = make_world("nasdaq", firms=MANY)
+    first = world.declare()
+    lose(world, 830_01)
+    play.call(world, 699_00)
+    world.declare("Y")
+    lose(world, 80_00)
+    with refused("Give back what that default does not need"):
+        play.call(world)
+    world.approve(refunds.propose_refunds(world.manager, first))
+    play.call(world)
+    assert now(world).book.total("unfunded").called == 60_00
+
+
+def test_voiding_releases_a_replenishment_that_is_unpaid(make_world):
+    world = make_world("nasdaq")
+    world.declare()
+    lose(world, BEFORE_MEMBERS + 100_00)
+    do(world, replenishment.propose_replenishment)
+    play.pay(world, "replenishment", {"A": 25_00})
+    do(world, declarations.propose_voiding, "Declared in error")
+    assert (posted(world, "called", "funded"), posted(world, "replenished", "funded")) == ({}, {"A": 25_00})
+    world.declare()
+    lose(world, BEFORE_MEMBERS + 170_00)
+    assert do(world, replenishment.propose_replenishment).payload["owed"][:2] == [
+        ["A", "funded", 25_00],
+        ["B", "funded", 40_00],
+    ]

@@ -5,10 +5,22 @@ import pytest
 
 from dmpsite.db import clock
 from funds.engine import allocate, parse_scenario
-from funds.recovery.services import ballots, haircuts, refunds, voluntary
-from funds.services import ledger, scenarios
+from funds.recovery.services import ballots, haircuts, recalls, refunds, voluntary
+from funds.services import events, ledger, scenarios
 from tests.funds.recovery import play
-from tests.funds.recovery.play import FRIDAY, NO_FLOOR, WHOLE, do, each, enter, lose, now, posted, why_not
+from tests.funds.recovery.play import (
+    FRIDAY,
+    NO_FLOOR,
+    WHOLE,
+    do,
+    each,
+    enter,
+    lose,
+    now,
+    posted,
+    staff_prompts,
+    why_not,
+)
 
 DAY_1, DAY_2, DAY_3 = date(2027, 3, 1), date(2027, 3, 2), date(2027, 3, 3)
 
@@ -227,3 +239,35 @@ def test_a_ballot_is_counted_against_the_last_determined_fund(world, fund, state
     )
     enter(world, DAY_1, A=WHOLE + 10_00)
     assert play.vote(world, play.open_ballot(world, days=1), **each(True) | {"D": False}) == state
+
+
+def test_a_day_is_withdrawn_after_its_haircuts_were_given_back(world):
+    play.exhaust(world, 20_00)
+    enter(world, DAY_1, A=WHOLE + 50_00)
+    completion = world.record("completion")
+    do(world, refunds.propose_refunds)
+    assert posted(world, "paid", "haircut") == {"A": 20_00}
+    world.approve(events.propose_correction(world.manager, completion, None, "Too early"))
+    do(world, haircuts.propose_withdrawal, "The wrong file")
+    assert (posted(world, "paid", "haircut"), now(world).book.total("haircut").called) == ({}, 0)
+
+
+def test_haircuts_that_were_given_back_are_called_again_after_a_correction(world):
+    play.exhaust(world, 20_00)
+    enter(world, DAY_1, A=WHOLE + 50_00)
+    world.record("completion")
+    do(world, refunds.propose_refunds)
+    loss = world.default.events.get(type="market")
+    world.approve(events.propose_correction(world.manager, loss, {"type": "market", "result": "-999.00"}, "Mistyped"))
+    do(world, recalls.propose_recall)
+    play.pay(world, "haircut")
+    assert (posted(world, "paid", "haircut"), now(world).result.uncovered) == ({"A": 50_00}, 19_00)
+
+
+def test_staff_are_led_from_the_uncovered_loss_to_closure(make_world):
+    world = play.exhaust(make_world(terms=NO_FLOOR), 300_00)
+    assert staff_prompts(world) == ["300.00 GBP is uncovered."]
+    enter(world, DAY_1, A=WHOLE + 250_00)
+    assert staff_prompts(world) == ["Haircutting has stopped, so the members must be offered a ballot."]
+    play.vote(world, play.open_ballot(world, days=1), **each(False))
+    assert staff_prompts(world) == ["50.00 GBP is uncovered, and the members have not extended haircutting."]

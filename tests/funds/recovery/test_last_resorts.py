@@ -10,7 +10,7 @@ from dmpsite.db import clock
 from funds import access
 from funds.engine.recovery.tear_up import Contract
 from funds.recovery.access import RecoverySight
-from funds.recovery.services import closure, refunds, tear_ups, voluntary
+from funds.recovery.services import closure, recalls, refunds, tear_ups, voluntary
 from funds.services import events, ledger
 from tests.funds.recovery import play
 from tests.funds.recovery.play import NO_FLOOR, WHOLE, do, each, lose, now, posted, why_not
@@ -229,3 +229,30 @@ def test_otc_clear_ends_contracts_and_with_them_the_portfolio(make_world, refuse
     assert [part["contract"] for part in seen(world, world.bidders["B"]).tear_ups()[0]["parts"]] == ["2"]
     world.approve(awards.propose_undoing(world.manager, portfolio.awards.get(), "Wrong values"))
     assert seen(world).tear_ups() == []
+
+
+def test_a_voluntary_payment_becomes_a_contribution_only_once(world):
+    def correct_to(result):
+        loss = world.default.events.in_effect().get(type="market")
+        world.approve(events.propose_correction(world.manager, loss, {"type": "market", "result": result}, "Mistyped"))
+
+    play.exhaust(world, 40_00)
+    do(world, voluntary.propose_appeal)
+    play.offer(world, B=40_00)
+    do(world, voluntary.propose_decision)
+    play.pay(world, "voluntary_payment")
+    world.record("completion")
+    correct_to("-930.00")
+    do(world, refunds.propose_refunds)
+    correct_to("-970.00")
+    do(world, recalls.propose_recall)
+    play.pay(world, "voluntary_payment")
+    correct_to("-930.00")
+    do(world, refunds.propose_refunds)
+    assert (posted(world, "replenished", "funded"), posted(world, "paid", "voluntary_payment")) == ({"B": 40_00}, {})
+
+
+@pytest.mark.parametrize(("beyond", "next_step"), [(410_00, "voluntary cash call would meet"), (410_01, "no call")])
+def test_nasdaqs_staff_are_told_whether_to_hold_a_ballot_or_close(make_world, beyond, next_step):
+    (prompt,) = play.staff_prompts(play.exhaust(make_world("nasdaq"), beyond))
+    assert next_step in prompt

@@ -1,0 +1,67 @@
+"""Calling again what was given back, when a correction shows that the waterfall needs it after all."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.errors import Refused
+from dmpsite.tables.table import Cell
+from funds.models import Default, Proposal
+from funds.recovery.book import Place
+from funds.recovery.models import Purpose
+from funds.recovery.services import common
+from funds.recovery.standing import IN_WATERFALL, Standing
+from funds.services import approvals
+
+
+def due_again(now: Standing) -> dict[Purpose, Counter[Place]]:
+    """Never more than had notice before. In an open default, unfunded contributions take an ordinary call."""
+    due = {}
+    for purpose in IN_WATERFALL:
+        if not (released := now.book.released(purpose)) or (purpose == Purpose.UNFUNDED and now.is_open):
+            continue
+        called = Counter({place: balance.called for place, balance in now.book.places(purpose).items()})
+        owed = (now.charged(purpose) - called) & released
+        if purpose == Purpose.UNFUNDED:
+            owed &= Counter({place: now.headroom(place[0]) for place in owed})
+        if owed:
+            due[purpose] = owed
+    return due
+
+
+def _rows(now: Standing) -> list[list[object]]:
+    return [[str(purpose), *place, owed[place]] for purpose, owed in due_again(now).items() for place in sorted(owed)]
+
+
+@approvals.register
+class Recalling(common.Step):
+    name, route = "recovery.recall", "recovery_cash"
+
+    def check(self, proposal: Proposal) -> None:
+        if _rows(self.standing(proposal)) != proposal.payload["owed"]:
+            raise Refused("The charges or calls have changed since this was proposed. Propose it afresh.")
+
+    def apply(self, proposal: Proposal) -> None:
+        now = self.standing(proposal)
+        for purpose, owed in due_again(now).items():
+            common.call_on(proposal, purpose, owed, now.call_due)
+        common.record(proposal, "recalled", "Called again what had been given back")
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        money = approvals.default_of(proposal).money
+        return [(title, money(sum(amounts.values()))) for title, amounts in self.by_party(proposal).items()]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        columns: dict[str, Counter[str]] = {}
+        for purpose, party, _, amount in proposal.payload["owed"]:
+            columns.setdefault(Purpose(purpose).label, Counter())[party] += amount
+        return columns
+
+
+@transaction.atomic
+def propose_recall(user: User, default: Default) -> Proposal:
+    if not (owed := _rows(common.begin(user, default))):
+        raise Refused("The waterfall needs nothing that has been given back.")
+    return approvals.propose(user, Recalling, default, "Call again what was given back", {"owed": owed})
