@@ -51,11 +51,18 @@ def test_repoclear_charges_members(haircut):
     assert "Charged so far" in haircut(line)
 
 
+def test_without_members_repoclear_gives_the_uncovered_loss_and_says_what_is_missing(haircut, capsys):
+    call_command("haircut", "lch-repo", "flows.csv", "--resources", "100", "--json")
+    printed = capsys.readouterr()
+    first = json.loads(printed.out)["days"][0]
+    assert first == {"date": "2027-03-01", "uncovered": "50.00", "paid": {"A": "120.00", "B": "80.00", "C": "-50.00"}}
+    assert "--members" in printed.err
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("nasdaq flows.csv --resources 1", "no haircutting"),
-        ("lch-repo flows.csv --resources 1", "--members"),
         ("lch-fx flows.csv --resources 1 --members members.csv", "does not take"),
         ("lch-fx flows.csv --resources -1", "below zero"),
         ("lch-fx flows.csv --resources lots", "--resources"),

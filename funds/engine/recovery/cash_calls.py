@@ -14,12 +14,11 @@ from funds.engine.split import split
 
 @dataclass(frozen=True)
 class Liability:
-    """`called` and `funded_used` count over the default or the period, as the terms' `limit_per` says."""
+    """`called` counts over the default or the period, as the terms' `limit_per` says."""
 
     contribution: int  # the last contribution or fund requirement
     called: int = 0
     unfunded: int | None = None  # where it is entered and not the terms' multiple of the contribution
-    funded_used: int = 0  # matters only where the limit includes the funded contribution
 
 
 @dataclass(frozen=True)
@@ -62,10 +61,8 @@ def barred_until(terms: CashCallTerms, first_notices: Iterable[date], today: dat
 def headroom(terms: CashCallTerms, liability: Liability) -> int:
     """What can still be called from one member."""
     unfunded = floor(terms.limit * liability.contribution) if liability.unfunded is None else liability.unfunded
-    not_negative("a contribution or call", liability.contribution, unfunded, liability.called, liability.funded_used)
-    # A contribution that was made up and used again counts against the same total.
-    used_again = max(0, liability.funded_used - liability.contribution) if terms.limit_includes_funded else 0
-    return max(0, unfunded - used_again - liability.called)
+    not_negative("a contribution or call", liability.contribution, unfunded, liability.called)
+    return max(0, unfunded - liability.called)
 
 
 def share_call(terms: CashCallTerms, amount: int, liabilities: Mapping[str, Liability]) -> dict[str, int]:
@@ -89,7 +86,7 @@ def make_call(
     notice: date,
     calendar: BusinessCalendar,
 ) -> Call:
-    """Check and date a call, whose amounts come from `share_call` or `uncalled`."""
+    """Check and date a call: for what `share_call` gives, or for what the waterfall has charged."""
     if terms.due_days is None:
         raise RecoveryError(f"{terms.label} need the number of business days in which they fall due to be set")
     not_negative("the number of days to pay", terms.due_days)
@@ -105,11 +102,6 @@ def make_call(
     return Call(notice, due, {member: amount for member, amount in amounts.items() if amount})
 
 
-def uncalled(charged: Mapping[str, int], calls: Iterable[Call]) -> dict[str, int]:
-    """Unfunded charges of which no notice has been given. A default cannot be completed while there are any."""
-    return dict(Counter(charged) - _total(calls))
-
-
 def standings(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> dict[str, Standing]:
     """Called, paid and overdue by member. A payment goes to the call that fell due first."""
     calls = list(calls)
@@ -122,15 +114,6 @@ def standings(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> di
         member: Standing(amount, paid.get(member, 0), max(0, late[member] - paid.get(member, 0)))
         for member, amount in sorted(called.items())
     }
-
-
-def record_payment(calls: Iterable[Call], paid: Mapping[str, int], member: str, amount: int) -> dict[str, int]:
-    """What each member has paid once this payment is in."""
-    if amount <= 0:
-        raise RecoveryError("a payment must be above zero")
-    after = {**paid, member: paid.get(member, 0) + amount}
-    standings(calls, after, date.min)
-    return after
 
 
 def _total(calls: Iterable[Call]) -> Counter[str]:

@@ -1,9 +1,12 @@
-"""The defaulter's clients: porting, management accounts, whose result is whose, and the final net sums."""
+"""The defaulter's clients: porting, management accounts and the final net sums.
+
+`funds.engine.accounts` passes results down the tree.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from funds.engine.accounts import Attribution, Tree, working
+from funds.engine.accounts import Tree
 from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative
 from funds.engine.split import pro_rata, whole_weights
 
@@ -93,24 +96,6 @@ def from_tree(tree: Tree, name: str) -> ManagementAccount:
     """A scenario's management account. Weights are made whole, which keeps their proportions."""
     weights = whole_weights(tree[name]).items()
     return ManagementAccount(name, tuple((from_tree(tree, x) if x in tree else Client(x, n), n) for x, n in weights))
-
-
-def attribute_day(account: ManagementAccount, result: int) -> tuple[Attribution, ...]:
-    """A day's result, passed down the tree one level at a time."""
-    return tuple(working(account.tree, account.id, result, daily=True))
-
-
-def attribute_auction(account: ManagementAccount, result: int) -> tuple[Attribution, ...]:
-    """An auction's result, which skips the tree."""
-    return tuple(working(account.tree, account.id, result, daily=False))
-
-
-def by_client(lines: Iterable[Attribution]) -> dict[str, int]:
-    totals: dict[str, int] = {}
-    for line in lines:
-        if line.is_client:
-            totals[line.account] = totals.get(line.account, 0) + line.amount
-    return totals
 
 
 def final_sums(house: int, clients: Mapping[str, int], *, set_off: bool = True) -> FinalSums:

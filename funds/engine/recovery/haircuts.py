@@ -81,10 +81,11 @@ def flow_days(rows: Iterable[tuple[date, str, str, int]]) -> list[FlowDay]:
 def distribute(
     terms: HaircutTerms, days: Sequence[FlowDay], resources: int, contributions: Mapping[str, int] | None = None
 ) -> tuple[HaircutDay, ...]:
-    """Every day since the last full margin call, without the stopping rules. A new day never changes an earlier one."""
+    """Every day since the last full margin call, without the stopping rules. A new day never changes an earlier one.
+
+    Where the loss is charged by contribution and none are given, it is worked out but not shared.
+    """
     not_negative("the resources", resources)
-    if terms.basis == "contributions" and not contributions:
-        raise RecoveryError(f"{terms.label} are shared by contribution, so the members' contributions are needed")
     last = HaircutDay(date.min, 0, 0, resources, 0, 0, False, {}, {}, {})
     results = []
     for day in days:
@@ -92,12 +93,14 @@ def distribute(
             raise RecoveryError(f"{day.date} is given twice")
         if day.date < last.date:
             raise RecoveryError(f"{day.date} is out of order: it is given after {last.date}")
-        last = _next_day(terms, last, day, contributions or {})
+        last = _next_day(terms, last, day, contributions)
         results.append(last)
     return tuple(results)
 
 
-def _next_day(terms: HaircutTerms, last: HaircutDay, day: FlowDay, contributions: Mapping[str, int]) -> HaircutDay:
+def _next_day(
+    terms: HaircutTerms, last: HaircutDay, day: FlowDay, contributions: Mapping[str, int] | None
+) -> HaircutDay:
     not_negative("the amount paid in", day.paid_in)
     members, flows = _net_flows(last, day)
     due = Counter({account: before.due for account, before in last.accounts.items()})
@@ -118,7 +121,7 @@ def _next_day(terms: HaircutTerms, last: HaircutDay, day: FlowDay, contributions
     }
     charged: dict[str, int] = {}
     borne: Counter[str] = Counter()
-    if terms.basis == "contributions":
+    if terms.basis == "contributions" and contributions is not None:
         if unknown := sorted(set(members.values()) - set(contributions)):
             raise RecoveryError(f"no contribution is given for {', '.join(unknown)}")
         payers = {member: amount for member, amount in contributions.items() if member not in day.gone}

@@ -54,9 +54,8 @@ _REPOCLEAR = replace(
 _OTC_CLEAR = Toolkit(
     cash_call=CashCallTerms(
         label="Assessments",
-        limit_per="period",
+        limit_per="period",  # which is allocated as a whole, so the funded part is used only once
         limit_label="funded plus unfunded, in total, in a capped liability period",
-        limit_includes_funded=True,
         due_days=None,
     ),
     haircut=HaircutTerms(label="Haircutting of gains", adjusts_every_day=True),

@@ -1,10 +1,10 @@
-"""One defaulter in several services, and several defaulters in one. All amounts are in one currency."""
+"""One defaulter in several services. All amounts are in one currency."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative, share_whole
+from funds.engine.recovery.checks import not_negative, share_whole
 from funds.engine.recovery.terms import SeveralServicesTerms
 from funds.engine.result import Result
 from funds.engine.scenario import DEFAULTER, HOUSE, is_defaulter, margin_resource
@@ -23,7 +23,7 @@ class ServiceLoss:
 
 @dataclass(frozen=True)
 class Cover:
-    """How one of the defaulter's resources was spread, as seen from one service or default."""
+    """How one of the defaulter's resources was spread, as seen from one service."""
 
     own: int
     given: int
@@ -44,12 +44,6 @@ class ServiceCover:
     @property
     def loss_left(self) -> int:
         return self.contribution.loss_left
-
-
-@dataclass(frozen=True)
-class Opening:
-    balances: Balances
-    defaulter: Mapping[str, int]  # what the new defaulter has left, by resource
 
 
 def out_of_pocket(borne: Balances, uncovered: int) -> int:
@@ -88,43 +82,6 @@ def across_services(terms: SeveralServicesTerms, services: Mapping[str, ServiceL
         margin = _spread(margins, {name: loss - own[name] for name, loss in losses.items()})
         contribution = _spread(contributions, {name: cover.loss_left + own[name] for name, cover in margin.items()})
     return {name: ServiceCover(margin[name], contribution[name]) for name in services}
-
-
-def true_up(assumed: Mapping[str, ServiceCover], final: Mapping[str, ServiceCover]) -> dict[str, int]:
-    """How much more (below zero, less) of the defaulter's resources each service has than was assumed."""
-    if set(assumed) != set(final):
-        raise RecoveryError("the assumed and the final outcome must cover the same services")
-    return {
-        name: now.margin.amount
-        + now.contribution.amount
-        - assumed[name].margin.amount
-        - assumed[name].contribution.amount
-        for name, now in final.items()
-    }
-
-
-def pool_contributions(contributions: Mapping[str, int], losses: Mapping[str, int]) -> dict[str, Cover]:
-    """Defaults allocated together: each contribution meets its own loss, and any excess the others', pro rata."""
-    none_negative("contribution", contributions)
-    none_negative("loss", losses)
-    return _spread(contributions, {**dict.fromkeys(contributions, 0), **losses})
-
-
-def next_opening(balances: Balances, borne: Balances, restored: Balances, defaulter: str) -> Opening:
-    """What a later default in the period starts from. The member that defaults leaves the survivors."""
-    if defaulter not in balances:
-        raise RecoveryError(f"{defaulter} is not a surviving member")
-    if strangers := sorted({*borne, *restored} - set(balances)):
-        raise RecoveryError(f"{', '.join(strangers)} has no opening balance")
-    left = {}
-    for party, opening in balances.items():
-        resources = Counter(opening)
-        resources.update(restored.get(party, {}))
-        resources.subtract(borne.get(party, {}))
-        none_negative(f"balance of {party}'s resource", resources)
-        left[party] = dict(resources)
-    own = left.pop(defaulter)
-    return Opening(left, own)
 
 
 def _spread(

@@ -16,7 +16,6 @@ class CashCallTerms(Terms):
     limit_label: str
     due_days: int | None  # business days; None where the clearing house sets them
     limit: Fraction = Fraction(1)  # of the last contribution or fund requirement
-    limit_includes_funded: bool = False  # the limit is on funded and unfunded together
     trigger: Fraction | None = None  # the fall in the fund that allows a call; None: the layer must be reached
     max_defaults: int | None = None  # for which calls may be made within `window_months`
     window_months: int = 6

@@ -39,7 +39,7 @@ class Command(FileCommand):
             raise refusal(f"{rulebook} has no haircutting of gains; these rulebooks have: {having}")
         charges = terms.basis == "contributions"
         if charges and not options["members"]:
-            raise refusal(f"{rulebook} charges members by contribution instead of haircutting: give --members FILE")
+            self.warn(f"{rulebook} pays flows in full and charges members: for the charges, give --members FILE")
         if options["members"] and not charges:
             raise refusal(f"{rulebook} haircuts gains whatever the contributions, so it does not take --members")
         currency = options["currency"] or METHODS[rulebook].currency
@@ -48,12 +48,12 @@ class Command(FileCommand):
             resources = parse_amount(str(options["resources"]), currency, decimal=options["decimal"])
         except NumberError as error:
             raise refusal(f"--resources: {error}") from None
-        contributions = (
-            dict(rows(self.read("members", options["members"], currency), "id", "funded")) if charges else {}
-        )
+        contributions = None
+        if options["members"]:
+            contributions = dict(rows(self.read("members", options["members"], currency), "id", "funded"))
         days = distribute(terms, self._days(currency), resources, contributions)
         if options["json"]:
-            return json.dumps({"days": [_document(day, currency, charges) for day in days]})
+            return json.dumps({"days": [_document(day, currency, contributions is not None) for day in days]})
         return "\n\n".join([f"{terms.label}, in {currency}", *(_tables(day, currency) for day in days)])
 
     def _days(self, currency: str) -> list[FlowDay]:

@@ -78,7 +78,7 @@ def test_where_new_money_ranks(number, deferred):
     assert not replenishment.members_money_is_deferred(LCH.replenishment, period, day(number))
 
 
-def test_lch_services_meet_their_own_loss_first_and_are_trued_up():
+def test_lch_services_meet_their_own_loss_first():
     services = {"fx": ServiceLoss(10, 20, 50), "rates": ServiceLoss(100, 10, 15), "repo": ServiceLoss(25, 0)}
     final = several.across_services(LCH.several_services, services)
     assert [(each.margin.amount, each.contribution.amount, each.loss_left) for each in final.values()] == [
@@ -86,8 +86,6 @@ def test_lch_services_meet_their_own_loss_first_and_are_trued_up():
         (45, 25, 30),
         (10, 5, 10),
     ]
-    assumed = several.across_services(LCH.several_services, {**services, "fx": ServiceLoss(70, 20, 50)})
-    assert several.true_up(assumed, final) == {"fx": -60, "rates": 45, "repo": 15}
 
 
 def test_nasdaq_shares_collateral_by_margin_requirement():
@@ -109,23 +107,5 @@ def test_the_defaulters_resources_are_conserved_and_used_before_anyone_elses(ser
         assert cover.loss_left == max(0, service.loss - cover.margin.amount - cover.contribution.amount)
 
 
-def test_defaulters_excess_contributions_are_pooled_pro_rata():
-    pooled = several.pool_contributions({"X": 40, "Y": 10, "Z": 5}, {"X": 10, "Z": 25})
-    assert {name: cover.amount for name, cover in pooled.items()} == {"X": 25, "Y": 5, "Z": 25}
-
-
-def test_a_later_default_starts_from_what_is_left():
-    balances = {"A": {"funded": 100}, "B": {"funded": 50}, "clearing_house": {"first": 10}}
-    borne = {"A": {"funded": 40}, "B": {"funded": 20}, "clearing_house": {"first": 10}}
-    opening = several.next_opening(balances, borne, {"clearing_house": {"first": 4}}, "B")
-    assert opening == several.Opening({"A": {"funded": 60}, "clearing_house": {"first": 4}}, {"funded": 30})
-    with pytest.raises(RecoveryError, match="below zero"):
-        several.next_opening(balances, {"A": {"funded": 101}}, {}, "B")
-
-
-def test_recoveries_rank_equally_and_repay_haircuts_before_voluntary_payments():
+def test_recoveries_rank_equally():
     assert repayments.across_funds(40, {"fx": 300, "rates": 100}).shares == {"fx": 30, "rates": 10}
-    assert repayments.repay_uncovered(45, {"A": 30, "former": 10}, {"B": 9}) == repayments.Repayment(
-        {"A": 30, "former": 10}, {"B": 5}, 0
-    )
-    assert repayments.repay_uncovered(50, {"A": 40}, {"B": 9}).left_over == 1

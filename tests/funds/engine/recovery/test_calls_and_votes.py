@@ -49,11 +49,6 @@ def test_calls_stop_at_the_limit():
         cash_calls.make_call(LCH.cash_call, {"B": 101}, OWED, FRIDAY, WEEKDAYS)
 
 
-def test_otc_clear_limits_funded_and_unfunded_together():
-    room = [cash_calls.headroom(OTC.cash_call, Liability(100, 50, 200, used)) for used in (99, 100, 101)]
-    assert room == [150, 150, 149]
-
-
 def test_due_dates():
     def due(terms):
         return cash_calls.make_call(terms, {"A": 1}, OWED, FRIDAY, WEEKDAYS).due.day
@@ -65,13 +60,11 @@ def test_due_dates():
 
 def test_called_paid_and_overdue():
     calls = [cash_calls.make_call(LCH.cash_call, {"A": 100}, OWED, FRIDAY + timedelta(n), WEEKDAYS) for n in (0, 4)]
-    paid = cash_calls.record_payment(calls, {}, "A", 30)
+    paid = {"A": 30}
     assert [cash_calls.standings(calls, paid, date(2027, 3, day))["A"].overdue for day in (8, 9, 11)] == [0, 70, 170]
-    in_full = cash_calls.record_payment(calls, paid, "A", 170)
-    assert cash_calls.standings(calls, in_full, date.max) == {"A": Standing(200, 200, 0)}
-    assert cash_calls.uncalled({"A": 150, "B": 5}, calls) == {"B": 5}
+    assert cash_calls.standings(calls, {"A": 200}, date.max) == {"A": Standing(200, 200, 0)}
     with pytest.raises(RecoveryError, match="more than it was called for"):
-        cash_calls.record_payment(calls, paid, "A", 171)
+        cash_calls.standings(calls, {"A": 201}, date.max)
 
 
 @given(st.lists(st.tuples(st.integers(1, 999), st.integers(0, 999)), min_size=1), st.integers(1, 9999))

@@ -2,32 +2,29 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from funds.engine.accounts import working
 from funds.engine.recovery.checks import RecoveryError
-from funds.engine.recovery.client_accounts import (
-    Client,
-    attribute_auction,
-    attribute_day,
-    by_client,
-    final_sums,
-    merge,
-    pool,
-    port,
-)
+from funds.engine.recovery.client_accounts import Client, final_sums, merge, pool, port
 
 X, Y, Z = Client("x", 30, 35), Client("y", 10), Client("z", 60)
 P, Q = pool("P", [X, Y]), pool("Q", [Z])
 MERGED = merge("PQ", [(P, 50), (Q, 50)])
 
 
+def by_client(account, result, *, daily):
+    lines = working(account.tree, account.id, result, daily=daily)
+    return {line.account: line.amount for line in lines if line.is_client}
+
+
 def test_worked_example():
-    assert by_client(attribute_day(MERGED, -100_00)) == {"x": -37_50, "y": -12_50, "z": -50_00}
-    assert by_client(attribute_auction(MERGED, -100_00)) == {"x": -30_00, "y": -10_00, "z": -60_00}
+    assert by_client(MERGED, -100_00, daily=True) == {"x": -37_50, "y": -12_50, "z": -50_00}
+    assert by_client(MERGED, -100_00, daily=False) == {"x": -30_00, "y": -10_00, "z": -60_00}
 
 
-@given(st.integers(-(10**9), 10**9), st.integers(1, 99), st.sampled_from([attribute_day, attribute_auction]))
-def test_every_unit_reaches_a_client(result, weight, attribute):
+@given(st.integers(-(10**9), 10**9), st.integers(1, 99), st.booleans())
+def test_every_unit_reaches_a_client(result, weight, daily):
     tree = merge("top", [(MERGED, weight), (pool("R", [Client("w", 7)]), 13)])
-    assert sum(by_client(attribute(tree, result)).values()) == result
+    assert sum(by_client(tree, result, daily=daily).values()) == result
 
 
 def test_a_ported_account_leaves_with_its_margin():
