@@ -1,10 +1,10 @@
 import io
 
+import openpyxl
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
-from python_calamine import CalamineWorkbook
 
 from funds import access
 from funds.engine import RULEBOOKS
@@ -19,8 +19,8 @@ def report(world, user):
 
 def sheets(world, user):
     response = world.client(user).get(reverse("default_report_workbook", args=[world.default.pk]))
-    book = CalamineWorkbook.from_filelike(io.BytesIO(b"".join(response.streaming_content)))
-    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+    book = openpyxl.load_workbook(io.BytesIO(b"".join(response.streaming_content)))
+    return {sheet.title: [list(row) for row in sheet.values] for sheet in book}
 
 
 @pytest.fixture
