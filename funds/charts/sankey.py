@@ -35,16 +35,20 @@ def _layer_node(layer: LayerTotal, link: LinkTo) -> Node:
 
 def _into_layers(outcome: Outcome, link: LinkTo) -> Links:
     layers = {layer.key: _layer_node(layer, link) for layer in outcome.layers}
+    # A haircut or other new money is no loss: it meets what the losses before it left over.
+    sources_of_money = {source.resource for source in outcome.rules.new_money}
+    paid_in = {event.key for event in outcome.events if event.type in sources_of_money}
     charged: Counter[str] = Counter()
     for flow in outcome.flows:
-        charged[flow.event] += flow.charged
+        charged["" if flow.event in paid_in else flow.event] += flow.charged
+    together = any(flow.charged and not flow.event for flow in outcome.flows)
     sizes = {event.key: size for event in outcome.events if (size := max(-event.result, charged[event.key])) > 0}
     named, titles = _largest(sizes, MOST_LOSSES), outcome.titles
     others = Node(("losses", ""), f"{len(sizes) - len(named)} other losses", charts.RED, link())
     sources = {
         key: Node(("event", key), titles[key], charts.RED, link(event=key)) if key in named else others for key in sizes
     }
-    pool = Node(("pool", ""), "Losses taken together" if charged[""] else "Not met at the time", charts.GREY, link())
+    pool = Node(("pool", ""), "Losses taken together" if together else "Not met at the time", charts.GREY, link())
     links: Links = Counter()
     for flow in outcome.flows:
         links[sources.get(flow.event, pool), layers[flow.layer]] += flow.charged

@@ -1,9 +1,18 @@
-"""Client accounts are for staff only."""
+"""Client accounts are for staff only, but for those that a member has taken on."""
+
+from typing import NamedTuple
 
 from django.http import Http404
 
 from funds.access import Sight
 from funds.clients.book import Book
+from funds.clients.models import Port
+
+
+class Taken(NamedTuple):
+    account: str
+    name: str
+    margin: int  # what comes with it
 
 
 def sees_clients(sight: Sight) -> bool:
@@ -20,3 +29,13 @@ def book_to_change(sight: Sight) -> Book:
     found = book(sight)
     sight.require_manager()
     return found
+
+
+def ported_to_reader(sight: Sight) -> list[Taken]:
+    default = sight.default
+    ports = Port.objects.filter(event__in=default.events.in_effect(), membership__code=sight.party)
+    accounts = {body["account"] for body in ports.values_list("event__body", flat=True)} if sight.party else None
+    if not accounts or default.state == default.State.VOID:
+        return []
+    clients = [client for account, client in Book(default).clients.items() if account in accounts]
+    return [Taken(each.account, each.name, max(each.margin + each.results, 0)) for each in clients]

@@ -40,6 +40,12 @@ class ClientAccountSerializer(serializers.Serializer):
     ported_to = serializers.CharField()
 
 
+class PortedAccountSerializer(serializers.Serializer):
+    account = serializers.CharField()
+    name = serializers.CharField()
+    margin = Amount(help_text="What comes with the account.")
+
+
 class ManagementAccountSerializer(serializers.Serializer):
     name = serializers.CharField()
     parts = serializers.DictField(child=WeightText())
@@ -124,6 +130,13 @@ class Clients(ClientsEndpoint):
         ]
         entered = [services.Entered(**row) for row in rows]
         return proposed(services.propose_accounts(self.user, default, entered, data["reason"]))
+
+
+class Ported(Endpoint):
+    @extend_schema(summary="Client accounts ported to your firm", responses=PortedAccountSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        sight = funds_access.sight(self.user, pk)
+        return self.paged(access.ported_to_reader(sight), PortedAccountSerializer, currency=sight.default.currency)
 
 
 class Ports(ClientsEndpoint):

@@ -1,8 +1,9 @@
 from collections.abc import Iterator
 
+from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.slots import Entry
+from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
 from funds import slots
 from funds.access import Sight
@@ -15,6 +16,12 @@ from funds.reports.slots import READINGS, SECTIONS
 def tab(sight: Sight) -> Iterator[Entry]:
     if access.sees_clients(sight):
         yield Entry("Clients", reverse("clients", args=[sight.default.pk]))
+
+
+@slots.DEFAULT_PANELS.add(order=55)
+def ported_to_the_reader(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
+    if rows := access.ported_to_reader(sight):
+        yield Panel("parts/table_card.html", {"table": tables.taken(sight.default, rows)})
 
 
 @slots.CORRECTION_BLOCKERS.add()

@@ -175,7 +175,7 @@ class Porting(ClientChange):
         members = {member.code: member for member in default.survivors.filter(code__in=set(destinations.values()))}
         rows = scenarios.apply(default, self.edits(proposal), proposal)
         Port.objects.bulk_create(Port(event=row, membership=members[destinations[row.body["account"]]]) for row in rows)
-        body = "They leave the default with their margin. The clearing house will give you the details."
+        body = "They leave the default with their margin. Open the page for the accounts."
         _tell_firms(default, members.values(), f"Clients of {default.title} are being ported to your firm", body)
 
     def table(self, default: Default, payload: dict[str, Any]) -> Table:

@@ -3,6 +3,7 @@ from decimal import Decimal
 from typing import Any
 
 from dmpsite.tables.table import Badge, Cell, Column, Table
+from funds.clients.access import Taken
 from funds.clients.book import Book, Client, NetSum, Pool
 from funds.engine.scenario import Weight
 from funds.event_types import account_in_words
@@ -90,6 +91,15 @@ def net_sums(default: Default, rows: Sequence[NetSum], title: str = "Final net s
 
 def sums_of(book: Book) -> Table:
     return net_sums(book.default, book.sums, "Final net sums" if book.is_certified else "Net sums so far")
+
+
+def taken(default: Default, rows: Sequence[Taken]) -> Table:
+    columns = [
+        Column("Account", lambda row: row.account),
+        Column("Name", lambda row: row.name),
+        Column("Margin that comes with it", lambda row: default.money(row.margin)),
+    ]
+    return Table("ported-to-us", "Client accounts ported to your firm", columns, rows)
 
 
 def entered(default: Default, rows: Sequence[Any]) -> Table:

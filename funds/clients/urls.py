@@ -19,6 +19,7 @@ urlpatterns = [
 api_patterns = [
     path("defaults/<int:pk>/clients/", api.Clients.as_view(), name="api_clients"),
     path("defaults/<int:pk>/clients/ports/", api.Ports.as_view(), name="api_port_clients"),
+    path("defaults/<int:pk>/clients/ported/", api.Ported.as_view(), name="api_ported_clients"),
     path("defaults/<int:pk>/clients/management-accounts/", api.ManagementAccounts.as_view(), name="api_pool_clients"),
     path("defaults/<int:pk>/clients/mergers/", api.Mergers.as_view(), name="api_merge_accounts"),
     path("defaults/<int:pk>/clients/undoings/", api.Undoings.as_view(), name="api_undo_client_step"),

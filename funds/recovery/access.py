@@ -15,7 +15,7 @@ from dmpsite.errors import NotAllowed
 from dmpsite.money import Money
 from funds import access
 from funds.access import Sight
-from funds.models import Event
+from funds.models import Event, Proposal
 from funds.recovery import holdings
 from funds.recovery.book import Balance
 from funds.recovery.models import PRICE_SOURCES, Ballot, Demand, Offer, Part, Purpose, Quote, Vote
@@ -111,6 +111,14 @@ class RecoverySight:
             home.haircut_days.filter(withdrawal=None).count(),
         ]
 
+    def steps(self) -> list[Proposal]:
+        """The approved steps, oldest first. For staff."""
+        if not self.sight.is_staff:
+            return []
+        steps = access.proposals(self.sight.user).filter(default__in=self.now.together, kind__startswith="recovery.")
+        approved = steps.filter(state=Proposal.State.APPROVED).select_related("proposer", "decider")
+        return list(approved.order_by("decided_at", "pk"))
+
     def _purposes(self) -> list[Purpose]:
         now = self.now
         return [p for p in Purpose if p in now.book.purposes or (p == Purpose.UNFUNDED and now.charged(p))]
@@ -121,10 +129,15 @@ class RecoverySight:
         figures = {"uncovered": ("Uncovered", now.result.uncovered)}
         if self.sight.is_staff:
             figures |= {
-                "shortfall": ("With unsold portfolios", now.shortfall),
+                "shortfall": ("Expected, with what is unsold", now.shortfall),
                 "due": ("Charged beyond the fund", sum(now.charged(purpose).total() for purpose in IN_WATERFALL)),
                 "held": ("Cash held against that", sum(now.book.total(purpose).paid for purpose in IN_WATERFALL)),
             }
+        elif self.party:
+            own = [balance for purpose in now.book.purposes if (balance := now.book.of(purpose).get(self.party))]
+            figures["to_pay"] = ("Your firm is to pay", sum(balance.outstanding for balance in own))
+            if self.party in now.survivors and now.is_open:
+                figures["callable"] = ("Can still be called from it", now.headroom(self.party))
         return {name: (label, self.money(amount)) for name, (label, amount) in figures.items()}
 
     def cash(self) -> list[Record]:
@@ -320,6 +333,7 @@ class RecoverySight:
                 net_sum=each.amount,
                 paid_out=settlement.paid[each.party],
                 still_owed=owed[each.party],
+                lost=settlement.borne[each.party],
                 still_to_pay=debts.get(each.party, Balance()).outstanding,
             )
             for each in settlement.sums

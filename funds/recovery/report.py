@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from dmpsite.tables.table import Table
+from dmpsite.tables.table import Column, Table
 from funds.access import Sight
 from funds.engine.recovery.terms import HaircutTerms
 from funds.recovery import tables as made
@@ -10,8 +10,19 @@ from funds.recovery.access import RecoverySight
 from funds.recovery.models import Purpose
 from funds.recovery.standing import Standing
 
+
+def _steps(view: RecoverySight) -> Table:
+    """Calls, payments and ballots are no events of the scenario, so the default's timeline lacks them."""
+    columns = [
+        Column("Approved", lambda step: step.decided_at),
+        Column("Step", lambda step: step.title),
+        Column("Proposed / approved by", lambda step: f"{step.proposer.name} / {step.decider.name}"),
+    ]
+    return Table("recovery-steps", "Recovery, step by step", columns, view.steps())
+
+
 _SOURCES = (
-    *(made.cash, made.balances, made.offers, made.days, made.burdens, made.ballots),
+    *(_steps, made.cash, made.balances, made.offers, made.days, made.burdens, made.ballots),
     *(made.tear_ups, made.tear_up_parts, made.net_sums, made.payouts),
 )
 

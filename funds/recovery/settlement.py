@@ -36,13 +36,18 @@ class Settlement:
     def still_owed(self) -> Counter[str]:
         return self.claims - self.paid
 
+    @property
+    def lost(self) -> int:
+        """The part of the claims that no money stands behind."""
+        return self.now.result.uncovered + (0 if self.shares_balance else self.borne.total())
+
+    @property
+    def awaited(self) -> int:
+        return self.now.book.total(Purpose.NET_SUM).outstanding + sum(map(self.now.unpaid, IN_WATERFALL))
+
     @cached_property
     def cash(self) -> int:
-        """What is owed, less the loss that nothing has met and the money that has not arrived."""
-        now = self.now
-        lost = now.result.uncovered + (0 if self.shares_balance else self.borne.total())
-        awaited = now.book.total(Purpose.NET_SUM).outstanding + sum(now.unpaid(purpose) for purpose in IN_WATERFALL)
-        return max(0, self.still_owed.total() - lost - awaited)
+        return max(0, self.still_owed.total() - self.lost - self.awaited)
 
     def contributions_left(self) -> Counter[tuple[str, str]]:
         """What goes back once every net sum is settled."""

@@ -1,6 +1,7 @@
 """The recovery tools' tables, drawn from a reader's records."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Table
@@ -39,12 +40,16 @@ def _state(record: Record) -> Cell:
     return Badge(record["state"].capitalize(), _TONES.get(record["state"], ""))
 
 
+def _short(day: date) -> str:
+    return f"{day.day} {day:%b}"
+
+
 def _payment_state(record: Record) -> Cell:
     if record["overdue"]:
-        return Badge("Overdue", "bad")
+        return Badge(f"Was due {_short(record['due'])}", "bad")
     if record["charged"] and record["charged"].minor > record["called"].minor:
         return Badge("Not all called", "warn")
-    return Badge("Due", "live") if record["outstanding"] else Badge("Settled", "good")
+    return Badge(f"Due {_short(record['due'])}", "live") if record["outstanding"] else Badge("Settled", "good")
 
 
 def _vote(in_favour: bool | None) -> Cell:
@@ -59,8 +64,8 @@ _SUMS = ("called", "paid", "outstanding", "overdue")
 
 
 def _balance_columns(paid: str) -> dict[str, Source]:
-    amounts: dict[str, Source] = {"Charged": "charged", "Called": "called", paid: "paid"}
-    return amounts | {"Outstanding": "outstanding", "Overdue": "overdue", "Due": "due", "State": _payment_state}
+    amounts: dict[str, Source] = {"State": _payment_state, "Charged": "charged", "Called": "called", paid: "paid"}
+    return amounts | {"Outstanding": "outstanding", "Overdue": "overdue"}
 
 
 def cash(view: RecoverySight) -> Table:
@@ -72,7 +77,8 @@ def cash(view: RecoverySight) -> Table:
 def balances(view: RecoverySight) -> Table:
     title = "Called, paid and overdue" + (" by party" if view.everyone else ": your firm")
     columns = {**_who(view), "For": _purpose, **_balance_columns("Paid")}
-    return _table("balances", title, view.balances(), columns, "Nothing has been called.", _SUMS)
+    unpaid_first = sorted(view.balances(), key=lambda record: (not record["overdue"], not record["outstanding"]))
+    return _table("balances", title, unpaid_first, columns, "Nothing has been called.", _SUMS)
 
 
 def limits(view: RecoverySight) -> Table:
@@ -185,7 +191,9 @@ def net_sums(view: RecoverySight) -> Table:
         columns |= {"Close-out": "close_out", "Share of the loss": "share"}
     columns |= {"Net sum": "net_sum", "Due": "due", "Still to pay in": "still_to_pay"}
     columns |= {"Paid out": "paid_out", "Still owed to it": "still_owed"}
-    sums = ("net_sum", "close_out", "share", "still_to_pay", "paid_out", "still_owed")
+    if view.now.kit.closure.method == "instalments":
+        columns["Lost, unless recovered"] = "lost"
+    sums = ("net_sum", "close_out", "share", "still_to_pay", "paid_out", "still_owed", "lost")
     return _table("net-sums", "Net sums at closure", view.net_sums(), columns, "There is no net sum.", sums)
 
 

@@ -87,7 +87,8 @@ class Flows(_Tool):
     tool, route = "haircut", "recovery_haircuts"
     lead = (
         "The flows of surviving members' margin accounts, before haircuts. The first file starts on the business day "
-        "after the last full margin call, and each day follows the one before."
+        "after the last full margin call, and each day follows the one before. They do not record the defaulter's "
+        "loss: enter that as an event, as usual."
     )
 
     def effect(self, now: Standing, batch: Batch[Default]) -> Preview:

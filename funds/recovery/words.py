@@ -72,7 +72,7 @@ def describe(terms: Terms, currency: str) -> str:
         case BallotTerms(turnout=Fraction() as turnout):
             return (
                 f"It passes if more than {_percent(turnout)} of the members vote, and those in favour hold at least "
-                f"{_percent(terms.majority)} of the survivors' contributions."
+                f"{_percent(terms.majority)} of the fund, less the defaulters' contributions."
             )
         case TearUpTerms(method="positions"):
             return f"After {terms.min_auctions} auctions, what is unsold passes to the other holders in whole lots."
@@ -80,11 +80,11 @@ def describe(terms: Terms, currency: str) -> str:
             return "Once further rounds look hopeless, contracts end at their change in value since settlement."
         case ClosureTerms(method="share_balance"):
             return (
-                "Each member's net sum includes its share of the uncovered loss. Members pay in "
+                "Each member's net sum includes its share of the uncovered loss; below zero, it pays. Members pay in "
                 f"{_days(terms.pay_in_days)} and are paid in {_days(terms.pay_out_days)}."
             )
         case ClosureTerms():
-            return "Each member is left with one net sum. Claims are paid pro rata, as money arrives."
+            return "Each member is left with one net sum. Above zero it is a claim, paid pro rata as money arrives."
         case ReplenishmentTerms(method="to_floor"):
             return f"After completion, members top the fund up to its floor, in {_days(terms.due_days)}."
         case ReplenishmentTerms():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dmpsite.db import clock
-from dmpsite.tables.table import Cell, Column, Table
+from dmpsite.tables.table import Badge, Cell, Column, Table
 from funds import access, event_types, tables
 from funds.access import Sight
 from funds.engine import is_defaulter
@@ -39,6 +39,7 @@ def _facts(sight: Sight, allocation: Allocation, outcome: Outcome) -> list[tuple
         ("Defaulter", default.title),
         ("Service", default.service.name),
         ("Rulebook", f"{default.rules.title}, version {allocation.rulebook_version}"),
+        ("Currency", default.currency),
         ("State", default.get_state_display()),
         ("Declared", default.declared_at),
         ("Completed", default.completed_at),
@@ -57,10 +58,10 @@ def _timeline(sight: Sight, outcome: Outcome) -> Table:
     in_effect = set(default.events.in_effect().values_list("pk", flat=True))
     results = {event.key: outcome.money(event.result) for event in outcome.events if event.result}
 
-    def state(event: Event) -> str:
+    def state(event: Event) -> Badge:
         if event.pk not in in_effect:
-            return "Superseded" if event.body else "Strikes it out"
-        return "Correction, in effect" if event.supersedes_id else "In effect"
+            return Badge("Superseded" if event.body else "Strikes it out")
+        return Badge("Correction, in effect" if event.supersedes_id else "In effect", "good")
 
     def people(event: Event) -> str:
         proposal = event.proposal

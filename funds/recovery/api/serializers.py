@@ -50,6 +50,8 @@ class RecoveryState(s.Serializer):
     shortfall = DecimalText(required=False, help_text="With staff's estimates for what is unsold. For staff.")
     due = DecimalText(required=False, help_text="Charged beyond the prefunded layers. For staff.")
     held = DecimalText(required=False, help_text="Cash held against that. For staff.")
+    to_pay = DecimalText(required=False, help_text="What your firm has been called for and not paid. For members.")
+    callable = DecimalText(required=False, help_text="What is left of your firm's limit, in an open default.")
     closed_on = s.DateField(allow_null=True)
     tools = RecoveryTool(many=True)
     cash = CashHeld(many=True)
@@ -139,6 +141,7 @@ class TearUp(s.Serializer):
 
 class ClosureNetSum(OfParty):
     close_out, share, net_sum, paid_out, still_owed, still_to_pay = (DecimalText() for _ in range(6))
+    lost = DecimalText(help_text="The member's part of the uncovered loss, less what recoveries have repaid.")
     due = s.DateField(allow_null=True)
 
 

@@ -7,15 +7,17 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
+from dmpsite.charts import Chart
 from dmpsite.db import clock
 from dmpsite.pages import live_page, page
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds import slots
 from funds.engine.recovery.haircut_limits import REASONS
-from funds.recovery import availability, holdings, tables, words
+from funds.recovery import availability, charts, holdings, tables, words
 from funds.recovery.access import RecoverySight
 from funds.recovery.services import refunds
+from funds.recovery.services.haircuts import purpose_of
 from funds.recovery.views.frame import frame, tool_url, url, view_for
 from funds.recovery.views.prompts import prompts
 from funds.views.frames import default_facts
@@ -31,6 +33,7 @@ class Content:
     actions: Sequence[Entry] = ()  # buttons whether it is or not
     facts: list[tuple[str, Cell]] = field(default_factory=list)
     remind: bool = False
+    chart: Chart | None = None
 
 
 def _live(request: HttpRequest, view: RecoverySight, build: Callable[[], HttpResponse]) -> HttpResponse:
@@ -61,6 +64,7 @@ def _tool_page(tool: str, content: Callable[[RecoverySight], Content]) -> Callab
                 entries=[entry for entry in buttons if entry.url not in {prompt.url for prompt in waiting}],
                 remind=view.may_settle and made.remind and url(view, "recovery_remind"),
                 details=made.facts,
+                drawn=made.chart,
                 tables=[source(view) for source in sources],
             )
 
@@ -98,12 +102,18 @@ def _haircuts(view: RecoverySight) -> Content:
     if status and now.days:
         facts = [("Began", status.began or "Not yet: nothing has been uncovered")]
         if status.reason:
-            facts += [("First day without it", status.stops_on), ("Because", REASONS[status.reason])]
+            facts += [("First day without it", status.stops_on), ("Because", REASONS[status.reason].capitalize())]
         if now.is_open and now.next_day and not status.stopped(now.next_day):
             facts.append(("Next day to enter", now.next_day))
+        if view.sight.is_staff:
+            # The two differ while a call is unpaid, and until the day's loss has been recorded as an event.
+            facts.append(("Taken from members so far", view.money(sum(now.haircut_days[-1].borne.values()))))
+            facts.append(("Needed by the losses recorded", view.money(now.charged(purpose_of(now)).total())))
     actions = [Entry("Withdraw the last day", url(view, "recovery_withdraw"))] if now.days and now.is_open else []
     starts = [_upload(view, "Enter cash flows", "flows")]
-    return Content([tables.days], [tables.burdens, tables.accounts], starts, actions, facts)
+    return Content(
+        [tables.days], [tables.burdens, tables.accounts], starts, actions, facts, chart=charts.haircuts(view)
+    )
 
 
 def _ballots(view: RecoverySight) -> Content:
@@ -133,12 +143,13 @@ def _closure(view: RecoverySight) -> Content:
         facts += [
             ("Members' claims", view.money(settlement.claims.total())),
             ("Paid out", view.money(settlement.paid.total())),
+            ("Not yet paid in", view.money(settlement.awaited)),
+            ("Lost, unless recovered", view.money(settlement.lost)),
             ("Cash in hand", view.money(settlement.cash)),
         ]
-    actions = [
-        Entry("Pay an instalment", url(view, "recovery_instalment")),
-        Entry("Record payments", url(view, "recovery_pay")),
-    ]
+    actions = [Entry("Record payments", url(view, "recovery_pay"))]
+    if settlement.cash or settlement.contributions_left():
+        actions.insert(0, Entry("Pay an instalment", url(view, "recovery_instalment")))
     return Content(by_member=[tables.net_sums, tables.payouts], actions=actions, facts=facts)
 
 

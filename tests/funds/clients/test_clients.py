@@ -208,3 +208,14 @@ def test_client_accounts_are_for_staff_only(pooled):
         assert api.get(reverse("api_clients", args=[pk])).status_code == 404
         shown = [client.get(reverse(route, args=[pk])).text for route in ("timeline", "default_report", "waterfall")]
         assert "secret-account" not in " ".join([*shown, api.get(reverse("api_events", args=[pk])).text])
+
+
+def test_a_member_sees_the_accounts_ported_to_it_and_no_others(clients):
+    clients.record("market", account="w", result="-2.00")
+    do(clients, "porting", {"w": "A", "x": "B"})
+    route, page = reverse("api_ported_clients", args=[clients.default.pk]), clients.default.get_absolute_url()
+    taken = clients.api(clients.bidders["A"]).get(route).json()["results"]
+    assert taken == [{"account": "w", "name": "Walnut Life", "margin": "5.00"}]
+    assert "Walnut Life" in clients.client(clients.bidders["A"]).get(page).text
+    for other in (clients.bidders["B"], clients.bidders["C"], clients.trader):
+        assert "Walnut Life" not in clients.client(other).get(page).text + clients.api(other).get(route).text

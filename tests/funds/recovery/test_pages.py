@@ -1,6 +1,7 @@
 import re
 import uuid
 from datetime import date, timedelta
+from decimal import Decimal
 
 import pytest
 from django.db import connection
@@ -10,8 +11,10 @@ from django.urls import reverse
 from dmpsite.db import clock
 from dmpsite.errors import Invalid
 from funds import access
+from funds.charts.sankey import sankey
 from funds.models import Proposal
-from funds.recovery import report, urls
+from funds.recovery import charts, report, urls
+from funds.recovery.access import RecoverySight
 from funds.recovery.services import closure, voluntary
 from funds.reports import slots as report_slots
 from funds.uploads import services as uploads
@@ -234,3 +237,41 @@ def test_files(make_world, settings, tmp_path):
     upload("contracts", contracts, portfolio=portfolio.pk, extent="mirrors", reason="No bids")
     upload("close-out", "member,value\nA,100.00\nB,70.00\n", reason="Nothing is left")
     assert posted(world, "charged", "closure") == {"A": 50_00, "B": 35_00}
+
+
+def test_the_haircut_chart_holds_only_the_readers_accounts(world):
+    play.exhaust(world, 100_00)
+    play.enter(world, DAY, A=772_50, B=257_50)
+
+    def drawn(user):
+        chart = charts.haircuts(RecoverySight(access.sight_of(user, world.default)))
+        return chart and [list(trace["y"]) for trace in chart.figure["data"]]
+
+    assert drawn(world.manager) == [[930.0], [100.0]]
+    assert drawn(world.bidders["B"]) == [[232.5], [25.0]]
+    assert drawn(world.bidders["C"]) is drawn(world.trader) is None
+
+
+def test_a_member_is_told_what_it_owes_and_what_can_still_be_called(world):
+    world.declare()
+    play.lose(world, play.PREFUNDED + 120_00)
+    play.call(world)
+    play.pay(world, amounts={"A": 10_00})
+    state = world.api(world.bidders["A"]).get(at(world, "api_recovery")).json()
+    assert (state["to_pay"], state["callable"]) == ("20.00", "70.00")
+
+
+def test_a_closed_default_shows_its_steps_what_is_lost_and_no_new_money_as_a_loss(world):
+    closed(world)
+    sight = access.sight_of(world.auditor, world.default)
+    steps = [row[1] for row in report.tables(sight)[0].rows()]
+    assert (steps[0], steps[-1], len(steps)) == ("Call unfunded contributions", "Pay an instalment", 8)
+    sums = world.api(world.auditor).get(at(world, "api_recovery_closure")).json()["results"]
+    assert (
+        sum(Decimal(row["lost"]) for row in sums)
+        == sum(posted(world, "charged", "closure").values()) / Decimal(100)
+        > 0
+    )
+    outcome = access.outcome(sight, access.allocation(sight).summary)
+    flows = {(source, target) for source, target, _ in sankey(outcome, lambda **_: "").table.rows()}
+    assert {source for source, target in flows if target == "Haircuts of members' gains"} == {"Not met at the time"}

@@ -26,6 +26,7 @@ RULES = {
     **dict.fromkeys(["api_take_back_shares", "api_share_recovery"], Rule(MANAGER, linked)),
     **dict.fromkeys(["default_report", "default_report_workbook"], Rule(IN_SERVICE, default)),
     **dict.fromkeys(["api_default_report", "api_default_report_workbook"], Rule(IN_SERVICE, default)),
+    "api_ported_clients": Rule(IN_SERVICE, linked),
     **dict.fromkeys(["clients", "api_client_attribution"], Rule(STAFF, linked)),
     **dict.fromkeys(["api_clients", "api_pool_clients", "api_client_net_sums"], Rule(STAFF, linked, writes=MANAGER)),
     **dict.fromkeys([*STEPS, "api_port_clients", "api_merge_accounts", "api_undo_client_step"], Rule(MANAGER, linked)),
