@@ -43,7 +43,7 @@ class Checklist:
         return not any(step.essential for step in self.gaps)
 
 
-def _naming(what: str, members: Sequence[Membership]) -> str:
+def _naming(what: str, members: Sequence[Membership | str]) -> str:
     if not members:
         return ""
     more = f" and {len(members) - MOST_NAMED} more" if len(members) > MOST_NAMED else ""
@@ -90,11 +90,15 @@ def _steps(service: Service) -> Iterator[Step]:
     yield Step(
         "Contributions", later or _naming("No contribution", unpaid), upload("members") if method.entered else sizing
     )
-    owing = {due.requirement.party for due in payments.outstanding(service) if due.outstanding > 0}
-    if late := [member for member in members if member.code in owing]:
-        left, record = ledger.available(service), Entry("Record payments", reverse("fund_payments", args=[service.pk]))
-        has_nothing = any(not any(left[member.code, name] for name in BALANCES) for member in late)
-        yield Step("Pay-ins", _naming("Not yet paid in full", late), record, essential=has_nothing)
+    if owed := [due.requirement for due in payments.outstanding(service) if due.outstanding > 0]:
+        names = {member.code: str(member) for member in members} | {CLEARING_HOUSE: "the clearing house"}
+        late, left = list(dict.fromkeys(names[each.party] for each in owed)), ledger.available(service)
+        yield Step(
+            "Pay-ins",
+            _naming("Not yet paid in full", late),
+            Entry("Record payments", reverse("fund_payments", args=[service.pk])),
+            essential=any(not left[each.party, each.resource] for each in owed),
+        )
     if "positions" in service.rules.member_fields:
         holding = set(access.positions().filter(membership__service=service).values_list("membership", flat=True))
         yield Step(

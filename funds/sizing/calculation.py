@@ -126,7 +126,7 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
         raise Refused(method.summary)
     for each in method.series:
         if each.required and each.name not in spans:
-            raise Refused(f"Import the {each.label.lower()} first.")
+            raise Refused(f"Import the {words.in_sentence(each.label)} first.")
     up_to = up_to or max(spans[each.name][2] for each in method.series if each.name in spans)
     try:
         values = _values(service)
@@ -149,6 +149,7 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
             if values[each.name] is not None
         ],
         "rulebook": service.rulebook,
+        "capital": sum((sized.capital or {}).values()),
         "newcomers": newcomers,
         "warnings": [*sized.warnings, *_warnings(service, inputs, up_to)],
     }

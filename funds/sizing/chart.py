@@ -14,6 +14,10 @@ def cover_against_fund(determination: Determination, in_force: Determination | N
     dates, places = [date.fromisoformat(day[0]) for day in days], list(range(len(days)))
     highest = max(day[1] for day in days)
     levels = {"Fund": (determination.fund, charts.GREEN, "solid")}
+    # Where a method counts the clearing house's capital, the fund alone may rightly be under Cover 2.
+    cover = determination.fund + determination.working.get("capital", 0)
+    if cover != determination.fund:
+        levels["Fund and capital"] = (cover, charts.GREEN, "dot")
     if in_force and in_force.fund != determination.fund:
         levels["Fund in force"] = (in_force.fund, charts.GREY, "dash")
     traces = [
@@ -47,9 +51,10 @@ def cover_against_fund(determination: Determination, in_force: Determination | N
         Column("Cover 2", lambda day: money(day[1])),
         Column("Scenario and members", lambda day: "; ".join(f"{p[0]}: {', '.join(p[1:])}" for p in day[2] if p[0])),
         Column("Fund", lambda day: money(determination.fund)),
-        Column("Headroom", lambda day: money(determination.fund - day[1])),
+        *[Column("Fund and capital", lambda day: money(cover))] * (cover != determination.fund),
+        Column("Headroom", lambda day: money(cover - day[1])),
     ]
-    peak = dates[[day[1] for day in days].index(highest)]
+    peak = max(when for when, day in zip(dates, days, strict=True) if day[1] == highest)
     return charts.Chart(
         charts.figure(traces, height=320, showlegend=True, xaxis=axis, yaxis={"title": {"text": money(0).currency}}),
         Table("cover", "Cover 2 against the fund", columns, days),

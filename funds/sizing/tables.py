@@ -58,7 +58,10 @@ def determinations(service: Service) -> Table:
 
 
 def import_link(service: Service, each: Series) -> Link:
-    return Link(f"Import {each.label.lower()}", f"{reverse('upload', args=[each.kind, service.pk])}?series={each.name}")
+    return Link(
+        f"Import {words.in_sentence(each.label)}",
+        f"{reverse('upload', args=[each.kind, service.pk])}?series={each.name}",
+    )
 
 
 def inputs(service: Service, *, may_import: bool) -> Table:

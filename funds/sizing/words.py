@@ -8,6 +8,11 @@ def day(value: date) -> str:
     return f"{value.day} {value:%b %Y}"
 
 
+def in_sentence(label: str) -> str:
+    """Without its first capital, unless it starts with a name such as SwapClear."""
+    return label[0].lower() + label[1:] if label.split()[0][1:].islower() else label
+
+
 def resource_title(service: Service, resource: str) -> str:
     """A prefunded resource, as one party's balance."""
     own = {"funded": "Contribution", "listed_funded": "Listed contribution"}

@@ -48,7 +48,9 @@ class SetupTarget(Target[Service]):
         return user.is_staff and not scope.is_drill
 
     def fields(self, user: User, scope: Service) -> dict[str, forms.Field]:
-        return dict(TimingForm().fields)
+        fields = dict(TimingForm().fields)
+        fields["effective_at"].label = f"Takes effect ({scope.time_zone} time)"
+        return fields
 
     def timing(self, batch: Batch[Service]) -> Timing:
         return Timing(batch.options["reason"] or f"From {batch.filename}", batch.options["effective_at"])

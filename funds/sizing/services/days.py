@@ -48,7 +48,7 @@ def store(user: User, service: Service, name: str, days: Sequence[StressDay] | S
         update_fields=["summary"],
     )
     span = f"{words.day(days[0].date)} to {words.day(days[-1].date)}"
-    return _record(user, service, "imported", f"Stored {series.label.lower()} for {len(days)} dates, {span}")
+    return _record(user, service, "imported", f"Stored {words.in_sentence(series.label)} for {len(days)} dates, {span}")
 
 
 @transaction.atomic
@@ -56,6 +56,6 @@ def remove(user: User, service: Service, name: str, first: date, last: date) -> 
     common.begin(user, service)
     series = series_named(service, name)
     if not (count := service.series_days.filter(series=name, date__range=(first, last)).delete()[0]):
-        raise Refused(f"No {series.label.lower()} are stored for those dates.")
+        raise Refused(f"No {words.in_sentence(series.label)} are stored for those dates.")
     span = f"{words.day(first)} to {words.day(last)}"
-    return _record(user, service, "removed", f"Removed {series.label.lower()} for {count} dates, {span}")
+    return _record(user, service, "removed", f"Removed {words.in_sentence(series.label)} for {count} dates, {span}")

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_POST, require_safe
 from dmpsite.errors import NotAllowed, Refused
 from dmpsite.pages import act, bind, form_page, page, user_of
 from dmpsite.slots import Entry
+from dmpsite.tables.table import Link
 from funds.access import ServiceSight
 from funds.services import setup
 from funds.sizing import access, dues, series, tables, terms, words
@@ -57,12 +58,14 @@ def _preview(sight: ServiceSight) -> dict[str, Any]:
     return context
 
 
-def _first_imports(sight: ServiceSight) -> list[Entry]:
-    """A button for each file without which the fund cannot be sized."""
+def _first_steps(sight: ServiceSight) -> list[Entry]:
+    """A button for each file or setting without which the fund cannot be sized."""
     service, stored = sight.service, series.spans(sight.service)
     lacking = [each for each in terms.method(service).series if each.required and each.name not in stored]
-    links = [tables.import_link(service, each) for each in lacking if sight.user.is_staff]
-    return [Entry(str(link.value), link.url, primary=True) for link in links]
+    links = [tables.import_link(service, each) for each in lacking]
+    if terms.missing(service):
+        links.append(Link("Enter the terms of sizing", reverse("admin:funds_service_change", args=[service.pk])))
+    return [Entry(str(link.value), link.url, primary=True) for link in links if sight.user.is_staff]
 
 
 @require_safe
@@ -79,7 +82,7 @@ def sizing(request: HttpRequest, pk: int) -> HttpResponse:
         threshold=method.schedule and method.schedule.move and method.schedule.move * 100,
         last=service.determinations.in_force(),
         draft=service.determinations.filter(state=Determination.State.DRAFT).first(),
-        entries=_first_imports(sight),
+        entries=_first_steps(sight),
         inputs=tables.inputs(service, may_import=sight.user.is_staff),
         determinations=tables.determinations(service),
     )

@@ -9,7 +9,7 @@ from funds.engine import RULEBOOKS
 from funds.recovery.services import calls
 from funds.sizing import terms
 from tests.funds.console.helpers import errors, proposal_from, submit
-from tests.funds.sizing.helpers import FIRMS, issue, outstanding, propose_payment, set_member, stress, upload
+from tests.funds.sizing.helpers import FIRMS, issue, margins, outstanding, propose_payment, set_member, stress, upload
 
 STAFF_PAGES = ("fund/", "sizing/", "interest/")
 STAFF_ROUTES = ("balances/", "sizing/", "determinations/", "interest/", "sizing/payments/")
@@ -176,3 +176,13 @@ def test_an_old_file_of_members_warns_that_it_would_undo_a_determination(fx):
     issue(fx)
     done = upload(fx, "members", "id,name,funded", [("A", "Aardvark Bank", "50m")])
     assert any("that a determination set: A." in warning for warning in done.report["warnings"])
+
+
+def test_at_nasdaq_the_headroom_and_the_checklist_count_the_clearing_houses_capital(make_world):
+    """The two biggest lose 160m, which a fund of 140m meets with 20m of junior capital."""
+    world = make_world("nasdaq", firms=FIRMS, currency="EUR")
+    stress(world)
+    margins(world, dict.fromkeys(FIRMS, 1))
+    chart = world.client(world.administrator).get(issue(world).get_absolute_url()).context["chart"]
+    assert [x.plain for x in next(chart.table.rows())[-3:]] == ["140000000.00", "160000000.00", "0.00"]
+    assert any("the clearing house" in step.gap for step in checklist.of_service(world.service).gaps)
