@@ -26,6 +26,8 @@ async function drawChart(holder) {
       yaxis: axis,
     },
   };
+  // On a resize Plotly takes the holder's height in place of the layout's.
+  holder.style.height = `${layout.height}px`;
   await Plotly.newPlot(holder, data, layout, {
     responsive: true,
     displaylogo: false,

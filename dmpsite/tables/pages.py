@@ -4,7 +4,7 @@ An export is answered by the page's own view, so it can hold nothing that the pa
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from tempfile import SpooledTemporaryFile
@@ -66,17 +66,28 @@ def _with_query(request: HttpRequest, name: str, value: object) -> str:
     return f"{request.path}?{query.urlencode()}"
 
 
+def _is_numeric(column: Sequence[Shown]) -> bool:
+    return 0 < 2 * sum(cell.numeric for cell in column) >= sum(bool(cell.text) for cell in column)
+
+
+def _aligned(row: Sequence[Shown], numeric: Sequence[bool]) -> list[Shown]:
+    """A column is aligned as a whole, so that `10%` stands under the amounts around it."""
+    return [replace(cell, numeric=numeric[i]) if cell.numeric != numeric[i] else cell for i, cell in enumerate(row)]
+
+
 def drawing(request: HttpRequest, table: Table) -> dict[str, Any]:
     """The context of `parts/table.html`."""
     parameter = f"{table.name}-page"
     page = Paginator(table.items, PAGE_SIZE).get_page(request.GET.get(parameter))
     rows = [[shown(cell) for cell in table.cells(item)] for item in page]
+    total = [shown(cell) for cell in table.total or ()]
+    numeric = [_is_numeric([row[i] for row in [*rows, total] if i < len(row)]) for i in range(len(table.columns))]
     return {
         "table": table,
         "page": page,
-        "rows": rows,
-        "headers": [(column.title, any(row[i].numeric for row in rows)) for i, column in enumerate(table.columns)],
-        "total": [shown(cell) for cell in table.total or ()],
+        "rows": [_aligned(row, numeric) for row in rows],
+        "headers": [(column.title, numeric[i]) for i, column in enumerate(table.columns)],
+        "total": _aligned(total, numeric),
         "previous": page.has_previous() and _with_query(request, parameter, page.number - 1),
         "next": page.has_next() and _with_query(request, parameter, page.number + 1),
         "exports": [
