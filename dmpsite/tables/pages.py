@@ -78,7 +78,8 @@ def _aligned(row: Sequence[Shown], numeric: Sequence[bool]) -> list[Shown]:
 def drawing(request: HttpRequest, table: Table) -> dict[str, Any]:
     """The context of `parts/table.html`."""
     parameter = f"{table.name}-page"
-    page = Paginator(table.items, PAGE_SIZE).get_page(request.GET.get(parameter))
+    size = PAGE_SIZE if table.paged else len(table.items) or 1
+    page = Paginator(table.items, size).get_page(request.GET.get(parameter))
     rows = [[shown(cell) for cell in table.cells(item)] for item in page]
     total = [shown(cell) for cell in table.total or ()]
     numeric = [_is_numeric([row[i] for row in [*rows, total] if i < len(row)]) for i in range(len(table.columns))]

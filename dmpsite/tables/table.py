@@ -40,6 +40,7 @@ class Table:
     items: Any  # a sequence or a query set, so that a page fetches only the rows that it shows
     empty: str = "Nothing yet."
     total: Sequence[Cell] | None = None
+    paged: bool = True  # False on a page that is printed
 
     def cells(self, item: Any) -> list[Cell]:
         return [column.cell(item) for column in self.columns]

@@ -58,7 +58,8 @@ class Sheet:
             Column("Amount", lambda line: self.money(line["amount"])),
         ]
         total: list[Cell] = ["Total", None, None, None, self.money(self.body["total"])]
-        return Table("lines", "Lines", columns, self.body["lines"], "Nothing has been charged to the firm.", total)
+        empty = "Nothing has been charged to the firm."
+        return Table("lines", "Lines", columns, self.body["lines"], empty, total, paged=False)
 
     def workings(self) -> list[dict[str, Any]]:
         return [

@@ -162,3 +162,12 @@ def test_queries_through_the_api(sold):
     answered = sold.api(sold.manager).post(f"/api/v1/queries/{Query.objects.get().pk}/answer/", {"text": "Because."})
     assert answered.json()["answer"] == member.get(path).json()["results"][0]["answer"] == "Because."
     assert sold.api(sold.bidders["A"]).get(path).json()["count"] == 0
+
+
+def test_a_statement_prints_every_line_on_one_page(sold, monkeypatch):
+    monkeypatch.setattr("dmpsite.tables.pages.PAGE_SIZE", 1)
+    sold.record("market", result="-40.00")
+    statement = latest("D")
+    page = sold.client(sold.bidders["D"]).get(statement.get_absolute_url()).text
+    lines = page.partition('id="lines"')[2].partition("<tfoot>")[0].partition("<tbody>")[2]
+    assert lines.count("<tr>") == len(statement.document["body"]["lines"]) > 1
