@@ -24,11 +24,11 @@ MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
 
 def roles_in_force() -> QuerySet[Role]:
     """A role counts only while its user is active and on the right side of the table, and their firm not in default."""
-    is_member = Membership.objects.filter(
-        service=OuterRef("service"), firm=OuterRef("user__firm"), status=Membership.Status.ACTIVE
-    )
+    own = Membership.objects.filter(service=OuterRef("service"), firm=OuterRef("user__firm"))
+    is_member = Exists(own.filter(status=Membership.Status.ACTIVE))
+    is_agent = Q(name=BIDDER, user__firm__is_agent=True) & ~Exists(own.filter(status=Membership.Status.DEFAULTED))
     staff = Q(name__in=Role.STAFF, user__firm=None)
-    member = ~Q(name__in=Role.STAFF) & (Exists(is_member) | Q(name=BIDDER, user__firm__is_agent=True))
+    member = ~Q(name__in=Role.STAFF) & (is_member | is_agent)
     return Role.objects.filter(staff | member, user__is_active=True, user__is_administrator=False)
 
 

@@ -51,6 +51,8 @@ def grant(user: User, membership: Membership, agent: Firm, waiver: str = "") -> 
         raise Invalid("Choose another firm, which is an approved outsourcing agent.", field="agent")
     if membership.status != Membership.Status.ACTIVE:
         raise Refused(f"{membership.firm} is in default.")
+    if membership.service.memberships.filter(firm=agent, status=Membership.Status.DEFAULTED).exists():
+        raise Refused(f"{agent} is in default.", field="agent")
     if membership.mandates.filter(revoked_at=None).exists():
         raise Refused(f"{membership.firm} already has an agent. Revoke that mandate first.")
     held = Mandate.objects.in_force().filter(agent=agent, membership__service=membership.service).count()

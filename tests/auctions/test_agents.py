@@ -5,8 +5,10 @@ import pytest
 from auctions import access, receipts
 from auctions.models import Mandate
 from auctions.services import attendance, mandates
+from dmpsite.accounts.models import Firm
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from funds.access import BIDDER
+from funds.models import Membership
 from tests.auctions.helpers import agent_for, make_group, send, subjects, text
 
 
@@ -118,3 +120,19 @@ def test_a_member_grants_and_revokes_only_its_own_mandate(world, round):
         send(agent, round, -2, member="A")
     mandates.revoke(world.manager, others)
     assert world.client(agent).get(round.get_absolute_url()).status_code == 404
+
+
+def test_an_agent_that_defaults_as_a_member_stops_acting_for_others(world, make_world):
+    firm = world.members["X"].firm
+    Firm.objects.filter(pk=firm.pk).update(is_agent=True)
+    firm.refresh_from_db()
+    Membership.objects.create(service=make_world("lch-fx").service, firm=firm, code="Z")  # so it can still sign in
+    mandates.grant(world.manager, world.members["A"], firm)
+    world.declare("X")
+    round, agent = world.open_round(), world.bidders["X"]
+    assert world.client(agent).get(round.get_absolute_url()).status_code == 404
+    assert "Open for bids" not in subjects(agent)
+    with pytest.raises(NotAllowed):
+        send(agent, round, -1_00, member="A")
+    with pytest.raises(Refused, match="Xerus Brothers is in default"):
+        mandates.grant(world.manager, world.members["B"], firm)
