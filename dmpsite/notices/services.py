@@ -7,6 +7,8 @@ from contextlib import nullcontext
 from django.conf import settings
 from django.core.mail import EmailMessage, get_connection
 from django.db import connection, transaction
+from django.db.models import QuerySet, Window
+from django.db.models.functions import RowNumber
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
@@ -40,6 +42,11 @@ def notify_each(messages: Iterable[tuple[User, str, str, str]], *, drill: bool =
         jobs.enqueue("notices.send_outbox")
 
 
+def inbox(user: User) -> QuerySet[Notice]:
+    """Each has its `number` in this inbox. Gaps in the rows' ids would tell how many were reminded, or who won."""
+    return user.notices.annotate(number=Window(RowNumber(), order_by="pk"))
+
+
 def mark_read(user: User, notice: Notice | None = None) -> None:
     unread = user.notices.filter(read_at=None)
     (unread.filter(pk=notice.pk) if notice else unread).update(read_at=clock.now())
@@ -48,6 +55,12 @@ def mark_read(user: User, notice: Notice | None = None) -> None:
 def _email(notice: Notice) -> EmailMessage:
     parts = [DRILL_WARNING if notice.is_drill else "", notice.body, notice.url and settings.SITE_URL + notice.url]
     return EmailMessage(notice.headline, "\n\n".join(filter(None, parts)), to=[notice.user.email])
+
+
+def _is_temporary(refusal: smtplib.SMTPRecipientsRefused | smtplib.SMTPDataError) -> bool:
+    if isinstance(refusal, smtplib.SMTPDataError):
+        return refusal.smtp_code < 500
+    return any(code < 500 for code, _ in refusal.recipients.values())
 
 
 def send_outbox() -> None:
@@ -67,8 +80,8 @@ def send_outbox() -> None:
                     continue
                 try:
                     sent = notice.user.is_active and server.send_messages([_email(notice)])
-                except smtplib.SMTPRecipientsRefused as refusal:
-                    if any(code < 500 for code, _ in refusal.recipients.values()):
+                except (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError) as refusal:
+                    if _is_temporary(refusal):
                         deferred += 1
                         continue
                     sent = False  # refused for good; the notice is still in the inbox

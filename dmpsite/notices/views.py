@@ -10,19 +10,21 @@ from dmpsite.tables.table import Badge, Column, Link, Table
 
 @require_safe
 def inbox(request: HttpRequest) -> HttpResponse:
-    notices = user_of(request).notices.all()
+    notices = services.inbox(user_of(request))
     columns = [
         Column("Sent", lambda notice: notice.created_at),
-        Column("Subject", lambda notice: Link(notice.headline, reverse("notice", args=[notice.pk]))),
+        Column("Subject", lambda notice: Link(notice.headline, reverse("notice", args=[notice.number]))),
         Column("State", lambda notice: Badge("Read") if notice.read_at else Badge("New", "live")),
     ]
     table = Table("notices", "Notices", columns, notices, empty="No notices yet. Calls to bid and results arrive here.")
-    return live_page(request, notices.count(), lambda: page(request, "notices/inbox.html", notices=table))
+    return live_page(
+        request, user_of(request).notices.count(), lambda: page(request, "notices/inbox.html", notices=table)
+    )
 
 
 @require_safe
-def notice(request: HttpRequest, pk: int) -> HttpResponse:
-    found = get_object_or_404(user_of(request).notices, pk=pk)
+def notice(request: HttpRequest, number: int) -> HttpResponse:
+    found = get_object_or_404(services.inbox(user_of(request)), number=number)
     services.mark_read(user_of(request), found)
     return page(request, "notices/notice.html", notice=found, drill=found.is_drill)
 

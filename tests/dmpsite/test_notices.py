@@ -19,6 +19,8 @@ class Mailbox:
         return self.replies.get(address, "250 OK")
 
     async def handle_DATA(self, server, session, envelope):
+        if b"Filtered" in envelope.content:
+            return "554 Refused by the content filter"
         self.received.append(message_from_bytes(envelope.content, policy=policy.default))
         return "250 OK"
 
@@ -57,6 +59,15 @@ def test_one_bad_address_holds_nobody_else_up(world, smtp, travel):
     assert [notice.user for notice in Notice.objects.filter(in_outbox=True)] == [world.approver]
 
 
+def test_a_message_that_the_server_will_never_take_holds_no_other_up(world, smtp):
+    smtp.start()
+    notify([world.manager], "Filtered", "Text")
+    notify([world.manager], "Open for bids", "Please bid.")
+    runner.run_ready()
+    assert [mail["Subject"] for mail in smtp.handler.received] == ["Open for bids"]
+    assert not Notice.objects.filter(in_outbox=True) and not trouble.failed()
+
+
 def test_a_subject_cannot_add_a_header_and_a_drill_says_so(world, smtp):
     smtp.start()
     notify([world.manager], "Book\r\nBcc: rival@example.invalid", "Text", drill=True)
@@ -68,7 +79,23 @@ def test_a_subject_cannot_add_a_header_and_a_drill_says_so(world, smtp):
 
 def test_a_notice_is_read_only_by_its_own_user(world):
     notify([world.manager], "<b>Hello</b>", "Text")
-    url = f"/inbox/{Notice.objects.get().pk}/"
+    url = "/inbox/1/"
     assert world.client(world.approver).get(url).status_code == 404
     assert "&lt;b&gt;Hello" in world.client(world.manager).get(url).text
     assert Notice.objects.get().read_at
+
+
+def test_a_notices_id_does_not_tell_how_many_others_were_sent(world):
+    reader = world.bidders["A"]
+    notify(world.bidders.values(), "Open for bids", "Text")
+    notify([world.bidders["B"], world.bidders["C"]], "Reminder to bid", "Text")
+    notify(world.bidders.values(), "Sold", "Text")
+    api, pages = world.api(reader), world.client(reader)
+    listed = api.get("/api/v1/notices/").json()["results"]
+    assert [(row["id"], row["subject"]) for row in listed] == [(2, "Sold"), (1, "Open for bids")]
+    assert api.get("/api/v1/notices/?page_size=1&page=2").json()["results"][0]["id"] == 1
+    assert '<a href="/inbox/2/">Sold</a>' in pages.get("/inbox/").text
+    assert "<h1>Sold</h1>" in pages.get("/inbox/2/").text
+    assert [pages.get(f"/inbox/{number}/").status_code for number in (0, 3, 10**30)] == [404] * 3
+    assert api.post("/api/v1/notices/read/").status_code == 204
+    assert set(Notice.objects.exclude(read_at=None)) == set(reader.notices.all())

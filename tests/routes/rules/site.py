@@ -1,4 +1,4 @@
-from tests.routes.stage import ADMINISTRATOR, BIDDER, EVERYONE, MANAGER, NOBODY, SIGNED_IN, STAFF, Rule
+from tests.routes.stage import ADMINISTRATOR, EVERYONE, IN_SERVICE, MANAGER, NOBODY, SIGNED_IN, STAFF, Rule
 
 RULES = {
     "home": Rule(SIGNED_IN),
@@ -9,8 +9,9 @@ RULES = {
     "retry_work": Rule(MANAGER | ADMINISTRATOR),
     "inbox": Rule(SIGNED_IN),
     "inbox_read_all": Rule(SIGNED_IN),
-    "notice": Rule(BIDDER, lambda s: [s.bidders["A"].notices.first().pk]),
+    "notice": Rule(IN_SERVICE, lambda s: [1]),
     "api_notices": Rule(SIGNED_IN),
+    "api_notices_read_all": Rule(SIGNED_IN),
     # These exist only on a demo's database.
     "demo_guide": Rule(NOBODY),
     "demo_sign_in": Rule(NOBODY),
