@@ -115,7 +115,7 @@ class RoundSight:
     @cached_property
     def principals(self) -> list[Invitation]:
         sight = self.sight
-        if not sight.roles & {BIDDER, RISK} and not sight.may_bid:
+        if not sight.roles & {BIDDER, TRADER, RISK} or sight.is_kept_from_bidding:
             return []
         found = _invitations(self.round.pk, sight.user.firm_id or 0)
         for row in found:
@@ -219,14 +219,16 @@ def is_overridden(view: RoundSight) -> bool:
 
 
 def affiliates(view: RoundSight) -> list[Membership]:
+    return [] if view.invitation is None or view.as_agent else affiliates_of(view.invitation)
+
+
+def affiliates_of(invitation: Invitation) -> list[Membership]:
     """The other invited members of the firm's group, which its bid may name."""
-    if view.invitation is None or view.as_agent:
-        return []
-    firm = view.invitation.membership.firm
+    firm = invitation.membership.firm
     group = Q(firm__parent=firm)
     if firm.parent_id:
         group |= Q(firm=firm.parent_id) | Q(firm__parent=firm.parent_id)
-    invited = Membership.objects.filter(group, invitations__round=view.round, status=Membership.Status.ACTIVE)
+    invited = Membership.objects.filter(group, invitations__round=invitation.round_id, status=Membership.Status.ACTIVE)
     return list(invited.exclude(firm=firm).select_related("firm"))
 
 

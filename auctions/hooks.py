@@ -44,7 +44,7 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
                 "round": round,
                 "state": tables.round_state(round),
                 "count": by_round.get(round.pk, 0) if view.sees_count else None,
-                "bids": view.sight.may_bid or bool(view.sight.party),
+                "bids": user.firm_id is not None and not view.sight.is_kept_from_bidding,
                 "has_bid": round.pk in with_bid,
                 "as_agent": view.sight.may_bid and not view.sight.membership,
                 "is_manager": view.sight.is_manager,
@@ -56,7 +56,11 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
 
 def _rounds_with_bid(user: User, standing: QuerySet[Bid], sights: dict[Default, Sight]) -> set[int]:
     """Where a bid stands for the user's firm, its own or an affiliate's."""
-    codes = {default.pk: sight.membership.code for default, sight in sights.items() if sight.membership}
+    codes = {
+        default.pk: sight.membership.code
+        for default, sight in sights.items()
+        if sight.membership and not sight.is_kept_from_bidding
+    }
     if not codes:
         return set()
     sent = standing.filter(Q(invitation__membership__firm=user.firm_id) | ~Q(affiliates=[])).values_list(

@@ -132,8 +132,13 @@ class Sight(ServiceSight):
         return self.is_manager and not (self.default.rules.hides_bidders_from_seated_staff and self.seated)
 
     @property
+    def is_kept_from_bidding(self) -> bool:
+        """By a seat on a DMG that may not bid. Such a person is not told even their own firm's part in a round."""
+        return not self.default.dmg_may_bid and self.has_seat
+
+    @property
     def may_bid(self) -> bool:
-        return bool(self.roles & {BIDDER, TRADER}) and (self.default.dmg_may_bid or not self.has_seat)
+        return bool(self.roles & {BIDDER, TRADER}) and not self.is_kept_from_bidding
 
     @property
     def sees_lines(self) -> bool:

@@ -65,6 +65,9 @@ class RoundStatus(Endpoint):
         ranked, terms = access.own_ranked_bid(view), access.terms(view)
         round, stake, award = view.round, stakes.own_stake(view), access.award(view)
         price, fund = round.portfolio.money, round.default.money
+        fills = [shapes.fill_data(fill, round.portfolio) for fill in (access.fills(view) if award else ())]
+        if fills and view.sight.sees_names:
+            funds_access.note_look(view.sight, f"the winners of {round}")
         status = {
             "round": round,
             "server_time": clock.now(),
@@ -80,7 +83,7 @@ class RoundStatus(Endpoint):
             "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
             "outcome": access.own_outcome(view),
             "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],
-            "fills": [shapes.fill_data(fill, round.portfolio) for fill in (access.fills(view) if award else ())],
+            "fills": fills,
         }
         return Response(shapes.RoundStatusSerializer(status).data)
 

@@ -104,7 +104,8 @@ class LotPriceSerializer(serializers.Serializer):
 
 
 class FillSerializer(serializers.Serializer):
-    id = serializers.IntegerField()
+    """It has no id, from which a winner could count the other winners."""
+
     member = serializers.CharField()
     lot = serializers.CharField()
     share = DecimalText()

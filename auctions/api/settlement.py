@@ -21,6 +21,12 @@ def _fill_ids(**options: Any) -> serializers.ListField:
     )
 
 
+class SettledFillSerializer(FillSerializer):
+    """The id names it in a payment, a registration or an undoing."""
+
+    id = serializers.IntegerField()
+
+
 class AwardSerializer(serializers.Serializer):
     id = serializers.IntegerField()
     portfolio = serializers.IntegerField(source="portfolio_id")
@@ -28,7 +34,7 @@ class AwardSerializer(serializers.Serializer):
     event = serializers.IntegerField(source="event_id")
     settlement = serializers.CharField(help_text="unsettled, settled or undone")
     undone_at = serializers.DateTimeField(allow_null=True)
-    fills = FillSerializer(many=True, help_text="Empty unless you may see names.")
+    fills = SettledFillSerializer(many=True, help_text="Empty unless you may see names.")
 
 
 class RegistrationInput(Input):

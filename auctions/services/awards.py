@@ -51,6 +51,14 @@ def _take_out(portfolio: Portfolio, round: Round, fills: Sequence[FormatFill]) -
     portfolio.save()
 
 
+def _announce(round: Round, won: Sequence[ranking.OpenedBid]) -> None:
+    """An agent learns that its member won only if the bid was the agent's."""
+    firms = {firm for bid in won for firm in (bid.membership.firm_id, bid.ranked.bid.agent_id) if firm}
+    winners = common.users_of(round, round.invitations.all()).filter(firm__in=firms)
+    common.tell(winners, round, "Your bid has won", "Open the round for the details.")
+    common.tell(common.invited_users(round).exclude(pk__in=winners), round, "Sold", "A bid has been accepted.")
+
+
 def cover_shortfall(default: Default, edits: Sequence[Edit] = ()) -> int | None:
     """By how much the resources left fall short of what is owed to winners. None if the rulebook has no such check."""
     return scenarios.preview(default, edits)["uncovered"] if default.rules.checks_cover_for_winners else None
@@ -118,10 +126,7 @@ class Awarding(approvals.Kind):
             ranking.freeze(round)
             common.lapse_proposals(round, "The round has been awarded.", "verdict", "no_sale", "reopening")
             log.record(proposal.decider, "round.awarded", f"Awarded {round}", default, round=round.pk, award=award.pk)
-            invited, firms = common.invited_users(round), {winner.firm_id for winner in winners}
-            firms |= {agent for fill in fills if (agent := closed.by_code[fill.bidder].ranked.bid.agent_id)}
-            common.tell(invited.filter(firm__in=firms), round, "Your bid has won", "Open the round for the details.")
-            common.tell(invited.exclude(firm__in=firms), round, "Sold", "A bid has been accepted.")
+            _announce(round, [closed.by_code[fill.bidder] for fill in fills])
         scenarios.refresh(default)
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:

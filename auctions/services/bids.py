@@ -149,7 +149,28 @@ def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, 
         bid=bid.pk,
         revision=bid.revision,
     )
+    _tell_affiliates(bid, latest.affiliates if latest and stands(latest, round) else [])
     return bid
+
+
+def _tell_affiliates(bid: Bid, named_before: Collection[str]) -> None:
+    """A firm that relies on an affiliate's bid must not become a non-bidder without knowing."""
+    round, sender = bid.invitation.round, bid.invitation.membership
+
+    def tell(codes: set[str], subject: str, body: str) -> None:
+        if codes:
+            told = common.users_of(round, round.invitations.filter(membership__code__in=codes))
+            common.tell(told, round, subject, f"{sender.firm} {body}")
+
+    now, before = set(bid.affiliates), set(named_before)
+    tell(now - before, "An affiliate has bid for you", "has bid on your firm's behalf. Your own bid overrides that.")
+    tell(before - now, "An affiliate no longer bids for you", "has stopped bidding on your firm's behalf.")
+
+
+def standing_affiliates(invitation: Invitation) -> list[str]:
+    """Whom the firm's bid names. An amendment from a file or by phone cannot name any, so it keeps these."""
+    standing = invitation.bids.standing().values_list("affiliates", flat=True).first()
+    return [each.code for each in access.affiliates_of(invitation) if each.code in (standing or ())]
 
 
 def stands(latest: Bid | None, round: Round) -> bool:

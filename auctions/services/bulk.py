@@ -88,9 +88,7 @@ def read(views: Sequence[RoundSight], content: bytes, currency: str, decimal: st
                 bids.check_quotes(round, quotes)
             except Invalid as error:
                 problems.append(Problem(rows[0][0], None, f"{round.portfolio}: {error.message}"))
-            # An amendment from a file goes on counting for the affiliates that the standing bid names.
-            latest = access.own_bids(view).first()
-            named = latest.affiliates if latest and bids.stands(latest, round) else []
+            named = [] if view.as_agent else bids.standing_affiliates(bids.authorise(view))
             items.append(Item(round.pk, uuid4(), quotes, access.latest_revision(view), round.portfolio_version, named))
     if problems:
         raise FileRefused(problems)

@@ -65,15 +65,27 @@ def require_reason(reason: str) -> None:
         raise Invalid("Give a reason.", field="reason")
 
 
-def users_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:
-    """Who to tell for these invited members: their own people, and their agents'."""
+def _people_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:
     members = access.role_holders(round.default.service_id, access.BIDDER, access.TRADER, access.RISK)
     agents = Mandate.objects.in_force().filter(membership__in=invitations.values("membership")).values("agent")
     return members.filter(Q(firm__in=invitations.values("membership__firm")) | Q(firm__in=agents))
 
 
 def invited_users(round: Round) -> QuerySet[User]:
-    return users_of(round, round.invitations.all())
+    """Who to tell what every invited member learns: their own people, and their agents'."""
+    return _people_of(round, round.invitations.all())
+
+
+def users_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:
+    """Who to tell of these members' own part. A DMG that may not bid learns nothing of who did."""
+    people = _people_of(round, invitations)
+    return people if round.default.dmg_may_bid else people.exclude(seats__default=round.default)
+
+
+def own_users(round: Round, memberships: Iterable[int]) -> QuerySet[User]:
+    """The same, without the members' agents."""
+    invitations = round.invitations.filter(membership__in=memberships)
+    return users_of(round, invitations).filter(firm__in=invitations.values("membership__firm"))
 
 
 def local_time(round: Round, when: datetime) -> str:
@@ -90,6 +102,11 @@ def lapse_proposals(round: Round, remark: str, *kinds: str) -> None:
 
 def managers(round: Round) -> QuerySet[User]:
     return access.role_holders(round.default.service_id, access.MANAGER)
+
+
+def managers_with_names(round: Round) -> QuerySet[User]:
+    hidden = round.default.rules.hides_bidders_from_seated_staff
+    return managers(round).exclude(seats__default=round.default) if hidden else managers(round)
 
 
 def tell(users: Iterable[User], round: Round, subject: str, body: str) -> None:

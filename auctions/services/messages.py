@@ -41,7 +41,7 @@ def ask(user: User, round: Round, text: str) -> Question:
         raise Refused(f"Your firm already has {MOST_UNANSWERED} questions waiting for an answer.")
     question = Question.objects.create(round=round, reference=uuid4(), asker=user, text=text, asked_at=clock.now())
     log.record(user, "question.asked", f"Asked a question in {round}", round.default, round=round.pk)
-    common.tell(common.managers(round), round, "Question", "A member has asked a question.")
+    common.tell(common.managers_with_names(round), round, "Question", "A member has asked a question.")
     return question
 
 

@@ -83,7 +83,7 @@ def enter(
         call.save()
         _record(user, call, "entered")
         body = f"It counts only if a second manager confirms it by {common.local_time(round, round.deadline)}."
-        common.tell(common.managers(round).exclude(pk=user.pk), round, "Phoned bid to confirm", body)
+        common.tell(common.managers_with_names(round).exclude(pk=user.pk), round, "Phoned bid to confirm", body)
         return call
 
 
@@ -107,10 +107,11 @@ def confirm(user: User, call: PhonedBid, quotes: Sequence[Quote]) -> Bid:
             raise Refused("The member's bid has changed since this call. Discard this one.", code="stale")
         if sorted(quotes) == sorted(heard := _quotes(call)):
             draft = Bid(invitation=invitation, client_id=call.client_id, submitter=call.entered_by, confirmer=user)
+            draft.affiliates = bids.standing_affiliates(invitation)
             bid = bids.store(draft, heard, call.after_revision, call.portfolio_version)
             call.state = PhonedBid.State.CONFIRMED
             call.save(update_fields=["state"])
-            told = common.invited_users(round).filter(firm=invitation.membership.firm_id)
+            told = common.own_users(round, [invitation.membership_id])
             common.tell(told, round, "Phoned bid stored", "Check its receipt, and amend it at once if it is wrong.")
             return bid
         call.mismatches += 1

@@ -3,11 +3,12 @@ import uuid
 import pytest
 
 from auctions import access, receipts
+from auctions.engine.formats import Quote
 from auctions.models import Mandate
-from auctions.services import attendance, mandates
+from auctions.services import attendance, bulk, mandates, phoned
 from dmpsite.accounts.models import Firm
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.access import BIDDER
+from funds.access import BIDDER, sight_of
 from funds.models import Membership
 from tests.auctions.helpers import agent_for, make_group, send, subjects, text
 
@@ -37,6 +38,30 @@ def test_a_bid_counts_for_the_affiliates_that_it_names_and_its_sender_takes_the_
     assert (body["winner"], [bid["member"] for bid in body["bids"]]) == ("B", ["A", "B", "C"])
     assert world.charged() == {"D": 21_37}
     assert access.own_outcome(access.round_sight(world.bidders["A"], round.pk)) == "represented"
+
+
+def test_a_firm_is_told_when_an_affiliate_starts_and_stops_bidding_for_it(world, round):
+    make_group(world, "A", "B", "C")
+    for price, named in ((-150_00, ["B", "C"]), (-140_00, ["B", "C"]), (-140_00, ["B"])):
+        send(world.bidders["A"], round, price, affiliates=named)
+    starts, stops = "An affiliate has bid for you", "An affiliate no longer bids for you"
+    assert (subjects(world.bidders["B"])[-2:], subjects(world.bidders["C"])[-2:]) == (
+        ["Open for bids", starts],
+        [starts, stops],
+    )
+    send(world.bidders["A"], round, None)
+    assert subjects(world.bidders["B"])[-1] == stops
+
+
+def test_an_amendment_by_phone_or_from_a_file_still_counts_for_the_surviving_affiliates(world, round):
+    make_group(world, "A", "B", "C")
+    send(world.bidders["A"], round, -150_00, affiliates=["B", "C"])
+    call = phoned.enter(world.manager, round, uuid.uuid4(), "A", "Ada", [Quote(-140_00)])
+    assert phoned.confirm(world.approver, call, [Quote(-140_00)]).affiliates == ["B", "C"]
+    world.declare("C")
+    sight = sight_of(world.bidders["A"], round.default)
+    items, _ = bulk.read(bulk.open_views(sight), b"portfolio,price\nBook 1,-130.00\n", "GBP")
+    assert [bid.affiliates for bid in bulk.submit(sight, items)] == [["B"]]
 
 
 def test_a_firms_own_bid_overrides_its_affiliates(world, round):

@@ -1,15 +1,19 @@
 """Each cell of the table in docs/auctions.md, on the round's page and in the API together."""
 
+import uuid
+
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from auctions import access
-from auctions.services import attendance, rounds, verdicts
+from auctions.engine.formats import Quote
+from auctions.services import attendance, messages, phoned, rounds, verdicts
 from dmpsite.audit.models import Entry
 from dmpsite.errors import NotAllowed, Refused
-from funds.access import MANAGER
-from tests.auctions.helpers import text
+from funds.access import BIDDER, MANAGER
+from funds.services import setup
+from tests.auctions.helpers import subjects, text
 
 PRICES = {"A": -171_17, "B": -182_28}
 SIGNS = {"A's price": "171.17", "B's price": "182.28", "A": "Aardvark", "B": "Bittern"}
@@ -93,6 +97,39 @@ def test_otc_clears_seated_staff_see_what_its_traders_see(make_world):
     assert "Aardvark" not in pages and "Aardvark" in text(world, world.manager, award)
     assert world.api(seated).get(f"/api/v1/awards/{award.pk}/").json()["fills"] == []
     assert world.client(seated).get(f"/awards/{award.pk}/payment/").status_code == 403
+
+
+@pytest.mark.parametrize("also_a_bidder", [False, True])
+def test_a_dmg_that_may_not_bid_is_not_told_its_own_firms_part(make_world, also_a_bidder):
+    world = make_world("otc-clear")
+    seated = world.person("Seated", MANAGER)
+    if also_a_bidder:
+        setup.grant_role(world.trader, world.service, BIDDER)
+    world.declare(seats=[seated, world.trader])
+    round = world.open_round()
+    attendance.remind(world.manager, round)
+    messages.ask(world.bidders["A"], round, "Which curve?")
+    call = phoned.enter(world.manager, round, uuid.uuid4(), "D", "Dee", [Quote(-163_37)])
+    phoned.confirm(world.approver, call, [Quote(-163_37)])
+    pages = text(world, world.trader, round) + text(world, world.trader, "/")
+    assert "163.37" not in pages and "Your firm has bid" not in pages and "Your firm has not bid" not in pages
+    assert world.api(world.trader).get(f"/api/v1/rounds/{round.pk}/bids/").json()["results"] == []
+    world.approve(world.propose_award(world.close(round)))
+
+    own_part = {"Reminder to bid", "Phoned bid stored", "Your bid has won"}
+    assert own_part <= set(subjects(world.bidders["D"]))
+    assert own_part.isdisjoint(subjects(world.trader)) and "Sold" in subjects(world.trader)
+    assert "has won" not in text(world, world.trader, round)
+    assert {"Question", "Phoned bid to confirm"} <= set(subjects(world.approver)) - set(subjects(seated))
+
+
+def test_the_api_logs_a_look_at_the_winners_and_gives_a_winner_no_serial_number(world):
+    world.declare()
+    path = f"/api/v1/rounds/{world.auction(PRICES).pk}/"
+    (own,) = world.api(world.bidders["A"]).get(path).json()["fills"]
+    assert own["cash"] == "-171.17" and "id" not in own
+    assert world.api(world.auditor).get(path).json()["fills"] == [own]
+    assert Entry.objects.get(action="looked", actor=world.auditor).summary.startswith("Looked at the winners")
 
 
 def test_aliases_are_fresh_and_their_order_tells_neither_firm_nor_time(make_world):
