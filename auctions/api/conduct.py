@@ -13,13 +13,13 @@ from auctions.api.rounds import RoundManagerEndpoint
 from auctions.api.serializers import RoundSerializer
 from auctions.services import attendance, bids, binding, messages, reopening, rounds
 from dmpsite.api.endpoint import Endpoint
-from dmpsite.api.fields import Input, ReasonInput
+from dmpsite.api.fields import Input, Moment, ReasonInput
 from funds.access import note_look
 from funds.api.proposals import PROPOSED, proposed
 
 
 class DeadlineInput(ReasonInput):
-    deadline = serializers.DateTimeField()
+    deadline = Moment()
 
 
 class ExcuseInput(ReasonInput):

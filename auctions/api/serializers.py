@@ -1,13 +1,14 @@
+from fractions import Fraction
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from auctions import receipts
-from auctions.engine.formats import FORMATS, shares
+from auctions.engine.formats import ALL, FORMATS, shares
 from auctions.models import Fill, Portfolio, Round
 from auctions.services import portfolios
-from dmpsite.api.fields import DecimalText, Input
+from dmpsite.api.fields import DecimalText, Input, Moment
 
 PRICE = "What the bidder pays. Below zero, the clearing house pays the bidder. A higher price is a better bid."
 
@@ -28,23 +29,34 @@ class PortfolioSerializer(serializers.Serializer):
     margin = DecimalText()
     version = serializers.IntegerField()
     state = serializers.CharField()
-    rap = DecimalText(required=False, help_text="OTC Clear: its resource allocation, as a percentage of all.")
+    percent_on_offer = DecimalText(help_text="Of each trade. Below 100 after a partial sale by shares.")
+    rap_percent = DecimalText(required=False, help_text="OTC Clear: its resource allocation, as a percentage of all.")
+    rap = DecimalText(required=False, help_text="Staff only: that weight as it was entered.")
+    margin_share = DecimalText(required=False, help_text="Staff only.")
     riskiness = DecimalText(required=False)
     buckets = BucketSerializer(many=True, required=False)
     account = serializers.JSONField(required=False, help_text="Staff only.")
     estimated_loss = DecimalText(required=False, help_text="Staff only.")
+    base_price = DecimalText(required=False, help_text="Staff only: what a reserve is set from, per 100%.")
 
 
 def portfolio_data(portfolio: Portfolio, *, for_staff: bool) -> dict[str, Any]:
     names = ("id", "name", "description", "market", "product", "currency", "version", "state")
     data: dict[str, Any] = {name: getattr(portfolio, name) for name in names}
     data |= {"default": portfolio.default_id, "margin": portfolio.money(portfolio.margin)}
+    data["percent_on_offer"] = receipts.percent(round(Fraction(portfolio.remaining) * ALL))
     if "rap" in portfolio.terms:
-        data |= {"rap": portfolios.rap_percent(portfolio), "riskiness": portfolio.money(portfolio.terms["riskiness"])}
+        data |= {
+            "rap_percent": portfolios.rap_percent(portfolio),
+            "riskiness": portfolio.money(portfolio.terms["riskiness"]),
+        }
     if "buckets" in portfolio.terms:
         data["buckets"] = [b | {"margin": portfolio.money(b["margin"])} for b in portfolio.terms["buckets"]]
     if for_staff:
         data |= {"account": portfolio.account, "estimated_loss": portfolio.default.money(portfolio.estimated_loss)}
+        data |= {key: portfolio.terms[key] for key in ("rap", "margin_share") if key in portfolio.terms}
+        if "shares" in portfolio.default.rules.auction_formats and (base := portfolios.base_price(portfolio)):
+            data["base_price"] = portfolio.money(base)
     return data
 
 
@@ -140,8 +152,8 @@ class RoundStatusSerializer(serializers.Serializer):
 
 
 class TimesInput(Input):
-    opens_at = serializers.DateTimeField(required=False, help_text="Now by default.")
-    deadline = serializers.DateTimeField()
+    opens_at = Moment(required=False, help_text="Now by default.")
+    deadline = Moment()
     binds_for_minutes = serializers.IntegerField(min_value=1, max_value=10_080, default=60)
     pricing = serializers.ChoiceField(list(shares.PRICING), required=False)
 
@@ -173,6 +185,7 @@ class RankingRowSerializer(serializers.Serializer):
     share = serializers.SerializerMethodField()
     price = serializers.SerializerMethodField(help_text=PRICE)
     accepted = serializers.BooleanField()
+    rejection = serializers.CharField(help_text="Why it was rejected, if you may see names.")
     firm = serializers.CharField(help_text="Empty unless you may see names.")
     received_at = serializers.DateTimeField(allow_null=True)
     channel = serializers.CharField(help_text="By phone or by an agent, if you may see names.")

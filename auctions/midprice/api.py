@@ -17,7 +17,7 @@ from auctions.midprice.points import to_points, to_ticks
 from auctions.midprice.services import decisions, stages, submissions
 from auctions.receipts import percent
 from dmpsite.api.endpoint import Endpoint
-from dmpsite.api.fields import DecimalText, Input, ReasonInput, minor_units
+from dmpsite.api.fields import DecimalText, Input, Moment, ReasonInput, minor_units
 from funds.access import service_sight
 from funds.api.proposals import PROPOSED, proposed
 
@@ -37,7 +37,7 @@ class MidAuctionInput(Input):
     accounts = MidAccountInput(many=True, allow_empty=False, help_text="Whose swaps are sold.")
     point_value = DecimalText(help_text="The value of a basis point per million.")
     limit = DecimalText(help_text="In basis points from the mid. A price further away is ignored.")
-    deadline = serializers.DateTimeField(help_text="For quotes.")
+    deadline = Moment(help_text="For quotes.")
     bidding_minutes = serializers.IntegerField(min_value=1, max_value=10_080, default=30)
     pricing = serializers.ChoiceField(list(shares.PRICING), default="uniform")
 

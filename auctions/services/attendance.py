@@ -1,6 +1,7 @@
 """Reminding the members that have not bid, and excusing one."""
 
 from django.db import transaction
+from django.template.defaultfilters import pluralize
 
 from auctions import access, ranking
 from auctions.models import Invitation, Round
@@ -35,7 +36,7 @@ def remind(user: User, round: Round) -> None:
         raise Refused("Every member has bid or is excused.")
     body = f"No bid stands for your firm. Bidding ends at {common.local_time(round, round.deadline)}."
     common.tell(common.users_of(round, waiting), round, "Reminder to bid", body)
-    summary = f"Reminded {count} members to bid in {round}"
+    summary = f"Reminded {count} member{pluralize(count)} to bid in {round}"
     log.record(user, "round.reminded", summary, round.default, secrecy=log.NAMES, round=round.pk)
 
 

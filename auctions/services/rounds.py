@@ -7,6 +7,7 @@ from typing import Any
 
 from django.conf import settings
 from django.db import transaction
+from django.template.defaultfilters import pluralize
 
 from auctions import access, anonymity, receipts, slots
 from auctions.engine.formats import FORMATS, Format
@@ -199,7 +200,8 @@ def close_round(round_id: int) -> None:
     RankedBid.objects.bulk_create(RankedBid(round=round, bid=bid, alias=alias) for alias, bid in aliased)
     round.state, round.closed_at = Round.State.CLOSED if bids else Round.State.FAILED, now
     round.save(update_fields=["state", "closed_at"])
-    log.record(None, "round.closed", f"Closed {round} with {len(bids)} bids", round.default, round=round.pk)
+    summary = f"Closed {round} with {len(bids)} bid{pluralize(len(bids))}"
+    log.record(None, "round.closed", summary, round.default, round=round.pk, bids=len(bids))
     if bids:
         common.tell(common.managers(round), round, "Ready to award", "The round has closed and its bids are ranked.")
     else:

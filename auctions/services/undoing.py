@@ -69,6 +69,8 @@ class Undoing(approvals.Kind):
         award.save(update_fields=["undone_at"])
         unpaid = award.fills.filter(pk__in=proposal.payload["unpaid"])
         unpaid.update(failed_to_pay=True)
+        payments = Proposal.objects.filter(default=default, kind="award_payment", payload__award=award.pk)
+        payments.lapse("The award has been undone.")
         if round := award.round:
             again = proposal.payload["decide_again"]
             round.state = Round.State.CLOSED if again else Round.State.UNDONE

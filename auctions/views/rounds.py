@@ -129,6 +129,13 @@ def _messages_part(view: RoundSight) -> dict[str, Any]:
     return {"broadcasts": shown and tables.broadcasts(round), "questions": questions, "message_actions": actions}
 
 
+def _winning_price(round: Round, lot: str, price: int) -> tuple[str, str]:
+    money = round.portfolio.money(price)
+    if round.auction_format.picks_winners:
+        return f"Winning price for {lot_name(lot)}", words.price_in_words(money, "The winner")
+    return "Last price filled, per 100%", words.price_in_words(money, "The bidder")
+
+
 def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = None) -> HttpResponse:
     round, sight, context = view.round, view.sight, round_frame(view)
     held_back = view.sees_prices and _holds_prices_back(request, round)
@@ -157,10 +164,7 @@ def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = No
     if sight.is_staff and round.state == Round.State.CLOSED and (pending := _pending(view)):
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
     if award := access.award(view):
-        context["winning_prices"] = [
-            (f"Winning price for {lot_name(lot)}", words.price_in_words(round.portfolio.money(price), "The winner"))
-            for lot, price in award.winning_prices
-        ]
+        context["winning_prices"] = [_winning_price(round, lot, price) for lot, price in award.winning_prices]
         context["fills"] = tables.fills(round.portfolio, won) if (won := access.fills(view)).exists() else None
     return page(request, "auctions/round.html", **context)
 

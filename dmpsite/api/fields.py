@@ -1,4 +1,5 @@
 import re
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -23,6 +24,15 @@ class DecimalText(serializers.Field):
 
     def to_representation(self, value: Money | Decimal | str) -> str:
         return value.plain if isinstance(value, Money) else f"{Decimal(value):f}"
+
+
+class Moment(serializers.DateTimeField):
+    """A time with its offset. Without one, a deadline meant for Hong Kong would fall eight hours late."""
+
+    def enforce_timezone(self, value: datetime) -> datetime:
+        if value.tzinfo is None:
+            raise serializers.ValidationError('Give the time with its offset, such as "2027-03-26T17:00:00+08:00".')
+        return super().enforce_timezone(value)
 
 
 def minor_units(number: Decimal, currency: str, field: str) -> int:

@@ -2,6 +2,7 @@
 
 import uuid
 
+from auctions.engine.formats import Quote
 from auctions.models import Award, PhonedBid, Question, Round
 from dmpsite.work import health
 from funds.models import Proposal
@@ -117,3 +118,34 @@ def test_by_the_api(world, travel):
     assert (get(f"awards/{award['id']}")["settlement"], get(base)["round"]["state"]) == ("undone", "closed")
     revoked = world.api(world.manager).delete(f"/api/v1/services/{world.service.pk}/mandates/{mandate['id']}/")
     assert revoked.status_code == 204
+
+
+def test_the_api_takes_no_deadline_without_its_offset(world):
+    world.declare()
+    health.beat()
+    path, api = f"/api/v1/portfolios/{world.portfolio().pk}/rounds/", world.api(world.manager)
+    day = soon(days=2).date()
+    refused = api.post(path, {"deadline": f"{day}T17:00:00"})
+    assert refused.status_code == 400 and "with its offset" in refused.json()["fields"]["deadline"][0]
+    assert api.post(path, {"deadline": f"{day}T17:00:00+08:00"}).json()["deadline"] == f"{day}T09:00:00Z"
+
+
+def test_a_portfolio_that_is_read_and_written_back_by_the_api_is_unchanged(make_world):
+    world = make_world("otc-clear")
+    world.declare()
+    path, api = f"/api/v1/portfolios/{world.open_round().portfolio_id}/", world.api(world.manager)
+    read = api.get(path).json()
+    assert (read["rap"], read["rap_percent"]) == ("50", "100.00")
+    worked_out = ("id", "default", "version", "state", "percent_on_offer", "rap_percent")
+    assert api.put(path, {key: value for key, value in read.items() if key not in worked_out}).json() == read
+
+
+def test_after_a_partial_sale_members_read_what_is_left_and_only_staff_the_base_price(make_world):
+    world = make_world("lch-repo")
+    world.declare()
+    round = world.auction({"A": [Quote(-10_00, share=2500)], "B": [Quote(-12_00, share=1500)]})
+    path = f"/api/v1/portfolios/{round.portfolio_id}/"
+    staff, member = (world.api(user).get(path).json() for user in (world.manager, world.bidders["C"]))
+    assert (staff["base_price"], member["percent_on_offer"], "base_price" in member) == ("-72.00", "60.00", False)
+    page = text(world, world.bidders["C"], round)
+    assert "Last price filled, per 100%" in page and "The bidder receives 12.00 EUR" in page

@@ -2,7 +2,8 @@ import pytest
 
 from auctions.engine.formats import Quote
 from auctions.models import Round
-from auctions.services import awards
+from auctions.services import awards, settlement
+from dmpsite.audit.checks import RECORD_CHECKS
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from funds.services import approvals
 
@@ -49,15 +50,18 @@ def test_a_winner_that_fails_to_pay_is_passed_over_when_the_bids_are_considered_
     world.declare()
     round = world.auction({"A": 5_00, "B": -150_00})
     award = round.awards.get()
+    payment = settlement.propose_payment(world.manager, award, [award.fills.get().pk], "PAY-1")
     undo(world, award, unpaid=[award.fills.get().pk], decide_again=True)
     round.refresh_from_db()
-    assert round.state == Round.State.CLOSED
+    payment.refresh_from_db()
+    assert (round.state, payment.state) == (Round.State.CLOSED, "lapsed")
 
     world.approve(world.propose_award(round))
 
     assert award.fills.get().failed_to_pay
     assert round.awards.in_effect().get().fills.get().membership.code == "B"
     assert sum(world.charged().values()) == 20_00
+    assert RECORD_CHECKS() == []
 
 
 def test_a_winner_that_is_owed_money_cannot_have_failed_to_pay(world):

@@ -11,7 +11,7 @@ from django.db.models import F
 from django.utils import timezone
 
 from auctions import receipts
-from auctions.models import Bid, RankedBid
+from auctions.models import Bid, Fill, RankedBid
 from dmpsite.audit import heads, log
 from dmpsite.audit.models import Entry, Head
 from dmpsite.db import triggers
@@ -82,6 +82,8 @@ TAMPERING = {
     "a head has been removed": lambda: erase(Head.objects.filter(number=1)),
     "not what its sealed receipt says": lambda: Bid.objects.update(received_at=timezone.now()),
     "is in the audit log, but has been removed.\n": remove_losing_bid,
+    "its ranking does not hold": lambda: erase(RankedBid.objects.filter(bid__invitation__membership__code="B")),
+    "their cash differ": lambda: Fill.objects.update(cash=F("cash") - 1),
     "its events no longer give": lambda: Event.objects.filter(position=1).update(body=None),
     "funds.Event: row": lambda: Event.objects.filter(position=1).update(reason="Added later"),
     "can no longer be run": lambda: Version.objects.update(scenario={}),

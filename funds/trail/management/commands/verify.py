@@ -1,5 +1,6 @@
 from argparse import ArgumentParser
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
@@ -10,10 +11,15 @@ from funds.statements import arithmetic
 from funds.trail import documents
 
 
+def _quote(quote: Mapping[str, str], unit: str) -> str:
+    what = quote["lot"] or ("" if Decimal(quote["share"]) == 100 else f"{quote['share']}%")
+    return f"{quote['price']} {unit}" + (f" for {what}" if what else "")
+
+
 def _describe(body: Mapping[str, Any]) -> str:
     match body.get("type"):
         case "receipt":
-            prices = ", ".join(f"{quote['price']} {body['currency']}" for quote in body["quotes"]) or "withdrawn"
+            prices = ", ".join(_quote(quote, body["currency"]) for quote in body["quotes"]) or "withdrawn"
             return (
                 f"receipt for revision {body['revision']} of the bid of {body['member']} for {body['portfolio']} "
                 f"({prices}), received at {body['received_at']}"
