@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from auctions import receipts
+from auctions import receipts, words
 from auctions.access import RankingRow
 from auctions.engine.formats import ALL
-from auctions.engine.formats.base import lot_name
 from auctions.models import Round
 from dmpsite import charts
 from dmpsite.tables.table import Table
@@ -18,7 +17,7 @@ def ranking(round: Round, rows: Sequence[RankingRow], table: Table, note: str = 
     money, by_lot = round.portfolio.money, len(round.auction_format.lots_for_sale(round.terms)) > 1
 
     def line(row: RankingRow) -> str:
-        return lot_name(row.quote.lot) if by_lot else row.firm or row.alias
+        return words.lot_in_words(row.quote.lot, round.format) if by_lot else row.firm or row.alias
 
     def key(row: RankingRow) -> str:
         return row.quote.lot if by_lot else row.alias
@@ -32,9 +31,9 @@ def ranking(round: Round, rows: Sequence[RankingRow], table: Table, note: str = 
     drawn = [row for row in rows if key(row) in places]
     best = {row.quote.lot: row for row in reversed(drawn) if row.accepted}
     groups = [
-        ("Best price", charts.GREEN, "diamond", list(best.values())),
         ("Accepted", charts.BLUE, "circle", [row for row in drawn if row.accepted and row is not best[row.quote.lot]]),
         ("Rejected", charts.RED, "x", [row for row in drawn if not row.accepted]),
+        ("Best price", charts.GREEN, "diamond", list(best.values())),  # last, so that no other dot covers it
     ]
     traces = [
         {

@@ -9,8 +9,7 @@ from django.urls import reverse
 
 from auctions import access, receipts, words
 from auctions.access import Participant, RankingRow, RoundSight
-from auctions.engine.formats import ALL, shares
-from auctions.engine.formats.base import lot_name
+from auctions.engine.formats import shares
 from auctions.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
 from auctions.services import portfolios as portfolio_services
 from auctions.services.costs import Costs
@@ -199,7 +198,7 @@ def questions(view: RoundSight, items: Any) -> Table:
 
 def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = None) -> Table:
     round, sight, now = view.round, view.sight, clock.now()
-    undecided = round.state == Round.State.CLOSED
+    undecided, reserve = round.state == Round.State.CLOSED, access.terms(view).get("reserve")
 
     def cost(row: RankingRow, part: str) -> Money | None:
         return round.default.money(getattr(found, part)) if costs and (found := costs.of(row)) else None
@@ -207,6 +206,8 @@ def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = 
     def state(row: RankingRow) -> Badge:
         if not row.accepted:
             return Badge("Rejected", "bad")
+        if reserve is not None and row.quote.price < reserve:
+            return Badge("Below the reserve", "warn")
         lapsed = undecided and row.binds_until and now > row.binds_until
         return Badge("No longer binds", "warn") if lapsed else Badge("Accepted", "good")
 
@@ -216,7 +217,7 @@ def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = 
     if any(row.channel for row in rows):
         columns.append(Column("How", lambda row: row.channel))
     if len(round.auction_format.lots_for_sale(round.terms)) > 1:
-        columns.append(Column("For", lambda row: lot_name(row.quote.lot)))
+        columns.append(Column("For", lambda row: words.lot_in_words(row.quote.lot, round.format)))
     if not round.auction_format.picks_winners:
         columns.append(Column("Share, %", lambda row: receipts.percent(row.quote.share)))
     columns.append(Column("Price", lambda row: round.portfolio.money(row.quote.price)))
@@ -235,7 +236,7 @@ def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = 
     return Table("ranking", "Ranking", columns, rows, "No bid stands.")
 
 
-def fills(portfolio: Portfolio, items: Any, *, undone: bool = False) -> Table:
+def fills(round: Round, items: Any, *, undone: bool = False) -> Table:
     def payment(fill: Fill) -> Cell:
         if fill.paid_at or not fill.cash:
             return fill.paid_at or "Nothing to pay"
@@ -245,9 +246,8 @@ def fills(portfolio: Portfolio, items: Any, *, undone: bool = False) -> Table:
 
     columns = [
         Column("Winner", lambda fill: fill.membership.firm.name),
-        Column("Takes", lambda fill: lot_name(fill.lot) if fill.share == ALL else "a share"),
-        Column("Share, %", lambda fill: receipts.percent(fill.share)),
-        Column("Price", lambda fill: portfolio.money(fill.cash)),
+        Column("Takes", lambda fill: words.part_in_words(fill.lot, fill.share, round.format)),
+        Column("Price", lambda fill: round.portfolio.money(fill.cash)),
         Column("Paid", payment),
         Column("Reference", lambda fill: fill.payment_reference),
         Column("Registered", lambda fill: fill.registered_at or ("No" if undone else Badge("Not yet", "warn"))),

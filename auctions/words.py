@@ -1,9 +1,11 @@
 """Prices in words, so that nobody has to remember what a minus sign means."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
-from auctions.engine.formats import ALL, Quote
-from auctions.engine.formats.base import lot_name
+from auctions.engine.formats import ALL, WHOLE, Quote
+from auctions.engine.formats.buckets import BucketsOrWhole
+from auctions.engine.formats.shares import Shares
 from auctions.engine.formats.two_way import TwoWay, spread
 from auctions.receipts import percent
 from dmpsite.money import Money
@@ -26,32 +28,43 @@ def size_in_words(amount: Money) -> str:
     return ""
 
 
+def lot_in_words(lot: str, format: str) -> str:
+    if lot == WHOLE:
+        return "all the offered buckets" if format == BucketsOrWhole.name else "the whole portfolio"
+    return f"side {lot}" if format == TwoWay.name else lot
+
+
+def part_in_words(lot: str, share: int, format: str) -> str:
+    """What a winner takes."""
+    return lot_in_words(lot, format) if share == ALL else f"{percent(share).normalize():f}% of the portfolio"
+
+
 def bid_in_words(quotes: Sequence[Quote], currency: str, format: str) -> list[str]:
-    if format != TwoWay.name or not quotes:
-        return [quote_in_words(quote, currency) for quote in quotes]
-    sides = [quote_in_words(quote._replace(lot=f"side {quote.lot}"), currency) for quote in quotes]
-    return [*sides, f"Our spread is {Money(spread(quotes), currency)}."]
+    lines = [_quote_in_words(quote, currency, format) for quote in quotes]
+    if format == TwoWay.name and quotes:
+        lines.append(f"Our spread is {Money(spread(quotes), currency)}.")
+    return lines
 
 
-def quote_in_words(quote: Quote, currency: str) -> str:
+def _quote_in_words(quote: Quote, currency: str, format: str) -> str:
     price = Money(quote.price, currency)
     words = price_in_words(price) + (f" ({size})" if (size := size_in_words(price)) else "")
-    if quote.share != ALL:
-        return f"{words} per 100%, to take up to {percent(quote.share).normalize():f}% of the portfolio."
-    return f"{words} to take {lot_name(quote.lot)}."
+    if format != Shares.name:
+        return f"{words} to take {lot_in_words(quote.lot, format)}."
+    share, cash = f"{percent(quote.share).normalize():f}%", round(Fraction(abs(quote.price) * quote.share, ALL))
+    in_cash = f" At that price, {share} comes to {Money(cash, currency)}." if cash and quote.share != ALL else ""
+    return f"{words} per 100%, to take up to {share} of the portfolio.{in_cash}"
 
 
-def scale_warnings(quotes: Sequence[Quote], earlier: Sequence[Quote], margins: dict[str, int]) -> list[str]:
+def scale_warnings(
+    quotes: Sequence[Quote], earlier: Sequence[Quote], margins: dict[str, int], format: str
+) -> list[str]:
     """What looks like a slip. `margins` is each lot's initial margin, the scale that a price is judged on."""
     warnings = []
     before = {quote.lot: quote.price for quote in earlier}
     for quote in quotes:
-        size, margin, was, lot = (
-            abs(quote.price),
-            margins.get(quote.lot, 0),
-            before.get(quote.lot, 0),
-            lot_name(quote.lot),
-        )
+        size, lot = abs(quote.price), lot_in_words(quote.lot, format)
+        margin, was = margins.get(quote.lot, 0), before.get(quote.lot, 0)
         if margin and size > 5 * margin:
             warnings.append(f"The price for {lot} is more than five times its initial margin.")
         elif size and size * 500 < margin:

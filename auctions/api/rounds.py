@@ -101,8 +101,9 @@ class Ranking(Endpoint):
     @extend_schema(summary="The bids of a closed round, best first", responses=shapes.RankingRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         view = access.round_sight(self.user, pk)
-        costs = Costs(view.round) if view.round.state == Round.State.CLOSED else None
-        return self.paged(access.ranking(view), shapes.RankingRowSerializer, round=view.round, costs=costs)
+        rows = access.ranking(view)
+        costs = Costs(ClosedRound(view.round)) if view.round.state == Round.State.CLOSED else None
+        return self.paged(rows, shapes.RankingRowSerializer, round=view.round, costs=costs)
 
 
 class RoundManagerEndpoint(Endpoint):

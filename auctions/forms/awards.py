@@ -3,10 +3,9 @@ from typing import Any
 
 from django import forms
 
-from auctions import receipts
+from auctions import receipts, words
 from auctions.access import RankingRow
 from auctions.engine.formats import ALL
-from auctions.engine.formats.base import lot_name
 from auctions.forms.bids import hundredths
 from auctions.models import Round
 from auctions.services import portfolios
@@ -33,7 +32,7 @@ class DecisionForm(forms.Form):
             ]
             several = len(self.lots) > 1
             fields[f"winner{index}"] = forms.ChoiceField(
-                label=f"Winner of {lot_name(lot)}",
+                label=f"Winner of {words.lot_in_words(lot, round.format)}",
                 choices=[("", "Not sold this way"), *choices] if several else choices,
                 required=not several,
                 initial=start.winners.get(lot),

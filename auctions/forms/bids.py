@@ -7,11 +7,9 @@ from typing import Any
 
 from django import forms
 
-from auctions import receipts
+from auctions import receipts, words
 from auctions.access import RoundSight
 from auctions.engine.formats import ALL, WHOLE, FormatError, Quote
-from auctions.engine.formats.base import lot_name
-from auctions.engine.formats.two_way import TwoWay
 from auctions.models import Round
 from auctions.services import bulk
 from dmpsite.fields import AmountField, DirectedAmountField, PositiveNumberField, RowsField
@@ -47,7 +45,7 @@ class QuotesForm(forms.Form):
                     currency,
                     minus=WE_RECEIVE,
                     plus=WE_PAY,
-                    label=f"To take {self._name(lot)}",
+                    label=f"To take {words.lot_in_words(lot, round.format)}",
                     required=len(round.auction_format.lots_for_sale(round.terms)) == 1,
                     initial=prices.get(lot),
                 )
@@ -64,11 +62,6 @@ class QuotesForm(forms.Form):
                 for q in current
             ]
             self.fields["pairs"] = RowsField(columns, label="Shares and prices", initial=rows)
-
-    def _name(self, lot: str) -> str:
-        if self.round.format == TwoWay.name:
-            return f"side {lot}"
-        return "all the offered buckets" if lot == WHOLE and self.lots[1:] else lot_name(lot)
 
     def clean(self) -> None:
         data = self.cleaned_data

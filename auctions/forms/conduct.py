@@ -8,7 +8,6 @@ from django import forms
 from django.utils import timezone
 
 from auctions import words
-from auctions.engine.formats.base import lot_name
 from auctions.models import Award, Fill
 from auctions.services import mandates, messages, undoing
 from dmpsite.accounts.models import Firm
@@ -69,11 +68,11 @@ class MandateForm(forms.Form):
 
 
 def _fills_field(award: Award, fills: Iterable[Fill], **kwargs: Any) -> forms.TypedMultipleChoiceField:
-    money = award.portfolio.money
-    choices = [
-        (fill.pk, f"{words.price_in_words(money(fill.cash), fill.membership.firm.name)} for {lot_name(fill.lot)}")
-        for fill in fills
-    ]
+    def label(fill: Fill) -> str:
+        price = words.price_in_words(award.portfolio.money(fill.cash), fill.membership.firm.name)
+        return f"{price} for {words.part_in_words(fill.lot, fill.share, award.round.format if award.round else '')}"
+
+    choices = [(fill.pk, label(fill)) for fill in fills]
     initial = [pk for pk, _ in choices] if kwargs.get("required", True) else []
     widget = forms.CheckboxSelectMultiple
     return forms.TypedMultipleChoiceField(choices=choices, coerce=int, initial=initial, widget=widget, **kwargs)
@@ -84,7 +83,9 @@ class PaymentForm(forms.Form):
         super().__init__(**kwargs)
         due = award.fills.filter(paid_at=None).exclude(cash=0).select_related("membership__firm")
         self.fields["fills"] = _fills_field(award, due, label="Payments made")
-        self.fields["reference"] = forms.CharField(max_length=100, help_text="From the payment system.")
+        self.fields["reference"] = forms.CharField(
+            max_length=100, help_text="From the payment system. Each of these winners reads it, so name no firm."
+        )
 
 
 class RegistrationForm(forms.Form):

@@ -125,8 +125,7 @@ def winners(view: AuctionSight) -> Table:
     columns = [
         Column("Winner", lambda row: row.membership.firm.name),
         Column("Share, %", lambda row: percent(row.share)),
-        Column("Pays", lambda row: money(row.cash) if row.cash >= 0 else None),
-        Column("Receives", lambda row: money(-row.cash) if row.cash < 0 else None),
+        Column("Receives (pays, if below zero)", lambda row: money(-row.cash)),
     ]
     empty = "Nothing was sold." if view.sight.is_staff else "Your firm won no share."
     return Table("winners", "What was won", columns, access.winners(view), empty)

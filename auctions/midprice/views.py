@@ -16,6 +16,7 @@ from auctions.midprice.access import AuctionSight
 from auctions.midprice.forms import AuctionForm, PricesForm
 from auctions.midprice.models import MidAuction
 from auctions.midprice.services import decisions, stages, submissions
+from auctions.views.bids import in_page_words
 from dmpsite.db import clock
 from dmpsite.errors import NotAllowed, Refused
 from dmpsite.fields import ReasonForm
@@ -181,7 +182,7 @@ def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
             typed = request.POST.copy()
             typed["client_id"], typed["after_revision"] = str(uuid4()), str(_revision(view, stage))
             form = PricesForm(stage, data=typed)
-            show_refusal(form, refusal)
+            show_refusal(form, in_page_words(refusal))
         else:
             return HttpResponseRedirect(sent.get_absolute_url())
     return _auction_page(request, view, form)

@@ -7,10 +7,9 @@ from fractions import Fraction
 
 from django.urls import reverse
 
-from auctions import ranking, receipts, words
+from auctions import ranking, words
 from auctions.engine.formats import ALL, WHOLE
 from auctions.engine.formats import Fill as FormatFill
-from auctions.engine.formats.base import lot_name
 from auctions.models import Award, Fill, Portfolio, Round
 from auctions.services import common, portfolios
 from auctions.services.sales import ClosedRound, Decision, portfolio_fields
@@ -32,11 +31,15 @@ def _figures(portfolio: Portfolio) -> dict[str, object]:
     return {name: getattr(portfolio, name) for name in CHANGED_BY_A_SALE}
 
 
+def _sold_buckets(round: Round, fills: Sequence[FormatFill]) -> set[str]:
+    lots = {fill.lot for fill in fills}
+    return set(round.auction_format.lots(round.terms)) if WHOLE in lots else lots
+
+
 def _take_out(portfolio: Portfolio, round: Round, fills: Sequence[FormatFill]) -> None:
     """Mark the portfolio sold, or make what is left of it a new version."""
     if buckets := portfolio.terms.get("buckets"):
-        lots = {fill.lot for fill in fills}
-        sold = set(round.auction_format.lots(round.terms)) if WHOLE in lots else lots
+        sold = _sold_buckets(round, fills)
         unsold = [bucket for bucket in buckets if bucket["id"] not in sold]
         left = Fraction(sum(bucket["margin"] for bucket in unsold), sum(bucket["margin"] for bucket in buckets))
         portfolio.terms = {"buckets": unsold or buckets}
@@ -149,14 +152,30 @@ class Awarding(approvals.Kind):
         return reverse("waterfall", args=[proposal.default_id])
 
 
-def sale_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
-    money, rows = closed.portfolio.money, []
-    for fill in sorted(closed.fills(decision), key=lambda fill: (fill.lot, closed.by_code[fill.bidder].ranked.alias)):
-        bid = closed.by_code[fill.bidder]
+def winner_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
+    money, fills = closed.portfolio.money, closed.fills(decision)
+    rows: list[tuple[str, Cell]] = []
+    for fill in sorted(fills, key=lambda fill: (fill.lot, -fill.share, closed.by_code[fill.bidder].ranked.alias)):
+        bid, what = closed.by_code[fill.bidder], words.part_in_words(fill.lot, fill.share, closed.round.format)
         winner = f"{bid.ranked.alias} ({bid.membership.firm})" if sight.sees_names else bid.ranked.alias
-        what = lot_name(fill.lot) if fill.share == ALL else f"{receipts.percent(fill.share)}%"
         rows.append((f"Winner of {what}", words.price_in_words(money(fill.cash), winner)))
-    details: list[tuple[str, Cell]] = [*rows]
+    if len(fills) > 1:
+        rows.append(("In all", words.price_in_words(money(-sum(fill.cash for fill in fills)), "The clearing house")))
+    if left := _left_unsold(closed.round, fills):
+        rows.append(("Left for a further round", left))
+    return rows
+
+
+def _left_unsold(round: Round, fills: Sequence[FormatFill]) -> str:
+    if "buckets" in round.terms:
+        sold = _sold_buckets(round, fills)
+        return ", ".join(bucket["id"] for bucket in round.terms["buckets"] if bucket["id"] not in sold)
+    left = ALL - sum(fill.share for fill in fills)
+    return words.part_in_words(WHOLE, left, round.format) if left else ""
+
+
+def sale_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
+    money, details = closed.portfolio.money, winner_details(sight, closed, decision)
     details += [("Change in value", money(decision.npv_change) or None), ("Costs", money(decision.costs) or None)]
     if closed.portfolio.currency != closed.round.default.currency:
         details.append(("Exchange rate", closed.rate(decision)))

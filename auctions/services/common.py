@@ -110,4 +110,10 @@ def managers_with_names(round: Round) -> QuerySet[User]:
 
 
 def tell(users: Iterable[User], round: Round, subject: str, body: str) -> None:
-    notify(users, f"{subject}: {round}", body, round.get_absolute_url(), drill=round.default.is_drill)
+    notify(
+        users,
+        f"{subject}: {round} ({round.default.service})",
+        body,
+        round.get_absolute_url(),
+        drill=round.default.is_drill,
+    )

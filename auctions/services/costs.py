@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from auctions.access import RankingRow
 from auctions.engine.formats import ALL, Choice, Offer
-from auctions.models import Round
 from auctions.services.sales import ClosedRound, Decision
 from dmpsite.errors import Refused
 from funds.engine import CLEARING_HOUSE, is_defaulter
@@ -21,12 +20,9 @@ class Cost(NamedTuple):
 class Costs:
     """Worked out only for the rows that are asked about, since each is a whole allocation."""
 
-    def __init__(self, round: Round) -> None:
-        self.round, self._known = round, dict[tuple[str, str, int], Cost | None]()
-
-    @cached_property
-    def _closed(self) -> ClosedRound:
-        return ClosedRound(self.round)
+    def __init__(self, closed: ClosedRound) -> None:
+        self._closed, self.round = closed, closed.round
+        self._known: dict[tuple[str, str, int], Cost | None] = {}
 
     @cached_property
     def _decision(self) -> Decision | None:

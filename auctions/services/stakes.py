@@ -11,6 +11,12 @@ from funds.engine import Stake
 from funds.models import Default
 from funds.services import scenarios
 
+_LADDER = (
+    "If the loss reaches members, the stakes of firms that did not bid are used first, then those of firms that bid "
+    "below the winner, and last those of the winner and any firm that matched it."
+)
+_BY_GROUP = " That order holds within a group: all aligned firms' stakes go before expected firms', then the others'."
+
 _known: dict[tuple[str, str, str], Mapping[str, Stake]] = {}
 
 
@@ -38,8 +44,7 @@ def at_stake(view: RoundSight) -> tuple[str, list[tuple[str, Cell]]]:
         return "", []
     if stake := own_stake(view):
         return (
-            "If the loss reaches members, the stakes of firms that did not bid are used first, then those of firms "
-            "that bid below the winner. The winner's goes last.",
+            _LADDER + (_BY_GROUP if stake.group else ""),
             [
                 (
                     "Share of your risk in this pool",

@@ -25,7 +25,8 @@ def warnings_for(view: RoundSight, quotes: Sequence[Quote]) -> list[str]:
     round, latest = view.round, access.own_bids(view).first()
     margins = dict.fromkeys(round.auction_format.lots(round.terms), round.portfolio.margin)
     margins |= {bucket["id"]: bucket["margin"] for bucket in round.terms.get("buckets", ())}
-    warnings = words.scale_warnings(quotes, receipts.quotes_in(receipts.unseal(latest)) if latest else [], margins)
+    earlier = receipts.quotes_in(receipts.unseal(latest)) if latest else []
+    warnings = words.scale_warnings(quotes, earlier, margins, round.format)
     if round.format == TwoWay.name and spread(quotes) < 0:
         warnings.append("Your spread is below zero: taking both sides would cost you money. Check the directions.")
     return warnings
@@ -72,10 +73,17 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
             raise
         except Refused as refusal:
             form = _fresh_copy(request, view)
-            show_refusal(form, refusal)
+            show_refusal(form, in_page_words(refusal))
         else:
             return HttpResponseRedirect(bid.get_absolute_url())
     return round_page(request, view, form)
+
+
+def in_page_words(refusal: Refused) -> Refused:
+    """Someone who has gone back to a form that they sent knows nothing of its id."""
+    if refusal.code != "id_reused":
+        return refusal
+    return Refused("This form has already been sent, with other prices. To amend them, review these and send them.")
 
 
 def _fresh_copy(request: HttpRequest, view: RoundSight) -> BidForm:

@@ -10,11 +10,11 @@ from django.views.decorators.http import require_safe
 
 from auctions import access, charts, receipts, slots, tables, words
 from auctions.access import RoundSight
-from auctions.engine.formats.base import lot_name
 from auctions.forms.bids import BidForm
 from auctions.models import Round
-from auctions.services import attendance, bids, stakes
+from auctions.services import attendance, awards, bids, stakes
 from auctions.services.costs import Costs
+from auctions.services.sales import ClosedRound
 from dmpsite.db import clock
 from dmpsite.pages import live_page, page, user_of
 from dmpsite.slots import Entry
@@ -109,12 +109,16 @@ def _holds_prices_back(request: HttpRequest, round: Round) -> bool:
 
 
 def _ranking_part(view: RoundSight) -> dict[str, Any]:
-    round, rows, note = view.round, access.ranking(view), ""
-    costs = Costs(round) if round.state == Round.State.CLOSED else None
-    if costs:
-        by_shares = not round.auction_format.picks_winners
-        note = _COST_NOTE.format("if all were sold at that price" if by_shares else "if that bid alone won")
-    return {"ranking": charts.ranking(round, rows, tables.ranking(view, rows, costs), note)}
+    round, rows = view.round, access.ranking(view)
+    if round.state != Round.State.CLOSED:
+        return {"ranking": charts.ranking(round, rows, tables.ranking(view, rows))}
+    closed, picks_winners = ClosedRound(round), round.auction_format.picks_winners
+    note = _COST_NOTE.format("if that bid alone won" if picks_winners else "if all were sold at that price")
+    context: dict[str, Any] = {"ranking": charts.ranking(round, rows, tables.ranking(view, rows, Costs(closed)), note)}
+    if view.sight.is_staff:  # among equal prices it would tell a member's trader which came first
+        best = closed.best()
+        context |= {"best": best and awards.winner_details(view.sight, closed, best), "nothing_to_sell": not best}
+    return context
 
 
 def _messages_part(view: RoundSight) -> dict[str, Any]:
@@ -132,7 +136,7 @@ def _messages_part(view: RoundSight) -> dict[str, Any]:
 def _winning_price(round: Round, lot: str, price: int) -> tuple[str, str]:
     money = round.portfolio.money(price)
     if round.auction_format.picks_winners:
-        return f"Winning price for {lot_name(lot)}", words.price_in_words(money, "The winner")
+        return f"Winning price for {words.lot_in_words(lot, round.format)}", words.price_in_words(money, "The winner")
     return "Last price filled, per 100%", words.price_in_words(money, "The bidder")
 
 
@@ -165,7 +169,7 @@ def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = No
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
     if award := access.award(view):
         context["winning_prices"] = [_winning_price(round, lot, price) for lot, price in award.winning_prices]
-        context["fills"] = tables.fills(round.portfolio, won) if (won := access.fills(view)).exists() else None
+        context["fills"] = tables.fills(round, won) if (won := access.fills(view)).exists() else None
     return page(request, "auctions/round.html", **context)
 
 

@@ -62,7 +62,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
             ("Undone because", award.event.correction.reason if award.undone_at else None),
             *([] if award.undone_at else awards.cover_details(sight.default, ())),
         ],
-        fills=tables.fills(portfolio, fills, undone=bool(award.undone_at)) if named else None,
+        fills=tables.fills(award.round, fills, undone=bool(award.undone_at)) if named and award.round else None,
         to_reverse=named and award.undone_at and any(fill.paid_at or fill.registered_at for fill in fills),
         in_default=[fill.membership.firm for fill in fills if fill.failed_to_pay]
         if named and sight.default.rules.unpaid_winner_defaults

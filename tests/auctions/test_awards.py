@@ -135,7 +135,7 @@ def test_the_chart_has_the_tables_prices_and_keeps_names_as_text(make_world):
     world.declare()
     round = world.closed_round({"A": -1_50, "B": -2_50})
     chart = world.client(world.manager).get(round.get_absolute_url()).context["ranking"]
-    drawn = [Decimal(str(x)) for trace in chart.figure["data"] for x in trace["x"]]
+    drawn = [Decimal(str(x)) for trace in reversed(chart.figure["data"]) for x in trace["x"]]
     assert drawn == [row[3].decimal for row in chart.table.rows()] == [Decimal("-1.50"), Decimal("-2.50")]
     assert "<b>" not in json.dumps(chart.figure) and "%{y}" not in json.dumps(chart.figure)
 
@@ -231,11 +231,11 @@ def test_settlement_is_for_managers_and_this_awards_winners_while_it_stands(worl
     with pytest.raises(Invalid):
         settlement.register(world.manager, award, [fills[0] + 1])
     assert world.client(world.bidders["A"]).get(award.get_absolute_url()).status_code == 404
-    payment = settlement.propose_payment(world.manager, award, fills, "PAY-1")
     world.approve(awards.propose_undoing(world.manager, award, "A mistake"))
-    for late in (lambda: world.approve(payment), lambda: settlement.register(world.manager, award, fills)):
-        with pytest.raises(Refused, match="no longer stands"):
-            late()
+    with pytest.raises(Refused, match="no longer stands"):
+        settlement.propose_payment(world.manager, award, fills, "PAY-1")
+    with pytest.raises(Refused, match="no longer stands"):
+        settlement.register(world.manager, award, fills)
 
 
 def test_otc_clear_registers_no_sale_that_its_resources_do_not_cover(make_world):
@@ -252,3 +252,47 @@ def test_at_otc_clear_a_winner_that_fails_to_pay_is_itself_in_default(make_world
     award, fills = sold(world, 50_00)
     world.approve(awards.propose_undoing(world.manager, award, "Not paid", unpaid=fills))
     assert ("it is itself in default" in text(world, world.manager, award)) == says
+
+
+def test_the_closed_round_gives_staff_the_best_result_by_shares_and_what_is_left(make_world):
+    world = make_world("lch-repo", dmg_may_bid=False)
+    world.declare()
+    prices = {"A": [Quote(-10_00, share=4000)], "B": [Quote(-12_00, share=3550)], "C": [Quote(-20_01, share=5000)]}
+    round = world.closed_round(prices, terms={"pricing": "as_bid", "reserve": -20_00})
+    page = world.client(world.manager).get(round.get_absolute_url())
+    assert page.context["best"] == [
+        ("Winner of 40% of the portfolio", f"{world.alias(round, 'A')} (Aardvark Bank) receives 4.00 EUR"),
+        ("Winner of 35.5% of the portfolio", f"{world.alias(round, 'B')} (Bittern Capital) receives 4.26 EUR"),
+        ("In all", "The clearing house pays 8.26 EUR"),
+        ("Left for a further round", "24.5% of the portfolio"),
+    ]
+    assert page.text.count("Below the reserve") == 1
+    advised = text(world, world.trader, round)
+    assert "20.01" in advised and "Below the reserve" not in advised and "The best result" not in advised
+    assert "At that price, 35.5% comes to 4.26 EUR." in text(world, world.bidders["B"], round)
+    world.approve(world.propose_award(round))
+    payment = text(world, world.manager, f"/awards/{round.awards.get().pk}/payment/")
+    assert "Aardvark Bank receives 4.00 EUR for 40% of the portfolio" in payment
+
+
+def test_a_bid_for_the_whole_of_some_buckets_is_not_called_one_for_the_portfolio(make_world):
+    world = make_world("nasdaq")
+    world.declare()
+    round = world.closed_round({"A": -100_00}, offered=["power"])
+    assert "We receive 100.00 EUR to take all the offered buckets." in text(world, world.bidders["A"], round)
+    page = world.client(world.manager).get(round.get_absolute_url())
+    assert page.context["best"][-1] == ("Left for a further round", "gas") and "whole portfolio" not in page.text
+
+
+def test_staff_are_told_when_no_bid_can_win(world):
+    world.declare()
+    round = world.closed_round({"A": -100_00})
+    world.approve(verdicts.propose_verdict(world.manager, round, world.alias(round, "A"), accept=False, reason="Off"))
+    assert "No accepted bid can win" in text(world, world.manager, round)
+
+
+@pytest.mark.parametrize(("rulebook", "has_groups"), [("lch-rates", False), ("lch-fx", True)])
+def test_a_bidder_is_told_when_its_group_comes_before_its_bid(make_world, rulebook, has_groups):
+    world = make_world(rulebook)
+    world.declare()
+    assert ("That order holds within a group" in text(world, world.bidders["A"], world.open_round())) == has_groups

@@ -200,3 +200,14 @@ def test_another_firms_receipt_is_not_found(world, round):
             assert world.client(user).get(bid.get_absolute_url() + query).status_code == 404
             assert world.api(user).get(api + query).status_code == 404
         assert not access.own_bids(access.round_sight(user, round.pk)).exists()
+
+
+def test_a_form_sent_again_with_another_price_says_so_and_can_then_amend(world, round):
+    client, path = world.client(world.bidders["A"]), f"/rounds/{round.pk}/bid/"
+    form = {"client_id": uuid.uuid4(), "after_revision": 0, "price_sign": "minus", "price_size": "150", "step": "send"}
+    assert client.post(path, form).url == client.post(path, form).url
+    again = client.post(path, form | {"price_size": "140"})
+    assert "What you typed has not been sent" in again.text and "This form has already been sent" in again.text
+    assert Bid.objects.count() == 1
+    client.post(path, again.context["form"].data)
+    assert receipts.quotes_in(receipts.unseal(Bid.objects.standing().get())) == [Quote(-140_00)]
