@@ -20,12 +20,15 @@ from auctions.engine import robots
 from auctions.models import Award, Fill, Portfolio, Round
 from auctions.services import awards, portfolios, rounds, verdicts
 from auctions.services.sales import ClosedRound
+from auctions.trades import holdings
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.notices.services import notify
 from funds import access
 from funds.models import Default, Membership, Proposal, Role
+from funds.recovery.services import calls
+from funds.recovery.standing import Standing
 
 LONGEST_DRILL = timedelta(days=30)
 TRADES = 120  # in each portfolio
@@ -208,8 +211,7 @@ class _Conductor:
             return
         for portfolio in self._unsold():
             tried = sum(round.portfolio_id == portfolio.pk for round in self.rounds)
-            retire = partial(portfolios.retire, self.drill.proposer)
-            yield partial(self._open if tried < MOST_ROUNDS else retire, portfolio)
+            yield partial(self._open if tried < MOST_ROUNDS else self._withdraw, portfolio)
         yield from self._completing()
 
     def _decide(self, round: Round) -> None:
@@ -223,17 +225,35 @@ class _Conductor:
         else:
             play.approve(verdicts.propose_no_sale(proposer, round, "No bid can be accepted."))
 
+    def _withdraw(self, portfolio: Portfolio) -> None:
+        if portfolio.remaining != "1":  # part of every trade has been sold, so the rest must be too
+            reason = "No round of the drill has sold the rest, so it goes at its estimated loss."
+            self.play().approve(
+                awards.propose_disposal(self.drill.proposer, portfolio, -portfolio.estimated_loss, reason)
+            )
+            return
+        trades.discard(self.drill.proposer, portfolio.default, holdings.on_offer(portfolio))
+        portfolio.refresh_from_db()
+        portfolios.retire(self.drill.proposer, portfolio)
+
     def _completing(self) -> Iterator[Step]:
         for default in self.defaults:
             if default.is_open:
-                yield partial(self.play().record, default, "completion", "Completion")
+                yield partial(self._complete, default)
+
+    def _complete(self, default: Default) -> None:
+        play = self.play()
+        trades.discard(self.drill.proposer, default, default.trades.filter(portfolio=None))
+        if Standing(default).uncalled:  # no default can be completed without that notice
+            play.approve(calls.propose_call(self.drill.proposer, default))
+        play.record(default, "completion", "Completion")
 
     def _winding_up(self) -> Iterator[Step]:
         for round in self.rounds:
             if round.state in Round.ACTIVE:
                 yield partial(rounds.cancel, self.drill.proposer, round, "The drill has been ended.")
         for portfolio in self._unsold():
-            yield partial(portfolios.retire, self.drill.proposer, portfolio)
+            yield partial(self._withdraw, portfolio)
         yield from self._completing()
 
     def _finish(self) -> None:

@@ -59,6 +59,8 @@ class Director:
     def part_of(self, amount: int, low: int, high: int, currency: str) -> int:
         """From `low` to `high` thousandths of an amount, as a round figure."""
         step = 1000 * 10 ** decimals(currency)
+        while step > max(amount // 1000, 1):  # in a small fund, a round thousand would be more than it holds
+            step //= 10
         return max(amount * self.rng.randint(low, high) // 1000 // step, 1) * step
 
     def declare(self, defaulter: Membership, seats: Collection[int] = ()) -> Default:

@@ -6,10 +6,15 @@ from collections.abc import Iterator
 from datetime import timedelta
 from random import Random
 
+from django.db.models import QuerySet
+
 from auctions.models import Portfolio
-from auctions.trades.services import imports
+from auctions.trades.holdings import Selection
+from auctions.trades.models import Trade
+from auctions.trades.services import imports, trades
 from dmpsite.accounts.models import User
 from dmpsite.money import DECIMALS
+from funds.models import Default
 from funds.uploads import services as uploads
 
 _HEADER = "trade_id market product notional maturity npv bucket direction fixed_rate start_date counterparty"
@@ -48,3 +53,9 @@ def fill(manager: User, portfolio: Portfolio, rng: Random, count: int) -> None:
     csv.writer(text).writerows([_HEADER.split(), *_rows(rng, portfolio, count)])
     uploads.run(manager, imports.Trades.name, portfolio.default, text.getvalue().encode(), portfolio=portfolio.pk)
     portfolio.refresh_from_db()
+
+
+def discard(manager: User, default: Default, unsold: QuerySet[Trade]) -> None:
+    """Trades that nobody has bought would keep the default from being completed."""
+    if ids := tuple(unsold.values_list("trade_id", flat=True)):
+        trades.remove(manager, default, Selection(trade_ids=ids), "The drill goes on without them.")

@@ -15,7 +15,7 @@ def work(drill):
             conductor.advance_all()
             runner.run_ready()
     drill.refresh_from_db()
-    assert drill.obstacle == ""
+    assert not drill.obstacle, drill.obstacle
 
 
 def start(world, kind="copy", members=("A",), user=None, **plan):

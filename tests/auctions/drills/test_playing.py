@@ -1,3 +1,4 @@
+import uuid
 from datetime import timedelta
 
 import pytest
@@ -6,8 +7,10 @@ from auctions import ranking
 from auctions.drills import conductor, services
 from auctions.drills.models import Turn
 from auctions.drills.timings import timings
+from auctions.engine.formats import Quote
+from auctions.engine.formats.base import ALL
 from auctions.models import Award, Bid, Invitation, Round
-from auctions.services import awards, rounds
+from auctions.services import awards, bids, rounds
 from auctions.services.sales import ClosedRound
 from dmpsite.db import clock
 from dmpsite.errors import Refused
@@ -229,3 +232,50 @@ def test_every_message_is_marked_as_a_drill_and_none_asks_for_a_robots_approval(
     assert {notice.is_drill for notice in notices} == {True}
     assert not any(notice.subject.startswith("For approval") for notice in notices)
     assert {notice.user for notice in notices} == {world.manager, world.approver, world.auditor, world.bidders["A"]}
+
+
+@pytest.mark.parametrize("rulebook", ["lch-rates", "lch-repo", "otc-clear", "nasdaq"])
+def test_a_copy_of_a_small_fund_has_losses_of_its_own_size(make_world, rulebook):
+    drill = play_out(start(make_world(rulebook, funded=100_00)))
+    borne = drill.service.defaults.get().allocations.first().summary["borne"]
+    charged = [held for party, held in borne.items() if party in "ABCDX"]
+    assert {resource for held in charged for resource in held} == {"funded"}
+
+
+def test_a_copy_of_a_fund_that_is_used_up_still_finishes(world):
+    world.declare()
+    world.record("market", result="-260000000.00")
+    assert play_out(start(world)).service.defaults.get().state == Default.State.COMPLETED
+
+
+def test_robots_call_what_is_charged_before_they_end_a_drill(world):
+    drill = start(world, robots_manage=False)
+    default = drill.service.defaults.get()
+    world.record("market", default, result="-400000000.00")
+    services.stop(world.manager, drill)
+    work(drill)
+    assert drill.finished_at
+    assert default.calls.get().purpose == "unfunded"
+
+
+@pytest.mark.parametrize("rulebook", ["lch-repo", "otc-clear", "nasdaq"])
+def test_a_drill_can_end_after_its_first_sale(make_world, rulebook):
+    drill = start(make_world(rulebook), auctions=2)
+    close(drill)
+    services.stop(drill.started_by, drill)
+    work(drill)
+    assert drill.finished_at
+    assert [round.state for round in drill.rounds] == [Round.State.AWARDED, Round.State.CANCELLED]
+
+
+def test_a_drill_can_end_with_a_portfolio_half_sold(make_world):
+    world = make_world("lch-repo")
+    drill = start(world, members=None, troubles=["second_default"])
+    round = open_round(drill)
+    half = Quote(-round.portfolio.estimated_loss, share=ALL // 2)
+    bids.submit(world.bidders["A"], round, uuid.uuid4(), [half])
+    close(drill)
+    services.stop(world.manager, drill)
+    work(drill)
+    assert drill.finished_at
+    assert round.default.events.filter(type="sale").count() == 2
