@@ -53,6 +53,16 @@ def plan(now: Standing, percent: Decimal) -> tuple[dict[Place, int], date]:
     return owed, call.due
 
 
+def to_call(now: Standing) -> int:
+    """What a completed live default leaves to be replenished. Only the service's latest speaks for the fund."""
+    if now.is_open or now.default.is_drill or now.chain.exclude(state=Default.State.VOID).latest("pk") != now.default:
+        return 0
+    try:
+        return sum(plan(now, Decimal(100))[0].values())
+    except Refused:
+        return 0
+
+
 def _rows(owed: Mapping[Place, int]) -> list[list[object]]:
     return [[*place, amount] for place, amount in sorted(owed.items())]
 

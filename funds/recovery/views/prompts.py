@@ -9,7 +9,7 @@ from dmpsite.tables.pages import moment
 from funds.recovery import availability
 from funds.recovery.access import RecoverySight
 from funds.recovery.models import Purpose
-from funds.recovery.services import calls, recalls, refunds
+from funds.recovery.services import calls, recalls, refunds, replenishment
 from funds.recovery.services.common import in_words
 from funds.recovery.views.frame import tool_url, url
 
@@ -47,7 +47,9 @@ def _for_member(view: RecoverySight) -> Iterator[Prompt]:
 def _about_cash(view: RecoverySight) -> Iterator[Prompt]:
     now, money = view.now, view.money
     again = recalls.due_again(now)
-    if uncalled := sum(now.uncalled.values()) - again.get(Purpose.UNFUNDED, Counter()).total():
+    uncalled = sum(now.uncalled.values()) - again.get(Purpose.UNFUNDED, Counter()).total()
+    imported_whole = view.default.defaulter_id is None and not now.is_open  # a scenario file holds no calls
+    if uncalled and not imported_whole:
         text = f"{now.kit.cash_call.label} of {money(uncalled)} are charged, and have had no notice."
         if calls.barred_until(now):
             yield Prompt("cash_call", text, "bad", "Take them out of the waterfall", url(view, "recovery_bar"))
@@ -100,6 +102,9 @@ def _for_staff(view: RecoverySight) -> Iterator[Prompt]:
         yield Prompt("voluntary", "Voluntary payments are invited.", "live", "Decide", url(view, "recovery_decide"))
     if view.now.is_open:
         yield from _about_the_uncovered_loss(view)
+    if owed := replenishment.to_call(view.now):
+        text = f"{view.money(owed)} is due to replenish the fund, and has not been called."
+        yield Prompt("replenishment", text, "warn", "Call for it", url(view, "recovery_replenish"))
     if view.settlement and view.settlement.cash:
         text = f"{view.money(view.settlement.cash)} is in hand for members' claims."
         yield Prompt("closure", text, "warn", "Pay an instalment", url(view, "recovery_instalment"))

@@ -246,7 +246,7 @@ def test_what_a_mistaken_recovery_gave_back_is_called_again(world, refused):
     with refused("needs nothing that has been given back"):
         do(world, recalls.propose_recall)
     world.approve(events.propose_correction(world.manager, recovery, None, "It was another default's"))
-    assert staff_prompts(world) == ["40.00 GBP that was given back is needed after all."]
+    assert staff_prompts(world)[0] == "40.00 GBP that was given back is needed after all."
     do(world, recalls.propose_recall)
     assert (posted(world, "called", "unfunded"), posted(world, "paid", "unfunded")) == (each(100_00), each(90_00))
 
@@ -289,3 +289,13 @@ def test_voiding_releases_a_replenishment_that_is_unpaid(make_world):
         ["A", "funded", 25_00],
         ["B", "funded", 40_00],
     ]
+
+
+def test_staff_are_told_to_replenish_until_it_is_called(make_world):
+    world = make_world("nasdaq")
+    world.declare()
+    lose(world, BEFORE_MEMBERS + 100_00)
+    world.record("completion")
+    assert staff_prompts(world) == ["110.00 EUR is due to replenish the fund, and has not been called."]
+    do(world, replenishment.propose_replenishment)
+    assert staff_prompts(world) == []
