@@ -33,7 +33,8 @@ def main():
     postgres, broker = servers.find_postgres(), servers.find_redis()
     if postgres and broker:
         print("== On PostgreSQL and Redis", flush=True)
-        return pytest("django_db or processes or postgres", TEST_DATABASE_URL=postgres, TEST_REDIS_URL=broker) or status
+        marks = "(django_db or processes or postgres) and not one_database"
+        return pytest(marks, TEST_DATABASE_URL=postgres, TEST_REDIS_URL=broker) or status
     missing = " and ".join(name for name, found in (("PostgreSQL", postgres), ("Redis", broker)) if not found)
     print(f"== Skipped the pass on PostgreSQL and Redis, with the race and fault tests: {missing} did not answer.")
     print("   Set TEST_DATABASE_URL and TEST_REDIS_URL to run it.")

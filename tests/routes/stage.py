@@ -1,16 +1,18 @@
 """One installation with a reader in every role, and a round whose names and prices are easy to recognise."""
 
 import pkgutil
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 
 from django.test import Client
+from django.urls import reverse
 from rest_framework.test import APIClient
 
 from dmpsite.accounts.models import User
 from dmpsite.work import health
 from funds import access
-from tests.world import World
+from tests.world import FIRMS, World
 
 PRICES = {"A": -71_234_567_89, "B": -62_345_678_91, "C": -83_456_789_12}
 WINNER = "B"
@@ -41,6 +43,12 @@ class Rule:
     writes: frozenset | None = None  # who may POST, PUT or DELETE, if not `who`
     after_close: frozenset | None = None  # `who` once the round has closed, if it differs
 
+    def url(self, name, stage):
+        return self.path(stage) if self.path else f"{reverse(name, args=self.args(stage))}?{self.query(stage)}"
+
+    def readers(self, phase):
+        return self.who if phase == "open" or self.after_close is None else self.after_close
+
 
 def rule_modules():
     """Each gives RULES by route name, and may give `prepare(stage)` to make what its routes need."""
@@ -49,8 +57,9 @@ def rule_modules():
 
 
 class Stage(World):
-    def __init__(self, rulebook="lch-rates", *, seat_a_manager=False):
-        super().__init__(rulebook, funded=100_000_000_00)
+    def __init__(self, rulebook="lch-rates", *, seat_a_manager=False, more_bidders=0):
+        more = {f"M{number}": f"Firm {number}" for number in range(more_bidders)}
+        super().__init__(rulebook, funded=100_000_000_00, firms=FIRMS | more)
         User.objects.filter(pk=self.bidders["A"].pk).update(manages_firm=True)
         self.bidders["A"].refresh_from_db()
         elsewhere = World(name="Elsewhere", firms={"S": "Stoat Securities"})
@@ -74,6 +83,8 @@ class Stage(World):
         self.book = self.portfolio(margin=200_000_000_00)
         self.round = self.open_round(self.book)
         self.bids = {code: self.bid(self.round, code, price) for code, price in PRICES.items()}
+        for number, code in enumerate(more):
+            self.bid(self.round, code, -90_000_000_00 - number)
 
     def prepare_for_every_route(self):
         """Another service for the same people is `World(rulebook, name=..., like=stage)`."""
@@ -82,13 +93,24 @@ class Stage(World):
             getattr(module, "prepare", lambda stage: None)(self)
         self.work()
 
-    def close_the_round(self):
-        self.close(self.round)
+    def move_to(self, phase):
+        """From the phase before: open, closed, proposed, awarded."""
+        if phase == "closed":
+            self.close(self.round)
+        elif phase == "proposed":
+            self.award_proposal = self.propose_award(self.round)
+        elif phase == "awarded":
+            self.approve(self.award_proposal)
         self.work()
-
-    def award_the_round(self):
-        self.approve(self.propose_award(self.round))
         self.round.refresh_from_db()
+
+    def addresses(self, reader):
+        """Of each route that lets the reader in, and needs no more than this stage has been prepared with."""
+        for module in rule_modules():
+            for name, rule in module.RULES.items():
+                if reader == "seated" or reader in rule.who | rule.readers("closed"):
+                    with suppress(AttributeError):
+                        yield rule.url(name, self)
 
     def clients(self, reader):
         """For pages, and for the API."""

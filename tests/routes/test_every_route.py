@@ -4,7 +4,7 @@ import copy
 
 import pytest
 from django.db import transaction
-from django.urls import URLResolver, get_resolver, reverse
+from django.urls import URLResolver, get_resolver
 
 from tests.routes import secrets
 from tests.routes.stage import Stage, rule_modules
@@ -25,7 +25,8 @@ def routes(patterns=None, namespace=""):
 
 def test_every_route_has_one_stated_rule():
     names = {name for name, _ in routes()}
-    assert sorted(RULES.keys() - names) == []
+    assert sorted(names - RULES.keys()) == [], "these routes have no rule in tests/routes/rules"
+    assert sorted(RULES.keys() - names) == [], "these rules have no route"
     assert len(RULES) == sum(len(module.RULES) for module in rule_modules())
 
 
@@ -35,8 +36,7 @@ def turned_away(response):
 
 def faults_of(stage, name, view, clients, phase):
     rule, api = RULES[name], getattr(view, "cls", None)
-    url = rule.path(stage) if rule.path else f"{reverse(name, args=rule.args(stage))}?{rule.query(stage)}"
-    reads = rule.after_close if phase != "open" and rule.after_close is not None else rule.who
+    url, reads = rule.url(name, stage), rule.readers(phase)
     methods = [method for method in ("get", "post", "put", "patch", "delete") if hasattr(api, method)] or [
         "get",
         "post",
@@ -64,8 +64,7 @@ def faults_of(stage, name, view, clients, phase):
 def test_each_role_gets_only_what_its_rule_gives(db, phase, request):
     stage = Stage()
     stage.prepare_for_every_route()
-    if phase == "closed":
-        stage.close_the_round()
+    stage.move_to(phase)
     clients = {reader: stage.clients(reader) for reader in stage.readers}
     for client in (client for pair in clients.values() for client in pair):
         client.raise_request_exception = False

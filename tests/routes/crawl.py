@@ -1,0 +1,67 @@
+"""Everything that a reader can reach by reading: each link of each page, each export, and each API route."""
+
+import html
+import re
+from collections import Counter, deque
+from typing import NamedTuple
+from urllib.parse import parse_qsl, urljoin, urlsplit
+
+from django.db import connection
+from django.urls import Resolver404, resolve
+
+from tests.routes import secrets
+
+LINK = re.compile(r'(?:href|hx-get)="([^"#]+)|"(?:url|next)":\s?"([^"]+)"')
+# These are the same for every reader, and slow to build.
+NOT_FOLLOWED = ("/static/", "/api/schema.json")
+
+
+class Visit(NamedTuple):
+    url: str
+    kind: str
+    status: int
+    text: str
+    queries: int
+
+
+def kind_of(url):
+    """The route, with the names in its query and the export that it asks for; "" if it is not one of ours."""
+    parts = urlsplit(url)
+    if parts.netloc not in ("", "testserver") or parts.scheme == "mailto" or parts.path.startswith(NOT_FOLLOWED):
+        return ""
+    try:
+        route = resolve(parts.path).route
+    except Resolver404:
+        route = parts.path
+    query = sorted(f"{name}={value}" if name == "export" else name for name, value in parse_qsl(parts.query))
+    return "?".join([route, *query])
+
+
+def _get(client, url):
+    queries = []
+    with connection.execute_wrapper(lambda run, *query: queries.append(None) or run(*query)):
+        response = client.get(url)
+        return response, secrets.text_of(response), len(queries)
+
+
+def crawl(pages, api, starts, *, of_a_kind=2):
+    seen, kinds, waiting = set(starts), Counter(), deque(starts)
+    while waiting:
+        url = waiting.popleft()
+        kind = kind_of(url)
+        kinds[kind] += 1
+        # A table's XLSX has the same rows as its CSV.
+        if not kind or kinds[kind] > of_a_kind or re.search(r"export=[^?]*xlsx", kind):
+            continue
+        response, text, queries = _get(api if "/api/v1/" in url else pages, url)
+        yield Visit(url, kind, response.status_code, text, queries)
+        links = [html.unescape(page or json) for page, json in LINK.findall(text)]
+        for link in (urljoin(url, link) for link in [*links, response.headers.get("Location", url)]):
+            if link not in seen:
+                seen.add(link)
+                waiting.append(link)
+
+
+def crawl_stage(stage, reader, **options):
+    """From the home page and from each route that the stage can address."""
+    return crawl(*stage.clients(reader), ["/", *stage.addresses(reader)], **options)

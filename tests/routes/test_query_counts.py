@@ -1,0 +1,43 @@
+"""No page, export or API reply makes more queries for more members, bids or trades."""
+
+import pytest
+from django.core.cache import caches
+from django.db import transaction
+
+from tests.auctions.trades.helpers import load, simple
+from tests.routes.crawl import crawl_stage
+from tests.routes.stage import Stage
+
+READERS = {
+    "open": ["manager", "bidder"],
+    "closed": [],
+    "proposed": ["manager"],
+    "awarded": ["manager", "bidder", "administrator"],
+}
+
+
+def most_queries(more):
+    """By phase, reader and kind of address."""
+    counts = {}
+    with transaction.atomic():
+        stage = Stage(more_bidders=more)
+        spare = stage.portfolio()
+        load(stage, simple(*(f"T{number},USD,IRS,1" for number in range(more))), portfolio=spare.pk)
+        stage.open_round(spare)
+        for phase, readers in READERS.items():
+            stage.move_to(phase)
+            for reader in readers:
+                for visit in crawl_stage(stage, reader):
+                    key = phase, reader, visit.kind
+                    counts[key] = max(visit.queries, counts.get(key, 0))
+        transaction.set_rollback(True)
+    for cache in caches.all():
+        cache.clear()
+    return counts
+
+
+@pytest.mark.one_database
+def test_no_query_count_grows_with_members_bids_or_trades(db):
+    few, many = most_queries(2), most_queries(14)
+    assert len(few.keys() & many.keys()) > 500
+    assert {key: (few[key], count) for key, count in many.items() if count > few.get(key, count)} == {}
