@@ -17,6 +17,16 @@ function tick() {
 tick();
 setInterval(tick, 250);
 
+// On a phone the tabs are one row that scrolls.
+function showCurrentTabs() {
+  for (const tab of document.querySelectorAll(".tabs [aria-current]")) {
+    const row = tab.parentElement;
+    row.scrollLeft = tab.offsetLeft - row.offsetLeft - (row.clientWidth - tab.offsetWidth) / 2;
+  }
+}
+showCurrentTabs();
+document.addEventListener("htmx:afterSettle", showCurrentTabs);
+
 const isPulse = (event) => event.detail.requestConfig?.elt.hasAttribute("data-pulse");
 let typing = false;
 let kept = null;

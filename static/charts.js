@@ -10,9 +10,28 @@ function loadPlotly(source) {
   return plotly;
 }
 
+const phone = matchMedia("(max-width: 44rem)");
+const PHONE_ROW = 52;
+
+// A phone has no room for names or amounts beside the bars, so both go on a line above each.
+function labelAboveBars(data, layout) {
+  const { tickvals: rows, ticktext: names } = layout.yaxis;
+  const amounts = (row) => data.map(({ y, text }) => (Array.isArray(text) ? text[y.indexOf(row)] : "")).filter(Boolean);
+  const labels = rows.map((row, place) => ({
+    text: [names[place], amounts(row).join(" / ").trim()].filter(Boolean).join("<br>"),
+    ...{ xref: "paper", x: 0, xanchor: "left", align: "left", y: row, yanchor: "bottom", yshift: 6, showarrow: false },
+  }));
+  for (const trace of data) Object.assign(trace, trace.mode === "text" ? { visible: false } : { text: "" });
+  Object.assign(layout.yaxis, { showticklabels: false, autorange: false, range: [rows.length - 0.7, -0.9] });
+  const annotations = [...(layout.annotations ?? []), ...labels];
+  Object.assign(layout, { annotations, bargap: 0.75, waterfallgap: 0.75, height: 140 + PHONE_ROW * rows.length });
+}
+
 async function drawChart(holder) {
   await loadPlotly(holder.dataset.script);
   const { data, layout } = JSON.parse(holder.nextElementSibling.textContent);
+  if (phone.matches && layout.yaxis?.ticktext) labelAboveBars(data, layout);
+  holder.classList.toggle("wide", data[0].type === "sankey");
   const style = getComputedStyle(document.body);
   const token = (name) => style.getPropertyValue(name).trim();
   const axis = { gridcolor: token("--line"), zerolinecolor: token("--edge"), linecolor: token("--line"), fixedrange: true };
@@ -22,6 +41,7 @@ async function drawChart(holder) {
       paper_bgcolor: token("--surface"),
       plot_bgcolor: token("--surface"),
       modebar: { bgcolor: token("--surface"), color: token("--muted"), activecolor: token("--ink") },
+      annotationdefaults: { bgcolor: token("--surface") },
       xaxis: axis,
       yaxis: axis,
     },
@@ -48,4 +68,6 @@ function drawCharts(selector) {
 
 drawCharts("[data-chart]");
 document.addEventListener("htmx:afterSettle", () => drawCharts("[data-chart='']"));
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => drawCharts("[data-chart]"));
+for (const condition of [phone, matchMedia("(prefers-color-scheme: dark)")]) {
+  condition.addEventListener("change", () => drawCharts("[data-chart]"));
+}

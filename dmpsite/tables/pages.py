@@ -38,6 +38,7 @@ class Shown:
     badge: bool = False
     tone: str = ""
     nowrap: bool = False
+    column: str = ""  # a phone shows it beside the cell, in place of the header row
 
 
 def shown(cell: Cell) -> Shown:
@@ -70,9 +71,9 @@ def _is_numeric(column: Sequence[Shown]) -> bool:
     return 0 < 2 * sum(cell.numeric for cell in column) >= sum(bool(cell.text) for cell in column)
 
 
-def _aligned(row: Sequence[Shown], numeric: Sequence[bool]) -> list[Shown]:
+def _placed(row: Sequence[Shown], headers: Sequence[tuple[str, bool]]) -> list[Shown]:
     """A column is aligned as a whole, so that `10%` stands under the amounts around it."""
-    return [replace(cell, numeric=numeric[i]) if cell.numeric != numeric[i] else cell for i, cell in enumerate(row)]
+    return [replace(cell, column=title, numeric=numeric) for cell, (title, numeric) in zip(row, headers, strict=False)]
 
 
 def drawing(request: HttpRequest, table: Table) -> dict[str, Any]:
@@ -82,13 +83,16 @@ def drawing(request: HttpRequest, table: Table) -> dict[str, Any]:
     page = Paginator(table.items, size).get_page(request.GET.get(parameter))
     rows = [[shown(cell) for cell in table.cells(item)] for item in page]
     total = [shown(cell) for cell in table.total or ()]
-    numeric = [_is_numeric([row[i] for row in [*rows, total] if i < len(row)]) for i in range(len(table.columns))]
+    headers = [
+        (column.title, _is_numeric([row[i] for row in [*rows, total] if i < len(row)]))
+        for i, column in enumerate(table.columns)
+    ]
     return {
         "table": table,
         "page": page,
-        "rows": [_aligned(row, numeric) for row in rows],
-        "headers": [(column.title, numeric[i]) for i, column in enumerate(table.columns)],
-        "total": _aligned(total, numeric),
+        "rows": [_placed(row, headers) for row in rows],
+        "headers": headers,
+        "total": _placed(total, headers),
         "previous": page.has_previous() and _with_query(request, parameter, page.number - 1),
         "next": page.has_next() and _with_query(request, parameter, page.number + 1),
         "exports": [
