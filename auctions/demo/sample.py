@@ -1,8 +1,10 @@
 """The demo's sample data: 25 invented firms, a service under each rulebook, finished defaults and an open round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from random import Random
+from unittest import mock
 
 from django.db import transaction
 
@@ -11,6 +13,7 @@ from auctions.drills import invent
 from auctions.drills.director import Director
 from auctions.models import Portfolio, Round
 from dmpsite.accounts.models import Firm, User
+from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.work import health, jobs, runner
@@ -21,6 +24,8 @@ from funds.services import ledger, setup
 
 FIRMS = 25
 MAIN = "Rates"  # the service with the open round
+# Longer than any rulebook's period, so that a default which a visitor declares stands alone.
+FINISHED_AGO = timedelta(weeks=15)
 SERVICES = {
     "FX (2020 rules)": ("lch-fx-2020", "America/New_York"),
     "Repo": ("lch-repo", "Europe/Paris"),
@@ -44,6 +49,14 @@ def work_here(condition: Callable[[], bool], task: str) -> None:
     runner.run_ready(jobs.URGENT)
     if not condition():
         raise Refused(f"Could not {task}.")
+
+
+@contextmanager
+def _in_the_past(ago: timedelta) -> Iterator[None]:
+    """Only here, while the sample loads: the product's own clock has no way to be set."""
+    now = clock.now
+    with mock.patch.object(clock, "now", lambda: now() - ago):
+        yield
 
 
 def director(service: Service, seed: object) -> Director:
@@ -135,8 +148,9 @@ def _load_sample() -> None:
     for key in ("manager", "approver", "auditor"):
         _add_part(key)
     robots = invent.robots([(f"Robot of {firm}", firm) for firm in firms[1:]])
-    for name in SERVICES:
-        _load_service(name, firms, robots)
+    with _in_the_past(FINISHED_AGO):
+        for name in SERVICES:
+            _load_service(name, firms, robots)
     extras.run("load")
     Notice.objects.all().delete()  # a newcomer's inbox starts with the open default
     round = fresh_round(Service.objects.get(name=MAIN))

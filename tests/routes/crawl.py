@@ -9,6 +9,7 @@ from urllib.parse import parse_qsl, urljoin, urlsplit
 from django.db import connection
 from django.urls import Resolver404, resolve
 
+from dmpsite.api.models import RateCount
 from tests.routes import secrets
 
 LINK = re.compile(r'(?:href|hx-get)="([^"#]+)|"(?:url|next)":\s?"([^"]+)"')
@@ -39,9 +40,11 @@ def kind_of(url):
 
 def _get(client, url):
     queries = []
-    with connection.execute_wrapper(lambda run, *query: queries.append(None) or run(*query)):
+    with connection.execute_wrapper(lambda run, sql, *rest: queries.append(sql) or run(sql, *rest)):
         response = client.get(url)
-        return response, secrets.text_of(response), len(queries)
+        text = secrets.text_of(response)
+    # The rate limit writes once in so many requests, whichever they are.
+    return response, text, sum(RateCount._meta.db_table not in sql for sql in queries)
 
 
 def crawl(pages, api, starts, *, of_a_kind=2):

@@ -10,8 +10,8 @@ from tests.routes.stage import Stage
 
 READERS = {
     "open": ["manager", "bidder"],
-    "closed": [],
-    "proposed": ["manager"],
+    "closed": ["manager"],
+    "proposed": [],
     "awarded": ["manager", "bidder", "administrator"],
 }
 

@@ -34,3 +34,14 @@ def test_a_seat_that_hides_bidders_hides_them_in_the_whole_period(make_world):
     assert not any(access.sight_of(user, default).sees_names for user in (seated, later) for default in (first, second))
     assert "Capybara" not in world.client(seated).get(reverse("period", args=[second.pk])).text
     assert "allocated as a whole" in world.client(seated).get(second.get_absolute_url()).text
+
+
+def test_a_later_default_is_marked_provisional_only_while_its_period_is(make_world):
+    world = make_world("otc-clear")
+    world.declare()
+    world.auction({"B": -1_00})
+    second = world.declare("A")
+    book, url = world.portfolio(), reverse("waterfall", args=[second.pk])
+    assert "Provisional." in world.client(world.manager).get(url).text
+    world.auction({"B": -1_00}, book)
+    assert "Provisional." not in world.client(world.manager).get(url).text

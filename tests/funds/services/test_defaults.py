@@ -93,7 +93,7 @@ def test_an_opening_figure_can_be_corrected(world):
 def test_voiding_reverses_every_charge_and_restores_the_member(world):
     default = world.declare()
     world.record("market", result="-999.00")
-    waiting = events.propose_event(world.manager, default, {"type": "completion"})
+    waiting = events.propose_event(world.manager, default, {"type": "market", "result": "-2.00"})
     world.approve(declarations.propose_voiding(world.manager, default, "Wrong firm"))
     assert ledger.balances(default.transfers.all(), Account.CHARGED, Account.UNCOVERED) == {}
     assert ledger.available(world.service) == ledger.contributions(world.service)
