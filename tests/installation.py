@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 import psycopg
 import pytest
 import redis
+from axe_playwright_python.sync_playwright import Axe
 
 from benchmarks.servers import free_port
 from tests import servers
@@ -133,6 +134,11 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
         yield browser
         browser.close()
+
+
+def serious_faults(page):
+    found = Axe().run(page).response["violations"]
+    return [(fault["id"], fault["nodes"][0]["html"]) for fault in found if fault["impact"] in ("serious", "critical")]
 
 
 class Tab:

@@ -7,10 +7,9 @@ import sys
 import time
 
 from allauth.mfa.totp.internal import auth as totp
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.installation import ROOT, clean_environment
+from tests.installation import ROOT, clean_environment, serious_faults
 
 PASSWORD = "correct horse battery"
 
@@ -18,11 +17,6 @@ PASSWORD = "correct horse battery"
 def from_account_menu(tab, name):
     tab.page.locator("details.account summary").click()
     tab.click(name)
-
-
-def serious_faults(page):
-    found = Axe().run(page).response["violations"]
-    return [(fault["id"], fault["nodes"][0]["html"]) for fault in found if fault["impact"] in ("serious", "critical")]
 
 
 def download(page, name, path):
