@@ -59,7 +59,7 @@ def headline(simulation: Simulation, report: Report) -> list[tuple[str, Cell]]:
             )
         ]
     reaches = {
-        "funded": "members' funded money is used",
+        "funded": "members pay",
         "unfunded": "more is called",
         UNCOVERED: "a loss is uncovered",
     }

@@ -75,9 +75,9 @@ def _callable(sight: ServiceSight) -> Table:
     money = sight.service.money
     columns = [
         Column("For", scope),
-        Column("Limit", lambda each: each.basis),
-        Column("Called so far", lambda each: money(each.called)),
         Column("Can still be called", lambda each: money(each.left)),
+        Column("Called so far", lambda each: money(each.called)),
+        Column("Limit", lambda each: each.basis),
     ]
     return Table("callable", "What can still be called", columns, balances.still_callable(sight))
 
@@ -126,7 +126,7 @@ def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
         may_ask=BIDDER in sight.roles,
         callable=_callable(sight),
         workings=[_working(service, due.requirement) for due in owed if not due.requirement.superseded],
-        ratios=_ratios(sight),
+        ratios=_ratios(sight) if "positions" in service.rules.member_fields else None,
         determinations=_determinations(service, owed),
         history=_history(sight),
         interest=_interest(sight),

@@ -144,7 +144,7 @@ def test_what_can_still_be_called_falls_with_each_call(make_world, rulebook, exp
     world.record("market", result="-650.00")
     world.approve(calls.propose_call(world.manager, world.default))
     table = world.client(world.bidders["A"]).get(f"/services/{world.service.pk}/own/").context["callable"]
-    assert [(called.minor, left.minor) for *_, called, left in table.rows()] == expected
+    assert [(called.minor, left.minor) for _, left, called, _ in table.rows()] == expected
 
 
 def test_an_unknown_id_is_one_error_however_many_rows_it_fills(fx):
