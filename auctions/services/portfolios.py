@@ -23,6 +23,7 @@ from funds.models import Default, Membership
 from funds.services import scenarios
 
 OFFERED_FIELDS = ("name", "description", "account", "market", "product", "currency", "margin", "terms")
+VOIDS_BIDS = "voids its bids and tells every bidder. Extend the round first if they would have too little time."
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -68,8 +68,7 @@ def edit(request: HttpRequest, pk: int) -> HttpResponse:
         done="Saved.",
         **default_frame(sight),
         title=f"Change {portfolio}",
-        warning=under_way
-        and "A round is under way. Changing anything but the estimated loss voids its bids and tells every bidder.",
+        warning=under_way and f"A round is under way. Changing anything but the estimated loss {portfolios.VOIDS_BIDS}",
     )
 
 

@@ -11,7 +11,7 @@ from rest_framework.response import Response
 
 from auctions import access as auctions_access
 from auctions.trades import access, downloads, holdings, tables
-from auctions.trades.access import PackSight
+from auctions.trades.access import Contents, PackSight
 from auctions.trades.services import common, packs
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input
@@ -41,15 +41,22 @@ class PackSummarySerializer(serializers.Serializer):
     npv = DecimalText(allow_null=True)
 
 
-class PackSerializer(serializers.Serializer):
-    round = serializers.IntegerField()
+class PackContentsSerializer(serializers.Serializer):
     version = serializers.IntegerField(help_text="The portfolio's.")
     state = serializers.CharField(help_text="building, ready, or empty for a portfolio with no trades or files.")
+    files = PackFileSerializer(many=True)
+    summary = PackSummarySerializer(many=True)
+
+
+class PortfolioPackSerializer(PackContentsSerializer):
+    cautions = serializers.ListField(child=serializers.CharField(), help_text="What to know before bidders read it.")
+
+
+class PackSerializer(PackContentsSerializer):
+    round = serializers.IntegerField()
     terms = serializers.CharField(help_text="The confidentiality terms. Files and summary are empty until accepted.")
     terms_sha256 = serializers.CharField()
     terms_accepted = serializers.BooleanField()
-    files = PackFileSerializer(many=True)
-    summary = PackSummarySerializer(many=True)
 
 
 class AcceptTermsInput(Input):
@@ -87,19 +94,25 @@ class PackEndpoint(Endpoint):
     def described(self, view: PackSight) -> Response:
         view.require_offered()
         common.order_pack_for(round := view.round)
-        book, files, summary = holdings.book_of(round.default), [], []
+        book = holdings.book_of(round.default)
+        listed: dict[str, Any] = {"files": [], "summary": []}
         if view.is_readable:
             packs.note_opened(view)
-            contents = view.contents()
-            files = [f._asdict() | {"url": reverse("api_pack_file", args=[round.pk, f.name])} for f in contents.files]
-            summary = [_in_money(row) | {"lot": lot} for lot, rows in contents.summaries.items() for row in rows]
+            listed = _listed(view.contents(), "api_pack_file", round.pk)
         terms = {
             "terms": book.confidentiality,
             "terms_sha256": book.confidentiality_hash,
             "terms_accepted": view.accepted,
         }
         about = {"round": round.pk, "version": round.portfolio_version, "state": view.state}
-        return Response(PackSerializer({**about, **terms, "files": files, "summary": summary}).data)
+        return Response(PackSerializer(about | terms | listed).data)
+
+
+def _listed(contents: Contents, route: str, pk: int) -> dict[str, Any]:
+    return {
+        "files": [file._asdict() | {"url": reverse(route, args=[pk, file.name])} for file in contents.files],
+        "summary": [_in_money(row) | {"lot": lot} for lot, rows in contents.summaries.items() for row in rows],
+    }
 
 
 def _in_money(row: dict[str, Any]) -> dict[str, Any]:
@@ -120,11 +133,13 @@ class Terms(PackEndpoint):
         return self.described(view)
 
 
-class PackFile(PackEndpoint):
+class FileEndpoint(PackEndpoint):
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         """A client may rightly ask for the file's own type, which no renderer has."""
         return super().perform_content_negotiation(request, force=True)
 
+
+class PackFile(FileEndpoint):
     @extend_schema(
         summary="One file of a round's pack",
         operation_id="rounds_pack_file",
@@ -132,6 +147,28 @@ class PackFile(PackEndpoint):
     )
     def get(self, request: Request, pk: int, name: str) -> HttpResponseBase:
         return downloads.of_round(self.view_of(pk), name)
+
+
+class PortfolioPack(Endpoint):
+    @extend_schema(summary="A portfolio's pack, to check before its round (staff)", responses=PortfolioPackSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        sight, portfolio = auctions_access.portfolio(self.user, pk)
+        contents = packs.for_checking(sight, portfolio)
+        about = {"version": portfolio.version, "state": contents.state}
+        cautions = {"cautions": contents.pack.cautions if contents.pack else []}
+        return Response(
+            PortfolioPackSerializer(about | cautions | _listed(contents, "api_portfolio_pack_file", pk)).data
+        )
+
+
+class PortfolioPackFile(FileEndpoint):
+    @extend_schema(
+        summary="One file of a portfolio's pack (staff)",
+        operation_id="portfolios_pack_file",
+        responses={(200, "application/octet-stream"): OpenApiTypes.BINARY},
+    )
+    def get(self, request: Request, pk: int, name: str) -> HttpResponseBase:
+        return downloads.of_contents(packs.for_checking(*auctions_access.portfolio(self.user, pk)), name)
 
 
 class WinnersParts(Endpoint):

@@ -186,7 +186,7 @@ class Plan:
             except Refused as refusal:
                 self.problems.append(Problem(None, None, refusal.message))
         for round in Round.objects.filter(portfolio__in=list(self.touched), state__in=Round.ACTIVE):
-            self.warnings.append(f"{round} is under way. Storing this voids its bids and tells every bidder.")
+            self.warnings.append(f"{round} is under way. Storing this {portfolios.VOIDS_BIDS}")
         if not self.into and (count := sum(n for (*_, sort), n in self.counts.items() if not all(sort.pool))):
             self.warnings.append(f"The rulebook has no pool for {counted(count)}. You choose one after the import.")
 

@@ -15,7 +15,7 @@ from django.db import OperationalError, transaction
 from auctions.models import Invitation, Portfolio
 from auctions.services.common import lock_as_manager
 from auctions.trades import holdings, sheets
-from auctions.trades.access import CHECKSUMS, PackSight
+from auctions.trades.access import CHECKSUMS, Contents, PackSight, present_contents
 from auctions.trades.models import Acceptance, Attachment, Pack
 from auctions.trades.services import common
 from dmpsite.accounts.models import User
@@ -75,6 +75,13 @@ def detach(user: User, attachment: Attachment) -> None:
         attachment.until = portfolio.version
         attachment.save(update_fields=["until"])
         log.record(user, "pack.detached", f"Withdrew {attachment.name} from {portfolio}", portfolio.default)
+
+
+def for_checking(sight: funds_access.Sight, portfolio: Portfolio) -> Contents:
+    """The present version's pack as staff check it, which the worker builds if it has not yet."""
+    sight.require_staff()
+    common.order_pack(portfolio)
+    return present_contents(sight, portfolio)
 
 
 def _writers(sheet: sheets.Sheet, variant: str, summary: Any) -> Iterator[tuple[str, Callable[[IO[bytes]], None]]]:

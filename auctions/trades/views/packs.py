@@ -10,7 +10,6 @@ from django.views.decorators.http import require_POST, require_safe
 
 from auctions import access as auctions_access
 from auctions import receipts
-from auctions.models import Portfolio
 from auctions.trades import access, downloads, holdings, tables
 from auctions.trades.access import Contents, PackSight
 from auctions.trades.forms import AttachForm
@@ -67,16 +66,10 @@ def pack_file(request: HttpRequest, pk: int, name: str) -> HttpResponseBase:
     return downloads.of_round(PackSight(view_for(request, pk)), name)
 
 
-def _present(sight: Sight, portfolio: Portfolio) -> Contents:
-    sight.require_staff()
-    common.order_pack(portfolio)
-    return access.present_contents(sight, portfolio)
-
-
 @require_safe
 def portfolio_pack(request: HttpRequest, pk: int) -> HttpResponse:
     sight, portfolio = portfolio_for(request, pk)
-    shown = _shown(sight, _present(sight, portfolio), "portfolio_pack_file", pk)
+    shown = _shown(sight, packs.for_checking(sight, portfolio), "portfolio_pack_file", pk)
     context = default_frame(sight) | shown | {"title": f"Pack of {portfolio}", "portfolio": portfolio}
     facts = portfolio.version, shown["pack_state"], shown["progress"]
     return live_page(request, facts, lambda: page(request, "trades/portfolio_pack.html", **context))
@@ -84,7 +77,7 @@ def portfolio_pack(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_safe
 def portfolio_pack_file(request: HttpRequest, pk: int, name: str) -> HttpResponseBase:
-    return downloads.of_contents(_present(*portfolio_for(request, pk)), name)
+    return downloads.of_contents(packs.for_checking(*portfolio_for(request, pk)), name)
 
 
 def attach(request: HttpRequest, pk: int) -> HttpResponse:

@@ -30,7 +30,7 @@ GROUPS_AT_ONCE = 100
 def voids_bids(default: Default, **only: Any) -> str:
     rounds = Round.objects.filter(portfolio__default=default, state=Round.State.OPEN, **only)
     names = ", ".join(rounds.values_list("portfolio__name", flat=True))
-    return names and f"Open for bids: {names}. A change to an open portfolio voids its bids and tells every bidder."
+    return names and f"Open for bids: {names}. A change to an open portfolio {portfolios.VOIDS_BIDS}"
 
 
 def _manager(request: HttpRequest, pk: int) -> Sight:

@@ -264,3 +264,13 @@ def test_a_sold_bucket_leaves_the_pack_with_its_winner(make_world):
         load(world, simple("N,EUR,future,1"), portfolio=portfolio.pk, bucket="power")
     files = fetch_pack(world, world.open_round(portfolio))[1]
     assert [row["bucket"] for row in rows(files["trades.csv"])] == ["gas"]
+
+
+def test_staff_check_a_pack_by_the_api_before_its_round(booked, portfolio):
+    api, path = booked.api(booked.manager), f"/api/v1/portfolios/{portfolio.pk}/pack/"
+    assert api.get(path).json()["state"] == "building"
+    booked.work()
+    checked = api.get(path).json()
+    assert checked["cautions"] == ["Withheld from bidders: counterparty, venue."]
+    files = {file["name"]: api.get(file["url"]).getvalue() for file in checked["files"]}
+    assert "trades.xml" in files and files == fetch_pack(booked, booked.open_round(portfolio))[1]
