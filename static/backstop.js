@@ -42,11 +42,20 @@ document.addEventListener("change", (event) => {
   }
 });
 
+// Someone who is typing must still see an extended deadline, and the same change need not be fetched again.
+function takeClockAndPulse(html) {
+  const fresh = new DOMParser().parseFromString(html, "text/html");
+  document.querySelector(".clock")?.replaceChildren(...(fresh.querySelector(".clock")?.childNodes ?? []));
+  const headers = fresh.querySelector("[data-pulse]")?.getAttribute("hx-headers");
+  if (headers) document.querySelector("[data-pulse]").setAttribute("hx-headers", headers);
+}
+
 document.addEventListener("htmx:beforeSwap", (event) => {
   if (!isPulse(event) || event.detail.xhr.status !== 200) return;
   if (typing) {
     event.detail.shouldSwap = false;
     document.getElementById("stale").hidden = false;
+    takeClockAndPulse(event.detail.xhr.responseText);
     return;
   }
   const focused = document.activeElement;

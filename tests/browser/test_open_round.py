@@ -1,3 +1,6 @@
+import re
+from datetime import datetime, timedelta
+
 from playwright.sync_api import expect
 
 from tests.installation import Tab
@@ -19,6 +22,14 @@ def test_a_bidders_page_follows_the_round_and_keeps_what_is_typed(tab, chromium,
 
     page.get_by_label("We receive").check()
     page.get_by_label("Size in GBP").fill("500m")
+    staff.click("Extend")
+    deadline = staff.page.get_by_label("New deadline")
+    later = datetime.fromisoformat(deadline.input_value()) + timedelta(days=10)
+    deadline.fill(later.isoformat(timespec="minutes"))
+    staff.page.get_by_label("Reason").fill("A holiday")
+    staff.click("Extend the round")
+    expect(page.locator(".clock .countdown")).to_have_text(re.compile(r"^24\d:"))
+
     staff.click("Take a phoned bid")
     staff.page.get_by_label("Member").select_option(label="Alderwick Bank")
     staff.page.get_by_label("Caller").fill("Ada, by call back")
