@@ -13,7 +13,7 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db.compiled import compiled
+from dmpsite.db.compiled import built_once, compiled
 from dmpsite.errors import NotAllowed
 from funds.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
 from funds.summary import Outcome, Summary, mask
@@ -22,6 +22,7 @@ BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
 MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
 
 
+@built_once
 def roles_in_force() -> QuerySet[Role]:
     """A role counts only while its user is active and on the right side of the table, and their firm not in default."""
     own = Membership.objects.filter(service=OuterRef("service"), firm=OuterRef("user__firm"))
@@ -38,7 +39,12 @@ def role_holders(service: Service | int, *names: str) -> QuerySet[User]:
 
 def services_as(user: User, *names: str) -> QuerySet[Service]:
     """The services in which the user holds one of these roles, or any role."""
-    held = roles_in_force().filter(user=user)
+    return _services_as(user.pk, names)
+
+
+@built_once
+def _services_as(user_id: int, names: tuple[str, ...]) -> QuerySet[Service]:
+    held = roles_in_force().filter(user=user_id)
     return Service.objects.filter(pk__in=(held.filter(name__in=names) if names else held).values("service"))
 
 

@@ -6,7 +6,7 @@ rule in one place, as a query set, and takes that cost off each request.
 
 import copy
 from collections.abc import Callable, Hashable
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
@@ -15,6 +15,7 @@ from django.db.models import QuerySet
 
 Arguments = ParamSpec("Arguments")
 Row = TypeVar("Row")
+Rows = TypeVar("Rows", bound=QuerySet[Any, Any])
 
 _FIRST_STAND_IN = 2**62  # no row has such an id
 _STAND_INS: dict[type, Callable[[int], object]] = {
@@ -53,6 +54,18 @@ class _Plan:
 def _for_database(value: Any) -> Any:
     native = connections[DEFAULT_DB_ALIAS].features.has_native_uuid_field
     return value.hex if isinstance(value, UUID) and not native else value
+
+
+def built_once(build: Callable[Arguments, Rows]) -> Callable[Arguments, Rows]:
+    """Keeps the unread query set of `build(*arguments)` and gives copies of it. `build` may read nothing else."""
+    kept: Any = lru_cache(maxsize=4096)(build)
+
+    @wraps(build)
+    def copy_of(*arguments: Arguments.args, **named: Arguments.kwargs) -> Rows:
+        rows: Rows = kept(*arguments, **named).all()
+        return rows
+
+    return copy_of
 
 
 def compiled(build: Callable[Arguments, QuerySet[Any, Row]]) -> Callable[Arguments, list[Row]]:

@@ -2,7 +2,7 @@ import uuid
 
 from auctions.models import Bid
 from dmpsite.accounts.models import User
-from dmpsite.db.compiled import compiled
+from dmpsite.db.compiled import built_once, compiled
 
 
 def test_it_is_built_once_for_each_branch_and_gives_the_query_sets_own_rows(world):
@@ -37,3 +37,13 @@ def test_it_sees_later_changes_and_takes_uuids_and_absurd_ids(world):
     first, second = world.bid(round, "A", -1), world.bid(round, "A", -2)
     assert [find(bid.client_id, round.pk) for bid in (first, second)] == [[1], [2]]
     assert find(first.client_id, 10**30) == []
+
+
+def test_a_query_set_that_is_built_once_is_read_afresh(world):
+    built = []
+    named = built_once(lambda name: built.append(name) or User.objects.filter(name=name))
+    assert list(named("Newcomer")) == []
+    newcomer = world.person("Newcomer")
+    assert list(named("Newcomer")) == [newcomer]
+    assert list(named("Manager")) == [world.manager]
+    assert built == ["Newcomer", "Manager"]
