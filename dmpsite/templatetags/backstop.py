@@ -68,6 +68,13 @@ def slot(context: template.Context, name: str) -> list[Any]:
     return items
 
 
+@register.simple_tag(takes_context=True)
+def current_url(context: template.RequestContext, entries: list[slots.Entry]) -> str:
+    """The entry that the page is, or lies under. A page whose path does not say so gives `under`."""
+    path = context.get("under") or context.request.path
+    return max((entry.url for entry in entries if path.startswith(entry.url)), key=len, default="")
+
+
 @register.simple_tag
 def demo_mode() -> bool:
     return settings.DMP_DEMO

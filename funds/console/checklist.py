@@ -133,4 +133,5 @@ def of_service(service: Service) -> Checklist:
 
 
 def everything() -> list[Checklist]:
-    return [installation(), *map(of_service, access.services())]
+    closed = Service.objects.filter(defaults__is_drill=False, defaults__closure__isnull=False)
+    return [installation(), *map(of_service, access.services().exclude(pk__in=closed))]

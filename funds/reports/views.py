@@ -1,4 +1,4 @@
-from typing import Any
+from dataclasses import replace
 
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.views.decorators.http import require_safe
@@ -6,17 +6,9 @@ from django.views.decorators.http import require_safe
 from dmpsite.errors import Refused
 from dmpsite.pages import page
 from dmpsite.tables import pages
-from dmpsite.tables.table import Table
 from funds.access import Sight
 from funds.reports import contents
 from funds.views.frames import default_frame, sight_for
-
-
-def _unpaged(table: Table) -> dict[str, Any]:
-    """The context of `parts/table.html` with every row, since paper has no next page."""
-    rows = [[pages.shown(cell) for cell in table.cells(item)] for item in table.items]
-    headers = [(column.title, any(row[i].numeric for row in rows)) for i, column in enumerate(table.columns)]
-    return {"table": table, "rows": rows, "headers": headers, "total": [pages.shown(x) for x in table.total or ()]}
 
 
 @require_safe
@@ -30,7 +22,7 @@ def report(request: HttpRequest, pk: int) -> HttpResponse:
         title="Report",
         report=found,
         allocation=found and found.allocation,
-        sections=[_unpaged(table) for table in found.sections] if found else [],
+        sections=[replace(table, paged=False) for table in found.sections] if found else [],
     )
 
 

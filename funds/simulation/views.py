@@ -83,7 +83,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     simulation = sight.simulation
 
     def build() -> HttpResponse:
-        context = service_frame(sight.standing) | {"assumptions": charts.assumptions(simulation)}
+        context = service_frame(sight.standing, "simulations") | {"assumptions": charts.assumptions(simulation)}
         if report := sight.report():
             context |= {"charts": _charts(sight, report), "stats": charts.headline(simulation, report)}
             if sight.sees_all:
@@ -136,7 +136,7 @@ def delete(request: HttpRequest, pk: int) -> HttpResponse:
         services.delete(user_of(request), simulation)
         return reverse("simulations", args=[simulation.service_id])
 
-    context = service_frame(sight.standing) | {
+    context = service_frame(sight.standing, "simulations") | {
         "cancel": simulation.get_absolute_url(),
         "lead": "This cannot be undone.",
     }
@@ -152,7 +152,11 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
     sight.require_all()
     user, simulation = user_of(request), sight.simulation
     form = RunForm(simulation.runs, data=request.GET or {"number": 1})
-    context = service_frame(sight.standing) | {"simulation": simulation, "run_form": form, "label": LABEL}
+    context = service_frame(sight.standing, "simulations") | {
+        "simulation": simulation,
+        "run_form": form,
+        "label": LABEL,
+    }
     if not form.is_valid():
         return page(request, "simulation/run.html", **context, title="A single run")
     number, names = form.cleaned_data["number"], member_names(simulation.service_id)

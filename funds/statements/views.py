@@ -49,7 +49,7 @@ def statement(request: HttpRequest, pk: int) -> HttpResponse:
     return page(
         request,
         "statements/statement.html",
-        **default_frame(in_zone(sight)),
+        **default_frame(in_zone(sight), "statements"),
         title=f"Statement {found.number}",
         statement=found,
         sheet=sheet,
@@ -116,7 +116,7 @@ def query(request: HttpRequest, pk: int) -> HttpResponse:
         submit,
         done="Your answer has been sent.",
         template="statements/query.html",
-        **default_frame(in_zone(sight)),
+        **default_frame(in_zone(sight), "statements"),
         title=str(found),
         query=found,
         details=[("Member", str(found.membership)), *_line_facts(sight, found.allocation, line)],

@@ -76,7 +76,7 @@ def _opening_table(sight: Sight, event: Event, correctable: bool) -> Table:
 @require_safe
 def event(request: HttpRequest, pk: int) -> HttpResponse:
     sight, found = _event(request, pk)
-    default, context = sight.default, default_frame(sight)
+    default, context = sight.default, default_frame(sight, "timeline")
     in_effect = default.events.in_effect().filter(pk=pk).exists()
     details: list[tuple[str, Cell]] = [
         ("Type", event_types.type_title(found.type)),
@@ -113,7 +113,7 @@ def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
         request,
         bind(request, EventForm, default=default, type=type),
         lambda form: events.propose_event(sight.user, default, form.body()).get_absolute_url(),
-        **default_frame(sight),
+        **default_frame(sight, "timeline"),
         title=f"Record: {event_types.type_title(type).lower()}",
         lead=f"{event_types.RECORDED[type].lead} It counts once a second manager approves it.",
         warning=" ".join(slots.COMPLETION_BLOCKERS(default)) if type == "completion" else "",
@@ -137,7 +137,7 @@ def correct(request: HttpRequest, pk: int) -> HttpResponse:
         lambda form: events.propose_correction(
             sight.user, found, form.body(), form.cleaned_data["reason"]
         ).get_absolute_url(),
-        **default_frame(sight),
+        **default_frame(sight, "timeline"),
         title=f"Correct “{found.title}”",
         lead="The correction takes the event's place in the order, and everything after it is worked out again.",
         button="Propose the correction",
@@ -150,7 +150,7 @@ def strike(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         bind(request, ReasonForm),
         lambda form: events.propose_correction(sight.user, found, None, form.cleaned_data["reason"]).get_absolute_url(),
-        **default_frame(sight),
+        **default_frame(sight, "timeline"),
         title=f"Strike out “{found.title}”",
         lead="It stays on the timeline, but no longer counts.",
         button="Propose striking it out",

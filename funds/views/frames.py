@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.http import Http404, HttpRequest
+from django.urls import reverse
 from django.utils import timezone
 
 from dmpsite.pages import user_of
@@ -27,8 +28,11 @@ def in_zone(sight: Sight) -> Sight:
     return sight
 
 
-def default_frame(sight: Sight) -> dict[str, Any]:
-    """The context of `funds/default_base.html`. `layout` puts `form.html` inside it."""
+def default_frame(sight: Sight, tab: str = "") -> dict[str, Any]:
+    """The context of `funds/default_base.html`. `layout` puts `form.html` inside it.
+
+    `tab` is the route of the tab to mark, for a page whose path does not lie under it.
+    """
     default = sight.default
     return {
         "layout": "funds/default_base.html",
@@ -38,12 +42,13 @@ def default_frame(sight: Sight) -> dict[str, Any]:
         "posted_in": lambda: scenarios.posted_in(default),
         "state": tables.default_state(default),
         "tabs": lambda: slots.DEFAULT_TABS(sight),
+        "under": tab and reverse(tab, args=[default.pk]),
         "default_actions": lambda: slots.DEFAULT_ACTIONS(sight),
         "cancel": default.get_absolute_url(),
     }
 
 
-def service_frame(sight: ServiceSight) -> dict[str, Any]:
+def service_frame(sight: ServiceSight, tab: str = "") -> dict[str, Any]:
     """The context of `funds/service_base.html`."""
     return {
         "layout": "funds/service_base.html",
@@ -51,6 +56,7 @@ def service_frame(sight: ServiceSight) -> dict[str, Any]:
         "service": sight.service,
         "drill": sight.service.is_drill,
         "tabs": lambda: slots.SERVICE_TABS(sight),
+        "under": tab and reverse(tab, args=[sight.service.pk]),
         "service_actions": lambda: slots.SERVICE_ACTIONS(sight),
         "cancel": sight.service.get_absolute_url(),
     }

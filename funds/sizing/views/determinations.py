@@ -125,7 +125,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
             "entries": entries * sight.user.is_staff,
             "is_in_force": found == last,
         }
-    frame = service_frame(sight) | {"title": str(found), "determination": found, "state": tables.state(found)}
+    frame = service_frame(sight, "sizing") | {"title": str(found), "determination": found, "state": tables.state(found)}
     return page(request, "sizing/determination.html", **frame, **context)
 
 
@@ -136,7 +136,7 @@ def requirement(request: HttpRequest, pk: int, number: int) -> HttpResponse:
     return page(
         request,
         "list.html",
-        **service_frame(sight),
+        **service_frame(sight, "sizing"),
         title=f"{words.party_names(sight.service).get(own.party, own.party)}: {words.day(found.day)}",
         entries=[Entry("Back to the determination", found.get_absolute_url())],
         table=tables.steps(sight.service, own.steps, "working", "How it was worked out"),
@@ -150,7 +150,7 @@ def propose(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         bind(request, ProposeForm),
         lambda form: determinations.propose(sight.user, found, form.cleaned_data["reason"]).get_absolute_url(),
-        **service_frame(sight) | {"cancel": found.get_absolute_url()},
+        **service_frame(sight, "sizing") | {"cancel": found.get_absolute_url()},
         title="Propose this determination",
         lead="When a second administrator approves, each member is told what it pays in or is repaid.",
         details=tables.headline(found),

@@ -8,6 +8,7 @@ import pytest
 from auctions.services import awards
 from dmpsite.db import clock
 from funds import access
+from funds.console import checklist
 from funds.engine.recovery.tear_up import Contract
 from funds.recovery.access import RecoverySight
 from funds.recovery.services import closure, recalls, refunds, tear_ups, voluntary
@@ -95,6 +96,7 @@ def test_nasdaq_closes_after_exactly_three_quarters_and_shares_the_loss(make_wor
     do(world, refunds.propose_refunds)
     assert do(world, closure.propose_instalment).payload["returned"] == 400_00
     assert ledger.available(world.service)["A", "funded"] == 0
+    assert [each.service for each in checklist.everything()] == [None]  # a closed service is not "ready"
 
 
 @pytest.mark.parametrize("rulebook", ["lch-rates", "lch-repo", "otc-clear"])
