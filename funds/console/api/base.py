@@ -6,7 +6,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 
 from dmpsite.api.endpoint import Endpoint
-from dmpsite.api.fields import Input
+from dmpsite.api.fields import Input, Moment
 from funds.console import access
 from funds.console.services.changes import Timing
 from funds.models import Service
@@ -26,7 +26,7 @@ class SetupEndpoint(Endpoint):
 
 class TimingInput(Input):
     reason = serializers.CharField(max_length=500, allow_blank=True, default="")
-    effective_at = serializers.DateTimeField(allow_null=True, default=None, help_text="Null means on approval.")
+    effective_at = Moment(allow_null=True, default=None, help_text="Null means on approval.")
 
 
 def take_timing(data: dict[str, Any]) -> Timing:

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from rest_framework import serializers as s
 
-from dmpsite.api.fields import DecimalText, Input
+from dmpsite.api.fields import DecimalText, Input, Moment
 from funds.engine.recovery.tear_up import SCOPES
 from funds.recovery.forms import MOST_LOTS
 from funds.recovery.models import Purpose
@@ -183,7 +183,7 @@ class CashFlowsInput(Input):
 
 
 class RecoveryBallotInput(Input):
-    deadline, days = s.DateTimeField(), s.IntegerField(min_value=0, default=0)
+    deadline, days = Moment(), s.IntegerField(min_value=0, default=0)
     trigger_raise = DecimalText(default=Decimal(0), help_text="A percentage of each member's first trigger.")
 
 
@@ -201,7 +201,7 @@ class VoluntaryDecisionInput(Input):
 
 
 class TearUpPollInput(Input):
-    contract, deadline = s.CharField(max_length=120), s.DateTimeField()
+    contract, deadline = s.CharField(max_length=120), Moment()
 
 
 class TearUpQuoteInput(Input):
