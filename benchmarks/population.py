@@ -4,13 +4,13 @@ import uuid
 from dataclasses import dataclass
 from random import Random
 
-from allauth.mfa.totp.internal.auth import TOTP, generate_totp_secret
 from django.db import transaction
 from django.test import Client
 
 from auctions.drills import invent
 from auctions.drills.director import Director
 from auctions.drills.firedrill import wait_for_worker
+from dmpsite.accounts.middleware import SECOND_FACTOR
 from dmpsite.accounts.models import Firm, User
 from dmpsite.accounts.tokens import issue_token
 from funds import access
@@ -51,8 +51,10 @@ def populate(rulebook: str, survivors: int, seed: object) -> Population:
 
 
 def sign_in(user: User) -> dict[str, str]:
-    """The headers of a browser in which this user has signed in."""
-    TOTP.activate(user, generate_totp_secret())
+    """The headers of a browser in which this user has signed in, with a second factor."""
     client = Client()
     client.force_login(user)
+    session = client.session
+    session[SECOND_FACTOR] = user.pk
+    session.save()
     return {"Cookie": "; ".join(f"{name}={morsel.value}" for name, morsel in client.cookies.items())}

@@ -70,7 +70,12 @@ class Pages:
         self.stack, self.statuses, self.tabs = stack, Counter[int](), []
         for index, user in enumerate(people.director.bidders.values()):
             self.tabs.append((f"/rounds/{rounds[index % len(rounds)]}/", sign_in(user)))
-        connection = Connection(stack.port)
+        started = time.monotonic()
+        self.draw()
+        self.seconds_to_draw = time.monotonic() - started
+
+    def draw(self) -> None:
+        connection = Connection(self.stack.port)
         for tab in self.tabs:
             self.poll(connection, *tab)
         if set(self.statuses) != {200}:
@@ -130,12 +135,16 @@ def run(stack: Stack, firms: int, portfolios: int, seconds: float) -> bool:
 
     warm_up = hammer(stack, people, bids, 2)
     quiet = hammer(stack, people, bare, seconds), hammer(stack, people, bids, seconds)
+    # A moved deadline redraws every page, so it is set, and the pages catch up, before anything is timed.
+    deadline = clock.now() + timedelta(seconds=2 * seconds + 2 * pages.seconds_to_draw)
+    Round.objects.update(deadline=deadline)
+    for round_id in rounds:
+        jobs.enqueue("auctions.close_round", due_at=deadline, round_id=round_id)
+    pages.draw()
+    time.sleep(max((deadline - clock.now()).total_seconds() - 2 * seconds, 0))
     with pages.polling():
         baseline = hammer(stack, people, bare, seconds)
-        polls, deadline = Counter(pages.statuses), clock.now() + timedelta(seconds=seconds)
-        Round.objects.update(deadline=deadline)
-        for round_id in rounds:
-            jobs.enqueue("auctions.close_round", due_at=deadline, round_id=round_id)
+        polls = Counter(pages.statuses)
         rush = hammer(stack, people, bids, (deadline - clock.now()).total_seconds(), overrun=3)
     wait_until(lambda: not Round.objects.filter(state=Round.State.OPEN).exists(), "the rounds to close")
 

@@ -13,6 +13,8 @@ from uuid import UUID
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet
 
+from dmpsite.db import prepared
+
 Arguments = ParamSpec("Arguments")
 Row = TypeVar("Row")
 Rows = TypeVar("Rows", bound=QuerySet[Any, Any])
@@ -34,6 +36,8 @@ class _Plan:
         self.queryset = build(*stand_ins)
         self.compiler = self.queryset.query.get_compiler(DEFAULT_DB_ALIAS)
         self.sql, self.parameters = self.compiler.as_sql()
+        assert not self.compiler.has_extra_select, "its rows would have columns that the model does not"
+        self.converters = self.compiler.get_converters([column for column, *_ in self.compiler.select])
         places = {_for_database(value): place for place, value in enumerate(stand_ins) if type(value) in _STAND_INS}
         self.places = [places.get(parameter) for parameter in self.parameters]
 
@@ -44,7 +48,9 @@ class _Plan:
         ]
         # Shallow copies, since threads share the plan and each has its own connection.
         compiler: Any = copy.copy(self.compiler)
-        compiler.connection, compiler.as_sql = connections[DEFAULT_DB_ALIAS], lambda: (self.sql, parameters)
+        compiler.connection = connections[DEFAULT_DB_ALIAS]
+        compiler.get_converters = lambda _: self.converters
+        compiler.execute_sql = lambda *_, **__: [prepared.fetch(self.sql, parameters)]
         queryset: Any = object.__new__(type(self.queryset))
         vars(queryset).update(vars(self.queryset), _query=copy.copy(self.queryset.query))
         queryset.query.get_compiler = lambda *_, **__: compiler

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 from django.db import connection, models
 
+from dmpsite.db import prepared
+
 Row = TypeVar("Row", bound=models.Model)
 
 
@@ -25,5 +27,4 @@ def take(row: models.Model, shared: bool) -> None:
         return
     # Advisory locks queue fairly. With FOR SHARE, a stream of bids could keep the close waiting for ever.
     function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
-    with connection.cursor() as cursor:
-        cursor.execute(f"SELECT {function}(hashtextextended(%s, 0))", [f"{row._meta.db_table}:{row.pk}"])
+    prepared.fetch(f"SELECT {function}(hashtextextended(%s, 0))", [f"{row._meta.db_table}:{row.pk}"])

@@ -15,6 +15,7 @@ def _database() -> dict[str, Any]:
         options |= {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"}
     else:
         options["pool"] = {"min_size": 1, "max_size": env.int("DMP_DATABASE_POOL", 10), "timeout": 10}
+        options["prepare_threshold"] = 0  # only dmpsite.db.prepared uses a cursor that heeds it
         config["CONN_HEALTH_CHECKS"] = True
     return config
 
