@@ -23,7 +23,7 @@ function labelAboveBars(data, layout) {
   }));
   for (const trace of data) Object.assign(trace, trace.mode === "text" ? { visible: false } : { text: "" });
   Object.assign(layout.yaxis, { showticklabels: false, autorange: false, range: [rows.length - 0.7, -0.9] });
-  const annotations = [...(layout.annotations ?? []), ...labels];
+  const annotations = [...(layout.annotations ?? []).filter(({ yref }) => yref === "paper"), ...labels];
   Object.assign(layout, { annotations, bargap: 0.75, waterfallgap: 0.75, height: 140 + PHONE_ROW * rows.length });
 }
 

@@ -75,6 +75,12 @@ def waterfall(outcome: Outcome, link: LinkTo, name: str = "waterfall", title: st
             "title": {"text": f"Loss still to meet, {outcome.currency}"},
             "range": [min(levels) - room, max(levels) + room / 4],
         },
+        # Plotly labels no bar of no length, and "Uncovered 0.00" is the figure that a reader looks for first.
+        annotations=[
+            {"x": levels[row + 1], "y": row, "text": outcome.money(0).figure, "xanchor": "left", "showarrow": False}
+            for row, bar in enumerate(steps)
+            if not bar.amount
+        ],
         yaxis=charts.categories([charts.label(bar.label) for bar in steps], autorange="reversed"),
     )
     return charts.Chart(figure, table, "Each layer meets what it can and passes the rest down.")

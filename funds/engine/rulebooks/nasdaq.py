@@ -70,7 +70,7 @@ class Nasdaq(Rulebook):
         "A bid that was not accepted earns nothing.",
         "Bids for every offered bucket do not add up to a bid for the whole.",
         "The rules cover only recoveries. We do the same at completion with what the defaulter has left, and hold the "
-        "rest for its estate as `retained`. Both are labelled 8.4.",
+        "rest for its estate as “retained”. Both are labelled 8.4.",
         "Replenished money is used before that of a voluntary cash call. Within each, junior capital goes first, then "
         "members pro rata, then senior capital. What is not needed stays its payer's.",
         "A member that defaults itself keeps its place in each step, capped at what it had been charged there when it "

@@ -60,7 +60,7 @@ class OtcClear(Rulebook):
     readings = (
         ROUNDING_READING,
         "The filing does not define what separates a poor bid from a lower one, so the threshold is an input "
-        "(`riskiness`).",
+        "(“riskiness”).",
         "A bid that was not accepted counts as no bid.",
         "A portfolio's price, change in value and costs are netted first.",
         "Credits are used before margin, and belong to no one portfolio.",
@@ -68,7 +68,7 @@ class OtcClear(Rulebook):
         "All of a default's portfolios form one batch.",
         "The tranches of the unfunded layer are labelled 1914(6)(a) to (c), after those of the funded layer.",
         "Rule 1522 covers only recoveries and makes the refund optional. We always refund, do the same at completion "
-        "with what the defaulter has left, and hold the rest for its estate as `retained`.",
+        "with what the defaulter has left, and hold the rest for its estate as “retained”.",
         new_money.USE_READING,
         "Nothing is charged before the period is allocated, so a member that defaults in it bears no share as a "
         "member. Its bids still stand.",
