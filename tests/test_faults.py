@@ -35,3 +35,10 @@ def test_the_apps_role_cannot_change_history_and_an_owner_is_refused(world):
         ):
             with pytest.raises(ProgrammingError, match=r"permission denied|must be owner"), transaction.atomic():
                 cursor.execute(statement)
+
+
+def test_a_small_closing_rush_loses_no_bid():
+    command = [sys.executable, "-m", "benchmarks.rush", "--firms", "16", "--portfolios", "2", "--seconds", "3"]
+    done = subprocess.run(command, cwd=ROOT, env=clean_environment(), capture_output=True, text=True, timeout=900)
+    # Its exit status also judges the speed, which is no test's business.
+    assert "lost 0, stored late 0, not ranked 0, 5xx or unanswered 0" in done.stdout, done.stdout + done.stderr

@@ -77,7 +77,13 @@ def waterfall(outcome: Outcome, link: LinkTo, name: str = "waterfall", title: st
         },
         # Plotly labels no bar of no length, and "Uncovered 0.00" is the figure that a reader looks for first.
         annotations=[
-            {"x": levels[row + 1], "y": row, "text": outcome.money(0).figure, "xanchor": "left", "showarrow": False}
+            {
+                "x": levels[row + 1],
+                "y": row,
+                "text": f" {outcome.money(0).figure}",
+                "xanchor": "left",
+                "showarrow": False,
+            }
             for row, bar in enumerate(steps)
             if not bar.amount
         ],
