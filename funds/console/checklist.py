@@ -8,7 +8,7 @@ from django.urls import reverse
 from dmpsite.slots import Entry
 from funds.access import BIDDER, MANAGER, roles_in_force
 from funds.console import access
-from funds.console.services.members import BALANCES
+from funds.console.services.member_figures import BALANCES
 from funds.engine import CLEARING_HOUSE, Member
 from funds.models import Membership, Proposal, Role, Service
 from funds.services import ledger

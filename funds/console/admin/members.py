@@ -17,7 +17,7 @@ from funds.console.admin.base import Records, after_saving, asked_service, by_ch
 from funds.console.admin.site import site
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.members import MemberForm, PositionForm
-from funds.console.services import members
+from funds.console.services import member_figures, members
 from funds.models import Membership, Position, Service
 from funds.services import ledger
 from funds.sizing import terms as sizing_terms
@@ -79,19 +79,23 @@ class Members(Records):
                 if name not in member.service.rules.member_fields_for(member.kind):
                     return None
                 value = (
-                    held[member.service_id][member.code, name] if name in members.BALANCES else getattr(member, name)
+                    held[member.service_id][member.code, name]
+                    if name in member_figures.BALANCES
+                    else getattr(member, name)
                 )
-                return members.shown(member.service, value)
+                return member_figures.shown(member.service, value)
 
             return cell
 
         def available(member: Membership) -> Cell:
-            return member.service.money(sum(left[member.service_id][member.code, name] for name in members.BALANCES))
+            return member.service.money(
+                sum(left[member.service_id][member.code, name] for name in member_figures.BALANCES)
+            )
 
         profiles = dict(Profile.objects.filter(membership__service__in=services).values_list("membership", "values"))
 
         def sizing(name: str) -> Column:
-            return Column(_title(name), lambda m: members.shown(m.service, profiles.get(m.pk, {}).get(name)))
+            return Column(_title(name), lambda m: member_figures.shown(m.service, profiles.get(m.pk, {}).get(name)))
 
         # Only where some member has one, so that the list stays narrow and its export still loses nothing.
         own_terms = [field.name for field in sizing_terms.profile_fields(chosen)] if chosen else []
@@ -101,7 +105,7 @@ class Members(Records):
             Column("Id", lambda member: Link(member.code, member_url(member))),
             Column("Name", lambda member: member.firm.name),
             *([] if chosen else [Column("Service", lambda member: member.service.name)]),
-            *(Column(_title(name), figure(name)) for name in members.LABELS if name in used),
+            *(Column(_title(name), figure(name)) for name in member_figures.LABELS if name in used),
             *(sizing(name) for name in own_terms if any(name in values for values in profiles.values())),
             *[Column("LEI", lambda member: member.firm.lei)] * has_lei,
             Column("Available", available),
@@ -127,7 +131,7 @@ class Members(Records):
             ("Member id", member.code),
             *(
                 (f"{resource_title(service, name)}, available", service.money(left[member.code, name]))
-                for name in members.BALANCES
+                for name in member_figures.BALANCES
                 if name in service.rules.member_fields_for(member.kind)
             ),
         ]

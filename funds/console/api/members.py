@@ -11,7 +11,7 @@ from dmpsite.api.fields import DecimalText, Input, minor_units
 from funds.api.proposals import PROPOSED, proposed
 from funds.console import access
 from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
-from funds.console.services import members
+from funds.console.services import member_figures, members
 from funds.engine.limits import MAX_MEMBERS
 from funds.models import Service
 
@@ -52,19 +52,19 @@ class MembersSetupInput(TimingInput):
     members = serializers.ListField(child=MemberSetup(), max_length=MAX_MEMBERS)
 
 
-def _entry(service: Service, given: dict[str, Any]) -> members.Entry:
+def _entry(service: Service, given: dict[str, Any]) -> member_figures.Entry:
     who = given.pop("id"), given.pop("firm", None), given.pop("name", ""), given.pop("lei", "")
     figures = {k: minor_units(x, service.currency, k) if isinstance(x, Decimal) else x for k, x in given.items()}
     if "positions" in given:
         figures["positions"] = [(each["market"], each["product"], each["risk"]) for each in given["positions"]]
-    return members.Entry(who[0], figures, *who[1:])
+    return member_figures.Entry(who[0], figures, *who[1:])
 
 
 class Members(SetupEndpoint):
     @extend_schema(summary="Members, with contributions and positions", responses=MemberSetup(many=True))
     def get(self, request: Request, pk: int) -> Response:
         service, rows = self.service(pk), []
-        everyone = members.current(service)
+        everyone = member_figures.current(service)
         for member in access.memberships().filter(service=service):
             row: dict[str, Any] = {
                 name: service.money(value) if type(value) is int else value

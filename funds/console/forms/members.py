@@ -7,8 +7,8 @@ from dmpsite.fields import AmountField, RowsField
 from dmpsite.tables.numbers import parse_number
 from funds.console import access
 from funds.console.forms.base import ConsoleForm, choice
-from funds.console.services import members
-from funds.console.services.members import BALANCES, COMMITMENTS, LABELS, Entry
+from funds.console.services import member_figures
+from funds.console.services.member_figures import BALANCES, COMMITMENTS, LABELS, Entry
 from funds.engine.sizing.inputs import MemberField
 from funds.models import Membership, Service
 from funds.sizing import terms as sizing_terms
@@ -87,7 +87,7 @@ class MemberForm(ConsoleForm):
         self.approval(
             "Nothing changes until a second administrator approves. A default already declared keeps its own."
         )
-        now = members.current(service)[member.code] if member else members.blank(service)
+        now = member_figures.current(service)[member.code] if member else member_figures.blank(service)
         held = [dict(zip(("market", "product", "risk"), row, strict=True)) for row in now.get("positions", ())]
         self.starts_from(now | {"positions": held})
 

@@ -15,9 +15,9 @@ from dmpsite.tables.results import Row
 from dmpsite.tables.table import Table
 from funds.console import access
 from funds.console.forms.base import TimingForm
-from funds.console.services import members
+from funds.console.services import member_figures, members
 from funds.console.services.changes import Timing
-from funds.console.services.members import Entry
+from funds.console.services.member_figures import Entry
 from funds.engine.sizing.registry import METHODS
 from funds.models import Membership, Proposal, Service
 from funds.sizing import dues
@@ -80,11 +80,11 @@ class MembersTarget(SetupTarget):
         if len(named := set(batch.columns["service"]) - {None}) > 1:
             cause = f"the file holds {len(named)} services; filter the list to one before you export it"
             return Preview(problems=[Problem(None, "service", cause)])
-        now, fit = members.current(service), members.Fit(service, [entry.code for _, entry in entries])
+        now, fit = member_figures.current(service), member_figures.Fit(service, [entry.code for _, entry in entries])
         for number, entry in entries:
             try:
                 before = now.get(entry.code)
-                fit.check(entry.code, before, members.differences(service, entry, before))
+                fit.check(entry.code, before, member_figures.differences(service, entry, before))
             except Refused as refusal:
                 column = {"code": "id", "positions": None}.get(refusal.field, refusal.field.removeprefix("sizing_"))
                 problems.append(problem(number, column, refusal))
@@ -109,11 +109,11 @@ class Members(MembersTarget):
     lead = "A known id changes that member, and a new one adds a member. Members and columns left out stay as they are."
 
     def columns(self, scope: Service) -> Sequence[kinds.Field]:
-        usable, words = {"id", "name", "lei", *members.blank(scope)}, ", ".join(scope.rules.member_kinds)
+        usable, words = {"id", "name", "lei", *member_figures.blank(scope)}, ", ".join(scope.rules.member_kinds)
         found = [field for field in super().columns(scope) if {field.name, f"sizing_{field.name}"} & usable]
         return [replace(field, help=f"One of: {words}") if field.name == "kind" else field for field in found]
 
-    def _figures(self, row: Row, present: Sequence[str], blank: members.Figures) -> members.Figures:
+    def _figures(self, row: Row, present: Sequence[str], blank: member_figures.Figures) -> member_figures.Figures:
         figures = {}
         for column in sorted(set(present) - {"id", "name", "lei", "service"}):
             name, value = column if column in blank else f"sizing_{column}", row[column]
@@ -127,7 +127,7 @@ class Members(MembersTarget):
 
     def entries(self, batch: Batch[Service]) -> tuple[list[tuple[int, Entry]], list[Problem]]:
         service, entries, problems = batch.scope, [], []
-        blank, firms = members.blank(service), list(access.firms())
+        blank, firms = member_figures.blank(service), list(access.firms())
         by_name, by_lei = {f.name.casefold(): f for f in firms}, {f.lei: f for f in firms if f.lei}
         firm_of = dict(service.memberships.values_list("code", "firm"))
         taken: dict[object, str] = {firm: code for code, firm in firm_of.items()}
@@ -155,7 +155,7 @@ class Members(MembersTarget):
         if absent := sorted(set(active) - set(batch.columns["id"])):
             yield f"Not in the file, and left as they are: {', '.join(absent)}."
         determined = set(dues.in_force(batch.scope).values_list("party", flat=True))
-        if over := [r["code"] for r in rows if r["code"] in determined and r["after"].keys() & members.BALANCES]:
+        if over := [r["code"] for r in rows if r["code"] in determined and r["after"].keys() & member_figures.BALANCES]:
             yield (
                 f"This changes contributions that a determination set: {', '.join(over)}. The difference is posted as "
                 "cash paid or repaid. To keep them, start from an export of the members."
@@ -206,7 +206,7 @@ class Positions(MembersTarget):
             first_row.setdefault(row["member"], row.number)
             try:
                 held[row["member"]].append(
-                    members.checked_position(service, row.get("market", ""), row["product"], row["risk"])
+                    member_figures.checked_position(service, row.get("market", ""), row["product"], row["risk"])
                 )
             except Refused as refusal:
                 problems.append(problem(row.number, "risk" if row["risk"] < 0 else "market, product", refusal))

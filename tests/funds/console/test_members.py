@@ -3,8 +3,8 @@ import pytest
 from dmpsite.accounts.models import Firm
 from dmpsite.errors import Invalid, Refused
 from funds.console import checklist
-from funds.console.services import members
-from funds.console.services.members import Entry
+from funds.console.services import member_figures, members
+from funds.console.services.member_figures import Entry
 from funds.engine import RULEBOOKS
 from funds.models import Account, Membership, Proposal, Role
 from funds.services import ledger
@@ -33,7 +33,7 @@ def test_a_member_is_added_with_its_contribution_and_positions(world):
     proposal = proposal_from(submit(world.client(world.administrator), "/admin/funds/membership/add/", **typed, **rows))
     assert not Firm.objects.filter(name="Echidna Bank").exists()
     world.approve(proposal)
-    figures = members.current(world.service)["E"]
+    figures = member_figures.current(world.service)["E"]
     assert (figures["funded"], figures["positions"], figures["sizing_new"]) == (
         12_500_000_00,
         [["USD", "IRS", "3.5"]],
@@ -78,7 +78,7 @@ def test_a_bad_member_is_refused_beside_the_field(world, typed, field):
 def test_a_position_is_added_to_those_held(world):
     typed = {"member": world.members["A"].pk, "market": "GBP", "product": "inflation", "risk": "7"}
     world.approve(proposal_from(submit(world.client(world.administrator), "/admin/funds/position/add/", **typed)))
-    assert [row[0] for row in members.current(world.service)["A"]["positions"]] == ["EUR", "GBP", "USD"]
+    assert [row[0] for row in member_figures.current(world.service)["A"]["positions"]] == ["EUR", "GBP", "USD"]
 
 
 def test_a_member_leaves_only_with_no_money_and_its_id_is_never_reused(world):
@@ -99,7 +99,7 @@ def test_a_file_of_members_is_previewed_then_stored_whole_on_approval(world):
     assert done.report["summary"] == "Members to add: 2. To change: 1. Unchanged: 0."
     assert world.service.memberships.count() == 5
     world.approve(done.proposal)
-    now = members.current(world.service)
+    now = member_figures.current(world.service)
     assert [now[code]["funded"] for code in "AGHB"] == [150_00, 5_00, 6_00, 100_00]
     assert (now["G"]["kind"], now["G"]["sizing_new"]) == ("joint", True)
     assert Firm.objects.filter(name__iexact="Gnu Securities").count() == 1
@@ -116,10 +116,10 @@ def test_every_bad_row_of_a_file_is_listed(world):
 
 def test_a_file_of_positions_replaces_those_of_its_members(world):
     world.approve(upload(world, "positions", "member,market,product,risk\nA,jpy,irs,2\nA,JPY,IRS,3\n").proposal)
-    now = members.current(world.service)
+    now = member_figures.current(world.service)
     assert now["A"]["positions"] == [["JPY", "IRS", "5"]] and len(now["B"]["positions"]) == 2
     world.approve(upload(world, "positions", "member,market,product,risk\nA,JPY,IRS,5\n", whole="on").proposal)
-    assert members.current(world.service)["B"]["positions"] == []
+    assert member_figures.current(world.service)["B"]["positions"] == []
     with pytest.raises(Invalid, match="row 2, column member: Q is not a member"):
         upload(world, "positions", "member,market,product,risk\nQ,USD,IRS,1\n")
 
@@ -210,7 +210,7 @@ def test_an_export_carries_the_terms_of_sizing_to_another_service(make_world):
         f"/admin/funds/membership/?service={first.service.pk}&export=members.csv"
     )
     second.approve(upload(second, "members", b"".join(export.streaming_content)).proposal)
-    assert members.current(second.service) == members.current(first.service)
+    assert member_figures.current(second.service) == member_figures.current(first.service)
 
 
 def test_the_upload_page_lists_only_the_columns_that_the_rulebook_uses(make_world):

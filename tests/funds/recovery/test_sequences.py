@@ -1,4 +1,7 @@
-"""Seeded random sequences of defaults and recovery steps through the real services. The books are checked each time."""
+"""Seeded random runs of the recovery tools as far as closure, with the cash book checked after every step.
+
+`tests/test_stateful.py` has fewer tools, but sells portfolios at auction and checks each posting.
+"""
 
 from collections import Counter
 from contextlib import suppress

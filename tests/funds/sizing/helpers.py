@@ -1,7 +1,7 @@
 from datetime import datetime
 
 from dmpsite.db import clock
-from funds.console.services import members, settings
+from funds.console.services import member_figures, members, settings
 from funds.sizing import terms
 from funds.sizing.services import determinations, payments
 from funds.uploads import services as uploads
@@ -42,7 +42,7 @@ def configure(world, **given):
 
 def set_member(world, code, name="", **figures):
     world.approve(
-        members.propose_members(world.administrator, world.service, [members.Entry(code, figures, name=name)])
+        members.propose_members(world.administrator, world.service, [member_figures.Entry(code, figures, name=name)])
     )
 
 
