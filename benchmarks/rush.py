@@ -16,6 +16,8 @@ from datetime import timedelta
 from random import Random
 from typing import Any
 
+from django.db import connection as database
+
 from benchmarks.servers import wait_until
 from benchmarks.stack import Connection, Stack, running_stack
 
@@ -78,7 +80,7 @@ class Pages:
         connection = Connection(self.stack.port)
         for tab in self.tabs:
             self.poll(connection, *tab)
-        if set(self.statuses) != {200}:
+        if set(self.statuses) - {200, 204}:
             raise RuntimeError(f"The pages did not open: {dict(self.statuses)}")
 
     def poll(self, connection: Connection, path: str, headers: dict[str, str]) -> None:
@@ -110,6 +112,36 @@ class Pages:
                 poller.result()
 
 
+@dataclass
+class Cost:
+    """What the servers spent on a stretch of requests, for sizing a larger installation."""
+
+    web_seconds: float = 0
+    postgres_seconds: float = 0
+    stored_bytes: float = 0
+
+    def add(self, stack: Stack, sign: int) -> None:
+        self.web_seconds += sign * stack.app["web"].cpu_seconds()
+        self.postgres_seconds += sign * stack.postgres.cpu_seconds()
+        with database.cursor() as cursor:
+            cursor.execute("SELECT pg_database_size(current_database())")
+            self.stored_bytes += sign * cursor.fetchone()[0]
+
+    def for_each(self, requests: int) -> str:
+        web, postgres = (1000 * seconds / requests for seconds in (self.web_seconds, self.postgres_seconds))
+        return (
+            f"CPU: web {web:5.1f} ms, PostgreSQL {postgres:4.1f} ms; {self.stored_bytes / requests:5.0f} bytes stored"
+        )
+
+
+@contextmanager
+def costing(stack: Stack) -> Iterator[Cost]:
+    cost = Cost()
+    cost.add(stack, -1)
+    yield cost
+    cost.add(stack, +1)
+
+
 def run(stack: Stack, firms: int, portfolios: int, seconds: float) -> bool:
     from django.db.models import F
 
@@ -134,13 +166,19 @@ def run(stack: Stack, firms: int, portfolios: int, seconds: float) -> bool:
         return f"/api/v1/rounds/{rng.choice(rounds)}/bids/"
 
     warm_up = hammer(stack, people, bids, 2)
-    quiet = hammer(stack, people, bare, seconds), hammer(stack, people, bids, seconds)
+    quiet = [hammer(stack, people, bare, seconds)]
+    with costing(stack) as bid_cost:
+        quiet.append(hammer(stack, people, bids, seconds))
+    pages.draw()  # a firm's own bid redraws its page
+    with costing(stack) as poll_cost:
+        pages.draw()
     # A moved deadline redraws every page, so it is set, and the pages catch up, before anything is timed.
     deadline = clock.now() + timedelta(seconds=2 * seconds + 2 * pages.seconds_to_draw)
     Round.objects.update(deadline=deadline)
     for round_id in rounds:
         jobs.enqueue("auctions.close_round", due_at=deadline, round_id=round_id)
-    pages.draw()
+    with costing(stack) as redraw_cost:
+        pages.draw()
     time.sleep(max((deadline - clock.now()).total_seconds() - 2 * seconds, 0))
     with pages.polling():
         baseline = hammer(stack, people, bare, seconds)
@@ -158,6 +196,8 @@ def run(stack: Stack, firms: int, portfolios: int, seconds: float) -> bool:
     print(f"No pages open   bare {quiet[0]}\n                bids {quiet[1]}")
     print(f"Pages polling   bare {baseline}\n                bids {rush}")
     print(f"Polls answered: {dict(polls)} beside the bare endpoint, {dict(pages.statuses - polls)} in the rush")
+    print(f"Each bid        {bid_cost.for_each(len(quiet[1].stored))}")
+    print(f"Each idle poll  {poll_cost.for_each(firms)}\nEach redraw     {redraw_cost.for_each(firms)}")
     ratios = quiet[1].rate / quiet[0].rate, rush.rate / baseline.rate
     print(f"Bids against bare: {ratios[0]:.2f} with no pages, {ratios[1]:.2f} with pages polling (target {TARGET:.2f})")
     print(

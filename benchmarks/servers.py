@@ -85,6 +85,15 @@ class Process:
                 cwd=self.cwd,
             )
 
+    def cpu_seconds(self) -> float:
+        """Used so far by the process and all that it has started. It is 0 where there is no /proc."""
+        ticks = 0
+        for pid in descendants(self.child.pid) if self.child else ():
+            with suppress(OSError):
+                fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+                ticks += sum(map(int, fields[11:15]))  # user and system time, its own and its ended children's
+        return ticks / os.sysconf("SC_CLK_TCK")
+
     def kill(self) -> None:
         """As a power cut would: the process and all that it has started, with no chance to tidy up."""
         if self.child and self.is_running:
