@@ -7,7 +7,6 @@ outcome never depends on timing.
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from datetime import timedelta
 
 import pytest
@@ -22,7 +21,7 @@ from dmpsite.errors import Refused
 from funds import access
 from funds.engine import allocate, parse_scenario
 from funds.models import Account, Default, Proposal, Service
-from funds.services import allocations, approvals, declarations, events, ledger, scenarios
+from funds.services import allocations, approvals, declarations, departures, events, ledger, scenarios
 from tests.world import World
 
 pytestmark = pytest.mark.postgres
@@ -139,29 +138,39 @@ def test_two_workers_post_an_allocation_once(world, race, locked):
     ) is locked
 
 
-@both_ways
-def test_two_defaults_never_spend_the_same_contribution(world, race, locked):
-    """A loss in the first default is approved while a second default is being declared."""
-    first = world.declare()
-    third = world.person("Third manager", access.MANAGER)
-    loss = events.propose_event(world.manager, first, {"type": "market", "result": "-490.00"})
+def race_a_declaration(world, race, change, lock_off=None):
+    """Approve a change to one default while the next is being declared. Is each unit of A's money counted once?"""
+    first, third = world.default, world.person("Third manager", access.MANAGER)
     declaration = declarations.propose_declaration(world.manager, world.members["D"], {"house": 0})
     race(
         lambda: approvals.approve(world.approver, fresh(declaration)),
-        (scenarios, "_carried_out_of"),
-        lambda: approvals.approve(third, fresh(loss)),
-        lock_off=None if locked else Service,
+        (departures, "follow"),
+        lambda: approvals.approve(third, fresh(change)),
+        lock_off=lock_off,
     )
-    if fresh(loss).state == Proposal.State.LAPSED:  # the declaration changed the first default too
-        with suppress(Refused):
-            world.approve(approvals.renew(world.manager, fresh(loss)))
+    if fresh(change).state == Proposal.State.LAPSED:  # a survivor's leaving changes an open default
+        world.approve(approvals.renew(world.manager, fresh(change)))
     second = Default.objects.exclude(pk=first.pk).get()
     spent = allocate(parse_scenario(scenarios.draft(fresh(first)))).borne["A"]["funded"]
     opens_with = next(member.funded for member in scenarios.current(second).members if member.id == "A")
-    assert spent > 0
-    assert (
-        spent + opens_with == ledger.balances(ledger.live(world.service), Account.CONTRIBUTION)["A", "funded"]
-    ) is locked
+    assert fresh(change).state != Proposal.State.PENDING and spent > 0
+    return spent + opens_with == ledger.balances(ledger.live(world.service), Account.CONTRIBUTION)["A", "funded"]
+
+
+@both_ways
+def test_two_defaults_never_spend_the_same_contribution(world, race, locked):
+    """The first default is completed, so the two write no row in common, and no constraint stands in for the lock."""
+    world.declare()
+    world.record("market", result="-170.00")
+    world.record("completion")
+    loss = world.default.events.get(type="market")
+    larger = events.propose_correction(world.manager, loss, {"type": "market", "result": "-490.00"}, "Mistyped")
+    assert race_a_declaration(world, race, larger, None if locked else Service) is locked
+
+
+def test_a_loss_in_an_open_default_waits_for_the_next_declaration(world, race):
+    loss = events.propose_event(world.manager, world.declare(), {"type": "market", "result": "-490.00"})
+    assert race_a_declaration(world, race, loss)
 
 
 def test_a_rush_of_bids_against_the_close_loses_none_and_takes_none_late(world):

@@ -1,8 +1,6 @@
 import uuid
 
 import pytest
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
 
 from auctions import access, receipts
 from auctions.engine.formats import Quote
@@ -13,6 +11,7 @@ from dmpsite.audit.models import Entry
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from funds.access import RISK
 from tests.auctions.helpers import dump, send, subjects, text
+from tests.queries import sql_run
 
 
 @pytest.fixture
@@ -105,9 +104,9 @@ def test_a_price_beyond_the_largest_amount_is_refused(world, round):
 
 def test_storing_a_bid_takes_few_queries(world, round):
     world.bid(round, "A", 1)
-    with CaptureQueriesContext(connection) as queries:
+    with sql_run() as statements:
         world.bid(round, "A", 2)
-    assert len([query for query in queries if "SAVEPOINT" not in query["sql"] and "advisory" not in query["sql"]]) <= 10
+    assert 0 < len([sql for sql in statements if "SAVEPOINT" not in sql and "advisory" not in sql]) <= 10
 
 
 def test_a_change_to_an_open_portfolio_voids_its_bids_and_tells_every_bidder(world, round):

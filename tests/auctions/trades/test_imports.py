@@ -1,6 +1,4 @@
 import pytest
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
 
 from auctions.trades import columns, holdings
 from auctions.trades.services import imports
@@ -8,6 +6,7 @@ from dmpsite.errors import Invalid, NotAllowed
 from funds.uploads import services as uploads
 from tests.auctions.trades.helpers import BOOK, ids, load, simple, split_all
 from tests.dmpsite.tables.test_fpml import RECEIVES, document, exchange, leg, trade
+from tests.queries import sql_run
 
 
 def test_trades_are_stored_exactly_with_their_pools(booked):
@@ -104,9 +103,9 @@ def test_queries_grow_only_with_the_batches(world, monkeypatch):
     load(world, simple("first,USD,IRS,1"))
 
     def queries(count):
-        with CaptureQueriesContext(connection) as captured:
+        with sql_run() as statements:
             load(world, simple(*(f"{count}-{number},USD,IRS,1" for number in range(count))))
-        return len([query for query in captured if 'SET "progress"' not in query["sql"]])
+        return len([sql for sql in statements if 'SET "progress"' not in sql])
 
     assert queries(1000) - queries(100) == 9
 

@@ -142,9 +142,9 @@ def test_a_head_goes_out_at_the_close_and_at_the_posting_and_only_once(world):
 def test_a_row_that_commits_late_is_covered_by_the_next_head(world):
     late, last = Transfer.objects.all()[:2]
     late.pk, last.pk = 10**6, 10**6 + 1
-    last.save()
+    last.save(force_insert=True)
     heads.sign_head()
-    late.save()
+    late.save(force_insert=True)
     assert [run[:2] for run in heads.sign_head().rows["funds.Transfer"]["runs"]] == [[late.pk, late.pk]]
 
 
