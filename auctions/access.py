@@ -50,8 +50,10 @@ def rounds(user: User) -> QuerySet[Round]:
 
 
 def _acts_for(firm_id: int) -> Q:
-    mandates = Mandate.objects.in_force().filter(agent=firm_id).values("membership")
-    return Q(membership__firm=firm_id, membership__status=Membership.Status.ACTIVE) | Q(membership__in=mandates)
+    own = Membership.objects.filter(firm=firm_id, status=Membership.Status.ACTIVE).order_by().values("pk")
+    mandates = Mandate.objects.in_force().filter(agent=firm_id).order_by().values("membership")
+    # With OR in place of a union, PostgreSQL reads every firm's invitation.
+    return Q(membership__in=own.union(mandates, all=True))
 
 
 @compiled
@@ -59,10 +61,24 @@ def _invitations(round_id: int, firm_id: int) -> QuerySet[Invitation]:
     return Invitation.objects.filter(_acts_for(firm_id), round=round_id).select_related("membership__firm")
 
 
+def _rounds_of(user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round]:
+    return rounds(User(pk=user_id, firm=None if firm_id is None else Firm(pk=firm_id, is_agent=is_agent)))
+
+
 @compiled
 def _visible_round(pk: int, user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round]:
-    firm = None if firm_id is None else Firm(pk=firm_id, is_agent=is_agent)
-    return rounds(User(pk=user_id, firm=firm)).filter(pk=pk)
+    return _rounds_of(user_id, firm_id, is_agent).filter(pk=pk)
+
+
+@compiled
+def _an_open_round(default_id: int, user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round, int]:
+    found = _rounds_of(user_id, firm_id, is_agent).filter(portfolio__default=default_id, state=Round.State.OPEN)
+    return found.order_by().values_list("pk", flat=True)[:1]
+
+
+def sees_an_open_round(sight: Sight) -> bool:
+    user = sight.user
+    return bool(_an_open_round(sight.default.pk, user.pk, user.firm_id, bool(user.firm and user.firm.is_agent)))
 
 
 def _seats(user: User) -> QuerySet[Any]:
@@ -127,6 +143,10 @@ class RoundSight:
     def invitation(self) -> Invitation | None:
         """The one that the user is acting for: their own firm's unless `member` names another."""
         return next((row for row in self.principals if self.member in ("", _code(row))), None)
+
+    @cached_property
+    def affiliates(self) -> list[Membership]:
+        return [] if self.invitation is None or self.as_agent else affiliates_of(self.invitation)
 
     @property
     def query(self) -> str:
@@ -218,10 +238,6 @@ def is_overridden(view: RoundSight) -> bool:
     return view.as_agent and Bid.objects.standing().filter(invitation=view.invitation, agent=None).exists()
 
 
-def affiliates(view: RoundSight) -> list[Membership]:
-    return [] if view.invitation is None or view.as_agent else affiliates_of(view.invitation)
-
-
 def affiliates_of(invitation: Invitation) -> list[Membership]:
     """The other invited members of the firm's group, which its bid may name."""
     firm = invitation.membership.firm
@@ -245,7 +261,7 @@ def standing_bids(round: Round) -> QuerySet[Bid]:
 
 def representative(view: RoundSight) -> str:
     """The affiliate whose bid counts as this firm's, if any."""
-    if view.invitation is None or not (group := affiliates(view)):
+    if view.invitation is None or not (group := view.affiliates):
         return ""
     sent = standing_bids(view.round).filter(invitation__membership__in=[*group, view.invitation.membership])
     bid = rankings.represented(sent).get(_code(view.invitation))

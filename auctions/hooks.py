@@ -115,7 +115,7 @@ def default_actions(sight: Sight) -> Iterator[Entry]:
             yield Entry("Open several rounds", reverse("open_rounds", args=[default.pk]))
         if Round.objects.filter(portfolio__default=default, state=Round.State.CLOSED).count() > 1:
             yield Entry("Award several rounds together", reverse("award_together", args=[default.pk]))
-    if sight.may_bid and access.rounds(sight.user).filter(portfolio__default=default, state=Round.State.OPEN).exists():
+    if sight.may_bid and access.sees_an_open_round(sight):
         yield Entry("Bid from a file", reverse("bid_file", args=[default.pk]))
 
 

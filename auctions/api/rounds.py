@@ -72,7 +72,7 @@ class RoundStatus(Endpoint):
             "round": round,
             "server_time": clock.now(),
             "principals": [row.membership.code for row in access.principals(view)],
-            "affiliates": [member.code for member in access.affiliates(view)],
+            "affiliates": [member.code for member in view.affiliates],
             "latest_revision": access.latest_revision(view),
             "represented_by": access.representative(view),
             "excused": bool(view.invitation and view.invitation.excuse),

@@ -63,9 +63,9 @@ def _reloaded(round_id: int) -> QuerySet[Round, Any]:
 
 @compiled
 def _same_or_latest(invitation_id: int, client_id: UUID) -> QuerySet[Bid]:
-    return Bid.objects.filter(Q(client_id=client_id) | Q(replacement=None), invitation=invitation_id).order_by(
-        "revision"
-    )
+    own = Bid.objects.filter(invitation=invitation_id)
+    latest = own.order_by("-revision").values("revision")[:1]
+    return own.filter(Q(client_id=client_id) | Q(revision=latest)).order_by("revision")
 
 
 def hold(round: Round) -> None:
@@ -106,7 +106,7 @@ def draft(view: RoundSight, client_id: UUID, affiliates: Collection[str] = ()) -
     invitation, user = authorise(view), view.sight.user
     if view.as_agent and not view.member and len(view.principals) > 1:
         raise Invalid("An agent sends one bid for each member. Name the member.", field="member")
-    if affiliates and (strangers := set(affiliates) - {each.code for each in access.affiliates(view)}):
+    if affiliates and (strangers := set(affiliates) - {each.code for each in view.affiliates}):
         raise Invalid(f"“{min(strangers)}” is not an affiliate that is invited to this round.", field="affiliates")
     agent = user.firm if view.as_agent else None
     return Bid(

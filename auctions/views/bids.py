@@ -55,7 +55,7 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
     view = bidder_view(request, pk)
     if request.method != "POST":
         return HttpResponseRedirect(view.url)
-    form, step = bind(request, BidForm, round=view.round, affiliates=access.affiliates(view)), request.POST.get("step")
+    form, step = bind(request, BidForm, round=view.round, affiliates=view.affiliates), request.POST.get("step")
     if form.is_valid() and step == "review":
         return _read_back(request, view, form)
     if form.is_valid() and step == "send":
@@ -91,7 +91,7 @@ def _fresh_copy(request: HttpRequest, view: RoundSight) -> BidForm:
     typed = request.POST.copy()
     typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.latest_revision(view))
     typed["portfolio_version"] = str(view.round.portfolio_version)
-    form = BidForm(view.round, affiliates=access.affiliates(view), data=typed)
+    form = BidForm(view.round, affiliates=view.affiliates, data=typed)
     form.is_valid()
     return form
 

@@ -75,7 +75,7 @@ def _bidder_part(view: RoundSight, form: BidForm | None) -> dict[str, Any]:
         "overridden": access.is_overridden(view),
         "representative": access.representative(view),
         "binds_until": ranked and (ranked.confirmed_until or round.binds_until),
-        "form": form or BidForm(round, quotes, access.affiliates(view), initial=initial),
+        "form": form or BidForm(round, quotes, view.affiliates, initial=initial),
         "own_bids": tables.own_bids(view),
         "advice": advice,
         "stake": stake,

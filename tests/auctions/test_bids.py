@@ -210,3 +210,12 @@ def test_a_form_sent_again_with_another_price_says_so_and_can_then_amend(world, 
     assert Bid.objects.count() == 1
     client.post(path, again.context["form"].data)
     assert receipts.quotes_in(receipts.unseal(Bid.objects.standing().get())) == [Quote(-140_00)]
+
+
+def test_bidding_from_a_file_is_offered_only_while_the_firm_has_an_open_round(world, round):
+    def is_offered():
+        return b"Bid from a file" in world.client(world.bidders["A"]).get(world.default.get_absolute_url()).content
+
+    assert is_offered()
+    world.close(round)
+    assert not is_offered()

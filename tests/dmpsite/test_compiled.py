@@ -2,6 +2,7 @@ import uuid
 
 from auctions.models import Bid
 from dmpsite.accounts.models import User
+from dmpsite.db import prepared
 from dmpsite.db.compiled import built_once, compiled
 
 
@@ -47,3 +48,8 @@ def test_a_query_set_that_is_built_once_is_read_afresh(world):
     assert list(named("Newcomer")) == [newcomer]
     assert list(named("Manager")) == [world.manager]
     assert built == ["Newcomer", "Manager"]
+
+
+def test_a_prepared_statement_keeps_its_percent_signs_and_the_order_of_its_parameters(db):
+    for _ in range(2):
+        assert prepared.fetch("SELECT '%%s', 7 %% %s, %s || '%%'", [4, "$1%s"]) == [("%s", 3, "$1%s%")]
