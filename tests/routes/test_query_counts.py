@@ -4,6 +4,7 @@ import pytest
 from django.core.cache import caches
 from django.db import transaction
 
+from dmpsite.work import health
 from tests.auctions.trades.helpers import load, simple
 from tests.routes.crawl import crawl_stage
 from tests.routes.stage import Stage
@@ -26,6 +27,7 @@ def most_queries(more):
         stage.open_round(spare)
         for phase, readers in READERS.items():
             stage.move_to(phase)
+            health.sign_off()  # or the banner for a silent worker, and its query, would come part-way through a crawl
             for reader in readers:
                 for visit in crawl_stage(stage, reader):
                     key = phase, reader, visit.kind
