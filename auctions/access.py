@@ -130,6 +130,7 @@ class RoundSight:
 
     @cached_property
     def principals(self) -> list[Invitation]:
+        """The invitations that the user acts for: their own firm's, then those of members that it is the agent of."""
         sight = self.sight
         if not sight.roles & {BIDDER, TRADER, RISK} or sight.is_kept_from_bidding:
             return []
@@ -193,11 +194,6 @@ def round_sight(user: User, pk: int, member: str = "") -> RoundSight:
     if member and view.invitation is None:
         raise Http404
     return view
-
-
-def principals(view: RoundSight) -> list[Invitation]:
-    """The invitations that the user acts for: their own firm's, then those of the members that it is the agent of."""
-    return view.principals
 
 
 def terms(view: RoundSight) -> dict[str, Any]:

@@ -52,6 +52,16 @@ def descendants(pid: int) -> list[int]:
     return found
 
 
+def cpu_seconds(pid: int) -> float:
+    """Used so far by the process and all that it has started. It is 0 where there is no /proc."""
+    ticks = 0
+    for each in descendants(pid):
+        with suppress(OSError):
+            fields = Path(f"/proc/{each}/stat").read_text().rpartition(")")[2].split()
+            ticks += sum(map(int, fields[11:15]))  # user and system time, its own and its ended children's
+    return ticks / os.sysconf("SC_CLK_TCK")
+
+
 class Process:
     """A server that we start, and may kill and start again. Only its own process ids are ever signalled."""
 
@@ -86,13 +96,7 @@ class Process:
             )
 
     def cpu_seconds(self) -> float:
-        """Used so far by the process and all that it has started. It is 0 where there is no /proc."""
-        ticks = 0
-        for pid in descendants(self.child.pid) if self.child else ():
-            with suppress(OSError):
-                fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-                ticks += sum(map(int, fields[11:15]))  # user and system time, its own and its ended children's
-        return ticks / os.sysconf("SC_CLK_TCK")
+        return cpu_seconds(self.child.pid) if self.child else 0
 
     def kill(self) -> None:
         """As a power cut would: the process and all that it has started, with no chance to tidy up."""

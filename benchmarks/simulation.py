@@ -14,6 +14,8 @@ from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
 
+from benchmarks.servers import cpu_seconds
+
 MEMBERS, AUCTIONS, SEED = 120, 5, 1
 LEAST_SPEED_UP, MOST_OVER_BARE_LOOP, MOST_MEMORY_GROWTH = 1.7, 1.3, 1.1
 MANAGE = [sys.executable, str(Path(__file__).resolve().parent.parent / "manage.py")]
@@ -73,19 +75,13 @@ class Bench:
         try:
             self.simulate(1)
             pool = Path(f"/proc/{worker.pid}/task/{worker.pid}/children").read_text().split()
-            everyone = [str(worker.pid), *pool]
-            started, cpu = time.perf_counter(), sum(map(cpu_seconds, everyone))
+            cpu, started = cpu_seconds(worker.pid), time.perf_counter()
             simulation = self.simulate(runs)
-            wall, cpu = time.perf_counter() - started, sum(map(cpu_seconds, everyone)) - cpu
+            wall, cpu = time.perf_counter() - started, cpu_seconds(worker.pid) - cpu
             return Cost(wall, cpu, max(map(peak_megabytes, pool))), simulation
         finally:
             worker.terminate()
             worker.wait()
-
-
-def cpu_seconds(pid: str) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_megabytes(pid: str) -> float:

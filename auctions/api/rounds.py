@@ -71,7 +71,7 @@ class RoundStatus(Endpoint):
         status = {
             "round": round,
             "server_time": clock.now(),
-            "principals": [row.membership.code for row in access.principals(view)],
+            "principals": [row.membership.code for row in view.principals],
             "affiliates": [member.code for member in view.affiliates],
             "latest_revision": access.latest_revision(view),
             "represented_by": access.representative(view),

@@ -100,7 +100,7 @@ def present_contents(sight: Sight, portfolio: Portfolio) -> Contents:
 
 def winning_fills(view: RoundSight) -> list[Fill]:
     """Those that the reader may know of, for every member that it acts for."""
-    members = [row.membership.code for row in auctions.principals(view)]
+    members = [row.membership.code for row in view.principals]
     views = [RoundSight(view.sight, view.round, member) for member in members] or [view]
     return [fill for each in views for fill in auctions.fills(each).select_related("award__round", "award__portfolio")]
 
@@ -113,7 +113,7 @@ class PackSight:
 
     @property
     def principals(self) -> list[Invitation]:
-        return auctions.principals(self.view)
+        return self.view.principals
 
     @cached_property
     def bar(self) -> str:

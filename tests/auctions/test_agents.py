@@ -80,7 +80,7 @@ def test_only_an_invited_affiliate_can_be_named(world, round, code):
 
 def test_an_agent_bids_once_for_each_member_and_the_member_takes_the_portfolio(world, round):
     agent, id = agent_for(world, "A", "B"), uuid.uuid4()
-    assert [row.membership.code for row in access.principals(access.round_sight(agent, round.pk))] == ["A", "B"]
+    assert [row.membership.code for row in access.round_sight(agent, round.pk).principals] == ["A", "B"]
     with pytest.raises(Invalid, match="Name the member"):
         send(agent, round, -1)
     with pytest.raises(NotAllowed):

@@ -6,10 +6,10 @@ from collections import Counter, deque
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urljoin, urlsplit
 
-from django.db import connection
 from django.urls import Resolver404, resolve
 
 from dmpsite.api.models import RateCount
+from tests.queries import sql_run
 from tests.routes import secrets
 
 LINK = re.compile(r'(?:href|hx-get)="([^"#]+)|"(?:url|next)":\s?"([^"]+)"')
@@ -39,8 +39,7 @@ def kind_of(url):
 
 
 def _get(client, url):
-    queries = []
-    with connection.execute_wrapper(lambda run, sql, *rest: queries.append(sql) or run(sql, *rest)):
+    with sql_run() as queries:
         response = client.get(url)
         text = secrets.text_of(response)
     # The rate limit writes once in so many requests, whichever they are.
