@@ -10,8 +10,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from random import Random
+from statistics import median
 from typing import Any, NamedTuple
 
 from benchmarks.servers import cpu_seconds
@@ -25,6 +27,10 @@ class Cost(NamedTuple):
     wall: float
     cpu: float
     megabytes: float = 0
+
+
+def median_cost(costs: Iterable[Cost]) -> Cost:
+    return Cost(*map(median, zip(*costs, strict=True)))
 
 
 def install(home: str) -> None:
@@ -107,15 +113,22 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--rulebook", default="lch-rates")
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as home:
         install(home)
         bench = Bench(options.rulebook)
         small, _ = bench.on_workers(options.runs // 10, 1)
-        one, first = bench.on_workers(options.runs, 1)
-        bare, engine = bare_loop(first)
-        two, second = bench.on_workers(options.runs, 2)
-    print(f"{options.rulebook}: {options.runs:,} runs of {MEMBERS} members and {AUCTIONS} auctions")
+        passes, reports = [], []
+        for _ in range(options.repeats):  # interleaved, so that the machine's drift falls on every case
+            one, first = bench.on_workers(options.runs, 1)
+            bare, engine = bare_loop(first)
+            two, second = bench.on_workers(options.runs, 2)
+            passes.append((one, bare, engine, two))
+            reports += [first.report, second.report]
+            print(f"one worker {one.wall:.1f} s, bare loop {bare.wall:.1f} s, two workers {two.wall:.1f} s", flush=True)
+    one, bare, engine, two = map(median_cost, zip(*passes, strict=True))
+    print(f"{options.rulebook}: {options.runs:,} runs of {MEMBERS} members and {AUCTIONS} auctions, medians")
     costs = {
         "bare loop": bare,
         "  in allocate": engine,
@@ -126,7 +139,7 @@ def main() -> int:
     for name, cost in costs.items():
         memory = f"{cost.megabytes:7.1f} MB" if cost.megabytes else ""
         print(f"  {name:16}{cost.wall:7.2f} s wall{cost.cpu:7.2f} s CPU{memory}")
-    missed = first.report != second.report
+    missed = any(report != reports[0] for report in reports)
     print(f"  one and two workers give {'DIFFERENT' if missed else 'the same'} figures")
     for label, ratio, bound, target in (
         ("one worker / two, wall", one.wall / two.wall, "least", LEAST_SPEED_UP),
