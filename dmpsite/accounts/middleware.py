@@ -5,6 +5,7 @@ from allauth.mfa.utils import is_mfa_enabled
 from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import logout
+from django.contrib.sessions import middleware as sessions
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
 from django.urls import reverse
 
@@ -19,6 +20,19 @@ _ENROLMENT = ("mfa_activate_totp", "account_reauthenticate", "account_logout")
 
 def two_factor_is_required() -> bool:
     return settings.DMP_REQUIRE_TWO_FACTOR and not is_demo()
+
+
+class SessionMiddleware(sessions.SessionMiddleware):
+    """Only the request that ends a session deletes its cookie.
+
+    A poll sent just before a sign-in carries the old key. Its late reply would otherwise delete the new one.
+    """
+
+    def process_response(self, request: HttpRequest, response: HttpResponse) -> HttpResponse:
+        response = super().process_response(request, response)
+        if not request.session.modified:
+            response.cookies.pop(settings.SESSION_COOKIE_NAME, None)
+        return response
 
 
 class SessionGuardMiddleware:

@@ -3,6 +3,7 @@ import re
 import pytest
 from django.contrib.sessions.models import Session
 from django.test import Client
+from django.urls import reverse
 from django.utils import timezone
 
 from dmpsite.accounts import invitations, people
@@ -53,6 +54,15 @@ def test_an_expired_session_is_refused(world):
     assert page.get("/").status_code == 200
     Session.objects.update(expire_date=timezone.now())
     assert page.get("/").status_code == 302
+
+
+def test_a_late_poll_with_an_ended_session_leaves_the_browsers_cookie_alone(world):
+    page, late = world.client(world.manager), Client()
+    late.cookies["sessionid"] = page.cookies["sessionid"].value
+    assert page.post(reverse("account_logout")).cookies["sessionid"].value != late.cookies["sessionid"].value
+    for path, status in (("/", 302), (reverse("account_login"), 200)):
+        reply = late.get(path, headers={"X-Pulse": "old"})
+        assert (reply.status_code, "sessionid" in reply.cookies) == (status, False)
 
 
 def test_only_a_keeper_invites_or_removes(world):
