@@ -12,7 +12,7 @@ from random import Random
 
 from django.db import transaction
 
-from auctions import ranking, words
+from auctions import ranking
 from auctions.drills import director, marks, roles, stage, trades, turns
 from auctions.drills.director import Director
 from auctions.drills.models import Drill, DrillRound, Trouble, Turn
@@ -142,10 +142,9 @@ class _Conductor:
             least, most = (
                 default.money(play.part_of(loss, *span, default.currency)) for span in ((750, 950), (1050, 1300))
             )
-            sizes = " to ".join(words.size_in_words(end) for end in (least, most))
             description = (
                 f"A notional book of {TRADES} invented trades. "
-                f"Valuations say that a firm would need to receive {sizes} {default.currency} to take all of it."
+                f"Valuations say that a firm would need to receive between {least} and {most} to take all of it."
             )
             portfolio = play.portfolio(default, index, loss, pools=pools, description=description)
             trades.fill(play.proposer, portfolio, play.rng, TRADES)

@@ -6,9 +6,9 @@ from playwright.sync_api import expect
 def bid_the_lowest_valuation(tab):
     page = tab.page
     expect(page.locator(".banner.drill")).to_be_visible()
-    size, word = re.search(r"receive ([\d.]+) (\w+) to", page.locator("main").inner_text()).groups()
+    lowest = re.search(r"between ([\d,.]+)", page.get_by_text("Valuations say").inner_text())[1]
     page.get_by_label("We receive").check()
-    page.get_by_label(re.compile("^Size in")).fill(f"{float(size) * {'million': 1, 'billion': 1000}[word]:.0f}m")
+    page.get_by_label(re.compile("^Size in")).fill(lowest)
     tab.click("Review the bid")
     tab.click("Send the bid")
     expect(page.get_by_text("Your bid has been received")).to_be_visible()
@@ -21,6 +21,7 @@ def test_a_manager_runs_a_drill_with_trouble_and_reads_the_report(tab):
     tab.click("Start a drill")
     tab.click("Rates")
     page.get_by_label("A winner that does not pay").check()
+    page.get_by_label("Seed").fill("1")
     tab.click("Start the drill")
     report = page.url
     expect(page.get_by_role("timer")).to_be_visible()
@@ -48,6 +49,7 @@ def test_a_trader_practises_alone_and_sees_what_not_bidding_would_cost(tab):
     page = tab.sign_in("Bidder")
     tab.click("Drills")
     tab.click("Practise against robots")
+    page.get_by_label("Seed").fill("1")
     tab.click("Start the practice")
     tab.click("Go to the bid")
     expect(page.locator("#chart-outlook .scatterlayer .trace")).to_have_count(3)

@@ -7,7 +7,7 @@ from dmpsite.work import health
 from tests.auctions.drills.playing import open_round, play_out, practise, start, work
 
 FORM = {"kind": "copy", "members": ["A"], "auctions": 1, "minutes": 5, "tolerance": 25, "robots": 5}
-FORM |= {"rulebook": "lch-rates", "robots_manage": "on"}
+FORM |= {"rulebook": "lch-rates", "robots_manage": "on", "seed": 7}
 
 
 def test_a_manager_starts_troubles_hurries_and_ends_a_drill_from_its_pages(world):
@@ -32,7 +32,7 @@ def test_a_manager_starts_troubles_hurries_and_ends_a_drill_from_its_pages(world
 def test_a_trader_practises_through_the_api(world):
     health.beat()
     api = world.api(world.bidders["A"])
-    answer = api.post("/api/v1/drills/practice/", {"robots": 4, "rulebook": "lch-fx"}, format="json")
+    answer = api.post("/api/v1/drills/practice/", {"robots": 4, "rulebook": "lch-fx", "seed": 7}, format="json")
     assert answer.status_code == 201
     assert api.post("/api/v1/drills/practice/", {}, format="json").status_code == 409
     work(drill := Drill.objects.get(pk=answer.json()["id"]))

@@ -1,3 +1,4 @@
+import re
 import uuid
 from datetime import timedelta
 
@@ -214,6 +215,14 @@ def test_a_drill_can_end_early(world, travel, how):
     assert drill.service.defaults.get().state == Default.State.COMPLETED
     with pytest.raises(Refused, match="has ended"):
         services.inject(world.manager, drill, "unpaid")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_portfolio_states_two_exact_valuations_around_its_estimate(world, seed):
+    portfolio = open_round(start(world, "invented", seed=seed)).portfolio
+    ends = re.search(r"between (\S+) GBP and (\S+) GBP", portfolio.description).groups()
+    least, most = (int(re.sub("[,.]", "", end)) for end in ends)
+    assert least < portfolio.estimated_loss < most
 
 
 def test_a_step_that_is_refused_is_shown_and_tried_again(world):
