@@ -43,19 +43,38 @@ document.addEventListener("change", (event) => {
 });
 
 // Someone who is typing must still see an extended deadline, and the same change need not be fetched again.
-function takeClockAndPulse(html) {
-  const fresh = new DOMParser().parseFromString(html, "text/html");
+function takeClockAndPulse(fresh) {
   document.querySelector(".clock")?.replaceChildren(...(fresh.querySelector(".clock")?.childNodes ?? []));
   const headers = fresh.querySelector("[data-pulse]")?.getAttribute("hx-headers");
   if (headers) document.querySelector("[data-pulse]").setAttribute("hx-headers", headers);
+}
+
+// Each sign-in brings a new CSRF token, without which the form would be refused.
+function takeToken(fresh) {
+  const token = fresh.querySelector("[name=csrfmiddlewaretoken]").value;
+  for (const field of document.querySelectorAll("[name=csrfmiddlewaretoken]")) field.value = token;
+}
+
+const userOf = (page) => page.querySelector("[data-user]")?.dataset.user;
+
+function keepWhatIsTyped(fresh) {
+  const signedOut = userOf(fresh) !== userOf(document);
+  document.getElementById("signed-out").hidden = !signedOut;
+  document.getElementById("stale").hidden = signedOut;
+  if (signedOut) {
+    // No page has this pulse, so the first poll after a sign-in brings the whole page.
+    document.querySelector("[data-pulse]").setAttribute("hx-headers", '{"X-Pulse": "none"}');
+  } else {
+    takeClockAndPulse(fresh);
+    takeToken(fresh);
+  }
 }
 
 document.addEventListener("htmx:beforeSwap", (event) => {
   if (!isPulse(event) || event.detail.xhr.status !== 200) return;
   if (typing) {
     event.detail.shouldSwap = false;
-    document.getElementById("stale").hidden = false;
-    takeClockAndPulse(event.detail.xhr.responseText);
+    keepWhatIsTyped(new DOMParser().parseFromString(event.detail.xhr.responseText, "text/html"));
     return;
   }
   const focused = document.activeElement;

@@ -159,17 +159,18 @@ class Tab:
         self.page.goto("/")
         button = self.page.locator("button[name=part]").filter(has_text=re.compile(rf"^{part}\b"))
         if button.is_enabled():
-            with self.page.expect_navigation():
-                button.click()
+            self.follow(button)
         return self.page
 
+    def follow(self, target):
+        """Click a link or button, and wait for the next page and its scripts."""
+        with self.page.expect_navigation():
+            target.click()
+
     def click(self, name):
-        """Follow the first link or press the first button with exactly this name, and wait for the next page."""
-        page = self.page
-        with page.expect_navigation():
-            page.get_by_role("link", name=name, exact=True).or_(
-                page.get_by_role("button", name=name, exact=True)
-            ).first.click()
+        """Follow the first link or button with exactly this name."""
+        link, button = (self.page.get_by_role(role, name=name, exact=True) for role in ("link", "button"))
+        self.follow(link.or_(button).first)
 
     def action(self, name):
         """Choose from a default's Actions menu."""

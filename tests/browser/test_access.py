@@ -98,16 +98,14 @@ def test_the_example_client_fetches_a_pack_and_bids(tab, demo, tmp_path):
 
 def test_a_member_checks_a_statement_and_an_auditor_the_whole_log(tab, demo, tmp_path):
     page = tab.sign_in("First manager")
-    with page.expect_navigation():
-        page.get_by_role("link", name="Query on line").first.click()
+    tab.follow(page.get_by_role("link", name="Query on line").first)
     page.get_by_label("Your answer").fill("The balance left before this step.")
     tab.click("Send the answer")
     query = page.url
     tab.sign_in("Risk officer").goto(query)
     expect(page.get_by_text("The balance left before this step.")).to_be_visible()
     tab.click("Statements")
-    with page.expect_navigation():
-        page.locator("#statements a").first.click()
+    tab.follow(page.locator("#statements a").first)
     assert serious_faults(page) == []
     statement = download(page, "Download the signed JSON", tmp_path / "statement.json")
     tab.click("published key")

@@ -54,7 +54,7 @@ def test_a_newcomer_gets_from_sign_in_to_a_drawn_waterfall(tab):
     expect(page.locator("[data-chart=drawn]")).to_have_count(2)
     tab.click("Borne by your firm")
     assert set(page.locator("#lines tbody td:nth-child(2)").all_inner_texts()) == {"Alderwick Bank"}
-    page.locator("#lines tr", has_text="2.7(b)(ii)").get_by_role("link").click()
+    tab.follow(page.locator("#lines tr", has_text="2.7(b)(ii)").get_by_role("link"))
     expect(page.get_by_role("heading", name="Charge under 2.7(b)(ii)")).to_be_visible()
     expect(page.get_by_text("Weight: the bid's gap below the winning price")).to_be_visible()
 
@@ -63,7 +63,7 @@ def test_a_redraw_never_wipes_what_is_being_typed(tab, chromium, demo):
     page = tab.sign_in("Bidder")
     tab.click("What to try")
     tab.click("Start a fresh round")
-    page.get_by_role("link", name="Go to the bid").last.click()
+    tab.follow(page.get_by_role("link", name="Go to the bid").last)
     page.get_by_label("Size in GBP").fill("123")
 
     colleague = Tab(chromium, demo)
@@ -73,3 +73,27 @@ def test_a_redraw_never_wipes_what_is_being_typed(tab, chromium, demo):
 
     expect(page.get_by_text("This page has changed since you began typing")).to_be_visible()
     expect(page.get_by_label("Size in GBP")).to_have_value("123")
+
+
+def test_a_bid_typed_when_the_session_ends_can_be_sent_after_signing_in_again(tab):
+    page = tab.sign_in("Bidder")
+    tab.click("What to try")
+    tab.click("Start a fresh round")
+    tab.follow(page.get_by_role("link", name="Go to the bid").last)
+    page.get_by_label("We receive").check()
+    page.get_by_label("Size in GBP").fill("880m")
+
+    page.context.clear_cookies(name="sessionid")
+    notice = page.get_by_text("You are no longer signed in")
+    expect(notice).to_be_visible()
+    expect(page.get_by_role("timer")).to_be_visible()
+    with page.expect_popup() as opened:
+        notice.get_by_role("link").click()
+    with opened.value.expect_navigation(url=f"{tab.url}/"):
+        opened.value.locator("button[name=part]").filter(has_text="Prices a portfolio").click()
+    opened.value.close()
+
+    expect(notice).to_be_hidden()
+    tab.click("Review the bid")
+    tab.click("Send the bid")
+    expect(page.locator(".readback")).to_contain_text("880 million")

@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 def test_a_two_way_round_hides_the_real_side_and_ranks_only_that(tab):
     page = tab.sign_in("First manager")
-    page.get_by_role("link", name="Open", exact=True).first.click()
+    tab.follow(page.get_by_role("link", name="Open", exact=True).first)
     tab.click("Overview")
     tab.action("New portfolio")
     page.get_by_label("Name").fill("Mirrored book")

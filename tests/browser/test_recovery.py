@@ -22,15 +22,13 @@ def test_from_an_exhausted_fund_through_a_call_haircuts_and_a_ballot_to_closure(
     tab.click("Declare a default")
     page.get_by_label("Defaulter").select_option(index=10)
     page.get_by_label("House margin").fill("100m")
-    page.locator("main form button.primary").click()
-    page.wait_for_url("**/approvals/**")
+    tab.follow(page.locator("main form button.primary"))
     approve()
     default_url = page.url
     tab.action("Record: market result")
     page.get_by_label("Loss", exact=True).check()
     page.get_by_label("Size in USD").fill("20bn")
-    page.locator("main form button.primary").click()
-    page.wait_for_url("**/approvals/**")
+    tab.follow(page.locator("main form button.primary"))
     approve()
 
     tab.click("Call them")
@@ -103,7 +101,7 @@ def test_the_demo_has_a_default_that_closed_its_service(tab):
     tab.click("Services")
     tab.click("Frontier FX (closed)")
     expect(page.get_by_text("The service closed on")).to_be_visible()
-    page.locator("main a[href^='/defaults/']").first.click()
+    tab.follow(page.locator("main a[href^='/defaults/']").first)
     tab.click("Recovery")
     for purpose in ("Cash calls", "Voluntary payments", "Haircuts", "Net sums at closure"):
         expect(page.locator("#cash tbody")).to_contain_text(purpose)

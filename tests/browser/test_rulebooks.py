@@ -15,7 +15,7 @@ class Story:
     def __init__(self, tab, service):
         self.tab, self.page = tab, tab.sign_in("First manager")
         tab.click("Services")
-        self.page.locator("#services").get_by_role("link", name=service, exact=True).click()
+        tab.follow(self.page.locator("#services").get_by_role("link", name=service, exact=True))
         tab.click("Declare a default")
         self.page.get_by_label("Defaulter").select_option(label=DEFAULTER)
         self.page.get_by_label("House margin").fill("20m")

@@ -24,12 +24,12 @@ def downloaded(page, name):
 def test_a_manager_changes_a_default_in_a_sandbox_and_compares_rulebooks(tab):
     page = tab.sign_in("First manager")
     tab.click("Defaults")
-    page.locator("#defaults tr", has_text="LCH Rates").filter(has_text="Completed").get_by_role("link").last.click()
-    page.get_by_role("navigation", name="This default").get_by_role("link", name="What if").click()
+    tab.follow(page.locator("#defaults tr", has_text="LCH Rates").filter(has_text="Completed").get_by_role("link").last)
+    tab.follow(page.get_by_role("navigation", name="This default").get_by_role("link", name="What if"))
     tab.click("Copy into a sandbox")
     assert set(column(page, "charges", 4)) == {0}
 
-    page.locator("#events tr", has_text="Auction").get_by_role("link").first.click()
+    tab.follow(page.locator("#events tr", has_text="Auction").get_by_role("link").first)
     tab.click("Change the winner")
     page.get_by_label("Winner").select_option(label=page.locator("option:not([selected])").first.inner_text())
     tab.click("Apply")
@@ -68,7 +68,7 @@ def test_a_manager_changes_a_default_in_a_sandbox_and_compares_rulebooks(tab):
 def start_simulation(tab, runs):
     page = tab.sign_in("First manager")
     tab.click("What if")
-    page.locator("#services tr", has_text="LCH Rates").get_by_role("link", name="Simulations").first.click()
+    tab.follow(page.locator("#services tr", has_text="LCH Rates").get_by_role("link", name="Simulations").first)
     tab.click("New simulation")
     tab.click("Uniform loss")
     page.get_by_label("Lowest loss").fill("0")
@@ -88,7 +88,7 @@ def test_a_simulation_runs_is_shared_and_opens_a_run(tab):
     own = page.locator("#tail tr", has_text="Alderwick Bank").inner_text()
     tab.click("Share with members")
     url = page.url
-    page.locator("#worst tbody a").first.click()
+    tab.follow(page.locator("#worst tbody a").first)
     tab.click("Open in a sandbox")
     expect(page.locator("#events")).to_contain_text("Auction 5")
 
