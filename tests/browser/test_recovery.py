@@ -1,6 +1,8 @@
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from playwright.sync_api import expect
+
+from funds.engine.calendars import BusinessCalendar
 
 OTHERS_VOTE_AGAINST = """
 from funds import access
@@ -49,8 +51,7 @@ def test_from_an_exhausted_fund_through_a_call_haircuts_and_a_ballot_to_closure(
     approve()
     expect(page.locator("#cash tbody")).to_contain_text("Settled")
 
-    today = datetime.now(UTC).date()
-    day, flows = today - timedelta(days=today.weekday() + 7), tmp_path / "flows.csv"
+    day, flows = BusinessCalendar(("XFED",)).add(datetime.now(UTC).date(), -5), tmp_path / "flows.csv"
     flows.write_text(f"date,account,member,amount\n{day},own,M01,6000000000.00\n{day},other,M02,2000000000.00\n")
     tab.click("Haircuts")
     tab.click("Enter cash flows")
