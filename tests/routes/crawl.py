@@ -46,14 +46,14 @@ def _get(client, url):
     return response, text, sum(RateCount._meta.db_table not in sql for sql in queries)
 
 
-def crawl(pages, api, starts, *, of_a_kind=2):
+def crawl(pages, api, starts, *, of_a_kind=2, xlsx=False):
     seen, kinds, waiting = set(starts), Counter(), deque(starts)
     while waiting:
         url = waiting.popleft()
         kind = kind_of(url)
         kinds[kind] += 1
-        # A table's XLSX has the same rows as its CSV.
-        if not kind or kinds[kind] > of_a_kind or re.search(r"export=[^?]*xlsx", kind):
+        # A table's XLSX has the same rows as its CSV, and is slower to build.
+        if not kind or kinds[kind] > of_a_kind or (not xlsx and re.search(r"export=[^?]*xlsx", kind)):
             continue
         response, text, queries = _get(api if "/api/v1/" in url else pages, url)
         yield Visit(url, kind, response.status_code, text, queries)

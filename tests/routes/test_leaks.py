@@ -48,7 +48,8 @@ def stage_at(phase, *arguments, **options):
 )
 def test_no_page_chart_export_or_reply_shows_what_its_reader_may_not_see(db, rulebook, phase, reader, told):
     stage = stage_at(phase, rulebook)
-    visits = list(crawl_stage(stage, reader))
+    visits = list(crawl_stage(stage, reader, xlsx=True))
+    assert any("xlsx" in visit.kind and "<sheetData" in visit.text for visit in visits)
     assert [visit.url for visit in visits if visit.status >= 500 and "healthz" not in visit.url] == []
     leaks = {visit.url: secrets.leaked(stage, reader, phase, visit.text) for visit in visits}
     assert {url: leaked for url, leaked in leaks.items() if leaked} == {}
@@ -60,7 +61,7 @@ def test_no_page_chart_export_or_reply_shows_what_its_reader_may_not_see(db, rul
 @pytest.mark.parametrize("phase", ["proposed", "awarded"])
 def test_seated_staff_at_otc_clear_meet_a_bidders_name_only_in_lists_of_all_members(db, phase):
     stage, survivors = stage_at(phase, "otc-clear", seat_a_manager=True), sorted(FIRMS[code] for code in "ABCD")
-    visits = list(crawl_stage(stage, "seated"))
+    visits = list(crawl_stage(stage, "seated", xlsx=True))
     naming = [visit for visit in visits if found([FIRMS[code] for code in PRICES], visit.text)]
     assert [visit.url for visit in naming if found(survivors, visit.text) != survivors] == []
     assert [visit.url for visit in naming if found(ALL_PRICES, visit.text)] == []
