@@ -20,6 +20,7 @@ from funds.recovery.services import calls, haircuts, payments, refunds, replenis
 from funds.recovery.standing import Standing
 from funds.reports import reconciliation
 from funds.services import declarations, events, ledger, scenarios, setup
+from tests.dates import go_to
 from tests.funds.recovery import play
 
 MEMBERS = {"A": 100_00, "B": 70_01, "C": 133_33, "D": 20_00, "E": 55_55, "F": 91_19, "X": 100_00}
@@ -191,7 +192,7 @@ def result_of(body):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("rulebook", ["lch-rates", "lch-fx", "lch-repo", "nasdaq", "otc-clear"])
 def test_the_ledger_balances_and_nobody_is_charged_past_its_limit(make_world, travel, rulebook, seed):
-    play.go_to(travel, play.FRIDAY)  # weekends and holidays change what a seed leads to
+    go_to(travel, play.FRIDAY)  # weekends and holidays change what a seed leads to
     world = make_world(rulebook, firms={code: f"Firm {code}" for code in MEMBERS})
     run = Run(world, travel, f"{rulebook}/{seed}")
     wanted = Counter([*ALWAYS, "declare", *(["haircut"] if terms.toolkit_with(rulebook, None).haircut else [])])

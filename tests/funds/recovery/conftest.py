@@ -3,6 +3,7 @@ from contextlib import contextmanager
 import pytest
 
 from dmpsite.errors import Refused
+from tests.dates import go_to
 from tests.funds.recovery import play
 
 
@@ -10,7 +11,7 @@ from tests.funds.recovery import play
 def on_a_friday(request):
     if "make_world" in request.fixturenames:
         request.getfixturevalue("db")
-        play.go_to(request.getfixturevalue("travel"), play.FRIDAY)
+        go_to(request.getfixturevalue("travel"), play.FRIDAY)
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """Short ways to take a `World` past its fund: 130.00 before the members, 400.00 funded and 400.00 unfunded."""
 
 import uuid
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 
 from dmpsite.db import clock
 from funds import access
@@ -17,10 +17,6 @@ from funds.services import ledger
 FRIDAY = date(2027, 3, 19)
 NO_FLOOR = {"recovery": {"haircut_trigger_floor": "0"}}
 BEFORE_MEMBERS, PREFUNDED, WHOLE = 130_00, 530_00, 930_00
-
-
-def go_to(travel, day):
-    travel(seconds=(datetime(day.year, day.month, day.day, 12, tzinfo=UTC) - clock.now()).total_seconds())
 
 
 def text(minor):

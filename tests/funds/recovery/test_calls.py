@@ -6,6 +6,7 @@ import pytest
 from dmpsite.notices.models import Notice
 from funds.recovery.services import calls, payments, recalls, refunds, reminders, replenishment
 from funds.services import approvals, declarations, events, ledger, scenarios, setup
+from tests.dates import go_to
 from tests.funds.recovery import play
 from tests.funds.recovery.play import BEFORE_MEMBERS, PREFUNDED, do, each, lose, now, posted, staff_prompts, why_not
 
@@ -70,7 +71,7 @@ def test_the_limit(world, refused):
 
 def test_due_dates_follow_the_services_calendar_and_terms(make_world, travel):
     world = make_world(calendar="GB-ENG", closed_days=["2027-03-30"], terms={"recovery": {"cash_call_due_days": "2"}})
-    play.go_to(travel, date(2027, 3, 25))  # before Good Friday
+    go_to(travel, date(2027, 3, 25))  # before Good Friday
     play.exhaust(world, 0, paid=False)
     assert world.default.calls.get().due == date(2027, 4, 1)
 
@@ -80,7 +81,7 @@ def test_overdue_from_the_day_after_with_one_reminder_a_day(world, travel):
     play.pay(world, amounts={"A": 100_00, "B": 30_00})
 
     def on(day):
-        play.go_to(travel, date(2027, 3, day))
+        go_to(travel, date(2027, 3, day))
         Notice.objects.all().delete()
         reminders.remind_all()
         reminders.remind_all()
@@ -139,7 +140,7 @@ def test_a_released_call_does_not_make_a_later_one_overdue(world, travel):
     play.exhaust(world, 0, paid=False)
     world.record("market", result="400.00")
     do(world, refunds.propose_refunds)
-    play.go_to(travel, date(2027, 3, 25))
+    go_to(travel, date(2027, 3, 25))
     lose(world, 40_00)
     play.call(world)
     assert now(world).book.total("unfunded") == (40_00, 0, 0, date(2027, 3, 26))

@@ -7,6 +7,7 @@ from dmpsite.db import clock
 from funds.engine import allocate, parse_scenario
 from funds.recovery.services import ballots, haircuts, recalls, refunds, voluntary
 from funds.services import events, ledger, scenarios
+from tests.dates import go_to
 from tests.funds.recovery import play
 from tests.funds.recovery.play import (
     FRIDAY,
@@ -72,7 +73,7 @@ def test_haircutting_ends_the_day_after_the_auctions_settle(world, travel, refus
     world.declare()
     world.auction({"A": -1000_00})
     enter(world, FRIDAY, A=10_00)
-    play.go_to(travel, FRIDAY + timedelta(days=3))
+    go_to(travel, FRIDAY + timedelta(days=3))
     with refused("auctions have settled"):
         enter(world, FRIDAY + timedelta(days=3), A=10_00)
 

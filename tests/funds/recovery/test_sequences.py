@@ -225,7 +225,6 @@ def check_it_can_be_settled(player):
     ("rulebook", "seed"), [("lch-rates", 0), ("lch-repo", 0), ("otc-clear", 0), ("nasdaq", 0), ("nasdaq", 1)]
 )
 def test_the_books_balance_and_nobody_passes_a_limit(make_world, travel, rulebook, seed):
-    play.go_to(travel, play.FRIDAY)  # weekends and holidays change what a seed leads to
     player = Player(make_world(rulebook, firms=FIRMS, terms=TERMS), Random(f"{rulebook}/{seed}"), travel)
     while player.taken.total() < STEPS:
         before = player.taken.total()

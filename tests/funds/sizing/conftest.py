@@ -1,6 +1,7 @@
 import pytest
 
-from tests.funds.sizing.helpers import FIRMS, MILLION, go_to
+from tests.dates import go_to
+from tests.funds.sizing.helpers import FIRMS, MILLION
 
 
 @pytest.fixture

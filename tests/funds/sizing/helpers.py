@@ -1,6 +1,3 @@
-from datetime import datetime
-
-from dmpsite.db import clock
 from funds.console.services import member_figures, members, settings
 from funds.sizing import terms
 from funds.sizing.services import determinations, payments
@@ -10,11 +7,6 @@ MILLION = 100_000_000
 # The worked example of the manual, in millions.
 EXAMPLE = {"one": {"A": 100, "B": 60, "C": 1}, "two": {"A": 20, "B": 90, "C": 2}}
 FIRMS = {"A": "Aardvark Bank", "B": "Bittern Capital", "C": "Capybara Trust"}
-
-
-def go_to(travel, day):
-    """Noon, UTC."""
-    travel(seconds=(datetime.fromisoformat(f"{day}T12:00Z") - clock.now()).total_seconds())
 
 
 def upload(world, name, header, rows, **options):

@@ -8,12 +8,12 @@ from funds.services import approvals, ledger
 from funds.sizing.calculation import calculate
 from funds.sizing.services import days, determinations, payments
 from funds.sizing.services.watch import watch
+from tests.dates import go_to
 from tests.funds.sizing.helpers import (
     EXAMPLE,
     FIRMS,
     MILLION,
     configure,
-    go_to,
     issue,
     margins,
     outstanding,

@@ -8,7 +8,8 @@ from funds.console.services import members
 from funds.models import Account
 from funds.services import ledger
 from funds.sizing.services import interest, payments
-from tests.funds.sizing.helpers import MILLION, go_to, issue, set_member, stress
+from tests.dates import go_to
+from tests.funds.sizing.helpers import MILLION, issue, set_member, stress
 
 
 def set_rate(world, day, percent):
