@@ -14,7 +14,10 @@ def _database() -> dict[str, Any]:
         # Without these, concurrent read-then-write transactions fail instead of waiting their turn.
         options |= {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"}
     else:
-        options["pool"] = {"min_size": 1, "max_size": env.int("DMP_DATABASE_POOL", 10), "timeout": 10}
+        # Left alone, the pool doubles its pause between attempts to connect, and sleeps on long after an outage.
+        size = env.int("DMP_DATABASE_POOL", 20)
+        options["pool"] = {"min_size": 1, "max_size": size, "timeout": 10, "reconnect_timeout": 2}
+        options.setdefault("connect_timeout", 3)
         options["prepare_threshold"] = 0  # only dmpsite.db.prepared uses a cursor that heeds it
         config["CONN_HEALTH_CHECKS"] = True
     return config

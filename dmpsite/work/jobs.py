@@ -22,6 +22,14 @@ logger = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
+class NotYet(Exception):
+    """Raised by a handler that must wait. The job is neither done nor failed, and runs again after these seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(seconds)
+        self.pause = timedelta(seconds=seconds)
+
+
 @dataclass(frozen=True)
 class Handler:
     run: Callable[..., object]

@@ -33,6 +33,9 @@ def run(job_id: int) -> bool:
         return False
     try:
         handler.run(**job.arguments)
+    except jobs.NotYet as wait:
+        row.update(held_until=clock.now() + wait.pause, rung_at=None, attempts=job.attempts, error="")
+        return False
     except Exception as error:
         logger.exception("Job %s (%s) failed", job.pk, job.name)
         pause = timedelta(seconds=min(2 ** min(job.attempts, 20), LONGEST_PAUSE_SECONDS))

@@ -23,9 +23,10 @@ def failed() -> QuerySet[Job]:
 
 
 def overdue() -> QuerySet[Job]:
+    """Jobs that should be done by now, whether they wait for a worker, are still running or keep saying "not yet"."""
     now = clock.now()
     late = reduce(or_, (Q(queue=queue, due_at__lt=now - after) for queue, after in OVERDUE_AFTER.items()))
-    return runner.ready(now).filter(late, error="")
+    return Job.objects.filter(late, done_at=None, error="").order_by("due_at")
 
 
 def problems() -> list[str]:

@@ -87,6 +87,27 @@ def test_a_failure_is_kept_without_its_data_and_tried_again(calls, travel, caplo
     assert len(calls) == 2
 
 
+def test_a_job_that_must_wait_uses_no_attempt_and_is_overdue_in_the_end(db, monkeypatch, rung, travel):
+    waits = [20, 20]
+
+    def wait():
+        if waits:
+            raise jobs.NotYet(waits.pop())
+
+    handler = jobs.Handler(wait, "Wait", jobs.URGENT, timedelta(seconds=10), None)
+    monkeypatch.setattr(jobs, "handlers", lambda: {"wait": handler})
+    job = jobs.enqueue("wait")
+    assert [runner.run(job.pk), runner.run(job.pk), waits] == [False, False, [20]]
+    assert not trouble.overdue()
+    travel(seconds=21)
+    runner.sweep()
+    assert (rung, runner.run(job.pk), waits) == ([job.pk], False, [])
+    job.refresh_from_db()
+    assert (job.attempts, job.done_at, list(trouble.failed()), list(trouble.overdue())) == (0, None, [], [job])
+    travel(seconds=21)
+    assert runner.run(job.pk)
+
+
 def test_healthz_needs_a_live_worker(db, client, travel):
     assert client.get("/healthz").status_code == 503
     health.beat()
