@@ -43,10 +43,12 @@ def chart(context: template.RequestContext, source: charts.Chart, open_table: bo
     return drawing | {"chart": source, "script": script, "open_table": open_table or paged}
 
 
-@register.inclusion_tag("parts/countdown.html")
-def countdown(deadline: datetime) -> dict[str, Any]:
+@register.inclusion_tag("parts/countdown.html", takes_context=True)
+def countdown(context: template.Context, deadline: datetime) -> dict[str, Any]:
     """Counts down from the time left by the server's clock, so the reader's own clock and zone play no part."""
-    left = max(0.0, deadline.timestamp() - clock.now().timestamp())
+    if "now" not in context.render_context:  # reading the clock is a query, so a list of rounds reads it once
+        context.render_context["now"] = clock.now()
+    left = max(0.0, deadline.timestamp() - context.render_context["now"].timestamp())
     minutes, seconds = divmod(int(left), 60)
     text = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if left else "Closed"
     return {"deadline": deadline, "milliseconds": str(int(left * 1000)), "text": text}
