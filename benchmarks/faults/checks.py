@@ -53,6 +53,8 @@ def _ledger(stack: Stack, record: Record) -> Iterator[str]:
     defaults = list(Default.objects.order_by("pk"))
     if [default.pk for default in defaults] != sorted(record.defaults):
         yield "The defaults that are stored are not the ones that were declared."
+    if not defaults:
+        return
     files = [stack.folder / f"default-{default.pk}.json" for default in defaults]
     for default, file in zip(defaults, files, strict=True):
         file.write_text(json.dumps(default.versions.get(number=default.version).scenario))

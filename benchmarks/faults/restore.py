@@ -1,10 +1,11 @@
-"""Two set pieces: bidding with Redis down, and finishing an auction from a backup."""
+"""Bidding with Redis down, and finishing that auction from a backup."""
 
 import signal
 import subprocess
 import time
 
 from benchmarks.faults.play import Player
+from benchmarks.faults.scene import Scene, require
 from benchmarks.servers import postgres_program
 from benchmarks.stack import DATABASE, Stack, disconnect
 
@@ -31,8 +32,8 @@ def _restore(stack: Stack, backup: str) -> None:
     stack.start()
 
 
-def play(stack: Stack, player: Player) -> dict[str, float]:
-    """Gives the slowest bid, in seconds, in each state of Redis."""
+def without_redis_then_from_a_backup(scene: Scene) -> str:
+    stack, player = scene.stack, scene.new_player()
     default = player.declare()
     round = player.open_round(player.portfolio(default, "Book"), 30)
     slowest = {"up": _slowest_bid(player, round, -51_000_001)}
@@ -48,7 +49,7 @@ def play(stack: Stack, player: Player) -> dict[str, float]:
     subprocess.run([postgres_program("pg_dump"), "-Fc", "-f", backup, stack.postgres.url(DATABASE)], check=True)
     _restore(stack, backup)
     player.bid_until_late(round)
-    if player.state_after_close(round) != "closed":
-        raise RuntimeError("The restored round closed with no bids.")
+    require(player.state_after_close(round) == "closed", "The restored round closed with no bids.")
     player.award(default, round)
-    return slowest
+    times = ", ".join(f"{state}: {seconds * 1000:.0f} ms" for state, seconds in slowest.items())
+    return f"Slowest bid with Redis {times}. The auction was finished from a backup taken while it was open."
