@@ -148,7 +148,7 @@ def run(stack: Stack, firms: int, portfolios: int, seconds: float) -> bool:
     from auctions.models import Bid, RankedBid, Round
     from benchmarks.population import populate
     from dmpsite.db import clock
-    from dmpsite.notices.models import Notice
+    from dmpsite.notices.models import Letter
     from dmpsite.work import jobs
 
     people = populate("lch-rates", firms, "rush")
@@ -157,7 +157,7 @@ def run(stack: Stack, firms: int, portfolios: int, seconds: float) -> bool:
     books = [director.portfolio(default, index, 5_000_000_000) for index in range(portfolios)]
     rounds = [director.open_round(book, timedelta(hours=1)).pk for book in books]
     pages = Pages(stack, people, rounds)
-    wait_until(lambda: not Notice.objects.filter(in_outbox=True).exists(), "the invitations to be mailed", 600)
+    wait_until(lambda: not Letter.objects.exists(), "the invitations to be mailed", 600)
 
     def bare(rng: Random) -> str:
         return "/bare/"

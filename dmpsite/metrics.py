@@ -13,7 +13,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram,
 from prometheus_client.core import GaugeMetricFamily
 
 from dmpsite.db import clock
-from dmpsite.notices.models import Notice
+from dmpsite.notices import outbox
 from dmpsite.work import health, runner, trouble
 
 REQUEST_SECONDS = Histogram("backstop_request_seconds", "Time to answer a request", ["route", "status"], registry=None)
@@ -24,9 +24,9 @@ class Work:
         now = clock.now()
         yield GaugeMetricFamily("backstop_workers", "Workers that swept lately", health.live_workers().count())
         yield GaugeMetricFamily("backstop_jobs_failed", "Jobs whose last run failed", trouble.failed().count())
-        yield GaugeMetricFamily(
-            "backstop_outbox", "Notices not yet e-mailed", Notice.objects.filter(in_outbox=True).count()
-        )
+        yield GaugeMetricFamily("backstop_outbox", "E-mails waiting to be sent", outbox.waiting().count())
+        yield GaugeMetricFamily("backstop_outbox_held_up", "Of those, how many have failed", outbox.delayed().count())
+        yield GaugeMetricFamily("backstop_outbox_given_up", "E-mails no longer tried", outbox.given_up().count())
         due = GaugeMetricFamily("backstop_jobs_due", "Jobs that are due and not running", labels=["queue"])
         wait = GaugeMetricFamily("backstop_job_wait_seconds", "How long the oldest has been due", labels=["queue"])
         for queue in trouble.OVERDUE_AFTER:

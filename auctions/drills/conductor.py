@@ -260,4 +260,11 @@ class _Conductor:
         drill.finished_at = clock.now()
         drill.save(update_fields=["finished_at"])
         people = access.role_holders(drill.service_id, *Role.Name.values)
-        notify(people, f"Finished: {drill}", "The report is ready.", drill.get_absolute_url(), drill=True)
+        notify(
+            people,
+            f"Finished: {drill}",
+            "The report is ready.",
+            drill.get_absolute_url(),
+            drill=True,
+            service_id=drill.service_id,
+        )

@@ -116,4 +116,5 @@ def tell(users: Iterable[User], round: Round, subject: str, body: str) -> None:
         body,
         round.get_absolute_url(),
         drill=round.default.is_drill,
+        service_id=round.default.service_id,
     )

@@ -36,7 +36,11 @@ def _record(user: User, mandate: Mandate, verb: str, body: str) -> None:
     log.record(user, f"mandate.{verb}", summary, membership.service, mandate=mandate.pk, waiver=mandate.waiver)
     told = access.role_holders(membership.service, access.BIDDER, access.RISK)
     notify(
-        told.filter(firm__in=[membership.firm_id, mandate.agent_id]), summary, body, drill=membership.service.is_drill
+        told.filter(firm__in=[membership.firm_id, mandate.agent_id]),
+        summary,
+        body,
+        drill=membership.service.is_drill,
+        service_id=membership.service_id,
     )
 
 

@@ -13,7 +13,7 @@ from benchmarks.servers import wait_until
 from benchmarks.stack import Stack
 from dmpsite.audit.models import Entry
 from dmpsite.db import clock
-from dmpsite.notices.models import Notice
+from dmpsite.notices.models import Letter
 from dmpsite.work import trouble
 from dmpsite.work.models import Job
 from funds.models import Default
@@ -74,7 +74,7 @@ def _logs(stack: Stack, record: Record) -> Iterator[str]:
 def broken_promises(stack: Stack, record: Record) -> list[str]:
     wait_for_quiet()
     found = [*_bids(record), *_rounds(), *_ledger(stack, record), *_logs(stack, record)]
-    if unsent := Notice.objects.filter(in_outbox=True).count():
+    if unsent := Letter.objects.count():
         found.append(f"{unsent} notices were never e-mailed.")
     try:
         stack.manage("verify_audit")

@@ -17,9 +17,7 @@ class Bare(APIView):
     throttle_classes = ()
 
     def post(self, request: Request) -> Response:
-        row = Notice.objects.create(
-            user=user_of(request), body=str(request.data), created_at=timezone.now(), in_outbox=False
-        )
+        row = Notice.objects.create(user=user_of(request), body=str(request.data), created_at=timezone.now())
         return Response({"id": row.pk}, status=201)
 
 

@@ -4,7 +4,6 @@ from datetime import timedelta
 
 from django.conf import settings
 from django.core import signing
-from django.core.mail import send_mail
 from django.db import transaction
 from django.db.models import QuerySet
 from django.urls import reverse
@@ -14,7 +13,8 @@ from dmpsite.accounts.models import Invitation, User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
-from dmpsite.work import jobs
+from dmpsite.notices import outbox
+from dmpsite.notices.models import Letter
 
 VALID_FOR = timedelta(days=7)
 _SALT = "invitation"
@@ -39,6 +39,7 @@ def find(key: str) -> Invitation | None:
 
 def withdraw(user: User) -> None:
     user.sign_in_invitations.filter(ended_at=None).update(ended_at=clock.now())
+    Letter.objects.filter(kind=Letter.Kind.INVITATION, user=user).delete()
 
 
 def start(actor: User | None, user: User) -> Invitation:
@@ -60,20 +61,19 @@ def invite(actor: User, user: User) -> str:
     invitation = start(actor, user)
     if not settings.EMAIL_URL:
         return link(invitation)
-    jobs.enqueue("accounts.mail_invitation", invitation_id=invitation.pk)
+    outbox.post([Letter(kind=Letter.Kind.INVITATION, user=user, invitation=invitation)])
     return ""
 
 
-def mail(invitation_id: int) -> None:
-    waiting = _live().filter(pk=invitation_id, mailed_at=None)
-    if (invitation := waiting.first()) is None:
-        return
+def as_mail(invitation: Invitation) -> tuple[str, str] | None:
+    if not _live().filter(pk=invitation.pk).exists():
+        return None
     body = (
         "You have been given an account on Backstop, the clearing house's default management site.\n\n"
-        f"Choose your password here within {VALID_FOR.days} days. The link works once.\n\n{link(invitation)}"
+        f"Choose your password here by {invitation.expires_at:%d %b %Y %H:%M %Z}. The link works once."
+        f"\n\n{link(invitation)}"
     )
-    send_mail("Your Backstop account", body, None, [invitation.user.email])
-    waiting.update(mailed_at=clock.now())
+    return "Your Backstop account", body
 
 
 @transaction.atomic

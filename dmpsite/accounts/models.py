@@ -5,6 +5,14 @@ from django.db import models
 from django.db.models import Q
 from django.db.models.functions import Lower
 
+from dmpsite import addresses
+from dmpsite.errors import Invalid
+
+
+def require_mailable(email: str) -> None:
+    if fault := addresses.fault(email):
+        raise Invalid(f"This address {fault}.", field="email")
+
 
 class Firm(models.Model):
     name = models.CharField(max_length=200)
@@ -30,6 +38,7 @@ class Firm(models.Model):
 class UserManager(BaseUserManager["User"]):
     def create_user(self, email: str, name: str, password: str | None = None, **fields: Any) -> "User":
         user = self.model(email=email.strip().lower(), name=name, **fields)
+        require_mailable(user.email)
         user.set_password(password)
         user.save()
         return user

@@ -14,7 +14,8 @@ from dmpsite.audit.log import Scope
 from dmpsite.audit.models import Chain, Entry, Head
 from dmpsite.canonical import digest
 from dmpsite.db import clock, locks
-from dmpsite.notices.services import notify
+from dmpsite.notices.models import Letter
+from dmpsite.notices.services import notify_each
 from dmpsite.slots import Slot
 from dmpsite.work import jobs
 
@@ -84,4 +85,5 @@ def send_head(service_id: int | None, drill: bool = False) -> None:
     )
     with transaction.atomic():
         auditors = AUDITORS(service_id) if service_id else []
-        notify([user for user in auditors if not user.notices.filter(subject=subject)], subject, body, drill=drill)
+        copies = [(user, subject, body, "") for user in set(auditors) if not user.notices.filter(subject=subject)]
+        notify_each(copies, drill=drill, service_id=service_id, kind=Letter.Kind.HEAD)

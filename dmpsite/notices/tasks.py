@@ -1,4 +1,5 @@
-from dmpsite.notices import services
+from dmpsite.notices import outbox, sending
 from dmpsite.work import jobs
 
-jobs.handler("notices.send_outbox", "Send e-mail", queue=jobs.BULK, lease=120)(services.send_outbox)
+jobs.handler(outbox.SEND, "Send e-mail", queue=jobs.BULK)(sending.send_due)
+jobs.handler("notices.retry_outbox", "Send e-mail that was held up", queue=jobs.BULK, every=5)(sending.send_due)

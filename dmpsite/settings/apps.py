@@ -10,6 +10,7 @@ PROJECT_APPS = [
     "funds",
     "funds.clients",
     "funds.console",
+    "funds.outbox",
     "funds.periods",
     "funds.recovery",
     "funds.reports",

@@ -9,7 +9,7 @@ from functools import cache
 from itertools import repeat
 from typing import Any, cast
 
-from dmpsite import money
+from dmpsite import addresses, money
 from dmpsite.tables import limits, numbers
 from dmpsite.tables.dates import date_readings, has_short_year
 from dmpsite.tables.grid import Cell, Grid, Stored, text_of, unguarded
@@ -156,6 +156,8 @@ class ColumnReader(dict[Cell, Any]):
             raise ValueError(f"the cell is over the limit of {limits.CELL_CHARACTERS:,} characters")
         if wanted == "email" and not _EMAIL.fullmatch(text):
             raise ValueError(f"{quoted(text)} is not an e-mail address; write it like name@firm.example")
+        if wanted == "email" and (fault := addresses.fault(text)):
+            raise ValueError(f"{quoted(text)} {fault}")
         if _SHORTENED.fullmatch(text) or (isinstance(cell, Stored) and abs(cell.number) >= 10**15):
             raise ValueError(f"a spreadsheet has dropped digits from {quoted(text)}; enter it again as text")
         return text

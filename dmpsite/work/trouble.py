@@ -7,6 +7,7 @@ from operator import or_
 from django.db.models import Q, QuerySet
 
 from dmpsite.db import clock
+from dmpsite.notices import outbox
 from dmpsite.work import health, jobs, runner
 from dmpsite.work.models import Heartbeat, Job
 
@@ -36,12 +37,13 @@ def problems() -> list[str]:
         found.append(f"{count} job{' is' if count == 1 else 's are'} overdue.")
     if count := failed().count():
         found.append(f"{count} job{' has' if count == 1 else 's have'} failed.")
-    return found
+    return found + outbox.problems()
 
 
 def retry_now() -> int:
     """Ring for every failed job at once, and do the urgent work here in case no worker will. Says how much was done."""
     failed().update(held_until=None, rung_at=None)
+    outbox.try_again(outbox.delayed())
     return runner.run_ready(jobs.URGENT)
 
 

@@ -190,6 +190,7 @@ def _tell_firms(default: Default, members: Collection[Membership], subject: str,
         body,
         default.get_absolute_url(),
         drill=default.is_drill,
+        service_id=default.service_id,
     )
 
 
@@ -300,6 +301,7 @@ class Certifying(ClientChange):
             "Each account's sum is in the ledger.",
             self.destination(proposal),
             drill=default.is_drill,
+            service_id=default.service_id,
         )
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:

@@ -67,7 +67,13 @@ class AcrossServices(approvals.Kind):
                 log.record(proposal.decider, "default.shared", proposal.title, default, proposal=proposal.pk)
                 readers = access.role_holders(default.service, *Role.STAFF, access.RISK, access.BIDDER)
                 url = reverse("other_services", args=[default.pk])
-                notify(readers, f"{default.title} in {default.service}: {self.notice}", "Charges may change.", url)
+                notify(
+                    readers,
+                    f"{default.title} in {default.service}: {self.notice}",
+                    "Charges may change.",
+                    url,
+                    service_id=default.service_id,
+                )
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
         return [("Services", ", ".join(default.service.name for default, _ in self._plans(proposal)))]

@@ -161,7 +161,14 @@ def propose(
     _record(user, "proposed", proposal)
     body = f"{user} has proposed a change that needs a second person."
     subject = f"For approval: {proposal.title}"
-    notify(approvers(proposal), subject, body, proposal.get_absolute_url(), drill=proposal.is_drill)
+    notify(
+        approvers(proposal),
+        subject,
+        body,
+        proposal.get_absolute_url(),
+        drill=proposal.is_drill,
+        service_id=proposal.service_id,
+    )
     return proposal
 
 
@@ -210,7 +217,13 @@ def take_effect(proposal_id: int) -> None:
             kind_of(proposal).apply(proposal)
     except Refused as refusal:
         _decide(None, proposal, State.LAPSED, refusal.message)
-        notify(_peers(proposal), f"Did not take effect: {proposal.title}", refusal.message, proposal.get_absolute_url())
+        notify(
+            _peers(proposal),
+            f"Did not take effect: {proposal.title}",
+            refusal.message,
+            proposal.get_absolute_url(),
+            service_id=proposal.service_id,
+        )
     else:
         Proposal.objects.filter(pk=proposal.pk).update(state=State.APPROVED)
         _record(None, "applied", proposal)
@@ -227,7 +240,14 @@ def decline(user: User, proposal: Proposal, reason: str) -> None:
         raise Invalid("Say why you decline it.", field="reason")
     _decide(user, proposal, State.DECLINED, reason)
     url = proposal.get_absolute_url()
-    notify([proposal.proposer], f"Declined: {proposal.title}", f"{user} declined it.", url, drill=proposal.is_drill)
+    notify(
+        [proposal.proposer],
+        f"Declined: {proposal.title}",
+        f"{user} declined it.",
+        url,
+        drill=proposal.is_drill,
+        service_id=proposal.service_id,
+    )
 
 
 def renew(user: User, proposal: Proposal) -> Proposal:

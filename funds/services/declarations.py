@@ -190,6 +190,7 @@ class Declaration(approvals.Kind):
             f"{defaulter.firm} is in default in {service}. Its trades will be auctioned to the surviving members.",
             default.get_absolute_url(),
             drill=default.is_drill,
+            service_id=default.service_id,
         )
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
@@ -280,6 +281,7 @@ class Voiding(approvals.Kind):
             f"The default of {default.title} has been voided",
             "The declaration was made in error. Every charge is reversed.",
             drill=default.is_drill,
+            service_id=default.service_id,
         )
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:

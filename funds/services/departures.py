@@ -34,6 +34,7 @@ def store(default: Default, proposal: Proposal | None) -> None:
                 "Its charges so far stand, and its bids in rounds not yet awarded no longer count.",
                 default.get_absolute_url(),
                 drill=default.is_drill,
+                service_id=default.service_id,
             )
 
 

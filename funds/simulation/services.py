@@ -132,6 +132,7 @@ def share(user: User, simulation: Simulation, shared: bool) -> None:
             f"A simulation of {simulation.service} has been shared",
             "It shows what your firm might be charged under the stated assumptions. It is model output, not a charge.",
             simulation.get_absolute_url(),
+            service_id=simulation.service_id,
         )
 
 

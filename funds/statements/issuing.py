@@ -113,6 +113,7 @@ def _store(allocation: Allocation, drafts: list[Statement]) -> None:
     notify_each(
         ((user, subject, body, by_firm[user.firm_id or 0].get_absolute_url()) for user in readers),
         drill=default.is_drill,
+        service_id=default.service_id,
     )
     summary = f"Issued statement {new[0].number} to {len(new)} members"
     log.record(None, "statements.issued", summary, default, allocation=allocation.pk)

@@ -40,7 +40,14 @@ def raise_query(user: User, allocation: Allocation, line: int, text: str) -> Que
     query = Query.objects.create(asker=user, asked_at=clock.now(), **same)
     managers = [each for each in role_holders(default.service, MANAGER) if sight_of(each, default).sees_names]
     subject = f"{default.service}: a member has queried a line in the default of {default}"
-    notify(managers, subject, "Open the query to answer it.", query.get_absolute_url(), drill=default.is_drill)
+    notify(
+        managers,
+        subject,
+        "Open the query to answer it.",
+        query.get_absolute_url(),
+        drill=default.is_drill,
+        service_id=default.service_id,
+    )
     log.record(user, "query.raised", f"{query}, from {sight.party}", default, secrecy=log.NAMES, query=query.pk)
     return query
 
@@ -55,7 +62,14 @@ def answer_query(user: User, query: Query, text: str) -> Answer:
     answer = Answer.objects.create(query=query, answerer=user, text=text, answered_at=clock.now())
     readers = role_holders(default.service, BIDDER, RISK).filter(firm=query.membership.firm_id)
     subject = f"{default.service}: your firm's query has been answered"
-    notify(readers, subject, f"{query}, in the default of {default}.", query.get_absolute_url(), drill=default.is_drill)
+    notify(
+        readers,
+        subject,
+        f"{query}, in the default of {default}.",
+        query.get_absolute_url(),
+        drill=default.is_drill,
+        service_id=default.service_id,
+    )
     summary = f"Answered a query from {query.membership.code}"
     log.record(user, "query.answered", summary, default, secrecy=log.NAMES, query=query.pk)
     return answer

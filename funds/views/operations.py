@@ -12,6 +12,7 @@ from dmpsite.pages import live_page, page, user_of
 from dmpsite.tables.table import Badge, Column, Table
 from dmpsite.work import health, jobs, trouble
 from funds import access
+from funds.outbox import views as outbox
 
 
 def may_retry(user: User) -> bool:
@@ -46,7 +47,11 @@ def status(request: HttpRequest) -> HttpResponse:
         Table("workers", "Workers", worker_columns, workers, "No worker is answering. Start `worker` and `scheduler`."),
         Table("jobs", "Failed and overdue jobs", job_columns, stuck, "Nothing has failed, and nothing is overdue."),
     ]
-    return live_page(request, (), lambda: page(request, "funds/operations.html", listed=listed))
+    return live_page(
+        request,
+        outbox.facts(request),
+        lambda: page(request, "funds/operations.html", listed=listed, parts=[outbox.panel(request)]),
+    )
 
 
 @require_POST

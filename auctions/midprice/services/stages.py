@@ -55,7 +55,14 @@ def managers(auction: MidAuction) -> QuerySet[User]:
 
 
 def tell(users: Iterable[User], auction: MidAuction, subject: str, body: str) -> None:
-    notify(users, f"{subject}: {auction}", body, auction.get_absolute_url(), drill=auction.service.is_drill)
+    notify(
+        users,
+        f"{subject}: {auction}",
+        body,
+        auction.get_absolute_url(),
+        drill=auction.service.is_drill,
+        service_id=auction.service_id,
+    )
 
 
 def record(user: User | None, auction: MidAuction, verb: str, summary: str, **detail: object) -> None:

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.urls import reverse
 
 from dmpsite.accounts import invitations, people
-from dmpsite.accounts.models import Firm, User
+from dmpsite.accounts.models import Firm, User, require_mailable
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, Refused
 from funds.console import access
@@ -42,6 +42,7 @@ def role_change(user: User, service: Service, name: str, *, granted: bool) -> Ch
 
 
 def _check_email(user: User, email: str) -> None:
+    require_mailable(email)
     if User.objects.exclude(pk=user.pk).filter(email__iexact=email).exists():
         raise Invalid("Another user has this address.", field="email")
 
@@ -200,6 +201,7 @@ def change_user(
     if roles and typed.get("is_administrator", user.is_administrator):
         raise Invalid("An administrator holds no auction role.", field="is_administrator")
     asked = {name: after.pop(name) for name in ("email", "is_administrator") if after.get(name)}
+    require_mailable(asked.get("email", ""))
     for name, value in after.items():
         setattr(user, name, value)
     if after:

@@ -97,12 +97,26 @@ def member_users(default: Default, members: Collection[str]) -> QuerySet[User]:
 def tell_members(default: Default, members: Collection[str], subject: str, body: str, route: str) -> None:
     """A notice travels by e-mail, so the amounts stay on the page."""
     subject = f"{subject} ({default.title} default, {default.service})"
-    notify(member_users(default, members), subject, body, page_url(default, route), drill=default.is_drill)
+    notify(
+        member_users(default, members),
+        subject,
+        body,
+        page_url(default, route),
+        drill=default.is_drill,
+        service_id=default.service_id,
+    )
 
 
 def tell_managers(default: Default, subject: str, body: str, route: str) -> None:
     managers = access.role_holders(default.service, access.MANAGER)
-    notify(managers, f"{subject} ({default.title} default)", body, page_url(default, route), drill=default.is_drill)
+    notify(
+        managers,
+        f"{subject} ({default.title} default)",
+        body,
+        page_url(default, route),
+        drill=default.is_drill,
+        service_id=default.service_id,
+    )
 
 
 def in_words(day: date) -> str:

@@ -31,5 +31,6 @@ def tell_members(service: Service, subject: str, bodies: Mapping[str, Iterable[s
         users[user.firm_id].append(user)
     firms = dict(service.memberships.values_list("code", "firm"))
     notify_each(
-        (user, subject, " ".join(body), url) for code, body in bodies.items() for user in users[firms.get(code, 0)]
+        ((user, subject, " ".join(body), url) for code, body in bodies.items() for user in users[firms.get(code, 0)]),
+        service_id=service.pk,
     )

@@ -1,0 +1,17 @@
+"""Which e-mail addresses can be sent to. Free of Django, since the file reader asks too."""
+
+import unicodedata
+
+
+def fault(address: str) -> str:
+    """Why no mail server would take this address, as the rest of a sentence about it. Nothing, if one would."""
+    if hidden := next((each for each in address if unicodedata.category(each)[0] in "CZ" and each != " "), None):
+        return f"holds the invisible character U+{ord(hidden):04X}; type it again instead of pasting it"
+    mailbox, _, domain = address.rpartition("@")
+    if not mailbox.isascii():
+        return "has a letter before the @ that e-mail cannot carry; use only a to z there"
+    try:
+        domain.encode("idna")
+    except UnicodeError:
+        return "has a domain that e-mail cannot carry; check what follows the @"
+    return ""

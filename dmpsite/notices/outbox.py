@@ -1,0 +1,50 @@
+"""The outbox, through which every e-mail goes. A letter stays in it until the mail server has taken it."""
+
+from collections.abc import Sequence
+
+from django.conf import settings
+from django.db.models import QuerySet
+
+from dmpsite.db import clock
+from dmpsite.notices.models import Letter
+from dmpsite.work import jobs
+
+SEND = "notices.send_outbox"
+
+
+def post(letters: Sequence[Letter]) -> None:
+    """Queue them in the caller's transaction, unless this installation sends no mail."""
+    if not (letters and settings.EMAIL_URL):
+        return
+    now = clock.now()
+    for letter in letters:
+        letter.created_at = letter.next_try_at = now
+    Letter.objects.bulk_create(letters, batch_size=500)
+    jobs.enqueue(SEND)
+
+
+def waiting() -> QuerySet[Letter]:
+    return Letter.objects.exclude(next_try_at=None)
+
+
+def failed() -> QuerySet[Letter]:
+    return Letter.objects.exclude(cause="")
+
+
+def delayed() -> QuerySet[Letter]:
+    return failed() & waiting()
+
+
+def given_up() -> QuerySet[Letter]:
+    return Letter.objects.filter(next_try_at=None)
+
+
+def problems() -> list[str]:
+    """For every member of staff, so with no count: that could tell how many firms were reminded to bid."""
+    return ["Some e-mail is held up."] if delayed().exists() else []
+
+
+def try_again(letters: QuerySet[Letter]) -> None:
+    """A letter that a worker is sending stays with that worker, so pressing twice sends it once."""
+    if letters.update(next_try_at=clock.now(), failing_since=None):
+        jobs.enqueue(SEND)
