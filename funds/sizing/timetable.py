@@ -60,15 +60,14 @@ class Timetable:
 
     @property
     def pause(self) -> str:
-        """Why the fund may not be sized today at all. A rulebook that allows extra calculations has no such time."""
-        if self.rules.move is None or (pause := period_on(self.today, self.pauses)) is None:
+        """Why the fund may not be sized today at all."""
+        if (pause := schedule.pause_on(self.rules, self.today, self.pauses)) is None:
             return ""
         until = f"through {words.day(pause.end)}" if pause.end else "until some time after it is completed"
         return f"Determinations are paused by a default, {until}."
 
     def has_moved(self, cover_2: int | None) -> bool:
-        before = self.last.cover_2 if self.last else None
-        return before is not None and cover_2 is not None and schedule.has_moved(self.rules, before, cover_2)
+        return schedule.has_moved(self.rules, self.last.cover_2 if self.last else None, cover_2)
 
     def occasion_now(self, cover_2: int | None) -> tuple[str, date]:
         """What a determination of the whole fund would be today, and its day. Refused if there may be none."""
@@ -78,8 +77,9 @@ class Timetable:
             return Determination.Occasion.FIRST, self.today
         if self.monthly and not self.monthly.skipped_for:
             return Determination.Occasion.MONTHLY, self.monthly.day
-        if self.rules.move is None or cover_2 is None or self.has_moved(cover_2):
+        if schedule.allows_extra(self.rules, self.last.cover_2, cover_2):
             return Determination.Occasion.EXTRA, self.today
+        assert self.rules.move is not None
         raise Refused(
             f"The next determination is on {words.day(self.upcoming[0].day)}. Before then the fund is sized again only "
             f"if the window's highest Cover 2 moves by more than {self.rules.move * 100}%."

@@ -47,21 +47,20 @@ def move(previous: int, current: int) -> Fraction | None:
     return Fraction(current - previous, previous) if previous else None
 
 
-def has_moved(schedule: Schedule, previous: int, current: int) -> bool:
-    return schedule.move is not None and abs(current - previous) > schedule.move * previous
+def has_moved(schedule: Schedule, previous: int | None, current: int | None) -> bool:
+    if schedule.move is None or previous is None or current is None:
+        return False
+    return abs(current - previous) > schedule.move * previous
 
 
-def why_no_recalculation(
-    schedule: Schedule, previous: int, current: int, day: date, pauses: Sequence[Period] = ()
-) -> str | None:
-    """None if the fund may be sized between two monthly days, given Cover 2 at the last determination and now."""
-    if schedule.move is None:
-        return None
-    if pause := period_on(day, pauses):
-        return f"Determinations are paused {f'through {pause.end}' if pause.end else 'during the default'}."
-    if not has_moved(schedule, previous, current):
-        return f"The window's highest Cover 2 has not moved by more than {schedule.move * 100}%."
-    return None
+def pause_on(schedule: Schedule, day: date, pauses: Sequence[Period]) -> Period | None:
+    """The pause in which the fund may not be sized at all. A rulebook that allows extra calculations has none."""
+    return None if schedule.move is None else period_on(day, pauses)
+
+
+def allows_extra(schedule: Schedule, previous: int | None, current: int | None) -> bool:
+    """Whether, outside a pause, the fund may be sized between two monthly days, given Cover 2 last time and now."""
+    return schedule.move is None or current is None or has_moved(schedule, previous, current)
 
 
 def movements(

@@ -20,8 +20,9 @@ def test_determinations_pause_from_a_default_until_after_its_completion():
     pauses = periods(toolkit("lch-fx").period, [DefaultDates("a", date(2027, 1, 20), date(2027, 2, 10))], LONDON)
     found = schedule.occasions(LCH, JANUARY, date(2027, 4, 30), LONDON, pauses)
     assert [each.day for each in found if not each.skipped_for] == [date(2027, 1, 4), date(2027, 4, 1)]
-    assert "paused through 2027-03-12" in schedule.why_no_recalculation(LCH, 100, 200, MARCH, pauses)
-    assert schedule.why_no_recalculation(NASDAQ, 100, 100, MARCH, pauses) is None
+    assert schedule.pause_on(LCH, MARCH, pauses).end == date(2027, 3, 12)
+    assert schedule.pause_on(LCH, date(2027, 3, 13), pauses) is None
+    assert schedule.pause_on(NASDAQ, MARCH, pauses) is None and schedule.allows_extra(NASDAQ, 100, 100)
 
 
 def test_nasdaq_notifies_five_business_days_before():
@@ -30,7 +31,7 @@ def test_nasdaq_notifies_five_business_days_before():
 
 @pytest.mark.parametrize(("now", "allowed"), [(1249, 0), (1250, 0), (1251, 1), (751, 0), (750, 0), (749, 1)])
 def test_a_move_of_more_than_a_quarter(now, allowed):
-    assert (schedule.why_no_recalculation(LCH, 1000, now, MARCH) is None) == allowed
+    assert schedule.allows_extra(LCH, 1000, now) == allowed
     assert schedule.move(1000, now) == Fraction(now - 1000, 1000)
 
 
