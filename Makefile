@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PASSES := quick,slow,postgres
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv/installed
 	@exec $(BIN)/python manage.py demo
 
 test: .venv/installed-dev
-	@$(BIN)/python -m tests.run $(ARGS)
+	@$(BIN)/python -m tests.run quick $(ARGS)
+
+test-all: .venv/installed-dev
+	@$(BIN)/python -m tests.run $(PASSES) $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,9 +1,11 @@
+import gc
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.installation"]
+pytest_plugins = ["tests.groups", "tests.installation", "tests.paperwork"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -11,24 +13,21 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--route-rules", help="walk only the routes of this module of tests/routes/rules")
+    parser.addoption("--record", type=Path, help="list here the tests that passed, or were collected by --collect-only")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    for item in items:
-        fixtures = set(item.fixturenames)
-        if fixtures & {"db", "transactional_db"} and not item.get_closest_marker("django_db"):
-            item.add_marker(pytest.mark.django_db(transaction="transactional_db" in fixtures))
-        if "installations" in fixtures:
-            item.add_marker(pytest.mark.processes)
-        if "chromium" in fixtures:
-            item.add_marker(pytest.mark.browser)
-        if item.get_closest_marker("postgres") and not os.environ.get("TEST_DATABASE_URL"):
-            item.add_marker(pytest.mark.skip(reason="needs PostgreSQL: set TEST_DATABASE_URL"))
+def pytest_collection_finish():
+    # The collector would otherwise walk Django and every test module again and again.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if (path := session.config.option.record) and not hasattr(session.config, "workerinput"):
+        tests = session.items if session.config.option.collectonly else reporter.stats.get("passed", [])
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("".join(f"{test.nodeid}\n" for test in tests))
     if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
         reporter.write_line("\nIn CI nothing may be skipped.")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -1,45 +1,86 @@
-"""`make test`: every test on SQLite, then those that use a database again on PostgreSQL and Redis, where found."""
+"""Runs the suite in passes. `quick` is `make test`, all three are `make test-all`, and `tally` checks what they ran."""
 
 import os
 import subprocess
 import sys
+from collections import Counter
+from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
 from tests import servers
 
+RECORDS = Path(".pytest_cache/passes")
 NO_TESTS = 5
+# The database of each pass, and the marks that choose its tests.
+PASSES = {
+    "quick": ("SQLite", "not slow"),
+    "slow": ("SQLite", "slow and not postgres"),
+    "postgres": ("PostgreSQL", "postgres or ((django_db or installation) and not one_database)"),
+}
 
 
-def pytest(marks, **variables):
-    environment = {
-        name: value for name, value in os.environ.items() if name not in ("TEST_DATABASE_URL", "TEST_REDIS_URL")
-    }
-    workers = ["-n", str(min(os.cpu_count() or 1, 4)), "--dist", "loadfile"]
-    command = [sys.executable, "-m", "pytest", "-q", *workers, "-m", marks, *sys.argv[1:]]
-    status = subprocess.run(command, env=environment | variables).returncode
-    return 0 if status == NO_TESTS and sys.argv[1:] else status
+def pytest(*arguments, **variables):
+    # Without stored bytecode, every process that a test starts would compile the project again.
+    dropped = ("TEST_DATABASE_URL", "TEST_REDIS_URL", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in dropped}
+    return subprocess.run([sys.executable, "-m", "pytest", *arguments], env=environment | variables).returncode
 
 
-def main():
+def fetch_chromium():
     with sync_playwright() as playwright:
-        has_chromium = servers.find_chromium(playwright)
-    if not has_chromium:
-        print("No Chromium was found, so Playwright's own is being fetched.", flush=True)
-        subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"])
+        if servers.find_chromium(playwright):
+            return
+    print("No Chromium was found, so Playwright's own is being fetched.", flush=True)
+    subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"])
 
-    print("== On SQLite and the embedded broker", flush=True)
-    status = pytest("not postgres")
-    postgres, broker = servers.find_postgres(), servers.find_redis()
-    if postgres and broker:
-        print("== On PostgreSQL and Redis", flush=True)
-        marks = "(django_db or processes or postgres) and not one_database"
-        return pytest(marks, TEST_DATABASE_URL=postgres, TEST_REDIS_URL=broker) or status
-    missing = " and ".join(name for name, found in (("PostgreSQL", postgres), ("Redis", broker)) if not found)
-    print(f"== Skipped the pass on PostgreSQL and Redis, with the race and fault tests: {missing} did not answer.")
-    print("   Set TEST_DATABASE_URL and TEST_REDIS_URL to run it.")
-    return status or int(bool(os.environ.get("CI")))
+
+def run_pass(name, arguments):
+    (database, marks), variables = PASSES[name], {}
+    print(f"== The {name} pass, on {database}", flush=True)
+    (RECORDS / name).unlink(missing_ok=True)
+    if name == "slow":
+        fetch_chromium()
+    if name == "postgres":
+        variables = {"TEST_DATABASE_URL": servers.find_postgres(), "TEST_REDIS_URL": servers.find_redis()}
+        if missing := " and ".join(variable for variable, url in variables.items() if not url):
+            print(f"== Skipped, with the race and fault tests: no server answered. Set {missing} to run it.")
+            return int(bool(os.environ.get("CI")))
+    workers = ["-n", str(min(os.cpu_count() or 1, 4)), "--dist", "loadfile", "--no-loadscope-reorder"]
+    status = pytest("-q", *workers, "-m", marks, f"--record={RECORDS / name}", *arguments, **variables)
+    return 0 if status == NO_TESTS and arguments else status
+
+
+def faults(collected, passed):
+    """`passed` has the ids of the tests that passed, by pass."""
+    runs = Counter((test, PASSES[name][0]) for name, tests in passed.items() for test in tests)
+    ran = {test for test, _ in runs}
+    yield from (f"{test} passed in no pass." for test in sorted(set(collected) - ran))
+    yield from (f"{test} ran, but is not collected." for test in sorted(ran - set(collected)))
+    yield from (f"{test} ran {count} times on {database}." for (test, database), count in runs.items() if count > 1)
+    yield from (f"The {name} pass ran nothing." for name in PASSES if not passed.get(name))
+
+
+def recorded(name):
+    return (RECORDS / name).read_text().splitlines() if (RECORDS / name).exists() else []
+
+
+def tally():
+    if status := pytest("--collect-only", "-qqq", f"--record={RECORDS / 'collected'}"):
+        return status
+    collected, passed = recorded("collected"), {name: recorded(name) for name in PASSES}
+    found = list(faults(collected, passed))
+    counts = ", ".join(f"{len(tests)} in the {name} pass" for name, tests in passed.items())
+    print(*found, f"Of {len(collected)} tests collected, there passed {counts}.", sep="\n")
+    return int(bool(found))
+
+
+def main(names, *arguments):
+    if names == "tally":
+        return tally()
+    statuses = [run_pass(name, arguments) for name in names.split(",")]
+    return int(any(statuses))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:]))

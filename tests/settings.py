@@ -26,3 +26,5 @@ PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 # Two-factor sign-in has tests of its own, which turn this on.
 DMP_REQUIRE_TWO_FACTOR = False
 SECURE_SSL_REDIRECT = False
+# Or each test client would list every static file as it starts.
+WHITENOISE_AUTOREFRESH = True

@@ -46,7 +46,6 @@ def test_healthz_fails_when_the_worker_dies_and_a_second_demo_is_refused(install
         assert demo.status("/accounts/login/") == 200
 
 
-@pytest.mark.processes
 def test_a_database_that_holds_anything_else_is_refused_untouched(tmp_path):
     with scratch_database() as url:
         connect = (lambda: psycopg.connect(url)) if url else (lambda: sqlite3.connect(tmp_path / "theirs.db"))

@@ -13,6 +13,7 @@ from funds.services import approvals, scenarios
 from tests.auctions.helpers import subjects, text
 
 
+@pytest.mark.paperwork
 def test_the_best_bid_wins_and_only_the_winner_is_told_who_did(world):
     world.declare()
     round = world.auction({"A": -160_00, "B": -170_00, "C": -160_00})

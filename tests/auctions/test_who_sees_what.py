@@ -100,6 +100,7 @@ def test_otc_clears_seated_staff_see_what_its_traders_see(make_world):
 
 
 @pytest.mark.parametrize("also_a_bidder", [False, True])
+@pytest.mark.paperwork
 def test_a_dmg_that_may_not_bid_is_not_told_its_own_firms_part(make_world, also_a_bidder):
     world = make_world("otc-clear")
     seated = world.person("Seated", MANAGER)

@@ -14,10 +14,10 @@ DATABASE = "postgresql" if os.environ.get("TEST_DATABASE_URL") else "sqlite"
 ARCHIVES = sorted(FOLDER.glob(f"*-{DATABASE}.tar.xz"))
 assert ARCHIVES
 
-pytestmark = pytest.mark.processes
+pytestmark = [pytest.mark.processes, pytest.mark.installation]
 
 
-@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda archive: archive.name)
+@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda archive: archive.name.partition("-")[0])
 def upgraded(request, tmp_path_factory):
     home = tmp_path_factory.mktemp("released") / "home"
     shutil.unpack_archive(request.param, home)

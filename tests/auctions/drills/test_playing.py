@@ -235,6 +235,7 @@ def test_a_step_that_is_refused_is_shown_and_tried_again(world):
     assert open_round(drill)
 
 
+@pytest.mark.paperwork
 def test_every_message_is_marked_as_a_drill_and_none_asks_for_a_robots_approval(world):
     play_out(start(world, troubles=ALL_TROUBLE))
     notices = Notice.objects.all()

@@ -76,6 +76,7 @@ def test_due_dates_follow_the_services_calendar_and_terms(make_world, travel):
     assert world.default.calls.get().due == date(2027, 4, 1)
 
 
+@pytest.mark.paperwork
 def test_overdue_from_the_day_after_with_one_reminder_a_day(world, travel):
     play.exhaust(world, 0, paid=False)
     play.pay(world, amounts={"A": 100_00, "B": 30_00})

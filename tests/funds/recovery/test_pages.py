@@ -77,6 +77,7 @@ def secrets_of_b(text):
     return set(re.findall(r"Bittern|57\.77|47\.77|333\.77|B-house", text))
 
 
+@pytest.mark.paperwork
 def test_a_member_sees_only_its_own_part(world):
     closed(world)
     assert len(secrets_of_b(read_everything(world, world.auditor))) == 5
@@ -88,6 +89,7 @@ def test_a_member_sees_only_its_own_part(world):
     assert not secrets_of_b(read_everything(world, world.trader))
 
 
+@pytest.mark.paperwork
 def test_seated_staff_at_otc_clear_see_no_member_and_use_no_tool(make_world):
     world = closed(make_world("otc-clear"))
     seated = world.person("Seated", access.MANAGER)
