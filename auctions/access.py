@@ -118,6 +118,7 @@ class Participant(NamedTuple):
     pack_opened_at: datetime | None
     reminded_at: datetime | None
     excuse: str
+    unstored_at: datetime | None
 
 
 @dataclass(frozen=True)
@@ -293,6 +294,26 @@ def bid_count(view: RoundSight) -> int | None:
     return standing_bids(view.round).count() if view.sees_count else None
 
 
+def hold(view: RoundSight) -> str:
+    """Why the round's prices stay sealed, for those who would otherwise see them."""
+    return view.round.get_hold_display() if view.sees_count else ""
+
+
+def own_unstored_at(view: RoundSight) -> datetime | None:
+    """When the firm's bid arrived that could not be stored. An agent is not told, since it may be the member's own."""
+    if view.invitation is None or view.invitation.unstored_at is None or view.as_agent:
+        return None
+    own = Invitation.objects.with_unstored_bid().filter(pk=view.invitation.pk)
+    return own.values_list("unstored_at", flat=True).first()
+
+
+def unstored(view: RoundSight) -> list[Invitation]:
+    """The firms whose bid in time could not be stored, for staff who see names."""
+    if not view.sight.sees_names:
+        return []
+    return list(view.round.invitations.with_unstored_bid().select_related("membership__firm").order_by("unstored_at"))
+
+
 def channel(bid: Bid) -> str:
     return "By phone" if bid.is_phoned else f"By agent {bid.agent}" if bid.agent_id else ""
 
@@ -307,11 +328,12 @@ def participants(view: RoundSight) -> list[Participant]:
     invited = view.round.invitations.select_related("membership__firm")
     if view.round.state in Round.ACTIVE:
         invited = invited.exclude(membership__code__in=rankings.defaulted(view.round.default))
-    rows = []
+    rows, unstored = [], dict(view.round.invitations.with_unstored_bid().values_list("pk", "unstored_at"))
     for row in invited:
         at, how = bids.get(_code(row), (None, ""))
         firm = row.membership.firm.name
-        rows.append(Participant(firm, at, _code(row), how, row.pack_opened_at, row.reminded_at, row.excuse))
+        conduct = row.pack_opened_at, row.reminded_at, row.excuse, unstored.get(row.pk)
+        rows.append(Participant(firm, at, _code(row), how, *conduct))
     return sorted(rows, key=lambda row: (row.bid_at is not None, row.firm))
 
 

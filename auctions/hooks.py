@@ -145,6 +145,13 @@ def portfolio_actions(sight: Sight, portfolio: Portfolio) -> Iterator[Entry]:
         yield Entry("Retire", reverse("retire_portfolio", args=[portfolio.pk]))
 
 
+@slots.ROUND_NOTES.add(order=0)
+def unstored_bids(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
+    told = {"hold": access.hold(view), "unstored": access.unstored(view), "own": access.own_unstored_at(view)}
+    if any(told.values()):
+        yield Panel("auctions/parts/unstored.html", told | {"round": view.round})
+
+
 @slots.ROUND_ACTIONS.add(order=0)
 def round_actions(view: RoundSight) -> Iterator[Entry]:
     round, sight = view.round, view.sight
@@ -155,13 +162,16 @@ def round_actions(view: RoundSight) -> Iterator[Entry]:
             yield Entry("Take a phoned bid", reverse("phoned_bid", args=[round.pk]))
         yield Entry("Cancel the round", reverse("cancel_round", args=[round.pk]))
     if view.sight.is_manager and round.state == Round.State.CLOSED:
-        yield Entry("Preview an award", reverse("award", args=[round.pk]), primary=True)
+        if round.hold:
+            yield Entry("Go on with the stored bids", reverse("go_on", args=[round.pk]))
+        else:
+            yield Entry("Preview an award", reverse("award", args=[round.pk]), primary=True)
         yield Entry("End with no sale", reverse("no_sale", args=[round.pk]))
     is_last = view.sight.is_manager and round.portfolio.is_unsold and round == round.portfolio.rounds.last()
     if is_last and round.state not in Round.ACTIVE:
         yield Entry("Run another round", reverse("open_round", args=[round.portfolio_id]), primary=True)
     if sight.is_manager and not reopening.obstacle(round):
-        yield Entry("Reopen after an outage", reverse("reopen_round", args=[round.pk]))
+        yield Entry("Reopen after an outage", reverse("reopen_round", args=[round.pk]), primary=bool(round.hold))
     if sight.is_staff and (award := round.awards.last()):
         yield Entry("Settlement", award.get_absolute_url(), primary=award.settlement == "unsettled")
     if round.state == Round.State.AWARDED:

@@ -49,10 +49,13 @@ def freeze(round: Round) -> None:
 
 def mark_seen(round: Round) -> None:
     """Call this before anyone is shown a price, or anything made from one. The round can then never be reopened."""
+    if round.hold:
+        why = round.get_hold_display()
+        raise Refused(f"{why} The prices stay sealed until two managers reopen the round or go on.", code="held")
     if round.prices_seen_at is None:
-        now, closed = clock.now(), Round.objects.filter(pk=round.pk, state__in=Round.RANKED)
+        now, closed = clock.now(), Round.objects.filter(pk=round.pk, state__in=Round.RANKED, hold="")
         if not closed.update(prices_seen_at=Coalesce("prices_seen_at", Value(now))):
-            raise Refused(f"{round} has just been reopened, so its prices are sealed again.")
+            raise Refused(f"{round} has just been reopened or held back, so its prices are sealed again.")
         round.prices_seen_at = now
 
 

@@ -1,5 +1,6 @@
 from dmpsite.cli import main
 from dmpsite.launcher import end_with_parent
 
-end_with_parent()
-main()
+if __name__ == "__main__":
+    end_with_parent()
+    main()

@@ -123,7 +123,7 @@ def _serve(processes: Processes, port: int, *, sample: bool) -> None:
             remaining = {name: value for name, value in demo_settings().items() if name != "DATABASE_URL"}
             demo_settings_file().write_text(json.dumps(remaining, indent=1))
         raise
-    processes.start("the web server", "serve", f"--bind={HOST}:{port}")
+    processes.start("the web server", "serve", f"--bind={HOST}:{port}", "--processes=1")
     processes.start("the worker", "worker")
     processes.start("the scheduler", "scheduler")
     give_up = time.monotonic() + START_SECONDS

@@ -12,6 +12,7 @@ _modules = [
     import_module(f"{app}.urls") for app in settings.PROJECT_APPS if app != "dmpsite" and find_spec(f"{app}.urls")
 ]
 
+handler500 = "dmpsite.front.views.server_error"
 urlpatterns = [
     path("", views.home, name="home"),
     path("plotly.min.js", charts.plotly_script, name="plotly_script"),

@@ -21,6 +21,7 @@ from auctions.services import bids, binding, bulk, phoned
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input, minor_units
 from dmpsite.errors import Invalid, NotAllowed
+from dmpsite.front.intake import BID_BY_API, intake
 from dmpsite.money import plain
 from dmpsite.tables.problems import FileRefused
 from funds import access as funds_access
@@ -111,6 +112,7 @@ def _quotes(data: dict[str, Any], round: Round) -> list[Quote]:
     ]
 
 
+@intake(BID_BY_API)
 class BidderEndpoint(Endpoint):
     write_scope = "bid"
 
@@ -237,6 +239,7 @@ class ReadFile(BidderEndpoint):
         return Response(BidFileSerializer({"bids": read, "warnings": warnings}).data)
 
 
+@intake(BID_BY_API)
 class PhonedBids(Endpoint):
     @extend_schema(
         summary="Phoned bids, without their prices (staff)",
@@ -263,6 +266,7 @@ class PhonedBids(Endpoint):
         return Response(PhonedBidSerializer(call).data, status=201)
 
 
+@intake(BID_BY_API)
 class PhonedBid(Endpoint):
     def call(self, pk: int, client_id: UUID) -> Call:
         view = access.round_sight(self.user, pk)

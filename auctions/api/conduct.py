@@ -69,6 +69,14 @@ class Reopen(RoundManagerEndpoint):
         return proposed(reopening.propose_reopening(self.user, self.managed(pk), **self.valid(DeadlineInput)))
 
 
+class GoOn(RoundManagerEndpoint):
+    @extend_schema(
+        summary="Propose going on with a round whose prices are held back", request=ReasonInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        return proposed(reopening.propose_going_on(self.user, self.managed(pk), **self.valid(ReasonInput)))
+
+
 class Remind(RoundManagerEndpoint):
     @extend_schema(summary="Remind the members that have not bid", request=None, responses={204: None})
     def post(self, request: Request, pk: int) -> Response:

@@ -80,6 +80,8 @@ class RoundStatus(Endpoint):
             "real_side": terms.get("real"),
             "reserve": None if terms.get("reserve") is None else price(terms["reserve"]),
             "bid_count": access.bid_count(view),
+            "hold": access.hold(view),
+            "unstored_at": access.own_unstored_at(view),
             "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
             "outcome": access.own_outcome(view),
             "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],

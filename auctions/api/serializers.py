@@ -145,6 +145,8 @@ class RoundStatusSerializer(serializers.Serializer):
     real_side = serializers.CharField(allow_null=True, help_text="Of a two-way round, if you may know it.")
     reserve = DecimalText(allow_null=True, help_text="Staff only.")
     bid_count = serializers.IntegerField(allow_null=True, help_text="Staff and the DMG only.")
+    hold = serializers.CharField(help_text="Why the prices stay sealed after the close, if they do. Staff and the DMG.")
+    unstored_at = serializers.DateTimeField(allow_null=True, help_text="Of your firm's bid that could not be stored.")
     stake = StakeSerializer(allow_null=True, help_text="Your firm's stake in the auction incentive pool.")
     outcome = serializers.CharField(help_text="For your firm, once ended: won, lost, rejected, represented or no_bid.")
     winning_prices = LotPriceSerializer(many=True)
@@ -177,6 +179,7 @@ class ParticipantSerializer(serializers.Serializer):
     pack_opened_at = serializers.DateTimeField(allow_null=True)
     reminded_at = serializers.DateTimeField(allow_null=True)
     excuse = serializers.CharField(help_text="Why it is excused. Empty if it is not.")
+    unstored_at = serializers.DateTimeField(allow_null=True, help_text="Of a bid in time that could not be stored.")
 
 
 class RankingRowSerializer(serializers.Serializer):

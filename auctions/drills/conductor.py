@@ -18,7 +18,7 @@ from auctions.drills.director import Director
 from auctions.drills.models import Drill, DrillRound, Trouble, Turn
 from auctions.engine import robots
 from auctions.models import Award, Fill, Portfolio, Round
-from auctions.services import awards, portfolios, rounds, verdicts
+from auctions.services import awards, portfolios, reopening, rounds, verdicts
 from auctions.services.sales import ClosedRound
 from auctions.trades import holdings
 from dmpsite.db import clock, locks
@@ -118,8 +118,14 @@ class _Conductor:
                 unpaid = self.drill.troubles.filter(kind=Trouble.Kind.UNPAID, round__portfolio=round.portfolio_id)
                 failed = Fill.objects.filter(award__round__in=unpaid.values("round"))
                 yield partial(turns.deal, self.drill, round, staying_away=failed.values_list("membership", flat=True))
+            elif round.hold:
+                if self.drill.robots_manage or self.drill.stopped:
+                    yield partial(self._go_on, round)
             elif round.state in Round.RANKED and row.unreasonable is None:
                 yield partial(self._judge, row, round)
+
+    def _go_on(self, round: Round) -> None:
+        self.play().approve(reopening.propose_going_on(self.drill.proposer, round, "Robots reopen no round."))
 
     def _judge(self, row: DrillRound, round: Round) -> None:
         ranking.mark_seen(round)  # a mark is made from a price

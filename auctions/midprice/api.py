@@ -18,6 +18,7 @@ from auctions.midprice.services import decisions, stages, submissions
 from auctions.receipts import percent
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input, Moment, ReasonInput, minor_units
+from dmpsite.front.intake import BID_BY_API, intake
 from funds.access import service_sight
 from funds.api.proposals import PROPOSED, proposed
 
@@ -234,6 +235,7 @@ class Receipts(AuctionEndpoint):
         return self.get_paginated_response([receipts.unseal(row) for row in page])
 
 
+@intake(BID_BY_API)
 class SendingEndpoint(AuctionEndpoint):
     write_scope = "bid"
 

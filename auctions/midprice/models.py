@@ -37,6 +37,7 @@ class MidAuction(models.Model):
     sealing_key = models.CharField(max_length=16)
     state = models.CharField(max_length=10, choices=State, default=State.QUOTING)
     deadline = models.DateTimeField()  # of the present stage
+    quoting_ended_at = models.DateTimeField(null=True)  # its deadline, once that stage has closed
     closed_at = models.DateTimeField(null=True)  # of the auction by shares
     cancellation = models.CharField(max_length=500, blank=True)
     # Exact fractions of ticks, as text.

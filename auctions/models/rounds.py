@@ -19,6 +19,10 @@ class Round(models.Model):
         CANCELLED = "cancelled", "Cancelled"
         UNDONE = "undone", "Award undone"
 
+    class Hold(models.TextChoices):
+        UNSTORED = "unstored", "A bid that arrived in time could not be stored."
+        FAILURE = "failure", "A web server failed just before the deadline, and a bid in time may have gone with it."
+
     SEALED = (State.SCHEDULED, State.OPEN)
     ACTIVE = (*SEALED, State.CLOSED)
     RANKED = (State.CLOSED, State.AWARDED, State.FAILED, State.UNDONE)
@@ -36,6 +40,9 @@ class Round(models.Model):
     closed_at = models.DateTimeField(null=True)
     ended_early = models.BooleanField(default=False)
     prices_seen_at = models.DateTimeField(null=True)
+    # Why its prices stay sealed after the close, until two managers reopen it or go on.
+    hold = models.CharField(max_length=10, choices=Hold, blank=True)
+    reopened_at = models.DateTimeField(null=True)
     cancellation = models.CharField(max_length=500, blank=True)  # the reason, which members read
 
     class Meta:
@@ -74,9 +81,19 @@ class Round(models.Model):
     def is_sealed(self) -> bool:
         return self.state in self.SEALED
 
+    @property
+    def open_since(self) -> datetime:
+        return self.reopened_at or self.opens_at
+
     def takes_bids_at(self, now: datetime) -> bool:
         """The clock decides, not the worker, which may be late to open or close the round."""
         return self.is_sealed and self.opens_at <= now < self.deadline
+
+
+class InvitationSet(models.QuerySet["Invitation"]):
+    def with_unstored_bid(self) -> "InvitationSet":
+        """Those whose last word in time could not be stored."""
+        return self.exclude(unstored_at=None).exclude(bids__received_at__gte=F("unstored_at"))
 
 
 class Invitation(models.Model):
@@ -87,6 +104,9 @@ class Invitation(models.Model):
     pack_opened_at = models.DateTimeField(null=True)
     reminded_at = models.DateTimeField(null=True)
     excuse = models.CharField(max_length=500, blank=True)  # why staff excused it; empty if they have not
+    unstored_at = models.DateTimeField(null=True)  # when a bid arrived that was in time, but could not be stored
+
+    objects = InvitationSet.as_manager()
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["round", "membership"], name="invited_once")]

@@ -1,25 +1,23 @@
-"""Taking bids. The deadline is checked here, as a bid is stored, so it holds with every worker stopped."""
+"""Taking bids. Each is judged here, by when it arrived, so the deadline holds with every worker stopped."""
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
-from datetime import datetime
+from collections.abc import Collection, Sequence
 from typing import Any
 from uuid import UUID
 
-from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from auctions import access, receipts
 from auctions.access import RoundSight
 from auctions.engine.formats import Quote
 from auctions.models import Bid, Invitation, Round
-from auctions.services import common
+from auctions.services import common, timing
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db import clock, locks
+from dmpsite.db import locks
 from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.fields import LARGEST_AMOUNT
+from dmpsite.front import arrival
 from funds.access import sight_of
 
 
@@ -31,29 +29,7 @@ def authorise(view: RoundSight) -> Invitation:
     raise NotAllowed("Only a bidder of a member that is invited to this round may bid.")
 
 
-class Late(Refused):
-    code = "late"
-
-    def __init__(self, invitation: Invitation) -> None:
-        self.invitation, round = invitation, invitation.round
-        deadline = common.local_time(round, round.deadline)
-        super().__init__(f"Too late: bidding ended at {deadline}. Nothing was stored, and any earlier bid stands.")
-
-
-@contextmanager
-def storing(user: User) -> Iterator[None]:
-    """The transaction in which bids are stored. A late one undoes it, and then leaves an audit entry."""
-    try:
-        with transaction.atomic():
-            yield
-    except Late as late:
-        round, code = late.invitation.round, late.invitation.membership.code
-        summary = f"Late bid refused for {code} in {round}"
-        log.record(user, "bid.late", summary, round.default, secrecy=log.NAMES, round=round.pk, member=code)
-        raise
-
-
-_CHANGEABLE = ("state", "opens_at", "deadline", "portfolio_version", "terms")
+_CHANGEABLE = ("state", "opens_at", "deadline", "portfolio_version", "terms", "hold", "reopened_at")
 
 
 @compiled
@@ -96,7 +72,7 @@ def send(
     The bid also counts as that of the `affiliates`, by member id.
     """
     bid = draft(view, client_id, affiliates)
-    with storing(view.sight.user):
+    with timing.storing(view.sight.user, [bid.invitation]):
         hold(view.round)
         return store(bid, quotes, after_revision, portfolio_version)
 
@@ -115,7 +91,7 @@ def draft(view: RoundSight, client_id: UUID, affiliates: Collection[str] = ()) -
 
 
 def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, portfolio_version: int | None) -> Bid:
-    """Check, seal and save a draft. The caller is `storing`, and holds the round."""
+    """Check, seal and save a draft. The caller is `timing.storing`, and holds the round."""
     invitation, round = bid.invitation, bid.invitation.round
     locks.take(invitation, shared=False)
     known = _same_or_latest(invitation.pk, bid.client_id)
@@ -123,13 +99,11 @@ def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, 
         known[0].invitation = invitation
         return _repeated(known[0], bid, quotes)
     latest = known[-1] if known else None
-    bid.received_at = require_time(invitation)
+    bid.received_at = timing.require_time(invitation)
     require_version(round, portfolio_version)
-    _check_revision(bid, latest, after_revision)
+    _take_place_after(bid, latest, after_revision, withdraws=quotes is None)
     if quotes is not None:
         check_quotes(round, quotes)
-    elif not stands(latest, round):
-        raise Refused("There is no bid to withdraw.")
     bid.revision, bid.replaces = latest.revision + 1 if latest else 1, latest
     bid.portfolio_version, bid.withdrawn = round.portfolio_version, quotes is None
     receipts.seal(bid, quotes or ())
@@ -185,19 +159,6 @@ def _repeated(stored: Bid, bid: Bid, quotes: Sequence[Quote] | None) -> Bid:
     return stored
 
 
-def require_time(invitation: Invitation) -> datetime:
-    """The time now, if the round takes bids now."""
-    round, now = invitation.round, clock.now()
-    if round.takes_bids_at(now):
-        return now
-    if round.state == Round.State.CANCELLED:
-        raise Refused("This round has been cancelled. Nothing was stored.", code="not_open")
-    if round.is_sealed and now < round.opens_at:
-        opening = common.local_time(round, round.opens_at)
-        raise Refused(f"Too early: bidding starts at {opening}. Nothing was stored.", code="not_open")
-    raise Late(invitation)
-
-
 def require_version(round: Round, portfolio_version: int | None) -> None:
     if portfolio_version not in (None, round.portfolio_version):
         raise Refused(
@@ -207,11 +168,28 @@ def require_version(round: Round, portfolio_version: int | None) -> None:
         )
 
 
-def _check_revision(bid: Bid, latest: Bid | None, after_revision: int | None) -> None:
-    if bid.agent_id and latest and stands(latest, bid.invitation.round) and latest.agent_id is None:
-        raise Refused("This member has bid itself, and its own bid overrides an agent's.", code="overridden")
-    if after_revision is not None and after_revision != (latest.revision if latest else 0):
-        raise Refused("Your firm's bid has changed since you saw it. Look at it, then send yours again.", code="stale")
+def _take_place_after(bid: Bid, latest: Bid | None, after_revision: int | None, *, withdraws: bool) -> None:
+    """A firm's revisions go by arrival, whichever process is first to store one."""
+    revision, standing = latest.revision if latest else 0, stands(latest, bid.invitation.round)
+    if latest and latest.agent_id and not (bid.agent_id or withdraws) and latest.received_at > bid.received_at:
+        # A member's own bid overrides its agent's, so what the agent sent later would have been refused.
+        later = bid.invitation.bids.filter(received_at__gt=bid.received_at)
+        if not later.filter(agent=None).exists():
+            revision, bid.received_at = revision - later.count(), latest.received_at
+    if latest:
+        bid.received_at = arrival.following(latest.received_at, bid.received_at)
+    if bid.agent_id and latest and standing and latest.agent_id is None:
+        refusal = Refused("This member has bid itself, and its own bid overrides an agent's.", code="overridden")
+    elif after_revision not in (None, revision):
+        refusal = Refused(
+            "Your firm's bid has changed since you saw it. Look at it, then send yours again.", code="stale"
+        )
+    elif withdraws and not standing:
+        refusal = Refused("There is no bid to withdraw.")
+    else:
+        return
+    arrival.wait_for_those_before(bid.received_at)
+    raise refusal
 
 
 def check_quotes(round: Round, quotes: Sequence[Quote]) -> None:

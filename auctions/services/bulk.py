@@ -12,7 +12,7 @@ from auctions import access, receipts
 from auctions.access import RoundSight
 from auctions.engine.formats import ALL, WHOLE, Quote
 from auctions.models import Bid, Round
-from auctions.services import bids
+from auctions.services import bids, timing
 from dmpsite import keys
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
@@ -119,14 +119,14 @@ def submit(sight: Sight, items: Sequence[Item], member: str = "") -> list[Bid]:
     if not items or len(rounds) != len(items):
         raise Invalid("Name each round once, and only your rounds of this default.", field="bids")
     by_round, stored = {item.round: item for item in items}, {}
-    with bids.storing(sight.user):
+    drafts = [
+        bids.draft(RoundSight(sight, round, member), by_round[round.pk].client_id, by_round[round.pk].affiliates)
+        for round in rounds
+    ]
+    with timing.storing(sight.user, [draft.invitation for draft in drafts]):
         # Every lock is taken before the first audit entry, in the order that single bids take them.
         for round in rounds:
             bids.hold(round)
-        drafts = [
-            bids.draft(RoundSight(sight, round, member), by_round[round.pk].client_id, by_round[round.pk].affiliates)
-            for round in rounds
-        ]
         for draft in drafts:
             locks.take(draft.invitation, shared=False)
         for round, draft in zip(rounds, drafts, strict=True):

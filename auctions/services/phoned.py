@@ -13,7 +13,7 @@ from django.db import transaction
 from auctions import ranking
 from auctions.engine.formats import Quote
 from auctions.models import Bid, PhonedBid, Round
-from auctions.services import attendance, bids, common
+from auctions.services import attendance, bids, common, timing
 from dmpsite import keys
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
@@ -54,16 +54,16 @@ def enter(
     quotes: Sequence[Quote],
     portfolio_version: int | None = None,
 ) -> PhonedBid:
-    with bids.storing(user):
+    _authorise(user, round)
+    invitation = attendance.invitation_of(round, member)
+    with timing.storing(user, [invitation]):
         bids.hold(round)
-        _authorise(user, round)
-        invitation = attendance.invitation_of(round, member)
         locks.take(invitation, shared=False)
         if repeat := PhonedBid.objects.filter(client_id=client_id).first():
             if (repeat.invitation, repeat.entered_by) != (invitation, user) or _quotes(repeat) != list(quotes):
                 raise Refused("This id has been used for a different bid. Send a new id.", code="id_reused")
             return repeat
-        now = bids.require_time(invitation)
+        now = timing.require_time(invitation)
         if member in ranking.defaulted(round.default):
             raise Invalid("This member has defaulted.", field="member")
         bids.require_version(round, portfolio_version)
@@ -98,11 +98,11 @@ def _lock_waiting(user: User, call: PhonedBid) -> None:
 
 def confirm(user: User, call: PhonedBid, quotes: Sequence[Quote]) -> Bid:
     invitation, round = call.invitation, call.invitation.round
-    with bids.storing(user):
+    with timing.storing(user, [invitation]):
         _lock_waiting(user, call)
         if user == call.entered_by:
             raise NotAllowed("You entered this bid, so a second manager must confirm it.")
-        bids.require_time(invitation)
+        timing.require_time(invitation)
         if invitation.bids.count() != call.after_revision:
             raise Refused("The member's bid has changed since this call. Discard this one.", code="stale")
         if sorted(quotes) == sorted(heard := _quotes(call)):

@@ -1,4 +1,4 @@
-"""Reopening a round after an outage: for everyone, by two managers, and only while nobody has seen a price."""
+"""After an outage, two managers reopen a round for everyone while nobody has seen a price, or go on without."""
 
 from datetime import datetime
 
@@ -52,11 +52,14 @@ class Reopening(RoundKind):
         portfolios.require_unsold(round.portfolio)
         # Readers take no lock, so this and `ranking.mark_seen` are each one conditional write.
         unseen = Round.objects.filter(pk=round.pk, prices_seen_at=None)
-        if not unseen.update(state=Round.State.OPEN, closed_at=None, ended_early=False):
+        if not unseen.update(
+            state=Round.State.OPEN, closed_at=None, ended_early=False, hold="", reopened_at=clock.now()
+        ):
             raise Refused(_SEEN)
         round.ranking.all().delete()
+        round.invitations.update(unstored_at=None)
         times = rounds.move_deadline(round, self._deadline(proposal))
-        common.lapse_proposals(round, "The round has been reopened.", "no_sale", "reopening")
+        common.lapse_proposals(round, "The round has been reopened.", "no_sale", "reopening", "going_on")
         summary = f"Reopened {round}, to close at {common.local_time(round, round.deadline)}"
         log.record(proposal.decider, "round.reopened", summary, round.default, round=round.pk, reason=proposal.reason)
         text = f"Reopened for everyone, with no price seen: {proposal.reason}"
@@ -75,3 +78,35 @@ def propose_reopening(user: User, round: Round, deadline: datetime, reason: str)
     common.require_reason(reason)
     payload = {"round": round.pk, "deadline": deadline.isoformat()}
     return approvals.propose(user, Reopening, round.default, f"Reopen {round}", payload, reason=reason)
+
+
+@approvals.register
+class GoingOn(RoundKind):
+    """It leaves a firm that bid in time to be charged as a non-bidder, so like a rejection it needs two managers."""
+
+    name = "going_on"
+
+    def check(self, proposal: Proposal) -> None:
+        if not self.round(proposal).hold:
+            raise Refused("Nothing holds this round's prices back.")
+
+    def apply(self, proposal: Proposal) -> None:
+        round = locks.lock(self.round(proposal))
+        round.hold = ""
+        round.save(update_fields=["hold"])
+        common.lapse_proposals(round, "The round goes on with the bids that were stored.", "reopening", "going_on")
+        summary = f"Went on with the bids that were stored in {round}"
+        log.record(proposal.decider, "round.went_on", summary, round.default, round=round.pk, reason=proposal.reason)
+        unstored = round.invitations.with_unstored_bid().values_list("membership", flat=True)
+        body = "The round goes on without what your firm sent and Backstop could not store. Any earlier bid stands."
+        common.tell(common.own_users(round, unstored), round, "Not reopened", body)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        effect = "The prices can be seen, and the round awarded. A firm with no stored bid counts as a non-bidder."
+        return [*super().details(proposal, reader), ("Effect", effect)]
+
+
+def propose_going_on(user: User, round: Round, reason: str) -> Proposal:
+    common.require_reason(reason)
+    title = f"Go on with the stored bids of {round}"
+    return approvals.propose(user, GoingOn, round.default, title, {"round": round.pk}, reason=reason)

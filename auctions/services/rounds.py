@@ -13,13 +13,14 @@ from auctions import access, anonymity, receipts, slots
 from auctions.engine.formats import FORMATS, Format
 from auctions.engine.formats.two_way import SIDES, TwoWay
 from auctions.models import Broadcast, Invitation, Portfolio, RankedBid, Round
-from auctions.services import common, portfolios
+from auctions.services import common, portfolios, timing
 from auctions.services.common import local_time
 from dmpsite import keys
 from dmpsite.accounts.models import User
 from dmpsite.audit import heads, log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
+from dmpsite.front import barrier
 from dmpsite.work import health, jobs
 from funds.models import Default
 
@@ -179,19 +180,27 @@ def cancel(user: User, round: Round, reason: str) -> None:
     common.require_reason(reason)
     if round.state == Round.State.CLOSED and not round.default.is_drill:
         raise Refused("Its bids have been opened, so it takes two managers. End it with no sale instead.")
-    round.state, round.cancellation = Round.State.CANCELLED, reason[:500]
-    round.save(update_fields=["state", "cancellation"])
-    common.lapse_proposals(round, "The round was cancelled.", "award", "verdict", "no_sale", "reopening")
+    round.state, round.cancellation, round.hold = Round.State.CANCELLED, reason[:500], ""
+    round.save(update_fields=["state", "cancellation", "hold"])
+    common.lapse_proposals(round, "The round was cancelled.", "award", "verdict", "no_sale", "reopening", "going_on")
     log.record(user, "round.cancelled", f"Cancelled {round}", round.default, round=round.pk, reason=reason)
     body = "No bid in it binds, and none will be accepted. The round's page gives the reason."
     common.tell([*common.invited_users(round), *common.managers(round)], round, "Cancelled", body)
 
 
-@transaction.atomic
 def close_round(round_id: int) -> None:
-    """Rank the standing bids under fresh aliases. It waits for every bid that was stored before the deadline."""
+    """Close the round once its deadline has come, and every web process has finished the bids that arrived before."""
+    round = Round.objects.get(pk=round_id)
+    if round.is_sealed and clock.now() >= round.deadline:
+        state = barrier.wait_for(round.deadline, round.open_since)
+        _close(round_id, round.deadline, in_doubt=state is barrier.State.IN_DOUBT)
+
+
+@transaction.atomic
+def _close(round_id: int, deadline: datetime, *, in_doubt: bool) -> None:
+    """Rank the standing bids under fresh aliases. The lock waits for any bid that came through no web process."""
     round, now = _locked(round_id), clock.now()
-    if not round.is_sealed or now < round.deadline:
+    if not round.is_sealed or round.deadline != deadline or now < deadline:
         return
     bids = list(access.standing_bids(round).defer(None))
     for bid in bids:
@@ -202,10 +211,12 @@ def close_round(round_id: int) -> None:
     round.save(update_fields=["state", "closed_at"])
     summary = f"Closed {round} with {len(bids)} bid{pluralize(len(bids))}"
     log.record(None, "round.closed", summary, round.default, round=round.pk, bids=len(bids))
-    if bids:
-        common.tell(common.managers(round), round, "Ready to award", "The round has closed and its bids are ranked.")
-    else:
+    if in_doubt or round.invitations.with_unstored_bid().exists():
+        timing.hold_prices(round, Round.Hold.FAILURE if in_doubt else Round.Hold.UNSTORED)
+    if not bids:
         announce_failure(round)
+    elif not round.hold:
+        common.tell(common.managers(round), round, "Ready to award", "The round has closed and its bids are ranked.")
     slots.AFTER_CLOSE(round)
     heads.send_to_auditors(round.default)
 

@@ -73,10 +73,12 @@ class NoSale(RoundKind):
 
     def apply(self, proposal: Proposal) -> None:
         round = self.round(proposal)
-        round.state = Round.State.FAILED
-        round.save(update_fields=["state"])
+        round.state, round.hold = Round.State.FAILED, ""
+        round.save(update_fields=["state", "hold"])
         ranking.freeze(round)
-        common.lapse_proposals(round, "The round was ended with no sale.", "award", "verdict", "no_sale", "reopening")
+        common.lapse_proposals(
+            round, "The round was ended with no sale.", "award", "verdict", "no_sale", "reopening", "going_on"
+        )
         rounds.announce_failure(round)
 
 

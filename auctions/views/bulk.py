@@ -13,6 +13,7 @@ from auctions.forms.bids import BidFileForm
 from auctions.services import bulk
 from auctions.views.bids import warnings_for
 from dmpsite.errors import NotAllowed, Refused
+from dmpsite.front.intake import BID, intake
 from dmpsite.pages import bind, page
 from dmpsite.tables.problems import FileRefused
 from dmpsite.tables.table import Column, Table
@@ -20,6 +21,7 @@ from funds.access import Sight
 from funds.views.frames import default_frame, sight_for
 
 
+@intake(BID)
 @csrf_exempt
 def upload(request: HttpRequest, pk: int) -> HttpResponse:
     # Django would put a large upload in a temporary file. The CSRF check reads the body, so it has to come after this.

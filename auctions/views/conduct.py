@@ -75,6 +75,20 @@ def reopen(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
+def go_on(request: HttpRequest, pk: int) -> HttpResponse:
+    view = managed_view(request, pk)
+    return form_page(
+        request,
+        bind(request, ReasonForm),
+        lambda form: reopening.propose_going_on(view.sight.user, view.round, **form.cleaned_data).get_absolute_url(),
+        **round_frame(view),
+        title=f"Go on with the stored bids of {view.round}",
+        lead="Once a second manager approves, the prices can be seen and the round awarded.",
+        warning="A firm with no stored bid counts as a non-bidder, even if it sent one in time.",
+        button="Propose",
+    )
+
+
 @require_POST
 def remind(request: HttpRequest, pk: int) -> HttpResponse:
     view = managed_view(request, pk)

@@ -8,10 +8,12 @@ from auctions import access
 from auctions.forms.bids import PhonedBidForm, QuotesForm
 from auctions.services import phoned
 from auctions.views.rounds import managed_view, round_frame
+from dmpsite.front.intake import BID, intake
 from dmpsite.pages import act, bind, form_page
 from funds.access import note_look
 
 
+@intake(BID)
 def enter(request: HttpRequest, pk: int) -> HttpResponse:
     view = managed_view(request, pk)
     members = sorted((row.firm, row.member) for row in access.participants(view))
@@ -34,6 +36,7 @@ def enter(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
+@intake(BID)
 def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     view = managed_view(request, pk)
     call = get_object_or_404(access.phoned_bids(view), client_id=client_id)

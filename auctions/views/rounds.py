@@ -142,8 +142,8 @@ def _winning_price(round: Round, lot: str, price: int) -> tuple[str, str]:
 
 def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = None) -> HttpResponse:
     round, sight, context = view.round, view.sight, round_frame(view)
-    held_back = view.sees_prices and _holds_prices_back(request, round)
-    if view.sees_prices and not held_back and round.ranking.exists():
+    held_back = view.sees_prices and not round.hold and _holds_prices_back(request, round)
+    if view.sees_prices and not (held_back or round.hold) and round.ranking.exists():
         context |= _ranking_part(view)
     context |= _messages_part(view) | {
         "title": str(round),

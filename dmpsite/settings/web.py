@@ -13,7 +13,7 @@ def _bundled(name: str) -> Path:
 DMP_DEMO = DEMO
 SITE_URL: str = env.str("DMP_SITE_URL", "http://127.0.0.1:8000").rstrip("/")
 ROOT_URLCONF = "dmpsite.urls"
-WSGI_APPLICATION = "dmpsite.wsgi.application"
+DMP_PAGE_THREADS: int = env.int("DMP_PAGE_THREADS", 4)  # how `serve --threads` reaches its processes
 
 TEMPLATES = [
     {

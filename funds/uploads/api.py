@@ -11,6 +11,7 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input
 from dmpsite.errors import Invalid
+from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.money import Money
 from dmpsite.tables.pages import download
 from dmpsite.tables.table import Value
@@ -127,6 +128,7 @@ class Targets(Endpoint):
         return self.paged(found, UploadTargetSerializer)
 
 
+@intake(UPLOAD)
 class Start(Endpoint):
     parser_classes = [MultiPartParser]
 

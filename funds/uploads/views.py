@@ -7,6 +7,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.accounts.models import User
+from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.pages import act, bind, form_page, live_page, page, user_of
 from dmpsite.tables import limits
 from dmpsite.tables.kinds import Field
@@ -56,6 +57,7 @@ def uploads(request: HttpRequest) -> HttpResponse:
     return page(request, "list.html", title="Your uploads", table=_history(user_of(request)))
 
 
+@intake(UPLOAD)
 def upload(request: HttpRequest, name: str, pk: int) -> HttpResponse:
     user = user_of(request)
     target, scope = access.target_and_scope(user, name, pk)

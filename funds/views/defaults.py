@@ -3,9 +3,11 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from dmpsite.fields import ReasonForm
+from dmpsite.front.intake import intake, upload_of
 from dmpsite.pages import bind, form_page, json_file, live_page, page, user_of
 from dmpsite.tables.table import Column, Table
 from funds import access, slots, tables
+from funds.engine.limits import MAX_BYTES
 from funds.forms import ImportForm, SeatsForm
 from funds.models import Allocation, Proposal
 from funds.services import declarations, imports
@@ -106,6 +108,7 @@ def export(request: HttpRequest, pk: int) -> HttpResponse:
     return json_file(access.scenario(sight_for(request, pk)), f"default-{pk}.json")
 
 
+@intake(upload_of(MAX_BYTES))
 def import_drill(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     imports.require_importer(user)

@@ -52,7 +52,7 @@ def faults_of(stage, name, view, clients, phase):
                 transaction.set_rollback(True)
             client.cookies = cookies  # signing out must not outlast its own request
             where = f"{method.upper()} {name} as {reader}: {response.status_code}"
-            if response.status_code >= 500 and name != "healthz":
+            if response.status_code >= 500:
                 yield where
             elif response.status_code != 405 and turned_away(response) == (reader in allowed):
                 yield f"{where}, but the rule {'lets them in' if reader in allowed else 'keeps them out'}"

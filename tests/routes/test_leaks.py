@@ -50,7 +50,7 @@ def test_no_page_chart_export_or_reply_shows_what_its_reader_may_not_see(db, rul
     stage = stage_at(phase, rulebook)
     visits = list(crawl_stage(stage, reader, xlsx=True))
     assert any("xlsx" in visit.kind and "<sheetData" in visit.text for visit in visits)
-    assert [visit.url for visit in visits if visit.status >= 500 and "healthz" not in visit.url] == []
+    assert [visit.url for visit in visits if visit.status >= 500] == []
     leaks = {visit.url: secrets.leaked(stage, reader, phase, visit.text) for visit in visits}
     assert {url: leaked for url, leaked in leaks.items() if leaked} == {}
     # The same search does find the prices that the reader should be told.

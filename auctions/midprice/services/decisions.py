@@ -15,6 +15,7 @@ from auctions.services import common
 from dmpsite.accounts.models import User
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
+from dmpsite.front import barrier
 from dmpsite.tables.table import Cell, Link
 from funds.access import standing
 from funds.models import Proposal
@@ -29,6 +30,13 @@ def _bidder(auction: MidAuction, member: str) -> Participant:
     if bid is None or bid.participant.rejected:
         raise Invalid("No bid of this member stands.", field="member")
     return bid.participant
+
+
+def _may_still_correct(bidder: Participant) -> bool:
+    """Whether it has time left, or a correction that arrived in time may still be on its way."""
+    if bidder.correct_until is None or bidder.corrected:
+        return False
+    return bidder.may_correct_at(clock.now()) or barrier.state_at(bidder.correct_until) is barrier.State.WAITING
 
 
 @transaction.atomic
@@ -91,7 +99,7 @@ class Rejection(AuctionKind):
 
     def check(self, proposal: Proposal) -> None:
         bidder = _bidder(self.closed(proposal), proposal.payload["member"])
-        if bidder.correct_until is None or bidder.may_correct_at(clock.now()):
+        if bidder.correct_until is None or _may_still_correct(bidder):
             raise Refused("A bid is rejected only after it has been challenged, and its bidder could correct it.")
 
     def apply(self, proposal: Proposal) -> None:
@@ -123,8 +131,8 @@ class Settling(AuctionKind):
     name = "midprice_settling"
 
     def check(self, proposal: Proposal) -> None:
-        auction, now = self.closed(proposal), clock.now()
-        if any(participant.may_correct_at(now) for participant in auction.participants.all()):
+        auction = self.closed(proposal)
+        if any(map(_may_still_correct, auction.participants.all())):
             raise Refused("A member still has time to correct its bid.")
         if _counted(auction) != proposal.payload["bids"]:
             raise Refused("The bids have changed since this was proposed. Propose settling again.")

@@ -20,6 +20,7 @@ from dmpsite.audit import heads, log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.fields import LARGEST_AMOUNT
+from dmpsite.front import barrier
 from dmpsite.money import DECIMALS
 from dmpsite.notices.services import notify
 from dmpsite.tables.pages import moment
@@ -161,14 +162,26 @@ def _announce_stage(auction: MidAuction, subject: str, invitation: str) -> None:
     tell(members(auction), auction, subject, f"{invitation} until {local_time(auction, auction.deadline)}.")
 
 
-@transaction.atomic
 def close_stage(auction_id: int) -> None:
-    """Set the mid and open the auction by shares, or close that. It waits for everything sent before the deadline."""
+    """End the stage once its deadline has come, and every web process has finished what arrived before."""
     auction = MidAuction.objects.get(pk=auction_id)
+    if auction.state in MidAuction.STAGES and clock.now() >= auction.deadline:
+        _close_stage(auction, auction.deadline, barrier.wait_for(auction.deadline))
+
+
+@transaction.atomic
+def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.State) -> None:
+    """Set the mid and open the auction by shares, or close that."""
     locks.lock(auction.service)
     locks.lock(auction)
-    if auction.state not in MidAuction.STAGES or (now := clock.now()) < auction.deadline:
+    if auction.state not in MidAuction.STAGES or auction.deadline != deadline or (now := clock.now()) < deadline:
         return
+    if arrivals is barrier.State.IN_DOUBT:  # closing shows prices, and nothing here can be reopened
+        _extend(None, auction, now + barrier.TIME_AFTER_FAILURE, barrier.FAILURE)
+        tell(managers(auction), auction, "Extended", f"{barrier.FAILURE} Prices stay sealed, and the stage goes on.")
+        return
+    if auction.state == State.QUOTING:
+        auction.quoting_ended_at = deadline
     sent = [
         (row.participant.membership.code, receipts.quotes_of(row)) for row in access.standing(auction, auction.state)
     ]
@@ -200,6 +213,10 @@ def extend(user: User, auction: MidAuction, deadline: datetime, reason: str) -> 
     if not auction.is_open_at(clock.now()):
         raise Refused("The deadline has passed.")
     rounds.check_deadline(deadline, auction.deadline, "later than it is now")
+    _extend(user, auction, deadline, reason)
+
+
+def _extend(user: User | None, auction: MidAuction, deadline: datetime, reason: str) -> None:
     auction.deadline = deadline
     auction.save(update_fields=["deadline"])
     record(user, auction, "extended", f"Extended {auction} to {local_time(auction, deadline)}", reason=reason)

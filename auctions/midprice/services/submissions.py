@@ -1,4 +1,4 @@
-"""Taking quotes and bids. As with a round's bids, the deadline is checked as each is stored."""
+"""Taking quotes and bids. As with a round's bids, each is judged by when it arrived."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -14,8 +14,9 @@ from auctions.midprice.models import MidAuction, Participant, Submission
 from auctions.midprice.services import stages
 from auctions.services import common
 from dmpsite.accounts.models import User
-from dmpsite.db import clock, locks
+from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.front import arrival, barrier
 from funds.access import standing
 
 State = MidAuction.State
@@ -67,16 +68,37 @@ def submit(
             ):
                 raise Refused("Your firm has already used this id for something else. Send a new id.", code="id_reused")
             return repeat
-        if open_stage(participant, now := clock.now()) == stage:
+        at = arrival.stamp(auction.deadline if auction.state == stage else None)
+        if open_stage(participant, at) == stage:
             draft = Submission(
-                participant=participant, stage=stage, client_id=client_id, submitter=user, received_at=now
+                participant=participant, stage=stage, client_id=client_id, submitter=user, received_at=at
             )
             return _store(draft, quotes, after_revision)
-        if auction.state in (State.CANCELLED, State.FAILED) or (stage, auction.state) == (State.BIDDING, State.QUOTING):
-            raise Refused("This stage of the auction is not open. Nothing was stored.", code="not_open")
-        code = participant.membership.code
-        stages.record(user, auction, "late", f"Late {stage} refused for {code} in {auction}", member=code)
-    raise Refused(
+        if auction.state == State.CANCELLED or (stage, auction.state) == (State.BIDDING, State.QUOTING):
+            raise _not_open()
+        refusal = _after_the_stage(user, participant, stage, at)
+    raise refusal  # after the commit, so that its audit entry is kept
+
+
+def _not_open() -> Refused:
+    return Refused("This stage of the auction is not open. Nothing was stored.", code="not_open")
+
+
+def _after_the_stage(user: User, participant: Participant, stage: str, at: datetime) -> Refused:
+    auction, code = participant.auction, participant.membership.code
+    deadline = auction.quoting_ended_at if stage == State.QUOTING and auction.state != stage else auction.deadline
+    if deadline and at < deadline:
+        summary = f"The {stage} of {code} in {auction} came in time, and could not be stored"
+        stages.record(user, auction, "not_stored", summary, member=code)
+        body = f"What {participant.membership} sent arrived in time, but the {stage} closed before it could be stored."
+        stages.tell([user, *stages.managers(auction)], auction, "Not stored", body)
+        return Refused(f"{body} The clearing house has been told.", code="not_stored")
+    if auction.state == State.FAILED:
+        return _not_open()
+    if auction.state == stage and arrival.may_repeat_a_lost_one(auction.deadline):
+        return Refused(f"{barrier.FAILURE} The stage is about to be extended. Send this again then.", code="not_stored")
+    stages.record(user, auction, "late", f"Late {stage} refused for {code} in {auction}", member=code)
+    return Refused(
         f"Too late: the {stage} has ended. Nothing was stored, and what was sent earlier stands.", code="late"
     )
 
@@ -84,11 +106,15 @@ def submit(
 def _store(draft: Submission, quotes: Sequence[Quote] | None, after_revision: int | None) -> Submission:
     participant, auction = draft.participant, draft.participant.auction
     latest = participant.submissions.filter(stage=draft.stage).order_by("revision").last()
+    if latest:
+        draft.received_at = arrival.following(latest.received_at, draft.received_at)
     if after_revision not in (None, revision := latest.revision if latest else 0):
+        arrival.wait_for_those_before(draft.received_at)
         raise Refused("Your firm's prices have changed since you saw them. Look, then send yours again.", code="stale")
     if quotes is not None:
         check(draft.stage, quotes)
     elif latest is None or latest.withdrawn:
+        arrival.wait_for_those_before(draft.received_at)
         raise Refused("Your firm has nothing to withdraw.")
     elif auction.state == State.CLOSED:
         raise Refused("After the close a bid can be corrected, but not withdrawn.")

@@ -15,6 +15,7 @@ from auctions.trades.access import Contents, PackSight
 from auctions.trades.services import common, packs
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input
+from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.money import Money
 from funds import access as funds_access
 
@@ -202,6 +203,7 @@ class TradesTaken(Endpoint):
         return self.paged(tables.TakenTrades(view.sight, fills[place - 1]), TakenSerializer)
 
 
+@intake(UPLOAD)
 class Attachments(Endpoint):
     parser_classes = [MultiPartParser]
 

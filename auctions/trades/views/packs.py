@@ -17,6 +17,7 @@ from auctions.trades.services import common, packs
 from auctions.trades.views.trades import voids_bids
 from auctions.views.portfolios import portfolio_for
 from auctions.views.rounds import round_frame, view_for
+from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.pages import bind, form_page, live_page, page
 from funds import access as funds_access
 from funds.access import Sight
@@ -80,6 +81,7 @@ def portfolio_pack_file(request: HttpRequest, pk: int, name: str) -> HttpRespons
     return downloads.of_contents(packs.for_checking(*portfolio_for(request, pk)), name)
 
 
+@intake(UPLOAD)
 def attach(request: HttpRequest, pk: int) -> HttpResponse:
     sight, portfolio = portfolio_for(request, pk, managed=True)
 

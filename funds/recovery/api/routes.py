@@ -10,6 +10,7 @@ from rest_framework.serializers import Serializer
 
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import ReasonInput, minor_units
+from dmpsite.front.intake import BID_BY_API, intake
 from funds import access
 from funds.api.proposals import PROPOSED, proposed
 from funds.engine.recovery.tear_up import Contract
@@ -183,6 +184,7 @@ class Votes(Route):
     get = _listing(RecoverySight.votes, shapes.BallotVote, "Votes")
 
 
+@intake(BID_BY_API)
 class Voting(Route):
     tool, write_scope = "ballot", "bid"
 

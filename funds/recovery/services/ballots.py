@@ -11,6 +11,7 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
+from dmpsite.front import arrival, barrier
 from dmpsite.tables.table import Cell
 from dmpsite.work import jobs
 from funds.engine import CLEARING_HOUSE
@@ -93,19 +94,26 @@ def propose_ballot(
     return approvals.propose(user, Balloting, default, "Hold a ballot", payload)
 
 
-@transaction.atomic
 def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
-    now, party = common.begin_answer(user, default)
-    ballot, at = now.home.ballots.get(pk=ballot_id), clock.now()
-    cast = dict(ballot.votes.values_list("party", "in_favour"))
-    with common.refusing():
-        deadline = ballot.deadline if ballot.state == Ballot.State.OPEN else at
-        cast = ballots.cast(cast, ballot.weights, party, in_favour, at, deadline)
-    vote = Vote.objects.create(ballot=ballot, party=party, user=user, at=at, in_favour=in_favour)
-    log.record(user, "recovery.voted", "Voted in a ballot", default, ballot=ballot.pk, vote=vote.pk)
-    if cast.keys() >= set(now.survivors):
-        _close(now, ballot)
-    return vote
+    with transaction.atomic():
+        now, party = common.begin_answer(user, default)
+        ballot = now.home.ballots.get(pk=ballot_id)
+        cast, is_open = dict(ballot.votes.values_list("party", "in_favour")), ballot.state == Ballot.State.OPEN
+        at = arrival.stamp(ballot.deadline if is_open else None)
+        if is_open and at >= ballot.deadline and arrival.may_repeat_a_lost_one(ballot.deadline):
+            raise Refused(f"{barrier.FAILURE} The ballot is about to be extended. Vote again then.", code="not_stored")
+        with common.refusing():
+            cast = ballots.cast(cast, ballot.weights, party, in_favour, at, ballot.deadline)
+        if is_open:
+            vote = Vote.objects.create(ballot=ballot, party=party, user=user, at=at, in_favour=in_favour)
+            log.record(user, "recovery.voted", "Voted in a ballot", default, ballot=ballot.pk, vote=vote.pk)
+            if cast.keys() >= set(now.survivors):
+                _close(now, ballot)
+            return vote
+        log.record(user, "recovery.vote_not_stored", "A vote in time could not be stored", default, ballot=ballot.pk)
+        body = "A vote arrived in time, but the ballot closed before it could be stored."
+        common.tell_managers(now.home, "Vote not stored", body, ROUTE)
+    raise Refused(f"{body} The clearing house has been told.", code="not_stored")
 
 
 def _close(now: Standing, ballot: Ballot) -> None:
@@ -138,13 +146,26 @@ def _make_voluntary_call(now: Standing, ballot: Ballot) -> None:
     common.call_on(ballot.proposal, purpose, common.placed(call.amounts, purpose) | house, call.due)
 
 
-@transaction.atomic
 def close_ballot(ballot_id: int) -> None:
+    """Count the votes once every web process has finished those that arrived before the deadline."""
     ballot = Ballot.objects.select_related("default__service").get(pk=ballot_id)
-    locks.lock(ballot.default.service)
-    ballot.refresh_from_db()
-    if ballot.state != Ballot.State.OPEN:
+    if ballot.state != Ballot.State.OPEN or clock.now() < (deadline := ballot.deadline):
         return
-    if clock.now() < ballot.deadline:
-        raise Refused("The ballot's deadline has not come.")
-    _close(Standing(Default.objects.get(pk=ballot.default_id)), ballot)
+    arrivals = barrier.wait_for(deadline)
+    with transaction.atomic():
+        locks.lock(ballot.default.service)
+        ballot.refresh_from_db()
+        if ballot.state == Ballot.State.OPEN and ballot.deadline == deadline:
+            now = Standing(Default.objects.get(pk=ballot.default_id))
+            (_extend if arrivals is barrier.State.IN_DOUBT else _close)(now, ballot)
+
+
+def _extend(now: Standing, ballot: Ballot) -> None:
+    ballot.deadline = clock.now() + barrier.TIME_AFTER_FAILURE
+    ballot.save(update_fields=["deadline"])
+    jobs.enqueue("recovery.close_ballot", due_at=ballot.deadline, ballot_id=ballot.pk)
+    until = common.moment_in_words(now.default, ballot.deadline)
+    log.record(None, "recovery.ballot_extended", f"Extended the ballot to {until}", now.home, ballot=ballot.pk)
+    body = f"{barrier.FAILURE} A firm whose vote is not recorded may vote before {until}."
+    common.tell_members(now.home, now.survivors, "Ballot extended", body, ROUTE)
+    common.tell_managers(now.home, "Ballot extended", body, ROUTE)

@@ -9,6 +9,7 @@ from django.shortcuts import get_object_or_404
 from django.views.decorators.http import require_POST
 
 from dmpsite.accounts.models import User
+from dmpsite.front.intake import BID, intake
 from dmpsite.pages import act, bind, form_page
 from dmpsite.tables.table import Cell
 from funds.models import Default, Proposal
@@ -208,6 +209,7 @@ def advise(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
+@intake(BID)
 def vote(request: HttpRequest, pk: int, ballot: int) -> HttpResponse:
     view = view_for(request, pk, "ballot")
     found = get_object_or_404(view.now.home.ballots, pk=ballot)

@@ -5,7 +5,7 @@ from django.db import transaction
 
 from dmpsite.db import clock
 from dmpsite.logs import JsonFormatter
-from dmpsite.work import health, jobs, runner, trouble
+from dmpsite.work import jobs, runner, trouble
 from dmpsite.work.models import Job
 
 PRICE = "123456.78"
@@ -106,14 +106,6 @@ def test_a_job_that_must_wait_uses_no_attempt_and_is_overdue_in_the_end(db, monk
     assert (job.attempts, job.done_at, list(trouble.failed()), list(trouble.overdue())) == (0, None, [], [job])
     travel(seconds=21)
     assert runner.run(job.pk)
-
-
-def test_healthz_needs_a_live_worker(db, client, travel):
-    assert client.get("/healthz").status_code == 503
-    health.beat()
-    assert client.get("/healthz").json() == {"database": True, "worker": True}
-    travel(seconds=10)
-    assert client.get("/healthz").status_code == 503
 
 
 def test_with_no_worker_staff_are_told_and_can_close_a_round_themselves(world, travel):

@@ -74,9 +74,11 @@ RULES = {
     "api_ranking": Rule(frozenset(), round, after_close=STAFF),
     "verdict": Rule(MANAGER, round, an_alias),
     "excuse": Rule(MANAGER, round, lambda s: "member=D"),
-    **each("no_sale award extend_round cancel_round reopen_round remind broadcast", MANAGER, round),
+    **each("no_sale award extend_round cancel_round reopen_round go_on remind broadcast", MANAGER, round),
     **each("request_confirmation phoned_bid api_verdict api_no_sale api_extend_round", MANAGER, round),
-    **each("api_cancel_round api_reopen_round api_remind api_excuse api_request_confirmation", MANAGER, round),
+    **each(
+        "api_cancel_round api_reopen_round api_go_on api_remind api_excuse api_request_confirmation", MANAGER, round
+    ),
     "api_broadcasts": Rule(IN_SERVICE, round, writes=MANAGER),
     **each("answer_question api_answer", MANAGER, lambda s: [s.side.round.pk, s.side.question.reference]),
     "api_phoned_bids": Rule(STAFF, lambda s: [s.side.round.pk], writes=MANAGER),

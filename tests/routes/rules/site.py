@@ -3,7 +3,6 @@ from tests.routes.stage import ADMINISTRATOR, EVERYONE, IN_SERVICE, MANAGER, NOB
 RULES = {
     "home": Rule(SIGNED_IN),
     "plotly_script": Rule(EVERYONE),
-    "healthz": Rule(EVERYONE),
     "metrics": Rule(NOBODY),
     "operations": Rule(STAFF | ADMINISTRATOR),
     "retry_work": Rule(MANAGER | ADMINISTRATOR),

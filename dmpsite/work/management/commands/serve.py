@@ -1,58 +1,67 @@
-import atexit
 import os
-import shutil
+import resource
+import signal
+import sys
 import tempfile
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from typing import Any
+from urllib.parse import urlsplit
 
-from gunicorn.app.base import BaseApplication
+import uvicorn
+from django.conf import settings
 
+from dmpsite.front.connections import Protocol
 from dmpsite.work.command import ProcessCommand
 
 
-class Server(BaseApplication):
-    def __init__(self, **settings: Any) -> None:
-        self.settings = settings
-        super().__init__()
-
-    def load_config(self) -> None:
-        for name, value in self.settings.items():
-            self.cfg.set(name, value)
-
-    def load(self) -> Any:
-        from django.urls import get_resolver
-
-        from dmpsite.wsgi import application
-
-        get_resolver().url_patterns  # noqa: B018 - imports every view now, not during the first request
-        return application
+def _address(text: str) -> tuple[str, int]:
+    with suppress(ValueError):
+        parts = urlsplit(f"//{text}")
+        if parts.port:
+            return parts.hostname or "0.0.0.0", parts.port
+    raise ArgumentTypeError(f"give ADDRESS:PORT, such as 127.0.0.1:8000, not {text!r}")
 
 
-def _remove(folder: str, owner: int) -> None:
-    if os.getpid() == owner:  # forked processes inherit the exit handler
-        shutil.rmtree(folder, ignore_errors=True)
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f"give a whole number above zero, not {text!r}")
+    return int(text)
 
 
 class Command(ProcessCommand):
-    help = "Run the web server (gunicorn)."
+    help = "Run the web server (uvicorn)."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--bind", default="127.0.0.1:8000", help="default: 127.0.0.1:8000")
-        parser.add_argument("--processes", type=int, default=2, help="default: 2")
-        parser.add_argument("--threads", type=int, default=4, help="per process; default: 4")
+        parser.add_argument("--bind", type=_address, default="127.0.0.1:8000", help="default: 127.0.0.1:8000")
+        parser.add_argument("--processes", type=_count, default=2, help="default: 2")
+        parser.add_argument("--threads", type=_count, default=4, help="for pages, in each process; default: 4")
 
-    def handle(self, *args: Any, bind: str, processes: int, threads: int, **options: Any) -> None:
+    def handle(self, *args: Any, bind: tuple[str, int], processes: int, threads: int, **options: Any) -> None:
+        # Each open page holds a connection, and the usual soft limit is 1,024.
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+        # uvicorn raises the signal again once it has stopped. This way the folder below is still removed.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         # Each process keeps its request counts in this folder, and /metrics adds them up.
-        counts = tempfile.mkdtemp(prefix="backstop-metrics-")
-        os.environ["PROMETHEUS_MULTIPROC_DIR"] = counts
-        atexit.register(_remove, counts, os.getpid())
-        Server(
-            bind=bind,
-            workers=processes,
-            threads=threads,
-            worker_class="gthread",
-            preload_app=True,
-            loglevel="warning",
-            graceful_timeout=5,
-            control_socket_disable=True,
-        ).run()
+        with tempfile.TemporaryDirectory(prefix="backstop-metrics-") as counts:
+            os.environ |= {"PROMETHEUS_MULTIPROC_DIR": counts, "DMP_PAGE_THREADS": str(threads)}
+            settings.DMP_PAGE_THREADS = threads  # a single process is this one
+            uvicorn.run(
+                "dmpsite.asgi:application",
+                host=bind[0],
+                port=bind[1],
+                workers=processes,
+                http=Protocol,
+                ws="none",
+                lifespan="on",
+                proxy_headers=False,  # DMP_PROXY_COUNT decides whose are believed
+                server_header=False,
+                access_log=False,
+                log_config=None,
+                log_level="warning",
+                backlog=4096,
+                timeout_keep_alive=75,  # longer than a proxy's, so that it never sends a bid on a closing connection
+                timeout_graceful_shutdown=3,
+                timeout_worker_healthcheck=60,  # killing a process that is only slow would lose its bids
+            )

@@ -1,0 +1,81 @@
+"""Answers in words for when Django cannot give one. Making them needs no database and no session."""
+
+from dataclasses import dataclass, field
+
+from django.http import HttpResponse, JsonResponse
+from django.template.loader import render_to_string
+
+_POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; frame-ancestors 'none'"
+
+
+@dataclass
+class Refusal(Exception):
+    status: int
+    code: str
+    heading: str
+    detail: str
+    headers: dict[str, str] = field(default_factory=dict)
+
+    def response(self, path: str) -> HttpResponse:
+        headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **self.headers}
+        if path.startswith("/api/"):
+            return JsonResponse({"code": self.code, "detail": self.detail}, status=self.status, headers=headers)
+        page = render_to_string("front/refusal.html", {"heading": self.heading, "detail": self.detail})
+        return HttpResponse(page, status=self.status, headers=headers | {"Content-Security-Policy": _POLICY})
+
+
+def size_in_words(size: int) -> str:
+    return f"{size / 2**20:.3g} MB" if size >= 2**20 else f"{size // 1024} kB"
+
+
+def too_large(most_bytes: int) -> Refusal:
+    detail = f"What was sent is over this address's limit of {size_in_words(most_bytes)}. Nothing was stored."
+    return Refusal(413, "too_large", "That is too large", detail)
+
+
+def too_slow() -> Refusal:
+    return Refusal(408, "too_slow", "That took too long", "Not all of it arrived in time. Nothing was stored.")
+
+
+def busy() -> Refusal:
+    detail = "The server has too much in hand. Nothing was stored. Try again in a few seconds."
+    return Refusal(503, "busy", "The server is busy", detail, {"Retry-After": "2"})
+
+
+def too_many(what: str, most: int) -> Refusal:
+    detail = f"You already have {most} {what} under way. Nothing was stored. Send this when one has finished."
+    return Refusal(429, "throttled", "Too many at once", detail, {"Retry-After": "5"})
+
+
+def not_signed_in() -> Refusal:
+    detail = "Sign in, or give a valid token, and then send the file again. Nothing was stored."
+    return Refusal(401, "not_authenticated", "You are not signed in", detail, {"WWW-Authenticate": "Bearer"})
+
+
+def disk_full() -> Refusal:
+    detail = "The server has no room for this file. Nothing was stored. Tell whoever runs Backstop, then send it again."
+    return Refusal(507, "storage_full", "The server's disk is full", detail)
+
+
+def database_down(*, was_under_way: bool = False) -> Refusal:
+    outcome = "This may have been done, so check before you repeat it." if was_under_way else "Try again soon."
+    detail = f"The database is not answering. {outcome} Bids that have a receipt are safe."
+    return Refusal(503, "unavailable", "Backstop is unavailable", detail, {"Retry-After": "2"})
+
+
+def not_stored_yet(arrived: str) -> Refusal:
+    detail = (
+        f"This arrived at {arrived}, and will be judged by that time. It has no receipt yet, because the database is "
+        "not answering. The server keeps it and goes on trying, and sending it again is harmless. Look at the "
+        "auction's page soon to see what stands. If a bid that came in time cannot be stored, the clearing house is "
+        "told and prices stay sealed."
+    )
+    return Refusal(503, "not_stored_yet", "Received, but not yet stored", detail, {"Retry-After": "2"})
+
+
+def gave_up() -> Refusal:
+    detail = (
+        "The server could not finish storing this. Look at the auction's page to see what stands, and send it again "
+        "or phone the clearing house. If the deadline was near, the clearing house is told and prices stay sealed."
+    )
+    return Refusal(503, "not_stored", "This may not have been stored", detail, {"Retry-After": "2"})

@@ -1,0 +1,53 @@
+"""One process's stamps: the database's clock read without the database, and the bids that are still in hand."""
+
+import time
+from datetime import UTC, datetime
+
+from dmpsite.front.arrival import TICK, Arrival
+
+
+class Stamps:
+    """Only the event loop uses this, so it needs no lock."""
+
+    def __init__(self) -> None:
+        self.offset: float | None = None  # the database's clock less this host's monotonic one
+        self.latest = self.checked = datetime.fromtimestamp(0, UTC)
+        self.in_hand: set[Arrival] = set()
+        self.recent: list[datetime] = []
+        self.dropped: set[datetime] = set()
+
+    def calibrate(self, asked: float, reading: datetime, answered: float) -> None:
+        """The clock was read between two monotonic times. A slow answer proves little, and so changes little."""
+        lowest, highest = reading.timestamp() - answered, reading.timestamp() - asked
+        self.offset = lowest if self.offset is None else min(max(self.offset, lowest), highest)
+
+    def _read(self, seconds_ago: float = 0) -> datetime:
+        assert self.offset is not None, "the front takes no request before it has read the clock"
+        return datetime.fromtimestamp(time.monotonic() - seconds_ago + self.offset, UTC)
+
+    def now(self) -> datetime:
+        self.latest = max(self._read(), self.latest + TICK)
+        return self.latest
+
+    def take(self, waited: float = 0) -> Arrival:
+        """Stamp a request whose last byte came this many seconds ago. It is in hand until `finish`."""
+        at = self.now()
+        if waited and at <= self._read():  # stamps that wait for the clock to catch up cannot be dated back
+            at = self._read(waited)
+            self.recent.append(at)
+        self.in_hand.add(arrival := Arrival(at))
+        return arrival
+
+    def finish(self, arrival: Arrival, *, dropped: bool = False) -> None:
+        self.in_hand.discard(arrival)
+        if dropped:
+            self.dropped.add(arrival.at.replace(microsecond=0))  # so that a flood makes one row a second
+
+    def cleared_through(self) -> datetime:
+        """The moment before which everything is finished.
+
+        It trails by one call, and by any request that lay unread since, because more may be waiting in the kernel.
+        """
+        checked, self.checked = self.checked, self.now()
+        recent, self.recent = self.recent, []
+        return min([checked, *recent, *(arrival.at for arrival in self.in_hand)])
