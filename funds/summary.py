@@ -21,6 +21,7 @@ from funds.engine.result import Holdings
 
 Summary = dict[str, Any]
 RETAINED = "retained"
+GROWING_LISTS = ("events", "flows", "steps", "transfers")  # the parts of a summary that lengthen with the events
 
 
 class Flow(NamedTuple):

@@ -68,9 +68,10 @@ def fingerprint_new(earlier: list[dict[str, Table]]) -> dict[str, Table]:
 
 def faults(head: Head) -> Iterator[str]:
     for label, table in head.rows.items():
-        rows = apps.get_model(label)._base_manager
+        model = apps.get_model(label)
+        fields = [model.RENAMED.get(name, name) for name in table["fields"]]
         for first, last, fingerprint in table["runs"]:
-            now = _runs(rows.filter(pk__range=(first, last)), table["fields"])
+            now = _runs(model._base_manager.filter(pk__range=(first, last)), fields)
             if now == [[first, last, fingerprint]]:
                 continue
             present = {pk for run in now for pk in range(run[0], run[1] + 1)}

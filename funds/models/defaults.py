@@ -126,19 +126,3 @@ class Event(AppendOnly):
 
     def get_absolute_url(self) -> str:
         return reverse("event", args=[self.pk])
-
-
-class Version(AppendOnly):
-    """The whole scenario as it stood after one change."""
-
-    default = models.ForeignKey(Default, models.PROTECT, related_name="versions")
-    number = models.PositiveIntegerField()
-    scenario = models.JSONField()
-    hash = models.CharField(max_length=64)
-    provisional = models.BooleanField()
-    # What this default and those before it have taken, by party and resource. The next one opens without it.
-    carried = models.JSONField()
-    created_at = models.DateTimeField()
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["default", "number"], name="version_numbered_once")]

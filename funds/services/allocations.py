@@ -1,6 +1,5 @@
 """The worker's part: allocate each changed default, store the lines, and post the difference to the ledger."""
 
-from collections import Counter
 from typing import Any
 
 from django.db import transaction
@@ -8,13 +7,11 @@ from django.db.models import F
 
 from dmpsite.audit import log
 from dmpsite.canonical import digest
-from dmpsite.db import clock, locks
+from dmpsite.db import locks
 from dmpsite.money import plain
 from funds import slots
-from funds.engine import Result
-from funds.models import Account, Allocation, Default, Line, Service
-from funds.services import ledger, scenarios
-from funds.summary import summarise
+from funds.models import Account, Default, Service
+from funds.services import ledger, results, scenarios
 
 
 @transaction.atomic
@@ -28,17 +25,7 @@ def allocate_service(service_id: int) -> None:
 def _allocate(default: Default) -> None:
     version = default.versions.get(number=default.version)
     result = scenarios.run(default, version.scenario, explain=True)
-    allocation = Allocation.objects.create(
-        default=default,
-        version=version,
-        number=version.number,
-        scenario_hash=version.hash,
-        rulebook_version=default.rulebook_version,
-        provisional=version.provisional,
-        summary=summarise(result, version.scenario),
-        created_at=clock.now(),
-    )
-    Line.objects.bulk_create(line_rows(allocation, result), batch_size=2000)
+    allocation = results.store(version, result)
     if not allocation.provisional:
         ledger.post_allocation(allocation)
         ledger.post_movements(allocation, result.movements)
@@ -58,29 +45,20 @@ def _allocate(default: Default) -> None:
     slots.AFTER_ALLOCATION(allocation)
 
 
-def line_rows(allocation: Allocation, result: Result) -> list[Line]:
-    counts: Counter[str] = Counter()
-    rows = []
-    for line in result.lines:
-        counts[line.party] += 1
-        fields = line._asdict() | {"event": line.event or "", "number": counts[line.party]}
-        rows.append(Line(allocation=allocation, **fields))
-    return rows
-
-
 def stored_result(default: Default) -> dict[str, Any]:
     """What the database holds, in `allocate`'s result format: the stored lines, and the ledger's totals."""
     currency, transfers = default.currency, default.transfers.all()
     borne: dict[str, dict[str, str]] = {}
     for (party, resource), amount in sorted(ledger.balances(transfers, Account.CHARGED).items()):
         borne.setdefault(party, {})[resource] = plain(amount, currency)
-    lines = Line.objects.filter(allocation=default.allocations.filter(provisional=False).first())
+    posted = default.allocations.filter(provisional=False).first()
+    lines = posted.lines.values("event", "clause", "party", "resource", "amount") if posted else ()
     return {
         "rulebook": default.rulebook,
         "currency": currency,
         "lines": [
             row | {"event": row["event"] or None, "amount": plain(row["amount"], currency)}
-            for row in map(dict[str, Any], lines.values("event", "clause", "party", "resource", "amount"))
+            for row in map(dict[str, Any], lines)
         ],
         "borne": borne,
         "uncovered": plain(ledger.balances(transfers, Account.UNCOVERED).total(), currency),

@@ -205,7 +205,6 @@ def _store_version(default: Default) -> None:
     version = Version(
         default=default,
         number=default.version + 1,
-        scenario=document,
         hash=digest(document),
         provisional=_is_provisional(default, together),
         carried=_carried_out_of(together[0], run(default, document), _is_provisional(together[0], together)),
@@ -214,6 +213,7 @@ def _store_version(default: Default) -> None:
     last = default.versions.filter(number=default.version).values_list("hash", "provisional", "carried").first()
     if last == (version.hash, version.provisional, version.carried):
         return
+    version.hold(document, together)
     version.save()
     default.version, default.scenario_hash = version.number, version.hash
     default.save(update_fields=["version", "scenario_hash"])

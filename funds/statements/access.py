@@ -9,6 +9,8 @@ from funds import access
 from funds.access import Sight
 from funds.statements.models import Query, Statement
 
+_ALLOCATION_BULK = ("allocation__totals", "allocation__list_changes")
+
 
 def _visible(sight: Sight) -> Q:
     if not sight.sees_lines:
@@ -18,12 +20,12 @@ def _visible(sight: Sight) -> Q:
 
 def statements(sight: Sight) -> QuerySet[Statement]:
     found = Statement.objects.filter(_visible(sight)).select_related("membership__firm", "allocation")
-    return found.defer("document", "allocation__summary")
+    return found.defer("signed", *_ALLOCATION_BULK)
 
 
 def queries(sight: Sight) -> QuerySet[Query]:
     related = ("membership__firm", "allocation", "asker", "answer__answerer")
-    return Query.objects.filter(_visible(sight)).select_related(*related).defer("allocation__summary")
+    return Query.objects.filter(_visible(sight)).select_related(*related).defer(*_ALLOCATION_BULK)
 
 
 def _sight_holding(user: User, row: QuerySet[Statement] | QuerySet[Query]) -> Sight:

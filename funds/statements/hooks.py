@@ -40,5 +40,5 @@ def waiting_queries(request: HttpRequest) -> Iterator[Panel]:
             Column("Default", lambda query: query.allocation.default.title),
             Column("Raised", lambda query: query.asked_at),
         ]
-        rows = waiting.select_related("allocation__default").defer("allocation__summary")
+        rows = waiting.select_related("allocation__default").defer("allocation__totals", "allocation__list_changes")
         yield Panel("parts/table_card.html", {"table": Table("queries", "Members' queries to answer", columns, rows)})

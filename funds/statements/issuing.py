@@ -1,7 +1,7 @@
 """Issuing statements. It runs on the bulk queue, after the allocation has been posted and can be seen."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC
 from typing import Any
 
@@ -13,8 +13,8 @@ from dmpsite.db import clock, locks
 from dmpsite.money import plain
 from dmpsite.notices.services import notify_each
 from funds import access
-from funds.models import Allocation, Line, Membership
-from funds.statements.models import Statement
+from funds.models import Allocation, Membership
+from funds.statements.models import LINE_FIELDS, Statement, with_lines
 from funds.summary import resource_title
 
 # Each batch is its own short transaction, since on SQLite a transaction holds up bids.
@@ -29,8 +29,7 @@ class Drafter:
         earlier = self.default.allocations.filter(provisional=False, number__lt=allocation.number)
         previous = earlier.first()
         self.number = earlier.count() + 1
-        self.borne_before = previous.summary["borne"] if previous else {}
-        self.titles = {key: title for key, _, title, _ in allocation.summary["events"]}
+        self.borne_before = previous.totals["borne"] if previous else {}
         self.resource_titles: dict[str, str] = {}
         self.now = clock.now()
 
@@ -42,16 +41,7 @@ class Drafter:
             self.resource_titles[resource] = resource_title(self.rules, resource)
         return {"resource": resource, "resource_title": self.resource_titles[resource]}
 
-    def _line(self, line: Line) -> dict[str, Any]:
-        return self._resource(line.resource) | {
-            "number": line.number,
-            "event": self.titles.get(line.event, "Several events"),
-            "clause": line.clause,
-            "amount": self._amount(line.amount),
-            "working": line.working,
-        }
-
-    def draft(self, member: Membership, lines: Sequence[Line]) -> Statement:
+    def draft(self, member: Membership, lines: Sequence[Mapping[str, Any]]) -> Statement:
         allocation, default, rules = self.allocation, self.default, self.rules
         borne, left = (allocation.summary[part].get(member.code, {}) for part in ("borne", "remaining"))
         total, before = sum(borne.values()), sum(self.borne_before.get(member.code, {}).values())
@@ -75,8 +65,7 @@ class Drafter:
                 | {"borne": self._amount(borne.get(name, 0)), "left": self._amount(left.get(name, 0))}
                 for name in sorted(borne.keys() | left.keys())
             ],
-            "lines": [self._line(line) for line in lines],
-            "clauses": {line.clause: rules.describe(line.clause) for line in lines},
+            "clauses": {clause: rules.describe(clause) for clause in dict.fromkeys(line["clause"] for line in lines)},
         }
         return Statement(
             allocation=allocation,
@@ -85,7 +74,7 @@ class Drafter:
             total=total,
             change=total - before,
             issued_at=self.now,
-            document=keys.sign(body),
+            signed=keys.sign(with_lines(body, allocation, lines)) | {"body": body},
         )
 
 
@@ -95,8 +84,8 @@ def issue(allocation_id: int) -> None:
     members = list(allocation.default.survivors.exclude(statements__allocation=allocation).select_related("firm"))
     for start in range(0, len(members), BATCH):
         batch, lines = members[start : start + BATCH], defaultdict(list)
-        for line in allocation.lines.filter(party__in=[member.code for member in batch]):
-            lines[line.party].append(line)
+        for line in allocation.lines.filter(party__in=[member.code for member in batch]).values("party", *LINE_FIELDS):
+            lines[line["party"]].append(line)
         _store(allocation, [drafter.draft(member, lines[member.code]) for member in batch])
 
 

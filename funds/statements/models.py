@@ -1,13 +1,38 @@
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
 
 from dmpsite.db.models import AppendOnly
+from dmpsite.money import plain
 from funds.models import Allocation, Membership
+
+LINE_FIELDS = ("number", "event", "resource", "clause", "amount", "working")
+
+
+def with_lines(body: dict[str, Any], allocation: Allocation, lines: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """A statement's body, with its lines put in. Signatures already issued cover this form, so it must never change."""
+    events = {key: title for key, _, title, _ in allocation.summary["events"]}
+    resources = {row["resource"]: row["resource_title"] for row in body["resources"]}
+    written = [
+        {name: line[name] for name in LINE_FIELDS}
+        | {
+            "event": events.get(line["event"], "Several events"),
+            "resource_title": resources[line["resource"]],
+            "amount": plain(line["amount"], body["currency"]),
+        }
+        for line in lines
+    ]
+    return body | {"lines": written}
 
 
 class Statement(AppendOnly):
     """One member's part of one posted allocation. Every form of it is drawn from the signed document alone."""
+
+    RENAMED = {"document": "signed"}
 
     allocation = models.ForeignKey(Allocation, models.PROTECT, related_name="statements", db_index=False)
     membership = models.ForeignKey(Membership, models.PROTECT, related_name="statements")
@@ -15,7 +40,7 @@ class Statement(AppendOnly):
     total = models.BigIntegerField()
     change = models.BigIntegerField()
     issued_at = models.DateTimeField()
-    document = models.JSONField()
+    signed = models.JSONField()  # the signed document, which may leave its lines to the allocation
 
     class Meta:
         ordering = ["-number", "membership__code"]
@@ -23,6 +48,15 @@ class Statement(AppendOnly):
 
     def get_absolute_url(self) -> str:
         return reverse("statement", args=[self.pk])
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """The whole of what was signed."""
+        body = self.signed["body"]
+        if "lines" not in body:
+            lines = self.allocation.lines.filter(party=body["member"]["id"]).values(*LINE_FIELDS)
+            body = with_lines(body, self.allocation, lines)
+        return {**self.signed, "body": body}
 
 
 class Query(AppendOnly):

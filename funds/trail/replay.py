@@ -11,19 +11,23 @@ from dmpsite.audit.models import Entry
 from dmpsite.canonical import digest
 from dmpsite.errors import Refused
 from funds.models import Account, Allocation, Default
-from funds.services import allocations, ledger, scenarios
+from funds.services import ledger, results, scenarios
 from funds.summary import summarise
 
-_LINE = ("party", "number", "event", "clause", "resource", "amount", "working")
-# What a scenario or an event that someone has altered can raise.
-_BROKEN = (Refused, LookupError, TypeError, ValueError, AttributeError)
+# What a row that someone has altered can raise.
+_BROKEN = (Refused, LookupError, TypeError, ValueError, AttributeError, ObjectDoesNotExist)
 
 
 def _allocation_faults(allocation: Allocation, default: Default, logged: dict[str, Any] | None) -> Iterator[str]:
-    scenario = allocation.version.scenario
+    try:
+        scenario, summary = allocation.version.scenario, allocation.summary
+        lines = list(allocation.lines.values_list(*results.LINE_FIELDS))
+    except _BROKEN:
+        yield "its scenario, totals or lines can no longer be read"
+        return
     if logged is None:
         yield "it has no audit entry"
-    elif (logged["scenario_hash"], logged["summary_hash"]) != (allocation.scenario_hash, digest(allocation.summary)):
+    elif (logged["scenario_hash"], logged["summary_hash"]) != (allocation.scenario_hash, digest(summary)):
         yield "it is not what the audit log recorded"
     if digest(scenario) != allocation.scenario_hash or allocation.rulebook_version != default.rulebook_version:
         yield "its scenario or its rulebook's version has been changed"
@@ -32,10 +36,9 @@ def _allocation_faults(allocation: Allocation, default: Default, logged: dict[st
     except _BROKEN:
         yield "its scenario can no longer be run"
         return
-    replayed = [[getattr(line, name) for name in _LINE] for line in allocations.line_rows(allocation, result)]
-    if digest(replayed) != digest(list(allocation.lines.values_list(*_LINE))):
+    if digest(results.numbered_lines(result)) != digest(lines):
         yield "its stored lines differ from a replay"
-    if json.loads(json.dumps(summarise(result, scenario))) != allocation.summary:
+    if json.loads(json.dumps(summarise(result, scenario))) != summary:
         yield "its stored totals differ from a replay"
     if allocation.provisional:
         if allocation.transfers.exists():
@@ -52,7 +55,7 @@ def _allocation_faults(allocation: Allocation, default: Default, logged: dict[st
 def _events_match(default: Default) -> bool:
     try:
         return digest(scenarios.draft(default)) == default.versions.get(number=default.version).hash
-    except (*_BROKEN, ObjectDoesNotExist):
+    except _BROKEN:
         return False
 
 

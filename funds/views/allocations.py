@@ -46,7 +46,8 @@ def _versions(request: HttpRequest, sight: Sight) -> Table:
     ]
     if sight.sees_names:  # anyone else could test a guess at the bids against it
         columns.append(Column("Scenario's SHA-256", lambda row: row.scenario_hash))
-    return Table("allocations", "Every allocation of this default", columns, sight.default.allocations.defer("summary"))
+    rows = sight.default.allocations.defer("totals", "list_changes")
+    return Table("allocations", "Every allocation of this default", columns, rows)
 
 
 @require_safe

@@ -27,7 +27,7 @@ def stored():
         "scenarios": [default.versions.get(number=default.version).scenario for default in defaults],
         "results": [allocations.stored_result(default) for default in defaults],
         "receipts": [receipts.unseal(bid) for bid in Bid.objects.order_by("pk")],
-        "statements": list(Statement.objects.order_by("pk").values_list("document", flat=True)),
+        "statements": [statement.document for statement in Statement.objects.order_by("pk")],
         "head": Head.objects.latest("number").document,
         "keys": documents.key_file(),
     }

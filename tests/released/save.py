@@ -24,8 +24,8 @@ WORK_IS_DUE = (
 )
 
 
-def facts_of(installation):
-    command = [sys.executable, "-m", "tests.released.facts"]
+def facts_of(installation, program="facts"):
+    command = [sys.executable, "-m", f"tests.released.{program}"]
     done = subprocess.run(command, cwd=ROOT, env=installation.environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)

@@ -59,6 +59,15 @@ def test_receipts_and_statements_still_verify(upgraded, saved, tmp_path):
     assert checked.count("valid ") == len(documents)
 
 
+def test_an_open_default_carries_on_from_the_lines_that_it_has(upgraded, saved):
+    done = facts_of(upgraded, "carry_on")
+    assert done["lines_added"] and all(stored == grown > 0 for stored, grown in done["lines_added"])
+    assert done["behind"] == []
+    assert all(done["signed"]) and len(done["signed"]) > len(saved["statements"])
+    assert facts_of(upgraded)["statements"][: len(saved["statements"])] == saved["statements"]
+    assert upgraded.manage("verify_audit").stdout.startswith("Intact")
+
+
 def test_the_audit_chain_holds_and_takes_a_new_default(upgraded, saved, tmp_path):
     with upgraded:
         upgraded.manage("firedrill", "--members", 6)

@@ -64,7 +64,7 @@ class Command(BaseCommand):
         keys.require_secrets()
 
     def _describe(self, default: Default) -> None:
-        summary = default.allocations.values_list("summary", flat=True)[0]
+        summary = default.allocations.all()[0].summary
         outcome = mask(summary, default.rules, default.currency, {}, ())
         rows = [("Net loss", outcome.net_loss), *((layer.title, layer.borne) for layer in outcome.layers)]
         self.stdout.write("")
