@@ -10,7 +10,7 @@ from django.urls import reverse
 from auctions import access, reporting, slots, tables  # noqa: F401 - `reporting` fills slots of its own
 from auctions.access import RoundSight
 from auctions.models import Bid, Portfolio, Round
-from auctions.services import awards, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals
+from auctions.services import awards, costs, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.pages import user_of
@@ -18,7 +18,7 @@ from dmpsite.slots import HOME_FACTS, HOME_PANELS, Entry, Panel
 from funds import access as funds_access
 from funds import slots as funds_slots
 from funds.access import ServiceSight, Sight
-from funds.models import Default, Event, Membership
+from funds.models import Allocation, Default, Event, Membership
 
 
 def _active_rounds(user: User) -> QuerySet[Round]:
@@ -176,6 +176,16 @@ def round_actions(view: RoundSight) -> Iterator[Entry]:
         yield Entry("Settlement", award.get_absolute_url(), primary=award.settlement == "unsettled")
     if round.state == Round.State.AWARDED:
         yield Entry("See the waterfall", reverse("waterfall", args=[round.default.pk]))
+
+
+@slots.AFTER_CLOSE.add
+def cost_the_ranking(round: Round) -> None:
+    costs.queue(Round.objects.filter(pk=round.pk))
+
+
+@funds_slots.AFTER_ALLOCATION.add
+def cost_the_rankings_again(allocation: Allocation) -> None:
+    costs.queue(Round.objects.filter(portfolio__default=allocation.default_id))
 
 
 @funds_slots.UNSOLD.add()

@@ -1,6 +1,7 @@
 from auctions.models.agents import Mandate
 from auctions.models.awards import Award, Fill
 from auctions.models.bids import Bid, PhonedBid, RankedBid
+from auctions.models.costs import SealedCosts
 from auctions.models.messages import Broadcast, Question
 from auctions.models.portfolios import Portfolio
 from auctions.models.rounds import Invitation, Round
@@ -17,4 +18,5 @@ __all__ = [
     "Question",
     "RankedBid",
     "Round",
+    "SealedCosts",
 ]

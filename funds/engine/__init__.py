@@ -4,6 +4,7 @@ result = allocate(load_scenario(path.read_bytes()), explain=True)
 """
 
 from funds.engine.allocation import UnbalancedError, allocate
+from funds.engine.checkpoint import Checkpoint
 from funds.engine.problems import Problem, ScenarioError
 from funds.engine.reading import load_scenario, parse_scenario, read_document
 from funds.engine.result import Line, Movement, Result, Step, Transfer, result_document
@@ -18,6 +19,7 @@ __all__ = [
     "DEFAULTER",
     "HOUSE",
     "RULEBOOKS",
+    "Checkpoint",
     "Event",
     "Layer",
     "Line",

@@ -3,6 +3,7 @@
 from funds.engine.books import Books, by_party
 from funds.engine.result import Result
 from funds.engine.rulebooks import rulebook_version
+from funds.engine.rulebooks.base import Rulebook
 from funds.engine.scenario import Scenario
 
 
@@ -15,6 +16,10 @@ def allocate(scenario: Scenario, *, explain: bool = False, version: int | None =
     rulebook = rulebook_version(scenario.rulebook, version)
     books = rulebook.open_books(scenario, explain=explain)
     rulebook.run(scenario, books)
+    return checked_result(rulebook, scenario, books)
+
+
+def checked_result(rulebook: Rulebook, scenario: Scenario, books: Books) -> Result:
     results = {event.id: event.result for event in scenario.events}
     _check(books, -sum(results.values()))
     return Result(

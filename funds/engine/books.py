@@ -1,6 +1,7 @@
 """The running balances of one allocation. Every change to them goes through here and leaves a line."""
 
 from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from typing import Any
 
 from funds.engine.result import Holdings, Movement, Posting, Step, Transfer
@@ -21,6 +22,10 @@ def by_party(balances: Balances) -> Holdings:
     return holdings
 
 
+def _copied(balances: Balances) -> Balances:
+    return {resource: dict(held) for resource, held in balances.items()}
+
+
 def only(events: Collection[str]) -> str | None:
     """The event that a step serves, or None where it serves several."""
     return next(iter(events)) if len(events) == 1 else None
@@ -39,8 +44,15 @@ class Books:
         self.steps: list[Step] = []
         self.tiers: dict[str, dict[str, int]] = {}
         self.opening = _opening_balances(scenario, resources)
-        self.paid_in = {resource: dict(held) for resource, held in self.opening.items()}
-        self.balances = {resource: dict(held) for resource, held in self.opening.items()}
+        self.paid_in, self.balances = _copied(self.opening), _copied(self.opening)
+
+    def fork(self) -> "Books":
+        """Books that go on from here, and leave these as they are."""
+        fork = copy(self)
+        fork.paid_in, fork.balances, fork.gone = _copied(self.paid_in), _copied(self.balances), set(self.gone)
+        fork.postings, fork.movements = list(self.postings), list(self.movements)
+        fork.transfers, fork.steps = list(self.transfers), list(self.steps)
+        return fork
 
     def balance(self, party: str, resource: str) -> int:
         return self.balances.get(resource, {}).get(party, 0)

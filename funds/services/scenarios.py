@@ -13,7 +13,7 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.money import Money
 from dmpsite.work import jobs
 from funds import slots
-from funds.engine import DEFAULTER, Result, Scenario, ScenarioError, allocate, chain, parse_scenario
+from funds.engine import DEFAULTER, Checkpoint, Result, Scenario, ScenarioError, allocate, chain, parse_scenario
 from funds.engine.result import Holdings
 from funds.models import Account, Default, Event, Proposal, Version
 from funds.services import ledger, periods
@@ -121,7 +121,25 @@ def draft(default: Default, edits: Sequence[Edit] = ()) -> Document:
 
 def run(default: Default, document: Document, *, explain: bool = False) -> Result:
     with refusing_bad_scenarios():
-        result = allocate(parse_scenario(document), explain=explain, version=default.rulebook_version)
+        return _storable(default, allocate(parse_scenario(document), explain=explain, version=default.rulebook_version))
+
+
+class Trials:
+    """The version in effect, run once, on which further events are tried one at a time."""
+
+    def __init__(self, default: Default) -> None:
+        self._default, document = default, default.versions.get(number=default.version).scenario
+        self._checkpoint = Checkpoint(document, version=default.rulebook_version)
+        self.before = self._checkpoint.result
+        # In a period that is allocated as a whole, the events of each default but the first name their defaulter.
+        self._own = {"defaulter": default.defaulter.code} if default.defaulter and posted_in(default) != default else {}
+
+    def after(self, event: Document) -> Result:
+        with refusing_bad_scenarios():
+            return _storable(self._default, self._checkpoint.after([event | self._own]))
+
+
+def _storable(default: Default, result: Result) -> Result:
     held = sum(abs(amount) for balances in result.opening.values() for amount in balances.values())
     if max(held, sum(map(abs, result.results.values()))) > LARGEST_TOTAL:
         raise Invalid(f"A default's amounts may add up to at most {Money(LARGEST_TOTAL, default.currency)}.")

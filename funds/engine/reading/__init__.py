@@ -1,6 +1,6 @@
 """Reads a scenario file, and reports all of its problems together."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from funds.engine.reading.parties import read_opening
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.scenario import Scenario
 
-__all__ = ["FORMATS", "load_scenario", "parse_scenario", "read_document"]
+__all__ = ["FORMATS", "Reading", "load_scenario", "parse_scenario", "read_document"]
 
 FORMATS = (1, 2)
 
@@ -22,19 +22,34 @@ def load_scenario(data: bytes) -> Scenario:
 
 
 def parse_scenario(document: Mapping[str, Any]) -> Scenario:
-    if not isinstance(document, Mapping):
-        raise refusal("", "a scenario must be a JSON object")
-    problems: list[Problem] = []
-    top = Fields(document, "", problems)
-    format = top.number("format")
-    if not problems and format not in FORMATS:
-        known = " and ".join(map(str, FORMATS))
-        raise refusal("format", f"this release reads format {known}, not {quoted(document['format'])}")
-    name, currency = top.choice("rulebook", tuple(RULEBOOKS)), top.currency("currency")
-    # Without these three, every other field would be judged by the wrong rules.
-    if not problems:
-        opening = read_opening(top, RULEBOOKS[name], currency, int(format))
-        events = EventReader(RULEBOOKS[name], opening).read(top)
-    if problems:
-        raise ScenarioError(problems)
-    return replace(opening, events=events)
+    return Reading(document).scenario
+
+
+class Reading:
+    """A file that has been read, and whose events can be added to without reading it again."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        if not isinstance(document, Mapping):
+            raise refusal("", "a scenario must be a JSON object")
+        problems: list[Problem] = []
+        top = Fields(document, "", problems)
+        format = top.number("format")
+        if not problems and format not in FORMATS:
+            known = " and ".join(map(str, FORMATS))
+            raise refusal("format", f"this release reads format {known}, not {quoted(document['format'])}")
+        name, currency = top.choice("rulebook", tuple(RULEBOOKS)), top.currency("currency")
+        if problems:  # without these three, every other field would be judged by the wrong rules
+            raise ScenarioError(problems)
+        self._document = document
+        self._reader = EventReader(RULEBOOKS[name], read_opening(top, RULEBOOKS[name], currency, int(format)))
+        self.scenario = _with_events(self._reader, top)
+
+    def followed_by(self, events: Sequence[Mapping[str, Any]]) -> Scenario:
+        return _with_events(self._reader.fork(), Fields({"events": [*self._document["events"], *events]}, "", []))
+
+
+def _with_events(reader: EventReader, top: Fields) -> Scenario:
+    events = reader.read(top)
+    if top.problems:
+        raise ScenarioError(top.problems)
+    return replace(reader.opening, events=events)

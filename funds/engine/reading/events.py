@@ -1,6 +1,7 @@
 """Reads a scenario's events, in order."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from fractions import Fraction
 from typing import Any
 
@@ -44,7 +45,19 @@ class EventReader:
         self._gone: set[str] = set()  # members that have defaulted so far
         self._ported: set[tuple[str, str]] = set()  # by defaulter and account
         self._paid: dict[tuple[str, str], int] = {}  # so far, by type of payment and member
-        self._readers: dict[str, Callable[[Fields, Common], Event]] = {
+        self._events: list[Event] = []
+        self._ids: set[str] = set()
+        self._closed_by = ""
+
+    def fork(self) -> "EventReader":
+        """A reader that goes on from here, and leaves this one as it is."""
+        fork = copy(self)
+        fork._bars, fork._gone, fork._ported = dict(self._bars), set(self._gone), set(self._ported)
+        fork._paid, fork._events, fork._ids = dict(self._paid), list(self._events), set(self._ids)
+        return fork
+
+    def _readers(self) -> dict[str, Callable[[Fields, Common], Event]]:
+        return {
             "auction": self._auction,
             "termination": self._termination,
             "hedge": self._hedge,
@@ -55,22 +68,21 @@ class EventReader:
             "member_default": self._member_default,
             "port": self._port,
             **dict.fromkeys(_TRANSFERS, self._transfer),
-            **{type: self._payment for type, fields in rulebook.format_2_events.items() if "amounts" in fields},
+            **{type: self._payment for type, fields in self.rulebook.format_2_events.items() if "amounts" in fields},
         }
 
     def read(self, top: Fields) -> tuple[Event, ...]:
-        events = []
-        ids: set[str] = set()
-        closed_by = ""
-        for row in top.rows("events", MAX_EVENTS, required=True):
-            id, type = row.unique_id(ids, "event"), self._type(row)
+        """All of the file's events. Those that this reader has already had are not read again."""
+        events, readers = self._events, self._readers()
+        for row in top.rows("events", MAX_EVENTS, required=True, start=len(events)):
+            id, type = row.unique_id(self._ids, "event"), self._type(row)
             if not type:
                 continue
-            if closed_by and type not in ("recovery", *_TRANSFERS):
-                row.refuse("type", f"only a recovery may follow a {closed_by}, not {type}")
+            if self._closed_by and type not in ("recovery", *_TRANSFERS):
+                row.refuse("type", f"only a recovery may follow a {self._closed_by}, not {type}")
             if type in _CLOSING:
-                closed_by = type
-            events.append(self._readers.get(type, self._plain)(row, self._common(row, id, type)))
+                self._closed_by = type
+            events.append(readers.get(type, self._plain)(row, self._common(row, id, type)))
         return tuple(events)
 
     def _type(self, row: Fields) -> str:

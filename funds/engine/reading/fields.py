@@ -174,8 +174,8 @@ class Fields:
         self._note(path, f"must be an object, not {_kind(value)}")
         return None
 
-    def rows(self, key: str, limit: int = MAX_ROWS, *, required: bool = False) -> Iterator["Fields"]:
-        for index in range(len(self.items(key, limit, required=required))):
+    def rows(self, key: str, limit: int = MAX_ROWS, *, required: bool = False, start: int = 0) -> Iterator["Fields"]:
+        for index in range(start, len(self.items(key, limit, required=required))):
             if (row := self.row(key, index)) is not None:
                 yield row
 

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from dmpsite.money import DECIMALS
 from funds.engine.books import Books
 from funds.engine.new_money import Source
 from funds.engine.problems import quoted
 from funds.engine.result import Result
-from funds.engine.scenario import Member, Scenario
+from funds.engine.scenario import Event, Member, Scenario
 
 
 class Layer(NamedTuple):
@@ -25,6 +25,13 @@ class Stake(NamedTuple):
     funded: int
     unfunded: int
     group: str
+
+
+class Resumable(Protocol):
+    """Where a rulebook stands after a scenario's last event."""
+
+    def resume(self, longer: Scenario) -> Books:
+        """The books of the same scenario with further events. This state stays as it is."""
 
 
 class PositionError(ValueError):
@@ -87,8 +94,12 @@ class Rulebook(ABC):
     unfunded_renews_each_default = False
 
     @abstractmethod
-    def run(self, scenario: Scenario, books: Books) -> None:
-        """Apply the scenario's events to the books."""
+    def run(self, scenario: Scenario, books: Books) -> Resumable | None:
+        """Apply the scenario's events to the books. A rulebook that takes any in order returns its state."""
+
+    def takes_in_order(self, event: Event) -> bool:
+        """Whether this event meets what the earlier ones left, and changes none of their lines."""
+        return False
 
     def open_books(self, scenario: Scenario, *, explain: bool = False) -> Books:
         return Books(scenario, {layer.key for layer in self.layers}, explain=explain)

@@ -76,8 +76,13 @@ class Lch(Rulebook):
         """The member's group in the pool of this portfolio. None leaves it out."""
         return ""
 
-    def run(self, scenario: Scenario, books: Books) -> None:
-        Waterfall(self, scenario, books).run()
+    def run(self, scenario: Scenario, books: Books) -> Waterfall:
+        waterfall = Waterfall(self, scenario, books)
+        waterfall.run()
+        return waterfall
+
+    def takes_in_order(self, event: Event) -> bool:
+        return event.type != "transfer_in"  # which counts from the start of the default
 
     @property
     def all_layers(self) -> tuple[Layer, ...]:
@@ -107,8 +112,7 @@ class Lch(Rulebook):
         market, product = self.check_portfolio(scenario, market, product)
         if not self.pool_label(market, product):
             return {}
-        waterfall = Waterfall(self, scenario, self.open_books(scenario))
-        waterfall.run()
+        waterfall = self.run(scenario, self.open_books(scenario))
         stakes = {member.id: Stake(Fraction(0), 0, 0, "") for member in scenario.survivors}
         for group, ratios in waterfall.pool(market, product).items():
             funded, unfunded = waterfall.stakes(ratios, "funded"), waterfall.stakes(ratios, "unfunded")

@@ -1,7 +1,8 @@
 """Applies events under an LCH rulebook: one at a time, each against what the earlier ones left."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -52,11 +53,22 @@ class Waterfall:
         self._ratios: list[dict[str, Fraction]] = []
 
     def run(self) -> None:
-        books, clause = self.books, self.rulebook.payback_clause
         for event in self.scenario.events:
             if isinstance(event, ServiceTransfer) and event.type == "transfer_in":
-                books.move(event.id, DEFAULTER, "other_services", event.margin + event.contribution)
-        for event in self.scenario.events:
+                self.books.move(event.id, DEFAULTER, "other_services", event.margin + event.contribution)
+        self._apply(self.scenario.events)
+
+    def resume(self, longer: Scenario) -> Books:
+        fork = copy(self)  # the pools are shared, since no event changes them
+        fork.scenario, fork.books = longer, self.books.fork()
+        fork.debts, fork.charges = copy(self.debts), copy(self.charges)
+        fork.charges.update({place: copy(held) for place, held in self.charges.items()})
+        fork._apply(longer.events[len(self.scenario.events) :])
+        return fork.books
+
+    def _apply(self, events: Iterable[Event]) -> None:
+        books, clause = self.books, self.rulebook.payback_clause
+        for event in events:
             books.event = event.id
             match event:
                 case Event(type="completion"):
