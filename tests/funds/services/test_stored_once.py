@@ -15,6 +15,8 @@ from funds.services import declarations, events, results, scenarios
 from funds.statements.models import Statement
 from funds.summary import summarise
 
+pytestmark = pytest.mark.paperwork
+
 
 def lose(world, amount, default=None):
     type = "market" if "market" in world.default.rules.event_types else "general"
