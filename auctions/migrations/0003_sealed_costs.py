@@ -5,7 +5,7 @@ from django.db import migrations, models
 class Migration(migrations.Migration):
 
     dependencies = [
-        ('auctions', '0001_initial'),
+        ('auctions', '0002_bids_that_could_not_be_stored'),
     ]
 
     operations = [
