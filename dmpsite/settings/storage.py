@@ -2,6 +2,14 @@ from typing import Any
 
 from dmpsite.settings.source import HOME, env
 
+NOTICE_A_VANISHED_SERVER = {
+    "connect_timeout": 3,
+    "keepalives_idle": 5,
+    "keepalives_interval": 5,
+    "keepalives_count": 2,
+    "tcp_user_timeout": 15_000,
+}
+
 
 def _database() -> dict[str, Any]:
     config: dict[str, Any] = (
@@ -14,10 +22,10 @@ def _database() -> dict[str, Any]:
         # Without these, concurrent read-then-write transactions fail instead of waiting their turn.
         options |= {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"}
     else:
-        # Left alone, the pool doubles its pause between attempts to connect, and sleeps on long after an outage.
-        size = env.int("DMP_DATABASE_POOL", 20)
-        options["pool"] = {"min_size": 1, "max_size": size, "timeout": 10, "reconnect_timeout": 2}
-        options.setdefault("connect_timeout", 3)
+        from dmpsite.db import pool
+
+        options["pool"] = pool.options(env.int("DMP_DATABASE_POOL", 20))
+        config["OPTIONS"] = options = NOTICE_A_VANISHED_SERVER | options
         options["prepare_threshold"] = 0  # only dmpsite.db.prepared uses a cursor that heeds it
         config["CONN_HEALTH_CHECKS"] = True
     return config
