@@ -21,10 +21,9 @@ def run_job(job_id: int) -> None:
 
 @app.task(name="sweep")
 def sweep() -> None:
-    from dmpsite.work import health, runner
+    from dmpsite.work.sweep import as_worker
 
-    health.beat()
-    runner.sweep()
+    as_worker()
 
 
 @signals.worker_shutdown.connect

@@ -24,6 +24,7 @@ class Work:
         now = clock.now()
         yield GaugeMetricFamily("backstop_workers", "Workers that swept lately", health.live_workers().count())
         yield GaugeMetricFamily("backstop_jobs_failed", "Jobs whose last run failed", trouble.failed().count())
+        yield GaugeMetricFamily("backstop_jobs_parked", "Jobs that keep killing workers", trouble.parked().count())
         yield GaugeMetricFamily("backstop_outbox", "E-mails waiting to be sent", outbox.waiting().count())
         yield GaugeMetricFamily("backstop_outbox_held_up", "Of those, how many have failed", outbox.delayed().count())
         yield GaugeMetricFamily("backstop_outbox_given_up", "E-mails no longer tried", outbox.given_up().count())

@@ -33,6 +33,7 @@ urlpatterns = [
     path("approvals/<int:pk>/renew/", approvals.renew, name="renew"),
     path("operations/", operations.status, name="operations"),
     path("operations/retry/", operations.retry, name="retry_work"),
+    path("operations/jobs/<int:pk>/release/", operations.release, name="release_job"),
 ]
 
 api_patterns = [

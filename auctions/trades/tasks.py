@@ -1,4 +1,4 @@
 from auctions.trades.services import packs
 from dmpsite.work import jobs
 
-jobs.handler("trades.build_pack", "Build a bidders' pack", queue=jobs.BULK, lease=300)(packs.build)
+jobs.handler("trades.build_pack", "Build a bidders' pack", queue=jobs.BULK)(packs.build)

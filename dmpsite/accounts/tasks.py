@@ -1,6 +1,6 @@
 from dmpsite.accounts.sessions import SessionStore
 from dmpsite.work import jobs
 
-jobs.handler("accounts.clear_sessions", "Forget expired sessions", queue=jobs.BULK, lease=120, every=3600)(
+jobs.handler("accounts.clear_sessions", "Forget expired sessions", queue=jobs.BULK, every=3600)(
     SessionStore.clear_expired
 )

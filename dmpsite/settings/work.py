@@ -1,11 +1,36 @@
 from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+from django.core.exceptions import ImproperlyConfigured
 
 from dmpsite.settings.source import DEMO, HOME, env
 
+
+def _verified(url: str) -> str:
+    """Unless it is told otherwise, Celery accepts any certificate on a `rediss://` address."""
+    if urlsplit(url).scheme != "rediss":
+        return url
+    address, _, query = url.partition("?")
+    given, checks = dict(parse_qsl(query)), {"ssl_cert_reqs": "required", "ssl_check_hostname": "true"}
+    for name, value in checks.items():
+        if given.get(name, value).lower().removeprefix("cert_") != value:
+            raise ImproperlyConfigured(
+                f"REDIS_URL may not set {name}={given[name]}: the certificate is always verified. "
+                "To trust a private authority, add ssl_ca_certs=FILE instead."
+            )
+    return f"{address}?{urlencode(given | checks)}"
+
+
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
-if REDIS_URL := env.str("REDIS_URL", ""):
+if REDIS_URL := _verified(env.str("REDIS_URL", "")):
     CELERY_BROKER_URL = REDIS_URL
-    CELERY_BROKER_TRANSPORT_OPTIONS = {"global_keyprefix": env.str("DMP_REDIS_PREFIX", "backstop:")}
+    CELERY_BROKER_TRANSPORT_OPTIONS = {
+        "global_keyprefix": env.str("DMP_REDIS_PREFIX", "backstop:"),
+        # A connection that a firewall has silently dropped gives no error, only no answer.
+        "socket_timeout": 3,
+        "socket_connect_timeout": 3,
+        "health_check_interval": 3,
+    }
 else:
     CELERY_BROKER_URL = "filesystem://localhost"
     CELERY_BROKER_TRANSPORT = "dmpsite.work.broker:Transport"
@@ -18,8 +43,6 @@ CELERY_TASK_PUBLISH_RETRY = False
 CELERY_TASK_DEFAULT_QUEUE = "urgent"
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
-CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
-CELERY_BEAT_SCHEDULE = {"sweep": {"task": "sweep", "schedule": 1.0, "options": {"expires": 10}}}
 
 EMAIL_URL = env.str("DMP_EMAIL_URL", "" if DEMO else "smtp://localhost:25")
 _email = env.email_url_config(EMAIL_URL or "dummymail://")

@@ -4,15 +4,16 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from dmpsite import keys
 from dmpsite.db import clock
 from dmpsite.work.models import Heartbeat
 
 SILENT_AFTER = timedelta(seconds=6)
+STANDING_IN = " standing in"
 
 
 def _worker_name() -> str:
@@ -20,8 +21,8 @@ def _worker_name() -> str:
     return f"{socket.gethostname()}:{os.environ.get('DMP_WORKER_ID', os.getpid())}"
 
 
-def beat() -> None:
-    row = Heartbeat(_worker_name(), clock.now(), keys.sealing_key_ids())
+def beat(at: datetime | None = None) -> None:
+    row = Heartbeat(_worker_name(), at or clock.now(), keys.sealing_key_ids())
     Heartbeat.objects.bulk_create(
         [row], update_conflicts=True, unique_fields=["worker"], update_fields=["at", "sealing_keys"]
     )
@@ -35,14 +36,16 @@ def sign_off() -> None:
 def standing_in() -> Iterator[None]:
     """Count this process as a worker while it does a worker's part itself. For use inside one transaction."""
     row = Heartbeat.objects.create(
-        worker=f"{_worker_name()} standing in", at=clock.now() + timedelta(days=1), sealing_keys=keys.sealing_key_ids()
+        worker=_worker_name() + STANDING_IN, at=clock.now(), sealing_keys=keys.sealing_key_ids()
     )
     yield
     row.delete()
 
 
 def live_workers(within: timedelta = SILENT_AFTER) -> QuerySet[Heartbeat]:
-    return Heartbeat.objects.filter(at__gt=clock.now() - within)
+    """A heartbeat from the future was written before the clock stepped back, and proves nothing."""
+    now = clock.now()
+    return Heartbeat.objects.filter(Q(at__gt=now - within, at__lt=now + within) | Q(worker__endswith=STANDING_IN))
 
 
 def worker_is_alive() -> bool:

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache
@@ -20,6 +21,7 @@ URGENT, BULK, SIMULATION = "urgent", "bulk", "simulation"
 
 logger = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., object])
+Due = Callable[[datetime], Iterable[Mapping[str, Any]]]
 
 
 class NotYet(Exception):
@@ -35,22 +37,24 @@ class Handler:
     run: Callable[..., object]
     title: str
     queue: str
-    lease: timedelta  # after this long a run is presumed dead, and another worker takes the job
-    every: timedelta | None
+    every: timedelta | None = None
+    due: Due | None = None
 
 
 _handlers: dict[str, Handler] = {}
 
 
 def handler(
-    name: str, title: str, *, queue: str = URGENT, lease: int = 10, every: int = 0
+    name: str, title: str, *, queue: str = URGENT, every: int = 0, due: Due | None = None
 ) -> Callable[[Function], Function]:
-    """Register a function of an app's `tasks.py`. With `every` (seconds) it recurs without being queued."""
+    """Register a function of an app's `tasks.py`. With `every` (seconds) it recurs without being queued.
+
+    `due(now)` gives the arguments of each run that the records call for. The sweep queues any that has no job, so a
+    handler with it may simply return when it is run too early.
+    """
 
     def register(function: Function) -> Function:
-        _handlers[name] = Handler(
-            function, title, queue, timedelta(seconds=lease), timedelta(seconds=every) if every else None
-        )
+        _handlers[name] = Handler(function, title, queue, timedelta(seconds=every) if every else None, due)
         return function
 
     return register
@@ -72,31 +76,41 @@ def enqueue(name: str, /, *, due_at: datetime | None = None, **arguments: Any) -
         queue=handlers()[name].queue,
         due_at=due_at or now,
         rung_at=now if is_due else None,
+        written_at=now,
     )
     if is_due:
         transaction.on_commit(lambda: ring(job), robust=True)
     return job
 
 
+@contextmanager
+def impatient_producer() -> Iterator[Any]:
+    """A new connection to the broker each time, so that one which was silently dropped is never waited on."""
+    from dmpsite.celery import app
+
+    impatient = {"max_retries": 0, "socket_timeout": 1, "socket_connect_timeout": 1}
+    options = settings.CELERY_BROKER_TRANSPORT_OPTIONS | impatient
+    with app.connection_for_write(transport_options=options) as connection:
+        yield app.amqp.Producer(connection)
+
+
 class _Doorbell:
     """Never holds a request up for long: after a failure it stays quiet, and leaves the work to the sweep."""
 
     QUIET_SECONDS = 5
-    IMPATIENT = {"max_retries": 0, "socket_timeout": 1, "socket_connect_timeout": 1}
 
     def __init__(self) -> None:
         self.quiet_until = 0.0
 
     def __call__(self, *jobs: Job) -> None:
-        from dmpsite.celery import app, run_job
+        from dmpsite.celery import run_job
 
         if not jobs or time.monotonic() < self.quiet_until:
             return
-        options = settings.CELERY_BROKER_TRANSPORT_OPTIONS | self.IMPATIENT
         try:
-            with app.connection_for_write(transport_options=options) as connection:
+            with impatient_producer() as producer:
                 for job in jobs:
-                    run_job.apply_async((job.pk,), queue=job.queue, producer=app.amqp.Producer(connection))
+                    run_job.apply_async((job.pk,), queue=job.queue, producer=producer)
         except Exception as error:
             self.quiet_until = time.monotonic() + self.QUIET_SECONDS
             logger.warning("The broker did not answer (%s). The sweep will pick the work up.", type(error).__name__)

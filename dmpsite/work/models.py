@@ -12,7 +12,12 @@ class Job(models.Model):
     rung_at = models.DateTimeField(null=True)
     # While a worker holds it, or after a failure, nobody takes it before this time.
     held_until = models.DateTimeField(null=True)
+    holder = models.CharField(max_length=32, blank=True, db_default="")  # names the run under way
+    # The clock when these times were last set, by which the sweep sees that it has stepped back.
+    written_at = models.DateTimeField(null=True)
     attempts = models.PositiveIntegerField(default=0)
+    deaths = models.PositiveIntegerField(db_default=0)  # runs that never ended, since its last success
+    parked_at = models.DateTimeField(null=True)
     error = models.CharField(max_length=300, blank=True)
     done_at = models.DateTimeField(null=True)
     recurs = models.BooleanField(default=False)

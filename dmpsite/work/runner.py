@@ -1,76 +1,93 @@
-"""Running jobs, and the sweep that finds whatever is due or was dropped."""
+"""Running jobs."""
 
 import logging
+import time
+from contextlib import nullcontext
 from datetime import datetime, timedelta
+from typing import Any
 
-from django.db.models import F, Q, QuerySet
+from django.db import Error, connection
+from django.db.models import Q, QuerySet
 
-from dmpsite.db import clock
+from dmpsite.db import clock, locks
 from dmpsite.errors import safe_cause
-from dmpsite.work import jobs
+from dmpsite.work import jobs, leases
 from dmpsite.work.models import Job
 
-RING_AGAIN_AFTER = timedelta(seconds=3)
 LONGEST_PAUSE_SECONDS = 300
-# Only the head of each queue is rung again, so that a backlog does not multiply its own messages.
-RUNG_PER_SWEEP = 20
+PAUSE_BEHIND_A_LOCK = timedelta(seconds=0.5)
+SECONDS_TO_RECORD = 300
 
 logger = logging.getLogger(__name__)
 
 
 def ready(now: datetime) -> QuerySet[Job]:
     free = Q(held_until=None) | Q(held_until__lte=now)
-    return Job.objects.filter(free, done_at=None, due_at__lte=now).order_by("due_at", "pk")
+    return Job.objects.filter(free, holder="", parked_at=None, done_at=None, due_at__lte=now).order_by("due_at", "pk")
 
 
 def run(job_id: int) -> bool:
     """Run the job if it is due and nobody holds it. Says whether it succeeded here."""
     now = clock.now()
-    if (job := ready(now).filter(pk=job_id).first()) is None:
+    free = ready(now).filter(pk=job_id)
+    if (job := free.first()) is None:
         return False
-    handler, row = jobs.handlers()[job.name], Job.objects.filter(pk=job_id)
-    if not ready(now).filter(pk=job_id).update(held_until=now + handler.lease, attempts=F("attempts") + 1):
+    handler = jobs.handlers()[job.name]
+    if (holder := leases.take(free, now)) is None:
         return False
     try:
-        handler.run(**job.arguments)
+        # The urgent workers are few and also sweep, so none of them may sit behind a lock.
+        with leases.renewed(job, holder), locks.impatiently() if job.queue == jobs.URGENT else nullcontext():
+            handler.run(**job.arguments)
     except jobs.NotYet as wait:
-        row.update(held_until=clock.now() + wait.pause, rung_at=None, attempts=job.attempts, error="")
-        return False
+        _record(job, holder, wait.pause, attempts=job.attempts, error="")
+    except locks.Busy:
+        _record(job, holder, PAUSE_BEHIND_A_LOCK, attempts=job.attempts, error="")
     except Exception as error:
         logger.exception("Job %s (%s) failed", job.pk, job.name)
         pause = timedelta(seconds=min(2 ** min(job.attempts, 20), LONGEST_PAUSE_SECONDS))
-        row.update(held_until=clock.now() + pause, rung_at=None, error=safe_cause(error)[:300])
-        return False
-    if handler.every:
-        row.update(due_at=clock.now() + handler.every, held_until=None, rung_at=None, attempts=0, error="")
+        _record(job, holder, pause, error=safe_cause(error)[:300])
     else:
-        row.update(done_at=clock.now(), held_until=None, error="")
-    return True
+        _record(job, holder, None)
+        return True
+    return False
 
 
-def sweep() -> None:
-    now = clock.now()
-    _schedule_recurring(now)
-    for queue in (jobs.URGENT, jobs.BULK, jobs.SIMULATION):
-        head = ready(now).filter(queue=queue)[:RUNG_PER_SWEEP]
-        if due := [job for job in head if job.rung_at is None or job.rung_at <= now - RING_AGAIN_AFTER]:
-            Job.objects.filter(pk__in=[job.pk for job in due]).update(rung_at=now)
-            jobs.ring(*due)
+def _record(job: Job, holder: str, pause: timedelta | None, **values: Any) -> None:
+    """Say how the run ended: with no pause, in success. It waits out an outage, since silence would count as death."""
+    give_up = time.monotonic() + SECONDS_TO_RECORD
+    while True:
+        try:
+            return _record_success(job, holder) if pause is None else _record_pause(job, holder, pause, values)
+        except Error:
+            if connection.in_atomic_block or time.monotonic() > give_up:
+                raise
+            connection.close()
+            time.sleep(0.5)
 
 
-def _schedule_recurring(now: datetime) -> None:
-    scheduled = set(Job.objects.filter(recurs=True).values_list("name", flat=True))
-    for name, handler in jobs.handlers().items():
-        if handler.every and name not in scheduled:
-            Job.objects.get_or_create(name=name, recurs=True, defaults={"queue": handler.queue, "due_at": now})
+def _record_success(job: Job, holder: str) -> None:
+    now, every = clock.now(), jobs.handlers()[job.name].every
+    values = {"due_at": now + every, "rung_at": None, "attempts": 0} if every else {"done_at": now}
+    # A run that was given up for dead still counts, unless another is under way.
+    row = Job.objects.filter(pk=job.pk, holder__in=[holder, ""])
+    if not row.update(holder="", held_until=None, error="", deaths=0, parked_at=None, written_at=now, **values):
+        leases.take_death_back(job)
+
+
+def _record_pause(job: Job, holder: str, pause: timedelta, values: dict[str, Any]) -> None:
+    now, row = clock.now(), Job.objects.filter(pk=job.pk, holder=holder)
+    if not row.update(**leases.let_go(job, now), held_until=now + pause, **values):
+        leases.take_death_back(job)
 
 
 def run_ready(*queues: str) -> int:
-    """Do the due work in this process, and the work that it queues. For when there is no worker."""
+    """Do the due work in this process, and the work that it queues, but none that has killed a process before."""
     tried: set[int] = set()
     succeeded = 0
     while True:
-        waiting = ready(clock.now()).filter(queue__in=queues) if queues else ready(clock.now())
+        waiting = ready(clock.now()).filter(deaths=0)
+        waiting = waiting.filter(queue__in=queues) if queues else waiting
         if not (fresh := [pk for pk in waiting.values_list("pk", flat=True) if pk not in tried]):
             return succeeded
         tried.update(fresh)

@@ -1,14 +1,19 @@
 """Work that needs a person's attention: nothing may stall in silence."""
 
+import os
+import subprocess
+import sys
 from datetime import timedelta
 from functools import reduce
 from operator import or_
+from pathlib import Path
 
 from django.db.models import Q, QuerySet
 
+import dmpsite
 from dmpsite.db import clock
 from dmpsite.notices import outbox
-from dmpsite.work import health, jobs, runner
+from dmpsite.work import health, jobs, runner, sweep
 from dmpsite.work.models import Heartbeat, Job
 
 OVERDUE_AFTER = {
@@ -19,15 +24,19 @@ OVERDUE_AFTER = {
 KEEP_DONE_JOBS = timedelta(days=30)
 
 
+def parked() -> QuerySet[Job]:
+    return Job.objects.filter(done_at=None, parked_at__isnull=False).order_by("due_at")
+
+
 def failed() -> QuerySet[Job]:
-    return Job.objects.filter(done_at=None).exclude(error="").order_by("due_at")
+    return Job.objects.filter(done_at=None, parked_at=None).exclude(error="").order_by("due_at")
 
 
 def overdue() -> QuerySet[Job]:
     """Jobs that should be done by now, whether they wait for a worker, are still running or keep saying "not yet"."""
     now = clock.now()
     late = reduce(or_, (Q(queue=queue, due_at__lt=now - after) for queue, after in OVERDUE_AFTER.items()))
-    return Job.objects.filter(late, done_at=None, error="").order_by("due_at")
+    return Job.objects.filter(late, done_at=None, parked_at=None, error="").order_by("due_at")
 
 
 def problems() -> list[str]:
@@ -37,14 +46,33 @@ def problems() -> list[str]:
         found.append(f"{count} job{' is' if count == 1 else 's are'} overdue.")
     if count := failed().count():
         found.append(f"{count} job{' has' if count == 1 else 's have'} failed.")
+    if count := parked().count():
+        found.append(
+            f"{count} job{' is' if count == 1 else 's are'} parked, because workers keep dying in the attempt."
+        )
     return found + outbox.problems()
 
 
 def retry_now() -> int:
     """Ring for every failed job at once, and do the urgent work here in case no worker will. Says how much was done."""
-    failed().update(held_until=None, rung_at=None)
+    sweep.mend(clock.now())
+    failed().filter(holder="").update(held_until=None, rung_at=None)
     outbox.try_again(outbox.delayed())
-    return runner.run_ready(jobs.URGENT)
+    suspects = list(runner.ready(clock.now()).filter(queue=jobs.URGENT, deaths__gt=0))
+    return runner.run_ready(jobs.URGENT) + sum(map(_run_apart, suspects))
+
+
+def _run_apart(job: Job) -> bool:
+    """A process has died in this job, perhaps by chance. So it gets one of its own, rather than the web server's."""
+    path = [str(Path(dmpsite.__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    command = [sys.executable, "-m", "dmpsite", "run_job", str(job.pk)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(path)}
+    return subprocess.run(command, stdin=subprocess.DEVNULL, env=environment).returncode == 0
+
+
+def release(job: Job) -> bool:
+    """Give a parked job one more try. Its deaths still count, so the next one parks it again."""
+    return bool(parked().filter(pk=job.pk).update(parked_at=None))
 
 
 def forget_old_rows() -> None:

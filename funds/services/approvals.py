@@ -209,7 +209,7 @@ def take_effect(proposal_id: int) -> None:
     proposal = Proposal.objects.get(pk=proposal_id)
     _lock_scope(proposal)
     proposal.refresh_from_db()
-    if proposal.state != State.SCHEDULED:
+    if proposal.state != State.SCHEDULED or (proposal.effective_at and clock.now() < proposal.effective_at):
         return
     try:
         with transaction.atomic():

@@ -1,4 +1,4 @@
 from dmpsite.work import jobs
 from funds.simulation import batches
 
-jobs.handler("simulation.batch", "Running a batch of a simulation", queue=jobs.SIMULATION, lease=30)(batches.work_on)
+jobs.handler("simulation.batch", "Running a batch of a simulation", queue=jobs.SIMULATION)(batches.work_on)

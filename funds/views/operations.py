@@ -1,7 +1,10 @@
 """Whether the work is being done, and doing it by hand when no worker will."""
 
 from django.contrib import messages
+from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.shortcuts import get_object_or_404
+from django.template.defaultfilters import pluralize
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
@@ -11,6 +14,7 @@ from dmpsite.errors import NotAllowed
 from dmpsite.pages import live_page, page, user_of
 from dmpsite.tables.table import Badge, Column, Table
 from dmpsite.work import health, jobs, trouble
+from dmpsite.work.models import Job
 from funds import access
 from funds.outbox import views as outbox
 
@@ -25,21 +29,36 @@ def _staff(request: HttpRequest) -> User:
     return user
 
 
+def _operator(request: HttpRequest) -> User:
+    if not may_retry(user := _staff(request)):
+        raise NotAllowed("Only a default manager or a fund administrator may run work by hand.")
+    return user
+
+
+def _title(job: Job) -> str:
+    return jobs.handlers()[job.name].title
+
+
+def _cause(job: Job) -> str:
+    return job.error or (f"Its worker has died {job.deaths} time{pluralize(job.deaths)}." if job.deaths else "")
+
+
 @require_safe
 def status(request: HttpRequest) -> HttpResponse:
-    _staff(request)
+    user = _staff(request)
     worker_columns = [
         Column("Worker", lambda beat: beat.worker),
         Column("Last sweep", lambda beat: beat.at),
         Column("Sealing keys", lambda beat: ", ".join(beat.sealing_keys)),
     ]
     job_columns = [
-        Column("Job", lambda job: jobs.handlers()[job.name].title),
+        Column("Job", _title),
+        Column("Number", lambda job: str(job.pk)),
         Column("Queue", lambda job: job.queue),
         Column("Due", lambda job: job.due_at),
         Column("Tries", lambda job: job.attempts),
         Column("State", lambda job: Badge("Failed", "bad") if job.error else Badge("Overdue", "warn")),
-        Column("Cause", lambda job: job.error),
+        Column("Cause", _cause),
     ]
     stuck = trouble.failed() | trouble.overdue()
     workers = health.live_workers().order_by("worker")
@@ -47,18 +66,33 @@ def status(request: HttpRequest) -> HttpResponse:
         Table("workers", "Workers", worker_columns, workers, "No worker is answering. Start `worker` and `scheduler`."),
         Table("jobs", "Failed and overdue jobs", job_columns, stuck, "Nothing has failed, and nothing is overdue."),
     ]
+    parked = [(job, _title(job)) for job in trouble.parked()]
+    context = {"listed": listed, "parked": parked, "may_release": may_retry(user)}
     return live_page(
         request,
-        outbox.facts(request),
-        lambda: page(request, "funds/operations.html", listed=listed, parts=[outbox.panel(request)]),
+        (parked, outbox.facts(request)),
+        lambda: page(request, "funds/operations.html", parts=[outbox.panel(request)], **context),
     )
 
 
 @require_POST
 def retry(request: HttpRequest) -> HttpResponse:
-    if not may_retry(user := _staff(request)):
-        raise NotAllowed("Only a default manager or a fund administrator may run work by hand.")
-    log.record(user, "work.retried", "Ran the overdue work by hand")
+    log.record(_operator(request), "work.retried", "Ran the overdue work by hand")
     done = trouble.retry_now()
     messages.success(request, f"Closes and allocations done here: {done}. Other failed work is back with the workers.")
+    if trouble.parked().exists():
+        messages.warning(request, "Parked work was not run. Release it below once its cause is mended.")
+    return HttpResponseRedirect(reverse("operations"))
+
+
+@require_POST
+def release(request: HttpRequest, pk: int) -> HttpResponse:
+    user, job = _operator(request), get_object_or_404(Job, pk=pk)
+    with transaction.atomic():
+        if released := trouble.release(job):
+            log.record(user, "work.released", f"Released parked job {job.pk}: {_title(job)}", job=job.pk)
+    if released:
+        messages.success(request, f"“{_title(job)}” is back with the workers for one more try.")
+    else:
+        messages.info(request, f"“{_title(job)}” is not parked now.")
     return HttpResponseRedirect(reverse("operations"))

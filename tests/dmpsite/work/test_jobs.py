@@ -5,8 +5,7 @@ from django.db import transaction
 
 from dmpsite.db import clock
 from dmpsite.logs import JsonFormatter
-from dmpsite.work import jobs, runner, trouble
-from dmpsite.work.models import Job
+from dmpsite.work import jobs, runner, sweep, trouble
 
 PRICE = "123456.78"
 
@@ -20,16 +19,9 @@ def calls(db, monkeypatch):
         if fail:
             raise ValueError(PRICE)
 
-    handler = jobs.Handler(note, "Note", jobs.URGENT, timedelta(seconds=10), None)
+    handler = jobs.Handler(note, "Note", jobs.URGENT)
     monkeypatch.setattr(jobs, "handlers", lambda: {"note": handler})
     return made
-
-
-@pytest.fixture
-def rung(monkeypatch):
-    ids = []
-    monkeypatch.setattr(jobs, "ring", lambda *due: ids.extend(job.pk for job in due))
-    return ids
 
 
 def test_a_repeated_message_runs_the_job_once(calls):
@@ -54,26 +46,18 @@ def test_work_that_is_rolled_back_is_never_queued(calls):
 
 def test_a_job_does_not_run_before_it_is_due(calls, rung, travel):
     job = jobs.enqueue("note", due_at=clock.now() + timedelta(minutes=1))
-    runner.sweep()
+    sweep.as_worker()
     assert (rung, runner.run(job.pk)) == ([], False)
     travel(minutes=1)
-    runner.sweep()
+    sweep.as_worker()
     assert (rung, runner.run(job.pk)) == ([job.pk], True)
 
 
 def test_the_sweep_rings_again_for_a_lost_message(calls, rung, travel):
     job = jobs.enqueue("note")
     travel(seconds=4)
-    runner.sweep()
+    sweep.as_worker()
     assert rung == [job.pk]
-
-
-def test_a_dead_workers_job_is_taken_after_its_lease(calls, travel):
-    job = jobs.enqueue("note")
-    Job.objects.update(held_until=clock.now() + timedelta(minutes=1))
-    assert not runner.run(job.pk)
-    travel(minutes=1)
-    assert runner.run(job.pk)
 
 
 def test_a_failure_is_kept_without_its_data_and_tried_again(calls, travel, caplog):
@@ -94,13 +78,13 @@ def test_a_job_that_must_wait_uses_no_attempt_and_is_overdue_in_the_end(db, monk
         if waits:
             raise jobs.NotYet(waits.pop())
 
-    handler = jobs.Handler(wait, "Wait", jobs.URGENT, timedelta(seconds=10), None)
+    handler = jobs.Handler(wait, "Wait", jobs.URGENT)
     monkeypatch.setattr(jobs, "handlers", lambda: {"wait": handler})
     job = jobs.enqueue("wait")
     assert [runner.run(job.pk), runner.run(job.pk), waits] == [False, False, [20]]
     assert not trouble.overdue()
     travel(seconds=21)
-    runner.sweep()
+    sweep.as_worker()
     assert (rung, runner.run(job.pk), waits) == ([job.pk], False, [])
     job.refresh_from_db()
     assert (job.attempts, job.done_at, list(trouble.failed()), list(trouble.overdue())) == (0, None, [], [job])

@@ -9,7 +9,7 @@ import time
 from contextlib import contextmanager
 
 from dmpsite.db import clock
-from dmpsite.work import runner
+from dmpsite.work import sweep
 from dmpsite.work.models import Job
 from funds.engine.simulation import Auctions, Uniform, report_document, simulate
 from funds.simulation import access, services, stored
@@ -31,7 +31,7 @@ def wait_for(condition):
     give_up = time.monotonic() + 120
     while not condition():
         assert time.monotonic() < give_up, "The worker made no progress."
-        runner.sweep()
+        sweep.sweep(clock.now())
         time.sleep(0.02)
 
 

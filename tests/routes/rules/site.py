@@ -1,3 +1,4 @@
+from dmpsite.work.models import Job
 from tests.routes.stage import ADMINISTRATOR, EVERYONE, IN_SERVICE, MANAGER, NOBODY, SIGNED_IN, STAFF, Rule
 
 RULES = {
@@ -6,6 +7,7 @@ RULES = {
     "metrics": Rule(NOBODY),
     "operations": Rule(STAFF | ADMINISTRATOR),
     "retry_work": Rule(MANAGER | ADMINISTRATOR),
+    "release_job": Rule(MANAGER | ADMINISTRATOR, lambda s: [Job.objects.latest("pk").pk]),
     "inbox": Rule(SIGNED_IN),
     "inbox_read_all": Rule(SIGNED_IN),
     "notice": Rule(IN_SERVICE, lambda s: [1]),
