@@ -39,7 +39,7 @@ def too_slow() -> Refusal:
 
 def busy() -> Refusal:
     detail = "The server has too much in hand. Nothing was stored. Try again in a few seconds."
-    return Refusal(503, "busy", "The server is busy", detail, {"Retry-After": "2"})
+    return Refusal(503, "busy", "The server is busy", detail, {"Retry-After": "2", "X-Shed": "1"})
 
 
 def too_many(what: str, most: int) -> Refusal:

@@ -1,9 +1,11 @@
 """One process's stamps: the database's clock read without the database, and the bids that are still in hand."""
 
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from dmpsite.front.arrival import TICK, Arrival
+
+_JITTER = timedelta(milliseconds=10)
 
 
 class Stamps:
@@ -32,7 +34,7 @@ class Stamps:
     def take(self, waited: float = 0) -> Arrival:
         """Stamp a request whose last byte came this many seconds ago. It is in hand until `finish`."""
         at = self.now()
-        if waited and at <= self._read():  # stamps that wait for the clock to catch up cannot be dated back
+        if waited and at < self._read() + _JITTER:  # further ahead, stamps are waiting for a clock that stepped back
             at = self._read(waited)
             self.recent.append(at)
         self.in_hand.add(arrival := Arrival(at))

@@ -15,10 +15,13 @@ from auctions.midprice.services import decisions, stages, submissions
 from dmpsite import keys
 from dmpsite.audit.models import Entry
 from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.front import barrier
 from dmpsite.work import health
+from dmpsite.work.jobs import NotYet
 from funds.models import Proposal
 from funds.services import approvals, ledger
 from tests.auctions.helpers import dump, soon, subjects, text
+from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind  # noqa: F401
 
 MILLION = 1_000_000_00
 
@@ -248,3 +251,49 @@ def test_a_cancelled_auctions_bids_are_never_opened(world, bidding, close):
     world.client(world.manager).post(f"/mid-price/{bidding.pk}/cancel/", {"reason": "Wrong swaps"})
     page = text(world, world.auditor, close(bidding))
     assert "Wrong swaps" in page and "4.7771" not in page
+
+
+def test_a_quote_is_judged_by_its_stamp_and_the_stage_waits_for_it(world, travel):
+    auction = open_auction(world)
+    deadline = auction.deadline
+    travel(minutes=31)
+    web_process_behind(deadline)
+    with pytest.raises(NotYet):
+        stages.close_stage(auction.pk)
+    with arrived(deadline, -2):
+        quote(world, auction, "A", "4.9", "5.1")
+    with arrived(deadline, -3), pytest.raises(Refused, match="sent after this"):
+        quote(world, auction, "A", "1", "2")
+    barrier.sign_off("other")
+    stages.close_stage(auction.pk)
+    with arrived(deadline, -1), pytest.raises(Refused, match="arrived in time"):
+        quote(world, auction, "B", "4.9", "5.1")
+    with arrived(deadline, 1), pytest.raises(Refused, match="Too late"):
+        quote(world, auction, "C", "4.9", "5.1")
+    assert (to_points(auction.exact_mid), subjects(world.manager)[-1]) == (5, "Not stored")
+
+
+def test_a_stage_that_may_have_lost_a_quote_goes_on_with_its_prices_sealed(world, travel, close):
+    auction = open_auction(world)
+    quote(world, auction, "A", "4.9", "5.1")
+    web_process_behind(auction.deadline, silent_since=20)
+    travel(minutes=30)
+    with pytest.raises(Refused, match="about to be extended"):
+        quote(world, auction, "B", "5.9", "6.1")
+    stages.close_stage(auction.pk)
+    quote(world, auction, "B", "4.9", "5.1")
+    assert (auction.state, auction.mid, subjects(world.bidders["C"])[-1]) == ("quoting", "", "Extended")
+    assert close(auction).state == "bidding"
+
+
+def test_settling_waits_for_a_correction_that_may_be_on_its_way(world, bidding, close, travel):
+    bid(world, bidding, "A", "5.9")
+    decisions.challenge(world.manager, close(bidding), "A", "A slipped digit?")
+    until = bidding.participants.get(membership__code="A").correct_until
+    travel(minutes=16)
+    web_process_behind(until)
+    with pytest.raises(Refused, match="still has time"):
+        decisions.propose_settling(world.manager, bidding)
+    with arrived(until, -1):
+        bid(world, bidding, "A", "5.09")
+    assert decisions.propose_settling(world.manager, bidding).is_pending

@@ -4,10 +4,13 @@ from decimal import Decimal
 import pytest
 
 from dmpsite.db import clock
+from dmpsite.errors import Refused
+from dmpsite.front import barrier
 from funds.engine import allocate, parse_scenario
 from funds.recovery.services import ballots, haircuts, recalls, refunds, voluntary
 from funds.services import events, ledger, scenarios
 from tests.dates import go_to
+from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind  # noqa: F401
 from tests.funds.recovery import play
 from tests.funds.recovery.play import (
     FRIDAY,
@@ -272,3 +275,26 @@ def test_staff_are_led_from_the_uncovered_loss_to_closure(make_world):
     assert staff_prompts(world) == ["Haircutting has stopped, so the members must be offered a ballot."]
     play.vote(world, play.open_ballot(world, days=1), **each(False))
     assert staff_prompts(world) == ["50.00 GBP is uncovered, and the members have not extended haircutting."]
+
+
+def test_a_vote_is_judged_by_its_stamp_and_the_count_waits_for_it(stopped, travel):
+    ballot = play.open_ballot(stopped, days=1)
+    travel(hours=1)
+    web_process_behind(ballot.deadline)
+    with arrived(ballot.deadline, -1):
+        assert play.vote(stopped, ballot, A=True, B=True, C=True) == "open"
+    barrier.sign_off("other")
+    assert play.vote(stopped, ballot) == "passed"
+    with arrived(ballot.deadline, -1), pytest.raises(Refused, match="arrived in time"):
+        play.vote(stopped, ballot, D=True)
+
+
+def test_a_ballot_that_may_have_lost_a_vote_goes_on(stopped, travel):
+    ballot = play.open_ballot(stopped, days=1)
+    web_process_behind(ballot.deadline, silent_since=20)
+    travel(hours=1)
+    with pytest.raises(Refused, match="about to be extended"):
+        play.vote(stopped, ballot, A=True)
+    assert play.vote(stopped, ballot) == play.vote(stopped, ballot, A=True, B=True, C=True) == "open"
+    travel(minutes=15)
+    assert play.vote(stopped, ballot) == "passed"

@@ -1,0 +1,141 @@
+import asyncio
+import threading
+
+import pytest
+from django.urls import URLResolver, get_resolver
+from rest_framework.parsers import MultiPartParser
+
+from dmpsite.front import bodies, intake, lanes
+from dmpsite.front.intake import Intake, LaneName
+from dmpsite.front.replies import Refusal
+
+
+def views(patterns=None):
+    for pattern in patterns or get_resolver().url_patterns:
+        if isinstance(pattern, URLResolver):
+            yield from views(pattern.url_patterns)
+        else:
+            yield pattern.name, getattr(pattern.callback, "view_class", pattern.callback)
+
+
+def named_in(lane):
+    return {name for name, view in views() if getattr(view, "intake", intake.SMALL).lane == lane}
+
+
+def test_whatever_is_judged_against_a_deadline_is_in_the_bid_lane():
+    pages = "bid withdraw bid_file phoned_bid confirm_phoned_bid midprice_send midprice_withdraw recovery_vote"
+    api = "bids withdraw bid_batch bid_file phoned_bids phoned_bid midprice_quotes midprice_bids midprice_withdraw"
+    wanted = {*pages.split(), *(f"api_{name}" for name in api.split()), "api_recovery_vote"}
+    assert wanted <= named_in(LaneName.BIDS)
+
+
+def test_an_endpoint_takes_a_file_only_in_the_upload_lane():
+    takers = {name for name, view in views() if MultiPartParser in getattr(view, "parser_classes", ())}
+    assert takers and takers <= named_in(LaneName.UPLOADS)
+
+
+def test_no_form_outside_the_upload_lane_is_large_enough_for_django_to_write_it_to_disk(settings):
+    assert max(intake.BID.most_bytes, intake.FORM.most_bytes) <= settings.FILE_UPLOAD_MAX_MEMORY_SIZE
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "is_redraw", "expected"),
+    [
+        ("POST", "/accounts/login/", False, intake.SMALL),
+        ("POST", "/no/such/page/", False, intake.SMALL),
+        ("POST", "/rounds/1/extend/", False, intake.FORM),
+        ("POST", "/api/v1/rounds/1/extension/", False, intake.JSON),
+        ("POST", "/rounds/1/bid/", True, intake.BID),
+        ("GET", "/api/v1/rounds/1/bids/", False, intake.SMALL),
+        ("GET", "/upload/trades/1/", False, intake.SMALL),
+        ("GET", "/rounds/1/", True, intake.REDRAW),
+        ("GET", "/static/backstop.css", False, intake.STATIC),
+    ],
+)
+def test_each_request_has_a_lane_and_limits(method, path, is_redraw, expected):
+    assert intake.of_request(method, path, is_redraw=is_redraw) == expected
+
+
+def test_a_full_lane_refuses_and_keeps_no_other_lane_waiting():
+    async def main():
+        pages, bids, release = lanes.Lane("pages", 1, 2), lanes.Lane("bids", 1, 2), threading.Event()
+        stuck = [asyncio.create_task(pages.run(release.wait, 30)) for _ in range(2)]
+        await asyncio.sleep(0)
+        with pytest.raises(Refusal) as refused:
+            await pages.run(int)
+        assert (refused.value.status, await bids.run(str, 7)) == (503, "7")
+        release.set()
+        assert await asyncio.gather(*stuck) == [True, True]
+        assert await pages.run(int) == 0
+
+    asyncio.run(main())
+
+
+def test_a_redraw_waits_for_a_bid_and_is_shed_only_if_bids_keep_coming(monkeypatch):
+    async def main():
+        bids, release, order = lanes.Lane("bids", 1, 9), threading.Event(), []
+        redraws = lanes.RedrawLane(bids)
+        bid = asyncio.create_task(bids.run(lambda: release.wait(30) and order.append("bid")))
+        await asyncio.sleep(0)
+        with monkeypatch.context() as patch, pytest.raises(Refusal) as shed:
+            patch.setattr(lanes, "LONGEST_REDRAW_WAIT", 0.01)
+            await redraws.run(order.append, "shed")
+        monkeypatch.setattr(lanes, "LONGEST_REDRAW_WAIT", 30)
+        redraw = asyncio.create_task(redraws.run(order.append, "redraw"))
+        await asyncio.sleep(0.05)
+        release.set()
+        await asyncio.gather(bid, redraw)
+        assert order == ["bid", "redraw"] and "X-Shed" in shed.value.headers
+
+    asyncio.run(main())
+
+
+def sender(*chunks, stalls=False):
+    waiting = list(chunks)
+
+    async def receive():
+        if not waiting:
+            await asyncio.Event().wait()
+        return {"type": "http.request", "body": waiting.pop(0), "more_body": stalls or bool(waiting)}
+
+    return receive
+
+
+def test_large_bodies_share_a_lanes_memory_and_small_ones_never_lack_it(monkeypatch):
+    monkeypatch.setattr(bodies, "MEMORY_FOR_EACH_LANE", intake.SMALL_BODY)
+    large = b"x" * (2 * intake.SMALL_BODY)
+
+    async def main():
+        reader = bodies.Bodies(lanes.Lane("files", 1, 9))
+        async with reader.in_memory(sender(large), intake.BID):
+            async with reader.in_memory(sender(b"a=", b"1"), intake.BID) as small:
+                assert small == b"a=1"
+            with pytest.raises(Refusal, match="busy"):
+                await reader.in_memory(sender(large), intake.BID).__aenter__()
+        async with reader.in_memory(sender(large), intake.BID) as body:
+            assert body == large
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(("chunks", "stalls", "status"), [([b"123", b"456"], False, 413), ([b"123"], True, 408)])
+def test_a_body_past_its_size_or_its_time_is_refused_and_frees_the_senders_place(chunks, stalls, status):
+    async def main():
+        reader = bodies.Bodies(lanes.Lane("files", 1, 9))
+        for _ in range(bodies.UPLOADS_FOR_EACH_USER + 1):
+            with pytest.raises(Refusal) as refused:
+                await reader.on_disk(sender(*chunks, stalls=stalls), Intake(LaneName.UPLOADS, 5, 0.2), 1).__aenter__()
+            assert refused.value.status == status
+
+    asyncio.run(main())
+
+
+def test_a_full_disk_is_refused_in_words(monkeypatch):
+    monkeypatch.setattr(bodies.tempfile, "SpooledTemporaryFile", lambda _: open("/dev/full", "wb"))  # noqa: SIM115
+
+    async def main():
+        with pytest.raises(Refusal) as refused:
+            await bodies.Bodies(lanes.Lane("files", 1, 9)).on_disk(sender(b"x"), intake.UPLOAD, 1).__aenter__()
+        assert (refused.value.status, "no room" in refused.value.detail) == (507, True)
+
+    asyncio.run(main())
