@@ -1,0 +1,1 @@
+"""The night of a default: `python -m benchmarks.night`."""
