@@ -1,7 +1,10 @@
 """Why a service refused. Pages and the API show the message as it is, so it names the cause and holds no secret."""
 
 from django.core.exceptions import ImproperlyConfigured
-from django.db import OperationalError
+from django.db import InterfaceError, InternalError, OperationalError
+
+# The connection or the server failed, so the same work may succeed later. PostgreSQL ends a silent session as internal.
+DATABASE_FAILURES = (OperationalError, InterfaceError, InternalError)
 
 
 class Refused(Exception):

@@ -81,10 +81,6 @@ class Round(models.Model):
     def is_sealed(self) -> bool:
         return self.state in self.SEALED
 
-    @property
-    def open_since(self) -> datetime:
-        return self.reopened_at or self.opens_at
-
     def takes_bids_at(self, now: datetime) -> bool:
         """The clock decides, not the worker, which may be late to open or close the round."""
         return self.is_sealed and self.opens_at <= now < self.deadline

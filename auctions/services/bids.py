@@ -188,7 +188,7 @@ def _take_place_after(bid: Bid, latest: Bid | None, after_revision: int | None, 
         refusal = Refused("There is no bid to withdraw.")
     else:
         return
-    arrival.wait_for_those_before(bid.received_at)
+    arrival.wait_for_those_before(timing.cutoff(bid.invitation.round))
     raise refusal
 
 

@@ -192,7 +192,7 @@ def close_round(round_id: int) -> None:
     """Close the round once its deadline has come, and every web process has finished the bids that arrived before."""
     round = Round.objects.get(pk=round_id)
     if round.is_sealed and clock.now() >= round.deadline:
-        state = barrier.wait_for(round.deadline, round.open_since)
+        state = barrier.wait_for(timing.cutoff(round))
         _close(round_id, round.deadline, in_doubt=state is barrier.State.IN_DOUBT)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 from django.db.models import Q
 
 from auctions.models import Invitation, Round
@@ -12,8 +12,8 @@ from auctions.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
-from dmpsite.errors import Refused
-from dmpsite.front import arrival
+from dmpsite.errors import DATABASE_FAILURES, Refused
+from dmpsite.front import arrival, barrier
 
 _TOLD = "The clearing house has been told, and may reopen the round if nobody has seen a price."
 
@@ -42,6 +42,12 @@ class NotStored(Refused):
     code = "not_stored"
 
 
+def cutoff(round: Round) -> barrier.Cutoff:
+    """A batch or a file names only the default, so it may hold a bid for any of its rounds."""
+    subjects = f"rounds/{round.pk}", f"defaults/{round.portfolio.default_id}"
+    return barrier.Cutoff(round.deadline, subjects, round.reopened_at or round.opens_at)
+
+
 def require_time(invitation: Invitation) -> datetime:
     """When the bid arrived, if the round took bids then and still can. The caller holds the round."""
     round = invitation.round
@@ -65,7 +71,7 @@ def require_time(invitation: Invitation) -> datetime:
 def _may_have_lost_a_bid(invitation: Invitation) -> bool:
     round = invitation.round
     return (
-        arrival.may_repeat_a_lost_one(round.deadline, round.open_since)
+        arrival.may_repeat_a_lost_one(cutoff(round))
         or round.hold == Round.Hold.FAILURE
         or round.invitations.with_unstored_bid().filter(pk=invitation.pk).exists()
     )
@@ -80,7 +86,7 @@ def storing(user: User, invitations: Sequence[Invitation]) -> Iterator[None]:
     except _AfterDeadline as refusal:
         _record(user, refusal.invitation, refusal.action, refusal.summary)
         raise
-    except (OperationalError, InterfaceError):
+    except DATABASE_FAILURES:
         raise  # the front tries again
     except Exception as error:
         if isinstance(error, NotStored) or not isinstance(error, Refused):

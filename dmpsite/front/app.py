@@ -129,7 +129,8 @@ class _Exchange:
 
     async def _bid(self) -> Answer:
         body = await self.held.enter_async_context(self.front.bodies.in_memory(self.receive, self.intake))
-        arrival, self.is_read = self.front.probe.stamps.take(connections.seconds_unread(self.scope)), True
+        self.is_read, subject = True, intake.subject_of(self.scope["path"])
+        arrival = self.front.probe.stamps.take(subject, connections.seconds_unread(self.scope))
         storing = asyncio.create_task(self.front.bidding.see_through(self.scope, body, arrival))
         # It outlives an early answer, and keeps its place in the lane's memory.
         self.held.push_async_callback(lambda: asyncio.gather(storing, return_exceptions=True))

@@ -16,6 +16,7 @@ TICK = timedelta(microseconds=1)
 @dataclass(eq=False)
 class Arrival:
     at: datetime  # of its last byte, on the database's clock
+    subject: str = ""
     may_wait: bool = True  # for requests that arrived before it
 
 
@@ -45,17 +46,18 @@ def stamp(deadline: datetime | None = None) -> datetime:
     return arrival.at
 
 
-def wait_for_those_before(moment: datetime) -> None:
+def wait_for_those_before(cutoff: barrier.Cutoff) -> None:
     """Call this before a refusal that an earlier request could overturn, if that is still queued in some process."""
-    arrival = _current.get()
-    if arrival and arrival.may_wait and barrier.state_at(min(moment, arrival.at)) is barrier.State.WAITING:
-        raise OutOfTurn
+    if (arrival := _current.get()) and arrival.may_wait:
+        earlier = barrier.Cutoff(min(cutoff.moment, arrival.at), cutoff.subjects)
+        if barrier.state_at(earlier) is barrier.State.WAITING:
+            raise OutOfTurn
 
 
-def may_repeat_a_lost_one(deadline: datetime, opened_at: datetime | None = None) -> bool:
+def may_repeat_a_lost_one(cutoff: barrier.Cutoff) -> bool:
     """Whether a request after the deadline must not be called late. If its first sending is queued, this waits."""
-    wait_for_those_before(deadline)
-    state = barrier.state_at(deadline, opened_at)
+    wait_for_those_before(cutoff)
+    state = barrier.state_at(cutoff)
     return state is barrier.State.IN_DOUBT or (state is barrier.State.WAITING and _current.get() is not None)
 
 

@@ -1,9 +1,10 @@
 """The barrier between web processes and a close: nothing closes while a bid that arrived in time is on its way."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from enum import Enum, auto
+from typing import NamedTuple
 
 from django.db.models import Q, QuerySet
 
@@ -19,7 +20,7 @@ TIME_TO_RESEND = timedelta(minutes=1)
 TIME_AFTER_FAILURE = timedelta(minutes=15)
 FAILURE = "A web server failed just before the deadline, so something that was sent in time may have been lost."
 KEPT_FOR = timedelta(days=30)
-USUAL_WAIT_SECONDS = 1
+USUAL_WAIT = timedelta(seconds=1)  # after the deadline. A job that must wait longer gives its worker up
 
 
 class State(Enum):
@@ -28,11 +29,29 @@ class State(Enum):
     IN_DOUBT = auto()  # a process failed so near the moment that a bid may have gone with it
 
 
-def report(name: str, cleared_through: datetime, dropped: Collection[datetime] = ()) -> None:
-    """Renew a web process's lease. What it dropped is stored first, since `cleared_through` may let a close pass."""
+class Cutoff(NamedTuple):
+    """A deadline, and the requests that it concerns."""
+
+    moment: datetime
+    subjects: Collection[str]  # see `intake.subject_of`
+    opened_at: datetime | None = None
+
+
+def report(
+    name: str,
+    cleared_through: datetime,
+    unfinished: Mapping[str, datetime] | None = None,
+    dropped: Collection[tuple[str, datetime]] = (),
+) -> None:
+    """Renew a web process's lease. What it dropped is stored first, since the rest may let a close pass."""
     if dropped:
-        DroppedRequest.objects.bulk_create(DroppedRequest(arrived_at=each) for each in dropped)
-    state = {"seen_at": clock.now(), "cleared_through": cleared_through, "awaited_at": None}
+        DroppedRequest.objects.bulk_create(DroppedRequest(subject=subject, arrived_at=at) for subject, at in dropped)
+    state = {
+        "seen_at": clock.now(),
+        "cleared_through": cleared_through,
+        "unfinished": {subject: at.isoformat() for subject, at in (unfinished or {}).items()},
+        "awaited_at": None,
+    }
     if not WebProcess.objects.filter(name=name).update(**state):
         WebProcess.objects.create(name=name, **state)
 
@@ -52,23 +71,28 @@ def _start_leases(processes: QuerySet[WebProcess], now: datetime) -> None:
     processes.filter(Q(awaited_at=None) | Q(awaited_at__gt=now)).update(awaited_at=now)
 
 
-def state_at(moment: datetime, opened_at: datetime | None = None) -> State:
-    """What has become of the bids that arrived before this moment, in an auction open since `opened_at`."""
-    behind = list(WebProcess.objects.filter(cleared_through__lt=moment).values_list("awaited_at", flat=True))
+def _behind(cutoff: Cutoff) -> list[WebProcess]:
+    return [process for process in WebProcess.objects.all() if process.cleared_for(cutoff.subjects) < cutoff.moment]
+
+
+def state_at(cutoff: Cutoff) -> State:
+    """What has become of the requests that arrived before the cutoff."""
+    behind = [process.awaited_at for process in _behind(cutoff)]
     lapsed = [since for since in behind if since and since <= clock.now() - LEASE]
     if len(lapsed) < len(behind):
         return State.WAITING
-    near = max(moment - TIME_TO_RESEND, opened_at or moment - TIME_TO_RESEND)
-    dropped = DroppedRequest.objects.filter(arrived_at__gte=near.replace(microsecond=0), arrived_at__lt=moment)
+    near = max(filter(None, (cutoff.moment - TIME_TO_RESEND, cutoff.opened_at)))
+    dropped = DroppedRequest.objects.filter(
+        subject__in=cutoff.subjects, arrived_at__gte=near.replace(microsecond=0), arrived_at__lt=cutoff.moment
+    )
     return State.IN_DOUBT if any(since >= near for since in lapsed) or dropped.exists() else State.CLEAR
 
 
-def wait_for(deadline: datetime, opened_at: datetime | None = None) -> State:
+def wait_for(cutoff: Cutoff) -> State:
     """A closing job's first step, once the deadline has come. It must hold no lock, which the bids would need."""
-    give_up = time.monotonic() + USUAL_WAIT_SECONDS
-    while (state := state_at(deadline, opened_at)) is State.WAITING:
-        if time.monotonic() > give_up:
-            _start_leases(WebProcess.objects.filter(cleared_through__lt=deadline), clock.now())
+    while (state := state_at(cutoff)) is State.WAITING:
+        if not cutoff.moment <= (now := clock.now()) < cutoff.moment + USUAL_WAIT:
+            _start_leases(WebProcess.objects.filter(pk__in=[process.pk for process in _behind(cutoff)]), now)
             raise jobs.NotYet(0)
         time.sleep(0.1)
     return state

@@ -18,6 +18,7 @@ PAUSE_SECONDS = 0.25
 WAIT_FOR_TURN_SECONDS = 15
 GIVE_UP_SECONDS = 90
 MOST_FOR_EACH_SENDER = 500
+THREADS_FOR_EACH_SUBJECT = 3
 
 logger = logging.getLogger(__name__)
 
@@ -26,33 +27,41 @@ def _sender(scope: Scope) -> tuple[bytes, ...]:
     return tuple(value for name, value in scope["headers"] if name in (b"authorization", b"cookie"))
 
 
-class Bidding:
-    def __init__(self, lane: Lane, probe: Probe) -> None:
-        self.lane, self.probe, self.stamps = lane, probe, probe.stamps
-        self.turns: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
+class _Turns:
+    """A queue for each key, of which a few go at a time."""
+
+    def __init__(self, at_once: int) -> None:
+        self.places: defaultdict[object, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(at_once))
         self.queued: Counter[object] = Counter()
 
     @asynccontextmanager
-    async def _turn(self, sender: object) -> AsyncIterator[None]:
-        """One sender's requests go in order and one at a time, so that nobody's flood fills the lane."""
-        if self.queued[sender] >= MOST_FOR_EACH_SENDER:
-            raise replies.too_many("bids", MOST_FOR_EACH_SENDER)
-        self.queued[sender] += 1
+    async def take(self, key: object) -> AsyncIterator[None]:
+        self.queued[key] += 1
         try:
-            async with self.turns[sender]:
+            async with self.places[key]:
                 yield
         finally:
-            self.queued[sender] -= 1
-            if not self.queued[sender]:
-                del self.queued[sender], self.turns[sender]
+            self.queued[key] -= 1
+            if not self.queued[key]:
+                del self.queued[key], self.places[key]
+
+
+class Bidding:
+    def __init__(self, lane: Lane, probe: Probe) -> None:
+        self.lane, self.probe, self.stamps = lane, probe, probe.stamps
+        # Neither one sender's flood nor one round's stuck lock can take every thread.
+        self.senders, self.subjects = _Turns(1), _Turns(THREADS_FOR_EACH_SUBJECT)
 
     async def _keep_trying(self, scope: Scope, body: bytes, arrival: Arrival) -> Answer:
         """Running a request again is harmless, since each carries its own id or can be done only once."""
-        async with self._turn(_sender(scope)):
+        if self.senders.queued[sender := (_sender(scope), arrival.subject)] >= MOST_FOR_EACH_SENDER:
+            raise replies.too_many("bids", MOST_FOR_EACH_SENDER)
+        async with self.senders.take(sender):
             while True:
                 await self.probe.up.wait()
                 try:
-                    answer = await self.lane.run(gateway.call, scope, BytesIO(body), arrival)
+                    async with self.subjects.take(arrival.subject):
+                        answer = await self.lane.run(gateway.call, scope, BytesIO(body), arrival)
                     if not answer.database_failed:
                         return answer
                 except OutOfTurn:

@@ -77,3 +77,9 @@ def of_request(method: str, path: str, *, is_redraw: bool) -> Intake:
     if method not in ("GET", "HEAD", "OPTIONS") or route in (REDRAW, STATIC):
         return route
     return REDRAW if is_redraw else SMALL
+
+
+@lru_cache(maxsize=4096)
+def subject_of(path: str) -> str:
+    """What a request in the bid lane is about, as its route begins: `rounds/7`, `defaults/2` or `mid-price/3`."""
+    return f"{path.removeprefix('/api/v1').split('/')[1]}/{resolve(path).kwargs['pk']}"[:100]

@@ -62,7 +62,7 @@ class RedrawLane(Lane):
 
 
 def make_lanes() -> dict[LaneName, Lane]:
-    bids = Lane(LaneName.BIDS, 4, 10_000)
+    bids = Lane(LaneName.BIDS, 8, 10_000)
     return {
         LaneName.BIDS: bids,
         LaneName.PAGES: Lane(LaneName.PAGES, settings.DMP_PAGE_THREADS, 500),

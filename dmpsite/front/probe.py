@@ -115,10 +115,11 @@ class Probe:
             await asyncio.sleep(PROBE_SECONDS)
 
     async def _report(self, *, look_at_peers: bool = False) -> bool:
-        dropped, cleared_through = set(self.stamps.dropped), self.stamps.cleared_through()
+        cleared_through, unfinished = self.stamps.cleared_through(), self.stamps.unfinished()
+        dropped = set(self.stamps.dropped)
 
         def write() -> bool:
-            barrier.report(self.name, cleared_through, dropped)
+            barrier.report(self.name, cleared_through, unfinished, dropped)
             if look_at_peers:
                 barrier.note_silent_peers()
             return True

@@ -16,7 +16,7 @@ class Stamps:
         self.latest = self.checked = datetime.fromtimestamp(0, UTC)
         self.in_hand: set[Arrival] = set()
         self.recent: list[datetime] = []
-        self.dropped: set[datetime] = set()
+        self.dropped: set[tuple[str, datetime]] = set()
 
     def calibrate(self, asked: float, reading: datetime, answered: float) -> None:
         """The clock was read between two monotonic times. A slow answer proves little, and so changes little."""
@@ -31,25 +31,29 @@ class Stamps:
         self.latest = max(self._read(), self.latest + TICK)
         return self.latest
 
-    def take(self, waited: float = 0) -> Arrival:
+    def take(self, subject: str, waited: float = 0) -> Arrival:
         """Stamp a request whose last byte came this many seconds ago. It is in hand until `finish`."""
         at = self.now()
         if waited and at < self._read() + _JITTER:  # further ahead, stamps are waiting for a clock that stepped back
             at = self._read(waited)
             self.recent.append(at)
-        self.in_hand.add(arrival := Arrival(at))
+        self.in_hand.add(arrival := Arrival(at, subject))
         return arrival
 
     def finish(self, arrival: Arrival, *, dropped: bool = False) -> None:
         self.in_hand.discard(arrival)
         if dropped:
-            self.dropped.add(arrival.at.replace(microsecond=0))  # so that a flood makes one row a second
+            self.dropped.add((arrival.subject, arrival.at.replace(microsecond=0)))  # a flood makes a row a second
 
     def cleared_through(self) -> datetime:
-        """The moment before which everything is finished.
+        """The moment before which everything that arrived has been stamped.
 
         It trails by one call, and by any request that lay unread since, because more may be waiting in the kernel.
         """
         checked, self.checked = self.checked, self.now()
         recent, self.recent = self.recent, []
-        return min([checked, *recent, *(arrival.at for arrival in self.in_hand)])
+        return min([checked, *recent])
+
+    def unfinished(self) -> dict[str, datetime]:
+        """The oldest stamp in hand for each subject, so that one round's trouble does not hold another's close."""
+        return {each.subject: each.at for each in sorted(self.in_hand, key=lambda each: each.at, reverse=True)}

@@ -20,7 +20,7 @@ from dmpsite.work.jobs import NotYet
 from funds.access import sight_of
 from funds.services import approvals
 from tests.auctions.helpers import agent_for, send, soon, subjects, text
-from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind  # noqa: F401
+from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
 
 
 @pytest.fixture
@@ -95,7 +95,7 @@ def test_a_members_own_bid_overrides_its_agents_later_one_whichever_is_stored_fi
     ("price", "options", "seconds"), [(None, {}, -0.5), (-5_00, {"after_revision": 1}, -0.5), (-5_00, {}, 1)]
 )
 def test_a_refusal_that_an_earlier_request_could_overturn_waits_for_it(world, round, price, options, seconds):
-    web_process_behind(round.deadline)
+    web_process_behind(round.deadline, f"/rounds/{round.pk}/bid/")
     with pytest.raises(OutOfTurn):
         bid(world, round, "A", price, seconds, **options)
     assert "bid.late" not in actions()
@@ -111,7 +111,7 @@ def test_nothing_is_late_while_a_clock_that_has_stepped_back_says_that_there_is_
 
 
 def test_the_close_waits_for_every_web_process(world, round):
-    web_process_behind(round.deadline)
+    web_process_behind(round.deadline, f"/rounds/{round.pk}/bid/")
     with pytest.raises(NotYet):
         close(round)
     bid(world, round, "A", -5_00, -1)
@@ -119,9 +119,17 @@ def test_the_close_waits_for_every_web_process(world, round):
     assert (close(round).state, round.ranking.count(), round.hold) == ("closed", 1, "")
 
 
+def test_a_close_waits_for_a_batch_of_its_default_and_for_no_other_rounds_bid(world, round):
+    web_process_behind(round.deadline, f"/api/v1/defaults/00{world.default.pk}/bids/")
+    with pytest.raises(NotYet):
+        close(round)
+    web_process_behind(round.deadline, f"/rounds/{round.pk + 1}/bid/")
+    assert not close(round).is_sealed
+
+
 def test_a_process_that_keeps_reporting_keeps_its_lease_and_a_silent_one_loses_it(world, round, travel):
     bid(world, round, "A", -5_00, -1)
-    web_process_behind(round.deadline)
+    web_process_behind(round.deadline, f"/rounds/{round.pk}/bid/")
     for _ in range(3):
         barrier.report("other", round.deadline - timedelta(seconds=1))
         travel(minutes=5)  # as if the database had been away
@@ -133,14 +141,14 @@ def test_a_process_that_keeps_reporting_keeps_its_lease_and_a_silent_one_loses_i
 
 @pytest.mark.parametrize(("silent_since", "hold", "code"), [(59, "failure", "not_stored"), (61, "", "late")])
 def test_only_a_failure_in_the_last_minute_puts_a_round_in_doubt(world, round, silent_since, hold, code):
-    web_process_behind(round.deadline, silent_since=silent_since)
+    web_process_gone(round.deadline, silent_since)
     assert refusal(world, round, "A", -5_00, 0.5) == code
     assert close(round).hold == hold
     assert ("bid.late" in actions()) is (code == "late")
 
 
 def test_a_request_that_was_given_up_on_puts_the_round_in_doubt(world, round):
-    barrier.report("other", clock.now(), [round.deadline - timedelta(seconds=3)])
+    barrier.report("other", clock.now(), {}, [(f"rounds/{round.pk}", round.deadline - timedelta(seconds=3))])
     barrier.sign_off("other")
     assert close(round).hold == "failure"
 
@@ -200,7 +208,7 @@ def test_nobody_sees_a_price_of_a_held_round(world, held):
 
 
 def test_a_held_round_is_reopened_and_then_closes_as_usual(world, held, travel):
-    web_process_behind(held.deadline, silent_since=10)
+    web_process_gone(held.deadline, 10)
     health.beat()
     going_on = reopening.propose_going_on(world.manager, held, "No time")
     world.approve(reopening.propose_reopening(world.manager, held, soon(seconds=20), "A bid was lost"))

@@ -21,7 +21,7 @@ from dmpsite.work.jobs import NotYet
 from funds.models import Proposal
 from funds.services import approvals, ledger
 from tests.auctions.helpers import dump, soon, subjects, text
-from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind  # noqa: F401
+from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
 
 MILLION = 1_000_000_00
 
@@ -257,7 +257,7 @@ def test_a_quote_is_judged_by_its_stamp_and_the_stage_waits_for_it(world, travel
     auction = open_auction(world)
     deadline = auction.deadline
     travel(minutes=31)
-    web_process_behind(deadline)
+    web_process_behind(deadline, f"/api/v1/mid-price/{auction.pk}/quotes/")
     with pytest.raises(NotYet):
         stages.close_stage(auction.pk)
     with arrived(deadline, -2):
@@ -276,7 +276,7 @@ def test_a_quote_is_judged_by_its_stamp_and_the_stage_waits_for_it(world, travel
 def test_a_stage_that_may_have_lost_a_quote_goes_on_with_its_prices_sealed(world, travel, close):
     auction = open_auction(world)
     quote(world, auction, "A", "4.9", "5.1")
-    web_process_behind(auction.deadline, silent_since=20)
+    web_process_gone(auction.deadline, 20)
     travel(minutes=30)
     with pytest.raises(Refused, match="about to be extended"):
         quote(world, auction, "B", "5.9", "6.1")
@@ -291,7 +291,7 @@ def test_settling_waits_for_a_correction_that_may_be_on_its_way(world, bidding, 
     decisions.challenge(world.manager, close(bidding), "A", "A slipped digit?")
     until = bidding.participants.get(membership__code="A").correct_until
     travel(minutes=16)
-    web_process_behind(until)
+    web_process_behind(until, f"/mid-price/{bidding.pk}/send/bidding/")
     with pytest.raises(Refused, match="still has time"):
         decisions.propose_settling(world.manager, bidding)
     with arrived(until, -1):

@@ -36,7 +36,8 @@ def _may_still_correct(bidder: Participant) -> bool:
     """Whether it has time left, or a correction that arrived in time may still be on its way."""
     if bidder.correct_until is None or bidder.corrected:
         return False
-    return bidder.may_correct_at(clock.now()) or barrier.state_at(bidder.correct_until) is barrier.State.WAITING
+    cutoff = stages.cutoff(bidder.auction, bidder.correct_until)
+    return bidder.may_correct_at(clock.now()) or barrier.state_at(cutoff) is barrier.State.WAITING
 
 
 @transaction.atomic

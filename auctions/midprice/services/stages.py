@@ -162,11 +162,15 @@ def _announce_stage(auction: MidAuction, subject: str, invitation: str) -> None:
     tell(members(auction), auction, subject, f"{invitation} until {local_time(auction, auction.deadline)}.")
 
 
+def cutoff(auction: MidAuction, correct_until: datetime | None = None) -> barrier.Cutoff:
+    return barrier.Cutoff(correct_until or auction.deadline, [f"mid-price/{auction.pk}"])
+
+
 def close_stage(auction_id: int) -> None:
     """End the stage once its deadline has come, and every web process has finished what arrived before."""
     auction = MidAuction.objects.get(pk=auction_id)
     if auction.state in MidAuction.STAGES and clock.now() >= auction.deadline:
-        _close_stage(auction, auction.deadline, barrier.wait_for(auction.deadline))
+        _close_stage(auction, auction.deadline, barrier.wait_for(cutoff(auction)))
 
 
 @transaction.atomic

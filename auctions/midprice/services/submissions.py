@@ -95,7 +95,7 @@ def _after_the_stage(user: User, participant: Participant, stage: str, at: datet
         return Refused(f"{body} The clearing house has been told.", code="not_stored")
     if auction.state == State.FAILED:
         return _not_open()
-    if auction.state == stage and arrival.may_repeat_a_lost_one(auction.deadline):
+    if auction.state == stage and arrival.may_repeat_a_lost_one(stages.cutoff(auction)):
         return Refused(f"{barrier.FAILURE} The stage is about to be extended. Send this again then.", code="not_stored")
     stages.record(user, auction, "late", f"Late {stage} refused for {code} in {auction}", member=code)
     return Refused(
@@ -109,12 +109,12 @@ def _store(draft: Submission, quotes: Sequence[Quote] | None, after_revision: in
     if latest:
         draft.received_at = arrival.following(latest.received_at, draft.received_at)
     if after_revision not in (None, revision := latest.revision if latest else 0):
-        arrival.wait_for_those_before(draft.received_at)
+        arrival.wait_for_those_before(stages.cutoff(auction))
         raise Refused("Your firm's prices have changed since you saw them. Look, then send yours again.", code="stale")
     if quotes is not None:
         check(draft.stage, quotes)
     elif latest is None or latest.withdrawn:
-        arrival.wait_for_those_before(draft.received_at)
+        arrival.wait_for_those_before(stages.cutoff(auction))
         raise Refused("Your firm has nothing to withdraw.")
     elif auction.state == State.CLOSED:
         raise Refused("After the close a bid can be corrected, but not withdrawn.")

@@ -94,13 +94,19 @@ def propose_ballot(
     return approvals.propose(user, Balloting, default, "Hold a ballot", payload)
 
 
+def _cutoff(ballot: Ballot) -> barrier.Cutoff:
+    """A member may vote from the page of any default of the period."""
+    defaults = Default.objects.filter(service=ballot.default.service_id).values_list("pk", flat=True)
+    return barrier.Cutoff(ballot.deadline, [f"defaults/{pk}" for pk in defaults])
+
+
 def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
     with transaction.atomic():
         now, party = common.begin_answer(user, default)
         ballot = now.home.ballots.get(pk=ballot_id)
         cast, is_open = dict(ballot.votes.values_list("party", "in_favour")), ballot.state == Ballot.State.OPEN
         at = arrival.stamp(ballot.deadline if is_open else None)
-        if is_open and at >= ballot.deadline and arrival.may_repeat_a_lost_one(ballot.deadline):
+        if is_open and at >= ballot.deadline and arrival.may_repeat_a_lost_one(_cutoff(ballot)):
             raise Refused(f"{barrier.FAILURE} The ballot is about to be extended. Vote again then.", code="not_stored")
         with common.refusing():
             cast = ballots.cast(cast, ballot.weights, party, in_favour, at, ballot.deadline)
@@ -151,7 +157,7 @@ def close_ballot(ballot_id: int) -> None:
     ballot = Ballot.objects.select_related("default__service").get(pk=ballot_id)
     if ballot.state != Ballot.State.OPEN or clock.now() < (deadline := ballot.deadline):
         return
-    arrivals = barrier.wait_for(deadline)
+    arrivals = barrier.wait_for(_cutoff(ballot))
     with transaction.atomic():
         locks.lock(ballot.default.service)
         ballot.refresh_from_db()

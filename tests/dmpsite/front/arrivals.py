@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from dmpsite.db import clock
-from dmpsite.front import arrival, barrier
+from dmpsite.front import arrival, barrier, intake
 from dmpsite.front.models import WebProcess
 
 
@@ -13,13 +13,16 @@ def arrived(moment, seconds=0.0, **options):
     return arrival.of_request(arrival.Arrival(moment + timedelta(seconds=seconds), **options))
 
 
-def web_process_behind(deadline, *, silent_since=None):
-    """One that has not finished what arrived before the deadline. `silent_since` is in seconds before that."""
-    awaited_at = None if silent_since is None else deadline - timedelta(seconds=silent_since)
-    cleared_through = (awaited_at or deadline) - timedelta(seconds=1)
-    WebProcess.objects.create(name="other", seen_at=clock.now(), cleared_through=cleared_through, awaited_at=awaited_at)
+def web_process_behind(deadline, path):
+    """A live one that has not finished a request to this path, which arrived before the deadline."""
+    barrier.report("other", clock.now(), {intake.subject_of(path): deadline - timedelta(seconds=1)})
+
+
+def web_process_gone(deadline, seconds_before):
+    silent_since = deadline - timedelta(seconds=seconds_before)
+    WebProcess.objects.create(name="gone", seen_at=silent_since, cleared_through=silent_since, awaited_at=silent_since)
 
 
 @pytest.fixture(autouse=True)
 def impatient_close(monkeypatch):
-    monkeypatch.setattr(barrier, "USUAL_WAIT_SECONDS", 0)
+    monkeypatch.setattr(barrier, "USUAL_WAIT", timedelta(0))

@@ -1,17 +1,19 @@
 """The close, in this process, against bids that real web processes have stamped."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import timedelta
 
 import pytest
+from django.db import transaction
 
 from auctions import receipts
 from auctions.models import Bid
 from auctions.services import reopening, rounds
 from benchmarks.servers import wait_until
 from dmpsite.audit.models import Entry
-from dmpsite.db import clock
+from dmpsite.db import clock, locks
 from dmpsite.front import barrier
 from dmpsite.front.models import WebProcess
 from dmpsite.work.jobs import NotYet
@@ -23,7 +25,7 @@ from tests.dmpsite.front.serving import (
     stuck_before_the_round,
     token,
 )
-from tests.test_races import someone_waits
+from tests.test_races import in_thread, someone_waits
 
 pytestmark = pytest.mark.postgres
 
@@ -97,6 +99,19 @@ def test_bids_that_lay_unread_in_a_stopped_process_go_by_when_they_came(world, r
     wait_until(lambda: closes(round), "the close")
     assert [receipts.unseal(row.bid)["body"]["quotes"][0]["price"] for row in round.ranking.all()] == ["-6.00"]
     assert round.hold == ""
+
+
+def test_bids_behind_one_rounds_lock_hold_up_neither_another_rounds_bids_nor_its_close(world, round, web):
+    other, senders = world.open_round(), [token(world.bidders[code]) for code in "ABC" * 3]
+    with ThreadPoolExecutor(1) as pool, transaction.atomic():
+        locks.take(round, shared=False)
+        stuck = [post_bid(web, round, headers) for headers in senders]
+        assert post_bid(web, other, senders[0]).reply().status == 201
+        pool.submit(
+            in_thread, lambda: end_bidding(other) or wait_until(lambda: closes(other), "the close", 30)
+        ).result()
+    assert other.state == "closed"
+    assert {reply.json.get("code", reply.status) for reply in map(Request.reply, stuck)} <= {201, "overtaken"}
 
 
 def test_a_process_that_stops_in_good_order_holds_no_close_up(round, web):

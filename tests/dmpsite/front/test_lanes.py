@@ -29,6 +29,12 @@ def test_whatever_is_judged_against_a_deadline_is_in_the_bid_lane():
     assert wanted <= named_in(LaneName.BIDS)
 
 
+def test_every_route_of_the_bid_lane_is_about_something_that_a_close_waits_for():
+    routes = get_resolver().reverse_dict
+    paths = [routes[name][0][0][0].removeprefix("api/v1/") for name in named_in(LaneName.BIDS)]
+    assert {path.partition("/%(pk)s/")[0] for path in paths} == {"rounds", "defaults", "mid-price"}
+
+
 def test_an_endpoint_takes_a_file_only_in_the_upload_lane():
     takers = {name for name, view in views() if MultiPartParser in getattr(view, "parser_classes", ())}
     assert takers and takers <= named_in(LaneName.UPLOADS)

@@ -2,6 +2,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
+from django.urls import reverse
 
 from dmpsite.db import clock
 from dmpsite.errors import Refused
@@ -10,7 +11,7 @@ from funds.engine import allocate, parse_scenario
 from funds.recovery.services import ballots, haircuts, recalls, refunds, voluntary
 from funds.services import events, ledger, scenarios
 from tests.dates import go_to
-from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind  # noqa: F401
+from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
 from tests.funds.recovery import play
 from tests.funds.recovery.play import (
     FRIDAY,
@@ -280,7 +281,7 @@ def test_staff_are_led_from_the_uncovered_loss_to_closure(make_world):
 def test_a_vote_is_judged_by_its_stamp_and_the_count_waits_for_it(stopped, travel):
     ballot = play.open_ballot(stopped, days=1)
     travel(hours=1)
-    web_process_behind(ballot.deadline)
+    web_process_behind(ballot.deadline, reverse("recovery_vote", args=[stopped.default.pk, ballot.pk]))
     with arrived(ballot.deadline, -1):
         assert play.vote(stopped, ballot, A=True, B=True, C=True) == "open"
     barrier.sign_off("other")
@@ -291,7 +292,7 @@ def test_a_vote_is_judged_by_its_stamp_and_the_count_waits_for_it(stopped, trave
 
 def test_a_ballot_that_may_have_lost_a_vote_goes_on(stopped, travel):
     ballot = play.open_ballot(stopped, days=1)
-    web_process_behind(ballot.deadline, silent_since=20)
+    web_process_gone(ballot.deadline, 20)
     travel(hours=1)
     with pytest.raises(Refused, match="about to be extended"):
         play.vote(stopped, ballot, A=True)
