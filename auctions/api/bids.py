@@ -1,6 +1,7 @@
 """Sending bids: one at a time, several together, from a file, and by phone."""
 
 import base64
+from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
@@ -206,6 +207,7 @@ class Batch(BidderEndpoint):
         return Response([receipts.unseal(bid) for bid in bulk.submit(sight, items, self.member)], status=201)
 
 
+@intake(replace(BID_BY_API, is_read_back=lambda body: True))
 class ReadFile(BidderEndpoint):
     @extend_schema(
         summary="Read a file of bids, storing nothing",

@@ -20,7 +20,7 @@ from auctions.views.bids import in_page_words
 from dmpsite.db import clock
 from dmpsite.errors import NotAllowed, Refused
 from dmpsite.fields import ReasonForm
-from dmpsite.front.intake import BID, intake
+from dmpsite.front.intake import BID, BID_IN_STEPS, intake
 from dmpsite.pages import act, bind, form_page, json_file, live_page, page, show_refusal, user_of
 from dmpsite.slots import Entry
 from funds.views.frames import service_frame, service_sight_for
@@ -150,7 +150,7 @@ def _bidder_view(request: HttpRequest, pk: int, stage: str) -> AuctionSight:
     return view
 
 
-@intake(BID)
+@intake(BID_IN_STEPS)
 def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
     """Prices are read back in words (`step=review`) before they are stored (`step=send`)."""
     view = _bidder_view(request, pk, stage)

@@ -12,7 +12,7 @@ from auctions.forms.bids import BidForm, RevisionForm
 from auctions.services import bids
 from auctions.views.rounds import round_frame, round_page, view_for
 from dmpsite.errors import NotAllowed, Refused
-from dmpsite.front.intake import BID, intake
+from dmpsite.front.intake import BID, BID_IN_STEPS, intake
 from dmpsite.pages import bind, form_page, json_file, page, show_refusal
 
 
@@ -51,7 +51,7 @@ def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpRes
     )
 
 
-@intake(BID)
+@intake(BID_IN_STEPS)
 def place(request: HttpRequest, pk: int) -> HttpResponse:
     """A bid is read back in words (`step=review`) before it is stored (`step=send`)."""
     view = bidder_view(request, pk)

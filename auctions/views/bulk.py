@@ -1,5 +1,6 @@
 """Bids from a file: read in memory, read back in words, then stored together."""
 
+from dataclasses import replace
 from typing import Any
 
 from django.contrib import messages
@@ -21,7 +22,7 @@ from funds.access import Sight
 from funds.views.frames import default_frame, sight_for
 
 
-@intake(BID)
+@intake(replace(BID, is_read_back=lambda body: body.startswith(b"--")))  # only the file comes as multipart
 @csrf_exempt
 def upload(request: HttpRequest, pk: int) -> HttpResponse:
     # Django would put a large upload in a temporary file. The CSRF check reads the body, so it has to come after this.

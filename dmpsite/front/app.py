@@ -135,7 +135,8 @@ class _Exchange:
         # It outlives an early answer, and keeps its place in the lane's memory.
         self.held.push_async_callback(lambda: asyncio.gather(storing, return_exceptions=True))
         arrived = f"{arrival.at:%H:%M:%S}.{arrival.at.microsecond // 1000:03} UTC"
-        return await self._unless_down(asyncio.shield(storing), replies.not_stored_yet(arrived))
+        refusal = replies.not_sent() if self.intake.is_read_back(body) else replies.not_stored_yet(arrived)
+        return await self._unless_down(asyncio.shield(storing), refusal)
 
     async def _other(self) -> Answer:
         lanes, bodies = self.front.lanes, self.front.bodies

@@ -29,6 +29,8 @@ class Intake:
     lane: LaneName
     most_bytes: int = SMALL_BODY
     seconds: float = 10
+    # Whether this body asks only for a bid to be read back. Its sender must never be told that a bid is being kept.
+    is_read_back: Callable[[bytes], bool] = lambda body: False
 
 
 def upload_of(file_bytes: int) -> Intake:
@@ -38,6 +40,7 @@ def upload_of(file_bytes: int) -> Intake:
 # Django writes a form's file to disk only when the body is over 2.5 MB, so these two stay at or under that.
 BID = Intake(LaneName.BIDS, 2 * MEGABYTE, 60)
 FORM = Intake(LaneName.PAGES, 5 * MEGABYTE // 2, 60)
+BID_IN_STEPS = replace(BID, is_read_back=lambda body: bool({b"step=review", b"step=change"} & {*body.split(b"&")}))
 BID_BY_API = replace(BID, most_bytes=LARGEST_BODY)
 JSON = replace(FORM, most_bytes=LARGEST_BODY)
 UPLOAD = upload_of(FILE_BYTES)

@@ -63,6 +63,11 @@ def database_down(*, was_under_way: bool = False) -> Refusal:
     return Refusal(503, "unavailable", "Backstop is unavailable", detail, {"Retry-After": "2"})
 
 
+def not_sent() -> Refusal:
+    detail = "The database is not answering, so your bid could not be read back. It has not been sent. Try again soon."
+    return Refusal(503, "unavailable", "Your bid has not been sent", detail, {"Retry-After": "2"})
+
+
 def not_stored_yet(arrived: str) -> Refusal:
     detail = (
         f"This arrived at {arrived}, and will be judged by that time. It has no receipt yet, because the database is "

@@ -67,6 +67,10 @@ class Request:
             return Reply(response.status, dict(response.headers), response.read().decode())
 
 
+def chunks(*parts):
+    return b"".join(b"%x\r\n%s\r\n" % (len(part), part) for part in parts)
+
+
 def database_url():
     found = connection.settings_dict
     return f"postgres://{found['USER']}:{found['PASSWORD']}@{found['HOST']}:{found['PORT']}/{found['NAME']}"

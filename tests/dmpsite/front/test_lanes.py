@@ -51,7 +51,7 @@ def test_no_form_outside_the_upload_lane_is_large_enough_for_django_to_write_it_
         ("POST", "/no/such/page/", False, intake.SMALL),
         ("POST", "/rounds/1/extend/", False, intake.FORM),
         ("POST", "/api/v1/rounds/1/extension/", False, intake.JSON),
-        ("POST", "/rounds/1/bid/", True, intake.BID),
+        ("POST", "/rounds/1/bid/", True, intake.BID_IN_STEPS),
         ("GET", "/api/v1/rounds/1/bids/", False, intake.SMALL),
         ("GET", "/upload/trades/1/", False, intake.SMALL),
         ("GET", "/rounds/1/", True, intake.REDRAW),
@@ -60,6 +60,22 @@ def test_no_form_outside_the_upload_lane_is_large_enough_for_django_to_write_it_
 )
 def test_each_request_has_a_lane_and_limits(method, path, is_redraw, expected):
     assert intake.of_request(method, path, is_redraw=is_redraw) == expected
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "expected"),
+    [
+        ("/rounds/1/bid/", b"price_size=5&step=review", True),
+        ("/rounds/1/bid/", b"price_size=5&step=send", False),
+        ("/mid-price/1/send/quoting/", b"step=change&bid=5", True),
+        ("/defaults/1/bid-file/", b"--boundary\r\n", True),
+        ("/defaults/1/bid-file/", b"csrfmiddlewaretoken=x&sealed=y", False),
+        ("/api/v1/defaults/1/bid-file/", b"{}", True),
+        ("/api/v1/defaults/1/bids/", b"{}", False),
+    ],
+)
+def test_a_read_back_is_not_taken_for_a_bid(path, body, expected):
+    assert intake.of_request("POST", path, is_redraw=False).is_read_back(body) is expected
 
 
 def test_a_full_lane_refuses_and_keeps_no_other_lane_waiting():

@@ -12,16 +12,12 @@ from benchmarks.servers import wait_until
 from dmpsite.front import bodies, intake
 from dmpsite.work import health
 from funds.uploads.models import Upload
-from tests.dmpsite.front.serving import Request, bid_body, end_bidding, post_bid, session, token
+from tests.dmpsite.front.serving import Request, bid_body, chunks, end_bidding, post_bid, session, token
 
 pytestmark = pytest.mark.postgres
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 MULTIPART = {"Content-Type": "multipart/form-data; boundary=x"}
 CHUNKED = {"Transfer-Encoding": "chunked"}
-
-
-def chunks(*parts):
-    return b"".join(b"%x\r\n%s\r\n" % (len(part), part) for part in parts)
 
 
 def files_open(web):
