@@ -13,12 +13,19 @@ AUCTIONS = 3
 LIMIT = 12
 
 
+def wait_for_quiet() -> None:
+    from dmpsite.db import clock
+    from dmpsite.work.models import Job
+
+    waiting = Job.objects.filter(done_at=None, recurs=False)
+    wait_until(lambda: not waiting.filter(due_at__lte=clock.now()).exists(), "quiet", 600)
+
+
 def measure(stack: Stack, members: int) -> dict[str, float]:
     from auctions.models import Round
     from benchmarks.population import populate, sign_in
     from dmpsite.db import clock
     from dmpsite.work import jobs
-    from dmpsite.work.models import Job
 
     people = populate("lch-rates", members, "stages")
     director, connection = people.director, Connection(stack.port)
@@ -33,11 +40,6 @@ def measure(stack: Stack, members: int) -> dict[str, float]:
     def post(who: str, path: str, body: object = None) -> int:
         connection.http.close()  # it has been idle for longer than the server keeps it
         return int(connection.send("POST", f"/api/v1/{path}", body, people.headers(who)).json["id"])
-
-    def wait_for_quiet() -> None:
-        wait_until(
-            lambda: not Job.objects.filter(done_at=None, recurs=False, due_at__lte=clock.now()).exists(), "quiet", 600
-        )
 
     times: dict[str, list[float]] = {"Deadline to ranking": [], "Approval to chart": []}
     for index in range(AUCTIONS):
