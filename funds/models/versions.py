@@ -66,7 +66,7 @@ class Version(AppendOnly):
             else:
                 yield entry
 
-    def hold(self, scenario: Document, sources: Sequence[Default]) -> None:
+    def set_scenario(self, scenario: Document, sources: Sequence[Default]) -> None:
         """Fill in an unsaved version. `sources` are the defaults whose events the scenario was made from."""
         opening, previous = _without_events(scenario), self.default.versions.order_by("number").last()
         if previous and _without_events((holder := previous.opens_as or previous).outline) == opening:

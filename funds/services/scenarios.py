@@ -231,7 +231,7 @@ def _store_version(default: Default) -> None:
     last = default.versions.filter(number=default.version).values_list("hash", "provisional", "carried").first()
     if last == (version.hash, version.provisional, version.carried):
         return
-    version.hold(document, together)
+    version.set_scenario(document, together)
     version.save()
     default.version, default.scenario_hash = version.number, version.hash
     default.save(update_fields=["version", "scenario_hash"])

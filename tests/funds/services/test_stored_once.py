@@ -9,7 +9,6 @@ from django.core.management import call_command
 from dmpsite import keys
 from dmpsite.canonical import digest
 from dmpsite.work import runner
-from funds.engine import RULEBOOKS
 from funds.models import Allocation, Line, Version
 from funds.services import declarations, events, results, scenarios
 from funds.statements.models import Statement
@@ -69,7 +68,7 @@ def test_a_correction_keeps_the_lines_before_it_and_the_other_events(world):
     assert [event["result"] for event in before.version.scenario["events"]] == ["-150.00", "-20.00", "-30.00"]
 
 
-@pytest.mark.parametrize("rulebook", RULEBOOKS)
+@pytest.mark.parametrize("rulebook", ["lch-rates", "nasdaq", "otc-clear"])  # in order, netted, and by period
 def test_corrections_later_defaults_and_voiding_all_read_back_whole(make_world, rulebook):
     world = make_world(rulebook)
     first = world.declare()
