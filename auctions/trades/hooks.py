@@ -1,6 +1,7 @@
 """What trades and packs add to a default, a portfolio and a round."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 from django.http import HttpRequest
 from django.urls import reverse
@@ -12,16 +13,34 @@ from auctions.services import portfolios
 from auctions.trades import access, holdings, tables
 from auctions.trades.access import PackSight
 from auctions.trades.holdings import counted
+from auctions.trades.models import Attachment, Pack
 from auctions.trades.services import common, imports  # noqa: F401 - importing registers the uploads
+from dmpsite import files
+from dmpsite.accounts.models import User
+from dmpsite.db import clock
 from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Column, Link, Table
 from funds import slots as funds_slots
 from funds.access import Sight
 from funds.models import Default
+from funds.uploads import quota
 
 slots.PORTFOLIO_CHANGED.add(common.check_edit)
 slots.PORTFOLIO_RETIRED.add(common.release)
 slots.ROUND_CREATED.add(common.order_pack_for)
+
+
+@files.IN_USE.add()
+def is_in_a_pack(path: str) -> Iterator[bool]:
+    if path.startswith("packs/"):
+        yield Attachment.objects.filter(path=path).exists() or Pack.objects.filter(contents__icontains=path).exists()
+
+
+@quota.OTHER_FILES.add()
+def attached_lately(user: User) -> Iterator[int]:
+    """An attachment is part of the record and is never deleted, so it stops counting instead."""
+    lately = Attachment.objects.filter(user=user, created_at__gt=clock.now() - timedelta(days=7))
+    yield from lately.values_list("size", flat=True)
 
 
 @funds_slots.DEFAULT_TABS.add(order=15)
@@ -83,8 +102,8 @@ def trades_of_portfolio(request: HttpRequest, sight: Sight, portfolio: Portfolio
             Column("Bytes", lambda row: row.size),
         ]
         withdraw = Column("Action", lambda row: Link("Withdraw", reverse("detach_file", args=[pk, row.name])))
-        files = Table("attached", "Attached files", [*columns, withdraw] if changeable else columns, attached)
-        yield Panel("parts/table_card.html", {"table": files})
+        listed = Table("attached", "Attached files", [*columns, withdraw] if changeable else columns, attached)
+        yield Panel("parts/table_card.html", {"table": listed})
 
 
 @slots.ROUND_NOTES.add(order=60)

@@ -83,6 +83,9 @@ class Attachment(models.Model):
     sha256 = models.CharField(max_length=64)
     since = models.PositiveIntegerField()
     until = models.PositiveIntegerField(null=True)
+    # For the upload quota. Empty on a file that was attached before there was one.
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
+    created_at = models.DateTimeField(null=True)
 
     class Meta:
         ordering = ["name"]

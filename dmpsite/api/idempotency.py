@@ -15,7 +15,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.encoders import JSONEncoder
 
-from dmpsite import keys
+from dmpsite import files, keys
 from dmpsite.api.models import StoredReply
 from dmpsite.canonical import digest
 from dmpsite.db import clock, locks
@@ -54,7 +54,7 @@ def once(handler: Callable[..., Any], answer_error: Callable[[Exception], Respon
         fingerprint = digest([request.method, request.get_full_path(), _plain(request.data)])
         context = f"reply:{user.pk}:{key}"
         # One transaction, so that a write is never stored without its reply. A repeat waits here for the first.
-        with transaction.atomic():
+        with files.writing(), transaction.atomic():
             locks.take(StoredReply(pk=context), shared=False)
             if stored := StoredReply.objects.filter(user=user, key=key).first():
                 first, status, data = json.loads(keys.unseal(stored.sealed, context))

@@ -34,6 +34,8 @@ def _database() -> dict[str, Any]:
 DATABASES = {"default": _database()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 MEDIA_ROOT = env.str("DMP_FILES", str(HOME / "files"))
+UPLOAD_QUOTA_MB: int = env.int("DMP_UPLOAD_QUOTA_MB", 10_240)
+UPLOAD_QUOTA_FILES: int = env.int("DMP_UPLOAD_QUOTA_FILES", 1000)
 STORAGES = {
     "default": {
         "BACKEND": env.str("DMP_STORAGE_BACKEND", "django.core.files.storage.FileSystemStorage"),

@@ -15,7 +15,7 @@ from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.money import Money
 from dmpsite.tables.pages import download
 from dmpsite.tables.table import Value
-from funds.uploads import access, reports, services
+from funds.uploads import access, quota, reports, services
 from funds.uploads.models import Upload
 from funds.uploads.targets import targets
 
@@ -161,6 +161,31 @@ class Uploads(Endpoint):
     @extend_schema(summary="Your uploads", operation_id="uploads_list", responses=UploadSerializer(many=True))
     def get(self, request: Request) -> Response:
         return self.paged(access.uploads(self.user).defer("report"), UploadSerializer)
+
+
+class QuotaSerializer(serializers.Serializer):
+    files = serializers.IntegerField()
+    most_files = serializers.IntegerField()
+    bytes = serializers.IntegerField()
+    most_bytes = serializers.IntegerField()
+
+
+class Quota(Endpoint):
+    @extend_schema(summary="How much of your upload quota is used", responses=QuotaSerializer)
+    def get(self, request: Request) -> Response:
+        return Response(QuotaSerializer(quota.usage(self.user)).data)
+
+
+class DiscardWaiting(Endpoint):
+    @extend_schema(
+        summary="Discard every upload that waits for you",
+        operation_id="uploads_discard_waiting",
+        request=None,
+        responses=QuotaSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        services.discard_waiting(self.user)
+        return Response(QuotaSerializer(quota.usage(self.user)).data)
 
 
 class UploadDetail(Endpoint):

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import timedelta
@@ -14,6 +13,7 @@ from django.db import OperationalError, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from dmpsite import files
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
@@ -22,7 +22,7 @@ from dmpsite.tables import limits, reader
 from dmpsite.tables.problems import FileRefused
 from dmpsite.work import jobs
 from funds.models import Default, Proposal, Service
-from funds.uploads import access, reports
+from funds.uploads import access, quota, reports
 from funds.uploads.forms import OptionsForm, as_posted
 from funds.uploads.models import Upload
 from funds.uploads.reports import Report
@@ -69,6 +69,7 @@ def start(
         raise Invalid(f"The file is over the limit of {limits.FILE_BYTES // limits.MEGABYTE} MB.", field="file")
     if any("\0" in name + "".join(texts) for name, texts in typed.items()):
         raise Invalid("A field holds a NUL character.")
+    quota.require_room(user, file.size)
     upload = Upload(
         user=user,
         target_name=target.name,
@@ -81,10 +82,12 @@ def start(
         answers=dict(answers or {}),
         created_at=clock.now(),
     )
-    upload.path = default_storage.save(f"uploads/{uuid.uuid4().hex}", file)
-    with transaction.atomic():
-        upload.save()
-        jobs.enqueue("uploads.work", upload_id=upload.pk, step=upload.step)
+    with files.writing():
+        upload.path = files.save("uploads", file)
+        with transaction.atomic():
+            quota.claim(user, upload.size)
+            upload.save()
+            jobs.enqueue("uploads.work", upload_id=upload.pk, step=upload.step)
     return upload
 
 
@@ -128,19 +131,32 @@ def discard(user: User, upload: Upload) -> None:
     _finish(upload, State.DISCARDED)
 
 
+def discard_waiting(user: User) -> int:
+    """Give the user's quota back, even from a service in which they no longer have a role. Says how many went."""
+    return _discard_each(quota.held(user), "")
+
+
 def _finish(upload: Upload, state: str) -> None:
     path, upload.path, upload.state = upload.path, "", state
     upload.save()
     if path:
-        transaction.on_commit(lambda: default_storage.delete(path), robust=True)
+        files.let_go(path)
 
 
 def discard_abandoned() -> None:
-    for upload in Upload.objects.exclude(path="").filter(created_at__lt=clock.now() - KEPT_FOR).defer("report"):
+    old = Upload.objects.exclude(path="").filter(created_at__lt=clock.now() - KEPT_FOR)
+    _discard_each(old, f"It was not confirmed within {KEPT_FOR.days} days.")
+
+
+def _discard_each(uploads: QuerySet[Upload], why: str) -> int:
+    discarded = 0
+    for upload in uploads.defer("report"):
         with transaction.atomic():
             if locks.lock(upload).awaits_user:
-                upload.result = f"It was not confirmed within {KEPT_FOR.days} days."
+                upload.result = why
                 _finish(upload, State.DISCARDED)
+                discarded += 1
+    return discarded
 
 
 def _current(upload_id: int, step: int) -> QuerySet[Upload]:

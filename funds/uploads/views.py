@@ -14,7 +14,7 @@ from dmpsite.tables.kinds import Field
 from dmpsite.tables.table import Badge, Column, Link, Table
 from funds import access as funds_access
 from funds.models import Default, Service
-from funds.uploads import access, reports, services
+from funds.uploads import access, quota, reports, services
 from funds.uploads.forms import AnswersForm, FileForm
 from funds.uploads.models import Upload
 from funds.views import frames
@@ -54,7 +54,16 @@ def _history(user: User, **only: Any) -> Table:
 
 @require_safe
 def uploads(request: HttpRequest) -> HttpResponse:
-    return page(request, "list.html", title="Your uploads", table=_history(user_of(request)))
+    user = user_of(request)
+    waiting = quota.held(user).filter(state__in=[Upload.State.REFUSED, Upload.State.READY]).count()
+    context = {"table": _history(user), "usage": quota.usage(user), "waiting": waiting}
+    return page(request, "uploads/list.html", title="Your uploads", **context)
+
+
+@require_POST
+def discard_waiting(request: HttpRequest) -> HttpResponse:
+    done = "The files that waited for you were discarded."
+    return act(request, lambda: services.discard_waiting(user_of(request)), done=done, back=reverse("uploads"))
 
 
 @intake(UPLOAD)

@@ -2,14 +2,12 @@
 
 import re
 import tempfile
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import IO, Any
 
 from django.core.files.base import File
-from django.core.files.storage import default_storage
 from django.db import OperationalError, transaction
 
 from auctions.models import Invitation, Portfolio
@@ -18,6 +16,7 @@ from auctions.trades import holdings, sheets
 from auctions.trades.access import CHECKSUMS, Contents, PackSight, present_contents
 from auctions.trades.models import Acceptance, Attachment, Pack
 from auctions.trades.services import common
+from dmpsite import files
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
@@ -25,6 +24,7 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.tables import fpml, writer
 from dmpsite.tables.limits import MEGABYTE
 from funds import access as funds_access
+from funds.uploads import quota
 from funds.uploads.services import checksum
 
 ATTACHMENT_MEGABYTES = 100
@@ -33,8 +33,8 @@ _RESERVED = re.compile(rf"(?i)(?:trades|summary)(?:-[AB])?\.(?:csv|xlsx|xml)|{CH
 
 
 def _save(file: File) -> dict[str, Any]:
-    sha256 = checksum(file)
-    return {"path": default_storage.save(f"packs/{uuid.uuid4().hex}", file), "size": file.size, "sha256": sha256}
+    sha256, size = checksum(file), file.size
+    return {"path": files.save("packs", file), "size": size, "sha256": sha256}
 
 
 def attach(user: User, portfolio: Portfolio, file: File) -> Attachment:
@@ -45,24 +45,24 @@ def attach(user: User, portfolio: Portfolio, file: File) -> Attachment:
         raise Invalid(f"The file is over the limit of {ATTACHMENT_MEGABYTES} MB.", field="file")
     if _RESERVED.fullmatch(name):
         raise Invalid(f"The pack has a file of its own called {name}. Rename yours.", field="file")
-    saved = _save(file)
-    try:
-        with transaction.atomic():
-            lock_as_manager(user, portfolio.default)
-            present = portfolio.attachments.filter(until=None)
-            if same := present.filter(name=name, sha256=saved["sha256"]).first():  # a double click voids no bids
-                default_storage.delete(saved["path"])
-                return same
-            if present.exclude(name=name).count() >= ATTACHMENTS:
-                raise Refused(f"A portfolio takes at most {ATTACHMENTS} files. Put them in a zip.")
-            common.new_version(user, portfolio, f"{name} has been attached.")
-            present.filter(name=name).update(until=portfolio.version)
-            summary = f"Attached {name} to {portfolio}"
-            log.record(user, "pack.attached", summary, portfolio.default, sha256=saved["sha256"])
-            return Attachment.objects.create(portfolio=portfolio, name=name, since=portfolio.version, **saved)
-    except Exception:
-        default_storage.delete(saved["path"])
-        raise
+    quota.require_room(user, file.size)
+    with files.writing():
+        return _keep_attachment(user, portfolio, name, _save(file))
+
+
+@transaction.atomic
+def _keep_attachment(user: User, portfolio: Portfolio, name: str, saved: dict[str, Any]) -> Attachment:
+    lock_as_manager(user, portfolio.default)
+    present = portfolio.attachments.filter(until=None)
+    if same := present.filter(name=name, sha256=saved["sha256"]).first():  # a double click voids no bids
+        return same
+    if present.exclude(name=name).count() >= ATTACHMENTS:
+        raise Refused(f"A portfolio takes at most {ATTACHMENTS} files. Put them in a zip.")
+    quota.claim(user, saved["size"])
+    common.new_version(user, portfolio, f"{name} has been attached.")
+    present.filter(name=name).update(until=portfolio.version)
+    log.record(user, "pack.attached", f"Attached {name} to {portfolio}", portfolio.default, sha256=saved["sha256"])
+    return portfolio.attachments.create(name=name, since=portfolio.version, user=user, created_at=clock.now(), **saved)
 
 
 @transaction.atomic
@@ -102,9 +102,9 @@ def build(pack_id: int) -> None:
     if pack.portfolio.version != pack.version:
         row.delete()
         return
-    sheet, saved, kept = sheets.Sheet(pack.portfolio), [], False
+    sheet, saved = sheets.Sheet(pack.portfolio), []
     variants = (Pack.REAL, Pack.MIRROR) if pack.two_way else (Pack.PLAIN,)
-    try:
+    with files.writing():
         for variant in variants:
             part = pack.contents[variant] = {"summary": sheet.summary(variant), "files": []}
             for name, write in _writers(sheet, variant, part["summary"]):
@@ -114,28 +114,24 @@ def build(pack_id: int) -> None:
                 part["files"].append(saved[-1])
                 with suppress(OperationalError):
                     row.update(progress=100 * len(saved) // (4 * len(variants) + 1))
-        kept = _keep(pack, sheet.cautions(two_way=pack.two_way))
-    finally:
-        for file in [] if kept else saved:
-            default_storage.delete(file["path"])
+        _keep(pack, sheet.cautions(two_way=pack.two_way))
 
 
 @transaction.atomic
-def _keep(pack: Pack, cautions: list[str]) -> bool:
+def _keep(pack: Pack, cautions: list[str]) -> None:
     portfolio, row = pack.portfolio, Pack.objects.filter(pk=pack.pk, built_at=None)
     locks.lock(portfolio.default.service)
     portfolio.refresh_from_db()
     if portfolio.version != pack.version:
         row.delete()
-        return False
+        return
     done = {"contents": pack.contents, "cautions": cautions, "part_on_offer": portfolio.remaining}
     if not row.update(built_at=clock.now(), progress=100, **done):
-        return False
+        return
     # Sorted, so that the entry does not say which side is which.
     hashes = sorted(file["sha256"] for part in pack.contents.values() for file in part["files"])
     summary = f"Built the pack of {portfolio}, version {pack.version}"
     log.record(None, "pack.built", summary, portfolio.default, sha256=hashes)
-    return True
 
 
 @transaction.atomic

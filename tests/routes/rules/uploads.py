@@ -40,7 +40,7 @@ def both(*names):
 
 
 RULES = {
-    **dict.fromkeys([*both("uploads"), "api_upload_targets"], Rule(SIGNED_IN)),
+    **dict.fromkeys([*both("uploads", "uploads_discard"), "api_upload_targets", "api_upload_quota"], Rule(SIGNED_IN)),
     **dict.fromkeys([*both("upload"), "api_upload_template"], Rule(MANAGER, lambda s: ["trades", *default(s)])),
     # The stage's manager is the uploader.
     **dict.fromkeys(

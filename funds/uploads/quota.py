@@ -1,0 +1,58 @@
+"""How much of the file storage one user may fill."""
+
+from dataclasses import dataclass
+
+from django.conf import settings
+from django.db.models import QuerySet
+
+from dmpsite.accounts.models import User
+from dmpsite.db import locks
+from dmpsite.errors import Refused
+from dmpsite.slots import Slot
+from dmpsite.tables.limits import MEGABYTE
+from funds.uploads.models import Upload
+
+# The size of each file that another app counts against the user.
+OTHER_FILES: Slot[[User], int] = Slot()
+
+
+class OverQuota(Refused):
+    code = "over_quota"
+
+
+@dataclass(frozen=True)
+class Usage:
+    files: int
+    bytes: int
+    most_files: int
+    most_bytes: int
+
+    def __str__(self) -> str:
+        megabytes = f"{-(-self.bytes // MEGABYTE):,} of your {self.most_bytes // MEGABYTE:,} MB"
+        return f"You are using {megabytes}, and {self.files:,} of your {self.most_files:,} files."
+
+
+def held(user: User) -> QuerySet[Upload]:
+    return Upload.objects.filter(user=user).exclude(path="")
+
+
+def usage(user: User) -> Usage:
+    sizes = [*held(user).values_list("size", flat=True), *OTHER_FILES(user)]
+    return Usage(len(sizes), sum(sizes), settings.UPLOAD_QUOTA_FILES, settings.UPLOAD_QUOTA_MB * MEGABYTE)
+
+
+def require_room(user: User, size: int) -> None:
+    """Asked before the file is written, to spare the disk."""
+    used = usage(user)
+    if used.files >= used.most_files or used.bytes + size > used.most_bytes:
+        raise OverQuota(
+            f"Your quota has no room for this file. {used} Under “Your uploads”, confirm or discard the files that "
+            "wait for you. A pack's attachment stops counting after 7 days. Or ask a colleague to upload it.",
+            field="file",
+        )
+
+
+def claim(user: User, size: int) -> None:
+    """Asked again in the transaction that stores the row, where the user's uploads take turns."""
+    locks.take(Upload(pk=-user.pk), shared=False)  # no upload has a negative id
+    require_room(user, size)
