@@ -12,14 +12,14 @@ OK = "250 OK"
 
 
 class Relay:
-    def __init__(self) -> None:
+    def __init__(self, port: int = 0) -> None:
         self.received: list[Message] = []
         self.connections = 0
         self.asked_for: list[str] = []
         # Replies to give instead of OK: by command ("MAIL", "RCPT" or "DATA"), or by the recipient's address.
         self.always: dict[str, str] = {}
         self.once: dict[str, str] = {}
-        self.server = Controller(self, hostname="127.0.0.1", port=free_port())
+        self.server = Controller(self, hostname="127.0.0.1", port=port or free_port())
 
     def recipients(self) -> list[str]:
         return [mail["To"] for mail in self.received]

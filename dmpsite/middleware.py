@@ -2,11 +2,12 @@ from collections.abc import Callable
 
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import render
-from django.template.response import SimpleTemplateResponse, TemplateResponse
+from django.template.response import SimpleTemplateResponse
 from django.utils import timezone
 
 from dmpsite.errors import Refused
-from dmpsite.tables.pages import export_requested_table
+from dmpsite.exports import views as exports
+from dmpsite.tables import downloads
 
 
 class PageMiddleware:
@@ -19,15 +20,20 @@ class PageMiddleware:
         # A view shows times in its service's zone, which must not outlast the request.
         timezone.deactivate()
         response = self.get_response(request)
+        if isinstance(response, downloads.Download):
+            try:
+                response = exports.answer(request, response)
+            except Refused as refusal:
+                response = _refused(request, refusal)
         response.setdefault("Cache-Control", "no-store")
         return response
 
     def process_template_response(self, request: HttpRequest, response: SimpleTemplateResponse) -> HttpResponseBase:
-        if "export" in request.GET and isinstance(response, TemplateResponse):
-            return export_requested_table(request, response.context_data or {})
-        return response
+        return downloads.asked_for(request, response) or response
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
-        if isinstance(exception, Refused):
-            return render(request, "refused.html", {"message": exception.message}, status=exception.status)
-        return None
+        return _refused(request, exception) if isinstance(exception, Refused) else None
+
+
+def _refused(request: HttpRequest, refusal: Refused) -> HttpResponse:
+    return render(request, "refused.html", {"message": refusal.message}, status=refusal.status)

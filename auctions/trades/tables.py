@@ -90,7 +90,7 @@ def trades(sight: Sight, items: QuerySet[Trade]) -> Table:
         Column("Notional", lambda row: row.money(row.notional)),
         Column("NPV", lambda row: row.money(row.npv)),
     ]
-    return Table("trade-list", "Trades", columns, items, "No trade matches.")
+    return Table("trade-list", "Trades", columns, items, "No trade matches.", may_hold_prices=False)
 
 
 def files(contents: Contents, route: str, pk: int) -> Table:
@@ -157,4 +157,11 @@ def taken(sight: Sight, fill: Fill, place: int) -> Table:
     columns += [Column(name.capitalize(), attrgetter(name)) for name in ("market", "product", "maturity", "notional")]
     what = ", ".join(holdings.buckets_taken(fill)) or f"{receipts.percent(fill.share)}% of what was offered"
     title = f"{fill.membership.firm} takes {what}"
-    return Table(f"taken-{place}", title, columns, TakenTrades(sight, fill), "No trades were imported for this.")
+    return Table(
+        f"taken-{place}",
+        title,
+        columns,
+        TakenTrades(sight, fill),
+        "No trades were imported for this.",
+        may_hold_prices=False,
+    )

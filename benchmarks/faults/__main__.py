@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
 # Named rather than imported, because their modules need Django, which is set up with the installation.
 SET_PIECES = {
+    "disk-full": "disk:full_disk",
+    "one-bad-message": "mail:one_bad_message",
+    "relay-refuses": "mail:refusing_relay",
     "restore": "restore:without_redis_then_from_a_backup",
 }
 

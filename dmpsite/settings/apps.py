@@ -4,6 +4,7 @@ PROJECT_APPS = [
     "dmpsite.accounts",
     "dmpsite.api",
     "dmpsite.audit",
+    "dmpsite.exports",
     "dmpsite.front",
     "dmpsite.notices",
     "dmpsite.tables",

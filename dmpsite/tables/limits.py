@@ -13,3 +13,4 @@ CELL_CHARACTERS = 32_767  # Excel's own limit
 XML_DEPTH = 100
 TITLE_ROWS = 100
 PROBLEMS = 100
+CELLS_IN_MEMORY = 2_000_000  # of an exported workbook that may hold prices

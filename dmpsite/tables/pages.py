@@ -1,22 +1,16 @@
-"""Tables on pages: paging, and export by `?export=NAME.csv` or `.xlsx`.
+"""Tables on pages: their cells, their paging, and the links to their exports."""
 
-An export is answered by the page's own view, so it can hold nothing that the page would not show.
-"""
-
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
-from tempfile import SpooledTemporaryFile
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 from django.core.paginator import Paginator
-from django.http import FileResponse, Http404, HttpRequest
+from django.http import HttpRequest
 from django.utils import timezone
 
 from dmpsite.money import Money
-from dmpsite.slots import Panel
-from dmpsite.tables import writer
 from dmpsite.tables.table import Badge, Cell, Link, Table, bare
 
 PAGE_SIZE = 50
@@ -101,39 +95,3 @@ def drawing(request: HttpRequest, table: Table) -> dict[str, Any]:
             if request.method == "GET"
         ],
     }
-
-
-class Download(FileResponse):
-    def render(self) -> "Download":
-        """Template response middleware must hand back something that renders."""
-        return self
-
-
-def download(tables: Sequence[Table], filename: str) -> Download:
-    stream = cast(BinaryIO, SpooledTemporaryFile(max_size=8 << 20))  # noqa: SIM115 - the response closes it
-    if filename.endswith(".csv"):
-        writer.write_csv(tables[0], stream)
-    else:
-        writer.write_xlsx(tables, stream)
-    stream.seek(0)
-    return Download(stream, as_attachment=True, filename=filename)
-
-
-def _tables_in(value: object) -> Iterator[Table]:
-    if isinstance(value, Table):
-        yield value
-    elif isinstance(value, Panel):
-        yield from _tables_in(value.context)
-    elif isinstance(value, Mapping | list | tuple):
-        for inner in value.values() if isinstance(value, Mapping) else value:
-            yield from _tables_in(inner)
-    elif isinstance(table := getattr(value, "table", None), Table):
-        yield table
-
-
-def export_requested_table(request: HttpRequest, context: Mapping[str, Any]) -> Download:
-    filename = request.GET["export"]
-    for table in _tables_in(context):
-        if filename in (f"{table.name}.csv", f"{table.name}.xlsx"):
-            return download([table], filename)
-    raise Http404("This page has no such table.")

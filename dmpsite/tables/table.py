@@ -41,6 +41,7 @@ class Table:
     empty: str = "Nothing yet."
     total: Sequence[Cell] | None = None
     paged: bool = True  # False on a page that is printed
+    may_hold_prices: bool = True  # False lets a workbook of any size be built, through working files in the clear
 
     def cells(self, item: Any) -> list[Cell]:
         return [column.cell(item) for column in self.columns]

@@ -5,7 +5,7 @@ import io
 import pickle
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -14,7 +14,7 @@ from functools import cache
 from typing import IO, Any
 
 from dmpsite.money import Money, decimals
-from dmpsite.tables import limits
+from dmpsite.tables import limits, sealed
 from dmpsite.tables.grid import FORMULA, STARTS_AS_TOTAL
 from dmpsite.tables.table import Table, Value
 
@@ -32,18 +32,31 @@ class _Sheet:
     rows: Iterator[list[Value]]
 
 
+class _Steps:
+    """Counts each row twice, as it is read and as it is written, and reports the count now and then."""
+
+    def __init__(self, report: Callable[[int], None] | None) -> None:
+        self.report, self.done = report, 0
+
+    def take(self) -> None:
+        self.done += 1
+        if self.report and self.done % 500 == 0:
+            self.report(self.done)
+
+
 @contextmanager
-def _laid_out(table: Table) -> Iterator[_Sheet]:
+def _laid_out(table: Table, steps: _Steps) -> Iterator[_Sheet]:
     """The table with its currencies stated: in the title of a column that has one, else in a column beside it.
 
-    Titles depend on every row, so the rows wait in a temporary file, and their source is read only once.
+    Titles depend on every row, so the rows wait in a sealed temporary file, and their source is read only once.
     """
     titles = [str(column.title) for column in table.columns]
     stated = next((index for index, title in enumerate(titles) if title.casefold() == "currency"), None)
     currencies: list[set[str]] = [set() for _ in titles]
     unstated: set[int] = set()
     widths, count = [0] * len(titles), 0
-    with tempfile.SpooledTemporaryFile(limits.MEGABYTE) as spool:
+    with tempfile.SpooledTemporaryFile(limits.MEGABYTE) as scratch:
+        spool = sealed.Writer(scratch, key := sealed.new_key())
         for row in table.rows():
             for index, value in enumerate(row):
                 if isinstance(value, Money):
@@ -56,6 +69,8 @@ def _laid_out(table: Table) -> Iterator[_Sheet]:
                     widths[index] = max(widths[index], len(str(value)))
             pickle.dump(row, spool)
             count += 1
+            steps.take()
+        spool.finish()
         mixed = sorted((index for index in unstated if len(currencies[index]) > 1), reverse=True)
         for index in unstated.difference(mixed):
             [code] = currencies[index]
@@ -65,9 +80,10 @@ def _laid_out(table: Table) -> Iterator[_Sheet]:
             widths.insert(index + 1, 3)
 
         def rows() -> Iterator[list[Value]]:
-            spool.seek(0)
+            source = sealed.reader(scratch, key)
             for _ in range(count):
-                row = pickle.load(spool)
+                row = pickle.load(source)
+                steps.take()
                 for index in mixed:
                     row.insert(index + 1, getattr(row[index], "currency", None))
                 yield row
@@ -81,12 +97,12 @@ def _passes_for_total(row: list[Value]) -> bool:
     return bool(STARTS_AS_TOTAL.match(first))
 
 
-def write_csv(table: Table, stream: IO[bytes]) -> None:
+def write_csv(table: Table, stream: IO[bytes], *, progress: Callable[[int], None] | None = None) -> None:
     """UTF-8 with a mark, which Excel needs. The table's total is left out, so that every line is a record."""
     line = io.StringIO()
     lines = csv.writer(line)
     line.write("\ufeff")
-    with _laid_out(table) as sheet:
+    with _laid_out(table, _Steps(progress)) as sheet:
         lines.writerow(map(_guarded, sheet.titles))
         for number, row in enumerate(sheet.rows, 1):
             cells = list(map(_csv_cell, row))
@@ -118,20 +134,29 @@ def _csv_cell(value: Value) -> str:
     return _guarded(value) if isinstance(value, str) else str(value)
 
 
-def write_xlsx(tables: Sequence[Table], stream: IO[bytes], *, created: datetime | None = None) -> None:
+def write_xlsx(
+    tables: Sequence[Table],
+    stream: IO[bytes],
+    *,
+    created: datetime | None = None,
+    in_memory: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> None:
     """A sheet for each table, without its total. One too long for a sheet goes on in the next.
 
-    With `created` given, the same tables always make the same bytes.
+    With `created` given, the same tables always make the same bytes. With `in_memory`, the workbook is held whole
+    instead of passing through working files, which are in the clear.
     """
     import xlsxwriter
 
     with tempfile.TemporaryDirectory() as scratch:
-        book = xlsxwriter.Workbook(stream, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
+        working = {"in_memory": True} if in_memory else {"constant_memory": True, "tmpdir": scratch}
+        book = xlsxwriter.Workbook(stream, working | {"use_zip64": True})
         if created:
             book.set_properties({"created": created})
-        pages = _Pages(book)
+        pages, steps = _Pages(book), _Steps(progress)
         for table in tables:
-            with _laid_out(table) as sheet:
+            with _laid_out(table, steps) as sheet:
                 page = pages.add(str(table.title or table.name), sheet)
                 for index, row in enumerate(sheet.rows):
                     line = index % (_SHEET_ROWS - 1) + 1

@@ -2,6 +2,7 @@ from datetime import date
 from decimal import Decimal
 
 from django.http import HttpResponseBase
+from django.urls import reverse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -9,6 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from dmpsite.api.endpoint import Endpoint
+from dmpsite.exports import api as exports
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from funds.reports import views
@@ -62,6 +64,12 @@ class ReportDetail(Endpoint):
 
 
 class ReportWorkbook(Endpoint):
-    @extend_schema(summary="The report as a workbook, with the lines", responses={(200, XLSX): OpenApiTypes.BINARY})
+    @extend_schema(
+        summary="The report as a workbook, with the lines",
+        parameters=[exports.PREFER],
+        responses={(200, XLSX): OpenApiTypes.BINARY, 202: exports.ExportSerializer},
+    )
     def get(self, request: Request, pk: int) -> HttpResponseBase:
-        return views.as_workbook(sight_for(request, pk))
+        return exports.answer(
+            request, views.as_workbook(sight_for(request, pk)), reverse("default_report_workbook", args=[pk])
+        )

@@ -5,7 +5,7 @@ from django.views.decorators.http import require_safe
 
 from dmpsite.errors import Refused
 from dmpsite.pages import page
-from dmpsite.tables import pages
+from dmpsite.tables.downloads import Download
 from funds.access import Sight
 from funds.reports import contents
 from funds.views.frames import default_frame, sight_for
@@ -32,8 +32,8 @@ def built(sight: Sight) -> contents.Report:
     return found
 
 
-def as_workbook(sight: Sight) -> HttpResponseBase:
-    return pages.download(built(sight).sheets, f"default-{sight.default.pk}-report.xlsx")
+def as_workbook(sight: Sight) -> Download:
+    return Download(built(sight).sheets, f"default-{sight.default.pk}-report.xlsx")
 
 
 @require_safe

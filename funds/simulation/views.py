@@ -8,7 +8,7 @@ from dmpsite.charts import Chart
 from dmpsite.errors import Refused
 from dmpsite.pages import act, bind, form_page, json_file, live_page, page, user_of
 from dmpsite.slots import Entry
-from dmpsite.tables.pages import download
+from dmpsite.tables.downloads import Download
 from funds import tables
 from funds.engine import allocate, parse_scenario
 from funds.engine.simulation import Report
@@ -109,7 +109,7 @@ def workbook(request: HttpRequest, pk: int) -> HttpResponseBase:
         raise Refused("Only a finished simulation has figures.")
     sheets = [charts.assumptions(sight.simulation), *(chart.table for chart in _charts(sight, report))]
     sheets += [charts.worst_runs(sight.simulation, report)] if sight.sees_all else []
-    return download(sheets, f"simulation-{pk}.xlsx")
+    return Download(sheets, f"simulation-{pk}.xlsx")
 
 
 @require_POST

@@ -6,7 +6,7 @@ from django.shortcuts import get_object_or_404
 from django.views.decorators.http import require_safe
 
 from dmpsite.pages import bind, form_page, json_file, page, user_of
-from dmpsite.tables.pages import download
+from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Cell, Link
 from funds import access as funds_access
 from funds.access import Sight
@@ -70,7 +70,7 @@ def statement_xlsx(request: HttpRequest, pk: int) -> HttpResponseBase:
     sight, found = access.statement(user_of(request), pk)
     in_zone(sight)
     sheet = tables.Sheet(found)
-    return download(sheet.workbook(), f"{sheet.filename}.xlsx")
+    return Download(sheet.workbook(), f"{sheet.filename}.xlsx")
 
 
 def _line_facts(sight: Sight, allocation: Allocation, line: Line) -> list[tuple[str, Cell]]:

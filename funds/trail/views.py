@@ -64,7 +64,7 @@ def _timeline(request: HttpRequest, reader: Reader, entries: QuerySet[Entry], *m
                 Column("Hash", lambda entry: entry.hash),
             ]
     found = narrowed(entries, **form.cleaned_data) if form.is_valid() else entries.none()
-    table = Table("audit", "Entries, newest first", columns, found, "No entry matches.")
+    table = Table("audit", "Entries, newest first", columns, found, "No entry matches.", may_hold_prices=False)
     return {"title": "Audit log", "form": form, "entries_table": table, "is_auditor": reader.audits_the_site}
 
 

@@ -13,7 +13,7 @@ from dmpsite.api.fields import Input
 from dmpsite.errors import Invalid
 from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.money import Money
-from dmpsite.tables.pages import download
+from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Value
 from funds.uploads import access, quota, reports, services
 from funds.uploads.models import Upload
@@ -154,7 +154,9 @@ class Template(Endpoint):
     )
     def get(self, request: Request, name: str, pk: int) -> HttpResponseBase:
         target, scope = access.target_and_scope(self.user, name, pk)
-        return download([target.template(scope)], f"{name}.{'xlsx' if request.GET.get('type') == 'xlsx' else 'csv'}")
+        return Download(
+            [target.template(scope)], f"{name}.{'xlsx' if request.GET.get('type') == 'xlsx' else 'csv'}"
+        ).at_once()
 
 
 class Uploads(Endpoint):

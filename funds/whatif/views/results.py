@@ -4,7 +4,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.views.decorators.http import require_safe
 
 from dmpsite.pages import json_file, live_page, page, user_of
-from dmpsite.tables.pages import download
+from dmpsite.tables.downloads import Download
 from funds.engine import parse_scenario
 from funds.engine.whatif.comparison import is_left_out
 from funds.whatif import access, charts, figures, tables
@@ -80,7 +80,7 @@ def workbook(request: HttpRequest, pk: int) -> HttpResponseBase:
     drawn += charts.rulebooks(sandbox, figures.burdens(sandbox), names)
     sheets = [tables.about(sandbox), tables.change_log(sandbox), tables.events(sandbox, original, changed)]
     sheets += [*(chart.table for chart in drawn), tables.assumptions(sandbox, figures.assumptions(sandbox), names)]
-    return download(sheets, f"sandbox-{pk}.xlsx")
+    return Download(sheets, f"sandbox-{pk}.xlsx")
 
 
 @require_safe

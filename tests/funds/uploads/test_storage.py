@@ -116,7 +116,7 @@ def test_the_500_page_speaks_of_bids_only_where_there_was_one(declared, monkeypa
     pages.raise_request_exception = False
     reply = pages.post(reverse("upload", args=["trades", declared.default.pk]), {"file": file()})
     assert reply.status_code == 500 and "The fault has been logged" in reply.text and " bid" not in reply.text
-    bid = RequestFactory().post(reverse("place_bid", args=[1]))
+    bid = RequestFactory().post(reverse("bid", args=[1]))
     assert "A bid counts only if it has a receipt" in server_error(bid).text
 
 

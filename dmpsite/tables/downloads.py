@@ -1,0 +1,110 @@
+"""A view's answer when it is asked for a file of tables: by `?export=NAME.csv` or `.xlsx`, or at a route of its own.
+
+An export is answered by the page's own view, so it can hold nothing that the page would not show.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from tempfile import SpooledTemporaryFile
+from typing import IO, cast
+
+from django.core.paginator import Paginator
+from django.http import FileResponse, Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.template.response import TemplateResponse
+
+from dmpsite import files
+from dmpsite.errors import Refused
+from dmpsite.slots import Panel
+from dmpsite.tables import limits, sealed, writer
+from dmpsite.tables.table import Table
+
+
+class Download(HttpResponse):
+    """Nothing is written yet: the page middleware decides whether that is done at once or by a worker."""
+
+    def __init__(self, tables: Sequence[Table], filename: str) -> None:
+        super().__init__()
+        self.tables, self.filename = tables, filename
+
+    def render(self) -> "Download":
+        """Template response middleware must hand back something that renders."""
+        return self
+
+    @cached_property
+    def _counts(self) -> list[int]:
+        return [Paginator(table.items, 1).count for table in self.tables]
+
+    @property
+    def rows(self) -> int:
+        return sum(self._counts)
+
+    @property
+    def _needs_memory(self) -> bool:
+        """XlsxWriter's working files are in the clear, so a workbook that may hold prices does without them."""
+        return not self.filename.endswith(".csv") and any(table.may_hold_prices for table in self.tables)
+
+    def require_possible(self) -> None:
+        cells = sum(count * len(table.columns) for count, table in zip(self._counts, self.tables, strict=True))
+        if self._needs_memory and cells > limits.CELLS_IN_MEMORY:
+            raise Refused(
+                f"A workbook that may hold prices has at most {limits.CELLS_IN_MEMORY:,} cells, and this one would "
+                f"have {cells:,}. Export its tables as CSV, which has no limit.",
+                code="too_large",
+            )
+
+    def write_sealed(
+        self, target: IO[bytes], key: bytes, progress: Callable[[float], None] = lambda fraction: None
+    ) -> int:
+        """Write it sealed with the key. Gives its size in the clear."""
+        self.require_possible()
+        stream = sealed.Writer(target, key)
+
+        def steps(done: int) -> None:
+            progress(min(done / (2 * self.rows or 1), 1))
+
+        if self.filename.endswith(".csv"):
+            writer.write_csv(self.tables[0], cast(IO[bytes], stream), progress=steps)
+        else:
+            writer.write_xlsx(self.tables, cast(IO[bytes], stream), in_memory=self._needs_memory, progress=steps)
+        stream.finish()
+        return stream.size
+
+    def at_once(self) -> FileResponse:
+        spool, key = SpooledTemporaryFile(max_size=8 * limits.MEGABYTE), sealed.new_key()  # noqa: SIM115
+        with files.writing():
+            size = self.write_sealed(spool, key)
+        return unsealed(spool, key, self.filename, size)
+
+
+def unsealed(source: IO[bytes], key: bytes, filename: str, size: int) -> FileResponse:
+    """The response closes the source."""
+    response = FileResponse(
+        sealed.reader(source, key), as_attachment=True, filename=filename, headers={"Content-Length": size}
+    )
+    response.block_size = sealed.BLOCK
+    return response
+
+
+def _tables_in(value: object) -> Iterator[Table]:
+    if isinstance(value, Table):
+        yield value
+    elif isinstance(value, Panel):
+        yield from _tables_in(value.context)
+    elif isinstance(value, Mapping | list | tuple):
+        for inner in value.values() if isinstance(value, Mapping) else value:
+            yield from _tables_in(inner)
+    elif isinstance(table := getattr(value, "table", None), Table):
+        yield table
+
+
+def asked_for(request: HttpRequest, response: HttpResponseBase) -> Download | None:
+    """What a view's response gives to download, if the request was for that."""
+    if isinstance(response, Download):
+        return response
+    if not ("export" in request.GET and isinstance(response, TemplateResponse)):
+        return None
+    filename = request.GET["export"]
+    for table in _tables_in(response.context_data):
+        if filename in (f"{table.name}.csv", f"{table.name}.xlsx"):
+            return Download([table], filename)
+    raise Http404("This page has no such table.")
