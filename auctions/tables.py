@@ -67,6 +67,11 @@ def round_facts(view: RoundSight) -> list[tuple[str, Cell]]:
         ("Reserve, per 100%", None if terms.get("reserve") is None else round.portfolio.money(terms["reserve"])),
         ("Widest spread", round.portfolio.money(terms["max_spread"]) if "max_spread" in terms else None),
         ("Real side", terms.get("real")),
+    ]
+
+
+def round_times(round: Round) -> list[tuple[str, Cell]]:
+    return [
         ("Opens", round.opens_at if round.state == Round.State.SCHEDULED else None),
         ("Deadline", round.deadline),
         ("Bids bind until", round.binds_until),

@@ -13,6 +13,7 @@ from django.utils.http import content_disposition_header
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed, Refused
+from dmpsite.push import stamps
 from dmpsite.work import trouble
 
 Form = TypeVar("Form", bound=BaseForm)
@@ -33,19 +34,22 @@ def json_file(document: object, filename: str) -> HttpResponse:
     return HttpResponse(content, content_type="application/json", headers=headers)
 
 
-def live_page(request: HttpRequest, facts: object, build: Callable[[], HttpResponse]) -> HttpResponse:
-    """A page that polls, and is built again only when `facts` have changed.
+def live_page(
+    request: HttpRequest, facts: object, build: Callable[[], HttpResponse], *, topic: str = "", every: int = 600
+) -> HttpResponse:
+    """A page that asks again when its reader is woken, and is built again only when `facts` have changed.
 
-    The facts must be ones that this reader may know: even the moment of a redraw tells something.
+    The facts must be ones that this reader may know: even the moment of a redraw tells something. Some app's `live.py`
+    must wake the reader when they change, perhaps under `topic`. Unwoken, the page asks about `every` so many seconds.
     """
     if user_of(request).firm_id is None:  # staff must see the banner appear without reloading
         facts = facts, trouble.problems()
     pulse = salted_hmac("pulse", repr(facts)).hexdigest()[:16]
     if request.headers.get("X-Pulse") == pulse:
-        return HttpResponse(status=204)
+        return HttpResponse(status=204, headers={"X-Drawn": stamps.drawn(request)})
     response = build()
     if isinstance(response, TemplateResponse) and response.context_data is not None:
-        response.context_data["pulse"] = pulse
+        response.context_data |= {"pulse": pulse, "push_topic": topic, "check_every": every}
     return response
 
 

@@ -16,12 +16,13 @@ Item = TypeVar("Item")
 
 
 @cache
-def load_hooks() -> None:
-    autodiscover_modules("hooks")
+def load_hooks(module: str = "hooks") -> None:
+    autodiscover_modules(module)
 
 
 class Slot(Generic[Arguments, Item]):
-    def __init__(self) -> None:
+    def __init__(self, filled_from: str = "hooks") -> None:
+        self._filled_from = filled_from
         self._providers: list[tuple[int, Callable[Arguments, Iterable[Item]]]] = []
 
     def add(
@@ -35,7 +36,7 @@ class Slot(Generic[Arguments, Item]):
         return register
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> list[Item]:
-        load_hooks()
+        load_hooks(self._filled_from)
         return [item for _, provider in self._providers for item in provider(*args, **kwargs)]
 
 

@@ -2,6 +2,7 @@
 "use strict";
 
 let plotly = null;
+const figures = new WeakMap(); // the JSON that each holder shows
 
 function loadPlotly(source) {
   plotly ??= new Promise((resolve, reject) => {
@@ -28,8 +29,10 @@ function labelAboveBars(data, layout) {
 }
 
 async function drawChart(holder) {
+  const isNew = !figures.has(holder);
+  figures.set(holder, holder.nextElementSibling.textContent);
   await loadPlotly(holder.dataset.script);
-  const { data, layout } = JSON.parse(holder.nextElementSibling.textContent);
+  const { data, layout } = JSON.parse(figures.get(holder));
   if (phone.matches && layout.yaxis?.ticktext) labelAboveBars(data, layout);
   holder.classList.toggle("wide", data[0].type === "sankey");
   const style = getComputedStyle(document.body);
@@ -48,13 +51,15 @@ async function drawChart(holder) {
   };
   // On a resize Plotly takes the holder's height in place of the layout's.
   holder.style.height = `${layout.height}px`;
-  await Plotly.newPlot(holder, data, layout, {
+  layout.uirevision = holder.id; // what the reader has zoomed, dragged or hidden outlasts new figures
+  await Plotly.react(holder, data, layout, {
     responsive: true,
     displaylogo: false,
     showSendToCloud: false,
     modeBarButtons: [["toImage"]],
     toImageButtonOptions: { filename: holder.id },
   });
+  if (!isNew) return;
   holder.on("plotly_click", ({ points }) => {
     const path = points[0].customdata;
     if (typeof path === "string" && /^\/\w/.test(path)) location.assign(path);
@@ -62,12 +67,11 @@ async function drawChart(holder) {
   holder.dataset.chart = "drawn";
 }
 
-function drawCharts(selector) {
-  document.querySelectorAll(selector).forEach(drawChart);
-}
+const holders = () => [...document.querySelectorAll("[data-chart]")];
+const hasChanged = (holder) => figures.get(holder) !== holder.nextElementSibling.textContent;
 
-drawCharts("[data-chart]");
-document.addEventListener("htmx:afterSettle", () => drawCharts("[data-chart='']"));
+holders().forEach(drawChart);
+document.addEventListener("redrawn", () => holders().filter(hasChanged).forEach(drawChart));
 for (const condition of [phone, matchMedia("(prefers-color-scheme: dark)")]) {
-  condition.addEventListener("change", () => drawCharts("[data-chart]"));
+  condition.addEventListener("change", () => holders().forEach(drawChart));
 }

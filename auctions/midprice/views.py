@@ -36,15 +36,14 @@ def _view(request: HttpRequest, pk: int, *, managed: bool = False) -> AuctionSig
     return view
 
 
+def shared_frame(auction: MidAuction) -> dict[str, Any]:
+    """What is the same for every reader."""
+    return {"auction": auction, "auction_state": tables.state(auction), "is_open": auction.is_open_at(clock.now())}
+
+
 def _frame(view: AuctionSight) -> dict[str, Any]:
-    auction = view.auction
-    return service_frame(view.sight) | {
-        "view": view,
-        "auction": auction,
-        "auction_state": tables.state(auction),
-        "is_open": auction.is_open_at(clock.now()),
-        "cancel": auction.get_absolute_url(),
-    }
+    own = {"view": view, "cancel": view.auction.get_absolute_url()}
+    return service_frame(view.sight) | shared_frame(view.auction) | own
 
 
 @require_safe

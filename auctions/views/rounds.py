@@ -47,17 +47,20 @@ def managed_view(request: HttpRequest, pk: int) -> RoundSight:
     return view
 
 
-def round_frame(view: RoundSight) -> dict[str, Any]:
-    round, now = view.round, clock.now()
-    return default_frame(view.sight) | {
-        "view": view,
+def shared_frame(round: Round) -> dict[str, Any]:
+    """What is the same for every reader."""
+    now = clock.now()
+    return {
         "round": round,
         "round_state": tables.round_state(round),
         "now": now,
         "takes_bids": round.takes_bids_at(now),
         "not_started": round.is_sealed and now < round.opens_at,
-        "cancel": view.url,
     }
+
+
+def round_frame(view: RoundSight) -> dict[str, Any]:
+    return default_frame(view.sight) | shared_frame(view.round) | {"view": view, "cancel": view.url}
 
 
 def _bidder_part(view: RoundSight, form: BidForm | None) -> dict[str, Any]:
@@ -129,7 +132,7 @@ def _messages_part(view: RoundSight) -> dict[str, Any]:
         actions.append(Entry("Ask a question", reverse("ask_question", args=[round.pk]) + view.query))
     waiting = access.questions(view).filter(answer=None)
     questions = tables.questions(view, waiting) if waiting.exists() else None
-    shown = actions or questions or round.broadcasts.exists()
+    shown = round.state in Round.ACTIVE or questions or round.broadcasts.exists()
     return {"broadcasts": shown and tables.broadcasts(round), "questions": questions, "message_actions": actions}
 
 
@@ -148,6 +151,7 @@ def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = No
     context |= _messages_part(view) | {
         "title": str(round),
         "details": tables.portfolio_facts(sight, round.portfolio) + tables.round_facts(view),
+        "times": tables.round_times(round),
         "count": access.bid_count(view),
         "held_back": held_back,
         "lifts_no_charge": attendance.LIFTS_NO_CHARGE,
@@ -178,8 +182,13 @@ def _facts(view: RoundSight) -> list[object]:
     round, now = view.round, clock.now()
     facts: list[object] = [round.state, round.deadline, round.portfolio_version, round.default.version]
     facts += [round.takes_bids_at(now), now > round.binds_until, access.news(view), access.bid_count(view)]
+    facts += [access.hold(view), [(row.pk, row.unstored_at) for row in access.unstored(view)]]
+    if unstored_at := access.own_unstored_at(view):
+        facts += [unstored_at, round.hold]
     if view.invitation:
-        facts.append(view.invitation.excuse)
+        ranked = access.own_ranked_bid(view) if round.state == Round.State.CLOSED else None
+        until = ranked and ranked.confirmed_until
+        facts += [view.invitation.excuse, until, until and now > until]
     if round.state == Round.State.AWARDED:
         facts += access.fills(view).values_list("paid_at", "registered_at")
     if view.sight.is_staff:

@@ -69,7 +69,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "hold_up": hold_up(export),
     }
     facts = export.state, export.progress, context["hold_up"]
-    return live_page(request, facts, lambda: page(request, "exports/detail.html", **context))
+    return live_page(request, facts, lambda: page(request, "exports/detail.html", **context), topic="export")
 
 
 @require_safe

@@ -18,7 +18,10 @@ def inbox(request: HttpRequest) -> HttpResponse:
     ]
     table = Table("notices", "Notices", columns, notices, empty="No notices yet. Calls to bid and results arrive here.")
     return live_page(
-        request, user_of(request).notices.count(), lambda: page(request, "notices/inbox.html", notices=table)
+        request,
+        user_of(request).notices.count(),
+        lambda: page(request, "notices/inbox.html", notices=table),
+        topic="inbox",
     )
 
 

@@ -1,4 +1,4 @@
-# Each of these may have `urls.py`, `hooks.py` and `tasks.py`, which are found by name.
+# Each of these may have `urls.py`, `hooks.py`, `live.py` and `tasks.py`, which are found by name.
 PROJECT_APPS = [
     "dmpsite",
     "dmpsite.accounts",
@@ -7,6 +7,7 @@ PROJECT_APPS = [
     "dmpsite.exports",
     "dmpsite.front",
     "dmpsite.notices",
+    "dmpsite.push",
     "dmpsite.tables",
     "dmpsite.work",
     "funds",
@@ -46,7 +47,6 @@ INSTALLED_APPS = [
     "allauth",
     "allauth.account",
     "allauth.mfa",
-    "django_htmx",
     "rest_framework",
     "drf_spectacular",
     "drf_spectacular_sidecar",

@@ -14,6 +14,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
+    "dmpsite.push.stamps.stamp_middleware",
     "dmpsite.accounts.middleware.SessionMiddleware",
     "dmpsite.api.middleware.JsonErrorMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -23,7 +24,6 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
-    "django_htmx.middleware.HtmxMiddleware",
     "dmpsite.accounts.middleware.SessionGuardMiddleware",
     "dmpsite.middleware.PageMiddleware",
 ]

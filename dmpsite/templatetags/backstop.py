@@ -12,6 +12,7 @@ from django.utils.safestring import SafeString, mark_safe
 
 from dmpsite import charts, slots
 from dmpsite.db import clock
+from dmpsite.push import stamps
 from dmpsite.tables import pages
 from dmpsite.tables.table import Cell, Table
 
@@ -46,9 +47,10 @@ def chart(context: template.RequestContext, source: charts.Chart, open_table: bo
 @register.inclusion_tag("parts/countdown.html", takes_context=True)
 def countdown(context: template.Context, deadline: datetime) -> dict[str, Any]:
     """Counts down from the time left by the server's clock, so the reader's own clock and zone play no part."""
-    if "now" not in context.render_context:  # reading the clock is a query, so a list of rounds reads it once
-        context.render_context["now"] = clock.now()
-    left = max(0.0, deadline.timestamp() - context.render_context["now"].timestamp())
+    kept = context.request.META if isinstance(context, template.RequestContext) else {}
+    if "backstop.now" not in kept:  # reading the clock is a query, so a list of rounds reads it once
+        kept["backstop.now"] = clock.now()
+    left = max(0.0, deadline.timestamp() - kept["backstop.now"].timestamp())
     minutes, seconds = divmod(int(left), 60)
     text = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if left else "Closed"
     return {"deadline": deadline, "milliseconds": str(int(left * 1000)), "text": text}
@@ -75,6 +77,11 @@ def current_url(context: template.RequestContext, entries: list[slots.Entry]) ->
     """The entry that the page is, or lies under. A page whose path does not say so gives `under`."""
     path = context.get("under") or context.request.path
     return max((entry.url for entry in entries if path.startswith(entry.url)), key=len, default="")
+
+
+@register.simple_tag(takes_context=True)
+def drawn(context: template.RequestContext) -> int:
+    return stamps.drawn(context.request)
 
 
 @register.simple_tag

@@ -45,6 +45,7 @@ def simulations(request: HttpRequest, pk: int) -> HttpResponse:
             entries=[Entry("New simulation", reverse("new_simulation", args=[pk]), primary=True)] if for_staff else [],
             table=charts.simulations(found, for_staff),
         ),
+        topic="simulation",
     )
 
 
@@ -99,7 +100,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
             label=LABEL,
         )
 
-    return live_page(request, (simulation.state, simulation.runs_done, simulation.is_shared), build)
+    return live_page(request, (simulation.state, simulation.runs_done, simulation.is_shared), build, topic="simulation")
 
 
 @require_safe

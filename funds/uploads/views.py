@@ -102,7 +102,9 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     found = access.upload(user_of(request), pk)
     if not found.is_working:
         return _detail(request, found)
-    return live_page(request, (found.state, found.step, found.progress), lambda: _detail(request, found))
+    return live_page(
+        request, (found.state, found.step, found.progress), lambda: _detail(request, found), topic="upload"
+    )
 
 
 def _detail(request: HttpRequest, upload: Upload) -> HttpResponse:

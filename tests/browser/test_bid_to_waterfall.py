@@ -83,7 +83,8 @@ def test_a_bid_typed_when_the_session_ends_can_be_sent_after_signing_in_again(ta
     page.get_by_label("We receive").check()
     page.get_by_label("Size in GBP").fill("880m")
 
-    page.context.clear_cookies(name="sessionid")
+    token = page.locator("[name=csrfmiddlewaretoken]").first.input_value()
+    page.request.post(page.locator(".account form").get_attribute("action"), form={"csrfmiddlewaretoken": token})
     notice = page.get_by_text("You are no longer signed in")
     expect(notice).to_be_visible()
     expect(page.get_by_role("timer")).to_be_visible()

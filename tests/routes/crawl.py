@@ -12,7 +12,7 @@ from dmpsite.api.models import RateCount
 from tests.queries import sql_run
 from tests.routes import secrets
 
-LINK = re.compile(r'(?:href|hx-get)="([^"#]+)|"(?:url|next)":\s?"([^"]+)"')
+LINK = re.compile(r'href="([^"#]+)|"(?:url|next)":\s?"([^"]+)"')
 # These are the same for every reader, and slow to build.
 NOT_FOLLOWED = ("/static/", "/api/schema.json")
 

@@ -53,7 +53,7 @@ def pack(request: HttpRequest, pk: int) -> HttpResponse:
         return page(request, "trades/pack.html", **context)
 
     facts = round.state, round.deadline, round.portfolio_version, book.confidentiality_hash, view.accepted, view.state
-    return live_page(request, (facts, context.get("progress")), build)
+    return live_page(request, (facts, context.get("progress")), build, topic="pack")
 
 
 @require_POST
@@ -73,7 +73,7 @@ def portfolio_pack(request: HttpRequest, pk: int) -> HttpResponse:
     shown = _shown(sight, packs.for_checking(sight, portfolio), "portfolio_pack_file", pk)
     context = default_frame(sight) | shown | {"title": f"Pack of {portfolio}", "portfolio": portfolio}
     facts = portfolio.version, shown["pack_state"], shown["progress"]
-    return live_page(request, facts, lambda: page(request, "trades/portfolio_pack.html", **context))
+    return live_page(request, facts, lambda: page(request, "trades/portfolio_pack.html", **context), topic="pack")
 
 
 @require_safe

@@ -39,7 +39,8 @@ class Content:
 def _live(request: HttpRequest, view: RecoverySight, build: Callable[[], HttpResponse]) -> HttpResponse:
     estimates = slots.UNSOLD(view.default) if view.sight.is_staff else ()
     # Deadlines and due dates pass without a row changing.
-    return live_page(request, (default_facts(view.sight), view.facts(), estimates, f"{clock.now():%d%H%M}"), build)
+    facts = default_facts(view.sight), view.facts(), estimates, f"{clock.now():%d%H%M}"
+    return live_page(request, facts, build, every=60)
 
 
 def _tool_page(tool: str, content: Callable[[RecoverySight], Content]) -> Callable[..., HttpResponse]:

@@ -49,7 +49,7 @@ def thresholds(request: HttpRequest, pk: int) -> HttpResponse:
             context |= {"loss": sandbox.money(found.loss), "within": sandbox.money(found.within)}
         return page(request, "whatif/thresholds.html", **context, title="Thresholds")
 
-    return live_page(request, (sandbox.revision, sandbox.thresholds is None), build)
+    return live_page(request, (sandbox.revision, sandbox.thresholds is None), build, topic="sandbox")
 
 
 @require_safe

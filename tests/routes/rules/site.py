@@ -3,6 +3,7 @@ from tests.routes.stage import ADMINISTRATOR, EVERYONE, IN_SERVICE, MANAGER, NOB
 
 RULES = {
     "home": Rule(SIGNED_IN),
+    "events": Rule(SIGNED_IN),
     "plotly_script": Rule(EVERYONE),
     "metrics": Rule(NOBODY),
     "operations": Rule(STAFF | ADMINISTRATOR),

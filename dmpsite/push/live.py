@@ -1,0 +1,29 @@
+"""Who learns of changes to accounts, and of trouble with the workers."""
+
+from collections.abc import Collection, Hashable, Iterator
+
+from dmpsite.accounts.models import User
+from dmpsite.push.slots import ACTS, EVERY_FEW_SECONDS, GRANTS, Act, Readers, Subject, Wake
+from dmpsite.work import trouble
+
+
+def _staff() -> Readers:
+    return User.objects.filter(firm=None)
+
+
+@EVERY_FEW_SECONDS.add()
+def trouble_banner() -> Iterator[Subject]:
+    yield Subject("trouble", trouble.problems(), _staff)
+
+
+@ACTS.add()
+def own_account(acts: list[Act]) -> Iterator[Wake]:
+    """A sign-in brings the browser a new CSRF token, and a sign-out should show in its other tabs at once."""
+    if users := {act.actor_id or 0 for act in acts if act.action in ("sign_in.done", "sign_in.ended")}:
+        yield Wake(User.objects.filter(pk__in=users))
+
+
+@GRANTS.add()
+def administration(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
+    administrators = User.objects.filter(is_administrator=True).order_by().values_list("pk", flat=True)
+    return ((pk, "administrator") for pk in administrators if pk in users)

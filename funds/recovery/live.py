@@ -1,0 +1,38 @@
+"""Whose open pages learn of calls, payments, ballots and the other steps of a recovery."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from django.db.models import Count, Max, QuerySet
+
+from dmpsite.push.slots import AUDITED, Subject
+from funds import live as funds_live
+from funds.recovery.models import Appeal, Ballot, Day, Demand, Payment, Poll
+
+
+@AUDITED.add()
+def steps_known_to_all() -> Iterator[Subject]:
+    counted: dict[str, QuerySet[Any]] = {
+        "ballots": Ballot.objects.all(),
+        "ended ballots": Ballot.objects.exclude(state=Ballot.State.OPEN),
+        "appeals": Appeal.objects.all(),
+        "ended appeals": Appeal.objects.filter(accepted__isnull=False),
+        "polls": Poll.objects.all(),
+        "haircut days": Day.objects.filter(withdrawal=None),
+    }
+    for name, rows in counted.items():
+        groups = rows.order_by().values_list("default", "default__service")
+        for default, service, *facts in groups.annotate(Count("pk"), Max("pk")):
+            yield Subject((name, default), facts, partial(funds_live.readers_of, default, service))
+
+
+@AUDITED.add()
+def each_members_own() -> Iterator[Subject]:
+    latest: dict[str, QuerySet[Any, Any]] = {
+        "demands": Demand.objects.values_list("call__default__service", "party"),
+        "payments": Payment.objects.values_list("default__service", "party"),
+    }
+    for name, groups in latest.items():
+        for service, party, last in groups.order_by().annotate(Max("pk")):
+            yield Subject((name, service, party), last, partial(funds_live.party_readers, service, party))
