@@ -62,6 +62,12 @@ def cpu_seconds(pid: int) -> float:
     return ticks / os.sysconf("SC_CLK_TCK")
 
 
+def _signal_each(pids: list[int], number: int) -> None:
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
 class Process:
     """A server that we start, and may kill and start again. Only its own process ids are ever signalled."""
 
@@ -102,10 +108,20 @@ class Process:
         """As a power cut would: the process and all that it has started, with no chance to tidy up."""
         if self.child and self.is_running:
             self.child.send_signal(signal.SIGSTOP)  # so that it starts no more while we list them
-            for pid in descendants(self.child.pid):
-                with suppress(ProcessLookupError):
-                    os.kill(pid, signal.SIGKILL)
+            _signal_each(descendants(self.child.pid), signal.SIGKILL)
             self.child.wait()
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """The process and all that it has started stand still, with their sockets open."""
+        assert self.child is not None
+        self.child.send_signal(signal.SIGSTOP)
+        pids = descendants(self.child.pid)
+        try:
+            _signal_each(pids, signal.SIGSTOP)
+            yield
+        finally:
+            _signal_each(pids, signal.SIGCONT)
 
     def stop(self) -> None:
         if self.child and self.is_running:
@@ -157,9 +173,10 @@ class Postgres(Process):
     def start(self) -> None:
         wait_until(self.answers, "PostgreSQL")
 
-    def execute(self, statement: str) -> None:
-        with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(statement.encode())
+    def execute(self, statement: str, database: str = "postgres") -> int:
+        """As the owner. Gives the number of rows that it found or changed."""
+        with psycopg.connect(self.url(database), autocommit=True) as connection:
+            return connection.execute(statement.encode()).rowcount
 
 
 class Redis(Process):

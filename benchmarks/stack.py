@@ -31,8 +31,8 @@ class Reply(NamedTuple):
 class Connection:
     """One kept-alive connection to the web server, as its TLS proxy would make."""
 
-    def __init__(self, port: int) -> None:
-        self.http = HTTPConnection(HOST, port, timeout=60)
+    def __init__(self, port: int, timeout: float = 60) -> None:
+        self.http = HTTPConnection(HOST, port, timeout=timeout)
 
     def send(self, method: str, path: str, body: object = None, headers: Mapping[str, str] | None = None) -> Reply:
         sent = {
@@ -68,13 +68,13 @@ class Stack:
         mail = [sys.executable, "-m", "aiosmtpd", "-n", "-l", f"{HOST}:{mail_port}", "-c", "aiosmtpd.handlers.Sink"]
         self.mail = Process(mail, folder / "mail.log")
         self.app = {
-            "web": self._process("web", "serve", f"--bind={HOST}:{self.port}"),
-            "worker": self._process("worker", "worker"),
-            "background": self._process("background", "worker", "--queues=bulk", "--processes=1"),
-            "scheduler": self._process("scheduler", "scheduler"),
+            "web": self.command("web", "serve", f"--bind={HOST}:{self.port}"),
+            "worker": self.command("worker", "worker"),
+            "background": self.command("background", "worker", "--queues=bulk", "--processes=1"),
+            "scheduler": self.command("scheduler", "scheduler"),
         }
 
-    def _process(self, name: str, *arguments: str) -> Process:
+    def command(self, name: str, *arguments: str) -> Process:
         command = [sys.executable, ROOT / "manage.py", *arguments]
         return Process(command, self.folder / f"{name}.log", environment=self.environment, cwd=ROOT)
 

@@ -5,6 +5,7 @@ import pytest
 from django.core.exceptions import ImproperlyConfigured
 from django.db import ProgrammingError, connection, transaction
 
+from benchmarks.faults.__main__ import SET_PIECES
 from dmpsite.db import roles
 from tests.installation import ROOT, clean_environment
 
@@ -12,10 +13,11 @@ pytestmark = pytest.mark.postgres
 
 
 def test_a_short_run_with_each_kind_of_fault_keeps_every_promise():
-    command = [sys.executable, "-m", "benchmarks.faults", "--faults", "9"]
+    command = [sys.executable, "-m", "benchmarks.faults", "--faults", "9", "--short"]
     done = subprocess.run(command, cwd=ROOT, env=clean_environment(), capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "9 faults" in done.stdout and "Every check holds." in done.stdout
+    assert [name for name in SET_PIECES if f"\n{name} (" not in done.stdout] == []
 
 
 def test_the_apps_role_cannot_change_history_and_an_owner_is_refused(world):

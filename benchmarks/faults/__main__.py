@@ -12,6 +12,12 @@ if TYPE_CHECKING:
 
 # Named rather than imported, because their modules need Django, which is set up with the installation.
 SET_PIECES = {
+    "postgres-stopped": "database:stopped",
+    "postgres-frozen": "database:frozen",
+    "vanished-host": "vanished:holding_a_lock",
+    "redis-silent": "silence:redis_connections_dropped",
+    "clock-back": "clock:stepping_back",
+    "poison-job": "poison:killing_its_worker",
     "disk-full": "disk:full_disk",
     "one-bad-message": "mail:one_bad_message",
     "relay-refuses": "mail:refusing_relay",
@@ -50,7 +56,7 @@ def run(stack: Stack, options: argparse.Namespace) -> list[str]:
         print(f"{name} ({time.monotonic() - started:.0f} s): {measured}", flush=True)
     record = scene.record
     print(f"{len(record.defaults)} defaults, {len(record.receipts)} receipts, {len(record.refused_as_late)} late bids")
-    print(f"{record.resent} requests sent again")
+    print(f"{len(record.not_stored)} bids not stored, {record.held} rounds held back, {record.resent} requests resent")
     return checks.broken_promises(stack, record)
 
 
@@ -66,7 +72,7 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=SET_PIECES, help="play these set pieces and nothing else")
     parser.add_argument("--short", action="store_true", help="shorten the set pieces' outages, but not their limits")
     options = parser.parse_args()
-    with running_stack() as stack:
+    with running_stack(DJANGO_SETTINGS_MODULE="benchmarks.faults.site.settings", DMP_METRICS_TOKEN="harness") as stack:
         try:
             broken = run(stack, options)
         except Exception:

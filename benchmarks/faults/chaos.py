@@ -42,7 +42,7 @@ class Chaos:
         """Ring for recent jobs again, and forget that they were done, as if a worker had died just before saying so."""
         with suppress(Error):
             recent = list(Job.objects.filter(recurs=False).order_by("-pk")[:15])
-            Job.objects.filter(pk__in=[job.pk for job in recent]).update(done_at=None, held_until=None)
+            Job.objects.filter(pk__in=[job.pk for job in recent]).update(done_at=None, held_until=None, holder="")
             jobs.ring(*recent, *recent)
         connection.close()
 

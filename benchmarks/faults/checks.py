@@ -21,8 +21,10 @@ from funds.services import allocations
 
 
 def wait_for_quiet() -> None:
-    trouble.failed().update(held_until=None, rung_at=None)  # rather than sit out pauses of up to five minutes
-    waiting = Job.objects.filter(done_at=None, recurs=False, due_at__lte=clock.now())
+    trouble.failed().filter(holder="").update(
+        held_until=None, rung_at=None
+    )  # rather than sit out pauses of up to five minutes
+    waiting = Job.objects.filter(done_at=None, parked_at=None, recurs=False, due_at__lte=clock.now())
     wait_until(lambda: not waiting.exists(), "the workers to finish", 400)
 
 
@@ -31,8 +33,12 @@ def _bids(record: Record) -> Iterator[str]:
     for receipt in record.receipts:
         if stored.get(receipt["body"]["id"]) != receipt:
             yield f"Bid {receipt['body']['id']} got a receipt but is not stored as it says."
-    if len(stored) != len(record.receipts):
-        yield f"{len(stored)} bids are stored, but {len(record.receipts)} receipts were given."
+    if unknown := stored.keys() - {receipt["body"]["id"] for receipt in record.receipts}:
+        yield f"{len(unknown)} bids are stored, but got no receipt."
+    for id in record.kept.keys() & set(record.refused_as_late):
+        round, kept_at = record.kept[id]
+        if kept_at < Round.objects.get(pk=round).deadline:
+            yield f"Bid {id} arrived in time and was called late."
     if stored.keys() & set(record.refused_as_late):
         yield "A bid that was refused as late is stored."
     if late := Bid.objects.filter(received_at__gte=F("invitation__round__deadline")).count():
@@ -74,6 +80,8 @@ def _logs(stack: Stack, record: Record) -> Iterator[str]:
 def broken_promises(stack: Stack, record: Record) -> list[str]:
     wait_for_quiet()
     found = [*_bids(record), *_rounds(), *_ledger(stack, record), *_logs(stack, record)]
+    if parked := trouble.parked().count():
+        found.append(f"{parked} jobs were parked, though they killed nobody.")
     if unsent := Letter.objects.count():
         found.append(f"{unsent} notices were never e-mailed.")
     try:

@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -22,6 +23,10 @@ class Record:
 
     receipts: list[dict[str, Any]] = field(default_factory=list)
     refused_as_late: list[str] = field(default_factory=list)
+    not_stored: list[str] = field(default_factory=list)
+    # By a bid's id: its round, and when a web process first said that it had the bid and would keep it.
+    kept: dict[str, tuple[int, datetime]] = field(default_factory=dict)
+    held: int = 0
     defaults: list[int] = field(default_factory=list)
     resent: int = 0
 
@@ -30,7 +35,14 @@ class Player:
     def __init__(self, port: int, people: Population, record: Record) -> None:
         self.port, self.people, self.record = port, people, record
 
-    def ask(self, who: str, method: str, path: str, body: object = None) -> Reply:
+    def ask(
+        self,
+        who: str,
+        method: str,
+        path: str,
+        body: object = None,
+        unanswered: Callable[[Reply], None] = lambda _: None,
+    ) -> Reply:
         # A bid's own id makes sending it again harmless. Other writes carry a key.
         key = {} if method == "GET" or path.endswith("/bids/") else {"Idempotency-Key": str(uuid.uuid4())}
         give_up = time.monotonic() + PATIENCE_SECONDS
@@ -38,6 +50,7 @@ class Player:
             reply = Connection(self.port).send(method, f"/api/v1/{path}", body, self.people.headers(who) | key)
             if 0 < reply.status < 500:
                 return reply
+            unanswered(reply)
             self.record.resent += 1
             time.sleep(0.3)
         raise TimeoutError(f"{method} {path} was never answered.")
@@ -74,11 +87,18 @@ class Player:
 
     def bid(self, member: str, round: int, price: int) -> bool:
         bid = {"id": str(uuid.uuid4()), "price": f"{price}.00"}
-        reply = self.ask(member, "POST", f"rounds/{round}/bids/", bid)
+
+        def note_if_kept(reply: Reply) -> None:
+            if b'"not_stored_yet"' in reply.body:
+                self.record.kept.setdefault(bid["id"], (round, datetime.now(UTC)))
+
+        reply = self.ask(member, "POST", f"rounds/{round}/bids/", bid, note_if_kept)
         if reply.status == 201:
             self.record.receipts.append(reply.json)
         elif reply.json["code"] == "late":
             self.record.refused_as_late.append(bid["id"])
+        elif reply.json["code"] == "not_stored":
+            self.record.not_stored.append(bid["id"])
         else:
             raise RuntimeError(f"A bid gave {reply.status}: {reply.body!r}")
         return reply.status == 201
@@ -97,13 +117,17 @@ class Player:
         with ThreadPoolExecutor(len(self.bidders)) as pool:
             list(pool.map(keep_amending, range(len(self.bidders))))
 
-    def state_after_close(self, round: int) -> str:
-        def state() -> str:
-            time.sleep(0.2)
-            return str(self.do("manager", "GET", f"rounds/{round}/")["round"]["state"])
+    def state(self, round: int) -> str:
+        time.sleep(0.2)  # it is asked in loops
+        return str(self.do("manager", "GET", f"rounds/{round}/")["round"]["state"])
 
-        wait_until(lambda: state() != "open", f"round {round} to close", PATIENCE_SECONDS)
-        return state()
+    def state_after_close(self, round: int) -> str:
+        """If a fault of ours has held the prices back, the managers go on with the bids that were stored."""
+        wait_until(lambda: self.state(round) != "open", f"round {round} to close", PATIENCE_SECONDS)
+        if self.do("manager", "GET", f"rounds/{round}/")["hold"]:
+            self.propose_and_approve(f"rounds/{round}/going-on/", {"reason": "The harness does not reopen."})
+            self.record.held += 1
+        return self.state(round)
 
     def award(self, default: int, round: int) -> None:
         self.propose_and_approve(f"defaults/{default}/awards/", {"sales": [{"round": round}]})

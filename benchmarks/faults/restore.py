@@ -1,6 +1,5 @@
 """Bidding with Redis down, and finishing that auction from a backup."""
 
-import signal
 import subprocess
 import time
 
@@ -35,14 +34,11 @@ def _restore(stack: Stack, backup: str) -> None:
 def without_redis_then_from_a_backup(scene: Scene) -> str:
     stack, player = scene.stack, scene.new_player()
     default = player.declare()
-    round = player.open_round(player.portfolio(default, "Book"), 30)
+    round = player.open_round(player.portfolio(default, "Book"), 20 if scene.short else 30)
     slowest = {"up": _slowest_bid(player, round, -51_000_001)}
-    assert stack.broker.child is not None
-    stack.broker.child.send_signal(signal.SIGSTOP)
-    try:
+    with stack.broker.frozen():
         slowest["hung"] = _slowest_bid(player, round, -52_000_001)
-    finally:
-        stack.broker.kill()
+    stack.broker.kill()
     slowest["dead"] = _slowest_bid(player, round, -53_000_001)
 
     backup = str(stack.folder / "backup.dump")

@@ -6,16 +6,22 @@ It raises `Missed` if a promise was broken. It leaves no round open and nothing 
 import itertools
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 
 from django.db import Error, connection
+from django.db.models import Q
 
 from benchmarks.faults import play
 from benchmarks.population import populate
-from benchmarks.servers import wait_until
+from benchmarks.servers import Process, wait_until
 from benchmarks.stack import Stack
+from dmpsite.work import jobs
+from dmpsite.work.models import Heartbeat, Job
 
 SURVIVORS = 5
+OFTEN = "drills.advance_all"
 
 
 class Missed(Exception):
@@ -43,6 +49,7 @@ class Scene:
     def __init__(self, stack: Stack, seed: int, *, short: bool) -> None:
         self.stack, self.seed, self.short = stack, seed, short
         self.record, self._rulebooks, self._services = play.Record(), itertools.cycle(play.POOLS), itertools.count()
+        self._often = jobs.handlers()[OFTEN].every or timedelta(0)  # imported now, not while something is timed
 
     def new_player(self) -> play.Player:
         """The people of a new service, which has no default yet."""
@@ -55,6 +62,13 @@ class Scene:
             finally:
                 connection.close()
 
+    def workers_ran_since(self, moment: datetime) -> bool:
+        """Whether a sweep, and a job of the background worker, have both been done since."""
+        ran = Job.objects.filter(
+            Q(name=OFTEN, due_at__gt=moment + self._often) | Q(queue=jobs.BULK, done_at__gt=moment)
+        )
+        return Heartbeat.objects.filter(at__gt=moment).exists() and ran.exists()
+
     @contextmanager
     def restarted(self, *names: str, **variables: str) -> Iterator[None]:
         """Run these processes of `stack.app` with other environment variables for a while."""
@@ -65,7 +79,9 @@ class Scene:
             self._restart(names, self.stack.environment)
 
     def _restart(self, names: tuple[str, ...], environment: dict[str, str]) -> None:
-        for name in names:
-            self.stack.app[name].stop()
-            self.stack.app[name].environment = environment
+        processes = [self.stack.app[name] for name in names]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Process.stop, processes))
+        for process in processes:
+            process.environment = environment
         self.stack.start()

@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.conf import settings
+from django.urls import reverse
 
 from dmpsite.work import jobs
 from dmpsite.work.command import ProcessCommand
@@ -25,7 +26,9 @@ class Command(ProcessCommand):
         if settings.DMP_DEMO:  # often run as root in a container, and harmless there
             warnings.simplefilter("ignore", SecurityWarning)
         os.environ["DMP_WORKER_ID"] = str(os.getpid())
-        jobs.handlers()  # imported once, before the pool forks
+        # Imported once, before the pool forks, and not during a process's first close.
+        jobs.handlers()
+        reverse("home")
         app.start(
             [
                 *("--quiet", "worker", "--without-mingle", "--without-gossip", "--without-heartbeat"),

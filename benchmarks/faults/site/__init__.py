@@ -1,0 +1,1 @@
+"""The product with two jobs more, which misbehave."""

@@ -1,0 +1,4 @@
+from dmpsite.settings import *  # noqa: F403
+from dmpsite.settings import INSTALLED_APPS
+
+INSTALLED_APPS = [*INSTALLED_APPS, "benchmarks.faults.site"]

@@ -1,0 +1,27 @@
+import os
+import signal
+import time
+from pathlib import Path
+
+from django.db import transaction
+
+from dmpsite.db import clock, locks
+from dmpsite.work import jobs
+from funds.models import Service
+
+
+@jobs.handler("faults.poison", "Swallow poison")
+def swallow_poison(runs: str, cure: str) -> None:
+    with open(runs, "a") as file:
+        print(os.getpid(), file=file)
+    if not Path(cure).exists():
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+@jobs.handler("faults.dawdle", "Hold a lock for long", queue=jobs.BULK)
+@transaction.atomic
+def dawdle(seconds: int) -> None:
+    """An honest transaction that says nothing to the database while it works."""
+    locks.take(Service(pk=-1), shared=False)
+    time.sleep(seconds)
+    clock.now()
