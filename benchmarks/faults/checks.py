@@ -13,11 +13,18 @@ from benchmarks.servers import wait_until
 from benchmarks.stack import Stack
 from dmpsite.audit.models import Entry
 from dmpsite.db import clock
+from dmpsite.notices import outbox
 from dmpsite.notices.models import Letter
 from dmpsite.work import trouble
 from dmpsite.work.models import Job
 from funds.models import Default
 from funds.services import allocations
+
+
+def wait_for_mail() -> None:
+    """A letter whose worker was killed is held for two minutes."""
+    outbox.try_again(outbox.delayed())
+    wait_until(lambda: not outbox.waiting().exists(), "the mail to go", 400)
 
 
 def wait_for_quiet() -> None:
@@ -26,6 +33,7 @@ def wait_for_quiet() -> None:
     )  # rather than sit out pauses of up to five minutes
     waiting = Job.objects.filter(done_at=None, parked_at=None, recurs=False, due_at__lte=clock.now())
     wait_until(lambda: not waiting.exists(), "the workers to finish", 400)
+    wait_for_mail()
 
 
 def _bids(record: Record) -> Iterator[str]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from django.conf import settings
 from django.db import transaction
 
+from benchmarks.faults.checks import wait_for_mail
 from benchmarks.faults.scene import Scene, require, within
 from benchmarks.population import sign_in
 from benchmarks.relay import Relay
@@ -14,7 +15,6 @@ from dmpsite.accounts import invitations, passwords
 from dmpsite.accounts.models import User
 from dmpsite.audit import heads
 from dmpsite.notices import outbox
-from dmpsite.notices.models import Letter
 from dmpsite.notices.services import notify_each
 from funds import access
 
@@ -29,8 +29,7 @@ REFUSALS = {
 @contextmanager
 def _own_relay(scene: Scene) -> Iterator[Relay]:
     """In place of the installation's mail server, once that has taken all earlier mail."""
-    outbox.try_again(outbox.delayed())
-    within(60, lambda: not Letter.objects.exists(), "earlier mail to go")
+    wait_for_mail()
     scene.stack.mail.stop()
     relay = Relay(settings.EMAIL_PORT)
     relay.server.start()

@@ -16,13 +16,8 @@ from dmpsite.canonical import digest
 from dmpsite.db import clock
 from dmpsite.errors import NotAllowed
 from dmpsite.exports.models import KEPT_FOR, Export
-from dmpsite.slots import Slot
+from dmpsite.push.slots import GRANTS
 from dmpsite.tables import downloads
-
-# The roles and seats that a user holds.
-GRANTS: Slot[[User], object] = Slot()
-
-_CHANGED = "Your access has changed since you asked for this export. Ask for it again from its page."
 
 
 def exports(user: User) -> QuerySet[Export]:
@@ -35,7 +30,13 @@ def export(user: User, pk: UUID) -> Export:
 
 def standing(user: User) -> str:
     """Any change counts, since a new seat hides names just as a lost role does."""
-    return digest([user.is_staff, *sorted(map(repr, GRANTS(user)))])
+    return digest(sorted(repr(grant) for _, grant in GRANTS([user.pk])))
+
+
+def require_same_standing(export: Export) -> None:
+    user = export.user
+    if not user.is_active or accounts.bar(user) or standing(user) != export.standing:
+        raise NotAllowed("Your access has changed since you asked for this export. Have it built again.")
 
 
 def ask_page_again(export: Export) -> downloads.Download:
@@ -44,8 +45,6 @@ def ask_page_again(export: Export) -> downloads.Download:
     The view sets its service's time zone, and leaves it set.
     """
     user, address = export.user, urlsplit(export.unseal()[0])
-    if not user.is_active or accounts.bar(user) or standing(user) != export.standing:
-        raise NotAllowed(_CHANGED)
     request = HttpRequest()
     request.method, request.user, request.GET = "GET", user, QueryDict(address.query)
     request.path = request.path_info = unquote(address.path)

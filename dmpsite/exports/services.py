@@ -67,7 +67,7 @@ def ask(user: User, address: str, download: downloads.Download) -> Export:
 
 
 def ask_again(export: Export) -> Export:
-    """With today's figures. The old one stays until it expires."""
+    """With today's figures and today's access. The old one stays until it expires."""
     download = access.ask_page_again(export)
     Export.objects.filter(pk=export.pk, state=State.READY).update(is_fetched=True)
     return ask(export.user, export.unseal()[0], download)
@@ -100,6 +100,7 @@ def build(export_id: str) -> None:
     try:
         with timezone.override(None), files.writing(), tempfile.TemporaryFile() as scratch:
             report(0)
+            access.require_same_standing(export)
             download = access.ask_page_again(export)
             size = download.write_sealed(scratch, key, report)
             built = {"path": files.save("exports", File(scratch)), "size": size, "rows": download.rows}
@@ -119,6 +120,7 @@ def build(export_id: str) -> None:
 def fetch(export: Export) -> FileResponse:
     if export.state != State.READY:
         raise Refused(export.failure or "The export is still being built.", code=f"export_{export.state}")
+    access.require_same_standing(export)
     access.ask_page_again(export)
     Export.objects.filter(pk=export.pk).update(is_fetched=True)
     try:

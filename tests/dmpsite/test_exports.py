@@ -100,6 +100,12 @@ def test_a_seat_or_a_lost_role_ends_access_to_it(sold, built):
     for pages, address in asked:
         reply = pages.get(f"{address}file/")
         assert reply.status_code == (403 if built else 409) and "Your access has changed" in reply.text
+    (seated, address), (removed, other) = asked
+    again = seated.post(f"{address}again/")["Location"]
+    runner.run_ready()
+    masked = text_of(seated.get(f"{again}file/"))
+    assert "Totals" in masked and "Every party" not in masked
+    assert removed.post(f"{other}again/").status_code == 403
 
 
 def test_it_is_deleted_on_request_or_after_a_day(world, folder, travel, django_capture_on_commit_callbacks):
