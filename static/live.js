@@ -39,7 +39,8 @@ function setUnread(count) {
 function draw(options) {
   for (const place of wanted.querySelectorAll("[data-part]")) {
     const part = shared.parts[place.dataset.part];
-    if (part?.at > drawn) place.replaceWith(parse(part.html, (timer) => Date.parse(timer.dateTime) - ahead).body.firstElementChild);
+    const endOf = (timer) => Date.parse(timer.dateTime) - ahead;
+    if (part?.at > drawn) place.replaceWith(parse(part.html, endOf).body.firstElementChild);
   }
   if (shared.unread?.at > drawn) setUnread(shared.unread.count);
   morph(document.querySelector("header"), wanted.querySelector("header"), options);
@@ -68,7 +69,8 @@ function take(fresh, isAllowed) {
 
 // Gives how soon to check again.
 async function ask() {
-  const response = await fetch(location.href, { headers: { "X-Pulse": pulse }, signal: AbortSignal.timeout(ANSWER_WITHIN) });
+  const signal = AbortSignal.timeout(ANSWER_WITHIN);
+  const response = await fetch(location.href, { headers: { "X-Pulse": pulse }, signal });
   checks.shed = response.headers.has("X-Shed") ? checks.shed + 1 : 0;
   if (checks.shed) {
     const seconds = response.headers.get("Retry-After") * Math.min(checks.shed, LONGEST_BACKING_OFF);
@@ -107,7 +109,8 @@ function hear(event) {
     isBlind = event.blind;
     if (isBlind) checkIn(jittered(POLL_EVERY));
   }
-  if (event.ended || (event.user && (event.user === user) === isSignedOut)) checkIn(jittered(500));
+  const isUserUnexpected = event.user && (isSignedOut ? event.user === user : event.user !== user);
+  if (event.ended || isUserUnexpected) checkIn(jittered(500));
   if (event.user !== user) return;
   for (const topic of ["", main.dataset.topic]) {
     const wake = event.woken?.[topic];
@@ -123,6 +126,7 @@ if (pulse || document.querySelector("[data-part]")) {
   listen(main.dataset.events, user, hear);
   checkIn(restingTime());
   document.addEventListener("visibilitychange", () => checks.isOwed && checkIn(0));
+  for (const change of ["offline", "online"]) addEventListener(change, () => checkIn(0));
   // What was left because it was in use is brought up to date when it is let go.
   document.addEventListener("selectionchange", () => isStale && getSelection().isCollapsed && draw());
   document.addEventListener("focusout", () => isStale && setTimeout(draw));

@@ -55,9 +55,11 @@ export function listen(url, user, hear) {
   async function read() {
     const [abort, heard, began] = [new AbortController(), {}, Date.now()];
     reading = { abort, heard };
+    let isSignedOut = false;
     let overdue = setTimeout(() => abort.abort(), FIRST_EVENT_WITHIN);
     try {
       const response = await fetch(url, { headers: { Accept: "text/event-stream" }, redirect: "manual", signal: abort.signal });
+      isSignedOut = response.type === "opaqueredirect";
       for await (const event of response.ok ? eventsOf(response) : []) {
         clearTimeout(overdue);
         overdue = setTimeout(() => abort.abort(), HEARTBEAT_WITHIN);
@@ -71,9 +73,9 @@ export function listen(url, user, hear) {
     }
     clearTimeout(overdue);
     reading = null;
-    // A buffering proxy is tried less and less often. A server that is away refuses at once, which costs it nothing.
+    // Only a server that is away is tried often: it refuses at once. A sign-in opens a tab that tries for itself.
     const failures = heard.user ? 0 : retry.failures + 1;
-    const longest = Date.now() - began >= FIRST_EVENT_WITHIN ? LONGEST_PAUSE : 8000;
+    const longest = isSignedOut || Date.now() - began >= FIRST_EVENT_WITHIN ? LONGEST_PAUSE : 8000;
     share({ blind: true, retry: { failures, at: Date.now() + jittered(Math.min(2000 * 2 ** failures, longest)) } });
   }
 

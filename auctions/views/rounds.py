@@ -151,6 +151,7 @@ def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = No
     context |= _messages_part(view) | {
         "title": str(round),
         "details": tables.portfolio_facts(sight, round.portfolio) + tables.round_facts(view),
+        "older_messages": request.GET.get("broadcasts-page", "1") != "1",  # only the newest are sent to everyone
         "times": tables.round_times(round),
         "count": access.bid_count(view),
         "held_back": held_back,

@@ -109,6 +109,8 @@ def test_an_extension_and_a_message_are_sent_drawn_and_have_no_bidders_page_ask_
     assert "Value it &lt;b&gt;at noon&lt;/b&gt;." in event["parts"][f"round-{round.pk}-messages"]["html"]
     page = streams.clients["A"].get(round.get_absolute_url()).text
     assert all(event["parts"][f"round-{round.pk}-{part}"]["html"] in page for part in ("messages", "times"))
+    older = streams.clients["A"].get(round.get_absolute_url(), {"broadcasts-page": 2}).text
+    assert f"round-{round.pk}-messages" not in older
 
 
 def test_the_work_for_a_bid_or_a_message_does_not_grow_with_the_open_streams(world, round):
