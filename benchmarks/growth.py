@@ -132,8 +132,8 @@ def report(name: str, figures: list[float], unit: str = "", limit: int = 0) -> b
 
 def main() -> int:
     defaults, added, contents = [], [], []
-    # Notices are stored as usual. Sending 30,000 of them as e-mail would take minutes, and leaves nothing stored.
-    with running_stack(DMP_EMAIL_URL="") as stack:
+    # E-mail goes through the outbox as usual, but is then thrown away: 30,000 deliveries would add minutes.
+    with running_stack(DMP_EMAIL_URL="dummymail://") as stack:
         for events in LENGTHS:
             defaults.append(default := LongDefault(stack))
             before = stored_bytes(stack)  # after the declaration, whose fixed cost would flatter the ratio
