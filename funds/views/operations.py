@@ -72,6 +72,7 @@ def status(request: HttpRequest) -> HttpResponse:
         request,
         (parked, outbox.facts(request)),
         lambda: page(request, "funds/operations.html", parts=[outbox.panel(request)], **context),
+        every=10,  # a wake for each failed e-mail would tell of it to staff who may not see it
     )
 
 
