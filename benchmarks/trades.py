@@ -164,7 +164,9 @@ def main() -> None:
         for name in [name for name in os.environ if name.startswith("DMP_") or name in ("DATABASE_URL", "REDIS_URL")]:
             del os.environ[name]
         secrets = {name: os.urandom(32).hex() for name in ("DMP_SECRET_KEY", "DMP_SEALING_KEYS", "DMP_SIGNING_KEYS")}
-        os.environ.update(secrets, DMP_HOME=home, DMP_EMAIL_URL="", DJANGO_SETTINGS_MODULE="dmpsite.settings")
+        os.environ.update(
+            secrets, DMP_HOME=home, DMP_EMAIL_URL="dummymail://", DJANGO_SETTINGS_MODULE="dmpsite.settings"
+        )
         django.setup()
         logging.disable(logging.INFO)
         sys.exit(0 if run(fpml) else 1)
