@@ -29,9 +29,10 @@ def refusing_bad_changes() -> Iterator[None]:
     try:
         yield
     except ScenarioError as error:
-        fields = [problem.path.rpartition(".")[2] for problem in error.problems]
-        causes = "; ".join(problem.cause for problem in error.problems)
-        raise Invalid(f"That cannot be: {causes}.", field=fields[0] if len(fields) == 1 else "") from None
+        problems = [problem._replace(path=problem.path.rpartition(".")[2]) for problem in error.problems]
+        if len(problems) == 1:
+            raise Invalid(f"That cannot be: {problems[0].cause}.", field=problems[0].path) from None
+        raise Invalid(f"That cannot be: {'; '.join(map(str, problems))}.") from None
 
 
 @transaction.atomic

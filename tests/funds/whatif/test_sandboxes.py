@@ -217,3 +217,13 @@ def test_a_larger_loss_takes_back_what_had_passed_to_another_service(world):
 def test_the_index_offers_each_default_that_the_reader_may_copy(world, sandbox):
     offered = world.client(world.auditor).get("/what-if/").context["defaults"]
     assert list(offered.items) == [world.default]
+
+
+def test_a_refused_auction_names_each_term_that_is_missing(make_world):
+    world = make_world("otc-clear")
+    sandbox = services.copy_default(world.manager, world.declare())
+    body = {"title": "Book", "winner": "A", "price": "-5.00", "market": "USD", "product": "IRS"}
+    answer = world.api(world.manager).post(reverse("api_sandbox_auctions", args=[sandbox.pk]), body)
+    assert answer.status_code == 400
+    for term in ("rap", "margin_share", "riskiness"):
+        assert f"{term}: is required" in answer.text
