@@ -1,8 +1,14 @@
-"""Schemathesis over every operation of the API, against the demo's sample data. No answer may be a 500."""
+"""Schemathesis over every operation of the API, and each must be reached. No answer may be a 500.
+
+Each request goes to the demo's sample data as each of three roles, and to the stage of tests/routes as a reader whom
+the route's rule lets in.
+"""
 
 import re
 import traceback
+from collections import defaultdict
 from datetime import timedelta
+from urllib.parse import urlsplit
 
 import hypothesis
 import schemathesis
@@ -10,6 +16,7 @@ from django.apps import apps
 from django.core import signals
 from django.core.handlers.wsgi import WSGIHandler
 from django.db import close_old_connections, transaction
+from django.urls import resolve
 from hypothesis import HealthCheck, Phase, given
 from hypothesis.errors import Unsatisfiable
 from schemathesis import GenerationMode
@@ -23,9 +30,11 @@ from dmpsite.work import health, jobs, runner
 from funds.models import Default, Event, Service
 from funds.services import events
 from funds.statements.models import Query, Statement
+from tests.routes.stage import Stage, all_rules
 
 ROLES = ("manager", "bidder", "administrator")
 EXAMPLES = {GenerationMode.POSITIVE: 6, GenerationMode.NEGATIVE: 3}
+AT_THE_DOOR = {401, 403, 404, 405, 429}
 
 
 def load_sample():
@@ -108,34 +117,84 @@ def send(case, token):
     with transaction.atomic():
         status = case.call(headers={"Authorization": f"Bearer {token}"}).status_code
         transaction.set_rollback(True)
+    signals.got_request_exception.disconnect(note)
     return raised[0] if raised else status
 
 
-def test_no_operation_answers_500(db, request, settings, monkeypatch):
+def staged_routes(stage):
+    """By route, with {} for each parameter: the parameters' values on the stage, and who may read and who may write."""
+    found = {}
+    for name, rule in all_rules().items():
+        if (path := urlsplit(rule.url(name, stage)).path).startswith("/api/v1/"):
+            match, reads = resolve(path), rule.who | rule.readers("closed")
+            writes = reads if rule.writes is None else rule.writes
+            found["/" + re.sub("<.*?>", "{}", match.route)] = list(map(str, match.kwargs.values())), reads, writes
+    return found
+
+
+def let_in(readers):
+    """One of the staff and one of a firm, where the rule has both. It has nobody if a second person must approve."""
+    kinds = (("manager", "administrator", "auditor"), ("bidder", "risk"))
+    return [next(each for each in kind if each in readers) for kind in kinds if readers & {*kind}] or ["approver"]
+
+
+def test_every_operation_is_reached_and_none_answers_500(db, request, settings, monkeypatch):
     monkeypatch.setattr(health, "SILENT_AFTER", timedelta(hours=1))  # this process stands in for the worker
     for signal in (signals.request_started, signals.request_finished):  # as Django's test client does
         signal.disconnect(close_old_connections)
         request.addfinalizer(lambda signal=signal: signal.connect(close_old_connections))
+    settings.DMP_API_RATE = settings.DMP_API_BID_RATE = 10**6
     settings.DMP_DEMO = True  # the sample closes its rounds early
     known = load_sample()
     settings.DMP_DEMO = False
-    tokens = {role: issue_token(cast.user(role), "Schemathesis") for role in ROLES}
     schema = schemathesis.openapi.from_wsgi("/api/schema.json", WSGIHandler())
-    faults, statuses = {}, {}
-    for operation in (result.ok() for result in schema.get_all_operations()):
-        for turn, case in enumerate(cases(operation)):
-            for word, parameter in re.findall(r"([\w-]+)/\{(\w+)\}", operation.path):
-                if real := ids_for(word, known):
-                    case.path_parameters = (case.path_parameters or {}) | {parameter: real[turn % len(real)]}
-            if turn < EXAMPLES[GenerationMode.POSITIVE] - 1:
-                case.query = {k: v for k, v in (case.query or {}).items() if k != "page"}
-                case.body = with_real_values(case.body, known, turn)
-            for role, token in tokens.items():
-                answer = send(case, token)
-                statuses.setdefault(operation.label, set()).add(answer)
-                if isinstance(answer, str) or answer >= 500:
-                    faults[operation.label] = f"as {role}, {case.path_parameters} {case.query} {case.body!r}\n{answer}"
+    operations = [result.ok() for result in schema.get_all_operations()]
+    for operation in operations:  # before the stage adds newer rows
+        for word in re.findall(r"([\w-]+)/\{", operation.path):
+            ids_for(word, known)
+    stage = Stage()
+    stage.prepare_for_every_route()
+    routes, staged = staged_routes(stage), {"members": list(stage.members), "portfolios": [stage.book.pk]}
+    assert {re.sub(r"\{\w+\}", "{}", operation.path) for operation in operations} == routes.keys()
+    users = {f"the demo's {role}": cast.user(role) for role in ROLES} | stage.readers | {"approver": stage.approver}
+    tokens = {name: issue_token(user, "Schemathesis") for name, user in users.items() if user}
+    faults, answers, sent = {}, defaultdict(set), set()
+
+    def attempt(case, parameters, ids, turn, senders):
+        """With real values, except in the last of the valid cases and in the invalid ones."""
+        case.path_parameters = (case.path_parameters or {}) | parameters
+        if turn < EXAMPLES[GenerationMode.POSITIVE] - 1:
+            case.query = {k: v for k, v in (case.query or {}).items() if k != "page"}
+            case.body = with_real_values(case.body, ids, turn)
+        for sender in senders:
+            label = case.operation.label
+            # With real ids in them, many generated cases come out the same.
+            if (whole := repr((label, sender, case.path_parameters, case.query, case.headers, case.body))) in sent:
+                continue
+            sent.add(whole)
+            answer = send(case, tokens[sender])
+            if isinstance(answer, str) or answer >= 500:
+                faults[label] = f"as {sender}, {case.path_parameters} {case.query} {case.body!r}\n{answer}"
+            answers[label].add(answer)
+
+    def attempt_on_stage(operation):
+        values, reads, writes = routes[re.sub(r"\{\w+\}", "{}", operation.path)]
+        parameters = dict(zip(re.findall(r"\{(\w+)\}", operation.path), values, strict=True))
+        for turn, case in enumerate(generated[operation.label]):
+            attempt(case, parameters, staged, turn, let_in(reads if operation.method == "get" else writes))
+
+    generated = {operation.label: cases(operation) for operation in operations}
+    for operation in operations:
+        for turn, case in enumerate(generated[operation.label]):
+            named = re.findall(r"([\w-]+)/\{(\w+)\}", operation.path)
+            parameters = {name: known[word][turn % len(known[word])] for word, name in named if known[word]}
+            attempt(case, parameters, known, turn, [f"the demo's {role}" for role in ROLES])
+        attempt_on_stage(operation)
+    stage.move_to("closed")
+    sent.clear()
+    for operation in operations:
+        if answers[operation.label] <= AT_THE_DOOR:
+            attempt_on_stage(operation)
+
     assert not faults, "\n".join(f"{label} {fault}" for label, fault in faults.items())
-    unreached = sorted(label for label, seen in statuses.items() if not seen - {401, 403, 404, 429})
-    assert len(statuses) > 50 and len(unreached) < len(statuses) / 5, unreached
-    print(f"{len(statuses)} operations. Never past a 403 or 404: {unreached}")
+    assert {label: answers[label] for label in generated if answers[label] <= AT_THE_DOOR} == {}

@@ -39,9 +39,10 @@ class World:
     """Members A to D survive and X defaults. Each has paid in 100.00, with half its risk in the first pool."""
 
     def __init__(
-        self, rulebook="lch-rates", *, currency=None, name=None, funded=100_00, firms=FIRMS, like=None, **service_fields
+        self, rulebook="lch-rates", *, currency=None, name=None, funded=100_00, firms=None, like=None, **service_fields
     ):
         rules = RULEBOOKS[rulebook]
+        self.firms = firms = (like.firms if like else FIRMS) if firms is None else firms
         self.service = Service.objects.create(
             name=name or rules.title, rulebook=rulebook, currency=currency or rules.default_currency, **service_fields
         )
@@ -63,7 +64,8 @@ class World:
         )
         self.default = None
         if like:  # the same firms and people, in the same roles
-            for role in like.service.roles.all():
+            left_out = [member.firm for code, member in like.members.items() if code not in firms]
+            for role in like.service.roles.exclude(user__firm__in=left_out):
                 setup.grant_role(role.user, self.service, role.name)
             for name in (
                 "manager",

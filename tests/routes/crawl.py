@@ -23,6 +23,7 @@ class Visit(NamedTuple):
     status: int
     text: str
     queries: int
+    is_own: bool  # made while the stage had only its own default
 
 
 def kind_of(url):
@@ -46,24 +47,44 @@ def _get(client, url):
     return response, text, sum(RateCount._meta.db_table not in sql for sql in queries)
 
 
-def crawl(pages, api, starts, *, of_a_kind=2, xlsx=False):
-    seen, kinds, waiting = set(starts), Counter(), deque(starts)
-    while waiting:
-        url = waiting.popleft()
-        kind = kind_of(url)
-        kinds[kind] += 1
+class Crawler:
+    """Visits every address that the stage gives, and follows links until it has seen `of_a_kind` of each kind."""
+
+    def __init__(self, stage, reader, *, of_a_kind=2, xlsx=False):
+        self.stage, self.reader, self.of_a_kind, self.xlsx = stage, reader, of_a_kind, xlsx
+        self.seen, self.kinds = set(), Counter()
+
+    def wants(self, kind):
         # A table's XLSX has the same rows as its CSV, and is slower to build.
-        if not kind or kinds[kind] > of_a_kind or (not xlsx and re.search(r"export=[^?]*xlsx", kind)):
-            continue
-        response, text, queries = _get(api if "/api/v1/" in url else pages, url)
-        yield Visit(url, kind, response.status_code, text, queries)
-        links = [html.unescape(page or json) for page, json in LINK.findall(text)]
-        for link in (urljoin(url, link) for link in [*links, response.headers.get("Location", url)]):
-            if link not in seen:
-                seen.add(link)
-                waiting.append(link)
+        return self.kinds[kind] < self.of_a_kind and (self.xlsx or not re.search(r"export=[^?]*xlsx", kind))
+
+    def visits(self):
+        """Called again once the stage is prepared, it goes on to the routes that had to wait."""
+        pages, api = self.stage.clients(self.reader)
+        starts = dict.fromkeys(url for url in ["/", *self.stage.addresses(self.reader)] if url not in self.seen)
+        self.seen.update(starts)
+        waiting = deque(starts)
+        while waiting:
+            url = waiting.popleft()
+            if not (kind := kind_of(url)) or not (url in starts or self.wants(kind)):
+                continue
+            self.kinds[kind] += 1
+            response, text, queries = _get(api if "/api/v1/" in url else pages, url)
+            yield Visit(url, kind, response.status_code, text, queries, not self.stage.is_prepared)
+            links = [html.unescape(page or json) for page, json in LINK.findall(text)]
+            for link in (urljoin(url, link) for link in [*links, response.headers.get("Location", url)]):
+                if link not in self.seen:
+                    self.seen.add(link)
+                    waiting.append(link)
 
 
 def crawl_stage(stage, reader, **options):
-    """From the home page and from each route that the stage can address."""
-    return crawl(*stage.clients(reader), ["/", *stage.addresses(reader)], **options)
+    """The visits to the stage's own default, then those to every other route.
+
+    The other services come second, or their pages would be followed in place of those that hold the planted secrets.
+    """
+    crawler = Crawler(stage, reader, **options)
+    yield from crawler.visits()
+    stage.prepare_for_every_route()
+    crawler.of_a_kind = 1
+    yield from crawler.visits()

@@ -1,7 +1,6 @@
 """One installation with a reader in every role, and a round whose names and prices are easy to recognise."""
 
 import pkgutil
-from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 
@@ -56,7 +55,20 @@ def rule_modules():
     return [import_module(module.name) for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")]
 
 
+def all_rules():
+    return {name: rule for module in rule_modules() for name, rule in module.RULES.items()}
+
+
+class NotPrepared(Exception):
+    """A route needs something that `prepare_for_every_route` has yet to make."""
+
+
 class Stage(World):
+    is_prepared = False
+
+    def __getattr__(self, name):
+        raise (AttributeError if self.is_prepared else NotPrepared)(f"The stage has no {name}.")
+
     def __init__(self, rulebook="lch-rates", *, seat_a_manager=False, more_bidders=0):
         more = {f"M{number}": f"Firm {number}" for number in range(more_bidders)}
         super().__init__(rulebook, funded=100_000_000_00, firms=FIRMS | more)
@@ -88,6 +100,7 @@ class Stage(World):
 
     def prepare_for_every_route(self):
         """Another service for the same people is `World(rulebook, name=..., like=stage)`."""
+        self.is_prepared = True
         for module in rule_modules():
             health.beat()
             getattr(module, "prepare", lambda stage: None)(self)
@@ -105,12 +118,13 @@ class Stage(World):
         self.round.refresh_from_db()
 
     def addresses(self, reader):
-        """Of each route that lets the reader in, and needs no more than this stage has been prepared with."""
-        for module in rule_modules():
-            for name, rule in module.RULES.items():
-                if reader == "seated" or reader in rule.who | rule.readers("closed"):
-                    with suppress(AttributeError):
-                        yield rule.url(name, self)
+        """Of each route that lets the reader in. Until the stage is prepared, those that need more must wait."""
+        for name, rule in all_rules().items():
+            if reader == "seated" or reader in rule.who | rule.readers("closed"):
+                try:
+                    yield rule.url(name, self)
+                except NotPrepared:
+                    continue
 
     def clients(self, reader):
         """For pages, and for the API."""

@@ -7,9 +7,9 @@ from django.db import transaction
 from django.urls import URLResolver, get_resolver
 
 from tests.routes import secrets
-from tests.routes.stage import Stage, rule_modules
+from tests.routes.stage import Stage, all_rules, rule_modules
 
-RULES = {name: rule for module in rule_modules() for name, rule in module.RULES.items()}
+RULES = all_rules()
 
 
 def routes(patterns=None, namespace=""):
@@ -60,7 +60,7 @@ def faults_of(stage, name, view, clients, phase):
                 yield f"{where} shows {leaked}"
 
 
-@pytest.mark.parametrize("phase", ["open", "closed"])
+@pytest.mark.parametrize("phase", [pytest.param("open", marks=pytest.mark.one_database), "closed"])
 def test_each_role_gets_only_what_its_rule_gives(db, phase, request):
     stage = Stage()
     stage.prepare_for_every_route()

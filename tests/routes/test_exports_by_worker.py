@@ -9,6 +9,7 @@ from tests.routes.test_leaks import stage_at
 
 
 @pytest.mark.parametrize("reader", ["manager", "bidder", "administrator"])
+@pytest.mark.one_database
 def test_the_worker_can_build_whatever_a_page_exports(db, monkeypatch, reader):
     stage = stage_at("awarded")
     monkeypatch.setattr(services, "MOST_ROWS_AT_ONCE", -1)

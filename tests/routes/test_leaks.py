@@ -8,7 +8,7 @@ from django.core import serializers
 
 from dmpsite.logs import JsonFormatter
 from tests.routes import secrets
-from tests.routes.crawl import crawl_stage
+from tests.routes.crawl import crawl_stage, kind_of
 from tests.routes.stage import PRICES, WINNER, Stage
 from tests.world import FIRMS
 
@@ -49,6 +49,7 @@ def stage_at(phase, *arguments, **options):
 def test_no_page_chart_export_or_reply_shows_what_its_reader_may_not_see(db, rulebook, phase, reader, told):
     stage = stage_at(phase, rulebook)
     visits = list(crawl_stage(stage, reader, xlsx=True))
+    assert {url for url in stage.addresses(reader) if kind_of(url)} <= {visit.url for visit in visits}
     assert any("xlsx" in visit.kind and "<sheetData" in visit.text for visit in visits)
     assert [visit.url for visit in visits if visit.status >= 500] == []
     leaks = {visit.url: secrets.leaked(stage, reader, phase, visit.text) for visit in visits}
@@ -63,7 +64,8 @@ def test_seated_staff_at_otc_clear_meet_a_bidders_name_only_in_lists_of_all_memb
     stage, survivors = stage_at(phase, "otc-clear", seat_a_manager=True), sorted(FIRMS[code] for code in "ABCD")
     visits = list(crawl_stage(stage, "seated", xlsx=True))
     naming = [visit for visit in visits if found([FIRMS[code] for code in PRICES], visit.text)]
-    assert [visit.url for visit in naming if found(survivors, visit.text) != survivors] == []
+    # In the other services this manager has no seat.
+    assert [visit.url for visit in naming if visit.is_own and found(survivors, visit.text) != survivors] == []
     assert [visit.url for visit in naming if found(ALL_PRICES, visit.text)] == []
     assert any(found(ALL_PRICES, visit.text) for visit in visits)
 

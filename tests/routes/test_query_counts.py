@@ -6,7 +6,7 @@ from django.db import transaction
 
 from dmpsite.work import health
 from tests.auctions.trades.helpers import load, simple
-from tests.routes.crawl import crawl_stage
+from tests.routes.crawl import Crawler
 from tests.routes.stage import Stage
 
 READERS = {
@@ -20,6 +20,14 @@ READERS = {
 def most_queries(more):
     """By phase, reader and kind of address."""
     counts = {}
+
+    def count(phase, crawlers):
+        health.sign_off()  # or the banner for a silent worker, and its query, would come part-way through a crawl
+        for crawler in crawlers:
+            for visit in crawler.visits():
+                key = phase, crawler.reader, visit.kind
+                counts[key] = max(visit.queries, counts.get(key, 0))
+
     with transaction.atomic():
         stage = Stage(more_bidders=more)
         spare = stage.portfolio()
@@ -27,11 +35,12 @@ def most_queries(more):
         stage.open_round(spare)
         for phase, readers in READERS.items():
             stage.move_to(phase)
-            health.sign_off()  # or the banner for a silent worker, and its query, would come part-way through a crawl
-            for reader in readers:
-                for visit in crawl_stage(stage, reader):
-                    key = phase, reader, visit.kind
-                    counts[key] = max(visit.queries, counts.get(key, 0))
+            crawlers = [Crawler(stage, reader) for reader in readers]
+            count(phase, crawlers)
+        stage.prepare_for_every_route()
+        for crawler in crawlers:
+            crawler.of_a_kind = 1
+        count("prepared", crawlers)
         transaction.set_rollback(True)
     for cache in caches.all():
         cache.clear()

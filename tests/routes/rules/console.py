@@ -7,12 +7,12 @@ from funds.console.services import settings
 from funds.models import ExchangeRate, Membership, Position, Role, Service
 from tests.funds.sizing.helpers import issue, stress
 from tests.routes.stage import ADMINISTRATOR, BIDDER, FIRM_A, IN_SERVICE, RIVAL, SIGNED_IN, STAFF, Rule
-from tests.world import World
+from tests.world import FIRMS, World
 
 
 def prepare(stage):
     """A service that has had no default, with a determination issued and an exchange rate."""
-    stage.sized = sized = World("lch-fx", name="Sized", like=stage)
+    stage.sized = sized = World("lch-fx", name="Sized", firms=FIRMS, like=stage)
     stress(sized)
     stage.determination = issue(sized)
     sized.approve(settings.propose_rate(stage.administrator, sized.service, "EUR", Decimal("1.1")))

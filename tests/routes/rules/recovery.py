@@ -3,14 +3,14 @@ from datetime import timedelta
 from dmpsite.db import clock
 from tests.funds.recovery import play
 from tests.routes.stage import BIDDER, IN_SERVICE, MANAGER, RIVAL, Rule
-from tests.world import World
+from tests.world import FIRMS, World
 
 ANSWER = BIDDER | RIVAL  # a DMG trader and risk staff do not answer for their firm
 
 
 def prepare(stage):
     """One default past its fund with a ballot open, and one under a rulebook that has tear-up."""
-    stage.exhausted = world = World(name="Exhausted", like=stage)
+    stage.exhausted = world = World(name="Exhausted", firms=FIRMS, like=stage)
     world.declare()
     play.lose(world, play.WHOLE + 10_00)
     play.call(world)

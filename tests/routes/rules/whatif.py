@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 from funds.engine.simulation import Uniform
 from funds.simulation import batches
 from funds.simulation import services as simulations
@@ -11,7 +13,10 @@ SHARED_WITH = STAFF | FIRM_A | RIVAL
 def prepare(stage):
     """The manager's sandbox of the default, with an auction in it, and a finished simulation that is shared."""
     stage.sandbox = sandboxes.copy_default(stage.manager, stage.default)
-    sandboxes.add_auction(stage.manager, stage.sandbox, "Book", "A", -5_00, {"market": "USD", "product": "IRS"})
+    terms = {"market": "USD", "product": "IRS", "rap": Decimal(50), "margin_share": Decimal(50), "riskiness": 20_00}
+    asked = stage.default.rules.event_fields("auction")
+    terms = {name: value for name, value in terms.items() if name in asked}
+    sandboxes.add_auction(stage.manager, stage.sandbox, "Book", "A", -5_00, terms)
     stage.simulation = simulations.start(stage.manager, stage.service, Uniform(0, 10**11), None, runs=5, seed=1)
     batches.work_on(stage.simulation.pk, 0)
     simulations.share(stage.manager, stage.simulation, True)
