@@ -9,7 +9,7 @@ import pytest
 TESTS = Path(__file__).parent
 LONG = ("routes", "test_api_schema.py", "test_stateful.py", "funds/recovery/test_sequences.py")
 # Each of these marks keeps a test out of `make test`. They start in this order, so that short tests fill the end.
-SLOW = ("long", "postgres", "browser", "processes")
+SLOW = ("postgres", "long", "browser", "processes")
 
 
 def is_under(item, places):
@@ -18,11 +18,12 @@ def is_under(item, places):
 
 def implied_marks(item):
     fixtures = set(item.fixturenames)
+    names = fixtures.union(item.function.__code__.co_names)
     if fixtures & {"db", "transactional_db"} and not item.get_closest_marker("django_db"):
         yield pytest.mark.django_db(transaction="transactional_db" in fixtures)
-    if "installations" in fixtures or "Installation" in item.function.__code__.co_names:
+    if names & {"installations", "scratch_database"}:
         yield from (pytest.mark.processes, pytest.mark.installation)
-    if "subprocess" in item.function.__code__.co_names:
+    if names & {"subprocess", "Installation"}:
         yield pytest.mark.processes
     if "chromium" in fixtures:
         yield pytest.mark.browser

@@ -1,4 +1,4 @@
-"""Signed heads, statements and e-mail are queued only in the tests that may read them, as they would double the rest.
+"""Signed heads, statements and e-mail are costly, so they are queued only in the tests that may read them.
 
 Those are the tests that use `mailoutbox`, have the mark `paperwork`, are slow, or live in one of READERS.
 """

@@ -191,6 +191,7 @@ def result_of(body):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("rulebook", ["lch-rates", "lch-fx", "lch-repo", "nasdaq", "otc-clear"])
+@pytest.mark.one_database
 def test_the_ledger_balances_and_nobody_is_charged_past_its_limit(make_world, travel, rulebook, seed):
     go_to(travel, play.FRIDAY)  # weekends and holidays change what a seed leads to
     world = make_world(rulebook, firms={code: f"Firm {code}" for code in MEMBERS})

@@ -6,10 +6,13 @@ import subprocess
 import sys
 import time
 
+import pytest
 from allauth.mfa.totp.internal import auth as totp
 from playwright.sync_api import expect
 
 from tests.installation import ROOT, clean_environment, serious_faults
+
+pytestmark = pytest.mark.one_database
 
 PASSWORD = "correct horse battery"
 

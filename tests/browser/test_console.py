@@ -1,6 +1,9 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.installation import Tab
+
+pytestmark = pytest.mark.one_database
 
 FILES = {
     "members": "Members at 1 March\n\nMember ID;Member name;Funded\n"

@@ -1,6 +1,9 @@
 import re
 
+import pytest
 from playwright.sync_api import expect
+
+pytestmark = pytest.mark.one_database
 
 
 def bid_the_lowest_valuation(tab):

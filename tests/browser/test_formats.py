@@ -1,4 +1,7 @@
+import pytest
 from playwright.sync_api import expect
+
+pytestmark = pytest.mark.one_database
 
 
 def test_a_two_way_round_hides_the_real_side_and_ranks_only_that(tab):

@@ -1,8 +1,11 @@
 import hashlib
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.auctions.trades.helpers import rows
+
+pytestmark = pytest.mark.one_database
 
 FILE = b"""Ref;market;product;notional;maturity;Cpty;fixed rate
 X-1;CHF;IRS;1.500.000,50;03/04/2031;Quokka Capital;0,031

@@ -1,8 +1,11 @@
 from datetime import UTC, datetime
 
+import pytest
 from playwright.sync_api import expect
 
 from funds.engine.calendars import BusinessCalendar
+
+pytestmark = pytest.mark.one_database
 
 OTHERS_VOTE_AGAINST = """
 from funds import access

@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 
 from funds.engine import allocate, load_scenario
 
+pytestmark = pytest.mark.one_database
+
 DEFAULTER = "Ullsbridge Global Markets (M21)"
 
 

@@ -1,9 +1,12 @@
 import json
 import zipfile
 
+import pytest
 from playwright.sync_api import expect
 
 from funds.engine import allocate, parse_scenario
+
+pytestmark = pytest.mark.one_database
 
 
 def column(page, table, number):

@@ -56,6 +56,7 @@ def test_without_json_it_tells_each_step_and_the_layers(installation):
 
 @every_rulebook
 @pytest.mark.parametrize(("members", "seed"), [(3, 0), (3, -4), (4, 10**40), (14, 3)])
+@pytest.mark.one_database
 def test_three_auctions_with_non_bidders_and_short_bidders_reach_the_members(db, rulebook, members, seed):
     default = play(rulebook, members, seed)
     rounds = Round.objects.filter(state=Round.State.AWARDED)

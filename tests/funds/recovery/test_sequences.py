@@ -224,6 +224,7 @@ def check_it_can_be_settled(player):
 @pytest.mark.parametrize(
     ("rulebook", "seed"), [("lch-rates", 0), ("lch-repo", 0), ("otc-clear", 0), ("nasdaq", 0), ("nasdaq", 1)]
 )
+@pytest.mark.one_database
 def test_the_books_balance_and_nobody_passes_a_limit(make_world, travel, rulebook, seed):
     player = Player(make_world(rulebook, firms=FIRMS, terms=TERMS), Random(f"{rulebook}/{seed}"), travel)
     while player.taken.total() < STEPS:
