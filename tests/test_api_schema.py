@@ -1,7 +1,7 @@
 """Schemathesis over every operation of the API, and each must be reached. No answer may be a 500.
 
-Each request goes to the demo's sample data as each of three roles, and to the stage of tests/routes as a reader whom
-the route's rule lets in.
+Each request goes to the stage of tests/routes, as a reader whom the route's rule lets in. On PostgreSQL it also goes to
+the demo's sample data, as each of three roles.
 """
 
 import re
@@ -15,7 +15,7 @@ import schemathesis
 from django.apps import apps
 from django.core import signals
 from django.core.handlers.wsgi import WSGIHandler
-from django.db import close_old_connections, transaction
+from django.db import close_old_connections, connection, transaction
 from django.urls import resolve
 from hypothesis import HealthCheck, Phase, given
 from hypothesis.errors import Unsatisfiable
@@ -144,8 +144,11 @@ def test_every_operation_is_reached_and_none_answers_500(db, request, settings, 
         signal.disconnect(close_old_connections)
         request.addfinalizer(lambda signal=signal: signal.connect(close_old_connections))
     settings.DMP_API_RATE = settings.DMP_API_BID_RATE = 10**6
-    settings.DMP_DEMO = True  # the sample closes its rounds early
-    known = load_sample()
+    demo_users, known = {}, {}
+    if connection.vendor == "postgresql":
+        settings.DMP_DEMO = True  # the sample closes its rounds early
+        known = load_sample()
+        demo_users = {f"the demo's {role}": cast.user(role) for role in ROLES}
     settings.DMP_DEMO = False
     schema = schemathesis.openapi.from_wsgi("/api/schema.json", WSGIHandler())
     operations = [result.ok() for result in schema.get_all_operations()]
@@ -156,7 +159,7 @@ def test_every_operation_is_reached_and_none_answers_500(db, request, settings, 
     stage.prepare_for_every_route()
     routes, staged = staged_routes(stage), {"members": list(stage.members), "portfolios": [stage.book.pk]}
     assert {re.sub(r"\{\w+\}", "{}", operation.path) for operation in operations} == routes.keys()
-    users = {f"the demo's {role}": cast.user(role) for role in ROLES} | stage.readers | {"approver": stage.approver}
+    users = demo_users | stage.readers | {"approver": stage.approver}
     tokens = {name: issue_token(user, "Schemathesis") for name, user in users.items() if user}
     faults, answers, sent = {}, defaultdict(set), set()
 
@@ -188,7 +191,7 @@ def test_every_operation_is_reached_and_none_answers_500(db, request, settings, 
         for turn, case in enumerate(generated[operation.label]):
             named = re.findall(r"([\w-]+)/\{(\w+)\}", operation.path)
             parameters = {name: known[word][turn % len(known[word])] for word, name in named if known[word]}
-            attempt(case, parameters, known, turn, [f"the demo's {role}" for role in ROLES])
+            attempt(case, parameters, known, turn, demo_users)
         attempt_on_stage(operation)
     stage.move_to("closed")
     sent.clear()
