@@ -79,7 +79,8 @@ class Watcher:
         parts, changed = found.place.parts, {part.name for part in found.parts}
         drawn = {part.name: part.draw() for part in parts if part.name in changed or part.name not in self._parts}
         everyone = slow_checks or found.may_touch_access
-        readers = self._readers_of(parts, afresh=everyone)
+        greets = any(each.grants is None for each in listeners)
+        readers = self._readers_of([part for part in parts if greets or part.name in drawn], afresh=everyone)
         told = set(found.wakes).union(*(readers[name] for name in drawn))
         concerned = [each for each in listeners if everyone or each.grants is None or each.user.pk in told]
         grants = _grants_of(concerned)
@@ -107,7 +108,7 @@ class Watcher:
                 continue
             if listener.grants is None:
                 woken = {"": _wake(self._started)} | self._woken.get(user, {})
-                event: Event = {"user": user} | self._event(listener, woken, readers)
+                event: Event = {"user": user} | self._event(listener, woken, self._parts)
             else:
                 woken = {"": _wake(at)} if held != listener.grants else {}
                 woken |= {topic: self._woken[user][topic] for topic in found.wakes.get(user, ())}
@@ -125,7 +126,7 @@ class Watcher:
     def _readers_of(self, parts: list[Part], *, afresh: bool) -> dict[str, set[int]]:
         ask = cache(lambda readers: changes.ids(readers()))  # the parts of one page have the same readers
         known = {} if afresh else self._readers
-        return {part.name: known[part.name] if part.name in known else ask(part.readers) for part in parts}
+        return known | {part.name: ask(part.readers) for part in parts if part.name not in known}
 
     def _event(self, listener: Listener, woken: dict[str, Event], part_names: Iterable[str]) -> Event:
         if listener.user.firm_id is None:  # staff are few, and do not queue behind the members' pages
