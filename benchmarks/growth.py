@@ -31,7 +31,7 @@ def stored_bytes(stack: Stack) -> Counter[str]:
     wait_for_quiet()
     with psycopg.connect(stack.postgres.url(DATABASE), autocommit=True) as database:
         database.execute("VACUUM (FULL, ANALYZE)")
-        sizes = Counter(dict(database.execute(_TABLE_SIZES).fetchall()))
+        sizes: Counter[str] = Counter(dict(database.execute(_TABLE_SIZES).fetchall()))
     sizes["files"] = sum(path.stat().st_size for path in (stack.folder / "home").rglob("*") if path.is_file())
     return sizes
 
@@ -132,8 +132,8 @@ def report(name: str, figures: list[float], unit: str = "", limit: int = 0) -> b
 
 def main() -> int:
     defaults, added, contents = [], [], []
-    # E-mail goes through the outbox as usual, but is then thrown away: 30,000 deliveries would add minutes.
-    with running_stack(DMP_EMAIL_URL="dummymail://") as stack:
+    # Notices are stored as usual. Mailing 30,000 would add minutes, and a letter that has been sent is not kept.
+    with running_stack(DJANGO_SETTINGS_MODULE="benchmarks.no_mail") as stack:
         for events in LENGTHS:
             defaults.append(default := LongDefault(stack))
             before = stored_bytes(stack)  # after the declaration, whose fixed cost would flatter the ratio
