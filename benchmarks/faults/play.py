@@ -14,6 +14,7 @@ from benchmarks.stack import Connection, Reply
 
 PATIENCE_SECONDS = 600
 ROUND_SECONDS = 8
+RETRY_AFTER_SECONDS = 2  # as the front asks
 POOLS = {"lch-rates": ("USD", "IRS"), "lch-fx": ("EUR/USD", "NDF")}
 
 
@@ -52,7 +53,7 @@ class Player:
                 return reply
             unanswered(reply)
             self.record.resent += 1
-            time.sleep(0.3)
+            time.sleep(RETRY_AFTER_SECONDS if reply.status == 503 else 0.3)
         raise TimeoutError(f"{method} {path} was never answered.")
 
     def do(self, who: str, method: str, path: str, body: object = None) -> Any:
