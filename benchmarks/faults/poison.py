@@ -29,7 +29,7 @@ def killing_its_worker(scene: Scene) -> str:
     runs, cure, web = stack.folder / "poisoned", stack.folder / "cure", stack.app["web"].child
     assert web is not None
     runs.touch()
-    web_processes, since = descendants(web.pid), time.monotonic()
+    web_processes = descendants(web.pid)
 
     def deaths() -> int:
         return len(runs.read_text().split())
@@ -47,7 +47,7 @@ def killing_its_worker(scene: Scene) -> str:
     require(deaths() == 2, "Staff could not run a job whose worker had died.")
     stack.start()
 
-    parked = within(SECONDS_TO_PARK, banner_shows_it, "the banner", since)
+    within(SECONDS_TO_PARK, banner_shows_it, "the banner")
     press("/operations/retry/")
     time.sleep(4 if scene.short else 30)
     require(deaths() == 3, f"The job was run {deaths()} times, not three.")
@@ -59,4 +59,4 @@ def killing_its_worker(scene: Scene) -> str:
     cure.touch()
     press(f"/operations/jobs/{job.pk}/release/")
     within(10, row.filter(done_at__isnull=False).exists, "the released job to be done")
-    return f"Parked and shown after three deaths in {parked:.0f} s, with no web process lost, and done once released."
+    return "Parked and shown after three deaths, with no web process lost, and done once released."
