@@ -138,11 +138,16 @@ def let_in(readers):
     return [next(each for each in kind if each in readers) for kind in kinds if readers & {*kind}] or ["approver"]
 
 
-def test_every_operation_is_reached_and_none_answers_500(db, request, settings, monkeypatch):
-    monkeypatch.setattr(health, "SILENT_AFTER", timedelta(hours=1))  # this process stands in for the worker
-    for signal in (signals.request_started, signals.request_finished):  # as Django's test client does
+def keep_the_connection(request):
+    """Django's test client does the same for each of its requests, and undoes it afterwards."""
+    for signal in (signals.request_started, signals.request_finished):
         signal.disconnect(close_old_connections)
         request.addfinalizer(lambda signal=signal: signal.connect(close_old_connections))
+
+
+def test_every_operation_is_reached_and_none_answers_500(db, request, settings, monkeypatch):
+    monkeypatch.setattr(health, "SILENT_AFTER", timedelta(hours=1))  # this process stands in for the worker
+    keep_the_connection(request)
     settings.DMP_API_RATE = settings.DMP_API_BID_RATE = 10**6
     demo_users, known = {}, {}
     if connection.vendor == "postgresql":
@@ -159,6 +164,7 @@ def test_every_operation_is_reached_and_none_answers_500(db, request, settings, 
             ids_for(word, known)
     stage = Stage()
     stage.prepare_for_every_route()
+    keep_the_connection(request)
     routes, staged = staged_routes(stage), {"members": list(stage.members), "portfolios": [stage.book.pk]}
     assert {re.sub(r"\{\w+\}", "{}", operation.path) for operation in operations} == routes.keys()
     users = demo_users | stage.readers | {"approver": stage.approver}
