@@ -1,23 +1,34 @@
 """Telling people: an inbox row at once, and an e-mail from the outbox. A notice never carries a price."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from django.conf import settings
-from django.db.models import QuerySet, Window
+from django.db.models import Count, F, QuerySet, Window
 from django.db.models.functions import RowNumber
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
+from dmpsite.db.compiled import compiled
+from dmpsite.db.sets import Ids, insert_for_each, listed
 from dmpsite.notices import outbox
 from dmpsite.notices.models import Letter, Notice
 
 DRILL_WARNING = "THIS IS A DRILL. No real default has happened, and no money moves."
 
 
+def _one_line(subject: str) -> str:
+    return " ".join(subject.split())[:300]  # a line break would start a new e-mail header
+
+
 def notify(
     users: Iterable[User], subject: str, body: str, url: str = "", *, drill: bool = False, service_id: int | None = None
 ) -> None:
-    notify_each(((user, subject, body, url) for user in set(users)), drill=drill, service_id=service_id)
+    """`notify_each` with one text for all, which the database copies: a deadline may be waiting on this transaction."""
+    ids = users.values_list("pk", flat=True) if isinstance(users, QuerySet) else (user.pk for user in users)
+    told = User.objects.filter(pk__in=Ids(listed(ids)), is_active=True, is_robot=False)
+    text = {"subject": _one_line(subject), "body": body, "url": url}
+    notices = insert_for_each(Notice, told, user=F("pk"), is_drill=drill, created_at=clock.now(), **text)
+    outbox.post_notices(notices, Letter.Kind.NOTICE, service_id)
 
 
 def notify_each(
@@ -33,24 +44,26 @@ def notify_each(
     """
     now = clock.now()
     notices = [
-        Notice(
-            user=user,
-            subject=" ".join(subject.split())[:300],  # a line break would start a new e-mail header
-            body=body,
-            url=url,
-            is_drill=drill,
-            created_at=now,
-        )
+        Notice(user=user, subject=_one_line(subject), body=body, url=url, is_drill=drill, created_at=now)
         for user, subject, body, url in messages
         if user.is_active and not user.is_robot
     ]
     Notice.objects.bulk_create(notices, batch_size=1000)
-    outbox.post([Letter(kind=kind, user=notice.user, notice=notice, service_id=service_id) for notice in notices])
+    outbox.post_notices([notice.pk for notice in notices], kind, service_id)
 
 
 def inbox(user: User) -> QuerySet[Notice]:
     """Each has its `number` in this inbox. Gaps in the rows' ids would tell how many were reminded, or who won."""
     return user.notices.annotate(number=Window(RowNumber(), order_by="pk"))
+
+
+@compiled
+def _unread(users: str) -> QuerySet[Notice, tuple[int, int]]:
+    return Notice.objects.filter(user__in=Ids(users), read_at=None).order_by().values_list("user").annotate(Count("pk"))
+
+
+def unread_counts(users: Collection[int]) -> dict[int, int]:
+    return dict.fromkeys(users, 0) | dict(_unread(listed(users))) if users else {}
 
 
 def mark_read(user: User, notice: Notice | None = None) -> None:
