@@ -216,14 +216,20 @@ def own_bids(view: RoundSight) -> QuerySet[Bid]:
     return found.filter(agent=view.sight.user.firm_id) if view.as_agent else found
 
 
+@compiled
+def _sent_or_owned(round_id: int, firm_id: int, client_id: UUID) -> QuerySet[Bid]:
+    invitations = Invitation.objects.filter(_acts_for(firm_id), round=round_id)
+    mine = Bid.objects.filter(Q(invitation__membership__firm=firm_id) | Q(agent=firm_id), invitation__in=invitations)
+    return mine.filter(client_id=client_id).select_related("submitter", "replacement").order_by("pk")
+
+
 def own_bid(view: RoundSight, client_id: UUID) -> Bid:
-    firm = view.sight.user.firm_id
-    mine = Bid.objects.filter(Q(invitation__membership__firm=firm) | Q(agent=firm), invitation__in=view.principals)
-    if view.member:
-        mine = mine.filter(invitation=view.invitation)
-    if (found := mine.filter(client_id=client_id).order_by("pk").first()) is None:
-        raise Http404
-    return found
+    invitations = {row.pk: row for row in view.principals if view.member in ("", _code(row))}
+    for bid in _sent_or_owned(view.round.pk, view.sight.user.firm_id or 0, client_id):
+        if bid.invitation_id in invitations:
+            bid.invitation = invitations[bid.invitation_id]
+            return bid
+    raise Http404
 
 
 def latest_revision(view: RoundSight) -> int:
@@ -235,14 +241,19 @@ def is_overridden(view: RoundSight) -> bool:
     return view.as_agent and Bid.objects.standing().filter(invitation=view.invitation, agent=None).exists()
 
 
+@compiled
+def _invited_in_group(round_id: int, firm_id: int, parent_id: int | None) -> QuerySet[Membership]:
+    group = Q(firm__parent=firm_id)
+    if parent_id is not None:
+        group |= Q(firm=parent_id) | Q(firm__parent=parent_id)
+    invited = Membership.objects.filter(group, invitations__round=round_id, status=Membership.Status.ACTIVE)
+    return invited.exclude(firm=firm_id).select_related("firm")
+
+
 def affiliates_of(invitation: Invitation) -> list[Membership]:
     """The other invited members of the firm's group, which its bid may name."""
     firm = invitation.membership.firm
-    group = Q(firm__parent=firm)
-    if firm.parent_id:
-        group |= Q(firm=firm.parent_id) | Q(firm__parent=firm.parent_id)
-    invited = Membership.objects.filter(group, invitations__round=invitation.round_id, status=Membership.Status.ACTIVE)
-    return list(invited.exclude(firm=firm).select_related("firm"))
+    return _invited_in_group(invitation.round_id, firm.pk, firm.parent_id)
 
 
 def standing_bids(round: Round) -> QuerySet[Bid]:

@@ -34,7 +34,12 @@ def roles_in_force() -> QuerySet[Role]:
 
 
 def role_holders(service: Service | int, *names: str) -> QuerySet[User]:
-    return User.objects.filter(pk__in=roles_in_force().filter(service=service, name__in=names).values("user"))
+    return _role_holders(service.pk if isinstance(service, Service) else service, names)
+
+
+@built_once
+def _role_holders(service_id: int, names: tuple[str, ...]) -> QuerySet[User]:
+    return User.objects.filter(pk__in=roles_in_force().filter(service=service_id, name__in=names).values("user"))
 
 
 def services_as(user: User, *names: str) -> QuerySet[Service]:
@@ -50,6 +55,11 @@ def _services_as(user_id: int, names: tuple[str, ...]) -> QuerySet[Service]:
 
 def services(user: User) -> QuerySet[Service]:
     return Service.objects.filter(is_drill=False) if user.is_staff else services_as(user)
+
+
+@compiled
+def _membership(service_id: int, firm_id: int) -> QuerySet[Membership]:
+    return Membership.objects.filter(service=service_id, firm=firm_id)[:1]
 
 
 @dataclass(frozen=True)
@@ -74,7 +84,10 @@ class ServiceSight:
 
     @cached_property
     def membership(self) -> Membership | None:
-        return (self.user.firm_id and self.service.memberships.filter(firm=self.user.firm_id).first()) or None
+        for found in _membership(self.service.pk, self.user.firm_id) if self.user.firm_id else ():
+            found.service = self.service
+            return found
+        return None
 
     @property
     def party(self) -> str:

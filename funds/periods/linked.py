@@ -6,6 +6,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from django.db.models import QuerySet
+
+from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import decimals
 from funds.engine.recovery import repayments, several
@@ -47,14 +50,18 @@ def terms_of(default: Default) -> SeveralServicesTerms | None:
     return toolkit(default).several_services
 
 
+@compiled
+def _defaults_of_firm(membership_id: int) -> QuerySet[Default]:
+    found = Default.objects.filter(defaulter__firm__memberships=membership_id, is_drill=False)
+    return found.exclude(state=Default.State.VOID).select_related("service").order_by("service_id")
+
+
 def defaults_with(default: Default) -> list[Default]:
     """The firm's live defaults under rules that share alike, in the order in which their services are locked."""
     terms = terms_of(default)
-    if terms is None or default.defaulter is None or default.is_drill or default.state == Default.State.VOID:
+    if terms is None or default.defaulter_id is None or default.is_drill or default.state == Default.State.VOID:
         return [default]
-    found = Default.objects.filter(defaulter__firm=default.defaulter.firm_id, is_drill=False)
-    standing = found.exclude(state=Default.State.VOID).select_related("service").order_by("service_id")
-    return [each for each in standing if terms_of(each) == terms]
+    return [each for each in _defaults_of_firm(default.defaulter_id) if terms_of(each) == terms]
 
 
 def require_several(default: Default) -> list[Default]:

@@ -25,6 +25,8 @@ class Command(ProcessCommand):
 
         if settings.DMP_DEMO:  # often run as root in a container, and harmless there
             warnings.simplefilter("ignore", SecurityWarning)
+        if jobs.URGENT not in queues:  # on a shared host, a thousand e-mails must not slow the bids
+            os.nice(10)
         os.environ["DMP_WORKER_ID"] = str(os.getpid())
         # Imported once, before the pool forks, and not during a process's first close.
         jobs.handlers()
