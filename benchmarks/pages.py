@@ -19,7 +19,7 @@ import h11
 POLL_SECONDS = 5
 LEAST_BETWEEN_CHECKS = 2
 ANSWER_WITHIN = 30
-LONGEST_BACKING_OFF = 4
+LONGEST_BACKING_OFF, OVERDUE_AFTER = 4, 2
 FIRST_EVENT_WITHIN, HEARTBEAT_WITHIN = 6, 35
 
 _FAILURES = (OSError, TimeoutError, h11.RemoteProtocolError)
@@ -154,11 +154,13 @@ class Tab:
             self._sooner.clear()
             if (wait := max(self._due, self._last_check + LEAST_BETWEEN_CHECKS) - time.monotonic()) > 0:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._sooner.wait(), None if wait == math.inf else wait)
+                    async with asyncio.timeout(None if wait == math.inf else wait):
+                        await self._sooner.wait()
                 continue
             self._due = math.inf
             try:
-                wait = await asyncio.wait_for(self._check(), ANSWER_WITHIN)
+                async with asyncio.timeout(ANSWER_WITHIN):
+                    wait = await self._check()
             except _FAILURES:
                 self.alarms += 1
                 wait = _jittered(POLL_SECONDS)
@@ -168,7 +170,8 @@ class Tab:
             self._check_in(wait)
 
     async def _check(self) -> float:
-        async with self._get("check", self.path, {"X-Pulse": self._data["pulse"]}) as reply:
+        headers = {"X-Pulse": self._data["pulse"]} | ({"X-Overdue": "1"} if self._shed >= OVERDUE_AFTER else {})
+        async with self._get("check", self.path, headers) as reply:
             text = await reply.text()
         self._shed = self._shed + 1 if "x-shed" in reply.headers else 0
         if self._shed:

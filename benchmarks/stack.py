@@ -65,7 +65,17 @@ class Stack:
             **{name: secrets.token_hex(32) for name in ("DMP_SECRET_KEY", "DMP_SEALING_KEYS", "DMP_SIGNING_KEYS")},
             **variables,
         }
-        mail = [sys.executable, "-m", "aiosmtpd", "-n", "-l", f"{HOST}:{mail_port}", "-c", "aiosmtpd.handlers.Sink"]
+        mail = [
+            "nice",
+            sys.executable,
+            "-m",
+            "aiosmtpd",
+            "-n",
+            "-l",
+            f"{HOST}:{mail_port}",
+            "-c",
+            "aiosmtpd.handlers.Sink",
+        ]
         self.mail = Process(mail, folder / "mail.log")
         self.app = {
             "web": self.command("web", "serve", f"--bind={HOST}:{self.port}"),

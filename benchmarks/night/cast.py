@@ -13,7 +13,7 @@ from dmpsite.notices.models import Letter
 from funds import access
 from funds.services import setup
 
-UPLOADERS = 5
+MANAGERS = 5  # who watch the round, and whose uploads stall
 CSRF_TOKEN = get_random_string(32)
 
 
@@ -31,9 +31,10 @@ class Cast:
         self.people = populate("lch-rates", firms, "night")
         self.director, bidders = self.people.director, list(self.people.director.bidders.values())
         with transaction.atomic():
-            colleagues = [self._person(n, access.BIDDER, bidders[n % firms].firm) for n in range(firms, pages)]
-            self.uploaders = [_browser(self._person(n, access.MANAGER)) for n in range(UPLOADERS)]
-            self.browsers = [_browser(user) for user in (*bidders, *colleagues)]
+            people = range(firms, pages - MANAGERS)
+            colleagues = [self._person(n, access.BIDDER, bidders[n % firms].firm) for n in people]
+            self.managers = [_browser(self._person(n, access.MANAGER)) for n in range(MANAGERS)]
+            self.browsers = [_browser(user) for user in (*bidders, *colleagues)] + self.managers
         self.bidders = self.browsers[:firms]
         self.default = self.director.declare(self.people.defaulter)
 

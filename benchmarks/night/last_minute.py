@@ -1,11 +1,10 @@
 """One round's last minute, played against the web server, and what became of each bid."""
 
 import asyncio
-import multiprocessing
 import time
 import uuid
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from random import Random
@@ -26,6 +25,7 @@ TEXT = "The valuations in the pack are as of last night's close."
 @dataclass
 class Result:
     latencies: list[float] = field(default_factory=list)  # of the bids in time
+    slowest_receipt: float = 0  # the page, which gives way to other firms' bids
     late: int = 0
     faults: list[str] = field(default_factory=list)
     # How long after it was sent the slowest page showed each.
@@ -77,13 +77,14 @@ def _judge(round: Round, deadline: float, outcomes: Sequence[Outcome], result: R
                 result.faults.append(f"A late bid was {'taken' if id in stored else 'not called late'}.")
         elif outcome.not_after < deadline:
             result.latencies.append(outcome.seconds)
+            result.slowest_receipt = max(result.slowest_receipt, outcome.seconds_to_receipt)
             if not (outcome.status == 302 and id in outcome.text and id in ranked):
                 result.faults.append(f"A bid sent {before} was not receipted and ranked ({outcome.status}).")
     if Round.objects.get(pk=round.pk).hold:
         result.faults.append("The round closed with its prices held back.")
 
 
-async def play(stack: Stack, cast: Cast, round: Round, tabs: Sequence[Tab], seed: int) -> Result:
+async def play(stack: Stack, cast: Cast, round: Round, tabs: Sequence[Tab], seed: int, senders: Executor) -> Result:
     result, deadline = Result(), int(time.time()) + START
 
     def moment(seconds_before: float) -> datetime:
@@ -101,15 +102,14 @@ async def play(stack: Stack, cast: Cast, round: Round, tabs: Sequence[Tab], seed
     await asyncio.to_thread(Round.objects.filter(pk=round.pk).update, deadline=moment(FIRST_DEADLINE))
     path = f"/upload/trades/{cast.default.pk}/"
     uploads = [
-        asyncio.create_task(stall_upload(stack.port, path, cast.uploaders[index % len(cast.uploaders)]))
+        asyncio.create_task(stall_upload(stack.port, path, cast.managers[index % len(cast.managers)]))
         for index in range(STALLED_UPLOADS)
     ]
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        outcomes, extended_at, told_at = await asyncio.gather(
-            asyncio.wrap_future(process.submit(send_all, stack.port, _schedule(cast, round, deadline, seed))),
-            manage(EXTENSION, "extension", {"deadline": moment(0).isoformat(), "reason": "A pack was late."}),
-            manage(MESSAGE, "broadcasts", {"text": TEXT}),
-        )
+    outcomes, extended_at, told_at = await asyncio.gather(
+        asyncio.wrap_future(senders.submit(send_all, stack.port, _schedule(cast, round, deadline, seed))),
+        manage(EXTENSION, "extension", {"deadline": moment(0).isoformat(), "reason": "A pack was late."}),
+        manage(MESSAGE, "broadcasts", {"text": TEXT}),
+    )
     if ended := sum(upload.done() for upload in uploads):
         result.faults.append(f"{ended} of the uploads were not stalled to the end.")
     for upload in uploads:

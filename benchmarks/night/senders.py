@@ -30,6 +30,7 @@ class Outcome:
     not_after: float = 0
     status: int = 0
     seconds: float = 0  # from when it was due until it was answered
+    seconds_to_receipt: float = 0
     text: str = ""
 
 
@@ -64,6 +65,7 @@ async def _send(port: int, post: Post) -> Outcome:
                 if "location" in headers:  # a browser goes on to the receipt
                     writer.write(head(port, f"GET {headers['location']}", post.headers))
                     outcome.text = (await _answer(reader))[2]
+                    outcome.seconds_to_receipt = time.time() - post.at
             finally:
                 writer.close()
     return outcome
