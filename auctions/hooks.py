@@ -49,6 +49,7 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
                 "as_agent": view.sight.may_bid and not view.sight.membership,
                 "is_manager": view.sight.is_manager,
                 "may_reopen": view.sight.is_manager and unseen,
+                "is_held": bool(access.hold(view)),
             }
         )
     return rows
@@ -70,10 +71,8 @@ def _rounds_with_bid(user: User, standing: QuerySet[Bid], sights: dict[Default, 
 
 
 def _facts(rows: list[dict[str, Any]]) -> list[object]:
-    return [
-        (row["round"].pk, row["round"].state, row["round"].deadline, row["count"], row["has_bid"], row["may_reopen"])
-        for row in rows
-    ]
+    shown = ("count", "has_bid", "may_reopen", "is_held")
+    return [(row["round"].pk, row["round"].state, row["round"].deadline, *map(row.get, shown)) for row in rows]
 
 
 @HOME_PANELS.add(order=10)

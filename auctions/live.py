@@ -11,13 +11,26 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils import timezone
 
-from auctions import tables
+from auctions import access, tables
 from auctions.models import Bid, Broadcast, Mandate, Portfolio, RankedBid, Round
 from auctions.services import common
 from auctions.views.rounds import shared_frame
 from dmpsite.accounts.models import User
 from dmpsite.db.compiled import compiled
-from dmpsite.push.slots import ACTS, AUDITED, EACH_SECOND, GRANTS, Act, Part, Readers, Subject, Wake
+from dmpsite.db.sets import Ids, Texts, listed
+from dmpsite.push.slots import (
+    ACTS,
+    AFTER_ANY_ENTRY,
+    AUDITED,
+    EACH_SECOND,
+    GRANTS,
+    Act,
+    Part,
+    Readers,
+    Subject,
+    Wake,
+    only_ids,
+)
 from funds import access as funds_access
 from funds import live as funds_live
 from funds.models import Default, Membership
@@ -26,8 +39,13 @@ _CHANGE_THE_COUNT = ("bid.placed", "bid.withdrawn")
 _REVISIONS = (*_CHANGE_THE_COUNT, "bid.amended")
 
 
+@compiled
+def _with_its_default(pk: int) -> QuerySet[Round]:
+    return Round.objects.select_related("portfolio__default__service").filter(pk=pk)
+
+
 def _round(pk: int) -> Round:
-    return Round.objects.select_related("portfolio__default__service").get(pk=pk)
+    return _with_its_default(pk)[0]
 
 
 def _any_of(*groups: Readers) -> Readers:
@@ -35,9 +53,18 @@ def _any_of(*groups: Readers) -> Readers:
     return User.objects.filter(pk__in=first.union(*others))
 
 
+def _staff_and_seated(service_id: int, default_id: int) -> Readers:
+    seated = funds_access.role_holders(service_id, funds_access.TRADER).filter(seats__default=default_id)
+    return _any_of(funds_live.staff(service_id), seated)
+
+
+@compiled
+def _ids_of_staff_and_seated(service_id: int, default_id: int) -> QuerySet[User, int]:
+    return only_ids(_staff_and_seated(service_id, default_id))
+
+
 def _staff_and_dmg(default: Default) -> Readers:
-    seated = funds_access.role_holders(default.service_id, funds_access.TRADER).filter(seats__default=default)
-    return _any_of(funds_live.staff(default.service_id), seated)
+    return _staff_and_seated(default.service_id, default.pk)
 
 
 def _invited(round: Round) -> Readers:
@@ -61,6 +88,10 @@ def _hold_readers(round_id: int) -> Readers:
     round = _round(round_id)
     unstored = round.invitations.with_unstored_bid().values_list("membership", flat=True)
     return _any_of(_staff_and_dmg(round.default), common.own_users(round, unstored))
+
+
+def _count_readers(round_id: int) -> Readers:
+    return _staff_and_dmg(_round(round_id).default)
 
 
 def _managers(round_id: int) -> Readers:
@@ -106,6 +137,26 @@ def rounds_under_way(now: datetime) -> Iterator[Subject | Part]:
             yield Part(f"round-{pk}-{part}", facts, readers, partial(_draw, part, pk), deadline)
 
 
+def _draw_count(round_id: int) -> str:
+    round = _round(round_id)
+    counts = {"count": access.standing_bids(round).count(), "invited": round.invitations.count()}
+    return render_to_string("auctions/parts/round_count.html", {"round": round, **counts})
+
+
+@compiled
+def _bids_in_open_rounds() -> QuerySet[Round, tuple[int, int]]:
+    standing = Bid.objects.standing().filter(invitation__round=OuterRef("pk")).order_by()
+    count = Subquery(standing.values("invitation__round").annotate(count=Count("pk")).values("count"))
+    return Round.objects.filter(state=Round.State.OPEN).values_list("pk", count)
+
+
+@AFTER_ANY_ENTRY.add()
+def counts_of_bids() -> Iterator[Part]:
+    """A manager decides on an extension by this, in the very seconds in which no page is drawn again."""
+    for pk, count in _bids_in_open_rounds():
+        yield Part(f"round-{pk}-count", count, partial(_count_readers, pk), partial(_draw_count, pk))
+
+
 @compiled
 def _confirmed_bids() -> QuerySet[RankedBid, Any]:
     confirmed = RankedBid.objects.filter(round__state=Round.State.CLOSED, confirmed_until__isnull=False)
@@ -125,9 +176,25 @@ def confirmations(now: datetime) -> Iterator[Subject]:
         yield Subject(("confirmation", bid), (until, now > until), partial(_senders, bid))
 
 
-def _newly_represented_or_dropped(bid_ids: list[int]) -> Iterator[str]:
+@compiled
+def _firms_of(service_id: int, members: str) -> QuerySet[Membership, int]:
+    return Membership.objects.filter(service=service_id, code__in=Texts(members)).values_list("firm", flat=True)
+
+
+@compiled
+def _agents_of(round_id: int, members: str) -> QuerySet[Mandate, int]:
+    held = Mandate.objects.in_force().filter(membership__invitations__round=round_id)
+    return held.filter(membership__code__in=Texts(members)).order_by().values_list("agent", flat=True)
+
+
+@compiled
+def _affiliates_now_and_before(bids: str) -> QuerySet[Bid, Any]:
     fields = "affiliates", "portfolio_version", "replaces__affiliates", "replaces__portfolio_version"
-    for named, version, named_before, version_before in Bid.objects.filter(pk__in=bid_ids).values_list(*fields):
+    return Bid.objects.filter(pk__in=Ids(bids)).values_list(*fields)
+
+
+def _newly_represented_or_dropped(bid_ids: list[int]) -> Iterator[str]:
+    for named, version, named_before, version_before in _affiliates_now_and_before(listed(bid_ids)):
         yield from set(named) ^ set(named_before if version == version_before else ())
 
 
@@ -135,21 +202,18 @@ def _wakes_in(round: Round, acts: list[Act]) -> Iterator[Wake]:
     def details(name: str, wanted: Callable[[Act], bool] = lambda _: True) -> list[Any]:
         return [act.detail[name] for act in acts if name in act.detail and wanted(act)]
 
-    invitations = round.invitations
+    service_id, default_id = round.default.service_id, round.default.pk
     if any(act.action in _CHANGE_THE_COUNT for act in acts):
-        yield Wake(_staff_and_dmg(round.default))
+        yield Wake(_ids_of_staff_and_seated(service_id, default_id))
     # An agent knows of its member's revisions and excuse, but not of its questions or its looks at the pack.
     with_agents = set(details("member", lambda act: act.action in _REVISIONS or act.action.startswith("member.")))
     with_agents.update(_newly_represented_or_dropped(details("bid", lambda act: act.action in _REVISIONS)))
-    if with_agents:
-        yield Wake(common.users_of(round, invitations.filter(membership__code__in=with_agents)))
     firms = {act.firm_id for act in acts if act.firm_id}
+    firms.update(_firms_of(service_id, listed({*details("member"), *with_agents})))
+    firms.update(_agents_of(round.pk, listed(with_agents)))
     if answers := details("broadcast"):
         firms.update(round.questions.filter(answer__in=answers).values_list("asker__firm", flat=True))
-    if (members := set(details("member")) - with_agents) or firms:
-        named = Membership.objects.filter(service=round.default.service_id, code__in=members).values("firm")
-        people = funds_live.everyone(round.default.service_id).filter(Q(firm__in=firms) | Q(firm__in=named))
-        yield Wake(funds_live.not_kept_from_bidding(people, round.default.pk))
+    yield Wake(funds_live.people_of(firms, service_id, default_id, with_traders=True))
 
 
 @ACTS.add()
@@ -163,7 +227,11 @@ def parts_in_rounds(acts: list[Act]) -> Iterator[Wake]:
         yield from _wakes_in(_round(pk), found)
 
 
+@compiled
+def _mandates_of(users: str) -> QuerySet[Mandate, tuple[int, int]]:
+    return Mandate.objects.in_force().filter(agent__users__in=Ids(users)).order_by().values_list("agent__users", "pk")
+
+
 @GRANTS.add()
 def mandates(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    held = Mandate.objects.in_force().order_by().values_list("agent__users", "pk")
-    return ((user, ("mandate", pk)) for user, pk in held if user in users)
+    return ((user, ("mandate", pk)) for user, pk in _mandates_of(listed(users)))

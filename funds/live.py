@@ -1,15 +1,17 @@
 """Whose open pages learn of changes to services, defaults and proposals. It mirrors `funds.access`."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import partial
 
-from django.db.models import Count, Max, Q
+from django.db.models import Count, Max, Q, QuerySet
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.push.slots import ACTS, AUDITED, GRANTS, Act, Readers, Subject, Wake
+from dmpsite.db.compiled import compiled
+from dmpsite.db.sets import Ids, listed
+from dmpsite.push.slots import ACTS, AUDITED, GRANTS, Act, Readers, Subject, Wake, only_ids
 from funds import access
-from funds.access import AUDITOR, BIDDER, MANAGER, RISK
+from funds.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER
 from funds.models import Default, Membership, Proposal, Role, Seat
 
 
@@ -17,11 +19,22 @@ def staff(service_id: int) -> Readers:
     return access.role_holders(service_id, MANAGER, AUDITOR)
 
 
-def staff_with_names(service_id: int) -> Readers:
+@compiled
+def _seats_of_staff(service_id: int) -> QuerySet[Seat]:
+    return Seat.objects.filter(default__service=service_id, user__firm=None).select_related("default")
+
+
+@compiled
+def _staff_less(service_id: int, blinded: str) -> QuerySet[User, int]:
+    auditors = access.role_holders(service_id, AUDITOR)
+    return only_ids(staff(service_id).filter(~Q(pk__in=Ids(blinded)) | Q(pk__in=auditors)))
+
+
+def staff_with_names(service_id: int) -> list[int]:
     """Defaults of one service share balances, so a seat that hides bidders in one hides them in all."""
-    seats = Seat.objects.filter(default__service=service_id, user__firm=None).select_related("default")
+    seats = _seats_of_staff(service_id)
     blinded = {seat.user_id for seat in seats if seat.default.rules.hides_bidders_from_seated_staff}
-    return staff(service_id).filter(~Q(pk__in=blinded) | Q(pk__in=access.role_holders(service_id, AUDITOR)))
+    return _staff_less(service_id, listed(blinded))
 
 
 def everyone(service_id: int) -> Readers:
@@ -39,10 +52,21 @@ def party_readers(service_id: int, party: str) -> Readers:
     return access.role_holders(service_id, BIDDER, RISK).filter(firm__in=firms)
 
 
-def not_kept_from_bidding(readers: Readers, default_id: int | None) -> Readers:
-    """A DMG that may not bid is not told even its own firm's part."""
-    default = Default.objects.filter(pk=default_id or 0).first()
-    return readers.exclude(seats__default=default) if default and not default.dmg_may_bid else readers
+@compiled
+def _seats_in(default_id: int) -> QuerySet[Seat]:
+    return Seat.objects.filter(default=default_id).select_related("default")
+
+
+@compiled
+def _people_of(service_id: int, firms: str, with_traders: bool) -> QuerySet[User, int]:
+    roles = (BIDDER, RISK, TRADER) if with_traders else (BIDDER, RISK)
+    return only_ids(access.role_holders(service_id, *roles).filter(firm__in=Ids(firms)))
+
+
+def people_of(firms: Iterable[int], service_id: int, default_id: int | None, *, with_traders: bool) -> set[int]:
+    """Who may know of these firms' part in a default. A DMG that may not bid is not told even its own firm's."""
+    kept_from_bidding = {seat.user_id for seat in _seats_in(default_id or 0) if not seat.default.dmg_may_bid}
+    return set(_people_of(service_id, listed(firms), with_traders)) - kept_from_bidding
 
 
 def _administrators() -> Readers:
@@ -66,9 +90,7 @@ def colleagues_follow_their_firm(acts: list[Act]) -> Iterator[Wake]:
         if act.firm_id and act.service_id and act.secrecy == log.NAMES and act.action != "looked":
             firms.setdefault((act.service_id, act.default_id), set()).add(act.firm_id)
     for (service_id, default_id), ids in firms.items():
-        yield Wake(
-            not_kept_from_bidding(access.role_holders(service_id, BIDDER, RISK).filter(firm__in=ids), default_id)
-        )
+        yield Wake(people_of(ids, service_id, default_id, with_traders=False))
 
 
 @AUDITED.add()
@@ -94,9 +116,19 @@ def proposals() -> Iterator[Subject]:
         yield Subject(("proposals", service_id, for_administrators), facts, readers)
 
 
+@compiled
+def _roles_of(users: str) -> QuerySet[Role, tuple[int, int, str]]:
+    return access.roles_in_force().filter(user__in=Ids(users)).order_by().values_list("user", "service", "name")
+
+
+@compiled
+def _seats_of(users: str) -> QuerySet[Seat, tuple[int, int]]:
+    return Seat.objects.filter(user__in=Ids(users)).order_by().values_list("user", "default")
+
+
 @GRANTS.add()
 def roles_and_seats(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    for user, *role in access.roles_in_force().filter(user__in=users).order_by().values_list("user", "service", "name"):
+    for user, *role in _roles_of(listed(users)):
         yield user, ("role", *role)
-    for user, default in Seat.objects.filter(user__in=users).order_by().values_list("user", "default"):
+    for user, default in _seats_of(listed(users)):
         yield user, ("seat", default)

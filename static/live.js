@@ -8,6 +8,7 @@ const POLL_EVERY = 5000; // only while there is no stream
 const LEAST_BETWEEN_CHECKS = 2000;
 const ANSWER_WITHIN = 30000;
 const LONGEST_BACKING_OFF = 4; // times what the server asks for
+const OVERDUE_AFTER = 2; // checks shed in a row
 
 const main = document.getElementById("main");
 const userOf = (page) => Number(page.querySelector("[data-user]")?.dataset.user);
@@ -70,7 +71,8 @@ function take(fresh, isAllowed) {
 // Gives how soon to check again.
 async function ask() {
   const signal = AbortSignal.timeout(ANSWER_WITHIN);
-  const response = await fetch(location.href, { headers: { "X-Pulse": pulse }, signal });
+  const headers = { "X-Pulse": pulse, ...(checks.shed >= OVERDUE_AFTER && { "X-Overdue": "1" }) };
+  const response = await fetch(location.href, { headers, signal });
   checks.shed = response.headers.has("X-Shed") ? checks.shed + 1 : 0;
   if (checks.shed) {
     const seconds = response.headers.get("Retry-After") * Math.min(checks.shed, LONGEST_BACKING_OFF);

@@ -151,8 +151,6 @@ def test_every_operation_is_reached_and_none_answers_500(db, request, settings, 
     settings.DMP_API_RATE = settings.DMP_API_BID_RATE = 10**6
     demo_users, known = {}, {}
     if connection.vendor == "postgresql":
-        with connection.cursor() as cursor:  # the test's transaction sits idle while the cases are generated
-            cursor.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
         settings.DMP_DEMO = True  # the sample closes its rounds early
         known = load_sample()
         demo_users = {f"the demo's {role}": cast.user(role) for role in ROLES}

@@ -18,7 +18,7 @@ from dmpsite.front.bidding import Bidding
 from dmpsite.front.bodies import Bodies, Receive, SenderLeft
 from dmpsite.front.gateway import Answer, Scope
 from dmpsite.front.intake import Intake, LaneName
-from dmpsite.front.lanes import make_lanes
+from dmpsite.front.lanes import Reads, make_lanes
 from dmpsite.front.probe import Probe
 from dmpsite.front.replies import Refusal
 from dmpsite.front.sending import Send
@@ -33,6 +33,7 @@ Result = TypeVar("Result")
 class Front:
     def __init__(self) -> None:
         self.lanes, self.probe, self.stopping = make_lanes(), Probe(Stamps()), asyncio.Event()
+        self.reads = Reads(self.lanes[LaneName.PAGES], self.lanes[LaneName.BIDS])
         self.bodies, self.bidding = Bodies(self.lanes[LaneName.FILES]), Bidding(self.lanes[LaneName.BIDS], self.probe)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -147,8 +148,12 @@ class _Exchange:
         else:
             body = BytesIO(await self.held.enter_async_context(bodies.in_memory(self.receive, self.intake)))
         self.is_read = True
-        calling = lanes[self.intake.lane].run(gateway.call, self.scope, body)
+        if b"x-pulse" in self.headers and b"x-overdue" not in self.headers and lanes[LaneName.BIDS].is_rushed():
+            raise replies.rushed()
+        writes = self.scope["method"] not in ("GET", "HEAD")
+        lane = self.front.reads if self.intake.lane == LaneName.PAGES and not writes else lanes[self.intake.lane]
+        calling = lane.run(gateway.call, self.scope, body)
         if self.intake.lane == LaneName.FILES:
             return await calling
-        may_write = self.scope["method"] not in ("GET", "HEAD") and self.front.probe.up.is_set()
+        may_write = writes and self.front.probe.up.is_set()
         return await self._unless_down(calling, replies.database_down(was_under_way=may_write))

@@ -1,11 +1,17 @@
 """Answers in words for when Django cannot give one. Making them needs no database and no session."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from django.http import HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
 _POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; frame-ancestors 'none'"
+
+
+@lru_cache(maxsize=32)  # it is drawn on the event loop, and most often when there is least time
+def _page(heading: str, detail: str) -> str:
+    return render_to_string("front/refusal.html", {"heading": heading, "detail": detail})
 
 
 @dataclass
@@ -20,7 +26,7 @@ class Refusal(Exception):
         headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **self.headers}
         if path.startswith("/api/"):
             return JsonResponse({"code": self.code, "detail": self.detail}, status=self.status, headers=headers)
-        page = render_to_string("front/refusal.html", {"heading": self.heading, "detail": self.detail})
+        page = _page(self.heading, self.detail)
         return HttpResponse(page, status=self.status, headers=headers | {"Content-Security-Policy": _POLICY})
 
 
@@ -40,6 +46,11 @@ def too_slow() -> Refusal:
 def busy() -> Refusal:
     detail = "The server has too much in hand. Nothing was stored. Try again in a few seconds."
     return Refusal(503, "busy", "The server is busy", detail, {"Retry-After": "2", "X-Shed": "1"})
+
+
+def rushed() -> Refusal:
+    """For an open page's check. The page then says that it is overdue, so that no rush can keep it stale for long."""
+    return replace(busy(), headers={"Retry-After": "6", "X-Shed": "1"})
 
 
 def too_many(what: str, most: int) -> Refusal:

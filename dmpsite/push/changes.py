@@ -3,10 +3,12 @@
 It is found from what every write leaves behind: audit entries, notices, jobs, and the state of shared subjects.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
+
+from django.db.models import QuerySet
 
 from dmpsite.audit import log
 from dmpsite.audit.models import Entry
@@ -21,6 +23,7 @@ INBOX = "inbox"
 # Seconds over which pages spread their redraws. The steps are coarse, since a reader must not learn a count from them.
 PROMPTLY, AFTER_A_NOTICE = 1, 3
 _SPREADS = ((400, 30), (50, 5), (0, PROMPTLY))
+_Surveys = dict[str, dict[Hashable, Subject | Part]]
 
 
 class _Work(NamedTuple):
@@ -37,11 +40,11 @@ class Place:
     notices: Feed
     jobs: Feed
     work: dict[int, _Work]
-    surveys: dict[str, dict[Hashable, Subject | Part]]
+    surveys: _Surveys
 
     @property
     def parts(self) -> list[Part]:
-        return [each for each in self.surveys["each second"].values() if isinstance(each, Part)]
+        return [each for survey in self.surveys.values() for each in survey.values() if isinstance(each, Part)]
 
 
 @dataclass
@@ -58,12 +61,14 @@ class Changes:
             topics[topic] = min(spread, topics.get(topic, spread))
 
 
-def ids(readers: Readers) -> set[int]:
-    return set(readers.order_by().values_list("pk", flat=True))
+def ids(readers: Readers | Collection[int]) -> set[int]:
+    return set(slots.only_ids(readers) if isinstance(readers, QuerySet) else readers)
 
 
-def _surveys(now: datetime, *, audited: bool, occasional: bool) -> dict[str, dict[Hashable, Subject | Part]]:
+def _surveys(now: datetime, *, entered: bool, audited: bool, occasional: bool) -> _Surveys:
     found: dict[str, list[Any]] = {"each second": slots.EACH_SECOND(now)}
+    if entered:
+        found["after any entry"] = slots.AFTER_ANY_ENTRY()
     if audited:
         found["audited"] = slots.AUDITED()
     if occasional:
@@ -81,7 +86,7 @@ def start() -> Place:
     jobs = Feed.from_now(Job.objects.values_list("pk", "id", "name", "arguments"))
     unfinished = Job.objects.filter(done_at=None, name__in=dict(slots.WORK()))
     work = {pk: _Work(*rest) for pk, *rest in unfinished.values_list("pk", "name", "arguments", "error")}
-    return Place(entries, notices, jobs, work, _surveys(clock.now(), audited=True, occasional=True))
+    return Place(entries, notices, jobs, work, _surveys(clock.now(), entered=True, audited=True, occasional=True))
 
 
 def _leaves_shared_things_alone(act: Act) -> bool:
@@ -119,7 +124,7 @@ def since(before: Place, *, occasional: bool) -> Changes:
     acts = [Act(*row) for row in entry_rows]
     audited = not all(map(_leaves_shared_things_alone, acts))
     work, wakes = _follow_work(before.work, job_rows)
-    surveys = before.surveys | _surveys(clock.now(), audited=audited, occasional=occasional)
+    surveys = before.surveys | _surveys(clock.now(), entered=bool(acts), audited=audited, occasional=occasional)
     changes = Changes(Place(entries, notices, jobs, work, surveys), may_touch_access=audited)
 
     for each in _differing(before, changes.place):

@@ -2,8 +2,11 @@
 
 from collections.abc import Collection, Hashable, Iterator
 
+from django.db.models import QuerySet
+
 from dmpsite.accounts.models import User
-from dmpsite.push.slots import ACTS, EVERY_FEW_SECONDS, GRANTS, Act, Readers, Subject, Wake
+from dmpsite.db.compiled import compiled
+from dmpsite.push.slots import ACTS, EVERY_FEW_SECONDS, GRANTS, Act, Readers, Subject, Wake, only_ids
 from dmpsite.work import trouble
 
 
@@ -23,7 +26,11 @@ def own_account(acts: list[Act]) -> Iterator[Wake]:
         yield Wake(User.objects.filter(pk__in=users))
 
 
+@compiled
+def _administrators() -> QuerySet[User, int]:
+    return only_ids(User.objects.filter(is_administrator=True))
+
+
 @GRANTS.add()
 def administration(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    administrators = User.objects.filter(is_administrator=True).order_by().values_list("pk", flat=True)
-    return ((pk, "administrator") for pk in administrators if pk in users)
+    return ((pk, "administrator") for pk in _administrators() if pk in users)

@@ -16,6 +16,10 @@ from dmpsite.slots import Slot
 Readers = QuerySet[User]
 
 
+def only_ids(readers: Readers) -> QuerySet[User, int]:
+    return readers.order_by().values_list("pk", flat=True)
+
+
 class Act(NamedTuple):
     """A new audit entry."""
 
@@ -31,7 +35,7 @@ class Act(NamedTuple):
 class Wake(NamedTuple):
     """These readers' pages should see whether they have changed: all of them, or those that follow the topic."""
 
-    readers: Readers
+    readers: Readers | Collection[int]  # ids, from a compiled query set, where every bid asks
     topic: str = ""
 
 
@@ -63,6 +67,8 @@ class Part:
 ACTS: Slot[[list[Act]], Wake] = Slot("live")
 # What changes only with an audit entry, other than a look or a member's part in a default.
 AUDITED: Slot[[], Subject] = Slot("live")
+# What a member's part changes too.
+AFTER_ANY_ENTRY: Slot[[], Part] = Slot("live")
 # What the clock changes, or bidders must learn at once. These are read all the time, so they must be cheap.
 EACH_SECOND: Slot[[datetime], Subject | Part] = Slot("live")
 EVERY_FEW_SECONDS: Slot[[], Subject] = Slot("live")

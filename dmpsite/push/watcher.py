@@ -4,16 +4,19 @@ import time
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from typing import Any
 
 from django.contrib.sessions.models import Session
-from django.db.models import Count
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
-from dmpsite.notices.models import Notice
+from dmpsite.db.compiled import compiled
+from dmpsite.db.sets import Ids, Texts, listed
+from dmpsite.notices.services import unread_counts
 from dmpsite.push import changes, slots
 from dmpsite.push.slots import Part
 from dmpsite.push.stamps import milliseconds
@@ -31,14 +34,23 @@ class Listener:
     grants: frozenset[Hashable] | None = None  # None until it has been greeted
 
 
+@compiled
+def _sessions(keys: str) -> QuerySet[Session, tuple[str, datetime]]:
+    return Session.objects.filter(pk__in=Texts(keys)).values_list("pk", "expire_date")
+
+
+@compiled
+def _passwords(users: str) -> QuerySet[User, tuple[int, str]]:
+    return User.objects.filter(pk__in=Ids(users), is_active=True).order_by().values_list("pk", "password")
+
+
 def _grants_of(listeners: Collection[Listener]) -> dict[Listener, frozenset[Hashable]]:
     """What each holds now. One that is no longer signed in is left out."""
     if not listeners:
         return {}
     users = {each.user.pk for each in listeners}
-    sessions = Session.objects.filter(pk__in={each.session_key for each in listeners}, expire_date__gt=timezone.now())
-    open_sessions = set(sessions.values_list("pk", flat=True))
-    passwords = dict(User.objects.filter(pk__in=users, is_active=True).order_by().values_list("pk", "password"))
+    now, passwords = timezone.now(), dict(_passwords(listed(users)))
+    open_sessions = {key for key, ends in _sessions(listed(each.session_key for each in listeners)) if ends > now}
     held = defaultdict(set)
     for user, grant in slots.GRANTS(users):
         held[user].add(grant)
@@ -47,11 +59,6 @@ def _grants_of(listeners: Collection[Listener]) -> dict[Listener, frozenset[Hash
         for each in listeners
         if each.session_key in open_sessions and passwords.get(each.user.pk) == each.user.password
     }
-
-
-def _unread(users: set[int]) -> dict[int, int]:
-    waiting = Notice.objects.filter(user__in=users, read_at=None).order_by()
-    return dict.fromkeys(users, 0) | dict(waiting.values_list("user").annotate(Count("pk"))) if users else {}
 
 
 def _wake(at: int, spread: int = changes.AFTER_A_NOTICE) -> Event:
@@ -84,7 +91,7 @@ class Watcher:
         told = set(found.wakes).union(*(readers[name] for name in drawn))
         concerned = [each for each in listeners if everyone or each.grants is None or each.user.pk in told]
         grants = _grants_of(concerned)
-        unread = _unread(found.notified & {each.user.pk for each in grants})
+        unread = unread_counts(found.notified & {each.user.pk for each in grants})
         now = milliseconds(clock.now())
 
         # From here on the database is not needed.

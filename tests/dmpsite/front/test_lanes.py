@@ -1,5 +1,6 @@
 import asyncio
 import threading
+from types import SimpleNamespace
 
 import pytest
 from django.urls import URLResolver, get_resolver
@@ -100,14 +101,54 @@ def test_a_redraw_waits_for_a_bid_and_is_shed_only_if_bids_keep_coming(monkeypat
         bid = asyncio.create_task(bids.run(lambda: release.wait(30) and order.append("bid")))
         await asyncio.sleep(0)
         with monkeypatch.context() as patch, pytest.raises(Refusal) as shed:
-            patch.setattr(lanes, "LONGEST_REDRAW_WAIT", 0.01)
+            patch.setattr(lanes, "LONGEST_GIVING_WAY", 0.01)
             await redraws.run(order.append, "shed")
-        monkeypatch.setattr(lanes, "LONGEST_REDRAW_WAIT", 30)
+        monkeypatch.setattr(lanes, "LONGEST_GIVING_WAY", 30)
         redraw = asyncio.create_task(redraws.run(order.append, "redraw"))
         await asyncio.sleep(0.05)
         release.set()
         await asyncio.gather(bid, redraw)
         assert order == ["bid", "redraw"] and "X-Shed" in shed.value.headers
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(
+    ("sent", "patience", "first"), [(1, 30, "read"), (lanes.RUSH, 30, "bid"), (lanes.RUSH, 0, "read")]
+)
+def test_a_read_gives_way_only_in_a_rush_and_is_never_refused_for_it(monkeypatch, sent, patience, first):
+    monkeypatch.setattr(lanes, "LONGEST_GIVING_WAY", patience)
+    monkeypatch.setattr(lanes, "time", SimpleNamespace(monotonic=lambda: 100))
+
+    async def main():
+        bids, release, order = lanes.Lane("bids", 9, 9), threading.Event(), []
+        rush = [asyncio.create_task(bids.run(lambda: release.wait(30) and order.append("bid"))) for _ in range(sent)]
+        await asyncio.sleep(0)
+        read = asyncio.create_task(lanes.Reads(lanes.Lane("pages", 1, 9), bids).run(order.append, "read"))
+        await asyncio.wait([read], timeout=30 if first == "read" else 0.05)
+        release.set()
+        await asyncio.gather(read, *rush)
+        assert order[0] == first and "read" in order
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(("patience", "first"), [(30, "slow"), (0.01, "next")])
+def test_reads_in_an_endless_rush_go_one_at_a_time_unless_one_is_very_slow(monkeypatch, patience, first):
+    monkeypatch.setattr(lanes, "LONGEST_GIVING_WAY", 0)
+    monkeypatch.setattr(lanes, "LONGEST_READ_IN_LINE", patience)
+    monkeypatch.setattr(lanes, "time", SimpleNamespace(monotonic=lambda: 100))
+
+    async def main():
+        bids, release, order = lanes.Lane("bids", 9, 9), threading.Event(), []
+        rush = [asyncio.create_task(bids.run(release.wait, 30)) for _ in range(lanes.RUSH)]
+        reads = lanes.Reads(lanes.Lane("pages", 2, 9), bids)
+        slow = asyncio.create_task(reads.run(lambda: release.wait(30) and order.append("slow")))
+        behind = asyncio.create_task(reads.run(order.append, "next"))
+        await asyncio.wait([behind], timeout=30 if first == "next" else 0.05)
+        release.set()
+        await asyncio.gather(slow, behind, *rush)
+        assert order[0] == first and len(order) == 2
 
     asyncio.run(main())
 

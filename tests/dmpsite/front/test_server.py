@@ -9,7 +9,7 @@ import pytest
 
 from auctions.models import Bid
 from benchmarks.servers import wait_until
-from dmpsite.front import bodies, intake
+from dmpsite.front import bodies, intake, lanes
 from dmpsite.work import health
 from funds.uploads.models import Upload
 from tests.dmpsite.front.serving import Request, bid_body, chunks, end_bidding, post_bid, session, token
@@ -85,3 +85,22 @@ def test_sizes_files_and_health(world, web):
     wait_until(lambda: health.beat() or probe() == (200, {"database": True, "worker": True}), "a worker to be seen")
     health.sign_off()
     wait_until(lambda: probe()[0] == 503, "the worker to be missed")
+
+
+def test_a_rush_sheds_a_pages_check_until_it_is_overdue_and_one_bid_does_not(world, round, web):
+    reader, bidder = session(world, world.bidders["B"]), token(world.bidders["A"])
+
+    def read(**headers):
+        return Request(web.port, f"GET /rounds/{round.pk}/", reader | headers).reply()
+
+    check = {"X-Pulse": "stale"}
+    assert post_bid(web, round, bidder).reply().status == 201
+    assert read(**check).status == 200
+
+    def is_shed_in_a_rush():
+        for request in [Request(web.port, f"POST /api/v1/rounds/{round.pk}/bids/") for _ in range(lanes.RUSH)]:
+            request.reply()
+        return "X-Shed" in read(**check).headers
+
+    wait_until(is_shed_in_a_rush, "a check to be shed")
+    assert read().status == read(**check, **{"X-Overdue": "1"}).status == 200

@@ -72,6 +72,23 @@ def test_a_dmg_that_may_not_know_who_bid_is_woken_by_the_count_alone(make_world)
     assert streams.told() == {"unseated"}
 
 
+def test_the_count_of_bids_travels_in_the_stream_of_those_who_may_see_it(world, round):
+    streams = Streams(world, A=world.bidders["A"], B=world.bidders["B"], dmg=world.trader, staff=world.manager)
+    name, invited = f"round-{round.pk}-count", round.invitations.count()
+
+    def counts():
+        parts = {who: event.get("parts", {}) for who, event in streams.look().items()}
+        return {who: found[name]["html"] for who, found in parts.items() if name in found}
+
+    assert {who for who, greeting in streams.greetings.items() if name in greeting["parts"]} == {"dmg", "staff"}
+    send(world.bidders["A"], round, -9_00)
+    told = counts()
+    assert told.keys() == {"dmg", "staff"} and f"1 of {invited}" in told["dmg"]
+    assert told["dmg"].strip() in streams.clients["dmg"].get(round.get_absolute_url()).text
+    send(world.bidders["A"], round, -8_00)
+    assert counts() == {}
+
+
 def test_a_rivals_quote_or_offer_wakes_no_other_member(world):
     auction = midprice.open_auction(world)
     world.declare()

@@ -50,7 +50,7 @@ def test_what_a_failed_look_had_found_is_found_again(world, monkeypatch):
         raise OperationalError
 
     with monkeypatch.context() as outage, pytest.raises(OperationalError):
-        outage.setattr(watcher, "_unread", fail)
+        outage.setattr(watcher, "unread_counts", fail)
         open_streams.look()
     event = open_streams.look()["A"]
     assert "" in event["woken"] and list(event["parts"]) == [f"round-{round.pk}-messages"]
