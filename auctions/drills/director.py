@@ -153,7 +153,7 @@ class Director:
         # On SQLite a large allocation holds the worker's heartbeat up, and no round opens without one.
         self.settle(portfolio.default)
         settled_at = clock.now()
-        self.wait(lambda: health.live_workers().filter(at__gte=settled_at).exists(), "answer")
+        self.wait(lambda: health.worker_has_answered_since(settled_at), "answer")
         round = self.open_round(portfolio, timedelta(hours=1), offered)
         self.bid(round)
         rounds.bring_forward(self.proposer, round)

@@ -48,5 +48,9 @@ def live_workers(within: timedelta = SILENT_AFTER) -> QuerySet[Heartbeat]:
     return Heartbeat.objects.filter(Q(at__gt=now - within, at__lt=now + within) | Q(worker__endswith=STANDING_IN))
 
 
+def worker_has_answered_since(moment: datetime) -> bool:
+    return live_workers().filter(Q(at__gte=moment) | Q(worker__endswith=STANDING_IN)).exists()
+
+
 def worker_is_alive() -> bool:
     return live_workers().exists()
