@@ -61,7 +61,7 @@ def invite(actor: User, user: User) -> str:
     invitation = start(actor, user)
     if not settings.EMAIL_URL:
         return link(invitation)
-    outbox.post(Letter(kind=Letter.Kind.INVITATION, user=user, invitation=invitation))
+    outbox.post([Letter(kind=Letter.Kind.INVITATION, user=user, invitation=invitation)])
     return ""
 
 

@@ -17,7 +17,7 @@ def request_reset(user: User) -> None:
     if not user.is_robot:
         log.record(None, "password.asked", f"A reset was asked for {user.name} <{user.email}>", user=user.pk)
         Letter.objects.filter(kind=Letter.Kind.RESET, user=user).delete()
-        outbox.post(Letter(kind=Letter.Kind.RESET, user=user))
+        outbox.post([Letter(kind=Letter.Kind.RESET, user=user)])
 
 
 def as_mail(user: User) -> tuple[str, str]:

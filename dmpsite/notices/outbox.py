@@ -13,20 +13,23 @@ from dmpsite.work import jobs
 SEND = "notices.send_outbox"
 
 
-def post(letter: Letter) -> None:
-    """Queue it in the caller's transaction, unless this installation sends no mail."""
-    if settings.EMAIL_URL:
-        letter.created_at = letter.next_try_at = clock.now()
-        letter.save()
-        jobs.enqueue(SEND)
+def post(letters: Sequence[Letter]) -> None:
+    """Queue them in the caller's transaction, unless this installation sends no mail."""
+    if not (letters and settings.EMAIL_URL):
+        return
+    now = clock.now()
+    for letter in letters:
+        letter.created_at = letter.next_try_at = now
+    Letter.objects.bulk_create(letters, batch_size=500)
+    jobs.enqueue(SEND)
 
 
-def post_notices(ids: Sequence[int], kind: str, service_id: int | None) -> None:
-    """`post` a letter for each of these notices."""
+def post_notices(ids: Sequence[int], service_id: int | None) -> None:
+    """`post` a letter for each of these many notices."""
     if ids and settings.EMAIL_URL:
         notices, now = Notice.objects.filter(pk__in=Ids(listed(ids))), clock.now()
-        own = {"key": NewUuid(), "user": F("user"), "notice": F("pk")}
-        insert_for_each(Letter, notices, kind=kind, service_id=service_id, created_at=now, next_try_at=now, **own)
+        own = {"key": NewUuid(), "kind": Letter.Kind.NOTICE.value, "user": F("user"), "notice": F("pk")}
+        insert_for_each(Letter, notices, service_id=service_id, created_at=now, next_try_at=now, **own)
         jobs.enqueue(SEND)
 
 

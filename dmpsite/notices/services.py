@@ -14,6 +14,11 @@ from dmpsite.notices import outbox
 from dmpsite.notices.models import Letter, Notice
 
 DRILL_WARNING = "THIS IS A DRILL. No real default has happened, and no money moves."
+MANY = 50  # readers; for fewer, building the copying statement costs more than it saves
+
+
+def _is_told(user: User) -> bool:
+    return user.is_active and not user.is_robot
 
 
 def _one_line(subject: str) -> str:
@@ -23,12 +28,13 @@ def _one_line(subject: str) -> str:
 def notify(
     users: Iterable[User], subject: str, body: str, url: str = "", *, drill: bool = False, service_id: int | None = None
 ) -> None:
-    """`notify_each` with one text for all, which the database copies: a deadline may be waiting on this transaction."""
-    ids = users.values_list("pk", flat=True) if isinstance(users, QuerySet) else (user.pk for user in users)
-    told = User.objects.filter(pk__in=Ids(listed(ids)), is_active=True, is_robot=False)
+    """`notify_each` with one text. For many readers the database copies it, since bids may wait on this transaction."""
+    if len(readers := set(users)) < MANY:
+        return notify_each(((user, subject, body, url) for user in readers), drill=drill, service_id=service_id)
+    told = User.objects.filter(pk__in=Ids(listed(user.pk for user in readers if _is_told(user))))
     text = {"subject": _one_line(subject), "body": body, "url": url}
     notices = insert_for_each(Notice, told, user=F("pk"), is_drill=drill, created_at=clock.now(), **text)
-    outbox.post_notices(notices, Letter.Kind.NOTICE, service_id)
+    outbox.post_notices(notices, service_id)
 
 
 def notify_each(
@@ -46,10 +52,10 @@ def notify_each(
     notices = [
         Notice(user=user, subject=_one_line(subject), body=body, url=url, is_drill=drill, created_at=now)
         for user, subject, body, url in messages
-        if user.is_active and not user.is_robot
+        if _is_told(user)
     ]
     Notice.objects.bulk_create(notices, batch_size=1000)
-    outbox.post_notices([notice.pk for notice in notices], kind, service_id)
+    outbox.post([Letter(kind=kind, user=notice.user, notice=notice, service_id=service_id) for notice in notices])
 
 
 def inbox(user: User) -> QuerySet[Notice]:

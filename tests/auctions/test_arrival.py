@@ -195,6 +195,11 @@ def test_a_bid_in_time_that_missed_the_close_is_told_to_its_firm_and_the_staff_a
     assert [row["member"] for row in rows if row["unstored_at"]] == ["A"]
 
 
+def test_the_home_page_marks_a_held_round_for_those_who_would_see_its_prices(world, held):
+    readers = world.manager, world.trader, world.bidders["C"]
+    assert ["Prices stay sealed" in world.client(user).get("/").text for user in readers] == [True, True, False]
+
+
 def test_nobody_sees_a_price_of_a_held_round(world, held):
     for user in (world.manager, world.auditor, world.trader):
         for path in ("", "?prices=show", "?prices=show&export=ranking.csv", "award/", "verdict/"):

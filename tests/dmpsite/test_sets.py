@@ -3,6 +3,7 @@ import pytest
 from dmpsite.accounts.models import User
 from dmpsite.db.compiled import compiled
 from dmpsite.db.sets import Ids, Texts, listed
+from dmpsite.notices import services
 from dmpsite.notices.models import Letter, Notice
 from dmpsite.notices.services import notify, notify_each, unread_counts
 
@@ -10,7 +11,8 @@ AWKWARD = '100% of "it" isn\'t %s, $1 or \\ \u2028 \U0001f4b6'
 
 
 @pytest.fixture
-def users(db):
+def users(db, monkeypatch):
+    monkeypatch.setattr(services, "MANY", 0)
     return [User.objects.create_user(f"{number}@example.invalid", f"{AWKWARD} {number}") for number in range(4)]
 
 
