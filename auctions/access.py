@@ -32,6 +32,7 @@ from auctions.models import (
     Round,
 )
 from dmpsite.accounts.models import Firm, User
+from dmpsite.audit.models import Entry
 from dmpsite.db.compiled import compiled
 from funds import access as funds
 from funds.access import BIDDER, RISK, TRADER, ServiceSight, Sight
@@ -308,6 +309,22 @@ def bid_count(view: RoundSight) -> int | None:
 def hold(view: RoundSight) -> str:
     """Why the round's prices stay sealed, for those who would otherwise see them."""
     return view.round.get_hold_display() if view.sees_count else ""
+
+
+def is_in_doubt(view: RoundSight) -> bool:
+    """Whether this reader's firm may have lost a bid with a web server. Nobody knows whose it held, so all are told."""
+    return view.invitation is not None and view.round.hold == Round.Hold.FAILURE
+
+
+def resent(view: RoundSight) -> list[str]:
+    """The firms that sent a bid just too late for a held round, which hints at whose was lost. It needs names."""
+    round = view.round
+    if not (round.hold and view.sight.sees_names):
+        return []
+    entries = Entry.objects.filter(default_id=round.default.pk, action="bid.resent", at__gte=round.deadline)
+    codes = {detail["member"] for detail in entries.values_list("detail", flat=True) if detail["round"] == round.pk}
+    senders = round.invitations.filter(membership__code__in=codes)
+    return sorted(senders.values_list("membership__firm__name", flat=True))
 
 
 def own_unstored_at(view: RoundSight) -> datetime | None:

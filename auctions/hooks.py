@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import Count, Q, QuerySet
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 
 from auctions import access, reporting, slots, tables  # noqa: F401 - `reporting` fills slots of its own
 from auctions.access import RoundSight
 from auctions.models import Bid, Portfolio, Round
-from auctions.services import awards, costs, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals
+from auctions.services import awards, costs, portfolios, reopening, settlement, timing, verdicts  # noqa: F401 - each has proposals
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.pages import user_of
@@ -22,7 +22,11 @@ from funds.models import Allocation, Default, Event, Membership
 
 
 def _active_rounds(user: User) -> QuerySet[Round]:
-    active = access.rounds(user).filter(state__in=Round.ACTIVE).order_by("deadline", "pk")
+    wanted = Q(state__in=Round.ACTIVE)
+    if user.firm_id is None:  # one that may have lost its only bid still needs a decision
+        later = Round.objects.filter(portfolio=OuterRef("portfolio"), pk__gt=OuterRef("pk"))
+        wanted |= ~Q(hold="") & ~Exists(later) & Q(portfolio__state=Portfolio.State.UNSOLD)
+    active = access.rounds(user).filter(wanted).order_by("deadline", "pk")
     return active.annotate(invited=Count("invitations"))
 
 
@@ -48,7 +52,7 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
                 "has_bid": round.pk in with_bid,
                 "as_agent": view.sight.may_bid and not view.sight.membership,
                 "is_manager": view.sight.is_manager,
-                "may_reopen": view.sight.is_manager and unseen,
+                "may_reopen": view.sight.is_manager and (unseen or bool(round.hold)),
                 "is_held": bool(access.hold(view)),
             }
         )
@@ -147,6 +151,7 @@ def portfolio_actions(sight: Sight, portfolio: Portfolio) -> Iterator[Entry]:
 @slots.ROUND_NOTES.add(order=0)
 def unstored_bids(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
     told = {"hold": access.hold(view), "unstored": access.unstored(view), "own": access.own_unstored_at(view)}
+    told |= {"in_doubt": access.is_in_doubt(view) and timing.IN_DOUBT, "resent": access.resent(view)}
     if any(told.values()):
         yield Panel("auctions/parts/unstored.html", told | {"round": view.round})
 

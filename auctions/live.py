@@ -131,6 +131,7 @@ def rounds_under_way(now: datetime) -> Iterator[Subject | Part]:
         yield Subject(("stage", pk), stage, readers, reverse("round", args=[pk]))
         yield Subject(("prices seen", pk), round.prices_seen_at, partial(_managers, pk))
         yield Subject(("hold", pk), round.hold, partial(_hold_readers, pk))
+        yield Subject(("in doubt", pk), round.hold == Round.Hold.FAILURE, readers)
         times = round.state, stage[0], round.opens_at, round.deadline, round.binds_until
         for part, facts in {"heading": times, "countdown": times, "times": times, "messages": round.messages}.items():
             deadline = round.deadline if part == "heading" else None

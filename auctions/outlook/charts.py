@@ -18,7 +18,7 @@ def _cost_of_not_bidding(known: Known) -> str:
     if (gap := widest.no_bid - widest.winning) <= 0:
         return "At each loss marked, not bidding costs no more than winning."
     cost, loss = Money(gap, known.currency), Money(widest.loss, known.currency)
-    return f"Of the losses marked, not bidding costs most at {loss}: {cost} more than winning."
+    return f"Of the losses marked, not bidding costs most at a loss of {loss}: {cost} more than winning."
 
 
 def own_charge(known: Known) -> charts.Chart:

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from auctions import access
+from auctions.access import RoundSight
 from auctions.models import Broadcast, Round
 from auctions.services import common, portfolios, rounds
 from auctions.services.verdicts import RoundKind
@@ -10,10 +12,12 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell
+from funds.access import sight_of
 from funds.models import Proposal
 from funds.services import approvals
 
 _SEEN = "Someone has seen a price, so this round cannot be reopened. End it with no sale and run another."
+COUNTS_AS_NO_BID = "A firm with no stored bid counts as a non-bidder, even if it sent one in time."
 
 
 def obstacle(round: Round) -> str:
@@ -80,6 +84,11 @@ def propose_reopening(user: User, round: Round, deadline: datetime, reason: str)
     return approvals.propose(user, Reopening, round.default, f"Reopen {round}", payload, reason=reason)
 
 
+def require_held(round: Round) -> None:
+    if not round.hold:
+        raise Refused("Nothing holds this round's prices back.")
+
+
 @approvals.register
 class GoingOn(RoundKind):
     """It leaves a firm that bid in time to be charged as a non-bidder, so like a rejection it needs two managers."""
@@ -87,23 +96,32 @@ class GoingOn(RoundKind):
     name = "going_on"
 
     def check(self, proposal: Proposal) -> None:
-        if not self.round(proposal).hold:
-            raise Refused("Nothing holds this round's prices back.")
+        require_held(self.round(proposal))
 
     def apply(self, proposal: Proposal) -> None:
         round = locks.lock(self.round(proposal))
-        round.hold = ""
+        was_in_doubt, round.hold = round.hold == Round.Hold.FAILURE, ""
         round.save(update_fields=["hold"])
         common.lapse_proposals(round, "The round goes on with the bids that were stored.", "reopening", "going_on")
         summary = f"Went on with the bids that were stored in {round}"
         log.record(proposal.decider, "round.went_on", summary, round.default, round=round.pk, reason=proposal.reason)
         unstored = round.invitations.with_unstored_bid().values_list("membership", flat=True)
         body = "The round goes on without what your firm sent and Backstop could not store. Any earlier bid stands."
-        common.tell(common.own_users(round, unstored), round, "Not reopened", body)
+        common.tell(told := set(common.own_users(round, unstored)), round, "Not reopened", body)
+        if was_in_doubt:
+            body = "The round goes on with the bids that were stored, which are those that have a receipt."
+            common.tell(set(common.invited_users(round)) - told, round, "Not reopened", body)
 
     def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
-        effect = "The prices can be seen, and the round awarded. A firm with no stored bid counts as a non-bidder."
-        return [*super().details(proposal, reader), ("Effect", effect)]
+        round = self.round(proposal)
+        view = RoundSight(sight_of(reader, round.default), round)
+        return [
+            *super().details(proposal, reader),
+            ("Why the prices are sealed", round.get_hold_display()),
+            ("In time, and not stored", ", ".join(row.membership.firm.name for row in access.unstored(view))),
+            ("Sent again after the deadline", ", ".join(access.resent(view))),
+            ("Effect", f"The prices can be seen, and the round awarded. {COUNTS_AS_NO_BID}"),
+        ]
 
 
 def propose_going_on(user: User, round: Round, reason: str) -> Proposal:

@@ -16,6 +16,15 @@ from dmpsite.errors import DATABASE_FAILURES, Refused
 from dmpsite.front import arrival, barrier
 
 _TOLD = "The clearing house has been told, and may reopen the round if nobody has seen a price."
+_HELD = "Prices stay sealed", "Nobody can see a price until two managers reopen the round, or go on without that bid."
+_HELD_WITH_NO_BID = (
+    "A bid may be lost",
+    "No other bid stands. Two managers can reopen the round, or you can run another.",
+)
+IN_DOUBT = (
+    "A web server failed just before the deadline. If your firm sent a bid and has no receipt for it, tell the "
+    "clearing house at once. Nobody has seen a price, so the round can be reopened."
+)
 
 
 class _AfterDeadline(Refused):
@@ -123,5 +132,7 @@ def hold_prices(round: Round, why: Round.Hold) -> None:
     if Round.objects.filter(pk=round.pk, state__in=Round.RANKED, hold="", prices_seen_at=None).update(hold=why):
         round.hold = why
         log.record(None, "round.held", f"Kept the prices of {round} sealed. {why.label}", round.default, round=round.pk)
-        body = f"{why.label} Nobody can see a price until two managers reopen the round, or go on without that bid."
-        common.tell(common.managers(round), round, "Prices stay sealed", body)
+        subject, then = _HELD if round.state == Round.State.CLOSED else _HELD_WITH_NO_BID
+        common.tell(common.managers(round), round, subject, f"{why.label} {then}")
+        if why == Round.Hold.FAILURE:
+            common.tell(common.invited_users(round), round, "Check your receipt", IN_DOUBT)

@@ -42,6 +42,7 @@ def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpRes
         readback=words.bid_in_words(form.quotes, view.round.portfolio.currency, view.round.format),
         warnings=warnings_for(view, form.quotes),
         affiliates=form.cleaned_data.get("affiliates"),
+        times=tables.round_times(view.round),
         typed=[
             (name, value)
             for name, values in request.POST.lists()

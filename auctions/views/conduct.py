@@ -70,13 +70,15 @@ def reopen(request: HttpRequest, pk: int) -> HttpResponse:
         **round_frame(view),
         title=f"Reopen {view.round}",
         lead="For when an outage kept members from bidding. It reopens for everyone once a second manager approves.",
-        warning="If anyone looks at the bids before then, it can no longer be reopened.",
+        warning="" if view.round.hold else "If anyone looks at the bids before then, it can no longer be reopened.",
         button="Propose",
     )
 
 
 def go_on(request: HttpRequest, pk: int) -> HttpResponse:
     view = managed_view(request, pk)
+    if request.method != "POST":
+        reopening.require_held(view.round)
     return form_page(
         request,
         bind(request, ReasonForm),
@@ -84,7 +86,7 @@ def go_on(request: HttpRequest, pk: int) -> HttpResponse:
         **round_frame(view),
         title=f"Go on with the stored bids of {view.round}",
         lead="Once a second manager approves, the prices can be seen and the round awarded.",
-        warning="A firm with no stored bid counts as a non-bidder, even if it sent one in time.",
+        warning=reopening.COUNTS_AS_NO_BID,
         button="Propose",
     )
 

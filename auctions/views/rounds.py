@@ -28,7 +28,7 @@ _OUTCOMES = {
     "lost": ("", "Your firm's bid did not win."),
     "rejected": ("warn", "Your firm's bid was not accepted, so it counts as no bid."),
     "represented": ("", "An affiliate's bid counted as your firm's."),
-    "no_bid": ("warn", "Your firm did not bid."),
+    "no_bid": ("warn", "No bid from your firm stood at the deadline."),
 }
 _COST_NOTE = (
     "The cost to the fund is what the clearing house and the members would bear, beyond the defaulter's resources, {}."
@@ -170,7 +170,7 @@ def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = No
         context["calls"] = tables.phoned_bids(view) if access.phoned_bids(view).exists() else None
         if "ranking" not in context:
             funds_access.note_look(sight, f"who has bid in {round}")
-    if sight.is_staff and round.state == Round.State.CLOSED and (pending := _pending(view)):
+    if sight.is_staff and (round.hold or round.state == Round.State.CLOSED) and (pending := _pending(view)):
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
     if award := access.award(view):
         context["winning_prices"] = [_winning_price(round, lot, price) for lot, price in award.winning_prices]
@@ -184,6 +184,7 @@ def _facts(view: RoundSight) -> list[object]:
     facts: list[object] = [round.state, round.deadline, round.portfolio_version, round.default.version]
     facts += [round.takes_bids_at(now), now > round.binds_until, access.news(view), access.bid_count(view)]
     facts += [access.hold(view), [(row.pk, row.unstored_at) for row in access.unstored(view)]]
+    facts += [access.is_in_doubt(view), access.resent(view)]
     if unstored_at := access.own_unstored_at(view):
         facts += [unstored_at, round.hold]
     if view.invitation:

@@ -59,7 +59,7 @@ def too_many(what: str, most: int) -> Refusal:
 
 
 def not_signed_in() -> Refusal:
-    detail = "Sign in, or give a valid token, and then send the file again. Nothing was stored."
+    detail = "Nothing was stored. Sign in, and then send the file again. A program needs a valid token."
     return Refusal(401, "not_authenticated", "You are not signed in", detail, {"WWW-Authenticate": "Bearer"})
 
 

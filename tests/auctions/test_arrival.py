@@ -4,6 +4,7 @@ import uuid
 from datetime import timedelta
 
 import pytest
+from django.urls import reverse
 
 from auctions import access, ranking, receipts
 from auctions.engine.formats import Quote
@@ -145,6 +146,38 @@ def test_only_a_failure_in_the_last_minute_puts_a_round_in_doubt(world, round, s
     assert refusal(world, round, "A", -5_00, 0.5) == code
     assert close(round).hold == hold
     assert ("bid.late" in actions()) is (code == "late")
+
+
+def test_when_a_server_fails_every_firm_is_told_and_staff_see_who_sent_again(world, round):
+    bid(world, round, "B", -7_00, -5)
+    web_process_gone(round.deadline, 30)
+    assert refusal(world, round, "A", -5_00, 0.5) == "not_stored"
+    close(round)
+    for user in (world.bidders["A"], world.bidders["C"]):
+        assert "Check your receipt" in subjects(user) and "has no receipt for it" in text(world, user, round)
+    assert "no receipt: Aardvark Bank." in text(world, world.manager, round)
+    assert "Aardvark" not in text(world, world.trader, round) + text(world, world.bidders["C"], round)
+
+    proposal = reopening.propose_going_on(world.manager, round, "It would not have won")
+    assert proposal.get_absolute_url() in text(world, world.manager, round)
+    shown = text(world, world.approver, proposal)
+    assert "A web server failed" in shown and "Aardvark Bank" in shown and "even if it sent one in time" in shown
+    world.approve(proposal)
+    assert "Not reopened" in subjects(world.bidders["A"]) and "no receipt" not in text(world, world.bidders["A"], round)
+    assert "Nothing holds this round" in world.client(world.manager).get(reverse("go_on", args=[round.pk])).text
+
+
+def test_a_round_that_may_have_lost_its_only_bid_waits_on_the_managers_home_page(world, round):
+    def is_at_home(user):
+        return "A bid may be lost" in world.client(user).get("/").text
+
+    web_process_gone(round.deadline, 30)
+    assert close(round).state == "failed" and "A bid may be lost" in subjects(world.manager)
+    page = text(world, world.bidders["A"], round)
+    assert "has no receipt for it" in page and "No bid from your firm stood" in page
+    assert is_at_home(world.manager) and not is_at_home(world.bidders["A"])
+    world.open_round(round.portfolio)
+    assert not is_at_home(world.manager)
 
 
 def test_a_request_that_was_given_up_on_puts_the_round_in_doubt(world, round):

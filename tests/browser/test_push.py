@@ -97,6 +97,23 @@ def test_a_redraw_leaves_alone_what_is_typed_focused_selected_or_open(tab, manag
     expect(page.locator("#stale")).to_be_hidden()
 
 
+def test_the_read_back_follows_an_extension_and_shows_a_message(tab, manager):
+    page = tab.sign_in("Bidder")
+    page.goto(manager.page.url)
+    page.get_by_label("We receive").check()
+    page.get_by_label("Size in GBP").fill("500m")
+    tab.click("Review the bid")
+    times = page.locator("form .more-facts")
+    before = times.inner_text()
+    expect(page.locator(".until-filled")).to_be_hidden()
+    manager.say("Ten more days.")
+    manager.extend()
+    expect(page.locator("#broadcasts")).to_contain_text("Ten more days.")
+    expect(times).not_to_have_text(before, use_inner_text=True)
+    tab.click("Send the bid")
+    expect(page.get_by_role("heading", name="Receipt")).to_be_visible()
+
+
 def test_an_extension_and_a_message_arrive_while_redraws_are_shed(tab, manager):
     def shed(route):
         if "x-pulse" in route.request.headers:
