@@ -150,8 +150,9 @@ def portfolio_actions(sight: Sight, portfolio: Portfolio) -> Iterator[Entry]:
 
 @slots.ROUND_NOTES.add(order=0)
 def unstored_bids(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
-    told = {"hold": access.hold(view), "unstored": access.unstored(view), "own": access.own_unstored_at(view)}
-    told |= {"in_doubt": access.is_in_doubt(view) and timing.IN_DOUBT, "resent": access.resent(view)}
+    told: dict[str, object] = {"hold": access.hold(view), "unstored": access.unstored(view)}
+    told |= {"own": access.own_unstored_at(view), "resent": access.resent(view)}
+    told["in_doubt"] = access.is_in_doubt(view) and timing.IN_DOUBT
     if any(told.values()):
         yield Panel("auctions/parts/unstored.html", told | {"round": view.round})
 
