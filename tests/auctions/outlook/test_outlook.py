@@ -133,7 +133,7 @@ def test_plotly_accepts_the_figure_and_it_equals_the_table(world):
 
 
 @pytest.mark.parametrize(
-    ("rulebook", "words"), [("lch-rates", "at 190.00 GBP: 46.16 GBP"), ("lch-repo", "no more than")]
+    ("rulebook", "words"), [("lch-rates", "at a loss of 190.00 GBP: 46.16 GBP"), ("lch-repo", "no more than")]
 )
 def test_the_caption_says_the_most_that_not_bidding_costs(make_world, rulebook, words):
     """Past 130, the firm's stake of 50 shares the next 60 with two absent rivals' stakes of 7.50."""
