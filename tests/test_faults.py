@@ -39,8 +39,9 @@ def test_the_apps_role_cannot_change_history_and_an_owner_is_refused(world):
                 cursor.execute(statement)
 
 
-def test_a_small_closing_rush_loses_no_bid():
-    command = [sys.executable, "-m", "benchmarks.rush", "--firms", "16", "--portfolios", "2", "--seconds", "3"]
+def test_a_small_night_loses_no_bid():
+    sizes = ["--firms", "16", "--pages", "25", "--passes", "1", "--idle-seconds", "2"]
+    command = [sys.executable, "-m", "benchmarks.night", *sizes]
     done = subprocess.run(command, cwd=ROOT, env=clean_environment(), capture_output=True, text=True, timeout=900)
     # Its exit status also judges the speed, which is no test's business.
-    assert "lost 0, stored late 0, not ranked 0, 5xx or unanswered 0" in done.stdout, done.stdout + done.stderr
+    assert "late bids taken, and other faults: 0 " in done.stdout, done.stdout + done.stderr

@@ -100,7 +100,7 @@ def test_a_rush_sheds_a_pages_check_until_it_is_overdue_and_one_bid_does_not(wor
     def is_shed_in_a_rush():
         for request in [Request(web.port, f"POST /api/v1/rounds/{round.pk}/bids/") for _ in range(lanes.RUSH)]:
             request.reply()
-        return "X-Shed" in read(**check).headers
+        return "x-shed" in read(**check).headers
 
     wait_until(is_shed_in_a_rush, "a check to be shed")
     assert read().status == read(**check, **{"X-Overdue": "1"}).status == 200
