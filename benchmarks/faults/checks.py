@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 from django.db.models import F
 
@@ -15,6 +16,7 @@ from dmpsite.audit.models import Entry
 from dmpsite.db import clock
 from dmpsite.notices import outbox
 from dmpsite.notices.models import Letter
+from dmpsite.notices.sending import HELD_FOR
 from dmpsite.work import trouble
 from dmpsite.work.models import Job
 from funds.models import Default
@@ -90,6 +92,8 @@ def broken_promises(stack: Stack, record: Record) -> list[str]:
     found = [*_bids(record), *_rounds(), *_ledger(stack, record), *_logs(stack, record)]
     if parked := trouble.parked().count():
         found.append(f"{parked} jobs were parked, though they killed nobody.")
+    with suppress(TimeoutError):  # a letter may be between two tries, or held by a worker that was killed
+        wait_until(lambda: not Letter.objects.exists(), "the outbox to empty", HELD_FOR.seconds + 60)
     if unsent := Letter.objects.count():
         found.append(f"{unsent} notices were never e-mailed.")
     try:
