@@ -68,6 +68,13 @@ def _signal_each(pids: list[int], number: int) -> None:
             os.kill(pid, number)
 
 
+def kill_family(child: subprocess.Popen[bytes]) -> None:
+    """As a power cut would: the process and all that it has started, with no chance to tidy up."""
+    child.send_signal(signal.SIGSTOP)  # so that it starts no more while we list them
+    _signal_each(descendants(child.pid), signal.SIGKILL)
+    child.wait()
+
+
 class Process:
     """A server that we start, and may kill and start again. Only its own process ids are ever signalled."""
 
@@ -105,11 +112,8 @@ class Process:
         return cpu_seconds(self.child.pid) if self.child else 0
 
     def kill(self) -> None:
-        """As a power cut would: the process and all that it has started, with no chance to tidy up."""
         if self.child and self.is_running:
-            self.child.send_signal(signal.SIGSTOP)  # so that it starts no more while we list them
-            _signal_each(descendants(self.child.pid), signal.SIGKILL)
-            self.child.wait()
+            kill_family(self.child)
 
     @contextmanager
     def frozen(self) -> Iterator[None]:

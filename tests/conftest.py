@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -27,7 +28,8 @@ def pytest_sessionfinish(session):
     if (path := session.config.option.record) and not hasattr(session.config, "workerinput"):
         tests = session.items if session.config.option.collectonly else reporter.stats.get("passed", [])
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text("".join(f"{test.nodeid}\n" for test in tests))
+        # xdist adds a test's group to its id.
+        path.write_text("".join(re.sub(r"@\w+$", "", test.nodeid) + "\n" for test in tests))
     if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
         reporter.write_line("\nIn CI nothing may be skipped.")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -10,6 +10,12 @@ TESTS = Path(__file__).parent
 LONG = ("routes", "test_api_schema.py", "test_stateful.py", "funds/recovery/test_sequences.py")
 # Each of these marks keeps a test out of `make test`. They start in this order, so that short tests fill the end.
 SLOW = ("postgres", "long", "browser", "processes")
+NEXT_TEST = pytest.StashKey()
+
+
+def site_of(item):
+    mark = item.get_closest_marker("xdist_group")
+    return mark and mark.args[0]
 
 
 def is_under(item, places):
@@ -27,6 +33,8 @@ def implied_marks(item):
         yield pytest.mark.processes
     if "chromium" in fixtures:
         yield pytest.mark.browser
+    if item.get_closest_marker("processes") and not site_of(item):
+        yield pytest.mark.xdist_group(item.path.stem)  # one worker, so that the file's processes start once
     if is_under(item, LONG):
         yield pytest.mark.long
     if item.get_closest_marker("postgres") and not os.environ.get("TEST_DATABASE_URL"):
@@ -54,10 +62,11 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_protocol(item):
+def pytest_runtest_protocol(item, nextitem):
     def refuse(self, command, *_, **__):
         pytest.fail(f"This test starts {command}, so it needs @pytest.mark.processes.")
 
+    item.stash[NEXT_TEST] = nextitem
     with pytest.MonkeyPatch.context() as patch:
         if not item.get_closest_marker("slow"):
             patch.setattr(subprocess.Popen, "__init__", refuse)

@@ -10,6 +10,7 @@ import uuid
 from contextlib import ExitStack, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import psycopg
@@ -17,8 +18,9 @@ import pytest
 import redis
 from axe_playwright_python.sync_playwright import Axe
 
-from benchmarks.servers import free_port
+from benchmarks.servers import free_port, kill_family
 from tests import servers
+from tests.groups import NEXT_TEST, site_of
 
 ROOT = Path(__file__).parent.parent
 
@@ -113,14 +115,27 @@ def installations(tmp_path_factory):
             copy = shutil.copytree(home, tmp_path_factory.mktemp("demo") / "home")
             with scratch_database(database) as url, Installation(copy, url, *options) as installation:
                 yield installation
+                if installation.process.poll() is None:
+                    kill_family(installation.process)  # Celery takes five seconds to stop, and this copy is done with
 
         yield running
 
 
-@pytest.fixture(scope="module")
-def demo(installations):
-    with installations() as installation:
-        yield installation
+@pytest.fixture(scope="session")
+def shared_site(installations):
+    with ExitStack() as stack:
+        yield SimpleNamespace(stack=stack, installation=None)
+
+
+@pytest.fixture
+def demo(installations, shared_site, request):
+    """The sample, as earlier tests with the same `xdist_group` have left it. It stops after the last of them."""
+    shared_site.installation = shared_site.installation or shared_site.stack.enter_context(installations())
+    yield shared_site.installation
+    following = request.node.stash[NEXT_TEST]
+    if not following or site_of(following) != site_of(request.node):
+        shared_site.installation = None
+        shared_site.stack.close()
 
 
 @pytest.fixture(scope="module")
@@ -155,11 +170,25 @@ class Tab:
         page.on("request", lambda sent: self.url in sent.url or self.faults.append(f"left the site: {sent.url}"))
 
     def sign_in(self, part):
-        """Take one of the demo's roles, by the name on its button."""
+        """Take one of the demo's roles, by the name on its button, and end on the home page."""
         self.page.goto("/")
-        button = self.page.locator("button[name=part]").filter(has_text=re.compile(rf"^{part}\b"))
-        if button.is_enabled():
+        if (button := self.button_of(part)).is_enabled():
             self.follow(button)
+        return self.page
+
+    def button_of(self, part):
+        return self.page.locator("button[name=part]").filter(has_text=re.compile(rf"^{part}\b"))
+
+    def open_as(self, part, url):
+        """Post what the role's button would, and go straight to the address: the home page is slow to draw."""
+        if self.page.url == "about:blank":
+            self.page.goto("/")
+        action, form = self.button_of(part).evaluate(
+            "(button) => [button.form.action, {...Object.fromEntries(new FormData(button.form)), part: button.value}]"
+        )
+        self.page.goto("about:blank")  # or the old role's page would redraw as the new role
+        assert self.page.request.post(action, form=form, max_redirects=0).status == 302
+        self.page.goto(url)
         return self.page
 
     def follow(self, target):
@@ -181,11 +210,10 @@ class Tab:
         """Approve the proposal on show as another person, who then sees its effect."""
         url = self.page.url
         assert "/approvals/" in url, self.page.locator("main").inner_text()
-        self.sign_in(by).goto(url)
+        self.open_as(by, url)
         self.click("Approve")
         if then:
-            url = self.page.url
-            self.sign_in(then).goto(url)
+            self.open_as(then, self.page.url)
 
     def close(self):
         self.page.close()

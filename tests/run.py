@@ -46,7 +46,13 @@ def run_pass(name, arguments):
         if missing := " and ".join(variable for variable, url in variables.items() if not url):
             print(f"== Skipped, with the race and fault tests: no server answered. Set {missing} to run it.")
             return int(bool(os.environ.get("CI")))
-    workers = ["-n", str(min(os.cpu_count() or 1, 4)), "--dist", "loadfile", "--no-loadscope-reorder"]
+    workers = [
+        "-n",
+        str(min(os.cpu_count() or 1, 4)),
+        "--dist",
+        "loadfile" if name == "quick" else "loadgroup",
+        "--no-loadscope-reorder",
+    ]
     status = pytest("-q", *workers, "-m", marks, f"--record={RECORDS / name}", *arguments, **variables)
     return 0 if status == NO_TESTS and arguments else status
 

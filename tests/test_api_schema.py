@@ -1,7 +1,7 @@
 """Schemathesis over every operation of the API, and each must be reached. No answer may be a 500.
 
-Each request goes to the stage of tests/routes, as a reader whom the route's rule lets in. On PostgreSQL it also goes to
-the demo's sample data, as each of three roles.
+Each request goes to the stage of tests/routes, as a reader whom the route's rule lets in, and to the demo's sample
+data, as each of three roles. It runs on PostgreSQL, which refuses more values than SQLite does.
 """
 
 import re
@@ -11,11 +11,12 @@ from datetime import timedelta
 from urllib.parse import urlsplit
 
 import hypothesis
+import pytest
 import schemathesis
 from django.apps import apps
 from django.core import signals
 from django.core.handlers.wsgi import WSGIHandler
-from django.db import close_old_connections, connection, transaction
+from django.db import close_old_connections, transaction
 from django.urls import resolve
 from hypothesis import HealthCheck, Phase, given
 from hypothesis.errors import Unsatisfiable
@@ -145,15 +146,14 @@ def keep_the_connection(request):
         request.addfinalizer(lambda signal=signal: signal.connect(close_old_connections))
 
 
+@pytest.mark.postgres
 def test_every_operation_is_reached_and_none_answers_500(db, request, settings, monkeypatch):
     monkeypatch.setattr(health, "SILENT_AFTER", timedelta(hours=1))  # this process stands in for the worker
     keep_the_connection(request)
     settings.DMP_API_RATE = settings.DMP_API_BID_RATE = 10**6
-    demo_users, known = {}, {}
-    if connection.vendor == "postgresql":
-        settings.DMP_DEMO = True  # the sample closes its rounds early
-        known = load_sample()
-        demo_users = {f"the demo's {role}": cast.user(role) for role in ROLES}
+    settings.DMP_DEMO = True  # the sample closes its rounds early
+    known = load_sample()
+    demo_users = {f"the demo's {role}": cast.user(role) for role in ROLES}
     settings.DMP_DEMO = False
     schema = schemathesis.openapi.from_wsgi("/api/schema.json", WSGIHandler())
     operations = [result.ok() for result in schema.get_all_operations()]

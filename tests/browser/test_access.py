@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from tests.installation import ROOT, clean_environment, serious_faults
 
-pytestmark = pytest.mark.one_database
+pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("people_and_models")]
 
 PASSWORD = "correct horse battery"
 
@@ -105,7 +105,7 @@ def test_a_member_checks_a_statement_and_an_auditor_the_whole_log(tab, demo, tmp
     page.get_by_label("Your answer").fill("The balance left before this step.")
     tab.click("Send the answer")
     query = page.url
-    tab.sign_in("Risk officer").goto(query)
+    tab.open_as("Risk officer", query)
     expect(page.get_by_text("The balance left before this step.")).to_be_visible()
     tab.click("Statements")
     tab.follow(page.locator("#statements a").first)

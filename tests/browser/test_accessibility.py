@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.installation import Tab, serious_faults
 
-pytestmark = pytest.mark.one_database
+pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("people_and_models")]
 
 DESK = {"viewport": {"width": 1280, "height": 900}, "color_scheme": "light"}
 PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}

@@ -1,9 +1,12 @@
 import json
 from decimal import Decimal
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.installation import Tab
+
+pytestmark = pytest.mark.xdist_group("live_rounds")
 
 
 def amount(text):
@@ -48,7 +51,7 @@ def test_a_newcomer_gets_from_sign_in_to_a_drawn_waterfall(tab):
     assert sum(table[:-1]) == table[-1] == 0
     expect(page.locator("#waterfall tr", has_text="Members' funded contributions")).to_contain_text("−")
 
-    tab.sign_in("Bidder").goto(round_url)
+    tab.open_as("Bidder", round_url)
     expect(page.get_by_text("Your firm's bid did not win.")).to_be_visible()
     tab.click("See the waterfall")
     expect(page.locator("[data-chart=drawn]")).to_have_count(2)
@@ -67,7 +70,7 @@ def test_a_redraw_never_wipes_what_is_being_typed(tab, chromium, demo):
     page.get_by_label("Size in GBP").fill("123")
 
     colleague = Tab(chromium, demo)
-    colleague.sign_in("Bidder").goto(page.url)
+    colleague.open_as("Bidder", page.url)
     colleague.click("Close the round now")
     colleague.close()
 

@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-pytestmark = pytest.mark.one_database
+pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("people_and_models")]
 
 
 def bid_the_lowest_valuation(tab):
@@ -29,11 +29,11 @@ def test_a_manager_runs_a_drill_with_trouble_and_reads_the_report(tab):
     report = page.url
     expect(page.get_by_role("timer")).to_be_visible()
 
-    tab.sign_in("Bidder").goto(report)
+    tab.open_as("Bidder", report)
     tab.click("Go to the bid")
     bid_the_lowest_valuation(tab)
 
-    tab.sign_in("First manager").goto(report)
+    tab.open_as("First manager", report)
     tab.click("Close the round early")
     expect(page.locator("#rounds .listing").first).to_contain_text("Award undone")
     expect(page.get_by_role("timer")).to_be_visible()

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-pytestmark = pytest.mark.one_database
+pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("portfolios_and_recovery")]
 
 
 def test_a_two_way_round_hides_the_real_side_and_ranks_only_that(tab):
@@ -20,7 +20,7 @@ def test_a_two_way_round_hides_the_real_side_and_ranks_only_that(tab):
     round_url = page.url
     real = page.locator(".facts div", has_text="Real side").locator("dd").inner_text()
 
-    tab.sign_in("Bidder").goto(round_url)
+    tab.open_as("Bidder", round_url)
     expect(page.get_by_text("Widest spread")).to_be_visible()
     expect(page.locator("dt", has_text="Real side")).to_have_count(0)
     side_a, side_b = (page.get_by_role("group", name=f"To take side {side}") for side in "AB")
@@ -38,7 +38,7 @@ def test_a_two_way_round_hides_the_real_side_and_ranks_only_that(tab):
     tab.click("Close the round now")
     expect(page.get_by_text("The clearing house is deciding on the award")).to_be_visible()
 
-    tab.sign_in("First manager").goto(round_url)
+    tab.open_as("First manager", round_url)
     expect(page.locator("#chart-ranking[data-chart=drawn]")).to_be_visible()
     expect(page.locator("#ranking tbody tr")).to_have_count(1)
     expect(page.locator("#ranking")).to_contain_text({"A": "−40,000,000.00", "B": "37,000,000.00"}[real])
@@ -46,7 +46,7 @@ def test_a_two_way_round_hides_the_real_side_and_ranks_only_that(tab):
     tab.click("Propose this award")
     tab.approve()
 
-    tab.sign_in("Bidder").goto(round_url)
+    tab.open_as("Bidder", round_url)
     expect(page.get_by_text("Your firm's bid has won.")).to_be_visible()
     expect(page.locator(".facts div", has_text="Real side").locator("dd")).to_have_text(real)
 
@@ -67,7 +67,7 @@ def test_a_mid_price_auction_from_quotes_to_settlement(tab):
     auction_url = page.url
 
     def close_stage(next_state):
-        tab.sign_in("First manager").goto(auction_url)
+        tab.open_as("First manager", auction_url)
         tab.click("Close this stage now (demo only)")
         expect(page.locator(".heading .badge")).to_have_text(next_state)
 
@@ -81,7 +81,7 @@ def test_a_mid_price_auction_from_quotes_to_settlement(tab):
     expect(page.get_by_text("are stored sealed")).to_be_visible()
     close_stage("Open for bids")
 
-    tab.sign_in("Bidder").goto(auction_url)
+    tab.open_as("Bidder", auction_url)
     expect(page.locator("#terms")).to_contain_text("5.025")
     page.get_by_label("Share, %").fill("60")
     page.get_by_label("Price, bp").fill("4.925")

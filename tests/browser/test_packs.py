@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.auctions.trades.helpers import rows
 
-pytestmark = pytest.mark.one_database
+pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("portfolios_and_recovery")]
 
 FILE = b"""Ref;market;product;notional;maturity;Cpty;fixed rate
 X-1;CHF;IRS;1.500.000,50;03/04/2031;Quokka Capital;0,031
@@ -27,7 +27,7 @@ def test_a_managers_file_becomes_a_bidders_pack(tab):
     tab.click("Accept and open the pack")
     assert len(rows(download(page, "trades.csv"))) >= 300  # the demo's own
 
-    tab.sign_in("First manager").goto(url)
+    tab.open_as("First manager", url)
     tab.click("Trades")
     tab.click("Import trades")
     page.get_by_label("File").set_input_files({"name": "book.csv", "mimeType": "text/csv", "buffer": FILE})
@@ -54,7 +54,7 @@ def test_a_managers_file_becomes_a_bidders_pack(tab):
     tab.click("Open the round")
     round_url = page.url
 
-    tab.sign_in("Bidder").goto(round_url)
+    tab.open_as("Bidder", round_url)
     tab.click("Accept the terms and open the pack")
     tab.click("Accept and open the pack")
     expect(page.locator("#summary")).to_contain_text("1,500,000.50")

@@ -4,9 +4,12 @@ import re
 from datetime import datetime, timedelta
 
 import pytest
+from django.urls import reverse
 from playwright.sync_api import expect
 
 from tests.installation import Tab
+
+pytestmark = pytest.mark.xdist_group("live_rounds")
 
 
 class Manager(Tab):
@@ -31,8 +34,7 @@ EXTENDED = re.compile(r"^2[345]\d:")
 def manager(chromium, demo):
     """On the page of a fresh round."""
     opened = Manager(chromium, demo)
-    opened.sign_in("First manager")
-    opened.click("What to try")
+    opened.open_as("First manager", reverse("demo_guide"))
     opened.click("Start a fresh round")
     paths = [link.get_attribute("href") for link in opened.page.locator(".listing .button").all()]
     opened.page.goto(max(paths, key=lambda path: int(path.split("/")[-2])))
@@ -56,8 +58,7 @@ def select(locator):
 
 
 def test_a_redraw_leaves_alone_what_is_typed_focused_selected_or_open(tab, manager):
-    page = tab.sign_in("Bidder")
-    page.goto(manager.page.url)
+    page = tab.open_as("Bidder", manager.page.url)
     expect(page.locator("[data-chart=drawn]")).to_be_visible()
     size = page.get_by_label("Size in GBP")
     size.press_sequentially("12345")
@@ -98,8 +99,7 @@ def test_a_redraw_leaves_alone_what_is_typed_focused_selected_or_open(tab, manag
 
 
 def test_the_read_back_follows_an_extension_and_shows_a_message(tab, manager):
-    page = tab.sign_in("Bidder")
-    page.goto(manager.page.url)
+    page = tab.open_as("Bidder", manager.page.url)
     page.get_by_label("We receive").check()
     page.get_by_label("Size in GBP").fill("500m")
     tab.click("Review the bid")
@@ -190,3 +190,38 @@ def test_a_page_polls_only_while_a_proxy_holds_its_stream_back(tab, manager):
     sent = requests_from(page)
     page.clock.run_for(15_000)
     assert page.title() and sent == {"checks": 0, "streams": 0}
+
+
+def test_a_bidders_page_follows_the_round_and_keeps_what_is_typed(tab, manager):
+    round_url = manager.page.url
+    page = tab.open_as("Bidder", round_url)
+    expect(page.locator("[data-chart=drawn]")).to_be_visible()
+    manager.say("Value it as of noon.")
+    expect(page.locator("#broadcasts")).to_contain_text("Value it as of noon.")
+    expect(page.locator("[data-chart=drawn]")).to_be_visible()
+
+    page.get_by_label("We receive").check()
+    page.get_by_label("Size in GBP").fill("500m")
+    manager.extend()
+    expect(page.locator(".clock .countdown")).to_have_text(re.compile(r"^24\d:"))
+
+    manager.click("Take a phoned bid")
+    manager.page.get_by_label("Member").select_option(label="Alderwick Bank")
+    manager.page.get_by_label("Caller").fill("Ada, by call back")
+    manager.page.get_by_label("We receive").check()
+    manager.page.get_by_label("Size in GBP").fill("510m")
+    manager.click("Seal it for confirmation")
+    manager.open_as("Second manager", round_url)
+    manager.click("Confirm or discard")
+    manager.page.get_by_label("We receive").check()
+    manager.page.get_by_label("Size in GBP").fill("510,000,000")
+    manager.click("Confirm the bid")
+
+    expect(page.get_by_text("This page has changed since you began typing")).to_be_visible()
+    tab.click("Review the bid")
+    tab.click("Send the bid")
+    expect(page.locator("#own-bid")).to_contain_text("Your firm's bid has changed since you saw it")
+    expect(page.locator("#own-bid .readback")).to_contain_text("510 million")
+    tab.click("Review the amendment")
+    tab.click("Send the bid")
+    expect(page.locator(".readback")).to_contain_text("500 million")

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from funds.engine.calendars import BusinessCalendar
 
-pytestmark = pytest.mark.one_database
+pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("portfolios_and_recovery")]
 
 OTHERS_VOTE_AGAINST = """
 from funds import access
@@ -40,13 +40,13 @@ def test_from_an_exhausted_fund_through_a_call_haircuts_and_a_ballot_to_closure(
     tab.click("Propose it")
     approve()
     expect(page.locator("#cash tbody")).to_contain_text("Due")
-    tab.sign_in("Bidder").goto(default_url)
+    tab.open_as("Bidder", default_url)
     tab.click("Say that we have paid")
     page.get_by_label("Your payment's reference").fill("Wire 17")
     tab.click("Send")
     expect(page.locator("#balances tbody tr")).to_have_count(1)
     cash_url = page.url
-    tab.sign_in("First manager").goto(cash_url)
+    tab.open_as("First manager", cash_url)
     expect(page.locator("#advices")).to_contain_text("Wire 17")
     tab.click("Record payments")
     page.get_by_label("All that is outstanding has arrived").check()
@@ -72,14 +72,14 @@ def test_from_an_exhausted_fund_through_a_call_haircuts_and_a_ballot_to_closure(
     page.get_by_label("Raise the trigger by").fill("100")
     tab.click("Propose it")
     approve()
-    tab.sign_in("Bidder").goto("/")
+    tab.open_as("Bidder", "/")
     tab.click("Vote")
     page.get_by_label("Against").check()
     tab.click("Cast the vote")
     demo.manage("shell", "-c", OTHERS_VOTE_AGAINST)
     expect(page.locator("#ballots tbody")).to_contain_text("Failed")
 
-    tab.sign_in("First manager").goto(cash_url)
+    tab.open_as("First manager", cash_url)
     tab.click("Closure")
     tab.click("Close the service")
     page.locator("[name=values_party]").select_option("M01")

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from funds.engine import allocate, parse_scenario
 
-pytestmark = pytest.mark.one_database
+pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("people_and_models")]
 
 
 def column(page, table, number):
@@ -95,7 +95,7 @@ def test_a_simulation_runs_is_shared_and_opens_a_run(tab):
     tab.click("Open in a sandbox")
     expect(page.locator("#events")).to_contain_text("Auction 5")
 
-    tab.sign_in("Risk officer").goto(url)
+    tab.open_as("Risk officer", url)
     expect(page.get_by_text("You see only your firm's.")).to_be_visible()
     assert page.locator("#tail tbody tr").all_inner_texts() == [own]
 

@@ -60,7 +60,9 @@ def faults_of(stage, name, view, clients, phase):
                 yield f"{where} shows {leaked}"
 
 
-@pytest.mark.parametrize("phase", [pytest.param("open", marks=pytest.mark.one_database), "closed"])
+@pytest.mark.parametrize(
+    "phase", [pytest.param("open", marks=pytest.mark.one_database), pytest.param("closed", marks=pytest.mark.postgres)]
+)
 def test_each_role_gets_only_what_its_rule_gives(db, phase, request):
     stage = Stage()
     stage.prepare_for_every_route()
