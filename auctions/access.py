@@ -121,6 +121,13 @@ class Participant(NamedTuple):
     excuse: str
     unstored_at: datetime | None
 
+    @property
+    def what_stands(self) -> str:
+        """Without what could not be stored."""
+        if self.bid_at:
+            return "Its earlier bid stands, though it may have meant to change or withdraw it."
+        return "It has no bid, so it counts as a non-bidder."
+
 
 @dataclass(frozen=True)
 class RoundSight:
@@ -317,9 +324,9 @@ def is_in_doubt(view: RoundSight) -> bool:
 
 
 def resent(view: RoundSight) -> list[str]:
-    """The firms that sent a bid just too late for a held round, which hints at whose was lost. It needs names."""
+    """The firms that sent a bid just too late after a failure, which hints at whose was lost. It needs names."""
     round = view.round
-    if not (round.hold and view.sight.sees_names):
+    if not view.sight.sees_names:
         return []
     entries = Entry.objects.filter(default_id=round.default.pk, action="bid.resent", at__gte=round.deadline)
     codes = {detail["member"] for detail in entries.values_list("detail", flat=True) if detail["round"] == round.pk}
@@ -335,11 +342,11 @@ def own_unstored_at(view: RoundSight) -> datetime | None:
     return own.values_list("unstored_at", flat=True).first()
 
 
-def unstored(view: RoundSight) -> list[Invitation]:
-    """The firms whose bid in time could not be stored, for staff who see names."""
-    if not view.sight.sees_names:
+def unstored(view: RoundSight) -> list[Participant]:
+    """The firms whose last word in time could not be stored, for staff who see names."""
+    if not (view.sight.sees_names and view.round.invitations.with_unstored_bid().exists()):
         return []
-    return list(view.round.invitations.with_unstored_bid().select_related("membership__firm").order_by("unstored_at"))
+    return [row for row in participants(view) if row.unstored_at]
 
 
 def channel(bid: Bid) -> str:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import Count, Exists, OuterRef, Q, QuerySet
+from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 
 from auctions import access, reporting, slots, tables  # noqa: F401 - `reporting` fills slots of its own
 from auctions.access import RoundSight
-from auctions.models import Bid, Portfolio, Round
-from auctions.services import awards, costs, portfolios, reopening, settlement, timing, verdicts  # noqa: F401 - each has proposals
+from auctions.models import Bid, Invitation, Portfolio, Round
+from auctions.services import awards, costs, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.pages import user_of
@@ -25,7 +25,8 @@ def _active_rounds(user: User) -> QuerySet[Round]:
     wanted = Q(state__in=Round.ACTIVE)
     if user.firm_id is None:  # one that may have lost its only bid still needs a decision
         later = Round.objects.filter(portfolio=OuterRef("portfolio"), pk__gt=OuterRef("pk"))
-        wanted |= ~Q(hold="") & ~Exists(later) & Q(portfolio__state=Portfolio.State.UNSOLD)
+        as_offered = Q(portfolio__state=Portfolio.State.UNSOLD, portfolio__version=F("portfolio_version"))
+        wanted |= ~Q(hold="") & ~Exists(later) & as_offered
     active = access.rounds(user).filter(wanted).order_by("deadline", "pk")
     return active.annotate(invited=Count("invitations"))
 
@@ -39,6 +40,8 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
     )
     by_round = dict(standing.values_list("invitation__round").annotate(Count("pk")).order_by())
     with_bid = _rounds_with_bid(user, standing, sights)
+    own = Invitation.objects.filter(round__in=[round.pk for round in rounds], membership__firm=user.firm_id or 0)
+    with_loss = set(own.with_unstored_bid().values_list("round", flat=True)) if user.firm_id else set()
     rows = []
     for round in rounds:
         view = RoundSight(sights[round.default], round)
@@ -50,6 +53,7 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
                 "count": by_round.get(round.pk, 0) if view.sees_count else None,
                 "bids": user.firm_id is not None and not view.sight.is_kept_from_bidding,
                 "has_bid": round.pk in with_bid,
+                "has_loss": round.pk in with_loss and not view.sight.is_kept_from_bidding,
                 "as_agent": view.sight.may_bid and not view.sight.membership,
                 "is_manager": view.sight.is_manager,
                 "may_reopen": view.sight.is_manager and (unseen or bool(round.hold)),
@@ -75,7 +79,7 @@ def _rounds_with_bid(user: User, standing: QuerySet[Bid], sights: dict[Default, 
 
 
 def _facts(rows: list[dict[str, Any]]) -> list[object]:
-    shown = ("count", "has_bid", "may_reopen", "is_held")
+    shown = ("count", "has_bid", "has_loss", "may_reopen", "is_held")
     return [(row["round"].pk, row["round"].state, row["round"].deadline, *map(row.get, shown)) for row in rows]
 
 
@@ -150,10 +154,7 @@ def portfolio_actions(sight: Sight, portfolio: Portfolio) -> Iterator[Entry]:
 
 @slots.ROUND_NOTES.add(order=0)
 def unstored_bids(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
-    told: dict[str, object] = {"hold": access.hold(view), "unstored": access.unstored(view)}
-    told |= {"own": access.own_unstored_at(view), "resent": access.resent(view)}
-    told["in_doubt"] = access.is_in_doubt(view) and timing.IN_DOUBT
-    if any(told.values()):
+    if told := reopening.losses(view):
         yield Panel("auctions/parts/unstored.html", told | {"round": view.round})
 
 
@@ -181,6 +182,12 @@ def round_actions(view: RoundSight) -> Iterator[Entry]:
         yield Entry("Settlement", award.get_absolute_url(), primary=award.settlement == "unsettled")
     if round.state == Round.State.AWARDED:
         yield Entry("See the waterfall", reverse("waterfall", args=[round.default.pk]))
+
+
+@funds_slots.JOB_SUBJECTS.add()
+def round_of_job(user: User, arguments: dict[str, Any]) -> Iterator[Entry]:
+    for round in access.rounds(user).filter(pk=arguments.get("round_id", 0)):
+        yield Entry(f"{round} ({round.default.service})", round.get_absolute_url())
 
 
 @slots.AFTER_CLOSE.add

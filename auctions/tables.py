@@ -135,6 +135,8 @@ def participants(view: RoundSight) -> Table:
     path = reverse("excuse", args=[view.round.pk])
 
     def state(row: Participant) -> Badge:
+        if row.unstored_at:
+            return Badge("Not stored; an earlier bid stands" if row.bid_at else "Not stored", "bad")
         return Badge("Has bid", "good") if row.bid_at else Badge("Excused") if row.excuse else Badge("No bid", "warn")
 
     def action(row: Participant) -> Link | None:

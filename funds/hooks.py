@@ -1,10 +1,12 @@
 """What `funds` puts on the home page, in the menus and on its own tabs."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from django.http import HttpRequest
 from django.urls import reverse
 
+from dmpsite.accounts.models import User
 from dmpsite.pages import user_of
 from dmpsite.slots import ACCOUNT_MENU, BANNERS, HOME_FACTS, HOME_PANELS, NAVIGATION, Entry, Panel
 from dmpsite.work import trouble
@@ -41,6 +43,12 @@ def work_trouble(request: HttpRequest) -> Iterator[Panel]:
     user = user_of(request)
     if user.firm_id is None and (problems := trouble.problems()):
         yield Panel("funds/parts/trouble.html", {"problems": problems, "may_retry": operations.may_retry(user)})
+
+
+@slots.JOB_SUBJECTS.add()
+def service_of_job(user: User, arguments: dict[str, Any]) -> Iterator[Entry]:
+    for service in access.services(user).filter(pk=arguments.get("service_id", 0)):
+        yield Entry(str(service), service.get_absolute_url())
 
 
 @HOME_FACTS.add()

@@ -1,6 +1,7 @@
 """What `funds` lets the apps above it add. See dmpsite.slots."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from django.http import HttpRequest
 
@@ -29,6 +30,8 @@ DEFAULT_LIST_ACTIONS: Slot[[HttpRequest], Entry] = Slot()
 EVENT_ACTIONS: Slot[[Sight, Event], Entry] = Slot()
 # The arguments are the allocation, and the party and number of one of its lines.
 LINE_ACTIONS: Slot[[Sight, Allocation, str, int], Entry] = Slot()
+# The page that a job's arguments concern, if this user may see it.
+JOB_SUBJECTS: Slot[[User, dict[str, Any]], Entry] = Slot()
 
 # Questions.
 UNSOLD: Slot[[Default], Unsold] = Slot()

@@ -113,7 +113,10 @@ class PhonedBidForm(QuotesForm):
 
 
 class BidFileForm(forms.Form):
-    file = forms.FileField(error_messages={"required": f"Choose a file of at most {bulk.LARGEST_FILE >> 20} MB."})
+    file = forms.FileField(
+        help_text=f"At most {bulk.LARGEST_FILE >> 20} MB.",
+        error_messages={"required": f"Choose a file of at most {bulk.LARGEST_FILE >> 20} MB."},
+    )
 
     def __init__(self, views: Sequence[RoundSight], **kwargs: Any) -> None:
         super().__init__(**kwargs)

@@ -18,7 +18,7 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name='round',
             name='hold',
-            field=models.CharField(blank=True, choices=[('unstored', 'A bid that arrived in time could not be stored.'), ('failure', 'A web server failed just before the deadline, and a bid in time may have gone with it.')], max_length=10),
+            field=models.CharField(blank=True, choices=[('unstored', 'A bid or withdrawal that arrived in time could not be stored.'), ('failure', 'A web server failed just before the deadline, and a bid in time may have gone with it.')], max_length=10),
         ),
         migrations.AddField(
             model_name='round',

@@ -20,7 +20,7 @@ class Round(models.Model):
         UNDONE = "undone", "Award undone"
 
     class Hold(models.TextChoices):
-        UNSTORED = "unstored", "A bid that arrived in time could not be stored."
+        UNSTORED = "unstored", "A bid or withdrawal that arrived in time could not be stored."
         FAILURE = "failure", "A web server failed just before the deadline, and a bid in time may have gone with it."
 
     SEALED = (State.SCHEDULED, State.OPEN)
@@ -90,6 +90,10 @@ class InvitationSet(models.QuerySet["Invitation"]):
     def with_unstored_bid(self) -> "InvitationSet":
         """Those whose last word in time could not be stored."""
         return self.exclude(unstored_at=None).exclude(bids__received_at__gte=F("unstored_at"))
+
+    def holding_prices(self) -> "InvitationSet":
+        """Those of them that no reopening has given the chance to send it again."""
+        return self.with_unstored_bid().filter(Q(round__reopened_at=None) | Q(unstored_at__gte=F("round__reopened_at")))
 
 
 class Invitation(models.Model):

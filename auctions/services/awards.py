@@ -8,10 +8,11 @@ from fractions import Fraction
 from django.urls import reverse
 
 from auctions import ranking, words
+from auctions.access import RoundSight
 from auctions.engine.formats import ALL, WHOLE
 from auctions.engine.formats import Fill as FormatFill
 from auctions.models import Award, Fill, Portfolio, Round
-from auctions.services import common, portfolios
+from auctions.services import common, portfolios, reopening
 from auctions.services.sales import ClosedRound, Decision, portfolio_fields
 from auctions.services.undoing import Undoing
 from dmpsite.accounts.models import User
@@ -183,7 +184,7 @@ def sale_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -
         details.append(("Ranking", Badge("Not the best result", "warn")))
     if closed.round.state == Round.State.CLOSED and (lapsed := closed.lapsed_winners(decision)):
         details.append(("No longer binding", Badge(", ".join(lapsed), "bad")))
-    return details
+    return details + reopening.loss_details(RoundSight(sight, closed.round))
 
 
 def cover_details(default: Default, edits: Sequence[Edit]) -> list[tuple[str, Cell]]:

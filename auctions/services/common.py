@@ -1,5 +1,6 @@
 """The first steps of every auction service."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -16,7 +17,7 @@ from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
 from dmpsite.tables.pages import moment
 from funds import access
-from funds.models import Default, Proposal
+from funds.models import Default, Membership, Proposal
 
 
 def lock_as_manager(user: User, default: Default) -> access.Sight:
@@ -63,6 +64,15 @@ def require_names(sight: access.Sight) -> None:
 def require_reason(reason: str) -> None:
     if not reason.strip():
         raise Invalid("Give a reason.", field="reason")
+
+
+def require_public_reason(round: Round, reason: str) -> None:
+    """Every invited member reads it, and a name in it would tell them who was bidding."""
+    require_reason(reason)
+    bidders = round.invitations.filter(membership__status=Membership.Status.ACTIVE)
+    for name in bidders.values_list("membership__firm__name", flat=True):
+        if name.casefold() in reason.casefold() and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", reason, re.I):
+            raise Invalid(f"Every invited member reads the reason, so take out “{name}”.", field="reason")
 
 
 def _people_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:

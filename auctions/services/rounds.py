@@ -162,7 +162,7 @@ def move_deadline(round: Round, deadline: datetime) -> str:
 @transaction.atomic
 def extend(user: User, round: Round, deadline: datetime, reason: str) -> None:
     common.lock_round(user, round, *Round.SEALED)
-    common.require_reason(reason)
+    common.require_public_reason(round, reason)
     if clock.now() >= round.deadline:
         raise Refused("The deadline has passed. After an outage, two managers can reopen the round.")
     check_deadline(deadline, round.deadline, "later than it is now")
@@ -177,7 +177,7 @@ def extend(user: User, round: Round, deadline: datetime, reason: str) -> None:
 def cancel(user: User, round: Round, reason: str) -> None:
     """Call a round off. Its bids are never opened."""
     common.lock_round(user, round, *Round.ACTIVE)
-    common.require_reason(reason)
+    common.require_public_reason(round, reason)
     if round.state == Round.State.CLOSED and not round.default.is_drill:
         raise Refused("Its bids have been opened, so it takes two managers. End it with no sale instead.")
     round.state, round.cancellation, round.hold = Round.State.CANCELLED, reason[:500], ""
@@ -211,7 +211,7 @@ def _close(round_id: int, deadline: datetime, *, in_doubt: bool) -> None:
     round.save(update_fields=["state", "closed_at"])
     summary = f"Closed {round} with {len(bids)} bid{pluralize(len(bids))}"
     log.record(None, "round.closed", summary, round.default, round=round.pk, bids=len(bids))
-    if in_doubt or round.invitations.with_unstored_bid().exists():
+    if in_doubt or round.invitations.holding_prices().exists():
         timing.hold_prices(round, Round.Hold.FAILURE if in_doubt else Round.Hold.UNSTORED)
     if not bids:
         announce_failure(round)
@@ -222,7 +222,7 @@ def _close(round_id: int, deadline: datetime, *, in_doubt: bool) -> None:
 
 
 def announce_failure(round: Round) -> None:
-    body = "No bid was accepted. You will be told when the next round opens."
+    body = "No bid was accepted. You will be told when bidding opens again."
     common.tell([*common.invited_users(round), *common.managers(round)], round, "No sale", body)
 
 

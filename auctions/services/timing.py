@@ -16,6 +16,7 @@ from dmpsite.errors import DATABASE_FAILURES, Refused
 from dmpsite.front import arrival, barrier
 
 _TOLD = "The clearing house has been told, and may reopen the round if nobody has seen a price."
+_SENT = "A bid or withdrawal"
 _HELD = "Prices stay sealed", "Nobody can see a price until two managers reopen the round, or go on without that bid."
 _HELD_WITH_NO_BID = (
     "A bid may be lost",
@@ -82,7 +83,7 @@ def _may_have_lost_a_bid(invitation: Invitation) -> bool:
     return (
         arrival.may_repeat_a_lost_one(cutoff(round))
         or round.hold == Round.Hold.FAILURE
-        or round.invitations.with_unstored_bid().filter(pk=invitation.pk).exists()
+        or round.invitations.holding_prices().filter(pk=invitation.pk).exists()
     )
 
 
@@ -118,10 +119,10 @@ def _note_unstored(user: User, invitation: Invitation) -> None:
         return
     _record(user, invitation, "bid.not_stored", "Bid in time could not be stored", arrived_at=at.isoformat())
     arrived = f"arrived at {common.local_time(round, at)}, in time, and could not be stored."
-    then = "Send it again, or phone it in." if round.is_sealed else _TOLD
+    then = "Any earlier bid stands. " + ("Send it again, or phone it in." if round.is_sealed else _TOLD)
     told = {user, *common.own_users(round, [invitation.membership_id])}
-    common.tell(told - set(common.managers(round)), round, "Bid not stored", f"A bid for your firm {arrived} {then}")
-    common.tell(common.managers_with_names(round), round, "Bid not stored", f"A bid {arrived} The round says whose.")
+    common.tell(told - set(common.managers(round)), round, "Bid not stored", f"{_SENT} for your firm {arrived} {then}")
+    common.tell(common.managers_with_names(round), round, "Bid not stored", f"{_SENT} {arrived} The round says whose.")
     if not round.is_sealed:
         hold_prices(round, Round.Hold.UNSTORED)
         common.lapse_proposals(round, "Another bid could not be stored.", "going_on")

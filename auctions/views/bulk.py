@@ -22,7 +22,8 @@ from funds.access import Sight
 from funds.views.frames import default_frame, sight_for
 
 
-@intake(replace(BID, is_read_back=lambda body: body.startswith(b"--")))  # only the file comes as multipart
+# Only the file comes as multipart.
+@intake(replace(BID, is_read_back=lambda body: body.startswith(b"--"), form_bytes=BID.most_bytes - bulk.LARGEST_FILE))
 @csrf_exempt
 def upload(request: HttpRequest, pk: int) -> HttpResponse:
     # Django would put a large upload in a temporary file. The CSRF check reads the body, so it has to come after this.

@@ -86,7 +86,7 @@ def go_on(request: HttpRequest, pk: int) -> HttpResponse:
         **round_frame(view),
         title=f"Go on with the stored bids of {view.round}",
         lead="Once a second manager approves, the prices can be seen and the round awarded.",
-        warning=reopening.COUNTS_AS_NO_BID,
+        warning=reopening.WITHOUT_THE_LOST,
         button="Propose",
     )
 

@@ -12,7 +12,7 @@ from auctions import access, charts, receipts, slots, tables, words
 from auctions.access import RoundSight
 from auctions.forms.bids import BidForm
 from auctions.models import Round
-from auctions.services import attendance, awards, bids, stakes
+from auctions.services import attendance, awards, bids, reopening, stakes
 from auctions.services.costs import Costs
 from auctions.services.sales import ClosedRound
 from dmpsite.db import clock
@@ -107,8 +107,8 @@ def _holds_prices_back(request: HttpRequest, round: Round) -> bool:
     """Showing a price ends the chance to reopen, so a tab left open over an outage must not do it by itself."""
     if round.state != Round.State.CLOSED or round.prices_seen_at or "prices" in request.GET:
         return False
-    reopening = Proposal.objects.pending().filter(default=round.default, kind="reopening", payload__round=round.pk)
-    return ("X-Pulse" in request.headers and not round.ended_early) or reopening.exists()
+    proposed = Proposal.objects.pending().filter(default=round.default, kind="reopening", payload__round=round.pk)
+    return ("X-Pulse" in request.headers and not round.ended_early) or proposed.exists()
 
 
 def _ranking_part(view: RoundSight) -> dict[str, Any]:
@@ -183,10 +183,7 @@ def _facts(view: RoundSight) -> list[object]:
     round, now = view.round, clock.now()
     facts: list[object] = [round.state, round.deadline, round.portfolio_version, round.default.version]
     facts += [round.takes_bids_at(now), now > round.binds_until, access.news(view), access.bid_count(view)]
-    facts += [access.hold(view), [(row.pk, row.unstored_at) for row in access.unstored(view)]]
-    facts += [access.is_in_doubt(view), access.resent(view)]
-    if unstored_at := access.own_unstored_at(view):
-        facts += [unstored_at, round.hold]
+    facts.append(reopening.losses(view))
     if view.invitation:
         ranked = access.own_ranked_bid(view) if round.state == Round.State.CLOSED else None
         until = ranked and ranked.confirmed_until

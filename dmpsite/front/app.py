@@ -96,7 +96,7 @@ class _Exchange:
         async with AsyncExitStack() as self.held:
             try:
                 if int(self.headers.get(b"content-length", 0)) > self.intake.most_bytes:
-                    raise replies.too_large(self.intake.most_bytes)
+                    raise replies.too_large(self.intake)
                 answer = await (self._bid() if self.intake.lane == LaneName.BIDS else self._other())
             except Refusal as refusal:
                 return await self._refuse(refusal)

@@ -37,7 +37,7 @@ async def _chunks(receive: Receive, intake: Intake) -> AsyncIterator[bytes]:
             raise SenderLeft
         chunk, more = message.get("body", b""), message.get("more_body", False)
         if (size := size + len(chunk)) > intake.most_bytes:
-            raise replies.too_large(intake.most_bytes)
+            raise replies.too_large(intake)
         yield chunk
 
 

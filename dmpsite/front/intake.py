@@ -31,10 +31,11 @@ class Intake:
     seconds: float = 10
     # Whether this body asks only for a bid to be read back. Its sender must never be told that a bid is being kept.
     is_read_back: Callable[[bytes], bool] = lambda body: False
+    form_bytes: int = 0  # of `most_bytes`, the room for the rest of a file's form, which no stated limit includes
 
 
 def upload_of(file_bytes: int) -> Intake:
-    return Intake(LaneName.UPLOADS, file_bytes + MEGABYTE, 1800)  # with room for the rest of the form
+    return Intake(LaneName.UPLOADS, file_bytes + MEGABYTE, 1800, form_bytes=MEGABYTE)
 
 
 # Django writes a form's file to disk only when the body is over 2.5 MB, so these two stay at or under that.

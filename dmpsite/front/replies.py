@@ -6,6 +6,8 @@ from functools import lru_cache
 from django.http import HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
+from dmpsite.front.intake import Intake
+
 _POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; frame-ancestors 'none'"
 
 
@@ -31,11 +33,13 @@ class Refusal(Exception):
 
 
 def size_in_words(size: int) -> str:
-    return f"{size / 2**20:.3g} MB" if size >= 2**20 else f"{size // 1024} kB"
+    megabyte = 2**20 if size % 10**6 else 10**6  # whichever the limit was stated in
+    return f"{size / megabyte:.3g} MB" if size >= megabyte else f"{size // 1024} kB"
 
 
-def too_large(most_bytes: int) -> Refusal:
-    detail = f"What was sent is over this address's limit of {size_in_words(most_bytes)}. Nothing was stored."
+def too_large(allowed: Intake) -> Refusal:
+    limit = size_in_words(allowed.most_bytes - allowed.form_bytes)
+    detail = f"What was sent is over the limit of {limit}. Nothing was stored."
     return Refusal(413, "too_large", "That is too large", detail)
 
 

@@ -12,10 +12,10 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
 from dmpsite.pages import live_page, page, user_of
-from dmpsite.tables.table import Badge, Column, Table
+from dmpsite.tables.table import Badge, Column, Link, Table
 from dmpsite.work import health, jobs, trouble
 from dmpsite.work.models import Job
-from funds import access
+from funds import access, slots
 from funds.outbox import views as outbox
 
 
@@ -39,6 +39,10 @@ def _title(job: Job) -> str:
     return jobs.handlers()[job.name].title
 
 
+def _subject(user: User, job: Job) -> Link | None:
+    return next((Link(entry.label, entry.url) for entry in slots.JOB_SUBJECTS(user, job.arguments)), None)
+
+
 def _cause(job: Job) -> str:
     return job.error or (f"Its worker has died {job.deaths} time{pluralize(job.deaths)}." if job.deaths else "")
 
@@ -53,6 +57,7 @@ def status(request: HttpRequest) -> HttpResponse:
     ]
     job_columns = [
         Column("Job", _title),
+        Column("For", lambda job: _subject(user, job)),
         Column("Number", lambda job: str(job.pk)),
         Column("Queue", lambda job: job.queue),
         Column("Due", lambda job: job.due_at),
@@ -63,10 +68,16 @@ def status(request: HttpRequest) -> HttpResponse:
     stuck = trouble.failed() | trouble.overdue()
     workers = health.live_workers().order_by("worker")
     listed = [
-        Table("workers", "Workers", worker_columns, workers, "No worker is answering. Start `worker` and `scheduler`."),
+        Table(
+            "workers",
+            "Workers that close and allocate",
+            worker_columns,
+            workers,
+            "No worker is answering. Start `worker` and `scheduler`.",
+        ),
         Table("jobs", "Failed and overdue jobs", job_columns, stuck, "Nothing has failed, and nothing is overdue."),
     ]
-    parked = [(job, _title(job)) for job in trouble.parked()]
+    parked = [(job, _title(job), [("For", _subject(user, job)), ("Due", job.due_at)]) for job in trouble.parked()]
     context = {"listed": listed, "parked": parked, "may_release": may_retry(user)}
     return live_page(
         request,
@@ -80,7 +91,7 @@ def status(request: HttpRequest) -> HttpResponse:
 def retry(request: HttpRequest) -> HttpResponse:
     log.record(_operator(request), "work.retried", "Ran the overdue work by hand")
     done = trouble.retry_now()
-    messages.success(request, f"Closes and allocations done here: {done}. Other failed work is back with the workers.")
+    messages.success(request, f"Closes and allocations done here: {done}. Other work waits for a worker.")
     if trouble.parked().exists():
         messages.warning(request, "Parked work was not run. Release it below once its cause is mended.")
     return HttpResponseRedirect(reverse("operations"))

@@ -163,6 +163,8 @@ def test_when_a_server_fails_every_firm_is_told_and_staff_see_who_sent_again(wor
     shown = text(world, world.approver, proposal)
     assert "A web server failed" in shown and "Aardvark Bank" in shown and "even if it sent one in time" in shown
     world.approve(proposal)
+    shown = text(world, world.auditor, proposal)
+    assert "A web server failed" in shown and "Aardvark Bank" in shown
     assert "Not reopened" in subjects(world.bidders["A"]) and "no receipt" not in text(world, world.bidders["A"], round)
     assert "Nothing holds this round" in world.client(world.manager).get(reverse("go_on", args=[round.pk])).text
 
@@ -176,8 +178,11 @@ def test_a_round_that_may_have_lost_its_only_bid_waits_on_the_managers_home_page
     page = text(world, world.bidders["A"], round)
     assert "has no receipt for it" in page and "No bid from your firm stood" in page
     assert is_at_home(world.manager) and not is_at_home(world.bidders["A"])
+    assert "nothing to go on with" in world.client(world.manager).get(reverse("go_on", args=[round.pk])).text
+    assert all("can be reopened" in text(world, user, round) for user in (world.manager, world.bidders["A"]))
     world.open_round(round.portfolio)
     assert not is_at_home(world.manager)
+    assert not any("can be reopened" in text(world, user, round) for user in (world.manager, world.bidders["A"]))
 
 
 def test_a_request_that_was_given_up_on_puts_the_round_in_doubt(world, round):
@@ -233,6 +238,47 @@ def test_the_home_page_marks_a_held_round_for_those_who_would_see_its_prices(wor
     assert ["Prices stay sealed" in world.client(user).get("/").text for user in readers] == [True, True, False]
 
 
+def test_the_firm_is_not_shown_as_one_that_did_not_bid(world, held):
+    readers = world.bidders["A"], world.bidders["C"], world.trader
+    assert ["sent was not stored" in world.client(user).get("/").text for user in readers] == [True, False, False]
+    page = text(world, world.manager, held)
+    assert ">Not stored<" in page and "It has no bid, so it counts as a non-bidder" in page
+
+
+def test_those_who_go_on_and_award_are_told_that_a_lost_withdrawal_leaves_the_bid_standing(world, round):
+    bid(world, round, "A", -5_00, -5)
+    close(round)
+    assert refusal(world, round, "A", None, -1) == "not_stored"
+    round.refresh_from_db()
+    warning, going_on = "Aardvark Bank. Its earlier bid stands", reopening.propose_going_on(world.manager, round, "Why")
+    assert warning in text(world, world.approver, going_on)
+    world.approve(going_on)
+    assert warning in text(world, world.approver, world.propose_award(close(round)))
+
+
+def test_each_way_on_shows_the_evidence_and_the_other(world, held):
+    health.beat()
+    going_on = reopening.propose_going_on(world.manager, held, "No time")
+    reopen = reopening.propose_reopening(world.manager, held, soon(seconds=20), "An outage")
+    for proposal, other in ((going_on, reopen), (reopen, going_on)):
+        page = text(world, world.approver, proposal)
+        assert f'"{other.get_absolute_url()}"' in page and "Aardvark Bank" in page and "could not be stored" in page
+    assert "Every invited member reads" in page
+
+
+def test_a_reason_that_every_member_reads_may_not_name_a_bidder(world, held):
+    health.beat()
+    other, named = world.open_round(), "AARDVARK bank's line is down"
+    for act in (
+        lambda: reopening.propose_reopening(world.manager, held, soon(seconds=20), named),
+        lambda: rounds.extend(world.manager, other, soon(hours=2), named),
+        lambda: rounds.cancel(world.manager, other, named),
+    ):
+        with pytest.raises(Refused, match="take out “Aardvark Bank”"):
+            act()
+    rounds.cancel(world.manager, other, "Xerus Brothers had more trades, say Aardvark Bankers' Monthly")
+
+
 def test_nobody_sees_a_price_of_a_held_round(world, held):
     for user in (world.manager, world.auditor, world.trader):
         for path in ("", "?prices=show", "?prices=show&export=ranking.csv", "award/", "verdict/"):
@@ -252,8 +298,12 @@ def test_a_held_round_is_reopened_and_then_closes_as_usual(world, held, travel):
     world.approve(reopening.propose_reopening(world.manager, held, soon(seconds=20), "A bid was lost"))
     going_on.refresh_from_db()
     assert going_on.state == "lapsed"
+    assert "Send it again" in text(world, world.bidders["A"], held)
+    assert "Send again any bid or withdrawal" in world.bidders["A"].notices.latest("pk").body
+    assert "It has been asked to send it again" in text(world, world.manager, held)
     travel(seconds=21)
     assert (close(held).state, held.hold) == ("closed", "")
+    assert refusal(world, held, "A", -5_00, 1) == "late"
     assert "1,234.56" in text(world, world.manager, held)
 
 

@@ -6,7 +6,7 @@ import pytest
 from django.urls import URLResolver, get_resolver
 from rest_framework.parsers import MultiPartParser
 
-from dmpsite.front import bodies, intake, lanes
+from dmpsite.front import bodies, intake, lanes, replies
 from dmpsite.front.intake import Intake, LaneName
 from dmpsite.front.replies import Refusal
 
@@ -61,6 +61,13 @@ def test_no_form_outside_the_upload_lane_is_large_enough_for_django_to_write_it_
 )
 def test_each_request_has_a_lane_and_limits(method, path, is_redraw, expected):
     assert intake.of_request(method, path, is_redraw=is_redraw) == expected
+
+
+@pytest.mark.parametrize(
+    ("path", "limit"), [("/upload/trades/1/", 512), ("/defaults/import/", 200), ("/defaults/1/bid-file/", 1)]
+)
+def test_a_file_that_is_too_large_is_told_the_limit_that_its_page_states(path, limit):
+    assert f"limit of {limit} MB" in replies.too_large(intake.of_request("POST", path, is_redraw=False)).detail
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,14 @@ def test_three_deaths_park_a_job_which_is_shown_and_not_raised_again(world, only
     assert "Parked work was not run" in manager.post("/operations/retry/", follow=True).text
 
 
+def test_a_parked_job_names_its_round_to_those_who_may_see_it(world):
+    world.declare()
+    round = world.open_round()
+    Job.objects.filter(name="auctions.close_round").update(parked_at=round.opens_at, deaths=3)
+    pages = [world.client(user).get("/operations/").text for user in (world.manager, world.administrator)]
+    assert [(f"{round} (" in page, "Close a round" in page) for page in pages] == [(True, True), (False, True)]
+
+
 def test_a_release_gives_one_more_try(world, only_job, kill):
     Job.objects.all().delete()
     only_job(die)
