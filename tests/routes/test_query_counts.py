@@ -4,7 +4,9 @@ import pytest
 from django.core.cache import caches
 from django.db import transaction
 
+from auctions.services import stakes
 from dmpsite.work import health
+from funds.services import scenarios
 from tests.auctions.trades.helpers import load, simple
 from tests.routes.crawl import Crawler
 from tests.routes.stage import Stage
@@ -27,6 +29,9 @@ def most_queries(more):
             for visit in crawler.visits():
                 key = phase, crawler.reader, visit.kind
                 counts[key] = max(visit.queries, counts.get(key, 0))
+                # Or a count would depend on what earlier requests left in this process's memory.
+                scenarios._parsed.clear()
+                stakes._known.clear()
 
     with transaction.atomic():
         stage = Stage(more_bidders=more)
