@@ -103,11 +103,14 @@ def test_many_streams_share_one_thread_and_keep_beating(open_stream):
 
     async def read():
         *opened, one_too_many = (aiter(response) for response in responses)
-        threads = threading.active_count()
+        before = set(threading.enumerate())
         assert [await next_event(stream) for stream in opened] == [{"blind": False}] * len(opened)
         assert await anext(one_too_many, None) is None
         assert {(await next_news(stream))["user"] for stream in opened} == {world.manager.pk}
-        assert await next_event(opened[0]) == {} and threading.active_count() == threads + 1
+        assert await next_event(opened[0]) == {}
+        # PostgreSQL's pool may open a connection meanwhile, and each of those has a thread of its own.
+        started = [thread.name for thread in set(threading.enumerate()) - before if thread.name != "sign of life"]
+        assert started == ["watcher_0"]
 
     asyncio.run(read())
 
