@@ -11,8 +11,11 @@ from urllib.parse import urlsplit
 
 from benchmarks.faults.scene import Scene, within
 from benchmarks.servers import HOST
+from dmpsite.work import jobs
+from dmpsite.work.models import Job
 
 SECONDS_TO_RESUME = 30
+BACKLOG = 500  # messages, so that the background worker has all it can hold when the silence falls
 
 
 class _Forwarder(socketserver.BaseRequestHandler):
@@ -47,6 +50,7 @@ class ForgetfulRelay(socketserver.ThreadingTCPServer):
 
 def redis_connections_dropped(scene: Scene) -> str:
     def resumes(blackout: int) -> float:
+        jobs.ring(*[Job(pk=0, queue=jobs.BULK)] * BACKLOG)
         relay.forget(blackout)
         since = time.monotonic()
         time.sleep(1.5)  # for what the workers had in hand to be done

@@ -30,6 +30,9 @@ if REDIS_URL := _verified(env.str("REDIS_URL", "")):
         "socket_timeout": 3,
         "socket_connect_timeout": 3,
         "health_check_interval": 3,
+        # An acknowledgement that Redis never answers keeps its place in the worker's window, and once those fill it
+        # the worker stops asking for good. The sweep rings again for a lost message, so none need be acknowledged.
+        "ack_emulation": False,
     }
 else:
     CELERY_BROKER_URL = "filesystem://localhost"
