@@ -24,3 +24,5 @@ celery.app.finalize()  # or the first job, which may be a last-second extension'
 get_resolver().url_patterns  # noqa: B018 - imports every view now, not during the first request
 application = Front()
 gc.freeze()  # a full collection stops every thread, and would otherwise walk all of Django
+# It still walks every open stream, which takes a fifth of a second. By default a rush would have one every few seconds.
+gc.set_threshold(700, 10, 1000)
