@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from funds.engine import DEFAULTER, HOUSE, Event, Member, Rulebook, Scenario, allocate
-from funds.engine.rulebooks.nasdaq_tiers import TIERS
+from funds.engine.rulebooks.nasdaq.tiers import TIERS
 from funds.engine.scenario import Auction, Bidding, Bucket, BucketAuction, Defaulter, Portfolio, Weight
 
 OWN = "own"

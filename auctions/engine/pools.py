@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dmpsite.money import DECIMALS
 from funds.engine import Rulebook
-from funds.engine.rulebooks.lch_fx import category
+from funds.engine.rulebooks.lch.forexclear import category
 
 
 class PoolError(ValueError):

@@ -2,12 +2,12 @@
 
 from funds.engine.problems import refusal
 from funds.engine.rulebooks.base import Rulebook
-from funds.engine.rulebooks.lch_fx import LchFx
-from funds.engine.rulebooks.lch_fx_2020 import LchFx2020
-from funds.engine.rulebooks.lch_rates import LchRates
-from funds.engine.rulebooks.lch_repo import LchRepo
-from funds.engine.rulebooks.nasdaq import Nasdaq
-from funds.engine.rulebooks.otc_clear import OtcClear
+from funds.engine.rulebooks.lch.forexclear import LchFx
+from funds.engine.rulebooks.lch.forexclear_2020 import LchFx2020
+from funds.engine.rulebooks.lch.rates import LchRates
+from funds.engine.rulebooks.lch.repoclear import LchRepo
+from funds.engine.rulebooks.nasdaq.rulebook import Nasdaq
+from funds.engine.rulebooks.otc_clear.rulebook import OtcClear
 
 # A rulebook's versions go oldest first.
 _ALL_VERSIONS = (

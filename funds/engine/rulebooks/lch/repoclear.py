@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, Source
 from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Layer
-from funds.engine.rulebooks.lch import CAPPED_AMOUNT, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
-from funds.engine.rulebooks.lch_steps import Ladder, Sweep
+from funds.engine.rulebooks.lch.rulebook import CAPPED_AMOUNT, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch.steps import Ladder, Sweep
 from funds.engine.scenario import Event, Scenario
 
 _ANY_LOSS = (Sweep("2.5(c)", "funded"), Sweep("R7", "unfunded"))

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from funds.engine.rulebooks.lch_fx import MARKET, ForexClear, category
-from funds.engine.rulebooks.lch_steps import Ladder, Sweep
+from funds.engine.rulebooks.lch.forexclear import MARKET, ForexClear, category
+from funds.engine.rulebooks.lch.steps import Ladder, Sweep
 from funds.engine.scenario import Auction, Event, Scenario
 
 

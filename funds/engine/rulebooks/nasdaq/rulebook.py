@@ -10,7 +10,7 @@ from funds.engine.books import Books, only
 from funds.engine.problems import refusal
 from funds.engine.result import Step
 from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, ROUNDING_READING, Layer, Rulebook
-from funds.engine.rulebooks.nasdaq_tiers import TIERS, funded_by_tier
+from funds.engine.rulebooks.nasdaq.tiers import TIERS, funded_by_tier
 from funds.engine.scenario import (
     CLEARING_HOUSE,
     DEFAULTER,

@@ -8,8 +8,8 @@ from functools import cached_property
 from funds.engine.books import Books
 from funds.engine.new_money import USE_READING
 from funds.engine.rulebooks.base import CONTRIBUTION, MARGIN, ROUNDING_READING, Layer, Rulebook, Stake
-from funds.engine.rulebooks.lch_steps import Ladder, Sweep, gain_clauses
-from funds.engine.rulebooks.lch_waterfall import Waterfall
+from funds.engine.rulebooks.lch.steps import Ladder, Sweep, gain_clauses
+from funds.engine.rulebooks.lch.waterfall import Waterfall
 from funds.engine.scenario import Event, Member, Scenario, Weight
 
 CAPPED_AMOUNT = Layer("first", "Clearing house's Capped Amount", "clearing_house", True)

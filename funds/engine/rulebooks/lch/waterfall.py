@@ -12,7 +12,7 @@ from funds.engine.accounts import attribute
 from funds.engine.books import MEMBER_RESOURCES, Books
 from funds.engine.problems import refusal
 from funds.engine.result import Step
-from funds.engine.rulebooks.lch_steps import GAIN_STEPS, RUNGS, Ladder, Sweep
+from funds.engine.rulebooks.lch.steps import GAIN_STEPS, RUNGS, Ladder, Sweep
 from funds.engine.scenario import (
     CLEARING_HOUSE,
     DEFAULTER,
@@ -27,7 +27,7 @@ from funds.engine.scenario import (
 )
 
 if TYPE_CHECKING:
-    from funds.engine.rulebooks.lch import Lch
+    from funds.engine.rulebooks.lch.rulebook import Lch
 
 Ratios = dict[str, tuple[int, int]]  # each member's AIP ratio, as numerator and denominator
 

@@ -16,8 +16,8 @@ from funds.engine.rulebooks.base import (
     Layer,
     Rulebook,
 )
-from funds.engine.rulebooks.lch import AUCTION_FIELDS
-from funds.engine.rulebooks.otc_clear_layers import Batch
+from funds.engine.rulebooks.lch.rulebook import AUCTION_FIELDS
+from funds.engine.rulebooks.otc_clear.common_layers import Batch
 from funds.engine.scenario import CLEARING_HOUSE, HOUSE, MemberDefault, Portfolio, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
 from funds.engine.rulebooks.base import CLOSING_EVENTS, FUNDED, UNFUNDED, Layer, PositionError
-from funds.engine.rulebooks.lch import AUCTION_FIELDS, FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
-from funds.engine.rulebooks.lch_steps import Ladder, Sweep, numbered
+from funds.engine.rulebooks.lch.rulebook import AUCTION_FIELDS, FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered
 from funds.engine.scenario import Auction, Event, Member, Scenario
 
 _ALL, _JOINT, _LISTED = (), ("joint",), ("listed",)
