@@ -1,16 +1,12 @@
 """Which incentive pool a trade belongs to, and which a portfolio of several trades does."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
 
 from dmpsite.money import DECIMALS
 from funds.engine import Rulebook
-from funds.engine.rulebooks.lch.forexclear import category
-
-
-class PoolError(ValueError):
-    """These trades cannot share a portfolio."""
+from funds.engine.rulebooks.base import PoolError
 
 
 class Pool(NamedTuple):
@@ -42,39 +38,7 @@ def of_trade(rules: Rulebook, market: str, product: str) -> Pool:
 
 def hedge_needs_a_member(rules: Rulebook) -> bool:
     """Whether a hedge joins a portfolio only if it was made with a member."""
-    return rules.name == "otc-clear"
-
-
-def _rates(named: str, products: set[str], hedges: set[str]) -> str:
-    if "inflation" in products | hedges:
-        return "inflation"
-    if "basis" in {named, *products}:
-        return "basis"
-    return "IRS" if products else named
-
-
-def _fx(named: str, products: set[str], hedges: set[str]) -> str:
-    if len(products) > 1:
-        raise PoolError(
-            f"a portfolio holds one product, and these are {' and '.join(sorted(products))}; "
-            "choose one pool for them first, or attach some as hedges"
-        )
-    return min(products, default=named)
-
-
-def _fx_2020(named: str, products: set[str], hedges: set[str]) -> str:
-    own = products or {named} - {""}
-    for candidates in (own, hedges):
-        if deliverable := {each for each in candidates if category(each) == "deliverable"}:
-            return named if named in deliverable else min(deliverable)
-    return named if named in own else min(own, default="")
-
-
-_PRODUCT_RULES: dict[str, Callable[[str, set[str], set[str]], str]] = {
-    "lch-rates": _rates,
-    "lch-fx": _fx,
-    "lch-fx-2020": _fx_2020,
-}
+    return rules.hedges_need_a_member
 
 
 def of_portfolio(rules: Rulebook, named: Pool, trades: Collection[Pool], hedges: Collection[Pool] = ()) -> Pool:
@@ -86,5 +50,5 @@ def of_portfolio(rules: Rulebook, named: Pool, trades: Collection[Pool], hedges:
     markets |= {named.market} - {""}
     if len(markets) > 1:
         raise PoolError(f"a portfolio holds one {rules.market_kind}, and these are {' and '.join(sorted(markets))}")
-    product = _PRODUCT_RULES.get(rules.name, _fx)(named.product, products, {each.product for each in hedges} - {""})
+    product = rules.portfolio_product(named.product, products, {each.product for each in hedges} - {""})
     return Pool(min(markets, default=""), product)

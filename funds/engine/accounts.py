@@ -1,6 +1,6 @@
 """Attributes an event's result to the defaulter's accounts."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from funds.engine.scenario import Event, Scenario, Weight
@@ -21,9 +21,9 @@ class Attribution(NamedTuple):
     is_client: bool  # a margin account, at the bottom of the tree
 
 
-def attribute(scenario: Scenario, event: Event) -> dict[str, int]:
+def attribute(scenario: Scenario, event: Event, daily_events: Container[str] = ()) -> dict[str, int]:
     """The result by account, in id order. Every account that the event concerns is there, even with nothing."""
-    lines = working(scenario.management_accounts, event.account, event.result, daily=event.type in DAILY_RESULTS)
+    lines = working(scenario.management_accounts, event.account, event.result, daily=event.type in daily_events)
     return dict(sorted((line.account, line.amount) for line in lines if line.is_client))
 
 

@@ -13,7 +13,10 @@ class UnbalancedError(RuntimeError):
 
 def allocate(scenario: Scenario, *, explain: bool = False, version: int | None = None) -> Result:
     """Who pays what. `explain` adds workings, steps and tiers; `version` replays under an earlier rulebook."""
-    rulebook = rulebook_version(scenario.rulebook, version)
+    return allocate_under(rulebook_version(scenario.rulebook, version), scenario, explain=explain)
+
+
+def allocate_under(rulebook: Rulebook, scenario: Scenario, *, explain: bool = False) -> Result:
     books = rulebook.open_books(scenario, explain=explain)
     rulebook.run(scenario, books)
     return checked_result(rulebook, scenario, books)

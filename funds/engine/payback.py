@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from funds.engine.books import Books
-from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, margin_resource
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Event, margin_resource
 
 Levels = Sequence[tuple[str, ...]]  # the resources in one level are refunded together
 
@@ -40,3 +40,13 @@ def complete(books: Books, clause: str, levels: Levels, party: str = DEFAULTER, 
     for resource in ESTATE:
         needed = books.draw(clause, party, resource, needed)
     pay_back(books, clause, levels, wanted - needed)
+
+
+def close(books: Books, clause: str, levels: Levels, events: Sequence[Event]) -> None:
+    """Apply the completion and recoveries among these events, for a rulebook that has charged all losses at once."""
+    for event in events:
+        books.event = event.id
+        if event.type == "completion":
+            complete(books, clause, levels)
+        elif event.type == "recovery":
+            recover(books, clause, levels, event.result)

@@ -43,7 +43,7 @@ class Step(NamedTuple):
 
 
 class Transfer(NamedTuple):
-    """The surplus of one layer that an OTC Clear portfolio gave to the others, or received from them."""
+    """The surplus of one layer that a portfolio gave to the others, or received from them."""
 
     event: str
     resource: str

@@ -12,7 +12,7 @@ Weight = int | Fraction
 
 
 def is_defaulter(party: str) -> bool:
-    """Further defaulters of one OTC Clear period are the parties `defaulter:<id>`."""
+    """Further defaulters of a period that is allocated as a whole are the parties `defaulter:<id>`."""
     return party.partition(":")[0] == DEFAULTER
 
 
@@ -65,7 +65,7 @@ class Event:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Portfolio(Event):
-    """A `termination`, and the base of `Auction`. The weights count only at OTC Clear."""
+    """A `termination`, and the base of `Auction`. The weights count only where portfolios share each layer."""
 
     rap: Weight = 1
     margin_share: Weight = 1
@@ -133,7 +133,7 @@ class ServiceTransfer(Event):
 class Scenario:
     rulebook: str
     currency: str
-    defaulters: Mapping[str, Defaulter]  # by party; only OTC Clear has more than `defaulter`
+    defaulters: Mapping[str, Defaulter]  # by party; more than `defaulter` only where they are allocated together
     first: int = 0
     second: int = 0
     members: tuple[Member, ...] = ()

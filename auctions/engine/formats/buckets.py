@@ -1,4 +1,4 @@
-"""Nasdaq's auction: a bidder prices any of the offered buckets, all of them as a whole, or both.
+"""A bidder prices any of the offered buckets, all of them as a whole, or both.
 
 Terms: `buckets`, a list of `id`, `margin` and `offered`.
 """

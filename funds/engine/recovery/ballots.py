@@ -1,4 +1,4 @@
-"""Members' votes, and the cash call that follows one at Nasdaq."""
+"""Members' votes, and the voluntary cash call that may follow one."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

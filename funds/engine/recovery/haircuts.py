@@ -1,4 +1,4 @@
-"""Distributing an uncovered loss day by day: by haircutting gains or, at RepoClear, by charging members."""
+"""Distributing an uncovered loss day by day: by haircutting gains, or by charging members."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence

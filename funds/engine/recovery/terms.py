@@ -8,6 +8,7 @@ from typing import Literal
 @dataclass(frozen=True, kw_only=True)
 class Terms:
     label: str
+    readings: tuple[str, ...] = ()  # for the report of a default that has used the tool
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,7 @@
 """The registry. A changed rule is a new class with a higher `version`; the old one stays, for replays."""
 
+from inspect import get_annotations
+
 from funds.engine.problems import refusal
 from funds.engine.rulebooks.base import Rulebook
 from funds.engine.rulebooks.lch.forexclear import LchFx
@@ -9,22 +11,35 @@ from funds.engine.rulebooks.lch.repoclear import LchRepo
 from funds.engine.rulebooks.nasdaq.rulebook import Nasdaq
 from funds.engine.rulebooks.otc_clear.rulebook import OtcClear
 
-# A rulebook's versions go oldest first.
-_ALL_VERSIONS = (
-    LchRates(),
-    LchFx(),
-    LchFx2020(),
-    LchRepo(),
-    OtcClear(),
-    Nasdaq(),
-)
+# The latest version of each, in the order in which they are offered. Read it at each use: `register` adds to it.
+RULEBOOKS: dict[str, Rulebook] = {}
+_VERSIONS: dict[str, dict[int, Rulebook]] = {}
 
-RULEBOOKS: dict[str, Rulebook] = {rulebook.name: rulebook for rulebook in _ALL_VERSIONS}
+
+def register(*rulebooks: Rulebook) -> None:
+    """Offer these rulebooks, or versions of them, everywhere in this process."""
+    for rulebook in rulebooks:
+        if missing := [name for name in get_annotations(Rulebook) if not hasattr(rulebook, name)]:
+            raise TypeError(f"{type(rulebook).__name__} does not declare: {', '.join(missing)}")
+        versions = _VERSIONS.setdefault(rulebook.name, {})
+        if rulebook.version in versions:
+            raise ValueError(f"version {rulebook.version} of {rulebook.name} is already registered")
+        versions[rulebook.version] = rulebook
+        RULEBOOKS[rulebook.name] = versions[max(versions)]
+
+
+def unregister(name: str) -> None:
+    """Withdraw every version of a rulebook."""
+    del RULEBOOKS[name], _VERSIONS[name]
 
 
 def rulebook_version(name: str, version: int | None = None) -> Rulebook:
     """The given version of a rulebook, or its latest."""
-    for rulebook in reversed(_ALL_VERSIONS):
-        if rulebook.name == name and version in (None, rulebook.version):
-            return rulebook
-    raise refusal("rulebook", f"this release has no version {version} of {name}")
+    if name not in RULEBOOKS:
+        raise refusal("rulebook", f"{name!r} is not a rulebook: choose from {', '.join(RULEBOOKS)}")
+    if version is not None and version not in _VERSIONS[name]:
+        raise refusal("rulebook", f"this release has no version {version} of {name}")
+    return RULEBOOKS[name] if version is None else _VERSIONS[name][version]
+
+
+register(LchRates(), LchFx(), LchFx2020(), LchRepo(), OtcClear(), Nasdaq())

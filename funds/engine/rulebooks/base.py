@@ -9,8 +9,12 @@ from dmpsite.money import DECIMALS
 from funds.engine.books import Books
 from funds.engine.new_money import Source
 from funds.engine.problems import quoted
+from funds.engine.recovery.terms import Toolkit
 from funds.engine.result import Result
+from funds.engine.rulebooks.comparing import Comparison
+from funds.engine.rulebooks.inventing import Inventor
 from funds.engine.scenario import Event, Member, Scenario
+from funds.engine.sizing.method import Method
 
 
 class Layer(NamedTuple):
@@ -25,6 +29,19 @@ class Stake(NamedTuple):
     funded: int
     unfunded: int
     group: str
+
+
+class EventWords(NamedTuple):
+    title: str
+    lead: str = ""  # above the form, for a type that staff enter. Others come from an award or a recovery tool.
+
+
+class Disposal(NamedTuple):
+    """How a portfolio can leave without an auction."""
+
+    event: str
+    title: str
+    is_sale: bool
 
 
 class Resumable(Protocol):
@@ -42,6 +59,10 @@ class PositionError(ValueError):
         self.field = field
 
 
+class PoolError(ValueError):
+    """These trades cannot share a portfolio."""
+
+
 MARGIN = Layer("margin", "Defaulter's margin", "defaulter", True)
 CONTRIBUTION = Layer("contribution", "Defaulter's contribution", "defaulter", True)
 FUNDED = Layer("funded", "Members' funded contributions", "members", True)
@@ -50,7 +71,22 @@ UNFUNDED = Layer("unfunded", "Members' unfunded contributions", "members", False
 ROUNDING_READING = (
     "Shares are rounded down, and the units left over go one each to the largest fractions, then to the smaller id."
 )
+AUCTION_FIELDS = ("account", "market", "product", "bids", "winner", "npv_change", "currency", "rate")
 CLOSING_EVENTS: Mapping[str, tuple[str, ...]] = {"completion": (), "recovery": ("amount",)}
+_EVENT_WORDS = {
+    "opening": EventWords("Declaration"),
+    "market": EventWords("Market result", "One day's price moves and hedging costs on the defaulter's trades."),
+    "completion": EventWords(
+        "Completion", "Ends the default. What the defaulter has left pays others back; only recoveries may follow."
+    ),
+    "recovery": EventWords(
+        "Recovery", "Money recovered from the defaulter's estate, net of the cost of recovering it."
+    ),
+    "port": EventWords("Porting"),
+    "member_default": EventWords("A member's default"),
+    "transfer_in": EventWords("From other services"),
+    "transfer_out": EventWords("To other services"),
+}
 
 
 def layer_key(resource: str) -> str:
@@ -68,6 +104,12 @@ class Rulebook(ABC):
     new_money: tuple[Source, ...] = ()  # what meets the uncovered loss in format 2, in order
     clauses: Mapping[str, str]  # a plain sentence for each label
     readings: tuple[str, ...]
+    event_words: Mapping[str, EventWords] = {}  # for the types of event that are its own
+
+    sizing: Method
+    recovery: Toolkit
+    comparison: Comparison
+    inventor = Inventor()
 
     # What its scenarios hold.
     events: Mapping[str, tuple[str, ...]]  # each type's fields, without `id` and `type`
@@ -82,10 +124,16 @@ class Rulebook(ABC):
     defaulter_fields: tuple[str, ...] = ("margin", "contribution")
     capital_fields: tuple[str, ...] = ("first", "second")
     has_client_accounts = True
+    plain_loss_event = "market"  # the type for a loss outside any auction
+    daily_events: tuple[str, ...] = ("market",)  # whose results go down management accounts a level at a time
 
     # How its auctions are run.
     auction_formats: tuple[str, ...] = ("single",)
     auction_event = "auction"
+    disposal: Disposal | None = None
+    ranking_title = ""  # what it calls the order in which bids put members, if they do
+    members_see_ranking = False  # each its own place
+    hedges_need_a_member = False  # a hedge joins a portfolio only if it was made with one
     dmg_may_bid = True
     hides_bidders_from_seated_staff = False
     provisional_until_sold = False
@@ -111,6 +159,18 @@ class Rulebook(ABC):
     @property
     def format_2_event_types(self) -> tuple[str, ...]:
         return tuple(self.format_2_events)
+
+    @property
+    def closing_out_events(self) -> tuple[str, ...]:
+        """Return the types of event by which the defaulter's positions leave."""
+        return (self.auction_event, *([self.disposal.event] if self.disposal else []))
+
+    @property
+    def allocates_defaulters_together(self) -> bool:
+        return "other_defaulters" in self.format_2_fields
+
+    def words_for(self, type: str) -> EventWords:
+        return self.event_words.get(type) or _EVENT_WORDS.get(type) or EventWords(type.replace("_", " ").capitalize())
 
     def event_fields(self, type: str, format: int = 1) -> tuple[str, ...]:
         fields = self.events[type] if type in self.events else self.format_2_events[type]
@@ -156,6 +216,19 @@ class Rulebook(ABC):
     def eligible(self, scenario: Scenario, market: str, product: str) -> set[str]:
         _, product = self.check_portfolio(scenario, market, product)
         return {member.id for member in scenario.survivors if not self.bar_to_bidding(member, product)}
+
+    def pool_label(self, market: str, product: str) -> str:
+        """Return the pool of a position or portfolio. Members with a position in a portfolio's are expected to bid."""
+        return product
+
+    def portfolio_product(self, named: str, products: set[str], hedges: set[str]) -> str:
+        """Return which of `portfolio_products` a portfolio is, from the one that staff named and what it holds."""
+        if len(products) > 1:
+            raise PoolError(
+                f"a portfolio holds one product, and these are {' and '.join(sorted(products))}; "
+                "choose one pool for them first, or attach some as hedges"
+            )
+        return min(products, default=named)
 
     def stakes(self, scenario: Scenario, market: str, product: str) -> dict[str, Stake]:
         """Each survivor's stake in an auction held after the scenario's events. Empty without incentive pools."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from random import Random
+from typing import Any
 
 from funds.engine.allocation import allocate
 from funds.engine.result import Result
@@ -14,15 +15,13 @@ from funds.engine.scenario import (
     HOUSE,
     Auction,
     Bidding,
-    Bucket,
-    BucketAuction,
     Defaulter,
     Event,
     Member,
     Scenario,
 )
 from funds.engine.simulation.losses import Distribution, ModelError, Stress, require_whole
-from funds.engine.whatif.common import UNCOVERED, left_after, plain_loss_type
+from funds.engine.whatif.common import UNCOVERED, left_after
 
 MAX_AUCTIONS = 50
 Pool = tuple[str, str]
@@ -36,7 +35,9 @@ class Auctions:
     share_percent: int = 70  # of the loss, which the auctions realise in equal parts; the rest comes first
     bid_percent: int = 80  # the chance that a member who may bid does
     spread_percent: int = 30  # a loser is short by up to this much of the auction's loss, uniformly
-    threshold_percent: int = 15  # of the auction's loss: OTC Clear's line between a poor bid and a lower one
+    threshold_percent: int = (
+        15  # of the auction's loss: the line between a poor bid and a lower one, where there is one
+    )
 
     def __post_init__(self) -> None:
         require_whole("count", "the number of auctions", self.count, 1, MAX_AUCTIONS)
@@ -92,7 +93,7 @@ class Model:
         opening = self.rules.open_books(self.scenario).opening
         filled = {resource.partition(":")[0] for resource, held in opening.items() if any(held.values())}
         if self.two_member_percent is not None:
-            filled = (filled - {"margin", "agent_contribution"}) | {"contribution"}
+            filled = (filled - {x.key for x in self.rules.layers if x.party == DEFAULTER}) | {"contribution"}
         return {layer.key: layer.title for layer in self.rules.layers if layer.key in filled} | {UNCOVERED: "Uncovered"}
 
     def run(self, seed: int, number: int) -> Run:
@@ -101,7 +102,7 @@ class Model:
         results: list[Result] = []
         for scenario in drawn:
             if scenarios:
-                scenario = replace(left_after(scenarios[-1], results[-1]), **_own_part(scenario))
+                scenario = replace(left_after(self.rules, scenarios[-1], results[-1]), **_own_part(scenario))
             scenarios.append(scenario)
             results.append(allocate(scenario))
         return Run(defaulters, scenarios, results)
@@ -120,7 +121,7 @@ class Model:
             failures = [(member, self.loss.draw(rng)) for member in rng.sample(ids, count)]
         gone = [member for member, _ in failures]
         survivors = tuple(member for member in base.members if member.id not in gone)
-        together = "other_defaulters" in self.rules.format_2_fields
+        together = self.rules.allocates_defaulters_together
         scenarios: list[Scenario] = []
         for id, loss in failures:
             member = self.members[id]
@@ -146,42 +147,24 @@ class Model:
             part = loss * terms.share_percent // 100 // terms.count
             sales = list(self._sales(rng, terms, part, pools or self._pools, gone, party, prefix))
         rest = -loss - sum(sale.result for sale in sales)
-        yield Event(id=f"{prefix}loss", type=plain_loss_type(rules), result=rest, defaulter=party)
+        yield Event(id=f"{prefix}loss", type=rules.plain_loss_event, result=rest, defaulter=party)
         yield from sales
 
     def _sales(
         self, rng: Random, terms: Auctions, part: int, pools: Sequence[Pool], gone: list[str], party: str, prefix: str
     ) -> Iterator[Event]:
         """An auction at which nobody may bid is left out, and its loss stays a plain one."""
-        type, currency = self.rules.auction_event, self.scenario.currency
-        fields, buckets = self.rules.event_fields(type), []
+        rules, auctions = self.rules, []
         for number in range(1, terms.count + 1):
-            id = f"{prefix}auction-{number}"
-            if "bids" not in fields:
-                yield Event(id=id, type=type, result=-part)
+            common: dict[str, Any] = {"id": f"{prefix}auction-{number}", "type": rules.auction_event, "result": -part}
+            if not rules.ranking_title:
+                yield Event(**common)
                 continue
-            market, product = rng.choice(pools) if self.rules.market_kind else ("", "")
-            if not (eligible := [member for member in self._bidders(product) if member not in gone]):
-                continue
-            bidding = _bidding(rng, terms, eligible, part)
-            if "buckets" in fields:
-                buckets.append(Bucket(id, part or 1, True, bidding))
-                continue
-            yield Auction(
-                id=id,
-                type=type,
-                result=-part,
-                defaulter=party,
-                market=market,
-                product=product,
-                currency=currency,
-                bidding=bidding,
-                riskiness=part * terms.threshold_percent // 100 if "riskiness" in fields else 0,
-            )
-        if buckets:
-            margin, result = sum(bucket.margin for bucket in buckets), -part * len(buckets)
-            whole = Bidding({})
-            yield BucketAuction(id="auction", type=type, result=result, margin=margin, buckets=(*buckets,), whole=whole)
+            market, product = rng.choice(pools) if rules.market_kind else ("", "")
+            if eligible := [member for member in self._bidders(product) if member not in gone]:
+                common |= {"market": market, "product": product, "currency": self.scenario.currency}
+                auctions.append(Auction(**common, defaulter=party, bidding=_bidding(rng, terms, eligible, part)))
+        yield from rules.inventor.simulated(auctions, terms.threshold_percent)
 
     @cached_property
     def _pools(self) -> list[Pool]:

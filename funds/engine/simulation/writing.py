@@ -6,7 +6,7 @@ from typing import Any
 
 from dmpsite.money import plain_writer
 from funds.engine.rulebooks import RULEBOOKS
-from funds.engine.scenario import DEFAULTER, Auction, Bidding, BucketAuction, Event, Scenario, Weight
+from funds.engine.scenario import DEFAULTER, Event, Scenario, Weight
 
 Document = dict[str, Any]
 
@@ -31,22 +31,13 @@ def run_document(scenario: Scenario, title: str) -> Document:
             ]
         return {field: money(x) if type(x) is int else x for field, x in values.items()}
 
-    def bids(bidding: Bidding) -> Document:
-        prices = [{"member": member, "price": money(price)} for member, price in bidding.prices.items()]
-        return {"bids": prices, "winner": bidding.winner}
-
     def event(drawn: Event) -> Document:
         common = {"id": drawn.id, "type": drawn.type, "title": drawn.id.replace("-", " ").capitalize()}
         if drawn.defaulter != DEFAULTER:
             common["defaulter"] = drawn.defaulter.partition(":")[2]
-        if isinstance(drawn, BucketAuction):
-            buckets = [{"id": b.id, "margin": money(b.margin), **bids(b.bidding)} for b in drawn.buckets]
-            return common | {"margin": money(drawn.margin), "buckets": buckets}
-        if not isinstance(drawn, Auction):
+        if type(drawn) is Event:
             return common | {"result": money(drawn.result)}
-        if "rap" in rules.event_fields(drawn.type):
-            common |= {"rap": "1", "margin_share": "1", "riskiness": money(drawn.riskiness)}
-        return common | {"market": drawn.market, "product": drawn.product} | bids(drawn.bidding)
+        return common | rules.inventor.written(drawn, scenario.currency)
 
     document = {
         "format": scenario.format,

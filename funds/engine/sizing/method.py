@@ -18,9 +18,6 @@ class Schedule:
     excess: Literal["repaid", "on_request"] = "repaid"
 
 
-LCH_SCHEDULE = Schedule(move=Fraction(1, 4))
-
-
 @dataclass(frozen=True, kw_only=True)
 class Method:
     label: str

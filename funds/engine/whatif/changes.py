@@ -13,7 +13,7 @@ from dmpsite.money import plain
 from funds.engine.problems import quoted, refusal
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.scenario import HOUSE
-from funds.engine.whatif.common import CLOSING_TYPES, plain_loss_type
+from funds.engine.whatif.common import CLOSING_TYPES
 
 Document = dict[str, Any]
 
@@ -112,7 +112,7 @@ def without_transfers_out(document: Document) -> Document:
 
 
 def add_loss(document: Document, loss: int, title: str = "Further loss") -> Document:
-    type = plain_loss_type(RULEBOOKS[document["rulebook"]])
+    type = RULEBOOKS[document["rulebook"]].plain_loss_event
     result = plain(-loss, document["currency"])
     return _inserted(document, {"id": _new_id(document, "loss"), "type": type, "title": title, "result": result})
 

@@ -5,17 +5,11 @@ from dataclasses import replace
 
 from funds.engine.books import MEMBER_RESOURCES
 from funds.engine.result import Holdings, Result
-from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import Rulebook, layer_key
 from funds.engine.scenario import CLEARING_HOUSE, Scenario
 
 UNCOVERED = "uncovered"
 CLOSING_TYPES = ("completion", "recovery")
-
-
-def plain_loss_type(rules: Rulebook) -> str:
-    """The type of event for a loss outside any auction. OTC Clear has no `market`, so its general loss stands in."""
-    return "market" if "market" in rules.events else "general"
 
 
 def by_layer(holdings: Holdings) -> Counter[str]:
@@ -26,9 +20,9 @@ def by_layer(holdings: Holdings) -> Counter[str]:
     return totals
 
 
-def left_after(scenario: Scenario, result: Result) -> Scenario:
+def left_after(rules: Rulebook, scenario: Scenario, result: Result) -> Scenario:
     """The balances with which the next default of the same period opens."""
-    renews = RULEBOOKS[scenario.rulebook].unfunded_renews_each_default
+    renews = rules.unfunded_renews_each_default
     carried = [resource for resource in MEMBER_RESOURCES if not (renews and "unfunded" in resource)]
     members = []
     for member in scenario.members:

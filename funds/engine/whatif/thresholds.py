@@ -12,7 +12,7 @@ from typing import NamedTuple
 from funds.engine.allocation import allocate
 from funds.engine.rulebooks import rulebook_version
 from funds.engine.scenario import Event, Payment, Scenario
-from funds.engine.whatif.common import CLOSING_TYPES, UNCOVERED, by_layer, plain_loss_type
+from funds.engine.whatif.common import CLOSING_TYPES, UNCOVERED, by_layer
 
 # Allocations times members times events. A scenario too large for this gets thresholds that are less fine.
 MOST_WORK = 20_000_000
@@ -50,7 +50,7 @@ class LossPath:
         self.own_loss = -sum(event.result for event in events)
         if not self.own_loss:
             unused = "-" * (1 + max((len(event.id) for event in events), default=0))
-            events.append(Event(id=unused, type=plain_loss_type(self.rules), result=-1))
+            events.append(Event(id=unused, type=self.rules.plain_loss_event, result=-1))
         self.scenario = replace(scenario, events=tuple(events))
         self.last = max(place for place, event in enumerate(events) if event.result)
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
-from funds.engine.rulebooks.base import CLOSING_EVENTS, FUNDED, UNFUNDED
-from funds.engine.rulebooks.lch.rulebook import AUCTION_FIELDS, FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.base import AUCTION_FIELDS, CLOSING_EVENTS, FUNDED, UNFUNDED
+from funds.engine.rulebooks.lch.forexclear_sizing import FOREXCLEAR
+from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered
+from funds.engine.rulebooks.lch.terms import FOREXCLEAR_RECOVERY
 from funds.engine.scenario import Auction, Event, Member, Scenario
 
 MARKET = numbered("2.4(a)", ("funded", ()), ("unfunded", ()))
@@ -30,6 +32,7 @@ class ForexClear(Lch):
     """What the 2020 and 2023 rules share."""
 
     default_currency = "USD"
+    recovery = FOREXCLEAR_RECOVERY
     layers = (*FIRST_LAYERS, FUNDED, UNFUNDED)
     events = {"market": RESULT_FIELDS, "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
     format_2_events = {**FORMAT_2_EVENTS, "haircut": ("amounts",)}
@@ -37,6 +40,7 @@ class ForexClear(Lch):
     market_kind = "pair"
     products = portfolio_products = ("NDF", "NDO", "forward", "option", "spot", "swap")
     member_fields: tuple[str, ...] = ("funded", "unfunded", "positions")
+    ranking_title = "Incentive pools"
     gains_rule = "2.7"
     payback_clause = "F12"
 
@@ -44,6 +48,7 @@ class ForexClear(Lch):
 class LchFx(ForexClear):
     name = "lch-fx"
     title = "LCH ForexClear (from 27 February 2023)"
+    sizing = FOREXCLEAR
     tables: Sequence[Iterable[Sweep | Ladder]] = (MARKET, _AUCTION)
 
     def steps(self, scenario: Scenario, event: Event) -> Iterable[Sweep | Ladder]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from funds.engine.rulebooks.lch.forexclear import MARKET, ForexClear, category
+from funds.engine.rulebooks.lch.forexclear_sizing import FOREXCLEAR_2020
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep
 from funds.engine.scenario import Auction, Event, Scenario
 
@@ -29,6 +30,7 @@ _AUCTION_BY_CATEGORY = {
 class LchFx2020(ForexClear):
     name = "lch-fx-2020"
     title = "LCH ForexClear (31 December 2020 to 26 February 2023)"
+    sizing = FOREXCLEAR_2020
     member_kinds = ("both", "non-deliverable", "deliverable")
     member_fields = ("kind", *ForexClear.member_fields)
     tables = (MARKET, *_AUCTION_BY_CATEGORY.values())
@@ -38,3 +40,10 @@ class LchFx2020(ForexClear):
 
     def pool_label(self, market: str, product: str) -> str:
         return f"{market} {category(product)}"
+
+    def portfolio_product(self, named: str, products: set[str], hedges: set[str]) -> str:
+        own = products or {named} - {""}
+        for candidates in (own, hedges):
+            if deliverable := {each for each in candidates if category(each) == "deliverable"}:
+                return named if named in deliverable else min(deliverable)
+        return named if named in own else min(own, default="")

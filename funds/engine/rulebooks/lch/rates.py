@@ -3,9 +3,19 @@
 from collections.abc import Iterable
 
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
-from funds.engine.rulebooks.base import CLOSING_EVENTS, FUNDED, UNFUNDED, Layer, PositionError
-from funds.engine.rulebooks.lch.rulebook import AUCTION_FIELDS, FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.base import (
+    AUCTION_FIELDS,
+    CLOSING_EVENTS,
+    FUNDED,
+    UNFUNDED,
+    EventWords,
+    Layer,
+    PositionError,
+)
+from funds.engine.rulebooks.lch.rates_sizing import RATES
+from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered
+from funds.engine.rulebooks.lch.terms import RECOVERY
 from funds.engine.scenario import Auction, Event, Member, Scenario
 
 _ALL, _JOINT, _LISTED = (), ("joint",), ("listed",)
@@ -58,6 +68,7 @@ class LchRates(Lch):
     name = "lch-rates"
     title = "LCH Rates (SwapClear and Listed Rates)"
     default_currency = "GBP"
+    sizing, recovery = RATES, RECOVERY
     layers = (
         *FIRST_LAYERS,
         FUNDED,
@@ -74,6 +85,14 @@ class LchRates(Lch):
     member_kinds = defaulter_kinds = ("swapclear", "listed", "joint")
     member_fields = ("kind", "funded", "unfunded", "listed_funded", "listed_unfunded", "positions")
     defaulter_fields = ("kind", "margin", "contribution")
+    daily_events = ("market", "exchange")
+    closing_out_events = ("auction", "exchange")
+    event_words = {
+        "exchange": EventWords(
+            "Exchange close-out", "The result of closing the defaulter's listed contracts on the exchange."
+        )
+    }
+    ranking_title = "Incentive pools"
     gains_rule = "2.10"
     payback_clause = "CS8"
     tables = (_MARKET, _AUCTION, _BASIS_AUCTION, *_EXCHANGE_BY_DEFAULTER.values())
@@ -88,6 +107,13 @@ class LchRates(Lch):
 
     def pool_label(self, market: str, product: str) -> str:
         return f"{market} {'IRS' if product == 'basis' else product}"
+
+    def portfolio_product(self, named: str, products: set[str], hedges: set[str]) -> str:
+        if "inflation" in products | hedges:
+            return "inflation"
+        if "basis" in {named, *products}:
+            return "basis"
+        return "IRS" if products else named
 
     def group(self, member: Member, market: str, product: str) -> str | None:
         return None if product == "basis" and member.kind != "joint" else ""

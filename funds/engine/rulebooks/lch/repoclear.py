@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, Source
-from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Layer
+from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Disposal, Layer
+from funds.engine.rulebooks.lch.repoclear_sizing import REPOCLEAR
 from funds.engine.rulebooks.lch.rulebook import CAPPED_AMOUNT, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep
+from funds.engine.rulebooks.lch.terms import REPOCLEAR_RECOVERY
 from funds.engine.scenario import Event, Scenario
 
 _ANY_LOSS = (Sweep("2.5(c)", "funded"), Sweep("R7", "unfunded"))
@@ -16,6 +18,7 @@ class LchRepo(Lch):
     title = "LCH RepoClear"
     caveat = "The published RepoClear rules break off inside 2.5(c), so sharing losses pro rata is our assumption."
     default_currency = "EUR"
+    sizing, recovery = REPOCLEAR, REPOCLEAR_RECOVERY
     layers = (
         MARGIN,
         CONTRIBUTION,
@@ -44,6 +47,7 @@ class LchRepo(Lch):
     defaulter_fields = ("margin", "contribution", "agent_contribution")
     auction_formats = ("shares",)
     auction_event = "sale"
+    disposal = Disposal("sale", "Direct sale", is_sale=True)
     payback_clause = "CS8"
     tables = (_ANY_LOSS,)
 

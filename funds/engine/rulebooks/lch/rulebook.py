@@ -8,6 +8,7 @@ from functools import cached_property
 from funds.engine.books import Books
 from funds.engine.new_money import USE_READING
 from funds.engine.rulebooks.base import CONTRIBUTION, MARGIN, ROUNDING_READING, Layer, Rulebook, Stake
+from funds.engine.rulebooks.lch.comparison import COMPARISON
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep, gain_clauses
 from funds.engine.rulebooks.lch.waterfall import Waterfall
 from funds.engine.scenario import Event, Member, Scenario, Weight
@@ -16,7 +17,6 @@ CAPPED_AMOUNT = Layer("first", "Clearing house's Capped Amount", "clearing_house
 OTHER_SERVICES = Layer("other_services", "Defaulter's surplus from its other services", "defaulter", True)
 FIRST_LAYERS = (MARGIN, CONTRIBUTION, CAPPED_AMOUNT)
 RESULT_FIELDS = ("account", "result")
-AUCTION_FIELDS = ("account", "market", "product", "bids", "winner", "npv_change", "currency", "rate")
 FORMAT_2_EVENTS = {
     "member_default": ("member",),
     "port": ("account",),
@@ -37,6 +37,7 @@ _PAYBACK = "Completion or a recovery pays back the uncovered loss, then members 
 
 
 class Lch(Rulebook):
+    comparison = COMPARISON
     capital_fields = ("first",)
     format_2_fields = ("management_accounts",)
     unfunded_renews_each_default = True

@@ -109,7 +109,7 @@ class Waterfall:
     def _first_layers(self, event: Event) -> int:
         """Default Rule 15. Returns what is left for members."""
         loss = 0
-        for account, part in attribute(self.scenario, event).items():
+        for account, part in attribute(self.scenario, event, self.rulebook.daily_events).items():
             if account == HOUSE:
                 loss -= part
             else:
@@ -173,7 +173,7 @@ class Waterfall:
 
     def _apply_gain(self, event: Event) -> None:
         gain = 0
-        for account, part in attribute(self.scenario, event).items():
+        for account, part in attribute(self.scenario, event, self.rulebook.daily_events).items():
             for_house = part if account == HOUSE else min(part, self.debts[account])
             if account != HOUSE:
                 self.debts[account] -= for_house

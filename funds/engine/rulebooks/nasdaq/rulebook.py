@@ -9,7 +9,20 @@ from funds.engine import new_money, payback
 from funds.engine.books import Books, only
 from funds.engine.problems import refusal
 from funds.engine.result import Step
-from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, ROUNDING_READING, Layer, Rulebook
+from funds.engine.rulebooks.base import (
+    CLOSING_EVENTS,
+    CONTRIBUTION,
+    FUNDED,
+    MARGIN,
+    ROUNDING_READING,
+    EventWords,
+    Layer,
+    Rulebook,
+)
+from funds.engine.rulebooks.nasdaq.comparison import COMPARISON
+from funds.engine.rulebooks.nasdaq.invented import NasdaqInventor
+from funds.engine.rulebooks.nasdaq.recovery import RECOVERY
+from funds.engine.rulebooks.nasdaq.sizing import NASDAQ
 from funds.engine.rulebooks.nasdaq.tiers import TIERS, funded_by_tier
 from funds.engine.scenario import (
     CLEARING_HOUSE,
@@ -46,6 +59,7 @@ class Nasdaq(Rulebook):
     name = "nasdaq"
     title = "Nasdaq Clearing"
     default_currency = "EUR"
+    sizing, recovery, comparison, inventor = NASDAQ, RECOVERY, COMPARISON, NasdaqInventor()
     layers = (
         MARGIN,
         CONTRIBUTION,
@@ -98,33 +112,34 @@ class Nasdaq(Rulebook):
     has_client_accounts = False
     auction_formats = ("buckets",)
     auction_event = "bucket_auction"
+    ranking_title, members_see_ranking = "Tiers", True
+    event_words = {
+        "hedge": EventWords("Hedges", "Hedges made with close-out providers, which earn them a place in tier 1."),
+        "close_out": EventWords("Close-out", "Risk reduced outside hedging and auctions. Nobody earns a tier by it."),
+        "bucket_auction": EventWords("Auction"),
+    }
 
     def bar_to_bidding(self, member: Member, product: str) -> str:
         return "" if member.close_out_provider else "only a close_out_provider may hedge or bid"
 
     def run(self, scenario: Scenario, books: Books) -> None:
-        standing: Charges = {}
+        at_leaving: Charges = {}
         transfers = [event for event in scenario.events if isinstance(event, ServiceTransfer)]
         for place, event in enumerate(scenario.events):
             if isinstance(event, MemberDefault):
                 so_far = replace(scenario, events=scenario.events[:place])
-                charges = _Waterfall(so_far, self.open_books(so_far), standing).run(transfers, partial=True)
-                standing[event.member] = charges[event.member]
-        _Waterfall(scenario, books, standing).run(transfers)
-        for event in scenario.events:
-            books.event = event.id
-            if event.type == "completion":
-                payback.complete(books, "8.4", _PAYBACK_ORDER)
-            elif event.type == "recovery":
-                payback.recover(books, "8.4", _PAYBACK_ORDER, event.result)
+                charges = _Waterfall(so_far, self.open_books(so_far), at_leaving).run(transfers, partial=True)
+                at_leaving[event.member] = charges[event.member]
+        _Waterfall(scenario, books, at_leaving).run(transfers)
+        payback.close(books, "8.4", _PAYBACK_ORDER, scenario.events)
 
 
 class _Waterfall:
     """Section 6."""
 
-    def __init__(self, scenario: Scenario, books: Books, standing: Charges) -> None:
-        """`standing` is what members that have since defaulted had been charged when they left."""
-        self.scenario, self.books, self.standing = scenario, books, standing
+    def __init__(self, scenario: Scenario, books: Books, at_leaving: Charges) -> None:
+        """`at_leaving` is what members that have since defaulted had been charged when they left."""
+        self.scenario, self.books, self.at_leaving = scenario, books, at_leaving
         self.charges: Charges = {member.id: {} for member in scenario.members}
 
     def run(self, transfers: Sequence[ServiceTransfer], *, partial: bool = False) -> Charges:
@@ -191,5 +206,5 @@ class _Waterfall:
         return sum(shares.values())
 
     def _caps(self, step: str, balances: Mapping[str, int]) -> Mapping[str, int]:
-        gone = self.standing.keys() & balances.keys()
-        return {**balances, **{member: self.standing[member].get(step, 0) for member in gone}} if gone else balances
+        gone = self.at_leaving.keys() & balances.keys()
+        return {**balances, **{member: self.at_leaving[member].get(step, 0) for member in gone}} if gone else balances

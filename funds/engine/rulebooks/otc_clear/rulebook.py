@@ -7,18 +7,24 @@ from funds.engine import new_money, payback
 from funds.engine.accounts import attribute
 from funds.engine.books import Books, only
 from funds.engine.rulebooks.base import (
+    AUCTION_FIELDS,
     CLOSING_EVENTS,
     CONTRIBUTION,
     FUNDED,
     MARGIN,
     ROUNDING_READING,
     UNFUNDED,
+    Disposal,
+    EventWords,
     Layer,
     Rulebook,
 )
-from funds.engine.rulebooks.lch.rulebook import AUCTION_FIELDS
 from funds.engine.rulebooks.otc_clear.common_layers import Batch
+from funds.engine.rulebooks.otc_clear.comparison import COMPARISON
+from funds.engine.rulebooks.otc_clear.invented import OtcClearInventor
+from funds.engine.rulebooks.otc_clear.recovery import RECOVERY
 from funds.engine.scenario import CLEARING_HOUSE, HOUSE, MemberDefault, Portfolio, Scenario, margin_resource
+from funds.engine.sizing.method import Method
 from funds.engine.split import pro_rata, split
 
 _AFTER_CONTRIBUTION = (("1914(3)", "first"), ("1914(4)", "funded"), ("1914(5)", "second"), ("1914(6)", "unfunded"))
@@ -36,6 +42,10 @@ class OtcClear(Rulebook):
     name = "otc-clear"
     title = "HKEX OTC Clear"
     default_currency = "HKD"
+    sizing = Method(
+        label=title, currency="HKD", summary="The rulebook gives no formula, so contributions are entered or imported."
+    )
+    recovery, comparison, inventor = RECOVERY, COMPARISON, OtcClearInventor()
     layers = (
         MARGIN,
         CONTRIBUTION,
@@ -93,6 +103,14 @@ class OtcClear(Rulebook):
     new_money = _NEW_MONEY
     market_kind = "optional"
     member_fields = ("funded", "unfunded", "positions")
+    plain_loss_event = "general"
+    event_words = {
+        "general": EventWords("General loss", "A cost of the default that belongs to no portfolio."),
+        "unpaid": EventWords("Unpaid amount", "An amount due from one of the defaulter's accounts, or due to it."),
+    }
+    disposal = Disposal("termination", "Termination", is_sale=False)
+    ranking_title = "Tranches"
+    hedges_need_a_member = True
     dmg_may_bid = False
     hides_bidders_from_seated_staff = True
     provisional_until_sold = True

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
 from funds.engine.sizing.inputs import NEW, SUPPLEMENT, Inputs, Series
 from funds.engine.sizing.margins import mean
-from funds.engine.sizing.method import LCH_SCHEDULE, Method
+from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import Determination, Step, contributions, short_window
 from funds.engine.sizing.settings import Setting, SizingError, Values
 from funds.engine.sizing.shares import ROUND_TO, add_supplements, by_weight
@@ -37,5 +38,5 @@ REPOCLEAR = Method(
     ),
     series=(Series("margins", "Margins", "margins", "Each member's initial margin by day."),),
     member_fields=(NEW, SUPPLEMENT),
-    schedule=LCH_SCHEDULE,
+    schedule=SIZING_SCHEDULE,
 )

@@ -6,9 +6,10 @@ from fractions import Fraction
 from math import ceil
 
 from funds.engine.calendars import add_months
+from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
 from funds.engine.sizing.inputs import KIND, NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
 from funds.engine.sizing.margins import MarginDay, mean
-from funds.engine.sizing.method import LCH_SCHEDULE, Method
+from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import DayCover, Determination, Part, Step, contributions, short_window
 from funds.engine.sizing.settings import Setting, SizingError, Values
 from funds.engine.sizing.shares import (
@@ -234,5 +235,5 @@ RATES = Method(
     ),
     member_fields=(KIND, NEW, SUPPLEMENT, UNCOVERED),
     member_kinds=("swapclear", "listed", "joint"),
-    schedule=LCH_SCHEDULE,
+    schedule=SIZING_SCHEDULE,
 )

@@ -5,8 +5,9 @@ from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
+from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
 from funds.engine.sizing.inputs import KIND, NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, MemberField, Series
-from funds.engine.sizing.method import LCH_SCHEDULE, Method
+from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import DayCover, Determination, Part, Step, contributions, short_window
 from funds.engine.sizing.settings import Setting, SizingError, Values
 from funds.engine.sizing.shares import ROUND_TO, by_weight, stress_weights
@@ -109,7 +110,7 @@ FOREXCLEAR = Method(
         MemberField("tolerance", "Tolerance", "amount", "The member's own tolerance, which it pays on top."),
         UNCOVERED,
     ),
-    schedule=LCH_SCHEDULE,
+    schedule=SIZING_SCHEDULE,
 )
 FOREXCLEAR_2020 = replace(
     FOREXCLEAR,

@@ -1,0 +1,66 @@
+"""When LCH sizes its funds, and the terms of its recovery tools."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from funds.engine.recovery.terms import (
+    BallotTerms,
+    CashCallTerms,
+    ClientAccountTerms,
+    ClosureTerms,
+    HaircutTerms,
+    PeriodTerms,
+    ReplenishmentTerms,
+    SeveralServicesTerms,
+    Toolkit,
+    VoluntaryTerms,
+)
+from funds.engine.sizing.method import Schedule
+
+SIZING_SCHEDULE = Schedule(move=Fraction(1, 4))
+
+_HAIRCUT = HaircutTerms(
+    label="Haircutting of gains",
+    max_days=10,
+    trigger_multiple=Fraction(2),
+    trigger_floor=200_000_000,
+    readings=("Only ForexClear's formula for gainers is printed whole. That for losers is another clearing house's.",),
+)
+_BALLOT = BallotTerms(
+    label="Ballot to extend the period or raise the trigger",
+    purpose="extend_haircuts",
+    majority=Fraction(3, 4),
+    majority_of="fund",
+    turnout=Fraction(1, 2),
+)
+RECOVERY = Toolkit(
+    cash_call=CashCallTerms(
+        label="Unfunded contributions",
+        limit_per="default",
+        limit_label="100% of the last contribution for each default",
+        due_days=1,
+        trigger=Fraction(1, 4),
+        max_defaults=3,
+        notice_before_completion=True,
+        readings=("The trigger for a cash call is printed only for Listed Rates, and is used for every LCH fund.",),
+    ),
+    haircut=_HAIRCUT,
+    ballot=_BALLOT,
+    voluntary=VoluntaryTerms(label="Voluntary payments", unused_becomes_contribution=True, refund_if_short=False),
+    closure=ClosureTerms(label="Service closure", method="instalments"),
+    replenishment=ReplenishmentTerms(label="Top-up to the fund's floor", method="to_floor"),
+    period=PeriodTerms(label="Cooling-off period", runs_from="completion", days=30, counted_in="calendar_days_rolled"),
+    several_services=SeveralServicesTerms(label="One defaulter in several services", shared_by="loss"),
+    client_accounts=ClientAccountTerms(label="Client accounts", management_accounts=True),
+)
+FOREXCLEAR_RECOVERY = replace(RECOVERY, ballot=replace(_BALLOT, max_extensions=5))
+REPOCLEAR_RECOVERY = replace(
+    RECOVERY,
+    haircut=replace(
+        _HAIRCUT,
+        label="Loss distribution charges",
+        basis="contributions",
+        trigger_floor=0,
+        readings=("No loss distribution charge is returned when the uncovered loss falls.",),
+    ),
+)

@@ -1,0 +1,37 @@
+"""Made-up OTC Clear events, for drills, simulations and a bidder's what-if."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from random import Random
+
+from dmpsite.money import plain
+from funds.engine.rulebooks.inventing import Document, Inventor, Known
+from funds.engine.scenario import Auction, Event, Portfolio, Scenario
+
+
+class OtcClearInventor(Inventor):
+    outlook_assumption = (
+        "All ten hold this product. The other portfolios lose nothing more, and give their surplus pro rata. "
+        "A bid further below the winner than the threshold is junior, like a holder's failure to bid."
+    )
+
+    def early_events(self, rng: Random, scenario: Scenario, first: int, second: int, own: int) -> list[Document]:
+        return [
+            {"type": "general", "title": "Funding and legal costs", "result": -first},
+            {"type": "unpaid", "title": "Unpaid variation margin", "result": -second},
+        ]
+
+    def portfolio_terms(self, rng: Random, loss: int, part_of_margin: Callable[[int, int], int]) -> Document:
+        return {"rap": str(rng.randint(25, 40)), "margin_share": str(rng.randint(25, 40)), "riskiness": loss // 6}
+
+    def simulated(self, auctions: Sequence[Auction], threshold_percent: int) -> Sequence[Event]:
+        return [replace(auction, riskiness=-auction.result * threshold_percent // 100) for auction in auctions]
+
+    def written(self, event: Event, currency: str) -> Document:
+        assert isinstance(event, Auction)
+        terms = {"rap": "1", "margin_share": "1", "riskiness": plain(event.riskiness, currency)}
+        return terms | super().written(event, currency)
+
+    def outlook_events(self, sale: Auction, known: Known) -> tuple[Event, ...]:
+        sale, rest = replace(sale, riskiness=known.threshold, rap=max(known.rap, 1)), 10_000 - known.rap
+        return (sale, Portfolio(id="rest", type="termination", rap=rest)) if rest > 0 else (sale,)
