@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.settings import SizingError
@@ -13,17 +13,13 @@ from funds.engine.sizing.stress import StressDay
 Day = TypeVar("Day", StressDay, MarginDay)
 
 
-@dataclass(frozen=True)
 class Member:
-    id: str
-    kind: str = ""  # one of the method's `member_kinds`; blank for the first of them
-    new: bool = False
-    supplement: int = 0  # paid by a new member
-    tolerance: int = 0
-    uncovered_stress_loss: int | None = None  # None: the mean of its worst scenario each day
-    deliverable_uncovered_stress_loss: int | None = None
-    exempt: bool = False
-    sponsor: str = ""
+    """A member to be sized. `own` holds the values of its method's other `member_fields`, where they are given."""
+
+    def __init__(self, id: str, kind: str = "", *, new: bool = False, supplement: int = 0, **own: Any) -> None:
+        self.id, self.new, self.own = id, new, own
+        self.kind = kind  # one of the method's `member_kinds`; blank for the first of them
+        self.supplement = supplement  # paid by a new member
 
 
 @dataclass(frozen=True)
@@ -34,6 +30,7 @@ class MemberField:
     label: str
     type: Literal["amount", "flag", "kind", "member"]
     help: str
+    excuses: bool = False  # a member that has it pays no contribution
 
 
 KIND = MemberField("kind", "Kind", "kind", "Which contracts the member clears.")

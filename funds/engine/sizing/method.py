@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -30,6 +30,8 @@ class Method:
     member_kinds: tuple[str, ...] = ()
     presets: tuple[Preset, ...] = ()  # the default first
     schedule: Schedule | None = None
+    stress_windows: tuple[str, ...] = ("window_days",)  # the settings that count days of stress losses
+    shared_setting: str = ""  # an amount that services share by `previous_fund` and `previous_other_funds`
 
     @property
     def entered(self) -> bool:
@@ -73,13 +75,13 @@ class Method:
         return self.calculate(inputs, values)
 
     def _check(self, member: Member) -> None:
-        used = {"id"} | {field.name for field in self.member_fields}
-        for field in fields(member):
-            value = getattr(member, field.name)
-            if field.name not in used and value != field.default:
-                raise SizingError(f"{self.label} does not use {field.name}, which is given for {member.id}")
+        used = {field.name for field in self.member_fields}
+        given = {"kind": member.kind, "new": member.new, "supplement": member.supplement, **member.own}
+        for name, value in given.items():
+            if value and name not in used:
+                raise SizingError(f"{self.label} does not use {name}, which is given for {member.id}")
             if isinstance(value, int) and value < 0:
-                raise SizingError(f"the {field.name} of {member.id} cannot be below zero")
+                raise SizingError(f"the {name} of {member.id} cannot be below zero")
         if member.kind and member.kind not in self.member_kinds:
             raise SizingError(f"the kind of {member.id} must be one of: {', '.join(self.member_kinds)}")
         if member.supplement and not member.new:

@@ -42,7 +42,7 @@ def stress_weights(
     members: Sequence[Member], days: Sequence[StressDay], entered: str = "uncovered_stress_loss"
 ) -> dict[str, Fraction]:
     """The uncovered stress loss of each member that is not new."""
-    given = {member.id: getattr(member, entered) for member in members if not member.new}
+    given = {member.id: member.own.get(entered) for member in members if not member.new}
     return {name: mean_worst(days, name) if loss is None else Fraction(loss) for name, loss in given.items()}
 
 

@@ -31,8 +31,8 @@ def _size(inputs: Inputs, values: Values, sub_funds: Sequence[SubFund]) -> Deter
     windows = {sub: inputs.stress_days(sub.series, values["window_days"]) for sub in sub_funds}
     members = inputs.survivors(*windows.values())
     if inputs.members is None and len(sub_funds) > 1:
-        members = [replace(member, kind=_kind_seen(member.id, windows)) for member in members]
-    asked = {member.id: member.tolerance for member in members}
+        members = [Member(member.id, _kind_seen(member.id, windows)) for member in members]
+    asked = {member.id: member.own.get("tolerance", 0) for member in members}
     tolerance = pro_rata(values["tolerance_cap"], asked).shares
     warnings = ["Members' tolerances exceed the cap, and are scaled down to it."] * (
         sum(asked.values()) > values["tolerance_cap"]

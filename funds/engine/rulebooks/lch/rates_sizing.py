@@ -235,5 +235,6 @@ RATES = Method(
     ),
     member_fields=(KIND, NEW, SUPPLEMENT, UNCOVERED),
     member_kinds=("swapclear", "listed", "joint"),
+    stress_windows=("window_days", "weight_days"),
     schedule=SIZING_SCHEDULE,
 )

@@ -64,19 +64,21 @@ def _capital(values: Values) -> tuple[int, int]:
 
 
 def _requirements(fund: int, members: list[Member], days: list[MarginDay], values: Values) -> dict[str, Part]:
-    payers = [member for member in members if not member.exempt and not member.sponsor]
+    exempt = {member.id for member in members if member.own.get("exempt")}
+    sponsors = {member.id: sponsor for member in members if (sponsor := member.own.get("sponsor"))}
+    payers = [member for member in members if member.id not in exempt and member.id not in sponsors]
     if not payers:
         raise SizingError("no member is left to contribute: all are exempt or sponsored")
     weights = {member.id: Fraction(0) for member in payers if not member.new}
     for member in members:
-        if member.sponsor and member.sponsor not in {payer.id for payer in payers}:
-            raise SizingError(f"{member.id}'s sponsor {member.sponsor} is not a contributing member")
-        if not member.exempt and (payer := member.sponsor or member.id) in weights:
+        if member.id in sponsors and sponsors[member.id] not in {payer.id for payer in payers}:
+            raise SizingError(f"{member.id}'s sponsor {sponsors[member.id]} is not a contributing member")
+        if member.id not in exempt and (payer := sponsors.get(member.id, member.id)) in weights:
             relief = (1 - values["segregated_weight"]) * mean(days, member.id, "segregated_margin")
             weights[payer] += mean(days, member.id, "margin") - relief
     workings = by_weight(fund, payers, weights, values["minimum"], "Weighted mean initial margin")
     for member in members:
-        why = "Exempt as a government body" if member.exempt else "Counted with its sponsor"
+        why = "Exempt as a government body" if member.id in exempt else "Counted with its sponsor"
         workings.setdefault(member.id, Working(Step(why, 0)))
     return {name: working.finish("Fund requirement", values["round_to"]) for name, working in workings.items()}
 
@@ -118,8 +120,10 @@ NASDAQ = Method(
     ),
     member_fields=(
         replace(NEW, help="Pays the minimum, and is left out of the weights."),
-        MemberField("exempt", "Exempt", "flag", "A government body that pays nothing."),
-        MemberField("sponsor", "Sponsor", "member", "The member whose weight includes this participant's margin."),
+        MemberField("exempt", "Exempt", "flag", "A government body that pays nothing.", excuses=True),
+        MemberField(
+            "sponsor", "Sponsor", "member", "The member whose weight includes this participant's margin.", excuses=True
+        ),
     ),
     presets=(
         _preset(
@@ -135,5 +139,6 @@ NASDAQ = Method(
         _preset("financial", "SEK", floor=50_000_000, minimum=300_000, junior=100_000_000),
         _preset("seafood", "NOK", floor=10_000_000, minimum=250_000, junior=5_000_000),
     ),
+    shared_setting="risk_capital",
     schedule=Schedule(notice_days=5, excess="on_request"),
 )
