@@ -12,7 +12,8 @@ from funds.engine.rulebooks import RULEBOOKS, rulebook_version
 from funds.engine.rulebooks.base import Layer, Rulebook, Stake, layer_key
 from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Event, Member, Scenario, is_defaulter
 from funds.engine.schema import json_schema
-from funds.engine.working import redo_working, working_rows
+from funds.engine.working import redo_working
+from funds.engine.working_words import working_rows
 
 __all__ = [
     "CLEARING_HOUSE",

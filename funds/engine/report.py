@@ -6,7 +6,7 @@ from dmpsite.money import plain
 from funds.engine.result import Result
 from funds.engine.rulebooks import rulebook_version
 from funds.engine.rulebooks.base import layer_key
-from funds.engine.working import working_rows
+from funds.engine.working_words import working_rows
 
 
 def report(result: Result) -> Iterator[str]:

@@ -105,6 +105,7 @@ class Rulebook(ABC):
     clauses: Mapping[str, str]  # a plain sentence for each label
     readings: tuple[str, ...]
     event_words: Mapping[str, EventWords] = {}  # for the types of event that are its own
+    weight_words: Mapping[str, str] = {}  # for each `weight_is` of its own that it gives to `Books.share`
 
     sizing: Method
     recovery: Toolkit

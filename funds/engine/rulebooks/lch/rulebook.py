@@ -38,6 +38,7 @@ _PAYBACK = "Completion or a recovery pays back the uncovered loss, then members 
 
 class Lch(Rulebook):
     comparison = COMPARISON
+    weight_words = {"stake": "the stake in the incentive pool", "price_gap": "the bid's gap below the winning price"}
     capital_fields = ("first",)
     format_2_fields = ("management_accounts",)
     unfunded_renews_each_default = True
