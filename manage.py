@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-from dmpsite.cli import main
+from dmpsite.launch.cli import main
 
 if __name__ == "__main__":
     main()

@@ -14,7 +14,7 @@ from benchmarks.stack import DATABASE, Connection, Stack, running_stack
 from benchmarks.stages import wait_for_quiet
 
 if TYPE_CHECKING:
-    from auctions.models import Round
+    from auctions.core.models import Round
 
 MEMBERS = 120
 LENGTHS = (15, 150)
@@ -49,8 +49,8 @@ class LongDefault:
         self.loss = fund // max(LENGTHS)  # so that the longest default uses about half of the fund
 
     def play(self, events: int) -> None:
-        from auctions.services import awards
-        from auctions.services.sales import ClosedRound
+        from auctions.core.services import awards
+        from auctions.core.services.sales import ClosedRound
 
         director, default = self.director, self.default
         for day in range(1, events // 3 + 1):
@@ -66,7 +66,7 @@ class LongDefault:
             director.settle(default)
 
     def closed_round(self) -> "Round":
-        from auctions.models import Round
+        from auctions.core.models import Round
         from dmpsite.db import clock
         from dmpsite.work import jobs
 
@@ -80,7 +80,7 @@ class LongDefault:
         return round
 
     def contents(self) -> dict[str, int]:
-        from auctions.models import Bid
+        from auctions.core.models import Bid
         from funds.statements.models import Statement
 
         default = self.default
@@ -105,7 +105,7 @@ class LongDefault:
 
 def time_views(defaults: list[LongDefault]) -> dict[str, list[float]]:
     """The median for each default. They take turns, so that the machine's drift falls on both alike."""
-    from auctions.models import SealedCosts
+    from auctions.core.models import SealedCosts
 
     times: dict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in defaults])
     for _ in range(RANKINGS):

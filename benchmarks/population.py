@@ -13,10 +13,10 @@ from auctions.drills.firedrill import wait_for_worker
 from dmpsite.accounts.middleware import SECOND_FACTOR
 from dmpsite.accounts.models import Firm, User
 from dmpsite.accounts.tokens import issue_token
-from funds import access
+from funds.core import access
+from funds.core.models import Membership, Service
+from funds.core.services import setup
 from funds.engine import RULEBOOKS
-from funds.models import Membership, Service
-from funds.services import setup
 
 
 @dataclass

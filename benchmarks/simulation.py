@@ -49,9 +49,9 @@ class Bench:
     def __init__(self, rulebook: str) -> None:
         from auctions.drills import invent
         from dmpsite.accounts.models import User
+        from funds.core.models import Role, Service
+        from funds.core.services import ledger, setup
         from funds.engine import RULEBOOKS
-        from funds.models import Role, Service
-        from funds.services import ledger, setup
 
         currency = RULEBOOKS[rulebook].default_currency
         self.service = Service.objects.create(name="Benchmark", rulebook=rulebook, currency=currency)

@@ -22,7 +22,7 @@ def wait_for_quiet() -> None:
 
 
 def measure(stack: Stack, members: int) -> dict[str, float]:
-    from auctions.models import Round
+    from auctions.core.models import Round
     from benchmarks.population import populate, sign_in
     from dmpsite.db import clock
     from dmpsite.work import jobs

@@ -95,9 +95,9 @@ def run(fpml: bool) -> bool:
     from dmpsite.accounts.tokens import issue_token
     from dmpsite.work import health, runner
     from dmpsite.work.models import Job
-    from funds import access
-    from funds.models import Service
-    from funds.services import setup
+    from funds.core import access
+    from funds.core.models import Service
+    from funds.core.services import setup
     from funds.uploads import services as uploads
 
     call_command("migrate", verbosity=0)

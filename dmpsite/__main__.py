@@ -1,5 +1,5 @@
-from dmpsite.cli import main
-from dmpsite.launcher import end_with_parent
+from dmpsite.launch.cli import main
+from dmpsite.launch.launcher import end_with_parent
 
 if __name__ == "__main__":
     end_with_parent()

@@ -14,8 +14,8 @@ django.setup(set_prefix=False)
 require_secrets()
 
 from dmpsite import celery  # noqa: E402 - these need the models
-from dmpsite.front import gateway  # noqa: E402
-from dmpsite.front.app import Front  # noqa: E402
+from dmpsite.web.front import gateway  # noqa: E402
+from dmpsite.web.front.app import Front  # noqa: E402
 
 # The event loop gives the interpreter up at every system call, and would wait 5 ms for it behind each busy thread.
 sys.setswitchinterval(0.001)

@@ -8,7 +8,7 @@ import pytest
 from tests.groups import is_under
 
 JOBS = ("audit.send_head", "notices.send_outbox", "statements.issue")
-READERS = ("dmpsite", "funds/statements", "funds/trail")
+READERS = ("dmpsite", "funds/statements")
 
 
 @pytest.fixture(autouse=True)

@@ -22,14 +22,14 @@ from hypothesis import HealthCheck, Phase, given
 from hypothesis.errors import Unsatisfiable
 from schemathesis import GenerationMode
 
+from auctions.core.models import Bid, Round
+from auctions.core.services import rounds
 from auctions.demo import cast, sample
-from auctions.models import Bid, Round
-from auctions.services import rounds
 from dmpsite.accounts.tokens import issue_token
 from dmpsite.db import clock
 from dmpsite.work import health, jobs, runner
-from funds.models import Default, Event, Service
-from funds.services import events
+from funds.core.models import Default, Event, Service
+from funds.core.services import events
 from funds.statements.models import Query, Statement
 from tests.routes.stage import Stage, all_rules
 

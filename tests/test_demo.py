@@ -21,7 +21,7 @@ def alive(pids):
 def test_stopping_leaves_no_process_and_a_restart_keeps_the_data(installations, stop):
     with installations() as demo:
         assert demo.status("/healthz") == 200
-        count = "from auctions.models import Bid; print(Bid.objects.count())"
+        count = "from auctions.core.models import Bid; print(Bid.objects.count())"
         bids, keys = demo.manage("shell", "-v0", "-c", count).stdout, (demo.home / "demo.json").read_text()
         family = descendants(demo.process.pid)
         assert len(family) > 5

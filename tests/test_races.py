@@ -12,16 +12,16 @@ from datetime import timedelta
 import pytest
 from django.db import IntegrityError, connection
 
+from auctions.core.models import Bid, Round
+from auctions.core.services import bids, rounds
 from auctions.engine.formats import Quote
-from auctions.models import Bid, Round
-from auctions.services import bids, rounds
 from benchmarks.servers import wait_until
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
-from funds import access
+from funds.core import access
+from funds.core.models import Account, Default, Proposal, Service
+from funds.core.services import allocations, approvals, declarations, departures, events, ledger, scenarios
 from funds.engine import allocate, parse_scenario
-from funds.models import Account, Default, Proposal, Service
-from funds.services import allocations, approvals, declarations, departures, events, ledger, scenarios
 from tests.world import World
 
 pytestmark = pytest.mark.postgres

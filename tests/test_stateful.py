@@ -13,13 +13,12 @@ import pytest
 
 from dmpsite.errors import Refused
 from dmpsite.money import plain
+from funds.core.models import Account, Event, Membership, Proposal, Transfer, Version
+from funds.core.services import declarations, events, ledger, reconciliation, scenarios, setup
 from funds.engine import CLEARING_HOUSE, allocate, parse_scenario
-from funds.models import Account, Event, Membership, Proposal, Transfer, Version
 from funds.recovery import terms
 from funds.recovery.services import calls, haircuts, payments, refunds, replenishment
 from funds.recovery.standing import Standing
-from funds.reports import reconciliation
-from funds.services import declarations, events, ledger, scenarios, setup
 from tests.dates import go_to
 from tests.funds.recovery import play
 

@@ -7,18 +7,18 @@ from decimal import Decimal
 from django.test import Client
 from rest_framework.test import APIClient
 
+from auctions.core.models import Round
+from auctions.core.services import awards, bids, portfolios, rounds
+from auctions.core.services.sales import ClosedRound, Decision
 from auctions.engine.formats import Quote
-from auctions.models import Round
-from auctions.services import awards, bids, portfolios, rounds
-from auctions.services.sales import ClosedRound, Decision
 from dmpsite.accounts.models import Firm, User
 from dmpsite.accounts.tokens import issue_token
 from dmpsite.db import clock
 from dmpsite.work import health, runner
-from funds import access
+from funds.core import access
+from funds.core.models import Account, Membership, Service
+from funds.core.services import approvals, declarations, events, ledger, setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
-from funds.models import Account, Membership, Service
-from funds.services import approvals, declarations, events, ledger, setup
 
 FIRMS = {
     "A": "Aardvark Bank",

@@ -2,26 +2,26 @@ from collections.abc import Iterator
 
 from django.http import HttpRequest
 
-from auctions import slots
-from auctions.access import RoundSight
+from auctions.core import slots
+from auctions.core.access import RoundSight
 from auctions.demo import cast
-from dmpsite.demo_database import is_demo
+from dmpsite.db.demo_database import is_demo
 from dmpsite.slots import BANNERS, SIGN_IN_PANELS, Panel
 
 
 @SIGN_IN_PANELS.add()
 def one_click_roles(request: HttpRequest) -> Iterator[Panel]:
     if is_demo():
-        yield Panel("demo/sign_in.html", {"parts": cast.present()})
+        yield Panel("auctions/demo/sign_in.html", {"parts": cast.present()})
 
 
 @BANNERS.add(order=0)
 def role_switch(request: HttpRequest) -> Iterator[Panel]:
     if is_demo():
-        yield Panel("demo/banner.html", {"parts": cast.present()})
+        yield Panel("auctions/demo/banner.html", {"parts": cast.present()})
 
 
 @slots.ROUND_NOTES.add()
 def close_early(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
     if view.round.is_open and not view.round.default.is_drill and is_demo():
-        yield Panel("demo/close_early.html", {"round": view.round})
+        yield Panel("auctions/demo/close_early.html", {"round": view.round})

@@ -8,19 +8,19 @@ from unittest import mock
 
 from django.db import transaction
 
+from auctions.core.models import Portfolio, Round
 from auctions.demo import cast, extras
 from auctions.drills import invent
 from auctions.drills.director import Director
-from auctions.models import Portfolio, Round
 from dmpsite.accounts.models import Firm, User
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.work import health, jobs, runner
-from funds import access
+from funds.core import access
+from funds.core.models import Account, Default, Membership, Service
+from funds.core.services import ledger, setup
 from funds.engine import RULEBOOKS
-from funds.models import Account, Default, Membership, Service
-from funds.services import ledger, setup
 
 FIRMS = 25
 MAIN = "Rates"  # the service with the open round

@@ -8,12 +8,12 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 from django.views.decorators.http import require_POST, require_safe
 
-from auctions import access
+from auctions.core import access
+from auctions.core.services import rounds
 from auctions.demo import cast, sample
-from auctions.services import rounds
-from dmpsite.demo_database import is_demo
-from dmpsite.pages import act, page, user_of
-from funds.models import Service
+from dmpsite.db.demo_database import is_demo
+from dmpsite.web.pages import act, page, user_of
+from funds.core.models import Service
 
 
 def _require_demo() -> None:
@@ -34,7 +34,7 @@ def sign_in(request: HttpRequest) -> HttpResponse:
 @require_safe
 def guide(request: HttpRequest) -> HttpResponse:
     _require_demo()
-    return page(request, "demo/guide.html")
+    return page(request, "auctions/demo/guide.html")
 
 
 @require_POST

@@ -7,17 +7,17 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from auctions import ranking
+from auctions.core import ranking
+from auctions.core.models import Invitation, Round
 from auctions.drills import marks, roles
 from auctions.drills.models import Drill, Trouble
 from auctions.engine.formats import Quote
-from auctions.models import Invitation, Round
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
-from funds import access as funds
-from funds.access import BIDDER, MANAGER, TRADER, ServiceSight
-from funds.models import Role, Service
+from funds.core import access as funds
+from funds.core.access import BIDDER, MANAGER, TRADER, ServiceSight
+from funds.core.models import Role, Service
 
 
 def drills(user: User) -> QuerySet[Drill]:

@@ -7,14 +7,14 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions import access as auctions_access
+from auctions.core import access as auctions_access
 from auctions.drills import access, marks, services
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.services import LIMITS, Plan
 from auctions.drills.timings import timings
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input
-from funds import access as funds_access
+from funds.core import access as funds_access
 from funds.engine import RULEBOOKS
 
 

@@ -12,21 +12,21 @@ from random import Random
 
 from django.db import transaction
 
-from auctions import ranking
+from auctions.core import ranking
+from auctions.core.models import Award, Fill, Portfolio, Round
+from auctions.core.services import awards, portfolios, reopening, rounds, verdicts
+from auctions.core.services.sales import ClosedRound
 from auctions.drills import director, marks, roles, stage, trades, turns
 from auctions.drills.director import Director
 from auctions.drills.models import Drill, DrillRound, Trouble, Turn
 from auctions.engine import robots
-from auctions.models import Award, Fill, Portfolio, Round
-from auctions.services import awards, portfolios, reopening, rounds, verdicts
-from auctions.services.sales import ClosedRound
 from auctions.trades import holdings
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.notices.services import notify
-from funds import access
-from funds.models import Default, Membership, Proposal, Role
+from funds.core import access
+from funds.core.models import Default, Membership, Proposal, Role
 from funds.recovery.services import calls
 from funds.recovery.standing import Standing
 

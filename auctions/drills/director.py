@@ -10,19 +10,19 @@ from typing import Any, TypeVar
 
 from django.db import connection
 
+from auctions.core.models import Portfolio, Round
+from auctions.core.services import awards, bids, portfolios, rounds
+from auctions.core.services.sales import ClosedRound
 from auctions.drills import invent
 from auctions.engine import robots
 from auctions.engine.formats import WHOLE
-from auctions.models import Portfolio, Round
-from auctions.services import awards, bids, portfolios, rounds
-from auctions.services.sales import ClosedRound
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.money import decimals, plain
 from dmpsite.work import health
+from funds.core.models import Default, Membership, Proposal
+from funds.core.services import approvals, declarations, events, ledger, scenarios
 from funds.engine import HOUSE
-from funds.models import Default, Membership, Proposal
-from funds.services import approvals, declarations, events, ledger, scenarios
 
 BUCKETS = ("Nordic power", "German power", "Gas", "Emissions", "Options")
 

@@ -10,9 +10,9 @@ from auctions.drills import invent, roles
 from auctions.drills.director import Director, Wait
 from dmpsite.errors import Refused
 from dmpsite.work import health
-from funds import access
+from funds.core import access
+from funds.core.models import Default, Role, Service
 from funds.engine import RULEBOOKS
-from funds.models import Default, Role, Service
 
 FEWEST_MEMBERS = 3  # a winner, a short bidder and a non-bidder
 PATIENCE_SECONDS = 300

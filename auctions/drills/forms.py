@@ -5,8 +5,8 @@ from django import forms
 from auctions.drills import services
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.services import LIMITS, Plan
-from funds.models import Service
-from funds.models.services import rulebook_choices
+from funds.core.models import Service
+from funds.core.models.services import rulebook_choices
 
 
 def _number(name: str, label: str, help_text: str = "", **options: Any) -> forms.IntegerField:

@@ -3,15 +3,15 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 from django.urls import reverse
 
-from auctions import slots
-from auctions.access import RoundSight
+from auctions.core import slots
+from auctions.core.access import RoundSight
 from auctions.drills import access, services
 from auctions.drills.models import Drill
-from dmpsite.pages import user_of
 from dmpsite.slots import NAVIGATION, Entry, Panel
-from funds import slots as funds_slots
-from funds.access import ServiceSight, Sight
-from funds.models import Default, Proposal, Service
+from dmpsite.web.pages import user_of
+from funds.core import slots as funds_slots
+from funds.core.access import ServiceSight, Sight
+from funds.core.models import Default, Proposal, Service
 
 
 def _drill_in(service: Service) -> Drill | None:
@@ -42,7 +42,7 @@ def default_tabs(sight: Sight) -> Iterator[Entry]:
 def close_early(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
     drill = _drill_in(view.sight.service)
     if drill and drill.is_running and view.round.is_open and access.DrillSight(view.sight, drill).directs:
-        yield Panel("drills/close_early.html", {"drill": drill, "round": view.round})
+        yield Panel("auctions/drills/close_early.html", {"drill": drill, "round": view.round})
 
 
 @funds_slots.AFTER_DECLARATION.add

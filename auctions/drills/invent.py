@@ -10,9 +10,9 @@ from django.contrib.auth.hashers import make_password
 
 from dmpsite.accounts.models import Firm, User
 from dmpsite.money import decimals
+from funds.core.models import Membership, Role, Service
+from funds.core.services import setup
 from funds.engine import CLEARING_HOUSE, Rulebook
-from funds.models import Membership, Role, Service
-from funds.services import setup
 
 _PLACES = (
     "Alderwick Brackenmoor Calderhythe Dunmarrow Elmsgarth Fenwater Greyhallow Harrowmere Islingholt Juniperdale "

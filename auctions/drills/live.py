@@ -5,10 +5,10 @@ from functools import partial
 
 from django.db.models import Q
 
-from auctions import live as auctions_live
+from auctions.core import live as auctions_live
 from auctions.drills.models import Drill, DrillRound, Trouble
-from dmpsite.push.slots import EVERY_FEW_SECONDS, Readers, Subject
-from funds import live as funds_live
+from dmpsite.web.push.slots import EVERY_FEW_SECONDS, Readers, Subject
+from funds.core import live as funds_live
 
 
 def _directors(drill: Drill) -> Readers:

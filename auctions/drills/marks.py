@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from auctions import ranking
+from auctions.core import ranking
+from auctions.core.models import Invitation, RankedBid, Round
 from auctions.drills import director
 from auctions.drills.models import DrillRound
-from auctions.models import Invitation, RankedBid, Round
 from dmpsite.audit.models import Entry
-from funds.models import Membership
+from funds.core.models import Membership
 
 ON_TIME, LATE, ABSENT, UNREASONABLE, EXCUSED = "on_time", "late", "absent", "unreasonable", "excused"
 WORDS = {ON_TIME: "On time", LATE: "Late", ABSENT: "Absent", UNREASONABLE: "Unreasonable", EXCUSED: "Excused"}

@@ -6,8 +6,8 @@ from django.conf import settings
 from django.db import models
 from django.urls import reverse
 
-from auctions.models import Invitation, Round
-from funds.models import Membership, Role, Service
+from auctions.core.models import Invitation, Round
+from funds.core.models import Membership, Role, Service
 
 
 class Drill(models.Model):

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from django.db.models import QuerySet
 
 from auctions.drills.models import RoleCopy
-from funds import access
-from funds.models import Role, Service
+from funds.core import access
+from funds.core.models import Role, Service
 
 
 def live() -> QuerySet[Role]:

@@ -8,17 +8,17 @@ from random import Random
 from django.db import transaction
 from django.db.models import QuerySet
 
+from auctions.core.models import Round
 from auctions.drills import access, invent, roles, stage
 from auctions.drills.models import Drill, DrillRound, Trouble
-from auctions.models import Round
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.work import health, jobs
-from funds import access as funds_access
+from funds.core import access as funds_access
+from funds.core.models import Default, Membership, Role, Service
 from funds.engine import RULEBOOKS
-from funds.models import Default, Membership, Role, Service
 
 LIMITS = {"auctions": (1, 3), "minutes": (1, 1440), "tolerance": (20, 500), "robots": (3, 200), "seed": (0, 10**9)}
 MOST_RUNNING = 3  # for each live service

@@ -16,9 +16,9 @@ from django.db.models import Model
 from auctions.drills import invent
 from dmpsite.accounts.models import Firm
 from dmpsite.money import decimals
+from funds.core.models import ExchangeRate, Membership, Position, Service
+from funds.core.services import declarations, ledger, setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
-from funds.models import ExchangeRate, Membership, Position, Service
-from funds.services import declarations, ledger, setup
 
 _NOTIONAL_FIRMS = ("Notional Bank", "Second Notional Bank")
 Row = TypeVar("Row", bound=Model)

@@ -2,12 +2,12 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 
+from auctions.core.models import Round
+from auctions.core.receipts import percent
 from auctions.drills import marks
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.timings import Timing
 from auctions.engine.formats import Quote
-from auctions.models import Round
-from auctions.receipts import percent
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 
 _TONES = {marks.ON_TIME: "good", marks.LATE: "warn", marks.ABSENT: "bad", marks.UNREASONABLE: "bad"}

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from auctions.core.models import Award, Round
 from auctions.drills.models import Drill
-from auctions.models import Award, Round
-from funds.models import Allocation
+from funds.core.models import Allocation
 
 
 class Timing(NamedTuple):

@@ -8,13 +8,13 @@ from random import Random
 
 from django.db.models import QuerySet
 
-from auctions.models import Portfolio
+from auctions.core.models import Portfolio
 from auctions.trades.holdings import Selection
 from auctions.trades.models import Trade
 from auctions.trades.services import imports, trades
 from dmpsite.accounts.models import User
 from dmpsite.money import DECIMALS
-from funds.models import Default
+from funds.core.models import Default
 from funds.uploads import services as uploads
 
 _HEADER = "trade_id market product notional maturity npv bucket direction fixed_rate start_date counterparty"

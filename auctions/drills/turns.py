@@ -7,14 +7,14 @@ from random import Random
 
 from django.db.models import QuerySet
 
+from auctions.core.models import Round
+from auctions.core.services import bids
 from auctions.drills.director import fair_losses, giving_way
 from auctions.drills.models import Drill, DrillRound, Turn
 from auctions.engine import robots
-from auctions.models import Round
-from auctions.services import bids
 from dmpsite.db import clock
 from dmpsite.errors import Refused
-from funds import access
+from funds.core import access
 
 
 def deal(drill: Drill, round: Round, *, staying_away: Collection[int] = ()) -> DrillRound:

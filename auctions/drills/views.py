@@ -5,20 +5,20 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
-from auctions import access as auctions_access
-from auctions import tables as auctions_tables
+from auctions.core import access as auctions_access
+from auctions.core import tables as auctions_tables
+from auctions.core.models import Round
 from auctions.drills import access, marks, services, tables
 from auctions.drills.access import DrillSight
 from auctions.drills.forms import DrillForm, PracticeForm
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.timings import timings
-from auctions.models import Round
 from dmpsite.errors import NotAllowed
-from dmpsite.pages import act, bind, form_page, live_page, page, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
-from funds import access as funds_access
-from funds.views.frames import service_frame, service_sight_for
+from dmpsite.web.pages import act, bind, form_page, live_page, page, user_of
+from funds.core import access as funds_access
+from funds.core.views.frames import service_frame, service_sight_for
 
 require_form = require_http_methods(["GET", "HEAD", "POST"])
 
@@ -103,7 +103,7 @@ def record(request: HttpRequest, pk: int) -> HttpResponse:
     found, whose = access.record(sight), "Each member's" if sight.is_staff else "Your firm's"
     return page(
         request,
-        "drills/record.html",
+        "auctions/drills/record.html",
         title="Drills",
         entries=[Entry("Start a drill", reverse("start_drill", args=[pk]), primary=True)] if sight.is_manager else [],
         drills=tables.drills(access.drills(sight.user).filter(source=pk), "No drill has been run for this service."),
@@ -144,7 +144,7 @@ def _report(request: HttpRequest, view: DrillSight, rounds: list[Round]) -> Http
         context["practice_bids"] = tables.practice_bids(bids, str(user.firm))
     if drill.source and (source := funds_access.standing(user, drill.source)).roles:
         context["record"] = tables.records(access.record(source), f"Record over all drills of {drill.source}")
-    return page(request, "drills/drill.html", **context)
+    return page(request, "auctions/drills/drill.html", **context)
 
 
 @require_safe

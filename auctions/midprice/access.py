@@ -19,9 +19,9 @@ from auctions.midprice import receipts
 from auctions.midprice.models import Holding, MidAuction, Participant, Submission
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from funds import access as funds
-from funds.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER, ServiceSight
-from funds.models import Membership
+from funds.core import access as funds
+from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER, ServiceSight
+from funds.core.models import Membership
 
 State = MidAuction.State
 

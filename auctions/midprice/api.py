@@ -6,21 +6,21 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions.api.bids import ReceiptSerializer, WithdrawalInput
-from auctions.api.conduct import DeadlineInput
-from auctions.api.rounds import share_in
+from auctions.core.api.bids import ReceiptSerializer, WithdrawalInput
+from auctions.core.api.conduct import DeadlineInput
+from auctions.core.api.rounds import share_in
+from auctions.core.receipts import percent
 from auctions.engine.formats import WHOLE, Quote, shares
 from auctions.midprice import access, receipts
 from auctions.midprice.access import AuctionSight
 from auctions.midprice.models import MidAuction
 from auctions.midprice.points import to_points, to_ticks
 from auctions.midprice.services import decisions, stages, submissions
-from auctions.receipts import percent
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input, Moment, ReasonInput, minor_units
-from dmpsite.front.intake import BID_BY_API, intake
-from funds.access import service_sight
-from funds.api.proposals import PROPOSED, proposed
+from dmpsite.web.front.intake import BID_BY_API, intake
+from funds.core.access import service_sight
+from funds.core.api.proposals import PROPOSED, proposed
 
 State = MidAuction.State
 

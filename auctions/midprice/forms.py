@@ -4,20 +4,20 @@ from typing import Any
 
 from django import forms
 
+from auctions.core.forms.bids import RevisionForm, hundredths
+from auctions.core.forms.conduct import moment_field
+from auctions.core.receipts import percent
 from auctions.engine.formats import WHOLE, Quote, shares
-from auctions.forms.bids import RevisionForm, hundredths
-from auctions.forms.conduct import moment_field
 from auctions.midprice import receipts
 from auctions.midprice.models import MidAuction
 from auctions.midprice.points import to_points, to_ticks
 from auctions.midprice.services import stages, submissions
-from auctions.receipts import percent
 from dmpsite.db import clock
 from dmpsite.errors import Invalid
-from dmpsite.fields import AmountField, PositiveNumberField, RowsField
 from dmpsite.money import DECIMALS
 from dmpsite.tables.numbers import parse_number
-from funds.models import Membership, Service
+from dmpsite.web.fields import AmountField, PositiveNumberField, RowsField
+from funds.core.models import Membership, Service
 
 
 class PointsField(forms.Field):

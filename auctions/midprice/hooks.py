@@ -6,10 +6,10 @@ from django.urls import reverse
 from auctions.midprice import access, tables
 from auctions.midprice.models import MidAuction
 from auctions.midprice.services import decisions  # noqa: F401 - importing registers its proposals
-from dmpsite.pages import user_of
 from dmpsite.slots import HOME_FACTS, HOME_PANELS, Entry, Panel
-from funds import slots
-from funds.access import ServiceSight
+from dmpsite.web.pages import user_of
+from funds.core import slots
+from funds.core.access import ServiceSight
 
 
 @slots.SERVICE_TABS.add(order=60)

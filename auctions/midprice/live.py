@@ -10,9 +10,9 @@ from django.template.loader import render_to_string
 from auctions.midprice.models import MidAuction, Participant
 from auctions.midprice.views import shared_frame
 from dmpsite.db.compiled import compiled
-from dmpsite.push.slots import ACTS, EACH_SECOND, Act, Part, Readers, Subject, Wake
-from funds import live as funds_live
-from funds.models import Membership
+from dmpsite.web.push.slots import ACTS, EACH_SECOND, Act, Part, Readers, Subject, Wake
+from funds.core import live as funds_live
+from funds.core.models import Membership
 
 
 def _readers(auction: MidAuction, **which: object) -> Readers:
@@ -22,7 +22,7 @@ def _readers(auction: MidAuction, **which: object) -> Readers:
 
 
 def _heading(auction: MidAuction) -> str:
-    return render_to_string("midprice/heading.html", shared_frame(auction))
+    return render_to_string("auctions/midprice/heading.html", shared_frame(auction))
 
 
 @compiled

@@ -10,7 +10,7 @@ from django.urls import reverse
 
 from dmpsite.db.models import AppendOnly
 from dmpsite.money import Money
-from funds.models import Membership, Service
+from funds.core.models import Membership, Service
 
 
 class MidAuction(models.Model):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from datetime import UTC
 from decimal import Decimal
 
+from auctions.core.receipts import Receipt, percent, seal_receipt
 from auctions.engine.formats import Quote
 from auctions.midprice.models import Submission
 from auctions.midprice.points import to_points, to_ticks
-from auctions.receipts import Receipt, percent, seal_receipt
 from dmpsite import keys
 
 BID, OFFER = "bid", "offer"  # the lots of a quote

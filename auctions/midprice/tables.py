@@ -3,13 +3,13 @@ from urllib.parse import urlencode
 
 from django.urls import reverse
 
+from auctions.core.receipts import percent
 from auctions.engine.formats import Quote, shares
 from auctions.engine.midprice import within_limit
 from auctions.midprice import access
 from auctions.midprice.access import AuctionSight
 from auctions.midprice.models import MidAuction, Participant
 from auctions.midprice.points import to_points
-from auctions.receipts import percent
 from dmpsite.db import clock
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 

@@ -8,22 +8,22 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
+from auctions.core.forms.bids import RevisionForm
+from auctions.core.forms.conduct import DeadlineForm, PublicReasonForm
+from auctions.core.views.bids import in_page_words
 from auctions.engine.midprice import within_limit
-from auctions.forms.bids import RevisionForm
-from auctions.forms.conduct import DeadlineForm, PublicReasonForm
 from auctions.midprice import access, receipts, tables
 from auctions.midprice.access import AuctionSight
 from auctions.midprice.forms import AuctionForm, PricesForm
 from auctions.midprice.models import MidAuction
 from auctions.midprice.services import decisions, stages, submissions
-from auctions.views.bids import in_page_words
 from dmpsite.db import clock
 from dmpsite.errors import NotAllowed, Refused
-from dmpsite.fields import ReasonForm
-from dmpsite.front.intake import BID, BID_IN_STEPS, intake
-from dmpsite.pages import act, bind, form_page, json_file, live_page, page, show_refusal, user_of
 from dmpsite.slots import Entry
-from funds.views.frames import service_frame, service_sight_for
+from dmpsite.web.fields import ReasonForm
+from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
+from dmpsite.web.pages import act, bind, form_page, json_file, live_page, page, show_refusal, user_of
+from funds.core.views.frames import service_frame, service_sight_for
 
 State = MidAuction.State
 
@@ -112,7 +112,7 @@ def _auction_page(request: HttpRequest, view: AuctionSight, form: PricesForm | N
         listed.append(tables.own_receipts(view))
     return page(
         request,
-        "midprice/auction.html",
+        "auctions/midprice/auction.html",
         **_frame(view),
         **(_member_part(view, form) if view.participant else {}),
         title=auction.title,
@@ -161,7 +161,7 @@ def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
         judged = form.quotes if stage == State.BIDDING and auction.mid else []
         return page(
             request,
-            "midprice/confirm.html",
+            "auctions/midprice/confirm.html",
             **_frame(view),
             title="Check your prices",
             readback=receipts.in_words(form.quotes),
@@ -208,7 +208,7 @@ def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     sent = access.own_submission(view, client_id)
     return page(
         request,
-        "midprice/receipt.html",
+        "auctions/midprice/receipt.html",
         **_frame(view),
         title="Receipt",
         sent=sent,

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 from django.db.models import Q, QuerySet
 from django.http import Http404
 
-from auctions import access as auctions
-from auctions.access import RoundSight
+from auctions.core import access as auctions
+from auctions.core.access import RoundSight
+from auctions.core.models import Fill, Invitation, Portfolio, Round
 from auctions.engine.formats.two_way import SIDES
-from auctions.models import Fill, Invitation, Portfolio, Round
 from auctions.trades import holdings
 from auctions.trades.holdings import Selection
 from auctions.trades.models import Attachment, Pack, Trade
 from dmpsite.errors import NotAllowed, Refused
-from funds.access import Sight
+from funds.core.access import Sight
 
 CHECKSUMS = "SHA256SUMS"
 

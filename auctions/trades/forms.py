@@ -4,17 +4,17 @@ from typing import Any
 from django import forms
 from django.db.models import QuerySet
 
-from auctions.models import Portfolio
-from auctions.services import portfolios
+from auctions.core.models import Portfolio
+from auctions.core.services import portfolios
 from auctions.trades import columns
 from auctions.trades.holdings import NOWHERE, Selection
 from auctions.trades.models import Book, Trade
 from auctions.trades.services.books import WEIGHTS, Group, Part
 from auctions.trades.services.common import has_buckets
-from dmpsite.fields import AmountField, PositiveNumberField
+from dmpsite.web.fields import AmountField, PositiveNumberField
+from funds.core.event_types import account_in_words
+from funds.core.models import Default
 from funds.engine import HOUSE
-from funds.event_types import account_in_words
-from funds.models import Default
 
 MOST_TRADE_IDS = 10_000
 

@@ -7,12 +7,12 @@ from typing import Any
 from django.db.models import BigIntegerField, Count, ExpressionWrapper, Q, QuerySet, Sum
 from django.db.models.functions import Abs
 
+from auctions.core.models import Award, Fill, Portfolio
 from auctions.engine.formats import ALL, WHOLE
-from auctions.models import Award, Fill, Portfolio
 from auctions.trades.models import Book, Trade
 from dmpsite.money import Money
+from funds.core.models import Default
 from funds.engine.split import split
-from funds.models import Default
 
 NOWHERE = "none"
 UNSOLD = "unsold"

@@ -6,23 +6,22 @@ from datetime import timedelta
 from django.http import HttpRequest
 from django.urls import reverse
 
-from auctions import slots
-from auctions.access import RoundSight
-from auctions.models import Portfolio, Round
-from auctions.services import portfolios
+from auctions.core import slots
+from auctions.core.access import RoundSight
+from auctions.core.models import Portfolio, Round
+from auctions.core.services import portfolios
 from auctions.trades import access, holdings, tables
 from auctions.trades.access import PackSight
 from auctions.trades.holdings import counted
 from auctions.trades.models import Attachment, Pack
 from auctions.trades.services import common, imports  # noqa: F401 - importing registers the uploads
-from dmpsite import files
 from dmpsite.accounts.models import User
-from dmpsite.db import clock
+from dmpsite.db import clock, files
 from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Column, Link, Table
-from funds import slots as funds_slots
-from funds.access import Sight
-from funds.models import Default
+from funds.core import slots as funds_slots
+from funds.core.access import Sight
+from funds.core.models import Default
 from funds.uploads import quota
 
 slots.PORTFOLIO_CHANGED.add(common.check_edit)
@@ -66,7 +65,7 @@ def loose_trades_note(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
     if sight.is_staff and sight.default.is_open:
         for text in loose_trades(sight.default):
             link = Entry("See the trades", reverse("trades", args=[sight.default.pk]))
-            yield Panel("trades/parts/note.html", {"text": text, "link": link, "tone": "warn"})
+            yield Panel("auctions/trades/parts/note.html", {"text": text, "link": link, "tone": "warn"})
 
 
 def _changeable(sight: Sight, portfolio: Portfolio) -> bool:
@@ -120,7 +119,7 @@ def pack_note(request: HttpRequest, round_view: RoundSight) -> Iterator[Panel]:
     if round.state == Round.State.AWARDED and access.winning_fills(round_view):
         label = "See which trades each winner takes" if view.sight.is_staff else "See which trades you take"
         context["second"] = Entry(label, reverse("trades_taken", args=[round.pk]))
-    yield Panel("trades/parts/note.html", context)
+    yield Panel("auctions/trades/parts/note.html", context)
 
 
 @slots.ROUND_PANELS.add(order=10)
@@ -128,4 +127,4 @@ def summary_of_pack(request: HttpRequest, round_view: RoundSight) -> Iterator[Pa
     """Beside the bid form, once the firm has opened the pack."""
     view = PackSight(round_view)
     if any(row.pack_opened_at for row in view.principals) and view.is_readable:
-        yield Panel("trades/parts/summaries.html", {"summaries": tables.summaries(view.contents())})
+        yield Panel("auctions/trades/parts/summaries.html", {"summaries": tables.summaries(view.contents())})

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from auctions import live as auctions_live
-from auctions.models import Round
+from auctions.core import live as auctions_live
+from auctions.core.models import Round
 from auctions.trades import access
 from auctions.trades.models import STANDARD_TERMS, Pack
-from dmpsite.push.slots import AUDITED, WORK, Subject, Wake
-from funds import live as funds_live
+from dmpsite.web.push.slots import AUDITED, WORK, Subject, Wake
+from funds.core import live as funds_live
 
 
 def _readers(pack_id: int) -> Iterator[Wake]:

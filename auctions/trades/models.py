@@ -4,10 +4,10 @@ from django.conf import settings
 from django.db import models
 from django.db.models import Q
 
-from auctions.models import Portfolio, Round
+from auctions.core.models import Portfolio, Round
 from dmpsite.db.models import AppendOnly
 from dmpsite.money import Money
-from funds.models import Default
+from funds.core.models import Default
 
 STANDARD_TERMS = (
     "This pack is confidential. You may use it only to decide your firm's bid, and pass it only to colleagues who "

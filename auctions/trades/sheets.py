@@ -7,7 +7,7 @@ from functools import cache
 from operator import itemgetter
 from typing import Any
 
-from auctions.models import Portfolio
+from auctions.core.models import Portfolio
 from auctions.trades import columns, holdings
 from auctions.trades.holdings import counted
 from auctions.trades.models import Pack, alias
@@ -16,9 +16,9 @@ from dmpsite.money import DECIMALS, Money
 from dmpsite.tables.fpml import PackTrade
 from dmpsite.tables.header import squashed
 from dmpsite.tables.table import Column, Table, Value
+from funds.core.models import Default
+from funds.core.services import scenarios
 from funds.engine import HOUSE
-from funds.models import Default
-from funds.services import scenarios
 
 WITHHELD = "withheld"
 _OWN_TITLES = ("trade_id", "market", "product", "currency", "notional", "maturity", "npv", "bucket")

@@ -8,16 +8,16 @@ from urllib.parse import urlencode
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from auctions import receipts
-from auctions.models import Fill
+from auctions.core import receipts
+from auctions.core.models import Fill
 from auctions.trades import holdings, sheets
 from auctions.trades.access import CHECKSUMS, Contents
 from auctions.trades.models import Trade
 from auctions.trades.services.common import has_buckets
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds.access import Sight
-from funds.event_types import account_in_words
+from funds.core.access import Sight
+from funds.core.event_types import account_in_words
 
 
 def page_url(name: str, pk: int, **query: object) -> str:

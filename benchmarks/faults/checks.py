@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from django.db.models import F
 
-from auctions import receipts
-from auctions.models import Bid, Round
+from auctions.core import receipts
+from auctions.core.models import Bid, Round
 from benchmarks.faults.play import Record
 from benchmarks.servers import wait_until
 from benchmarks.stack import Stack
@@ -19,8 +19,8 @@ from dmpsite.notices.models import Letter
 from dmpsite.notices.sending import HELD_FOR
 from dmpsite.work import trouble
 from dmpsite.work.models import Job
-from funds.models import Default
-from funds.services import allocations
+from funds.core.models import Default
+from funds.core.services import allocations
 
 
 def wait_for_mail() -> None:

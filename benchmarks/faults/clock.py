@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from benchmarks.faults.scene import Scene, require, within
 from benchmarks.stack import APP_ROLE, DATABASE, Stack, disconnect
-from funds.models import Default
+from funds.core.models import Default
 
 SECONDS_TO_CLOSE = 10
 # A function found before pg_catalog's stands in for the clock. Taking a close's job is what sets it back.

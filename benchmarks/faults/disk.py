@@ -10,15 +10,15 @@ from django.core.files.base import ContentFile
 from django.test.client import BOUNDARY, MULTIPART_CONTENT, encode_multipart
 from django.urls import reverse
 
-from auctions.models import Portfolio
+from auctions.core.models import Portfolio
 from auctions.trades.models import Attachment, Pack
 from auctions.trades.services import common
 from benchmarks.faults.scene import Scene, require, within
 from benchmarks.population import sign_in
 from benchmarks.servers import HOST, descendants
 from benchmarks.stack import Connection, Reply, Stack
-from dmpsite.exports.models import Export
-from dmpsite.exports.services import MOST_ROWS_AT_ONCE
+from dmpsite.web.exports.models import Export
+from dmpsite.web.exports.services import MOST_ROWS_AT_ONCE
 from dmpsite.work import trouble
 from funds.uploads import services as uploads
 from funds.uploads.models import Upload

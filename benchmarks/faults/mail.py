@@ -16,7 +16,7 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import heads
 from dmpsite.notices import outbox
 from dmpsite.notices.services import notify_each
-from funds import access
+from funds.core import access
 
 MOST_CONNECTIONS = 10
 REFUSALS = {

@@ -4,7 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
-from auctions.models import Round
+from auctions.core.models import Round
 from benchmarks.faults.scene import Scene, require, within
 from dmpsite.work import jobs
 from dmpsite.work.models import Job
@@ -14,7 +14,7 @@ STUCK_ROUNDS = 4  # more than there are urgent processes
 HOLD = """
 import time
 from django.db import transaction
-from auctions.models import Round
+from auctions.core.models import Round
 from dmpsite.db import locks
 print("ready", flush=True)
 while not Round.objects.filter(portfolio={last_book}).exists():

@@ -5,13 +5,13 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils.crypto import get_random_string
 
-from auctions.models import Round
+from auctions.core.models import Round
 from benchmarks.population import populate, sign_in
 from benchmarks.servers import HOST, wait_until
 from dmpsite.accounts.models import Firm, User
 from dmpsite.notices.models import Letter
-from funds import access
-from funds.services import setup
+from funds.core import access
+from funds.core.services import setup
 
 MANAGERS = 5  # who watch the round, and whose uploads stall
 CSRF_TOKEN = get_random_string(32)

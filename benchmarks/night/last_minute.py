@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from random import Random
 
-from auctions.models import Bid, Round
+from auctions.core.models import Bid, Round
 from benchmarks.night.cast import CSRF_TOKEN, Cast
 from benchmarks.night.senders import Outcome, Post, send_all, stall_upload
 from benchmarks.pages import Tab

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Sequence
 from concurrent.futures import Executor
 from contextlib import asynccontextmanager
 
-from auctions.models import Round
+from auctions.core.models import Round
 from benchmarks.night import last_minute
 from benchmarks.night.cast import Cast, wait_for_mail
 from benchmarks.night.last_minute import Result

@@ -3,8 +3,8 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.pages import user_of
 from dmpsite.slots import ACCOUNT_MENU, Entry
+from dmpsite.web.pages import user_of
 
 
 @ACCOUNT_MENU.add(order=20)

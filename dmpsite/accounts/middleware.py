@@ -10,8 +10,8 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpRespons
 from django.urls import reverse
 
 from dmpsite.accounts import access
-from dmpsite.demo_database import is_demo
-from dmpsite.pages import user_of
+from dmpsite.db.demo_database import is_demo
+from dmpsite.web.pages import user_of
 
 # The session's mark that its user gave a second factor. Having one is not enough: the session may be older.
 SECOND_FACTOR = "second_factor_of"

@@ -5,8 +5,8 @@ from django.db import models
 from django.db.models import Q
 from django.db.models.functions import Lower
 
-from dmpsite import addresses
 from dmpsite.errors import Invalid
+from dmpsite.notices import addresses
 
 
 def require_mailable(email: str) -> None:

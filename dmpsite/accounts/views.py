@@ -18,8 +18,8 @@ from dmpsite.accounts import invitations, tokens
 from dmpsite.accounts.forms import TokenForm
 from dmpsite.accounts.models import ApiToken
 from dmpsite.errors import Refused
-from dmpsite.pages import bind, form_page, page, user_of
 from dmpsite.tables.table import Badge, Column, Link, Table
+from dmpsite.web.pages import bind, form_page, page, user_of
 
 get_or_post = require_http_methods(["GET", "HEAD", "POST"])
 
@@ -47,7 +47,7 @@ def token_list(request: HttpRequest) -> HttpResponse:
         ),
     ]
     table = Table("tokens", "Your tokens", columns, user.tokens.all(), empty="You have no tokens. Make one here.")
-    return page(request, "accounts/tokens.html", title="API tokens", form=form, secret=secret, tokens=table)
+    return page(request, "dmpsite/accounts/tokens.html", title="API tokens", form=form, secret=secret, tokens=table)
 
 
 @get_or_post

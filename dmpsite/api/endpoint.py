@@ -9,7 +9,7 @@ from rest_framework.serializers import BaseSerializer
 from dmpsite.accounts.models import User
 from dmpsite.api import idempotency
 from dmpsite.errors import Invalid
-from dmpsite.pages import user_of
+from dmpsite.web.pages import user_of
 
 
 class Endpoint(GenericAPIView):

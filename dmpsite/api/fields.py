@@ -7,8 +7,8 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from dmpsite.errors import Invalid
-from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import Money, MoneyError, to_minor
+from dmpsite.web.fields import LARGEST_AMOUNT
 
 _PLAIN = r"^-?[0-9]{1,20}(\.[0-9]{1,10})?$"
 

@@ -15,12 +15,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.encoders import JSONEncoder
 
-from dmpsite import files, keys
+from dmpsite import keys
 from dmpsite.api.models import StoredReply
 from dmpsite.canonical import digest
-from dmpsite.db import clock, locks
+from dmpsite.db import clock, files, locks
 from dmpsite.errors import Invalid, Refused
-from dmpsite.pages import user_of
+from dmpsite.web.pages import user_of
 
 HEADER = "Idempotency-Key"
 PATTERN = "^[!-~]{1,200}$"

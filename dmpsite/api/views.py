@@ -8,7 +8,7 @@ from django.views.decorators.http import require_safe
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.renderers import OpenApiJsonRenderer
 
-from dmpsite.pages import page
+from dmpsite.web.pages import page
 
 _generating = threading.Lock()
 
@@ -29,4 +29,4 @@ def schema(request: HttpRequest) -> HttpResponse:
 @csp_update({"img-src": ["data:"]})  # Swagger UI's stylesheet holds its icons
 @require_safe
 def docs(request: HttpRequest) -> HttpResponse:
-    return page(request, "api/docs.html")
+    return page(request, "dmpsite/api/docs.html")

@@ -5,8 +5,8 @@ import smtplib
 from dataclasses import dataclass
 from datetime import timedelta
 
-from dmpsite import addresses
 from dmpsite.errors import safe_cause
+from dmpsite.notices import addresses
 
 PATIENCE = timedelta(days=3)
 # A bare 550 is an unknown mailbox from one server, and "relay not permitted" from the next.

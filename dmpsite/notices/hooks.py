@@ -4,8 +4,8 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.notices.services import unread_counts
-from dmpsite.pages import user_of
 from dmpsite.slots import NAVIGATION, Entry
+from dmpsite.web.pages import user_of
 
 
 @NAVIGATION.add(order=90)

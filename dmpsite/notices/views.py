@@ -4,8 +4,8 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.notices import services
-from dmpsite.pages import live_page, page, user_of
 from dmpsite.tables.table import Badge, Column, Link, Table
+from dmpsite.web.pages import live_page, page, user_of
 
 
 @require_safe
@@ -20,7 +20,7 @@ def inbox(request: HttpRequest) -> HttpResponse:
     return live_page(
         request,
         user_of(request).notices.count(),
-        lambda: page(request, "notices/inbox.html", notices=table),
+        lambda: page(request, "dmpsite/notices/inbox.html", notices=table),
         topic="inbox",
     )
 
@@ -29,7 +29,7 @@ def inbox(request: HttpRequest) -> HttpResponse:
 def notice(request: HttpRequest, number: int) -> HttpResponse:
     found = get_object_or_404(services.inbox(user_of(request)), number=number)
     services.mark_read(user_of(request), found)
-    return page(request, "notices/notice.html", notice=found, drill=found.is_drill)
+    return page(request, "dmpsite/notices/notice.html", notice=found, drill=found.is_drill)
 
 
 @require_POST

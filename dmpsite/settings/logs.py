@@ -3,7 +3,7 @@ from dmpsite.settings.source import DEMO, env
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"json": {"()": "dmpsite.logs.JsonFormatter"}},
+    "formatters": {"json": {"()": "dmpsite.web.logs.JsonFormatter"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": env.str("DMP_LOG_LEVEL", "WARNING" if DEMO else "INFO")},
     "loggers": {

@@ -10,11 +10,11 @@ SIGNING_KEYS: list[str] = env.list("DMP_SIGNING_KEYS", default=[])
 ALLOWED_HOSTS = env.list("DMP_ALLOWED_HOSTS", default=[urlsplit(SITE_URL).hostname, "127.0.0.1", "localhost"])
 
 MIDDLEWARE = [
-    "dmpsite.logs.RequestLogMiddleware",
+    "dmpsite.web.logs.RequestLogMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
-    "dmpsite.push.stamps.stamp_middleware",
+    "dmpsite.web.push.stamps.stamp_middleware",
     "dmpsite.accounts.middleware.SessionMiddleware",
     "dmpsite.api.middleware.JsonErrorMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -25,7 +25,7 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
     "dmpsite.accounts.middleware.SessionGuardMiddleware",
-    "dmpsite.middleware.PageMiddleware",
+    "dmpsite.web.middleware.PageMiddleware",
 ]
 
 AUTH_USER_MODEL = "accounts.User"
@@ -55,7 +55,7 @@ AUTH_PASSWORD_VALIDATORS = [
 PASSWORD_RESET_TIMEOUT = 3600
 SESSION_COOKIE_AGE = 16 * 3600
 
-# Not read from the environment. Only a demo's own database is exempt: see dmpsite.demo_database.
+# Not read from the environment. Only a demo's own database is exempt: see dmpsite.db.demo_database.
 DMP_REQUIRE_TWO_FACTOR = True
 MFA_ADAPTER = "dmpsite.accounts.adapter.MfaAdapter"
 MFA_SUPPORTED_TYPES = ["totp", "recovery_codes"]

@@ -4,7 +4,7 @@ import os
 
 import environ
 
-from dmpsite.home import demo_settings, home
+from dmpsite.launch.data_folder import demo_settings, home
 
 env = environ.Env()
 env.ENVIRON = demo_settings() | {name: value for name, value in os.environ.items() if value}

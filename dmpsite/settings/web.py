@@ -21,7 +21,7 @@ TEMPLATES = [
         "DIRS": [_bundled("templates")],
         "APP_DIRS": True,
         "OPTIONS": {
-            "builtins": ["dmpsite.templatetags.backstop"],
+            "builtins": ["dmpsite.web.template_tags"],
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
@@ -30,7 +30,7 @@ TEMPLATES = [
         },
     }
 ]
-FORM_RENDERER = "dmpsite.renderer.FormRenderer"
+FORM_RENDERER = "dmpsite.web.renderer.FormRenderer"
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
 
 STATIC_URL = "/static/"

@@ -9,7 +9,8 @@ from functools import cache
 from itertools import repeat
 from typing import Any, cast
 
-from dmpsite import addresses, money
+from dmpsite import money
+from dmpsite.notices import addresses
 from dmpsite.tables import limits, numbers
 from dmpsite.tables.dates import date_readings, has_short_year
 from dmpsite.tables.grid import Cell, Grid, Stored, text_of, unguarded

@@ -12,7 +12,7 @@ from django.core.paginator import Paginator
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.template.response import TemplateResponse
 
-from dmpsite import files
+from dmpsite.db import files
 from dmpsite.errors import Refused
 from dmpsite.slots import Panel
 from dmpsite.tables import limits, sealed, writer

@@ -1,5 +1,5 @@
 from django.urls import path
 
-from dmpsite.metrics import metrics
+from dmpsite.work.metrics import metrics
 
 urlpatterns = [path("metrics", metrics, name="metrics")]

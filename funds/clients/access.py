@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from django.http import Http404
 
-from funds.access import Sight
 from funds.clients.book import Book
 from funds.clients.models import Port
+from funds.core.access import Sight
 
 
 class Taken(NamedTuple):

@@ -8,12 +8,12 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input, ReasonInput, minor_units
 from dmpsite.money import plain
-from funds import access as funds_access
-from funds.api.proposals import PROPOSED, proposed
 from funds.clients import access, services
 from funds.clients.book import Book
 from funds.clients.tables import weight_figure
-from funds.models import Default
+from funds.core import access as funds_access
+from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.models import Default
 
 
 class Amount(DecimalText):

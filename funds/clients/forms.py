@@ -2,10 +2,10 @@ from typing import Any
 
 from django import forms
 
-from dmpsite.fields import AmountField, RowsField
+from dmpsite.web.fields import AmountField, RowsField
 from funds.clients.book import Book
-from funds.forms import reason_field, require_distinct
-from funds.models import Membership
+from funds.core.forms.defaults import reason_field, require_distinct
+from funds.core.models import Membership
 
 
 class BookForm(forms.Form):

@@ -5,11 +5,11 @@ from django.urls import reverse
 
 from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
-from funds import slots
-from funds.access import Sight
 from funds.clients import access, services, tables, uploads  # noqa: F401 - importing registers the upload
-from funds.models import Allocation, Default, Event
-from funds.reports.slots import READINGS, SECTIONS
+from funds.core import slots
+from funds.core.access import Sight
+from funds.core.models import Allocation, Default, Event
+from funds.core.report_slots import READINGS, SECTIONS
 
 
 @slots.DEFAULT_TABS.add(order=55)

@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import Q
 
 from dmpsite.db.models import AppendOnly
-from funds.models import Default, Event, Membership, Proposal
+from funds.core.models import Default, Event, Membership, Proposal
 
 
 class ClientAccount(models.Model):

@@ -14,18 +14,18 @@ from dmpsite.money import plain
 from dmpsite.notices.services import notify
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Table
-from funds import access
 from funds.clients import tables
 from funds.clients.book import Book, NetSum
 from funds.clients.models import Certificate, ClientAccount, Port
+from funds.core import access
+from funds.core.forms.defaults import POOLED
+from funds.core.models import Account, Default, Membership, Proposal
+from funds.core.services import approvals, events, ledger, scenarios
+from funds.core.services.scenarios import Document, Edit
 from funds.engine import DEFAULTER, HOUSE
 from funds.engine.recovery import client_accounts
 from funds.engine.recovery.checks import RecoveryError
 from funds.engine.scenario import margin_resource
-from funds.forms import POOLED
-from funds.models import Account, Default, Membership, Proposal
-from funds.services import approvals, events, ledger, scenarios
-from funds.services.scenarios import Document, Edit
 
 LONGEST_NAME = 200
 

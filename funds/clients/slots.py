@@ -1,7 +1,7 @@
 from typing import NamedTuple
 
 from dmpsite.slots import Slot
-from funds.models import Default
+from funds.core.models import Default
 
 
 class Offering(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 from dmpsite.tables.table import Badge, Cell, Column, Table
 from funds.clients.access import Taken
 from funds.clients.book import Book, Client, NetSum, Pool
+from funds.core.event_types import account_in_words
+from funds.core.models import Default
 from funds.engine.scenario import Weight
-from funds.event_types import account_in_words
-from funds.models import Default
 
 MOST_PARTS_NAMED = 6
 

@@ -6,12 +6,12 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from dmpsite.accounts.models import User
-from dmpsite.pages import bind, form_page, live_page, page
 from dmpsite.slots import Entry
+from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.clients import access, forms, services, tables
 from funds.clients.book import Book
-from funds.models import Default, Proposal
-from funds.views.frames import default_facts, default_frame, sight_for
+from funds.core.models import Default, Proposal
+from funds.core.views.frames import default_facts, default_frame, sight_for
 
 
 class Step(NamedTuple):
@@ -84,7 +84,7 @@ def clients(request: HttpRequest, pk: int) -> HttpResponse:
             entries += [Entry(x.title, reverse(route, args=[pk])) for route, x in STEPS.items() if x.offered(book)]
         return page(
             request,
-            "clients/clients.html",
+            "funds/clients/clients.html",
             **default_frame(sight),
             title="Clients",
             entries=entries,

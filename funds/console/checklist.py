@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from django.urls import reverse
 
 from dmpsite.slots import Entry
-from funds.access import BIDDER, MANAGER, roles_in_force
 from funds.console import access
 from funds.console.services.member_figures import BALANCES
+from funds.core.access import BIDDER, MANAGER, roles_in_force
+from funds.core.models import Membership, Proposal, Role, Service
+from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE, Member
-from funds.models import Membership, Proposal, Role, Service
-from funds.services import ledger
 from funds.sizing import terms as sizing_terms
 from funds.sizing.models import Profile
 from funds.sizing.services import payments

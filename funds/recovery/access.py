@@ -13,16 +13,16 @@ from django.http import Http404
 
 from dmpsite.errors import NotAllowed
 from dmpsite.money import Money
-from funds import access
-from funds.access import Sight
-from funds.models import Event, Proposal
+from funds.core import access
+from funds.core.access import Sight
+from funds.core.models import Event, Proposal
+from funds.core.services import periods, scenarios
+from funds.core.summary import party_name
 from funds.recovery import holdings
 from funds.recovery.book import Balance
 from funds.recovery.models import PRICE_SOURCES, Ballot, Demand, Offer, Part, Purpose, Quote, Vote
 from funds.recovery.settlement import Settlement
 from funds.recovery.standing import IN_WATERFALL, Standing
-from funds.services import periods, scenarios
-from funds.summary import party_name
 
 Record = dict[str, Any]  # one row of a page's table and of the API's answer
 Row = TypeVar("Row", bound=Model)

@@ -6,10 +6,10 @@ from datetime import date
 from django.db.models import Min
 
 from dmpsite.errors import Refused
+from funds.core.models import Default
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import availability
 from funds.engine.recovery.availability import Situation
-from funds.models import Default
 from funds.recovery import holdings
 from funds.recovery.models import Ballot, Call, Purpose
 from funds.recovery.standing import FUNDED, IN_WATERFALL, UNFUNDED, Standing, by_party

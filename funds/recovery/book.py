@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from django.db.models import Sum
 
+from funds.core.models import Default
 from funds.engine.recovery import cash_calls
-from funds.models import Default
 from funds.recovery.models import Demand
 
 Place = tuple[str, str]  # party and resource

@@ -3,8 +3,8 @@
 from collections import Counter
 from datetime import date
 
-from dmpsite import charts
 from dmpsite.tables.table import Column, Table
+from dmpsite.web import charts
 from funds.recovery.access import RecoverySight
 
 

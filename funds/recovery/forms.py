@@ -7,13 +7,13 @@ from typing import Any
 from django import forms
 
 from dmpsite.db import clock
-from dmpsite.fields import AmountField, MomentField, PositiveNumberField, RowsField
-from funds import access
+from dmpsite.web.fields import AmountField, MomentField, PositiveNumberField, RowsField
+from funds.core import access
+from funds.core.summary import party_name
 from funds.recovery import slots
 from funds.recovery.access import RecoverySight
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots
-from funds.summary import party_name
 
 MOST_LOTS = 10**15
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from dmpsite.errors import Refused
-from funds import slots
-from funds.models import Default, Event, Proposal
+from funds.core import slots
+from funds.core.models import Default, Event, Proposal
 from funds.recovery.models import Closure, Purpose
 from funds.recovery.services import calls, common
 from funds.recovery.standing import Standing

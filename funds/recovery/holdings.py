@@ -4,14 +4,14 @@ from collections import Counter
 
 from django.db.models import Sum
 
+from funds.core.models import Membership
+from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery.replenishment import Holding
 from funds.engine.sizing import registry as sizing
-from funds.models import Membership
 from funds.recovery.book import Place
 from funds.recovery.models import Demand, Payment, Purpose
 from funds.recovery.standing import FUNDED, Standing
-from funds.services import ledger
 
 
 def balances(now: Standing) -> Counter[Place]:

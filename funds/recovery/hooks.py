@@ -6,11 +6,11 @@ from django.db.models import Q
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.pages import user_of
 from dmpsite.slots import HOME_PANELS, Entry, Panel
-from funds import access, slots
-from funds.access import ServiceSight, Sight
-from funds.models import Default
+from dmpsite.web.pages import user_of
+from funds.core import access, report_slots, slots
+from funds.core.access import ServiceSight, Sight
+from funds.core.models import Default
 from funds.recovery import guards, report, uploads  # noqa: F401 - importing registers them
 from funds.recovery.access import RecoverySight
 from funds.recovery.models import Appeal, Ballot, Closure, Poll
@@ -18,7 +18,6 @@ from funds.recovery.services import reminders
 from funds.recovery.standing import UNFUNDED
 from funds.recovery.views import steps  # noqa: F401 - it imports every kind of proposal
 from funds.recovery.views.prompts import prompts
-from funds.reports import slots as report_slots
 
 MOST_DEFAULTS_AT_HOME = 6
 
@@ -44,7 +43,7 @@ def _past_the_fund(sight: Sight) -> bool:
 def next_steps(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
     if _past_the_fund(sight):
         view = RecoverySight(sight)
-        yield Panel("recovery/prompts.html", {"prompts": prompts(view), "closure": view.now.closure})
+        yield Panel("funds/recovery/prompts.html", {"prompts": prompts(view), "closure": view.now.closure})
 
 
 @slots.DEFAULT_FACTS.add()
@@ -56,7 +55,7 @@ def default_facts(sight: Sight) -> list[object]:
 def closed_service(request: HttpRequest, sight: ServiceSight) -> Iterator[Panel]:
     closures = Closure.objects.filter(default__service=sight.service, default__is_drill=sight.service.is_drill)
     if closure := closures.first():
-        yield Panel("recovery/prompts.html", {"closure": closure})
+        yield Panel("funds/recovery/prompts.html", {"closure": closure})
 
 
 @HOME_PANELS.add(order=15)
@@ -73,4 +72,4 @@ def waiting_at_home(request: HttpRequest) -> Iterator[Panel]:
     waiting = visible.filter(Q(asking, state=Default.State.OPEN) | Q(pk__in=reminders.still_owed(visible)))
     for default in waiting[:MOST_DEFAULTS_AT_HOME]:
         if found := prompts(RecoverySight(access.sight_of(user, default))):
-            yield Panel("recovery/at_home.html", {"default": default, "prompts": found})
+            yield Panel("funds/recovery/at_home.html", {"default": default, "prompts": found})

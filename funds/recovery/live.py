@@ -6,8 +6,8 @@ from typing import Any
 
 from django.db.models import Count, Max, QuerySet
 
-from dmpsite.push.slots import AUDITED, Subject
-from funds import live as funds_live
+from dmpsite.web.push.slots import AUDITED, Subject
+from funds.core import live as funds_live
 from funds.recovery.models import Appeal, Ballot, Day, Demand, Payment, Poll
 
 

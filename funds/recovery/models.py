@@ -7,7 +7,7 @@ from django.db import models
 from django.db.models import Q, Sum
 
 from dmpsite.db.models import AppendOnly
-from funds.models import Default, Event, Proposal
+from funds.core.models import Default, Event, Proposal
 
 
 class Purpose(models.TextChoices):

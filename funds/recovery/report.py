@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dmpsite.tables.table import Column, Table
-from funds.access import Sight
+from funds.core.access import Sight
 from funds.engine.recovery.terms import HaircutTerms
 from funds.recovery import tables as made
 from funds.recovery.access import RecoverySight

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from dmpsite.slots import Hook, Slot
-from funds.models import Default, Proposal
+from funds.core.models import Default, Proposal
 
 
 @dataclass(frozen=True)

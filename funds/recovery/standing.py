@@ -10,7 +10,9 @@ from functools import cached_property
 from django.db.models import QuerySet, Sum
 
 from dmpsite.money import to_minor
-from funds import slots as funds_slots
+from funds.core import slots as funds_slots
+from funds.core.models import Account, Default
+from funds.core.services import events, ledger, periods, scenarios
 from funds.engine import CLEARING_HOUSE, Result, is_defaulter, layer_key
 from funds.engine.recovery import cash_calls, haircut_limits, haircuts
 from funds.engine.recovery.ballots import Tally, tally
@@ -18,11 +20,9 @@ from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
 from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
 from funds.engine.result import Holdings
-from funds.models import Account, Default
 from funds.recovery import slots, terms
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
-from funds.services import events, ledger, periods, scenarios
 from funds.sizing.models import Determination
 
 FUNDED, UNFUNDED = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")

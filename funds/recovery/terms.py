@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 from django import forms
 
 from dmpsite.db import clock
+from funds.core.models import Default
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery import registry
 from funds.engine.recovery.terms import Toolkit
-from funds.models import Default
 
 KEY = "recovery"
 Stored = Mapping[str, str]  # decimal text by the name of a figure

@@ -8,9 +8,9 @@ from django import forms
 from dmpsite.accounts.models import User
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.table import Column, Table
-from funds import access
+from funds.core import access
+from funds.core.models import Default, Proposal
 from funds.engine.recovery.tear_up import SCOPES, Contract
-from funds.models import Default, Proposal
 from funds.recovery import availability, slots
 from funds.recovery.access import RecoverySight
 from funds.recovery.services import closure, common, haircuts, tear_ups

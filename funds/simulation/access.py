@@ -8,8 +8,8 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed
-from funds import access
-from funds.access import BIDDER, RISK, ServiceSight
+from funds.core import access
+from funds.core.access import BIDDER, RISK, ServiceSight
 from funds.engine.simulation import Report
 from funds.simulation import stored
 from funds.simulation.models import Simulation

@@ -9,7 +9,7 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input
 from dmpsite.errors import Invalid
-from funds import access as funds_access
+from funds.core import access as funds_access
 from funds.engine.simulation import MAX_RUNS, Auctions, parse_loss, report_document
 from funds.engine.simulation.losses import SPELLINGS
 from funds.simulation import access, services

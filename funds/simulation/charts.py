@@ -6,9 +6,9 @@ from typing import Any
 
 from django.urls import reverse
 
-from dmpsite import charts
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.web import charts
 from funds.engine.simulation import Estimate, Figures, Report
 from funds.engine.simulation.report import LABEL
 from funds.engine.whatif.common import UNCOVERED

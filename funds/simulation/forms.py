@@ -3,12 +3,12 @@ from typing import Any
 
 from django import forms
 
-from dmpsite.fields import AmountField, PositiveNumberField
+from dmpsite.web.fields import AmountField, PositiveNumberField
+from funds.core.models import Service
 from funds.engine.simulation import MAX_RUNS, Auctions
 from funds.engine.simulation.losses import DISTRIBUTIONS, MOST_SCALE_PERCENT, Distribution
 from funds.engine.simulation.model import MAX_AUCTIONS
 from funds.engine.simulation.running import MAX_SEED
-from funds.models import Service
 from funds.simulation.services import MOST_STRESS_DAYS, StressTerms, refusing_bad_models
 
 STRESS = "stress"

@@ -3,8 +3,8 @@ from collections.abc import Iterator
 from django.urls import reverse
 
 from dmpsite.slots import Entry
-from funds import slots
-from funds.access import ServiceSight
+from funds.core import slots
+from funds.core.access import ServiceSight
 from funds.simulation import access
 
 

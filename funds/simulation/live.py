@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from dmpsite.push.slots import AUDITED, WORK, Readers, Subject, Wake
-from funds import access
-from funds import live as funds_live
+from dmpsite.web.push.slots import AUDITED, WORK, Readers, Subject, Wake
+from funds.core import access
+from funds.core import live as funds_live
 from funds.simulation.models import Simulation
 
 

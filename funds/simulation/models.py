@@ -4,7 +4,7 @@ from django.db.models import F, Q
 from django.urls import reverse
 
 from dmpsite.money import Money
-from funds.models import Service
+from funds.core.models import Service
 
 
 class Simulation(models.Model):

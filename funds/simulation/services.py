@@ -12,12 +12,12 @@ from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.notices.services import notify
-from funds import access as funds_access
+from funds.core import access as funds_access
+from funds.core.models import Service
 from funds.engine import parse_scenario
 from funds.engine.simulation import Auctions, Model, ModelError, Stress, run_documents
 from funds.engine.simulation.losses import Distribution, added_by_date, require_whole
 from funds.engine.simulation.running import batch_size, check_request
-from funds.models import Service
 from funds.simulation import access, batches, stored
 from funds.simulation.models import Simulation
 from funds.sizing import series

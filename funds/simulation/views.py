@@ -4,20 +4,20 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
-from dmpsite.charts import Chart
 from dmpsite.errors import Refused
-from dmpsite.pages import act, bind, form_page, json_file, live_page, page, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.downloads import Download
-from funds import tables
+from dmpsite.web.charts import Chart
+from dmpsite.web.pages import act, bind, form_page, json_file, live_page, page, user_of
+from funds.core.summary import mask, summarise
+from funds.core.tables import shared as shared_tables
+from funds.core.views.frames import service_frame, service_sight_for
 from funds.engine import allocate, parse_scenario
 from funds.engine.simulation import Report
 from funds.engine.simulation.report import LABEL
 from funds.simulation import access, charts, services, stored
 from funds.simulation.access import SimulationSight
 from funds.simulation.forms import SOURCES, STRESS, RunForm, SimulationForm
-from funds.summary import mask, summarise
-from funds.views.frames import service_frame, service_sight_for
 from funds.whatif.access import may_copy, member_names, require_copier
 
 
@@ -60,7 +60,7 @@ def new(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         bind(request, SimulationForm, service=sight.service, source=source),
         lambda form: services.start(sight.user, sight.service, **form.arguments()).get_absolute_url(),
-        template="simulation/new.html",
+        template="funds/simulation/new.html",
         **service_frame(sight) | {"cancel": reverse("simulations", args=[pk])},
         title="New simulation",
         lead="It starts from the members and what is left of their balances today.",
@@ -91,7 +91,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
                 context |= {"worst": charts.worst_runs(simulation, report), "run_form": RunForm(simulation.runs)}
         return page(
             request,
-            "simulation/detail.html",
+            "funds/simulation/detail.html",
             **context,
             title=simulation.name,
             simulation=simulation,
@@ -159,7 +159,7 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
         "label": LABEL,
     }
     if not form.is_valid():
-        return page(request, "simulation/run.html", **context, title="A single run")
+        return page(request, "funds/simulation/run.html", **context, title="A single run")
     number, names = form.cleaned_data["number"], member_names(simulation.service_id)
     documents = dict(enumerate(services.scenarios_of_run(user, simulation, number), 1))
     if chosen := request.POST.get("part") or request.GET.get("download"):
@@ -173,7 +173,9 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
         summary = summarise(allocate(parse_scenario(document)), document)
         outcome = mask(summary, model.rules, simulation.currency, names, None)
         facts = [("Loss over margin", outcome.money(outcome.net_loss)), ("Uncovered", outcome.money(outcome.uncovered))]
-        parts.append((part, facts, tables.layers(outcome, tables.no_link, f"layers-{part}", document["title"])))
+        parts.append(
+            (part, facts, shared_tables.layers(outcome, shared_tables.no_link, f"layers-{part}", document["title"]))
+        )
     defaulters = [names[member] for member in model.draw(simulation.seed, number)[0]]
     context |= {"parts": parts, "number": number, "defaulters": defaulters}
-    return page(request, "simulation/run.html", **context, title=f"Run {number:,}")
+    return page(request, "funds/simulation/run.html", **context, title=f"Run {number:,}")

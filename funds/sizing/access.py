@@ -5,10 +5,10 @@ from django.http import Http404
 from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
-from funds import access
-from funds.access import ServiceSight
-from funds.models import Transfer
-from funds.services import ledger
+from funds.core import access
+from funds.core.access import ServiceSight
+from funds.core.models import Transfer
+from funds.core.services import ledger
 from funds.sizing.models import Determination, InterestLine, Requirement
 
 

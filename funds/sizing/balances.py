@@ -5,11 +5,11 @@ from fractions import Fraction
 
 from django.db.models import QuerySet
 
-from funds.access import ServiceSight
+from funds.core.access import ServiceSight
+from funds.core.models import Account, Default, Membership, Service, Transfer
+from funds.core.services import ledger, periods
 from funds.engine import CLEARING_HOUSE, Member
-from funds.models import Account, Default, Membership, Service, Transfer
 from funds.recovery.standing import Standing
-from funds.services import ledger, periods
 from funds.sizing import terms
 
 _EFFECT: dict[str, int] = {Account.CONTRIBUTION: 1, Account.REPLENISHED: 1, Account.CHARGED: -1}

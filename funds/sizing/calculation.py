@@ -8,14 +8,14 @@ from typing import Any
 
 from dmpsite.canonical import digest
 from dmpsite.errors import Refused
-from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import convert
+from dmpsite.web.fields import LARGEST_AMOUNT
+from funds.core.models import Membership, Service
+from funds.core.services import setup
 from funds.engine import CLEARING_HOUSE
 from funds.engine.sizing import result
 from funds.engine.sizing.inputs import Inputs, Member
 from funds.engine.sizing.settings import SizingError
-from funds.models import Membership, Service
-from funds.services import setup
 from funds.sizing import series, terms, words
 from funds.sizing.models import Determination, Profile, Requirement
 

@@ -1,7 +1,7 @@
 from datetime import date
 
-from dmpsite import charts
 from dmpsite.tables.table import Column, Table
+from dmpsite.web import charts
 from funds.sizing import words
 from funds.sizing.models import Determination
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from django.db.models import QuerySet, Sum
 
+from funds.core.models import Membership, Service
+from funds.core.services import ledger
 from funds.engine.sizing import schedule
-from funds.models import Membership, Service
-from funds.services import ledger
 from funds.sizing import terms
 from funds.sizing.models import Determination, Payment, Requirement
 

@@ -3,9 +3,9 @@ from typing import Any
 
 from django import forms
 
-from dmpsite.fields import AmountField
+from dmpsite.web.fields import AmountField
+from funds.core.models import Service
 from funds.engine.sizing.interest import DAY_COUNTS
-from funds.models import Service
 from funds.sizing import terms, words
 from funds.sizing.dues import Due
 

@@ -4,12 +4,12 @@ from operator import itemgetter
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.pages import user_of
 from dmpsite.slots import HOME_PANELS, Entry, Panel
 from dmpsite.tables.table import Cell, Column, Link, Table
-from funds import access, slots
-from funds.access import ServiceSight
-from funds.models import Service
+from dmpsite.web.pages import user_of
+from funds.core import access, slots
+from funds.core.access import ServiceSight
+from funds.core.models import Service
 from funds.sizing import balances, dues, imports, tables  # noqa: F401 - `imports` registers its targets
 from funds.sizing.access import has_own_page, sees_fund
 from funds.sizing.models import Determination

@@ -12,11 +12,11 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.tables import limits
 from dmpsite.tables.table import Cell, Column, Table
+from funds.core.models import Membership, Service
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.margins import Margin, MarginDay, summarise_margins
 from funds.engine.sizing.settings import SizingError
 from funds.engine.sizing.stress import StressDay, summarise_stress
-from funds.models import Membership, Service
 from funds.sizing import terms, words
 from funds.sizing.services import days
 from funds.uploads.targets import Batch, Preview, Problem, Target, register

@@ -4,7 +4,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from dmpsite.db.models import AppendOnly
-from funds.models import Membership, Proposal, Service
+from funds.core.models import Membership, Proposal, Service
 
 
 class SeriesDay(models.Model):

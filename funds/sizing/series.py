@@ -4,9 +4,9 @@ from datetime import date
 
 from django.db.models import Count, Max, Min
 
+from funds.core.models import Service
 from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.stress import StressDay
-from funds.models import Service
 
 MARGINS = "margins"
 

@@ -9,11 +9,11 @@ from django.urls import reverse
 
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.registry import METHODS
 from funds.engine.sizing.schedule import Occasion
-from funds.models import Service
 from funds.sizing import series, terms, words
 from funds.sizing.dues import Due
 from funds.sizing.models import Determination, Payment, Requirement

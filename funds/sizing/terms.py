@@ -10,13 +10,13 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
+from funds.core.models import Service
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery.terms import Toolkit
 from funds.engine.sizing.inputs import MemberField
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.registry import METHODS
 from funds.engine.sizing.settings import Setting, SizingError
-from funds.models import Service
 from funds.recovery import terms as recovery_terms
 
 KEY = "sizing"

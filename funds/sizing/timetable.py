@@ -5,12 +5,12 @@ from functools import cached_property
 from itertools import groupby
 
 from dmpsite.errors import Refused
+from funds.core.models import Default, Service
+from funds.core.services import periods
 from funds.engine.calendars import CalendarError, add_months
 from funds.engine.recovery.periods import Period, period_on
 from funds.engine.sizing import schedule
 from funds.engine.sizing.schedule import Occasion
-from funds.models import Default, Service
-from funds.services import periods
 from funds.sizing import terms, words
 from funds.sizing.models import Determination
 

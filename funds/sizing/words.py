@@ -1,7 +1,7 @@
 from datetime import date
 
+from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE
-from funds.models import Service
 
 
 def day(value: date) -> str:

@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from dmpsite.db.models import AppendOnly
 from dmpsite.money import plain
-from funds.models import Allocation, Membership
+from funds.core.models import Allocation, Membership
 
 LINE_FIELDS = ("number", "event", "resource", "clause", "amount", "working")
 

@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from dmpsite.money import Money, to_minor
 from dmpsite.tables.pages import shown
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds.access import Sight
+from funds.core.access import Sight
 from funds.engine import working_rows
 from funds.statements.models import Query, Statement
 

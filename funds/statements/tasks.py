@@ -1,4 +1,4 @@
 from dmpsite.work import jobs
-from funds.statements import issuing
+from funds.statements.services import issuing
 
 jobs.handler("statements.issue", "Issue statements", queue=jobs.BULK)(issuing.issue)

@@ -8,8 +8,8 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed
-from funds import access
-from funds.models import Default, Service
+from funds.core import access
+from funds.core.models import Default, Service
 from funds.uploads.models import Upload
 from funds.uploads.targets import Target, targets
 

@@ -11,10 +11,10 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input
 from dmpsite.errors import Invalid
-from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.money import Money
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Value
+from dmpsite.web.front.intake import UPLOAD, intake
 from funds.uploads import access, quota, reports, services
 from funds.uploads.models import Upload
 from funds.uploads.targets import targets

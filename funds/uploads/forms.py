@@ -4,7 +4,7 @@ from django import forms
 from django.http import QueryDict
 
 from dmpsite.accounts.models import User
-from funds.models import Default, Service
+from funds.core.models import Default, Service
 from funds.uploads.models import Upload
 from funds.uploads.targets import Target
 

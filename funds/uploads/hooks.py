@@ -3,9 +3,9 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite import files
-from dmpsite.pages import user_of
+from dmpsite.db import files
 from dmpsite.slots import ACCOUNT_MENU, Entry
+from dmpsite.web.pages import user_of
 from funds.uploads.models import Upload
 
 

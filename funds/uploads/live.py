@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from dmpsite.accounts.models import User
-from dmpsite.push.slots import WORK, Wake
+from dmpsite.web.push.slots import WORK, Wake
 from funds.uploads.models import Upload
 
 

@@ -4,7 +4,7 @@ from django.conf import settings
 from django.db import models
 from django.urls import reverse
 
-from funds.models import Default, Proposal, Service
+from funds.core.models import Default, Proposal, Service
 from funds.uploads.targets import Target, targets
 
 

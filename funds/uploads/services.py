@@ -13,15 +13,14 @@ from django.db import OperationalError, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from dmpsite import files
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db import clock, locks
+from dmpsite.db import clock, files, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.tables import limits, reader
 from dmpsite.tables.problems import FileRefused
 from dmpsite.work import jobs
-from funds.models import Default, Proposal, Service
+from funds.core.models import Default, Proposal, Service
 from funds.uploads import access, quota, reports
 from funds.uploads.forms import OptionsForm, as_posted
 from funds.uploads.models import Upload

@@ -40,7 +40,7 @@ from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.problems import Problem
 from dmpsite.tables.results import Columns, Row
 from dmpsite.tables.table import Table
-from funds.models import Default, Proposal, Service
+from funds.core.models import Default, Proposal, Service
 
 __all__ = ["Batch", "Preview", "Problem", "Target", "register"]
 

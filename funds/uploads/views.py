@@ -7,17 +7,17 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.accounts.models import User
-from dmpsite.front.intake import UPLOAD, intake
-from dmpsite.pages import act, bind, form_page, live_page, page, user_of
 from dmpsite.tables import limits
 from dmpsite.tables.kinds import Field
 from dmpsite.tables.table import Badge, Column, Link, Table
-from funds import access as funds_access
-from funds.models import Default, Service
+from dmpsite.web.front.intake import UPLOAD, intake
+from dmpsite.web.pages import act, bind, form_page, live_page, page, user_of
+from funds.core import access as funds_access
+from funds.core.models import Default, Service
+from funds.core.views import frames
 from funds.uploads import access, quota, reports, services
 from funds.uploads.forms import AnswersForm, FileForm
 from funds.uploads.models import Upload
-from funds.views import frames
 
 _TONES = {"reading": "live", "storing": "live", "refused": "bad", "ready": "warn", "stored": "good"}
 
@@ -57,7 +57,7 @@ def uploads(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     waiting = quota.held(user).filter(state__in=[Upload.State.REFUSED, Upload.State.READY]).count()
     context = {"table": _history(user), "usage": quota.usage(user), "waiting": waiting}
-    return page(request, "uploads/list.html", title="Your uploads", **context)
+    return page(request, "funds/uploads/list.html", title="Your uploads", **context)
 
 
 @require_POST
@@ -82,7 +82,7 @@ def upload(request: HttpRequest, name: str, pk: int) -> HttpResponse:
         request,
         bind(request, FileForm, user=user, target=target, scope=scope, initial=request.GET.dict()),
         submit,
-        template="uploads/start.html",
+        template="funds/uploads/start.html",
         title=target.title,
         target=target,
         currency=target.currency(scope),
@@ -118,7 +118,7 @@ def _detail(request: HttpRequest, upload: Upload) -> HttpResponse:
         request,
         bind(request, AnswersForm, upload=upload),
         submit,
-        template="uploads/detail.html",
+        template="funds/uploads/detail.html",
         title=target.title,
         upload=upload,
         target=target,

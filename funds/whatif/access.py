@@ -9,9 +9,9 @@ from django.shortcuts import get_object_or_404
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
-from funds import access
-from funds.access import AUDITOR, MANAGER, ServiceSight
-from funds.models import Default, Membership, Service
+from funds.core import access
+from funds.core.access import AUDITOR, MANAGER, ServiceSight
+from funds.core.models import Default, Membership, Service
 from funds.whatif.models import Sandbox
 
 

@@ -12,8 +12,8 @@ from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input, minor_units
 from dmpsite.errors import Invalid
 from dmpsite.money import Money
-from funds import access as funds_access
-from funds.api.serializers import outcome_data
+from funds.core import access as funds_access
+from funds.core.api.serializers import outcome_data
 from funds.engine.simulation.writing import decimal_text
 from funds.engine.whatif import Assumptions, Reach
 from funds.whatif import access, figures, services

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from dmpsite import charts
 from dmpsite.money import Money
 from dmpsite.tables.table import Cell, Column, Table
-from funds.charts.stacks import MOST_BARS
-from funds.charts.waterfall import bars
+from dmpsite.web import charts
+from funds.core.charts.stacks import MOST_BARS
+from funds.core.charts.waterfall import bars
+from funds.core.summary import Outcome, layer_titles
 from funds.engine.whatif import Burden, Reach, Thresholds
 from funds.engine.whatif.common import UNCOVERED
 from funds.engine.whatif.comparison import LAYERS
-from funds.summary import Outcome, layer_titles
 from funds.whatif.figures import charge
 from funds.whatif.models import Sandbox
 

@@ -5,11 +5,11 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from funds.core.summary import Outcome, mask, summarise
 from funds.engine import allocate, parse_scenario
 from funds.engine.simulation.writing import decimal_text
 from funds.engine.whatif import Assumptions, Burden, Reach, Thresholds, compare
 from funds.engine.whatif.comparison import completed
-from funds.summary import Outcome, mask, summarise
 from funds.whatif.models import Sandbox
 
 WEIGHTS, FIRMS = ("raps", "margin_shares"), ("providers", "holders")

@@ -6,12 +6,12 @@ from typing import Any
 
 from django import forms
 
-from dmpsite.fields import AmountField, DirectedAmountField, PositiveNumberField
+from dmpsite.web.fields import AmountField, DirectedAmountField, PositiveNumberField
+from funds.core.models import Membership, Service
 from funds.engine import Rulebook, parse_scenario
 from funds.engine.simulation.writing import decimal_text
 from funds.engine.whatif import Assumptions
 from funds.engine.whatif.comparison import sales_of
-from funds.models import Membership, Service
 from funds.whatif import figures
 from funds.whatif.models import Sandbox
 from funds.whatif.tables import ASSUMED

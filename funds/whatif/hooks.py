@@ -3,11 +3,11 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.pages import user_of
 from dmpsite.slots import NAVIGATION, Entry
-from funds import slots
-from funds.access import ServiceSight, Sight, services_as
-from funds.models import Role
+from dmpsite.web.pages import user_of
+from funds.core import slots
+from funds.core.access import ServiceSight, Sight, services_as
+from funds.core.models import Role
 from funds.whatif import access
 
 

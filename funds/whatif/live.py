@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from dmpsite.push.slots import WORK, Wake
-from funds import live as funds_live
+from dmpsite.web.push.slots import WORK, Wake
+from funds.core import live as funds_live
 from funds.whatif import access
 from funds.whatif.models import Sandbox
 

@@ -3,8 +3,8 @@ from django.db import models
 from django.urls import reverse
 
 from dmpsite.money import Money
+from funds.core.models import Default, Service
 from funds.engine import Rulebook, rulebook_version
-from funds.models import Default, Service
 
 
 class Sandbox(models.Model):

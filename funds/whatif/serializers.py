@@ -1,7 +1,7 @@
 from rest_framework import serializers
 
 from dmpsite.api.fields import DecimalText, Input
-from funds.api.serializers import OutcomeSerializer
+from funds.core.api.serializers import OutcomeSerializer
 from funds.whatif.models import Sandbox
 
 

@@ -13,13 +13,13 @@ from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import Money, plain
 from dmpsite.work import jobs
-from funds import access as funds_access
+from funds.core import access as funds_access
+from funds.core.models import Default, Membership, Service
+from funds.core.services import declarations
 from funds.engine import HOUSE, RULEBOOKS, ScenarioError, allocate, parse_scenario
 from funds.engine.whatif import Assumptions, changes, find_thresholds, usual_assumptions
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import completed
-from funds.models import Default, Membership, Service
-from funds.services import declarations
 from funds.whatif import access, figures
 from funds.whatif.models import Sandbox
 

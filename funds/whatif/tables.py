@@ -8,13 +8,13 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds import event_types
+from funds.core import event_types
+from funds.core.models import Default
+from funds.core.summary import Outcome
 from funds.engine.simulation.writing import decimal_text
 from funds.engine.whatif import Assumptions, changes
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import sales_of
-from funds.models import Default
-from funds.summary import Outcome
 from funds.whatif.figures import WEIGHTS
 from funds.whatif.models import Sandbox
 from funds.whatif.services import event_title

@@ -9,9 +9,9 @@ import django
 def carry_on():
     from dmpsite import keys
     from dmpsite.work import runner
-    from funds import access
-    from funds.models import Default, Line
-    from funds.services import approvals, events
+    from funds.core import access
+    from funds.core.models import Default, Line
+    from funds.core.services import approvals, events
     from funds.statements.models import Statement
 
     def approve(proposal):

@@ -7,13 +7,13 @@ import django
 
 
 def stored():
-    from auctions import receipts
-    from auctions.models import Bid
+    from auctions.core import receipts
+    from auctions.core.models import Bid
     from dmpsite.audit.models import Head
-    from funds.models import Account, Default, Service
-    from funds.services import allocations, ledger
+    from funds.core.models import Account, Default, Service
+    from funds.core.services import allocations, ledger
+    from funds.statements import signed_files
     from funds.statements.models import Statement
-    from funds.trail import documents
 
     def balances(service, account):
         return sorted([*place, amount] for place, amount in ledger.balances(service.transfers.all(), account).items())
@@ -29,7 +29,7 @@ def stored():
         "receipts": [receipts.unseal(bid) for bid in Bid.objects.order_by("pk")],
         "statements": [statement.document for statement in Statement.objects.order_by("pk")],
         "head": Head.objects.latest("number").document,
-        "keys": documents.key_file(),
+        "keys": signed_files.key_file(),
     }
 
 

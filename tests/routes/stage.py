@@ -10,7 +10,7 @@ from rest_framework.test import APIClient
 
 from dmpsite.accounts.models import User
 from dmpsite.work import health
-from funds import access
+from funds.core import access
 from tests.world import FIRMS, World
 
 PRICES = {"A": -71_234_567_89, "B": -62_345_678_91, "C": -83_456_789_12}

@@ -2,8 +2,8 @@
 
 import pytest
 
-from dmpsite.exports import services
-from dmpsite.exports.models import Export
+from dmpsite.web.exports import services
+from dmpsite.web.exports.models import Export
 from tests.routes.crawl import crawl_stage
 from tests.routes.test_leaks import stage_at
 

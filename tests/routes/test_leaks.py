@@ -6,7 +6,7 @@ import pytest
 from django.apps import apps
 from django.core import serializers
 
-from dmpsite.logs import JsonFormatter
+from dmpsite.web.logs import JsonFormatter
 from tests.routes import secrets
 from tests.routes.crawl import crawl_stage, kind_of
 from tests.routes.stage import PRICES, WINNER, Stage

@@ -4,9 +4,9 @@ import pytest
 from django.core.cache import caches
 from django.db import transaction
 
-from auctions.services import stakes
+from auctions.core.services import stakes
 from dmpsite.work import health
-from funds.services import scenarios
+from funds.core.services import scenarios
 from tests.auctions.trades.helpers import load, simple
 from tests.routes.crawl import Crawler
 from tests.routes.stage import Stage

@@ -2,10 +2,9 @@
 
 from auctions.demo import sample
 from funds.clients import services as clients
-from funds.models import Membership, Service
-from funds.periods import linked
-from funds.periods import services as sharing
-from funds.services import scenarios
+from funds.core import linked_defaults
+from funds.core.models import Membership, Service
+from funds.core.services import scenarios, sharing
 
 MILLION = 1_000_000_00
 ACCOUNTS = [
@@ -37,7 +36,7 @@ def load() -> None:
     play.record(quiet, "market", "Market moves", result=-play.part_of(surplus, 700, 750, quiet.currency))
     for each in (default, quiet):
         play.record(each, "completion", "Completion")
-    play.approve(sharing.propose_sharing(user, default, linked.Inputs()))
+    play.approve(sharing.propose_sharing(user, default, linked_defaults.Inputs()))
     play.approve(clients.propose_net_sums(user, default))
     for each in (default, quiet):
         play.settle(each)

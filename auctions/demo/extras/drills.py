@@ -2,13 +2,13 @@
 
 import uuid
 
+from auctions.core.services import bids
 from auctions.demo import cast, sample
 from auctions.drills import conductor, director, services
 from auctions.drills.models import Drill
 from auctions.engine.formats import WHOLE, Quote
-from auctions.services import bids
 from dmpsite.work import jobs, runner
-from funds.models import Service
+from funds.core.models import Service
 
 
 def load() -> None:

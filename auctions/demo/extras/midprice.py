@@ -13,8 +13,8 @@ from auctions.midprice.models import MidAuction
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
-from funds.models import Membership, Service
-from funds.services import approvals
+from funds.core.models import Membership, Service
+from funds.core.services import approvals
 
 TENTH = TICKS // 10
 

@@ -9,12 +9,12 @@ from auctions.drills import invent
 from auctions.drills.director import Director
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
-from funds import access
-from funds.models import Default, Service
+from funds.core import access
+from funds.core.models import Default, Service
+from funds.core.services import setup
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots, calls, closure, haircuts, payments, voluntary
 from funds.recovery.standing import Standing
-from funds.services import setup
 
 NAME = "Frontier FX (closed)"
 MILLION = 10**8  # cents

@@ -7,10 +7,10 @@ from random import Random
 from auctions.demo import cast
 from auctions.drills import invent
 from dmpsite.accounts.models import Firm
+from funds.core.models import Membership, Role, Service
+from funds.core.services import approvals, ledger, setup
 from funds.engine.sizing.margins import summarise_margins
 from funds.engine.sizing.stress import summarise_stress
-from funds.models import Membership, Role, Service
-from funds.services import approvals, ledger, setup
 from funds.sizing import terms
 from funds.sizing.services import days, determinations, interest, payments, watch
 

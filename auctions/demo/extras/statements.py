@@ -3,8 +3,8 @@
 from auctions.demo import cast
 from dmpsite.db import clock
 from dmpsite.work import runner
-from funds.statements import services
 from funds.statements.models import Statement
+from funds.statements.services import queries as query_services
 
 
 def load() -> None:
@@ -15,4 +15,4 @@ def load() -> None:
     risk = cast.user("risk")
     charged = Statement.objects.filter(membership__firm=risk.firm_id or 0, change__gt=0).order_by("pk").last()
     if charged:
-        services.raise_query(risk, charged.allocation, 1, "Which balance did you use as our weight on this line?")
+        query_services.raise_query(risk, charged.allocation, 1, "Which balance did you use as our weight on this line?")

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from random import Random
 
+from auctions.core.models import Portfolio
 from auctions.demo import cast
-from auctions.models import Portfolio
 from auctions.trades.services import imports
 from dmpsite.money import DECIMALS
 from funds.uploads import services as uploads

@@ -4,22 +4,22 @@ from datetime import timedelta
 
 from django.db import transaction
 
+from auctions.core.receipts import percent
+from auctions.core.services import common
 from auctions.engine import midprice as engine
 from auctions.engine.formats import Offer
 from auctions.midprice import access, receipts
 from auctions.midprice.models import Holding, MidAuction, Participant
 from auctions.midprice.points import to_points
 from auctions.midprice.services import stages
-from auctions.receipts import percent
-from auctions.services import common
 from dmpsite.accounts.models import User
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
-from dmpsite.front import barrier
 from dmpsite.tables.table import Cell, Link
-from funds.access import standing
-from funds.models import Proposal
-from funds.services import approvals
+from dmpsite.web.front import barrier
+from funds.core.access import standing
+from funds.core.models import Proposal
+from funds.core.services import approvals
 
 State = MidAuction.State
 TIME_TO_CORRECT = timedelta(minutes=15)

@@ -10,23 +10,23 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from auctions.core.services import common, rounds
 from auctions.engine import midprice as engine
 from auctions.engine.formats.shares import PRICING
 from auctions.midprice import access, receipts
 from auctions.midprice.models import Holding, MidAuction, Participant
-from auctions.services import common, rounds
 from dmpsite.accounts.models import User
 from dmpsite.audit import heads, log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
-from dmpsite.fields import LARGEST_AMOUNT
-from dmpsite.front import barrier
 from dmpsite.money import DECIMALS
 from dmpsite.notices.services import notify
 from dmpsite.tables.pages import moment
+from dmpsite.web.fields import LARGEST_AMOUNT
+from dmpsite.web.front import barrier
 from dmpsite.work import jobs
-from funds import access as funds
-from funds.models import Membership, Proposal, Service
+from funds.core import access as funds
+from funds.core.models import Membership, Proposal, Service
 
 State = MidAuction.State
 

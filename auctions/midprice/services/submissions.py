@@ -6,18 +6,18 @@ from uuid import UUID
 
 from django.db import transaction
 
+from auctions.core.services import common
 from auctions.engine import midprice as engine
 from auctions.engine.formats import FORMATS, Quote
 from auctions.midprice import receipts
 from auctions.midprice.access import AuctionSight
 from auctions.midprice.models import MidAuction, Participant, Submission
 from auctions.midprice.services import stages
-from auctions.services import common
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from dmpsite.front import arrival, barrier
-from funds.access import standing
+from dmpsite.web.front import arrival, barrier
+from funds.core.access import standing
 
 State = MidAuction.State
 

@@ -9,15 +9,15 @@ from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions import access as auctions_access
+from auctions.core import access as auctions_access
 from auctions.trades import access, downloads, holdings, tables
 from auctions.trades.access import Contents, PackSight
 from auctions.trades.services import common, packs
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input
-from dmpsite.front.intake import UPLOAD, intake
 from dmpsite.money import Money
-from funds import access as funds_access
+from dmpsite.web.front.intake import UPLOAD, intake
+from funds.core import access as funds_access
 
 
 class AttachmentSerializer(serializers.Serializer):

@@ -5,9 +5,9 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions.api.portfolios import PortfolioEndpoint
-from auctions.api.serializers import PortfolioSerializer, portfolio_data
-from auctions.models import Portfolio
+from auctions.core.api.portfolios import PortfolioEndpoint
+from auctions.core.api.serializers import PortfolioSerializer, portfolio_data
+from auctions.core.models import Portfolio
 from auctions.trades import access, columns, holdings
 from auctions.trades.forms import MOST_TRADE_IDS
 from auctions.trades.holdings import NOWHERE, Selection
@@ -15,10 +15,10 @@ from auctions.trades.models import Trade
 from auctions.trades.services import books, trades
 from dmpsite.api.fields import DecimalText, Input, minor_units
 from dmpsite.errors import Invalid
-from funds import access as funds_access
-from funds.api.defaults import ManagerEndpoint
+from funds.core import access as funds_access
+from funds.core.api.defaults import ManagerEndpoint
+from funds.core.models import Default
 from funds.engine import HOUSE
-from funds.models import Default
 
 
 def _text(longest: int, **kwargs: Any) -> serializers.CharField:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from django.db import transaction
 from django.db.models import Count, QuerySet
 
+from auctions.core.models import Portfolio
+from auctions.core.services import portfolios
+from auctions.core.services.portfolios import Details
 from auctions.engine.pools import Pool
-from auctions.models import Portfolio
-from auctions.services import portfolios
-from auctions.services.portfolios import Details
 from auctions.trades.holdings import Selection, counted
 from auctions.trades.models import Attachment, Trade
 from auctions.trades.services import common
@@ -20,11 +20,11 @@ from auctions.trades.services.trades import chosen
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
-from dmpsite.fields import LARGEST_AMOUNT
+from dmpsite.web.fields import LARGEST_AMOUNT
+from funds.core.models import Default
+from funds.core.services import scenarios
 from funds.engine import HOUSE
 from funds.engine.split import split as share_out
-from funds.models import Default
-from funds.services import scenarios
 
 WEIGHTS = ("rap", "margin_share")
 

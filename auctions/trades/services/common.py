@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 from django.db import transaction
 from django.db.models import QuerySet
 
+from auctions.core.models import Portfolio, Round
+from auctions.core.services import portfolios
+from auctions.core.services.common import lock_as_manager
 from auctions.engine import pools
 from auctions.engine.pools import Pool
-from auctions.models import Portfolio, Round
-from auctions.services import portfolios
-from auctions.services.common import lock_as_manager
 from auctions.trades import holdings
 from auctions.trades.access import is_two_way
 from auctions.trades.models import Book, Pack, Trade
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.work import jobs
-from funds.event_types import account_in_words
-from funds.models import Default
-from funds.services import scenarios
+from funds.core.event_types import account_in_words
+from funds.core.models import Default
+from funds.core.services import scenarios
 
 
 class Sort(NamedTuple):

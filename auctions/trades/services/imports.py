@@ -15,10 +15,10 @@ from django import forms
 from django.db import connection
 from django.urls import reverse
 
+from auctions.core.models import Portfolio, Round
+from auctions.core.services import portfolios
+from auctions.core.services.common import require_open
 from auctions.engine import pools
-from auctions.models import Portfolio, Round
-from auctions.services import portfolios
-from auctions.services.common import require_open
 from auctions.trades import columns, holdings
 from auctions.trades.holdings import counted
 from auctions.trades.models import Trade
@@ -27,17 +27,17 @@ from auctions.trades.services.common import Sort
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Refused
-from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import Money
 from dmpsite.tables import kinds
 from dmpsite.tables.fpml.summary import summary
 from dmpsite.tables.problems import quoted
 from dmpsite.tables.table import Column, Table
-from funds import access
+from dmpsite.web.fields import LARGEST_AMOUNT
+from funds.core import access
+from funds.core.event_types import account_in_words
+from funds.core.models import Default
+from funds.core.services import scenarios
 from funds.engine import HOUSE
-from funds.event_types import account_in_words
-from funds.models import Default
-from funds.services import scenarios
 from funds.uploads.targets import Batch, Preview, Problem, Target, register
 
 BATCH = 5000

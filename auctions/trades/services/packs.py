@@ -10,20 +10,19 @@ from typing import IO, Any
 from django.core.files.base import File
 from django.db import OperationalError, transaction
 
-from auctions.models import Invitation, Portfolio
-from auctions.services.common import lock_as_manager
+from auctions.core.models import Invitation, Portfolio
+from auctions.core.services.common import lock_as_manager
 from auctions.trades import holdings, sheets
 from auctions.trades.access import CHECKSUMS, Contents, PackSight, present_contents
 from auctions.trades.models import Acceptance, Attachment, Pack
 from auctions.trades.services import common
-from dmpsite import files
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db import clock, locks
+from dmpsite.db import clock, files, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables import fpml, writer
 from dmpsite.tables.limits import MEGABYTE
-from funds import access as funds_access
+from funds.core import access as funds_access
 from funds.uploads import quota
 from funds.uploads.services import checksum
 

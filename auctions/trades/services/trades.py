@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from django.db import transaction
 from django.db.models import QuerySet
 
+from auctions.core.models import Portfolio
 from auctions.engine import pools
-from auctions.models import Portfolio
 from auctions.trades import columns, holdings
 from auctions.trades.holdings import Selection, counted
 from auctions.trades.models import Trade
@@ -15,8 +15,8 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.problems import quoted
-from funds.models import Default
-from funds.services import scenarios
+from funds.core.models import Default
+from funds.core.services import scenarios
 
 
 def chosen(default: Default, selection: Selection) -> QuerySet[Trade]:

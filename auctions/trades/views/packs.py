@@ -8,24 +8,24 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpRespons
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
-from auctions import access as auctions_access
-from auctions import receipts
+from auctions.core import access as auctions_access
+from auctions.core import receipts
+from auctions.core.views.portfolios import portfolio_for
+from auctions.core.views.rounds import round_frame, view_for
 from auctions.trades import access, downloads, holdings, tables
 from auctions.trades.access import Contents, PackSight
 from auctions.trades.forms import AttachForm
 from auctions.trades.services import common, packs
 from auctions.trades.views.trades import voids_bids
-from auctions.views.portfolios import portfolio_for
-from auctions.views.rounds import round_frame, view_for
-from dmpsite.front.intake import UPLOAD, intake
-from dmpsite.pages import bind, form_page, live_page, page
-from funds import access as funds_access
-from funds.access import Sight
-from funds.views.frames import default_frame
+from dmpsite.web.front.intake import UPLOAD, intake
+from dmpsite.web.pages import bind, form_page, live_page, page
+from funds.core import access as funds_access
+from funds.core.access import Sight
+from funds.core.views.frames import default_frame
 
 
 def _shown(sight: Sight, contents: Contents, route: str, pk: int) -> dict[str, Any]:
-    """The context of `trades/parts/contents.html`."""
+    """The context of `auctions/trades/parts/contents.html`."""
     pack = contents.pack
     part = Fraction(pack.part_on_offer if pack else 1)
     return {
@@ -50,7 +50,7 @@ def pack(request: HttpRequest, pk: int) -> HttpResponse:
 
     def build() -> HttpResponse:
         packs.note_opened(view)
-        return page(request, "trades/pack.html", **context)
+        return page(request, "auctions/trades/pack.html", **context)
 
     facts = round.state, round.deadline, round.portfolio_version, book.confidentiality_hash, view.accepted, view.state
     return live_page(request, (facts, context.get("progress")), build, topic="pack")
@@ -73,7 +73,9 @@ def portfolio_pack(request: HttpRequest, pk: int) -> HttpResponse:
     shown = _shown(sight, packs.for_checking(sight, portfolio), "portfolio_pack_file", pk)
     context = default_frame(sight) | shown | {"title": f"Pack of {portfolio}", "portfolio": portfolio}
     facts = portfolio.version, shown["pack_state"], shown["progress"]
-    return live_page(request, facts, lambda: page(request, "trades/portfolio_pack.html", **context), topic="pack")
+    return live_page(
+        request, facts, lambda: page(request, "auctions/trades/portfolio_pack.html", **context), topic="pack"
+    )
 
 
 @require_safe
@@ -132,4 +134,4 @@ def taken(request: HttpRequest, pk: int) -> HttpResponse:
         funds_access.note_look(view.sight, f"who takes the trades of {view.round}")
     found = [tables.taken(view.sight, fill, place) for place, fill in enumerate(fills, 1)]
     context = {"title": f"Trades sold in {view.round}", "real_side": auctions_access.terms(view).get("real")}
-    return page(request, "trades/taken.html", **round_frame(view), **context, tables=found)
+    return page(request, "auctions/trades/taken.html", **round_frame(view), **context, tables=found)

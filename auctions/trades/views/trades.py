@@ -10,19 +10,19 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from auctions.models import Round
-from auctions.services import portfolios
+from auctions.core.models import Round
+from auctions.core.services import portfolios
+from auctions.core.views.portfolios import portfolio_for
 from auctions.trades import access, forms, holdings, tables
 from auctions.trades.holdings import Selection, counted
 from auctions.trades.services import books, common
 from auctions.trades.services import trades as services
-from auctions.views.portfolios import portfolio_for
 from dmpsite.errors import Invalid
-from dmpsite.pages import bind, form_page, page
 from dmpsite.slots import Entry
-from funds.access import Sight
-from funds.models import Default
-from funds.views.frames import default_frame, sight_for
+from dmpsite.web.pages import bind, form_page, page
+from funds.core.access import Sight
+from funds.core.models import Default
+from funds.core.views.frames import default_frame, sight_for
 
 GROUPS_AT_ONCE = 100
 
@@ -62,7 +62,7 @@ def trades(request: HttpRequest, pk: int) -> HttpResponse:
         actions = [Entry(label, tables.page_url(name, pk, **form.cleaned_data)) for name, label in names.items()]
     return page(
         request,
-        "trades/trades.html",
+        "auctions/trades/trades.html",
         **default_frame(sight),
         title="Trades",
         entries=entries,
@@ -138,7 +138,7 @@ def split(request: HttpRequest, pk: int) -> HttpResponse:
         bind(request, forms.SplitForm, default=default, groups=shown, initial=initial),
         submit,
         done="The trades have been split. Members see a portfolio once its round opens.",
-        template="trades/split.html",
+        template="auctions/trades/split.html",
         **frame,
         title="Split by market" if by_market else "Split by market and product",
         by_market=by_market,

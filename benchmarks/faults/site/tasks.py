@@ -7,7 +7,7 @@ from django.db import transaction
 
 from dmpsite.db import clock, locks
 from dmpsite.work import jobs
-from funds.models import Service
+from funds.core.models import Service
 
 
 @jobs.handler("faults.poison", "Swallow poison")

@@ -12,12 +12,12 @@ from django.urls import URLPattern, path, reverse
 from django.utils import timezone
 
 from dmpsite.errors import Invalid
-from dmpsite.pages import form_page, page
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Cell, Column, Table
+from dmpsite.web.pages import form_page, page
 from funds.console import access, tables
 from funds.console.forms.base import ConsoleForm
-from funds.models import Proposal, Service
+from funds.core.models import Proposal, Service
 
 Options = dict[str, tuple[str, Q]]  # a label and a condition, by the value in the query string
 

@@ -9,17 +9,17 @@ from django.db.models import Q
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 
-from dmpsite.pages import bind, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Link
+from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, asked_service, by_choice, by_service, list_filter
 from funds.console.admin.site import site
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.members import MemberForm, PositionForm
 from funds.console.services import member_figures, members
-from funds.models import Membership, Position, Service
-from funds.services import ledger
+from funds.core.models import Membership, Position, Service
+from funds.core.services import ledger
 from funds.sizing import terms as sizing_terms
 from funds.sizing.models import Profile
 from funds.sizing.words import resource_title

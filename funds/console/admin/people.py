@@ -9,9 +9,9 @@ from django.urls import reverse
 
 from dmpsite.accounts import invitations
 from dmpsite.accounts.models import Firm, User
-from dmpsite.pages import bind, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Link
+from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, by_choice, by_service, list_filter
 from funds.console.admin.members import import_buttons
@@ -19,7 +19,7 @@ from funds.console.admin.site import site
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.people import FirmForm, RoleForm, UserForm
 from funds.console.services import firms, people
-from funds.models import Role
+from funds.core.models import Role
 
 _FIRM_KINDS = {
     "agent": ("Agents", Q(is_agent=True)),

@@ -3,18 +3,18 @@ from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 
-from dmpsite.pages import bind, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link
+from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, by_choice
 from funds.console.admin.site import site
 from funds.console.forms.services import ServiceForm
 from funds.console.services import settings
+from funds.core.models import Membership, Service
+from funds.core.models.services import rulebook_choices
+from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE
-from funds.models import Membership, Service
-from funds.models.services import rulebook_choices
-from funds.services import ledger
 from funds.sizing.words import resource_title
 
 

@@ -6,8 +6,8 @@ from django.contrib.auth.views import redirect_to_login
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, URLResolver, include, path, reverse
 
-from dmpsite.pages import page
 from dmpsite.slots import Entry
+from dmpsite.web.pages import page
 from funds.console import checklist, tables
 from funds.console.access import changes_made
 

@@ -9,7 +9,7 @@ from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input, Moment
 from funds.console import access
 from funds.console.services.changes import Timing
-from funds.models import Service
+from funds.core.models import Service
 
 
 class SetupEndpoint(Endpoint):

@@ -8,12 +8,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from dmpsite.api.fields import DecimalText, Input, minor_units
-from funds.api.proposals import PROPOSED, proposed
 from funds.console import access
 from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
 from funds.console.services import member_figures, members
+from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.models import Service
 from funds.engine.limits import MAX_MEMBERS
-from funds.models import Service
 
 
 class HeldPosition(Input):

@@ -12,11 +12,11 @@ from rest_framework.response import Response
 from dmpsite.accounts import invitations
 from dmpsite.accounts.models import Firm
 from dmpsite.errors import Invalid
-from funds.api.serializers import ProposalSerializer
 from funds.console import access
 from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
 from funds.console.services import firms, people
-from funds.models import Proposal, Role
+from funds.core.api.serializers import ProposalSerializer
+from funds.core.models import Proposal, Role
 
 
 def _named(records: QuerySet[Any], pk: int, field: str) -> Any:

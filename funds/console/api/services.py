@@ -8,11 +8,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from dmpsite.api.fields import DecimalText, Input, minor_units
-from funds.api.proposals import PROPOSED, proposed
 from funds.console import access, checklist
 from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
 from funds.console.services import settings
-from funds.models import Service
+from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.models import Service
 
 _GROUPS = ("capital", "sizing", "recovery")
 

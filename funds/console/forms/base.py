@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 from django import forms
 
 from dmpsite.canonical import digest
-from dmpsite.fields import MomentField
+from dmpsite.web.fields import MomentField
 from funds.console.services.changes import Timing
 
 

@@ -3,14 +3,14 @@ from typing import Any
 
 from django import forms
 
-from dmpsite.fields import AmountField, RowsField
 from dmpsite.tables.numbers import parse_number
+from dmpsite.web.fields import AmountField, RowsField
 from funds.console import access
 from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import member_figures
 from funds.console.services.member_figures import BALANCES, COMMITMENTS, LABELS, Entry
+from funds.core.models import Membership, Service
 from funds.engine.sizing.inputs import MemberField
-from funds.models import Membership, Service
 from funds.sizing import terms as sizing_terms
 
 _MARKETS = {"currency": "Currency", "pair": "Currency pair"}

@@ -6,7 +6,7 @@ from dmpsite.accounts.models import Firm, User
 from funds.console import access
 from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import firms, people
-from funds.models import Role
+from funds.core.models import Role
 
 
 class FirmForm(ConsoleForm):

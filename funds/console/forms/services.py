@@ -5,15 +5,15 @@ from typing import Any
 from django import forms
 from django.utils.html import format_html
 
-from dmpsite.fields import AmountField, PositiveNumberField, RowsField
 from dmpsite.money import DECIMALS
 from dmpsite.tables.pages import shown
+from dmpsite.web.fields import AmountField, PositiveNumberField, RowsField
 from funds.console import access
 from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import settings
+from funds.core.models import Service
 from funds.engine import RULEBOOKS, calendars
 from funds.engine.sizing.settings import MAX_COUNT, Setting
-from funds.models import Service
 from funds.recovery import terms as recovery_terms
 from funds.sizing import terms as sizing_terms
 from funds.sizing.words import resource_title

@@ -18,8 +18,8 @@ from funds.console.forms.base import TimingForm
 from funds.console.services import member_figures, members
 from funds.console.services.changes import Timing
 from funds.console.services.member_figures import Entry
+from funds.core.models import Membership, Proposal, Service
 from funds.engine.sizing.registry import METHODS
-from funds.models import Membership, Proposal, Service
 from funds.sizing import dues
 from funds.uploads.targets import Batch, Preview, Problem, Target, register
 

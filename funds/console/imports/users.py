@@ -7,8 +7,8 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Column, Table
 from funds.console.imports.members import SetupTarget, problem
 from funds.console.services import people
-from funds.models import Proposal, Role, Service
-from funds.services import setup
+from funds.core.models import Proposal, Role, Service
+from funds.core.services import setup
 from funds.uploads.targets import Batch, Preview, Problem, register
 
 ADMINISTRATOR = "administrator"

@@ -14,8 +14,8 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.money import Money
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Column, Table, Value
-from funds.models import Proposal, Service
-from funds.services import approvals
+from funds.core.models import Proposal, Service
+from funds.core.services import approvals
 
 MOST_DETAILS = 12
 FURTHEST_DATE = timedelta(days=3660)

@@ -13,8 +13,8 @@ from dmpsite.errors import Invalid
 from funds.console import access
 from funds.console.services import changes
 from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
-from funds.models import Proposal, Role, Service
-from funds.services import approvals, setup
+from funds.core.models import Proposal, Role, Service
+from funds.core.services import approvals, setup
 
 LABELS = {"name": "Name", "lei": "LEI", "parent": "Parent", "is_agent": "Approved outsourcing agent"}
 # These let one firm bid for another, so granting either takes a second administrator. Ending either does not.

@@ -7,14 +7,14 @@ from decimal import Context, Decimal
 from typing import Any
 
 from dmpsite.errors import Invalid, Refused
-from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import MAX_DIGITS
+from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.console.services.firms import checked_lei
+from funds.core.models import Membership, Position, Service
+from funds.core.models.services import RESERVED_CODES
+from funds.core.services import ledger, setup
 from funds.engine import is_defaulter
 from funds.engine.limits import MAX_ID_LENGTH
-from funds.models import Membership, Position, Service
-from funds.models.services import RESERVED_CODES
-from funds.services import ledger, setup
 from funds.sizing import terms as sizing_terms
 from funds.sizing.models import Profile
 

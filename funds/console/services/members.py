@@ -26,9 +26,9 @@ from funds.console.services.member_figures import (
     labels,
     shown,
 )
+from funds.core.models import Membership, Proposal, Role, Service
+from funds.core.services import approvals, ledger, setup
 from funds.engine.limits import MAX_MEMBERS
-from funds.models import Membership, Proposal, Role, Service
-from funds.services import approvals, ledger, setup
 from funds.sizing.models import Profile, Requirement
 
 

@@ -14,8 +14,8 @@ from dmpsite.errors import Invalid, Refused
 from funds.console import access
 from funds.console.services import changes
 from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
-from funds.models import Proposal, Role, Service
-from funds.services import approvals, setup
+from funds.core.models import Proposal, Role, Service
+from funds.core.services import approvals, setup
 
 Held = tuple[Service, str]
 LABELS = {

@@ -10,11 +10,11 @@ from rest_framework.serializers import Serializer
 
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import ReasonInput, minor_units
-from dmpsite.front.intake import BID_BY_API, intake
-from funds import access
-from funds.api.proposals import PROPOSED, proposed
+from dmpsite.web.front.intake import BID_BY_API, intake
+from funds.core import access
+from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.models import Default
 from funds.engine.recovery.tear_up import Contract
-from funds.models import Default
 from funds.recovery import words
 from funds.recovery.access import Record, RecoverySight
 from funds.recovery.api import serializers as shapes

@@ -11,20 +11,20 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
-from dmpsite.front import arrival, barrier
 from dmpsite.tables.table import Cell
+from dmpsite.web.front import arrival, barrier
 from dmpsite.work import jobs
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals, scenarios
+from funds.core.services.scenarios import Edit
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import ballots, haircut_limits
 from funds.engine.recovery.ballots import Tally
 from funds.engine.recovery.haircut_limits import Extension
-from funds.models import Default, Proposal
 from funds.recovery import availability
 from funds.recovery.models import Ballot, Purpose, Vote
 from funds.recovery.services import common
 from funds.recovery.standing import Standing
-from funds.services import approvals, scenarios
-from funds.services.scenarios import Edit
 
 ROUTE = "recovery_ballots"
 MOST_DAYS = 250

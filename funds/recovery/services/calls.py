@@ -10,15 +10,15 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals, events, scenarios
+from funds.core.services.scenarios import Edit
 from funds.engine import Result
 from funds.engine.recovery import cash_calls
-from funds.models import Default, Proposal
 from funds.recovery import availability
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 from funds.recovery.standing import UNFUNDED, Standing
-from funds.services import approvals, events, scenarios
-from funds.services.scenarios import Edit
 
 
 @approvals.register

@@ -9,17 +9,17 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
+from funds.core.models import Account, Default, Proposal
+from funds.core.services import approvals, ledger, scenarios
+from funds.core.services.ledger import Move
+from funds.core.services.scenarios import Edit
 from funds.engine.recovery import closure
 from funds.engine.split import pro_rata
-from funds.models import Account, Default, Proposal
 from funds.recovery import availability, slots
 from funds.recovery.models import Closure, NetSum, Payout, Purpose
 from funds.recovery.services import calls, common
 from funds.recovery.settlement import LAYER, Settlement
 from funds.recovery.standing import FUNDED, Standing, by_party
-from funds.services import approvals, ledger, scenarios
-from funds.services.ledger import Move
-from funds.services.scenarios import Edit
 
 ROUTE = "recovery_closure"
 _COMPLETION = {"type": "completion", "title": "Completion, with the service's closure"}

@@ -13,23 +13,23 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from dmpsite.fields import LARGEST_AMOUNT
 from dmpsite.money import plain
 from dmpsite.notices.services import notify
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Column, Table
-from funds import access
+from dmpsite.web.fields import LARGEST_AMOUNT
+from funds.core import access
+from funds.core.models import Account, Default, Proposal
+from funds.core.services import approvals, ledger, scenarios
+from funds.core.services.ledger import Move
+from funds.core.services.scenarios import Document
+from funds.core.summary import party_name
 from funds.engine.recovery.checks import RecoveryError
-from funds.models import Account, Default, Proposal
 from funds.recovery import terms
 from funds.recovery.access import RecoverySight, sees_every_member
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Call, Demand, Payment, Purpose
 from funds.recovery.standing import Standing
-from funds.services import approvals, ledger, scenarios
-from funds.services.ledger import Move
-from funds.services.scenarios import Document
-from funds.summary import party_name
 
 LONGEST_WAIT = timedelta(days=30)
 

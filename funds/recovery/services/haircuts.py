@@ -10,15 +10,15 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
+from funds.core.models import Default, Event, Proposal
+from funds.core.services import approvals, scenarios
+from funds.core.services.scenarios import Edit
 from funds.engine.recovery import haircut_limits
 from funds.engine.recovery.haircuts import HaircutDay, flow_days
-from funds.models import Default, Event, Proposal
 from funds.recovery import availability, terms
 from funds.recovery.models import Day, Purpose, Withdrawal
 from funds.recovery.services import common
 from funds.recovery.standing import FUNDED, Standing
-from funds.services import approvals, scenarios
-from funds.services.scenarios import Edit
 
 FlowRow = tuple[date, str, str, int]  # date, account, member and amount
 # The events whose results are the cost of auctions and exchange close-outs.

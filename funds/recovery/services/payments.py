@@ -10,13 +10,13 @@ from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals
 from funds.engine.split import pro_rata
-from funds.models import Default, Proposal
 from funds.recovery.book import Balance, Place
 from funds.recovery.models import Advice, Purpose
 from funds.recovery.services import common
 from funds.recovery.standing import Standing
-from funds.services import approvals
 
 
 def _check_purpose(purpose: str) -> None:

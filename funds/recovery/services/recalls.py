@@ -8,12 +8,12 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell
-from funds.models import Default, Proposal
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals
 from funds.recovery.book import Place
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 from funds.recovery.standing import IN_WATERFALL, Standing
-from funds.services import approvals
 
 
 def due_again(now: Standing) -> dict[Purpose, Counter[Place]]:

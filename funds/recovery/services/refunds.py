@@ -9,11 +9,11 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell
-from funds.models import Account, Default, Proposal
+from funds.core.models import Account, Default, Proposal
+from funds.core.services import approvals, ledger, scenarios
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 from funds.recovery.standing import FUNDED, IN_WATERFALL, Standing
-from funds.services import approvals, ledger, scenarios
 
 CONVERTED = "Became a contribution"
 

@@ -7,7 +7,7 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Refused
-from funds.models import Default
+from funds.core.models import Default
 from funds.recovery.models import Demand, Payment, Reminder
 from funds.recovery.services import common
 from funds.recovery.standing import Standing

@@ -12,16 +12,16 @@ from django.db.models import F
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import replenishment
 from funds.engine.split import split
-from funds.models import Default, Proposal
 from funds.recovery import availability, holdings
 from funds.recovery.book import Place
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 from funds.recovery.standing import FUNDED, Standing
-from funds.services import approvals
 
 
 def plan(now: Standing, percent: Decimal) -> tuple[dict[Place, int], date]:

@@ -16,17 +16,17 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import decimals, plain
 from dmpsite.tables.table import Cell
-from funds import event_types
+from funds.core import event_types
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals
+from funds.core.services.scenarios import Edit
 from funds.engine.recovery import tear_up
 from funds.engine.recovery.tear_up import Contract, Scope
 from funds.engine.split import split
-from funds.models import Default, Proposal
 from funds.recovery import availability, slots
 from funds.recovery.models import PRICE_SOURCES, Part, Poll, Quote, TearUp
 from funds.recovery.services import common
 from funds.recovery.standing import Standing
-from funds.services import approvals
-from funds.services.scenarios import Edit
 
 ROUTE = "recovery_tear_ups"
 PRICE_DECIMALS = 10

@@ -10,15 +10,15 @@ from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals, scenarios
+from funds.core.services.scenarios import Edit
 from funds.engine.recovery import voluntary
 from funds.engine.recovery.voluntary import VoluntaryOutcome
-from funds.models import Default, Proposal
 from funds.recovery import availability
 from funds.recovery.models import Appeal, Offer, Purpose
 from funds.recovery.services import common
 from funds.recovery.standing import Standing
-from funds.services import approvals, scenarios
-from funds.services.scenarios import Edit
 
 ROUTE = "recovery_voluntary"
 

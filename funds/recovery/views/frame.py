@@ -6,9 +6,9 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.slots import Entry
+from funds.core.views.frames import default_frame, sight_for
 from funds.recovery import words
 from funds.recovery.access import RecoverySight
-from funds.views.frames import default_frame, sight_for
 
 
 def view_for(request: HttpRequest, pk: int, tool: str = "") -> RecoverySight:

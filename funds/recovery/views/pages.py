@@ -7,12 +7,13 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.charts import Chart
 from dmpsite.db import clock
-from dmpsite.pages import live_page, page
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds import slots
+from dmpsite.web.charts import Chart
+from dmpsite.web.pages import live_page, page
+from funds.core import slots
+from funds.core.views.frames import default_facts
 from funds.engine.recovery.haircut_limits import REASONS
 from funds.recovery import availability, charts, holdings, tables, words
 from funds.recovery.access import RecoverySight
@@ -20,7 +21,6 @@ from funds.recovery.services import refunds
 from funds.recovery.services.haircuts import purpose_of
 from funds.recovery.views.frame import frame, tool_url, url, view_for
 from funds.recovery.views.prompts import prompts
-from funds.views.frames import default_facts
 
 Source = Callable[[RecoverySight], Table]
 
@@ -56,7 +56,7 @@ def _tool_page(tool: str, content: Callable[[RecoverySight], Content]) -> Callab
             buttons = [*(() if reason else made.starts), *made.actions] if view.may_settle else []
             return page(
                 request,
-                "recovery/tool.html",
+                "funds/recovery/tool.html",
                 **frame(view, tool),
                 title=terms.label,
                 lead=words.describe(terms, view.default.currency),
@@ -194,7 +194,12 @@ def overview(request: HttpRequest, pk: int) -> HttpResponse:
         figures = [(label, amount, "") for label, amount in view.headline().values()]
         context = {"figures": figures, "prompts": prompts(view), "tables": [*own, _tools(view)]}
         return page(
-            request, "recovery/overview.html", **frame(view), **context, title="Recovery", closure=view.now.closure
+            request,
+            "funds/recovery/overview.html",
+            **frame(view),
+            **context,
+            title="Recovery",
+            closure=view.now.closure,
         )
 
     return _live(request, view, build)

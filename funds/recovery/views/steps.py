@@ -9,10 +9,10 @@ from django.shortcuts import get_object_or_404
 from django.views.decorators.http import require_POST
 
 from dmpsite.accounts.models import User
-from dmpsite.front.intake import BID, intake
-from dmpsite.pages import act, bind, form_page
 from dmpsite.tables.table import Cell
-from funds.models import Default, Proposal
+from dmpsite.web.front.intake import BID, intake
+from dmpsite.web.pages import act, bind, form_page
+from funds.core.models import Default, Proposal
 from funds.recovery import availability, forms, words
 from funds.recovery.access import RecoverySight
 from funds.recovery.services import (

@@ -5,10 +5,10 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import minor_units
 from dmpsite.errors import Invalid
-from funds.access import service_sight
-from funds.api.proposals import PROPOSED, proposed
-from funds.models import Service
-from funds.services import setup
+from funds.core.access import service_sight
+from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.models import Service
+from funds.core.services import setup
 from funds.sizing import access, balances, dues
 from funds.sizing.api import shapes
 from funds.sizing.calculation import calculate

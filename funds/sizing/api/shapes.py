@@ -4,7 +4,7 @@ from typing import Any
 from rest_framework import serializers
 
 from dmpsite.api.fields import DecimalText, Input
-from funds.models import Service
+from funds.core.models import Service
 from funds.sizing.dues import Due
 from funds.sizing.models import Determination
 

@@ -8,9 +8,9 @@ from dmpsite.accounts.models import User
 from dmpsite.db import locks
 from dmpsite.errors import Refused
 from dmpsite.notices.services import notify_each
-from funds import access
-from funds.models import Service
-from funds.services import setup
+from funds.core import access
+from funds.core.models import Service
+from funds.core.services import setup
 
 
 def begin(user: User, service: Service) -> None:

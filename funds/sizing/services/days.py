@@ -10,10 +10,10 @@ from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.work import jobs
+from funds.core.models import Service
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.stress import StressDay
-from funds.models import Service
 from funds.sizing import terms, words
 from funds.sizing.models import SeriesDay
 from funds.sizing.services import common

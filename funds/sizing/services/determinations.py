@@ -11,8 +11,8 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Link
-from funds.models import Account, Proposal, Service
-from funds.services import approvals, ledger
+from funds.core.models import Account, Proposal, Service
+from funds.core.services import approvals, ledger
 from funds.sizing import dues, tables, words
 from funds.sizing.calculation import Calculation, calculate
 from funds.sizing.models import Determination, Requirement
@@ -152,7 +152,7 @@ class Issue(approvals.Kind):
         draft = self._draft(proposal)
         table = tables.requirements(draft, dues.dues(draft.service, draft.requirements.all()))
         return [
-            Panel("sizing/parts/warnings.html", {"warnings": draft.working["warnings"]}),
+            Panel("funds/sizing/parts/warnings.html", {"warnings": draft.working["warnings"]}),
             Panel("parts/table_card.html", {"table": table}),
         ]
 

@@ -15,11 +15,11 @@ from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
+from funds.core.models import Account, Membership, Proposal, Service
+from funds.core.services import approvals, ledger
 from funds.engine import CLEARING_HOUSE, is_defaulter
 from funds.engine.sizing.interest import accrue
 from funds.engine.sizing.settings import SizingError
-from funds.models import Account, Membership, Proposal, Service
-from funds.services import approvals, ledger
 from funds.sizing import tables, terms, words
 from funds.sizing.balances import history
 from funds.sizing.models import InterestLine, InterestPeriod, InterestRate, Payment

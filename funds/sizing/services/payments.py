@@ -14,9 +14,9 @@ from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
-from funds import access
-from funds.models import Account, Proposal, Service
-from funds.services import approvals, ledger, setup
+from funds.core import access
+from funds.core.models import Account, Proposal, Service
+from funds.core.services import approvals, ledger, setup
 from funds.sizing import dues, tables, terms, words
 from funds.sizing.models import Payment, Requirement
 from funds.sizing.services import common

@@ -7,7 +7,7 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from dmpsite.notices.services import notify
-from funds.models import Service
+from funds.core.models import Service
 from funds.sizing import terms, words
 from funds.sizing.calculation import calculate
 from funds.sizing.models import Determination

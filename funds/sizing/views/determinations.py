@@ -8,11 +8,12 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.errors import NotAllowed, Refused
-from dmpsite.pages import act, bind, form_page, page, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Link
-from funds.access import ServiceSight
-from funds.services import setup
+from dmpsite.web.pages import act, bind, form_page, page, user_of
+from funds.core.access import ServiceSight
+from funds.core.services import setup
+from funds.core.views.frames import service_frame, service_sight_for
 from funds.sizing import access, dues, series, tables, terms, words
 from funds.sizing.calculation import calculate
 from funds.sizing.chart import cover_against_fund
@@ -20,7 +21,6 @@ from funds.sizing.forms import PaymentsForm, ProposeForm, ReleaseForm, RemoveDay
 from funds.sizing.models import Determination
 from funds.sizing.services import days, determinations, payments
 from funds.sizing.timetable import Timetable
-from funds.views.frames import service_frame, service_sight_for
 
 
 def sizing_sight(request: HttpRequest, pk: int, *, to_write: bool = False) -> ServiceSight:
@@ -74,7 +74,7 @@ def sizing(request: HttpRequest, pk: int) -> HttpResponse:
     service, method = sight.service, terms.method(sight.service)
     return page(
         request,
-        "sizing/sizing.html",
+        "funds/sizing/sizing.html",
         **service_frame(sight),
         **({} if method.entered else _preview(sight)),
         title="Sizing",
@@ -126,7 +126,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
             "is_in_force": found == last,
         }
     frame = service_frame(sight, "sizing") | {"title": str(found), "determination": found, "state": tables.state(found)}
-    return page(request, "sizing/determination.html", **frame, **context)
+    return page(request, "funds/sizing/determination.html", **frame, **context)
 
 
 @require_safe

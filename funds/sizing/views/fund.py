@@ -7,16 +7,16 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.pages import bind, form_page, page
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Table
+from dmpsite.web.pages import bind, form_page, page
+from funds.core.models import Account, Membership, Service, Transfer
+from funds.core.views.frames import service_frame, service_sight_for
 from funds.engine import CLEARING_HOUSE
-from funds.models import Account, Membership, Service, Transfer
 from funds.sizing import access, balances, tables, terms, words
 from funds.sizing.forms import InterestForm, InterestRateForm
 from funds.sizing.services import interest
 from funds.sizing.views.determinations import sizing_sight
-from funds.views.frames import service_frame, service_sight_for
 
 
 def ledger_table(service: Service, transfers: QuerySet[Transfer]) -> Table:
@@ -56,7 +56,7 @@ def fund(request: HttpRequest, pk: int) -> HttpResponse:
     ]
     return page(
         request,
-        "sizing/fund.html",
+        "funds/sizing/fund.html",
         **service_frame(sight),
         title="Fund",
         stats=stats,
@@ -74,7 +74,7 @@ def interest_page(request: HttpRequest, pk: int) -> HttpResponse:
     ]
     return page(
         request,
-        "sizing/interest.html",
+        "funds/sizing/interest.html",
         **service_frame(sight),
         title="Interest",
         entries=entries * sight.user.is_staff,

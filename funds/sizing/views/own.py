@@ -9,15 +9,15 @@ from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
-from dmpsite.pages import act, page
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Cell, Column, Link, Table
-from funds.access import BIDDER, ServiceSight
-from funds.models import Service
+from dmpsite.web.pages import act, page
+from funds.core.access import BIDDER, ServiceSight
+from funds.core.models import Service
+from funds.core.views.frames import service_frame, service_sight_for
 from funds.sizing import access, balances, dues, tables, terms, words
 from funds.sizing.models import Requirement
 from funds.sizing.services import payments
-from funds.views.frames import service_frame, service_sight_for
 
 
 def _percent(ratio: Fraction) -> Decimal:
@@ -118,7 +118,7 @@ def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
     ]
     return page(
         request,
-        "sizing/own.html",
+        "funds/sizing/own.html",
         **service_frame(sight),
         title="Your contribution",
         stats=stats,

@@ -8,10 +8,10 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.fields import AmountField, DirectedAmountField
-from dmpsite.pages import bind, form_page, page, user_of
 from dmpsite.slots import Entry
-from funds import event_types
+from dmpsite.web.fields import AmountField, DirectedAmountField
+from dmpsite.web.pages import bind, form_page, page, user_of
+from funds.core import event_types
 from funds.engine import parse_scenario
 from funds.engine.whatif import changes
 from funds.engine.whatif.changes import Document
@@ -80,7 +80,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
     plain = {key: value for key, value in found.items() if key not in ("bids", "buckets")}
     return page(
         request,
-        "whatif/event.html",
+        "funds/whatif/event.html",
         **context,
         title=services.event_title(found),
         details=[

@@ -6,8 +6,8 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils import timezone
 
-from dmpsite.pages import user_of
 from dmpsite.slots import Entry
+from dmpsite.web.pages import user_of
 from funds.whatif import access
 from funds.whatif.models import Sandbox
 
@@ -39,7 +39,7 @@ def entries(sandbox: Sandbox, routes: dict[str, str]) -> list[Entry]:
 def frame(request: HttpRequest, sandbox: Sandbox) -> dict[str, Any]:
     is_owner = sandbox.owner_id == user_of(request).pk
     return {
-        "layout": "whatif/base.html",
+        "layout": "funds/whatif/base.html",
         "sandbox": sandbox,
         "is_owner": is_owner,
         "drill": bool(sandbox.default and sandbox.default.is_drill),

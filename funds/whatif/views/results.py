@@ -3,8 +3,8 @@
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.views.decorators.http import require_safe
 
-from dmpsite.pages import json_file, live_page, page, user_of
 from dmpsite.tables.downloads import Download
+from dmpsite.web.pages import json_file, live_page, page, user_of
 from funds.engine import parse_scenario
 from funds.engine.whatif.comparison import is_left_out
 from funds.whatif import access, charts, figures, tables
@@ -26,7 +26,7 @@ def beside_the_original(request: HttpRequest, pk: int) -> HttpResponse:
     headlines = {"Net loss": "net_loss", "Borne by members": "borne_by_members", "Uncovered": "uncovered"}
     return page(
         request,
-        "whatif/sandbox.html",
+        "funds/whatif/sandbox.html",
         **frame(request, sandbox),
         title="Beside the original",
         stats=[(name, *(x.money(getattr(x, key)) for x in (changed, original))) for name, key in headlines.items()],
@@ -47,7 +47,7 @@ def thresholds(request: HttpRequest, pk: int) -> HttpResponse:
             access.note_look(user_of(request), sandbox, "the thresholds")
             context["charts"] = charts.thresholds(sandbox, found, access.names_in(sandbox))
             context |= {"loss": sandbox.money(found.loss), "within": sandbox.money(found.within)}
-        return page(request, "whatif/thresholds.html", **context, title="Thresholds")
+        return page(request, "funds/whatif/thresholds.html", **context, title="Thresholds")
 
     return live_page(request, (sandbox.revision, sandbox.thresholds is None), build, topic="sandbox")
 
@@ -59,7 +59,7 @@ def rulebooks(request: HttpRequest, pk: int) -> HttpResponse:
     names = access.names_in(sandbox)
     return page(
         request,
-        "whatif/rulebooks.html",
+        "funds/whatif/rulebooks.html",
         **frame(request, sandbox),
         title="Each rulebook",
         charts=charts.rulebooks(sandbox, figures.burdens(sandbox), names),

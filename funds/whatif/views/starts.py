@@ -4,12 +4,12 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.pages import bind, form_page, page, user_of
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
-from funds import access as funds_access
-from funds.models import Default, Role
-from funds.views.frames import default_frame, service_frame, service_sight_for, sight_for
+from dmpsite.web.pages import bind, form_page, page, user_of
+from funds.core import access as funds_access
+from funds.core.models import Default, Role
+from funds.core.views.frames import default_frame, service_frame, service_sight_for, sight_for
 from funds.whatif import access, services, tables
 from funds.whatif.forms import ServiceCopyForm
 
@@ -28,7 +28,7 @@ def index(request: HttpRequest) -> HttpResponse:
     empty = "Your seat on a DMG hides members' balances from you, so you cannot copy a service."
     return page(
         request,
-        "whatif/index.html",
+        "funds/whatif/index.html",
         title="What if",
         services=Table("services", "Start from a service as it stands today", columns, access.open_books(user), empty),
         defaults=tables.defaults(access.named_defaults(user).exclude(state=Default.State.VOID).order_by("-pk")),
@@ -73,4 +73,4 @@ def of_default(request: HttpRequest, pk: int) -> HttpResponse:
         route = "sandbox_rulebooks" if "rulebooks" in request.POST else "sandbox"
         return HttpResponseRedirect(reverse(route, args=[sandbox.pk]))
     copies = tables.sandboxes(access.listed(sight.user).filter(default=pk), "This default has not been copied yet.")
-    return page(request, "whatif/default.html", **default_frame(sight), title="What if", table=copies)
+    return page(request, "funds/whatif/default.html", **default_frame(sight), title="What if", table=copies)

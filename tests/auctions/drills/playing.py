@@ -2,10 +2,10 @@
 
 import uuid
 
+from auctions.core.models import Round
+from auctions.core.services import bids
 from auctions.drills import access, conductor, director, services
 from auctions.engine.formats import WHOLE, Quote
-from auctions.models import Round
-from auctions.services import bids
 from dmpsite.work import health, runner
 
 

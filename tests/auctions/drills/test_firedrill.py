@@ -6,15 +6,15 @@ from decimal import Decimal
 import pytest
 from django.core.management import CommandError, call_command
 
-from auctions import ranking
+from auctions.core import ranking
+from auctions.core.models import Round
 from auctions.demo.sample import work_here
 from auctions.drills import firedrill
-from auctions.models import Round
 from dmpsite.work import health
-from funds import access
+from funds.core import access
+from funds.core.models import Proposal, Role, Service
+from funds.core.services import allocations, ledger
 from funds.engine import RULEBOOKS
-from funds.models import Proposal, Role, Service
-from funds.services import allocations, ledger
 from tests.installation import ROOT, clean_environment
 
 every_rulebook = pytest.mark.parametrize("rulebook", RULEBOOKS)

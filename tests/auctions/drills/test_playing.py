@@ -4,23 +4,23 @@ from datetime import timedelta
 
 import pytest
 
-from auctions import ranking
+from auctions.core import ranking
+from auctions.core.models import Award, Bid, Invitation, Round
+from auctions.core.services import awards, bids, rounds
+from auctions.core.services.sales import ClosedRound
 from auctions.drills import conductor, services
 from auctions.drills.models import Turn
 from auctions.drills.timings import timings
 from auctions.engine.formats import Quote
 from auctions.engine.formats.base import ALL
-from auctions.models import Award, Bid, Invitation, Round
-from auctions.services import awards, bids, rounds
-from auctions.services.sales import ClosedRound
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.work import health
 from dmpsite.work.models import Heartbeat
+from funds.core.models import Default
+from funds.core.services import events, ledger, scenarios
 from funds.engine import RULEBOOKS
-from funds.models import Default
-from funds.services import events, ledger, scenarios
 from tests.auctions.drills.playing import bid, close, marks, open_round, play_out, practise, real_marks, start, work
 from tests.world import FIRMS
 

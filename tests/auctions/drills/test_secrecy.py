@@ -4,9 +4,9 @@ from auctions.drills import conductor
 from auctions.drills.models import Drill
 from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed, Refused
-from funds import access
-from funds.models import Membership, Role, Service
-from funds.services import declarations, setup
+from funds.core import access
+from funds.core.models import Membership, Role, Service
+from funds.core.services import declarations, setup
 from tests.auctions.drills.playing import bid, close, open_round, play_out, practise, start
 from tests.world import FIRMS
 

@@ -7,13 +7,13 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from auctions.models import Bid
-from auctions.services import portfolios
+from auctions.core.models import Bid
+from auctions.core.services import portfolios
 from auctions.trades import holdings
 from auctions.trades.holdings import Selection
 from auctions.trades.services import books, trades
 from dmpsite.errors import Invalid, Refused
-from funds import slots
+from funds.core import slots
 from tests.auctions.trades.helpers import ACCOUNTS, ids, load, simple, split_all
 
 

@@ -9,8 +9,8 @@ from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
+from auctions.core.models import Round
 from auctions.engine.formats import Quote
-from auctions.models import Round
 from auctions.trades import holdings, sheets
 from auctions.trades.holdings import Selection
 from auctions.trades.models import Pack

@@ -14,7 +14,7 @@ from django.test import Client
 from dmpsite.accounts import people
 from dmpsite.accounts.models import User
 from dmpsite.audit.models import Entry
-from funds.models import Membership
+from funds.core.models import Membership
 from tests.installation import ROOT, clean_environment
 
 PASSWORD = "correct horse battery"

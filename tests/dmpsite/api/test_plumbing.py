@@ -9,11 +9,11 @@ from django.utils import timezone
 from django.utils.datastructures import MultiValueDict
 from rest_framework.test import APIClient
 
-from auctions.models import Bid
+from auctions.core.models import Bid
 from dmpsite.accounts.tokens import issue_token
 from dmpsite.api import idempotency, rates
 from dmpsite.api.models import StoredReply
-from funds.models import Proposal
+from funds.core.models import Proposal
 
 KEY = {"Idempotency-Key": "first"}
 

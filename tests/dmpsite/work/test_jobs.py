@@ -4,7 +4,7 @@ import pytest
 from django.db import transaction
 
 from dmpsite.db import clock
-from dmpsite.logs import JsonFormatter
+from dmpsite.web.logs import JsonFormatter
 from dmpsite.work import jobs, runner, sweep, trouble
 
 PRICE = "123456.78"

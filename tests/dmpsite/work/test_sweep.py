@@ -4,13 +4,13 @@ from datetime import timedelta
 
 import pytest
 
-from auctions.services import rounds
+from auctions.core.services import rounds
 from dmpsite.db import clock
 from dmpsite.work import health, jobs, runner, sweep, trouble
 from dmpsite.work.models import Job
 from funds.console.services import settings
-from funds.services import approvals, events
-from tests.auctions.test_midprice import open_auction
+from funds.core.services import approvals, events
+from tests.auctions.midprice.test_midprice import open_auction
 from tests.dates import go_to
 from tests.funds.recovery import play
 

@@ -5,9 +5,9 @@ from dmpsite.errors import Invalid, Refused
 from funds.clients import services
 from funds.clients.book import Book
 from funds.clients.services import Entered
+from funds.core.models import Account, Proposal
+from funds.core.services import allocations, declarations, events, ledger
 from funds.engine import allocate, parse_scenario, result_document
-from funds.models import Account, Proposal
-from funds.services import allocations, declarations, events, ledger
 from funds.uploads import services as uploads
 
 CLIENTS = [

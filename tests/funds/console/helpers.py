@@ -2,7 +2,7 @@
 
 from html.parser import HTMLParser
 
-from funds.models import Proposal
+from funds.core.models import Proposal
 
 
 class _Form(HTMLParser):

@@ -1,8 +1,8 @@
 import pytest
 
-from funds import access
 from funds.console import urls
-from funds.models import Proposal, Service
+from funds.core import access
+from funds.core.models import Proposal, Service
 
 SETUP = "/api/v1/setup"
 

@@ -5,9 +5,9 @@ from dmpsite.errors import Invalid, Refused
 from funds.console import checklist
 from funds.console.services import member_figures, members
 from funds.console.services.member_figures import Entry
+from funds.core.models import Account, Membership, Proposal, Role
+from funds.core.services import ledger
 from funds.engine import RULEBOOKS
-from funds.models import Account, Membership, Proposal, Role
-from funds.services import ledger
 from funds.uploads import reports
 from funds.uploads import services as uploads
 from tests.funds.console.helpers import errors, proposal_from, submit

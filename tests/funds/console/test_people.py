@@ -3,9 +3,9 @@ import pytest
 from dmpsite.accounts.models import Firm, User
 from dmpsite.audit.models import Entry
 from dmpsite.errors import Invalid, Refused
-from funds import access
 from funds.console.services import firms, people
 from funds.console.services.settings import propose_settings
+from funds.core import access
 from funds.uploads import services as uploads
 from tests.funds.console.helpers import errors, proposal_from, submit
 

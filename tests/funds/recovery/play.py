@@ -4,15 +4,15 @@ import uuid
 from datetime import date, timedelta
 
 from dmpsite.db import clock
-from funds import access
-from funds.models import Account, Event, Proposal, Transfer
+from funds.core import access
+from funds.core.models import Account, Event, Proposal, Transfer
+from funds.core.services import ledger
 from funds.recovery import availability
 from funds.recovery.access import RecoverySight
 from funds.recovery.models import Day, Demand, Offer, Payment, Vote
 from funds.recovery.services import ballots, calls, haircuts, payments, voluntary
 from funds.recovery.standing import Standing
 from funds.recovery.views.prompts import prompts
-from funds.services import ledger
 
 FRIDAY = date(2027, 3, 19)
 NO_FLOOR = {"recovery": {"haircut_trigger_floor": "0"}}

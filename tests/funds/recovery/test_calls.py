@@ -4,8 +4,8 @@ from decimal import Decimal
 import pytest
 
 from dmpsite.notices.models import Notice
+from funds.core.services import approvals, declarations, events, ledger, scenarios, setup
 from funds.recovery.services import calls, payments, recalls, refunds, reminders, replenishment
-from funds.services import approvals, declarations, events, ledger, scenarios, setup
 from tests.dates import go_to
 from tests.funds.recovery import play
 from tests.funds.recovery.play import BEFORE_MEMBERS, PREFUNDED, do, each, lose, now, posted, staff_prompts, why_not

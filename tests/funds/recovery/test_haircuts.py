@@ -6,12 +6,12 @@ from django.urls import reverse
 
 from dmpsite.db import clock
 from dmpsite.errors import Refused
-from dmpsite.front import barrier
+from dmpsite.web.front import barrier
+from funds.core.services import events, ledger, scenarios
 from funds.engine import allocate, parse_scenario
 from funds.recovery.services import ballots, haircuts, recalls, refunds, voluntary
-from funds.services import events, ledger, scenarios
 from tests.dates import go_to
-from tests.dmpsite.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
+from tests.dmpsite.web.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
 from tests.funds.recovery import play
 from tests.funds.recovery.play import (
     FRIDAY,

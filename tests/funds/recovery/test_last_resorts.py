@@ -5,14 +5,14 @@ from decimal import Decimal
 
 import pytest
 
-from auctions.services import awards
+from auctions.core.services import awards
 from dmpsite.db import clock
-from funds import access
 from funds.console import checklist
+from funds.core import access
+from funds.core.services import events, ledger
 from funds.engine.recovery.tear_up import Contract
 from funds.recovery.access import RecoverySight
 from funds.recovery.services import closure, recalls, refunds, tear_ups, voluntary
-from funds.services import events, ledger
 from tests.funds.recovery import play
 from tests.funds.recovery.play import NO_FLOOR, WHOLE, do, each, lose, now, posted, why_not
 

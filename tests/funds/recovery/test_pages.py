@@ -10,13 +10,12 @@ from django.urls import reverse
 
 from dmpsite.db import clock
 from dmpsite.errors import Invalid
-from funds import access
-from funds.charts.sankey import sankey
-from funds.models import Proposal
+from funds.core import access, report_slots
+from funds.core.charts.sankey import sankey
+from funds.core.models import Proposal
 from funds.recovery import charts, report, urls
 from funds.recovery.access import RecoverySight
 from funds.recovery.services import closure, voluntary
-from funds.reports import slots as report_slots
 from funds.uploads import services as uploads
 from tests.funds.recovery import play
 from tests.funds.recovery.play import WHOLE, do, each, posted

@@ -11,12 +11,11 @@ from random import Random
 import pytest
 
 from dmpsite.errors import Refused
+from funds.core.models import Account, Default
+from funds.core.services import declarations, events, ledger, reconciliation
 from funds.engine import allocate, parse_scenario
-from funds.models import Account, Default
 from funds.recovery.services import calls, closure, haircuts, payments, recalls, refunds, replenishment, voluntary
 from funds.recovery.standing import IN_WATERFALL, Standing
-from funds.reports import reconciliation
-from funds.services import declarations, events, ledger
 from tests.funds.recovery import play
 
 CONTRIBUTION = 100_00

@@ -11,11 +11,11 @@ from dmpsite.db import clock
 from dmpsite.notices.models import Notice
 from dmpsite.work import jobs, runner
 from dmpsite.work.models import Job
-from funds import access
+from funds.core import access
+from funds.core.services import declarations
 from funds.engine import RULEBOOKS, UnbalancedError, parse_scenario
 from funds.engine.simulation import Auctions, Uniform, running, simulate
 from funds.engine.sizing.stress import summarise_stress
-from funds.services import declarations
 from funds.simulation import access as reading
 from funds.simulation import batches, services, stored
 from funds.simulation.models import Simulation

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from dmpsite.errors import Invalid, NotAllowed, Refused
+from funds.core.services import approvals, ledger
 from funds.engine import CLEARING_HOUSE
-from funds.services import approvals, ledger
 from funds.sizing.calculation import calculate
 from funds.sizing.services import days, determinations, payments
 from funds.sizing.services.watch import watch

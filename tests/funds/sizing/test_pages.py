@@ -3,8 +3,8 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from dmpsite.errors import Invalid
-from funds import access
 from funds.console import checklist
+from funds.core import access
 from funds.engine import RULEBOOKS
 from funds.recovery.services import calls
 from funds.sizing import terms

@@ -10,10 +10,11 @@ from django.test.utils import CaptureQueriesContext
 
 from dmpsite import keys
 from dmpsite.work import jobs, runner
-from funds import access
+from funds.core import access
 from funds.engine import RULEBOOKS
-from funds.statements import arithmetic, issuing
+from funds.statements import arithmetic
 from funds.statements.models import Query, Statement
+from funds.statements.services import issuing
 from tests.world import FIRMS
 
 PRICES = {"A": -301_37, "B": -355_55, "C": -377_77}

@@ -18,7 +18,7 @@ from dmpsite.money import Money
 from dmpsite.tables import limits, reader, writer
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.table import Badge, Column, Link, Table
-from funds.models import Service
+from funds.core.models import Service
 from funds.uploads import reports, services
 from funds.uploads.models import Upload
 from funds.uploads.targets import Preview, Problem, Target, targets

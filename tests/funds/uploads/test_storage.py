@@ -11,10 +11,10 @@ from django.urls import reverse
 
 from auctions.trades.models import Attachment, Pack
 from auctions.trades.services import common, packs
-from dmpsite import files
 from dmpsite.api.models import StoredReply
-from dmpsite.front.views import server_error
+from dmpsite.db import files
 from dmpsite.tables.limits import MEGABYTE
+from dmpsite.web.front.views import server_error
 from dmpsite.work import jobs, runner, trouble
 from funds.uploads import quota, services
 from funds.uploads.models import Upload

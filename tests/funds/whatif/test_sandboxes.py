@@ -9,9 +9,9 @@ from django.urls import reverse
 
 from dmpsite.audit.models import Entry
 from dmpsite.errors import Refused
-from funds import access
+from funds.core import access
+from funds.core.services import declarations
 from funds.engine import RULEBOOKS, allocate, parse_scenario
-from funds.services import declarations
 from funds.whatif import services, urls
 from funds.whatif.models import Sandbox
 from tests.funds.whatif.live import live_state

@@ -1,7 +1,7 @@
 from dmpsite.accounts import invitations
 from dmpsite.accounts.tokens import issue_token
-from funds import access
-from funds.statements import services
+from funds.core import access
+from funds.statements.services import queries as query_services
 from tests.routes.stage import (
     ADMINISTRATOR,
     AUDITOR,
@@ -24,7 +24,7 @@ def prepare(stage):
     stage.stated.declare()
     stage.stated.record("market", result="-170.00")
     stage.statement = stage.stated.members["A"].statements.first()
-    stage.line_query = services.raise_query(stage.bidders["A"], stage.statement.allocation, 1, "Why this clause?")
+    stage.line_query = query_services.raise_query(stage.bidders["A"], stage.statement.allocation, 1, "Why this clause?")
     stage.newcomer = stage.person("Newcomer", access.RISK, "A")
     stage.invitation_key = invitations.link(invitations.start(None, stage.newcomer)).split("/")[-2]
     issue_token(stage.bidders["A"], "Pricer")

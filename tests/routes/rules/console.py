@@ -4,7 +4,7 @@ from dmpsite.accounts.models import Firm, User
 from funds.console import urls
 from funds.console.admin.site import site
 from funds.console.services import settings
-from funds.models import ExchangeRate, Membership, Position, Role, Service
+from funds.core.models import ExchangeRate, Membership, Position, Role, Service
 from tests.funds.sizing.helpers import issue, stress
 from tests.routes.stage import ADMINISTRATOR, BIDDER, FIRM_A, IN_SERVICE, RIVAL, SIGNED_IN, STAFF, Rule
 from tests.world import FIRMS, World

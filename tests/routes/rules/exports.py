@@ -1,8 +1,8 @@
 from django.urls import reverse
 
-from dmpsite.exports import services
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Table
+from dmpsite.web.exports import services
 from tests.routes.stage import AUDITOR, SIGNED_IN, Rule
 
 

@@ -1,4 +1,4 @@
-from funds.services import events, imports
+from funds.core.services import events, imports
 from tests.routes.stage import ADMINISTRATOR, FIRM_A, IN_SERVICE, MANAGER, NOBODY, SIGNED_IN, STAFF, Rule
 from tests.world import World
 

@@ -1,11 +1,11 @@
 import uuid
 
+from auctions.core.services import mandates, messages, phoned
 from auctions.engine.formats import Quote
 from auctions.midprice import receipts
 from auctions.midprice.services import stages, submissions
-from auctions.services import mandates, messages, phoned
 from dmpsite.accounts.models import Firm
-from tests.auctions.helpers import soon
+from tests.auctions.core.helpers import soon
 from tests.routes.stage import BIDDER, FIRM_A, IN_SERVICE, MANAGER, MAY_BID, RIVAL, SIGNED_IN, STAFF, Rule
 from tests.world import World
 

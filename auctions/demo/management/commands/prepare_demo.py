@@ -6,7 +6,7 @@ from django.core.management import BaseCommand, CommandError, call_command
 from django.db import Error
 
 from auctions.demo import sample
-from dmpsite import demo_database
+from dmpsite.db import demo_database
 from dmpsite.errors import Refused
 from dmpsite.work.models import Heartbeat
 

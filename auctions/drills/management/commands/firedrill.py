@@ -10,11 +10,11 @@ from django.db import Error
 from auctions.drills import firedrill
 from dmpsite import keys
 from dmpsite.errors import Refused
+from funds.core.models import Default
+from funds.core.services import allocations
+from funds.core.summary import mask
 from funds.engine import RULEBOOKS
 from funds.engine.limits import MAX_MEMBERS
-from funds.models import Default
-from funds.services import allocations
-from funds.summary import mask
 
 
 class Command(BaseCommand):

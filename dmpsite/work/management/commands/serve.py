@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import uvicorn
 from django.conf import settings
 
-from dmpsite.front.connections import Protocol
+from dmpsite.web.front.connections import Protocol
 from dmpsite.work.command import ProcessCommand
 
 

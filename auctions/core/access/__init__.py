@@ -1,0 +1,459 @@
+"""Who may see what of an auction. Pages, API, exports and charts read only through here.
+
+|              | A member's bidder       | A trader on the DMG  | Staff            |
+| Round open   | own firm's bid          | how many have bid    | who has bid      |
+| Round closed | own bid and its outcome | prices under aliases | prices and names |
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+from uuid import UUID
+
+from django.db.models import Exists, Func, IntegerField, OuterRef, Q, QuerySet, Subquery
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from auctions.core import ranking as rankings
+from auctions.core.models import (
+    Award,
+    Bid,
+    Broadcast,
+    Fill,
+    Invitation,
+    Mandate,
+    PhonedBid,
+    Portfolio,
+    Question,
+    RankedBid,
+    Round,
+)
+from auctions.engine.formats import Quote
+from dmpsite.accounts.models import Firm, User
+from dmpsite.audit.models import Entry
+from dmpsite.db.compiled import compiled
+from funds.core import access as funds
+from funds.core.access import BIDDER, RISK, TRADER, ServiceSight, Sight
+from funds.core.models import Membership, Seat
+
+
+def rounds(user: User) -> QuerySet[Round]:
+    """Staff and the DMG see every round of a default; anyone else only those that their firm may bid in."""
+    found = Round.objects.filter(portfolio__default__in=funds.defaults(user)).select_related(
+        "portfolio__default__service"
+    )
+    if user.firm_id is None:
+        return found
+    invited = Invitation.objects.filter(_acts_for(user.firm_id), round=OuterRef("pk"))
+    return found.filter(Exists(invited) | Q(portfolio__default__in=_seats(user)))
+
+
+def _acts_for(firm_id: int) -> Q:
+    own = Membership.objects.filter(firm=firm_id, status=Membership.Status.ACTIVE).order_by().values("pk")
+    mandates = Mandate.objects.in_force().filter(agent=firm_id).order_by().values("membership")
+    # With OR in place of a union, PostgreSQL reads every firm's invitation.
+    return Q(membership__in=own.union(mandates, all=True))
+
+
+@compiled
+def _invitations(round_id: int, firm_id: int) -> QuerySet[Invitation]:
+    return Invitation.objects.filter(_acts_for(firm_id), round=round_id).select_related("membership__firm")
+
+
+def _rounds_of(user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round]:
+    return rounds(User(pk=user_id, firm=None if firm_id is None else Firm(pk=firm_id, is_agent=is_agent)))
+
+
+@compiled
+def _visible_round(pk: int, user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round]:
+    return _rounds_of(user_id, firm_id, is_agent).filter(pk=pk)
+
+
+@compiled
+def _an_open_round(default_id: int, user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round, int]:
+    found = _rounds_of(user_id, firm_id, is_agent).filter(portfolio__default=default_id, state=Round.State.OPEN)
+    return found.order_by().values_list("pk", flat=True)[:1]
+
+
+def sees_an_open_round(sight: Sight) -> bool:
+    user = sight.user
+    return bool(_an_open_round(sight.default.pk, user.pk, user.firm_id, bool(user.firm and user.firm.is_agent)))
+
+
+def _seats(user: User) -> QuerySet[Any]:
+    return Seat.objects.filter(user=user, default__service__in=funds.services_as(user, TRADER)).values("default")
+
+
+def portfolios(user: User) -> QuerySet[Portfolio]:
+    found = Portfolio.objects.filter(default__in=funds.defaults(user)).select_related("default__service")
+    if user.firm_id is None:
+        return found
+    return found.filter(Q(pk__in=rounds(user).values("portfolio")) | Q(default__in=_seats(user)))
+
+
+def portfolio(user: User, pk: int) -> tuple[Sight, Portfolio]:
+    found = get_object_or_404(portfolios(user), pk=pk)
+    return funds.sight_of(user, found.default), found
+
+
+class RankingRow(NamedTuple):
+    """One quote of a closed round. A reader who may not know who bid gets no firm, time or reason."""
+
+    alias: str
+    quote: Quote
+    accepted: bool
+    firm: str = ""
+    received_at: datetime | None = None
+    rejection: str = ""
+    channel: str = ""
+    binds_until: datetime | None = None
+
+
+class Participant(NamedTuple):
+    firm: str
+    bid_at: datetime | None
+    member: str
+    channel: str
+    pack_opened_at: datetime | None
+    reminded_at: datetime | None
+    excuse: str
+    unstored_at: datetime | None
+
+    @property
+    def what_stands(self) -> str:
+        """Without what could not be stored."""
+        if self.bid_at:
+            return "Its earlier bid stands, though it may have meant to change or withdraw it."
+        return "It has no bid, so it counts as a non-bidder."
+
+
+@dataclass(frozen=True)
+class RoundSight:
+    """One user's standing in one round."""
+
+    sight: Sight
+    round: Round
+    member: str = ""  # for an agent, the id of the member in question
+
+    @cached_property
+    def principals(self) -> list[Invitation]:
+        """The invitations that the user acts for: their own firm's, then those of members that it is the agent of."""
+        sight = self.sight
+        if not sight.roles & {BIDDER, TRADER, RISK} or sight.is_kept_from_bidding:
+            return []
+        found = _invitations(self.round.pk, sight.user.firm_id or 0)
+        for row in found:
+            row.round = self.round
+        own = [row for row in found if row.membership.firm_id == sight.user.firm_id]
+        return own + sorted((row for row in found if row not in own and BIDDER in sight.roles), key=_code)
+
+    @cached_property
+    def invitation(self) -> Invitation | None:
+        """The one that the user is acting for: their own firm's unless `member` names another."""
+        return next((row for row in self.principals if self.member in ("", _code(row))), None)
+
+    @cached_property
+    def affiliates(self) -> list[Membership]:
+        return [] if self.invitation is None or self.as_agent else affiliates_of(self.invitation)
+
+    @property
+    def query(self) -> str:
+        """What keeps an agent's pages on the member in question."""
+        return f"?{urlencode({'for': _code(self.invitation)})}" if self.as_agent and self.invitation else ""
+
+    @property
+    def url(self) -> str:
+        return self.round.get_absolute_url() + self.query
+
+    @property
+    def as_agent(self) -> bool:
+        return self.invitation is not None and self.invitation.membership.firm_id != self.sight.user.firm_id
+
+    @property
+    def may_bid(self) -> bool:
+        return self.sight.may_bid and self.invitation is not None
+
+    @property
+    def sees_count(self) -> bool:
+        return self.sight.is_staff or self.sight.seated
+
+    @property
+    def sees_prices(self) -> bool:
+        if self.round.state not in Round.RANKED or not self.sees_count:
+            return False
+        if self.sight.may_bid:  # they could use the prices in a further round
+            return self.round.state == Round.State.AWARDED and not self.round.portfolio.is_unsold
+        return True
+
+
+def _code(invitation: Invitation) -> str:
+    return invitation.membership.code
+
+
+def round_sight(user: User, pk: int, member: str = "") -> RoundSight:
+    # Being an agent only widens what a firm sees, so most requests need not load the firm to ask.
+    found = _visible_round(pk, user.pk, user.firm_id, False)
+    if not found and user.firm and user.firm.is_agent:
+        found = _visible_round(pk, user.pk, user.firm_id, True)
+    if not found:
+        raise Http404
+    view = RoundSight(funds.sight_of(user, found[0].default), found[0], member)
+    if member and view.invitation is None:
+        raise Http404
+    return view
+
+
+def terms(view: RoundSight) -> dict[str, Any]:
+    """Staff know the reserve and the real side. The side is also told to a winner, and to a DMG that may not bid."""
+    round, sight = view.round, view.sight
+    if sight.is_staff:
+        return dict(round.terms)
+    known = round.auction_format.public_terms(round.terms)
+    if "real" in round.terms and ((sight.seated and not sight.may_bid) or fills(view).exists()):
+        known["real"] = round.terms["real"]
+    return known
+
+
+def own_bids(view: RoundSight) -> QuerySet[Bid]:
+    """The firm's revisions, newest first. An agent sees only those that it sent."""
+    if view.invitation is None:
+        return Bid.objects.none()
+    found = view.invitation.bids.select_related("submitter", "agent").order_by("-revision")
+    return found.filter(agent=view.sight.user.firm_id) if view.as_agent else found
+
+
+@compiled
+def _sent_or_owned(round_id: int, firm_id: int, client_id: UUID) -> QuerySet[Bid]:
+    invitations = Invitation.objects.filter(_acts_for(firm_id), round=round_id)
+    mine = Bid.objects.filter(Q(invitation__membership__firm=firm_id) | Q(agent=firm_id), invitation__in=invitations)
+    return mine.filter(client_id=client_id).select_related("submitter", "replacement").order_by("pk")
+
+
+def own_bid(view: RoundSight, client_id: UUID) -> Bid:
+    invitations = {row.pk: row for row in view.principals if view.member in ("", _code(row))}
+    for bid in _sent_or_owned(view.round.pk, view.sight.user.firm_id or 0, client_id):
+        if bid.invitation_id in invitations:
+            bid.invitation = invitations[bid.invitation_id]
+            return bid
+    raise Http404
+
+
+def latest_revision(view: RoundSight) -> int:
+    return view.invitation.bids.count() if view.invitation else 0
+
+
+def is_overridden(view: RoundSight) -> bool:
+    """Whether an agent's member has a bid of its own standing."""
+    return view.as_agent and Bid.objects.standing().filter(invitation=view.invitation, agent=None).exists()
+
+
+@compiled
+def _invited_in_group(round_id: int, firm_id: int, parent_id: int | None) -> QuerySet[Membership]:
+    group = Q(firm__parent=firm_id)
+    if parent_id is not None:
+        group |= Q(firm=parent_id) | Q(firm__parent=parent_id)
+    invited = Membership.objects.filter(group, invitations__round=round_id, status=Membership.Status.ACTIVE)
+    return invited.exclude(firm=firm_id).select_related("firm")
+
+
+def affiliates_of(invitation: Invitation) -> list[Membership]:
+    """The other invited members of the firm's group, which its bid may name."""
+    firm = invitation.membership.firm
+    return _invited_in_group(invitation.round_id, firm.pk, firm.parent_id)
+
+
+def standing_bids(round: Round) -> QuerySet[Bid]:
+    """Unmasked. Once a round has closed, those that were ranked."""
+    if round.state in Round.RANKED:
+        found = Bid.objects.filter(ranked__round=round, ranked__dropped=False)
+    else:
+        found = Bid.objects.standing().filter(invitation__round=round)
+    if round.state in Round.ACTIVE:
+        found = found.exclude(invitation__membership__code__in=rankings.defaulted(round.default))
+    return found.select_related("invitation__membership__firm", "agent").defer("sealed")
+
+
+def representative(view: RoundSight) -> str:
+    """The affiliate whose bid counts as this firm's, if any."""
+    if view.invitation is None or not (group := view.affiliates):
+        return ""
+    sent = standing_bids(view.round).filter(invitation__membership__in=[*group, view.invitation.membership])
+    bid = rankings.represented(sent).get(_code(view.invitation))
+    return bid.invitation.membership.firm.name if bid else ""
+
+
+@compiled
+def _news(round_id: int, firm_id: int, parent_id: int) -> QuerySet[Round, Any]:
+    def count(rows: QuerySet[Any]) -> Subquery:
+        return Subquery(rows.order_by().values(count=Func("pk", function="COUNT")), IntegerField())
+
+    bids = Bid.objects.filter(invitation__round=round_id)
+    firm = "invitation__membership__firm"
+    in_group = Q(**{firm: parent_id}) | Q(**{f"{firm}__parent": parent_id}) | Q(**{f"{firm}__parent": firm_id})
+    return Round.objects.filter(pk=round_id).values_list(
+        count(Broadcast.objects.filter(round=round_id)),
+        count(bids.filter(**{firm: firm_id})),
+        Exists(bids.filter(in_group)),
+    )
+
+
+def news(view: RoundSight) -> tuple[int, int, str]:
+    """What every open page asks for every few seconds: the count of messages, `latest_revision`, `representative`."""
+    firm = view.invitation and view.invitation.membership.firm
+    ((messages, revision, group_has_bid),) = _news(
+        view.round.pk, firm.pk if firm else 0, (firm and firm.parent_id) or 0
+    )
+    return messages, revision, representative(view) if group_has_bid else ""
+
+
+def bid_count(view: RoundSight) -> int | None:
+    """Of bids, not of the firms that they stand for: the difference would tell the DMG that a group has bid."""
+    return standing_bids(view.round).count() if view.sees_count else None
+
+
+def hold(view: RoundSight) -> str:
+    """Why the round's prices stay sealed, for those who would otherwise see them."""
+    return view.round.get_hold_display() if view.sees_count else ""
+
+
+def is_in_doubt(view: RoundSight) -> bool:
+    """Whether this reader's firm may have lost a bid with a web server. Nobody knows whose it held, so all are told."""
+    return view.invitation is not None and view.round.hold == Round.Hold.FAILURE
+
+
+def resent(view: RoundSight) -> list[str]:
+    """The firms that sent a bid just too late after a failure, which hints at whose was lost. It needs names."""
+    round = view.round
+    if not view.sight.sees_names:
+        return []
+    entries = Entry.objects.filter(default_id=round.default.pk, action="bid.resent", at__gte=round.deadline)
+    codes = {detail["member"] for detail in entries.values_list("detail", flat=True) if detail["round"] == round.pk}
+    senders = round.invitations.filter(membership__code__in=codes)
+    return sorted(senders.values_list("membership__firm__name", flat=True))
+
+
+def own_unstored_at(view: RoundSight) -> datetime | None:
+    """When the firm's bid arrived that could not be stored. An agent is not told, since it may be the member's own."""
+    if view.invitation is None or view.invitation.unstored_at is None or view.as_agent:
+        return None
+    own = Invitation.objects.with_unstored_bid().filter(pk=view.invitation.pk)
+    return own.values_list("unstored_at", flat=True).first()
+
+
+def unstored(view: RoundSight) -> list[Participant]:
+    """The firms whose last word in time could not be stored, for staff who see names."""
+    if not (view.sight.sees_names and view.round.invitations.with_unstored_bid().exists()):
+        return []
+    return [row for row in participants(view) if row.unstored_at]
+
+
+def channel(bid: Bid) -> str:
+    return "By phone" if bid.is_phoned else f"By agent {bid.agent}" if bid.agent_id else ""
+
+
+def participants(view: RoundSight) -> list[Participant]:
+    """Who has bid and when, with those who have not listed first."""
+    view.sight.require_names()
+    sent = list(standing_bids(view.round))
+    bids = {_code(bid.invitation): (bid.received_at, channel(bid)) for bid in sent}
+    for code, bid in rankings.represented(sent).items():
+        bids[code] = (bid.received_at, f"By affiliate {bid.invitation.membership.firm}")
+    invited = view.round.invitations.select_related("membership__firm")
+    if view.round.state in Round.ACTIVE:
+        invited = invited.exclude(membership__code__in=rankings.defaulted(view.round.default))
+    rows, unstored = [], dict(view.round.invitations.with_unstored_bid().values_list("pk", "unstored_at"))
+    for row in invited:
+        at, how = bids.get(_code(row), (None, ""))
+        firm = row.membership.firm.name
+        conduct = row.pack_opened_at, row.reminded_at, row.excuse, unstored.get(row.pk)
+        rows.append(Participant(firm, at, _code(row), how, *conduct))
+    return sorted(rows, key=lambda row: (row.bid_at is not None, row.firm))
+
+
+def ranking(view: RoundSight) -> list[RankingRow]:
+    """Best price first within each lot. Under aliases equal prices go by alias, since their real order is a time."""
+    if not view.sees_prices:
+        raise Http404
+    round, named, rows = view.round, view.sight.sees_names, []
+    rankings.mark_seen(round)
+    funds.note_look(view.sight, f"the prices {'and names ' if named else ''}of {round}")
+    for ranked, membership, quotes in rankings.opened(round):
+        private: dict[str, Any] = {}
+        if named:
+            private = {
+                "firm": membership.firm.name,
+                "received_at": ranked.bid.received_at,
+                "rejection": ranked.rejection,
+                "channel": channel(ranked.bid),
+                "binds_until": ranked.confirmed_until or round.binds_until,
+            }
+        rows += [RankingRow(ranked.alias, quote, ranked.accepted, **private) for quote in quotes]
+    return sorted(rows, key=lambda row: (row.quote.lot, -row.quote.price, "" if named else row.alias))
+
+
+def award(view: RoundSight) -> Award | None:
+    return view.round.awards.last() if view.round.state == Round.State.AWARDED else None
+
+
+def own_ranked_bid(view: RoundSight) -> RankedBid | None:
+    return view.round.ranking.filter(bid__in=own_bids(view)).first()
+
+
+def fills(view: RoundSight) -> QuerySet[Fill]:
+    """Only a winner learns who won."""
+    found = Fill.objects.filter(award=award(view)).select_related("membership__firm")
+    if view.sight.sees_names:
+        return found
+    if view.invitation is None or (view.as_agent and not own_ranked_bid(view)):
+        return found.none()
+    return found.filter(membership=view.invitation.membership_id)
+
+
+def own_outcome(view: RoundSight) -> str:
+    """`won`, `lost`, `rejected`, `represented` or `no_bid`, once the round has ended. Otherwise empty."""
+    if view.invitation is None or view.round.state not in (Round.State.AWARDED, Round.State.FAILED):
+        return ""
+    if fills(view).exists():
+        return "won"
+    if ranked := own_ranked_bid(view):
+        return "lost" if ranked.accepted else "rejected"
+    return "" if view.as_agent else "represented" if representative(view) else "no_bid"
+
+
+def settlement(user: User, pk: int) -> tuple[Sight, Award]:
+    """An award as staff see it. Who won it needs the right to names."""
+    found = get_object_or_404(Award.objects.filter(portfolio__in=portfolios(user)), pk=pk)
+    sight = funds.sight_of(user, found.portfolio.default)
+    sight.require_staff()
+    return sight, found
+
+
+def questions(view: RoundSight) -> QuerySet[Question]:
+    """As they were asked: the firm's own, or all for staff who see names, since wording can give a firm away."""
+    found = view.round.questions.select_related("asker__firm", "answer").order_by("pk")
+    if view.sight.sees_names:
+        return found
+    return found.filter(asker__firm=view.sight.user.firm_id) if view.invitation else found.none()
+
+
+def phoned_bids(view: RoundSight) -> QuerySet[PhonedBid]:
+    view.sight.require_names()
+    found = PhonedBid.objects.filter(invitation__round=view.round)
+    return found.select_related("invitation__membership__firm", "entered_by")
+
+
+def sees_mandates(sight: ServiceSight) -> bool:
+    return sight.is_staff or bool(sight.roles & {BIDDER, RISK})
+
+
+def mandates(sight: ServiceSight) -> QuerySet[Mandate]:
+    """A member's own, an agent's own, or all for staff."""
+    if not sees_mandates(sight):
+        raise Http404
+    found = Mandate.objects.filter(membership__service=sight.service).select_related("membership__firm", "agent")
+    if sight.is_staff:
+        return found
+    firm = sight.user.firm_id
+    return found.filter(Q(membership__firm=firm) | Q(agent=firm))

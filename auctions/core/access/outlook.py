@@ -1,0 +1,36 @@
+"""What a bidder's what-if may be made from. The allocation comes masked, as on the firm's own waterfall page."""
+
+from auctions.core.access import RoundSight
+from auctions.core.models import Round
+from auctions.core.services import portfolios
+from auctions.engine.outlook import Holding, Known
+from funds.core import access
+from funds.core.services import scenarios
+
+
+def known(view: RoundSight) -> Known | None:
+    """None unless the round is under way, and the reader may see the figures of a firm that is invited to it."""
+    sight, round = view.sight, view.round
+    if round.state not in Round.ACTIVE or not view.invitation or view.invitation.membership.code != sight.party:
+        return None
+    default, portfolio = round.default, round.portfolio
+    member = next((member for member in scenarios.current(default).survivors if member.id == sight.party), None)
+    if member is None or (allocation := access.allocation(sight)) is None:
+        return None
+    outcome = access.outcome(sight, allocation.summary)
+    left, borne = outcome.remaining.get(member.id, {}), outcome.borne.get(member.id, {})
+    return Known(
+        rules=default.rules,
+        currency=default.currency,
+        net_loss=outcome.net_loss,
+        layers=tuple((layer.key, Holding(layer.left, layer.borne)) for layer in outcome.layers),
+        own=tuple((key, Holding(left.get(key, 0), borne.get(key, 0))) for key in sorted(left | borne)),
+        kind=member.kind,
+        positions=tuple(member.positions.items()),
+        tiers=tuple(outcome.tiers.get(member.id, {}).items()),
+        market=portfolio.market,
+        product=portfolio.product,
+        rap=int(portfolios.rap_percent(portfolio) * 100) if "rap" in portfolio.terms else 10_000,
+        threshold=portfolio.terms.get("riskiness", 0),
+        buckets=tuple((bucket["margin"], bucket["offered"]) for bucket in round.terms.get("buckets", ())),
+    )

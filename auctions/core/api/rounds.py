@@ -1,0 +1,172 @@
+from decimal import Decimal
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from auctions.core import access, ranking
+from auctions.core.access import RoundSight
+from auctions.core.api import serializers as shapes
+from auctions.core.forms.bids import hundredths
+from auctions.core.models import Round
+from auctions.core.services import awards, common, stakes, verdicts
+from auctions.core.services.costs import Costs
+from auctions.core.services.sales import ClosedRound, Decision
+from auctions.engine.formats import ALL
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import ReasonInput, minor_units
+from dmpsite.db import clock
+from dmpsite.errors import Invalid
+from funds.core import access as funds_access
+from funds.core.api.defaults import ManagerEndpoint
+from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.api.serializers import OutcomeSerializer, outcome_data
+from funds.core.services import scenarios
+
+
+def share_in(data: dict[str, Any]) -> int:
+    try:
+        return hundredths(data["share"]) if "share" in data else ALL
+    except ValidationError as error:
+        raise Invalid(error.messages[0], field="share") from None
+
+
+MEMBER = OpenApiParameter("for", str, description="For an agent: the id of the member in question.")
+
+
+def view_of(endpoint: Endpoint, pk: int) -> RoundSight:
+    return access.round_sight(endpoint.user, pk, endpoint.request.query_params.get("for", ""))
+
+
+class Rounds(Endpoint):
+    @extend_schema(
+        summary="Your rounds, oldest first",
+        operation_id="rounds_list",
+        parameters=[OpenApiParameter("state", enum=Round.State.values)],
+        responses=shapes.RoundSerializer(many=True),
+    )
+    def get(self, request: Request) -> Response:
+        found, state = access.rounds(self.user), request.query_params.get("state")
+        if state:
+            found = found.filter(state=state) if state in Round.State.values else found.none()
+        return self.paged(found, shapes.RoundSerializer)
+
+
+class RoundStatus(Endpoint):
+    @extend_schema(
+        summary="A round, the server's time, and your part in it",
+        parameters=[MEMBER],
+        responses=shapes.RoundStatusSerializer,
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        view = view_of(self, pk)
+        ranked, terms = access.own_ranked_bid(view), access.terms(view)
+        round, stake, award = view.round, stakes.own_stake(view), access.award(view)
+        price, fund = round.portfolio.money, round.default.money
+        fills = [shapes.fill_data(fill, round.portfolio) for fill in (access.fills(view) if award else ())]
+        if fills and view.sight.sees_names:
+            funds_access.note_look(view.sight, f"the winners of {round}")
+        status = {
+            "round": round,
+            "server_time": clock.now(),
+            "principals": [row.membership.code for row in view.principals],
+            "affiliates": [member.code for member in view.affiliates],
+            "latest_revision": access.latest_revision(view),
+            "represented_by": access.representative(view),
+            "excused": bool(view.invitation and view.invitation.excuse),
+            "bid_binds_until": ranked and (ranked.confirmed_until or round.binds_until),
+            "real_side": terms.get("real"),
+            "reserve": None if terms.get("reserve") is None else price(terms["reserve"]),
+            "bid_count": access.bid_count(view),
+            "hold": access.hold(view),
+            "unstored_at": access.own_unstored_at(view),
+            "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
+            "outcome": access.own_outcome(view),
+            "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],
+            "fills": fills,
+        }
+        return Response(shapes.RoundStatusSerializer(status).data)
+
+
+class Participants(Endpoint):
+    @extend_schema(summary="Who has bid (staff)", responses=shapes.ParticipantSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        view = access.round_sight(self.user, pk)
+        rows = access.participants(view)
+        funds_access.note_look(view.sight, f"who has bid in {view.round}")
+        return self.paged(rows, shapes.ParticipantSerializer)
+
+
+class Ranking(Endpoint):
+    @extend_schema(summary="The bids of a closed round, best first", responses=shapes.RankingRowSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        view = access.round_sight(self.user, pk)
+        rows = access.ranking(view)
+        costs = Costs(ClosedRound(view.round)) if view.round.state == Round.State.CLOSED else None
+        return self.paged(rows, shapes.RankingRowSerializer, round=view.round, costs=costs)
+
+
+class RoundManagerEndpoint(Endpoint):
+    def managed(self, pk: int) -> Round:
+        view = access.round_sight(self.user, pk)
+        view.sight.require_manager()
+        return view.round
+
+
+class Verdicts(RoundManagerEndpoint):
+    @extend_schema(
+        summary="Propose rejecting a bid, or accepting it again", request=shapes.VerdictInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        return proposed(verdicts.propose_verdict(self.user, self.managed(pk), **self.valid(shapes.VerdictInput)))
+
+
+class NoSale(RoundManagerEndpoint):
+    @extend_schema(summary="Propose ending a round with no sale", request=ReasonInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        return proposed(verdicts.propose_no_sale(self.user, self.managed(pk), self.valid(ReasonInput)["reason"]))
+
+
+class AwardEndpoint(ManagerEndpoint):
+    def sale(self, default_id: int, data: dict[str, Any]) -> tuple[ClosedRound, Decision]:
+        if (round := access.rounds(self.user).filter(portfolio__default=default_id, pk=data["round"]).first()) is None:
+            raise Invalid("This default has no such round.", field="sales")
+        common.require_state(round, Round.State.CLOSED)
+        ranking.mark_seen(round)
+        closed, currency = ClosedRound(round), round.portfolio.currency
+        best = closed.best()
+        return closed, Decision(
+            round=round.pk,
+            winners=data.get("winners", best.winners if best else {}),
+            share=share_in(data),
+            npv_change=minor_units(data.get("npv_change", Decimal(0)), currency, "npv_change"),
+            costs=minor_units(data.get("costs", Decimal(0)), currency, "costs"),
+            rate=f"{data['rate']:f}" if "rate" in data else "",
+        )
+
+
+class AwardPreview(AwardEndpoint):
+    write_scope = "read"
+
+    @extend_schema(
+        summary="The allocation that an award would cause", request=shapes.AwardInput, responses=OutcomeSerializer
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        sight = self.managed(pk)
+        sales = [self.sale(pk, sale) for sale in self.valid(shapes.AwardInput)["sales"]]
+        summary = scenarios.preview(
+            sight.default, [scenarios.Edit(closed.event(decision)) for closed, decision in sales]
+        )
+        funds_access.note_look(sight, "a preview of the allocation")
+        return Response(OutcomeSerializer(outcome_data(funds_access.outcome(sight, summary))).data)
+
+
+class Awards(AwardEndpoint):
+    @extend_schema(summary="Propose awarding one or more rounds", request=shapes.AwardInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        default = self.managed(pk).default
+        data = self.valid(shapes.AwardInput)
+        decisions = [self.sale(pk, sale)[1] for sale in data["sales"]]
+        return proposed(awards.propose_award(self.user, default, decisions, data["reason"]))

@@ -1,0 +1,98 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from auctions.core import access
+from auctions.core.api.serializers import FillSerializer, fill_data
+from auctions.core.models import Award
+from auctions.core.services import awards, settlement
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import Input, ReasonInput
+from funds.core.access import Sight, note_look
+from funds.core.api.proposals import PROPOSED, proposed
+
+
+def _fill_ids(**options: Any) -> serializers.ListField:
+    return serializers.ListField(
+        child=serializers.IntegerField(min_value=1, max_value=2**62), max_length=1000, **options
+    )
+
+
+class SettledFillSerializer(FillSerializer):
+    """The id names it in a payment, a registration or an undoing."""
+
+    id = serializers.IntegerField()
+
+
+class AwardSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    portfolio = serializers.IntegerField(source="portfolio_id")
+    round = serializers.IntegerField(source="round_id", allow_null=True)
+    event = serializers.IntegerField(source="event_id")
+    settlement = serializers.CharField(help_text="unsettled, settled or undone")
+    undone_at = serializers.DateTimeField(allow_null=True)
+    fills = SettledFillSerializer(many=True, help_text="Empty unless you may see names.")
+
+
+class RegistrationInput(Input):
+    fills = _fill_ids(allow_empty=False)
+
+
+class AwardPaymentInput(RegistrationInput):
+    reference = serializers.CharField(max_length=100)
+
+
+class UndoingInput(ReasonInput):
+    unpaid = _fill_ids(default=list, help_text="The fills whose winners failed to pay.")
+    decide_again = serializers.BooleanField(default=False, help_text="Let the round's bids be awarded anew.")
+
+
+def _data(sight: Sight, award: Award) -> dict[str, Any]:
+    fills = list(award.fills.select_related("membership")) if sight.sees_names else []
+    if fills:
+        note_look(sight, f"the winners of {award.round}")
+    return vars(award) | {"settlement": award.settlement, "fills": [fill_data(fill, award.portfolio) for fill in fills]}
+
+
+class PortfolioAwards(Endpoint):
+    @extend_schema(summary="A portfolio's sales, undone ones too (staff)", responses=AwardSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        sight, portfolio = access.portfolio(self.user, pk)
+        sight.require_staff()
+        return self.paged([_data(sight, award) for award in portfolio.awards.all()], AwardSerializer)
+
+
+class AwardDetail(Endpoint):
+    @extend_schema(summary="An award and its settlement (staff)", responses=AwardSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        return Response(AwardSerializer(_data(*access.settlement(self.user, pk))).data)
+
+
+class SettlingEndpoint(Endpoint):
+    def managed(self, pk: int) -> Award:
+        sight, award = access.settlement(self.user, pk)
+        sight.require_manager()
+        return award
+
+
+class Payments(SettlingEndpoint):
+    @extend_schema(summary="Propose recording payments", request=AwardPaymentInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        award, data = self.managed(pk), self.valid(AwardPaymentInput)
+        return proposed(settlement.propose_payment(self.user, award, data["fills"], data["reference"]))
+
+
+class Registrations(SettlingEndpoint):
+    @extend_schema(summary="Register the trades to winners", request=RegistrationInput, responses=AwardSerializer)
+    def post(self, request: Request, pk: int) -> Response:
+        settlement.register(self.user, self.managed(pk), self.valid(RegistrationInput)["fills"])
+        return Response(AwardSerializer(_data(*access.settlement(self.user, pk))).data)
+
+
+class Undo(SettlingEndpoint):
+    @extend_schema(summary="Propose undoing an award", request=UndoingInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        return proposed(awards.propose_undoing(self.user, self.managed(pk), **self.valid(UndoingInput)))

@@ -1,0 +1,276 @@
+"""Awarding rounds, and selling or terminating a portfolio without one. Each is proposed, then approved."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from django.urls import reverse
+
+from auctions.core import ranking, words
+from auctions.core.access import RoundSight
+from auctions.core.models import Award, Fill, Portfolio, Round
+from auctions.core.services import common, portfolios, reopening
+from auctions.core.services.sales import ClosedRound, Decision, portfolio_fields
+from auctions.core.services.undoing import Undoing
+from auctions.engine.formats import ALL, WHOLE
+from auctions.engine.formats import Fill as FormatFill
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.money import plain
+from dmpsite.tables.table import Badge, Cell, Link
+from funds.core import access, event_types
+from funds.core.models import Default, Proposal
+from funds.core.services import approvals, scenarios
+from funds.core.services.scenarios import Edit
+
+CHANGED_BY_A_SALE = ("margin", "estimated_loss", "terms", "remaining", "version")
+
+
+def _figures(portfolio: Portfolio) -> dict[str, object]:
+    return {name: getattr(portfolio, name) for name in CHANGED_BY_A_SALE}
+
+
+def _sold_buckets(round: Round, fills: Sequence[FormatFill]) -> set[str]:
+    lots = {fill.lot for fill in fills}
+    return set(round.auction_format.lots(round.terms)) if WHOLE in lots else lots
+
+
+def _take_out(portfolio: Portfolio, round: Round, fills: Sequence[FormatFill]) -> None:
+    """Mark the portfolio sold, or make what is left of it a new version."""
+    if buckets := portfolio.terms.get("buckets"):
+        sold = _sold_buckets(round, fills)
+        unsold = [bucket for bucket in buckets if bucket["id"] not in sold]
+        left = Fraction(sum(bucket["margin"] for bucket in unsold), sum(bucket["margin"] for bucket in buckets))
+        portfolio.terms = {"buckets": unsold or buckets}
+    else:
+        left = 1 - Fraction(sum(fill.share for fill in fills), ALL)
+        portfolio.remaining = str(Fraction(portfolio.remaining) * left)
+    if left:
+        portfolio.margin, portfolio.estimated_loss = int(portfolio.margin * left), int(portfolio.estimated_loss * left)
+        portfolio.version += 1
+    else:
+        portfolio.state = Portfolio.State.SOLD
+    portfolio.save()
+
+
+def _announce(round: Round, won: Sequence[ranking.OpenedBid]) -> None:
+    """An agent learns that its member won only if the bid was the agent's."""
+    firms = {firm for bid in won for firm in (bid.membership.firm_id, bid.ranked.bid.agent_id) if firm}
+    winners = common.users_of(round, round.invitations.all()).filter(firm__in=firms)
+    common.tell(winners, round, "Your bid has won", "Open the round for the details.")
+    common.tell(common.invited_users(round).exclude(pk__in=winners), round, "Sold", "A bid has been accepted.")
+
+
+def cover_shortfall(default: Default, edits: Sequence[Edit] = ()) -> int | None:
+    """By how much the resources left fall short of what is owed to winners. None if the rulebook has no such check."""
+    return scenarios.preview(default, edits)["uncovered"] if default.rules.checks_cover_for_winners else None
+
+
+@approvals.register
+class Awarding(approvals.Kind):
+    """One round's award, or several in the order in which their losses will be shared."""
+
+    name = "award"
+    changes_scenario = True
+
+    def _sales(self, proposal: Proposal) -> list[tuple[ClosedRound, Decision]]:
+        rounds = Round.objects.filter(portfolio__default=proposal.default).select_related("portfolio__default__service")
+        return [(ClosedRound(rounds.get(pk=sale["round"])), Decision(**sale)) for sale in proposal.payload["sales"]]
+
+    def check(self, proposal: Proposal) -> None:
+        default, sales = approvals.default_of(proposal), self._sales(proposal)
+        common.require_open(default)
+        for closed, decision in sales:
+            common.require_state(closed.round, Round.State.CLOSED)
+            if lapsed := closed.lapsed_winners(decision):
+                raise Refused(
+                    f"The bid of {', '.join(lapsed)} in {closed.round} no longer binds. "
+                    "Ask the bidders to confirm, or choose a bid that still binds.",
+                    code="not_binding",
+                )
+            if closed.passes_over_best(decision) and not proposal.reason.strip():
+                raise Invalid(
+                    f"This is not the best result for {closed.round}. Say why you pass it over.", field="reason"
+                )
+        shortfall = cover_shortfall(default, [Edit(closed.event(decision)) for closed, decision in sales])
+        if shortfall and not proposal.reason.strip():
+            raise Invalid(
+                f"The resources left are {default.money(shortfall)} short of what the winners would be owed. "
+                "Say how that will be met.",
+                field="reason",
+            )
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        return [Edit(closed.event(decision)) for closed, decision in self._sales(proposal)]
+
+    def apply(self, proposal: Proposal) -> None:
+        default, sales = approvals.default_of(proposal), self._sales(proposal)
+        events = scenarios.store(default, [Edit(closed.event(decision)) for closed, decision in sales], proposal)
+        for (closed, decision), event in zip(sales, events, strict=True):
+            round, fills = closed.round, closed.fills(decision)
+            before = _figures(closed.portfolio)
+            _take_out(closed.portfolio, round, fills)
+            award = Award.objects.create(
+                portfolio=closed.portfolio,
+                round=round,
+                event=event,
+                winning_prices=closed.winning_prices(decision),
+                portfolio_before=before,
+                portfolio_after=_figures(closed.portfolio),
+            )
+            winners = [closed.by_code[fill.bidder].membership for fill in fills]
+            Fill.objects.bulk_create(
+                Fill(award=award, membership=winner, lot=fill.lot, share=fill.share, cash=fill.cash)
+                for winner, fill in zip(winners, fills, strict=True)
+            )
+            round.state = Round.State.AWARDED
+            round.save(update_fields=["state"])
+            ranking.freeze(round)
+            common.lapse_proposals(round, "The round has been awarded.", "verdict", "no_sale", "reopening")
+            log.record(proposal.decider, "round.awarded", f"Awarded {round}", default, round=round.pk, award=award.pk)
+            _announce(round, [closed.by_code[fill.bidder] for fill in fills])
+        scenarios.refresh(default)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        default = approvals.default_of(proposal)
+        sight, sales = access.sight_of(reader, default), self._sales(proposal)
+        access.note_look(sight, f"the winning bids of proposal {proposal.pk}")
+        rows: list[tuple[str, Cell]] = []
+        for closed, decision in sales:
+            rows.append(("Round", Link(str(closed.round), closed.round.get_absolute_url())))
+            try:
+                rows += sale_details(sight, closed, decision)
+            except Refused:
+                rows.append(("Winner", "That bid no longer stands."))
+        if proposal.is_pending:
+            with suppress(Refused):  # the preview says why
+                rows += cover_details(default, self.edits(proposal))
+        return rows
+
+    def destination(self, proposal: Proposal) -> str:
+        return reverse("waterfall", args=[proposal.default_id])
+
+
+def winner_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
+    money, fills = closed.portfolio.money, closed.fills(decision)
+    rows: list[tuple[str, Cell]] = []
+    for fill in sorted(fills, key=lambda fill: (fill.lot, -fill.share, closed.by_code[fill.bidder].ranked.alias)):
+        bid, what = closed.by_code[fill.bidder], words.part_in_words(fill.lot, fill.share, closed.round.format)
+        winner = f"{bid.ranked.alias} ({bid.membership.firm})" if sight.sees_names else bid.ranked.alias
+        rows.append((f"Winner of {what}", words.price_in_words(money(fill.cash), winner)))
+    if len(fills) > 1:
+        rows.append(("In all", words.price_in_words(money(-sum(fill.cash for fill in fills)), "The clearing house")))
+    if left := _left_unsold(closed.round, fills):
+        rows.append(("Left for a further round", left))
+    return rows
+
+
+def _left_unsold(round: Round, fills: Sequence[FormatFill]) -> str:
+    if "buckets" in round.terms:
+        sold = _sold_buckets(round, fills)
+        return ", ".join(bucket["id"] for bucket in round.terms["buckets"] if bucket["id"] not in sold)
+    left = ALL - sum(fill.share for fill in fills)
+    return words.part_in_words(WHOLE, left, round.format) if left else ""
+
+
+def sale_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
+    money, details = closed.portfolio.money, winner_details(sight, closed, decision)
+    details += [("Change in value", money(decision.npv_change) or None), ("Costs", money(decision.costs) or None)]
+    if closed.portfolio.currency != closed.round.default.currency:
+        details.append(("Exchange rate", closed.rate(decision)))
+    if closed.passes_over_best(decision):
+        details.append(("Ranking", Badge("Not the best result", "warn")))
+    if closed.round.state == Round.State.CLOSED and (lapsed := closed.lapsed_winners(decision)):
+        details.append(("No longer binding", Badge(", ".join(lapsed), "bad")))
+    return details + reopening.loss_details(RoundSight(sight, closed.round))
+
+
+def cover_details(default: Default, edits: Sequence[Edit]) -> list[tuple[str, Cell]]:
+    if (shortfall := cover_shortfall(default, edits)) is None:
+        return []
+    verdict = Badge(f"Short by {default.money(shortfall)}", "bad") if shortfall else Badge("Covered", "good")
+    return [("What is owed to the winners", verdict)]
+
+
+def propose_award(
+    user: User, default: Default, decisions: Sequence[Decision], reason: str = "", previewed: str = ""
+) -> Proposal:
+    access.sight_of(user, default).require_manager()
+    wanted = [decision.round for decision in decisions]
+    rounds = Round.objects.filter(portfolio__default=default).select_related("portfolio").in_bulk(wanted)
+    if not wanted or len(rounds) != len(wanted):
+        raise Invalid("Name each round once, and only rounds of this default.", field="sales")
+    sales = []
+    for decision in decisions:
+        common.require_state(rounds[decision.round], Round.State.CLOSED)
+        ranking.mark_seen(rounds[decision.round])
+        # The rate is fixed now, so that the approver approves what was previewed.
+        sales.append(replace(decision, rate=f"{ClosedRound(rounds[decision.round]).rate(decision):f}").payload())
+    title = "Award " + ", then ".join(str(rounds[pk].portfolio) for pk in wanted)
+    return approvals.propose(user, Awarding, default, title, {"sales": sales}, reason=reason, previewed=previewed)
+
+
+def disposal_type(default: Default) -> str:
+    """The event by which a portfolio can leave without an auction under this rulebook, if any."""
+    return next((type for type in ("sale", "termination") if type in default.rules.event_types), "")
+
+
+DISPOSALS = {"sale": "Direct sale", "termination": "Termination"}
+
+
+@approvals.register
+class Disposal(approvals.Kind):
+    name = "disposal"
+    changes_scenario = True
+
+    def _portfolio(self, proposal: Proposal) -> Portfolio:
+        return Portfolio.objects.get(pk=proposal.payload["portfolio"])
+
+    def check(self, proposal: Proposal) -> None:
+        common.require_open(approvals.default_of(proposal))
+        portfolios.require_idle(portfolio := self._portfolio(proposal))
+        if portfolio.version != proposal.payload["version"]:
+            raise Refused(f"{portfolio} has changed since this was proposed.")
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        return [Edit(proposal.payload["body"])]
+
+    def apply(self, proposal: Proposal) -> None:
+        default, portfolio = approvals.default_of(proposal), self._portfolio(proposal)
+        (event,) = scenarios.store(default, self.edits(proposal), proposal)
+        figures = _figures(portfolio)
+        Award.objects.create(portfolio=portfolio, event=event, portfolio_before=figures, portfolio_after=figures)
+        portfolio.state = Portfolio.State.SOLD if event.type == "sale" else Portfolio.State.TERMINATED
+        portfolio.save(update_fields=["state"])
+        scenarios.refresh(default)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        portfolio = self._portfolio(proposal)
+        figures = event_types.describe(proposal.payload["body"], portfolio.default.currency, {})
+        return [("Portfolio", Link(portfolio.name, portfolio.get_absolute_url())), *figures]
+
+
+def propose_disposal(user: User, portfolio: Portfolio, result: int, reason: str = "") -> Proposal:
+    """`result` is the clearing house's, in the fund's currency."""
+    default = portfolio.default
+    if not (type := disposal_type(default)):
+        raise Refused("Under this rulebook a portfolio is sold only by auction.")
+    title = f"{DISPOSALS[type]} of {portfolio}"
+    body = {"type": type, "title": title, "result": plain(result, default.currency)}
+    body |= portfolio_fields(portfolio, default.rules.event_fields(type))
+    payload = {"portfolio": portfolio.pk, "version": portfolio.version, "body": body}
+    return approvals.propose(user, Disposal, default, title, payload, reason=reason)
+
+
+def propose_undoing(
+    user: User, award: Award, reason: str, *, unpaid: Collection[int] = (), decide_again: bool = False
+) -> Proposal:
+    """`unpaid` are the fills whose winners failed to pay. With `decide_again` the round's bids can be awarded anew."""
+    common.require_reason(reason)
+    default = award.portfolio.default
+    if unpaid and not access.sight_of(user, default).sees_names:
+        raise NotAllowed("Only staff who see bidders' names may say who failed to pay.")
+    payload = {"award": award.pk, "unpaid": sorted(set(unpaid)), "decide_again": decide_again}
+    return approvals.propose(user, Undoing, default, f"Undo “{award.event.title}”", payload, reason=reason)

@@ -1,0 +1,50 @@
+"""A bid binds until the time that its round set. A later award needs its bidder to confirm that it still stands."""
+
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Q
+
+from auctions.core import access
+from auctions.core.access import RoundSight
+from auctions.core.models import Round
+from auctions.core.services import bids, common
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock, locks
+from dmpsite.errors import Refused
+from funds.core.access import sight_of
+
+CONFIRMS_FOR = timedelta(hours=1)
+
+
+@transaction.atomic
+def request_confirmation(user: User, round: Round) -> None:
+    """Every bidder is asked, so that being asked tells a firm nothing of where it stands."""
+    common.lock_round(user, round, Round.State.CLOSED)
+    if (now := clock.now()) <= round.binds_until:
+        raise Refused(f"The bids still bind, until {common.local_time(round, round.binds_until)}.")
+    lapsed = round.ranking.filter(Q(confirmed_until=None) | Q(confirmed_until__lt=now))
+    told = common.users_of(round, round.invitations.filter(bids__ranked__in=lapsed))
+    body = "The time for which bids bind has passed. A bid can now win only if its firm confirms that it still stands."
+    common.tell(told, round, "Please confirm your bid", body)
+    summary = f"Asked the bidders in {round} to confirm"
+    log.record(user, "round.confirmation_asked", summary, round.default, round=round.pk)
+
+
+@transaction.atomic
+def confirm(user: User, round: Round, member: str = "") -> datetime:
+    """Returns the time until which the bid now binds."""
+    locks.lock(round.default.service)
+    round.refresh_from_db()
+    view = RoundSight(sight_of(user, round.default), round, member)
+    code = bids.authorise(view).membership.code
+    common.require_state(round, Round.State.CLOSED)
+    if (ranked := access.own_ranked_bid(view)) is None:
+        raise Refused("You have no bid in this round to confirm.")
+    ranked.confirmed_until = until = max(clock.now() + CONFIRMS_FOR, round.binds_until)
+    ranked.save(update_fields=["confirmed_until"])
+    summary = f"Bid confirmed for {code} in {round}, until {common.local_time(round, until)}"
+    log.record(user, "bid.confirmed", summary, round.default, round=round.pk, member=code, bid=ranked.bid_id)
+    common.tell(common.managers(round), round, "Bid confirmed", "A bidder has confirmed that its bid still stands.")
+    return until

@@ -1,0 +1,130 @@
+"""The first steps of every auction service."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from auctions.core.models import Invitation, Mandate, Round
+from auctions.engine.formats import FormatError
+from dmpsite.accounts.models import User
+from dmpsite.db import locks
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.notices.services import notify
+from dmpsite.tables.pages import moment
+from funds.core import access
+from funds.core.models import Default, Membership, Proposal
+
+
+def lock_as_manager(user: User, default: Default) -> access.Sight:
+    locks.lock(default.service)
+    default.refresh_from_db()
+    sight = access.sight_of(user, default)
+    sight.require_manager()
+    require_open(default)
+    return sight
+
+
+def lock_round(user: User, round: Round, *states: str) -> access.Sight:
+    """Authorise a manager, then hold the round, which waits for every bid under way."""
+    sight = lock_as_manager(user, round.default)
+    locks.take(round, shared=False)
+    round.refresh_from_db(fields=[field.name for field in Round._meta.concrete_fields if not field.is_relation])
+    require_state(round, *states)
+    return sight
+
+
+def require_open(default: Default) -> None:
+    if not default.is_open:
+        raise Refused(f"This default is {default.state}.")
+
+
+def require_state(round: Round, *states: str) -> None:
+    if round.state not in states:
+        raise Refused(f"{round} is not in a state for this. It is: {round.get_state_display().lower()}.")
+
+
+@contextmanager
+def refusing_format_errors() -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise Invalid(str(error)) from None
+
+
+def require_names(sight: access.Sight) -> None:
+    if not sight.sees_names:
+        raise NotAllowed("Under this rulebook only staff with no seat on the DMG do this.")
+
+
+def require_reason(reason: str) -> None:
+    if not reason.strip():
+        raise Invalid("Give a reason.", field="reason")
+
+
+def require_public_reason(round: Round, reason: str) -> None:
+    """Every invited member reads it, and a name in it would tell them who was bidding."""
+    require_reason(reason)
+    bidders = round.invitations.filter(membership__status=Membership.Status.ACTIVE)
+    for name in bidders.values_list("membership__firm__name", flat=True):
+        if name.casefold() in reason.casefold() and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", reason, re.I):
+            raise Invalid(f"Every invited member reads the reason, so take out “{name}”.", field="reason")
+
+
+def _people_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:
+    members = access.role_holders(round.default.service_id, access.BIDDER, access.TRADER, access.RISK)
+    agents = Mandate.objects.in_force().filter(membership__in=invitations.values("membership")).values("agent")
+    return members.filter(Q(firm__in=invitations.values("membership__firm")) | Q(firm__in=agents))
+
+
+def invited_users(round: Round) -> QuerySet[User]:
+    """Who to tell what every invited member learns: their own people, and their agents'."""
+    return _people_of(round, round.invitations.all())
+
+
+def users_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:
+    """Who to tell of these members' own part. A DMG that may not bid learns nothing of who did."""
+    people = _people_of(round, invitations)
+    return people if round.default.dmg_may_bid else people.exclude(seats__default=round.default)
+
+
+def own_users(round: Round, memberships: Iterable[int]) -> QuerySet[User]:
+    """The same, without the members' agents."""
+    invitations = round.invitations.filter(membership__in=memberships)
+    return users_of(round, invitations).filter(firm__in=invitations.values("membership__firm"))
+
+
+def local_time(round: Round, when: datetime) -> str:
+    with timezone.override(ZoneInfo(round.default.settings["time_zone"])):
+        return moment(when)
+
+
+def lapse_proposals(round: Round, remark: str, *kinds: str) -> None:
+    """Those of these kinds that are waiting and concern the round."""
+    waiting = Proposal.objects.pending().filter(default=round.default, kind__in=kinds)
+    stale = [p.pk for p in waiting if any(part["round"] == round.pk for part in p.payload.get("sales", [p.payload]))]
+    Proposal.objects.filter(pk__in=stale).lapse(remark)
+
+
+def managers(round: Round) -> QuerySet[User]:
+    return access.role_holders(round.default.service_id, access.MANAGER)
+
+
+def managers_with_names(round: Round) -> QuerySet[User]:
+    hidden = round.default.rules.hides_bidders_from_seated_staff
+    return managers(round).exclude(seats__default=round.default) if hidden else managers(round)
+
+
+def tell(users: Iterable[User], round: Round, subject: str, body: str) -> None:
+    notify(
+        users,
+        f"{subject}: {round} ({round.default.service})",
+        body,
+        round.get_absolute_url(),
+        drill=round.default.is_drill,
+        service_id=round.default.service_id,
+    )

@@ -1,0 +1,84 @@
+"""Letting an approved outsourcing agent bid for a member. The member's own manager of users, or staff, decide."""
+
+from django.db import transaction
+
+from auctions.core.models import Mandate
+from dmpsite.accounts.models import Firm, User
+from dmpsite.audit import log
+from dmpsite.db import clock, locks
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.notices.services import notify
+from funds.core import access
+from funds.core.access import ServiceSight
+from funds.core.models import Membership
+
+MOST_MEMBERS = 3
+
+
+def decides(sight: ServiceSight) -> bool:
+    return sight.is_manager or (sight.user.manages_firm and bool(sight.party))
+
+
+def require_decider(sight: ServiceSight, membership: Membership | None = None) -> None:
+    if not decides(sight) or (membership and not sight.is_manager and membership != sight.membership):
+        raise NotAllowed("Only a default manager, or the person who manages the member's users, decides on its agent.")
+
+
+def _authorise(user: User, membership: Membership) -> ServiceSight:
+    locks.lock(membership.service)
+    require_decider(sight := access.standing(user, membership.service), membership)
+    return sight
+
+
+def _record(user: User, mandate: Mandate, verb: str, body: str) -> None:
+    membership = mandate.membership
+    summary = f"Mandate {verb}: {mandate.agent} for {membership}"
+    log.record(user, f"mandate.{verb}", summary, membership.service, mandate=mandate.pk, waiver=mandate.waiver)
+    told = access.role_holders(membership.service, access.BIDDER, access.RISK)
+    notify(
+        told.filter(firm__in=[membership.firm_id, mandate.agent_id]),
+        summary,
+        body,
+        drill=membership.service.is_drill,
+        service_id=membership.service_id,
+    )
+
+
+@transaction.atomic
+def grant(user: User, membership: Membership, agent: Firm, waiver: str = "") -> Mandate:
+    """`waiver` is staff's reason for letting the agent act for more members than the limit."""
+    sight, waiver = _authorise(user, membership), waiver.strip()
+    membership.refresh_from_db()
+    if waiver and not sight.is_manager:
+        raise NotAllowed("Only the clearing house may waive the limit.")
+    if not agent.is_agent or agent.pk == membership.firm_id:
+        raise Invalid("Choose another firm, which is an approved outsourcing agent.", field="agent")
+    if membership.status != Membership.Status.ACTIVE:
+        raise Refused(f"{membership.firm} is in default.")
+    if membership.service.memberships.filter(firm=agent, status=Membership.Status.DEFAULTED).exists():
+        raise Refused(f"{agent} is in default.", field="agent")
+    if membership.mandates.filter(revoked_at=None).exists():
+        raise Refused(f"{membership.firm} already has an agent. Revoke that mandate first.")
+    held = Mandate.objects.in_force().filter(agent=agent, membership__service=membership.service).count()
+    if held >= MOST_MEMBERS and not waiver:
+        raise Refused(f"An agent acts for at most {MOST_MEMBERS} members, unless the clearing house waives the limit.")
+    mandate = Mandate.objects.create(
+        membership=membership,
+        agent=agent,
+        waiver=waiver if held >= MOST_MEMBERS else "",
+        granted_by=user,
+        granted_at=clock.now(),
+    )
+    _record(user, mandate, "granted", "The agent's bids bind the member. The member's own bid overrides them.")
+    return mandate
+
+
+@transaction.atomic
+def revoke(user: User, mandate: Mandate) -> None:
+    _authorise(user, mandate.membership)
+    mandate.refresh_from_db()
+    if mandate.revoked_at:
+        raise Refused("This mandate has already been revoked.")
+    mandate.revoked_at = clock.now()
+    mandate.save(update_fields=["revoked_at"])
+    _record(user, mandate, "revoked", "A bid that the agent has sent stands until the member amends or withdraws it.")

@@ -1,0 +1,171 @@
+"""After an outage, two managers reopen a round for everyone while nobody has seen a price, or go on without."""
+
+from datetime import datetime
+
+from auctions.core import access
+from auctions.core.access import RoundSight
+from auctions.core.models import Broadcast, Round
+from auctions.core.services import common, portfolios, rounds, timing
+from auctions.core.services.verdicts import RoundKind
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock, locks
+from dmpsite.errors import Refused
+from dmpsite.tables.table import Cell, Link
+from funds.core.access import note_look, sight_of
+from funds.core.models import Proposal
+from funds.core.services import approvals
+
+_SEEN = "Someone has seen a price, so this round cannot be reopened. End it with no sale and run another."
+WITHOUT_THE_LOST = (
+    "A firm with no stored bid counts as a non-bidder, even if it sent one in time. One whose amendment or withdrawal "
+    "was lost is bound by its earlier bid. Once anyone has seen a price, the round cannot be reopened."
+)
+
+
+def obstacle(round: Round) -> str:
+    """Why the round cannot be reopened. Empty if it can."""
+    portfolio = round.portfolio
+    if round.state not in (*Round.ACTIVE, Round.State.FAILED):
+        return f"{round} has ended: {round.get_state_display().lower()}."
+    if round.is_sealed and clock.now() < round.deadline:
+        return "The deadline has not passed. Extend the round instead."
+    if round.prices_seen_at:
+        return _SEEN
+    if round.state == Round.State.FAILED and round.ranking.exists():
+        return "Two managers have ended this round with no sale. Run another."
+    if not portfolio.is_unsold or portfolio.version != round.portfolio_version or round != portfolio.rounds.last():
+        return f"{portfolio} has changed or been offered again since this round."
+    return ""
+
+
+def losses(view: RoundSight) -> dict[str, object]:
+    """What this reader may know of bids in time that were not stored. Empty if nothing."""
+    round = view.round
+    told = {
+        "hold": access.hold(view),
+        "unstored": access.unstored(view),
+        "own": access.own_unstored_at(view),
+        "resent": access.resent(view) if round.hold else [],
+        "in_doubt": access.is_in_doubt(view) and timing.IN_DOUBT,
+    }
+    return told | {"may_reopen": bool(round.hold) and not obstacle(round)} if any(told.values()) else {}
+
+
+def loss_details(view: RoundSight) -> list[tuple[str, Cell]]:
+    return [("In time, and not stored", f"{row.firm}. {row.what_stands}") for row in access.unstored(view)]
+
+
+class _AfterOutage(RoundKind):
+    """The two ways on exclude each other, so whoever approves one is shown the evidence, and the other if it waits."""
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        round = self.round(proposal)
+        view = RoundSight(sight_of(reader, round.default), round)
+        named = [*loss_details(view), ("Sent again after the deadline", ", ".join(access.resent(view)))]
+        if any(value for _, value in named):
+            note_look(view.sight, f"whose bids {round} may have lost")
+        hold = round.hold if proposal.is_pending else proposal.payload.get("hold")
+        rivals = Proposal.objects.pending().filter(kind__in=("reopening", "going_on"), payload__round=round.pk)
+        return [
+            *super().details(proposal, reader),
+            ("What went wrong", Round.Hold(hold).label if hold else None),
+            *named,
+            *(("Also waiting", Link(other.title, other.get_absolute_url())) for other in rivals if other != proposal),
+        ]
+
+
+@approvals.register
+class Reopening(_AfterOutage):
+    name = "reopening"
+
+    def _deadline(self, proposal: Proposal) -> datetime:
+        return datetime.fromisoformat(proposal.payload["deadline"])
+
+    def _message(self, proposal: Proposal) -> str:
+        return f"Reopened for everyone, with no price seen: {proposal.reason}"
+
+    def check(self, proposal: Proposal) -> None:
+        round = self.round(proposal)
+        common.require_open(round.default)
+        common.require_public_reason(round, proposal.reason)
+        if why := obstacle(round):
+            raise Refused(why)
+        rounds.check_deadline(self._deadline(proposal), clock.now())
+        rounds.shared_sealing_key()
+
+    def apply(self, proposal: Proposal) -> None:
+        round = locks.lock(self.round(proposal))
+        portfolios.require_unsold(round.portfolio)
+        # Readers take no lock, so this and `ranking.mark_seen` are each one conditional write.
+        unseen = Round.objects.filter(pk=round.pk, prices_seen_at=None)
+        if not unseen.update(
+            state=Round.State.OPEN, closed_at=None, ended_early=False, hold="", reopened_at=clock.now()
+        ):
+            raise Refused(_SEEN)
+        round.ranking.all().delete()
+        times = rounds.move_deadline(round, self._deadline(proposal))
+        common.lapse_proposals(round, "The round has been reopened.", "no_sale", "reopening", "going_on")
+        summary = f"Reopened {round}, to close at {common.local_time(round, round.deadline)}"
+        log.record(proposal.decider, "round.reopened", summary, round.default, round=round.pk, reason=proposal.reason)
+        Broadcast.objects.create(
+            round=round, text=self._message(proposal), sender=proposal.proposer, sent_at=clock.now()
+        )
+        body = f"Nobody has seen a price. Send again any bid or withdrawal that has no receipt. {times}"
+        common.tell(common.invited_users(round), round, "Reopened", body)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        return [
+            *super().details(proposal, reader),
+            ("New deadline", self._deadline(proposal)),
+            ("Every invited member reads", self._message(proposal)),
+            ("Effect", "Every invited member may bid or amend again. Bids already stored stand."),
+        ]
+
+
+def propose_reopening(user: User, round: Round, deadline: datetime, reason: str) -> Proposal:
+    payload = {"round": round.pk, "deadline": deadline.isoformat(), "hold": round.hold}
+    return approvals.propose(user, Reopening, round.default, f"Reopen {round}", payload, reason=reason)
+
+
+def require_held(round: Round) -> None:
+    if not round.hold:
+        raise Refused("Nothing holds this round's prices back.")
+    if round.state != Round.State.CLOSED:
+        raise Refused("No bid was stored, so there is nothing to go on with. Reopen the round, or run another.")
+
+
+@approvals.register
+class GoingOn(_AfterOutage):
+    """It leaves a firm that bid in time to be charged as a non-bidder, so like a rejection it needs two managers."""
+
+    name = "going_on"
+
+    def check(self, proposal: Proposal) -> None:
+        require_held(self.round(proposal))
+
+    def apply(self, proposal: Proposal) -> None:
+        round = locks.lock(self.round(proposal))
+        was_in_doubt, round.hold = round.hold == Round.Hold.FAILURE, ""
+        round.save(update_fields=["hold"])
+        common.lapse_proposals(round, "The round goes on with the bids that were stored.", "reopening", "going_on")
+        summary = f"Went on with the bids that were stored in {round}"
+        log.record(proposal.decider, "round.went_on", summary, round.default, round=round.pk, reason=proposal.reason)
+        unstored = round.invitations.with_unstored_bid().values_list("membership", flat=True)
+        body = "The round goes on without what your firm sent and Backstop could not store. Any earlier bid stands."
+        common.tell(told := set(common.own_users(round, unstored)), round, "Not reopened", body)
+        if was_in_doubt:
+            body = "The round goes on with the bids that were stored, which are those that have a receipt."
+            common.tell(set(common.invited_users(round)) - told, round, "Not reopened", body)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        effect = f"The prices can be seen, and the round awarded. {WITHOUT_THE_LOST}"
+        return [*super().details(proposal, reader), ("Effect", effect)]
+
+
+def propose_going_on(user: User, round: Round, reason: str) -> Proposal:
+    common.require_reason(reason)
+    title = f"Go on with the stored bids of {round}"
+    return approvals.propose(
+        user, GoingOn, round.default, title, {"round": round.pk, "hold": round.hold}, reason=reason
+    )

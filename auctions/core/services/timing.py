@@ -1,0 +1,139 @@
+"""Whether a bid came in time, and what follows when one did and still could not be stored. That one is never late."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import Q
+
+from auctions.core.models import Invitation, Round
+from auctions.core.services import common
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import locks
+from dmpsite.errors import DATABASE_FAILURES, Refused
+from dmpsite.web.front import arrival, barrier
+
+_TOLD = "The clearing house has been told, and may reopen the round if nobody has seen a price."
+_SENT = "A bid or withdrawal"
+_HELD = "Prices stay sealed", "Nobody can see a price until two managers reopen the round, or go on without that bid."
+_HELD_WITH_NO_BID = (
+    "A bid may be lost",
+    "No other bid stands. Two managers can reopen the round, or you can run another.",
+)
+IN_DOUBT = (
+    "A web server failed just before the deadline. If your firm sent a bid and has no receipt for it, tell the "
+    "clearing house at once. Nobody has seen a price, so the round can be reopened."
+)
+
+
+class _AfterDeadline(Refused):
+    """A refusal that leaves an audit entry."""
+
+    action = summary = ""
+
+    def __init__(self, invitation: Invitation, message: str) -> None:
+        self.invitation = invitation
+        super().__init__(message)
+
+
+class Late(_AfterDeadline):
+    code, action, summary = "late", "bid.late", "Late bid refused"
+
+
+class MayBeResent(_AfterDeadline):
+    """It arrived after the deadline, but may repeat a bid that arrived before it and was lost."""
+
+    code, action, summary = "not_stored", "bid.resent", "Bid that may repeat a lost one refused after the deadline"
+
+
+class NotStored(Refused):
+    code = "not_stored"
+
+
+def cutoff(round: Round) -> barrier.Cutoff:
+    """A batch or a file names only the default, so it may hold a bid for any of its rounds."""
+    subjects = f"rounds/{round.pk}", f"defaults/{round.portfolio.default_id}"
+    return barrier.Cutoff(round.deadline, subjects, round.reopened_at or round.opens_at)
+
+
+def require_time(invitation: Invitation) -> datetime:
+    """When the bid arrived, if the round took bids then and still can. The caller holds the round."""
+    round = invitation.round
+    at = arrival.stamp(round.deadline if round.is_sealed else None)
+    if round.takes_bids_at(at):
+        return at
+    if round.state == Round.State.CANCELLED:
+        raise Refused("This round has been cancelled. Nothing was stored.", code="not_open")
+    if round.is_sealed and at < round.opens_at:
+        opening = common.local_time(round, round.opens_at)
+        raise Refused(f"Too early: bidding starts at {opening}. Nothing was stored.", code="not_open")
+    if at < round.deadline:
+        raise NotStored(f"This arrived in time, but the round closed before it could be stored. {_TOLD}")
+    ended = f"ended at {common.local_time(round, round.deadline)}"
+    if _may_have_lost_a_bid(invitation):
+        lost = "A bid that your firm sent before then may have been lost through a fault of ours."
+        raise MayBeResent(invitation, f"Bidding {ended}, so this was not stored. {lost} {_TOLD}")
+    raise Late(invitation, f"Too late: bidding {ended}. Nothing was stored, and any earlier bid stands.")
+
+
+def _may_have_lost_a_bid(invitation: Invitation) -> bool:
+    round = invitation.round
+    return (
+        arrival.may_repeat_a_lost_one(cutoff(round))
+        or round.hold == Round.Hold.FAILURE
+        or round.invitations.holding_prices().filter(pk=invitation.pk).exists()
+    )
+
+
+@contextmanager
+def storing(user: User, invitations: Sequence[Invitation]) -> Iterator[None]:
+    """The transaction in which these firms' bids are stored. What undoes it is recorded afterwards."""
+    try:
+        with transaction.atomic():
+            yield
+    except _AfterDeadline as refusal:
+        _record(user, refusal.invitation, refusal.action, refusal.summary)
+        raise
+    except DATABASE_FAILURES:
+        raise  # the front tries again
+    except Exception as error:
+        if isinstance(error, NotStored) or not isinstance(error, Refused):
+            for invitation in invitations:
+                _note_unstored(user, invitation)
+        raise
+
+
+def _record(user: User, invitation: Invitation, action: str, summary: str, **detail: str) -> None:
+    round, code = invitation.round, invitation.membership.code
+    summary = f"{summary} for {code} in {round}"
+    log.record(user, action, summary, round.default, secrecy=log.NAMES, round=round.pk, member=code, **detail)
+
+
+@transaction.atomic
+def _note_unstored(user: User, invitation: Invitation) -> None:
+    round, at = locks.lock(invitation.round, shared=True), arrival.stamp()
+    unmarked = round.invitations.filter(Q(unstored_at=None) | Q(unstored_at__lt=at), pk=invitation.pk)
+    if not (round.opens_at <= at < round.deadline and unmarked.update(unstored_at=at)):
+        return
+    _record(user, invitation, "bid.not_stored", "Bid in time could not be stored", arrived_at=at.isoformat())
+    arrived = f"arrived at {common.local_time(round, at)}, in time, and could not be stored."
+    then = "Any earlier bid stands. " + ("Send it again, or phone it in." if round.is_sealed else _TOLD)
+    told = {user, *common.own_users(round, [invitation.membership_id])}
+    common.tell(told - set(common.managers(round)), round, "Bid not stored", f"{_SENT} for your firm {arrived} {then}")
+    common.tell(common.managers_with_names(round), round, "Bid not stored", f"{_SENT} {arrived} The round says whose.")
+    if not round.is_sealed:
+        hold_prices(round, Round.Hold.UNSTORED)
+        common.lapse_proposals(round, "Another bid could not be stored.", "going_on")
+
+
+def hold_prices(round: Round, why: Round.Hold) -> None:
+    """Keep a closed round's prices sealed, unless someone has seen one. Like `ranking.mark_seen`, it is one write."""
+    if Round.objects.filter(pk=round.pk, state__in=Round.RANKED, hold="", prices_seen_at=None).update(hold=why):
+        round.hold = why
+        log.record(None, "round.held", f"Kept the prices of {round} sealed. {why.label}", round.default, round=round.pk)
+        subject, then = _HELD if round.state == Round.State.CLOSED else _HELD_WITH_NO_BID
+        common.tell(common.managers(round), round, subject, f"{why.label} {then}")
+        if why == Round.Hold.FAILURE:
+            common.tell(common.invited_users(round), round, "Check your receipt", IN_DOUBT)

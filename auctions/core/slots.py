@@ -1,0 +1,21 @@
+"""What `auctions` lets other apps add to its pages. See dmpsite.slots."""
+
+from django.http import HttpRequest
+
+from auctions.core.access import RoundSight
+from auctions.core.models import Portfolio, Round
+from dmpsite.slots import Entry, Hook, Panel, Slot
+from funds.core.access import Sight
+
+PORTFOLIO_ACTIONS: Slot[[Sight, Portfolio], Entry] = Slot()
+PORTFOLIO_PANELS: Slot[[HttpRequest, Sight, Portfolio], Panel] = Slot()
+ROUND_ACTIONS: Slot[[RoundSight], Entry] = Slot()
+ROUND_PANELS: Slot[[HttpRequest, RoundSight], Panel] = Slot()
+# Above everything else on the round's page.
+ROUND_NOTES: Slot[[HttpRequest, RoundSight], Panel] = Slot()
+
+# Steps that run inside the same transaction, under the service's lock. Any but the close's may refuse.
+PORTFOLIO_CHANGED: Hook[[Portfolio]] = Hook()
+PORTFOLIO_RETIRED: Hook[[Portfolio]] = Hook()
+ROUND_CREATED: Hook[[Round]] = Hook()
+AFTER_CLOSE: Hook[[Round]] = Hook()  # a reopened round closes again

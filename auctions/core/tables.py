@@ -1,0 +1,277 @@
+"""The tables and lists of facts that several auction pages show."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+from urllib.parse import urlencode
+
+from django.urls import reverse
+
+from auctions.core import access, receipts, words
+from auctions.core.access import Participant, RankingRow, RoundSight
+from auctions.core.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
+from auctions.core.services import portfolios as portfolio_services
+from auctions.core.services.costs import Costs
+from auctions.engine.formats import shares
+from dmpsite.db import clock
+from dmpsite.money import Money
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from funds.core.access import Sight
+from funds.core.event_types import account_in_words
+
+_ROUND_TONES = {"open": "live", "closed": "warn", "awarded": "good", "failed": "bad", "undone": "bad"}
+
+
+def round_state(round: Round) -> Badge:
+    return Badge(round.get_state_display(), _ROUND_TONES.get(round.state, ""))
+
+
+def portfolio_state(portfolio: Portfolio) -> Badge:
+    return Badge(portfolio.get_state_display(), {"unsold": "warn", "sold": "good"}.get(portfolio.state, ""))
+
+
+def portfolio_facts(sight: Sight, portfolio: Portfolio) -> list[tuple[str, Cell]]:
+    money, terms, left = portfolio.money, portfolio.terms, Fraction(portfolio.remaining)
+    facts: list[tuple[str, Cell]] = [
+        ("Market", portfolio.market),
+        ("Product", portfolio.product),
+        ("Initial margin", money(portfolio.margin)),
+        *((f"Margin of {bucket['id']}", money(bucket["margin"])) for bucket in terms.get("buckets", ())),
+        ("Part of each trade on offer", _percent(left) if 0 < left < 1 else None),
+        ("Version", str(portfolio.version)),
+    ]
+    if "rap" in terms:
+        facts.append(("Resource allocation percentage", f"{portfolio_services.rap_percent(portfolio)}%"))
+    if sight.is_staff:
+        facts.append(("Account", account_in_words(portfolio.account)))
+        if portfolio.is_unsold:
+            facts.append(("Estimated loss", sight.default.money(portfolio.estimated_loss)))
+    return facts
+
+
+def _percent(fraction: Fraction) -> str:
+    return f"{receipts.percent(round(fraction * 10_000))}%"
+
+
+def round_facts(view: RoundSight) -> list[tuple[str, Cell]]:
+    round = view.round
+    terms = access.terms(view)
+    return [
+        (
+            "Version offered",
+            str(round.portfolio_version) if round.portfolio_version != round.portfolio.version else None,
+        ),
+        ("Format", round.auction_format.title),
+        ("Offered buckets", ", ".join(round.auction_format.lots(round.terms)[1:]) if "buckets" in terms else None),
+        ("Pricing", shares.PRICING.get(terms.get("pricing", ""))),
+        ("Reserve, per 100%", None if terms.get("reserve") is None else round.portfolio.money(terms["reserve"])),
+        ("Widest spread", round.portfolio.money(terms["max_spread"]) if "max_spread" in terms else None),
+        ("Real side", terms.get("real")),
+    ]
+
+
+def round_times(round: Round) -> list[tuple[str, Cell]]:
+    return [
+        ("Opens", round.opens_at if round.state == Round.State.SCHEDULED else None),
+        ("Deadline", round.deadline),
+        ("Bids bind until", round.binds_until),
+    ]
+
+
+def portfolios(sight: Sight, items: Any) -> Table:
+    columns = [
+        Column("Portfolio", lambda row: Link(row.name, row.get_absolute_url())),
+        Column("Pool", lambda row: f"{row.market} {row.product}".strip()),
+        Column("Initial margin", lambda row: row.money(row.margin)),
+    ]
+    if sight.is_staff:
+        columns.append(
+            Column("Estimated loss", lambda row: sight.default.money(row.estimated_loss) if row.is_unsold else None)
+        )
+    empty = (
+        "No portfolio yet. A default manager creates them."
+        if sight.is_staff
+        else "Nothing has been offered to your firm yet."
+    )
+    return Table("portfolios", "Portfolios", [*columns, Column("State", portfolio_state)], items, empty)
+
+
+def rounds(items: Any, empty: str = "No round has been opened.") -> Table:
+    columns = [
+        Column("Round", lambda round: Link(str(round), round.get_absolute_url())),
+        Column("Format", lambda round: round.auction_format.title),
+        Column("Deadline", lambda round: round.deadline),
+        Column("State", round_state),
+    ]
+    return Table("rounds", "Rounds", columns, items, empty)
+
+
+def bid_in_words(bid: Bid, round: Round) -> list[str]:
+    receipt = receipts.unseal(bid)
+    return words.bid_in_words(receipts.quotes_in(receipt), receipt["body"]["currency"], round.format)
+
+
+def own_bids(view: RoundSight) -> Table:
+    round, latest = view.round, access.latest_revision(view)
+
+    def state(bid: Bid) -> Badge:
+        if bid.withdrawn or bid.revision != latest:
+            return Badge("Withdrawn" if bid.withdrawn else "Replaced")
+        void = bid.portfolio_version != round.portfolio_version or round.state == Round.State.CANCELLED
+        return Badge("Void", "bad") if void else Badge("Stands", "good")
+
+    columns = [
+        Column("Receipt", lambda bid: Link(f"Revision {bid.revision}", bid.get_absolute_url())),
+        Column("Received", lambda bid: bid.received_at),
+        Column("By", lambda bid: " · ".join(filter(None, (bid.submitter.name, access.channel(bid))))),
+        Column("State", state),
+    ]
+    if not round.is_sealed:  # an export passes through a temporary file, where an open price must never be
+        columns.append(Column("Bid", lambda bid: " ".join(bid_in_words(bid, round))))
+    return Table("bids", "Your firm's receipts", columns, access.own_bids(view), "Your firm has not bid in this round.")
+
+
+def participants(view: RoundSight) -> Table:
+    path = reverse("excuse", args=[view.round.pk])
+
+    def state(row: Participant) -> Badge:
+        if row.unstored_at:
+            return Badge("Not stored; an earlier bid stands" if row.bid_at else "Not stored", "bad")
+        return Badge("Has bid", "good") if row.bid_at else Badge("Excused") if row.excuse else Badge("No bid", "warn")
+
+    def action(row: Participant) -> Link | None:
+        url = f"{path}?{urlencode({'member': row.member})}"
+        return Link("Stop excusing", f"{url}&lift=1") if row.excuse else None if row.bid_at else Link("Excuse", url)
+
+    rows = access.participants(view)
+    columns = [
+        Column("Member", lambda row: row.firm),
+        Column("State", state),
+        Column("Pack opened", lambda row: row.pack_opened_at or "No"),
+        Column("Received", lambda row: row.bid_at),
+    ]
+    if any(row.channel for row in rows):
+        columns.append(Column("How", lambda row: row.channel))
+    if any(row.reminded_at for row in rows):
+        columns.append(Column("Reminded", lambda row: row.reminded_at))
+    if view.sight.is_manager and view.round.state in Round.ACTIVE:
+        columns.append(Column("Action", action))
+    return Table("participants", "Who has bid", columns, rows)
+
+
+def phoned_bids(view: RoundSight) -> Table:
+    in_time = view.round.takes_bids_at(clock.now())
+
+    def state(call: PhonedBid) -> Cell:
+        if call.state != PhonedBid.State.WAITING:
+            return Badge(call.get_state_display(), "good" if call.state == PhonedBid.State.CONFIRMED else "")
+        if not in_time:
+            return Badge("Not confirmed in time", "bad")
+        return (
+            Link("Confirm or discard", call.get_absolute_url()) if view.sight.is_manager else Badge("Waiting", "warn")
+        )
+
+    columns = [
+        Column("Member", lambda call: call.invitation.membership.firm.name),
+        Column("Caller", lambda call: call.caller),
+        Column("Taken down by", lambda call: call.entered_by.name),
+        Column("At", lambda call: call.entered_at),
+        Column("State", state),
+    ]
+    return Table("phoned", "Phoned bids", columns, access.phoned_bids(view))
+
+
+def broadcasts(round: Round) -> Table:
+    columns = [
+        Column("Sent", lambda row: row.sent_at),
+        Column("Message", lambda row: f"Question: {row.question} Answer: {row.text}" if row.question else row.text),
+    ]
+    empty = "The clearing house has sent no message in this round."
+    return Table("broadcasts", "Messages to everyone", columns, round.broadcasts.order_by("-pk"), empty)
+
+
+def questions(view: RoundSight, items: Any) -> Table:
+    columns = [
+        Column("Asked", lambda row: row.asked_at),
+        Column("By", lambda row: row.asker.firm.name if view.sight.is_staff else row.asker.name),
+        Column("Question", lambda row: row.text),
+    ]
+    if view.sight.is_manager and view.round.state in Round.ACTIVE:
+        columns.append(
+            Column("Action", lambda row: Link("Answer", reverse("answer_question", args=[row.round_id, row.reference])))
+        )
+    return Table("questions", "Questions waiting for an answer", columns, items)
+
+
+def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = None) -> Table:
+    round, sight, now = view.round, view.sight, clock.now()
+    undecided, reserve = round.state == Round.State.CLOSED, access.terms(view).get("reserve")
+
+    def cost(row: RankingRow, part: str) -> Money | None:
+        return round.default.money(getattr(found, part)) if costs and (found := costs.of(row)) else None
+
+    def state(row: RankingRow) -> Badge:
+        if not row.accepted:
+            return Badge("Rejected", "bad")
+        if reserve is not None and row.quote.price < reserve:
+            return Badge("Below the reserve", "warn")
+        lapsed = undecided and row.binds_until and now > row.binds_until
+        return Badge("No longer binds", "warn") if lapsed else Badge("Accepted", "good")
+
+    columns = [Column("Bidder", lambda row: row.alias)]
+    if sight.sees_names:
+        columns += [Column("Firm", lambda row: row.firm), Column("Received", lambda row: row.received_at)]
+    if any(row.channel for row in rows):
+        columns.append(Column("How", lambda row: row.channel))
+    if len(round.auction_format.lots_for_sale(round.terms)) > 1:
+        columns.append(Column("For", lambda row: words.lot_in_words(row.quote.lot, round.format)))
+    if not round.auction_format.picks_winners:
+        columns.append(Column("Share, %", lambda row: receipts.percent(row.quote.share)))
+    columns.append(Column("Price", lambda row: round.portfolio.money(row.quote.price)))
+    if costs:
+        columns.append(Column("Cost to the fund", lambda row: cost(row, "fund")))
+        columns.append(Column("Of which members", lambda row: cost(row, "members")))
+    columns.append(Column("State", state))
+    if sight.is_manager and undecided:
+        path = reverse("verdict", args=[round.pk])
+        columns.append(
+            Column(
+                "Action",
+                lambda row: Link("Reject" if row.accepted else "Accept", f"{path}?{urlencode({'alias': row.alias})}"),
+            )
+        )
+    return Table("ranking", "Ranking", columns, rows, "No bid stands.")
+
+
+def fills(round: Round, items: Any, *, undone: bool = False) -> Table:
+    def payment(fill: Fill) -> Cell:
+        if fill.paid_at or not fill.cash:
+            return fill.paid_at or "Nothing to pay"
+        if undone:
+            return Badge("Failed to pay", "bad") if fill.failed_to_pay else "Not paid"
+        return Badge("Due from the winner" if fill.cash > 0 else "Due to the winner", "warn")
+
+    columns = [
+        Column("Winner", lambda fill: fill.membership.firm.name),
+        Column("Takes", lambda fill: words.part_in_words(fill.lot, fill.share, round.format)),
+        Column("Price", lambda fill: round.portfolio.money(fill.cash)),
+        Column("Paid", payment),
+        Column("Reference", lambda fill: fill.payment_reference),
+        Column("Registered", lambda fill: fill.registered_at or ("No" if undone else Badge("Not yet", "warn"))),
+    ]
+    return Table("fills", "What was won", columns, items)
+
+
+def award_state(award: Award) -> Badge:
+    return {"undone": Badge("Undone", "bad"), "settled": Badge("Settled", "good")}.get(
+        award.settlement, Badge("To be settled", "warn")
+    )
+
+
+def sales(portfolio: Portfolio) -> Table:
+    columns = [
+        Column("Sale", lambda award: Link(award.event.title, award.get_absolute_url())),
+        Column("Approved", lambda award: award.event.recorded_at),
+        Column("State", award_state),
+    ]
+    return Table("sales", "Sales", columns, portfolio.awards.select_related("event").prefetch_related("fills"))

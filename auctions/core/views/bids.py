@@ -1,0 +1,157 @@
+from collections.abc import Sequence
+from uuid import UUID, uuid4
+
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.views.decorators.http import require_safe
+
+from auctions.core import access, receipts, tables, words
+from auctions.core.access import RoundSight
+from auctions.core.forms.bids import BidForm, RevisionForm
+from auctions.core.services import bids
+from auctions.core.views.rounds import round_frame, round_page, view_for
+from auctions.engine.formats import Quote
+from auctions.engine.formats.two_way import TwoWay, spread
+from dmpsite.errors import NotAllowed, Refused
+from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
+from dmpsite.web.pages import bind, form_page, json_file, page, show_refusal
+
+
+def bidder_view(request: HttpRequest, pk: int) -> RoundSight:
+    view = view_for(request, pk)
+    bids.authorise(view)
+    return view
+
+
+def warnings_for(view: RoundSight, quotes: Sequence[Quote]) -> list[str]:
+    round, latest = view.round, access.own_bids(view).first()
+    margins = dict.fromkeys(round.auction_format.lots(round.terms), round.portfolio.margin)
+    margins |= {bucket["id"]: bucket["margin"] for bucket in round.terms.get("buckets", ())}
+    earlier = receipts.quotes_in(receipts.unseal(latest)) if latest else []
+    warnings = words.scale_warnings(quotes, earlier, margins, round.format)
+    if round.format == TwoWay.name and spread(quotes) < 0:
+        warnings.append("Your spread is below zero: taking both sides would cost you money. Check the directions.")
+    return warnings
+
+
+def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpResponse:
+    return page(
+        request,
+        "auctions/core/confirm_bid.html",
+        **round_frame(view),
+        title="Check your bid",
+        readback=words.bid_in_words(form.quotes, view.round.portfolio.currency, view.round.format),
+        warnings=warnings_for(view, form.quotes),
+        affiliates=form.cleaned_data.get("affiliates"),
+        times=tables.round_times(view.round),
+        typed=[
+            (name, value)
+            for name, values in request.POST.lists()
+            for value in values
+            if name not in ("step", "csrfmiddlewaretoken")
+        ],
+    )
+
+
+@intake(BID_IN_STEPS)
+def place(request: HttpRequest, pk: int) -> HttpResponse:
+    """A bid is read back in words (`step=review`) before it is stored (`step=send`)."""
+    view = bidder_view(request, pk)
+    if request.method != "POST":
+        return HttpResponseRedirect(view.url)
+    form, step = bind(request, BidForm, round=view.round, affiliates=view.affiliates), request.POST.get("step")
+    if form.is_valid() and step == "review":
+        return _read_back(request, view, form)
+    if form.is_valid() and step == "send":
+        data = form.cleaned_data
+        try:
+            bid = bids.send(
+                view,
+                data["client_id"],
+                form.quotes,
+                after_revision=data["after_revision"],
+                portfolio_version=data["portfolio_version"],
+                affiliates=data.get("affiliates", ()),
+            )
+        except NotAllowed:
+            raise
+        except Refused as refusal:
+            form = _fresh_copy(request, view)
+            show_refusal(form, in_page_words(refusal))
+        else:
+            return HttpResponseRedirect(bid.get_absolute_url())
+    return round_page(request, view, form)
+
+
+def in_page_words(refusal: Refused) -> Refused:
+    """Someone who has gone back to a form that they sent knows nothing of its id."""
+    if refusal.code != "id_reused":
+        return refusal
+    return Refused("This form has already been sent, with other prices. To amend them, review these and send them.")
+
+
+def _fresh_copy(request: HttpRequest, view: RoundSight) -> BidForm:
+    """What was typed, ready to be sent as a new revision now that the page shows the latest one."""
+    typed = request.POST.copy()
+    typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.latest_revision(view))
+    typed["portfolio_version"] = str(view.round.portfolio_version)
+    form = BidForm(view.round, affiliates=view.affiliates, data=typed)
+    form.is_valid()
+    return form
+
+
+@intake(BID)
+def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
+    view = bidder_view(request, pk)
+
+    def submit(form: RevisionForm) -> str:
+        data = form.cleaned_data
+        return bids.send(
+            view,
+            data["client_id"],
+            None,
+            after_revision=data["after_revision"],
+        ).get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, RevisionForm, initial={"after_revision": access.latest_revision(view)}),
+        submit,
+        **round_frame(view),
+        title=f"Withdraw your firm's bid for {view.round.portfolio}",
+        warning="Unless it bids again before the deadline, your firm will count as a non-bidder.",
+        button="Withdraw the bid",
+    )
+
+
+@require_safe
+def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
+    view = view_for(request, pk)
+    bid = access.own_bid(view, client_id)
+    signed = receipts.unseal(bid)
+    return page(
+        request,
+        "auctions/core/receipt.html",
+        **round_frame(view),
+        title="Receipt",
+        bid=bid,
+        is_latest=not hasattr(bid, "replacement"),
+        readback=tables.bid_in_words(bid, view.round),
+        details=[
+            ("Round", str(view.round)),
+            ("Portfolio version", str(bid.portfolio_version)),
+            ("Member", str(bid.invitation.membership)),
+            ("Sent by", bid.submitter.name),
+            ("Agent", bid.agent and bid.agent.name),
+            ("Phoned in, and confirmed by", bid.confirmer and bid.confirmer.name),
+            ("Also on behalf of", ", ".join(bid.affiliates)),
+            ("Received", bid.received_at),
+            ("Revision", str(bid.revision)),
+            ("Bid id", str(bid.client_id)),
+            ("Signing key", signed["key"]),
+        ],
+    )
+
+
+@require_safe
+def receipt_file(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
+    return json_file(receipts.unseal(access.own_bid(view_for(request, pk), client_id)), f"receipt-{client_id}.json")

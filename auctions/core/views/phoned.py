@@ -1,0 +1,74 @@
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.views.decorators.http import require_POST
+
+from auctions.core import access
+from auctions.core.forms.bids import PhonedBidForm, QuotesForm
+from auctions.core.services import phoned
+from auctions.core.views.rounds import managed_view, round_frame
+from dmpsite.web.front.intake import BID, intake
+from dmpsite.web.pages import act, bind, form_page
+from funds.core.access import note_look
+
+
+@intake(BID)
+def enter(request: HttpRequest, pk: int) -> HttpResponse:
+    view = managed_view(request, pk)
+    members = sorted((row.firm, row.member) for row in access.participants(view))
+
+    def submit(form: PhonedBidForm) -> str:
+        data = form.cleaned_data
+        sent = (data["client_id"], data["member"], data["caller"], form.quotes, data["portfolio_version"])
+        phoned.enter(view.sight.user, view.round, *sent)
+        return view.url
+
+    return form_page(
+        request,
+        bind(request, PhonedBidForm, round=view.round, members=[(code, firm) for firm, code in members]),
+        submit,
+        done="The bid has been sealed. It counts once a second manager confirms it, before the deadline.",
+        **round_frame(view),
+        title=f"Take a phoned bid for {view.round.portfolio}",
+        lead="“We” is the member. Read the bid back to the caller before you seal it: nobody is shown it again.",
+        button="Seal it for confirmation",
+    )
+
+
+@intake(BID)
+def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
+    view = managed_view(request, pk)
+    call = get_object_or_404(access.phoned_bids(view), client_id=client_id)
+    note_look(view.sight, f"who phoned a bid in {view.round}")
+
+    def submit(form: QuotesForm) -> str:
+        phoned.confirm(view.sight.user, call, form.quotes)
+        return view.url
+
+    is_own = call.entered_by == view.sight.user
+    return form_page(
+        request,
+        bind(request, QuotesForm, round=view.round),
+        submit,
+        done="The two entries agree. The bid has been stored, and the member has its receipt.",
+        template="auctions/core/confirm_phoned_bid.html",
+        **round_frame(view),
+        title="Confirm a phoned bid",
+        call=call,
+        may_confirm=call.state == call.State.WAITING and not is_own,
+        details=[
+            ("Member", str(call.invitation.membership)),
+            ("Caller", call.caller),
+            ("Taken down by", call.entered_by.name),
+            ("Taken down", call.entered_at),
+            ("State", call.get_state_display()),
+        ],
+    )
+
+
+@require_POST
+def discard(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
+    view = managed_view(request, pk)
+    call = get_object_or_404(access.phoned_bids(view), client_id=client_id)
+    return act(request, lambda: phoned.discard(view.sight.user, call), done="Discarded.", back=view.url)

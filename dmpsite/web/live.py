@@ -1,0 +1,36 @@
+"""Who learns of changes to accounts, and of trouble with the workers."""
+
+from collections.abc import Collection, Hashable, Iterator
+
+from django.db.models import QuerySet
+
+from dmpsite.accounts.models import User
+from dmpsite.db.compiled import compiled
+from dmpsite.web.push.slots import ACTS, EVERY_FEW_SECONDS, GRANTS, Act, Readers, Subject, Wake, only_ids
+from dmpsite.work import trouble
+
+
+def _staff() -> Readers:
+    return User.objects.filter(firm=None)
+
+
+@EVERY_FEW_SECONDS.add()
+def trouble_banner() -> Iterator[Subject]:
+    yield Subject("trouble", trouble.problems(), _staff)
+
+
+@ACTS.add()
+def own_account(acts: list[Act]) -> Iterator[Wake]:
+    """A sign-in brings the browser a new CSRF token, and a sign-out should show in its other tabs at once."""
+    if users := {act.actor_id or 0 for act in acts if act.action in ("sign_in.done", "sign_in.ended")}:
+        yield Wake(User.objects.filter(pk__in=users))
+
+
+@compiled
+def _administrators() -> QuerySet[User, int]:
+    return only_ids(User.objects.filter(is_administrator=True))
+
+
+@GRANTS.add()
+def administration(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
+    return ((pk, "administrator") for pk in _administrators() if pk in users)

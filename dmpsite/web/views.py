@@ -1,0 +1,13 @@
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.http import require_safe
+
+from dmpsite import slots
+from dmpsite.web.pages import live_page, page
+
+
+@require_safe
+def home(request: HttpRequest) -> HttpResponse:
+    """Each role lands on what it must do next."""
+    return live_page(
+        request, slots.HOME_FACTS(request), lambda: page(request, "home.html", parts=slots.HOME_PANELS(request))
+    )

@@ -1,0 +1,1 @@
+from funds.console.hooks import console, team  # noqa: F401

@@ -1,0 +1,36 @@
+from collections.abc import Iterator
+
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.accounts import slots
+from dmpsite.accounts.models import User
+from dmpsite.db.compiled import compiled
+from dmpsite.slots import NAVIGATION, Entry
+from dmpsite.web.pages import user_of
+from funds.console.access import team as team_access
+from funds.core.models import Membership
+
+
+@NAVIGATION.add(order=80)
+def team(request: HttpRequest) -> Iterator[Entry]:
+    if team_access.is_keeper(user_of(request)):
+        yield Entry("Users", reverse("team"))
+
+
+@compiled
+def _statuses(firm_id: int) -> QuerySet[Membership, str]:
+    return Membership.objects.filter(firm=firm_id, service__is_drill=False).order_by().values_list("status", flat=True)
+
+
+@slots.BARS.add()
+def firm_in_default(user: User) -> Iterator[str]:
+    """A firm that still belongs to another service loses only its roles in the one where it defaulted."""
+    if user.firm_id and set(_statuses(user.firm_id)) == {Membership.Status.DEFAULTED}:
+        yield "Your firm has been declared in default, so its users have no access."
+
+
+@slots.AFTER_REMOVAL.add
+def end_roles(user: User) -> None:
+    user.roles.all().delete()

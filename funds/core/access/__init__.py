@@ -1,0 +1,257 @@
+"""Who may see what of a service and its defaults. Pages, API, exports and charts read only through here.
+
+What a user may not see does not exist for them (404). What they see but may not do is NotAllowed (403).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db.compiled import built_once, compiled
+from dmpsite.errors import NotAllowed
+from funds.core.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
+from funds.core.summary import Outcome, Summary, mask
+
+BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
+MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
+
+
+@built_once
+def roles_in_force() -> QuerySet[Role]:
+    """A role counts only while its user is active and on the right side of the table, and their firm not in default."""
+    own = Membership.objects.filter(service=OuterRef("service"), firm=OuterRef("user__firm"))
+    is_member = Exists(own.filter(status=Membership.Status.ACTIVE))
+    is_agent = Q(name=BIDDER, user__firm__is_agent=True) & ~Exists(own.filter(status=Membership.Status.DEFAULTED))
+    staff = Q(name__in=Role.STAFF, user__firm=None)
+    member = ~Q(name__in=Role.STAFF) & (is_member | is_agent)
+    return Role.objects.filter(staff | member, user__is_active=True, user__is_administrator=False)
+
+
+def role_holders(service: Service | int, *names: str) -> QuerySet[User]:
+    return _role_holders(service.pk if isinstance(service, Service) else service, names)
+
+
+@built_once
+def _role_holders(service_id: int, names: tuple[str, ...]) -> QuerySet[User]:
+    return User.objects.filter(pk__in=roles_in_force().filter(service=service_id, name__in=names).values("user"))
+
+
+def services_as(user: User, *names: str) -> QuerySet[Service]:
+    """The services in which the user holds one of these roles, or any role."""
+    return _services_as(user.pk, names)
+
+
+@built_once
+def _services_as(user_id: int, names: tuple[str, ...]) -> QuerySet[Service]:
+    held = roles_in_force().filter(user=user_id)
+    return Service.objects.filter(pk__in=(held.filter(name__in=names) if names else held).values("service"))
+
+
+def services(user: User) -> QuerySet[Service]:
+    return Service.objects.filter(is_drill=False) if user.is_staff else services_as(user)
+
+
+@compiled
+def _membership(service_id: int, firm_id: int) -> QuerySet[Membership]:
+    return Membership.objects.filter(service=service_id, firm=firm_id)[:1]
+
+
+@dataclass(frozen=True)
+class ServiceSight:
+    """One user's standing in one service."""
+
+    user: User
+    service: Service
+    roles: frozenset[str]
+
+    @property
+    def is_manager(self) -> bool:
+        return MANAGER in self.roles
+
+    @property
+    def is_auditor(self) -> bool:
+        return AUDITOR in self.roles
+
+    @property
+    def is_staff(self) -> bool:
+        return self.is_manager or self.is_auditor
+
+    @cached_property
+    def membership(self) -> Membership | None:
+        for found in _membership(self.service.pk, self.user.firm_id) if self.user.firm_id else ():
+            found.service = self.service
+            return found
+        return None
+
+    @property
+    def party(self) -> str:
+        """The member id whose own figures this user reads. A DMG trader alone has none."""
+        return self.membership.code if self.roles & {BIDDER, RISK} and self.membership else ""
+
+    @cached_property
+    def sees_balances(self) -> bool:
+        """Every member's net balance. It moves with the ladder, so staff who may not know who bid do not see it."""
+        if self.user.is_staff or self.is_auditor:
+            return True
+        return self.is_manager and not blinded_defaults(self.user).filter(service=self.service).exists()
+
+    def require_manager(self) -> None:
+        if not self.is_manager:
+            raise NotAllowed(f"Only a default manager of {self.service} may do this.")
+
+
+@compiled
+def _role_names(user_id: int, service_id: int) -> QuerySet[Role, str]:
+    return roles_in_force().filter(user=user_id, service=service_id).values_list("name", flat=True)
+
+
+def _roles(user: User, service_id: int) -> frozenset[str]:
+    return frozenset(_role_names(user.pk, service_id))
+
+
+def standing(user: User, service: Service) -> ServiceSight:
+    return ServiceSight(user, service, _roles(user, service.pk))
+
+
+def service_sight(user: User, pk: int) -> ServiceSight:
+    return standing(user, get_object_or_404(services(user), pk=pk))
+
+
+@compiled
+def _seat(user_id: int, default_id: int) -> QuerySet[Seat, int]:
+    return Seat.objects.filter(user=user_id, default=default_id).values_list("pk", flat=True)
+
+
+@dataclass(frozen=True)
+class Sight(ServiceSight):
+    """One user's standing in one default."""
+
+    default: Default
+
+    @cached_property
+    def has_seat(self) -> bool:
+        """True even after the role that came with the seat has gone, since what was seen cannot be unseen."""
+        return bool(_seat(self.user.pk, self.default.pk))
+
+    @property
+    def seated(self) -> bool:
+        return bool(self.roles & {TRADER, MANAGER}) and self.has_seat
+
+    @cached_property
+    def sees_names(self) -> bool:
+        """Who bid, and so every line: a clause label alone tells who did not."""
+        if self.is_auditor:
+            return True
+        return self.is_manager and not (self.default.rules.hides_bidders_from_seated_staff and self.seated)
+
+    @property
+    def is_kept_from_bidding(self) -> bool:
+        """By a seat on a DMG that may not bid. Such a person is not told even their own firm's part in a round."""
+        return not self.default.dmg_may_bid and self.has_seat
+
+    @property
+    def may_bid(self) -> bool:
+        return bool(self.roles & {BIDDER, TRADER}) and not self.is_kept_from_bidding
+
+    @property
+    def sees_lines(self) -> bool:
+        return self.sees_names or bool(self.party)
+
+    def require_staff(self) -> None:
+        if not self.is_staff:
+            raise Http404
+
+    def require_names(self) -> None:
+        if not self.sees_names:
+            raise Http404
+
+
+def blinded_defaults(user: User) -> QuerySet[Default]:
+    """The defaults in which a seat hides bidders from this user."""
+    seated = Default.objects.filter(seats__user=user)
+    hiding = [default.pk for default in seated if default.rules.hides_bidders_from_seated_staff]
+    return Default.objects.filter(pk__in=hiding)
+
+
+def defaults(user: User) -> QuerySet[Default]:
+    found = Default.objects.filter(service__in=services_as(user)).select_related("service")
+    if user.firm is None or user.firm.is_agent:
+        return found
+    return found.filter(survivors__firm=user.firm_id)
+
+
+def sight_of(user: User, default: Default) -> Sight:
+    """For a default already in hand. Service functions call this after taking their lock."""
+    return Sight(user, default.service, _roles(user, default.service_id), default)
+
+
+def sight(user: User, pk: int) -> Sight:
+    return sight_of(user, get_object_or_404(defaults(user), pk=pk))
+
+
+def note_look(sight: Sight, what: str) -> None:
+    """Put a look at other firms' prices or names in the audit log."""
+    log.record(sight.user, "looked", f"Looked at {what}", sight.default)
+
+
+def member_names(default: Default) -> dict[str, str]:
+    return dict(Membership.objects.filter(service=default.service_id).values_list("code", "firm__name"))
+
+
+def outcome(sight: Sight, summary: Summary) -> Outcome:
+    default = sight.default
+    if sight.sees_names:
+        return mask(summary, default.rules, default.currency, member_names(default), None)
+    own = {sight.party: str(sight.user.firm)} if sight.party else {}
+    return mask(summary, default.rules, default.currency, own, own)
+
+
+def allocation(sight: Sight, number: int | None = None) -> Allocation | None:
+    """The latest allocation, or None before the first. An unknown `number` is a 404."""
+    if number is None:
+        return sight.default.allocations.first()
+    return get_object_or_404(sight.default.allocations, number=number)
+
+
+def lines(sight: Sight, allocation: Allocation) -> QuerySet[Line]:
+    if sight.sees_names:
+        return allocation.lines.all()
+    return allocation.lines.filter(party=sight.party) if sight.party else allocation.lines.none()
+
+
+def event(user: User, pk: int) -> tuple[Sight, Event]:
+    found = get_object_or_404(Event.objects.filter(default__in=defaults(user)).select_related("default"), pk=pk)
+    return sight_of(user, found.default), found
+
+
+def event_body(sight: Sight, event: Event) -> dict[str, Any] | None:
+    """Staff see an event's figures; its bids and any other member's part in it need the right to names."""
+    if event.body is None or not sight.is_staff:
+        return None
+    if sight.sees_names:
+        return dict(event.body)
+    harmless = ("id", "type", "title", "account", "result", "amount", "market", "product", "rap", "margin_share")
+    return {key: value for key, value in event.body.items() if key in harmless}
+
+
+def scenario(sight: Sight) -> dict[str, Any]:
+    sight.require_names()
+    note_look(sight, "the scenario file")
+    return dict(sight.default.versions.get(number=sight.default.version).scenario)
+
+
+def proposals(user: User) -> QuerySet[Proposal]:
+    if user.is_staff:
+        visible = Q(for_administrators=True)
+    else:
+        audited = services_as(user, AUDITOR)
+        visible = Q(for_administrators=False, service__in=services_as(user, MANAGER)) | Q(service__in=audited)
+        if audited.filter(is_drill=False).exists():
+            visible |= Q(service=None)
+    return Proposal.objects.filter(visible).select_related("proposer", "decider", "service", "default")

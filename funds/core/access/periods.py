@@ -1,0 +1,106 @@
+"""What a reader may know of a default's period, and of the defaulter's other services."""
+
+from typing import NamedTuple
+
+from dmpsite.money import Money
+from funds.core import access, linked_defaults
+from funds.core.access import Sight
+from funds.core.models import Default, Role
+from funds.core.services import events, periods, scenarios, sharing
+from funds.core.summary import party_name
+from funds.engine import CLEARING_HOUSE, parse_scenario
+from funds.engine.chain import REPLENISHED_EARLIER
+from funds.engine.recovery import several
+from funds.engine.scenario import Payment, Scenario
+
+
+class InPeriod(NamedTuple):
+    default: Default
+    # None where the reader was no survivor of it, or its losses are posted with an earlier default's.
+    net_loss: Money | None = None
+    borne_by_members: Money | None = None
+    borne_by_own_firm: Money | None = None
+    visible: bool = True
+
+
+class Opening(NamedTuple):
+    party: str
+    name: str
+    paid_in: Money
+    taken_earlier: Money
+    ranks_last: Money
+    opens_with: Money
+    unfunded: Money | None
+
+
+class InService(NamedTuple):
+    default: Default
+    margin: Money  # in or, below zero, out
+    contribution: Money
+    assumed: Money | None
+    unrecovered: Money | None
+
+
+def defaults_in_period(sight: Sight) -> list[InPeriod]:
+    visible = set(access.defaults(sight.user).filter(service=sight.service).values_list("pk", flat=True))
+    together = periods.allocated_together(sight.default)
+    rows = []
+    for default in periods.defaults_in(sight.default):
+        view = access.sight_of(sight.user, default)
+        if default.pk not in visible or default in together[1:] or not (allocation := access.allocation(view)):
+            rows.append(InPeriod(default, visible=default.pk in visible))
+            continue
+        outcome = access.outcome(view, allocation.summary)
+        own = default.money(sum(outcome.borne.get(view.party, {}).values())) if view.party else None
+        rows.append(InPeriod(default, default.money(outcome.net_loss), default.money(outcome.borne_by_members), own))
+    return rows
+
+
+def _prefunded(scenario: Scenario) -> dict[str, int]:
+    members = {member.id: member.funded + member.listed_funded for member in scenario.members}
+    return {CLEARING_HOUSE: scenario.first + scenario.second} | members
+
+
+def openings(sight: Sight) -> list[Opening]:
+    """How each balance that the reader may see came to be what the default opens with."""
+    default = scenarios.posted_in(sight.default)
+    scenario, money = scenarios.current(default), default.money
+    paid_in = _prefunded(parse_scenario(events.opening_of(default).body | {"format": 2, "events": []}))
+    unfunded = {member.id: money(member.unfunded + member.listed_unfunded) for member in scenario.members}
+    last: dict[str, int] = {}
+    for event in scenario.events:
+        if event.id == REPLENISHED_EARLIER and isinstance(event, Payment):
+            last = {**event.amounts, CLEARING_HOUSE: event.first + event.second}
+    names, rows = access.member_names(default), []
+    for party, now in _prefunded(scenario).items():
+        if (sight.sees_names and sight.sees_balances) or party in (sight.party, CLEARING_HOUSE):
+            paid, late = paid_in.get(party, now), last.get(party, 0)
+            figures = (money(paid), money(paid - now - late), money(late), money(now))
+            rows.append(Opening(party, party_name(party, names), *figures, unfunded.get(party)))
+    return rows
+
+
+def has_other_services(sight: Sight) -> bool:
+    return len(linked_defaults.defaults_with(sight.default)) > 1
+
+
+def other_services(sight: Sight) -> list[InService]:
+    """Staff see each service in which they are staff. Anyone else sees only what this one gave or received."""
+    defaults = linked_defaults.defaults_with(sight.default)
+    staffed = set(access.services_as(sight.user, *Role.STAFF).values_list("pk", flat=True))
+    plans, rows = sharing.last_plans(defaults), []
+    for each in defaults:
+        is_staff = each.service_id in staffed
+        if is_staff or each == sight.default:
+            margin, contribution = map(each.money, linked_defaults.moved(each))
+            assumed = each.money(plans.get(each.pk, {}).get("assumed", 0)) if is_staff else None
+            allocation = each.allocations.first()
+            owed = allocation and several.out_of_pocket(allocation.summary["borne"], allocation.summary["uncovered"])
+            rows.append(InService(each, margin, contribution, assumed, each.money(owed or 0)))
+    return rows
+
+
+def may_share(sight: Sight) -> bool:
+    managed = set(access.services_as(sight.user, access.MANAGER).values_list("pk", flat=True))
+    defaults = linked_defaults.defaults_with(sight.default)
+    return len(defaults) > 1 and all(each.service_id in managed for each in defaults)

@@ -1,0 +1,191 @@
+from django.http import Http404
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.api.fields import ReasonInput, minor_units
+from dmpsite.errors import Invalid
+from funds.core import access
+from funds.core.api import serializers as shapes
+from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.models import Allocation
+from funds.core.services import declarations, events, imports
+from funds.core.views.allocations import filtered
+from funds.core.views.frames import chosen_allocation
+
+VERSION = OpenApiParameter("version", int, description="An allocation's number. The latest by default.")
+
+
+class Services(Endpoint):
+    @extend_schema(summary="Your services", responses=shapes.ServiceSerializer(many=True))
+    def get(self, request: Request) -> Response:
+        return self.paged(access.services(self.user), shapes.ServiceSerializer)
+
+
+class Members(Endpoint):
+    @extend_schema(summary="A service's members (staff)", responses=shapes.MemberSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        sight = access.service_sight(self.user, pk)
+        if not (sight.is_staff or self.user.is_staff):
+            raise Http404
+        return self.paged(sight.service.memberships.select_related("firm"), shapes.MemberSerializer)
+
+
+class SeatCandidates(Endpoint):
+    @extend_schema(summary="Who can be given a seat on a DMG", responses=shapes.SeatCandidateSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        sight = access.service_sight(self.user, pk)
+        sight.require_manager()
+        return self.paged(declarations.seat_candidates(sight.service), shapes.SeatCandidateSerializer)
+
+
+class Declarations(Endpoint):
+    @extend_schema(summary="Propose declaring a default", request=shapes.DeclarationInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        sight = access.service_sight(self.user, pk)
+        sight.require_manager()
+        data, currency = self.valid(shapes.DeclarationInput), sight.service.currency
+        if (defaulter := sight.service.memberships.filter(code=data["defaulter"]).first()) is None:
+            raise Invalid("The service has no member with this id.", field="defaulter")
+        margin = {account: minor_units(amount, currency, "margin") for account, amount in data["margin"].items()}
+        agents = data.get("agent_contribution") and minor_units(
+            data["agent_contribution"], currency, "agent_contribution"
+        )
+        return proposed(
+            declarations.propose_declaration(
+                self.user, defaulter, margin, agent_contribution=agents, seats=data["seats"], reason=data["reason"]
+            )
+        )
+
+
+class Defaults(Endpoint):
+    @extend_schema(
+        summary="Defaults, newest first", operation_id="defaults_list", responses=shapes.DefaultSerializer(many=True)
+    )
+    def get(self, request: Request) -> Response:
+        return self.paged(access.defaults(self.user), shapes.DefaultSerializer)
+
+
+class DefaultDetail(Endpoint):
+    @extend_schema(summary="A default", responses=shapes.DefaultSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        return Response(shapes.DefaultSerializer(access.sight(self.user, pk).default).data)
+
+
+class ManagerEndpoint(Endpoint):
+    def managed(self, pk: int) -> access.Sight:
+        sight = access.sight(self.user, pk)
+        sight.require_manager()
+        return sight
+
+
+class Events(ManagerEndpoint):
+    @extend_schema(summary="The timeline, corrections included", responses=shapes.EventSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        sight = access.sight(self.user, pk)
+        if sight.sees_names:
+            access.note_look(sight, "the events")
+        return self.paged(sight.default.events.order_by("position", "pk"), shapes.EventSerializer, sight=sight)
+
+    @extend_schema(
+        summary="Propose an event",
+        description="Auctions, sales and terminations come from a portfolio's routes instead.",
+        request=shapes.EventInput,
+        responses=PROPOSED,
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        default = self.managed(pk).default
+        return proposed(events.propose_event(self.user, default, self.valid(shapes.EventInput)["event"]))
+
+
+class Corrections(Endpoint):
+    @extend_schema(
+        summary="Propose correcting or striking out an event", request=shapes.CorrectionInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        sight, event = access.event(self.user, pk)
+        sight.require_manager()
+        data = self.valid(shapes.CorrectionInput)
+        return proposed(events.propose_correction(self.user, event, data["event"], data["reason"]))
+
+
+class OpeningCorrections(ManagerEndpoint):
+    @extend_schema(
+        summary="Propose correcting an opening figure", request=shapes.OpeningCorrectionInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        sight = self.managed(pk)
+        sight.require_names()
+        data = self.valid(shapes.OpeningCorrectionInput)
+        data["amount"] = minor_units(data["amount"], sight.default.currency, "amount")
+        return proposed(events.propose_opening_correction(self.user, sight.default, **data))
+
+
+class Seats(ManagerEndpoint):
+    @extend_schema(summary="Give seats on the DMG", request=shapes.SeatsInput, responses={204: None})
+    def post(self, request: Request, pk: int) -> Response:
+        declarations.give_seats(self.user, self.managed(pk).default, self.valid(shapes.SeatsInput)["users"])
+        return Response(status=204)
+
+
+class Voiding(ManagerEndpoint):
+    @extend_schema(summary="Propose voiding a mistaken declaration", request=ReasonInput, responses=PROPOSED)
+    def post(self, request: Request, pk: int) -> Response:
+        default = self.managed(pk).default
+        return proposed(declarations.propose_voiding(self.user, default, self.valid(ReasonInput)["reason"]))
+
+
+class AllocationEndpoint(Endpoint):
+    def allocation(self, pk: int) -> tuple[access.Sight, Allocation]:
+        sight = access.sight(self.user, pk)
+        if (allocation := chosen_allocation(self.request, sight)) is None:
+            raise Http404
+        if sight.sees_names:
+            access.note_look(sight, f"allocation {allocation.number}")
+        return sight, allocation
+
+
+class AllocationDetail(AllocationEndpoint):
+    @extend_schema(
+        summary="Layer totals, and who bore what", parameters=[VERSION], responses=shapes.AllocationSerializer
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        sight, allocation = self.allocation(pk)
+        data = shapes.outcome_data(access.outcome(sight, allocation.summary))
+        data |= {"number": allocation.number, "provisional": allocation.provisional}
+        return Response(shapes.AllocationSerializer(data).data)
+
+
+class Lines(AllocationEndpoint):
+    @extend_schema(
+        summary="The lines that you may see, with their working",
+        parameters=[VERSION, *(OpenApiParameter(name) for name in ("party", "event", "layer", "clause"))],
+        responses=shapes.LineSerializer(many=True),
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        sight, allocation = self.allocation(pk)
+        found = filtered(access.lines(sight, allocation), request.query_params)
+        return self.paged(found, shapes.LineSerializer, currency=sight.default.currency)
+
+
+class ScenarioExport(Endpoint):
+    @extend_schema(summary="The scenario file", responses=OpenApiTypes.OBJECT)
+    def get(self, request: Request, pk: int) -> Response:
+        return Response(access.scenario(access.sight(self.user, pk)))
+
+
+class Imports(Endpoint):
+    @extend_schema(
+        summary="Import a scenario as a drill", request=shapes.ImportInput, responses={201: shapes.DefaultSerializer}
+    )
+    def post(self, request: Request) -> Response:
+        imports.require_importer(self.user)
+        data = self.valid(shapes.ImportInput)
+        colleague = {user.pk: user for user in imports.colleagues(self.user)}.get(data.get("colleague", 0))
+        if "colleague" in data and colleague is None:
+            raise Invalid("Name another default manager of one of your services.", field="colleague")
+        return Response(
+            shapes.DefaultSerializer(imports.import_drill(self.user, data["scenario"], colleague)).data, status=201
+        )

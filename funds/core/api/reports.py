@@ -1,0 +1,75 @@
+from datetime import date
+from decimal import Decimal
+
+from django.http import HttpResponseBase
+from django.urls import reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from dmpsite.api.endpoint import Endpoint
+from dmpsite.money import Money
+from dmpsite.tables.table import Value
+from dmpsite.web.exports import api as exports
+from funds.core.views import reports as report_views
+from funds.core.views.frames import sight_for
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+class ReportSectionSerializer(serializers.Serializer):
+    name = serializers.CharField()
+    title = serializers.CharField()
+    columns = serializers.ListField(child=serializers.CharField())
+    rows = serializers.ListField(child=serializers.ListField(child=serializers.CharField(allow_null=True)))
+
+
+class DefaultReportSerializer(serializers.Serializer):
+    allocation = serializers.IntegerField()
+    currency = serializers.CharField(help_text="An amount in any other currency is followed by its code.")
+    closes = serializers.BooleanField(help_text="Whether the reconciliation comes to zero.")
+    sections = ReportSectionSerializer(many=True)
+
+
+def _text(value: Value, currency: str) -> str | None:
+    match value:
+        case Money():
+            return value.plain if value.currency == currency else f"{value.plain} {value.currency}"
+        case date():
+            return value.isoformat()
+        case Decimal():
+            return f"{value:f}"
+    return None if value is None else str(value)
+
+
+class ReportDetail(Endpoint):
+    @extend_schema(summary="A default's report, as far as your role may see it", responses=DefaultReportSerializer)
+    def get(self, request: Request, pk: int) -> Response:
+        sight = sight_for(request, pk)
+        report, currency = report_views.built(sight), sight.default.currency
+        sections = [
+            {
+                "name": table.name,
+                "title": table.title,
+                "columns": [column.title for column in table.columns],
+                "rows": [[_text(value, currency) for value in row] for row in table.rows()],
+            }
+            for table in report.sheets
+            if table is not report.lines
+        ]
+        data = {"allocation": report.allocation.number, "currency": currency, "closes": report.closes}
+        return Response(DefaultReportSerializer(data | {"sections": sections}).data)
+
+
+class ReportWorkbook(Endpoint):
+    @extend_schema(
+        summary="The report as a workbook, with the lines",
+        parameters=[exports.PREFER],
+        responses={(200, XLSX): OpenApiTypes.BINARY, 202: exports.ExportSerializer},
+    )
+    def get(self, request: Request, pk: int) -> HttpResponseBase:
+        return exports.answer(
+            request, report_views.as_workbook(sight_for(request, pk)), reverse("default_report_workbook", args=[pk])
+        )

@@ -1,0 +1,179 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from dmpsite.api.fields import DecimalText, Input
+from dmpsite.money import Money
+from dmpsite.tables.table import bare
+from funds.core import access, event_types
+from funds.core.models import Default, Event, Line, Membership, Proposal, Service
+from funds.core.services import approvals
+
+
+class ServiceSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = Service
+        fields = ["id", "name", "rulebook", "currency", "time_zone", "is_drill"]
+
+
+class MemberSerializer(serializers.ModelSerializer):
+    id = serializers.CharField(source="code")
+    name = serializers.CharField(source="firm.name")
+
+    class Meta:
+        model = Membership
+        fields = ["id", "name", "kind", "close_out_provider", "status"]
+
+
+class DefaultSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = Default
+        fields = [
+            *("id", "service", "title", "state", "is_drill", "declared_at", "completed_at"),
+            *("rulebook", "rulebook_version", "currency", "version", "allocated_version"),
+        ]
+
+
+class EventSerializer(serializers.ModelSerializer):
+    body = serializers.SerializerMethodField(help_text="As in the scenario file, as far as your role may see it.")
+
+    class Meta:
+        model = Event
+        fields = ["id", "position", "key", "type", "title", "recorded_at", "supersedes", "body"]
+
+    def get_body(self, event: Event) -> dict[str, Any] | None:
+        return access.event_body(self.context["sight"], event)
+
+
+class LineSerializer(serializers.ModelSerializer):
+    amount = serializers.SerializerMethodField(help_text="Above zero a charge, below zero a refund.")
+
+    class Meta:
+        model = Line
+        fields = ["number", "event", "clause", "party", "resource", "amount", "working"]
+
+    @extend_schema_field(DecimalText)
+    def get_amount(self, line: Line) -> str:
+        return Money(line.amount, self.context["currency"]).plain
+
+
+class LayerSerializer(serializers.Serializer):
+    key = serializers.CharField()
+    title = serializers.CharField()
+    size = DecimalText()
+    charged = DecimalText()
+    refunded = DecimalText()
+    left = DecimalText()
+
+
+class OutcomeSerializer(serializers.Serializer):
+    currency = serializers.CharField()
+    net_loss = DecimalText()
+    uncovered = DecimalText()
+    layers = LayerSerializer(many=True)
+    borne = serializers.DictField(
+        child=serializers.DictField(child=DecimalText()),
+        help_text="By party and resource, for the parties you may see.",
+    )
+    tiers = serializers.DictField(child=serializers.DictField(child=DecimalText()))
+
+
+class AllocationSerializer(OutcomeSerializer):
+    number = serializers.IntegerField()
+    provisional = serializers.BooleanField()
+
+
+def outcome_data(outcome: access.Outcome) -> dict[str, Any]:
+    def by_party(holdings: dict[str, dict[str, int]]) -> dict[str, dict[str, Money]]:
+        return {party: {key: outcome.money(x) for key, x in held.items()} for party, held in holdings.items()}
+
+    amounts = ("size", "charged", "refunded", "left")
+    return {
+        "currency": outcome.currency,
+        "net_loss": outcome.money(outcome.net_loss),
+        "uncovered": outcome.money(outcome.uncovered),
+        "layers": [x._asdict() | {key: outcome.money(getattr(x, key)) for key in amounts} for x in outcome.layers],
+        "borne": by_party(outcome.borne),
+        "tiers": by_party(outcome.tiers),
+    }
+
+
+class ProposalSerializer(serializers.ModelSerializer):
+    proposer: Any = serializers.StringRelatedField()
+    decider: Any = serializers.StringRelatedField(allow_null=True)
+
+    class Meta:
+        model = Proposal
+        fields = [
+            *("id", "kind", "title", "state", "service", "default", "reason", "effective_at"),
+            *("proposer", "proposed_at", "decider", "decided_at", "remark"),
+        ]
+
+
+class ProposalDetailSerializer(ProposalSerializer):
+    details = serializers.SerializerMethodField(help_text="What is proposed, as pairs of label and value.")
+
+    class Meta(ProposalSerializer.Meta):
+        fields = [*ProposalSerializer.Meta.fields, "details"]
+
+    def get_details(self, proposal: Proposal) -> list[list[str]]:
+        pairs = (
+            (label, bare(cell)) for label, cell in approvals.kind_of(proposal).details(proposal, self.context["user"])
+        )
+        return [[label, x.plain if isinstance(x, Money) else str(x)] for label, x in pairs if x not in (None, "")]
+
+
+class DeclarationInput(Input):
+    defaulter = serializers.CharField(help_text="The member's id.")
+    margin = serializers.DictField(child=DecimalText(), help_text="By account; `house` is the defaulter's own.")
+    agent_contribution = DecimalText(required=False)
+    seats = serializers.ListField(child=serializers.IntegerField(), default=list, help_text="User ids.")
+    reason = serializers.CharField(max_length=500, allow_blank=True, default="")
+
+
+class SeatsInput(Input):
+    users = serializers.ListField(child=serializers.IntegerField())
+
+
+class SeatCandidateSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    name = serializers.CharField()
+    firm = serializers.CharField(allow_null=True)
+
+
+@extend_schema_field(
+    {
+        "type": "object",
+        "description": "An event as in the scenario file, without its id.",
+        "properties": {"type": {"type": "string", "enum": list(event_types.RECORDED)}, "result": {"type": "string"}},
+        "required": ["type"],
+    }
+)
+class EventBody(serializers.DictField):
+    pass
+
+
+class EventInput(Input):
+    event = EventBody()
+
+
+class CorrectionInput(Input):
+    event = EventBody(allow_null=True, help_text="Null strikes the event out.")
+    reason = serializers.CharField(max_length=500)
+
+
+class OpeningCorrectionInput(Input):
+    party = serializers.CharField()
+    resource = serializers.CharField()
+    amount = DecimalText()
+    reason = serializers.CharField(max_length=500)
+
+
+class ImportInput(Input):
+    scenario = serializers.DictField()
+    colleague = serializers.IntegerField(required=False, help_text="The user id of a second manager.")
+
+
+class DeclineInput(Input):
+    reason = serializers.CharField(max_length=500, allow_blank=True, default="")

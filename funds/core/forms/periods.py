@@ -1,0 +1,64 @@
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+
+from dmpsite.web.fields import AmountField, PositiveNumberField
+from funds.core import linked_defaults
+from funds.core.forms.defaults import reason_field
+from funds.core.models import Default
+from funds.core.services import setup, sharing
+
+
+class RatesForm(forms.Form):
+    """Its fields are named after a figure and the id of the default that it belongs to."""
+
+    def __init__(self, defaults: Sequence[Default], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.defaults, self.plans = defaults, sharing.last_plans(defaults)
+
+    def add_rate(self, default: Default) -> None:
+        first = self.defaults[0]
+        if default.currency != first.currency:
+            self.fields[f"rate_{default.pk}"] = PositiveNumberField(
+                label=f"{default.service}: {first.currency} for one {default.currency}",
+                initial=self.plans.get(default.pk, {}).get("rate")
+                or setup.current_rate(first.service, default.currency),
+            )
+
+    def by_default(self, figure: str) -> dict[int, Any]:
+        given = {each.pk: self.cleaned_data.get(f"{figure}_{each.pk}") for each in self.defaults}
+        return {pk: value for pk, value in given.items() if value is not None}
+
+
+class SharingForm(RatesForm):
+    def __init__(self, defaults: Sequence[Default], **kwargs: Any) -> None:
+        super().__init__(defaults, **kwargs)
+        terms = linked_defaults.terms_of(defaults[0])
+        for each in defaults:
+            if terms and terms.shared_by == "margin_requirement":
+                self.fields[f"requirement_{each.pk}"] = AmountField(
+                    each.currency,
+                    label=f"{each.service}: the defaulter's margin requirement",
+                    initial=self.plans.get(each.pk, {}).get("requirement"),
+                )
+            if each.is_open:
+                self.fields[f"assumed_{each.pk}"] = AmountField(
+                    each.currency,
+                    label=f"{each.service}: further loss to assume",
+                    required=False,
+                    help_text="This default is still open. Share again when it is completed.",
+                )
+            self.add_rate(each)
+        self.fields["reason"] = reason_field(required=False)
+
+    def inputs(self) -> linked_defaults.Inputs:
+        return linked_defaults.Inputs(*map(self.by_default, ("rate", "assumed", "requirement")))
+
+
+class RecoveryForm(RatesForm):
+    def __init__(self, defaults: Sequence[Default], currency: str, **kwargs: Any) -> None:
+        super().__init__(defaults, **kwargs)
+        self.fields["amount"] = AmountField(currency, help_text="Net of the cost of recovering it.")
+        for each in defaults:
+            self.add_rate(each)

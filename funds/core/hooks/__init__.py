@@ -1,0 +1,1 @@
+from funds.core.hooks import defaults, letters, periods, reports  # noqa: F401

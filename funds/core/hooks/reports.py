@@ -1,0 +1,12 @@
+from collections.abc import Iterator
+
+from django.urls import reverse
+
+from dmpsite.slots import Entry
+from funds.core import slots
+from funds.core.access import Sight
+
+
+@slots.DEFAULT_TABS.add(order=90)
+def tab(sight: Sight) -> Iterator[Entry]:
+    yield Entry("Report", reverse("default_report", args=[sight.default.pk]))

@@ -1,0 +1,147 @@
+"""Whose open pages learn of changes to services, defaults and proposals. It mirrors `funds.core.access`."""
+
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from functools import partial
+
+from django.db.models import Count, Max, Q, QuerySet
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db.compiled import compiled
+from dmpsite.db.sets import Ids, listed
+from dmpsite.web.push.slots import ACTS, AUDITED, GRANTS, Act, Readers, Subject, Wake, only_ids
+from funds.core import access, linked_defaults
+from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER
+from funds.core.models import Default, Membership, Proposal, Role, Seat
+
+
+def staff(service_id: int) -> Readers:
+    return access.role_holders(service_id, MANAGER, AUDITOR)
+
+
+@compiled
+def _seats_of_staff(service_id: int) -> QuerySet[Seat]:
+    return Seat.objects.filter(default__service=service_id, user__firm=None).select_related("default")
+
+
+@compiled
+def _staff_less(service_id: int, blinded: str) -> QuerySet[User, int]:
+    auditors = access.role_holders(service_id, AUDITOR)
+    return only_ids(staff(service_id).filter(~Q(pk__in=Ids(blinded)) | Q(pk__in=auditors)))
+
+
+def staff_with_names(service_id: int) -> list[int]:
+    """Defaults of one service share balances, so a seat that hides bidders in one hides them in all."""
+    seats = _seats_of_staff(service_id)
+    blinded = {seat.user_id for seat in seats if seat.default.rules.hides_bidders_from_seated_staff}
+    return _staff_less(service_id, listed(blinded))
+
+
+def everyone(service_id: int) -> Readers:
+    return access.role_holders(service_id, *Role.Name.values)
+
+
+def readers_of(default_id: int, service_id: int) -> Readers:
+    survivors = Default.objects.filter(pk=default_id).values("survivors__firm")
+    return everyone(service_id).filter(Q(firm=None) | Q(firm__is_agent=True) | Q(firm__in=survivors))
+
+
+def party_readers(service_id: int, party: str) -> Readers:
+    """Who reads this member's own figures."""
+    firms = Membership.objects.filter(service=service_id, code=party).values("firm")
+    return access.role_holders(service_id, BIDDER, RISK).filter(firm__in=firms)
+
+
+@compiled
+def _seats_in(default_id: int) -> QuerySet[Seat]:
+    return Seat.objects.filter(default=default_id).select_related("default")
+
+
+@compiled
+def _people_of(service_id: int, firms: str, with_traders: bool) -> QuerySet[User, int]:
+    roles = (BIDDER, RISK, TRADER) if with_traders else (BIDDER, RISK)
+    return only_ids(access.role_holders(service_id, *roles).filter(firm__in=Ids(firms)))
+
+
+def people_of(firms: Iterable[int], service_id: int, default_id: int | None, *, with_traders: bool) -> set[int]:
+    """Who may know of these firms' part in a default. A DMG that may not bid is not told even its own firm's."""
+    kept_from_bidding = {seat.user_id for seat in _seats_in(default_id or 0) if not seat.default.dmg_may_bid}
+    return set(_people_of(service_id, listed(firms), with_traders)) - kept_from_bidding
+
+
+def _administrators() -> Readers:
+    return User.objects.filter(is_administrator=True)
+
+
+@ACTS.add()
+def staff_follow_the_log(acts: list[Act]) -> Iterator[Wake]:
+    """Staff are woken by each entry that they may read."""
+    open_to_all = {act.service_id for act in acts if act.secrecy == log.STAFF and not act.firm_id}
+    for service_id in {act.service_id for act in acts}:
+        if service_id is not None:
+            yield Wake(staff(service_id) if service_id in open_to_all else staff_with_names(service_id))
+
+
+@ACTS.add()
+def colleagues_follow_their_firm(acts: list[Act]) -> Iterator[Wake]:
+    """What a member's user does for the firm. A look is the user's own, since colleagues may not share the right."""
+    firms: dict[tuple[int, int | None], set[int]] = {}
+    for act in acts:
+        if act.firm_id and act.service_id and act.secrecy == log.NAMES and act.action != "looked":
+            firms.setdefault((act.service_id, act.default_id), set()).add(act.firm_id)
+    for (service_id, default_id), ids in firms.items():
+        yield Wake(people_of(ids, service_id, default_id, with_traders=False))
+
+
+@AUDITED.add()
+def defaults() -> Iterator[Subject]:
+    for pk, service_id, *facts in Default.objects.values_list("pk", "service", "state", "version", "allocated_version"):
+        yield Subject(("default", pk), facts, partial(readers_of, pk, service_id))
+
+
+def _proposal_readers(service_id: int | None, for_administrators: bool) -> Readers:
+    auditors = access.roles_in_force().filter(name=AUDITOR)
+    auditors = auditors.filter(service=service_id) if service_id else auditors.filter(service__is_drill=False)
+    deciders = _administrators() if for_administrators else access.role_holders(service_id or 0, MANAGER)
+    return User.objects.filter(Q(pk__in=auditors.values("user")) | Q(pk__in=deciders))
+
+
+@AUDITED.add()
+def proposals() -> Iterator[Subject]:
+    waiting = (Count("pk", filter=Q(state=state)) for state in (Proposal.State.PENDING, Proposal.State.SCHEDULED))
+    groups = Proposal.objects.order_by().values_list("service", "for_administrators")
+    counted = groups.annotate(last=Max("pk"), **dict(zip(("pending", "scheduled"), waiting, strict=True)))
+    for service_id, for_administrators, *facts in counted:
+        readers = partial(_proposal_readers, service_id, for_administrators)
+        yield Subject(("proposals", service_id, for_administrators), facts, readers)
+
+
+@compiled
+def _roles_of(users: str) -> QuerySet[Role, tuple[int, int, str]]:
+    return access.roles_in_force().filter(user__in=Ids(users)).order_by().values_list("user", "service", "name")
+
+
+@compiled
+def _seats_of(users: str) -> QuerySet[Seat, tuple[int, int]]:
+    return Seat.objects.filter(user__in=Ids(users)).order_by().values_list("user", "default")
+
+
+@GRANTS.add()
+def roles_and_seats(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
+    for user, *role in _roles_of(listed(users)):
+        yield user, ("role", *role)
+    for user, default in _seats_of(listed(users)):
+        yield user, ("seat", default)
+
+
+def _staff_of_linked_services(pk: int) -> Readers:
+    services = [each.service_id for each in linked_defaults.defaults_with(Default.objects.get(pk=pk))]
+    roles = access.roles_in_force().filter(service__in=services, name__in=[access.MANAGER, access.AUDITOR])
+    return User.objects.filter(pk__in=roles.values("user"))
+
+
+@AUDITED.add()
+def defaults_in_other_services() -> Iterator[Subject]:
+    """Yield each live default, for the staff of the other services in which its firm has defaulted."""
+    for pk, *facts in Default.objects.filter(is_drill=False).values_list("pk", "state", "version", "allocated_version"):
+        yield Subject(("linked default", pk), facts, partial(_staff_of_linked_services, pk))

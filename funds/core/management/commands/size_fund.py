@@ -1,0 +1,178 @@
+import json
+from argparse import ArgumentParser
+from collections.abc import Mapping
+from datetime import date
+from fractions import Fraction
+from typing import Any
+
+from dmpsite.money import Money, decimals, plain
+from dmpsite.tables.kinds import Field, FieldType, Kind
+from dmpsite.tables.numbers import NumberError, parse_amount, parse_number
+from funds.core.management.commands._files import FileCommand, refusal, rows, table
+from funds.engine.sizing.inputs import Inputs, Member
+from funds.engine.sizing.margins import Margin, MarginDay, summarise_margins
+from funds.engine.sizing.method import Method
+from funds.engine.sizing.registry import METHODS
+from funds.engine.sizing.result import Determination
+from funds.engine.sizing.settings import Value
+from funds.engine.sizing.stress import summarise_stress
+
+FURTHER_SERIES = sorted({series.name for method in METHODS.values() for series in method.series[1:]})
+COLUMN_TYPES: dict[str, FieldType] = {"amount": "amount", "flag": "boolean", "kind": "text", "member": "text"}
+
+
+class Command(FileCommand):
+    help = "Size a default fund and each member's contribution from files. Needs no database."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("rulebook", choices=list(METHODS))
+        parser.add_argument("file", nargs="?", help="stress losses; or margins, where the rulebook uses only those")
+        super().add_arguments(parser)
+        for name in FURTHER_SERIES:
+            parser.add_argument(_option(name), metavar="FILE", help="where the rulebook uses it; see --describe")
+        parser.add_argument("--members", metavar="FILE", help="members' kinds, tolerances and so on; see --describe")
+        parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting")
+        parser.add_argument("--service", help="whose defaults to use, where the rulebook has several services")
+        parser.add_argument("--leave-out", action="append", default=[], metavar="MEMBER", help="such as a defaulter")
+        parser.add_argument("--up-to", type=date.fromisoformat, metavar="YYYY-MM-DD", help="ignore later dates")
+        parser.add_argument("--explain", action="store_true", help="add each day's Cover 2 and each member's working")
+        parser.add_argument("--describe", action="store_true", help="list the rulebook's files and settings")
+
+    def calculate(self) -> str:
+        options = self.options
+        method = METHODS[options["rulebook"]]
+        preset = method.preset(options["service"], options["currency"])
+        currency = options["currency"] or (preset or method).currency
+        decimals(currency)
+        if options["describe"]:
+            return _describe(method, preset.defaults if preset else {})
+        if method.entered:
+            raise refusal(f"{method.label}: {method.summary}")
+        values = method.values(self._settings(method, currency), currency, options["service"])
+        result = method.size(self._inputs(method, currency), currency, values, options["service"])
+        for warning in result.warnings:
+            self.warn(warning)
+        if options["json"]:
+            return json.dumps(_document(result, currency, options["explain"]))
+        title = f"{method.label}{f' {preset.label}' if preset else ''}, in {currency}"
+        return "\n\n".join([title, *_tables(result, currency, options["explain"])])
+
+    def _settings(self, method: Method, currency: str) -> dict[str, Value | str]:
+        types = {setting.name: setting.type for setting in method.settings}
+        given: dict[str, Value | str] = {}
+        for pair in self.options["set"]:
+            name, equals, text = pair.partition("=")
+            name = name.strip().replace("-", "_")
+            if not equals:
+                raise refusal(f"--set takes NAME=VALUE, such as floor=70m, not {pair!r}")
+            if name in given:
+                raise refusal(f"the setting {name} is given twice")
+            try:
+                if types.get(name) == "amount":
+                    given[name] = parse_amount(text, currency, decimal=self.options["decimal"])
+                elif types.get(name) == "percent":
+                    given[name] = Fraction(parse_number(text, decimal=self.options["decimal"], percent=True)) / 100
+                else:
+                    given[name] = text
+            except NumberError as error:
+                raise refusal(f"the setting {name}: {error}") from None
+        return given
+
+    def _paths(self, method: Method) -> dict[str, str]:
+        main, *further = method.series
+        if not self.options["file"]:
+            raise refusal(f"{method.label} needs a file. {main.help}")
+        paths = {name: self.options[name] for name in FURTHER_SERIES if self.options[name]}
+        if unused := sorted(set(paths) - {series.name for series in further}):
+            raise refusal(f"{method.label} does not take {_option(unused[0])}")
+        for series in further:
+            if series.required and series.name not in paths:
+                raise refusal(f"{method.label} needs {_option(series.name)} FILE. {series.help}")
+        return {main.name: self.options["file"], **paths}
+
+    def _inputs(self, method: Method, currency: str) -> Inputs:
+        paths, left_out = self._paths(method), frozenset(self.options["leave_out"])
+        members = self._members(method, currency) if self.options["members"] else None
+        seen = {member.id for member in members or ()}
+        stress = {}
+        margins: tuple[MarginDay, ...] = ()
+        for series in method.series:
+            if series.name not in paths:
+                continue
+            columns = self.read(series.kind, paths[series.name], currency)
+            seen.update(left_out.intersection(columns["member"]) if left_out else ())
+            if series.kind == "margins":
+                margins = summarise_margins(rows(columns, "date", "member", *Margin._fields))
+            else:
+                stress[series.name] = summarise_stress(rows(columns, "date", "scenario", "member", "loss"), left_out)
+            del columns  # so that two big files are never held at once
+        if unknown := sorted(left_out - seen):
+            raise refusal(f"--leave-out names {', '.join(unknown)}, which is in none of the files")
+        return Inputs(stress, margins, members, left_out, self.options["up_to"])
+
+    def _members(self, method: Method, currency: str) -> list[Member]:
+        fields = [
+            Field(each.name, COLUMN_TYPES[each.type], False, each.help, signed=False) for each in method.member_fields
+        ]
+        kind = Kind("members", "Members", [Field("id", aliases=("member", "member id")), *fields], key=("id",))
+        members = []
+        for row in self.read(kind, self.options["members"], currency).by_row().rows:
+            given = {name: value for name, value in row.values.items() if value is not None}
+            members.append(Member(**given | {"kind": given.get("kind", "").lower()}))
+        return members
+
+
+def _option(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _describe(method: Method, defaults: Mapping[str, str]) -> str:
+    files = [["File", "Kind", "Needed", ""]] + [
+        [_option(series.name) if index else "FILE", series.kind, "yes" if series.required else "no", series.help]
+        for index, series in enumerate(method.series)
+    ]
+    settings = [["--set", "Type", "Default", ""]] + [
+        [each.name, each.type, defaults.get(each.name) or each.default or ("required" * each.required), each.help]
+        for each in method.settings
+    ]
+    columns = [["--members column", "Type", ""]] + [
+        [each.name, ", ".join(method.member_kinds) if each.type == "kind" else each.type, each.help]
+        for each in method.member_fields
+    ]
+    services = [["--service", "Currency"]] + [[preset.name, preset.currency] for preset in method.presets]
+    tables = [table(lines, text_columns=4) for lines in (files, settings, columns, services) if lines[1:]]
+    return "\n\n".join([f"{method.label}. {method.summary}", *tables])
+
+
+def _document(result: Determination, currency: str, explain: bool) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "cover_2": None if result.cover_2 is None else plain(result.cover_2, currency),
+        "fund": plain(result.fund, currency),
+        "contributions": {member: plain(each.amount, currency) for member, each in result.contributions.items()},
+    }
+    if explain:
+        document["days"] = {day.date.isoformat(): plain(day.amount, currency) for day in result.days}
+        document["steps"] = [[step.label, step.text(currency)] for step in result.steps]
+        document["working"] = {
+            member: [[step.label, step.text(currency)] for part in each.parts for step in part.steps]
+            for member, each in result.contributions.items()
+        }
+    return document
+
+
+def _tables(result: Determination, currency: str, explain: bool) -> list[str]:
+    def figure(amount: int) -> str:
+        return Money(amount, currency).figure
+
+    members = [[member, figure(each.amount)] for member, each in result.contributions.items()]
+    tables = [
+        [[step.label, step.text(currency)] for step in result.steps],
+        [["Member", "Contribution"], *members, ["Total", figure(result.total)]],
+    ]
+    if explain:
+        if result.days:
+            tables.append([["Date", "Cover 2"], *([day.date.isoformat(), figure(day.amount)] for day in result.days)])
+        for member, each in result.contributions.items():
+            steps = ([f"  {step.label}", step.text(currency)] for part in each.parts for step in part.steps)
+            tables.append([[member, ""], *steps])
+    return [table(lines) for lines in tables]

@@ -1,0 +1,11 @@
+"""What other apps add to a default's report."""
+
+from dmpsite.slots import Slot
+from dmpsite.tables.table import Table
+from funds.core.access import Sight
+
+# Tables already masked for the reader. The auctions come before the layers, and other sections after them.
+AUCTIONS: Slot[[Sight], Table] = Slot()
+SECTIONS: Slot[[Sight], Table] = Slot()
+# The readings of the tools that this default has used, beyond those of its rulebook's waterfall.
+READINGS: Slot[[Sight], str] = Slot()

@@ -1,0 +1,271 @@
+"""The one two-person mechanism. Each thing that needs approval is a `Kind`."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, TypeVar
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock, locks
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.notices.services import notify
+from dmpsite.slots import Panel, load_hooks
+from dmpsite.tables.table import Cell
+from dmpsite.work import jobs
+from funds.core import access
+from funds.core.models import Default, Proposal, Service
+from funds.core.services import scenarios
+
+State = Proposal.State
+
+
+class Kind:
+    """`check` runs at proposal and again at approval, and `apply` after it, all under the service's lock."""
+
+    name: str
+    for_administrators = False
+    # A kind that changes the scenario gives its `edits`. It is then previewed, and lapses if the scenario changes.
+    changes_scenario = False
+
+    def check(self, proposal: Proposal) -> None:
+        """Raise Refused if the proposal does not fit the present state."""
+
+    def edits(self, proposal: Proposal) -> Sequence[scenarios.Edit]:
+        return ()
+
+    def apply(self, proposal: Proposal) -> None:
+        scenarios.apply(default_of(proposal), self.edits(proposal), proposal)
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        """What is proposed, masked for this reader."""
+        return []
+
+    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+        """Anything more for the approver's page, such as a table of changes."""
+        return []
+
+    def destination(self, proposal: Proposal) -> str:
+        """Where to see the effect."""
+        return proposal.default.get_absolute_url() if proposal.default else ""
+
+
+_kinds: dict[str, Kind] = {}
+KindClass = TypeVar("KindClass", bound=type[Kind])
+
+
+def register(kind: KindClass) -> KindClass:
+    """The module that defines a kind must be imported by its app's `hooks.py`."""
+    _kinds[kind.name] = kind()
+    return kind
+
+
+def kind_of(proposal: Proposal) -> Kind:
+    load_hooks()
+    return _kinds[proposal.kind]
+
+
+def default_of(proposal: Proposal) -> Default:
+    assert proposal.default is not None
+    return proposal.default
+
+
+def service_of(proposal: Proposal) -> Service:
+    assert proposal.service is not None
+    return proposal.service
+
+
+def _lock_scope(proposal: Proposal) -> None:
+    if proposal.service:
+        locks.lock(proposal.service)
+    else:
+        locks.take(Service(pk=0), shared=False)  # stands for the installation
+    if proposal.default:
+        proposal.default.refresh_from_db()
+
+
+def _peers(proposal: Proposal) -> QuerySet[User]:
+    if proposal.for_administrators:
+        return User.objects.filter(is_administrator=True, is_active=True)
+    return access.role_holders(service_of(proposal), access.MANAGER)
+
+
+def approvers(proposal: Proposal) -> QuerySet[User]:
+    others = _peers(proposal).exclude(pk=proposal.proposer_id)
+    if proposal.default and proposal.default.rules.hides_bidders_from_seated_staff:
+        return others.exclude(seats__default=proposal.default)
+    return others
+
+
+def require_peer(user: User, proposal: Proposal) -> None:
+    if not _peers(proposal).filter(pk=user.pk).exists():
+        role = "fund administrator" if proposal.for_administrators else f"default manager of {proposal.service}"
+        raise NotAllowed(f"Only a {role} may do this.")
+
+
+def _check(proposal: Proposal) -> None:
+    kind = kind_of(proposal)
+    if proposal.default and proposal.default.state == Default.State.VOID:
+        raise Refused("This default has been voided.")
+    kind.check(proposal)
+    if kind.changes_scenario:
+        default = default_of(proposal)
+        scenarios.run(default, scenarios.draft(default, kind.edits(proposal)))
+
+
+def _record(actor: User | None, verb: str, proposal: Proposal) -> None:
+    secrecy = log.SETUP if proposal.for_administrators else log.STAFF
+    summary = f"{verb.capitalize()}: {proposal.title}"
+    log.record(actor, f"proposal.{verb}", summary, proposal, secrecy=secrecy, proposal=proposal.pk, kind=proposal.kind)
+
+
+@transaction.atomic
+def propose(
+    user: User,
+    kind: type[Kind],
+    scope: Service | Default | None,
+    title: str,
+    payload: dict[str, Any],
+    *,
+    reason: str = "",
+    effective_at: datetime | None = None,
+    previewed: str = "",
+) -> Proposal:
+    """`previewed` is the hash of the scenario that the proposer was shown, where they were shown one."""
+    proposal = Proposal(
+        kind=kind.name,
+        for_administrators=kind.for_administrators,
+        service=scope.service if isinstance(scope, Default) else scope,
+        default=scope if isinstance(scope, Default) else None,
+        title=title[:300],
+        payload=payload,
+        reason=reason,
+        effective_at=effective_at,
+        proposer=user,
+    )
+    _lock_scope(proposal)
+    require_peer(user, proposal)
+    if kind.changes_scenario:
+        proposal.scenario_hash = default_of(proposal).scenario_hash
+        if previewed and previewed != proposal.scenario_hash:
+            raise Refused("The default has changed since this preview. Look at the new figures, then propose again.")
+    _check(proposal)
+    waiting = Proposal.objects.filter(state=State.PENDING, kind=kind.name, service=proposal.service, proposer=user)
+    for twin in waiting.filter(default=proposal.default, title=proposal.title, effective_at=effective_at):
+        if twin.payload == payload:
+            return twin  # a double click
+    proposal.proposed_at = clock.now()
+    proposal.save()
+    _record(user, "proposed", proposal)
+    body = f"{user} has proposed a change that needs a second person."
+    subject = f"For approval: {proposal.title}"
+    notify(
+        approvers(proposal),
+        subject,
+        body,
+        proposal.get_absolute_url(),
+        drill=proposal.is_drill,
+        service_id=proposal.service_id,
+    )
+    return proposal
+
+
+def _lock_pending(user: User, proposal: Proposal, *also: str) -> None:
+    _lock_scope(proposal)
+    proposal.refresh_from_db()
+    require_peer(user, proposal)
+    if proposal.state not in (State.PENDING, *also):
+        raise Refused(f"This proposal is no longer waiting: it is {proposal.get_state_display().lower()}.")
+
+
+def _decide(user: User | None, proposal: Proposal, state: str, remark: str = "") -> None:
+    proposal.state, proposal.remark, proposal.decided_at = state, remark[:500], clock.now()
+    proposal.decider = user or proposal.decider
+    proposal.save()
+    _record(user, str(state), proposal)
+
+
+@transaction.atomic
+def approve(user: User, proposal: Proposal) -> None:
+    _lock_pending(user, proposal)
+    if user.pk == proposal.proposer_id:
+        raise NotAllowed("You proposed this, so a second person must approve it.")
+    if not approvers(proposal).filter(pk=user.pk).exists():
+        raise NotAllowed("Under this rulebook only staff with no seat on the DMG approve.")
+    _check(proposal)
+    if proposal.effective_at and proposal.effective_at > clock.now():
+        _decide(user, proposal, State.SCHEDULED)
+        jobs.enqueue("funds.take_effect", due_at=proposal.effective_at, proposal_id=proposal.pk)
+    else:
+        _decide(user, proposal, State.APPROVED)
+        kind_of(proposal).apply(proposal)
+
+
+@transaction.atomic
+def take_effect(proposal_id: int) -> None:
+    """Apply an approved proposal whose effective date has come. If it no longer fits, it lapses and both are told."""
+    proposal = Proposal.objects.get(pk=proposal_id)
+    _lock_scope(proposal)
+    proposal.refresh_from_db()
+    if proposal.state != State.SCHEDULED or (proposal.effective_at and clock.now() < proposal.effective_at):
+        return
+    try:
+        with transaction.atomic():
+            _check(proposal)
+            kind_of(proposal).apply(proposal)
+    except Refused as refusal:
+        _decide(None, proposal, State.LAPSED, refusal.message)
+        notify(
+            _peers(proposal),
+            f"Did not take effect: {proposal.title}",
+            refusal.message,
+            proposal.get_absolute_url(),
+            service_id=proposal.service_id,
+        )
+    else:
+        Proposal.objects.filter(pk=proposal.pk).update(state=State.APPROVED)
+        _record(None, "applied", proposal)
+
+
+@transaction.atomic
+def decline(user: User, proposal: Proposal, reason: str) -> None:
+    """Turn a proposal down, or withdraw one's own."""
+    _lock_pending(user, proposal, State.SCHEDULED)
+    if user.pk == proposal.proposer_id:
+        _decide(user, proposal, State.WITHDRAWN, reason)
+        return
+    if not reason.strip():
+        raise Invalid("Say why you decline it.", field="reason")
+    _decide(user, proposal, State.DECLINED, reason)
+    url = proposal.get_absolute_url()
+    notify(
+        [proposal.proposer],
+        f"Declined: {proposal.title}",
+        f"{user} declined it.",
+        url,
+        drill=proposal.is_drill,
+        service_id=proposal.service_id,
+    )
+
+
+def renew(user: User, proposal: Proposal) -> Proposal:
+    """Propose a lapsed change again, against the scenario as it is now."""
+    proposal.refresh_from_db()
+    if user.pk != proposal.proposer_id:
+        # Otherwise its author could approve their own change.
+        raise NotAllowed("Only the person who proposed it can propose it again.")
+    if proposal.state != State.LAPSED:
+        raise Refused("Only a lapsed proposal can be proposed again.")
+    scope = proposal.default or proposal.service
+    return propose(user, type(kind_of(proposal)), scope, proposal.title, proposal.payload, reason=proposal.reason)
+
+
+def waiting_for(user: User) -> QuerySet[Proposal]:
+    """The pending proposals that this user could approve."""
+    pending = access.proposals(user).filter(state=State.PENDING).exclude(proposer=user)
+    if user.is_staff:
+        return pending
+    pending = pending.filter(for_administrators=False, service__in=access.services_as(user, access.MANAGER))
+    return pending.exclude(default__in=access.blinded_defaults(user))

@@ -1,0 +1,294 @@
+"""Declaring a default, seating its DMG, and voiding a declaration made in error."""
+
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import clock, locks
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.money import Money, plain, to_minor
+from dmpsite.notices.services import notify
+from dmpsite.tables.table import Cell
+from funds.core import access, slots
+from funds.core.models import Default, Event, Membership, Proposal, Seat, Service
+from funds.core.services import approvals, departures, ledger, periods, scenarios
+from funds.core.services.scenarios import Document
+from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
+from funds.recovery.terms import toolkit
+
+
+def survivors_of(service: Service, defaulter: Membership | None) -> list[Membership]:
+    active = service.memberships.filter(status=Membership.Status.ACTIVE).exclude(pk=defaulter.pk if defaulter else 0)
+    return list(active.prefetch_related("positions"))
+
+
+def snapshot(service: Service, defaulter: Membership | None, resources: Document, *, net: bool = False) -> Document:
+    """The service's members and balances now, as a scenario without events.
+
+    `resources` is the defaulter's part of the scenario. Balances are as paid in, since a live default takes off what
+    earlier ones charge; with `net` they are what is available today, for a copy that stands alone.
+    """
+    rules, contributions = service.rules, ledger.contributions(service)
+    held = ledger.available(service) if net else ledger.paid_in(service)
+
+    def text(minor: int) -> str:
+        return plain(max(minor, 0), service.currency)
+
+    def member(membership: Membership) -> Document:
+        code = membership.code
+        figures: Document = {
+            "kind": membership.kind or next(iter(rules.member_kinds), ""),
+            "close_out_provider": membership.close_out_provider,
+            "positions": [
+                {"product": p.product, "risk": p.risk} | ({"market": p.market} if p.market else {})
+                for p in membership.positions.all()
+            ],
+        }
+        for funded, unfunded in (("funded", "unfunded"), ("listed_funded", "listed_unfunded")):
+            fixed = getattr(membership, unfunded)
+            figures[funded] = text(held[code, funded])
+            figures[unfunded] = text(contributions[code, funded] if fixed is None else fixed)
+        return {"id": code} | {field: figures[field] for field in rules.member_fields_for(figures["kind"])}
+
+    own: Document = {"contribution": text(0)}
+    if defaulter:
+        own["contribution"] = text(sum(held[defaulter.code, resource] for resource in ledger.PREFUNDED))
+        if defaulter.kind in rules.defaulter_kinds:
+            own["kind"] = defaulter.kind
+    return {
+        "format": 1,
+        "rulebook": service.rulebook,
+        "currency": service.currency,
+        "defaulter": own | resources,
+        "clearing_house": {field: text(held[CLEARING_HOUSE, field]) for field in rules.capital_fields},
+        "members": [
+            member(membership) for membership in sorted(survivors_of(service, defaulter), key=lambda m: m.code)
+        ],
+    }
+
+
+def open_default(
+    service: Service,
+    title: str,
+    opening: Document,
+    *,
+    defaulter: Membership | None = None,
+    is_drill: bool,
+    follows: Default | None = None,
+    seats: Iterable[User] = (),
+    proposal: Proposal | None = None,
+) -> Default:
+    """Store a default with its opening figures. The caller holds the service's lock and has authorised it."""
+    now = clock.now()
+    default = Default.objects.create(
+        service=service,
+        defaulter=defaulter,
+        title=title[:200],
+        is_drill=is_drill,
+        follows=follows,
+        declared_at=now,
+        rulebook=service.rulebook,
+        rulebook_version=service.rules.version,
+        currency=service.currency,
+        settings={
+            field: getattr(service, field) for field in ("dmg_may_bid", "time_zone", "calendar", "closed_days", "terms")
+        },
+    )
+    codes = {member["id"] for member in opening["members"]}
+    default.survivors.set([pk for pk, code in service.memberships.values_list("pk", "code") if code in codes])
+    Seat.objects.bulk_create(Seat(default=default, user=user) for user in seats)
+    Event.objects.create(
+        default=default,
+        position=0,
+        key="",
+        type=Event.OPENING,
+        title="Default declared",
+        body=opening,
+        proposal=proposal,
+        recorded_at=now,
+    )
+    periods.place(default)
+    _share_staff_seats(default)
+    departures.follow(default, proposal)
+    log.record(proposal.decider if proposal else None, "default.declared", f"Declared: {default.title}", default)
+    slots.AFTER_DECLARATION(default, proposal)
+    return default
+
+
+def _seated_staff(defaults: Iterable[Default]) -> set[int]:
+    return set(Seat.objects.filter(default__in=defaults, user__firm=None).values_list("user", flat=True))
+
+
+def _share_staff_seats(default: Default) -> None:
+    """Defaults that are allocated together show the same lines, so a seat that hides bidders in one must in all."""
+    together = periods.allocated_together(default)
+    seats = [Seat(default=each, user_id=user) for user in _seated_staff(together) for each in together]
+    Seat.objects.bulk_create(seats, ignore_conflicts=True)
+
+
+def _chain(service: Service) -> list[Default]:
+    return list(service.defaults.filter(is_drill=service.is_drill).order_by("pk"))
+
+
+def seat_candidates(service: Service) -> list[User]:
+    return list(access.role_holders(service, access.TRADER, access.MANAGER).select_related("firm"))
+
+
+def _check_seats(service: Service, user_ids: Collection[int], already: Collection[int] = ()) -> list[User]:
+    candidates = {user.pk: user for user in seat_candidates(service)}
+    if not set(user_ids) <= candidates.keys():
+        raise Invalid("Only the service's default managers and members' traders can sit on the DMG.", field="seats")
+    if service.rules.hides_bidders_from_seated_staff:
+        unseated = [u for u in candidates.values() if u.firm_id is None and u.pk not in {*user_ids, *already}]
+        if len(unseated) < min(2, sum(u.firm_id is None for u in candidates.values())):
+            raise Invalid("Two default managers must stay off the DMG, to approve and settle.", field="seats")
+    return [candidates[pk] for pk in set(user_ids)]
+
+
+@approvals.register
+class Declaration(approvals.Kind):
+    name = "declaration"
+
+    def _defaulter(self, proposal: Proposal) -> Membership:
+        return Membership.objects.get(pk=proposal.payload["defaulter"])
+
+    def check(self, proposal: Proposal) -> None:
+        service, defaulter = approvals.service_of(proposal), self._defaulter(proposal)
+        if defaulter.service_id != service.pk:
+            raise Invalid(f"{defaulter.firm} is not a member of {service}.", field="defaulter")
+        if defaulter.status != Membership.Status.ACTIVE:
+            raise Refused(f"{defaulter.firm} is already in default.", field="defaulter")
+        joined = periods.joined_by(_chain(service), clock.now())
+        together = periods.allocated_together(joined[-1]) if joined else []
+        _check_seats(service, proposal.payload["seats"], _seated_staff(together))
+        with scenarios.refusing_bad_scenarios():
+            parse_scenario(snapshot(service, defaulter, proposal.payload["resources"]) | {"events": []})
+
+    def apply(self, proposal: Proposal) -> None:
+        service, defaulter = approvals.service_of(proposal), self._defaulter(proposal)
+        opening = snapshot(service, defaulter, proposal.payload["resources"])
+        defaulter.status = Membership.Status.DEFAULTED
+        defaulter.save(update_fields=["status"])
+        proposal.default = default = open_default(
+            service,
+            defaulter.firm.name,
+            opening,
+            defaulter=defaulter,
+            is_drill=service.is_drill,
+            follows=next(reversed(_chain(service)), None),
+            seats=User.objects.filter(pk__in=proposal.payload["seats"]).exclude(firm=defaulter.firm),
+            proposal=proposal,
+        )
+        proposal.save(update_fields=["default"])
+        notify(
+            access.role_holders(service, *access.Role.Name.values),
+            f"{defaulter.firm} has been declared in default",
+            f"{defaulter.firm} is in default in {service}. Its trades will be auctioned to the surviving members.",
+            default.get_absolute_url(),
+            drill=default.is_drill,
+            service_id=default.service_id,
+        )
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        service, resources = approvals.service_of(proposal), proposal.payload["resources"]
+
+        def money(text: str) -> Money:
+            return service.money(to_minor(Decimal(text), service.currency))
+
+        rows: list[tuple[str, Cell]] = [("Defaulter", str(self._defaulter(proposal)))]
+        for account, margin in sorted(resources["margin"].items(), key=lambda item: (item[0] != HOUSE, item[0])):
+            rows.append(("House margin" if account == HOUSE else f"Margin of client {account}", money(margin)))
+        if "agent_contribution" in resources:
+            rows.append(("Agents' resources", money(resources["agent_contribution"])))
+        seated = User.objects.filter(pk__in=proposal.payload["seats"]).values_list("name", flat=True)
+        return [*rows, ("Seats on the DMG", ", ".join(seated) or "None yet"), *self._among_others(proposal)]
+
+    def _among_others(self, proposal: Proposal) -> list[tuple[str, Cell]]:
+        earlier = _chain(approvals.service_of(proposal)) if proposal.is_pending else []
+        if not earlier:
+            return []
+        joined = ", ".join(each.title for each in periods.joined_by(earlier, clock.now()))
+        return [
+            (toolkit(earlier[-1]).period.label, f"Joins that of {joined}" if joined else "A new one begins"),
+            ("Leaves the survivors of", ", ".join(each.title for each in earlier if each.is_open)),
+        ]
+
+
+def propose_declaration(
+    user: User,
+    defaulter: Membership,
+    margin: Mapping[str, int],
+    *,
+    agent_contribution: int | None = None,
+    seats: Collection[int] = (),
+    reason: str = "",
+) -> Proposal:
+    service = defaulter.service
+    resources: dict[str, Any] = {
+        "margin": {name: plain(x, service.currency) for name, x in ({HOUSE: 0} | dict(margin)).items()}
+    }
+    if agent_contribution:
+        resources["agent_contribution"] = plain(agent_contribution, service.currency)
+    payload = {"defaulter": defaulter.pk, "resources": resources, "seats": sorted(seats)}
+    return approvals.propose(user, Declaration, service, f"Declare {defaulter.firm} in default", payload, reason=reason)
+
+
+@transaction.atomic
+def give_seats(user: User, default: Default, user_ids: Collection[int]) -> None:
+    locks.lock(default.service)
+    default.refresh_from_db()
+    sight = access.sight_of(user, default)
+    sight.require_manager()
+    if not sight.sees_names:
+        raise NotAllowed("Under this rulebook only staff with no seat on the DMG give seats.")
+    if not default.is_open:
+        raise Refused(f"This default is {default.state}, so it has no DMG to join.")
+    seated = set(default.seats.values_list("user", flat=True))
+    for holder in _check_seats(default.service, set(user_ids) - seated, seated):
+        if blockers := slots.SEAT_BLOCKERS(default, holder):
+            raise Refused(" ".join(blockers), field="seats")
+        Seat.objects.create(default=default, user=holder)
+        log.record(user, "seat.given", f"Gave {holder} a seat on the DMG", default, user=holder.pk)
+    _share_staff_seats(default)
+
+
+@approvals.register
+class Voiding(approvals.Kind):
+    name = "voiding"
+
+    def check(self, proposal: Proposal) -> None:
+        if blockers := slots.VOID_BLOCKERS(approvals.default_of(proposal)):
+            raise Refused(" ".join(blockers))
+
+    def apply(self, proposal: Proposal) -> None:
+        default = approvals.default_of(proposal)
+        default.state = Default.State.VOID
+        default.save(update_fields=["state"])
+        if default.defaulter and default.is_drill == default.service.is_drill:
+            Membership.objects.filter(pk=default.defaulter.pk).update(status=Membership.Status.ACTIVE)
+        Proposal.objects.filter(default=default).lapse("The default was voided.")
+        chain = periods.chain_of(default)
+        for later in chain[chain.index(default) + 1 :]:
+            periods.place(later)
+        departures.follow(default, proposal)
+        slots.AFTER_VOIDING(default, proposal)
+        notify(
+            access.role_holders(default.service, *access.Role.Name.values),
+            f"The default of {default.title} has been voided",
+            "The declaration was made in error. Every charge is reversed.",
+            drill=default.is_drill,
+            service_id=default.service_id,
+        )
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        return [("Effect", "Every charge is reversed, and the firm is a member again. The history stays.")]
+
+
+def propose_voiding(user: User, default: Default, reason: str) -> Proposal:
+    if not reason.strip():
+        raise Invalid("Say why the declaration was a mistake.", field="reason")
+    return approvals.propose(user, Voiding, default, f"Void the default of {default.title}", {}, reason=reason)

@@ -1,0 +1,46 @@
+"""A survivor that defaults itself leaves the service's open defaults, and returns if that declaration is voided."""
+
+from dmpsite.notices.services import notify
+from funds.core import access
+from funds.core.models import Default, Proposal
+from funds.core.services import periods, scenarios
+from funds.core.services.scenarios import Edit
+
+
+def store(default: Default, proposal: Proposal | None) -> None:
+    """Bring one default's survivors into step with the defaults after it. The caller then refreshes it."""
+    chain = periods.chain_of(default)
+    later = [each for each in chain[chain.index(default) + 1 :] if each.defaulter]
+    if not later or default.state == Default.State.VOID:
+        return
+    rows = list(default.events.in_effect())
+    members = {member["id"] for member in rows[0].body["members"]}
+    left = {row.body["member"]: row for row in rows if row.type == "member_default"}
+    completed = any(row.type in scenarios.CLOSING_TYPES for row in rows)
+    in_default = {each.defaulter_id for each in later if each.state != Default.State.VOID}
+    for member in dict.fromkeys(each.defaulter for each in later):
+        if member is None or member.code not in members:
+            continue
+        if member.pk not in in_default and member.code in left:
+            scenarios.store(default, [Edit(None, left[member.code], "Its declaration was voided.")], proposal)
+            default.survivors.add(member)
+        elif member.pk in in_default and member.code not in left and not completed:
+            body = {"type": "member_default", "title": f"{member.firm} defaults", "member": member.code}
+            scenarios.store(default, [Edit(body)], proposal)
+            default.survivors.remove(member)
+            notify(
+                access.role_holders(default.service, access.MANAGER),
+                f"{member.firm} has left the survivors of {default.title}",
+                "Its charges so far stand, and its bids in rounds not yet awarded no longer count.",
+                default.get_absolute_url(),
+                drill=default.is_drill,
+                service_id=default.service_id,
+            )
+
+
+def follow(changed: Default, proposal: Proposal | None) -> None:
+    """After a declaration or a voiding: update every earlier default, and work the whole chain out again."""
+    chain = periods.chain_of(changed)
+    for default in chain[: chain.index(changed)]:
+        store(default, proposal)
+    scenarios.refresh_all(chain, changed)

@@ -1,0 +1,98 @@
+"""The steps that set a service up. They check the data, and leave it to their callers to check who asks."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+
+from django.db import transaction
+
+from dmpsite.accounts.models import User
+from dmpsite.db import clock, locks
+from dmpsite.errors import Invalid, NotAllowed
+from funds.core.models import Account, Membership, Position, Role, Service
+from funds.core.services import ledger
+from funds.engine import CLEARING_HOUSE
+
+
+def require_repayable(service: Service, party: str, resource: str, repayment: int, available: ledger.Balances) -> None:
+    if repayment > (most := max(available[party, resource], 0)):
+        cause = f"Part of {party}'s balance is unpaid, or was used by a default"
+        raise Invalid(f"{cause}: at most {service.money(most)} can be repaid.", field=resource)
+
+
+@transaction.atomic
+def set_balances(service: Service, amounts: Mapping[tuple[str, str], int], memo: str = "") -> None:
+    """Set contributions and capital, by party and resource. A later figure posts only the difference."""
+    locks.lock(service)
+    kinds = dict(service.memberships.values_list("code", "kind"))
+    held, left = ledger.contributions(service), ledger.available(service)
+    moves = []
+    for (party, resource), amount in amounts.items():
+        if party != CLEARING_HOUSE and party not in kinds:
+            raise Invalid(f"{party} is not a member of {service}.")
+        rules = service.rules
+        allowed = rules.capital_fields if party == CLEARING_HOUSE else rules.member_fields_for(kinds[party])
+        if amount and (resource not in allowed or resource not in ledger.PREFUNDED):
+            raise Invalid(f"{party} has no {resource} balance under {rules.title}.", field=resource)
+        difference = amount - held[party, resource]
+        if amount < 0:
+            raise Invalid(f"The {resource} balance of {party} cannot be below zero.", field=resource)
+        require_repayable(service, party, resource, -difference, left)
+        kind = "Adjustment" if (party, resource) in held else "Opening entry"
+        moves.append(ledger.Move(party, resource, Account.CASH, Account.CONTRIBUTION, difference, memo or kind))
+    ledger.post(service, moves)
+
+
+@transaction.atomic
+def set_positions(service: Service, positions: Mapping[Membership, Iterable[tuple[str, str, Decimal]]]) -> None:
+    """Replace these members' positions with rows of market, product and risk."""
+    locks.lock(service)
+    rows = []
+    for membership, held in positions.items():
+        for market, product, risk in held:
+            try:
+                market, product = service.rules.check_position(market, product)
+            except ValueError as error:
+                raise Invalid(f"{membership.code}: {error}.") from None
+            if risk < 0:
+                raise Invalid(f"{membership.code}: risk cannot be below zero.")
+            rows.append(Position(membership=membership, market=market, product=product, risk=f"{risk:f}"))
+    if rows and "positions" not in service.rules.member_fields:
+        raise Invalid(f"{service.rules.title} does not use positions.")
+    Position.objects.filter(membership__in=list(positions)).delete()
+    Position.objects.bulk_create(rows, batch_size=1000)
+
+
+def check_role(user: User, service: Service, name: str) -> None:
+    label = Role.Name(name).label
+    if user.is_administrator:
+        raise Invalid(f"{user} is a fund administrator, and an administrator holds no auction role.")
+    if name in Role.STAFF:
+        if user.firm_id:
+            raise Invalid(f"{user} works for a member, and “{label}” is a clearing house role.")
+        if user.roles.filter(service=service, name__in=Role.STAFF).exclude(name=name).exists():
+            raise Invalid(f"{user} cannot both manage and audit {service}.")
+    elif user.firm is None:
+        raise Invalid(f"{user} is clearing house staff, and “{label}” is a member's role.")
+    elif (
+        not (user.firm.is_agent and name == Role.Name.BIDDER)
+        and not service.memberships.filter(firm=user.firm).exists()
+    ):
+        raise Invalid(f"{user.firm} is not a member of {service}.")
+
+
+def grant_role(user: User, service: Service, name: str) -> Role:
+    check_role(user, service, name)
+    return Role.objects.get_or_create(user=user, service=service, name=name)[0]
+
+
+def current_rate(service: Service, currency: str) -> Decimal | None:
+    if currency == service.currency:
+        return Decimal(1)
+    latest = service.rates.filter(currency=currency, effective_at__lte=clock.now()).first()
+    return Decimal(latest.rate) if latest else None
+
+
+def require_administrator(user: User) -> None:
+    """Asks the database, since the right may have been taken away after the user was loaded."""
+    if not User.objects.filter(pk=user.pk, is_active=True, is_administrator=True).exists():
+        raise NotAllowed("Only a fund administrator may do this.")

@@ -1,0 +1,208 @@
+"""Sharing a defaulter's resources, and recoveries from it, between its services. One approval changes them all."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from django.urls import reverse
+
+from dmpsite.accounts.models import User
+from dmpsite.audit import log
+from dmpsite.db import locks
+from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.money import plain
+from dmpsite.notices.services import notify
+from dmpsite.slots import Panel
+from dmpsite.tables.table import Cell, Column, Table
+from funds.core import access, linked_defaults
+from funds.core.models import Default, Proposal, Role
+from funds.core.services import approvals, scenarios
+from funds.core.services.scenarios import Document, Edit
+
+Plan = dict[str, Any]  # one service's part of a proposal: its default, the hash that was seen, and its figures
+
+
+def require_manager_of_all(user: User, defaults: Sequence[Default]) -> None:
+    managed = set(access.services_as(user, access.MANAGER).values_list("pk", flat=True))
+    if any(default.service_id not in managed for default in defaults):
+        raise NotAllowed("Only a default manager of every service in which the firm is in default may do this.")
+
+
+class AcrossServices(approvals.Kind):
+    """The proposal belongs to the service that is locked first, so two of them cannot wait for each other."""
+
+    changes_scenario = True
+    amounts: Mapping[str, str]  # the titles of a plan's amounts
+    notice: str
+
+    def edits_of(self, default: Default, plan: Plan, proposal: Proposal) -> list[Edit]:
+        raise NotImplementedError
+
+    def _plans(self, proposal: Proposal) -> list[tuple[Default, Plan]]:
+        plans = proposal.payload["plans"]
+        defaults = Default.objects.select_related("service").in_bulk([plan["default"] for plan in plans])
+        return [(defaults[plan["default"]], plan) for plan in plans]
+
+    def check(self, proposal: Proposal) -> None:
+        for default, _ in self._plans(proposal):
+            locks.lock(default.service)
+        plans, now = self._plans(proposal), linked_defaults.defaults_with(approvals.default_of(proposal))
+        require_manager_of_all(proposal.proposer, now)
+        if [(each.pk, each.scenario_hash) for each in now] != [(plan["default"], plan["hash"]) for _, plan in plans]:
+            raise Refused("One of the firm's defaults has changed since these shares were worked out. Start afresh.")
+        for default, plan in plans:
+            scenarios.run(default, scenarios.draft(default, self.edits_of(default, plan, proposal)))
+
+    def edits(self, proposal: Proposal) -> Sequence[Edit]:
+        return self.edits_of(*self._plans(proposal)[0], proposal)
+
+    def apply(self, proposal: Proposal) -> None:
+        plans = self._plans(proposal)
+        assert proposal.decider is not None
+        require_manager_of_all(proposal.decider, [default for default, _ in plans])
+        for default, plan in plans:
+            if edits := self.edits_of(default, plan, proposal):
+                scenarios.apply(default, edits, proposal)
+                log.record(proposal.decider, "default.shared", proposal.title, default, proposal=proposal.pk)
+                readers = access.role_holders(default.service, *Role.STAFF, access.RISK, access.BIDDER)
+                url = reverse("other_services", args=[default.pk])
+                notify(
+                    readers,
+                    f"{default.title} in {default.service}: {self.notice}",
+                    "Charges may change.",
+                    url,
+                    service_id=default.service_id,
+                )
+
+    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+        return [("Services", ", ".join(default.service.name for default, _ in self._plans(proposal)))]
+
+    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+        readable = set(access.services_as(reader, *Role.STAFF).values_list("pk", flat=True))
+        rows = [(default, plan) for default, plan in self._plans(proposal) if default.service_id in readable]
+
+        def amount(key: str, title: str) -> Column:
+            return Column(title, lambda row: row[0].money(row[1][key]))
+
+        columns = [Column("Service", lambda row: row[0].service.name)]
+        columns += [amount(key, title) for key, title in self.amounts.items() if any(plan.get(key) for _, plan in rows)]
+        if any(plan.get("rate", "1") != "1" for _, plan in rows):
+            base = approvals.default_of(proposal).currency
+            columns.append(Column(f"Rate to {base}", lambda row: Decimal(row[1]["rate"])))
+        return [Panel("parts/table_card.html", {"table": Table("shares", "Service by service", columns, rows)})]
+
+    def destination(self, proposal: Proposal) -> str:
+        return reverse("other_services", args=[proposal.default_id])
+
+
+@approvals.register
+class Sharing(AcrossServices):
+    name = "sharing"
+    notice = "the defaulter's resources have been shared afresh between its services"
+    amounts = {
+        "loss": "Loss to meet",
+        "assumed": "Of which assumed",
+        "requirement": "Margin requirement",
+        "margin": "Margin in (+) or out (−)",
+        "contribution": "Contribution in (+) or out (−)",
+        "change": "Change from now",
+    }
+
+    def edits_of(self, default: Default, plan: Plan, proposal: Proposal) -> list[Edit]:
+        wanted = linked_defaults.Moved(plan["margin"], plan["contribution"])
+        if wanted == linked_defaults.moved(default):
+            return []
+        earlier = default.events.in_effect().filter(type__in=linked_defaults.TRANSFERS)
+        edits = [Edit(None, event, proposal.reason or "Trued up against the other services.") for event in earlier]
+        titles = {"transfer_in": "Received from other services", "transfer_out": "Passed to other services"}
+        for (type, title), sign in zip(titles.items(), (1, -1), strict=True):
+            if moves := {key: plain(sign * x, default.currency) for key, x in wanted._asdict().items() if sign * x > 0}:
+                edits.append(Edit({"type": type, "title": title} | moves))
+        return edits
+
+
+@approvals.register
+class SharedRecovery(AcrossServices):
+    name = "shared_recovery"
+    notice = "a recovery has been shared between the funds"
+    amounts = {"unrecovered": "Not yet recovered", "amount": "Share of the recovery"}
+
+    def edits_of(self, default: Default, plan: Plan, proposal: Proposal) -> list[Edit]:
+        if default.is_open:
+            raise Refused(f"A recovery is shared once every default is completed. That in {default.service} is open.")
+        body: Document = {"type": "recovery", "title": "Recovery, shared between the funds"}
+        return [Edit(body | {"amount": plain(plan["amount"], default.currency)})] if plan["amount"] else []
+
+
+def _managed(user: User, default: Default) -> list[Default]:
+    defaults = linked_defaults.require_several(default)
+    require_manager_of_all(user, defaults)
+    return defaults
+
+
+def _plan(default: Default, **figures: object) -> Plan:
+    return {"default": default.pk, "hash": default.scenario_hash, **figures}
+
+
+def _require_known(defaults: Sequence[Default], *given: Mapping[int, object]) -> None:
+    if strangers := {pk for each in given for pk in each} - {default.pk for default in defaults}:
+        raise Invalid(f"Default {min(strangers)} is not one of this firm's under the same rules.")
+
+
+def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs, reason: str = "") -> Proposal:
+    """Share on today's figures. Doing it again trues the services up."""
+    defaults = _managed(user, default)
+    _require_known(defaults, inputs.rates, inputs.assumed, inputs.requirements)
+    shares, rates = linked_defaults.shares(defaults, inputs), linked_defaults.rates(defaults, inputs.rates)
+    if all(share.moved == linked_defaults.moved(share.default) for share in shares):
+        raise Refused("On these figures every service already has its share, so nothing would move.")
+    plans = [
+        _plan(
+            each,
+            rate=f"{rates[each.pk]:f}",
+            loss=alone.loss,
+            assumed=inputs.assumed.get(each.pk, 0),
+            requirement=alone.margin_requirement,
+            change=sum(moved) - sum(linked_defaults.moved(each)),
+            **moved._asdict(),
+        )
+        for each, alone, moved in shares
+    ]
+    title = f"Share the resources of {default.title} between its services"
+    return approvals.propose(user, Sharing, defaults[0], title, {"plans": plans}, reason=reason)
+
+
+def propose_taking_back(user: User, default: Default, reason: str) -> Proposal:
+    """Give each service its own again, so that a correction or a voiding can go through."""
+    defaults = _managed(user, default)
+    if not reason.strip():
+        raise Invalid("Say why the shares are taken back.", field="reason")
+    if not any(any(linked_defaults.moved(each)) for each in defaults):
+        raise Refused("Nothing has moved between these services.")
+    plans = [_plan(each, margin=0, contribution=0, change=-sum(linked_defaults.moved(each))) for each in defaults]
+    title = f"Take back what moved between the services of {default.title}"
+    return approvals.propose(user, Sharing, defaults[0], title, {"plans": plans}, reason=reason)
+
+
+def propose_recovery(user: User, default: Default, amount: int, rates: Mapping[int, Decimal] | None = None) -> Proposal:
+    """`amount` is in this default's currency, net of the cost of recovering it."""
+    defaults, rates = _managed(user, default), rates or {}
+    _require_known(defaults, rates)
+    if amount <= 0:
+        raise Invalid("A recovery is above zero.", field="amount")
+    shares, used = (
+        linked_defaults.recovery_shares(defaults, default, amount, rates),
+        linked_defaults.rates(defaults, rates),
+    )
+    plans = [
+        _plan(each, rate=f"{used[each.pk]:f}", unrecovered=linked_defaults.unrecovered(each), amount=shares[each.pk])
+        for each in defaults
+    ]
+    title = f"Share a recovery from {default.title} between the funds"
+    return approvals.propose(user, SharedRecovery, defaults[0], title, {"plans": plans})
+
+
+def last_plans(defaults: Sequence[Default]) -> dict[int, Plan]:
+    """The figures of the sharing that is in force, by default."""
+    last = Proposal.objects.filter(kind=Sharing.name, default__in=defaults, state=Proposal.State.APPROVED).first()
+    return {plan["default"]: plan for plan in last.payload["plans"]} if last else {}

@@ -1,0 +1,152 @@
+"""A default's report, as tables that are already masked for one reader."""
+
+from dataclasses import dataclass
+
+from dmpsite.db import clock
+from dmpsite.tables.table import Badge, Cell, Column, Table
+from funds.core import access, event_types, report_slots
+from funds.core.access import Sight
+from funds.core.models import Allocation, Event
+from funds.core.services import reconciliation
+from funds.core.summary import Outcome, resource_title
+from funds.core.tables import shared as shared_tables
+from funds.engine import is_defaulter
+
+
+@dataclass(frozen=True)
+class Report:
+    allocation: Allocation
+    facts: list[tuple[str, Cell]]
+    sections: list[Table]
+    lines: Table | None  # too many to print, so only the workbook has them
+    reconciliation: list[reconciliation.Row]
+
+    @property
+    def closes(self) -> bool:
+        return reconciliation.closes(self.reconciliation)
+
+    @property
+    def sheets(self) -> list[Table]:
+        columns = [Column("Item", lambda row: row[0]), Column("Value", lambda row: row[1])]
+        summary = Table("summary", "Summary", columns, [row for row in self.facts if row[1] not in (None, "")])
+        return [summary, *self.sections, *([self.lines] if self.lines else [])]
+
+
+def _facts(sight: Sight, allocation: Allocation, outcome: Outcome) -> list[tuple[str, Cell]]:
+    default = sight.default
+    scope = "Every party" if sight.sees_names else "Totals, and your firm's own figures" if sight.party else "Totals"
+    return [
+        ("Drill", "No real default has happened, and no money moves" if default.is_drill else None),
+        ("Defaulter", default.title),
+        ("Service", default.service.name),
+        ("Rulebook", f"{default.rules.title}, version {allocation.rulebook_version}"),
+        ("Currency", default.currency),
+        ("State", default.get_state_display()),
+        ("Declared", default.declared_at),
+        ("Completed", default.completed_at),
+        ("Net loss", outcome.money(outcome.net_loss)),
+        ("Borne by members", outcome.money(outcome.borne_by_members)),
+        ("Uncovered", outcome.money(outcome.uncovered)),
+        ("Allocation", f"Number {allocation.number}, {'provisional' if allocation.provisional else 'posted'}"),
+        ("Scenario's SHA-256", allocation.scenario_hash if sight.sees_names else None),
+        ("Covers", scope),
+        ("Drawn up", clock.now()),
+    ]
+
+
+def _timeline(sight: Sight, outcome: Outcome) -> Table:
+    default = sight.default
+    in_effect = set(default.events.in_effect().values_list("pk", flat=True))
+    results = {event.key: outcome.money(event.result) for event in outcome.events if event.result}
+
+    def state(event: Event) -> Badge:
+        if event.pk not in in_effect:
+            return Badge("Superseded" if event.body else "Strikes it out")
+        return Badge("Correction, in effect" if event.supersedes_id else "In effect", "good")
+
+    def people(event: Event) -> str:
+        proposal = event.proposal
+        return f"{proposal.proposer.name} / {proposal.decider.name}" if proposal and proposal.decider else ""
+
+    columns = [
+        Column("Approved", lambda event: event.recorded_at),
+        Column("Event", lambda event: event.title),
+        Column("Type", lambda event: event_types.type_title(event.type)),
+        Column("Result", lambda event: results.get(event.key) if event.pk in in_effect else None),
+        Column("State", state),
+    ]
+    events = list(default.events.select_related("proposal__proposer", "proposal__decider").order_by("position", "pk"))
+    if sight.is_staff:
+        columns.append(Column("Proposed / approved by", people))
+    if sight.sees_names and any(event.reason for event in events):
+        columns.append(Column("Reason", lambda event: event.reason))
+    return Table("timeline", "Timeline", columns, events)
+
+
+def _layers(outcome: Outcome) -> Table:
+    """Every layer of the rulebook, even one that held nothing."""
+    totals = {layer.key: layer for layer in outcome.layers}
+    shown = [layer for layer in outcome.rules.all_layers if layer in outcome.rules.layers or layer.key in totals]
+    parts = ("size", "charged", "refunded", "left")
+
+    def figure(part: str) -> Column:
+        return Column(part.capitalize(), lambda layer: outcome.money(getattr(totals.get(layer.key), part, 0)))
+
+    columns = [Column("Layer", lambda layer: layer.title), *map(figure, parts)]
+    total = [outcome.money(sum(getattr(totals.get(layer.key), part, 0) for layer in shown)) for part in parts]
+    return Table("layers", "Layers", columns, shown, total=["All layers", *total])
+
+
+def _borne(sight: Sight, outcome: Outcome) -> Table:
+    rows = [(party, *item) for party, held in outcome.borne.items() for item in sorted(held.items())]
+    rows.sort(key=lambda row: (not is_defaulter(row[0]), row[0] in outcome.names, outcome.name(row[0])))
+    columns = [
+        Column("Party", lambda row: outcome.name(row[0])),
+        Column("Resource", lambda row: resource_title(outcome.rules, row[1])),
+        Column("Borne", lambda row: outcome.money(row[2])),
+        Column("Left", lambda row: outcome.money(outcome.remaining.get(row[0], {}).get(row[1], 0))),
+    ]
+    title = "Who bore what" if sight.sees_names else "What your firm bore"
+    return Table("borne", title, columns, rows, "Nothing.")
+
+
+def _readings(sight: Sight, outcome: Outcome) -> Table:
+    """All of the waterfall's, since listing only those that mattered would tell which rungs were reached."""
+    rules = outcome.rules
+    rows = [*filter(None, [rules.caveat]), *(reading.replace("`", "") for reading in rules.readings)]
+    rows += report_slots.READINGS(sight)
+    return Table("readings", "Readings relied on", [Column("Where the rulebook is silent or unclear", str)], rows)
+
+
+def _reconciliation(outcome: Outcome, rows: list[reconciliation.Row]) -> Table:
+    columns = [Column("Item", lambda row: row.item), Column("By the lines", lambda row: outcome.money(row.by_lines))]
+    if rows[-1].by_ledger is not None:
+        columns += [
+            Column("By the ledger", lambda row: outcome.money(row.by_ledger)),
+            Column("Difference", lambda row: outcome.money(row.by_lines - row.by_ledger)),
+        ]
+    return Table("reconciliation", "Reconciliation", columns, rows)
+
+
+def build(sight: Sight) -> Report | None:
+    """None until the worker has made the first allocation."""
+    if (allocation := access.allocation(sight)) is None:
+        return None
+    if sight.sees_names:
+        access.note_look(sight, "the default's report")
+    outcome, reconciled = access.outcome(sight, allocation.summary), reconciliation.reconcile(allocation)
+    sections = [
+        _timeline(sight, outcome),
+        *report_slots.AUCTIONS(sight),
+        _layers(outcome),
+        *([_borne(sight, outcome)] if sight.sees_lines else []),
+        *report_slots.SECTIONS(sight),
+        _readings(sight, outcome),
+        _reconciliation(outcome, reconciled),
+    ]
+    lines = (
+        shared_tables.lines(outcome, allocation, access.lines(sight, allocation), "Lines", "")
+        if sight.sees_lines
+        else None
+    )
+    return Report(allocation, _facts(sight, allocation, outcome), sections, lines, reconciled)

@@ -1,0 +1,177 @@
+"""Who bore the loss: the charts, the lines behind them, and each line's clause and working."""
+
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlencode
+
+from django.db.models import Q, QuerySet, Sum
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.views.decorators.http import require_safe
+
+from dmpsite.slots import Entry
+from dmpsite.tables.table import Column, Link, Table
+from dmpsite.web.pages import live_page, page
+from funds.core import access, slots
+from funds.core.access import Sight
+from funds.core.charts import sankey, stacks, waterfall
+from funds.core.models import Allocation, Line
+from funds.core.summary import Outcome, resource_title
+from funds.core.tables import shared as shared_tables
+from funds.core.views.defaults import standing
+from funds.core.views.frames import chosen_allocation, default_facts, default_frame, sight_for
+from funds.engine import working_rows
+
+Builder = Callable[[Allocation, Outcome], dict[str, Any]]
+
+
+def _allocation_page(request: HttpRequest, sight: Sight, template: str, title: str, more: Builder) -> HttpResponse:
+    def build() -> HttpResponse:
+        context = default_frame(sight) | {"title": title}
+        if allocation := chosen_allocation(request, sight):
+            if sight.sees_names and allocation.summary["events"]:
+                access.note_look(sight, f"allocation {allocation.number}: {title.lower()}")
+            context |= {"allocation": allocation} | more(allocation, access.outcome(sight, allocation.summary))
+        return page(request, template, **context)
+
+    return live_page(request, default_facts(sight), build)
+
+
+def _versions(request: HttpRequest, sight: Sight) -> Table:
+    columns = [
+        Column("Allocation", lambda row: Link(f"Number {row.number}", f"{request.path}?version={row.number}")),
+        Column("Made", lambda row: row.created_at),
+        Column("State", lambda row: "Provisional" if row.provisional else "Posted"),
+        Column("Rulebook version", lambda row: str(row.rulebook_version)),
+    ]
+    if sight.sees_names:  # anyone else could test a guess at the bids against it
+        columns.append(Column("Scenario's SHA-256", lambda row: row.scenario_hash))
+    rows = sight.default.allocations.defer("totals", "list_changes")
+    return Table("allocations", "Every allocation of this default", columns, rows)
+
+
+@require_safe
+def waterfall_page(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+
+    def more(allocation: Allocation, outcome: Outcome) -> dict[str, Any]:
+        link = shared_tables.link_to_lines(allocation)
+        charts = [sankey.sankey(outcome, link)]
+        if sight.sees_names:
+            charts.insert(0, stacks.charges_by_member(outcome, link))
+        drawn = {
+            "waterfall": waterfall.waterfall(outcome, link),
+            "charts": charts,
+            "versions": _versions(request, sight),
+        }
+        return standing(sight, allocation) | drawn
+
+    return _allocation_page(request, sight, "funds/core/waterfall.html", "Waterfall", more)
+
+
+def pools_title(sight: Sight) -> str:
+    """What this rulebook calls its ranking of members, if it has one that the reader may see."""
+    fields = sight.default.rules.event_fields(sight.default.rules.auction_event)
+    if "buckets" in fields:
+        return "Tiers" if sight.sees_lines else ""
+    if "bids" not in fields or not sight.sees_names:
+        return ""
+    return "Tranches" if "rap" in fields else "Incentive pools"
+
+
+def _transfers(outcome: Outcome) -> Table:
+    titles = outcome.titles
+    columns = [
+        Column("Layer", lambda row: resource_title(outcome.rules, row.resource)),
+        Column("Portfolio", lambda row: titles[row.event]),
+        Column("Gave", lambda row: outcome.money(row.given)),
+        Column("Received", lambda row: outcome.money(row.received)),
+    ]
+    return Table("transfers", "Surplus moved between portfolios", columns, outcome.transfers)
+
+
+@require_safe
+def pools(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    if not (title := pools_title(sight)):
+        raise Http404
+
+    def more(allocation: Allocation, outcome: Outcome) -> dict[str, Any]:
+        link, steps, titles = shared_tables.link_to_lines(allocation), stacks.steps_by_event(outcome), outcome.titles
+        context: dict[str, Any] = {"charts": [], "transfers": _transfers(outcome) if outcome.transfers else None}
+        if steps:
+            chosen = request.GET["event"] if request.GET.get("event") in steps else list(steps)[-1]
+            context["charts"].append(stacks.rungs(outcome, chosen, steps[chosen], link))
+            context["entries"] = [
+                Entry(titles[key], f"?{urlencode({'version': allocation.number, 'event': key})}", primary=key == chosen)
+                for key in steps
+                if key
+            ]
+        if outcome.tiers:
+            context["charts"].append(stacks.tiers_by_member(outcome, link))
+        return context
+
+    return _allocation_page(request, sight, "funds/core/pools.html", title, more)
+
+
+def filtered(found: QuerySet[Line], query: Any) -> QuerySet[Line]:
+    if "\0" in "".join(query.values()):
+        return found.none()
+    if layer := query.get("layer"):
+        found = found.filter(Q(resource=layer) | Q(resource__startswith=f"{layer}:"))
+    if event := query.get("event"):
+        found = found.filter(event__in=[event, ""])  # a line that served several events served this one too
+    return found.filter(**{field: query[field] for field in ("party", "clause") if query.get(field)})
+
+
+@require_safe
+def lines(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+
+    def more(allocation: Allocation, outcome: Outcome) -> dict[str, Any]:
+        found = filtered(access.lines(sight, allocation), request.GET)
+        title = "Every line" if sight.sees_names else "Your firm's lines"
+        empty = "No line matches." if sight.sees_lines else "Your role shows layer totals only."
+        layers = {layer.key: layer for layer in outcome.layers}
+        choices = {"layer": {key: layer.title for key, layer in layers.items()}, "event": outcome.titles}
+        if sight.sees_names:
+            choices["party"] = {party: outcome.name(party) for party in sorted(outcome.borne, key=outcome.name)}
+        layer = layers.get(request.GET.get("layer", ""))
+        return {
+            "lines": shared_tables.lines(outcome, allocation, found, title, empty),
+            "total": outcome.money(found.aggregate(total=Sum("amount"))["total"] or 0),
+            "filters": [(name, options.items(), request.GET.get(name)) for name, options in choices.items()],
+            "layer": layer and (layer.title, outcome.money(layer.borne)),
+        }
+
+    return _allocation_page(request, sight, "funds/core/lines.html", "Lines", more)
+
+
+@require_safe
+def line(request: HttpRequest, pk: int, version: int, number: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    allocation = access.allocation(sight, version)
+    assert allocation is not None
+    party = request.GET.get("party", sight.party).replace("\0", "")
+    found = get_object_or_404(access.lines(sight, allocation), party=party, number=number)
+    outcome, rules = access.outcome(sight, allocation.summary), sight.default.rules
+    if sight.sees_names:
+        access.note_look(sight, f"a line of allocation {allocation.number}")
+    return page(
+        request,
+        "funds/core/line.html",
+        **default_frame(sight),
+        title=f"{'Charge' if found.amount > 0 else 'Refund'} under {found.clause}",
+        allocation=allocation,
+        clause=rules.describe(found.clause),
+        details=[
+            ("Amount", outcome.money(found.amount)),
+            ("Party", outcome.name(found.party)),
+            ("Resource", resource_title(rules, found.resource)),
+            ("Event", outcome.titles.get(found.event, "Several events")),
+            ("Rulebook", Link(f"{rules.title}, version {rules.version}", reverse("rulebook", args=[rules.name]))),
+        ],
+        working=working_rows(found.working, outcome.currency),
+        entries=slots.LINE_ACTIONS(sight, allocation, found.party, found.number),
+    )

@@ -1,0 +1,135 @@
+from django.http import Http404, HttpRequest, HttpResponse
+from django.urls import reverse
+from django.views.decorators.http import require_safe
+
+from dmpsite.tables.table import Column, Table
+from dmpsite.web.fields import ReasonForm
+from dmpsite.web.front.intake import intake, upload_of
+from dmpsite.web.pages import bind, form_page, json_file, live_page, page, user_of
+from funds.core import access, slots
+from funds.core.forms.defaults import ImportForm, SeatsForm
+from funds.core.models import Allocation, Proposal
+from funds.core.services import declarations, imports
+from funds.core.tables import shared as shared_tables
+from funds.core.views.frames import default_facts, default_frame, sight_for
+from funds.engine.limits import MAX_BYTES
+
+
+@require_safe
+def defaults(request: HttpRequest) -> HttpResponse:
+    table = shared_tables.defaults(access.defaults(user_of(request)), "No default has been declared in your services.")
+    return page(request, "list.html", title="Defaults", table=table, entries=slots.DEFAULT_LIST_ACTIONS(request))
+
+
+@require_safe
+def overview(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    pending = access.proposals(sight.user).filter(default=pk, state=Proposal.State.PENDING)
+
+    def build() -> HttpResponse:
+        context = default_frame(sight) | {"title": "Overview", "parts": slots.DEFAULT_PANELS(request, sight)}
+        if pending:
+            context["pending"] = shared_tables.proposals(pending, "pending", "Waiting for approval", "")
+        if allocation := access.allocation(sight):
+            context |= standing(sight, allocation)
+        return page(request, "funds/core/overview.html", **context)
+
+    facts = default_facts(sight), list(pending.values_list("pk", flat=True)), slots.DEFAULT_FACTS(sight)
+    return live_page(request, facts, build)
+
+
+def standing(sight: access.Sight, allocation: Allocation) -> dict[str, object]:
+    """The headline figures of `funds/core/parts/standing.html`, and the table of layers."""
+    outcome, link = access.outcome(sight, allocation.summary), shared_tables.link_to_lines(allocation)
+    figures = [
+        ("Net loss so far", outcome.money(outcome.net_loss), reverse("waterfall", args=[sight.default.pk])),
+        ("Borne by members", outcome.money(outcome.borne_by_members), link()),
+        ("Prefunded resources left", outcome.money(outcome.prefunded_left), ""),
+    ]
+    if outcome.uncovered:
+        figures.append(("Uncovered", outcome.money(outcome.uncovered), ""))
+    if sight.party:
+        figures.append(("Borne by your firm", outcome.money(sum(outcome.borne.get(sight.party, {}).values())), link()))
+    if sight.is_staff and sight.default.is_open:
+        estimate = sum(unsold.estimated_loss for unsold in slots.UNSOLD(sight.default))
+        figures.append(("Estimated loss on unsold portfolios", outcome.money(estimate), ""))
+    layers = shared_tables.layers(outcome, link, name=f"layers-{sight.default.pk}")
+    return {"allocation": allocation, "figures": figures, "layers": layers}
+
+
+def seats(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    sight.require_staff()
+    held = sight.default.seats.select_related("user__firm").order_by("user__name")
+    columns = [
+        Column("Name", lambda seat: seat.user.name),
+        Column("Firm", lambda seat: str(seat.user.firm or "Clearing house")),
+    ]
+    table = Table("seats", "Default management group", columns, held, empty="Nobody has a seat yet.")
+    seated = {seat.user_id for seat in held}
+    candidates = [user for user in declarations.seat_candidates(sight.service) if user.pk not in seated]
+    if request.method == "POST":
+        sight.require_manager()
+
+    def submit(form: SeatsForm) -> str:
+        declarations.give_seats(sight.user, sight.default, form.cleaned_data["seats"])
+        return request.path
+
+    return form_page(
+        request,
+        bind(request, SeatsForm, candidates=candidates),
+        submit,
+        done="The seats have been given.",
+        template="funds/core/seats.html",
+        **default_frame(sight),
+        title="DMG",
+        seats=table,
+        may_give=bool(candidates) and sight.is_manager and sight.sees_names and sight.default.is_open,
+    )
+
+
+def void(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    sight.require_manager()
+    return form_page(
+        request,
+        bind(request, ReasonForm),
+        lambda form: declarations.propose_voiding(
+            sight.user, sight.default, form.cleaned_data["reason"]
+        ).get_absolute_url(),
+        **default_frame(sight),
+        title="Void this default",
+        lead="For a declaration made in error. Every charge is reversed, and the firm is a member again.",
+        button="Propose voiding it",
+    )
+
+
+@require_safe
+def export(request: HttpRequest, pk: int) -> HttpResponse:
+    return json_file(access.scenario(sight_for(request, pk)), f"default-{pk}.json")
+
+
+@intake(upload_of(MAX_BYTES))
+def import_drill(request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    imports.require_importer(user)
+    return form_page(
+        request,
+        bind(request, ImportForm, colleagues=imports.colleagues(user)),
+        lambda form: imports.import_drill(
+            user, form.cleaned_data["file"], form.cleaned_data["colleague"]
+        ).get_absolute_url(),
+        done="The scenario has been imported as a drill.",
+        template="funds/core/import.html",
+        title="Import a scenario as a drill",
+        lead="It gets an invented service of its own, and touches no live balance.",
+        button="Import",
+        examples=sorted(imports.examples()),
+    )
+
+
+@require_safe
+def example(request: HttpRequest, name: str) -> HttpResponse:
+    if (file := imports.examples().get(name)) is None:
+        raise Http404
+    return json_file(file.read_bytes(), f"{name}.json")

@@ -1,0 +1,182 @@
+"""The timeline, and the pages that add to it or correct it."""
+
+from urllib.parse import urlencode
+
+from django.http import Http404, HttpRequest, HttpResponse
+from django.urls import reverse
+from django.views.decorators.http import require_safe
+
+from dmpsite.errors import Refused
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.web.fields import ReasonForm
+from dmpsite.web.pages import bind, form_page, live_page, page, user_of
+from funds.core import access, event_types, slots
+from funds.core.access import Sight
+from funds.core.forms.defaults import EventForm, OpeningCorrectionForm
+from funds.core.models import Event
+from funds.core.services import events, scenarios
+from funds.core.summary import party_name, resource_title
+from funds.core.tables import shared as shared_tables
+from funds.core.views.frames import default_facts, default_frame, in_zone, sight_for
+
+
+def _state(event: Event, in_effect: bool) -> Badge:
+    if event.body is None:
+        return Badge("Strikes out an event", "warn")
+    if not in_effect:
+        return Badge("Superseded")
+    return Badge("Correction, in effect" if event.supersedes_id else "In effect", "good")
+
+
+@require_safe
+def timeline(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    default = sight.default
+
+    def build() -> HttpResponse:
+        in_effect = set(default.events.in_effect().values_list("pk", flat=True))
+        results = {event.id: default.money(event.result) for event in scenarios.current(default).events}
+        columns = [
+            Column("Approved", lambda event: event.recorded_at),
+            Column("Event", lambda event: Link(event.title, event.get_absolute_url())),
+            Column("Type", lambda event: event_types.type_title(event.type)),
+            Column("Result", lambda event: results.get(event.key) if event.pk in in_effect else None),
+            Column("State", lambda event: _state(event, event.pk in in_effect)),
+        ]
+        table = Table("timeline", "Timeline", columns, default.events.order_by("position", "pk"))
+        return page(request, "funds/core/timeline.html", **default_frame(sight), title="Timeline", timeline=table)
+
+    return live_page(request, default_facts(sight), build)
+
+
+def _event(request: HttpRequest, pk: int) -> tuple[Sight, Event]:
+    sight, found = access.event(user_of(request), pk)
+    return in_zone(sight), found
+
+
+def _opening_table(sight: Sight, event: Event, correctable: bool) -> Table:
+    default, names = sight.default, access.member_names(sight.default)
+    figures = events.opening_figures(event.body)
+    rows = [
+        (*place, holder[key]) for place, (holder, key) in figures.items() if sight.sees_names or place[0] == sight.party
+    ]
+    columns = [
+        Column("Party", lambda row: party_name(row[0], names)),
+        Column("Resource", lambda row: resource_title(default.rules, row[1])),
+        Column("Amount", lambda row: event_types.as_money(row[2], default.currency)),
+    ]
+    if correctable:
+        path = reverse("correct_opening", args=[default.pk])
+        columns.append(
+            Column("Action", lambda row: Link("Correct", f"{path}?{urlencode({'party': row[0], 'resource': row[1]})}"))
+        )
+    title = "Opening figures, before any earlier default's charges"
+    return Table("opening", title, columns, rows, empty="Your role shows layer totals only.")
+
+
+@require_safe
+def event(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = _event(request, pk)
+    default, context = sight.default, default_frame(sight, "timeline")
+    in_effect = default.events.in_effect().filter(pk=pk).exists()
+    details: list[tuple[str, Cell]] = [
+        ("Type", event_types.type_title(found.type)),
+        ("State", _state(found, in_effect)),
+        ("Approved", found.recorded_at),
+    ]
+    if sight.is_staff and found.proposal:
+        people = f"{found.proposal.proposer}, approved by {found.proposal.decider}"
+        details += [("Proposed by", Link(people, found.proposal.get_absolute_url())), ("Reason", found.reason)]
+    if found.supersedes:
+        details.append(("Replaces", Link(found.supersedes.title, found.supersedes.get_absolute_url())))
+    if found.type == Event.OPENING:
+        context["opening"] = _opening_table(sight, found, in_effect and sight.is_manager and sight.sees_names)
+    elif body := access.event_body(sight, found):
+        if body.keys() & {"bids", "buckets", "hedges", "amounts"}:
+            access.note_look(sight, f"the firms in “{found.title}”")
+        details += event_types.describe(body, default.currency, access.member_names(default))
+    elif in_effect:
+        results = {event.id: event.result for event in scenarios.current(default).events}
+        details.append(("Result", default.money(results.get(found.key, 0))))
+    if in_effect and found.key and sight.sees_lines and (allocation := access.allocation(sight)):
+        details.append(("Who bore it", Link("See the lines", shared_tables.link_to_lines(allocation)(event=found.key))))
+    entries = slots.EVENT_ACTIONS(sight, found) if in_effect else []
+    return page(request, "funds/core/event.html", **context, title=found.title, details=details, entries=entries)
+
+
+def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
+    sight = sight_for(request, pk)
+    sight.require_manager()
+    default = sight.default
+    if type not in event_types.RECORDED or type not in default.rules.event_types:
+        raise Http404
+    return form_page(
+        request,
+        bind(request, EventForm, default=default, type=type),
+        lambda form: events.propose_event(sight.user, default, form.body()).get_absolute_url(),
+        **default_frame(sight, "timeline"),
+        title=f"Record: {event_types.type_title(type).lower()}",
+        lead=f"{event_types.RECORDED[type].lead} It counts once a second manager approves it.",
+        warning=" ".join(slots.COMPLETION_BLOCKERS(default)) if type == "completion" else "",
+        button="Propose",
+    )
+
+
+def _correctable(request: HttpRequest, pk: int) -> tuple[Sight, Event]:
+    sight, found = _event(request, pk)
+    sight.require_manager()
+    if found.type not in event_types.RECORDED or found.body is None:
+        raise Refused("This event is not corrected here.")
+    return sight, found
+
+
+def correct(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = _correctable(request, pk)
+    return form_page(
+        request,
+        bind(request, EventForm, default=sight.default, type=found.type, correcting=found.body),
+        lambda form: events.propose_correction(
+            sight.user, found, form.body(), form.cleaned_data["reason"]
+        ).get_absolute_url(),
+        **default_frame(sight, "timeline"),
+        title=f"Correct “{found.title}”",
+        lead="The correction takes the event's place in the order, and everything after it is worked out again.",
+        button="Propose the correction",
+    )
+
+
+def strike(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = _correctable(request, pk)
+    return form_page(
+        request,
+        bind(request, ReasonForm),
+        lambda form: events.propose_correction(sight.user, found, None, form.cleaned_data["reason"]).get_absolute_url(),
+        **default_frame(sight, "timeline"),
+        title=f"Strike out “{found.title}”",
+        lead="It stays on the timeline, but no longer counts.",
+        button="Propose striking it out",
+    )
+
+
+def correct_opening(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    sight.require_manager()
+    sight.require_names()
+    default, party, resource = sight.default, request.GET.get("party", ""), request.GET.get("resource", "")
+    if (place := events.opening_figures(events.opening_of(default).body).get((party, resource))) is None:
+        raise Http404
+    return form_page(
+        request,
+        bind(request, OpeningCorrectionForm, currency=default.currency),
+        lambda form: events.propose_opening_correction(
+            sight.user, default, party, resource, **form.cleaned_data
+        ).get_absolute_url(),
+        **default_frame(sight),
+        title="Correct an opening figure",
+        details=[
+            ("Party", party_name(party, access.member_names(default))),
+            ("Resource", resource_title(default.rules, resource)),
+            ("Figure now", event_types.as_money(place[0][place[1]], default.currency)),
+        ],
+        button="Propose the correction",
+    )

@@ -1,0 +1,142 @@
+from collections.abc import Callable
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponse
+from django.urls import reverse
+from django.views.decorators.http import require_safe
+
+from dmpsite.slots import Entry
+from dmpsite.web.fields import ReasonForm
+from dmpsite.web.pages import bind, form_page, live_page, page
+from funds.core import linked_defaults
+from funds.core.access import Sight
+from funds.core.access import periods as period_access
+from funds.core.forms.periods import RecoveryForm, SharingForm
+from funds.core.models import Default, Proposal
+from funds.core.services import periods, sharing
+from funds.core.tables import periods as period_tables
+from funds.core.views.frames import default_facts, default_frame, sight_for
+from funds.recovery.terms import toolkit
+
+_HOW_SHARED = {
+    "loss": "Margin and contribution meet their own service's loss first. What is over goes to the services still "
+    "in loss, pro rata, and ranks just before the clearing house's capital.",
+    "margin_requirement": "Collateral is split over the services by margin requirement, and each contribution meets "
+    "its own service's loss. An excess goes to the services still in loss, by margin requirement.",
+}
+
+
+@require_safe
+def period(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    terms = toolkit(sight.default).period
+
+    def build() -> HttpResponse:
+        return page(
+            request,
+            "funds/core/periods/period.html",
+            **default_frame(sight),
+            title=f"{terms.label} {sight.default.period}",
+            terms=terms,
+            details=period_tables.period_facts(sight),
+            defaults=period_tables.defaults_in_period(sight),
+            openings=period_tables.openings(sight),
+        )
+
+    facts = [(each.pk, each.state, each.allocated_version) for each in periods.defaults_in(sight.default)]
+    return live_page(request, (default_facts(sight), facts), build)
+
+
+def _how_shared(default: Default) -> str:
+    terms = linked_defaults.terms_of(default)
+    return _HOW_SHARED[terms.shared_by] if terms else ""
+
+
+@require_safe
+def other_services(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    if not period_access.has_other_services(sight):
+        raise Http404
+    defaults = linked_defaults.defaults_with(sight.default)
+
+    def build() -> HttpResponse:
+        entries = []
+        if period_access.may_share(sight):
+            has_moved = any(any(linked_defaults.moved(each)) for each in defaults)
+            label = "True the services up" if has_moved else "Share the defaulter's resources"
+            entries.append(Entry(label, reverse("share_resources", args=[pk]), primary=True))
+            if not any(each.is_open for each in defaults):
+                entries.append(Entry("Share a recovery", reverse("share_recovery", args=[pk])))
+            if has_moved:
+                entries.append(Entry("Take the shares back", reverse("take_back_shares", args=[pk])))
+        return page(
+            request,
+            "funds/core/periods/other_services.html",
+            **default_frame(sight),
+            title="Other services",
+            count=len(defaults),
+            how=_how_shared(sight.default),
+            table=period_tables.other_services(sight),
+            entries=entries,
+        )
+
+    watched = defaults if sight.is_staff else [sight.default]
+    return live_page(request, [(each.state, each.version, each.allocated_version) for each in watched], build)
+
+
+def _managed(request: HttpRequest, pk: int) -> tuple[Sight, list[Default]]:
+    sight = sight_for(request, pk)
+    sight.require_manager()
+    defaults = linked_defaults.require_several(sight.default)
+    sharing.require_manager_of_all(sight.user, defaults)
+    return sight, defaults
+
+
+def _proposing(
+    request: HttpRequest, sight: Sight, form: Any, propose: Callable[[], Proposal], title: str, lead: str
+) -> HttpResponse:
+    frame = default_frame(sight) | {"cancel": reverse("other_services", args=[sight.default.pk])}
+    return form_page(
+        request, form, lambda _: propose().get_absolute_url(), **frame, title=title, lead=lead, button="Propose"
+    )
+
+
+def share(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, defaults = _managed(request, pk)
+    form = bind(request, SharingForm, defaults=defaults)
+    return _proposing(
+        request,
+        sight,
+        form,
+        lambda: sharing.propose_sharing(sight.user, sight.default, form.inputs(), form.cleaned_data["reason"]),
+        "Share the defaulter's resources",
+        f"{_how_shared(sight.default)} This takes the place of any earlier sharing.",
+    )
+
+
+def take_back(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, _ = _managed(request, pk)
+    form = bind(request, ReasonForm)
+    return _proposing(
+        request,
+        sight,
+        form,
+        lambda: sharing.propose_taking_back(sight.user, sight.default, form.cleaned_data["reason"]),
+        "Take the shares back",
+        "Each service gets its own margin and contribution again, until they are shared afresh.",
+    )
+
+
+def recovery(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, defaults = _managed(request, pk)
+    form = bind(request, RecoveryForm, defaults=defaults, currency=sight.default.currency)
+    return _proposing(
+        request,
+        sight,
+        form,
+        lambda: sharing.propose_recovery(
+            sight.user, sight.default, form.cleaned_data["amount"], form.by_default("rate")
+        ),
+        "Share a recovery",
+        "The funds rank equally: each gets back the same part of what it has not yet recovered.",
+    )

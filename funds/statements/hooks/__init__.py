@@ -1,0 +1,1 @@
+from funds.statements.hooks import audit_log, statements  # noqa: F401

@@ -1,0 +1,44 @@
+from collections.abc import Iterator
+
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.slots import HOME_PANELS, Entry, Panel
+from dmpsite.tables.table import Column, Link, Table
+from dmpsite.web.pages import user_of
+from dmpsite.work import jobs
+from funds.core import slots
+from funds.core.access import Sight
+from funds.core.models import Allocation
+from funds.statements.access import statements as statement_access
+
+
+@slots.AFTER_ALLOCATION.add
+def queue_statements(allocation: Allocation) -> None:
+    if not allocation.provisional:
+        jobs.enqueue("statements.issue", allocation_id=allocation.pk)
+
+
+@slots.DEFAULT_TABS.add(order=70)
+def statements_tab(sight: Sight) -> Iterator[Entry]:
+    if sight.sees_lines:
+        yield Entry("Statements", reverse("statements", args=[sight.default.pk]))
+
+
+@slots.LINE_ACTIONS.add()
+def query_button(sight: Sight, allocation: Allocation, party: str, number: int) -> Iterator[Entry]:
+    if party == sight.party:
+        yield Entry("Query this line", reverse("new_line_query", args=[sight.default.pk, allocation.number, number]))
+
+
+@HOME_PANELS.add(order=30)
+def waiting_queries(request: HttpRequest) -> Iterator[Panel]:
+    user = user_of(request)
+    if user.firm_id is None and (waiting := statement_access.waiting_for(user)).exists():
+        columns = [
+            Column("Query", lambda query: Link(str(query), query.get_absolute_url())),
+            Column("Default", lambda query: query.allocation.default.title),
+            Column("Raised", lambda query: query.asked_at),
+        ]
+        rows = waiting.select_related("allocation__default").defer("allocation__totals", "allocation__list_changes")
+        yield Panel("parts/table_card.html", {"table": Table("queries", "Members' queries to answer", columns, rows)})

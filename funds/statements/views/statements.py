@@ -1,0 +1,130 @@
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.views.decorators.http import require_safe
+
+from dmpsite.tables.downloads import Download
+from dmpsite.tables.table import Cell, Link
+from dmpsite.web.pages import bind, form_page, json_file, page, user_of
+from funds.core import access as funds_access
+from funds.core.access import Sight
+from funds.core.models import Allocation, Line
+from funds.core.tables.shared import line_url
+from funds.core.views.frames import default_frame, in_zone, sight_for
+from funds.statements import tables
+from funds.statements.access import statements as statement_access
+from funds.statements.services import queries as query_services
+
+
+class TextForm(forms.Form):
+    text = forms.CharField(max_length=query_services.LONGEST_TEXT, widget=forms.Textarea(attrs={"rows": 5}))
+
+    def __init__(self, *, label: str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields["text"].label = label
+
+
+@require_safe
+def statement_list(request: HttpRequest, pk: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    found, wanted = statement_access.statements(sight), request.GET.get("member", "").replace("\0", "").strip()
+    if wanted:
+        found = found.filter(membership__code=wanted) | found.filter(membership__firm__name__icontains=wanted)
+    statement_access.note_look(sight, "the list of statements and queries")
+    return page(
+        request,
+        "funds/statements/list.html",
+        **default_frame(sight),
+        title="Statements",
+        wanted=wanted,
+        statements=tables.statements(sight, found),
+        queries=tables.queries(statement_access.queries(sight)),
+    )
+
+
+@require_safe
+def statement(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = statement_access.statement(user_of(request), pk)
+    sheet = tables.Sheet(found)
+    return page(
+        request,
+        "funds/statements/statement.html",
+        **default_frame(in_zone(sight), "statements"),
+        title=f"Statement {found.number}",
+        statement=found,
+        sheet=sheet,
+        resources=sheet.resources(),
+        lines=sheet.lines(),
+        later=statement_access.statements(sight)
+        .filter(membership=found.membership_id, number__gt=found.number)
+        .first(),
+    )
+
+
+@require_safe
+def statement_json(request: HttpRequest, pk: int) -> HttpResponse:
+    _, found = statement_access.statement(user_of(request), pk)
+    return json_file(found.document, f"{tables.Sheet(found).filename}.json")
+
+
+@require_safe
+def statement_xlsx(request: HttpRequest, pk: int) -> HttpResponseBase:
+    sight, found = statement_access.statement(user_of(request), pk)
+    in_zone(sight)
+    sheet = tables.Sheet(found)
+    return Download(sheet.workbook(), f"{sheet.filename}.xlsx")
+
+
+def _line_facts(sight: Sight, allocation: Allocation, line: Line) -> list[tuple[str, Cell]]:
+    return [
+        ("Line", Link(f"Line {line.number} of allocation {allocation.number}", line_url(allocation, line))),
+        ("Clause", line.clause),
+        ("Amount", sight.default.money(line.amount)),
+    ]
+
+
+def new_query(request: HttpRequest, pk: int, version: int, number: int) -> HttpResponse:
+    sight = sight_for(request, pk)
+    query_services.require_member(sight)
+    allocation = funds_access.allocation(sight, version)
+    assert allocation is not None
+    line = get_object_or_404(funds_access.lines(sight, allocation), number=number)
+    return form_page(
+        request,
+        bind(request, TextForm, label="Your question"),
+        lambda form: query_services.raise_query(
+            sight.user, allocation, number, form.cleaned_data["text"]
+        ).get_absolute_url(),
+        done="Your query has been sent to the default managers.",
+        **default_frame(sight) | {"cancel": line_url(allocation, line)},
+        title="Query this line",
+        lead="Your colleagues, the default managers and the auditors can read it. No other firm can.",
+        details=_line_facts(sight, allocation, line),
+        button="Send the query",
+    )
+
+
+def query(request: HttpRequest, pk: int) -> HttpResponse:
+    sight, found = statement_access.query(user_of(request), pk)
+    if request.method == "POST":
+        query_services.require_answerer(sight)
+    line = found.allocation.lines.get(party=found.membership.code, number=found.line)
+
+    def submit(form: TextForm) -> str:
+        query_services.answer_query(sight.user, found, form.cleaned_data["text"])
+        return found.get_absolute_url()
+
+    return form_page(
+        request,
+        bind(request, TextForm, label="Your answer"),
+        submit,
+        done="Your answer has been sent.",
+        template="funds/statements/query.html",
+        **default_frame(in_zone(sight), "statements"),
+        title=str(found),
+        query=found,
+        details=[("Member", str(found.membership)), *_line_facts(sight, found.allocation, line)],
+        may_answer=statement_access.may_answer(sight),
+    )

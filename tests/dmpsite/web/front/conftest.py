@@ -1,0 +1,1 @@
+from tests.dmpsite.web.front.serving import round, start_web, web, world  # noqa: F401

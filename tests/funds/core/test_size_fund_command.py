@@ -1,0 +1,96 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from django.core.management import CommandError, call_command
+
+FILES = {
+    "stress.csv": "date,scenario,member,loss\n"
+    + "".join(f"2027-03-01,{row}\n" for row in ("1,A,100m", "1,B,60m", "1,C,1m", "2,A,20m", "2,B,90m", "2,C,2m")),
+    "german.csv": "Date;Scenario;Member;Loss\n03/04/2027;1;A;100.000\n",
+    "margins.csv": "date,member,margin\n2027-03-01,A,75\n2027-03-01,B,25\n",
+    "members.csv": "id,kind,new\nA,Joint,\nB,,no\nC,,yes\n",
+}
+EXAMPLE = {
+    "cover_2": "160000000.00",
+    "fund": "176000000.00",
+    "contributions": {"A": "91667000.00", "B": "82500000.00", "C": "5000000.00"},
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+
+    def run(line):
+        call_command("size_fund", *line.split())
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_worked_example_with_an_empty_environment(run):
+    manage = Path(__file__).parents[3] / "manage.py"
+    command = [sys.executable, manage, "size_fund", "lch-fx", "stress.csv", "--json"]
+    assert json.loads(subprocess.check_output(command, env={})) == EXAMPLE
+    refused = subprocess.run([*command, "--currency", "ZZZ"], env={}, capture_output=True, text=True)
+    assert (refused.returncode, refused.stdout, "Traceback" in refused.stderr) == (2, "", False)
+
+
+@pytest.mark.parametrize(
+    ("line", "fund", "first"),
+    [
+        ("lch-fx stress.csv --currency jpy", "176000000", "91667000"),
+        ("lch-fx stress.csv --leave-out B --set buffer=0% --set minimum=1m", "101000000.00", "99020000.00"),
+        ("lch-fx german.csv --dates dmy --decimal comma --set floor=0", "110000.00", "5000000.00"),
+        ("lch-fx-2020 stress.csv --deliverable-stress stress.csv", "352000000.00", "183334000.00"),
+        ("lch-repo margins.csv --set fund=100m", "100000000.00", "75000000.00"),
+        ("nasdaq stress.csv --margins margins.csv", "140000000.00", "105000000.00"),
+        ("nasdaq stress.csv --margins margins.csv --service financial", "100000000.00", "75000000.00"),
+        (
+            "lch-rates stress.csv --margins margins.csv --members members.csv --set swapclear_minimum=42.5m",
+            "1000000000.00",
+            "507500000.00",
+        ),
+    ],
+)
+def test_every_method(run, line, fund, first):
+    result = json.loads(run(f"{line} --json"))
+    assert (result["fund"], result["contributions"]["A"]) == (fund, first)
+
+
+def test_readable_output(run):
+    lines = [line.split() for line in run("lch-fx stress.csv --explain").splitlines()]
+    assert ["A", "91,667,000.00"] in lines
+    assert ["Raised", "to", "the", "minimum", "3,166,666.67"] in lines
+    assert json.loads(run("lch-fx stress.csv --explain --json"))["days"] == {"2027-03-01": "160000000.00"}
+    assert "--other-listed-stress" in run("lch-rates --describe")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("otc-clear stress.csv", "entered or imported"),
+        ("lch-fx", "needs a file"),
+        ("lch-fx missing.csv", "cannot be opened"),
+        ("lch-fx german.csv", "--dates"),
+        ("lch-fx margins.csv", "scenario"),
+        ("lch-fx stress.csv --margins margins.csv", "does not take --margins"),
+        ("lch-fx stress.csv --set floor", "NAME=VALUE"),
+        ("lch-fx stress.csv --set floor=lots", "floor"),
+        ("lch-fx stress.csv --set flor=1", "not a setting"),
+        ("lch-fx stress.csv --leave-out Z", "none of the files"),
+        ("lch-fx stress.csv --up-to 2027-02-28", "no day on or before"),
+        ("lch-fx stress.csv --service seafood", "not a service"),
+        ("lch-rates stress.csv", "swapclear_minimum is required"),
+        ("nasdaq stress.csv", "needs --margins"),
+    ],
+)
+def test_refusals(run, line, cause):
+    with pytest.raises(CommandError, match=cause) as refused:
+        run(line)
+    assert refused.value.returncode == 2
