@@ -18,7 +18,7 @@ from funds.core.services import declarations, events, ledger, reconciliation, sc
 from funds.engine import CLEARING_HOUSE, allocate, parse_scenario
 from funds.recovery import terms
 from funds.recovery.services import calls, haircuts, payments, refunds, replenishment
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 from tests.dates import go_to
 from tests.funds.recovery import play
 
@@ -70,7 +70,7 @@ class Run:
         return calls.propose_call(self.user, self.pick(self.defaults()), self.rng.choice([None, None, 50_00, 999_00]))
 
     def pay(self):
-        books = [(d, p, Standing(d).book.of(p)) for d in self.defaults() for p in ("unfunded", "replenishment")]
+        books = [(d, p, RecoveryState(d).book.of(p)) for d in self.defaults() for p in ("unfunded", "replenishment")]
         default, purpose, book = self.pick([x for x in books if any(b.outstanding > 0 for b in x[2].values())])
         owed = {party: b.outstanding for party, b in sorted(book.items()) if b.outstanding > 0}
         paid = {party: self.rng.choice([x, x, x, (x + 1) // 2]) for party, x in owed.items()}

@@ -2,17 +2,17 @@
 
 from django.http import HttpRequest
 
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Portfolio, Round
 from dmpsite.slots import Entry, Hook, Panel, Slot
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 
-PORTFOLIO_ACTIONS: Slot[[Sight, Portfolio], Entry] = Slot()
-PORTFOLIO_PANELS: Slot[[HttpRequest, Sight, Portfolio], Panel] = Slot()
-ROUND_ACTIONS: Slot[[RoundSight], Entry] = Slot()
-ROUND_PANELS: Slot[[HttpRequest, RoundSight], Panel] = Slot()
+PORTFOLIO_ACTIONS: Slot[[DefaultAccess, Portfolio], Entry] = Slot()
+PORTFOLIO_PANELS: Slot[[HttpRequest, DefaultAccess, Portfolio], Panel] = Slot()
+ROUND_ACTIONS: Slot[[RoundAccess], Entry] = Slot()
+ROUND_PANELS: Slot[[HttpRequest, RoundAccess], Panel] = Slot()
 # Above everything else on the round's page.
-ROUND_NOTES: Slot[[HttpRequest, RoundSight], Panel] = Slot()
+ROUND_NOTES: Slot[[HttpRequest, RoundAccess], Panel] = Slot()
 
 # Steps that run inside the same transaction, under the service's lock. Any but the close's may refuse.
 PORTFOLIO_CHANGED: Hook[[Portfolio]] = Hook()

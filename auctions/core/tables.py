@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from auctions.core import access, receipts, words
-from auctions.core.access import Participant, RankingRow, RoundSight
+from auctions.core.access import Participant, RankingRow, RoundAccess
 from auctions.core.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
 from auctions.core.services import portfolios as portfolio_services
 from auctions.core.services.costs import Costs
@@ -16,7 +16,7 @@ from auctions.engine.formats import shares
 from dmpsite.db import clock
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.event_types import account_in_words
 
 _ROUND_TONES = {"open": "live", "closed": "warn", "awarded": "good", "failed": "bad", "undone": "bad"}
@@ -30,7 +30,7 @@ def portfolio_state(portfolio: Portfolio) -> Badge:
     return Badge(portfolio.get_state_display(), {"unsold": "warn", "sold": "good"}.get(portfolio.state, ""))
 
 
-def portfolio_facts(sight: Sight, portfolio: Portfolio) -> list[tuple[str, Cell]]:
+def portfolio_facts(reader: DefaultAccess, portfolio: Portfolio) -> list[tuple[str, Cell]]:
     money, terms, left = portfolio.money, portfolio.terms, Fraction(portfolio.remaining)
     facts: list[tuple[str, Cell]] = [
         ("Market", portfolio.market),
@@ -42,10 +42,10 @@ def portfolio_facts(sight: Sight, portfolio: Portfolio) -> list[tuple[str, Cell]
     ]
     if "rap" in terms:
         facts.append(("Resource allocation percentage", f"{portfolio_services.rap_percent(portfolio)}%"))
-    if sight.is_staff:
+    if reader.is_staff:
         facts.append(("Account", account_in_words(portfolio.account)))
         if portfolio.is_unsold:
-            facts.append(("Estimated loss", sight.default.money(portfolio.estimated_loss)))
+            facts.append(("Estimated loss", reader.default.money(portfolio.estimated_loss)))
     return facts
 
 
@@ -53,9 +53,9 @@ def _percent(fraction: Fraction) -> str:
     return f"{receipts.percent(round(fraction * 10_000))}%"
 
 
-def round_facts(view: RoundSight) -> list[tuple[str, Cell]]:
-    round = view.round
-    terms = access.terms(view)
+def round_facts(round_access: RoundAccess) -> list[tuple[str, Cell]]:
+    round = round_access.round
+    terms = access.terms(round_access)
     return [
         (
             "Version offered",
@@ -78,19 +78,19 @@ def round_times(round: Round) -> list[tuple[str, Cell]]:
     ]
 
 
-def portfolios(sight: Sight, items: Any) -> Table:
+def portfolios(reader: DefaultAccess, items: Any) -> Table:
     columns = [
         Column("Portfolio", lambda row: Link(row.name, row.get_absolute_url())),
         Column("Pool", lambda row: f"{row.market} {row.product}".strip()),
         Column("Initial margin", lambda row: row.money(row.margin)),
     ]
-    if sight.is_staff:
+    if reader.is_staff:
         columns.append(
-            Column("Estimated loss", lambda row: sight.default.money(row.estimated_loss) if row.is_unsold else None)
+            Column("Estimated loss", lambda row: reader.default.money(row.estimated_loss) if row.is_unsold else None)
         )
     empty = (
         "No portfolio yet. A default manager creates them."
-        if sight.is_staff
+        if reader.is_staff
         else "Nothing has been offered to your firm yet."
     )
     return Table("portfolios", "Portfolios", [*columns, Column("State", portfolio_state)], items, empty)
@@ -111,8 +111,8 @@ def bid_in_words(bid: Bid, round: Round) -> list[str]:
     return words.bid_in_words(receipts.quotes_in(receipt), receipt["body"]["currency"], round.format)
 
 
-def own_bids(view: RoundSight) -> Table:
-    round, latest = view.round, access.latest_revision(view)
+def own_bids(round_access: RoundAccess) -> Table:
+    round, latest = round_access.round, access.latest_revision(round_access)
 
     def state(bid: Bid) -> Badge:
         if bid.withdrawn or bid.revision != latest:
@@ -128,11 +128,13 @@ def own_bids(view: RoundSight) -> Table:
     ]
     if not round.is_sealed:  # an export passes through a temporary file, where an open price must never be
         columns.append(Column("Bid", lambda bid: " ".join(bid_in_words(bid, round))))
-    return Table("bids", "Your firm's receipts", columns, access.own_bids(view), "Your firm has not bid in this round.")
+    return Table(
+        "bids", "Your firm's receipts", columns, access.own_bids(round_access), "Your firm has not bid in this round."
+    )
 
 
-def participants(view: RoundSight) -> Table:
-    path = reverse("excuse", args=[view.round.pk])
+def participants(round_access: RoundAccess) -> Table:
+    path = reverse("excuse", args=[round_access.round.pk])
 
     def state(row: Participant) -> Badge:
         if row.unstored_at:
@@ -143,7 +145,7 @@ def participants(view: RoundSight) -> Table:
         url = f"{path}?{urlencode({'member': row.member})}"
         return Link("Stop excusing", f"{url}&lift=1") if row.excuse else None if row.bid_at else Link("Excuse", url)
 
-    rows = access.participants(view)
+    rows = access.participants(round_access)
     columns = [
         Column("Member", lambda row: row.firm),
         Column("State", state),
@@ -154,13 +156,13 @@ def participants(view: RoundSight) -> Table:
         columns.append(Column("How", lambda row: row.channel))
     if any(row.reminded_at for row in rows):
         columns.append(Column("Reminded", lambda row: row.reminded_at))
-    if view.sight.is_manager and view.round.state in Round.ACTIVE:
+    if round_access.reader.is_manager and round_access.round.state in Round.ACTIVE:
         columns.append(Column("Action", action))
     return Table("participants", "Who has bid", columns, rows)
 
 
-def phoned_bids(view: RoundSight) -> Table:
-    in_time = view.round.takes_bids_at(clock.now())
+def phoned_bids(round_access: RoundAccess) -> Table:
+    in_time = round_access.round.takes_bids_at(clock.now())
 
     def state(call: PhonedBid) -> Cell:
         if call.state != PhonedBid.State.WAITING:
@@ -168,7 +170,9 @@ def phoned_bids(view: RoundSight) -> Table:
         if not in_time:
             return Badge("Not confirmed in time", "bad")
         return (
-            Link("Confirm or discard", call.get_absolute_url()) if view.sight.is_manager else Badge("Waiting", "warn")
+            Link("Confirm or discard", call.get_absolute_url())
+            if round_access.reader.is_manager
+            else Badge("Waiting", "warn")
         )
 
     columns = [
@@ -178,7 +182,7 @@ def phoned_bids(view: RoundSight) -> Table:
         Column("At", lambda call: call.entered_at),
         Column("State", state),
     ]
-    return Table("phoned", "Phoned bids", columns, access.phoned_bids(view))
+    return Table("phoned", "Phoned bids", columns, access.phoned_bids(round_access))
 
 
 def broadcasts(round: Round) -> Table:
@@ -190,22 +194,22 @@ def broadcasts(round: Round) -> Table:
     return Table("broadcasts", "Messages to everyone", columns, round.broadcasts.order_by("-pk"), empty)
 
 
-def questions(view: RoundSight, items: Any) -> Table:
+def questions(round_access: RoundAccess, items: Any) -> Table:
     columns = [
         Column("Asked", lambda row: row.asked_at),
-        Column("By", lambda row: row.asker.firm.name if view.sight.is_staff else row.asker.name),
+        Column("By", lambda row: row.asker.firm.name if round_access.reader.is_staff else row.asker.name),
         Column("Question", lambda row: row.text),
     ]
-    if view.sight.is_manager and view.round.state in Round.ACTIVE:
+    if round_access.reader.is_manager and round_access.round.state in Round.ACTIVE:
         columns.append(
             Column("Action", lambda row: Link("Answer", reverse("answer_question", args=[row.round_id, row.reference])))
         )
     return Table("questions", "Questions waiting for an answer", columns, items)
 
 
-def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = None) -> Table:
-    round, sight, now = view.round, view.sight, clock.now()
-    undecided, reserve = round.state == Round.State.CLOSED, access.terms(view).get("reserve")
+def ranking(round_access: RoundAccess, rows: Sequence[RankingRow], costs: Costs | None = None) -> Table:
+    round, reader, now = round_access.round, round_access.reader, clock.now()
+    undecided, reserve = round.state == Round.State.CLOSED, access.terms(round_access).get("reserve")
 
     def cost(row: RankingRow, part: str) -> Money | None:
         return round.default.money(getattr(found, part)) if costs and (found := costs.of(row)) else None
@@ -219,7 +223,7 @@ def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = 
         return Badge("No longer binds", "warn") if lapsed else Badge("Accepted", "good")
 
     columns = [Column("Bidder", lambda row: row.alias)]
-    if sight.sees_names:
+    if reader.sees_names:
         columns += [Column("Firm", lambda row: row.firm), Column("Received", lambda row: row.received_at)]
     if any(row.channel for row in rows):
         columns.append(Column("How", lambda row: row.channel))
@@ -232,7 +236,7 @@ def ranking(view: RoundSight, rows: Sequence[RankingRow], costs: Costs | None = 
         columns.append(Column("Cost to the fund", lambda row: cost(row, "fund")))
         columns.append(Column("Of which members", lambda row: cost(row, "members")))
     columns.append(Column("State", state))
-    if sight.is_manager and undecided:
+    if reader.is_manager and undecided:
         path = reverse("verdict", args=[round.pk])
         columns.append(
             Column(

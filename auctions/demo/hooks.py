@@ -3,7 +3,7 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 
 from auctions.core import slots
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.demo import cast
 from dmpsite.db.demo_database import is_demo
 from dmpsite.slots import BANNERS, SIGN_IN_PANELS, Panel
@@ -22,6 +22,6 @@ def role_switch(request: HttpRequest) -> Iterator[Panel]:
 
 
 @slots.ROUND_NOTES.add()
-def close_early(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
-    if view.round.is_open and not view.round.default.is_drill and is_demo():
-        yield Panel("auctions/demo/close_early.html", {"round": view.round})
+def close_early(request: HttpRequest, round_access: RoundAccess) -> Iterator[Panel]:
+    if round_access.round.is_open and not round_access.round.default.is_drill and is_demo():
+        yield Panel("auctions/demo/close_early.html", {"round": round_access.round})

@@ -40,7 +40,7 @@ def guide(request: HttpRequest) -> HttpResponse:
 @require_POST
 def close_early(request: HttpRequest, pk: int) -> HttpResponse:
     _require_demo()
-    round = access.round_sight(user_of(request), pk).round
+    round = access.round_access_or_404(user_of(request), pk).round
     done = "The deadline has been brought forward. Switch to the first manager to see the bids."
     return act(
         request, lambda: rounds.bring_forward(cast.user("manager"), round), done=done, back=round.get_absolute_url()

@@ -16,7 +16,7 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
 from funds.core import access as funds
-from funds.core.access import BIDDER, MANAGER, TRADER, ServiceSight
+from funds.core.access import BIDDER, MANAGER, TRADER, ServiceAccess
 from funds.core.models import Role, Service
 
 
@@ -40,18 +40,18 @@ def require_practice_role(user: User) -> Role:
 
 
 @dataclass(frozen=True)
-class DrillSight:
+class DrillAccess:
     """One user's standing in one drill."""
 
-    sight: ServiceSight
+    reader: ServiceAccess
     drill: Drill
 
     @property
     def directs(self) -> bool:
         """Whether the user may hurry it, inject trouble and end it."""
         if self.drill.is_practice:
-            return bool(self.sight.roles) and self.sight.user.pk == self.drill.started_by_id
-        return self.sight.is_manager
+            return bool(self.reader.roles) and self.reader.user.pk == self.drill.started_by_id
+        return self.reader.is_manager
 
     def require_director(self) -> None:
         if not self.directs:
@@ -59,52 +59,58 @@ class DrillSight:
 
     @cached_property
     def sees_names(self) -> bool:
-        blinded = funds.blinded_defaults(self.sight.user).filter(service=self.drill.service_id)
-        return self.sight.is_auditor or (self.sight.is_manager and not blinded.exists())
+        blinded = funds.blinded_defaults(self.reader.user).filter(service=self.drill.service_id)
+        return self.reader.is_auditor or (self.reader.is_manager and not blinded.exists())
 
 
-def standing(user: User, drill: Drill) -> DrillSight:
-    return DrillSight(funds.standing(user, drill.service), drill)
+def access_to_drill(user: User, drill: Drill) -> DrillAccess:
+    return DrillAccess(funds.access_to_service(user, drill.service), drill)
 
 
-def drill_sight(user: User, pk: int) -> DrillSight:
-    return standing(user, get_object_or_404(drills(user), pk=pk))
+def drill_access_or_404(user: User, pk: int) -> DrillAccess:
+    return access_to_drill(user, get_object_or_404(drills(user), pk=pk))
 
 
-def troubles(view: DrillSight) -> QuerySet[Trouble]:
+def troubles(drill_access: DrillAccess) -> QuerySet[Trouble]:
     """Members learn of trouble only when it comes."""
-    found = view.drill.troubles.select_related("round__portfolio")
-    return found if view.directs or view.sight.is_staff else found.exclude(happened_at=None)
+    found = drill_access.drill.troubles.select_related("round__portfolio")
+    return found if drill_access.directs or drill_access.reader.is_staff else found.exclude(happened_at=None)
 
 
-def marks_in(view: DrillSight) -> list[marks.Mark]:
-    invited = Invitation.objects.filter(round__in_drill__drill=view.drill)
-    if view.sees_names:
-        log.record(view.sight.user, "looked", "Looked at who bid in the drill", view.drill.service, secrecy=log.NAMES)
+def marks_in(drill_access: DrillAccess) -> list[marks.Mark]:
+    invited = Invitation.objects.filter(round__in_drill__drill=drill_access.drill)
+    if drill_access.sees_names:
+        log.record(
+            drill_access.reader.user,
+            "looked",
+            "Looked at who bid in the drill",
+            drill_access.drill.service,
+            secrecy=log.NAMES,
+        )
         return marks.of(invited)
-    return marks.of(invited.filter(membership__firm=view.sight.user.firm_id or 0))
+    return marks.of(invited.filter(membership__firm=drill_access.reader.user.firm_id or 0))
 
 
-def practice_bids(view: DrillSight) -> list[tuple[Round, str, Quote]]:
+def practice_bids(drill_access: DrillAccess) -> list[tuple[Round, str, Quote]]:
     """The prices of a practice's closed rounds, best first. Every rival in it is a robot, so its trader sees them."""
-    if not (view.drill.is_practice and view.directs):
+    if not (drill_access.drill.is_practice and drill_access.directs):
         return []
     rows = [
         (round, bid.membership.firm.name, quote)
-        for round in view.drill.rounds.filter(in_drill__unreasonable__isnull=False)
+        for round in drill_access.drill.rounds.filter(in_drill__unreasonable__isnull=False)
         for bid in ranking.opened(round)
         for quote in bid.quotes
     ]
     return sorted(rows, key=lambda row: (row[0].pk, row[2].lot, -row[2].price))
 
 
-def record(sight: ServiceSight) -> list[marks.Mark]:
+def record(reader: ServiceAccess) -> list[marks.Mark]:
     """The real members' marks in all of a live service's drills: every firm's for staff, and a member's own."""
-    if not sight.roles:
+    if not reader.roles:
         raise Http404
-    visible = Q(round__in_drill__drill__source=sight.service, membership__firm__is_invented=False)
-    if not sight.is_staff:
-        visible &= Q(membership__firm=sight.user.firm_id)
-    elif not sight.is_auditor:
-        visible &= ~Q(round__portfolio__default__service__in=funds.blinded_defaults(sight.user).values("service"))
+    visible = Q(round__in_drill__drill__source=reader.service, membership__firm__is_invented=False)
+    if not reader.is_staff:
+        visible &= Q(membership__firm=reader.user.firm_id)
+    elif not reader.is_auditor:
+        visible &= ~Q(round__portfolio__default__service__in=funds.blinded_defaults(reader.user).values("service"))
     return marks.of(Invitation.objects.filter(visible))

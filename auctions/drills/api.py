@@ -119,11 +119,11 @@ class Drills(Endpoint):
 class StartDrill(Endpoint):
     @extend_schema(summary="Start a drill for a live service", request=DrillInput, responses={201: DrillSerializer})
     def post(self, request: Request, pk: int) -> Response:
-        sight = funds_access.service_sight(self.user, pk)
-        sight.require_manager()
+        reader = funds_access.service_access_or_404(self.user, pk)
+        reader.require_manager()
         data = self.valid(DrillInput)
         kind, members = data.pop("basis"), data.pop("members", None)
-        drill = services.start(self.user, sight.service, kind, Plan(**data), members)
+        drill = services.start(self.user, reader.service, kind, Plan(**data), members)
         return Response(DrillSerializer(drill).data, status=201)
 
 
@@ -141,8 +141,8 @@ class Practise(Endpoint):
 class Report(Endpoint):
     @extend_schema(summary="A drill's report. A member gets its own marks only", responses=DrillReportSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        view = access.drill_sight(self.user, pk)
-        drill, inside = view.drill, view.directs or view.sight.is_staff
+        drill_access = access.drill_access_or_404(self.user, pk)
+        drill, inside = drill_access.drill, drill_access.directs or drill_access.reader.is_staff
         rounds = list(auctions_access.rounds(self.user).filter(portfolio__default__service=drill.service_id))
         report: dict[str, Any] = {
             "drill": drill,
@@ -152,9 +152,9 @@ class Report(Endpoint):
                 default.pk for default in funds_access.defaults(self.user).filter(service=drill.service)
             ),
             "rounds": [round.pk for round in rounds],
-            "troubles": access.troubles(view),
+            "troubles": access.troubles(drill_access),
             "stages": timings(drill, rounds),
-            "marks": access.marks_in(view),
+            "marks": access.marks_in(drill_access),
         }
         return Response(DrillReportSerializer(report).data)
 
@@ -166,9 +166,9 @@ class Directing(Endpoint):
         return "bid" if self.request and getattr(self.request.user, "firm_id", None) else "manage"
 
     def drill(self, pk: int) -> Drill:
-        view = access.drill_sight(self.user, pk)
-        view.require_director()
-        return view.drill
+        drill_access = access.drill_access_or_404(self.user, pk)
+        drill_access.require_director()
+        return drill_access.drill
 
 
 class Inject(Directing):
@@ -195,10 +195,10 @@ class Stop(Directing):
 class DrillRecord(Endpoint):
     @extend_schema(summary="Members' records over a service's drills", responses=DrillRecordSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        if (sight := funds_access.service_sight(self.user, pk)).service.is_drill:
+        if (reader := funds_access.service_access_or_404(self.user, pk)).service.is_drill:
             raise Http404
         rows = [
             vars(record) | {"drills": len(record.drills), "failed": len(record.failed), "marks": record.counts}
-            for record in marks.records(access.record(sight))
+            for record in marks.records(access.record(reader))
         ]
         return self.paged(rows, DrillRecordSerializer)

@@ -28,7 +28,7 @@ from dmpsite.notices.services import notify
 from funds.core import access
 from funds.core.models import Default, Membership, Proposal, Role
 from funds.recovery.services import calls
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 LONGEST_DRILL = timedelta(days=30)
 TRADES = 120  # in each portfolio
@@ -249,7 +249,7 @@ class _Conductor:
     def _complete(self, default: Default) -> None:
         play = self.play()
         trades.discard(self.drill.proposer, default, default.trades.filter(portfolio=None))
-        if Standing(default).uncalled:  # no default can be completed without that notice
+        if RecoveryState(default).uncalled:  # no default can be completed without that notice
             play.approve(calls.propose_call(self.drill.proposer, default))
         play.record(default, "completion", "Completion")
 

@@ -87,8 +87,8 @@ def candidates(source: Service) -> QuerySet[Membership]:
 def start(user: User, source: Service, kind: str, plan: Plan, members: Collection[str] | None = None) -> Drill:
     """`members` holds the ids of those that bid for themselves; None means every one that can."""
     locks.lock(source)
-    sight = funds_access.standing(user, source)
-    sight.require_manager()
+    reader = funds_access.access_to_service(user, source)
+    reader.require_manager()
     if source.is_drill:
         raise Refused("A drill starts from a live service.")
     _check(plan)
@@ -104,9 +104,9 @@ def start(user: User, source: Service, kind: str, plan: Plan, members: Collectio
     if kind == Drill.Kind.COPY:
         if plan.rulebook not in ("", source.rulebook):
             raise Invalid("A copy keeps the service's rulebook.", field="rulebook")
-        if not sight.sees_balances:
+        if not reader.sees_balances:
             raise NotAllowed("Your seat on a DMG hides this service's balances from you. Start an invented drill.")
-        staff = [role for role in staff if funds_access.standing(role.user, source).sees_balances]
+        staff = [role for role in staff if funds_access.access_to_service(role.user, source).sees_balances]
         built = stage.copied(Random(seed), name, source, {firm.pk for firm in real})
     elif kind == Drill.Kind.INVENTED:
         rulebook = plan.rulebook or source.rulebook
@@ -137,7 +137,7 @@ def practise(user: User, plan: Plan) -> Drill:
 def _lock_as_director(user: User, drill: Drill) -> None:
     locks.lock(drill.service)
     drill.refresh_from_db()
-    access.standing(user, drill).require_director()
+    access.access_to_drill(user, drill).require_director()
     if not drill.is_running:
         raise Refused("This drill has ended.")
 

@@ -9,7 +9,7 @@ from auctions.core import access as auctions_access
 from auctions.core import tables as auctions_tables
 from auctions.core.models import Round
 from auctions.drills import access, marks, services, tables
-from auctions.drills.access import DrillSight
+from auctions.drills.access import DrillAccess
 from auctions.drills.forms import DrillForm, PracticeForm
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.timings import timings
@@ -18,7 +18,7 @@ from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import act, bind, form_page, live_page, page, user_of
 from funds.core import access as funds_access
-from funds.core.views.frames import service_frame, service_sight_for
+from funds.core.views.frames import service_access_for, service_frame
 
 require_form = require_http_methods(["GET", "HEAD", "POST"])
 
@@ -56,29 +56,31 @@ def choose_service(request: HttpRequest) -> HttpResponse:
     )
 
 
-def _live_service(request: HttpRequest, pk: int) -> funds_access.ServiceSight:
-    if (sight := service_sight_for(request, pk)).service.is_drill:
+def _live_service(request: HttpRequest, pk: int) -> funds_access.ServiceAccess:
+    if (reader := service_access_for(request, pk)).service.is_drill:
         raise Http404
-    return sight
+    return reader
 
 
 @require_form
 def start(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _live_service(request, pk)
-    sight.require_manager()
+    reader = _live_service(request, pk)
+    reader.require_manager()
 
     def submit(form: DrillForm) -> str:
         data = form.cleaned_data
-        return services.start(sight.user, sight.service, data["kind"], form.plan(), data["members"]).get_absolute_url()
+        return services.start(
+            reader.user, reader.service, data["kind"], form.plan(), data["members"]
+        ).get_absolute_url()
 
     return form_page(
         request,
-        bind(request, DrillForm, source=sight.service),
+        bind(request, DrillForm, source=reader.service),
         submit,
         title="Start a drill",
         lead="A notional member defaults, and its portfolio is auctioned. No live balance, bid or trade is touched.",
         button="Start the drill",
-        **service_frame(sight),
+        **service_frame(reader),
     )
 
 
@@ -99,35 +101,35 @@ def practise(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def record(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _live_service(request, pk)
-    found, whose = access.record(sight), "Each member's" if sight.is_staff else "Your firm's"
+    reader = _live_service(request, pk)
+    found, whose = access.record(reader), "Each member's" if reader.is_staff else "Your firm's"
     return page(
         request,
         "auctions/drills/record.html",
         title="Drills",
-        entries=[Entry("Start a drill", reverse("start_drill", args=[pk]), primary=True)] if sight.is_manager else [],
-        drills=tables.drills(access.drills(sight.user).filter(source=pk), "No drill has been run for this service."),
+        entries=[Entry("Start a drill", reverse("start_drill", args=[pk]), primary=True)] if reader.is_manager else [],
+        drills=tables.drills(access.drills(reader.user).filter(source=pk), "No drill has been run for this service."),
         record=tables.records(found, f"{whose} record"),
         marks=tables.marked(found, "Every mark", across_drills=True),
-        **service_frame(sight),
+        **service_frame(reader),
     )
 
 
-def _report(request: HttpRequest, view: DrillSight, rounds: list[Round]) -> HttpResponse:
-    drill, user = view.drill, view.sight.user
-    found, troubles = access.marks_in(view), list(access.troubles(view))
+def _report(request: HttpRequest, drill_access: DrillAccess, rounds: list[Round]) -> HttpResponse:
+    drill, user = drill_access.drill, drill_access.reader.user
+    found, troubles = access.marks_in(drill_access), list(access.troubles(drill_access))
     counts, injected = Counter(mark.mark for mark in found), {trouble.kind for trouble in troubles}
     context = {
         "title": str(drill),
         "drill": drill,
-        "view": view,
+        "drill_access": drill_access,
         "state": tables.state(drill),
         "details": [
             ("Run on", drill.get_kind_display()),
             ("Managed by", "Robots" if drill.robots_manage else "Staff"),
             ("A reasonable price", f"Within {drill.tolerance}% of margin of the lot's value"),
             # With the seed, a member could work out the robots' prices.
-            ("Seed", str(drill.seed) if view.directs or view.sight.is_staff else ""),
+            ("Seed", str(drill.seed) if drill_access.directs or drill_access.reader.is_staff else ""),
             *((trouble.get_kind_display(), tables.trouble_state(drill, trouble)) for trouble in troubles),
         ],
         "injectable": [(kind, label) for kind, label in Trouble.Kind.choices if kind not in injected],
@@ -138,34 +140,36 @@ def _report(request: HttpRequest, view: DrillSight, rounds: list[Round]) -> Http
         else [],
         "stages": tables.timings(timings(drill, rounds)),
     }
-    if view.sees_names or user.firm_id:
-        context["marks"] = tables.marked(found, "How each member did" if view.sees_names else "How your firm did")
-    if bids := access.practice_bids(view):
+    if drill_access.sees_names or user.firm_id:
+        context["marks"] = tables.marked(
+            found, "How each member did" if drill_access.sees_names else "How your firm did"
+        )
+    if bids := access.practice_bids(drill_access):
         context["practice_bids"] = tables.practice_bids(bids, str(user.firm))
-    if drill.source and (source := funds_access.standing(user, drill.source)).roles:
+    if drill.source and (source := funds_access.access_to_service(user, drill.source)).roles:
         context["record"] = tables.records(access.record(source), f"Record over all drills of {drill.source}")
     return page(request, "auctions/drills/drill.html", **context)
 
 
 @require_safe
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
-    view = access.drill_sight(user_of(request), pk)
-    drill = view.drill
+    drill_access = access.drill_access_or_404(user_of(request), pk)
+    drill = drill_access.drill
     timezone.activate(drill.service.time_zone)
-    rounds = list(auctions_access.rounds(view.sight.user).filter(portfolio__default__service=drill.service_id))
+    rounds = list(auctions_access.rounds(drill_access.reader.user).filter(portfolio__default__service=drill.service_id))
     facts = [
-        (drill.stopped, drill.finished_at, view.directs and drill.obstacle),
+        (drill.stopped, drill.finished_at, drill_access.directs and drill.obstacle),
         [(round.pk, round.state, round.deadline) for round in rounds],
         list(drill.played.filter(round__in=rounds).values_list("hurried", flat=True)),
         drill.played.filter(round__in=rounds, unreasonable__isnull=False).count(),
         list(drill.service.defaults.values_list("state", "allocated_version")),
-        list(access.troubles(view).values_list("kind", "happened_at")),
+        list(access.troubles(drill_access).values_list("kind", "happened_at")),
     ]
-    return live_page(request, facts, lambda: _report(request, view, rounds))
+    return live_page(request, facts, lambda: _report(request, drill_access, rounds))
 
 
 def _drill(request: HttpRequest, pk: int) -> Drill:
-    return access.drill_sight(user_of(request), pk).drill
+    return access.drill_access_or_404(user_of(request), pk).drill
 
 
 @require_POST

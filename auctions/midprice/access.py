@@ -20,7 +20,7 @@ from auctions.midprice.models import Holding, MidAuction, Participant, Submissio
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from funds.core import access as funds
-from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER, ServiceSight
+from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER, ServiceAccess
 from funds.core.models import Membership
 
 State = MidAuction.State
@@ -33,56 +33,56 @@ def auctions(user: User) -> QuerySet[MidAuction]:
     return MidAuction.objects.filter(as_member | as_staff).select_related("service")
 
 
-def auctions_of(sight: ServiceSight) -> QuerySet[MidAuction]:
-    if not sight.roles:
+def auctions_of(reader: ServiceAccess) -> QuerySet[MidAuction]:
+    if not reader.roles:
         raise Http404
-    return auctions(sight.user).filter(service=sight.service)
+    return auctions(reader.user).filter(service=reader.service)
 
 
 @dataclass(frozen=True)
-class AuctionSight:
-    sight: ServiceSight
+class MidAuctionAccess:
+    reader: ServiceAccess
     auction: MidAuction
 
     @cached_property
     def participant(self) -> Participant | None:
-        if not self.sight.roles & {BIDDER, TRADER, RISK}:
+        if not self.reader.roles & {BIDDER, TRADER, RISK}:
             return None
-        own = self.auction.participants.filter(membership__firm=self.sight.user.firm_id, membership__status="active")
+        own = self.auction.participants.filter(membership__firm=self.reader.user.firm_id, membership__status="active")
         return own.select_related("membership").first()
 
     @property
     def may_bid(self) -> bool:
-        return bool(self.sight.roles & {BIDDER, TRADER}) and self.participant is not None
+        return bool(self.reader.roles & {BIDDER, TRADER}) and self.participant is not None
 
     def require_staff(self) -> None:
-        if not self.sight.is_staff:
+        if not self.reader.is_staff:
             raise Http404
 
     def sees_prices(self, stage: str) -> bool:
-        return self.sight.is_staff and bool(self.auction.mid if stage == State.QUOTING else self.auction.closed_at)
+        return self.reader.is_staff and bool(self.auction.mid if stage == State.QUOTING else self.auction.closed_at)
 
 
-def auction_sight(user: User, pk: int) -> AuctionSight:
+def auction_access_or_404(user: User, pk: int) -> MidAuctionAccess:
     found = get_object_or_404(auctions(user), pk=pk)
-    return AuctionSight(funds.standing(user, found.service), found)
+    return MidAuctionAccess(funds.access_to_service(user, found.service), found)
 
 
-def note_look(sight: ServiceSight, what: str) -> None:
-    log.record(sight.user, "looked", f"Looked at {what}", sight.service, secrecy=log.STAFF)
+def note_look(reader: ServiceAccess, what: str) -> None:
+    log.record(reader.user, "looked", f"Looked at {what}", reader.service, secrecy=log.STAFF)
 
 
-def own_submissions(view: AuctionSight) -> QuerySet[Submission]:
-    if view.participant is None:
+def own_submissions(auction_access: MidAuctionAccess) -> QuerySet[Submission]:
+    if auction_access.participant is None:
         return Submission.objects.none()
-    return view.participant.submissions.select_related("submitter").order_by("-pk")
+    return auction_access.participant.submissions.select_related("submitter").order_by("-pk")
 
 
-def own_submission(view: AuctionSight, client_id: UUID) -> Submission:
-    return get_object_or_404(own_submissions(view), client_id=client_id)
+def own_submission(auction_access: MidAuctionAccess, client_id: UUID) -> Submission:
+    return get_object_or_404(own_submissions(auction_access), client_id=client_id)
 
 
-def standing(auction: MidAuction, stage: str) -> QuerySet[Submission]:
+def standing_submissions(auction: MidAuction, stage: str) -> QuerySet[Submission]:
     """Unmasked, in the order of receipt. While the stage can still count, a firm that defaults drops out."""
     found = Submission.objects.filter(participant__auction=auction, stage=stage, replacement=None, withdrawn=False)
     if auction.state == stage or (stage, auction.state) == (State.BIDDING, State.CLOSED):
@@ -96,19 +96,25 @@ class Attendance(NamedTuple):
     bid: bool
 
 
-def attendance(view: AuctionSight) -> list[Attendance]:
-    view.require_staff()
-    note_look(view.sight, f"who has taken part in {view.auction}")
-    quoted, bid = (set(standing(view.auction, s).values_list("participant", flat=True)) for s in MidAuction.STAGES)
-    rows = view.auction.participants.select_related("membership__firm").order_by("membership__firm__name")
+def attendance(auction_access: MidAuctionAccess) -> list[Attendance]:
+    auction_access.require_staff()
+    note_look(auction_access.reader, f"who has taken part in {auction_access.auction}")
+    quoted, bid = (
+        set(standing_submissions(auction_access.auction, s).values_list("participant", flat=True))
+        for s in MidAuction.STAGES
+    )
+    rows = auction_access.auction.participants.select_related("membership__firm").order_by("membership__firm__name")
     return [Attendance(row, row.pk in quoted, row.pk in bid) for row in rows]
 
 
-def prices(view: AuctionSight, stage: str) -> list[tuple[Participant, list[Quote]]]:
-    if not view.sees_prices(stage):
+def prices(auction_access: MidAuctionAccess, stage: str) -> list[tuple[Participant, list[Quote]]]:
+    if not auction_access.sees_prices(stage):
         raise Http404
-    note_look(view.sight, f"the {'quotes' if stage == State.QUOTING else 'bids'} and names of {view.auction}")
-    return [(row.participant, receipts.quotes_of(row)) for row in standing(view.auction, stage)]
+    note_look(
+        auction_access.reader,
+        f"the {'quotes' if stage == State.QUOTING else 'bids'} and names of {auction_access.auction}",
+    )
+    return [(row.participant, receipts.quotes_of(row)) for row in standing_submissions(auction_access.auction, stage)]
 
 
 class CrossedTrade(NamedTuple):
@@ -118,21 +124,29 @@ class CrossedTrade(NamedTuple):
     counterparty: str  # for staff only: a member faces the clearing house
 
 
-def crossed_trades(view: AuctionSight) -> list[CrossedTrade]:
-    auction, staff = view.auction, view.sight.is_staff
+def crossed_trades(auction_access: MidAuctionAccess) -> list[CrossedTrade]:
+    auction, staff = auction_access.auction, auction_access.reader.is_staff
     return [
         CrossedTrade(member, side, Fraction(auction.crossing_price), other if staff else "")
         for buyer, seller in auction.crossed
         for member, side, other in ((buyer, "buys", seller), (seller, "sells", buyer))
-        if staff or (view.participant and view.participant.membership.code == member)
+        if staff or (auction_access.participant and auction_access.participant.membership.code == member)
     ]
 
 
-def winners(view: AuctionSight) -> QuerySet[Participant]:
-    found = view.auction.participants.filter(share__gt=0).select_related("membership__firm").order_by("-share", "pk")
-    return found if view.sight.is_staff else found.filter(membership__firm=view.sight.user.firm_id)
+def winners(auction_access: MidAuctionAccess) -> QuerySet[Participant]:
+    found = (
+        auction_access.auction.participants.filter(share__gt=0)
+        .select_related("membership__firm")
+        .order_by("-share", "pk")
+    )
+    return (
+        found if auction_access.reader.is_staff else found.filter(membership__firm=auction_access.reader.user.firm_id)
+    )
 
 
-def holdings(view: AuctionSight) -> QuerySet[Holding]:
-    found = view.auction.holdings.select_related("membership__firm")
-    return found if view.sight.is_staff else found.filter(membership__firm=view.sight.user.firm_id)
+def holdings(auction_access: MidAuctionAccess) -> QuerySet[Holding]:
+    found = auction_access.auction.holdings.select_related("membership__firm")
+    return (
+        found if auction_access.reader.is_staff else found.filter(membership__firm=auction_access.reader.user.firm_id)
+    )

@@ -12,14 +12,14 @@ from auctions.core.api.rounds import share_in
 from auctions.core.receipts import percent
 from auctions.engine.formats import WHOLE, Quote, shares
 from auctions.midprice import access, receipts
-from auctions.midprice.access import AuctionSight
+from auctions.midprice.access import MidAuctionAccess
 from auctions.midprice.models import MidAuction
 from auctions.midprice.points import to_points, to_ticks
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input, Moment, ReasonInput, minor_units
 from dmpsite.web.front.intake import BID_BY_API, intake
-from funds.core.access import service_sight
+from funds.core.access import service_access_or_404
 from funds.core.api.proposals import PROPOSED, proposed
 
 State = MidAuction.State
@@ -142,14 +142,14 @@ def _shown(auction: MidAuction, status: int = 200) -> Response:
 class Auctions(Endpoint):
     @extend_schema(summary="A service's mid-price auctions", responses=MidAuctionSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        found = access.auctions_of(service_sight(self.user, pk))
+        found = access.auctions_of(service_access_or_404(self.user, pk))
         return self.paged([_data(auction) for auction in found], MidAuctionSerializer)
 
     @extend_schema(summary="Open a mid-price auction", request=MidAuctionInput, responses={201: MidAuctionSerializer})
     def post(self, request: Request, pk: int) -> Response:
-        sight = service_sight(self.user, pk)
-        sight.require_manager()
-        data = {"currency": sight.service.currency} | self.valid(MidAuctionInput)
+        reader = service_access_or_404(self.user, pk)
+        reader.require_manager()
+        data = {"currency": reader.service.currency} | self.valid(MidAuctionInput)
 
         def amount(number: Decimal, field: str) -> int:
             return minor_units(number, str(data["currency"]), field)
@@ -158,31 +158,33 @@ class Auctions(Endpoint):
             stages.Account(**row | {"notional": amount(row["notional"], "accounts")}) for row in data["accounts"]
         ]
         data |= {"point_value": amount(data["point_value"], "point_value"), "limit": to_ticks(data["limit"], "limit")}
-        return _shown(stages.open_auction(self.user, sight.service, **data), 201)
+        return _shown(stages.open_auction(self.user, reader.service, **data), 201)
 
 
 class AuctionEndpoint(Endpoint):
-    def view(self, pk: int) -> AuctionSight:
-        return access.auction_sight(self.user, pk)
+    def access_for(self, pk: int) -> MidAuctionAccess:
+        return access.auction_access_or_404(self.user, pk)
 
     def managed(self, pk: int) -> MidAuction:
-        view = self.view(pk)
-        view.sight.require_manager()
-        return view.auction
+        auction_access = self.access_for(pk)
+        auction_access.reader.require_manager()
+        return auction_access.auction
 
 
 class Status(AuctionEndpoint):
     @extend_schema(summary="A mid-price auction, and your part in it", responses=MidStatusSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        view = self.view(pk)
-        auction, own = view.auction, view.participant
-        if view.sight.is_staff and auction.mid:
-            access.note_look(view.sight, f"who trades in {auction}")
+        auction_access = self.access_for(pk)
+        auction, own = auction_access.auction, auction_access.participant
+        if auction_access.reader.is_staff and auction.mid:
+            access.note_look(auction_access.reader, f"who trades in {auction}")
         status = _data(auction) | {
-            "crossed": [row._asdict() | {"price": to_points(row.price)} for row in access.crossed_trades(view)],
+            "crossed": [
+                row._asdict() | {"price": to_points(row.price)} for row in access.crossed_trades(auction_access)
+            ],
             "winners": [
                 {"member": row.membership.code, "share": percent(row.share), "cash": auction.money(row.cash)}
-                for row in access.winners(view)
+                for row in access.winners(auction_access)
             ],
             "challenge": own.challenge if own else "",
             "correct_until": own and own.correct_until,
@@ -194,14 +196,14 @@ class Status(AuctionEndpoint):
 class Accounts(AuctionEndpoint):
     @extend_schema(summary="Your firm's accounts in it, or all for staff", responses=MidAccountSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        view = self.view(pk)
+        auction_access = self.access_for(pk)
         rows = [
             {"member": row.membership.code, "account": row.account}
             | {
-                name: None if (minor := getattr(row, name)) is None else view.auction.money(minor)
+                name: None if (minor := getattr(row, name)) is None else auction_access.auction.money(minor)
                 for name in ("notional", "proceeds", "returned")
             }
-            for row in access.holdings(view)
+            for row in access.holdings(auction_access)
         ]
         return self.paged(rows, MidAccountSerializer)
 
@@ -211,9 +213,13 @@ class Participants(AuctionEndpoint):
         summary="Who has taken part, and closed prices (staff)", responses=MidParticipantSerializer(many=True)
     )
     def get(self, request: Request, pk: int) -> Response:
-        view = self.view(pk)
-        attendance = access.attendance(view)
-        opened = [dict(access.prices(view, stage)) for stage in MidAuction.STAGES if view.sees_prices(stage)]
+        auction_access = self.access_for(pk)
+        attendance = access.attendance(auction_access)
+        opened = [
+            dict(access.prices(auction_access, stage))
+            for stage in MidAuction.STAGES
+            if auction_access.sees_prices(stage)
+        ]
         rows = [
             {"member": row.membership.code, "quoted": quoted, "bid": bid, "rejected": row.rejected}
             | {
@@ -231,7 +237,7 @@ class Participants(AuctionEndpoint):
 class Receipts(AuctionEndpoint):
     @extend_schema(summary="Your firm's receipts, newest first", responses=ReceiptSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        page = self.paginate_queryset(access.own_submissions(self.view(pk))) or ()
+        page = self.paginate_queryset(access.own_submissions(self.access_for(pk))) or ()
         return self.get_paginated_response([receipts.unseal(row) for row in page])
 
 
@@ -240,8 +246,8 @@ class SendingEndpoint(AuctionEndpoint):
     write_scope = "bid"
 
     def authorised(self, pk: int, shape: type[Input]) -> tuple[MidAuction, dict[str, Any]]:
-        submissions.authorise(view := self.view(pk))
-        return view.auction, self.valid(shape)
+        submissions.authorise(auction_access := self.access_for(pk))
+        return auction_access.auction, self.valid(shape)
 
     def send(self, auction: MidAuction, stage: str, data: dict[str, Any], quotes: list[Quote] | None) -> Response:
         sent = submissions.submit(self.user, auction, stage, data["id"], quotes, data.get("after_revision"))

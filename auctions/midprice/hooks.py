@@ -9,13 +9,13 @@ from auctions.midprice.services import decisions  # noqa: F401 - importing regis
 from dmpsite.slots import HOME_FACTS, HOME_PANELS, Entry, Panel
 from dmpsite.web.pages import user_of
 from funds.core import slots
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 
 
 @slots.SERVICE_TABS.add(order=60)
-def tab(sight: ServiceSight) -> Iterator[Entry]:
-    if sight.roles and not sight.service.is_drill:
-        yield Entry("Mid-price auctions", reverse("midprice_list", args=[sight.service.pk]))
+def tab(reader: ServiceAccess) -> Iterator[Entry]:
+    if reader.roles and not reader.service.is_drill:
+        yield Entry("Mid-price auctions", reverse("midprice_list", args=[reader.service.pk]))
 
 
 @HOME_PANELS.add(order=15)

@@ -7,7 +7,7 @@ from auctions.core.receipts import percent
 from auctions.engine.formats import Quote, shares
 from auctions.engine.midprice import within_limit
 from auctions.midprice import access
-from auctions.midprice.access import AuctionSight
+from auctions.midprice.access import MidAuctionAccess
 from auctions.midprice.models import MidAuction, Participant
 from auctions.midprice.points import to_points
 from dmpsite.db import clock
@@ -46,7 +46,7 @@ def facts(auction: MidAuction) -> list[tuple[str, Cell]]:
     ]
 
 
-def own_receipts(view: AuctionSight) -> Table:
+def own_receipts(auction_access: MidAuctionAccess) -> Table:
     def name(row: Any) -> Link:
         what = "Quote" if row.stage == State.QUOTING else "Bid"
         return Link(
@@ -58,33 +58,33 @@ def own_receipts(view: AuctionSight) -> Table:
         Column("Received", lambda row: row.received_at),
         Column("By", lambda row: row.submitter.name),
     ]
-    return Table("receipts", "Your firm's receipts", columns, access.own_submissions(view))
+    return Table("receipts", "Your firm's receipts", columns, access.own_submissions(auction_access))
 
 
-def attendance(view: AuctionSight) -> Table:
+def attendance(auction_access: MidAuctionAccess) -> Table:
     columns = [
         Column("Member", lambda row: row.participant.membership.firm.name),
         Column("Quoted", lambda row: row.quoted),
     ]
-    if view.auction.mid:
+    if auction_access.auction.mid:
         columns.append(Column("Bid", lambda row: row.bid))
-    return Table("participants", "Who has taken part", columns, access.attendance(view))
+    return Table("participants", "Who has taken part", columns, access.attendance(auction_access))
 
 
-def quotes(view: AuctionSight) -> Table:
+def quotes(auction_access: MidAuctionAccess) -> Table:
     columns = [
         Column("Member", lambda row: row[0].membership.firm.name),
         Column("Bid, bp", lambda row: to_points(row[1][0].price)),
         Column("Offer, bp", lambda row: to_points(row[1][1].price)),
     ]
-    rows = sorted(access.prices(view, State.QUOTING), key=lambda row: -row[1][0].price)
+    rows = sorted(access.prices(auction_access, State.QUOTING), key=lambda row: -row[1][0].price)
     return Table("quotes", "Quotes", columns, rows)
 
 
-def bids(view: AuctionSight) -> Table:
-    auction, now = view.auction, clock.now()
+def bids(auction_access: MidAuctionAccess) -> Table:
+    auction, now = auction_access.auction, clock.now()
 
-    def standing(bidder: Participant, quote: Quote) -> Badge:
+    def bid_badge(bidder: Participant, quote: Quote) -> Badge:
         if bidder.rejected or bidder.may_correct_at(now):
             return Badge("Rejected", "bad") if bidder.rejected else Badge("Challenged", "warn")
         if not within_limit(quote.price, auction.exact_mid, auction.limit):
@@ -101,44 +101,46 @@ def bids(view: AuctionSight) -> Table:
         Column("Member", lambda row: row[0].membership.firm.name),
         Column("Share, %", lambda row: percent(row[1].share)),
         Column("Price, bp", lambda row: to_points(row[1].price)),
-        Column("State", lambda row: standing(*row)),
+        Column("State", lambda row: bid_badge(*row)),
     ]
-    if view.sight.is_manager and auction.state == State.CLOSED:
+    if auction_access.reader.is_manager and auction.state == State.CLOSED:
         columns.append(Column("Manifest error", lambda row: action(row[0])))
-    rows = [(bidder, quote) for bidder, sent in access.prices(view, State.BIDDING) for quote in sent]
+    rows = [(bidder, quote) for bidder, sent in access.prices(auction_access, State.BIDDING) for quote in sent]
     return Table("bids", "Bids for shares", columns, sorted(rows, key=lambda row: -row[1].price), "Nobody bid.")
 
 
-def crossed(view: AuctionSight) -> Table:
-    names = dict(view.auction.participants.values_list("membership__code", "membership__firm__name"))
+def crossed(auction_access: MidAuctionAccess) -> Table:
+    names = dict(auction_access.auction.participants.values_list("membership__code", "membership__firm__name"))
     columns = [
         Column("Member", lambda row: names[row.member]),
         Column("Side", lambda row: row.side.capitalize()),
         Column("Price, bp", lambda row: to_points(row.price)),
-        *([Column("With", lambda row: names[row.counterparty])] if view.sight.is_staff else []),
+        *([Column("With", lambda row: names[row.counterparty])] if auction_access.reader.is_staff else []),
     ]
-    return Table("crossed", "Crossed quotes, which must trade", columns, access.crossed_trades(view))
+    return Table("crossed", "Crossed quotes, which must trade", columns, access.crossed_trades(auction_access))
 
 
-def winners(view: AuctionSight) -> Table:
-    money = view.auction.money
+def winners(auction_access: MidAuctionAccess) -> Table:
+    money = auction_access.auction.money
     columns = [
         Column("Winner", lambda row: row.membership.firm.name),
         Column("Share, %", lambda row: percent(row.share)),
         Column("Receives (pays, if below zero)", lambda row: money(-row.cash)),
     ]
-    empty = "Nothing was sold." if view.sight.is_staff else "Your firm won no share."
-    return Table("winners", "What was won", columns, access.winners(view), empty)
+    empty = "Nothing was sold." if auction_access.reader.is_staff else "Your firm won no share."
+    return Table("winners", "What was won", columns, access.winners(auction_access), empty)
 
 
-def holdings(view: AuctionSight) -> Table:
-    money = view.auction.money
+def holdings(auction_access: MidAuctionAccess) -> Table:
+    money = auction_access.auction.money
     columns = [
         Column("Member", lambda row: row.membership.firm.name),
         Column("Account", lambda row: row.account),
         Column("Notional", lambda row: money(row.notional)),
     ]
-    if view.auction.state == State.SETTLED:
+    if auction_access.auction.state == State.SETTLED:
         columns.append(Column("Receives (pays, if below zero)", lambda row: money(row.proceeds)))
         columns.append(Column("Notional that goes back", lambda row: money(row.returned)))
-    return Table("accounts", "Accounts whose swaps are sold", columns, access.holdings(view), "Your firm has none.")
+    return Table(
+        "accounts", "Accounts whose swaps are sold", columns, access.holdings(auction_access), "Your firm has none."
+    )

@@ -13,25 +13,25 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 
 from auctions.core import access as auctions
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Fill, Invitation, Portfolio, Round
 from auctions.engine.formats.two_way import SIDES
 from auctions.trades import holdings
 from auctions.trades.holdings import Selection
 from auctions.trades.models import Attachment, Pack, Trade
 from dmpsite.errors import NotAllowed, Refused
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 
 CHECKSUMS = "SHA256SUMS"
 
 
-def trades(sight: Sight, selection: Selection) -> QuerySet[Trade]:
-    sight.require_staff()
-    return selection.of(sight.default).select_related("portfolio").defer("xml", "terms").order_by("trade_id")
+def trades(reader: DefaultAccess, selection: Selection) -> QuerySet[Trade]:
+    reader.require_staff()
+    return selection.of(reader.default).select_related("portfolio").defer("xml", "terms").order_by("trade_id")
 
 
-def sees_totals(sight: Sight) -> bool:
-    return sight.is_staff or sight.seated
+def sees_totals(reader: DefaultAccess) -> bool:
+    return reader.is_staff or reader.seated
 
 
 def is_two_way(round: Round) -> bool:
@@ -92,51 +92,51 @@ def _contents(portfolio: Portfolio, version: int, variants: dict[str, str]) -> C
     return Contents(pack, variants, list(attached))
 
 
-def present_contents(sight: Sight, portfolio: Portfolio) -> Contents:
+def present_contents(reader: DefaultAccess, portfolio: Portfolio) -> Contents:
     """For staff to check before a round opens."""
-    sight.require_staff()
+    reader.require_staff()
     return _contents(portfolio, portfolio.version, {"": Pack.PLAIN})
 
 
-def winning_fills(view: RoundSight) -> list[Fill]:
+def winning_fills(round_access: RoundAccess) -> list[Fill]:
     """Those that the reader may know of, for every member that it acts for."""
-    members = [row.membership.code for row in view.principals]
-    views = [RoundSight(view.sight, view.round, member) for member in members] or [view]
+    members = [row.membership.code for row in round_access.principals]
+    views = [RoundAccess(round_access.reader, round_access.round, member) for member in members] or [round_access]
     return [fill for each in views for fill in auctions.fills(each).select_related("award__round", "award__portfolio")]
 
 
-class PackSight:
+class PackAccess:
     """One user's standing towards one round's pack."""
 
-    def __init__(self, view: RoundSight) -> None:
-        self.view, self.sight, self.round = view, view.sight, view.round
+    def __init__(self, round_access: RoundAccess) -> None:
+        self.round_access, self.reader, self.round = round_access, round_access.reader, round_access.round
 
     @property
     def principals(self) -> list[Invitation]:
-        return self.view.principals
+        return self.round_access.principals
 
     @cached_property
     def bar(self) -> str:
         """Why the pack is not on offer to this user. Empty if it is."""
-        if self.sight.is_staff:
+        if self.reader.is_staff:
             return ""
-        if not (self.principals or self.sight.seated):
+        if not (self.principals or self.reader.seated):
             return "Your role does not include this round's pack."
-        if self.round.state not in Round.ACTIVE and not winning_fills(self.view):
+        if self.round.state not in Round.ACTIVE and not winning_fills(self.round_access):
             return "The round has ended, so its pack is no longer on offer."
         return ""
 
     def require_offered(self) -> None:
         if self.bar:
-            raise (Refused if self.principals or self.sight.seated else NotAllowed)(self.bar)
+            raise (Refused if self.principals or self.reader.seated else NotAllowed)(self.bar)
 
     @cached_property
     def accepted(self) -> bool:
         """Staff need no terms. Anyone else accepts them for each round, and again if they change."""
-        if self.sight.is_staff:
+        if self.reader.is_staff:
             return True
         text = holdings.book_of(self.round.default).confidentiality
-        return self.round.acceptances.filter(user=self.sight.user, text=text).exists()
+        return self.round.acceptances.filter(user=self.reader.user, text=text).exists()
 
     @cached_property
     def _contents(self) -> Contents:
@@ -161,14 +161,14 @@ class PackSight:
         return self._contents
 
 
-def fills_to_show(view: RoundSight) -> list[Fill]:
-    if not (found := winning_fills(view)):
+def fills_to_show(round_access: RoundAccess) -> list[Fill]:
+    if not (found := winning_fills(round_access)):
         raise Http404
     return found
 
 
-def attachment(sight: Sight, portfolio: Portfolio, name: str) -> Attachment:
-    for found in present_contents(sight, portfolio).attachments:
+def attachment(reader: DefaultAccess, portfolio: Portfolio, name: str) -> Attachment:
+    for found in present_contents(reader, portfolio).attachments:
         if found.name == name:
             return found
     raise Http404

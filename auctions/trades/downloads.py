@@ -6,7 +6,7 @@ from typing import IO
 from django.core.files.storage import default_storage
 from django.http import FileResponse, Http404
 
-from auctions.trades.access import CHECKSUMS, Contents, PackSight
+from auctions.trades.access import CHECKSUMS, Contents, PackAccess
 from auctions.trades.services import common, packs
 from dmpsite.errors import Refused
 
@@ -33,8 +33,8 @@ def of_contents(contents: Contents, name: str) -> FileResponse:
     return response
 
 
-def of_round(view: PackSight, name: str) -> FileResponse:
-    common.order_pack_for(view.round)
-    response = of_contents(view.contents(), name)
-    packs.note_download(view, name)
+def of_round(pack_access: PackAccess, name: str) -> FileResponse:
+    common.order_pack_for(pack_access.round)
+    response = of_contents(pack_access.contents(), name)
+    packs.note_download(pack_access, name)
     return response

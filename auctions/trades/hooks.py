@@ -7,11 +7,11 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from auctions.core import slots
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Portfolio, Round
 from auctions.core.services import portfolios
 from auctions.trades import access, holdings, tables
-from auctions.trades.access import PackSight
+from auctions.trades.access import PackAccess
 from auctions.trades.holdings import counted
 from auctions.trades.models import Attachment, Pack
 from auctions.trades.services import common, imports  # noqa: F401 - importing registers the uploads
@@ -20,7 +20,7 @@ from dmpsite.db import clock, files
 from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Column, Link, Table
 from funds.core import slots as funds_slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Default
 from funds.uploads import quota
 
@@ -43,15 +43,15 @@ def attached_lately(user: User) -> Iterator[int]:
 
 
 @funds_slots.DEFAULT_TABS.add(order=15)
-def trades_tab(sight: Sight) -> Iterator[Entry]:
-    if sight.is_staff and portfolios.may_have_portfolios(sight.default):
-        yield Entry("Trades", reverse("trades", args=[sight.default.pk]))
+def trades_tab(reader: DefaultAccess) -> Iterator[Entry]:
+    if reader.is_staff and portfolios.may_have_portfolios(reader.default):
+        yield Entry("Trades", reverse("trades", args=[reader.default.pk]))
 
 
 @funds_slots.DEFAULT_ACTIONS.add(order=9)
-def import_trades(sight: Sight) -> Iterator[Entry]:
-    if sight.is_manager and sight.default.is_open and portfolios.may_have_portfolios(sight.default):
-        yield Entry("Import trades", reverse("upload", args=["trades", sight.default.pk]))
+def import_trades(reader: DefaultAccess) -> Iterator[Entry]:
+    if reader.is_manager and reader.default.is_open and portfolios.may_have_portfolios(reader.default):
+        yield Entry("Import trades", reverse("upload", args=["trades", reader.default.pk]))
 
 
 @funds_slots.COMPLETION_BLOCKERS.add()
@@ -61,40 +61,40 @@ def loose_trades(default: Default) -> Iterator[str]:
 
 
 @funds_slots.DEFAULT_PANELS.add(order=9)
-def loose_trades_note(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
-    if sight.is_staff and sight.default.is_open:
-        for text in loose_trades(sight.default):
-            link = Entry("See the trades", reverse("trades", args=[sight.default.pk]))
+def loose_trades_note(request: HttpRequest, reader: DefaultAccess) -> Iterator[Panel]:
+    if reader.is_staff and reader.default.is_open:
+        for text in loose_trades(reader.default):
+            link = Entry("See the trades", reverse("trades", args=[reader.default.pk]))
             yield Panel("auctions/trades/parts/note.html", {"text": text, "link": link, "tone": "warn"})
 
 
-def _changeable(sight: Sight, portfolio: Portfolio) -> bool:
-    return sight.is_manager and sight.default.is_open and portfolio.is_unsold
+def _changeable(reader: DefaultAccess, portfolio: Portfolio) -> bool:
+    return reader.is_manager and reader.default.is_open and portfolio.is_unsold
 
 
 @slots.PORTFOLIO_ACTIONS.add(order=20)
-def combine_or_divide(sight: Sight, portfolio: Portfolio) -> Iterator[Entry]:
-    if _changeable(sight, portfolio) and portfolio.remaining == "1" and "buckets" not in portfolio.terms:
+def combine_or_divide(reader: DefaultAccess, portfolio: Portfolio) -> Iterator[Entry]:
+    if _changeable(reader, portfolio) and portfolio.remaining == "1" and "buckets" not in portfolio.terms:
         yield Entry("Divide", reverse("divide_portfolio", args=[portfolio.pk]))
-        others = sight.default.portfolios.filter(state=Portfolio.State.UNSOLD).exclude(pk=portfolio.pk)
+        others = reader.default.portfolios.filter(state=Portfolio.State.UNSOLD).exclude(pk=portfolio.pk)
         if others.exists() and not portfolio.rounds.filter(state__in=Round.ACTIVE).exists():
             yield Entry("Combine", reverse("combine_portfolios", args=[portfolio.pk]))
 
 
 @slots.PORTFOLIO_PANELS.add(order=20)
-def trades_of_portfolio(request: HttpRequest, sight: Sight, portfolio: Portfolio) -> Iterator[Panel]:
-    if not access.sees_totals(sight) or portfolio.state == Portfolio.State.RETIRED:
+def trades_of_portfolio(request: HttpRequest, reader: DefaultAccess, portfolio: Portfolio) -> Iterator[Panel]:
+    if not access.sees_totals(reader) or portfolio.state == Portfolio.State.RETIRED:
         return
-    table, pk, entries = tables.gross_totals(sight, holdings.on_offer(portfolio)), portfolio.pk, []
-    if sight.is_staff and table.items:
-        entries.append(Entry("See each trade", tables.page_url("trades", sight.default.pk, place=pk) + "#trade-list"))
+    table, pk, entries = tables.gross_totals(reader, holdings.on_offer(portfolio)), portfolio.pk, []
+    if reader.is_staff and table.items:
+        entries.append(Entry("See each trade", tables.page_url("trades", reader.default.pk, place=pk) + "#trade-list"))
         entries.append(Entry("Check the pack", reverse("portfolio_pack", args=[pk])))
-    if changeable := _changeable(sight, portfolio):
+    if changeable := _changeable(reader, portfolio):
         for name, label in {"trades": "Import trades", "hedges": "Attach hedges"}.items():
-            entries.append(Entry(label, reverse("upload", args=[name, sight.default.pk]) + f"?portfolio={pk}"))
+            entries.append(Entry(label, reverse("upload", args=[name, reader.default.pk]) + f"?portfolio={pk}"))
         entries.append(Entry("Attach a file", reverse("attach_file", args=[pk])))
     yield Panel("parts/table_card.html", {"table": table, "entries": entries})
-    if sight.is_staff and (attached := access.present_contents(sight, portfolio).attachments):
+    if reader.is_staff and (attached := access.present_contents(reader, portfolio).attachments):
         columns = [
             Column("File", lambda row: Link(row.name, reverse("portfolio_pack_file", args=[pk, row.name]))),
             Column("Since version", lambda row: row.since),
@@ -106,25 +106,25 @@ def trades_of_portfolio(request: HttpRequest, sight: Sight, portfolio: Portfolio
 
 
 @slots.ROUND_NOTES.add(order=60)
-def pack_note(request: HttpRequest, round_view: RoundSight) -> Iterator[Panel]:
-    view, round = PackSight(round_view), round_view.round
-    if view.bar:
+def pack_note(request: HttpRequest, round_view: RoundAccess) -> Iterator[Panel]:
+    pack_access, round = PackAccess(round_view), round_view.round
+    if pack_access.bar:
         return
     common.order_pack_for(round)
-    if view.state == "empty":
+    if pack_access.state == "empty":
         return
     text = f"The pack of version {round.portfolio_version} has the trades, a summary and any attached files."
-    label = "Open the pack" if view.accepted else "Accept the terms and open the pack"
+    label = "Open the pack" if pack_access.accepted else "Accept the terms and open the pack"
     context = {"text": text, "link": Entry(label, reverse("pack", args=[round.pk]))}
     if round.state == Round.State.AWARDED and access.winning_fills(round_view):
-        label = "See which trades each winner takes" if view.sight.is_staff else "See which trades you take"
+        label = "See which trades each winner takes" if pack_access.reader.is_staff else "See which trades you take"
         context["second"] = Entry(label, reverse("trades_taken", args=[round.pk]))
     yield Panel("auctions/trades/parts/note.html", context)
 
 
 @slots.ROUND_PANELS.add(order=10)
-def summary_of_pack(request: HttpRequest, round_view: RoundSight) -> Iterator[Panel]:
+def summary_of_pack(request: HttpRequest, round_view: RoundAccess) -> Iterator[Panel]:
     """Beside the bid form, once the firm has opened the pack."""
-    view = PackSight(round_view)
-    if any(row.pack_opened_at for row in view.principals) and view.is_readable:
-        yield Panel("auctions/trades/parts/summaries.html", {"summaries": tables.summaries(view.contents())})
+    pack_access = PackAccess(round_view)
+    if any(row.pack_opened_at for row in pack_access.principals) and pack_access.is_readable:
+        yield Panel("auctions/trades/parts/summaries.html", {"summaries": tables.summaries(pack_access.contents())})

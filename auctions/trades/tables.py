@@ -16,7 +16,7 @@ from auctions.trades.models import Trade
 from auctions.trades.services.common import has_buckets
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.event_types import account_in_words
 
 
@@ -29,9 +29,9 @@ def _pool(market: str, product: str) -> str:
     return f"{market} {product}" if market and product else ""
 
 
-def overview(sight: Sight, trades: QuerySet[Trade]) -> Table:
+def overview(reader: DefaultAccess, trades: QuerySet[Trade]) -> Table:
     """For staff: where the trades are, with a link to each row's own."""
-    pk = sight.default.pk
+    pk = reader.default.pk
     by = ("portfolio", "portfolio__name", "account", "bucket", "is_hedge", "market", "product")
     rows = holdings.totals(trades, *by, "pool_market", "pool_product")
 
@@ -48,14 +48,14 @@ def overview(sight: Sight, trades: QuerySet[Trade]) -> Table:
         known = _pool(row["pool_market"], row["pool_product"])
         if known or row["portfolio"] or row["is_hedge"]:
             return known
-        return Link("Choose its pool", url("choose_pool", row)) if sight.is_manager else "To be chosen"
+        return Link("Choose its pool", url("choose_pool", row)) if reader.is_manager else "To be chosen"
 
     columns = [
         Column("Portfolio", place),
         Column("Account", lambda row: account_in_words(row["account"])),
         Column("Market", itemgetter("market")),
         Column("Product", lambda row: row["product"] + (" (hedges)" if row["is_hedge"] else "")),
-        Column("Bucket", itemgetter("bucket")) if has_buckets(sight.default) else Column("Pool", pool),
+        Column("Bucket", itemgetter("bucket")) if has_buckets(reader.default) else Column("Pool", pool),
         Column("Trades", lambda row: Link(row["count"], url("trades", row) + "#trade-list")),
         Column("Gross notional", itemgetter("gross")),
     ]
@@ -64,10 +64,10 @@ def overview(sight: Sight, trades: QuerySet[Trade]) -> Table:
     return Table("where", "Where the trades are", columns, rows, empty)
 
 
-def gross_totals(sight: Sight, trades: QuerySet[Trade]) -> Table:
+def gross_totals(reader: DefaultAccess, trades: QuerySet[Trade]) -> Table:
     """Nothing in it has a direction or a name, so the DMG may read it."""
-    label = sheets.label_mask(sight.default)
-    columns = [Column("Bucket", itemgetter("bucket"))] if has_buckets(sight.default) else []
+    label = sheets.label_mask(reader.default)
+    columns = [Column("Bucket", itemgetter("bucket"))] if has_buckets(reader.default) else []
     columns += [
         Column("Market", lambda row: label(row["market"])),
         Column("Product", lambda row: label(row["product"]) + (" (hedges)" if row["is_hedge"] else "")),
@@ -78,12 +78,12 @@ def gross_totals(sight: Sight, trades: QuerySet[Trade]) -> Table:
     return Table("gross", "Trades", columns, rows, "It holds no trades. It can be auctioned on its description alone.")
 
 
-def trades(sight: Sight, items: QuerySet[Trade]) -> Table:
+def trades(reader: DefaultAccess, items: QuerySet[Trade]) -> Table:
     columns = [
         Column("Trade id", attrgetter("trade_id")),
         Column("In packs", attrgetter("alias")),
         Column("Portfolio", lambda row: row.portfolio and Link(row.portfolio.name, row.portfolio.get_absolute_url())),
-        *([Column("Bucket", attrgetter("bucket"))] if has_buckets(sight.default) else []),
+        *([Column("Bucket", attrgetter("bucket"))] if has_buckets(reader.default) else []),
         *(Column(name.capitalize(), attrgetter(name)) for name in ("account", "market", "product")),
         Column("Hedge", attrgetter("is_hedge")),
         Column("Maturity", attrgetter("maturity")),
@@ -128,10 +128,10 @@ class Taken(NamedTuple):
 class TakenTrades:
     """What one fill takes, fetched a page at a time."""
 
-    def __init__(self, sight: Sight, fill: Fill) -> None:
-        self.fill, self.is_staff = fill, sight.is_staff
+    def __init__(self, reader: DefaultAccess, fill: Fill) -> None:
+        self.fill, self.is_staff = fill, reader.is_staff
         self.trades = holdings.taken_by(fill).defer("xml", "terms").order_by("number")
-        self.shares, self.label = holdings.Shares(fill.award.portfolio), sheets.label_mask(sight.default)
+        self.shares, self.label = holdings.Shares(fill.award.portfolio), sheets.label_mask(reader.default)
 
     def _row(self, trade: Trade) -> Taken:
         notional = Money(self.shares.taken(trade.notional, self.fill), trade.currency)
@@ -150,10 +150,10 @@ class TakenTrades:
         return map(self._row, self.trades.iterator(2000))
 
 
-def taken(sight: Sight, fill: Fill, place: int) -> Table:
+def taken(reader: DefaultAccess, fill: Fill, place: int) -> Table:
     columns = [Column("Trade", attrgetter("alias"))]
-    columns += [Column("Our id", attrgetter("trade_id"))] if sight.is_staff else []
-    columns += [Column("Bucket", attrgetter("bucket"))] if has_buckets(sight.default) else []
+    columns += [Column("Our id", attrgetter("trade_id"))] if reader.is_staff else []
+    columns += [Column("Bucket", attrgetter("bucket"))] if has_buckets(reader.default) else []
     columns += [Column(name.capitalize(), attrgetter(name)) for name in ("market", "product", "maturity", "notional")]
     what = ", ".join(holdings.buckets_taken(fill)) or f"{receipts.percent(fill.share)}% of what was offered"
     title = f"{fill.membership.firm} takes {what}"
@@ -161,7 +161,7 @@ def taken(sight: Sight, fill: Fill, place: int) -> Table:
         f"taken-{place}",
         title,
         columns,
-        TakenTrades(sight, fill),
+        TakenTrades(reader, fill),
         "No trades were imported for this.",
         may_hold_prices=False,
     )

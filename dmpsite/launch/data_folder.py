@@ -5,12 +5,12 @@ import os
 from pathlib import Path
 
 
-def home() -> Path:
+def data_folder() -> Path:
     return Path(os.environ.get("DMP_HOME") or "var").expanduser().resolve()
 
 
 def demo_settings_file() -> Path:
-    return home() / "demo.json"
+    return data_folder() / "demo.json"
 
 
 def demo_settings() -> dict[str, str]:

@@ -14,7 +14,7 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-from dmpsite.launch.data_folder import demo_settings, demo_settings_file, home
+from dmpsite.launch.data_folder import data_folder, demo_settings, demo_settings_file
 
 HOST = "127.0.0.1"
 START_SECONDS = 90
@@ -39,7 +39,7 @@ class Processes:
 
     def start(self, name: str, *command: str) -> subprocess.Popen[bytes]:
         path = [str(Path(__file__).resolve().parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        environment = os.environ | {"DMP_HOME": str(home()), "PYTHONPATH": os.pathsep.join(path)}
+        environment = os.environ | {"DMP_HOME": str(data_folder()), "PYTHONPATH": os.pathsep.join(path)}
         environment |= {"DMP_PARENT": str(os.getpid()), "DMP_DEMO": "1"}
         self.children[name] = child = subprocess.Popen(
             [sys.executable, "-m", "dmpsite", *command],
@@ -114,7 +114,7 @@ def _is_healthy(port: int) -> bool:
 
 
 def _serve(processes: Processes, port: int, *, sample: bool) -> None:
-    print(f"Preparing the demo in {home()} ...", flush=True)
+    print(f"Preparing the demo in {data_folder()} ...", flush=True)
     _write_settings(port)
     try:
         processes.run("its set-up", "prepare_demo", *([] if sample else ["--empty"]))
@@ -152,12 +152,12 @@ def run_demo(arguments: list[str]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: setattr(processes, "stopping", True))
     try:
-        home().mkdir(mode=0o700, parents=True, exist_ok=True)
-        with open(home() / "demo.lock", "w") as lock:
+        data_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with open(data_folder() / "demo.lock", "w") as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise DemoError(f"A demo is already running in {home()}.") from None
+                raise DemoError(f"A demo is already running in {data_folder()}.") from None
             try:
                 _serve(processes, _port(), sample=not options.empty)
             finally:

@@ -1,6 +1,6 @@
 from typing import Any
 
-from dmpsite.settings.source import HOME, env
+from dmpsite.settings.source import DATA_FOLDER, env
 
 NOTICE_A_VANISHED_SERVER = {
     "connect_timeout": 3,
@@ -15,7 +15,7 @@ def _database() -> dict[str, Any]:
     config: dict[str, Any] = (
         env.db_url("DATABASE_URL")
         if env.str("DATABASE_URL", "")
-        else {"ENGINE": "django.db.backends.sqlite3", "NAME": HOME / "backstop.sqlite3"}
+        else {"ENGINE": "django.db.backends.sqlite3", "NAME": DATA_FOLDER / "backstop.sqlite3"}
     )
     options = config.setdefault("OPTIONS", {})
     if config["ENGINE"].endswith("sqlite3"):
@@ -33,7 +33,7 @@ def _database() -> dict[str, Any]:
 
 DATABASES = {"default": _database()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
-MEDIA_ROOT = env.str("DMP_FILES", str(HOME / "files"))
+MEDIA_ROOT = env.str("DMP_FILES", str(DATA_FOLDER / "files"))
 UPLOAD_QUOTA_MB: int = env.int("DMP_UPLOAD_QUOTA_MB", 10_240)
 UPLOAD_QUOTA_FILES: int = env.int("DMP_UPLOAD_QUOTA_FILES", 1000)
 STORAGES = {

@@ -3,7 +3,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from django.core.exceptions import ImproperlyConfigured
 
-from dmpsite.settings.source import DEMO, HOME, env
+from dmpsite.settings.source import DATA_FOLDER, DEMO, env
 
 
 def _verified(url: str) -> str:
@@ -37,7 +37,7 @@ if REDIS_URL := _verified(env.str("REDIS_URL", "")):
 else:
     CELERY_BROKER_URL = "filesystem://localhost"
     CELERY_BROKER_TRANSPORT = "dmpsite.work.broker:Transport"
-    CELERY_BROKER_TRANSPORT_OPTIONS = {"folder": str(HOME / "broker"), "polling_interval": 0.05}
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"folder": str(DATA_FOLDER / "broker"), "polling_interval": 0.05}
 
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None

@@ -14,7 +14,7 @@ from dmpsite.notices import addresses
 from dmpsite.tables import limits, numbers
 from dmpsite.tables.dates import date_readings, has_short_year
 from dmpsite.tables.grid import Cell, Grid, Stored, text_of, unguarded
-from dmpsite.tables.header import Place
+from dmpsite.tables.header import ColumnPosition
 from dmpsite.tables.kinds import NUMERIC, Field
 from dmpsite.tables.problems import Findings, quoted
 
@@ -74,7 +74,9 @@ class Style:
 class ColumnReader(dict[Cell, Any]):
     """Reads one column, a batch at a time. As a dictionary it remembers each cell's value, since most repeat."""
 
-    def __init__(self, field: Field, place: Place, grid: Grid, style: Style, currency: str, findings: Findings) -> None:
+    def __init__(
+        self, field: Field, place: ColumnPosition, grid: Grid, style: Style, currency: str, findings: Findings
+    ) -> None:
         self.field, self.place, self.grid, self.style = field, place, grid, style
         self.currency, self.findings = currency, findings
         self.column: list[Any] = []

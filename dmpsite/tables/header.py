@@ -38,7 +38,7 @@ _CURRENCY_HEADERS = ("currency", "ccy", "currencycode")
 
 
 @dataclass(frozen=True)
-class Place:
+class ColumnPosition:
     """Where a column stands, and the unit that its header states, as in `Funded (EUR m)`."""
 
     index: int
@@ -53,7 +53,7 @@ class Header:
     cells: list[Cell]
     titles: list[str]  # one for each cell; an empty one is called after its letter
     above: list[str]
-    places: dict[str, Place] = field(default_factory=dict)
+    places: dict[str, ColumnPosition] = field(default_factory=dict)
     currency_places: dict[str, int] = field(default_factory=dict)  # an amount's column -> where its currency stands
     missing: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
@@ -128,7 +128,7 @@ def match(kind: Kind, header: Header, mapping: Mapping[str, str]) -> Header:
                 header.problems.append(Problem(header.row, column.name, f"it stands twice, in {letters}; keep one"))
             # A caller's column may be called `k` or `usd`, and that is no unit.
             plain = column.type not in NUMERIC or header.titles[found[0]].casefold() == column.name
-            header.places[column.name] = Place(found[0], *(() if plain else units[found[0]][1:]))
+            header.places[column.name] = ColumnPosition(found[0], *(() if plain else units[found[0]][1:]))
             free.pop(found[0], None)
     for column in kind.columns:
         if column.type == "amount" and column.name in header.places:
@@ -224,6 +224,6 @@ def check_caption(kind: Kind, header: Header, row: int, text: str, currency: str
         findings.add(row, None, f"it gives the wrong currency, {stated[0]}; the amounts must be in {currency}")
 
 
-def _priced(kind: Kind, header: Header) -> dict[str, Place]:
+def _priced(kind: Kind, header: Header) -> dict[str, ColumnPosition]:
     names = [column.name for column in kind.columns if column.type in ("amount", "number")]
     return {name: place for name, place in header.places.items() if name in names}

@@ -4,7 +4,7 @@ from dmpsite.web import charts, views
 from dmpsite.web.push.views import events
 
 urlpatterns = [
-    path("", views.home, name="home"),
+    path("", views.home_page, name="home"),
     path("plotly.min.js", charts.plotly_script, name="plotly_script"),
     path("events/", events, name="events"),
 ]

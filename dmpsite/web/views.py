@@ -6,7 +6,7 @@ from dmpsite.web.pages import live_page, page
 
 
 @require_safe
-def home(request: HttpRequest) -> HttpResponse:
+def home_page(request: HttpRequest) -> HttpResponse:
     """Each role lands on what it must do next."""
     return live_page(
         request, slots.HOME_FACTS(request), lambda: page(request, "home.html", parts=slots.HOME_PANELS(request))

@@ -6,7 +6,7 @@ from django.http import Http404
 
 from funds.clients.book import Book
 from funds.clients.models import Port
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 
 
 class Taken(NamedTuple):
@@ -15,26 +15,26 @@ class Taken(NamedTuple):
     margin: int  # what comes with it
 
 
-def sees_clients(sight: Sight) -> bool:
-    return sight.is_staff and sight.default.rules.has_client_accounts
+def sees_clients(reader: DefaultAccess) -> bool:
+    return reader.is_staff and reader.default.rules.has_client_accounts
 
 
-def book(sight: Sight) -> Book:
-    if not sees_clients(sight):
+def book(reader: DefaultAccess) -> Book:
+    if not sees_clients(reader):
         raise Http404
-    return Book(sight.default)
+    return Book(reader.default)
 
 
-def book_to_change(sight: Sight) -> Book:
-    found = book(sight)
-    sight.require_manager()
+def book_to_change(reader: DefaultAccess) -> Book:
+    found = book(reader)
+    reader.require_manager()
     return found
 
 
-def ported_to_reader(sight: Sight) -> list[Taken]:
-    default = sight.default
-    ports = Port.objects.filter(event__in=default.events.in_effect(), membership__code=sight.party)
-    accounts = {body["account"] for body in ports.values_list("event__body", flat=True)} if sight.party else None
+def ported_to_reader(reader: DefaultAccess) -> list[Taken]:
+    default = reader.default
+    ports = Port.objects.filter(event__in=default.events.in_effect(), membership__code=reader.party)
+    accounts = {body["account"] for body in ports.values_list("event__body", flat=True)} if reader.party else None
     if not accounts or default.state == default.State.VOID:
         return []
     clients = [client for account, client in Book(default).clients.items() if account in accounts]

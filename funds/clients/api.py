@@ -109,10 +109,10 @@ class CertificationInput(Input):
 
 class ClientsEndpoint(Endpoint):
     def book(self, pk: int) -> Book:
-        return access.book(funds_access.sight(self.user, pk))
+        return access.book(funds_access.default_access_or_404(self.user, pk))
 
     def managed(self, pk: int) -> Default:
-        return access.book_to_change(funds_access.sight(self.user, pk)).default
+        return access.book_to_change(funds_access.default_access_or_404(self.user, pk)).default
 
 
 class Clients(ClientsEndpoint):
@@ -135,8 +135,8 @@ class Clients(ClientsEndpoint):
 class Ported(Endpoint):
     @extend_schema(summary="Client accounts ported to your firm", responses=PortedAccountSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        return self.paged(access.ported_to_reader(sight), PortedAccountSerializer, currency=sight.default.currency)
+        reader = funds_access.default_access_or_404(self.user, pk)
+        return self.paged(access.ported_to_reader(reader), PortedAccountSerializer, currency=reader.default.currency)
 
 
 class Ports(ClientsEndpoint):

@@ -7,21 +7,21 @@ from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
 from funds.clients import access, services, tables, uploads  # noqa: F401 - importing registers the upload
 from funds.core import slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Allocation, Default, Event
 from funds.core.report_slots import READINGS, SECTIONS
 
 
 @slots.DEFAULT_TABS.add(order=55)
-def tab(sight: Sight) -> Iterator[Entry]:
-    if access.sees_clients(sight):
-        yield Entry("Clients", reverse("clients", args=[sight.default.pk]))
+def tab(reader: DefaultAccess) -> Iterator[Entry]:
+    if access.sees_clients(reader):
+        yield Entry("Clients", reverse("clients", args=[reader.default.pk]))
 
 
 @slots.DEFAULT_PANELS.add(order=55)
-def ported_to_the_reader(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
-    if rows := access.ported_to_reader(sight):
-        yield Panel("parts/table_card.html", {"table": tables.taken(sight.default, rows)})
+def ported_to_the_reader(request: HttpRequest, reader: DefaultAccess) -> Iterator[Panel]:
+    if rows := access.ported_to_reader(reader):
+        yield Panel("parts/table_card.html", {"table": tables.taken(reader.default, rows)})
 
 
 @slots.CORRECTION_BLOCKERS.add()
@@ -37,8 +37,8 @@ def voiding_reverses_the_net_sums(allocation: Allocation) -> None:
 
 
 @SECTIONS.add(order=80)
-def report(sight: Sight) -> Iterator[Table]:
-    if access.sees_clients(sight) and (book := access.book(sight)).clients:
+def report(reader: DefaultAccess) -> Iterator[Table]:
+    if access.sees_clients(reader) and (book := access.book(reader)).clients:
         yield tables.clients(book)
         if book.tree:
             yield tables.pools(book)
@@ -46,7 +46,7 @@ def report(sight: Sight) -> Iterator[Table]:
 
 
 @READINGS.add(order=80)
-def readings(sight: Sight) -> Iterator[str]:
-    if access.sees_clients(sight) and access.book(sight).clients:
+def readings(reader: DefaultAccess) -> Iterator[str]:
+    if access.sees_clients(reader) and access.book(reader).clients:
         yield "A house credit is set against clients' deficits pro rata."
         yield "A ported account takes its credit with it, and leaves any deficit in the default."

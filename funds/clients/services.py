@@ -67,7 +67,7 @@ class ClientChange(approvals.Kind):
     def table(self, default: Default, payload: dict[str, Any]) -> Table | None:
         return None
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         table = self.table(approvals.default_of(proposal), proposal.payload)
         return [Panel("parts/table_card.html", {"table": table})] if table else []
 
@@ -304,7 +304,7 @@ class Certifying(ClientChange):
             service_id=default.service_id,
         )
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [("A house credit meets clients' deficits", proposal.payload["set_off"])]
 
     def table(self, default: Default, payload: dict[str, Any]) -> Table:

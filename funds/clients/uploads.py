@@ -22,7 +22,7 @@ class Clients(Target[Default]):
     button = "Propose it"
 
     def may_upload(self, user: User, scope: Default) -> bool:
-        return access.sight_of(user, scope).is_manager
+        return access.access_to_default(user, scope).is_manager
 
     def check(self, scope: Default) -> None:
         if not scope.rules.has_client_accounts:

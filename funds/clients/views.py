@@ -11,10 +11,10 @@ from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.clients import access, forms, services, tables
 from funds.clients.book import Book
 from funds.core.models import Default, Proposal
-from funds.core.views.frames import default_facts, default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_facts, default_frame
 
 
-class Step(NamedTuple):
+class PortingAction(NamedTuple):
     title: str
     lead: str
     form: type[forms.BookForm]
@@ -23,7 +23,7 @@ class Step(NamedTuple):
 
 
 STEPS = {
-    "enter_clients": Step(
+    "enter_clients": PortingAction(
         "Enter accounts",
         "An account that is already there is updated. The requirement is that on the day before the default.",
         forms.AccountsForm,
@@ -32,7 +32,7 @@ STEPS = {
             user, default, [services.Entered(**row) for row in data["accounts"]], data["reason"]
         ),
     ),
-    "port_clients": Step(
+    "port_clients": PortingAction(
         "Port accounts",
         "A ported account leaves the default with what is left of its margin.",
         forms.PortingForm,
@@ -41,28 +41,28 @@ STEPS = {
             user, default, dict.fromkeys(data["accounts"], data["member"])
         ),
     ),
-    "pool_clients": Step(
+    "pool_clients": PortingAction(
         "Form a management account",
         "Its results are split over these clients by their margin requirement on the day before the default.",
         forms.PoolForm,
         lambda book: book.default.is_open and book.may_pool and book.free_clients,
         lambda user, default, data: services.propose_pool(user, default, data["name"], data["accounts"]),
     ),
-    "merge_accounts": Step(
+    "merge_accounts": PortingAction(
         "Merge management accounts",
         "Give each one's margin requirement on the day before the merger. A day's result is split by it.",
         forms.MergerForm,
         lambda book: book.default.is_open and sum(not (p.merged_into or p.auctioned) for p in book.pools) > 1,
         lambda user, default, data: services.propose_merger(user, default, data["name"], data["parts"]),
     ),
-    "certify_net_sums": Step(
+    "certify_net_sums": PortingAction(
         "Certify the final net sums",
         "Each account gets its own sum. A client's credit is never set against anything.",
         forms.NetSumsForm,
         lambda book: not book.default.is_open,
         lambda user, default, data: services.propose_net_sums(user, default, set_off=data["set_off"]),
     ),
-    "undo_client_step": Step(
+    "undo_client_step": PortingAction(
         "Undo a step",
         "Bring a ported account back, or dissolve a management account that has no results or portfolios.",
         forms.UndoingForm,
@@ -74,18 +74,18 @@ STEPS = {
 
 @require_safe
 def clients(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    book = access.book(sight)
+    reader = default_access_for(request, pk)
+    book = access.book(reader)
 
     def build() -> HttpResponse:
         entries = []
-        if sight.is_manager and sight.default.state != Default.State.VOID:
+        if reader.is_manager and reader.default.state != Default.State.VOID:
             entries = [Entry("Import a file", reverse("upload", args=["clients", pk]))]
             entries += [Entry(x.title, reverse(route, args=[pk])) for route, x in STEPS.items() if x.offered(book)]
         return page(
             request,
             "funds/clients/clients.html",
-            **default_frame(sight),
+            **default_frame(reader),
             title="Clients",
             entries=entries,
             clients=tables.clients(book),
@@ -96,16 +96,16 @@ def clients(request: HttpRequest, pk: int) -> HttpResponse:
             is_certified=book.is_certified,
         )
 
-    return live_page(request, (default_facts(sight), book.certificate and book.certificate.pk), build)
+    return live_page(request, (default_facts(reader), book.certificate and book.certificate.pk), build)
 
 
 def step(request: HttpRequest, pk: int, route: str) -> HttpResponse:
-    sight, chosen = sight_for(request, pk), STEPS[route]
+    reader, chosen = default_access_for(request, pk), STEPS[route]
     return form_page(
         request,
-        bind(request, chosen.form, book=access.book_to_change(sight)),
-        lambda form: chosen.propose(sight.user, sight.default, form.cleaned_data).get_absolute_url(),
-        **default_frame(sight) | {"cancel": reverse("clients", args=[pk])},
+        bind(request, chosen.form, book=access.book_to_change(reader)),
+        lambda form: chosen.propose(reader.user, reader.default, form.cleaned_data).get_absolute_url(),
+        **default_frame(reader) | {"cancel": reverse("clients", args=[pk])},
         title=chosen.title,
         lead=f"{chosen.lead} It counts once a second manager approves it.",
         button="Propose",

@@ -20,7 +20,7 @@ MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
-class Step:
+class ChecklistItem:
     title: str
     gap: str  # empty when the step is done
     action: Entry
@@ -30,12 +30,12 @@ class Step:
 @dataclass(frozen=True)
 class Checklist:
     title: str
-    steps: Sequence[Step]
+    steps: Sequence[ChecklistItem]
     service: Service | None = None
     waiting: Sequence[Proposal] = ()  # changes that may close a gap, and do not count yet
 
     @property
-    def gaps(self) -> list[Step]:
+    def gaps(self) -> list[ChecklistItem]:
         return [step for step in self.steps if step.gap]
 
     @property
@@ -58,12 +58,12 @@ def _may_bid(service: Service, member: Membership) -> bool:
 def installation() -> Checklist:
     administrators = access.users().filter(is_administrator=True, is_active=True).count()
     steps = [
-        Step(
+        ChecklistItem(
             "Two administrators",
             "" if administrators > 1 else "Nobody can approve your changes. The operator can add one by command.",
             Entry("See the users", reverse("admin:accounts_user_changelist")),
         ),
-        Step(
+        ChecklistItem(
             "A service",
             "" if access.services().exists() else "Choose its rulebook, currency, time zone and calendar.",
             Entry("Add a service", reverse("admin:funds_service_add")),
@@ -72,7 +72,7 @@ def installation() -> Checklist:
     return Checklist("This installation", steps)
 
 
-def _steps(service: Service) -> Iterator[Step]:
+def _steps(service: Service) -> Iterator[ChecklistItem]:
     def upload(target: str) -> Entry:
         return Entry(f"Import {target}", reverse("upload", args=[target, service.pk]))
 
@@ -83,17 +83,19 @@ def _steps(service: Service) -> Iterator[Step]:
     roles = list(roles_in_force().filter(service=service).values_list("name", "user__firm"))
     later = "" if members else "This follows the members."
 
-    yield Step("Members", "" if len(members) > 1 else "A default needs a defaulter and a survivor.", upload("members"))
+    yield ChecklistItem(
+        "Members", "" if len(members) > 1 else "A default needs a defaulter and a survivor.", upload("members")
+    )
     profiles = Profile.objects.filter(membership__service=service).values_list("membership__code", "values")
     excused = {code for code, values in profiles if values.get("exempt") or values.get("sponsor")}
     unpaid = [m for m in members if m.code not in excused and not any(held[m.code, name] for name in BALANCES)]
-    yield Step(
+    yield ChecklistItem(
         "Contributions", later or _naming("No contribution", unpaid), upload("members") if method.entered else sizing
     )
     if owed := [due.requirement for due in payments.outstanding(service) if due.outstanding > 0]:
         names = {member.code: str(member) for member in members} | {CLEARING_HOUSE: "the clearing house"}
         late, left = list(dict.fromkeys(names[each.party] for each in owed)), ledger.available(service)
-        yield Step(
+        yield ChecklistItem(
             "Pay-ins",
             _naming("Not yet paid in full", late),
             Entry("Record payments", reverse("fund_payments", args=[service.pk])),
@@ -101,30 +103,32 @@ def _steps(service: Service) -> Iterator[Step]:
         )
     if "positions" in service.rules.member_fields:
         holding = set(access.positions().filter(membership__service=service).values_list("membership", flat=True))
-        yield Step(
+        yield ChecklistItem(
             "Positions",
             later or _naming("No positions", [m for m in members if m.pk not in holding]),
             upload("positions"),
         )
     has_capital = any(held[CLEARING_HOUSE, name] for name in service.rules.capital_fields)
-    yield Step("The clearing house's capital", "" if has_capital else "None stands before the members.", settings)
+    yield ChecklistItem(
+        "The clearing house's capital", "" if has_capital else "None stands before the members.", settings
+    )
     managers = sum(name == MANAGER for name, _ in roles)
     too_few = f"Too few approvers: one manager proposes and another approves, and this service has {managers}."
-    yield Step("Two default managers", "" if managers > 1 else too_few, upload("users"))
+    yield ChecklistItem("Two default managers", "" if managers > 1 else too_few, upload("users"))
     bidding = {firm for name, firm in roles if name == BIDDER}
     silent = [m for m in members if m.firm_id not in bidding and _may_bid(service, m)]
-    yield Step("A bidder at each member", later or _naming("No bidder", silent), upload("users"))
+    yield ChecklistItem("A bidder at each member", later or _naming("No bidder", silent), upload("users"))
     audited = any(name == Role.Name.AUDITOR for name, _ in roles)
     appoint = Entry("Add a role", f"{reverse('admin:funds_role_add')}?service={service.pk}")
-    yield Step("An auditor", "" if audited else "Nobody audits this service.", appoint, essential=False)
+    yield ChecklistItem("An auditor", "" if audited else "Nobody audits this service.", appoint, essential=False)
     weekdays = "With none, every day from Monday to Friday is a business day."
-    yield Step("A business-day calendar", "" if service.calendar else weekdays, settings, essential=False)
+    yield ChecklistItem("A business-day calendar", "" if service.calendar else weekdays, settings, essential=False)
     if not method.entered:
         if unset := sizing_terms.missing(service):
             gap, action = f"Set first: {', '.join(setting.label for setting in unset)}.", settings
         else:
             gap, action = "" if service.determinations.in_force() else "No determination has been approved.", sizing
-        yield Step("A sized fund", gap, action, essential=False)
+        yield ChecklistItem("A sized fund", gap, action, essential=False)
 
 
 def of_service(service: Service) -> Checklist:

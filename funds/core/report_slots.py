@@ -2,10 +2,10 @@
 
 from dmpsite.slots import Slot
 from dmpsite.tables.table import Table
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 
 # Tables already masked for the reader. The auctions come before the layers, and other sections after them.
-AUCTIONS: Slot[[Sight], Table] = Slot()
-SECTIONS: Slot[[Sight], Table] = Slot()
+AUCTIONS: Slot[[DefaultAccess], Table] = Slot()
+SECTIONS: Slot[[DefaultAccess], Table] = Slot()
 # The readings of the tools that this default has used, beyond those of its rulebook's waterfall.
-READINGS: Slot[[Sight], str] = Slot()
+READINGS: Slot[[DefaultAccess], str] = Slot()

@@ -7,7 +7,7 @@ from django.http import HttpRequest
 
 from dmpsite.accounts.models import User
 from dmpsite.slots import Entry, Hook, Panel, Slot
-from funds.core.access import ServiceSight, Sight
+from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Allocation, Default, Event, Proposal
 
 
@@ -19,17 +19,17 @@ class Unsold:
 
 
 # Pages.
-SERVICE_TABS: Slot[[ServiceSight], Entry] = Slot()
-SERVICE_ACTIONS: Slot[[ServiceSight], Entry] = Slot()
-SERVICE_PANELS: Slot[[HttpRequest, ServiceSight], Panel] = Slot()
-DEFAULT_TABS: Slot[[Sight], Entry] = Slot()
-DEFAULT_ACTIONS: Slot[[Sight], Entry] = Slot()
-DEFAULT_PANELS: Slot[[HttpRequest, Sight], Panel] = Slot()
-DEFAULT_FACTS: Slot[[Sight], object] = Slot()
+SERVICE_TABS: Slot[[ServiceAccess], Entry] = Slot()
+SERVICE_ACTIONS: Slot[[ServiceAccess], Entry] = Slot()
+SERVICE_PANELS: Slot[[HttpRequest, ServiceAccess], Panel] = Slot()
+DEFAULT_TABS: Slot[[DefaultAccess], Entry] = Slot()
+DEFAULT_ACTIONS: Slot[[DefaultAccess], Entry] = Slot()
+DEFAULT_PANELS: Slot[[HttpRequest, DefaultAccess], Panel] = Slot()
+DEFAULT_FACTS: Slot[[DefaultAccess], object] = Slot()
 DEFAULT_LIST_ACTIONS: Slot[[HttpRequest], Entry] = Slot()
-EVENT_ACTIONS: Slot[[Sight, Event], Entry] = Slot()
+EVENT_ACTIONS: Slot[[DefaultAccess, Event], Entry] = Slot()
 # The arguments are the allocation, and the party and number of one of its lines.
-LINE_ACTIONS: Slot[[Sight, Allocation, str, int], Entry] = Slot()
+LINE_ACTIONS: Slot[[DefaultAccess, Allocation, str, int], Entry] = Slot()
 # The page that a job's arguments concern, if this user may see it.
 JOB_SUBJECTS: Slot[[User, dict[str, Any]], Entry] = Slot()
 

@@ -14,7 +14,7 @@ from django.http import Http404
 from dmpsite.errors import NotAllowed
 from dmpsite.money import Money
 from funds.core import access
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Event, Proposal
 from funds.core.services import periods, scenarios
 from funds.core.summary import party_name
@@ -22,39 +22,39 @@ from funds.recovery import holdings
 from funds.recovery.book import Balance
 from funds.recovery.models import PRICE_SOURCES, Ballot, Demand, Offer, Part, Purpose, Quote, Vote
 from funds.recovery.settlement import Settlement
-from funds.recovery.standing import IN_WATERFALL, Standing
+from funds.recovery.state import IN_WATERFALL, RecoveryState
 
 Record = dict[str, Any]  # one row of a page's table and of the API's answer
 Row = TypeVar("Row", bound=Model)
 Value = TypeVar("Value")
 
 
-def sees_every_member(sight: Sight) -> bool:
+def sees_every_member(reader: DefaultAccess) -> bool:
     """Defaults that are allocated together share their tools, so a seat on any of them counts."""
-    if not sight.sees_names:
+    if not reader.sees_names:
         return False
-    others = [each for each in periods.allocated_together(sight.default) if each != sight.default]
-    return all(access.sight_of(sight.user, each).sees_names for each in others)
+    others = [each for each in periods.allocated_together(reader.default) if each != reader.default]
+    return all(access.access_to_default(reader.user, each).sees_names for each in others)
 
 
 def percent(part: Fraction) -> Decimal:
     return Decimal(round(part * 10**6)).scaleb(-4)
 
 
-class RecoverySight:
-    def __init__(self, sight: Sight) -> None:
-        self.sight, self.default, self.party = sight, sight.default, sight.party
-        self.everyone = sees_every_member(sight)
-        self.may_settle = sight.is_manager and self.everyone
+class RecoveryAccess:
+    def __init__(self, reader: DefaultAccess) -> None:
+        self.reader, self.default, self.party = reader, reader.default, reader.party
+        self.everyone = sees_every_member(reader)
+        self.may_settle = reader.is_manager and self.everyone
 
     @cached_property
-    def now(self) -> Standing:
-        return Standing(self.default)
+    def state(self) -> RecoveryState:
+        return RecoveryState(self.default)
 
     @property
     def may_answer(self) -> bool:
         void = self.default.state == self.default.State.VOID
-        return access.BIDDER in self.sight.roles and not void and self.party in self.now.survivors
+        return access.BIDDER in self.reader.roles and not void and self.party in self.state.survivors
 
     def require_answerer(self) -> None:
         if not self.may_answer:
@@ -64,12 +64,12 @@ class RecoverySight:
         return self.default.money(minor)
 
     def require_tool(self, tool: str) -> None:
-        if tool not in self.now.kit.tools:
+        if tool not in self.state.kit.tools:
             raise Http404
 
     @cached_property
     def _names(self) -> Mapping[str, str]:
-        return access.member_names(self.default) if self.everyone else {self.party: str(self.sight.user.firm)}
+        return access.member_names(self.default) if self.everyone else {self.party: str(self.reader.user.firm)}
 
     def _who(self, party: str) -> Record:
         return {"party": party, "name": party_name(party, self._names)}
@@ -104,7 +104,7 @@ class RecoverySight:
             Quote.objects.filter(poll__default=home),
         ]
         return [
-            *((rows if self.sight.is_staff else self._own(rows)).aggregate(Max("pk")) for rows in answers),
+            *((rows if self.reader.is_staff else self._own(rows)).aggregate(Max("pk")) for rows in answers),
             list(home.ballots.values_list("state")),
             home.appeals.filter(accepted__isnull=True).count(),
             home.polls.count(),
@@ -113,48 +113,51 @@ class RecoverySight:
 
     def steps(self) -> list[Proposal]:
         """The approved steps, oldest first. For staff."""
-        if not self.sight.is_staff:
+        if not self.reader.is_staff:
             return []
-        steps = access.proposals(self.sight.user).filter(default__in=self.now.together, kind__startswith="recovery.")
+        steps = access.proposals(self.reader.user).filter(default__in=self.state.together, kind__startswith="recovery.")
         approved = steps.filter(state=Proposal.State.APPROVED).select_related("proposer", "decider")
         return list(approved.order_by("decided_at", "pk"))
 
     def _purposes(self) -> list[Purpose]:
-        now = self.now
-        return [p for p in Purpose if p in now.book.purposes or (p == Purpose.UNFUNDED and now.charged(p))]
+        recovery = self.state
+        return [p for p in Purpose if p in recovery.book.purposes or (p == Purpose.UNFUNDED and recovery.charged(p))]
 
     def headline(self) -> dict[str, tuple[str, Money]]:
         """A label and an amount, by the API's name for it."""
-        now = self.now
-        figures = {"uncovered": ("Uncovered", now.result.uncovered)}
-        if self.sight.is_staff:
+        recovery = self.state
+        figures = {"uncovered": ("Uncovered", recovery.result.uncovered)}
+        if self.reader.is_staff:
             figures |= {
-                "shortfall": ("Expected, with what is unsold", now.shortfall),
-                "due": ("Charged beyond the fund", sum(now.charged(purpose).total() for purpose in IN_WATERFALL)),
-                "held": ("Cash held against that", sum(now.book.total(purpose).paid for purpose in IN_WATERFALL)),
+                "shortfall": ("Expected, with what is unsold", recovery.shortfall),
+                "due": ("Charged beyond the fund", sum(recovery.charged(purpose).total() for purpose in IN_WATERFALL)),
+                "held": ("Cash held against that", sum(recovery.book.total(purpose).paid for purpose in IN_WATERFALL)),
             }
         elif self.party:
-            own = [balance for purpose in now.book.purposes if (balance := now.book.of(purpose).get(self.party))]
+            own = [
+                balance for purpose in recovery.book.purposes if (balance := recovery.book.of(purpose).get(self.party))
+            ]
             figures["to_pay"] = ("Your firm is to pay", sum(balance.outstanding for balance in own))
-            if self.party in now.survivors and now.is_open:
-                figures["callable"] = ("Can still be called from it", now.headroom(self.party))
+            if self.party in recovery.survivors and recovery.is_open:
+                figures["callable"] = ("Can still be called from it", recovery.headroom(self.party))
         return {name: (label, self.money(amount)) for name, (label, amount) in figures.items()}
 
     def cash(self) -> list[Record]:
         """Cash due against cash held, by purpose. For staff."""
-        now = self.now
+        recovery = self.state
         return [
-            {"purpose": p} | self._balance(now.book.total(p), now.charged(p).total() if p in IN_WATERFALL else None)
-            for p in (self._purposes() if self.sight.is_staff else ())
+            {"purpose": p}
+            | self._balance(recovery.book.total(p), recovery.charged(p).total() if p in IN_WATERFALL else None)
+            for p in (self._purposes() if self.reader.is_staff else ())
         ]
 
     def balances(self) -> list[Record]:
         rows = []
         for purpose in self._purposes():
             charged: dict[str, int] = defaultdict(int)
-            for (party, _), amount in self.now.charged(purpose).items():
+            for (party, _), amount in self.state.charged(purpose).items():
                 charged[party] += amount
-            for party, balance in self._visible(dict.fromkeys(charged, Balance()) | self.now.book.of(purpose)):
+            for party, balance in self._visible(dict.fromkeys(charged, Balance()) | self.state.book.of(purpose)):
                 figures = self._balance(balance, charged[party] if purpose in IN_WATERFALL else None)
                 rows.append({"purpose": purpose} | self._who(party) | figures)
         return rows
@@ -162,12 +165,12 @@ class RecoverySight:
     def limits(self) -> list[Record]:
         return [
             self._who(member)
-            | self._amounts(limit=owed.unfunded or 0, called=owed.called, left=self.now.headroom(member))
-            for member, owed in self._visible(self.now.liabilities)
+            | self._amounts(limit=owed.unfunded or 0, called=owed.called, left=self.state.headroom(member))
+            for member, owed in self._visible(self.state.liabilities)
         ]
 
     def demands(self) -> list[Record]:
-        rows = self._own(Demand.objects.filter(call__default=self.now.home)).order_by("-call", "pk")
+        rows = self._own(Demand.objects.filter(call__default=self.state.home)).order_by("-call", "pk")
         rows = rows.exclude(call__purpose=Purpose.HAIRCUT)  # withheld, so it shows among the payments
         return [
             self._who(party)
@@ -185,18 +188,18 @@ class RecoverySight:
         ]
 
     def payments(self) -> list[Record]:
-        rows = self._own(self.now.home.payments.order_by("-pk"))
+        rows = self._own(self.state.home.payments.order_by("-pk"))
         found = self._references(rows.values_list("party", "purpose", "day", "amount", "reference"), "day")
         # Staff's reference may cover several members' payments, and name them.
         return found if self.everyone else [row | {"reference": ""} for row in found]
 
     def advices(self) -> list[Record]:
-        rows = self._own(self.now.home.advices.order_by("-pk"))
+        rows = self._own(self.state.home.advices.order_by("-pk"))
         return self._references(rows.values_list("party", "purpose", "at", "amount", "reference"), "at")
 
     def days(self) -> list[Record]:
         rows = []
-        for day in self.now.haircut_days:
+        for day in self.state.haircut_days:
             working = self._amounts(
                 total_due=day.total_due,
                 costs=day.costs,
@@ -205,7 +208,7 @@ class RecoverySight:
                 borne=sum(day.borne.values()),
             )
             public = {"date": day.date, "uncovered": self.money(day.uncovered), "rate": percent(day.rate)}
-            rows.append(public | (working if self.sight.is_staff else dict.fromkeys(working)))
+            rows.append(public | (working if self.reader.is_staff else dict.fromkeys(working)))
         return rows
 
     def accounts(self) -> list[Record]:
@@ -213,18 +216,18 @@ class RecoverySight:
             {"date": day.date, "account": name, "kept": percent(each.factor)}
             | self._who(each.member)
             | self._amounts(flow=each.flow, due=each.due, haircut=each.haircut, paid=each.paid)
-            for day in reversed(self.now.haircut_days)
+            for day in reversed(self.state.haircut_days)
             for name, each in day.accounts.items()
             if self._sees(each.member)
         ]
 
     def burdens(self) -> list[Record]:
         """What each member has borne so far, against its trigger."""
-        days, status = self.now.haircut_days, self.now.haircut_status
+        days, status = self.state.haircut_days, self.state.haircut_status
         if not days or status is None:
             return []
         rows = []
-        for member, borne in self._visible(dict.fromkeys(self.now.survivors, 0) | dict(days[-1].borne)):
+        for member, borne in self._visible(dict.fromkeys(self.state.survivors, 0) | dict(days[-1].borne)):
             trigger = status.triggers.get(member)
             rows.append(
                 self._who(member)
@@ -236,10 +239,10 @@ class RecoverySight:
     def ballots(self) -> list[Record]:
         """Members learn only whether it passed: in a small service a tally would tell how the others voted."""
         own = dict(
-            Vote.objects.filter(ballot__default=self.now.home, party=self.party).values_list("ballot", "in_favour")
+            Vote.objects.filter(ballot__default=self.state.home, party=self.party).values_list("ballot", "in_favour")
         )
         rows = []
-        for ballot in reversed(self.now.ballots):
+        for ballot in reversed(self.state.ballots):
             row = {"id": ballot.pk, "question": ballot.question, "deadline": ballot.deadline, "state": ballot.state}
             rows.append(row | {"own_vote": own.get(ballot.pk), "tally": self._tally(ballot)})
         return rows
@@ -247,26 +250,26 @@ class RecoverySight:
     def _tally(self, ballot: Ballot) -> Record | None:
         if not self.everyone:
             return None
-        tally = self.now.tally(ballot)
+        tally = self.state.tally(ballot)
         counts = {"members": tally.members, "voted": tally.voted, "voters_needed": tally.voters_needed}
         return counts | self._amounts(in_favour=tally.in_favour, against=tally.against, needed=tally.weight_needed)
 
     def votes(self) -> list[Record]:
-        cast = {(v.ballot_id, v.party): v for v in self._own(Vote.objects.filter(ballot__default=self.now.home))}
+        cast = {(v.ballot_id, v.party): v for v in self._own(Vote.objects.filter(ballot__default=self.state.home))}
         return [
             {"ballot": ballot.pk, "number": number, "weight": self.money(weight)}
             | self._who(member)
             | {"in_favour": vote.in_favour if vote else None, "at": vote.at if vote else None}
-            for number, ballot in reversed(list(enumerate(self.now.ballots, 1)))
+            for number, ballot in reversed(list(enumerate(self.state.ballots, 1)))
             for member, weight in self._visible(ballot.weights)
             for vote in [cast.get((ballot.pk, member))]
         ]
 
     def appeals(self) -> list[Record]:
-        now, rows = self.now, []
-        for appeal in now.home.appeals.order_by("-pk"):
-            waiting = "open" if now.today <= appeal.last_day else "closed"
-            state = "decided" if appeal.accepted is not None else waiting if now.is_open else "lapsed"
+        recovery, rows = self.state, []
+        for appeal in recovery.home.appeals.order_by("-pk"):
+            waiting = "open" if recovery.today <= appeal.last_day else "closed"
+            state = "decided" if appeal.accepted is not None else waiting if recovery.is_open else "lapsed"
             rows.append(
                 {"id": appeal.pk, "sought": self.money(appeal.shortfall), "last_day": appeal.last_day, "state": state}
             )
@@ -277,15 +280,15 @@ class RecoverySight:
             {"appeal": appeal.pk, "last_day": appeal.last_day, "offered": self.money(amount)}
             | self._who(member)
             | {"accepted": None if appeal.accepted is None else self.money(appeal.accepted.get(member, 0))}
-            for appeal in self.now.home.appeals.order_by("-pk")
+            for appeal in self.state.home.appeals.order_by("-pk")
             for member, amount in self._visible(appeal.totals())
         ]
 
     def polls(self) -> list[Record]:
-        return list(map(dict, self.now.home.polls.order_by("-pk").values("id", "contract", "deadline")))
+        return list(map(dict, self.state.home.polls.order_by("-pk").values("id", "contract", "deadline")))
 
     def quotes(self) -> list[Record]:
-        rows = self._own(Quote.objects.filter(poll__default=self.now.home)).select_related("poll")
+        rows = self._own(Quote.objects.filter(poll__default=self.state.home)).select_related("poll")
         latest = {(quote.poll_id, quote.party): quote for quote in rows}
         return [
             {"poll": q.poll_id, "contract": q.poll.contract, "price": Decimal(q.price), "at": q.at} | self._who(q.party)
@@ -293,7 +296,7 @@ class RecoverySight:
         ]
 
     def tear_ups(self) -> list[Record]:
-        standing = set(Event.objects.in_effect().filter(default__in=self.now.together).values_list("pk", flat=True))
+        standing = set(Event.objects.in_effect().filter(default__in=self.state.together).values_list("pk", flat=True))
         return [
             {
                 "what": each.what,
@@ -310,20 +313,20 @@ class RecoverySight:
                     if self._sees(part.member)
                 ],
             }
-            for each in self.now.home.tear_ups.select_related("event")
+            for each in self.state.home.tear_ups.select_related("event")
             if each.event_id in standing
             for parts in [[Part(*row) for row in each.parts]]
         ]
 
     @cached_property
     def settlement(self) -> Settlement | None:
-        closure = self.now.closure
-        return Settlement(self.now, closure) if closure and closure.default_id == self.now.home.pk else None
+        closure = self.state.closure
+        return Settlement(self.state, closure) if closure and closure.default_id == self.state.home.pk else None
 
     def net_sums(self) -> list[Record]:
         if (settlement := self.settlement) is None:
             return []
-        debts, owed = self.now.book.of(Purpose.NET_SUM), settlement.still_owed
+        debts, owed = self.state.book.of(Purpose.NET_SUM), settlement.still_owed
         return [
             self._who(each.party)
             | {"due": debts.get(each.party, Balance()).due or each.due}
@@ -353,5 +356,5 @@ class RecoverySight:
         return [
             self._who(member)
             | self._amounts(requirement=held.requirement, balance=held.balance, called=held.replenished)
-            for member, held in self._visible(holdings.of_members(self.now))
+            for member, held in self._visible(holdings.of_members(self.state))
         ]

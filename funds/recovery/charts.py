@@ -5,13 +5,13 @@ from datetime import date
 
 from dmpsite.tables.table import Column, Table
 from dmpsite.web import charts
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 
 
-def haircuts(view: RecoverySight) -> charts.Chart | None:
+def haircuts(recovery_access: RecoveryAccess) -> charts.Chart | None:
     """None until one of those accounts has had a haircut."""
     kept, withheld = Counter[date](), Counter[date]()
-    for row in view.accounts():
+    for row in recovery_access.accounts():
         kept[row["date"]] += max(0, row["due"].minor - row["haircut"].minor)
         withheld[row["date"]] += row["haircut"].minor
     if not withheld.total():
@@ -21,8 +21,8 @@ def haircuts(view: RecoverySight) -> charts.Chart | None:
         {
             "type": "bar",
             "name": name,
-            "y": [charts.size(view.money(amounts[day])) for day in days],
-            "hovertext": [f"{name}: {view.money(amounts[day])}" for day in days],
+            "y": [charts.size(recovery_access.money(amounts[day])) for day in days],
+            "hovertext": [f"{name}: {recovery_access.money(amounts[day])}" for day in days],
             "hoverinfo": "text",
             "marker": {"color": colour, "pattern": {"shape": shape, "fillmode": "overlay", "fgopacity": 0.3}},
         }
@@ -34,13 +34,13 @@ def haircuts(view: RecoverySight) -> charts.Chart | None:
         barmode="stack",
         showlegend=True,
         xaxis=charts.categories([f"{day.day} {day:%b}" for day in days]),
-        yaxis={"title": {"text": view.default.currency}},
+        yaxis={"title": {"text": recovery_access.default.currency}},
     )
     columns = [
         Column("Day", lambda day: day),
-        Column("Gains kept", lambda day: view.money(kept[day])),
-        Column("Withheld", lambda day: view.money(withheld[day])),
+        Column("Gains kept", lambda day: recovery_access.money(kept[day])),
+        Column("Withheld", lambda day: recovery_access.money(withheld[day])),
     ]
-    title = "Gains and haircuts" if view.everyone else "Your firm's gains and haircuts"
+    title = "Gains and haircuts" if recovery_access.everyone else "Your firm's gains and haircuts"
     caption = "Each bar counts from the last full margin call."
     return charts.Chart(figure, Table("haircut-chart", title, columns, days), caption)

@@ -11,7 +11,7 @@ from dmpsite.web.fields import AmountField, MomentField, PositiveNumberField, Ro
 from funds.core import access
 from funds.core.summary import party_name
 from funds.recovery import slots
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots
 
@@ -19,16 +19,20 @@ MOST_LOTS = 10**15
 
 
 class ToolForm(forms.Form):
-    def __init__(self, view: RecoverySight, **kwargs: Any) -> None:
+    def __init__(self, recovery_access: RecoveryAccess, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.view, self.now, self.currency = view, view.now, view.default.currency
+        self.recovery_access, self.state, self.currency = (
+            recovery_access,
+            recovery_access.state,
+            recovery_access.default.currency,
+        )
         self.fields.update(self.asks())
 
     def asks(self) -> dict[str, forms.Field]:
         return {}
 
     def parties(self, codes: Iterable[str]) -> list[tuple[str, str]]:
-        names = access.member_names(self.view.default)
+        names = access.member_names(self.recovery_access.default)
         return [(code, f"{party_name(code, names)} ({code})" if code in names else "Clearing house") for code in codes]
 
     def party_field(self, codes: Iterable[str], label: str = "Member", **options: Any) -> forms.ChoiceField:
@@ -70,7 +74,7 @@ class CallForm(ToolForm):
 
 class PaymentsForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        book = self.now.book
+        book = self.state.book
         # What is outstanding comes first, as it is what staff most often record.
         purposes = sorted(Purpose, key=lambda purpose: not book.total(purpose).outstanding)
         parties = sorted({party for purpose in purposes for party in book.of(purpose)})
@@ -80,7 +84,7 @@ class PaymentsForm(ToolForm):
             "in_full": forms.BooleanField(label="All that is outstanding has arrived", required=False),
             "amounts": RowsField(rows, label=f"Or these amounts ({self.currency})", required=False),
             "day": forms.DateField(
-                label="Value date", initial=self.now.today, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d")
+                label="Value date", initial=self.state.today, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d")
             ),
             "reference": forms.CharField(max_length=200, required=False),
             "reverses": forms.BooleanField(label="Reverse these amounts: they were recorded in error", required=False),
@@ -95,7 +99,7 @@ class PaymentsForm(ToolForm):
 
 class AdviceForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        owed = {row["purpose"]: row["outstanding"].minor for row in self.view.balances()}
+        owed = {row["purpose"]: row["outstanding"].minor for row in self.recovery_access.balances()}
         first = next((amount for amount in owed.values() if amount), None)
         return {
             "purpose": _purposes(owed),
@@ -106,7 +110,7 @@ class AdviceForm(ToolForm):
 
 class BallotForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        if not ballots.extends_haircuts(self.now):
+        if not ballots.extends_haircuts(self.state):
             return {"deadline": _deadline(24)}
         return {
             "days": forms.IntegerField(label="Further business days", min_value=0, required=False),
@@ -132,7 +136,7 @@ class AppealForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
         help = "Members see this figure. The shortfall includes your estimates for unsold portfolios."
         label = f"Amount sought ({self.currency})"
-        return {"amount": AmountField(self.currency, label=label, initial=self.now.shortfall, help_text=help)}
+        return {"amount": AmountField(self.currency, label=label, initial=self.state.shortfall, help_text=help)}
 
 
 class OfferForm(ToolForm):
@@ -146,8 +150,8 @@ class OfferForm(ToolForm):
 
 class DecisionForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        offers = self.now.open_appeal.totals() if self.now.open_appeal else {}
-        choices = [(code, f"{name}: {self.view.money(offers[code])}") for code, name in self.parties(offers)]
+        offers = self.state.open_appeal.totals() if self.state.open_appeal else {}
+        choices = [(code, f"{name}: {self.recovery_access.money(offers[code])}") for code, name in self.parties(offers)]
         widget = forms.CheckboxSelectMultiple
         return {"declined": forms.MultipleChoiceField(label="Decline", choices=choices, widget=widget, required=False)}
 
@@ -174,7 +178,7 @@ class PositionForm(ToolForm):
                 label=label, choices=[("", none), *choices], coerce=int, empty_value=None, required=False
             )
 
-        targets, members = slots.TARGETS(self.view.default), self.now.survivors
+        targets, members = slots.TARGETS(self.recovery_access.default), self.state.survivors
         holders = {"party": self.party_field(members), "amount": whole("Position, or margin")}
         return {
             "contract": forms.CharField(max_length=120),
@@ -192,7 +196,7 @@ class PositionForm(ToolForm):
             "counterparty": self.party_field(members, "Original counterparty of an OTC trade", required=False),
             "last_price": _price("Last settlement price", f"In {self.currency}, for one unit.", required=True),
             "own_price": _price("The clearing house's own price", "Leave empty if it has none."),
-            "poll": pick("Or else members' quotes", self.now.home.polls.values_list("pk", "contract"), "None"),
+            "poll": pick("Or else members' quotes", self.state.home.polls.values_list("pk", "contract"), "None"),
             "judged_price": _price("Or else its judgement"),
             "margin_before": AmountField(
                 self.currency, label="The defaulter's margin before", initial=sum(t.margin for t in targets) or None
@@ -209,7 +213,7 @@ class PositionForm(ToolForm):
 class ClosureForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
         rows = {
-            "party": self.party_field(self.now.survivors),
+            "party": self.party_field(self.state.survivors),
             "direction": forms.ChoiceField(label="Direction", choices=[("", ""), ("1", "is owed"), ("-1", "owes")]),
             "amount": AmountField(self.currency, label=f"Amount ({self.currency})"),
         }
@@ -225,13 +229,13 @@ class ClosureForm(ToolForm):
 
 class InstalmentForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        cash = self.view.settlement.cash if self.view.settlement else None
+        cash = self.recovery_access.settlement.cash if self.recovery_access.settlement else None
         return {"amount": AmountField(self.currency, label=f"Amount to pay out ({self.currency})", initial=cash)}
 
 
 class ReplenishmentForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        terms = self.now.kit.replenishment
+        terms = self.state.kit.replenishment
         if terms is None or terms.max_requirement == 1:
             return {}
         help = f"From 100 to {terms.max_requirement * 100}."

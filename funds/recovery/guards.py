@@ -7,25 +7,29 @@ from funds.core import slots
 from funds.core.models import Default, Event, Proposal
 from funds.recovery.models import Closure, Purpose
 from funds.recovery.services import calls, common
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 
 @slots.COMPLETION_BLOCKERS.add(order=60)
 def unfinished(default: Default) -> Iterator[str]:
     yield from calls.completion_blockers(default)
-    if Standing(default).open_ballot:
+    if RecoveryState(default).open_ballot:
         yield "A ballot is under way."
 
 
 @slots.VOID_BLOCKERS.add()
 def money_moved(default: Default) -> Iterator[str]:
-    now = Standing(default)
-    if now.closure:
+    recovery = RecoveryState(default)
+    if recovery.closure:
         yield "The service has closed, which cannot be undone."
-    elif now.home == default:
-        if now.open_ballot:
+    elif recovery.home == default:
+        if recovery.open_ballot:
             yield "A ballot is under way."
-        if any(now.book.total(purpose).called for purpose in now.book.purposes if purpose != Purpose.REPLENISHMENT):
+        if any(
+            recovery.book.total(purpose).called
+            for purpose in recovery.book.purposes
+            if purpose != Purpose.REPLENISHMENT
+        ):
             yield "Members have been called on. Strike out the losses, then give their money back under Recovery."
     elif default.events.in_effect().filter(type__in=(Purpose.HAIRCUT, Purpose.VOLUNTARY)).exists():
         yield "It holds haircuts or voluntary payments that the period's other defaults rely on."
@@ -34,7 +38,7 @@ def money_moved(default: Default) -> Iterator[str]:
 @slots.AFTER_VOIDING.add
 def release_replenishment(default: Default, proposal: Proposal) -> None:
     """What has been paid is part of the fund by now, and stays."""
-    called = Standing(default).book.places(Purpose.REPLENISHMENT)
+    called = RecoveryState(default).book.places(Purpose.REPLENISHMENT)
     common.demand(proposal, Purpose.REPLENISHMENT, {place: -each.outstanding for place, each in called.items()})
 
 
@@ -46,5 +50,5 @@ def made_by_a_tool(event: Event) -> Iterator[str]:
 
 @slots.AFTER_DECLARATION.add
 def refuse_after_closure(default: Default, proposal: Proposal | None) -> None:
-    if default.is_drill == default.service.is_drill and Standing(default).closure:
+    if default.is_drill == default.service.is_drill and RecoveryState(default).closure:
         raise Refused(f"{default.service} has closed, so nobody can default in it.")

@@ -11,50 +11,52 @@ from funds.engine.recovery.replenishment import Holding
 from funds.engine.sizing import registry as sizing
 from funds.recovery.book import Place
 from funds.recovery.models import Demand, Payment, Purpose
-from funds.recovery.standing import FUNDED, Standing
+from funds.recovery.state import FUNDED, RecoveryState
 
 
-def balances(now: Standing) -> Counter[Place]:
+def balances(recovery: RecoveryState) -> Counter[Place]:
     """What is there today. A drill's charges never reach the live ledger, so it goes by its own allocation."""
-    if not now.default.is_drill:
-        return ledger.available(now.default.service)
-    held = Counter({(party, r): x for party, left in now.result.remaining.items() for r, x in left.items()})
-    held.update({place: balance.paid for place, balance in now.book.places(Purpose.REPLENISHMENT).items()})
+    if not recovery.default.is_drill:
+        return ledger.available(recovery.default.service)
+    held = Counter({(party, r): x for party, left in recovery.result.remaining.items() for r, x in left.items()})
+    held.update({place: balance.paid for place, balance in recovery.book.places(Purpose.REPLENISHMENT).items()})
     return held
 
 
-def _with_calls(now: Standing) -> Counter[Place]:
-    held = balances(now)
-    called = Demand.objects.filter(call__default__in=now.chain, call__purpose=Purpose.REPLENISHMENT)
-    paid = Payment.objects.filter(default__in=now.chain, purpose=Purpose.REPLENISHMENT)
+def _with_calls(recovery: RecoveryState) -> Counter[Place]:
+    held = balances(recovery)
+    called = Demand.objects.filter(call__default__in=recovery.chain, call__purpose=Purpose.REPLENISHMENT)
+    paid = Payment.objects.filter(default__in=recovery.chain, purpose=Purpose.REPLENISHMENT)
     for rows, sign in ((called, 1), (paid, -1)):
         for party, resource, amount in rows.order_by().values_list("party", "resource").annotate(Sum("amount")):
             held[party, resource] += sign * amount
     return held
 
 
-def of_members(now: Standing) -> dict[str, Holding]:
-    held = _with_calls(now)
-    called = now.called_in(now.chain.filter(period=now.default.period), Purpose.REPLENISHMENT)
+def of_members(recovery: RecoveryState) -> dict[str, Holding]:
+    held = _with_calls(recovery)
+    called = recovery.called_in(recovery.chain.filter(period=recovery.default.period), Purpose.REPLENISHMENT)
     # A survivor of this default may have failed since it was completed.
-    active = set(now.default.service.memberships.filter(status=Membership.Status.ACTIVE).values_list("code", flat=True))
+    active = set(
+        recovery.default.service.memberships.filter(status=Membership.Status.ACTIVE).values_list("code", flat=True)
+    )
     return {
         member: Holding(requirement, max(0, sum(held[member, resource] for resource in FUNDED)), called[member])
-        for member, requirement in now.contributions.items()
+        for member, requirement in recovery.contributions.items()
         if member in active
     }
 
 
-def capital_left(now: Standing) -> dict[str, int]:
-    held = _with_calls(now)
-    return {layer: max(0, held[CLEARING_HOUSE, layer]) for layer in now.capital}
+def capital_left(recovery: RecoveryState) -> dict[str, int]:
+    held = _with_calls(recovery)
+    return {layer: max(0, held[CLEARING_HOUSE, layer]) for layer in recovery.capital}
 
 
-def fund_floor(now: Standing) -> int | None:
+def fund_floor(recovery: RecoveryState) -> int | None:
     """The last determination's or, with none, that of the sizing settings over all sub-funds. None if none is set."""
-    if now.determination:
-        return now.determination.floor
-    default = now.default
+    if recovery.determination:
+        return recovery.determination.floor
+    default = recovery.default
     stored = default.settings["terms"].get("sizing") or {}
     floors = [
         int(setting.parse(text, default.currency))

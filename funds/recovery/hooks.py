@@ -9,13 +9,13 @@ from django.urls import reverse
 from dmpsite.slots import HOME_PANELS, Entry, Panel
 from dmpsite.web.pages import user_of
 from funds.core import access, report_slots, slots
-from funds.core.access import ServiceSight, Sight
+from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Default
 from funds.recovery import guards, report, uploads  # noqa: F401 - importing registers them
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 from funds.recovery.models import Appeal, Ballot, Closure, Poll
 from funds.recovery.services import reminders
-from funds.recovery.standing import UNFUNDED
+from funds.recovery.state import UNFUNDED
 from funds.recovery.views import steps  # noqa: F401 - it imports every kind of proposal
 from funds.recovery.views.prompts import prompts
 
@@ -26,34 +26,37 @@ report_slots.READINGS.add(order=40)(report.readings)
 
 
 @slots.DEFAULT_TABS.add(order=40)
-def tab(sight: Sight) -> Iterator[Entry]:
-    yield Entry("Recovery", reverse("recovery", args=[sight.default.pk]))
+def tab(reader: DefaultAccess) -> Iterator[Entry]:
+    yield Entry("Recovery", reverse("recovery", args=[reader.default.pk]))
 
 
-def _past_the_fund(sight: Sight) -> bool:
+def _past_the_fund(reader: DefaultAccess) -> bool:
     """A quick look, which spares most overviews a run of the engine."""
-    allocation = access.allocation(sight)
+    allocation = access.allocation(reader)
     charged = allocation and any(layer in UNFUNDED for _, layer, *_ in allocation.summary["flows"])
     return bool(
-        charged or sight.default.calls.exists() or sight.default.polls.exists() or sight.default.appeals.exists()
+        charged or reader.default.calls.exists() or reader.default.polls.exists() or reader.default.appeals.exists()
     )
 
 
 @slots.DEFAULT_PANELS.add(order=5)
-def next_steps(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
-    if _past_the_fund(sight):
-        view = RecoverySight(sight)
-        yield Panel("funds/recovery/prompts.html", {"prompts": prompts(view), "closure": view.now.closure})
+def next_steps(request: HttpRequest, reader: DefaultAccess) -> Iterator[Panel]:
+    if _past_the_fund(reader):
+        recovery_access = RecoveryAccess(reader)
+        yield Panel(
+            "funds/recovery/prompts.html",
+            {"prompts": prompts(recovery_access), "closure": recovery_access.state.closure},
+        )
 
 
 @slots.DEFAULT_FACTS.add()
-def default_facts(sight: Sight) -> list[object]:
-    return RecoverySight(sight).facts()
+def default_facts(reader: DefaultAccess) -> list[object]:
+    return RecoveryAccess(reader).facts()
 
 
 @slots.SERVICE_PANELS.add(order=0)
-def closed_service(request: HttpRequest, sight: ServiceSight) -> Iterator[Panel]:
-    closures = Closure.objects.filter(default__service=sight.service, default__is_drill=sight.service.is_drill)
+def closed_service(request: HttpRequest, reader: ServiceAccess) -> Iterator[Panel]:
+    closures = Closure.objects.filter(default__service=reader.service, default__is_drill=reader.service.is_drill)
     if closure := closures.first():
         yield Panel("funds/recovery/prompts.html", {"closure": closure})
 
@@ -71,5 +74,5 @@ def waiting_at_home(request: HttpRequest) -> Iterator[Panel]:
     visible = access.defaults(user)
     waiting = visible.filter(Q(asking, state=Default.State.OPEN) | Q(pk__in=reminders.still_owed(visible)))
     for default in waiting[:MOST_DEFAULTS_AT_HOME]:
-        if found := prompts(RecoverySight(access.sight_of(user, default))):
+        if found := prompts(RecoveryAccess(access.access_to_default(user, default))):
             yield Panel("funds/recovery/at_home.html", {"default": default, "prompts": found})

@@ -5,17 +5,17 @@ from functools import cached_property
 
 from funds.recovery import holdings
 from funds.recovery.models import Closure, Purpose
-from funds.recovery.standing import FUNDED, IN_WATERFALL, Standing, by_party
+from funds.recovery.state import FUNDED, IN_WATERFALL, RecoveryState, by_party
 
 LAYER = "closure"
 
 
 class Settlement:
-    def __init__(self, now: Standing, closure: Closure) -> None:
-        self.now, self.closure = now, closure
+    def __init__(self, recovery: RecoveryState, closure: Closure) -> None:
+        self.state, self.closure = recovery, closure
         self.sums, self.payouts = list(closure.sums.all()), list(closure.payouts.all())
-        self.borne = by_party(now.result.borne, [LAYER])
-        self.shares_balance = now.kit.closure.method == "share_balance"
+        self.borne = by_party(recovery.result.borne, [LAYER])
+        self.shares_balance = recovery.kit.closure.method == "share_balance"
 
     @cached_property
     def claims(self) -> Counter[str]:
@@ -39,11 +39,11 @@ class Settlement:
     @property
     def lost(self) -> int:
         """The part of the claims that no money stands behind."""
-        return self.now.result.uncovered + (0 if self.shares_balance else self.borne.total())
+        return self.state.result.uncovered + (0 if self.shares_balance else self.borne.total())
 
     @property
     def awaited(self) -> int:
-        return self.now.book.total(Purpose.NET_SUM).outstanding + sum(map(self.now.unpaid, IN_WATERFALL))
+        return self.state.book.total(Purpose.NET_SUM).outstanding + sum(map(self.state.unpaid, IN_WATERFALL))
 
     @cached_property
     def cash(self) -> int:
@@ -53,8 +53,8 @@ class Settlement:
         """What goes back once every net sum is settled."""
         if not self.shares_balance:
             return Counter()
-        held = holdings.balances(self.now)
-        if self.now.default.is_drill:
+        held = holdings.balances(self.state)
+        if self.state.default.is_drill:
             for payout in self.payouts:
                 held[payout.party, FUNDED[0]] -= payout.contribution
-        return +Counter({(member, name): held[member, name] for member in self.now.survivors for name in FUNDED})
+        return +Counter({(member, name): held[member, name] for member in self.state.survivors for name in FUNDED})

@@ -5,7 +5,7 @@ from datetime import date
 
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Table
-from funds.recovery.access import Record, RecoverySight
+from funds.recovery.access import Record, RecoveryAccess
 from funds.recovery.models import Purpose
 
 Source = str | Callable[[Record], Cell]  # a record's key, or how to make the cell
@@ -56,8 +56,8 @@ def _vote(in_favour: bool | None) -> Cell:
     return "No vote" if in_favour is None else "In favour" if in_favour else "Against"
 
 
-def _who(view: RecoverySight) -> dict[str, Source]:
-    return {"Party": "name"} if view.everyone else {}
+def _who(recovery_access: RecoveryAccess) -> dict[str, Source]:
+    return {"Party": "name"} if recovery_access.everyone else {}
 
 
 _SUMS = ("called", "paid", "outstanding", "overdue")
@@ -68,144 +68,162 @@ def _balance_columns(paid: str) -> dict[str, Source]:
     return amounts | {"Outstanding": "outstanding", "Overdue": "overdue"}
 
 
-def cash(view: RecoverySight) -> Table:
+def cash(recovery_access: RecoveryAccess) -> Table:
     columns = {"For": _purpose, **_balance_columns("Held")}
     empty = "The prefunded layers have met every loss, and nothing has been called."
-    return _table("cash", "Cash due against cash held", view.cash(), columns, empty, _SUMS)
+    return _table("cash", "Cash due against cash held", recovery_access.cash(), columns, empty, _SUMS)
 
 
-def balances(view: RecoverySight) -> Table:
-    title = "Called, paid and overdue" + (" by party" if view.everyone else ": your firm")
-    columns = {**_who(view), "For": _purpose, **_balance_columns("Paid")}
-    unpaid_first = sorted(view.balances(), key=lambda record: (not record["overdue"], not record["outstanding"]))
+def balances(recovery_access: RecoveryAccess) -> Table:
+    title = "Called, paid and overdue" + (" by party" if recovery_access.everyone else ": your firm")
+    columns = {**_who(recovery_access), "For": _purpose, **_balance_columns("Paid")}
+    unpaid_first = sorted(
+        recovery_access.balances(), key=lambda record: (not record["overdue"], not record["outstanding"])
+    )
     return _table("balances", title, unpaid_first, columns, "Nothing has been called.", _SUMS)
 
 
-def limits(view: RecoverySight) -> Table:
-    columns = {**_who(view), "Limit": "limit", "Called so far": "called", "Can still be called": "left"}
+def limits(recovery_access: RecoveryAccess) -> Table:
+    columns = {**_who(recovery_access), "Limit": "limit", "Called so far": "called", "Can still be called": "left"}
     sums = ("limit", "called", "left")
-    return _table("limits", "What can still be called", view.limits(), columns, "No member survives.", sums)
+    return _table("limits", "What can still be called", recovery_access.limits(), columns, "No member survives.", sums)
 
 
-def demands(view: RecoverySight) -> Table:
-    columns: dict[str, Source] = {"Notice": "notice", **_who(view), "For": _purpose, "Called or released": "amount"}
-    return _table("calls", "Each call", view.demands(), columns | {"Due": "due"}, "No call has been made.")
+def demands(recovery_access: RecoveryAccess) -> Table:
+    columns: dict[str, Source] = {
+        "Notice": "notice",
+        **_who(recovery_access),
+        "For": _purpose,
+        "Called or released": "amount",
+    }
+    return _table("calls", "Each call", recovery_access.demands(), columns | {"Due": "due"}, "No call has been made.")
 
 
-def payments(view: RecoverySight) -> Table:
-    columns: dict[str, Source] = {"Value date": "day", **_who(view), "For": _purpose, "Received or paid back": "amount"}
-    columns |= {"Reference": "reference"} if view.everyone else {}
-    return _table("payments", "Each payment", view.payments(), columns, "No payment has been recorded.")
+def payments(recovery_access: RecoveryAccess) -> Table:
+    columns: dict[str, Source] = {
+        "Value date": "day",
+        **_who(recovery_access),
+        "For": _purpose,
+        "Received or paid back": "amount",
+    }
+    columns |= {"Reference": "reference"} if recovery_access.everyone else {}
+    return _table("payments", "Each payment", recovery_access.payments(), columns, "No payment has been recorded.")
 
 
-def advices(view: RecoverySight) -> Table:
-    columns = {"Sent": "at", **_who(view), "For": _purpose, "Amount": "amount", "Reference": "reference"}
-    return _table("advices", "Payment advices", view.advices(), columns, "No payment has been advised.")
+def advices(recovery_access: RecoveryAccess) -> Table:
+    columns = {"Sent": "at", **_who(recovery_access), "For": _purpose, "Amount": "amount", "Reference": "reference"}
+    return _table("advices", "Payment advices", recovery_access.advices(), columns, "No payment has been advised.")
 
 
-def days(view: RecoverySight) -> Table:
+def days(recovery_access: RecoveryAccess) -> Table:
     columns: dict[str, Source] = {"Day": "date"}
-    if view.sight.is_staff:
+    if recovery_access.reader.is_staff:
         columns |= {"Due to accounts": "total_due", "Auction costs": "costs", "Resources": "resources"}
     columns["Uncovered"] = "uncovered"
-    if view.now.kit.haircut and view.now.kit.haircut.basis == "gains":
-        columns |= ({"Gains": "gains"} if view.sight.is_staff else {}) | {"Haircut (%)": "rate"}
-    columns |= {"Borne by members": "borne"} if view.sight.is_staff else {}
+    if recovery_access.state.kit.haircut and recovery_access.state.kit.haircut.basis == "gains":
+        columns |= ({"Gains": "gains"} if recovery_access.reader.is_staff else {}) | {"Haircut (%)": "rate"}
+    columns |= {"Borne by members": "borne"} if recovery_access.reader.is_staff else {}
     empty = "No day's cash flows have been entered."
-    return _table("haircut-days", "Day by day, from the last full margin call", view.days(), columns, empty)
+    return _table("haircut-days", "Day by day, from the last full margin call", recovery_access.days(), columns, empty)
 
 
-def accounts(view: RecoverySight) -> Table:
-    columns = {"Day": "date", **_who(view), "Account": "account", "Flow": "flow", "Due so far": "due"}
+def accounts(recovery_access: RecoveryAccess) -> Table:
+    columns = {"Day": "date", **_who(recovery_access), "Account": "account", "Flow": "flow", "Due so far": "due"}
     columns |= {"Haircut so far": "haircut", "Kept (%)": "kept", "Paid that day": "paid"}
-    return _table("haircut-accounts", "Each account", view.accounts(), columns, "No account has had a cash flow.")
+    return _table(
+        "haircut-accounts", "Each account", recovery_access.accounts(), columns, "No account has had a cash flow."
+    )
 
 
-def burdens(view: RecoverySight) -> Table:
-    columns: dict[str, Source] = {**_who(view), "Borne so far": "borne"}
-    if view.now.kit.haircut and view.now.kit.haircut.trigger_multiple is not None:
+def burdens(recovery_access: RecoveryAccess) -> Table:
+    columns: dict[str, Source] = {**_who(recovery_access), "Borne so far": "borne"}
+    if recovery_access.state.kit.haircut and recovery_access.state.kit.haircut.trigger_multiple is not None:
         columns |= {"Trigger": "trigger", "State": lambda r: Badge("Over", "bad") if r["over"] else Badge("Within")}
-    title = "Borne by each member" if view.everyone else "Borne by your firm"
-    return _table("haircut-members", title, view.burdens(), columns, "Nothing has been borne.", ["borne"])
+    title = "Borne by each member" if recovery_access.everyone else "Borne by your firm"
+    return _table("haircut-members", title, recovery_access.burdens(), columns, "Nothing has been borne.", ["borne"])
 
 
-def ballots(view: RecoverySight) -> Table:
+def ballots(recovery_access: RecoveryAccess) -> Table:
     def of_tally(key: str) -> Source:
         return lambda record: record["tally"][key]
 
     columns: dict[str, Source] = {"Question": "question", "Deadline": "deadline", "State": _state}
-    if view.everyone:
+    if recovery_access.everyone:
         columns["Voted"] = lambda r: "{voted} of {members}; {voters_needed} needed".format(**r["tally"])
         columns |= {"In favour": of_tally("in_favour"), "Against": of_tally("against"), "Needed": of_tally("needed")}
-    elif view.party:
+    elif recovery_access.party:
         columns["Your firm"] = lambda record: _vote(record["own_vote"])
-    return _table("ballots", "Ballots", view.ballots(), columns, "No ballot has been held.")
+    return _table("ballots", "Ballots", recovery_access.ballots(), columns, "No ballot has been held.")
 
 
-def votes(view: RecoverySight) -> Table:
-    columns: dict[str, Source] = {"Ballot": "number", **_who(view), "Weight": "weight"}
+def votes(recovery_access: RecoveryAccess) -> Table:
+    columns: dict[str, Source] = {"Ballot": "number", **_who(recovery_access), "Weight": "weight"}
     columns |= {"Vote": lambda record: _vote(record["in_favour"]), "Cast": "at"}
-    return _table("votes", "Votes", view.votes(), columns, "No ballot has been held.")
+    return _table("votes", "Votes", recovery_access.votes(), columns, "No ballot has been held.")
 
 
-def appeals(view: RecoverySight) -> Table:
+def appeals(recovery_access: RecoveryAccess) -> Table:
     columns: dict[str, Source] = {"Last day for offers": "last_day", "Sought": "sought", "State": _state}
-    return _table("appeals", "Invitations to offer", view.appeals(), columns, "No offers have been invited.")
+    return _table("appeals", "Invitations to offer", recovery_access.appeals(), columns, "No offers have been invited.")
 
 
-def offers(view: RecoverySight) -> Table:
-    columns = {"Last day": "last_day", **_who(view), "Offered": "offered", "Accepted": "accepted"}
-    return _table("offers", "Voluntary offers", view.offers(), columns, "Nothing has been offered.", ["offered"])
+def offers(recovery_access: RecoveryAccess) -> Table:
+    columns = {"Last day": "last_day", **_who(recovery_access), "Offered": "offered", "Accepted": "accepted"}
+    return _table(
+        "offers", "Voluntary offers", recovery_access.offers(), columns, "Nothing has been offered.", ["offered"]
+    )
 
 
-def polls(view: RecoverySight) -> Table:
+def polls(recovery_access: RecoveryAccess) -> Table:
     columns: dict[str, Source] = {"Contract": "contract", "Deadline": "deadline"}
-    return _table("polls", "Requests for quotes", view.polls(), columns, "No quotes have been asked for.")
+    return _table("polls", "Requests for quotes", recovery_access.polls(), columns, "No quotes have been asked for.")
 
 
-def quotes(view: RecoverySight) -> Table:
-    columns = {"Contract": "contract", **_who(view), "Price": "price", "Sent": "at"}
-    return _table("quotes", "Quotes", view.quotes(), columns, "Nothing has been quoted.")
+def quotes(recovery_access: RecoveryAccess) -> Table:
+    columns = {"Contract": "contract", **_who(recovery_access), "Price": "price", "Sent": "at"}
+    return _table("quotes", "Quotes", recovery_access.quotes(), columns, "Nothing has been quoted.")
 
 
-def tear_ups(view: RecoverySight) -> Table:
+def tear_ups(recovery_access: RecoveryAccess) -> Table:
     columns: dict[str, Source] = {"Torn up": "what", "When": "at"}
-    if view.now.kit.tear_up and view.now.kit.tear_up.method == "positions":
+    if recovery_access.state.kit.tear_up and recovery_access.state.kit.tear_up.method == "positions":
         columns |= {"Price": "price", "The price is": "price_source"}
     columns["The clearing house's result"] = "result"
-    return _table("tear-ups", "Tear-ups", view.tear_ups(), columns, "Nothing has been torn up.")
+    return _table("tear-ups", "Tear-ups", recovery_access.tear_ups(), columns, "Nothing has been torn up.")
 
 
-def tear_up_parts(view: RecoverySight) -> Table:
-    columns = {"Contract": "contract", **_who(view)}
-    if view.now.kit.tear_up and view.now.kit.tear_up.method == "positions":
+def tear_up_parts(recovery_access: RecoveryAccess) -> Table:
+    columns = {"Contract": "contract", **_who(recovery_access)}
+    if recovery_access.state.kit.tear_up and recovery_access.state.kit.tear_up.method == "positions":
         columns |= {"Lots before": "before", "Change": "change", "Lots after": "after"}
-    parts = [part for each in view.tear_ups() for part in each["parts"]]
+    parts = [part for each in recovery_access.tear_ups() for part in each["parts"]]
     columns["Owed to the member"] = "owed"
     return _table("tear-up-parts", "Contracts affected", parts, columns, "No contract is affected.", ["owed"])
 
 
-def net_sums(view: RecoverySight) -> Table:
-    columns = _who(view)
-    if view.now.kit.closure.method == "share_balance":
+def net_sums(recovery_access: RecoveryAccess) -> Table:
+    columns = _who(recovery_access)
+    if recovery_access.state.kit.closure.method == "share_balance":
         columns |= {"Close-out": "close_out", "Share of the loss": "share"}
     columns |= {"Net sum": "net_sum", "Due": "due", "Still to pay in": "still_to_pay"}
     columns |= {"Paid out": "paid_out", "Still owed to it": "still_owed"}
-    if view.now.kit.closure.method == "instalments":
+    if recovery_access.state.kit.closure.method == "instalments":
         columns["Lost, unless recovered"] = "lost"
     sums = ("net_sum", "close_out", "share", "still_to_pay", "paid_out", "still_owed", "lost")
-    return _table("net-sums", "Net sums at closure", view.net_sums(), columns, "There is no net sum.", sums)
+    return _table("net-sums", "Net sums at closure", recovery_access.net_sums(), columns, "There is no net sum.", sums)
 
 
-def payouts(view: RecoverySight) -> Table:
-    columns = {"Day": "day", "Instalment": "instalment", **_who(view), "Paid": "amount"}
-    columns |= {"Contribution returned": "contribution"} if view.now.kit.closure.method == "share_balance" else {}
+def payouts(recovery_access: RecoveryAccess) -> Table:
+    columns = {"Day": "day", "Instalment": "instalment", **_who(recovery_access), "Paid": "amount"}
+    columns |= (
+        {"Contribution returned": "contribution"} if recovery_access.state.kit.closure.method == "share_balance" else {}
+    )
     empty = "No instalment has been paid."
-    return _table("instalments", "Instalments", view.payouts(), columns, empty, ["amount", "contribution"])
+    return _table("instalments", "Instalments", recovery_access.payouts(), columns, empty, ["amount", "contribution"])
 
 
-def holdings(view: RecoverySight) -> Table:
-    columns = {**_who(view), "Last contribution": "requirement", "Left, with what is called": "balance"}
+def holdings(recovery_access: RecoveryAccess) -> Table:
+    columns = {**_who(recovery_access), "Last contribution": "requirement", "Left, with what is called": "balance"}
     columns["Replenishment called in the period"] = "called"
     sums = ("requirement", "balance", "called")
-    return _table("holdings", "The fund now", view.holdings(), columns, "No member survives.", sums)
+    return _table("holdings", "The fund now", recovery_access.holdings(), columns, "No member survives.", sums)

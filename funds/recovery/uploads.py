@@ -12,9 +12,9 @@ from funds.core import access
 from funds.core.models import Default, Proposal
 from funds.engine.recovery.tear_up import SCOPES, Contract
 from funds.recovery import availability, slots
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import closure, common, haircuts, tear_ups
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 from funds.uploads.targets import Batch, Preview, Problem, Target, register
 
 _MEMBER = Field("member", help="The member's id", aliases=("member id", "member code", "clearing member"))
@@ -47,26 +47,26 @@ class _Tool(Target[Default]):
     route: str
 
     def may_upload(self, user: User, scope: Default) -> bool:
-        view = RecoverySight(access.sight_of(user, scope))
-        return view.may_settle and self.tool in view.now.kit.tools
+        recovery_access = RecoveryAccess(access.access_to_default(user, scope))
+        return recovery_access.may_settle and self.tool in recovery_access.state.kit.tools
 
     def check(self, scope: Default) -> None:
-        availability.require(Standing(scope), self.tool)
+        availability.require(RecoveryState(scope), self.tool)
 
     def destination(self, scope: Default) -> str:
         return common.page_url(scope, self.route)
 
     def preview(self, batch: Batch[Default]) -> Preview:
-        now = Standing(batch.scope)
-        survivors = set(now.survivors)
+        recovery = RecoveryState(batch.scope)
+        survivors = set(recovery.survivors)
         problems = [
             Problem(row.number, "member", f"{row['member']} is not a surviving member")
             for row in batch.rows
             if row["member"] not in survivors
         ]
-        return Preview(problems=problems) if problems else self.effect(now, batch)
+        return Preview(problems=problems) if problems else self.effect(recovery, batch)
 
-    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
+    def effect(self, recovery: RecoveryState, batch: Batch[Default]) -> Preview:
         raise NotImplementedError
 
 
@@ -91,9 +91,9 @@ class Flows(_Tool):
         "loss: enter that as an event, as usual."
     )
 
-    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
-        money, new = now.default.money, haircuts.plan(now, _flows(batch))
-        days = now.distribute([*now.days, *new])[len(now.days) :]
+    def effect(self, recovery: RecoveryState, batch: Batch[Default]) -> Preview:
+        money, new = recovery.default.money, haircuts.plan(recovery, _flows(batch))
+        days = recovery.distribute([*recovery.days, *new])[len(recovery.days) :]
         totals = ((day.date, money(day.uncovered), money(day.gains), money(sum(day.borne.values()))) for day in days)
         accounts = (
             (day.date, name, each.member, money(each.flow), money(each.haircut), money(each.paid))
@@ -130,8 +130,8 @@ class Contracts(_Tool):
             "reason": forms.CharField(label="Why further auction rounds look hopeless", max_length=500),
         }
 
-    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
-        money, parts = now.default.money, tear_ups.terminated(now, _contracts(batch), batch.options["extent"])
+    def effect(self, recovery: RecoveryState, batch: Batch[Default]) -> Preview:
+        money, parts = recovery.default.money, tear_ups.terminated(recovery, _contracts(batch), batch.options["extent"])
         rows = ((part.contract, part.member, money(part.owed)) for part in parts)
         summary = f"Contracts that would end: {len(parts):,}. The result is {money(-sum(p.owed for p in parts))}."
         return Preview(summary, [_table("ended", "To be ended", ("Contract", "Member", "Owed to the member"), rows)])
@@ -156,8 +156,8 @@ class CloseOut(_Tool):
     def fields(self, user: User, scope: Default) -> dict[str, forms.Field]:
         return {"reason": forms.CharField(label="Why the service must close", max_length=500)}
 
-    def effect(self, now: Standing, batch: Batch[Default]) -> Preview:
-        money, made = now.default.money, closure.plan(now, _values(batch))
+    def effect(self, recovery: RecoveryState, batch: Batch[Default]) -> Preview:
+        money, made = recovery.default.money, closure.plan(recovery, _values(batch))
         rows = ((member, money(each.amount), money(made.borne.get(member, 0))) for member, each in made.sums.items())
         table = _table("net-sums", "Net sums", ("Member", "Net sum", "Loss borne"), rows)
         return Preview("The service would close, which cannot be undone.", [table])

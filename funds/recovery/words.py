@@ -13,7 +13,7 @@ from funds.engine.recovery.terms import (
     VoluntaryTerms,
 )
 from funds.recovery import availability
-from funds.recovery.access import Record, RecoverySight, percent
+from funds.recovery.access import Record, RecoveryAccess, percent
 
 # Its tab's label and its route, in the order in which the tools are reached.
 PAGES = {
@@ -95,15 +95,15 @@ def describe(terms: Terms, currency: str) -> str:
     return ""
 
 
-def tools(view: RecoverySight) -> list[Record]:
+def tools(recovery_access: RecoveryAccess) -> list[Record]:
     """Only staff are told why a tool is not available, since the answer can rest on their estimates."""
-    offered = view.now.kit.tools
+    offered = recovery_access.state.kit.tools
     return [
         {
             "tool": tool,
             "label": offered[tool].label,
-            "terms": describe(offered[tool], view.default.currency),
-            "why_not": availability.why_not(view.now, tool) if view.sight.is_staff else None,
+            "terms": describe(offered[tool], recovery_access.default.currency),
+            "why_not": availability.why_not(recovery_access.state, tool) if recovery_access.reader.is_staff else None,
         }
         for tool in PAGES
         if tool in offered

@@ -9,7 +9,7 @@ from django.shortcuts import get_object_or_404
 from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed
 from funds.core import access
-from funds.core.access import BIDDER, RISK, ServiceSight
+from funds.core.access import BIDDER, RISK, ServiceAccess
 from funds.engine.simulation import Report
 from funds.simulation import stored
 from funds.simulation.models import Simulation
@@ -24,8 +24,8 @@ def simulations(user: User) -> QuerySet[Simulation]:
 
 
 @dataclass(frozen=True)
-class SimulationSight:
-    standing: ServiceSight
+class SimulationAccess:
+    standing: ServiceAccess
     simulation: Simulation
 
     @property
@@ -63,12 +63,12 @@ class SimulationSight:
         return replace(whole, layers={}, members=own, worst={})
 
 
-def sight(user: User, pk: int) -> SimulationSight:
+def simulation_access_or_404(user: User, pk: int) -> SimulationAccess:
     found = get_object_or_404(simulations(user), pk=pk)
-    return SimulationSight(access.standing(user, found.service), found)
+    return SimulationAccess(access.access_to_service(user, found.service), found)
 
 
-def has_page(standing: ServiceSight) -> bool:
+def has_page(standing: ServiceAccess) -> bool:
     """Whether the service has a list of simulations for this user."""
     if may_copy(standing):
         return True

@@ -106,25 +106,25 @@ class RunPartInput(Input):
 
 class SimulationEndpoint(Endpoint):
     def simulation(self, pk: int) -> Simulation:
-        return access.sight(self.user, pk).simulation
+        return access.simulation_access_or_404(self.user, pk).simulation
 
     def described(self, pk: int, status: int = 200) -> Response:
-        sight = access.sight(self.user, pk)
-        report = sight.report()
-        data = {"simulation": sight.simulation, "report": report and report_document(report)}
+        reader = access.simulation_access_or_404(self.user, pk)
+        report = reader.report()
+        data = {"simulation": reader.simulation, "report": report and report_document(report)}
         return Response(SimulationDetailSerializer(data).data, status=status)
 
 
 class Simulations(SimulationEndpoint):
     @extend_schema(summary="A service's simulations, newest first", responses=SimulationSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.service_sight(self.user, pk)
-        return self.paged(access.simulations(self.user).filter(service=sight.service), SimulationSerializer)
+        reader = funds_access.service_access_or_404(self.user, pk)
+        return self.paged(access.simulations(self.user).filter(service=reader.service), SimulationSerializer)
 
     @extend_schema(summary="Start a simulation", request=SimulationInput, responses={202: SimulationDetailSerializer})
     def post(self, request: Request, pk: int) -> Response:
-        sight = funds_access.service_sight(self.user, pk)
-        require_copier(sight)
+        reader = funds_access.service_access_or_404(self.user, pk)
+        require_copier(reader)
         body = self.valid(SimulationInput)
         if ("loss" in body) == ("stress" in body):
             raise Invalid("Give either `loss` or `stress`.", field="loss")
@@ -133,8 +133,8 @@ class Simulations(SimulationEndpoint):
             if "stress" in body:
                 body["loss"] = services.StressTerms(**body.pop("stress"))
             else:
-                body["loss"] = parse_loss(body["loss"], sight.service.currency)
-        return self.described(services.start(self.user, sight.service, **body).pk, 202)
+                body["loss"] = parse_loss(body["loss"], reader.service.currency)
+        return self.described(services.start(self.user, reader.service, **body).pk, 202)
 
 
 class SimulationDetail(SimulationEndpoint):
@@ -162,9 +162,9 @@ class Sharing(SimulationEndpoint):
         responses=SimulationDetailSerializer,
     )
     def post(self, request: Request, pk: int) -> Response:
-        sight = access.sight(self.user, pk)
-        sight.require_sharer()
-        services.share(self.user, sight.simulation, self.valid(SimulationSharingInput)["shared"])
+        reader = access.simulation_access_or_404(self.user, pk)
+        reader.require_sharer()
+        services.share(self.user, reader.simulation, self.valid(SimulationSharingInput)["shared"])
         return self.described(pk)
 
 
@@ -180,6 +180,6 @@ class Run(SimulationEndpoint):
 class RunSandboxes(SimulationEndpoint):
     @extend_schema(summary="Open one run in a sandbox", request=RunPartInput, responses=CREATED)
     def post(self, request: Request, pk: int, number: int) -> Response:
-        sight = access.sight(self.user, pk)
-        sight.require_all()
-        return created(services.open_run(self.user, sight.simulation, number, self.valid(RunPartInput)["part"]))
+        reader = access.simulation_access_or_404(self.user, pk)
+        reader.require_all()
+        return created(services.open_run(self.user, reader.simulation, number, self.valid(RunPartInput)["part"]))

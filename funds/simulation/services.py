@@ -101,7 +101,7 @@ def start(
 
 @transaction.atomic
 def cancel(user: User, simulation: Simulation) -> None:
-    access.sight(user, simulation.pk).require_ender()
+    access.simulation_access_or_404(user, simulation.pk).require_ender()
     running = Simulation.objects.filter(pk=simulation.pk, state=Simulation.State.RUNNING)
     if not running.update(state=Simulation.State.CANCELLED, tally=None, ended_at=clock.now()):
         raise Refused("The simulation has already ended.")
@@ -110,14 +110,14 @@ def cancel(user: User, simulation: Simulation) -> None:
 
 @transaction.atomic
 def delete(user: User, simulation: Simulation) -> None:
-    access.sight(user, simulation.pk).require_ender()
+    access.simulation_access_or_404(user, simulation.pk).require_ender()
     log.record(user, "simulation.deleted", f"Deleted simulation {simulation.pk}", simulation)
     Simulation.objects.filter(pk=simulation.pk).only("pk").delete()
 
 
 @transaction.atomic
 def share(user: User, simulation: Simulation, shared: bool) -> None:
-    access.sight(user, simulation.pk).require_sharer()
+    access.simulation_access_or_404(user, simulation.pk).require_sharer()
     finished = Simulation.objects.filter(pk=simulation.pk, state=Simulation.State.FINISHED)
     if not finished.exists():
         raise Refused("Only a finished simulation can be shared.")
@@ -138,7 +138,7 @@ def share(user: User, simulation: Simulation, shared: bool) -> None:
 
 def scenarios_of_run(user: User, simulation: Simulation, number: int) -> list[dict[str, Any]]:
     """Drawn again from the seed, since no run is stored."""
-    access.sight(user, simulation.pk).require_all()
+    access.simulation_access_or_404(user, simulation.pk).require_all()
     with refusing_bad_models():
         require_whole("run", "the run's number", number, 1, simulation.runs)
         return run_documents(stored.load_model(simulation.model), simulation.seed, number)

@@ -11,35 +11,35 @@ from dmpsite.web.charts import Chart
 from dmpsite.web.pages import act, bind, form_page, json_file, live_page, page, user_of
 from funds.core.summary import mask, summarise
 from funds.core.tables import shared as shared_tables
-from funds.core.views.frames import service_frame, service_sight_for
+from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import allocate, parse_scenario
 from funds.engine.simulation import Report
 from funds.engine.simulation.report import LABEL
 from funds.simulation import access, charts, services, stored
-from funds.simulation.access import SimulationSight
+from funds.simulation.access import SimulationAccess
 from funds.simulation.forms import SOURCES, STRESS, RunForm, SimulationForm
 from funds.whatif.access import may_copy, member_names, require_copier
 
 
-def _sight(request: HttpRequest, pk: int) -> SimulationSight:
-    sight = access.sight(user_of(request), pk)
-    timezone.activate(sight.simulation.service.time_zone)
-    return sight
+def _access_for(request: HttpRequest, pk: int) -> SimulationAccess:
+    reader = access.simulation_access_or_404(user_of(request), pk)
+    timezone.activate(reader.simulation.service.time_zone)
+    return reader
 
 
 @require_safe
 def simulations(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = service_sight_for(request, pk)
-    if not access.has_page(sight):
+    reader = service_access_for(request, pk)
+    if not access.has_page(reader):
         raise Http404
-    found, for_staff = access.simulations(sight.user).filter(service=pk), may_copy(sight)
+    found, for_staff = access.simulations(reader.user).filter(service=pk), may_copy(reader)
     return live_page(
         request,
         list(found.values_list("pk", "state", "is_shared")),
         lambda: page(
             request,
             "list.html",
-            **service_frame(sight),
+            **service_frame(reader),
             title="Simulations",
             lead="Each runs thousands of drawn defaults through the real engine. The results are model output.",
             entries=[Entry("New simulation", reverse("new_simulation", args=[pk]), primary=True)] if for_staff else [],
@@ -50,18 +50,18 @@ def simulations(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def new(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = service_sight_for(request, pk)
-    require_copier(sight)
-    has_stress = services.has_stress(sight.service)
+    reader = service_access_for(request, pk)
+    require_copier(reader)
+    has_stress = services.has_stress(reader.service)
     source = request.GET.get("source", STRESS if has_stress else "uniform")
     if source not in SOURCES:
         raise Http404
     return form_page(
         request,
-        bind(request, SimulationForm, service=sight.service, source=source),
-        lambda form: services.start(sight.user, sight.service, **form.arguments()).get_absolute_url(),
+        bind(request, SimulationForm, service=reader.service, source=source),
+        lambda form: services.start(reader.user, reader.service, **form.arguments()).get_absolute_url(),
         template="funds/simulation/new.html",
-        **service_frame(sight) | {"cancel": reverse("simulations", args=[pk])},
+        **service_frame(reader) | {"cancel": reverse("simulations", args=[pk])},
         title="New simulation",
         lead="It starts from the members and what is left of their balances today.",
         warning=""
@@ -72,22 +72,22 @@ def new(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
-def _charts(sight: SimulationSight, report: Report) -> list[Chart]:
-    simulation = sight.simulation
+def _charts(reader: SimulationAccess, report: Report) -> list[Chart]:
+    simulation = reader.simulation
     drawn = charts.members(simulation, report, member_names(simulation.service_id))
-    return [charts.layers(simulation, report), *drawn] if sight.sees_all else drawn
+    return [charts.layers(simulation, report), *drawn] if reader.sees_all else drawn
 
 
 @require_safe
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _sight(request, pk)
-    simulation = sight.simulation
+    reader = _access_for(request, pk)
+    simulation = reader.simulation
 
     def build() -> HttpResponse:
-        context = service_frame(sight.standing, "simulations") | {"assumptions": charts.assumptions(simulation)}
-        if report := sight.report():
-            context |= {"charts": _charts(sight, report), "stats": charts.headline(simulation, report)}
-            if sight.sees_all:
+        context = service_frame(reader.standing, "simulations") | {"assumptions": charts.assumptions(simulation)}
+        if report := reader.report():
+            context |= {"charts": _charts(reader, report), "stats": charts.headline(simulation, report)}
+            if reader.sees_all:
                 context |= {"worst": charts.worst_runs(simulation, report), "run_form": RunForm(simulation.runs)}
         return page(
             request,
@@ -95,7 +95,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
             **context,
             title=simulation.name,
             simulation=simulation,
-            view=sight,
+            reader=reader,
             state=charts.state(simulation),
             label=LABEL,
         )
@@ -105,39 +105,39 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_safe
 def workbook(request: HttpRequest, pk: int) -> HttpResponseBase:
-    sight = _sight(request, pk)
-    if (report := sight.report()) is None:
+    reader = _access_for(request, pk)
+    if (report := reader.report()) is None:
         raise Refused("Only a finished simulation has figures.")
-    sheets = [charts.assumptions(sight.simulation), *(chart.table for chart in _charts(sight, report))]
-    sheets += [charts.worst_runs(sight.simulation, report)] if sight.sees_all else []
+    sheets = [charts.assumptions(reader.simulation), *(chart.table for chart in _charts(reader, report))]
+    sheets += [charts.worst_runs(reader.simulation, report)] if reader.sees_all else []
     return Download(sheets, f"simulation-{pk}.xlsx")
 
 
 @require_POST
 def cancel(request: HttpRequest, pk: int) -> HttpResponse:
-    simulation = _sight(request, pk).simulation
+    simulation = _access_for(request, pk).simulation
     back = simulation.get_absolute_url()
     return act(request, lambda: services.cancel(user_of(request), simulation), done="Cancelled.", back=back)
 
 
 @require_POST
 def share(request: HttpRequest, pk: int) -> HttpResponse:
-    simulation, shared = _sight(request, pk).simulation, request.POST.get("shared") == "yes"
+    simulation, shared = _access_for(request, pk).simulation, request.POST.get("shared") == "yes"
     done = "Each member can now see its own figures." if shared else "Members no longer see this simulation."
     back = simulation.get_absolute_url()
     return act(request, lambda: services.share(user_of(request), simulation, shared), done=done, back=back)
 
 
 def delete(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _sight(request, pk)
-    sight.require_ender()
-    simulation = sight.simulation
+    reader = _access_for(request, pk)
+    reader.require_ender()
+    simulation = reader.simulation
 
     def submit(form: forms.Form) -> str:
         services.delete(user_of(request), simulation)
         return reverse("simulations", args=[simulation.service_id])
 
-    context = service_frame(sight.standing, "simulations") | {
+    context = service_frame(reader.standing, "simulations") | {
         "cancel": simulation.get_absolute_url(),
         "lead": "This cannot be undone.",
     }
@@ -149,11 +149,11 @@ def delete(request: HttpRequest, pk: int) -> HttpResponse:
 
 def run(request: HttpRequest, pk: int) -> HttpResponse:
     """One run: who defaulted and who paid, with its scenario as a file or a sandbox."""
-    sight = _sight(request, pk)
-    sight.require_all()
-    user, simulation = user_of(request), sight.simulation
+    reader = _access_for(request, pk)
+    reader.require_all()
+    user, simulation = user_of(request), reader.simulation
     form = RunForm(simulation.runs, data=request.GET or {"number": 1})
-    context = service_frame(sight.standing, "simulations") | {
+    context = service_frame(reader.standing, "simulations") | {
         "simulation": simulation,
         "run_form": form,
         "label": LABEL,

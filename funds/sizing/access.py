@@ -6,72 +6,72 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from funds.core import access
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 from funds.core.models import Transfer
 from funds.core.services import ledger
 from funds.sizing.models import Determination, InterestLine, Requirement
 
 
-def sees_fund(sight: ServiceSight) -> bool:
+def sees_fund(reader: ServiceAccess) -> bool:
     """A drill's charges never reach these balances, so a drill's service has no such pages."""
-    return sight.sees_balances and not sight.service.is_drill
+    return reader.sees_balances and not reader.service.is_drill
 
 
-def require_fund(sight: ServiceSight) -> ServiceSight:
-    if not sees_fund(sight):
+def require_fund(reader: ServiceAccess) -> ServiceAccess:
+    if not sees_fund(reader):
         raise Http404
-    return sight
+    return reader
 
 
-def has_own_page(sight: ServiceSight) -> bool:
-    return bool(sight.party) and not sight.service.is_drill
+def has_own_page(reader: ServiceAccess) -> bool:
+    return bool(reader.party) and not reader.service.is_drill
 
 
-def require_party(sight: ServiceSight) -> ServiceSight:
-    if not has_own_page(sight):
+def require_party(reader: ServiceAccess) -> ServiceAccess:
+    if not has_own_page(reader):
         raise Http404
-    return sight
+    return reader
 
 
-def determination(user: User, pk: int) -> tuple[ServiceSight, Determination]:
+def determination(user: User, pk: int) -> tuple[ServiceAccess, Determination]:
     visible = Determination.objects.filter(service__in=access.services(user))
     found = get_object_or_404(visible.select_related("service", "proposal", "prepared_by"), pk=pk)
-    return require_fund(access.standing(user, found.service)), found
+    return require_fund(access.access_to_service(user, found.service)), found
 
 
-def sees_transfers(sight: ServiceSight) -> bool:
+def sees_transfers(reader: ServiceAccess) -> bool:
     """A ledger row tells what one default charged one member, which an administrator may not know."""
-    return sight.is_staff and sees_fund(sight)
+    return reader.is_staff and sees_fund(reader)
 
 
-def _transfers(sight: ServiceSight) -> QuerySet[Transfer]:
-    return ledger.live(sight.service).order_by("-pk")
+def _transfers(reader: ServiceAccess) -> QuerySet[Transfer]:
+    return ledger.live(reader.service).order_by("-pk")
 
 
-def transfers(sight: ServiceSight) -> QuerySet[Transfer]:
-    if not sees_transfers(sight):
+def transfers(reader: ServiceAccess) -> QuerySet[Transfer]:
+    if not sees_transfers(reader):
         raise Http404
-    return _transfers(sight)
+    return _transfers(reader)
 
 
-def own_transfers(sight: ServiceSight) -> QuerySet[Transfer]:
-    return _transfers(sight).filter(party=require_party(sight).party)
+def own_transfers(reader: ServiceAccess) -> QuerySet[Transfer]:
+    return _transfers(reader).filter(party=require_party(reader).party)
 
 
-def own_requirements(sight: ServiceSight) -> QuerySet[Requirement]:
-    issued = Requirement.objects.filter(determination__in=sight.service.determinations.issued())
-    own = issued.filter(party=require_party(sight).party).select_related("determination")
+def own_requirements(reader: ServiceAccess) -> QuerySet[Requirement]:
+    issued = Requirement.objects.filter(determination__in=reader.service.determinations.issued())
+    own = issued.filter(party=require_party(reader).party).select_related("determination")
     return own.order_by("-determination__issued_at", "resource")
 
 
-def _interest(sight: ServiceSight) -> QuerySet[InterestLine]:
-    lines = InterestLine.objects.filter(period__service=sight.service).select_related("period")
+def _interest(reader: ServiceAccess) -> QuerySet[InterestLine]:
+    lines = InterestLine.objects.filter(period__service=reader.service).select_related("period")
     return lines.order_by("-period__start", "party")
 
 
-def interest(sight: ServiceSight) -> QuerySet[InterestLine]:
-    return _interest(require_fund(sight))
+def interest(reader: ServiceAccess) -> QuerySet[InterestLine]:
+    return _interest(require_fund(reader))
 
 
-def own_interest(sight: ServiceSight) -> QuerySet[InterestLine]:
-    return _interest(sight).filter(party=require_party(sight).party)
+def own_interest(reader: ServiceAccess) -> QuerySet[InterestLine]:
+    return _interest(reader).filter(party=require_party(reader).party)

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 from django.db.models import QuerySet
 
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 from funds.core.models import Account, Default, Membership, Service, Transfer
 from funds.core.services import ledger, periods
 from funds.engine import CLEARING_HOUSE, Member
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 from funds.sizing import terms
 
 _EFFECT: dict[str, int] = {Account.CONTRIBUTION: 1, Account.REPLENISHED: 1, Account.CHARGED: -1}
@@ -79,18 +79,18 @@ class Commitment:
     left: int
 
 
-def still_callable(sight: ServiceSight) -> list[Commitment]:
+def still_callable(reader: ServiceAccess) -> list[Commitment]:
     """For each open default in which the member survives, and for the next."""
-    service, party = sight.service, sight.party
-    live = service.defaults.filter(is_drill=False, survivors=sight.membership)
+    service, party = reader.service, reader.party
+    live = service.defaults.filter(is_drill=False, survivors=reader.membership)
     defaults, found = list(live.exclude(state=Default.State.VOID).order_by("pk")), []
     for default in defaults:
-        if default.is_open and party in (now := Standing(default)).liabilities:
+        if default.is_open and party in (now := RecoveryState(default)).liabilities:
             basis = now.kit.cash_call.limit_label
             found.append(Commitment(default, basis, now.liabilities[party].called, now.headroom(party)))
     limit = terms.toolkit(service).cash_call
     if limit.limit_per == "period" and defaults and terms.local_day(service) in periods.period_of(defaults[-1]):
-        if not found and party in (now := Standing(defaults[-1])).liabilities:
+        if not found and party in (now := RecoveryState(defaults[-1])).liabilities:
             found.append(Commitment(None, limit.limit_label, now.liabilities[party].called, now.headroom(party)))
         return found[-1:]  # the whole period shares one limit
     return [
@@ -99,9 +99,9 @@ def still_callable(sight: ServiceSight) -> list[Commitment]:
     ]
 
 
-def pool_ratios(sight: ServiceSight) -> dict[str, Fraction]:
+def pool_ratios(reader: ServiceAccess) -> dict[str, Fraction]:
     """By the positions held today. A default keeps those that it was declared with."""
-    membership = sight.membership
+    membership = reader.membership
     assert membership is not None
     risks: dict[tuple[str, str], Fraction] = {}
     for market, product, risk in membership.positions.values_list("market", "product", "risk"):

@@ -8,7 +8,7 @@ from dmpsite.slots import HOME_PANELS, Entry, Panel
 from dmpsite.tables.table import Cell, Column, Link, Table
 from dmpsite.web.pages import user_of
 from funds.core import access, slots
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 from funds.core.models import Service
 from funds.sizing import balances, dues, imports, tables  # noqa: F401 - `imports` registers its targets
 from funds.sizing.access import has_own_page, sees_fund
@@ -17,12 +17,12 @@ from funds.sizing.services import determinations, interest, payments  # noqa: F4
 
 
 @slots.SERVICE_TABS.add(order=10)
-def tabs(sight: ServiceSight) -> Iterator[Entry]:
-    if has_own_page(sight):
-        yield Entry("Your contribution", reverse("own_fund", args=[sight.service.pk]))
-    if sees_fund(sight):
+def tabs(reader: ServiceAccess) -> Iterator[Entry]:
+    if has_own_page(reader):
+        yield Entry("Your contribution", reverse("own_fund", args=[reader.service.pk]))
+    if sees_fund(reader):
         yield from (
-            Entry(label, reverse(label.lower(), args=[sight.service.pk])) for label in ("Fund", "Sizing", "Interest")
+            Entry(label, reverse(label.lower(), args=[reader.service.pk])) for label in ("Fund", "Sizing", "Interest")
         )
 
 

@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from dmpsite.money import Money, to_minor
 from dmpsite.tables.pages import shown
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.engine import working_rows
 from funds.statements.models import Query, Statement
 
@@ -94,8 +94,8 @@ class Sheet:
         ]
 
 
-def statements(sight: Sight, items: QuerySet[Statement]) -> Table:
-    money = sight.default.money
+def statements(reader: DefaultAccess, items: QuerySet[Statement]) -> Table:
+    money = reader.default.money
     columns = [
         Column("Statement", lambda row: Link(f"Number {row.number}", row.get_absolute_url())),
         Column("Member", lambda row: str(row.membership)),

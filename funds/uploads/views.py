@@ -24,8 +24,8 @@ _TONES = {"reading": "live", "storing": "live", "refused": "bad", "ready": "warn
 
 def _frame(request: HttpRequest, scope: Service | Default) -> dict[str, Any]:
     if isinstance(scope, Default):
-        return frames.default_frame(frames.in_zone(funds_access.sight_of(user_of(request), scope)))
-    return frames.service_frame(frames.service_sight_for(request, scope.pk))
+        return frames.default_frame(frames.in_zone(funds_access.access_to_default(user_of(request), scope)))
+    return frames.service_frame(frames.service_access_for(request, scope.pk))
 
 
 def _state(upload: Upload) -> Badge:

@@ -10,18 +10,18 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
 from funds.core import access
-from funds.core.access import AUDITOR, MANAGER, ServiceSight
+from funds.core.access import AUDITOR, MANAGER, ServiceAccess
 from funds.core.models import Default, Membership, Service
 from funds.whatif.models import Sandbox
 
 
-def may_copy(sight: ServiceSight) -> bool:
+def may_copy(reader: ServiceAccess) -> bool:
     """A copy of a service holds every member's balance."""
-    return sight.is_staff and sight.sees_balances and not sight.service.is_drill
+    return reader.is_staff and reader.sees_balances and not reader.service.is_drill
 
 
-def require_copier(sight: ServiceSight) -> None:
-    if not may_copy(sight):
+def require_copier(reader: ServiceAccess) -> None:
+    if not may_copy(reader):
         raise Http404
 
 

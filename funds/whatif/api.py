@@ -42,17 +42,17 @@ class Sandboxes(Endpoint):
 class DefaultCopies(Endpoint):
     @extend_schema(summary="Copy a default into a sandbox", request=shapes.DefaultCopyInput, responses=CREATED)
     def post(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        sight.require_names()
-        return created(services.copy_default(self.user, sight.default, **self.valid(shapes.DefaultCopyInput)))
+        reader = funds_access.default_access_or_404(self.user, pk)
+        reader.require_names()
+        return created(services.copy_default(self.user, reader.default, **self.valid(shapes.DefaultCopyInput)))
 
 
 class ServiceCopies(Endpoint):
     @extend_schema(summary="Copy a service into a sandbox", request=shapes.ServiceCopyInput, responses=CREATED)
     def post(self, request: Request, pk: int) -> Response:
-        sight = funds_access.service_sight(self.user, pk)
-        access.require_copier(sight)
-        service, body = sight.service, self.valid(shapes.ServiceCopyInput)
+        reader = funds_access.service_access_or_404(self.user, pk)
+        access.require_copier(reader)
+        service, body = reader.service, self.valid(shapes.ServiceCopyInput)
         defaulter = service.memberships.filter(code=body.get("defaulter", "")).first()
         if "defaulter" in body and defaulter is None:
             raise Invalid(f"{service} has no such member.", field="defaulter")

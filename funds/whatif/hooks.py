@@ -6,7 +6,7 @@ from django.urls import reverse
 from dmpsite.slots import NAVIGATION, Entry
 from dmpsite.web.pages import user_of
 from funds.core import slots
-from funds.core.access import ServiceSight, Sight, services_as
+from funds.core.access import DefaultAccess, ServiceAccess, services_as
 from funds.core.models import Role
 from funds.whatif import access
 
@@ -19,12 +19,12 @@ def navigation(request: HttpRequest) -> Iterator[Entry]:
 
 
 @slots.SERVICE_TABS.add(order=70)
-def service_tab(sight: ServiceSight) -> Iterator[Entry]:
-    if access.may_copy(sight):
-        yield Entry("What if", reverse("service_sandboxes", args=[sight.service.pk]))
+def service_tab(reader: ServiceAccess) -> Iterator[Entry]:
+    if access.may_copy(reader):
+        yield Entry("What if", reverse("service_sandboxes", args=[reader.service.pk]))
 
 
 @slots.DEFAULT_TABS.add(order=70)
-def default_tab(sight: Sight) -> Iterator[Entry]:
-    if sight.sees_names:
-        yield Entry("What if", reverse("default_sandboxes", args=[sight.default.pk]))
+def default_tab(reader: DefaultAccess) -> Iterator[Entry]:
+    if reader.sees_names:
+        yield Entry("What if", reverse("default_sandboxes", args=[reader.default.pk]))

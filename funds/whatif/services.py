@@ -69,7 +69,7 @@ def create(
 @transaction.atomic
 def copy_default(user: User, default: Default, name: str = "") -> Sandbox:
     default.refresh_from_db()
-    document = funds_access.scenario(funds_access.sight_of(user, default))
+    document = funds_access.scenario(funds_access.access_to_default(user, default))
     source = f"The default of {default.title}, version {default.version}"
     return create(user, default.service, name or f"What if: {default.title}", source, document, default)
 
@@ -77,7 +77,7 @@ def copy_default(user: User, default: Default, name: str = "") -> Sandbox:
 def service_today(user: User, service: Service, defaulter: Membership | None = None, margin: int = 0) -> Document:
     """A service's members and what they have left, as a scenario without events. Call it in a transaction."""
     locks.lock(service, shared=True)
-    access.require_copier(funds_access.standing(user, service))
+    access.require_copier(funds_access.access_to_service(user, service))
     if defaulter and (defaulter.service_id != service.pk or defaulter.status != Membership.Status.ACTIVE):
         raise Invalid(f"Choose a member of {service} that is not in default.", field="defaulter")
     resources = {"margin": {HOUSE: plain(margin, service.currency)}}

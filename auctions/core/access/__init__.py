@@ -35,7 +35,7 @@ from dmpsite.accounts.models import Firm, User
 from dmpsite.audit.models import Entry
 from dmpsite.db.compiled import compiled
 from funds.core import access as funds
-from funds.core.access import BIDDER, RISK, TRADER, ServiceSight, Sight
+from funds.core.access import BIDDER, RISK, TRADER, DefaultAccess, ServiceAccess
 from funds.core.models import Membership, Seat
 
 
@@ -77,9 +77,9 @@ def _an_open_round(default_id: int, user_id: int, firm_id: int | None, is_agent:
     return found.order_by().values_list("pk", flat=True)[:1]
 
 
-def sees_an_open_round(sight: Sight) -> bool:
-    user = sight.user
-    return bool(_an_open_round(sight.default.pk, user.pk, user.firm_id, bool(user.firm and user.firm.is_agent)))
+def sees_an_open_round(reader: DefaultAccess) -> bool:
+    user = reader.user
+    return bool(_an_open_round(reader.default.pk, user.pk, user.firm_id, bool(user.firm and user.firm.is_agent)))
 
 
 def _seats(user: User) -> QuerySet[Any]:
@@ -93,9 +93,9 @@ def portfolios(user: User) -> QuerySet[Portfolio]:
     return found.filter(Q(pk__in=rounds(user).values("portfolio")) | Q(default__in=_seats(user)))
 
 
-def portfolio(user: User, pk: int) -> tuple[Sight, Portfolio]:
+def portfolio(user: User, pk: int) -> tuple[DefaultAccess, Portfolio]:
     found = get_object_or_404(portfolios(user), pk=pk)
-    return funds.sight_of(user, found.default), found
+    return funds.access_to_default(user, found.default), found
 
 
 class RankingRow(NamedTuple):
@@ -130,24 +130,24 @@ class Participant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RoundSight:
+class RoundAccess:
     """One user's standing in one round."""
 
-    sight: Sight
+    reader: DefaultAccess
     round: Round
     member: str = ""  # for an agent, the id of the member in question
 
     @cached_property
     def principals(self) -> list[Invitation]:
         """The invitations that the user acts for: their own firm's, then those of members that it is the agent of."""
-        sight = self.sight
-        if not sight.roles & {BIDDER, TRADER, RISK} or sight.is_kept_from_bidding:
+        reader = self.reader
+        if not reader.roles & {BIDDER, TRADER, RISK} or reader.is_kept_from_bidding:
             return []
-        found = _invitations(self.round.pk, sight.user.firm_id or 0)
+        found = _invitations(self.round.pk, reader.user.firm_id or 0)
         for row in found:
             row.round = self.round
-        own = [row for row in found if row.membership.firm_id == sight.user.firm_id]
-        return own + sorted((row for row in found if row not in own and BIDDER in sight.roles), key=_code)
+        own = [row for row in found if row.membership.firm_id == reader.user.firm_id]
+        return own + sorted((row for row in found if row not in own and BIDDER in reader.roles), key=_code)
 
     @cached_property
     def invitation(self) -> Invitation | None:
@@ -169,21 +169,21 @@ class RoundSight:
 
     @property
     def as_agent(self) -> bool:
-        return self.invitation is not None and self.invitation.membership.firm_id != self.sight.user.firm_id
+        return self.invitation is not None and self.invitation.membership.firm_id != self.reader.user.firm_id
 
     @property
     def may_bid(self) -> bool:
-        return self.sight.may_bid and self.invitation is not None
+        return self.reader.may_bid and self.invitation is not None
 
     @property
     def sees_count(self) -> bool:
-        return self.sight.is_staff or self.sight.seated
+        return self.reader.is_staff or self.reader.seated
 
     @property
     def sees_prices(self) -> bool:
         if self.round.state not in Round.RANKED or not self.sees_count:
             return False
-        if self.sight.may_bid:  # they could use the prices in a further round
+        if self.reader.may_bid:  # they could use the prices in a further round
             return self.round.state == Round.State.AWARDED and not self.round.portfolio.is_unsold
         return True
 
@@ -192,36 +192,36 @@ def _code(invitation: Invitation) -> str:
     return invitation.membership.code
 
 
-def round_sight(user: User, pk: int, member: str = "") -> RoundSight:
+def round_access_or_404(user: User, pk: int, member: str = "") -> RoundAccess:
     # Being an agent only widens what a firm sees, so most requests need not load the firm to ask.
     found = _visible_round(pk, user.pk, user.firm_id, False)
     if not found and user.firm and user.firm.is_agent:
         found = _visible_round(pk, user.pk, user.firm_id, True)
     if not found:
         raise Http404
-    view = RoundSight(funds.sight_of(user, found[0].default), found[0], member)
-    if member and view.invitation is None:
+    round_access = RoundAccess(funds.access_to_default(user, found[0].default), found[0], member)
+    if member and round_access.invitation is None:
         raise Http404
-    return view
+    return round_access
 
 
-def terms(view: RoundSight) -> dict[str, Any]:
+def terms(round_access: RoundAccess) -> dict[str, Any]:
     """Staff know the reserve and the real side. The side is also told to a winner, and to a DMG that may not bid."""
-    round, sight = view.round, view.sight
-    if sight.is_staff:
+    round, reader = round_access.round, round_access.reader
+    if reader.is_staff:
         return dict(round.terms)
     known = round.auction_format.public_terms(round.terms)
-    if "real" in round.terms and ((sight.seated and not sight.may_bid) or fills(view).exists()):
+    if "real" in round.terms and ((reader.seated and not reader.may_bid) or fills(round_access).exists()):
         known["real"] = round.terms["real"]
     return known
 
 
-def own_bids(view: RoundSight) -> QuerySet[Bid]:
+def own_bids(round_access: RoundAccess) -> QuerySet[Bid]:
     """The firm's revisions, newest first. An agent sees only those that it sent."""
-    if view.invitation is None:
+    if round_access.invitation is None:
         return Bid.objects.none()
-    found = view.invitation.bids.select_related("submitter", "agent").order_by("-revision")
-    return found.filter(agent=view.sight.user.firm_id) if view.as_agent else found
+    found = round_access.invitation.bids.select_related("submitter", "agent").order_by("-revision")
+    return found.filter(agent=round_access.reader.user.firm_id) if round_access.as_agent else found
 
 
 @compiled
@@ -231,22 +231,24 @@ def _sent_or_owned(round_id: int, firm_id: int, client_id: UUID) -> QuerySet[Bid
     return mine.filter(client_id=client_id).select_related("submitter", "replacement").order_by("pk")
 
 
-def own_bid(view: RoundSight, client_id: UUID) -> Bid:
-    invitations = {row.pk: row for row in view.principals if view.member in ("", _code(row))}
-    for bid in _sent_or_owned(view.round.pk, view.sight.user.firm_id or 0, client_id):
+def own_bid(round_access: RoundAccess, client_id: UUID) -> Bid:
+    invitations = {row.pk: row for row in round_access.principals if round_access.member in ("", _code(row))}
+    for bid in _sent_or_owned(round_access.round.pk, round_access.reader.user.firm_id or 0, client_id):
         if bid.invitation_id in invitations:
             bid.invitation = invitations[bid.invitation_id]
             return bid
     raise Http404
 
 
-def latest_revision(view: RoundSight) -> int:
-    return view.invitation.bids.count() if view.invitation else 0
+def latest_revision(round_access: RoundAccess) -> int:
+    return round_access.invitation.bids.count() if round_access.invitation else 0
 
 
-def is_overridden(view: RoundSight) -> bool:
+def is_overridden(round_access: RoundAccess) -> bool:
     """Whether an agent's member has a bid of its own standing."""
-    return view.as_agent and Bid.objects.standing().filter(invitation=view.invitation, agent=None).exists()
+    return (
+        round_access.as_agent and Bid.objects.standing().filter(invitation=round_access.invitation, agent=None).exists()
+    )
 
 
 @compiled
@@ -275,12 +277,14 @@ def standing_bids(round: Round) -> QuerySet[Bid]:
     return found.select_related("invitation__membership__firm", "agent").defer("sealed")
 
 
-def representative(view: RoundSight) -> str:
+def representative(round_access: RoundAccess) -> str:
     """The affiliate whose bid counts as this firm's, if any."""
-    if view.invitation is None or not (group := view.affiliates):
+    if round_access.invitation is None or not (group := round_access.affiliates):
         return ""
-    sent = standing_bids(view.round).filter(invitation__membership__in=[*group, view.invitation.membership])
-    bid = rankings.represented(sent).get(_code(view.invitation))
+    sent = standing_bids(round_access.round).filter(
+        invitation__membership__in=[*group, round_access.invitation.membership]
+    )
+    bid = rankings.represented(sent).get(_code(round_access.invitation))
     return bid.invitation.membership.firm.name if bid else ""
 
 
@@ -299,34 +303,34 @@ def _news(round_id: int, firm_id: int, parent_id: int) -> QuerySet[Round, Any]:
     )
 
 
-def news(view: RoundSight) -> tuple[int, int, str]:
+def news(round_access: RoundAccess) -> tuple[int, int, str]:
     """What every open page asks for every few seconds: the count of messages, `latest_revision`, `representative`."""
-    firm = view.invitation and view.invitation.membership.firm
+    firm = round_access.invitation and round_access.invitation.membership.firm
     ((messages, revision, group_has_bid),) = _news(
-        view.round.pk, firm.pk if firm else 0, (firm and firm.parent_id) or 0
+        round_access.round.pk, firm.pk if firm else 0, (firm and firm.parent_id) or 0
     )
-    return messages, revision, representative(view) if group_has_bid else ""
+    return messages, revision, representative(round_access) if group_has_bid else ""
 
 
-def bid_count(view: RoundSight) -> int | None:
+def bid_count(round_access: RoundAccess) -> int | None:
     """Of bids, not of the firms that they stand for: the difference would tell the DMG that a group has bid."""
-    return standing_bids(view.round).count() if view.sees_count else None
+    return standing_bids(round_access.round).count() if round_access.sees_count else None
 
 
-def hold(view: RoundSight) -> str:
+def why_prices_stay_sealed(round_access: RoundAccess) -> str:
     """Why the round's prices stay sealed, for those who would otherwise see them."""
-    return view.round.get_hold_display() if view.sees_count else ""
+    return round_access.round.get_hold_display() if round_access.sees_count else ""
 
 
-def is_in_doubt(view: RoundSight) -> bool:
+def is_in_doubt(round_access: RoundAccess) -> bool:
     """Whether this reader's firm may have lost a bid with a web server. Nobody knows whose it held, so all are told."""
-    return view.invitation is not None and view.round.hold == Round.Hold.FAILURE
+    return round_access.invitation is not None and round_access.round.hold == Round.Hold.FAILURE
 
 
-def resent(view: RoundSight) -> list[str]:
+def resent(round_access: RoundAccess) -> list[str]:
     """The firms that sent a bid just too late after a failure, which hints at whose was lost. It needs names."""
-    round = view.round
-    if not view.sight.sees_names:
+    round = round_access.round
+    if not round_access.reader.sees_names:
         return []
     entries = Entry.objects.filter(default_id=round.default.pk, action="bid.resent", at__gte=round.deadline)
     codes = {detail["member"] for detail in entries.values_list("detail", flat=True) if detail["round"] == round.pk}
@@ -334,36 +338,36 @@ def resent(view: RoundSight) -> list[str]:
     return sorted(senders.values_list("membership__firm__name", flat=True))
 
 
-def own_unstored_at(view: RoundSight) -> datetime | None:
+def own_unstored_at(round_access: RoundAccess) -> datetime | None:
     """When the firm's bid arrived that could not be stored. An agent is not told, since it may be the member's own."""
-    if view.invitation is None or view.invitation.unstored_at is None or view.as_agent:
+    if round_access.invitation is None or round_access.invitation.unstored_at is None or round_access.as_agent:
         return None
-    own = Invitation.objects.with_unstored_bid().filter(pk=view.invitation.pk)
+    own = Invitation.objects.with_unstored_bid().filter(pk=round_access.invitation.pk)
     return own.values_list("unstored_at", flat=True).first()
 
 
-def unstored(view: RoundSight) -> list[Participant]:
+def unstored(round_access: RoundAccess) -> list[Participant]:
     """The firms whose last word in time could not be stored, for staff who see names."""
-    if not (view.sight.sees_names and view.round.invitations.with_unstored_bid().exists()):
+    if not (round_access.reader.sees_names and round_access.round.invitations.with_unstored_bid().exists()):
         return []
-    return [row for row in participants(view) if row.unstored_at]
+    return [row for row in participants(round_access) if row.unstored_at]
 
 
 def channel(bid: Bid) -> str:
     return "By phone" if bid.is_phoned else f"By agent {bid.agent}" if bid.agent_id else ""
 
 
-def participants(view: RoundSight) -> list[Participant]:
+def participants(round_access: RoundAccess) -> list[Participant]:
     """Who has bid and when, with those who have not listed first."""
-    view.sight.require_names()
-    sent = list(standing_bids(view.round))
+    round_access.reader.require_names()
+    sent = list(standing_bids(round_access.round))
     bids = {_code(bid.invitation): (bid.received_at, channel(bid)) for bid in sent}
     for code, bid in rankings.represented(sent).items():
         bids[code] = (bid.received_at, f"By affiliate {bid.invitation.membership.firm}")
-    invited = view.round.invitations.select_related("membership__firm")
-    if view.round.state in Round.ACTIVE:
-        invited = invited.exclude(membership__code__in=rankings.defaulted(view.round.default))
-    rows, unstored = [], dict(view.round.invitations.with_unstored_bid().values_list("pk", "unstored_at"))
+    invited = round_access.round.invitations.select_related("membership__firm")
+    if round_access.round.state in Round.ACTIVE:
+        invited = invited.exclude(membership__code__in=rankings.defaulted(round_access.round.default))
+    rows, unstored = [], dict(round_access.round.invitations.with_unstored_bid().values_list("pk", "unstored_at"))
     for row in invited:
         at, how = bids.get(_code(row), (None, ""))
         firm = row.membership.firm.name
@@ -372,13 +376,13 @@ def participants(view: RoundSight) -> list[Participant]:
     return sorted(rows, key=lambda row: (row.bid_at is not None, row.firm))
 
 
-def ranking(view: RoundSight) -> list[RankingRow]:
+def ranking(round_access: RoundAccess) -> list[RankingRow]:
     """Best price first within each lot. Under aliases equal prices go by alias, since their real order is a time."""
-    if not view.sees_prices:
+    if not round_access.sees_prices:
         raise Http404
-    round, named, rows = view.round, view.sight.sees_names, []
+    round, named, rows = round_access.round, round_access.reader.sees_names, []
     rankings.mark_seen(round)
-    funds.note_look(view.sight, f"the prices {'and names ' if named else ''}of {round}")
+    funds.note_look(round_access.reader, f"the prices {'and names ' if named else ''}of {round}")
     for ranked, membership, quotes in rankings.opened(round):
         private: dict[str, Any] = {}
         if named:
@@ -393,67 +397,67 @@ def ranking(view: RoundSight) -> list[RankingRow]:
     return sorted(rows, key=lambda row: (row.quote.lot, -row.quote.price, "" if named else row.alias))
 
 
-def award(view: RoundSight) -> Award | None:
-    return view.round.awards.last() if view.round.state == Round.State.AWARDED else None
+def award(round_access: RoundAccess) -> Award | None:
+    return round_access.round.awards.last() if round_access.round.state == Round.State.AWARDED else None
 
 
-def own_ranked_bid(view: RoundSight) -> RankedBid | None:
-    return view.round.ranking.filter(bid__in=own_bids(view)).first()
+def own_ranked_bid(round_access: RoundAccess) -> RankedBid | None:
+    return round_access.round.ranking.filter(bid__in=own_bids(round_access)).first()
 
 
-def fills(view: RoundSight) -> QuerySet[Fill]:
+def fills(round_access: RoundAccess) -> QuerySet[Fill]:
     """Only a winner learns who won."""
-    found = Fill.objects.filter(award=award(view)).select_related("membership__firm")
-    if view.sight.sees_names:
+    found = Fill.objects.filter(award=award(round_access)).select_related("membership__firm")
+    if round_access.reader.sees_names:
         return found
-    if view.invitation is None or (view.as_agent and not own_ranked_bid(view)):
+    if round_access.invitation is None or (round_access.as_agent and not own_ranked_bid(round_access)):
         return found.none()
-    return found.filter(membership=view.invitation.membership_id)
+    return found.filter(membership=round_access.invitation.membership_id)
 
 
-def own_outcome(view: RoundSight) -> str:
+def own_outcome(round_access: RoundAccess) -> str:
     """`won`, `lost`, `rejected`, `represented` or `no_bid`, once the round has ended. Otherwise empty."""
-    if view.invitation is None or view.round.state not in (Round.State.AWARDED, Round.State.FAILED):
+    if round_access.invitation is None or round_access.round.state not in (Round.State.AWARDED, Round.State.FAILED):
         return ""
-    if fills(view).exists():
+    if fills(round_access).exists():
         return "won"
-    if ranked := own_ranked_bid(view):
+    if ranked := own_ranked_bid(round_access):
         return "lost" if ranked.accepted else "rejected"
-    return "" if view.as_agent else "represented" if representative(view) else "no_bid"
+    return "" if round_access.as_agent else "represented" if representative(round_access) else "no_bid"
 
 
-def settlement(user: User, pk: int) -> tuple[Sight, Award]:
+def settlement(user: User, pk: int) -> tuple[DefaultAccess, Award]:
     """An award as staff see it. Who won it needs the right to names."""
     found = get_object_or_404(Award.objects.filter(portfolio__in=portfolios(user)), pk=pk)
-    sight = funds.sight_of(user, found.portfolio.default)
-    sight.require_staff()
-    return sight, found
+    reader = funds.access_to_default(user, found.portfolio.default)
+    reader.require_staff()
+    return reader, found
 
 
-def questions(view: RoundSight) -> QuerySet[Question]:
+def questions(round_access: RoundAccess) -> QuerySet[Question]:
     """As they were asked: the firm's own, or all for staff who see names, since wording can give a firm away."""
-    found = view.round.questions.select_related("asker__firm", "answer").order_by("pk")
-    if view.sight.sees_names:
+    found = round_access.round.questions.select_related("asker__firm", "answer").order_by("pk")
+    if round_access.reader.sees_names:
         return found
-    return found.filter(asker__firm=view.sight.user.firm_id) if view.invitation else found.none()
+    return found.filter(asker__firm=round_access.reader.user.firm_id) if round_access.invitation else found.none()
 
 
-def phoned_bids(view: RoundSight) -> QuerySet[PhonedBid]:
-    view.sight.require_names()
-    found = PhonedBid.objects.filter(invitation__round=view.round)
+def phoned_bids(round_access: RoundAccess) -> QuerySet[PhonedBid]:
+    round_access.reader.require_names()
+    found = PhonedBid.objects.filter(invitation__round=round_access.round)
     return found.select_related("invitation__membership__firm", "entered_by")
 
 
-def sees_mandates(sight: ServiceSight) -> bool:
-    return sight.is_staff or bool(sight.roles & {BIDDER, RISK})
+def sees_mandates(reader: ServiceAccess) -> bool:
+    return reader.is_staff or bool(reader.roles & {BIDDER, RISK})
 
 
-def mandates(sight: ServiceSight) -> QuerySet[Mandate]:
+def mandates(reader: ServiceAccess) -> QuerySet[Mandate]:
     """A member's own, an agent's own, or all for staff."""
-    if not sees_mandates(sight):
+    if not sees_mandates(reader):
         raise Http404
-    found = Mandate.objects.filter(membership__service=sight.service).select_related("membership__firm", "agent")
-    if sight.is_staff:
+    found = Mandate.objects.filter(membership__service=reader.service).select_related("membership__firm", "agent")
+    if reader.is_staff:
         return found
-    firm = sight.user.firm_id
+    firm = reader.user.firm_id
     return found.filter(Q(membership__firm=firm) | Q(agent=firm))

@@ -1,6 +1,6 @@
 """What a bidder's what-if may be made from. The allocation comes masked, as on the firm's own waterfall page."""
 
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Round
 from auctions.core.services import portfolios
 from auctions.engine.outlook import Holding, Known
@@ -8,16 +8,20 @@ from funds.core import access
 from funds.core.services import scenarios
 
 
-def known(view: RoundSight) -> Known | None:
+def known(round_access: RoundAccess) -> Known | None:
     """None unless the round is under way, and the reader may see the figures of a firm that is invited to it."""
-    sight, round = view.sight, view.round
-    if round.state not in Round.ACTIVE or not view.invitation or view.invitation.membership.code != sight.party:
+    reader, round = round_access.reader, round_access.round
+    if (
+        round.state not in Round.ACTIVE
+        or not round_access.invitation
+        or round_access.invitation.membership.code != reader.party
+    ):
         return None
     default, portfolio = round.default, round.portfolio
-    member = next((member for member in scenarios.current(default).survivors if member.id == sight.party), None)
-    if member is None or (allocation := access.allocation(sight)) is None:
+    member = next((member for member in scenarios.current(default).survivors if member.id == reader.party), None)
+    if member is None or (allocation := access.allocation(reader)) is None:
         return None
-    outcome = access.outcome(sight, allocation.summary)
+    outcome = access.outcome(reader, allocation.summary)
     left, borne = outcome.remaining.get(member.id, {}), outcome.borne.get(member.id, {})
     return Known(
         rules=default.rules,

@@ -12,8 +12,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions.core import access, receipts
-from auctions.core.access import RoundSight
-from auctions.core.api.rounds import MEMBER, share_in, view_of
+from auctions.core.access import RoundAccess
+from auctions.core.api.rounds import MEMBER, round_access_of, share_in
 from auctions.core.api.serializers import PRICE
 from auctions.core.models import PhonedBid as Call
 from auctions.core.models import Round
@@ -121,15 +121,15 @@ class BidderEndpoint(Endpoint):
     def member(self) -> str:
         return self.request.query_params.get("for", "")
 
-    def submit(self, view: RoundSight, data: dict[str, Any], quotes: list[Quote] | None) -> Response:
+    def submit(self, round_access: RoundAccess, data: dict[str, Any], quotes: list[Quote] | None) -> Response:
         known = {key: data[key] for key in ("after_revision", "portfolio_version", "affiliates") if key in data}
-        bid = bids.send(view, data["id"], quotes, **known)
+        bid = bids.send(round_access, data["id"], quotes, **known)
         return Response(receipts.unseal(bid), status=201)
 
-    def bidder_sight(self, default_id: int) -> funds_access.Sight:
-        if not (sight := funds_access.sight(self.user, default_id)).may_bid:
+    def bidder_access(self, default_id: int) -> funds_access.DefaultAccess:
+        if not (reader := funds_access.default_access_or_404(self.user, default_id)).may_bid:
             raise NotAllowed("Only a bidder may send bids.")
-        return sight
+        return reader
 
 
 class Bids(BidderEndpoint):
@@ -140,7 +140,7 @@ class Bids(BidderEndpoint):
         responses=ReceiptSerializer(many=True),
     )
     def get(self, request: Request, pk: int) -> Response:
-        page = self.paginate_queryset(access.own_bids(view_of(self, pk))) or ()
+        page = self.paginate_queryset(access.own_bids(round_access_of(self, pk))) or ()
         return self.get_paginated_response([receipts.unseal(bid) for bid in page])
 
     @extend_schema(
@@ -150,10 +150,10 @@ class Bids(BidderEndpoint):
         responses={201: ReceiptSerializer},
     )
     def post(self, request: Request, pk: int) -> Response:
-        view = view_of(self, pk)
-        bids.authorise(view)
+        round_access = round_access_of(self, pk)
+        bids.authorise(round_access)
         data = self.valid(BidInput)
-        return self.submit(view, data, _quotes(data, view.round))
+        return self.submit(round_access, data, _quotes(data, round_access.round))
 
 
 class Withdrawals(BidderEndpoint):
@@ -164,15 +164,15 @@ class Withdrawals(BidderEndpoint):
         responses={201: ReceiptSerializer},
     )
     def post(self, request: Request, pk: int) -> Response:
-        view = view_of(self, pk)
-        bids.authorise(view)
-        return self.submit(view, self.valid(WithdrawalInput), None)
+        round_access = round_access_of(self, pk)
+        bids.authorise(round_access)
+        return self.submit(round_access, self.valid(WithdrawalInput), None)
 
 
 class Receipt(Endpoint):
     @extend_schema(summary="One of your firm's receipts", parameters=[MEMBER], responses=ReceiptSerializer)
     def get(self, request: Request, pk: int, client_id: UUID) -> Response:
-        return Response(receipts.unseal(access.own_bid(view_of(self, pk), client_id)))
+        return Response(receipts.unseal(access.own_bid(round_access_of(self, pk), client_id)))
 
 
 class Confirmation(BidderEndpoint):
@@ -183,7 +183,7 @@ class Confirmation(BidderEndpoint):
         responses=BindingSerializer,
     )
     def post(self, request: Request, pk: int) -> Response:
-        until = binding.confirm(self.user, view_of(self, pk).round, self.member)
+        until = binding.confirm(self.user, round_access_of(self, pk).round, self.member)
         return Response(BindingSerializer({"binds_until": until}).data)
 
 
@@ -197,14 +197,14 @@ class Batch(BidderEndpoint):
         responses={201: ReceiptSerializer(many=True)},
     )
     def post(self, request: Request, pk: int) -> Response:
-        sight = self.bidder_sight(pk)
+        reader = self.bidder_access(pk)
         rounds, items = access.rounds(self.user).filter(portfolio__default=pk).in_bulk(), []
         for bid in self.valid(BidBatchInput)["bids"]:
             if bid["round"] not in rounds:
                 raise Invalid("Name only your rounds of this default.", field="bids")
             known = (bid.get("after_revision"), bid.get("portfolio_version"), bid["affiliates"])
             items.append(bulk.Item(bid["round"], bid["id"], _quotes(bid, rounds[bid["round"]]), *known))
-        return Response([receipts.unseal(bid) for bid in bulk.submit(sight, items, self.member)], status=201)
+        return Response([receipts.unseal(bid) for bid in bulk.submit(reader, items, self.member)], status=201)
 
 
 @intake(replace(BID_BY_API, is_read_back=lambda body: True))
@@ -216,15 +216,17 @@ class ReadFile(BidderEndpoint):
         responses=BidFileSerializer,
     )
     def post(self, request: Request, pk: int) -> Response:
-        sight = self.bidder_sight(pk)
+        reader = self.bidder_access(pk)
         data = self.valid(BidFileInput)
-        currency = data.get("currency", sight.default.currency)
+        currency = data.get("currency", reader.default.currency)
         try:
             content = base64.b64decode("".join(data["content"].split()), validate=True)
         except ValueError:
             raise Invalid("This is not Base64.", field="content") from None
         try:
-            items, warnings = bulk.read(bulk.open_views(sight, self.member), content, currency, data.get("decimal", ""))
+            items, warnings = bulk.read(
+                bulk.open_views(reader, self.member), content, currency, data.get("decimal", "")
+            )
         except FileRefused as refusal:
             raise Invalid(str(refusal), field="content") from None
         read = [
@@ -249,9 +251,9 @@ class PhonedBids(Endpoint):
         responses=PhonedBidSerializer(many=True),
     )
     def get(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
-        calls = access.phoned_bids(view)
-        funds_access.note_look(view.sight, f"who phoned a bid in {view.round}")
+        round_access = access.round_access_or_404(self.user, pk)
+        calls = access.phoned_bids(round_access)
+        funds_access.note_look(round_access.reader, f"who phoned a bid in {round_access.round}")
         return self.paged(calls, PhonedBidSerializer)
 
     @extend_schema(
@@ -261,9 +263,9 @@ class PhonedBids(Endpoint):
         responses={201: PhonedBidSerializer},
     )
     def post(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
-        view.sight.require_manager()
-        data, round = self.valid(PhonedBidInput), view.round
+        round_access = access.round_access_or_404(self.user, pk)
+        round_access.reader.require_manager()
+        data, round = self.valid(PhonedBidInput), round_access.round
         call = phoned.enter(self.user, round, data["id"], data["member"], data["caller"], _quotes(data, round))
         return Response(PhonedBidSerializer(call).data, status=201)
 
@@ -271,9 +273,9 @@ class PhonedBids(Endpoint):
 @intake(BID_BY_API)
 class PhonedBid(Endpoint):
     def call(self, pk: int, client_id: UUID) -> Call:
-        view = access.round_sight(self.user, pk)
-        view.sight.require_manager()
-        return get_object_or_404(access.phoned_bids(view), client_id=client_id)
+        round_access = access.round_access_or_404(self.user, pk)
+        round_access.reader.require_manager()
+        return get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
 
     @extend_schema(
         summary="Confirm another manager's entry by giving the same prices",

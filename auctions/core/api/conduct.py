@@ -101,7 +101,9 @@ class AskToConfirm(RoundManagerEndpoint):
 class Broadcasts(RoundManagerEndpoint):
     @extend_schema(summary="Messages and answers to everyone, newest first", responses=BroadcastSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(access.round_sight(self.user, pk).round.broadcasts.order_by("-pk"), BroadcastSerializer)
+        return self.paged(
+            access.round_access_or_404(self.user, pk).round.broadcasts.order_by("-pk"), BroadcastSerializer
+        )
 
     @extend_schema(summary="Send everyone a message", request=RoundMessageInput, responses={201: BroadcastSerializer})
     def post(self, request: Request, pk: int) -> Response:
@@ -114,15 +116,15 @@ class Questions(Endpoint):
 
     @extend_schema(summary="Your firm's questions, or all for staff", responses=RoundQuestionSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
-        if view.sight.sees_names:
-            note_look(view.sight, f"who asked questions in {view.round}")
-        return self.paged(access.questions(view), RoundQuestionSerializer)
+        round_access = access.round_access_or_404(self.user, pk)
+        if round_access.reader.sees_names:
+            note_look(round_access.reader, f"who asked questions in {round_access.round}")
+        return self.paged(access.questions(round_access), RoundQuestionSerializer)
 
     @extend_schema(summary="Ask a question", request=RoundMessageInput, responses={201: RoundQuestionSerializer})
     def post(self, request: Request, pk: int) -> Response:
-        bids.authorise(view := access.round_sight(self.user, pk))
-        asked = messages.ask(self.user, view.round, **self.valid(RoundMessageInput))
+        bids.authorise(round_access := access.round_access_or_404(self.user, pk))
+        asked = messages.ask(self.user, round_access.round, **self.valid(RoundMessageInput))
         return Response(RoundQuestionSerializer(asked).data, status=201)
 
 
@@ -133,8 +135,8 @@ class Answer(Endpoint):
         responses={201: BroadcastSerializer},
     )
     def post(self, request: Request, pk: int, reference: UUID) -> Response:
-        view = access.round_sight(self.user, pk)
-        view.sight.require_manager()
-        get_object_or_404(access.questions(view), reference=reference)
-        sent = messages.answer(self.user, view.round, reference, **self.valid(RoundAnswerInput))
+        round_access = access.round_access_or_404(self.user, pk)
+        round_access.reader.require_manager()
+        get_object_or_404(access.questions(round_access), reference=reference)
+        sent = messages.answer(self.user, round_access.round, reference, **self.valid(RoundAnswerInput))
         return Response(BroadcastSerializer(sent).data, status=201)

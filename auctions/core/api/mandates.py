@@ -10,7 +10,7 @@ from dmpsite.accounts.models import Firm
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input
 from dmpsite.errors import Invalid
-from funds.core.access import service_sight
+from funds.core.access import service_access_or_404
 
 
 class AgentSerializer(serializers.Serializer):
@@ -37,22 +37,22 @@ class MandateInput(Input):
 class Agents(Endpoint):
     @extend_schema(summary="The approved outsourcing agents", responses=AgentSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        mandates.require_decider(service_sight(self.user, pk))
+        mandates.require_decider(service_access_or_404(self.user, pk))
         return self.paged(Firm.objects.filter(is_agent=True), AgentSerializer)
 
 
 class Mandates(Endpoint):
     @extend_schema(summary="Your firm's mandates, or all for staff", responses=MandateSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(access.mandates(service_sight(self.user, pk)), MandateSerializer)
+        return self.paged(access.mandates(service_access_or_404(self.user, pk)), MandateSerializer)
 
     @extend_schema(summary="Let an agent bid for a member", request=MandateInput, responses={201: MandateSerializer})
     def post(self, request: Request, pk: int) -> Response:
-        mandates.require_decider(sight := service_sight(self.user, pk))
-        data, members = self.valid(MandateInput), sight.service.memberships.all()
-        if not sight.is_manager:
-            members = members.filter(code=sight.party)
-        if (membership := members.filter(code=data.get("member", sight.party)).first()) is None:
+        mandates.require_decider(reader := service_access_or_404(self.user, pk))
+        data, members = self.valid(MandateInput), reader.service.memberships.all()
+        if not reader.is_manager:
+            members = members.filter(code=reader.party)
+        if (membership := members.filter(code=data.get("member", reader.party)).first()) is None:
             raise Invalid("Name a member that you may speak for.", field="member")
         if (agent := Firm.objects.filter(is_agent=True, pk=data["agent"]).first()) is None:
             raise Invalid("There is no such approved agent.", field="agent")
@@ -63,5 +63,7 @@ class Mandates(Endpoint):
 class Revoke(Endpoint):
     @extend_schema(summary="Revoke a mandate", responses={204: None})
     def delete(self, request: Request, pk: int, mandate_id: int) -> Response:
-        mandates.revoke(self.user, get_object_or_404(access.mandates(service_sight(self.user, pk)), pk=mandate_id))
+        mandates.revoke(
+            self.user, get_object_or_404(access.mandates(service_access_or_404(self.user, pk)), pk=mandate_id)
+        )
         return Response(status=204)

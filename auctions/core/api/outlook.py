@@ -5,7 +5,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions.core.access import outlook as outlook_access
-from auctions.core.access import round_sight
+from auctions.core.access import round_access_or_404
 from auctions.engine import outlook
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText
@@ -31,7 +31,7 @@ class Outlook(Endpoint):
         responses=OutlookSerializer,
     )
     def get(self, request: Request, pk: int) -> Response:
-        if (known := outlook_access.known(round_sight(self.user, pk))) is None:
+        if (known := outlook_access.known(round_access_or_404(self.user, pk))) is None:
             raise Http404
         points = [{key: Money(x, known.currency) for key, x in p._asdict().items()} for p in outlook.points(known)]
         shown = {"currency": known.currency, "assumptions": outlook.assumptions(known), "points": points}

@@ -52,10 +52,10 @@ def _shown(portfolio: Portfolio, *, for_staff: bool = True, status: int = 200) -
 class Portfolios(ManagerEndpoint):
     @extend_schema(summary="A default's portfolios", responses=shapes.PortfolioSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
+        reader = funds_access.default_access_or_404(self.user, pk)
         found = access.portfolios(self.user).filter(default=pk)
         return self.paged(
-            [shapes.portfolio_data(row, for_staff=sight.is_staff) for row in found], shapes.PortfolioSerializer
+            [shapes.portfolio_data(row, for_staff=reader.is_staff) for row in found], shapes.PortfolioSerializer
         )
 
     @extend_schema(
@@ -70,16 +70,16 @@ class Portfolios(ManagerEndpoint):
 
 class PortfolioEndpoint(Endpoint):
     def managed(self, pk: int) -> Portfolio:
-        sight, portfolio = access.portfolio(self.user, pk)
-        sight.require_manager()
+        reader, portfolio = access.portfolio(self.user, pk)
+        reader.require_manager()
         return portfolio
 
 
 class PortfolioDetail(PortfolioEndpoint):
     @extend_schema(summary="A portfolio", responses=shapes.PortfolioSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        sight, portfolio = access.portfolio(self.user, pk)
-        return _shown(portfolio, for_staff=sight.is_staff)
+        reader, portfolio = access.portfolio(self.user, pk)
+        return _shown(portfolio, for_staff=reader.is_staff)
 
     @extend_schema(summary="Change a portfolio", request=shapes.PortfolioInput, responses=shapes.PortfolioSerializer)
     def put(self, request: Request, pk: int) -> Response:

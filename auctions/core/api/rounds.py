@@ -7,7 +7,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions.core import access, ranking
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.api import serializers as shapes
 from auctions.core.forms.bids import hundredths
 from auctions.core.models import Round
@@ -36,8 +36,8 @@ def share_in(data: dict[str, Any]) -> int:
 MEMBER = OpenApiParameter("for", str, description="For an agent: the id of the member in question.")
 
 
-def view_of(endpoint: Endpoint, pk: int) -> RoundSight:
-    return access.round_sight(endpoint.user, pk, endpoint.request.query_params.get("for", ""))
+def round_access_of(endpoint: Endpoint, pk: int) -> RoundAccess:
+    return access.round_access_or_404(endpoint.user, pk, endpoint.request.query_params.get("for", ""))
 
 
 class Rounds(Endpoint):
@@ -61,29 +61,29 @@ class RoundStatus(Endpoint):
         responses=shapes.RoundStatusSerializer,
     )
     def get(self, request: Request, pk: int) -> Response:
-        view = view_of(self, pk)
-        ranked, terms = access.own_ranked_bid(view), access.terms(view)
-        round, stake, award = view.round, stakes.own_stake(view), access.award(view)
+        round_access = round_access_of(self, pk)
+        ranked, terms = access.own_ranked_bid(round_access), access.terms(round_access)
+        round, stake, award = round_access.round, stakes.own_stake(round_access), access.award(round_access)
         price, fund = round.portfolio.money, round.default.money
-        fills = [shapes.fill_data(fill, round.portfolio) for fill in (access.fills(view) if award else ())]
-        if fills and view.sight.sees_names:
-            funds_access.note_look(view.sight, f"the winners of {round}")
+        fills = [shapes.fill_data(fill, round.portfolio) for fill in (access.fills(round_access) if award else ())]
+        if fills and round_access.reader.sees_names:
+            funds_access.note_look(round_access.reader, f"the winners of {round}")
         status = {
             "round": round,
             "server_time": clock.now(),
-            "principals": [row.membership.code for row in view.principals],
-            "affiliates": [member.code for member in view.affiliates],
-            "latest_revision": access.latest_revision(view),
-            "represented_by": access.representative(view),
-            "excused": bool(view.invitation and view.invitation.excuse),
+            "principals": [row.membership.code for row in round_access.principals],
+            "affiliates": [member.code for member in round_access.affiliates],
+            "latest_revision": access.latest_revision(round_access),
+            "represented_by": access.representative(round_access),
+            "excused": bool(round_access.invitation and round_access.invitation.excuse),
             "bid_binds_until": ranked and (ranked.confirmed_until or round.binds_until),
             "real_side": terms.get("real"),
             "reserve": None if terms.get("reserve") is None else price(terms["reserve"]),
-            "bid_count": access.bid_count(view),
-            "hold": access.hold(view),
-            "unstored_at": access.own_unstored_at(view),
+            "bid_count": access.bid_count(round_access),
+            "hold": access.why_prices_stay_sealed(round_access),
+            "unstored_at": access.own_unstored_at(round_access),
             "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
-            "outcome": access.own_outcome(view),
+            "outcome": access.own_outcome(round_access),
             "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],
             "fills": fills,
         }
@@ -93,26 +93,26 @@ class RoundStatus(Endpoint):
 class Participants(Endpoint):
     @extend_schema(summary="Who has bid (staff)", responses=shapes.ParticipantSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
-        rows = access.participants(view)
-        funds_access.note_look(view.sight, f"who has bid in {view.round}")
+        round_access = access.round_access_or_404(self.user, pk)
+        rows = access.participants(round_access)
+        funds_access.note_look(round_access.reader, f"who has bid in {round_access.round}")
         return self.paged(rows, shapes.ParticipantSerializer)
 
 
 class Ranking(Endpoint):
     @extend_schema(summary="The bids of a closed round, best first", responses=shapes.RankingRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        view = access.round_sight(self.user, pk)
-        rows = access.ranking(view)
-        costs = Costs(ClosedRound(view.round)) if view.round.state == Round.State.CLOSED else None
-        return self.paged(rows, shapes.RankingRowSerializer, round=view.round, costs=costs)
+        round_access = access.round_access_or_404(self.user, pk)
+        rows = access.ranking(round_access)
+        costs = Costs(ClosedRound(round_access.round)) if round_access.round.state == Round.State.CLOSED else None
+        return self.paged(rows, shapes.RankingRowSerializer, round=round_access.round, costs=costs)
 
 
 class RoundManagerEndpoint(Endpoint):
     def managed(self, pk: int) -> Round:
-        view = access.round_sight(self.user, pk)
-        view.sight.require_manager()
-        return view.round
+        round_access = access.round_access_or_404(self.user, pk)
+        round_access.reader.require_manager()
+        return round_access.round
 
 
 class Verdicts(RoundManagerEndpoint):
@@ -154,13 +154,13 @@ class AwardPreview(AwardEndpoint):
         summary="The allocation that an award would cause", request=shapes.AwardInput, responses=OutcomeSerializer
     )
     def post(self, request: Request, pk: int) -> Response:
-        sight = self.managed(pk)
+        reader = self.managed(pk)
         sales = [self.sale(pk, sale) for sale in self.valid(shapes.AwardInput)["sales"]]
         summary = scenarios.preview(
-            sight.default, [scenarios.Edit(closed.event(decision)) for closed, decision in sales]
+            reader.default, [scenarios.Edit(closed.event(decision)) for closed, decision in sales]
         )
-        funds_access.note_look(sight, "a preview of the allocation")
-        return Response(OutcomeSerializer(outcome_data(funds_access.outcome(sight, summary))).data)
+        funds_access.note_look(reader, "a preview of the allocation")
+        return Response(OutcomeSerializer(outcome_data(funds_access.outcome(reader, summary))).data)
 
 
 class Awards(AwardEndpoint):

@@ -11,7 +11,7 @@ from auctions.core.models import Award
 from auctions.core.services import awards, settlement
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input, ReasonInput
-from funds.core.access import Sight, note_look
+from funds.core.access import DefaultAccess, note_look
 from funds.core.api.proposals import PROPOSED, proposed
 
 
@@ -50,19 +50,19 @@ class UndoingInput(ReasonInput):
     decide_again = serializers.BooleanField(default=False, help_text="Let the round's bids be awarded anew.")
 
 
-def _data(sight: Sight, award: Award) -> dict[str, Any]:
-    fills = list(award.fills.select_related("membership")) if sight.sees_names else []
+def _data(reader: DefaultAccess, award: Award) -> dict[str, Any]:
+    fills = list(award.fills.select_related("membership")) if reader.sees_names else []
     if fills:
-        note_look(sight, f"the winners of {award.round}")
+        note_look(reader, f"the winners of {award.round}")
     return vars(award) | {"settlement": award.settlement, "fills": [fill_data(fill, award.portfolio) for fill in fills]}
 
 
 class PortfolioAwards(Endpoint):
     @extend_schema(summary="A portfolio's sales, undone ones too (staff)", responses=AwardSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight, portfolio = access.portfolio(self.user, pk)
-        sight.require_staff()
-        return self.paged([_data(sight, award) for award in portfolio.awards.all()], AwardSerializer)
+        reader, portfolio = access.portfolio(self.user, pk)
+        reader.require_staff()
+        return self.paged([_data(reader, award) for award in portfolio.awards.all()], AwardSerializer)
 
 
 class AwardDetail(Endpoint):
@@ -73,8 +73,8 @@ class AwardDetail(Endpoint):
 
 class SettlingEndpoint(Endpoint):
     def managed(self, pk: int) -> Award:
-        sight, award = access.settlement(self.user, pk)
-        sight.require_manager()
+        reader, award = access.settlement(self.user, pk)
+        reader.require_manager()
         return award
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from django import forms
 
 from auctions.core import receipts, words
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Round
 from auctions.core.services import bulk
 from auctions.engine.formats import ALL, WHOLE, FormatError, Quote
@@ -118,12 +118,16 @@ class BidFileForm(forms.Form):
         error_messages={"required": f"Choose a file of at most {bulk.LARGEST_FILE >> 20} MB."},
     )
 
-    def __init__(self, views: Sequence[RoundSight], **kwargs: Any) -> None:
+    def __init__(self, views: Sequence[RoundAccess], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        if any(view.as_agent or view.principals[1:] for view in views):
-            members = {row.membership.code: row.membership.firm.name for view in views for row in view.principals}
+        if any(round_access.as_agent or round_access.principals[1:] for round_access in views):
+            members = {
+                row.membership.code: row.membership.firm.name
+                for round_access in views
+                for row in round_access.principals
+            }
             self.fields["member"] = forms.ChoiceField(label="For the member", choices=members.items())
-        currencies = sorted({view.round.portfolio.currency for view in views})
+        currencies = sorted({round_access.round.portfolio.currency for round_access in views})
         self.fields["currency"] = forms.ChoiceField(
             label="Currency of its prices", choices=[(code, code) for code in currencies]
         )

@@ -12,7 +12,7 @@ from auctions.core.models import Award, Fill
 from auctions.core.services import mandates, messages, undoing
 from dmpsite.accounts.models import Firm
 from dmpsite.web.fields import MomentField
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 from funds.core.forms.defaults import reason_field
 from funds.core.models import Membership
 
@@ -52,15 +52,15 @@ class AnswerForm(forms.Form):
 
 
 class MandateForm(forms.Form):
-    def __init__(self, sight: ServiceSight, **kwargs: Any) -> None:
+    def __init__(self, reader: ServiceAccess, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        if sight.is_manager:
-            members = sight.service.memberships.filter(status=Membership.Status.ACTIVE).select_related("firm")
+        if reader.is_manager:
+            members = reader.service.memberships.filter(status=Membership.Status.ACTIVE).select_related("firm")
             self.fields["membership"] = forms.ModelChoiceField(members, label="Member")
         self.fields["agent"] = forms.ModelChoiceField(
             Firm.objects.filter(is_agent=True), help_text="A fund administrator approves a firm as an agent."
         )
-        if sight.is_manager:
+        if reader.is_manager:
             self.fields["waiver"] = reason_field(
                 f"Only if the agent already acts for {mandates.MOST_MEMBERS} members: why it may act for more.",
                 required=False,

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 
 from auctions.core import slots
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.access import outlook as outlook_access
 from auctions.core.charts import outlook as outlook_charts
 from auctions.engine import outlook
@@ -11,8 +11,8 @@ from dmpsite.slots import Panel
 
 
 @slots.ROUND_PANELS.add(order=40)
-def what_if(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
-    if known := outlook_access.known(view):
+def what_if(request: HttpRequest, round_access: RoundAccess) -> Iterator[Panel]:
+    if known := outlook_access.known(round_access):
         yield Panel(
             "auctions/core/outlook/panel.html",
             {"chart": outlook_charts.own_charge(known), "assumptions": outlook.assumptions(known)},

@@ -8,7 +8,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from auctions.core import access, slots, tables
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Bid, Invitation, Portfolio, Round
 from auctions.core.services import awards, costs, portfolios, reopening, settlement, verdicts  # noqa: F401 - each has proposals
 from dmpsite.accounts.models import User
@@ -17,7 +17,7 @@ from dmpsite.slots import HOME_FACTS, HOME_PANELS, Entry, Panel
 from dmpsite.web.pages import user_of
 from funds.core import access as funds_access
 from funds.core import slots as funds_slots
-from funds.core.access import ServiceSight, Sight
+from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Allocation, Default, Event, Membership
 
 
@@ -34,41 +34,43 @@ def _active_rounds(user: User) -> QuerySet[Round]:
 def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
     """The rows of `auctions/core/parts/under_way.html`."""
     rounds = rounds.all()
-    sights = {default: funds_access.sight_of(user, default) for default in {round.default for round in rounds}}
+    readers = {
+        default: funds_access.access_to_default(user, default) for default in {round.default for round in rounds}
+    }
     standing = Bid.objects.standing().filter(
         invitation__round__in=[round.pk for round in rounds], invitation__membership__status=Membership.Status.ACTIVE
     )
     by_round = dict(standing.values_list("invitation__round").annotate(Count("pk")).order_by())
-    with_bid = _rounds_with_bid(user, standing, sights)
+    with_bid = _rounds_with_bid(user, standing, readers)
     own = Invitation.objects.filter(round__in=[round.pk for round in rounds], membership__firm=user.firm_id or 0)
     with_loss = set(own.with_unstored_bid().values_list("round", flat=True)) if user.firm_id else set()
     rows = []
     for round in rounds:
-        view = RoundSight(sights[round.default], round)
+        round_access = RoundAccess(readers[round.default], round)
         unseen = round.state == Round.State.CLOSED and not round.prices_seen_at and not round.ended_early
         rows.append(
             {
                 "round": round,
                 "state": tables.round_state(round),
-                "count": by_round.get(round.pk, 0) if view.sees_count else None,
-                "bids": user.firm_id is not None and not view.sight.is_kept_from_bidding,
+                "count": by_round.get(round.pk, 0) if round_access.sees_count else None,
+                "bids": user.firm_id is not None and not round_access.reader.is_kept_from_bidding,
                 "has_bid": round.pk in with_bid,
-                "has_loss": round.pk in with_loss and not view.sight.is_kept_from_bidding,
-                "as_agent": view.sight.may_bid and not view.sight.membership,
-                "is_manager": view.sight.is_manager,
-                "may_reopen": view.sight.is_manager and (unseen or bool(round.hold)),
-                "is_held": bool(access.hold(view)),
+                "has_loss": round.pk in with_loss and not round_access.reader.is_kept_from_bidding,
+                "as_agent": round_access.reader.may_bid and not round_access.reader.membership,
+                "is_manager": round_access.reader.is_manager,
+                "may_reopen": round_access.reader.is_manager and (unseen or bool(round.hold)),
+                "is_held": bool(access.why_prices_stay_sealed(round_access)),
             }
         )
     return rows
 
 
-def _rounds_with_bid(user: User, standing: QuerySet[Bid], sights: dict[Default, Sight]) -> set[int]:
+def _rounds_with_bid(user: User, standing: QuerySet[Bid], readers: dict[Default, DefaultAccess]) -> set[int]:
     """Where a bid stands for the user's firm, its own or an affiliate's."""
     codes = {
-        default.pk: sight.membership.code
-        for default, sight in sights.items()
-        if sight.membership and not sight.is_kept_from_bidding
+        default.pk: reader.membership.code
+        for default, reader in readers.items()
+        if reader.membership and not reader.is_kept_from_bidding
     }
     if not codes:
         return set()
@@ -97,88 +99,88 @@ def home_facts(request: HttpRequest) -> list[object]:
 
 
 @funds_slots.DEFAULT_PANELS.add(order=10)
-def portfolios_of_default(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
-    user, default = sight.user, sight.default
+def portfolios_of_default(request: HttpRequest, reader: DefaultAccess) -> Iterator[Panel]:
+    user, default = reader.user, reader.default
     if rows := _under_way(user, _active_rounds(user).filter(portfolio__default=default)):
         yield Panel("auctions/core/parts/under_way.html", {"rows": rows})
-    table = tables.portfolios(sight, access.portfolios(user).filter(default=default))
-    yield Panel("parts/table_card.html", {"table": table, "entries": list(default_actions(sight))})
+    table = tables.portfolios(reader, access.portfolios(user).filter(default=default))
+    yield Panel("parts/table_card.html", {"table": table, "entries": list(default_actions(reader))})
     if ended := access.rounds(user).filter(portfolio__default=default).exclude(state__in=Round.ACTIVE):
         yield Panel("parts/table_card.html", {"table": tables.rounds(ended)})
 
 
 @funds_slots.DEFAULT_FACTS.add()
-def default_facts(sight: Sight) -> Iterator[object]:
-    yield _facts(_under_way(sight.user, _active_rounds(sight.user).filter(portfolio__default=sight.default)))
-    yield list(access.portfolios(sight.user).filter(default=sight.default).values_list("pk", "version", "state"))
+def default_facts(reader: DefaultAccess) -> Iterator[object]:
+    yield _facts(_under_way(reader.user, _active_rounds(reader.user).filter(portfolio__default=reader.default)))
+    yield list(access.portfolios(reader.user).filter(default=reader.default).values_list("pk", "version", "state"))
 
 
 @funds_slots.DEFAULT_ACTIONS.add(order=10)
-def default_actions(sight: Sight) -> Iterator[Entry]:
-    default = sight.default
-    if sight.is_manager and default.is_open and portfolios.may_have_portfolios(default):
+def default_actions(reader: DefaultAccess) -> Iterator[Entry]:
+    default = reader.default
+    if reader.is_manager and default.is_open and portfolios.may_have_portfolios(default):
         yield Entry("New portfolio", reverse("new_portfolio", args=[default.pk]))
         if portfolios.idle(default).count() > 1:
             yield Entry("Open several rounds", reverse("open_rounds", args=[default.pk]))
         if Round.objects.filter(portfolio__default=default, state=Round.State.CLOSED).count() > 1:
             yield Entry("Award several rounds together", reverse("award_together", args=[default.pk]))
-    if sight.may_bid and access.sees_an_open_round(sight):
+    if reader.may_bid and access.sees_an_open_round(reader):
         yield Entry("Bid from a file", reverse("bid_file", args=[default.pk]))
 
 
 @funds_slots.SERVICE_TABS.add(order=70)
-def agents_tab(sight: ServiceSight) -> Iterator[Entry]:
-    if access.sees_mandates(sight) and not sight.service.is_drill:
-        yield Entry("Agents", reverse("mandates", args=[sight.service.pk]))
+def agents_tab(reader: ServiceAccess) -> Iterator[Entry]:
+    if access.sees_mandates(reader) and not reader.service.is_drill:
+        yield Entry("Agents", reverse("mandates", args=[reader.service.pk]))
 
 
 @funds_slots.EVENT_ACTIONS.add()
-def sale_of_event(sight: Sight, event: Event) -> Iterator[Entry]:
-    if sight.is_staff and hasattr(event, "award"):
+def sale_of_event(reader: DefaultAccess, event: Event) -> Iterator[Entry]:
+    if reader.is_staff and hasattr(event, "award"):
         yield Entry("Settlement", event.award.get_absolute_url())
 
 
 @slots.PORTFOLIO_ACTIONS.add(order=0)
-def portfolio_actions(sight: Sight, portfolio: Portfolio) -> Iterator[Entry]:
-    if not (sight.is_manager and sight.default.is_open and portfolio.is_unsold):
+def portfolio_actions(reader: DefaultAccess, portfolio: Portfolio) -> Iterator[Entry]:
+    if not (reader.is_manager and reader.default.is_open and portfolio.is_unsold):
         return
     idle = not portfolio.rounds.filter(state__in=Round.ACTIVE).exists()
     if idle:
         yield Entry("Open a round", reverse("open_round", args=[portfolio.pk]), primary=True)
     yield Entry("Change", reverse("edit_portfolio", args=[portfolio.pk]))
-    if idle and (type := awards.disposal_type(sight.default)):
+    if idle and (type := awards.disposal_type(reader.default)):
         yield Entry(awards.DISPOSALS[type], reverse("dispose", args=[portfolio.pk]))
     if idle:
         yield Entry("Retire", reverse("retire_portfolio", args=[portfolio.pk]))
 
 
 @slots.ROUND_NOTES.add(order=0)
-def unstored_bids(request: HttpRequest, view: RoundSight) -> Iterator[Panel]:
-    if told := reopening.losses(view):
-        yield Panel("auctions/core/parts/unstored.html", told | {"round": view.round})
+def unstored_bids(request: HttpRequest, round_access: RoundAccess) -> Iterator[Panel]:
+    if told := reopening.losses(round_access):
+        yield Panel("auctions/core/parts/unstored.html", told | {"round": round_access.round})
 
 
 @slots.ROUND_ACTIONS.add(order=0)
-def round_actions(view: RoundSight) -> Iterator[Entry]:
-    round, sight = view.round, view.sight
-    if sight.is_manager and round.is_sealed:
+def round_actions(round_access: RoundAccess) -> Iterator[Entry]:
+    round, reader = round_access.round, round_access.reader
+    if reader.is_manager and round.is_sealed:
         if clock.now() < round.deadline:
             yield Entry("Extend", reverse("extend_round", args=[round.pk]))
-        if sight.sees_names and round.takes_bids_at(clock.now()):
+        if reader.sees_names and round.takes_bids_at(clock.now()):
             yield Entry("Take a phoned bid", reverse("phoned_bid", args=[round.pk]))
         yield Entry("Cancel the round", reverse("cancel_round", args=[round.pk]))
-    if view.sight.is_manager and round.state == Round.State.CLOSED:
+    if round_access.reader.is_manager and round.state == Round.State.CLOSED:
         if round.hold:
             yield Entry("Go on with the stored bids", reverse("go_on", args=[round.pk]))
         else:
             yield Entry("Preview an award", reverse("award", args=[round.pk]), primary=True)
         yield Entry("End with no sale", reverse("no_sale", args=[round.pk]))
-    is_last = view.sight.is_manager and round.portfolio.is_unsold and round == round.portfolio.rounds.last()
+    is_last = round_access.reader.is_manager and round.portfolio.is_unsold and round == round.portfolio.rounds.last()
     if is_last and round.state not in Round.ACTIVE:
         yield Entry("Run another round", reverse("open_round", args=[round.portfolio_id]), primary=True)
-    if sight.is_manager and not reopening.obstacle(round):
+    if reader.is_manager and not reopening.obstacle(round):
         yield Entry("Reopen after an outage", reverse("reopen_round", args=[round.pk]), primary=bool(round.hold))
-    if sight.is_staff and (award := round.awards.last()):
+    if reader.is_staff and (award := round.awards.last()):
         yield Entry("Settlement", award.get_absolute_url(), primary=award.settlement == "unsettled")
     if round.state == Round.State.AWARDED:
         yield Entry("See the waterfall", reverse("waterfall", args=[round.default.pk]))

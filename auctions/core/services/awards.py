@@ -8,7 +8,7 @@ from fractions import Fraction
 from django.urls import reverse
 
 from auctions.core import ranking, words
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Award, Fill, Portfolio, Round
 from auctions.core.services import common, portfolios, reopening
 from auctions.core.services.sales import ClosedRound, Decision, portfolio_fields
@@ -133,15 +133,15 @@ class Awarding(approvals.Kind):
             _announce(round, [closed.by_code[fill.bidder] for fill in fills])
         scenarios.refresh(default)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default = approvals.default_of(proposal)
-        sight, sales = access.sight_of(reader, default), self._sales(proposal)
-        access.note_look(sight, f"the winning bids of proposal {proposal.pk}")
+        reader, sales = access.access_to_default(user, default), self._sales(proposal)
+        access.note_look(reader, f"the winning bids of proposal {proposal.pk}")
         rows: list[tuple[str, Cell]] = []
         for closed, decision in sales:
             rows.append(("Round", Link(str(closed.round), closed.round.get_absolute_url())))
             try:
-                rows += sale_details(sight, closed, decision)
+                rows += sale_details(reader, closed, decision)
             except Refused:
                 rows.append(("Winner", "That bid no longer stands."))
         if proposal.is_pending:
@@ -153,12 +153,12 @@ class Awarding(approvals.Kind):
         return reverse("waterfall", args=[proposal.default_id])
 
 
-def winner_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
+def winner_details(reader: access.DefaultAccess, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
     money, fills = closed.portfolio.money, closed.fills(decision)
     rows: list[tuple[str, Cell]] = []
     for fill in sorted(fills, key=lambda fill: (fill.lot, -fill.share, closed.by_code[fill.bidder].ranked.alias)):
         bid, what = closed.by_code[fill.bidder], words.part_in_words(fill.lot, fill.share, closed.round.format)
-        winner = f"{bid.ranked.alias} ({bid.membership.firm})" if sight.sees_names else bid.ranked.alias
+        winner = f"{bid.ranked.alias} ({bid.membership.firm})" if reader.sees_names else bid.ranked.alias
         rows.append((f"Winner of {what}", words.price_in_words(money(fill.cash), winner)))
     if len(fills) > 1:
         rows.append(("In all", words.price_in_words(money(-sum(fill.cash for fill in fills)), "The clearing house")))
@@ -175,8 +175,8 @@ def _left_unsold(round: Round, fills: Sequence[FormatFill]) -> str:
     return words.part_in_words(WHOLE, left, round.format) if left else ""
 
 
-def sale_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
-    money, details = closed.portfolio.money, winner_details(sight, closed, decision)
+def sale_details(reader: access.DefaultAccess, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
+    money, details = closed.portfolio.money, winner_details(reader, closed, decision)
     details += [("Change in value", money(decision.npv_change) or None), ("Costs", money(decision.costs) or None)]
     if closed.portfolio.currency != closed.round.default.currency:
         details.append(("Exchange rate", closed.rate(decision)))
@@ -184,7 +184,7 @@ def sale_details(sight: access.Sight, closed: ClosedRound, decision: Decision) -
         details.append(("Ranking", Badge("Not the best result", "warn")))
     if closed.round.state == Round.State.CLOSED and (lapsed := closed.lapsed_winners(decision)):
         details.append(("No longer binding", Badge(", ".join(lapsed), "bad")))
-    return details + reopening.loss_details(RoundSight(sight, closed.round))
+    return details + reopening.loss_details(RoundAccess(reader, closed.round))
 
 
 def cover_details(default: Default, edits: Sequence[Edit]) -> list[tuple[str, Cell]]:
@@ -197,7 +197,7 @@ def cover_details(default: Default, edits: Sequence[Edit]) -> list[tuple[str, Ce
 def propose_award(
     user: User, default: Default, decisions: Sequence[Decision], reason: str = "", previewed: str = ""
 ) -> Proposal:
-    access.sight_of(user, default).require_manager()
+    access.access_to_default(user, default).require_manager()
     wanted = [decision.round for decision in decisions]
     rounds = Round.objects.filter(portfolio__default=default).select_related("portfolio").in_bulk(wanted)
     if not wanted or len(rounds) != len(wanted):
@@ -246,7 +246,7 @@ class Disposal(approvals.Kind):
         portfolio.save(update_fields=["state"])
         scenarios.refresh(default)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         portfolio = self._portfolio(proposal)
         figures = event_types.describe(proposal.payload["body"], portfolio.default.currency, {})
         return [("Portfolio", Link(portfolio.name, portfolio.get_absolute_url())), *figures]
@@ -270,7 +270,7 @@ def propose_undoing(
     """`unpaid` are the fills whose winners failed to pay. With `decide_again` the round's bids can be awarded anew."""
     common.require_reason(reason)
     default = award.portfolio.default
-    if unpaid and not access.sight_of(user, default).sees_names:
+    if unpaid and not access.access_to_default(user, default).sees_names:
         raise NotAllowed("Only staff who see bidders' names may say who failed to pay.")
     payload = {"award": award.pk, "unpaid": sorted(set(unpaid)), "decide_again": decide_again}
     return approvals.propose(user, Undoing, default, f"Undo “{award.event.title}”", payload, reason=reason)

@@ -7,7 +7,7 @@ from uuid import UUID
 from django.db.models import Q, QuerySet
 
 from auctions.core import access, receipts
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Bid, Invitation, Round
 from auctions.core.services import common, timing
 from auctions.engine.formats import Quote
@@ -18,13 +18,13 @@ from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.fields import LARGEST_AMOUNT
 from dmpsite.web.front import arrival
-from funds.core.access import sight_of
+from funds.core.access import access_to_default
 
 
-def authorise(view: RoundSight) -> Invitation:
-    if view.may_bid and view.invitation:
-        return view.invitation
-    if view.sight.seated and view.sight.user.firm_id and not view.round.default.dmg_may_bid:
+def authorise(round_access: RoundAccess) -> Invitation:
+    if round_access.may_bid and round_access.invitation:
+        return round_access.invitation
+    if round_access.reader.seated and round_access.reader.user.firm_id and not round_access.round.default.dmg_may_bid:
         raise NotAllowed("In this default nobody with a seat on the DMG may bid. A colleague can.")
     raise NotAllowed("Only a bidder of a member that is invited to this round may bid.")
 
@@ -44,7 +44,7 @@ def _same_or_latest(invitation_id: int, client_id: UUID) -> QuerySet[Bid]:
     return own.filter(Q(client_id=client_id) | Q(revision=latest)).order_by("revision")
 
 
-def hold(round: Round) -> None:
+def lock_round_for_bid(round: Round) -> None:
     # Shared, so that bids do not wait for each other. Closing takes it alone, and so waits for every bid under way.
     locks.take(round, shared=True)
     vars(round).update(*_reloaded(round.pk))
@@ -53,12 +53,12 @@ def hold(round: Round) -> None:
 def submit(
     user: User, round: Round, client_id: UUID, quotes: Sequence[Quote] | None, *, member: str = "", **options: Any
 ) -> Bid:
-    """`send`, for a caller with no view in hand. An agent names the `member` that it acts for."""
-    return send(RoundSight(sight_of(user, round.default), round, member), client_id, quotes, **options)
+    """`send`, for a caller with no `RoundAccess` in hand. An agent names the `member` that it acts for."""
+    return send(RoundAccess(access_to_default(user, round.default), round, member), client_id, quotes, **options)
 
 
 def send(
-    view: RoundSight,
+    round_access: RoundAccess,
     client_id: UUID,
     quotes: Sequence[Quote] | None,
     *,
@@ -71,20 +71,20 @@ def send(
     `after_revision` and `portfolio_version` are as the sender knew them. If either has moved on, the bid is refused.
     The bid also counts as that of the `affiliates`, by member id.
     """
-    bid = draft(view, client_id, affiliates)
-    with timing.storing(view.sight.user, [bid.invitation]):
-        hold(view.round)
+    bid = draft(round_access, client_id, affiliates)
+    with timing.storing(round_access.reader.user, [bid.invitation]):
+        lock_round_for_bid(round_access.round)
         return store(bid, quotes, after_revision, portfolio_version)
 
 
-def draft(view: RoundSight, client_id: UUID, affiliates: Collection[str] = ()) -> Bid:
+def draft(round_access: RoundAccess, client_id: UUID, affiliates: Collection[str] = ()) -> Bid:
     """An authorised, unsaved bid from this user."""
-    invitation, user = authorise(view), view.sight.user
-    if view.as_agent and not view.member and len(view.principals) > 1:
+    invitation, user = authorise(round_access), round_access.reader.user
+    if round_access.as_agent and not round_access.member and len(round_access.principals) > 1:
         raise Invalid("An agent sends one bid for each member. Name the member.", field="member")
-    if affiliates and (strangers := set(affiliates) - {each.code for each in view.affiliates}):
+    if affiliates and (strangers := set(affiliates) - {each.code for each in round_access.affiliates}):
         raise Invalid(f"“{min(strangers)}” is not an affiliate that is invited to this round.", field="affiliates")
-    agent = user.firm if view.as_agent else None
+    agent = user.firm if round_access.as_agent else None
     return Bid(
         invitation=invitation, client_id=client_id, submitter=user, agent=agent, affiliates=sorted(set(affiliates))
     )

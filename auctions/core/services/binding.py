@@ -6,14 +6,14 @@ from django.db import transaction
 from django.db.models import Q
 
 from auctions.core import access
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Round
 from auctions.core.services import bids, common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
-from funds.core.access import sight_of
+from funds.core.access import access_to_default
 
 CONFIRMS_FOR = timedelta(hours=1)
 
@@ -37,10 +37,10 @@ def confirm(user: User, round: Round, member: str = "") -> datetime:
     """Returns the time until which the bid now binds."""
     locks.lock(round.default.service)
     round.refresh_from_db()
-    view = RoundSight(sight_of(user, round.default), round, member)
-    code = bids.authorise(view).membership.code
+    round_access = RoundAccess(access_to_default(user, round.default), round, member)
+    code = bids.authorise(round_access).membership.code
     common.require_state(round, Round.State.CLOSED)
-    if (ranked := access.own_ranked_bid(view)) is None:
+    if (ranked := access.own_ranked_bid(round_access)) is None:
         raise Refused("You have no bid in this round to confirm.")
     ranked.confirmed_until = until = max(clock.now() + CONFIRMS_FOR, round.binds_until)
     ranked.save(update_fields=["confirmed_until"])

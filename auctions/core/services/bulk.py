@@ -9,7 +9,7 @@ from uuid import UUID, uuid4
 from cryptography.exceptions import InvalidTag
 
 from auctions.core import access, receipts
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Bid, Round
 from auctions.core.services import bids, timing
 from auctions.engine.formats import ALL, WHOLE, Quote
@@ -18,7 +18,7 @@ from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables import reader
 from dmpsite.tables.problems import FileRefused, Problem, quoted
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 
 LARGEST_FILE = 1 << 20
 
@@ -34,23 +34,23 @@ class Item(NamedTuple):
     affiliates: Sequence[str] = ()
 
 
-def open_views(sight: Sight, member: str = "") -> list[RoundSight]:
+def open_views(reader: DefaultAccess, member: str = "") -> list[RoundAccess]:
     """The default's rounds in which the user can bid now."""
     now = clock.now()
-    rounds = access.rounds(sight.user).filter(portfolio__default=sight.default, state__in=Round.SEALED)
-    views = [RoundSight(sight, round, member) for round in rounds if round.takes_bids_at(now)]
-    return [view for view in views if view.may_bid]
+    rounds = access.rounds(reader.user).filter(portfolio__default=reader.default, state__in=Round.SEALED)
+    round_accesses = [RoundAccess(reader, round, member) for round in rounds if round.takes_bids_at(now)]
+    return [round_access for round_access in round_accesses if round_access.may_bid]
 
 
 def reference(round: Round) -> str:
     return f"P{round.portfolio_id}"
 
 
-def _view_named(name: str, views: Sequence[RoundSight], currency: str) -> RoundSight:
-    found = [view for view in views if view.round.portfolio.name == name] or [
-        view
-        for view in views
-        if name.casefold() in (reference(view.round).casefold(), view.round.portfolio.name.casefold())
+def _round_named(name: str, round_accesses: Sequence[RoundAccess], currency: str) -> RoundAccess:
+    found = [round_access for round_access in round_accesses if round_access.round.portfolio.name == name] or [
+        round_access
+        for round_access in round_accesses
+        if name.casefold() in (reference(round_access.round).casefold(), round_access.round.portfolio.name.casefold())
     ]
     if len(found) != 1:
         raise Invalid(f"{quoted(name)} is not one portfolio that you can bid for now")
@@ -68,7 +68,9 @@ def _quote(row: reader.Row, round: Round) -> Quote:
     return Quote(row["price"], spelled[0] if len(spelled) == 1 else lot, int(share))
 
 
-def read(views: Sequence[RoundSight], content: bytes, currency: str, decimal: str = "") -> tuple[list[Item], list[str]]:
+def read(
+    round_accesses: Sequence[RoundAccess], content: bytes, currency: str, decimal: str = ""
+) -> tuple[list[Item], list[str]]:
     """The file's bids and the reader's warnings, or FileRefused with every problem. Nothing is stored."""
     if len(content) > LARGEST_FILE:
         raise FileRefused(f"a file of bids may be at most {LARGEST_FILE >> 20} MB")
@@ -76,57 +78,59 @@ def read(views: Sequence[RoundSight], content: bytes, currency: str, decimal: st
     problems, items, by_round = [], [], dict[int, list[tuple[int, Quote]]]()
     for row in reading.rows:
         try:
-            round = _view_named(row["portfolio"], views, currency).round
+            round = _round_named(row["portfolio"], round_accesses, currency).round
             quote = _quote(row, round)
             by_round.setdefault(round.pk, []).append((row.number, quote))
         except Invalid as error:
             problems.append(Problem(row.number, None, error.message))
-    for view in views:
-        if rows := by_round.get(view.round.pk):
-            round, quotes = view.round, [quote for _, quote in rows]
+    for round_access in round_accesses:
+        if rows := by_round.get(round_access.round.pk):
+            round, quotes = round_access.round, [quote for _, quote in rows]
             try:
                 bids.check_quotes(round, quotes)
             except Invalid as error:
                 problems.append(Problem(rows[0][0], None, f"{round.portfolio}: {error.message}"))
-            named = [] if view.as_agent else bids.standing_affiliates(bids.authorise(view))
-            items.append(Item(round.pk, uuid4(), quotes, access.latest_revision(view), round.portfolio_version, named))
+            named = [] if round_access.as_agent else bids.standing_affiliates(bids.authorise(round_access))
+            items.append(
+                Item(round.pk, uuid4(), quotes, access.latest_revision(round_access), round.portfolio_version, named)
+            )
     if problems:
         raise FileRefused(problems)
     return items, reading.warnings
 
 
-def _context(sight: Sight, member: str) -> str:
-    return f"bulk:{sight.user.pk}:{sight.default.pk}:{member}"
+def _context(reader: DefaultAccess, member: str) -> str:
+    return f"bulk:{reader.user.pk}:{reader.default.pk}:{member}"
 
 
-def seal(sight: Sight, member: str, items: Sequence[Item]) -> str:
+def seal(reader: DefaultAccess, member: str, items: Sequence[Item]) -> str:
     """A preview as it waits in its own page, so that the server need keep nothing."""
-    return base64.b64encode(keys.seal(json.dumps(items, default=str).encode(), _context(sight, member))).decode()
+    return base64.b64encode(keys.seal(json.dumps(items, default=str).encode(), _context(reader, member))).decode()
 
 
-def unseal(sight: Sight, member: str, sealed: str) -> list[Item]:
+def unseal(reader: DefaultAccess, member: str, sealed: str) -> list[Item]:
     try:
-        rows = json.loads(keys.unseal(base64.b64decode(sealed), _context(sight, member)))
+        rows = json.loads(keys.unseal(base64.b64decode(sealed), _context(reader, member)))
     except (InvalidTag, ValueError, keys.MissingKey):
         raise Invalid("This preview cannot be read. Upload the file again.") from None
     return [Item(pk, UUID(id), [Quote(*quote) for quote in quotes], *rest) for pk, id, quotes, *rest in rows]
 
 
-def submit(sight: Sight, items: Sequence[Item], member: str = "") -> list[Bid]:
+def submit(reader: DefaultAccess, items: Sequence[Item], member: str = "") -> list[Bid]:
     """Store every bid, or none. Sending the same items again gives the same bids."""
     wanted = [item.round for item in items]
-    rounds = list(access.rounds(sight.user).filter(portfolio__default=sight.default, pk__in=wanted).order_by("pk"))
+    rounds = list(access.rounds(reader.user).filter(portfolio__default=reader.default, pk__in=wanted).order_by("pk"))
     if not items or len(rounds) != len(items):
         raise Invalid("Name each round once, and only your rounds of this default.", field="bids")
     by_round, stored = {item.round: item for item in items}, {}
     drafts = [
-        bids.draft(RoundSight(sight, round, member), by_round[round.pk].client_id, by_round[round.pk].affiliates)
+        bids.draft(RoundAccess(reader, round, member), by_round[round.pk].client_id, by_round[round.pk].affiliates)
         for round in rounds
     ]
-    with timing.storing(sight.user, [draft.invitation for draft in drafts]):
+    with timing.storing(reader.user, [draft.invitation for draft in drafts]):
         # Every lock is taken before the first audit entry, in the order that single bids take them.
         for round in rounds:
-            bids.hold(round)
+            bids.lock_round_for_bid(round)
         for draft in drafts:
             locks.take(draft.invitation, shared=False)
         for round, draft in zip(rounds, drafts, strict=True):
@@ -139,10 +143,14 @@ def submit(sight: Sight, items: Sequence[Item], member: str = "") -> list[Bid]:
     return [stored[pk] for pk in wanted]
 
 
-def template_rows(views: Sequence[RoundSight]) -> list[tuple[str, str, str]]:
+def template_rows(round_accesses: Sequence[RoundAccess]) -> list[tuple[str, str, str]]:
     """Portfolio, share and lot, for each price that the open rounds take."""
     return [
-        (view.round.portfolio.name, "" if view.round.auction_format.picks_winners else str(receipts.percent(ALL)), lot)
-        for view in views
-        for lot in view.round.auction_format.lots(view.round.terms)
+        (
+            round_access.round.portfolio.name,
+            "" if round_access.round.auction_format.picks_winners else str(receipts.percent(ALL)),
+            lot,
+        )
+        for round_access in round_accesses
+        for lot in round_access.round.auction_format.lots(round_access.round.terms)
     ]

@@ -20,22 +20,22 @@ from funds.core import access
 from funds.core.models import Default, Membership, Proposal
 
 
-def lock_as_manager(user: User, default: Default) -> access.Sight:
+def lock_as_manager(user: User, default: Default) -> access.DefaultAccess:
     locks.lock(default.service)
     default.refresh_from_db()
-    sight = access.sight_of(user, default)
-    sight.require_manager()
+    reader = access.access_to_default(user, default)
+    reader.require_manager()
     require_open(default)
-    return sight
+    return reader
 
 
-def lock_round(user: User, round: Round, *states: str) -> access.Sight:
+def lock_round(user: User, round: Round, *states: str) -> access.DefaultAccess:
     """Authorise a manager, then hold the round, which waits for every bid under way."""
-    sight = lock_as_manager(user, round.default)
+    reader = lock_as_manager(user, round.default)
     locks.take(round, shared=False)
     round.refresh_from_db(fields=[field.name for field in Round._meta.concrete_fields if not field.is_relation])
     require_state(round, *states)
-    return sight
+    return reader
 
 
 def require_open(default: Default) -> None:
@@ -56,8 +56,8 @@ def refusing_format_errors() -> Iterator[None]:
         raise Invalid(str(error)) from None
 
 
-def require_names(sight: access.Sight) -> None:
-    if not sight.sees_names:
+def require_names(reader: access.DefaultAccess) -> None:
+    if not reader.sees_names:
         raise NotAllowed("Under this rulebook only staff with no seat on the DMG do this.")
 
 

@@ -9,25 +9,25 @@ from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
 from funds.core import access
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 from funds.core.models import Membership
 
 MOST_MEMBERS = 3
 
 
-def decides(sight: ServiceSight) -> bool:
-    return sight.is_manager or (sight.user.manages_firm and bool(sight.party))
+def decides(reader: ServiceAccess) -> bool:
+    return reader.is_manager or (reader.user.manages_firm and bool(reader.party))
 
 
-def require_decider(sight: ServiceSight, membership: Membership | None = None) -> None:
-    if not decides(sight) or (membership and not sight.is_manager and membership != sight.membership):
+def require_decider(reader: ServiceAccess, membership: Membership | None = None) -> None:
+    if not decides(reader) or (membership and not reader.is_manager and membership != reader.membership):
         raise NotAllowed("Only a default manager, or the person who manages the member's users, decides on its agent.")
 
 
-def _authorise(user: User, membership: Membership) -> ServiceSight:
+def _authorise(user: User, membership: Membership) -> ServiceAccess:
     locks.lock(membership.service)
-    require_decider(sight := access.standing(user, membership.service), membership)
-    return sight
+    require_decider(reader := access.access_to_service(user, membership.service), membership)
+    return reader
 
 
 def _record(user: User, mandate: Mandate, verb: str, body: str) -> None:
@@ -47,9 +47,9 @@ def _record(user: User, mandate: Mandate, verb: str, body: str) -> None:
 @transaction.atomic
 def grant(user: User, membership: Membership, agent: Firm, waiver: str = "") -> Mandate:
     """`waiver` is staff's reason for letting the agent act for more members than the limit."""
-    sight, waiver = _authorise(user, membership), waiver.strip()
+    reader, waiver = _authorise(user, membership), waiver.strip()
     membership.refresh_from_db()
-    if waiver and not sight.is_manager:
+    if waiver and not reader.is_manager:
         raise NotAllowed("Only the clearing house may waive the limit.")
     if not agent.is_agent or agent.pk == membership.firm_id:
         raise Invalid("Choose another firm, which is an approved outsourcing agent.", field="agent")

@@ -7,14 +7,14 @@ from uuid import UUID, uuid4
 
 from django.db import transaction
 
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Broadcast, Question, Round
 from auctions.core.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.core.access import sight_of
+from funds.core.access import access_to_default
 
 LONGEST_TEXT = 2000
 MOST_UNANSWERED = 10  # for each firm
@@ -27,10 +27,10 @@ def _require_text(text: str, field: str = "text") -> None:
 
 @transaction.atomic
 def ask(user: User, round: Round, text: str) -> Question:
-    view = RoundSight(sight_of(user, round.default), round)
-    if not (view.may_bid and view.invitation):
+    round_access = RoundAccess(access_to_default(user, round.default), round)
+    if not (round_access.may_bid and round_access.invitation):
         raise NotAllowed("Only a bidder in this round may ask a question.")
-    locks.take(view.invitation, shared=False)
+    locks.take(round_access.invitation, shared=False)
     round.refresh_from_db(fields=["state"])
     common.require_state(round, *Round.SEALED)
     _require_text(text)

@@ -19,16 +19,16 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.core.access import sight_of
+from funds.core.access import access_to_default
 
 MOST_MISMATCHES = 3  # or a manager could find the price by guessing
 _PADDING = 64  # for each quote, so that the length does not tell how many digits a price has
 
 
 def _authorise(user: User, round: Round) -> None:
-    sight = sight_of(user, round.default)
-    sight.require_manager()
-    common.require_names(sight)
+    reader = access_to_default(user, round.default)
+    reader.require_manager()
+    common.require_names(reader)
 
 
 def _context(call: PhonedBid) -> str:
@@ -57,7 +57,7 @@ def enter(
     _authorise(user, round)
     invitation = attendance.invitation_of(round, member)
     with timing.storing(user, [invitation]):
-        bids.hold(round)
+        bids.lock_round_for_bid(round)
         locks.take(invitation, shared=False)
         if repeat := PhonedBid.objects.filter(client_id=client_id).first():
             if (repeat.invitation, repeat.entered_by) != (invitation, user) or _quotes(repeat) != list(quotes):
@@ -88,7 +88,7 @@ def enter(
 
 
 def _lock_waiting(user: User, call: PhonedBid) -> None:
-    bids.hold(call.invitation.round)
+    bids.lock_round_for_bid(call.invitation.round)
     _authorise(user, call.invitation.round)
     locks.take(call.invitation, shared=False)
     call.refresh_from_db(fields=["state", "mismatches"])

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from auctions.core import access
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.models import Broadcast, Round
 from auctions.core.services import common, portfolios, rounds, timing
 from auctions.core.services.verdicts import RoundKind
@@ -12,7 +12,7 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell, Link
-from funds.core.access import note_look, sight_of
+from funds.core.access import access_to_default, note_look
 from funds.core.models import Proposal
 from funds.core.services import approvals
 
@@ -39,36 +39,36 @@ def obstacle(round: Round) -> str:
     return ""
 
 
-def losses(view: RoundSight) -> dict[str, object]:
+def losses(round_access: RoundAccess) -> dict[str, object]:
     """What this reader may know of bids in time that were not stored. Empty if nothing."""
-    round = view.round
+    round = round_access.round
     told = {
-        "hold": access.hold(view),
-        "unstored": access.unstored(view),
-        "own": access.own_unstored_at(view),
-        "resent": access.resent(view) if round.hold else [],
-        "in_doubt": access.is_in_doubt(view) and timing.IN_DOUBT,
+        "hold": access.why_prices_stay_sealed(round_access),
+        "unstored": access.unstored(round_access),
+        "own": access.own_unstored_at(round_access),
+        "resent": access.resent(round_access) if round.hold else [],
+        "in_doubt": access.is_in_doubt(round_access) and timing.IN_DOUBT,
     }
     return told | {"may_reopen": bool(round.hold) and not obstacle(round)} if any(told.values()) else {}
 
 
-def loss_details(view: RoundSight) -> list[tuple[str, Cell]]:
-    return [("In time, and not stored", f"{row.firm}. {row.what_stands}") for row in access.unstored(view)]
+def loss_details(round_access: RoundAccess) -> list[tuple[str, Cell]]:
+    return [("In time, and not stored", f"{row.firm}. {row.what_stands}") for row in access.unstored(round_access)]
 
 
 class _AfterOutage(RoundKind):
     """The two ways on exclude each other, so whoever approves one is shown the evidence, and the other if it waits."""
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         round = self.round(proposal)
-        view = RoundSight(sight_of(reader, round.default), round)
-        named = [*loss_details(view), ("Sent again after the deadline", ", ".join(access.resent(view)))]
+        round_access = RoundAccess(access_to_default(user, round.default), round)
+        named = [*loss_details(round_access), ("Sent again after the deadline", ", ".join(access.resent(round_access)))]
         if any(value for _, value in named):
-            note_look(view.sight, f"whose bids {round} may have lost")
+            note_look(round_access.reader, f"whose bids {round} may have lost")
         hold = round.hold if proposal.is_pending else proposal.payload.get("hold")
         rivals = Proposal.objects.pending().filter(kind__in=("reopening", "going_on"), payload__round=round.pk)
         return [
-            *super().details(proposal, reader),
+            *super().details(proposal, user),
             ("What went wrong", Round.Hold(hold).label if hold else None),
             *named,
             *(("Also waiting", Link(other.title, other.get_absolute_url())) for other in rivals if other != proposal),
@@ -114,9 +114,9 @@ class Reopening(_AfterOutage):
         body = f"Nobody has seen a price. Send again any bid or withdrawal that has no receipt. {times}"
         common.tell(common.invited_users(round), round, "Reopened", body)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [
-            *super().details(proposal, reader),
+            *super().details(proposal, user),
             ("New deadline", self._deadline(proposal)),
             ("Every invited member reads", self._message(proposal)),
             ("Effect", "Every invited member may bid or amend again. Bids already stored stand."),
@@ -158,9 +158,9 @@ class GoingOn(_AfterOutage):
             body = "The round goes on with the bids that were stored, which are those that have a receipt."
             common.tell(set(common.invited_users(round)) - told, round, "Not reopened", body)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         effect = f"The prices can be seen, and the round awarded. {WITHOUT_THE_LOST}"
-        return [*super().details(proposal, reader), ("Effect", effect)]
+        return [*super().details(proposal, user), ("Effect", effect)]
 
 
 def propose_going_on(user: User, round: Round, reason: str) -> Proposal:

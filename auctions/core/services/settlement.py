@@ -17,9 +17,9 @@ from funds.core.services import approvals
 
 
 def _authorise(user: User, default: Default) -> None:
-    sight = access.sight_of(user, default)
-    sight.require_manager()
-    common.require_names(sight)
+    reader = access.access_to_default(user, default)
+    reader.require_manager()
+    common.require_names(reader)
 
 
 def _chosen(award: Award, fill_ids: Collection[int]) -> list[Fill]:
@@ -57,11 +57,11 @@ class Payment(approvals.Kind):
         award.fills.filter(pk__in=payload["fills"]).update(paid_at=clock.now(), payment_reference=payload["reference"])
         _announce(proposal.decider, award, _chosen(award, payload["fills"]), "paid", "Payment recorded")
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         award = self._award(proposal)
         rows: list[tuple[str, Cell]] = [("Sale", Link(award.event.title, award.get_absolute_url()))]
-        if (sight := access.sight_of(reader, award.portfolio.default)).sees_names:
-            access.note_look(sight, f"the winners of {award.round}")
+        if (reader := access.access_to_default(user, award.portfolio.default)).sees_names:
+            access.note_look(reader, f"the winners of {award.round}")
             for fill in award.fills.filter(pk__in=proposal.payload["fills"]).select_related("membership__firm"):
                 direction = "Received from" if fill.cash > 0 else "Paid to"
                 rows.append((f"{direction} {fill.membership.firm}", award.portfolio.money(abs(fill.cash))))

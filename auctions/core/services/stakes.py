@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.services import portfolios
 from dmpsite.tables.table import Cell
 from funds.core import access
@@ -30,19 +30,27 @@ def stakes(default: Default, market: str, product: str) -> Mapping[str, Stake]:
     return found
 
 
-def own_stake(view: RoundSight) -> Stake | None:
-    portfolio = view.round.portfolio
-    if view.invitation is None or view.as_agent or view.round.state not in view.round.ACTIVE:
+def own_stake(round_access: RoundAccess) -> Stake | None:
+    portfolio = round_access.round.portfolio
+    if (
+        round_access.invitation is None
+        or round_access.as_agent
+        or round_access.round.state not in round_access.round.ACTIVE
+    ):
         return None
-    return stakes(portfolio.default, portfolio.market, portfolio.product).get(view.invitation.membership.code)
+    return stakes(portfolio.default, portfolio.market, portfolio.product).get(round_access.invitation.membership.code)
 
 
-def at_stake(view: RoundSight) -> tuple[str, list[tuple[str, Cell]]]:
+def at_stake(round_access: RoundAccess) -> tuple[str, list[tuple[str, Cell]]]:
     """How bidding changes what the firm pays under this rulebook, and its own figures."""
-    default, portfolio = view.round.default, view.round.portfolio
-    if view.invitation is None or view.as_agent or view.round.state not in view.round.ACTIVE:
+    default, portfolio = round_access.round.default, round_access.round.portfolio
+    if (
+        round_access.invitation is None
+        or round_access.as_agent
+        or round_access.round.state not in round_access.round.ACTIVE
+    ):
         return "", []
-    if stake := own_stake(view):
+    if stake := own_stake(round_access):
         return (
             _LADDER + (_BY_GROUP if stake.group else ""),
             [
@@ -65,8 +73,12 @@ def at_stake(view: RoundSight) -> tuple[str, list[tuple[str, Cell]]]:
             ],
         )
     if "buckets" in portfolio.terms:
-        allocation = access.allocation(view.sight)
-        earned = access.outcome(view.sight, allocation.summary).tiers.get(view.sight.party, {}) if allocation else {}
+        allocation = access.allocation(round_access.reader)
+        earned = (
+            access.outcome(round_access.reader, allocation.summary).tiers.get(round_access.reader.party, {})
+            if allocation
+            else {}
+        )
         return (
             "Winning earns tier 1 for a bucket's share of your contribution. A bid within 10% of its margin below the "
             "winner earns tier 2, and within 20% tier 3. What is not earned is junior, and used first.",

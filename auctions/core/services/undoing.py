@@ -90,16 +90,16 @@ class Undoing(approvals.Kind):
         )
         scenarios.refresh(default)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         award = self._award(proposal)
-        again, sight = proposal.payload["decide_again"], access.sight_of(reader, award.portfolio.default)
+        again, reader = proposal.payload["decide_again"], access.access_to_default(user, award.portfolio.default)
         rows: list[tuple[str, Cell]] = [
             ("Sale", Link(award.event.title, award.get_absolute_url())),
             ("Effect", "Its charges are reversed and the portfolio is unsold again. The history stays."),
             ("Then", "The same bids are considered again." if again else "The portfolio can be offered again."),
         ]
-        if sight.sees_names and proposal.payload["unpaid"]:
-            access.note_look(sight, f"who failed to pay for {award.portfolio}")
+        if reader.sees_names and proposal.payload["unpaid"]:
+            access.note_look(reader, f"who failed to pay for {award.portfolio}")
             unpaid = award.fills.filter(pk__in=proposal.payload["unpaid"])
             rows += [("Failed to pay", name) for name in unpaid.values_list("membership__firm__name", flat=True)]
         return rows

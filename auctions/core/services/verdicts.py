@@ -17,7 +17,7 @@ class RoundKind(approvals.Kind):
     def round(self, proposal: Proposal) -> Round:
         return Round.objects.select_related("portfolio__default__service").get(pk=proposal.payload["round"])
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         round = self.round(proposal)
         return [("Round", Link(str(round), round.get_absolute_url()))]
 
@@ -45,12 +45,12 @@ class Verdict(RoundKind):
         bid.save(update_fields=["accepted", "rejection"])
         common.lapse_proposals(self.round(proposal), "A bid was rejected or accepted after this was proposed.", "award")
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
-        rows = [*super().details(proposal, reader), ("Bid", proposal.payload["alias"])]
-        sight = access.sight_of(reader, approvals.default_of(proposal))
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+        rows = [*super().details(proposal, user), ("Bid", proposal.payload["alias"])]
+        reader = access.access_to_default(user, approvals.default_of(proposal))
         bid = self.round(proposal).ranking.filter(alias=proposal.payload["alias"]).first()
-        if bid and sight.sees_names:
-            access.note_look(sight, f"the name behind {bid.alias}")
+        if bid and reader.sees_names:
+            access.note_look(reader, f"the name behind {bid.alias}")
             rows.append(("Firm", bid.bid.invitation.membership.firm.name))
         if not proposal.payload["accept"]:
             rows.append(("Effect", "A rejected bid counts as no bid when the loss is shared."))

@@ -7,7 +7,7 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.crypto import salted_hmac
 
 from auctions.core import access
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.forms.awards import DecisionForm, ProposeForm
 from auctions.core.models import Round
 from auctions.core.services import awards, common, verdicts
@@ -17,47 +17,54 @@ from dmpsite.canonical import canonical
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, page, show_refusal
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.services.scenarios import Edit
 from funds.core.views.approvals import preview
-from funds.core.views.frames import default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_frame
 
 
-def _closed_view(request: HttpRequest, pk: int) -> RoundSight:
-    view = managed_view(request, pk)
-    common.require_state(view.round, Round.State.CLOSED)
-    return view
+def _closed_view(request: HttpRequest, pk: int) -> RoundAccess:
+    round_access = managed_view(request, pk)
+    common.require_state(round_access.round, Round.State.CLOSED)
+    return round_access
 
 
 def verdict(request: HttpRequest, pk: int) -> HttpResponse:
-    view, alias = _closed_view(request, pk), request.GET.get("alias")
-    if not (rows := [row for row in access.ranking(view) if row.alias == alias]):
+    round_access, alias = _closed_view(request, pk), request.GET.get("alias")
+    if not (rows := [row for row in access.ranking(round_access) if row.alias == alias]):
         raise Http404
     row = rows[0]
     return form_page(
         request,
         bind(request, ReasonForm),
         lambda form: verdicts.propose_verdict(
-            view.sight.user, view.round, row.alias, accept=not row.accepted, reason=form.cleaned_data["reason"]
+            round_access.reader.user,
+            round_access.round,
+            row.alias,
+            accept=not row.accepted,
+            reason=form.cleaned_data["reason"],
         ).get_absolute_url(),
-        **round_frame(view),
+        **round_frame(round_access),
         title=f"{'Reject' if row.accepted else 'Accept'} the bid of {row.alias}",
         lead="A rejected bid counts as no bid when the loss is shared. The DMG may read the reason, so name no firm.",
-        details=[("Firm", row.firm), *(("Price", view.round.portfolio.money(each.quote.price)) for each in rows)],
+        details=[
+            ("Firm", row.firm),
+            *(("Price", round_access.round.portfolio.money(each.quote.price)) for each in rows),
+        ],
         button="Propose",
     )
 
 
 def no_sale(request: HttpRequest, pk: int) -> HttpResponse:
-    view = _closed_view(request, pk)
+    round_access = _closed_view(request, pk)
     return form_page(
         request,
         bind(request, ReasonForm),
         lambda form: verdicts.propose_no_sale(
-            view.sight.user, view.round, form.cleaned_data["reason"]
+            round_access.reader.user, round_access.round, form.cleaned_data["reason"]
         ).get_absolute_url(),
-        **round_frame(view),
-        title=f"End {view.round} with no sale",
+        **round_frame(round_access),
+        title=f"End {round_access.round} with no sale",
         lead="No bid is accepted, and the portfolio can be offered again.",
         button="Propose",
     )
@@ -72,12 +79,14 @@ def _decisions(forms: Sequence[DecisionForm]) -> list[Decision]:
     return [form.decision() for form in placed]
 
 
-def _shown(sight: Sight, edits: Sequence[Edit]) -> str:
+def _shown(reader: DefaultAccess, edits: Sequence[Edit]) -> str:
     """Stands for a preview, so that what is proposed is what was looked at. Keyed, as it covers the bids."""
-    return salted_hmac("preview", canonical([sight.default.scenario_hash, *(edit.body for edit in edits)])).hexdigest()
+    return salted_hmac("preview", canonical([reader.default.scenario_hash, *(edit.body for edit in edits)])).hexdigest()
 
 
-def _award_page(request: HttpRequest, sight: Sight, rounds: Sequence[Round], frame: dict[str, Any]) -> HttpResponse:
+def _award_page(
+    request: HttpRequest, reader: DefaultAccess, rounds: Sequence[Round], frame: dict[str, Any]
+) -> HttpResponse:
     closed = {round.pk: ClosedRound(round) for round in rounds}
     best = {pk: decision for pk, sale in closed.items() if (decision := sale.best())}
     if not best:
@@ -87,7 +96,7 @@ def _award_page(request: HttpRequest, sight: Sight, rounds: Sequence[Round], fra
             request,
             DecisionForm,
             round=closed[pk].round,
-            ranking=access.ranking(RoundSight(sight, closed[pk].round)),
+            ranking=access.ranking(RoundAccess(reader, closed[pk].round)),
             start=start,
             in_batch=len(best) > 1,
             initial={"place": place},
@@ -100,16 +109,16 @@ def _award_page(request: HttpRequest, sight: Sight, rounds: Sequence[Round], fra
             decisions = _decisions(forms) if request.method == "POST" else list(best.values())
             edits = [Edit(closed[decision.round].event(decision)) for decision in decisions]
             context |= {
-                "shown": _shown(sight, edits),
-                "preview": preview(sight, edits),
-                "details": [row for d in decisions for row in awards.sale_details(sight, closed[d.round], d)]
-                + awards.cover_details(sight.default, edits),
+                "shown": _shown(reader, edits),
+                "preview": preview(reader, edits),
+                "details": [row for d in decisions for row in awards.sale_details(reader, closed[d.round], d)]
+                + awards.cover_details(reader.default, edits),
             }
             if request.POST.get("step") == "propose":
                 if request.POST.get("shown") != context["shown"]:
                     raise Refused("The figures have changed since your preview. Check them, then propose again.")
-                reason, previewed = proposing.cleaned_data["reason"], sight.default.scenario_hash
-                proposal = awards.propose_award(sight.user, sight.default, decisions, reason, previewed)
+                reason, previewed = proposing.cleaned_data["reason"], reader.default.scenario_hash
+                proposal = awards.propose_award(reader.user, reader.default, decisions, reason, previewed)
                 return HttpResponseRedirect(proposal.get_absolute_url())
         except NotAllowed:
             raise
@@ -122,12 +131,12 @@ def _award_page(request: HttpRequest, sight: Sight, rounds: Sequence[Round], fra
 
 
 def award(request: HttpRequest, pk: int) -> HttpResponse:
-    view = _closed_view(request, pk)
-    return _award_page(request, view.sight, [view.round], round_frame(view))
+    round_access = _closed_view(request, pk)
+    return _award_page(request, round_access.reader, [round_access.round], round_frame(round_access))
 
 
 def award_together(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    sight.require_manager()
-    rounds = access.rounds(sight.user).filter(portfolio__default=pk, state=Round.State.CLOSED)
-    return _award_page(request, sight, list(rounds), default_frame(sight))
+    reader = default_access_for(request, pk)
+    reader.require_manager()
+    rounds = access.rounds(reader.user).filter(portfolio__default=pk, state=Round.State.CLOSED)
+    return _award_page(request, reader, list(rounds), default_frame(reader))

@@ -5,10 +5,10 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.views.decorators.http import require_safe
 
 from auctions.core import access, receipts, tables, words
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.forms.bids import BidForm, RevisionForm
 from auctions.core.services import bids
-from auctions.core.views.rounds import round_frame, round_page, view_for
+from auctions.core.views.rounds import round_access_for, round_frame, round_page
 from auctions.engine.formats import Quote
 from auctions.engine.formats.two_way import TwoWay, spread
 from dmpsite.errors import NotAllowed, Refused
@@ -16,14 +16,14 @@ from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
 from dmpsite.web.pages import bind, form_page, json_file, page, show_refusal
 
 
-def bidder_view(request: HttpRequest, pk: int) -> RoundSight:
-    view = view_for(request, pk)
-    bids.authorise(view)
-    return view
+def bidder_view(request: HttpRequest, pk: int) -> RoundAccess:
+    round_access = round_access_for(request, pk)
+    bids.authorise(round_access)
+    return round_access
 
 
-def warnings_for(view: RoundSight, quotes: Sequence[Quote]) -> list[str]:
-    round, latest = view.round, access.own_bids(view).first()
+def warnings_for(round_access: RoundAccess, quotes: Sequence[Quote]) -> list[str]:
+    round, latest = round_access.round, access.own_bids(round_access).first()
     margins = dict.fromkeys(round.auction_format.lots(round.terms), round.portfolio.margin)
     margins |= {bucket["id"]: bucket["margin"] for bucket in round.terms.get("buckets", ())}
     earlier = receipts.quotes_in(receipts.unseal(latest)) if latest else []
@@ -33,16 +33,16 @@ def warnings_for(view: RoundSight, quotes: Sequence[Quote]) -> list[str]:
     return warnings
 
 
-def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpResponse:
+def _read_back(request: HttpRequest, round_access: RoundAccess, form: BidForm) -> HttpResponse:
     return page(
         request,
         "auctions/core/confirm_bid.html",
-        **round_frame(view),
+        **round_frame(round_access),
         title="Check your bid",
-        readback=words.bid_in_words(form.quotes, view.round.portfolio.currency, view.round.format),
-        warnings=warnings_for(view, form.quotes),
+        readback=words.bid_in_words(form.quotes, round_access.round.portfolio.currency, round_access.round.format),
+        warnings=warnings_for(round_access, form.quotes),
         affiliates=form.cleaned_data.get("affiliates"),
-        times=tables.round_times(view.round),
+        times=tables.round_times(round_access.round),
         typed=[
             (name, value)
             for name, values in request.POST.lists()
@@ -55,17 +55,20 @@ def _read_back(request: HttpRequest, view: RoundSight, form: BidForm) -> HttpRes
 @intake(BID_IN_STEPS)
 def place(request: HttpRequest, pk: int) -> HttpResponse:
     """A bid is read back in words (`step=review`) before it is stored (`step=send`)."""
-    view = bidder_view(request, pk)
+    round_access = bidder_view(request, pk)
     if request.method != "POST":
-        return HttpResponseRedirect(view.url)
-    form, step = bind(request, BidForm, round=view.round, affiliates=view.affiliates), request.POST.get("step")
+        return HttpResponseRedirect(round_access.url)
+    form, step = (
+        bind(request, BidForm, round=round_access.round, affiliates=round_access.affiliates),
+        request.POST.get("step"),
+    )
     if form.is_valid() and step == "review":
-        return _read_back(request, view, form)
+        return _read_back(request, round_access, form)
     if form.is_valid() and step == "send":
         data = form.cleaned_data
         try:
             bid = bids.send(
-                view,
+                round_access,
                 data["client_id"],
                 form.quotes,
                 after_revision=data["after_revision"],
@@ -75,11 +78,11 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
         except NotAllowed:
             raise
         except Refused as refusal:
-            form = _fresh_copy(request, view)
+            form = _fresh_copy(request, round_access)
             show_refusal(form, in_page_words(refusal))
         else:
             return HttpResponseRedirect(bid.get_absolute_url())
-    return round_page(request, view, form)
+    return round_page(request, round_access, form)
 
 
 def in_page_words(refusal: Refused) -> Refused:
@@ -89,24 +92,24 @@ def in_page_words(refusal: Refused) -> Refused:
     return Refused("This form has already been sent, with other prices. To amend them, review these and send them.")
 
 
-def _fresh_copy(request: HttpRequest, view: RoundSight) -> BidForm:
+def _fresh_copy(request: HttpRequest, round_access: RoundAccess) -> BidForm:
     """What was typed, ready to be sent as a new revision now that the page shows the latest one."""
     typed = request.POST.copy()
-    typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.latest_revision(view))
-    typed["portfolio_version"] = str(view.round.portfolio_version)
-    form = BidForm(view.round, affiliates=view.affiliates, data=typed)
+    typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.latest_revision(round_access))
+    typed["portfolio_version"] = str(round_access.round.portfolio_version)
+    form = BidForm(round_access.round, affiliates=round_access.affiliates, data=typed)
     form.is_valid()
     return form
 
 
 @intake(BID)
 def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
-    view = bidder_view(request, pk)
+    round_access = bidder_view(request, pk)
 
     def submit(form: RevisionForm) -> str:
         data = form.cleaned_data
         return bids.send(
-            view,
+            round_access,
             data["client_id"],
             None,
             after_revision=data["after_revision"],
@@ -114,10 +117,10 @@ def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
 
     return form_page(
         request,
-        bind(request, RevisionForm, initial={"after_revision": access.latest_revision(view)}),
+        bind(request, RevisionForm, initial={"after_revision": access.latest_revision(round_access)}),
         submit,
-        **round_frame(view),
-        title=f"Withdraw your firm's bid for {view.round.portfolio}",
+        **round_frame(round_access),
+        title=f"Withdraw your firm's bid for {round_access.round.portfolio}",
         warning="Unless it bids again before the deadline, your firm will count as a non-bidder.",
         button="Withdraw the bid",
     )
@@ -125,19 +128,19 @@ def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_safe
 def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    view = view_for(request, pk)
-    bid = access.own_bid(view, client_id)
+    round_access = round_access_for(request, pk)
+    bid = access.own_bid(round_access, client_id)
     signed = receipts.unseal(bid)
     return page(
         request,
         "auctions/core/receipt.html",
-        **round_frame(view),
+        **round_frame(round_access),
         title="Receipt",
         bid=bid,
         is_latest=not hasattr(bid, "replacement"),
-        readback=tables.bid_in_words(bid, view.round),
+        readback=tables.bid_in_words(bid, round_access.round),
         details=[
-            ("Round", str(view.round)),
+            ("Round", str(round_access.round)),
             ("Portfolio version", str(bid.portfolio_version)),
             ("Member", str(bid.invitation.membership)),
             ("Sent by", bid.submitter.name),
@@ -154,4 +157,6 @@ def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
 
 @require_safe
 def receipt_file(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    return json_file(receipts.unseal(access.own_bid(view_for(request, pk), client_id)), f"receipt-{client_id}.json")
+    return json_file(
+        receipts.unseal(access.own_bid(round_access_for(request, pk), client_id)), f"receipt-{client_id}.json"
+    )

@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
 from auctions.core import words
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.forms.bids import BidFileForm
 from auctions.core.services import bulk
 from auctions.core.views.bids import warnings_for
@@ -18,8 +18,8 @@ from dmpsite.tables.problems import FileRefused
 from dmpsite.tables.table import Column, Table
 from dmpsite.web.front.intake import BID, intake
 from dmpsite.web.pages import bind, page
-from funds.core.access import Sight
-from funds.core.views.frames import default_frame, sight_for
+from funds.core.access import DefaultAccess
+from funds.core.views.frames import default_access_for, default_frame
 
 
 # Only the file comes as multipart.
@@ -33,25 +33,25 @@ def upload(request: HttpRequest, pk: int) -> HttpResponse:
 
 @csrf_protect
 def _upload(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    if not sight.may_bid:
+    reader = default_access_for(request, pk)
+    if not reader.may_bid:
         raise NotAllowed("Only a bidder may send bids.")
     if "sealed" in request.POST:
-        return _send(request, sight)
-    views = bulk.open_views(sight)
+        return _send(request, reader)
+    views = bulk.open_views(reader)
     form = bind(request, BidFileForm, views=views)
-    context: dict[str, Any] = default_frame(sight) | {"title": "Bids from a file", "views": views}
+    context: dict[str, Any] = default_frame(reader) | {"title": "Bids from a file", "views": views}
     if form.is_valid():
         data = form.cleaned_data
         member = data.get("member", "")
-        views = bulk.open_views(sight, member)
+        views = bulk.open_views(reader, member)
         try:
             items, warnings = bulk.read(views, data["file"].read(), data["currency"], data["decimal"])
         except FileRefused as refusal:
             context["problems"] = str(refusal).splitlines()
         else:
-            by_round = {view.round.pk: view for view in views}
-            context |= {"sealed": bulk.seal(sight, member, items), "member": member, "warnings": warnings}
+            by_round = {round_access.round.pk: round_access for round_access in views}
+            context |= {"sealed": bulk.seal(reader, member, items), "member": member, "warnings": warnings}
             context["bids"] = [_read_back(by_round[item.round], item) for item in items]
             return page(request, "auctions/core/confirm_bid_file.html", **context)
     columns = [
@@ -64,22 +64,22 @@ def _upload(request: HttpRequest, pk: int) -> HttpResponse:
     return page(request, "auctions/core/bid_file.html", **context, form=form, template=template)
 
 
-def _read_back(view: RoundSight, item: bulk.Item) -> dict[str, Any]:
+def _read_back(round_access: RoundAccess, item: bulk.Item) -> dict[str, Any]:
     return {
-        "round": view.round,
-        "lines": words.bid_in_words(item.quotes, view.round.portfolio.currency, view.round.format),
+        "round": round_access.round,
+        "lines": words.bid_in_words(item.quotes, round_access.round.portfolio.currency, round_access.round.format),
         "affiliates": item.affiliates,
-        "warnings": warnings_for(view, item.quotes),
+        "warnings": warnings_for(round_access, item.quotes),
     }
 
 
-def _send(request: HttpRequest, sight: Sight) -> HttpResponse:
+def _send(request: HttpRequest, reader: DefaultAccess) -> HttpResponse:
     member = request.POST.get("member", "")
     try:
-        stored = bulk.submit(sight, bulk.unseal(sight, member, request.POST["sealed"]), member)
+        stored = bulk.submit(reader, bulk.unseal(reader, member, request.POST["sealed"]), member)
     except NotAllowed:
         raise
     except Refused as refusal:
         messages.error(request, refusal.message)
         return HttpResponseRedirect(request.path)
-    return page(request, "auctions/core/bid_file_sent.html", **default_frame(sight), title="Receipts", bids=stored)
+    return page(request, "auctions/core/bid_file_sent.html", **default_frame(reader), title="Receipts", bids=stored)

@@ -11,7 +11,7 @@ from auctions.core import access
 from auctions.core.forms.conduct import AnswerForm, BroadcastForm, DeadlineForm, PublicReasonForm, QuestionForm
 from auctions.core.services import attendance, binding, messages, reopening, rounds
 from auctions.core.views.bids import bidder_view
-from auctions.core.views.rounds import managed_view, round_frame, view_for
+from auctions.core.views.rounds import managed_view, round_access_for, round_frame
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.web.fields import ReasonForm
@@ -22,69 +22,75 @@ MORE_TIME = timedelta(minutes=16)
 
 
 def extend(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
+    round_access = managed_view(request, pk)
 
     def submit(form: DeadlineForm) -> str:
-        rounds.extend(view.sight.user, view.round, **form.cleaned_data)
-        return view.url
+        rounds.extend(round_access.reader.user, round_access.round, **form.cleaned_data)
+        return round_access.url
 
     return form_page(
         request,
-        bind(request, DeadlineForm, suggested=view.round.deadline + MORE_TIME),
+        bind(request, DeadlineForm, suggested=round_access.round.deadline + MORE_TIME),
         submit,
         done="The round has been extended, and every invited member has been told.",
-        **round_frame(view),
-        title=f"Extend {view.round}",
-        details=[("Deadline now", view.round.deadline)],
+        **round_frame(round_access),
+        title=f"Extend {round_access.round}",
+        details=[("Deadline now", round_access.round.deadline)],
         button="Extend the round",
     )
 
 
 def cancel(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
+    round_access = managed_view(request, pk)
 
     def submit(form: PublicReasonForm) -> str:
-        rounds.cancel(view.sight.user, view.round, form.cleaned_data["reason"])
-        return view.url
+        rounds.cancel(round_access.reader.user, round_access.round, form.cleaned_data["reason"])
+        return round_access.url
 
     return form_page(
         request,
         bind(request, PublicReasonForm),
         submit,
         done="The round has been cancelled, and every invited member has been told.",
-        **round_frame(view),
-        title=f"Cancel {view.round}",
+        **round_frame(round_access),
+        title=f"Cancel {round_access.round}",
         warning="Its bids are never opened, and bind nobody. The portfolio can be offered again.",
         button="Cancel the round",
     )
 
 
 def reopen(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
-    if request.method != "POST" and (why := reopening.obstacle(view.round)):
+    round_access = managed_view(request, pk)
+    if request.method != "POST" and (why := reopening.obstacle(round_access.round)):
         raise Refused(why)
     return form_page(
         request,
         bind(request, DeadlineForm, suggested=clock.now() + MORE_TIME),
-        lambda form: reopening.propose_reopening(view.sight.user, view.round, **form.cleaned_data).get_absolute_url(),
-        **round_frame(view),
-        title=f"Reopen {view.round}",
+        lambda form: reopening.propose_reopening(
+            round_access.reader.user, round_access.round, **form.cleaned_data
+        ).get_absolute_url(),
+        **round_frame(round_access),
+        title=f"Reopen {round_access.round}",
         lead="For when an outage kept members from bidding. It reopens for everyone once a second manager approves.",
-        warning="" if view.round.hold else "If anyone looks at the bids before then, it can no longer be reopened.",
+        warning=""
+        if round_access.round.hold
+        else "If anyone looks at the bids before then, it can no longer be reopened.",
         button="Propose",
     )
 
 
 def go_on(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
+    round_access = managed_view(request, pk)
     if request.method != "POST":
-        reopening.require_held(view.round)
+        reopening.require_held(round_access.round)
     return form_page(
         request,
         bind(request, ReasonForm),
-        lambda form: reopening.propose_going_on(view.sight.user, view.round, **form.cleaned_data).get_absolute_url(),
-        **round_frame(view),
-        title=f"Go on with the stored bids of {view.round}",
+        lambda form: reopening.propose_going_on(
+            round_access.reader.user, round_access.round, **form.cleaned_data
+        ).get_absolute_url(),
+        **round_frame(round_access),
+        title=f"Go on with the stored bids of {round_access.round}",
         lead="Once a second manager approves, the prices can be seen and the round awarded.",
         warning=reopening.WITHOUT_THE_LOST,
         button="Propose",
@@ -93,28 +99,35 @@ def go_on(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_POST
 def remind(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
+    round_access = managed_view(request, pk)
     done = "Every member that has not bid, and is not excused, has been reminded."
-    return act(request, lambda: attendance.remind(view.sight.user, view.round), done=done, back=view.url)
+    return act(
+        request,
+        lambda: attendance.remind(round_access.reader.user, round_access.round),
+        done=done,
+        back=round_access.url,
+    )
 
 
 def excuse(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
-    if not (rows := [row for row in access.participants(view) if row.member == request.GET.get("member")]):
+    round_access = managed_view(request, pk)
+    if not (rows := [row for row in access.participants(round_access) if row.member == request.GET.get("member")]):
         raise Http404
     # The link says which way, so that sending the form twice does not undo it.
     row, excused = rows[0], "lift" not in request.GET
 
     def submit(form: ReasonForm) -> str:
-        attendance.excuse(view.sight.user, view.round, row.member, form.cleaned_data["reason"], excused=excused)
-        return view.url
+        attendance.excuse(
+            round_access.reader.user, round_access.round, row.member, form.cleaned_data["reason"], excused=excused
+        )
+        return round_access.url
 
     return form_page(
         request,
         bind(request, ReasonForm),
         submit,
         done=f"{row.firm} has been told.",
-        **round_frame(view),
+        **round_frame(round_access),
         title=f"Excuse {row.firm}" if excused else f"Stop excusing {row.firm}",
         warning=attendance.LIFTS_NO_CHARGE,
         details=[("Excused because", row.excuse)],
@@ -123,57 +136,57 @@ def excuse(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def broadcast(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
+    round_access = managed_view(request, pk)
 
     def submit(form: BroadcastForm) -> str:
-        messages.broadcast(view.sight.user, view.round, form.cleaned_data["text"])
-        return view.url
+        messages.broadcast(round_access.reader.user, round_access.round, form.cleaned_data["text"])
+        return round_access.url
 
     return form_page(
         request,
         bind(request, BroadcastForm),
         submit,
         done="Sent to every invited member.",
-        **round_frame(view),
-        title=f"Message to everyone in {view.round}",
+        **round_frame(round_access),
+        title=f"Message to everyone in {round_access.round}",
         button="Send",
     )
 
 
 def ask(request: HttpRequest, pk: int) -> HttpResponse:
-    view = bidder_view(request, pk)
+    round_access = bidder_view(request, pk)
 
     def submit(form: QuestionForm) -> str:
-        messages.ask(view.sight.user, view.round, form.cleaned_data["text"])
-        return view.url
+        messages.ask(round_access.reader.user, round_access.round, form.cleaned_data["text"])
+        return round_access.url
 
     return form_page(
         request,
         bind(request, QuestionForm),
         submit,
         done="Your question has been sent to the clearing house.",
-        **round_frame(view),
-        title=f"Ask about {view.round}",
+        **round_frame(round_access),
+        title=f"Ask about {round_access.round}",
         lead="The answer goes to every invited member, without your firm's name.",
         button="Ask",
     )
 
 
 def answer(request: HttpRequest, pk: int, reference: UUID) -> HttpResponse:
-    view = managed_view(request, pk)
-    question = get_object_or_404(access.questions(view), reference=reference)
-    note_look(view.sight, f"who asked a question in {view.round}")
+    round_access = managed_view(request, pk)
+    question = get_object_or_404(access.questions(round_access), reference=reference)
+    note_look(round_access.reader, f"who asked a question in {round_access.round}")
 
     def submit(form: AnswerForm) -> str:
-        messages.answer(view.sight.user, view.round, reference, **form.cleaned_data)
-        return view.url
+        messages.answer(round_access.reader.user, round_access.round, reference, **form.cleaned_data)
+        return round_access.url
 
     return form_page(
         request,
         bind(request, AnswerForm, initial={"question": question.text}),
         submit,
         done="The answer has gone to every invited member.",
-        **round_frame(view),
+        **round_frame(round_access),
         title="Answer a question",
         details=[("Asked by", str(question.asker.firm)), ("Asked", question.asked_at)],
         button="Answer to everyone",
@@ -182,13 +195,23 @@ def answer(request: HttpRequest, pk: int, reference: UUID) -> HttpResponse:
 
 @require_POST
 def request_confirmation(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
+    round_access = managed_view(request, pk)
     done = "Every firm whose bid no longer binds has been asked to confirm it."
-    return act(request, lambda: binding.request_confirmation(view.sight.user, view.round), done=done, back=view.url)
+    return act(
+        request,
+        lambda: binding.request_confirmation(round_access.reader.user, round_access.round),
+        done=done,
+        back=round_access.url,
+    )
 
 
 @require_POST
 def confirm_bid(request: HttpRequest, pk: int) -> HttpResponse:
-    view = view_for(request, pk)
+    round_access = round_access_for(request, pk)
     done = "Confirmed. The bid binds again."
-    return act(request, lambda: binding.confirm(view.sight.user, view.round, view.member), done=done, back=view.url)
+    return act(
+        request,
+        lambda: binding.confirm(round_access.reader.user, round_access.round, round_access.member),
+        done=done,
+        back=round_access.url,
+    )

@@ -11,28 +11,28 @@ from auctions.core.services import mandates
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Column, Link, Table
 from dmpsite.web.pages import bind, form_page, page
-from funds.core.access import ServiceSight
-from funds.core.views.frames import service_frame, service_sight_for
+from funds.core.access import ServiceAccess
+from funds.core.views.frames import service_access_for, service_frame
 
 
-def _sight(request: HttpRequest, pk: int) -> ServiceSight:
-    if not access.sees_mandates(sight := service_sight_for(request, pk)):
+def _access_for(request: HttpRequest, pk: int) -> ServiceAccess:
+    if not access.sees_mandates(reader := service_access_for(request, pk)):
         raise Http404
-    return sight
+    return reader
 
 
-def _deciding_sight(request: HttpRequest, pk: int) -> ServiceSight:
-    mandates.require_decider(sight := _sight(request, pk))
-    return sight
+def _decider_access_for(request: HttpRequest, pk: int) -> ServiceAccess:
+    mandates.require_decider(reader := _access_for(request, pk))
+    return reader
 
 
 @require_safe
 def listing(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _sight(request, pk)
-    decides = mandates.decides(sight)
+    reader = _access_for(request, pk)
+    decides = mandates.decides(reader)
 
     def action(row: Mandate) -> Link | None:
-        may = decides and not row.revoked_at and (sight.is_manager or row.membership == sight.membership)
+        may = decides and not row.revoked_at and (reader.is_manager or row.membership == reader.membership)
         return Link("Revoke", reverse("revoke_mandate", args=[pk, row.pk])) if may else None
 
     columns = [
@@ -40,34 +40,34 @@ def listing(request: HttpRequest, pk: int) -> HttpResponse:
         Column("Agent", lambda row: row.agent.name),
         Column("Granted", lambda row: row.granted_at),
         Column("State", lambda row: Badge("Revoked") if row.revoked_at else Badge("In force", "good")),
-        *([Column("Limit waived because", lambda row: row.waiver)] if sight.is_staff else []),
+        *([Column("Limit waived because", lambda row: row.waiver)] if reader.is_staff else []),
         *([Column("Action", action)] if decides else []),
     ]
     return page(
         request,
         "list.html",
-        **service_frame(sight),
+        **service_frame(reader),
         title="Bidding agents",
         lead=f"An approved outsourcing agent may bid for up to {mandates.MOST_MEMBERS} members, one bid for each. "
         "The member takes what its agent wins, and its own bid overrides the agent's.",
-        table=Table("mandates", "Mandates", columns, access.mandates(sight), "No agent has been given a mandate."),
+        table=Table("mandates", "Mandates", columns, access.mandates(reader), "No agent has been given a mandate."),
         entries=[Entry("Appoint an agent", reverse("grant_mandate", args=[pk]), primary=True)] * decides,
     )
 
 
 def grant(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, back = _deciding_sight(request, pk), reverse("mandates", args=[pk])
+    reader, back = _decider_access_for(request, pk), reverse("mandates", args=[pk])
 
     def submit(form: MandateForm) -> str:
-        mandates.grant(sight.user, **{"membership": sight.membership} | form.cleaned_data)
+        mandates.grant(reader.user, **{"membership": reader.membership} | form.cleaned_data)
         return back
 
     return form_page(
         request,
-        bind(request, MandateForm, sight=sight),
+        bind(request, MandateForm, reader=reader),
         submit,
         done="The agent may now bid for the member in this service.",
-        **service_frame(sight) | {"cancel": back},
+        **service_frame(reader) | {"cancel": back},
         title="Appoint an agent",
         warning="The agent's bids bind the member.",
         button="Grant the mandate",
@@ -75,11 +75,11 @@ def grant(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def revoke(request: HttpRequest, pk: int, mandate_id: int) -> HttpResponse:
-    sight, back = _deciding_sight(request, pk), reverse("mandates", args=[pk])
-    mandate = get_object_or_404(access.mandates(sight), pk=mandate_id)
+    reader, back = _decider_access_for(request, pk), reverse("mandates", args=[pk])
+    mandate = get_object_or_404(access.mandates(reader), pk=mandate_id)
 
     def submit(form: forms.Form) -> str:
-        mandates.revoke(sight.user, mandate)
+        mandates.revoke(reader.user, mandate)
         return back
 
     return form_page(
@@ -87,7 +87,7 @@ def revoke(request: HttpRequest, pk: int, mandate_id: int) -> HttpResponse:
         bind(request, forms.Form),
         submit,
         done="The mandate has been revoked.",
-        **service_frame(sight) | {"cancel": back},
+        **service_frame(reader) | {"cancel": back},
         title=f"Stop {mandate.agent} bidding for {mandate.membership.firm}",
         lead="A bid that the agent has already sent stands until the member amends or withdraws it.",
         button="Revoke",

@@ -15,22 +15,22 @@ from funds.core.access import note_look
 
 @intake(BID)
 def enter(request: HttpRequest, pk: int) -> HttpResponse:
-    view = managed_view(request, pk)
-    members = sorted((row.firm, row.member) for row in access.participants(view))
+    round_access = managed_view(request, pk)
+    members = sorted((row.firm, row.member) for row in access.participants(round_access))
 
     def submit(form: PhonedBidForm) -> str:
         data = form.cleaned_data
         sent = (data["client_id"], data["member"], data["caller"], form.quotes, data["portfolio_version"])
-        phoned.enter(view.sight.user, view.round, *sent)
-        return view.url
+        phoned.enter(round_access.reader.user, round_access.round, *sent)
+        return round_access.url
 
     return form_page(
         request,
-        bind(request, PhonedBidForm, round=view.round, members=[(code, firm) for firm, code in members]),
+        bind(request, PhonedBidForm, round=round_access.round, members=[(code, firm) for firm, code in members]),
         submit,
         done="The bid has been sealed. It counts once a second manager confirms it, before the deadline.",
-        **round_frame(view),
-        title=f"Take a phoned bid for {view.round.portfolio}",
+        **round_frame(round_access),
+        title=f"Take a phoned bid for {round_access.round.portfolio}",
         lead="“We” is the member. Read the bid back to the caller before you seal it: nobody is shown it again.",
         button="Seal it for confirmation",
     )
@@ -38,22 +38,22 @@ def enter(request: HttpRequest, pk: int) -> HttpResponse:
 
 @intake(BID)
 def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    view = managed_view(request, pk)
-    call = get_object_or_404(access.phoned_bids(view), client_id=client_id)
-    note_look(view.sight, f"who phoned a bid in {view.round}")
+    round_access = managed_view(request, pk)
+    call = get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
+    note_look(round_access.reader, f"who phoned a bid in {round_access.round}")
 
     def submit(form: QuotesForm) -> str:
-        phoned.confirm(view.sight.user, call, form.quotes)
-        return view.url
+        phoned.confirm(round_access.reader.user, call, form.quotes)
+        return round_access.url
 
-    is_own = call.entered_by == view.sight.user
+    is_own = call.entered_by == round_access.reader.user
     return form_page(
         request,
-        bind(request, QuotesForm, round=view.round),
+        bind(request, QuotesForm, round=round_access.round),
         submit,
         done="The two entries agree. The bid has been stored, and the member has its receipt.",
         template="auctions/core/confirm_phoned_bid.html",
-        **round_frame(view),
+        **round_frame(round_access),
         title="Confirm a phoned bid",
         call=call,
         may_confirm=call.state == call.State.WAITING and not is_own,
@@ -69,6 +69,8 @@ def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
 
 @require_POST
 def discard(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    view = managed_view(request, pk)
-    call = get_object_or_404(access.phoned_bids(view), client_id=client_id)
-    return act(request, lambda: phoned.discard(view.sight.user, call), done="Discarded.", back=view.url)
+    round_access = managed_view(request, pk)
+    call = get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
+    return act(
+        request, lambda: phoned.discard(round_access.reader.user, call), done="Discarded.", back=round_access.url
+    )

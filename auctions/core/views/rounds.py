@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from auctions.core import access, receipts, slots, tables, words
-from auctions.core.access import RoundSight
+from auctions.core.access import RoundAccess
 from auctions.core.charts import ranking as ranking_charts
 from auctions.core.forms.bids import BidForm
 from auctions.core.models import Round
@@ -36,16 +36,16 @@ _COST_NOTE = (
 )
 
 
-def view_for(request: HttpRequest, pk: int) -> RoundSight:
-    view = access.round_sight(user_of(request), pk, request.GET.get("for", ""))
-    in_zone(view.sight)
-    return view
+def round_access_for(request: HttpRequest, pk: int) -> RoundAccess:
+    round_access = access.round_access_or_404(user_of(request), pk, request.GET.get("for", ""))
+    in_zone(round_access.reader)
+    return round_access
 
 
-def managed_view(request: HttpRequest, pk: int) -> RoundSight:
-    view = view_for(request, pk)
-    view.sight.require_manager()
-    return view
+def managed_view(request: HttpRequest, pk: int) -> RoundAccess:
+    round_access = round_access_for(request, pk)
+    round_access.reader.require_manager()
+    return round_access
 
 
 def shared_frame(round: Round) -> dict[str, Any]:
@@ -60,48 +60,58 @@ def shared_frame(round: Round) -> dict[str, Any]:
     }
 
 
-def round_frame(view: RoundSight) -> dict[str, Any]:
-    return default_frame(view.sight) | shared_frame(view.round) | {"view": view, "cancel": view.url}
+def round_frame(round_access: RoundAccess) -> dict[str, Any]:
+    return (
+        default_frame(round_access.reader)
+        | shared_frame(round_access.round)
+        | {"round_access": round_access, "cancel": round_access.url}
+    )
 
 
-def _bidder_part(view: RoundSight, form: BidForm | None) -> dict[str, Any]:
-    round, latest, revision = view.round, access.own_bids(view).first(), access.latest_revision(view)
+def _bidder_part(round_access: RoundAccess, form: BidForm | None) -> dict[str, Any]:
+    round, latest, revision = (
+        round_access.round,
+        access.own_bids(round_access).first(),
+        access.latest_revision(round_access),
+    )
     current = latest if latest and latest.revision == revision else None
     standing = current if bids.stands(current, round) else None
     quotes = receipts.quotes_in(receipts.unseal(standing)) if standing else []
     initial = {"after_revision": revision, "affiliates": standing.affiliates if standing else []}
-    advice, stake = stakes.at_stake(view)
-    ranked = access.own_ranked_bid(view) if round.state == Round.State.CLOSED else None
+    advice, stake = stakes.at_stake(round_access)
+    ranked = access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
     return {
         "standing": words.bid_in_words(quotes, round.portfolio.currency, round.format),
         "latest": latest,
         "voided": current and not current.withdrawn and not standing,
-        "overridden": access.is_overridden(view),
-        "representative": access.representative(view),
+        "overridden": access.is_overridden(round_access),
+        "representative": access.representative(round_access),
         "binds_until": ranked and (ranked.confirmed_until or round.binds_until),
-        "form": form or BidForm(round, quotes, view.affiliates, initial=initial),
-        "own_bids": tables.own_bids(view),
+        "form": form or BidForm(round, quotes, round_access.affiliates, initial=initial),
+        "own_bids": tables.own_bids(round_access),
         "advice": advice,
         "stake": stake,
-        "outcome": _OUTCOMES.get(access.own_outcome(view)),
-        "principals": _principals(view) if view.principals[1:] else [],
+        "outcome": _OUTCOMES.get(access.own_outcome(round_access)),
+        "principals": _principals(round_access) if round_access.principals[1:] else [],
     }
 
 
-def _principals(view: RoundSight) -> list[Entry]:
-    path = view.round.get_absolute_url()
+def _principals(round_access: RoundAccess) -> list[Entry]:
+    path = round_access.round.get_absolute_url()
     return [
         Entry(
             row.membership.firm.name,
             f"{path}?{urlencode({'for': row.membership.code})}",
-            primary=row == view.invitation,
+            primary=row == round_access.invitation,
         )
-        for row in view.principals
+        for row in round_access.principals
     ]
 
 
-def _pending(view: RoundSight) -> QuerySet[Proposal]:
-    return funds_access.proposals(view.sight.user).filter(default=view.round.default, state=Proposal.State.PENDING)
+def _pending(round_access: RoundAccess) -> QuerySet[Proposal]:
+    return funds_access.proposals(round_access.reader.user).filter(
+        default=round_access.round.default, state=Proposal.State.PENDING
+    )
 
 
 def _holds_prices_back(request: HttpRequest, round: Round) -> bool:
@@ -112,29 +122,32 @@ def _holds_prices_back(request: HttpRequest, round: Round) -> bool:
     return ("X-Pulse" in request.headers and not round.ended_early) or proposed.exists()
 
 
-def _ranking_part(view: RoundSight) -> dict[str, Any]:
-    round, rows = view.round, access.ranking(view)
+def _ranking_part(round_access: RoundAccess) -> dict[str, Any]:
+    round, rows = round_access.round, access.ranking(round_access)
     if round.state != Round.State.CLOSED:
-        return {"ranking": ranking_charts.ranking(round, rows, tables.ranking(view, rows))}
+        return {"ranking": ranking_charts.ranking(round, rows, tables.ranking(round_access, rows))}
     closed, picks_winners = ClosedRound(round), round.auction_format.picks_winners
     note = _COST_NOTE.format("if that bid alone won" if picks_winners else "if all were sold at that price")
     context: dict[str, Any] = {
-        "ranking": ranking_charts.ranking(round, rows, tables.ranking(view, rows, Costs(closed)), note)
+        "ranking": ranking_charts.ranking(round, rows, tables.ranking(round_access, rows, Costs(closed)), note)
     }
-    if view.sight.is_staff:  # among equal prices it would tell a member's trader which came first
+    if round_access.reader.is_staff:  # among equal prices it would tell a member's trader which came first
         best = closed.best()
-        context |= {"best": best and awards.winner_details(view.sight, closed, best), "nothing_to_sell": not best}
+        context |= {
+            "best": best and awards.winner_details(round_access.reader, closed, best),
+            "nothing_to_sell": not best,
+        }
     return context
 
 
-def _messages_part(view: RoundSight) -> dict[str, Any]:
-    round, actions = view.round, []
-    if view.sight.is_manager and round.state in Round.ACTIVE:
+def _messages_part(round_access: RoundAccess) -> dict[str, Any]:
+    round, actions = round_access.round, []
+    if round_access.reader.is_manager and round.state in Round.ACTIVE:
         actions.append(Entry("Send a message to everyone", reverse("broadcast", args=[round.pk])))
-    if view.may_bid and round.is_sealed:
-        actions.append(Entry("Ask a question", reverse("ask_question", args=[round.pk]) + view.query))
-    waiting = access.questions(view).filter(answer=None)
-    questions = tables.questions(view, waiting) if waiting.exists() else None
+    if round_access.may_bid and round.is_sealed:
+        actions.append(Entry("Ask a question", reverse("ask_question", args=[round.pk]) + round_access.query))
+    waiting = access.questions(round_access).filter(answer=None)
+    questions = tables.questions(round_access, waiting) if waiting.exists() else None
     shown = round.state in Round.ACTIVE or questions or round.broadcasts.exists()
     return {"broadcasts": shown and tables.broadcasts(round), "questions": questions, "message_actions": actions}
 
@@ -146,63 +159,68 @@ def _winning_price(round: Round, lot: str, price: int) -> tuple[str, str]:
     return "Last price filled, per 100%", words.price_in_words(money, "The bidder")
 
 
-def round_page(request: HttpRequest, view: RoundSight, form: BidForm | None = None) -> HttpResponse:
-    round, sight, context = view.round, view.sight, round_frame(view)
-    held_back = view.sees_prices and not round.hold and _holds_prices_back(request, round)
-    if view.sees_prices and not (held_back or round.hold) and round.ranking.exists():
-        context |= _ranking_part(view)
-    context |= _messages_part(view) | {
+def round_page(request: HttpRequest, round_access: RoundAccess, form: BidForm | None = None) -> HttpResponse:
+    round, reader, context = round_access.round, round_access.reader, round_frame(round_access)
+    held_back = round_access.sees_prices and not round.hold and _holds_prices_back(request, round)
+    if round_access.sees_prices and not (held_back or round.hold) and round.ranking.exists():
+        context |= _ranking_part(round_access)
+    context |= _messages_part(round_access) | {
         "title": str(round),
-        "details": tables.portfolio_facts(sight, round.portfolio) + tables.round_facts(view),
+        "details": tables.portfolio_facts(reader, round.portfolio) + tables.round_facts(round_access),
         "older_messages": request.GET.get("broadcasts-page", "1") != "1",  # only the newest are sent to everyone
         "times": tables.round_times(round),
-        "count": access.bid_count(view),
+        "count": access.bid_count(round_access),
         "held_back": held_back,
         "lifts_no_charge": attendance.LIFTS_NO_CHARGE,
-        "entries": slots.ROUND_ACTIONS(view),
-        "parts": slots.ROUND_PANELS(request, view),
-        "notes": slots.ROUND_NOTES(request, view),
+        "entries": slots.ROUND_ACTIONS(round_access),
+        "parts": slots.ROUND_PANELS(request, round_access),
+        "notes": slots.ROUND_NOTES(request, round_access),
     }
-    if view.invitation:
-        context |= _bidder_part(view, form)
-    if view.sees_count:
+    if round_access.invitation:
+        context |= _bidder_part(round_access, form)
+    if round_access.sees_count:
         context["invited"] = round.invitations.count()
         context["bids_lapsed"] = round.state == Round.State.CLOSED and context["now"] > round.binds_until
-    if sight.sees_names:
-        context["participants"] = tables.participants(view)
-        context["calls"] = tables.phoned_bids(view) if access.phoned_bids(view).exists() else None
+    if reader.sees_names:
+        context["participants"] = tables.participants(round_access)
+        context["calls"] = tables.phoned_bids(round_access) if access.phoned_bids(round_access).exists() else None
         if "ranking" not in context:
-            funds_access.note_look(sight, f"who has bid in {round}")
-    if sight.is_staff and (round.hold or round.state == Round.State.CLOSED) and (pending := _pending(view)):
+            funds_access.note_look(reader, f"who has bid in {round}")
+    if reader.is_staff and (round.hold or round.state == Round.State.CLOSED) and (pending := _pending(round_access)):
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
-    if award := access.award(view):
+    if award := access.award(round_access):
         context["winning_prices"] = [_winning_price(round, lot, price) for lot, price in award.winning_prices]
-        context["fills"] = tables.fills(round, won) if (won := access.fills(view)).exists() else None
+        context["fills"] = tables.fills(round, won) if (won := access.fills(round_access)).exists() else None
     return page(request, "auctions/core/round.html", **context)
 
 
-def _facts(view: RoundSight) -> list[object]:
+def _facts(round_access: RoundAccess) -> list[object]:
     """Only what this reader may know, since even the moment of a redraw tells something."""
-    round, now = view.round, clock.now()
+    round, now = round_access.round, clock.now()
     facts: list[object] = [round.state, round.deadline, round.portfolio_version, round.default.version]
-    facts += [round.takes_bids_at(now), now > round.binds_until, access.news(view), access.bid_count(view)]
-    facts.append(reopening.losses(view))
-    if view.invitation:
-        ranked = access.own_ranked_bid(view) if round.state == Round.State.CLOSED else None
+    facts += [
+        round.takes_bids_at(now),
+        now > round.binds_until,
+        access.news(round_access),
+        access.bid_count(round_access),
+    ]
+    facts.append(reopening.losses(round_access))
+    if round_access.invitation:
+        ranked = access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
         until = ranked and ranked.confirmed_until
-        facts += [view.invitation.excuse, until, until and now > until]
+        facts += [round_access.invitation.excuse, until, until and now > until]
     if round.state == Round.State.AWARDED:
-        facts += access.fills(view).values_list("paid_at", "registered_at")
-    if view.sight.is_staff:
-        facts += _pending(view).values_list("pk", flat=True)
-    if view.sight.sees_names:
+        facts += access.fills(round_access).values_list("paid_at", "registered_at")
+    if round_access.reader.is_staff:
+        facts += _pending(round_access).values_list("pk", flat=True)
+    if round_access.reader.sees_names:
         facts += [round.invitations.exclude(pack_opened_at=None).count(), round.questions.count()]
-        facts += access.phoned_bids(view).values_list("state", flat=True)
+        facts += access.phoned_bids(round_access).values_list("state", flat=True)
         facts += round.ranking.exclude(confirmed_until=None).order_by("pk").values_list("confirmed_until", flat=True)
     return facts
 
 
 @require_safe
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
-    view = view_for(request, pk)
-    return live_page(request, _facts(view), lambda: round_page(request, view))
+    round_access = round_access_for(request, pk)
+    return live_page(request, _facts(round_access), lambda: round_page(request, round_access))

@@ -14,7 +14,7 @@ from funds.core.models import Default, Service
 from funds.core.services import setup
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots, calls, closure, haircuts, payments, voluntary
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 NAME = "Frontier FX (closed)"
 MILLION = 10**8  # cents
@@ -41,7 +41,7 @@ def _service() -> Director:
 
 def _haircut(play: Director, default: Default, uncovered: tuple[int, ...]) -> None:
     """Three days up to today, on which this much is uncovered."""
-    now, rows = Standing(default), []
+    now, rows = RecoveryState(default), []
     last, so_far = now.calendar.roll(now.today, backwards=True), 0
     prefunded, paid_in = now.prefunded(now.result.opening), now.book.total(Purpose.UNFUNDED).paid
     for back, gains, short in zip((-2, -1, 0), GAINS, uncovered, strict=True):
@@ -55,7 +55,7 @@ def _haircut(play: Director, default: Default, uncovered: tuple[int, ...]) -> No
 def load() -> None:
     play = _service()
     default, manager = Default.objects.get(service__name=NAME), play.proposer
-    now = Standing(default)
+    now = RecoveryState(default)
     waterfall, members = now.prefunded(now.result.opening) + sum(now.contributions.values()), now.survivors
     play.record(default, "market", "Currency pegs break", result=-waterfall - 700 * MILLION)
     play.approve(calls.propose_call(manager, default))

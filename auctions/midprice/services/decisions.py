@@ -17,7 +17,7 @@ from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.front import barrier
-from funds.core.access import standing
+from funds.core.access import access_to_service
 from funds.core.models import Proposal
 from funds.core.services import approvals
 
@@ -26,7 +26,7 @@ TIME_TO_CORRECT = timedelta(minutes=15)
 
 
 def _bidder(auction: MidAuction, member: str) -> Participant:
-    bid = access.standing(auction, State.BIDDING).filter(participant__membership__code=member).first()
+    bid = access.standing_submissions(auction, State.BIDDING).filter(participant__membership__code=member).first()
     if bid is None or bid.participant.rejected:
         raise Invalid("No bid of this member stands.", field="member")
     return bid.participant
@@ -63,7 +63,7 @@ def sale(auction: MidAuction) -> engine.Sale:
     """What settling would do. Unmasked."""
     offers = [
         Offer(bid.participant.membership.code, receipts.quotes_of(bid), not bid.participant.rejected)
-        for bid in access.standing(auction, State.BIDDING)
+        for bid in access.standing_submissions(auction, State.BIDDING)
     ]
     return engine.sell(
         offers,
@@ -85,9 +85,9 @@ class AuctionKind(approvals.Kind):
         stages.require_state(auction := locks.lock(self.auction(proposal)), State.CLOSED)
         return auction
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         auction = self.auction(proposal)
-        access.note_look(standing(reader, auction.service), f"the bidders in proposal {proposal.pk}")
+        access.note_look(access_to_service(user, auction.service), f"the bidders in proposal {proposal.pk}")
         return [("Auction", Link(auction.title, auction.get_absolute_url()))]
 
     def destination(self, proposal: Proposal) -> str:
@@ -111,8 +111,8 @@ class Rejection(AuctionKind):
         told = stages.members(auction).filter(firm=bidder.membership.firm_id)
         stages.tell(told, auction, "Bid rejected", "Your firm's bid has been rejected for manifest error.")
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
-        return [*super().details(proposal, reader), ("Member", proposal.payload["member"])]
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+        return [*super().details(proposal, user), ("Member", proposal.payload["member"])]
 
 
 def propose_rejection(user: User, auction: MidAuction, member: str, reason: str) -> Proposal:
@@ -123,7 +123,9 @@ def propose_rejection(user: User, auction: MidAuction, member: str, reason: str)
 
 def _counted(auction: MidAuction) -> list[int]:
     return list(
-        access.standing(auction, State.BIDDING).filter(participant__rejected=False).values_list("pk", flat=True)
+        access.standing_submissions(auction, State.BIDDING)
+        .filter(participant__rejected=False)
+        .values_list("pk", flat=True)
     )
 
 
@@ -154,8 +156,8 @@ class Settling(AuctionKind):
         body = "The auction's page shows what your firm has won, and its accounts' shares."
         stages.tell(stages.members(auction), auction, "Settled", body)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
-        rows, auction = super().details(proposal, reader), self.auction(proposal)
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+        rows, auction = super().details(proposal, user), self.auction(proposal)
         if not proposal.is_pending:
             return rows
         result = sale(auction)

@@ -80,7 +80,7 @@ def require_state(auction: MidAuction, *states: str) -> None:
 def lock_as_manager(user: User, auction: MidAuction, *states: str) -> None:
     locks.lock(auction.service)
     locks.lock(auction)
-    funds.standing(user, auction.service).require_manager()
+    funds.access_to_service(user, auction.service).require_manager()
     require_state(auction, *states)
 
 
@@ -127,7 +127,7 @@ def open_auction(
     description: str = "",
 ) -> MidAuction:
     locks.lock(service)
-    funds.standing(user, service).require_manager()
+    funds.access_to_service(user, service).require_manager()
     active = {member.code: member for member in service.memberships.filter(status=Membership.Status.ACTIVE)}
     auction = MidAuction(
         service=service,
@@ -187,7 +187,8 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
     if auction.state == State.QUOTING:
         auction.quoting_ended_at = deadline
     sent = [
-        (row.participant.membership.code, receipts.quotes_of(row)) for row in access.standing(auction, auction.state)
+        (row.participant.membership.code, receipts.quotes_of(row))
+        for row in access.standing_submissions(auction, auction.state)
     ]
     record(None, auction, "closed", f"Closed the {auction.state} of {auction}, in which {len(sent)} firms took part")
     if auction.state == State.BIDDING:

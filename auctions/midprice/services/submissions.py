@@ -10,22 +10,22 @@ from auctions.core.services import common
 from auctions.engine import midprice as engine
 from auctions.engine.formats import FORMATS, Quote
 from auctions.midprice import receipts
-from auctions.midprice.access import AuctionSight
+from auctions.midprice.access import MidAuctionAccess
 from auctions.midprice.models import MidAuction, Participant, Submission
 from auctions.midprice.services import stages
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.front import arrival, barrier
-from funds.core.access import standing
+from funds.core.access import access_to_service
 
 State = MidAuction.State
 
 
-def authorise(view: AuctionSight) -> Participant:
-    if not (view.may_bid and view.participant):
+def authorise(auction_access: MidAuctionAccess) -> Participant:
+    if not (auction_access.may_bid and auction_access.participant):
         raise NotAllowed("Only a bidder of a member that takes part in this auction may do this.")
-    return view.participant
+    return auction_access.participant
 
 
 def open_stage(participant: Participant, now: datetime) -> str:
@@ -57,7 +57,7 @@ def submit(
     """Store a quote or a bid or, with no prices, a withdrawal. The same id again gives the same submission."""
     with transaction.atomic():
         locks.lock(auction, shared=True)
-        participant = authorise(AuctionSight(standing(user, auction.service), auction))
+        participant = authorise(MidAuctionAccess(access_to_service(user, auction.service), auction))
         locks.take(participant, shared=False)
         participant.refresh_from_db(fields=["correct_until", "corrected"])
         if repeat := participant.submissions.filter(client_id=client_id).first():

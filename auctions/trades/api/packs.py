@@ -11,7 +11,7 @@ from rest_framework.response import Response
 
 from auctions.core import access as auctions_access
 from auctions.trades import access, downloads, holdings, tables
-from auctions.trades.access import Contents, PackSight
+from auctions.trades.access import Contents, PackAccess
 from auctions.trades.services import common, packs
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input
@@ -89,23 +89,23 @@ class WinnersPartSerializer(serializers.Serializer):
 class PackEndpoint(Endpoint):
     write_scope = "bid"
 
-    def view_of(self, pk: int) -> PackSight:
-        return PackSight(auctions_access.round_sight(self.user, pk))
+    def pack_access_for(self, pk: int) -> PackAccess:
+        return PackAccess(auctions_access.round_access_or_404(self.user, pk))
 
-    def described(self, view: PackSight) -> Response:
-        view.require_offered()
-        common.order_pack_for(round := view.round)
+    def described(self, pack_access: PackAccess) -> Response:
+        pack_access.require_offered()
+        common.order_pack_for(round := pack_access.round)
         book = holdings.book_of(round.default)
         listed: dict[str, Any] = {"files": [], "summary": []}
-        if view.is_readable:
-            packs.note_opened(view)
-            listed = _listed(view.contents(), "api_pack_file", round.pk)
+        if pack_access.is_readable:
+            packs.note_opened(pack_access)
+            listed = _listed(pack_access.contents(), "api_pack_file", round.pk)
         terms = {
             "terms": book.confidentiality,
             "terms_sha256": book.confidentiality_hash,
-            "terms_accepted": view.accepted,
+            "terms_accepted": pack_access.accepted,
         }
-        about = {"round": round.pk, "version": round.portfolio_version, "state": view.state}
+        about = {"round": round.pk, "version": round.portfolio_version, "state": pack_access.state}
         return Response(PackSerializer(about | terms | listed).data)
 
 
@@ -123,15 +123,15 @@ def _in_money(row: dict[str, Any]) -> dict[str, Any]:
 class Pack(PackEndpoint):
     @extend_schema(summary="A round's pack: its terms, files, checksums and summary", responses=PackSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        return self.described(self.view_of(pk))
+        return self.described(self.pack_access_for(pk))
 
 
 class Terms(PackEndpoint):
     @extend_schema(summary="Accept the confidentiality terms", request=AcceptTermsInput, responses=PackSerializer)
     def post(self, request: Request, pk: int) -> Response:
-        view = self.view_of(pk)
-        packs.accept_terms(view, self.valid(AcceptTermsInput).get("terms_sha256", ""))
-        return self.described(view)
+        pack_access = self.pack_access_for(pk)
+        packs.accept_terms(pack_access, self.valid(AcceptTermsInput).get("terms_sha256", ""))
+        return self.described(pack_access)
 
 
 class FileEndpoint(PackEndpoint):
@@ -147,14 +147,14 @@ class PackFile(FileEndpoint):
         responses={(200, "application/octet-stream"): OpenApiTypes.BINARY},
     )
     def get(self, request: Request, pk: int, name: str) -> HttpResponseBase:
-        return downloads.of_round(self.view_of(pk), name)
+        return downloads.of_round(self.pack_access_for(pk), name)
 
 
 class PortfolioPack(Endpoint):
     @extend_schema(summary="A portfolio's pack, to check before its round (staff)", responses=PortfolioPackSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        sight, portfolio = auctions_access.portfolio(self.user, pk)
-        contents = packs.for_checking(sight, portfolio)
+        reader, portfolio = auctions_access.portfolio(self.user, pk)
+        contents = packs.for_checking(reader, portfolio)
         about = {"version": portfolio.version, "state": contents.state}
         cautions = {"cautions": contents.pack.cautions if contents.pack else []}
         return Response(
@@ -179,7 +179,7 @@ class WinnersParts(Endpoint):
         responses=WinnersPartSerializer(many=True),
     )
     def get(self, request: Request, pk: int) -> Response:
-        view = auctions_access.round_sight(self.user, pk)
+        round_access = auctions_access.round_access_or_404(self.user, pk)
         parts = [
             {
                 "member": fill.membership.code,
@@ -187,20 +187,20 @@ class WinnersParts(Endpoint):
                 "trades": holdings.taken_by(fill).count(),
                 "url": reverse("api_trades_taken", args=[pk, place]),
             }
-            for place, fill in enumerate(access.fills_to_show(view), 1)
+            for place, fill in enumerate(access.fills_to_show(round_access), 1)
         ]
-        if view.sight.sees_names:
-            funds_access.note_look(view.sight, f"who takes the trades of {view.round}")
+        if round_access.reader.sees_names:
+            funds_access.note_look(round_access.reader, f"who takes the trades of {round_access.round}")
         return self.paged(parts, WinnersPartSerializer)
 
 
 class TradesTaken(Endpoint):
     @extend_schema(summary="The trades that one winning part takes", responses=TakenSerializer(many=True))
     def get(self, request: Request, pk: int, place: int) -> Response:
-        view = auctions_access.round_sight(self.user, pk)
-        if not 0 < place <= len(fills := access.fills_to_show(view)):
+        round_access = auctions_access.round_access_or_404(self.user, pk)
+        if not 0 < place <= len(fills := access.fills_to_show(round_access)):
             raise Http404
-        return self.paged(tables.TakenTrades(view.sight, fills[place - 1]), TakenSerializer)
+        return self.paged(tables.TakenTrades(round_access.reader, fills[place - 1]), TakenSerializer)
 
 
 @intake(UPLOAD)
@@ -214,8 +214,8 @@ class Attachments(Endpoint):
 
     @extend_schema(summary="Attach a file to its pack", request=AttachmentInput, responses={201: AttachmentSerializer})
     def post(self, request: Request, pk: int) -> Response:
-        sight, portfolio = auctions_access.portfolio(self.user, pk)
-        sight.require_manager()
+        reader, portfolio = auctions_access.portfolio(self.user, pk)
+        reader.require_manager()
         attachment = packs.attach(self.user, portfolio, self.valid(AttachmentInput)["file"])
         return Response(AttachmentSerializer(attachment).data, status=201)
 
@@ -223,7 +223,7 @@ class Attachments(Endpoint):
 class AttachmentDetail(Endpoint):
     @extend_schema(summary="Withdraw an attached file", responses={204: None})
     def delete(self, request: Request, pk: int, name: str) -> Response:
-        sight, portfolio = auctions_access.portfolio(self.user, pk)
-        sight.require_manager()
-        packs.detach(self.user, access.attachment(sight, portfolio, name))
+        reader, portfolio = auctions_access.portfolio(self.user, pk)
+        reader.require_manager()
+        packs.detach(self.user, access.attachment(reader, portfolio, name))
         return Response(status=204)

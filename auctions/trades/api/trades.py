@@ -142,11 +142,11 @@ def _shown(portfolio: Portfolio) -> Any:
 class Trades(ManagerEndpoint):
     @extend_schema(summary="A default's trades", parameters=[TradeFilter], responses=TradeSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        sight.require_staff()
+        reader = funds_access.default_access_or_404(self.user, pk)
+        reader.require_staff()
         filters = TradeFilter(data=request.query_params)
         filters.is_valid(raise_exception=True)
-        return self.paged(access.trades(sight, Selection(**filters.validated_data)), TradeSerializer)
+        return self.paged(access.trades(reader, Selection(**filters.validated_data)), TradeSerializer)
 
 
 class Move(ManagerEndpoint):
@@ -191,9 +191,9 @@ def _part(default: Default, data: dict[str, Any]) -> books.Part:
 class Split(ManagerEndpoint):
     @extend_schema(summary="The groups of trades that are in no portfolio", responses=TradeGroupSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        sight.require_staff()
-        found = [group._asdict() | {"trades": count} for group, count in books.groups(sight.default).items()]
+        reader = funds_access.default_access_or_404(self.user, pk)
+        reader.require_staff()
+        found = [group._asdict() | {"trades": count} for group, count in books.groups(reader.default).items()]
         return self.paged(found, TradeGroupSerializer)
 
     @extend_schema(
@@ -212,9 +212,9 @@ class PackSetUp(ManagerEndpoint):
 
     @extend_schema(summary="What packs show, and their confidentiality terms", responses=PackSetUpInput)
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        sight.require_staff()
-        return self.shown(sight.default)
+        reader = funds_access.default_access_or_404(self.user, pk)
+        reader.require_staff()
+        return self.shown(reader.default)
 
     @extend_schema(summary="Change what packs show, or their terms", request=PackSetUpInput, responses=PackSetUpInput)
     def post(self, request: Request, pk: int) -> Response:

@@ -278,7 +278,7 @@ class Trades(Target[Default]):
     hedges = False
 
     def may_upload(self, user: User, scope: Default) -> bool:
-        return access.sight_of(user, scope).is_manager
+        return access.access_to_default(user, scope).is_manager
 
     def check(self, scope: Default) -> None:
         require_open(scope)

@@ -13,7 +13,7 @@ from django.db import OperationalError, transaction
 from auctions.core.models import Invitation, Portfolio
 from auctions.core.services.common import lock_as_manager
 from auctions.trades import holdings, sheets
-from auctions.trades.access import CHECKSUMS, Contents, PackSight, present_contents
+from auctions.trades.access import CHECKSUMS, Contents, PackAccess, present_contents
 from auctions.trades.models import Acceptance, Attachment, Pack
 from auctions.trades.services import common
 from dmpsite.accounts.models import User
@@ -38,7 +38,7 @@ def _save(file: File) -> dict[str, Any]:
 
 def attach(user: User, portfolio: Portfolio, file: File) -> Attachment:
     """A file of the same name is replaced."""
-    funds_access.sight_of(user, portfolio.default).require_manager()
+    funds_access.access_to_default(user, portfolio.default).require_manager()
     name = re.sub(r"[^\w.-]+", "-", file.name or "").strip(".-")[-150:] or "file"
     if file.size > ATTACHMENT_MEGABYTES * MEGABYTE:
         raise Invalid(f"The file is over the limit of {ATTACHMENT_MEGABYTES} MB.", field="file")
@@ -76,11 +76,11 @@ def detach(user: User, attachment: Attachment) -> None:
         log.record(user, "pack.detached", f"Withdrew {attachment.name} from {portfolio}", portfolio.default)
 
 
-def for_checking(sight: funds_access.Sight, portfolio: Portfolio) -> Contents:
+def for_checking(reader: funds_access.DefaultAccess, portfolio: Portfolio) -> Contents:
     """The present version's pack as staff check it, which the worker builds if it has not yet."""
-    sight.require_staff()
+    reader.require_staff()
     common.order_pack(portfolio)
-    return present_contents(sight, portfolio)
+    return present_contents(reader, portfolio)
 
 
 def _writers(sheet: sheets.Sheet, variant: str, summary: Any) -> Iterator[tuple[str, Callable[[IO[bytes]], None]]]:
@@ -134,30 +134,42 @@ def _keep(pack: Pack, cautions: list[str]) -> None:
 
 
 @transaction.atomic
-def accept_terms(view: PackSight, seen: str = "") -> None:
+def accept_terms(pack_access: PackAccess, seen: str = "") -> None:
     """`seen` is the hash of the text that the user read, where they say."""
-    view.require_offered()
-    book = holdings.book_of(view.round.default)
+    pack_access.require_offered()
+    book = holdings.book_of(pack_access.round.default)
     if seen not in ("", book.confidentiality_hash):
         raise Refused("The terms have changed since you read them. Read them again.")
-    if not view.accepted:
-        user = view.sight.user
-        Acceptance.objects.create(round=view.round, user=user, text=book.confidentiality, accepted_at=clock.now())
-        summary = f"Accepted the confidentiality terms of {view.round}"
-        log.record(user, "pack.terms_accepted", summary, view.round.default, sha256=book.confidentiality_hash)
-        del view.accepted
+    if not pack_access.accepted:
+        user = pack_access.reader.user
+        Acceptance.objects.create(
+            round=pack_access.round, user=user, text=book.confidentiality, accepted_at=clock.now()
+        )
+        summary = f"Accepted the confidentiality terms of {pack_access.round}"
+        log.record(user, "pack.terms_accepted", summary, pack_access.round.default, sha256=book.confidentiality_hash)
+        del pack_access.accepted
 
 
-def note_opened(view: PackSight) -> None:
+def note_opened(pack_access: PackAccess) -> None:
     """The first time that a firm is shown this version's pack."""
-    unopened = [row.pk for row in view.principals if row.pack_opened_at is None]
-    if unopened and view.is_readable:
+    unopened = [row.pk for row in pack_access.principals if row.pack_opened_at is None]
+    if unopened and pack_access.is_readable:
         with transaction.atomic():
-            same_version = {"round__portfolio_version": view.round.portfolio_version, "pack_opened_at": None}
+            same_version = {"round__portfolio_version": pack_access.round.portfolio_version, "pack_opened_at": None}
             if Invitation.objects.filter(pk__in=unopened, **same_version).update(pack_opened_at=clock.now()):
-                log.record(view.sight.user, "pack.opened", f"Opened the pack of {view.round}", view.round.default)
+                log.record(
+                    pack_access.reader.user,
+                    "pack.opened",
+                    f"Opened the pack of {pack_access.round}",
+                    pack_access.round.default,
+                )
 
 
-def note_download(view: PackSight, name: str) -> None:
-    note_opened(view)
-    log.record(view.sight.user, "pack.downloaded", f"Downloaded {name} of {view.round}", view.round.default)
+def note_download(pack_access: PackAccess, name: str) -> None:
+    note_opened(pack_access)
+    log.record(
+        pack_access.reader.user,
+        "pack.downloaded",
+        f"Downloaded {name} of {pack_access.round}",
+        pack_access.round.default,
+    )

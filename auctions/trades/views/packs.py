@@ -11,20 +11,20 @@ from django.views.decorators.http import require_POST, require_safe
 from auctions.core import access as auctions_access
 from auctions.core import receipts
 from auctions.core.views.portfolios import portfolio_for
-from auctions.core.views.rounds import round_frame, view_for
+from auctions.core.views.rounds import round_access_for, round_frame
 from auctions.trades import access, downloads, holdings, tables
-from auctions.trades.access import Contents, PackSight
+from auctions.trades.access import Contents, PackAccess
 from auctions.trades.forms import AttachForm
 from auctions.trades.services import common, packs
 from auctions.trades.views.trades import voids_bids
 from dmpsite.web.front.intake import UPLOAD, intake
 from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.core import access as funds_access
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.views.frames import default_frame
 
 
-def _shown(sight: Sight, contents: Contents, route: str, pk: int) -> dict[str, Any]:
+def _shown(reader: DefaultAccess, contents: Contents, route: str, pk: int) -> dict[str, Any]:
     """The context of `auctions/trades/parts/contents.html`."""
     pack = contents.pack
     part = Fraction(pack.part_on_offer if pack else 1)
@@ -34,44 +34,57 @@ def _shown(sight: Sight, contents: Contents, route: str, pk: int) -> dict[str, A
         "files": tables.files(contents, route, pk),
         "summaries": tables.summaries(contents),
         "part": receipts.percent(round(part * 10_000)) if part != 1 else "",
-        "cautions": pack.cautions if pack and sight.is_staff else [],
+        "cautions": pack.cautions if pack and reader.is_staff else [],
     }
 
 
 @require_safe
 def pack(request: HttpRequest, pk: int) -> HttpResponse:
-    view = PackSight(view_for(request, pk))
-    view.require_offered()
-    common.order_pack_for(view.round)
-    round, book = view.round, holdings.book_of(view.round.default)
-    context = round_frame(view.view) | {"title": f"Pack of {round}", "book": book, "accepted": view.accepted}
-    if view.accepted:
-        context |= _shown(view.sight, view.contents(), "pack_file", pk) | {"two_way": access.is_two_way(round)}
+    pack_access = PackAccess(round_access_for(request, pk))
+    pack_access.require_offered()
+    common.order_pack_for(pack_access.round)
+    round, book = pack_access.round, holdings.book_of(pack_access.round.default)
+    context = round_frame(pack_access.round_access) | {
+        "title": f"Pack of {round}",
+        "book": book,
+        "accepted": pack_access.accepted,
+    }
+    if pack_access.accepted:
+        context |= _shown(pack_access.reader, pack_access.contents(), "pack_file", pk) | {
+            "two_way": access.is_two_way(round)
+        }
 
     def build() -> HttpResponse:
-        packs.note_opened(view)
+        packs.note_opened(pack_access)
         return page(request, "auctions/trades/pack.html", **context)
 
-    facts = round.state, round.deadline, round.portfolio_version, book.confidentiality_hash, view.accepted, view.state
+    facts = (
+        round.state,
+        round.deadline,
+        round.portfolio_version,
+        book.confidentiality_hash,
+        pack_access.accepted,
+        pack_access.state,
+    )
     return live_page(request, (facts, context.get("progress")), build, topic="pack")
 
 
 @require_POST
 def accept_terms(request: HttpRequest, pk: int) -> HttpResponse:
-    packs.accept_terms(PackSight(view_for(request, pk)), request.POST.get("seen", ""))
+    packs.accept_terms(PackAccess(round_access_for(request, pk)), request.POST.get("seen", ""))
     return HttpResponseRedirect(reverse("pack", args=[pk]))
 
 
 @require_safe
 def pack_file(request: HttpRequest, pk: int, name: str) -> HttpResponseBase:
-    return downloads.of_round(PackSight(view_for(request, pk)), name)
+    return downloads.of_round(PackAccess(round_access_for(request, pk)), name)
 
 
 @require_safe
 def portfolio_pack(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, portfolio = portfolio_for(request, pk)
-    shown = _shown(sight, packs.for_checking(sight, portfolio), "portfolio_pack_file", pk)
-    context = default_frame(sight) | shown | {"title": f"Pack of {portfolio}", "portfolio": portfolio}
+    reader, portfolio = portfolio_for(request, pk)
+    shown = _shown(reader, packs.for_checking(reader, portfolio), "portfolio_pack_file", pk)
+    context = default_frame(reader) | shown | {"title": f"Pack of {portfolio}", "portfolio": portfolio}
     facts = portfolio.version, shown["pack_state"], shown["progress"]
     return live_page(
         request, facts, lambda: page(request, "auctions/trades/portfolio_pack.html", **context), topic="pack"
@@ -85,10 +98,10 @@ def portfolio_pack_file(request: HttpRequest, pk: int, name: str) -> HttpRespons
 
 @intake(UPLOAD)
 def attach(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, portfolio = portfolio_for(request, pk, managed=True)
+    reader, portfolio = portfolio_for(request, pk, managed=True)
 
     def submit(form: AttachForm) -> str:
-        packs.attach(sight.user, portfolio, form.cleaned_data["file"])
+        packs.attach(reader.user, portfolio, form.cleaned_data["file"])
         return portfolio.get_absolute_url()
 
     return form_page(
@@ -96,21 +109,21 @@ def attach(request: HttpRequest, pk: int) -> HttpResponse:
         bind(request, AttachForm),
         submit,
         done="The file is in the pack.",
-        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        **default_frame(reader) | {"cancel": portfolio.get_absolute_url()},
         title=f"Attach a file to {portfolio}",
         lead=f"Such as sensitivities or curves, of up to {packs.ATTACHMENT_MEGABYTES} MB. Bidders get it as it is, "
         "so see that it names no counterparty or client.",
-        warning=voids_bids(sight.default, portfolio=portfolio),
+        warning=voids_bids(reader.default, portfolio=portfolio),
         button="Attach it",
     )
 
 
 def detach(request: HttpRequest, pk: int, name: str) -> HttpResponse:
-    sight, portfolio = portfolio_for(request, pk, managed=True)
-    attachment = access.attachment(sight, portfolio, name)
+    reader, portfolio = portfolio_for(request, pk, managed=True)
+    attachment = access.attachment(reader, portfolio, name)
 
     def submit(form: forms.Form) -> str:
-        packs.detach(sight.user, attachment)
+        packs.detach(reader.user, attachment)
         return portfolio.get_absolute_url()
 
     return form_page(
@@ -118,20 +131,23 @@ def detach(request: HttpRequest, pk: int, name: str) -> HttpResponse:
         bind(request, forms.Form),
         submit,
         done="The file is no longer in the pack.",
-        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        **default_frame(reader) | {"cancel": portfolio.get_absolute_url()},
         title=f"Withdraw {attachment.name}",
         lead="It stays in the packs of earlier versions.",
-        warning=voids_bids(sight.default, portfolio=portfolio),
+        warning=voids_bids(reader.default, portfolio=portfolio),
         button="Withdraw it",
     )
 
 
 @require_safe
 def taken(request: HttpRequest, pk: int) -> HttpResponse:
-    view = view_for(request, pk)
-    fills = access.fills_to_show(view)
-    if view.sight.sees_names:
-        funds_access.note_look(view.sight, f"who takes the trades of {view.round}")
-    found = [tables.taken(view.sight, fill, place) for place, fill in enumerate(fills, 1)]
-    context = {"title": f"Trades sold in {view.round}", "real_side": auctions_access.terms(view).get("real")}
-    return page(request, "auctions/trades/taken.html", **round_frame(view), **context, tables=found)
+    pack_access = round_access_for(request, pk)
+    fills = access.fills_to_show(pack_access)
+    if pack_access.reader.sees_names:
+        funds_access.note_look(pack_access.reader, f"who takes the trades of {pack_access.round}")
+    found = [tables.taken(pack_access.reader, fill, place) for place, fill in enumerate(fills, 1)]
+    context = {
+        "title": f"Trades sold in {pack_access.round}",
+        "real_side": auctions_access.terms(pack_access).get("real"),
+    }
+    return page(request, "auctions/trades/taken.html", **round_frame(pack_access), **context, tables=found)

@@ -20,9 +20,9 @@ from auctions.trades.services import trades as services
 from dmpsite.errors import Invalid
 from dmpsite.slots import Entry
 from dmpsite.web.pages import bind, form_page, page
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Default
-from funds.core.views.frames import default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_frame
 
 GROUPS_AT_ONCE = 100
 
@@ -33,25 +33,25 @@ def voids_bids(default: Default, **only: Any) -> str:
     return names and f"Open for bids: {names}. A change to an open portfolio {portfolios.VOIDS_BIDS}"
 
 
-def _manager(request: HttpRequest, pk: int) -> Sight:
-    sight = sight_for(request, pk)
-    sight.require_manager()
-    return sight
+def _manager(request: HttpRequest, pk: int) -> DefaultAccess:
+    reader = default_access_for(request, pk)
+    reader.require_manager()
+    return reader
 
 
-def _frame(sight: Sight) -> dict[str, Any]:
-    return default_frame(sight) | {"cancel": reverse("trades", args=[sight.default.pk])}
+def _frame(reader: DefaultAccess) -> dict[str, Any]:
+    return default_frame(reader) | {"cancel": reverse("trades", args=[reader.default.pk])}
 
 
 @require_safe
 def trades(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    default, everything = sight.default, access.trades(sight, Selection())
+    reader = default_access_for(request, pk)
+    default, everything = reader.default, access.trades(reader, Selection())
     form = forms.FilterForm(default, data=request.GET)
-    chosen = access.trades(sight, Selection(**form.cleaned_data)) if form.is_valid() else everything.none()
+    chosen = access.trades(reader, Selection(**form.cleaned_data)) if form.is_valid() else everything.none()
     loose = everything.filter(portfolio=None).count()
     entries, actions = [], []
-    if sight.is_manager and default.is_open:
+    if reader.is_manager and default.is_open:
         entries = [Entry("Split into portfolios", reverse("split_trades", args=[pk]), primary=True)] if loose else []
         entries.append(Entry("Import trades", reverse("upload", args=["trades", pk]), primary=not loose))
         entries.append(Entry("Attach hedges", reverse("upload", args=["hedges", pk])))
@@ -63,26 +63,26 @@ def trades(request: HttpRequest, pk: int) -> HttpResponse:
     return page(
         request,
         "auctions/trades/trades.html",
-        **default_frame(sight),
+        **default_frame(reader),
         title="Trades",
         entries=entries,
         actions=actions if chosen.exists() else [],
         loose=loose and counted(loose),
-        overview=tables.overview(sight, everything),
+        overview=tables.overview(reader, everything),
         form=form,
-        table=tables.trades(sight, chosen),
+        table=tables.trades(reader, chosen),
     )
 
 
 def _with_selection(
     request: HttpRequest,
-    sight: Sight,
+    reader: DefaultAccess,
     form_class: type[forms.ChoiceOfTradesForm],
     action: Callable[..., int],
     done: str,
     **context: Any,
 ) -> HttpResponse:
-    default, frame = sight.default, _frame(sight)
+    default, frame = reader.default, _frame(reader)
     filters = forms.FilterForm(default, data=request.GET)
     if not filters.is_valid():
         raise Invalid("No trade matches that selection any more. Choose again on the Trades page.")
@@ -90,20 +90,20 @@ def _with_selection(
 
     def submit(form: forms.ChoiceOfTradesForm) -> str:
         data = dict(form.cleaned_data)
-        count = action(sight.user, default, replace(selection, trade_ids=data.pop("trade_ids")), **data)
+        count = action(reader.user, default, replace(selection, trade_ids=data.pop("trade_ids")), **data)
         messages.success(request, done.format(counted(count)))
         return str(frame["cancel"])
 
     form = bind(request, form_class, default=default, initial={"seen": holdings.book_of(default).revision})
-    selected = counted(access.trades(sight, selection).count())
+    selected = counted(access.trades(reader, selection).count())
     context["title"] = context["title"].format(selected)
     return form_page(request, form, submit, **frame, **context)
 
 
 def move(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _manager(request, pk)
-    words = {"title": "Move {}", "button": "Move them", "warning": voids_bids(sight.default)}
-    return _with_selection(request, sight, forms.MoveForm, services.move, "Moved {}.", **words)
+    reader = _manager(request, pk)
+    words = {"title": "Move {}", "button": "Move them", "warning": voids_bids(reader.default)}
+    return _with_selection(request, reader, forms.MoveForm, services.move, "Moved {}.", **words)
 
 
 def choose_pool(request: HttpRequest, pk: int) -> HttpResponse:
@@ -115,20 +115,20 @@ def choose_pool(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def remove(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _manager(request, pk)
+    reader = _manager(request, pk)
     lead = "For trades that are not to be sold. The audit log keeps their ids, and they can be imported again."
-    words = {"title": "Remove {}", "button": "Remove them", "lead": lead, "warning": voids_bids(sight.default)}
-    return _with_selection(request, sight, forms.RemoveForm, services.remove, "Removed {}.", **words)
+    words = {"title": "Remove {}", "button": "Remove them", "lead": lead, "warning": voids_bids(reader.default)}
+    return _with_selection(request, reader, forms.RemoveForm, services.remove, "Removed {}.", **words)
 
 
 def split(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _manager(request, pk)
-    default, by_market, frame = sight.default, request.GET.get("by") == "market", _frame(sight)
+    reader = _manager(request, pk)
+    default, by_market, frame = reader.default, request.GET.get("by") == "market", _frame(reader)
     groups = books.groups(default, by_product=not by_market)
     shown = dict(islice(groups.items(), GROUPS_AT_ONCE))
 
     def submit(form: forms.SplitForm) -> str:
-        made = books.split(sight.user, default, form.parts(), seen=form.cleaned_data["seen"])
+        made = books.split(reader.user, default, form.parts(), seen=form.cleaned_data["seen"])
         return made[0].get_absolute_url() if len(made) == 1 else str(frame["cancel"])
 
     initial = {"seen": holdings.book_of(default).revision}
@@ -149,38 +149,38 @@ def split(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def set_up_packs(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = _manager(request, pk)
-    frame = _frame(sight)
+    reader = _manager(request, pk)
+    frame = _frame(reader)
 
     def submit(form: forms.PackSetUpForm) -> str:
-        services.set_up_packs(sight.user, sight.default, form.roles(), form.cleaned_data["confidentiality"])
+        services.set_up_packs(reader.user, reader.default, form.roles(), form.cleaned_data["confidentiality"])
         return str(frame["cancel"])
 
     return form_page(
         request,
-        bind(request, forms.PackSetUpForm, book=holdings.book_of(sight.default)),
+        bind(request, forms.PackSetUpForm, book=holdings.book_of(reader.default)),
         submit,
         done="Saved.",
         **frame,
         title="Set up packs",
         lead="A pack gives each trade under an alias and without its account. Withhold any column that names someone.",
-        warning=voids_bids(sight.default),
+        warning=voids_bids(reader.default),
     )
 
 
 def combine(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, portfolio = portfolio_for(request, pk, managed=True)
+    reader, portfolio = portfolio_for(request, pk, managed=True)
 
     def submit(form: forms.CombineForm) -> str:
         data = form.cleaned_data
-        return books.combine(sight.user, [portfolio, *data["others"]], data["name"], data["margin"]).get_absolute_url()
+        return books.combine(reader.user, [portfolio, *data["others"]], data["name"], data["margin"]).get_absolute_url()
 
     return form_page(
         request,
         bind(request, forms.CombineForm, portfolio=portfolio),
         submit,
         done="They have been combined.",
-        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        **default_frame(reader) | {"cancel": portfolio.get_absolute_url()},
         title=f"Combine {portfolio}",
         lead="A new portfolio takes their trades and files, and they are retired.",
         button="Combine them",
@@ -188,20 +188,20 @@ def combine(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def divide(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, portfolio = portfolio_for(request, pk, managed=True)
+    reader, portfolio = portfolio_for(request, pk, managed=True)
 
     def submit(form: forms.DivideForm) -> str:
         data = form.cleaned_data
-        return books.divide(sight.user, portfolio, form.selection(), data["name"], data["percent"]).get_absolute_url()
+        return books.divide(reader.user, portfolio, form.selection(), data["name"], data["percent"]).get_absolute_url()
 
     return form_page(
         request,
         bind(request, forms.DivideForm, portfolio=portfolio),
         submit,
         done=f"{portfolio} has been divided. This is the new part.",
-        **default_frame(sight) | {"cancel": portfolio.get_absolute_url()},
+        **default_frame(reader) | {"cancel": portfolio.get_absolute_url()},
         title=f"Divide {portfolio}",
         lead="The trades that match all that you choose below become a new portfolio.",
-        warning=voids_bids(sight.default, portfolio=portfolio),
+        warning=voids_bids(reader.default, portfolio=portfolio),
         button="Divide it",
     )

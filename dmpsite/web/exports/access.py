@@ -28,14 +28,14 @@ def export(user: User, pk: UUID) -> Export:
     return get_object_or_404(exports(user), pk=pk)
 
 
-def standing(user: User) -> str:
+def fingerprint_of_rights(user: User) -> str:
     """Any change counts, since a new seat hides names just as a lost role does."""
     return digest(sorted(repr(grant) for _, grant in GRANTS([user.pk])))
 
 
 def require_same_standing(export: Export) -> None:
     user = export.user
-    if not user.is_active or accounts.bar(user) or standing(user) != export.standing:
+    if not user.is_active or accounts.bar(user) or fingerprint_of_rights(user) != export.standing:
         raise NotAllowed("Your access has changed since you asked for this export. Have it built again.")
 
 

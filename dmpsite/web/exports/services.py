@@ -42,7 +42,7 @@ def ask(user: User, address: str, download: downloads.Download) -> Export:
     download.require_possible()
     same = {
         "address_digest": salted_hmac("export", address, algorithm="sha256").hexdigest(),
-        "standing": access.standing(user),
+        "standing": access.fingerprint_of_rights(user),
     }
     with transaction.atomic():
         locks.take(Export(pk=f"of {user.pk}"), shared=False)

@@ -33,7 +33,7 @@ class _Work(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Place:
+class WatcherPosition:
     """How far the watcher has come."""
 
     entries: Feed
@@ -49,7 +49,7 @@ class Place:
 
 @dataclass
 class Changes:
-    place: Place
+    place: WatcherPosition
     wakes: dict[int, dict[str, int]] = field(default_factory=dict)  # by user and topic, the seconds to spread over
     parts: list[Part] = field(default_factory=list)
     notified: set[int] = field(default_factory=set)
@@ -79,14 +79,16 @@ def _surveys(now: datetime, *, entered: bool, audited: bool, occasional: bool) -
     }
 
 
-def start() -> Place:
+def start() -> WatcherPosition:
     act = ("action", "secrecy", "service_id", "default_id", "actor", "actor__firm", "detail")
     entries = Feed.from_now(Entry.objects.values_list("pk", *act))
     notices = Feed.from_now(Notice.objects.values_list("pk", "user", "url"))
     jobs = Feed.from_now(Job.objects.values_list("pk", "id", "name", "arguments"))
     unfinished = Job.objects.filter(done_at=None, name__in=dict(slots.WORK()))
     work = {pk: _Work(*rest) for pk, *rest in unfinished.values_list("pk", "name", "arguments", "error")}
-    return Place(entries, notices, jobs, work, _surveys(clock.now(), entered=True, audited=True, occasional=True))
+    return WatcherPosition(
+        entries, notices, jobs, work, _surveys(clock.now(), entered=True, audited=True, occasional=True)
+    )
 
 
 def _leaves_shared_things_alone(act: Act) -> bool:
@@ -109,14 +111,14 @@ def _follow_work(before: dict[int, _Work], queued: list[Any]) -> tuple[dict[int,
     return left, [wake for each in stirred for wake in followers[each.name](**each.arguments)]
 
 
-def _differing(before: Place, after: Place) -> Iterator[Subject | Part]:
+def _differing(before: WatcherPosition, after: WatcherPosition) -> Iterator[Subject | Part]:
     for name, new in after.surveys.items():
         old = before.surveys[name]
         yield from (each for key, each in new.items() if key not in old or old[key].facts != each.facts)
         yield from (each for key, each in old.items() if key not in new and isinstance(each, Subject))
 
 
-def since(before: Place, *, occasional: bool) -> Changes:
+def since(before: WatcherPosition, *, occasional: bool) -> Changes:
     # The feeds come first: whatever an entry or a notice tells of has then been committed for the surveys to find.
     entry_rows, entries = before.entries.read()
     notice_rows, notices = before.notices.read()
@@ -125,7 +127,7 @@ def since(before: Place, *, occasional: bool) -> Changes:
     audited = not all(map(_leaves_shared_things_alone, acts))
     work, wakes = _follow_work(before.work, job_rows)
     surveys = before.surveys | _surveys(clock.now(), entered=bool(acts), audited=audited, occasional=occasional)
-    changes = Changes(Place(entries, notices, jobs, work, surveys), may_touch_access=audited)
+    changes = Changes(WatcherPosition(entries, notices, jobs, work, surveys), may_touch_access=audited)
 
     for each in _differing(before, changes.place):
         if isinstance(each, Part):

@@ -81,7 +81,7 @@ class Firms(Records):
         )
 
 
-def _standing(user: User) -> Badge:
+def _account_badge(user: User) -> Badge:
     if not user.is_active:
         return Badge("Deactivated", "bad")
     return (
@@ -114,7 +114,7 @@ class Users(Records):
             Column("E-mail", lambda user: user.email),
             Column("Firm", lambda user: user.firm.name if user.firm else "Clearing house"),
             Column("Roles", _roles),
-            Column("Status", _standing),
+            Column("Status", _account_badge),
         ]
 
     def buttons(self, request: HttpRequest) -> list[Entry]:

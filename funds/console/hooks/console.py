@@ -9,7 +9,7 @@ from funds.console import checklist
 from funds.console.imports import members, users  # noqa: F401 - they register their targets
 from funds.console.services import firms, people, settings  # noqa: F401 - they register their kinds of proposal
 from funds.core import slots
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 
 
 @NAVIGATION.add(order=15)
@@ -25,13 +25,13 @@ def gaps(request: HttpRequest) -> Iterator[Panel]:
 
 
 @slots.SERVICE_ACTIONS.add()
-def settings_button(sight: ServiceSight) -> Iterator[Entry]:
-    if sight.user.is_staff:
-        yield Entry("Settings", reverse("admin:funds_service_change", args=[sight.service.pk]))
-        yield Entry("Members", f"{reverse('admin:funds_membership_changelist')}?service={sight.service.pk}")
+def settings_button(reader: ServiceAccess) -> Iterator[Entry]:
+    if reader.user.is_staff:
+        yield Entry("Settings", reverse("admin:funds_service_change", args=[reader.service.pk]))
+        yield Entry("Members", f"{reverse('admin:funds_membership_changelist')}?service={reader.service.pk}")
 
 
 @slots.SERVICE_PANELS.add(order=10)
-def readiness(request: HttpRequest, sight: ServiceSight) -> Iterator[Panel]:
-    if sight.user.is_staff:
-        yield Panel("funds/console/checklist.html", {"checklist": checklist.of_service(sight.service), "open": True})
+def readiness(request: HttpRequest, reader: ServiceAccess) -> Iterator[Panel]:
+    if reader.user.is_staff:
+        yield Panel("funds/console/checklist.html", {"checklist": checklist.of_service(reader.service), "open": True})

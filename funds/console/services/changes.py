@@ -120,7 +120,7 @@ class SetupKind(approvals.Kind):
             proposer=proposal.proposer.name,
         )
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         changes = changes_of(proposal)
         if are_many(proposal):
             return [("Changes", len(changes))]
@@ -129,7 +129,7 @@ class SetupKind(approvals.Kind):
             for c in changes
         ]
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         shown = self.tables(proposal) if are_many(proposal) else []
         return [Panel("parts/table_card.html", {"table": each}) for each in shown]
 

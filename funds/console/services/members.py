@@ -193,9 +193,9 @@ class MembersChange(SetupKind):
         )
         _write_profiles(wanted)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         if not changes.are_many(proposal):
-            return super().details(proposal, reader)
+            return super().details(proposal, user)
         rows, money = proposal.payload["members"], approvals.service_of(proposal).money
         added, moves = sum(row["before"] is None for row in rows), _cash_moves(rows)
         facts = [("Members added", added), ("Members changed", len(rows) - added)]

@@ -63,7 +63,7 @@ def _membership(service_id: int, firm_id: int) -> QuerySet[Membership]:
 
 
 @dataclass(frozen=True)
-class ServiceSight:
+class ServiceAccess:
     """One user's standing in one service."""
 
     user: User
@@ -115,12 +115,12 @@ def _roles(user: User, service_id: int) -> frozenset[str]:
     return frozenset(_role_names(user.pk, service_id))
 
 
-def standing(user: User, service: Service) -> ServiceSight:
-    return ServiceSight(user, service, _roles(user, service.pk))
+def access_to_service(user: User, service: Service) -> ServiceAccess:
+    return ServiceAccess(user, service, _roles(user, service.pk))
 
 
-def service_sight(user: User, pk: int) -> ServiceSight:
-    return standing(user, get_object_or_404(services(user), pk=pk))
+def service_access_or_404(user: User, pk: int) -> ServiceAccess:
+    return access_to_service(user, get_object_or_404(services(user), pk=pk))
 
 
 @compiled
@@ -129,7 +129,7 @@ def _seat(user_id: int, default_id: int) -> QuerySet[Seat, int]:
 
 
 @dataclass(frozen=True)
-class Sight(ServiceSight):
+class DefaultAccess(ServiceAccess):
     """One user's standing in one default."""
 
     default: Default
@@ -186,64 +186,64 @@ def defaults(user: User) -> QuerySet[Default]:
     return found.filter(survivors__firm=user.firm_id)
 
 
-def sight_of(user: User, default: Default) -> Sight:
+def access_to_default(user: User, default: Default) -> DefaultAccess:
     """For a default already in hand. Service functions call this after taking their lock."""
-    return Sight(user, default.service, _roles(user, default.service_id), default)
+    return DefaultAccess(user, default.service, _roles(user, default.service_id), default)
 
 
-def sight(user: User, pk: int) -> Sight:
-    return sight_of(user, get_object_or_404(defaults(user), pk=pk))
+def default_access_or_404(user: User, pk: int) -> DefaultAccess:
+    return access_to_default(user, get_object_or_404(defaults(user), pk=pk))
 
 
-def note_look(sight: Sight, what: str) -> None:
+def note_look(reader: DefaultAccess, what: str) -> None:
     """Put a look at other firms' prices or names in the audit log."""
-    log.record(sight.user, "looked", f"Looked at {what}", sight.default)
+    log.record(reader.user, "looked", f"Looked at {what}", reader.default)
 
 
 def member_names(default: Default) -> dict[str, str]:
     return dict(Membership.objects.filter(service=default.service_id).values_list("code", "firm__name"))
 
 
-def outcome(sight: Sight, summary: Summary) -> Outcome:
-    default = sight.default
-    if sight.sees_names:
+def outcome(reader: DefaultAccess, summary: Summary) -> Outcome:
+    default = reader.default
+    if reader.sees_names:
         return mask(summary, default.rules, default.currency, member_names(default), None)
-    own = {sight.party: str(sight.user.firm)} if sight.party else {}
+    own = {reader.party: str(reader.user.firm)} if reader.party else {}
     return mask(summary, default.rules, default.currency, own, own)
 
 
-def allocation(sight: Sight, number: int | None = None) -> Allocation | None:
+def allocation(reader: DefaultAccess, number: int | None = None) -> Allocation | None:
     """The latest allocation, or None before the first. An unknown `number` is a 404."""
     if number is None:
-        return sight.default.allocations.first()
-    return get_object_or_404(sight.default.allocations, number=number)
+        return reader.default.allocations.first()
+    return get_object_or_404(reader.default.allocations, number=number)
 
 
-def lines(sight: Sight, allocation: Allocation) -> QuerySet[Line]:
-    if sight.sees_names:
+def lines(reader: DefaultAccess, allocation: Allocation) -> QuerySet[Line]:
+    if reader.sees_names:
         return allocation.lines.all()
-    return allocation.lines.filter(party=sight.party) if sight.party else allocation.lines.none()
+    return allocation.lines.filter(party=reader.party) if reader.party else allocation.lines.none()
 
 
-def event(user: User, pk: int) -> tuple[Sight, Event]:
+def event(user: User, pk: int) -> tuple[DefaultAccess, Event]:
     found = get_object_or_404(Event.objects.filter(default__in=defaults(user)).select_related("default"), pk=pk)
-    return sight_of(user, found.default), found
+    return access_to_default(user, found.default), found
 
 
-def event_body(sight: Sight, event: Event) -> dict[str, Any] | None:
+def event_body(reader: DefaultAccess, event: Event) -> dict[str, Any] | None:
     """Staff see an event's figures; its bids and any other member's part in it need the right to names."""
-    if event.body is None or not sight.is_staff:
+    if event.body is None or not reader.is_staff:
         return None
-    if sight.sees_names:
+    if reader.sees_names:
         return dict(event.body)
     harmless = ("id", "type", "title", "account", "result", "amount", "market", "product", "rap", "margin_share")
     return {key: value for key, value in event.body.items() if key in harmless}
 
 
-def scenario(sight: Sight) -> dict[str, Any]:
-    sight.require_names()
-    note_look(sight, "the scenario file")
-    return dict(sight.default.versions.get(number=sight.default.version).scenario)
+def scenario(reader: DefaultAccess) -> dict[str, Any]:
+    reader.require_names()
+    note_look(reader, "the scenario file")
+    return dict(reader.default.versions.get(number=reader.default.version).scenario)
 
 
 def proposals(user: User) -> QuerySet[Proposal]:

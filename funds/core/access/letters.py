@@ -18,7 +18,7 @@ from funds.core.models import Service
 
 
 @dataclass(frozen=True)
-class Reader:
+class OutboxAccess:
     user: User
 
     def __post_init__(self) -> None:

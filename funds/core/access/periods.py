@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dmpsite.money import Money
 from funds.core import access, linked_defaults
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Default, Role
 from funds.core.services import events, periods, scenarios, sharing
 from funds.core.summary import party_name
@@ -41,17 +41,17 @@ class InService(NamedTuple):
     unrecovered: Money | None
 
 
-def defaults_in_period(sight: Sight) -> list[InPeriod]:
-    visible = set(access.defaults(sight.user).filter(service=sight.service).values_list("pk", flat=True))
-    together = periods.allocated_together(sight.default)
+def defaults_in_period(reader: DefaultAccess) -> list[InPeriod]:
+    visible = set(access.defaults(reader.user).filter(service=reader.service).values_list("pk", flat=True))
+    together = periods.allocated_together(reader.default)
     rows = []
-    for default in periods.defaults_in(sight.default):
-        view = access.sight_of(sight.user, default)
-        if default.pk not in visible or default in together[1:] or not (allocation := access.allocation(view)):
+    for default in periods.defaults_in(reader.default):
+        other = access.access_to_default(reader.user, default)
+        if default.pk not in visible or default in together[1:] or not (allocation := access.allocation(other)):
             rows.append(InPeriod(default, visible=default.pk in visible))
             continue
-        outcome = access.outcome(view, allocation.summary)
-        own = default.money(sum(outcome.borne.get(view.party, {}).values())) if view.party else None
+        outcome = access.outcome(other, allocation.summary)
+        own = default.money(sum(outcome.borne.get(other.party, {}).values())) if other.party else None
         rows.append(InPeriod(default, default.money(outcome.net_loss), default.money(outcome.borne_by_members), own))
     return rows
 
@@ -61,9 +61,9 @@ def _prefunded(scenario: Scenario) -> dict[str, int]:
     return {CLEARING_HOUSE: scenario.first + scenario.second} | members
 
 
-def openings(sight: Sight) -> list[Opening]:
+def openings(reader: DefaultAccess) -> list[Opening]:
     """How each balance that the reader may see came to be what the default opens with."""
-    default = scenarios.posted_in(sight.default)
+    default = scenarios.posted_in(reader.default)
     scenario, money = scenarios.current(default), default.money
     paid_in = _prefunded(parse_scenario(events.opening_of(default).body | {"format": 2, "events": []}))
     unfunded = {member.id: money(member.unfunded + member.listed_unfunded) for member in scenario.members}
@@ -73,25 +73,25 @@ def openings(sight: Sight) -> list[Opening]:
             last = {**event.amounts, CLEARING_HOUSE: event.first + event.second}
     names, rows = access.member_names(default), []
     for party, now in _prefunded(scenario).items():
-        if (sight.sees_names and sight.sees_balances) or party in (sight.party, CLEARING_HOUSE):
+        if (reader.sees_names and reader.sees_balances) or party in (reader.party, CLEARING_HOUSE):
             paid, late = paid_in.get(party, now), last.get(party, 0)
             figures = (money(paid), money(paid - now - late), money(late), money(now))
             rows.append(Opening(party, party_name(party, names), *figures, unfunded.get(party)))
     return rows
 
 
-def has_other_services(sight: Sight) -> bool:
-    return len(linked_defaults.defaults_with(sight.default)) > 1
+def has_other_services(reader: DefaultAccess) -> bool:
+    return len(linked_defaults.defaults_with(reader.default)) > 1
 
 
-def other_services(sight: Sight) -> list[InService]:
+def other_services(reader: DefaultAccess) -> list[InService]:
     """Staff see each service in which they are staff. Anyone else sees only what this one gave or received."""
-    defaults = linked_defaults.defaults_with(sight.default)
-    staffed = set(access.services_as(sight.user, *Role.STAFF).values_list("pk", flat=True))
+    defaults = linked_defaults.defaults_with(reader.default)
+    staffed = set(access.services_as(reader.user, *Role.STAFF).values_list("pk", flat=True))
     plans, rows = sharing.last_plans(defaults), []
     for each in defaults:
         is_staff = each.service_id in staffed
-        if is_staff or each == sight.default:
+        if is_staff or each == reader.default:
             margin, contribution = map(each.money, linked_defaults.moved(each))
             assumed = each.money(plans.get(each.pk, {}).get("assumed", 0)) if is_staff else None
             allocation = each.allocations.first()
@@ -100,7 +100,7 @@ def other_services(sight: Sight) -> list[InService]:
     return rows
 
 
-def may_share(sight: Sight) -> bool:
-    managed = set(access.services_as(sight.user, access.MANAGER).values_list("pk", flat=True))
-    defaults = linked_defaults.defaults_with(sight.default)
+def may_share(reader: DefaultAccess) -> bool:
+    managed = set(access.services_as(reader.user, access.MANAGER).values_list("pk", flat=True))
+    defaults = linked_defaults.defaults_with(reader.default)
     return len(defaults) > 1 and all(each.service_id in managed for each in defaults)

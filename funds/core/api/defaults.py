@@ -27,27 +27,27 @@ class Services(Endpoint):
 class Members(Endpoint):
     @extend_schema(summary="A service's members (staff)", responses=shapes.MemberSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = access.service_sight(self.user, pk)
-        if not (sight.is_staff or self.user.is_staff):
+        reader = access.service_access_or_404(self.user, pk)
+        if not (reader.is_staff or self.user.is_staff):
             raise Http404
-        return self.paged(sight.service.memberships.select_related("firm"), shapes.MemberSerializer)
+        return self.paged(reader.service.memberships.select_related("firm"), shapes.MemberSerializer)
 
 
 class SeatCandidates(Endpoint):
     @extend_schema(summary="Who can be given a seat on a DMG", responses=shapes.SeatCandidateSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = access.service_sight(self.user, pk)
-        sight.require_manager()
-        return self.paged(declarations.seat_candidates(sight.service), shapes.SeatCandidateSerializer)
+        reader = access.service_access_or_404(self.user, pk)
+        reader.require_manager()
+        return self.paged(declarations.seat_candidates(reader.service), shapes.SeatCandidateSerializer)
 
 
 class Declarations(Endpoint):
     @extend_schema(summary="Propose declaring a default", request=shapes.DeclarationInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:
-        sight = access.service_sight(self.user, pk)
-        sight.require_manager()
-        data, currency = self.valid(shapes.DeclarationInput), sight.service.currency
-        if (defaulter := sight.service.memberships.filter(code=data["defaulter"]).first()) is None:
+        reader = access.service_access_or_404(self.user, pk)
+        reader.require_manager()
+        data, currency = self.valid(shapes.DeclarationInput), reader.service.currency
+        if (defaulter := reader.service.memberships.filter(code=data["defaulter"]).first()) is None:
             raise Invalid("The service has no member with this id.", field="defaulter")
         margin = {account: minor_units(amount, currency, "margin") for account, amount in data["margin"].items()}
         agents = data.get("agent_contribution") and minor_units(
@@ -71,23 +71,23 @@ class Defaults(Endpoint):
 class DefaultDetail(Endpoint):
     @extend_schema(summary="A default", responses=shapes.DefaultSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        return Response(shapes.DefaultSerializer(access.sight(self.user, pk).default).data)
+        return Response(shapes.DefaultSerializer(access.default_access_or_404(self.user, pk).default).data)
 
 
 class ManagerEndpoint(Endpoint):
-    def managed(self, pk: int) -> access.Sight:
-        sight = access.sight(self.user, pk)
-        sight.require_manager()
-        return sight
+    def managed(self, pk: int) -> access.DefaultAccess:
+        reader = access.default_access_or_404(self.user, pk)
+        reader.require_manager()
+        return reader
 
 
 class Events(ManagerEndpoint):
     @extend_schema(summary="The timeline, corrections included", responses=shapes.EventSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = access.sight(self.user, pk)
-        if sight.sees_names:
-            access.note_look(sight, "the events")
-        return self.paged(sight.default.events.order_by("position", "pk"), shapes.EventSerializer, sight=sight)
+        reader = access.default_access_or_404(self.user, pk)
+        if reader.sees_names:
+            access.note_look(reader, "the events")
+        return self.paged(reader.default.events.order_by("position", "pk"), shapes.EventSerializer, reader=reader)
 
     @extend_schema(
         summary="Propose an event",
@@ -105,8 +105,8 @@ class Corrections(Endpoint):
         summary="Propose correcting or striking out an event", request=shapes.CorrectionInput, responses=PROPOSED
     )
     def post(self, request: Request, pk: int) -> Response:
-        sight, event = access.event(self.user, pk)
-        sight.require_manager()
+        reader, event = access.event(self.user, pk)
+        reader.require_manager()
         data = self.valid(shapes.CorrectionInput)
         return proposed(events.propose_correction(self.user, event, data["event"], data["reason"]))
 
@@ -116,11 +116,11 @@ class OpeningCorrections(ManagerEndpoint):
         summary="Propose correcting an opening figure", request=shapes.OpeningCorrectionInput, responses=PROPOSED
     )
     def post(self, request: Request, pk: int) -> Response:
-        sight = self.managed(pk)
-        sight.require_names()
+        reader = self.managed(pk)
+        reader.require_names()
         data = self.valid(shapes.OpeningCorrectionInput)
-        data["amount"] = minor_units(data["amount"], sight.default.currency, "amount")
-        return proposed(events.propose_opening_correction(self.user, sight.default, **data))
+        data["amount"] = minor_units(data["amount"], reader.default.currency, "amount")
+        return proposed(events.propose_opening_correction(self.user, reader.default, **data))
 
 
 class Seats(ManagerEndpoint):
@@ -138,13 +138,13 @@ class Voiding(ManagerEndpoint):
 
 
 class AllocationEndpoint(Endpoint):
-    def allocation(self, pk: int) -> tuple[access.Sight, Allocation]:
-        sight = access.sight(self.user, pk)
-        if (allocation := chosen_allocation(self.request, sight)) is None:
+    def allocation(self, pk: int) -> tuple[access.DefaultAccess, Allocation]:
+        reader = access.default_access_or_404(self.user, pk)
+        if (allocation := chosen_allocation(self.request, reader)) is None:
             raise Http404
-        if sight.sees_names:
-            access.note_look(sight, f"allocation {allocation.number}")
-        return sight, allocation
+        if reader.sees_names:
+            access.note_look(reader, f"allocation {allocation.number}")
+        return reader, allocation
 
 
 class AllocationDetail(AllocationEndpoint):
@@ -152,8 +152,8 @@ class AllocationDetail(AllocationEndpoint):
         summary="Layer totals, and who bore what", parameters=[VERSION], responses=shapes.AllocationSerializer
     )
     def get(self, request: Request, pk: int) -> Response:
-        sight, allocation = self.allocation(pk)
-        data = shapes.outcome_data(access.outcome(sight, allocation.summary))
+        reader, allocation = self.allocation(pk)
+        data = shapes.outcome_data(access.outcome(reader, allocation.summary))
         data |= {"number": allocation.number, "provisional": allocation.provisional}
         return Response(shapes.AllocationSerializer(data).data)
 
@@ -165,15 +165,15 @@ class Lines(AllocationEndpoint):
         responses=shapes.LineSerializer(many=True),
     )
     def get(self, request: Request, pk: int) -> Response:
-        sight, allocation = self.allocation(pk)
-        found = filtered(access.lines(sight, allocation), request.query_params)
-        return self.paged(found, shapes.LineSerializer, currency=sight.default.currency)
+        reader, allocation = self.allocation(pk)
+        found = filtered(access.lines(reader, allocation), request.query_params)
+        return self.paged(found, shapes.LineSerializer, currency=reader.default.currency)
 
 
 class ScenarioExport(Endpoint):
     @extend_schema(summary="The scenario file", responses=OpenApiTypes.OBJECT)
     def get(self, request: Request, pk: int) -> Response:
-        return Response(access.scenario(access.sight(self.user, pk)))
+        return Response(access.scenario(access.default_access_or_404(self.user, pk)))
 
 
 class Imports(Endpoint):

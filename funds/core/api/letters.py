@@ -7,7 +7,7 @@ from rest_framework.response import Response
 
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.notices.models import Letter
-from funds.core.access.letters import Reader
+from funds.core.access.letters import OutboxAccess
 from funds.core.services import letters as letter_services
 
 
@@ -23,14 +23,14 @@ class LetterSerializer(serializers.Serializer):
     reply = serializers.CharField(help_text="The last error, in the mail server's words.")
 
     def get_subject(self, letter: Letter) -> str:
-        reader: Reader = self.context["reader"]
+        reader: OutboxAccess = self.context["reader"]
         return reader.subject(letter)
 
 
 class Letters(Endpoint):
     @extend_schema(summary="The failed e-mail that your role may see", responses=LetterSerializer(many=True))
     def get(self, request: Request) -> Response:
-        reader = Reader(self.user)
+        reader = OutboxAccess(self.user)
         reader.note_look(letters := reader.letters())
         return self.paged(letters, LetterSerializer, reader=reader)
 
@@ -43,19 +43,19 @@ class ResendAll(Endpoint):
         responses={204: None},
     )
     def post(self, request: Request) -> Response:
-        letter_services.resend_all(Reader(self.user))
+        letter_services.resend_all(OutboxAccess(self.user))
         return Response(status=204)
 
 
 class Resend(Endpoint):
     @extend_schema(summary="Send a failed e-mail again", request=None, responses={204: None})
     def post(self, request: Request, key: UUID) -> Response:
-        letter_services.resend(Reader(self.user), key)
+        letter_services.resend(OutboxAccess(self.user), key)
         return Response(status=204)
 
 
 class Drop(Endpoint):
     @extend_schema(summary="Drop a failed e-mail. Its notice stays in the inbox", request=None, responses={204: None})
     def post(self, request: Request, key: UUID) -> Response:
-        letter_services.drop(Reader(self.user), key)
+        letter_services.drop(OutboxAccess(self.user), key)
         return Response(status=204)

@@ -78,15 +78,15 @@ class SharedRecoveryInput(Input):
 class PeriodDetail(Endpoint):
     @extend_schema(summary="A default's period", responses=PeriodSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        default, period = sight.default, periods.period_of(sight.default)
+        reader = funds_access.default_access_or_404(self.user, pk)
+        default, period = reader.default, periods.period_of(reader.default)
         data = {
             "name": toolkit(default).period.label,
             "number": default.period,
             "first_day": period.start,
             "last_day": period.end,
             "posted_in": scenarios.posted_in(default).pk,
-            "defaults": period_access.defaults_in_period(sight),
+            "defaults": period_access.defaults_in_period(reader),
         }
         return Response(PeriodSerializer(data).data)
 
@@ -94,7 +94,9 @@ class PeriodDetail(Endpoint):
 class Openings(Endpoint):
     @extend_schema(summary="What earlier defaults left of each balance", responses=OpeningBalanceSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(period_access.openings(funds_access.sight(self.user, pk)), OpeningBalanceSerializer)
+        return self.paged(
+            period_access.openings(funds_access.default_access_or_404(self.user, pk)), OpeningBalanceSerializer
+        )
 
 
 def _inputs(default: Default, rows: list[dict[str, Any]]) -> linked_defaults.Inputs:
@@ -113,7 +115,9 @@ def _inputs(default: Default, rows: list[dict[str, Any]]) -> linked_defaults.Inp
 class OtherServices(ManagerEndpoint):
     @extend_schema(summary="What the defaulter's services have shared", responses=DefaultInServiceSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(period_access.other_services(funds_access.sight(self.user, pk)), DefaultInServiceSerializer)
+        return self.paged(
+            period_access.other_services(funds_access.default_access_or_404(self.user, pk)), DefaultInServiceSerializer
+        )
 
     @extend_schema(summary="Propose sharing the defaulter's resources", request=SharingInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:

@@ -53,9 +53,9 @@ class Preview(ProposalEndpoint):
         kind = approvals.kind_of(proposal)
         if not (proposal.is_pending and kind.changes_scenario):
             raise Refused("Only a waiting proposal that changes the scenario has a preview.")
-        sight = access.sight_of(self.user, approvals.default_of(proposal))
-        access.note_look(sight, "a preview of the allocation")
-        outcome = access.outcome(sight, scenarios.preview(sight.default, kind.edits(proposal)))
+        reader = access.access_to_default(self.user, approvals.default_of(proposal))
+        access.note_look(reader, "a preview of the allocation")
+        outcome = access.outcome(reader, scenarios.preview(reader.default, kind.edits(proposal)))
         return Response(shapes.OutcomeSerializer(shapes.outcome_data(outcome)).data)
 
 

@@ -14,7 +14,7 @@ from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from dmpsite.web.exports import api as exports
 from funds.core.views import reports as report_views
-from funds.core.views.frames import sight_for
+from funds.core.views.frames import default_access_for
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -47,8 +47,8 @@ def _text(value: Value, currency: str) -> str | None:
 class ReportDetail(Endpoint):
     @extend_schema(summary="A default's report, as far as your role may see it", responses=DefaultReportSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        sight = sight_for(request, pk)
-        report, currency = report_views.built(sight), sight.default.currency
+        reader = default_access_for(request, pk)
+        report, currency = report_views.built(reader), reader.default.currency
         sections = [
             {
                 "name": table.name,
@@ -71,5 +71,7 @@ class ReportWorkbook(Endpoint):
     )
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         return exports.answer(
-            request, report_views.as_workbook(sight_for(request, pk)), reverse("default_report_workbook", args=[pk])
+            request,
+            report_views.as_workbook(default_access_for(request, pk)),
+            reverse("default_report_workbook", args=[pk]),
         )

@@ -43,7 +43,7 @@ class EventSerializer(serializers.ModelSerializer):
         fields = ["id", "position", "key", "type", "title", "recorded_at", "supersedes", "body"]
 
     def get_body(self, event: Event) -> dict[str, Any] | None:
-        return access.event_body(self.context["sight"], event)
+        return access.event_body(self.context["reader"], event)
 
 
 class LineSerializer(serializers.ModelSerializer):

@@ -11,14 +11,14 @@ from dmpsite.slots import ACCOUNT_MENU, BANNERS, HOME_FACTS, HOME_PANELS, NAVIGA
 from dmpsite.web.pages import user_of
 from dmpsite.work import trouble
 from funds.core import access, event_types, slots
-from funds.core.access import ServiceSight, Sight
+from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Default, Event, Proposal, Role
 from funds.core.services import approvals, events, imports
 from funds.core.tables import shared as shared_tables
 from funds.core.views import operations
 from funds.core.views.allocations import pools_title
 from funds.core.views.approvals import has_approvals
-from funds.core.views.defaults import standing
+from funds.core.views.defaults import headline_figures
 
 MOST_DEFAULTS_AT_HOME = 6
 
@@ -76,9 +76,9 @@ def open_defaults(request: HttpRequest) -> Iterator[Panel]:
     visible = access.defaults(user)
     if user.firm_id is None:
         for default in visible.filter(state=Default.State.OPEN).order_by("is_drill", "pk")[:MOST_DEFAULTS_AT_HOME]:
-            sight = access.sight_of(user, default)
-            if allocation := access.allocation(sight):
-                context = standing(sight, allocation) | {
+            reader = access.access_to_default(user, default)
+            if allocation := access.allocation(reader):
+                context = headline_figures(reader, allocation) | {
                     "default": default,
                     "unsold": shared_tables.unsold(default, slots.UNSOLD(default)),
                 }
@@ -102,46 +102,46 @@ def import_button(request: HttpRequest) -> Iterator[Entry]:
 
 
 @slots.SERVICE_TABS.add(order=0)
-def service_tabs(sight: ServiceSight) -> Iterator[Entry]:
-    yield Entry("Overview", sight.service.get_absolute_url())
+def service_tabs(reader: ServiceAccess) -> Iterator[Entry]:
+    yield Entry("Overview", reader.service.get_absolute_url())
 
 
 @slots.SERVICE_ACTIONS.add(order=0)
-def service_actions(sight: ServiceSight) -> Iterator[Entry]:
-    if sight.is_manager:
-        yield Entry("Declare a default", reverse("declare", args=[sight.service.pk]))
+def service_actions(reader: ServiceAccess) -> Iterator[Entry]:
+    if reader.is_manager:
+        yield Entry("Declare a default", reverse("declare", args=[reader.service.pk]))
 
 
 @slots.DEFAULT_TABS.add(order=0)
-def default_tabs(sight: Sight) -> Iterator[Entry]:
+def default_tabs(reader: DefaultAccess) -> Iterator[Entry]:
     tabs = {
         "default": "Overview",
         "timeline": "Timeline",
         "waterfall": "Waterfall",
-        "pools": pools_title(sight),
-        "lines": "Lines" if sight.sees_lines else "",
-        "seats": "DMG" if sight.is_staff else "",
+        "pools": pools_title(reader),
+        "lines": "Lines" if reader.sees_lines else "",
+        "seats": "DMG" if reader.is_staff else "",
     }
-    return (Entry(label, reverse(route, args=[sight.default.pk])) for route, label in tabs.items() if label)
+    return (Entry(label, reverse(route, args=[reader.default.pk])) for route, label in tabs.items() if label)
 
 
 @slots.DEFAULT_ACTIONS.add(order=20)
-def recording_actions(sight: Sight) -> Iterator[Entry]:
-    for type in events.recordable_types(sight.default) if sight.is_manager else ():
+def recording_actions(reader: DefaultAccess) -> Iterator[Entry]:
+    for type in events.recordable_types(reader.default) if reader.is_manager else ():
         label = "Complete the default" if type == "completion" else f"Record: {event_types.type_title(type).lower()}"
-        yield Entry(label, reverse("record_event", args=[sight.default.pk, type]))
+        yield Entry(label, reverse("record_event", args=[reader.default.pk, type]))
 
 
 @slots.DEFAULT_ACTIONS.add(order=90)
-def rare_actions(sight: Sight) -> Iterator[Entry]:
-    if sight.sees_names:
-        yield Entry("Export the scenario file", reverse("export_scenario", args=[sight.default.pk]))
-    if sight.is_manager and sight.default.state != Default.State.VOID:
-        yield Entry("Void this default", reverse("void_default", args=[sight.default.pk]))
+def rare_actions(reader: DefaultAccess) -> Iterator[Entry]:
+    if reader.sees_names:
+        yield Entry("Export the scenario file", reverse("export_scenario", args=[reader.default.pk]))
+    if reader.is_manager and reader.default.state != Default.State.VOID:
+        yield Entry("Void this default", reverse("void_default", args=[reader.default.pk]))
 
 
 @slots.EVENT_ACTIONS.add(order=0)
-def correction_actions(sight: Sight, event: Event) -> Iterator[Entry]:
-    if sight.is_manager and event.type in event_types.RECORDED and sight.default.state != Default.State.VOID:
+def correction_actions(reader: DefaultAccess, event: Event) -> Iterator[Entry]:
+    if reader.is_manager and event.type in event_types.RECORDED and reader.default.state != Default.State.VOID:
         yield Entry("Correct", reverse("correct_event", args=[event.pk]))
         yield Entry("Strike out", reverse("strike_event", args=[event.pk]))

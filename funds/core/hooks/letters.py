@@ -5,7 +5,7 @@ from django.http import HttpRequest
 from dmpsite.notices import outbox
 from dmpsite.slots import BANNERS, Panel
 from dmpsite.web.pages import user_of
-from funds.core.access.letters import Reader
+from funds.core.access.letters import OutboxAccess
 
 
 @BANNERS.add()
@@ -13,6 +13,6 @@ def undelivered_mail(request: HttpRequest) -> Iterator[Panel]:
     """Mail that has been given up waits for a person, so only those who can see it are told."""
     user = user_of(request)
     if user.firm_id is None and outbox.given_up().exists():
-        count = Reader(user).letters().filter(next_try_at=None).count()
+        count = OutboxAccess(user).letters().filter(next_try_at=None).count()
         if count:
             yield Panel("funds/core/letters/banner.html", {"count": count})

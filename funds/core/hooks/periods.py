@@ -6,7 +6,7 @@ from django.urls import reverse
 from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
 from funds.core import linked_defaults, slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.access import periods as period_access
 from funds.core.models import Default, Event
 from funds.core.report_slots import READINGS, SECTIONS
@@ -15,15 +15,15 @@ from funds.core.tables import periods as period_tables
 
 
 @slots.DEFAULT_TABS.add(order=60)
-def tabs(sight: Sight) -> Iterator[Entry]:
-    yield Entry("Period", reverse("period", args=[sight.default.pk]))
-    if period_access.has_other_services(sight):
-        yield Entry("Other services", reverse("other_services", args=[sight.default.pk]))
+def tabs(reader: DefaultAccess) -> Iterator[Entry]:
+    yield Entry("Period", reverse("period", args=[reader.default.pk]))
+    if period_access.has_other_services(reader):
+        yield Entry("Other services", reverse("other_services", args=[reader.default.pk]))
 
 
 @slots.DEFAULT_PANELS.add(order=0)
-def among_other_defaults(request: HttpRequest, sight: Sight) -> Iterator[Panel]:
-    default = sight.default
+def among_other_defaults(request: HttpRequest, reader: DefaultAccess) -> Iterator[Panel]:
+    default = reader.default
     if default.state != Default.State.VOID and len(in_period := periods.defaults_in(default)) > 1:
         together = periods.allocated_together(default)
         context = {"default": default, "count": len(in_period), "posted_in": together[0] if together[1:] else None}
@@ -43,18 +43,18 @@ def shares_are_corrected_together(event: Event) -> Iterator[str]:
 
 
 @SECTIONS.add(order=70)
-def report(sight: Sight) -> Iterator[Table]:
-    if sight.default.follows_id or len(periods.defaults_in(sight.default)) > 1:
-        yield period_tables.defaults_in_period(sight)
-        yield period_tables.openings(sight)
-    if period_access.has_other_services(sight):
-        yield period_tables.other_services(sight)
+def report(reader: DefaultAccess) -> Iterator[Table]:
+    if reader.default.follows_id or len(periods.defaults_in(reader.default)) > 1:
+        yield period_tables.defaults_in_period(reader)
+        yield period_tables.openings(reader)
+    if period_access.has_other_services(reader):
+        yield period_tables.other_services(reader)
 
 
 @READINGS.add(order=70)
-def readings(sight: Sight) -> Iterator[str]:
-    if len(periods.defaults_in(sight.default)) > 1:
+def readings(reader: DefaultAccess) -> Iterator[str]:
+    if len(periods.defaults_in(reader.default)) > 1:
         yield "A period includes its last day. Of two open defaults, the earlier has first call on every balance."
         yield "A member's bids in rounds not yet awarded fall away when it defaults."
-    if any(linked_defaults.moved(sight.default)):
+    if any(linked_defaults.moved(reader.default)):
         yield "Services with an excess give pro rata to it, and keep what no other service needs."

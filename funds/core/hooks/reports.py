@@ -4,9 +4,9 @@ from django.urls import reverse
 
 from dmpsite.slots import Entry
 from funds.core import slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 
 
 @slots.DEFAULT_TABS.add(order=90)
-def tab(sight: Sight) -> Iterator[Entry]:
-    yield Entry("Report", reverse("default_report", args=[sight.default.pk]))
+def tab(reader: DefaultAccess) -> Iterator[Entry]:
+    yield Entry("Report", reverse("default_report", args=[reader.default.pk]))

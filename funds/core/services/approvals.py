@@ -39,11 +39,11 @@ class Kind:
     def apply(self, proposal: Proposal) -> None:
         scenarios.apply(default_of(proposal), self.edits(proposal), proposal)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         """What is proposed, masked for this reader."""
         return []
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         """Anything more for the approver's page, such as a table of changes."""
         return []
 

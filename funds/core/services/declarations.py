@@ -193,7 +193,7 @@ class Declaration(approvals.Kind):
             service_id=default.service_id,
         )
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         service, resources = approvals.service_of(proposal), proposal.payload["resources"]
 
         def money(text: str) -> Money:
@@ -241,9 +241,9 @@ def propose_declaration(
 def give_seats(user: User, default: Default, user_ids: Collection[int]) -> None:
     locks.lock(default.service)
     default.refresh_from_db()
-    sight = access.sight_of(user, default)
-    sight.require_manager()
-    if not sight.sees_names:
+    reader = access.access_to_default(user, default)
+    reader.require_manager()
+    if not reader.sees_names:
         raise NotAllowed("Under this rulebook only staff with no seat on the DMG give seats.")
     if not default.is_open:
         raise Refused(f"This default is {default.state}, so it has no DMG to join.")
@@ -284,7 +284,7 @@ class Voiding(approvals.Kind):
             service_id=default.service_id,
         )
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [("Effect", "Every charge is reversed, and the firm is a member again. The history stays.")]
 
 

@@ -69,7 +69,7 @@ class EventChange(approvals.Kind):
         departures.store(default, proposal)  # a default that is reopened loses those who defaulted meanwhile
         scenarios.refresh(default)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default, body = approvals.default_of(proposal), proposal.payload["body"]
         rows = event_types.describe(body, default.currency, access.member_names(default)) if body else []
         if old := self._superseded(proposal):
@@ -136,7 +136,7 @@ class OpeningCorrection(approvals.Kind):
         place[0][place[1]] = payload["amount"]
         return [Edit(body, old, proposal.reason)]
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default, payload = approvals.default_of(proposal), proposal.payload
         return [
             ("Party", party_name(payload["party"], access.member_names(default))),

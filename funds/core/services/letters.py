@@ -8,31 +8,31 @@ from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
 from dmpsite.notices import outbox
 from dmpsite.notices.models import Letter
-from funds.core.access.letters import Reader
+from funds.core.access.letters import OutboxAccess
 from funds.core.models import Service
 
 
-def _record(reader: Reader, letter: Letter, action: str, summary: str) -> None:
+def _record(reader: OutboxAccess, letter: Letter, action: str, summary: str) -> None:
     service = Service.objects.filter(pk=letter.service_id or 0).first()
     secrecy = log.NAMES if service else log.SETUP
     log.record(reader.user, action, summary, service, secrecy=secrecy, kind=letter.kind, letter=str(letter.key))
 
 
 @transaction.atomic
-def resend(reader: Reader, key: UUID) -> None:
+def resend(reader: OutboxAccess, key: UUID) -> None:
     letter = reader.letter(key)
     outbox.try_again(Letter.objects.filter(pk=letter.pk))
     _record(reader, letter, "mail.resent", "Sent a failed e-mail again")
 
 
 @transaction.atomic
-def resend_all(reader: Reader) -> None:
+def resend_all(reader: OutboxAccess) -> None:
     outbox.try_again(reader.in_care())
     log.record(reader.user, "mail.resent", "Sent all failed e-mail again")
 
 
 @transaction.atomic
-def drop(reader: Reader, key: UUID) -> None:
+def drop(reader: OutboxAccess, key: UUID) -> None:
     if not reader.may_drop(letter := reader.letter(key)):
         raise NotAllowed("Only an auditor may drop a signed head, and only a manager or administrator other e-mail.")
     _record(reader, letter, "mail.dropped", "Dropped a failed e-mail")
@@ -40,7 +40,7 @@ def drop(reader: Reader, key: UUID) -> None:
 
 
 @transaction.atomic
-def drop_given_up(reader: Reader) -> None:
+def drop_given_up(reader: OutboxAccess) -> None:
     """A mailbox that has gone leaves a letter for every notice of a default."""
     letters = [letter.pk for letter in reader.letters().filter(next_try_at=None) if reader.may_drop(letter)]
     for letter in Letter.objects.filter(pk__in=letters):

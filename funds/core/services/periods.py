@@ -26,13 +26,13 @@ def chain_of(default: Default) -> list[Default]:
     return chain
 
 
-def _standing(defaults: Sequence[Default]) -> list[Default]:
+def _not_void(defaults: Sequence[Default]) -> list[Default]:
     return [default for default in defaults if default.state != Default.State.VOID]
 
 
 def defaults_in(default: Default) -> list[Default]:
     """The defaults of this one's period that have not been voided, oldest first."""
-    return [each for each in _standing(chain_of(default)) if each.period == default.period]
+    return [each for each in _not_void(chain_of(default)) if each.period == default.period]
 
 
 def allocated_together(default: Default) -> list[Default]:
@@ -57,7 +57,7 @@ def period_of(default: Default) -> Period:
 
 def joined_by(earlier: Sequence[Default], moment: datetime) -> list[Default]:
     """Those of the earlier defaults whose period a declaration at this moment falls in."""
-    standing = _standing(earlier)
+    standing = _not_void(earlier)
     latest = [each for each in standing if each.period == standing[-1].period]
     return latest if latest and local_day(latest[-1], moment) in period_over(latest) else []
 
@@ -65,7 +65,7 @@ def joined_by(earlier: Sequence[Default], moment: datetime) -> list[Default]:
 def place(default: Default) -> None:
     """Fix the default's period, and how much of each balance is replenished money that ranks last in it."""
     chain = chain_of(default)
-    earlier = _standing(chain[: chain.index(default)])
+    earlier = _not_void(chain[: chain.index(default)])
     joined = joined_by(earlier, default.declared_at)
     default.period = earlier[-1].period + (not joined) if earlier else 1
     default.deferred = _deferred(default, joined) if joined else {}

@@ -74,11 +74,11 @@ class AcrossServices(approvals.Kind):
                     service_id=default.service_id,
                 )
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [("Services", ", ".join(default.service.name for default, _ in self._plans(proposal)))]
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
-        readable = set(access.services_as(reader, *Role.STAFF).values_list("pk", flat=True))
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
+        readable = set(access.services_as(user, *Role.STAFF).values_list("pk", flat=True))
         rows = [(default, plan) for default, plan in self._plans(proposal) if default.service_id in readable]
 
         def amount(key: str, title: str) -> Column:

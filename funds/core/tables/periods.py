@@ -1,13 +1,13 @@
 from dmpsite.tables.table import Cell, Column, Link, Table
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.access import periods as period_access
 from funds.core.services import periods
 from funds.core.tables import shared as shared_tables
 from funds.recovery.terms import local_day, toolkit
 
 
-def period_facts(sight: Sight) -> list[tuple[str, Cell]]:
-    default = sight.default
+def period_facts(reader: DefaultAccess) -> list[tuple[str, Cell]]:
+    default = reader.default
     terms, period = toolkit(default).period, periods.period_of(default)
     days = "business days" if terms.counted_in == "business_days" else "days"
     length = (
@@ -25,7 +25,7 @@ def period_facts(sight: Sight) -> list[tuple[str, Cell]]:
     ]
 
 
-def defaults_in_period(sight: Sight) -> Table:
+def defaults_in_period(reader: DefaultAccess) -> Table:
     columns = [
         Column("Defaulter", lambda row: Link(row.default.title, row.default.get_absolute_url() if row.visible else "")),
         Column("Declared", lambda row: row.default.declared_at),
@@ -33,14 +33,14 @@ def defaults_in_period(sight: Sight) -> Table:
         Column("Net loss", lambda row: row.net_loss),
         Column("Borne by members", lambda row: row.borne_by_members),
     ]
-    if sight.party:
+    if reader.party:
         columns.append(Column("Borne by your firm", lambda row: row.borne_by_own_firm))
-    rows = period_access.defaults_in_period(sight)
+    rows = period_access.defaults_in_period(reader)
     return Table("period", "Defaults in the period", columns, rows, "Every default of this period has been voided.")
 
 
-def openings(sight: Sight) -> Table:
-    rows = period_access.openings(sight)
+def openings(reader: DefaultAccess) -> Table:
+    rows = period_access.openings(reader)
     columns = [
         Column("Party", lambda row: row.name),
         Column("Paid in, with replenishments", lambda row: row.paid_in),
@@ -52,14 +52,14 @@ def openings(sight: Sight) -> Table:
     return Table("openings", "What this default opens with", columns, rows)
 
 
-def other_services(sight: Sight) -> Table:
+def other_services(reader: DefaultAccess) -> Table:
     columns = [
         Column("Service", lambda row: Link(row.default.service.name, row.default.get_absolute_url())),
         Column("State", lambda row: shared_tables.default_state(row.default)),
         Column("Margin in (+) or out (−)", lambda row: row.margin),
         Column("Contribution in (+) or out (−)", lambda row: row.contribution),
     ]
-    if sight.is_staff:
+    if reader.is_staff:
         columns.append(Column("Further loss assumed", lambda row: row.assumed))
     columns.append(Column("Not yet recovered", lambda row: row.unrecovered))
-    return Table("other-services", "Shared between services", columns, period_access.other_services(sight))
+    return Table("other-services", "Shared between services", columns, period_access.other_services(reader))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dmpsite.db import clock
 from dmpsite.tables.table import Badge, Cell, Column, Table
 from funds.core import access, event_types, report_slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Allocation, Event
 from funds.core.services import reconciliation
 from funds.core.summary import Outcome, resource_title
@@ -32,9 +32,9 @@ class Report:
         return [summary, *self.sections, *([self.lines] if self.lines else [])]
 
 
-def _facts(sight: Sight, allocation: Allocation, outcome: Outcome) -> list[tuple[str, Cell]]:
-    default = sight.default
-    scope = "Every party" if sight.sees_names else "Totals, and your firm's own figures" if sight.party else "Totals"
+def _facts(reader: DefaultAccess, allocation: Allocation, outcome: Outcome) -> list[tuple[str, Cell]]:
+    default = reader.default
+    scope = "Every party" if reader.sees_names else "Totals, and your firm's own figures" if reader.party else "Totals"
     return [
         ("Drill", "No real default has happened, and no money moves" if default.is_drill else None),
         ("Defaulter", default.title),
@@ -48,14 +48,14 @@ def _facts(sight: Sight, allocation: Allocation, outcome: Outcome) -> list[tuple
         ("Borne by members", outcome.money(outcome.borne_by_members)),
         ("Uncovered", outcome.money(outcome.uncovered)),
         ("Allocation", f"Number {allocation.number}, {'provisional' if allocation.provisional else 'posted'}"),
-        ("Scenario's SHA-256", allocation.scenario_hash if sight.sees_names else None),
+        ("Scenario's SHA-256", allocation.scenario_hash if reader.sees_names else None),
         ("Covers", scope),
         ("Drawn up", clock.now()),
     ]
 
 
-def _timeline(sight: Sight, outcome: Outcome) -> Table:
-    default = sight.default
+def _timeline(reader: DefaultAccess, outcome: Outcome) -> Table:
+    default = reader.default
     in_effect = set(default.events.in_effect().values_list("pk", flat=True))
     results = {event.key: outcome.money(event.result) for event in outcome.events if event.result}
 
@@ -76,9 +76,9 @@ def _timeline(sight: Sight, outcome: Outcome) -> Table:
         Column("State", state),
     ]
     events = list(default.events.select_related("proposal__proposer", "proposal__decider").order_by("position", "pk"))
-    if sight.is_staff:
+    if reader.is_staff:
         columns.append(Column("Proposed / approved by", people))
-    if sight.sees_names and any(event.reason for event in events):
+    if reader.sees_names and any(event.reason for event in events):
         columns.append(Column("Reason", lambda event: event.reason))
     return Table("timeline", "Timeline", columns, events)
 
@@ -97,7 +97,7 @@ def _layers(outcome: Outcome) -> Table:
     return Table("layers", "Layers", columns, shown, total=["All layers", *total])
 
 
-def _borne(sight: Sight, outcome: Outcome) -> Table:
+def _borne(reader: DefaultAccess, outcome: Outcome) -> Table:
     rows = [(party, *item) for party, held in outcome.borne.items() for item in sorted(held.items())]
     rows.sort(key=lambda row: (not is_defaulter(row[0]), row[0] in outcome.names, outcome.name(row[0])))
     columns = [
@@ -106,15 +106,15 @@ def _borne(sight: Sight, outcome: Outcome) -> Table:
         Column("Borne", lambda row: outcome.money(row[2])),
         Column("Left", lambda row: outcome.money(outcome.remaining.get(row[0], {}).get(row[1], 0))),
     ]
-    title = "Who bore what" if sight.sees_names else "What your firm bore"
+    title = "Who bore what" if reader.sees_names else "What your firm bore"
     return Table("borne", title, columns, rows, "Nothing.")
 
 
-def _readings(sight: Sight, outcome: Outcome) -> Table:
+def _readings(reader: DefaultAccess, outcome: Outcome) -> Table:
     """All of the waterfall's, since listing only those that mattered would tell which rungs were reached."""
     rules = outcome.rules
     rows = [*filter(None, [rules.caveat]), *(reading.replace("`", "") for reading in rules.readings)]
-    rows += report_slots.READINGS(sight)
+    rows += report_slots.READINGS(reader)
     return Table("readings", "Readings relied on", [Column("Where the rulebook is silent or unclear", str)], rows)
 
 
@@ -128,25 +128,25 @@ def _reconciliation(outcome: Outcome, rows: list[reconciliation.Row]) -> Table:
     return Table("reconciliation", "Reconciliation", columns, rows)
 
 
-def build(sight: Sight) -> Report | None:
+def build(reader: DefaultAccess) -> Report | None:
     """None until the worker has made the first allocation."""
-    if (allocation := access.allocation(sight)) is None:
+    if (allocation := access.allocation(reader)) is None:
         return None
-    if sight.sees_names:
-        access.note_look(sight, "the default's report")
-    outcome, reconciled = access.outcome(sight, allocation.summary), reconciliation.reconcile(allocation)
+    if reader.sees_names:
+        access.note_look(reader, "the default's report")
+    outcome, reconciled = access.outcome(reader, allocation.summary), reconciliation.reconcile(allocation)
     sections = [
-        _timeline(sight, outcome),
-        *report_slots.AUCTIONS(sight),
+        _timeline(reader, outcome),
+        *report_slots.AUCTIONS(reader),
         _layers(outcome),
-        *([_borne(sight, outcome)] if sight.sees_lines else []),
-        *report_slots.SECTIONS(sight),
-        _readings(sight, outcome),
+        *([_borne(reader, outcome)] if reader.sees_lines else []),
+        *report_slots.SECTIONS(reader),
+        _readings(reader, outcome),
         _reconciliation(outcome, reconciled),
     ]
     lines = (
-        shared_tables.lines(outcome, allocation, access.lines(sight, allocation), "Lines", "")
-        if sight.sees_lines
+        shared_tables.lines(outcome, allocation, access.lines(reader, allocation), "Lines", "")
+        if reader.sees_lines
         else None
     )
-    return Report(allocation, _facts(sight, allocation, outcome), sections, lines, reconciled)
+    return Report(allocation, _facts(reader, allocation, outcome), sections, lines, reconciled)

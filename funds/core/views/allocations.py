@@ -14,68 +14,70 @@ from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import live_page, page
 from funds.core import access, slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.charts import sankey, stacks, waterfall
 from funds.core.models import Allocation, Line
 from funds.core.summary import Outcome, resource_title
 from funds.core.tables import shared as shared_tables
-from funds.core.views.defaults import standing
-from funds.core.views.frames import chosen_allocation, default_facts, default_frame, sight_for
+from funds.core.views.defaults import headline_figures
+from funds.core.views.frames import chosen_allocation, default_access_for, default_facts, default_frame
 from funds.engine import working_rows
 
 Builder = Callable[[Allocation, Outcome], dict[str, Any]]
 
 
-def _allocation_page(request: HttpRequest, sight: Sight, template: str, title: str, more: Builder) -> HttpResponse:
+def _allocation_page(
+    request: HttpRequest, reader: DefaultAccess, template: str, title: str, more: Builder
+) -> HttpResponse:
     def build() -> HttpResponse:
-        context = default_frame(sight) | {"title": title}
-        if allocation := chosen_allocation(request, sight):
-            if sight.sees_names and allocation.summary["events"]:
-                access.note_look(sight, f"allocation {allocation.number}: {title.lower()}")
-            context |= {"allocation": allocation} | more(allocation, access.outcome(sight, allocation.summary))
+        context = default_frame(reader) | {"title": title}
+        if allocation := chosen_allocation(request, reader):
+            if reader.sees_names and allocation.summary["events"]:
+                access.note_look(reader, f"allocation {allocation.number}: {title.lower()}")
+            context |= {"allocation": allocation} | more(allocation, access.outcome(reader, allocation.summary))
         return page(request, template, **context)
 
-    return live_page(request, default_facts(sight), build)
+    return live_page(request, default_facts(reader), build)
 
 
-def _versions(request: HttpRequest, sight: Sight) -> Table:
+def _versions(request: HttpRequest, reader: DefaultAccess) -> Table:
     columns = [
         Column("Allocation", lambda row: Link(f"Number {row.number}", f"{request.path}?version={row.number}")),
         Column("Made", lambda row: row.created_at),
         Column("State", lambda row: "Provisional" if row.provisional else "Posted"),
         Column("Rulebook version", lambda row: str(row.rulebook_version)),
     ]
-    if sight.sees_names:  # anyone else could test a guess at the bids against it
+    if reader.sees_names:  # anyone else could test a guess at the bids against it
         columns.append(Column("Scenario's SHA-256", lambda row: row.scenario_hash))
-    rows = sight.default.allocations.defer("totals", "list_changes")
+    rows = reader.default.allocations.defer("totals", "list_changes")
     return Table("allocations", "Every allocation of this default", columns, rows)
 
 
 @require_safe
 def waterfall_page(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
+    reader = default_access_for(request, pk)
 
     def more(allocation: Allocation, outcome: Outcome) -> dict[str, Any]:
         link = shared_tables.link_to_lines(allocation)
         charts = [sankey.sankey(outcome, link)]
-        if sight.sees_names:
+        if reader.sees_names:
             charts.insert(0, stacks.charges_by_member(outcome, link))
         drawn = {
             "waterfall": waterfall.waterfall(outcome, link),
             "charts": charts,
-            "versions": _versions(request, sight),
+            "versions": _versions(request, reader),
         }
-        return standing(sight, allocation) | drawn
+        return headline_figures(reader, allocation) | drawn
 
-    return _allocation_page(request, sight, "funds/core/waterfall.html", "Waterfall", more)
+    return _allocation_page(request, reader, "funds/core/waterfall.html", "Waterfall", more)
 
 
-def pools_title(sight: Sight) -> str:
+def pools_title(reader: DefaultAccess) -> str:
     """What this rulebook calls its ranking of members, if it has one that the reader may see."""
-    fields = sight.default.rules.event_fields(sight.default.rules.auction_event)
+    fields = reader.default.rules.event_fields(reader.default.rules.auction_event)
     if "buckets" in fields:
-        return "Tiers" if sight.sees_lines else ""
-    if "bids" not in fields or not sight.sees_names:
+        return "Tiers" if reader.sees_lines else ""
+    if "bids" not in fields or not reader.sees_names:
         return ""
     return "Tranches" if "rap" in fields else "Incentive pools"
 
@@ -93,8 +95,8 @@ def _transfers(outcome: Outcome) -> Table:
 
 @require_safe
 def pools(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    if not (title := pools_title(sight)):
+    reader = default_access_for(request, pk)
+    if not (title := pools_title(reader)):
         raise Http404
 
     def more(allocation: Allocation, outcome: Outcome) -> dict[str, Any]:
@@ -112,7 +114,7 @@ def pools(request: HttpRequest, pk: int) -> HttpResponse:
             context["charts"].append(stacks.tiers_by_member(outcome, link))
         return context
 
-    return _allocation_page(request, sight, "funds/core/pools.html", title, more)
+    return _allocation_page(request, reader, "funds/core/pools.html", title, more)
 
 
 def filtered(found: QuerySet[Line], query: Any) -> QuerySet[Line]:
@@ -127,15 +129,15 @@ def filtered(found: QuerySet[Line], query: Any) -> QuerySet[Line]:
 
 @require_safe
 def lines(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
+    reader = default_access_for(request, pk)
 
     def more(allocation: Allocation, outcome: Outcome) -> dict[str, Any]:
-        found = filtered(access.lines(sight, allocation), request.GET)
-        title = "Every line" if sight.sees_names else "Your firm's lines"
-        empty = "No line matches." if sight.sees_lines else "Your role shows layer totals only."
+        found = filtered(access.lines(reader, allocation), request.GET)
+        title = "Every line" if reader.sees_names else "Your firm's lines"
+        empty = "No line matches." if reader.sees_lines else "Your role shows layer totals only."
         layers = {layer.key: layer for layer in outcome.layers}
         choices = {"layer": {key: layer.title for key, layer in layers.items()}, "event": outcome.titles}
-        if sight.sees_names:
+        if reader.sees_names:
             choices["party"] = {party: outcome.name(party) for party in sorted(outcome.borne, key=outcome.name)}
         layer = layers.get(request.GET.get("layer", ""))
         return {
@@ -145,23 +147,23 @@ def lines(request: HttpRequest, pk: int) -> HttpResponse:
             "layer": layer and (layer.title, outcome.money(layer.borne)),
         }
 
-    return _allocation_page(request, sight, "funds/core/lines.html", "Lines", more)
+    return _allocation_page(request, reader, "funds/core/lines.html", "Lines", more)
 
 
 @require_safe
 def line(request: HttpRequest, pk: int, version: int, number: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    allocation = access.allocation(sight, version)
+    reader = default_access_for(request, pk)
+    allocation = access.allocation(reader, version)
     assert allocation is not None
-    party = request.GET.get("party", sight.party).replace("\0", "")
-    found = get_object_or_404(access.lines(sight, allocation), party=party, number=number)
-    outcome, rules = access.outcome(sight, allocation.summary), sight.default.rules
-    if sight.sees_names:
-        access.note_look(sight, f"a line of allocation {allocation.number}")
+    party = request.GET.get("party", reader.party).replace("\0", "")
+    found = get_object_or_404(access.lines(reader, allocation), party=party, number=number)
+    outcome, rules = access.outcome(reader, allocation.summary), reader.default.rules
+    if reader.sees_names:
+        access.note_look(reader, f"a line of allocation {allocation.number}")
     return page(
         request,
         "funds/core/line.html",
-        **default_frame(sight),
+        **default_frame(reader),
         title=f"{'Charge' if found.amount > 0 else 'Refund'} under {found.clause}",
         allocation=allocation,
         clause=rules.describe(found.clause),
@@ -173,5 +175,5 @@ def line(request: HttpRequest, pk: int, version: int, number: int) -> HttpRespon
             ("Rulebook", Link(f"{rules.title}, version {rules.version}", reverse("rulebook", args=[rules.name]))),
         ],
         working=working_rows(found.working, outcome.currency),
-        entries=slots.LINE_ACTIONS(sight, allocation, found.party, found.number),
+        entries=slots.LINE_ACTIONS(reader, allocation, found.party, found.number),
     )

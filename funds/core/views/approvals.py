@@ -11,7 +11,7 @@ from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.pages import act, bind, form_page, live_page, page, user_of
 from funds.core import access
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.charts.waterfall import waterfall
 from funds.core.forms.defaults import DeclineForm
 from funds.core.models import Proposal, Role
@@ -43,16 +43,16 @@ def proposals(request: HttpRequest) -> HttpResponse:
     return live_page(request, list(waiting.values_list("pk", "state")), build)
 
 
-def preview(sight: Sight, edits: Sequence[scenarios.Edit]) -> dict[str, Any]:
+def preview(reader: DefaultAccess, edits: Sequence[scenarios.Edit]) -> dict[str, Any]:
     """Return the preview's context: the allocation that these edits would cause, masked for the reader."""
-    before = access.outcome(sight, scenarios.preview(sight.default))
-    after = access.outcome(sight, scenarios.preview(sight.default, edits))
-    if sight.sees_names:
-        access.note_look(sight, "a preview of the allocation")
+    before = access.outcome(reader, scenarios.preview(reader.default))
+    after = access.outcome(reader, scenarios.preview(reader.default, edits))
+    if reader.sees_names:
+        access.note_look(reader, "a preview of the allocation")
     return {
         "waterfall": waterfall(after, shared_tables.no_link, title="The waterfall afterwards"),
         "layers": shared_tables.layer_changes(before, after),
-        "members": shared_tables.member_changes(before, after) if sight.sees_names else None,
+        "members": shared_tables.member_changes(before, after) if reader.sees_names else None,
     }
 
 
@@ -86,7 +86,9 @@ def proposal(request: HttpRequest, pk: int) -> HttpResponse:
         approvers, context = approvals.approvers(found), {}
         if found.is_pending and kind.changes_scenario:
             try:
-                context["preview"] = preview(access.sight_of(user, approvals.default_of(found)), kind.edits(found))
+                context["preview"] = preview(
+                    access.access_to_default(user, approvals.default_of(found)), kind.edits(found)
+                )
             except Refused as refusal:
                 context["preview"] = {"refusal": refusal.message}
         is_approver = approvers.filter(pk=user.pk).exists()

@@ -11,7 +11,7 @@ from funds.core.forms.defaults import ImportForm, SeatsForm
 from funds.core.models import Allocation, Proposal
 from funds.core.services import declarations, imports
 from funds.core.tables import shared as shared_tables
-from funds.core.views.frames import default_facts, default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_facts, default_frame
 from funds.engine.limits import MAX_BYTES
 
 
@@ -23,56 +23,56 @@ def defaults(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def overview(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    pending = access.proposals(sight.user).filter(default=pk, state=Proposal.State.PENDING)
+    reader = default_access_for(request, pk)
+    pending = access.proposals(reader.user).filter(default=pk, state=Proposal.State.PENDING)
 
     def build() -> HttpResponse:
-        context = default_frame(sight) | {"title": "Overview", "parts": slots.DEFAULT_PANELS(request, sight)}
+        context = default_frame(reader) | {"title": "Overview", "parts": slots.DEFAULT_PANELS(request, reader)}
         if pending:
             context["pending"] = shared_tables.proposals(pending, "pending", "Waiting for approval", "")
-        if allocation := access.allocation(sight):
-            context |= standing(sight, allocation)
+        if allocation := access.allocation(reader):
+            context |= headline_figures(reader, allocation)
         return page(request, "funds/core/overview.html", **context)
 
-    facts = default_facts(sight), list(pending.values_list("pk", flat=True)), slots.DEFAULT_FACTS(sight)
+    facts = default_facts(reader), list(pending.values_list("pk", flat=True)), slots.DEFAULT_FACTS(reader)
     return live_page(request, facts, build)
 
 
-def standing(sight: access.Sight, allocation: Allocation) -> dict[str, object]:
-    """The headline figures of `funds/core/parts/standing.html`, and the table of layers."""
-    outcome, link = access.outcome(sight, allocation.summary), shared_tables.link_to_lines(allocation)
+def headline_figures(reader: access.DefaultAccess, allocation: Allocation) -> dict[str, object]:
+    """The headline figures of `funds/core/parts/headline_figures.html`, and the table of layers."""
+    outcome, link = access.outcome(reader, allocation.summary), shared_tables.link_to_lines(allocation)
     figures = [
-        ("Net loss so far", outcome.money(outcome.net_loss), reverse("waterfall", args=[sight.default.pk])),
+        ("Net loss so far", outcome.money(outcome.net_loss), reverse("waterfall", args=[reader.default.pk])),
         ("Borne by members", outcome.money(outcome.borne_by_members), link()),
         ("Prefunded resources left", outcome.money(outcome.prefunded_left), ""),
     ]
     if outcome.uncovered:
         figures.append(("Uncovered", outcome.money(outcome.uncovered), ""))
-    if sight.party:
-        figures.append(("Borne by your firm", outcome.money(sum(outcome.borne.get(sight.party, {}).values())), link()))
-    if sight.is_staff and sight.default.is_open:
-        estimate = sum(unsold.estimated_loss for unsold in slots.UNSOLD(sight.default))
+    if reader.party:
+        figures.append(("Borne by your firm", outcome.money(sum(outcome.borne.get(reader.party, {}).values())), link()))
+    if reader.is_staff and reader.default.is_open:
+        estimate = sum(unsold.estimated_loss for unsold in slots.UNSOLD(reader.default))
         figures.append(("Estimated loss on unsold portfolios", outcome.money(estimate), ""))
-    layers = shared_tables.layers(outcome, link, name=f"layers-{sight.default.pk}")
+    layers = shared_tables.layers(outcome, link, name=f"layers-{reader.default.pk}")
     return {"allocation": allocation, "figures": figures, "layers": layers}
 
 
 def seats(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    sight.require_staff()
-    held = sight.default.seats.select_related("user__firm").order_by("user__name")
+    reader = default_access_for(request, pk)
+    reader.require_staff()
+    held = reader.default.seats.select_related("user__firm").order_by("user__name")
     columns = [
         Column("Name", lambda seat: seat.user.name),
         Column("Firm", lambda seat: str(seat.user.firm or "Clearing house")),
     ]
     table = Table("seats", "Default management group", columns, held, empty="Nobody has a seat yet.")
     seated = {seat.user_id for seat in held}
-    candidates = [user for user in declarations.seat_candidates(sight.service) if user.pk not in seated]
+    candidates = [user for user in declarations.seat_candidates(reader.service) if user.pk not in seated]
     if request.method == "POST":
-        sight.require_manager()
+        reader.require_manager()
 
     def submit(form: SeatsForm) -> str:
-        declarations.give_seats(sight.user, sight.default, form.cleaned_data["seats"])
+        declarations.give_seats(reader.user, reader.default, form.cleaned_data["seats"])
         return request.path
 
     return form_page(
@@ -81,23 +81,23 @@ def seats(request: HttpRequest, pk: int) -> HttpResponse:
         submit,
         done="The seats have been given.",
         template="funds/core/seats.html",
-        **default_frame(sight),
+        **default_frame(reader),
         title="DMG",
         seats=table,
-        may_give=bool(candidates) and sight.is_manager and sight.sees_names and sight.default.is_open,
+        may_give=bool(candidates) and reader.is_manager and reader.sees_names and reader.default.is_open,
     )
 
 
 def void(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    sight.require_manager()
+    reader = default_access_for(request, pk)
+    reader.require_manager()
     return form_page(
         request,
         bind(request, ReasonForm),
         lambda form: declarations.propose_voiding(
-            sight.user, sight.default, form.cleaned_data["reason"]
+            reader.user, reader.default, form.cleaned_data["reason"]
         ).get_absolute_url(),
-        **default_frame(sight),
+        **default_frame(reader),
         title="Void this default",
         lead="For a declaration made in error. Every charge is reversed, and the firm is a member again.",
         button="Propose voiding it",
@@ -106,7 +106,7 @@ def void(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_safe
 def export(request: HttpRequest, pk: int) -> HttpResponse:
-    return json_file(access.scenario(sight_for(request, pk)), f"default-{pk}.json")
+    return json_file(access.scenario(default_access_for(request, pk)), f"default-{pk}.json")
 
 
 @intake(upload_of(MAX_BYTES))

@@ -11,13 +11,13 @@ from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page, user_of
 from funds.core import access, event_types, slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.forms.defaults import EventForm, OpeningCorrectionForm
 from funds.core.models import Event
 from funds.core.services import events, scenarios
 from funds.core.summary import party_name, resource_title
 from funds.core.tables import shared as shared_tables
-from funds.core.views.frames import default_facts, default_frame, in_zone, sight_for
+from funds.core.views.frames import default_access_for, default_facts, default_frame, in_zone
 
 
 def _state(event: Event, in_effect: bool) -> Badge:
@@ -30,8 +30,8 @@ def _state(event: Event, in_effect: bool) -> Badge:
 
 @require_safe
 def timeline(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    default = sight.default
+    reader = default_access_for(request, pk)
+    default = reader.default
 
     def build() -> HttpResponse:
         in_effect = set(default.events.in_effect().values_list("pk", flat=True))
@@ -44,21 +44,23 @@ def timeline(request: HttpRequest, pk: int) -> HttpResponse:
             Column("State", lambda event: _state(event, event.pk in in_effect)),
         ]
         table = Table("timeline", "Timeline", columns, default.events.order_by("position", "pk"))
-        return page(request, "funds/core/timeline.html", **default_frame(sight), title="Timeline", timeline=table)
+        return page(request, "funds/core/timeline.html", **default_frame(reader), title="Timeline", timeline=table)
 
-    return live_page(request, default_facts(sight), build)
-
-
-def _event(request: HttpRequest, pk: int) -> tuple[Sight, Event]:
-    sight, found = access.event(user_of(request), pk)
-    return in_zone(sight), found
+    return live_page(request, default_facts(reader), build)
 
 
-def _opening_table(sight: Sight, event: Event, correctable: bool) -> Table:
-    default, names = sight.default, access.member_names(sight.default)
+def _event(request: HttpRequest, pk: int) -> tuple[DefaultAccess, Event]:
+    reader, found = access.event(user_of(request), pk)
+    return in_zone(reader), found
+
+
+def _opening_table(reader: DefaultAccess, event: Event, correctable: bool) -> Table:
+    default, names = reader.default, access.member_names(reader.default)
     figures = events.opening_figures(event.body)
     rows = [
-        (*place, holder[key]) for place, (holder, key) in figures.items() if sight.sees_names or place[0] == sight.party
+        (*place, holder[key])
+        for place, (holder, key) in figures.items()
+        if reader.sees_names or place[0] == reader.party
     ]
     columns = [
         Column("Party", lambda row: party_name(row[0], names)),
@@ -76,45 +78,45 @@ def _opening_table(sight: Sight, event: Event, correctable: bool) -> Table:
 
 @require_safe
 def event(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = _event(request, pk)
-    default, context = sight.default, default_frame(sight, "timeline")
+    reader, found = _event(request, pk)
+    default, context = reader.default, default_frame(reader, "timeline")
     in_effect = default.events.in_effect().filter(pk=pk).exists()
     details: list[tuple[str, Cell]] = [
         ("Type", event_types.type_title(found.type)),
         ("State", _state(found, in_effect)),
         ("Approved", found.recorded_at),
     ]
-    if sight.is_staff and found.proposal:
+    if reader.is_staff and found.proposal:
         people = f"{found.proposal.proposer}, approved by {found.proposal.decider}"
         details += [("Proposed by", Link(people, found.proposal.get_absolute_url())), ("Reason", found.reason)]
     if found.supersedes:
         details.append(("Replaces", Link(found.supersedes.title, found.supersedes.get_absolute_url())))
     if found.type == Event.OPENING:
-        context["opening"] = _opening_table(sight, found, in_effect and sight.is_manager and sight.sees_names)
-    elif body := access.event_body(sight, found):
+        context["opening"] = _opening_table(reader, found, in_effect and reader.is_manager and reader.sees_names)
+    elif body := access.event_body(reader, found):
         if body.keys() & {"bids", "buckets", "hedges", "amounts"}:
-            access.note_look(sight, f"the firms in “{found.title}”")
+            access.note_look(reader, f"the firms in “{found.title}”")
         details += event_types.describe(body, default.currency, access.member_names(default))
     elif in_effect:
         results = {event.id: event.result for event in scenarios.current(default).events}
         details.append(("Result", default.money(results.get(found.key, 0))))
-    if in_effect and found.key and sight.sees_lines and (allocation := access.allocation(sight)):
+    if in_effect and found.key and reader.sees_lines and (allocation := access.allocation(reader)):
         details.append(("Who bore it", Link("See the lines", shared_tables.link_to_lines(allocation)(event=found.key))))
-    entries = slots.EVENT_ACTIONS(sight, found) if in_effect else []
+    entries = slots.EVENT_ACTIONS(reader, found) if in_effect else []
     return page(request, "funds/core/event.html", **context, title=found.title, details=details, entries=entries)
 
 
 def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
-    sight = sight_for(request, pk)
-    sight.require_manager()
-    default = sight.default
+    reader = default_access_for(request, pk)
+    reader.require_manager()
+    default = reader.default
     if type not in event_types.RECORDED or type not in default.rules.event_types:
         raise Http404
     return form_page(
         request,
         bind(request, EventForm, default=default, type=type),
-        lambda form: events.propose_event(sight.user, default, form.body()).get_absolute_url(),
-        **default_frame(sight, "timeline"),
+        lambda form: events.propose_event(reader.user, default, form.body()).get_absolute_url(),
+        **default_frame(reader, "timeline"),
         title=f"Record: {event_types.type_title(type).lower()}",
         lead=f"{event_types.RECORDED[type].lead} It counts once a second manager approves it.",
         warning=" ".join(slots.COMPLETION_BLOCKERS(default)) if type == "completion" else "",
@@ -122,23 +124,23 @@ def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
     )
 
 
-def _correctable(request: HttpRequest, pk: int) -> tuple[Sight, Event]:
-    sight, found = _event(request, pk)
-    sight.require_manager()
+def _correctable(request: HttpRequest, pk: int) -> tuple[DefaultAccess, Event]:
+    reader, found = _event(request, pk)
+    reader.require_manager()
     if found.type not in event_types.RECORDED or found.body is None:
         raise Refused("This event is not corrected here.")
-    return sight, found
+    return reader, found
 
 
 def correct(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = _correctable(request, pk)
+    reader, found = _correctable(request, pk)
     return form_page(
         request,
-        bind(request, EventForm, default=sight.default, type=found.type, correcting=found.body),
+        bind(request, EventForm, default=reader.default, type=found.type, correcting=found.body),
         lambda form: events.propose_correction(
-            sight.user, found, form.body(), form.cleaned_data["reason"]
+            reader.user, found, form.body(), form.cleaned_data["reason"]
         ).get_absolute_url(),
-        **default_frame(sight, "timeline"),
+        **default_frame(reader, "timeline"),
         title=f"Correct “{found.title}”",
         lead="The correction takes the event's place in the order, and everything after it is worked out again.",
         button="Propose the correction",
@@ -146,12 +148,14 @@ def correct(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def strike(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = _correctable(request, pk)
+    reader, found = _correctable(request, pk)
     return form_page(
         request,
         bind(request, ReasonForm),
-        lambda form: events.propose_correction(sight.user, found, None, form.cleaned_data["reason"]).get_absolute_url(),
-        **default_frame(sight, "timeline"),
+        lambda form: events.propose_correction(
+            reader.user, found, None, form.cleaned_data["reason"]
+        ).get_absolute_url(),
+        **default_frame(reader, "timeline"),
         title=f"Strike out “{found.title}”",
         lead="It stays on the timeline, but no longer counts.",
         button="Propose striking it out",
@@ -159,19 +163,19 @@ def strike(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def correct_opening(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    sight.require_manager()
-    sight.require_names()
-    default, party, resource = sight.default, request.GET.get("party", ""), request.GET.get("resource", "")
+    reader = default_access_for(request, pk)
+    reader.require_manager()
+    reader.require_names()
+    default, party, resource = reader.default, request.GET.get("party", ""), request.GET.get("resource", "")
     if (place := events.opening_figures(events.opening_of(default).body).get((party, resource))) is None:
         raise Http404
     return form_page(
         request,
         bind(request, OpeningCorrectionForm, currency=default.currency),
         lambda form: events.propose_opening_correction(
-            sight.user, default, party, resource, **form.cleaned_data
+            reader.user, default, party, resource, **form.cleaned_data
         ).get_absolute_url(),
-        **default_frame(sight),
+        **default_frame(reader),
         title="Correct an opening figure",
         details=[
             ("Party", party_name(party, access.member_names(default))),

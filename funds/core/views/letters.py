@@ -9,7 +9,7 @@ from dmpsite.notices.models import Letter
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Badge, Column, Link, Table
 from dmpsite.web.pages import act, page, user_of
-from funds.core.access.letters import Reader
+from funds.core.access.letters import OutboxAccess
 from funds.core.services import letters as letter_services
 
 
@@ -26,13 +26,13 @@ def _back() -> str:
 
 
 def facts(request: HttpRequest) -> object:
-    reader = Reader(user_of(request))
+    reader = OutboxAccess(user_of(request))
     return list(reader.letters().values_list("key", "attempts", "next_try_at")), reader.causes_of_the_rest()
 
 
 def panel(request: HttpRequest) -> Panel:
     """The outbox, as the page of workers and jobs shows it."""
-    reader = Reader(user_of(request))
+    reader = OutboxAccess(user_of(request))
     reader.note_look(letters := reader.letters())
     columns = [
         Column("Message", lambda letter: Link(reader.subject(letter), reverse("letter", args=[letter.key]))),
@@ -53,7 +53,7 @@ def panel(request: HttpRequest) -> Panel:
 
 @require_safe
 def letter(request: HttpRequest, key: UUID) -> HttpResponse:
-    reader = Reader(user_of(request))
+    reader = OutboxAccess(user_of(request))
     found = reader.letter(key)
     reader.note_look(Letter.objects.filter(pk=found.pk))
     details = [
@@ -70,7 +70,7 @@ def letter(request: HttpRequest, key: UUID) -> HttpResponse:
 
 @require_POST
 def decide(request: HttpRequest, key: UUID) -> HttpResponse:
-    reader = Reader(user_of(request))
+    reader = OutboxAccess(user_of(request))
     try:
         if "drop" in request.POST:
             return act(request, lambda: letter_services.drop(reader, key), done="It will not be sent.", back=_back())
@@ -84,7 +84,7 @@ def decide(request: HttpRequest, key: UUID) -> HttpResponse:
 
 @require_POST
 def decide_all(request: HttpRequest) -> HttpResponse:
-    reader = Reader(user_of(request))
+    reader = OutboxAccess(user_of(request))
     if "drop" in request.POST:
         return act(request, lambda: letter_services.drop_given_up(reader), done="They will not be sent.", back=_back())
     return act(

@@ -9,13 +9,13 @@ from dmpsite.slots import Entry
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.core import linked_defaults
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.access import periods as period_access
 from funds.core.forms.periods import RecoveryForm, SharingForm
 from funds.core.models import Default, Proposal
 from funds.core.services import periods, sharing
 from funds.core.tables import periods as period_tables
-from funds.core.views.frames import default_facts, default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_facts, default_frame
 from funds.recovery.terms import toolkit
 
 _HOW_SHARED = {
@@ -28,23 +28,23 @@ _HOW_SHARED = {
 
 @require_safe
 def period(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    terms = toolkit(sight.default).period
+    reader = default_access_for(request, pk)
+    terms = toolkit(reader.default).period
 
     def build() -> HttpResponse:
         return page(
             request,
             "funds/core/periods/period.html",
-            **default_frame(sight),
-            title=f"{terms.label} {sight.default.period}",
+            **default_frame(reader),
+            title=f"{terms.label} {reader.default.period}",
             terms=terms,
-            details=period_tables.period_facts(sight),
-            defaults=period_tables.defaults_in_period(sight),
-            openings=period_tables.openings(sight),
+            details=period_tables.period_facts(reader),
+            defaults=period_tables.defaults_in_period(reader),
+            openings=period_tables.openings(reader),
         )
 
-    facts = [(each.pk, each.state, each.allocated_version) for each in periods.defaults_in(sight.default)]
-    return live_page(request, (default_facts(sight), facts), build)
+    facts = [(each.pk, each.state, each.allocated_version) for each in periods.defaults_in(reader.default)]
+    return live_page(request, (default_facts(reader), facts), build)
 
 
 def _how_shared(default: Default) -> str:
@@ -54,14 +54,14 @@ def _how_shared(default: Default) -> str:
 
 @require_safe
 def other_services(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    if not period_access.has_other_services(sight):
+    reader = default_access_for(request, pk)
+    if not period_access.has_other_services(reader):
         raise Http404
-    defaults = linked_defaults.defaults_with(sight.default)
+    defaults = linked_defaults.defaults_with(reader.default)
 
     def build() -> HttpResponse:
         entries = []
-        if period_access.may_share(sight):
+        if period_access.may_share(reader):
             has_moved = any(any(linked_defaults.moved(each)) for each in defaults)
             label = "True the services up" if has_moved else "Share the defaulter's resources"
             entries.append(Entry(label, reverse("share_resources", args=[pk]), primary=True))
@@ -72,70 +72,70 @@ def other_services(request: HttpRequest, pk: int) -> HttpResponse:
         return page(
             request,
             "funds/core/periods/other_services.html",
-            **default_frame(sight),
+            **default_frame(reader),
             title="Other services",
             count=len(defaults),
-            how=_how_shared(sight.default),
-            table=period_tables.other_services(sight),
+            how=_how_shared(reader.default),
+            table=period_tables.other_services(reader),
             entries=entries,
         )
 
-    watched = defaults if sight.is_staff else [sight.default]
+    watched = defaults if reader.is_staff else [reader.default]
     return live_page(request, [(each.state, each.version, each.allocated_version) for each in watched], build)
 
 
-def _managed(request: HttpRequest, pk: int) -> tuple[Sight, list[Default]]:
-    sight = sight_for(request, pk)
-    sight.require_manager()
-    defaults = linked_defaults.require_several(sight.default)
-    sharing.require_manager_of_all(sight.user, defaults)
-    return sight, defaults
+def _managed(request: HttpRequest, pk: int) -> tuple[DefaultAccess, list[Default]]:
+    reader = default_access_for(request, pk)
+    reader.require_manager()
+    defaults = linked_defaults.require_several(reader.default)
+    sharing.require_manager_of_all(reader.user, defaults)
+    return reader, defaults
 
 
 def _proposing(
-    request: HttpRequest, sight: Sight, form: Any, propose: Callable[[], Proposal], title: str, lead: str
+    request: HttpRequest, reader: DefaultAccess, form: Any, propose: Callable[[], Proposal], title: str, lead: str
 ) -> HttpResponse:
-    frame = default_frame(sight) | {"cancel": reverse("other_services", args=[sight.default.pk])}
+    frame = default_frame(reader) | {"cancel": reverse("other_services", args=[reader.default.pk])}
     return form_page(
         request, form, lambda _: propose().get_absolute_url(), **frame, title=title, lead=lead, button="Propose"
     )
 
 
 def share(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, defaults = _managed(request, pk)
+    reader, defaults = _managed(request, pk)
     form = bind(request, SharingForm, defaults=defaults)
     return _proposing(
         request,
-        sight,
+        reader,
         form,
-        lambda: sharing.propose_sharing(sight.user, sight.default, form.inputs(), form.cleaned_data["reason"]),
+        lambda: sharing.propose_sharing(reader.user, reader.default, form.inputs(), form.cleaned_data["reason"]),
         "Share the defaulter's resources",
-        f"{_how_shared(sight.default)} This takes the place of any earlier sharing.",
+        f"{_how_shared(reader.default)} This takes the place of any earlier sharing.",
     )
 
 
 def take_back(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, _ = _managed(request, pk)
+    reader, _ = _managed(request, pk)
     form = bind(request, ReasonForm)
     return _proposing(
         request,
-        sight,
+        reader,
         form,
-        lambda: sharing.propose_taking_back(sight.user, sight.default, form.cleaned_data["reason"]),
+        lambda: sharing.propose_taking_back(reader.user, reader.default, form.cleaned_data["reason"]),
         "Take the shares back",
         "Each service gets its own margin and contribution again, until they are shared afresh.",
     )
 
 
 def recovery(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, defaults = _managed(request, pk)
-    form = bind(request, RecoveryForm, defaults=defaults, currency=sight.default.currency)
+    reader, defaults = _managed(request, pk)
+    form = bind(request, RecoveryForm, defaults=defaults, currency=reader.default.currency)
     return _proposing(
         request,
-        sight,
+        reader,
         form,
         lambda: sharing.propose_recovery(
-            sight.user, sight.default, form.cleaned_data["amount"], form.by_default("rate")
+            reader.user, reader.default, form.cleaned_data["amount"], form.by_default("rate")
         ),
         "Share a recovery",
         "The funds rank equally: each gets back the same part of what it has not yet recovered.",

@@ -6,19 +6,19 @@ from django.views.decorators.http import require_safe
 from dmpsite.errors import Refused
 from dmpsite.tables.downloads import Download
 from dmpsite.web.pages import page
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.tables import report as report_tables
-from funds.core.views.frames import default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_frame
 
 
 @require_safe
 def report(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    found = report_tables.build(sight)
+    reader = default_access_for(request, pk)
+    found = report_tables.build(reader)
     return page(
         request,
         "funds/core/reports/report.html",
-        **default_frame(sight),
+        **default_frame(reader),
         title="Report",
         report=found,
         allocation=found and found.allocation,
@@ -26,16 +26,16 @@ def report(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
-def built(sight: Sight) -> report_tables.Report:
-    if (found := report_tables.build(sight)) is None:
+def built(reader: DefaultAccess) -> report_tables.Report:
+    if (found := report_tables.build(reader)) is None:
         raise Refused("The worker has not yet allocated this default, so there is no report.")
     return found
 
 
-def as_workbook(sight: Sight) -> Download:
-    return Download(built(sight).sheets, f"default-{sight.default.pk}-report.xlsx")
+def as_workbook(reader: DefaultAccess) -> Download:
+    return Download(built(reader).sheets, f"default-{reader.default.pk}-report.xlsx")
 
 
 @require_safe
 def workbook(request: HttpRequest, pk: int) -> HttpResponseBase:
-    return as_workbook(sight_for(request, pk))
+    return as_workbook(default_access_for(request, pk))

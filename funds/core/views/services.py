@@ -8,7 +8,7 @@ from funds.core import access, slots
 from funds.core.forms.defaults import DeclarationForm
 from funds.core.services import declarations
 from funds.core.tables import shared as shared_tables
-from funds.core.views.frames import service_frame, service_sight_for
+from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import RULEBOOKS
 
 
@@ -35,27 +35,27 @@ def services(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def service(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = service_sight_for(request, pk)
-    found = access.defaults(sight.user).filter(service=pk)
+    reader = service_access_for(request, pk)
+    found = access.defaults(reader.user).filter(service=pk)
     table = (
         shared_tables.defaults(found, "No member of this service has been declared in default.")
-        if sight.roles
+        if reader.roles
         else None
     )
-    parts = slots.SERVICE_PANELS(request, sight)
+    parts = slots.SERVICE_PANELS(request, reader)
     return page(
-        request, "funds/core/service.html", **service_frame(sight), title="Overview", defaults=table, parts=parts
+        request, "funds/core/service.html", **service_frame(reader), title="Overview", defaults=table, parts=parts
     )
 
 
 def declare(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = service_sight_for(request, pk)
-    sight.require_manager()
+    reader = service_access_for(request, pk)
+    reader.require_manager()
 
     def submit(form: DeclarationForm) -> str:
         data = form.cleaned_data
         return declarations.propose_declaration(
-            sight.user,
+            reader.user,
             data["defaulter"],
             form.margin(),
             agent_contribution=data.get("agent_contribution"),
@@ -65,12 +65,12 @@ def declare(request: HttpRequest, pk: int) -> HttpResponse:
 
     return form_page(
         request,
-        bind(request, DeclarationForm, service=sight.service),
+        bind(request, DeclarationForm, service=reader.service),
         submit,
-        **service_frame(sight),
+        **service_frame(reader),
         title="Declare a default",
         lead="When a second manager approves, the members' balances and positions are fixed for this default.",
-        warning=sight.service.rules.caveat,
+        warning=reader.service.rules.caveat,
         button="Propose the declaration",
     )
 

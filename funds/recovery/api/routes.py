@@ -16,7 +16,7 @@ from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Default
 from funds.engine.recovery.tear_up import Contract
 from funds.recovery import words
-from funds.recovery.access import Record, RecoverySight
+from funds.recovery.access import Record, RecoveryAccess
 from funds.recovery.api import serializers as shapes
 from funds.recovery.services import (
     ballots,
@@ -53,27 +53,27 @@ def _in_minor_units(data: Mapping[str, Any], currency: str) -> dict[str, Any]:
 class Route(Endpoint):
     tool = "cash_call"
 
-    def view(self, pk: int) -> RecoverySight:
-        view = RecoverySight(access.sight(self.user, pk))
-        view.require_tool(self.tool)
-        return view
+    def access_for(self, pk: int) -> RecoveryAccess:
+        recovery_access = RecoveryAccess(access.default_access_or_404(self.user, pk))
+        recovery_access.require_tool(self.tool)
+        return recovery_access
 
     def managed(self, pk: int) -> Default:
-        common.require_settler(self.user, default := self.view(pk).default)
+        common.require_settler(self.user, default := self.access_for(pk).default)
         return default
 
-    def answering(self, pk: int) -> RecoverySight:
-        (view := self.view(pk)).require_answerer()
-        return view
+    def answering(self, pk: int) -> RecoveryAccess:
+        (recovery_access := self.access_for(pk)).require_answerer()
+        return recovery_access
 
     def given(self, default: Default, shape: type[Serializer]) -> dict[str, Any]:
         return _in_minor_units(self.valid(shape), default.currency)
 
 
-def _listing(records: Callable[[RecoverySight], list[Record]], shape: type[Serializer], summary: str) -> Any:
+def _listing(records: Callable[[RecoveryAccess], list[Record]], shape: type[Serializer], summary: str) -> Any:
     @extend_schema(summary=summary, responses=shape(many=True))
     def get(self: Route, request: Request, pk: int) -> Response:
-        return self.paged(records(self.view(pk)), shape)
+        return self.paged(records(self.access_for(pk)), shape)
 
     return get
 
@@ -92,24 +92,26 @@ def _proposing(service: Callable[..., Any], shape: type[Serializer] | None, summ
 class State(Route):
     @extend_schema(summary="The rulebook's recovery tools, and cash due and held", responses=shapes.RecoveryState)
     def get(self, request: Request, pk: int) -> Response:
-        view = self.view(pk)
-        data = {key: amount for key, (_, amount) in view.headline().items()}
-        closed_on = view.now.closure and view.now.closure.day
+        recovery_access = self.access_for(pk)
+        data = {key: amount for key, (_, amount) in recovery_access.headline().items()}
+        closed_on = recovery_access.state.closure and recovery_access.state.closure.day
         return Response(
-            shapes.RecoveryState(data | {"closed_on": closed_on, "tools": words.tools(view), "cash": view.cash()}).data
+            shapes.RecoveryState(
+                data | {"closed_on": closed_on, "tools": words.tools(recovery_access), "cash": recovery_access.cash()}
+            ).data
         )
 
 
 class Balances(Route):
-    get = _listing(RecoverySight.balances, shapes.CashBalance, "Called, paid and overdue")
+    get = _listing(RecoveryAccess.balances, shapes.CashBalance, "Called, paid and overdue")
 
 
 class Limits(Route):
-    get = _listing(RecoverySight.limits, shapes.CallLimit, "What can still be called")
+    get = _listing(RecoveryAccess.limits, shapes.CallLimit, "What can still be called")
 
 
 class Calls(Route):
-    get = _listing(RecoverySight.demands, shapes.CashCall, "Each call")
+    get = _listing(RecoveryAccess.demands, shapes.CashCall, "Each call")
     post = _proposing(calls.propose_call, shapes.CashCallInput, "Propose a cash call")
 
 
@@ -118,7 +120,7 @@ class Barring(Route):
 
 
 class Payments(Route):
-    get = _listing(RecoverySight.payments, shapes.CashPayment, "Each payment")
+    get = _listing(RecoveryAccess.payments, shapes.CashPayment, "Each payment")
     post = _proposing(payments.propose_payments, shapes.CashPaymentsInput, "Propose recording payments")
 
 
@@ -139,7 +141,7 @@ class Reminders(Route):
 
 class Advices(Route):
     write_scope = "bid"
-    get = _listing(RecoverySight.advices, shapes.PaymentAdvice, "Payment advices")
+    get = _listing(RecoveryAccess.advices, shapes.PaymentAdvice, "Payment advices")
 
     @extend_schema(summary="Say that your firm has paid", request=shapes.PaymentAdviceInput, responses=DONE)
     def post(self, request: Request, pk: int) -> Response:
@@ -154,7 +156,7 @@ def _days(user: Any, default: Default, flows: list[Record]) -> Any:
 
 class Days(Route):
     tool = "haircut"
-    get = _listing(RecoverySight.days, shapes.HaircutDay, "Haircutting, day by day")
+    get = _listing(RecoveryAccess.days, shapes.HaircutDay, "Haircutting, day by day")
     post = _proposing(_days, shapes.CashFlowsInput, "Propose one or more days' cash flows")
 
 
@@ -165,23 +167,23 @@ class Withdrawal(Route):
 
 class Accounts(Route):
     tool = "haircut"
-    get = _listing(RecoverySight.accounts, shapes.HaircutAccount, "Each account's haircut and payment")
+    get = _listing(RecoveryAccess.accounts, shapes.HaircutAccount, "Each account's haircut and payment")
 
 
 class Burdens(Route):
     tool = "haircut"
-    get = _listing(RecoverySight.burdens, shapes.HaircutBurden, "What is borne, against the trigger")
+    get = _listing(RecoveryAccess.burdens, shapes.HaircutBurden, "What is borne, against the trigger")
 
 
 class Ballots(Route):
     tool = "ballot"
-    get = _listing(RecoverySight.ballots, shapes.RecoveryBallot, "Ballots")
+    get = _listing(RecoveryAccess.ballots, shapes.RecoveryBallot, "Ballots")
     post = _proposing(ballots.propose_ballot, shapes.RecoveryBallotInput, "Propose a ballot")
 
 
 class Votes(Route):
     tool = "ballot"
-    get = _listing(RecoverySight.votes, shapes.BallotVote, "Votes")
+    get = _listing(RecoveryAccess.votes, shapes.BallotVote, "Votes")
 
 
 @intake(BID_BY_API)
@@ -190,21 +192,21 @@ class Voting(Route):
 
     @extend_schema(summary="Cast your firm's vote", request=shapes.BallotVoteInput, responses=DONE)
     def post(self, request: Request, pk: int, ballot: int) -> Response:
-        view = self.answering(pk)
-        get_object_or_404(view.now.home.ballots, pk=ballot)
-        ballots.vote(self.user, view.default, ballot, self.valid(shapes.BallotVoteInput)["in_favour"])
+        recovery_access = self.answering(pk)
+        get_object_or_404(recovery_access.state.home.ballots, pk=ballot)
+        ballots.vote(self.user, recovery_access.default, ballot, self.valid(shapes.BallotVoteInput)["in_favour"])
         return Response(status=204)
 
 
 class Appeals(Route):
     tool = "voluntary"
-    get = _listing(RecoverySight.appeals, shapes.VoluntaryAppeal, "Invitations to offer voluntary payments")
+    get = _listing(RecoveryAccess.appeals, shapes.VoluntaryAppeal, "Invitations to offer voluntary payments")
     post = _proposing(voluntary.propose_appeal, shapes.RecoveryAmountInput, "Propose inviting voluntary payments")
 
 
 class Offers(Route):
     tool, write_scope = "voluntary", "bid"
-    get = _listing(RecoverySight.offers, shapes.VoluntaryOffer, "Voluntary offers")
+    get = _listing(RecoveryAccess.offers, shapes.VoluntaryOffer, "Voluntary offers")
 
     @extend_schema(summary="Offer a payment, for good", request=shapes.VoluntaryOfferInput, responses=DONE)
     def post(self, request: Request, pk: int) -> Response:
@@ -221,7 +223,7 @@ class Decision(Route):
 
 class Polls(Route):
     tool = "tear_up"
-    get = _listing(RecoverySight.polls, shapes.TearUpPoll, "Requests for quotes")
+    get = _listing(RecoveryAccess.polls, shapes.TearUpPoll, "Requests for quotes")
 
     @extend_schema(summary="Ask members for quotes", request=shapes.TearUpPollInput, responses={201: shapes.TearUpPoll})
     def post(self, request: Request, pk: int) -> Response:
@@ -231,7 +233,7 @@ class Polls(Route):
 
 class Quotes(Route):
     tool = "tear_up"
-    get = _listing(RecoverySight.quotes, shapes.TearUpQuote, "Quotes for a tear-up")
+    get = _listing(RecoveryAccess.quotes, shapes.TearUpQuote, "Quotes for a tear-up")
 
 
 class Quoting(Route):
@@ -239,9 +241,9 @@ class Quoting(Route):
 
     @extend_schema(summary="Quote a price for a tear-up", request=shapes.TearUpQuoteInput, responses=DONE)
     def post(self, request: Request, pk: int, poll: int) -> Response:
-        view = self.answering(pk)
-        get_object_or_404(view.now.home.polls, pk=poll)
-        tear_ups.quote(self.user, view.default, poll, self.valid(shapes.TearUpQuoteInput)["price"])
+        recovery_access = self.answering(pk)
+        get_object_or_404(recovery_access.state.home.polls, pk=poll)
+        tear_ups.quote(self.user, recovery_access.default, poll, self.valid(shapes.TearUpQuoteInput)["price"])
         return Response(status=204)
 
 
@@ -257,7 +259,7 @@ def _termination(user: Any, default: Default, contracts: list[Record], extent: A
 
 class TearUps(Route):
     tool = "tear_up"
-    get = _listing(RecoverySight.tear_ups, shapes.TearUp, "Tear-ups")
+    get = _listing(RecoveryAccess.tear_ups, shapes.TearUp, "Tear-ups")
     post = _proposing(_position, shapes.TearUpPositionInput, "Propose tearing up a position")
 
 
@@ -271,16 +273,16 @@ def _closure(user: Any, default: Default, values: dict[str, int], reason: str) -
 
 
 class Closure(Route):
-    get = _listing(RecoverySight.net_sums, shapes.ClosureNetSum, "Net sums at closure")
+    get = _listing(RecoveryAccess.net_sums, shapes.ClosureNetSum, "Net sums at closure")
     post = _proposing(_closure, shapes.ClosureInput, "Propose closing the service")
 
 
 class Instalments(Route):
-    get = _listing(RecoverySight.payouts, shapes.ClosurePayout, "Instalments paid")
+    get = _listing(RecoveryAccess.payouts, shapes.ClosurePayout, "Instalments paid")
     post = _proposing(closure.propose_instalment, shapes.RecoveryAmountInput, "Propose an instalment")
 
 
 class Replenishment(Route):
     tool = "replenishment"
-    get = _listing(RecoverySight.holdings, shapes.FundHolding, "What is left of each contribution")
+    get = _listing(RecoveryAccess.holdings, shapes.FundHolding, "What is left of each contribution")
     post = _proposing(replenishment.propose_replenishment, shapes.ReplenishmentInput, "Propose replenishing the fund")

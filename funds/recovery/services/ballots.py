@@ -24,14 +24,14 @@ from funds.engine.recovery.haircut_limits import Extension
 from funds.recovery import availability
 from funds.recovery.models import Ballot, Purpose, Vote
 from funds.recovery.services import common
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 ROUTE = "recovery_ballots"
 MOST_DAYS = 250
 
 
-def extends_haircuts(now: Standing) -> bool:
-    return now.kit.ballot is not None and now.kit.ballot.purpose == "extend_haircuts"
+def extends_haircuts(recovery: RecoveryState) -> bool:
+    return recovery.kit.ballot is not None and recovery.kit.ballot.purpose == "extend_haircuts"
 
 
 def _question(days: int, trigger_raise: Decimal) -> str:
@@ -43,38 +43,38 @@ def _question(days: int, trigger_raise: Decimal) -> str:
 
 
 @approvals.register
-class Balloting(common.Step):
+class Balloting(common.RecoveryProposal):
     name, route = "recovery.ballot", ROUTE
 
     def check(self, proposal: Proposal) -> None:
-        now, payload = self.standing(proposal), proposal.payload
-        availability.require(now, "ballot")
+        recovery, payload = self.state_of(proposal), proposal.payload
+        availability.require(recovery, "ballot")
         extension = Extension(payload["days"], Fraction(payload["trigger_raise"]) / 100)
         if extension.days > MOST_DAYS:
             raise Invalid(f"One ballot adds at most {MOST_DAYS} business days.", field="days")
-        if extends_haircuts(now) or extension != Extension():
+        if extends_haircuts(recovery) or extension != Extension():
             with common.refusing("trigger_raise" if extension.trigger_raise else "days"):
-                haircut_limits.check_extensions(now.kit, [*now.extensions, extension])
+                haircut_limits.check_extensions(recovery.kit, [*recovery.extensions, extension])
         common.require_deadline(datetime.fromisoformat(payload["deadline"]))
 
     def apply(self, proposal: Proposal) -> None:
-        now, payload = self.standing(proposal), proposal.payload
+        recovery, payload = self.state_of(proposal), proposal.payload
         ballot = Ballot.objects.create(
-            default=now.home,
+            default=recovery.home,
             question=payload["question"],
             days=payload["days"],
             trigger_raise=payload["trigger_raise"],
-            days_entered=len(now.days),
-            weights=now.contributions,
+            days_entered=len(recovery.days),
+            weights=recovery.contributions,
             deadline=datetime.fromisoformat(payload["deadline"]),
             proposal=proposal,
         )
         jobs.enqueue("recovery.close_ballot", due_at=ballot.deadline, ballot_id=ballot.pk)
         common.record(proposal, "ballot_opened", f"Opened a ballot: {ballot.question}")
-        body = f"{ballot.question} Vote before {common.moment_in_words(now.default, ballot.deadline)}."
-        common.tell_members(now.default, now.survivors, "Ballot: your vote is needed", body, ROUTE)
+        body = f"{ballot.question} Vote before {common.moment_in_words(recovery.default, ballot.deadline)}."
+        common.tell_members(recovery.default, recovery.survivors, "Ballot: your vote is needed", body, ROUTE)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         payload = proposal.payload
         return [("Question", payload["question"]), ("Deadline", datetime.fromisoformat(payload["deadline"]))]
 
@@ -84,7 +84,7 @@ def propose_ballot(
     user: User, default: Default, deadline: datetime, days: int = 0, trigger_raise: Decimal = Decimal(0)
 ) -> Proposal:
     """`days` and `trigger_raise`, a percentage of the first trigger, are for a ballot that extends haircutting."""
-    common.begin(user, default)
+    common.lock_recovery_as_manager(user, default)
     payload = {
         "deadline": deadline.isoformat(),
         "days": days,
@@ -102,8 +102,8 @@ def _cutoff(ballot: Ballot) -> barrier.Cutoff:
 
 def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
     with transaction.atomic():
-        now, party = common.begin_answer(user, default)
-        ballot = now.home.ballots.get(pk=ballot_id)
+        recovery, party = common.begin_answer(user, default)
+        ballot = recovery.home.ballots.get(pk=ballot_id)
         cast, is_open = dict(ballot.votes.values_list("party", "in_favour")), ballot.state == Ballot.State.OPEN
         at = arrival.stamp(ballot.deadline if is_open else None)
         if is_open and at >= ballot.deadline and arrival.may_repeat_a_lost_one(_cutoff(ballot)):
@@ -113,42 +113,44 @@ def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
         if is_open:
             vote = Vote.objects.create(ballot=ballot, party=party, user=user, at=at, in_favour=in_favour)
             log.record(user, "recovery.voted", "Voted in a ballot", default, ballot=ballot.pk, vote=vote.pk)
-            if cast.keys() >= set(now.survivors):
-                _close(now, ballot)
+            if cast.keys() >= set(recovery.survivors):
+                _close(recovery, ballot)
             return vote
         log.record(user, "recovery.vote_not_stored", "A vote in time could not be stored", default, ballot=ballot.pk)
         body = "A vote arrived in time, but the ballot closed before it could be stored."
-        common.tell_managers(now.home, "Vote not stored", body, ROUTE)
+        common.tell_managers(recovery.home, "Vote not stored", body, ROUTE)
     raise Refused(f"{body} The clearing house has been told.", code="not_stored")
 
 
-def _close(now: Standing, ballot: Ballot) -> None:
-    tally = now.tally(ballot)
+def _close(recovery: RecoveryState, ballot: Ballot) -> None:
+    tally = recovery.tally(ballot)
     ballot.state, ballot.tally = Ballot.State.PASSED if tally.passed else Ballot.State.FAILED, asdict(tally)
     ballot.save(update_fields=["state", "tally"])
     summary = f"The ballot has {ballot.state}"
-    log.record(None, f"recovery.ballot_{ballot.state}", summary, now.home, ballot=ballot.pk)
-    body = f"{ballot.question} {_consequence(now, tally)}"
-    common.tell_members(now.home, now.survivors, summary, body, ROUTE)
-    common.tell_managers(now.home, summary, body, ROUTE)
-    if tally.passed and not extends_haircuts(now):
-        _make_voluntary_call(now, ballot)
+    log.record(None, f"recovery.ballot_{ballot.state}", summary, recovery.home, ballot=ballot.pk)
+    body = f"{ballot.question} {_consequence(recovery, tally)}"
+    common.tell_members(recovery.home, recovery.survivors, summary, body, ROUTE)
+    common.tell_managers(recovery.home, summary, body, ROUTE)
+    if tally.passed and not extends_haircuts(recovery):
+        _make_voluntary_call(recovery, ballot)
 
 
-def _consequence(now: Standing, tally: Tally) -> str:
-    if extends_haircuts(now):
+def _consequence(recovery: RecoveryState, tally: Tally) -> str:
+    if extends_haircuts(recovery):
         return "Yes: it is extended." if tally.passed else "No: its limits stay as they were."
     return "Yes: every member pays, however it voted." if tally.passed else "No: the service closes."
 
 
-def _make_voluntary_call(now: Standing, ballot: Ballot) -> None:
-    assert now.kit.ballot is not None
-    requirements = {member: ballot.weights[member] for member in now.survivors}
-    junior, senior, purpose = now.capital["first"], now.capital["second"], Purpose.VOLUNTARY_CALL
-    call = ballots.voluntary_call(now.kit.ballot, requirements, junior, senior, now.today, now.calendar).members
-    body = common.payment_event(now.default, purpose.value, purpose.label, call.amounts, **now.capital)
-    scenarios.apply(now.default, [Edit(body)], ballot.proposal)
-    house = {(CLEARING_HOUSE, f"{purpose}_{layer}"): amount for layer, amount in now.capital.items()}
+def _make_voluntary_call(recovery: RecoveryState, ballot: Ballot) -> None:
+    assert recovery.kit.ballot is not None
+    requirements = {member: ballot.weights[member] for member in recovery.survivors}
+    junior, senior, purpose = recovery.capital["first"], recovery.capital["second"], Purpose.VOLUNTARY_CALL
+    call = ballots.voluntary_call(
+        recovery.kit.ballot, requirements, junior, senior, recovery.today, recovery.calendar
+    ).members
+    body = common.payment_event(recovery.default, purpose.value, purpose.label, call.amounts, **recovery.capital)
+    scenarios.apply(recovery.default, [Edit(body)], ballot.proposal)
+    house = {(CLEARING_HOUSE, f"{purpose}_{layer}"): amount for layer, amount in recovery.capital.items()}
     common.call_on(ballot.proposal, purpose, common.placed(call.amounts, purpose) | house, call.due)
 
 
@@ -162,16 +164,16 @@ def close_ballot(ballot_id: int) -> None:
         locks.lock(ballot.default.service)
         ballot.refresh_from_db()
         if ballot.state == Ballot.State.OPEN and ballot.deadline == deadline:
-            now = Standing(Default.objects.get(pk=ballot.default_id))
-            (_extend if arrivals is barrier.State.IN_DOUBT else _close)(now, ballot)
+            recovery = RecoveryState(Default.objects.get(pk=ballot.default_id))
+            (_extend if arrivals is barrier.State.IN_DOUBT else _close)(recovery, ballot)
 
 
-def _extend(now: Standing, ballot: Ballot) -> None:
+def _extend(recovery: RecoveryState, ballot: Ballot) -> None:
     ballot.deadline = clock.now() + barrier.TIME_AFTER_FAILURE
     ballot.save(update_fields=["deadline"])
     jobs.enqueue("recovery.close_ballot", due_at=ballot.deadline, ballot_id=ballot.pk)
-    until = common.moment_in_words(now.default, ballot.deadline)
-    log.record(None, "recovery.ballot_extended", f"Extended the ballot to {until}", now.home, ballot=ballot.pk)
+    until = common.moment_in_words(recovery.default, ballot.deadline)
+    log.record(None, "recovery.ballot_extended", f"Extended the ballot to {until}", recovery.home, ballot=ballot.pk)
     body = f"{barrier.FAILURE} A firm whose vote is not recorded may vote before {until}."
-    common.tell_members(now.home, now.survivors, "Ballot extended", body, ROUTE)
-    common.tell_managers(now.home, "Ballot extended", body, ROUTE)
+    common.tell_members(recovery.home, recovery.survivors, "Ballot extended", body, ROUTE)
+    common.tell_managers(recovery.home, "Ballot extended", body, ROUTE)

@@ -18,20 +18,22 @@ from funds.engine.recovery import cash_calls
 from funds.recovery import availability
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.standing import UNFUNDED, Standing
+from funds.recovery.state import UNFUNDED, RecoveryState
 
 
 @approvals.register
-class CashCall(common.Step):
+class CashCall(common.RecoveryProposal):
     name, route = "recovery.call", "recovery_cash"
 
     def _call(self, proposal: Proposal) -> cash_calls.Call:
-        now, amounts = self.standing(proposal), proposal.payload["amounts"]
-        availability.require(now, "cash_call")
-        if proposal.payload["charged"] and any(x > now.uncalled.get(member, 0) for member, x in amounts.items()):
+        recovery, amounts = self.state_of(proposal), proposal.payload["amounts"]
+        availability.require(recovery, "cash_call")
+        if proposal.payload["charged"] and any(x > recovery.uncalled.get(member, 0) for member, x in amounts.items()):
             raise Refused("The charges have fallen, or have been called, since this was proposed.")
         with common.refusing("amount"):
-            return cash_calls.make_call(now.kit.cash_call, amounts, now.liabilities, now.today, now.calendar)
+            return cash_calls.make_call(
+                recovery.kit.cash_call, amounts, recovery.liabilities, recovery.today, recovery.calendar
+            )
 
     def check(self, proposal: Proposal) -> None:
         self._call(proposal)
@@ -41,13 +43,13 @@ class CashCall(common.Step):
         common.call_on(proposal, Purpose.UNFUNDED, common.placed(call.amounts, Purpose.UNFUNDED), call.due)
         common.record(proposal, "called", "Gave notice of a cash call")
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
-        now, payload = self.standing(proposal), proposal.payload
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+        recovery, payload = self.state_of(proposal), proposal.payload
         return [
-            ("Called", now.default.money(sum(payload["amounts"].values()))),
+            ("Called", recovery.default.money(sum(payload["amounts"].values()))),
             ("Shared", "As the waterfall has charged it" if payload["charged"] else "By last contribution"),
-            ("Business days to pay", now.kit.cash_call.due_days),
-            ("Limit", now.kit.cash_call.limit_label),
+            ("Business days to pay", recovery.kit.cash_call.due_days),
+            ("Limit", recovery.kit.cash_call.limit_label),
         ]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
@@ -57,42 +59,48 @@ class CashCall(common.Step):
 @transaction.atomic
 def propose_call(user: User, default: Default, amount: int | None = None, reason: str = "") -> Proposal:
     """Call `amount` more, shared by contribution; or, with none, what is charged and no standing call covers."""
-    now = common.begin(user, default)
-    availability.require(now, "cash_call")
+    recovery = common.lock_recovery_as_manager(user, default)
+    availability.require(recovery, "cash_call")
     if amount is not None:
         with common.refusing("amount"):
-            amounts = cash_calls.share_call(now.kit.cash_call, amount, now.liabilities)
-    elif not (amounts := now.uncalled):
+            amounts = cash_calls.share_call(recovery.kit.cash_call, amount, recovery.liabilities)
+    elif not (amounts := recovery.uncalled):
         raise Refused("Standing calls cover every charge. Enter an amount to call ahead of the loss.", field="amount")
-    elif blocked := obstacle(now):
+    elif blocked := obstacle(recovery):
         raise Refused(blocked)
     payload = {"amounts": amounts, "charged": amount is None}
-    return approvals.propose(user, CashCall, default, f"Call {now.kit.cash_call.label.lower()}", payload, reason=reason)
+    return approvals.propose(
+        user, CashCall, default, f"Call {recovery.kit.cash_call.label.lower()}", payload, reason=reason
+    )
 
 
-def obstacle(now: Standing) -> str | None:
+def obstacle(recovery: RecoveryState) -> str | None:
     """Why what is charged and has had no notice cannot be called as things stand, and the way out."""
-    if reason := availability.why_not(now, "cash_call"):
-        return reason if now.closure or now.is_open else f"{reason} Strike out the completion to give it."
-    if any(amount > now.headroom(member) for member, amount in now.uncalled.items()):
+    if reason := availability.why_not(recovery, "cash_call"):
+        return reason if recovery.closure or recovery.is_open else f"{reason} Strike out the completion to give it."
+    if any(amount > recovery.headroom(member) for member, amount in recovery.uncalled.items()):
         return "Calls in another default of the period use up the limit. Give back what that default does not need."
     return None
 
 
-def barred_until(now: Standing) -> date | None:
-    notices = availability.first_notices(now)
-    return None if now.home.pk in notices else cash_calls.barred_until(now.kit.cash_call, notices.values(), now.today)
+def barred_until(recovery: RecoveryState) -> date | None:
+    notices = availability.first_notices(recovery)
+    return (
+        None
+        if recovery.home.pk in notices
+        else cash_calls.barred_until(recovery.kit.cash_call, notices.values(), recovery.today)
+    )
 
 
 @approvals.register
-class Barring(common.Step):
+class Barring(common.RecoveryProposal):
     """When too many defaults have been called for, the unfunded layer is not there for this one."""
 
     name, route = "recovery.bar", "recovery_cash"
     changes_scenario = True
 
     def check(self, proposal: Proposal) -> None:
-        if not barred_until(self.standing(proposal)):
+        if not barred_until(self.state_of(proposal)):
             raise Refused("Unfunded contributions can still be called for this default.")
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
@@ -106,15 +114,15 @@ class Barring(common.Step):
 
 @transaction.atomic
 def propose_barring(user: User, default: Default) -> Proposal:
-    common.begin(user, default)
+    common.lock_recovery_as_manager(user, default)
     return approvals.propose(user, Barring, default, "Take unfunded contributions out of the waterfall", {})
 
 
-def unnoticed(now: Standing, result: Result) -> Iterator[str]:
+def unnoticed(recovery: RecoveryState, result: Result) -> Iterator[str]:
     """Why the default cannot end with this result."""
-    if now.uncalled_in(result):
-        label = now.kit.cash_call.label
-        if until := barred_until(now):
+    if recovery.uncalled_in(result):
+        label = recovery.kit.cash_call.label
+        if until := barred_until(recovery):
             yield f"{label} are charged, but none can be called before {until}. Take them out, under Recovery."
         else:
             yield f"{label} are charged that have had no notice. Call them first, under Recovery."
@@ -123,4 +131,4 @@ def unnoticed(now: Standing, result: Result) -> Iterator[str]:
 def completion_blockers(default: Default) -> Iterator[str]:
     # Completion may itself refund the charges, from what the defaulter has left.
     completed = scenarios.draft(default, [Edit({"type": "completion"})] if default.is_open else [])
-    return unnoticed(Standing(default), scenarios.run(default, completed))
+    return unnoticed(RecoveryState(default), scenarios.run(default, completed))

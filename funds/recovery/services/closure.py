@@ -19,7 +19,7 @@ from funds.recovery import availability, slots
 from funds.recovery.models import Closure, NetSum, Payout, Purpose
 from funds.recovery.services import calls, common
 from funds.recovery.settlement import LAYER, Settlement
-from funds.recovery.standing import FUNDED, Standing, by_party
+from funds.recovery.state import FUNDED, RecoveryState, by_party
 
 ROUTE = "recovery_closure"
 _COMPLETION = {"type": "completion", "title": "Completion, with the service's closure"}
@@ -30,32 +30,32 @@ class Plan(NamedTuple):
     borne: dict[str, int]  # of what was uncovered
 
 
-def require_ready(now: Standing) -> None:
-    availability.require(now, "closure")
-    if others := list(now.chain.filter(state=Default.State.OPEN).exclude(pk=now.default.pk)):
+def require_ready(recovery: RecoveryState) -> None:
+    availability.require(recovery, "closure")
+    if others := list(recovery.chain.filter(state=Default.State.OPEN).exclude(pk=recovery.default.pk)):
         raise Refused(f"Complete the service's other defaults first: {', '.join(map(str, others))}.")
-    if now.progress.under_way:
+    if recovery.progress.under_way:
         raise Refused("End the rounds that are under way first.")
 
 
-def plan(now: Standing, values: Iterable[tuple[str, int]]) -> Plan:
+def plan(recovery: RecoveryState, values: Iterable[tuple[str, int]]) -> Plan:
     """`values` holds a member and what it is owed (below zero, what it owes) for each contract or other item."""
-    require_ready(now)
+    require_ready(recovery)
     values = list(values)
-    if strangers := sorted({member for member, _ in values} - set(now.survivors)):
+    if strangers := sorted({member for member, _ in values} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="values")
-    common.require_fitting([value for _, value in values], now.default, "values")
-    completed = scenarios.run(now.default, scenarios.draft(now.default, [Edit(_COMPLETION)]))
-    for blocker in calls.unnoticed(now, completed):
+    common.require_fitting([value for _, value in values], recovery.default, "values")
+    completed = scenarios.run(recovery.default, scenarios.draft(recovery.default, [Edit(_COMPLETION)]))
+    for blocker in calls.unnoticed(recovery, completed):
         raise Refused(blocker)
     fund = by_party(completed.opening, FUNDED).total()
     junior, senior = (by_party(completed.opening, [layer]).total() for layer in ("first", "second"))
     # The guarantees and any new money have met their part, so only the rest is the default loss here.
     loss = fund + junior + senior + completed.uncovered
-    resources = closure.Resources(now.contributions, {}, fund, junior, senior, loss)
+    resources = closure.Resources(recovery.contributions, {}, fund, junior, senior, loss)
     with common.refusing("values"):
-        sums = closure.net_sums(now.kit.closure, values, now.today, now.calendar, resources)
-    if now.kit.closure.method == "share_balance":
+        sums = closure.net_sums(recovery.kit.closure, values, recovery.today, recovery.calendar, resources)
+    if recovery.kit.closure.method == "share_balance":
         return Plan(sums, {member: -each.share for member, each in sums.items() if each.share})
     claims = {member: each.amount for member, each in sums.items() if each.amount > 0}
     return Plan(sums, pro_rata(completed.uncovered, claims).shares)
@@ -66,12 +66,12 @@ def _figures(made: Plan) -> dict[str, dict[str, int]]:
 
 
 @approvals.register
-class Closing(common.Step):
+class Closing(common.RecoveryProposal):
     name, route = "recovery.closure", ROUTE
     changes_scenario = True
 
     def _plan(self, proposal: Proposal) -> Plan:
-        return plan(self.standing(proposal), proposal.payload["values"].items())
+        return plan(self.state_of(proposal), proposal.payload["values"].items())
 
     def check(self, proposal: Proposal) -> None:
         if _figures(self._plan(proposal)) != proposal.payload["figures"]:
@@ -82,22 +82,24 @@ class Closing(common.Step):
         return [Edit(common.payment_event(default, LAYER, "Service closure", borne)), Edit(_COMPLETION)]
 
     def apply(self, proposal: Proposal) -> None:
-        now, sums = self.standing(proposal), self._plan(proposal).sums
-        closed = Closure.objects.create(default=now.home, day=now.today, proposal=proposal)
+        recovery, sums = self.state_of(proposal), self._plan(proposal).sums
+        closed = Closure.objects.create(default=recovery.home, day=recovery.today, proposal=proposal)
         NetSum.objects.bulk_create(
             NetSum(closure=closed, party=member, close_out=each.close_out, share=each.share, due=each.due)
             for member, each in sums.items()
         )
-        slots.END_PORTFOLIOS(now.default)
+        slots.END_PORTFOLIOS(recovery.default)
         super().apply(proposal)
         debts = common.placed({member: -each.amount for member, each in sums.items() if each.amount < 0}, "net_sum")
-        days = now.kit.closure.pay_in_days
-        common.call_on(proposal, Purpose.NET_SUM, debts, now.calendar.add(now.today, days) if days else now.call_due)
-        common.record(proposal, "closed", f"Closed {now.default.service}")
+        days = recovery.kit.closure.pay_in_days
+        common.call_on(
+            proposal, Purpose.NET_SUM, debts, recovery.calendar.add(recovery.today, days) if days else recovery.call_due
+        )
+        common.record(proposal, "closed", f"Closed {recovery.default.service}")
         body = "Every contract has been closed out. Open the page for your firm's net sum."
-        common.tell_members(now.default, now.survivors, "The service has closed", body, ROUTE)
+        common.tell_members(recovery.default, recovery.survivors, "The service has closed", body, ROUTE)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money, figures = approvals.default_of(proposal).money, proposal.payload["figures"]
         return [
             ("Effect", "Every contract ends, the default is completed and the service closes. It cannot be undone."),
@@ -113,27 +115,27 @@ class Closing(common.Step):
 
 @transaction.atomic
 def propose_closure(user: User, default: Default, values: Iterable[tuple[str, int]], reason: str) -> Proposal:
-    made = plan(common.begin(user, default), values)
+    made = plan(common.lock_recovery_as_manager(user, default), values)
     if not reason.strip():
         raise Invalid("Say why the service must close.", field="reason")
     payload = {"values": {member: each.close_out for member, each in made.sums.items()}, "figures": _figures(made)}
     return approvals.propose(user, Closing, default, f"Close {default.service}", payload, reason=reason)
 
 
-def settlement_of(now: Standing) -> Settlement:
-    if now.closure is None or now.closure.default_id != now.home.pk:
+def settlement_of(recovery: RecoveryState) -> Settlement:
+    if recovery.closure is None or recovery.closure.default_id != recovery.home.pk:
         raise Refused("This default has not closed the service.")
-    return Settlement(now, now.closure)
+    return Settlement(recovery, recovery.closure)
 
 
 def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Counter[tuple[str, str]]]:
     """What each member is paid, and the contributions that go back with the last of it."""
-    money = settlement.now.default.money
+    money = settlement.state.default.money
     if cash > settlement.cash:
         raise Refused(f"{money(cash)} is more than the {money(settlement.cash)} in hand.", field="amount")
     with common.refusing("amount"):
         made = closure.instalment(cash, settlement.claims | settlement.paid, settlement.paid)
-    settled = not made.still_owed and not settlement.now.book.total(Purpose.NET_SUM).outstanding
+    settled = not made.still_owed and not settlement.state.book.total(Purpose.NET_SUM).outstanding
     returned = settlement.contributions_left() if settled else Counter()
     if not made.paid and not returned:
         raise Refused("There is nothing to pay until more money arrives.", field="amount")
@@ -141,11 +143,11 @@ def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Coun
 
 
 @approvals.register
-class Paying(common.Step):
+class Paying(common.RecoveryProposal):
     name, route = "recovery.instalment", ROUTE
 
     def check(self, proposal: Proposal) -> None:
-        settlement, payload = settlement_of(self.standing(proposal)), proposal.payload
+        settlement, payload = settlement_of(self.state_of(proposal)), proposal.payload
         paid, returned = _instalment(settlement, payload["cash"])
         if (paid, returned.total(), len(settlement.payouts)) != (
             payload["paid"],
@@ -155,7 +157,7 @@ class Paying(common.Step):
             raise Refused("Claims or payments have changed since this was proposed. Propose it afresh.")
 
     def apply(self, proposal: Proposal) -> None:
-        settlement = settlement_of(now := self.standing(proposal))
+        settlement = settlement_of(recovery := self.state_of(proposal))
         paid, returned = _instalment(settlement, proposal.payload["cash"])
         number = max((payout.instalment for payout in settlement.payouts), default=0) + 1
         members, memo = sorted({*paid, *(member for member, _ in returned)}), f"Instalment {number} at closure"
@@ -163,7 +165,7 @@ class Paying(common.Step):
             Payout(
                 closure=settlement.closure,
                 instalment=number,
-                day=now.today,
+                day=recovery.today,
                 party=member,
                 amount=paid.get(member, 0),
                 contribution=sum(returned[member, resource] for resource in FUNDED),
@@ -173,11 +175,13 @@ class Paying(common.Step):
         )
         moves = [Move(member, "claim", Account.RECEIVABLE, Account.CASH, x, memo) for member, x in paid.items()]
         moves += [Move(*place, Account.CONTRIBUTION, Account.CASH, x, memo) for place, x in returned.items()]
-        ledger.post(now.default.service, moves, now.home)
+        ledger.post(recovery.default.service, moves, recovery.home)
         common.record(proposal, "instalment", f"Paid instalment {number}")
-        common.tell_members(now.default, members, "An instalment has been paid", "Open the page for the amount.", ROUTE)
+        common.tell_members(
+            recovery.default, members, "An instalment has been paid", "Open the page for the amount.", ROUTE
+        )
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money, payload = approvals.default_of(proposal).money, proposal.payload
         return [("Paid out", money(payload["cash"])), ("Contributions returned", money(payload["returned"]) or None)]
 
@@ -188,7 +192,7 @@ class Paying(common.Step):
 @transaction.atomic
 def propose_instalment(user: User, default: Default, amount: int | None = None) -> Proposal:
     """Pay this much pro rata over what is still owed: by default all the cash in hand."""
-    settlement = settlement_of(common.begin(user, default))
+    settlement = settlement_of(common.lock_recovery_as_manager(user, default))
     cash = settlement.cash if amount is None else amount
     paid, returned = _instalment(settlement, cash)
     payload = {"cash": cash, "paid": paid, "returned": returned.total(), "after": len(settlement.payouts)}

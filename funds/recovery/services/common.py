@@ -26,10 +26,10 @@ from funds.core.services.scenarios import Document
 from funds.core.summary import party_name
 from funds.engine.recovery.checks import RecoveryError
 from funds.recovery import terms
-from funds.recovery.access import RecoverySight, sees_every_member
+from funds.recovery.access import RecoveryAccess, sees_every_member
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Call, Demand, Payment, Purpose
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 LONGEST_WAIT = timedelta(days=30)
 
@@ -52,27 +52,27 @@ _OPENING_WORDS = ("a", "account", "an", "contract", "haircutting", "no", "one", 
 
 def require_settler(user: User, default: Default) -> None:
     """Every tool shows figures by member, so it is for managers who may see the lines."""
-    sight = access.sight_of(user, default)
-    sight.require_manager()
-    if not sees_every_member(sight):
+    reader = access.access_to_default(user, default)
+    reader.require_manager()
+    if not sees_every_member(reader):
         raise NotAllowed("Under this rulebook only staff with no seat on the DMG use the recovery tools.")
 
 
-def begin(user: User, default: Default) -> Standing:
+def lock_recovery_as_manager(user: User, default: Default) -> RecoveryState:
     """Lock and authorise, for a function that works out what to propose."""
     locks.lock(default.service)
     default.refresh_from_db()
     require_settler(user, default)
-    return Standing(default)
+    return RecoveryState(default)
 
 
-def begin_answer(user: User, default: Default) -> tuple[Standing, str]:
+def begin_answer(user: User, default: Default) -> tuple[RecoveryState, str]:
     """Lock and authorise a member's answer. Returns the member's id too."""
     locks.lock(default.service)
     default.refresh_from_db()
-    view = RecoverySight(access.sight_of(user, default))
-    view.require_answerer()
-    return view.now, view.party
+    recovery_access = RecoveryAccess(access.access_to_default(user, default))
+    recovery_access.require_answerer()
+    return recovery_access.state, recovery_access.party
 
 
 def require_fitting(amounts: Collection[int], default: Default, field: str = "") -> None:
@@ -212,13 +212,13 @@ def record(proposal: Proposal, action: str, summary: str) -> None:
     log.record(proposal.decider, f"recovery.{action}", summary, proposal.default, proposal=proposal.pk)
 
 
-class Step(approvals.Kind):
+class RecoveryProposal(approvals.Kind):
     """A proposal of a recovery tool."""
 
     route = "recovery"
 
-    def standing(self, proposal: Proposal) -> Standing:
-        return Standing(approvals.default_of(proposal))
+    def state_of(self, proposal: Proposal) -> RecoveryState:
+        return RecoveryState(approvals.default_of(proposal))
 
     def destination(self, proposal: Proposal) -> str:
         return page_url(approvals.default_of(proposal), self.route)
@@ -227,9 +227,9 @@ class Step(approvals.Kind):
         """The columns of the approver's table: amounts by party, under each title."""
         return {}
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         default, figures = approvals.default_of(proposal), self.by_party(proposal)
-        if not figures or not sees_every_member(access.sight_of(reader, default)):
+        if not figures or not sees_every_member(access.access_to_default(user, default)):
             return []
         names = access.member_names(default)
 

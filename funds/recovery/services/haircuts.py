@@ -18,7 +18,7 @@ from funds.engine.recovery.haircuts import HaircutDay, flow_days
 from funds.recovery import availability, terms
 from funds.recovery.models import Day, Purpose, Withdrawal
 from funds.recovery.services import common
-from funds.recovery.standing import FUNDED, Standing
+from funds.recovery.state import FUNDED, RecoveryState
 
 FlowRow = tuple[date, str, str, int]  # date, account, member and amount
 # The events whose results are the cost of auctions and exchange close-outs.
@@ -27,40 +27,44 @@ _STORED = ("flows", "costs", "paid_in", "gone", "resources", "contributions")
 
 
 def next_day(default: Default) -> date | None:
-    return Standing(default).next_day
+    return RecoveryState(default).next_day
 
 
-def purpose_of(now: Standing) -> Purpose:
-    return Purpose.HAIRCUT if now.kit.haircut and now.kit.haircut.basis == "gains" else Purpose.LOSS_DISTRIBUTION
+def purpose_of(recovery: RecoveryState) -> Purpose:
+    return (
+        Purpose.HAIRCUT if recovery.kit.haircut and recovery.kit.haircut.basis == "gains" else Purpose.LOSS_DISTRIBUTION
+    )
 
 
-def _costs_by_day(now: Standing) -> list[tuple[date, int]]:
-    first_recorded = Event.objects.filter(default__in=now.together, type__in=COSTS, supersedes=None).values_list(
+def _costs_by_day(recovery: RecoveryState) -> list[tuple[date, int]]:
+    first_recorded = Event.objects.filter(default__in=recovery.together, type__in=COSTS, supersedes=None).values_list(
         "key", "recorded_at"
     )
-    return [(terms.local_day(now.default, at), -now.result.results.get(key, 0)) for key, at in first_recorded]
+    return [(terms.local_day(recovery.default, at), -recovery.result.results.get(key, 0)) for key, at in first_recorded]
 
 
-def plan(now: Standing, rows: Iterable[FlowRow]) -> list[Day]:
+def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
     """The days that these flows would add, unsaved. Refuses them all if one cannot follow."""
-    availability.require(now, "haircut")
+    availability.require(recovery, "haircut")
     if not (uploaded := flow_days(rows)):
         raise Invalid("There are no cash flows.", field="flows")
-    if far := [day.date for day in uploaded if abs(day.date - now.today).days > 366]:
+    if far := [day.date for day in uploaded if abs(day.date - recovery.today).days > 366]:
         raise Invalid(f"{far[0]} is more than a year from today.", field="flows")
     flows = [flow for day in uploaded for flow in day.flows]
-    common.require_fitting([*(f.amount for f in flows), *(row[2] for d in now.days for row in d.flows)], now.default)
-    if strangers := sorted({flow.member for flow in flows} - set(now.survivors)):
+    common.require_fitting(
+        [*(f.amount for f in flows), *(row[2] for d in recovery.days for row in d.flows)], recovery.default
+    )
+    if strangers := sorted({flow.member for flow in flows} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="flows")
-    costs = _costs_by_day(now)
-    payments = list(now.home.payments.filter(purpose=Purpose.UNFUNDED).values_list("day", "amount"))
-    first = now.days[0] if now.days else None
+    costs = _costs_by_day(recovery)
+    payments = list(recovery.home.payments.filter(purpose=Purpose.UNFUNDED).values_list("day", "amount"))
+    first = recovery.days[0] if recovery.days else None
     basis = {
-        "resources": first.resources if first else now.prefunded(now.result.opening),
-        "contributions": first.contributions if first else now.declared_by(FUNDED, now.members),
-        "gone": sorted(set(now.members) - set(now.survivors)),
+        "resources": first.resources if first else recovery.prefunded(recovery.result.opening),
+        "contributions": first.contributions if first else recovery.declared_by(FUNDED, recovery.members),
+        "gone": sorted(set(recovery.members) - set(recovery.survivors)),
     }
-    days = list(now.days)
+    days = list(recovery.days)
     for day in uploaded:
         # The last day takes every cost that is known by now, so that none waits for a day that may never come.
         cost = sum(amount for on, amount in costs if on <= day.date or day is uploaded[-1])
@@ -74,20 +78,20 @@ def plan(now: Standing, rows: Iterable[FlowRow]) -> list[Day]:
                 **basis,
             )
         )
-    _check_order(now, days[len(now.days) :])
-    return days[len(now.days) :]
+    _check_order(recovery, days[len(recovery.days) :])
+    return days[len(recovery.days) :]
 
 
-def _check_order(now: Standing, new: list[Day]) -> None:
-    days, done = list(now.days), now.haircut_days
+def _check_order(recovery: RecoveryState, new: list[Day]) -> None:
+    days, done = list(recovery.days), recovery.haircut_days
     with common.refusing("flows"):
         for day in new:
-            status = now.status_after(done, day.contributions)
-            haircut_limits.check_next_day(status, done, day.date, now.calendar)
-            if day.date > now.today and not now.default.is_drill:
+            status = recovery.status_after(done, day.contributions)
+            haircut_limits.check_next_day(status, done, day.date, recovery.calendar)
+            if day.date > recovery.today and not recovery.default.is_drill:
                 raise Invalid(f"{day.date} has not come yet.", field="flows")
             days.append(day)
-            done = now.distribute(days)
+            done = recovery.distribute(days)
 
 
 def changes(days: Sequence[HaircutDay], index: int) -> dict[str, int]:
@@ -106,27 +110,29 @@ def _payload(days: list[Day]) -> list[dict[str, Any]]:
 
 
 @approvals.register
-class Haircutting(common.Step):
+class Haircutting(common.RecoveryProposal):
     name, route = "recovery.haircut", "recovery_haircuts"
     changes_scenario = True
 
     def check(self, proposal: Proposal) -> None:
-        now = self.standing(proposal)
+        recovery = self.state_of(proposal)
         rows = [(day.date, *row) for day in _proposed(proposal) for row in day.flows]
-        earlier = [day.pk for day in now.days]
-        if _payload(plan(now, rows)) != proposal.payload["days"] or earlier != proposal.payload["after"]:
+        earlier = [day.pk for day in recovery.days]
+        if _payload(plan(recovery, rows)) != proposal.payload["days"] or earlier != proposal.payload["after"]:
             raise Refused("Costs, payments or earlier days have changed since this was proposed. Enter it afresh.")
 
     def _outcome(self, proposal: Proposal) -> list[tuple[Day, HaircutDay, dict[str, int]]]:
         earlier, new = list(Day.objects.filter(pk__in=proposal.payload["after"])), _proposed(proposal)
-        results = self.standing(proposal).distribute([*earlier, *new])
+        results = self.state_of(proposal).distribute([*earlier, *new])
         return [(day, results[index], changes(results, index)) for index, day in enumerate(new, len(earlier))]
 
     def _edits(self, proposal: Proposal) -> dict[date, Edit]:
-        now = self.standing(proposal)
-        purpose = purpose_of(now)
+        recovery = self.state_of(proposal)
+        purpose = purpose_of(recovery)
         return {
-            day.date: Edit(common.payment_event(now.default, purpose.value, f"{purpose.label}, {day.date}", change))
+            day.date: Edit(
+                common.payment_event(recovery.default, purpose.value, f"{purpose.label}, {day.date}", change)
+            )
             for day, result, change in self._outcome(proposal)
             if change or result.uncovered  # even an empty one marks that haircutting has begun
         }
@@ -135,23 +141,23 @@ class Haircutting(common.Step):
         return list(self._edits(proposal).values())
 
     def apply(self, proposal: Proposal) -> None:
-        now, edits, outcome = self.standing(proposal), self._edits(proposal), self._outcome(proposal)
-        default, purpose = now.default, purpose_of(now)
+        recovery, edits, outcome = self.state_of(proposal), self._edits(proposal), self._outcome(proposal)
+        default, purpose = recovery.default, purpose_of(recovery)
         events = dict(zip(edits, scenarios.apply(default, list(edits.values()), proposal), strict=True))
         for day, _, change in outcome:
-            day.default, day.event, day.proposal = now.home, events.get(day.date), proposal
+            day.default, day.event, day.proposal = recovery.home, events.get(day.date), proposal
             day.save()
-            _post(proposal, now, day.date, change)
+            _post(proposal, recovery, day.date, change)
             common.record(proposal, "haircut", f"Entered the cash flows of {day.date}")
         last = outcome[-1][1]
         touched = {account.member for account in last.accounts.values()} | set(last.borne)
         body = f"The figures up to {common.in_words(last.date)} are ready. Open the page for your firm's."
         common.tell_members(default, touched, purpose.label, body, self.route)
-        after = Standing(default)
+        after = RecoveryState(default)
         if after.haircut_status and after.next_day and after.haircut_status.ballot_due(after.next_day):
             common.tell_managers(default, "Haircutting has stopped", "A ballot must be offered.", "recovery_ballots")
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money = approvals.default_of(proposal).money
         rows: list[tuple[str, Cell]] = []
         for day, result, change in self._outcome(proposal):
@@ -163,39 +169,39 @@ class Haircutting(common.Step):
         return {str(day.date): change for day, _, change in self._outcome(proposal) if change}
 
 
-def _post(proposal: Proposal, now: Standing, day: date, change: Mapping[str, int]) -> None:
-    purpose = purpose_of(now)
+def _post(proposal: Proposal, recovery: RecoveryState, day: date, change: Mapping[str, int]) -> None:
+    purpose = purpose_of(recovery)
     taken = common.placed({member: amount for member, amount in change.items() if amount > 0}, purpose)
     returned = common.placed({member: -amount for member, amount in change.items() if amount < 0}, purpose)
     if purpose == Purpose.HAIRCUT:
         common.demand(proposal, purpose, taken, day)
         common.receive(proposal, purpose, taken, day, f"Withheld on {day}")
     elif taken:
-        common.call_on(proposal, purpose, taken, now.call_due)
+        common.call_on(proposal, purpose, taken, recovery.call_due)
     common.release(proposal, purpose, returned, f"Returned for {day}")
 
 
 @transaction.atomic
 def propose_days(user: User, default: Default, rows: Iterable[FlowRow]) -> Proposal:
-    now = common.begin(user, default)
-    days = plan(now, rows)
+    recovery = common.lock_recovery_as_manager(user, default)
+    days = plan(recovery, rows)
     span = f"{days[0].date}" + (f" to {days[-1].date}" if len(days) > 1 else "")
-    payload = {"days": _payload(days), "after": [day.pk for day in now.days]}
-    return approvals.propose(user, Haircutting, default, f"{purpose_of(now).label} for {span}", payload)
+    payload = {"days": _payload(days), "after": [day.pk for day in recovery.days]}
+    return approvals.propose(user, Haircutting, default, f"{purpose_of(recovery).label} for {span}", payload)
 
 
 @approvals.register
-class Withdrawing(common.Step):
+class Withdrawing(common.RecoveryProposal):
     """Only the last day can go, since every day rests on those before it."""
 
     name, route = "recovery.withdraw_day", "recovery_haircuts"
     changes_scenario = True
 
     def check(self, proposal: Proposal) -> None:
-        now = self.standing(proposal)
-        if not now.is_open:
+        recovery = self.state_of(proposal)
+        if not recovery.is_open:
             raise Refused("The default is complete.")
-        if not now.days or now.days[-1].pk != proposal.payload["day"]:
+        if not recovery.days or recovery.days[-1].pk != proposal.payload["day"]:
             raise Refused("That is no longer the last day.")
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
@@ -203,20 +209,20 @@ class Withdrawing(common.Step):
         return [Edit(None, event, proposal.reason)] if event else []
 
     def apply(self, proposal: Proposal) -> None:
-        now = self.standing(proposal)
-        day, change = now.days[-1], changes(now.haircut_days, len(now.days) - 1)
-        scenarios.apply(now.default, self.edits(proposal), proposal)
+        recovery = self.state_of(proposal)
+        day, change = recovery.days[-1], changes(recovery.haircut_days, len(recovery.days) - 1)
+        scenarios.apply(recovery.default, self.edits(proposal), proposal)
         Withdrawal.objects.create(day=day, proposal=proposal)
-        _post(proposal, now, day.date, {member: -amount for member, amount in change.items()})
+        _post(proposal, recovery, day.date, {member: -amount for member, amount in change.items()})
         common.record(proposal, "haircut_withdrawn", f"Withdrew the cash flows of {day.date}")
         body = f"The figures for {common.in_words(day.date)} were wrong, and have been withdrawn."
         touched = {row[1] for row in day.flows} | set(change)
-        common.tell_members(now.default, touched, purpose_of(now).label, body, self.route)
+        common.tell_members(recovery.default, touched, purpose_of(recovery).label, body, self.route)
 
 
 @transaction.atomic
 def propose_withdrawal(user: User, default: Default, reason: str) -> Proposal:
-    if not (days := common.begin(user, default).days):
+    if not (days := common.lock_recovery_as_manager(user, default).days):
         raise Refused("No day has been entered.")
     if not reason.strip():
         raise Invalid("Say what was wrong with it.", field="reason")

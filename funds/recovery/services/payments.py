@@ -16,7 +16,7 @@ from funds.engine.split import pro_rata
 from funds.recovery.book import Balance, Place
 from funds.recovery.models import Advice, Purpose
 from funds.recovery.services import common
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 
 def _check_purpose(purpose: str) -> None:
@@ -24,37 +24,37 @@ def _check_purpose(purpose: str) -> None:
         raise Invalid(f"A payment is for one of: {', '.join(Purpose.values)}.", field="purpose")
 
 
-def _check_amount(now: Standing, party: str, amount: int, most: int, of_what: str, field: str) -> None:
+def _check_amount(recovery: RecoveryState, party: str, amount: int, most: int, of_what: str, field: str) -> None:
     if amount <= 0:
         raise Invalid(f"The amount for {party} must be above zero.", field=field)
     if amount > most:
-        money = now.default.money
+        money = recovery.default.money
         raise Refused(f"{money(amount)} is more than the {money(most)} that {party} {of_what}.", field=field)
 
 
 @approvals.register
-class Receipt(common.Step):
+class Receipt(common.RecoveryProposal):
     name, route = "recovery.payment", "recovery_cash"
 
     def _parts(self, proposal: Proposal) -> dict[Place, int]:
-        now, payload = self.standing(proposal), proposal.payload
+        recovery, payload = self.state_of(proposal), proposal.payload
         reverses, room = payload["reverses"], dict[str, dict[str, int]]()
-        for (party, resource), balance in now.book.places(payload["purpose"]).items():
+        for (party, resource), balance in recovery.book.places(payload["purpose"]).items():
             room.setdefault(party, {})[resource] = balance.paid if reverses else balance.outstanding
         parts: dict[Place, int] = {}
         for party, amount in sorted(payload["amounts"].items()):
             most = sum(room.get(party, {}).values())
-            _check_amount(now, party, amount, most, "has paid" if reverses else "still owes", "amounts")
+            _check_amount(recovery, party, amount, most, "has paid" if reverses else "still owes", "amounts")
             shares = pro_rata(amount, room[party]).shares
             parts |= {(party, resource): -x if reverses else x for resource, x in shares.items()}
         return parts
 
     def check(self, proposal: Proposal) -> None:
         self._parts(proposal)
-        now, payload = self.standing(proposal), proposal.payload
+        recovery, payload = self.state_of(proposal), proposal.payload
         if payload["reverses"] and payload["purpose"] == Purpose.REPLENISHMENT:
-            first = now.home.payments.filter(purpose=Purpose.REPLENISHMENT).earliest("pk").proposal.decided_at
-            if now.chain.filter(declared_at__gte=first).exclude(state=Default.State.VOID).exists():
+            first = recovery.home.payments.filter(purpose=Purpose.REPLENISHMENT).earliest("pk").proposal.decided_at
+            if recovery.chain.filter(declared_at__gte=first).exclude(state=Default.State.VOID).exists():
                 raise Refused("A later default has opened with this money, so it cannot be reversed.")
 
     def apply(self, proposal: Proposal) -> None:
@@ -66,7 +66,7 @@ class Receipt(common.Step):
         body = "Open the page for what your firm has paid and still owes."
         common.tell_members(approvals.default_of(proposal), payload["amounts"], subject, body, self.route)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         payload = proposal.payload
         total = approvals.default_of(proposal).money(sum(payload["amounts"].values()))
         return [
@@ -91,20 +91,20 @@ def propose_payments(
     reverses: bool = False,
 ) -> Proposal:
     """With no amounts, all that is outstanding has been paid. `reverses` takes back payments recorded in error."""
-    now = common.begin(user, default)
+    recovery = common.lock_recovery_as_manager(user, default)
     _check_purpose(purpose)
     if amounts is None and not reverses:
-        amounts = {party: owed.outstanding for party, owed in now.book.of(purpose).items() if owed.outstanding}
+        amounts = {party: owed.outstanding for party, owed in recovery.book.of(purpose).items() if owed.outstanding}
         if not amounts:
             raise Refused("Nothing is outstanding.", field="purpose")
     if not amounts:
         raise Invalid("Name at least one party and its amount.", field="amounts")
-    if day and day > now.today:
+    if day and day > recovery.today:
         raise Invalid(f"{day} has not come yet.", field="day")
     payload = {
         "purpose": purpose,
         "amounts": dict(amounts),
-        "day": (day or now.today).isoformat(),
+        "day": (day or recovery.today).isoformat(),
         "reference": reference,
         "reverses": reverses,
     }
@@ -114,14 +114,20 @@ def propose_payments(
 
 @transaction.atomic
 def advise(user: User, default: Default, purpose: str, amount: int, reference: str) -> Advice:
-    now, party = common.begin_answer(user, default)
+    recovery, party = common.begin_answer(user, default)
     _check_purpose(purpose)
-    if twin := now.home.advices.filter(party=party, purpose=purpose, amount=amount, reference=reference).first():
+    if twin := recovery.home.advices.filter(party=party, purpose=purpose, amount=amount, reference=reference).first():
         return twin
-    owed = now.book.of(purpose).get(party, Balance()).outstanding
-    _check_amount(now, party, amount, owed, "still owes", "amount")
+    owed = recovery.book.of(purpose).get(party, Balance()).outstanding
+    _check_amount(recovery, party, amount, owed, "still owes", "amount")
     advice = Advice.objects.create(
-        default=now.home, party=party, user=user, at=clock.now(), purpose=purpose, amount=amount, reference=reference
+        default=recovery.home,
+        party=party,
+        user=user,
+        at=clock.now(),
+        purpose=purpose,
+        amount=amount,
+        reference=reference,
     )
     log.record(user, "recovery.advised", "Advised a payment", default, advice=advice.pk)
     common.tell_managers(default, "A member says that it has paid", "Record the cash once it is in.", "recovery_cash")

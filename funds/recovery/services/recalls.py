@@ -13,43 +13,45 @@ from funds.core.services import approvals
 from funds.recovery.book import Place
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.standing import IN_WATERFALL, Standing
+from funds.recovery.state import IN_WATERFALL, RecoveryState
 
 
-def due_again(now: Standing) -> dict[Purpose, Counter[Place]]:
+def due_again(recovery: RecoveryState) -> dict[Purpose, Counter[Place]]:
     """Never more than had notice before. In an open default, unfunded contributions take an ordinary call."""
     due = {}
     for purpose in IN_WATERFALL:
-        if not (released := now.book.released(purpose)) or (purpose == Purpose.UNFUNDED and now.is_open):
+        if not (released := recovery.book.released(purpose)) or (purpose == Purpose.UNFUNDED and recovery.is_open):
             continue
-        called = Counter({place: balance.called for place, balance in now.book.places(purpose).items()})
-        owed = (now.charged(purpose) - called) & released
+        called = Counter({place: balance.called for place, balance in recovery.book.places(purpose).items()})
+        owed = (recovery.charged(purpose) - called) & released
         if purpose == Purpose.UNFUNDED:
-            owed &= Counter({place: now.headroom(place[0]) for place in owed})
+            owed &= Counter({place: recovery.headroom(place[0]) for place in owed})
         if owed:
             due[purpose] = owed
     return due
 
 
-def _rows(now: Standing) -> list[list[object]]:
-    return [[str(purpose), *place, owed[place]] for purpose, owed in due_again(now).items() for place in sorted(owed)]
+def _rows(recovery: RecoveryState) -> list[list[object]]:
+    return [
+        [str(purpose), *place, owed[place]] for purpose, owed in due_again(recovery).items() for place in sorted(owed)
+    ]
 
 
 @approvals.register
-class Recalling(common.Step):
+class Recalling(common.RecoveryProposal):
     name, route = "recovery.recall", "recovery_cash"
 
     def check(self, proposal: Proposal) -> None:
-        if _rows(self.standing(proposal)) != proposal.payload["owed"]:
+        if _rows(self.state_of(proposal)) != proposal.payload["owed"]:
             raise Refused("The charges or calls have changed since this was proposed. Propose it afresh.")
 
     def apply(self, proposal: Proposal) -> None:
-        now = self.standing(proposal)
-        for purpose, owed in due_again(now).items():
-            common.call_on(proposal, purpose, owed, now.call_due)
+        recovery = self.state_of(proposal)
+        for purpose, owed in due_again(recovery).items():
+            common.call_on(proposal, purpose, owed, recovery.call_due)
         common.record(proposal, "recalled", "Called again what had been given back")
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money = approvals.default_of(proposal).money
         return [(title, money(sum(amounts.values()))) for title, amounts in self.by_party(proposal).items()]
 
@@ -62,6 +64,6 @@ class Recalling(common.Step):
 
 @transaction.atomic
 def propose_recall(user: User, default: Default) -> Proposal:
-    if not (owed := _rows(common.begin(user, default))):
+    if not (owed := _rows(common.lock_recovery_as_manager(user, default))):
         raise Refused("The waterfall needs nothing that has been given back.")
     return approvals.propose(user, Recalling, default, "Call again what was given back", {"owed": owed})

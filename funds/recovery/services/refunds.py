@@ -13,7 +13,7 @@ from funds.core.models import Account, Default, Proposal
 from funds.core.services import approvals, ledger, scenarios
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.standing import FUNDED, IN_WATERFALL, Standing
+from funds.recovery.state import FUNDED, IN_WATERFALL, RecoveryState
 
 CONVERTED = "Became a contribution"
 
@@ -27,38 +27,40 @@ class Refund(NamedTuple):
     to_contribution: int
 
 
-def repaid_by_recoveries(now: Standing) -> Counter[tuple[str, str]]:
-    recoveries = {event.id for event in scenarios.current(now.default).events if event.type == "recovery"}
+def repaid_by_recoveries(recovery: RecoveryState) -> Counter[tuple[str, str]]:
+    recoveries = {event.id for event in scenarios.current(recovery.default).events if event.type == "recovery"}
     repaid: Counter[tuple[str, str]] = Counter()
-    for posting in now.result.postings:
+    for posting in recovery.result.postings:
         if posting.event in recoveries:
             repaid.subtract({(party, posting.resource): amount for party, amount in posting.amounts.items()})
     return repaid
 
 
-def _never_used(now: Standing) -> Counter[tuple[str, str]]:
+def _never_used(recovery: RecoveryState) -> Counter[tuple[str, str]]:
     """Of voluntary payments. What has become a contribution once does not again, if it was called a second time."""
     purpose = Purpose.VOLUNTARY
-    left = now.book.released(purpose)
-    left.update({place: balance.called for place, balance in now.book.places(purpose).items()})
-    converted = now.home.payments.filter(purpose=purpose, reference=CONVERTED, proposal__kind=Refunding.name)
+    left = recovery.book.released(purpose)
+    left.update({place: balance.called for place, balance in recovery.book.places(purpose).items()})
+    converted = recovery.home.payments.filter(purpose=purpose, reference=CONVERTED, proposal__kind=Refunding.name)
     for party, resource, amount in converted.values_list("party", "resource", "amount"):
         left[party, resource] += amount
-    return left - now.charged(purpose) - repaid_by_recoveries(now)
+    return left - recovery.charged(purpose) - repaid_by_recoveries(recovery)
 
 
-def due_back(now: Standing) -> list[Refund]:
+def due_back(recovery: RecoveryState) -> list[Refund]:
     """Until completion, new money stays in the waterfall for losses still to come."""
-    purposes = [Purpose.UNFUNDED] if now.is_open else IN_WATERFALL
-    converts = bool(now.kit.voluntary and now.kit.voluntary.unused_becomes_contribution and not now.closure)
+    purposes = [Purpose.UNFUNDED] if recovery.is_open else IN_WATERFALL
+    converts = bool(
+        recovery.kit.voluntary and recovery.kit.voluntary.unused_becomes_contribution and not recovery.closure
+    )
     refunds = []
     for purpose in purposes:
-        charged = now.charged(purpose) if now.book.places(purpose) else Counter()
-        converting = purpose == Purpose.VOLUNTARY and converts and now.book.places(purpose)
-        never_used = _never_used(now) if converting else Counter()
-        for place, balance in now.book.places(purpose).items():
+        charged = recovery.charged(purpose) if recovery.book.places(purpose) else Counter()
+        converting = purpose == Purpose.VOLUNTARY and converts and recovery.book.places(purpose)
+        never_used = _never_used(recovery) if converting else Counter()
+        for place, balance in recovery.book.places(purpose).items():
             if (released := balance.called - charged[place]) > 0:
-                cash = common.refund_on_release(now.book, purpose, place, released)
+                cash = common.refund_on_release(recovery.book, purpose, place, released)
                 kept = min(cash, never_used[place])
                 refunds.append(Refund(str(purpose), *place, released, cash - kept, kept))
     return refunds
@@ -69,27 +71,29 @@ def _refunds(proposal: Proposal) -> list[Refund]:
 
 
 @approvals.register
-class Refunding(common.Step):
+class Refunding(common.RecoveryProposal):
     name, route = "recovery.refund", "recovery_cash"
 
     def check(self, proposal: Proposal) -> None:
-        if _refunds(proposal) != due_back(self.standing(proposal)):
+        if _refunds(proposal) != due_back(self.state_of(proposal)):
             raise Refused("The charges or payments have changed since this was proposed. Propose it afresh.")
 
     def apply(self, proposal: Proposal) -> None:
-        now, refunds = self.standing(proposal), _refunds(proposal)
+        recovery, refunds = self.state_of(proposal), _refunds(proposal)
         for purpose in sorted({refund.purpose for refund in refunds}):
             own = {(r.party, r.resource): r for r in refunds if r.purpose == purpose}
             common.demand(proposal, purpose, {place: -r.released for place, r in own.items()})
             common.receive(proposal, purpose, {place: -r.cash for place, r in own.items()}, reference="Refund")
             converted = {place: -r.to_contribution for place, r in own.items()}
             common.receive(proposal, purpose, converted, reference=CONVERTED)
-        ledger.post(now.default.service, _conversions(now, refunds), now.home)
+        ledger.post(recovery.default.service, _conversions(recovery, refunds), recovery.home)
         common.record(proposal, "refunded", "Gave back what the waterfall no longer needs")
         body = "Less is needed from your firm than was called or withheld. Open the page for the amounts."
-        common.tell_members(now.default, {refund.party for refund in refunds}, "Money given back", body, self.route)
+        common.tell_members(
+            recovery.default, {refund.party for refund in refunds}, "Money given back", body, self.route
+        )
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money = approvals.default_of(proposal).money
         return [(title, money(sum(amounts.values()))) for title, amounts in self.by_party(proposal).items()]
 
@@ -101,16 +105,16 @@ class Refunding(common.Step):
         return {title: amounts for title, amounts in columns.items() if amounts.total()}
 
 
-def _conversions(now: Standing, refunds: list[Refund]) -> Iterator[ledger.Move]:
+def _conversions(recovery: RecoveryState, refunds: list[Refund]) -> Iterator[ledger.Move]:
     for refund in refunds:
-        resource = max(FUNDED, key=lambda name: now.declared[refund.party, name])
+        resource = max(FUNDED, key=lambda name: recovery.declared[refund.party, name])
         amount = refund.to_contribution
         yield ledger.Move(refund.party, resource, Account.CASH, Account.REPLENISHED, amount, "Unused voluntary payment")
 
 
 @transaction.atomic
 def propose_refunds(user: User, default: Default) -> Proposal:
-    if not (refunds := due_back(common.begin(user, default))):
+    if not (refunds := due_back(common.lock_recovery_as_manager(user, default))):
         raise Refused("The waterfall needs all that has been called, so there is nothing to give back.")
     payload = {"refunds": [list(refund) for refund in refunds]}
     return approvals.propose(user, Refunding, default, "Give back what is no longer needed", payload)

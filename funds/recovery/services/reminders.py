@@ -10,19 +10,19 @@ from dmpsite.errors import Refused
 from funds.core.models import Default
 from funds.recovery.models import Demand, Payment, Reminder
 from funds.recovery.services import common
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 
-def _remind(now: Standing, *, early: bool) -> int:
+def _remind(recovery: RecoveryState, *, early: bool) -> int:
     """Nobody is reminded twice in a day. Returns how many were."""
-    default, owing = now.home, dict[str, bool]()
-    done = set(default.reminders.filter(day=now.today).values_list("party", flat=True))
-    members = set(now.members) - done
-    for purpose in now.book.purposes:
-        for party, balance in now.book.of(purpose).items():
-            if party in members and balance.due and (early or balance.due <= now.today):
+    default, owing = recovery.home, dict[str, bool]()
+    done = set(default.reminders.filter(day=recovery.today).values_list("party", flat=True))
+    members = set(recovery.members) - done
+    for purpose in recovery.book.purposes:
+        for party, balance in recovery.book.of(purpose).items():
+            if party in members and balance.due and (early or balance.due <= recovery.today):
                 owing[party] = owing.get(party, False) or balance.overdue > 0
-    Reminder.objects.bulk_create(Reminder(default=default, party=party, day=now.today) for party in owing)
+    Reminder.objects.bulk_create(Reminder(default=default, party=party, day=recovery.today) for party in owing)
     late = [party for party, overdue in owing.items() if overdue]
     body = "The clearing house has not received all that your firm was called on to pay."
     common.tell_members(default, late, "Payment overdue", body, "recovery_cash")
@@ -34,7 +34,7 @@ def _remind(now: Standing, *, early: bool) -> int:
 
 @transaction.atomic
 def remind_now(user: User, default: Default) -> None:
-    if not _remind(common.begin(user, default), early=True):
+    if not _remind(common.lock_recovery_as_manager(user, default), early=True):
         raise Refused("Every member that owes anything has been reminded today.")
     log.record(user, "recovery.reminded", "Reminded members to pay", default)
 
@@ -52,5 +52,5 @@ def remind_all() -> None:
     for default in Default.objects.filter(pk__in=owed).select_related("service"):
         with transaction.atomic():
             locks.lock(default.service)
-            if (now := Standing(default)).calendar.is_business_day(now.today):
-                _remind(now, early=False)
+            if (recovery := RecoveryState(default)).calendar.is_business_day(recovery.today):
+                _remind(recovery, early=False)

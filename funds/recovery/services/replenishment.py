@@ -21,44 +21,50 @@ from funds.recovery import availability, holdings
 from funds.recovery.book import Place
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.standing import FUNDED, Standing
+from funds.recovery.state import FUNDED, RecoveryState
 
 
-def plan(now: Standing, percent: Decimal) -> tuple[dict[Place, int], date]:
+def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], date]:
     """Who pays what into which balance, and by when. `percent` is the new requirement, of the old."""
-    availability.require(now, "replenishment")
-    terms = now.kit.replenishment
+    availability.require(recovery, "replenishment")
+    terms = recovery.kit.replenishment
     assert terms is not None
-    if now.chain.filter(version__gt=F("allocated_version")).exists():
+    if recovery.chain.filter(version__gt=F("allocated_version")).exists():
         raise Refused("The latest loss is still being posted. Try again in a moment.")
     with common.refusing("percent"):
         call = replenishment.replenish(
             terms,
-            holdings.of_members(now),
-            now.today,
-            now.calendar,
-            fund_floor=holdings.fund_floor(now),
+            holdings.of_members(recovery),
+            recovery.today,
+            recovery.calendar,
+            fund_floor=holdings.fund_floor(recovery),
             raised_to=Fraction(percent) / 100,
         )
     owed = {
         (member, resource): part
         for member, amount in call.amounts.items()
-        for resource, part in split(amount, {name: now.declared[member, name] for name in FUNDED}).shares.items()
+        for resource, part in split(amount, {name: recovery.declared[member, name] for name in FUNDED}).shares.items()
     }
     if terms.capital_deferred_days is not None:
-        capital = replenishment.restore_capital(terms, now.capital, holdings.capital_left(now), now.today, now.calendar)
+        capital = replenishment.restore_capital(
+            terms, recovery.capital, holdings.capital_left(recovery), recovery.today, recovery.calendar
+        )
         owed |= {(CLEARING_HOUSE, layer): amount for layer, amount in capital.amounts.items()}
     if not owed:
         raise Refused("All that can be replenished has been called.")
     return owed, call.due
 
 
-def to_call(now: Standing) -> int:
+def to_call(recovery: RecoveryState) -> int:
     """What a completed live default leaves to be replenished. Only the service's latest speaks for the fund."""
-    if now.is_open or now.default.is_drill or now.chain.exclude(state=Default.State.VOID).latest("pk") != now.default:
+    if (
+        recovery.is_open
+        or recovery.default.is_drill
+        or recovery.chain.exclude(state=Default.State.VOID).latest("pk") != recovery.default
+    ):
         return 0
     try:
-        return sum(plan(now, Decimal(100))[0].values())
+        return sum(plan(recovery, Decimal(100))[0].values())
     except Refused:
         return 0
 
@@ -68,11 +74,11 @@ def _rows(owed: Mapping[Place, int]) -> list[list[object]]:
 
 
 @approvals.register
-class Replenishing(common.Step):
+class Replenishing(common.RecoveryProposal):
     name, route = "recovery.replenish", "recovery_cash"
 
     def _plan(self, proposal: Proposal) -> tuple[dict[Place, int], date]:
-        return plan(self.standing(proposal), Decimal(proposal.payload["percent"]))
+        return plan(self.state_of(proposal), Decimal(proposal.payload["percent"]))
 
     def check(self, proposal: Proposal) -> None:
         if _rows(self._plan(proposal)[0]) != proposal.payload["owed"]:
@@ -82,7 +88,7 @@ class Replenishing(common.Step):
         common.call_on(proposal, Purpose.REPLENISHMENT, *self._plan(proposal))
         common.record(proposal, "replenishment", "Called for the fund to be replenished")
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default, payload = approvals.default_of(proposal), proposal.payload
         raised = Decimal(payload["percent"]) != 100
         return [
@@ -99,6 +105,6 @@ class Replenishing(common.Step):
 
 @transaction.atomic
 def propose_replenishment(user: User, default: Default, percent: Decimal = Decimal(100)) -> Proposal:
-    owed, _ = plan(common.begin(user, default), percent)
+    owed, _ = plan(common.lock_recovery_as_manager(user, default), percent)
     payload = {"percent": f"{percent:f}", "owed": _rows(owed)}
     return approvals.propose(user, Replenishing, default, "Replenish the fund", payload)

@@ -26,35 +26,35 @@ from funds.engine.split import split
 from funds.recovery import availability, slots
 from funds.recovery.models import PRICE_SOURCES, Part, Poll, Quote, TearUp
 from funds.recovery.services import common
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 ROUTE = "recovery_tear_ups"
 PRICE_DECIMALS = 10
 
 
-def _require(now: Standing, method: str) -> None:
-    availability.require(now, "tear_up")
-    if now.kit.tear_up is None or now.kit.tear_up.method != method:
+def _require(recovery: RecoveryState, method: str) -> None:
+    availability.require(recovery, "tear_up")
+    if recovery.kit.tear_up is None or recovery.kit.tear_up.method != method:
         raise Refused(f"This rulebook does not tear up {method} in this way.")
 
 
 @transaction.atomic
 def ask_for_quotes(user: User, default: Default, contract: str, deadline: datetime) -> Poll:
     """It moves no money, so it needs no second person."""
-    _require(now := common.begin(user, default), "positions")
+    _require(recovery := common.lock_recovery_as_manager(user, default), "positions")
     common.require_deadline(deadline)
-    poll, is_new = Poll.objects.get_or_create(default=now.home, contract=contract, deadline=deadline)
+    poll, is_new = Poll.objects.get_or_create(default=recovery.home, contract=contract, deadline=deadline)
     if is_new:
         log.record(user, "recovery.quotes_asked", f"Asked for quotes for {contract}", default, poll=poll.pk)
         body = f"Quote a price for {contract} before {common.moment_in_words(default, deadline)}."
-        common.tell_members(default, now.survivors, "A quote is asked for", body, ROUTE)
+        common.tell_members(default, recovery.survivors, "A quote is asked for", body, ROUTE)
     return poll
 
 
 @transaction.atomic
 def quote(user: User, default: Default, poll_id: int, price: Decimal) -> Quote:
-    now, party = common.begin_answer(user, default)
-    poll, at = now.home.polls.get(pk=poll_id), clock.now()
+    recovery, party = common.begin_answer(user, default)
+    poll, at = recovery.home.polls.get(pk=poll_id), clock.now()
     if at >= poll.deadline:
         raise Refused("The quote is late: the deadline has passed.")
     made = Quote.objects.create(poll=poll, party=party, user=user, at=at, price=f"{price:f}")
@@ -81,25 +81,25 @@ class Position:
     portfolio: int | None = None  # ends with it
 
 
-def _price(now: Standing, position: Position) -> tear_up.Price:
-    assert now.kit.tear_up is not None
+def _price(recovery: RecoveryState, position: Position) -> tear_up.Price:
+    assert recovery.kit.tear_up is not None
     quotes = {}
     if position.poll is not None:
-        if (poll := now.home.polls.filter(pk=position.poll).first()) is None:
+        if (poll := recovery.home.polls.filter(pk=position.poll).first()) is None:
             raise Invalid("This default has no such request for quotes.", field="poll")
         if clock.now() < poll.deadline:
             raise Refused("Members may still quote: wait for the deadline.", field="poll")
-        quotes = {member: Fraction(x) for member, x in poll.latest().items() if member in now.survivors}
+        quotes = {member: Fraction(x) for member, x in poll.latest().items() if member in recovery.survivors}
     own, judged = (None if x is None else Fraction(x) for x in (position.own_price, position.judged_price))
     with common.refusing("judged_price"):
-        return tear_up.price(now.kit.tear_up, own, quotes, judged)
+        return tear_up.price(recovery.kit.tear_up, own, quotes, judged)
 
 
-def _lots_taken(now: Standing, position: Position) -> dict[str, tuple[int | None, int]]:
+def _lots_taken(recovery: RecoveryState, position: Position) -> dict[str, tuple[int | None, int]]:
     """Each member's lots before, where they are known, and the change."""
     if not position.lots:
         raise Invalid("The defaulter's position cannot be zero.", field="lots")
-    if strangers := sorted(set(position.holders) - set(now.survivors)):
+    if strangers := sorted(set(position.holders) - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="holders")
     if position.listed and position.counterparty:
         raise Invalid("A listed position has no original counterparty.", field="counterparty")
@@ -107,7 +107,7 @@ def _lots_taken(now: Standing, position: Position) -> dict[str, tuple[int | None
         if position.listed:
             changes = tear_up.listed_position(position.lots, position.holders)
             return {member: (each.before, each.change) for member, each in changes.items()}
-        margins = dict.fromkeys(now.survivors, 0) | dict(position.holders)
+        margins = dict.fromkeys(recovery.survivors, 0) | dict(position.holders)
         taken = tear_up.otc_trade(position.lots, position.counterparty or None, margins)
         return {member: (None, lots) for member, lots in sorted(taken.items())}
 
@@ -120,13 +120,13 @@ def _target(default: Default, portfolio: int) -> slots.Target:
 
 
 @approvals.register
-class TearingUp(common.Step):
+class TearingUp(common.RecoveryProposal):
     name, route = "recovery.tear_up", ROUTE
     changes_scenario = True
 
     def check(self, proposal: Proposal) -> None:
-        availability.require(now := self.standing(proposal), "tear_up")
-        if strangers := sorted({Part(*part).member for part in proposal.payload["parts"]} - set(now.survivors)):
+        availability.require(recovery := self.state_of(proposal), "tear_up")
+        if strangers := sorted({Part(*part).member for part in proposal.payload["parts"]} - set(recovery.survivors)):
             raise Refused(f"{strangers[0]} is not a surviving member.")
         if proposal.payload["portfolio"]:
             slots.CHECK_TEAR_UP(proposal)
@@ -146,7 +146,7 @@ class TearingUp(common.Step):
         body = f"{payload['what']}: some of your firm's contracts are affected. Open the page for its part."
         common.tell_members(default, {Part(*part).member for part in payload["parts"]}, "Tear-up", body, ROUTE)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         payload = proposal.payload
         return [
             ("Torn up", payload["what"]),
@@ -181,8 +181,8 @@ def _propose(
 @transaction.atomic
 def propose_position(user: User, default: Default, position: Position, reason: str = "") -> Proposal:
     """Pass one position on at a price. Its change in value since the last settlement is a `close_out` event."""
-    _require(now := common.begin(user, default), "positions")
-    taken, price = _lots_taken(now, position), _price(now, position)
+    _require(recovery := common.lock_recovery_as_manager(user, default), "positions")
+    taken, price = _lots_taken(recovery, position), _price(recovery, position)
     if position.lot_size <= 0:
         raise Invalid("A lot's size must be above zero.", field="lot_size")
     move = (price.value - Fraction(position.last_price)) * Fraction(position.lot_size)
@@ -204,9 +204,9 @@ def propose_position(user: User, default: Default, position: Position, reason: s
     )
 
 
-def terminated(now: Standing, contracts: Sequence[Contract], scope: Scope) -> list[Part]:
-    _require(now, "contracts")
-    if strangers := sorted({contract.member for contract in contracts} - set(now.survivors)):
+def terminated(recovery: RecoveryState, contracts: Sequence[Contract], scope: Scope) -> list[Part]:
+    _require(recovery, "contracts")
+    if strangers := sorted({contract.member for contract in contracts} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="contracts")
     with common.refusing("contracts"):
         chosen = tear_up.terminate(contracts, scope).contracts
@@ -218,7 +218,10 @@ def propose_termination(
     user: User, default: Default, portfolio: int, contracts: Sequence[Contract], scope: Scope, reason: str
 ) -> Proposal:
     """End contracts, and with them a portfolio. `reason` is the finding that further rounds are hopeless."""
-    parts, target = terminated(common.begin(user, default), contracts, scope), _target(default, portfolio)
+    parts, target = (
+        terminated(common.lock_recovery_as_manager(user, default), contracts, scope),
+        _target(default, portfolio),
+    )
     if not reason.strip():
         raise Invalid("Say why further auction rounds look hopeless.", field="reason")
     what = f"{target.name}: {tear_up.SCOPES[scope].lower()}"

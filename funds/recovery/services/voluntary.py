@@ -18,56 +18,56 @@ from funds.engine.recovery.voluntary import VoluntaryOutcome
 from funds.recovery import availability
 from funds.recovery.models import Appeal, Offer, Purpose
 from funds.recovery.services import common
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 
 ROUTE = "recovery_voluntary"
 
 
 @approvals.register
-class Inviting(common.Step):
+class Inviting(common.RecoveryProposal):
     name, route = "recovery.appeal", ROUTE
 
     def check(self, proposal: Proposal) -> None:
-        availability.require(now := self.standing(proposal), "voluntary")
-        if now.open_appeal:
+        availability.require(recovery := self.state_of(proposal), "voluntary")
+        if recovery.open_appeal:
             raise Refused("Offers have already been invited. Decide on those first.")
-        if not 0 < proposal.payload["shortfall"] <= now.shortfall:
-            most = now.default.money(now.shortfall)
+        if not 0 < proposal.payload["shortfall"] <= recovery.shortfall:
+            most = recovery.default.money(recovery.shortfall)
             raise Invalid(f"Ask for more than nothing, and at most the shortfall of {most}.", field="amount")
 
     def apply(self, proposal: Proposal) -> None:
-        now = self.standing(proposal)
-        assert now.kit.voluntary is not None
-        last_day = voluntary.last_day(now.kit.voluntary, now.today, now.calendar)
+        recovery = self.state_of(proposal)
+        assert recovery.kit.voluntary is not None
+        last_day = voluntary.last_day(recovery.kit.voluntary, recovery.today, recovery.calendar)
         shortfall = proposal.payload["shortfall"]
-        Appeal.objects.create(default=now.home, shortfall=shortfall, last_day=last_day, proposal=proposal)
+        Appeal.objects.create(default=recovery.home, shortfall=shortfall, last_day=last_day, proposal=proposal)
         common.record(proposal, "offers_invited", "Invited voluntary payments")
         body = f"Your firm may offer a payment until the end of {common.in_words(last_day)}. It need not."
-        common.tell_members(now.default, now.survivors, "Voluntary payments are invited", body, ROUTE)
+        common.tell_members(recovery.default, recovery.survivors, "Voluntary payments are invited", body, ROUTE)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [("Sought, as members will see", approvals.default_of(proposal).money(proposal.payload["shortfall"]))]
 
 
 @transaction.atomic
 def propose_appeal(user: User, default: Default, amount: int | None = None) -> Proposal:
     """`amount` is what is sought: by default the whole shortfall."""
-    now = common.begin(user, default)
-    payload = {"shortfall": now.shortfall if amount is None else amount}
+    recovery = common.lock_recovery_as_manager(user, default)
+    payload = {"shortfall": recovery.shortfall if amount is None else amount}
     return approvals.propose(user, Inviting, default, "Invite voluntary payments", payload)
 
 
 @transaction.atomic
 def offer(user: User, default: Default, amount: int, key: uuid.UUID) -> Offer:
-    now, party = common.begin_answer(user, default)
-    if twin := Offer.objects.filter(appeal__default=now.home, party=party, key=key).first():
+    recovery, party = common.begin_answer(user, default)
+    if twin := Offer.objects.filter(appeal__default=recovery.home, party=party, key=key).first():
         if twin.amount != amount:
             raise Refused("This id has been used for an offer of another amount.")
         return twin
-    if (appeal := now.open_appeal) is None:
+    if (appeal := recovery.open_appeal) is None:
         raise Refused("No voluntary payments are being invited.")
     with common.refusing("amount"):
-        total = voluntary.offer(appeal.totals(), party, amount, now.today, appeal.last_day)[party]
+        total = voluntary.offer(appeal.totals(), party, amount, recovery.today, appeal.last_day)[party]
     if total > appeal.shortfall:
         sought = default.money(appeal.shortfall)
         raise Invalid(f"Your firm's offers would come to more than the {sought} that is sought.", field="amount")
@@ -77,13 +77,13 @@ def offer(user: User, default: Default, amount: int, key: uuid.UUID) -> Offer:
     return made
 
 
-def _settle(now: Standing, declined: Collection[str]) -> tuple[Appeal, VoluntaryOutcome]:
-    if (appeal := now.open_appeal) is None or now.kit.voluntary is None:
+def _settle(recovery: RecoveryState, declined: Collection[str]) -> tuple[Appeal, VoluntaryOutcome]:
+    if (appeal := recovery.open_appeal) is None or recovery.kit.voluntary is None:
         raise Refused("No offers are waiting for a decision.")
-    offers = {member: amount for member, amount in appeal.totals().items() if member in now.survivors}
+    offers = {member: amount for member, amount in appeal.totals().items() if member in recovery.survivors}
     with common.refusing("declined"):
-        outcome = voluntary.settle(now.kit.voluntary, appeal.shortfall, offers, declined)
-    if outcome.still_short and now.today <= appeal.last_day:
+        outcome = voluntary.settle(recovery.kit.voluntary, appeal.shortfall, offers, declined)
+    if outcome.still_short and recovery.today <= appeal.last_day:
         raise Refused(f"The offers fall short, and members may add to them until the end of {appeal.last_day}.")
     return appeal, outcome
 
@@ -95,12 +95,12 @@ def _to_pay(outcome: VoluntaryOutcome) -> dict[str, int]:
 
 
 @approvals.register
-class Accepting(common.Step):
+class Accepting(common.RecoveryProposal):
     name, route = "recovery.offers", ROUTE
     changes_scenario = True
 
     def check(self, proposal: Proposal) -> None:
-        appeal, outcome = _settle(self.standing(proposal), proposal.payload["declined"])
+        appeal, outcome = _settle(self.state_of(proposal), proposal.payload["declined"])
         if (appeal.pk, _to_pay(outcome)) != (proposal.payload["appeal"], proposal.payload["accepted"]):
             raise Refused("The offers have changed since this was proposed. Decide on them afresh.")
 
@@ -109,17 +109,17 @@ class Accepting(common.Step):
         return [Edit(common.payment_event(default, purpose.value, purpose.label, accepted))] if accepted else []
 
     def apply(self, proposal: Proposal) -> None:
-        now, appeal = self.standing(proposal), Appeal.objects.get(pk=proposal.payload["appeal"])
+        recovery, appeal = self.state_of(proposal), Appeal.objects.get(pk=proposal.payload["appeal"])
         appeal.accepted = accepted = proposal.payload["accepted"]
         appeal.save(update_fields=["accepted"])
-        scenarios.apply(now.default, self.edits(proposal), proposal)
-        due = now.calendar.add(now.today, 1)
+        scenarios.apply(recovery.default, self.edits(proposal), proposal)
+        due = recovery.calendar.add(recovery.today, 1)
         common.call_on(proposal, Purpose.VOLUNTARY, common.placed(accepted, Purpose.VOLUNTARY), due)
         common.record(proposal, "offers_decided", "Decided on the voluntary payments")
         body = "Your firm pays nothing of what it offered."
-        common.tell_members(now.default, appeal.totals().keys() - accepted, "Offer not taken up", body, ROUTE)
+        common.tell_members(recovery.default, appeal.totals().keys() - accepted, "Offer not taken up", body, ROUTE)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money, payload = approvals.default_of(proposal).money, proposal.payload
         return [("Accepted", money(sum(payload["accepted"].values()))), ("Offers declined", len(payload["declined"]))]
 
@@ -130,6 +130,6 @@ class Accepting(common.Step):
 
 @transaction.atomic
 def propose_decision(user: User, default: Default, declined: Collection[str] = ()) -> Proposal:
-    appeal, outcome = _settle(common.begin(user, default), declined)
+    appeal, outcome = _settle(common.lock_recovery_as_manager(user, default), declined)
     payload = {"appeal": appeal.pk, "declined": sorted(set(declined)), "accepted": _to_pay(outcome)}
     return approvals.propose(user, Accepting, default, "Decide on the voluntary payments", payload)

@@ -6,32 +6,34 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.slots import Entry
-from funds.core.views.frames import default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_frame
 from funds.recovery import words
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 
 
-def view_for(request: HttpRequest, pk: int, tool: str = "") -> RecoverySight:
-    view = RecoverySight(sight_for(request, pk))
+def recovery_access_for(request: HttpRequest, pk: int, tool: str = "") -> RecoveryAccess:
+    recovery_access = RecoveryAccess(default_access_for(request, pk))
     if tool:
-        view.require_tool(tool)
-    return view
+        recovery_access.require_tool(tool)
+    return recovery_access
 
 
-def url(view: RecoverySight, route: str, *more: object) -> str:
-    return reverse(route, args=[view.default.pk, *more])
+def url(recovery_access: RecoveryAccess, route: str, *more: object) -> str:
+    return reverse(route, args=[recovery_access.default.pk, *more])
 
 
-def tool_url(view: RecoverySight, tool: str) -> str:
-    return url(view, words.PAGES[tool][1])
+def tool_url(recovery_access: RecoveryAccess, tool: str) -> str:
+    return url(recovery_access, words.PAGES[tool][1])
 
 
-def frame(view: RecoverySight, tool: str = "") -> dict[str, Any]:
-    offered = view.now.kit.tools
+def frame(recovery_access: RecoveryAccess, tool: str = "") -> dict[str, Any]:
+    offered = recovery_access.state.kit.tools
     tools = [
-        Entry(words.tab_label(name, offered[name]), tool_url(view, name)) for name in words.PAGES if name in offered
+        Entry(words.tab_label(name, offered[name]), tool_url(recovery_access, name))
+        for name in words.PAGES
+        if name in offered
     ]
-    return default_frame(view.sight) | {
-        "tools": [Entry("All tools", url(view, "recovery")), *tools],
-        "cancel": tool_url(view, tool) if tool else url(view, "recovery"),
+    return default_frame(recovery_access.reader) | {
+        "tools": [Entry("All tools", url(recovery_access, "recovery")), *tools],
+        "cancel": tool_url(recovery_access, tool) if tool else url(recovery_access, "recovery"),
     }

@@ -14,7 +14,7 @@ from dmpsite.web.front.intake import BID, intake
 from dmpsite.web.pages import act, bind, form_page
 from funds.core.models import Default, Proposal
 from funds.recovery import availability, forms, words
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import (
     ballots,
     calls,
@@ -29,7 +29,7 @@ from funds.recovery.services import (
     tear_ups,
     voluntary,
 )
-from funds.recovery.views.frame import frame, tool_url, view_for
+from funds.recovery.views.frame import frame, recovery_access_for, tool_url
 
 Details = list[tuple[str, Cell]]
 
@@ -42,50 +42,53 @@ def _step(
     *,
     lead: str = "",
     button: str = "Propose it",
-    details: Callable[[RecoverySight], Details] = lambda view: [],
+    details: Callable[[RecoveryAccess], Details] = lambda recovery_access: [],
 ) -> Callable[..., HttpResponse]:
     """A staff form, whose cleaned data are the service's arguments. With no `lead`, it starts a use of the tool."""
 
     def show(request: HttpRequest, pk: int) -> HttpResponse:
-        view = view_for(request, pk, tool)
-        common.require_settler(view.sight.user, view.default)
+        recovery_access = recovery_access_for(request, pk, tool)
+        common.require_settler(recovery_access.reader.user, recovery_access.default)
 
         def submit(form: forms.ToolForm) -> str:
-            made = service(view.sight.user, view.default, **form.cleaned_data)
-            return made.get_absolute_url() if isinstance(made, Proposal) else tool_url(view, tool)
+            made = service(recovery_access.reader.user, recovery_access.default, **form.cleaned_data)
+            return made.get_absolute_url() if isinstance(made, Proposal) else tool_url(recovery_access, tool)
 
         return form_page(
             request,
-            bind(request, form_class, view=view),
+            bind(request, form_class, recovery_access=recovery_access),
             submit,
-            **frame(view, tool),
+            **frame(recovery_access, tool),
             title=title,
-            lead=lead or words.describe(view.now.kit.tools[tool], view.default.currency),
-            warning=None if lead or request.method == "POST" else availability.why_not(view.now, tool),
-            details=details(view),
+            lead=lead or words.describe(recovery_access.state.kit.tools[tool], recovery_access.default.currency),
+            warning=None if lead or request.method == "POST" else availability.why_not(recovery_access.state, tool),
+            details=details(recovery_access),
             button=button,
         )
 
     return show
 
 
-def _room(view: RecoverySight) -> Details:
+def _room(recovery_access: RecoveryAccess) -> Details:
     return [
-        ("Charged and not yet called", view.money(sum(view.now.uncalled.values()))),
-        ("Can still be called", view.money(sum(map(view.now.headroom, view.now.survivors)))),
+        ("Charged and not yet called", recovery_access.money(sum(recovery_access.state.uncalled.values()))),
+        (
+            "Can still be called",
+            recovery_access.money(sum(map(recovery_access.state.headroom, recovery_access.state.survivors))),
+        ),
     ]
 
 
-def _outstanding(view: RecoverySight) -> Details:
-    return [(f"{row['purpose'].label}: outstanding", row["outstanding"] or None) for row in view.cash()]
+def _outstanding(recovery_access: RecoveryAccess) -> Details:
+    return [(f"{row['purpose'].label}: outstanding", row["outstanding"] or None) for row in recovery_access.cash()]
 
 
-def _spare(view: RecoverySight) -> Details:
-    due = refunds.due_back(view.now)
+def _spare(recovery_access: RecoveryAccess) -> Details:
+    due = refunds.due_back(recovery_access.state)
     return [
-        ("Calls released", view.money(sum(refund.released for refund in due))),
-        ("Cash paid back", view.money(sum(refund.cash for refund in due))),
-        ("Becomes a contribution", view.money(sum(refund.to_contribution for refund in due)) or None),
+        ("Calls released", recovery_access.money(sum(refund.released for refund in due))),
+        ("Cash paid back", recovery_access.money(sum(refund.cash for refund in due))),
+        ("Becomes a contribution", recovery_access.money(sum(refund.to_contribution for refund in due)) or None),
     ]
 
 
@@ -126,7 +129,9 @@ recall = _step(
     forms.ToolForm,
     recalls.propose_recall,
     lead="The default has changed since this money went back, and the waterfall now charges it.",
-    details=lambda view: [(p.label, view.money(owed.total())) for p, owed in recalls.due_again(view.now).items()],
+    details=lambda recovery_access: [
+        (p.label, recovery_access.money(owed.total())) for p, owed in recalls.due_again(recovery_access.state).items()
+    ],
 )
 appeal = _step("voluntary", "Invite offers", forms.AppealForm, voluntary.propose_appeal)
 decide = _step(
@@ -142,7 +147,7 @@ withdraw = _step(
     forms.WithdrawalForm,
     haircuts.propose_withdrawal,
     lead="Its haircuts or charges are reversed, and the day can be entered again.",
-    details=lambda view: [("Day", day.date) for day in view.now.days[-1:]],
+    details=lambda recovery_access: [("Day", day.date) for day in recovery_access.state.days[-1:]],
 )
 ballot = _step("ballot", "Hold a ballot", forms.BallotForm, _ballot)
 poll = _step("tear_up", "Ask members for quotes", forms.PollForm, tear_ups.ask_for_quotes, button="Ask them")
@@ -152,7 +157,7 @@ close = _step(
     "Close the service",
     forms.ClosureForm,
     closure.propose_closure,
-    details=lambda view: [("Uncovered", view.money(view.now.result.uncovered))],
+    details=lambda recovery_access: [("Uncovered", recovery_access.money(recovery_access.state.result.uncovered))],
 )
 instalment = _step(
     "closure",
@@ -168,40 +173,46 @@ replenish = _step(
 
 @require_POST
 def remind(request: HttpRequest, pk: int) -> HttpResponse:
-    view = view_for(request, pk)
+    recovery_access = recovery_access_for(request, pk)
     return act(
         request,
-        lambda: reminders.remind_now(view.sight.user, view.default),
+        lambda: reminders.remind_now(recovery_access.reader.user, recovery_access.default),
         done="The members that owe anything have been reminded.",
-        back=tool_url(view, "cash_call"),
+        back=tool_url(recovery_access, "cash_call"),
     )
 
 
 def _answer(
     request: HttpRequest,
-    view: RecoverySight,
+    recovery_access: RecoveryAccess,
     tool: str,
     form_class: type[forms.ToolForm],
     service: Callable[[dict[str, Any]], object],
     **context: Any,
 ) -> HttpResponse:
-    view.require_answerer()
+    recovery_access.require_answerer()
 
     def submit(form: forms.ToolForm) -> str:
         service(form.cleaned_data)
-        return tool_url(view, tool)
+        return tool_url(recovery_access, tool)
 
-    return form_page(request, bind(request, form_class, view=view), submit, **frame(view, tool), **context)
+    return form_page(
+        request,
+        bind(request, form_class, recovery_access=recovery_access),
+        submit,
+        **frame(recovery_access, tool),
+        **context,
+    )
 
 
 def advise(request: HttpRequest, pk: int) -> HttpResponse:
-    view = view_for(request, pk)
+    recovery_access = recovery_access_for(request, pk)
     return _answer(
         request,
-        view,
+        recovery_access,
         "cash_call",
         forms.AdviceForm,
-        lambda data: payments.advise(view.sight.user, view.default, **data),
+        lambda data: payments.advise(recovery_access.reader.user, recovery_access.default, **data),
         title="Say that we have paid",
         lead="It counts as paid once the clearing house has recorded the cash.",
         button="Send",
@@ -211,48 +222,56 @@ def advise(request: HttpRequest, pk: int) -> HttpResponse:
 
 @intake(BID)
 def vote(request: HttpRequest, pk: int, ballot: int) -> HttpResponse:
-    view = view_for(request, pk, "ballot")
-    found = get_object_or_404(view.now.home.ballots, pk=ballot)
+    recovery_access = recovery_access_for(request, pk, "ballot")
+    found = get_object_or_404(recovery_access.state.home.ballots, pk=ballot)
     return _answer(
         request,
-        view,
+        recovery_access,
         "ballot",
         forms.VoteForm,
-        lambda data: ballots.vote(view.sight.user, view.default, found.pk, data["vote"] == "yes"),
+        lambda data: ballots.vote(
+            recovery_access.reader.user, recovery_access.default, found.pk, data["vote"] == "yes"
+        ),
         title=found.question,
-        lead=words.describe(view.now.kit.tools["ballot"], view.default.currency) + " A vote cannot be changed.",
-        details=[("Deadline", found.deadline), ("Your firm's weight", view.money(found.weights.get(view.party, 0)))],
+        lead=words.describe(recovery_access.state.kit.tools["ballot"], recovery_access.default.currency)
+        + " A vote cannot be changed.",
+        details=[
+            ("Deadline", found.deadline),
+            ("Your firm's weight", recovery_access.money(found.weights.get(recovery_access.party, 0))),
+        ],
         button="Cast the vote",
         done="Your firm's vote has been counted.",
     )
 
 
 def offer(request: HttpRequest, pk: int) -> HttpResponse:
-    view = view_for(request, pk, "voluntary")
-    appeal = view.now.open_appeal
+    recovery_access = recovery_access_for(request, pk, "voluntary")
+    appeal = recovery_access.state.open_appeal
     return _answer(
         request,
-        view,
+        recovery_access,
         "voluntary",
         forms.OfferForm,
-        lambda data: voluntary.offer(view.sight.user, view.default, data["amount"], data["key"]),
+        lambda data: voluntary.offer(recovery_access.reader.user, recovery_access.default, data["amount"], data["key"]),
         title="Make an offer",
         lead="It adds to any that your firm has made. The clearing house may decline it.",
-        details=[("Sought", view.money(appeal.shortfall)), ("Last day", appeal.last_day)] if appeal else [],
+        details=[("Sought", recovery_access.money(appeal.shortfall)), ("Last day", appeal.last_day)] if appeal else [],
         button="Send the offer",
         done="Your firm's offer has been received.",
     )
 
 
 def quote(request: HttpRequest, pk: int, poll: int) -> HttpResponse:
-    view = view_for(request, pk, "tear_up")
-    found = get_object_or_404(view.now.home.polls, pk=poll)
+    recovery_access = recovery_access_for(request, pk, "tear_up")
+    found = get_object_or_404(recovery_access.state.home.polls, pk=poll)
     return _answer(
         request,
-        view,
+        recovery_access,
         "tear_up",
         forms.QuoteForm,
-        lambda data: tear_ups.quote(view.sight.user, view.default, found.pk, Decimal(data["price"])),
+        lambda data: tear_ups.quote(
+            recovery_access.reader.user, recovery_access.default, found.pk, Decimal(data["price"])
+        ),
         title=f"Quote for {found.contract}",
         lead="No other member sees it. Your firm's latest quote counts.",
         details=[("Deadline", found.deadline)],

@@ -5,7 +5,7 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import minor_units
 from dmpsite.errors import Invalid
-from funds.core.access import service_sight
+from funds.core.access import service_access_or_404
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Service
 from funds.core.services import setup
@@ -25,7 +25,7 @@ def _detail(found: Determination, status: int = 200) -> Response:
 
 class SizingEndpoint(Endpoint):
     def service(self, pk: int) -> Service:
-        service = access.require_fund(service_sight(self.user, pk)).service
+        service = access.require_fund(service_access_or_404(self.user, pk)).service
         if self.request.method == "POST":
             setup.require_administrator(self.user)
         return service
@@ -34,15 +34,15 @@ class SizingEndpoint(Endpoint):
 class Balances(Endpoint):
     @extend_schema(summary="Every party's net balance", responses=shapes.NetBalanceSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        service = access.require_fund(service_sight(self.user, pk)).service
+        service = access.require_fund(service_access_or_404(self.user, pk)).service
         return self.paged(balances.balances(service), shapes.NetBalanceSerializer, service=service)
 
 
 class Ledger(Endpoint):
     @extend_schema(summary="The ledger, newest first", responses=shapes.LedgerRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = service_sight(self.user, pk)
-        return self.paged(access.transfers(sight), shapes.LedgerRowSerializer, service=sight.service)
+        reader = service_access_or_404(self.user, pk)
+        return self.paged(access.transfers(reader), shapes.LedgerRowSerializer, service=reader.service)
 
 
 class Preview(SizingEndpoint):
@@ -113,16 +113,18 @@ class Payments(SizingEndpoint):
 class Release(Endpoint):
     @extend_schema(summary="Ask for an excess to be repaid", request=shapes.ExcessReleaseInput, responses={204: None})
     def post(self, request: Request, pk: int) -> Response:
-        sight = service_sight(self.user, pk)
-        party = self.valid(shapes.ExcessReleaseInput).get("party", sight.party)
-        payments.ask_release(self.user, sight.service, party)
+        reader = service_access_or_404(self.user, pk)
+        party = self.valid(shapes.ExcessReleaseInput).get("party", reader.party)
+        payments.ask_release(self.user, reader.service, party)
         return Response(status=204)
 
 
 class InterestRates(SizingEndpoint):
     @extend_schema(summary="Notified interest rates", responses=shapes.InterestRateSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(service_sight(self.user, pk).service.interest_rates.all(), shapes.InterestRateSerializer)
+        return self.paged(
+            service_access_or_404(self.user, pk).service.interest_rates.all(), shapes.InterestRateSerializer
+        )
 
     @extend_schema(summary="Propose an interest rate", request=shapes.InterestRateInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:
@@ -133,8 +135,8 @@ class InterestRates(SizingEndpoint):
 class Interest(SizingEndpoint):
     @extend_schema(summary="Interest posted, by member", responses=shapes.InterestLineSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = service_sight(self.user, pk)
-        return self.paged(access.interest(sight), shapes.InterestLineSerializer, service=sight.service)
+        reader = service_access_or_404(self.user, pk)
+        return self.paged(access.interest(reader), shapes.InterestLineSerializer, service=reader.service)
 
     @extend_schema(
         summary="Propose posting a period's interest", request=shapes.InterestPostingInput, responses=PROPOSED
@@ -148,17 +150,17 @@ class Interest(SizingEndpoint):
 class OwnFund(Endpoint):
     @extend_schema(summary="Your firm's contribution, working and commitments", responses=shapes.OwnFundSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        sight = access.require_party(service_sight(self.user, pk))
-        service = sight.service
+        reader = access.require_party(service_access_or_404(self.user, pk))
+        service = reader.service
         data = {
             "currency": service.currency,
-            "balances": balances.balances(service, sight.party),
-            "callable": balances.still_callable(sight),
-            "pool_ratios": balances.pool_ratios(sight),
+            "balances": balances.balances(service, reader.party),
+            "callable": balances.still_callable(reader),
+            "pool_ratios": balances.pool_ratios(reader),
             "requirements": [
-                shapes.requirement(service, d) for d in dues.dues(service, access.own_requirements(sight))
+                shapes.requirement(service, d) for d in dues.dues(service, access.own_requirements(reader))
             ],
-            "history": balances.history(access.own_transfers(sight)),
-            "interest": access.own_interest(sight),
+            "history": balances.history(access.own_transfers(reader)),
+            "interest": access.own_interest(reader),
         }
         return Response(shapes.OwnFundSerializer(data, context={"service": service}).data)

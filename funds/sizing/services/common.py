@@ -13,7 +13,7 @@ from funds.core.models import Service
 from funds.core.services import setup
 
 
-def begin(user: User, service: Service) -> None:
+def lock_for_sizing(user: User, service: Service) -> None:
     locks.lock(service)
     setup.require_administrator(user)
     if service.is_drill:

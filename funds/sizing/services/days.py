@@ -35,7 +35,7 @@ def _record(user: User, service: Service, action: str, summary: str) -> str:
 @transaction.atomic
 def store(user: User, service: Service, name: str, days: Sequence[StressDay] | Sequence[MarginDay]) -> str:
     """Add these dates, in place of any that are stored. It gives a sentence that says what was done."""
-    common.begin(user, service)
+    common.lock_for_sizing(user, service)
     series, now = series_named(service, name), clock.now()
     SeriesDay.objects.bulk_create(
         (
@@ -53,7 +53,7 @@ def store(user: User, service: Service, name: str, days: Sequence[StressDay] | S
 
 @transaction.atomic
 def remove(user: User, service: Service, name: str, first: date, last: date) -> str:
-    common.begin(user, service)
+    common.lock_for_sizing(user, service)
     series = series_named(service, name)
     if not (count := service.series_days.filter(series=name, date__range=(first, last)).delete()[0]):
         raise Refused(f"No {words.in_sentence(series.label)} are stored for those dates.")

@@ -57,7 +57,7 @@ def prepare(user: User, service: Service, special: str = "") -> Determination:
 
     `special` is JOINING, to ask only new members; or CORRECTION, to redo the one in force on its own dates.
     """
-    common.begin(user, service)
+    common.lock_for_sizing(user, service)
     timetable = Timetable(service)
     last, occasion, day = timetable.last, special, timetable.today
     if special not in ("", Occasion.JOINING, Occasion.CORRECTION):
@@ -83,7 +83,7 @@ def prepare(user: User, service: Service, special: str = "") -> Determination:
 
 @transaction.atomic
 def discard(user: User, determination: Determination) -> None:
-    common.begin(user, determination.service)
+    common.lock_for_sizing(user, determination.service)
     determination.refresh_from_db()
     if not determination.is_draft:
         raise Refused(f"Only a draft can be discarded, and this one is {determination.state}.")
@@ -144,11 +144,11 @@ class Issue(approvals.Kind):
         common.tell_members(service, f"Your contribution to {service} has been determined", told)
         log.record(proposal.decider, "sizing.issued", f"Issued: {draft}", service, determination=draft.pk)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         draft = self._draft(proposal)
         return [("Working", Link(str(draft), draft.get_absolute_url())), *tables.headline(draft)]
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         draft = self._draft(proposal)
         table = tables.requirements(draft, dues.dues(draft.service, draft.requirements.all()))
         return [
@@ -163,7 +163,7 @@ class Issue(approvals.Kind):
 @transaction.atomic
 def propose(user: User, determination: Determination, reason: str = "") -> Proposal:
     service = determination.service
-    common.begin(user, service)
+    common.lock_for_sizing(user, service)
     determination.refresh_from_db()
     if determination.is_proposed and determination.proposal and determination.proposal.proposer_id == user.pk:
         return determination.proposal  # a double click

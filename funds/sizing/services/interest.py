@@ -95,14 +95,14 @@ class Rate(_Interest):
         common.tell_members(service, f"A new interest rate in {service}", {code: [news] for code in everyone})
         log.record(proposal.decider, "sizing.interest_rate", news, service, proposal=proposal.pk)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         payload = proposal.payload
         return [("Rate", f"{payload['percent']}% a year"), ("From", date.fromisoformat(payload["start"]))]
 
 
 @transaction.atomic
 def propose_rate(user: User, service: Service, start: date, percent: Decimal) -> Proposal:
-    common.begin(user, service)
+    common.lock_for_sizing(user, service)
     if not -100 <= percent <= 100 or percent != round(percent, 6):
         raise Invalid("Enter a percentage from −100 to 100, with at most six decimals.", field="percent")
     if abs(start - terms.local_day(service)) > _FURTHEST:
@@ -146,12 +146,12 @@ class Posting(_Interest):
         common.tell_members(service, f"Interest on your contribution to {service}", told)
         log.record(proposal.decider, "sizing.interest", memo, service, proposal=proposal.pk)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         start, end, days_in_year = _period(proposal.payload)
         total = approvals.service_of(proposal).money(sum(amount for _, amount in proposal.payload["amounts"]))
         return [("From", start), ("Until", end), ("Days in a year", days_in_year), ("Due to members", total)]
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         table = tables.proposed_interest(approvals.service_of(proposal), proposal.payload["amounts"])
         return [Panel("parts/table_card.html", {"table": table})]
 
@@ -159,7 +159,7 @@ class Posting(_Interest):
 @transaction.atomic
 def propose_posting(user: User, service: Service, start: date, end: date, days_in_year: int) -> Proposal:
     """For the nights from `start` until `end`."""
-    common.begin(user, service)
+    common.lock_for_sizing(user, service)
     if not start < end <= terms.local_day(service):
         raise Invalid("The period must end after it starts, and no later than today.", field="end")
     if not (lines := accrued(service, start, end, days_in_year)):

@@ -62,7 +62,7 @@ class Payments(approvals.Kind):
         common.tell_members(service, f"A payment has been recorded in {service}", told)
         log.record(proposal.decider, "sizing.paid", proposal.title, service, proposal=proposal.pk)
 
-    def details(self, proposal: Proposal, reader: User) -> list[tuple[str, Cell]]:
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money, amounts = approvals.service_of(proposal).money, [x for _, x in proposal.payload["amounts"]]
         return [
             ("Paid in", money(sum(x for x in amounts if x > 0))),
@@ -71,7 +71,7 @@ class Payments(approvals.Kind):
             ("Reference", proposal.payload["reference"]),
         ]
 
-    def panels(self, proposal: Proposal, reader: User) -> list[Panel]:
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         table = tables.proposed_payments(approvals.service_of(proposal), self._rows(proposal))
         return [Panel("parts/table_card.html", {"table": table})]
 
@@ -84,7 +84,7 @@ def propose_payments(
     user: User, service: Service, sizes: Mapping[int, int], paid_on: date, reference: str = ""
 ) -> Proposal:
     """`sizes` are by requirement's id and above zero: the requirement says which way the money went."""
-    common.begin(user, service)
+    common.lock_for_sizing(user, service)
     owed = {each.requirement.pk: each for each in outstanding(service)}
     if not sizes or min(sizes.values()) <= 0:
         raise Invalid("Enter at least one amount, and only amounts above zero.")
@@ -105,7 +105,7 @@ def ask_release(user: User, service: Service, party: str) -> None:
     locks.lock(service)
     if user.firm_id is None:
         setup.require_administrator(user)
-    elif (sight := access.standing(user, service)).party != party or access.BIDDER not in sight.roles:
+    elif (reader := access.access_to_service(user, service)).party != party or access.BIDDER not in reader.roles:
         raise NotAllowed("Only a bidder of this member may ask for its excess.")
     kept = [each for each in dues.dues(service, dues.in_force(service).filter(party=party)) if each.excess_kept]
     if not kept:

@@ -11,9 +11,9 @@ from dmpsite.errors import NotAllowed, Refused
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Link
 from dmpsite.web.pages import act, bind, form_page, page, user_of
-from funds.core.access import ServiceSight
+from funds.core.access import ServiceAccess
 from funds.core.services import setup
-from funds.core.views.frames import service_frame, service_sight_for
+from funds.core.views.frames import service_access_for, service_frame
 from funds.sizing import access, dues, series, tables, terms, words
 from funds.sizing.calculation import calculate
 from funds.sizing.chart import cover_against_fund
@@ -23,22 +23,22 @@ from funds.sizing.services import days, determinations, payments
 from funds.sizing.timetable import Timetable
 
 
-def sizing_sight(request: HttpRequest, pk: int, *, to_write: bool = False) -> ServiceSight:
-    sight = access.require_fund(service_sight_for(request, pk))
+def sizing_access_for(request: HttpRequest, pk: int, *, to_write: bool = False) -> ServiceAccess:
+    reader = access.require_fund(service_access_for(request, pk))
     if to_write:
-        setup.require_administrator(sight.user)
-    return sight
+        setup.require_administrator(reader.user)
+    return reader
 
 
-def _determination(request: HttpRequest, pk: int) -> tuple[ServiceSight, Determination]:
-    sight, found = access.determination(user_of(request), pk)
-    timezone.activate(sight.service.time_zone)
-    return sight, found
+def _determination(request: HttpRequest, pk: int) -> tuple[ServiceAccess, Determination]:
+    reader, found = access.determination(user_of(request), pk)
+    timezone.activate(reader.service.time_zone)
+    return reader, found
 
 
-def _preview(sight: ServiceSight) -> dict[str, Any]:
+def _preview(reader: ServiceAccess) -> dict[str, Any]:
     """The fund as it would be sized today, and whether it may be."""
-    service, context = sight.service, dict[str, Any]()
+    service, context = reader.service, dict[str, Any]()
     try:
         timetable = Timetable(service)
         context["schedule"] = tables.schedule(timetable.upcoming)
@@ -58,41 +58,41 @@ def _preview(sight: ServiceSight) -> dict[str, Any]:
     return context
 
 
-def _first_steps(sight: ServiceSight) -> list[Entry]:
+def _first_steps(reader: ServiceAccess) -> list[Entry]:
     """A button for each file or setting without which the fund cannot be sized."""
-    service, stored = sight.service, series.spans(sight.service)
+    service, stored = reader.service, series.spans(reader.service)
     lacking = [each for each in terms.method(service).series if each.required and each.name not in stored]
     links = [tables.import_link(service, each) for each in lacking]
     if terms.missing(service):
         links.append(Link("Enter the terms of sizing", reverse("admin:funds_service_change", args=[service.pk])))
-    return [Entry(str(link.value), link.url, primary=True) for link in links if sight.user.is_staff]
+    return [Entry(str(link.value), link.url, primary=True) for link in links if reader.user.is_staff]
 
 
 @require_safe
 def sizing(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sizing_sight(request, pk)
-    service, method = sight.service, terms.method(sight.service)
+    reader = sizing_access_for(request, pk)
+    service, method = reader.service, terms.method(reader.service)
     return page(
         request,
         "funds/sizing/sizing.html",
-        **service_frame(sight),
-        **({} if method.entered else _preview(sight)),
+        **service_frame(reader),
+        **({} if method.entered else _preview(reader)),
         title="Sizing",
         method=method,
         threshold=method.schedule and method.schedule.move and method.schedule.move * 100,
         last=service.determinations.in_force(),
         draft=service.determinations.filter(state=Determination.State.DRAFT).first(),
-        entries=_first_steps(sight),
-        inputs=tables.inputs(service, may_import=sight.user.is_staff),
+        entries=_first_steps(reader),
+        inputs=tables.inputs(service, may_import=reader.user.is_staff),
         determinations=tables.determinations(service),
     )
 
 
 @require_POST
 def prepare(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sizing_sight(request, pk)
+    reader = sizing_access_for(request, pk)
     try:
-        draft = determinations.prepare(sight.user, sight.service, request.POST.get("occasion", ""))
+        draft = determinations.prepare(reader.user, reader.service, request.POST.get("occasion", ""))
     except NotAllowed:
         raise
     except Refused as refusal:
@@ -103,8 +103,8 @@ def prepare(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_safe
 def determination(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = _determination(request, pk)
-    service, context = sight.service, dict[str, Any]()
+    reader, found = _determination(request, pk)
+    service, context = reader.service, dict[str, Any]()
     if found.working:
         owed, last = (
             dues.dues(service, found.requirements.select_related("determination")),
@@ -122,35 +122,39 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
             "steps": tables.steps(service, found.working["steps"], "working", "How the fund was sized"),
             "settings_used": tables.settings_used(found),
             "payments": is_issued and tables.payments(found),
-            "entries": entries * sight.user.is_staff,
+            "entries": entries * reader.user.is_staff,
             "is_in_force": found == last,
         }
-    frame = service_frame(sight, "sizing") | {"title": str(found), "determination": found, "state": tables.state(found)}
+    frame = service_frame(reader, "sizing") | {
+        "title": str(found),
+        "determination": found,
+        "state": tables.state(found),
+    }
     return page(request, "funds/sizing/determination.html", **frame, **context)
 
 
 @require_safe
 def requirement(request: HttpRequest, pk: int, number: int) -> HttpResponse:
-    sight, found = _determination(request, pk)
+    reader, found = _determination(request, pk)
     own = get_object_or_404(found.requirements, pk=number)
     return page(
         request,
         "list.html",
-        **service_frame(sight, "sizing"),
-        title=f"{words.party_names(sight.service).get(own.party, own.party)}: {words.day(found.day)}",
+        **service_frame(reader, "sizing"),
+        title=f"{words.party_names(reader.service).get(own.party, own.party)}: {words.day(found.day)}",
         entries=[Entry("Back to the determination", found.get_absolute_url())],
-        table=tables.steps(sight.service, own.steps, "working", "How it was worked out"),
+        table=tables.steps(reader.service, own.steps, "working", "How it was worked out"),
     )
 
 
 def propose(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = _determination(request, pk)
-    setup.require_administrator(sight.user)
+    reader, found = _determination(request, pk)
+    setup.require_administrator(reader.user)
     return form_page(
         request,
         bind(request, ProposeForm),
-        lambda form: determinations.propose(sight.user, found, form.cleaned_data["reason"]).get_absolute_url(),
-        **service_frame(sight, "sizing") | {"cancel": found.get_absolute_url()},
+        lambda form: determinations.propose(reader.user, found, form.cleaned_data["reason"]).get_absolute_url(),
+        **service_frame(reader, "sizing") | {"cancel": found.get_absolute_url()},
         title="Propose this determination",
         lead="When a second administrator approves, each member is told what it pays in or is repaid.",
         details=tables.headline(found),
@@ -160,24 +164,24 @@ def propose(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_POST
 def discard(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = _determination(request, pk)
+    reader, found = _determination(request, pk)
     back = reverse("sizing", args=[found.service_id])
-    return act(request, lambda: determinations.discard(sight.user, found), done="The draft is discarded.", back=back)
+    return act(request, lambda: determinations.discard(reader.user, found), done="The draft is discarded.", back=back)
 
 
 def record_payments(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sizing_sight(request, pk, to_write=True)
-    service, owed = sight.service, payments.outstanding(sight.service)
+    reader = sizing_access_for(request, pk, to_write=True)
+    service, owed = reader.service, payments.outstanding(reader.service)
 
     def submit(form: PaymentsForm) -> str:
         day, reference = form.cleaned_data["paid_on"], form.cleaned_data["reference"]
-        return payments.propose_payments(sight.user, service, form.sizes(), day, reference).get_absolute_url()
+        return payments.propose_payments(reader.user, service, form.sizes(), day, reference).get_absolute_url()
 
     return form_page(
         request,
         bind(request, PaymentsForm, service=service, dues=owed),
         submit,
-        **service_frame(sight) | {"cancel": reverse("sizing", args=[pk])},
+        **service_frame(reader) | {"cancel": reverse("sizing", args=[pk])},
         title="Record payments",
         lead="What is available changes when a second administrator approves. A part payment leaves the rest due.",
         warning="" if owed else "Nothing is outstanding.",
@@ -186,18 +190,18 @@ def record_payments(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def release(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sizing_sight(request, pk, to_write=True)
-    service = sight.service
+    reader = sizing_access_for(request, pk, to_write=True)
+    service = reader.service
 
     def submit(form: ReleaseForm) -> str:
-        payments.ask_release(sight.user, service, form.cleaned_data["party"])
+        payments.ask_release(reader.user, service, form.cleaned_data["party"])
         return reverse("fund_payments", args=[pk])
 
     return form_page(
         request,
         bind(request, ReleaseForm, service=service, dues=dues.dues(service, dues.in_force(service))),
         submit,
-        **service_frame(sight) | {"cancel": reverse("sizing", args=[pk])},
+        **service_frame(reader) | {"cancel": reverse("sizing", args=[pk])},
         title="Release an excess",
         lead="An excess is repaid only on request. Enter here a request that did not come through the member's page.",
         done="The excess is now due to be repaid.",
@@ -206,17 +210,17 @@ def release(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def remove_days(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, back = sizing_sight(request, pk, to_write=True), reverse("sizing", args=[pk])
+    reader, back = sizing_access_for(request, pk, to_write=True), reverse("sizing", args=[pk])
 
     def submit(form: RemoveDaysForm) -> str:
-        messages.success(request, days.remove(sight.user, sight.service, **form.cleaned_data))
+        messages.success(request, days.remove(reader.user, reader.service, **form.cleaned_data))
         return back
 
     return form_page(
         request,
-        bind(request, RemoveDaysForm, service=sight.service),
+        bind(request, RemoveDaysForm, service=reader.service),
         submit,
-        **service_frame(sight) | {"cancel": back},
+        **service_frame(reader) | {"cancel": back},
         title="Remove dates",
         lead="For dates that were imported by mistake. Determinations already made keep their figures.",
         button="Remove",

@@ -11,12 +11,12 @@ from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Table
 from dmpsite.web.pages import bind, form_page, page
 from funds.core.models import Account, Membership, Service, Transfer
-from funds.core.views.frames import service_frame, service_sight_for
+from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import CLEARING_HOUSE
 from funds.sizing import access, balances, tables, terms, words
 from funds.sizing.forms import InterestForm, InterestRateForm
 from funds.sizing.services import interest
-from funds.sizing.views.determinations import sizing_sight
+from funds.sizing.views.determinations import sizing_access_for
 
 
 def ledger_table(service: Service, transfers: QuerySet[Transfer]) -> Table:
@@ -35,8 +35,8 @@ def ledger_table(service: Service, transfers: QuerySet[Transfer]) -> Table:
 
 @require_safe
 def fund(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = access.require_fund(service_sight_for(request, pk))
-    service, rows, money = sight.service, balances.balances(sight.service), sight.service.money
+    reader = access.require_fund(service_access_for(request, pk))
+    service, rows, money = reader.service, balances.balances(reader.service), reader.service.money
     active = [row for row in rows if row.status == Membership.Status.ACTIVE]
     last = service.determinations.in_force()
     stats: list[tuple[str, Cell]] = [
@@ -57,17 +57,17 @@ def fund(request: HttpRequest, pk: int) -> HttpResponse:
     return page(
         request,
         "funds/sizing/fund.html",
-        **service_frame(sight),
+        **service_frame(reader),
         title="Fund",
         stats=stats,
         balances=Table("balances", "Net balances", columns, rows),
-        ledger=access.sees_transfers(sight) and ledger_table(service, access.transfers(sight)),
+        ledger=access.sees_transfers(reader) and ledger_table(service, access.transfers(reader)),
     )
 
 
 @require_safe
 def interest_page(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sizing_sight(request, pk)
+    reader = sizing_access_for(request, pk)
     entries = [
         Entry("Set a rate", reverse("set_interest_rate", args=[pk])),
         Entry("Post interest", reverse("post_interest", args=[pk])),
@@ -75,21 +75,21 @@ def interest_page(request: HttpRequest, pk: int) -> HttpResponse:
     return page(
         request,
         "funds/sizing/interest.html",
-        **service_frame(sight),
+        **service_frame(reader),
         title="Interest",
-        entries=entries * sight.user.is_staff,
-        rates=tables.interest_rates(sight.service),
-        lines=tables.interest_lines(sight.service, access.interest(sight)),
+        entries=entries * reader.user.is_staff,
+        rates=tables.interest_rates(reader.service),
+        lines=tables.interest_lines(reader.service, access.interest(reader)),
     )
 
 
 def set_rate(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sizing_sight(request, pk, to_write=True)
+    reader = sizing_access_for(request, pk, to_write=True)
     return form_page(
         request,
-        bind(request, InterestRateForm, initial={"start": terms.local_day(sight.service)}),
-        lambda form: interest.propose_rate(sight.user, sight.service, **form.cleaned_data).get_absolute_url(),
-        **service_frame(sight) | {"cancel": reverse("interest", args=[pk])},
+        bind(request, InterestRateForm, initial={"start": terms.local_day(reader.service)}),
+        lambda form: interest.propose_rate(reader.user, reader.service, **form.cleaned_data).get_absolute_url(),
+        **service_frame(reader) | {"cancel": reverse("interest", args=[pk])},
         title="Set an interest rate",
         lead="Members are notified when a second administrator approves. It holds until the next rate starts.",
         button="Propose",
@@ -97,8 +97,8 @@ def set_rate(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def post_interest(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sizing_sight(request, pk, to_write=True)
-    service, today = sight.service, terms.local_day(sight.service)
+    reader = sizing_access_for(request, pk, to_write=True)
+    service, today = reader.service, terms.local_day(reader.service)
     last, first_rate = service.interest_periods.first(), service.interest_rates.first()
     initial = {
         "start": last.end if last else first_rate.start if first_rate else today - timedelta(days=1),
@@ -108,8 +108,8 @@ def post_interest(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, InterestForm, initial=initial),
-        lambda form: interest.propose_posting(sight.user, service, **form.cleaned_data).get_absolute_url(),
-        **service_frame(sight) | {"cancel": reverse("interest", args=[pk])},
+        lambda form: interest.propose_posting(reader.user, service, **form.cleaned_data).get_absolute_url(),
+        **service_frame(reader) | {"cancel": reverse("interest", args=[pk])},
         title="Post interest",
         lead="The next page shows each member's amount, before a second administrator approves it.",
         button="Work it out and propose",

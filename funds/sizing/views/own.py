@@ -12,9 +12,9 @@ from django.views.decorators.http import require_POST, require_safe
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Cell, Column, Link, Table
 from dmpsite.web.pages import act, page
-from funds.core.access import BIDDER, ServiceSight
+from funds.core.access import BIDDER, ServiceAccess
 from funds.core.models import Service
-from funds.core.views.frames import service_frame, service_sight_for
+from funds.core.views.frames import service_access_for, service_frame
 from funds.sizing import access, balances, dues, tables, terms, words
 from funds.sizing.models import Requirement
 from funds.sizing.services import payments
@@ -24,8 +24,8 @@ def _percent(ratio: Fraction) -> Decimal:
     return Decimal(round(ratio * 10_000)).scaleb(-2)
 
 
-def _history(sight: ServiceSight) -> Table:
-    service, rows = sight.service, balances.history(access.own_transfers(sight))
+def _history(reader: ServiceAccess) -> Table:
+    service, rows = reader.service, balances.history(access.own_transfers(reader))
     columns = [
         Column("Posted", lambda row: row.transfer.posted_at),
         Column("What", lambda row: row.transfer.memo + " (listed)" * (row.transfer.resource == "listed_funded")),
@@ -64,7 +64,7 @@ def _working(service: Service, requirement: Requirement) -> Table:
     return tables.steps(service, steps, f"working-{requirement.resource}", title)
 
 
-def _callable(sight: ServiceSight) -> Table:
+def _callable(reader: ServiceAccess) -> Table:
     def scope(each: balances.Commitment) -> Cell:
         return (
             Link(f"The default of {each.default}", each.default.get_absolute_url())
@@ -72,26 +72,26 @@ def _callable(sight: ServiceSight) -> Table:
             else "A further default"
         )
 
-    money = sight.service.money
+    money = reader.service.money
     columns = [
         Column("For", scope),
         Column("Can still be called", lambda each: money(each.left)),
         Column("Called so far", lambda each: money(each.called)),
         Column("Limit", lambda each: each.basis),
     ]
-    return Table("callable", "What can still be called", columns, balances.still_callable(sight))
+    return Table("callable", "What can still be called", columns, balances.still_callable(reader))
 
 
-def _ratios(sight: ServiceSight) -> Table:
-    ratios = balances.pool_ratios(sight)
+def _ratios(reader: ServiceAccess) -> Table:
+    ratios = balances.pool_ratios(reader)
     columns = [Column("Pool", lambda pool: pool), Column("Share of your risk (%)", lambda pool: _percent(ratios[pool]))]
     empty = "Your firm has no stake in any: it holds no positions, or this rulebook has no such pools."
     return Table("ratios", "Your auction incentive pool (AIP) ratios", columns, sorted(ratios), empty=empty)
 
 
-def _interest(sight: ServiceSight) -> Table:
-    money = sight.service.money
-    rows = [(line, *stretch) for line in access.own_interest(sight) for stretch in line.stretches]
+def _interest(reader: ServiceAccess) -> Table:
+    money = reader.service.money
+    rows = [(line, *stretch) for line in access.own_interest(reader) for stretch in line.stretches]
     columns = [
         Column("From", lambda row: date.fromisoformat(row[1])),
         Column("Nights", lambda row: row[2]),
@@ -107,9 +107,9 @@ def _interest(sight: ServiceSight) -> Table:
 
 @require_safe
 def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = access.require_party(service_sight_for(request, pk))
-    service, held = sight.service, balances.balances(sight.service, sight.party)
-    owed, money = dues.dues(service, access.own_requirements(sight)), service.money
+    reader = access.require_party(service_access_for(request, pk))
+    service, held = reader.service, balances.balances(reader.service, reader.party)
+    owed, money = dues.dues(service, access.own_requirements(reader)), service.money
     stats: list[tuple[str, Cell]] = [
         ("Your contribution", money(sum(each.contribution for each in held))),
         ("Paid in, less what defaults have used", money(sum(each.available for each in held))),
@@ -119,41 +119,41 @@ def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
     return page(
         request,
         "funds/sizing/own.html",
-        **service_frame(sight),
+        **service_frame(reader),
         title="Your contribution",
         stats=stats,
         excess=tables.money_or_none(service, sum(due.excess_kept for due in owed)),
-        may_ask=BIDDER in sight.roles,
-        callable=_callable(sight),
+        may_ask=BIDDER in reader.roles,
+        callable=_callable(reader),
         workings=[_working(service, due.requirement) for due in owed if not due.requirement.superseded],
-        ratios=_ratios(sight) if "positions" in service.rules.member_fields else None,
+        ratios=_ratios(reader) if "positions" in service.rules.member_fields else None,
         determinations=_determinations(service, owed),
-        history=_history(sight),
-        interest=_interest(sight),
+        history=_history(reader),
+        interest=_interest(reader),
         rates=tables.interest_rates(service),
     )
 
 
 @require_safe
 def own_working(request: HttpRequest, pk: int, number: int) -> HttpResponse:
-    sight = service_sight_for(request, pk)
-    requirement = get_object_or_404(access.own_requirements(sight), pk=number)
+    reader = service_access_for(request, pk)
+    requirement = get_object_or_404(access.own_requirements(reader), pk=number)
     return page(
         request,
         "list.html",
-        **service_frame(sight),
+        **service_frame(reader),
         title=str(requirement.determination),
         entries=[Entry("Back to your contribution", reverse("own_fund", args=[pk]))],
-        table=_working(sight.service, requirement),
+        table=_working(reader.service, requirement),
     )
 
 
 @require_POST
 def ask_release(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = access.require_party(service_sight_for(request, pk))
+    reader = access.require_party(service_access_for(request, pk))
     return act(
         request,
-        lambda: payments.ask_release(sight.user, sight.service, sight.party),
+        lambda: payments.ask_release(reader.user, reader.service, reader.party),
         done="The clearing house has been asked to repay your excess.",
         back=reverse("own_fund", args=[pk]),
     )

@@ -15,12 +15,12 @@ from funds.core.models import Service
 
 
 @dataclass(frozen=True)
-class Reader:
+class AuditAccess:
     user: User
 
     @cached_property
     def audits_the_site(self) -> bool:
-        """Only such a reader sees places in a chain, or heads: their gaps and counts tell of hidden entries."""
+        """Only such a audit_reader sees places in a chain, or heads: their gaps and counts tell of hidden entries."""
         return access.services_as(self.user, AUDITOR).filter(is_drill=False).exists()
 
     @property

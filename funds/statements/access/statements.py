@@ -6,54 +6,54 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from funds.core import access
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.statements.models import Query, Statement
 
 _ALLOCATION_BULK = ("allocation__totals", "allocation__list_changes")
 
 
-def _visible(sight: Sight) -> Q:
-    if not sight.sees_lines:
+def _visible(reader: DefaultAccess) -> Q:
+    if not reader.sees_lines:
         raise Http404
-    return Q(allocation__default=sight.default) & (Q() if sight.sees_names else Q(membership=sight.membership))
+    return Q(allocation__default=reader.default) & (Q() if reader.sees_names else Q(membership=reader.membership))
 
 
-def statements(sight: Sight) -> QuerySet[Statement]:
-    found = Statement.objects.filter(_visible(sight)).select_related("membership__firm", "allocation")
+def statements(reader: DefaultAccess) -> QuerySet[Statement]:
+    found = Statement.objects.filter(_visible(reader)).select_related("membership__firm", "allocation")
     return found.defer("signed", *_ALLOCATION_BULK)
 
 
-def queries(sight: Sight) -> QuerySet[Query]:
+def queries(reader: DefaultAccess) -> QuerySet[Query]:
     related = ("membership__firm", "allocation", "asker", "answer__answerer")
-    return Query.objects.filter(_visible(sight)).select_related(*related).defer(*_ALLOCATION_BULK)
+    return Query.objects.filter(_visible(reader)).select_related(*related).defer(*_ALLOCATION_BULK)
 
 
-def _sight_holding(user: User, row: QuerySet[Statement] | QuerySet[Query]) -> Sight:
+def _access_to_default_of(user: User, row: QuerySet[Statement] | QuerySet[Query]) -> DefaultAccess:
     default = get_object_or_404(access.defaults(user), pk__in=row.order_by().values("allocation__default"))
-    return access.sight_of(user, default)
+    return access.access_to_default(user, default)
 
 
-def note_look(sight: Sight, what: str) -> None:
-    if sight.sees_names:
-        access.note_look(sight, what)
+def note_look(reader: DefaultAccess, what: str) -> None:
+    if reader.sees_names:
+        access.note_look(reader, what)
 
 
-def statement(user: User, pk: int) -> tuple[Sight, Statement]:
-    sight = _sight_holding(user, Statement.objects.filter(pk=pk))
-    found = get_object_or_404(statements(sight), pk=pk)
-    note_look(sight, f"a member's statement {found.number}")
-    return sight, found
+def statement(user: User, pk: int) -> tuple[DefaultAccess, Statement]:
+    reader = _access_to_default_of(user, Statement.objects.filter(pk=pk))
+    found = get_object_or_404(statements(reader), pk=pk)
+    note_look(reader, f"a member's statement {found.number}")
+    return reader, found
 
 
-def query(user: User, pk: int) -> tuple[Sight, Query]:
-    sight = _sight_holding(user, Query.objects.filter(pk=pk))
-    found = get_object_or_404(queries(sight), pk=pk)
-    note_look(sight, "a member's query")
-    return sight, found
+def query(user: User, pk: int) -> tuple[DefaultAccess, Query]:
+    reader = _access_to_default_of(user, Query.objects.filter(pk=pk))
+    found = get_object_or_404(queries(reader), pk=pk)
+    note_look(reader, "a member's query")
+    return reader, found
 
 
-def may_answer(sight: Sight) -> bool:
-    return sight.is_manager and sight.sees_names
+def may_answer(reader: DefaultAccess) -> bool:
+    return reader.is_manager and reader.sees_names
 
 
 def waiting_for(user: User) -> QuerySet[Query]:

@@ -7,7 +7,7 @@ from rest_framework.response import Response
 
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.audit import log
-from funds.statements.access.audit_log import Reader, narrowed
+from funds.statements.access.audit_log import AuditAccess, narrowed
 
 
 class AuditFilter(serializers.Serializer):
@@ -50,10 +50,10 @@ class AuditLog(Endpoint):
         responses=ChainedEntrySerializer(many=True),
     )
     def get(self, request: Request) -> Response:
-        reader, wanted = Reader(self.user), AuditFilter(data=request.query_params)
-        entries = reader.entries()
+        audit_reader, wanted = AuditAccess(self.user), AuditFilter(data=request.query_params)
+        entries = audit_reader.entries()
         wanted.is_valid(raise_exception=True)
-        shape = ChainedEntrySerializer if reader.audits_the_site else AuditEntrySerializer
+        shape = ChainedEntrySerializer if audit_reader.audits_the_site else AuditEntrySerializer
         log.record(self.user, "looked", "Looked at the audit log through the API")
         # Oldest first, so that new entries do not shift the pages.
         return self.paged(narrowed(entries, **wanted.validated_data).reverse(), shape)
@@ -62,4 +62,4 @@ class AuditLog(Endpoint):
 class Heads(Endpoint):
     @extend_schema(summary="The signed heads, newest first (auditors)", responses=SignedHeadSerializer(many=True))
     def get(self, request: Request) -> Response:
-        return self.paged(Reader(self.user).heads(), SignedHeadSerializer)
+        return self.paged(AuditAccess(self.user).heads(), SignedHeadSerializer)

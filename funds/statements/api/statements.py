@@ -58,10 +58,10 @@ class LineQueryInput(QueryAnswerInput):
 class Statements(Endpoint):
     @extend_schema(summary="The statements that you may see, newest first", responses=StatementRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        found = statement_access.statements(sight)
-        statement_access.note_look(sight, "the list of statements")
-        return self.paged(found, StatementRowSerializer, currency=sight.default.currency)
+        reader = funds_access.default_access_or_404(self.user, pk)
+        found = statement_access.statements(reader)
+        statement_access.note_look(reader, "the list of statements")
+        return self.paged(found, StatementRowSerializer, currency=reader.default.currency)
 
 
 class SignedStatement(Endpoint):
@@ -73,19 +73,19 @@ class SignedStatement(Endpoint):
 class Queries(Endpoint):
     @extend_schema(summary="Queries on lines, newest first", responses=LineQuerySerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        found = statement_access.queries(sight)
-        statement_access.note_look(sight, "the list of queries")
+        reader = funds_access.default_access_or_404(self.user, pk)
+        found = statement_access.queries(reader)
+        statement_access.note_look(reader, "the list of queries")
         return self.paged(found, LineQuerySerializer)
 
     @extend_schema(
         summary="Query one of your firm's lines", request=LineQueryInput, responses={201: LineQuerySerializer}
     )
     def post(self, request: Request, pk: int) -> Response:
-        sight = funds_access.sight(self.user, pk)
-        query_services.require_member(sight)
+        reader = funds_access.default_access_or_404(self.user, pk)
+        query_services.require_member(reader)
         data = self.valid(LineQueryInput)
-        if (allocation := sight.default.allocations.filter(number=data["allocation"]).first()) is None:
+        if (allocation := reader.default.allocations.filter(number=data["allocation"]).first()) is None:
             raise Invalid("This default has no such allocation.", field="allocation")
         query = query_services.raise_query(self.user, allocation, data["line"], data["text"])
         return Response(LineQuerySerializer(query).data, status=201)
@@ -94,7 +94,7 @@ class Queries(Endpoint):
 class QueryAnswer(Endpoint):
     @extend_schema(summary="Answer a query", request=QueryAnswerInput, responses={201: LineQuerySerializer})
     def post(self, request: Request, pk: int) -> Response:
-        sight, query = statement_access.query(self.user, pk)
-        query_services.require_answerer(sight)
+        reader, query = statement_access.query(self.user, pk)
+        query_services.require_answerer(reader)
         query_services.answer_query(self.user, query, self.valid(QueryAnswerInput)["text"])
         return Response(LineQuerySerializer(query).data, status=201)

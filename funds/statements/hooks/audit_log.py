@@ -8,9 +8,9 @@ from dmpsite.audit import heads
 from dmpsite.slots import ACCOUNT_MENU, NAVIGATION, Entry
 from dmpsite.web.pages import user_of
 from funds.core import slots
-from funds.core.access import AUDITOR, Sight, role_holders
+from funds.core.access import AUDITOR, DefaultAccess, role_holders
 from funds.core.models import Allocation
-from funds.statements.access.audit_log import Reader
+from funds.statements.access.audit_log import AuditAccess
 
 
 @heads.AUDITORS.add()
@@ -26,14 +26,14 @@ def send_head_after_posting(allocation: Allocation) -> None:
 
 @NAVIGATION.add(order=80)
 def audit_log(request: HttpRequest) -> Iterator[Entry]:
-    if Reader(user_of(request)).has_log:
+    if AuditAccess(user_of(request)).has_log:
         yield Entry("Audit log", reverse("audit_log"))
 
 
 @slots.DEFAULT_TABS.add(order=90)
-def audit_tab(sight: Sight) -> Iterator[Entry]:
-    if sight.is_staff:
-        yield Entry("Audit", reverse("default_audit_log", args=[sight.default.pk]))
+def audit_tab(reader: DefaultAccess) -> Iterator[Entry]:
+    if reader.is_staff:
+        yield Entry("Audit", reverse("default_audit_log", args=[reader.default.pk]))
 
 
 @ACCOUNT_MENU.add(order=40)

@@ -8,7 +8,7 @@ from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import user_of
 from dmpsite.work import jobs
 from funds.core import slots
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Allocation
 from funds.statements.access import statements as statement_access
 
@@ -20,15 +20,15 @@ def queue_statements(allocation: Allocation) -> None:
 
 
 @slots.DEFAULT_TABS.add(order=70)
-def statements_tab(sight: Sight) -> Iterator[Entry]:
-    if sight.sees_lines:
-        yield Entry("Statements", reverse("statements", args=[sight.default.pk]))
+def statements_tab(reader: DefaultAccess) -> Iterator[Entry]:
+    if reader.sees_lines:
+        yield Entry("Statements", reverse("statements", args=[reader.default.pk]))
 
 
 @slots.LINE_ACTIONS.add()
-def query_button(sight: Sight, allocation: Allocation, party: str, number: int) -> Iterator[Entry]:
-    if party == sight.party:
-        yield Entry("Query this line", reverse("new_line_query", args=[sight.default.pk, allocation.number, number]))
+def query_button(reader: DefaultAccess, allocation: Allocation, party: str, number: int) -> Iterator[Entry]:
+    if party == reader.party:
+        yield Entry("Query this line", reverse("new_line_query", args=[reader.default.pk, allocation.number, number]))
 
 
 @HOME_PANELS.add(order=30)

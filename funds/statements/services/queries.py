@@ -7,7 +7,7 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
-from funds.core.access import BIDDER, MANAGER, RISK, Sight, role_holders, sight_of
+from funds.core.access import BIDDER, MANAGER, RISK, DefaultAccess, access_to_default, role_holders
 from funds.core.models import Allocation
 from funds.statements.access import statements as statement_access
 from funds.statements.models import Answer, Query
@@ -15,30 +15,30 @@ from funds.statements.models import Answer, Query
 LONGEST_TEXT = 4000
 
 
-def require_member(sight: Sight) -> None:
-    if not sight.party:
+def require_member(reader: DefaultAccess) -> None:
+    if not reader.party:
         raise NotAllowed("Only a member's bidder or risk staff may query its lines.")
 
 
-def require_answerer(sight: Sight) -> None:
-    if not statement_access.may_answer(sight):
+def require_answerer(reader: DefaultAccess) -> None:
+    if not statement_access.may_answer(reader):
         raise NotAllowed("Only a default manager may answer a query.")
 
 
 @transaction.atomic
 def raise_query(user: User, allocation: Allocation, line: int, text: str) -> Query:
     default = allocation.default
-    sight = sight_of(user, default)
-    require_member(sight)
-    assert sight.membership is not None
-    if not allocation.lines.filter(party=sight.party, number=line).exists():
+    reader = access_to_default(user, default)
+    require_member(reader)
+    assert reader.membership is not None
+    if not allocation.lines.filter(party=reader.party, number=line).exists():
         raise Invalid(f"Your firm has no line {line} in allocation {allocation.number}.", field="line")
-    locks.take(sight.membership, shared=False)
-    same = {"allocation": allocation, "membership": sight.membership, "line": line, "text": text}
+    locks.take(reader.membership, shared=False)
+    same = {"allocation": allocation, "membership": reader.membership, "line": line, "text": text}
     if repeat := Query.objects.filter(answer=None, **same).first():  # a double click
         return repeat
     query = Query.objects.create(asker=user, asked_at=clock.now(), **same)
-    managers = [each for each in role_holders(default.service, MANAGER) if sight_of(each, default).sees_names]
+    managers = [each for each in role_holders(default.service, MANAGER) if access_to_default(each, default).sees_names]
     subject = f"{default.service}: a member has queried a line in the default of {default}"
     notify(
         managers,
@@ -48,14 +48,14 @@ def raise_query(user: User, allocation: Allocation, line: int, text: str) -> Que
         drill=default.is_drill,
         service_id=default.service_id,
     )
-    log.record(user, "query.raised", f"{query}, from {sight.party}", default, secrecy=log.NAMES, query=query.pk)
+    log.record(user, "query.raised", f"{query}, from {reader.party}", default, secrecy=log.NAMES, query=query.pk)
     return query
 
 
 @transaction.atomic
 def answer_query(user: User, query: Query, text: str) -> Answer:
     default = query.allocation.default
-    require_answerer(sight_of(user, default))
+    require_answerer(access_to_default(user, default))
     locks.take(query, shared=False)
     if Answer.objects.filter(query=query).exists():
         raise Refused("This query has already been answered.")

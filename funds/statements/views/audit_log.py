@@ -16,9 +16,9 @@ from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import json_file, page, user_of
 from funds.core.access import note_look
 from funds.core.models import Default, Service
-from funds.core.views.frames import default_frame, sight_for
+from funds.core.views.frames import default_access_for, default_frame
 from funds.statements import signed_files
-from funds.statements.access.audit_log import Reader, narrowed
+from funds.statements.access.audit_log import AuditAccess, narrowed
 
 
 class FilterForm(forms.Form):
@@ -46,7 +46,9 @@ def _place_column() -> Column:
     return Column("Where", place)
 
 
-def _timeline(request: HttpRequest, reader: Reader, entries: QuerySet[Entry], *more: Column) -> dict[str, Any]:
+def _timeline(
+    request: HttpRequest, audit_reader: AuditAccess, entries: QuerySet[Entry], *more: Column
+) -> dict[str, Any]:
     form, is_export = FilterForm(request, entries), "export" in request.GET
     columns = [
         Column("When", lambda entry: entry.at),
@@ -55,7 +57,7 @@ def _timeline(request: HttpRequest, reader: Reader, entries: QuerySet[Entry], *m
         Column("What", lambda entry: entry.summary),
         Column("Action", lambda entry: entry.action),
     ]
-    if reader.audits_the_site:
+    if audit_reader.audits_the_site:
         columns.append(Column("Place in chain", lambda entry: f"{entry.chain_id}/{entry.number}"))
         if is_export:
             columns += [
@@ -65,7 +67,7 @@ def _timeline(request: HttpRequest, reader: Reader, entries: QuerySet[Entry], *m
             ]
     found = narrowed(entries, **form.cleaned_data) if form.is_valid() else entries.none()
     table = Table("audit", "Entries, newest first", columns, found, "No entry matches.", may_hold_prices=False)
-    return {"title": "Audit log", "form": form, "entries_table": table, "is_auditor": reader.audits_the_site}
+    return {"title": "Audit log", "form": form, "entries_table": table, "is_auditor": audit_reader.audits_the_site}
 
 
 def _verb(request: HttpRequest) -> str:
@@ -74,19 +76,19 @@ def _verb(request: HttpRequest) -> str:
 
 @require_safe
 def whole_log(request: HttpRequest) -> HttpResponse:
-    reader = Reader(user_of(request))
-    context = _timeline(request, reader, reader.entries(), _place_column())
-    log.record(reader.user, "looked", f"Looked at {_verb(request)}")
+    audit_reader = AuditAccess(user_of(request))
+    context = _timeline(request, audit_reader, audit_reader.entries(), _place_column())
+    log.record(audit_reader.user, "looked", f"Looked at {_verb(request)}")
     return page(request, "funds/statements/audit_log/log.html", **context)
 
 
 @require_safe
 def default_log(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, reader = sight_for(request, pk), Reader(user_of(request))
-    sight.require_staff()
-    note_look(sight, _verb(request))
-    context = _timeline(request, reader, reader.entries().filter(default_id=pk))
-    return page(request, "funds/statements/audit_log/log.html", **default_frame(sight), **context)
+    reader, audit_reader = default_access_for(request, pk), AuditAccess(user_of(request))
+    reader.require_staff()
+    note_look(reader, _verb(request))
+    context = _timeline(request, audit_reader, audit_reader.entries().filter(default_id=pk))
+    return page(request, "funds/statements/audit_log/log.html", **default_frame(reader), **context)
 
 
 @require_safe
@@ -101,7 +103,7 @@ def head_list(request: HttpRequest) -> HttpResponse:
     return page(
         request,
         "list.html",
-        table=Table("heads", "Signed heads", columns, Reader(user_of(request)).heads(), empty),
+        table=Table("heads", "Signed heads", columns, AuditAccess(user_of(request)).heads(), empty),
         title="Signed heads",
         lead="Each vouches for the whole log up to its time. Keep the latest outside Backstop: "
         "“manage.py verify_audit --head FILE” then finds any later change or rollback.",
@@ -110,7 +112,7 @@ def head_list(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def head_file(request: HttpRequest, number: int) -> HttpResponse:
-    head = get_object_or_404(Reader(user_of(request)).heads(), number=number)
+    head = get_object_or_404(AuditAccess(user_of(request)).heads(), number=number)
     return json_file(head.document, f"audit-head-{number}.json")
 
 

@@ -9,10 +9,10 @@ from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.pages import bind, form_page, json_file, page, user_of
 from funds.core import access as funds_access
-from funds.core.access import Sight
+from funds.core.access import DefaultAccess
 from funds.core.models import Allocation, Line
 from funds.core.tables.shared import line_url
-from funds.core.views.frames import default_frame, in_zone, sight_for
+from funds.core.views.frames import default_access_for, default_frame, in_zone
 from funds.statements import tables
 from funds.statements.access import statements as statement_access
 from funds.statements.services import queries as query_services
@@ -28,36 +28,36 @@ class TextForm(forms.Form):
 
 @require_safe
 def statement_list(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    found, wanted = statement_access.statements(sight), request.GET.get("member", "").replace("\0", "").strip()
+    reader = default_access_for(request, pk)
+    found, wanted = statement_access.statements(reader), request.GET.get("member", "").replace("\0", "").strip()
     if wanted:
         found = found.filter(membership__code=wanted) | found.filter(membership__firm__name__icontains=wanted)
-    statement_access.note_look(sight, "the list of statements and queries")
+    statement_access.note_look(reader, "the list of statements and queries")
     return page(
         request,
         "funds/statements/list.html",
-        **default_frame(sight),
+        **default_frame(reader),
         title="Statements",
         wanted=wanted,
-        statements=tables.statements(sight, found),
-        queries=tables.queries(statement_access.queries(sight)),
+        statements=tables.statements(reader, found),
+        queries=tables.queries(statement_access.queries(reader)),
     )
 
 
 @require_safe
 def statement(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = statement_access.statement(user_of(request), pk)
+    reader, found = statement_access.statement(user_of(request), pk)
     sheet = tables.Sheet(found)
     return page(
         request,
         "funds/statements/statement.html",
-        **default_frame(in_zone(sight), "statements"),
+        **default_frame(in_zone(reader), "statements"),
         title=f"Statement {found.number}",
         statement=found,
         sheet=sheet,
         resources=sheet.resources(),
         lines=sheet.lines(),
-        later=statement_access.statements(sight)
+        later=statement_access.statements(reader)
         .filter(membership=found.membership_id, number__gt=found.number)
         .first(),
     )
@@ -71,49 +71,49 @@ def statement_json(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_safe
 def statement_xlsx(request: HttpRequest, pk: int) -> HttpResponseBase:
-    sight, found = statement_access.statement(user_of(request), pk)
-    in_zone(sight)
+    reader, found = statement_access.statement(user_of(request), pk)
+    in_zone(reader)
     sheet = tables.Sheet(found)
     return Download(sheet.workbook(), f"{sheet.filename}.xlsx")
 
 
-def _line_facts(sight: Sight, allocation: Allocation, line: Line) -> list[tuple[str, Cell]]:
+def _line_facts(reader: DefaultAccess, allocation: Allocation, line: Line) -> list[tuple[str, Cell]]:
     return [
         ("Line", Link(f"Line {line.number} of allocation {allocation.number}", line_url(allocation, line))),
         ("Clause", line.clause),
-        ("Amount", sight.default.money(line.amount)),
+        ("Amount", reader.default.money(line.amount)),
     ]
 
 
 def new_query(request: HttpRequest, pk: int, version: int, number: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    query_services.require_member(sight)
-    allocation = funds_access.allocation(sight, version)
+    reader = default_access_for(request, pk)
+    query_services.require_member(reader)
+    allocation = funds_access.allocation(reader, version)
     assert allocation is not None
-    line = get_object_or_404(funds_access.lines(sight, allocation), number=number)
+    line = get_object_or_404(funds_access.lines(reader, allocation), number=number)
     return form_page(
         request,
         bind(request, TextForm, label="Your question"),
         lambda form: query_services.raise_query(
-            sight.user, allocation, number, form.cleaned_data["text"]
+            reader.user, allocation, number, form.cleaned_data["text"]
         ).get_absolute_url(),
         done="Your query has been sent to the default managers.",
-        **default_frame(sight) | {"cancel": line_url(allocation, line)},
+        **default_frame(reader) | {"cancel": line_url(allocation, line)},
         title="Query this line",
         lead="Your colleagues, the default managers and the auditors can read it. No other firm can.",
-        details=_line_facts(sight, allocation, line),
+        details=_line_facts(reader, allocation, line),
         button="Send the query",
     )
 
 
 def query(request: HttpRequest, pk: int) -> HttpResponse:
-    sight, found = statement_access.query(user_of(request), pk)
+    reader, found = statement_access.query(user_of(request), pk)
     if request.method == "POST":
-        query_services.require_answerer(sight)
+        query_services.require_answerer(reader)
     line = found.allocation.lines.get(party=found.membership.code, number=found.line)
 
     def submit(form: TextForm) -> str:
-        query_services.answer_query(sight.user, found, form.cleaned_data["text"])
+        query_services.answer_query(reader.user, found, form.cleaned_data["text"])
         return found.get_absolute_url()
 
     return form_page(
@@ -122,9 +122,9 @@ def query(request: HttpRequest, pk: int) -> HttpResponse:
         submit,
         done="Your answer has been sent.",
         template="funds/statements/query.html",
-        **default_frame(in_zone(sight), "statements"),
+        **default_frame(in_zone(reader), "statements"),
         title=str(found),
         query=found,
-        details=[("Member", str(found.membership)), *_line_facts(sight, found.allocation, line)],
-        may_answer=statement_access.may_answer(sight),
+        details=[("Member", str(found.membership)), *_line_facts(reader, found.allocation, line)],
+        may_answer=statement_access.may_answer(reader),
     )

@@ -9,7 +9,7 @@ from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import bind, form_page, page, user_of
 from funds.core import access as funds_access
 from funds.core.models import Default, Role
-from funds.core.views.frames import default_frame, service_frame, service_sight_for, sight_for
+from funds.core.views.frames import default_access_for, default_frame, service_access_for, service_frame
 from funds.whatif import access, services, tables
 from funds.whatif.forms import ServiceCopyForm
 
@@ -38,27 +38,27 @@ def index(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def of_service(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = service_sight_for(request, pk)
-    access.require_copier(sight)
+    reader = service_access_for(request, pk)
+    access.require_copier(reader)
     return page(
         request,
         "list.html",
-        **service_frame(sight),
+        **service_frame(reader),
         title="What if",
         lead="A sandbox is a copy that you can change freely. Nothing in it touches a live balance.",
         entries=[Entry("New sandbox", reverse("new_sandbox", args=[pk]), primary=True)],
-        table=tables.sandboxes(access.listed(sight.user).filter(service=pk), "No sandbox has been made yet."),
+        table=tables.sandboxes(access.listed(reader.user).filter(service=pk), "No sandbox has been made yet."),
     )
 
 
 def copy_service(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = service_sight_for(request, pk)
-    access.require_copier(sight)
+    reader = service_access_for(request, pk)
+    access.require_copier(reader)
     return form_page(
         request,
-        bind(request, ServiceCopyForm, service=sight.service),
-        lambda form: services.copy_service(sight.user, sight.service, **form.cleaned_data).get_absolute_url(),
-        **service_frame(sight),
+        bind(request, ServiceCopyForm, service=reader.service),
+        lambda form: services.copy_service(reader.user, reader.service, **form.cleaned_data).get_absolute_url(),
+        **service_frame(reader),
         title="New sandbox",
         lead="It copies the members, their positions and what is left of their balances today.",
         button="Create the sandbox",
@@ -66,11 +66,11 @@ def copy_service(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def of_default(request: HttpRequest, pk: int) -> HttpResponse:
-    sight = sight_for(request, pk)
-    sight.require_names()
+    reader = default_access_for(request, pk)
+    reader.require_names()
     if request.method == "POST":
-        sandbox = services.copy_default(sight.user, sight.default)
+        sandbox = services.copy_default(reader.user, reader.default)
         route = "sandbox_rulebooks" if "rulebooks" in request.POST else "sandbox"
         return HttpResponseRedirect(reverse(route, args=[sandbox.pk]))
-    copies = tables.sandboxes(access.listed(sight.user).filter(default=pk), "This default has not been copied yet.")
-    return page(request, "funds/whatif/default.html", **default_frame(sight), title="What if", table=copies)
+    copies = tables.sandboxes(access.listed(reader.user).filter(default=pk), "This default has not been copied yet.")
+    return page(request, "funds/whatif/default.html", **default_frame(reader), title="What if", table=copies)

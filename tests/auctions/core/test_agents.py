@@ -8,7 +8,7 @@ from auctions.core.services import attendance, bulk, mandates, phoned
 from auctions.engine.formats import Quote
 from dmpsite.accounts.models import Firm
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.core.access import BIDDER, sight_of
+from funds.core.access import BIDDER, access_to_default
 from funds.core.models import Membership
 from tests.auctions.core.helpers import agent_for, make_group, send, subjects, text
 
@@ -31,13 +31,13 @@ def test_a_bid_counts_for_the_affiliates_that_it_names_and_its_sender_takes_the_
     page = text(world, world.bidders["A"], round)
     assert "Bittern Capital has bid on behalf of your firm" in page and "151.37" not in page
     assert "Your firm has bid" in text(world, world.bidders["A"], "/")
-    assert access.bid_count(access.round_sight(world.trader, round.pk)) == 1
+    assert access.bid_count(access.round_access_or_404(world.trader, round.pk)) == 1
 
     body = award(world, round)
 
     assert (body["winner"], [bid["member"] for bid in body["bids"]]) == ("B", ["A", "B", "C"])
     assert world.charged() == {"D": 21_37}
-    assert access.own_outcome(access.round_sight(world.bidders["A"], round.pk)) == "represented"
+    assert access.own_outcome(access.round_access_or_404(world.bidders["A"], round.pk)) == "represented"
 
 
 def test_a_firm_is_told_when_an_affiliate_starts_and_stops_bidding_for_it(world, round):
@@ -59,9 +59,9 @@ def test_an_amendment_by_phone_or_from_a_file_still_counts_for_the_surviving_aff
     call = phoned.enter(world.manager, round, uuid.uuid4(), "A", "Ada", [Quote(-140_00)])
     assert phoned.confirm(world.approver, call, [Quote(-140_00)]).affiliates == ["B", "C"]
     world.declare("C")
-    sight = sight_of(world.bidders["A"], round.default)
-    items, _ = bulk.read(bulk.open_views(sight), b"portfolio,price\nBook 1,-130.00\n", "GBP")
-    assert [bid.affiliates for bid in bulk.submit(sight, items)] == [["B"]]
+    reader = access_to_default(world.bidders["A"], round.default)
+    items, _ = bulk.read(bulk.open_views(reader), b"portfolio,price\nBook 1,-130.00\n", "GBP")
+    assert [bid.affiliates for bid in bulk.submit(reader, items)] == [["B"]]
 
 
 def test_a_firms_own_bid_overrides_its_affiliates(world, round):
@@ -80,7 +80,7 @@ def test_only_an_invited_affiliate_can_be_named(world, round, code):
 
 def test_an_agent_bids_once_for_each_member_and_the_member_takes_the_portfolio(world, round):
     agent, id = agent_for(world, "A", "B"), uuid.uuid4()
-    assert [row.membership.code for row in access.round_sight(agent, round.pk).principals] == ["A", "B"]
+    assert [row.membership.code for row in access.round_access_or_404(agent, round.pk).principals] == ["A", "B"]
     with pytest.raises(Invalid, match="Name the member"):
         send(agent, round, -1)
     with pytest.raises(NotAllowed):
@@ -107,7 +107,7 @@ def test_a_members_own_bid_overrides_its_agents_and_is_hidden_from_it(world, rou
     assert "177.77" not in text(world, agent, round)
     assert world.client(agent).get(own.get_absolute_url()).status_code == 404
     assert award(world, round)["bids"] == [{"member": "A", "price": "-177.77"}]
-    assert not access.fills(access.round_sight(agent, round.pk)).exists()
+    assert not access.fills(access.round_access_or_404(agent, round.pk)).exists()
 
 
 def test_an_agent_bids_on_the_page_for_the_member_that_it_chose(world, round):

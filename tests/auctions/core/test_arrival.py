@@ -18,7 +18,7 @@ from dmpsite.web.front.arrival import OutOfTurn
 from dmpsite.web.front.models import WebProcess
 from dmpsite.work import health
 from dmpsite.work.jobs import NotYet
-from funds.core.access import sight_of
+from funds.core.access import access_to_default
 from funds.core.services import approvals
 from tests.auctions.core.helpers import agent_for, send, soon, subjects, text
 from tests.dmpsite.web.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
@@ -67,7 +67,9 @@ def test_so_are_a_withdrawal_a_batch_and_a_phoned_bid(world, round):
     bid(world, round, "A", -5_00, -9)
     assert bid(world, round, "A", None, -8).withdrawn
     with arrived(round.deadline, -7):
-        bulk.submit(sight_of(world.bidders["B"], world.default), [bulk.Item(round.pk, uuid.uuid4(), [Quote(-6_00)])])
+        bulk.submit(
+            access_to_default(world.bidders["B"], world.default), [bulk.Item(round.pk, uuid.uuid4(), [Quote(-6_00)])]
+        )
         call = phoned.enter(world.manager, round, uuid.uuid4(), "C", "Caller", [Quote(-7_00)])
         phoned.confirm(world.approver, call, [Quote(-7_00)])
     assert [row.membership.code for row in ranking.opened(close(round))] == ["B", "C"]
@@ -328,7 +330,7 @@ def test_ending_a_held_round_with_no_sale_lifts_the_hold(world, held):
 
 def test_once_a_price_has_been_seen_the_staff_are_still_told(world, round):
     bid(world, round, "B", -6_00, -5)
-    access.ranking(access.round_sight(world.manager, close(round).pk))
+    access.ranking(access.round_access_or_404(world.manager, close(round).pk))
     assert refusal(world, round, "A", -5_00, -1) == "not_stored"
     assert (close(round).hold, subjects(world.manager)[-1]) == ("", "Bid not stored")
 
@@ -350,5 +352,5 @@ def test_a_batch_that_missed_the_close_holds_each_of_its_rounds(world, travel):
     travel(minutes=31)
     items = [bulk.Item(close(round).pk, uuid.uuid4(), [Quote(-6_00)]) for round in both]
     with arrived(both[0].deadline, -1), pytest.raises(Refused, match="arrived in time"):
-        bulk.submit(sight_of(world.bidders["B"], world.default), items)
+        bulk.submit(access_to_default(world.bidders["B"], world.default), items)
     assert [close(round).hold for round in both] == ["unstored"] * 2

@@ -198,7 +198,7 @@ def test_another_firms_receipt_is_not_found(world, round):
         for query in ("", "?for=A"):
             assert world.client(user).get(bid.get_absolute_url() + query).status_code == 404
             assert world.api(user).get(api + query).status_code == 404
-        assert not access.own_bids(access.round_sight(user, round.pk)).exists()
+        assert not access.own_bids(access.round_access_or_404(user, round.pk)).exists()
 
 
 def test_a_form_sent_again_with_another_price_says_so_and_can_then_amend(world, round):

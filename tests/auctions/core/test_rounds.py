@@ -196,10 +196,10 @@ def test_no_price_is_shown_unasked_to_a_tab_left_open_or_while_reopening_is_prop
 
 def test_a_reader_who_loaded_the_round_before_it_was_reopened_gets_no_price(world):
     round = world.closed_round({"A": -1})
-    view = access.round_sight(world.auditor, round.pk)
+    round_access = access.round_access_or_404(world.auditor, round.pk)
     world.approve(reopen(world, round))
     with pytest.raises(Refused, match="just been reopened"):
-        access.ranking(view)
+        access.ranking(round_access)
 
 
 def test_reminders_go_to_those_who_have_not_bid_and_are_not_excused(world):

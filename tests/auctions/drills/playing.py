@@ -53,7 +53,7 @@ def play_out(drill):
 
 
 def marks(user, drill):
-    return access.marks_in(access.drill_sight(user, drill.pk))
+    return access.marks_in(access.drill_access_or_404(user, drill.pk))
 
 
 def real_marks(user, drill):

@@ -13,7 +13,7 @@ ADD = "/admin/accounts/user/add/"
 
 
 def roles(world, user):
-    return set(access.standing(user, world.service).roles)
+    return set(access.access_to_service(user, world.service).roles)
 
 
 def page(user):

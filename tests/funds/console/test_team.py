@@ -74,4 +74,4 @@ def test_a_seated_trader_cannot_be_turned_into_a_bidder(make_world):
     api = world.api(world.person("Keeper", member="D", manages_firm=True))
     world.declare()
     assert "sits on the DMG" in api.put(f"{USERS}{world.trader.pk}/", rights(world.service, "bidder")).text
-    assert not access.sight_of(world.trader, world.default).may_bid
+    assert not access.access_to_default(world.trader, world.default).may_bid

@@ -91,4 +91,4 @@ def test_a_seat_bars_bidding_even_after_its_role_is_swapped_for_a_bidders(make_w
     world = make_world(dmg_may_bid=False)
     default = world.declare()
     world.trader.roles.update(name=access.BIDDER)
-    assert not access.sight_of(world.trader, default).may_bid
+    assert not access.access_to_default(world.trader, default).may_bid

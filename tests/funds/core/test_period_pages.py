@@ -31,7 +31,9 @@ def test_a_seat_that_hides_bidders_hides_them_in_the_whole_period(make_world):
     seated, later = world.person("Seated", access.MANAGER), world.person("Seated later", access.MANAGER)
     first, second = world.declare(seats=[seated]), world.declare("A", seats=[])
     declarations.give_seats(world.manager, second, [later.pk])
-    assert not any(access.sight_of(user, default).sees_names for user in (seated, later) for default in (first, second))
+    assert not any(
+        access.access_to_default(user, default).sees_names for user in (seated, later) for default in (first, second)
+    )
     assert "Capybara" not in world.client(seated).get(reverse("period", args=[second.pk])).text
     assert "allocated as a whole" in world.client(seated).get(second.get_absolute_url()).text
 

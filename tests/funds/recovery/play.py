@@ -8,10 +8,10 @@ from funds.core import access
 from funds.core.models import Account, Event, Proposal, Transfer
 from funds.core.services import ledger
 from funds.recovery import availability
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 from funds.recovery.models import Day, Demand, Offer, Payment, Vote
 from funds.recovery.services import ballots, calls, haircuts, payments, voluntary
-from funds.recovery.standing import Standing
+from funds.recovery.state import RecoveryState
 from funds.recovery.views.prompts import prompts
 
 FRIDAY = date(2027, 3, 19)
@@ -29,7 +29,7 @@ def lose(world, amount):
 
 def now(world):
     world.default.refresh_from_db()
-    return Standing(world.default)
+    return RecoveryState(world.default)
 
 
 def why_not(world, tool):
@@ -38,7 +38,7 @@ def why_not(world, tool):
 
 def staff_prompts(world):
     world.default.refresh_from_db()
-    return [prompt.text for prompt in prompts(RecoverySight(access.sight_of(world.manager, world.default)))]
+    return [prompt.text for prompt in prompts(RecoveryAccess(access.access_to_default(world.manager, world.default)))]
 
 
 def do(world, propose, *arguments, **options):

@@ -11,7 +11,7 @@ from funds.console import checklist
 from funds.core import access
 from funds.core.services import events, ledger
 from funds.engine.recovery.tear_up import Contract
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import closure, recalls, refunds, tear_ups, voluntary
 from tests.funds.recovery import play
 from tests.funds.recovery.play import NO_FLOOR, WHOLE, do, each, lose, now, posted, why_not
@@ -19,7 +19,7 @@ from tests.funds.recovery.play import NO_FLOOR, WHOLE, do, each, lose, now, post
 
 def seen(world, user=None):
     world.default.refresh_from_db()
-    return RecoverySight(access.sight_of(user or world.manager, world.default))
+    return RecoveryAccess(access.access_to_default(user or world.manager, world.default))
 
 
 def test_at_lch_an_unused_voluntary_payment_becomes_a_contribution(world):

@@ -14,7 +14,7 @@ from funds.core import access, report_slots
 from funds.core.charts.sankey import sankey
 from funds.core.models import Proposal
 from funds.recovery import charts, report, urls
-from funds.recovery.access import RecoverySight
+from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import closure, voluntary
 from funds.uploads import services as uploads
 from tests.funds.recovery import play
@@ -67,7 +67,7 @@ def read_everything(world, user):
         response = (api if route.startswith("api_") else client).get(at(world, route))
         assert response.status_code in (200, 403, 404, 405), route
         texts.append(response.content.decode())
-    texts += [str(list(table.rows())) for table in report.tables(access.sight_of(user, world.default))]
+    texts += [str(list(table.rows())) for table in report.tables(access.access_to_default(user, world.default))]
     texts += [f"{notice.subject} {notice.body}" for notice in user.notices.all()]
     return "\n".join(texts)
 
@@ -80,9 +80,9 @@ def secrets_of_b(text):
 def test_a_member_sees_only_its_own_part(world):
     closed(world)
     assert len(secrets_of_b(read_everything(world, world.auditor))) == 5
-    sight = access.sight_of(world.auditor, world.default)
-    assert "Net sums at closure" in [table.title for table in report_slots.SECTIONS(sight)]
-    assert any("ForexClear's formula" in reading for reading in report_slots.READINGS(sight))
+    reader = access.access_to_default(world.auditor, world.default)
+    assert "Net sums at closure" in [table.title for table in report_slots.SECTIONS(reader)]
+    assert any("ForexClear's formula" in reading for reading in report_slots.READINGS(reader))
     own = read_everything(world, world.bidders["A"])
     assert "A-house" in own and not secrets_of_b(own)
     assert not secrets_of_b(read_everything(world, world.trader))
@@ -245,7 +245,7 @@ def test_the_haircut_chart_holds_only_the_readers_accounts(world):
     play.enter(world, DAY, A=772_50, B=257_50)
 
     def drawn(user):
-        chart = charts.haircuts(RecoverySight(access.sight_of(user, world.default)))
+        chart = charts.haircuts(RecoveryAccess(access.access_to_default(user, world.default)))
         return chart and [list(trace["y"]) for trace in chart.figure["data"]]
 
     assert drawn(world.manager) == [[930.0], [100.0]]
@@ -264,8 +264,8 @@ def test_a_member_is_told_what_it_owes_and_what_can_still_be_called(world):
 
 def test_a_closed_default_shows_its_steps_what_is_lost_and_no_new_money_as_a_loss(world):
     closed(world)
-    sight = access.sight_of(world.auditor, world.default)
-    steps = [row[1] for row in report.tables(sight)[0].rows()]
+    reader = access.access_to_default(world.auditor, world.default)
+    steps = [row[1] for row in report.tables(reader)[0].rows()]
     assert (steps[0], steps[-1], len(steps)) == ("Call unfunded contributions", "Pay an instalment", 8)
     sums = world.api(world.auditor).get(at(world, "api_recovery_closure")).json()["results"]
     assert (
@@ -273,6 +273,6 @@ def test_a_closed_default_shows_its_steps_what_is_lost_and_no_new_money_as_a_los
         == sum(posted(world, "charged", "closure").values()) / Decimal(100)
         > 0
     )
-    outcome = access.outcome(sight, access.allocation(sight).summary)
+    outcome = access.outcome(reader, access.allocation(reader).summary)
     flows = {(source, target) for source, target, _ in sankey(outcome, lambda **_: "").table.rows()}
     assert {source for source, target in flows if target == "Haircuts of members' gains"} == {"Not met at the time"}

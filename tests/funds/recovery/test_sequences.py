@@ -15,7 +15,7 @@ from funds.core.models import Account, Default
 from funds.core.services import declarations, events, ledger, reconciliation
 from funds.engine import allocate, parse_scenario
 from funds.recovery.services import calls, closure, haircuts, payments, recalls, refunds, replenishment, voluntary
-from funds.recovery.standing import IN_WATERFALL, Standing
+from funds.recovery.state import IN_WATERFALL, RecoveryState
 from tests.funds.recovery import play
 
 CONTRIBUTION = 100_00
@@ -159,7 +159,7 @@ def check_losses(player):
         assert reconciliation.closes(reconciliation.reconcile(allocation))
         if allocation.provisional:
             continue
-        together = [each.pk for each in Standing(default).together if each.state != Default.State.VOID]
+        together = [each.pk for each in RecoveryState(default).together if each.state != Default.State.VOID]
         entered = sum(result for (pk, _), result in player.results.items() if pk in together)
         posted = ledger.balances(default.transfers.all(), Account.CHARGED)
         assert posted.total() + ledger.balances(default.transfers.all(), Account.UNCOVERED).total() == -entered
@@ -187,7 +187,7 @@ def check_limits(player):
 def check_cash(player):
     """The ledger holds what the cash book shows, and no more is paid or refunded than was called or received."""
     for default in player.world.service.defaults.all():
-        now, called, paid = Standing(default), Counter(), Counter()
+        now, called, paid = RecoveryState(default), Counter(), Counter()
         if now.home != default:
             continue
         for purpose in now.book.purposes:

@@ -117,7 +117,7 @@ def test_a_bid_that_could_not_be_stored_and_the_prices_that_it_keeps_sealed(worl
 
 
 @pytest.mark.long
-@covers("dmpsite.web.views.home", "funds.core.views.defaults.overview")
+@covers("dmpsite.web.views.home_page", "funds.core.views.defaults.overview")
 def test_the_home_page_and_the_overview_with_a_dmg_that_may_not_know_who_bid(make_world):
     world = make_world("otc-clear")
     seated = world.person("Seated manager", access.MANAGER)

@@ -42,7 +42,7 @@ def extension(ballot: Ballot) -> Extension:
     return Extension(ballot.days, Fraction(ballot.trigger_raise) / 100)
 
 
-class Standing:
+class RecoveryState:
     """Each figure is worked out once, so make a new one after any change."""
 
     def __init__(self, default: Default) -> None:
