@@ -41,7 +41,7 @@ class Cost(NamedTuple):
 
 
 def invent_scenario(rulebook: str, size: int, percent: int) -> dict[str, Any]:
-    """Nine members in ten bid in each auction, and the losses come to about `percent` of the funded money."""
+    """Return a scenario where nine members in ten bid in each auction, losing about `percent` of the funded money."""
     rng, pools, batched = random.Random(size), POOLS[rulebook], rulebook == "otc-clear"
     funded = {f"M{number:04}": rng.randrange(10**8, 10**10) for number in range(size)}
     typical_loss = sum(funded.values()) * percent // 100 // EVENTS
@@ -103,7 +103,7 @@ def run(command: list[str], output: Path) -> Cost:
 
 
 def measure(rulebook: str, percent: int, folder: Path, repeats: int) -> dict[str, Cost]:
-    """The median cost of each process. They take turns, so that other load on the machine falls on all alike."""
+    """Return each process's median cost. They take turns, so that other load on the machine falls on all alike."""
     # A child's peak memory starts at its parent's, so the large documents are built in a process of their own.
     with ProcessPoolExecutor(1) as pool:
         for name, size in (("small", SMALL), ("large", LARGE)):

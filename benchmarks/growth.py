@@ -1,4 +1,4 @@
-"""What a default costs to store, and its ranking to show, as its events grow: `python -m benchmarks.growth`."""
+"""A benchmark of a default's storage, and its ranking's speed, as its events grow: `python -m benchmarks.growth`."""
 
 import statistics
 import sys
@@ -27,7 +27,7 @@ _TABLE_SIZES = "SELECT relname, pg_total_relation_size(relid) FROM pg_stat_user_
 
 
 def stored_bytes(stack: Stack) -> Counter[str]:
-    """Every table with its indexes and without its dead rows, and every file that the installation keeps."""
+    """Return the bytes in each table, with its indexes and without dead rows, and in the installation's files."""
     wait_for_quiet()
     with psycopg.connect(stack.postgres.url(DATABASE), autocommit=True) as database:
         database.execute("VACUUM (FULL, ANALYZE)")
@@ -104,7 +104,7 @@ class LongDefault:
 
 
 def time_views(defaults: list[LongDefault]) -> dict[str, list[float]]:
-    """The median for each default. They take turns, so that the machine's drift falls on both alike."""
+    """Return each view's median seconds for each default. They take turns, so the machine's drift hits both alike."""
     from auctions.core.models import SealedCosts
 
     times: dict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in defaults])
@@ -121,7 +121,7 @@ def time_views(defaults: list[LongDefault]) -> dict[str, list[float]]:
 
 
 def report(name: str, figures: list[float], unit: str = "", limit: int = 0) -> bool:
-    """Print one row, and say whether it is within its limit."""
+    """Print one row, and return whether it is within its limit."""
     short, long = figures
     met = not limit or long <= limit * short
     cells = "".join(f"{figure:>11,.{1 if unit else 0}f} {unit:<2}" for figure in figures)

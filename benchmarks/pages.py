@@ -44,7 +44,7 @@ class _Reply:
 
 @dataclass
 class Tab:
-    """`await tab.draw()`, then run `tab.live()` as a task, and cancel it to close the tab.
+    """A model of a browser tab: `await tab.draw()`, then run `tab.live()` as a task, and cancel it to close the tab.
 
     With `poll_every` it opens no stream, and asks that often, as a tab does behind a proxy that breaks streams.
     """
@@ -91,7 +91,7 @@ class Tab:
 
     @asynccontextmanager
     async def _get(self, kind: str, path: str, headers: Mapping[str, str]) -> AsyncIterator[_Reply]:
-        """One connection is kept alive between requests, as a browser's is."""
+        """Yield the reply to a GET. One connection is kept alive between requests, as a browser's is."""
         spare, self._spare, status = self._spare, None, 0
         if spare and spare[0].at_eof():
             spare[1].close()

@@ -51,7 +51,7 @@ def populate(rulebook: str, survivors: int, seed: object) -> Population:
 
 
 def sign_in(user: User) -> dict[str, str]:
-    """The headers of a browser in which this user has signed in, with a second factor."""
+    """Return the headers of a browser in which this user has signed in, with a second factor."""
     client = Client()
     client.force_login(user)
     session = client.session

@@ -36,7 +36,7 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 120)
 
 
 def postgres_program(name: str) -> str:
-    """Debian keeps the server's programs off the path."""
+    """Return the path of one of PostgreSQL's programs, which Debian keeps off the PATH."""
     installed = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), key=lambda path: float(path.parts[-3]))
     if not (found := str(installed[-1]) if installed else shutil.which(name)):
         raise FileNotFoundError(f"PostgreSQL's {name} was not found.")
@@ -53,7 +53,7 @@ def descendants(pid: int) -> list[int]:
 
 
 def cpu_seconds(pid: int) -> float:
-    """Used so far by the process and all that it has started. It is 0 where there is no /proc."""
+    """Return the CPU time used so far by the process and all that it has started, or 0 where there is no /proc."""
     ticks = 0
     for each in descendants(pid):
         with suppress(OSError):
@@ -69,7 +69,7 @@ def _signal_each(pids: list[int], number: int) -> None:
 
 
 def kill_family(child: subprocess.Popen[bytes]) -> None:
-    """As a power cut would: the process and all that it has started, with no chance to tidy up."""
+    """Kill the process and all that it has started, as a power cut would, with no chance to tidy up."""
     child.send_signal(signal.SIGSTOP)  # so that it starts no more while we list them
     _signal_each(descendants(child.pid), signal.SIGKILL)
     child.wait()
@@ -117,7 +117,7 @@ class Process:
 
     @contextmanager
     def frozen(self) -> Iterator[None]:
-        """The process and all that it has started stand still, with their sockets open."""
+        """Freeze the process and all that it has started for a while, leaving their sockets open."""
         assert self.child is not None
         self.child.send_signal(signal.SIGSTOP)
         pids = descendants(self.child.pid)
@@ -178,7 +178,7 @@ class Postgres(Process):
         wait_until(self.answers, "PostgreSQL")
 
     def execute(self, statement: str, database: str = "postgres") -> int:
-        """As the owner. Gives the number of rows that it found or changed."""
+        """Run a statement as the owner, and return the number of rows that it found or changed."""
         with psycopg.connect(self.url(database), autocommit=True) as connection:
             return connection.execute(statement.encode()).rowcount
 

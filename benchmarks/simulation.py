@@ -61,7 +61,7 @@ class Bench:
         self.fund = ledger.available(self.service).total()
 
     def simulate(self, runs: int) -> Any:
-        """Losses run up to one and a half times the fund, so nearly every run climbs the ladders."""
+        """Run and return a simulation with losses up to 1.5 times the fund, so nearly every run climbs the ladders."""
         from funds.engine.simulation import Auctions, Uniform
         from funds.simulation import services
 
@@ -76,7 +76,7 @@ class Bench:
         return simulation
 
     def on_workers(self, runs: int, processes: int) -> tuple[Cost, Any]:
-        """From the request to the stored report, on a fresh worker that has already started."""
+        """Return a simulation's cost, from request to stored report on a fresh, started worker, and the simulation."""
         worker = subprocess.Popen([*MANAGE, "worker", "--queues", "simulation", f"--processes={processes}"])
         try:
             self.simulate(1)
@@ -95,7 +95,7 @@ def peak_megabytes(pid: str) -> float:
 
 
 def bare_loop(simulation: Any) -> tuple[Cost, Cost]:
-    """The same runs, drawn and allocated with nothing kept; and the part of that spent in `allocate`."""
+    """Return the cost of drawing and allocating the same runs with nothing kept, and the part spent in `allocate`."""
     from funds.engine import allocate
     from funds.simulation.stored import load_model
 

@@ -27,7 +27,7 @@ class Cost(NamedTuple):
 
 
 def write_stress(path: Path, days: int) -> None:
-    """Members differ in size, as real ones do, and about a quarter of the figures are gains."""
+    """Write a file of stress losses. Members differ in size, as real ones do, and about a quarter are gains."""
     chance = random.Random(1)
     sizes = [int(chance.lognormvariate(22, 1)) for _ in range(MEMBERS)]
     with path.open("w") as file:
@@ -41,7 +41,7 @@ def write_stress(path: Path, days: int) -> None:
 
 
 def measure(*arguments: str | Path) -> Cost:
-    """A fresh process each time, so that start-up counts and the peak memory is its own."""
+    """Return the cost of running Python in a fresh process, so that start-up counts and the peak memory is its own."""
     started = time.perf_counter()
     with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         errors = process.stderr.read() if process.stderr else b""

@@ -117,7 +117,7 @@ class Stack:
 
 @contextmanager
 def running_stack(**variables: str) -> Iterator[Stack]:
-    """It also sets Django up in this process, on the same database, for making data and checking it."""
+    """Yield a running installation, with Django set up in this process on its database, to make and check data."""
     with own_servers() as (folder, postgres, broker):
         stack = Stack(folder, postgres, broker, variables)
         postgres.execute(f"CREATE DATABASE {DATABASE}")

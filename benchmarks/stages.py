@@ -1,4 +1,4 @@
-"""From deadline to ranking, and from approval to chart, as the membership grows: `python -m benchmarks.stages`."""
+"""A benchmark of deadline to ranking, and approval to chart, as membership grows: `python -m benchmarks.stages`."""
 
 import statistics
 import sys

@@ -41,7 +41,7 @@ class Cost:
 
 @contextmanager
 def measured() -> Iterator[Cost]:
-    """Progress reports are left out of the queries: there are at most a hundred for each reading, whatever its size."""
+    """Yield the cost of the block. Progress reports, at most a hundred for any reading, do not count as queries."""
     from django.db import connection
 
     cost, began = Cost(), 0.0

@@ -1,4 +1,4 @@
-"""What `serve` runs in each web process."""
+"""The ASGI application that `serve` runs in each web process."""
 
 import gc
 import os

@@ -1,4 +1,4 @@
-"""Why a service refused. Pages and the API show the message as it is, so it names the cause and holds no secret."""
+"""The errors by which a service refuses. Pages and API show the message, so it names the cause and holds no secret."""
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db import InterfaceError, InternalError, OperationalError
@@ -8,7 +8,7 @@ DATABASE_FAILURES = (OperationalError, InterfaceError, InternalError)
 
 
 class Refused(Exception):
-    """The action does not fit the present state."""
+    """The refusal of an action that does not fit the present state."""
 
     status = 409
     code = "refused"
@@ -21,20 +21,20 @@ class Refused(Exception):
 
 
 class Invalid(Refused):
-    """The input is wrong, whatever the state."""
+    """The refusal of input that is wrong, whatever the state."""
 
     status = 400
     code = "invalid"
 
 
 class NotAllowed(Refused):
-    """The user may see the thing but not do this to it. What they may not see is a 404 instead."""
+    """The refusal of an action on something that the user may see. What they may not see is a 404 instead."""
 
     status = 403
     code = "not_allowed"
 
 
 def safe_cause(error: BaseException) -> str:
-    """For logs and for staff. Only messages that are known to hold no data are kept."""
+    """Return the error's type for logs and staff, with its message only if that is known to hold no data."""
     harmless = Refused | ImproperlyConfigured | OSError | OperationalError | AttributeError | ImportError
     return f"{type(error).__name__}: {error}" if isinstance(error, harmless) else type(error).__name__

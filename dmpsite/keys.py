@@ -49,7 +49,7 @@ def _signers(keys: tuple[str, ...]) -> dict[str, Ed25519PrivateKey]:
 
 
 def sealing_key_ids() -> list[str]:
-    """The keys that this process holds, the current one first."""
+    """Return the ids of the sealing keys that this process holds, the current one first."""
     return list(_ciphers(tuple(settings.SEALING_KEYS)))
 
 
@@ -61,7 +61,7 @@ def _cipher(wanted: str) -> AESGCM:
 
 
 def seal(plain: bytes, context: str, key: str = "") -> bytes:
-    """Encrypt, bound to `context` so that the result cannot be moved to another row."""
+    """Return the bytes encrypted, and bound to `context` so that the result cannot be moved to another row."""
     key = key or next(iter(sealing_key_ids()), "for new data")
     nonce = os.urandom(_NONCE_LENGTH)
     return key.encode() + nonce + _cipher(key).encrypt(nonce, plain, context.encode())
@@ -74,13 +74,13 @@ def unseal(sealed: bytes | memoryview, context: str) -> bytes:
 
 
 def public_keys() -> dict[str, str]:
-    """Key id to public key in hexadecimal, the current one first."""
+    """Return the public keys in hexadecimal by key id, the current one first."""
     signers = _signers(tuple(settings.SIGNING_KEYS))
     return {name: key.public_key().public_bytes_raw().hex() for name, key in signers.items()}
 
 
 def sign(body: dict[str, Any]) -> dict[str, Any]:
-    """Wrap a document with its signature. Ed25519 is deterministic, so signing again gives the same bytes."""
+    """Return the document wrapped with its signature. Ed25519 is deterministic, so signing again gives the same."""
     signers = _signers(tuple(settings.SIGNING_KEYS))
     if not signers:
         raise MissingKey("DMP_SIGNING_KEYS is not set.")
@@ -98,12 +98,12 @@ def is_signed_by(document: dict[str, Any], public_key: str) -> bool:
 
 
 def signer_of(document: dict[str, Any], published: Mapping[str, str]) -> str:
-    """The id of the published key that signed this document, or nothing."""
+    """Return the id of the published key that signed this document, or an empty string."""
     return next((name for name, key in published.items() if is_signed_by(document, key)), "")
 
 
 def require_secrets() -> None:
-    """Web and worker processes call this as they start."""
+    """Raise MissingKey unless every secret is set. Web and worker processes call this as they start."""
     try:
         secret_key = settings.SECRET_KEY
     except ImproperlyConfigured:

@@ -35,7 +35,7 @@ def decimals(currency: str) -> int:
 
 
 def exact(number: Decimal) -> Fraction:
-    """The number as a fraction. Its length is checked first, since 1e999999999 would never finish converting."""
+    """Return the number as a fraction. Its length is checked first, since 1e999999999 would never finish converting."""
     if not number.is_finite():
         raise MoneyError(f"{number} is not a number")
     _, digits, exponent = number.as_tuple()
@@ -55,13 +55,13 @@ def to_minor(number: Decimal, currency: str) -> int:
 
 
 def plain(minor: int, currency: str) -> str:
-    """The form used in JSON and files: `-1234.50`."""
+    """Return an amount in the form used in JSON and files: `-1234.50`."""
     return plain_writer(currency)(minor)
 
 
 @cache
 def plain_writer(currency: str) -> Callable[[int], str]:
-    """`plain` for one currency, for writing many amounts."""
+    """Return a function that does `plain` for one currency, for writing many amounts."""
     places = decimals(currency)
     one, point = 10**places, -places
 
@@ -75,7 +75,7 @@ def plain_writer(currency: str) -> Callable[[int], str]:
 
 
 def convert(minor: int, source: str, rate: Fraction, target: str) -> int:
-    """Multiply by the rate (units of `target` for one of `source`) and round half to even, once."""
+    """Return the amount times the rate (units of `target` for one of `source`), rounded half to even, once."""
     return round(Fraction(minor * 10 ** decimals(target), 10 ** decimals(source)) * rate)
 
 
@@ -96,7 +96,7 @@ class Money:
 
     @property
     def figure(self) -> str:
-        """Grouped, with a true minus sign: `−1,234.50`."""
+        """The amount in groups, with a true minus sign: `−1,234.50`."""
         return f"{self.decimal:,f}".replace("-", "−")
 
     def __str__(self) -> str:

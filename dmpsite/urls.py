@@ -1,4 +1,4 @@
-"""Each project app's `urls.py` gives `urlpatterns` for its pages and `api_patterns` for its routes under /api/v1/."""
+"""The site's routes, from each app's `urls.py`: `urlpatterns` for its pages, and `api_patterns` under /api/v1/."""
 
 from importlib import import_module
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""Whose open pages learn of changes to portfolios, rounds and bids. It mirrors `auctions.core.access`."""
+"""Live updates: whose open pages learn of changes to portfolios, rounds and bids. It mirrors `auctions.core.access`."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator
 from datetime import datetime
@@ -107,7 +107,7 @@ def portfolios_and_rounds() -> Iterator[Subject]:
 
 
 def _draw(part: str, round_id: int) -> str:
-    """With no reader in its context, a part can hold nothing that is one reader's own."""
+    """Return the HTML of one part of a round's page. It is drawn for no reader, so holds nothing private to one."""
     round, request = _round(round_id), HttpRequest()
     request.method, request.path = "GET", round.get_absolute_url()
     context = shared_frame(round) | {"broadcasts": tables.broadcasts(round), "times": tables.round_times(round)}
@@ -123,7 +123,7 @@ def _active_rounds() -> QuerySet[Round]:
 
 @EACH_SECOND.add()
 def rounds_under_way(now: datetime) -> Iterator[Subject | Part]:
-    """An extension or a message comes in the last seconds, to every bidder, so neither has a page drawn again."""
+    """Yield active rounds' subjects and parts. Last-second extensions and messages reach all, so redraw no page."""
     round: Any
     for round in _active_rounds():
         pk, readers = round.pk, partial(readers_of, round.pk)
@@ -153,7 +153,7 @@ def _bids_in_open_rounds() -> QuerySet[Round, tuple[int, int]]:
 
 @AFTER_ANY_ENTRY.add()
 def counts_of_bids() -> Iterator[Part]:
-    """A manager decides on an extension by this, in the very seconds in which no page is drawn again."""
+    """Yield each open round's count of bids as a part: managers extend by it, in seconds when no page is redrawn."""
     for pk, count in _bids_in_open_rounds():
         yield Part(f"round-{pk}-count", count, partial(_count_readers, pk), partial(_draw_count, pk))
 
@@ -219,7 +219,7 @@ def _wakes_in(round: Round, acts: list[Act]) -> Iterator[Wake]:
 
 @ACTS.add()
 def parts_in_rounds(acts: list[Act]) -> Iterator[Wake]:
-    """A firm's own part in a round, and the count of bids for those who see it."""
+    """Yield wake-ups for a firm's own acts in a round, and for those who see its count of bids."""
     by_round: dict[int, list[Act]] = {}
     for act in acts:
         if act.default_id and isinstance(act.detail.get("round"), int):

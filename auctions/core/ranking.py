@@ -21,14 +21,14 @@ class OpenedBid(NamedTuple):
 
 
 def defaulted(default: Default) -> set[str]:
-    """The ids of the members that have themselves defaulted since this default was declared."""
+    """Return the ids of the members that have themselves defaulted since this default was declared."""
     declared = default.survivors.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True)
     recorded = default.events.in_effect().filter(type="member_default").values_list("body", flat=True)
     return {*declared, *(body["member"] for body in recorded)}
 
 
 def opened(round: Round) -> list[OpenedBid]:
-    """In the order of receipt, which settles ties. Until the round is decided, a bidder that defaults drops out."""
+    """Return the opened bids in order of receipt, which settles ties. Until the decision, a defaulter drops out."""
     rows = round.ranking.filter(dropped=False).select_related("bid__invitation__membership__firm", "bid__agent")
     if round.state == Round.State.CLOSED:
         rows = rows.exclude(bid__invitation__membership__code__in=defaulted(round.default))
@@ -48,7 +48,7 @@ def freeze(round: Round) -> None:
 
 
 def mark_seen(round: Round) -> None:
-    """Call this before anyone is shown a price, or anything made from one. The round can then never be reopened."""
+    """Mark the prices seen, so that the round can never reopen. Call it before showing one, or anything made of one."""
     if round.hold:
         why = round.get_hold_display()
         raise Refused(f"{why} The prices stay sealed until two managers reopen the round or go on.", code="held")
@@ -64,7 +64,7 @@ def offers(bids: Sequence[OpenedBid]) -> list[Offer]:
 
 
 def represented(bids: Iterable[Bid], gone: Collection[str] = ()) -> dict[str, Bid]:
-    """By member id, the bid that counts for each firm that an affiliate named and that has none of its own."""
+    """Return, by member id, the bid that counts for each firm that an affiliate named and that has none of its own."""
     in_order = sorted(bids, key=lambda bid: (bid.received_at, bid.pk))
     left_out = {*gone, *(bid.invitation.membership.code for bid in in_order)}
     return {code: bid for bid in in_order for code in bid.affiliates if code not in left_out}

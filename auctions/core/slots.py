@@ -1,4 +1,4 @@
-"""What `auctions` lets other apps add to its pages. See dmpsite.slots."""
+"""The places where other apps may add to the pages of `auctions`."""
 
 from django.http import HttpRequest
 

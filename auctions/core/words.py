@@ -19,7 +19,7 @@ def price_in_words(price: Money, we: str = "We") -> str:
 
 
 def size_in_words(amount: Money) -> str:
-    """`12.5 million`, rounded, to make a missing zero stand out. Empty for small amounts."""
+    """Return a rounded size such as `12.5 million`, to make a missing zero stand out, or nothing for small amounts."""
     size = abs(amount).decimal
     for power, word in ((12, "trillion"), (9, "billion"), (6, "million"), (3, "thousand")):
         if size >= 10**power:
@@ -35,7 +35,7 @@ def lot_in_words(lot: str, format: str) -> str:
 
 
 def part_in_words(lot: str, share: int, format: str) -> str:
-    """What a winner takes."""
+    """Return the lot or share that a winner takes, in words."""
     return lot_in_words(lot, format) if share == ALL else f"{percent(share).normalize():f}% of the portfolio"
 
 
@@ -59,7 +59,7 @@ def _quote_in_words(quote: Quote, currency: str, format: str) -> str:
 def scale_warnings(
     quotes: Sequence[Quote], earlier: Sequence[Quote], margins: dict[str, int], format: str
 ) -> list[str]:
-    """What looks like a slip. `margins` is each lot's initial margin, the scale that a price is judged on."""
+    """Return warnings of prices that look like slips, judged against each lot's initial margin in `margins`."""
     warnings = []
     before = {quote.lot: quote.price for quote in earlier}
     for quote in quotes:

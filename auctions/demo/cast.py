@@ -31,6 +31,6 @@ def user(key: str) -> User:
 
 
 def present() -> dict[str, Part]:
-    """The parts whose users exist and are active."""
+    """Return the demo's roles whose users exist and are active, by key."""
     found = set(User.objects.filter(email__in=map(email, CAST), is_active=True).values_list("email", flat=True))
     return {key: part for key, part in CAST.items() if email(key) in found}

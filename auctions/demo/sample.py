@@ -45,7 +45,7 @@ _ROLES = {
 
 
 def work_here(condition: Callable[[], bool], task: str) -> None:
-    """The sample is loaded before any worker starts, so this process does the worker's part."""
+    """Run the urgent jobs here, since the sample loads before any worker starts. Refuse unless `condition` is met."""
     runner.run_ready(jobs.URGENT)
     if not condition():
         raise Refused(f"Could not {task}.")
@@ -53,7 +53,7 @@ def work_here(condition: Callable[[], bool], task: str) -> None:
 
 @contextmanager
 def _in_the_past(ago: timedelta) -> Iterator[None]:
-    """Only here, while the sample loads: the product's own clock has no way to be set."""
+    """Set the clock back by `ago` while the sample loads. The product's own clock has no way to be set."""
     now = clock.now
     with mock.patch.object(clock, "now", lambda: now() - ago):
         yield
@@ -100,7 +100,7 @@ def _portfolio(play: Director, default: Default, loss: int) -> Portfolio:
 
 
 def _restore_fund(service: Service) -> None:
-    """As if the survivors and the clearing house had made good what the finished default took."""
+    """Replenish the fund, as if the survivors and the clearing house had made good what the finished default took."""
     gone = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
     used = ledger.contributions(service) - ledger.available(service)
     moves = [
@@ -130,7 +130,7 @@ def fresh_round(service: Service) -> Round:
 
 @transaction.atomic
 def load(*, empty: bool = False) -> None:
-    """All or nothing, and only into an installation that has no users."""
+    """Load the demo's users and sample data, all or nothing, and only into an installation that has no users."""
     if User.objects.exists():
         return
     for key in ("administrator", "administrator2"):

@@ -1,4 +1,4 @@
-"""What only the demo has. Outside a demo's database, none of these routes exists."""
+"""The demo's own views. Outside a demo's database, none of these routes exists."""
 
 from django.contrib import messages
 from django.contrib.auth import login

@@ -1,4 +1,4 @@
-"""Who may see what of a drill. A mark tells who bid, so it is as secret as a bidder's name."""
+"""Access rules for drills. A mark tells who bid, so it is as secret as a bidder's name."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,7 +29,7 @@ def may_start_in(user: User) -> QuerySet[Service]:
 
 
 def practice_roles(user: User) -> QuerySet[Role]:
-    """The live roles that let this user practise."""
+    """Return the live roles that let this user practise."""
     return roles.live().filter(user=user, name__in=[BIDDER, TRADER])
 
 
@@ -41,14 +41,14 @@ def require_practice_role(user: User) -> Role:
 
 @dataclass(frozen=True)
 class DrillAccess:
-    """One user's standing in one drill."""
+    """One user's access to one drill: what they may see and do in it."""
 
     reader: ServiceAccess
     drill: Drill
 
     @property
     def directs(self) -> bool:
-        """Whether the user may hurry it, inject trouble and end it."""
+        """Whether the user may hurry the drill, inject trouble and end it."""
         if self.drill.is_practice:
             return bool(self.reader.roles) and self.reader.user.pk == self.drill.started_by_id
         return self.reader.is_manager
@@ -72,7 +72,7 @@ def drill_access_or_404(user: User, pk: int) -> DrillAccess:
 
 
 def troubles(drill_access: DrillAccess) -> QuerySet[Trouble]:
-    """Members learn of trouble only when it comes."""
+    """Return the drill's troubles that this reader may see. Members learn of one only when it comes."""
     found = drill_access.drill.troubles.select_related("round__portfolio")
     return found if drill_access.directs or drill_access.reader.is_staff else found.exclude(happened_at=None)
 
@@ -92,7 +92,7 @@ def marks_in(drill_access: DrillAccess) -> list[marks.Mark]:
 
 
 def practice_bids(drill_access: DrillAccess) -> list[tuple[Round, str, Quote]]:
-    """The prices of a practice's closed rounds, best first. Every rival in it is a robot, so its trader sees them."""
+    """Return the prices of a practice's closed rounds, best first. Every rival is a robot, so its trader sees them."""
     if not (drill_access.drill.is_practice and drill_access.directs):
         return []
     rows = [
@@ -105,7 +105,7 @@ def practice_bids(drill_access: DrillAccess) -> list[tuple[Round, str, Quote]]:
 
 
 def record(reader: ServiceAccess) -> list[marks.Mark]:
-    """The real members' marks in all of a live service's drills: every firm's for staff, and a member's own."""
+    """Return the real members' marks in all of a live service's drills: every firm's for staff, or a member's own."""
     if not reader.roles:
         raise Http404
     visible = Q(round__in_drill__drill__source=reader.service, membership__firm__is_invented=False)

@@ -162,7 +162,7 @@ class Report(Endpoint):
 class Directing(Endpoint):
     @property
     def write_scope(self) -> str:  # type: ignore[override]
-        """A member's user directs only their own practice, which a bidding token may do."""
+        """The token scope needed to write: `bid` for a member's user, who directs only their own practice."""
         return "bid" if self.request and getattr(self.request.user, "firm_id", None) else "manage"
 
     def drill(self, pk: int) -> Drill:

@@ -81,18 +81,18 @@ class _Conductor:
         self.troubles = {trouble.kind: trouble for trouble in drill.troubles.filter(happened_at=None)}
 
     def look(self) -> bool:
-        """Let the robots whose time has come bid, and say whether the managers have a step to take."""
+        """Let the robots whose time has come bid, and return whether the managers have a step to take."""
         if not self.drill.stopped and Trouble.Kind.NO_BIDS not in self.troubles:
             turns.take_due(self.drill)
         return next(self.steps(), None) is not None
 
     def play(self, step: str = "") -> Director:
-        """Each step has its own generator, so that no figure depends on when the worker came to it."""
+        """Return a director seeded for this step alone, so that no figure depends on when the worker came to it."""
         drill = self.drill
         return _QuietDirector(Random(f"{drill.seed}/{step}"), drill.proposer, drill.approver, {}, lambda *_: None)
 
     def steps(self) -> Iterator[Step]:
-        """What could be done now, the most pressing first. Only the first is still right once it has been taken."""
+        """Yield the steps that are possible now, most pressing first. Taking the first makes the rest stale."""
         drill = self.drill
         if not drill.stopped and clock.now() > drill.started_at + LONGEST_DRILL:
             yield partial(Drill.objects.filter(pk=drill.pk).update, stopped=True)
@@ -139,7 +139,7 @@ class _Conductor:
         self._add_portfolios(default, self.drill.auctions, 300, 390)
 
     def _add_portfolios(self, default: Default, count: int, low: int, high: int) -> None:
-        """Together they lose from `low` to `high` thousandths of the prefunded resources."""
+        """Add portfolios that together lose from `low` to `high` thousandths of the prefunded resources."""
         play, pools = self.play(f"portfolios/{len(self.defaults)}"), stage.held_pools(self.drill.service)
         count = 1 if "buckets" in portfolios.asks_for(default) else count  # its buckets are offered in turn
         for index in range(count):
@@ -208,7 +208,7 @@ class _Conductor:
         return list(Portfolio.objects.filter(default__in=open_defaults, state=Portfolio.State.UNSOLD))
 
     def _managing(self) -> Iterator[Step]:
-        """One round at a time, so that a trader can take part in each."""
+        """Yield the robot managers' steps, running one round at a time so that a trader can take part in each."""
         for round in self.rounds:
             if round.state == Round.State.CLOSED:
                 yield partial(self._decide, round)

@@ -1,4 +1,4 @@
-"""Plays a default with invented figures, through the same services that people use."""
+"""The director, which plays a default with invented figures through the same services that people use."""
 
 import time
 import uuid
@@ -33,7 +33,7 @@ Item = TypeVar("Item")
 
 
 def giving_way(items: Iterable[Item]) -> Iterator[Item]:
-    """SQLite's waiting writers look for its lock ten times a second, so an unbroken run of bids would shut them out."""
+    """Yield the items, pausing so as not to shut out SQLite's waiting writers, which try its lock 10 times a second."""
     rested_at = time.monotonic()
     for item in items:
         yield item
@@ -57,7 +57,7 @@ class Director:
         return proposal
 
     def part_of(self, amount: int, low: int, high: int, currency: str) -> int:
-        """From `low` to `high` thousandths of an amount, as a round figure."""
+        """Return a random round figure from `low` to `high` thousandths of an amount."""
         step = 1000 * 10 ** decimals(currency)
         while step > max(amount // 1000, 1):  # in a small fund, a round thousand would be more than it holds
             step //= 10
@@ -80,14 +80,14 @@ class Director:
         self.approve(events.propose_event(self.proposer, default, {"type": type, "title": title} | written))
 
     def sizes(self, default: Default) -> tuple[int, int]:
-        """What stands before the members, and their funded contributions, at the declaration."""
+        """Return the resources used before the members', and the members' funded contributions, as declared."""
         default.refresh_from_db()
         scenario = scenarios.current(default)
         own = sum(scenario.defaulter.margin.values()) + scenario.defaulter.contribution + scenario.first
         return own, sum(member.funded for member in scenario.members)
 
     def early_losses(self, default: Default) -> None:
-        """The days before the auctions, which take most of what stands before the members."""
+        """Record the losses of the days before the auctions, which take most of what is used before the members'."""
         (own, _), types, currency = self.sizes(default), default.rules.event_types, default.currency
         first, second = self.part_of(own, 450, 550, currency), self.part_of(own, 300, 400, currency)
         if "market" in types:
@@ -107,7 +107,7 @@ class Director:
     def portfolio(
         self, default: Default, index: int, loss: int, *, pools: Sequence[invent.Pool] = (), description: str = ""
     ) -> Portfolio:
-        """The default's `index`th portfolio, which is thought to lose `loss`."""
+        """Create and return the default's `index`th portfolio, with an estimated loss of `loss`."""
         asked, held, margin = portfolios.asks_for(default), pools or invent.pools(default.rules), loss * 2
         market, product = held[index % len(held)] if held else ("", "")
         terms: dict[str, Any] = {}
@@ -165,7 +165,7 @@ class Director:
         portfolio.refresh_from_db()
 
     def three_auctions(self, default: Default) -> None:
-        """Their losses use what is left before the members, and about a quarter of the members' contributions."""
+        """Run three auctions, whose losses use what is left ahead of the members and about a quarter of their fund."""
         own, fund = self.sizes(default)
         losses = [self.part_of(own + fund, 100, 130, default.currency) for _ in range(3)]
         if "buckets" in portfolios.asks_for(default):
@@ -193,7 +193,7 @@ class Director:
 
 
 def fair_losses(round: Round) -> dict[str, int]:
-    """What taking each lot is thought to cost: staff's estimate or, without one in its currency, half the margin."""
+    """Return each lot's expected cost, from staff's estimate or, without one in its currency, half the margin."""
     return by_lot(round, estimate(round.portfolio) or round.portfolio.margin // 2)
 
 
@@ -202,7 +202,7 @@ def estimate(portfolio: Portfolio) -> int:
 
 
 def by_lot(round: Round, amount: int) -> dict[str, int]:
-    """A figure of the whole portfolio, spread over the round's lots by margin."""
+    """Return an amount for the whole portfolio spread over the round's lots by margin."""
     if not (buckets := round.terms.get("buckets")):
         return {WHOLE: amount}
     total = sum(bucket["margin"] for bucket in buckets)

@@ -47,7 +47,7 @@ def play(
     wait: Wait = wait_for_worker,
     report: Callable[[str], None] = lambda step: None,
 ) -> Default:
-    """`members` counts the survivors. The seed fixes every figure."""
+    """Play a whole default with `members` survivors as a drill, and return it. The seed fixes every figure."""
     rng, rules = Random(f"{rulebook}/{members}/{seed}"), RULEBOOKS[rulebook]
     with transaction.atomic():
         name = f"Fire drill under {rules.title}, seed {seed}"[:200]

@@ -32,7 +32,7 @@ class Pool(NamedTuple):
 
 
 def pools(rules: Rulebook) -> list[Pool]:
-    """What members can hold under this rulebook, the most widely held first."""
+    """Return the pools that members can hold under this rulebook, the most widely held first."""
     if not rules.market_kind:
         return []
     markets = _MARKETS.get(rules.market_kind, ("",))
@@ -50,7 +50,7 @@ def firms(count: int, *, for_drill: bool = True) -> list[Firm]:
 
 
 def robots(names_and_firms: Sequence[tuple[str, Firm | None]]) -> list[User]:
-    """Users that nobody can sign in as."""
+    """Create and return robot users, which nobody can sign in as."""
     return User.objects.bulk_create(
         User(
             email=f"{uuid.uuid4().hex}@robot.invalid", name=name, firm=firm, is_robot=True, password=make_password(None)
@@ -60,14 +60,14 @@ def robots(names_and_firms: Sequence[tuple[str, Firm | None]]) -> list[User]:
 
 
 def bidding_robots(service: Service, members: Sequence[Membership]) -> dict[str, User]:
-    """A robot bidder for each of these members, by member id."""
+    """Create a robot bidder for each of these members, and return them by member id."""
     users = robots([(f"Robot of {member.firm}"[:200], member.firm) for member in members])
     Role.objects.bulk_create(Role(user=user, service=service, name=Role.Name.BIDDER) for user in users)
     return {member.code: user for member, user in zip(members, users, strict=True)}
 
 
 def managing_robots(service: Service) -> list[User]:
-    """A proposer and an approver, with a role in this service alone."""
+    """Create and return a robot proposer and a robot approver, with a role in this service alone."""
     users = robots([("First robot manager", None), ("Second robot manager", None)])
     Role.objects.bulk_create(Role(user=user, service=service, name=Role.Name.MANAGER) for user in users)
     return users

@@ -1,4 +1,4 @@
-"""Whose open pages learn how a drill goes. The robots' turns wake nobody: each is a rival's bid."""
+"""Live updates for the pages of a running drill. The robots' turns wake nobody: each is a rival's bid."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""How each member did in each round of a drill. Nothing here is masked: readers go through `access`."""
+"""Each member's mark for each round of a drill. Nothing here is masked: readers go through `access`."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -48,9 +48,9 @@ class Record:
 
 
 def out_of_bounds(round: Round, tolerance: int) -> list[int]:
-    """The invitations with a price more than `tolerance` percent of its lot's margin from the lot's value.
+    """Return the ids of invitations with a price more than `tolerance` percent of its lot's margin from its value.
 
-    The value is staff's estimate or, where they gave none, the median price.
+    The lot's value is staff's estimate or, where they gave none, the median price.
     """
     bids, margins = ranking.opened(round), director.by_lot(round, round.portfolio.margin)
     values = director.by_lot(round, -director.estimate(round.portfolio))
@@ -64,13 +64,13 @@ def out_of_bounds(round: Round, tolerance: int) -> list[int]:
 
 
 def _late_attempts(defaults: Collection[int]) -> dict[tuple[int, str], datetime]:
-    """When each member was first turned away, by round and member id."""
+    """Return when each member's bid was first refused as late, by round and member id."""
     entries = Entry.objects.filter(action="bid.late", default_id__in=defaults).order_by("-at")
     return {(detail["round"], detail["member"]): at for detail, at in entries.values_list("detail", "at")}
 
 
 def _bids(rounds: Collection[int]) -> dict[tuple[int, str], _Stood]:
-    """The bid that counted for each member, by round and member id. Its own comes before an affiliate's."""
+    """Return the bid that counted for each member, by round and member id. Its own comes before an affiliate's."""
     rows = RankedBid.objects.filter(round__in=rounds).order_by("bid__received_at", "bid")
     fields = ("bid__invitation__membership__code", "bid__affiliates", "bid__invitation", "accepted", "bid__received_at")
     own: dict[tuple[int, str], _Stood] = {}
@@ -82,7 +82,7 @@ def _bids(rounds: Collection[int]) -> dict[tuple[int, str], _Stood]:
 
 
 def of(invitations: QuerySet[Invitation]) -> list[Mark]:
-    """The marks for those of these invitations whose rounds have closed, by round and then by firm."""
+    """Return the marks for those of these invitations whose rounds have closed, by round and then by firm."""
     judged = DrillRound.objects.filter(round__in=invitations.values("round"), unreasonable__isnull=False)
     played = {row.round_id: row for row in judged.select_related("drill__service", "round__portfolio")}
     late, bids = _late_attempts({row.round.portfolio.default_id for row in played.values()}), _bids(played)
@@ -102,7 +102,7 @@ def of(invitations: QuerySet[Invitation]) -> list[Mark]:
 
 
 def records(marks: Iterable[Mark]) -> list[Record]:
-    """By firm, those that failed most drills first. One failing mark fails the drill."""
+    """Return each firm's record, those that failed the most drills first. One failing mark fails the drill."""
     by_firm: dict[int, Record] = {}
     for mark in marks:
         drill = mark.played.drill

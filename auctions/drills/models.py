@@ -1,4 +1,4 @@
-"""A drill runs in a service of its own, so that nothing done in it can reach a live default or balance."""
+"""Models of drills. Each runs in its own service, so that nothing done in it can reach a live default or balance."""
 
 from typing import Any
 
@@ -106,7 +106,7 @@ class Turn(models.Model):
 
 
 def with_the_copied_role(collector: Any, field: Any, sub_objs: Any, using: str) -> None:
-    """An `on_delete` that takes the copy away in the same transaction as the live role."""
+    """Delete a role's copy in the same transaction as the live role. This is an `on_delete` handler."""
     models.CASCADE(collector, field, sub_objs, using)
     collector.collect(list(Role.objects.using(using).filter(pk__in=[link.copy_id for link in sub_objs])))
 

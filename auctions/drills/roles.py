@@ -10,7 +10,7 @@ from funds.core.models import Role, Service
 
 
 def live() -> QuerySet[Role]:
-    """The roles that people hold in live services."""
+    """Return the roles that people hold in live services."""
     return access.roles_in_force().filter(user__is_robot=False, service__is_drill=False).order_by("pk")
 
 

@@ -78,14 +78,14 @@ def _create(user: User, built: stage.Stage, plan: Plan, seed: int, kind: str, so
 
 
 def candidates(source: Service) -> QuerySet[Membership]:
-    """The members that have someone to bid for them."""
+    """Return the members that have someone to bid for them."""
     people = roles.live().filter(service=source, name__in=[funds_access.BIDDER, funds_access.TRADER])
     return source.memberships.filter(firm__in=people.values("user__firm")).select_related("firm")
 
 
 @transaction.atomic
 def start(user: User, source: Service, kind: str, plan: Plan, members: Collection[str] | None = None) -> Drill:
-    """`members` holds the ids of those that bid for themselves; None means every one that can."""
+    """Start and return a drill. `members` holds the ids of those that bid for themselves, or None for all that can."""
     locks.lock(source)
     reader = funds_access.access_to_service(user, source)
     reader.require_manager()
@@ -119,7 +119,7 @@ def start(user: User, source: Service, kind: str, plan: Plan, members: Collectio
 
 @transaction.atomic
 def practise(user: User, plan: Plan) -> Drill:
-    """A drill for this trader alone, in which every figure is invented."""
+    """Start and return a practice: a drill for this trader alone, in which every figure is invented."""
     locks.take(user, shared=False)
     role = access.require_practice_role(user)
     assert user.firm is not None  # only a firm's user holds such a role

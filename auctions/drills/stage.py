@@ -48,7 +48,7 @@ def _add_robots(service: Service, defaulter: Membership) -> None:
 
 
 def held_pools(service: Service) -> list[invent.Pool]:
-    """The three pools that most members hold, in which a portfolio puts the most at stake."""
+    """Return the three pools that most members hold, in which a portfolio puts the most at stake."""
     held = Counter(Position.objects.filter(membership__service=service).values_list("market", "product"))
     return [invent.Pool(*pool) for pool in sorted(held, key=lambda pool: (-held[pool], pool))[:3]]
 
@@ -69,7 +69,7 @@ def invented(rng: Random, name: str, rulebook: str, real: Sequence[Firm], robots
 
 
 def copied(rng: Random, name: str, source: Service, real: Collection[int]) -> Stage:
-    """The source's members, positions and what is left of its balances today. `real` holds firms' ids."""
+    """Return a stage with the source's members, positions and remaining balances. `real` holds real firms' ids."""
     service = _twin(source, name=name[:200], is_drill=True)
     service.save()
     ExchangeRate.objects.bulk_create(_twin(rate, service=service) for rate in source.rates.all())

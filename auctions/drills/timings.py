@@ -1,4 +1,4 @@
-"""How long each stage of a drill took."""
+"""The time that each stage of a drill took."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -21,7 +21,7 @@ class Timing(NamedTuple):
 
 
 def timings(drill: Drill, rounds: Sequence[Round]) -> list[Timing]:
-    """`rounds` are those that the reader may see, oldest first."""
+    """Return how long each stage of the drill took. `rounds` are those that the reader may see, oldest first."""
     awarded = dict(Award.objects.filter(round__in=rounds).values_list("round", "event__recorded_at"))
     allocations = Allocation.objects.filter(default__service=drill.service_id).order_by("pk")
     allocated = list(allocations.values_list("default", "version__created_at", "created_at"))

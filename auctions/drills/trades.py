@@ -48,7 +48,7 @@ def _rows(rng: Random, portfolio: Portfolio, count: int) -> Iterator[list[object
 
 
 def fill(manager: User, portfolio: Portfolio, rng: Random, count: int) -> None:
-    """Import them from a file, as a default manager would."""
+    """Import `count` invented trades into the portfolio from a file, as a default manager would."""
     text = io.StringIO()
     csv.writer(text).writerows([_HEADER.split(), *_rows(rng, portfolio, count)])
     uploads.run(manager, imports.Trades.name, portfolio.default, text.getvalue().encode(), portfolio=portfolio.pk)
@@ -56,6 +56,6 @@ def fill(manager: User, portfolio: Portfolio, rng: Random, count: int) -> None:
 
 
 def discard(manager: User, default: Default, unsold: QuerySet[Trade]) -> None:
-    """Trades that nobody has bought would keep the default from being completed."""
+    """Remove the trades that nobody has bought, which would keep the default from being completed."""
     if ids := tuple(unsold.values_list("trade_id", flat=True)):
         trades.remove(manager, default, Selection(trade_ids=ids), "The drill goes on without them.")

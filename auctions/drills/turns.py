@@ -40,7 +40,7 @@ def waiting(drill: Drill) -> QuerySet[Turn]:
 
 
 def take_due(drill: Drill) -> None:
-    """Each bid is a transaction of its own, as a person's is."""
+    """Submit the robots' bids that are due, each in a transaction of its own, as a person's is."""
     now = clock.now()
     related = ("robot", "invitation__round__in_drill", "invitation__round__portfolio__default__service")
     for turn in giving_way(waiting(drill).select_related(*related)):

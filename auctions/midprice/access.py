@@ -1,4 +1,4 @@
-"""Who may see what of a mid-price auction.
+"""Access rules for mid-price auctions.
 
 A member sees its own prices, accounts and trades, and the published prices. Staff see who has sent something, and a
 stage's prices once it has closed. Nobody else sees anything.
@@ -83,7 +83,7 @@ def own_submission(auction_access: MidAuctionAccess, client_id: UUID) -> Submiss
 
 
 def standing_submissions(auction: MidAuction, stage: str) -> QuerySet[Submission]:
-    """Unmasked, in the order of receipt. While the stage can still count, a firm that defaults drops out."""
+    """Return a stage's standing submissions, unmasked, as received. While it can still count, a defaulter drops out."""
     found = Submission.objects.filter(participant__auction=auction, stage=stage, replacement=None, withdrawn=False)
     if auction.state == stage or (stage, auction.state) == (State.BIDDING, State.CLOSED):
         found = found.filter(participant__membership__status=Membership.Status.ACTIVE)

@@ -21,7 +21,7 @@ from funds.core.models import Membership, Service
 
 
 class PointsField(forms.Field):
-    """Basis points. Cleans to ticks, and shows an `initial` in ticks as basis points."""
+    """A form field in basis points. It cleans to ticks, and shows an `initial` in ticks as basis points."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(widget=forms.TextInput(attrs={"class": "amount", "autocomplete": "off"}), **kwargs)
@@ -75,7 +75,7 @@ class AuctionForm(forms.Form):
 
 
 class PricesForm(RevisionForm):
-    """A quote or a bid. Once valid, its prices are in `quotes`."""
+    """The form for a quote or a bid. Once it is valid, its prices are in `quotes`."""
 
     def __init__(self, stage: str, current: Sequence[Quote] = (), **kwargs: Any) -> None:
         super().__init__(**kwargs)

@@ -1,4 +1,4 @@
-"""Whose open pages learn of changes to a mid-price auction."""
+"""Live updates: whose open pages learn of changes to a mid-price auction."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -16,7 +16,7 @@ from funds.core.models import Membership
 
 
 def _readers(auction: MidAuction, **which: object) -> Readers:
-    """Staff, and the members that take part."""
+    """Return the auction's readers: staff, and the members that take part."""
     members = auction.participants.filter(membership__status=Membership.Status.ACTIVE, **which)
     return funds_live.everyone(auction.service_id).filter(Q(firm=None) | Q(firm__in=members.values("membership__firm")))
 

@@ -1,4 +1,4 @@
-"""A mid-price auction belongs to a service, not to a default, and charges no fund."""
+"""Models of mid-price auctions. Each belongs to a service, not to a default, and charges no fund."""
 
 from datetime import datetime
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""Basis points as people write them, and as the engine's ticks."""
+"""Conversion between basis points, as people write them, and the engine's ticks."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -16,5 +16,5 @@ def to_ticks(points: Decimal, field: str = "") -> int:
 
 
 def to_points(ticks: int | Fraction) -> Decimal:
-    """Exact for a quoted price. An average is shown to eight decimals, though used exactly."""
+    """Return ticks as basis points: exact for a quoted price, and to eight decimals for an average (used exactly)."""
     return Decimal(f"{Decimal(round(ticks * 10**8 / Fraction(TICKS))).scaleb(-8).normalize():f}")

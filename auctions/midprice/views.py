@@ -37,7 +37,7 @@ def _access_for(request: HttpRequest, pk: int, *, managed: bool = False) -> MidA
 
 
 def shared_frame(auction: MidAuction) -> dict[str, Any]:
-    """What is the same for every reader."""
+    """Return the part of the page's context that is the same for every reader."""
     return {"auction": auction, "auction_state": tables.state(auction), "is_open": auction.is_open_at(clock.now())}
 
 
@@ -153,7 +153,7 @@ def _bidder_view(request: HttpRequest, pk: int, stage: str) -> MidAuctionAccess:
 
 @intake(BID_IN_STEPS)
 def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
-    """Prices are read back in words (`step=review`) before they are stored (`step=send`)."""
+    """Take a quote or a bid: read its prices back in words (`step=review`), and then store them (`step=send`)."""
     auction_access = _bidder_view(request, pk, stage)
     auction = auction_access.auction
     if request.method != "POST":

@@ -1,7 +1,7 @@
-"""Who may see what of trades and packs.
+"""Access rules for trades and packs.
 
-Staff see every trade. The DMG sees gross totals, which have no direction. A bidder sees a pack once it has accepted
-the terms, while the round is under way, and afterwards only if it won.
+Staff see every trade. The DMG sees gross totals, which have no direction. A bidder sees a pack once it has accepted the
+terms, while the round is under way, and afterwards only if it won.
 """
 
 from dataclasses import dataclass
@@ -82,7 +82,7 @@ class Contents:
 
     @property
     def checksums(self) -> str:
-        """As `sha256sum -c` reads them."""
+        """The files' checksums, as `sha256sum -c` reads them."""
         return "".join(f"{file.sha256}  {file.name}\n" for file in self.files)
 
 
@@ -93,20 +93,20 @@ def _contents(portfolio: Portfolio, version: int, variants: dict[str, str]) -> C
 
 
 def present_contents(reader: DefaultAccess, portfolio: Portfolio) -> Contents:
-    """For staff to check before a round opens."""
+    """Return the contents of the portfolio's present pack, for staff to check before a round opens."""
     reader.require_staff()
     return _contents(portfolio, portfolio.version, {"": Pack.PLAIN})
 
 
 def winning_fills(round_access: RoundAccess) -> list[Fill]:
-    """Those that the reader may know of, for every member that it acts for."""
+    """Return the winning fills that the reader may know of, for every member that they act for."""
     members = [row.membership.code for row in round_access.principals]
     views = [RoundAccess(round_access.reader, round_access.round, member) for member in members] or [round_access]
     return [fill for each in views for fill in auctions.fills(each).select_related("award__round", "award__portfolio")]
 
 
 class PackAccess:
-    """One user's standing towards one round's pack."""
+    """One user's access to one round's pack."""
 
     def __init__(self, round_access: RoundAccess) -> None:
         self.round_access, self.reader, self.round = round_access, round_access.reader, round_access.round
@@ -117,7 +117,7 @@ class PackAccess:
 
     @cached_property
     def bar(self) -> str:
-        """Why the pack is not on offer to this user. Empty if it is."""
+        """The reason why the pack is not on offer to this user, or an empty string."""
         if self.reader.is_staff:
             return ""
         if not (self.principals or self.reader.seated):
@@ -132,7 +132,7 @@ class PackAccess:
 
     @cached_property
     def accepted(self) -> bool:
-        """Staff need no terms. Anyone else accepts them for each round, and again if they change."""
+        """Whether the user has accepted the present terms for this round. Staff need not."""
         if self.reader.is_staff:
             return True
         text = holdings.book_of(self.round.default).confidentiality

@@ -60,7 +60,7 @@ def _sided(text: str, mirrored: bool) -> str:
 
 
 def guess_role(title: str, cells: Iterable[str]) -> str:
-    """Free text may name anyone, so a column is shown only where its title or its cells mark it as a term."""
+    """Return a column's likely role. Free text may name anyone, so it is shown only if title or cells mark a term."""
     words, texts = _words(title), set(cells) - {""}
     if _IDENTIFYING.search(_PUBLIC_CODE.sub("", words)):
         return WITHHELD
@@ -74,7 +74,7 @@ def guess_role(title: str, cells: Iterable[str]) -> str:
 
 
 def partners(titles: Collection[str]) -> dict[str, str]:
-    """Columns such as `pay index` and `receive index`, which change places in a mirror image."""
+    """Return the column that each swaps with in a mirror image, such as `pay index` and `receive index`."""
     by_words = {_sided(title, False): title for title in titles}
     found = {title: by_words.get(_sided(title, True), title) for title in titles}
     return {title: other for title, other in found.items() if other != title and found[other] == title}
@@ -82,7 +82,7 @@ def partners(titles: Collection[str]) -> dict[str, str]:
 
 @lru_cache(maxsize=65_536)
 def two_way_cell(role: str, text: str, mirrored: bool) -> str:
-    """Both sides are respelled alike, or the untouched one would give itself away."""
+    """Return a cell for one side of a two-way pack. Both are respelled alike, or the untouched one would stand out."""
     if role not in (DIRECTION, SIGNED):
         return text
     if role == DIRECTION and (opposite := _YES_NO.get(text.casefold())):
@@ -100,12 +100,12 @@ def can_reverse(text: str) -> bool:
 
 
 def as_value(text: str) -> Decimal | str:
-    """A number where it can be read only one way, so that a spreadsheet can add it up."""
+    """Return the text as a number, for a spreadsheet to add up, if it can be read only one way, or else unchanged."""
     return Decimal(text) if _PLAIN.fullmatch(text) and not _READS_TWO_WAYS.fullmatch(text) else text
 
 
 def name_finder(names: Iterable[str], codes: Iterable[str]) -> Callable[[str], bool]:
-    """Whether a cell holds one of the names among its words, or is one of the codes."""
+    """Return a test of whether a cell holds one of the names among its words, or is one of the codes."""
 
     def usable(texts: Iterable[str]) -> set[str]:
         return {words for text in texts if len(words := _plain_words(text)) > 2 and not words.isdigit()}

@@ -47,7 +47,7 @@ class TradeIdsField(forms.CharField):
 
 
 class FilterForm(forms.Form):
-    """A selection, in a page's query string."""
+    """The form for a selection of trades, in a page's query string."""
 
     def __init__(self, default: Default, **kwargs: Any) -> None:
         super().__init__(auto_id="filter_%s", **kwargs)
@@ -61,7 +61,7 @@ class FilterForm(forms.Form):
 
 
 class ChoiceOfTradesForm(forms.Form):
-    """What to do with the trades that the query string selects."""
+    """The base form for an action on the trades that the query string selects."""
 
     seen = forms.IntegerField(widget=forms.HiddenInput, required=False)
 
@@ -102,7 +102,7 @@ class RemoveForm(ChoiceOfTradesForm):
 
 
 class SplitForm(forms.Form):
-    """A row for each group. Those left without a margin stay in no portfolio."""
+    """The form that splits the book, with a row for each group. Groups left without a margin stay in no portfolio."""
 
     seen = forms.IntegerField(widget=forms.HiddenInput, required=False)
 
@@ -161,7 +161,7 @@ class SplitForm(forms.Form):
 
 
 def _free_name(group: Group, taken: set[str]) -> str:
-    """Bidders read it, so it names no client."""
+    """Return an unused name for the group, and add it to `taken`. Bidders read it, so it names no client."""
     name = base = str(group)[:85] + ("" if group.account == HOUSE else " client")
     copy = 1
     while name in taken and not group.bucket:

@@ -24,13 +24,13 @@ def counted(count: int, noun: str = "trade") -> str:
 
 
 def book_of(default: Default) -> Book:
-    """Unsaved until the first change."""
+    """Return the default's book, which is unsaved until the first change."""
     return Book.objects.filter(default=default).first() or Book(default_id=default.pk)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Some of a default's trades. An empty part selects any."""
+    """A selection of a default's trades. An empty part selects any."""
 
     place: str = ""  # a portfolio's id, or NOWHERE
     account: str = ""
@@ -58,7 +58,7 @@ class Selection:
 
 
 def totals(trades: QuerySet[Trade], *by: str) -> list[dict[str, Any]]:
-    """`count` and `gross` notional for each currency and each value of these fields."""
+    """Return the `count` and `gross` notional for each currency and each value of these fields."""
 
     def total(part: Any) -> Sum:
         return Sum(ExpressionWrapper(part, BigIntegerField()))
@@ -92,7 +92,7 @@ def _sales_before(portfolio: Portfolio, version: int) -> list[Award]:
 
 
 def on_offer(portfolio: Portfolio) -> QuerySet[Trade]:
-    """The trades of the portfolio's present version."""
+    """Return the trades of the portfolio's present version."""
     if "buckets" not in portfolio.terms:
         return portfolio.trades.all()
     earlier = _sales_before(portfolio, portfolio.version)
@@ -101,7 +101,7 @@ def on_offer(portfolio: Portfolio) -> QuerySet[Trade]:
 
 
 class Shares:
-    """Cuts a trade's amounts as sales by shares did, so that the winners' parts and the unsold part add up exactly."""
+    """The division of a trade's amounts by sales by shares, in which the winners' and unsold parts add up exactly."""
 
     def __init__(self, portfolio: Portfolio) -> None:
         self.steps = []

@@ -1,4 +1,4 @@
-"""What trades and packs add to a default, a portfolio and a round."""
+"""The additions that trades and packs make to the pages of a default, a portfolio and a round."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -37,7 +37,7 @@ def is_in_a_pack(path: str) -> Iterator[bool]:
 
 @quota.OTHER_FILES.add()
 def attached_lately(user: User) -> Iterator[int]:
-    """An attachment is part of the record and is never deleted, so it stops counting instead."""
+    """Yield the sizes of the user's attachments of the last week. Older ones stay on record, so only stop counting."""
     lately = Attachment.objects.filter(user=user, created_at__gt=clock.now() - timedelta(days=7))
     yield from lately.values_list("size", flat=True)
 
@@ -124,7 +124,7 @@ def pack_note(request: HttpRequest, round_view: RoundAccess) -> Iterator[Panel]:
 
 @slots.ROUND_PANELS.add(order=10)
 def summary_of_pack(request: HttpRequest, round_view: RoundAccess) -> Iterator[Panel]:
-    """Beside the bid form, once the firm has opened the pack."""
+    """Yield the pack's summary as a panel beside the bid form, once the firm has opened the pack."""
     pack_access = PackAccess(round_view)
     if any(row.pack_opened_at for row in pack_access.principals) and pack_access.is_readable:
         yield Panel("auctions/trades/parts/summaries.html", {"summaries": tables.summaries(pack_access.contents())})

@@ -1,4 +1,4 @@
-"""Whose open pages learn of a pack's progress, and of new terms of confidentiality."""
+"""Live updates: whose open pages learn of a pack's progress, and of new terms of confidentiality."""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -17,7 +17,7 @@ STANDARD_TERMS = (
 
 
 class Book(models.Model):
-    """What a default's trades have in common."""
+    """The settings and counters that a default's trades have in common."""
 
     default = models.OneToOneField(Default, models.PROTECT, related_name="book")
     # Rises with every change, so that a choice made on an earlier sight of the trades is refused.

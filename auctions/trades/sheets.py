@@ -35,7 +35,7 @@ _BAND_TITLES = [*_BANDS.values(), "Over 30 years", "Not stated"]
 
 
 def label_mask(default: Default) -> Callable[[str], str]:
-    """For a trade's market and product, which are free text too."""
+    """Return a function that withholds a trade's market or product if it holds a name, since they are free text too."""
     finds = columns.name_finder(_names(default), ())
     return lambda text: WITHHELD if finds(text) else text
 
@@ -92,7 +92,7 @@ class Sheet:
         return Table("trades", "Trades", [Column(t, itemgetter(i)) for i, t in enumerate(titles) if t], rows)
 
     def summary(self, variant: str) -> list[dict[str, Any]]:
-        """By product and maturity, counted from the declaration. `npv` is given only where every trade has one."""
+        """Return totals by product and time to maturity from the declaration, with `npv` only if all trades have it."""
         today, limits = self.portfolio.default.declared_at.date(), list(_BANDS)
 
         @cache
@@ -120,7 +120,7 @@ class Sheet:
             yield PackTrade(xml, alias(number), side or None, variant == Pack.MIRROR)
 
     def cautions(self, *, two_way: bool) -> list[str]:
-        """What staff should know before bidders read this."""
+        """Return the warnings that staff should see before bidders read the pack."""
         found = [f"Withheld from bidders: {', '.join(self.withheld)}."] if self.withheld else []
         directions = [title for title, role in self.roles.items() if role == columns.DIRECTION]
 

@@ -30,7 +30,7 @@ def _pool(market: str, product: str) -> str:
 
 
 def overview(reader: DefaultAccess, trades: QuerySet[Trade]) -> Table:
-    """For staff: where the trades are, with a link to each row's own."""
+    """Return staff's table of where the trades are, with a link to each row's trades."""
     pk = reader.default.pk
     by = ("portfolio", "portfolio__name", "account", "bucket", "is_hedge", "market", "product")
     rows = holdings.totals(trades, *by, "pool_market", "pool_product")
@@ -65,7 +65,7 @@ def overview(reader: DefaultAccess, trades: QuerySet[Trade]) -> Table:
 
 
 def gross_totals(reader: DefaultAccess, trades: QuerySet[Trade]) -> Table:
-    """Nothing in it has a direction or a name, so the DMG may read it."""
+    """Return the table of gross totals. Nothing in it has a direction or a name, so the DMG may read it."""
     label = sheets.label_mask(reader.default)
     columns = [Column("Bucket", itemgetter("bucket"))] if has_buckets(reader.default) else []
     columns += [
@@ -126,7 +126,7 @@ class Taken(NamedTuple):
 
 
 class TakenTrades:
-    """What one fill takes, fetched a page at a time."""
+    """The trades that one fill takes, fetched a page at a time."""
 
     def __init__(self, reader: DefaultAccess, fill: Fill) -> None:
         self.fill, self.is_staff = fill, reader.is_staff

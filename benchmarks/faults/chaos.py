@@ -47,7 +47,7 @@ class Chaos:
         connection.close()
 
     def run(self, count: int) -> None:
-        """Every kind comes once before any comes again. Half of the faults strike before the last has healed."""
+        """Cause `count` faults, every kind once before any repeats. Half of them strike before the last has healed."""
         names: list[str] = []
         for _ in range(count):
             names = names or self.rng.sample(sorted(self.faults), len(self.faults))

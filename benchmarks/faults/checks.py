@@ -1,4 +1,4 @@
-"""What must be true after any run."""
+"""Checks of what must be true after any run."""
 
 import json
 from collections import Counter
@@ -24,7 +24,7 @@ from funds.core.services import allocations
 
 
 def wait_for_mail() -> None:
-    """A letter whose worker was killed is held for two minutes."""
+    """Retry delayed mail and wait until all has gone. A letter whose worker was killed is held for two minutes."""
     outbox.try_again(outbox.delayed())
     wait_until(lambda: not outbox.waiting().exists(), "the mail to go", 400)
 

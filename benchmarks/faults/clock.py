@@ -1,4 +1,4 @@
-"""The database's clock steps back as a close starts. Only the installation's own database is given another clock."""
+"""A fault: the database's clock steps back as a close starts. Only the installation's own database gets that clock."""
 
 import time
 from collections.abc import Iterator

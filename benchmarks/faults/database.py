@@ -1,4 +1,4 @@
-"""PostgreSQL stops, or freezes."""
+"""Faults in which PostgreSQL stops or freezes."""
 
 import time
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ SECONDS_TO_RECOVER = SECONDS_TO_ANSWER = 5
 
 @contextmanager
 def _in_use(player: Player) -> Iterator[None]:
-    """People go on asking through an outage, and each request makes the pool try to connect."""
+    """Keep sending requests, as people do through an outage. Each one makes the pool try to connect."""
     over = Event()
 
     def keep_asking() -> None:
@@ -34,7 +34,7 @@ def _in_use(player: Player) -> Iterator[None]:
 
 
 def _recovery(scene: Scene, player: Player) -> str:
-    """To be called as the database comes back."""
+    """Return a sentence on how long web and workers took to recover. Call it as the database comes back."""
     since, back_at = time.monotonic(), datetime.now(UTC)
 
     def web_answers() -> bool:
@@ -57,7 +57,7 @@ def stopped(scene: Scene) -> str:
 
 
 def frozen(scene: Scene) -> str:
-    """A round's deadline passes meanwhile, and a bid that arrived before it must count."""
+    """Freeze PostgreSQL over a round's deadline, check that a bid sent in time counts, and return what was measured."""
     player, seconds = scene.new_player(), 10 if scene.short else 40
     round = player.open_round(player.portfolio(player.declare(), "Book"), 8)
     browser, token = sign_in(player.people.director.proposer), player.people.headers("manager")

@@ -28,7 +28,7 @@ REFUSALS = {
 
 @contextmanager
 def _own_relay(scene: Scene) -> Iterator[Relay]:
-    """In place of the installation's mail server, once that has taken all earlier mail."""
+    """Yield a relay in place of the installation's mail server, once that has taken all earlier mail."""
     wait_for_mail()
     scene.stack.mail.stop()
     relay = Relay(settings.EMAIL_PORT)

@@ -1,4 +1,4 @@
-"""Plays defaults over the API, as patient clients would: whatever gets no answer is sent again unchanged."""
+"""A player of defaults over the API. As a patient client would, it sends again unchanged whatever gets no answer."""
 
 import time
 import uuid
@@ -20,7 +20,7 @@ POOLS = {"lch-rates": ("USD", "IRS"), "lch-fx": ("EUR/USD", "NDF")}
 
 @dataclass
 class Record:
-    """What the clients were told, to be checked against the database afterwards."""
+    """A record of what the clients were told, to be checked against the database afterwards."""
 
     receipts: list[dict[str, Any]] = field(default_factory=list)
     refused_as_late: list[str] = field(default_factory=list)
@@ -77,7 +77,7 @@ class Player:
         return int(self.do("manager", "POST", f"defaults/{default}/portfolios/", body)["id"])
 
     def open_round(self, portfolio: int, seconds: int) -> int:
-        """It is refused while no worker answers, or if an outage has outlasted the deadline that was asked for."""
+        """Open a round and return its id, trying again while no worker answers or an outage outlasts the deadline."""
         for _ in range(PATIENCE_SECONDS):
             deadline = datetime.now(UTC) + timedelta(seconds=seconds)
             reply = self.ask("manager", "POST", f"portfolios/{portfolio}/rounds/", {"deadline": deadline.isoformat()})
@@ -123,7 +123,7 @@ class Player:
         return str(self.do("manager", "GET", f"rounds/{round}/")["round"]["state"])
 
     def state_after_close(self, round: int) -> str:
-        """If a fault of ours has held the prices back, the managers go on with the bids that were stored."""
+        """Return the round's state once closed. If a fault held its prices, go on with the bids that were stored."""
         wait_until(lambda: self.state(round) != "open", f"round {round} to close", PATIENCE_SECONDS)
         if self.do("manager", "GET", f"rounds/{round}/")["hold"]:
             self.propose_and_approve(f"rounds/{round}/going-on/", {"reason": "The harness does not reopen."})

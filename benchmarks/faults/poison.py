@@ -1,4 +1,4 @@
-"""A job kills whichever process runs it."""
+"""A fault in which a job kills whichever process runs it."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""What a set piece is given. A set piece takes a `Scene`, causes one fault, and says in a sentence what it measured.
+"""The scene that a set piece is given. A set piece causes one fault, and says in a sentence what it measured.
 
 It raises `Missed` if a promise was broken. It leaves no round open and nothing failed, since the run's checks follow.
 """
@@ -34,7 +34,7 @@ def require(holds: object, otherwise: str) -> None:
 
 
 def within(seconds: float, condition: Callable[[], object], what: str, since: float | None = None) -> float:
-    """Wait for the condition, and give the seconds that it took. `since` is a reading of `time.monotonic`."""
+    """Wait for the condition, and return the seconds that it took. `since` is a reading of `time.monotonic`."""
     since = since or time.monotonic()
     try:
         wait_until(condition, what, since + seconds - time.monotonic())
@@ -52,7 +52,7 @@ class Scene:
         self._often = jobs.handlers()[OFTEN].every or timedelta(0)  # imported now, not while something is timed
 
     def new_player(self) -> play.Player:
-        """The people of a new service, which has no default yet."""
+        """Return a player with the people of a new service, which has no default yet."""
         while True:
             try:
                 people = populate(next(self._rulebooks), SURVIVORS, (self.seed, next(self._services)))
@@ -63,7 +63,7 @@ class Scene:
                 connection.close()
 
     def workers_ran_since(self, moment: datetime) -> bool:
-        """Whether a sweep, and a job of the background worker, have both been done since."""
+        """Return whether a sweep and a job of the background worker have both been done since `moment`."""
         ran = Job.objects.filter(
             Q(name=OFTEN, due_at__gt=moment + self._often) | Q(queue=jobs.BULK, done_at__gt=moment)
         )

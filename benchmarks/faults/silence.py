@@ -1,4 +1,4 @@
-"""Redis connections are silently dropped, as by a firewall that has forgotten them."""
+"""A fault in which Redis connections are silently dropped, as by a firewall that has forgotten them."""
 
 import select
 import socket
@@ -42,7 +42,7 @@ class ForgetfulRelay(socketserver.ThreadingTCPServer):
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def forget(self, seconds: float) -> None:
-        """Every connection that is open, or is opened within these seconds, stays open and carries nothing more."""
+        """Silence for good, without closing it, every connection that is open now or opens within these seconds."""
         now = time.monotonic()
         self.silent_from, self.silent_until = now, now + seconds
         time.sleep(seconds)

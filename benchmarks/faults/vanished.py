@@ -1,4 +1,4 @@
-"""A host vanishes with a round's lock. A frozen process stands for it, and is harder: its kernel still answers TCP."""
+"""A fault: a host vanishes with a round's lock. A frozen process stands in, and is harder: its kernel answers TCP."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor

@@ -34,7 +34,7 @@ class Result:
 
 
 def _schedule(cast: Cast, round: Round, deadline: float, seed: int) -> list[Post]:
-    """Each firm has its bid read back, and sends it in the rush. Some then try to amend it too late."""
+    """Return the posts: each firm has its bid read back and sends it in the rush, and some then amend it too late."""
     rng, path, posts = Random(seed), f"/rounds/{round.pk}/bid/", []
 
     def form(revision: int) -> dict[str, str]:

@@ -45,7 +45,7 @@ async def _open_pages(
 
 
 async def _cpu(stack: Stack, seconds: float) -> float:
-    """The cores that the web server and PostgreSQL use between them."""
+    """Return the cores that the web server and PostgreSQL use between them over these seconds."""
 
     def used() -> tuple[float, float]:
         return stack.app["web"].cpu_seconds() + stack.postgres.cpu_seconds(), time.monotonic()
@@ -57,7 +57,7 @@ async def _cpu(stack: Stack, seconds: float) -> float:
 
 
 async def _resting_and_polling(stack: Stack, cast: Cast, seconds: float) -> tuple[float, float]:
-    """The cores used with a round open and no page, and the extra for each page that polls."""
+    """Return the cores used with a round open and no page, and the extra for each page that polls."""
     round, browsers = await asyncio.to_thread(cast.open_round), cast.browsers[:POLLING_PAGES]
     async with _open_pages(stack, round, browsers, POLL_SECONDS):
         polling = await _cpu(stack, seconds)

@@ -72,7 +72,7 @@ async def _send(port: int, post: Post) -> Outcome:
 
 
 def send_all(port: int, posts: Sequence[Post]) -> list[Outcome]:
-    """Run this in a process of its own, so that the work of the open pages' models does not count as the server's."""
+    """Send the posts and return their outcomes. Run it in its own process, so the tabs' work is not the server's."""
 
     async def together() -> list[Outcome]:
         return await asyncio.gather(*(_send(port, post) for post in posts))

@@ -1,4 +1,4 @@
-"""Who may look after whose account."""
+"""Access rules for accounts: who may look after whose."""
 
 from dmpsite.accounts import slots
 from dmpsite.accounts.models import User
@@ -6,12 +6,12 @@ from dmpsite.errors import NotAllowed
 
 
 def bar(user: User) -> str:
-    """Why this user has no access, or nothing if they have."""
+    """Return why this user has no access, or an empty string if they have."""
     return next(iter(slots.BARS(user)), "")
 
 
 def require_keeper(actor: User, user: User) -> None:
-    """Administrators look after every account, and a firm's user manager after the firm's own."""
+    """Raise NotAllowed unless the actor is an administrator, or the user manager of this user's firm."""
     actor.refresh_from_db(fields=["is_active", "is_administrator", "manages_firm"])
     of_own_firm = actor.manages_firm and actor.firm_id is not None and actor.firm_id == user.firm_id
     if not (actor.is_staff or (actor.is_active and of_own_firm and not bar(actor))):

@@ -1,4 +1,4 @@
-"""How allauth is fitted to Backstop."""
+"""The adapters that fit allauth to Backstop."""
 
 import base64
 from typing import Any
@@ -42,7 +42,7 @@ class AccountAdapter(DefaultAccountAdapter):
 
 
 class MfaAdapter(DefaultMFAAdapter):
-    """Second-factor secrets are sealed, so that a copy of the database gives no codes."""
+    """An adapter that seals second-factor secrets, so that a copy of the database gives no codes."""
 
     def encrypt(self, text: str) -> str:
         return base64.b64encode(keys.seal(text.encode(), "second factor")).decode()
@@ -51,7 +51,7 @@ class MfaAdapter(DefaultMFAAdapter):
         return keys.unseal(base64.b64decode(encrypted_text), "second factor").decode()
 
     def build_totp_svg(self, url: str) -> str:
-        """Drawn in the page, since the CSP allows no data: image. The white ground keeps it readable in dark mode."""
+        """Return the QR code as inline SVG, since the CSP allows no data: image. Its white ground suits dark mode."""
         image = qrcode.make(url, image_factory=SvgPathFillImage)
         svg: str = image.to_string(encoding="unicode")
         return svg

@@ -43,7 +43,7 @@ def withdraw(user: User) -> None:
 
 
 def start(actor: User | None, user: User) -> Invitation:
-    """Replace the user's invitation, in the caller's transaction. It does not check who asks."""
+    """Replace the user's invitation in the caller's transaction, and return the new one. It does not check who asks."""
     locks.lock(user)
     if not user.is_active or user.is_robot:
         raise Refused(f"{user} is not an active user, so cannot be invited.")

@@ -23,7 +23,7 @@ def two_factor_is_required() -> bool:
 
 
 class SessionMiddleware(sessions.SessionMiddleware):
-    """Only the request that ends a session deletes its cookie.
+    """Session middleware in which only the request that ends a session deletes its cookie.
 
     A poll sent just before a sign-in carries the old key. Its late reply would otherwise delete the new one.
     """
@@ -36,7 +36,7 @@ class SessionMiddleware(sessions.SessionMiddleware):
 
 
 class SessionGuardMiddleware:
-    """Turns away, from every page that needs a sign-in, a barred user and a session without its second factor."""
+    """Middleware that keeps a barred user, or a session without its second factor, from pages that need a sign-in."""
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
         self.get_response = get_response

@@ -16,7 +16,7 @@ LEAST_ADMINISTRATORS = 2
 
 @transaction.atomic
 def deactivate(actor: User, user: User) -> None:
-    """End every way in at once. A user who is brought back needs a new invitation and new roles."""
+    """Deactivate a user, ending every way in at once. One who is brought back needs a new invitation and new roles."""
     for person in sorted([actor, user], key=lambda person: person.pk):  # or two people could remove each other
         locks.take(person, shared=False)
     access.require_keeper(actor, user)
@@ -40,7 +40,7 @@ def _remove(actor: User | None, user: User) -> None:
 
 @transaction.atomic
 def add_first_administrators(people: Sequence[tuple[str, str]]) -> list[Invitation]:
-    """Bring the administrators up to two from (name, e-mail) pairs. After that, they appoint others together."""
+    """Bring the administrators up to two from (name, e-mail) pairs, and return invitations. They appoint any others."""
     locks.take(User(pk=0), shared=False)
     administrators = User.objects.filter(is_administrator=True, is_active=True)
     waiting = [user for user in administrators if not user.has_usable_password() and user.last_login is None]

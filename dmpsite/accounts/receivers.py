@@ -1,4 +1,4 @@
-"""allauth reports what happens at sign-in only through signals. They are put in the audit log here."""
+"""Signal receivers that put sign-in events in the audit log, since allauth reports them only through signals."""
 
 from typing import Any
 

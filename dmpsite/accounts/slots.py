@@ -1,4 +1,4 @@
-"""What accounts ask of the apps that know about services and roles. See dmpsite.slots."""
+"""The questions that accounts put to the apps that know about services and roles."""
 
 from dmpsite.accounts.models import User
 from dmpsite.slots import Hook, Slot

@@ -1,4 +1,4 @@
-"""Of allauth's routes, only these: nobody signs up, or changes their own address."""
+"""The few of allauth's routes that are served: nobody signs up, or changes their own address."""
 
 from allauth.account import views as account
 from allauth.mfa.base import views as mfa

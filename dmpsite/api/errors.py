@@ -1,4 +1,4 @@
-"""Every API error is `{"code", "detail"}`, with `"fields"` when particular inputs are at fault."""
+"""The API's errors. Each is `{"code", "detail"}`, with `"fields"` when particular inputs are at fault."""
 
 from typing import Any
 

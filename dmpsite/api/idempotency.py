@@ -28,7 +28,7 @@ KEPT_FOR = timedelta(hours=24)
 
 
 def _plain(value: Any) -> Any:
-    """A parsed body. Its bytes would not do: a form's boundary differs each time that it is sent."""
+    """Return a parsed body as plain data. Its bytes would not do: a form's boundary differs each time it is sent."""
     if isinstance(value, UploadedFile):
         state = hashlib.sha256()
         for chunk in value.chunks():
@@ -41,7 +41,7 @@ def _plain(value: Any) -> Any:
 
 
 def _padded(document: Any) -> bytes:
-    """To a power of two, so that the sealed length does not tell how many digits a price has."""
+    """Return JSON padded to a power of two, so that the sealed length does not tell how many digits a price has."""
     text = json.dumps(document, cls=JSONEncoder).encode()
     return text.ljust(max(2048, 1 << len(text).bit_length()))
 

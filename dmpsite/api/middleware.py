@@ -10,7 +10,7 @@ _ERRORS = {
 
 
 class JsonErrorMiddleware:
-    """Errors that arise outside an endpoint are still JSON under /api/."""
+    """Middleware that answers in JSON under /api/ even for errors that arise outside an endpoint."""
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
         self.get_response = get_response

@@ -19,7 +19,7 @@ def _no_constant(name: str) -> None:
 
 
 class ExactJSONParser(JSONParser):
-    """Reads a number with decimals as its text, so that no float ever touches an amount."""
+    """A JSON parser that reads a number with decimals as its text, so that no float ever touches an amount."""
 
     def parse(
         self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None

@@ -1,4 +1,4 @@
-"""What the OpenAPI schema says of every operation: its scope, the idempotency key and the shape of an error."""
+"""The OpenAPI schema's additions to every operation: its scope, the idempotency key and the shape of an error."""
 
 from typing import Any
 

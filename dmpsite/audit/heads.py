@@ -40,7 +40,7 @@ def _tips() -> dict[str, list[Any]]:
 
 
 def _draft() -> Head:
-    """The next head, or the latest again if nothing has happened since. It only reads, so it holds no bid up."""
+    """Return the next head, or the latest if nothing has happened since. It only reads, so it holds no bid up."""
     earlier = list(Head.objects.order_by("number"))
     known = {name: tip for head in earlier for name, tip in head.tips.items()}
     tips = _tips()

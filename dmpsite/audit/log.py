@@ -16,7 +16,7 @@ STAFF, NAMES, SETUP = Entry.Secrecy.STAFF, Entry.Secrecy.NAMES, Entry.Secrecy.SE
 
 
 class Scope(Protocol):
-    """A service or a default, or something inside one."""
+    """The scope of an audit entry: a service or a default, or something inside one."""
 
     @property
     def audit_scope(self) -> tuple[int | None, int | None]: ...

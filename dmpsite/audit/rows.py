@@ -52,7 +52,7 @@ def _gaps(runs: list[list[Any]]) -> list[tuple[int, int]]:
 
 
 def fingerprint_new(earlier: list[dict[str, Table]]) -> dict[str, Table]:
-    """The rows that no earlier head covers. A gap in the ids may be a transaction that had not yet committed."""
+    """Return fingerprints of the rows that no earlier head covers. A gap in ids may have been an open transaction."""
     new: dict[str, Table] = {}
     for model in _tables():
         label, rows = model._meta.label, model._base_manager.all()

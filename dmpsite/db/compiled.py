@@ -63,7 +63,7 @@ def _for_database(value: Any) -> Any:
 
 
 def built_once(build: Callable[Arguments, Rows]) -> Callable[Arguments, Rows]:
-    """Keeps the unread query set of `build(*arguments)` and gives copies of it. `build` may read nothing else."""
+    """Return `build` wrapped to keep its unread query set and give copies. `build` may read only its arguments."""
     kept: Any = lru_cache(maxsize=4096)(build)
 
     @wraps(build)
@@ -75,11 +75,11 @@ def built_once(build: Callable[Arguments, Rows]) -> Callable[Arguments, Rows]:
 
 
 def compiled(build: Callable[Arguments, QuerySet[Any, Row]]) -> Callable[Arguments, list[Row]]:
-    """Gives the rows of `build(*arguments)`.
+    """Return a function that gives the rows of `build(*arguments)`, from SQL that is compiled once.
 
     An int, str or UUID argument becomes a parameter of the SQL, so `build` may only compare columns with it. It may
-    branch on any other argument (a bool, or None), and is built once for each value of those. It must read nothing
-    else that can change, such as the time.
+    branch on any other argument (a bool, or None), and is built once for each value of those. It must read nothing else
+    that can change, such as the time.
     """
     plans: dict[tuple[Hashable, ...], _Plan] = {}
 

@@ -42,7 +42,7 @@ class DiskFull(Refused):
 
 
 def is_disk_full(error: BaseException | None) -> bool:
-    """Libraries wrap the error in their own. The database counts too, since it may share the files' disk."""
+    """Return whether the error, or one it wraps, means a full disk. The database's count too: it may share the disk."""
     if error is None:
         return False
     return (
@@ -55,7 +55,7 @@ def is_disk_full(error: BaseException | None) -> bool:
 
 @contextmanager
 def writing() -> Iterator[None]:
-    """Goes round a transaction and the files saved for it. However it ends, those that no row points to are deleted."""
+    """Wrap a transaction and the files saved for it. However it ends, delete those files that no row points to."""
     outer, paths = _written.get(None), list[str]()
     token = _written.set(paths)
     try:
@@ -76,7 +76,7 @@ def writing() -> Iterator[None]:
 
 
 def save(folder: str, file: File) -> str:
-    """For use inside `writing`. Gives the path."""
+    """Save a file in the folder, and return its path. Call it inside `writing`."""
     _written.get().append(path := f"{folder}/{uuid.uuid4().hex}")
     default_storage.save(_mark(path), ContentFile(b""))
     return default_storage.save(path, file)

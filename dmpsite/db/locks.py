@@ -19,11 +19,11 @@ Row = TypeVar("Row", bound=models.Model)
 
 
 class Busy(Exception):
-    """Work that was run `impatiently` met a lock that was not freed in time."""
+    """The error raised when work that was run `impatiently` meets a lock that is not freed in time."""
 
 
 class _Patience:
-    """How long this process waits for a lock. However many jobs meet a stuck one, they cost it little of its time."""
+    """The time that this process waits for a lock. However many jobs meet a stuck one, they cost it little time."""
 
     LONG, SHORT, SHORT_FOR = 1.0, 0.05, 3.0  # seconds
 
@@ -58,7 +58,7 @@ def impatiently() -> Iterator[None]:
 
 
 def lock(row: Row, *, shared: bool = False) -> Row:
-    """Hold the row until the transaction ends, and reload it so that checks see what is true now."""
+    """Lock the row until the transaction ends, and return it reloaded, so that checks see what is true now."""
     if not connection.in_atomic_block:
         raise RuntimeError("A lock outside a transaction holds nothing.")
     take(row, shared)

@@ -14,9 +14,9 @@ WARM_CONNECTIONS = 6
 
 class Pooled(Session):
     def execute(self, query: Any, *args: Any, **kwargs: Any) -> psycopg.Cursor[Any]:
-        """The pool tests a connection with an empty query. If that fails the rest are likely dead too.
+        """Run a query and return its cursor. If the pool's empty test query fails, check all its connections at once.
 
-        By itself the pool would find them one at a time, and sleep twice as long after each.
+        The rest are likely dead too, and the pool would find them one at a time, sleeping twice as long after each.
         """
         try:
             return super().execute(query, *args, **kwargs)
@@ -41,7 +41,7 @@ def options(size: int) -> dict[str, Any]:
 
 
 def keep_warm() -> None:
-    """Have connections open before a rush needs them. For web processes: a worker uses one at a time."""
+    """Open connections before a rush needs them. This is for web processes: a worker uses one at a time."""
     if pool := getattr(connection, "pool", None):
         pool.open()
         pool.resize(min(WARM_CONNECTIONS, pool.max_size), pool.max_size)

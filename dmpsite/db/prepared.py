@@ -12,7 +12,7 @@ from django.db import connection
 
 @lru_cache(maxsize=256)
 def _numbered(sql: str) -> str:
-    """With `$1` for `%s`. psycopg would redo this on every call for a statement as long as an access rule."""
+    """Return the SQL with `$1` for `%s`. psycopg would redo this on every call for one as long as an access rule."""
     places = count(1)
     return re.sub("%[s%]", lambda found: "%" if found[0] == "%%" else f"${next(places)}", sql)
 

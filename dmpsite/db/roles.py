@@ -11,7 +11,7 @@ _OWNED = "SELECT count(*) FROM pg_class WHERE relname = ANY(%s) AND pg_has_role(
 
 
 def _tables() -> dict[str, bool]:
-    """Each of the app's tables, and whether it is append-only."""
+    """Return whether each of the app's tables is append-only, by name."""
     models = apps.get_models(include_auto_created=True)
     caches = [str(each["LOCATION"]) for each in settings.CACHES.values() if "DatabaseCache" in str(each["BACKEND"])]
     return {model._meta.db_table: issubclass(model, AppendOnly) for model in models} | dict.fromkeys(caches, False)

@@ -10,12 +10,12 @@ from django.db.models.expressions import Combinable
 
 
 def listed(values: Iterable[int] | Iterable[str]) -> str:
-    """These values as the one parameter that `Ids` and `Texts` take, which a compiled query set can be given."""
+    """Return these values as the one parameter that `Ids` and `Texts` take, which a compiled query set can be given."""
     return json.dumps(list(values))
 
 
 class Texts(Func):
-    """For `field__in=`: the texts that were `listed`."""
+    """An expression for `field__in=` that holds the texts that were `listed`."""
 
     template = "(SELECT value FROM json_each(%(expressions)s))"
     on_postgresql = "(SELECT json_array_elements_text(%(expressions)s::json))"
@@ -42,7 +42,7 @@ class NewUuid(Func):
 
 
 def insert_for_each(model: type[Model], rows: QuerySet[Any], **given: object) -> list[int]:
-    """Insert a `model` for each row, and give the new ids. A field is an expression, a value or else its default."""
+    """Insert a `model` for each row, and return the new ids. A field is an expression, a value or else its default."""
     columns = {}
     for field in model._meta.concrete_fields:
         value = given.get(field.name, field.get_default())

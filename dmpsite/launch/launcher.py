@@ -31,7 +31,7 @@ class Stopped(Exception):
 
 
 class Processes:
-    """Each child leads a process group of its own, so that its pool can be ended with it."""
+    """The demo's child processes. Each leads a process group of its own, so that its pool can be ended with it."""
 
     def __init__(self) -> None:
         self.children: dict[str, subprocess.Popen[bytes]] = {}
@@ -90,7 +90,7 @@ def _port() -> int:
 
 
 def _write_settings(port: int) -> None:
-    """Kept in DMP_HOME, so that other commands find the same installation."""
+    """Write the demo's settings to DMP_HOME, so that other commands find the same installation."""
     kept = demo_settings()
     values = {name: kept.get(name) or secrets.token_hex(32) for name in SECRETS}
     values["DMP_REDIS_PREFIX"] = kept.get("DMP_REDIS_PREFIX") or f"backstop-demo-{secrets.token_hex(4)}:"
@@ -171,7 +171,7 @@ def run_demo(arguments: list[str]) -> int:
 
 
 def end_with_parent() -> None:
-    """Called by each of the demo's processes: on Linux, even a launcher that is killed outright leaves none behind."""
+    """Have this demo process end with its launcher, on Linux, even if the launcher is killed outright."""
     if (parent := os.environ.pop("DMP_PARENT", None)) and sys.platform == "linux":
         import ctypes
 

@@ -1,10 +1,10 @@
-"""Which e-mail addresses can be sent to. Free of Django, since the file reader asks too."""
+"""The check that an e-mail address can be sent to. It is free of Django, since the file reader uses it too."""
 
 import unicodedata
 
 
 def fault(address: str) -> str:
-    """Why no mail server would take this address, as the rest of a sentence about it. Nothing, if one would."""
+    """Return why no mail server would take this address, as the rest of a sentence about it, or an empty string."""
     if hidden := next((each for each in address if unicodedata.category(each)[0] in "CZ" and each != " "), None):
         return f"holds the invisible character U+{ord(hidden):04X}; type it again instead of pasting it"
     mailbox, _, domain = address.rpartition("@")

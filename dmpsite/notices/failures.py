@@ -1,4 +1,4 @@
-"""What a failure to send means: its cause in words, and for how long the letter is still worth trying."""
+"""Failures to send e-mail: each one's cause in words, and for how long the letter is still worth trying."""
 
 import re
 import smtplib

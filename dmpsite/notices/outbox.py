@@ -14,7 +14,7 @@ SEND = "notices.send_outbox"
 
 
 def post(letters: Sequence[Letter]) -> None:
-    """Queue them in the caller's transaction, unless this installation sends no mail."""
+    """Queue the letters in the caller's transaction, unless this installation sends no mail."""
     if not (letters and settings.EMAIL_URL):
         return
     now = clock.now()
@@ -25,7 +25,7 @@ def post(letters: Sequence[Letter]) -> None:
 
 
 def post_notices(ids: Sequence[int], service_id: int | None) -> None:
-    """`post` a letter for each of these many notices."""
+    """Queue a letter for each of these many notices, as `post` does."""
     if ids and settings.EMAIL_URL:
         notices, now = Notice.objects.filter(pk__in=Ids(listed(ids))), clock.now()
         own = {"key": NewUuid(), "kind": Letter.Kind.NOTICE.value, "user": F("user"), "notice": F("pk")}
@@ -50,11 +50,11 @@ def given_up() -> QuerySet[Letter]:
 
 
 def problems() -> list[str]:
-    """For every member of staff, so with no count: that could tell how many firms were reminded to bid."""
+    """Return any mail warning for all staff. It has no count, which could tell how many firms were reminded to bid."""
     return ["Some e-mail is held up."] if delayed().exists() else []
 
 
 def try_again(letters: QuerySet[Letter]) -> None:
-    """A letter that a worker is sending stays with that worker, so pressing twice sends it once."""
+    """Make the letters due now. One that a worker is sending stays with it, so pressing twice sends it once."""
     if letters.update(next_try_at=clock.now(), failing_since=None):
         jobs.enqueue(SEND)

@@ -55,7 +55,7 @@ def send_due() -> None:
 
 
 def _connect(server: BaseEmailBackend) -> bool:
-    """Where there is no way in, that was the attempt of every letter that is due."""
+    """Return whether the mail server could be reached. If not, that counts as an attempt for every letter due."""
     try:
         server.open()
     except OSError as error:
@@ -94,7 +94,7 @@ def _attempt(pk: int, server: BaseEmailBackend) -> Failure | None:
 
 
 def _message(letter: Letter) -> EmailMessage | None:
-    """None if there is no longer anything to say, or anyone to say it to."""
+    """Return the letter's e-mail, or None if there is no longer anything to say, or anyone to say it to."""
     if not letter.user.is_active:
         return None
     if letter.notice:

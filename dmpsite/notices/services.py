@@ -28,7 +28,7 @@ def _one_line(subject: str) -> str:
 def notify(
     users: Iterable[User], subject: str, body: str, url: str = "", *, drill: bool = False, service_id: int | None = None
 ) -> None:
-    """`notify_each` with one text. For many readers the database copies it, since bids may wait on this transaction."""
+    """Send one notice to each user. For many, the database copies it, since bids may wait on this transaction."""
     if len(readers := set(users)) < MANY:
         return notify_each(((user, subject, body, url) for user in readers), drill=drill, service_id=service_id)
     told = User.objects.filter(pk__in=Ids(listed(user.pk for user in readers if _is_told(user))))
@@ -59,7 +59,7 @@ def notify_each(
 
 
 def inbox(user: User) -> QuerySet[Notice]:
-    """Each has its `number` in this inbox. Gaps in the rows' ids would tell how many were reminded, or who won."""
+    """Return the user's notices, each with its `number`. Gaps in ids would tell how many were reminded, or who won."""
     return user.notices.annotate(number=Window(RowNumber(), order_by="pk"))
 
 

@@ -1,4 +1,4 @@
-"""Settings come from the environment. Reading them needs no secret and creates no file."""
+"""Django's settings, which come from the environment. Reading them needs no secret and creates no file."""
 
 from dmpsite.settings.api import *  # noqa: F403
 from dmpsite.settings.apps import *  # noqa: F403

@@ -1,4 +1,4 @@
-"""Where settings are read from: the environment, then what the demo left in DMP_HOME."""
+"""The source of settings: the environment, then what the demo left in DMP_HOME."""
 
 import os
 

@@ -6,7 +6,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def _bundled(name: str) -> Path:
-    """The wheel keeps these inside the package, the checkout beside it."""
+    """Return the path of a bundled folder, which the wheel keeps inside the package and the checkout beside it."""
     return _PACKAGE / name if (_PACKAGE / name).is_dir() else _PACKAGE.parent / name
 
 

@@ -7,7 +7,7 @@ from dmpsite.settings.source import DATA_FOLDER, DEMO, env
 
 
 def _verified(url: str) -> str:
-    """Unless it is told otherwise, Celery accepts any certificate on a `rediss://` address."""
+    """Return the URL with certificate checks on. By default Celery accepts any certificate on a `rediss://` address."""
     if urlsplit(url).scheme != "rediss":
         return url
     address, _, query = url.partition("?")

@@ -34,7 +34,7 @@ def open_zip(data: bytes) -> zipfile.ZipFile:
 
 
 def documents(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """The files that someone put in, without what their operating system added."""
+    """Return the files that someone put in the zip, without what their operating system added."""
     found = []
     for entry in archive.infolist():
         name = entry.filename.replace("\\", "/").rpartition("/")[2].lower()

@@ -118,7 +118,7 @@ class Body:
             progress(self.grid.fraction_read())
 
     def _is_regular(self, batch: list[list[Cell]]) -> bool:
-        """Whether every row has the header's width, and none can be empty, a ruled line or the header again."""
+        """Return whether every row has the header's width, and none can be empty, a ruled line or the header again."""
         if set(map(len, batch)) != {self.width}:
             return False
         anchor = self.record[0]
@@ -188,7 +188,7 @@ class Body:
                     self.findings.add(number, name, f"the header's currency is {at.mark}, but the trade's is {wanted}")
 
     def _check_cut_numbers(self, columns: Sequence[Sequence[Cell]], numbers: list[int]) -> None:
-        """Without quotes, 25,000 fills two columns of figures, and a row that stops short would hide it."""
+        """Report numbers cut at a comma: unquoted, 25,000 fills two columns, and a short row would hide it."""
         for index, name in self.figures.items() if self.grid.separator == "," else ():
             if index + 1 in self.figures:
                 for number, left, right in zip(numbers, columns[index], columns[index + 1], strict=True):

@@ -72,7 +72,7 @@ class Style:
 
 
 class ColumnReader(dict[Cell, Any]):
-    """Reads one column, a batch at a time. As a dictionary it remembers each cell's value, since most repeat."""
+    """The reader of one column, a batch at a time. As a dictionary it remembers each cell's value, as most repeat."""
 
     def __init__(
         self, field: Field, place: ColumnPosition, grid: Grid, style: Style, currency: str, findings: Findings
@@ -112,7 +112,7 @@ class ColumnReader(dict[Cell, Any]):
                 self.findings.refuse_if_full()
 
     def settled(self, value: Any) -> Any:
-        """A tie's value, if the style is known by now. Anything else as it is."""
+        """Return a tie's value if the style is known by now, and anything else as it is."""
         if not isinstance(value, Tie) or self.style.chosen is None:
             return value
         try:
@@ -121,14 +121,14 @@ class ColumnReader(dict[Cell, Any]):
             return Fault(str(error))
 
     def as_total(self, cell: Cell, currency: str) -> Any:
-        """A total's figure as a bare number, since shares may add up to more than 100%."""
+        """Return a total's figure as a bare number, since shares may add up to more than 100%."""
         field = Field(self.field.name, "number")
         if self.field.type == "percent":
             cell = cell._replace(unit="") if isinstance(cell, Stored) else cell.replace("%", "")
         return ColumnReader(field, self.place, self.grid, self.style, currency, self.findings).value(cell, currency)
 
     def value(self, cell: Cell, currency: str) -> Any:
-        """The cell's value, or a Fault or a Tie."""
+        """Return the cell's value, or a Fault or a Tie."""
         try:
             value = self._convert(cell, currency)
         except ValueError as error:
@@ -205,7 +205,7 @@ class ColumnReader(dict[Cell, Any]):
         return int(number) if self.field.type == "integer" else number
 
     def _plain_amounts(self, cells: Sequence[Cell]) -> list[int] | None:
-        """A whole batch at once, if every cell is bare digits in the style already settled. Otherwise None."""
+        """Return a whole batch's amounts at once if every cell is bare digits in the settled style, or else None."""
         if self.field.type != "amount" or self.place.scale or not self.grid.separator:
             return None
         joined = "\n".join(cast(Sequence[str], cells)) + "\n"
@@ -228,7 +228,7 @@ class ColumnReader(dict[Cell, Any]):
 
 @cache
 def _batch_patterns(point: str, group: str, places: int) -> tuple[re.Pattern[str], ...]:
-    """Lines of whole units; lines with all the currency's decimals; lines with any of them, perhaps grouped."""
+    """Return patterns for lines of whole units, with all the currency's decimals, and with any, perhaps grouped."""
     units = "[0-9]{1,20}+"
     grouped = f"(?:[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}}){{1,6}}|{units})"
     full, some = (f"[{point}]" + "[0-9]" * places, f"(?:[{point}][0-9]{{1,{places}}})?") if places else ("", "")

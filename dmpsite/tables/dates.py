@@ -26,11 +26,11 @@ _DASHES = str.maketrans(dict.fromkeys("−–‐‑年月", "-") | {"日": ""})
 
 
 class DateError(ValueError):
-    """Text that is no date. The message names the cause and the fix."""
+    """The error for text that is no date. The message names the cause and the fix."""
 
 
 def date_readings(text: str) -> dict[str, date]:
-    """The date by each style in which the text is one. A time of day is dropped, and no zone moves the date."""
+    """Return the date by each style in which the text is one. A time of day is dropped, and no zone moves the date."""
     tidy = " ".join(text.translate(_DASHES).lower().split())[:100]
     tidy = _WEEKDAY.sub("", _TIME.sub("", tidy))
     if found := _YEAR_FIRST.fullmatch(tidy):

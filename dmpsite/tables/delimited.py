@@ -24,7 +24,7 @@ _SAVE_AS = "save it as CSV UTF-8 or XLSX"
 
 
 def as_utf8(data: bytes) -> tuple[bytes, list[str]]:
-    """The text in UTF-8 without a mark, and a warning if its encoding had to be assumed."""
+    """Return the text in UTF-8 without a byte order mark, and a warning if its encoding had to be assumed."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _unmarked_utf16(data)
     try:
         data = data.decode(encoding).encode() if encoding else data
@@ -62,7 +62,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def grids(data: bytes, notes: list[str]) -> list[Grid]:
-    """UTF-8 text as cut by each separator that it may have. The header decides between them."""
+    """Return a grid of the UTF-8 text for each separator that it may have. The header decides between them."""
     _check_extent(data)
     first_line = re.match(rb"[^\r\n]{0,600}(?:\r\n?|\n)", data)
     if first_line and (stated := _SEPARATOR_LINE.fullmatch(first_line[0].decode())) and stated[1] not in '"\r':
@@ -71,7 +71,7 @@ def grids(data: bytes, notes: list[str]) -> list[Grid]:
 
 
 def _check_extent(data: bytes) -> None:
-    """Refuse before parsing, since one endless line would become one endless list."""
+    """Refuse too many rows or too long a line before parsing, since one endless line would become one endless list."""
     if data.count(b"\n") > limits.ROWS + limits.TITLE_ROWS + 1 and b'"' not in data:
         raise FileRefused(f"the file has more than the limit of {limits.ROWS:,} rows")
     start = 0

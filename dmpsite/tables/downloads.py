@@ -20,14 +20,14 @@ from dmpsite.tables.table import Table
 
 
 class Download(HttpResponse):
-    """Nothing is written yet: the page middleware decides whether that is done at once or by a worker."""
+    """A file of tables, not yet written: the page middleware decides whether that is done at once or by a worker."""
 
     def __init__(self, tables: Sequence[Table], filename: str) -> None:
         super().__init__()
         self.tables, self.filename = tables, filename
 
     def render(self) -> "Download":
-        """Template response middleware must hand back something that renders."""
+        """Return this response unchanged: template response middleware must hand back something that renders."""
         return self
 
     @cached_property
@@ -40,7 +40,7 @@ class Download(HttpResponse):
 
     @property
     def _needs_memory(self) -> bool:
-        """XlsxWriter's working files are in the clear, so a workbook that may hold prices does without them."""
+        """Whether to build in memory, as a workbook that may hold prices must: XlsxWriter's files are in the clear."""
         return not self.filename.endswith(".csv") and any(table.may_hold_prices for table in self.tables)
 
     def require_possible(self) -> None:
@@ -55,7 +55,7 @@ class Download(HttpResponse):
     def write_sealed(
         self, target: IO[bytes], key: bytes, progress: Callable[[float], None] = lambda fraction: None
     ) -> int:
-        """Write it sealed with the key. Gives its size in the clear."""
+        """Write the file to `target`, sealed with the key, and return its size in the clear."""
         self.require_possible()
         stream = sealed.Writer(target, key)
 
@@ -77,7 +77,7 @@ class Download(HttpResponse):
 
 
 def unsealed(source: IO[bytes], key: bytes, filename: str, size: int) -> FileResponse:
-    """The response closes the source."""
+    """Return a response that streams a sealed file in the clear, and closes the source."""
     response = FileResponse(
         sealed.reader(source, key), as_attachment=True, filename=filename, headers={"Content-Length": size}
     )
@@ -98,7 +98,7 @@ def _tables_in(value: object) -> Iterator[Table]:
 
 
 def asked_for(request: HttpRequest, response: HttpResponseBase) -> Download | None:
-    """What a view's response gives to download, if the request was for that."""
+    """Return the download in a view's response if the request was for one, or else None."""
     if isinstance(response, Download):
         return response
     if not ("export" in request.GET and isinstance(response, TemplateResponse)):

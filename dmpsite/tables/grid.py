@@ -1,4 +1,4 @@
-"""What every format of table is reduced to: rows of cells, one row for each that a spreadsheet would show."""
+"""The grid that every format of table is reduced to: rows of cells, one for each row that a spreadsheet would show."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ _INVISIBLE = str.maketrans(dict.fromkeys("\xa0\u202f\u2007", " ") | dict.fromkey
 
 
 def text_of(cell: Cell) -> str:
-    """The cell's text, without differences that nobody can see."""
+    """Return the cell's text, without differences that nobody can see."""
     text = cell if isinstance(cell, str) else cell.text
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
@@ -56,7 +56,7 @@ def text_of(cell: Cell) -> str:
 
 
 def unguarded(text: str) -> str:
-    """A CSV cell without the apostrophe that kept it from being a formula or a total, or Excel's `="0072"`."""
+    """Return a CSV cell without the apostrophe that kept it from being a formula or a total, or Excel's `="0072"`."""
     if text.startswith("'") and (FORMULA.match(text, 1) or STARTS_AS_TOTAL.match(text.lstrip("'"))):
         return text[1:].strip()
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:

@@ -39,7 +39,7 @@ _CURRENCY_HEADERS = ("currency", "ccy", "currencycode")
 
 @dataclass(frozen=True)
 class ColumnPosition:
-    """Where a column stands, and the unit that its header states, as in `Funded (EUR m)`."""
+    """A column's position, and the unit that its header states, as in `Funded (EUR m)`."""
 
     index: int
     mark: str = ""
@@ -84,7 +84,7 @@ def squashed(title: str) -> str:
 
 
 def _without_unit(title: str) -> tuple[str, str, int]:
-    """A title's name, currency mark and power of ten."""
+    """Return a title's name, currency mark and power of ten."""
     name, mark, scale = [], "", 0
     for word in _WORD.findall(title):
         found_mark, found_scale = _unit(word)
@@ -94,7 +94,7 @@ def _without_unit(title: str) -> tuple[str, str, int]:
 
 
 def _unit(word: str) -> tuple[str, int]:
-    """Of `EUR`, `€`, `m`, `EURm`, `MEUR` or `TEUR`."""
+    """Return the currency mark and power of ten of a word such as `EUR`, `€`, `m`, `EURm`, `MEUR` or `TEUR`."""
     if currencies_of(word) and (word.isupper() or not word.isalpha() or word.upper() in _COMMON):
         return word.upper(), 0
     if word[:3].upper() in _COMMON and word[3:].lower() in _SCALES:
@@ -140,7 +140,7 @@ def match(kind: Kind, header: Header, mapping: Mapping[str, str]) -> Header:
 
 
 def _titles(grid: Grid, cells: list[Cell]) -> list[str]:
-    """Each cell's text. An empty one is called after its letter, so that a mapping can name it."""
+    """Return each cell's text. An empty one is called after its letter, so that a mapping can name it."""
     texts = [unguarded(text_of(cell)) if grid.separator else text_of(cell) for cell in cells]
     return [text or f"column {column_letters(index)}" for index, text in enumerate(texts)]
 
@@ -166,7 +166,7 @@ def _best_row(kind: Kind, grid: Grid, mapping: Mapping[str, str]) -> Header:
 
 
 def find(kind: Kind, grids: list[Grid], mapping: Mapping[str, str], sheet: str | None, findings: Findings) -> Header:
-    """The header among a workbook's sheets, or among the ways to cut a text file."""
+    """Return the header, found among a workbook's sheets or among the ways to cut a text file."""
     names = [grid.name for grid in grids if grid.name]
     if names and sheet is not None and sheet not in names:
         raise _which_sheet(f"there is no sheet {quoted(sheet)}", names)
@@ -212,7 +212,7 @@ def check(kind: Kind, header: Header, currency: str, findings: Findings) -> None
 
 
 def check_caption(kind: Kind, header: Header, row: int, text: str, currency: str, findings: Findings) -> None:
-    """A title or a note is left out, unless it says that the amounts are not what they seem."""
+    """Report a title or a note that says that the amounts are not what they seem. Any other is left out."""
     places = _priced(kind, header).values()
     if (scale := _TITLE_SCALE.search(text)) and not all(place.scale for place in places):
         fix = "write the amounts in full, or move the unit into each column's header, as in 'loss (m)'"

@@ -174,7 +174,7 @@ KINDS = {kind.name: kind for kind in _ALL}
 
 
 def template(kind: Kind | str, currency: str = "GBP") -> Table:
-    """A table to download and fill in: every column, and the invented examples."""
+    """Return a table to download and fill in, with every column and the invented examples."""
     kind = KINDS[kind] if isinstance(kind, str) else kind
     rows = []
     for example in kind.examples:

@@ -1,4 +1,4 @@
-"""How much one file may hold. Past any of these it is refused at once."""
+"""The limits on what one file may hold. Past any of these it is refused at once."""
 
 MEGABYTE = 1024 * 1024
 

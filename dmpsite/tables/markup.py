@@ -17,10 +17,10 @@ def is_fpml(namespace: str) -> bool:
 
 
 class Elements:
-    """Yields each outermost element with one of the wanted names, and keeps nothing else in memory.
+    """An iterable of each outermost element with one of the wanted names, which keeps nothing else in memory.
 
-    Tags lose their namespace, which differs between versions and views of one format. An extension's tags, and
-    all attributes, keep theirs, as `namespace}name`.
+    Tags lose their namespace, which differs between versions and views of one format. An extension's tags, and all
+    attributes, keep theirs, as `namespace}name`.
     """
 
     def __init__(self, chunks: Iterable[bytes], wanted: Collection[str], encoding: str | None = None) -> None:
@@ -29,7 +29,7 @@ class Elements:
         self._chunks, self._wanted, self._encoding = chunks, wanted, encoding
 
     def __iter__(self) -> Iterator[tuple[Element, str]]:
-        """Each element with its namespace."""
+        """Yield each element with its namespace."""
         parser = expat.ParserCreate(self._encoding, "}")
         path: list[str] = []
         ready: list[tuple[Element, str]] = []

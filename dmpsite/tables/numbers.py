@@ -47,11 +47,11 @@ _NOT_DIGITS = str.maketrans("", "", ".,' ")
 
 
 class NumberError(ValueError):
-    """Text that is not the number wanted. The message names the cause and the fix."""
+    """The error for text that is not the number wanted. The message names the cause and the fix."""
 
 
 class AmbiguousNumber(NumberError):
-    """`45.000` or `45,000`, with nothing to say whether the mark groups thousands."""
+    """The error for `45.000` or `45,000`, with nothing to say whether the mark groups thousands."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +65,7 @@ class Written:
 
 
 def currencies_of(mark: str) -> list[str]:
-    """The currencies that a symbol or code can stand for; none if it is neither."""
+    """Return the currencies that a symbol or code can stand for, or none if it is neither."""
     if mark == "GBp":  # pence
         return []
     mark = mark.upper().removesuffix(".")
@@ -73,7 +73,7 @@ def currencies_of(mark: str) -> list[str]:
 
 
 def shifted(number: Decimal, places: int) -> Decimal:
-    """The number times a power of ten. `scaleb` would round to the context's 28 digits."""
+    """Return the number times a power of ten. `scaleb` would round to the context's 28 digits."""
     sign, digits, exponent = number.as_tuple()
     return Decimal((sign, digits, int(exponent) + places))
 
@@ -111,7 +111,7 @@ def take_apart(text: str) -> Written:
 
 
 def _surroundings(text: str, before: str, after: str) -> tuple[int, str, bool, int]:
-    """The sign, currency mark, percent sign and power of ten that stand around the digits."""
+    """Return the sign, currency mark, percent sign and power of ten that stand around the digits."""
     signs, marks, percents, scale = "", [], 0, 0
     for token in [*_TOKEN.findall(before.replace("|", "?")), "|", *_TOKEN.findall(after.replace("|", "?"))]:
         if token in ("-", "+", "(", ")", "|"):
@@ -171,14 +171,14 @@ def minor_units(number: Decimal, currency: str) -> int:
 
 
 def parse_number(text: str, *, decimal: DecimalStyle | None = None, percent: bool = False) -> Decimal:
-    """One form field. `decimal` only breaks a tie. With `percent`, `25%` is allowed and gives 25."""
+    """Return a form field's number. `decimal` only breaks a tie. With `percent`, `25%` is allowed and gives 25."""
     written = take_apart(text)
     check_unit(written, text, None, percent=percent)
     return _choose(written, text, decimal)
 
 
 def parse_amount(text: str, currency: str, *, decimal: DecimalStyle | None = None) -> int:
-    """One form field, in minor units. `decimal` only breaks a tie."""
+    """Return a form field's amount in minor units. `decimal` only breaks a tie."""
     written = take_apart(text)
     check_unit(written, text, currency)
     return minor_units(_choose(written, text, decimal), currency)

@@ -66,12 +66,12 @@ def _is_numeric(column: Sequence[Shown]) -> bool:
 
 
 def _placed(row: Sequence[Shown], headers: Sequence[tuple[str, bool]]) -> list[Shown]:
-    """A column is aligned as a whole, so that `10%` stands under the amounts around it."""
+    """Return the cells with their column's title and alignment, so that `10%` stands under the amounts around it."""
     return [replace(cell, column=title, numeric=numeric) for cell, (title, numeric) in zip(row, headers, strict=False)]
 
 
 def drawing(request: HttpRequest, table: Table) -> dict[str, Any]:
-    """The context of `parts/table.html`."""
+    """Return the context of `parts/table.html`."""
     parameter = f"{table.name}-page"
     size = PAGE_SIZE if table.paged else len(table.items) or 1
     page = Paginator(table.items, size).get_page(request.GET.get(parameter))

@@ -1,4 +1,4 @@
-"""What is wrong with a file, and where."""
+"""A file's problems: what is wrong with it, and where."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Problem:
 
 
 class FileRefused(ValueError):
-    """The file gives no rows. The attributes hold what a page needs to offer a mapping or ask a question."""
+    """The refusal of a whole file. The attributes hold what a page needs to offer a mapping or ask a question."""
 
     def __init__(self, problems: Iterable[Problem] | str) -> None:
         found = [Problem(None, None, problems)] if isinstance(problems, str) else list(problems)
@@ -34,7 +34,7 @@ class FileRefused(ValueError):
 
     @property
     def options(self) -> list[str]:
-        """Which of `dates`, `decimal` and `sheet` the user must choose."""
+        """The options, among `dates`, `decimal` and `sheet`, that the user must choose."""
         return sorted({problem.option for problem in self.problems if problem.option})
 
     def __str__(self) -> str:
@@ -43,7 +43,7 @@ class FileRefused(ValueError):
 
 
 class Findings:
-    """Collects a file's problems and warnings, and stops the reading once there are too many to list."""
+    """A file's problems and warnings so far. It stops the reading once there are too many to list."""
 
     def __init__(self) -> None:
         self.problems: list[Problem] = []
@@ -66,5 +66,5 @@ class Findings:
 
 
 def quoted(text: str) -> str:
-    """A user's text for a message: short, and with control characters spelled out."""
+    """Return a user's text quoted for a message: short, and with control characters spelled out."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -44,7 +44,7 @@ def read(
     progress: Progress | None = None,
     sheet: str | None = None,
 ) -> Reading:
-    """The file's rows, or FileRefused. `mapping` takes a header to a column's name, or to "" to leave it out."""
+    """Return the file's rows, or raise FileRefused. `mapping` takes a header to a column's name, or "" to drop it."""
     return read_columns(
         kind, source, currency=currency, dates=dates, decimal=decimal, mapping=mapping, progress=progress, sheet=sheet
     ).by_row()
@@ -61,7 +61,7 @@ def read_columns(
     progress: Progress | None = None,
     sheet: str | None = None,
 ) -> Columns:
-    """As `read`, but by column, which spares a big file an object for each row."""
+    """Return what `read` does, but by column, which spares a big file an object for each row."""
     kind = KINDS[kind] if isinstance(kind, str) else kind
     mapping = mapping or {}
     _check_options(kind, currency, dates, decimal, mapping)
@@ -98,7 +98,7 @@ def _check_options(
 
 
 def _by_hundredths(progress: Progress | None) -> Progress:
-    """The caller may write each report to a database, so it gets at most about a hundred."""
+    """Return `progress` limited to about a hundred reports, since the caller may write each to a database."""
     last = 0
 
     def report(fraction: float) -> None:
@@ -132,7 +132,7 @@ def _load(source: Source) -> bytes:
 
 
 def _open(data: bytes, *, zipped: bool = False) -> list[Grid] | Iterable[tuple[str, bytes, float]]:
-    """A table's grids, or else XML documents, each with its name and its part of the whole."""
+    """Return a table's grids, or else XML documents, each with its name and its part of the whole."""
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         opened = archive.open_zip(data)
         if workbook.is_workbook(opened):

@@ -8,7 +8,7 @@ _MOST_RUNS = 20_000
 
 
 def repeats(columns: Sequence[Sequence[Any]]) -> Iterator[tuple[int, int]]:
-    """The index of each row that agrees with an earlier one in all the columns, and that earlier one's."""
+    """Yield the index of each row that agrees with an earlier one in all the columns, and that earlier one's."""
     for start, end, rest in _blocks(columns):
         block = [column[start:end] for column in rest]
         # Hashes take a fraction of the memory of the keys, and only where two agree must the keys be compared.
@@ -21,7 +21,7 @@ def repeats(columns: Sequence[Sequence[Any]]) -> Iterator[tuple[int, int]]:
 
 
 def _blocks(columns: Sequence[Sequence[Any]]) -> list[tuple[int, int, Sequence[Sequence[Any]]]]:
-    """Stretches that share no key. Big files come grouped by some column, and small sets stay in the CPU's cache."""
+    """Return stretches of rows that share no key. Big files come grouped, and small sets stay in the CPU's cache."""
     for place, column in enumerate(columns if len(columns) > 1 else ()):
         rest = [*columns[:place], *columns[place + 1 :]]
         blocks: list[tuple[int, int, Sequence[Sequence[Any]]]] = []

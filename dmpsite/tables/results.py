@@ -1,4 +1,4 @@
-"""What the reader gives back: the same content by column or by row."""
+"""The reader's results: the same content by column or by row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -12,7 +12,7 @@ _LENGTH = struct.Struct(">I")
 
 
 def new_key() -> bytes:
-    """For one file only, since a block's nonce is its number."""
+    """Return a random key, to be used for one file only, since a block's nonce is its number."""
     return os.urandom(32)
 
 
@@ -64,5 +64,5 @@ class _Reader(io.RawIOBase):
 
 
 def reader(source: IO[bytes], key: bytes) -> IO[bytes]:
-    """Reading fails if the file was changed or cut short. Closing it closes the source."""
+    """Return a stream of the file in the clear, which fails if it was changed or cut short, and closes the source."""
     return io.BufferedReader(_Reader(source, key))

@@ -47,7 +47,7 @@ class Table:
         return [column.cell(item) for column in self.columns]
 
     def rows(self) -> Iterator[list[Value]]:
-        """Every row as bare values, without the total."""
+        """Yield every row as bare values, without the total."""
         items = self.items.iterator(chunk_size=2000) if hasattr(self.items, "iterator") else self.items
         for item in items:
             yield [bare(cell) for cell in self.cells(item)]

@@ -1,4 +1,4 @@
-"""What may stand under a table's last record: a row of totals, and notes."""
+"""The rows that may stand under a table's last record: a row of totals, and notes."""
 
 import re
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class Totals:
         self.words = [reader for reader in readers if reader.field.type not in NUMERIC]
 
     def notes(self, tail: list[Line]) -> list[Line]:
-        """Lone cells of words at the end. Without a gap or a note's wording, one may be a row cut short."""
+        """Return the notes: lone cells of words at the end. With no gap or note's wording, one may be a cut row."""
         first = len(tail)
         while first and len(self.figures + self.words) > 1 and sum(map(bool, map(text_of, tail[first - 1][1]))) == 1:
             first -= 1
@@ -49,7 +49,7 @@ class Totals:
         return [text for reader in self.words if (text := text_of(cells[reader.place.index]))]
 
     def is_total(self, cells: list[Cell]) -> bool:
-        """Whether the row has figures, and no words but a total's. A member named Total also has an id."""
+        """Return whether the row has figures, and no words but a total's. A member named Total also has an id."""
         if any(isinstance(cell, Stored) and cell.type == "literal" for cell in cells):
             return False
         if not any(text_of(cells[reader.place.index]) for reader in self.figures):
@@ -63,13 +63,13 @@ class Totals:
         return all(map(LOOSE_TOTAL_LABEL.search if incomplete else TOTAL_LABEL.fullmatch, labels))
 
     def may_be_total(self, cells: list[Cell]) -> bool:
-        """Whether the row starts like a total but has other words too, so that only its figures can tell."""
+        """Return whether the row starts like a total but has other words too, so that only its figures can tell."""
         first = next(cell for cell in cells if text_of(cell))
         has_figures = any(_states_figure(cells[reader.place.index]) for reader in self.figures)
         return has_figures and isinstance(first, str) and bool(STARTS_AS_TOTAL.match(text_of(first)))
 
     def mismatches(self, cells: list[Cell], currencies: Sequence[str]) -> dict[str, str]:
-        """The cause for each column whose total is wrong. `currencies` are the rows' own, if they are trades."""
+        """Return the cause for each column whose total is wrong. `currencies` are the rows' own, if they are trades."""
         causes = {}
         for reader in self.figures:
             cell, name = cells[reader.place.index], reader.field.name
@@ -93,7 +93,7 @@ def _states_figure(cell: Cell) -> bool:
 
 
 def _agrees(stated: Decimal, found: Decimal, *, in_floats: bool) -> bool:
-    """A workbook's sum has only 15 digits, and its floats drift, so it counts to the rows' own decimals."""
+    """Return whether the totals agree. A workbook's has 15 digits and drifts, so it counts to the rows' decimals."""
     if not in_floats:
         return stated == found
     with localcontext(prec=3 * money.MAX_DIGITS):

@@ -1,4 +1,4 @@
-"""Which currency a row of a trades table is in."""
+"""Finding the currency that a row of a trades table is in."""
 
 import re
 from functools import lru_cache
@@ -13,7 +13,7 @@ _LEADING_CODE = re.compile(r"([A-Z]{3})\b|([A-Za-z]{3})$")
 
 
 def trade_currency(header: Header, cells: list[Cell], fallback: str) -> str | None:
-    """As stated beside or above the notional; else the market's, or the one of a pair that the notional names."""
+    """Return the currency stated by the notional, else the market's, or the one of a pair that the notional names."""
     if "notional" not in header.places or "market" not in header.places:
         return None
     notional, beside = header.places["notional"], header.currency_places.get("notional")
@@ -28,7 +28,7 @@ def trade_currency(header: Header, cells: list[Cell], fallback: str) -> str | No
 
 @lru_cache(maxsize=1024)
 def _market_currencies(cell: Cell) -> tuple[str, ...]:
-    """Of `USD`, `USD SOFR`, `EUR/USD` or `EURUSD`. `Copper` only starts like one."""
+    """Return the currencies of `USD`, `USD SOFR`, `EUR/USD` or `EURUSD`. `Copper` only starts like one."""
     text = text_of(cell)
     if (pair := _PAIR.fullmatch(text.upper())) and all(code in money.DECIMALS for code in pair.groups()):
         return pair.groups()

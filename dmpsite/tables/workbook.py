@@ -197,7 +197,7 @@ def _format(code: str) -> Format:
 
 
 def _multiple(bare: str, words: str) -> int:
-    """Commas after the digits divide what is shown, as in 0.0,,"m", and then the cell itself is in full."""
+    """Return the power of ten that a format names, or 0 if commas scale only what is shown, as in 0.0,,"m"."""
     if re.search(r"[0#?],+(?![0#?,])", bare):
         return 0
     return next((SCALES[word] for word in _FORMAT_WORD.findall(words.lower()) if word in SCALES), 0)

@@ -33,7 +33,7 @@ class _Sheet:
 
 
 class _Steps:
-    """Counts each row twice, as it is read and as it is written, and reports the count now and then."""
+    """A progress counter. It counts each row as it is read and as it is written, and reports now and then."""
 
     def __init__(self, report: Callable[[int], None] | None) -> None:
         self.report, self.done = report, 0
@@ -46,7 +46,7 @@ class _Steps:
 
 @contextmanager
 def _laid_out(table: Table, steps: _Steps) -> Iterator[_Sheet]:
-    """The table with its currencies stated: in the title of a column that has one, else in a column beside it.
+    """Yield the table with its currencies stated: in the title of a column that has one, else in a column beside it.
 
     Titles depend on every row, so the rows wait in a sealed temporary file, and their source is read only once.
     """
@@ -92,13 +92,13 @@ def _laid_out(table: Table, steps: _Steps) -> Iterator[_Sheet]:
 
 
 def _passes_for_total(row: list[Value]) -> bool:
-    """Whether the reader, finding this row last, would suspect it of being a total."""
+    """Return whether the reader, finding this row last, would suspect it of being a total."""
     first = next((value for value in row if isinstance(value, str) and value), "")
     return bool(STARTS_AS_TOTAL.match(first))
 
 
 def write_csv(table: Table, stream: IO[bytes], *, progress: Callable[[int], None] | None = None) -> None:
-    """UTF-8 with a mark, which Excel needs. The table's total is left out, so that every line is a record."""
+    """Write a table as UTF-8 with the mark that Excel needs. Its total is left out, so that every line is a record."""
     line = io.StringIO()
     lines = csv.writer(line)
     line.write("\ufeff")
@@ -117,7 +117,7 @@ def write_csv(table: Table, stream: IO[bytes], *, progress: Callable[[int], None
 
 
 def _guarded(text: str) -> str:
-    """An apostrophe keeps text from being a formula. Text that already looks guarded gets one too, to stay itself."""
+    """Return the text with an apostrophe if it would be a formula, or looks guarded already, to read back the same."""
     text = text.replace("\0", "")
     looks_guarded = text.startswith("'") and STARTS_AS_TOTAL.match(text.lstrip("'"))
     return f"'{text}" if FORMULA.match(text) or looks_guarded else text
@@ -142,7 +142,7 @@ def write_xlsx(
     in_memory: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> None:
-    """A sheet for each table, without its total. One too long for a sheet goes on in the next.
+    """Write a workbook with a sheet for each table, without its total. One too long for a sheet goes on in the next.
 
     With `created` given, the same tables always make the same bytes. With `in_memory`, the workbook is held whole
     instead of passing through working files, which are in the clear.

@@ -1,4 +1,4 @@
-"""What every Plotly chart shares: the palette, safe labels, and the script served from the installed package."""
+"""The parts that all Plotly charts share: the palette, safe labels, and the script from the installed package."""
 
 import gzip
 import html
@@ -38,7 +38,7 @@ class Chart:
 
 
 def figure(traces: list[Any], *, height: int = 380, **layout: Any) -> dict[str, Any]:
-    """Validate traces (graph objects or dicts) with Plotly, and give the JSON that the page draws."""
+    """Return the JSON that the page draws, after validating the traces (graph objects or dicts) with Plotly."""
     from plotly.graph_objects import Figure
 
     built = Figure(traces, layout={"template": {}, "height": height, "showlegend": False} | layout)
@@ -52,12 +52,12 @@ def figure(traces: list[Any], *, height: int = 380, **layout: Any) -> dict[str, 
 
 
 def label(text: object) -> str:
-    """Users' text as text: Plotly reads tags in any label, and `%{...}` in templates."""
+    """Return users' text escaped for a chart: Plotly reads tags in any label, and `%{...}` in templates."""
     return html.escape(str(text), quote=False).replace("%{", "&#37;{")
 
 
 def categories(labels: list[str], **axis: Any) -> dict[str, Any]:
-    """An axis for bars placed at 0, 1, 2..., so that equal or date-like names stay separate names."""
+    """Return an axis for bars placed at 0, 1, 2..., so that equal or date-like names stay separate names."""
     return {
         "tickmode": "array",
         "tickvals": list(range(len(labels))),
@@ -68,7 +68,7 @@ def categories(labels: list[str], **axis: Any) -> dict[str, Any]:
 
 
 def size(amount: Money) -> float:
-    """A bar's length. Only pixels depend on this float; labels carry the exact amount."""
+    """Return an amount as a bar's length. Only pixels depend on this float; labels carry the exact amount."""
     return float(amount.decimal)
 
 

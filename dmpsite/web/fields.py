@@ -18,7 +18,7 @@ def _amount_input(placeholder: str = "") -> forms.TextInput:
 
 
 class AmountField(forms.Field):
-    """Cleans to minor units. An `initial` in minor units is shown as an amount."""
+    """A form field that cleans to minor units. An `initial` in minor units is shown as an amount."""
 
     def __init__(self, currency: str, *, signed: bool = False, **kwargs: Any) -> None:
         self.currency, self.signed = currency, signed
@@ -42,7 +42,7 @@ class AmountField(forms.Field):
 
 
 class PositiveNumberField(forms.Field):
-    """A rate, weight or share. Cleans to an exact Decimal above zero."""
+    """A form field for a rate, weight or share. It cleans to an exact Decimal above zero."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(widget=_amount_input(), **kwargs)
@@ -76,7 +76,7 @@ class DirectedAmountWidget(forms.MultiWidget):
 
 
 class DirectedAmountField(forms.MultiValueField):
-    """A direction in words and a size, so that nobody has to remember what a minus sign means."""
+    """A form field of a direction in words and a size, so that nobody has to remember what a minus sign means."""
 
     def __init__(self, currency: str, *, minus: str, plus: str, **kwargs: Any) -> None:
         self.currency, self.words = currency, (minus, plus)
@@ -97,7 +97,7 @@ class DirectedAmountField(forms.MultiValueField):
 
 
 class MomentField(forms.DateTimeField):
-    """A date and time in the zone that the page is shown in."""
+    """A form field for a date and time in the zone that the page is shown in."""
 
     def __init__(self, **kwargs: Any) -> None:
         widget = forms.DateTimeInput(attrs={"type": "datetime-local", "step": 1}, format="%Y-%m-%dT%H:%M:%S")
@@ -134,7 +134,7 @@ class RowsWidget(forms.Widget):
 
 
 class RowsField(forms.Field):
-    """A short table that the user adds rows to. Cleans to a list of dicts, without the rows left empty."""
+    """A form field that is a short table to add rows to. It cleans to a list of dicts, without the empty rows."""
 
     def __init__(self, columns: dict[str, forms.Field], **kwargs: Any) -> None:
         self.columns = columns

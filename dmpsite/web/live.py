@@ -1,4 +1,4 @@
-"""Who learns of changes to accounts, and of trouble with the workers."""
+"""Live updates: who learns of changes to accounts, and of trouble with the workers."""
 
 from collections.abc import Collection, Hashable, Iterator
 
@@ -21,7 +21,7 @@ def trouble_banner() -> Iterator[Subject]:
 
 @ACTS.add()
 def own_account(acts: list[Act]) -> Iterator[Wake]:
-    """A sign-in brings the browser a new CSRF token, and a sign-out should show in its other tabs at once."""
+    """Yield a wake for users who signed in, which brings a new CSRF token, or out, which other tabs should show."""
     if users := {act.actor_id or 0 for act in acts if act.action in ("sign_in.done", "sign_in.ended")}:
         yield Wake(User.objects.filter(pk__in=users))
 

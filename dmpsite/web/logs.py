@@ -1,4 +1,4 @@
-"""One JSON object per log line. Request bodies and query strings are never logged."""
+"""Logging as one JSON object per line. Request bodies and query strings are never logged."""
 
 import json
 import logging
@@ -29,7 +29,7 @@ class JsonFormatter(logging.Formatter):
 
 
 def _without_data(error: BaseException | None) -> str:
-    """Where it happened and its type. An exception's message can quote a price or a database row."""
+    """Return an error's traceback and type. A message can quote a price or a database row, so only safe ones stay."""
     if error is None:
         return ""
     cause = f"{_without_data(error.__cause__)}\nwhich caused\n" if error.__cause__ else ""

@@ -11,7 +11,7 @@ from dmpsite.web.exports import views as exports
 
 
 class PageMiddleware:
-    """What every page shares: no caching, refusals in words, and the export of any table that it shows."""
+    """Middleware for what every page shares: no caching, refusals in words, and the export of any table shown."""
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
         self.get_response = get_response

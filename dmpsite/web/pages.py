@@ -20,7 +20,7 @@ Form = TypeVar("Form", bound=BaseForm)
 
 
 def user_of(request: Any) -> User:
-    """The signed-in user of a page or API request. Middleware has already turned away anyone else."""
+    """Return the signed-in user of a page or API request. Middleware has already turned away anyone else."""
     return cast(User, request.user)
 
 
@@ -37,7 +37,7 @@ def json_file(document: object, filename: str) -> HttpResponse:
 def live_page(
     request: HttpRequest, facts: object, build: Callable[[], HttpResponse], *, topic: str = "", every: int = 600
 ) -> HttpResponse:
-    """A page that asks again when its reader is woken, and is built again only when `facts` have changed.
+    """Return a page that asks again when its reader is woken, and is built again only when `facts` have changed.
 
     The facts must be ones that this reader may know: even the moment of a redraw tells something. Some app's `live.py`
     must wake the reader when they change, perhaps under `topic`. Unwoken, the page asks about `every` so many seconds.

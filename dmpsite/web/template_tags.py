@@ -47,7 +47,7 @@ def chart(context: template.RequestContext, source: charts.Chart, open_table: bo
 
 @register.inclusion_tag("parts/countdown.html", takes_context=True)
 def countdown(context: template.Context, deadline: datetime) -> dict[str, Any]:
-    """Counts down from the time left by the server's clock, so the reader's own clock and zone play no part."""
+    """Return a countdown's context, from the server's clock, so that the reader's own clock and zone play no part."""
     kept = context.request.META if isinstance(context, template.RequestContext) else {}
     if "backstop.now" not in kept:  # reading the clock is a query, so a list of rounds reads it once
         kept["backstop.now"] = clock.now()
@@ -75,7 +75,7 @@ def slot(context: template.Context, name: str) -> list[Any]:
 
 @register.simple_tag(takes_context=True)
 def current_url(context: template.RequestContext, entries: list[slots.Entry]) -> str:
-    """The entry that the page is, or lies under. A page whose path does not say so gives `under`."""
+    """Return the URL of the entry that the page is, or lies under. A page whose path does not say so gives `under`."""
     path = context.get("under") or context.request.path
     return max((entry.url for entry in entries if path.startswith(entry.url)), key=len, default="")
 

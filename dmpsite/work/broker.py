@@ -12,7 +12,7 @@ from kombu.utils.json import dumps, loads
 
 
 class Channel(virtual.Channel):
-    """A queue is a folder. A message is written elsewhere and renamed in, so nobody reads half of one."""
+    """A channel whose queues are folders. A message is written elsewhere and renamed in, so nobody reads half."""
 
     def _folder(self, name: str) -> Path:
         folder = Path(self.connection.client.transport_options["folder"]) / name

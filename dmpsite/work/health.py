@@ -1,4 +1,4 @@
-"""Whether a worker is alive. A heartbeat is written by the sweep, so it proves scheduler, broker and worker at once."""
+"""Workers' health. A heartbeat is written by the sweep, so it proves scheduler, broker and worker alive at once."""
 
 import os
 import socket
@@ -43,7 +43,7 @@ def standing_in() -> Iterator[None]:
 
 
 def live_workers(within: timedelta = SILENT_AFTER) -> QuerySet[Heartbeat]:
-    """A heartbeat from the future was written before the clock stepped back, and proves nothing."""
+    """Return recent heartbeats. One from the future was written before the clock stepped back, and proves nothing."""
     now = clock.now()
     return Heartbeat.objects.filter(Q(at__gt=now - within, at__lt=now + within) | Q(worker__endswith=STANDING_IN))
 

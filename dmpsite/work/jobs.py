@@ -25,7 +25,7 @@ Due = Callable[[datetime], Iterable[Mapping[str, Any]]]
 
 
 class NotYet(Exception):
-    """Raised by a handler that must wait. The job is neither done nor failed, and runs again after these seconds."""
+    """A handler's signal that it must wait. The job is neither done nor failed, and runs again after these seconds."""
 
     def __init__(self, seconds: float) -> None:
         super().__init__(seconds)
@@ -67,7 +67,7 @@ def handlers() -> dict[str, Handler]:
 
 
 def enqueue(name: str, /, *, due_at: datetime | None = None, **arguments: Any) -> Job:
-    """Store the job in the caller's transaction, and ring for it after the commit if it is due."""
+    """Store and return the job in the caller's transaction, and ring for it after the commit if it is due."""
     now = clock.now()
     is_due = due_at is None or due_at <= now
     job = Job.objects.create(
@@ -85,7 +85,7 @@ def enqueue(name: str, /, *, due_at: datetime | None = None, **arguments: Any) -
 
 @contextmanager
 def impatient_producer() -> Iterator[Any]:
-    """A new connection to the broker each time, so that one which was silently dropped is never waited on."""
+    """Yield a producer on a new connection to the broker, so that one which was silently dropped is never waited on."""
     from dmpsite.celery import app
 
     impatient = {"max_retries": 0, "socket_timeout": 1, "socket_connect_timeout": 1}
@@ -95,7 +95,7 @@ def impatient_producer() -> Iterator[Any]:
 
 
 class _Doorbell:
-    """Never holds a request up for long: after a failure it stays quiet, and leaves the work to the sweep."""
+    """The doorbell that tells workers of jobs. After a failure it leaves them to the sweep, so no request waits."""
 
     QUIET_SECONDS = 5
 

@@ -1,4 +1,4 @@
-"""Who is running a job. A run renews a short lease, so one that lapses means that its process has died."""
+"""Leases, which say who is running a job. A run renews a short one, so a lapse means that its process has died."""
 
 import logging
 import threading
@@ -26,7 +26,7 @@ def _running() -> QuerySet[Job]:
 
 
 def take(free: QuerySet[Job], now: datetime) -> str | None:
-    """Gives the name under which this run holds the job, unless another was first."""
+    """Take the job's lease, and return the name under which this run holds it, or None if another was first."""
     holder = uuid.uuid4().hex
     taken = free.update(holder=holder, held_until=now + LEASE, attempts=F("attempts") + 1, written_at=now)
     return holder if taken else None
@@ -34,7 +34,7 @@ def take(free: QuerySet[Job], now: datetime) -> str | None:
 
 @contextmanager
 def renewed(job: Job, holder: str) -> Iterator[None]:
-    """A thread renews the lease on a connection of its own, which the handler's transaction does not hide."""
+    """Keep the lease renewed from a thread with its own connection, which the handler's transaction does not hide."""
     ended = threading.Event()
 
     def renew() -> None:
@@ -57,12 +57,12 @@ def renewed(job: Job, holder: str) -> Iterator[None]:
 
 
 def let_go(job: Job, now: datetime) -> dict[str, object]:
-    """The values of a job that is to be run again. It stays due even if the clock stepped back during the run."""
+    """Return the field values of a job that is to run again. It stays due even if the clock stepped back in the run."""
     return {"holder": "", "rung_at": None, "due_at": min(job.due_at, now), "written_at": now}
 
 
 def allow_for_pause(now: datetime) -> None:
-    """If no sweep could be recorded lately, perhaps no renewal could either, so every run gets a new lease.
+    """Give every run a new lease if no sweep could be recorded lately, since perhaps no renewal could either.
 
     The database may have been away, or SQLite held by one long transaction.
     """
@@ -81,5 +81,5 @@ def end_lapsed(now: datetime) -> None:
 
 
 def take_death_back(job: Job) -> None:
-    """For a run that was given up for dead, and has come to its end after all."""
+    """Take one death off the job and unpark it, for a run that was given up for dead but has ended after all."""
     Job.objects.filter(pk=job.pk, deaths__gt=0).update(deaths=F("deaths") - 1, parked_at=None)

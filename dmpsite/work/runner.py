@@ -27,7 +27,7 @@ def ready(now: datetime) -> QuerySet[Job]:
 
 
 def run(job_id: int) -> bool:
-    """Run the job if it is due and nobody holds it. Says whether it succeeded here."""
+    """Run the job if it is due and nobody holds it, and return whether it succeeded here."""
     now = clock.now()
     free = ready(now).filter(pk=job_id)
     if (job := free.first()) is None:
@@ -54,7 +54,7 @@ def run(job_id: int) -> bool:
 
 
 def _record(job: Job, holder: str, pause: timedelta | None, **values: Any) -> None:
-    """Say how the run ended: with no pause, in success. It waits out an outage, since silence would count as death."""
+    """Record how the run ended: with no pause, in success. It waits out an outage, as silence would count as death."""
     give_up = time.monotonic() + SECONDS_TO_RECORD
     while True:
         try:
@@ -82,7 +82,7 @@ def _record_pause(job: Job, holder: str, pause: timedelta, values: dict[str, Any
 
 
 def run_ready(*queues: str) -> int:
-    """Do the due work in this process, and the work that it queues, but none that has killed a process before."""
+    """Run due jobs here, and those they queue, but none that has killed a process. Return how many succeeded."""
     tried: set[int] = set()
     succeeded = 0
     while True:

@@ -40,7 +40,7 @@ def mend(now: datetime) -> None:
 
 
 def _follow_clock_back(now: datetime) -> None:
-    """A row that was written in the future shows that the clock has stepped back. Its times step back with it."""
+    """Move back the times of any job that was written in the future, which shows that the clock has stepped back."""
     for job in Job.objects.filter(done_at=None, written_at__gt=now):
         assert job.written_at is not None
         present = clock.now()  # read after the row, so only a step can put it before the row's time
@@ -63,7 +63,7 @@ def _schedule_recurring(now: datetime) -> None:
 
 
 def _raise_missing(now: datetime) -> None:
-    """Ask the records themselves what is due. A job that is running, failed or parked is not raised again."""
+    """Queue the jobs that the records say are due, except any that is already running, failed or parked."""
     for name, handler in jobs.handlers().items():
         if handler.due and (due := list(handler.due(now))):
             undone = Job.objects.filter(name=name, done_at=None, due_at__lte=clock.now())

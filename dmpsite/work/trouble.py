@@ -33,14 +33,14 @@ def failed() -> QuerySet[Job]:
 
 
 def overdue() -> QuerySet[Job]:
-    """Jobs that should be done by now, whether they wait for a worker, are still running or keep saying "not yet"."""
+    """Return the jobs that should be done by now, whether waiting for a worker, running or still saying "not yet"."""
     now = clock.now()
     late = reduce(or_, (Q(queue=queue, due_at__lt=now - after) for queue, after in OVERDUE_AFTER.items()))
     return Job.objects.filter(late, done_at=None, parked_at=None, error="").order_by("due_at")
 
 
 def problems() -> list[str]:
-    """For the banner that staff see."""
+    """Return the warnings for the banner that staff see."""
     found = [] if health.worker_is_alive() else ["No worker is answering. Bids are still taken and deadlines hold."]
     if count := overdue().count():
         found.append(f"{count} job{' is' if count == 1 else 's are'} overdue.")
@@ -54,7 +54,7 @@ def problems() -> list[str]:
 
 
 def retry_now() -> int:
-    """Ring for every failed job at once, and do the urgent work here in case no worker will. Says how much was done."""
+    """Retry every failed job now, running urgent ones here in case no worker will, and return how many succeeded."""
     sweep.mend(clock.now())
     failed().filter(holder="").update(held_until=None, rung_at=None)
     outbox.try_again(outbox.delayed())
@@ -63,7 +63,7 @@ def retry_now() -> int:
 
 
 def _run_apart(job: Job) -> bool:
-    """A process has died in this job, perhaps by chance. So it gets one of its own, rather than the web server's."""
+    """Run a job in its own process, since one has died in it, perhaps by chance. Return whether it succeeded."""
     path = [str(Path(dmpsite.__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
     command = [sys.executable, "-m", "dmpsite", "run_job", str(job.pk)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(path)}
@@ -71,7 +71,7 @@ def _run_apart(job: Job) -> bool:
 
 
 def release(job: Job) -> bool:
-    """Give a parked job one more try. Its deaths still count, so the next one parks it again."""
+    """Give a parked job one more try, and return whether it was parked. Its next death parks it again."""
     return bool(parked().filter(pk=job.pk).update(parked_at=None))
 
 

@@ -1,4 +1,4 @@
-"""Client accounts are for staff only, but for those that a member has taken on."""
+"""Access rules for client accounts: staff see them, and a member sees only those that it has taken on."""
 
 from typing import NamedTuple
 

@@ -17,7 +17,7 @@ from funds.core.models import Default
 
 
 class Amount(DecimalText):
-    """Minor units of the currency in the serializer's context."""
+    """A field that writes minor units as a decimal string, in the currency of the serializer's context."""
 
     def to_representation(self, value: Any) -> str:
         return plain(value, self.context["currency"])

@@ -102,7 +102,7 @@ class Book:
 
     @property
     def shares(self) -> list[Share]:
-        """How each result on a client's or a management account came down to the clients."""
+        """The working by which each result on a client or management account was passed down to the clients."""
         titles = dict(self.default.events.in_effect().values_list("key", "title"))
         return [
             Share(event.id, titles.get(event.id, event.id), line)
@@ -114,7 +114,7 @@ class Book:
         ]
 
     def net_sums(self, *, set_off: bool) -> list[NetSum]:
-        """The house first. A ported account takes its credit with it, and leaves any deficit behind."""
+        """Return each account's net sum, the house first. A ported account takes its credit and leaves any deficit."""
         moved = {account: -max(self.margin[account] + self.results[account], 0) for account in self.ported}
         transfers = [event for event in self.scenario.events if isinstance(event, ServiceTransfer)]
         moved[HOUSE] = sum(event.margin if event.type == "transfer_in" else -event.margin for event in transfers)
@@ -130,7 +130,7 @@ class Book:
 
     @cached_property
     def sums(self) -> list[NetSum]:
-        """Today's figures, with the house credit treated as it was last certified."""
+        """Today's net sums, with the house credit treated as it was last certified."""
         return self.net_sums(set_off=self.certificate.set_off if self.certificate else True)
 
     @property

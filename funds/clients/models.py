@@ -1,4 +1,4 @@
-"""What is known of a defaulter's clients beside the scenario, which holds their margin and management accounts."""
+"""Records of a defaulter's clients, kept beside the scenario, which holds their margin and management accounts."""
 
 from django.db import models
 from django.db.models import Q
@@ -21,14 +21,14 @@ class ClientAccount(models.Model):
 
 
 class Port(AppendOnly):
-    """The member that took the account of a `port` event."""
+    """A record of which member took the account of a `port` event."""
 
     event = models.OneToOneField(Event, models.PROTECT, related_name="port")
     membership = models.ForeignKey(Membership, models.PROTECT, related_name="ports")
 
 
 class Certificate(AppendOnly):
-    """The final net sums as they were approved. A later one takes its place."""
+    """A certificate of the final net sums as they were approved. A later one takes its place."""
 
     default = models.ForeignKey(Default, models.PROTECT, related_name="certificates")
     proposal = models.OneToOneField(Proposal, models.PROTECT, related_name="certificate")

@@ -90,7 +90,7 @@ def _require_free(book: Book, account: str) -> None:
 
 
 def fault_in(book: Book, row: Entered) -> tuple[str, str] | None:
-    """The column and the cause, if this account cannot be entered."""
+    """Return the column at fault and the cause if this account cannot be entered, or else None."""
     known = book.clients.get(row.account)
     if row.account in ("", HOUSE, POOLED) or row.account in book.tree:
         return "account", f"a client account cannot be called “{row.account}”"
@@ -196,7 +196,7 @@ def _tell_firms(default: Default, members: Collection[Membership], subject: str,
 
 @approvals.register
 class Pooling(ClientChange):
-    """Forms a management account, of clients or by merging others."""
+    """The kind of proposal that forms a management account, from clients or by merging others."""
 
     name = "management_account"
 
@@ -239,7 +239,7 @@ class Pooling(ClientChange):
 
 @approvals.register
 class Undoing(ClientChange):
-    """Brings a ported account back, or dissolves a management account that nothing hangs on."""
+    """The kind of proposal that brings back a ported account, or dissolves a management account nothing hangs on."""
 
     name = "client_undoing"
 
@@ -322,13 +322,13 @@ def _count(accounts: Collection[object]) -> str:
 
 
 def propose_accounts(user: User, default: Default, rows: Sequence[Entered], reason: str = "") -> Proposal:
-    """Add accounts, or change those that are listed. Any others stay as they are."""
+    """Propose adding the listed client accounts, or changing those that exist. Any others stay as they are."""
     payload = {"rows": [list(row) for row in rows]}
     return approvals.propose(user, Entering, default, f"Enter {_count(rows)}", payload, reason=reason)
 
 
 def propose_porting(user: User, default: Default, destinations: Mapping[str, str]) -> Proposal:
-    """`destinations` gives the id of the member that takes each account."""
+    """Propose porting client accounts. `destinations` gives the id of the member that takes each one."""
     return approvals.propose(user, Porting, default, f"Port {_count(destinations)}", {"to": dict(destinations)})
 
 
@@ -339,7 +339,7 @@ def propose_pool(user: User, default: Default, name: str, accounts: Collection[s
 
 
 def propose_merger(user: User, default: Default, name: str, requirements: Mapping[str, int]) -> Proposal:
-    """`requirements` are those of the management accounts on the day before the merger."""
+    """Propose merging management accounts. `requirements` are theirs on the day before the merger."""
     payload = {"name": name, "merges": True, "parts": dict(requirements)}
     return approvals.propose(user, Pooling, default, f"Merge management accounts into {name}", payload)
 

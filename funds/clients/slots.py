@@ -5,7 +5,7 @@ from funds.core.models import Default
 
 
 class Offering(NamedTuple):
-    """A portfolio, as one of the accounts that it holds sees it."""
+    """A portfolio's state of sale, listed for one of the accounts that it holds."""
 
     account: str
     portfolio: str

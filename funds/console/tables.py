@@ -32,7 +32,7 @@ def history(entries: Iterable[Entry]) -> Table:
 
 
 def history_in_full(entries: Iterable[Entry], about: str) -> Table:
-    """One row for each figure of one record that was changed."""
+    """Return a table of one record's history, with a row for each figure that was changed."""
     rows = [(e, Change.from_json(row)) for e in entries for row in e.detail["changes"] if row[0] == about]
     columns = [
         Column("When", lambda row: row[0].at),

@@ -73,7 +73,7 @@ def as_money(written: Any, currency: str) -> Money:
 
 
 def describe(body: Mapping[str, Any], currency: str, names: Mapping[str, str]) -> list[tuple[str, Cell]]:
-    """The fields of a valid event, as far as they are in `body`."""
+    """Return a valid event's fields as labels and values, as far as they are in `body`."""
     own_currency = str(body.get("currency", currency)).strip().upper()
     rows: list[tuple[str, Cell]] = []
     if "account" in body:

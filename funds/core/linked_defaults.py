@@ -26,7 +26,7 @@ _FINER = 10**9
 
 @dataclass(frozen=True)
 class Inputs:
-    """What staff say about the services, by the id of each one's default. Amounts are in its own currency."""
+    """The figures that staff give for the services, by the id of each one's default, in its own currency."""
 
     rates: Mapping[int, Decimal] = field(default_factory=dict)  # of the first service's currency, for one of its own
     assumed: Mapping[int, int] = field(default_factory=dict)  # the loss still to come
@@ -34,7 +34,7 @@ class Inputs:
 
 
 class Moved(NamedTuple):
-    """What a service receives from the others. Below zero, it gives."""
+    """The margin and contribution that a service receives from the others. Below zero, it gives."""
 
     margin: int = 0
     contribution: int = 0
@@ -57,7 +57,7 @@ def _defaults_of_firm(membership_id: int) -> QuerySet[Default]:
 
 
 def defaults_with(default: Default) -> list[Default]:
-    """The firm's live defaults under rules that share alike, in the order in which their services are locked."""
+    """Return the firm's live defaults under rules that share alike, in the order in which their services are locked."""
     terms = terms_of(default)
     if terms is None or default.defaulter_id is None or default.is_drill or default.state == Default.State.VOID:
         return [default]
@@ -91,7 +91,7 @@ def unrecovered(default: Default) -> int:
 
 
 def rates(defaults: Sequence[Default], given: Mapping[int, Decimal]) -> dict[int, Decimal]:
-    """Each default's rate into the first one's currency: as given, or else that service's current rate."""
+    """Return each default's rate into the first one's currency: as given, or else that service's current rate."""
     first, found = defaults[0], {}
     for each in defaults:
         rate = given.get(each.pk, setup.current_rate(first.service, each.currency))
@@ -104,7 +104,7 @@ def rates(defaults: Sequence[Default], given: Mapping[int, Decimal]) -> dict[int
 
 
 def _worth(defaults: Sequence[Default], given: Mapping[int, Decimal]) -> dict[int, Fraction]:
-    """One minor unit of each default's currency, in a unit common to all."""
+    """Return the worth of one minor unit of each default's currency, in a unit common to all."""
     scale, rate = _FINER if len({each.currency for each in defaults}) > 1 else 1, rates(defaults, given)
     base = decimals(defaults[0].currency)
     return {d.pk: Fraction(rate[d.pk]) * Fraction(10) ** (base - decimals(d.currency)) * scale for d in defaults}
@@ -144,7 +144,7 @@ def shares(defaults: Sequence[Default], inputs: Inputs) -> list[Share]:
 def recovery_shares(
     defaults: Sequence[Default], received_in: Default, amount: int, given: Mapping[int, Decimal]
 ) -> dict[int, int]:
-    """Each fund's part of a recovery, in its own currency. What no fund needs stays where it was received."""
+    """Return each fund's part of a recovery, in its own currency. What no fund needs stays where it was received."""
     worth = _worth(defaults, given)
     owed = {str(each.pk): int(unrecovered(each) * worth[each.pk]) for each in defaults}
     parts, left = repayments.across_funds(int(amount * worth[received_in.pk]), owed)

@@ -1,4 +1,4 @@
-"""Whose open pages learn of changes to services, defaults and proposals. It mirrors `funds.core.access`."""
+"""The rules for whose open pages learn of changes to services, defaults and proposals. They mirror `funds.core.access`."""
 
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import partial
@@ -31,7 +31,7 @@ def _staff_less(service_id: int, blinded: str) -> QuerySet[User, int]:
 
 
 def staff_with_names(service_id: int) -> list[int]:
-    """Defaults of one service share balances, so a seat that hides bidders in one hides them in all."""
+    """Return the staff who may see bidders. Defaults share balances, so a seat that hides them in one does in all."""
     seats = _seats_of_staff(service_id)
     blinded = {seat.user_id for seat in seats if seat.default.rules.hides_bidders_from_seated_staff}
     return _staff_less(service_id, listed(blinded))
@@ -47,7 +47,7 @@ def readers_of(default_id: int, service_id: int) -> Readers:
 
 
 def party_readers(service_id: int, party: str) -> Readers:
-    """Who reads this member's own figures."""
+    """Return the users who read this member's own figures."""
     firms = Membership.objects.filter(service=service_id, code=party).values("firm")
     return access.role_holders(service_id, BIDDER, RISK).filter(firm__in=firms)
 
@@ -64,7 +64,7 @@ def _people_of(service_id: int, firms: str, with_traders: bool) -> QuerySet[User
 
 
 def people_of(firms: Iterable[int], service_id: int, default_id: int | None, *, with_traders: bool) -> set[int]:
-    """Who may know of these firms' part in a default. A DMG that may not bid is not told even its own firm's."""
+    """Return the users who may know of these firms' part in a default. A DMG that may not bid is told of none."""
     kept_from_bidding = {seat.user_id for seat in _seats_in(default_id or 0) if not seat.default.dmg_may_bid}
     return set(_people_of(service_id, listed(firms), with_traders)) - kept_from_bidding
 
@@ -75,7 +75,7 @@ def _administrators() -> Readers:
 
 @ACTS.add()
 def staff_follow_the_log(acts: list[Act]) -> Iterator[Wake]:
-    """Staff are woken by each entry that they may read."""
+    """Yield a wake-up for the staff who may read each new audit entry."""
     open_to_all = {act.service_id for act in acts if act.secrecy == log.STAFF and not act.firm_id}
     for service_id in {act.service_id for act in acts}:
         if service_id is not None:
@@ -84,7 +84,7 @@ def staff_follow_the_log(acts: list[Act]) -> Iterator[Wake]:
 
 @ACTS.add()
 def colleagues_follow_their_firm(acts: list[Act]) -> Iterator[Wake]:
-    """What a member's user does for the firm. A look is the user's own, since colleagues may not share the right."""
+    """Yield wake-ups for a firm's users when one acts for it. Looks are left out: colleagues may lack the right."""
     firms: dict[tuple[int, int | None], set[int]] = {}
     for act in acts:
         if act.firm_id and act.service_id and act.secrecy == log.NAMES and act.action != "looked":

@@ -1,4 +1,4 @@
-"""What other apps add to a default's report."""
+"""The extension points through which other apps add to a default's report."""
 
 from dmpsite.slots import Slot
 from dmpsite.tables.table import Table

@@ -1,4 +1,4 @@
-"""What `funds` lets the apps above it add. See dmpsite.slots."""
+"""The extension points through which the apps above `funds` add to it."""
 
 from dataclasses import dataclass
 from typing import Any

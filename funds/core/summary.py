@@ -79,7 +79,7 @@ class EventResult(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one reader may know of an allocation. Figures by party hold only the parties that they may see."""
+    """An allocation as masked for one reader. Figures by party hold only the parties that they may see."""
 
     rules: Rulebook
     currency: str
@@ -170,7 +170,7 @@ def _layers(rules: Rulebook, keys: list[str], flows: list[Flow], remaining: Hold
 def mask(
     summary: Summary, rules: Rulebook, currency: str, names: Mapping[str, str], parties: Collection[str] | None
 ) -> Outcome:
-    """The outcome for a reader who may see these parties' own figures. None means everything, steps included."""
+    """Return the outcome for a reader who may see these parties' own figures. None means everything, steps included."""
 
     def visible(by_party: dict[str, Any]) -> dict[str, Any]:
         return by_party if parties is None else {party: by_party[party] for party in parties if party in by_party}

@@ -1,4 +1,4 @@
-"""What one reader may know of the recovery tools. A member's part in any of them is as secret as its lines."""
+"""Access rules for the recovery tools. A member's part in any of them is as secret as its lines."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -30,7 +30,7 @@ Value = TypeVar("Value")
 
 
 def sees_every_member(reader: DefaultAccess) -> bool:
-    """Defaults that are allocated together share their tools, so a seat on any of them counts."""
+    """Return whether the reader sees all members. Defaults allocated together share tools, so a seat on any counts."""
     if not reader.sees_names:
         return False
     others = [each for each in periods.allocated_together(reader.default) if each != reader.default]
@@ -93,7 +93,7 @@ class RecoveryAccess:
         return figures | {"due": balance.due, "charged": None if charged is None else self.money(charged)}
 
     def facts(self) -> list[object]:
-        """What changes when one of this reader's pages does."""
+        """Return values that change whenever one of this reader's pages does."""
         home = scenarios.posted_in(self.default)
         answers: list[QuerySet[Any]] = [
             Demand.objects.filter(call__default=home),
@@ -112,7 +112,7 @@ class RecoveryAccess:
         ]
 
     def steps(self) -> list[Proposal]:
-        """The approved steps, oldest first. For staff."""
+        """Return the approved recovery steps, oldest first. Only staff get any."""
         if not self.reader.is_staff:
             return []
         steps = access.proposals(self.reader.user).filter(default__in=self.state.together, kind__startswith="recovery.")
@@ -124,7 +124,7 @@ class RecoveryAccess:
         return [p for p in Purpose if p in recovery.book.purposes or (p == Purpose.UNFUNDED and recovery.charged(p))]
 
     def headline(self) -> dict[str, tuple[str, Money]]:
-        """A label and an amount, by the API's name for it."""
+        """Return the headline figures, each a label and an amount, by the API's name for it."""
         recovery = self.state
         figures = {"uncovered": ("Uncovered", recovery.result.uncovered)}
         if self.reader.is_staff:
@@ -143,7 +143,7 @@ class RecoveryAccess:
         return {name: (label, self.money(amount)) for name, (label, amount) in figures.items()}
 
     def cash(self) -> list[Record]:
-        """Cash due against cash held, by purpose. For staff."""
+        """Return cash due against cash held, by purpose. Only staff get any rows."""
         recovery = self.state
         return [
             {"purpose": p}
@@ -222,7 +222,7 @@ class RecoveryAccess:
         ]
 
     def burdens(self) -> list[Record]:
-        """What each member has borne so far, against its trigger."""
+        """Return what each member has borne so far, against its trigger."""
         days, status = self.state.haircut_days, self.state.haircut_status
         if not days or status is None:
             return []
@@ -237,7 +237,7 @@ class RecoveryAccess:
         return rows
 
     def ballots(self) -> list[Record]:
-        """Members learn only whether it passed: in a small service a tally would tell how the others voted."""
+        """Return the ballots. Members learn only if one passed: in a small service a tally tells how others voted."""
         own = dict(
             Vote.objects.filter(ballot__default=self.state.home, party=self.party).values_list("ballot", "in_favour")
         )

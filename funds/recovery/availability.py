@@ -1,4 +1,4 @@
-"""Why a tool cannot be used in a default now: the facts that the engine's rules ask for."""
+"""The checks of why a tool cannot be used in a default now. They gather the facts that the engine's rules ask for."""
 
 from dataclasses import replace
 from datetime import date
@@ -16,7 +16,7 @@ from funds.recovery.state import FUNDED, IN_WATERFALL, UNFUNDED, RecoveryState, 
 
 
 def first_notices(recovery: RecoveryState) -> dict[int, date]:
-    """The day of the first cash call of each default."""
+    """Return the day of the first cash call of each default."""
     standing = recovery.chain.exclude(state=Default.State.VOID)
     calls = Call.objects.filter(default__in=standing, purpose=Purpose.UNFUNDED).order_by()
     return dict(calls.values_list("default").annotate(Min("notice")))
@@ -89,7 +89,7 @@ def _situation(recovery: RecoveryState, tool: str) -> Situation:
 
 
 def why_not(recovery: RecoveryState, tool: str) -> str | None:
-    """For staff only: the answer can rest on their estimates."""
+    """Return why the tool cannot be used now, or None. It is for staff only, as it can rest on their estimates."""
     if recovery.default.state == Default.State.VOID:
         return "This default has been voided."
     reason = availability.why_not(recovery.kit, tool, _situation(recovery, tool))

@@ -83,11 +83,11 @@ class Book:
         return self._balances.get(purpose, {})
 
     def released(self, purpose: str) -> Counter[Place]:
-        """What had notice, was given back, and has not been called again."""
+        """Return the amounts that had notice, were given back, and have not been called again."""
         return +Counter({place: self._accounts[purpose, *place].released for place in self.places(purpose)})
 
     def of(self, purpose: str) -> dict[str, Balance]:
-        """By party."""
+        """Return the balances of one purpose, by party."""
         parts = defaultdict(list)
         for (party, _), balance in self.places(purpose).items():
             parts[party].append(balance)

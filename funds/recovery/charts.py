@@ -1,4 +1,4 @@
-"""Haircutting as a chart, of the accounts that the reader may see."""
+"""The chart of haircutting, over the accounts that the reader may see."""
 
 from collections import Counter
 from datetime import date
@@ -9,7 +9,7 @@ from funds.recovery.access import RecoveryAccess
 
 
 def haircuts(recovery_access: RecoveryAccess) -> charts.Chart | None:
-    """None until one of those accounts has had a haircut."""
+    """Return the chart of gains kept and withheld, or None until an account that the reader sees has had a haircut."""
     kept, withheld = Counter[date](), Counter[date]()
     for row in recovery_access.accounts():
         kept[row["date"]] += max(0, row["due"].minor - row["haircut"].minor)

@@ -39,7 +39,7 @@ class ToolForm(forms.Form):
         return forms.ChoiceField(label=label, choices=[("", ""), *self.parties(codes)], **options)
 
     def by_party(self, name: str) -> dict[str, int]:
-        """The rows of a `RowsField` of `party` and `amount`."""
+        """Return the amounts by party from a `RowsField` of `party` and `amount`."""
         amounts = {row["party"]: row["amount"] for row in self.cleaned_data[name]}
         if len(amounts) < len(self.cleaned_data[name]):
             raise forms.ValidationError("Name each party once.")
@@ -167,7 +167,7 @@ class QuoteForm(ToolForm):
 
 
 class PositionForm(ToolForm):
-    """Its cleaned data, less `reason`, make a `tear_ups.Position`."""
+    """The form for tearing up a position. Its cleaned data, less `reason`, make a `tear_ups.Position`."""
 
     def asks(self) -> dict[str, forms.Field]:
         def whole(label: str, help: str = "") -> forms.Field:

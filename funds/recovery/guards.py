@@ -1,4 +1,4 @@
-"""What the recovery tools hold back elsewhere in a default."""
+"""The guards by which the recovery tools hold back steps elsewhere in a default."""
 
 from collections.abc import Iterator
 
@@ -37,7 +37,7 @@ def money_moved(default: Default) -> Iterator[str]:
 
 @slots.AFTER_VOIDING.add
 def release_replenishment(default: Default, proposal: Proposal) -> None:
-    """What has been paid is part of the fund by now, and stays."""
+    """Release the unpaid part of a default's replenishment. What has been paid is part of the fund now, and stays."""
     called = RecoveryState(default).book.places(Purpose.REPLENISHMENT)
     common.demand(proposal, Purpose.REPLENISHMENT, {place: -each.outstanding for place, each in called.items()})
 

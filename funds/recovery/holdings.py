@@ -1,4 +1,4 @@
-"""What is left of the fund after a default, counting replenishments that have been called and not yet paid."""
+"""The balances left in the fund after a default, counting replenishments that have been called and not yet paid."""
 
 from collections import Counter
 
@@ -15,7 +15,7 @@ from funds.recovery.state import FUNDED, RecoveryState
 
 
 def balances(recovery: RecoveryState) -> Counter[Place]:
-    """What is there today. A drill's charges never reach the live ledger, so it goes by its own allocation."""
+    """Return today's balances. A drill's charges never reach the live ledger, so it goes by its own allocation."""
     if not recovery.default.is_drill:
         return ledger.available(recovery.default.service)
     held = Counter({(party, r): x for party, left in recovery.result.remaining.items() for r, x in left.items()})
@@ -53,7 +53,7 @@ def capital_left(recovery: RecoveryState) -> dict[str, int]:
 
 
 def fund_floor(recovery: RecoveryState) -> int | None:
-    """The last determination's or, with none, that of the sizing settings over all sub-funds. None if none is set."""
+    """Return the last determination's floor or, with none, the settings' over all sub-funds, or None if none is set."""
     if recovery.determination:
         return recovery.determination.floor
     default = recovery.default

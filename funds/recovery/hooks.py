@@ -1,4 +1,4 @@
-"""Where the recovery tools show up: a default's tabs and overview, the service's page and the home page."""
+"""The recovery tools' entries on a default's tabs and overview, the service's page and the home page."""
 
 from collections.abc import Iterator
 
@@ -31,7 +31,7 @@ def tab(reader: DefaultAccess) -> Iterator[Entry]:
 
 
 def _past_the_fund(reader: DefaultAccess) -> bool:
-    """A quick look, which spares most overviews a run of the engine."""
+    """Return whether the default has gone past the fund. This quick check spares most overviews a run of the engine."""
     allocation = access.allocation(reader)
     charged = allocation and any(layer in UNFUNDED for _, layer, *_ in allocation.summary["flows"])
     return bool(

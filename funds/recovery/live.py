@@ -1,4 +1,4 @@
-"""Whose open pages learn of calls, payments, ballots and the other steps of a recovery."""
+"""The rules for whose open pages learn of calls, payments, ballots and the other steps of a recovery."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""What the recovery tools have asked for, received and decided. A `party` is a member's id or the clearing house."""
+"""Records of the recovery tools' calls, receipts and decisions. A `party` is a member's id or the clearing house."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from funds.core.models import Default, Event, Proposal
 
 
 class Purpose(models.TextChoices):
-    """What money is for. Where the waterfall has a layer for it, the value is that layer's key."""
+    """The purpose of a call or payment. Where the waterfall has a layer for it, the value is that layer's key."""
 
     UNFUNDED = "unfunded", "Cash calls"
     VOLUNTARY = "voluntary_payment", "Voluntary payments"
@@ -61,7 +61,7 @@ class Payment(AppendOnly):
 
 
 class Answer(AppendOnly):
-    """Something that a member's user said for the firm."""
+    """The base of records of what a member's user said for the firm."""
 
     party = models.CharField(max_length=200)
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
@@ -110,7 +110,7 @@ class Day(AppendOnly):
 
 
 class Withdrawal(AppendOnly):
-    """A day that was entered wrongly, and no longer counts."""
+    """The withdrawal of a day of haircutting that was entered wrongly, and no longer counts."""
 
     day = models.OneToOneField(Day, models.PROTECT, related_name="withdrawal")
     proposal = models.ForeignKey(Proposal, models.PROTECT, related_name="+")
@@ -159,7 +159,7 @@ class Appeal(models.Model):
         ordering = ["pk"]
 
     def totals(self) -> dict[str, int]:
-        """What each member has offered."""
+        """Return the total that each member has offered."""
         return dict(self.offers.order_by("party").values_list("party").annotate(Sum("amount")))
 
 
@@ -209,7 +209,7 @@ class Part(NamedTuple):
 
 
 class TearUp(AppendOnly):
-    """It stands for as long as its event does."""
+    """The record of a tear-up, which stands for as long as its event does."""
 
     default = models.ForeignKey(Default, models.PROTECT, related_name="tear_ups")
     event = models.OneToOneField(Event, models.PROTECT, related_name="tear_up")
@@ -241,7 +241,7 @@ class NetSum(AppendOnly):
 
     @property
     def amount(self) -> int:
-        """Above zero, the clearing house pays."""
+        """The member's net sum. Above zero, the clearing house pays."""
         return self.close_out + self.share
 
 

@@ -12,7 +12,7 @@ from funds.recovery.state import RecoveryState
 
 
 def _steps(recovery_access: RecoveryAccess) -> Table:
-    """Calls, payments and ballots are no events of the scenario, so the default's timeline lacks them."""
+    """Return the table of recovery steps. Calls, payments and ballots are not events, so the timeline lacks them."""
     columns = [
         Column("Approved", lambda step: step.decided_at),
         Column("Step", lambda step: step.title),
@@ -28,7 +28,7 @@ _SOURCES = (
 
 
 def tables(reader: DefaultAccess) -> list[Table]:
-    """Those that have a row for this reader."""
+    """Return the recovery tables that have a row for this reader."""
     recovery_access = RecoveryAccess(reader)
     return [table for source in _SOURCES if (table := source(recovery_access)).items]
 
@@ -51,7 +51,7 @@ def _about_haircuts(recovery: RecoveryState, terms: HaircutTerms) -> Iterator[st
 
 
 def readings(reader: DefaultAccess) -> Iterator[str]:
-    """Those of the tools that this default has used."""
+    """Yield the readings of the rulebook relied on by the tools that this default has used."""
     recovery = RecoveryState(reader.default)
     if Purpose.UNFUNDED in recovery.book.purposes:
         yield from _about_calls(recovery)

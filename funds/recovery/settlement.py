@@ -1,4 +1,4 @@
-"""What a closed service still owes its members, and what it has to pay them with."""
+"""The settlement of a closed service: what it still owes its members, and what it has to pay them with."""
 
 from collections import Counter
 from functools import cached_property
@@ -19,7 +19,7 @@ class Settlement:
 
     @cached_property
     def claims(self) -> Counter[str]:
-        """Where members were charged a share, what recoveries have repaid of it is owed to them too."""
+        """Each member's claim. Where members were charged a share, it includes what recoveries have repaid of that."""
         claims = +Counter({each.party: each.amount for each in self.sums})
         if self.shares_balance:
             claims += +Counter({each.party: -each.share - self.borne[each.party] for each in self.sums})
@@ -50,7 +50,7 @@ class Settlement:
         return max(0, self.still_owed.total() - self.lost - self.awaited)
 
     def contributions_left(self) -> Counter[tuple[str, str]]:
-        """What goes back once every net sum is settled."""
+        """Return the contributions that go back once every net sum is settled."""
         if not self.shares_balance:
             return Counter()
         held = holdings.balances(self.state)

@@ -1,4 +1,4 @@
-"""What the recovery tools need from the auctions, which `funds` may not import. See dmpsite.slots."""
+"""The extension points through which the recovery tools ask the auctions, which `funds` may not import."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

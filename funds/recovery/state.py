@@ -1,4 +1,4 @@
-"""Where one default stands with its recovery tools. Nothing here is masked: readers go through `access`."""
+"""The state of one default's recovery tools. Nothing here is masked: readers go through `access`."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -43,7 +43,7 @@ def extension(ballot: Ballot) -> Extension:
 
 
 class RecoveryState:
-    """Each figure is worked out once, so make a new one after any change."""
+    """The state of one default's recovery. Each figure is worked out once, so make a new one after any change."""
 
     def __init__(self, default: Default) -> None:
         self.default, self.kit = default, terms.toolkit(default)
@@ -55,7 +55,7 @@ class RecoveryState:
 
     @cached_property
     def result(self) -> Result:
-        """Of the scenario in effect, which the stored allocation may not have caught up with."""
+        """The result of the scenario in effect, which the stored allocation may not have caught up with."""
         return scenarios.run(self.default, self.default.versions.get(number=self.default.version).scenario)
 
     @cached_property
@@ -96,12 +96,12 @@ class RecoveryState:
 
     @cached_property
     def determination(self) -> Determination | None:
-        """The last one before the declaration."""
+        """The last determination before the declaration."""
         return Determination.objects.filter(service=self.home.service, issued_at__lte=self.home.declared_at).in_force()
 
     @cached_property
     def fund(self) -> int:
-        """As last determined, less the defaulters' contributions. With no determination, the survivors' in total."""
+        """The fund as last determined, less defaulters' contributions; with no determination, the survivors' total."""
         if self.determination is None:
             return sum(self.contributions.values())
         since = self.chain.filter(declared_at__gte=self.determination.issued_at).exclude(state=Default.State.VOID)
@@ -137,11 +137,11 @@ class RecoveryState:
 
     @property
     def call_due(self) -> date:
-        """When a cash call made today falls due. Other money with no date of its own in the rules follows it."""
+        """The day on which a cash call made today falls due. Other money with no date in the rules follows it."""
         return self.calendar.add(self.today, self.kit.cash_call.due_days or 1)
 
     def charged(self, purpose: str, result: Result | None = None) -> Counter[Place]:
-        """What the waterfall needs of this purpose's money."""
+        """Return what the waterfall needs of this purpose's money, by party and resource."""
         borne = (result or self.result).borne
         if purpose == Purpose.UNFUNDED:
             return +Counter({(party, purpose): amount for party, amount in by_party(borne, UNFUNDED).items()})
@@ -149,7 +149,7 @@ class RecoveryState:
         return +Counter({(party, name): held.get(name, 0) for party, held in borne.items() for name in resources})
 
     def uncalled_in(self, result: Result) -> dict[str, int]:
-        """Survivors' unfunded charges that no standing call covers."""
+        """Return the survivors' unfunded charges in this result that no standing call covers."""
         charged, called = by_party(result.borne, UNFUNDED), self.book.of(Purpose.UNFUNDED)
         charged.subtract({party: balance.called for party, balance in called.items()})
         return {member: charged[member] for member in self.survivors if charged[member] > 0}
@@ -159,7 +159,7 @@ class RecoveryState:
         return self.uncalled_in(self.result)
 
     def unpaid(self, purpose: str) -> int:
-        """What the waterfall has charged to this purpose, and has not arrived."""
+        """Return the amount that the waterfall has charged to this purpose, and that has not arrived."""
         paid = Counter({place: balance.paid for place, balance in self.book.places(purpose).items()})
         return (self.charged(purpose) - paid).total()
 
@@ -183,7 +183,7 @@ class RecoveryState:
 
     @cached_property
     def shortfall(self) -> int:
-        """What is uncovered, or will be once the unsold portfolios have lost what staff expect."""
+        """The loss that is uncovered, or will be once the unsold portfolios have lost what staff expect."""
         new_money = [source.resource for source in self.default.rules.new_money]
         left = self.prefunded(self.result.remaining) + self.left(UNFUNDED)
         left += by_party(self.result.remaining, new_money).total()
@@ -239,7 +239,7 @@ class RecoveryState:
         return any(b.state == Ballot.State.FAILED and b.days_entered >= len(self.days) for b in self.ballots)
 
     def tally(self, ballot: Ballot) -> Tally:
-        """As it closed, or so far. A member that has defaulted meanwhile counts on neither side."""
+        """Return the tally at the close, or so far. A member that has defaulted meanwhile counts on neither side."""
         if ballot.tally:
             return Tally(**ballot.tally)
         assert self.kit.ballot, "only a rulebook that has ballots can have opened one"
@@ -258,5 +258,5 @@ class RecoveryState:
 
     @cached_property
     def closure(self) -> Closure | None:
-        """The service's, whichever default brought it about."""
+        """The service's closure, whichever default brought it about."""
         return Closure.objects.filter(default__in=self.chain).first()

@@ -34,7 +34,7 @@ class Figure:
         return f"{self.tool}_{self.field}"
 
     def standard(self, kit: Toolkit) -> int | Fraction | None:
-        """The figure with no override; None if the rulebook has no use for it."""
+        """Return the figure with no override, or None if the rulebook has no use for it."""
         if (terms := kit.tools.get(self.tool)) is None:
             return None
         value: int | Fraction | None = getattr(terms, self.field)
@@ -83,13 +83,13 @@ def _field(figure: Figure, kit: Toolkit, currency: str, stored: Stored) -> forms
 
 
 def form_fields(rulebook: str, currency: str, stored: Stored | None) -> dict[str, forms.Field]:
-    """One optional field for each figure that this rulebook's tools use."""
+    """Return one optional form field for each figure that this rulebook's tools use."""
     kit = registry.toolkit(rulebook)
     return {figure.name: _field(figure, kit, currency, stored or {}) for figure in _figures(kit)}
 
 
 def stored_from(rulebook: str, currency: str, cleaned_data: Mapping[str, Any]) -> dict[str, str]:
-    """What to keep of a form with `form_fields`: the figures that were filled in."""
+    """Return the figures that were filled in on a form with `form_fields`, as they are stored."""
     typed = {figure.name: cleaned_data.get(figure.name) for figure in _figures(registry.toolkit(rulebook))}
     return {name: f"{Decimal(value):f}" for name, value in typed.items() if value is not None}
 
@@ -105,7 +105,7 @@ def toolkit_with(rulebook: str, stored: Stored | None) -> Toolkit:
 
 
 def toolkit(default: Default) -> Toolkit:
-    """The tools on the terms that stood when the default was declared. No figure of days is left as None."""
+    """Return the tools on the terms that stood when the default was declared. No figure of days is left as None."""
     return toolkit_with(default.rulebook, default.settings["terms"].get(KEY))
 
 
@@ -115,5 +115,5 @@ def calendar(default: Default) -> BusinessCalendar:
 
 
 def local_day(default: Default, moment: datetime | None = None) -> date:
-    """The date in the service's time zone, by default today's."""
+    """Return the date of `moment` in the service's time zone, by default today's."""
     return (moment or clock.now()).astimezone(ZoneInfo(default.settings["time_zone"])).date()

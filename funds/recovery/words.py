@@ -96,7 +96,7 @@ def describe(terms: Terms, currency: str) -> str:
 
 
 def tools(recovery_access: RecoveryAccess) -> list[Record]:
-    """Only staff are told why a tool is not available, since the answer can rest on their estimates."""
+    """Return a record for each tool. Only staff are told why one is unavailable, as it can rest on their estimates."""
     offered = recovery_access.state.kit.tools
     return [
         {

@@ -1,4 +1,4 @@
-"""Staff who may see every balance see all of a simulation. A member sees its own figures, once they are shared."""
+"""Access rules for simulations. Staff who may see every balance see all; a member, its own figures once shared."""
 
 from dataclasses import dataclass, replace
 
@@ -69,7 +69,7 @@ def simulation_access_or_404(user: User, pk: int) -> SimulationAccess:
 
 
 def has_page(standing: ServiceAccess) -> bool:
-    """Whether the service has a list of simulations for this user."""
+    """Return whether the service has a list of simulations for this user."""
     if may_copy(standing):
         return True
     return bool(standing.party) and simulations(standing.user).filter(service=standing.service).exists()

@@ -31,7 +31,7 @@ class SimulationSerializer(serializers.ModelSerializer):
 
 
 class SimulatedFiguresSerializer(serializers.Serializer):
-    """Each `_low` and `_high` bounds a 95% confidence interval, and is null when there are too few runs."""
+    """Simulated figures. Each `_low` and `_high` bounds a 95% confidence interval, and is null with too few runs."""
 
     mean = DecimalText()
     mean_low = DecimalText(allow_null=True)
@@ -79,7 +79,7 @@ class SimulatedAuctionsInput(Input):
 
 
 class SimulationInput(Input):
-    """Give either `loss` or `stress`."""
+    """A simulation to start. Give either `loss` or `stress`."""
 
     loss = serializers.CharField(required=False, max_length=200, help_text=", ".join(SPELLINGS.values()))
     stress = SimulatedStressInput(required=False)

@@ -1,4 +1,4 @@
-"""A worker's part: run one batch, and count it exactly once.
+"""The worker's job that runs one batch of a simulation, and counts it exactly once.
 
 Batches go in lanes. Counting one queues the next of its lane, so a long simulation never floods the queue.
 """
@@ -48,7 +48,7 @@ def work_on(simulation_id: int, index: int) -> None:
 
 
 def _count(simulation: Simulation, model: Model, index: int, batch: Batch) -> bool:
-    """Adds the batch to the tally outside any lock. False if another batch was counted meanwhile."""
+    """Add the batch to the tally outside any lock. Return False if another batch was counted meanwhile."""
     running = Simulation.objects.filter(pk=simulation.pk, state=Simulation.State.RUNNING)
     now = running.values("runs_done", "awaited", "tally").first()
     if now is None or index not in now["awaited"]:

@@ -43,7 +43,7 @@ def _point(estimate: Estimate, size: Callable[[Any], float], text: Callable[[Any
 
 
 def headline(simulation: Simulation, report: Report) -> list[tuple[str, Cell]]:
-    """A member's report holds no layers, and only its own figures."""
+    """Return a simulation's headline figures. A member's report holds no layers, and only its own figures."""
 
     def chance(figures: Figures) -> str:
         return f"{figures.chance.value:.2%}"

@@ -74,7 +74,7 @@ class SimulationForm(forms.Form):
         self.fields["name"] = forms.CharField(max_length=200, required=False, help_text="Members read it if you share.")
 
     def arguments(self) -> dict[str, Any]:
-        """Those of `services.start`."""
+        """Return the form's data as the arguments of `services.start`."""
         data = self.cleaned_data
         loss: Distribution | StressTerms
         with refusing_bad_models():

@@ -1,4 +1,4 @@
-"""Staff follow a simulation's progress, and members learn when one is shared."""
+"""Live updates by which staff follow a simulation's progress, and members learn when one is shared."""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -44,7 +44,7 @@ def refusing_bad_models() -> Iterator[None]:
 
 
 def _stress_series(service: Service) -> list[str]:
-    """The stored series that together count each loss once."""
+    """Return the names of the stored stress series that together count each loss once."""
     used, stored_names = sizing_terms.method(service).series, series.spans(service)
     return [each.name for each in used if each.kind == "stress" and not each.part_of and each.name in stored_names]
 
@@ -137,7 +137,7 @@ def share(user: User, simulation: Simulation, shared: bool) -> None:
 
 
 def scenarios_of_run(user: User, simulation: Simulation, number: int) -> list[dict[str, Any]]:
-    """Drawn again from the seed, since no run is stored."""
+    """Return one run's scenario files, drawn again from the seed, since no run is stored."""
     access.simulation_access_or_404(user, simulation.pk).require_all()
     with refusing_bad_models():
         require_whole("run", "the run's number", number, 1, simulation.runs)

@@ -32,7 +32,7 @@ def load_model(stored: Stored) -> Model:
 
 
 def store_report(report: Report, layers: Mapping[str, str]) -> Stored:
-    """Lists keep the layers' order, which PostgreSQL's JSON does not for keys."""
+    """Return a report in its stored form. Lists keep the layers' order, which PostgreSQL's JSON does not for keys."""
 
     def row(figures: Figures) -> list[Any]:
         return [figures.runs, list(map(str, figures.chance)), *figures[2:]]

@@ -148,7 +148,7 @@ def delete(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def run(request: HttpRequest, pk: int) -> HttpResponse:
-    """One run: who defaulted and who paid, with its scenario as a file or a sandbox."""
+    """Show one run: who defaulted and who paid, with its scenario as a file or a sandbox."""
     reader = _access_for(request, pk)
     reader.require_all()
     user, simulation = user_of(request), reader.simulation

@@ -1,4 +1,4 @@
-"""Administrators size the fund. Staff who see every balance may read it all; a member reads only its own part."""
+"""Access rules for sizing. Administrators size the fund, staff who see all balances read it, members their own part."""
 
 from django.db.models import QuerySet
 from django.http import Http404
@@ -13,7 +13,7 @@ from funds.sizing.models import Determination, InterestLine, Requirement
 
 
 def sees_fund(reader: ServiceAccess) -> bool:
-    """A drill's charges never reach these balances, so a drill's service has no such pages."""
+    """Return whether the reader sees the fund's pages. A drill's service has none: drills never reach the balances."""
     return reader.sees_balances and not reader.service.is_drill
 
 
@@ -40,7 +40,7 @@ def determination(user: User, pk: int) -> tuple[ServiceAccess, Determination]:
 
 
 def sees_transfers(reader: ServiceAccess) -> bool:
-    """A ledger row tells what one default charged one member, which an administrator may not know."""
+    """Return whether the reader sees ledger rows. They show a member's charges, which an administrator may not know."""
     return reader.is_staff and sees_fund(reader)
 
 

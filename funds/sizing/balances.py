@@ -28,7 +28,7 @@ class Balance:
 
 
 def balances(service: Service, only: str = "") -> list[Balance]:
-    """The clearing house's capital and every member's contribution; or one member's."""
+    """Return the clearing house's capital and every member's contribution, or just those of the member `only`."""
     held, left, rules = ledger.contributions(service), ledger.available(service), service.rules
     members = service.memberships.select_related("firm")
     found = [
@@ -58,7 +58,7 @@ class Entry:
 
 
 def history(transfers: QuerySet[Transfer]) -> list[Entry]:
-    """Those of these rows that moved a prefunded balance, oldest first."""
+    """Return an entry for each of these rows that moved a prefunded balance, oldest first."""
     found: list[Entry] = []
     latest: dict[str, tuple[int, int]] = {}
     for row in transfers.filter(resource__in=ledger.PREFUNDED).order_by("pk"):
@@ -80,7 +80,7 @@ class Commitment:
 
 
 def still_callable(reader: ServiceAccess) -> list[Commitment]:
-    """For each open default in which the member survives, and for the next."""
+    """Return what the member can still be called for, in each open default that it survives and in the next."""
     service, party = reader.service, reader.party
     live = service.defaults.filter(is_drill=False, survivors=reader.membership)
     defaults, found = list(live.exclude(state=Default.State.VOID).order_by("pk")), []
@@ -100,7 +100,7 @@ def still_callable(reader: ServiceAccess) -> list[Commitment]:
 
 
 def pool_ratios(reader: ServiceAccess) -> dict[str, Fraction]:
-    """By the positions held today. A default keeps those that it was declared with."""
+    """Return the member's pool ratios by today's positions. A default keeps those that it was declared with."""
     membership = reader.membership
     assert membership is not None
     risks: dict[tuple[str, str], Fraction] = {}

@@ -51,7 +51,7 @@ def members(service: Service) -> list[Member]:
 
 
 def _previous_funds(service: Service) -> dict[str, int]:
-    """Senior capital is shared by the funds of the rulebook's services, as last determined."""
+    """Return the last determined funds of this and the rulebook's other services, by which senior capital is shared."""
     if (last := service.determinations.in_force()) is None:
         return {}
     others = 0
@@ -102,7 +102,7 @@ def _warnings(service: Service, inputs: Inputs, up_to: date) -> Iterator[str]:
 
 
 def _stored(steps: Iterable[result.Step], currency: str) -> list[list[Any]]:
-    """A ratio as a percentage in decimal text, and an amount in minor units."""
+    """Return the steps as stored: a ratio as a percentage in decimal text, and an amount in minor units."""
     return [
         [step.label, step.text(currency).removesuffix("%") if step.type == "ratio" else int(step.value)]
         for step in steps
@@ -120,7 +120,7 @@ def _requirements(service: Service, sized: result.Determination) -> Iterator[Req
 
 
 def calculate(service: Service, up_to: date | None = None) -> Calculation:
-    """Size the fund from the figures up to a date; by default, the latest that are stored."""
+    """Return the fund as sized from the figures up to a date: by default, the latest that are stored."""
     method, spans = terms.method(service), series.spans(service)
     if method.entered:
         raise Refused(method.summary)

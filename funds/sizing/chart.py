@@ -7,7 +7,7 @@ from funds.sizing.models import Determination
 
 
 def cover_against_fund(determination: Determination, in_force: Determination | None = None) -> charts.Chart | None:
-    """Each day's Cover 2 as a bar, under a line for the fund, and another for the one `in_force` where that differs."""
+    """Return a chart of each day's Cover 2, with lines for the fund and, if it differs, the one `in_force`."""
     money, days = determination.service.money, determination.working["days"]
     if not days:
         return None

@@ -1,4 +1,4 @@
-"""What each requirement asks its party to pay in, or gives back."""
+"""The amounts that each requirement asks its party to pay in, or gives back."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from funds.sizing.models import Determination, Payment, Requirement
 
 @dataclass(frozen=True)
 class Due:
-    """Above zero the party pays in; below zero it is repaid."""
+    """The amounts due on one requirement. Above zero the party pays in; below zero it is repaid."""
 
     requirement: Requirement
     held: int
@@ -37,7 +37,7 @@ def movement(service: Service, required: int, held: int) -> int:
 
 
 def dues(service: Service, requirements: Iterable[Requirement]) -> list[Due]:
-    """One that is not yet issued is measured against what is available now."""
+    """Return what is due on each requirement. One that is not yet issued is measured against what is available now."""
     left, wanted = ledger.available(service), ledger.contributions(service)
     payments = Payment.objects.filter(requirement__determination__service=service)
     paid = dict(payments.values_list("requirement").annotate(Sum("amount")))

@@ -1,4 +1,4 @@
-"""Files of stress losses and of margins."""
+"""Imports of files of stress losses and of margins."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -62,7 +62,7 @@ class SeriesTarget(Target[Service]):
         return set(batch.columns["member"]) - set(batch.scope.memberships.values_list("code", flat=True))
 
     def _days(self, batch: Batch[Service]) -> Sequence[Any]:
-        """Summarised once for the preview and the storing, since a big file takes seconds."""
+        """Return the file's days, summarised once for the preview and the storing, since a big file takes seconds."""
         if batch.staged is None:
             try:
                 batch.staged = self.summarise(batch)
@@ -73,7 +73,7 @@ class SeriesTarget(Target[Service]):
     stage = _days
 
     def _stranger_problems(self, batch: Batch[Service], strangers: set[str]) -> Iterator[Problem]:
-        """One for each id, at its first row, since one id may fill thousands."""
+        """Yield one problem for each id that is no member's, at its first row, since one id may fill thousands."""
         ids, counts = batch.columns["member"], Counter(batch.columns["member"])
         for id in islice((id for id in counts if id in strangers), limits.PROBLEMS + 1):
             others = f" (also in {counts[id] - 1:,} more rows)" * (counts[id] > 1)

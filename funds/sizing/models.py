@@ -21,7 +21,7 @@ class SeriesDay(models.Model):
 
 
 class Profile(models.Model):
-    """What sizing needs to know of a member, by the names of its method's `member_fields`."""
+    """The facts that sizing needs about a member, by the names of its method's `member_fields`."""
 
     membership = models.OneToOneField(Membership, models.CASCADE, related_name="sizing_profile")
     values = models.JSONField(default=dict)
@@ -32,7 +32,7 @@ class DeterminationSet(models.QuerySet["Determination"]):
         return self.filter(state=Determination.State.ISSUED).order_by("-issued_at", "-pk")
 
     def in_force(self) -> "Determination | None":
-        """The last one that sized the whole fund."""
+        """Return the last issued determination that sized the whole fund."""
         return self.issued().exclude(occasion=Determination.Occasion.JOINING).first()
 
 
@@ -98,7 +98,7 @@ class Determination(models.Model):
 
 
 class Requirement(models.Model):
-    """What one party must hold of one resource. `held` and `movement` are fixed when it is issued."""
+    """The amount that one party must hold of one resource. `held` and `movement` are fixed when it is issued."""
 
     determination = models.ForeignKey(Determination, models.PROTECT, related_name="requirements")
     party = models.CharField(max_length=200)
@@ -127,7 +127,7 @@ class Payment(AppendOnly):
 
 
 class InterestRate(AppendOnly):
-    """It holds from `start` until the next. Of two with one start, the later is the correction."""
+    """An interest rate, which holds from `start` until the next. Of two with one start, the later is the correction."""
 
     service = models.ForeignKey(Service, models.PROTECT, related_name="interest_rates")
     start = models.DateField()
@@ -139,7 +139,7 @@ class InterestRate(AppendOnly):
 
 
 class InterestPeriod(AppendOnly):
-    """The nights from `start` until `end`."""
+    """A period of posted interest: the nights from `start` until `end`."""
 
     service = models.ForeignKey(Service, models.PROTECT, related_name="interest_periods")
     start = models.DateField()

@@ -19,7 +19,7 @@ def _summaries(service: Service, series: str, up_to: date | None, last: int | No
 def stress_days(
     service: Service, series: str = "stress", up_to: date | None = None, last: int | None = None
 ) -> list[StressDay]:
-    """Oldest first."""
+    """Return the stored days of a stress series, oldest first."""
     return [StressDay.from_json(summary) for summary in _summaries(service, series, up_to, last)]
 
 
@@ -28,6 +28,6 @@ def margin_days(service: Service, up_to: date | None = None, last: int | None = 
 
 
 def spans(service: Service) -> dict[str, tuple[int, date, date]]:
-    """The number of dates, the first and the last, by series."""
+    """Return each series' number of dates, its first date and its last."""
     rows = service.series_days.values_list("series").annotate(Count("date"), Min("date"), Max("date"))
     return {series: (count, first, last) for series, count, first, last in rows}

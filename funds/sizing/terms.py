@@ -27,7 +27,7 @@ def method(service: Service) -> Method:
 
 
 def stored(service: Service) -> dict[str, str]:
-    """The settings that differ from the rulebook's, as `Setting.text` writes them."""
+    """Return the settings that differ from the rulebook's, as `Setting.text` writes them."""
     return dict(service.terms.get(KEY, {}))
 
 
@@ -37,7 +37,7 @@ def standard(service: Service, setting: Setting) -> str | None:
 
 
 def missing(service: Service) -> list[Setting]:
-    """The settings that the rulebook leaves to the clearing house, and that have no value yet."""
+    """Return the settings that the rulebook leaves to the clearing house, and that have no value yet."""
     given = stored(service)
     return [s for s in method(service).settings if s.required and s.name not in given and not standard(service, s)]
 
@@ -52,7 +52,7 @@ def shown(setting: Setting, text: str | None, currency: str) -> Value:
 
 
 def checked(service: Service, given: Mapping[str, str]) -> dict[str, str]:
-    """The settings in their stored spelling."""
+    """Check the settings, and return them in their stored spelling."""
     settings, found = {setting.name: setting for setting in method(service).settings}, {}
     for name, text in given.items():
         if name not in settings:
@@ -65,7 +65,7 @@ def checked(service: Service, given: Mapping[str, str]) -> dict[str, str]:
 
 
 def profile_fields(service: Service) -> list[MemberField]:
-    """What a member's profile holds. Its kind is the membership's own."""
+    """Return the fields that a member's profile holds. Its kind is the membership's own."""
     return [field for field in method(service).member_fields if field.type != "kind"]
 
 
@@ -83,6 +83,6 @@ def local_day(service: Service, moment: datetime | None = None) -> date:
 
 
 def sentence(error: Any) -> str:
-    """An engine's cause, as a page shows it."""
+    """Return an engine's error as a sentence for a page."""
     text = str(error).rstrip(".")
     return f"{text[:1].upper()}{text[1:]}."

@@ -1,4 +1,4 @@
-"""When a service's fund may be sized."""
+"""The timetable of when a service's fund may be sized."""
 
 from datetime import date
 from functools import cached_property
@@ -34,7 +34,7 @@ class Timetable:
 
     @cached_property
     def occasions(self) -> tuple[Occasion, ...]:
-        """This month's and the next three."""
+        """The monthly occasions of this month and the next three."""
         first = self.today.replace(day=1)
         try:
             return schedule.occasions(
@@ -60,7 +60,7 @@ class Timetable:
 
     @property
     def pause(self) -> str:
-        """Why the fund may not be sized today at all."""
+        """The reason why the fund may not be sized at all today, or an empty string."""
         if (pause := schedule.pause_on(self.rules, self.today, self.pauses)) is None:
             return ""
         until = f"through {words.day(pause.end)}" if pause.end else "until some time after it is completed"
@@ -70,7 +70,7 @@ class Timetable:
         return schedule.has_moved(self.rules, self.last.cover_2 if self.last else None, cover_2)
 
     def occasion_now(self, cover_2: int | None) -> tuple[str, date]:
-        """What a determination of the whole fund would be today, and its day. Refused if there may be none."""
+        """Return the occasion and day of a determination of the whole fund made today. Refuse if there may be none."""
         if self.pause:
             raise Refused(self.pause)
         if self.last is None:

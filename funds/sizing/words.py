@@ -9,12 +9,12 @@ def day(value: date) -> str:
 
 
 def in_sentence(label: str) -> str:
-    """Without its first capital, unless it starts with a name such as SwapClear."""
+    """Return the label without its first capital, unless it starts with a name that has further capitals."""
     return label[0].lower() + label[1:] if label.split()[0][1:].islower() else label
 
 
 def resource_title(service: Service, resource: str) -> str:
-    """A prefunded resource, as one party's balance."""
+    """Return the title of a prefunded resource, as one party's balance."""
     own = {"funded": "Contribution", "listed_funded": "Listed contribution"}
     return own.get(resource) or next(
         (layer.title for layer in service.rules.all_layers if layer.key == resource), resource.capitalize()

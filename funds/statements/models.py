@@ -14,7 +14,7 @@ LINE_FIELDS = ("number", "event", "resource", "clause", "amount", "working")
 
 
 def with_lines(body: dict[str, Any], allocation: Allocation, lines: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """A statement's body, with its lines put in. Signatures already issued cover this form, so it must never change."""
+    """Return a statement's body with its lines put in. Issued signatures cover this form, so it must never change."""
     events = {key: title for key, _, title, _ in allocation.summary["events"]}
     resources = {row["resource"]: row["resource_title"] for row in body["resources"]}
     written = [
@@ -51,7 +51,7 @@ class Statement(AppendOnly):
 
     @cached_property
     def document(self) -> dict[str, Any]:
-        """The whole of what was signed."""
+        """The whole signed document, with its lines."""
         body = self.signed["body"]
         if "lines" not in body:
             lines = self.allocation.lines.filter(party=body["member"]["id"]).values(*LINE_FIELDS)

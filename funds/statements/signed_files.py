@@ -16,7 +16,7 @@ _KEY = "[0-9a-fA-F]{64}"
 
 
 def key_file() -> dict[str, Any]:
-    """The current key is first."""
+    """Return the published key file, with the current key first."""
     return {"algorithm": "Ed25519", "keys": [{"id": id, "public_key": key} for id, key in keys.public_keys().items()]}
 
 
@@ -49,7 +49,7 @@ def _json(path: str, *, in_message: bool = False) -> Any:
 
 
 def read_signed(path: str) -> dict[str, Any]:
-    """A signed document, alone or within the message that brought it."""
+    """Return the signed document in a file, where it may be alone or within the message that brought it."""
     document = _json(path, in_message=True)
     if not (isinstance(document, dict) and isinstance(document.get("body"), dict) and "signature" in document):
         raise Invalid(f"{path} is not a signed receipt, statement or head.")
@@ -57,7 +57,7 @@ def read_signed(path: str) -> dict[str, Any]:
 
 
 def read_keys(given: str | None) -> dict[str, str]:
-    """Public keys by id, from the published file or one key in hexadecimal. With neither, this installation's."""
+    """Return public keys by id: from the published file, or one key in hexadecimal, or else this installation's."""
     if given is None:
         if not (own := keys.public_keys()):
             raise Invalid("Give the published key with --key: the file from /keys.json, or 64 hexadecimal digits.")

@@ -1,4 +1,4 @@
-"""Only its uploader sees an upload, and only while they may still make one like it."""
+"""Access rules for uploads. Only its uploader sees one, and only while they may still make one like it."""
 
 from typing import Any
 

@@ -27,7 +27,7 @@ class UploadStyles(serializers.Serializer):
 
 
 class UploadInput(UploadStyles):
-    """The target's own fields go beside these, as further form fields."""
+    """A file to upload. The target's own fields go beside these, as further form fields."""
 
     file = serializers.FileField(max_length=200)
 

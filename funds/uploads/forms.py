@@ -12,7 +12,7 @@ LEAVE_OUT = "-"
 
 
 class OptionsForm(forms.Form):
-    """The target's own fields."""
+    """A form with the upload target's own fields."""
 
     def __init__(self, *, user: User, target: Target[Any], scope: Service | Default, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -35,7 +35,7 @@ def _question(label: str, choices: list[tuple[str, str]], initial: str | None) -
 
 
 class AnswersForm(forms.Form):
-    """What the reader could not tell from the file. Earlier answers stay, so that they can be changed."""
+    """A form that asks what the reader could not tell from the file. Earlier answers stay, so they can be changed."""
 
     STYLES = {
         "dates": ("What is 03/04/2027 in this file?", [("dmy", "3 April: day first"), ("mdy", "4 March: month first")]),

@@ -1,4 +1,4 @@
-"""An uploader's page follows the reading and storing of the file."""
+"""Live updates by which an uploader's page follows the reading and storing of the file."""
 
 from collections.abc import Callable, Iterator
 

@@ -1,4 +1,4 @@
-"""How much of the file storage one user may fill."""
+"""The quota of file storage that one user may fill."""
 
 from dataclasses import dataclass
 
@@ -42,7 +42,7 @@ def usage(user: User) -> Usage:
 
 
 def require_room(user: User, size: int) -> None:
-    """Asked before the file is written, to spare the disk."""
+    """Refuse a file for which the user's quota has no room. Call it before writing the file, to spare the disk."""
     used = usage(user)
     if used.files >= used.most_files or used.bytes + size > used.most_bytes:
         raise OverQuota(
@@ -53,6 +53,6 @@ def require_room(user: User, size: int) -> None:
 
 
 def claim(user: User, size: int) -> None:
-    """Asked again in the transaction that stores the row, where the user's uploads take turns."""
+    """Check the quota again in the transaction that stores the row, where the user's uploads take turns."""
     locks.take(Upload(pk=-user.pk), shared=False)  # no upload has a negative id
     require_room(user, size)

@@ -1,4 +1,4 @@
-"""What the worker found in a file, as JSON for the upload's row, and back into tables for its page."""
+"""The worker's report on a file, as JSON for the upload's row, and back into tables for its page."""
 
 import re
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ _STYLE_OPTION = re.compile(r"--(dates|decimal) (dmy|mdy|point|comma)\b")
 
 
 def _for_a_page(text: str) -> str:
-    """The reader names the command line's options, which a page asks as questions."""
+    """Return the file reader's message without its command-line options, which a page asks as questions."""
     text = _STYLE_OPTION.sub(lambda found: STYLES[found[1]].get(found[2], found[0]), text)
     text = text.replace(" with --sheet", "").replace("--currency", "the fund's currency")
     return _storable(text)

@@ -115,7 +115,7 @@ def answer(user: User, upload: Upload, answers: Mapping[str, Any]) -> None:
 
 @transaction.atomic
 def confirm(user: User, upload: Upload, step: int | None = None) -> None:
-    """`step` is that of the preview which the user saw. Confirming twice is harmless."""
+    """Have the worker store the file. `step` is that of the preview the user saw. Confirming twice is harmless."""
     _take(user, upload, State.READY, State.STORING, State.STORED)
     if upload.state != State.READY:
         return
@@ -131,7 +131,7 @@ def discard(user: User, upload: Upload) -> None:
 
 
 def discard_waiting(user: User) -> int:
-    """Give the user's quota back, even from a service in which they no longer have a role. Says how many went."""
+    """Discard the user's waiting uploads to free their quota, even where they now have no role. Return how many."""
     return _discard_each(quota.held(user), "")
 
 
@@ -220,7 +220,7 @@ def _if_changed(upload: Upload, batch: Batch[Any]) -> Report | None:
 
 
 def _store(upload: Upload, batch: Batch[Any]) -> Report | None:
-    """Gives a report only where the user must look again."""
+    """Store the file's rows. Return a report only where the user must look again."""
     target = upload.target
     if report := _if_changed(upload, batch):
         return report
@@ -248,7 +248,7 @@ def _store(upload: Upload, batch: Batch[Any]) -> Report | None:
 
 
 def run(user: User, name: str, scope: Service | Default, content: bytes, /, **options: Any) -> Upload:
-    """Every step at once in this process, for samples and tests. A refusal is raised as Invalid."""
+    """Run every step in this process and return the upload, for samples and tests. A refusal is raised as Invalid."""
     typed = {key: list(map(str, value)) if isinstance(value, list) else [str(value)] for key, value in options.items()}
     upload = start(user, targets()[name], scope, ContentFile(content, f"{name}.csv"), typed)
     work(upload.pk, upload.step)

@@ -1,4 +1,4 @@
-"""What can be uploaded. An app declares a `Target` in a module that its `hooks.py` imports:
+"""The targets of uploads. An app declares a `Target` in a module that its `hooks.py` imports:
 
     @register
     class Holidays(Target[Service]):            # or Target[Default], with scope_model = Default
@@ -66,7 +66,7 @@ class Batch(Generic[Scope]):
 
 @dataclass(frozen=True)
 class Preview:
-    """What storing would do. Any problem refuses the whole file."""
+    """A preview of what storing a file would do. Any problem refuses the whole file."""
 
     summary: str = ""
     tables: Sequence[Table] = ()  # the page keeps the first 1,000 rows of each
@@ -95,11 +95,11 @@ class Target(Generic[Scope]):
         return scope.currency
 
     def fields(self, user: User, scope: Scope) -> dict[str, forms.Field]:
-        """More to ask beside the file. The page's query string gives initial values."""
+        """Return further fields to ask beside the file. The page's query string gives initial values."""
         return {}
 
     def columns(self, scope: Scope) -> Sequence[Field]:
-        """Those of the kind's columns that are of use in this scope, which the page and the template offer."""
+        """Return those of the kind's columns that are of use in this scope, which the page and the template offer."""
         return self.file_kind.columns
 
     def template(self, scope: Scope) -> Table:
@@ -110,13 +110,13 @@ class Target(Generic[Scope]):
         raise NotImplementedError
 
     def stage(self, batch: Batch[Scope]) -> Any:
-        """Slow work that `store` needs, done before the lock and outside any transaction. It must change nothing."""
+        """Return the result of slow work that `store` needs, done outside any lock or transaction. Change nothing."""
 
     def store(self, batch: Batch[Scope]) -> Proposal | str:
         raise NotImplementedError
 
     def destination(self, scope: Scope) -> str:
-        """Where to see what was stored."""
+        """Return the URL of the page that shows what was stored."""
         return scope.get_absolute_url()
 
     @property

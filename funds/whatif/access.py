@@ -1,4 +1,4 @@
-"""A sandbox is as secret as what it was copied from, judged each time that it is read."""
+"""Access rules for sandboxes. Each is as secret as what it was copied from, judged each time that it is read."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from funds.whatif.models import Sandbox
 
 
 def may_copy(reader: ServiceAccess) -> bool:
-    """A copy of a service holds every member's balance."""
+    """Return whether the user may copy the service. A copy holds every member's balance."""
     return reader.is_staff and reader.sees_balances and not reader.service.is_drill
 
 
@@ -26,13 +26,13 @@ def require_copier(reader: ServiceAccess) -> None:
 
 
 def open_books(user: User) -> QuerySet[Service]:
-    """The services for which `may_copy` holds."""
+    """Return the services for which `may_copy` holds."""
     managed = Q(pk__in=access.services_as(user, MANAGER)) & ~Q(pk__in=access.blinded_defaults(user).values("service"))
     return Service.objects.filter(managed | Q(pk__in=access.services_as(user, AUDITOR)), is_drill=False)
 
 
 def named_defaults(user: User) -> QuerySet[Default]:
-    """The defaults whose bidders this user may see by name."""
+    """Return the defaults whose bidders this user may see by name."""
     managed = Q(service__in=access.services_as(user, MANAGER)) & ~Q(pk__in=access.blinded_defaults(user))
     return access.defaults(user).filter(managed | Q(service__in=access.services_as(user, AUDITOR)))
 
@@ -60,7 +60,7 @@ def require_owner(user: User, found: Sandbox) -> None:
 
 
 def note_look(user: User, found: Sandbox, what: str) -> None:
-    """A default's sandbox holds its bidders' names and prices."""
+    """Record in the audit log a look at a default's sandbox, which holds its bidders' names and prices."""
     if found.default_id:
         log.record(user, "looked", f"Looked at {what} of sandbox {found.pk}", found)
 

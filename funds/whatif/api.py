@@ -73,7 +73,7 @@ class SandboxEndpoint(Endpoint):
         return Response(shapes.SandboxFiguresSerializer(data).data)
 
     def changed(self, pk: int, body: type[Input], change: Callable[..., None], *amounts: str) -> Response:
-        """`amounts` name the fields that are money, in the currency of the event if the body names one."""
+        """Apply a change and return the sandbox. `amounts` name the money fields, in any named event's currency."""
         sandbox, given = self.own(pk), self.valid(body)
         currency = services.event_currency(sandbox, given["event"]) if "event" in given else sandbox.currency
         given |= {key: minor_units(given[key], currency, key) for key in amounts if given.get(key) is not None}

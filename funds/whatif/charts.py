@@ -36,7 +36,7 @@ def only_the_first(count: int, series: int = 1) -> str:
 def side_by_side(
     labels: Sequence[str], series: Mapping[str, Sequence[Point]], unit: str, colours: Sequence[str] = charts.SERIES
 ) -> dict[str, Any]:
-    """A group of horizontal bars for each of the first labels, with whiskers where points have intervals."""
+    """Return a figure with a group of horizontal bars for each of the first labels, and whiskers for any intervals."""
     names = [charts.label(text) for text in labels[: MOST_GROUPS[len(series)]]]
     traces = []
     for index, (title, every) in enumerate(series.items()):
@@ -148,7 +148,7 @@ def charges(original: Outcome, changed: Outcome) -> charts.Chart:
 def _ranges(
     sandbox: Sandbox, rows: Sequence[tuple[str, Reach]], loss: int, marks: Sequence[int | None] = ()
 ) -> dict[str, Any]:
-    """A bar from the loss that first reaches each to the loss that uses it up. One without an end runs off the edge."""
+    """Return a figure of bars from the loss that reaches each row to the one that uses it up, or else off the edge."""
     drawn = [(name, reach.reached, reach.used_up) for name, reach in rows if reach.reached is not None][:MOST_BARS]
     edge = max([loss, *(end or start for _, start, end in drawn)]) * 11 // 10
 

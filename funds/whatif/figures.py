@@ -1,4 +1,4 @@
-"""What a sandbox comes to, by the real engine."""
+"""A sandbox's figures, worked out by the real engine."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -16,7 +16,7 @@ WEIGHTS, FIRMS = ("raps", "margin_shares"), ("providers", "holders")
 
 
 def outcomes(sandbox: Sandbox, names: Mapping[str, str]) -> tuple[Outcome, Outcome]:
-    """The original's, and the sandbox's."""
+    """Return the outcomes of the original and of the sandbox."""
 
     def outcome(document: dict[str, Any]) -> Outcome:
         result = allocate(parse_scenario(document), version=sandbox.rulebook_version)
@@ -48,7 +48,7 @@ def stored_assumptions(given: Assumptions) -> dict[str, Any]:
 
 
 def assumptions(sandbox: Sandbox) -> Assumptions:
-    """Everything that the comparison assumes, whether chosen or usual."""
+    """Return everything that the comparison assumes, whether chosen or usual."""
     stored = dict(sandbox.assumptions)
     stored |= {name: frozenset(stored[name]) for name in FIRMS if name in stored}
     stored |= {name: {id: Fraction(Decimal(x)) for id, x in stored.get(name, {}).items()} for name in WEIGHTS}

@@ -75,7 +75,7 @@ class BidForm(forms.Form):
 
 
 def auction_terms(rules: Rulebook) -> list[str]:
-    """What a new auction needs besides its winning bid."""
+    """Return the fields that a new auction needs besides its winning bid."""
     fields = rules.event_fields(rules.auction_event)
     terms = [term for term in ("market", "product", "margin", "rap", "margin_share", "riskiness") if term in fields]
     return [term for term in terms if term != "market" or rules.market_kind != "optional"]
@@ -135,7 +135,7 @@ class AssumptionsForm(forms.Form):
         return {"label": ASSUMED[name][0] + suffix, "help_text": _USUAL[name], "required": False}
 
     def assumptions(self) -> Assumptions:
-        """A figure left empty takes its usual value."""
+        """Return the assumptions that were entered. A figure left empty takes its usual value."""
         data = self.cleaned_data
         values: dict[str, Any] = {name: frozenset(data[name]) for name in figures.FIRMS if name in data}
         for name in ("margins", "thresholds", *figures.WEIGHTS):

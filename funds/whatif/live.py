@@ -1,4 +1,4 @@
-"""A sandbox's page follows the working out of its thresholds."""
+"""Live updates by which a sandbox's page follows the working out of its thresholds."""
 
 from collections.abc import Callable, Iterator
 

@@ -37,7 +37,7 @@ class SandboxThresholdsSerializer(serializers.Serializer):
 
 
 class AssumptionsSerializer(Input):
-    """What other rulebooks need and the default lacks. The objects are by portfolio; anything left out is as usual."""
+    """Assumptions that other rulebooks need and the default lacks. Objects are by portfolio; omissions are as usual."""
 
     second = DecimalText(required=False, allow_null=True)
     providers = serializers.ListField(child=serializers.CharField(), required=False, allow_null=True)
@@ -106,7 +106,7 @@ class SandboxMarginInput(Input):
 
 
 class SandboxAuctionInput(Input):
-    """Give the further fields that the rulebook's auctions have in a scenario file."""
+    """An auction to add to a sandbox. Give the further fields that the rulebook's auctions have in a scenario file."""
 
     title = serializers.CharField(max_length=200)
     winner = serializers.CharField()

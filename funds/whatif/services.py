@@ -45,7 +45,7 @@ def create(
     default: Default | None = None,
     **more: Any,
 ) -> Sandbox:
-    """The caller has checked that the user may see `original`."""
+    """Store and return a new sandbox. The caller has checked that the user may see `original`."""
     now, rules = clock.now(), default.rules if default else RULEBOOKS[original["rulebook"]]
     sandbox = Sandbox.objects.create(
         service=service,
@@ -75,7 +75,7 @@ def copy_default(user: User, default: Default, name: str = "") -> Sandbox:
 
 
 def service_today(user: User, service: Service, defaulter: Membership | None = None, margin: int = 0) -> Document:
-    """A service's members and what they have left, as a scenario without events. Call it in a transaction."""
+    """Return a service's members and what they have left, as a scenario without events. Call it in a transaction."""
     locks.lock(service, shared=True)
     access.require_copier(funds_access.access_to_service(user, service))
     if defaulter and (defaulter.service_id != service.pk or defaulter.status != Membership.Status.ACTIVE):
@@ -91,7 +91,7 @@ def service_today(user: User, service: Service, defaulter: Membership | None = N
 def copy_service(
     user: User, service: Service, defaulter: Membership | None, margin: int, loss: int, name: str = ""
 ) -> Sandbox:
-    """Without a `defaulter`, the firm that fails is a notional one with no contribution."""
+    """Return a new sandbox of the service. With no `defaulter`, a notional firm with no contribution fails."""
     _require_size(loss, "loss")
     _require_size(margin, "margin")
     document = changes.add_loss(service_today(user, service, defaulter, margin), loss, "Loss")
@@ -134,7 +134,7 @@ def _store(sandbox: Sandbox, document: Document, words: list[str]) -> None:
 
 
 def _change(user: User, sandbox: Sandbox, change: Callable[[Document], Document], words: Callable[[], str]) -> None:
-    """The engine judges the change before any lock is taken."""
+    """Apply a change to a sandbox and store it. The engine judges the change before any lock is taken."""
     access.require_owner(user, sandbox)
     follows = []
     with refusing_bad_changes():
@@ -212,7 +212,7 @@ def add_loss(user: User, sandbox: Sandbox, loss: int) -> None:
 
 
 def add_auction(user: User, sandbox: Sandbox, title: str, winner: str, price: int, terms: Mapping[str, Any]) -> None:
-    """In `terms`, an integer is an amount in minor units and a Decimal is a weight."""
+    """Add an auction to a sandbox. In `terms`, an integer is an amount in minor units and a Decimal is a weight."""
     written = {
         key: plain(x, sandbox.currency) if isinstance(x, int) else f"{x:f}" if isinstance(x, Decimal) else x
         for key, x in terms.items()
@@ -237,7 +237,7 @@ def reset(user: User, sandbox: Sandbox) -> None:
 
 
 def assume(user: User, sandbox: Sandbox, given: Assumptions) -> None:
-    """Only what differs from the usual is kept, so that the rest still follows later changes to the sandbox."""
+    """Store the assumptions that differ from the usual, so that the rest still follow later changes to the sandbox."""
     access.require_owner(user, sandbox)
     usual = usual_assumptions(sandbox.scenario)
     for name, value in vars(given).items():

@@ -76,7 +76,7 @@ def change_log(sandbox: Sandbox) -> Table:
 
 
 def bids(sandbox: Sandbox, event: Document, names: Mapping[str, str], may_change: bool) -> list[Table]:
-    """One table for each lot, best price first."""
+    """Return one table of bids for each lot, best price first."""
     currency = changes.currency_of(sandbox.scenario, event)
 
     def table(number: int, key: str, lot: Document) -> Table:
@@ -126,7 +126,7 @@ def assumptions(sandbox: Sandbox, assumed: Assumptions, names: Mapping[str, str]
 
 
 def _who(members: frozenset[str], names: Mapping[str, str]) -> str:
-    """By the shorter list: those that are among them, or those that are not."""
+    """Return the members in words, by the shorter list: those that are among them, or those that are not."""
     others = sorted(name for member, name in names.items() if member not in members)
     if len(others) < len(members):
         return f"Every member but {', '.join(others)}" if others else "Every member"

@@ -40,7 +40,7 @@ from funds.core.models import Membership, Seat
 
 
 def rounds(user: User) -> QuerySet[Round]:
-    """Staff and the DMG see every round of a default; anyone else only those that their firm may bid in."""
+    """Return a user's rounds: all of a default's for staff and the DMG, otherwise those that their firm may bid in."""
     found = Round.objects.filter(portfolio__default__in=funds.defaults(user)).select_related(
         "portfolio__default__service"
     )
@@ -123,7 +123,7 @@ class Participant(NamedTuple):
 
     @property
     def what_stands(self) -> str:
-        """Without what could not be stored."""
+        """A sentence on whether the firm has a bid that stands, leaving aside what could not be stored."""
         if self.bid_at:
             return "Its earlier bid stands, though it may have meant to change or withdraw it."
         return "It has no bid, so it counts as a non-bidder."
@@ -131,7 +131,7 @@ class Participant(NamedTuple):
 
 @dataclass(frozen=True)
 class RoundAccess:
-    """One user's standing in one round."""
+    """One user's access to one round: what they may see and do in it."""
 
     reader: DefaultAccess
     round: Round
@@ -151,7 +151,7 @@ class RoundAccess:
 
     @cached_property
     def invitation(self) -> Invitation | None:
-        """The one that the user is acting for: their own firm's unless `member` names another."""
+        """The invitation that the user is acting for: their own firm's unless `member` names another."""
         return next((row for row in self.principals if self.member in ("", _code(row))), None)
 
     @cached_property
@@ -160,7 +160,7 @@ class RoundAccess:
 
     @property
     def query(self) -> str:
-        """What keeps an agent's pages on the member in question."""
+        """The query string that keeps an agent's pages on the member in question."""
         return f"?{urlencode({'for': _code(self.invitation)})}" if self.as_agent and self.invitation else ""
 
     @property
@@ -206,7 +206,10 @@ def round_access_or_404(user: User, pk: int, member: str = "") -> RoundAccess:
 
 
 def terms(round_access: RoundAccess) -> dict[str, Any]:
-    """Staff know the reserve and the real side. The side is also told to a winner, and to a DMG that may not bid."""
+    """Return the round's terms as this reader may know them.
+
+    Staff know the reserve and the real side. The side is also told to a winner, and to a DMG that may not bid.
+    """
     round, reader = round_access.round, round_access.reader
     if reader.is_staff:
         return dict(round.terms)
@@ -217,7 +220,7 @@ def terms(round_access: RoundAccess) -> dict[str, Any]:
 
 
 def own_bids(round_access: RoundAccess) -> QuerySet[Bid]:
-    """The firm's revisions, newest first. An agent sees only those that it sent."""
+    """Return the revisions of the firm's bid, newest first. An agent sees only those that it sent."""
     if round_access.invitation is None:
         return Bid.objects.none()
     found = round_access.invitation.bids.select_related("submitter", "agent").order_by("-revision")
@@ -245,7 +248,7 @@ def latest_revision(round_access: RoundAccess) -> int:
 
 
 def is_overridden(round_access: RoundAccess) -> bool:
-    """Whether an agent's member has a bid of its own standing."""
+    """Return whether the reader is an agent whose member has a standing bid of its own."""
     return (
         round_access.as_agent and Bid.objects.standing().filter(invitation=round_access.invitation, agent=None).exists()
     )
@@ -261,13 +264,13 @@ def _invited_in_group(round_id: int, firm_id: int, parent_id: int | None) -> Que
 
 
 def affiliates_of(invitation: Invitation) -> list[Membership]:
-    """The other invited members of the firm's group, which its bid may name."""
+    """Return the other invited members of the firm's group, which its bid may name."""
     firm = invitation.membership.firm
     return _invited_in_group(invitation.round_id, firm.pk, firm.parent_id)
 
 
 def standing_bids(round: Round) -> QuerySet[Bid]:
-    """Unmasked. Once a round has closed, those that were ranked."""
+    """Return the round's standing bids, unmasked. Once it has closed, they are the bids that were ranked."""
     if round.state in Round.RANKED:
         found = Bid.objects.filter(ranked__round=round, ranked__dropped=False)
     else:
@@ -278,7 +281,7 @@ def standing_bids(round: Round) -> QuerySet[Bid]:
 
 
 def representative(round_access: RoundAccess) -> str:
-    """The affiliate whose bid counts as this firm's, if any."""
+    """Return the name of the affiliate whose bid counts as this firm's, or an empty string."""
     if round_access.invitation is None or not (group := round_access.affiliates):
         return ""
     sent = standing_bids(round_access.round).filter(
@@ -304,7 +307,7 @@ def _news(round_id: int, firm_id: int, parent_id: int) -> QuerySet[Round, Any]:
 
 
 def news(round_access: RoundAccess) -> tuple[int, int, str]:
-    """What every open page asks for every few seconds: the count of messages, `latest_revision`, `representative`."""
+    """Return the count of messages, `latest_revision` and `representative`, which every open page asks for."""
     firm = round_access.invitation and round_access.invitation.membership.firm
     ((messages, revision, group_has_bid),) = _news(
         round_access.round.pk, firm.pk if firm else 0, (firm and firm.parent_id) or 0
@@ -313,22 +316,22 @@ def news(round_access: RoundAccess) -> tuple[int, int, str]:
 
 
 def bid_count(round_access: RoundAccess) -> int | None:
-    """Of bids, not of the firms that they stand for: the difference would tell the DMG that a group has bid."""
+    """Return how many bids stand, or None if hidden. Counting firms instead would tell the DMG that a group has bid."""
     return standing_bids(round_access.round).count() if round_access.sees_count else None
 
 
 def why_prices_stay_sealed(round_access: RoundAccess) -> str:
-    """Why the round's prices stay sealed, for those who would otherwise see them."""
+    """Return why the round's prices stay sealed, to a reader who would otherwise see them, or an empty string."""
     return round_access.round.get_hold_display() if round_access.sees_count else ""
 
 
 def is_in_doubt(round_access: RoundAccess) -> bool:
-    """Whether this reader's firm may have lost a bid with a web server. Nobody knows whose it held, so all are told."""
+    """Return whether a failed web server may have lost this firm's bid. Nobody knows whose it held, so all are told."""
     return round_access.invitation is not None and round_access.round.hold == Round.Hold.FAILURE
 
 
 def resent(round_access: RoundAccess) -> list[str]:
-    """The firms that sent a bid just too late after a failure, which hints at whose was lost. It needs names."""
+    """Return the firms that bid just too late after a failure, a hint at whose bid was lost, if the user sees names."""
     round = round_access.round
     if not round_access.reader.sees_names:
         return []
@@ -339,7 +342,7 @@ def resent(round_access: RoundAccess) -> list[str]:
 
 
 def own_unstored_at(round_access: RoundAccess) -> datetime | None:
-    """When the firm's bid arrived that could not be stored. An agent is not told, since it may be the member's own."""
+    """Return when the firm's unstored bid arrived, or None. An agent is not told, since it may be the member's own."""
     if round_access.invitation is None or round_access.invitation.unstored_at is None or round_access.as_agent:
         return None
     own = Invitation.objects.with_unstored_bid().filter(pk=round_access.invitation.pk)
@@ -347,7 +350,7 @@ def own_unstored_at(round_access: RoundAccess) -> datetime | None:
 
 
 def unstored(round_access: RoundAccess) -> list[Participant]:
-    """The firms whose last word in time could not be stored, for staff who see names."""
+    """Return the firms whose last bid or withdrawal in time could not be stored, to staff who see names."""
     if not (round_access.reader.sees_names and round_access.round.invitations.with_unstored_bid().exists()):
         return []
     return [row for row in participants(round_access) if row.unstored_at]
@@ -358,7 +361,7 @@ def channel(bid: Bid) -> str:
 
 
 def participants(round_access: RoundAccess) -> list[Participant]:
-    """Who has bid and when, with those who have not listed first."""
+    """Return each invited firm and when it bid, listing first those that have not bid."""
     round_access.reader.require_names()
     sent = list(standing_bids(round_access.round))
     bids = {_code(bid.invitation): (bid.received_at, channel(bid)) for bid in sent}
@@ -377,7 +380,7 @@ def participants(round_access: RoundAccess) -> list[Participant]:
 
 
 def ranking(round_access: RoundAccess) -> list[RankingRow]:
-    """Best price first within each lot. Under aliases equal prices go by alias, since their real order is a time."""
+    """Return the ranking, best price first in each lot. Under aliases ties go by alias, as their order is a time."""
     if not round_access.sees_prices:
         raise Http404
     round, named, rows = round_access.round, round_access.reader.sees_names, []
@@ -406,7 +409,7 @@ def own_ranked_bid(round_access: RoundAccess) -> RankedBid | None:
 
 
 def fills(round_access: RoundAccess) -> QuerySet[Fill]:
-    """Only a winner learns who won."""
+    """Return the award's fills that this reader may see: all if they see names, otherwise only what their firm won."""
     found = Fill.objects.filter(award=award(round_access)).select_related("membership__firm")
     if round_access.reader.sees_names:
         return found
@@ -416,7 +419,7 @@ def fills(round_access: RoundAccess) -> QuerySet[Fill]:
 
 
 def own_outcome(round_access: RoundAccess) -> str:
-    """`won`, `lost`, `rejected`, `represented` or `no_bid`, once the round has ended. Otherwise empty."""
+    """Return `won`, `lost`, `rejected`, `represented` or `no_bid` once the round has ended, or else an empty string."""
     if round_access.invitation is None or round_access.round.state not in (Round.State.AWARDED, Round.State.FAILED):
         return ""
     if fills(round_access).exists():
@@ -427,7 +430,7 @@ def own_outcome(round_access: RoundAccess) -> str:
 
 
 def settlement(user: User, pk: int) -> tuple[DefaultAccess, Award]:
-    """An award as staff see it. Who won it needs the right to names."""
+    """Return the user's access and the award, for staff only. Seeing who won it needs the right to names."""
     found = get_object_or_404(Award.objects.filter(portfolio__in=portfolios(user)), pk=pk)
     reader = funds.access_to_default(user, found.portfolio.default)
     reader.require_staff()
@@ -435,7 +438,7 @@ def settlement(user: User, pk: int) -> tuple[DefaultAccess, Award]:
 
 
 def questions(round_access: RoundAccess) -> QuerySet[Question]:
-    """As they were asked: the firm's own, or all for staff who see names, since wording can give a firm away."""
+    """Return the questions as asked: the firm's own, or all for staff who see names, as wording can reveal a firm."""
     found = round_access.round.questions.select_related("asker__firm", "answer").order_by("pk")
     if round_access.reader.sees_names:
         return found
@@ -453,7 +456,7 @@ def sees_mandates(reader: ServiceAccess) -> bool:
 
 
 def mandates(reader: ServiceAccess) -> QuerySet[Mandate]:
-    """A member's own, an agent's own, or all for staff."""
+    """Return the mandates that the reader may see: a member's own, an agent's own, or all for staff."""
     if not sees_mandates(reader):
         raise Http404
     found = Mandate.objects.filter(membership__service=reader.service).select_related("membership__firm", "agent")

@@ -1,4 +1,4 @@
-"""What a bidder's what-if may be made from. The allocation comes masked, as on the firm's own waterfall page."""
+"""The inputs that a bidder's what-if may use. The allocation comes masked, as on the firm's own waterfall page."""
 
 from auctions.core.access import RoundAccess
 from auctions.core.models import Round
@@ -9,7 +9,7 @@ from funds.core.services import scenarios
 
 
 def known(round_access: RoundAccess) -> Known | None:
-    """None unless the round is under way, and the reader may see the figures of a firm that is invited to it."""
+    """Return the what-if's inputs, or None unless the round is active and the user sees an invited firm's figures."""
     reader, round = round_access.reader, round_access.round
     if (
         round.state not in Round.ACTIVE

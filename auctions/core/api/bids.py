@@ -1,4 +1,4 @@
-"""Sending bids: one at a time, several together, from a file, and by phone."""
+"""The API for sending bids: one at a time, several together, from a file, and by phone."""
 
 import base64
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Running a round: its times, its members, and what staff and bidders say to each other."""
+"""The API for running a round: its times, its members, and what staff and bidders say to each other."""
 
 from uuid import UUID
 

@@ -116,7 +116,7 @@ class LotPriceSerializer(serializers.Serializer):
 
 
 class FillSerializer(serializers.Serializer):
-    """It has no id, from which a winner could count the other winners."""
+    """One winner's part of an award. It has no id, from which a winner could count the other winners."""
 
     member = serializers.CharField()
     lot = serializers.CharField()

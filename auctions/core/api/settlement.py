@@ -22,7 +22,7 @@ def _fill_ids(**options: Any) -> serializers.ListField:
 
 
 class SettledFillSerializer(FillSerializer):
-    """The id names it in a payment, a registration or an undoing."""
+    """One winner's part of an award, with the id that names it in a payment, a registration or an undoing."""
 
     id = serializers.IntegerField()
 

@@ -1,4 +1,4 @@
-"""The bids of a closed round, drawn from the same masked rows as its table."""
+"""The chart of a closed round's bids, drawn from the same masked rows as its table."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ MOST_ROWS = 40
 
 
 def ranking(round: Round, rows: Sequence[RankingRow], table: Table, note: str = "") -> charts.Chart:
-    """A dot for each price: a line for each bidder, or for each lot where there are several."""
+    """Return a chart with a dot for each price, on a line for each bidder, or for each lot where there are several."""
     money, by_lot = round.portfolio.money, len(round.auction_format.lots_for_sale(round.terms)) > 1
 
     def line(row: RankingRow) -> str:

@@ -16,7 +16,7 @@ from funds.core.services import setup
 
 
 class DecisionForm(forms.Form):
-    """One round's part of an award."""
+    """The form for one round's part of an award."""
 
     def __init__(
         self, round: Round, ranking: Sequence[RankingRow], start: Decision, *, in_batch: bool = False, **kwargs: Any

@@ -1,4 +1,4 @@
-"""A bid is a direction in words and a size, never a signed number."""
+"""Forms for bids. A price is entered as a direction in words and a size, never as a signed number."""
 
 import uuid
 from collections.abc import Sequence
@@ -25,14 +25,14 @@ def hundredths(percent: Decimal) -> int:
 
 
 class RevisionForm(forms.Form):
-    """The id is made when the form is drawn, so that sending it twice stores one bid."""
+    """The base form for a bid's revision. Its id is made when it is drawn, so that sending it twice stores one bid."""
 
     client_id = forms.UUIDField(widget=forms.HiddenInput, initial=uuid.uuid4)
     after_revision = forms.IntegerField(widget=forms.HiddenInput, min_value=0)
 
 
 class QuotesForm(forms.Form):
-    """The prices that a round's format takes. Once valid, they are in `quotes`."""
+    """The form for the prices that a round's format takes. Once it is valid, they are in `quotes`."""
 
     def __init__(self, round: Round, current: Sequence[Quote] = (), **kwargs: Any) -> None:
         super().__init__(**kwargs)

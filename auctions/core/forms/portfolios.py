@@ -94,7 +94,7 @@ class PortfolioForm(AccountForm):
 
 
 class TimesForm(forms.Form):
-    """What any round needs: its times and, by shares, its pricing."""
+    """The form for what any round needs: its times and, for an auction by shares, its pricing."""
 
     def __init__(self, default: Default, **kwargs: Any) -> None:
         super().__init__(**kwargs)

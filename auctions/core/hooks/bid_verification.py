@@ -1,4 +1,4 @@
-"""What `verify_audit` checks of auctions: each bid is as receipted, was ranked, and gives the winners on record."""
+"""The auction checks of `verify_audit`: each bid is as receipted, was ranked, and gives the winners on record."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -55,7 +55,7 @@ def bid_faults() -> Iterator[str]:
 
 @RECORD_CHECKS.add()
 def ranking_faults() -> Iterator[str]:
-    """A ranking's rows can change, so no head vouches for them."""
+    """Yield a fault for each ranking that differs from the bids at the close. Rankings change, so no head signs one."""
     closes = Entry.objects.filter(action="round.closed").order_by("pk").values_list("detail", flat=True)
     counts = {detail.get("round"): detail.get("bids") for detail in closes}
     for round in Round.objects.filter(state__in=Round.RANKED).select_related("portfolio"):

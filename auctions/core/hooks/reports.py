@@ -1,4 +1,4 @@
-"""What auctions tell a default's report and its client accounts."""
+"""The facts that auctions supply to a default's report and its client accounts."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""What auctions add to the home page and to a default, and what they answer when `funds` asks."""
+"""The auctions' additions to the home page and to a default, and their answers to what `funds` asks."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -32,7 +32,7 @@ def _active_rounds(user: User) -> QuerySet[Round]:
 
 
 def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
-    """The rows of `auctions/core/parts/under_way.html`."""
+    """Return the rows of `auctions/core/parts/under_way.html`."""
     rounds = rounds.all()
     readers = {
         default: funds_access.access_to_default(user, default) for default in {round.default for round in rounds}
@@ -66,7 +66,7 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
 
 
 def _rounds_with_bid(user: User, standing: QuerySet[Bid], readers: dict[Default, DefaultAccess]) -> set[int]:
-    """Where a bid stands for the user's firm, its own or an affiliate's."""
+    """Return the ids of the rounds in which a bid stands for the user's firm, its own or an affiliate's."""
     codes = {
         default.pk: reader.membership.code
         for default, reader in readers.items()

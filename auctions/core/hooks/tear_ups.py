@@ -1,4 +1,4 @@
-"""What the auctions answer when a recovery tool asks, and how a tear-up or a closure ends a portfolio."""
+"""The auctions' answers to the recovery tools, and the ending of a portfolio by a tear-up or a closure."""
 
 from collections.abc import Iterator, Sequence
 

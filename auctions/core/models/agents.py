@@ -12,7 +12,7 @@ class MandateSet(models.QuerySet["Mandate"]):
 
 
 class Mandate(models.Model):
-    """A member's leave for an approved outsourcing agent to bid for it in one service."""
+    """A member's permission for an approved outsourcing agent to bid for it in one service."""
 
     membership = models.ForeignKey(Membership, models.PROTECT, related_name="mandates")
     agent = models.ForeignKey(Firm, models.PROTECT, related_name="mandates")

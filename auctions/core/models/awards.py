@@ -12,7 +12,7 @@ class AwardSet(models.QuerySet["Award"]):
 
 
 class Award(models.Model):
-    """How a portfolio, or part of one, left the default. With no round it was sold directly or terminated."""
+    """The exit of a portfolio, or part of one, from the default. With no round it was sold directly or terminated."""
 
     portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="awards")
     round = models.ForeignKey(Round, models.PROTECT, null=True, related_name="awards")
@@ -33,7 +33,7 @@ class Award(models.Model):
 
     @property
     def settlement(self) -> str:
-        """`undone`, `settled` or `unsettled`."""
+        """The award's state of settlement: `undone`, `settled` or `unsettled`."""
         if self.undone_at:
             return "undone"
         done = all(fill.registered_at and (fill.paid_at or not fill.cash) for fill in self.fills.all())

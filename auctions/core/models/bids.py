@@ -15,7 +15,7 @@ class BidSet(models.QuerySet["Bid"]):
         return self.filter(replacement=None)
 
     def standing(self) -> "BidSet":
-        """The bids that count: not replaced, not withdrawn, and for the portfolio as it is now offered."""
+        """Return the bids that count: not replaced, not withdrawn, and for the portfolio as it is now offered."""
         current = F("invitation__round__portfolio_version")
         return self.latest_revisions().filter(withdrawn=False, portfolio_version=current)
 

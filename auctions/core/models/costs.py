@@ -4,7 +4,7 @@ from auctions.core.models.rounds import Round
 
 
 class SealedCosts(models.Model):
-    """What the bids in one part of a ranking would cost the fund. A cost gives its price away, so it is sealed."""
+    """The costs to the fund of the bids in one part of a ranking. A cost gives its price away, so it is sealed."""
 
     round = models.ForeignKey(Round, models.PROTECT, related_name="+", db_index=False)
     part = models.PositiveIntegerField()

@@ -6,7 +6,7 @@ from dmpsite.db.models import AppendOnly
 
 
 class Question(AppendOnly):
-    """As its asker wrote it. Other firms read only the wording that staff publish with the answer."""
+    """A question as its asker wrote it. Other firms read only the wording that staff publish with the answer."""
 
     round = models.ForeignKey(Round, models.PROTECT, related_name="questions")
     reference = models.UUIDField(unique=True)  # a serial number would tell a firm how many others have asked
@@ -16,7 +16,7 @@ class Question(AppendOnly):
 
 
 class Broadcast(AppendOnly):
-    """What staff tell everyone in a round, perhaps in answer to a question."""
+    """A message from staff to everyone in a round, perhaps in answer to a question."""
 
     round = models.ForeignKey(Round, models.PROTECT, related_name="broadcasts")
     answers = models.OneToOneField(Question, models.PROTECT, null=True, related_name="answer")

@@ -82,17 +82,17 @@ class Round(models.Model):
         return self.state in self.SEALED
 
     def takes_bids_at(self, now: datetime) -> bool:
-        """The clock decides, not the worker, which may be late to open or close the round."""
+        """Return whether bidding is open at `now`. The clock decides, since the worker may be late to open or close."""
         return self.is_sealed and self.opens_at <= now < self.deadline
 
 
 class InvitationSet(models.QuerySet["Invitation"]):
     def with_unstored_bid(self) -> "InvitationSet":
-        """Those whose last word in time could not be stored."""
+        """Return the invitations whose last bid or withdrawal in time could not be stored."""
         return self.exclude(unstored_at=None).exclude(bids__received_at__gte=F("unstored_at"))
 
     def holding_prices(self) -> "InvitationSet":
-        """Those of them that no reopening has given the chance to send it again."""
+        """Return the invitations with an unstored bid that no reopening has given the chance to send it again."""
         return self.with_unstored_bid().filter(Q(round__reopened_at=None) | Q(unstored_at__gte=F("round__reopened_at")))
 
 

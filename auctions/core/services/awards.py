@@ -56,7 +56,7 @@ def _take_out(portfolio: Portfolio, round: Round, fills: Sequence[FormatFill]) -
 
 
 def _announce(round: Round, won: Sequence[ranking.OpenedBid]) -> None:
-    """An agent learns that its member won only if the bid was the agent's."""
+    """Tell the winners, and then everyone else, of the sale. An agent learns of a win only if the bid was its own."""
     firms = {firm for bid in won for firm in (bid.membership.firm_id, bid.ranked.bid.agent_id) if firm}
     winners = common.users_of(round, round.invitations.all()).filter(firm__in=firms)
     common.tell(winners, round, "Your bid has won", "Open the round for the details.")
@@ -64,13 +64,13 @@ def _announce(round: Round, won: Sequence[ranking.OpenedBid]) -> None:
 
 
 def cover_shortfall(default: Default, edits: Sequence[Edit] = ()) -> int | None:
-    """By how much the resources left fall short of what is owed to winners. None if the rulebook has no such check."""
+    """Return how far the resources left fall short of what winners are owed, or None if the rulebook does not check."""
     return scenarios.preview(default, edits)["uncovered"] if default.rules.checks_cover_for_winners else None
 
 
 @approvals.register
 class Awarding(approvals.Kind):
-    """One round's award, or several in the order in which their losses will be shared."""
+    """A proposal to award one round, or several in the order in which their losses will be shared."""
 
     name = "award"
     changes_scenario = True
@@ -213,7 +213,7 @@ def propose_award(
 
 
 def disposal_type(default: Default) -> str:
-    """The event by which a portfolio can leave without an auction under this rulebook, if any."""
+    """Return the type of event by which this rulebook lets a portfolio leave without an auction, or an empty string."""
     return next((type for type in ("sale", "termination") if type in default.rules.event_types), "")
 
 
@@ -253,7 +253,7 @@ class Disposal(approvals.Kind):
 
 
 def propose_disposal(user: User, portfolio: Portfolio, result: int, reason: str = "") -> Proposal:
-    """`result` is the clearing house's, in the fund's currency."""
+    """Propose a direct sale or a termination. `result` is the clearing house's, in the fund's currency."""
     default = portfolio.default
     if not (type := disposal_type(default)):
         raise Refused("Under this rulebook a portfolio is sold only by auction.")
@@ -267,7 +267,7 @@ def propose_disposal(user: User, portfolio: Portfolio, result: int, reason: str 
 def propose_undoing(
     user: User, award: Award, reason: str, *, unpaid: Collection[int] = (), decide_again: bool = False
 ) -> Proposal:
-    """`unpaid` are the fills whose winners failed to pay. With `decide_again` the round's bids can be awarded anew."""
+    """Propose undoing an award. `unpaid` are fills whose winners did not pay; `decide_again` lets its bids win anew."""
     common.require_reason(reason)
     default = award.portfolio.default
     if unpaid and not access.access_to_default(user, default).sees_names:

@@ -78,7 +78,7 @@ def send(
 
 
 def draft(round_access: RoundAccess, client_id: UUID, affiliates: Collection[str] = ()) -> Bid:
-    """An authorised, unsaved bid from this user."""
+    """Return an authorised, unsaved bid from this user."""
     invitation, user = authorise(round_access), round_access.reader.user
     if round_access.as_agent and not round_access.member and len(round_access.principals) > 1:
         raise Invalid("An agent sends one bid for each member. Name the member.", field="member")
@@ -91,7 +91,7 @@ def draft(round_access: RoundAccess, client_id: UUID, affiliates: Collection[str
 
 
 def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, portfolio_version: int | None) -> Bid:
-    """Check, seal and save a draft. The caller is `timing.storing`, and holds the round."""
+    """Check, seal, save and return a draft bid. The caller is in `timing.storing`, and holds the round's lock."""
     invitation, round = bid.invitation, bid.invitation.round
     locks.take(invitation, shared=False)
     known = _same_or_latest(invitation.pk, bid.client_id)
@@ -128,7 +128,7 @@ def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, 
 
 
 def _tell_affiliates(bid: Bid, named_before: Collection[str]) -> None:
-    """A firm that relies on an affiliate's bid must not become a non-bidder without knowing."""
+    """Tell the affiliates that the bid newly names or drops, so that none becomes a non-bidder without knowing."""
     round, sender = bid.invitation.round, bid.invitation.membership
 
     def tell(codes: set[str], subject: str, body: str) -> None:
@@ -142,7 +142,7 @@ def _tell_affiliates(bid: Bid, named_before: Collection[str]) -> None:
 
 
 def standing_affiliates(invitation: Invitation) -> list[str]:
-    """Whom the firm's bid names. An amendment from a file or by phone cannot name any, so it keeps these."""
+    """Return the ids of the affiliates that the firm's bid names. A file or a call cannot name any, so keeps these."""
     standing = invitation.bids.standing().values_list("affiliates", flat=True).first()
     return [each.code for each in access.affiliates_of(invitation) if each.code in (standing or ())]
 
@@ -169,7 +169,7 @@ def require_version(round: Round, portfolio_version: int | None) -> None:
 
 
 def _take_place_after(bid: Bid, latest: Bid | None, after_revision: int | None, *, withdraws: bool) -> None:
-    """A firm's revisions go by arrival, whichever process is first to store one."""
+    """Place a bid among its firm's revisions by arrival, whichever process stores first, or refuse it."""
     revision, standing = latest.revision if latest else 0, stands(latest, bid.invitation.round)
     if latest and latest.agent_id and not (bid.agent_id or withdraws) and latest.received_at > bid.received_at:
         # A member's own bid overrides its agent's, so what the agent sent later would have been refused.

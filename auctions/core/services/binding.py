@@ -1,4 +1,4 @@
-"""A bid binds until the time that its round set. A later award needs its bidder to confirm that it still stands."""
+"""Confirming lapsed bids. A bid binds until the time that its round set, and a later award needs its confirmation."""
 
 from datetime import datetime, timedelta
 
@@ -20,7 +20,7 @@ CONFIRMS_FOR = timedelta(hours=1)
 
 @transaction.atomic
 def request_confirmation(user: User, round: Round) -> None:
-    """Every bidder is asked, so that being asked tells a firm nothing of where it stands."""
+    """Ask all bidders whose bids have lapsed to confirm, so that being asked tells none of them where it stands."""
     common.lock_round(user, round, Round.State.CLOSED)
     if (now := clock.now()) <= round.binds_until:
         raise Refused(f"The bids still bind, until {common.local_time(round, round.binds_until)}.")
@@ -34,7 +34,7 @@ def request_confirmation(user: User, round: Round) -> None:
 
 @transaction.atomic
 def confirm(user: User, round: Round, member: str = "") -> datetime:
-    """Returns the time until which the bid now binds."""
+    """Confirm that the firm's bid still stands, and return the time until which it now binds."""
     locks.lock(round.default.service)
     round.refresh_from_db()
     round_access = RoundAccess(access_to_default(user, round.default), round, member)

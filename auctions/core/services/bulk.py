@@ -35,7 +35,7 @@ class Item(NamedTuple):
 
 
 def open_views(reader: DefaultAccess, member: str = "") -> list[RoundAccess]:
-    """The default's rounds in which the user can bid now."""
+    """Return a view of each of the default's rounds in which the user can bid now."""
     now = clock.now()
     rounds = access.rounds(reader.user).filter(portfolio__default=reader.default, state__in=Round.SEALED)
     round_accesses = [RoundAccess(reader, round, member) for round in rounds if round.takes_bids_at(now)]
@@ -71,7 +71,7 @@ def _quote(row: reader.Row, round: Round) -> Quote:
 def read(
     round_accesses: Sequence[RoundAccess], content: bytes, currency: str, decimal: str = ""
 ) -> tuple[list[Item], list[str]]:
-    """The file's bids and the reader's warnings, or FileRefused with every problem. Nothing is stored."""
+    """Return the file's bids and its warnings, or raise FileRefused with every problem. Nothing is stored."""
     if len(content) > LARGEST_FILE:
         raise FileRefused(f"a file of bids may be at most {LARGEST_FILE >> 20} MB")
     reading = reader.read("bids", content, currency=currency, decimal=decimal or None)
@@ -104,7 +104,7 @@ def _context(reader: DefaultAccess, member: str) -> str:
 
 
 def seal(reader: DefaultAccess, member: str, items: Sequence[Item]) -> str:
-    """A preview as it waits in its own page, so that the server need keep nothing."""
+    """Return previewed bids as sealed text that waits in the page, so that the server need keep nothing."""
     return base64.b64encode(keys.seal(json.dumps(items, default=str).encode(), _context(reader, member))).decode()
 
 
@@ -144,7 +144,7 @@ def submit(reader: DefaultAccess, items: Sequence[Item], member: str = "") -> li
 
 
 def template_rows(round_accesses: Sequence[RoundAccess]) -> list[tuple[str, str, str]]:
-    """Portfolio, share and lot, for each price that the open rounds take."""
+    """Return the portfolio, share and lot for each price that the open rounds take."""
     return [
         (
             round_access.round.portfolio.name,

@@ -30,7 +30,7 @@ def lock_as_manager(user: User, default: Default) -> access.DefaultAccess:
 
 
 def lock_round(user: User, round: Round, *states: str) -> access.DefaultAccess:
-    """Authorise a manager, then hold the round, which waits for every bid under way."""
+    """Authorise a manager and return their access, after locking the round, which waits for every bid under way."""
     reader = lock_as_manager(user, round.default)
     locks.take(round, shared=False)
     round.refresh_from_db(fields=[field.name for field in Round._meta.concrete_fields if not field.is_relation])
@@ -67,7 +67,7 @@ def require_reason(reason: str) -> None:
 
 
 def require_public_reason(round: Round, reason: str) -> None:
-    """Every invited member reads it, and a name in it would tell them who was bidding."""
+    """Refuse a reason that is empty or names a bidder: every invited member reads it, and would learn who bid."""
     require_reason(reason)
     bidders = round.invitations.filter(membership__status=Membership.Status.ACTIVE)
     for name in bidders.values_list("membership__firm__name", flat=True):
@@ -82,18 +82,18 @@ def _people_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User
 
 
 def invited_users(round: Round) -> QuerySet[User]:
-    """Who to tell what every invited member learns: their own people, and their agents'."""
+    """Return the users to tell what every invited member learns: the members' own people, and their agents'."""
     return _people_of(round, round.invitations.all())
 
 
 def users_of(round: Round, invitations: QuerySet[Invitation]) -> QuerySet[User]:
-    """Who to tell of these members' own part. A DMG that may not bid learns nothing of who did."""
+    """Return the users to tell of these members' own part. A DMG that may not bid learns nothing of who did."""
     people = _people_of(round, invitations)
     return people if round.default.dmg_may_bid else people.exclude(seats__default=round.default)
 
 
 def own_users(round: Round, memberships: Iterable[int]) -> QuerySet[User]:
-    """The same, without the members' agents."""
+    """Return the users that `users_of` gives for these members, without the members' agents."""
     invitations = round.invitations.filter(membership__in=memberships)
     return users_of(round, invitations).filter(firm__in=invitations.values("membership__firm"))
 
@@ -104,7 +104,7 @@ def local_time(round: Round, when: datetime) -> str:
 
 
 def lapse_proposals(round: Round, remark: str, *kinds: str) -> None:
-    """Those of these kinds that are waiting and concern the round."""
+    """Lapse the waiting proposals of these kinds that concern the round."""
     waiting = Proposal.objects.pending().filter(default=round.default, kind__in=kinds)
     stale = [p.pk for p in waiting if any(part["round"] == round.pk for part in p.payload.get("sales", [p.payload]))]
     Proposal.objects.filter(pk__in=stale).lapse(remark)

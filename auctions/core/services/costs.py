@@ -1,4 +1,4 @@
-"""What each bid of a closed round would cost the fund if it won. Each figure is worked out once, and kept sealed."""
+"""The cost to the fund of each bid of a closed round, if it won. Each figure is worked out once, and kept sealed."""
 
 import json
 from functools import cached_property
@@ -41,7 +41,7 @@ def _borne(result: Result) -> Cost:
 
 
 class Costs:
-    """Nothing here counts as a price seen: whoever shows a cost has its row from `access.ranking`."""
+    """A ranking's costs. None counts as a price seen: whoever shows a cost has its row from `access.ranking`."""
 
     def __init__(self, closed: ClosedRound) -> None:
         self._closed, self.round = closed, closed.round
@@ -51,7 +51,7 @@ class Costs:
         self._parts: dict[int, list[Cost | None]] = {}
 
     def of(self, row: RankingRow) -> Cost | None:
-        """If this bid alone won its lot; by shares, if the whole were sold at its price. None if it cannot win."""
+        """Return the cost if this bid alone won its lot (by shares, all at its price), or None if it cannot win."""
         if (place := self._places.get(Price(row.alias, row.quote.lot, row.quote.price))) is None:
             return None  # its firm has defaulted since the row was read
         part, index = divmod(place, PRICES_IN_A_PART)
@@ -64,7 +64,7 @@ class Costs:
 
     @cached_property
     def _decision(self) -> Decision | None:
-        """None while the service has no rate for the portfolio's currency."""
+        """A blank decision at the current rate, or None while the service has no rate for the portfolio's currency."""
         try:
             return Decision(round=self.round.pk, rate=f"{self._closed.rate(Decision(round=self.round.pk)):f}")
         except Refused:
@@ -93,7 +93,7 @@ class Costs:
         return dict(SealedCosts.objects.filter(round=self.round).values_list("part", "sealed"))
 
     def _unsealed(self, part: int) -> list[Cost | None]:
-        """Empty unless this part has been worked out on the present basis."""
+        """Return a part's stored costs, or an empty list unless they were worked out on the present basis."""
         if part not in self._stored:
             return []
         try:
@@ -146,7 +146,7 @@ def queue(rounds: QuerySet[Round]) -> None:
 
 
 def work_out_best(round_id: int) -> None:
-    """The part that the ranking opens on."""
+    """Work out and store the costs of the ranking's first part, which its page opens on."""
     round = Round.objects.select_related("portfolio__default__service").get(pk=round_id)
     if round.state == Round.State.CLOSED and (closed := ClosedRound(round)).bids:
         Costs(closed).part(0)

@@ -46,7 +46,7 @@ def _record(user: User, mandate: Mandate, verb: str, body: str) -> None:
 
 @transaction.atomic
 def grant(user: User, membership: Membership, agent: Firm, waiver: str = "") -> Mandate:
-    """`waiver` is staff's reason for letting the agent act for more members than the limit."""
+    """Grant and return a mandate. `waiver` is staff's reason for letting the agent exceed the limit on members."""
     reader, waiver = _authorise(user, membership), waiver.strip()
     membership.refresh_from_db()
     if waiver and not reader.is_manager:

@@ -58,7 +58,7 @@ def broadcast(user: User, round: Round, text: str) -> Broadcast:
 
 @transaction.atomic
 def answer(user: User, round: Round, reference: UUID, question: str, text: str) -> Broadcast:
-    """`question` is the wording that everyone reads, which staff have cleared of anything that tells who asked."""
+    """Broadcast an answer. `question` is the wording that all read, which staff have cleared of clues to who asked."""
     common.require_names(common.lock_as_manager(user, round.default))
     round.refresh_from_db()
     common.require_state(round, *Round.ACTIVE)

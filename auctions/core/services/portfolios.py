@@ -40,7 +40,7 @@ class Details:
 
 
 def asks_for(default: Default) -> tuple[str, ...]:
-    """The fields of the event that a sale will become, and so what a portfolio must say."""
+    """Return the fields of the event that a sale will become, which a portfolio must therefore supply."""
     return default.rules.event_fields(default.rules.auction_event)
 
 
@@ -133,7 +133,7 @@ def require_idle(portfolio: Portfolio) -> None:
 
 
 def idle(default: Default) -> QuerySet[Portfolio]:
-    """The portfolios for which a round could open."""
+    """Return the portfolios for which a round could open."""
     return default.portfolios.filter(state=Portfolio.State.UNSOLD).exclude(rounds__state__in=Round.ACTIVE)
 
 
@@ -146,9 +146,9 @@ def eligible(portfolio: Portfolio) -> list[Membership]:
 
 @transaction.atomic
 def new_version(user: User, portfolio: Portfolio, why: str) -> None:
-    """Call this in the transaction that changes what bidders are told, once the change is saved. They read `why`.
+    """Raise the portfolio's version, void the bids in any round under way, and tell every invited firm `why`.
 
-    Bids in a round that is under way are void, and every invited firm is told.
+    Call this in the transaction that changes what bidders are told, once the change is saved.
     """
     lock_as_manager(user, portfolio.default)
     require_unsold(portfolio)
@@ -193,7 +193,7 @@ def _offer_again(user: User, round: Round, why: str) -> None:
 
 @transaction.atomic
 def update(user: User, portfolio: Portfolio, details: Details) -> None:
-    """A change to anything that bidders are told makes a new version."""
+    """Save a portfolio's new details. A change to anything that bidders are told makes a new version."""
     lock_as_manager(user, portfolio.default)
     require_unsold(portfolio)
     before = {name: getattr(portfolio, name) for name in OFFERED_FIELDS}
@@ -222,7 +222,7 @@ def retire(user: User, portfolio: Portfolio) -> None:
 
 
 def base_price(portfolio: Portfolio) -> int | None:
-    """What a reserve is set from, with initial margin as the measure of risk. None if currencies differ."""
+    """Return the price that a reserve is set from, measuring risk by initial margin, or None if currencies differ."""
     default = portfolio.default
     others = default.portfolios.exclude(state=Portfolio.State.RETIRED)
     if others.exclude(currency=default.currency).exists():
@@ -238,7 +238,7 @@ def base_price(portfolio: Portfolio) -> int | None:
 
 
 def rap_percent(portfolio: Portfolio) -> Decimal:
-    """The portfolio's resource allocation as a percentage of all portfolios' together."""
+    """Return the portfolio's resource allocation as a percentage of all portfolios' together."""
     terms = portfolio.default.portfolios.exclude(state=Portfolio.State.RETIRED).values_list("terms", flat=True)
     total = sum(Decimal(row["rap"]) for row in terms)
     return round(Decimal(portfolio.terms["rap"]) * 100 / total, 2) if total else Decimal(0)

@@ -1,4 +1,4 @@
-"""After an outage, two managers reopen a round for everyone while nobody has seen a price, or go on without."""
+"""Recovery from an outage: two managers reopen a round for everyone while nobody has seen a price, or go on without."""
 
 from datetime import datetime
 
@@ -24,7 +24,7 @@ WITHOUT_THE_LOST = (
 
 
 def obstacle(round: Round) -> str:
-    """Why the round cannot be reopened. Empty if it can."""
+    """Return why the round cannot be reopened, or an empty string."""
     portfolio = round.portfolio
     if round.state not in (*Round.ACTIVE, Round.State.FAILED):
         return f"{round} has ended: {round.get_state_display().lower()}."
@@ -40,7 +40,7 @@ def obstacle(round: Round) -> str:
 
 
 def losses(round_access: RoundAccess) -> dict[str, object]:
-    """What this reader may know of bids in time that were not stored. Empty if nothing."""
+    """Return what this reader may know of bids that came in time and were not stored, or an empty dict."""
     round = round_access.round
     told = {
         "hold": access.why_prices_stay_sealed(round_access),
@@ -57,7 +57,7 @@ def loss_details(round_access: RoundAccess) -> list[tuple[str, Cell]]:
 
 
 class _AfterOutage(RoundKind):
-    """The two ways on exclude each other, so whoever approves one is shown the evidence, and the other if it waits."""
+    """A proposal to reopen or to go on. Each excludes the other, so an approver sees the evidence and any rival."""
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         round = self.round(proposal)
@@ -137,7 +137,7 @@ def require_held(round: Round) -> None:
 
 @approvals.register
 class GoingOn(_AfterOutage):
-    """It leaves a firm that bid in time to be charged as a non-bidder, so like a rejection it needs two managers."""
+    """A proposal to go on without lost bids. It charges timely bidders as non-bidders, so needs two managers."""
 
     name = "going_on"
 

@@ -28,7 +28,7 @@ LONGEST_ROUND = timedelta(days=30)
 
 
 def shared_sealing_key() -> str:
-    """Bids sealed with a key that the worker lacks could never be opened."""
+    """Return the id of the sealing key that web and workers share. Bids under a key that a worker lacks never open."""
     key = next(iter(keys.sealing_key_ids()), "")
     workers = list(health.live_workers(within=timedelta(minutes=1)))  # a busy worker is slow to beat
     if not workers:
@@ -39,7 +39,7 @@ def shared_sealing_key() -> str:
 
 
 def formats_of(default: Default) -> tuple[str, ...]:
-    """The rulebook's own first. A single lot may also be run two-way."""
+    """Return the formats that the default may use, the rulebook's own first. A single lot may also be run two-way."""
     formats = default.rules.auction_formats
     return (*formats, TwoWay.name) if "single" in formats else formats
 
@@ -119,7 +119,7 @@ def open_round(
 
 @transaction.atomic
 def open_rounds(user: User, several: Sequence[Portfolio], deadline: datetime, **options: Any) -> list[Round]:
-    """One round for each portfolio, on the same terms. Either all open or none does."""
+    """Open and return one round for each portfolio, on the same terms. Either all open or none does."""
     if not several or len(set(several)) != len(several):
         raise Invalid("Name each portfolio once, and at least one.", field="portfolios")
     return [open_round(user, portfolio, deadline, **options) for portfolio in several]
@@ -148,7 +148,7 @@ def start_round(round_id: int) -> None:
 
 
 def move_deadline(round: Round, deadline: datetime) -> str:
-    """Bids bind for as long after the new deadline as after the old. Returns the new times in words."""
+    """Move the deadline, and return the new times in words. Bids bind for as long after it as after the old one."""
     round.binds_until = deadline.astimezone(UTC) + (round.binds_until - round.deadline)
     round.deadline = deadline
     round.save(update_fields=["deadline", "binds_until"])

@@ -1,4 +1,4 @@
-"""What selling a closed round would mean: its fills, and the event that the scenario would gain."""
+"""The result of selling a closed round: its fills, and the event that the scenario would gain."""
 
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
@@ -21,7 +21,7 @@ from funds.core.services.scenarios import Document
 
 @dataclass(frozen=True, kw_only=True)
 class Decision:
-    """What staff decide about one round, as it is kept in a proposal. Winners go by alias."""
+    """Staff's decision about one round, as it is kept in a proposal. Winners go by alias."""
 
     round: int
     winners: dict[str, str] = field(default_factory=dict)  # by lot
@@ -35,7 +35,7 @@ class Decision:
 
 
 def portfolio_fields(portfolio: Portfolio, asked: tuple[str, ...]) -> Document:
-    """The parts of an event that come from the portfolio itself."""
+    """Return the fields of an event that come from the portfolio itself."""
     known: Document = {
         "account": portfolio.account,
         "market": portfolio.market,
@@ -62,7 +62,7 @@ class ClosedRound:
 
     @cached_property
     def affiliates_offers(self) -> list[Offer]:
-        """A bid counts in the loss ladder as the bid of each firm that it names, though none of those can win."""
+        """An offer for each firm that a bid names: it counts as that firm's in the loss ladder, but cannot win."""
         if not self.format.picks_winners or not any(bid.ranked.bid.affiliates for bid in self.bids):
             return []
         offers = {offer.bidder: offer for offer in self.offers}
@@ -70,12 +70,12 @@ class ClosedRound:
         return [offers[bid.invitation.membership.code]._replace(bidder=code) for code, bid in named.items()]
 
     def lapsed_winners(self, decision: Decision) -> list[str]:
-        """The aliases of the winners whose bids no longer bind."""
+        """Return the aliases of the winners whose bids no longer bind."""
         now, winners = clock.now(), {self.by_code[fill.bidder].ranked for fill in self.fills(decision)}
         return sorted(bid.alias for bid in winners if now > (bid.confirmed_until or self.round.binds_until))
 
     def best(self) -> Decision | None:
-        """The default proposal."""
+        """Return the decision to propose by default, or None when nothing can be sold."""
         if (choice := self.format.best(self.offers, self.round.terms)) is None:
             return None
         winners = {lot: self.by_code[code].ranked.alias for lot, code in choice.winners.items()}

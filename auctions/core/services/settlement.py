@@ -1,4 +1,4 @@
-"""After an award: recording its payments, with a second manager, and registering the trades to its winners."""
+"""Settling an award: recording its payments, with a second manager, and registering the trades to its winners."""
 
 from collections.abc import Collection
 

@@ -1,4 +1,4 @@
-"""What a member has at risk in a coming auction, from its own figures alone."""
+"""A member's stake in a coming auction: what it has at risk, from its own figures alone."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -21,7 +21,7 @@ _known: dict[tuple[str, str, str], Mapping[str, Stake]] = {}
 
 
 def stakes(default: Default, market: str, product: str) -> Mapping[str, Stake]:
-    """Every member's stake. Each firm's page asks for it, so it is worked out once for each scenario."""
+    """Return every member's stake. Each firm's page asks for it, so it is worked out once for each scenario."""
     key = (default.scenario_hash, market, product)
     if (found := _known.get(key)) is None:
         if len(_known) >= 64:
@@ -42,7 +42,7 @@ def own_stake(round_access: RoundAccess) -> Stake | None:
 
 
 def at_stake(round_access: RoundAccess) -> tuple[str, list[tuple[str, Cell]]]:
-    """How bidding changes what the firm pays under this rulebook, and its own figures."""
+    """Return a text on how bidding changes what the firm pays under this rulebook, and the firm's own figures."""
     default, portfolio = round_access.round.default, round_access.round.portfolio
     if (
         round_access.invitation is None

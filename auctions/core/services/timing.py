@@ -1,4 +1,4 @@
-"""Whether a bid came in time, and what follows when one did and still could not be stored. That one is never late."""
+"""Judging whether a bid came in time, and handling one that did but could not be stored. That one is never late."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -43,7 +43,7 @@ class Late(_AfterDeadline):
 
 
 class MayBeResent(_AfterDeadline):
-    """It arrived after the deadline, but may repeat a bid that arrived before it and was lost."""
+    """The refusal of a bid that came after the deadline, but may repeat one that came before it and was lost."""
 
     code, action, summary = "not_stored", "bid.resent", "Bid that may repeat a lost one refused after the deadline"
 
@@ -53,13 +53,13 @@ class NotStored(Refused):
 
 
 def cutoff(round: Round) -> barrier.Cutoff:
-    """A batch or a file names only the default, so it may hold a bid for any of its rounds."""
+    """Return the round's cutoff. It covers batches and files, which name only the default, so may bid in any round."""
     subjects = f"rounds/{round.pk}", f"defaults/{round.portfolio.default_id}"
     return barrier.Cutoff(round.deadline, subjects, round.reopened_at or round.opens_at)
 
 
 def require_time(invitation: Invitation) -> datetime:
-    """When the bid arrived, if the round took bids then and still can. The caller holds the round."""
+    """Return when the bid arrived, or refuse unless the round took bids then and still can. Lock the round first."""
     round = invitation.round
     at = arrival.stamp(round.deadline if round.is_sealed else None)
     if round.takes_bids_at(at):
@@ -89,7 +89,7 @@ def _may_have_lost_a_bid(invitation: Invitation) -> bool:
 
 @contextmanager
 def storing(user: User, invitations: Sequence[Invitation]) -> Iterator[None]:
-    """The transaction in which these firms' bids are stored. What undoes it is recorded afterwards."""
+    """Open the transaction in which these firms' bids are stored, and afterwards record anything that undid it."""
     try:
         with transaction.atomic():
             yield

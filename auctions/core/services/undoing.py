@@ -109,7 +109,7 @@ class Undoing(approvals.Kind):
 
 
 def may_decide_again(award: Award) -> bool:
-    """Whether the round's bids are still for the portfolio that undoing the award would restore."""
+    """Return whether the round's bids are still for the portfolio that undoing the award would restore."""
     portfolio = award.portfolio
     unchanged = portfolio.version == award.portfolio_after["version"]
     return unchanged and award.round is not None and award.round == portfolio.rounds.last()

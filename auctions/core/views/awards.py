@@ -80,7 +80,7 @@ def _decisions(forms: Sequence[DecisionForm]) -> list[Decision]:
 
 
 def _shown(reader: DefaultAccess, edits: Sequence[Edit]) -> str:
-    """Stands for a preview, so that what is proposed is what was looked at. Keyed, as it covers the bids."""
+    """Return a hash of a preview, so that what is proposed is what was looked at. It covers the bids, so is keyed."""
     return salted_hmac("preview", canonical([reader.default.scenario_hash, *(edit.body for edit in edits)])).hexdigest()
 
 

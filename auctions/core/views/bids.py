@@ -54,7 +54,7 @@ def _read_back(request: HttpRequest, round_access: RoundAccess, form: BidForm) -
 
 @intake(BID_IN_STEPS)
 def place(request: HttpRequest, pk: int) -> HttpResponse:
-    """A bid is read back in words (`step=review`) before it is stored (`step=send`)."""
+    """Take a bid: read it back in words (`step=review`), and then store it (`step=send`)."""
     round_access = bidder_view(request, pk)
     if request.method != "POST":
         return HttpResponseRedirect(round_access.url)
@@ -86,14 +86,14 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def in_page_words(refusal: Refused) -> Refused:
-    """Someone who has gone back to a form that they sent knows nothing of its id."""
+    """Return the refusal reworded for a page: someone who goes back to a sent form knows nothing of its id."""
     if refusal.code != "id_reused":
         return refusal
     return Refused("This form has already been sent, with other prices. To amend them, review these and send them.")
 
 
 def _fresh_copy(request: HttpRequest, round_access: RoundAccess) -> BidForm:
-    """What was typed, ready to be sent as a new revision now that the page shows the latest one."""
+    """Return a form of what was typed, ready to send as a new revision now that the page shows the latest one."""
     typed = request.POST.copy()
     typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.latest_revision(round_access))
     typed["portfolio_version"] = str(round_access.round.portfolio_version)

@@ -1,4 +1,4 @@
-"""Bids from a file: read in memory, read back in words, then stored together."""
+"""Pages for bids from a file, which are read in memory, read back in words, then stored together."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""Running a round: its times, its members, and what staff and bidders say to each other."""
+"""Pages for running a round: its times, its members, and what staff and bidders say to each other."""
 
 from datetime import timedelta
 from uuid import UUID

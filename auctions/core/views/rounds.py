@@ -49,7 +49,7 @@ def managed_view(request: HttpRequest, pk: int) -> RoundAccess:
 
 
 def shared_frame(round: Round) -> dict[str, Any]:
-    """What is the same for every reader."""
+    """Return the part of the page's context that is the same for every reader."""
     now = clock.now()
     return {
         "round": round,
@@ -115,7 +115,7 @@ def _pending(round_access: RoundAccess) -> QuerySet[Proposal]:
 
 
 def _holds_prices_back(request: HttpRequest, round: Round) -> bool:
-    """Showing a price ends the chance to reopen, so a tab left open over an outage must not do it by itself."""
+    """Return whether to hide the prices. Showing one bars reopening, which a tab left open must not do by itself."""
     if round.state != Round.State.CLOSED or round.prices_seen_at or "prices" in request.GET:
         return False
     proposed = Proposal.objects.pending().filter(default=round.default, kind="reopening", payload__round=round.pk)
@@ -195,7 +195,7 @@ def round_page(request: HttpRequest, round_access: RoundAccess, form: BidForm | 
 
 
 def _facts(round_access: RoundAccess) -> list[object]:
-    """Only what this reader may know, since even the moment of a redraw tells something."""
+    """Return the facts whose change redraws the page. Even a redraw tells something, so the user may know each."""
     round, now = round_access.round, clock.now()
     facts: list[object] = [round.state, round.deadline, round.portfolio_version, round.default.version]
     facts += [

@@ -1,4 +1,4 @@
-"""An award after its approval: payment, registration, and undoing it."""
+"""Pages for an award after its approval: payment, registration, and undoing it."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A second default in both FX services: one with client accounts, and one whose surplus helps the first."""
+"""Sample data: a second default in both FX services, one with client accounts and one whose surplus helps the first."""
 
 from auctions.demo import sample
 from funds.clients import services as clients

@@ -40,7 +40,7 @@ def _service() -> Director:
 
 
 def _haircut(play: Director, default: Default, uncovered: tuple[int, ...]) -> None:
-    """Three days up to today, on which this much is uncovered."""
+    """Propose and approve three days of haircuts up to today, with these amounts uncovered."""
     now, rows = RecoveryState(default), []
     last, so_far = now.calendar.roll(now.today, backwards=True), 0
     prefunded, paid_in = now.prefunded(now.result.opening), now.book.total(Purpose.UNFUNDED).paid

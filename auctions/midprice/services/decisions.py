@@ -1,4 +1,4 @@
-"""After the bids: challenging a manifest error, rejecting it once its bidder has had its chance, and settling."""
+"""Decisions after the bids: challenging a manifest error, rejecting it once its bidder has had its chance, settling."""
 
 from datetime import timedelta
 
@@ -33,7 +33,7 @@ def _bidder(auction: MidAuction, member: str) -> Participant:
 
 
 def _may_still_correct(bidder: Participant) -> bool:
-    """Whether it has time left, or a correction that arrived in time may still be on its way."""
+    """Return whether the bidder has time left to correct, or a correction sent in time may still be on its way."""
     if bidder.correct_until is None or bidder.corrected:
         return False
     cutoff = stages.cutoff(bidder.auction, bidder.correct_until)
@@ -55,12 +55,12 @@ def challenge(user: User, auction: MidAuction, member: str, reason: str) -> None
 
 
 def _key(holding: Holding) -> str:
-    """Spare units go to the smaller key, so to the account that was listed first."""
+    """Return the holding's key in a split. Spare units go to the smaller key, so to the account listed first."""
     return f"{holding.pk:020}"
 
 
 def sale(auction: MidAuction) -> engine.Sale:
-    """What settling would do. Unmasked."""
+    """Return the sale that settling the auction would make, unmasked."""
     offers = [
         Offer(bid.participant.membership.code, receipts.quotes_of(bid), not bid.participant.rejected)
         for bid in access.standing_submissions(auction, State.BIDDING)
@@ -81,7 +81,7 @@ class AuctionKind(approvals.Kind):
         return MidAuction.objects.select_related("service").get(pk=proposal.payload["auction"])
 
     def closed(self, proposal: Proposal) -> MidAuction:
-        """Held, so that it waits for any correction under way."""
+        """Return the proposal's closed auction, locked so as to wait for any correction under way."""
         stages.require_state(auction := locks.lock(self.auction(proposal)), State.CLOSED)
         return auction
 

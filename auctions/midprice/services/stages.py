@@ -67,7 +67,7 @@ def tell(users: Iterable[User], auction: MidAuction, subject: str, body: str) ->
 
 
 def record(user: User | None, auction: MidAuction, verb: str, summary: str, **detail: object) -> None:
-    """An entry that names a `member` is as secret as bidders' names."""
+    """Add an audit entry for the auction. An entry that names a `member` is as secret as bidders' names."""
     secrecy = log.NAMES if "member" in detail else log.STAFF
     log.record(user, f"midprice.{verb}", summary, auction.service, secrecy=secrecy, auction=auction.pk, **detail)
 
@@ -230,7 +230,7 @@ def _extend(user: User | None, auction: MidAuction, deadline: datetime, reason: 
 
 @transaction.atomic
 def cancel(user: User, auction: MidAuction, reason: str) -> None:
-    """Only until bidding closes, since after that a bid may be rejected only for manifest error."""
+    """Cancel the auction before bidding closes. After that, a bid may be rejected only for manifest error."""
     lock_as_manager(user, auction, *MidAuction.STAGES)
     common.require_reason(reason)
     auction.state, auction.cancellation = State.CANCELLED, reason[:500]

@@ -29,7 +29,7 @@ def authorise(auction_access: MidAuctionAccess) -> Participant:
 
 
 def open_stage(participant: Participant, now: datetime) -> str:
-    """What the firm may send now: `quoting`, `bidding` or nothing."""
+    """Return the stage that the firm may send prices for now: `quoting`, `bidding` or an empty string."""
     auction = participant.auction
     if auction.is_open_at(now):
         return auction.state

@@ -136,7 +136,7 @@ class Terms(PackEndpoint):
 
 class FileEndpoint(PackEndpoint):
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        """A client may rightly ask for the file's own type, which no renderer has."""
+        """Return a renderer whatever is asked for: a client may rightly ask for the file's type, which none has."""
         return super().perform_content_negotiation(request, force=True)
 
 

@@ -39,7 +39,7 @@ class TradeFilter(serializers.Serializer):
 
 
 class TradeSelectionInput(TradeFilter, Input):
-    """The trades that match every part given."""
+    """A selection of trades: those that match every part given."""
 
     trade_ids = serializers.ListField(
         child=serializers.CharField(max_length=200), required=False, min_length=1, max_length=MOST_TRADE_IDS
@@ -82,7 +82,7 @@ class TradeGroupSerializer(serializers.Serializer):
 
 
 class SplitPartInput(Input):
-    """A group as listed. Without a product it takes every product of the market."""
+    """One part of a split: a group of trades, as listed. Without a product it takes every product of the market."""
 
     account, market, product, bucket = _text(200), _text(40), _text(100), _text(100)
     name = serializers.CharField(max_length=100, help_text="Of the portfolio, or the bucket.")

@@ -30,7 +30,7 @@ WEIGHTS = ("rap", "margin_share")
 
 
 class Group(NamedTuple):
-    """Trades in no portfolio that belong together: those that name a bucket, or else those of a pool."""
+    """A group of trades in no portfolio that belong together: those that name a bucket, or else those of a pool."""
 
     account: str
     market: str = ""
@@ -51,7 +51,7 @@ def _loose(default: Default) -> QuerySet[Trade]:
 
 
 def groups(default: Default, *, by_product: bool = True) -> dict[Group, int]:
-    """With how many trades each has. Those that await a pool are in none."""
+    """Return the number of trades in each group. Trades that await a pool are in no group."""
     found: dict[Group, int] = {}
     rows = _loose(default).values_list("account", "pool_market", "pool_product", "bucket").annotate(Count("pk"))
     for account, market, product, bucket, count in sorted(rows, key=lambda row: (row[0] != HOUSE, row)):
@@ -106,7 +106,7 @@ def _trades_of(default: Default, part: Part) -> QuerySet[Trade]:
 
 
 def _into_buckets(user: User, default: Default, parts: Sequence[Part]) -> Portfolio:
-    """All unsold trades form one portfolio. Groups given the same name share a bucket, and their margins add up."""
+    """Put the parts in the one unsold portfolio, and return it. Groups of one name share a bucket and add margins."""
     existing = default.portfolios.filter(state=Portfolio.State.UNSOLD).first()
     margins = {bucket["id"]: bucket["margin"] for bucket in existing.terms["buckets"]} if existing else {}
     for part in parts:
@@ -146,7 +146,7 @@ def _require_separable(portfolio: Portfolio) -> None:
 
 
 def _pooled_account(sources: Sequence[Portfolio]) -> str | dict[str, str]:
-    """Different clients share the result by the margin that each brought."""
+    """Return the account of the combined portfolios. Different clients share the result by the margin each brought."""
     if all(source.account == sources[0].account for source in sources):
         account: str | dict[str, str] = sources[0].account
         return account
@@ -166,7 +166,7 @@ def _pooled_account(sources: Sequence[Portfolio]) -> str | dict[str, str]:
 
 @transaction.atomic
 def combine(user: User, sources: Sequence[Portfolio], name: str, margin: int | None = None) -> Portfolio:
-    """A new portfolio takes the place of the others. Its margin is theirs together, unless `margin` nets it."""
+    """Replace the portfolios by a new one, and return it. Its margin is theirs together, unless `margin` nets it."""
     if len({source.pk for source in sources}) != len(sources) or len(sources) < 2:
         raise Invalid("Name at least two portfolios, each once.", field="others")
     first, default = sources[0], sources[0].default
@@ -220,7 +220,7 @@ def _carry_attachments(sources: Sequence[Portfolio], combined: Portfolio) -> Non
 
 @transaction.atomic
 def divide(user: User, source: Portfolio, selection: Selection, name: str, percent: Decimal) -> Portfolio:
-    """The selected trades become a new portfolio, with `percent` of the margin, estimated loss and weights."""
+    """Return a new portfolio made of the selected trades, with `percent` of the margin, estimated loss and weights."""
     default = source.default
     common.begin_change(user, default)
     _require_separable(source)

@@ -1,4 +1,4 @@
-"""What every change to trades goes through: the lock, the rules of a portfolio, and its new version."""
+"""The steps that every change to trades goes through: the lock, the rules of a portfolio, and its new version."""
 
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from funds.core.services import scenarios
 
 
 class Sort(NamedTuple):
-    """All that decides whether a trade may be in a portfolio."""
+    """The fields of a trade that decide whether it may be in a portfolio."""
 
     account: str
     pool_market: str
@@ -41,7 +41,7 @@ def sorts(trades: QuerySet[Trade]) -> set[Sort]:
 
 
 def begin_change(user: User, default: Default, seen: int | None = None) -> Book:
-    """`seen` is the book's revision when the user chose, where they were shown one."""
+    """Lock the book, raise its revision and return it. Refuse if it has changed since any revision that was `seen`."""
     lock_as_manager(user, default)
     book = holdings.book_of(default)
     if seen not in (None, book.revision):
@@ -70,7 +70,7 @@ def accounts_of(portfolio: Portfolio) -> set[str]:
 
 
 def fit(portfolio: Portfolio, held: Collection[Sort]) -> Pool:
-    """The portfolio's pool if these were its unsold trades. Raises Invalid if they cannot be."""
+    """Return the portfolio's pool if these were its unsold trades, or raise Invalid if they cannot be."""
     if strangers := {sort.account for sort in held} - accounts_of(portfolio):
         raise Invalid(
             f"{portfolio} is for {account_in_words(portfolio.account)}, so it cannot hold trades of "
@@ -134,7 +134,7 @@ def order_pack_for(round: Round) -> None:
 
 
 def check_edit(portfolio: Portfolio) -> None:
-    """Staff have changed the portfolio itself, and it must still fit its trades."""
+    """Raise Invalid unless a portfolio that staff have edited still fits its trades."""
     if not portfolio.trades.exists():
         return
     pool = fit(portfolio, sorts(holdings.on_offer(portfolio)))
@@ -143,7 +143,7 @@ def check_edit(portfolio: Portfolio) -> None:
 
 
 def release(portfolio: Portfolio) -> None:
-    """A retired portfolio's trades are in none again."""
+    """Take a retired portfolio's trades out of it, so that they are in none again."""
     if not portfolio.trades.exists():
         return
     if holdings.sales(portfolio):

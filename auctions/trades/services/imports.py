@@ -70,7 +70,7 @@ def _parameters(filed: Filed, sort: Sort) -> tuple[Any, ...]:
 
 
 class Plan:
-    """What a file would add and change."""
+    """The additions and changes that importing a file would make."""
 
     def __init__(self, batch: Batch[Default], *, hedges: bool) -> None:
         self.batch, self.default, self.hedges = batch, batch.scope, hedges
@@ -97,7 +97,7 @@ class Plan:
         return [*known, *(name.strip() for name in self.batch.options["party"].split(","))]
 
     def _filed(self) -> Iterator[tuple[int, str, str, Filed]]:
-        """Each row's number, trade id, bucket and content."""
+        """Yield each row's number, trade id, bucket and content."""
         data, options, names = self.batch.columns, self.batch.options, self._defaulter_names()
         accounts = scenarios.current(self.default).defaulter.margin.keys() | {HOUSE}
         extra = (
@@ -264,7 +264,7 @@ def _table(name: str, title: str, titles: list[str], rows: Sequence[Sequence[Any
 
 
 def _execute(statement: str, rows: Sequence[Sequence[Any]]) -> None:
-    """`bulk_create` takes about ten times as long, and on SQLite no bid can be stored meanwhile."""
+    """Run SQL over the rows in batches. `bulk_create` is ten times as slow, and on SQLite blocks bids meanwhile."""
     with connection.cursor() as cursor:
         for start in range(0, len(rows), BATCH):
             cursor.executemany(statement, rows[start : start + BATCH])

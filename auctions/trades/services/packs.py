@@ -37,7 +37,7 @@ def _save(file: File) -> dict[str, Any]:
 
 
 def attach(user: User, portfolio: Portfolio, file: File) -> Attachment:
-    """A file of the same name is replaced."""
+    """Attach a file to the portfolio's pack, replacing any of the same name, and return the attachment."""
     funds_access.access_to_default(user, portfolio.default).require_manager()
     name = re.sub(r"[^\w.-]+", "-", file.name or "").strip(".-")[-150:] or "file"
     if file.size > ATTACHMENT_MEGABYTES * MEGABYTE:
@@ -77,7 +77,7 @@ def detach(user: User, attachment: Attachment) -> None:
 
 
 def for_checking(reader: funds_access.DefaultAccess, portfolio: Portfolio) -> Contents:
-    """The present version's pack as staff check it, which the worker builds if it has not yet."""
+    """Return the present version's pack for staff to check, and have the worker build it if it has not yet."""
     reader.require_staff()
     common.order_pack(portfolio)
     return present_contents(reader, portfolio)
@@ -94,7 +94,7 @@ def _writers(sheet: sheets.Sheet, variant: str, summary: Any) -> Iterator[tuple[
 
 
 def build(pack_id: int) -> None:
-    """Holds no lock while it works. Every change makes a new version, so the version tells afterwards if one came."""
+    """Build a pack's files, holding no lock. Every change makes a new version, which shows afterwards if one came."""
     row = Pack.objects.filter(pk=pack_id, built_at=None)
     if (pack := row.select_related("portfolio__default__service").first()) is None:
         return
@@ -135,7 +135,7 @@ def _keep(pack: Pack, cautions: list[str]) -> None:
 
 @transaction.atomic
 def accept_terms(pack_access: PackAccess, seen: str = "") -> None:
-    """`seen` is the hash of the text that the user read, where they say."""
+    """Record that the user accepts the pack's terms. `seen`, if given, is the hash of the text that they read."""
     pack_access.require_offered()
     book = holdings.book_of(pack_access.round.default)
     if seen not in ("", book.confidentiality_hash):
@@ -151,7 +151,7 @@ def accept_terms(pack_access: PackAccess, seen: str = "") -> None:
 
 
 def note_opened(pack_access: PackAccess) -> None:
-    """The first time that a firm is shown this version's pack."""
+    """Record the first time that a firm is shown this version's pack."""
     unopened = [row.pk for row in pack_access.principals if row.pack_opened_at is None]
     if unopened and pack_access.is_readable:
         with transaction.atomic():

@@ -29,7 +29,7 @@ def chosen(default: Default, selection: Selection) -> QuerySet[Trade]:
 
 
 def _sources(trades: QuerySet[Trade]) -> list[Portfolio]:
-    """The portfolios that these trades would leave."""
+    """Return the portfolios that these trades would leave, or refuse if the trades may not leave them."""
     found = list(Portfolio.objects.filter(pk__in=trades.values("portfolio")))
     for portfolio in found:
         common.require_changeable(portfolio)
@@ -48,7 +48,7 @@ def move(
     bucket: str = "",
     seen: int | None = None,
 ) -> int:
-    """Put trades in a portfolio, or in none. Without a `bucket` each keeps its own."""
+    """Put trades in a portfolio, or in none, and return how many moved. Without a `bucket` each keeps its own."""
     common.begin_change(user, default, seen)
     if to:
         if to.default_id != default.pk:
@@ -75,7 +75,7 @@ def move(
 def choose_pool(
     user: User, default: Default, selection: Selection, market: str, product: str, *, seen: int | None = None
 ) -> int:
-    """An empty `market` leaves each trade's as it is."""
+    """Put trades in a pool, and return how many. An empty `market` leaves each trade's market as it is."""
     common.begin_change(user, default, seen)
     rules, trades = default.rules, chosen(default, selection)
     if trades.exclude(portfolio=None).exists():
@@ -93,7 +93,7 @@ def choose_pool(
 
 @transaction.atomic
 def remove(user: User, default: Default, selection: Selection, reason: str, *, seen: int | None = None) -> int:
-    """For trades that are not to be sold: ported, matured, closed out or imported in error."""
+    """Delete trades that are not to be sold (ported, matured, closed out or imported in error), and return how many."""
     common.begin_change(user, default, seen)
     if not reason.strip():
         raise Invalid("Say why they are not to be sold.", field="reason")
@@ -108,7 +108,7 @@ def remove(user: User, default: Default, selection: Selection, reason: str, *, s
 
 @transaction.atomic
 def set_up_packs(user: User, default: Default, roles: Mapping[str, str], confidentiality: str | None = None) -> None:
-    """Say what bidders see of each further column, and which terms they accept."""
+    """Set what bidders see of each further column, and which terms they accept."""
     book = common.begin_change(user, default)
     before = dict(book.columns)
     if unknown := roles.keys() - before.keys():

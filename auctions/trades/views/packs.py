@@ -1,4 +1,4 @@
-"""The pack as bidders read it and as staff prepare it, and what a winner takes."""
+"""Pages of the pack as bidders read it and as staff prepare it, and of the trades that a winner takes."""
 
 from fractions import Fraction
 from typing import Any
@@ -25,7 +25,7 @@ from funds.core.views.frames import default_frame
 
 
 def _shown(reader: DefaultAccess, contents: Contents, route: str, pk: int) -> dict[str, Any]:
-    """The context of `auctions/trades/parts/contents.html`."""
+    """Return the context of `auctions/trades/parts/contents.html`."""
     pack = contents.pack
     part = Fraction(pack.part_on_offer if pack else 1)
     return {

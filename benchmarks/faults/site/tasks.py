@@ -21,7 +21,7 @@ def swallow_poison(runs: str, cure: str) -> None:
 @jobs.handler("faults.dawdle", "Hold a lock for long", queue=jobs.BULK)
 @transaction.atomic
 def dawdle(seconds: int) -> None:
-    """An honest transaction that says nothing to the database while it works."""
+    """Hold a lock in an honest transaction that says nothing to the database for these seconds."""
     locks.take(Service(pk=-1), shared=False)
     time.sleep(seconds)
     clock.now()

@@ -1,4 +1,4 @@
-"""Every trade of some FpML documents, whatever message wraps it."""
+"""The reader of every trade in some FpML documents, whatever message wraps it."""
 
 import codecs
 import re
@@ -132,7 +132,7 @@ class _Reader:
 
 
 def _in_utf8(data: bytes) -> bytes:
-    """Editors re-save a document without changing its declaration, so the bytes count for more than it does."""
+    """Return the document in UTF-8, trusting its bytes over its declaration, which editors keep when they re-save."""
     declared = _DECLARED.match(data)
     if declared and not declared[1].lower().startswith((b"utf", b"us-ascii")):
         try:

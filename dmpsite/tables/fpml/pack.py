@@ -53,7 +53,7 @@ def parse(xml: str) -> tuple[Element, list[Element]]:
 
 
 def _sides(trade: Element) -> list[str]:
-    """The references of those who pay or receive under the product, the first trade id's owner first."""
+    """Return the references of those who pay or receive under the product, the first trade id's owner first."""
     product = product_of(trade)
     inside = () if product is None else product.iter()
     sides = list(dict.fromkeys(each.get("href", "") for each in inside if each.tag in _SIDES))[:2]
@@ -62,7 +62,7 @@ def _sides(trade: Element) -> list[str]:
 
 
 def parties(xml: str) -> list[Party]:
-    """The two sides of a kept trade, for staff to say which is the defaulter."""
+    """Return the two sides of a kept trade, for staff to say which is the defaulter."""
     return parties_of(*parse(xml))
 
 
@@ -75,7 +75,7 @@ def parties_of(trade: Element, firms: list[Element]) -> list[Party]:
 
 
 def party_for(xml: str, names: Collection[str]) -> str | None:
-    """The reference of the one side known by any of these names (a member's id, name or LEI), if there is one."""
+    """Return the reference of the one side known by any of these names (a member's id, name or LEI), or None."""
     return known_as(parties(xml), names)
 
 
@@ -86,12 +86,12 @@ def known_as(sides: list[Party], names: Collection[str]) -> str | None:
 
 
 def anonymise(xml: str, alias: str, defaulter: str | None = None, *, mirrored: bool = False) -> str:
-    """One trade as a document of its own."""
+    """Return one trade, without names, as a document of its own."""
     return b"".join(pack_chunks([PackTrade(xml, alias, defaulter, mirrored)])).decode()
 
 
 def pack_chunks(trades: Iterable[PackTrade]) -> Iterator[bytes]:
-    """One FpML document, a trade at a time."""
+    """Yield one FpML document, a trade at a time."""
     yield f'<?xml version="1.0" encoding="utf-8"?>\n{opening(CONFIRMATION, "5-10")}\n'.encode()
     used: set[str] = set()
     for number, trade in enumerate(trades, 1):
@@ -157,7 +157,7 @@ def _prune(element: Element) -> None:
 
 
 def _is_private_label(element: Element) -> bool:
-    """A product's name in a firm's own scheme, which the other terms make needless."""
+    """Return whether the element names a product in a firm's own scheme, which the other terms make needless."""
     schemes = [value for name, value in element.items() if name.endswith("Scheme")]
     is_label = element.tag in ("productType", "primaryAssetClass", "secondaryAssetClass")
     return is_label and not all(map(_PUBLIC_SCHEME.fullmatch, schemes))
@@ -169,14 +169,14 @@ def _is_identifying(tag: str) -> bool:
 
 
 def _secrets(trade: Element, firms: list[Element]) -> list[str]:
-    """The names and ids that the document gives, in case one also stands in a term's text."""
+    """Return the names and ids that the document gives, in case one also stands in a term's text."""
     named = [*trade.iter("tradeId"), *(each for firm in firms for each in firm.iter())]
     texts = {(each.text or "").strip() for each in named if each.tag.endswith(("Id", "Name", "surname"))}
     return sorted((text for text in texts if len(text) >= _SHORTEST_SECRET), key=lambda text: (-len(text), text))
 
 
 def _is_plain_term(element: Element) -> bool:
-    """A figure, date or code must stay as it is, even where a trade id happens to be spelled the same."""
+    """Return whether the element is a figure, date or code, which stays even if a trade id is spelled the same."""
     is_code = element.tag in ("businessCenter", "floatingRateIndex", "dayCountFraction", "businessDayConvention")
     return is_code or element.text in DECIMALS or not (element.text or "").strip("0123456789.:+-TZ \n")
 

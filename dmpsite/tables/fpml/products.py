@@ -35,7 +35,7 @@ def looks_like_trade(element: Element) -> bool:
 
 
 def product_of(trade: Element) -> Element | None:
-    """A product that can be read, even behind a firm's own element; else whatever follows the header."""
+    """Return a product that can be read, even behind a firm's own element, or else whatever follows the header."""
     parts = [child for child in trade if child.tag != "tradeHeader"]
     return next((part for part in parts if part.tag in _READERS), parts[0] if parts else None)
 
@@ -68,7 +68,7 @@ def _currency(element: Element) -> str:
 
 
 def _pair(first: str, second: Element) -> str:
-    """No amount is read in the second currency, so it may be a metal or a withdrawn one."""
+    """Return the currency pair. No amount is read in the second currency, so it may be a metal or a withdrawn one."""
     code = _first(second, "currency").upper()
     return f"{first}/{code if re.fullmatch('[A-Z]{3}', code) else _currency(second)}"
 
@@ -118,7 +118,7 @@ def _fra(fra: Element, trade: Element) -> Terms:
 
 
 def _exchange(leg: Element) -> tuple[str, str, int]:
-    """The pair, and the first currency with its amount."""
+    """Return the currency pair, and the first currency with its amount."""
     currency, notional = _amount(_child(leg, "notional", "exchangedCurrency1/paymentAmount"))
     return _pair(currency, _child(leg, "market", "exchangedCurrency2/paymentAmount")), currency, notional
 

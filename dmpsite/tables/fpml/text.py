@@ -1,4 +1,4 @@
-"""Elements back to XML text."""
+"""Writing elements back to XML text."""
 
 from xml.etree.ElementTree import Element
 
@@ -15,7 +15,7 @@ CLOSING = "</dataDocument>"
 
 
 def serialised(element: Element) -> str:
-    """Without indentation, and without attributes of foreign namespaces, whose prefixes are gone."""
+    """Return the element as XML, without indentation or attributes of foreign namespaces, whose prefixes are gone."""
     namespace, _, tag = element.tag.rpartition("}")
     tag, attributes = (f"ext:{tag}", f' xmlns:ext="{_escaped(namespace)}"') if namespace else (tag, "")
     for name, value in element.items():

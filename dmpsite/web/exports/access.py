@@ -1,4 +1,4 @@
-"""An export is for the person who asked, and only while they could still ask for it."""
+"""Access rules for exports. Each is for the person who asked, and only while they could still ask for it."""
 
 from urllib.parse import unquote, urlsplit
 from uuid import UUID
@@ -29,7 +29,7 @@ def export(user: User, pk: UUID) -> Export:
 
 
 def fingerprint_of_rights(user: User) -> str:
-    """Any change counts, since a new seat hides names just as a lost role does."""
+    """Return a hash of the user's grants. Any change counts, since a new seat hides names just as a lost role does."""
     return digest(sorted(repr(grant) for _, grant in GRANTS([user.pk])))
 
 
@@ -40,7 +40,7 @@ def require_same_standing(export: Export) -> None:
 
 
 def ask_page_again(export: Export) -> downloads.Download:
-    """Ask the page's own view as the user did, so that it authorises, masks and audits as for any export.
+    """Return the download by asking the page's view as the user did, so that it authorises, masks and audits as usual.
 
     The view sets its service's time zone, and leaves it set.
     """

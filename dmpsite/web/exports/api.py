@@ -34,7 +34,7 @@ class ExportSerializer(serializers.ModelSerializer):
 
 
 def answer(request: Request, download: Download, page_address: str) -> HttpResponseBase:
-    """A program gets the file itself, however large, unless it says that it can wait for a worker."""
+    """Return the file itself, however large, or a 202 for a large one if the client says that it can wait."""
     if not ("respond-async" in request.headers.get("Prefer", "") and services.is_large(download)):
         return download.at_once()
     export = services.ask(user_of(request), f"{page_address}?", download)

@@ -1,4 +1,4 @@
-"""An export's page follows the worker."""
+"""Live updates by which an export's page follows the worker."""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -38,7 +38,7 @@ def is_large(download: downloads.Download) -> bool:
 
 
 def ask(user: User, address: str, download: downloads.Download) -> Export:
-    """`download` is what the page at this address has just given the user."""
+    """Queue and return an export, or a like recent one. `download` is what this address has just given the user."""
     download.require_possible()
     same = {
         "address_digest": salted_hmac("export", address, algorithm="sha256").hexdigest(),
@@ -66,7 +66,7 @@ def ask(user: User, address: str, download: downloads.Download) -> Export:
 
 
 def ask_again(export: Export) -> Export:
-    """With today's figures and today's access. The old one stays until it expires."""
+    """Return the export asked for again, with today's figures and access. The old one stays until it expires."""
     download = access.ask_page_again(export)
     Export.objects.filter(pk=export.pk, state=State.READY).update(is_fetched=True)
     return ask(export.user, export.unseal()[0], download)
@@ -91,7 +91,7 @@ def _reporter(row: QuerySet[Export]) -> Callable[[float], None]:
 
 
 def build(export_id: str) -> None:
-    """If two workers build one export, the row takes the first file and the second is deleted."""
+    """Build an export's file. If two workers build it, the row takes the first file and the second is deleted."""
     row = Export.objects.filter(pk=export_id, state=State.BUILDING)
     if (export := row.select_related("user").first()) is None:
         return
@@ -131,7 +131,7 @@ def fetch(export: Export) -> FileResponse:
 
 @transaction.atomic
 def delete(exports: QuerySet[Export]) -> None:
-    """One that is being built stops."""
+    """Delete the exports and their files, stopping any that is being built."""
     exports.filter(state=State.BUILDING).update(
         state=State.FAILED
     )  # or it could gain a file between the next two steps

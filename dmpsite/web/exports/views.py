@@ -19,7 +19,7 @@ _TONES = {"building": "live", "ready": "good", "failed": "bad"}
 
 
 def answer(request: HttpRequest, download: Download) -> HttpResponseBase:
-    """A small file at once. For a large one, the page that follows the worker."""
+    """Return a small file at once or, for a large one, a redirect to the page that follows the worker."""
     if not services.is_large(download):
         return download.at_once()
     query = request.GET.copy()
@@ -34,7 +34,7 @@ def _state(export: Export) -> Badge:
 
 
 def hold_up(export: Export) -> str:
-    """Why a build is not moving, if it is not."""
+    """Return why the export's build is not moving, or an empty string."""
     if export.state != Export.State.BUILDING:
         return ""
     if not health.worker_is_alive():

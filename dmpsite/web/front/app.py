@@ -62,7 +62,7 @@ class Front:
         await send({"type": "lifespan.shutdown.complete"})
 
     def _watch_for_the_end(self) -> None:
-        """uvicorn waits for open responses before it tells the app to stop, so streams must hear the signal itself."""
+        """Set `stopping` on a stop signal, for the streams: uvicorn tells the app only after open responses end."""
         if threading.current_thread() is not threading.main_thread():
             return
         loop = asyncio.get_running_loop()
@@ -84,7 +84,7 @@ class Front:
 
 
 class _Exchange:
-    """One request."""
+    """The handling of one request, from its first byte to its answer."""
 
     def __init__(self, front: Front, scope: Scope, receive: Receive, send: Send) -> None:
         self.front, self.scope, self.receive, self.send = front, scope, receive, send
@@ -116,7 +116,7 @@ class _Exchange:
             await sending.early(self.send, self.receive, response)
 
     async def _unless_down(self, work: Awaitable[Result], refusal: Refusal) -> Result:
-        """A frozen database hangs the thread, but not whoever waits for the answer."""
+        """Return the work's result, or raise `refusal` if the database is down, so that only the thread hangs."""
         working, down = asyncio.ensure_future(work), asyncio.ensure_future(self.front.probe.down.wait())
         try:
             if not self.front.probe.down.is_set():

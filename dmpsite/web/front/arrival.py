@@ -1,4 +1,4 @@
-"""When the request in hand arrived. Services judge it against a deadline by this, so no queue of ours counts."""
+"""The arrival time of the request in hand. Services judge it against a deadline by this, so no queue of ours counts."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +21,7 @@ class Arrival:
 
 
 class OutOfTurn(BaseException):
-    """Asks the front to run the request again shortly. Like a cancellation, it passes through Django's handlers."""
+    """A signal to the front to run the request again shortly. Like a cancellation, it passes Django's handlers."""
 
 
 _current: ContextVar[Arrival | None] = ContextVar("arrival", default=None)
@@ -37,7 +37,7 @@ def of_request(arrival: Arrival | None) -> Iterator[None]:
 
 
 def stamp(deadline: datetime | None = None) -> datetime:
-    """The time of arrival. Robots and commands come through no front, and theirs is the time now."""
+    """Return the request's time of arrival. Robots and commands come through no front, and theirs is the time now."""
     if (arrival := _current.get()) is None:
         return clock.now()
     # Stamps do not follow a clock that steps back, but nothing is late while the clock itself says that there is time.
@@ -47,7 +47,7 @@ def stamp(deadline: datetime | None = None) -> datetime:
 
 
 def wait_for_those_before(cutoff: barrier.Cutoff) -> None:
-    """Call this before a refusal that an earlier request could overturn, if that is still queued in some process."""
+    """Raise OutOfTurn while an earlier request is queued anywhere. Call it before a refusal that one could overturn."""
     if (arrival := _current.get()) and arrival.may_wait:
         earlier = barrier.Cutoff(min(cutoff.moment, arrival.at), cutoff.subjects)
         if barrier.state_at(earlier) is barrier.State.WAITING:
@@ -55,14 +55,14 @@ def wait_for_those_before(cutoff: barrier.Cutoff) -> None:
 
 
 def may_repeat_a_lost_one(cutoff: barrier.Cutoff) -> bool:
-    """Whether a request after the deadline must not be called late. If its first sending is queued, this waits."""
+    """Return whether a request after the deadline must not be called late. It waits if its first sending is queued."""
     wait_for_those_before(cutoff)
     state = barrier.state_at(cutoff)
     return state is barrier.State.IN_DOUBT or (state is barrier.State.WAITING and _current.get() is not None)
 
 
 def following(previous: datetime, at: datetime) -> datetime:
-    """The time of a firm's next revision. Of two that are stored out of order, the one that arrived last stands."""
+    """Return the time of a firm's next revision, or refuse it: of two stored out of order, the later arrival stands."""
     if at >= previous:
         return at
     if previous > clock.now():  # the clock has stepped back since

@@ -76,7 +76,7 @@ def _behind(cutoff: Cutoff) -> list[WebProcess]:
 
 
 def state_at(cutoff: Cutoff) -> State:
-    """What has become of the requests that arrived before the cutoff."""
+    """Return what has become of the requests that arrived before the cutoff."""
     behind = [process.awaited_at for process in _behind(cutoff)]
     lapsed = [since for since in behind if since and since <= clock.now() - LEASE]
     if len(lapsed) < len(behind):
@@ -89,7 +89,7 @@ def state_at(cutoff: Cutoff) -> State:
 
 
 def wait_for(cutoff: Cutoff) -> State:
-    """A closing job's first step, once the deadline has come. It must hold no lock, which the bids would need."""
+    """Wait for requests that beat the cutoff, and return their state. A close calls it first, without bids' locks."""
     while (state := state_at(cutoff)) is State.WAITING:
         if not cutoff.moment <= (now := clock.now()) < cutoff.moment + USUAL_WAIT:
             _start_leases(WebProcess.objects.filter(pk__in=[process.pk for process in _behind(cutoff)]), now)

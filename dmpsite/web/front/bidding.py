@@ -53,7 +53,7 @@ class Bidding:
         self.senders, self.subjects = _Turns(1), _Turns(THREADS_FOR_EACH_SUBJECT)
 
     async def _keep_trying(self, scope: Scope, body: bytes, arrival: Arrival) -> Answer:
-        """Running a request again is harmless, since each carries its own id or can be done only once."""
+        """Run the request until it is answered, and return that. A rerun is harmless: each has an id or works once."""
         if self.senders.queued[sender := (_sender(scope), arrival.subject)] >= MOST_FOR_EACH_SENDER:
             raise replies.too_many("bids", MOST_FOR_EACH_SENDER)
         async with self.senders.take(sender):
@@ -69,7 +69,7 @@ class Bidding:
                 await asyncio.sleep(PAUSE_SECONDS)
 
     async def see_through(self, scope: Scope, body: bytes, arrival: Arrival) -> Answer:
-        """Django's answer, however long the database is away. If there is none, the close learns of the loss."""
+        """Return Django's answer, however long the database is away. If there is none, the close learns of the loss."""
         trying, dropped = asyncio.create_task(self._keep_trying(scope, body, arrival)), True
         try:
             if len(self.stamps.in_hand) > self.lane.most_in_hand:

@@ -49,7 +49,7 @@ class Bodies:
 
     @asynccontextmanager
     async def in_memory(self, receive: Receive, intake: Intake) -> AsyncIterator[bytes]:
-        """A small body is never refused for want of memory, so stalled large ones cannot keep a bid out."""
+        """Yield the body as bytes. A small one is never refused for memory, so stalled large ones keep no bid out."""
         body, charged = bytearray(), 0
         try:
             async for chunk in _chunks(receive, intake):
@@ -76,7 +76,7 @@ class Bodies:
 
     @asynccontextmanager
     async def on_disk(self, receive: Receive, intake: Intake, user: Hashable) -> AsyncIterator[IO[bytes]]:
-        """The file has no name, so nothing is left of it however the process ends."""
+        """Yield the body in a file that has no name, so that nothing is left of it however the process ends."""
         with self._counted(user):
             file = tempfile.SpooledTemporaryFile(SMALL_BODY)  # noqa: SIM115 - closing flushes, which can fail too
             try:

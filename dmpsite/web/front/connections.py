@@ -39,7 +39,7 @@ class Protocol(HttpToolsProtocol):
 
 
 def seconds_unread(scope: Mapping[str, Any]) -> float:
-    """How long, at least, the connection's last byte lay in the kernel while this process was busy or stopped."""
+    """Return the least time for which the last byte lay in the kernel while this process was busy or stopped."""
     connection = scope.get("state", {}).get("socket")
     if sys.platform != "linux" or connection is None:
         return 0

@@ -69,7 +69,7 @@ def _environ(scope: Scope, body: IO[bytes]) -> dict[str, Any]:
 
 
 def call(scope: Scope, body: IO[bytes], stamped: Arrival | None = None) -> Answer:
-    """A streaming response is left open, and must not need the database to go on."""
+    """Return Django's answer. A streaming response is left open, and must not need the database to go on."""
     environ = _environ(scope, body)
     try:
         with arrival.of_request(stamped):
@@ -82,7 +82,7 @@ def call(scope: Scope, body: IO[bytes], stamped: Arrival | None = None) -> Answe
 
 
 def signed_in_user(scope: Scope) -> int:
-    """The id of the user whom the headers name. It decides only whether a large body is read: Django checks again."""
+    """Return the id of the user whom the headers name, only to decide if a large body is read: Django checks again."""
     request = WSGIRequest(_environ(scope, BytesIO()))
     try:
         if request.path.startswith("/api/"):

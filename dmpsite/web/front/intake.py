@@ -1,4 +1,4 @@
-"""What the front allows each route: its lane, the size of its body, and the time in which that must arrive."""
+"""The front's limits on each route: its lane, the size of its body, and the time in which that must arrive."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -51,7 +51,7 @@ STATIC = Intake(LaneName.FILES)
 
 
 def intake(allowed: Intake) -> Callable[[View], View]:
-    """Say how the front takes a view's or an endpoint's writes. REDRAW and STATIC apply to its reads too."""
+    """Return a decorator that sets how the front takes a view's writes. REDRAW and STATIC apply to its reads too."""
 
     def declare(view: View) -> View:
         view.intake = allowed  # type: ignore[attr-defined]
@@ -85,5 +85,5 @@ def of_request(method: str, path: str, *, is_redraw: bool) -> Intake:
 
 @lru_cache(maxsize=4096)
 def subject_of(path: str) -> str:
-    """What a request in the bid lane is about, as its route begins: `rounds/7`, `defaults/2` or `mid-price/3`."""
+    """Return what a bid-lane request is about, as its route begins: `rounds/7`, `defaults/2` or `mid-price/3`."""
     return f"{path.removeprefix('/api/v1').split('/')[1]}/{resolve(path).kwargs['pk']}"[:100]

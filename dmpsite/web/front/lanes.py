@@ -28,7 +28,7 @@ class Lane:
         self.idle.set()
 
     async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        """Cancelling this takes the work out of the queue. If it has started, it runs to its end and still counts."""
+        """Return the result of work run in the lane. Cancelling unqueues it; once started it runs on, and counts."""
         if self.in_hand >= self.most_in_hand:
             raise replies.busy()
         loop, queued = asyncio.get_running_loop(), self.threads.submit(work, *arguments)
@@ -57,14 +57,14 @@ async def _in_time(waiting: Awaitable[object], seconds: float) -> bool:
 
 
 class GivingWay:
-    """Lets work that can wait go one at a time, between bids: Python's threads share one core equally."""
+    """A gate that lets work that can wait go one at a time, between bids: Python's threads share one core equally."""
 
     def __init__(self, bids: Lane) -> None:
         self.bids, self.turn = bids, asyncio.Lock()
 
     @asynccontextmanager
     async def between_bids(self, longest_in_line: float) -> AsyncIterator[bool]:
-        """Gives False if no gap came in time. The work then still has its turn, unless that did not come either."""
+        """Yield whether a gap between bids came in time. If not, the work still has its turn, if that came."""
         has_turn = await _in_time(self.turn.acquire(), longest_in_line)
         try:
             yield has_turn and await _in_time(self.bids.idle.wait(), LONGEST_GIVING_WAY)
@@ -85,7 +85,7 @@ class Reads:
 
 
 class RedrawLane(Lane):
-    """It refuses only under load, since a refusal for one bid would tell of that bid."""
+    """The lane for pages' redraws. It refuses only under load, since a refusal for one bid would tell of that bid."""
 
     def __init__(self, bids: Lane) -> None:
         super().__init__(LaneName.REDRAWS, 1, 32)

@@ -49,7 +49,7 @@ class _Line:
         return result
 
     async def ask(self, work: Callable[..., Result], *arguments: Any) -> Result | None:
-        """The work's result, or None if it failed."""
+        """Return the work's result, or None if it failed."""
         return await asyncio.wrap_future(self.thread.submit(self._attempt, work, *arguments))
 
     async def close(self) -> None:
@@ -63,7 +63,7 @@ def _read_clock_and_workers() -> tuple[tuple[float, datetime, float], bool]:
 
 
 class Probe:
-    """Reading and reporting have a line each: on SQLite a report waits for any long write, and that is no outage."""
+    """The database probe. Reads and reports have a line each, as a report that waits for SQLite is no outage."""
 
     def __init__(self, stamps: Stamps) -> None:
         self.stamps, self.name = stamps, f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
@@ -73,7 +73,7 @@ class Probe:
         self.tasks: list[asyncio.Task[None]] = []
 
     async def start(self) -> None:
-        """Return once the close knows of this process. It may stamp nothing before."""
+        """Start the probe, and wait until the close knows of this process, which may stamp nothing before."""
         self.tasks.append(asyncio.create_task(self._keep_reading()))
         await self.up.wait()
         self.stamps.cleared_through()
@@ -82,7 +82,7 @@ class Probe:
         self.tasks.append(asyncio.create_task(self._keep_reporting()))
 
     async def stop(self) -> None:
-        """With a bid still in hand the row stays, so that the close knows that it may be lost."""
+        """Stop the probe and sign off. With a bid in hand the row stays, so the close knows that it may be lost."""
         for task in self.tasks:
             task.cancel()
         if await self._report() and not self.stamps.in_hand:

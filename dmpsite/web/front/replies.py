@@ -53,7 +53,7 @@ def busy() -> Refusal:
 
 
 def rushed() -> Refusal:
-    """For an open page's check. The page then says that it is overdue, so that no rush can keep it stale for long."""
+    """Return the refusal of an open page's check. The page then says it is overdue, so no rush keeps it long stale."""
     return replace(busy(), headers={"Retry-After": "6", "X-Shed": "1"})
 
 

@@ -50,7 +50,7 @@ async def _blocks(response: StreamingHttpResponse, files: Lane) -> AsyncIterator
 
 
 async def streamed(send: Send, receive: Receive, answer: Answer, files: Lane, stopping: asyncio.Event) -> None:
-    """It ends when the reader leaves. An event stream, which has no end of its own, also ends when the server stops."""
+    """Send a streaming response until the reader leaves. An event stream, being endless, also ends with the server."""
     response = cast(StreamingHttpResponse, answer.response)
 
     async def pour() -> None:

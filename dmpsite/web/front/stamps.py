@@ -9,7 +9,7 @@ _JITTER = timedelta(milliseconds=10)
 
 
 class Stamps:
-    """Only the event loop uses this, so it needs no lock."""
+    """One process's clock for stamps, and its requests in hand. Only the event loop uses it, so it needs no lock."""
 
     def __init__(self) -> None:
         self.offset: float | None = None  # the database's clock less this host's monotonic one
@@ -19,7 +19,7 @@ class Stamps:
         self.dropped: set[tuple[str, datetime]] = set()
 
     def calibrate(self, asked: float, reading: datetime, answered: float) -> None:
-        """The clock was read between two monotonic times. A slow answer proves little, and so changes little."""
+        """Adjust the offset by a clock reading taken between two monotonic times. A slow answer changes it little."""
         lowest, highest = reading.timestamp() - answered, reading.timestamp() - asked
         self.offset = lowest if self.offset is None else min(max(self.offset, lowest), highest)
 
@@ -46,7 +46,7 @@ class Stamps:
             self.dropped.add((arrival.subject, arrival.at.replace(microsecond=0)))  # a flood makes a row a second
 
     def cleared_through(self) -> datetime:
-        """The moment before which everything that arrived has been stamped.
+        """Return the moment before which everything that arrived has been stamped.
 
         It trails by one call, and by any request that lay unread since, because more may be waiting in the kernel.
         """
@@ -55,5 +55,5 @@ class Stamps:
         return min([checked, *recent])
 
     def unfinished(self) -> dict[str, datetime]:
-        """The oldest stamp in hand for each subject, so that one round's trouble does not hold another's close."""
+        """Return each subject's oldest stamp in hand, so that one round's trouble does not hold another's close."""
         return {each.subject: each.at for each in sorted(self.in_hand, key=lambda each: each.at, reverse=True)}

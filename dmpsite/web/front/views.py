@@ -9,7 +9,7 @@ from dmpsite.web.front import gateway, intake, replies
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
-    """A failure of the database is answered in words, and marked so that the front tries a bid again."""
+    """Return the error page. A database failure is answered in words, and marked so that the front retries a bid."""
     error = sys.exception()
     was_bid = intake.of_request(str(request.method), request.path, is_redraw=False).lane == intake.LaneName.BIDS
     if files.is_disk_full(error) and not was_bid:  # Django copies a large upload to disk before any view runs

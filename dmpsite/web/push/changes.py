@@ -1,6 +1,6 @@
-"""What has changed in the database since the last look, and who may know of it.
+"""The changes in the database since the last look, and who may know of them.
 
-It is found from what every write leaves behind: audit entries, notices, jobs, and the state of shared subjects.
+They are found from what every write leaves behind: audit entries, notices, jobs, and the state of shared subjects.
 """
 
 from collections.abc import Collection, Hashable, Iterator
@@ -34,7 +34,7 @@ class _Work(NamedTuple):
 
 @dataclass(frozen=True)
 class WatcherPosition:
-    """How far the watcher has come."""
+    """The watcher's position: how far it has read each source of changes."""
 
     entries: Feed
     notices: Feed
@@ -92,13 +92,13 @@ def start() -> WatcherPosition:
 
 
 def _leaves_shared_things_alone(act: Act) -> bool:
-    """True of all that is frequent: bids and the like, looks, and signing in and out."""
+    """Return whether the act changes nothing shared, as with all frequent ones: bids, looks, signing in and out."""
     by_member = act.firm_id is not None and act.secrecy == log.NAMES
     return by_member or act.action == "looked" or act.action.startswith("sign_in.")
 
 
 def _follow_work(before: dict[int, _Work], queued: list[Any]) -> tuple[dict[int, _Work], list[Wake]]:
-    """The followed jobs that are still to end, and the wakes for those that are new, run, or have failed or ended."""
+    """Return the followed jobs still to end, and the wakes for those that are new, run, or have failed or ended."""
     followers = dict(slots.WORK())
     work = before | {pk: _Work(name, arguments) for pk, name, arguments in queued if name in followers}
     unfinished = Job.objects.filter(pk__in=work, done_at=None).values_list("pk", "holder", "error") if work else []

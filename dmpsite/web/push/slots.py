@@ -1,4 +1,4 @@
-"""How each app's `live.py` says who may know of a change. No service publishes anything: the watcher asks.
+"""The types by which each app's `live.py` says who may know of a change. No service publishes: the watcher asks.
 
 Whatever is given here reaches the streams of exactly the readers named, at a moment that tells when it happened.
 """
@@ -33,7 +33,7 @@ class Act(NamedTuple):
 
 
 class Wake(NamedTuple):
-    """These readers' pages should see whether they have changed: all of them, or those that follow the topic."""
+    """A call for these readers' pages to see whether they have changed: all of them, or those that follow the topic."""
 
     readers: Readers | Collection[int]  # ids, from a compiled query set, where every bid asks
     topic: str = ""

@@ -1,4 +1,4 @@
-"""When a page was drawn, on the database's clock, so that it can tell which changes it already holds."""
+"""The time at which a page was drawn, on the database's clock, so that it can tell which changes it already holds."""
 
 import time
 from collections.abc import Callable
@@ -24,5 +24,5 @@ def stamp_middleware(get_response: Callable[[HttpRequest], HttpResponseBase]) ->
 
 
 def drawn(request: HttpRequest) -> int:
-    """A moment before the request read anything."""
+    """Return a moment before the request read anything, in milliseconds on the database's clock."""
     return milliseconds(clock.now()) - int((time.monotonic() - request.META[_BEGAN]) * 1000) - 1

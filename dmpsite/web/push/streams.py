@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 class _Mailbox:
-    """What a stream has yet to send. Later news replaces earlier, so a stalled reader holds one event at most."""
+    """The event that a stream has yet to send. Later news replaces earlier, so a stalled reader holds one at most."""
 
     def __init__(self) -> None:
         self._event: Event = {}
@@ -125,7 +125,7 @@ class Hub:
                 mailbox.put(event)
 
     def _set_blind(self, is_blind: bool) -> None:
-        """A page must not take silence for no news while the database cannot be read."""
+        """Tell every stream whether the database is unreadable, so that no page takes silence for no news."""
         if is_blind != self._is_blind:
             self._is_blind = is_blind
             for mailbox in self._mailboxes.values():

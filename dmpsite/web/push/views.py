@@ -10,7 +10,7 @@ EVENT_STREAM = "text/event-stream"
 
 @require_GET
 def events(request: HttpRequest) -> HttpResponseBase:
-    """One stream serves all of a browser's tabs. It tells of whatever its user may know."""
+    """Return the event stream that serves all of a browser's tabs. It tells of whatever its user may know."""
     if EVENT_STREAM not in request.headers.get("Accept", ""):
         return HttpResponse(f"Ask for {EVENT_STREAM}.", content_type="text/plain", status=406)
     listener = Listener(user_of(request), request.session.session_key or "")

@@ -27,7 +27,7 @@ ENDED: Event = {"ended": True}
 
 @dataclass(eq=False)
 class Listener:
-    """Whom one stream was opened for."""
+    """The user and session that one stream was opened for."""
 
     user: User
     session_key: str
@@ -45,7 +45,7 @@ def _passwords(users: str) -> QuerySet[User, tuple[int, str]]:
 
 
 def _grants_of(listeners: Collection[Listener]) -> dict[Listener, frozenset[Hashable]]:
-    """What each holds now. One that is no longer signed in is left out."""
+    """Return the grants that each listener holds now, leaving out any that is no longer signed in."""
     if not listeners:
         return {}
     users = {each.user.pk for each in listeners}
@@ -66,7 +66,7 @@ def _wake(at: int, spread: int = changes.AFTER_A_NOTICE) -> Event:
 
 
 class Watcher:
-    """One for each web process. A look that fails leaves it where it was, so the next finds the same changes.
+    """A web process's one watcher for changes. A failed look leaves it where it was, so the next finds the same.
 
     Each change is stamped with a time after it was committed, and each page with a time before it read anything. A
     greeting repeats the latest stamps, from which a page knows what it missed before its stream was open.
@@ -81,7 +81,7 @@ class Watcher:
         self._readers: dict[str, set[int]] = {}  # of each part
 
     def look(self, listeners: Collection[Listener], *, slow_checks: bool) -> dict[Listener, Event]:
-        """A listener's access is checked before anything is sent to it, and everyone's with the `slow_checks`."""
+        """Return each listener's next event, checking its access first, and everyone's with the `slow_checks`."""
         found = changes.since(self._place, occasional=slow_checks)
         parts, changed = found.place.parts, {part.name for part in found.parts}
         drawn = {part.name: part.draw() for part in parts if part.name in changed or part.name not in self._parts}

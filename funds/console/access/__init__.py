@@ -1,4 +1,4 @@
-"""What the console lists. Drill services, firms invented for drills and robots are no part of it."""
+"""Queries for the console's lists. They leave out drill services, firms invented for drills, and robots."""
 
 from django.db.models import Model, QuerySet
 
@@ -37,14 +37,14 @@ def roles() -> QuerySet[Role]:
 
 
 def subject(record: Model) -> str:
-    """How proposals and audit entries name the record that they are about."""
+    """Return the key by which proposals and audit entries name the record that they are about."""
     if isinstance(record, Membership):
         return member_subject(record.service_id, record.code)
     return f"{record._meta.model_name}:{record.pk}"
 
 
 def member_subject(service_id: int, code: str) -> str:
-    """By member id, which is known before the member is stored. In hexadecimal, since a search ignores case."""
+    """Return a member's subject key from its id, known before it is stored. It is in hex, as a search ignores case."""
     return f"member:{service_id}:{code.encode().hex()}"
 
 

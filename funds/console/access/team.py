@@ -1,4 +1,4 @@
-"""What a firm's user manager sees: the firm's own people, and the roles that are the firm's to give."""
+"""Access rules for a firm's user manager, who sees the firm's own people and the roles that are the firm's to give."""
 
 from django.db.models import QuerySet
 from django.http import Http404
@@ -20,7 +20,7 @@ def colleagues(user: User) -> QuerySet[User]:
 
 
 def services(user: User) -> QuerySet[Service]:
-    """Only where the firm is a member. An agent's roles elsewhere are for the clearing house to give."""
+    """Return the services where the firm is a member. An agent's roles elsewhere are for the clearing house to give."""
     memberships = Membership.objects.filter(firm=user.firm_id or 0, status=Membership.Status.ACTIVE)
     return Service.objects.filter(is_drill=False, pk__in=memberships.values("service"))
 

@@ -1,4 +1,4 @@
-"""The admin's search, filters and routes, with the site's own tables and forms. Only service functions write."""
+"""Base classes that join the admin's search, filters and routes to the site's tables and forms. Only services write."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
@@ -51,12 +51,12 @@ def by_service(field: str) -> type[admin.SimpleListFilter]:
 
 class Listing(ChangeList):
     def get_filters_params(self, params: Any = None) -> dict[str, Any]:
-        """Only the offered filters: the admin would take any other parameter as a lookup, such as on a password."""
+        """Return only the offered filters: the admin would take any other parameter as a lookup, even on a password."""
         offered = {each.parameter_name for each in self.list_filter}  # type: ignore[union-attr]
         return {name: value for name, value in super().get_filters_params(params).items() if name in offered}
 
     def get_results(self, request: HttpRequest) -> None:
-        """The table does its own paging."""
+        """Do nothing, since the table does its own paging."""
 
     def get_ordering(self, request: HttpRequest, queryset: QuerySet[Any]) -> list[Any]:
         sorts, chosen = self.model_admin.sorts, self.params.get(ORDER_VAR)  # type: ignore[attr-defined]
@@ -64,7 +64,7 @@ class Listing(ChangeList):
 
 
 def asked_service(request: HttpRequest) -> Service | None:
-    """The service that `?service=` names, or the only one."""
+    """Return the service that `?service=` names, or else the only service, or else None."""
     services = {str(service.pk): service for service in access.services()}
     return services.get(request.GET.get("service", "")) or (
         next(iter(services.values())) if len(services) == 1 else None
@@ -72,7 +72,7 @@ def asked_service(request: HttpRequest) -> Service | None:
 
 
 def after_saving(request: HttpRequest, proposals: Sequence[Proposal | None], otherwise: str, done: str = "") -> str:
-    """Say what was saved and what waits, and give the page to go to."""
+    """Tell the user what was saved and what waits for approval, and return the URL to go to."""
     waiting = [proposal for proposal in proposals if proposal]
     if done:
         messages.success(request, done)
@@ -84,7 +84,7 @@ def after_saving(request: HttpRequest, proposals: Sequence[Proposal | None], oth
 
 
 class Records(admin.ModelAdmin):
-    """One kind of record. A subclass gives its rows and columns, and a view for each thing that can be done."""
+    """The console's pages for one kind of record. A subclass gives its rows, columns and a view for each action."""
 
     singular: ClassVar[str]
     plural: ClassVar[str]
@@ -110,7 +110,7 @@ class Records(admin.ModelAdmin):
         return {}
 
     def history_of(self, record: Any) -> Model:
-        """The record whose history tells this one's."""
+        """Return the record under which this one's history is kept."""
         return record
 
     def url(self, view: str, *args: object) -> str:
@@ -208,7 +208,7 @@ class Records(admin.ModelAdmin):
         entries: Sequence[Entry] = (),
         **context: Any,
     ) -> HttpResponse:
-        """With a `service`, the effective date is in its time zone."""
+        """Show or submit a console form, and return the response. The effective date is in `service`'s time zone."""
         if service:
             timezone.activate(service.time_zone)
         form.fields["effective_at"].label = f"Takes effect ({timezone.get_current_timezone_name()} time)"

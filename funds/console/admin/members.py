@@ -1,4 +1,4 @@
-"""Members and their positions. Each list's export is a file that imports again."""
+"""The console's pages for members and their positions. Each list's export is a file that imports again."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -32,7 +32,7 @@ def member_url(member: Membership) -> str:
 
 
 def _title(column: str) -> str:
-    """A file's column as a heading, which the reader knows again."""
+    """Return a file's column name as a heading that the file reader still recognises."""
     return column.replace("_", " ").capitalize()
 
 

@@ -1,4 +1,4 @@
-"""Firms, users and roles."""
+"""The console's pages for firms, users and roles."""
 
 from typing import Any
 

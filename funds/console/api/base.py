@@ -13,7 +13,7 @@ from funds.core.models import Service
 
 
 class SetupEndpoint(Endpoint):
-    """For administrators only. To anyone else it does not exist."""
+    """The base of the set-up endpoints, which only administrators can use. Anyone else gets a 404."""
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)

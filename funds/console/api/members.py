@@ -23,7 +23,7 @@ class HeldPosition(Input):
 
 
 class MemberSetup(Input):
-    """What is left out stays as it is. A rulebook refuses the fields that it does not use."""
+    """A member to add or change. A field left out stays as it is. A rulebook refuses the fields it does not use."""
 
     id = serializers.CharField(max_length=200)
     firm = serializers.IntegerField(required=False, min_value=1, help_text="For a new member: an existing firm's id.")

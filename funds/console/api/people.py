@@ -1,4 +1,4 @@
-"""Firms, users and roles. A write answers with what was saved at once, and the proposals for the rest."""
+"""The API for firms, users and roles. A write answers with what was saved at once, and the proposals for the rest."""
 
 from typing import Any
 

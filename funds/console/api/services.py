@@ -1,4 +1,4 @@
-"""Services, their settings and exchange rates, the checklist and the history."""
+"""The API for services, their settings and exchange rates, the checklist and the history."""
 
 from typing import Any
 

@@ -15,13 +15,13 @@ class Section(NamedTuple):
 
 
 def choice(label: str, options: Any, *, blank: str | None = None, **kwargs: Any) -> forms.ChoiceField:
-    """`options` are pairs, or values that are their own labels."""
+    """Return a choice field. `options` are pairs, or values that are their own labels."""
     pairs = [(each, each) if isinstance(each, str) else each for each in options]
     return forms.ChoiceField(label=label, choices=pairs if blank is None else [("", blank), *pairs], **kwargs)
 
 
 class TimingForm(forms.Form):
-    """What a proposal carries beside the change itself."""
+    """A form for a proposal's reason and the time at which it takes effect."""
 
     effective_at = MomentField(label="Takes effect", required=False, help_text="Leave empty for “on approval”.")
     reason = forms.CharField(max_length=500, required=False, help_text="For the approver, and the record.")
@@ -60,7 +60,7 @@ class ConsoleForm(TimingForm):
         return [Section(title, lead, [self[name] for name in names]) for title, lead, names in self._sections]
 
     def typed(self, *but: str) -> dict[str, Any]:
-        """The cleaned values of the form's own, editable fields."""
+        """Return the cleaned values of the form's own editable fields, except those named in `but`."""
         skipped = {*ConsoleForm.base_fields, *but}
         return {k: x for k, x in self.cleaned_data.items() if k not in skipped and not self.fields[k].disabled}
 

@@ -8,7 +8,7 @@ from funds.console.services.team import Grant
 
 
 class RightsForm(forms.Form):
-    """A row of tick boxes for each service."""
+    """A form for a user's rights, with a row of tick boxes for each service."""
 
     manages_firm = forms.BooleanField(label="May add and remove the firm's users", required=False)
 

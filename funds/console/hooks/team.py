@@ -26,7 +26,7 @@ def _statuses(firm_id: int) -> QuerySet[Membership, str]:
 
 @slots.BARS.add()
 def firm_in_default(user: User) -> Iterator[str]:
-    """A firm that still belongs to another service loses only its roles in the one where it defaulted."""
+    """Yield why the user has no access, if their firm is in default in every service. Otherwise it only loses roles."""
     if user.firm_id and set(_statuses(user.firm_id)) == {Membership.Status.DEFAULTED}:
         yield "Your firm has been declared in default, so its users have no access."
 

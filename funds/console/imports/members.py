@@ -1,4 +1,4 @@
-"""Files of members and of their positions."""
+"""Imports of files of members and of their positions."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -60,10 +60,10 @@ class SetupTarget(Target[Service]):
 
 
 class MembersTarget(SetupTarget):
-    """A file that ends in one `MembersChange`."""
+    """The base of imports whose file becomes one `MembersChange` proposal."""
 
     def entries(self, batch: Batch[Service]) -> tuple[list[tuple[int, Entry]], list[Problem]]:
-        """What is wanted, each with the number of its row."""
+        """Return the file's entries, each with the number of its row, and the problems found."""
         raise NotImplementedError
 
     def summary(self, rows: Planned, listed: int) -> str:

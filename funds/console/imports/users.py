@@ -1,4 +1,4 @@
-"""A file of users, with one row for each role."""
+"""The import of a file of users, with one row for each role."""
 
 from dataclasses import dataclass
 
@@ -42,7 +42,7 @@ class Wanted:
 
 
 def _check(service: Service, wanted: Wanted, earlier: Wanted) -> None:
-    """`earlier` is the first row with this address, which may be this one."""
+    """Refuse a row whose user or role is invalid. `earlier` is the first row with its address, perhaps this one."""
     user = wanted.user
     if wanted.needs_approval == (wanted.firm is not None):
         cause = "is for clearing house staff, so leave this empty" if wanted.firm else "needs the member's id"

@@ -1,4 +1,4 @@
-"""What every change made in the console shares: its before and after, its audit entry, and its approval."""
+"""The parts that every change made in the console shares: its before and after, its audit entry, and its approval."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -88,11 +88,11 @@ class SetupKind(approvals.Kind):
         raise NotImplementedError
 
     def is_stale(self, service: Service | None, payload: dict[str, Any]) -> bool:
-        """Whether what the approver is shown as `before` is no longer so."""
+        """Return whether the values that the approver is shown as `before` are out of date."""
         return False
 
     def _service(self, proposal: Proposal) -> Service | None:
-        """A copy of its own, since a trial must leave no trace on the proposal's."""
+        """Return a fresh copy of the proposal's service, if any, since a trial must leave no trace on the original."""
         return Service.objects.get(pk=proposal.service_id) if proposal.service_id else None
 
     def check(self, proposal: Proposal) -> None:

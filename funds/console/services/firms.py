@@ -1,4 +1,4 @@
-"""Firms, their affiliates and outsourcing agents."""
+"""Adding and changing firms, their affiliates and outsourcing agents."""
 
 import re
 from collections.abc import Mapping
@@ -59,7 +59,7 @@ class FirmRights(SetupKind):
 def save_firm(
     user: User, firm: Firm | None, given: Mapping[str, Any], timing: Timing = AT_ONCE
 ) -> tuple[Firm, Proposal | None]:
-    """Add or change a firm. The proposal, if any, is for the part that needs a second administrator."""
+    """Add or change a firm. Return it, and the proposal, if any, for the part that needs a second administrator."""
     locks.take(Service(pk=0), shared=False)
     setup.require_administrator(user)
     verb, firm = ("Changed", access.firms().get(pk=firm.pk)) if firm else ("Added", Firm())

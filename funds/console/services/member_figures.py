@@ -35,7 +35,7 @@ _EXACT = Context(prec=100)
 
 @dataclass(frozen=True)
 class Entry:
-    """What is wanted of one member. With no `firm`, `name` and `lei` are those of a firm to add, or of its own."""
+    """The values wanted for one member. With no `firm`, `name` and `lei` are those of a firm to add, or of its own."""
 
     code: str
     figures: Mapping[str, Any] = field(default_factory=dict)
@@ -52,7 +52,7 @@ def blank(service: Service) -> Figures:
 
 
 def current(service: Service) -> dict[str, Figures]:
-    """Every member's figures, by member id."""
+    """Return every member's figures, by member id."""
     held, empty, positions = ledger.contributions(service), blank(service), defaultdict(list)
     rows = Position.objects.filter(membership__service=service)
     for code, market, product, risk in rows.values_list("membership__code", "market", "product", "risk"):
@@ -111,7 +111,7 @@ def _check_profile(code: str, figures: Figures) -> None:
 
 
 def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
-    """Those of the entry's figures that differ from the member's, checked and in their stored spelling."""
+    """Return those of the entry's figures that differ from the member's, checked and in their stored spelling."""
     rules = service.rules
     if now is None:
         _check_code(entry.code)
@@ -142,7 +142,7 @@ def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
 
 
 class Fit:
-    """Whether a change fits the ledger and the other members. A preview asks for each row, and storing asks again."""
+    """A check that a change fits the ledger and the other members. It runs on each previewed row, and on storing."""
 
     def __init__(self, service: Service, joining: Iterable[str]) -> None:
         self.service, self.available = service, ledger.available(service)

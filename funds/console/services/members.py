@@ -56,7 +56,7 @@ def _firm_of(entry: Entry, firms: Mapping[int, Firm], names: Container[str]) -> 
 
 
 def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], list[Change]]:
-    """The payload of a `MembersChange`, and what it would change."""
+    """Return the payload of a `MembersChange`, and the changes that it would make."""
     everyone, firms, rows, made = current(service), access.firms().in_bulk(), [], []
     names = {firm.name.casefold() for firm in firms.values()}
     firm_of = {member.code: member.firm for member in service.memberships.select_related("firm")}
@@ -91,7 +91,7 @@ def _only_positions(rows: Sequence[dict[str, Any]]) -> bool:
 
 
 def tables(service: Service, rows: Sequence[dict[str, Any]], made: Sequence[Change]) -> list[Table]:
-    """A plan for people to read: a row for each new member, and a row for each other figure that changes."""
+    """Return a plan as tables: a row for each new member, and a row for each other figure that changes."""
     new = [row for row in rows if row["before"] is None and "positions" not in row["after"]]
     firms = access.firms().in_bulk()
     given = {name: label for name, label in labels(service).items() if any(name in row["after"] for row in new)}
@@ -114,7 +114,7 @@ def tables(service: Service, rows: Sequence[dict[str, Any]], made: Sequence[Chan
 
 
 def _firms_for(rows: Sequence[dict[str, Any]]) -> list[Firm]:
-    """Each row's firm. A new one is added, unless another proposal has added it in the meantime."""
+    """Return each row's firm, adding a new one unless another proposal has added it in the meantime."""
     known = access.firms().in_bulk()
     by_name, leis = {firm.name.casefold(): firm for firm in known.values()}, {firm.lei for firm in known.values()}
     found, added = [], []

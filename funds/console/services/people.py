@@ -69,7 +69,7 @@ class StaffRoles(SetupKind):
 
 @approvals.register
 class UserChange(SetupKind):
-    """An appointment, or a new address: whoever reads a user's e-mail can reset their password."""
+    """The kind of proposal for an appointment or a new address: whoever reads a user's mail can reset the password."""
 
     name = "user_change"
 
@@ -96,7 +96,7 @@ class UserChange(SetupKind):
 def grant_roles(
     actor: User, service: Service, wanted: Sequence[tuple[User, str]], timing: Timing = AT_ONCE
 ) -> Proposal | None:
-    """Members' roles are granted at once. The proposal, if any, is for the staff roles."""
+    """Grant members' roles at once, and return the proposal, if any, for the staff roles."""
     locks.lock(service)
     setup.require_administrator(actor)
     held = set(service.roles.values_list("user", "name"))
@@ -143,7 +143,7 @@ def _set_roles(actor: User, user: User, wanted: Collection[Held], timing: Timing
 
 
 def lock(actor: User, user: User | None = None, roles: Collection[Held] | None = None) -> None:
-    """Services, then the installation, and both before any user or audit chain."""
+    """Lock the services, then the installation, and authorise `actor`. Call it before locking a user or audit chain."""
     held = access.services().filter(roles__user=user) if user else []
     for service in sorted({*held, *(service for service, _ in roles or ())}, key=lambda service: service.pk):
         locks.take(service, shared=False)
@@ -177,7 +177,7 @@ def add_user(actor: User, given: Mapping[str, Any], roles: Collection[Held] = ()
 def change_user(
     actor: User, user: User, given: Mapping[str, Any], roles: Collection[Held] | None = None, timing: Timing = AT_ONCE
 ) -> Outcome:
-    """`roles` are all that the user should hold; None leaves them alone. A user never moves to another firm."""
+    """Change a user, though never their firm, and return the outcome. `roles` replaces theirs, unless it is None."""
     lock(actor, user, roles)
     user = locks.lock(access.users().get(pk=user.pk))
     outcome, before = Outcome(user), {name: getattr(user, name) for name in LABELS}

@@ -61,7 +61,7 @@ def current(service: Service) -> Settings:
 
 
 def holds_figures(service: Service) -> bool:
-    """Whether anything is stored in the service's currency, which then never changes."""
+    """Return whether anything is stored in the service's currency, which then never changes."""
     related = (service.memberships, service.transfers, service.defaults, service.rates, service.series_days)
     return any(rows.exists() for rows in related)
 
@@ -71,7 +71,7 @@ def _shape(rules: Rulebook) -> tuple[object, ...]:
 
 
 def rulebooks_open_to(service: Service) -> list[str]:
-    """Once it holds figures, a service can move only to a rulebook that reads them in the same way."""
+    """Return the rulebooks that the service may move to. Once it holds figures, they must read those the same way."""
     if not holds_figures(service):
         return list(RULEBOOKS)
     if service.defaults.filter(state=Default.State.OPEN, is_drill=False).exists():
@@ -85,7 +85,7 @@ def rulebooks_open_to(service: Service) -> list[str]:
 
 
 def _checked(service: Service, name: str, value: Any) -> Any:
-    """The setting in its stored spelling."""
+    """Check a setting's value, and return it in its stored spelling."""
     group, _, key = name.partition("_")
     if group == "sizing" and value is not None:
         return sizing_terms.checked(service, {key: value})[key]
@@ -134,7 +134,7 @@ def _change(service: Service, name: str, before: Any, after: Any) -> Change:
 
 @transaction.atomic
 def add_service(user: User, given: Mapping[str, Any]) -> Service:
-    """It needs no approval, since it has no money and no member until a second administrator approves them."""
+    """Add and return a service. It needs no approval: it has no money or member until a second administrator agrees."""
     locks.take(Service(pk=0), shared=False)
     setup.require_administrator(user)
     service = Service(**{name: _checked(Service(), name, value) for name, value in given.items() if value != ""})
@@ -215,7 +215,7 @@ class RateChange(SetupKind):
 
 
 def propose_rate(user: User, service: Service, currency: str, rate: Decimal, timing: Timing = AT_ONCE) -> Proposal:
-    """`rate` is units of the fund's currency for one of `currency`. Earlier rates stay on record."""
+    """Propose an exchange rate, in units of the fund's currency for one of `currency`. Earlier rates stay on record."""
     setup.require_administrator(user)
     if currency not in DECIMALS or currency == service.currency:
         raise Invalid(f"Choose an ISO 4217 currency other than the fund's own, {service.currency}.", field="currency")

@@ -1,4 +1,4 @@
-"""A firm adds its own users, and gives them member roles."""
+"""The steps by which a firm adds its own users, and gives them member roles."""
 
 from collections.abc import Collection
 
@@ -19,7 +19,7 @@ Grant = tuple[int, str]  # a service's id and a role's name
 
 @transaction.atomic
 def add_user(actor: User, name: str, email: str, roles: Collection[Grant], manages_firm: bool) -> tuple[User, str]:
-    """Add a user, or bring back one whom the firm removed. Also gives the invitation's link if no mail is sent."""
+    """Add a user, or bring back one whom the firm removed. Return them, and the invitation link if no mail is sent."""
     if not team_access.is_keeper(actor):
         raise NotAllowed("Only a firm's user manager may add its users.")
     user = User.objects.filter(email__iexact=email, firm=actor.firm_id, is_active=False, is_robot=False).first()

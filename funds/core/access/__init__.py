@@ -1,4 +1,4 @@
-"""Who may see what of a service and its defaults. Pages, API, exports and charts read only through here.
+"""Access rules for a service and its defaults. Pages, API, exports and charts read only through here.
 
 What a user may not see does not exist for them (404). What they see but may not do is NotAllowed (403).
 """
@@ -24,7 +24,7 @@ MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
 
 @built_once
 def roles_in_force() -> QuerySet[Role]:
-    """A role counts only while its user is active and on the right side of the table, and their firm not in default."""
+    """Return the roles that count: the user is active and on the role's side, and their firm is not in default."""
     own = Membership.objects.filter(service=OuterRef("service"), firm=OuterRef("user__firm"))
     is_member = Exists(own.filter(status=Membership.Status.ACTIVE))
     is_agent = Q(name=BIDDER, user__firm__is_agent=True) & ~Exists(own.filter(status=Membership.Status.DEFAULTED))
@@ -43,7 +43,7 @@ def _role_holders(service_id: int, names: tuple[str, ...]) -> QuerySet[User]:
 
 
 def services_as(user: User, *names: str) -> QuerySet[Service]:
-    """The services in which the user holds one of these roles, or any role."""
+    """Return the services in which the user holds one of these roles, or any role if none is named."""
     return _services_as(user.pk, names)
 
 
@@ -64,7 +64,7 @@ def _membership(service_id: int, firm_id: int) -> QuerySet[Membership]:
 
 @dataclass(frozen=True)
 class ServiceAccess:
-    """One user's standing in one service."""
+    """One user's access to one service: their roles, and what those let them see."""
 
     user: User
     service: Service
@@ -91,12 +91,12 @@ class ServiceAccess:
 
     @property
     def party(self) -> str:
-        """The member id whose own figures this user reads. A DMG trader alone has none."""
+        """The member id whose own figures this user reads. It is empty for a user who is only a DMG trader."""
         return self.membership.code if self.roles & {BIDDER, RISK} and self.membership else ""
 
     @cached_property
     def sees_balances(self) -> bool:
-        """Every member's net balance. It moves with the ladder, so staff who may not know who bid do not see it."""
+        """Whether the user sees all members' net balances. These move with the ladder, so they reveal who bid."""
         if self.user.is_staff or self.is_auditor:
             return True
         return self.is_manager and not blinded_defaults(self.user).filter(service=self.service).exists()
@@ -130,13 +130,13 @@ def _seat(user_id: int, default_id: int) -> QuerySet[Seat, int]:
 
 @dataclass(frozen=True)
 class DefaultAccess(ServiceAccess):
-    """One user's standing in one default."""
+    """One user's access to one default."""
 
     default: Default
 
     @cached_property
     def has_seat(self) -> bool:
-        """True even after the role that came with the seat has gone, since what was seen cannot be unseen."""
+        """Whether the user has a DMG seat, even if its role has since gone: what was seen cannot be unseen."""
         return bool(_seat(self.user.pk, self.default.pk))
 
     @property
@@ -145,14 +145,14 @@ class DefaultAccess(ServiceAccess):
 
     @cached_property
     def sees_names(self) -> bool:
-        """Who bid, and so every line: a clause label alone tells who did not."""
+        """Whether the user may see who bid, and so every line: a clause label alone tells who did not."""
         if self.is_auditor:
             return True
         return self.is_manager and not (self.default.rules.hides_bidders_from_seated_staff and self.seated)
 
     @property
     def is_kept_from_bidding(self) -> bool:
-        """By a seat on a DMG that may not bid. Such a person is not told even their own firm's part in a round."""
+        """Whether the user sits on a DMG that may not bid, and so is not told even their firm's part in a round."""
         return not self.default.dmg_may_bid and self.has_seat
 
     @property
@@ -173,7 +173,7 @@ class DefaultAccess(ServiceAccess):
 
 
 def blinded_defaults(user: User) -> QuerySet[Default]:
-    """The defaults in which a seat hides bidders from this user."""
+    """Return the defaults in which a DMG seat hides the bidders from this user."""
     seated = Default.objects.filter(seats__user=user)
     hiding = [default.pk for default in seated if default.rules.hides_bidders_from_seated_staff]
     return Default.objects.filter(pk__in=hiding)
@@ -187,7 +187,7 @@ def defaults(user: User) -> QuerySet[Default]:
 
 
 def access_to_default(user: User, default: Default) -> DefaultAccess:
-    """For a default already in hand. Service functions call this after taking their lock."""
+    """Return the user's access to a default already loaded. Service functions call this after taking their lock."""
     return DefaultAccess(user, default.service, _roles(user, default.service_id), default)
 
 
@@ -196,7 +196,7 @@ def default_access_or_404(user: User, pk: int) -> DefaultAccess:
 
 
 def note_look(reader: DefaultAccess, what: str) -> None:
-    """Put a look at other firms' prices or names in the audit log."""
+    """Record in the audit log that the user looked at other firms' prices or names."""
     log.record(reader.user, "looked", f"Looked at {what}", reader.default)
 
 
@@ -213,7 +213,7 @@ def outcome(reader: DefaultAccess, summary: Summary) -> Outcome:
 
 
 def allocation(reader: DefaultAccess, number: int | None = None) -> Allocation | None:
-    """The latest allocation, or None before the first. An unknown `number` is a 404."""
+    """Return allocation `number` (404 if unknown), or by default the latest, which is None before the first."""
     if number is None:
         return reader.default.allocations.first()
     return get_object_or_404(reader.default.allocations, number=number)
@@ -231,7 +231,7 @@ def event(user: User, pk: int) -> tuple[DefaultAccess, Event]:
 
 
 def event_body(reader: DefaultAccess, event: Event) -> dict[str, Any] | None:
-    """Staff see an event's figures; its bids and any other member's part in it need the right to names."""
+    """Return an event's body for staff, else None. Bids and other members' parts need the right to see names."""
     if event.body is None or not reader.is_staff:
         return None
     if reader.sees_names:

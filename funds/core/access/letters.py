@@ -1,4 +1,4 @@
-"""Who sees which failed e-mail. Its recipient alone can tell who has not bid, and nobody is ever shown its body."""
+"""Access rules for failed e-mail. A recipient alone can tell who has not bid, and nobody is ever shown a body."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,24 +52,24 @@ class OutboxAccess:
         return get_object_or_404(self.letters(), key=key)
 
     def in_care(self) -> QuerySet[Letter]:
-        """Those that the reader may send again all together, whether or not they may see each."""
+        """Return the failed letters that the reader may resend all together, whether or not they may see each."""
         if self.user.is_staff:
             return outbox.failed()
         return outbox.failed().filter(self._visible | Q(service_id__in=self.managed))
 
     def causes_of_the_rest(self) -> list[str]:
-        """Why mail that the reader may not see has failed, with no name, time or count."""
+        """Return the causes of failure of mail that the reader may not see, with no name, time or count."""
         rest = self.in_care().exclude(pk__in=self.letters().values("pk"))
         return sorted(rest.order_by().values_list("cause", flat=True).distinct())
 
     def subject(self, letter: Letter) -> str:
-        """What other staff are told, such as a head's number or an administrators' proposal, is theirs alone."""
+        """Return a letter's headline, or just its kind if it is to other staff, whose notices are theirs alone."""
         if letter.notice and (letter.user.firm_id or letter.user_id == self.user.pk):
             return letter.notice.headline
         return letter.get_kind_display()
 
     def may_drop(self, letter: Letter) -> bool:
-        """A head is a check on managers and administrators, so none of them may keep it from its auditor."""
+        """Return whether the reader may drop it. A head checks managers and administrators, so they cannot drop it."""
         if letter.user_id == self.user.pk:
             return True
         if letter.kind == Letter.Kind.HEAD:

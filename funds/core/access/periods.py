@@ -1,4 +1,4 @@
-"""What a reader may know of a default's period, and of the defaulter's other services."""
+"""Access rules for a default's period, and for the defaulter's other services."""
 
 from typing import NamedTuple
 
@@ -62,7 +62,7 @@ def _prefunded(scenario: Scenario) -> dict[str, int]:
 
 
 def openings(reader: DefaultAccess) -> list[Opening]:
-    """How each balance that the reader may see came to be what the default opens with."""
+    """Return, for each balance that the reader may see, how it came to be what the default opens with."""
     default = scenarios.posted_in(reader.default)
     scenario, money = scenarios.current(default), default.money
     paid_in = _prefunded(parse_scenario(events.opening_of(default).body | {"format": 2, "events": []}))
@@ -85,7 +85,7 @@ def has_other_services(reader: DefaultAccess) -> bool:
 
 
 def other_services(reader: DefaultAccess) -> list[InService]:
-    """Staff see each service in which they are staff. Anyone else sees only what this one gave or received."""
+    """Return what moved to or from this service, and each of the defaulter's others in which the reader is staff."""
     defaults = linked_defaults.defaults_with(reader.default)
     staffed = set(access.services_as(reader.user, *Role.STAFF).values_list("pk", flat=True))
     plans, rows = sharing.last_plans(defaults), []

@@ -1,4 +1,4 @@
-"""From each loss, through the layers, to who bore it. The smallest losses and members are grouped."""
+"""The Sankey chart from each loss, through the layers, to who bore it. The smallest losses and members are grouped."""
 
 from collections import Counter
 from collections.abc import Mapping

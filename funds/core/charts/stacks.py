@@ -21,7 +21,7 @@ def _stacked(
     ends: Sequence[str],
     colours: Sequence[str] = charts.SERIES,
 ) -> dict[str, Any]:
-    """One horizontal bar for each label, with the text of `ends` beside it."""
+    """Return a figure with one horizontal stacked bar for each label, and the text of `ends` beside it."""
     names, places = [charts.label(text) for text in labels], list(range(len(labels)))
     traces: list[dict[str, Any]] = [
         {
@@ -80,7 +80,7 @@ def steps_by_event(outcome: Outcome) -> dict[str, list[Step]]:
 
 
 def rungs(outcome: Outcome, event: str, steps: Sequence[Step], link: LinkTo) -> charts.Chart:
-    """One auction's incentive pool, one portfolio's tranches, or the tiers: used against available."""
+    """Return a chart of used against available for one auction's pool, one portfolio's tranches, or the tiers."""
 
     def place(step: Step) -> str:
         return ", ".join(

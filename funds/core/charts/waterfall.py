@@ -1,4 +1,4 @@
-"""The loss, down through every layer, and back up through what gains and recoveries refunded."""
+"""The waterfall chart: the loss down through every layer, and back up through what gains and recoveries refunded."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -79,7 +79,7 @@ class SeatsForm(forms.Form):
 
 
 class AccountForm(forms.Form):
-    """Asks which of the defaulter's accounts something belongs to, if it has more than its house account."""
+    """A form that asks which of the defaulter's accounts is meant, if it has more than its house account."""
 
     def add_account_fields(self, scenario: Scenario, *, may_pool: bool = True) -> None:
         clients = sorted(name for name in scenario.defaulter.margin if name != HOUSE and name not in scenario.ported)
@@ -123,7 +123,7 @@ class AccountForm(forms.Form):
 
 
 class EventForm(AccountForm):
-    """The fields that the default's rulebook takes for one type of event."""
+    """A form with the fields that the default's rulebook takes for one type of event."""
 
     AMOUNTS = {
         "amount": "Amount",

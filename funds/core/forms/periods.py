@@ -11,7 +11,7 @@ from funds.core.services import setup, sharing
 
 
 class RatesForm(forms.Form):
-    """Its fields are named after a figure and the id of the default that it belongs to."""
+    """A form for the services' exchange rates. Each field is named after a figure and the id of its default."""
 
     def __init__(self, defaults: Sequence[Default], **kwargs: Any) -> None:
         super().__init__(**kwargs)

@@ -1,4 +1,4 @@
-"""What `funds` puts on the home page, in the menus and on its own tabs."""
+"""The entries and panels that `funds` puts on the home page, in the menus and on its own tabs."""
 
 from collections.abc import Iterator
 from typing import Any

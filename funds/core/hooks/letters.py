@@ -10,7 +10,7 @@ from funds.core.access.letters import OutboxAccess
 
 @BANNERS.add()
 def undelivered_mail(request: HttpRequest) -> Iterator[Panel]:
-    """Mail that has been given up waits for a person, so only those who can see it are told."""
+    """Yield a banner about mail that has been given up. It waits for a person, so only those who see it are told."""
     user = user_of(request)
     if user.firm_id is None and outbox.given_up().exists():
         count = OutboxAccess(user).letters().filter(next_try_at=None).count()

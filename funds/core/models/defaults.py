@@ -1,4 +1,4 @@
-"""A default is a scenario: what it opened with, then its events in the order of their approval."""
+"""The models that hold a default as a scenario: its opening, then its events in the order of their approval."""
 
 from typing import Any
 

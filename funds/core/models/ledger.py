@@ -8,7 +8,7 @@ from funds.core.models.services import Service
 
 
 class Account(models.TextChoices):
-    """Each party has these for each of its resources. An account's balance is its credits less its debits."""
+    """The accounts that each party has for each of its resources. A balance is credits less debits."""
 
     CASH = "cash", "Cash"
     CONTRIBUTION = "contribution", "Contribution"
@@ -27,7 +27,7 @@ class Account(models.TextChoices):
 
 
 class Transfer(AppendOnly):
-    """One row is both sides of an entry, so the ledger cannot be out of balance."""
+    """One ledger entry. The row holds both of its sides, so the ledger cannot be out of balance."""
 
     service = models.ForeignKey(Service, models.PROTECT, related_name="transfers")
     default = models.ForeignKey(Default, models.PROTECT, null=True, related_name="transfers")

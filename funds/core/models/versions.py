@@ -1,4 +1,4 @@
-"""A default's scenario after each change. It refers to the rows that hold its parts, and stores only the rest."""
+"""The versions of a default's scenario. Each refers to the rows that hold its parts, and stores only the rest."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -75,7 +75,7 @@ class Version(AppendOnly):
 
 
 def _as_runs(events: Sequence[Document], sources: Sequence[Default]) -> list[Document | Run]:
-    """An event that no row holds, such as one that the chain of defaults adds, stays written out."""
+    """Return the events as runs of rows. One that no row holds, such as one the chain adds, stays written out."""
     latest: dict[str, tuple[int, int, int, Document]] = {}
     for default in sources:
         before = 0

@@ -1,4 +1,4 @@
-"""The worker's part: allocate each changed default, store the lines, and post the difference to the ledger."""
+"""The worker's job that allocates each changed default, stores the lines, and posts the difference to the ledger."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from funds.core.services import ledger, results, scenarios
 
 @transaction.atomic
 def allocate_service(service_id: int) -> None:
-    """One transaction for the whole chain, so that the ledger never shows one contribution spent twice."""
+    """Allocate a service's changed defaults in one transaction, so the ledger never shows a contribution used twice."""
     service = locks.lock(Service(pk=service_id))
     for default in service.defaults.filter(version__gt=F("allocated_version")).order_by("pk"):
         _allocate(default)
@@ -46,7 +46,7 @@ def _allocate(default: Default) -> None:
 
 
 def stored_result(default: Default) -> dict[str, Any]:
-    """What the database holds, in `allocate`'s result format: the stored lines, and the ledger's totals."""
+    """Return the stored lines and the ledger's totals, in `allocate`'s result format."""
     currency, transfers = default.currency, default.transfers.all()
     borne: dict[str, dict[str, str]] = {}
     for (party, resource), amount in sorted(ledger.balances(transfers, Account.CHARGED).items()):

@@ -23,7 +23,7 @@ State = Proposal.State
 
 
 class Kind:
-    """`check` runs at proposal and again at approval, and `apply` after it, all under the service's lock."""
+    """A kind of proposal. `check` runs at proposal and at approval, then `apply`, all under the service's lock."""
 
     name: str
     for_administrators = False
@@ -40,15 +40,15 @@ class Kind:
         scenarios.apply(default_of(proposal), self.edits(proposal), proposal)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        """What is proposed, masked for this reader."""
+        """Return labels and values that say what is proposed, masked for this reader."""
         return []
 
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
-        """Anything more for the approver's page, such as a table of changes."""
+        """Return any further panels for the approver's page, such as a table of changes."""
         return []
 
     def destination(self, proposal: Proposal) -> str:
-        """Where to see the effect."""
+        """Return the URL of the page that shows the proposal's effect."""
         return proposal.default.get_absolute_url() if proposal.default else ""
 
 
@@ -57,7 +57,7 @@ KindClass = TypeVar("KindClass", bound=type[Kind])
 
 
 def register(kind: KindClass) -> KindClass:
-    """The module that defines a kind must be imported by its app's `hooks.py`."""
+    """Register a kind of proposal, and return it. Its module must be imported by its app's `hooks.py`."""
     _kinds[kind.name] = kind()
     return kind
 
@@ -133,7 +133,7 @@ def propose(
     effective_at: datetime | None = None,
     previewed: str = "",
 ) -> Proposal:
-    """`previewed` is the hash of the scenario that the proposer was shown, where they were shown one."""
+    """Store and return a proposal. `previewed` is the hash of the scenario that the proposer was shown, if any."""
     proposal = Proposal(
         kind=kind.name,
         for_administrators=kind.for_administrators,
@@ -263,7 +263,7 @@ def renew(user: User, proposal: Proposal) -> Proposal:
 
 
 def waiting_for(user: User) -> QuerySet[Proposal]:
-    """The pending proposals that this user could approve."""
+    """Return the pending proposals that this user could approve."""
     pending = access.proposals(user).filter(state=State.PENDING).exclude(proposer=user)
     if user.is_staff:
         return pending

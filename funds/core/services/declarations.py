@@ -27,7 +27,7 @@ def survivors_of(service: Service, defaulter: Membership | None) -> list[Members
 
 
 def snapshot(service: Service, defaulter: Membership | None, resources: Document, *, net: bool = False) -> Document:
-    """The service's members and balances now, as a scenario without events.
+    """Return the service's members and balances now, as a scenario without events.
 
     `resources` is the defaulter's part of the scenario. Balances are as paid in, since a live default takes off what
     earlier ones charge; with `net` they are what is available today, for a copy that stands alone.
@@ -124,7 +124,7 @@ def _seated_staff(defaults: Iterable[Default]) -> set[int]:
 
 
 def _share_staff_seats(default: Default) -> None:
-    """Defaults that are allocated together show the same lines, so a seat that hides bidders in one must in all."""
+    """Copy staff's seats across defaults allocated together: they show the same lines, so must hide bidders alike."""
     together = periods.allocated_together(default)
     seats = [Seat(default=each, user_id=user) for user in _seated_staff(together) for each in together]
     Seat.objects.bulk_create(seats, ignore_conflicts=True)

@@ -1,4 +1,4 @@
-"""A survivor that defaults itself leaves the service's open defaults, and returns if that declaration is voided."""
+"""Taking a survivor that defaults out of the service's open defaults, and back in if that declaration is voided."""
 
 from dmpsite.notices.services import notify
 from funds.core import access
@@ -39,7 +39,7 @@ def store(default: Default, proposal: Proposal | None) -> None:
 
 
 def follow(changed: Default, proposal: Proposal | None) -> None:
-    """After a declaration or a voiding: update every earlier default, and work the whole chain out again."""
+    """Update every earlier default after a declaration or a voiding, and work the whole chain out again."""
     chain = periods.chain_of(changed)
     for default in chain[: chain.index(changed)]:
         store(default, proposal)

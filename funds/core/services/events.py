@@ -16,7 +16,7 @@ from funds.engine import CLEARING_HOUSE, DEFAULTER
 
 
 def recordable_types(default: Default) -> list[str]:
-    """The types that staff may enter now."""
+    """Return the types of event that staff may enter now."""
     if default.state == Default.State.VOID:
         return []
     if not default.is_open:
@@ -88,7 +88,7 @@ def _titled(body: Document) -> Document:
 
 
 def propose_event(user: User, default: Default, body: Document) -> Proposal:
-    """`body` is the event as the scenario file has it, without its id."""
+    """Propose recording an event. `body` is the event as the scenario file has it, without its id."""
     body = _titled(body)
     return approvals.propose(
         user, EventChange, default, f"Record “{body['title']}”", {"body": body, "supersedes": None}
@@ -101,7 +101,7 @@ def _require_reason(reason: str) -> None:
 
 
 def propose_correction(user: User, event: Event, body: Document | None, reason: str) -> Proposal:
-    """Replace an event, or with no body strike it out."""
+    """Propose replacing an event or, with no body, striking it out."""
     _require_reason(reason)
     title = f"Correct “{event.title}”" if body else f"Strike out “{event.title}”"
     payload = {"body": body and _titled({"title": event.title} | body), "supersedes": event.pk}
@@ -113,7 +113,7 @@ def opening_of(default: Default) -> Event:
 
 
 def opening_figures(opening: Document) -> dict[tuple[str, str], tuple[Document, str]]:
-    """Each amount in an opening by party and resource, as the object and key that hold it."""
+    """Return each amount in an opening by party and resource, as the object and key that hold it."""
     defaulter = opening["defaulter"]
     places = {(DEFAULTER, f"margin:{name}"): (defaulter["margin"], name) for name in defaulter.get("margin", {})}
     holders = [(DEFAULTER, defaulter), (CLEARING_HOUSE, opening.get("clearing_house", {}))]

@@ -1,4 +1,4 @@
-"""A scenario file, brought in as a drill in a service of its own, so that it can touch nothing live."""
+"""The import of a scenario file as a drill in a service of its own, so that it can touch nothing live."""
 
 import json
 from pathlib import Path
@@ -34,7 +34,7 @@ def require_importer(user: User) -> None:
 
 @transaction.atomic
 def import_drill(user: User, document: Document, colleague: User | None = None) -> Default:
-    """Only the importer sees it, and the colleague whom they name as second approver: a file can hold real bids."""
+    """Import and return a drill. A file can hold real bids, so only the user and the approving `colleague` see it."""
     require_importer(user)
     if colleague and colleague not in colleagues(user):
         raise Invalid("Name another default manager of one of your services.", field="colleague")

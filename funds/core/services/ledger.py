@@ -53,7 +53,7 @@ def live(service: Service) -> QuerySet[Transfer]:
 
 
 def balances(transfers: QuerySet[Transfer], *accounts: str) -> Balances:
-    """Credits less debits of these accounts together, by party and resource. Zeros are left out."""
+    """Return credits less debits of these accounts together, by party and resource. Zeros are left out."""
     totals: Balances = Counter()
     for side, sign in (("credit", 1), ("debit", -1)):
         rows = transfers.filter(**{f"{side}__in": accounts}).order_by().values_list("party", "resource")
@@ -63,7 +63,7 @@ def balances(transfers: QuerySet[Transfer], *accounts: str) -> Balances:
 
 
 def contributions(service: Service) -> Balances:
-    """Each party's contribution, or capital, as last set."""
+    """Return each party's contribution, or capital, as last set."""
     return balances(live(service), Account.CONTRIBUTION)
 
 
@@ -72,7 +72,7 @@ def paid_in(service: Service) -> Balances:
 
 
 def available(service: Service) -> Balances:
-    """What is paid in, less what live defaults have charged to it. A defaulter's own default counts too."""
+    """Return what is paid in, less what live defaults have charged to it. A defaulter's own default counts too."""
     left = paid_in(service)
     for (party, resource), amount in balances(live(service).filter(resource__in=PAID_INTO), Account.CHARGED).items():
         left[party, PAID_INTO[resource]] -= amount
@@ -83,7 +83,7 @@ def available(service: Service) -> Balances:
 
 
 def _contributions_used(service: Service) -> Counter[str]:
-    """What each defaulter's contribution has paid, here or in its other services, by its member id."""
+    """Return what each defaulter's contribution has paid, here or in its other services, by its member id."""
     signs = {Account.CHARGED.value: 1, Account.MOVED.value: -1}
     used: Counter[str] = Counter()
     rows = live(service).filter(resource="contribution")
@@ -98,7 +98,7 @@ def _contributions_used(service: Service) -> Counter[str]:
 def moves_to(
     default: Default, debit: str, credit: str, targets: Mapping[tuple[str, str], int], memo: str
 ) -> list[Move]:
-    """The moves that bring the default's `credit` accounts to these balances, and any others to nothing."""
+    """Return the moves that bring the default's `credit` accounts to these balances, and any others to nothing."""
     held = balances(default.transfers.all(), credit)
     return [
         Move(*place, debit, credit, targets.get(place, 0) - held[place], memo)
@@ -118,7 +118,7 @@ def post_allocation(allocation: Allocation) -> list[Transfer]:
 
 
 def post_movements(allocation: Allocation, movements: Iterable[Movement]) -> list[Transfer]:
-    """The same for the defaulter's money that was ported, or passed to or from its other services."""
+    """Post the defaulter's money that was ported or passed between its services, less what the ledger already holds."""
     default = allocation.default
     moved: Balances = Counter()
     for movement in movements:

@@ -1,4 +1,4 @@
-"""What staff do about failed e-mail. The audit entries name no recipient, since more people read those."""
+"""Resending and dropping failed e-mail. The audit entries name no recipient, since more people read those."""
 
 from uuid import UUID
 
@@ -41,7 +41,7 @@ def drop(reader: OutboxAccess, key: UUID) -> None:
 
 @transaction.atomic
 def drop_given_up(reader: OutboxAccess) -> None:
-    """A mailbox that has gone leaves a letter for every notice of a default."""
+    """Drop every given-up letter that the reader may drop. A dead mailbox leaves one for every notice of a default."""
     letters = [letter.pk for letter in reader.letters().filter(next_try_at=None) if reader.may_drop(letter)]
     for letter in Letter.objects.filter(pk__in=letters):
         _record(reader, letter, "mail.dropped", "Dropped a failed e-mail")

@@ -1,4 +1,4 @@
-"""Which of a service's defaults share a cooling-off, interim or capped liability period."""
+"""The grouping of a service's defaults into cooling-off, interim or capped liability periods."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -14,7 +14,7 @@ from funds.recovery.terms import calendar, local_day, toolkit
 
 
 def chain_of(default: Default) -> list[Default]:
-    """The defaults before and after this one, oldest first and void ones included. A drill on a copy stands alone."""
+    """Return this default's chain, oldest first and with void ones included. A drill on a copy stands alone."""
     rows = {row.pk: row for row in Default.objects.filter(service=default.service_id, is_drill=default.is_drill)}
     rows[default.pk] = default
     followers = {row.follows_id: row for row in rows.values()}
@@ -31,12 +31,12 @@ def _not_void(defaults: Sequence[Default]) -> list[Default]:
 
 
 def defaults_in(default: Default) -> list[Default]:
-    """The defaults of this one's period that have not been voided, oldest first."""
+    """Return the defaults of this one's period that have not been voided, oldest first."""
     return [each for each in _not_void(chain_of(default)) if each.period == default.period]
 
 
 def allocated_together(default: Default) -> list[Default]:
-    """The defaults that share this one's scenario, itself included. The first holds the postings."""
+    """Return the defaults that share this one's scenario, itself included. The first holds the postings."""
     if default.state == Default.State.VOID or not toolkit(default).period.allocated_together:
         return [default]
     return [each for each in defaults_in(default) if each.rulebook == default.rulebook]
@@ -56,7 +56,7 @@ def period_of(default: Default) -> Period:
 
 
 def joined_by(earlier: Sequence[Default], moment: datetime) -> list[Default]:
-    """Those of the earlier defaults whose period a declaration at this moment falls in."""
+    """Return those of the earlier defaults whose period a declaration at this moment falls in."""
     standing = _not_void(earlier)
     latest = [each for each in standing if each.period == standing[-1].period]
     return latest if latest and local_day(latest[-1], moment) in period_over(latest) else []

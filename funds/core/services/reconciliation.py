@@ -1,4 +1,4 @@
-"""Sets three records against each other: the approved events, the stored lines, and the ledger."""
+"""The reconciliation of three records: the approved events, the stored lines, and the ledger."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Row(NamedTuple):
 
 
 def reconcile(allocation: Allocation) -> list[Row]:
-    """The net loss, less all that met it, in totals that any reader may see. The last row is what is left over."""
+    """Return the net loss, less all that met it, as totals that any reader may see. The last row is the remainder."""
     default, events = allocation.default, parse_scenario(allocation.version.scenario).events
     recoveries = sum(event.result for event in events if event.type == "recovery")
     results = {

@@ -35,7 +35,7 @@ def _alike_at_start(old: Iterable[Any], new: Iterable[Any]) -> int:
 
 
 def _kept_lines(previous: Allocation | None, lines: list[Row]) -> tuple[int, list[list[int]]]:
-    """How many of the first lines the previous allocation has too, and their runs."""
+    """Return how many of the first lines the previous allocation has too, and their runs."""
     if previous is None or len(previous.kept_lines) >= MOST_RUNS:
         return 0, []
     stored = list(previous.lines.values_list("pk", *LINE_FIELDS))
@@ -54,7 +54,7 @@ def _kept_lines(previous: Allocation | None, lines: list[Row]) -> tuple[int, lis
 
 
 def store(version: Version, result: Result) -> Allocation:
-    """The caller holds the service's lock, so a default's lines get their ids in order."""
+    """Store and return a version's allocation. The caller holds the service's lock, so lines get their ids in order."""
     default = version.default
     previous, totals, lines = default.allocations.first(), summarise(result, version.scenario), numbered_lines(result)
     list_changes = {}

@@ -46,7 +46,7 @@ def refusing_bad_scenarios() -> Iterator[None]:
 
 
 def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
-    """The unsaved rows that these edits would add."""
+    """Return the unsaved rows that these edits would add."""
     position = default.events.aggregate(last=Max("position"))["last"] or 0
     taken = set(default.events.values_list("key", flat=True))
     departures = list(default.events.in_effect().filter(type="member_default").values_list("position", "body"))
@@ -78,7 +78,7 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
 
 
 def posted_in(default: Default) -> Default:
-    """The default under which this one's losses reach the ledger: itself, unless its period is allocated as a whole."""
+    """Return the default under which this one's losses are posted: itself, unless its period is allocated as one."""
     return periods.allocated_together(default)[0]
 
 
@@ -105,7 +105,7 @@ def _part(default: Default, edits: Sequence[Edit], carried: Holdings) -> chain.P
 
 
 def draft(default: Default, edits: Sequence[Edit] = ()) -> Document:
-    """The scenario that is in effect, with these edits made to a copy."""
+    """Return a copy of the scenario in effect, with these edits made."""
     together = periods.allocated_together(default)
     carried = _carried_into(together[0])
     parts = [_part(each, edits if each == default else (), carried) for each in together]
@@ -155,7 +155,7 @@ _parsed: dict[str, Scenario] = {}
 
 
 def current(default: Default) -> Scenario:
-    """The scenario in effect, parsed. Equal hashes mean equal scenarios, so a few are kept for the bid pages."""
+    """Return the scenario in effect, parsed. A few are cached for the bid pages, as equal hashes mean equal ones."""
     if (scenario := _parsed.get(default.scenario_hash)) is None:
         scenario = parse_scenario(default.versions.get(number=default.version).scenario)
         if len(_parsed) >= 8:
@@ -166,7 +166,7 @@ def current(default: Default) -> Scenario:
 
 
 def _seen_from(scenario: Scenario, party: str) -> Scenario:
-    """A whole period's scenario, with one of its later defaulters as the defaulter."""
+    """Return a whole period's scenario, with one of its later defaulters as the defaulter."""
     swap = {party: DEFAULTER, DEFAULTER: f"{DEFAULTER}:"}
     return replace(
         scenario,
@@ -176,7 +176,7 @@ def _seen_from(scenario: Scenario, party: str) -> Scenario:
 
 
 def store(default: Default, edits: Sequence[Edit], proposal: Proposal | None) -> list[Event]:
-    """Add the rows only. The caller calls `refresh` once its own records are in step."""
+    """Save and return the edits' rows, and no more. The caller calls `refresh` once its own records are in step."""
     rows, now = _rows(default, edits), clock.now()
     for row in rows:
         row.proposal, row.recorded_at = proposal, now

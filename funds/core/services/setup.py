@@ -93,6 +93,6 @@ def current_rate(service: Service, currency: str) -> Decimal | None:
 
 
 def require_administrator(user: User) -> None:
-    """Asks the database, since the right may have been taken away after the user was loaded."""
+    """Refuse anyone but an administrator. It asks the database: the right may have gone since the user was loaded."""
     if not User.objects.filter(pk=user.pk, is_active=True, is_administrator=True).exists():
         raise NotAllowed("Only a fund administrator may do this.")

@@ -29,7 +29,7 @@ def require_manager_of_all(user: User, defaults: Sequence[Default]) -> None:
 
 
 class AcrossServices(approvals.Kind):
-    """The proposal belongs to the service that is locked first, so two of them cannot wait for each other."""
+    """A kind of proposal across services. It belongs to the one locked first, so two cannot wait for each other."""
 
     changes_scenario = True
     amounts: Mapping[str, str]  # the titles of a plan's amounts
@@ -150,7 +150,7 @@ def _require_known(defaults: Sequence[Default], *given: Mapping[int, object]) ->
 
 
 def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs, reason: str = "") -> Proposal:
-    """Share on today's figures. Doing it again trues the services up."""
+    """Propose sharing the defaulter's resources between its services on today's figures. A repeat trues them up."""
     defaults = _managed(user, default)
     _require_known(defaults, inputs.rates, inputs.assumed, inputs.requirements)
     shares, rates = linked_defaults.shares(defaults, inputs), linked_defaults.rates(defaults, inputs.rates)
@@ -173,7 +173,7 @@ def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs
 
 
 def propose_taking_back(user: User, default: Default, reason: str) -> Proposal:
-    """Give each service its own again, so that a correction or a voiding can go through."""
+    """Propose giving each service its own resources back, so that a correction or a voiding can go through."""
     defaults = _managed(user, default)
     if not reason.strip():
         raise Invalid("Say why the shares are taken back.", field="reason")
@@ -185,7 +185,7 @@ def propose_taking_back(user: User, default: Default, reason: str) -> Proposal:
 
 
 def propose_recovery(user: User, default: Default, amount: int, rates: Mapping[int, Decimal] | None = None) -> Proposal:
-    """`amount` is in this default's currency, net of the cost of recovering it."""
+    """Propose sharing a recovery between the funds. `amount` is in this default's currency, net of its cost."""
     defaults, rates = _managed(user, default), rates or {}
     _require_known(defaults, rates)
     if amount <= 0:
@@ -203,6 +203,6 @@ def propose_recovery(user: User, default: Default, amount: int, rates: Mapping[i
 
 
 def last_plans(defaults: Sequence[Default]) -> dict[int, Plan]:
-    """The figures of the sharing that is in force, by default."""
+    """Return the figures of the sharing that is in force, by the id of each default."""
     last = Proposal.objects.filter(kind=Sharing.name, default__in=defaults, state=Proposal.State.APPROVED).first()
     return {plan["default"]: plan for plan in last.payload["plans"]} if last else {}

@@ -84,7 +84,7 @@ def _timeline(reader: DefaultAccess, outcome: Outcome) -> Table:
 
 
 def _layers(outcome: Outcome) -> Table:
-    """Every layer of the rulebook, even one that held nothing."""
+    """Return the table of every layer of the rulebook, even one that held nothing."""
     totals = {layer.key: layer for layer in outcome.layers}
     shown = [layer for layer in outcome.rules.all_layers if layer in outcome.rules.layers or layer.key in totals]
     parts = ("size", "charged", "refunded", "left")
@@ -111,7 +111,7 @@ def _borne(reader: DefaultAccess, outcome: Outcome) -> Table:
 
 
 def _readings(reader: DefaultAccess, outcome: Outcome) -> Table:
-    """All of the waterfall's, since listing only those that mattered would tell which rungs were reached."""
+    """Return the table of readings. It has all the waterfall's: a selection would tell which rungs were reached."""
     rules = outcome.rules
     rows = [*filter(None, [rules.caveat]), *(reading.replace("`", "") for reading in rules.readings)]
     rows += report_slots.READINGS(reader)
@@ -129,7 +129,7 @@ def _reconciliation(outcome: Outcome, rows: list[reconciliation.Row]) -> Table:
 
 
 def build(reader: DefaultAccess) -> Report | None:
-    """None until the worker has made the first allocation."""
+    """Return the default's report for this reader, or None until the worker has made the first allocation."""
     if (allocation := access.allocation(reader)) is None:
         return None
     if reader.sees_names:

@@ -1,4 +1,4 @@
-"""Who bore the loss: the charts, the lines behind them, and each line's clause and working."""
+"""The pages that show who bore the loss: the charts, the lines behind them, and each line's clause and working."""
 
 from collections.abc import Callable
 from typing import Any
@@ -73,7 +73,7 @@ def waterfall_page(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def pools_title(reader: DefaultAccess) -> str:
-    """What this rulebook calls its ranking of members, if it has one that the reader may see."""
+    """Return this rulebook's name for its ranking of members, or an empty string if the reader may see none."""
     fields = reader.default.rules.event_fields(reader.default.rules.auction_event)
     if "buckets" in fields:
         return "Tiers" if reader.sees_lines else ""

@@ -39,7 +39,7 @@ def overview(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def headline_figures(reader: access.DefaultAccess, allocation: Allocation) -> dict[str, object]:
-    """The headline figures of `funds/core/parts/headline_figures.html`, and the table of layers."""
+    """Return the context of `funds/core/parts/headline_figures.html`: the headline figures, and the table of layers."""
     outcome, link = access.outcome(reader, allocation.summary), shared_tables.link_to_lines(allocation)
     figures = [
         ("Net loss so far", outcome.money(outcome.net_loss), reverse("waterfall", args=[reader.default.pk])),

@@ -1,4 +1,4 @@
-"""What every page of a service or a default has around it: its heading, tabs, zone and drill banner."""
+"""The frame around every page of a service or a default: its heading, tabs, zone and drill banner."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ def in_zone(reader: DefaultAccess) -> DefaultAccess:
 
 
 def default_frame(reader: DefaultAccess, tab: str = "") -> dict[str, Any]:
-    """The context of `funds/core/default_base.html`. `layout` puts `form.html` inside it.
+    """Return the context of `funds/core/default_base.html`. `layout` puts `form.html` inside it.
 
     `tab` is the route of the tab to mark, for a page whose path does not lie under it.
     """
@@ -50,7 +50,7 @@ def default_frame(reader: DefaultAccess, tab: str = "") -> dict[str, Any]:
 
 
 def service_frame(reader: ServiceAccess, tab: str = "") -> dict[str, Any]:
-    """The context of `funds/core/service_base.html`."""
+    """Return the context of `funds/core/service_base.html`."""
     return {
         "layout": "funds/core/service_base.html",
         "reader": reader,
@@ -68,7 +68,7 @@ def default_facts(reader: DefaultAccess) -> tuple[object, ...]:
 
 
 def chosen_allocation(request: Any, reader: DefaultAccess) -> Allocation | None:
-    """The allocation that `?version=` names, or the latest."""
+    """Return the allocation that `?version=` names, or the latest."""
     if not (version := request.GET.get("version")):
         return access.allocation(reader)
     if not (version.isascii() and version.isdecimal() and len(version) < 10):

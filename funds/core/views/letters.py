@@ -31,7 +31,7 @@ def facts(request: HttpRequest) -> object:
 
 
 def panel(request: HttpRequest) -> Panel:
-    """The outbox, as the page of workers and jobs shows it."""
+    """Return the outbox's panel for the page of workers and jobs."""
     reader = OutboxAccess(user_of(request))
     reader.note_look(letters := reader.letters())
     columns = [

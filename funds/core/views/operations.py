@@ -1,4 +1,4 @@
-"""Whether the work is being done, and doing it by hand when no worker will."""
+"""The pages that show whether the work is being done, and do it by hand when no worker will."""
 
 from django.contrib import messages
 from django.db import transaction

@@ -79,7 +79,7 @@ def _listing(records: Callable[[RecoveryAccess], list[Record]], shape: type[Seri
 
 
 def _proposing(service: Callable[..., Any], shape: type[Serializer] | None, summary: str) -> Any:
-    """The body's fields are the service's arguments."""
+    """Return a `post` method that calls the service with the body's fields, and answers with its proposal."""
 
     @extend_schema(summary=summary, request=shape, responses=PROPOSED)
     def post(self: Route, request: Request, pk: int) -> Response:

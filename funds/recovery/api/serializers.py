@@ -1,4 +1,4 @@
-"""The API's shapes. A list by party holds every party for staff who may see the lines, and otherwise your own."""
+"""The recovery API's serializers. A list by party holds all parties for staff who may see the lines, else your own."""
 
 from decimal import Decimal
 

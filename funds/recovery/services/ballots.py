@@ -83,7 +83,7 @@ class Balloting(common.RecoveryProposal):
 def propose_ballot(
     user: User, default: Default, deadline: datetime, days: int = 0, trigger_raise: Decimal = Decimal(0)
 ) -> Proposal:
-    """`days` and `trigger_raise`, a percentage of the first trigger, are for a ballot that extends haircutting."""
+    """Propose a ballot. `days` and `trigger_raise` (percent of the first trigger) are for extending haircutting."""
     common.lock_recovery_as_manager(user, default)
     payload = {
         "deadline": deadline.isoformat(),
@@ -95,7 +95,7 @@ def propose_ballot(
 
 
 def _cutoff(ballot: Ballot) -> barrier.Cutoff:
-    """A member may vote from the page of any default of the period."""
+    """Return the ballot's cutoff. It covers all the service's defaults, as a vote may come from any in the period."""
     defaults = Default.objects.filter(service=ballot.default.service_id).values_list("pk", flat=True)
     return barrier.Cutoff(ballot.deadline, [f"defaults/{pk}" for pk in defaults])
 

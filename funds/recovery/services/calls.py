@@ -58,7 +58,7 @@ class CashCall(common.RecoveryProposal):
 
 @transaction.atomic
 def propose_call(user: User, default: Default, amount: int | None = None, reason: str = "") -> Proposal:
-    """Call `amount` more, shared by contribution; or, with none, what is charged and no standing call covers."""
+    """Propose calling `amount` more by contribution or, with none, what is charged and no standing call covers."""
     recovery = common.lock_recovery_as_manager(user, default)
     availability.require(recovery, "cash_call")
     if amount is not None:
@@ -75,7 +75,7 @@ def propose_call(user: User, default: Default, amount: int | None = None, reason
 
 
 def obstacle(recovery: RecoveryState) -> str | None:
-    """Why what is charged and has had no notice cannot be called as things stand, and the way out."""
+    """Return why charges that have had no notice cannot be called now, with the way out, or None if they can."""
     if reason := availability.why_not(recovery, "cash_call"):
         return reason if recovery.closure or recovery.is_open else f"{reason} Strike out the completion to give it."
     if any(amount > recovery.headroom(member) for member, amount in recovery.uncalled.items()):
@@ -94,7 +94,7 @@ def barred_until(recovery: RecoveryState) -> date | None:
 
 @approvals.register
 class Barring(common.RecoveryProposal):
-    """When too many defaults have been called for, the unfunded layer is not there for this one."""
+    """The kind of proposal that takes out a default's unfunded layer, when too many defaults have been called for."""
 
     name, route = "recovery.bar", "recovery_cash"
     changes_scenario = True
@@ -119,7 +119,7 @@ def propose_barring(user: User, default: Default) -> Proposal:
 
 
 def unnoticed(recovery: RecoveryState, result: Result) -> Iterator[str]:
-    """Why the default cannot end with this result."""
+    """Yield why the default cannot end with this result, if it has unfunded charges that have had no notice."""
     if recovery.uncalled_in(result):
         label = recovery.kit.cash_call.label
         if until := barred_until(recovery):

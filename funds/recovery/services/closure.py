@@ -39,7 +39,7 @@ def require_ready(recovery: RecoveryState) -> None:
 
 
 def plan(recovery: RecoveryState, values: Iterable[tuple[str, int]]) -> Plan:
-    """`values` holds a member and what it is owed (below zero, what it owes) for each contract or other item."""
+    """Return the closure's plan. `values` pairs a member with what it is owed on an item (below zero, owes)."""
     require_ready(recovery)
     values = list(values)
     if strangers := sorted({member for member, _ in values} - set(recovery.survivors)):
@@ -129,7 +129,7 @@ def settlement_of(recovery: RecoveryState) -> Settlement:
 
 
 def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Counter[tuple[str, str]]]:
-    """What each member is paid, and the contributions that go back with the last of it."""
+    """Return what each member is paid, and the contributions that go back with the last of it."""
     money = settlement.state.default.money
     if cash > settlement.cash:
         raise Refused(f"{money(cash)} is more than the {money(settlement.cash)} in hand.", field="amount")
@@ -191,7 +191,7 @@ class Paying(common.RecoveryProposal):
 
 @transaction.atomic
 def propose_instalment(user: User, default: Default, amount: int | None = None) -> Proposal:
-    """Pay this much pro rata over what is still owed: by default all the cash in hand."""
+    """Propose paying this much pro rata over what is still owed: by default all the cash in hand."""
     settlement = settlement_of(common.lock_recovery_as_manager(user, default))
     cash = settlement.cash if amount is None else amount
     paid, returned = _instalment(settlement, cash)

@@ -36,7 +36,7 @@ LONGEST_WAIT = timedelta(days=30)
 
 @contextmanager
 def refusing(field: str = "") -> Iterator[None]:
-    """Show an engine's refusal to the user."""
+    """Turn the engine's `RecoveryError` into a refusal that the user is shown."""
     try:
         yield
     except RecoveryError as error:
@@ -51,7 +51,7 @@ _OPENING_WORDS = ("a", "account", "an", "contract", "haircutting", "no", "one", 
 
 
 def require_settler(user: User, default: Default) -> None:
-    """Every tool shows figures by member, so it is for managers who may see the lines."""
+    """Refuse anyone but a manager who may see the lines, since every tool shows figures by member."""
     reader = access.access_to_default(user, default)
     reader.require_manager()
     if not sees_every_member(reader):
@@ -59,7 +59,7 @@ def require_settler(user: User, default: Default) -> None:
 
 
 def lock_recovery_as_manager(user: User, default: Default) -> RecoveryState:
-    """Lock and authorise, for a function that works out what to propose."""
+    """Lock the service, authorise the user and return the recovery's state, for working out what to propose."""
     locks.lock(default.service)
     default.refresh_from_db()
     require_settler(user, default)
@@ -67,7 +67,7 @@ def lock_recovery_as_manager(user: User, default: Default) -> RecoveryState:
 
 
 def begin_answer(user: User, default: Default) -> tuple[RecoveryState, str]:
-    """Lock and authorise a member's answer. Returns the member's id too."""
+    """Lock the service and authorise a member's answer. Return the recovery's state and the member's id."""
     locks.lock(default.service)
     default.refresh_from_db()
     recovery_access = RecoveryAccess(access.access_to_default(user, default))
@@ -95,7 +95,7 @@ def member_users(default: Default, members: Collection[str]) -> QuerySet[User]:
 
 
 def tell_members(default: Default, members: Collection[str], subject: str, body: str, route: str) -> None:
-    """A notice travels by e-mail, so the amounts stay on the page."""
+    """Send a notice to these members' users. It travels by e-mail, so the amounts stay on the page."""
     subject = f"{subject} ({default.title} default, {default.service})"
     notify(
         member_users(default, members),
@@ -194,12 +194,12 @@ def receive(
 
 
 def refund_on_release(book: Book, purpose: str, place: Place, released: int) -> int:
-    """What is unpaid is released first, so only cash that was received goes back."""
+    """Return the cash that goes back on a release. What is unpaid is released first, so only cash received does."""
     return max(0, released - book.places(purpose)[place].outstanding)
 
 
 def release(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], reference: str) -> None:
-    """At most what stands: in a default that was completed and reopened, some may have gone back already."""
+    """Release calls and refund their cash, up to what stands: a reopened default may have given some back already."""
     default = home_of(proposal)
     book = Book(default, terms.local_day(default))
     amounts = {place: min(x, book.places(purpose)[place].called) for place, x in amounts.items() if x}
@@ -213,7 +213,7 @@ def record(proposal: Proposal, action: str, summary: str) -> None:
 
 
 class RecoveryProposal(approvals.Kind):
-    """A proposal of a recovery tool."""
+    """The base of the recovery tools' kinds of proposal."""
 
     route = "recovery"
 
@@ -224,7 +224,7 @@ class RecoveryProposal(approvals.Kind):
         return page_url(approvals.default_of(proposal), self.route)
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
-        """The columns of the approver's table: amounts by party, under each title."""
+        """Return the columns of the approver's table: amounts by party, under each title."""
         return {}
 
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:

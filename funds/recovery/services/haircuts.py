@@ -44,7 +44,7 @@ def _costs_by_day(recovery: RecoveryState) -> list[tuple[date, int]]:
 
 
 def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
-    """The days that these flows would add, unsaved. Refuses them all if one cannot follow."""
+    """Return the unsaved days that these flows would add. Refuse them all if one cannot follow."""
     availability.require(recovery, "haircut")
     if not (uploaded := flow_days(rows)):
         raise Invalid("There are no cash flows.", field="flows")
@@ -95,7 +95,7 @@ def _check_order(recovery: RecoveryState, new: list[Day]) -> None:
 
 
 def changes(days: Sequence[HaircutDay], index: int) -> dict[str, int]:
-    """How much more each member bears after one day than before it."""
+    """Return how much more each member bears after one day than before it."""
     change = Counter(days[index].borne)
     change.subtract(days[index - 1].borne if index else {})
     return {member: amount for member, amount in sorted(change.items()) if amount}
@@ -192,7 +192,7 @@ def propose_days(user: User, default: Default, rows: Iterable[FlowRow]) -> Propo
 
 @approvals.register
 class Withdrawing(common.RecoveryProposal):
-    """Only the last day can go, since every day rests on those before it."""
+    """The kind of proposal that withdraws the last day. No other can go, since every day rests on those before it."""
 
     name, route = "recovery.withdraw_day", "recovery_haircuts"
     changes_scenario = True

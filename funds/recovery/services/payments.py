@@ -90,7 +90,7 @@ def propose_payments(
     reference: str = "",
     reverses: bool = False,
 ) -> Proposal:
-    """With no amounts, all that is outstanding has been paid. `reverses` takes back payments recorded in error."""
+    """Propose recording payments: by default, all that is outstanding. `reverses` takes back any recorded in error."""
     recovery = common.lock_recovery_as_manager(user, default)
     _check_purpose(purpose)
     if amounts is None and not reverses:

@@ -17,7 +17,7 @@ from funds.recovery.state import IN_WATERFALL, RecoveryState
 
 
 def due_again(recovery: RecoveryState) -> dict[Purpose, Counter[Place]]:
-    """Never more than had notice before. In an open default, unfunded contributions take an ordinary call."""
+    """Return what to call again, up to what had notice. An open default's unfunded charges take an ordinary call."""
     due = {}
     for purpose in IN_WATERFALL:
         if not (released := recovery.book.released(purpose)) or (purpose == Purpose.UNFUNDED and recovery.is_open):

@@ -37,7 +37,7 @@ def repaid_by_recoveries(recovery: RecoveryState) -> Counter[tuple[str, str]]:
 
 
 def _never_used(recovery: RecoveryState) -> Counter[tuple[str, str]]:
-    """Of voluntary payments. What has become a contribution once does not again, if it was called a second time."""
+    """Return the voluntary payments never used. What once became a contribution does not again, if called twice."""
     purpose = Purpose.VOLUNTARY
     left = recovery.book.released(purpose)
     left.update({place: balance.called for place, balance in recovery.book.places(purpose).items()})
@@ -48,7 +48,7 @@ def _never_used(recovery: RecoveryState) -> Counter[tuple[str, str]]:
 
 
 def due_back(recovery: RecoveryState) -> list[Refund]:
-    """Until completion, new money stays in the waterfall for losses still to come."""
+    """Return the refunds that are due. Until completion, new money stays in the waterfall for losses still to come."""
     purposes = [Purpose.UNFUNDED] if recovery.is_open else IN_WATERFALL
     converts = bool(
         recovery.kit.voluntary and recovery.kit.voluntary.unused_becomes_contribution and not recovery.closure

@@ -14,7 +14,7 @@ from funds.recovery.state import RecoveryState
 
 
 def _remind(recovery: RecoveryState, *, early: bool) -> int:
-    """Nobody is reminded twice in a day. Returns how many were."""
+    """Remind the members that owe, none twice in a day, and return how many were reminded."""
     default, owing = recovery.home, dict[str, bool]()
     done = set(default.reminders.filter(day=recovery.today).values_list("party", flat=True))
     members = set(recovery.members) - done
@@ -40,7 +40,7 @@ def remind_now(user: User, default: Default) -> None:
 
 
 def still_owed(defaults: QuerySet[Default]) -> list[int]:
-    """Those of the defaults in which a call has not been paid in full."""
+    """Return the ids of those defaults in which a call has not been paid in full."""
     called = Demand.objects.filter(call__default__in=defaults).order_by().values_list("call__default")
     payments = Payment.objects.filter(default__in=defaults).order_by().values_list("default")
     paid = dict(payments.annotate(Sum("amount")))

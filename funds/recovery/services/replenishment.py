@@ -25,7 +25,7 @@ from funds.recovery.state import FUNDED, RecoveryState
 
 
 def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], date]:
-    """Who pays what into which balance, and by when. `percent` is the new requirement, of the old."""
+    """Return who pays what into which balance, and by when. `percent` is the new requirement, of the old."""
     availability.require(recovery, "replenishment")
     terms = recovery.kit.replenishment
     assert terms is not None
@@ -56,7 +56,7 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], d
 
 
 def to_call(recovery: RecoveryState) -> int:
-    """What a completed live default leaves to be replenished. Only the service's latest speaks for the fund."""
+    """Return what a completed live default leaves to replenish. Only the service's latest speaks for the fund."""
     if (
         recovery.is_open
         or recovery.default.is_drill

@@ -40,7 +40,7 @@ def _require(recovery: RecoveryState, method: str) -> None:
 
 @transaction.atomic
 def ask_for_quotes(user: User, default: Default, contract: str, deadline: datetime) -> Poll:
-    """It moves no money, so it needs no second person."""
+    """Ask the survivors for quotes, and return the poll. It moves no money, so it needs no second person."""
     _require(recovery := common.lock_recovery_as_manager(user, default), "positions")
     common.require_deadline(deadline)
     poll, is_new = Poll.objects.get_or_create(default=recovery.home, contract=contract, deadline=deadline)
@@ -96,7 +96,7 @@ def _price(recovery: RecoveryState, position: Position) -> tear_up.Price:
 
 
 def _lots_taken(recovery: RecoveryState, position: Position) -> dict[str, tuple[int | None, int]]:
-    """Each member's lots before, where they are known, and the change."""
+    """Return each member's lots before, where they are known, and the change."""
     if not position.lots:
         raise Invalid("The defaulter's position cannot be zero.", field="lots")
     if strangers := sorted(set(position.holders) - set(recovery.survivors)):
@@ -180,7 +180,7 @@ def _propose(
 
 @transaction.atomic
 def propose_position(user: User, default: Default, position: Position, reason: str = "") -> Proposal:
-    """Pass one position on at a price. Its change in value since the last settlement is a `close_out` event."""
+    """Propose passing on a position at a price. Its change in value since last settled is a `close_out` event."""
     _require(recovery := common.lock_recovery_as_manager(user, default), "positions")
     taken, price = _lots_taken(recovery, position), _price(recovery, position)
     if position.lot_size <= 0:
@@ -217,7 +217,7 @@ def terminated(recovery: RecoveryState, contracts: Sequence[Contract], scope: Sc
 def propose_termination(
     user: User, default: Default, portfolio: int, contracts: Sequence[Contract], scope: Scope, reason: str
 ) -> Proposal:
-    """End contracts, and with them a portfolio. `reason` is the finding that further rounds are hopeless."""
+    """Propose ending contracts, and with them a portfolio. `reason` is the finding that further rounds are hopeless."""
     parts, target = (
         terminated(common.lock_recovery_as_manager(user, default), contracts, scope),
         _target(default, portfolio),

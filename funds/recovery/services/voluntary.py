@@ -51,7 +51,7 @@ class Inviting(common.RecoveryProposal):
 
 @transaction.atomic
 def propose_appeal(user: User, default: Default, amount: int | None = None) -> Proposal:
-    """`amount` is what is sought: by default the whole shortfall."""
+    """Propose inviting voluntary payments. `amount` is what is sought: by default the whole shortfall."""
     recovery = common.lock_recovery_as_manager(user, default)
     payload = {"shortfall": recovery.shortfall if amount is None else amount}
     return approvals.propose(user, Inviting, default, "Invite voluntary payments", payload)
@@ -89,7 +89,7 @@ def _settle(recovery: RecoveryState, declined: Collection[str]) -> tuple[Appeal,
 
 
 def _to_pay(outcome: VoluntaryOutcome) -> dict[str, int]:
-    """What would only be refunded is never collected."""
+    """Return what each member is to pay of its offer. What would only be refunded is never collected."""
     members = sorted({*outcome.used, *outcome.to_contribution})
     return {member: outcome.used.get(member, 0) + outcome.to_contribution.get(member, 0) for member in members}
 

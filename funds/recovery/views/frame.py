@@ -1,4 +1,4 @@
-"""What the recovery pages have around them."""
+"""The frame around the recovery pages, and their URLs."""
 
 from typing import Any
 

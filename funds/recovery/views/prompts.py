@@ -1,4 +1,4 @@
-"""What a reader should do next in a default's recovery, each with the page on which to do it."""
+"""Prompts that say what a reader should do next in a default's recovery, each with the page on which to do it."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -77,7 +77,7 @@ def _about_cash(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
 
 
 def _about_the_uncovered_loss(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
-    """The step that the rulebook asks for next."""
+    """Yield a prompt for the step that the rulebook asks for next."""
     recovery, status = recovery_access.state, recovery_access.state.haircut_status
     uncovered = f"{recovery_access.money(recovery.result.uncovered)} is uncovered"
     hold_ballot = ("Hold a ballot", url(recovery_access, "recovery_ballot"))

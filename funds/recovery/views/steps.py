@@ -44,7 +44,7 @@ def _step(
     button: str = "Propose it",
     details: Callable[[RecoveryAccess], Details] = lambda recovery_access: [],
 ) -> Callable[..., HttpResponse]:
-    """A staff form, whose cleaned data are the service's arguments. With no `lead`, it starts a use of the tool."""
+    """Return a staff form's view, which passes its data to the service. With no `lead`, it starts a use of the tool."""
 
     def show(request: HttpRequest, pk: int) -> HttpResponse:
         recovery_access = recovery_access_for(request, pk, tool)

@@ -10,7 +10,7 @@ from funds.sizing.models import Determination
 
 
 class Amount(DecimalText):
-    """Written from minor units of the context's service."""
+    """A field that writes minor units as a decimal string, in the currency of the context's service."""
 
     def to_representation(self, value: Any) -> str:
         return str(self.context["service"].money(value).plain)

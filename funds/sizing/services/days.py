@@ -34,7 +34,7 @@ def _record(user: User, service: Service, action: str, summary: str) -> str:
 
 @transaction.atomic
 def store(user: User, service: Service, name: str, days: Sequence[StressDay] | Sequence[MarginDay]) -> str:
-    """Add these dates, in place of any that are stored. It gives a sentence that says what was done."""
+    """Store these dates, in place of any that are already stored, and return a sentence that says what was done."""
     common.lock_for_sizing(user, service)
     series, now = series_named(service, name), clock.now()
     SeriesDay.objects.bulk_create(

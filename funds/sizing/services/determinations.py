@@ -23,7 +23,7 @@ Occasion, State = Determination.Occasion, Determination.State
 
 
 def joiners(service: Service, calculation: Calculation) -> set[str]:
-    """The new members that no determination has yet asked for a contribution."""
+    """Return the new members that no determination has yet asked for a contribution."""
     return set(calculation.newcomers - set(dues.in_force(service).values_list("party", flat=True)))
 
 
@@ -53,7 +53,7 @@ def store_draft(user: User | None, calculation: Calculation, occasion: str, day:
 
 @transaction.atomic
 def prepare(user: User, service: Service, special: str = "") -> Determination:
-    """Work out a draft, in place of any other.
+    """Work out and return a draft determination, in place of any other.
 
     `special` is JOINING, to ask only new members; or CORRECTION, to redo the one in force on its own dates.
     """

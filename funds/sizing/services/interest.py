@@ -34,7 +34,7 @@ def paid_until(service: Service) -> date | None:
 
 
 def _unapplied(service: Service) -> dict[str, dict[date, int]]:
-    """Each member's balance at the end of each day on which it moved. Former members count; defaulters do not."""
+    """Return each member's balance at the end of each day on which it moved. Former members count; defaulters don't."""
     defaulters = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
     moved: dict[str, Counter[date]] = defaultdict(Counter)
     for entry in history(ledger.live(service)):
@@ -158,7 +158,7 @@ class Posting(_Interest):
 
 @transaction.atomic
 def propose_posting(user: User, service: Service, start: date, end: date, days_in_year: int) -> Proposal:
-    """For the nights from `start` until `end`."""
+    """Propose posting interest for the nights from `start` until `end`."""
     common.lock_for_sizing(user, service)
     if not start < end <= terms.local_day(service):
         raise Invalid("The period must end after it starts, and no later than today.", field="end")

@@ -83,7 +83,7 @@ class Payments(approvals.Kind):
 def propose_payments(
     user: User, service: Service, sizes: Mapping[int, int], paid_on: date, reference: str = ""
 ) -> Proposal:
-    """`sizes` are by requirement's id and above zero: the requirement says which way the money went."""
+    """Propose recording payments. `sizes` are by requirement id and above zero: the requirement gives the direction."""
     common.lock_for_sizing(user, service)
     owed = {each.requirement.pk: each for each in outstanding(service)}
     if not sizes or min(sizes.values()) <= 0:
@@ -101,7 +101,7 @@ def propose_payments(
 
 @transaction.atomic
 def ask_release(user: User, service: Service, party: str) -> None:
-    """By the member's own user, or by an administrator who has had the request. It becomes a repayment to record."""
+    """Turn a member's excess into a repayment to record. Its bidder asks, or an administrator who had the request."""
     locks.lock(service)
     if user.firm_id is None:
         setup.require_administrator(user)

@@ -1,4 +1,4 @@
-"""What the worker does unasked: prepare each monthly determination, and flag a large move in Cover 2."""
+"""The worker's watch on the fund, which prepares each monthly determination and flags a large move in Cover 2."""
 
 from django.db import transaction
 from django.urls import reverse

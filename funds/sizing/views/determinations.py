@@ -37,7 +37,7 @@ def _determination(request: HttpRequest, pk: int) -> tuple[ServiceAccess, Determ
 
 
 def _preview(reader: ServiceAccess) -> dict[str, Any]:
-    """The fund as it would be sized today, and whether it may be."""
+    """Return the page's context for the fund as it would be sized today, and whether it may be."""
     service, context = reader.service, dict[str, Any]()
     try:
         timetable = Timetable(service)
@@ -59,7 +59,7 @@ def _preview(reader: ServiceAccess) -> dict[str, Any]:
 
 
 def _first_steps(reader: ServiceAccess) -> list[Entry]:
-    """A button for each file or setting without which the fund cannot be sized."""
+    """Return a button for each missing file or setting without which the fund cannot be sized."""
     service, stored = reader.service, series.spans(reader.service)
     lacking = [each for each in terms.method(service).series if each.required and each.name not in stored]
     links = [tables.import_link(service, each) for each in lacking]

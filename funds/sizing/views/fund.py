@@ -1,4 +1,4 @@
-"""The fund's net balances, its ledger and its interest."""
+"""The pages of the fund's net balances, its ledger and its interest."""
 
 from datetime import timedelta
 

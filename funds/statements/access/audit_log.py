@@ -1,4 +1,4 @@
-"""Who reads which audit entries. An entry is as secret as what it tells of."""
+"""Access rules for audit entries. An entry is as secret as what it tells of."""
 
 from dataclasses import dataclass
 from functools import cached_property

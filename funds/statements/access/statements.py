@@ -1,4 +1,4 @@
-"""Statements and queries are as secret as the lines that they come from."""
+"""Access rules for statements and queries, which are as secret as the lines that they come from."""
 
 from django.db.models import Q, QuerySet
 from django.http import Http404
@@ -57,7 +57,7 @@ def may_answer(reader: DefaultAccess) -> bool:
 
 
 def waiting_for(user: User) -> QuerySet[Query]:
-    """The unanswered queries that this manager may answer."""
+    """Return the unanswered queries that this manager may answer."""
     waiting = Query.objects.filter(
         answer=None, allocation__default__service__in=access.services_as(user, access.MANAGER)
     )

@@ -26,7 +26,7 @@ class AuditEntrySerializer(serializers.Serializer):
 
 
 class ChainedEntrySerializer(AuditEntrySerializer):
-    """The optional fields are for auditors, who can redo each entry's hash with them."""
+    """An audit entry. The optional fields are for auditors, who can redo each entry's hash with them."""
 
     chain_id = serializers.CharField(required=False)
     number = serializers.IntegerField(required=False)

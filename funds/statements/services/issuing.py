@@ -22,7 +22,7 @@ BATCH = 200
 
 
 class Drafter:
-    """What the statements of one allocation share. It holds no scenario hash, which could test a guess at bids."""
+    """The drafter of one allocation's statements. They hold no scenario hash, which could test a guess at bids."""
 
     def __init__(self, allocation: Allocation) -> None:
         self.allocation, self.default, self.rules = allocation, allocation.default, allocation.default.rules

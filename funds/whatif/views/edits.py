@@ -32,7 +32,7 @@ from funds.whatif.views.frame import frame, own_sandbox, sandbox_for
 def _edit(
     request: HttpRequest, sandbox: Sandbox, form: forms.Form, change: Callable[..., object], **context: Any
 ) -> HttpResponse:
-    """`change` takes the user, the sandbox and the form's fields by name."""
+    """Show or submit a form that edits a sandbox. `change` takes the user, the sandbox and the fields by name."""
 
     def submit(valid: forms.Form) -> str:
         change(user_of(request), sandbox, **valid.cleaned_data)

@@ -1,4 +1,4 @@
-"""What every page of a sandbox has around it."""
+"""The frame around every page of a sandbox."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Where sandboxes are listed and made."""
+"""The pages on which sandboxes are listed and made."""
 
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse

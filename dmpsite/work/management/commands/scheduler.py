@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 
 def _ask_for_a_sweep() -> str:
-    """Says what went wrong, if anything did."""
+    """Ask a worker for a sweep, and return what went wrong, or an empty string."""
     from dmpsite.celery import sweep
 
     try:

@@ -1,4 +1,4 @@
-"""What the commands that calculate from users' files share: options, refusals and plain tables."""
+"""The options, refusals and plain tables shared by the commands that calculate from users' files."""
 
 import os
 import sys
@@ -18,7 +18,7 @@ from funds.engine.sizing.settings import SizingError
 
 
 class FileCommand(BaseCommand):
-    """A subclass returns its output from `calculate`, so that a refusal never follows half a result."""
+    """The base of commands that read files. `calculate` returns the output, so no refusal follows half a result."""
 
     requires_system_checks = []
     options: dict[str, Any]
@@ -71,7 +71,7 @@ def rows(columns: Columns, *names: str) -> Iterator[Any]:
 
 
 def table(lines: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    """Text to the left and figures to the right, never cut short. Control characters are spelled out."""
+    """Return a table with text to the left and figures to the right, uncut. Control characters are spelled out."""
     cells = [[cell.replace("−", "-") if cell.isprintable() else repr(cell) for cell in line] for line in lines]
     formats = [
         f"{'<' if index < text_columns else '>'}{max(map(len, column))}"

@@ -41,7 +41,7 @@ class Command(BaseCommand):
             gc.enable()
 
     def _allocate_all(self, names: list[str], explain: bool) -> list[Result]:
-        """Nothing is printed unless every file is valid, so that results always line up with their files."""
+        """Return each file's result, or exit if any is invalid, so that results always line up with their files."""
         results = []
         for name in names:
             try:
@@ -59,7 +59,7 @@ class Command(BaseCommand):
 
 
 def _read(name: str) -> bytes:
-    """One byte past the limit is enough to refuse a file."""
+    """Return a file's bytes up to one past the limit, which is enough to refuse it."""
     try:
         if name == "-":
             return sys.stdin.buffer.read(MAX_BYTES + 1)

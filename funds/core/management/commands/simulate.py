@@ -120,7 +120,7 @@ class Command(FileCommand):
 
 
 def _number(text: str) -> Decimal:
-    """As a scenario file writes it, or else as a form takes it, such as `900m`."""
+    """Return a number read as a scenario file writes it, or else as a form takes it, such as `900m`."""
     try:
         return Decimal(text)
     except InvalidOperation as not_plain:

@@ -17,7 +17,7 @@ from funds.statements.services import replay
 
 @contextmanager
 def _snapshot() -> Iterator[None]:
-    """One unchanging view of a database that is in use, which holds nobody up."""
+    """Hold one unchanging view of a database that is in use, without holding anybody up."""
     if connection.in_atomic_block:
         yield
     elif connection.vendor == "postgresql":
