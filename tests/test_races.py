@@ -144,7 +144,7 @@ def race_a_declaration(world, race, change, lock_off=None):
     declaration = declarations.propose_declaration(world.manager, world.members["D"], {"house": 0})
     race(
         lambda: approvals.approve(world.approver, fresh(declaration)),
-        (departures, "follow"),
+        (departures, "update_chain_after_declaration_or_voiding"),
         lambda: approvals.approve(third, fresh(change)),
         lock_off=lock_off,
     )
@@ -154,7 +154,10 @@ def race_a_declaration(world, race, change, lock_off=None):
     spent = allocate(parse_scenario(scenarios.draft(fresh(first)))).borne["A"]["funded"]
     opens_with = next(member.funded for member in scenarios.current(second).members if member.id == "A")
     assert fresh(change).state != Proposal.State.PENDING and spent > 0
-    return spent + opens_with == ledger.balances(ledger.live(world.service), Account.CONTRIBUTION)["A", "funded"]
+    return (
+        spent + opens_with
+        == ledger.balances(ledger.live_ledger_transfers(world.service), Account.CONTRIBUTION)["A", "funded"]
+    )
 
 
 @both_ways

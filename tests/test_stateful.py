@@ -154,7 +154,10 @@ class Run:
         for (limit, account), amounts in used.items():
             assert all(0 <= x <= MEMBERS[party] for party, x in amounts.items()), f"{account} past the limit of {limit}"
 
-        paid_in, charged = ledger.paid_in(service), ledger.balances(ledger.live(service), Account.CHARGED)
+        paid_in, charged = (
+            ledger.paid_in(service),
+            ledger.balances(ledger.live_ledger_transfers(service), Account.CHARGED),
+        )
         for code in MEMBERS:
             as_defaulter = charged[f"defaulter:{code}", "contribution"]
             own = Transfer.objects.filter(default__defaulter__code=code, party="defaulter", resource="contribution")
@@ -177,7 +180,7 @@ class Run:
         replayed = allocate(parse_scenario(allocation.version.scenario))
         borne = {(party, name): x for party, held in replayed.borne.items() for name, x in held.items()}
         assert ledger.balances(transfers, Account.CHARGED) == borne
-        sharing = [each for each in self.defaults() if scenarios.posted_in(each) == default]
+        sharing = [each for each in self.defaults() if scenarios.default_holding_postings(each) == default]
         bodies = Event.objects.in_effect().filter(default__in=sharing).values_list("body", flat=True)
         assert ledger.balances(transfers, Account.LOSS).total() == sum(map(result_of, bodies)), "out of balance"
 

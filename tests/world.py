@@ -126,7 +126,7 @@ class World:
         return self.approve(proposal).events.get()
 
     def portfolio(self, name=None, **details):
-        asked = portfolios.asks_for(self.default)
+        asked = portfolios.auction_event_fields(self.default)
         terms = {"rap": "50", "margin_share": "50", "riskiness": 20_00} if "rap" in asked else {}
         if "buckets" in asked:
             terms = {"buckets": [{"id": "power", "margin": 600_00}, {"id": "gas", "margin": 400_00}]}

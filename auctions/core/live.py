@@ -17,7 +17,7 @@ from auctions.core.services import common
 from auctions.core.views.rounds import shared_frame
 from dmpsite.accounts.models import User
 from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, Texts, listed
+from dmpsite.db.sets import Ids, Texts, as_sql_list_parameter
 from dmpsite.web.push.slots import (
     ACTS,
     AFTER_ANY_ENTRY,
@@ -195,7 +195,7 @@ def _affiliates_now_and_before(bids: str) -> QuerySet[Bid, Any]:
 
 
 def _newly_represented_or_dropped(bid_ids: list[int]) -> Iterator[str]:
-    for named, version, named_before, version_before in _affiliates_now_and_before(listed(bid_ids)):
+    for named, version, named_before, version_before in _affiliates_now_and_before(as_sql_list_parameter(bid_ids)):
         yield from set(named) ^ set(named_before if version == version_before else ())
 
 
@@ -210,8 +210,8 @@ def _wakes_in(round: Round, acts: list[Act]) -> Iterator[Wake]:
     with_agents = set(details("member", lambda act: act.action in _REVISIONS or act.action.startswith("member.")))
     with_agents.update(_newly_represented_or_dropped(details("bid", lambda act: act.action in _REVISIONS)))
     firms = {act.firm_id for act in acts if act.firm_id}
-    firms.update(_firms_of(service_id, listed({*details("member"), *with_agents})))
-    firms.update(_agents_of(round.pk, listed(with_agents)))
+    firms.update(_firms_of(service_id, as_sql_list_parameter({*details("member"), *with_agents})))
+    firms.update(_agents_of(round.pk, as_sql_list_parameter(with_agents)))
     if answers := details("broadcast"):
         firms.update(round.questions.filter(answer__in=answers).values_list("asker__firm", flat=True))
     yield Wake(funds_live.people_of(firms, service_id, default_id, with_traders=True))
@@ -235,4 +235,4 @@ def _mandates_of(users: str) -> QuerySet[Mandate, tuple[int, int]]:
 
 @GRANTS.add()
 def mandates(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    return ((user, ("mandate", pk)) for user, pk in _mandates_of(listed(users)))
+    return ((user, ("mandate", pk)) for user, pk in _mandates_of(as_sql_list_parameter(users)))

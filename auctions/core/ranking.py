@@ -20,18 +20,18 @@ class OpenedBid(NamedTuple):
     quotes: list[Quote]  # those that count
 
 
-def defaulted(default: Default) -> set[str]:
+def defaulted_member_codes(default: Default) -> set[str]:
     """Return the ids of the members that have themselves defaulted since this default was declared."""
     declared = default.survivors.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True)
     recorded = default.events.in_effect().filter(type="member_default").values_list("body", flat=True)
     return {*declared, *(body["member"] for body in recorded)}
 
 
-def opened(round: Round) -> list[OpenedBid]:
+def opened_bids(round: Round) -> list[OpenedBid]:
     """Return the opened bids in order of receipt, which settles ties. Until the decision, a defaulter drops out."""
     rows = round.ranking.filter(dropped=False).select_related("bid__invitation__membership__firm", "bid__agent")
     if round.state == Round.State.CLOSED:
-        rows = rows.exclude(bid__invitation__membership__code__in=defaulted(round.default))
+        rows = rows.exclude(bid__invitation__membership__code__in=defaulted_member_codes(round.default))
     return [
         OpenedBid(
             row,
@@ -42,9 +42,11 @@ def opened(round: Round) -> list[OpenedBid]:
     ]
 
 
-def freeze(round: Round) -> None:
+def record_dropped_bidders(round: Round) -> None:
     """Record who had dropped out when the round was decided, so that later defaults do not rewrite its history."""
-    round.ranking.filter(bid__invitation__membership__code__in=defaulted(round.default)).update(dropped=True)
+    round.ranking.filter(bid__invitation__membership__code__in=defaulted_member_codes(round.default)).update(
+        dropped=True
+    )
 
 
 def mark_seen(round: Round) -> None:
@@ -63,7 +65,7 @@ def offers(bids: Sequence[OpenedBid]) -> list[Offer]:
     return [Offer(bid.membership.code, bid.quotes, bid.ranked.accepted) for bid in bids]
 
 
-def represented(bids: Iterable[Bid], gone: Collection[str] = ()) -> dict[str, Bid]:
+def bids_by_represented_affiliate(bids: Iterable[Bid], gone: Collection[str] = ()) -> dict[str, Bid]:
     """Return, by member id, the bid that counts for each firm that an affiliate named and that has none of its own."""
     in_order = sorted(bids, key=lambda bid: (bid.received_at, bid.pk))
     left_out = {*gone, *(bid.invitation.membership.code for bid in in_order)}

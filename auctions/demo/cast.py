@@ -30,7 +30,7 @@ def user(key: str) -> User:
     return User.objects.get(email=email(key))
 
 
-def present() -> dict[str, Part]:
+def available_demo_roles() -> dict[str, Part]:
     """Return the demo's roles whose users exist and are active, by key."""
     found = set(User.objects.filter(email__in=map(email, CAST), is_active=True).values_list("email", flat=True))
     return {key: part for key, part in CAST.items() if email(key) in found}

@@ -12,13 +12,13 @@ from dmpsite.slots import BANNERS, SIGN_IN_PANELS, Panel
 @SIGN_IN_PANELS.add()
 def one_click_roles(request: HttpRequest) -> Iterator[Panel]:
     if is_demo():
-        yield Panel("auctions/demo/sign_in.html", {"parts": cast.present()})
+        yield Panel("auctions/demo/sign_in.html", {"parts": cast.available_demo_roles()})
 
 
 @BANNERS.add(order=0)
 def role_switch(request: HttpRequest) -> Iterator[Panel]:
     if is_demo():
-        yield Panel("auctions/demo/banner.html", {"parts": cast.present()})
+        yield Panel("auctions/demo/banner.html", {"parts": cast.available_demo_roles()})
 
 
 @slots.ROUND_NOTES.add()

@@ -136,7 +136,7 @@ def load(*, empty: bool = False) -> None:
     for key in ("administrator", "administrator2"):
         _add_part(key, is_administrator=True)
     if not empty:
-        with health.standing_in():
+        with health.counting_as_a_worker():
             _load_sample()
 
 

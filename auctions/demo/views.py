@@ -12,7 +12,7 @@ from auctions.core import access
 from auctions.core.services import rounds
 from auctions.demo import cast, sample
 from dmpsite.db.demo_database import is_demo
-from dmpsite.web.pages import act, page, user_of
+from dmpsite.web.pages import page, run_button_action, user_of
 from funds.core.models import Service
 
 
@@ -25,7 +25,7 @@ def _require_demo() -> None:
 @require_POST
 def sign_in(request: HttpRequest) -> HttpResponse:
     _require_demo()
-    if (key := request.POST.get("part", "")) not in cast.present():
+    if (key := request.POST.get("part", "")) not in cast.available_demo_roles():
         raise Http404
     login(request, cast.user(key))
     return HttpResponseRedirect("/")
@@ -42,7 +42,7 @@ def close_early(request: HttpRequest, pk: int) -> HttpResponse:
     _require_demo()
     round = access.round_access_or_404(user_of(request), pk).round
     done = "The deadline has been brought forward. Switch to the first manager to see the bids."
-    return act(
+    return run_button_action(
         request, lambda: rounds.bring_forward(cast.user("manager"), round), done=done, back=round.get_absolute_url()
     )
 

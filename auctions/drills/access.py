@@ -30,7 +30,7 @@ def may_start_in(user: User) -> QuerySet[Service]:
 
 def practice_roles(user: User) -> QuerySet[Role]:
     """Return the live roles that let this user practise."""
-    return roles.live().filter(user=user, name__in=[BIDDER, TRADER])
+    return roles.roles_in_live_services().filter(user=user, name__in=[BIDDER, TRADER])
 
 
 def require_practice_role(user: User) -> Role:
@@ -87,8 +87,8 @@ def marks_in(drill_access: DrillAccess) -> list[marks.Mark]:
             drill_access.drill.service,
             secrecy=log.NAMES,
         )
-        return marks.of(invited)
-    return marks.of(invited.filter(membership__firm=drill_access.reader.user.firm_id or 0))
+        return marks.marks_for_invitations(invited)
+    return marks.marks_for_invitations(invited.filter(membership__firm=drill_access.reader.user.firm_id or 0))
 
 
 def practice_bids(drill_access: DrillAccess) -> list[tuple[Round, str, Quote]]:
@@ -98,13 +98,13 @@ def practice_bids(drill_access: DrillAccess) -> list[tuple[Round, str, Quote]]:
     rows = [
         (round, bid.membership.firm.name, quote)
         for round in drill_access.drill.rounds.filter(in_drill__unreasonable__isnull=False)
-        for bid in ranking.opened(round)
+        for bid in ranking.opened_bids(round)
         for quote in bid.quotes
     ]
     return sorted(rows, key=lambda row: (row[0].pk, row[2].lot, -row[2].price))
 
 
-def record(reader: ServiceAccess) -> list[marks.Mark]:
+def member_marks_in_drills(reader: ServiceAccess) -> list[marks.Mark]:
     """Return the real members' marks in all of a live service's drills: every firm's for staff, or a member's own."""
     if not reader.roles:
         raise Http404
@@ -113,4 +113,4 @@ def record(reader: ServiceAccess) -> list[marks.Mark]:
         visible &= Q(membership__firm=reader.user.firm_id)
     elif not reader.is_auditor:
         visible &= ~Q(round__portfolio__default__service__in=funds.blinded_defaults(reader.user).values("service"))
-    return marks.of(Invitation.objects.filter(visible))
+    return marks.marks_for_invitations(Invitation.objects.filter(visible))

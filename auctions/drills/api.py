@@ -199,6 +199,6 @@ class DrillRecord(Endpoint):
             raise Http404
         rows = [
             vars(record) | {"drills": len(record.drills), "failed": len(record.failed), "marks": record.counts}
-            for record in marks.records(access.record(reader))
+            for record in marks.records(access.member_marks_in_drills(reader))
         ]
         return self.paged(rows, DrillRecordSerializer)

@@ -117,7 +117,12 @@ class _Conductor:
             if (row := played.get(round.pk)) is None:
                 unpaid = self.drill.troubles.filter(kind=Trouble.Kind.UNPAID, round__portfolio=round.portfolio_id)
                 failed = Fill.objects.filter(award__round__in=unpaid.values("round"))
-                yield partial(turns.deal, self.drill, round, staying_away=failed.values_list("membership", flat=True))
+                yield partial(
+                    turns.assign_robot_turns,
+                    self.drill,
+                    round,
+                    staying_away=failed.values_list("membership", flat=True),
+                )
             elif round.hold:
                 if self.drill.robots_manage or self.drill.stopped:
                     yield partial(self._go_on, round)
@@ -141,7 +146,7 @@ class _Conductor:
     def _add_portfolios(self, default: Default, count: int, low: int, high: int) -> None:
         """Add portfolios that together lose from `low` to `high` thousandths of the prefunded resources."""
         play, pools = self.play(f"portfolios/{len(self.defaults)}"), stage.held_pools(self.drill.service)
-        count = 1 if "buckets" in portfolios.asks_for(default) else count  # its buckets are offered in turn
+        count = 1 if "buckets" in portfolios.auction_event_fields(default) else count  # its buckets are offered in turn
         for index in range(count):
             loss = play.part_of(sum(play.sizes(default)) // count, low, high, default.currency)
             # Invented trades have no market, so bidders need a valuation to start from.
@@ -153,7 +158,7 @@ class _Conductor:
                 f"Valuations say that a firm would need to receive between {least} and {most} to take all of it."
             )
             portfolio = play.portfolio(default, index, loss, pools=pools, description=description)
-            trades.fill(play.proposer, portfolio, play.rng, TRADES)
+            trades.import_invented_trades(play.proposer, portfolio, play.rng, TRADES)
 
     def _open(self, portfolio: Portfolio) -> None:
         buckets = [bucket["id"] for bucket in portfolio.terms.get("buckets", ())]
@@ -222,7 +227,7 @@ class _Conductor:
     def _decide(self, round: Round) -> None:
         """Reject the unreasonable bids, then award to the best."""
         proposer, play, reason = self.drill.proposer, self.play(), "The price is unreasonable."
-        for ranked, _, _ in ranking.opened(round):
+        for ranked, _, _ in ranking.opened_bids(round):
             if ranked.accepted and ranked.bid.invitation_id in round.in_drill.unreasonable:
                 play.approve(verdicts.propose_verdict(proposer, round, ranked.alias, accept=False, reason=reason))
         if best := ClosedRound(round).best():

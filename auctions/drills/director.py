@@ -32,7 +32,7 @@ Wait = Callable[[Callable[[], bool], str], None]
 Item = TypeVar("Item")
 
 
-def giving_way(items: Iterable[Item]) -> Iterator[Item]:
+def with_pauses_for_sqlite_writers(items: Iterable[Item]) -> Iterator[Item]:
     """Yield the items, pausing so as not to shut out SQLite's waiting writers, which try its lock 10 times a second."""
     rested_at = time.monotonic()
     for item in items:
@@ -108,7 +108,7 @@ class Director:
         self, default: Default, index: int, loss: int, *, pools: Sequence[invent.Pool] = (), description: str = ""
     ) -> Portfolio:
         """Create and return the default's `index`th portfolio, with an estimated loss of `loss`."""
-        asked, held, margin = portfolios.asks_for(default), pools or invent.pools(default.rules), loss * 2
+        asked, held, margin = portfolios.auction_event_fields(default), pools or invent.pools(default.rules), loss * 2
         market, product = held[index % len(held)] if held else ("", "")
         terms: dict[str, Any] = {}
         if "rap" in asked:
@@ -144,7 +144,7 @@ class Director:
         invited = round.invitations.values_list("membership__code", flat=True)
         fair = fair_losses(round)
         styles = robots.styles(self.rng, [code for code in invited if code in self.bidders])
-        for code, style in giving_way(styles.items()):
+        for code, style in with_pauses_for_sqlite_writers(styles.items()):
             if style != "absent":
                 quotes = robots.quotes(self.rng, style, round.auction_format, fair, round.terms)
                 bids.submit(self.bidders[code], round, uuid.uuid4(), quotes)
@@ -168,7 +168,7 @@ class Director:
         """Run three auctions, whose losses use what is left ahead of the members and about a quarter of their fund."""
         own, fund = self.sizes(default)
         losses = [self.part_of(own + fund, 100, 130, default.currency) for _ in range(3)]
-        if "buckets" in portfolios.asks_for(default):
+        if "buckets" in portfolios.auction_event_fields(default):
             whole = self.portfolio(default, 0, sum(losses))
             for offered in (BUCKETS[:2], BUCKETS[2:4], BUCKETS[4:]):
                 self.auction(whole, offered)

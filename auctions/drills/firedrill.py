@@ -55,7 +55,7 @@ def play(
         *survivors, defaulter = invent.populate(rng, service, invent.firms(members + 1))
         proposer, approver = invent.managing_robots(service)
         # Everything in it is invented, so the installation's staff may watch.
-        staff = roles.live().filter(name__in=Role.STAFF)
+        staff = roles.roles_in_live_services().filter(name__in=Role.STAFF)
         roles.copy_into(service, {role.user_id: role for role in staff}.values(), name=access.AUDITOR)
         director = Director(rng, proposer, approver, invent.bidding_robots(service, survivors), wait, report)
     return director.whole_default(defaulter)

@@ -52,7 +52,7 @@ def out_of_bounds(round: Round, tolerance: int) -> list[int]:
 
     The lot's value is staff's estimate or, where they gave none, the median price.
     """
-    bids, margins = ranking.opened(round), director.by_lot(round, round.portfolio.margin)
+    bids, margins = ranking.opened_bids(round), director.by_lot(round, round.portfolio.margin)
     values = director.by_lot(round, -director.estimate(round.portfolio))
     far = set()
     for lot, margin in margins.items():
@@ -81,7 +81,7 @@ def _bids(rounds: Collection[int]) -> dict[tuple[int, str], _Stood]:
     return named | own
 
 
-def of(invitations: QuerySet[Invitation]) -> list[Mark]:
+def marks_for_invitations(invitations: QuerySet[Invitation]) -> list[Mark]:
     """Return the marks for those of these invitations whose rounds have closed, by round and then by firm."""
     judged = DrillRound.objects.filter(round__in=invitations.values("round"), unreasonable__isnull=False)
     played = {row.round_id: row for row in judged.select_related("drill__service", "round__portfolio")}

@@ -9,7 +9,7 @@ from funds.core import access
 from funds.core.models import Role, Service
 
 
-def live() -> QuerySet[Role]:
+def roles_in_live_services() -> QuerySet[Role]:
     """Return the roles that people hold in live services."""
     return access.roles_in_force().filter(user__is_robot=False, service__is_drill=False).order_by("pk")
 
@@ -23,5 +23,5 @@ def copy_into(service: Service, roles: Iterable[Role], name: str = "") -> None:
 
 def drop_lapsed() -> None:
     """Remove the copies of roles that still exist but no longer count, such as a defaulted firm's."""
-    if lapsed := list(RoleCopy.objects.exclude(live__in=live()).values_list("copy", flat=True)):
+    if lapsed := list(RoleCopy.objects.exclude(live__in=roles_in_live_services()).values_list("copy", flat=True)):
         Role.objects.filter(pk__in=lapsed).delete()

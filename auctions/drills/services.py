@@ -79,7 +79,7 @@ def _create(user: User, built: stage.Stage, plan: Plan, seed: int, kind: str, so
 
 def candidates(source: Service) -> QuerySet[Membership]:
     """Return the members that have someone to bid for them."""
-    people = roles.live().filter(service=source, name__in=[funds_access.BIDDER, funds_access.TRADER])
+    people = roles.roles_in_live_services().filter(service=source, name__in=[funds_access.BIDDER, funds_access.TRADER])
     return source.memberships.filter(firm__in=people.values("user__firm")).select_related("firm")
 
 
@@ -99,7 +99,7 @@ def start(user: User, source: Service, kind: str, plan: Plan, members: Collectio
         raise Refused(f"{source} already has {MOST_RUNNING} drills running. End one first.")
     real, seed = [firm for code, firm in able.items() if members is None or code in members], _seed(plan)
     name = f"{source.name[:180]}: drill {source.drills.count() + 1}"
-    people = roles.live().filter(service=source).select_related("user")
+    people = roles.roles_in_live_services().filter(service=source).select_related("user")
     staff = list(people.filter(name__in=Role.STAFF))
     if kind == Drill.Kind.COPY:
         if plan.rulebook not in ("", source.rulebook):
@@ -107,7 +107,7 @@ def start(user: User, source: Service, kind: str, plan: Plan, members: Collectio
         if not reader.sees_balances:
             raise NotAllowed("Your seat on a DMG hides this service's balances from you. Start an invented drill.")
         staff = [role for role in staff if funds_access.access_to_service(role.user, source).sees_balances]
-        built = stage.copied(Random(seed), name, source, {firm.pk for firm in real})
+        built = stage.stage_copied_from_service(Random(seed), name, source, {firm.pk for firm in real})
     elif kind == Drill.Kind.INVENTED:
         rulebook = plan.rulebook or source.rulebook
         built = stage.invented(Random(seed), name, rulebook, real, plan.robots, source.time_zone)

@@ -68,7 +68,7 @@ def invented(rng: Random, name: str, rulebook: str, real: Sequence[Firm], robots
     return Stage(service, defaulter, second)
 
 
-def copied(rng: Random, name: str, source: Service, real: Collection[int]) -> Stage:
+def stage_copied_from_service(rng: Random, name: str, source: Service, real: Collection[int]) -> Stage:
     """Return a stage with the source's members, positions and remaining balances. `real` holds real firms' ids."""
     service = _twin(source, name=name[:200], is_drill=True)
     service.save()

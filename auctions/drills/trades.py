@@ -47,7 +47,7 @@ def _rows(rng: Random, portfolio: Portfolio, count: int) -> Iterator[list[object
         ]
 
 
-def fill(manager: User, portfolio: Portfolio, rng: Random, count: int) -> None:
+def import_invented_trades(manager: User, portfolio: Portfolio, rng: Random, count: int) -> None:
     """Import `count` invented trades into the portfolio from a file, as a default manager would."""
     text = io.StringIO()
     csv.writer(text).writerows([_HEADER.split(), *_rows(rng, portfolio, count)])

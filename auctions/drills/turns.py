@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 
 from auctions.core.models import Round
 from auctions.core.services import bids
-from auctions.drills.director import fair_losses, giving_way
+from auctions.drills.director import fair_losses, with_pauses_for_sqlite_writers
 from auctions.drills.models import Drill, DrillRound, Turn
 from auctions.engine import robots
 from dmpsite.db import clock
@@ -17,7 +17,7 @@ from dmpsite.errors import Refused
 from funds.core import access
 
 
-def deal(drill: Drill, round: Round, *, staying_away: Collection[int] = ()) -> DrillRound:
+def assign_robot_turns(drill: Drill, round: Round, *, staying_away: Collection[int] = ()) -> DrillRound:
     """Give each invited robot its style and moment. `staying_away` holds memberships' ids."""
     rng = Random(f"{drill.seed}/turns/{drill.played.count()}")
     users = access.role_holders(drill.service_id, access.BIDDER).filter(is_robot=True)
@@ -43,7 +43,7 @@ def take_due(drill: Drill) -> None:
     """Submit the robots' bids that are due, each in a transaction of its own, as a person's is."""
     now = clock.now()
     related = ("robot", "invitation__round__in_drill", "invitation__round__portfolio__default__service")
-    for turn in giving_way(waiting(drill).select_related(*related)):
+    for turn in with_pauses_for_sqlite_writers(waiting(drill).select_related(*related)):
         round = turn.invitation.round
         hurried = round.in_drill.hurried and turn.moment != robots.TOO_LATE
         if hurried or not round.is_sealed or now >= robots.time_of(turn.moment, round.opens_at, round.deadline):

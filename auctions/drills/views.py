@@ -16,7 +16,7 @@ from auctions.drills.timings import timings
 from dmpsite.errors import NotAllowed
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
-from dmpsite.web.pages import act, bind, form_page, live_page, page, user_of
+from dmpsite.web.pages import bind, form_page, live_page, page, run_button_action, user_of
 from funds.core import access as funds_access
 from funds.core.views.frames import service_access_for, service_frame
 
@@ -102,7 +102,7 @@ def practise(request: HttpRequest) -> HttpResponse:
 @require_safe
 def record(request: HttpRequest, pk: int) -> HttpResponse:
     reader = _live_service(request, pk)
-    found, whose = access.record(reader), "Each member's" if reader.is_staff else "Your firm's"
+    found, whose = access.member_marks_in_drills(reader), "Each member's" if reader.is_staff else "Your firm's"
     return page(
         request,
         "auctions/drills/record.html",
@@ -147,7 +147,9 @@ def _report(request: HttpRequest, drill_access: DrillAccess, rounds: list[Round]
     if bids := access.practice_bids(drill_access):
         context["practice_bids"] = tables.practice_bids(bids, str(user.firm))
     if drill.source and (source := funds_access.access_to_service(user, drill.source)).roles:
-        context["record"] = tables.records(access.record(source), f"Record over all drills of {drill.source}")
+        context["record"] = tables.records(
+            access.member_marks_in_drills(source), f"Record over all drills of {drill.source}"
+        )
     return page(request, "auctions/drills/drill.html", **context)
 
 
@@ -176,7 +178,7 @@ def _drill(request: HttpRequest, pk: int) -> Drill:
 def inject(request: HttpRequest, pk: int) -> HttpResponse:
     drill, kind = _drill(request, pk), request.POST.get("kind", "")
     done = "The trouble comes at the next chance."
-    return act(
+    return run_button_action(
         request, lambda: services.inject(user_of(request), drill, kind), done=done, back=drill.get_absolute_url()
     )
 
@@ -184,7 +186,7 @@ def inject(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def hurry(request: HttpRequest, pk: int, round_id: int) -> HttpResponse:
     drill, done = _drill(request, pk), "The round closes as soon as the robots have bid."
-    return act(
+    return run_button_action(
         request, lambda: services.hurry(user_of(request), drill, round_id), done=done, back=drill.get_absolute_url()
     )
 
@@ -192,4 +194,6 @@ def hurry(request: HttpRequest, pk: int, round_id: int) -> HttpResponse:
 @require_POST
 def stop(request: HttpRequest, pk: int) -> HttpResponse:
     drill, done = _drill(request, pk), "The drill is ending. A round that was still open gives no marks."
-    return act(request, lambda: services.stop(user_of(request), drill), done=done, back=drill.get_absolute_url())
+    return run_button_action(
+        request, lambda: services.stop(user_of(request), drill), done=done, back=drill.get_absolute_url()
+    )

@@ -22,7 +22,7 @@ from dmpsite.errors import NotAllowed, Refused
 from dmpsite.slots import Entry
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
-from dmpsite.web.pages import act, bind, form_page, json_file, live_page, page, show_refusal, user_of
+from dmpsite.web.pages import bind, form_page, json_file, live_page, page, run_button_action, show_refusal, user_of
 from funds.core.views.frames import service_access_for, service_frame
 
 State = MidAuction.State
@@ -278,7 +278,7 @@ def cancel(request: HttpRequest, pk: int) -> HttpResponse:
 def close_early(request: HttpRequest, pk: int) -> HttpResponse:
     auction_access = _access_for(request, pk, managed=True)
     back = auction_access.auction.get_absolute_url()
-    return act(
+    return run_button_action(
         request,
         lambda: stages.bring_forward(auction_access.reader.user, auction_access.auction),
         done="Ended early.",

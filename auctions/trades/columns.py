@@ -73,7 +73,7 @@ def guess_role(title: str, cells: Iterable[str]) -> str:
     return SHOWN if _TERM.search(words) or all(map(_FIGURE_OR_DATE.fullmatch, texts)) else WITHHELD
 
 
-def partners(titles: Collection[str]) -> dict[str, str]:
+def mirror_column_pairs(titles: Collection[str]) -> dict[str, str]:
     """Return the column that each swaps with in a mirror image, such as `pay index` and `receive index`."""
     by_words = {_sided(title, False): title for title in titles}
     found = {title: by_words.get(_sided(title, True), title) for title in titles}

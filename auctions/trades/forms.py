@@ -108,7 +108,7 @@ class SplitForm(forms.Form):
 
     def __init__(self, default: Default, groups: Mapping[Group, int], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.groups, self.currency, asked = groups, default.currency, portfolios.asks_for(default)
+        self.groups, self.currency, asked = groups, default.currency, portfolios.auction_event_fields(default)
         self.titles = {
             "name": "Bucket" if "buckets" in asked else "Portfolio",
             "margin": f"Initial margin, {default.currency}",

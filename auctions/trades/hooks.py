@@ -25,7 +25,7 @@ from funds.core.models import Default
 from funds.uploads import quota
 
 slots.PORTFOLIO_CHANGED.add(common.check_edit)
-slots.PORTFOLIO_RETIRED.add(common.release)
+slots.PORTFOLIO_RETIRED.add(common.release_retired_portfolio_trades)
 slots.ROUND_CREATED.add(common.order_pack_for)
 
 

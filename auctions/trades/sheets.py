@@ -58,7 +58,7 @@ class Sheet:
         roles = [(title, role) for title, role in holdings.book_of(default).columns if title in used]
         self.roles = {t: role for t, role in roles if role != columns.WITHHELD and not self.names_someone(t)}
         self.withheld = [title for title, _ in roles if title not in self.roles]
-        self.partners = columns.partners(self.roles)
+        self.partners = columns.mirror_column_pairs(self.roles)
         # Only where both signs occur is a sign known to be a direction.
         self.signed = len({trade.notional < 0 for trade in self.trades if trade.notional}) == 2
 

@@ -22,7 +22,7 @@ class AccountAdapter(DefaultAccountAdapter):
         return False
 
     def pre_login(self, request: HttpRequest, user: User, **options: Any) -> HttpResponse | None:
-        if reason := access.bar(user) if user.is_active else "This account has been removed.":
+        if reason := access.why_user_is_barred(user) if user.is_active else "This account has been removed.":
             log.record(None, "sign_in.refused", f"Refused {user.name} <{user.email}>", user=user.pk)
             messages.error(request, reason)
             return HttpResponseRedirect(reverse("account_login"))

@@ -57,7 +57,7 @@ def start(actor: User | None, user: User) -> Invitation:
 @transaction.atomic
 def invite(actor: User, user: User) -> str:
     """E-mail the user a link. Where no mail is sent, as in the demo, return the link for the inviter to pass on."""
-    access.require_keeper(actor, user)
+    access.require_account_manager(actor, user)
     invitation = start(actor, user)
     if not settings.EMAIL_URL:
         return link(invitation)

@@ -48,7 +48,7 @@ class SessionGuardMiddleware:
         if request.path.startswith("/api/v1/") or not request.user.is_authenticated:
             return None
         user = user_of(request)
-        if reason := access.bar(user):
+        if reason := access.why_user_is_barred(user):
             return _end_session(request, reason)
         if request.session.get(SECOND_FACTOR) == user.pk or not two_factor_is_required():
             return None

@@ -10,7 +10,7 @@ from dmpsite.notices import addresses
 
 
 def require_mailable(email: str) -> None:
-    if fault := addresses.fault(email):
+    if fault := addresses.why_address_is_unusable(email):
         raise Invalid(f"This address {fault}.", field="email")
 
 

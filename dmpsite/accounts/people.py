@@ -19,7 +19,7 @@ def deactivate(actor: User, user: User) -> None:
     """Deactivate a user, ending every way in at once. One who is brought back needs a new invitation and new roles."""
     for person in sorted([actor, user], key=lambda person: person.pk):  # or two people could remove each other
         locks.take(person, shared=False)
-    access.require_keeper(actor, user)
+    access.require_account_manager(actor, user)
     if actor.pk == user.pk:
         raise Refused("You cannot remove yourself. Ask a colleague to do it.")
     user.refresh_from_db()

@@ -60,6 +60,6 @@ class TokenAuthentication(authentication.TokenAuthentication):
         token = next(iter(_unrevoked(_digest(key))), None)
         if token is None or token.expires_at <= timezone.now():
             raise AuthenticationFailed("This token is unknown, expired or revoked.")
-        if reason := access.bar(token.user):
+        if reason := access.why_user_is_barred(token.user):
             raise AuthenticationFailed(reason)
         return token.user, token

@@ -24,7 +24,9 @@ class Endpoint(GenericAPIView):
             raise Invalid("The address holds a NUL character.")
         method = str(request.method).lower()
         if request.method not in SAFE_METHODS and idempotency.HEADER in request.headers and hasattr(self, method):
-            setattr(self, method, idempotency.once(getattr(self, method), self.handle_exception))
+            setattr(
+                self, method, idempotency.run_once_per_idempotency_key(getattr(self, method), self.handle_exception)
+            )
 
     @property
     def user(self) -> User:

@@ -46,7 +46,9 @@ def _padded(document: Any) -> bytes:
     return text.ljust(max(2048, 1 << len(text).bit_length()))
 
 
-def once(handler: Callable[..., Any], answer_error: Callable[[Exception], Response]) -> Callable[..., Any]:
+def run_once_per_idempotency_key(
+    handler: Callable[..., Any], answer_error: Callable[[Exception], Response]
+) -> Callable[..., Any]:
     def guarded(request: Request, *args: Any, **kwargs: Any) -> Any:
         if not re.fullmatch(PATTERN, given := request.headers[HEADER]):
             raise Invalid(f"{HEADER} must be 1 to 200 visible ASCII characters, such as a UUID.")
@@ -54,7 +56,7 @@ def once(handler: Callable[..., Any], answer_error: Callable[[Exception], Respon
         fingerprint = digest([request.method, request.get_full_path(), _plain(request.data)])
         context = f"reply:{user.pk}:{key}"
         # One transaction, so that a write is never stored without its reply. A repeat waits here for the first.
-        with files.writing(), transaction.atomic():
+        with files.deleting_unreferenced_files(), transaction.atomic():
             locks.take(StoredReply(pk=context), shared=False)
             if stored := StoredReply.objects.filter(user=user, key=key).first():
                 first, status, data = json.loads(keys.unseal(stored.sealed, context))

@@ -14,7 +14,7 @@ def is_demo() -> bool:
 
 
 @transaction.atomic
-def claim() -> None:
+def mark_database_as_demo() -> None:
     """Mark an empty database as a demo's. Refuses one that holds anything else, before anything is written to it."""
     tables, key = connection.introspection.table_names(include_views=True), keys.sealing_key_ids()[0]
     with connection.cursor() as cursor:

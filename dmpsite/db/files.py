@@ -54,7 +54,7 @@ def is_disk_full(error: BaseException | None) -> bool:
 
 
 @contextmanager
-def writing() -> Iterator[None]:
+def deleting_unreferenced_files() -> Iterator[None]:
     """Wrap a transaction and the files saved for it. However it ends, delete those files that no row points to."""
     outer, paths = _written.get(None), list[str]()
     token = _written.set(paths)
@@ -76,13 +76,13 @@ def writing() -> Iterator[None]:
 
 
 def save(folder: str, file: File) -> str:
-    """Save a file in the folder, and return its path. Call it inside `writing`."""
+    """Save a file in the folder, and return its path. Call it inside `deleting_unreferenced_files`."""
     _written.get().append(path := f"{folder}/{uuid.uuid4().hex}")
     default_storage.save(_mark(path), ContentFile(b""))
     return default_storage.save(path, file)
 
 
-def let_go(path: str) -> None:
+def delete_file_after_commit(path: str) -> None:
     """Delete the file once the caller's transaction, which stops pointing to it, has committed."""
     with suppress(OSError):  # a full disk must not stop room being made
         if not default_storage.exists(_mark(path)):

@@ -9,13 +9,13 @@ from django.db.models import BigIntegerField, CharField, Func, Model, QuerySet, 
 from django.db.models.expressions import Combinable
 
 
-def listed(values: Iterable[int] | Iterable[str]) -> str:
+def as_sql_list_parameter(values: Iterable[int] | Iterable[str]) -> str:
     """Return these values as the one parameter that `Ids` and `Texts` take, which a compiled query set can be given."""
     return json.dumps(list(values))
 
 
 class Texts(Func):
-    """An expression for `field__in=` that holds the texts that were `listed`."""
+    """An expression for `field__in=` that holds the texts that were `as_sql_list_parameter`."""
 
     template = "(SELECT value FROM json_each(%(expressions)s))"
     on_postgresql = "(SELECT json_array_elements_text(%(expressions)s::json))"

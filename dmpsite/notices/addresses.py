@@ -3,7 +3,7 @@
 import unicodedata
 
 
-def fault(address: str) -> str:
+def why_address_is_unusable(address: str) -> str:
     """Return why no mail server would take this address, as the rest of a sentence about it, or an empty string."""
     if hidden := next((each for each in address if unicodedata.category(each)[0] in "CZ" and each != " "), None):
         return f"holds the invisible character U+{ord(hidden):04X}; type it again instead of pasting it"

@@ -25,12 +25,12 @@ class Failure:
     ends_connection: bool = False
 
 
-def of(error: Exception, address: str = "") -> Failure:
+def failure_from_error(error: Exception, address: str = "") -> Failure:
     if isinstance(error, smtplib.SMTPRecipientsRefused):
         return _refusal(*next(iter(error.recipients.values())), of_recipient=True)
     if isinstance(error, smtplib.SMTPResponseException):
         return _refusal(error.smtp_code, error.smtp_error, of_recipient=False)
-    if isinstance(error, ValueError) and (fault := addresses.fault(address)):
+    if isinstance(error, ValueError) and (fault := addresses.why_address_is_unusable(address)):
         return Failure("The address cannot be written in an e-mail.", f"The address {fault}.", timedelta(0))
     cause = "The connection to the mail server failed." if isinstance(error, OSError) else "It could not be written."
     return Failure(cause, _one_line(safe_cause(error)), ends_connection=True)

@@ -59,7 +59,7 @@ def _connect(server: BaseEmailBackend) -> bool:
     try:
         server.open()
     except OSError as error:
-        due, failure = _due(clock.now()), failures.of(error)
+        due, failure = _due(clock.now()), failures.failure_from_error(error)
         for attempts in set(due.values_list("attempts", flat=True)):
             _put_off(due.filter(attempts=attempts), attempts + 1, failure)
         return False
@@ -82,7 +82,7 @@ def _attempt(pk: int, server: BaseEmailBackend) -> Failure | None:
     except DatabaseFault:
         raise
     except Exception as error:
-        _put_off(row, letter.attempts + 1, failure := failures.of(error, letter.user.email))
+        _put_off(row, letter.attempts + 1, failure := failures.failure_from_error(error, letter.user.email))
         return failure
     with transaction.atomic():
         row.delete()

@@ -159,7 +159,7 @@ class ColumnReader(dict[Cell, Any]):
             raise ValueError(f"the cell is over the limit of {limits.CELL_CHARACTERS:,} characters")
         if wanted == "email" and not _EMAIL.fullmatch(text):
             raise ValueError(f"{quoted(text)} is not an e-mail address; write it like name@firm.example")
-        if wanted == "email" and (fault := addresses.fault(text)):
+        if wanted == "email" and (fault := addresses.why_address_is_unusable(text)):
             raise ValueError(f"{quoted(text)} {fault}")
         if _SHORTENED.fullmatch(text) or (isinstance(cell, Stored) and abs(cell.number) >= 10**15):
             raise ValueError(f"a spreadsheet has dropped digits from {quoted(text)}; enter it again as text")

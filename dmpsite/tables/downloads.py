@@ -71,7 +71,7 @@ class Download(HttpResponse):
 
     def at_once(self) -> FileResponse:
         spool, key = SpooledTemporaryFile(max_size=8 * limits.MEGABYTE), sealed.new_key()  # noqa: SIM115
-        with files.writing():
+        with files.deleting_unreferenced_files():
             size = self.write_sealed(spool, key)
         return unsealed(spool, key, self.filename, size)
 

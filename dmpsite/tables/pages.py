@@ -70,7 +70,7 @@ def _placed(row: Sequence[Shown], headers: Sequence[tuple[str, bool]]) -> list[S
     return [replace(cell, column=title, numeric=numeric) for cell, (title, numeric) in zip(row, headers, strict=False)]
 
 
-def drawing(request: HttpRequest, table: Table) -> dict[str, Any]:
+def table_template_context(request: HttpRequest, table: Table) -> dict[str, Any]:
     """Return the context of `parts/table.html`."""
     parameter = f"{table.name}-page"
     size = PAGE_SIZE if table.paged else len(table.items) or 1

@@ -46,7 +46,7 @@ def live_page(
         facts = facts, trouble.problems()
     pulse = salted_hmac("pulse", repr(facts)).hexdigest()[:16]
     if request.headers.get("X-Pulse") == pulse:
-        return HttpResponse(status=204, headers={"X-Drawn": stamps.drawn(request)})
+        return HttpResponse(status=204, headers={"X-Drawn": stamps.page_drawn_at_milliseconds(request)})
     response = build()
     if isinstance(response, TemplateResponse) and response.context_data is not None:
         response.context_data |= {"pulse": pulse, "push_topic": topic, "check_every": every}
@@ -91,7 +91,7 @@ def form_page(
     return page(request, template, form=form, **context)
 
 
-def act(request: HttpRequest, action: Callable[[], object], *, done: str, back: str) -> HttpResponse:
+def run_button_action(request: HttpRequest, action: Callable[[], object], *, done: str, back: str) -> HttpResponse:
     """Run a button's service call, and go back to the page with what came of it."""
     try:
         action()

@@ -24,7 +24,7 @@ register.filter("moment", pages.moment)
 
 @register.inclusion_tag("parts/table.html", takes_context=True)
 def table(context: template.RequestContext, source: Table, heading: bool = True) -> dict[str, Any]:
-    return pages.drawing(context.request, source) | {"heading": heading}
+    return pages.table_template_context(context.request, source) | {"heading": heading}
 
 
 @register.inclusion_tag("parts/cell.html")
@@ -40,7 +40,7 @@ def facts(pairs: list[tuple[str, Cell]]) -> dict[str, Any]:
 @register.inclusion_tag("parts/chart.html", takes_context=True)
 def chart(context: template.RequestContext, source: charts.Chart, open_table: bool = False) -> dict[str, Any]:
     script = f"{reverse('plotly_script')}?v={charts.plotly_version()}"
-    drawing = pages.drawing(context.request, source.table)
+    drawing = pages.table_template_context(context.request, source.table)
     paged = f"{source.table.name}-page" in context.request.GET
     return drawing | {"chart": source, "script": script, "open_table": open_table or paged}
 
@@ -82,7 +82,7 @@ def current_url(context: template.RequestContext, entries: list[slots.Entry]) ->
 
 @register.simple_tag(takes_context=True)
 def drawn(context: template.RequestContext) -> int:
-    return stamps.drawn(context.request)
+    return stamps.page_drawn_at_milliseconds(context.request)
 
 
 @register.simple_tag

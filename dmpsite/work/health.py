@@ -33,7 +33,7 @@ def sign_off() -> None:
 
 
 @contextmanager
-def standing_in() -> Iterator[None]:
+def counting_as_a_worker() -> Iterator[None]:
     """Count this process as a worker while it does a worker's part itself. For use inside one transaction."""
     row = Heartbeat.objects.create(
         worker=_worker_name() + STANDING_IN, at=clock.now(), sealing_keys=keys.sealing_key_ids()

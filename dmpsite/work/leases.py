@@ -56,7 +56,7 @@ def renewed(job: Job, holder: str) -> Iterator[None]:
         thread.join()
 
 
-def let_go(job: Job, now: datetime) -> dict[str, object]:
+def job_values_for_rerun(job: Job, now: datetime) -> dict[str, object]:
     """Return the field values of a job that is to run again. It stays due even if the clock stepped back in the run."""
     return {"holder": "", "rung_at": None, "due_at": min(job.due_at, now), "written_at": now}
 
@@ -76,7 +76,9 @@ def end_lapsed(now: datetime) -> None:
     for job in lapsed:
         parked_at = now if job.deaths + 1 >= MOST_DEATHS else None
         same_run = lapsed.filter(pk=job.pk, holder=job.holder)
-        if same_run.update(**let_go(job, now), held_until=None, deaths=F("deaths") + 1, parked_at=parked_at):
+        if same_run.update(
+            **job_values_for_rerun(job, now), held_until=None, deaths=F("deaths") + 1, parked_at=parked_at
+        ):
             logger.error("The worker died in job %s (%s)%s", job.pk, job.name, ". It is parked." if parked_at else "")
 
 

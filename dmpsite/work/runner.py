@@ -77,7 +77,7 @@ def _record_success(job: Job, holder: str) -> None:
 
 def _record_pause(job: Job, holder: str, pause: timedelta, values: dict[str, Any]) -> None:
     now, row = clock.now(), Job.objects.filter(pk=job.pk, holder=holder)
-    if not row.update(**leases.let_go(job, now), held_until=now + pause, **values):
+    if not row.update(**leases.job_values_for_rerun(job, now), held_until=now + pause, **values):
         leases.take_death_back(job)
 
 

@@ -22,7 +22,7 @@ def as_worker() -> None:
 
 
 def sweep(now: datetime) -> None:
-    mend(now)
+    repair_job_queue(now)
     for queue in (jobs.URGENT, jobs.BULK, jobs.SIMULATION):
         # A job that has had a turn goes to the back, so that those behind one lock cannot fill the head.
         head = runner.ready(now).filter(queue=queue).order_by(Coalesce("held_until", "due_at"), "pk")[:RUNG_PER_SWEEP]
@@ -31,7 +31,7 @@ def sweep(now: datetime) -> None:
             jobs.ring(*due)
 
 
-def mend(now: datetime) -> None:
+def repair_job_queue(now: datetime) -> None:
     """See that all the work that is due has a job which a worker may take."""
     _follow_clock_back(now)
     leases.end_lapsed(now)

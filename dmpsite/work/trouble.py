@@ -55,7 +55,7 @@ def problems() -> list[str]:
 
 def retry_now() -> int:
     """Retry every failed job now, running urgent ones here in case no worker will, and return how many succeeded."""
-    sweep.mend(clock.now())
+    sweep.repair_job_queue(clock.now())
     failed().filter(holder="").update(held_until=None, rung_at=None)
     outbox.try_again(outbox.delayed())
     suspects = list(runner.ready(clock.now()).filter(queue=jobs.URGENT, deaths__gt=0))

@@ -89,7 +89,7 @@ def _require_free(book: Book, account: str) -> None:
         raise Refused(f"{account} is part of the management account {client.pooled_in}.")
 
 
-def fault_in(book: Book, row: Entered) -> tuple[str, str] | None:
+def client_account_fault(book: Book, row: Entered) -> tuple[str, str] | None:
     """Return the column at fault and the cause if this account cannot be entered, or else None."""
     known = book.clients.get(row.account)
     if row.account in ("", HOUSE, POOLED) or row.account in book.tree:
@@ -107,7 +107,7 @@ def fault_in(book: Book, row: Entered) -> tuple[str, str] | None:
 
 
 @approvals.register
-class Entering(ClientChange):
+class ClientAccountEntry(ClientChange):
     name = "client_accounts"
 
     def _rows(self, payload: dict[str, Any]) -> list[Entered]:
@@ -118,7 +118,7 @@ class Entering(ClientChange):
         if not rows or len({row.account for row in rows}) < len(rows):
             raise Invalid("List at least one account, and each only once.", field="accounts")
         for row in rows:
-            if fault := fault_in(book, row):
+            if fault := client_account_fault(book, row):
                 raise Invalid(f"Account “{row.account[:40]}”, {fault[0]}: {fault[1]}.", field="accounts")
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
@@ -238,7 +238,7 @@ class Pooling(ClientChange):
 
 
 @approvals.register
-class Undoing(ClientChange):
+class PortOrPoolReversal(ClientChange):
     """The kind of proposal that brings back a ported account, or dissolves a management account nothing hangs on."""
 
     name = "client_undoing"
@@ -324,7 +324,7 @@ def _count(accounts: Collection[object]) -> str:
 def propose_accounts(user: User, default: Default, rows: Sequence[Entered], reason: str = "") -> Proposal:
     """Propose adding the listed client accounts, or changing those that exist. Any others stay as they are."""
     payload = {"rows": [list(row) for row in rows]}
-    return approvals.propose(user, Entering, default, f"Enter {_count(rows)}", payload, reason=reason)
+    return approvals.propose(user, ClientAccountEntry, default, f"Enter {_count(rows)}", payload, reason=reason)
 
 
 def propose_porting(user: User, default: Default, destinations: Mapping[str, str]) -> Proposal:
@@ -349,7 +349,7 @@ def propose_undoing(user: User, default: Default, account: str, reason: str) -> 
         raise Invalid("Say why it was a mistake.", field="reason")
     default.refresh_from_db()
     title = f"Undo the porting of {account}" if account in Book(default).ported else f"Dissolve {account}"
-    return approvals.propose(user, Undoing, default, title, {"account": account}, reason=reason)
+    return approvals.propose(user, PortOrPoolReversal, default, title, {"account": account}, reason=reason)
 
 
 def propose_net_sums(user: User, default: Default, *, set_off: bool = True) -> Proposal:

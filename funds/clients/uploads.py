@@ -35,7 +35,9 @@ class Clients(Target[Default]):
         new = sum(row.account not in book.clients for row in rows)
         if len(book.margin) + new > MAX_ACCOUNTS:
             raise Refused(f"A defaulter may have at most {MAX_ACCOUNTS:,} accounts.")
-        faults = [(read.number, services.fault_in(book, row)) for read, row in zip(batch.rows, rows, strict=True)]
+        faults = [
+            (read.number, services.client_account_fault(book, row)) for read, row in zip(batch.rows, rows, strict=True)
+        ]
         return Preview(
             f"Accounts to add: {new:,}. To update: {len(rows) - new:,}. Any others stay as they are.",
             [tables.entered(batch.scope, rows)],

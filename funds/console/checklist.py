@@ -124,7 +124,7 @@ def _steps(service: Service) -> Iterator[ChecklistItem]:
     weekdays = "With none, every day from Monday to Friday is a business day."
     yield ChecklistItem("A business-day calendar", "" if service.calendar else weekdays, settings, essential=False)
     if not method.entered:
-        if unset := sizing_terms.missing(service):
+        if unset := sizing_terms.missing_sizing_settings(service):
             gap, action = f"Set first: {', '.join(setting.label for setting in unset)}.", settings
         else:
             gap, action = "" if service.determinations.in_force() else "No determination has been approved.", sizing

@@ -56,7 +56,7 @@ def _defaults_of_firm(membership_id: int) -> QuerySet[Default]:
     return found.exclude(state=Default.State.VOID).select_related("service").order_by("service_id")
 
 
-def defaults_with(default: Default) -> list[Default]:
+def linked_defaults_of_firm(default: Default) -> list[Default]:
     """Return the firm's live defaults under rules that share alike, in the order in which their services are locked."""
     terms = terms_of(default)
     if terms is None or default.defaulter_id is None or default.is_drill or default.state == Default.State.VOID:
@@ -67,18 +67,18 @@ def defaults_with(default: Default) -> list[Default]:
 def require_several(default: Default) -> list[Default]:
     if terms_of(default) is None:
         raise Refused(f"{default.rules.title} shares nothing between services.")
-    if len(found := defaults_with(default)) < 2:
+    if len(found := linked_defaults_of_firm(default)) < 2:
         raise Refused(f"{default.title} is not in default in another service under the same rules.")
     return found
 
 
-def moved(default: Default) -> Moved:
+def net_received_from_other_services(default: Default) -> Moved:
     transfers = [event for event in scenarios.current(default).events if isinstance(event, ServiceTransfer)]
     signed = [(1 if event.type == "transfer_in" else -1, event) for event in transfers]
     return Moved(sum(sign * e.margin for sign, e in signed), sum(sign * e.contribution for sign, e in signed))
 
 
-def alone(default: Default) -> several.ServiceLoss:
+def loss_before_sharing(default: Default) -> several.ServiceLoss:
     terms, document = terms_of(default), scenarios.draft(default)
     assert terms is not None
     events = [event for event in document["events"] if event["type"] not in (*TRANSFERS, "recovery")]
@@ -117,7 +117,7 @@ def _figures(default: Default, terms: SeveralServicesTerms, inputs: Inputs) -> s
         raise Invalid(cause, field=f"assumed_{default.pk}")
     if terms.shared_by == "margin_requirement" and requirement is None:
         raise Invalid(f"Give the margin requirement in {default.service}.", field=f"requirement_{default.pk}")
-    own = alone(default)
+    own = loss_before_sharing(default)
     return replace(own, loss=own.loss + assumed, margin_requirement=requirement or 0)
 
 

@@ -1,4 +1,4 @@
-"""The rules for whose open pages learn of changes to services, defaults and proposals. They mirror `funds.core.access`."""
+"""The readers whose open pages learn of changes to services, defaults and proposals, as the access rules allow."""
 
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import partial
@@ -8,7 +8,7 @@ from django.db.models import Count, Max, Q, QuerySet
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, listed
+from dmpsite.db.sets import Ids, as_sql_list_parameter
 from dmpsite.web.push.slots import ACTS, AUDITED, GRANTS, Act, Readers, Subject, Wake, only_ids
 from funds.core import access, linked_defaults
 from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER
@@ -34,7 +34,7 @@ def staff_with_names(service_id: int) -> list[int]:
     """Return the staff who may see bidders. Defaults share balances, so a seat that hides them in one does in all."""
     seats = _seats_of_staff(service_id)
     blinded = {seat.user_id for seat in seats if seat.default.rules.hides_bidders_from_seated_staff}
-    return _staff_less(service_id, listed(blinded))
+    return _staff_less(service_id, as_sql_list_parameter(blinded))
 
 
 def everyone(service_id: int) -> Readers:
@@ -66,7 +66,7 @@ def _people_of(service_id: int, firms: str, with_traders: bool) -> QuerySet[User
 def people_of(firms: Iterable[int], service_id: int, default_id: int | None, *, with_traders: bool) -> set[int]:
     """Return the users who may know of these firms' part in a default. A DMG that may not bid is told of none."""
     kept_from_bidding = {seat.user_id for seat in _seats_in(default_id or 0) if not seat.default.dmg_may_bid}
-    return set(_people_of(service_id, listed(firms), with_traders)) - kept_from_bidding
+    return set(_people_of(service_id, as_sql_list_parameter(firms), with_traders)) - kept_from_bidding
 
 
 def _administrators() -> Readers:
@@ -128,14 +128,14 @@ def _seats_of(users: str) -> QuerySet[Seat, tuple[int, int]]:
 
 @GRANTS.add()
 def roles_and_seats(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    for user, *role in _roles_of(listed(users)):
+    for user, *role in _roles_of(as_sql_list_parameter(users)):
         yield user, ("role", *role)
-    for user, default in _seats_of(listed(users)):
+    for user, default in _seats_of(as_sql_list_parameter(users)):
         yield user, ("seat", default)
 
 
 def _staff_of_linked_services(pk: int) -> Readers:
-    services = [each.service_id for each in linked_defaults.defaults_with(Default.objects.get(pk=pk))]
+    services = [each.service_id for each in linked_defaults.linked_defaults_of_firm(Default.objects.get(pk=pk))]
     roles = access.roles_in_force().filter(service__in=services, name__in=[access.MANAGER, access.AUDITOR])
     return User.objects.filter(pk__in=roles.values("user"))
 

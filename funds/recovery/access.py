@@ -94,7 +94,7 @@ class RecoveryAccess:
 
     def facts(self) -> list[object]:
         """Return values that change whenever one of this reader's pages does."""
-        home = scenarios.posted_in(self.default)
+        home = scenarios.default_holding_postings(self.default)
         answers: list[QuerySet[Any]] = [
             Demand.objects.filter(call__default=home),
             home.payments.all(),

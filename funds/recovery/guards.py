@@ -39,7 +39,9 @@ def money_moved(default: Default) -> Iterator[str]:
 def release_replenishment(default: Default, proposal: Proposal) -> None:
     """Release the unpaid part of a default's replenishment. What has been paid is part of the fund now, and stays."""
     called = RecoveryState(default).book.places(Purpose.REPLENISHMENT)
-    common.demand(proposal, Purpose.REPLENISHMENT, {place: -each.outstanding for place, each in called.items()})
+    common.store_and_post_call(
+        proposal, Purpose.REPLENISHMENT, {place: -each.outstanding for place, each in called.items()}
+    )
 
 
 @slots.CORRECTION_BLOCKERS.add()

@@ -83,7 +83,7 @@ class RecoveryState:
                     figures[member, unfunded] = figures[member, funded]
         if default.is_drill:
             return figures
-        earlier = ledger.live(default.service).filter(posted_at__lte=default.declared_at)
+        earlier = ledger.live_ledger_transfers(default.service).filter(posted_at__lte=default.declared_at)
         return figures - ledger.balances(earlier, Account.REPLENISHED)
 
     def declared_by(self, resources: Iterable[str], members: Iterable[str]) -> dict[str, int]:

@@ -13,11 +13,11 @@ from funds.core.access import BIDDER, RISK, ServiceAccess
 from funds.engine.simulation import Report
 from funds.simulation import stored
 from funds.simulation.models import Simulation
-from funds.whatif.access import may_copy, open_books
+from funds.whatif.access import may_copy, services_user_may_copy
 
 
 def simulations(user: User) -> QuerySet[Simulation]:
-    visible = Q(service__in=open_books(user))
+    visible = Q(service__in=services_user_may_copy(user))
     if user.firm and not user.firm.is_agent:
         visible = Q(is_shared=True, service__in=access.services_as(user, BIDDER, RISK))
     return Simulation.objects.filter(visible).select_related("service", "owner").defer("model", "tally", "report")

@@ -8,7 +8,7 @@ from dmpsite.errors import Refused
 from dmpsite.slots import Entry
 from dmpsite.tables.downloads import Download
 from dmpsite.web.charts import Chart
-from dmpsite.web.pages import act, bind, form_page, json_file, live_page, page, user_of
+from dmpsite.web.pages import bind, form_page, json_file, live_page, page, run_button_action, user_of
 from funds.core.summary import mask, summarise
 from funds.core.tables import shared as shared_tables
 from funds.core.views.frames import service_access_for, service_frame
@@ -117,7 +117,9 @@ def workbook(request: HttpRequest, pk: int) -> HttpResponseBase:
 def cancel(request: HttpRequest, pk: int) -> HttpResponse:
     simulation = _access_for(request, pk).simulation
     back = simulation.get_absolute_url()
-    return act(request, lambda: services.cancel(user_of(request), simulation), done="Cancelled.", back=back)
+    return run_button_action(
+        request, lambda: services.cancel(user_of(request), simulation), done="Cancelled.", back=back
+    )
 
 
 @require_POST
@@ -125,7 +127,9 @@ def share(request: HttpRequest, pk: int) -> HttpResponse:
     simulation, shared = _access_for(request, pk).simulation, request.POST.get("shared") == "yes"
     done = "Each member can now see its own figures." if shared else "Members no longer see this simulation."
     back = simulation.get_absolute_url()
-    return act(request, lambda: services.share(user_of(request), simulation, shared), done=done, back=back)
+    return run_button_action(
+        request, lambda: services.share(user_of(request), simulation, shared), done=done, back=back
+    )
 
 
 def delete(request: HttpRequest, pk: int) -> HttpResponse:

@@ -45,7 +45,7 @@ def sees_transfers(reader: ServiceAccess) -> bool:
 
 
 def _transfers(reader: ServiceAccess) -> QuerySet[Transfer]:
-    return ledger.live(reader.service).order_by("-pk")
+    return ledger.live_ledger_transfers(reader.service).order_by("-pk")
 
 
 def transfers(reader: ServiceAccess) -> QuerySet[Transfer]:

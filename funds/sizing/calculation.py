@@ -65,7 +65,7 @@ def _previous_funds(service: Service) -> dict[str, int]:
 
 def _values(service: Service) -> dict[str, Any]:
     method, given = terms.method(service), terms.stored(service)
-    if unset := terms.missing(service):
+    if unset := terms.missing_sizing_settings(service):
         raise Refused(f"Set these in the service's settings first: {', '.join(each.label for each in unset)}.")
     values = method.values(given, service.currency)
     if values.get("risk_capital") and not given.keys() & {"previous_fund", "previous_other_funds"}:
@@ -133,7 +133,7 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
         inputs = _inputs(service, values, up_to)
         sized = method.size(inputs, service.currency, values)
     except SizingError as error:
-        raise Refused(terms.sentence(error)) from None
+        raise Refused(terms.error_as_sentence(error)) from None
     if max(sized.total, sized.fund, sized.cover_2 or 0, *(sized.capital or {}).values()) > LARGEST_AMOUNT:
         raise Refused(f"A fund can be at most {service.money(LARGEST_AMOUNT)}.")
     newcomers = sorted(member.id for member in inputs.members or () if member.new)

@@ -67,7 +67,7 @@ class SeriesTarget(Target[Service]):
             try:
                 batch.staged = self.summarise(batch)
             except SizingError as error:
-                raise Refused(terms.sentence(error)) from None
+                raise Refused(terms.error_as_sentence(error)) from None
         return batch.staged
 
     stage = _days

@@ -36,7 +36,7 @@ def standard(service: Service, setting: Setting) -> str | None:
     return (preset.defaults if preset else {}).get(setting.name, setting.default)
 
 
-def missing(service: Service) -> list[Setting]:
+def missing_sizing_settings(service: Service) -> list[Setting]:
     """Return the settings that the rulebook leaves to the clearing house, and that have no value yet."""
     given = stored(service)
     return [s for s in method(service).settings if s.required and s.name not in given and not standard(service, s)]
@@ -60,7 +60,7 @@ def checked(service: Service, given: Mapping[str, str]) -> dict[str, str]:
         try:
             found[name] = settings[name].text(settings[name].parse(text, service.currency), service.currency)
         except SizingError as error:
-            raise Invalid(sentence(error), field=f"{KEY}_{name}") from None
+            raise Invalid(error_as_sentence(error), field=f"{KEY}_{name}") from None
     return found
 
 
@@ -82,7 +82,7 @@ def local_day(service: Service, moment: datetime | None = None) -> date:
     return (moment or clock.now()).astimezone(ZoneInfo(service.time_zone)).date()
 
 
-def sentence(error: Any) -> str:
+def error_as_sentence(error: Any) -> str:
     """Return an engine's error as a sentence for a page."""
     text = str(error).rstrip(".")
     return f"{text[:1].upper()}{text[1:]}."

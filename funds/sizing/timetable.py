@@ -41,7 +41,7 @@ class Timetable:
                 self.rules, first, add_months(first, 3).replace(day=28), self.calendar, self.pauses
             )
         except CalendarError as error:
-            raise Refused(terms.sentence(error)) from None
+            raise Refused(terms.error_as_sentence(error)) from None
 
     @property
     def upcoming(self) -> list[Occasion]:

@@ -52,7 +52,7 @@ def require_room(user: User, size: int) -> None:
         )
 
 
-def claim(user: User, size: int) -> None:
+def lock_and_recheck_quota(user: User, size: int) -> None:
     """Check the quota again in the transaction that stores the row, where the user's uploads take turns."""
     locks.take(Upload(pk=-user.pk), shared=False)  # no upload has a negative id
     require_room(user, size)

@@ -81,10 +81,10 @@ def start(
         answers=dict(answers or {}),
         created_at=clock.now(),
     )
-    with files.writing():
+    with files.deleting_unreferenced_files():
         upload.path = files.save("uploads", file)
         with transaction.atomic():
-            quota.claim(user, upload.size)
+            quota.lock_and_recheck_quota(user, upload.size)
             upload.save()
             jobs.enqueue("uploads.work", upload_id=upload.pk, step=upload.step)
     return upload
@@ -139,7 +139,7 @@ def _finish(upload: Upload, state: str) -> None:
     path, upload.path, upload.state = upload.path, "", state
     upload.save()
     if path:
-        files.let_go(path)
+        files.delete_file_after_commit(path)
 
 
 def discard_abandoned() -> None:
@@ -162,7 +162,7 @@ def _current(upload_id: int, step: int) -> QuerySet[Upload]:
     return Upload.objects.filter(pk=upload_id, step=step, state__in=[State.READING, State.STORING])
 
 
-def work(upload_id: int, step: int) -> None:
+def read_then_preview_or_store(upload_id: int, step: int) -> None:
     """Read the file, then preview or store it. No transaction is open while it is read."""
     row = _current(upload_id, step)
     if (upload := row.first()) is None:
@@ -251,11 +251,11 @@ def run(user: User, name: str, scope: Service | Default, content: bytes, /, **op
     """Run every step in this process and return the upload, for samples and tests. A refusal is raised as Invalid."""
     typed = {key: list(map(str, value)) if isinstance(value, list) else [str(value)] for key, value in options.items()}
     upload = start(user, targets()[name], scope, ContentFile(content, f"{name}.csv"), typed)
-    work(upload.pk, upload.step)
+    read_then_preview_or_store(upload.pk, upload.step)
     upload.refresh_from_db()
     if upload.state == State.READY:
         confirm(user, upload)
-        work(upload.pk, upload.step)
+        read_then_preview_or_store(upload.pk, upload.step)
         upload.refresh_from_db()
     if upload.state != State.STORED:
         problems = [str(reader.Problem(**problem)) for problem in upload.report["problems"]]

@@ -11,7 +11,7 @@ from dmpsite.tables import limits
 from dmpsite.tables.kinds import Field
 from dmpsite.tables.table import Badge, Column, Link, Table
 from dmpsite.web.front.intake import UPLOAD, intake
-from dmpsite.web.pages import act, bind, form_page, live_page, page, user_of
+from dmpsite.web.pages import bind, form_page, live_page, page, run_button_action, user_of
 from funds.core import access as funds_access
 from funds.core.models import Default, Service
 from funds.core.views import frames
@@ -63,7 +63,9 @@ def uploads(request: HttpRequest) -> HttpResponse:
 @require_POST
 def discard_waiting(request: HttpRequest) -> HttpResponse:
     done = "The files that waited for you were discarded."
-    return act(request, lambda: services.discard_waiting(user_of(request)), done=done, back=reverse("uploads"))
+    return run_button_action(
+        request, lambda: services.discard_waiting(user_of(request)), done=done, back=reverse("uploads")
+    )
 
 
 @intake(UPLOAD)
@@ -143,4 +145,6 @@ def confirm(request: HttpRequest, pk: int) -> HttpResponse:
 def discard(request: HttpRequest, pk: int) -> HttpResponse:
     found = access.upload(user_of(request), pk)
     back = reverse("upload", args=[found.target_name, found.scope.pk])
-    return act(request, lambda: services.discard(user_of(request), found), done="The file was discarded.", back=back)
+    return run_button_action(
+        request, lambda: services.discard(user_of(request), found), done="The file was discarded.", back=back
+    )

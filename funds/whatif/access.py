@@ -25,13 +25,13 @@ def require_copier(reader: ServiceAccess) -> None:
         raise Http404
 
 
-def open_books(user: User) -> QuerySet[Service]:
+def services_user_may_copy(user: User) -> QuerySet[Service]:
     """Return the services for which `may_copy` holds."""
     managed = Q(pk__in=access.services_as(user, MANAGER)) & ~Q(pk__in=access.blinded_defaults(user).values("service"))
     return Service.objects.filter(managed | Q(pk__in=access.services_as(user, AUDITOR)), is_drill=False)
 
 
-def named_defaults(user: User) -> QuerySet[Default]:
+def defaults_with_visible_bidders(user: User) -> QuerySet[Default]:
     """Return the defaults whose bidders this user may see by name."""
     managed = Q(service__in=access.services_as(user, MANAGER)) & ~Q(pk__in=access.blinded_defaults(user))
     return access.defaults(user).filter(managed | Q(service__in=access.services_as(user, AUDITOR)))
@@ -39,7 +39,7 @@ def named_defaults(user: User) -> QuerySet[Default]:
 
 def sandboxes(user: User) -> QuerySet[Sandbox]:
     visible = Sandbox.objects.filter(
-        Q(default__in=named_defaults(user)) | Q(default=None, service__in=open_books(user))
+        Q(default__in=defaults_with_visible_bidders(user)) | Q(default=None, service__in=services_user_may_copy(user))
     )
     return visible.select_related("service", "default", "owner")
 

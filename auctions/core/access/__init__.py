@@ -276,18 +276,18 @@ def standing_bids(round: Round) -> QuerySet[Bid]:
     else:
         found = Bid.objects.standing().filter(invitation__round=round)
     if round.state in Round.ACTIVE:
-        found = found.exclude(invitation__membership__code__in=rankings.defaulted(round.default))
+        found = found.exclude(invitation__membership__code__in=rankings.defaulted_member_codes(round.default))
     return found.select_related("invitation__membership__firm", "agent").defer("sealed")
 
 
-def representative(round_access: RoundAccess) -> str:
+def representing_affiliate_name(round_access: RoundAccess) -> str:
     """Return the name of the affiliate whose bid counts as this firm's, or an empty string."""
     if round_access.invitation is None or not (group := round_access.affiliates):
         return ""
     sent = standing_bids(round_access.round).filter(
         invitation__membership__in=[*group, round_access.invitation.membership]
     )
-    bid = rankings.represented(sent).get(_code(round_access.invitation))
+    bid = rankings.bids_by_represented_affiliate(sent).get(_code(round_access.invitation))
     return bid.invitation.membership.firm.name if bid else ""
 
 
@@ -306,13 +306,13 @@ def _news(round_id: int, firm_id: int, parent_id: int) -> QuerySet[Round, Any]:
     )
 
 
-def news(round_access: RoundAccess) -> tuple[int, int, str]:
-    """Return the count of messages, `latest_revision` and `representative`, which every open page asks for."""
+def round_changes_for_reader(round_access: RoundAccess) -> tuple[int, int, str]:
+    """Return the count of messages, the firm's latest revision, and the affiliate whose bid counts as its own."""
     firm = round_access.invitation and round_access.invitation.membership.firm
     ((messages, revision, group_has_bid),) = _news(
         round_access.round.pk, firm.pk if firm else 0, (firm and firm.parent_id) or 0
     )
-    return messages, revision, representative(round_access) if group_has_bid else ""
+    return messages, revision, representing_affiliate_name(round_access) if group_has_bid else ""
 
 
 def bid_count(round_access: RoundAccess) -> int | None:
@@ -330,7 +330,7 @@ def is_in_doubt(round_access: RoundAccess) -> bool:
     return round_access.invitation is not None and round_access.round.hold == Round.Hold.FAILURE
 
 
-def resent(round_access: RoundAccess) -> list[str]:
+def firms_that_resent_after_failure(round_access: RoundAccess) -> list[str]:
     """Return the firms that bid just too late after a failure, a hint at whose bid was lost, if the user sees names."""
     round = round_access.round
     if not round_access.reader.sees_names:
@@ -349,7 +349,7 @@ def own_unstored_at(round_access: RoundAccess) -> datetime | None:
     return own.values_list("unstored_at", flat=True).first()
 
 
-def unstored(round_access: RoundAccess) -> list[Participant]:
+def firms_with_unstored_bids(round_access: RoundAccess) -> list[Participant]:
     """Return the firms whose last bid or withdrawal in time could not be stored, to staff who see names."""
     if not (round_access.reader.sees_names and round_access.round.invitations.with_unstored_bid().exists()):
         return []
@@ -365,11 +365,11 @@ def participants(round_access: RoundAccess) -> list[Participant]:
     round_access.reader.require_names()
     sent = list(standing_bids(round_access.round))
     bids = {_code(bid.invitation): (bid.received_at, channel(bid)) for bid in sent}
-    for code, bid in rankings.represented(sent).items():
+    for code, bid in rankings.bids_by_represented_affiliate(sent).items():
         bids[code] = (bid.received_at, f"By affiliate {bid.invitation.membership.firm}")
     invited = round_access.round.invitations.select_related("membership__firm")
     if round_access.round.state in Round.ACTIVE:
-        invited = invited.exclude(membership__code__in=rankings.defaulted(round_access.round.default))
+        invited = invited.exclude(membership__code__in=rankings.defaulted_member_codes(round_access.round.default))
     rows, unstored = [], dict(round_access.round.invitations.with_unstored_bid().values_list("pk", "unstored_at"))
     for row in invited:
         at, how = bids.get(_code(row), (None, ""))
@@ -386,7 +386,7 @@ def ranking(round_access: RoundAccess) -> list[RankingRow]:
     round, named, rows = round_access.round, round_access.reader.sees_names, []
     rankings.mark_seen(round)
     funds.note_look(round_access.reader, f"the prices {'and names ' if named else ''}of {round}")
-    for ranked, membership, quotes in rankings.opened(round):
+    for ranked, membership, quotes in rankings.opened_bids(round):
         private: dict[str, Any] = {}
         if named:
             private = {
@@ -426,7 +426,7 @@ def own_outcome(round_access: RoundAccess) -> str:
         return "won"
     if ranked := own_ranked_bid(round_access):
         return "lost" if ranked.accepted else "rejected"
-    return "" if round_access.as_agent else "represented" if representative(round_access) else "no_bid"
+    return "" if round_access.as_agent else "represented" if representing_affiliate_name(round_access) else "no_bid"
 
 
 def settlement(user: User, pk: int) -> tuple[DefaultAccess, Award]:

@@ -8,7 +8,7 @@ from funds.core import access
 from funds.core.services import scenarios
 
 
-def known(round_access: RoundAccess) -> Known | None:
+def what_if_inputs(round_access: RoundAccess) -> Known | None:
     """Return the what-if's inputs, or None unless the round is active and the user sees an invited firm's figures."""
     reader, round = round_access.reader, round_access.round
     if (

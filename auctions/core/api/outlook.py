@@ -31,7 +31,7 @@ class Outlook(Endpoint):
         responses=OutlookSerializer,
     )
     def get(self, request: Request, pk: int) -> Response:
-        if (known := outlook_access.known(round_access_or_404(self.user, pk))) is None:
+        if (known := outlook_access.what_if_inputs(round_access_or_404(self.user, pk))) is None:
             raise Http404
         points = [{key: Money(x, known.currency) for key, x in p._asdict().items()} for p in outlook.points(known)]
         shown = {"currency": known.currency, "assumptions": outlook.assumptions(known), "points": points}

@@ -74,7 +74,7 @@ class RoundStatus(Endpoint):
             "principals": [row.membership.code for row in round_access.principals],
             "affiliates": [member.code for member in round_access.affiliates],
             "latest_revision": access.latest_revision(round_access),
-            "represented_by": access.representative(round_access),
+            "represented_by": access.representing_affiliate_name(round_access),
             "excused": bool(round_access.invitation and round_access.invitation.excuse),
             "bid_binds_until": ranked and (ranked.confirmed_until or round.binds_until),
             "real_side": terms.get("real"),

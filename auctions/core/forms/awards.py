@@ -46,7 +46,7 @@ class DecisionForm(forms.Form):
             label="Value since the last recorded result",
             required=False,
         )
-        if "costs" in portfolios.asks_for(default):
+        if "costs" in portfolios.auction_event_fields(default):
             fields["costs"] = AmountField(portfolio.currency, label="Costs of the sale", required=False)
         if portfolio.currency != default.currency:
             rate = setup.current_rate(default.service, portfolio.currency)

@@ -21,7 +21,7 @@ _MARKET_HELP = {"currency": "A currency, such as USD.", "pair": "A pair, such as
 class PortfolioForm(AccountForm):
     def __init__(self, default: Default, portfolio: Portfolio | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        rules, asked, fields = default.rules, portfolios.asks_for(default), self.fields
+        rules, asked, fields = default.rules, portfolios.auction_event_fields(default), self.fields
         # Amounts are read in the currency that was chosen with them.
         typed = self.data.get("currency") if "buckets" not in asked else None
         self.currency = currency = typed if typed in DECIMALS else portfolio.currency if portfolio else default.currency
@@ -128,7 +128,7 @@ class TimesForm(forms.Form):
 class SeveralRoundsForm(TimesForm):
     def __init__(self, default: Default, **kwargs: Any) -> None:
         super().__init__(default, **kwargs)
-        idle = portfolios.idle(default)
+        idle = portfolios.portfolios_ready_for_a_round(default)
         self.fields["portfolios"] = forms.ModelMultipleChoiceField(
             idle, initial=idle, widget=forms.CheckboxSelectMultiple
         )

@@ -12,7 +12,7 @@ from dmpsite.slots import Panel
 
 @slots.ROUND_PANELS.add(order=40)
 def what_if(request: HttpRequest, round_access: RoundAccess) -> Iterator[Panel]:
-    if known := outlook_access.known(round_access):
+    if known := outlook_access.what_if_inputs(round_access):
         yield Panel(
             "auctions/core/outlook/panel.html",
             {"chart": outlook_charts.own_charge(known), "assumptions": outlook.assumptions(known)},

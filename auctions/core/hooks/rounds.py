@@ -120,7 +120,7 @@ def default_actions(reader: DefaultAccess) -> Iterator[Entry]:
     default = reader.default
     if reader.is_manager and default.is_open and portfolios.may_have_portfolios(default):
         yield Entry("New portfolio", reverse("new_portfolio", args=[default.pk]))
-        if portfolios.idle(default).count() > 1:
+        if portfolios.portfolios_ready_for_a_round(default).count() > 1:
             yield Entry("Open several rounds", reverse("open_rounds", args=[default.pk]))
         if Round.objects.filter(portfolio__default=default, state=Round.State.CLOSED).count() > 1:
             yield Entry("Award several rounds together", reverse("award_together", args=[default.pk]))
@@ -156,7 +156,7 @@ def portfolio_actions(reader: DefaultAccess, portfolio: Portfolio) -> Iterator[E
 
 @slots.ROUND_NOTES.add(order=0)
 def unstored_bids(request: HttpRequest, round_access: RoundAccess) -> Iterator[Panel]:
-    if told := reopening.losses(round_access):
+    if told := reopening.unstored_bid_facts(round_access):
         yield Panel("auctions/core/parts/unstored.html", told | {"round": round_access.round})
 
 
@@ -178,7 +178,7 @@ def round_actions(round_access: RoundAccess) -> Iterator[Entry]:
     is_last = round_access.reader.is_manager and round.portfolio.is_unsold and round == round.portfolio.rounds.last()
     if is_last and round.state not in Round.ACTIVE:
         yield Entry("Run another round", reverse("open_round", args=[round.portfolio_id]), primary=True)
-    if reader.is_manager and not reopening.obstacle(round):
+    if reader.is_manager and not reopening.why_round_cannot_reopen(round):
         yield Entry("Reopen after an outage", reverse("reopen_round", args=[round.pk]), primary=bool(round.hold))
     if reader.is_staff and (award := round.awards.last()):
         yield Entry("Settlement", award.get_absolute_url(), primary=award.settlement == "unsettled")

@@ -30,12 +30,14 @@ def remind(user: User, round: Round) -> None:
     if not round.takes_bids_at(now := clock.now()):
         raise Refused("This round is not taking bids, so there is nobody to remind.")
     sent = list(access.standing_bids(round))
-    done = {*(bid.invitation.membership.code for bid in sent), *ranking.represented(sent)}
-    waiting = round.invitations.filter(excuse="").exclude(membership__code__in=done | ranking.defaulted(round.default))
+    done = {*(bid.invitation.membership.code for bid in sent), *ranking.bids_by_represented_affiliate(sent)}
+    waiting = round.invitations.filter(excuse="").exclude(
+        membership__code__in=done | ranking.defaulted_member_codes(round.default)
+    )
     if not (count := waiting.update(reminded_at=now)):
         raise Refused("Every member has bid or is excused.")
     body = f"No bid stands for your firm. Bidding ends at {common.local_time(round, round.deadline)}."
-    common.tell(common.users_of(round, waiting), round, "Reminder to bid", body)
+    common.notify_about_round(common.users_of(round, waiting), round, "Reminder to bid", body)
     summary = f"Reminded {count} member{pluralize(count)} to bid in {round}"
     log.record(user, "round.reminded", summary, round.default, secrecy=log.NAMES, round=round.pk)
 
@@ -63,4 +65,4 @@ def excuse(user: User, round: Round, member: str, reason: str, *, excused: bool 
         reason=reason,
     )
     told = common.users_of(round, round.invitations.filter(pk=invitation.pk))
-    common.tell(told, round, state.capitalize(), f"{member} is {state} from bidding. {LIFTS_NO_CHARGE}")
+    common.notify_about_round(told, round, state.capitalize(), f"{member} is {state} from bidding. {LIFTS_NO_CHARGE}")

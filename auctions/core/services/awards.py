@@ -59,8 +59,10 @@ def _announce(round: Round, won: Sequence[ranking.OpenedBid]) -> None:
     """Tell the winners, and then everyone else, of the sale. An agent learns of a win only if the bid was its own."""
     firms = {firm for bid in won for firm in (bid.membership.firm_id, bid.ranked.bid.agent_id) if firm}
     winners = common.users_of(round, round.invitations.all()).filter(firm__in=firms)
-    common.tell(winners, round, "Your bid has won", "Open the round for the details.")
-    common.tell(common.invited_users(round).exclude(pk__in=winners), round, "Sold", "A bid has been accepted.")
+    common.notify_about_round(winners, round, "Your bid has won", "Open the round for the details.")
+    common.notify_about_round(
+        common.invited_users(round).exclude(pk__in=winners), round, "Sold", "A bid has been accepted."
+    )
 
 
 def cover_shortfall(default: Default, edits: Sequence[Edit] = ()) -> int | None:
@@ -127,7 +129,7 @@ class Awarding(approvals.Kind):
             )
             round.state = Round.State.AWARDED
             round.save(update_fields=["state"])
-            ranking.freeze(round)
+            ranking.record_dropped_bidders(round)
             common.lapse_proposals(round, "The round has been awarded.", "verdict", "no_sale", "reopening")
             log.record(proposal.decider, "round.awarded", f"Awarded {round}", default, round=round.pk, award=award.pk)
             _announce(round, [closed.by_code[fill.bidder] for fill in fills])

@@ -72,7 +72,7 @@ def send(
     The bid also counts as that of the `affiliates`, by member id.
     """
     bid = draft(round_access, client_id, affiliates)
-    with timing.storing(round_access.reader.user, [bid.invitation]):
+    with timing.bid_storing_transaction(round_access.reader.user, [bid.invitation]):
         lock_round_for_bid(round_access.round)
         return store(bid, quotes, after_revision, portfolio_version)
 
@@ -134,7 +134,7 @@ def _tell_affiliates(bid: Bid, named_before: Collection[str]) -> None:
     def tell(codes: set[str], subject: str, body: str) -> None:
         if codes:
             told = common.users_of(round, round.invitations.filter(membership__code__in=codes))
-            common.tell(told, round, subject, f"{sender.firm} {body}")
+            common.notify_about_round(told, round, subject, f"{sender.firm} {body}")
 
     now, before = set(bid.affiliates), set(named_before)
     tell(now - before, "An affiliate has bid for you", "has bid on your firm's behalf. Your own bid overrides that.")
@@ -177,7 +177,7 @@ def _take_place_after(bid: Bid, latest: Bid | None, after_revision: int | None, 
         if not later.filter(agent=None).exists():
             revision, bid.received_at = revision - later.count(), latest.received_at
     if latest:
-        bid.received_at = arrival.following(latest.received_at, bid.received_at)
+        bid.received_at = arrival.next_revision_time(latest.received_at, bid.received_at)
     if bid.agent_id and latest and standing and latest.agent_id is None:
         refusal = Refused("This member has bid itself, and its own bid overrides an agent's.", code="overridden")
     elif after_revision not in (None, revision):

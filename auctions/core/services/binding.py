@@ -27,7 +27,7 @@ def request_confirmation(user: User, round: Round) -> None:
     lapsed = round.ranking.filter(Q(confirmed_until=None) | Q(confirmed_until__lt=now))
     told = common.users_of(round, round.invitations.filter(bids__ranked__in=lapsed))
     body = "The time for which bids bind has passed. A bid can now win only if its firm confirms that it still stands."
-    common.tell(told, round, "Please confirm your bid", body)
+    common.notify_about_round(told, round, "Please confirm your bid", body)
     summary = f"Asked the bidders in {round} to confirm"
     log.record(user, "round.confirmation_asked", summary, round.default, round=round.pk)
 
@@ -46,5 +46,7 @@ def confirm(user: User, round: Round, member: str = "") -> datetime:
     ranked.save(update_fields=["confirmed_until"])
     summary = f"Bid confirmed for {code} in {round}, until {common.local_time(round, until)}"
     log.record(user, "bid.confirmed", summary, round.default, round=round.pk, member=code, bid=ranked.bid_id)
-    common.tell(common.managers(round), round, "Bid confirmed", "A bidder has confirmed that its bid still stands.")
+    common.notify_about_round(
+        common.managers(round), round, "Bid confirmed", "A bidder has confirmed that its bid still stands."
+    )
     return until

@@ -127,7 +127,7 @@ def submit(reader: DefaultAccess, items: Sequence[Item], member: str = "") -> li
         bids.draft(RoundAccess(reader, round, member), by_round[round.pk].client_id, by_round[round.pk].affiliates)
         for round in rounds
     ]
-    with timing.storing(reader.user, [draft.invitation for draft in drafts]):
+    with timing.bid_storing_transaction(reader.user, [draft.invitation for draft in drafts]):
         # Every lock is taken before the first audit entry, in the order that single bids take them.
         for round in rounds:
             bids.lock_round_for_bid(round)

@@ -119,7 +119,7 @@ def managers_with_names(round: Round) -> QuerySet[User]:
     return managers(round).exclude(seats__default=round.default) if hidden else managers(round)
 
 
-def tell(users: Iterable[User], round: Round, subject: str, body: str) -> None:
+def notify_about_round(users: Iterable[User], round: Round, subject: str, body: str) -> None:
     notify(
         users,
         f"{subject}: {round} ({round.default.service})",

@@ -77,7 +77,7 @@ class Costs:
         return digest(
             {
                 "scenario": default.scenario_hash,
-                "portfolio": portfolio_fields(closed.portfolio, portfolios.asks_for(default)),
+                "portfolio": portfolio_fields(closed.portfolio, portfolios.auction_event_fields(default)),
                 "terms": self.round.terms,
                 "rate": self._decision and self._decision.rate,
                 "bids": [[bid.ranked.bid_id, bid.ranked.alias, bid.ranked.accepted] for bid in closed.bids],

@@ -41,7 +41,7 @@ def ask(user: User, round: Round, text: str) -> Question:
         raise Refused(f"Your firm already has {MOST_UNANSWERED} questions waiting for an answer.")
     question = Question.objects.create(round=round, reference=uuid4(), asker=user, text=text, asked_at=clock.now())
     log.record(user, "question.asked", f"Asked a question in {round}", round.default, round=round.pk)
-    common.tell(common.managers_with_names(round), round, "Question", "A member has asked a question.")
+    common.notify_about_round(common.managers_with_names(round), round, "Question", "A member has asked a question.")
     return question
 
 
@@ -83,5 +83,5 @@ def _send(message: Broadcast, subject: str) -> Broadcast:
         round=round.pk,
         broadcast=message.pk,
     )
-    common.tell(common.invited_users(round), round, subject, "Read it on the round's page.")
+    common.notify_about_round(common.invited_users(round), round, subject, "Read it on the round's page.")
     return message

@@ -56,7 +56,7 @@ def enter(
 ) -> PhonedBid:
     _authorise(user, round)
     invitation = attendance.invitation_of(round, member)
-    with timing.storing(user, [invitation]):
+    with timing.bid_storing_transaction(user, [invitation]):
         bids.lock_round_for_bid(round)
         locks.take(invitation, shared=False)
         if repeat := PhonedBid.objects.filter(client_id=client_id).first():
@@ -64,7 +64,7 @@ def enter(
                 raise Refused("This id has been used for a different bid. Send a new id.", code="id_reused")
             return repeat
         now = timing.require_time(invitation)
-        if member in ranking.defaulted(round.default):
+        if member in ranking.defaulted_member_codes(round.default):
             raise Invalid("This member has defaulted.", field="member")
         bids.require_version(round, portfolio_version)
         bids.check_quotes(round, quotes)
@@ -83,7 +83,9 @@ def enter(
         call.save()
         _record(user, call, "entered")
         body = f"It counts only if a second manager confirms it by {common.local_time(round, round.deadline)}."
-        common.tell(common.managers_with_names(round).exclude(pk=user.pk), round, "Phoned bid to confirm", body)
+        common.notify_about_round(
+            common.managers_with_names(round).exclude(pk=user.pk), round, "Phoned bid to confirm", body
+        )
         return call
 
 
@@ -98,7 +100,7 @@ def _lock_waiting(user: User, call: PhonedBid) -> None:
 
 def confirm(user: User, call: PhonedBid, quotes: Sequence[Quote]) -> Bid:
     invitation, round = call.invitation, call.invitation.round
-    with timing.storing(user, [invitation]):
+    with timing.bid_storing_transaction(user, [invitation]):
         _lock_waiting(user, call)
         if user == call.entered_by:
             raise NotAllowed("You entered this bid, so a second manager must confirm it.")
@@ -112,7 +114,9 @@ def confirm(user: User, call: PhonedBid, quotes: Sequence[Quote]) -> Bid:
             call.state = PhonedBid.State.CONFIRMED
             call.save(update_fields=["state"])
             told = common.own_users(round, [invitation.membership_id])
-            common.tell(told, round, "Phoned bid stored", "Check its receipt, and amend it at once if it is wrong.")
+            common.notify_about_round(
+                told, round, "Phoned bid stored", "Check its receipt, and amend it at once if it is wrong."
+            )
             return bid
         call.mismatches += 1
         if call.mismatches >= MOST_MISMATCHES:

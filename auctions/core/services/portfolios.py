@@ -39,7 +39,7 @@ class Details:
     terms: dict[str, Any] = field(default_factory=dict)
 
 
-def asks_for(default: Default) -> tuple[str, ...]:
+def auction_event_fields(default: Default) -> tuple[str, ...]:
     """Return the fields of the event that a sale will become, which a portfolio must therefore supply."""
     return default.rules.event_fields(default.rules.auction_event)
 
@@ -84,7 +84,7 @@ def _check_account(default: Default, account: str | dict[str, str]) -> None:
 
 
 def _fill_in(portfolio: Portfolio, details: Details) -> None:
-    default, asked = portfolio.default, asks_for(portfolio.default)
+    default, asked = portfolio.default, auction_event_fields(portfolio.default)
     for name, value in vars(details).items():
         setattr(portfolio, name, value)
     others = default.portfolios.exclude(pk=portfolio.pk).exclude(state=Portfolio.State.RETIRED)
@@ -132,7 +132,7 @@ def require_idle(portfolio: Portfolio) -> None:
         raise Refused(f"{portfolio} has a round that has not ended.")
 
 
-def idle(default: Default) -> QuerySet[Portfolio]:
+def portfolios_ready_for_a_round(default: Default) -> QuerySet[Portfolio]:
     """Return the portfolios for which a round could open."""
     return default.portfolios.filter(state=Portfolio.State.UNSOLD).exclude(rounds__state__in=Round.ACTIVE)
 
@@ -140,7 +140,7 @@ def idle(default: Default) -> QuerySet[Portfolio]:
 def eligible(portfolio: Portfolio) -> list[Membership]:
     default = portfolio.default
     codes = default.rules.eligible(scenarios.current(default), portfolio.market, portfolio.product)
-    codes -= ranking.defaulted(default)
+    codes -= ranking.defaulted_member_codes(default)
     return [member for member in default.survivors.all() if member.code in codes]
 
 
@@ -188,7 +188,7 @@ def _offer_again(user: User, round: Round, why: str) -> None:
         f"{portfolio} has changed, and is now at version {portfolio.version}. Any bid for an earlier version is void. "
         f"To take part, bid again by {common.local_time(round, round.deadline)}."
     )
-    common.tell(common.invited_users(round), round, "Portfolio changed, bids void", body)
+    common.notify_about_round(common.invited_users(round), round, "Portfolio changed, bids void", body)
 
 
 @transaction.atomic

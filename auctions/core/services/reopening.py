@@ -23,7 +23,7 @@ WITHOUT_THE_LOST = (
 )
 
 
-def obstacle(round: Round) -> str:
+def why_round_cannot_reopen(round: Round) -> str:
     """Return why the round cannot be reopened, or an empty string."""
     portfolio = round.portfolio
     if round.state not in (*Round.ACTIVE, Round.State.FAILED):
@@ -39,21 +39,24 @@ def obstacle(round: Round) -> str:
     return ""
 
 
-def losses(round_access: RoundAccess) -> dict[str, object]:
+def unstored_bid_facts(round_access: RoundAccess) -> dict[str, object]:
     """Return what this reader may know of bids that came in time and were not stored, or an empty dict."""
     round = round_access.round
     told = {
         "hold": access.why_prices_stay_sealed(round_access),
-        "unstored": access.unstored(round_access),
+        "unstored": access.firms_with_unstored_bids(round_access),
         "own": access.own_unstored_at(round_access),
-        "resent": access.resent(round_access) if round.hold else [],
+        "resent": access.firms_that_resent_after_failure(round_access) if round.hold else [],
         "in_doubt": access.is_in_doubt(round_access) and timing.IN_DOUBT,
     }
-    return told | {"may_reopen": bool(round.hold) and not obstacle(round)} if any(told.values()) else {}
+    return told | {"may_reopen": bool(round.hold) and not why_round_cannot_reopen(round)} if any(told.values()) else {}
 
 
 def loss_details(round_access: RoundAccess) -> list[tuple[str, Cell]]:
-    return [("In time, and not stored", f"{row.firm}. {row.what_stands}") for row in access.unstored(round_access)]
+    return [
+        ("In time, and not stored", f"{row.firm}. {row.what_stands}")
+        for row in access.firms_with_unstored_bids(round_access)
+    ]
 
 
 class _AfterOutage(RoundKind):
@@ -62,7 +65,10 @@ class _AfterOutage(RoundKind):
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         round = self.round(proposal)
         round_access = RoundAccess(access_to_default(user, round.default), round)
-        named = [*loss_details(round_access), ("Sent again after the deadline", ", ".join(access.resent(round_access)))]
+        named = [
+            *loss_details(round_access),
+            ("Sent again after the deadline", ", ".join(access.firms_that_resent_after_failure(round_access))),
+        ]
         if any(value for _, value in named):
             note_look(round_access.reader, f"whose bids {round} may have lost")
         hold = round.hold if proposal.is_pending else proposal.payload.get("hold")
@@ -89,7 +95,7 @@ class Reopening(_AfterOutage):
         round = self.round(proposal)
         common.require_open(round.default)
         common.require_public_reason(round, proposal.reason)
-        if why := obstacle(round):
+        if why := why_round_cannot_reopen(round):
             raise Refused(why)
         rounds.check_deadline(self._deadline(proposal), clock.now())
         rounds.shared_sealing_key()
@@ -112,7 +118,7 @@ class Reopening(_AfterOutage):
             round=round, text=self._message(proposal), sender=proposal.proposer, sent_at=clock.now()
         )
         body = f"Nobody has seen a price. Send again any bid or withdrawal that has no receipt. {times}"
-        common.tell(common.invited_users(round), round, "Reopened", body)
+        common.notify_about_round(common.invited_users(round), round, "Reopened", body)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [
@@ -153,10 +159,10 @@ class GoingOn(_AfterOutage):
         log.record(proposal.decider, "round.went_on", summary, round.default, round=round.pk, reason=proposal.reason)
         unstored = round.invitations.with_unstored_bid().values_list("membership", flat=True)
         body = "The round goes on without what your firm sent and Backstop could not store. Any earlier bid stands."
-        common.tell(told := set(common.own_users(round, unstored)), round, "Not reopened", body)
+        common.notify_about_round(told := set(common.own_users(round, unstored)), round, "Not reopened", body)
         if was_in_doubt:
             body = "The round goes on with the bids that were stored, which are those that have a receipt."
-            common.tell(set(common.invited_users(round)) - told, round, "Not reopened", body)
+            common.notify_about_round(set(common.invited_users(round)) - told, round, "Not reopened", body)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         effect = f"The prices can be seen, and the round awarded. {WITHOUT_THE_LOST}"

@@ -113,7 +113,9 @@ def open_round(
     jobs.enqueue("auctions.start_round", due_at=opens_at, round_id=round.pk)
     times = f"from {local_time(round, opens_at)} until {local_time(round, deadline)}"
     log.record(user, "round.scheduled", f"Scheduled {round}, {times}", default, round=round.pk)
-    common.tell(common.invited_users(round), round, "Scheduled", f"Your firm may bid for {portfolio} {times}.")
+    common.notify_about_round(
+        common.invited_users(round), round, "Scheduled", f"Your firm may bid for {portfolio} {times}."
+    )
     return round
 
 
@@ -129,7 +131,7 @@ def _announce_opening(user: User | None, round: Round) -> None:
     deadline = local_time(round, round.deadline)
     log.record(user, "round.opened", f"Opened {round}, to close at {deadline}", round.default, round=round.pk)
     body = f"Your firm may bid for {round.portfolio} until {deadline}."
-    common.tell(common.invited_users(round), round, "Open for bids", body)
+    common.notify_about_round(common.invited_users(round), round, "Open for bids", body)
 
 
 def _locked(round_id: int) -> Round:
@@ -170,7 +172,7 @@ def extend(user: User, round: Round, deadline: datetime, reason: str) -> None:
     summary = f"Extended {round} to {local_time(round, deadline)}"
     log.record(user, "round.extended", summary, round.default, round=round.pk, reason=reason)
     Broadcast.objects.create(round=round, text=f"Extended: {reason}", sender=user, sent_at=clock.now())
-    common.tell(common.invited_users(round), round, "Extended", times)
+    common.notify_about_round(common.invited_users(round), round, "Extended", times)
 
 
 @transaction.atomic
@@ -185,7 +187,7 @@ def cancel(user: User, round: Round, reason: str) -> None:
     common.lapse_proposals(round, "The round was cancelled.", "award", "verdict", "no_sale", "reopening", "going_on")
     log.record(user, "round.cancelled", f"Cancelled {round}", round.default, round=round.pk, reason=reason)
     body = "No bid in it binds, and none will be accepted. The round's page gives the reason."
-    common.tell([*common.invited_users(round), *common.managers(round)], round, "Cancelled", body)
+    common.notify_about_round([*common.invited_users(round), *common.managers(round)], round, "Cancelled", body)
 
 
 def close_round(round_id: int) -> None:
@@ -216,14 +218,16 @@ def _close(round_id: int, deadline: datetime, *, in_doubt: bool) -> None:
     if not bids:
         announce_failure(round)
     elif not round.hold:
-        common.tell(common.managers(round), round, "Ready to award", "The round has closed and its bids are ranked.")
+        common.notify_about_round(
+            common.managers(round), round, "Ready to award", "The round has closed and its bids are ranked."
+        )
     slots.AFTER_CLOSE(round)
     heads.send_to_auditors(round.default)
 
 
 def announce_failure(round: Round) -> None:
     body = "No bid was accepted. You will be told when bidding opens again."
-    common.tell([*common.invited_users(round), *common.managers(round)], round, "No sale", body)
+    common.notify_about_round([*common.invited_users(round), *common.managers(round)], round, "No sale", body)
 
 
 @transaction.atomic

@@ -53,7 +53,7 @@ class ClosedRound:
 
     def __init__(self, round: Round) -> None:
         self.round, self.portfolio, self.format = round, round.portfolio, round.auction_format
-        self.bids = ranking.opened(round)
+        self.bids = ranking.opened_bids(round)
         self.by_code = {bid.membership.code: bid for bid in self.bids}
 
     @cached_property
@@ -66,7 +66,9 @@ class ClosedRound:
         if not self.format.picks_winners or not any(bid.ranked.bid.affiliates for bid in self.bids):
             return []
         offers = {offer.bidder: offer for offer in self.offers}
-        named = ranking.represented((bid.ranked.bid for bid in self.bids), ranking.defaulted(self.round.default))
+        named = ranking.bids_by_represented_affiliate(
+            (bid.ranked.bid for bid in self.bids), ranking.defaulted_member_codes(self.round.default)
+        )
         return [offers[bid.invitation.membership.code]._replace(bidder=code) for code, bid in named.items()]
 
     def lapsed_winners(self, decision: Decision) -> list[str]:
@@ -115,7 +117,7 @@ class ClosedRound:
 
     def event_for(self, decision: Decision, offers: list[Offer], terms: Terms, choice: Choice) -> Document:
         default, portfolio, currency = self.round.default, self.portfolio, self.portfolio.currency
-        asked, rate = portfolios.asks_for(default), self.rate(decision)
+        asked, rate = portfolios.auction_event_fields(default), self.rate(decision)
         if decision.costs and "costs" not in asked:
             raise Invalid("This rulebook takes no costs with a sale.", field="costs")
         body: Document = {"type": default.rules.auction_event, "title": f"Sale of {self.round}"}

@@ -38,7 +38,7 @@ def _announce(user: User | None, award: Award, fills: list[Fill], verb: str, sub
     details = {"award": award.pk, "round": award.round.pk, "fills": [fill.pk for fill in fills]}
     log.record(user, f"award.{verb}", summary, default, secrecy=log.NAMES, **details)
     told = common.own_users(award.round, [fill.membership_id for fill in fills])
-    common.tell(told, award.round, subject, "The round's page shows where settlement stands.")
+    common.notify_about_round(told, award.round, subject, "The round's page shows where settlement stands.")
 
 
 @approvals.register

@@ -84,6 +84,6 @@ def at_stake(round_access: RoundAccess) -> tuple[str, list[tuple[str, Cell]]]:
             "winner earns tier 2, and within 20% tier 3. What is not earned is junior, and used first.",
             [(f"{tier}, so far", default.money(amount)) for tier, amount in earned.items()],
         )
-    if "bids" in portfolios.asks_for(default):
+    if "bids" in portfolios.auction_event_fields(default):
         return "Your firm has no stake in this auction's incentive pool. It shares in any loss beyond the pool.", []
     return "Under this rulebook, bidding does not change your share of the loss.", []

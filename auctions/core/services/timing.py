@@ -88,7 +88,7 @@ def _may_have_lost_a_bid(invitation: Invitation) -> bool:
 
 
 @contextmanager
-def storing(user: User, invitations: Sequence[Invitation]) -> Iterator[None]:
+def bid_storing_transaction(user: User, invitations: Sequence[Invitation]) -> Iterator[None]:
     """Open the transaction in which these firms' bids are stored, and afterwards record anything that undid it."""
     try:
         with transaction.atomic():
@@ -121,8 +121,12 @@ def _note_unstored(user: User, invitation: Invitation) -> None:
     arrived = f"arrived at {common.local_time(round, at)}, in time, and could not be stored."
     then = "Any earlier bid stands. " + ("Send it again, or phone it in." if round.is_sealed else _TOLD)
     told = {user, *common.own_users(round, [invitation.membership_id])}
-    common.tell(told - set(common.managers(round)), round, "Bid not stored", f"{_SENT} for your firm {arrived} {then}")
-    common.tell(common.managers_with_names(round), round, "Bid not stored", f"{_SENT} {arrived} The round says whose.")
+    common.notify_about_round(
+        told - set(common.managers(round)), round, "Bid not stored", f"{_SENT} for your firm {arrived} {then}"
+    )
+    common.notify_about_round(
+        common.managers_with_names(round), round, "Bid not stored", f"{_SENT} {arrived} The round says whose."
+    )
     if not round.is_sealed:
         hold_prices(round, Round.Hold.UNSTORED)
         common.lapse_proposals(round, "Another bid could not be stored.", "going_on")
@@ -134,6 +138,6 @@ def hold_prices(round: Round, why: Round.Hold) -> None:
         round.hold = why
         log.record(None, "round.held", f"Kept the prices of {round} sealed. {why.label}", round.default, round=round.pk)
         subject, then = _HELD if round.state == Round.State.CLOSED else _HELD_WITH_NO_BID
-        common.tell(common.managers(round), round, subject, f"{why.label} {then}")
+        common.notify_about_round(common.managers(round), round, subject, f"{why.label} {then}")
         if why == Round.Hold.FAILURE:
-            common.tell(common.invited_users(round), round, "Check your receipt", IN_DOUBT)
+            common.notify_about_round(common.invited_users(round), round, "Check your receipt", IN_DOUBT)

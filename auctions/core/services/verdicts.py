@@ -75,7 +75,7 @@ class NoSale(RoundKind):
         round = self.round(proposal)
         round.state, round.hold = Round.State.FAILED, ""
         round.save(update_fields=["state", "hold"])
-        ranking.freeze(round)
+        ranking.record_dropped_bidders(round)
         common.lapse_proposals(
             round, "The round was ended with no sale.", "award", "verdict", "no_sale", "reopening", "going_on"
         )

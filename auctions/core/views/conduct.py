@@ -15,7 +15,7 @@ from auctions.core.views.rounds import managed_view, round_access_for, round_fra
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.web.fields import ReasonForm
-from dmpsite.web.pages import act, bind, form_page
+from dmpsite.web.pages import bind, form_page, run_button_action
 from funds.core.access import note_look
 
 MORE_TIME = timedelta(minutes=16)
@@ -61,7 +61,7 @@ def cancel(request: HttpRequest, pk: int) -> HttpResponse:
 
 def reopen(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
-    if request.method != "POST" and (why := reopening.obstacle(round_access.round)):
+    if request.method != "POST" and (why := reopening.why_round_cannot_reopen(round_access.round)):
         raise Refused(why)
     return form_page(
         request,
@@ -101,7 +101,7 @@ def go_on(request: HttpRequest, pk: int) -> HttpResponse:
 def remind(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
     done = "Every member that has not bid, and is not excused, has been reminded."
-    return act(
+    return run_button_action(
         request,
         lambda: attendance.remind(round_access.reader.user, round_access.round),
         done=done,
@@ -197,7 +197,7 @@ def answer(request: HttpRequest, pk: int, reference: UUID) -> HttpResponse:
 def request_confirmation(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
     done = "Every firm whose bid no longer binds has been asked to confirm it."
-    return act(
+    return run_button_action(
         request,
         lambda: binding.request_confirmation(round_access.reader.user, round_access.round),
         done=done,
@@ -209,7 +209,7 @@ def request_confirmation(request: HttpRequest, pk: int) -> HttpResponse:
 def confirm_bid(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = round_access_for(request, pk)
     done = "Confirmed. The bid binds again."
-    return act(
+    return run_button_action(
         request,
         lambda: binding.confirm(round_access.reader.user, round_access.round, round_access.member),
         done=done,

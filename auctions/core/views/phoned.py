@@ -9,7 +9,7 @@ from auctions.core.forms.bids import PhonedBidForm, QuotesForm
 from auctions.core.services import phoned
 from auctions.core.views.rounds import managed_view, round_frame
 from dmpsite.web.front.intake import BID, intake
-from dmpsite.web.pages import act, bind, form_page
+from dmpsite.web.pages import bind, form_page, run_button_action
 from funds.core.access import note_look
 
 
@@ -71,6 +71,6 @@ def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
 def discard(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     round_access = managed_view(request, pk)
     call = get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
-    return act(
+    return run_button_action(
         request, lambda: phoned.discard(round_access.reader.user, call), done="Discarded.", back=round_access.url
     )

@@ -85,7 +85,7 @@ def _bidder_part(round_access: RoundAccess, form: BidForm | None) -> dict[str, A
         "latest": latest,
         "voided": current and not current.withdrawn and not standing,
         "overridden": access.is_overridden(round_access),
-        "representative": access.representative(round_access),
+        "representative": access.representing_affiliate_name(round_access),
         "binds_until": ranked and (ranked.confirmed_until or round.binds_until),
         "form": form or BidForm(round, quotes, round_access.affiliates, initial=initial),
         "own_bids": tables.own_bids(round_access),
@@ -201,10 +201,10 @@ def _facts(round_access: RoundAccess) -> list[object]:
     facts += [
         round.takes_bids_at(now),
         now > round.binds_until,
-        access.news(round_access),
+        access.round_changes_for_reader(round_access),
         access.bid_count(round_access),
     ]
-    facts.append(reopening.losses(round_access))
+    facts.append(reopening.unstored_bid_facts(round_access))
     if round_access.invitation:
         ranked = access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
         until = ranked and ranked.confirmed_until

@@ -77,7 +77,7 @@ def load() -> None:
     for name, (calendar, count, percent) in _SAMPLES.items():
         service = Service.objects.get(name=name, is_drill=False)
         service.calendar = calendar
-        if unset := terms.missing(service):
+        if unset := terms.missing_sizing_settings(service):
             service.terms[terms.KEY] = {setting.name: "10000000.00" for setting in unset}
         service.save()
         _import(service, _sizes(service), _dates(service, count), percent)

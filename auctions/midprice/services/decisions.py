@@ -51,7 +51,9 @@ def challenge(user: User, auction: MidAuction, member: str, reason: str) -> None
     stages.lapse_proposals(auction, "A bid was challenged after this was proposed.")
     stages.record(user, auction, "challenged", f"Challenged the bid of {member} in {auction}", member=member)
     body = f"Your firm's bid looks like a manifest error. You may correct it until {stages.local_time(auction, until)}."
-    stages.tell(stages.members(auction).filter(firm=bidder.membership.firm_id), auction, "Please check your bid", body)
+    stages.notify_about_auction(
+        stages.members(auction).filter(firm=bidder.membership.firm_id), auction, "Please check your bid", body
+    )
 
 
 def _key(holding: Holding) -> str:
@@ -109,7 +111,9 @@ class Rejection(AuctionKind):
         bidder.rejected = True
         bidder.save(update_fields=["rejected"])
         told = stages.members(auction).filter(firm=bidder.membership.firm_id)
-        stages.tell(told, auction, "Bid rejected", "Your firm's bid has been rejected for manifest error.")
+        stages.notify_about_auction(
+            told, auction, "Bid rejected", "Your firm's bid has been rejected for manifest error."
+        )
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [*super().details(proposal, user), ("Member", proposal.payload["member"])]
@@ -154,7 +158,7 @@ class Settling(AuctionKind):
         stages.lapse_proposals(auction, "The auction has been settled.")
         stages.record(proposal.decider, auction, "settled", f"Settled {auction}")
         body = "The auction's page shows what your firm has won, and its accounts' shares."
-        stages.tell(stages.members(auction), auction, "Settled", body)
+        stages.notify_about_auction(stages.members(auction), auction, "Settled", body)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         rows, auction = super().details(proposal, user), self.auction(proposal)

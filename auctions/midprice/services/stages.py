@@ -55,7 +55,7 @@ def managers(auction: MidAuction) -> QuerySet[User]:
     return funds.role_holders(auction.service, funds.MANAGER)
 
 
-def tell(users: Iterable[User], auction: MidAuction, subject: str, body: str) -> None:
+def notify_about_auction(users: Iterable[User], auction: MidAuction, subject: str, body: str) -> None:
     notify(
         users,
         f"{subject}: {auction}",
@@ -159,7 +159,9 @@ def open_auction(
 
 def _announce_stage(auction: MidAuction, subject: str, invitation: str) -> None:
     jobs.enqueue("midprice.close_stage", due_at=auction.deadline, auction_id=auction.pk)
-    tell(members(auction), auction, subject, f"{invitation} until {local_time(auction, auction.deadline)}.")
+    notify_about_auction(
+        members(auction), auction, subject, f"{invitation} until {local_time(auction, auction.deadline)}."
+    )
 
 
 def cutoff(auction: MidAuction, correct_until: datetime | None = None) -> barrier.Cutoff:
@@ -182,7 +184,9 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
         return
     if arrivals is barrier.State.IN_DOUBT:  # closing shows prices, and nothing here can be reopened
         _extend(None, auction, now + barrier.TIME_AFTER_FAILURE, barrier.FAILURE)
-        tell(managers(auction), auction, "Extended", f"{barrier.FAILURE} Prices stay sealed, and the stage goes on.")
+        notify_about_auction(
+            managers(auction), auction, "Extended", f"{barrier.FAILURE} Prices stay sealed, and the stage goes on."
+        )
         return
     if auction.state == State.QUOTING:
         auction.quoting_ended_at = deadline
@@ -193,10 +197,12 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
     record(None, auction, "closed", f"Closed the {auction.state} of {auction}, in which {len(sent)} firms took part")
     if auction.state == State.BIDDING:
         auction.state, auction.closed_at = State.CLOSED, now
-        tell(managers(auction), auction, "Ready to settle", "The auction by shares has closed.")
+        notify_about_auction(managers(auction), auction, "Ready to settle", "The auction by shares has closed.")
     elif not sent:
         auction.state = State.FAILED
-        tell([*members(auction), *managers(auction)], auction, "No mid", "Nobody quoted, so nothing is sold.")
+        notify_about_auction(
+            [*members(auction), *managers(auction)], auction, "No mid", "Nobody quoted, so nothing is sold."
+        )
     else:
         mid = engine.find_mid([engine.TwoSided(code, bid.price, offer.price) for code, (bid, offer) in sent])
         auction.mid, auction.crossed = str(mid.price), mid.crossed
@@ -206,7 +212,9 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
         _announce_stage(auction, "Open for bids", "The mid is on the auction's page. Your firm may bid for shares")
         crossed = auction.participants.filter(membership__code__in=[code for pair in mid.crossed for code in pair])
         told = members(auction).filter(firm__in=crossed.values("membership__firm"))
-        tell(told, auction, "Your quote crossed", "Your firm must trade at the crossing price on the auction's page.")
+        notify_about_auction(
+            told, auction, "Your quote crossed", "Your firm must trade at the crossing price on the auction's page."
+        )
     auction.save()
     heads.send_to_auditors(auction.service)
 
@@ -236,7 +244,9 @@ def cancel(user: User, auction: MidAuction, reason: str) -> None:
     auction.state, auction.cancellation = State.CANCELLED, reason[:500]
     auction.save(update_fields=["state", "cancellation"])
     record(user, auction, "cancelled", f"Cancelled {auction}", reason=reason)
-    tell(members(auction), auction, "Cancelled", "Nothing is sold. The auction's page gives the reason.")
+    notify_about_auction(
+        members(auction), auction, "Cancelled", "Nothing is sold. The auction's page gives the reason."
+    )
 
 
 @transaction.atomic

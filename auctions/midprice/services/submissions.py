@@ -91,7 +91,7 @@ def _after_the_stage(user: User, participant: Participant, stage: str, at: datet
         summary = f"The {stage} of {code} in {auction} came in time, and could not be stored"
         stages.record(user, auction, "not_stored", summary, member=code)
         body = f"What {participant.membership} sent arrived in time, but the {stage} closed before it could be stored."
-        stages.tell([user, *stages.managers(auction)], auction, "Not stored", body)
+        stages.notify_about_auction([user, *stages.managers(auction)], auction, "Not stored", body)
         return Refused(f"{body} The clearing house has been told.", code="not_stored")
     if auction.state == State.FAILED:
         return _not_open()
@@ -107,7 +107,7 @@ def _store(draft: Submission, quotes: Sequence[Quote] | None, after_revision: in
     participant, auction = draft.participant, draft.participant.auction
     latest = participant.submissions.filter(stage=draft.stage).order_by("revision").last()
     if latest:
-        draft.received_at = arrival.following(latest.received_at, draft.received_at)
+        draft.received_at = arrival.next_revision_time(latest.received_at, draft.received_at)
     if after_revision not in (None, revision := latest.revision if latest else 0):
         arrival.wait_for_those_before(stages.cutoff(auction))
         raise Refused("Your firm's prices have changed since you saw them. Look, then send yours again.", code="stale")
@@ -125,7 +125,9 @@ def _store(draft: Submission, quotes: Sequence[Quote] | None, after_revision: in
     if verb == "corrected":
         participant.corrected = True
         participant.save(update_fields=["corrected"])
-        stages.tell(stages.managers(auction), auction, "Bid corrected", "A member has answered a challenge.")
+        stages.notify_about_auction(
+            stages.managers(auction), auction, "Bid corrected", "A member has answered a challenge."
+        )
     code, what = participant.membership.code, "Quote" if draft.stage == State.QUOTING else "Bid"
     stages.record(
         draft.submitter, auction, verb, f"{what} {verb} for {code} in {auction}", member=code, submission=draft.pk

@@ -15,7 +15,7 @@ from auctions.engine.pools import Pool
 from auctions.trades.holdings import Selection, counted
 from auctions.trades.models import Attachment, Trade
 from auctions.trades.services import common
-from auctions.trades.services.common import Sort
+from auctions.trades.services.common import TradePlacementKey
 from auctions.trades.services.trades import chosen
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
@@ -72,8 +72,8 @@ class Part:
     terms: dict[str, Any] = field(default_factory=dict)
 
 
-def _create(user: User, default: Default, details: Details, held: set[Sort]) -> Portfolio:
-    if "product" in portfolios.asks_for(default):
+def _create(user: User, default: Default, details: Details, held: set[TradePlacementKey]) -> Portfolio:
+    if "product" in portfolios.auction_event_fields(default):
         market, product = common.pool_for(default, Pool(details.market, details.product), held, details.name)
         details = replace(details, market=market, product=product)
     try:
@@ -93,7 +93,7 @@ def split(user: User, default: Default, parts: Sequence[Part], *, seen: int | No
         figures = {name: value for name, value in vars(part).items() if name != "group"}
         portfolio = _create(user, default, Details(account=part.group.account, **figures), common.sorts(trades))
         trades.update(portfolio=portfolio)
-        common.settle(user, portfolio, None)
+        common.recheck_portfolio_after_trade_change(user, portfolio, None)
         made.append(portfolio)
     log.record(user, "trades.split", f"Split trades into {', '.join(part.name for part in parts)}", default)
     return made
@@ -125,7 +125,9 @@ def _into_buckets(user: User, default: Default, parts: Sequence[Part]) -> Portfo
         portfolio = portfolios.create(user, default, details)
     for part in parts:
         _trades_of(default, part).update(portfolio=portfolio, bucket=part.name)
-    common.settle(user, portfolio, None)  # a changed portfolio has had its new version above
+    common.recheck_portfolio_after_trade_change(
+        user, portfolio, None
+    )  # a changed portfolio has had its new version above
     return portfolio
 
 
@@ -171,7 +173,7 @@ def combine(user: User, sources: Sequence[Portfolio], name: str, margin: int | N
         raise Invalid("Name at least two portfolios, each once.", field="others")
     first, default = sources[0], sources[0].default
     common.begin_change(user, default)
-    held: set[Sort] = set()
+    held: set[TradePlacementKey] = set()
     for source in sources:
         if source.default_id != default.pk:
             raise Invalid("Name only portfolios of one default.", field="others")
@@ -181,7 +183,7 @@ def combine(user: User, sources: Sequence[Portfolio], name: str, margin: int | N
             raise Invalid(
                 f"{source} is priced in {source.currency}, and {first} in {first.currency}. Change one first."
             )
-        held |= common.sorts(source.trades.all()) | {Sort(HOUSE, source.market, source.product, "", False)}
+        held |= common.sorts(source.trades.all()) | {TradePlacementKey(HOUSE, source.market, source.product, "", False)}
     terms: dict[str, Any] = {
         key: f"{sum(Decimal(source.terms[key]) for source in sources):f}" for key in WEIGHTS if key in first.terms
     }
@@ -202,7 +204,7 @@ def combine(user: User, sources: Sequence[Portfolio], name: str, margin: int | N
     combined = _create(user, default, details, held)
     Trade.objects.filter(portfolio__in=sources).update(portfolio=combined)
     _carry_attachments(sources, combined)
-    common.settle(user, combined, None)
+    common.recheck_portfolio_after_trade_change(user, combined, None)
     summary = f"Combined {', '.join(map(str, sources))} into {combined}"
     log.record(user, "portfolio.combined", summary, default, portfolio=combined.pk, retired=[s.pk for s in sources])
     return combined
@@ -252,8 +254,8 @@ def divide(user: User, source: Portfolio, selection: Selection, name: str, perce
     source.save(update_fields=["margin", "estimated_loss", "terms"])
     made = _create(user, default, details, common.sorts(trades))
     count = trades.update(portfolio=made)
-    common.settle(user, made, None)
-    common.settle(user, source, "Part of it has become a portfolio of its own.")
+    common.recheck_portfolio_after_trade_change(user, made, None)
+    common.recheck_portfolio_after_trade_change(user, source, "Part of it has become a portfolio of its own.")
     summary = f"Divided {source}: {counted(count)} and {percent}% of its margin went to {made}"
     log.record(user, "portfolio.divided", summary, default, portfolio=source.pk, made=made.pk)
     return made

@@ -22,7 +22,7 @@ from funds.core.models import Default
 from funds.core.services import scenarios
 
 
-class Sort(NamedTuple):
+class TradePlacementKey(NamedTuple):
     """The fields of a trade that decide whether it may be in a portfolio."""
 
     account: str
@@ -36,8 +36,8 @@ class Sort(NamedTuple):
         return Pool(self.pool_market, self.pool_product)
 
 
-def sorts(trades: QuerySet[Trade]) -> set[Sort]:
-    return set(map(Sort._make, trades.values_list(*Sort._fields).distinct()))
+def sorts(trades: QuerySet[Trade]) -> set[TradePlacementKey]:
+    return set(map(TradePlacementKey._make, trades.values_list(*TradePlacementKey._fields).distinct()))
 
 
 def begin_change(user: User, default: Default, seen: int | None = None) -> Book:
@@ -52,7 +52,7 @@ def begin_change(user: User, default: Default, seen: int | None = None) -> Book:
 
 
 def has_buckets(default: Default) -> bool:
-    return "buckets" in portfolios.asks_for(default)
+    return "buckets" in portfolios.auction_event_fields(default)
 
 
 def require_changeable(portfolio: Portfolio) -> None:
@@ -69,7 +69,7 @@ def accounts_of(portfolio: Portfolio) -> set[str]:
     return set(scenarios.current(portfolio.default).management_accounts.get(account, [account]))
 
 
-def fit(portfolio: Portfolio, held: Collection[Sort]) -> Pool:
+def require_trades_fit_portfolio(portfolio: Portfolio, held: Collection[TradePlacementKey]) -> Pool:
     """Return the portfolio's pool if these were its unsold trades, or raise Invalid if they cannot be."""
     if strangers := {sort.account for sort in held} - accounts_of(portfolio):
         raise Invalid(
@@ -85,12 +85,12 @@ def fit(portfolio: Portfolio, held: Collection[Sort]) -> Pool:
         if sold := buckets & holdings.sold_buckets(portfolio):
             raise Invalid(f"The bucket “{min(sold)}” has been sold. Choose another name.", field="bucket")
     named = Pool(portfolio.market, portfolio.product)
-    if "product" not in portfolios.asks_for(portfolio.default):
+    if "product" not in portfolios.auction_event_fields(portfolio.default):
         return named
     return pool_for(portfolio.default, named, held, portfolio.name)
 
 
-def pool_for(default: Default, named: Pool, held: Collection[Sort], name: str) -> Pool:
+def pool_for(default: Default, named: Pool, held: Collection[TradePlacementKey], name: str) -> Pool:
     trades, hedges = ([sort.pool for sort in held if sort.is_hedge == hedge] for hedge in (False, True))
     try:
         return pools.of_portfolio(default.rules, named, trades, hedges)
@@ -98,9 +98,9 @@ def pool_for(default: Default, named: Pool, held: Collection[Sort], name: str) -
         raise Invalid(f"These trades cannot all be in {name}: {error}.") from None
 
 
-def settle(user: User, portfolio: Portfolio, why: str | None) -> None:
+def recheck_portfolio_after_trade_change(user: User, portfolio: Portfolio, why: str | None) -> None:
     """Check the portfolio against the trades now in it, and tell bidders `why`. A portfolio just made needs no why."""
-    pool = fit(portfolio, sorts(holdings.on_offer(portfolio)))
+    pool = require_trades_fit_portfolio(portfolio, sorts(holdings.on_offer(portfolio)))
     if pool != (portfolio.market, portfolio.product):
         invited = portfolios.eligible(portfolio)
         portfolio.market, portfolio.product = pool
@@ -137,12 +137,12 @@ def check_edit(portfolio: Portfolio) -> None:
     """Raise Invalid unless a portfolio that staff have edited still fits its trades."""
     if not portfolio.trades.exists():
         return
-    pool = fit(portfolio, sorts(holdings.on_offer(portfolio)))
+    pool = require_trades_fit_portfolio(portfolio, sorts(holdings.on_offer(portfolio)))
     if pool != (portfolio.market, portfolio.product):
         raise Invalid(f"Its trades make {portfolio} {pool}.", field="product")
 
 
-def release(portfolio: Portfolio) -> None:
+def release_retired_portfolio_trades(portfolio: Portfolio) -> None:
     """Take a retired portfolio's trades out of it, so that they are in none again."""
     if not portfolio.trades.exists():
         return

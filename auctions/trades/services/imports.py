@@ -23,7 +23,7 @@ from auctions.trades import columns, holdings
 from auctions.trades.holdings import counted
 from auctions.trades.models import Trade
 from auctions.trades.services import common
-from auctions.trades.services.common import Sort
+from auctions.trades.services.common import TradePlacementKey
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Refused
@@ -46,7 +46,7 @@ KIND = replace(kinds.KINDS["trades"], columns=[*kinds.KINDS["trades"].columns, _
 _LONGEST = {"trade_id": 200, "market": 40, "product": 100, "bucket": 100}
 
 
-class Filed(NamedTuple):
+class ImportedTrade(NamedTuple):
     """A trade as a file gives it."""
 
     account: str
@@ -61,10 +61,10 @@ class Filed(NamedTuple):
     side: str
 
 
-_WRITTEN = (*Filed._fields, "pool_market", "pool_product", "bucket")
+_WRITTEN = (*ImportedTrade._fields, "pool_market", "pool_product", "bucket")
 
 
-def _parameters(filed: Filed, sort: Sort) -> tuple[Any, ...]:
+def _parameters(filed: ImportedTrade, sort: TradePlacementKey) -> tuple[Any, ...]:
     maturity, terms = filed.maturity and filed.maturity.isoformat(), json.dumps(filed.terms)
     return (*filed[:6], maturity, terms, filed.xml, filed.side, sort.pool_market, sort.pool_product, sort.bucket)
 
@@ -82,8 +82,8 @@ class Plan:
         self.inserts: list[tuple[Any, ...]] = []
         self.updates: list[tuple[Any, ...]] = []
         self.changes: list[tuple[str, str]] = []
-        self.counts: Counter[tuple[str, str, str, Sort]] = Counter()
-        self.gross: Counter[tuple[str, str, str, Sort]] = Counter()
+        self.counts: Counter[tuple[str, str, str, TradePlacementKey]] = Counter()
+        self.gross: Counter[tuple[str, str, str, TradePlacementKey]] = Counter()
         self.touched: dict[int, Portfolio] = {}
         self.cells: dict[str, set[str]] = {}
         self._compare()
@@ -96,7 +96,7 @@ class Plan:
         known = [member.code, member.firm.name, member.firm.lei] if member else []
         return [*known, *(name.strip() for name in self.batch.options["party"].split(","))]
 
-    def _filed(self) -> Iterator[tuple[int, str, str, Filed]]:
+    def _filed(self) -> Iterator[tuple[int, str, str, ImportedTrade]]:
         """Yield each row's number, trade id, bucket and content."""
         data, options, names = self.batch.columns, self.batch.options, self._defaulter_names()
         accounts = scenarios.current(self.default).defaulter.margin.keys() | {HOUSE}
@@ -123,7 +123,7 @@ class Plan:
             bucket = (data["bucket"][index] or options.get("bucket") or "") if self.has_buckets else ""
             figures = (data[name][index] for name in ("notional", "npv", "maturity"))
             pool = data["market"][index], data["product"][index]
-            filed = Filed._make((account, *pool, data.currencies[index], *figures, terms, xml, side or ""))
+            filed = ImportedTrade._make((account, *pool, data.currencies[index], *figures, terms, xml, side or ""))
             yield number, data["trade_id"][index], bucket, filed
         if unsided:
             self.warnings.append(
@@ -143,21 +143,21 @@ class Plan:
 
     def _compare(self) -> None:
         pool_of = cache(partial(pools.of_trade, self.default.rules))
-        fields = ("trade_id", "pk", "portfolio", *Sort._fields[1:], *Filed._fields)
+        fields = ("trade_id", "pk", "portfolio", *TradePlacementKey._fields[1:], *ImportedTrade._fields)
         wanted = set(self.batch.columns["trade_id"])
         stored = {row[0]: row for row in self.default.trades.values_list(*fields).iterator(BATCH) if row[0] in wanted}
         places = self.default.portfolios.in_bulk()
         self.versions = {pk: portfolio.version for pk, portfolio in places.items()}
         bar_to_change = cache(lambda pk, bucket: _bar_to_change(places[pk], bucket))
         for number, trade_id, bucket, filed in self._filed():
-            sort = Sort(filed.account, *pool_of(filed.market, filed.product), bucket, self.hedges)
+            sort = TradePlacementKey(filed.account, *pool_of(filed.market, filed.product), bucket, self.hedges)
             if (row := stored.get(trade_id)) is None:
                 self.inserts.append((*_parameters(filed, sort), trade_id))
                 self.counts[key := (filed.market, filed.product, filed.currency, sort)] += 1
                 self.gross[key] += abs(filed.notional)
                 continue
-            pk, place, old = row[1], row[2], Filed._make(row[7:])
-            old_sort = Sort(old.account, *row[3:7])
+            pk, place, old = row[1], row[2], ImportedTrade._make(row[7:])
+            old_sort = TradePlacementKey(old.account, *row[3:7])
             if old_sort.is_hedge != self.hedges:
                 cause = f"{quoted(trade_id)} is already stored as {'a hedge' if old_sort.is_hedge else 'a trade'}"
                 self.problems.append(Problem(number, "trade_id", cause))
@@ -172,7 +172,9 @@ class Plan:
                 if cause := bar_to_change(place, old_sort.bucket) or (moved if sort != old_sort else ""):
                     self.problems.append(Problem(number, "trade_id", f"{quoted(trade_id)} has changed, but {cause}"))
             self.updates.append((*_parameters(filed, sort), pk))
-            names = [name for name, before, after in zip(Filed._fields, old, filed, strict=True) if before != after]
+            names = [
+                name for name, before, after in zip(ImportedTrade._fields, old, filed, strict=True) if before != after
+            ]
             self.changes.append((trade_id, ", ".join(names or ["bucket"]).replace("xml", "FpML")))
 
     def _check_portfolios(self) -> None:
@@ -181,7 +183,10 @@ class Plan:
             try:
                 common.require_changeable(self.into)
                 held = common.sorts(holdings.on_offer(self.into)) | {sort for *_, sort in self.counts}
-                if (pool := common.fit(self.into, held)) != (self.into.market, self.into.product):
+                if (pool := common.require_trades_fit_portfolio(self.into, held)) != (
+                    self.into.market,
+                    self.into.product,
+                ):
                     self.warnings.append(f"These make {self.into} {pool}.")
             except Refused as refusal:
                 self.problems.append(Problem(None, None, refusal.message))
@@ -245,7 +250,9 @@ class Plan:
         book.columns = list((dict(book.columns) | self.roles).items())
         book.save()
         for portfolio in self.touched.values():
-            common.settle(user, portfolio, "Hedges have been attached." if self.hedges else "Its trades have changed.")
+            common.recheck_portfolio_after_trade_change(
+                user, portfolio, "Hedges have been attached." if self.hedges else "Its trades have changed."
+            )
         done = f"Added {counted(len(numbers), 'hedge' if self.hedges else 'trade')} and changed {len(self.updates):,}"
         log.record(user, "trades.imported", done, default, sha256=self.batch.checksum)
         return f"{done}."

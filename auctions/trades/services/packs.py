@@ -45,7 +45,7 @@ def attach(user: User, portfolio: Portfolio, file: File) -> Attachment:
     if _RESERVED.fullmatch(name):
         raise Invalid(f"The pack has a file of its own called {name}. Rename yours.", field="file")
     quota.require_room(user, file.size)
-    with files.writing():
+    with files.deleting_unreferenced_files():
         return _keep_attachment(user, portfolio, name, _save(file))
 
 
@@ -57,7 +57,7 @@ def _keep_attachment(user: User, portfolio: Portfolio, name: str, saved: dict[st
         return same
     if present.exclude(name=name).count() >= ATTACHMENTS:
         raise Refused(f"A portfolio takes at most {ATTACHMENTS} files. Put them in a zip.")
-    quota.claim(user, saved["size"])
+    quota.lock_and_recheck_quota(user, saved["size"])
     common.new_version(user, portfolio, f"{name} has been attached.")
     present.filter(name=name).update(until=portfolio.version)
     log.record(user, "pack.attached", f"Attached {name} to {portfolio}", portfolio.default, sha256=saved["sha256"])
@@ -103,7 +103,7 @@ def build(pack_id: int) -> None:
         return
     sheet, saved = sheets.Sheet(pack.portfolio), []
     variants = (Pack.REAL, Pack.MIRROR) if pack.two_way else (Pack.PLAIN,)
-    with files.writing():
+    with files.deleting_unreferenced_files():
         for variant in variants:
             part = pack.contents[variant] = {"summary": sheet.summary(variant), "files": []}
             for name, write in _writers(sheet, variant, part["summary"]):

@@ -66,7 +66,7 @@ def move(
     if not (count := trades.update(**change)):
         raise Refused("These trades are there already.")
     for portfolio in sorted(affected, key=lambda each: each.pk):
-        common.settle(user, portfolio, "Its trades have changed.")
+        common.recheck_portfolio_after_trade_change(user, portfolio, "Its trades have changed.")
     log.record(user, "trades.moved", f"Moved {counted(count)} to {to or 'no portfolio'}", default)
     return count
 
@@ -101,7 +101,7 @@ def remove(user: User, default: Default, selection: Selection, reason: str, *, s
     sources, ids = _sources(trades), list(trades.order_by("trade_id").values_list("trade_id", flat=True))
     trades.delete()
     for portfolio in sources:
-        common.settle(user, portfolio, "Its trades have changed.")
+        common.recheck_portfolio_after_trade_change(user, portfolio, "Its trades have changed.")
     log.record(user, "trades.removed", f"Removed {counted(len(ids))}: {reason}", default, trade_ids=ids)
     return len(ids)
 
@@ -121,6 +121,6 @@ def set_up_packs(user: User, default: Default, roles: Mapping[str, str], confide
     changed = {title for title, role in roles.items() if role != before[title]}
     for portfolio in default.portfolios.filter(state=Portfolio.State.UNSOLD) if changed else ():
         if any(not changed.isdisjoint(terms) for terms in portfolio.trades.values_list("terms", flat=True)):
-            common.settle(user, portfolio, "The columns of its pack have changed.")
+            common.recheck_portfolio_after_trade_change(user, portfolio, "The columns of its pack have changed.")
     summary = "Changed what packs show, or their terms"
     log.record(user, "packs.set_up", summary, default, columns=book.columns, confidentiality=book.confidentiality)

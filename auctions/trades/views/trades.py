@@ -57,7 +57,7 @@ def trades(request: HttpRequest, pk: int) -> HttpResponse:
         entries.append(Entry("Attach hedges", reverse("upload", args=["hedges", pk])))
         entries.append(Entry("Set up packs", reverse("set_up_packs", args=[pk])))
         names = {"move_trades": "Move these", "choose_pool": "Choose their pool", "remove_trades": "Remove these"}
-        if "product" not in portfolios.asks_for(default):
+        if "product" not in portfolios.auction_event_fields(default):
             del names["choose_pool"]
         actions = [Entry(label, tables.page_url(name, pk, **form.cleaned_data)) for name, label in names.items()]
     return page(

@@ -35,7 +35,7 @@ def fingerprint_of_rights(user: User) -> str:
 
 def require_same_standing(export: Export) -> None:
     user = export.user
-    if not user.is_active or accounts.bar(user) or fingerprint_of_rights(user) != export.standing:
+    if not user.is_active or accounts.why_user_is_barred(user) or fingerprint_of_rights(user) != export.standing:
         raise NotAllowed("Your access has changed since you asked for this export. Have it built again.")
 
 

@@ -30,14 +30,14 @@ class ExportSerializer(serializers.ModelSerializer):
         fields = ["id", "filename", "rows", "state", "progress", "hold_up", "failure", "size", "asked_at", "expires_at"]
 
     def get_hold_up(self, export: Export) -> str:
-        return views.hold_up(export)
+        return views.why_export_is_stalled(export)
 
 
 def answer(request: Request, download: Download, page_address: str) -> HttpResponseBase:
     """Return the file itself, however large, or a 202 for a large one if the client says that it can wait."""
     if not ("respond-async" in request.headers.get("Prefer", "") and services.is_large(download)):
         return download.at_once()
-    export = services.ask(user_of(request), f"{page_address}?", download)
+    export = services.request_export(user_of(request), f"{page_address}?", download)
     headers = {"Location": reverse("api_export", args=[export.pk]), "Preference-Applied": "respond-async"}
     return Response(ExportSerializer(export).data, status=202, headers=headers)
 

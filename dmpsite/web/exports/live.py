@@ -21,4 +21,6 @@ def building() -> Iterator[tuple[str, Callable[..., list[Wake]]]]:
 @EVERY_FEW_SECONDS.add()
 def hold_ups() -> Iterator[Subject]:
     for export in Export.objects.filter(state=Export.State.BUILDING):
-        yield Subject(("export", export.pk), views.hold_up(export), partial(User.objects.filter, pk=export.user_id))
+        yield Subject(
+            ("export", export.pk), views.why_export_is_stalled(export), partial(User.objects.filter, pk=export.user_id)
+        )

@@ -37,7 +37,7 @@ def is_large(download: downloads.Download) -> bool:
     return download.rows > MOST_ROWS_AT_ONCE
 
 
-def ask(user: User, address: str, download: downloads.Download) -> Export:
+def request_export(user: User, address: str, download: downloads.Download) -> Export:
     """Queue and return an export, or a like recent one. `download` is what this address has just given the user."""
     download.require_possible()
     same = {
@@ -69,7 +69,7 @@ def ask_again(export: Export) -> Export:
     """Return the export asked for again, with today's figures and access. The old one stays until it expires."""
     download = access.ask_page_again(export)
     Export.objects.filter(pk=export.pk, state=State.READY).update(is_fetched=True)
-    return ask(export.user, export.unseal()[0], download)
+    return request_export(export.user, export.unseal()[0], download)
 
 
 class _NoLongerWanted(Exception):
@@ -97,7 +97,7 @@ def build(export_id: str) -> None:
         return
     report, key = _reporter(row), sealed.new_key()
     try:
-        with timezone.override(None), files.writing(), tempfile.TemporaryFile() as scratch:
+        with timezone.override(None), files.deleting_unreferenced_files(), tempfile.TemporaryFile() as scratch:
             report(0)
             access.require_same_standing(export)
             download = access.ask_page_again(export)
@@ -136,7 +136,7 @@ def delete(exports: QuerySet[Export]) -> None:
         state=State.FAILED
     )  # or it could gain a file between the next two steps
     for path in exports.exclude(path="").values_list("path", flat=True):
-        files.let_go(path)
+        files.delete_file_after_commit(path)
     exports.delete()
 
 

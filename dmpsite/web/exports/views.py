@@ -11,7 +11,7 @@ from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Badge, Column, Link, Table
 from dmpsite.web.exports import access, services
 from dmpsite.web.exports.models import Export
-from dmpsite.web.pages import act, live_page, page, user_of
+from dmpsite.web.pages import live_page, page, run_button_action, user_of
 from dmpsite.work import health
 
 STALLED_AFTER = timedelta(seconds=30)
@@ -26,14 +26,14 @@ def answer(request: HttpRequest, download: Download) -> HttpResponseBase:
     for name in [name for name in query if name.endswith("-page")]:
         del query[name]  # an export has every page
     address = f"{escape_uri_path(request.path)}?{query.urlencode()}"
-    return HttpResponseRedirect(services.ask(user_of(request), address, download).get_absolute_url())
+    return HttpResponseRedirect(services.request_export(user_of(request), address, download).get_absolute_url())
 
 
 def _state(export: Export) -> Badge:
     return Badge(export.get_state_display(), _TONES[export.state])
 
 
-def hold_up(export: Export) -> str:
+def why_export_is_stalled(export: Export) -> str:
     """Return why the export's build is not moving, or an empty string."""
     if export.state != Export.State.BUILDING:
         return ""
@@ -66,7 +66,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "title": f"Export: {export.filename}",
         "export": export,
         "badge": _state(export),
-        "hold_up": hold_up(export),
+        "hold_up": why_export_is_stalled(export),
     }
     facts = export.state, export.progress, context["hold_up"]
     return live_page(
@@ -87,4 +87,6 @@ def again(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def delete(request: HttpRequest, pk: UUID) -> HttpResponse:
     found = access.exports(user_of(request)).filter(pk=pk)
-    return act(request, lambda: services.delete(found), done="The export is deleted.", back=reverse("exports"))
+    return run_button_action(
+        request, lambda: services.delete(found), done="The export is deleted.", back=reverse("exports")
+    )

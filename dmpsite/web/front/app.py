@@ -113,7 +113,7 @@ class _Exchange:
         if self.is_read:
             await sending.whole(self.send, Answer(response))
         else:
-            await sending.early(self.send, self.receive, response)
+            await sending.send_before_body_is_read(self.send, self.receive, response)
 
     async def _unless_down(self, work: Awaitable[Result], refusal: Refusal) -> Result:
         """Return the work's result, or raise `refusal` if the database is down, so that only the thread hangs."""

@@ -61,7 +61,7 @@ def may_repeat_a_lost_one(cutoff: barrier.Cutoff) -> bool:
     return state is barrier.State.IN_DOUBT or (state is barrier.State.WAITING and _current.get() is not None)
 
 
-def following(previous: datetime, at: datetime) -> datetime:
+def next_revision_time(previous: datetime, at: datetime) -> datetime:
     """Return the time of a firm's next revision, or refuse it: of two stored out of order, the later arrival stands."""
     if at >= previous:
         return at

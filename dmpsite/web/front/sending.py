@@ -31,7 +31,7 @@ async def whole(send: Send, answer: Answer) -> None:
     await _part(send, content, more=False)
 
 
-async def early(send: Send, receive: Receive, response: HttpResponse) -> None:
+async def send_before_body_is_read(send: Send, receive: Receive, response: HttpResponse) -> None:
     """Answer before the body has been read. Closing at once would reset the connection, and lose the answer."""
     response["Connection"], response["Content-Length"] = "close", str(len(response.content))
     await _start(send, Answer(response))

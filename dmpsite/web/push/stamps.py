@@ -23,6 +23,6 @@ def stamp_middleware(get_response: Callable[[HttpRequest], HttpResponseBase]) ->
     return note_the_start
 
 
-def drawn(request: HttpRequest) -> int:
+def page_drawn_at_milliseconds(request: HttpRequest) -> int:
     """Return a moment before the request read anything, in milliseconds on the database's clock."""
     return milliseconds(clock.now()) - int((time.monotonic() - request.META[_BEGAN]) * 1000) - 1

@@ -15,7 +15,7 @@ from django.utils import timezone
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, Texts, listed
+from dmpsite.db.sets import Ids, Texts, as_sql_list_parameter
 from dmpsite.notices.services import unread_counts
 from dmpsite.web.push import changes, slots
 from dmpsite.web.push.slots import Part
@@ -49,8 +49,10 @@ def _grants_of(listeners: Collection[Listener]) -> dict[Listener, frozenset[Hash
     if not listeners:
         return {}
     users = {each.user.pk for each in listeners}
-    now, passwords = timezone.now(), dict(_passwords(listed(users)))
-    open_sessions = {key for key, ends in _sessions(listed(each.session_key for each in listeners)) if ends > now}
+    now, passwords = timezone.now(), dict(_passwords(as_sql_list_parameter(users)))
+    open_sessions = {
+        key for key, ends in _sessions(as_sql_list_parameter(each.session_key for each in listeners)) if ends > now
+    }
     held = defaultdict(set)
     for user, grant in slots.GRANTS(users):
         held[user].add(grant)

@@ -9,12 +9,12 @@ from funds.core.models import Membership, Role, Service
 MEMBER_ROLES = [name for name in Role.Name if name not in Role.STAFF]
 
 
-def is_keeper(user: User) -> bool:
+def is_firm_user_manager(user: User) -> bool:
     return user.manages_firm and user.firm_id is not None
 
 
 def colleagues(user: User) -> QuerySet[User]:
-    if not is_keeper(user):
+    if not is_firm_user_manager(user):
         raise Http404
     return User.objects.filter(firm=user.firm_id, is_robot=False).prefetch_related("roles__service")
 

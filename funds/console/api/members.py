@@ -64,7 +64,7 @@ class Members(SetupEndpoint):
     @extend_schema(summary="Members, with contributions and positions", responses=MemberSetup(many=True))
     def get(self, request: Request, pk: int) -> Response:
         service, rows = self.service(pk), []
-        everyone = member_figures.current(service)
+        everyone = member_figures.current_member_figures(service)
         for member in access.memberships().filter(service=service):
             row: dict[str, Any] = {
                 name: service.money(value) if type(value) is int else value

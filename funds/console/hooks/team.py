@@ -15,7 +15,7 @@ from funds.core.models import Membership
 
 @NAVIGATION.add(order=80)
 def team(request: HttpRequest) -> Iterator[Entry]:
-    if team_access.is_keeper(user_of(request)):
+    if team_access.is_firm_user_manager(user_of(request)):
         yield Entry("Users", reverse("team"))
 
 

@@ -80,7 +80,10 @@ class MembersTarget(SetupTarget):
         if len(named := set(batch.columns["service"]) - {None}) > 1:
             cause = f"the file holds {len(named)} services; filter the list to one before you export it"
             return Preview(problems=[Problem(None, "service", cause)])
-        now, fit = member_figures.current(service), member_figures.Fit(service, [entry.code for _, entry in entries])
+        now, fit = (
+            member_figures.current_member_figures(service),
+            member_figures.MemberChangeCheck(service, [entry.code for _, entry in entries]),
+        )
         for number, entry in entries:
             try:
                 before = now.get(entry.code)
@@ -109,7 +112,10 @@ class Members(MembersTarget):
     lead = "A known id changes that member, and a new one adds a member. Members and columns left out stay as they are."
 
     def columns(self, scope: Service) -> Sequence[kinds.Field]:
-        usable, words = {"id", "name", "lei", *member_figures.blank(scope)}, ", ".join(scope.rules.member_kinds)
+        usable, words = (
+            {"id", "name", "lei", *member_figures.blank_member_figures(scope)},
+            ", ".join(scope.rules.member_kinds),
+        )
         found = [field for field in super().columns(scope) if {field.name, f"sizing_{field.name}"} & usable]
         return [replace(field, help=f"One of: {words}") if field.name == "kind" else field for field in found]
 
@@ -127,7 +133,7 @@ class Members(MembersTarget):
 
     def entries(self, batch: Batch[Service]) -> tuple[list[tuple[int, Entry]], list[Problem]]:
         service, entries, problems = batch.scope, [], []
-        blank, firms = member_figures.blank(service), list(access.firms())
+        blank, firms = member_figures.blank_member_figures(service), list(access.firms())
         by_name, by_lei = {f.name.casefold(): f for f in firms}, {f.lei: f for f in firms if f.lei}
         firm_of = dict(service.memberships.values_list("code", "firm"))
         taken: dict[object, str] = {firm: code for code, firm in firm_of.items()}

@@ -111,12 +111,12 @@ class Users(SetupTarget):
 
     def store(self, batch: Batch[Service]) -> Proposal | str:
         actor, timing = batch.user, self.timing(batch)
-        people.lock(actor)
+        people.lock_for_user_change(actor)
         added: dict[str, User] = {}
         roles, proposals = [], list[Proposal | None]()
         for each in self._wanted(batch)[0]:
             if each.user is None and each.email not in added:
-                added[each.email] = people.create(actor, each.email, each.name, each.firm).user
+                added[each.email] = people.create_and_invite_user(actor, each.email, each.name, each.firm).user
             user = each.user or added[each.email]
             if each.role != ADMINISTRATOR:
                 roles.append((user, each.role))

@@ -45,15 +45,15 @@ class Entry:
     is_new: bool = False  # refuse, rather than change, a member that already has this id
 
 
-def blank(service: Service) -> Figures:
+def blank_member_figures(service: Service) -> Figures:
     usual = {"kind": next(iter(service.rules.member_kinds), ""), "close_out_provider": False, "positions": []}
     figures = {name: 0 if name in BALANCES else usual.get(name) for name in service.rules.member_fields}
     return figures | {f"sizing_{each.name}": None for each in sizing_terms.profile_fields(service)}
 
 
-def current(service: Service) -> dict[str, Figures]:
+def current_member_figures(service: Service) -> dict[str, Figures]:
     """Return every member's figures, by member id."""
-    held, empty, positions = ledger.contributions(service), blank(service), defaultdict(list)
+    held, empty, positions = ledger.contributions(service), blank_member_figures(service), defaultdict(list)
     rows = Position.objects.filter(membership__service=service)
     for code, market, product, risk in rows.values_list("membership__code", "market", "product", "risk"):
         positions[code].append((market, product, Decimal(risk)))
@@ -81,7 +81,7 @@ def checked_position(service: Service, market: str, product: str, risk: Decimal)
     try:
         market, product = service.rules.check_position(market, product)
     except ValueError as error:
-        raise Invalid(sizing_terms.sentence(error), field="positions") from None
+        raise Invalid(sizing_terms.error_as_sentence(error), field="positions") from None
     if max(len(market), len(product)) > MAX_ID_LENGTH:
         raise Invalid(f"A market or product has at most {MAX_ID_LENGTH} characters.", field="positions")
     if risk < 0:
@@ -115,7 +115,7 @@ def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
     rules = service.rules
     if now is None:
         _check_code(entry.code)
-        now = blank(service)
+        now = blank_member_figures(service)
     if len(entry.name) > 200:
         raise Invalid("A firm's name has at most 200 characters.", field="name")
     checked_lei(entry.lei)
@@ -141,7 +141,7 @@ def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
     return {name: value for name, value in given.items() if value != now[name]}
 
 
-class Fit:
+class MemberChangeCheck:
     """A check that a change fits the ledger and the other members. It runs on each previewed row, and on storing."""
 
     def __init__(self, service: Service, joining: Iterable[str]) -> None:

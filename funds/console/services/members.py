@@ -20,8 +20,8 @@ from funds.console.services.member_figures import (
     COMMITMENTS,
     Entry,
     Figures,
-    Fit,
-    current,
+    MemberChangeCheck,
+    current_member_figures,
     differences,
     labels,
     shown,
@@ -57,7 +57,7 @@ def _firm_of(entry: Entry, firms: Mapping[int, Firm], names: Container[str]) -> 
 
 def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], list[Change]]:
     """Return the payload of a `MembersChange`, and the changes that it would make."""
-    everyone, firms, rows, made = current(service), access.firms().in_bulk(), [], []
+    everyone, firms, rows, made = current_member_figures(service), access.firms().in_bulk(), [], []
     names = {firm.name.casefold() for firm in firms.values()}
     firm_of = {member.code: member.firm for member in service.memberships.select_related("firm")}
     for entry in entries:
@@ -159,19 +159,19 @@ class MembersChange(SetupKind):
 
     def is_stale(self, service: Service | None, payload: dict[str, Any]) -> bool:
         assert service
-        now = current(service)
+        now = current_member_figures(service)
         before = [(row["code"], *pair) for row in payload["members"] for pair in (row["before"] or {}).items()]
         return any(code not in now or now[code][name] != value for code, name, value in before)
 
     def write(self, service: Service | None, payload: dict[str, Any]) -> None:
         assert service
         rows, members = payload["members"], {m.code: m for m in service.memberships.select_related("firm")}
-        fit = Fit(service, [row["code"] for row in rows])
+        fit = MemberChangeCheck(service, [row["code"] for row in rows])
         for row in rows:
             # Balances are checked as they are posted: a change for a later date may follow others.
             fit.check(row["code"], None, row["after"] | row.get("renamed", {}))
         _admit(service, [row for row in rows if row["before"] is None], members)
-        now, wanted = current(service), {}
+        now, wanted = current_member_figures(service), {}
         for row in rows:
             if (member := members.get(row["code"])) is None:
                 raise Refused(f"{row['code']} is no longer a member of {service}.")

@@ -142,7 +142,7 @@ def _set_roles(actor: User, user: User, wanted: Collection[Held], timing: Timing
     return proposals
 
 
-def lock(actor: User, user: User | None = None, roles: Collection[Held] | None = None) -> None:
+def lock_for_user_change(actor: User, user: User | None = None, roles: Collection[Held] | None = None) -> None:
     """Lock the services, then the installation, and authorise `actor`. Call it before locking a user or audit chain."""
     held = access.services().filter(roles__user=user) if user else []
     for service in sorted({*held, *(service for service, _ in roles or ())}, key=lambda service: service.pk):
@@ -151,7 +151,9 @@ def lock(actor: User, user: User | None = None, roles: Collection[Held] | None =
     setup.require_administrator(actor)
 
 
-def create(actor: User, email: str, name: str, firm: Firm | None, *, manages_firm: bool = False) -> Outcome:
+def create_and_invite_user(
+    actor: User, email: str, name: str, firm: Firm | None, *, manages_firm: bool = False
+) -> Outcome:
     """Add a user with no role, and invite them. The caller has authorised it."""
     _check_email(User(), email)
     if manages_firm and firm is None:
@@ -164,8 +166,8 @@ def create(actor: User, email: str, name: str, firm: Firm | None, *, manages_fir
 
 @transaction.atomic
 def add_user(actor: User, given: Mapping[str, Any], roles: Collection[Held] = (), timing: Timing = AT_ONCE) -> Outcome:
-    lock(actor, None, roles)
-    outcome = create(
+    lock_for_user_change(actor, None, roles)
+    outcome = create_and_invite_user(
         actor, given["email"], given["name"], given.get("firm"), manages_firm=bool(given.get("manages_firm"))
     )
     appointment = {"is_administrator": bool(given.get("is_administrator"))}
@@ -178,7 +180,7 @@ def change_user(
     actor: User, user: User, given: Mapping[str, Any], roles: Collection[Held] | None = None, timing: Timing = AT_ONCE
 ) -> Outcome:
     """Change a user, though never their firm, and return the outcome. `roles` replaces theirs, unless it is None."""
-    lock(actor, user, roles)
+    lock_for_user_change(actor, user, roles)
     user = locks.lock(access.users().get(pk=user.pk))
     outcome, before = Outcome(user), {name: getattr(user, name) for name in LABELS}
     typed = {name: value.strip().lower() if name == "email" else value for name, value in given.items()}

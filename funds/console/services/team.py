@@ -5,7 +5,7 @@ from collections.abc import Collection
 from django.db import IntegrityError, transaction
 
 from dmpsite.accounts import invitations
-from dmpsite.accounts.access import require_keeper
+from dmpsite.accounts.access import require_account_manager
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
@@ -20,7 +20,7 @@ Grant = tuple[int, str]  # a service's id and a role's name
 @transaction.atomic
 def add_user(actor: User, name: str, email: str, roles: Collection[Grant], manages_firm: bool) -> tuple[User, str]:
     """Add a user, or bring back one whom the firm removed. Return them, and the invitation link if no mail is sent."""
-    if not team_access.is_keeper(actor):
+    if not team_access.is_firm_user_manager(actor):
         raise NotAllowed("Only a firm's user manager may add its users.")
     user = User.objects.filter(email__iexact=email, firm=actor.firm_id, is_active=False, is_robot=False).first()
     if user:
@@ -42,7 +42,7 @@ def add_user(actor: User, name: str, email: str, roles: Collection[Grant], manag
 @transaction.atomic
 def set_rights(actor: User, user: User, roles: Collection[Grant], manages_firm: bool) -> None:
     locks.lock(user)
-    require_keeper(actor, user)
+    require_account_manager(actor, user)
     if not user.is_active:
         raise Refused(f"{user} has been removed. Add them again first.")
     if user.pk == actor.pk and not manages_firm:

@@ -63,7 +63,7 @@ def _prefunded(scenario: Scenario) -> dict[str, int]:
 
 def openings(reader: DefaultAccess) -> list[Opening]:
     """Return, for each balance that the reader may see, how it came to be what the default opens with."""
-    default = scenarios.posted_in(reader.default)
+    default = scenarios.default_holding_postings(reader.default)
     scenario, money = scenarios.current(default), default.money
     paid_in = _prefunded(parse_scenario(events.opening_of(default).body | {"format": 2, "events": []}))
     unfunded = {member.id: money(member.unfunded + member.listed_unfunded) for member in scenario.members}
@@ -81,18 +81,18 @@ def openings(reader: DefaultAccess) -> list[Opening]:
 
 
 def has_other_services(reader: DefaultAccess) -> bool:
-    return len(linked_defaults.defaults_with(reader.default)) > 1
+    return len(linked_defaults.linked_defaults_of_firm(reader.default)) > 1
 
 
 def other_services(reader: DefaultAccess) -> list[InService]:
     """Return what moved to or from this service, and each of the defaulter's others in which the reader is staff."""
-    defaults = linked_defaults.defaults_with(reader.default)
+    defaults = linked_defaults.linked_defaults_of_firm(reader.default)
     staffed = set(access.services_as(reader.user, *Role.STAFF).values_list("pk", flat=True))
     plans, rows = sharing.last_plans(defaults), []
     for each in defaults:
         is_staff = each.service_id in staffed
         if is_staff or each == reader.default:
-            margin, contribution = map(each.money, linked_defaults.moved(each))
+            margin, contribution = map(each.money, linked_defaults.net_received_from_other_services(each))
             assumed = each.money(plans.get(each.pk, {}).get("assumed", 0)) if is_staff else None
             allocation = each.allocations.first()
             owed = allocation and several.out_of_pocket(allocation.summary["borne"], allocation.summary["uncovered"])
@@ -102,5 +102,5 @@ def other_services(reader: DefaultAccess) -> list[InService]:
 
 def may_share(reader: DefaultAccess) -> bool:
     managed = set(access.services_as(reader.user, access.MANAGER).values_list("pk", flat=True))
-    defaults = linked_defaults.defaults_with(reader.default)
+    defaults = linked_defaults.linked_defaults_of_firm(reader.default)
     return len(defaults) > 1 and all(each.service_id in managed for each in defaults)

@@ -85,7 +85,7 @@ class PeriodDetail(Endpoint):
             "number": default.period,
             "first_day": period.start,
             "last_day": period.end,
-            "posted_in": scenarios.posted_in(default).pk,
+            "posted_in": scenarios.default_holding_postings(default).pk,
             "defaults": period_access.defaults_in_period(reader),
         }
         return Response(PeriodSerializer(data).data)

@@ -32,7 +32,9 @@ def among_other_defaults(request: HttpRequest, reader: DefaultAccess) -> Iterato
 
 @slots.VOID_BLOCKERS.add()
 def shares_block_voiding(default: Default) -> Iterator[str]:
-    if len(linked_defaults.defaults_with(default)) > 1 and any(linked_defaults.moved(default)):
+    if len(linked_defaults.linked_defaults_of_firm(default)) > 1 and any(
+        linked_defaults.net_received_from_other_services(default)
+    ):
         yield "Take back what has moved between the defaulter's services first."
 
 
@@ -56,5 +58,5 @@ def readings(reader: DefaultAccess) -> Iterator[str]:
     if len(periods.defaults_in(reader.default)) > 1:
         yield "A period includes its last day. Of two open defaults, the earlier has first call on every balance."
         yield "A member's bids in rounds not yet awarded fall away when it defaults."
-    if any(linked_defaults.moved(reader.default)):
+    if any(linked_defaults.net_received_from_other_services(reader.default)):
         yield "Services with an excess give pro rata to it, and keep what no other service needs."

@@ -111,9 +111,9 @@ def open_default(
         proposal=proposal,
         recorded_at=now,
     )
-    periods.place(default)
+    periods.assign_default_to_period(default)
     _share_staff_seats(default)
-    departures.follow(default, proposal)
+    departures.update_chain_after_declaration_or_voiding(default, proposal)
     log.record(proposal.decider if proposal else None, "default.declared", f"Declared: {default.title}", default)
     slots.AFTER_DECLARATION(default, proposal)
     return default
@@ -162,7 +162,7 @@ class Declaration(approvals.Kind):
             raise Invalid(f"{defaulter.firm} is not a member of {service}.", field="defaulter")
         if defaulter.status != Membership.Status.ACTIVE:
             raise Refused(f"{defaulter.firm} is already in default.", field="defaulter")
-        joined = periods.joined_by(_chain(service), clock.now())
+        joined = periods.defaults_in_period_at(_chain(service), clock.now())
         together = periods.allocated_together(joined[-1]) if joined else []
         _check_seats(service, proposal.payload["seats"], _seated_staff(together))
         with scenarios.refusing_bad_scenarios():
@@ -211,7 +211,7 @@ class Declaration(approvals.Kind):
         earlier = _chain(approvals.service_of(proposal)) if proposal.is_pending else []
         if not earlier:
             return []
-        joined = ", ".join(each.title for each in periods.joined_by(earlier, clock.now()))
+        joined = ", ".join(each.title for each in periods.defaults_in_period_at(earlier, clock.now()))
         return [
             (toolkit(earlier[-1]).period.label, f"Joins that of {joined}" if joined else "A new one begins"),
             ("Leaves the survivors of", ", ".join(each.title for each in earlier if each.is_open)),
@@ -273,8 +273,8 @@ class Voiding(approvals.Kind):
         Proposal.objects.filter(default=default).lapse("The default was voided.")
         chain = periods.chain_of(default)
         for later in chain[chain.index(default) + 1 :]:
-            periods.place(later)
-        departures.follow(default, proposal)
+            periods.assign_default_to_period(later)
+        departures.update_chain_after_declaration_or_voiding(default, proposal)
         slots.AFTER_VOIDING(default, proposal)
         notify(
             access.role_holders(default.service, *access.Role.Name.values),

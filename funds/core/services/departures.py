@@ -7,7 +7,7 @@ from funds.core.services import periods, scenarios
 from funds.core.services.scenarios import Edit
 
 
-def store(default: Default, proposal: Proposal | None) -> None:
+def sync_survivors_with_later_defaults(default: Default, proposal: Proposal | None) -> None:
     """Bring one default's survivors into step with the defaults after it. The caller then refreshes it."""
     chain = periods.chain_of(default)
     later = [each for each in chain[chain.index(default) + 1 :] if each.defaulter]
@@ -38,9 +38,9 @@ def store(default: Default, proposal: Proposal | None) -> None:
             )
 
 
-def follow(changed: Default, proposal: Proposal | None) -> None:
+def update_chain_after_declaration_or_voiding(changed: Default, proposal: Proposal | None) -> None:
     """Update every earlier default after a declaration or a voiding, and work the whole chain out again."""
     chain = periods.chain_of(changed)
     for default in chain[: chain.index(changed)]:
-        store(default, proposal)
+        sync_survivors_with_later_defaults(default, proposal)
     scenarios.refresh_all(chain, changed)

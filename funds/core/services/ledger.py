@@ -48,7 +48,7 @@ def post(
     return Transfer.objects.bulk_create(transfers, batch_size=1000)
 
 
-def live(service: Service) -> QuerySet[Transfer]:
+def live_ledger_transfers(service: Service) -> QuerySet[Transfer]:
     return service.transfers.filter(is_drill=False)
 
 
@@ -64,17 +64,19 @@ def balances(transfers: QuerySet[Transfer], *accounts: str) -> Balances:
 
 def contributions(service: Service) -> Balances:
     """Return each party's contribution, or capital, as last set."""
-    return balances(live(service), Account.CONTRIBUTION)
+    return balances(live_ledger_transfers(service), Account.CONTRIBUTION)
 
 
 def paid_in(service: Service) -> Balances:
-    return balances(live(service), Account.CONTRIBUTION, Account.REPLENISHED)
+    return balances(live_ledger_transfers(service), Account.CONTRIBUTION, Account.REPLENISHED)
 
 
 def available(service: Service) -> Balances:
     """Return what is paid in, less what live defaults have charged to it. A defaulter's own default counts too."""
     left = paid_in(service)
-    for (party, resource), amount in balances(live(service).filter(resource__in=PAID_INTO), Account.CHARGED).items():
+    for (party, resource), amount in balances(
+        live_ledger_transfers(service).filter(resource__in=PAID_INTO), Account.CHARGED
+    ).items():
         left[party, PAID_INTO[resource]] -= amount
     for member, used in _contributions_used(service).items():
         listed = min(max(used - left[member, "funded"], 0), max(left[member, "listed_funded"], 0))
@@ -86,7 +88,7 @@ def _contributions_used(service: Service) -> Counter[str]:
     """Return what each defaulter's contribution has paid, here or in its other services, by its member id."""
     signs = {Account.CHARGED.value: 1, Account.MOVED.value: -1}
     used: Counter[str] = Counter()
-    rows = live(service).filter(resource="contribution")
+    rows = live_ledger_transfers(service).filter(resource="contribution")
     for party, own, debit, credit, amount in rows.values_list(
         "party", "default__defaulter__code", "debit", "credit", "amount"
     ):

@@ -55,18 +55,18 @@ def period_of(default: Default) -> Period:
     return period_over(defaults_in(default) or [default])
 
 
-def joined_by(earlier: Sequence[Default], moment: datetime) -> list[Default]:
+def defaults_in_period_at(earlier: Sequence[Default], moment: datetime) -> list[Default]:
     """Return those of the earlier defaults whose period a declaration at this moment falls in."""
     standing = _not_void(earlier)
     latest = [each for each in standing if each.period == standing[-1].period]
     return latest if latest and local_day(latest[-1], moment) in period_over(latest) else []
 
 
-def place(default: Default) -> None:
+def assign_default_to_period(default: Default) -> None:
     """Fix the default's period, and how much of each balance is replenished money that ranks last in it."""
     chain = chain_of(default)
     earlier = _not_void(chain[: chain.index(default)])
-    joined = joined_by(earlier, default.declared_at)
+    joined = defaults_in_period_at(earlier, default.declared_at)
     default.period = earlier[-1].period + (not joined) if earlier else 1
     default.deferred = _deferred(default, joined) if joined else {}
     default.save(update_fields=["period", "deferred"])

@@ -51,7 +51,7 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
     taken = set(default.events.values_list("key", flat=True))
     departures = list(default.events.in_effect().filter(type="member_default").values_list("position", "body"))
     # Defaults that share a scenario must not share an event's id.
-    prefix = "" if posted_in(default) == default else f"{default.pk}-"
+    prefix = "" if default_holding_postings(default) == default else f"{default.pk}-"
     rows = []
     for edit in edits:
         body, old = edit.body, edit.supersedes
@@ -77,7 +77,7 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
     return rows
 
 
-def posted_in(default: Default) -> Default:
+def default_holding_postings(default: Default) -> Default:
     """Return the default under which this one's losses are posted: itself, unless its period is allocated as one."""
     return periods.allocated_together(default)[0]
 
@@ -132,7 +132,11 @@ class Trials:
         self._checkpoint = Checkpoint(document, version=default.rulebook_version)
         self.before = self._checkpoint.result
         # In a period that is allocated as a whole, the events of each default but the first name their defaulter.
-        self._own = {"defaulter": default.defaulter.code} if default.defaulter and posted_in(default) != default else {}
+        self._own = (
+            {"defaulter": default.defaulter.code}
+            if default.defaulter and default_holding_postings(default) != default
+            else {}
+        )
 
     def after(self, event: Document) -> Result:
         with refusing_bad_scenarios():
@@ -256,4 +260,4 @@ def refresh(default: Default) -> None:
     default.refresh_from_db()
     _follow_events(default)
     whole = periods.chain_of(default)
-    refresh_all(whole[whole.index(posted_in(default)) :], default)
+    refresh_all(whole[whole.index(default_holding_postings(default)) :], default)

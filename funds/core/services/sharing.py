@@ -46,7 +46,7 @@ class AcrossServices(approvals.Kind):
     def check(self, proposal: Proposal) -> None:
         for default, _ in self._plans(proposal):
             locks.lock(default.service)
-        plans, now = self._plans(proposal), linked_defaults.defaults_with(approvals.default_of(proposal))
+        plans, now = self._plans(proposal), linked_defaults.linked_defaults_of_firm(approvals.default_of(proposal))
         require_manager_of_all(proposal.proposer, now)
         if [(each.pk, each.scenario_hash) for each in now] != [(plan["default"], plan["hash"]) for _, plan in plans]:
             raise Refused("One of the firm's defaults has changed since these shares were worked out. Start afresh.")
@@ -110,7 +110,7 @@ class Sharing(AcrossServices):
 
     def edits_of(self, default: Default, plan: Plan, proposal: Proposal) -> list[Edit]:
         wanted = linked_defaults.Moved(plan["margin"], plan["contribution"])
-        if wanted == linked_defaults.moved(default):
+        if wanted == linked_defaults.net_received_from_other_services(default):
             return []
         earlier = default.events.in_effect().filter(type__in=linked_defaults.TRANSFERS)
         edits = [Edit(None, event, proposal.reason or "Trued up against the other services.") for event in earlier]
@@ -154,7 +154,7 @@ def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs
     defaults = _managed(user, default)
     _require_known(defaults, inputs.rates, inputs.assumed, inputs.requirements)
     shares, rates = linked_defaults.shares(defaults, inputs), linked_defaults.rates(defaults, inputs.rates)
-    if all(share.moved == linked_defaults.moved(share.default) for share in shares):
+    if all(share.moved == linked_defaults.net_received_from_other_services(share.default) for share in shares):
         raise Refused("On these figures every service already has its share, so nothing would move.")
     plans = [
         _plan(
@@ -163,7 +163,7 @@ def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs
             loss=alone.loss,
             assumed=inputs.assumed.get(each.pk, 0),
             requirement=alone.margin_requirement,
-            change=sum(moved) - sum(linked_defaults.moved(each)),
+            change=sum(moved) - sum(linked_defaults.net_received_from_other_services(each)),
             **moved._asdict(),
         )
         for each, alone, moved in shares
@@ -177,9 +177,12 @@ def propose_taking_back(user: User, default: Default, reason: str) -> Proposal:
     defaults = _managed(user, default)
     if not reason.strip():
         raise Invalid("Say why the shares are taken back.", field="reason")
-    if not any(any(linked_defaults.moved(each)) for each in defaults):
+    if not any(any(linked_defaults.net_received_from_other_services(each)) for each in defaults):
         raise Refused("Nothing has moved between these services.")
-    plans = [_plan(each, margin=0, contribution=0, change=-sum(linked_defaults.moved(each))) for each in defaults]
+    plans = [
+        _plan(each, margin=0, contribution=0, change=-sum(linked_defaults.net_received_from_other_services(each)))
+        for each in defaults
+    ]
     title = f"Take back what moved between the services of {default.title}"
     return approvals.propose(user, Sharing, defaults[0], title, {"plans": plans}, reason=reason)
 

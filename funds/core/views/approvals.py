@@ -9,7 +9,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell, Link
-from dmpsite.web.pages import act, bind, form_page, live_page, page, user_of
+from dmpsite.web.pages import bind, form_page, live_page, page, run_button_action, user_of
 from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.charts.waterfall import waterfall
@@ -115,7 +115,7 @@ def proposal(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def approve(request: HttpRequest, pk: int) -> HttpResponse:
     found = _proposal(request, pk)
-    response = act(
+    response = run_button_action(
         request,
         lambda: approvals.approve(user_of(request), found),
         done=f"Approved: {found.title}.",

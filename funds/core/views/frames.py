@@ -40,7 +40,7 @@ def default_frame(reader: DefaultAccess, tab: str = "") -> dict[str, Any]:
         "reader": reader,
         "default": default,
         "drill": default.is_drill,
-        "posted_in": lambda: scenarios.posted_in(default),
+        "posted_in": lambda: scenarios.default_holding_postings(default),
         "state": shared_tables.default_state(default),
         "tabs": lambda: slots.DEFAULT_TABS(reader),
         "under": tab and reverse(tab, args=[default.pk]),

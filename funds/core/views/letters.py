@@ -8,7 +8,7 @@ from django.views.decorators.http import require_POST, require_safe
 from dmpsite.notices.models import Letter
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Badge, Column, Link, Table
-from dmpsite.web.pages import act, page, user_of
+from dmpsite.web.pages import page, run_button_action, user_of
 from funds.core.access.letters import OutboxAccess
 from funds.core.services import letters as letter_services
 
@@ -73,8 +73,10 @@ def decide(request: HttpRequest, key: UUID) -> HttpResponse:
     reader = OutboxAccess(user_of(request))
     try:
         if "drop" in request.POST:
-            return act(request, lambda: letter_services.drop(reader, key), done="It will not be sent.", back=_back())
-        return act(
+            return run_button_action(
+                request, lambda: letter_services.drop(reader, key), done="It will not be sent.", back=_back()
+            )
+        return run_button_action(
             request, lambda: letter_services.resend(reader, key), done="It is back with the workers.", back=_back()
         )
     except Http404:  # a second click, a colleague or the worker came first
@@ -86,7 +88,9 @@ def decide(request: HttpRequest, key: UUID) -> HttpResponse:
 def decide_all(request: HttpRequest) -> HttpResponse:
     reader = OutboxAccess(user_of(request))
     if "drop" in request.POST:
-        return act(request, lambda: letter_services.drop_given_up(reader), done="They will not be sent.", back=_back())
-    return act(
+        return run_button_action(
+            request, lambda: letter_services.drop_given_up(reader), done="They will not be sent.", back=_back()
+        )
+    return run_button_action(
         request, lambda: letter_services.resend_all(reader), done="The e-mail is back with the workers.", back=_back()
     )

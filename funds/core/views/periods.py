@@ -57,12 +57,12 @@ def other_services(request: HttpRequest, pk: int) -> HttpResponse:
     reader = default_access_for(request, pk)
     if not period_access.has_other_services(reader):
         raise Http404
-    defaults = linked_defaults.defaults_with(reader.default)
+    defaults = linked_defaults.linked_defaults_of_firm(reader.default)
 
     def build() -> HttpResponse:
         entries = []
         if period_access.may_share(reader):
-            has_moved = any(any(linked_defaults.moved(each)) for each in defaults)
+            has_moved = any(any(linked_defaults.net_received_from_other_services(each)) for each in defaults)
             label = "True the services up" if has_moved else "Share the defaulter's resources"
             entries.append(Entry(label, reverse("share_resources", args=[pk]), primary=True))
             if not any(each.is_open for each in defaults):

@@ -53,7 +53,7 @@ class Balloting(common.RecoveryProposal):
         if extension.days > MOST_DAYS:
             raise Invalid(f"One ballot adds at most {MOST_DAYS} business days.", field="days")
         if extends_haircuts(recovery) or extension != Extension():
-            with common.refusing("trigger_raise" if extension.trigger_raise else "days"):
+            with common.refusing_recovery_errors("trigger_raise" if extension.trigger_raise else "days"):
                 haircut_limits.check_extensions(recovery.kit, [*recovery.extensions, extension])
         common.require_deadline(datetime.fromisoformat(payload["deadline"]))
 
@@ -108,7 +108,7 @@ def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
         at = arrival.stamp(ballot.deadline if is_open else None)
         if is_open and at >= ballot.deadline and arrival.may_repeat_a_lost_one(_cutoff(ballot)):
             raise Refused(f"{barrier.FAILURE} The ballot is about to be extended. Vote again then.", code="not_stored")
-        with common.refusing():
+        with common.refusing_recovery_errors():
             cast = ballots.cast(cast, ballot.weights, party, in_favour, at, ballot.deadline)
         if is_open:
             vote = Vote.objects.create(ballot=ballot, party=party, user=user, at=at, in_favour=in_favour)
@@ -151,7 +151,7 @@ def _make_voluntary_call(recovery: RecoveryState, ballot: Ballot) -> None:
     body = common.payment_event(recovery.default, purpose.value, purpose.label, call.amounts, **recovery.capital)
     scenarios.apply(recovery.default, [Edit(body)], ballot.proposal)
     house = {(CLEARING_HOUSE, f"{purpose}_{layer}"): amount for layer, amount in recovery.capital.items()}
-    common.call_on(ballot.proposal, purpose, common.placed(call.amounts, purpose) | house, call.due)
+    common.make_call_and_notify(ballot.proposal, purpose, common.placed(call.amounts, purpose) | house, call.due)
 
 
 def close_ballot(ballot_id: int) -> None:

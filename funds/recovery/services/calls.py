@@ -30,7 +30,7 @@ class CashCall(common.RecoveryProposal):
         availability.require(recovery, "cash_call")
         if proposal.payload["charged"] and any(x > recovery.uncalled.get(member, 0) for member, x in amounts.items()):
             raise Refused("The charges have fallen, or have been called, since this was proposed.")
-        with common.refusing("amount"):
+        with common.refusing_recovery_errors("amount"):
             return cash_calls.make_call(
                 recovery.kit.cash_call, amounts, recovery.liabilities, recovery.today, recovery.calendar
             )
@@ -40,7 +40,7 @@ class CashCall(common.RecoveryProposal):
 
     def apply(self, proposal: Proposal) -> None:
         call = self._call(proposal)
-        common.call_on(proposal, Purpose.UNFUNDED, common.placed(call.amounts, Purpose.UNFUNDED), call.due)
+        common.make_call_and_notify(proposal, Purpose.UNFUNDED, common.placed(call.amounts, Purpose.UNFUNDED), call.due)
         common.record(proposal, "called", "Gave notice of a cash call")
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
@@ -62,11 +62,11 @@ def propose_call(user: User, default: Default, amount: int | None = None, reason
     recovery = common.lock_recovery_as_manager(user, default)
     availability.require(recovery, "cash_call")
     if amount is not None:
-        with common.refusing("amount"):
+        with common.refusing_recovery_errors("amount"):
             amounts = cash_calls.share_call(recovery.kit.cash_call, amount, recovery.liabilities)
     elif not (amounts := recovery.uncalled):
         raise Refused("Standing calls cover every charge. Enter an amount to call ahead of the loss.", field="amount")
-    elif blocked := obstacle(recovery):
+    elif blocked := why_charges_cannot_be_called(recovery):
         raise Refused(blocked)
     payload = {"amounts": amounts, "charged": amount is None}
     return approvals.propose(
@@ -74,7 +74,7 @@ def propose_call(user: User, default: Default, amount: int | None = None, reason
     )
 
 
-def obstacle(recovery: RecoveryState) -> str | None:
+def why_charges_cannot_be_called(recovery: RecoveryState) -> str | None:
     """Return why charges that have had no notice cannot be called now, with the way out, or None if they can."""
     if reason := availability.why_not(recovery, "cash_call"):
         return reason if recovery.closure or recovery.is_open else f"{reason} Strike out the completion to give it."
@@ -93,7 +93,7 @@ def barred_until(recovery: RecoveryState) -> date | None:
 
 
 @approvals.register
-class Barring(common.RecoveryProposal):
+class UnfundedLayerRemoval(common.RecoveryProposal):
     """The kind of proposal that takes out a default's unfunded layer, when too many defaults have been called for."""
 
     name, route = "recovery.bar", "recovery_cash"
@@ -115,10 +115,12 @@ class Barring(common.RecoveryProposal):
 @transaction.atomic
 def propose_barring(user: User, default: Default) -> Proposal:
     common.lock_recovery_as_manager(user, default)
-    return approvals.propose(user, Barring, default, "Take unfunded contributions out of the waterfall", {})
+    return approvals.propose(
+        user, UnfundedLayerRemoval, default, "Take unfunded contributions out of the waterfall", {}
+    )
 
 
-def unnoticed(recovery: RecoveryState, result: Result) -> Iterator[str]:
+def uncalled_charge_blockers(recovery: RecoveryState, result: Result) -> Iterator[str]:
     """Yield why the default cannot end with this result, if it has unfunded charges that have had no notice."""
     if recovery.uncalled_in(result):
         label = recovery.kit.cash_call.label
@@ -131,4 +133,4 @@ def unnoticed(recovery: RecoveryState, result: Result) -> Iterator[str]:
 def completion_blockers(default: Default) -> Iterator[str]:
     # Completion may itself refund the charges, from what the defaulter has left.
     completed = scenarios.draft(default, [Edit({"type": "completion"})] if default.is_open else [])
-    return unnoticed(RecoveryState(default), scenarios.run(default, completed))
+    return uncalled_charge_blockers(RecoveryState(default), scenarios.run(default, completed))

@@ -46,14 +46,14 @@ def plan(recovery: RecoveryState, values: Iterable[tuple[str, int]]) -> Plan:
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="values")
     common.require_fitting([value for _, value in values], recovery.default, "values")
     completed = scenarios.run(recovery.default, scenarios.draft(recovery.default, [Edit(_COMPLETION)]))
-    for blocker in calls.unnoticed(recovery, completed):
+    for blocker in calls.uncalled_charge_blockers(recovery, completed):
         raise Refused(blocker)
     fund = by_party(completed.opening, FUNDED).total()
     junior, senior = (by_party(completed.opening, [layer]).total() for layer in ("first", "second"))
     # The guarantees and any new money have met their part, so only the rest is the default loss here.
     loss = fund + junior + senior + completed.uncovered
     resources = closure.Resources(recovery.contributions, {}, fund, junior, senior, loss)
-    with common.refusing("values"):
+    with common.refusing_recovery_errors("values"):
         sums = closure.net_sums(recovery.kit.closure, values, recovery.today, recovery.calendar, resources)
     if recovery.kit.closure.method == "share_balance":
         return Plan(sums, {member: -each.share for member, each in sums.items() if each.share})
@@ -92,7 +92,7 @@ class Closing(common.RecoveryProposal):
         super().apply(proposal)
         debts = common.placed({member: -each.amount for member, each in sums.items() if each.amount < 0}, "net_sum")
         days = recovery.kit.closure.pay_in_days
-        common.call_on(
+        common.make_call_and_notify(
             proposal, Purpose.NET_SUM, debts, recovery.calendar.add(recovery.today, days) if days else recovery.call_due
         )
         common.record(proposal, "closed", f"Closed {recovery.default.service}")
@@ -133,7 +133,7 @@ def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Coun
     money = settlement.state.default.money
     if cash > settlement.cash:
         raise Refused(f"{money(cash)} is more than the {money(settlement.cash)} in hand.", field="amount")
-    with common.refusing("amount"):
+    with common.refusing_recovery_errors("amount"):
         made = closure.instalment(cash, settlement.claims | settlement.paid, settlement.paid)
     settled = not made.still_owed and not settlement.state.book.total(Purpose.NET_SUM).outstanding
     returned = settlement.contributions_left() if settled else Counter()
@@ -143,7 +143,7 @@ def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Coun
 
 
 @approvals.register
-class Paying(common.RecoveryProposal):
+class InstalmentPayment(common.RecoveryProposal):
     name, route = "recovery.instalment", ROUTE
 
     def check(self, proposal: Proposal) -> None:
@@ -196,4 +196,4 @@ def propose_instalment(user: User, default: Default, amount: int | None = None) 
     cash = settlement.cash if amount is None else amount
     paid, returned = _instalment(settlement, cash)
     payload = {"cash": cash, "paid": paid, "returned": returned.total(), "after": len(settlement.payouts)}
-    return approvals.propose(user, Paying, default, "Pay an instalment", payload)
+    return approvals.propose(user, InstalmentPayment, default, "Pay an instalment", payload)

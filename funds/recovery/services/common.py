@@ -35,7 +35,7 @@ LONGEST_WAIT = timedelta(days=30)
 
 
 @contextmanager
-def refusing(field: str = "") -> Iterator[None]:
+def refusing_recovery_errors(field: str = "") -> Iterator[None]:
     """Turn the engine's `RecoveryError` into a refusal that the user is shown."""
     try:
         yield
@@ -139,10 +139,12 @@ def placed(amounts: Mapping[str, int], resource: str) -> dict[Place, int]:
 
 
 def home_of(proposal: Proposal) -> Default:
-    return scenarios.posted_in(approvals.default_of(proposal))
+    return scenarios.default_holding_postings(approvals.default_of(proposal))
 
 
-def demand(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date | None = None) -> None:
+def store_and_post_call(
+    proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date | None = None
+) -> None:
     """Store and post a call. An amount below zero releases one."""
     if not (amounts := {place: amount for place, amount in sorted(amounts.items()) if amount}):
         return
@@ -159,9 +161,9 @@ def demand(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: 
     ledger.post(default.service, moves, default)
 
 
-def call_on(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date) -> None:
+def make_call_and_notify(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date) -> None:
     """Make a call, and give notice of it."""
-    demand(proposal, purpose, amounts, due)
+    store_and_post_call(proposal, purpose, amounts, due)
     tell_members(
         approvals.default_of(proposal),
         {party for (party, _), amount in amounts.items() if amount > 0},
@@ -171,7 +173,7 @@ def call_on(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due:
     )
 
 
-def receive(
+def store_and_post_payments(
     proposal: Proposal, purpose: str, amounts: Mapping[Place, int], day: date | None = None, reference: str = ""
 ) -> None:
     """Store and post cash that has arrived. An amount below zero has gone back."""
@@ -198,14 +200,14 @@ def refund_on_release(book: Book, purpose: str, place: Place, released: int) -> 
     return max(0, released - book.places(purpose)[place].outstanding)
 
 
-def release(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], reference: str) -> None:
+def release_calls_and_refund(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], reference: str) -> None:
     """Release calls and refund their cash, up to what stands: a reopened default may have given some back already."""
     default = home_of(proposal)
     book = Book(default, terms.local_day(default))
     amounts = {place: min(x, book.places(purpose)[place].called) for place, x in amounts.items() if x}
     refunds = {place: -refund_on_release(book, purpose, place, amount) for place, amount in amounts.items()}
-    demand(proposal, purpose, {place: -amount for place, amount in amounts.items()})
-    receive(proposal, purpose, refunds, reference=reference)
+    store_and_post_call(proposal, purpose, {place: -amount for place, amount in amounts.items()})
+    store_and_post_payments(proposal, purpose, refunds, reference=reference)
 
 
 def record(proposal: Proposal, action: str, summary: str) -> None:

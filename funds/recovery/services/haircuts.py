@@ -84,7 +84,7 @@ def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
 
 def _check_order(recovery: RecoveryState, new: list[Day]) -> None:
     days, done = list(recovery.days), recovery.haircut_days
-    with common.refusing("flows"):
+    with common.refusing_recovery_errors("flows"):
         for day in new:
             status = recovery.status_after(done, day.contributions)
             haircut_limits.check_next_day(status, done, day.date, recovery.calendar)
@@ -94,7 +94,7 @@ def _check_order(recovery: RecoveryState, new: list[Day]) -> None:
             done = recovery.distribute(days)
 
 
-def changes(days: Sequence[HaircutDay], index: int) -> dict[str, int]:
+def change_in_borne_on_day(days: Sequence[HaircutDay], index: int) -> dict[str, int]:
     """Return how much more each member bears after one day than before it."""
     change = Counter(days[index].borne)
     change.subtract(days[index - 1].borne if index else {})
@@ -124,7 +124,9 @@ class Haircutting(common.RecoveryProposal):
     def _outcome(self, proposal: Proposal) -> list[tuple[Day, HaircutDay, dict[str, int]]]:
         earlier, new = list(Day.objects.filter(pk__in=proposal.payload["after"])), _proposed(proposal)
         results = self.state_of(proposal).distribute([*earlier, *new])
-        return [(day, results[index], changes(results, index)) for index, day in enumerate(new, len(earlier))]
+        return [
+            (day, results[index], change_in_borne_on_day(results, index)) for index, day in enumerate(new, len(earlier))
+        ]
 
     def _edits(self, proposal: Proposal) -> dict[date, Edit]:
         recovery = self.state_of(proposal)
@@ -174,11 +176,11 @@ def _post(proposal: Proposal, recovery: RecoveryState, day: date, change: Mappin
     taken = common.placed({member: amount for member, amount in change.items() if amount > 0}, purpose)
     returned = common.placed({member: -amount for member, amount in change.items() if amount < 0}, purpose)
     if purpose == Purpose.HAIRCUT:
-        common.demand(proposal, purpose, taken, day)
-        common.receive(proposal, purpose, taken, day, f"Withheld on {day}")
+        common.store_and_post_call(proposal, purpose, taken, day)
+        common.store_and_post_payments(proposal, purpose, taken, day, f"Withheld on {day}")
     elif taken:
-        common.call_on(proposal, purpose, taken, recovery.call_due)
-    common.release(proposal, purpose, returned, f"Returned for {day}")
+        common.make_call_and_notify(proposal, purpose, taken, recovery.call_due)
+    common.release_calls_and_refund(proposal, purpose, returned, f"Returned for {day}")
 
 
 @transaction.atomic
@@ -191,7 +193,7 @@ def propose_days(user: User, default: Default, rows: Iterable[FlowRow]) -> Propo
 
 
 @approvals.register
-class Withdrawing(common.RecoveryProposal):
+class HaircutDayWithdrawal(common.RecoveryProposal):
     """The kind of proposal that withdraws the last day. No other can go, since every day rests on those before it."""
 
     name, route = "recovery.withdraw_day", "recovery_haircuts"
@@ -210,7 +212,7 @@ class Withdrawing(common.RecoveryProposal):
 
     def apply(self, proposal: Proposal) -> None:
         recovery = self.state_of(proposal)
-        day, change = recovery.days[-1], changes(recovery.haircut_days, len(recovery.days) - 1)
+        day, change = recovery.days[-1], change_in_borne_on_day(recovery.haircut_days, len(recovery.days) - 1)
         scenarios.apply(recovery.default, self.edits(proposal), proposal)
         Withdrawal.objects.create(day=day, proposal=proposal)
         _post(proposal, recovery, day.date, {member: -amount for member, amount in change.items()})
@@ -228,4 +230,4 @@ def propose_withdrawal(user: User, default: Default, reason: str) -> Proposal:
         raise Invalid("Say what was wrong with it.", field="reason")
     title = f"Withdraw the cash flows of {days[-1].date}"
     scope = days[-1].event.default if days[-1].event else default
-    return approvals.propose(user, Withdrawing, scope, title, {"day": days[-1].pk}, reason=reason)
+    return approvals.propose(user, HaircutDayWithdrawal, scope, title, {"day": days[-1].pk}, reason=reason)

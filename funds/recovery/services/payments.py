@@ -60,7 +60,7 @@ class Receipt(common.RecoveryProposal):
     def apply(self, proposal: Proposal) -> None:
         payload = proposal.payload
         day, reverses = date.fromisoformat(payload["day"]), payload["reverses"]
-        common.receive(proposal, payload["purpose"], self._parts(proposal), day, payload["reference"])
+        common.store_and_post_payments(proposal, payload["purpose"], self._parts(proposal), day, payload["reference"])
         common.record(proposal, "payment", "Reversed payments" if reverses else "Recorded payments")
         subject = "A payment has been reversed" if reverses else "Your payment has been received"
         body = "Open the page for what your firm has paid and still owes."

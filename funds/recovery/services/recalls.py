@@ -16,7 +16,7 @@ from funds.recovery.services import common
 from funds.recovery.state import IN_WATERFALL, RecoveryState
 
 
-def due_again(recovery: RecoveryState) -> dict[Purpose, Counter[Place]]:
+def released_amounts_to_recall(recovery: RecoveryState) -> dict[Purpose, Counter[Place]]:
     """Return what to call again, up to what had notice. An open default's unfunded charges take an ordinary call."""
     due = {}
     for purpose in IN_WATERFALL:
@@ -33,7 +33,9 @@ def due_again(recovery: RecoveryState) -> dict[Purpose, Counter[Place]]:
 
 def _rows(recovery: RecoveryState) -> list[list[object]]:
     return [
-        [str(purpose), *place, owed[place]] for purpose, owed in due_again(recovery).items() for place in sorted(owed)
+        [str(purpose), *place, owed[place]]
+        for purpose, owed in released_amounts_to_recall(recovery).items()
+        for place in sorted(owed)
     ]
 
 
@@ -47,8 +49,8 @@ class Recalling(common.RecoveryProposal):
 
     def apply(self, proposal: Proposal) -> None:
         recovery = self.state_of(proposal)
-        for purpose, owed in due_again(recovery).items():
-            common.call_on(proposal, purpose, owed, recovery.call_due)
+        for purpose, owed in released_amounts_to_recall(recovery).items():
+            common.make_call_and_notify(proposal, purpose, owed, recovery.call_due)
         common.record(proposal, "recalled", "Called again what had been given back")
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

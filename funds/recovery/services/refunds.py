@@ -82,10 +82,12 @@ class Refunding(common.RecoveryProposal):
         recovery, refunds = self.state_of(proposal), _refunds(proposal)
         for purpose in sorted({refund.purpose for refund in refunds}):
             own = {(r.party, r.resource): r for r in refunds if r.purpose == purpose}
-            common.demand(proposal, purpose, {place: -r.released for place, r in own.items()})
-            common.receive(proposal, purpose, {place: -r.cash for place, r in own.items()}, reference="Refund")
+            common.store_and_post_call(proposal, purpose, {place: -r.released for place, r in own.items()})
+            common.store_and_post_payments(
+                proposal, purpose, {place: -r.cash for place, r in own.items()}, reference="Refund"
+            )
             converted = {place: -r.to_contribution for place, r in own.items()}
-            common.receive(proposal, purpose, converted, reference=CONVERTED)
+            common.store_and_post_payments(proposal, purpose, converted, reference=CONVERTED)
         ledger.post(recovery.default.service, _conversions(recovery, refunds), recovery.home)
         common.record(proposal, "refunded", "Gave back what the waterfall no longer needs")
         body = "Less is needed from your firm than was called or withheld. Open the page for the amounts."

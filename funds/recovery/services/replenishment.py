@@ -31,7 +31,7 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], d
     assert terms is not None
     if recovery.chain.filter(version__gt=F("allocated_version")).exists():
         raise Refused("The latest loss is still being posted. Try again in a moment.")
-    with common.refusing("percent"):
+    with common.refusing_recovery_errors("percent"):
         call = replenishment.replenish(
             terms,
             holdings.of_members(recovery),
@@ -55,7 +55,7 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], d
     return owed, call.due
 
 
-def to_call(recovery: RecoveryState) -> int:
+def amount_left_to_replenish(recovery: RecoveryState) -> int:
     """Return what a completed live default leaves to replenish. Only the service's latest speaks for the fund."""
     if (
         recovery.is_open
@@ -85,7 +85,7 @@ class Replenishing(common.RecoveryProposal):
             raise Refused("The fund has changed since this was proposed. Propose it afresh.")
 
     def apply(self, proposal: Proposal) -> None:
-        common.call_on(proposal, Purpose.REPLENISHMENT, *self._plan(proposal))
+        common.make_call_and_notify(proposal, Purpose.REPLENISHMENT, *self._plan(proposal))
         common.record(proposal, "replenishment", "Called for the fund to be replenished")
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

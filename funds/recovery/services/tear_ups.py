@@ -91,7 +91,7 @@ def _price(recovery: RecoveryState, position: Position) -> tear_up.Price:
             raise Refused("Members may still quote: wait for the deadline.", field="poll")
         quotes = {member: Fraction(x) for member, x in poll.latest().items() if member in recovery.survivors}
     own, judged = (None if x is None else Fraction(x) for x in (position.own_price, position.judged_price))
-    with common.refusing("judged_price"):
+    with common.refusing_recovery_errors("judged_price"):
         return tear_up.price(recovery.kit.tear_up, own, quotes, judged)
 
 
@@ -103,7 +103,7 @@ def _lots_taken(recovery: RecoveryState, position: Position) -> dict[str, tuple[
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="holders")
     if position.listed and position.counterparty:
         raise Invalid("A listed position has no original counterparty.", field="counterparty")
-    with common.refusing("counterparty" if position.counterparty else "holders"):
+    with common.refusing_recovery_errors("counterparty" if position.counterparty else "holders"):
         if position.listed:
             changes = tear_up.listed_position(position.lots, position.holders)
             return {member: (each.before, each.change) for member, each in changes.items()}
@@ -208,7 +208,7 @@ def terminated(recovery: RecoveryState, contracts: Sequence[Contract], scope: Sc
     _require(recovery, "contracts")
     if strangers := sorted({contract.member for contract in contracts} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="contracts")
-    with common.refusing("contracts"):
+    with common.refusing_recovery_errors("contracts"):
         chosen = tear_up.terminate(contracts, scope).contracts
     return [Part(each.member, each.id, None, None, each.value - each.last_settled) for each in chosen]
 

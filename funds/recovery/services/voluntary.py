@@ -24,7 +24,7 @@ ROUTE = "recovery_voluntary"
 
 
 @approvals.register
-class Inviting(common.RecoveryProposal):
+class VoluntaryPaymentInvitation(common.RecoveryProposal):
     name, route = "recovery.appeal", ROUTE
 
     def check(self, proposal: Proposal) -> None:
@@ -54,7 +54,7 @@ def propose_appeal(user: User, default: Default, amount: int | None = None) -> P
     """Propose inviting voluntary payments. `amount` is what is sought: by default the whole shortfall."""
     recovery = common.lock_recovery_as_manager(user, default)
     payload = {"shortfall": recovery.shortfall if amount is None else amount}
-    return approvals.propose(user, Inviting, default, "Invite voluntary payments", payload)
+    return approvals.propose(user, VoluntaryPaymentInvitation, default, "Invite voluntary payments", payload)
 
 
 @transaction.atomic
@@ -66,7 +66,7 @@ def offer(user: User, default: Default, amount: int, key: uuid.UUID) -> Offer:
         return twin
     if (appeal := recovery.open_appeal) is None:
         raise Refused("No voluntary payments are being invited.")
-    with common.refusing("amount"):
+    with common.refusing_recovery_errors("amount"):
         total = voluntary.offer(appeal.totals(), party, amount, recovery.today, appeal.last_day)[party]
     if total > appeal.shortfall:
         sought = default.money(appeal.shortfall)
@@ -81,7 +81,7 @@ def _settle(recovery: RecoveryState, declined: Collection[str]) -> tuple[Appeal,
     if (appeal := recovery.open_appeal) is None or recovery.kit.voluntary is None:
         raise Refused("No offers are waiting for a decision.")
     offers = {member: amount for member, amount in appeal.totals().items() if member in recovery.survivors}
-    with common.refusing("declined"):
+    with common.refusing_recovery_errors("declined"):
         outcome = voluntary.settle(recovery.kit.voluntary, appeal.shortfall, offers, declined)
     if outcome.still_short and recovery.today <= appeal.last_day:
         raise Refused(f"The offers fall short, and members may add to them until the end of {appeal.last_day}.")
@@ -95,7 +95,7 @@ def _to_pay(outcome: VoluntaryOutcome) -> dict[str, int]:
 
 
 @approvals.register
-class Accepting(common.RecoveryProposal):
+class VoluntaryOfferDecision(common.RecoveryProposal):
     name, route = "recovery.offers", ROUTE
     changes_scenario = True
 
@@ -114,7 +114,7 @@ class Accepting(common.RecoveryProposal):
         appeal.save(update_fields=["accepted"])
         scenarios.apply(recovery.default, self.edits(proposal), proposal)
         due = recovery.calendar.add(recovery.today, 1)
-        common.call_on(proposal, Purpose.VOLUNTARY, common.placed(accepted, Purpose.VOLUNTARY), due)
+        common.make_call_and_notify(proposal, Purpose.VOLUNTARY, common.placed(accepted, Purpose.VOLUNTARY), due)
         common.record(proposal, "offers_decided", "Decided on the voluntary payments")
         body = "Your firm pays nothing of what it offered."
         common.tell_members(recovery.default, appeal.totals().keys() - accepted, "Offer not taken up", body, ROUTE)
@@ -132,4 +132,4 @@ class Accepting(common.RecoveryProposal):
 def propose_decision(user: User, default: Default, declined: Collection[str] = ()) -> Proposal:
     appeal, outcome = _settle(common.lock_recovery_as_manager(user, default), declined)
     payload = {"appeal": appeal.pk, "declined": sorted(set(declined)), "accepted": _to_pay(outcome)}
-    return approvals.propose(user, Accepting, default, "Decide on the voluntary payments", payload)
+    return approvals.propose(user, VoluntaryOfferDecision, default, "Decide on the voluntary payments", payload)

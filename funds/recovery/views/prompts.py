@@ -49,7 +49,7 @@ def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
 
 def _about_cash(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
     recovery, money = recovery_access.state, recovery_access.money
-    again = recalls.due_again(recovery)
+    again = recalls.released_amounts_to_recall(recovery)
     uncalled = sum(recovery.uncalled.values()) - again.get(Purpose.UNFUNDED, Counter()).total()
     imported_whole = (
         recovery_access.default.defaulter_id is None and not recovery.is_open
@@ -60,7 +60,7 @@ def _about_cash(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
             yield Prompt(
                 "cash_call", text, "bad", "Take them out of the waterfall", url(recovery_access, "recovery_bar")
             )
-        elif obstacle := calls.obstacle(recovery):
+        elif obstacle := calls.why_charges_cannot_be_called(recovery):
             yield Prompt("cash_call", f"{text} {obstacle}", "bad")
         else:
             yield Prompt("cash_call", text, "bad", "Call them", url(recovery_access, "recovery_call"))
@@ -118,7 +118,7 @@ def _for_staff(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
         )
     if recovery_access.state.is_open:
         yield from _about_the_uncovered_loss(recovery_access)
-    if owed := replenishment.to_call(recovery_access.state):
+    if owed := replenishment.amount_left_to_replenish(recovery_access.state):
         text = f"{recovery_access.money(owed)} is due to replenish the fund, and has not been called."
         yield Prompt("replenishment", text, "warn", "Call for it", url(recovery_access, "recovery_replenish"))
     if recovery_access.settlement and recovery_access.settlement.cash:

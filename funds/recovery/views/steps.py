@@ -11,7 +11,7 @@ from django.views.decorators.http import require_POST
 from dmpsite.accounts.models import User
 from dmpsite.tables.table import Cell
 from dmpsite.web.front.intake import BID, intake
-from dmpsite.web.pages import act, bind, form_page
+from dmpsite.web.pages import bind, form_page, run_button_action
 from funds.core.models import Default, Proposal
 from funds.recovery import availability, forms, words
 from funds.recovery.access import RecoveryAccess
@@ -130,7 +130,8 @@ recall = _step(
     recalls.propose_recall,
     lead="The default has changed since this money went back, and the waterfall now charges it.",
     details=lambda recovery_access: [
-        (p.label, recovery_access.money(owed.total())) for p, owed in recalls.due_again(recovery_access.state).items()
+        (p.label, recovery_access.money(owed.total()))
+        for p, owed in recalls.released_amounts_to_recall(recovery_access.state).items()
     ],
 )
 appeal = _step("voluntary", "Invite offers", forms.AppealForm, voluntary.propose_appeal)
@@ -174,7 +175,7 @@ replenish = _step(
 @require_POST
 def remind(request: HttpRequest, pk: int) -> HttpResponse:
     recovery_access = recovery_access_for(request, pk)
-    return act(
+    return run_button_action(
         request,
         lambda: reminders.remind_now(recovery_access.reader.user, recovery_access.default),
         done="The members that owe anything have been reminded.",

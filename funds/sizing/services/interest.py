@@ -37,7 +37,7 @@ def _unapplied(service: Service) -> dict[str, dict[date, int]]:
     """Return each member's balance at the end of each day on which it moved. Former members count; defaulters don't."""
     defaulters = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
     moved: dict[str, Counter[date]] = defaultdict(Counter)
-    for entry in history(ledger.live(service)):
+    for entry in history(ledger.live_ledger_transfers(service)):
         moved[entry.transfer.party][terms.local_day(service, entry.transfer.posted_at)] += entry.moved
     # A payment counts from the day on which it was made, however late it was recorded.
     payments = Payment.objects.filter(requirement__determination__service=service)
@@ -63,7 +63,7 @@ def accrued(service: Service, start: date, end: date, days_in_year: int) -> list
         try:
             found = accrue(balances, rates, start, end, days_in_year)
         except SizingError as error:
-            raise Refused(terms.sentence(error)) from None
+            raise Refused(terms.error_as_sentence(error)) from None
         if stretches := [[s.start.isoformat(), s.days, s.balance, spelt[s.rate]] for s in found.stretches]:
             lines.append(InterestLine(party=party, amount=found.amount, stretches=stretches))
     return lines

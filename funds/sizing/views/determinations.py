@@ -10,7 +10,7 @@ from django.views.decorators.http import require_POST, require_safe
 from dmpsite.errors import NotAllowed, Refused
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Link
-from dmpsite.web.pages import act, bind, form_page, page, user_of
+from dmpsite.web.pages import bind, form_page, page, run_button_action, user_of
 from funds.core.access import ServiceAccess
 from funds.core.services import setup
 from funds.core.views.frames import service_access_for, service_frame
@@ -63,7 +63,7 @@ def _first_steps(reader: ServiceAccess) -> list[Entry]:
     service, stored = reader.service, series.spans(reader.service)
     lacking = [each for each in terms.method(service).series if each.required and each.name not in stored]
     links = [tables.import_link(service, each) for each in lacking]
-    if terms.missing(service):
+    if terms.missing_sizing_settings(service):
         links.append(Link("Enter the terms of sizing", reverse("admin:funds_service_change", args=[service.pk])))
     return [Entry(str(link.value), link.url, primary=True) for link in links if reader.user.is_staff]
 
@@ -166,7 +166,9 @@ def propose(request: HttpRequest, pk: int) -> HttpResponse:
 def discard(request: HttpRequest, pk: int) -> HttpResponse:
     reader, found = _determination(request, pk)
     back = reverse("sizing", args=[found.service_id])
-    return act(request, lambda: determinations.discard(reader.user, found), done="The draft is discarded.", back=back)
+    return run_button_action(
+        request, lambda: determinations.discard(reader.user, found), done="The draft is discarded.", back=back
+    )
 
 
 def record_payments(request: HttpRequest, pk: int) -> HttpResponse:

@@ -11,7 +11,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Cell, Column, Link, Table
-from dmpsite.web.pages import act, page
+from dmpsite.web.pages import page, run_button_action
 from funds.core.access import BIDDER, ServiceAccess
 from funds.core.models import Service
 from funds.core.views.frames import service_access_for, service_frame
@@ -151,7 +151,7 @@ def own_working(request: HttpRequest, pk: int, number: int) -> HttpResponse:
 @require_POST
 def ask_release(request: HttpRequest, pk: int) -> HttpResponse:
     reader = access.require_party(service_access_for(request, pk))
-    return act(
+    return run_button_action(
         request,
         lambda: payments.ask_release(reader.user, reader.service, reader.party),
         done="The clearing house has been asked to repay your excess.",

@@ -30,8 +30,12 @@ def index(request: HttpRequest) -> HttpResponse:
         request,
         "funds/whatif/index.html",
         title="What if",
-        services=Table("services", "Start from a service as it stands today", columns, access.open_books(user), empty),
-        defaults=tables.defaults(access.named_defaults(user).exclude(state=Default.State.VOID).order_by("-pk")),
+        services=Table(
+            "services", "Start from a service as it stands today", columns, access.services_user_may_copy(user), empty
+        ),
+        defaults=tables.defaults(
+            access.defaults_with_visible_bidders(user).exclude(state=Default.State.VOID).order_by("-pk")
+        ),
         sandboxes=tables.sandboxes(access.listed(user), "None yet. Start from a default or a service below."),
     )
 

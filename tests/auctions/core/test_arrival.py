@@ -72,7 +72,7 @@ def test_so_are_a_withdrawal_a_batch_and_a_phoned_bid(world, round):
         )
         call = phoned.enter(world.manager, round, uuid.uuid4(), "C", "Caller", [Quote(-7_00)])
         phoned.confirm(world.approver, call, [Quote(-7_00)])
-    assert [row.membership.code for row in ranking.opened(close(round))] == ["B", "C"]
+    assert [row.membership.code for row in ranking.opened_bids(close(round))] == ["B", "C"]
 
 
 def test_a_tie_goes_to_the_bid_that_arrived_first_though_it_was_stored_last(world, round):
@@ -290,7 +290,7 @@ def test_nobody_sees_a_price_of_a_held_round(world, held):
     with pytest.raises(Refused, match="stay sealed"):
         world.propose_award(held)
     held.refresh_from_db()
-    assert reopening.obstacle(held) == ""
+    assert reopening.why_round_cannot_reopen(held) == ""
 
 
 def test_a_held_round_is_reopened_and_then_closes_as_usual(world, held, travel):

@@ -186,7 +186,7 @@ def test_a_bidder_that_defaults_drops_out_without_breaking_the_award(world, clos
     assert {bid["member"] for bid in body["bids"]} == set("ABC") - {code}
     assert code not in world.charged()
     round.refresh_from_db()
-    assert len(ranking.opened(round)) == 2
+    assert len(ranking.opened_bids(round)) == 2
 
 
 def test_a_later_default_does_not_rewrite_a_sold_rounds_ranking(world):

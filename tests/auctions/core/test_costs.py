@@ -49,7 +49,7 @@ def test_the_bulk_worker_works_them_out_and_nobody_has_seen_a_price(world, trial
     assert not trials
     runner.run_ready()
     closed.refresh_from_db()
-    assert (len(trials), closed.prices_seen_at, reopening.obstacle(closed)) == (3, None, "")
+    assert (len(trials), closed.prices_seen_at, reopening.why_round_cannot_reopen(closed)) == (3, None, "")
     assert shown(world, closed) == USUAL and len(trials) == 3
     world.record("market", result="-10.00")
     runner.run_ready()

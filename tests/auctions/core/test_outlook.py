@@ -17,7 +17,7 @@ every_rulebook = pytest.mark.parametrize("rulebook", RULEBOOKS)
 
 def points(world, round, code="A"):
     outlook.points.cache_clear()
-    return outlook.points(outlook_access.known(round_access_or_404(world.bidders[code], round.pk)))
+    return outlook.points(outlook_access.what_if_inputs(round_access_or_404(world.bidders[code], round.pk)))
 
 
 def opened(world):
@@ -127,7 +127,9 @@ def test_the_api_gives_the_pages_figures_to_the_firm_alone(world, make_world):
 
 
 def test_plotly_accepts_the_figure_and_it_equals_the_table(world):
-    chart = outlook_charts.own_charge(outlook_access.known(round_access_or_404(world.bidders["A"], opened(world).pk)))
+    chart = outlook_charts.own_charge(
+        outlook_access.what_if_inputs(round_access_or_404(world.bidders["A"], opened(world).pk))
+    )
     lines = Figure(chart.figure).data
     drawn = list(zip(lines[0].x, *(line.y for line in lines), strict=True))
     assert drawn == [tuple(float(amount.decimal) for amount in row) for row in chart.table.rows()]
@@ -142,6 +144,6 @@ def test_the_caption_says_the_most_that_not_bidding_costs(make_world, rulebook, 
     assert (
         words
         in outlook_charts.own_charge(
-            outlook_access.known(round_access_or_404(world.bidders["A"], opened(world).pk))
+            outlook_access.what_if_inputs(round_access_or_404(world.bidders["A"], opened(world).pk))
         ).caption
     )

@@ -10,7 +10,7 @@ from dmpsite.work import health, runner
 
 
 def work(drill):
-    with health.standing_in():
+    with health.counting_as_a_worker():
         for _ in range(3):
             conductor.advance_all()
             runner.run_ready()

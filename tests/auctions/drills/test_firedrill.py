@@ -21,7 +21,7 @@ every_rulebook = pytest.mark.parametrize("rulebook", RULEBOOKS)
 
 
 def play(rulebook, members, seed):
-    with health.standing_in():
+    with health.counting_as_a_worker():
         return firedrill.play(rulebook, members, seed, wait=work_here)
 
 
@@ -62,7 +62,7 @@ def test_three_auctions_with_non_bidders_and_short_bidders_reach_the_members(db,
     rounds = Round.objects.filter(state=Round.State.AWARDED)
     assert rounds.count() == 3
     for round in rounds:
-        bids, winners = ranking.opened(round), set(round.awards.get().fills.values_list("membership", flat=True))
+        bids, winners = ranking.opened_bids(round), set(round.awards.get().fills.values_list("membership", flat=True))
         assert len(bids) < round.invitations.count()
         assert any(bid.membership.pk not in winners for bid in bids)
     borne = allocations.stored_result(default)["borne"]
@@ -71,9 +71,9 @@ def test_three_auctions_with_non_bidders_and_short_bidders_reach_the_members(db,
 
 
 def test_it_touches_nothing_live_and_staff_watch_only_while_they_are_staff(world):
-    before = list(ledger.live(world.service).values())
+    before = list(ledger.live_ledger_transfers(world.service).values())
     default = play("lch-rates", 3, 1)
-    assert list(ledger.live(world.service).values()) == before
+    assert list(ledger.live_ledger_transfers(world.service).values()) == before
     assert not default.transfers.filter(is_drill=False).exists()
     assert [default in access.defaults(user) for user in (world.manager, world.bidders["A"])] == [True, False]
     Role.objects.filter(user=world.manager, service=world.service).delete()

@@ -194,7 +194,7 @@ def test_staff_can_run_the_drill_and_robots_bid_in_the_rounds_that_they_open(wor
     close(drill)
     round.refresh_from_db()
     assert (round.state, drill.finished_at) == (Round.State.CLOSED, None)
-    assert all(opened.quotes[0].price < 0 for opened in ranking.opened(round))
+    assert all(opened.quotes[0].price < 0 for opened in ranking.opened_bids(round))
     world.approve(awards.propose_award(world.manager, round.default, [ClosedRound(round).best()]))
     world.approve(events.propose_event(world.manager, round.default, {"type": "completion"}))
     work(drill)

@@ -2,7 +2,7 @@ import pytest
 
 from dmpsite.accounts.models import User
 from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, Texts, listed
+from dmpsite.db.sets import Ids, Texts, as_sql_list_parameter
 from dmpsite.notices import services
 from dmpsite.notices.models import Letter, Notice
 from dmpsite.notices.services import notify, notify_each, unread_counts
@@ -20,7 +20,11 @@ def test_a_list_is_one_parameter_of_a_compiled_query(users):
     by_id = compiled(lambda ids: User.objects.filter(pk__in=Ids(ids)))
     by_name = compiled(lambda names: User.objects.filter(name__in=Texts(names)))
     for wanted in (users[:1], users[1:], []):
-        assert by_id(listed(user.pk for user in wanted)) == by_name(listed(user.name for user in wanted)) == wanted
+        assert (
+            by_id(as_sql_list_parameter(user.pk for user in wanted))
+            == by_name(as_sql_list_parameter(user.name for user in wanted))
+            == wanted
+        )
 
 
 def test_one_text_for_all_is_stored_as_a_text_for_each_would_be(users, settings):

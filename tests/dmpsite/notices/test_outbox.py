@@ -217,8 +217,8 @@ def test_only_an_auditor_can_drop_a_signed_head(world, relay):
 
 @pytest.mark.parametrize("address", [UNWRITABLE, "a@exa\u200bmple.com", "é@example.com", f"a@{'é' * 62}.com"])
 def test_an_address_that_mail_cannot_carry_is_refused_wherever_it_is_entered(world, address):
-    fault = addresses.fault(address)
-    assert fault and not addresses.fault("o'neil+desk@bücher.example")
+    fault = addresses.why_address_is_unusable(address)
+    assert fault and not addresses.why_address_is_unusable("o'neil+desk@bücher.example")
     for enter in (
         lambda: User.objects.create_user(address, "New"),
         lambda: people.add_user(world.administrator, {"email": address, "name": "New"}),

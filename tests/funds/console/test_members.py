@@ -33,19 +33,19 @@ def test_a_member_is_added_with_its_contribution_and_positions(world):
     proposal = proposal_from(submit(world.client(world.administrator), "/admin/funds/membership/add/", **typed, **rows))
     assert not Firm.objects.filter(name="Echidna Bank").exists()
     world.approve(proposal)
-    figures = member_figures.current(world.service)["E"]
+    figures = member_figures.current_member_figures(world.service)["E"]
     assert (figures["funded"], figures["positions"], figures["sizing_new"]) == (
         12_500_000_00,
         [["USD", "IRS", "3.5"]],
         True,
     )
-    assert ledger.live(world.service).get(party="E").memo == "Opening entry"
+    assert ledger.live_ledger_transfers(world.service).get(party="E").memo == "Opening entry"
 
 
 def test_a_new_contribution_posts_only_the_difference_and_cannot_overdraw(world):
     client, url = world.client(world.administrator), f"/admin/funds/membership/{world.members['A'].pk}/change/"
     world.approve(proposal_from(submit(client, url, funded="80", code="Z", available="1")))
-    last = ledger.live(world.service).last()
+    last = ledger.live_ledger_transfers(world.service).last()
     assert (last.party, last.debit, last.amount) == ("A", Account.CONTRIBUTION, 20_00)
     world.declare()
     world.record("market", result="-320.00")
@@ -78,7 +78,11 @@ def test_a_bad_member_is_refused_beside_the_field(world, typed, field):
 def test_a_position_is_added_to_those_held(world):
     typed = {"member": world.members["A"].pk, "market": "GBP", "product": "inflation", "risk": "7"}
     world.approve(proposal_from(submit(world.client(world.administrator), "/admin/funds/position/add/", **typed)))
-    assert [row[0] for row in member_figures.current(world.service)["A"]["positions"]] == ["EUR", "GBP", "USD"]
+    assert [row[0] for row in member_figures.current_member_figures(world.service)["A"]["positions"]] == [
+        "EUR",
+        "GBP",
+        "USD",
+    ]
 
 
 def test_a_member_leaves_only_with_no_money_and_its_id_is_never_reused(world):
@@ -99,7 +103,7 @@ def test_a_file_of_members_is_previewed_then_stored_whole_on_approval(world):
     assert done.report["summary"] == "Members to add: 2. To change: 1. Unchanged: 0."
     assert world.service.memberships.count() == 5
     world.approve(done.proposal)
-    now = member_figures.current(world.service)
+    now = member_figures.current_member_figures(world.service)
     assert [now[code]["funded"] for code in "AGHB"] == [150_00, 5_00, 6_00, 100_00]
     assert (now["G"]["kind"], now["G"]["sizing_new"]) == ("joint", True)
     assert Firm.objects.filter(name__iexact="Gnu Securities").count() == 1
@@ -116,10 +120,10 @@ def test_every_bad_row_of_a_file_is_listed(world):
 
 def test_a_file_of_positions_replaces_those_of_its_members(world):
     world.approve(upload(world, "positions", "member,market,product,risk\nA,jpy,irs,2\nA,JPY,IRS,3\n").proposal)
-    now = member_figures.current(world.service)
+    now = member_figures.current_member_figures(world.service)
     assert now["A"]["positions"] == [["JPY", "IRS", "5"]] and len(now["B"]["positions"]) == 2
     world.approve(upload(world, "positions", "member,market,product,risk\nA,JPY,IRS,5\n", whole="on").proposal)
-    assert member_figures.current(world.service)["B"]["positions"] == []
+    assert member_figures.current_member_figures(world.service)["B"]["positions"] == []
     with pytest.raises(Invalid, match="row 2, column member: Q is not a member"):
         upload(world, "positions", "member,market,product,risk\nQ,USD,IRS,1\n")
 
@@ -210,7 +214,7 @@ def test_an_export_carries_the_terms_of_sizing_to_another_service(make_world):
         f"/admin/funds/membership/?service={first.service.pk}&export=members.csv"
     )
     second.approve(upload(second, "members", b"".join(export.streaming_content)).proposal)
-    assert member_figures.current(second.service) == member_figures.current(first.service)
+    assert member_figures.current_member_figures(second.service) == member_figures.current_member_figures(first.service)
 
 
 def test_the_upload_page_lists_only_the_columns_that_the_rulebook_uses(make_world):

@@ -51,7 +51,7 @@ def test_two_open_defaults_never_spend_the_same_contribution(world):
 
     world.record("market", first, result="-280.00")
     assert world.charged(first) == dict.fromkeys("BCD", 50_00)
-    charged = ledger.balances(ledger.live(world.service), Account.CHARGED)
+    charged = ledger.balances(ledger.live_ledger_transfers(world.service), Account.CHARGED)
     assert [charged[member, "funded"] for member in "BCD"] == [100_00] * 3
     assert charged[CLEARING_HOUSE, "first"] == 10_00
     assert set(ledger.available(world.service).values()) == {0}
@@ -251,7 +251,7 @@ def test_otc_clear_allocates_a_period_as_a_whole(make_world):
     # A's own loss takes 30 of its contribution, and the other 70 goes to X's loss before the clearing house pays.
     assert (borne["defaulter:A", "contribution"], borne[CLEARING_HOUSE, "first"]) == (100_00, 10_00)
     assert sum(world.charged(first).values()) == 50_00 and "A" not in world.charged(first)
-    assert not second.transfers.exists() and scenarios.posted_in(second) == first
+    assert not second.transfers.exists() and scenarios.default_holding_postings(second) == first
     assert ledger.available(world.service)["A", "funded"] == 0
     first.refresh_from_db()
     assert (second.scenario_hash, second.state) == (first.scenario_hash, Default.State.COMPLETED)
@@ -276,7 +276,11 @@ def test_otc_clears_next_period_is_allocated_apart(make_world, travel):
     world.auction({"A": -170_00})
     travel(days=40)
     second = world.declare("A")
-    assert (second.period, scenarios.posted_in(second), len(opening(second).defaulters)) == (2, second, 1)
+    assert (second.period, scenarios.default_holding_postings(second), len(opening(second).defaulters)) == (
+        2,
+        second,
+        1,
+    )
 
 
 def test_what_a_provisional_default_has_already_posted_is_not_spent_again(make_world, travel):

@@ -53,7 +53,11 @@ def borne_by_members(worlds):
 def test_an_lch_surplus_meets_the_other_services_losses_pro_rata(lch):
     lose(lch, 60, 220, 170)
     share(lch)
-    assert [linked_defaults.moved(world.default) for world in lch] == [(0, -60_00), (0, 40_00), (0, 20_00)]
+    assert [linked_defaults.net_received_from_other_services(world.default) for world in lch] == [
+        (0, -60_00),
+        (0, 40_00),
+        (0, 20_00),
+    ]
     assert borne_by_members(lch) == [0, 50_00, 20_00]
     assert ledger.balances(Transfer.objects.all(), Account.MOVED) == {
         ("defaulter", "contribution"): -60_00,
@@ -74,10 +78,16 @@ def test_a_service_that_finishes_first_is_trued_up(lch):
     lose(lch, 10, 250, 120)
     lch[1].record("completion")
     share(lch, assumed=[70_00, 0, 0])
-    assert (linked_defaults.moved(lch[1].default), borne_by_members(lch)[1]) == ((0, 40_00), 80_00)
+    assert (linked_defaults.net_received_from_other_services(lch[1].default), borne_by_members(lch)[1]) == (
+        (0, 40_00),
+        80_00,
+    )
     lch[0].record("market", result="-30")
     share(lch)
-    assert (linked_defaults.moved(lch[1].default), borne_by_members(lch)) == ((0, 80_00), [0, 40_00, 0])
+    assert (linked_defaults.net_received_from_other_services(lch[1].default), borne_by_members(lch)) == (
+        (0, 80_00),
+        [0, 40_00, 0],
+    )
     with pytest.raises(Invalid, match="still open"):
         share(lch, assumed=[0, 1, 0])
 
@@ -88,7 +98,10 @@ def test_nasdaq_splits_the_collateral_by_margin_requirement(linked_worlds):
     with pytest.raises(Invalid, match="margin requirement in Service 0"):
         share(worlds)
     share(worlds, requirements=[3, 1])
-    assert [linked_defaults.moved(world.default) for world in worlds] == [(10_00, -80_00), (-10_00, 80_00)]
+    assert [linked_defaults.net_received_from_other_services(world.default) for world in worlds] == [
+        (10_00, -80_00),
+        (-10_00, 80_00),
+    ]
     assert borne_by_members(worlds) == [0, 60_00]
     assert [ledger.available(world.service)["X", "funded"] for world in worlds] == [0, 0]
 
@@ -99,7 +112,10 @@ def test_other_currencies_are_shared_at_the_given_rate(linked_worlds):
     with pytest.raises(Invalid, match="rate from JPY to GBP"):
         share(worlds)
     share(worlds, rates=[Decimal(1), Decimal("0.0053")])
-    assert [linked_defaults.moved(world.default) for world in worlds] == [(-4_12, 0), (777, 0)]
+    assert [linked_defaults.net_received_from_other_services(world.default) for world in worlds] == [
+        (-4_12, 0),
+        (777, 0),
+    ]
 
 
 def test_recoveries_rank_equally_and_reach_a_former_member(lch):

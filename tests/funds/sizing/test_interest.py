@@ -21,7 +21,10 @@ def posting(world, start, end):
 
 
 def earned(world):
-    return {party: x for (party, _), x in ledger.balances(ledger.live(world.service), Account.INTEREST).items()}
+    return {
+        party: x
+        for (party, _), x in ledger.balances(ledger.live_ledger_transfers(world.service), Account.INTEREST).items()
+    }
 
 
 def test_interest_follows_the_unapplied_balance_and_is_no_part_of_it(fx, travel):

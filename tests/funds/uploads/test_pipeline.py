@@ -105,7 +105,7 @@ def test_a_file_is_previewed_then_stored_once(desk, django_capture_on_commit_cal
     with django_capture_on_commit_callbacks(execute=True):
         assert "Stored them." in desk.post("upload_confirm", step=1)
     assert "Stored them." in desk.post("upload_confirm", step=1)
-    services.work(desk.upload.pk, desk.upload.step)
+    services.read_then_preview_or_store(desk.upload.pk, desk.upload.step)
     assert stored() == [("New one", "X"), ("New two", "X")]
     assert Entry.objects.filter(action="upload.stored").count() == 1
     assert not default_storage.exists(path)

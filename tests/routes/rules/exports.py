@@ -9,7 +9,9 @@ from tests.routes.stage import AUDITOR, SIGNED_IN, Rule
 def prepare(stage):
     """The auditor's export of the default's report."""
     download = Download([Table("report", "Report", [], [])], "report.xlsx")
-    stage.export = services.ask(stage.auditor, reverse("default_report_workbook", args=[stage.default.pk]), download)
+    stage.export = services.request_export(
+        stage.auditor, reverse("default_report_workbook", args=[stage.default.pk]), download
+    )
 
 
 def export(s):

@@ -22,7 +22,7 @@ class Command(BaseCommand):
         if not settings.DMP_DEMO:
             raise CommandError("This is not a demo installation. Run `demo` instead.")
         try:
-            demo_database.claim()
+            demo_database.mark_database_as_demo()
         except Refused as refusal:
             raise CommandError(refusal.message) from None
         except Error as error:

@@ -44,7 +44,11 @@ def test_the_close_waits_for_a_bid_stamped_in_another_process(world, round, web,
     wait_until(lambda: closes(round), "the close")
     assert (reply.status == 201 and round.ranking.count() == 1) is with_barrier
     if not with_barrier:  # even then it is not called late, and the round can be reopened
-        assert (reply.json["code"], round.hold, reopening.obstacle(round)) == ("not_stored", "unstored", "")
+        assert (reply.json["code"], round.hold, reopening.why_round_cannot_reopen(round)) == (
+            "not_stored",
+            "unstored",
+            "",
+        )
     assert not Entry.objects.filter(action="bid.late").exists()
 
 
