@@ -95,7 +95,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
             **context,
             title=simulation.name,
             simulation=simulation,
-            reader=reader,
+            simulation_access=reader,
             state=charts.state(simulation),
             label=LABEL,
         )

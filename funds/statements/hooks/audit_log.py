@@ -9,19 +9,12 @@ from dmpsite.slots import ACCOUNT_MENU, NAVIGATION, Entry
 from dmpsite.web.pages import user_of
 from funds.core import slots
 from funds.core.access import AUDITOR, DefaultAccess, role_holders
-from funds.core.models import Allocation
 from funds.statements.access.audit_log import AuditAccess
 
 
 @heads.AUDITORS.add()
 def auditors(service_id: int) -> Iterable[User]:
     return role_holders(service_id, AUDITOR)
-
-
-@slots.AFTER_ALLOCATION.add
-def send_head_after_posting(allocation: Allocation) -> None:
-    if not allocation.provisional:
-        heads.send_to_auditors(allocation.default)
 
 
 @NAVIGATION.add(order=80)

@@ -3,6 +3,7 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 from django.urls import reverse
 
+from dmpsite.audit import heads
 from dmpsite.slots import HOME_PANELS, Entry, Panel
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import user_of
@@ -14,9 +15,10 @@ from funds.statements.access import statements as statement_access
 
 
 @slots.AFTER_ALLOCATION.add
-def queue_statements(allocation: Allocation) -> None:
+def queue_statements_and_head(allocation: Allocation) -> None:
     if not allocation.provisional:
         jobs.enqueue("statements.issue", allocation_id=allocation.pk)
+        heads.send_to_auditors(allocation.default)  # after the statements, so that the head covers them
 
 
 @slots.DEFAULT_TABS.add(order=70)

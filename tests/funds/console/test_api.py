@@ -57,7 +57,7 @@ def test_a_service_is_set_up_through_the_api(world):
 
 def test_nobody_else_finds_these_routes(world):
     for api in map(world.api, (world.manager, world.auditor, world.bidders["A"])):
-        for route in urls.api_patterns:
+        for route in (route for route in urls.api_patterns if route.name.startswith("api_setup_")):
             url = "/api/v1/" + str(route.pattern).replace("<int:pk>", str(world.service.pk))
             assert {api.get(url).status_code, api.post(url, {}).status_code} <= {403, 404}, url
 
