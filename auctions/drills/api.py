@@ -30,8 +30,13 @@ def _milliseconds(time: timedelta | None) -> int | None:
     return None if time is None else time // timedelta(milliseconds=1)
 
 
+class RulebookField(serializers.ChoiceField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(list(RULEBOOKS), **kwargs)  # each serializer makes its fields anew
+
+
 class PracticeInput(Input):
-    rulebook = serializers.ChoiceField(list(RULEBOOKS), required=False, help_text="Of an invented service.")
+    rulebook = RulebookField(required=False, help_text="Of an invented service.")
     robots = _number("robots", "Robot members of an invented service.")
     auctions = _number("auctions", "They run one after another.")
     minutes = _number("minutes", "The length of each round.")

@@ -16,7 +16,7 @@ from auctions.core import ranking
 from auctions.core.models import Award, Fill, Portfolio, Round
 from auctions.core.services import awards, portfolios, reopening, rounds, verdicts
 from auctions.core.services.sales import ClosedRound
-from auctions.drills import director, marks, roles, stage, trades, turns
+from auctions.drills import marks, roles, stage, trades, turns
 from auctions.drills.director import Director
 from auctions.drills.models import Drill, DrillRound, Trouble, Turn
 from auctions.engine import robots
@@ -146,7 +146,7 @@ class _Conductor:
     def _add_portfolios(self, default: Default, count: int, low: int, high: int) -> None:
         """Add portfolios that together lose from `low` to `high` thousandths of the prefunded resources."""
         play, pools = self.play(f"portfolios/{len(self.defaults)}"), stage.held_pools(self.drill.service)
-        count = 1 if "buckets" in portfolios.auction_event_fields(default) else count  # its buckets are offered in turn
+        count = 1 if default.rules.inventor.drill_buckets else count  # its buckets are offered in turn
         for index in range(count):
             loss = play.part_of(sum(play.sizes(default)) // count, low, high, default.currency)
             # Invented trades have no market, so bidders need a valuation to start from.
@@ -162,7 +162,7 @@ class _Conductor:
 
     def _open(self, portfolio: Portfolio) -> None:
         buckets = [bucket["id"] for bucket in portfolio.terms.get("buckets", ())]
-        offered = buckets[: ceil(len(director.BUCKETS) / self.drill.auctions)] or None
+        offered = buckets[: ceil(len(self.drill.service.rules.inventor.drill_buckets) / self.drill.auctions)] or None
         self.play(f"round/{len(self.rounds)}").open_round(portfolio, timedelta(minutes=self.drill.minutes), offered)
 
     def _trouble(self) -> Iterator[Step]:

@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from random import Random
 from typing import Any, TypeVar
 
@@ -23,8 +24,6 @@ from dmpsite.work import health
 from funds.core.models import Default, Membership, Proposal
 from funds.core.services import approvals, declarations, events, ledger, scenarios
 from funds.engine import HOUSE
-
-BUCKETS = ("Nordic power", "German power", "Gas", "Emissions", "Options")
 
 # Returns once the condition holds: by waiting for the real worker, or by doing its work.
 Wait = Callable[[Callable[[], bool], str], None]
@@ -88,38 +87,19 @@ class Director:
 
     def early_losses(self, default: Default) -> None:
         """Record the losses of the days before the auctions, which take most of what is used before the members'."""
-        (own, _), types, currency = self.sizes(default), default.rules.event_types, default.currency
+        (own, _), currency = self.sizes(default), default.currency
         first, second = self.part_of(own, 450, 550, currency), self.part_of(own, 300, 400, currency)
-        if "market" in types:
-            self.record(default, "market", "Market moves, day 1", result=-first)
-        else:
-            self.record(default, "general", "Funding and legal costs", result=-first)
-        if "hedge" in types:
-            providers = sorted(m.id for m in scenarios.current(default).survivors if m.close_out_provider)
-            hedgers = self.rng.sample(providers, min(len(providers), 2))
-            hedges = [{"member": member, "margin": plain(own // 10, currency)} for member in hedgers]
-            self.record(default, "hedge", "Hedges, day 2", result=-second, hedges=hedges, margin_after=own)
-        elif "market" in types:
-            self.record(default, "market", "Hedging costs, day 2", result=-second)
-        else:
-            self.record(default, "unpaid", "Unpaid variation margin", result=-second)
+        for event in default.rules.inventor.early_events(self.rng, scenarios.current(default), first, second, own):
+            self.record(default, **event)
 
     def portfolio(
         self, default: Default, index: int, loss: int, *, pools: Sequence[invent.Pool] = (), description: str = ""
     ) -> Portfolio:
         """Create and return the default's `index`th portfolio, with an estimated loss of `loss`."""
-        asked, held, margin = portfolios.auction_event_fields(default), pools or invent.pools(default.rules), loss * 2
+        held, margin = pools or invent.pools(default.rules), loss * 2
         market, product = held[index % len(held)] if held else ("", "")
-        terms: dict[str, Any] = {}
-        if "rap" in asked:
-            terms = {
-                "rap": str(self.rng.randint(25, 40)),
-                "margin_share": str(self.rng.randint(25, 40)),
-                "riskiness": loss // 6,
-            }
-        if "buckets" in asked:
-            sizes = [self.part_of(margin, 150, 250, default.currency) for _ in BUCKETS]
-            terms = {"buckets": [{"id": name, "margin": size} for name, size in zip(BUCKETS, sizes, strict=True)]}
+        part_of_margin = partial(self.part_of, margin, currency=default.currency)
+        terms = default.rules.inventor.portfolio_terms(self.rng, loss, part_of_margin)
         about = f"An invented book of {self.rng.randint(8, 90) * 100:,} trades, hedged to within 5% of flat."
         details = portfolios.Details(
             name=f"{market} {product} book {index + 1}".strip() if held else f"Book {index + 1}",
@@ -168,9 +148,9 @@ class Director:
         """Run three auctions, whose losses use what is left ahead of the members and about a quarter of their fund."""
         own, fund = self.sizes(default)
         losses = [self.part_of(own + fund, 100, 130, default.currency) for _ in range(3)]
-        if "buckets" in portfolios.auction_event_fields(default):
+        if buckets := default.rules.inventor.drill_buckets:
             whole = self.portfolio(default, 0, sum(losses))
-            for offered in (BUCKETS[:2], BUCKETS[2:4], BUCKETS[4:]):
+            for offered in (buckets[:2], buckets[2:4], buckets[4:]):
                 self.auction(whole, offered)
         else:
             for portfolio in [self.portfolio(default, index, loss) for index, loss in enumerate(losses)]:

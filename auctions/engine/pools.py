@@ -36,11 +36,6 @@ def of_trade(rules: Rulebook, market: str, product: str) -> Pool:
     return Pool(known_market, spellings.get(product.strip().casefold(), ""))
 
 
-def hedge_needs_a_member(rules: Rulebook) -> bool:
-    """Whether a hedge joins a portfolio only if it was made with a member."""
-    return rules.hedges_need_a_member
-
-
 def of_portfolio(rules: Rulebook, named: Pool, trades: Collection[Pool], hedges: Collection[Pool] = ()) -> Pool:
     """`named` is the pool that staff gave the portfolio. Its market binds the trades; its product follows them."""
     markets, products = ({each[part] for each in trades} - {""} for part in (0, 1))

@@ -52,6 +52,7 @@ class Book:
         self.default, self.scenario = default, scenarios.current(default)
         self.margin, self.tree = self.scenario.defaulter.margin, self.scenario.management_accounts
         self.parents = {part: name for name, parts in self.tree.items() for part in parts}
+        self.daily_events = default.rules.daily_events
         self.ported = self.scenario.ported
         terms = toolkit(default).client_accounts
         self.may_pool = terms is not None and terms.management_accounts
@@ -74,7 +75,7 @@ class Book:
 
     @cached_property
     def auctioned(self) -> set[str]:
-        sold = {e.account for e in self.events if isinstance(e.account, str) and e.type not in accounts.DAILY_RESULTS}
+        sold = {e.account for e in self.events if isinstance(e.account, str) and e.type not in self.daily_events}
         return sold | {offering.account for offering in self.offerings if offering.auctioned}
 
     @cached_property
@@ -108,9 +109,7 @@ class Book:
             Share(event.id, titles.get(event.id, event.id), line)
             for event in self.events
             if event.account != HOUSE
-            for line in accounts.working(
-                self.tree, event.account, event.result, daily=event.type in accounts.DAILY_RESULTS
-            )
+            for line in accounts.working(self.tree, event.account, event.result, daily=event.type in self.daily_events)
         ]
 
     def net_sums(self, *, set_off: bool) -> list[NetSum]:

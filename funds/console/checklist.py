@@ -87,7 +87,9 @@ def _steps(service: Service) -> Iterator[ChecklistItem]:
         "Members", "" if len(members) > 1 else "A default needs a defaulter and a survivor.", upload("members")
     )
     profiles = Profile.objects.filter(membership__service=service).values_list("membership__code", "values")
-    excused = {code for code, values in profiles if values.get("exempt") or values.get("sponsor")}
+    excused = {
+        code for code, values in profiles if any(values.get(each.name) for each in method.member_fields if each.excuses)
+    }
     unpaid = [m for m in members if m.code not in excused and not any(held[m.code, name] for name in BALANCES)]
     yield ChecklistItem(
         "Contributions", later or _naming("No contribution", unpaid), upload("members") if method.entered else sizing

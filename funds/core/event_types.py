@@ -1,42 +1,13 @@
-"""The words for each type of event, and an event's figures in words."""
+"""An event's figures in words."""
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from dmpsite.money import Money, to_minor
 from dmpsite.tables.table import Cell
 from funds.engine import HOUSE
 
-
-class EventType(NamedTuple):
-    title: str
-    lead: str
-
-
-# The types that staff enter in a form. The others come from an award, a portfolio or a recovery tool.
-RECORDED = {
-    "market": EventType("Market result", "One day's price moves and hedging costs on the defaulter's trades."),
-    "exchange": EventType(
-        "Exchange close-out", "The result of closing the defaulter's listed contracts on the exchange."
-    ),
-    "general": EventType("General loss", "A cost of the default that belongs to no portfolio."),
-    "unpaid": EventType("Unpaid amount", "An amount due from one of the defaulter's accounts, or due to it."),
-    "hedge": EventType("Hedges", "Hedges made with close-out providers, which earn them a place in tier 1."),
-    "close_out": EventType("Close-out", "Risk reduced outside hedging and auctions. Nobody earns a tier by it."),
-    "completion": EventType(
-        "Completion", "Ends the default. What the defaulter has left pays others back; only recoveries may follow."
-    ),
-    "recovery": EventType("Recovery", "Money recovered from the defaulter's estate, net of the cost of recovering it."),
-}
-_OTHERS = {
-    "opening": "Declaration",
-    "bucket_auction": "Auction",
-    "port": "Porting",
-    "member_default": "A member's default",
-    "transfer_in": "From other services",
-    "transfer_out": "To other services",
-}
 _AMOUNTS = {
     "amount": "Amount",
     "margin": "Margin",
@@ -56,10 +27,6 @@ _WORDS = {
     "rap": "Resource allocation percentage",
     "margin_share": "Share of margin",
 }
-
-
-def type_title(type: str) -> str:
-    return RECORDED[type].title if type in RECORDED else _OTHERS.get(type, type.replace("_", " ").capitalize())
 
 
 def account_in_words(account: str | Mapping[str, Any]) -> str:

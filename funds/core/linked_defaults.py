@@ -82,7 +82,7 @@ def loss_before_sharing(default: Default) -> several.ServiceLoss:
     terms, document = terms_of(default), scenarios.draft(default)
     assert terms is not None
     events = [event for event in document["events"] if event["type"] not in (*TRANSFERS, "recovery")]
-    return several.standing_alone(terms, scenarios.run(default, document | {"events": events}))
+    return several.loss_before_transfers(terms, scenarios.run(default, document | {"events": events}))
 
 
 def unrecovered(default: Default) -> int:

@@ -8,8 +8,6 @@ from funds.engine.split import split
 
 Tree = Mapping[str, Mapping[str, Weight]]
 
-DAILY_RESULTS = ("market", "exchange")
-
 
 class Attribution(NamedTuple):
     """One line of working: `account` took `amount` of the result of `parent`, by `weight`."""

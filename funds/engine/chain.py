@@ -126,7 +126,7 @@ def is_closed(events: Sequence[Mapping[str, Any]]) -> bool:
     return any(event.get("type") in CLOSING_EVENTS for event in events)
 
 
-def without_bids_of(event: Document, gone: set[str]) -> Document:
+def without_bids_of(rules: Rulebook, event: Document, gone: set[str]) -> Document:
     """A sale as it counts once these members have defaulted: their losing bids fall away."""
 
     def cleared(lot: Document) -> Document:
@@ -135,6 +135,6 @@ def without_bids_of(event: Document, gone: set[str]) -> Document:
         losers = gone - {lot.get("winner")}
         return lot | {"bids": [bid for bid in bids if bid["member"] not in losers]}
 
-    if not gone or event.get("type") not in ("auction", "bucket_auction"):
+    if not gone or event.get("type") != rules.auction_event:
         return event
     return cleared(event) | ({"buckets": [cleared(b) for b in event["buckets"]]} if "buckets" in event else {})

@@ -50,7 +50,7 @@ class _Account:
         if not self.calls:
             return Balance()
         calls = [cash_calls.Call(due, due, {"": amount}) for due, amount in self.calls]
-        standing = cash_calls.standings(calls, {"": self.paid}, today)[""]
+        standing = cash_calls.call_balances(calls, {"": self.paid}, today)[""]
         unspent, first_unpaid = self.paid, None
         for due, amount in sorted(self.calls):
             if (unspent := unspent - amount) < 0:

@@ -8,7 +8,6 @@ from funds.core.models import Membership
 from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery.replenishment import Holding
-from funds.engine.sizing import registry as sizing
 from funds.recovery.book import Place
 from funds.recovery.models import Demand, Payment, Purpose
 from funds.recovery.state import FUNDED, RecoveryState
@@ -60,7 +59,7 @@ def fund_floor(recovery: RecoveryState) -> int | None:
     stored = default.settings["terms"].get("sizing") or {}
     floors = [
         int(setting.parse(text, default.currency))
-        for setting in sizing.method(default.rulebook).settings
+        for setting in default.rules.sizing.settings
         if setting.name.endswith("floor") and (text := stored.get(setting.name, setting.default))
     ]
     return sum(floors) if floors else None

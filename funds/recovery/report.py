@@ -33,17 +33,8 @@ def tables(reader: DefaultAccess) -> list[Table]:
     return [table for source in _SOURCES if (table := source(recovery_access)).items]
 
 
-def _about_calls(recovery: RecoveryState) -> Iterator[str]:
-    if recovery.kit.cash_call.trigger is not None:
-        yield "The trigger for a cash call is printed only for Listed Rates, and is used for every LCH fund."
-    yield "A payment goes to the call that fell due first, and is overdue from the day after the due date."
-
-
 def _about_haircuts(recovery: RecoveryState, terms: HaircutTerms) -> Iterator[str]:
-    if terms.basis == "gains":
-        yield "Only ForexClear's formula for gainers and OTC Clear's for losers are printed whole. Both are used."
-    else:
-        yield "No loss distribution charge is returned when the uncovered loss falls."
+    yield from terms.readings
     if terms.trigger_multiple is not None:
         yield "What a member has borne counts against its trigger over all its accounts, net of what was returned."
     if any(day.gone for day in recovery.days):
@@ -54,21 +45,20 @@ def readings(reader: DefaultAccess) -> Iterator[str]:
     """Yield the readings of the rulebook relied on by the tools that this default has used."""
     recovery = RecoveryState(reader.default)
     if Purpose.UNFUNDED in recovery.book.purposes:
-        yield from _about_calls(recovery)
-    if Purpose.VOLUNTARY in recovery.book.purposes:
+        yield from recovery.kit.cash_call.readings
+        yield "A payment goes to the call that fell due first, and is overdue from the day after the due date."
+    if recovery.kit.voluntary and Purpose.VOLUNTARY in recovery.book.purposes:
+        yield from recovery.kit.voluntary.readings
         yield "Voluntary offers that are more than enough are used pro rata."
     if recovery.kit.haircut and recovery.days:
         yield from _about_haircuts(recovery, recovery.kit.haircut)
-    if recovery.ballots:
+    if recovery.kit.ballot and recovery.ballots:
+        yield from recovery.kit.ballot.readings
         yield "A vote at the deadline is late, and a member that defaults during a ballot counts on neither side."
     if recovery.kit.tear_up and recovery.home.tear_ups.exists():
-        by_lots = recovery.kit.tear_up.method == "positions"
-        yield (
-            "One split of a torn-up position covers both sides."
-            if by_lots
-            else "A termination's payments and receipts are netted."
-        )
-    if recovery.closure and recovery.kit.closure.method == "share_balance":
-        yield "At closure the defaulter takes no share, and the default loss is net of the guarantee commitments."
-    if Purpose.REPLENISHMENT in recovery.book.purposes:
+        yield from recovery.kit.tear_up.readings
+    if recovery.closure:
+        yield from recovery.kit.closure.readings
+    if recovery.kit.replenishment and Purpose.REPLENISHMENT in recovery.book.purposes:
+        yield from recovery.kit.replenishment.readings
         yield "A replenishment serves later defaults, not the one that it follows."

@@ -12,8 +12,8 @@ from django import forms
 
 from dmpsite.db import clock
 from funds.core.models import Default
+from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
-from funds.engine.recovery import registry
 from funds.engine.recovery.terms import Toolkit
 
 KEY = "recovery"
@@ -84,18 +84,18 @@ def _field(figure: Figure, kit: Toolkit, currency: str, stored: Stored) -> forms
 
 def form_fields(rulebook: str, currency: str, stored: Stored | None) -> dict[str, forms.Field]:
     """Return one optional form field for each figure that this rulebook's tools use."""
-    kit = registry.toolkit(rulebook)
+    kit = RULEBOOKS[rulebook].recovery
     return {figure.name: _field(figure, kit, currency, stored or {}) for figure in _figures(kit)}
 
 
 def stored_from(rulebook: str, currency: str, cleaned_data: Mapping[str, Any]) -> dict[str, str]:
     """Return the figures that were filled in on a form with `form_fields`, as they are stored."""
-    typed = {figure.name: cleaned_data.get(figure.name) for figure in _figures(registry.toolkit(rulebook))}
+    typed = {figure.name: cleaned_data.get(figure.name) for figure in _figures(RULEBOOKS[rulebook].recovery)}
     return {name: f"{Decimal(value):f}" for name, value in typed.items() if value is not None}
 
 
 def toolkit_with(rulebook: str, stored: Stored | None) -> Toolkit:
-    kit, stored = registry.toolkit(rulebook), stored or {}
+    kit, stored = RULEBOOKS[rulebook].recovery, stored or {}
     for figure in _figures(kit):
         value = figure.read(stored[figure.name]) if figure.name in stored else figure.standard(kit)
         change: dict[str, Any] = {figure.field: value}

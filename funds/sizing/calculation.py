@@ -68,14 +68,14 @@ def _values(service: Service) -> dict[str, Any]:
     if unset := terms.missing_sizing_settings(service):
         raise Refused(f"Set these in the service's settings first: {', '.join(each.label for each in unset)}.")
     values = method.values(given, service.currency)
-    if values.get("risk_capital") and not given.keys() & {"previous_fund", "previous_other_funds"}:
+    if values.get(method.shared_setting) and not given.keys() & {"previous_fund", "previous_other_funds"}:
         values |= _previous_funds(service)
     return values
 
 
 def _inputs(service: Service, values: dict[str, Any], up_to: date) -> Inputs:
-    used = terms.method(service).series
-    last = values["window_days"] and max(values["window_days"], values.get("weight_days", 0))
+    used, windows = service.rules.sizing.series, [values.get(name) or 0 for name in service.rules.sizing.stress_windows]
+    last = max(windows) if all(windows) else None
     stress = {s.name: series.stress_days(service, s.name, up_to, last) for s in used if s.kind == "stress"}
     margins = series.margin_days(service, up_to) if any(s.kind == "margins" for s in used) else []
     active = members(service)
@@ -101,7 +101,7 @@ def _warnings(service: Service, inputs: Inputs, up_to: date) -> Iterator[str]:
         yield f"Still marked as new, as at the last determination: {', '.join(still)}."
 
 
-def _stored(steps: Iterable[result.Step], currency: str) -> list[list[Any]]:
+def _stored(steps: Iterable[result.SizingStep], currency: str) -> list[list[Any]]:
     """Return the steps as stored: a ratio as a percentage in decimal text, and an amount in minor units."""
     return [
         [step.label, step.text(currency).removesuffix("%") if step.type == "ratio" else int(step.value)]

@@ -10,9 +10,8 @@ from django.urls import reverse
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.core.models import Service
-from funds.engine import CLEARING_HOUSE
+from funds.engine import CLEARING_HOUSE, RULEBOOKS
 from funds.engine.sizing.inputs import Series
-from funds.engine.sizing.registry import METHODS
 from funds.engine.sizing.schedule import Occasion
 from funds.sizing import series, terms, words
 from funds.sizing.dues import Due
@@ -98,7 +97,7 @@ def steps(service: Service, rows: Iterable[Sequence[Any]], name: str, title: str
 
 
 def settings_used(determination: Determination) -> Table:
-    known = {each.name: each for each in METHODS[determination.working["rulebook"]].settings}
+    known = {each.name: each for each in RULEBOOKS[determination.working["rulebook"]].sizing.settings}
     columns = [
         Column("Setting", lambda pair: known[pair[0]].label),
         Column("Value", lambda pair: terms.shown(known[pair[0]], pair[1], determination.service.currency)),

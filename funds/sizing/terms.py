@@ -15,7 +15,6 @@ from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery.terms import Toolkit
 from funds.engine.sizing.inputs import MemberField
 from funds.engine.sizing.method import Method
-from funds.engine.sizing.registry import METHODS
 from funds.engine.sizing.settings import Setting, SizingError
 from funds.recovery import terms as recovery_terms
 
@@ -23,7 +22,7 @@ KEY = "sizing"
 
 
 def method(service: Service) -> Method:
-    return METHODS[service.rulebook]
+    return service.rules.sizing
 
 
 def stored(service: Service) -> dict[str, str]:

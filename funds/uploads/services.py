@@ -204,7 +204,7 @@ def _read(upload: Upload, progress: Callable[[float], None]) -> Batch[Any]:
         raise Refused("The worker cannot find the file. Web and worker must share their file storage.") from None
     with stream:
         columns = reader.read_columns(
-            target.kind, stream, currency=target.currency(scope), progress=progress, **upload.answers
+            target.file_kind, stream, currency=target.currency(scope), progress=progress, **upload.answers
         )
     return Batch[Any](upload.user, scope, upload.filename, upload.checksum, options, columns)
 

@@ -103,7 +103,10 @@ class Target(Generic[Scope]):
         return self.file_kind.columns
 
     def template(self, scope: Scope) -> Table:
-        table, offered = kinds.template(self.kind, self.currency(scope)), {field.name for field in self.columns(scope)}
+        table, offered = (
+            kinds.template(self.file_kind, self.currency(scope)),
+            {field.name for field in self.columns(scope)},
+        )
         return replace(table, columns=[column for column in table.columns if column.title in offered])
 
     def preview(self, batch: Batch[Scope]) -> Preview:

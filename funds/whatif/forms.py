@@ -11,20 +11,9 @@ from funds.core.models import Membership, Service
 from funds.engine import Rulebook, parse_scenario
 from funds.engine.simulation.writing import decimal_text
 from funds.engine.whatif import Assumptions
-from funds.engine.whatif.comparison import sales_of
+from funds.engine.whatif.comparison import needs, sales_of
 from funds.whatif import figures
 from funds.whatif.models import Sandbox
-from funds.whatif.tables import ASSUMED
-
-_USUAL = {
-    "second": "It ranks after members' funded contributions. Usually nil.",
-    "providers": "Only their bids earn tiers, and a winner always counts as one. Usually every member that bid.",
-    "holders": "They are expected to bid. Usually the close-out providers.",
-    "margins": "Usually the defaulter's margin, shared by the size of each portfolio's result.",
-    "thresholds": "A bid that is shorter than this goes in the junior tranche. Usually a tenth of the margin.",
-    "raps": "Usually the portfolio's share of margin.",
-    "margin_shares": "",
-}
 
 
 def one_field(**fields: forms.Field) -> type[forms.Form]:
@@ -132,7 +121,8 @@ class AssumptionsForm(forms.Form):
 
     @staticmethod
     def _words(name: str, suffix: str = "") -> dict[str, Any]:
-        return {"label": ASSUMED[name][0] + suffix, "help_text": _USUAL[name], "required": False}
+        label, help = needs()[name]
+        return {"label": label + suffix, "help_text": help, "required": False}
 
     def assumptions(self) -> Assumptions:
         """Return the assumptions that were entered. A figure left empty takes its usual value."""

@@ -14,20 +14,10 @@ from funds.core.summary import Outcome
 from funds.engine.simulation.writing import decimal_text
 from funds.engine.whatif import Assumptions, changes
 from funds.engine.whatif.changes import Document
-from funds.engine.whatif.comparison import sales_of
+from funds.engine.whatif.comparison import compared_rulebooks, needs, sales_of
 from funds.whatif.figures import WEIGHTS
 from funds.whatif.models import Sandbox
 from funds.whatif.services import event_title
-
-ASSUMED = {
-    "second": ("Clearing house's second capital", "OTC Clear, Nasdaq, pro rata"),
-    "providers": ("Close-out providers", "Nasdaq"),
-    "holders": ("Members that hold the portfolios' products", "LCH, OTC Clear"),
-    "margins": ("Margin", "Nasdaq"),
-    "thresholds": ("Threshold of a poor bid", "OTC Clear"),
-    "raps": ("Resource allocation percentage", "OTC Clear"),
-    "margin_shares": ("Share of margin", "OTC Clear"),
-}
 
 
 def url(route: str, sandbox: Sandbox, **query: str) -> str:
@@ -63,7 +53,7 @@ def events(sandbox: Sandbox, original: Outcome, changed: Outcome) -> Table:
     was = {event.key: original.money(event.result) for event in original.events}
     columns = [
         Column("Event", lambda event: Link(event.title, url("sandbox_event", sandbox, event=event.key))),
-        Column("Type", lambda event: event_types.type_title(event.type)),
+        Column("Type", lambda event: sandbox.rules.words_for(event.type).title),
         Column("Original result", lambda event: was.get(event.key)),
         Column("Sandbox result", lambda event: changed.money(event.result)),
     ]
@@ -104,7 +94,8 @@ def bids(sandbox: Sandbox, event: Document, names: Mapping[str, str], may_change
 def assumptions(sandbox: Sandbox, assumed: Assumptions, names: Mapping[str, str]) -> Table:
     titles, chosen = {sale.id: sale.title for sale in sales_of(sandbox.scenario)}, sandbox.assumptions
     rows: list[tuple[str, str, Cell, bool]] = []
-    for name in ASSUMED:
+    words = needs()
+    for name in words:
         value = getattr(assumed, name)
         if isinstance(value, Mapping):
             for id, x in value.items():
@@ -114,11 +105,12 @@ def assumptions(sandbox: Sandbox, assumed: Assumptions, names: Mapping[str, str]
             rows.append((name, _who(value, names), len(value), name in chosen))
         elif value is not None:
             rows.append((name, "", sandbox.money(value), name in chosen))
+    compared = [rules.comparison for rules in compared_rulebooks()]
     columns = [
-        Column("Input", lambda row: ASSUMED[row[0]][0]),
+        Column("Input", lambda row: words[row[0]].label),
         Column("For", lambda row: row[1]),
         Column("Value", lambda row: row[2]),
-        Column("Needed by", lambda row: ASSUMED[row[0]][1]),
+        Column("Needed by", lambda row: ", ".join(each.title for each in compared if row[0] in each.needs)),
         Column("Source", lambda row: Badge("Chosen", "live") if row[3] else "Usual"),
     ]
     empty = "This default has everything that the other rulebooks need."

@@ -134,7 +134,7 @@ class OpenRounds(ManagerEndpoint):
 
 class Dispose(PortfolioEndpoint):
     @extend_schema(
-        summary="Propose a direct sale (RepoClear) or a termination (OTC Clear)",
+        summary="Propose a direct sale or a termination, whichever the rulebook has",
         request=shapes.DisposalInput,
         responses=PROPOSED,
     )

@@ -30,7 +30,9 @@ class PortfolioSerializer(serializers.Serializer):
     version = serializers.IntegerField()
     state = serializers.CharField()
     percent_on_offer = DecimalText(help_text="Of each trade. Below 100 after a partial sale by shares.")
-    rap_percent = DecimalText(required=False, help_text="OTC Clear: its resource allocation, as a percentage of all.")
+    rap_percent = DecimalText(
+        required=False, help_text="Its resource allocation, if it has one, as a percentage of all."
+    )
     rap = DecimalText(required=False, help_text="Staff only: that weight as it was entered.")
     margin_share = DecimalText(required=False, help_text="Staff only.")
     riskiness = DecimalText(required=False)

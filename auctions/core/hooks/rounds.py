@@ -148,8 +148,8 @@ def portfolio_actions(reader: DefaultAccess, portfolio: Portfolio) -> Iterator[E
     if idle:
         yield Entry("Open a round", reverse("open_round", args=[portfolio.pk]), primary=True)
     yield Entry("Change", reverse("edit_portfolio", args=[portfolio.pk]))
-    if idle and (type := awards.disposal_type(reader.default)):
-        yield Entry(awards.DISPOSALS[type], reverse("dispose", args=[portfolio.pk]))
+    if idle and (disposal := reader.default.rules.disposal):
+        yield Entry(disposal.title, reverse("dispose", args=[portfolio.pk]))
     if idle:
         yield Entry("Retire", reverse("retire_portfolio", args=[portfolio.pk]))
 

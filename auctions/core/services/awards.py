@@ -214,14 +214,6 @@ def propose_award(
     return approvals.propose(user, Awarding, default, title, {"sales": sales}, reason=reason, previewed=previewed)
 
 
-def disposal_type(default: Default) -> str:
-    """Return the type of event by which this rulebook lets a portfolio leave without an auction, or an empty string."""
-    return next((type for type in ("sale", "termination") if type in default.rules.event_types), "")
-
-
-DISPOSALS = {"sale": "Direct sale", "termination": "Termination"}
-
-
 @approvals.register
 class Disposal(approvals.Kind):
     name = "disposal"
@@ -244,7 +236,8 @@ class Disposal(approvals.Kind):
         (event,) = scenarios.store(default, self.edits(proposal), proposal)
         figures = _figures(portfolio)
         Award.objects.create(portfolio=portfolio, event=event, portfolio_before=figures, portfolio_after=figures)
-        portfolio.state = Portfolio.State.SOLD if event.type == "sale" else Portfolio.State.TERMINATED
+        is_sale = default.rules.disposal and default.rules.disposal.is_sale
+        portfolio.state = Portfolio.State.SOLD if is_sale else Portfolio.State.TERMINATED
         portfolio.save(update_fields=["state"])
         scenarios.refresh(default)
 
@@ -257,9 +250,9 @@ class Disposal(approvals.Kind):
 def propose_disposal(user: User, portfolio: Portfolio, result: int, reason: str = "") -> Proposal:
     """Propose a direct sale or a termination. `result` is the clearing house's, in the fund's currency."""
     default = portfolio.default
-    if not (type := disposal_type(default)):
+    if not (disposal := default.rules.disposal):
         raise Refused("Under this rulebook a portfolio is sold only by auction.")
-    title = f"{DISPOSALS[type]} of {portfolio}"
+    type, title = disposal.event, f"{disposal.title} of {portfolio}"
     body = {"type": type, "title": title, "result": plain(result, default.currency)}
     body |= portfolio_fields(portfolio, default.rules.event_fields(type))
     payload = {"portfolio": portfolio.pk, "version": portfolio.version, "body": body}

@@ -127,14 +127,14 @@ def open_rounds(request: HttpRequest, pk: int) -> HttpResponse:
 
 def dispose(request: HttpRequest, pk: int) -> HttpResponse:
     reader, portfolio = portfolio_for(request, pk, managed=True)
-    if not (type := awards.disposal_type(reader.default)):
+    if not (disposal := reader.default.rules.disposal):
         raise Refused("Under this rulebook a portfolio is sold only by auction.")
     return form_page(
         request,
         bind(request, DisposalForm, currency=reader.default.currency),
         lambda form: awards.propose_disposal(reader.user, portfolio, **form.cleaned_data).get_absolute_url(),
         **default_frame(reader),
-        title=f"{awards.DISPOSALS[type]} of {portfolio}",
+        title=f"{disposal.title} of {portfolio}",
         lead="It counts once a second manager approves it.",
         button="Propose",
     )

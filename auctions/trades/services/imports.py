@@ -308,7 +308,7 @@ class Trades(Target[Default]):
             )
         if common.has_buckets(scope):
             fields["bucket"] = forms.CharField(label="Bucket, where a trade names none", max_length=100, required=False)
-        if self.hedges and pools.hedge_needs_a_member(scope.rules):
+        if self.hedges and scope.rules.hedges_need_a_member:
             cause = "Under this rulebook only a hedge made with a member joins a portfolio."
             fields["with_members"] = forms.BooleanField(
                 label="Every one was made with a member", help_text=cause, error_messages={"required": cause}

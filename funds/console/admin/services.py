@@ -7,7 +7,7 @@ from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
-from funds.console.admin.base import Records, after_saving, by_choice
+from funds.console.admin.base import Records, after_saving, list_filter
 from funds.console.admin.site import site
 from funds.console.forms.services import ServiceForm
 from funds.console.services import settings
@@ -23,7 +23,9 @@ class Services(Records):
     singular, plural = "a service", "Services"
     empty = "None yet. Add a service, then import its members."
     search_fields = ["name", "currency"]
-    list_filter = [by_choice("Rulebook", "rulebook", rulebook_choices())]
+    list_filter = [
+        list_filter("Rulebook", "rulebook", lambda: {x: (title, Q(rulebook=x)) for x, title in rulebook_choices()})
+    ]
     sorts = {"Name": ["name"], "Rulebook": ["rulebook", "name"], "Newest": ["-pk"]}
 
     @staticmethod

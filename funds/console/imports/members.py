@@ -19,17 +19,11 @@ from funds.console.services import member_figures, members
 from funds.console.services.changes import Timing
 from funds.console.services.member_figures import Entry
 from funds.core.models import Membership, Proposal, Service
-from funds.engine.sizing.registry import METHODS
+from funds.engine import RULEBOOKS
 from funds.sizing import dues
 from funds.uploads.targets import Batch, Preview, Problem, Target, register
 
 _TYPES: dict[str, kinds.FieldType] = {"amount": "amount", "flag": "boolean", "member": "text"}
-_SIZING = {
-    each.name: kinds.Field(each.name, _TYPES[each.type], False, f"For sizing. {each.help}", signed=False)
-    for method in reversed(METHODS.values())
-    for each in method.member_fields
-    if each.type != "kind"
-}
 # An export of several services names each row's, and must not be read as one service's.
 _SERVICE = kinds.Field("service", required=False)
 _EXAMPLE_POOLS = {"pair": [("EUR/USD", "NDF"), ("USD/BRL", "NDF"), ("EUR/USD", "NDF")]}
@@ -107,9 +101,18 @@ class MembersTarget(SetupTarget):
 
 @register
 class Members(MembersTarget):
-    name, title = "members", "Import members"
-    kind = replace(kinds.KINDS["members"], columns=[*kinds.KINDS["members"].columns, *_SIZING.values(), _SERVICE])
+    name, title, kind = "members", "Import members", "members"
     lead = "A known id changes that member, and a new one adds a member. Members and columns left out stay as they are."
+
+    @property
+    def file_kind(self) -> kinds.Kind:
+        sizing = {
+            each.name: kinds.Field(each.name, _TYPES[each.type], False, f"For sizing. {each.help}", signed=False)
+            for rules in reversed(RULEBOOKS.values())
+            for each in rules.sizing.member_fields
+            if each.type != "kind"
+        }
+        return replace(kinds.KINDS["members"], columns=[*kinds.KINDS["members"].columns, *sizing.values(), _SERVICE])
 
     def columns(self, scope: Service) -> Sequence[kinds.Field]:
         usable, words = (

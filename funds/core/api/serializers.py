@@ -1,14 +1,16 @@
 from typing import Any
 
+from drf_spectacular.extensions import OpenApiSerializerFieldExtension
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from dmpsite.api.fields import DecimalText, Input
 from dmpsite.money import Money
 from dmpsite.tables.table import bare
-from funds.core import access, event_types
+from funds.core import access
 from funds.core.models import Default, Event, Line, Membership, Proposal, Service
 from funds.core.services import approvals
+from funds.engine import RULEBOOKS
 
 
 class ServiceSerializer(serializers.ModelSerializer):
@@ -142,16 +144,21 @@ class SeatCandidateSerializer(serializers.Serializer):
     firm = serializers.CharField(allow_null=True)
 
 
-@extend_schema_field(
-    {
-        "type": "object",
-        "description": "An event as in the scenario file, without its id.",
-        "properties": {"type": {"type": "string", "enum": list(event_types.RECORDED)}, "result": {"type": "string"}},
-        "required": ["type"],
-    }
-)
 class EventBody(serializers.DictField):
     pass
+
+
+class EventBodySchema(OpenApiSerializerFieldExtension):
+    target_class = EventBody
+
+    def map_serializer_field(self, auto_schema: Any, direction: Any) -> dict[str, Any]:
+        types = {type for rules in RULEBOOKS.values() for type in rules.event_types if rules.is_entered_by_staff(type)}
+        return {
+            "type": "object",
+            "description": "An event as in the scenario file, without its id.",
+            "properties": {"type": {"type": "string", "enum": sorted(types)}, "result": {"type": "string"}},
+            "required": ["type"],
+        }
 
 
 class EventInput(Input):

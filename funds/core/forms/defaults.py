@@ -136,7 +136,9 @@ class EventForm(AccountForm):
         self.type, self.currency, self.takes = type, default.currency, default.rules.event_fields(type)
         scenario, currency = scenarios.current(default), default.currency
         self.fields["title"] = forms.CharField(
-            max_length=200, initial=event_types.type_title(type), help_text="Members read this, so name no firm in it."
+            max_length=200,
+            initial=default.rules.words_for(type).title,
+            help_text="Members read this, so name no firm in it.",
         )
         if "account" in self.takes:
             self.add_account_fields(scenario, may_pool=type != "unpaid")

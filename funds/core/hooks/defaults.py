@@ -10,7 +10,7 @@ from dmpsite.accounts.models import User
 from dmpsite.slots import ACCOUNT_MENU, BANNERS, HOME_FACTS, HOME_PANELS, NAVIGATION, Entry, Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work import trouble
-from funds.core import access, event_types, slots
+from funds.core import access, slots
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Default, Event, Proposal, Role
 from funds.core.services import approvals, events, imports
@@ -128,7 +128,11 @@ def default_tabs(reader: DefaultAccess) -> Iterator[Entry]:
 @slots.DEFAULT_ACTIONS.add(order=20)
 def recording_actions(reader: DefaultAccess) -> Iterator[Entry]:
     for type in events.recordable_types(reader.default) if reader.is_manager else ():
-        label = "Complete the default" if type == "completion" else f"Record: {event_types.type_title(type).lower()}"
+        label = (
+            "Complete the default"
+            if type == "completion"
+            else f"Record: {reader.default.rules.words_for(type).title.lower()}"
+        )
         yield Entry(label, reverse("record_event", args=[reader.default.pk, type]))
 
 
@@ -142,6 +146,10 @@ def rare_actions(reader: DefaultAccess) -> Iterator[Entry]:
 
 @slots.EVENT_ACTIONS.add(order=0)
 def correction_actions(reader: DefaultAccess, event: Event) -> Iterator[Entry]:
-    if reader.is_manager and event.type in event_types.RECORDED and reader.default.state != Default.State.VOID:
+    if (
+        reader.is_manager
+        and reader.default.rules.is_entered_by_staff(event.type)
+        and reader.default.state != Default.State.VOID
+    ):
         yield Entry("Correct", reverse("correct_event", args=[event.pk]))
         yield Entry("Strike out", reverse("strike_event", args=[event.pk]))

@@ -22,7 +22,7 @@ def recordable_types(default: Default) -> list[str]:
     if not default.is_open:
         return ["recovery"]
     offered = default.rules.event_types_for(scenarios.current(default).defaulter.kind)
-    return [type for type in event_types.RECORDED if type in offered and type != "recovery"]
+    return [type for type in offered if default.rules.is_entered_by_staff(type) and type != "recovery"]
 
 
 def _check_type(default: Default, type: str) -> None:
@@ -48,7 +48,7 @@ class EventChange(approvals.Kind):
         default, body = approvals.default_of(proposal), proposal.payload["body"]
         if old := self._superseded(proposal):
             blockers = slots.CORRECTION_BLOCKERS(old)
-            if old.type not in event_types.RECORDED:
+            if not default.rules.is_entered_by_staff(old.type):
                 blockers = blockers or ["This type of event is not corrected here."]
             if body and body["type"] != old.type:
                 raise Invalid("A correction keeps the event's type.", field="type")
@@ -79,19 +79,19 @@ class EventChange(approvals.Kind):
         return rows
 
 
-def _titled(body: Document) -> Document:
+def _titled(default: Default, body: Document) -> Document:
     if not isinstance(body.get("type"), str):
         raise Invalid("Name the event's type.", field="type")
     if "defaulter" in body:
         raise Invalid("Record the event in that defaulter's own default.", field="defaulter")
     if "id" in body:
         raise Invalid("An event's id is given when it is approved.", field="id")
-    return body | {"title": str(body.get("title") or event_types.type_title(body["type"]))[:200]}
+    return body | {"title": str(body.get("title") or default.rules.words_for(body["type"]).title)[:200]}
 
 
 def propose_event(user: User, default: Default, body: Document) -> Proposal:
     """Propose recording an event. `body` is the event as the scenario file has it, without its id."""
-    body = _titled(body)
+    body = _titled(default, body)
     return approvals.propose(
         user, EventChange, default, f"Record “{body['title']}”", {"body": body, "supersedes": None}
     )
@@ -106,7 +106,7 @@ def propose_correction(user: User, event: Event, body: Document | None, reason: 
     """Propose replacing an event or, with no body, striking it out."""
     _require_reason(reason)
     title = f"Correct “{event.title}”" if body else f"Strike out “{event.title}”"
-    payload = {"body": body and _titled({"title": event.title} | body), "supersedes": event.pk}
+    payload = {"body": body and _titled(event.default, {"title": event.title} | body), "supersedes": event.pk}
     return approvals.propose(user, EventChange, event.default, title, payload, reason=reason)
 
 

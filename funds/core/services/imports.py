@@ -9,7 +9,7 @@ from dmpsite.accounts.models import Firm, User
 from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed
-from funds.core import access, event_types
+from funds.core import access
 from funds.core.models import Default, Membership, Role, Service
 from funds.core.services import declarations, scenarios
 from funds.core.services.scenarios import Document, Edit
@@ -62,7 +62,7 @@ def import_drill(user: User, document: Document, colleague: User | None = None) 
         Role.objects.create(user=manager, service=service, name=Role.Name.MANAGER)
     opening = {key: value for key, value in document.items() if key != "events"}
     default = declarations.open_default(service, title, opening, is_drill=True)
-    titled = [{"title": f"{event_types.type_title(e['type'])} {e['id']}"} | e for e in document["events"]]
+    titled = [{"title": f"{default.rules.words_for(e['type']).title} {e['id']}"} | e for e in document["events"]]
     scenarios.apply(default, [Edit(event) for event in titled], None)
     log.record(user, "default.imported", f"Imported “{title}” as a drill", default)
     return default

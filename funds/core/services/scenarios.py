@@ -71,7 +71,11 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
         if body is not None:
             row.title = str(body.get("title") or row.title)[:300]
             gone = {left["member"] for place, left in departures if place < row.position}
-            row.body = body if row.type == Event.OPENING else chain.without_bids_of(body, gone) | {"id": row.key}
+            row.body = (
+                body
+                if row.type == Event.OPENING
+                else chain.without_bids_of(default.rules, body, gone) | {"id": row.key}
+            )
         row.default, row.reason = default, edit.reason
         rows.append(row)
     return rows

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dmpsite.db import clock
 from dmpsite.tables.table import Badge, Cell, Column, Table
-from funds.core import access, event_types, report_slots
+from funds.core import access, report_slots
 from funds.core.access import DefaultAccess
 from funds.core.models import Allocation, Event
 from funds.core.services import reconciliation
@@ -71,7 +71,7 @@ def _timeline(reader: DefaultAccess, outcome: Outcome) -> Table:
     columns = [
         Column("Approved", lambda event: event.recorded_at),
         Column("Event", lambda event: event.title),
-        Column("Type", lambda event: event_types.type_title(event.type)),
+        Column("Type", lambda event: default.rules.words_for(event.type).title),
         Column("Result", lambda event: results.get(event.key) if event.pk in in_effect else None),
         Column("State", state),
     ]

@@ -74,12 +74,8 @@ def waterfall_page(request: HttpRequest, pk: int) -> HttpResponse:
 
 def pools_title(reader: DefaultAccess) -> str:
     """Return this rulebook's name for its ranking of members, or an empty string if the reader may see none."""
-    fields = reader.default.rules.event_fields(reader.default.rules.auction_event)
-    if "buckets" in fields:
-        return "Tiers" if reader.sees_lines else ""
-    if "bids" not in fields or not reader.sees_names:
-        return ""
-    return "Tranches" if "rap" in fields else "Incentive pools"
+    rules = reader.default.rules
+    return rules.ranking_title if (reader.sees_lines if rules.members_see_ranking else reader.sees_names) else ""
 
 
 def _transfers(outcome: Outcome) -> Table:

@@ -39,7 +39,7 @@ def timeline(request: HttpRequest, pk: int) -> HttpResponse:
         columns = [
             Column("Approved", lambda event: event.recorded_at),
             Column("Event", lambda event: Link(event.title, event.get_absolute_url())),
-            Column("Type", lambda event: event_types.type_title(event.type)),
+            Column("Type", lambda event: default.rules.words_for(event.type).title),
             Column("Result", lambda event: results.get(event.key) if event.pk in in_effect else None),
             Column("State", lambda event: _state(event, event.pk in in_effect)),
         ]
@@ -82,7 +82,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
     default, context = reader.default, default_frame(reader, "timeline")
     in_effect = default.events.in_effect().filter(pk=pk).exists()
     details: list[tuple[str, Cell]] = [
-        ("Type", event_types.type_title(found.type)),
+        ("Type", default.rules.words_for(found.type).title),
         ("State", _state(found, in_effect)),
         ("Approved", found.recorded_at),
     ]
@@ -110,15 +110,15 @@ def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
     reader = default_access_for(request, pk)
     reader.require_manager()
     default = reader.default
-    if type not in event_types.RECORDED or type not in default.rules.event_types:
+    if type not in default.rules.event_types or not default.rules.is_entered_by_staff(type):
         raise Http404
     return form_page(
         request,
         bind(request, EventForm, default=default, type=type),
         lambda form: events.propose_event(reader.user, default, form.body()).get_absolute_url(),
         **default_frame(reader, "timeline"),
-        title=f"Record: {event_types.type_title(type).lower()}",
-        lead=f"{event_types.RECORDED[type].lead} It counts once a second manager approves it.",
+        title=f"Record: {default.rules.words_for(type).title.lower()}",
+        lead=f"{default.rules.words_for(type).lead} It counts once a second manager approves it.",
         warning=" ".join(slots.COMPLETION_BLOCKERS(default)) if type == "completion" else "",
         button="Propose",
     )
@@ -127,7 +127,7 @@ def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
 def _correctable(request: HttpRequest, pk: int) -> tuple[DefaultAccess, Event]:
     reader, found = _event(request, pk)
     reader.require_manager()
-    if found.type not in event_types.RECORDED or found.body is None:
+    if not reader.default.rules.is_entered_by_staff(found.type) or found.body is None:
         raise Refused("This event is not corrected here.")
     return reader, found
 

@@ -29,7 +29,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Standing:
+class CallBalance:
     called: int
     paid: int
     overdue: int
@@ -102,7 +102,7 @@ def make_call(
     return Call(notice, due, {member: amount for member, amount in amounts.items() if amount})
 
 
-def standings(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> dict[str, Standing]:
+def call_balances(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> dict[str, CallBalance]:
     """Called, paid and overdue by member. A payment goes to the call that fell due first."""
     calls = list(calls)
     called, late = _total(calls), _total(call for call in calls if call.due < today)
@@ -111,7 +111,7 @@ def standings(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> di
         if amount > called[member]:
             raise RecoveryError(f"{member} would have paid more than it was called for")
     return {
-        member: Standing(amount, paid.get(member, 0), max(0, late[member] - paid.get(member, 0)))
+        member: CallBalance(amount, paid.get(member, 0), max(0, late[member] - paid.get(member, 0)))
         for member, amount in sorted(called.items())
     }
 

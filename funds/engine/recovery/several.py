@@ -52,7 +52,7 @@ def out_of_pocket(borne: Balances, uncovered: int) -> int:
     return uncovered + sum(x for held in others for resource, x in held.items() if resource != "retained")
 
 
-def standing_alone(terms: SeveralServicesTerms, result: Result) -> ServiceLoss:
+def loss_before_transfers(terms: SeveralServicesTerms, result: Result) -> ServiceLoss:
     """A service's figures, from its result without transfers or recoveries.
 
     Where collateral is pooled they are those at the declaration; otherwise they are what is left, and still owed.

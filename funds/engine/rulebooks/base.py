@@ -173,6 +173,9 @@ class Rulebook(ABC):
     def words_for(self, type: str) -> EventWords:
         return self.event_words.get(type) or _EVENT_WORDS.get(type) or EventWords(type.replace("_", " ").capitalize())
 
+    def is_entered_by_staff(self, type: str) -> bool:
+        return bool(self.words_for(type).lead)
+
     def event_fields(self, type: str, format: int = 1) -> tuple[str, ...]:
         fields = self.events[type] if type in self.events else self.format_2_events[type]
         if format >= 2 and "other_defaulters" in self.format_2_fields and {"account", "result"} & set(fields):

@@ -4,8 +4,6 @@ from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.settings import SizingError
 
-METHODS = {name: rules.sizing for name, rules in RULEBOOKS.items()}
-
 
 def method(rulebook: str) -> Method:
     if rulebook not in RULEBOOKS:

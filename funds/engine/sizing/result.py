@@ -11,7 +11,7 @@ from dmpsite.money import Money
 from funds.engine.sizing.stress import Peak
 
 
-class Step(NamedTuple):
+class SizingStep(NamedTuple):
     label: str
     value: int | Fraction  # minor units; a Fraction only for a ratio
     type: Literal["amount", "ratio"] = "amount"
@@ -35,7 +35,7 @@ class Part:
     label: str
     resource: Literal["funded", "listed_funded"]
     amount: int
-    steps: tuple[Step, ...]
+    steps: tuple[SizingStep, ...]
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Determination:
     cover_2: int | None  # the window's highest; None where the fund is not sized from stress losses
     fund: int
     floor: int  # under which the fund is topped up after a default
-    steps: tuple[Step, ...]
+    steps: tuple[SizingStep, ...]
     days: tuple[DayCover, ...]
     contributions: Mapping[str, Contribution]
     warnings: tuple[str, ...] = ()

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Literal
 
 from funds.engine.sizing.inputs import Member
-from funds.engine.sizing.result import Part, Step
+from funds.engine.sizing.result import Part, SizingStep
 from funds.engine.sizing.settings import Setting
 from funds.engine.sizing.stress import StressDay, mean_worst
 from funds.engine.split import split
@@ -49,21 +49,21 @@ def stress_weights(
 class Working:
     """A contribution being built up, one labelled step at a time."""
 
-    def __init__(self, *steps: Step) -> None:
+    def __init__(self, *steps: SizingStep) -> None:
         self.steps = list(steps)
         self.amount = 0
 
     def add(self, label: str, amount: int) -> None:
         if amount:
             self.amount += amount
-            self.steps.append(Step(label, amount))
+            self.steps.append(SizingStep(label, amount))
 
     def at_least(self, minimum: int) -> None:
         self.add("Raised to the minimum", max(0, minimum - self.amount))
 
     def finish(self, label: str, unit: int, resource: Literal["funded", "listed_funded"] = "funded") -> Part:
         self.add("Rounded up", -self.amount % unit if unit else 0)
-        return Part(label, resource, self.amount, (*self.steps, Step(label, self.amount)))
+        return Part(label, resource, self.amount, (*self.steps, SizingStep(label, self.amount)))
 
 
 def by_weight(
@@ -78,8 +78,8 @@ def by_weight(
             working.add("Minimum, as a new member", least)
             continue
         if basis:
-            working.steps.append(Step(basis, round(weights[member.id])))
-        working.steps += [Step("Amount shared", amount), Step("Weight", ratios[member.id], "ratio")]
+            working.steps.append(SizingStep(basis, round(weights[member.id])))
+        working.steps += [SizingStep("Amount shared", amount), SizingStep("Weight", ratios[member.id], "ratio")]
         working.add("Share by weight", shares[member.id])
         working.at_least(least)
     return workings

@@ -21,8 +21,6 @@ from funds.recovery.services import common
 from funds.recovery.state import FUNDED, RecoveryState
 
 FlowRow = tuple[date, str, str, int]  # date, account, member and amount
-# The events whose results are the cost of auctions and exchange close-outs.
-COSTS = ("auction", "sale", "termination", "exchange")
 _STORED = ("flows", "costs", "paid_in", "gone", "resources", "contributions")
 
 
@@ -37,7 +35,8 @@ def purpose_of(recovery: RecoveryState) -> Purpose:
 
 
 def _costs_by_day(recovery: RecoveryState) -> list[tuple[date, int]]:
-    first_recorded = Event.objects.filter(default__in=recovery.together, type__in=COSTS, supersedes=None).values_list(
+    types = recovery.default.rules.closing_out_events
+    first_recorded = Event.objects.filter(default__in=recovery.together, type__in=types, supersedes=None).values_list(
         "key", "recorded_at"
     )
     return [(terms.local_day(recovery.default, at), -recovery.result.results.get(key, 0)) for key, at in first_recorded]

@@ -84,7 +84,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
         **context,
         title=services.event_title(found),
         details=[
-            ("Type", event_types.type_title(found["type"])),
+            ("Type", sandbox.rules.words_for(found["type"]).title),
             *event_types.describe(plain, sandbox.currency, names),
         ],
         entries=buttons(routes | {"sandbox_move": "Change its place in the order", "sandbox_remove": "Remove"}),

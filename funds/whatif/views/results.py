@@ -6,7 +6,7 @@ from django.views.decorators.http import require_safe
 from dmpsite.tables.downloads import Download
 from dmpsite.web.pages import json_file, live_page, page, user_of
 from funds.engine import parse_scenario
-from funds.engine.whatif.comparison import is_left_out
+from funds.engine.whatif.comparison import compared_rulebooks, is_left_out
 from funds.whatif import access, charts, figures, tables
 from funds.whatif.views.frame import entries, frame, sandbox_for
 
@@ -64,6 +64,7 @@ def rulebooks(request: HttpRequest, pk: int) -> HttpResponse:
         title="Each rulebook",
         charts=charts.rulebooks(sandbox, figures.burdens(sandbox), names),
         assumptions=tables.assumptions(sandbox, figures.assumptions(sandbox), names),
+        notes=[rules.comparison.note for rules in compared_rulebooks() if rules.comparison.note],
         left_out=any(map(is_left_out, parse_scenario(sandbox.scenario).events)),
     )
 

@@ -22,7 +22,7 @@ class Command(BaseCommand):
     requires_system_checks: list[str] = []
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--rulebook", choices=list(RULEBOOKS), default="lch-rates")
+        parser.add_argument("--rulebook", choices=list(RULEBOOKS), default=next(iter(RULEBOOKS)))
         parser.add_argument("--members", type=int, default=25, help="surviving members; default: 25")
         parser.add_argument("--seed", type=int, default=1, help="fixes every figure; default: 1")
         parser.add_argument(

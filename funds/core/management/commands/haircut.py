@@ -7,9 +7,8 @@ from dmpsite.money import Money, decimals, plain
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.numbers import NumberError, parse_amount
 from funds.core.management.commands._files import FileCommand, refusal, rows, table
+from funds.engine import RULEBOOKS
 from funds.engine.recovery.haircuts import FlowDay, HaircutDay, distribute, flow_days
-from funds.engine.recovery.registry import TOOLKITS
-from funds.engine.sizing.registry import METHODS
 
 COSTS = Kind(
     "costs",
@@ -23,7 +22,7 @@ class Command(FileCommand):
     help = "Haircut gains day by day from a file of cash flows, without the stopping rules. Needs no database."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("rulebook", choices=list(TOOLKITS))
+        parser.add_argument("rulebook", choices=list(RULEBOOKS))
         parser.add_argument("file", help="cash flows: date, account, member, amount")
         parser.add_argument("--resources", required=True, help="the prefunded layers at the last full margin call")
         super().add_arguments(parser)
@@ -33,16 +32,16 @@ class Command(FileCommand):
     def calculate(self) -> str:
         options = self.options
         rulebook = options["rulebook"]
-        terms = TOOLKITS[rulebook].haircut
+        terms = RULEBOOKS[rulebook].recovery.haircut
         if terms is None:
-            having = ", ".join(name for name, kit in TOOLKITS.items() if kit.haircut)
+            having = ", ".join(name for name, rules in RULEBOOKS.items() if rules.recovery.haircut)
             raise refusal(f"{rulebook} has no haircutting of gains; these rulebooks have: {having}")
         charges = terms.basis == "contributions"
         if charges and not options["members"]:
             self.warn(f"{rulebook} pays flows in full and charges members: for the charges, give --members FILE")
         if options["members"] and not charges:
             raise refusal(f"{rulebook} haircuts gains whatever the contributions, so it does not take --members")
-        currency = options["currency"] or METHODS[rulebook].currency
+        currency = options["currency"] or RULEBOOKS[rulebook].default_currency
         decimals(currency)
         try:
             resources = parse_amount(str(options["resources"]), currency, decimal=options["decimal"])

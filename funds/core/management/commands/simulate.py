@@ -34,7 +34,7 @@ _BIDDING = {
     "share_percent": "of the loss that the auctions realise",
     "bid_percent": "chance that a member bids",
     "spread_percent": "of an auction's loss by which a loser can be short",
-    "threshold_percent": "of an auction's loss beyond which OTC Clear counts a bid as poor",
+    "threshold_percent": "of an auction's loss beyond which a bid is poor, where the rulebook has such a line",
 }
 
 

@@ -9,15 +9,14 @@ from dmpsite.money import Money, decimals, plain
 from dmpsite.tables.kinds import Field, FieldType, Kind
 from dmpsite.tables.numbers import NumberError, parse_amount, parse_number
 from funds.core.management.commands._files import FileCommand, refusal, rows, table
+from funds.engine import RULEBOOKS
 from funds.engine.sizing.inputs import Inputs, Member
 from funds.engine.sizing.margins import Margin, MarginDay, summarise_margins
 from funds.engine.sizing.method import Method
-from funds.engine.sizing.registry import METHODS
 from funds.engine.sizing.result import Determination
 from funds.engine.sizing.settings import Value
 from funds.engine.sizing.stress import summarise_stress
 
-FURTHER_SERIES = sorted({series.name for method in METHODS.values() for series in method.series[1:]})
 COLUMN_TYPES: dict[str, FieldType] = {"amount": "amount", "flag": "boolean", "kind": "text", "member": "text"}
 
 
@@ -25,10 +24,10 @@ class Command(FileCommand):
     help = "Size a default fund and each member's contribution from files. Needs no database."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("rulebook", choices=list(METHODS))
+        parser.add_argument("rulebook", choices=list(RULEBOOKS))
         parser.add_argument("file", nargs="?", help="stress losses; or margins, where the rulebook uses only those")
         super().add_arguments(parser)
-        for name in FURTHER_SERIES:
+        for name in _further_series():
             parser.add_argument(_option(name), metavar="FILE", help="where the rulebook uses it; see --describe")
         parser.add_argument("--members", metavar="FILE", help="members' kinds, tolerances and so on; see --describe")
         parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting")
@@ -40,7 +39,7 @@ class Command(FileCommand):
 
     def calculate(self) -> str:
         options = self.options
-        method = METHODS[options["rulebook"]]
+        method = RULEBOOKS[options["rulebook"]].sizing
         preset = method.preset(options["service"], options["currency"])
         currency = options["currency"] or (preset or method).currency
         decimals(currency)
@@ -82,7 +81,7 @@ class Command(FileCommand):
         main, *further = method.series
         if not self.options["file"]:
             raise refusal(f"{method.label} needs a file. {main.help}")
-        paths = {name: self.options[name] for name in FURTHER_SERIES if self.options[name]}
+        paths = {name: self.options[name] for name in _further_series() if self.options[name]}
         if unused := sorted(set(paths) - {series.name for series in further}):
             raise refusal(f"{method.label} does not take {_option(unused[0])}")
         for series in further:
@@ -120,6 +119,10 @@ class Command(FileCommand):
             given = {name: value for name, value in row.values.items() if value is not None}
             members.append(Member(**given | {"kind": given.get("kind", "").lower()}))
         return members
+
+
+def _further_series() -> list[str]:
+    return sorted({series.name for rules in RULEBOOKS.values() for series in rules.sizing.series[1:]})
 
 
 def _option(name: str) -> str:

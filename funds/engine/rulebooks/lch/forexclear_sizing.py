@@ -8,7 +8,7 @@ from typing import NamedTuple
 from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
 from funds.engine.sizing.inputs import KIND, NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, MemberField, Series
 from funds.engine.sizing.method import Method
-from funds.engine.sizing.result import DayCover, Determination, Part, Step, contributions, short_window
+from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window
 from funds.engine.sizing.settings import Setting, SizingError, Values
 from funds.engine.sizing.shares import ROUND_TO, by_weight, stress_weights
 from funds.engine.sizing.stress import StressDay
@@ -37,7 +37,7 @@ def _size(inputs: Inputs, values: Values, sub_funds: Sequence[SubFund]) -> Deter
     warnings = ["Members' tolerances exceed the cap, and are scaled down to it."] * (
         sum(asked.values()) > values["tolerance_cap"]
     )
-    steps: list[Step] = []
+    steps: list[SizingStep] = []
     parts: list[dict[str, Part]] = []
     peaks = {
         sub.series: {day.date: day.peak(left_out=inputs.left_out) for day in window} for sub, window in windows.items()
@@ -49,8 +49,8 @@ def _size(inputs: Inputs, values: Values, sub_funds: Sequence[SubFund]) -> Deter
         highest = max(peak.amount for peak in peaks[sub.series].values())
         buffer = ceil(highest * values["buffer"])
         amount = max(highest + buffer, values[f"{sub.prefix}floor"])
-        steps += [Step("Highest Cover 2", highest), Step("Buffer", buffer)]
-        steps += [Step("Raised to the floor", amount - highest - buffer), Step(sub.label, amount)]
+        steps += [SizingStep("Highest Cover 2", highest), SizingStep("Buffer", buffer)]
+        steps += [SizingStep("Raised to the floor", amount - highest - buffer), SizingStep(sub.label, amount)]
         weights = stress_weights(payers, window, f"{sub.prefix}uncovered_stress_loss")
         workings = by_weight(amount, payers, weights, values[f"{sub.prefix}minimum"], "Uncovered stress loss")
         # A member of both sub-funds pays its tolerance and supplement once, with the first.
@@ -63,7 +63,7 @@ def _size(inputs: Inputs, values: Values, sub_funds: Sequence[SubFund]) -> Deter
         warnings += short_window(f"The {sub.label.lower()}'s stress losses", window, values["window_days"])
         cover_2, fund = cover_2 + highest, fund + amount
     fund += sum(tolerance.values())
-    steps += [Step("Tolerance", sum(tolerance.values())), Step("Fund", fund)]
+    steps += [SizingStep("Tolerance", sum(tolerance.values())), SizingStep("Fund", fund)]
     days = []
     for day in sorted({day for series in peaks.values() for day in series}):
         today = {name: series[day] for name, series in peaks.items() if day in series}

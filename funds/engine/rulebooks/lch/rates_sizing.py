@@ -10,7 +10,7 @@ from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
 from funds.engine.sizing.inputs import KIND, NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
 from funds.engine.sizing.margins import MarginDay, mean
 from funds.engine.sizing.method import Method
-from funds.engine.sizing.result import DayCover, Determination, Part, Step, contributions, short_window
+from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window
 from funds.engine.sizing.settings import Setting, SizingError, Values
 from funds.engine.sizing.shares import (
     ROUND_TO,
@@ -33,7 +33,7 @@ class _Fund:
     amount: int
     swapclear: int  # without the tolerance
     listed: int
-    steps: tuple[Step, ...]
+    steps: tuple[SizingStep, ...]
 
 
 def _size(inputs: Inputs, values: Values) -> Determination:
@@ -112,17 +112,17 @@ def _fund(highest: DayCover, own_cover: tuple[int, int], listed_minimum: int, va
     top_up = min(max(0, listed_minimum - parts["listed"]), parts["swapclear"])
     swapclear, listed = parts["swapclear"] - top_up, parts["listed"] + top_up
     steps = (
-        Step(f"Limb 1 on {highest.date}", limb_1),
-        Step(f"Limb 2 on {highest.date}", highest.amount - limb_1),
-        Step("Buffer", buffer),
-        Step("SwapClear tolerance", tolerance),
-        Step("Lowered to the cap" if amount < unbounded else "Raised to the floor", amount - unbounded),
-        Step("Fund", amount),
-        Step("SwapClear's own Cover 2", own_cover[0]),
-        Step("Listed's own Cover 2", own_cover[1]),
-        Step("Moved to Listed to meet its members' minimums", top_up),
-        Step("SwapClear, with the tolerance", swapclear + tolerance),
-        Step("Listed", listed),
+        SizingStep(f"Limb 1 on {highest.date}", limb_1),
+        SizingStep(f"Limb 2 on {highest.date}", highest.amount - limb_1),
+        SizingStep("Buffer", buffer),
+        SizingStep("SwapClear tolerance", tolerance),
+        SizingStep("Lowered to the cap" if amount < unbounded else "Raised to the floor", amount - unbounded),
+        SizingStep("Fund", amount),
+        SizingStep("SwapClear's own Cover 2", own_cover[0]),
+        SizingStep("Listed's own Cover 2", own_cover[1]),
+        SizingStep("Moved to Listed to meet its members' minimums", top_up),
+        SizingStep("SwapClear, with the tolerance", swapclear + tolerance),
+        SizingStep("Listed", listed),
     )
     return _Fund(amount, swapclear, listed, steps)
 
@@ -165,7 +165,7 @@ def _add_tolerance(
         if name not in use:
             working.add("Minimum tolerance, as a new member", least)
             continue
-        working.steps.append(Step("Mean daily peak use of tolerance", round(use[name])))
+        working.steps.append(SizingStep("Mean daily peak use of tolerance", round(use[name])))
         working.add("Tolerance by share of use, within the bounds", bounded[name])
         working.add("Tolerance rescaled to add up", rescaled.get(name, 0) - bounded[name])
 
@@ -187,8 +187,8 @@ def _listed_parts(
     for name, fitted in share_with_minimums(amount - from_new, weights, minimums).items():
         working = workings[name]
         working.steps[:0] = [
-            Step("Mean end-of-day margin", round(closing[name])),
-            Step("Mean peak intraday margin", round(peak[name])),
+            SizingStep("Mean end-of-day margin", round(closing[name])),
+            SizingStep("Mean peak intraday margin", round(peak[name])),
         ]
         working.add(_EXCESS, fitted - working.amount)
     return {name: each.finish("Listed contribution", round_to, "listed_funded") for name, each in workings.items()}

@@ -6,7 +6,7 @@ from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
 from funds.engine.sizing.inputs import NEW, SUPPLEMENT, Inputs, Series
 from funds.engine.sizing.margins import mean
 from funds.engine.sizing.method import Method
-from funds.engine.sizing.result import Determination, Step, contributions, short_window
+from funds.engine.sizing.result import Determination, SizingStep, contributions, short_window
 from funds.engine.sizing.settings import Setting, SizingError, Values
 from funds.engine.sizing.shares import ROUND_TO, add_supplements, by_weight
 
@@ -21,7 +21,7 @@ def _size(inputs: Inputs, values: Values) -> Determination:
     add_supplements(workings, members)
     parts = {name: working.finish("Contribution", values["round_to"]) for name, working in workings.items()}
     warnings = short_window("The margins", days, values["window_days"])
-    return Determination(None, fund, values["floor"], (Step("Fund", fund),), (), contributions(parts), warnings)
+    return Determination(None, fund, values["floor"], (SizingStep("Fund", fund),), (), contributions(parts), warnings)
 
 
 REPOCLEAR = Method(

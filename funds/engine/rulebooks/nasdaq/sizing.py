@@ -9,7 +9,7 @@ from funds.engine.calendars import DAY, add_months
 from funds.engine.sizing.inputs import NEW, Inputs, Member, MemberField, Series
 from funds.engine.sizing.margins import MarginDay, mean
 from funds.engine.sizing.method import Method, Schedule
-from funds.engine.sizing.result import DayCover, Determination, Part, Step, contributions, short_window
+from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window
 from funds.engine.sizing.settings import Preset, Setting, SizingError, Values
 from funds.engine.sizing.shares import ROUND_TO, Working, by_weight
 from funds.engine.sizing.stress import SECOND_AND_THIRD
@@ -33,16 +33,16 @@ def _size(inputs: Inputs, values: Values) -> Determination:
     buffer = ceil((base + junior + senior) * values["buffer"])
     fund = max(base + buffer, values["floor"])
     steps = (
-        Step("The biggest member's stress loss", biggest),
-        Step("The second and third together", next_two),
-        Step("The two biggest together", cover_2),
-        Step("Junior capital", junior),
-        Step("Senior capital", senior),
-        Step("The two biggest, less both capitals", cover_2 - junior - senior),
-        Step("The largest of the three", base),
-        Step("Buffer, on that plus both capitals", buffer),
-        Step("Raised to the floor", fund - base - buffer),
-        Step("Fund", fund),
+        SizingStep("The biggest member's stress loss", biggest),
+        SizingStep("The second and third together", next_two),
+        SizingStep("The two biggest together", cover_2),
+        SizingStep("Junior capital", junior),
+        SizingStep("Senior capital", senior),
+        SizingStep("The two biggest, less both capitals", cover_2 - junior - senior),
+        SizingStep("The largest of the three", base),
+        SizingStep("Buffer, on that plus both capitals", buffer),
+        SizingStep("Raised to the floor", fund - base - buffer),
+        SizingStep("Fund", fund),
     )
     parts = contributions(_requirements(fund, members, margins, values))
     warnings = short_window("The stress losses", stress, values["window_days"])
@@ -79,7 +79,7 @@ def _requirements(fund: int, members: list[Member], days: list[MarginDay], value
     workings = by_weight(fund, payers, weights, values["minimum"], "Weighted mean initial margin")
     for member in members:
         why = "Exempt as a government body" if member.id in exempt else "Counted with its sponsor"
-        workings.setdefault(member.id, Working(Step(why, 0)))
+        workings.setdefault(member.id, Working(SizingStep(why, 0)))
     return {name: working.finish("Fund requirement", values["round_to"]) for name, working in workings.items()}
 
 

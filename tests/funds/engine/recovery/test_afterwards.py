@@ -6,16 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery import repayments, replenishment, several
 from funds.engine.recovery.checks import RecoveryError
 from funds.engine.recovery.periods import DefaultDates, periods
-from funds.engine.recovery.registry import toolkit
 from funds.engine.recovery.replenishment import Holding, replenish
 from funds.engine.recovery.several import ServiceLoss
 
 WEEKDAYS = BusinessCalendar()
-LCH, OTC, NASDAQ = toolkit("lch-rates"), toolkit("otc-clear"), toolkit("nasdaq")
+LCH, OTC, NASDAQ = RULEBOOKS["lch-rates"].recovery, RULEBOOKS["otc-clear"].recovery, RULEBOOKS["nasdaq"].recovery
 
 
 def day(number):

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery import ballots, cash_calls, voluntary
 from funds.engine.recovery.availability import Situation, why_not
-from funds.engine.recovery.cash_calls import Liability, Standing
+from funds.engine.recovery.cash_calls import CallBalance, Liability
 from funds.engine.recovery.checks import RecoveryError
-from funds.engine.recovery.registry import toolkit
 
 WEEKDAYS, FRIDAY = BusinessCalendar(), date(2027, 3, 5)
-LCH, OTC, NASDAQ = toolkit("lch-rates"), toolkit("otc-clear"), toolkit("nasdaq")
+LCH, OTC, NASDAQ = RULEBOOKS["lch-rates"].recovery, RULEBOOKS["otc-clear"].recovery, RULEBOOKS["nasdaq"].recovery
 OWED = {"A": Liability(300), "B": Liability(100)}
 
 
@@ -61,10 +61,14 @@ def test_due_dates():
 def test_called_paid_and_overdue():
     calls = [cash_calls.make_call(LCH.cash_call, {"A": 100}, OWED, FRIDAY + timedelta(n), WEEKDAYS) for n in (0, 4)]
     paid = {"A": 30}
-    assert [cash_calls.standings(calls, paid, date(2027, 3, day))["A"].overdue for day in (8, 9, 11)] == [0, 70, 170]
-    assert cash_calls.standings(calls, {"A": 200}, date.max) == {"A": Standing(200, 200, 0)}
+    assert [cash_calls.call_balances(calls, paid, date(2027, 3, day))["A"].overdue for day in (8, 9, 11)] == [
+        0,
+        70,
+        170,
+    ]
+    assert cash_calls.call_balances(calls, {"A": 200}, date.max) == {"A": CallBalance(200, 200, 0)}
     with pytest.raises(RecoveryError, match="more than it was called for"):
-        cash_calls.standings(calls, {"A": 201}, date.max)
+        cash_calls.call_balances(calls, {"A": 201}, date.max)
 
 
 @given(st.lists(st.tuples(st.integers(1, 999), st.integers(0, 999)), min_size=1), st.integers(1, 9999))
@@ -133,7 +137,13 @@ def test_offers_close_on_the_next_business_day_and_cannot_be_withdrawn():
         (LCH, "haircut", {}, {"uncovered": 1}, "still covers"),
         (LCH, "haircut", {"haircuts_begun": True, "haircuts_stopped": True}, {"haircuts_stopped": False}, "ballot"),
         (LCH, "ballot", {}, {"haircuts_begun": True}, "not begun"),
-        (toolkit("lch-fx"), "ballot", {"haircuts_begun": True, "extensions": 5}, {"extensions": 4}, "5 times"),
+        (
+            RULEBOOKS["lch-fx"].recovery,
+            "ballot",
+            {"haircuts_begun": True, "extensions": 5},
+            {"extensions": 4},
+            "5 times",
+        ),
         (OTC, "voluntary", {}, {"uncovered": 1}, "still covers"),
         (NASDAQ, "tear_up", {"auctions_held": 1}, {"auctions_held": 2}, "2 auctions"),
         (OTC, "tear_up", {"auctions_held": 9}, {"auctions_hopeless": True}, "hopeless"),

@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery.checks import RecoveryError
 from funds.engine.recovery.haircut_limits import Extension, check_extensions, check_next_day, status
 from funds.engine.recovery.haircuts import Flow, FlowDay, Leg, distribute, pay_legs
-from funds.engine.recovery.registry import toolkit
 
 WEEKDAYS, MONDAY, M = BusinessCalendar(), date(2027, 3, 1), 100_000_000
-LCH, OTC, REPO = toolkit("lch-fx"), toolkit("otc-clear"), toolkit("lch-repo")
+LCH, OTC, REPO = RULEBOOKS["lch-fx"].recovery, RULEBOOKS["otc-clear"].recovery, RULEBOOKS["lch-repo"].recovery
 FLOWS = st.lists(
     st.dictionaries(st.sampled_from(["A1", "A2", "B", "C"]), st.integers(-999, 999)), min_size=1, max_size=6
 )
@@ -116,7 +116,7 @@ def test_time_limit_extension_and_settlement():
 
 def test_limits_on_extensions():
     check_extensions(LCH, [Extension(1)] * 5)
-    check_extensions(toolkit("lch-rates"), [Extension(1)] * 6)
+    check_extensions(RULEBOOKS["lch-rates"].recovery, [Extension(1)] * 6)
     for extensions, cause in (([Extension(1)] * 6, "at most 5"), ([Extension(0, Fraction(101, 100))], "first amount")):
         with pytest.raises(RecoveryError, match=cause):
             check_extensions(LCH, extensions)

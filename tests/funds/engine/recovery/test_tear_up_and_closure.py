@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery import closure, tear_up
 from funds.engine.recovery.checks import RecoveryError
-from funds.engine.recovery.registry import toolkit
 
-NASDAQ, MONDAY = toolkit("nasdaq"), date(2027, 3, 1)
+NASDAQ, MONDAY = RULEBOOKS["nasdaq"].recovery, date(2027, 3, 1)
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -68,7 +68,7 @@ def test_nasdaq_closure_shares_the_balance_by_requirement():
 
 @given(st.dictionaries(st.sampled_from("ABCD"), st.integers(-999, 999)), st.lists(st.integers(0, 999)))
 def test_instalments_pay_out_all_the_cash_and_no_claim_twice(values, arrivals):
-    sums = closure.net_sums(toolkit("lch-fx").closure, values.items(), MONDAY, BusinessCalendar())
+    sums = closure.net_sums(RULEBOOKS["lch-fx"].recovery.closure, values.items(), MONDAY, BusinessCalendar())
     paid = dict.fromkeys(values, 0)
     for cash in arrivals:
         instalment = closure.instalment(cash, {name: each.amount for name, each in sums.items()}, paid)

@@ -74,5 +74,7 @@ def test_every_choice_is_a_calendar():
 
 
 def test_the_library_is_not_loaded_until_it_is_needed():
-    code = "import sys, funds.engine.sizing.registry, funds.engine.recovery.registry; print('holidays' in sys.modules)"
+    code = (
+        "import sys, funds.engine.sizing.registry, funds.engine.recovery.availability; print('holidays' in sys.modules)"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from funds.engine import RULEBOOKS
 from funds.engine.sizing.inputs import Inputs, Member
-from funds.engine.sizing.registry import METHODS, method
+from funds.engine.sizing.registry import method
 from funds.engine.sizing.settings import SizingError
 from tests.funds.engine.sizing.figures import DAY, M, amounts, stress
 
@@ -116,7 +117,7 @@ def test_refusals(arguments, cause):
         size(**arguments)
 
 
-@pytest.mark.parametrize("rulebook", METHODS)
+@pytest.mark.parametrize("rulebook", RULEBOOKS)
 def test_every_default_reads_back_from_its_stored_form(rulebook):
     for setting in method(rulebook).settings:
         value = setting.parse(setting.default or "12", "GBP")

@@ -3,9 +3,9 @@ from fractions import Fraction
 
 import pytest
 
+from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery.periods import DefaultDates, periods
-from funds.engine.recovery.registry import toolkit
 from funds.engine.sizing import schedule
 from funds.engine.sizing.interest import accrue
 from funds.engine.sizing.registry import method
@@ -17,7 +17,9 @@ JANUARY, FEBRUARY, MARCH = date(2027, 1, 1), date(2027, 2, 1), date(2027, 3, 1)
 
 
 def test_determinations_pause_from_a_default_until_after_its_completion():
-    pauses = periods(toolkit("lch-fx").period, [DefaultDates("a", date(2027, 1, 20), date(2027, 2, 10))], LONDON)
+    pauses = periods(
+        RULEBOOKS["lch-fx"].recovery.period, [DefaultDates("a", date(2027, 1, 20), date(2027, 2, 10))], LONDON
+    )
     found = schedule.occasions(LCH, JANUARY, date(2027, 4, 30), LONDON, pauses)
     assert [each.day for each in found if not each.skipped_for] == [date(2027, 1, 4), date(2027, 4, 1)]
     assert schedule.pause_on(LCH, MARCH, pauses).end == date(2027, 3, 12)
