@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Count, OuterRef, Q, Subquery
 from django.http import HttpRequest
 from django.template.loader import render_to_string
 from django.urls import reverse
@@ -16,8 +16,7 @@ from auctions.core.models import Bid, Broadcast, Mandate, Portfolio, RankedBid, 
 from auctions.core.services import common
 from auctions.core.views.rounds import shared_frame
 from dmpsite.accounts.models import User
-from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, Texts, as_sql_list_parameter
+from dmpsite.db.sets import Ids, Texts
 from dmpsite.web.push.slots import (
     ACTS,
     AFTER_ANY_ENTRY,
@@ -29,7 +28,6 @@ from dmpsite.web.push.slots import (
     Readers,
     Subject,
     Wake,
-    only_ids,
 )
 from funds.core import access as funds_access
 from funds.core import live as funds_live
@@ -39,13 +37,8 @@ _CHANGE_THE_COUNT = ("bid.placed", "bid.withdrawn")
 _REVISIONS = (*_CHANGE_THE_COUNT, "bid.amended")
 
 
-@compiled
-def _with_its_default(pk: int) -> QuerySet[Round]:
-    return Round.objects.select_related("portfolio__default__service").filter(pk=pk)
-
-
 def _round(pk: int) -> Round:
-    return _with_its_default(pk)[0]
+    return Round.objects.select_related("portfolio__default__service").get(pk=pk)
 
 
 def _any_of(*groups: Readers) -> Readers:
@@ -53,18 +46,9 @@ def _any_of(*groups: Readers) -> Readers:
     return User.objects.filter(pk__in=first.union(*others))
 
 
-def _staff_and_seated(service_id: int, default_id: int) -> Readers:
-    seated = funds_access.role_holders(service_id, funds_access.TRADER).filter(seats__default=default_id)
-    return _any_of(funds_live.staff(service_id), seated)
-
-
-@compiled
-def _ids_of_staff_and_seated(service_id: int, default_id: int) -> QuerySet[User, int]:
-    return only_ids(_staff_and_seated(service_id, default_id))
-
-
 def _staff_and_dmg(default: Default) -> Readers:
-    return _staff_and_seated(default.service_id, default.pk)
+    seated = funds_access.role_holders(default.service_id, funds_access.TRADER).filter(seats__default=default)
+    return _any_of(funds_live.staff(default.service_id), seated)
 
 
 def _invited(round: Round) -> Readers:
@@ -115,17 +99,11 @@ def _draw(part: str, round_id: int) -> str:
         return render_to_string(f"auctions/core/parts/round_{part}.html", context, request)
 
 
-@compiled
-def _active_rounds() -> QuerySet[Round]:
-    messages = Broadcast.objects.filter(round=OuterRef("pk")).order_by().values("round").annotate(count=Count("pk"))
-    return Round.objects.filter(state__in=Round.ACTIVE).annotate(messages=Subquery(messages.values("count")))
-
-
 @EACH_SECOND.add()
 def rounds_under_way(now: datetime) -> Iterator[Subject | Part]:
     """Yield active rounds' subjects and parts. Last-second extensions and messages reach all, so redraw no page."""
-    round: Any
-    for round in _active_rounds():
+    messages = Broadcast.objects.filter(round=OuterRef("pk")).order_by().values("round").annotate(count=Count("pk"))
+    for round in Round.objects.filter(state__in=Round.ACTIVE).annotate(messages=Subquery(messages.values("count"))):
         pk, readers = round.pk, partial(readers_of, round.pk)
         stage = now < round.opens_at, round.takes_bids_at(now), now > round.binds_until
         yield Subject(("stage", pk), stage, readers, reverse("round", args=[pk]))
@@ -144,24 +122,13 @@ def _draw_count(round_id: int) -> str:
     return render_to_string("auctions/core/parts/round_count.html", {"round": round, **counts})
 
 
-@compiled
-def _bids_in_open_rounds() -> QuerySet[Round, tuple[int, int]]:
-    standing = Bid.objects.standing().filter(invitation__round=OuterRef("pk")).order_by()
-    count = Subquery(standing.values("invitation__round").annotate(count=Count("pk")).values("count"))
-    return Round.objects.filter(state=Round.State.OPEN).values_list("pk", count)
-
-
 @AFTER_ANY_ENTRY.add()
 def counts_of_bids() -> Iterator[Part]:
     """Yield each open round's count of bids as a part: managers extend by it, in seconds when no page is redrawn."""
-    for pk, count in _bids_in_open_rounds():
+    standing = Bid.objects.standing().filter(invitation__round=OuterRef("pk")).order_by()
+    counted = Subquery(standing.values("invitation__round").annotate(count=Count("pk")).values("count"))
+    for pk, count in Round.objects.filter(state=Round.State.OPEN).values_list("pk", counted):
         yield Part(f"round-{pk}-count", count, partial(_count_readers, pk), partial(_draw_count, pk))
-
-
-@compiled
-def _confirmed_bids() -> QuerySet[RankedBid, Any]:
-    confirmed = RankedBid.objects.filter(round__state=Round.State.CLOSED, confirmed_until__isnull=False)
-    return confirmed.values_list("bid", "confirmed_until")
 
 
 def _senders(bid_id: int) -> Readers:
@@ -173,29 +140,14 @@ def _senders(bid_id: int) -> Readers:
 
 @EACH_SECOND.add()
 def confirmations(now: datetime) -> Iterator[Subject]:
-    for bid, until in _confirmed_bids():
-        yield Subject(("confirmation", bid), (until, now > until), partial(_senders, bid))
-
-
-@compiled
-def _firms_of(service_id: int, members: str) -> QuerySet[Membership, int]:
-    return Membership.objects.filter(service=service_id, code__in=Texts(members)).values_list("firm", flat=True)
-
-
-@compiled
-def _agents_of(round_id: int, members: str) -> QuerySet[Mandate, int]:
-    held = Mandate.objects.in_force().filter(membership__invitations__round=round_id)
-    return held.filter(membership__code__in=Texts(members)).order_by().values_list("agent", flat=True)
-
-
-@compiled
-def _affiliates_now_and_before(bids: str) -> QuerySet[Bid, Any]:
-    fields = "affiliates", "portfolio_version", "replaces__affiliates", "replaces__portfolio_version"
-    return Bid.objects.filter(pk__in=Ids(bids)).values_list(*fields)
+    confirmed = RankedBid.objects.filter(round__state=Round.State.CLOSED, confirmed_until__isnull=False)
+    for bid, until in confirmed.values_list("bid", "confirmed_until"):
+        yield Subject(("confirmation", bid), (until, until and now > until), partial(_senders, bid))
 
 
 def _newly_represented_or_dropped(bid_ids: list[int]) -> Iterator[str]:
-    for named, version, named_before, version_before in _affiliates_now_and_before(as_sql_list_parameter(bid_ids)):
+    fields = "affiliates", "portfolio_version", "replaces__affiliates", "replaces__portfolio_version"
+    for named, version, named_before, version_before in Bid.objects.filter(pk__in=Ids(bid_ids)).values_list(*fields):
         yield from set(named) ^ set(named_before if version == version_before else ())
 
 
@@ -205,13 +157,15 @@ def _wakes_in(round: Round, acts: list[Act]) -> Iterator[Wake]:
 
     service_id, default_id = round.default.service_id, round.default.pk
     if any(act.action in _CHANGE_THE_COUNT for act in acts):
-        yield Wake(_ids_of_staff_and_seated(service_id, default_id))
+        yield Wake(_staff_and_dmg(round.default))
     # An agent knows of its member's revisions and excuse, but not of its questions or its looks at the pack.
     with_agents = set(details("member", lambda act: act.action in _REVISIONS or act.action.startswith("member.")))
     with_agents.update(_newly_represented_or_dropped(details("bid", lambda act: act.action in _REVISIONS)))
     firms = {act.firm_id for act in acts if act.firm_id}
-    firms.update(_firms_of(service_id, as_sql_list_parameter({*details("member"), *with_agents})))
-    firms.update(_agents_of(round.pk, as_sql_list_parameter(with_agents)))
+    members = Membership.objects.filter(service=service_id, code__in=Texts({*details("member"), *with_agents}))
+    firms.update(members.values_list("firm", flat=True))
+    held = Mandate.objects.in_force().filter(membership__invitations__round=round)
+    firms.update(held.filter(membership__code__in=Texts(with_agents)).order_by().values_list("agent", flat=True))
     if answers := details("broadcast"):
         firms.update(round.questions.filter(answer__in=answers).values_list("asker__firm", flat=True))
     yield Wake(funds_live.people_of(firms, service_id, default_id, with_traders=True))
@@ -228,11 +182,7 @@ def parts_in_rounds(acts: list[Act]) -> Iterator[Wake]:
         yield from _wakes_in(_round(pk), found)
 
 
-@compiled
-def _mandates_of(users: str) -> QuerySet[Mandate, tuple[int, int]]:
-    return Mandate.objects.in_force().filter(agent__users__in=Ids(users)).order_by().values_list("agent__users", "pk")
-
-
 @GRANTS.add()
 def mandates(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    return ((user, ("mandate", pk)) for user, pk in _mandates_of(as_sql_list_parameter(users)))
+    held = Mandate.objects.in_force().filter(agent__users__in=Ids(users)).order_by()
+    return ((user, ("mandate", pk)) for user, pk in held.values_list("agent__users", "pk"))

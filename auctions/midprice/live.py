@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 from django.template.loader import render_to_string
 
-from auctions.midprice.models import MidAuction, Participant
+from auctions.midprice.models import MidAuction
 from auctions.midprice.views import shared_frame
-from dmpsite.db.compiled import compiled
 from dmpsite.web.push.slots import ACTS, EACH_SECOND, Act, Part, Readers, Subject, Wake
 from funds.core import live as funds_live
 from funds.core.models import Membership
@@ -25,23 +24,13 @@ def _heading(auction: MidAuction) -> str:
     return render_to_string("auctions/midprice/heading.html", shared_frame(auction))
 
 
-@compiled
-def _active() -> QuerySet[MidAuction]:
-    return MidAuction.objects.filter(state__in=MidAuction.ACTIVE)
-
-
-@compiled
-def _challenged(auction_id: int) -> QuerySet[Participant]:
-    return Participant.objects.filter(auction=auction_id, correct_until__isnull=False)
-
-
 @EACH_SECOND.add()
 def auctions_under_way(now: datetime) -> Iterator[Subject | Part]:
-    for auction in _active():
+    for auction in MidAuction.objects.filter(state__in=MidAuction.ACTIVE):
         facts, readers = (auction.state, auction.deadline, auction.is_open_at(now)), partial(_readers, auction)
         yield Subject(("mid-price", auction.pk), facts, readers)
         yield Part(f"midprice-{auction.pk}-heading", facts, readers, partial(_heading, auction), auction.deadline)
-        for row in _challenged(auction.pk):
+        for row in auction.participants.filter(correct_until__isnull=False):
             challenge = row.may_correct_at(now), row.rejected
             yield Subject(("challenge", row.pk), challenge, partial(_readers, auction, pk=row.pk))
 

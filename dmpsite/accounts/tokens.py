@@ -6,7 +6,6 @@ from collections.abc import Collection
 from datetime import timedelta
 
 from django.db import transaction
-from django.db.models import QuerySet
 from django.utils import timezone
 from rest_framework import authentication
 from rest_framework.exceptions import AuthenticationFailed
@@ -14,7 +13,6 @@ from rest_framework.exceptions import AuthenticationFailed
 from dmpsite.accounts import access
 from dmpsite.accounts.models import ApiToken, User
 from dmpsite.audit import log
-from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid
 
 SCOPES = {
@@ -27,11 +25,6 @@ MOST_DAYS = 365
 
 def _digest(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
-
-
-@compiled
-def _unrevoked(digest: str) -> QuerySet[ApiToken]:
-    return ApiToken.objects.filter(digest=digest, revoked_at=None, user__is_active=True).select_related("user__firm")
 
 
 @transaction.atomic
@@ -57,7 +50,8 @@ class TokenAuthentication(authentication.TokenAuthentication):
     keyword = "Bearer"
 
     def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
-        token = next(iter(_unrevoked(_digest(key))), None)
+        unrevoked = ApiToken.objects.filter(digest=_digest(key), revoked_at=None, user__is_active=True)
+        token = unrevoked.select_related("user__firm").first()
         if token is None or token.expires_at <= timezone.now():
             raise AuthenticationFailed("This token is unknown, expired or revoked.")
         if reason := access.why_user_is_barred(token.user):

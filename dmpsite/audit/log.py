@@ -4,13 +4,11 @@ from datetime import UTC
 from typing import Any, Protocol
 
 from django.db import transaction
-from django.db.models import QuerySet
 
 from dmpsite.accounts.models import User
 from dmpsite.audit.models import Chain, Entry
 from dmpsite.canonical import digest
 from dmpsite.db import clock, locks
-from dmpsite.db.compiled import compiled
 
 STAFF, NAMES, SETUP = Entry.Secrecy.STAFF, Entry.Secrecy.NAMES, Entry.Secrecy.SETUP
 
@@ -46,11 +44,6 @@ def _chain_name(actor: User | None, service_id: int | None) -> str:
     return f"service:{service_id}" if service_id else "site"
 
 
-@compiled
-def _last_of(chain: str) -> QuerySet[Entry, tuple[int, str]]:
-    return Entry.objects.filter(chain=chain).order_by("-number").values_list("number", "hash")[:1]
-
-
 @transaction.atomic(savepoint=False)
 def record(
     actor: User | None,
@@ -69,7 +62,7 @@ def record(
     service_id, default_id = scope.audit_scope if scope else (None, None)
     chain = Chain(_chain_name(actor, service_id))
     locks.take(chain, shared=False)
-    last = next(iter(_last_of(chain.name)), None)
+    last = Entry.objects.filter(chain=chain.name).order_by("-number").values_list("number", "hash").first()
     if last is None:
         Chain.objects.get_or_create(name=chain.name)
     number, previous = last or (0, "")

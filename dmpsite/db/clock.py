@@ -4,13 +4,12 @@ from datetime import UTC, datetime
 
 from django.db import connection
 
-from dmpsite.db import prepared
-
 
 def now() -> datetime:
-    if connection.vendor == "sqlite":
-        ((text,),) = prepared.fetch("SELECT strftime('%Y-%m-%dT%H:%M:%f', 'now')")
-        return datetime.fromisoformat(text).replace(tzinfo=UTC)
-    # now() would be the start of the transaction, before any wait for a lock.
-    moment: datetime = prepared.fetch("SELECT clock_timestamp()")[0][0]
-    return moment
+    with connection.cursor() as cursor:
+        if connection.vendor == "sqlite":
+            cursor.execute("SELECT strftime('%Y-%m-%dT%H:%M:%f', 'now')")
+            return datetime.fromisoformat(cursor.fetchone()[0]).replace(tzinfo=UTC)
+        cursor.execute("SELECT clock_timestamp()")  # now() would be the transaction's start, before any wait for a lock
+        moment: datetime = cursor.fetchone()[0]
+        return moment

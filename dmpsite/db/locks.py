@@ -13,8 +13,6 @@ from typing import TypeVar
 from django.db import OperationalError, connection, models
 from psycopg.errors import LockNotAvailable
 
-from dmpsite.db import prepared
-
 Row = TypeVar("Row", bound=models.Model)
 
 
@@ -69,10 +67,11 @@ def lock(row: Row, *, shared: bool = False) -> Row:
 def take(row: models.Model, shared: bool) -> None:
     if connection.vendor != "postgresql":
         return
-    if (since := _impatient_since.get()) is not None:
-        # Work that has taken long is worth as long a wait, or it might be thrown away again and again.
-        seconds = max(_patience.seconds(), time.monotonic() - since)
-        prepared.fetch("SELECT set_config('lock_timeout', %s, true)", [f"{seconds * 1000:.0f}ms"])
-    # Advisory locks queue fairly. With FOR SHARE, a stream of bids could keep the close waiting for ever.
-    function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
-    prepared.fetch(f"SELECT {function}(hashtextextended(%s, 0))", [f"{row._meta.db_table}:{row.pk}"])
+    with connection.cursor() as cursor:
+        if (since := _impatient_since.get()) is not None:
+            # Work that has taken long is worth as long a wait, or it might be thrown away again and again.
+            seconds = max(_patience.seconds(), time.monotonic() - since)
+            cursor.execute("SELECT set_config('lock_timeout', %s, true)", [f"{seconds * 1000:.0f}ms"])
+        # Advisory locks queue fairly. With FOR SHARE, a stream of bids could keep the close waiting for ever.
+        function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+        cursor.execute(f"SELECT {function}(hashtextextended(%s, 0))", [f"{row._meta.db_table}:{row.pk}"])

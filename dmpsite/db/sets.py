@@ -9,20 +9,15 @@ from django.db.models import BigIntegerField, CharField, Func, Model, QuerySet, 
 from django.db.models.expressions import Combinable
 
 
-def as_sql_list_parameter(values: Iterable[int] | Iterable[str]) -> str:
-    """Return these values as the one parameter that `Ids` and `Texts` take, which a compiled query set can be given."""
-    return json.dumps(list(values))
-
-
 class Texts(Func):
-    """An expression for `field__in=` that holds the texts that were `as_sql_list_parameter`."""
+    """An expression for `field__in=` that sends its texts as one parameter, so one prepared statement serves all."""
 
     template = "(SELECT value FROM json_each(%(expressions)s))"
     on_postgresql = "(SELECT json_array_elements_text(%(expressions)s::json))"
     output_field: Any = CharField()
 
-    def __init__(self, values: str) -> None:
-        super().__init__(Value(values))
+    def __init__(self, values: Iterable[int] | Iterable[str]) -> None:
+        super().__init__(Value(json.dumps(list(values))))
 
     def as_postgresql(self, compiler: Any, connection: Any) -> Any:
         return self.as_sql(compiler, connection, template=self.on_postgresql)

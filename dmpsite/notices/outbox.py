@@ -6,7 +6,7 @@ from django.conf import settings
 from django.db.models import F, QuerySet
 
 from dmpsite.db import clock
-from dmpsite.db.sets import Ids, NewUuid, as_sql_list_parameter, insert_for_each
+from dmpsite.db.sets import Ids, NewUuid, insert_for_each
 from dmpsite.notices.models import Letter, Notice
 from dmpsite.work import jobs
 
@@ -27,7 +27,7 @@ def post(letters: Sequence[Letter]) -> None:
 def post_notices(ids: Sequence[int], service_id: int | None) -> None:
     """Queue a letter for each of these many notices, as `post` does."""
     if ids and settings.EMAIL_URL:
-        notices, now = Notice.objects.filter(pk__in=Ids(as_sql_list_parameter(ids))), clock.now()
+        notices, now = Notice.objects.filter(pk__in=Ids(ids)), clock.now()
         own = {"key": NewUuid(), "kind": Letter.Kind.NOTICE.value, "user": F("user"), "notice": F("pk")}
         insert_for_each(Letter, notices, service_id=service_id, created_at=now, next_try_at=now, **own)
         jobs.enqueue(SEND)

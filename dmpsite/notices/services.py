@@ -8,8 +8,7 @@ from django.db.models.functions import RowNumber
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
-from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, as_sql_list_parameter, insert_for_each
+from dmpsite.db.sets import Ids, insert_for_each
 from dmpsite.notices import outbox
 from dmpsite.notices.models import Letter, Notice
 
@@ -31,7 +30,7 @@ def notify(
     """Send one notice to each user. For many, the database copies it, since bids may wait on this transaction."""
     if len(readers := set(users)) < MANY:
         return notify_each(((user, subject, body, url) for user in readers), drill=drill, service_id=service_id)
-    told = User.objects.filter(pk__in=Ids(as_sql_list_parameter(user.pk for user in readers if _is_told(user))))
+    told = User.objects.filter(pk__in=Ids(user.pk for user in readers if _is_told(user)))
     text = {"subject": _one_line(subject), "body": body, "url": url}
     notices = insert_for_each(Notice, told, user=F("pk"), is_drill=drill, created_at=clock.now(), **text)
     outbox.post_notices(notices, service_id)
@@ -63,13 +62,11 @@ def inbox(user: User) -> QuerySet[Notice]:
     return user.notices.annotate(number=Window(RowNumber(), order_by="pk"))
 
 
-@compiled
-def _unread(users: str) -> QuerySet[Notice, tuple[int, int]]:
-    return Notice.objects.filter(user__in=Ids(users), read_at=None).order_by().values_list("user").annotate(Count("pk"))
-
-
 def unread_counts(users: Collection[int]) -> dict[int, int]:
-    return dict.fromkeys(users, 0) | dict(_unread(as_sql_list_parameter(users))) if users else {}
+    if not users:
+        return {}
+    unread = Notice.objects.filter(user__in=Ids(users), read_at=None).order_by()
+    return dict.fromkeys(users, 0) | dict(unread.values_list("user").annotate(Count("pk")))
 
 
 def mark_read(user: User, notice: Notice | None = None) -> None:

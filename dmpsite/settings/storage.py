@@ -26,7 +26,8 @@ def _database() -> dict[str, Any]:
 
         options["pool"] = pool.options(env.int("DMP_DATABASE_POOL", 20))
         config["OPTIONS"] = options = NOTICE_A_VANISHED_SERVER | options
-        options["prepare_threshold"] = 0  # only dmpsite.db.prepared uses a cursor that heeds it
+        # Planning an access rule takes longer than running it, so psycopg prepares a statement at its second use.
+        options |= {"server_side_binding": True, "prepare_threshold": 1}
         config["CONN_HEALTH_CHECKS"] = True
     return config
 

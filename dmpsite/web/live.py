@@ -2,10 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterator
 
-from django.db.models import QuerySet
-
 from dmpsite.accounts.models import User
-from dmpsite.db.compiled import compiled
 from dmpsite.web.push.slots import ACTS, EVERY_FEW_SECONDS, GRANTS, Act, Readers, Subject, Wake, only_ids
 from dmpsite.work import trouble
 
@@ -26,11 +23,6 @@ def own_account(acts: list[Act]) -> Iterator[Wake]:
         yield Wake(User.objects.filter(pk__in=users))
 
 
-@compiled
-def _administrators() -> QuerySet[User, int]:
-    return only_ids(User.objects.filter(is_administrator=True))
-
-
 @GRANTS.add()
 def administration(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    return ((pk, "administrator") for pk in _administrators() if pk in users)
+    return ((pk, "administrator") for pk in only_ids(User.objects.filter(is_administrator=True)) if pk in users)

@@ -3,12 +3,11 @@
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import partial
 
-from django.db.models import Count, Max, Q, QuerySet
+from django.db.models import Count, Max, Q
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, as_sql_list_parameter
+from dmpsite.db.sets import Ids
 from dmpsite.web.push.slots import ACTS, AUDITED, GRANTS, Act, Readers, Subject, Wake, only_ids
 from funds.core import access, linked_defaults
 from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER
@@ -19,22 +18,13 @@ def staff(service_id: int) -> Readers:
     return access.role_holders(service_id, MANAGER, AUDITOR)
 
 
-@compiled
-def _seats_of_staff(service_id: int) -> QuerySet[Seat]:
-    return Seat.objects.filter(default__service=service_id, user__firm=None).select_related("default")
-
-
-@compiled
-def _staff_less(service_id: int, blinded: str) -> QuerySet[User, int]:
-    auditors = access.role_holders(service_id, AUDITOR)
-    return only_ids(staff(service_id).filter(~Q(pk__in=Ids(blinded)) | Q(pk__in=auditors)))
-
-
-def staff_with_names(service_id: int) -> list[int]:
+def staff_with_names(service_id: int) -> Readers:
     """Return the staff who may see bidders. Defaults share balances, so a seat that hides them in one does in all."""
-    seats = _seats_of_staff(service_id)
+    seats = Seat.objects.filter(default__service=service_id, user__firm=None).select_related("default")
     blinded = {seat.user_id for seat in seats if seat.default.rules.hides_bidders_from_seated_staff}
-    return _staff_less(service_id, as_sql_list_parameter(blinded))
+    if not blinded:
+        return staff(service_id)
+    return staff(service_id).filter(~Q(pk__in=blinded) | Q(pk__in=access.role_holders(service_id, AUDITOR)))
 
 
 def everyone(service_id: int) -> Readers:
@@ -52,21 +42,12 @@ def party_readers(service_id: int, party: str) -> Readers:
     return access.role_holders(service_id, BIDDER, RISK).filter(firm__in=firms)
 
 
-@compiled
-def _seats_in(default_id: int) -> QuerySet[Seat]:
-    return Seat.objects.filter(default=default_id).select_related("default")
-
-
-@compiled
-def _people_of(service_id: int, firms: str, with_traders: bool) -> QuerySet[User, int]:
-    roles = (BIDDER, RISK, TRADER) if with_traders else (BIDDER, RISK)
-    return only_ids(access.role_holders(service_id, *roles).filter(firm__in=Ids(firms)))
-
-
 def people_of(firms: Iterable[int], service_id: int, default_id: int | None, *, with_traders: bool) -> set[int]:
     """Return the users who may know of these firms' part in a default. A DMG that may not bid is told of none."""
-    kept_from_bidding = {seat.user_id for seat in _seats_in(default_id or 0) if not seat.default.dmg_may_bid}
-    return set(_people_of(service_id, as_sql_list_parameter(firms), with_traders)) - kept_from_bidding
+    seats = Seat.objects.filter(default=default_id or 0).select_related("default")
+    kept_from_bidding = {seat.user_id for seat in seats if not seat.default.dmg_may_bid}
+    roles = (BIDDER, RISK, TRADER) if with_traders else (BIDDER, RISK)
+    return set(only_ids(access.role_holders(service_id, *roles).filter(firm__in=Ids(firms)))) - kept_from_bidding
 
 
 def _administrators() -> Readers:
@@ -116,21 +97,12 @@ def proposals() -> Iterator[Subject]:
         yield Subject(("proposals", service_id, for_administrators), facts, readers)
 
 
-@compiled
-def _roles_of(users: str) -> QuerySet[Role, tuple[int, int, str]]:
-    return access.roles_in_force().filter(user__in=Ids(users)).order_by().values_list("user", "service", "name")
-
-
-@compiled
-def _seats_of(users: str) -> QuerySet[Seat, tuple[int, int]]:
-    return Seat.objects.filter(user__in=Ids(users)).order_by().values_list("user", "default")
-
-
 @GRANTS.add()
 def roles_and_seats(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
-    for user, *role in _roles_of(as_sql_list_parameter(users)):
+    roles = access.roles_in_force().filter(user__in=Ids(users)).order_by()
+    for user, *role in roles.values_list("user", "service", "name"):
         yield user, ("role", *role)
-    for user, default in _seats_of(as_sql_list_parameter(users)):
+    for user, default in Seat.objects.filter(user__in=Ids(users)).order_by().values_list("user", "default"):
         yield user, ("seat", default)
 
 

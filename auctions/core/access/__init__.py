@@ -31,9 +31,8 @@ from auctions.core.models import (
     Round,
 )
 from auctions.engine.formats import Quote
-from dmpsite.accounts.models import Firm, User
+from dmpsite.accounts.models import User
 from dmpsite.audit.models import Entry
-from dmpsite.db.compiled import compiled
 from funds.core import access as funds
 from funds.core.access import BIDDER, RISK, TRADER, DefaultAccess, ServiceAccess
 from funds.core.models import Membership, Seat
@@ -57,29 +56,8 @@ def _acts_for(firm_id: int) -> Q:
     return Q(membership__in=own.union(mandates, all=True))
 
 
-@compiled
-def _invitations(round_id: int, firm_id: int) -> QuerySet[Invitation]:
-    return Invitation.objects.filter(_acts_for(firm_id), round=round_id).select_related("membership__firm")
-
-
-def _rounds_of(user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round]:
-    return rounds(User(pk=user_id, firm=None if firm_id is None else Firm(pk=firm_id, is_agent=is_agent)))
-
-
-@compiled
-def _visible_round(pk: int, user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round]:
-    return _rounds_of(user_id, firm_id, is_agent).filter(pk=pk)
-
-
-@compiled
-def _an_open_round(default_id: int, user_id: int, firm_id: int | None, is_agent: bool) -> QuerySet[Round, int]:
-    found = _rounds_of(user_id, firm_id, is_agent).filter(portfolio__default=default_id, state=Round.State.OPEN)
-    return found.order_by().values_list("pk", flat=True)[:1]
-
-
 def sees_an_open_round(reader: DefaultAccess) -> bool:
-    user = reader.user
-    return bool(_an_open_round(reader.default.pk, user.pk, user.firm_id, bool(user.firm and user.firm.is_agent)))
+    return rounds(reader.user).filter(portfolio__default=reader.default, state=Round.State.OPEN).exists()
 
 
 def _seats(user: User) -> QuerySet[Any]:
@@ -143,9 +121,7 @@ class RoundAccess:
         reader = self.reader
         if not reader.roles & {BIDDER, TRADER, RISK} or reader.is_kept_from_bidding:
             return []
-        found = _invitations(self.round.pk, reader.user.firm_id or 0)
-        for row in found:
-            row.round = self.round
+        found = self.round.invitations.filter(_acts_for(reader.user.firm_id or 0)).select_related("membership__firm")
         own = [row for row in found if row.membership.firm_id == reader.user.firm_id]
         return own + sorted((row for row in found if row not in own and BIDDER in reader.roles), key=_code)
 
@@ -193,13 +169,8 @@ def _code(invitation: Invitation) -> str:
 
 
 def round_access_or_404(user: User, pk: int, member: str = "") -> RoundAccess:
-    # Being an agent only widens what a firm sees, so most requests need not load the firm to ask.
-    found = _visible_round(pk, user.pk, user.firm_id, False)
-    if not found and user.firm and user.firm.is_agent:
-        found = _visible_round(pk, user.pk, user.firm_id, True)
-    if not found:
-        raise Http404
-    round_access = RoundAccess(funds.access_to_default(user, found[0].default), found[0], member)
+    found = get_object_or_404(rounds(user), pk=pk)
+    round_access = RoundAccess(funds.access_to_default(user, found.default), found, member)
     if member and round_access.invitation is None:
         raise Http404
     return round_access
@@ -227,18 +198,13 @@ def own_bids(round_access: RoundAccess) -> QuerySet[Bid]:
     return found.filter(agent=round_access.reader.user.firm_id) if round_access.as_agent else found
 
 
-@compiled
-def _sent_or_owned(round_id: int, firm_id: int, client_id: UUID) -> QuerySet[Bid]:
-    invitations = Invitation.objects.filter(_acts_for(firm_id), round=round_id)
-    mine = Bid.objects.filter(Q(invitation__membership__firm=firm_id) | Q(agent=firm_id), invitation__in=invitations)
-    return mine.filter(client_id=client_id).select_related("submitter", "replacement").order_by("pk")
-
-
 def own_bid(round_access: RoundAccess, client_id: UUID) -> Bid:
     invitations = {row.pk: row for row in round_access.principals if round_access.member in ("", _code(row))}
-    for bid in _sent_or_owned(round_access.round.pk, round_access.reader.user.firm_id or 0, client_id):
-        if bid.invitation_id in invitations:
-            bid.invitation = invitations[bid.invitation_id]
+    firm_id = round_access.reader.user.firm_id
+    found = Bid.objects.filter(invitation__in=invitations, client_id=client_id)
+    for bid in found.select_related("submitter", "replacement").order_by("pk"):
+        bid.invitation = invitations[bid.invitation_id]
+        if firm_id in (bid.invitation.membership.firm_id, bid.agent_id):
             return bid
     raise Http404
 
@@ -254,19 +220,14 @@ def is_overridden(round_access: RoundAccess) -> bool:
     )
 
 
-@compiled
-def _invited_in_group(round_id: int, firm_id: int, parent_id: int | None) -> QuerySet[Membership]:
-    group = Q(firm__parent=firm_id)
-    if parent_id is not None:
-        group |= Q(firm=parent_id) | Q(firm__parent=parent_id)
-    invited = Membership.objects.filter(group, invitations__round=round_id, status=Membership.Status.ACTIVE)
-    return invited.exclude(firm=firm_id).select_related("firm")
-
-
 def affiliates_of(invitation: Invitation) -> list[Membership]:
     """Return the other invited members of the firm's group, which its bid may name."""
     firm = invitation.membership.firm
-    return _invited_in_group(invitation.round_id, firm.pk, firm.parent_id)
+    group = Q(firm__parent=firm.pk)
+    if firm.parent_id is not None:
+        group |= Q(firm=firm.parent_id) | Q(firm__parent=firm.parent_id)
+    invited = Membership.objects.filter(group, invitations__round=invitation.round_id, status=Membership.Status.ACTIVE)
+    return list(invited.exclude(firm=firm.pk).select_related("firm"))
 
 
 def standing_bids(round: Round) -> QuerySet[Bid]:
@@ -291,7 +252,6 @@ def representing_affiliate_name(round_access: RoundAccess) -> str:
     return bid.invitation.membership.firm.name if bid else ""
 
 
-@compiled
 def _news(round_id: int, firm_id: int, parent_id: int) -> QuerySet[Round, Any]:
     def count(rows: QuerySet[Any]) -> Subquery:
         return Subquery(rows.order_by().values(count=Func("pk", function="COUNT")), IntegerField())

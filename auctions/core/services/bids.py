@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 
 from auctions.core import access, receipts
 from auctions.core.access import RoundAccess
@@ -14,7 +14,6 @@ from auctions.engine.formats import Quote
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
-from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.fields import LARGEST_AMOUNT
 from dmpsite.web.front import arrival
@@ -32,22 +31,10 @@ def authorise(round_access: RoundAccess) -> Invitation:
 _CHANGEABLE = ("state", "opens_at", "deadline", "portfolio_version", "terms", "hold", "reopened_at")
 
 
-@compiled
-def _reloaded(round_id: int) -> QuerySet[Round, Any]:
-    return Round.objects.filter(pk=round_id).values(*_CHANGEABLE)
-
-
-@compiled
-def _same_or_latest(invitation_id: int, client_id: UUID) -> QuerySet[Bid]:
-    own = Bid.objects.filter(invitation=invitation_id)
-    latest = own.order_by("-revision").values("revision")[:1]
-    return own.filter(Q(client_id=client_id) | Q(revision=latest)).order_by("revision")
-
-
 def lock_round_for_bid(round: Round) -> None:
     # Shared, so that bids do not wait for each other. Closing takes it alone, and so waits for every bid under way.
     locks.take(round, shared=True)
-    vars(round).update(*_reloaded(round.pk))
+    vars(round).update(Round.objects.values(*_CHANGEABLE).get(pk=round.pk))
 
 
 def submit(
@@ -94,9 +81,9 @@ def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, 
     """Check, seal, save and return a draft bid. The caller is in `timing.storing`, and holds the round's lock."""
     invitation, round = bid.invitation, bid.invitation.round
     locks.take(invitation, shared=False)
-    known = _same_or_latest(invitation.pk, bid.client_id)
+    last = invitation.bids.order_by("-revision").values("revision")[:1]
+    known = list(invitation.bids.filter(Q(client_id=bid.client_id) | Q(revision=last)).order_by("revision"))
     if known and known[0].client_id == bid.client_id:
-        known[0].invitation = invitation
         return _repeated(known[0], bid, quotes)
     latest = known[-1] if known else None
     bid.received_at = timing.require_time(invitation)

@@ -35,7 +35,7 @@ class Act(NamedTuple):
 class Wake(NamedTuple):
     """A call for these readers' pages to see whether they have changed: all of them, or those that follow the topic."""
 
-    readers: Readers | Collection[int]  # ids, from a compiled query set, where every bid asks
+    readers: Readers | Collection[int]  # users, or their ids
     topic: str = ""
 
 

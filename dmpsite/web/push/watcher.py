@@ -4,18 +4,15 @@ import time
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cache
 from typing import Any
 
 from django.contrib.sessions.models import Session
-from django.db.models import QuerySet
 from django.utils import timezone
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
-from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, Texts, as_sql_list_parameter
+from dmpsite.db.sets import Ids, Texts
 from dmpsite.notices.services import unread_counts
 from dmpsite.web.push import changes, slots
 from dmpsite.web.push.slots import Part
@@ -34,25 +31,14 @@ class Listener:
     grants: frozenset[Hashable] | None = None  # None until it has been greeted
 
 
-@compiled
-def _sessions(keys: str) -> QuerySet[Session, tuple[str, datetime]]:
-    return Session.objects.filter(pk__in=Texts(keys)).values_list("pk", "expire_date")
-
-
-@compiled
-def _passwords(users: str) -> QuerySet[User, tuple[int, str]]:
-    return User.objects.filter(pk__in=Ids(users), is_active=True).order_by().values_list("pk", "password")
-
-
 def _grants_of(listeners: Collection[Listener]) -> dict[Listener, frozenset[Hashable]]:
     """Return the grants that each listener holds now, leaving out any that is no longer signed in."""
     if not listeners:
         return {}
     users = {each.user.pk for each in listeners}
-    now, passwords = timezone.now(), dict(_passwords(as_sql_list_parameter(users)))
-    open_sessions = {
-        key for key, ends in _sessions(as_sql_list_parameter(each.session_key for each in listeners)) if ends > now
-    }
+    passwords = dict(User.objects.filter(pk__in=Ids(users), is_active=True).order_by().values_list("pk", "password"))
+    sessions = Session.objects.filter(pk__in=Texts(each.session_key for each in listeners))
+    open_sessions = set(sessions.filter(expire_date__gt=timezone.now()).values_list("pk", flat=True))
     held = defaultdict(set)
     for user, grant in slots.GRANTS(users):
         held[user].add(grant)

@@ -1,12 +1,10 @@
 from collections.abc import Iterator
 
-from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.accounts import slots
 from dmpsite.accounts.models import User
-from dmpsite.db.compiled import compiled
 from dmpsite.slots import NAVIGATION, Entry
 from dmpsite.web.pages import user_of
 from funds.console.access import team as team_access
@@ -19,15 +17,11 @@ def team(request: HttpRequest) -> Iterator[Entry]:
         yield Entry("Users", reverse("team"))
 
 
-@compiled
-def _statuses(firm_id: int) -> QuerySet[Membership, str]:
-    return Membership.objects.filter(firm=firm_id, service__is_drill=False).order_by().values_list("status", flat=True)
-
-
 @slots.BARS.add()
 def firm_in_default(user: User) -> Iterator[str]:
     """Yield why the user has no access, if their firm is in default in every service. Otherwise it only loses roles."""
-    if user.firm_id and set(_statuses(user.firm_id)) == {Membership.Status.DEFAULTED}:
+    live = Membership.objects.filter(firm=user.firm_id or 0, service__is_drill=False).order_by()
+    if user.firm_id and set(live.values_list("status", flat=True)) == {Membership.Status.DEFAULTED}:
         yield "Your firm has been declared in default, so its users have no access."
 
 

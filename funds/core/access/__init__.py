@@ -13,7 +13,6 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db.compiled import built_once, compiled
 from dmpsite.errors import NotAllowed
 from funds.core.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
 from funds.core.summary import Outcome, Summary, mask
@@ -22,7 +21,6 @@ BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
 MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
 
 
-@built_once
 def roles_in_force() -> QuerySet[Role]:
     """Return the roles that count: the user is active and on the role's side, and their firm is not in default."""
     own = Membership.objects.filter(service=OuterRef("service"), firm=OuterRef("user__firm"))
@@ -34,32 +32,17 @@ def roles_in_force() -> QuerySet[Role]:
 
 
 def role_holders(service: Service | int, *names: str) -> QuerySet[User]:
-    return _role_holders(service.pk if isinstance(service, Service) else service, names)
-
-
-@built_once
-def _role_holders(service_id: int, names: tuple[str, ...]) -> QuerySet[User]:
-    return User.objects.filter(pk__in=roles_in_force().filter(service=service_id, name__in=names).values("user"))
+    return User.objects.filter(pk__in=roles_in_force().filter(service=service, name__in=names).values("user"))
 
 
 def services_as(user: User, *names: str) -> QuerySet[Service]:
     """Return the services in which the user holds one of these roles, or any role if none is named."""
-    return _services_as(user.pk, names)
-
-
-@built_once
-def _services_as(user_id: int, names: tuple[str, ...]) -> QuerySet[Service]:
-    held = roles_in_force().filter(user=user_id)
+    held = roles_in_force().filter(user=user.pk)
     return Service.objects.filter(pk__in=(held.filter(name__in=names) if names else held).values("service"))
 
 
 def services(user: User) -> QuerySet[Service]:
     return Service.objects.filter(is_drill=False) if user.is_staff else services_as(user)
-
-
-@compiled
-def _membership(service_id: int, firm_id: int) -> QuerySet[Membership]:
-    return Membership.objects.filter(service=service_id, firm=firm_id)[:1]
 
 
 @dataclass(frozen=True)
@@ -84,10 +67,7 @@ class ServiceAccess:
 
     @cached_property
     def membership(self) -> Membership | None:
-        for found in _membership(self.service.pk, self.user.firm_id) if self.user.firm_id else ():
-            found.service = self.service
-            return found
-        return None
+        return self.service.memberships.filter(firm=self.user.firm_id).first() if self.user.firm_id else None
 
     @property
     def party(self) -> str:
@@ -106,13 +86,8 @@ class ServiceAccess:
             raise NotAllowed(f"Only a default manager of {self.service} may do this.")
 
 
-@compiled
-def _role_names(user_id: int, service_id: int) -> QuerySet[Role, str]:
-    return roles_in_force().filter(user=user_id, service=service_id).values_list("name", flat=True)
-
-
 def _roles(user: User, service_id: int) -> frozenset[str]:
-    return frozenset(_role_names(user.pk, service_id))
+    return frozenset(roles_in_force().filter(user=user.pk, service=service_id).values_list("name", flat=True))
 
 
 def access_to_service(user: User, service: Service) -> ServiceAccess:
@@ -121,11 +96,6 @@ def access_to_service(user: User, service: Service) -> ServiceAccess:
 
 def service_access_or_404(user: User, pk: int) -> ServiceAccess:
     return access_to_service(user, get_object_or_404(services(user), pk=pk))
-
-
-@compiled
-def _seat(user_id: int, default_id: int) -> QuerySet[Seat, int]:
-    return Seat.objects.filter(user=user_id, default=default_id).values_list("pk", flat=True)
 
 
 @dataclass(frozen=True)
@@ -137,7 +107,7 @@ class DefaultAccess(ServiceAccess):
     @cached_property
     def has_seat(self) -> bool:
         """Whether the user has a DMG seat, even if its role has since gone: what was seen cannot be unseen."""
-        return bool(_seat(self.user.pk, self.default.pk))
+        return Seat.objects.filter(user=self.user.pk, default=self.default.pk).exists()
 
     @property
     def seated(self) -> bool:

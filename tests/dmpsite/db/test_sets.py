@@ -1,8 +1,7 @@
 import pytest
 
 from dmpsite.accounts.models import User
-from dmpsite.db.compiled import compiled
-from dmpsite.db.sets import Ids, Texts, as_sql_list_parameter
+from dmpsite.db.sets import Ids, Texts
 from dmpsite.notices import services
 from dmpsite.notices.models import Letter, Notice
 from dmpsite.notices.services import notify, notify_each, unread_counts
@@ -16,15 +15,12 @@ def users(db, monkeypatch):
     return [User.objects.create_user(f"{number}@example.invalid", f"{AWKWARD} {number}") for number in range(4)]
 
 
-def test_a_list_is_one_parameter_of_a_compiled_query(users):
-    by_id = compiled(lambda ids: User.objects.filter(pk__in=Ids(ids)))
-    by_name = compiled(lambda names: User.objects.filter(name__in=Texts(names)))
+def test_a_list_is_one_parameter(users):
     for wanted in (users[:1], users[1:], []):
-        assert (
-            by_id(as_sql_list_parameter(user.pk for user in wanted))
-            == by_name(as_sql_list_parameter(user.name for user in wanted))
-            == wanted
-        )
+        by_id = User.objects.filter(pk__in=Ids(user.pk for user in wanted))
+        by_name = User.objects.filter(name__in=Texts(user.name for user in wanted))
+        assert list(by_id) == list(by_name) == wanted
+        assert len(by_id.query.sql_with_params()[1]) == 1
 
 
 def test_one_text_for_all_is_stored_as_a_text_for_each_would_be(users, settings):
