@@ -21,6 +21,7 @@ from funds.core import access
 from funds.core.forms.defaults import POOLED
 from funds.core.models import Account, Default, Membership, Proposal
 from funds.core.services import approvals, events, ledger, scenarios
+from funds.core.services.member_notices import tell_members
 from funds.core.services.scenarios import Document, Edit
 from funds.engine import DEFAULTER, HOUSE
 from funds.engine.recovery import client_accounts
@@ -176,22 +177,11 @@ class Porting(ClientChange):
         rows = scenarios.apply(default, self.edits(proposal), proposal)
         Port.objects.bulk_create(Port(event=row, membership=members[destinations[row.body["account"]]]) for row in rows)
         body = "They leave the default with their margin. Open the page for the accounts."
-        _tell_firms(default, members.values(), f"Clients of {default.title} are being ported to your firm", body)
+        subject = f"Clients of {default.title} are being ported to your firm"
+        tell_members(default, subject, {each.code: body for each in members.values()}, default.get_absolute_url())
 
     def table(self, default: Default, payload: dict[str, Any]) -> Table:
         return tables.destinations(payload["to"], access.member_names(default))
-
-
-def _tell_firms(default: Default, members: Collection[Membership], subject: str, body: str) -> None:
-    users = access.role_holders(default.service, access.BIDDER, access.RISK)
-    notify(
-        users.filter(firm__in=[m.firm_id for m in members]),
-        subject,
-        body,
-        default.get_absolute_url(),
-        drill=default.is_drill,
-        service_id=default.service_id,
-    )
 
 
 @approvals.register
@@ -271,7 +261,8 @@ class PortOrPoolReversal(ClientChange):
         default = approvals.default_of(proposal)
         if takers := list(Membership.objects.filter(ports__event=self._port(proposal) or 0)):
             subject = f"The porting of a client of {default.title} has been undone"
-            _tell_firms(default, takers, subject, "The account stays in the default.")
+            bodies = {taker.code: "The account stays in the default." for taker in takers}
+            tell_members(default, subject, bodies, default.get_absolute_url())
         super().apply(proposal)
 
 

@@ -10,7 +10,7 @@ from rest_framework.response import Response
 
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.tables.downloads import Download
-from dmpsite.web.exports import access, services, views
+from dmpsite.web.exports import access, services
 from dmpsite.web.exports.models import Export
 from dmpsite.web.pages import user_of
 
@@ -30,7 +30,7 @@ class ExportSerializer(serializers.ModelSerializer):
         fields = ["id", "filename", "rows", "state", "progress", "hold_up", "failure", "size", "asked_at", "expires_at"]
 
     def get_hold_up(self, export: Export) -> str:
-        return views.why_export_is_stalled(export)
+        return services.why_export_is_stalled(export)
 
 
 def answer(request: Request, download: Download, page_address: str) -> HttpResponseBase:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from dmpsite.accounts.models import User
-from dmpsite.web.exports import services, views
+from dmpsite.web.exports import services
 from dmpsite.web.exports.models import Export
 from dmpsite.web.push.slots import EVERY_FEW_SECONDS, WORK, Subject, Wake
 
@@ -22,5 +22,7 @@ def building() -> Iterator[tuple[str, Callable[..., list[Wake]]]]:
 def hold_ups() -> Iterator[Subject]:
     for export in Export.objects.filter(state=Export.State.BUILDING):
         yield Subject(
-            ("export", export.pk), views.why_export_is_stalled(export), partial(User.objects.filter, pk=export.user_id)
+            ("export", export.pk),
+            services.why_export_is_stalled(export),
+            partial(User.objects.filter, pk=export.user_id),
         )

@@ -21,9 +21,10 @@ from dmpsite.errors import DATABASE_FAILURES, Refused
 from dmpsite.tables import downloads, sealed
 from dmpsite.web.exports import access
 from dmpsite.web.exports.models import KEPT_FOR, Export
-from dmpsite.work import jobs
+from dmpsite.work import health, jobs
 
 State = Export.State
+STALLED_AFTER = timedelta(seconds=30)
 BUILD = "exports.build"
 MOST_ROWS_AT_ONCE = 5000
 MOST_BUILDING, MOST_KEPT = 3, 20  # for each user
@@ -142,3 +143,14 @@ def delete(exports: QuerySet[Export]) -> None:
 
 def delete_expired() -> None:
     delete(Export.objects.filter(asked_at__lte=clock.now() - KEPT_FOR))
+
+
+def why_export_is_stalled(export: Export) -> str:
+    """Return why the export's build is not moving, or an empty string."""
+    if export.state != Export.State.BUILDING:
+        return ""
+    if not health.worker_is_alive():
+        return "No worker is running. The export will be built when one starts."
+    if clock.now() - export.touched_at > STALLED_AFTER:
+        return "No worker has moved this export on lately. It is busy with other files, or is not running."
+    return ""

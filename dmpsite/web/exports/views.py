@@ -1,4 +1,3 @@
-from datetime import timedelta
 from uuid import UUID
 
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
@@ -6,15 +5,12 @@ from django.urls import reverse
 from django.utils.encoding import escape_uri_path
 from django.views.decorators.http import require_POST, require_safe
 
-from dmpsite.db import clock
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Badge, Column, Link, Table
 from dmpsite.web.exports import access, services
 from dmpsite.web.exports.models import Export
 from dmpsite.web.pages import live_page, page, run_button_action, user_of
-from dmpsite.work import health
 
-STALLED_AFTER = timedelta(seconds=30)
 _TONES = {"building": "live", "ready": "good", "failed": "bad"}
 
 
@@ -31,17 +27,6 @@ def answer(request: HttpRequest, download: Download) -> HttpResponseBase:
 
 def _state(export: Export) -> Badge:
     return Badge(export.get_state_display(), _TONES[export.state])
-
-
-def why_export_is_stalled(export: Export) -> str:
-    """Return why the export's build is not moving, or an empty string."""
-    if export.state != Export.State.BUILDING:
-        return ""
-    if not health.worker_is_alive():
-        return "No worker is running. The export will be built when one starts."
-    if clock.now() - export.touched_at > STALLED_AFTER:
-        return "No worker has moved this export on lately. It is busy with other files, or is not running."
-    return ""
 
 
 @require_safe
@@ -66,7 +51,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "title": f"Export: {export.filename}",
         "export": export,
         "badge": _state(export),
-        "hold_up": why_export_is_stalled(export),
+        "hold_up": services.why_export_is_stalled(export),
     }
     facts = export.state, export.progress, context["hold_up"]
     return live_page(

@@ -72,7 +72,7 @@ class Balloting(common.RecoveryProposal):
         jobs.enqueue("recovery.close_ballot", due_at=ballot.deadline, ballot_id=ballot.pk)
         common.record(proposal, "ballot_opened", f"Opened a ballot: {ballot.question}")
         body = f"{ballot.question} Vote before {common.moment_in_words(recovery.default, ballot.deadline)}."
-        common.tell_members(recovery.default, recovery.survivors, "Ballot: your vote is needed", body, ROUTE)
+        common.announce(recovery.default, recovery.survivors, "Ballot: your vote is needed", body, ROUTE)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         payload = proposal.payload
@@ -129,7 +129,7 @@ def _close(recovery: RecoveryState, ballot: Ballot) -> None:
     summary = f"The ballot has {ballot.state}"
     log.record(None, f"recovery.ballot_{ballot.state}", summary, recovery.home, ballot=ballot.pk)
     body = f"{ballot.question} {_consequence(recovery, tally)}"
-    common.tell_members(recovery.home, recovery.survivors, summary, body, ROUTE)
+    common.announce(recovery.home, recovery.survivors, summary, body, ROUTE)
     common.tell_managers(recovery.home, summary, body, ROUTE)
     if tally.passed and not extends_haircuts(recovery):
         _make_voluntary_call(recovery, ballot)
@@ -175,5 +175,5 @@ def _extend(recovery: RecoveryState, ballot: Ballot) -> None:
     until = common.moment_in_words(recovery.default, ballot.deadline)
     log.record(None, "recovery.ballot_extended", f"Extended the ballot to {until}", recovery.home, ballot=ballot.pk)
     body = f"{barrier.FAILURE} A firm whose vote is not recorded may vote before {until}."
-    common.tell_members(recovery.home, recovery.survivors, "Ballot extended", body, ROUTE)
+    common.announce(recovery.home, recovery.survivors, "Ballot extended", body, ROUTE)
     common.tell_managers(recovery.home, "Ballot extended", body, ROUTE)

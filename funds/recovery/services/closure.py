@@ -97,7 +97,7 @@ class Closing(common.RecoveryProposal):
         )
         common.record(proposal, "closed", f"Closed {recovery.default.service}")
         body = "Every contract has been closed out. Open the page for your firm's net sum."
-        common.tell_members(recovery.default, recovery.survivors, "The service has closed", body, ROUTE)
+        common.announce(recovery.default, recovery.survivors, "The service has closed", body, ROUTE)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money, figures = approvals.default_of(proposal).money, proposal.payload["figures"]
@@ -177,7 +177,7 @@ class InstalmentPayment(common.RecoveryProposal):
         moves += [Move(*place, Account.CONTRIBUTION, Account.CASH, x, memo) for place, x in returned.items()]
         ledger.post(recovery.default.service, moves, recovery.home)
         common.record(proposal, "instalment", f"Paid instalment {number}")
-        common.tell_members(
+        common.announce(
             recovery.default, members, "An instalment has been paid", "Open the page for the amount.", ROUTE
         )
 

@@ -6,7 +6,6 @@ from datetime import date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from django.db.models import QuerySet
 from django.urls import reverse
 
 from dmpsite.accounts.models import User
@@ -20,7 +19,7 @@ from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core import access
 from funds.core.models import Account, Default, Proposal
-from funds.core.services import approvals, ledger, scenarios
+from funds.core.services import approvals, ledger, member_notices, scenarios
 from funds.core.services.ledger import Move
 from funds.core.services.scenarios import Document
 from funds.core.summary import party_name
@@ -89,22 +88,10 @@ def page_url(default: Default, route: str = "recovery") -> str:
     return reverse(route, args=[default.pk])
 
 
-def member_users(default: Default, members: Collection[str]) -> QuerySet[User]:
-    firms = default.service.memberships.filter(code__in=list(members)).values("firm")
-    return access.role_holders(default.service, access.BIDDER, access.RISK).filter(firm__in=firms)
-
-
-def tell_members(default: Default, members: Collection[str], subject: str, body: str, route: str) -> None:
+def announce(default: Default, members: Collection[str], subject: str, body: str, route: str) -> None:
     """Send a notice to these members' users. It travels by e-mail, so the amounts stay on the page."""
     subject = f"{subject} ({default.title} default, {default.service})"
-    notify(
-        member_users(default, members),
-        subject,
-        body,
-        page_url(default, route),
-        drill=default.is_drill,
-        service_id=default.service_id,
-    )
+    member_notices.tell_members(default, subject, dict.fromkeys(members, body), page_url(default, route))
 
 
 def tell_managers(default: Default, subject: str, body: str, route: str) -> None:
@@ -164,7 +151,7 @@ def store_and_post_call(
 def make_call_and_notify(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date) -> None:
     """Make a call, and give notice of it."""
     store_and_post_call(proposal, purpose, amounts, due)
-    tell_members(
+    announce(
         approvals.default_of(proposal),
         {party for (party, _), amount in amounts.items() if amount > 0},
         f"Payment due: {Purpose(purpose).label.lower()}",

@@ -153,7 +153,7 @@ class Haircutting(common.RecoveryProposal):
         last = outcome[-1][1]
         touched = {account.member for account in last.accounts.values()} | set(last.borne)
         body = f"The figures up to {common.in_words(last.date)} are ready. Open the page for your firm's."
-        common.tell_members(default, touched, purpose.label, body, self.route)
+        common.announce(default, touched, purpose.label, body, self.route)
         after = RecoveryState(default)
         if after.haircut_status and after.next_day and after.haircut_status.ballot_due(after.next_day):
             common.tell_managers(default, "Haircutting has stopped", "A ballot must be offered.", "recovery_ballots")
@@ -218,7 +218,7 @@ class HaircutDayWithdrawal(common.RecoveryProposal):
         common.record(proposal, "haircut_withdrawn", f"Withdrew the cash flows of {day.date}")
         body = f"The figures for {common.in_words(day.date)} were wrong, and have been withdrawn."
         touched = {row[1] for row in day.flows} | set(change)
-        common.tell_members(recovery.default, touched, purpose_of(recovery).label, body, self.route)
+        common.announce(recovery.default, touched, purpose_of(recovery).label, body, self.route)
 
 
 @transaction.atomic

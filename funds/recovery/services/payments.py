@@ -64,7 +64,7 @@ class Receipt(common.RecoveryProposal):
         common.record(proposal, "payment", "Reversed payments" if reverses else "Recorded payments")
         subject = "A payment has been reversed" if reverses else "Your payment has been received"
         body = "Open the page for what your firm has paid and still owes."
-        common.tell_members(approvals.default_of(proposal), payload["amounts"], subject, body, self.route)
+        common.announce(approvals.default_of(proposal), payload["amounts"], subject, body, self.route)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         payload = proposal.payload

@@ -91,9 +91,7 @@ class Refunding(common.RecoveryProposal):
         ledger.post(recovery.default.service, _conversions(recovery, refunds), recovery.home)
         common.record(proposal, "refunded", "Gave back what the waterfall no longer needs")
         body = "Less is needed from your firm than was called or withheld. Open the page for the amounts."
-        common.tell_members(
-            recovery.default, {refund.party for refund in refunds}, "Money given back", body, self.route
-        )
+        common.announce(recovery.default, {refund.party for refund in refunds}, "Money given back", body, self.route)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money = approvals.default_of(proposal).money

@@ -25,8 +25,8 @@ def _remind(recovery: RecoveryState, *, early: bool) -> int:
     Reminder.objects.bulk_create(Reminder(default=default, party=party, day=recovery.today) for party in owing)
     late = [party for party, overdue in owing.items() if overdue]
     body = "The clearing house has not received all that your firm was called on to pay."
-    common.tell_members(default, late, "Payment overdue", body, "recovery_cash")
-    common.tell_members(default, owing.keys() - late, "Reminder: payment due", body, "recovery_cash")
+    common.announce(default, late, "Payment overdue", body, "recovery_cash")
+    common.announce(default, owing.keys() - late, "Reminder: payment due", body, "recovery_cash")
     if late:
         common.tell_managers(default, "Payments are overdue", "The members have been reminded.", "recovery_cash")
     return len(owing)

@@ -47,7 +47,7 @@ def ask_for_quotes(user: User, default: Default, contract: str, deadline: dateti
     if is_new:
         log.record(user, "recovery.quotes_asked", f"Asked for quotes for {contract}", default, poll=poll.pk)
         body = f"Quote a price for {contract} before {common.moment_in_words(default, deadline)}."
-        common.tell_members(default, recovery.survivors, "A quote is asked for", body, ROUTE)
+        common.announce(default, recovery.survivors, "A quote is asked for", body, ROUTE)
     return poll
 
 
@@ -144,7 +144,7 @@ class TearingUp(common.RecoveryProposal):
         TearUp.objects.create(default=common.home_of(proposal), event=proposal.events.get(), **figures)
         common.record(proposal, "torn_up", f"Tore up {payload['what']}")
         body = f"{payload['what']}: some of your firm's contracts are affected. Open the page for its part."
-        common.tell_members(default, {Part(*part).member for part in payload["parts"]}, "Tear-up", body, ROUTE)
+        common.announce(default, {Part(*part).member for part in payload["parts"]}, "Tear-up", body, ROUTE)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         payload = proposal.payload

@@ -43,7 +43,7 @@ class VoluntaryPaymentInvitation(common.RecoveryProposal):
         Appeal.objects.create(default=recovery.home, shortfall=shortfall, last_day=last_day, proposal=proposal)
         common.record(proposal, "offers_invited", "Invited voluntary payments")
         body = f"Your firm may offer a payment until the end of {common.in_words(last_day)}. It need not."
-        common.tell_members(recovery.default, recovery.survivors, "Voluntary payments are invited", body, ROUTE)
+        common.announce(recovery.default, recovery.survivors, "Voluntary payments are invited", body, ROUTE)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [("Sought, as members will see", approvals.default_of(proposal).money(proposal.payload["shortfall"]))]
@@ -117,7 +117,7 @@ class VoluntaryOfferDecision(common.RecoveryProposal):
         common.make_call_and_notify(proposal, Purpose.VOLUNTARY, common.placed(accepted, Purpose.VOLUNTARY), due)
         common.record(proposal, "offers_decided", "Decided on the voluntary payments")
         body = "Your firm pays nothing of what it offered."
-        common.tell_members(recovery.default, appeal.totals().keys() - accepted, "Offer not taken up", body, ROUTE)
+        common.announce(recovery.default, appeal.totals().keys() - accepted, "Offer not taken up", body, ROUTE)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         money, payload = approvals.default_of(proposal).money, proposal.payload

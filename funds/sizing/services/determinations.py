@@ -13,6 +13,7 @@ from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Link
 from funds.core.models import Account, Proposal, Service
 from funds.core.services import approvals, ledger
+from funds.core.services.member_notices import tell_members
 from funds.sizing import dues, tables, words
 from funds.sizing.calculation import Calculation, calculate
 from funds.sizing.models import Determination, Requirement
@@ -141,7 +142,8 @@ class Issue(approvals.Kind):
         ledger.post(service, moves)
         draft.state, draft.issued_at, draft.proposal = State.ISSUED, clock.now(), proposal
         draft.save()
-        common.tell_members(service, f"Your contribution to {service} has been determined", told)
+        bodies = {party: " ".join(sentences) for party, sentences in told.items()}
+        tell_members(service, f"Your contribution to {service} has been determined", bodies, common.own_page(service))
         log.record(proposal.decider, "sizing.issued", f"Issued: {draft}", service, determination=draft.pk)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

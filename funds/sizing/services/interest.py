@@ -17,6 +17,7 @@ from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
 from funds.core.models import Account, Membership, Proposal, Service
 from funds.core.services import approvals, ledger
+from funds.core.services.member_notices import tell_members
 from funds.engine import CLEARING_HOUSE, is_defaulter
 from funds.engine.sizing.interest import accrue
 from funds.engine.sizing.settings import SizingError
@@ -92,7 +93,9 @@ class Rate(_Interest):
         )
         news = f"From {words.day(start)}, unapplied contributions earn {rate.percent}% a year."
         everyone = service.memberships.values_list("code", flat=True)
-        common.tell_members(service, f"A new interest rate in {service}", {code: [news] for code in everyone})
+        tell_members(
+            service, f"A new interest rate in {service}", dict.fromkeys(everyone, news), common.own_page(service)
+        )
         log.record(proposal.decider, "sizing.interest_rate", news, service, proposal=proposal.pk)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
@@ -140,10 +143,10 @@ class Posting(_Interest):
             service, [ledger.Move(x.party, RESOURCE, Account.CASH, Account.INTEREST, x.amount, memo) for x in lines]
         )
         told = {
-            x.party: [f"{memo}: you {'receive' if x.amount >= 0 else 'pay'} {service.money(abs(x.amount))}."]
+            x.party: f"{memo}: you {'receive' if x.amount >= 0 else 'pay'} {service.money(abs(x.amount))}."
             for x in lines
         }
-        common.tell_members(service, f"Interest on your contribution to {service}", told)
+        tell_members(service, f"Interest on your contribution to {service}", told, common.own_page(service))
         log.record(proposal.decider, "sizing.interest", memo, service, proposal=proposal.pk)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

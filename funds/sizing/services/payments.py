@@ -17,6 +17,7 @@ from dmpsite.tables.table import Cell
 from funds.core import access
 from funds.core.models import Account, Proposal, Service
 from funds.core.services import approvals, ledger, setup
+from funds.core.services.member_notices import tell_members
 from funds.sizing import dues, tables, terms, words
 from funds.sizing.models import Payment, Requirement
 from funds.sizing.services import common
@@ -59,7 +60,8 @@ class Payments(approvals.Kind):
             moves.append(ledger.Move(each.party, each.resource, Account.CASH, Account.REPLENISHED, amount, memo))
             told[each.party].append(f"{what} on {words.day(paid_on)}: {service.money(abs(amount))}.")
         ledger.post(service, moves)
-        common.tell_members(service, f"A payment has been recorded in {service}", told)
+        bodies = {party: " ".join(sentences) for party, sentences in told.items()}
+        tell_members(service, f"A payment has been recorded in {service}", bodies, common.own_page(service))
         log.record(proposal.decider, "sizing.paid", proposal.title, service, proposal=proposal.pk)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

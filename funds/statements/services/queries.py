@@ -7,8 +7,9 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
-from funds.core.access import BIDDER, MANAGER, RISK, DefaultAccess, access_to_default, role_holders
+from funds.core.access import MANAGER, DefaultAccess, access_to_default, role_holders
 from funds.core.models import Allocation
+from funds.core.services.member_notices import tell_members
 from funds.statements.access import statements as statement_access
 from funds.statements.models import Answer, Query
 
@@ -60,16 +61,9 @@ def answer_query(user: User, query: Query, text: str) -> Answer:
     if Answer.objects.filter(query=query).exists():
         raise Refused("This query has already been answered.")
     answer = Answer.objects.create(query=query, answerer=user, text=text, answered_at=clock.now())
-    readers = role_holders(default.service, BIDDER, RISK).filter(firm=query.membership.firm_id)
     subject = f"{default.service}: your firm's query has been answered"
-    notify(
-        readers,
-        subject,
-        f"{query}, in the default of {default}.",
-        query.get_absolute_url(),
-        drill=default.is_drill,
-        service_id=default.service_id,
-    )
+    body = f"{query}, in the default of {default}."
+    tell_members(default, subject, {query.membership.code: body}, query.get_absolute_url())
     summary = f"Answered a query from {query.membership.code}"
     log.record(user, "query.answered", summary, default, secrecy=log.NAMES, query=query.pk)
     return answer

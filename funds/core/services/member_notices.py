@@ -1,0 +1,19 @@
+"""Notices to member firms, which go to those of their users who read the firm's figures."""
+
+from collections.abc import Mapping
+
+from dmpsite.notices.services import notify, notify_each
+from funds.core import access
+from funds.core.models import Default, Service
+
+
+def tell_members(about: Service | Default, subject: str, bodies: Mapping[str, str], url: str) -> None:
+    """Send each member the body that stands under its id."""
+    service = about.service if isinstance(about, Default) else about
+    by_firm = {firm: bodies[code] for code, firm in service.memberships.values_list("code", "firm") if code in bodies}
+    users = access.role_holders(service, access.BIDDER, access.RISK).filter(firm__in=list(by_firm))
+    if len(texts := set(by_firm.values())) == 1:  # the database copies one text faster
+        notify(users, subject, texts.pop(), url, drill=about.is_drill, service_id=service.pk)
+    else:
+        messages = ((user, subject, by_firm[user.firm_id or 0], url) for user in users)
+        notify_each(messages, drill=about.is_drill, service_id=service.pk)
