@@ -15,8 +15,6 @@ from funds.engine.whatif.comparison import LAYERS
 from funds.whatif.figures import charge
 from funds.whatif.models import Sandbox
 
-MOST_GROUPS = {1: MOST_BARS, 2: 15, 4: 10}  # by the number of bars in each
-
 
 class Point(NamedTuple):
     size: float
@@ -28,8 +26,12 @@ def point(amount: Money) -> Point:
     return Point(charts.size(amount), str(amount))
 
 
+def most_groups(bars_in_each: int) -> int:
+    return {1: MOST_BARS, 2: 15}.get(bars_in_each, 10)
+
+
 def only_the_first(count: int, series: int = 1) -> str:
-    drawn = MOST_GROUPS[series]
+    drawn = most_groups(series)
     return f" The first {drawn} of {count} are drawn; all are in the table." if count > drawn else ""
 
 
@@ -37,11 +39,11 @@ def side_by_side(
     labels: Sequence[str], series: Mapping[str, Sequence[Point]], unit: str, colours: Sequence[str] = charts.SERIES
 ) -> dict[str, Any]:
     """Return a figure with a group of horizontal bars for each of the first labels, and whiskers for any intervals."""
-    names = [charts.label(text) for text in labels[: MOST_GROUPS[len(series)]]]
+    names = [charts.label(text) for text in labels[: most_groups(len(series))]]
     traces = []
     for index, (title, every) in enumerate(series.items()):
         points = every[: len(names)]
-        pattern = {"shape": charts.PATTERNS[index], "fillmode": "overlay", "fgopacity": 0.3}
+        pattern = {"shape": charts.PATTERNS[index % len(charts.PATTERNS)], "fillmode": "overlay", "fgopacity": 0.3}
         trace = {
             "type": "bar",
             "orientation": "h",
@@ -50,7 +52,7 @@ def side_by_side(
             "x": [x.size for x in points],
             "hovertext": [f"{name}<br>{title}: {x.text}" for name, x in zip(names, points, strict=True)],
             "hoverinfo": "text",
-            "marker": {"color": colours[index], "pattern": pattern},
+            "marker": {"color": colours[index % len(colours)], "pattern": pattern},
         }
         if any(x.interval for x in points):
             trace["error_x"] = {
@@ -250,7 +252,7 @@ def rulebooks(sandbox: Sandbox, burdens: Sequence[Burden], names: Mapping[str, s
             "What each member pays",
             "Member",
             members,
-            "The largest comes first." + only_the_first(len(members), 4),
+            "The largest comes first." + only_the_first(len(members), len(burdens)),
         ),
         chart("rulebook-layers", "What each layer bears", "Layer", [row for row in layers if any(row[1])], ""),
     ]

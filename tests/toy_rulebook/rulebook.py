@@ -1,0 +1,78 @@
+"""An invented rulebook, and the example to copy. All that the product knows of it is in this folder."""
+
+from dataclasses import replace
+
+from funds.engine import new_money, payback
+from funds.engine.rulebooks.base import AUCTION_FIELDS, CLOSING_EVENTS, CONTRIBUTION, MARGIN, Layer, Rulebook
+from funds.engine.rulebooks.comparing import Comparison, Sale, common_fields
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Auction, MemberDefault, margin_resource
+from tests.toy_rulebook.terms import RECOVERY, SIZING
+
+PAYBACK_ORDER = (("closure",), ("unfunded",), ("funded",), ("first",))
+
+
+class ToyComparison(Comparison):
+    def adopt(self, scenario, assumed):
+        def translated(event):
+            if not isinstance(event, Sale) or not event.bidding.winner:
+                return event
+            where = {"market": "", "product": event.pool, "currency": scenario.currency}
+            return Auction(**common_fields(event, "auction"), **where, bidding=event.bidding)
+
+        return replace(scenario, events=tuple(map(translated, scenario.events)))
+
+
+class Toy(Rulebook):
+    name = "toy"
+    title = "Toytown Clearing"
+    default_currency = "CHF"
+    layers = (
+        MARGIN,
+        Layer("first", "The house's stake", "clearing_house", prefunded=True),
+        CONTRIBUTION,
+        Layer("funded", "The members' pot", "members", prefunded=True),
+        Layer("unfunded", "The members' promises", "members", prefunded=False),
+    )
+    new_money = (new_money.CLOSURE,)
+    clauses = {
+        "T1": "The defaulter's margin meets a loss first, and is credited with any gain.",
+        "T2": "The house's stake, which goes before the defaulter's own contribution.",
+        "T3": "The defaulter's contribution.",
+        "T4": "At an auction, the pot of members that did not bid, pro rata.",
+        "T5": "The rest of the pot, pro rata.",
+        "T6": "The members' promises, pro rata.",
+        "T7": "Completion or a recovery pays back in reverse order.",
+    }
+    readings = ("A low bid counts as much as a high one.",)
+    sizing, recovery, comparison = SIZING, RECOVERY, ToyComparison("toy", "Toytown")
+
+    events = {"market": ("account", "result"), "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
+    format_2_events = {"member_default": ("member",), "closure": ("amounts",)}
+    market_kind = "optional"
+    member_fields = ("funded", "unfunded", "positions")
+    capital_fields = ("first",)
+    has_client_accounts = False
+    ranking_title = "Absentees"
+
+    def run(self, scenario, books):
+        for event in scenario.events:
+            books.event = event.id
+            if isinstance(event, MemberDefault):
+                books.gone.add(event.member)
+            elif event.type != "recovery":
+                books.credit("T1", DEFAULTER, margin_resource(HOUSE), max(event.result, 0))
+                books.uncovered += self.meet_loss(scenario, books, event)
+        new_money.receive_all(books, scenario.events)
+        new_money.meet_uncovered(books, self.new_money)
+        payback.close(books, "T7", PAYBACK_ORDER, scenario.events)
+
+    def meet_loss(self, scenario, books, event):
+        """Return what nobody can meet."""
+        loss = books.draw("T1", DEFAULTER, margin_resource(HOUSE), max(-event.result, 0))
+        loss = books.draw("T2", CLEARING_HOUSE, "first", loss)
+        loss = books.draw("T3", DEFAULTER, "contribution", loss)
+        if isinstance(event, Auction):
+            absent = [member.id for member in scenario.members if member.id not in event.bidding.prices]
+            loss -= sum(books.share("T4", "funded", loss, books.chargeable("funded", absent)).values())
+        loss = books.sweep("T5", "funded", loss)
+        return books.sweep("T6", "unfunded", loss)
