@@ -13,10 +13,11 @@ import pytest
 
 from dmpsite.errors import Refused
 from dmpsite.money import plain
+from funds.core.domain import recovery_terms
+from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Account, Event, Membership, Proposal, Transfer, Version
 from funds.core.services import declarations, events, ledger, reconciliation, scenarios, setup
 from funds.engine import CLEARING_HOUSE, allocate, parse_scenario
-from funds.recovery import terms
 from funds.recovery.services import calls, haircuts, payments, refunds, replenishment
 from funds.recovery.state import RecoveryState
 from tests.dates import go_to
@@ -80,8 +81,8 @@ class Run:
 
     def haircut(self):
         default = self.pick(self.defaults("open"))
-        day = haircuts.next_day(default) or terms.calendar(default).roll(terms.local_day(default))
-        self.travel(days=max((day - terms.local_day(default)).days, 0))
+        day = haircuts.next_day(default) or business_calendar(default).roll(local_day(default))
+        self.travel(days=max((day - local_day(default)).days, 0))
         survivors = [member.id for member in scenarios.current(default).survivors]
         flows = [(day, f"{code}-1", code, self.rng.randint(-200_00, 900_00)) for code in survivors]
         return haircuts.propose_days(self.user, default, flows)
@@ -198,7 +199,9 @@ def test_the_ledger_balances_and_nobody_is_charged_past_its_limit(make_world, tr
     go_to(travel, play.FRIDAY)  # weekends and holidays change what a seed leads to
     world = make_world(rulebook, firms={code: f"Firm {code}" for code in MEMBERS})
     run = Run(world, travel, f"{rulebook}/{seed}")
-    wanted = Counter([*ALWAYS, "declare", *(["haircut"] if terms.toolkit_with(rulebook, None).haircut else [])])
+    wanted = Counter(
+        [*ALWAYS, "declare", *(["haircut"] if recovery_terms.toolkit_with(rulebook, None).haircut else [])]
+    )
     try:
         for _ in range(STEPS * 15):
             if run.done.total() >= STEPS and run.done >= wanted:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from funds.clients import slots
 from funds.clients.models import Certificate, Port
+from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Default
 from funds.core.services import scenarios
 from funds.engine import DEFAULTER, HOUSE, Event, accounts
 from funds.engine.recovery.client_accounts import final_sums
 from funds.engine.scenario import ServiceTransfer, Weight
-from funds.recovery.terms import toolkit
 
 
 class Client(NamedTuple):

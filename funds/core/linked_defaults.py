@@ -11,13 +11,13 @@ from django.db.models import QuerySet
 from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import decimals
+from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Default
 from funds.core.services import scenarios, setup
 from funds.engine.recovery import repayments, several
 from funds.engine.recovery.checks import RecoveryError
 from funds.engine.recovery.terms import SeveralServicesTerms
 from funds.engine.scenario import ServiceTransfer
-from funds.recovery.terms import toolkit
 
 TRANSFERS = ("transfer_in", "transfer_out")
 # Across currencies the sharing is done in this much finer a unit, so that converting back loses nothing.

@@ -11,6 +11,8 @@ from django.db.models import QuerySet, Sum
 
 from dmpsite.money import to_minor
 from funds.core import slots as funds_slots
+from funds.core.domain import recovery_terms
+from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Account, Default
 from funds.core.services import events, ledger, periods, scenarios
 from funds.engine import CLEARING_HOUSE, Result, is_defaulter, layer_key
@@ -20,7 +22,7 @@ from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
 from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
 from funds.engine.result import Holdings
-from funds.recovery import slots, terms
+from funds.recovery import slots
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
 from funds.sizing.models import Determination
@@ -46,8 +48,8 @@ class RecoveryState:
     """The state of one default's recovery. Each figure is worked out once, so make a new one after any change."""
 
     def __init__(self, default: Default) -> None:
-        self.default, self.kit = default, terms.toolkit(default)
-        self.calendar, self.today = terms.calendar(default), terms.local_day(default)
+        self.default, self.kit = default, recovery_terms.toolkit(default)
+        self.calendar, self.today = business_calendar(default), local_day(default)
         # Defaults that are allocated together share their tools too, whose records the first of them holds.
         self.together = periods.allocated_together(default)
         self.home = self.together[0]
@@ -214,7 +216,7 @@ class RecoveryState:
 
     def status_after(self, days: tuple[HaircutDay, ...], contributions: Mapping[str, int]) -> HaircutStatus:
         settled_at = self.progress.settled_at
-        settled_on = terms.local_day(self.default, settled_at) if settled_at else None
+        settled_on = local_day(self.default, settled_at) if settled_at else None
         currency = self.default.currency
         return haircut_limits.status(
             self.kit, days, contributions, currency, self.calendar, self.extensions, settled_on

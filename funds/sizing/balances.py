@@ -6,11 +6,12 @@ from fractions import Fraction
 from django.db.models import QuerySet
 
 from funds.core.access import ServiceAccess
+from funds.core.domain.calendars import local_day
+from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Account, Default, Membership, Service, Transfer
 from funds.core.services import ledger, periods
 from funds.engine import CLEARING_HOUSE, Member
 from funds.recovery.state import RecoveryState
-from funds.sizing import terms
 
 _EFFECT: dict[str, int] = {Account.CONTRIBUTION: 1, Account.REPLENISHED: 1, Account.CHARGED: -1}
 _COMMITMENTS = {"funded": "unfunded", "listed_funded": "listed_unfunded"}
@@ -88,8 +89,8 @@ def still_callable(reader: ServiceAccess) -> list[Commitment]:
         if default.is_open and party in (now := RecoveryState(default)).liabilities:
             basis = now.kit.cash_call.limit_label
             found.append(Commitment(default, basis, now.liabilities[party].called, now.headroom(party)))
-    limit = terms.toolkit(service).cash_call
-    if limit.limit_per == "period" and defaults and terms.local_day(service) in periods.period_of(defaults[-1]):
+    limit = toolkit(service).cash_call
+    if limit.limit_per == "period" and defaults and local_day(service) in periods.period_of(defaults[-1]):
         if not found and party in (now := RecoveryState(defaults[-1])).liabilities:
             found.append(Commitment(None, limit.limit_label, now.liabilities[party].called, now.headroom(party)))
         return found[-1:]  # the whole period shares one limit

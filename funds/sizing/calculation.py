@@ -10,6 +10,7 @@ from dmpsite.canonical import digest
 from dmpsite.errors import Refused
 from dmpsite.money import convert
 from dmpsite.web.fields import LARGEST_AMOUNT
+from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Membership, Service
 from funds.core.services import setup
 from funds.engine import CLEARING_HOUSE
@@ -92,9 +93,9 @@ def _warnings(service: Service, inputs: Inputs, up_to: date) -> Iterator[str]:
     everyone = inputs.members or ()
     if silent := [member.id for member in everyone if member.id not in seen and not member.new]:
         yield f"There are no figures for {', '.join(silent)}, so they count as zero."
-    if up_to < terms.calendar(service).add(terms.local_day(service), -STALE_AFTER):
+    if up_to < business_calendar(service).add(local_day(service), -STALE_AFTER):
         yield f"The latest figures are of {words.day(up_to)}, more than {STALE_AFTER} business days ago."
-    if up_to > terms.local_day(service):
+    if up_to > local_day(service):
         yield f"The latest figures are dated {words.day(up_to)}, after today. If that is a mistake, remove the date."
     last = service.determinations.in_force()
     if last and (still := [m.id for m in everyone if m.new and m.id in last.working["newcomers"]]):

@@ -4,6 +4,7 @@ from typing import Any
 from django import forms
 
 from dmpsite.web.fields import AmountField
+from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.engine.sizing.interest import DAY_COUNTS
 from funds.sizing import terms, words
@@ -28,7 +29,7 @@ class PaymentsForm(forms.Form):
     )
 
     def __init__(self, *, service: Service, dues: Sequence[Due], **kwargs: Any) -> None:
-        super().__init__(initial={"paid_on": terms.local_day(service)}, **kwargs)
+        super().__init__(initial={"paid_on": local_day(service)}, **kwargs)
         self.dues, names = dues, words.party_names(service)
         for due in dues:
             own, what = due.requirement, words.resource_title(service, due.requirement.resource)

@@ -12,6 +12,7 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.tables import limits
 from dmpsite.tables.table import Cell, Column, Table
+from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Membership, Service
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.margins import Margin, MarginDay, summarise_margins
@@ -91,7 +92,7 @@ class SeriesTarget(Target[Service]):
         stored = set(service.series_days.filter(series=self._name(batch)).values_list("date", flat=True))
         status = dict(service.memberships.values_list("code", "status"))
         gone = {code for code in status if status[code] != Membership.Status.ACTIVE}
-        calendar, today, present = terms.calendar(service), terms.local_day(service), set(columns["member"])
+        calendar, today, present = business_calendar(service), local_day(service), set(columns["member"])
         doubts = {
             "Not members, and left out": sorted(strangers),
             "Members with no row, which count as zero": sorted(status.keys() - gone - present),

@@ -9,6 +9,7 @@ from django.urls import reverse
 
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
 from funds.engine.sizing.inputs import Series
@@ -130,7 +131,7 @@ def _party_columns(service: Service, requirement: Callable[[Any], Requirement]) 
 
 
 def requirements(determination: Determination, dues: Sequence[Due]) -> Table:
-    service, today = determination.service, terms.local_day(determination.service)
+    service, today = determination.service, local_day(determination.service)
 
     def required(due: Due) -> Cell:
         amount, pk = service.money(due.requirement.amount), due.requirement.pk

@@ -1,22 +1,16 @@
 """A service's sizing method, its own settings in `Service.terms["sizing"]`, and its calendar."""
 
 from collections.abc import Mapping
-from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
-from zoneinfo import ZoneInfo
 
-from dmpsite.db import clock
 from dmpsite.errors import Invalid
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from funds.core.models import Service
-from funds.engine.calendars import BusinessCalendar
-from funds.engine.recovery.terms import Toolkit
 from funds.engine.sizing.inputs import MemberField
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.settings import Setting, SizingError
-from funds.recovery import terms as recovery_terms
 
 KEY = "sizing"
 
@@ -66,19 +60,6 @@ def checked(service: Service, given: Mapping[str, str]) -> dict[str, str]:
 def profile_fields(service: Service) -> list[MemberField]:
     """Return the fields that a member's profile holds. Its kind is the membership's own."""
     return [field for field in method(service).member_fields if field.type != "kind"]
-
-
-def toolkit(service: Service) -> Toolkit:
-    return recovery_terms.toolkit_with(service.rulebook, service.terms.get(recovery_terms.KEY))
-
-
-def calendar(service: Service) -> BusinessCalendar:
-    codes = tuple(code.strip() for code in service.calendar.split(",") if code.strip())
-    return BusinessCalendar(codes, frozenset(map(date.fromisoformat, service.closed_days)))
-
-
-def local_day(service: Service, moment: datetime | None = None) -> date:
-    return (moment or clock.now()).astimezone(ZoneInfo(service.time_zone)).date()
 
 
 def error_as_sentence(error: Any) -> str:

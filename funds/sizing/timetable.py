@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import groupby
 
 from dmpsite.errors import Refused
+from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Default, Service
 from funds.core.services import periods
 from funds.engine.calendars import CalendarError, add_months
@@ -21,7 +22,7 @@ class Timetable:
         if rules is None:
             raise Refused(terms.method(service).summary)
         self.service, self.rules = service, rules
-        self.today, self.calendar = terms.local_day(service), terms.calendar(service)
+        self.today, self.calendar = local_day(service), business_calendar(service)
 
     @cached_property
     def last(self) -> Determination | None:

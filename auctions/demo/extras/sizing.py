@@ -7,6 +7,7 @@ from random import Random
 from auctions.demo import cast
 from auctions.drills import invent
 from dmpsite.accounts.models import Firm
+from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Membership, Role, Service
 from funds.core.services import approvals, ledger, setup
 from funds.engine.sizing.margins import summarise_margins
@@ -21,8 +22,8 @@ _SAMPLES = {"Rates": ("GB-ENG", 60, 390), "FX": ("XFED", 30, 380), "Commodities"
 
 
 def _dates(service: Service, count: int) -> list[date]:
-    calendar = terms.calendar(service)
-    found = [calendar.add(terms.local_day(service), -1)]
+    calendar = business_calendar(service)
+    found = [calendar.add(local_day(service), -1)]
     while len(found) < count:
         found.insert(0, calendar.add(found[0], -1))
     return found
@@ -61,7 +62,7 @@ def _quiet_service() -> None:
     sizes, dates = _sizes(service), _dates(service, 33)
     _import(service, sizes, dates[:30], 230)
     approvals.approve(second, determinations.propose(first, determinations.prepare(first, service)))
-    today = terms.local_day(service)
+    today = local_day(service)
     settled = {
         each.requirement.pk: abs(each.outstanding)
         for each in payments.outstanding(service)

@@ -11,10 +11,11 @@ from dmpsite.web.fields import AmountField, PositiveNumberField, RowsField
 from funds.console import access
 from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import settings
+from funds.core.domain import recovery_terms
+from funds.core.domain.calendars import business_calendar
 from funds.core.models import Service
 from funds.engine import RULEBOOKS, calendars
 from funds.engine.sizing.settings import MAX_COUNT, Setting
-from funds.recovery import terms as recovery_terms
 from funds.sizing import terms as sizing_terms
 from funds.sizing.words import resource_title
 
@@ -71,7 +72,7 @@ class ServiceForm(ConsoleForm):
         for each in method.settings:
             if each.type == "amount" and (text := now[f"sizing_{each.name}"]) is not None:
                 now[f"sizing_{each.name}"] = each.parse(text, service.currency)
-        now["calendar"] = [{"code": code} for code in sizing_terms.calendar(service).codes]
+        now["calendar"] = [{"code": code} for code in business_calendar(service).codes]
         now["closed_days"] = [{"day": day} for day in service.closed_days]
         self.starts_from(now)
 
@@ -97,7 +98,7 @@ class ServiceForm(ConsoleForm):
             ),
         }
         self.section("Service", basics)
-        held = sizing_terms.calendar(service).codes if service else ()
+        held = business_calendar(service).codes if service else ()
         codes = [*_calendars(), *((code, code) for code in held if code not in dict(_calendars()))]
         day = forms.DateField(label="Date", widget=forms.DateInput(attrs={"type": "date"}, format="%Y-%m-%d"))
         days: dict[str, forms.Field] = {

@@ -19,11 +19,11 @@ from dmpsite.tables.table import Value
 from funds.console import access
 from funds.console.services import changes
 from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
+from funds.core.domain import recovery_terms
 from funds.core.models import Default, ExchangeRate, Proposal, Service
 from funds.core.services import approvals, ledger, setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, Rulebook
 from funds.engine.calendars import BusinessCalendar, CalendarError
-from funds.recovery import terms as recovery_terms
 from funds.sizing import terms as sizing_terms
 from funds.sizing.words import resource_title
 

@@ -3,6 +3,7 @@
 What a user may not see does not exist for them (404). What they see but may not do is NotAllowed (403).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -193,6 +194,26 @@ def lines(reader: DefaultAccess, allocation: Allocation) -> QuerySet[Line]:
     if reader.sees_names:
         return allocation.lines.all()
     return allocation.lines.filter(party=reader.party) if reader.party else allocation.lines.none()
+
+
+def chosen_allocation(reader: DefaultAccess, query: Mapping[str, Any]) -> Allocation | None:
+    """Return the allocation that `?version=` names, or the latest."""
+    if not (version := query.get("version")):
+        return allocation(reader)
+    if not (version.isascii() and version.isdecimal() and len(version) < 10):
+        raise Http404
+    return allocation(reader, int(version))
+
+
+def matching_lines(reader: DefaultAccess, allocation: Allocation, query: Mapping[str, Any]) -> QuerySet[Line]:
+    found = lines(reader, allocation)
+    if "\0" in "".join(query.values()):
+        return found.none()
+    if layer := query.get("layer"):
+        found = found.filter(Q(resource=layer) | Q(resource__startswith=f"{layer}:"))
+    if event := query.get("event"):
+        found = found.filter(event__in=[event, ""])  # a line that served several events served this one too
+    return found.filter(**{field: query[field] for field in ("party", "clause") if query.get(field)})
 
 
 def event(user: User, pk: int) -> tuple[DefaultAccess, Event]:

@@ -12,8 +12,6 @@ from funds.core.api import serializers as shapes
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Allocation
 from funds.core.services import declarations, events, imports
-from funds.core.views.allocations import filtered
-from funds.core.views.frames import chosen_allocation
 
 VERSION = OpenApiParameter("version", int, description="An allocation's number. The latest by default.")
 
@@ -140,7 +138,7 @@ class Voiding(ManagerEndpoint):
 class AllocationEndpoint(Endpoint):
     def allocation(self, pk: int) -> tuple[access.DefaultAccess, Allocation]:
         reader = access.default_access_or_404(self.user, pk)
-        if (allocation := chosen_allocation(self.request, reader)) is None:
+        if (allocation := access.chosen_allocation(reader, self.request.query_params)) is None:
             raise Http404
         if reader.sees_names:
             access.note_look(reader, f"allocation {allocation.number}")
@@ -166,7 +164,7 @@ class Lines(AllocationEndpoint):
     )
     def get(self, request: Request, pk: int) -> Response:
         reader, allocation = self.allocation(pk)
-        found = filtered(access.lines(reader, allocation), request.query_params)
+        found = access.matching_lines(reader, allocation, request.query_params)
         return self.paged(found, shapes.LineSerializer, currency=reader.default.currency)
 
 

@@ -13,9 +13,9 @@ from funds.core import linked_defaults
 from funds.core.access import periods as period_access
 from funds.core.api.defaults import ManagerEndpoint
 from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Default
 from funds.core.services import periods, scenarios, sharing
-from funds.recovery.terms import toolkit
 
 
 class DefaultInPeriodSerializer(serializers.Serializer):

@@ -3,18 +3,20 @@ from decimal import Decimal
 
 from django.http import HttpResponseBase
 from django.urls import reverse
+from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from dmpsite.accounts.models import User
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from dmpsite.web.exports import api as exports
-from funds.core.views import reports as report_views
-from funds.core.views.frames import default_access_for
+from funds.core import access
+from funds.core.tables import report as report_tables
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -44,11 +46,17 @@ def _text(value: Value, currency: str) -> str | None:
     return None if value is None else str(value)
 
 
+def _access_in_zone(user: User, pk: int) -> access.DefaultAccess:
+    reader = access.default_access_or_404(user, pk)
+    timezone.activate(reader.default.settings["time_zone"])
+    return reader
+
+
 class ReportDetail(Endpoint):
     @extend_schema(summary="A default's report, as far as your role may see it", responses=DefaultReportSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        reader = default_access_for(request, pk)
-        report, currency = report_views.built(reader), reader.default.currency
+        reader = _access_in_zone(self.user, pk)
+        report, currency = report_tables.build_or_refuse(reader), reader.default.currency
         sections = [
             {
                 "name": table.name,
@@ -72,6 +80,6 @@ class ReportWorkbook(Endpoint):
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         return exports.answer(
             request,
-            report_views.as_workbook(default_access_for(request, pk)),
+            report_tables.as_workbook(_access_in_zone(self.user, pk)),
             reverse("default_report_workbook", args=[pk]),
         )

@@ -1,5 +1,7 @@
 """A clearing service as it stands today. A default takes a copy of all this when it is declared."""
 
+from typing import Any
+
 from django.conf import settings
 from django.db import models
 from django.db.models import Q
@@ -48,6 +50,11 @@ class Service(models.Model):
     @property
     def rules(self) -> Rulebook:
         return RULEBOOKS[self.rulebook]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings that a default copies when it is declared."""
+        return {name: getattr(self, name) for name in ("dmg_may_bid", "time_zone", "calendar", "closed_days", "terms")}
 
     @property
     def audit_scope(self) -> tuple[int, None]:

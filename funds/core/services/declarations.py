@@ -14,11 +14,11 @@ from dmpsite.money import Money, plain, to_minor
 from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell
 from funds.core import access, slots
+from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Default, Event, Membership, Proposal, Seat, Service
 from funds.core.services import approvals, departures, ledger, periods, scenarios
 from funds.core.services.scenarios import Document
 from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
-from funds.recovery.terms import toolkit
 
 
 def survivors_of(service: Service, defaulter: Membership | None) -> list[Membership]:
@@ -94,9 +94,7 @@ def open_default(
         rulebook=service.rulebook,
         rulebook_version=service.rules.version,
         currency=service.currency,
-        settings={
-            field: getattr(service, field) for field in ("dmg_may_bid", "time_zone", "calendar", "closed_days", "terms")
-        },
+        settings=service.settings,
     )
     codes = {member["id"] for member in opening["members"]}
     default.survivors.set([pk for pk, code in service.memberships.values_list("pk", "code") if code in codes])

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 
+from funds.core.domain.calendars import business_calendar, local_day
+from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Account, Default
 from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE
@@ -10,7 +12,6 @@ from funds.engine.chain import DEFERRED_AS
 from funds.engine.recovery import replenishment
 from funds.engine.recovery.periods import DefaultDates, Period, span
 from funds.engine.result import Holdings
-from funds.recovery.terms import calendar, local_day, toolkit
 
 
 def chain_of(default: Default) -> list[Default]:
@@ -48,7 +49,7 @@ def period_over(defaults: Sequence[Default]) -> Period:
         DefaultDates(str(d.pk), local_day(d, d.declared_at), d.completed_at and local_day(d, d.completed_at))
         for d in defaults
     ]
-    return span(toolkit(latest).period, dates, calendar(latest))
+    return span(toolkit(latest).period, dates, business_calendar(latest))
 
 
 def period_of(default: Default) -> Period:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from dmpsite.db import clock
+from dmpsite.errors import Refused
+from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Badge, Cell, Column, Table
 from funds.core import access, report_slots
 from funds.core.access import DefaultAccess
@@ -150,3 +152,13 @@ def build(reader: DefaultAccess) -> Report | None:
         else None
     )
     return Report(allocation, _facts(reader, allocation, outcome), sections, lines, reconciled)
+
+
+def build_or_refuse(reader: DefaultAccess) -> Report:
+    if (found := build(reader)) is None:
+        raise Refused("The worker has not yet allocated this default, so there is no report.")
+    return found
+
+
+def as_workbook(reader: DefaultAccess) -> Download:
+    return Download(build_or_refuse(reader).sheets, f"default-{reader.default.pk}-report.xlsx")

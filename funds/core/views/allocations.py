@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlencode
 
-from django.db.models import Q, QuerySet, Sum
+from django.db.models import Sum
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -16,11 +16,11 @@ from dmpsite.web.pages import live_page, page
 from funds.core import access, slots
 from funds.core.access import DefaultAccess
 from funds.core.charts import sankey, stacks, waterfall
-from funds.core.models import Allocation, Line
+from funds.core.models import Allocation
 from funds.core.summary import Outcome, resource_title
 from funds.core.tables import shared as shared_tables
 from funds.core.views.defaults import headline_figures
-from funds.core.views.frames import chosen_allocation, default_access_for, default_facts, default_frame
+from funds.core.views.frames import default_access_for, default_facts, default_frame
 from funds.engine import working_rows
 
 Builder = Callable[[Allocation, Outcome], dict[str, Any]]
@@ -31,7 +31,7 @@ def _allocation_page(
 ) -> HttpResponse:
     def build() -> HttpResponse:
         context = default_frame(reader) | {"title": title}
-        if allocation := chosen_allocation(request, reader):
+        if allocation := access.chosen_allocation(reader, request.GET):
             if reader.sees_names and allocation.summary["events"]:
                 access.note_look(reader, f"allocation {allocation.number}: {title.lower()}")
             context |= {"allocation": allocation} | more(allocation, access.outcome(reader, allocation.summary))
@@ -113,22 +113,12 @@ def pools(request: HttpRequest, pk: int) -> HttpResponse:
     return _allocation_page(request, reader, "funds/core/pools.html", title, more)
 
 
-def filtered(found: QuerySet[Line], query: Any) -> QuerySet[Line]:
-    if "\0" in "".join(query.values()):
-        return found.none()
-    if layer := query.get("layer"):
-        found = found.filter(Q(resource=layer) | Q(resource__startswith=f"{layer}:"))
-    if event := query.get("event"):
-        found = found.filter(event__in=[event, ""])  # a line that served several events served this one too
-    return found.filter(**{field: query[field] for field in ("party", "clause") if query.get(field)})
-
-
 @require_safe
 def lines(request: HttpRequest, pk: int) -> HttpResponse:
     reader = default_access_for(request, pk)
 
     def more(allocation: Allocation, outcome: Outcome) -> dict[str, Any]:
-        found = filtered(access.lines(reader, allocation), request.GET)
+        found = access.matching_lines(reader, allocation, request.GET)
         title = "Every line" if reader.sees_names else "Your firm's lines"
         empty = "No line matches." if reader.sees_lines else "Your role shows layer totals only."
         layers = {layer.key: layer for layer in outcome.layers}

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from django.http import Http404, HttpRequest
+from django.http import HttpRequest
 from django.urls import reverse
 from django.utils import timezone
 
 from dmpsite.web.pages import user_of
 from funds.core import access, slots
 from funds.core.access import DefaultAccess, ServiceAccess
-from funds.core.models import Allocation
 from funds.core.services import scenarios
 from funds.core.tables import shared as shared_tables
 
@@ -65,12 +64,3 @@ def service_frame(reader: ServiceAccess, tab: str = "") -> dict[str, Any]:
 
 def default_facts(reader: DefaultAccess) -> tuple[object, ...]:
     return reader.default.state, reader.default.version, reader.default.allocated_version
-
-
-def chosen_allocation(request: Any, reader: DefaultAccess) -> Allocation | None:
-    """Return the allocation that `?version=` names, or the latest."""
-    if not (version := request.GET.get("version")):
-        return access.allocation(reader)
-    if not (version.isascii() and version.isdecimal() and len(version) < 10):
-        raise Http404
-    return access.allocation(reader, int(version))

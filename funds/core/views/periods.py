@@ -11,12 +11,12 @@ from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.core import linked_defaults
 from funds.core.access import DefaultAccess
 from funds.core.access import periods as period_access
+from funds.core.domain.recovery_terms import toolkit
 from funds.core.forms.periods import RecoveryForm, SharingForm
 from funds.core.models import Default, Proposal
 from funds.core.services import periods, sharing
 from funds.core.tables import periods as period_tables
 from funds.core.views.frames import default_access_for, default_facts, default_frame
-from funds.recovery.terms import toolkit
 
 _HOW_SHARED = {
     "loss": "Margin and contribution meet their own service's loss first. What is over goes to the services still "

@@ -3,10 +3,7 @@ from dataclasses import replace
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.views.decorators.http import require_safe
 
-from dmpsite.errors import Refused
-from dmpsite.tables.downloads import Download
 from dmpsite.web.pages import page
-from funds.core.access import DefaultAccess
 from funds.core.tables import report as report_tables
 from funds.core.views.frames import default_access_for, default_frame
 
@@ -26,16 +23,6 @@ def report(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
-def built(reader: DefaultAccess) -> report_tables.Report:
-    if (found := report_tables.build(reader)) is None:
-        raise Refused("The worker has not yet allocated this default, so there is no report.")
-    return found
-
-
-def as_workbook(reader: DefaultAccess) -> Download:
-    return Download(built(reader).sheets, f"default-{reader.default.pk}-report.xlsx")
-
-
 @require_safe
 def workbook(request: HttpRequest, pk: int) -> HttpResponseBase:
-    return as_workbook(default_access_for(request, pk))
+    return report_tables.as_workbook(default_access_for(request, pk))

@@ -18,13 +18,13 @@ from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core import access
+from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Default, Proposal
 from funds.core.services import approvals, ledger, member_notices, scenarios
 from funds.core.services.ledger import Move
 from funds.core.services.scenarios import Document
 from funds.core.summary import party_name
 from funds.engine.recovery.checks import RecoveryError
-from funds.recovery import terms
 from funds.recovery.access import RecoveryAccess, sees_every_member
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Call, Demand, Payment, Purpose
@@ -136,7 +136,7 @@ def store_and_post_call(
     if not (amounts := {place: amount for place, amount in sorted(amounts.items()) if amount}):
         return
     default = home_of(proposal)
-    today = terms.local_day(default)
+    today = local_day(default)
     call = Call.objects.create(default=default, purpose=purpose, notice=today, due=due or today, proposal=proposal)
     rows = [Demand(call=call, party=party, resource=resource, amount=x) for (party, resource), x in amounts.items()]
     Demand.objects.bulk_create(rows, batch_size=1000)
@@ -165,7 +165,7 @@ def store_and_post_payments(
 ) -> None:
     """Store and post cash that has arrived. An amount below zero has gone back."""
     default = home_of(proposal)
-    common: dict[str, Any] = {"day": day or terms.local_day(default), "reference": reference, "proposal": proposal}
+    common: dict[str, Any] = {"day": day or local_day(default), "reference": reference, "proposal": proposal}
     rows, moves = [], []
     for (party, resource), amount in sorted(amounts.items()):
         if not amount:
@@ -190,7 +190,7 @@ def refund_on_release(book: Book, purpose: str, place: Place, released: int) -> 
 def release_calls_and_refund(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], reference: str) -> None:
     """Release calls and refund their cash, up to what stands: a reopened default may have given some back already."""
     default = home_of(proposal)
-    book = Book(default, terms.local_day(default))
+    book = Book(default, local_day(default))
     amounts = {place: min(x, book.places(purpose)[place].called) for place, x in amounts.items() if x}
     refunds = {place: -refund_on_release(book, purpose, place, amount) for place, amount in amounts.items()}
     store_and_post_call(proposal, purpose, {place: -amount for place, amount in amounts.items()})

@@ -10,12 +10,13 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
+from funds.core.domain.calendars import local_day
 from funds.core.models import Default, Event, Proposal
 from funds.core.services import approvals, scenarios
 from funds.core.services.scenarios import Edit
 from funds.engine.recovery import haircut_limits
 from funds.engine.recovery.haircuts import HaircutDay, flow_days
-from funds.recovery import availability, terms
+from funds.recovery import availability
 from funds.recovery.models import Day, Purpose, Withdrawal
 from funds.recovery.services import common
 from funds.recovery.state import FUNDED, RecoveryState
@@ -39,7 +40,7 @@ def _costs_by_day(recovery: RecoveryState) -> list[tuple[date, int]]:
     first_recorded = Event.objects.filter(default__in=recovery.together, type__in=types, supersedes=None).values_list(
         "key", "recorded_at"
     )
-    return [(terms.local_day(recovery.default, at), -recovery.result.results.get(key, 0)) for key, at in first_recorded]
+    return [(local_day(recovery.default, at), -recovery.result.results.get(key, 0)) for key, at in first_recorded]
 
 
 def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:

@@ -15,6 +15,7 @@ from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
+from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Membership, Proposal, Service
 from funds.core.services import approvals, ledger
 from funds.core.services.member_notices import tell_members
@@ -39,13 +40,13 @@ def _unapplied(service: Service) -> dict[str, dict[date, int]]:
     defaulters = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
     moved: dict[str, Counter[date]] = defaultdict(Counter)
     for entry in history(ledger.live_ledger_transfers(service)):
-        moved[entry.transfer.party][terms.local_day(service, entry.transfer.posted_at)] += entry.moved
+        moved[entry.transfer.party][local_day(service, entry.transfer.posted_at)] += entry.moved
     # A payment counts from the day on which it was made, however late it was recorded.
     payments = Payment.objects.filter(requirement__determination__service=service)
     for party, amount, paid_on, recorded in payments.values_list(
         "requirement__party", "amount", "paid_on", "proposal__decided_at"
     ):
-        moved[party][terms.local_day(service, recorded)] -= amount
+        moved[party][local_day(service, recorded)] -= amount
         moved[party][paid_on] += amount
     found = {}
     for party, by_day in moved.items():
@@ -108,7 +109,7 @@ def propose_rate(user: User, service: Service, start: date, percent: Decimal) ->
     common.lock_for_sizing(user, service)
     if not -100 <= percent <= 100 or percent != round(percent, 6):
         raise Invalid("Enter a percentage from −100 to 100, with at most six decimals.", field="percent")
-    if abs(start - terms.local_day(service)) > _FURTHEST:
+    if abs(start - local_day(service)) > _FURTHEST:
         raise Invalid("That is more than ten years away.", field="start")
     payload = {"start": start.isoformat(), "percent": f"{percent:f}"}
     return approvals.propose(user, Rate, service, f"Set the interest rate of {service}", payload)
@@ -163,7 +164,7 @@ class Posting(_Interest):
 def propose_posting(user: User, service: Service, start: date, end: date, days_in_year: int) -> Proposal:
     """Propose posting interest for the nights from `start` until `end`."""
     common.lock_for_sizing(user, service)
-    if not start < end <= terms.local_day(service):
+    if not start < end <= local_day(service):
         raise Invalid("The period must end after it starts, and no later than today.", field="end")
     if not (lines := accrued(service, start, end, days_in_year)):
         raise Refused("No member had a contribution in the fund on those nights.")

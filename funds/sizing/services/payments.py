@@ -15,10 +15,11 @@ from dmpsite.notices.services import notify
 from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
 from funds.core import access
+from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Proposal, Service
 from funds.core.services import approvals, ledger, setup
 from funds.core.services.member_notices import tell_members
-from funds.sizing import dues, tables, terms, words
+from funds.sizing import dues, tables, words
 from funds.sizing.models import Payment, Requirement
 from funds.sizing.services import common
 
@@ -92,8 +93,8 @@ def propose_payments(
         raise Invalid("Enter at least one amount, and only amounts above zero.")
     if sizes.keys() - owed.keys():
         raise Refused("One of these payments is no longer outstanding.")
-    issued = max(terms.local_day(service, owed[pk].requirement.determination.issued_at) for pk in sizes)
-    if not issued <= paid_on <= terms.local_day(service):
+    issued = max(local_day(service, owed[pk].requirement.determination.issued_at) for pk in sizes)
+    if not issued <= paid_on <= local_day(service):
         raise Invalid(f"Enter a day from {words.day(issued)}, when it was asked for, to today.", field="paid_on")
     amounts = [[pk, size if owed[pk].outstanding > 0 else -size] for pk, size in sorted(sizes.items())]
     payload = {"amounts": amounts, "paid_on": paid_on.isoformat(), "reference": reference}

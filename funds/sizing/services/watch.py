@@ -7,8 +7,9 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from dmpsite.notices.services import notify
+from funds.core.domain.calendars import local_day
 from funds.core.models import Service
-from funds.sizing import terms, words
+from funds.sizing import words
 from funds.sizing.calculation import calculate
 from funds.sizing.models import Determination
 from funds.sizing.services import common, determinations
@@ -31,7 +32,7 @@ def _prepare_monthly(timetable: Timetable) -> None:
     if monthly is None or service.determinations.filter(occasion=Occasion.MONTHLY, day=monthly.day).exists():
         return
     first = service.series_days.order_by("first_imported_at").values_list("first_imported_at", flat=True)[0]
-    if timetable.last is None and terms.local_day(service, first) >= monthly.notice:
+    if timetable.last is None and local_day(service, first) >= monthly.notice:
         return  # the service is still being set up
     if monthly.skipped_for:
         made, news = _note(timetable, State.SKIPPED, "It falls in the pause after a default."), "is skipped"

@@ -10,10 +10,11 @@ from django.views.decorators.http import require_safe
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Table
 from dmpsite.web.pages import bind, form_page, page
+from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Membership, Service, Transfer
 from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import CLEARING_HOUSE
-from funds.sizing import access, balances, tables, terms, words
+from funds.sizing import access, balances, tables, words
 from funds.sizing.forms import InterestForm, InterestRateForm
 from funds.sizing.services import interest
 from funds.sizing.views.determinations import sizing_access_for
@@ -87,7 +88,7 @@ def set_rate(request: HttpRequest, pk: int) -> HttpResponse:
     reader = sizing_access_for(request, pk, to_write=True)
     return form_page(
         request,
-        bind(request, InterestRateForm, initial={"start": terms.local_day(reader.service)}),
+        bind(request, InterestRateForm, initial={"start": local_day(reader.service)}),
         lambda form: interest.propose_rate(reader.user, reader.service, **form.cleaned_data).get_absolute_url(),
         **service_frame(reader) | {"cancel": reverse("interest", args=[pk])},
         title="Set an interest rate",
@@ -98,7 +99,7 @@ def set_rate(request: HttpRequest, pk: int) -> HttpResponse:
 
 def post_interest(request: HttpRequest, pk: int) -> HttpResponse:
     reader = sizing_access_for(request, pk, to_write=True)
-    service, today = reader.service, terms.local_day(reader.service)
+    service, today = reader.service, local_day(reader.service)
     last, first_rate = service.interest_periods.first(), service.interest_rates.first()
     initial = {
         "start": last.end if last else first_rate.start if first_rate else today - timedelta(days=1),

@@ -13,9 +13,10 @@ from dmpsite.slots import Entry
 from dmpsite.tables.table import Cell, Column, Link, Table
 from dmpsite.web.pages import page, run_button_action
 from funds.core.access import BIDDER, ServiceAccess
+from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.core.views.frames import service_access_for, service_frame
-from funds.sizing import access, balances, dues, tables, terms, words
+from funds.sizing import access, balances, dues, tables, words
 from funds.sizing.models import Requirement
 from funds.sizing.services import payments
 
@@ -37,7 +38,7 @@ def _history(reader: ServiceAccess) -> Table:
 
 
 def _determinations(service: Service, owed: list[dues.Due]) -> Table:
-    today = terms.local_day(service)
+    today = local_day(service)
 
     def required(due: dues.Due) -> Cell:
         return Link(

@@ -7,10 +7,10 @@ from dmpsite.db import clock
 from dmpsite.errors import NotAllowed, Refused
 from funds.console.services import settings
 from funds.console.services.changes import Timing
+from funds.core.domain import recovery_terms
 from funds.core.models import Service
 from funds.core.services import approvals, ledger, setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
-from funds.recovery import terms as recovery_terms
 from funds.sizing import terms
 from tests.funds.console.helpers import as_shown, errors, proposal_from, submit
 

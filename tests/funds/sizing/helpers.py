@@ -1,5 +1,5 @@
 from funds.console.services import member_figures, members, settings
-from funds.sizing import terms
+from funds.core.domain.calendars import local_day
 from funds.sizing.services import determinations, payments
 from funds.uploads import services as uploads
 
@@ -17,13 +17,13 @@ def upload(world, name, header, rows, **options):
 
 
 def stress(world, losses=EXAMPLE, *, times=1, day=None, **options):
-    day = day or terms.local_day(world.service)
+    day = day or local_day(world.service)
     rows = [(day, name, member, x * times * 10**6) for name, each in losses.items() for member, x in each.items()]
     return upload(world, "stress", "date,scenario,member,loss", rows, **options)
 
 
 def margins(world, amounts):
-    rows = [(terms.local_day(world.service), member, x * 10**6) for member, x in amounts.items()]
+    rows = [(local_day(world.service), member, x * 10**6) for member, x in amounts.items()]
     return upload(world, "margins", "date,member,margin", rows)
 
 
@@ -56,4 +56,4 @@ def propose_payment(world, **sizes):
     paid = {
         d.requirement.pk: sizes[d.requirement.party] or abs(d.outstanding) for d in owed if d.requirement.party in sizes
     }
-    return payments.propose_payments(world.administrator, world.service, paid, terms.local_day(world.service))
+    return payments.propose_payments(world.administrator, world.service, paid, local_day(world.service))

@@ -5,9 +5,9 @@ from django.test.utils import CaptureQueriesContext
 from dmpsite.errors import Invalid
 from funds.console import checklist
 from funds.core import access
+from funds.core.domain.calendars import local_day
 from funds.engine import RULEBOOKS
 from funds.recovery.services import calls
-from funds.sizing import terms
 from tests.funds.console.helpers import errors, proposal_from, submit
 from tests.funds.sizing.helpers import FIRMS, issue, margins, outstanding, propose_payment, set_member, stress, upload
 
@@ -112,7 +112,7 @@ def test_the_fund_is_sized_and_paid_through_the_api(fx):
     approve(api.post(f"/api/v1/determinations/{draft['id']}/propose/", {}))
     owed = api.get(f"{base}/sizing/payments/").json()["results"]
     paid = [{"requirement": each["id"], "amount": each["outstanding"].lstrip("-")} for each in owed]
-    approve(api.post(f"{base}/sizing/payments/", {"payments": paid, "paid_on": str(terms.local_day(fx.service))}))
+    approve(api.post(f"{base}/sizing/payments/", {"payments": paid, "paid_on": str(local_day(fx.service))}))
     assert [row["available"] for row in api.get(f"{base}/balances/").json()["results"][1:]] == [
         "91667000.00",
         "82500000.00",

@@ -2,18 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal
-from zoneinfo import ZoneInfo
 
 from django import forms
 
-from dmpsite.db import clock
-from funds.core.models import Default
+from funds.core.models import Default, Service
 from funds.engine import RULEBOOKS
-from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery.terms import Toolkit
 
 KEY = "recovery"
@@ -104,16 +100,6 @@ def toolkit_with(rulebook: str, stored: Stored | None) -> Toolkit:
     return kit
 
 
-def toolkit(default: Default) -> Toolkit:
-    """Return the tools on the terms that stood when the default was declared. No figure of days is left as None."""
-    return toolkit_with(default.rulebook, default.settings["terms"].get(KEY))
-
-
-def calendar(default: Default) -> BusinessCalendar:
-    codes = tuple(code.strip() for code in default.settings["calendar"].split(",") if code.strip())
-    return BusinessCalendar(codes, frozenset(map(date.fromisoformat, default.settings["closed_days"])))
-
-
-def local_day(default: Default, moment: datetime | None = None) -> date:
-    """Return the date of `moment` in the service's time zone, by default today's."""
-    return (moment or clock.now()).astimezone(ZoneInfo(default.settings["time_zone"])).date()
+def toolkit(owner: Service | Default) -> Toolkit:
+    """Return the tools on a service's terms, or on those that a default copied. No figure of days is left as None."""
+    return toolkit_with(owner.rulebook, owner.settings["terms"].get(KEY))
