@@ -66,7 +66,7 @@ class Book:
     def results(self) -> Counter[str]:
         totals: Counter[str] = Counter()
         for event in self.events:
-            totals.update(accounts.attribute(self.scenario, event))
+            totals.update(accounts.attribute(self.scenario, event, self.daily_events))
         return totals
 
     @cached_property
