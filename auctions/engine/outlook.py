@@ -105,6 +105,6 @@ def assumptions(known: Known) -> list[str]:
     )
     return [
         *stated,
-        known.rules.inventor.outlook_assumption,
+        *filter(None, [known.rules.outlook_assumption]),
         "The winner's own profit or loss on the trades is not counted.",
     ]

@@ -53,6 +53,7 @@ class Toy(Rulebook):
     capital_fields = ("first",)
     has_client_accounts = False
     ranking_title = "Absentees"
+    bidding_advice = "Any accepted bid puts your part of the pot after those of firms that stay away."
 
     def run(self, scenario, books):
         for event in scenario.events:

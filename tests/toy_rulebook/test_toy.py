@@ -35,7 +35,7 @@ def test_a_drill_with_robots_ends_in_a_posted_allocation(make_world):
     world = make_world("toy", funded=1_000_000_00)
     drill = playing.start(world, members=("A",), auctions=1)
     outlook = page(world, world.bidders["A"], "round", playing.open_round(drill).pk)
-    assert "not bidding" in outlook.lower()
+    assert Toy.bidding_advice in outlook and "not bidding" in outlook.lower()
     default = playing.play_out(drill).service.defaults.get()
 
     # What the seed gives. A is played by people, who stay away, D's robot is absent, and X's bid is rejected.

@@ -205,7 +205,8 @@ def _is_provisional(default: Default, together: Sequence[Default]) -> bool:
     # A recovery has no place in a scenario until every default in it is completed.
     if waiting and Event.objects.in_effect().filter(default__in=together, type="recovery").exists():
         return True
-    return any(slots.UNSOLD(each) or not each.events.in_effect().filter(body__has_key="rap") for each in waiting)
+    sales = default.rules.closing_out_events
+    return any(slots.UNSOLD(each) or not each.events.in_effect().filter(type__in=sales).exists() for each in waiting)
 
 
 def _follow_events(default: Default) -> None:

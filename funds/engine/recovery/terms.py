@@ -52,6 +52,7 @@ class VoluntaryTerms(Terms):
 @dataclass(frozen=True, kw_only=True)
 class TearUpTerms(Terms):
     method: Literal["positions", "contracts"]  # pass the defaulter's positions on; or end chosen contracts
+    event: str  # the type of event that records it
     min_auctions: int = 0
     needs_hopeless_auctions: bool = False
     min_quotes: int = 5

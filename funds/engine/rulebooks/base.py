@@ -133,6 +133,8 @@ class Rulebook(ABC):
     auction_event = "auction"
     disposal: Disposal | None = None
     ranking_title = ""  # what it calls the order in which bids put members, if they do
+    bidding_advice = "Under this rulebook, bidding does not change your share of the loss."
+    outlook_assumption = ""  # what a bidder's what-if takes its made-up rivals to hold and do
     members_see_ranking = False  # each its own place
     hedges_need_a_member = False  # a hedge joins a portfolio only if it was made with one
     dmg_may_bid = True
@@ -196,6 +198,11 @@ class Rulebook(ABC):
     def all_clauses(self) -> dict[str, str]:
         return {**self.clauses, **{new.clause: new.sentence for new in self.new_money}}
 
+    @property
+    def all_readings(self) -> tuple[str, ...]:
+        """Return the readings of its waterfall, and then those of its recovery tools."""
+        return (*self.readings, *(reading for terms in self.recovery.tools.values() for reading in terms.readings))
+
     def event_types_for(self, defaulter_kind: str) -> tuple[str, ...]:
         return self.event_types
 
@@ -237,6 +244,9 @@ class Rulebook(ABC):
     def stakes(self, scenario: Scenario, market: str, product: str) -> dict[str, Stake]:
         """Each survivor's stake in an auction held after the scenario's events. Empty without incentive pools."""
         return {}
+
+    def advice_to_bidder(self, stake: Stake | None) -> str:
+        return self.bidding_advice
 
     def pool_ratios(self, member: Member) -> dict[str, Fraction]:
         """The member's share of risk in each incentive pool in which it holds a position."""

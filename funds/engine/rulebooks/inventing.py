@@ -46,10 +46,6 @@ class Inventor:
 
     drill_buckets: tuple[str, ...] = ()  # if a default is sold as one portfolio, whose buckets are offered in turn
     replays_default = False  # whether a bid also moves the charges made so far, so that the what-if starts afresh
-    outlook_assumption = (
-        "Each has a quarter of its risk in this portfolio's market and product. A bid further below the winner "
-        "than theirs would be charged sooner."
-    )
 
     def early_events(self, rng: Random, scenario: Scenario, first: int, second: int, own: int) -> list[Document]:
         """Return a drill's two losses before the auctions. `own` stands before the members. Integers are amounts."""

@@ -32,10 +32,12 @@ ROUTE = "recovery_tear_ups"
 PRICE_DECIMALS = 10
 
 
-def _require(recovery: RecoveryState, method: str) -> None:
+def _require(recovery: RecoveryState, method: str) -> str:
+    """Return the type of event that records a tear-up, or refuse unless one by this method is possible now."""
     availability.require(recovery, "tear_up")
     if recovery.kit.tear_up is None or recovery.kit.tear_up.method != method:
         raise Refused(f"This rulebook does not tear up {method} in this way.")
+    return recovery.kit.tear_up.event
 
 
 @transaction.atomic
@@ -180,8 +182,8 @@ def _propose(
 
 @transaction.atomic
 def propose_position(user: User, default: Default, position: Position, reason: str = "") -> Proposal:
-    """Propose passing on a position at a price. Its change in value since last settled is a `close_out` event."""
-    _require(recovery := common.lock_recovery_as_manager(user, default), "positions")
+    """Propose passing on a position at a price. Its change in value since last settled is the event's result."""
+    type = _require(recovery := common.lock_recovery_as_manager(user, default), "positions")
     taken, price = _lots_taken(recovery, position), _price(recovery, position)
     if position.lot_size <= 0:
         raise Invalid("A lot's size must be above zero.", field="lot_size")
@@ -200,7 +202,7 @@ def propose_position(user: User, default: Default, position: Position, reason: s
         what=position.contract,
         price=f"{shown:f}".rstrip("0").rstrip("."),
         price_source=price.source,
-        body={"type": "close_out"} | margins,
+        body={"type": type} | margins,
     )
 
 
@@ -218,11 +220,9 @@ def propose_termination(
     user: User, default: Default, portfolio: int, contracts: Sequence[Contract], scope: Scope, reason: str
 ) -> Proposal:
     """Propose ending contracts, and with them a portfolio. `reason` is the finding that further rounds are hopeless."""
-    parts, target = (
-        terminated(common.lock_recovery_as_manager(user, default), contracts, scope),
-        _target(default, portfolio),
-    )
+    type = _require(recovery := common.lock_recovery_as_manager(user, default), "contracts")
+    parts, target = terminated(recovery, contracts, scope), _target(default, portfolio)
     if not reason.strip():
         raise Invalid("Say why further auction rounds look hopeless.", field="reason")
     what = f"{target.name}: {tear_up.SCOPES[scope].lower()}"
-    return _propose(user, default, target, parts, reason, what=what, body={"type": "termination"} | target.fields)
+    return _propose(user, default, target, parts, reason, what=what, body={"type": type} | target.fields)

@@ -66,9 +66,9 @@ def test_the_schema_refuses_a_wrong_shape(document):
 
 
 @pytest.mark.parametrize("name", RULEBOOKS)
-def test_a_rulebooks_page_lists_every_reading(name):
-    page = " ".join((ROOT / f"docs/rulebooks/{name}.md").read_text().split())
-    assert [reading for reading in RULEBOOKS[name].readings if reading not in page] == []
+def test_a_rulebooks_page_lists_exactly_its_readings(name):
+    _, *listed = (ROOT / f"docs/rulebooks/{name}.md").read_text().partition("## Readings")[2].split("\n- ")
+    assert [" ".join(reading.split()) for reading in listed] == list(RULEBOOKS[name].all_readings)
 
 
 def test_the_manuals_first_scenario_gives_the_line_that_it_shows():

@@ -34,11 +34,20 @@ _RULE_15 = {
     "15(d)": "The clearing house's own capital, up to the Capped Amount.",
 }
 _PAYBACK = "Completion or a recovery pays back the uncovered loss, then members pro rata, then the clearing house."
+_LADDER = (
+    "If the loss reaches members, the stakes of firms that did not bid are used first, then those of firms that bid "
+    "below the winner, and last those of the winner and any firm that matched it."
+)
+_BY_GROUP = " That order holds within a group: all aligned firms' stakes go before expected firms', then the others'."
 
 
 class Lch(Rulebook):
     comparison = COMPARISON
     weight_words = {"stake": "the stake in the incentive pool", "price_gap": "the bid's gap below the winning price"}
+    outlook_assumption = (
+        "Each has a quarter of its risk in this portfolio's market and product. A bid further below the winner "
+        "than theirs would be charged sooner."
+    )
     capital_fields = ("first",)
     format_2_fields = ("management_accounts",)
     unfunded_renews_each_default = True
@@ -101,6 +110,13 @@ class Lch(Rulebook):
             for step in table:
                 clauses |= step.sentences()
         return clauses | gain_clauses(self.gains_rule) | {self.payback_clause: _PAYBACK}
+
+    def advice_to_bidder(self, stake: Stake | None) -> str:
+        if not self.ranking_title:
+            return self.bidding_advice
+        if stake is None:
+            return "Your firm has no stake in this auction's incentive pool. It shares in any loss beyond the pool."
+        return _LADDER + _BY_GROUP * bool(stake.group)
 
     def pool_ratios(self, member: Member) -> dict[str, Fraction]:
         risks: dict[str, Weight] = {}

@@ -3,38 +3,27 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from funds.engine.recovery.terms import (
-    BallotTerms,
-    CashCallTerms,
-    ClientAccountTerms,
-    ClosureTerms,
-    HaircutTerms,
-    PeriodTerms,
-    ReplenishmentTerms,
-    SeveralServicesTerms,
-    Toolkit,
-    VoluntaryTerms,
-)
+from funds.engine.recovery import terms
 from funds.engine.sizing.method import Schedule
 
 SIZING_SCHEDULE = Schedule(move=Fraction(1, 4))
 
-_HAIRCUT = HaircutTerms(
+_HAIRCUT = terms.HaircutTerms(
     label="Haircutting of gains",
     max_days=10,
     trigger_multiple=Fraction(2),
     trigger_floor=200_000_000,
     readings=("Only ForexClear's formula for gainers is printed whole. That for losers is another clearing house's.",),
 )
-_BALLOT = BallotTerms(
+_BALLOT = terms.BallotTerms(
     label="Ballot to extend the period or raise the trigger",
     purpose="extend_haircuts",
     majority=Fraction(3, 4),
     majority_of="fund",
     turnout=Fraction(1, 2),
 )
-RECOVERY = Toolkit(
-    cash_call=CashCallTerms(
+RECOVERY = terms.Toolkit(
+    cash_call=terms.CashCallTerms(
         label="Unfunded contributions",
         limit_per="default",
         limit_label="100% of the last contribution for each default",
@@ -46,12 +35,14 @@ RECOVERY = Toolkit(
     ),
     haircut=_HAIRCUT,
     ballot=_BALLOT,
-    voluntary=VoluntaryTerms(label="Voluntary payments", unused_becomes_contribution=True, refund_if_short=False),
-    closure=ClosureTerms(label="Service closure", method="instalments"),
-    replenishment=ReplenishmentTerms(label="Top-up to the fund's floor", method="to_floor"),
-    period=PeriodTerms(label="Cooling-off period", runs_from="completion", days=30, counted_in="calendar_days_rolled"),
-    several_services=SeveralServicesTerms(label="One defaulter in several services", shared_by="loss"),
-    client_accounts=ClientAccountTerms(label="Client accounts", management_accounts=True),
+    voluntary=terms.VoluntaryTerms(label="Voluntary payments", unused_becomes_contribution=True, refund_if_short=False),
+    closure=terms.ClosureTerms(label="Service closure", method="instalments"),
+    replenishment=terms.ReplenishmentTerms(label="Top-up to the fund's floor", method="to_floor"),
+    period=terms.PeriodTerms(
+        label="Cooling-off period", runs_from="completion", days=30, counted_in="calendar_days_rolled"
+    ),
+    several_services=terms.SeveralServicesTerms(label="One defaulter in several services", shared_by="loss"),
+    client_accounts=terms.ClientAccountTerms(label="Client accounts", management_accounts=True),
 )
 FOREXCLEAR_RECOVERY = replace(RECOVERY, ballot=replace(_BALLOT, max_extensions=5))
 REPOCLEAR_RECOVERY = replace(

@@ -12,10 +12,6 @@ from funds.engine.scenario import Auction, Bidding, Bucket, BucketAuction, Event
 class NasdaqInventor(Inventor):
     drill_buckets = ("Nordic power", "German power", "Gas", "Emissions", "Options")
     replays_default = True
-    outlook_assumption = (
-        "The winner takes all that is offered, and a short bid earns tier 2. Your firm keeps the tiers that it has "
-        "earned, and all of its junior part can still be earned. The bidding firms have earned about as much."
-    )
 
     def early_events(self, rng: Random, scenario: Scenario, first: int, second: int, own: int) -> list[Document]:
         providers = sorted(member.id for member in scenario.survivors if member.close_out_provider)

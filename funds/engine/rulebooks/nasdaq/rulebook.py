@@ -80,6 +80,14 @@ class Nasdaq(Rulebook):
     auction_formats = ("buckets",)
     auction_event = "bucket_auction"
     ranking_title, members_see_ranking = "Tiers", True
+    bidding_advice = (
+        "Winning earns tier 1 for a bucket's share of your contribution. A bid within 10% of its margin below the "
+        "winner earns tier 2, and within 20% tier 3. What is not earned is junior, and used first."
+    )
+    outlook_assumption = (
+        "The winner takes all that is offered, and a short bid earns tier 2. Your firm keeps the tiers that it has "
+        "earned, and all of its junior part can still be earned. The bidding firms have earned about as much."
+    )
     weight_words = {"tier": "the part of the contribution in this tier"}
     event_words = {
         "hedge": EventWords("Hedges", "Hedges made with close-out providers, which earn them a place in tier 1."),

@@ -10,11 +10,6 @@ from funds.engine.scenario import Auction, Event, Portfolio, Scenario
 
 
 class OtcClearInventor(Inventor):
-    outlook_assumption = (
-        "All ten hold this product. The other portfolios lose nothing more, and give their surplus pro rata. "
-        "A bid further below the winner than the threshold is junior, like a holder's failure to bid."
-    )
-
     def early_events(self, rng: Random, scenario: Scenario, first: int, second: int, own: int) -> list[Document]:
         return [
             {"type": "general", "title": "Funding and legal costs", "result": -first},

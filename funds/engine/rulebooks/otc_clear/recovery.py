@@ -1,42 +1,34 @@
 """The terms of OTC Clear's recovery tools."""
 
-from funds.engine.recovery.terms import (
-    CashCallTerms,
-    ClientAccountTerms,
-    ClosureTerms,
-    HaircutTerms,
-    PeriodTerms,
-    TearUpTerms,
-    Toolkit,
-    VoluntaryTerms,
-)
+from funds.engine.recovery import terms
 
-RECOVERY = Toolkit(
-    cash_call=CashCallTerms(
+RECOVERY = terms.Toolkit(
+    cash_call=terms.CashCallTerms(
         label="Assessments",
         limit_per="period",  # which is allocated as a whole, so the funded part is used only once
         limit_label="funded plus unfunded, in total, in a capped liability period",
         due_days=None,
     ),
-    haircut=HaircutTerms(
+    haircut=terms.HaircutTerms(
         label="Haircutting of gains",
         adjusts_every_day=True,
         readings=("Only the formula for losers is printed whole. That for gainers is another clearing house's.",),
     ),
-    voluntary=VoluntaryTerms(label="Voluntary payments", unused_becomes_contribution=False, refund_if_short=True),
-    tear_up=TearUpTerms(
+    voluntary=terms.VoluntaryTerms(label="Voluntary payments", unused_becomes_contribution=False, refund_if_short=True),
+    tear_up=terms.TearUpTerms(
         label="Termination of contracts",
         method="contracts",
+        event="termination",
         needs_hopeless_auctions=True,
-        readings=("A termination's payments and receipts are netted.",),
+        readings=("A termination's payments and receipts are netted. The rule books them apart.",),
     ),
-    closure=ClosureTerms(label="Service closure", method="instalments"),
-    period=PeriodTerms(
+    closure=terms.ClosureTerms(label="Service closure", method="instalments"),
+    period=terms.PeriodTerms(
         label="Capped liability period",
         runs_from="default",
         days=None,
         counted_in="business_days",
         allocated_together=True,
     ),
-    client_accounts=ClientAccountTerms(label="Client accounts", management_accounts=False),
+    client_accounts=terms.ClientAccountTerms(label="Client accounts", management_accounts=False),
 )

@@ -102,6 +102,14 @@ class OtcClear(Rulebook):
     weight_words = {"part": "what is left of this portfolio's part of the balance"}
     disposal = Disposal("termination", "Termination", is_sale=False)
     ranking_title = "Tranches"
+    bidding_advice = (
+        "This portfolio has this share of every member's contribution. Your part is junior, and used first, if you "
+        "hold the product and do not bid, or bid further below the winner than the threshold."
+    )
+    outlook_assumption = (
+        "All ten hold this product. The other portfolios lose nothing more, and give their surplus pro rata. "
+        "A bid further below the winner than the threshold is junior, like a holder's failure to bid."
+    )
     hedges_need_a_member = True
     dmg_may_bid = False
     hides_bidders_from_seated_staff = True
