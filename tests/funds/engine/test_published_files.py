@@ -65,10 +65,17 @@ def test_the_schema_refuses_a_wrong_shape(document):
     assert not VALIDATOR.is_valid(document)
 
 
+def readings_on(page):
+    """Return the readings that a page lists, and the pages to which it refers for more."""
+    lead, *listed = (ROOT / "docs/rulebooks" / page).read_text().partition("## Readings")[2].split("\n- ")
+    return [" ".join(reading.split()) for reading in listed], re.findall(r"\(([\w-]+\.md)#readings\)", lead)
+
+
 @pytest.mark.parametrize("name", RULEBOOKS)
 def test_a_rulebooks_page_lists_exactly_its_readings(name):
-    _, *listed = (ROOT / f"docs/rulebooks/{name}.md").read_text().partition("## Readings")[2].split("\n- ")
-    assert [" ".join(reading.split()) for reading in listed] == list(RULEBOOKS[name].all_readings)
+    own, others = readings_on(f"{name}.md")
+    shared = [reading for page in others for reading in readings_on(page)[0]]
+    assert sorted(RULEBOOKS[name].all_readings, key=own.__contains__) == shared + own
 
 
 def test_the_manuals_first_scenario_gives_the_line_that_it_shows():
