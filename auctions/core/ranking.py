@@ -36,7 +36,7 @@ def opened_bids(round: Round) -> list[OpenedBid]:
         OpenedBid(
             row,
             row.bid.invitation.membership,
-            round.auction_format.counted(receipts.quotes_in(receipts.unseal(row.bid)), round.terms),
+            round.auction_format.counted(receipts.quotes_of(row.bid), round.terms),
         )
         for row in rows.order_by("bid__received_at", "bid__pk")
     ]

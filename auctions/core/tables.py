@@ -107,8 +107,8 @@ def rounds(items: Any, empty: str = "No round has been opened.") -> Table:
 
 
 def bid_in_words(bid: Bid, round: Round) -> list[str]:
-    receipt = receipts.unseal(bid)
-    return words.bid_in_words(receipts.quotes_in(receipt), receipt["body"]["currency"], round.format)
+    currency = receipts.unseal(bid)["body"]["currency"]  # the portfolio's may have changed since
+    return words.bid_in_words(receipts.quotes_of(bid), currency, round.format)
 
 
 def own_bids(round_access: RoundAccess) -> Table:

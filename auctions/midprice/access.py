@@ -14,8 +14,8 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
+from auctions.core import receipts
 from auctions.engine.formats import Quote
-from auctions.midprice import receipts
 from auctions.midprice.models import Holding, MidAuction, Participant, Submission
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
@@ -110,10 +110,7 @@ def attendance(auction_access: MidAuctionAccess) -> list[Attendance]:
 def prices(auction_access: MidAuctionAccess, stage: str) -> list[tuple[Participant, list[Quote]]]:
     if not auction_access.sees_prices(stage):
         raise Http404
-    note_look(
-        auction_access.reader,
-        f"the {'quotes' if stage == State.QUOTING else 'bids'} and names of {auction_access.auction}",
-    )
+    note_look(auction_access.reader, f"the {MidAuction.NOUNS[stage]}s and names of {auction_access.auction}")
     return [(row.participant, receipts.quotes_of(row)) for row in standing_submissions(auction_access.auction, stage)]
 
 

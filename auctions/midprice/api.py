@@ -6,15 +6,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions.core.api.bids import ReceiptSerializer, WithdrawalInput
+from auctions.core import receipts
+from auctions.core.api.bids import ReceiptSerializer, WithdrawalInput, paged_receipts
 from auctions.core.api.conduct import DeadlineInput
 from auctions.core.api.rounds import share_in
-from auctions.core.receipts import percent
 from auctions.engine.formats import WHOLE, Quote, shares
-from auctions.midprice import access, receipts
+from auctions.midprice import access
 from auctions.midprice.access import MidAuctionAccess
 from auctions.midprice.models import MidAuction
-from auctions.midprice.points import to_points, to_ticks
+from auctions.midprice.points import to_points, to_ticks, two_sided
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input, Moment, ReasonInput, minor_units
@@ -183,7 +183,7 @@ class Status(AuctionEndpoint):
                 row._asdict() | {"price": to_points(row.price)} for row in access.crossed_trades(auction_access)
             ],
             "winners": [
-                {"member": row.membership.code, "share": percent(row.share), "cash": auction.money(row.cash)}
+                {"member": row.membership.code, "share": receipts.percent(row.share), "cash": auction.money(row.cash)}
                 for row in access.winners(auction_access)
             ],
             "challenge": own.challenge if own else "",
@@ -224,7 +224,7 @@ class Participants(AuctionEndpoint):
             {"member": row.membership.code, "quoted": quoted, "bid": bid, "rejected": row.rejected}
             | {
                 "prices": [
-                    {"lot": quote.lot, "share": percent(quote.share), "price": to_points(quote.price)}
+                    {"lot": quote.lot, "share": receipts.percent(quote.share), "price": to_points(quote.price)}
                     for stage in opened
                     for quote in stage.get(row, ())
                 ]
@@ -237,8 +237,7 @@ class Participants(AuctionEndpoint):
 class Receipts(AuctionEndpoint):
     @extend_schema(summary="Your firm's receipts, newest first", responses=ReceiptSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        page = self.paginate_queryset(access.own_submissions(self.access_for(pk))) or ()
-        return self.get_paginated_response([receipts.unseal(row) for row in page])
+        return paged_receipts(self, access.own_submissions(self.access_for(pk)))
 
 
 @intake(BID_BY_API)
@@ -258,7 +257,7 @@ class Quotes(SendingEndpoint):
     @extend_schema(summary="Quote a bid and an offer", request=MidQuoteInput, responses={201: ReceiptSerializer})
     def post(self, request: Request, pk: int) -> Response:
         auction, data = self.authorised(pk, MidQuoteInput)
-        quotes = receipts.two_sided(to_ticks(data["bid"], "bid"), to_ticks(data["offer"], "offer"))
+        quotes = two_sided(to_ticks(data["bid"], "bid"), to_ticks(data["offer"], "offer"))
         return self.send(auction, State.QUOTING, data, quotes)
 
 

@@ -8,9 +8,8 @@ from auctions.core.forms.bids import RevisionForm, hundredths
 from auctions.core.forms.conduct import moment_field
 from auctions.core.receipts import percent
 from auctions.engine.formats import WHOLE, Quote, shares
-from auctions.midprice import receipts
 from auctions.midprice.models import MidAuction
-from auctions.midprice.points import to_points, to_ticks
+from auctions.midprice.points import BID, OFFER, to_points, to_ticks, two_sided
 from auctions.midprice.services import stages, submissions
 from dmpsite.db import clock
 from dmpsite.errors import Invalid
@@ -82,7 +81,7 @@ class PricesForm(RevisionForm):
         self.stage = stage
         if stage == MidAuction.State.QUOTING:
             prices = {quote.lot: quote.price for quote in current}
-            for side in (receipts.BID, receipts.OFFER):
+            for side in (BID, OFFER):
                 self.fields[side] = PointsField(label=f"Our {side}, bp", initial=prices.get(side))
         else:
             columns = {"share": PositiveNumberField(label="Share, %"), "price": PointsField(label="Price, bp")}
@@ -96,7 +95,7 @@ class PricesForm(RevisionForm):
         if "pairs" in data:
             self.quotes = [Quote(row["price"], WHOLE, hundredths(row["share"])) for row in data["pairs"]]
         else:
-            self.quotes = receipts.two_sided(data[receipts.BID], data[receipts.OFFER])
+            self.quotes = two_sided(data[BID], data[OFFER])
         try:
             submissions.check(self.stage, self.quotes)
         except Invalid as error:

@@ -1,14 +1,16 @@
 """Models of mid-price auctions. Each belongs to a service, not to a default, and charges no fund."""
 
 from datetime import datetime
+from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
-from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from dmpsite.db.models import AppendOnly
+from auctions.core.models import Revision
+from auctions.midprice.points import to_points, to_ticks
 from dmpsite.money import Money
 from funds.core.models import Membership, Service
 
@@ -24,6 +26,7 @@ class MidAuction(models.Model):
 
     STAGES = (State.QUOTING, State.BIDDING)
     ACTIVE = (*STAGES, State.CLOSED)
+    NOUNS: dict[str, str] = {State.QUOTING: "quote", State.BIDDING: "bid"}  # what a firm sends in each stage
 
     service = models.ForeignKey(Service, models.PROTECT, related_name="mid_auctions")
     title = models.CharField(max_length=120)
@@ -102,18 +105,11 @@ class Participant(models.Model):
         return self.correct_until is not None and now < self.correct_until and not self.corrected
 
 
-class Submission(AppendOnly):
+class Submission(Revision):
     """One revision of a firm's quote or bid. Its prices are only in the sealed receipt."""
 
     participant = models.ForeignKey(Participant, models.PROTECT, related_name="submissions", db_index=False)
     stage = models.CharField(max_length=10)  # quoting or bidding
-    client_id = models.UUIDField()
-    revision = models.PositiveIntegerField()
-    replaces = models.OneToOneField("self", models.PROTECT, null=True, related_name="replacement")
-    submitter = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
-    withdrawn = models.BooleanField()
-    received_at = models.DateTimeField()
-    sealed = models.BinaryField()
 
     class Meta:
         constraints = [
@@ -123,3 +119,23 @@ class Submission(AppendOnly):
 
     def get_absolute_url(self) -> str:
         return reverse("midprice_receipt", args=[self.participant.auction_id, self.client_id])
+
+    def sealing_context(self) -> str:
+        return f"midprice:{self.participant_id}:{self.stage}:{self.revision}:{self.client_id}"
+
+    def receipt_terms(self) -> dict[str, Any]:
+        auction = self.participant.auction
+        return {
+            "drill": auction.service.is_drill,
+            "auction": auction.pk,
+            "portfolio": auction.title,
+            "stage": self.stage,
+            "member": self.participant.membership.code,
+            "currency": "bp",
+        }
+
+    def write_price(self, price: int, currency: str) -> str:
+        return f"{to_points(price):f}"
+
+    def read_price(self, written: Decimal, currency: str) -> int:
+        return to_ticks(written)

@@ -48,10 +48,8 @@ def facts(auction: MidAuction) -> list[tuple[str, Cell]]:
 
 def own_receipts(auction_access: MidAuctionAccess) -> Table:
     def name(row: Any) -> Link:
-        what = "Quote" if row.stage == State.QUOTING else "Bid"
-        return Link(
-            f"{what}, revision {row.revision}{' (withdrawal)' if row.withdrawn else ''}", row.get_absolute_url()
-        )
+        what = f"{MidAuction.NOUNS[row.stage].capitalize()}, revision {row.revision}"
+        return Link(f"{what} (withdrawal)" if row.withdrawn else what, row.get_absolute_url())
 
     columns = [
         Column("Receipt", name),

@@ -1,6 +1,7 @@
 from datetime import timedelta
+from functools import partial
 from typing import Any
-from uuid import UUID, uuid4
+from uuid import UUID
 
 from django.conf import settings
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
@@ -8,21 +9,23 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
+from auctions.core import receipts
 from auctions.core.forms.bids import RevisionForm
 from auctions.core.forms.conduct import DeadlineForm, PublicReasonForm
-from auctions.core.views.bids import in_page_words
+from auctions.core.views.revisions import receipt_download, receipt_page, review_then_send, typed_fields
+from auctions.engine.formats import Quote
 from auctions.engine.midprice import within_limit
-from auctions.midprice import access, receipts, tables
+from auctions.midprice import access, tables
 from auctions.midprice.access import MidAuctionAccess
 from auctions.midprice.forms import AuctionForm, PricesForm
-from auctions.midprice.models import MidAuction
+from auctions.midprice.models import MidAuction, Submission
+from auctions.midprice.points import prices_in_words
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite.db import clock
-from dmpsite.errors import NotAllowed, Refused
 from dmpsite.slots import Entry
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
-from dmpsite.web.pages import bind, form_page, json_file, live_page, page, run_button_action, show_refusal, user_of
+from dmpsite.web.pages import bind, form_page, live_page, page, run_button_action, user_of
 from funds.core.views.frames import service_access_for, service_frame
 
 State = MidAuction.State
@@ -85,9 +88,9 @@ def _member_part(auction_access: MidAuctionAccess, form: PricesForm | None) -> d
     quotes = receipts.quotes_of(latest) if latest else []
     return {
         "stage": stage,
-        "noun": "bid" if auction_access.auction.mid else "quote",
+        "noun": MidAuction.NOUNS[stage],
         "may_send": auction_access.may_bid and submissions.open_stage(auction_access.participant, clock.now()) == stage,
-        "standing": receipts.in_words(quotes),
+        "standing": prices_in_words(quotes),
         "errors": form.non_field_errors() if form and form.stage != stage else [],
         "form": form
         if form and form.stage == stage
@@ -151,6 +154,11 @@ def _bidder_view(request: HttpRequest, pk: int, stage: str) -> MidAuctionAccess:
     return auction_access
 
 
+def _submit(auction_access: MidAuctionAccess, stage: str, form: RevisionForm, quotes: list[Quote] | None) -> Submission:
+    client_id, revision = form.cleaned_data["client_id"], form.cleaned_data["after_revision"]
+    return submissions.submit(auction_access.reader.user, auction_access.auction, stage, client_id, quotes, revision)
+
+
 @intake(BID_IN_STEPS)
 def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
     """Take a quote or a bid: read its prices back in words (`step=review`), and then store them (`step=send`)."""
@@ -158,82 +166,63 @@ def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
     auction = auction_access.auction
     if request.method != "POST":
         return HttpResponseRedirect(auction.get_absolute_url())
-    form, step = bind(request, PricesForm, stage=stage), request.POST.get("step")
-    if form.is_valid() and step == "review":
+
+    def read_back(form: PricesForm) -> HttpResponse:
         judged = form.quotes if stage == State.BIDDING and auction.mid else []
         return page(
             request,
             "auctions/midprice/confirm.html",
             **_frame(auction_access),
             title="Check your prices",
-            readback=receipts.in_words(form.quotes),
+            readback=prices_in_words(form.quotes),
             beyond_limit=any(not within_limit(quote.price, auction.exact_mid, auction.limit) for quote in judged),
-            typed=[
-                (name, x)
-                for name, xs in request.POST.lists()
-                for x in xs
-                if name not in ("step", "csrfmiddlewaretoken")
-            ],
+            typed=typed_fields(request),
         )
-    if form.is_valid() and step == "send":
-        id, revision = form.cleaned_data["client_id"], form.cleaned_data["after_revision"]
-        try:
-            sent = submissions.submit(auction_access.reader.user, auction, stage, id, form.quotes, revision)
-        except NotAllowed:
-            raise
-        except Refused as refusal:
-            typed = request.POST.copy()
-            typed["client_id"], typed["after_revision"] = str(uuid4()), str(_revision(auction_access, stage))
-            form = PricesForm(stage, data=typed)
-            show_refusal(form, in_page_words(refusal))
-        else:
-            return HttpResponseRedirect(sent.get_absolute_url())
-    return _auction_page(request, auction_access, form)
+
+    return review_then_send(
+        request,
+        partial(PricesForm, stage),
+        read_back=read_back,
+        send=lambda form: _submit(auction_access, stage, form, form.quotes),
+        show_form=partial(_auction_page, request, auction_access),
+        present_state=lambda: {"after_revision": _revision(auction_access, stage)},
+    )
 
 
 @intake(BID)
 def withdraw(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
     auction_access = _bidder_view(request, pk, stage)
-
-    def submit(form: RevisionForm) -> str:
-        id, revision = form.cleaned_data["client_id"], form.cleaned_data["after_revision"]
-        return submissions.submit(
-            auction_access.reader.user, auction_access.auction, stage, id, None, revision
-        ).get_absolute_url()
-
-    form = bind(request, RevisionForm, initial={"after_revision": _revision(auction_access, stage)})
-    title = f"Withdraw your firm's {'quote' if stage == State.QUOTING else 'bid'} in {auction_access.auction}"
-    return form_page(request, form, submit, **_frame(auction_access), title=title, button="Withdraw")
+    return form_page(
+        request,
+        bind(request, RevisionForm, initial={"after_revision": _revision(auction_access, stage)}),
+        lambda form: _submit(auction_access, stage, form, None).get_absolute_url(),
+        **_frame(auction_access),
+        title=f"Withdraw your firm's {MidAuction.NOUNS[stage]} in {auction_access.auction}",
+        button="Withdraw",
+    )
 
 
 @require_safe
 def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     auction_access = _access_for(request, pk)
-    sent = access.own_submission(auction_access, client_id)
-    return page(
+    sent, auction = access.own_submission(auction_access, client_id), auction_access.auction
+    return receipt_page(
         request,
-        "auctions/midprice/receipt.html",
+        sent,
+        MidAuction.NOUNS[sent.stage],
+        [("Auction", auction.title), ("Member", str(sent.participant.membership))],
         **_frame(auction_access),
-        title="Receipt",
-        sent=sent,
-        is_replaced=hasattr(sent, "replacement"),
-        readback=receipts.in_words(receipts.quotes_of(sent)),
-        details=[
-            ("Auction", auction_access.auction.title),
-            ("Member", str(sent.participant.membership)),
-            ("Sent by", sent.submitter.name),
-            ("Received", sent.received_at),
-            ("Revision", str(sent.revision)),
-            ("Id", str(sent.client_id)),
-        ],
+        readback=prices_in_words(receipts.quotes_of(sent)),
+        held_in="auction",
+        file_url=reverse("midprice_receipt_file", args=[pk, client_id]),
+        # Once there is a mid, quotes that crossed must trade whatever follows.
+        is_cancelled=auction.state == State.CANCELLED and (sent.stage == State.BIDDING or not auction.mid),
     )
 
 
 @require_safe
 def receipt_file(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    return json_file(
-        receipts.unseal(access.own_submission(_access_for(request, pk), client_id)), f"receipt-{client_id}.json"
-    )
+    return receipt_download(access.own_submission(_access_for(request, pk), client_id))
 
 
 def extend(request: HttpRequest, pk: int) -> HttpResponse:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
+from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -113,6 +114,10 @@ def _quotes(data: dict[str, Any], round: Round) -> list[Quote]:
     ]
 
 
+def paged_receipts(endpoint: Endpoint, sent: QuerySet[Any]) -> Response:
+    return endpoint.get_paginated_response([receipts.unseal(row) for row in endpoint.paginate_queryset(sent) or ()])
+
+
 @intake(BID_BY_API)
 class BidderEndpoint(Endpoint):
     write_scope = "bid"
@@ -140,8 +145,7 @@ class Bids(BidderEndpoint):
         responses=ReceiptSerializer(many=True),
     )
     def get(self, request: Request, pk: int) -> Response:
-        page = self.paginate_queryset(access.own_bids(round_access_of(self, pk))) or ()
-        return self.get_paginated_response([receipts.unseal(bid) for bid in page])
+        return paged_receipts(self, access.own_bids(round_access_of(self, pk)))
 
     @extend_schema(
         summary="Bid, or amend your firm's bid",

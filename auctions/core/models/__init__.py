@@ -4,6 +4,7 @@ from auctions.core.models.bids import Bid, PhonedBid, RankedBid
 from auctions.core.models.costs import SealedCosts
 from auctions.core.models.messages import Broadcast, Question
 from auctions.core.models.portfolios import Portfolio
+from auctions.core.models.revisions import Revision
 from auctions.core.models.rounds import Invitation, Round
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Portfolio",
     "Question",
     "RankedBid",
+    "Revision",
     "Round",
     "SealedCosts",
 ]

@@ -1,3 +1,5 @@
+from decimal import Decimal
+from typing import Any
 from urllib.parse import urlencode
 
 from django.conf import settings
@@ -5,9 +7,10 @@ from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
 
+from auctions.core.models.revisions import Revision
 from auctions.core.models.rounds import Invitation, Round
 from dmpsite.accounts.models import Firm
-from dmpsite.db.models import AppendOnly
+from dmpsite.money import plain, to_minor
 
 
 class BidSet(models.QuerySet["Bid"]):
@@ -20,22 +23,15 @@ class BidSet(models.QuerySet["Bid"]):
         return self.latest_revisions().filter(withdrawn=False, portfolio_version=current)
 
 
-class Bid(AppendOnly):
+class Bid(Revision):
     """One revision of a firm's bid. Its prices are only in the sealed receipt."""
 
     invitation = models.ForeignKey(Invitation, models.PROTECT, related_name="bids", db_index=False)
-    client_id = models.UUIDField()  # made by the sender, so that sending twice is harmless
-    revision = models.PositiveIntegerField()
-    replaces = models.OneToOneField("self", models.PROTECT, null=True, related_name="replacement")
-    submitter = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     agent = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="+", db_index=False)
     affiliates = models.JSONField(default=list)  # the ids of the other members whose bid it also counts as
     # The second manager, if the bid was phoned in. The submitter is then the first.
     confirmer = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+", db_index=False)
     portfolio_version = models.PositiveIntegerField()
-    withdrawn = models.BooleanField()
-    received_at = models.DateTimeField()
-    sealed = models.BinaryField()
 
     objects = BidSet.as_manager()
 
@@ -54,6 +50,29 @@ class Bid(AppendOnly):
     @property
     def is_phoned(self) -> bool:
         return self.confirmer_id is not None
+
+    def sealing_context(self) -> str:
+        return f"bid:{self.invitation_id}:{self.revision}:{self.client_id}"
+
+    def receipt_terms(self) -> dict[str, Any]:
+        portfolio = self.invitation.round.portfolio
+        return {
+            "drill": portfolio.default.is_drill,
+            "round": self.invitation.round_id,
+            "portfolio": portfolio.name,
+            "portfolio_version": self.portfolio_version,
+            "member": self.invitation.membership.code,
+            "agent": self.agent and self.agent.name,
+            "affiliates": self.affiliates,
+            "phoned_and_confirmed_by": self.confirmer and self.confirmer.email,
+            "currency": portfolio.currency,
+        }
+
+    def write_price(self, price: int, currency: str) -> str:
+        return plain(price, currency)
+
+    def read_price(self, written: Decimal, currency: str) -> int:
+        return to_minor(written, currency)
 
 
 class PhonedBid(models.Model):

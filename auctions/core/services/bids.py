@@ -1,22 +1,23 @@
 """Taking bids. Each is judged here, by when it arrived, so the deadline holds with every worker stopped."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
 from django.db.models import Q
 
-from auctions.core import access, receipts
+from auctions.core import access
 from auctions.core.access import RoundAccess
 from auctions.core.models import Bid, Invitation, Round
 from auctions.core.services import common, timing
+from auctions.core.services.revisions import Sending
 from auctions.engine.formats import Quote
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.fields import LARGEST_AMOUNT
-from dmpsite.web.front import arrival
 from funds.core.access import access_to_default
 
 
@@ -78,40 +79,67 @@ def draft(round_access: RoundAccess, client_id: UUID, affiliates: Collection[str
 
 
 def store(bid: Bid, quotes: Sequence[Quote] | None, after_revision: int | None, portfolio_version: int | None) -> Bid:
-    """Check, seal, save and return a draft bid. The caller is in `timing.storing`, and holds the round's lock."""
-    invitation, round = bid.invitation, bid.invitation.round
-    locks.take(invitation, shared=False)
-    last = invitation.bids.order_by("-revision").values("revision")[:1]
-    known = list(invitation.bids.filter(Q(client_id=bid.client_id) | Q(revision=last)).order_by("revision"))
-    if known and known[0].client_id == bid.client_id:
-        return _repeated(known[0], bid, quotes)
-    latest = known[-1] if known else None
-    bid.received_at = timing.require_time(invitation)
-    require_version(round, portfolio_version)
-    _take_place_after(bid, latest, after_revision, withdraws=quotes is None)
-    if quotes is not None:
-        check_quotes(round, quotes)
-    bid.revision, bid.replaces = latest.revision + 1 if latest else 1, latest
-    bid.portfolio_version, bid.withdrawn = round.portfolio_version, quotes is None
-    receipts.seal(bid, quotes or ())
-    bid.save()
-    verb, code = (
-        "withdrawn" if bid.withdrawn else "amended" if stands(latest, round) else "placed",
-        invitation.membership.code,
-    )
-    log.record(
-        bid.confirmer or bid.submitter,
-        f"bid.{verb}",
-        f"Bid {verb}{' by phone' if bid.is_phoned else ''} for {', '.join([code, *bid.affiliates])} in {round}",
-        round.default,
-        secrecy=log.NAMES,
-        round=round.pk,
-        member=code,
-        bid=bid.pk,
-        revision=bid.revision,
-    )
-    _tell_affiliates(bid, latest.affiliates if latest and stands(latest, round) else [])
-    return bid
+    """Store and return a draft bid. The caller is in `timing.bid_storing_transaction`, and holds the round's lock."""
+    locks.take(bid.invitation, shared=False)
+    round, sending = bid.invitation.round, _Sending(bid, quotes, after_revision, portfolio_version=portfolio_version)
+    return sending.store(round.sealing_key, timing.cutoff(round))
+
+
+@dataclass
+class _Sending(Sending[Bid]):
+    portfolio_version: int | None = None  # as the sender knew it
+
+    SAME_IN_A_REPEAT = ("agent_id", "affiliates")
+
+    @property
+    def round(self) -> Round:
+        return self.draft.invitation.round
+
+    def find_repeat_or_latest(self) -> Bid | None:
+        own = self.draft.invitation.bids
+        last = own.order_by("-revision").values("revision")[:1]
+        return own.filter(Q(client_id=self.draft.client_id) | Q(revision=last)).order_by("revision").first()
+
+    def admit(self, latest: Bid | None) -> None:
+        bid = self.draft
+        bid.received_at = timing.require_time(bid.confirmer or bid.submitter, bid.invitation)
+        require_version(self.round, self.portfolio_version)
+        bid.portfolio_version = self.round.portfolio_version
+        if latest and latest.agent_id and not (bid.agent_id or bid.withdrawn) and latest.received_at > bid.received_at:
+            # A member's own bid overrides its agent's, so what the agent sent later would have been refused.
+            later = bid.invitation.bids.filter(received_at__gt=bid.received_at)
+            if not later.filter(agent=None).exists():
+                bid.received_at = latest.received_at
+                if self.after_revision is not None:
+                    self.after_revision += later.count()
+
+    def refusal_after(self, latest: Bid | None) -> Refused | None:
+        if self.draft.agent_id and latest and self.stands(latest) and latest.agent_id is None:
+            return Refused("This member has bid itself, and its own bid overrides an agent's.", code="overridden")
+        return super().refusal_after(latest)
+
+    def stands(self, latest: Bid | None) -> bool:
+        return stands(latest, self.round)
+
+    def check(self) -> None:
+        if self.quotes is not None:
+            check_quotes(self.round, self.quotes)
+
+    def announce(self, replaced: Bid | None) -> None:
+        bid, round, code = self.draft, self.round, self.draft.invitation.membership.code
+        verb = "withdrawn" if bid.withdrawn else "amended" if self.stands(replaced) else "placed"
+        log.record(
+            bid.confirmer or bid.submitter,
+            f"bid.{verb}",
+            f"Bid {verb}{' by phone' if bid.is_phoned else ''} for {', '.join([code, *bid.affiliates])} in {round}",
+            round.default,
+            secrecy=log.NAMES,
+            round=round.pk,
+            member=code,
+            bid=bid.pk,
+            revision=bid.revision,
+        )
+        _tell_affiliates(bid, replaced.affiliates if replaced and self.stands(replaced) else [])
 
 
 def _tell_affiliates(bid: Bid, named_before: Collection[str]) -> None:
@@ -138,14 +166,6 @@ def stands(latest: Bid | None, round: Round) -> bool:
     return latest is not None and not latest.withdrawn and latest.portfolio_version == round.portfolio_version
 
 
-def _repeated(stored: Bid, bid: Bid, quotes: Sequence[Quote] | None) -> Bid:
-    # The sender is compared first, so that an agent cannot test a guess at the member's own price.
-    same = (stored.agent_id, stored.affiliates, stored.withdrawn) == (bid.agent_id, bid.affiliates, quotes is None)
-    if not same or receipts.quotes_in(receipts.unseal(stored)) != list(quotes or ()):
-        raise Refused("Your firm has already used this id for a different bid. Send a new id.", code="id_reused")
-    return stored
-
-
 def require_version(round: Round, portfolio_version: int | None) -> None:
     if portfolio_version not in (None, round.portfolio_version):
         raise Refused(
@@ -153,30 +173,6 @@ def require_version(round: Round, portfolio_version: int | None) -> None:
             "Look at it, then send your bid again.",
             code="stale_portfolio",
         )
-
-
-def _take_place_after(bid: Bid, latest: Bid | None, after_revision: int | None, *, withdraws: bool) -> None:
-    """Place a bid among its firm's revisions by arrival, whichever process stores first, or refuse it."""
-    revision, standing = latest.revision if latest else 0, stands(latest, bid.invitation.round)
-    if latest and latest.agent_id and not (bid.agent_id or withdraws) and latest.received_at > bid.received_at:
-        # A member's own bid overrides its agent's, so what the agent sent later would have been refused.
-        later = bid.invitation.bids.filter(received_at__gt=bid.received_at)
-        if not later.filter(agent=None).exists():
-            revision, bid.received_at = revision - later.count(), latest.received_at
-    if latest:
-        bid.received_at = arrival.next_revision_time(latest.received_at, bid.received_at)
-    if bid.agent_id and latest and standing and latest.agent_id is None:
-        refusal = Refused("This member has bid itself, and its own bid overrides an agent's.", code="overridden")
-    elif after_revision not in (None, revision):
-        refusal = Refused(
-            "Your firm's bid has changed since you saw it. Look at it, then send yours again.", code="stale"
-        )
-    elif withdraws and not standing:
-        refusal = Refused("There is no bid to withdraw.")
-    else:
-        return
-    arrival.wait_for_those_before(timing.cutoff(bid.invitation.round))
-    raise refusal
 
 
 def check_quotes(round: Round, quotes: Sequence[Quote]) -> None:

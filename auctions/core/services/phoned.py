@@ -63,7 +63,7 @@ def enter(
             if (repeat.invitation, repeat.entered_by) != (invitation, user) or _quotes(repeat) != list(quotes):
                 raise Refused("This id has been used for a different bid. Send a new id.", code="id_reused")
             return repeat
-        now = timing.require_time(invitation)
+        now = timing.require_time(user, invitation)
         if member in ranking.defaulted_member_codes(round.default):
             raise Invalid("This member has defaulted.", field="member")
         bids.require_version(round, portfolio_version)
@@ -104,7 +104,7 @@ def confirm(user: User, call: PhonedBid, quotes: Sequence[Quote]) -> Bid:
         _lock_waiting(user, call)
         if user == call.entered_by:
             raise NotAllowed("You entered this bid, so a second manager must confirm it.")
-        timing.require_time(invitation)
+        timing.require_time(user, invitation)
         if invitation.bids.count() != call.after_revision:
             raise Refused("The member's bid has changed since this call. Discard this one.", code="stale")
         if sorted(quotes) == sorted(heard := _quotes(call)):

@@ -1,18 +1,20 @@
 """Judging whether a bid came in time, and handling one that did but could not be stored. That one is never late."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
+from functools import partial
 
 from django.db import transaction
 from django.db.models import Q
 
 from auctions.core.models import Invitation, Round
 from auctions.core.services import common
+from auctions.core.services.revisions import AfterDeadline, NotStored, storing_transaction
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
-from dmpsite.errors import DATABASE_FAILURES, Refused
+from dmpsite.errors import Refused
 from dmpsite.web.front import arrival, barrier
 
 _TOLD = "The clearing house has been told, and may reopen the round if nobody has seen a price."
@@ -28,37 +30,13 @@ IN_DOUBT = (
 )
 
 
-class _AfterDeadline(Refused):
-    """A refusal that leaves an audit entry."""
-
-    action = summary = ""
-
-    def __init__(self, invitation: Invitation, message: str) -> None:
-        self.invitation = invitation
-        super().__init__(message)
-
-
-class Late(_AfterDeadline):
-    code, action, summary = "late", "bid.late", "Late bid refused"
-
-
-class MayBeResent(_AfterDeadline):
-    """The refusal of a bid that came after the deadline, but may repeat one that came before it and was lost."""
-
-    code, action, summary = "not_stored", "bid.resent", "Bid that may repeat a lost one refused after the deadline"
-
-
-class NotStored(Refused):
-    code = "not_stored"
-
-
 def cutoff(round: Round) -> barrier.Cutoff:
     """Return the round's cutoff. It covers batches and files, which name only the default, so may bid in any round."""
     subjects = f"rounds/{round.pk}", f"defaults/{round.portfolio.default_id}"
     return barrier.Cutoff(round.deadline, subjects, round.reopened_at or round.opens_at)
 
 
-def require_time(invitation: Invitation) -> datetime:
+def require_time(user: User, invitation: Invitation) -> datetime:
     """Return when the bid arrived, or refuse unless the round took bids then and still can. Lock the round first."""
     round = invitation.round
     at = arrival.stamp(round.deadline if round.is_sealed else None)
@@ -74,8 +52,11 @@ def require_time(invitation: Invitation) -> datetime:
     ended = f"ended at {common.local_time(round, round.deadline)}"
     if _may_have_lost_a_bid(invitation):
         lost = "A bid that your firm sent before then may have been lost through a fault of ours."
-        raise MayBeResent(invitation, f"Bidding {ended}, so this was not stored. {lost} {_TOLD}")
-    raise Late(invitation, f"Too late: bidding {ended}. Nothing was stored, and any earlier bid stands.")
+        summary = "Bid that may repeat a lost one refused after the deadline"
+        record = partial(_record, user, invitation, "bid.resent", summary)
+        raise AfterDeadline(f"Bidding {ended}, so this was not stored. {lost} {_TOLD}", record, code="not_stored")
+    record = partial(_record, user, invitation, "bid.late", "Late bid refused")
+    raise AfterDeadline(f"Too late: bidding {ended}. Nothing was stored, and any earlier bid stands.", record)
 
 
 def _may_have_lost_a_bid(invitation: Invitation) -> bool:
@@ -87,22 +68,9 @@ def _may_have_lost_a_bid(invitation: Invitation) -> bool:
     )
 
 
-@contextmanager
-def bid_storing_transaction(user: User, invitations: Sequence[Invitation]) -> Iterator[None]:
+def bid_storing_transaction(user: User, invitations: Sequence[Invitation]) -> AbstractContextManager[None]:
     """Open the transaction in which these firms' bids are stored, and afterwards record anything that undid it."""
-    try:
-        with transaction.atomic():
-            yield
-    except _AfterDeadline as refusal:
-        _record(user, refusal.invitation, refusal.action, refusal.summary)
-        raise
-    except DATABASE_FAILURES:
-        raise  # the front tries again
-    except Exception as error:
-        if isinstance(error, NotStored) or not isinstance(error, Refused):
-            for invitation in invitations:
-                _note_unstored(user, invitation)
-        raise
+    return storing_transaction(*(partial(_note_unstored, user, invitation) for invitation in invitations))
 
 
 def _record(user: User, invitation: Invitation, action: str, summary: str, **detail: str) -> None:

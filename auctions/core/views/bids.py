@@ -1,19 +1,22 @@
 from collections.abc import Sequence
-from uuid import UUID, uuid4
+from functools import partial
+from uuid import UUID
 
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from auctions.core import access, receipts, tables, words
 from auctions.core.access import RoundAccess
 from auctions.core.forms.bids import BidForm, RevisionForm
+from auctions.core.models import Bid
 from auctions.core.services import bids
+from auctions.core.views.revisions import receipt_download, receipt_page, review_then_send, typed_fields
 from auctions.core.views.rounds import round_access_for, round_frame, round_page
 from auctions.engine.formats import Quote
 from auctions.engine.formats.two_way import TwoWay, spread
-from dmpsite.errors import NotAllowed, Refused
 from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
-from dmpsite.web.pages import bind, form_page, json_file, page, show_refusal
+from dmpsite.web.pages import bind, form_page, page
 
 
 def bidder_view(request: HttpRequest, pk: int) -> RoundAccess:
@@ -26,7 +29,7 @@ def warnings_for(round_access: RoundAccess, quotes: Sequence[Quote]) -> list[str
     round, latest = round_access.round, access.own_bids(round_access).first()
     margins = dict.fromkeys(round.auction_format.lots(round.terms), round.portfolio.margin)
     margins |= {bucket["id"]: bucket["margin"] for bucket in round.terms.get("buckets", ())}
-    earlier = receipts.quotes_in(receipts.unseal(latest)) if latest else []
+    earlier = receipts.quotes_of(latest) if latest else []
     warnings = words.scale_warnings(quotes, earlier, margins, round.format)
     if round.format == TwoWay.name and spread(quotes) < 0:
         warnings.append("Your spread is below zero: taking both sides would cost you money. Check the directions.")
@@ -43,12 +46,7 @@ def _read_back(request: HttpRequest, round_access: RoundAccess, form: BidForm) -
         warnings=warnings_for(round_access, form.quotes),
         affiliates=form.cleaned_data.get("affiliates"),
         times=tables.round_times(round_access.round),
-        typed=[
-            (name, value)
-            for name, values in request.POST.lists()
-            for value in values
-            if name not in ("step", "csrfmiddlewaretoken")
-        ],
+        typed=typed_fields(request),
     )
 
 
@@ -58,48 +56,23 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = bidder_view(request, pk)
     if request.method != "POST":
         return HttpResponseRedirect(round_access.url)
-    form, step = (
-        bind(request, BidForm, round=round_access.round, affiliates=round_access.affiliates),
-        request.POST.get("step"),
+
+    def send(form: BidForm) -> Bid:
+        known = {key: form.cleaned_data[key] for key in ("after_revision", "portfolio_version")}
+        affiliates = form.cleaned_data.get("affiliates", ())
+        return bids.send(round_access, form.cleaned_data["client_id"], form.quotes, affiliates=affiliates, **known)
+
+    return review_then_send(
+        request,
+        partial(BidForm, round_access.round, affiliates=round_access.affiliates),
+        read_back=partial(_read_back, request, round_access),
+        send=send,
+        show_form=partial(round_page, request, round_access),
+        present_state=lambda: {
+            "after_revision": access.latest_revision(round_access),
+            "portfolio_version": round_access.round.portfolio_version,
+        },
     )
-    if form.is_valid() and step == "review":
-        return _read_back(request, round_access, form)
-    if form.is_valid() and step == "send":
-        data = form.cleaned_data
-        try:
-            bid = bids.send(
-                round_access,
-                data["client_id"],
-                form.quotes,
-                after_revision=data["after_revision"],
-                portfolio_version=data["portfolio_version"],
-                affiliates=data.get("affiliates", ()),
-            )
-        except NotAllowed:
-            raise
-        except Refused as refusal:
-            form = _fresh_copy(request, round_access)
-            show_refusal(form, in_page_words(refusal))
-        else:
-            return HttpResponseRedirect(bid.get_absolute_url())
-    return round_page(request, round_access, form)
-
-
-def in_page_words(refusal: Refused) -> Refused:
-    """Return the refusal reworded for a page: someone who goes back to a sent form knows nothing of its id."""
-    if refusal.code != "id_reused":
-        return refusal
-    return Refused("This form has already been sent, with other prices. To amend them, review these and send them.")
-
-
-def _fresh_copy(request: HttpRequest, round_access: RoundAccess) -> BidForm:
-    """Return a form of what was typed, ready to send as a new revision now that the page shows the latest one."""
-    typed = request.POST.copy()
-    typed["client_id"], typed["after_revision"] = str(uuid4()), str(access.latest_revision(round_access))
-    typed["portfolio_version"] = str(round_access.round.portfolio_version)
-    form = BidForm(round_access.round, affiliates=round_access.affiliates, data=typed)
-    form.is_valid()
-    return form
 
 
 @intake(BID)
@@ -107,13 +80,7 @@ def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = bidder_view(request, pk)
 
     def submit(form: RevisionForm) -> str:
-        data = form.cleaned_data
-        return bids.send(
-            round_access,
-            data["client_id"],
-            None,
-            after_revision=data["after_revision"],
-        ).get_absolute_url()
+        return bids.send(round_access, quotes=None, **form.cleaned_data).get_absolute_url()
 
     return form_page(
         request,
@@ -129,34 +96,29 @@ def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
 @require_safe
 def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     round_access = round_access_for(request, pk)
-    bid = access.own_bid(round_access, client_id)
-    signed = receipts.unseal(bid)
-    return page(
+    bid, round = access.own_bid(round_access, client_id), round_access.round
+    terms: list[tuple[str, object]] = [
+        ("Round", str(round)),
+        ("Portfolio version", str(bid.portfolio_version)),
+        ("Member", str(bid.invitation.membership)),
+        ("Agent", bid.agent and bid.agent.name),
+        ("Phoned in, and confirmed by", bid.confirmer and bid.confirmer.name),
+        ("Also on behalf of", ", ".join(bid.affiliates)),
+    ]
+    return receipt_page(
         request,
-        "auctions/core/receipt.html",
+        bid,
+        "bid",
+        terms,
         **round_frame(round_access),
-        title="Receipt",
-        bid=bid,
-        is_latest=not hasattr(bid, "replacement"),
-        readback=tables.bid_in_words(bid, round_access.round),
-        details=[
-            ("Round", str(round_access.round)),
-            ("Portfolio version", str(bid.portfolio_version)),
-            ("Member", str(bid.invitation.membership)),
-            ("Sent by", bid.submitter.name),
-            ("Agent", bid.agent and bid.agent.name),
-            ("Phoned in, and confirmed by", bid.confirmer and bid.confirmer.name),
-            ("Also on behalf of", ", ".join(bid.affiliates)),
-            ("Received", bid.received_at),
-            ("Revision", str(bid.revision)),
-            ("Bid id", str(bid.client_id)),
-            ("Signing key", signed["key"]),
-        ],
+        readback=tables.bid_in_words(bid, round),
+        held_in="round",
+        file_url=reverse("receipt_file", args=[pk, client_id]) + round_access.query,
+        is_cancelled=round.state == round.State.CANCELLED,
+        is_void=bid.portfolio_version != round.portfolio_version,
     )
 
 
 @require_safe
 def receipt_file(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    return json_file(
-        receipts.unseal(access.own_bid(round_access_for(request, pk), client_id)), f"receipt-{client_id}.json"
-    )
+    return receipt_download(access.own_bid(round_access_for(request, pk), client_id))

@@ -76,7 +76,7 @@ def _bidder_part(round_access: RoundAccess, form: BidForm | None) -> dict[str, A
     )
     current = latest if latest and latest.revision == revision else None
     standing = current if bids.stands(current, round) else None
-    quotes = receipts.quotes_in(receipts.unseal(standing)) if standing else []
+    quotes = receipts.quotes_of(standing) if standing else []
     initial = {"after_revision": revision, "affiliates": standing.affiliates if standing else []}
     advice, stake = stakes.at_stake(round_access)
     ranked = access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None

@@ -8,8 +8,8 @@ from random import Random
 from auctions.demo import cast, sample
 from auctions.engine.formats import Quote
 from auctions.engine.midprice import TICKS
-from auctions.midprice import receipts
 from auctions.midprice.models import MidAuction
+from auctions.midprice.points import two_sided
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
@@ -37,7 +37,7 @@ def _quoted(service: Service, title: str, bidders: Mapping[str, User], rng: Rand
     )
     for user in bidders.values():
         bid = rng.randint(43, 53) * TENTH
-        quote = receipts.two_sided(bid, bid + rng.randint(2, 6) * TENTH)
+        quote = two_sided(bid, bid + rng.randint(2, 6) * TENTH)
         submissions.submit(user, auction, MidAuction.State.QUOTING, uuid.uuid4(), quote)
     return auction
 

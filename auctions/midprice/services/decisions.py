@@ -4,11 +4,11 @@ from datetime import timedelta
 
 from django.db import transaction
 
-from auctions.core.receipts import percent
+from auctions.core import receipts
 from auctions.core.services import common
 from auctions.engine import midprice as engine
 from auctions.engine.formats import Offer
-from auctions.midprice import access, receipts
+from auctions.midprice import access
 from auctions.midprice.models import Holding, MidAuction, Participant
 from auctions.midprice.points import to_points
 from auctions.midprice.services import stages
@@ -166,7 +166,8 @@ class Settling(AuctionKind):
             return rows
         result = sale(auction)
         rows += [
-            (f"{won.bidder} takes {percent(won.share)}%, and pays", auction.money(won.cash)) for won in result.winners
+            (f"{won.bidder} takes {receipts.percent(won.share)}%, and pays", auction.money(won.cash))
+            for won in result.winners
         ]
         return [
             *rows,

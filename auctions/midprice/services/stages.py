@@ -10,10 +10,11 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from auctions.core import receipts
 from auctions.core.services import common, rounds
 from auctions.engine import midprice as engine
 from auctions.engine.formats.shares import PRICING
-from auctions.midprice import access, receipts
+from auctions.midprice import access
 from auctions.midprice.models import Holding, MidAuction, Participant
 from dmpsite.accounts.models import User
 from dmpsite.audit import heads, log

@@ -31,7 +31,7 @@ def confirm(world, preview, code="A"):
 
 
 def stored():
-    return [receipts.quotes_in(receipts.unseal(bid)) for bid in Bid.objects.order_by("pk")]
+    return [receipts.quotes_of(bid) for bid in Bid.objects.order_by("pk")]
 
 
 def test_a_file_is_read_back_in_words_then_stored_once(world, both, caplog):

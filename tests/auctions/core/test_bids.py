@@ -209,7 +209,7 @@ def test_a_form_sent_again_with_another_price_says_so_and_can_then_amend(world, 
     assert "What you typed has not been sent" in again.text and "This form has already been sent" in again.text
     assert Bid.objects.count() == 1
     client.post(path, again.context["form"].data)
-    assert receipts.quotes_in(receipts.unseal(Bid.objects.standing().get())) == [Quote(-140_00)]
+    assert receipts.quotes_of(Bid.objects.standing().get()) == [Quote(-140_00)]
 
 
 def test_bidding_from_a_file_is_offered_only_while_the_firm_has_an_open_round(world, round):

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from auctions.core import receipts
 from auctions.engine import midprice as engine
 from auctions.engine.formats import Offer, Quote
-from auctions.midprice import receipts
 from auctions.midprice.models import MidAuction, Submission
-from auctions.midprice.points import to_points, to_ticks
+from auctions.midprice.points import to_points, to_ticks, two_sided
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite import keys
 from dmpsite.audit.models import Entry
@@ -82,7 +82,7 @@ def open_auction(world, **terms):
 
 
 def quote(world, auction, code, bid, offer, id=None):
-    prices = receipts.two_sided(bp(bid), bp(offer))
+    prices = two_sided(bp(bid), bp(offer))
     return submissions.submit(world.bidders[code], auction, "quoting", id or uuid.uuid4(), prices)
 
 
@@ -127,7 +127,7 @@ def test_quotes_are_sealed_and_receipted_like_bids(world, travel):
     with pytest.raises(Refused, match="not open"):
         bid(world, auction, "B", "1")
     with pytest.raises(NotAllowed):
-        submissions.submit(world.manager, auction, "quoting", id, receipts.two_sided(1, 2))
+        submissions.submit(world.manager, auction, "quoting", id, two_sided(1, 2))
     travel(minutes=30)
     with pytest.raises(Refused, match="Too late"):
         quote(world, auction, "B", "1", "2")
@@ -280,6 +280,7 @@ def test_a_stage_that_may_have_lost_a_quote_goes_on_with_its_prices_sealed(world
     travel(minutes=30)
     with pytest.raises(Refused, match="about to be extended"):
         quote(world, auction, "B", "5.9", "6.1")
+    assert Entry.objects.get(action="midprice.resent").detail["member"] == "B"
     stages.close_stage(auction.pk)
     quote(world, auction, "B", "4.9", "5.1")
     assert (auction.state, auction.mid, subjects(world.bidders["C"])[-1]) == ("quoting", "", "Extended")
@@ -297,3 +298,29 @@ def test_settling_waits_for_a_correction_that_may_be_on_its_way(world, bidding, 
     with arrived(until, -1):
         bid(world, bidding, "A", "5.09")
     assert decisions.propose_settling(world.manager, bidding).is_pending
+
+
+def test_a_quote_in_time_that_a_fault_of_ours_undoes_is_recorded_and_told(world):
+    auction = open_auction(world)
+    MidAuction.objects.update(sealing_key="gone")
+    with pytest.raises(keys.MissingKey):
+        quote(world, auction, "A", "4.9", "5.1")
+    assert Entry.objects.get(action="midprice.not_stored").detail["member"] == "A"
+    assert subjects(world.manager)[-1] == subjects(world.bidders["A"])[-1] == "Not stored"
+
+
+def test_the_page_reads_a_quote_back_stores_it_once_and_gives_its_receipt(world):
+    auction, client = open_auction(world), world.client(world.bidders["A"])
+    url = f"/mid-price/{auction.pk}/send/quoting/"
+    typed = {"client_id": uuid.uuid4(), "after_revision": 0, "bid": "4.9", "offer": "5.1"}
+    assert "We offer 5.1 bp." in client.post(url, typed | {"step": "review"}).content.decode()
+    assert not Submission.objects.exists()
+    receipt_url = client.post(url, typed | {"step": "send"}).url
+    assert client.post(url, typed | {"step": "send"}).url == receipt_url
+    refused = client.post(url, typed | {"step": "send", "bid": "4.8"})
+    assert "already been sent" in refused.content.decode() and refused.context["form"].data["after_revision"] == "1"
+    signed, shown = client.get(f"{receipt_url[:-1]}.json").json(), client.get(receipt_url).content.decode()
+    assert "Your quote has been received" in shown and signed["key"] in shown
+    assert signed["body"]["quotes"][0] == {"lot": "bid", "share": "100.00", "price": "4.9"}
+    stages.cancel(world.manager, auction, "Wrong swaps")
+    assert "this quote does not bind" in client.get(receipt_url).content.decode()

@@ -2,7 +2,7 @@ import uuid
 
 from auctions.core.services import mandates, messages, phoned
 from auctions.engine.formats import Quote
-from auctions.midprice import receipts
+from auctions.midprice.points import two_sided
 from auctions.midprice.services import stages, submissions
 from dmpsite.accounts.models import Firm
 from tests.auctions.core.helpers import soon
@@ -21,7 +21,7 @@ def prepare(stage):
     side.mandate = mandates.grant(side.manager, side.members["A"], Firm.objects.create(name="Gecko", is_agent=True))
     terms = {"title": "Basis", "currency": "GBP", "point_value": 1, "limit": 1, "deadline": soon(hours=1)}
     side.mid = stages.open_auction(side.manager, side.service, accounts=[stages.Account("B", "Clients", 1)], **terms)
-    side.quote = submissions.submit(side.bidders["A"], side.mid, "quoting", uuid.uuid4(), receipts.two_sided(1, 2))
+    side.quote = submissions.submit(side.bidders["A"], side.mid, "quoting", uuid.uuid4(), two_sided(1, 2))
 
 
 def each(names, who, args, **options):
