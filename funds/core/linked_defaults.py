@@ -6,9 +6,6 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from django.db.models import QuerySet
-
-from dmpsite.db.compiled import compiled
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import decimals
 from funds.core.domain.recovery_terms import toolkit
@@ -50,18 +47,14 @@ def terms_of(default: Default) -> SeveralServicesTerms | None:
     return toolkit(default).several_services
 
 
-@compiled
-def _defaults_of_firm(membership_id: int) -> QuerySet[Default]:
-    found = Default.objects.filter(defaulter__firm__memberships=membership_id, is_drill=False)
-    return found.exclude(state=Default.State.VOID).select_related("service").order_by("service_id")
-
-
 def linked_defaults_of_firm(default: Default) -> list[Default]:
     """Return the firm's live defaults under rules that share alike, in the order in which their services are locked."""
     terms = terms_of(default)
     if terms is None or default.defaulter_id is None or default.is_drill or default.state == Default.State.VOID:
         return [default]
-    return [each for each in _defaults_of_firm(default.defaulter_id) if terms_of(each) == terms]
+    found = Default.objects.filter(defaulter__firm__memberships=default.defaulter_id, is_drill=False)
+    found = found.exclude(state=Default.State.VOID).select_related("service").order_by("service_id")
+    return [each for each in found if terms_of(each) == terms]
 
 
 def require_several(default: Default) -> list[Default]:
