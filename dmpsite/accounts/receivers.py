@@ -3,8 +3,9 @@
 from typing import Any
 
 from allauth.account import signals as account
-from allauth.core.internal.httpkit import get_client_ip
+from allauth.account.adapter import get_adapter
 from allauth.mfa import signals as mfa
+from django.core.exceptions import PermissionDenied
 from django.dispatch import receiver
 from django.http import HttpRequest
 
@@ -25,7 +26,11 @@ _ENTRIES = {
 
 @receiver(list(_ENTRIES))
 def audit(signal: Any, request: HttpRequest, user: User, **_: Any) -> None:
-    log.record(user, *_ENTRIES[signal], address=get_client_ip(request))
+    try:
+        address = get_adapter(request).get_client_ip(request)
+    except PermissionDenied:  # an unreadable address must not stop somebody from signing out
+        address = None
+    log.record(user, *_ENTRIES[signal], address=address)
 
 
 @receiver(mfa.authentication_failed)

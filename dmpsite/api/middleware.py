@@ -1,6 +1,7 @@
+import json
 from collections.abc import Callable
 
-from django.http import HttpRequest, HttpResponseBase, JsonResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 
 _ERRORS = {
     400: ("bad_request", "The request could not be read, or is too large."),
@@ -21,9 +22,12 @@ class JsonErrorMiddleware:
             return response
         # A client that followed the redirect to the slash would turn its write into a read, and think it had bid.
         status = 404 if response.status_code == 301 and request.method != "GET" else response.status_code
-        if status not in _ERRORS:
+        if status not in _ERRORS or not isinstance(response, HttpResponse):
             return response
         code, detail = _ERRORS[status]
-        answer = JsonResponse({"code": code, "detail": detail}, status=status, headers={"Cache-Control": "no-store"})
-        answer._has_been_logged = getattr(response, "_has_been_logged", False)  # type: ignore[attr-defined]
-        return answer
+        # The response is changed in place, since Django would log the error again for a new one.
+        response.status_code, response.content = status, json.dumps({"code": code, "detail": detail})
+        response["Content-Type"], response["Content-Length"] = "application/json", len(response.content)
+        response["Cache-Control"] = "no-store"
+        del response["Location"]
+        return response

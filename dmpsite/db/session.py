@@ -33,12 +33,13 @@ class Session(psycopg.Connection[Any]):
     @classmethod
     def connect(cls, *args: Any, **kwargs: Any) -> Self:
         session = super().connect(*args, **kwargs)
+        session.prepared_max = 250  # so that other pages do not push a bid's statements out
         limits = KEEP_ALIVE | {"idle_in_transaction_session_timeout": cls.silent_seconds * 1000}
         session.execute("; ".join(f"SET {name} = {value}" for name, value in limits.items()), prepare=False)
-        threading.Thread(target=session._show_life, name="sign of life", daemon=True).start()
+        threading.Thread(target=session.show_life, name="sign of life", daemon=True).start()
         return session
 
-    def _show_life(self) -> None:
+    def show_life(self) -> None:
         while not self._ended.wait(self.sign_of_life_seconds) and not self.closed:
             with self._ending, suppress(psycopg.Error):  # whoever uses the connection will meet the error too
                 if self.info.transaction_status in (TransactionStatus.INTRANS, TransactionStatus.INERROR):

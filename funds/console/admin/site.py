@@ -3,6 +3,7 @@ from typing import Any
 from django.contrib import admin
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.views import redirect_to_login
+from django.db.models import Model
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, URLResolver, include, path, reverse
 
@@ -21,6 +22,11 @@ class Console(admin.AdminSite):
     def __init__(self) -> None:
         super().__init__()
         self.disable_action("delete_selected")
+        self.lists: dict[type[Model], Any] = {}
+
+    def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:
+        super().register(model_or_iterable, admin_class, **options)
+        self.lists |= {model: self.get_model_admin(model) for model in model_or_iterable}
 
     def admin_view(self, view: Any, cacheable: bool = False) -> Any:
         def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -38,7 +44,7 @@ class Console(admin.AdminSite):
             path("login/", login_not_required(lambda request: self.login(request)), name="login"),
             *(
                 path(f"{model._meta.app_label}/{model._meta.model_name}/", include(model_admin.urls))
-                for model, model_admin in self._registry.items()
+                for model, model_admin in self.lists.items()
             ),
         ]
 
@@ -47,7 +53,7 @@ class Console(admin.AdminSite):
         return HttpResponseRedirect(index) if request.user.is_authenticated else redirect_to_login(index)
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
-        lists = [Entry(each.plural, each.url("changelist")) for each in self._registry.values()]  # type: ignore[attr-defined]
+        lists = [Entry(each.plural, each.url("changelist")) for each in self.lists.values()]
         tabs = [Entry("Checklist", reverse("admin:index")), *lists, Entry("History", reverse("admin:history"))]
         current = max((tab.url for tab in tabs if request.path.startswith(tab.url)), key=len)
         return {"layout": "admin/base.html", "tabs": tabs, "current_tab": current}

@@ -54,6 +54,16 @@ def test_a_password_alone_opens_nothing_but_enrolment(user):
     assert not user.tokens.exists()
 
 
+@pytest.mark.parametrize(
+    ("proxies", "forwarded", "address"),
+    [(0, "192.0.2.1", "127.0.0.1"), (1, "192.0.2.1, 192.0.2.2", "192.0.2.2"), (1, "unknown", None)],
+)
+def test_the_log_takes_an_address_only_from_a_trusted_proxy(world, settings, proxies, forwarded, address):
+    settings.ALLAUTH_TRUSTED_PROXY_COUNT = proxies
+    world.client(world.manager).post("/accounts/logout/", headers={"X-Forwarded-For": forwarded})
+    assert Entry.objects.get(action="sign_in.ended").detail == {"address": address}
+
+
 def test_the_console_needs_the_second_factor_too(user, world):
     assert world.client(world.administrator).get("/admin/").url == "/accounts/2fa/activate/"
     assert Client().get("/admin/login/").url.startswith("/accounts/login/")

@@ -1,3 +1,4 @@
+import logging
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
@@ -119,10 +120,20 @@ def test_a_hundred_bids_a_second_from_one_user_pass_with_few_queries(db, setting
         assert all(tally.admit("bid:1", "token", settings.DMP_API_BID_RATE, 1) for _ in range(6000))
 
 
+def test_a_failure_outside_any_endpoint_is_json_and_is_logged_once(db, monkeypatch, caplog):
+    monkeypatch.setattr("dmpsite.web.middleware.PageMiddleware.__call__", lambda *_: 1 / 0)
+    monkeypatch.setattr(logging.getLogger("django.request"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("django.request"), "propagate", False)
+    answer = Client(raise_request_exception=False).get("/api/v1/rounds/")
+    assert (answer.status_code, answer.json()["code"], answer["Cache-Control"]) == (500, "server_error", "no-store")
+    assert len([record for record in caplog.records if record.name == "django.request"]) == 1
+
+
 def test_errors_outside_any_endpoint_are_json(world, bids):
     api = world.api(world.bidders["A"])
     answers = [Client().get("/api/v1/nothing/"), api.get("/api/v2/"), api.post(bids.rstrip("/"), bid())]
     assert [(answer.status_code, answer.json()["code"]) for answer in answers] == [(404, "not_found")] * 3
+    assert all(int(each["Content-Length"]) == len(each.content) and "Location" not in each for each in answers)
     assert api.options(bids).status_code == 405
     assert api.get(f"{bids}?page=%00").status_code == 400
     assert api.post(bids, bid(), headers={"Idempotency-Key": "two words"}).status_code == 400

@@ -105,7 +105,7 @@ class Command(FileCommand):
         return Model(scenario, stress, auctions, pairs or 0)
 
     def _simulate(self, model: Model) -> Report:
-        runs, console = self.options["runs"], Console(file=self.stderr._out)
+        runs, console = self.options["runs"], Console(file=self.options.get("stderr"), stderr=True)
         # Redrawn by hand, since a thread that redraws would not survive the workers' fork safely.
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         with Progress(*columns, console=console, auto_refresh=False, redirect_stdout=False) as bar:
