@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from funds.engine import DEFAULTER, HOUSE, Event, Member, Scenario, allocate
+from funds.engine import DEFAULTER, HOUSE, Event, Member, Rulebook, Scenario, allocate
 from funds.engine.rulebooks.inventing import OWN, RIVALS, Holding, Known, rival_bidding
 from funds.engine.scenario import Auction, Bidding, Defaulter, Weight
 
@@ -33,12 +33,12 @@ def _balances(known: Known, holdings: tuple[tuple[str, Holding], ...]) -> dict[s
 def _stand_in(known: Known) -> Scenario:
     rules, totals, own = known.rules, _balances(known, known.layers), _balances(known, known.own)
     mine = {resource: own.get(resource, 0) for resource in (*_FUNDED, *_UNFUNDED)}
-    members = [_member(OWN, mine, known.kind, dict(known.positions))]
+    members = [_member(rules, OWN, mine, known.kind, dict(known.positions))]
     kind = max(rules.member_kinds, key=lambda kind: len(rules.member_fields_for(kind)), default="")
     positions: dict[tuple[str, str], Weight] = {(known.market, known.product): 1, ("elsewhere", "other"): 3}
     for place, rival in enumerate(RIVALS):
         parts = {resource: (totals.get(resource, 0) - x + place) // len(RIVALS) for resource, x in mine.items()}
-        members.append(_member(rival, parts, kind, positions))
+        members.append(_member(rules, rival, parts, kind, positions))
     estate = sum(totals.get(layer.key, 0) for layer in rules.all_layers if layer.party == DEFAULTER)
     return Scenario(
         rulebook=rules.name,
@@ -50,10 +50,10 @@ def _stand_in(known: Known) -> Scenario:
     )
 
 
-def _member(id: str, held: dict[str, int], kind: str, positions: dict[tuple[str, str], Weight]) -> Member:
-    return Member(
-        id, held["funded"], held["unfunded"], held["listed_funded"], held["listed_unfunded"], kind, True, positions
-    )
+def _member(
+    rules: Rulebook, id: str, held: dict[str, int], kind: str, positions: dict[tuple[str, str], Weight]
+) -> Member:
+    return Member.holding(id=id, kind=kind, positions=positions, **held, **dict.fromkeys(rules.bidder_flags, True))
 
 
 def _events(known: Known, loss: int, bidding: Bidding) -> tuple[Event, ...]:

@@ -51,7 +51,10 @@ def _naming(what: str, members: Sequence[Membership | str]) -> str:
 
 
 def _may_bid(service: Service, member: Membership) -> bool:
-    rules, bidder = service.rules, Member(member.code, kind=member.kind, close_out_provider=member.close_out_provider)
+    rules, bidder = (
+        service.rules,
+        Member.holding(id=member.code, kind=member.kind, close_out_provider=member.close_out_provider),
+    )
     return any(not rules.bar_to_bidding(bidder, product) for product in rules.portfolio_products or ("",))
 
 

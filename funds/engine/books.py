@@ -2,16 +2,24 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 from funds.engine.result import Holdings, Movement, Posting, Step, Transfer
-from funds.engine.scenario import CLEARING_HOUSE, Event, Scenario, margin_resource
+from funds.engine.scenario import CLEARING_HOUSE, Event, Record, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
 from funds.engine.working import Working, draw_working, split_workings
 
 Balances = dict[str, dict[str, int]]  # by resource, then by party
 
 MEMBER_RESOURCES = ("funded", "listed_funded", "unfunded", "listed_unfunded")
+
+
+class Resources(NamedTuple):
+    """The fields that open as balances, by who holds them."""
+
+    defaulter: Collection[str]
+    clearing_house: Collection[str]
+    members: Collection[str]
 
 
 def by_party(balances: Balances) -> Holdings:
@@ -32,7 +40,7 @@ def only(events: Collection[str]) -> str | None:
 
 
 class Books:
-    def __init__(self, scenario: Scenario, resources: Collection[str], *, explain: bool = False) -> None:
+    def __init__(self, scenario: Scenario, resources: Resources, *, explain: bool = False) -> None:
         """`resources` are those that the rulebook has, besides margin."""
         self.explain = explain
         self.event: str | None = None  # the event that new lines serve
@@ -174,18 +182,14 @@ class Books:
         self.balances.setdefault(resource, {}).setdefault(party, 0)
 
 
-def _opening_balances(scenario: Scenario, resources: Collection[str]) -> Balances:
+def _opening_balances(scenario: Scenario, resources: Resources) -> Balances:
     balances: Balances = {}
     for party, defaulter in scenario.defaulters.items():
         for account in sorted(defaulter.margin):
             balances.setdefault(margin_resource(account), {})[party] = defaulter.margin[account]
-    holders: list[tuple[Mapping[str, object], tuple[str, ...]]] = [
-        (scenario.defaulters, ("contribution", "agent_contribution")),
-        ({CLEARING_HOUSE: scenario}, ("first", "second")),
-        ({member.id: member for member in scenario.members}, MEMBER_RESOURCES),
-    ]
-    for records, fields in holders:
-        for resource in fields:
-            if resource in resources:
-                balances[resource] = {party: getattr(record, resource) for party, record in records.items()}
+    members = {member.id: member for member in scenario.members}
+    holders: tuple[Mapping[str, Record], ...] = (scenario.defaulters, {CLEARING_HOUSE: scenario}, members)
+    for records, held in zip(holders, resources, strict=True):
+        for resource in held:
+            balances[resource] = {party: record.value(resource) for party, record in records.items()}
     return balances

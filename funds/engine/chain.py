@@ -7,8 +7,9 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from dmpsite.money import plain, to_minor
+from funds.engine.event_types import CLOSING_TYPES
 from funds.engine.result import Holdings
-from funds.engine.rulebooks.base import CLOSING_EVENTS, Rulebook
+from funds.engine.rulebooks.base import Rulebook
 from funds.engine.scenario import CLEARING_HOUSE, is_defaulter
 
 Document = dict[str, Any]
@@ -107,7 +108,7 @@ def join(rules: Rulebook, parts: Sequence[Part]) -> Document:
         if part.defaulter in members:
             event = {"id": f"{part.defaulter[:150]}-defaults", "type": "member_default", "member": part.defaulter}
             gone.setdefault(part.defaulter, event | {"title": "A member defaults"})
-    ordered = [event for event in events if event["type"] not in ("member_default", *CLOSING_EVENTS)]
+    ordered = [event for event in events if event["type"] not in ("member_default", *CLOSING_TYPES)]
     ordered += [gone[member] for member in sorted(gone)]
     if all(is_closed(part.events) for part in parts):
         ordered += [*of_type("completion")[:1], *of_type("recovery")]
@@ -123,7 +124,7 @@ def join(rules: Rulebook, parts: Sequence[Part]) -> Document:
 
 
 def is_closed(events: Sequence[Mapping[str, Any]]) -> bool:
-    return any(event.get("type") in CLOSING_EVENTS for event in events)
+    return any(event.get("type") in CLOSING_TYPES for event in events)
 
 
 def without_bids_of(rules: Rulebook, event: Document, gone: set[str]) -> Document:

@@ -1,8 +1,10 @@
 """A checked scenario: everything that decides who pays for a default. Amounts are minor units of `currency`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
+from functools import cache
+from typing import Any, Self
 
 HOUSE = "house"
 DEFAULTER = "defaulter"
@@ -20,23 +22,48 @@ def margin_resource(account: str) -> str:
     return f"margin:{account}"
 
 
+@cache
+def _attributes(record: Any) -> frozenset[str]:
+    return frozenset(each.name for each in fields(record))
+
+
 @dataclass(frozen=True, slots=True)
-class Defaulter:
+class Record:
+    """Something whose fields a rulebook declares. Those for which it has no attribute are in `own`, by name."""
+
+    own: Mapping[str, Any] = field(default_factory=dict, kw_only=True, hash=False)
+
+    @classmethod
+    def holding(cls, **values: Any) -> Self:
+        known = _attributes(cls)  # type: ignore[arg-type]
+        own = {name: values.pop(name) for name in tuple(values) if name not in known}
+        return cls(**values, own=own)
+
+    def value(self, name: str) -> Any:
+        """Return a field's value. One that was never given, as in another rulebook's scenario, is 0."""
+        return self.own[name] if name in self.own else getattr(self, name, 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Defaulter(Record):
     margin: Mapping[str, int]  # by account; always has `house`
     contribution: int
-    agent_contribution: int = 0
     kind: str = ""
+
+    @property
+    def beyond_margin(self) -> int:
+        """Return its contribution and the amounts of its rulebook's own, together."""
+        return self.contribution + sum(self.own.values())
 
 
 @dataclass(frozen=True, slots=True)
-class Member:
+class Member(Record):
     id: str
     funded: int = 0
     unfunded: int = 0
     listed_funded: int = 0
     listed_unfunded: int = 0
     kind: str = ""
-    close_out_provider: bool = False
     positions: Mapping[tuple[str, str], Weight] = field(default_factory=dict)  # risk by market and product
 
 
@@ -53,7 +80,7 @@ class Bidding:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Event:
+class Event(Record):
     """An event with nothing but a result, and the base of the others."""
 
     id: str
@@ -65,46 +92,15 @@ class Event:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Portfolio(Event):
-    """A `termination`, and the base of `Auction`. The weights count only where portfolios share each layer."""
-
-    rap: Weight = 1
-    margin_share: Weight = 1
+    """A `termination`, and the base of `Auction`."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Auction(Portfolio):
     market: str
     product: str
-    currency: str  # of the prices and of `riskiness`
+    currency: str  # of the prices, and of the amounts in `own`
     bidding: Bidding
-    riskiness: int = 0
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Hedge(Event):
-    margins: Mapping[str, int]  # of each provider's hedges together
-    margin_after: int
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class CloseOut(Event):
-    margin_before: int
-    margin_after: int
-
-
-@dataclass(frozen=True, slots=True)
-class Bucket:
-    id: str
-    margin: int
-    offered: bool
-    bidding: Bidding
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class BucketAuction(Event):
-    margin: int
-    buckets: tuple[Bucket, ...]
-    whole: Bidding
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -130,7 +126,7 @@ class ServiceTransfer(Event):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Scenario:
+class Scenario(Record):
     rulebook: str
     currency: str
     defaulters: Mapping[str, Defaulter]  # by party; more than `defaulter` only where they are allocated together

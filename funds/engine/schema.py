@@ -1,10 +1,11 @@
 """The JSON Schema of the scenario file, built from what each rulebook says it takes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from dmpsite.money import DECIMALS
 from funds.engine import limits
+from funds.engine.fields import POSITIONS, Field
 from funds.engine.reading import FORMATS
 from funds.engine.reading.fields import FREE_TEXT, NUMBER_PATTERN
 from funds.engine.reading.parties import TOP_FIELDS
@@ -13,13 +14,6 @@ from funds.engine.rulebooks.base import Rulebook
 from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE
 
 Schema = dict[str, Any]
-
-_OPTIONAL_IN_EVENTS = {"account", "npv_change", "currency", "rate", "costs", "defaulter", "first", "second"}
-_OPTIONAL_BY_TYPE = {
-    "bucket_auction": {"bids", "winner"},
-    "transfer_in": {"margin", "contribution"},
-    "transfer_out": {"margin", "contribution"},
-}
 
 
 def _ref(name: str) -> Schema:
@@ -62,54 +56,68 @@ def _product(products: tuple[str, ...]) -> Schema:
     return _in_any_case(products) if products else {"type": "string"}
 
 
-def _event(rulebook: Rulebook, type: str) -> Schema:
-    shapes = {
-        "account": _ID if type in ("unpaid", "port") else {"anyOf": [_ID, _ref("numbers_by_id")]},
-        "market": _market(rulebook),
-        "product": _product(rulebook.portfolio_products),
-        "winner": _ID if type == "auction" else {"type": ["string", "null"]},
-        "member": _ID,
-        "defaulter": _ID,
-        "amounts": _ref("numbers_by_id"),
-        **{name: _ref(name) for name in ("bids", "buckets", "hedges", "currency")},
-    }
-    optional = _OPTIONAL_IN_EVENTS | _OPTIONAL_BY_TYPE.get(type, set())
-    if type == "port":
-        optional.remove("account")
-    if rulebook.market_kind == "optional":
-        optional.add("market")
-    fields = rulebook.event_fields(type, max(FORMATS))
-    properties = {"id": _ID, "type": True} | {field: shapes.get(field, _NUMBER) for field in fields}
-    return _object(properties, ["id", *(field for field in fields if field not in optional)])
+def _shape(rulebook: Rulebook, field: Field, kinds: tuple[str, ...]) -> Schema:
+    match field.type:
+        case "amount" | "balance" | "number":
+            return _NUMBER
+        case "flag":
+            return _FLAG
+        case "text" | "bidder" if not field.required:
+            return {"type": ["string", "null"]}
+        case "text" | "bidder" | "member" | "account":
+            return _ID
+        case "pool":
+            return {"anyOf": [_ID, _ref("numbers_by_id")]}
+        case "margins" if not rulebook.has_client_accounts:
+            return _ref("numbers_by_id") | {"propertyNames": {"const": HOUSE}}
+        case "margins" | "amounts":
+            return _ref("numbers_by_id")
+        case "kind":
+            return {"enum": list(kinds)}
+        case "market":
+            return _market(rulebook)
+        case "product":
+            return _product(rulebook.portfolio_products)
+        case "bids" | "currency":
+            return _ref(field.type)
+        case "rows":
+            return _list(_record(rulebook, field.columns, {}), field.limit)
+        case "positions":
+            required = {"": [], "optional": ["product"]}.get(rulebook.market_kind, ["market", "product"])
+            position = {"market": _market(rulebook), "product": _product(rulebook.products), "risk": _NUMBER}
+            return _list(_object(position, required))
+
+
+def _record(rulebook: Rulebook, fields: Collection[Field], head: Schema, kinds: tuple[str, ...] = ()) -> Schema:
+    optional = "market" if rulebook.market_kind == "optional" else ""
+    required = [*head.keys() & {"id"}, *(each.name for each in fields if each.required and each.type != optional)]
+    return _object(head | {each.name: _shape(rulebook, each, kinds) for each in fields}, required)
 
 
 def _scenario_under(rulebook: Rulebook) -> Schema:
-    required = {"": [], "optional": ["product"]}.get(rulebook.market_kind, ["market", "product"])
-    position = _object({"market": _market(rulebook), "product": _product(rulebook.products), "risk": _NUMBER}, required)
-    shapes = {"kind": {"enum": list(rulebook.member_kinds)}, "close_out_provider": _FLAG}
-    member = {
-        "id": _ID | {"not": {"enum": [DEFAULTER, CLEARING_HOUSE]}},
-        **{field: shapes.get(field, _NUMBER) for field in rulebook.member_fields},
-        "positions": _list(position),
-    }
-    margin = _ref("numbers_by_id") | ({} if rulebook.has_client_accounts else {"propertyNames": {"const": HOUSE}})
-    shapes = {"kind": {"enum": list(rulebook.defaulter_kinds)}, "margin": margin}
-    defaulter = {field: shapes.get(field, _NUMBER) for field in rulebook.defaulter_fields}
+    def event_of(type: str) -> Schema:
+        return _record(rulebook, rulebook.event_fields(type, max(FORMATS)).values(), {"id": _ID, "type": True})
+
+    def defaulter(head: Schema) -> Schema:
+        return _record(rulebook, rulebook.defaulter_fields.values(), head, rulebook.defaulter_kinds)
+
+    member_id = _ID | {"not": {"enum": [DEFAULTER, CLEARING_HOUSE]}}
+    member = _record(rulebook, [*rulebook.member_fields.values(), POSITIONS], {"id": member_id}, rulebook.member_kinds)
     types = [*rulebook.event_types, *rulebook.format_2_event_types]
     event = {
         "type": "object",
         "required": ["type"],
         "properties": {"type": {"enum": types}},
-        "allOf": [_when({"type": {"const": type}}, _event(rulebook, type)) for type in types],
+        "allOf": [_when({"type": {"const": type}}, event_of(type)) for type in types],
     }
     later = {
-        "other_defaulters": _list(_object({"id": _ID} | defaulter, ["id", "contribution"]), limits.MAX_DEFAULTERS),
+        "other_defaulters": _list(defaulter({"id": _ID}), limits.MAX_DEFAULTERS),
         "management_accounts": _ref("management_accounts"),
     }
     fields = dict.fromkeys(TOP_FIELDS, True) | {
-        "defaulter": _object(defaulter, ["contribution"]),
-        "clearing_house": _object(dict.fromkeys(rulebook.capital_fields, _NUMBER)),
-        "members": _list(_object(member, ["id"]), limits.MAX_MEMBERS),
+        "defaulter": defaulter({}),
+        "clearing_house": _record(rulebook, rulebook.capital_fields.values(), {}),
+        "members": _list(member, limits.MAX_MEMBERS),
         "events": _list(event, limits.MAX_EVENTS),
         **{field: later[field] for field in rulebook.format_2_fields},
     }
@@ -119,13 +127,6 @@ def _scenario_under(rulebook: Rulebook) -> Schema:
 
 
 def json_schema() -> Schema:
-    bucket = {
-        "id": _ID,
-        "margin": _NUMBER,
-        "offered": _FLAG,
-        "bids": _ref("bids"),
-        "winner": {"type": ["string", "null"]},
-    }
     management_account = _object({"id": _ID, "parts": _ref("numbers_by_id")}, ["id", "parts"])
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
@@ -145,8 +146,6 @@ def json_schema() -> Schema:
             "numbers_by_id": {"type": "object", "propertyNames": _ID, "additionalProperties": _NUMBER},
             "currency": {"type": "string", "pattern": f"^({'|'.join(sorted(DECIMALS))})$"},
             "bids": _list(_object({"member": _ID, "price": _NUMBER, "accepted": _FLAG}, ["member", "price"])),
-            "buckets": _list(_object(bucket, ["id", "margin"]), limits.MAX_BUCKETS),
-            "hedges": _list(_object({"member": _ID, "margin": _NUMBER}, ["member", "margin"])),
             "management_accounts": _list(management_account, limits.MAX_ACCOUNTS),
             **{name: _scenario_under(rulebook) for name, rulebook in RULEBOOKS.items()},
         },

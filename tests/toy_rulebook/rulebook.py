@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from funds.engine import new_money, payback
-from funds.engine.rulebooks.base import AUCTION_FIELDS, CLOSING_EVENTS, CONTRIBUTION, MARGIN, Layer, Rulebook
+from funds.engine import event_types, fields, new_money, payback
+from funds.engine.fields import by_name
+from funds.engine.rulebooks.base import CONTRIBUTION, MARGIN, Layer, Rulebook
 from funds.engine.rulebooks.comparing import Comparison, Sale, common_fields
 from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Auction, MemberDefault, margin_resource
 from tests.toy_rulebook.terms import RECOVERY, SIZING
@@ -46,11 +47,12 @@ class Toy(Rulebook):
     readings = ("A low bid counts as much as a high one.",)
     sizing, recovery, comparison = SIZING, RECOVERY, ToyComparison("toy", "Toytown")
 
-    events = {"market": ("account", "result"), "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
-    format_2_events = {"member_default": ("member",), "closure": ("amounts",)}
+    events = by_name(
+        event_types.MARKET, event_types.AUCTION, *event_types.CLOSING, event_types.MEMBER_DEFAULT, event_types.CLOSURE
+    )
     market_kind = "optional"
-    member_fields = ("funded", "unfunded", "positions")
-    capital_fields = ("first",)
+    member_fields = by_name(fields.FUNDED, fields.UNFUNDED, fields.POSITIONS)
+    capital_fields = by_name(fields.FIRST)
     has_client_accounts = False
     ranking_title = "Absentees"
     bidding_advice = "Any accepted bid puts your part of the pot after those of firms that stay away."

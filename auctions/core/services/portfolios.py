@@ -1,5 +1,6 @@
 """Making and changing the portfolios that a default's trades are sold in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -20,6 +21,7 @@ from dmpsite.money import DECIMALS
 from funds.core.models import Default, Membership
 from funds.core.services import scenarios
 from funds.engine import HOUSE
+from funds.engine.fields import Field
 from funds.engine.limits import MAX_BUCKETS
 
 OFFERED_FIELDS = ("name", "description", "account", "market", "product", "currency", "margin", "terms")
@@ -39,7 +41,7 @@ class Details:
     terms: dict[str, Any] = field(default_factory=dict)
 
 
-def auction_event_fields(default: Default) -> tuple[str, ...]:
+def auction_event_fields(default: Default) -> Mapping[str, Field]:
     """Return the fields of the event that a sale will become, which a portfolio must therefore supply."""
     return default.rules.event_fields(default.rules.auction_event)
 
@@ -49,7 +51,7 @@ def may_have_portfolios(default: Default) -> bool:
     return default.rules.auction_event in default.rules.event_types_for(kind)
 
 
-def _check_terms(terms: dict[str, Any], asked: tuple[str, ...]) -> None:
+def _check_terms(terms: dict[str, Any], asked: Mapping[str, Field]) -> None:
     wanted = {key for key in ("rap", "margin_share", "riskiness", "buckets") if key in asked}
     if odd := wanted ^ terms.keys():
         raise Invalid(f"This rulebook {'needs' if min(odd) in wanted else 'has no'} {min(odd)}.", field=min(odd))
@@ -233,7 +235,7 @@ def base_price(portfolio: Portfolio) -> int | None:
         for award in Award.objects.in_effect().filter(portfolio__in=others)
     )
     defaulter = scenarios.current(default).defaulter
-    resources = sum(defaulter.margin.values()) + defaulter.contribution + defaulter.agent_contribution
+    resources = sum(defaulter.margin.values()) + defaulter.beyond_margin
     return shares.base_price(resources, portfolio.margin, risk)
 
 

@@ -1,5 +1,6 @@
 """The result of selling a closed round: its fills, and the event that the scenario would gain."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -34,7 +35,7 @@ class Decision:
         return asdict(self)
 
 
-def portfolio_fields(portfolio: Portfolio, asked: tuple[str, ...]) -> Document:
+def portfolio_fields(portfolio: Portfolio, asked: Collection[str]) -> Document:
     """Return the fields of an event that come from the portfolio itself."""
     known: Document = {
         "account": portfolio.account,

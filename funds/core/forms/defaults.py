@@ -144,7 +144,7 @@ class EventForm(AccountForm):
             self.add_account_fields(scenario, may_pool=type != "unpaid")
         if "hedges" in self.takes:
             names = access.member_names(default)
-            providers = [(m.id, names[m.id]) for m in scenario.survivors if m.close_out_provider]
+            providers = [(m.id, names[m.id]) for m in scenario.survivors if not default.rules.bar_to_bidding(m, "")]
             self.fields["hedges"] = RowsField(
                 {
                     "member": forms.ChoiceField(label="Close-out provider", choices=[("", ""), *providers]),

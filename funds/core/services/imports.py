@@ -54,7 +54,11 @@ def import_drill(user: User, document: Document, colleague: User | None = None) 
     ]
     Membership.objects.bulk_create(
         Membership(
-            service=service, firm=firm, code=member.id, kind=member.kind, close_out_provider=member.close_out_provider
+            service=service,
+            firm=firm,
+            code=member.id,
+            kind=member.kind,
+            close_out_provider=bool(member.value("close_out_provider")),
         )
         for firm, member in zip(Firm.objects.bulk_create(firms), scenario.members, strict=True)
     )

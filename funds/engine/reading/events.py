@@ -1,13 +1,16 @@
 """Reads a scenario's events, in order."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from fractions import Fraction
 from typing import Any
 
 from dmpsite.money import Money, convert
+from funds.engine import event_types, fields
 from funds.engine.accounts import accounts_beneath
-from funds.engine.limits import MAX_BUCKETS, MAX_EVENTS, MAX_MEMBERS
+from funds.engine.event_types import CLOSING_TYPES
+from funds.engine.fields import Field
+from funds.engine.limits import MAX_EVENTS, MAX_MEMBERS
 from funds.engine.new_money import RETURNABLE
 from funds.engine.problems import quoted
 from funds.engine.reading.bids import Bars, check_participant, read_bidding, read_participant
@@ -15,26 +18,12 @@ from funds.engine.reading.fields import Fields
 from funds.engine.reading.parties import NEEDS_FORMAT_2, of_other_rulebooks, read_market_and_product, read_weights
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import PositionError, Rulebook
-from funds.engine.scenario import (
-    DEFAULTER,
-    HOUSE,
-    Auction,
-    Bucket,
-    BucketAuction,
-    CloseOut,
-    Event,
-    Hedge,
-    MemberDefault,
-    Payment,
-    Portfolio,
-    Scenario,
-    ServiceTransfer,
-    Weight,
-)
+from funds.engine.scenario import DEFAULTER, HOUSE, Auction, Bidding, Event, MemberDefault, Payment, Scenario, Weight
 
 Common = dict[str, Any]  # the fields of `Event` that are read in the same way for every type
+_Allowed = tuple[Mapping[str, Field], tuple[str, ...], dict[str, str]]  # the fields, all keys, and why others are not
 
-_CLOSING = ("completion", "recovery")
+_AUCTION_FIELDS = fields.by_name(*event_types.AUCTION.fields)
 _TRANSFERS = ("transfer_in", "transfer_out")  # services are trued up against each other even after completion
 
 
@@ -42,6 +31,7 @@ class EventReader:
     def __init__(self, rulebook: Rulebook, opening: Scenario) -> None:
         self.rulebook, self.opening, self.currency = rulebook, opening, opening.currency
         self._bars: dict[tuple[str, bool], Bars] = {}
+        self._allowed: dict[str, _Allowed] = {}  # by type
         self._gone: set[str] = set()  # members that have defaulted so far
         self._ported: set[tuple[str, str]] = set()  # by defaulter and account
         self._paid: dict[tuple[str, str], int] = {}  # so far, by type of payment and member
@@ -56,33 +46,27 @@ class EventReader:
         fork._paid, fork._events, fork._ids = dict(self._paid), list(self._events), set(self._ids)
         return fork
 
-    def _readers(self) -> dict[str, Callable[[Fields, Common], Event]]:
-        return {
-            "auction": self._auction,
-            "termination": self._termination,
-            "hedge": self._hedge,
-            "close_out": self._close_out,
-            "bucket_auction": self._bucket_auction,
-            "completion": lambda row, common: Event(**common),
-            "recovery": lambda row, common: Event(**common, result=row.amount("amount", self.currency)),
-            "member_default": self._member_default,
-            "port": self._port,
-            **dict.fromkeys(_TRANSFERS, self._transfer),
-            **{type: self._payment for type, fields in self.rulebook.format_2_events.items() if "amounts" in fields},
+    def _reader(self, type: event_types.EventType) -> Callable[["EventReader", Fields, Common], Event]:
+        by_type = {"recovery": EventReader._recovery, "port": EventReader._port}
+        by_record = {
+            Auction: EventReader._auction,
+            MemberDefault: EventReader._departure,
+            Payment: EventReader._payment,
         }
+        return type.read or by_type.get(type.name) or by_record.get(type.record) or EventReader._plain
 
     def read(self, top: Fields) -> tuple[Event, ...]:
         """All of the file's events. Those that this reader has already had are not read again."""
-        events, readers = self._events, self._readers()
+        events = self._events
         for row in top.rows("events", MAX_EVENTS, required=True, start=len(events)):
             id, type = row.unique_id(self._ids, "event"), self._type(row)
             if not type:
                 continue
             if self._closed_by and type not in ("recovery", *_TRANSFERS):
                 row.refuse("type", f"only a recovery may follow a {self._closed_by}, not {type}")
-            if type in _CLOSING:
+            if type in CLOSING_TYPES:
                 self._closed_by = type
-            events.append(readers.get(type, self._plain)(row, self._common(row, id, type)))
+            events.append(self._reader(self.rulebook.events[type])(self, row, self._common(row, id, type)))
         return tuple(events)
 
     def _type(self, row: Fields) -> str:
@@ -101,27 +85,31 @@ class EventReader:
             return type
         return ""
 
+    def _fields_of(self, type: str) -> _Allowed:
+        rulebook, known = self.rulebook, self.rulebook.event_fields(type, self.opening.format)
+        others = (other.event_fields(type) for other in RULEBOOKS.values() if type in other.event_types)
+        later = dict.fromkeys(rulebook.event_fields(type, 2), NEEDS_FORMAT_2)
+        return known, ("id", "type", *known), of_other_rulebooks(rulebook, others) | later
+
     def _common(self, row: Fields, id: str, type: str) -> Common:
-        rulebook = self.rulebook
-        known = rulebook.event_fields(type, self.opening.format)
-        elsewhere = of_other_rulebooks(rulebook, (other.events.get(type, ()) for other in RULEBOOKS.values()))
-        row.allow(("id", "type", *known), elsewhere | dict.fromkeys(rulebook.event_fields(type, 2), NEEDS_FORMAT_2))
+        known, allowed, elsewhere = self._allowed.get(type) or self._allowed.setdefault(type, self._fields_of(type))
+        row.allow(allowed, elsewhere)
         other = row.text("defaulter", "") if "defaulter" in known else ""
         party = f"{DEFAULTER}:{other}" if other else DEFAULTER
         common: Common = {"id": id, "type": type, "defaulter": party}
         if party not in self.opening.defaulters:
             row.refuse("defaulter", f"{quoted(other)} is not in other_defaulters")
         elif "account" in known:
-            common["account"] = self._account(row, party, type)
+            common["account"] = self._account(row, party, type, known["account"])
         return common
 
-    def _account(self, row: Fields, party: str, type: str) -> str | Mapping[str, Weight]:
+    def _account(self, row: Fields, party: str, type: str, field: Field) -> str | Mapping[str, Weight]:
         if not isinstance(row.values.get("account"), Mapping):
-            account = row.text("account", None if type == "port" else HOUSE)
+            account = row.text("account", field.default)
             for name in accounts_beneath({} if type == "port" else self.opening.management_accounts, account):
                 self._check_account(row, "account", party, name)
             return account
-        if type in ("unpaid", "port"):
+        if field.type != "pool":
             row.refuse("account", "must be a single account")
             return ""
         pool, weights = read_weights(row, "account")
@@ -131,11 +119,11 @@ class EventReader:
             pool.refuse(HOUSE, "house and client accounts never share a portfolio")
         return weights
 
-    def _check_account(self, fields: Fields, key: str, party: str, account: str) -> None:
+    def _check_account(self, row: Fields, key: str, party: str, account: str) -> None:
         if account and account not in self.opening.defaulters[party].margin:
-            fields.refuse(key, f"{quoted(account)} is not an account in {party}.margin")
+            row.refuse(key, f"{quoted(account)} is not an account in {party}.margin")
         elif (party, account) in self._ported:
-            fields.refuse(key, f"the account {quoted(account)} has been ported away")
+            row.refuse(key, f"the account {quoted(account)} has been ported away")
 
     def _bars_for(self, product: str = "", *, bidding: bool = True) -> Bars:
         if (product, bidding) not in self._bars:
@@ -144,17 +132,36 @@ class EventReader:
             self._bars[product, bidding] = bars | dict.fromkeys(self._gone, "it has defaulted")
         return self._bars[product, bidding]
 
-    def _result(self, row: Fields) -> int:
-        return row.amount("result", self.currency, sign="not positive" if row.values["type"] == "general" else "any")
+    def values(self, row: Fields, declared: Iterable[Field], currency: str = "") -> dict[str, Any]:
+        """Return the values of those of these fields that are simple."""
+        values: dict[str, Any] = {}
+        for field in declared:
+            key = field.name
+            if field.type == "rows":
+                values[key] = []
+                for each in row.rows(key, field.limit, required=field.required):
+                    each.allow([column.name for column in field.columns])
+                    values[key].append(self.values(each, field.columns, currency))
+            elif field.type in ("member", "bidder"):
+                bars = self._bars_for(bidding=field.type == "bidder")
+                values[key] = read_participant(row, key, bars) if field.required or row.values.get(key) else ""
+            else:
+                values |= row.declared([field], currency or self.currency)
+        return values
+
+    def optional_bidding(self, lot: Fields) -> Bidding:
+        """Return the bids for a lot that need not have been sold."""
+        return read_bidding(lot, self.currency, self._bars_for(), must_sell=False)
+
+    def _own_values(self, row: Fields, common: Common) -> dict[str, Any]:
+        return self.values(row, self.rulebook.events[common["type"]].fields)
 
     def _plain(self, row: Fields, common: Common) -> Event:
-        return Event(**common, result=self._result(row))
+        return self.rulebook.events[common["type"]].record.holding(**common, **self._own_values(row, common))
 
-    def _portfolio_weights(self, row: Fields) -> Common:
-        return {key: row.number(key, sign="positive") for key in ("rap", "margin_share")}
-
-    def _termination(self, row: Fields, common: Common) -> Event:
-        return Portfolio(**common, result=self._result(row), **self._portfolio_weights(row))
+    def _recovery(self, row: Fields, common: Common) -> Event:
+        values = self._own_values(row, common)
+        return Event.holding(**common, result=values.pop("amount"), **values)
 
     def _auction(self, row: Fields, common: Common) -> Event:
         market = product = ""
@@ -167,59 +174,14 @@ class EventReader:
         if not currency:  # its amounts cannot be judged
             return Event(**common)
         bidding = read_bidding(row, currency, self._bars_for(product), must_sell=True)
-        result = bidding.winning_price + row.amount("npv_change", currency, 0, "any")
-        if "rap" in self.rulebook.event_fields("auction"):
-            result -= row.amount("costs", currency, 0)
-            common |= self._portfolio_weights(row) | {"riskiness": row.amount("riskiness", currency)}
-        result = convert(result, currency, Fraction(row.number("rate", 1, "positive")), self.currency)
-        return Auction(**common, result=result, market=market, product=product, currency=currency, bidding=bidding)
+        further = [each for each in self.rulebook.events[common["type"]].fields if each.name not in _AUCTION_FIELDS]
+        own = self.values(row, (fields.NPV_CHANGE, *further, fields.RATE), currency)
+        result = bidding.winning_price + own.pop("npv_change") - own.pop("costs", 0)
+        result = convert(result, currency, Fraction(own.pop("rate")), self.currency)
+        where = {"market": market, "product": product, "currency": currency}
+        return Auction.holding(**common, **where, result=result, bidding=bidding, **own)
 
-    def _hedge(self, row: Fields, common: Common) -> Event:
-        margins: dict[str, int] = {}
-        for hedge in row.rows("hedges", required=True):
-            hedge.allow(("member", "margin"))
-            member = read_participant(hedge, "member", self._bars_for())
-            margins[member] = margins.get(member, 0) + hedge.amount("margin", self.currency)
-        after = row.amount("margin_after", self.currency)
-        return Hedge(**common, result=self._result(row), margins=margins, margin_after=after)
-
-    def _close_out(self, row: Fields, common: Common) -> Event:
-        problems = len(row.problems)
-        before = row.amount("margin_before", self.currency, sign="positive")
-        after = row.amount("margin_after", self.currency)
-        if after > before and len(row.problems) == problems:
-            row.refuse("margin_after", "must not exceed margin_before, since a close-out reduces risk")
-        return CloseOut(**common, result=self._result(row), margin_before=before, margin_after=after)
-
-    def _bucket_auction(self, row: Fields, common: Common) -> Event:
-        problems = len(row.problems)
-        ids: set[str] = set()
-        buckets = tuple(self._bucket(bucket, ids) for bucket in row.rows("buckets", MAX_BUCKETS, required=True))
-        if len(row.problems) == problems and not any(bucket.margin for bucket in buckets):
-            row.refuse("buckets", "needs at least one bucket with a margin above 0")
-        whole = read_bidding(row, self.currency, self._bars_for(), must_sell=False)
-        if whole.winner and any(bucket.bidding.winner for bucket in buckets):
-            row.refuse("winner", "either the whole has a winner or single buckets have, never both")
-        elif whole.winner and buckets and not any(bucket.offered for bucket in buckets):
-            row.refuse("winner", "no bucket was offered, so the whole cannot have a winner")
-        prices = whole.winning_price + sum(bucket.bidding.winning_price for bucket in buckets)
-        result = prices + row.amount("npv_change", self.currency, 0, "any")
-        margin = row.amount("margin", self.currency)
-        return BucketAuction(**common, result=result, margin=margin, buckets=buckets, whole=whole)
-
-    def _bucket(self, row: Fields, ids: set[str]) -> Bucket:
-        row.allow(("id", "margin", "offered", "bids", "winner"))
-        id, margin, offered = (
-            row.unique_id(ids, "bucket"),
-            row.amount("margin", self.currency),
-            row.flag("offered", True),
-        )
-        bidding = read_bidding(row, self.currency, self._bars_for(), must_sell=False)
-        if bidding.prices and not offered:
-            row.refuse("winner" if bidding.winner else "bids", "a bucket that was not offered has no bids or winner")
-        return Bucket(id, margin, offered, bidding)
-
-    def _member_default(self, row: Fields, common: Common) -> Event:
+    def _departure(self, row: Fields, common: Common) -> Event:
         member = read_participant(row, "member", self._bars_for(bidding=False))
         if member in self._bars_for(bidding=False):
             self._gone.add(member)
@@ -233,10 +195,6 @@ class EventReader:
             self._ported.add((common["defaulter"], common["account"]))
         return Event(**common)
 
-    def _transfer(self, row: Fields, common: Common) -> Event:
-        margin, contribution = (row.amount(key, self.currency, 0) for key in ("margin", "contribution"))
-        return ServiceTransfer(**common, margin=margin, contribution=contribution)
-
     def _payment(self, row: Fields, common: Common) -> Event:
         type, payers, amounts = common["type"], row.child("amounts", required=True), {}
         for member in payers.names(MAX_MEMBERS):
@@ -247,5 +205,4 @@ class EventReader:
             if paid + amount < 0:
                 payers.refuse(member, f"hands back more than the {Money(paid, self.currency)} taken so far")
             amounts[member], self._paid[type, member] = amount, max(paid + amount, 0)
-        first, second = (row.amount(key, self.currency, 0) for key in ("first", "second"))
-        return Payment(**common, amounts=amounts, first=first, second=second)
+        return Payment.holding(**common, amounts=amounts, **self._own_values(row, common))

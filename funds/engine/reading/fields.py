@@ -1,22 +1,21 @@
 """Reads the typed fields of one JSON object. A bad field is noted with its path, and a harmless value stands in."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 from dmpsite.money import DECIMALS, MAX_DIGITS, MoneyError, exact, to_minor
+from funds.engine.fields import Field, Sign
 from funds.engine.limits import MAX_ID_LENGTH, MAX_PROBLEMS, MAX_ROWS
 from funds.engine.problems import Problem, ScenarioError, field_path, quoted
 from funds.engine.scenario import Weight
 
 FREE_TEXT = ("title", "note", "name")
 NUMBER_PATTERN = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-
-Sign = Literal["any", "not negative", "positive", "not positive"]
 
 _NUMBER = re.compile(NUMBER_PATTERN)
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -134,6 +133,21 @@ class Fields:
         except MoneyError as error:
             self.refuse(key, str(error))
             return 0
+
+    def declared(self, fields: Iterable[Field], currency: str) -> dict[str, Any]:
+        """Return the values of those of these fields that are amounts, numbers, flags or text."""
+        values: dict[str, Any] = {}
+        for field in fields:
+            key = field.name
+            if field.is_money:
+                values[key] = self.amount(key, currency, values.get(field.follows, field.default), field.sign)
+            elif field.type == "number":
+                values[key] = self.number(key, field.default, field.sign)
+            elif field.type == "flag":
+                values[key] = self.flag(key, bool(field.default))
+            elif field.type == "text":
+                values[key] = self.text(key, field.default)
+        return values
 
     def child(self, key: str, *, required: bool = False) -> "Fields":
         """An object within this one. If it is missing or is no object, nothing more is said of its fields."""

@@ -28,14 +28,13 @@ def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) ->
         party = f"{DEFAULTER}:{row.unique_id(ids, 'defaulter')}"
         defaulters[party] = _read_defaulter(row, rulebook, currency, "id")
     capital = top.child("clearing_house")
-    capital.allow(rulebook.capital_fields, of_other_rulebooks(rulebook, [("first", "second")]))
-    return Scenario(
+    capital.allow(rulebook.capital_fields, of_other_rulebooks(rulebook, (r.capital_fields for r in RULEBOOKS.values())))
+    return Scenario.holding(
         format=format,
         rulebook=rulebook.name,
         currency=currency,
         defaulters=defaulters,
-        first=capital.amount("first", currency, 0),
-        second=capital.amount("second", currency, 0),
+        **capital.declared(rulebook.capital_fields.values(), currency),
         members=_read_members(top, rulebook, currency, format),
         management_accounts=_read_tree(top, defaulters[DEFAULTER]) if "management_accounts" in later_fields else {},
     )
@@ -88,18 +87,18 @@ def _read_defaulter(fields: Fields, rulebook: Rulebook, currency: str, *also: st
         margin[account] = accounts.amount(account, currency)
         if account != HOUSE and not rulebook.has_client_accounts:
             accounts.refuse(account, f"{rulebook.name} has only a house account")
-    return Defaulter(
-        margin=margin,
-        contribution=fields.amount("contribution", currency),
-        agent_contribution=fields.amount("agent_contribution", currency, 0),
-        kind=_read_kind(fields, rulebook.defaulter_kinds),
-    )
+    values = fields.declared(rulebook.defaulter_fields.values(), currency)
+    return Defaulter.holding(margin=margin, **values, kind=_read_kind(fields, rulebook.defaulter_kinds))
 
 
 def _read_members(top: Fields, rulebook: Rulebook, currency: str, format: int) -> tuple[Member, ...]:
     # Positions decide nothing under some rulebooks, but a file may still carry them.
     known = tuple(dict.fromkeys(("id", *rulebook.member_fields, "positions")))
     elsewhere = of_other_rulebooks(rulebook, (other.member_fields for other in RULEBOOKS.values()))
+    barred = {
+        kind: [name for name in rulebook.member_fields if name not in rulebook.member_fields_for(kind)]
+        for kind in rulebook.member_kinds
+    }
     spellings: dict[tuple[str, str], tuple[str, str]] = {}
     ids: set[str] = set()
     members = []
@@ -109,16 +108,12 @@ def _read_members(top: Fields, rulebook: Rulebook, currency: str, format: int) -
         if id in (DEFAULTER, CLEARING_HOUSE) or (format >= 2 and is_defaulter(id)):
             row.refuse("id", f"{quoted(id)} is reserved, and cannot be a member's id")
         kind = _read_kind(row, rulebook.member_kinds)
-        balances = {}
-        for funded, unfunded in (("funded", "unfunded"), ("listed_funded", "listed_unfunded")):
-            balances[funded] = row.amount(funded, currency, 0)
-            balances[unfunded] = row.amount(unfunded, currency, balances[funded])
-        for field, balance in balances.items():
-            if balance and kind and field in row and field in known and field not in rulebook.member_fields_for(kind):
-                row.refuse(field, f"a member whose kind is {kind} has no {field} contribution")
-        provider = row.flag("close_out_provider", False)
-        positions = _read_positions(row, rulebook, spellings)
-        members.append(Member(id, kind=kind, close_out_provider=provider, positions=positions, **balances))
+        values = row.declared(rulebook.member_fields.values(), currency)
+        for name in barred.get(kind, ()):
+            if values.get(name) and name in row:
+                what = f"{name} contribution" if rulebook.member_fields[name].is_money else name
+                row.refuse(name, f"a member whose kind is {kind} has no {what}")
+        members.append(Member.holding(id=id, kind=kind, **values, positions=_read_positions(row, rulebook, spellings)))
     return tuple(members)
 
 

@@ -3,10 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal, NamedTuple, Protocol
 
 from dmpsite.money import DECIMALS
-from funds.engine.books import Books
+from funds.engine import fields
+from funds.engine.books import Books, Resources
+from funds.engine.event_types import EventType
+from funds.engine.fields import Field, by_name
 from funds.engine.new_money import Source
 from funds.engine.problems import quoted
 from funds.engine.recovery.terms import Toolkit
@@ -29,11 +33,6 @@ class Stake(NamedTuple):
     funded: int
     unfunded: int
     group: str
-
-
-class EventWords(NamedTuple):
-    title: str
-    lead: str = ""  # above the form, for a type that staff enter. Others come from an award or a recovery tool.
 
 
 class Disposal(NamedTuple):
@@ -71,22 +70,6 @@ UNFUNDED = Layer("unfunded", "Members' unfunded contributions", "members", False
 ROUNDING_READING = (
     "Shares are rounded down, and the units left over go one each to the largest fractions, then to the smaller id."
 )
-AUCTION_FIELDS = ("account", "market", "product", "bids", "winner", "npv_change", "currency", "rate")
-CLOSING_EVENTS: Mapping[str, tuple[str, ...]] = {"completion": (), "recovery": ("amount",)}
-_EVENT_WORDS = {
-    "opening": EventWords("Declaration"),
-    "market": EventWords("Market result", "One day's price moves and hedging costs on the defaulter's trades."),
-    "completion": EventWords(
-        "Completion", "Ends the default. What the defaulter has left pays others back; only recoveries may follow."
-    ),
-    "recovery": EventWords(
-        "Recovery", "Money recovered from the defaulter's estate, net of the cost of recovering it."
-    ),
-    "port": EventWords("Porting"),
-    "member_default": EventWords("A member's default"),
-    "transfer_in": EventWords("From other services"),
-    "transfer_out": EventWords("To other services"),
-}
 
 
 def layer_key(resource: str) -> str:
@@ -104,7 +87,6 @@ class Rulebook(ABC):
     new_money: tuple[Source, ...] = ()  # what meets the uncovered loss in format 2, in order
     clauses: Mapping[str, str]  # a plain sentence for each label
     readings: tuple[str, ...]
-    event_words: Mapping[str, EventWords] = {}  # for the types of event that are its own
     weight_words: Mapping[str, str] = {}  # for each `weight_is` of its own that it gives to `Books.share`
 
     sizing: Method
@@ -113,17 +95,18 @@ class Rulebook(ABC):
     inventor = Inventor()
 
     # What its scenarios hold.
-    events: Mapping[str, tuple[str, ...]]  # each type's fields, without `id` and `type`
-    format_2_events: Mapping[str, tuple[str, ...]] = {}
+    events: Mapping[str, EventType]
     format_2_fields: tuple[str, ...] = ()  # at the top of the file
     market_kind: Literal["currency", "pair", "optional", ""] = ""
     products: tuple[str, ...] = ()
     portfolio_products: tuple[str, ...] = ()
     member_kinds: tuple[str, ...] = ()  # the default comes first
     defaulter_kinds: tuple[str, ...] = ()
-    member_fields: tuple[str, ...] = ("funded", "unfunded")
-    defaulter_fields: tuple[str, ...] = ("margin", "contribution")
-    capital_fields: tuple[str, ...] = ("first", "second")
+    member_fields: Mapping[str, Field] = by_name(fields.FUNDED, fields.UNFUNDED)  # each needs a default
+    bidder_flags: tuple[str, ...] = ()  # the member fields that a member needs in order to bid
+    defaulter_fields: Mapping[str, Field] = by_name(fields.MARGINS, fields.CONTRIBUTION)
+    capital_fields: Mapping[str, Field] = by_name(fields.FIRST, fields.SECOND)
+    portfolio_fields: Mapping[str, Field] = {}  # what staff enter for a portfolio, beyond what every one has
     has_client_accounts = True
     plain_loss_event = "market"  # the type for a loss outside any auction
     daily_events: tuple[str, ...] = ("market",)  # whose results go down management accounts a level at a time
@@ -153,15 +136,21 @@ class Rulebook(ABC):
         return False
 
     def open_books(self, scenario: Scenario, *, explain: bool = False) -> Books:
-        return Books(scenario, {layer.key for layer in self.layers}, explain=explain)
+        return Books(scenario, self.resources, explain=explain)
 
-    @property
+    @cached_property
+    def resources(self) -> Resources:
+        charged = [layer.key for layer in self.layers if layer.key != MARGIN.key]
+        tables = (self.defaulter_fields, self.capital_fields, self.member_fields)
+        return Resources(*([name for name in charged if name in table] for table in tables))
+
+    @cached_property
     def event_types(self) -> tuple[str, ...]:
-        return tuple(self.events)
+        return tuple(name for name, each in self.events.items() if each.format == 1)
 
-    @property
+    @cached_property
     def format_2_event_types(self) -> tuple[str, ...]:
-        return tuple(self.format_2_events)
+        return tuple(name for name, each in self.events.items() if each.format == 2)
 
     @property
     def closing_out_events(self) -> tuple[str, ...]:
@@ -172,17 +161,18 @@ class Rulebook(ABC):
     def allocates_defaulters_together(self) -> bool:
         return "other_defaulters" in self.format_2_fields
 
-    def words_for(self, type: str) -> EventWords:
-        return self.event_words.get(type) or _EVENT_WORDS.get(type) or EventWords(type.replace("_", " ").capitalize())
+    def words_for(self, type: str) -> EventType:
+        title = "Declaration" if type == "opening" else type.replace("_", " ").capitalize()
+        return self.events.get(type) or EventType(type, title)
 
     def is_entered_by_staff(self, type: str) -> bool:
         return bool(self.words_for(type).lead)
 
-    def event_fields(self, type: str, format: int = 1) -> tuple[str, ...]:
-        fields = self.events[type] if type in self.events else self.format_2_events[type]
-        if format >= 2 and "other_defaulters" in self.format_2_fields and {"account", "result"} & set(fields):
-            return (*fields, "defaulter")
-        return fields
+    def event_fields(self, type: str, format: int = 1) -> Mapping[str, Field]:
+        declared = by_name(*self.events[type].fields)
+        if format >= 2 and self.allocates_defaulters_together and declared.keys() & {"account", "result"}:
+            return by_name(*declared.values(), fields.OTHER_DEFAULTER)
+        return declared
 
     @property
     def all_layers(self) -> tuple[Layer, ...]:
@@ -206,7 +196,7 @@ class Rulebook(ABC):
     def event_types_for(self, defaulter_kind: str) -> tuple[str, ...]:
         return self.event_types
 
-    def member_fields_for(self, kind: str) -> tuple[str, ...]:
+    def member_fields_for(self, kind: str) -> Mapping[str, Field]:
         return self.member_fields
 
     def describe(self, clause: str) -> str:

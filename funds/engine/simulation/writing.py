@@ -1,27 +1,22 @@
 """Writes a run's scenario as a scenario file, from which the engine gives the same result."""
 
 from collections.abc import Mapping
-from decimal import Decimal, localcontext
 from typing import Any
 
 from dmpsite.money import plain_writer
+from funds.engine import fields as declared
+from funds.engine.fields import Field, decimal_text
 from funds.engine.rulebooks import RULEBOOKS
-from funds.engine.scenario import DEFAULTER, Event, Scenario, Weight
+from funds.engine.scenario import DEFAULTER, Event, Record, Scenario, Weight
 
 Document = dict[str, Any]
-
-
-def decimal_text(weight: Weight) -> str:
-    """Weights come from decimals, so the division ends."""
-    with localcontext(prec=100):
-        return f"{Decimal(weight.numerator) / weight.denominator:f}"
 
 
 def run_document(scenario: Scenario, title: str) -> Document:
     rules, money = RULEBOOKS[scenario.rulebook], plain_writer(scenario.currency)
 
-    def written(record: object, fields: tuple[str, ...]) -> Document:
-        values = {field: getattr(record, field) for field in fields}
+    def written(record: Record, fields: Mapping[str, Field]) -> Document:
+        values = {name: each.written(record.value(name), scenario.currency) for name, each in fields.items()}
         if "margin" in values:
             values["margin"] = {account: money(x) for account, x in values["margin"].items()}
         if "positions" in values:
@@ -29,7 +24,7 @@ def run_document(scenario: Scenario, title: str) -> Document:
                 {"market": market, "product": product, "risk": decimal_text(risk)}
                 for (market, product), risk in values["positions"].items()
             ]
-        return {field: money(x) if type(x) is int else x for field, x in values.items()}
+        return values
 
     def event(drawn: Event) -> Document:
         common = {"id": drawn.id, "type": drawn.type, "title": drawn.id.replace("-", " ").capitalize()}
@@ -37,6 +32,7 @@ def run_document(scenario: Scenario, title: str) -> Document:
             common["defaulter"] = drawn.defaulter.partition(":")[2]
         if type(drawn) is Event:
             return common | {"result": money(drawn.result)}
+        common |= declared.written(rules.event_fields(drawn.type), drawn.own, scenario.currency)
         return common | rules.inventor.written(drawn, scenario.currency)
 
     document = {
@@ -47,7 +43,9 @@ def run_document(scenario: Scenario, title: str) -> Document:
         "currency": scenario.currency,
         "defaulter": written(scenario.defaulter, rules.defaulter_fields),
         "clearing_house": written(scenario, rules.capital_fields),
-        "members": [written(member, ("id", *rules.member_fields_for(member.kind))) for member in scenario.members],
+        "members": [
+            {"id": member.id} | written(member, rules.member_fields_for(member.kind)) for member in scenario.members
+        ],
         "events": [event(drawn) for drawn in scenario.events],
     }
     if others := {party: held for party, held in scenario.defaulters.items() if party != DEFAULTER}:

@@ -128,10 +128,7 @@ def compare(
         events=tuple(portable_events(own, document)),
         second=own.second if assumed.second is None else assumed.second,
         members=tuple(_portable_member(own_rules, member) for member in own.members),
-        defaulters={
-            party: Defaulter(held.margin, held.contribution + held.agent_contribution)
-            for party, held in own.defaulters.items()
-        },
+        defaulters={party: Defaulter(held.margin, held.beyond_margin) for party, held in own.defaulters.items()},
     )
     # Where there is only a house account, each client's margin meets just what it met in the default itself.
     clients = {

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
+from funds.engine import event_types, fields
+from funds.engine.fields import by_name
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
-from funds.engine.rulebooks.base import AUCTION_FIELDS, CLOSING_EVENTS, FUNDED, UNFUNDED
+from funds.engine.rulebooks.base import FUNDED, UNFUNDED
 from funds.engine.rulebooks.lch.forexclear_sizing import FOREXCLEAR
-from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, LATER_EVENTS, Lch
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered
 from funds.engine.rulebooks.lch.terms import FOREXCLEAR_RECOVERY
 from funds.engine.scenario import Auction, Event, Member, Scenario
@@ -34,12 +36,11 @@ class ForexClear(Lch):
     default_currency = "USD"
     recovery = FOREXCLEAR_RECOVERY
     layers = (*FIRST_LAYERS, FUNDED, UNFUNDED)
-    events = {"market": RESULT_FIELDS, "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
-    format_2_events = {**FORMAT_2_EVENTS, "haircut": ("amounts",)}
+    events = by_name(event_types.MARKET, event_types.AUCTION, *LATER_EVENTS, event_types.HAIRCUT)
     new_money = (VOLUNTARY_PAYMENTS, haircuts("F9"), CLOSURE)
     market_kind = "pair"
     products = portfolio_products = ("NDF", "NDO", "forward", "option", "spot", "swap")
-    member_fields: tuple[str, ...] = ("funded", "unfunded", "positions")
+    member_fields = by_name(fields.FUNDED, fields.UNFUNDED, fields.POSITIONS)
     ranking_title = "Incentive pools"
     gains_rule = "2.7"
     payback_clause = "F12"

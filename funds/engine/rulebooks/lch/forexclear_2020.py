@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from funds.engine import fields
+from funds.engine.fields import by_name
 from funds.engine.rulebooks.lch.forexclear import MARKET, ForexClear, category
 from funds.engine.rulebooks.lch.forexclear_sizing import FOREXCLEAR_2020
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep
@@ -32,7 +34,7 @@ class LchFx2020(ForexClear):
     title = "LCH ForexClear (31 December 2020 to 26 February 2023)"
     sizing = FOREXCLEAR_2020
     member_kinds = ("both", "non-deliverable", "deliverable")
-    member_fields = ("kind", *ForexClear.member_fields)
+    member_fields = by_name(fields.KIND, *ForexClear.member_fields.values())
     tables = (MARKET, *_AUCTION_BY_CATEGORY.values())
 
     def steps(self, scenario: Scenario, event: Event) -> Iterable[Sweep | Ladder]:

@@ -1,19 +1,19 @@
 """LCH's Rates service: SwapClear and Listed Rates, which share one fund."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+from funds.engine import event_types, fields
+from funds.engine.event_types import EventType
+from funds.engine.fields import Field, by_name
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
 from funds.engine.rulebooks.base import (
-    AUCTION_FIELDS,
-    CLOSING_EVENTS,
     FUNDED,
     UNFUNDED,
-    EventWords,
     Layer,
     PositionError,
 )
 from funds.engine.rulebooks.lch.rates_sizing import RATES
-from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, LATER_EVENTS, Lch
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered
 from funds.engine.rulebooks.lch.terms import RECOVERY
 from funds.engine.scenario import Auction, Event, Member, Scenario
@@ -60,6 +60,16 @@ def _auction_table(rule: str) -> tuple[Sweep | Ladder, ...]:
 
 _AUCTION, _BASIS_AUCTION = _auction_table("2.7"), _auction_table("2.8")
 
+EXCHANGE = EventType(
+    "exchange",
+    "Exchange close-out",
+    event_types.RESULT_FIELDS,
+    "The result of closing the defaulter's listed contracts on the exchange.",
+)
+LISTED_FIELDS = (
+    Field("listed_funded", "Listed contribution", "balance", default=0),
+    Field("listed_unfunded", "Listed unfunded contribution", default=0, follows="listed_funded"),
+)
 _EVENTS_NOT_FOR_DEFAULTER = {"swapclear": "exchange", "listed": "auction"}
 _FIELDS_NOT_FOR_MEMBER = {"swapclear": ("listed_funded", "listed_unfunded"), "listed": ("funded", "unfunded")}
 
@@ -76,22 +86,16 @@ class LchRates(Lch):
         UNFUNDED,
         Layer("listed_unfunded", "Members' unfunded Listed Rates contributions", "members", False),
     )
-    events = {"market": RESULT_FIELDS, "exchange": RESULT_FIELDS, "auction": AUCTION_FIELDS, **CLOSING_EVENTS}
-    format_2_events = {**FORMAT_2_EVENTS, "haircut": ("amounts",)}
+    events = by_name(event_types.MARKET, EXCHANGE, event_types.AUCTION, *LATER_EVENTS, event_types.HAIRCUT)
     new_money = (VOLUNTARY_PAYMENTS, haircuts("CS4"), CLOSURE)
     market_kind = "currency"
     products = ("IRS", "inflation")
     portfolio_products = (*products, "basis")
     member_kinds = defaulter_kinds = ("swapclear", "listed", "joint")
-    member_fields = ("kind", "funded", "unfunded", "listed_funded", "listed_unfunded", "positions")
-    defaulter_fields = ("kind", "margin", "contribution")
+    member_fields = by_name(fields.KIND, fields.FUNDED, fields.UNFUNDED, *LISTED_FIELDS, fields.POSITIONS)
+    defaulter_fields = by_name(fields.KIND, fields.MARGINS, fields.CONTRIBUTION)
     daily_events = ("market", "exchange")
     closing_out_events = ("auction", "exchange")
-    event_words = {
-        "exchange": EventWords(
-            "Exchange close-out", "The result of closing the defaulter's listed contracts on the exchange."
-        )
-    }
     ranking_title = "Incentive pools"
     gains_rule = "2.10"
     payback_clause = "CS8"
@@ -137,6 +141,6 @@ class LchRates(Lch):
         barred = _EVENTS_NOT_FOR_DEFAULTER.get(defaulter_kind or self.defaulter_kinds[0])
         return tuple(type for type in self.event_types if type != barred)
 
-    def member_fields_for(self, kind: str) -> tuple[str, ...]:
+    def member_fields_for(self, kind: str) -> Mapping[str, Field]:
         barred = _FIELDS_NOT_FOR_MEMBER.get(kind or self.member_kinds[0], ())
-        return tuple(field for field in self.member_fields if field not in barred)
+        return {name: field for name, field in self.member_fields.items() if name not in barred}

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 
+from funds.engine import event_types, fields
+from funds.engine.event_types import EventType
+from funds.engine.fields import Field, by_name
 from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, Source
-from funds.engine.rulebooks.base import CLOSING_EVENTS, CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Disposal, Layer
+from funds.engine.rulebooks.base import CONTRIBUTION, FUNDED, MARGIN, UNFUNDED, Disposal, Layer
 from funds.engine.rulebooks.lch.repoclear_sizing import REPOCLEAR
-from funds.engine.rulebooks.lch.rulebook import CAPPED_AMOUNT, FORMAT_2_EVENTS, RESULT_FIELDS, Lch
+from funds.engine.rulebooks.lch.rulebook import CAPPED_AMOUNT, LATER_EVENTS, Lch
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep
 from funds.engine.rulebooks.lch.terms import REPOCLEAR_RECOVERY
 from funds.engine.scenario import Event, Scenario
@@ -32,8 +35,12 @@ class LchRepo(Lch):
         caveat,
         "Completion and recoveries follow the order of the Rates service, and carry its label, CS8.",
     )
-    events = {"market": RESULT_FIELDS, "sale": RESULT_FIELDS, **CLOSING_EVENTS}
-    format_2_events = {**FORMAT_2_EVENTS, "loss_distribution": ("amounts",)}
+    events = by_name(
+        event_types.MARKET,
+        EventType("sale", "Sale", event_types.RESULT_FIELDS),
+        *LATER_EVENTS,
+        event_types.payment("loss_distribution", "Loss distribution"),
+    )
     new_money = (
         VOLUNTARY_PAYMENTS,
         Source(
@@ -44,7 +51,9 @@ class LchRepo(Lch):
         ),
         CLOSURE,
     )
-    defaulter_fields = ("margin", "contribution", "agent_contribution")
+    defaulter_fields = by_name(
+        fields.MARGINS, fields.CONTRIBUTION, Field("agent_contribution", "Agents' resources", default=0)
+    )
     auction_formats = ("shares",)
     auction_event = "sale"
     disposal = Disposal("sale", "Direct sale", is_sale=True)

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
+from funds.engine import event_types, fields
 from funds.engine.books import Books
+from funds.engine.fields import by_name
 from funds.engine.new_money import USE_READING
 from funds.engine.rulebooks.base import CONTRIBUTION, MARGIN, ROUNDING_READING, Layer, Rulebook, Stake
 from funds.engine.rulebooks.lch.comparison import COMPARISON
@@ -16,15 +18,14 @@ from funds.engine.scenario import Event, Member, Scenario, Weight
 CAPPED_AMOUNT = Layer("first", "Clearing house's Capped Amount", "clearing_house", True)
 OTHER_SERVICES = Layer("other_services", "Defaulter's surplus from its other services", "defaulter", True)
 FIRST_LAYERS = (MARGIN, CONTRIBUTION, CAPPED_AMOUNT)
-RESULT_FIELDS = ("account", "result")
-FORMAT_2_EVENTS = {
-    "member_default": ("member",),
-    "port": ("account",),
-    "transfer_in": ("margin", "contribution"),
-    "transfer_out": ("margin", "contribution"),
-    "voluntary_payment": ("amounts",),
-    "closure": ("amounts",),
-}
+LATER_EVENTS = (
+    *event_types.CLOSING,
+    event_types.MEMBER_DEFAULT,
+    event_types.PORT,
+    *event_types.TRANSFERS,
+    event_types.VOLUNTARY_PAYMENT,
+    event_types.CLOSURE,
+)
 
 _RULE_15 = {
     "15(a)": "The defaulter's margin meets a loss first, and is credited with gains that refund nobody.",
@@ -48,7 +49,7 @@ class Lch(Rulebook):
         "Each has a quarter of its risk in this portfolio's market and product. A bid further below the winner "
         "than theirs would be charged sooner."
     )
-    capital_fields = ("first",)
+    capital_fields = by_name(fields.FIRST)
     format_2_fields = ("management_accounts",)
     unfunded_renews_each_default = True
     readings: tuple[str, ...] = (

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from funds.engine.rulebooks.comparing import SECOND_CAPITAL, Assumptions, Comparison, Need, Sale, common_fields
-from funds.engine.scenario import Bidding, Bucket, BucketAuction, Event, Scenario
+from funds.engine.rulebooks.nasdaq.declarations import Bucket, BucketAuction
+from funds.engine.scenario import Bidding, Event, Scenario
 from funds.engine.split import split
 
 _NEEDS = {

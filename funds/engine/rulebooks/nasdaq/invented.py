@@ -5,8 +5,9 @@ from random import Random
 
 from dmpsite.money import plain
 from funds.engine.rulebooks.inventing import OWN, RIVALS, Document, Inventor, Known, rival_bidding, written_bids
+from funds.engine.rulebooks.nasdaq.declarations import PROVIDER, Bucket, BucketAuction
 from funds.engine.rulebooks.nasdaq.tiers import TIERS
-from funds.engine.scenario import Auction, Bidding, Bucket, BucketAuction, Event, Scenario
+from funds.engine.scenario import Auction, Bidding, Event, Scenario
 
 
 class NasdaqInventor(Inventor):
@@ -14,7 +15,7 @@ class NasdaqInventor(Inventor):
     replays_default = True
 
     def early_events(self, rng: Random, scenario: Scenario, first: int, second: int, own: int) -> list[Document]:
-        providers = sorted(member.id for member in scenario.survivors if member.close_out_provider)
+        providers = sorted(member.id for member in scenario.survivors if member.value(PROVIDER.name))
         hedgers = rng.sample(providers, min(len(providers), 2))
         hedges = [{"member": member, "margin": plain(own // 10, scenario.currency)} for member in hedgers]
         return [

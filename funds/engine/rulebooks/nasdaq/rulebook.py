@@ -1,18 +1,19 @@
 """Nasdaq Clearing."""
 
+from funds.engine import fields
 from funds.engine.books import Books
+from funds.engine.fields import by_name
 from funds.engine.rulebooks.base import (
-    CLOSING_EVENTS,
     CONTRIBUTION,
     FUNDED,
     MARGIN,
     ROUNDING_READING,
-    EventWords,
     Layer,
     Rulebook,
 )
 from funds.engine.rulebooks.nasdaq import waterfall
 from funds.engine.rulebooks.nasdaq.comparison import COMPARISON
+from funds.engine.rulebooks.nasdaq.declarations import EVENTS, PORTFOLIO_BUCKETS, PROVIDER
 from funds.engine.rulebooks.nasdaq.invented import NasdaqInventor
 from funds.engine.rulebooks.nasdaq.recovery import RECOVERY
 from funds.engine.rulebooks.nasdaq.sizing import NASDAQ
@@ -59,23 +60,11 @@ class Nasdaq(Rulebook):
         "What 6.1 moves between the defaulter's services counts from the start of the default, whenever it is "
         "recorded. A service's net gain is shared with the collateral.",
     )
-    events = {
-        "market": ("account", "result"),
-        "hedge": ("hedges", "margin_after", "result"),
-        "close_out": ("margin_before", "margin_after", "result"),
-        "bucket_auction": ("margin", "buckets", "bids", "winner", "npv_change"),
-        **CLOSING_EVENTS,
-    }
-    format_2_events = {
-        "member_default": ("member",),
-        "replenishment": ("amounts", "first", "second"),
-        "cash_call": ("amounts", "first", "second"),
-        "closure": ("amounts",),
-        "transfer_in": ("margin", "contribution"),
-        "transfer_out": ("margin", "contribution"),
-    }
+    events = EVENTS
+    portfolio_fields = by_name(PORTFOLIO_BUCKETS)
     new_money = waterfall.NEW_MONEY
-    member_fields = ("funded", "unfunded", "close_out_provider")
+    member_fields = by_name(fields.FUNDED, fields.UNFUNDED, PROVIDER)
+    bidder_flags = (PROVIDER.name,)
     has_client_accounts = False
     auction_formats = ("buckets",)
     auction_event = "bucket_auction"
@@ -89,14 +78,9 @@ class Nasdaq(Rulebook):
         "earned, and all of its junior part can still be earned. The bidding firms have earned about as much."
     )
     weight_words = {"tier": "the part of the contribution in this tier"}
-    event_words = {
-        "hedge": EventWords("Hedges", "Hedges made with close-out providers, which earn them a place in tier 1."),
-        "close_out": EventWords("Close-out", "Risk reduced outside hedging and auctions. Nobody earns a tier by it."),
-        "bucket_auction": EventWords("Auction"),
-    }
 
     def bar_to_bidding(self, member: Member, product: str) -> str:
-        return "" if member.close_out_provider else "only a close_out_provider may hedge or bid"
+        return "" if member.value(PROVIDER.name) else "only a close_out_provider may hedge or bid"
 
     def run(self, scenario: Scenario, books: Books) -> None:
         waterfall.run(self, scenario, books)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from math import lcm
 
-from funds.engine.scenario import Bidding, BucketAuction, CloseOut, Hedge, Scenario
+from funds.engine.rulebooks.nasdaq.declarations import BucketAuction, CloseOut, Hedge
+from funds.engine.scenario import Bidding, Scenario
 from funds.engine.split import split
 
 TIERS = ("Junior", "Tier 3", "Tier 2", "Tier 1")  # in the order in which they pay

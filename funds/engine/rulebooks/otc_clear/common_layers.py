@@ -25,7 +25,7 @@ class Batch:
         self.scenario, self.books = scenario, books
         self.portfolios = {portfolio.id: portfolio for portfolio in portfolios}
         self.losses = dict.fromkeys(self.portfolios, 0)  # what each is still short
-        self._raps = whole_weights({key: portfolio.rap for key, portfolio in self.portfolios.items()})
+        self._raps = whole_weights({key: portfolio.own["rap"] for key, portfolio in self.portfolios.items()})
         self._holders: dict[str, set[str]] = {}
 
     def use_holder(self, clause: str, party: str, resource: str) -> None:
@@ -99,7 +99,7 @@ class Batch:
             return [_Tranche("", "Single", parts)]
         holders, prices = self._holders_of(portfolio.product), portfolio.bidding.prices
         best = portfolio.bidding.winning_price
-        poor = best - portfolio.riskiness
+        poor = best - portfolio.own["riskiness"]
         junior: dict[str, int] = {}
         middle: dict[str, int] = {}
         senior: dict[str, int] = {}

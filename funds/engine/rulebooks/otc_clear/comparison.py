@@ -33,9 +33,11 @@ class _Tranches(comparing.Comparison):
                 return event
             terms = {"rap": assumed.raps[event.id], "margin_share": assumed.margin_shares[event.id]}
             if not event.bidding.winner:
-                return Portfolio(**common_fields(event, "termination") | terms)
+                return Portfolio.holding(**common_fields(event, "termination") | terms)
             where = {"market": "", "product": event.pool, "currency": scenario.currency, "bidding": event.bidding}
-            return Auction(**common_fields(event, "auction") | terms | where, riskiness=assumed.thresholds[event.id])
+            return Auction.holding(
+                **common_fields(event, "auction") | terms | where, riskiness=assumed.thresholds[event.id]
+            )
 
         members = comparing.positioned_members(scenario, assumed)
         return replace(scenario, members=members, events=tuple(map(translated, scenario.events)))

@@ -4,9 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from random import Random
 
-from dmpsite.money import plain
 from funds.engine.rulebooks.inventing import Document, Inventor, Known
 from funds.engine.scenario import Auction, Event, Portfolio, Scenario
+
+
+def _terms(rap: int, riskiness: int = 0) -> Document:
+    return {"rap": rap, "margin_share": 1, "riskiness": riskiness}
 
 
 class OtcClearInventor(Inventor):
@@ -20,13 +23,8 @@ class OtcClearInventor(Inventor):
         return {"rap": str(rng.randint(25, 40)), "margin_share": str(rng.randint(25, 40)), "riskiness": loss // 6}
 
     def simulated(self, auctions: Sequence[Auction], threshold_percent: int) -> Sequence[Event]:
-        return [replace(auction, riskiness=-auction.result * threshold_percent // 100) for auction in auctions]
-
-    def written(self, event: Event, currency: str) -> Document:
-        assert isinstance(event, Auction)
-        terms = {"rap": "1", "margin_share": "1", "riskiness": plain(event.riskiness, currency)}
-        return terms | super().written(event, currency)
+        return [replace(auction, own=_terms(1, -auction.result * threshold_percent // 100)) for auction in auctions]
 
     def outlook_events(self, sale: Auction, known: Known) -> tuple[Event, ...]:
-        sale, rest = replace(sale, riskiness=known.threshold, rap=max(known.rap, 1)), 10_000 - known.rap
-        return (sale, Portfolio(id="rest", type="termination", rap=rest)) if rest > 0 else (sale,)
+        sale, rest = replace(sale, own=_terms(max(known.rap, 1), known.threshold)), 10_000 - known.rap
+        return (sale, Portfolio(id="rest", type="termination", own=_terms(rest))) if rest > 0 else (sale,)

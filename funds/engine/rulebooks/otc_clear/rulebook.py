@@ -1,22 +1,22 @@
 """HKEX OTC Clear."""
 
+from funds.engine import fields
 from funds.engine.books import Books
+from funds.engine.fields import by_name
 from funds.engine.new_money import USE_READING
 from funds.engine.rulebooks.base import (
-    AUCTION_FIELDS,
-    CLOSING_EVENTS,
     CONTRIBUTION,
     FUNDED,
     MARGIN,
     ROUNDING_READING,
     UNFUNDED,
     Disposal,
-    EventWords,
     Layer,
     Rulebook,
 )
 from funds.engine.rulebooks.otc_clear import waterfall
 from funds.engine.rulebooks.otc_clear.comparison import COMPARISON
+from funds.engine.rulebooks.otc_clear.declarations import EVENTS, PORTFOLIO_FIELDS
 from funds.engine.rulebooks.otc_clear.invented import OtcClearInventor
 from funds.engine.rulebooks.otc_clear.recovery import RECOVERY
 from funds.engine.scenario import Scenario
@@ -76,29 +76,12 @@ class OtcClear(Rulebook):
         "With several defaulters, each one's contribution meets its own losses first. The excess of all is then used "
         "pro rata, for losses outside the portfolios and then for the portfolios, and all portfolios form one batch.",
     )
-    events = {
-        "general": ("result",),
-        "unpaid": ("account", "result"),
-        "auction": (*AUCTION_FIELDS, "costs", "rap", "margin_share", "riskiness"),
-        "termination": ("account", "result", "rap", "margin_share"),
-        **CLOSING_EVENTS,
-    }
-    format_2_events = {
-        "member_default": ("member",),
-        "port": ("account",),
-        "voluntary_payment": ("amounts",),
-        "haircut": ("amounts",),
-        "closure": ("amounts",),
-    }
+    events, portfolio_fields = EVENTS, PORTFOLIO_FIELDS
     format_2_fields = ("other_defaulters",)
     new_money = waterfall.NEW_MONEY
     market_kind = "optional"
-    member_fields = ("funded", "unfunded", "positions")
+    member_fields = by_name(fields.FUNDED, fields.UNFUNDED, fields.POSITIONS)
     plain_loss_event = "general"
-    event_words = {
-        "general": EventWords("General loss", "A cost of the default that belongs to no portfolio."),
-        "unpaid": EventWords("Unpaid amount", "An amount due from one of the defaulter's accounts, or due to it."),
-    }
     weight_words = {"part": "what is left of this portfolio's part of the balance"}
     disposal = Disposal("termination", "Termination", is_sale=False)
     ranking_title = "Tranches"

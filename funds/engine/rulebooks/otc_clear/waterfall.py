@@ -117,7 +117,7 @@ class _Estate:
         self.debts.append(_Debt(books.event, clause, books.draw(clause, self.party, "contribution", loss)))
 
     def _meet_portfolio_losses(self, account: str, losses: dict[str, int]) -> dict[str, int]:
-        weights = {portfolio: self.batch.portfolios[portfolio].margin_share for portfolio in losses}
+        weights = {portfolio: self.batch.portfolios[portfolio].own["margin_share"] for portfolio in losses}
         self._pay(account, losses, split(self.margin[account], weights).shares)
         self._spread(account, losses)
         return losses
