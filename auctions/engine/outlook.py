@@ -12,7 +12,6 @@ from funds.engine import DEFAULTER, HOUSE, Event, Member, Rulebook, Scenario, al
 from funds.engine.rulebooks.inventing import OWN, RIVALS, Holding, Known, rival_bidding
 from funds.engine.scenario import Auction, Bidding, Defaulter, Weight
 
-_FUNDED, _UNFUNDED = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")
 # Where the lines are worked out, in thousandths of a layer. Bidding matters most early in each.
 _INTO_FUNDED, _INTO_UNFUNDED = (0, 25, 50, 100, 150, 200, 250, 350, 500, 750, 1000), (50, 150, 250, 1000)
 
@@ -32,7 +31,7 @@ def _balances(known: Known, holdings: tuple[tuple[str, Holding], ...]) -> dict[s
 
 def _stand_in(known: Known) -> Scenario:
     rules, totals, own = known.rules, _balances(known, known.layers), _balances(known, known.own)
-    mine = {resource: own.get(resource, 0) for resource in (*_FUNDED, *_UNFUNDED)}
+    mine = {resource: own.get(resource, 0) for resource in (*rules.funded_resources, *rules.unfunded_resources)}
     members = [_member(rules, OWN, mine, known.kind, dict(known.positions))]
     kind = max(rules.member_kinds, key=lambda kind: len(rules.member_fields_for(kind)), default="")
     positions: dict[tuple[str, str], Weight] = {(known.market, known.product): 1, ("elsewhere", "other"): 3}
@@ -67,13 +66,8 @@ def _events(known: Known, loss: int, bidding: Bidding) -> tuple[Event, ...]:
 
 
 def _losses(known: Known, scenario: Scenario) -> list[int]:
-    funded = sum(member.funded + member.listed_funded for member in scenario.members)
-    unfunded = sum(member.unfunded + member.listed_unfunded for member in scenario.members)
-    start = (
-        scenario.defaulter.contribution
-        + scenario.first
-        - (known.net_loss if known.rules.inventor.replays_default else 0)
-    )
+    funded, unfunded = map(sum, zip(*map(known.rules.contributions_of, scenario.members), strict=True))
+    start = scenario.defaulter.contribution + scenario.first - known.net_loss * known.rules.inventor.replays_default
     losses = {0, *(start + funded * part // 1000 for part in _INTO_FUNDED)}
     losses |= {start + funded + scenario.second + unfunded * part // 1000 for part in (0, *_INTO_UNFUNDED)}
     return sorted(loss for loss in losses if loss >= 0)

@@ -11,8 +11,8 @@ from funds.engine import (
     DEFAULTER,
     Result,
     Rulebook,
-    Step,
     Transfer,
+    WaterfallStep,
     is_defaulter,
     layer_key,
     rulebook_version,
@@ -90,7 +90,7 @@ class Outcome:
     borne: Holdings
     remaining: Holdings
     tiers: dict[str, dict[str, int]]
-    steps: list[Step]
+    steps: list[WaterfallStep]
     transfers: list[Transfer]
     names: Mapping[str, str]  # of the members in `borne`, `remaining` and `tiers`
 
@@ -186,7 +186,7 @@ def mask(
         borne=visible(summary["borne"]),
         remaining=visible(summary["remaining"]),
         tiers={member: dict(tiers) for member, tiers in visible(summary["tiers"]).items()},
-        steps=[Step(*step) for step in summary["steps"]] if parties is None else [],
+        steps=[WaterfallStep(*step) for step in summary["steps"]] if parties is None else [],
         transfers=[Transfer(*transfer) for transfer in summary["transfers"]] if parties is None else [],
         names=visible(dict(names)),
     )

@@ -7,7 +7,7 @@ from funds.engine.allocation import UnbalancedError, allocate
 from funds.engine.checkpoint import Checkpoint
 from funds.engine.problems import Problem, ScenarioError
 from funds.engine.reading import load_scenario, parse_scenario, read_document
-from funds.engine.result import Line, Movement, Result, Step, Transfer, result_document
+from funds.engine.result import Line, Movement, Result, Transfer, WaterfallStep, result_document
 from funds.engine.rulebooks import RULEBOOKS, rulebook_version
 from funds.engine.rulebooks.base import Layer, Rulebook, Stake, layer_key
 from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Event, Member, Scenario, is_defaulter
@@ -32,9 +32,9 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "Stake",
-    "Step",
     "Transfer",
     "UnbalancedError",
+    "WaterfallStep",
     "allocate",
     "is_defaulter",
     "json_schema",

@@ -19,7 +19,7 @@ class Attribution(NamedTuple):
     is_client: bool  # a margin account, at the bottom of the tree
 
 
-def attribute(scenario: Scenario, event: Event, daily_events: Container[str] = ()) -> dict[str, int]:
+def attribute(scenario: Scenario, event: Event, daily_events: Container[str]) -> dict[str, int]:
     """The result by account, in id order. Every account that the event concerns is there, even with nothing."""
     lines = working(scenario.management_accounts, event.account, event.result, daily=event.type in daily_events)
     return dict(sorted((line.account, line.amount) for line in lines if line.is_client))

@@ -4,14 +4,12 @@ from collections.abc import Collection, Iterable, Mapping
 from copy import copy
 from typing import Any, NamedTuple
 
-from funds.engine.result import Holdings, Movement, Posting, Step, Transfer
+from funds.engine.result import Holdings, Movement, Posting, Transfer, WaterfallStep
 from funds.engine.scenario import CLEARING_HOUSE, Event, Record, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
 from funds.engine.working import Working, draw_working, split_workings
 
 Balances = dict[str, dict[str, int]]  # by resource, then by party
-
-MEMBER_RESOURCES = ("funded", "listed_funded", "unfunded", "listed_unfunded")
 
 
 class Resources(NamedTuple):
@@ -49,7 +47,7 @@ class Books:
         self.postings: list[Posting] = []
         self.movements: list[Movement] = []
         self.transfers: list[Transfer] = []
-        self.steps: list[Step] = []
+        self.steps: list[WaterfallStep] = []
         self.tiers: dict[str, dict[str, int]] = {}
         self.opening = _opening_balances(scenario, resources)
         self.paid_in, self.balances = _copied(self.opening), _copied(self.opening)

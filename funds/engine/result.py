@@ -30,7 +30,7 @@ class Posting(NamedTuple):
     workings: Mapping[str, Working]  # empty unless explained
 
 
-class Step(NamedTuple):
+class WaterfallStep(NamedTuple):
     """One rung, tranche or tier: what stood in it and what was taken. Only staff may see it."""
 
     event: str | None
@@ -73,7 +73,7 @@ class Result:
     remaining: Holdings  # opening + movements − borne
     movements: list[Movement]
     transfers: list[Transfer]
-    steps: list[Step]
+    steps: list[WaterfallStep]
     tiers: dict[str, dict[str, int]]
 
     @cached_property
@@ -92,7 +92,7 @@ def result_document(result: Result, *, explain: bool = False) -> dict[str, Any]:
     def written(holdings: Holdings) -> dict[str, dict[str, str]]:
         return {party: {key: text(x) for key, x in holdings[party].items()} for party in sorted(holdings)}
 
-    def records(rows: list[Step] | list[Transfer] | list[Movement]) -> list[dict[str, Any]]:
+    def records(rows: list[WaterfallStep] | list[Transfer] | list[Movement]) -> list[dict[str, Any]]:
         return [{key: text(x) if isinstance(x, int) else x for key, x in row._asdict().items()} for row in rows]
 
     lines: list[dict[str, Any]] = [

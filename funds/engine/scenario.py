@@ -1,7 +1,7 @@
 """A checked scenario: everything that decides who pays for a default. Amounts are minor units of `currency`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cache
 from typing import Any, Self
@@ -38,6 +38,10 @@ class Record:
         known = _attributes(cls)  # type: ignore[arg-type]
         own = {name: values.pop(name) for name in tuple(values) if name not in known}
         return cls(**values, own=own)
+
+    def with_values(self, **values: Any) -> Self:
+        own = {name: values.pop(name) for name in values.keys() - _attributes(type(self))}
+        return replace(self, **values, own={**self.own, **own})
 
     def value(self, name: str) -> Any:
         """Return a field's value. One that was never given, as in another rulebook's scenario, is 0."""

@@ -8,7 +8,7 @@ from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web import charts
 from funds.core.charts.waterfall import LinkTo
 from funds.core.summary import Outcome, layer_titles, resource_title
-from funds.engine import Step
+from funds.engine import WaterfallStep
 
 MOST_BARS = 30
 
@@ -72,22 +72,22 @@ def _stacked(
     )
 
 
-def steps_by_event(outcome: Outcome) -> dict[str, list[Step]]:
+def steps_by_event(outcome: Outcome) -> dict[str, list[WaterfallStep]]:
     grouped = defaultdict(list)
     for step in outcome.steps:
         grouped[step.event or ""].append(step)
     return dict(grouped)
 
 
-def rungs(outcome: Outcome, event: str, steps: Sequence[Step], link: LinkTo) -> charts.Chart:
+def rungs(outcome: Outcome, event: str, steps: Sequence[WaterfallStep], link: LinkTo) -> charts.Chart:
     """Return a chart of used against available for one auction's pool, one portfolio's tranches, or the tiers."""
 
-    def place(step: Step) -> str:
+    def place(step: WaterfallStep) -> str:
         return ", ".join(
             filter(None, (step.resource.replace("_", " ").capitalize(), step.group.lower(), step.rung.lower()))
         )
 
-    def url(step: Step) -> str:
+    def url(step: WaterfallStep) -> str:
         return link(event=event, clause=step.clause, layer=step.resource)
 
     columns = [

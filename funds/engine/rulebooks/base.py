@@ -145,6 +145,18 @@ class Rulebook(ABC):
         return Resources(*([name for name in charged if name in table] for table in tables))
 
     @cached_property
+    def funded_resources(self) -> tuple[str, ...]:
+        return tuple(layer.key for layer in self.layers if layer.party == "members" and layer.prefunded)
+
+    @cached_property
+    def unfunded_resources(self) -> tuple[str, ...]:
+        return tuple(layer.key for layer in self.layers if layer.party == "members" and not layer.prefunded)
+
+    def contributions_of(self, member: Member) -> tuple[int, int]:
+        """Return the total of the member's funded contributions, and that of its unfunded ones."""
+        return sum(map(member.value, self.funded_resources)), sum(map(member.value, self.unfunded_resources))
+
+    @cached_property
     def event_types(self) -> tuple[str, ...]:
         return tuple(name for name, each in self.events.items() if each.format == 1)
 

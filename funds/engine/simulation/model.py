@@ -126,7 +126,7 @@ class Model:
         for id, loss in failures:
             member = self.members[id]
             kind = member.kind if self.rules.defaulter_kinds else ""
-            held = Defaulter({HOUSE: 0}, member.funded + member.listed_funded, kind=kind)
+            held = Defaulter({HOUSE: 0}, self.rules.contributions_of(member)[0], kind=kind)
             party = f"{DEFAULTER}:second" if together and scenarios else DEFAULTER
             drawn = tuple(self._events(rng, loss, held, sorted(member.positions), gone, party))
             if party == DEFAULTER:

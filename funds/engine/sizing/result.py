@@ -33,7 +33,7 @@ class Part:
     """One separately rounded part of a contribution. Its steps hold no other member's figure."""
 
     label: str
-    resource: Literal["funded", "listed_funded"]
+    resource: str
     amount: int
     steps: tuple[SizingStep, ...]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Literal
 
 from funds.engine.sizing.inputs import Member
 from funds.engine.sizing.result import Part, SizingStep
@@ -61,7 +60,7 @@ class Working:
     def at_least(self, minimum: int) -> None:
         self.add("Raised to the minimum", max(0, minimum - self.amount))
 
-    def finish(self, label: str, unit: int, resource: Literal["funded", "listed_funded"] = "funded") -> Part:
+    def finish(self, label: str, unit: int, resource: str = "funded") -> Part:
         self.add("Rounded up", -self.amount % unit if unit else 0)
         return Part(label, resource, self.amount, (*self.steps, SizingStep(label, self.amount)))
 

@@ -1,12 +1,11 @@
 """What sandboxes, comparisons and simulations all need to know about scenarios and results."""
 
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterable
 
-from funds.engine.books import MEMBER_RESOURCES
 from funds.engine.result import Holdings, Result
 from funds.engine.rulebooks.base import Rulebook, layer_key
-from funds.engine.scenario import CLEARING_HOUSE, Scenario
+from funds.engine.scenario import CLEARING_HOUSE, Member, Scenario
 
 UNCOVERED = "uncovered"
 CLOSING_TYPES = ("completion", "recovery")
@@ -22,17 +21,11 @@ def by_layer(holdings: Holdings) -> Counter[str]:
 
 def left_after(rules: Rulebook, scenario: Scenario, result: Result) -> Scenario:
     """The balances with which the next default of the same period opens."""
-    renews = rules.unfunded_renews_each_default
-    carried = [resource for resource in MEMBER_RESOURCES if not (renews and "unfunded" in resource)]
-    members = []
-    for member in scenario.members:
-        borne = result.borne.get(member.id, {})
-        left = {resource: getattr(member, resource) - borne[resource] for resource in carried if resource in borne}
-        members.append(replace(member, **left) if left else member)
-    capital = result.borne.get(CLEARING_HOUSE, {})
-    return replace(
-        scenario,
-        members=tuple(members),
-        first=scenario.first - capital.get("first", 0),
-        second=scenario.second - capital.get("second", 0),
-    )
+    carried = (*rules.funded_resources, *(() if rules.unfunded_renews_each_default else rules.unfunded_resources))
+
+    def left(holder: Member | Scenario, party: str, resources: Iterable[str]) -> dict[str, int]:
+        borne = result.borne.get(party, {})
+        return {resource: holder.value(resource) - borne[resource] for resource in resources if resource in borne}
+
+    members = [m.with_values(**less) if (less := left(m, m.id, carried)) else m for m in scenario.members]
+    return scenario.with_values(members=tuple(members), **left(scenario, CLEARING_HOUSE, rules.capital_fields))

@@ -184,8 +184,7 @@ def _portable_member(rules: Rulebook, member: Member) -> Member:
     for (market, product), risk in member.positions.items():
         pool = ("", rules.pool_label(market, product))
         risks[pool] = risks.get(pool, 0) + (1 if unweighted else risk)
-    funded, unfunded = member.funded + member.listed_funded, member.unfunded + member.listed_unfunded
-    return Member(member.id, funded, unfunded, positions=risks)
+    return Member(member.id, *rules.contributions_of(member), positions=risks)
 
 
 def _one_by_one(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:

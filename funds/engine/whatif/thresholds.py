@@ -69,7 +69,7 @@ class LossPath:
         for member in self.scenario.members:
             if held := result.borne.get(member.id):
                 borne["member", member.id] = sum(held.values())
-                borne["funded", member.id] = held.get("funded", 0) + held.get("listed_funded", 0)
+                borne["funded", member.id] = sum(held.get(key, 0) for key in self.rules.funded_resources)
         return borne
 
     def past_everything(self) -> int:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from dmpsite.money import Money
 from funds.engine import new_money, payback
 from funds.engine.accounts import attribute
-from funds.engine.books import MEMBER_RESOURCES, Books
+from funds.engine.books import Books
 from funds.engine.problems import refusal
-from funds.engine.result import Step
+from funds.engine.result import WaterfallStep
 from funds.engine.rulebooks.lch.steps import GAIN_STEPS, RUNGS, Ladder, Sweep
 from funds.engine.scenario import (
     CLEARING_HOUSE,
@@ -48,7 +48,8 @@ class Waterfall:
         # Members' charges not yet refunded, by sort of loss and resource.
         self.charges: dict[tuple[str, str], dict[str, int]] = defaultdict(lambda: defaultdict(int))
         self.haircutting = False
-        self.payback_order = (*new_money.payback_levels(rulebook.new_money), MEMBER_RESOURCES, ("first",))
+        members = (*rulebook.funded_resources, *rulebook.unfunded_resources)
+        self.payback_order = (*new_money.payback_levels(rulebook.new_money), members, ("first",))
         self._pools: dict[tuple[str, str], dict[str, Ratios]] = {}
         self._ratios: list[dict[str, Fraction]] = []
 
@@ -158,7 +159,9 @@ class Waterfall:
             used = sum(shares.values())
             if books.explain:
                 self._explain_stakes(ladder, ratios, shares)
-                books.steps.append(Step(auction.id, clause, resource, ladder.group, rung, sum(caps.values()), used))
+                books.steps.append(
+                    WaterfallStep(auction.id, clause, resource, ladder.group, rung, sum(caps.values()), used)
+                )
             loss -= used
             yield shares
 

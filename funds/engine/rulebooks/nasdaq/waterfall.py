@@ -8,7 +8,7 @@ from dmpsite.money import Money
 from funds.engine import new_money, payback
 from funds.engine.books import Books, only
 from funds.engine.problems import refusal
-from funds.engine.result import Step
+from funds.engine.result import WaterfallStep
 from funds.engine.rulebooks.base import (
     Rulebook,
 )
@@ -112,7 +112,9 @@ class _Waterfall:
             used = self._charge_members("6.3", "funded", loss, parts, "tier", tier=tier)
             loss -= used
             if books.explain:
-                books.steps.append(Step(None, "6.3", "funded", "", tier, sum(self._caps(tier, parts).values()), used))
+                books.steps.append(
+                    WaterfallStep(None, "6.3", "funded", "", tier, sum(self._caps(tier, parts).values()), used)
+                )
         books.tiers = tiers if books.explain else {}
         return loss
 

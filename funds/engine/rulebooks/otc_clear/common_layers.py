@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from funds.engine.books import Books, only
-from funds.engine.result import Step, Transfer
+from funds.engine.result import Transfer, WaterfallStep
 from funds.engine.scenario import Auction, Portfolio, Scenario
 from funds.engine.split import pro_rata, split, whole_weights
 
@@ -65,7 +65,9 @@ class Batch:
         self._use_layer(resource, {key: sum(own) for key, own in sizes.items()}, draw)
         for key, own in tranches.items() if books.explain else ():
             for (suffix, name, left), size in zip(own, sizes[key], strict=True):
-                books.steps.append(Step(key, clause + suffix, resource, "", name, size, size - sum(left.values())))
+                books.steps.append(
+                    WaterfallStep(key, clause + suffix, resource, "", name, size, size - sum(left.values()))
+                )
 
     def _use_layer(self, resource: str, sizes: Mapping[str, int], draw: Draw) -> None:
         """Each portfolio draws on its own parts, and then the surplus moves."""

@@ -93,7 +93,7 @@ class _Estate:
         inside: dict[str, dict[str, int]] = defaultdict(dict)
         for event in self.events:
             self.books.event = event.id
-            for account, part in attribute(self.scenario, event).items():
+            for account, part in attribute(self.scenario, event, daily_events=()).items():
                 self.books.credit("1914(1)", self.party, margin_resource(account), max(part, 0))
                 if isinstance(event, Portfolio):
                     inside[account][event.id] = max(-part, 0)
