@@ -1,6 +1,6 @@
-from django.apps import AppConfig
+from dmpsite import extension_points
 
 
-class AuctionsConfig(AppConfig):
+class AuctionsConfig(extension_points.ExtendedApp):
     name = "auctions.core"
     label = "auctions"  # signed audit heads store it

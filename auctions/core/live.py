@@ -17,12 +17,7 @@ from auctions.core.services import common
 from auctions.core.views.rounds import shared_frame
 from dmpsite.accounts.models import User
 from dmpsite.db.sets import Ids, Texts
-from dmpsite.web.push.slots import (
-    ACTS,
-    AFTER_ANY_ENTRY,
-    AUDITED,
-    EACH_SECOND,
-    GRANTS,
+from dmpsite.web.push.subjects import (
     Act,
     Part,
     Readers,
@@ -82,7 +77,6 @@ def _managers(round_id: int) -> Readers:
     return common.managers(_round(round_id))
 
 
-@AUDITED.add()
 def portfolios_and_rounds() -> Iterator[Subject]:
     for pk, *facts in Portfolio.objects.values_list("pk", "version", "state"):
         yield Subject(("portfolio", pk), facts, partial(_portfolio_readers, pk))
@@ -99,7 +93,6 @@ def _draw(part: str, round_id: int) -> str:
         return render_to_string(f"auctions/core/parts/round_{part}.html", context, request)
 
 
-@EACH_SECOND.add()
 def rounds_under_way(now: datetime) -> Iterator[Subject | Part]:
     """Yield active rounds' subjects and parts. Last-second extensions and messages reach all, so redraw no page."""
     messages = Broadcast.objects.filter(round=OuterRef("pk")).order_by().values("round").annotate(count=Count("pk"))
@@ -122,7 +115,6 @@ def _draw_count(round_id: int) -> str:
     return render_to_string("auctions/core/parts/round_count.html", {"round": round, **counts})
 
 
-@AFTER_ANY_ENTRY.add()
 def counts_of_bids() -> Iterator[Part]:
     """Yield each open round's count of bids as a part: managers extend by it, in seconds when no page is redrawn."""
     standing = Bid.objects.standing().filter(invitation__round=OuterRef("pk")).order_by()
@@ -138,7 +130,6 @@ def _senders(bid_id: int) -> Readers:
     return people.filter(firm__in=[bid.invitation.membership.firm_id, bid.agent_id or 0])
 
 
-@EACH_SECOND.add()
 def confirmations(now: datetime) -> Iterator[Subject]:
     confirmed = RankedBid.objects.filter(round__state=Round.State.CLOSED, confirmed_until__isnull=False)
     for bid, until in confirmed.values_list("bid", "confirmed_until"):
@@ -171,7 +162,6 @@ def _wakes_in(round: Round, acts: list[Act]) -> Iterator[Wake]:
     yield Wake(funds_live.people_of(firms, service_id, default_id, with_traders=True))
 
 
-@ACTS.add()
 def parts_in_rounds(acts: list[Act]) -> Iterator[Wake]:
     """Yield wake-ups for a firm's own acts in a round, and for those who see its count of bids."""
     by_round: dict[int, list[Act]] = {}
@@ -182,7 +172,6 @@ def parts_in_rounds(acts: list[Act]) -> Iterator[Wake]:
         yield from _wakes_in(_round(pk), found)
 
 
-@GRANTS.add()
 def mandates(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
     held = Mandate.objects.in_force().filter(agent__users__in=Ids(users)).order_by()
     return ((user, ("mandate", pk)) for user, pk in held.values_list("agent__users", "pk"))

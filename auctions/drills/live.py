@@ -7,7 +7,7 @@ from django.db.models import Q
 
 from auctions.core import live as auctions_live
 from auctions.drills.models import Drill, DrillRound, Trouble
-from dmpsite.web.push.slots import EVERY_FEW_SECONDS, Readers, Subject
+from dmpsite.web.push.subjects import Readers, Subject
 from funds.core import live as funds_live
 
 
@@ -16,7 +16,6 @@ def _directors(drill: Drill) -> Readers:
     return funds_live.everyone(drill.service_id).filter(Q(firm=None) | Q(pk=trader))
 
 
-@EVERY_FEW_SECONDS.add()
 def running_drills() -> Iterator[Subject]:
     for drill in Drill.objects.filter(finished_at=None):
         troubles = list(Trouble.objects.filter(drill=drill).values_list("kind", "happened_at"))

@@ -9,7 +9,7 @@ from django.template.loader import render_to_string
 
 from auctions.midprice.models import MidAuction
 from auctions.midprice.views import shared_frame
-from dmpsite.web.push.slots import ACTS, EACH_SECOND, Act, Part, Readers, Subject, Wake
+from dmpsite.web.push.subjects import Act, Part, Readers, Subject, Wake
 from funds.core import live as funds_live
 from funds.core.models import Membership
 
@@ -24,7 +24,6 @@ def _heading(auction: MidAuction) -> str:
     return render_to_string("auctions/midprice/heading.html", shared_frame(auction))
 
 
-@EACH_SECOND.add()
 def auctions_under_way(now: datetime) -> Iterator[Subject | Part]:
     for auction in MidAuction.objects.filter(state__in=MidAuction.ACTIVE):
         facts, readers = (auction.state, auction.deadline, auction.is_open_at(now)), partial(_readers, auction)
@@ -35,7 +34,6 @@ def auctions_under_way(now: datetime) -> Iterator[Subject | Part]:
             yield Subject(("challenge", row.pk), challenge, partial(_readers, auction, pk=row.pk))
 
 
-@ACTS.add()
 def submissions(acts: list[Act]) -> Iterator[Wake]:
     members: dict[int, set[str]] = {}
     for act in acts:

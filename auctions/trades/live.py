@@ -1,17 +1,17 @@
 """Live updates: whose open pages learn of a pack's progress, and of new terms of confidentiality."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 from auctions.core import live as auctions_live
 from auctions.core.models import Round
 from auctions.trades import access
 from auctions.trades.models import STANDARD_TERMS, Pack
-from dmpsite.web.push.slots import AUDITED, WORK, Subject, Wake
+from dmpsite.web.push.subjects import Subject, Wake
 from funds.core import live as funds_live
 
 
-def _readers(pack_id: int) -> Iterator[Wake]:
+def pack_readers(pack_id: int) -> Iterator[Wake]:
     for pack in Pack.objects.filter(pk=pack_id).select_related("portfolio__default"):
         yield Wake(funds_live.staff(pack.portfolio.default.service_id), "pack")
         for round in pack.portfolio.rounds.filter(portfolio_version=pack.version):
@@ -19,12 +19,6 @@ def _readers(pack_id: int) -> Iterator[Wake]:
                 yield Wake(auctions_live.readers_of(round.pk), "pack")
 
 
-@WORK.add()
-def building() -> Iterator[tuple[str, Callable[..., Iterator[Wake]]]]:
-    yield "trades.build_pack", _readers
-
-
-@AUDITED.add()
 def terms() -> Iterator[Subject]:
     offered = Round.objects.filter(state__in=Round.ACTIVE)
     for pk, text in offered.values_list("pk", "portfolio__default__book__confidentiality"):

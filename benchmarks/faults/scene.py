@@ -49,7 +49,7 @@ class Scene:
     def __init__(self, stack: Stack, seed: int, *, short: bool) -> None:
         self.stack, self.seed, self.short = stack, seed, short
         self.record, self._rulebooks, self._services = play.Record(), itertools.cycle(play.POOLS), itertools.count()
-        self._often = jobs.handlers()[OFTEN].every or timedelta(0)  # imported now, not while something is timed
+        self._often = jobs.handlers()[OFTEN].every or timedelta(0)
 
     def new_player(self) -> play.Player:
         """Return a player with the people of a new service, which has no default yet."""

@@ -1,13 +1,13 @@
 """Access rules for accounts: who may look after whose."""
 
-from dmpsite.accounts import slots
 from dmpsite.accounts.models import User
+from dmpsite.accounts.roles_interface import Roles
 from dmpsite.errors import NotAllowed
 
 
 def why_user_is_barred(user: User) -> str:
     """Return why this user has no access, or an empty string if they have."""
-    return next(iter(slots.BARS(user)), "")
+    return Roles.provider().why_barred(user)
 
 
 def require_account_manager(actor: User, user: User) -> None:

@@ -1,10 +1,11 @@
 from importlib import import_module
 
-from django.apps import AppConfig
+from dmpsite import extension_points
 
 
-class AccountsConfig(AppConfig):
+class AccountsConfig(extension_points.ExtendedApp):
     name = "dmpsite.accounts"
 
     def ready(self) -> None:
+        super().ready()
         import_module("dmpsite.accounts.receivers")

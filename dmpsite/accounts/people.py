@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from allauth.mfa.models import Authenticator
 from django.db import transaction
 
-from dmpsite.accounts import access, invitations, slots
+from dmpsite.accounts import access, invitations
 from dmpsite.accounts.models import Invitation, User
+from dmpsite.accounts.roles_interface import Roles
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
@@ -34,7 +35,7 @@ def _remove(actor: User | None, user: User) -> None:
     user.tokens.filter(revoked_at=None).update(revoked_at=clock.now())
     Authenticator.objects.filter(user=user).delete()
     invitations.withdraw(user)
-    slots.AFTER_REMOVAL(user)
+    Roles.provider().end_all(user)
     log.record(actor, "user.removed", f"Removed {user.name} <{user.email}>", user=user.pk)
 
 

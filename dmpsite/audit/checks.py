@@ -8,10 +8,6 @@ from dmpsite.audit import heads, rows
 from dmpsite.audit.log import entry_hash
 from dmpsite.audit.models import Chain, Entry, Head
 from dmpsite.canonical import digest
-from dmpsite.slots import Slot
-
-# Checks of the records that the apps above keep.
-RECORD_CHECKS: Slot[[], str] = Slot()
 
 
 def chain_faults() -> Iterator[str]:

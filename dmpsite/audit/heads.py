@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import OuterRef, Subquery
 
 from dmpsite import keys
-from dmpsite.accounts.models import User
+from dmpsite.accounts.roles_interface import Roles
 from dmpsite.audit import rows
 from dmpsite.audit.log import Scope
 from dmpsite.audit.models import Chain, Entry, Head
@@ -16,11 +16,7 @@ from dmpsite.canonical import digest
 from dmpsite.db import clock, locks
 from dmpsite.notices.models import Letter
 from dmpsite.notices.services import notify_each
-from dmpsite.slots import Slot
 from dmpsite.work import jobs
-
-# The auditors of a service, by its id.
-AUDITORS: Slot[[int], User] = Slot()
 
 
 def send_to_auditors(scope: Scope) -> None:
@@ -84,6 +80,6 @@ def send_head(service_id: int | None, drill: bool = False) -> None:
         f"and finds anything that is changed or rolled back later.\n\n{json.dumps(head.document, indent=1)}"
     )
     with transaction.atomic():
-        auditors = AUDITORS(service_id) if service_id else []
+        auditors = Roles.provider().auditors(service_id) if service_id else []
         copies = [(user, subject, body, "") for user in set(auditors) if not user.notices.filter(subject=subject)]
         notify_each(copies, drill=drill, service_id=service_id, kind=Letter.Kind.HEAD)

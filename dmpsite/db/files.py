@@ -21,13 +21,10 @@ from django.db import transaction
 
 from dmpsite.db import clock
 from dmpsite.errors import Refused, safe_cause
-from dmpsite.slots import Slot
+from dmpsite.extension_points import SiteExtension
 
 MARKS = "in-doubt"
 ABANDONED_AFTER = timedelta(hours=6)  # far longer than any file takes to build
-
-# Whether a row of the app points to this path.
-IN_USE: Slot[[str], bool] = Slot()
 
 logger = logging.getLogger(__name__)
 _written: ContextVar[list[str]] = ContextVar("written")
@@ -95,7 +92,7 @@ def _mark(path: str) -> str:
 
 
 def _settle(path: str) -> None:
-    if any(IN_USE(path)):
+    if any(app.uses_file(path) for app in SiteExtension.installed()):
         transaction.on_commit(lambda: default_storage.delete(_mark(path)), robust=True)
     else:
         default_storage.delete(path)

@@ -1,11 +1,10 @@
-# Each of these may have `urls.py`, `hooks.py`, `live.py` and `tasks.py`, which are found by name.
+# Each of these must register an extension, and may have a `urls.py`, which is found by name.
 PROJECT_APPS = [
     "dmpsite.accounts",
     "dmpsite.api",
     "dmpsite.audit",
     "dmpsite.db",
     "dmpsite.notices",
-    "dmpsite.tables",
     "dmpsite.web",
     "dmpsite.web.exports",
     "dmpsite.web.front",
@@ -28,6 +27,7 @@ PROJECT_APPS = [
 
 INSTALLED_APPS = [
     *PROJECT_APPS,
+    "dmpsite.tables",
     "django.contrib.admin.apps.SimpleAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",

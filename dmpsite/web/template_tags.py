@@ -10,8 +10,9 @@ from django.templatetags.static import static
 from django.urls import reverse
 from django.utils.safestring import SafeString, mark_safe
 
-from dmpsite import slots
 from dmpsite.db import clock
+from dmpsite.extension_points import SiteExtension
+from dmpsite.slots import Entry, Panel
 from dmpsite.tables import pages
 from dmpsite.tables.table import Cell, Table
 from dmpsite.web import charts
@@ -58,23 +59,23 @@ def countdown(context: template.Context, deadline: datetime) -> dict[str, Any]:
 
 
 @register.simple_tag(takes_context=True)
-def panels(context: template.RequestContext, items: list[slots.Panel]) -> SafeString:
+def panels(context: template.RequestContext, items: list[Panel]) -> SafeString:
     return mark_safe("".join(render_to_string(item.template, item.context, context.request) for item in items))
 
 
 @register.simple_tag(takes_context=True)
-def slot(context: template.Context, name: str) -> list[Any]:
+def from_extensions(context: template.Context, name: str) -> list[Any]:
+    """Return what the apps give from the `SiteExtension` method of this name."""
     request = getattr(context, "request", None)
     if request is None or not hasattr(request, "user"):
         return []
-    if not request.user.is_authenticated and name != "SIGN_IN_PANELS":
+    if not request.user.is_authenticated and name != "sign_in_panels":
         return []
-    items: list[Any] = getattr(slots, name)(request)
-    return items
+    return SiteExtension.in_order(lambda app: getattr(app, name)(request))
 
 
 @register.simple_tag(takes_context=True)
-def current_url(context: template.RequestContext, entries: list[slots.Entry]) -> str:
+def current_url(context: template.RequestContext, entries: list[Entry]) -> str:
     """Return the URL of the entry that the page is, or lies under. A page whose path does not say so gives `under`."""
     path = context.get("under") or context.request.path
     return max((entry.url for entry in entries if path.startswith(entry.url)), key=len, default="")

@@ -7,20 +7,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from django.conf import settings
 from django.db import transaction
-from django.utils.module_loading import autodiscover_modules
 
 from dmpsite.db import clock
+from dmpsite.extension_points import SiteExtension
 from dmpsite.work.models import Job
 
 # Each queue has workers of its own, so that closing an auction never waits behind a file, an e-mail or a simulation.
 URGENT, BULK, SIMULATION = "urgent", "bulk", "simulation"
 
 logger = logging.getLogger(__name__)
-Function = TypeVar("Function", bound=Callable[..., object])
 Due = Callable[[datetime], Iterable[Mapping[str, Any]]]
 
 
@@ -34,36 +33,22 @@ class NotYet(Exception):
 
 @dataclass(frozen=True)
 class Handler:
-    run: Callable[..., object]
-    title: str
-    queue: str
-    every: timedelta | None = None
-    due: Due | None = None
-
-
-_handlers: dict[str, Handler] = {}
-
-
-def handler(
-    name: str, title: str, *, queue: str = URGENT, every: int = 0, due: Due | None = None
-) -> Callable[[Function], Function]:
-    """Register a function of an app's `tasks.py`. With `every` (seconds) it recurs without being queued.
+    """A kind of job. With `every` it recurs without being queued.
 
     `due(now)` gives the arguments of each run that the records call for. The sweep queues any that has no job, so a
     handler with it may simply return when it is run too early.
     """
 
-    def register(function: Function) -> Function:
-        _handlers[name] = Handler(function, title, queue, timedelta(seconds=every) if every else None, due)
-        return function
-
-    return register
+    run: Callable[..., object]
+    title: str
+    queue: str = URGENT
+    every: timedelta | None = None
+    due: Due | None = None
 
 
 @cache
 def handlers() -> dict[str, Handler]:
-    autodiscover_modules("tasks")
-    return _handlers
+    return dict(SiteExtension.collect(lambda app: app.job_handlers.items()))
 
 
 def enqueue(name: str, /, *, due_at: datetime | None = None, **arguments: Any) -> Job:

@@ -4,8 +4,8 @@ from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
-from funds.clients import slots
 from funds.clients.models import Certificate, Port
+from funds.core.auctions_interface import Auctions, Offering
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Default
 from funds.core.services import scenarios
@@ -70,8 +70,8 @@ class Book:
         return totals
 
     @cached_property
-    def offerings(self) -> list[slots.Offering]:
-        return slots.OFFERINGS(self.default)
+    def offerings(self) -> list[Offering]:
+        return list(Auctions.provider().offerings(self.default))
 
     @cached_property
     def auctioned(self) -> set[str]:

@@ -1,6 +1,6 @@
-from django.apps import AppConfig
+from dmpsite import extension_points
 
 
-class FundsConfig(AppConfig):
+class FundsConfig(extension_points.ExtendedApp):
     name = "funds.core"
     label = "funds"  # signed audit heads store it

@@ -8,7 +8,7 @@ from django.db.models import Count, Max, Q
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db.sets import Ids
-from dmpsite.web.push.slots import ACTS, AUDITED, GRANTS, Act, Readers, Subject, Wake, only_ids
+from dmpsite.web.push.subjects import Act, Readers, Subject, Wake, only_ids
 from funds.core import access, linked_defaults
 from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER
 from funds.core.models import Default, Membership, Proposal, Role, Seat
@@ -54,7 +54,6 @@ def _administrators() -> Readers:
     return User.objects.filter(is_administrator=True)
 
 
-@ACTS.add()
 def staff_follow_the_log(acts: list[Act]) -> Iterator[Wake]:
     """Yield a wake-up for the staff who may read each new audit entry."""
     open_to_all = {act.service_id for act in acts if act.secrecy == log.STAFF and not act.firm_id}
@@ -63,7 +62,6 @@ def staff_follow_the_log(acts: list[Act]) -> Iterator[Wake]:
             yield Wake(staff(service_id) if service_id in open_to_all else staff_with_names(service_id))
 
 
-@ACTS.add()
 def colleagues_follow_their_firm(acts: list[Act]) -> Iterator[Wake]:
     """Yield wake-ups for a firm's users when one acts for it. Looks are left out: colleagues may lack the right."""
     firms: dict[tuple[int, int | None], set[int]] = {}
@@ -74,7 +72,6 @@ def colleagues_follow_their_firm(acts: list[Act]) -> Iterator[Wake]:
         yield Wake(people_of(ids, service_id, default_id, with_traders=False))
 
 
-@AUDITED.add()
 def defaults() -> Iterator[Subject]:
     for pk, service_id, *facts in Default.objects.values_list("pk", "service", "state", "version", "allocated_version"):
         yield Subject(("default", pk), facts, partial(readers_of, pk, service_id))
@@ -87,7 +84,6 @@ def _proposal_readers(service_id: int | None, for_administrators: bool) -> Reade
     return User.objects.filter(Q(pk__in=auditors.values("user")) | Q(pk__in=deciders))
 
 
-@AUDITED.add()
 def proposals() -> Iterator[Subject]:
     waiting = (Count("pk", filter=Q(state=state)) for state in (Proposal.State.PENDING, Proposal.State.SCHEDULED))
     groups = Proposal.objects.order_by().values_list("service", "for_administrators")
@@ -97,7 +93,6 @@ def proposals() -> Iterator[Subject]:
         yield Subject(("proposals", service_id, for_administrators), facts, readers)
 
 
-@GRANTS.add()
 def roles_and_seats(users: Collection[int]) -> Iterator[tuple[int, Hashable]]:
     roles = access.roles_in_force().filter(user__in=Ids(users)).order_by()
     for user, *role in roles.values_list("user", "service", "name"):
@@ -112,7 +107,6 @@ def _staff_of_linked_services(pk: int) -> Readers:
     return User.objects.filter(pk__in=roles.values("user"))
 
 
-@AUDITED.add()
 def defaults_in_other_services() -> Iterator[Subject]:
     """Yield each live default, for the staff of the other services in which its firm has defaulted."""
     for pk, *facts in Default.objects.filter(is_drill=False).values_list("pk", "state", "version", "allocated_version"):

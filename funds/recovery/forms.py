@@ -9,8 +9,8 @@ from django import forms
 from dmpsite.db import clock
 from dmpsite.web.fields import AmountField, MomentField, PositiveNumberField, RowsField
 from funds.core import access
+from funds.core.auctions_interface import Auctions
 from funds.core.summary import party_name
-from funds.recovery import slots
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots
@@ -178,7 +178,7 @@ class PositionForm(ToolForm):
                 label=label, choices=[("", none), *choices], coerce=int, empty_value=None, required=False
             )
 
-        targets, members = slots.TARGETS(self.recovery_access.default), self.state.survivors
+        targets, members = Auctions.provider().tear_up_targets(self.recovery_access.default), self.state.survivors
         holders = {"party": self.party_field(members), "amount": whole("Position, or margin")}
         return {
             "contract": forms.CharField(max_length=120),

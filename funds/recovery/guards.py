@@ -3,21 +3,18 @@
 from collections.abc import Iterator
 
 from dmpsite.errors import Refused
-from funds.core import slots
 from funds.core.models import Default, Event, Proposal
 from funds.recovery.models import Closure, Purpose
 from funds.recovery.services import calls, common
 from funds.recovery.state import RecoveryState
 
 
-@slots.COMPLETION_BLOCKERS.add(order=60)
 def unfinished(default: Default) -> Iterator[str]:
     yield from calls.completion_blockers(default)
     if RecoveryState(default).open_ballot:
         yield "A ballot is under way."
 
 
-@slots.VOID_BLOCKERS.add()
 def money_moved(default: Default) -> Iterator[str]:
     recovery = RecoveryState(default)
     if recovery.closure:
@@ -35,7 +32,6 @@ def money_moved(default: Default) -> Iterator[str]:
         yield "It holds haircuts or voluntary payments that the period's other defaults rely on."
 
 
-@slots.AFTER_VOIDING.add
 def release_replenishment(default: Default, proposal: Proposal) -> None:
     """Release the unpaid part of a default's replenishment. What has been paid is part of the fund now, and stays."""
     called = RecoveryState(default).book.places(Purpose.REPLENISHMENT)
@@ -44,13 +40,11 @@ def release_replenishment(default: Default, proposal: Proposal) -> None:
     )
 
 
-@slots.CORRECTION_BLOCKERS.add()
 def made_by_a_tool(event: Event) -> Iterator[str]:
     if Closure.objects.filter(proposal=event.proposal_id or 0).exists():
         yield "This event comes from the service's closure, which cannot be undone."
 
 
-@slots.AFTER_DECLARATION.add
-def refuse_after_closure(default: Default, proposal: Proposal | None) -> None:
+def refuse_after_closure(default: Default) -> None:
     if default.is_drill == default.service.is_drill and RecoveryState(default).closure:
         raise Refused(f"{default.service} has closed, so nobody can default in it.")

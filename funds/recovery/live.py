@@ -6,12 +6,11 @@ from typing import Any
 
 from django.db.models import Count, Max, QuerySet
 
-from dmpsite.web.push.slots import AUDITED, Subject
+from dmpsite.web.push.subjects import Subject
 from funds.core import live as funds_live
 from funds.recovery.models import Appeal, Ballot, Day, Demand, Payment, Poll
 
 
-@AUDITED.add()
 def steps_known_to_all() -> Iterator[Subject]:
     counted: dict[str, QuerySet[Any]] = {
         "ballots": Ballot.objects.all(),
@@ -27,7 +26,6 @@ def steps_known_to_all() -> Iterator[Subject]:
             yield Subject((name, default), facts, partial(funds_live.readers_of, default, service))
 
 
-@AUDITED.add()
 def each_members_own() -> Iterator[Subject]:
     latest: dict[str, QuerySet[Any, Any]] = {
         "demands": Demand.objects.values_list("call__default__service", "party"),

@@ -10,7 +10,7 @@ from functools import cached_property
 from django.db.models import QuerySet, Sum
 
 from dmpsite.money import to_minor
-from funds.core import slots as funds_slots
+from funds.core.auctions_interface import Auctions, Progress
 from funds.core.domain import recovery_terms
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Account, Default
@@ -22,7 +22,6 @@ from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
 from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
 from funds.engine.result import Holdings
-from funds.recovery import slots
 from funds.recovery.book import Book, Place
 from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
 from funds.sizing.models import Determination
@@ -181,7 +180,7 @@ class RecoveryState:
     @cached_property
     def estimate(self) -> int:
         """Staff's estimate of the loss on what is unsold."""
-        return sum(unsold.estimated_loss for each in self.together for unsold in funds_slots.UNSOLD(each))
+        return sum(unsold.estimated_loss for each in self.together for unsold in Auctions.provider().unsold(each))
 
     @cached_property
     def shortfall(self) -> int:
@@ -192,8 +191,8 @@ class RecoveryState:
         return self.result.uncovered + max(0, self.estimate - left)
 
     @cached_property
-    def progress(self) -> slots.Progress:
-        return next(iter(slots.PROGRESS(self.together)), slots.Progress())
+    def progress(self) -> Progress:
+        return Auctions.provider().progress(self.together)
 
     @cached_property
     def days(self) -> list[Day]:

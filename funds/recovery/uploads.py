@@ -9,9 +9,10 @@ from dmpsite.accounts.models import User
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.table import Column, Table
 from funds.core import access
+from funds.core.auctions_interface import Auctions
 from funds.core.models import Default, Proposal
 from funds.engine.recovery.tear_up import SCOPES, Contract
-from funds.recovery import availability, slots
+from funds.recovery import availability
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import closure, common, haircuts, tear_ups
 from funds.recovery.state import RecoveryState
@@ -123,7 +124,7 @@ class Contracts(_Tool):
     lead = "The chosen contracts end at their change in value since the last settlement, and the portfolio with them."
 
     def fields(self, user: User, scope: Default) -> dict[str, forms.Field]:
-        portfolios = [(target.pk, target.name) for target in slots.TARGETS(scope)]
+        portfolios = [(target.pk, target.name) for target in Auctions.provider().tear_up_targets(scope)]
         return {
             "portfolio": forms.TypedChoiceField(choices=portfolios, coerce=int),
             "extent": forms.ChoiceField(label="End", choices=list(SCOPES.items())),

@@ -8,12 +8,9 @@ from django.db.models import QuerySet
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
 from dmpsite.errors import Refused
-from dmpsite.slots import Slot
 from dmpsite.tables.limits import MEGABYTE
 from funds.uploads.models import Upload
-
-# The size of each file that another app counts against the user.
-OTHER_FILES: Slot[[User], int] = Slot()
+from funds.uploads.targets import UploadsExtension
 
 
 class OverQuota(Refused):
@@ -37,7 +34,7 @@ def held(user: User) -> QuerySet[Upload]:
 
 
 def usage(user: User) -> Usage:
-    sizes = [*held(user).values_list("size", flat=True), *OTHER_FILES(user)]
+    sizes = UploadsExtension.collect(lambda app: app.stored_file_sizes(user))
     return Usage(len(sizes), sum(sizes), settings.UPLOAD_QUOTA_FILES, settings.UPLOAD_QUOTA_MB * MEGABYTE)
 
 

@@ -1,6 +1,5 @@
-"""The targets of uploads. An app declares a `Target` in a module that its `hooks.py` imports:
+"""The targets of uploads. An app lists each `Target` in its extension's `upload_targets`:
 
-    @register
     class Holidays(Target[Service]):            # or Target[Default], with scope_model = Default
         name, title, kind = "holidays", "Import holidays", HOLIDAYS   # a Kind, or the name of one
         scope_model = Service
@@ -26,15 +25,15 @@ preview must be the same for the same file and data: no clock, no random order. 
 Code and tests that need no page call `funds.uploads.services.run(user, name, scope, content, **options)`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 from django import forms
 
 from dmpsite.accounts.models import User
-from dmpsite.slots import load_hooks
+from dmpsite.extension_points import SiteExtension
 from dmpsite.tables import kinds
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.problems import Problem
@@ -127,15 +126,18 @@ class Target(Generic[Scope]):
         return kinds.KINDS[self.kind] if isinstance(self.kind, str) else self.kind
 
 
-_targets: dict[str, Target[Any]] = {}
-TargetClass = TypeVar("TargetClass", bound=type[Target[Any]])
+class UploadsExtension(SiteExtension):
+    upload_targets: Sequence[type[Target[Any]]] = ()
+
+    def stored_file_sizes(self, user: User) -> Iterable[int]:
+        """Return the size of each of the app's files that counts against the user's quota."""
+        return ()
 
 
-def register(target: TargetClass) -> TargetClass:
-    _targets[target.name] = target()
+def register(target: Any) -> Any:
     return target
 
 
+@cache
 def targets() -> dict[str, Target[Any]]:
-    load_hooks()
-    return _targets
+    return {target.name: target() for target in UploadsExtension.collect(lambda app: app.upload_targets)}

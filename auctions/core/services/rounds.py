@@ -9,9 +9,10 @@ from django.conf import settings
 from django.db import transaction
 from django.template.defaultfilters import pluralize
 
-from auctions.core import access, anonymity, receipts, slots
+from auctions.core import access, anonymity, receipts
+from auctions.core.extension_points import Trades
 from auctions.core.models import Broadcast, Invitation, Portfolio, RankedBid, Round
-from auctions.core.services import common, portfolios, timing
+from auctions.core.services import common, costs, portfolios, timing
 from auctions.core.services.common import local_time
 from auctions.engine.formats import FORMATS, Format
 from auctions.engine.formats.two_way import SIDES, TwoWay
@@ -105,7 +106,7 @@ def open_round(
         state=Round.State.SCHEDULED if opens_at > now else Round.State.OPEN,
     )
     Invitation.objects.bulk_create(Invitation(round=round, membership=member) for member in invited)
-    slots.ROUND_CREATED(round)
+    Trades.provider().after_round_creation(round)
     jobs.enqueue("auctions.close_round", due_at=deadline, round_id=round.pk)
     if round.is_open:
         _announce_opening(user, round)
@@ -221,7 +222,7 @@ def _close(round_id: int, deadline: datetime, *, in_doubt: bool) -> None:
         common.notify_about_round(
             common.managers(round), round, "Ready to award", "The round has closed and its bids are ranked."
         )
-    slots.AFTER_CLOSE(round)
+    costs.queue(Round.objects.filter(pk=round.pk))
     heads.send_to_auditors(round.default)
 
 

@@ -2,7 +2,8 @@ from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
-from auctions.core import access, slots, tables
+from auctions.core import access, tables
+from auctions.core.extension_points import AuctionsExtension
 from auctions.core.forms.portfolios import DisposalForm, PortfolioForm, RoundForm, SeveralRoundsForm
 from auctions.core.models import Portfolio, Round
 from auctions.core.services import awards, portfolios, rounds
@@ -47,8 +48,8 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
         details=tables.portfolio_facts(reader, portfolio),
         rounds=tables.rounds(access.rounds(reader.user).filter(portfolio=portfolio)),
         sales=tables.sales(portfolio) if reader.is_staff and portfolio.awards.exists() else None,
-        entries=slots.PORTFOLIO_ACTIONS(reader, portfolio),
-        parts=slots.PORTFOLIO_PANELS(request, reader, portfolio),
+        entries=AuctionsExtension.in_order(lambda app: app.portfolio_actions(reader, portfolio)),
+        parts=AuctionsExtension.in_order(lambda app: app.portfolio_panels(reader, portfolio)),
     )
 
 

@@ -17,7 +17,7 @@ from dmpsite.db import clock
 from dmpsite.errors import NotAllowed
 from dmpsite.tables import downloads
 from dmpsite.web.exports.models import KEPT_FOR, Export
-from dmpsite.web.push.slots import GRANTS
+from dmpsite.web.push.subjects import grants_of
 
 
 def exports(user: User) -> QuerySet[Export]:
@@ -30,7 +30,7 @@ def export(user: User, pk: UUID) -> Export:
 
 def fingerprint_of_rights(user: User) -> str:
     """Return a hash of the user's grants. Any change counts, since a new seat hides names just as a lost role does."""
-    return digest(sorted(repr(grant) for _, grant in GRANTS([user.pk])))
+    return digest(sorted(repr(grant) for _, grant in grants_of([user.pk])))
 
 
 def require_same_standing(export: Export) -> None:

@@ -3,7 +3,7 @@
 They are found from what every write leaves behind: audit entries, notices, jobs, and the state of shared subjects.
 """
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -13,10 +13,10 @@ from django.db.models import QuerySet
 from dmpsite.audit import log
 from dmpsite.audit.models import Entry
 from dmpsite.db import clock
+from dmpsite.extension_points import Item, SiteExtension
 from dmpsite.notices.models import Notice
-from dmpsite.web.push import slots
 from dmpsite.web.push.feeds import Feed
-from dmpsite.web.push.slots import Act, Part, Readers, Subject, Wake
+from dmpsite.web.push.subjects import Act, Part, Readers, Subject, Wake, only_ids
 from dmpsite.work.models import Job
 
 INBOX = "inbox"
@@ -62,17 +62,25 @@ class Changes:
 
 
 def ids(readers: Readers | Collection[int]) -> set[int]:
-    return set(slots.only_ids(readers) if isinstance(readers, QuerySet) else readers)
+    return set(only_ids(readers) if isinstance(readers, QuerySet) else readers)
+
+
+def _ask(rules: Callable[[SiteExtension], Iterable[Callable[..., Iterable[Item]]]], *arguments: object) -> list[Item]:
+    return [item for rule in SiteExtension.collect(rules) for item in rule(*arguments)]
+
+
+def _job_followers() -> dict[str, Callable[..., Iterable[Wake]]]:
+    return dict(SiteExtension.collect(lambda app: app.wakes_for_jobs.items()))
 
 
 def _surveys(now: datetime, *, entered: bool, audited: bool, occasional: bool) -> _Surveys:
-    found: dict[str, list[Any]] = {"each second": slots.EACH_SECOND(now)}
+    found: dict[str, list[Any]] = {"each second": _ask(lambda app: app.subjects_each_second, now)}
     if entered:
-        found["after any entry"] = slots.AFTER_ANY_ENTRY()
+        found["after any entry"] = _ask(lambda app: app.parts_after_any_entry)
     if audited:
-        found["audited"] = slots.AUDITED()
+        found["audited"] = _ask(lambda app: app.audited_subjects)
     if occasional:
-        found["occasional"] = slots.EVERY_FEW_SECONDS()
+        found["occasional"] = _ask(lambda app: app.subjects_every_few_seconds)
     return {
         survey: {each.name if isinstance(each, Part) else each.key: each for each in items}
         for survey, items in found.items()
@@ -84,7 +92,7 @@ def start() -> WatcherPosition:
     entries = Feed.from_now(Entry.objects.values_list("pk", *act))
     notices = Feed.from_now(Notice.objects.values_list("pk", "user", "url"))
     jobs = Feed.from_now(Job.objects.values_list("pk", "id", "name", "arguments"))
-    unfinished = Job.objects.filter(done_at=None, name__in=dict(slots.WORK()))
+    unfinished = Job.objects.filter(done_at=None, name__in=_job_followers())
     work = {pk: _Work(*rest) for pk, *rest in unfinished.values_list("pk", "name", "arguments", "error")}
     return WatcherPosition(
         entries, notices, jobs, work, _surveys(clock.now(), entered=True, audited=True, occasional=True)
@@ -99,7 +107,7 @@ def _leaves_shared_things_alone(act: Act) -> bool:
 
 def _follow_work(before: dict[int, _Work], queued: list[Any]) -> tuple[dict[int, _Work], list[Wake]]:
     """Return the followed jobs still to end, and the wakes for those that are new, run, or have failed or ended."""
-    followers = dict(slots.WORK())
+    followers = _job_followers()
     work = before | {pk: _Work(name, arguments) for pk, name, arguments in queued if name in followers}
     unfinished = Job.objects.filter(pk__in=work, done_at=None).values_list("pk", "holder", "error") if work else []
     left, resting = {}, set()
@@ -135,7 +143,7 @@ def since(before: WatcherPosition, *, occasional: bool) -> Changes:
         else:
             users = ids(each.readers())
             changes.wake(users, "", next(seconds for least, seconds in _SPREADS if len(users) >= least))
-    for wake in wakes + (slots.ACTS(acts) if acts else []):
+    for wake in wakes + (_ask(lambda app: app.wakes_for_acts, acts) if acts else []):
         changes.wake(ids(wake.readers), wake.topic, PROMPTLY)
 
     covered = {each.path for each in surveys["each second"].values() if isinstance(each, Subject) and each.path}

@@ -14,9 +14,9 @@ from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.db.sets import Ids, Texts
 from dmpsite.notices.services import unread_counts
-from dmpsite.web.push import changes, slots
-from dmpsite.web.push.slots import Part
+from dmpsite.web.push import changes
 from dmpsite.web.push.stamps import milliseconds
+from dmpsite.web.push.subjects import Part, grants_of
 
 Event = dict[str, Any]
 ENDED: Event = {"ended": True}
@@ -40,7 +40,7 @@ def _grants_of(listeners: Collection[Listener]) -> dict[Listener, frozenset[Hash
     sessions = Session.objects.filter(pk__in=Texts(each.session_key for each in listeners))
     open_sessions = set(sessions.filter(expire_date__gt=timezone.now()).values_list("pk", flat=True))
     held = defaultdict(set)
-    for user, grant in slots.GRANTS(users):
+    for user, grant in grants_of(users):
         held[user].add(grant)
     return {
         each: frozenset(held[each.user.pk])

@@ -9,7 +9,7 @@ from dmpsite.audit import log
 from dmpsite.canonical import digest
 from dmpsite.db import locks
 from dmpsite.money import plain
-from funds.core import slots
+from funds.core.extension_points import FundsExtension
 from funds.core.models import Account, Default, Service
 from funds.core.services import ledger, results, scenarios
 
@@ -42,7 +42,8 @@ def _allocate(default: Default) -> None:
         scenario_hash=version.hash,
         summary_hash=digest(allocation.summary),
     )
-    slots.AFTER_ALLOCATION(allocation)
+    for app in FundsExtension.installed():
+        app.after_allocation(allocation)
 
 
 def stored_result(default: Default) -> dict[str, Any]:

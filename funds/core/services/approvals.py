@@ -1,8 +1,9 @@
-"""The one two-person mechanism. Each thing that needs approval is a `Kind`."""
+"""The one two-person mechanism. Each thing that needs approval is a `Kind`, listed in its app's extension."""
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -12,10 +13,11 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
-from dmpsite.slots import Panel, load_hooks
+from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
 from dmpsite.work import jobs
 from funds.core import access
+from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Proposal, Service
 from funds.core.services import scenarios
 
@@ -52,19 +54,17 @@ class Kind:
         return proposal.default.get_absolute_url() if proposal.default else ""
 
 
-_kinds: dict[str, Kind] = {}
-KindClass = TypeVar("KindClass", bound=type[Kind])
-
-
-def register(kind: KindClass) -> KindClass:
-    """Register a kind of proposal, and return it. Its module must be imported by its app's `hooks.py`."""
-    _kinds[kind.name] = kind()
+def register(kind: Any) -> Any:
     return kind
 
 
+@cache
+def kinds() -> dict[str, Kind]:
+    return {kind.name: kind() for kind in FundsExtension.collect(lambda app: app.proposal_kinds)}
+
+
 def kind_of(proposal: Proposal) -> Kind:
-    load_hooks()
-    return _kinds[proposal.kind]
+    return kinds()[proposal.kind]
 
 
 def default_of(proposal: Proposal) -> Default:

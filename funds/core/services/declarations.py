@@ -13,8 +13,10 @@ from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.money import Money, plain, to_minor
 from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell
-from funds.core import access, slots
+from funds.core import access
+from funds.core.auctions_interface import Auctions
 from funds.core.domain.recovery_terms import toolkit
+from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Membership, Proposal, Seat, Service
 from funds.core.services import approvals, departures, ledger, periods, scenarios
 from funds.core.services.scenarios import Document
@@ -113,7 +115,8 @@ def open_default(
     _share_staff_seats(default)
     departures.update_chain_after_declaration_or_voiding(default, proposal)
     log.record(proposal.decider if proposal else None, "default.declared", f"Declared: {default.title}", default)
-    slots.AFTER_DECLARATION(default, proposal)
+    for app in FundsExtension.installed():
+        app.after_declaration(default)
     return default
 
 
@@ -247,7 +250,7 @@ def give_seats(user: User, default: Default, user_ids: Collection[int]) -> None:
         raise Refused(f"This default is {default.state}, so it has no DMG to join.")
     seated = set(default.seats.values_list("user", flat=True))
     for holder in _check_seats(default.service, set(user_ids) - seated, seated):
-        if blockers := slots.SEAT_BLOCKERS(default, holder):
+        if blockers := list(Auctions.provider().seat_blockers(default, holder)):
             raise Refused(" ".join(blockers), field="seats")
         Seat.objects.create(default=default, user=holder)
         log.record(user, "seat.given", f"Gave {holder} a seat on the DMG", default, user=holder.pk)
@@ -259,7 +262,7 @@ class Voiding(approvals.Kind):
     name = "voiding"
 
     def check(self, proposal: Proposal) -> None:
-        if blockers := slots.VOID_BLOCKERS(approvals.default_of(proposal)):
+        if blockers := FundsExtension.collect(lambda app: app.void_blockers(approvals.default_of(proposal))):
             raise Refused(" ".join(blockers))
 
     def apply(self, proposal: Proposal) -> None:
@@ -273,7 +276,8 @@ class Voiding(approvals.Kind):
         for later in chain[chain.index(default) + 1 :]:
             periods.assign_default_to_period(later)
         departures.update_chain_after_declaration_or_voiding(default, proposal)
-        slots.AFTER_VOIDING(default, proposal)
+        for app in FundsExtension.installed():
+            app.after_voiding(default, proposal)
         notify(
             access.role_holders(default.service, *access.Role.Name.values),
             f"The default of {default.title} has been voided",

@@ -7,7 +7,8 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell, Link
-from funds.core import access, event_types, slots
+from funds.core import access, event_types
+from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
 from funds.core.services import approvals, departures, ledger, scenarios
 from funds.core.services.scenarios import Document, Edit
@@ -35,6 +36,10 @@ def _check_type(default: Default, type: str) -> None:
     raise Invalid(f"This default takes these types here: {', '.join(recordable_types(default))}.", field="type")
 
 
+def completion_blockers(default: Default) -> list[str]:
+    return FundsExtension.in_order(lambda app: app.completion_blockers(default))
+
+
 @approvals.register
 class EventChange(approvals.Kind):
     name = "event"
@@ -47,7 +52,7 @@ class EventChange(approvals.Kind):
     def check(self, proposal: Proposal) -> None:
         default, body = approvals.default_of(proposal), proposal.payload["body"]
         if old := self._superseded(proposal):
-            blockers = slots.CORRECTION_BLOCKERS(old)
+            blockers = FundsExtension.collect(lambda app: app.correction_blockers(old))
             if not default.rules.is_entered_by_staff(old.type):
                 blockers = blockers or ["This type of event is not corrected here."]
             if body and body["type"] != old.type:
@@ -56,7 +61,7 @@ class EventChange(approvals.Kind):
                 blockers.append("Strike out the recoveries that follow the completion first.")
         else:
             _check_type(default, body["type"])
-            blockers = slots.COMPLETION_BLOCKERS(default) if body["type"] == "completion" else []
+            blockers = completion_blockers(default) if body["type"] == "completion" else []
         if blockers:
             raise Refused(" ".join(blockers))
 

@@ -12,7 +12,7 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import Money
 from dmpsite.work import jobs
-from funds.core import slots
+from funds.core.auctions_interface import Auctions
 from funds.core.models import Account, Default, Event, Proposal, Version
 from funds.core.services import ledger, periods
 from funds.core.summary import Summary, summarise
@@ -206,7 +206,10 @@ def _is_provisional(default: Default, together: Sequence[Default]) -> bool:
     if waiting and Event.objects.in_effect().filter(default__in=together, type="recovery").exists():
         return True
     sales = default.rules.closing_out_events
-    return any(slots.UNSOLD(each) or not each.events.in_effect().filter(type__in=sales).exists() for each in waiting)
+    return any(
+        Auctions.provider().unsold(each) or not each.events.in_effect().filter(type__in=sales).exists()
+        for each in waiting
+    )
 
 
 def _follow_events(default: Default) -> None:

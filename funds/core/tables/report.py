@@ -6,8 +6,10 @@ from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Badge, Cell, Column, Table
-from funds.core import access, report_slots
+from funds.core import access
 from funds.core.access import DefaultAccess
+from funds.core.auctions_interface import Auctions
+from funds.core.extension_points import FundsExtension
 from funds.core.models import Allocation, Event
 from funds.core.services import reconciliation
 from funds.core.summary import Outcome, resource_title
@@ -116,7 +118,7 @@ def _readings(reader: DefaultAccess, outcome: Outcome) -> Table:
     """Return the table of readings. It has all the waterfall's: a selection would tell which rungs were reached."""
     rules = outcome.rules
     rows = [*filter(None, [rules.caveat]), *(reading.replace("`", "") for reading in rules.readings)]
-    rows += report_slots.READINGS(reader)
+    rows += FundsExtension.in_order(lambda app: app.report_readings(reader))
     return Table("readings", "Readings relied on", [Column("Where the rulebook is silent or unclear", str)], rows)
 
 
@@ -139,10 +141,10 @@ def build(reader: DefaultAccess) -> Report | None:
     outcome, reconciled = access.outcome(reader, allocation.summary), reconciliation.reconcile(allocation)
     sections = [
         _timeline(reader, outcome),
-        *report_slots.AUCTIONS(reader),
+        Auctions.provider().report_table(reader),
         _layers(outcome),
         *([_borne(reader, outcome)] if reader.sees_lines else []),
-        *report_slots.SECTIONS(reader),
+        *FundsExtension.in_order(lambda app: app.report_sections(reader)),
         _readings(reader, outcome),
         _reconciliation(outcome, reconciled),
     ]

@@ -13,9 +13,10 @@ from django.views.decorators.http import require_safe
 from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import live_page, page
-from funds.core import access, slots
+from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.charts import sankey, stacks, waterfall
+from funds.core.extension_points import FundsExtension
 from funds.core.models import Allocation
 from funds.core.summary import Outcome, resource_title
 from funds.core.tables import shared as shared_tables
@@ -161,5 +162,5 @@ def line(request: HttpRequest, pk: int, version: int, number: int) -> HttpRespon
             ("Rulebook", Link(f"{rules.title}, version {rules.version}", reverse("rulebook", args=[rules.name]))),
         ],
         working=working_rows(found.working, outcome.currency),
-        entries=slots.LINE_ACTIONS(reader, allocation, found.party, found.number),
+        entries=FundsExtension.in_order(lambda app: app.line_actions(reader, allocation, found.party, found.number)),
     )

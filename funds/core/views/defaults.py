@@ -1,24 +1,41 @@
+from collections.abc import Iterator
+
 from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
+from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Table
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.front.intake import intake, upload_of
 from dmpsite.web.pages import bind, form_page, json_file, live_page, page, user_of
-from funds.core import access, slots
+from funds.core import access
+from funds.core.auctions_interface import Auctions
+from funds.core.extension_points import FundsExtension
 from funds.core.forms.defaults import ImportForm, SeatsForm
-from funds.core.models import Allocation, Proposal
+from funds.core.models import Allocation, Proposal, Role
 from funds.core.services import declarations, imports
 from funds.core.tables import shared as shared_tables
 from funds.core.views.frames import default_access_for, default_facts, default_frame
 from funds.engine.limits import MAX_BYTES
 
 
+def declare_button(request: HttpRequest) -> Iterator[Entry]:
+    managed = access.services_as(user_of(request), Role.Name.MANAGER).filter(is_drill=False)
+    if pks := list(managed.values_list("pk", flat=True)):
+        yield Entry("Declare a default", reverse("declare", args=pks) if len(pks) == 1 else reverse("services"))
+
+
+def _import_button(request: HttpRequest) -> Iterator[Entry]:
+    if imports.may_import(user_of(request)):
+        yield Entry("Import a scenario as a drill", reverse("import_drill"))
+
+
 @require_safe
 def defaults(request: HttpRequest) -> HttpResponse:
     table = shared_tables.defaults(access.defaults(user_of(request)), "No default has been declared in your services.")
-    return page(request, "list.html", title="Defaults", table=table, entries=slots.DEFAULT_LIST_ACTIONS(request))
+    entries = [*declare_button(request), *_import_button(request)]
+    return page(request, "list.html", title="Defaults", table=table, entries=entries)
 
 
 @require_safe
@@ -27,14 +44,16 @@ def overview(request: HttpRequest, pk: int) -> HttpResponse:
     pending = access.proposals(reader.user).filter(default=pk, state=Proposal.State.PENDING)
 
     def build() -> HttpResponse:
-        context = default_frame(reader) | {"title": "Overview", "parts": slots.DEFAULT_PANELS(request, reader)}
+        panels = FundsExtension.in_order(lambda app: app.default_panels(reader))
+        context = default_frame(reader) | {"title": "Overview", "parts": panels}
         if pending:
             context["pending"] = shared_tables.proposals(pending, "pending", "Waiting for approval", "")
         if allocation := access.allocation(reader):
             context |= headline_figures(reader, allocation)
         return page(request, "funds/core/overview.html", **context)
 
-    facts = default_facts(reader), list(pending.values_list("pk", flat=True)), slots.DEFAULT_FACTS(reader)
+    added = FundsExtension.collect(lambda app: app.default_facts(reader))
+    facts = default_facts(reader), list(pending.values_list("pk", flat=True)), added
     return live_page(request, facts, build)
 
 
@@ -51,7 +70,7 @@ def headline_figures(reader: access.DefaultAccess, allocation: Allocation) -> di
     if reader.party:
         figures.append(("Borne by your firm", outcome.money(sum(outcome.borne.get(reader.party, {}).values())), link()))
     if reader.is_staff and reader.default.is_open:
-        estimate = sum(unsold.estimated_loss for unsold in slots.UNSOLD(reader.default))
+        estimate = sum(unsold.estimated_loss for unsold in Auctions.provider().unsold(reader.default))
         figures.append(("Estimated loss on unsold portfolios", outcome.money(estimate), ""))
     layers = shared_tables.layers(outcome, link, name=f"layers-{reader.default.pk}")
     return {"allocation": allocation, "figures": figures, "layers": layers}

@@ -10,8 +10,9 @@ from dmpsite.errors import Refused
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page, user_of
-from funds.core import access, event_types, slots
+from funds.core import access, event_types
 from funds.core.access import DefaultAccess
+from funds.core.extension_points import FundsExtension
 from funds.core.forms.defaults import EventForm, OpeningCorrectionForm
 from funds.core.models import Event
 from funds.core.services import events, scenarios
@@ -102,7 +103,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
         details.append(("Result", default.money(results.get(found.key, 0))))
     if in_effect and found.key and reader.sees_lines and (allocation := access.allocation(reader)):
         details.append(("Who bore it", Link("See the lines", shared_tables.link_to_lines(allocation)(event=found.key))))
-    entries = slots.EVENT_ACTIONS(reader, found) if in_effect else []
+    entries = FundsExtension.in_order(lambda app: app.event_actions(reader, found)) if in_effect else []
     return page(request, "funds/core/event.html", **context, title=found.title, details=details, entries=entries)
 
 
@@ -119,7 +120,7 @@ def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
         **default_frame(reader, "timeline"),
         title=f"Record: {default.rules.words_for(type).title.lower()}",
         lead=f"{default.rules.words_for(type).lead} It counts once a second manager approves it.",
-        warning=" ".join(slots.COMPLETION_BLOCKERS(default)) if type == "completion" else "",
+        warning=" ".join(events.completion_blockers(default)) if type == "completion" else "",
         button="Propose",
     )
 

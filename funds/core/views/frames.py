@@ -7,8 +7,9 @@ from django.urls import reverse
 from django.utils import timezone
 
 from dmpsite.web.pages import user_of
-from funds.core import access, slots
+from funds.core import access
 from funds.core.access import DefaultAccess, ServiceAccess
+from funds.core.extension_points import FundsExtension
 from funds.core.services import scenarios
 from funds.core.tables import shared as shared_tables
 
@@ -41,9 +42,9 @@ def default_frame(reader: DefaultAccess, tab: str = "") -> dict[str, Any]:
         "drill": default.is_drill,
         "posted_in": lambda: scenarios.default_holding_postings(default),
         "state": shared_tables.default_state(default),
-        "tabs": lambda: slots.DEFAULT_TABS(reader),
+        "tabs": lambda: FundsExtension.in_order(lambda app: app.default_tabs(reader)),
         "under": tab and reverse(tab, args=[default.pk]),
-        "default_actions": lambda: slots.DEFAULT_ACTIONS(reader),
+        "default_actions": lambda: FundsExtension.in_order(lambda app: app.default_actions(reader)),
         "cancel": default.get_absolute_url(),
     }
 
@@ -55,9 +56,9 @@ def service_frame(reader: ServiceAccess, tab: str = "") -> dict[str, Any]:
         "reader": reader,
         "service": reader.service,
         "drill": reader.service.is_drill,
-        "tabs": lambda: slots.SERVICE_TABS(reader),
+        "tabs": lambda: FundsExtension.in_order(lambda app: app.service_tabs(reader)),
         "under": tab and reverse(tab, args=[reader.service.pk]),
-        "service_actions": lambda: slots.SERVICE_ACTIONS(reader),
+        "service_actions": lambda: FundsExtension.in_order(lambda app: app.service_actions(reader)),
         "cancel": reader.service.get_absolute_url(),
     }
 

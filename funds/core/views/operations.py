@@ -15,7 +15,8 @@ from dmpsite.tables.table import Badge, Column, Link, Table
 from dmpsite.web.pages import live_page, page, user_of
 from dmpsite.work import health, jobs, trouble
 from dmpsite.work.models import Job
-from funds.core import access, slots
+from funds.core import access
+from funds.core.extension_points import FundsExtension
 from funds.core.views import letters as outbox
 
 
@@ -40,7 +41,8 @@ def _title(job: Job) -> str:
 
 
 def _subject(user: User, job: Job) -> Link | None:
-    return next((Link(entry.label, entry.url) for entry in slots.JOB_SUBJECTS(user, job.arguments)), None)
+    subjects = FundsExtension.collect(lambda app: app.job_subjects(user, job.arguments))
+    return next((Link(entry.label, entry.url) for entry in subjects), None)
 
 
 def _cause(job: Job) -> str:

@@ -4,7 +4,8 @@ from django.views.decorators.http import require_safe
 
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.pages import bind, form_page, page, user_of
-from funds.core import access, slots
+from funds.core import access
+from funds.core.extension_points import FundsExtension
 from funds.core.forms.defaults import DeclarationForm
 from funds.core.services import declarations
 from funds.core.tables import shared as shared_tables
@@ -42,7 +43,7 @@ def service(request: HttpRequest, pk: int) -> HttpResponse:
         if reader.roles
         else None
     )
-    parts = slots.SERVICE_PANELS(request, reader)
+    parts = FundsExtension.in_order(lambda app: app.service_panels(reader))
     return page(
         request, "funds/core/service.html", **service_frame(reader), title="Overview", defaults=table, parts=parts
     )

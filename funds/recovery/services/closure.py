@@ -9,13 +9,14 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
+from funds.core.auctions_interface import Auctions
 from funds.core.models import Account, Default, Proposal
 from funds.core.services import approvals, ledger, scenarios
 from funds.core.services.ledger import Move
 from funds.core.services.scenarios import Edit
 from funds.engine.recovery import closure
 from funds.engine.split import pro_rata
-from funds.recovery import availability, slots
+from funds.recovery import availability
 from funds.recovery.models import Closure, NetSum, Payout, Purpose
 from funds.recovery.services import calls, common
 from funds.recovery.settlement import LAYER, Settlement
@@ -88,7 +89,7 @@ class Closing(common.RecoveryProposal):
             NetSum(closure=closed, party=member, close_out=each.close_out, share=each.share, due=each.due)
             for member, each in sums.items()
         )
-        slots.END_PORTFOLIOS(recovery.default)
+        Auctions.provider().end_unsold_portfolios(recovery.default)
         super().apply(proposal)
         debts = common.placed({member: -each.amount for member, each in sums.items() if each.amount < 0}, "net_sum")
         days = recovery.kit.closure.pay_in_days

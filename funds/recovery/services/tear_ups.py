@@ -17,13 +17,14 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.money import decimals, plain
 from dmpsite.tables.table import Cell
 from funds.core import event_types
+from funds.core.auctions_interface import Auctions, TearUpTarget
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 from funds.core.services.scenarios import Edit
 from funds.engine.recovery import tear_up
 from funds.engine.recovery.tear_up import Contract, Scope
 from funds.engine.split import split
-from funds.recovery import availability, slots
+from funds.recovery import availability
 from funds.recovery.models import PRICE_SOURCES, Part, Poll, Quote, TearUp
 from funds.recovery.services import common
 from funds.recovery.state import RecoveryState
@@ -114,8 +115,8 @@ def _lots_taken(recovery: RecoveryState, position: Position) -> dict[str, tuple[
         return {member: (None, lots) for member, lots in sorted(taken.items())}
 
 
-def _target(default: Default, portfolio: int) -> slots.Target:
-    for target in slots.TARGETS(default):
+def _target(default: Default, portfolio: int) -> TearUpTarget:
+    for target in Auctions.provider().tear_up_targets(default):
         if target.pk == portfolio:
             return target
     raise Invalid("This default has no such unsold portfolio.", field="portfolio")
@@ -131,7 +132,7 @@ class TearingUp(common.RecoveryProposal):
         if strangers := sorted({Part(*part).member for part in proposal.payload["parts"]} - set(recovery.survivors)):
             raise Refused(f"{strangers[0]} is not a surviving member.")
         if proposal.payload["portfolio"]:
-            slots.CHECK_TEAR_UP(proposal)
+            Auctions.provider().check_tear_up(proposal)
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
         return [Edit(proposal.payload["body"])]
@@ -139,7 +140,7 @@ class TearingUp(common.RecoveryProposal):
     def apply(self, proposal: Proposal) -> None:
         default, payload = approvals.default_of(proposal), proposal.payload
         if payload["portfolio"]:
-            slots.APPLY_TEAR_UP(proposal)
+            Auctions.provider().apply_tear_up(proposal)
         else:
             super().apply(proposal)
         figures = {name: payload[name] for name in ("what", "price", "price_source", "parts")}
@@ -165,7 +166,7 @@ class TearingUp(common.RecoveryProposal):
 
 
 def _propose(
-    user: User, default: Default, target: slots.Target | None, parts: list[Part], reason: str, **payload: Any
+    user: User, default: Default, target: TearUpTarget | None, parts: list[Part], reason: str, **payload: Any
 ) -> Proposal:
     common.require_fitting([part.owed for part in parts], default)
     title = f"Tear-up of {target.name if target else payload['what']}"

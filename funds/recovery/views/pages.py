@@ -12,7 +12,7 @@ from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from dmpsite.web.charts import Chart
 from dmpsite.web.pages import live_page, page
-from funds.core import slots
+from funds.core.auctions_interface import Auctions
 from funds.core.views.frames import default_facts
 from funds.engine.recovery.haircut_limits import REASONS
 from funds.recovery import availability, charts, holdings, tables, words
@@ -37,7 +37,7 @@ class Content:
 
 
 def _live(request: HttpRequest, recovery_access: RecoveryAccess, build: Callable[[], HttpResponse]) -> HttpResponse:
-    estimates = slots.UNSOLD(recovery_access.default) if recovery_access.reader.is_staff else ()
+    estimates = Auctions.provider().unsold(recovery_access.default) if recovery_access.reader.is_staff else ()
     # Deadlines and due dates pass without a row changing.
     facts = default_facts(recovery_access.reader), recovery_access.facts(), estimates, f"{clock.now():%d%H%M}"
     return live_page(request, facts, build, every=60)

@@ -3,9 +3,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from auctions.core import access, slots
+from auctions.core import access
 from auctions.core.models import Round
-from auctions.core.services import attendance, reopening, rounds, verdicts
+from auctions.core.services import attendance, costs, reopening, rounds, verdicts
 from auctions.engine.formats import Quote
 from dmpsite.audit.models import Entry
 from dmpsite.db import clock
@@ -71,7 +71,7 @@ def test_several_rounds_open_together_or_not_at_all(world):
 
 def test_a_close_that_runs_early_or_twice_closes_once(world, travel, monkeypatch):
     closed = []
-    monkeypatch.setattr(slots, "AFTER_CLOSE", closed.append)
+    monkeypatch.setattr(costs, "queue", closed.extend)
     round = world.open_round()
     world.bid(round, "A", -1)
     rounds.close_round(round.pk)

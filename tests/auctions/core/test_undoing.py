@@ -3,8 +3,8 @@ import pytest
 from auctions.core.models import Round
 from auctions.core.services import awards, settlement
 from auctions.engine.formats import Quote
-from dmpsite.audit.checks import RECORD_CHECKS
 from dmpsite.errors import Invalid, NotAllowed, Refused
+from funds.core.auctions_interface import Auctions
 from funds.core.services import approvals
 
 
@@ -61,7 +61,7 @@ def test_a_winner_that_fails_to_pay_is_passed_over_when_the_bids_are_considered_
     assert award.fills.get().failed_to_pay
     assert round.awards.in_effect().get().fills.get().membership.code == "B"
     assert sum(world.charged().values()) == 20_00
-    assert RECORD_CHECKS() == []
+    assert Auctions.provider().record_faults() == []
 
 
 def test_a_winner_that_is_owed_money_cannot_have_failed_to_pay(world):

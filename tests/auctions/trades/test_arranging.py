@@ -13,7 +13,7 @@ from auctions.trades import holdings
 from auctions.trades.holdings import Selection
 from auctions.trades.services import books, trades
 from dmpsite.errors import Invalid, Refused
-from funds.core import slots
+from funds.core.services.events import completion_blockers
 from tests.auctions.trades.helpers import ACCOUNTS, ids, load, simple, split_all
 
 
@@ -52,7 +52,7 @@ def test_trades_in_no_portfolio_block_completion(booked):
     with pytest.raises(Refused, match="Not yet in a portfolio: 1 trade"):
         booked.record("completion")
     trades.remove(booked.manager, booked.default, only(5), "Matured")
-    assert slots.COMPLETION_BLOCKERS(booked.default) == []
+    assert completion_blockers(booked.default) == []
 
 
 def test_a_move_that_would_mix_accounts_or_markets_changes_nothing(booked):

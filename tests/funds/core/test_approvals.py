@@ -78,7 +78,7 @@ def test_a_dated_change_waits_for_its_date(world, travel, monkeypatch):
         def apply(self, proposal):
             type(proposal.service).objects.update(name="Renamed")
 
-    monkeypatch.setitem(approvals._kinds, "rename", Rename())
+    monkeypatch.setitem(approvals.kinds(), "rename", Rename())
     tomorrow = clock.now() + timedelta(days=1)
     world.approve(approvals.propose(world.administrator, Rename, world.service, "Rename", {}, effective_at=tomorrow))
     assert not access.services(world.administrator).filter(name="Renamed")

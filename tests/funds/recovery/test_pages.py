@@ -10,8 +10,9 @@ from django.urls import reverse
 
 from dmpsite.db import clock
 from dmpsite.errors import Invalid
-from funds.core import access, report_slots
+from funds.core import access
 from funds.core.charts.sankey import sankey
+from funds.core.extension_points import FundsExtension
 from funds.core.models import Proposal
 from funds.recovery import charts, report, urls
 from funds.recovery.access import RecoveryAccess
@@ -81,8 +82,13 @@ def test_a_member_sees_only_its_own_part(world):
     closed(world)
     assert len(secrets_of_b(read_everything(world, world.auditor))) == 5
     reader = access.access_to_default(world.auditor, world.default)
-    assert "Net sums at closure" in [table.title for table in report_slots.SECTIONS(reader)]
-    assert any("ForexClear's formula" in reading for reading in report_slots.READINGS(reader))
+    assert "Net sums at closure" in [
+        table.title for table in FundsExtension.in_order(lambda app: app.report_sections(reader))
+    ]
+    assert any(
+        "ForexClear's formula" in reading
+        for reading in FundsExtension.in_order(lambda app: app.report_readings(reader))
+    )
     own = read_everything(world, world.bidders["A"])
     assert "A-house" in own and not secrets_of_b(own)
     assert not secrets_of_b(read_everything(world, world.trader))

@@ -29,7 +29,6 @@ class Command(ProcessCommand):
             os.nice(10)
         os.environ["DMP_WORKER_ID"] = str(os.getpid())
         # Imported once, before the pool forks, and not during a process's first close.
-        jobs.handlers()
         reverse("home")
         app.start(
             [

@@ -10,6 +10,7 @@ from dmpsite import keys
 from dmpsite.audit import checks
 from dmpsite.audit.models import Entry, Head
 from dmpsite.errors import Invalid
+from funds.core.auctions_interface import Auctions
 from funds.core.models import Allocation
 from funds.statements import signed_files
 from funds.statements.services import replay
@@ -59,7 +60,7 @@ class Command(BaseCommand):
                     *checks.chain_faults(),
                     *checks.head_faults(published),
                     *replay.faults(),
-                    *checks.RECORD_CHECKS(),
+                    *Auctions.provider().record_faults(),
                 ]
                 entries, heads, allocations = (model.objects.count() for model in (Entry, Head, Allocation))
         except (Invalid, keys.MissingKey) as error:

@@ -1,0 +1,93 @@
+"""The auctions' answers to what `funds` asks, and the ending of a portfolio by a tear-up or a closure."""
+
+from collections.abc import Iterable, Sequence
+
+from django.db.models import Count, Exists, Max, OuterRef, Q
+
+from auctions.core import access, tables
+from auctions.core.models import Award, Bid, Fill, Portfolio, Round
+from auctions.core.services import bid_verification
+from auctions.core.services.awards import Disposal
+from auctions.core.services.sales import portfolio_fields
+from dmpsite.accounts.models import User
+from dmpsite.tables.table import Column, Table
+from funds.core.access import DefaultAccess
+from funds.core.auctions_interface import Auctions, Offering, Progress, TearUpTarget, Unsold
+from funds.core.models import Default, Proposal
+from funds.core.services import scenarios
+
+_UNSOLD = Portfolio.State.UNSOLD
+
+
+class AuctionsForFunds(Auctions):
+    def unsold(self, default: Default) -> list[Unsold]:
+        left = Portfolio.objects.filter(default=default, state=_UNSOLD)
+        return [Unsold(each.name, each.estimated_loss, each.get_absolute_url()) for each in left]
+
+    def offerings(self, default: Default) -> Iterable[Offering]:
+        held = Round.objects.filter(portfolio=OuterRef("pk")).exclude(state=Round.State.CANCELLED)
+        standing = Portfolio.objects.filter(default=default).exclude(state=Portfolio.State.RETIRED)
+        for portfolio in standing.annotate(auctioned=Exists(held)):
+            for account in [portfolio.account] if isinstance(portfolio.account, str) else portfolio.account:
+                yield Offering(account, portfolio.name, portfolio.is_unsold, portfolio.auctioned)
+
+    def progress(self, defaults: Sequence[Default]) -> Progress:
+        states = list(Round.objects.filter(portfolio__default__in=defaults).values_list("state", flat=True))
+        settled_at = None
+        if not Portfolio.objects.filter(default__in=defaults, state=_UNSOLD).exists():
+            awards = Award.objects.in_effect().filter(portfolio__default__in=defaults)
+            settled_at = awards.aggregate(last=Max("event__recorded_at"))["last"]
+        under_way = sum(state in Round.ACTIVE for state in states)
+        held = sum(state in Round.RANKED and state not in Round.ACTIVE for state in states)
+        return Progress(held, under_way, settled_at)
+
+    def tear_up_targets(self, default: Default) -> Iterable[TearUpTarget]:
+        rules = default.rules
+        asked = rules.event_fields("termination") if "termination" in rules.event_types else ()
+        for each in Portfolio.objects.filter(default=default, state=_UNSOLD):
+            yield TearUpTarget(each.pk, each.name, each.version, each.margin, portfolio_fields(each, asked))
+
+    def check_tear_up(self, proposal: Proposal) -> None:
+        Disposal().check(proposal)
+
+    def apply_tear_up(self, proposal: Proposal) -> None:
+        Disposal().apply(proposal)
+
+    def end_unsold_portfolios(self, default: Default) -> None:
+        Portfolio.objects.filter(default=default, state=_UNSOLD).update(state=Portfolio.State.TERMINATED)
+
+    def seat_blockers(self, default: Default, user: User) -> Iterable[str]:
+        sent = Bid.objects.standing().filter(
+            submitter=user, confirmer=None, invitation__round__portfolio__default=default
+        )
+        if not default.dmg_may_bid and sent.filter(invitation__round__state__in=Round.ACTIVE).exists():
+            yield f"{user} cannot take a seat until the rounds under way have ended."
+
+    def record_faults(self) -> Iterable[str]:
+        return [*bid_verification.bid_faults(), *bid_verification.ranking_faults(), *bid_verification.award_faults()]
+
+    def report_table(self, reader: DefaultAccess) -> Table:
+        default = reader.default
+        rounds = access.rounds(reader.user).filter(portfolio__default=default)
+        awards = Award.objects.in_effect().filter(round__in=rounds)
+        results = {event.id: default.money(event.result) for event in scenarios.current(default).events}
+        sold = {round: results.get(key) for round, key in awards.values_list("round", "event__key")}
+        columns = [
+            Column("Round", str),
+            Column("Format", lambda round: round.auction_format.title),
+            Column("Deadline", lambda round: round.deadline),
+            Column("State", tables.round_state),
+        ]
+        if reader.is_staff:
+            columns.append(Column("Bids", lambda round: round.ranked if round.state in Round.RANKED else None))
+        if reader.sees_names:
+            winners: dict[int | None, dict[str, None]] = {}
+            for round, firm in Fill.objects.filter(award__in=awards).values_list(
+                "award__round", "membership__firm__name"
+            ):
+                winners.setdefault(round, {})[firm] = None
+            columns.append(Column("Won by", lambda round: ", ".join(winners.get(round.pk, ()))))
+        columns.append(Column("Result", lambda round: sold.get(round.pk)))
+        counted = rounds.annotate(ranked=Count("ranking", filter=Q(ranking__dropped=False))).order_by("pk")
+        empty = "No round has been opened." if reader.is_staff else "Nothing has been offered to your firm."
+        return Table("auctions", "Auctions", columns, list(counted), empty)

@@ -1,0 +1,5 @@
+from dmpsite import extension_points
+
+
+class DrillsConfig(extension_points.ExtendedApp):
+    name = "auctions.drills"

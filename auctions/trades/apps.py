@@ -1,0 +1,5 @@
+from dmpsite import extension_points
+
+
+class TradesConfig(extension_points.ExtendedApp):
+    name = "auctions.trades"

@@ -1,0 +1,5 @@
+from dmpsite import extension_points
+
+
+class FaultsConfig(extension_points.ExtendedApp):
+    name = "benchmarks.faults.site"

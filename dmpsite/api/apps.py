@@ -1,0 +1,5 @@
+from dmpsite import extension_points
+
+
+class ApiConfig(extension_points.ExtendedApp):
+    name = "dmpsite.api"

@@ -1,0 +1,5 @@
+from dmpsite import extension_points
+
+
+class ExportsConfig(extension_points.ExtendedApp):
+    name = "dmpsite.web.exports"

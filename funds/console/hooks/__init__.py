@@ -1,1 +1,0 @@
-from funds.console.hooks import console, team  # noqa: F401

@@ -1,0 +1,77 @@
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from dmpsite.accounts.models import User
+from dmpsite.extension_points import Ordered, SiteExtension
+from dmpsite.slots import Entry, Panel
+from dmpsite.tables.table import Table
+from funds.core.access import DefaultAccess, ServiceAccess
+from funds.core.models import Allocation, Default, Event, Proposal
+
+if TYPE_CHECKING:
+    from funds.core.services.approvals import Kind
+
+
+class FundsExtension(SiteExtension):
+    """An app's additions to services and defaults. Each `after_` step runs in its action's transaction and lock."""
+
+    proposal_kinds: Sequence[type["Kind"]] = ()
+
+    def service_tabs(self, reader: ServiceAccess) -> Ordered[Entry]:
+        return ()
+
+    def service_actions(self, reader: ServiceAccess) -> Ordered[Entry]:
+        return ()
+
+    def service_panels(self, reader: ServiceAccess) -> Ordered[Panel]:
+        return ()
+
+    def default_tabs(self, reader: DefaultAccess) -> Ordered[Entry]:
+        return ()
+
+    def default_actions(self, reader: DefaultAccess) -> Ordered[Entry]:
+        return ()
+
+    def default_panels(self, reader: DefaultAccess) -> Ordered[Panel]:
+        return ()
+
+    def default_facts(self, reader: DefaultAccess) -> Iterable[object]:
+        """Return cheap facts about a default's overview. When one changes, an open page redraws itself."""
+        return ()
+
+    def event_actions(self, reader: DefaultAccess, event: Event) -> Ordered[Entry]:
+        return ()
+
+    def line_actions(self, reader: DefaultAccess, allocation: Allocation, party: str, number: int) -> Ordered[Entry]:
+        return ()
+
+    def job_subjects(self, user: User, arguments: dict[str, Any]) -> Iterable[Entry]:
+        """Return the page that a job's arguments concern, if this user may see it."""
+        return ()
+
+    def report_sections(self, reader: DefaultAccess) -> Ordered[Table]:
+        """Return tables to follow the layers in a default's report, already masked for the reader."""
+        return ()
+
+    def report_readings(self, reader: DefaultAccess) -> Ordered[str]:
+        """Return the readings of the tools that this default has used, beyond those of its waterfall."""
+        return ()
+
+    def completion_blockers(self, default: Default) -> Ordered[str]:
+        return ()
+
+    def void_blockers(self, default: Default) -> Iterable[str]:
+        return ()
+
+    def correction_blockers(self, event: Event) -> Iterable[str]:
+        """Return why an event cannot be corrected or struck on its own, because other records hang on it."""
+        return ()
+
+    def after_declaration(self, default: Default) -> None:
+        """Act on a new default, or raise Refused to undo it."""
+
+    def after_voiding(self, default: Default, proposal: Proposal) -> None:
+        """Act on a default that has been voided."""
+
+    def after_allocation(self, allocation: Allocation) -> None:
+        """Act on an allocation that has been stored."""

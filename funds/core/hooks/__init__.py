@@ -1,1 +1,0 @@
-from funds.core.hooks import defaults, letters, periods, reports  # noqa: F401

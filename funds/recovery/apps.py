@@ -1,0 +1,5 @@
+from dmpsite import extension_points
+
+
+class RecoveryConfig(extension_points.ExtendedApp):
+    name = "funds.recovery"

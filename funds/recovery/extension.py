@@ -1,0 +1,98 @@
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import F, QuerySet
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.extension_points import Ordered, at
+from dmpsite.slots import Entry, Panel
+from dmpsite.tables.table import Table
+from dmpsite.work.jobs import BULK, Handler
+from funds.core.access import DefaultAccess, ServiceAccess
+from funds.core.extension_points import FundsExtension
+from funds.core.models import Default, Event, Proposal
+from funds.recovery import guards, live, report, uploads
+from funds.recovery.access import RecoveryAccess
+from funds.recovery.models import Ballot
+from funds.recovery.services import (
+    ballots,
+    calls,
+    closure,
+    haircuts,
+    payments,
+    recalls,
+    refunds,
+    reminders,
+    replenishment,
+    tear_ups,
+    voluntary,
+)
+from funds.recovery.views import panels
+from funds.uploads.targets import UploadsExtension
+
+
+def _to_close(now: datetime) -> QuerySet[Ballot, Any]:
+    return Ballot.objects.filter(state=Ballot.State.OPEN, deadline__lte=now).values(ballot_id=F("pk"))
+
+
+class Extension(FundsExtension, UploadsExtension):
+    proposal_kinds = [
+        ballots.Balloting,
+        calls.CashCall,
+        calls.UnfundedLayerRemoval,
+        closure.Closing,
+        closure.InstalmentPayment,
+        haircuts.Haircutting,
+        haircuts.HaircutDayWithdrawal,
+        payments.Receipt,
+        recalls.Recalling,
+        refunds.Refunding,
+        replenishment.Replenishing,
+        tear_ups.TearingUp,
+        voluntary.VoluntaryPaymentInvitation,
+        voluntary.VoluntaryOfferDecision,
+    ]
+    upload_targets = [uploads.Flows, uploads.Contracts, uploads.CloseOut]
+    job_handlers = {
+        "recovery.close_ballot": Handler(ballots.close_ballot, "Close a ballot", due=_to_close),
+        "recovery.remind": Handler(reminders.remind_all, "Remind members to pay", BULK, every=timedelta(minutes=15)),
+    }
+    audited_subjects = [live.steps_known_to_all, live.each_members_own]
+
+    def home_panels(self, request: HttpRequest) -> Ordered[Panel]:
+        return at(15, panels.waiting_at_home(request))
+
+    def service_panels(self, reader: ServiceAccess) -> Ordered[Panel]:
+        return at(0, panels.closed_service(reader))
+
+    def default_tabs(self, reader: DefaultAccess) -> Ordered[Entry]:
+        yield 40, Entry("Recovery", reverse("recovery", args=[reader.default.pk]))
+
+    def default_panels(self, reader: DefaultAccess) -> Ordered[Panel]:
+        return at(5, panels.next_steps(reader))
+
+    def default_facts(self, reader: DefaultAccess) -> Iterable[object]:
+        return RecoveryAccess(reader).facts()
+
+    def report_sections(self, reader: DefaultAccess) -> Ordered[Table]:
+        return at(40, report.tables(reader))
+
+    def report_readings(self, reader: DefaultAccess) -> Ordered[str]:
+        return at(40, report.readings(reader))
+
+    def completion_blockers(self, default: Default) -> Ordered[str]:
+        return at(60, guards.unfinished(default))
+
+    def void_blockers(self, default: Default) -> Iterable[str]:
+        return guards.money_moved(default)
+
+    def correction_blockers(self, event: Event) -> Iterable[str]:
+        return guards.made_by_a_tool(event)
+
+    def after_declaration(self, default: Default) -> None:
+        guards.refuse_after_closure(default)
+
+    def after_voiding(self, default: Default, proposal: Proposal) -> None:
+        guards.release_replenishment(default, proposal)

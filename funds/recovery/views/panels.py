@@ -1,0 +1,59 @@
+"""The recovery tools' panels on a default's overview, the service's page and the home page."""
+
+from collections.abc import Iterator
+
+from django.db.models import Q
+from django.http import HttpRequest
+
+from dmpsite.slots import Panel
+from dmpsite.web.pages import user_of
+from funds.core import access
+from funds.core.access import DefaultAccess, ServiceAccess
+from funds.core.models import Default
+from funds.recovery.access import RecoveryAccess
+from funds.recovery.models import Appeal, Ballot, Closure, Poll
+from funds.recovery.services import reminders
+from funds.recovery.state import UNFUNDED
+from funds.recovery.views.prompts import prompts
+
+MOST_DEFAULTS_AT_HOME = 6
+
+
+def _past_the_fund(reader: DefaultAccess) -> bool:
+    """Return whether the default has gone past the fund. This quick check spares most overviews a run of the engine."""
+    allocation = access.allocation(reader)
+    charged = allocation and any(layer in UNFUNDED for _, layer, *_ in allocation.summary["flows"])
+    return bool(
+        charged or reader.default.calls.exists() or reader.default.polls.exists() or reader.default.appeals.exists()
+    )
+
+
+def next_steps(reader: DefaultAccess) -> Iterator[Panel]:
+    if _past_the_fund(reader):
+        recovery_access = RecoveryAccess(reader)
+        yield Panel(
+            "funds/recovery/prompts.html",
+            {"prompts": prompts(recovery_access), "closure": recovery_access.state.closure},
+        )
+
+
+def closed_service(reader: ServiceAccess) -> Iterator[Panel]:
+    closures = Closure.objects.filter(default__service=reader.service, default__is_drill=reader.service.is_drill)
+    if closure := closures.first():
+        yield Panel("funds/recovery/prompts.html", {"closure": closure})
+
+
+def waiting_at_home(request: HttpRequest) -> Iterator[Panel]:
+    user = user_of(request)
+    if user.firm_id is None:
+        return
+    asking = (
+        Q(pk__in=Ballot.objects.filter(state=Ballot.State.OPEN).values("default"))
+        | Q(pk__in=Appeal.objects.filter(accepted__isnull=True).values("default"))
+        | Q(pk__in=Poll.objects.values("default"))
+    )
+    visible = access.defaults(user)
+    waiting = visible.filter(Q(asking, state=Default.State.OPEN) | Q(pk__in=reminders.still_owed(visible)))
+    for default in waiting[:MOST_DEFAULTS_AT_HOME]:
+        if found := prompts(RecoveryAccess(access.access_to_default(user, default))):
+            yield Panel("funds/recovery/at_home.html", {"default": default, "prompts": found})

@@ -1,0 +1,34 @@
+from datetime import timedelta
+
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.extension_points import Ordered, at
+from dmpsite.slots import Entry, Panel
+from dmpsite.work.jobs import BULK, Handler
+from funds.core.access import ServiceAccess
+from funds.core.extension_points import FundsExtension
+from funds.sizing import imports
+from funds.sizing.access import has_own_page, sees_fund
+from funds.sizing.services import determinations, interest, payments
+from funds.sizing.services.watch import watch
+from funds.sizing.views import home
+from funds.uploads.targets import UploadsExtension
+
+
+class Extension(FundsExtension, UploadsExtension):
+    proposal_kinds = [determinations.Issue, interest.Rate, interest.Posting, payments.Payments]
+    upload_targets = [imports.Stress, imports.Margins]
+    job_handlers = {
+        "sizing.watch": Handler(watch, "Prepare monthly determinations", BULK, every=timedelta(minutes=15)),
+        "sizing.watch_one": Handler(watch, "Compare Cover 2 with the last determination", BULK),
+    }
+
+    def home_panels(self, request: HttpRequest) -> Ordered[Panel]:
+        return [*at(25, home.sizing_work(request)), *at(70, home.own_contributions(request))]
+
+    def service_tabs(self, reader: ServiceAccess) -> Ordered[Entry]:
+        if has_own_page(reader):
+            yield 10, Entry("Your contribution", reverse("own_fund", args=[reader.service.pk]))
+        for label in ("Fund", "Sizing", "Interest") if sees_fund(reader) else ():
+            yield 10, Entry(label, reverse(label.lower(), args=[reader.service.pk]))

@@ -1,0 +1,59 @@
+"""Fund sizing's panels on the home page."""
+
+from collections.abc import Iterator
+from operator import itemgetter
+
+from django.http import HttpRequest
+from django.urls import reverse
+
+from dmpsite.slots import Panel
+from dmpsite.tables.table import Cell, Column, Link, Table
+from dmpsite.web.pages import user_of
+from funds.core import access
+from funds.core.models import Service
+from funds.sizing import balances, dues, tables
+from funds.sizing.models import Determination
+from funds.sizing.services import payments
+
+
+def _work_in(service: Service) -> Iterator[Link]:
+    latest, last = service.determinations.select_related("proposal").first(), service.determinations.in_force()
+    if latest is None:
+        return
+    if latest.is_draft and not latest.is_proposed:
+        yield Link("A determination is ready to propose", latest.get_absolute_url())
+    if latest.state == Determination.State.FAILED:
+        yield Link("The monthly determination could not be prepared", latest.get_absolute_url())
+    if last and last.moved_to is not None:
+        moved = f"Cover 2 has moved from {service.money(last.cover_2 or 0)} to {service.money(last.moved_to)}"
+        yield Link(moved, reverse("sizing", args=[service.pk]))
+    if owed := payments.outstanding(service):
+        yield Link(f"Payments outstanding: {len(owed)}", reverse("fund_payments", args=[service.pk]))
+
+
+def sizing_work(request: HttpRequest) -> Iterator[Panel]:
+    user = user_of(request)
+    if user.is_staff and (rows := [(service, link) for service in access.services(user) for link in _work_in(service)]):
+        columns = [Column("Service", lambda row: row[0].name), Column("What", lambda row: row[1])]
+        yield Panel("parts/table_card.html", {"table": Table("sizing", "Fund sizing", columns, rows)})
+
+
+def _own_row(service: Service, party: str) -> list[Cell]:
+    held, owed = balances.balances(service, party), dues.dues(service, dues.in_force(service).filter(party=party))
+    return [
+        Link(service.name, reverse("own_fund", args=[service.pk])),
+        service.money(sum(each.contribution for each in held)),
+        service.money(sum(each.available for each in held)),
+        tables.money_or_none(service, sum(max(each.outstanding, 0) for each in owed)),
+    ]
+
+
+def own_contributions(request: HttpRequest) -> Iterator[Panel]:
+    if (user := user_of(request)).firm is None:
+        return
+    services = access.services_as(user, access.BIDDER, access.RISK).filter(is_drill=False)
+    memberships = user.firm.memberships.filter(service__in=services).select_related("service").order_by("service__name")
+    if rows := [_own_row(member.service, member.code) for member in memberships]:
+        titles = ("Service", "Contribution", "Available", "To pay in")
+        columns = [Column(title, itemgetter(index)) for index, title in enumerate(titles)]
+        yield Panel("parts/table_card.html", {"table": Table("contributions", "Your contributions", columns, rows)})

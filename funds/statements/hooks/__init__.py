@@ -1,1 +1,0 @@
-from funds.statements.hooks import audit_log, statements  # noqa: F401
