@@ -20,7 +20,7 @@ from django.utils.module_loading import import_string
 if TYPE_CHECKING:  # `apps.py` imports this module before models can be loaded
     from django.http import HttpRequest
 
-    from dmpsite.slots import Entry, Panel
+    from dmpsite.web.elements import Entry, Panel
     from dmpsite.web.push.subjects import Act, Part, Subject, Wake
     from dmpsite.work.jobs import Handler
 

@@ -18,7 +18,7 @@ from auctions.core.views import actions, under_way
 from auctions.engine import outlook
 from dmpsite.accounts.models import User
 from dmpsite.extension_points import Ordered, at
-from dmpsite.slots import Entry, Panel
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.work.jobs import BULK, Handler
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Allocation, Default, Event

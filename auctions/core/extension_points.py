@@ -3,7 +3,7 @@ from abc import abstractmethod
 from auctions.core.access import RoundAccess
 from auctions.core.models import Portfolio, Round
 from dmpsite.extension_points import Ordered, RequiredInterface
-from dmpsite.slots import Entry, Panel
+from dmpsite.web.elements import Entry, Panel
 from funds.core.access import DefaultAccess
 from funds.core.extension_points import FundsExtension
 

@@ -5,7 +5,7 @@ from auctions.core.extension_points import AuctionsExtension
 from auctions.demo import cast
 from dmpsite.db.demo_database import is_demo
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Panel
+from dmpsite.web.elements import Panel
 
 
 class Extension(AuctionsExtension):

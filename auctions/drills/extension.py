@@ -8,7 +8,7 @@ from auctions.core.extension_points import AuctionsExtension
 from auctions.drills import access, conductor, live, services
 from auctions.drills.models import Drill
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry, Panel
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work.jobs import BULK, Handler
 from funds.core.access import DefaultAccess, ServiceAccess

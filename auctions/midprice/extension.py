@@ -10,7 +10,7 @@ from auctions.midprice import access, live, tables
 from auctions.midprice.models import MidAuction
 from auctions.midprice.services import decisions, stages
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry, Panel
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work.jobs import Handler
 from funds.core.access import ServiceAccess

@@ -15,7 +15,7 @@ from auctions.trades.views import panels
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.extension_points import Ordered, at
-from dmpsite.slots import Entry, Panel
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.work.jobs import BULK, Handler
 from funds.core.access import DefaultAccess
 from funds.core.models import Default

@@ -6,7 +6,7 @@ from django.urls import reverse
 from dmpsite.accounts.roles_interface import Roles
 from dmpsite.accounts.sessions import SessionStore
 from dmpsite.extension_points import Ordered, SiteExtension
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
 from dmpsite.work.jobs import BULK, Handler
 

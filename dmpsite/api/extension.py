@@ -5,7 +5,7 @@ from django.urls import reverse
 
 from dmpsite.api import idempotency
 from dmpsite.extension_points import Ordered, SiteExtension
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.work.jobs import BULK, Handler
 
 

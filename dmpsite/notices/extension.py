@@ -6,7 +6,7 @@ from django.urls import reverse
 from dmpsite.extension_points import Ordered, SiteExtension
 from dmpsite.notices import outbox, sending
 from dmpsite.notices.services import unread_counts
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
 from dmpsite.work.jobs import BULK, Handler
 

@@ -14,9 +14,9 @@ from django.template.response import TemplateResponse
 
 from dmpsite.db import files
 from dmpsite.errors import Refused
-from dmpsite.slots import Panel
 from dmpsite.tables import limits, sealed, writer
 from dmpsite.tables.table import Table
+from dmpsite.web.elements import Panel
 
 
 class Download(HttpResponse):

@@ -12,10 +12,10 @@ from django.utils.safestring import SafeString, mark_safe
 
 from dmpsite.db import clock
 from dmpsite.extension_points import SiteExtension
-from dmpsite.slots import Entry, Panel
 from dmpsite.tables import pages
 from dmpsite.tables.table import Cell, Table
 from dmpsite.web import charts
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.push import stamps
 
 register = template.Library()

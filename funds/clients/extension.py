@@ -3,8 +3,8 @@ from collections.abc import Iterable
 from django.urls import reverse
 
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
+from dmpsite.web.elements import Entry, Panel
 from funds.clients import access, services, tables, uploads
 from funds.core.access import DefaultAccess
 from funds.core.extension_points import FundsExtension

@@ -12,8 +12,8 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import plain
 from dmpsite.notices.services import notify
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Table
+from dmpsite.web.elements import Panel
 from funds.clients import tables
 from funds.clients.book import Book, NetSum
 from funds.clients.models import Certificate, ClientAccount, Port
@@ -107,7 +107,6 @@ def client_account_fault(book: Book, row: Entered) -> tuple[str, str] | None:
     return None
 
 
-@approvals.register
 class ClientAccountEntry(ClientChange):
     name = "client_accounts"
 
@@ -149,7 +148,6 @@ class ClientAccountEntry(ClientChange):
         return tables.entered(default, self._rows(payload))
 
 
-@approvals.register
 class Porting(ClientChange):
     name = "porting"
 
@@ -184,7 +182,6 @@ class Porting(ClientChange):
         return tables.destinations(payload["to"], access.member_names(default))
 
 
-@approvals.register
 class Pooling(ClientChange):
     """The kind of proposal that forms a management account, from clients or by merging others."""
 
@@ -227,7 +224,6 @@ class Pooling(ClientChange):
         return tables.parts(default, payload["parts"], "the merger" if payload["merges"] else "the default")
 
 
-@approvals.register
 class PortOrPoolReversal(ClientChange):
     """The kind of proposal that brings back a ported account, or dissolves a management account nothing hangs on."""
 
@@ -266,7 +262,6 @@ class PortOrPoolReversal(ClientChange):
         super().apply(proposal)
 
 
-@approvals.register
 class Certifying(ClientChange):
     name = "net_sums"
     changes_scenario = False

@@ -7,14 +7,13 @@ from funds.clients.book import Book
 from funds.core import access
 from funds.core.models import Default, Proposal
 from funds.engine.limits import MAX_ACCOUNTS
-from funds.uploads.targets import Batch, Preview, Problem, Target, register
+from funds.uploads.targets import Batch, Preview, Problem, Target
 
 
 def _entered(batch: Batch[Default]) -> list[services.Entered]:
     return [services.Entered(r["account"], r["margin"], r["requirement"], r["name"] or "") for r in batch.rows]
 
 
-@register
 class Clients(Target[Default]):
     name, title, kind = "clients", "Import client accounts", "clients"
     scope_model = Default

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from django.urls import reverse
 
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from funds.console import access
 from funds.console.services.member_figures import BALANCES
 from funds.core.access import BIDDER, MANAGER, roles_in_force

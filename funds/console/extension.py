@@ -2,7 +2,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry, Panel
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from funds.console import checklist
 from funds.console.access import team as team_access

@@ -8,8 +8,8 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.extension_points import Ordered, at
-from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work.jobs import Handler
 from funds.core import access, linked_defaults, live

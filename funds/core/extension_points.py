@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Any
 
 from dmpsite.accounts.models import User
 from dmpsite.extension_points import Ordered, SiteExtension
-from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
+from dmpsite.web.elements import Entry, Panel
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Allocation, Default, Event, Proposal
 

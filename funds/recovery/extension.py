@@ -7,8 +7,8 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.extension_points import Ordered, at
-from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Table
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.work.jobs import BULK, Handler
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.extension_points import FundsExtension

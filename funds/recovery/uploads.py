@@ -16,7 +16,7 @@ from funds.recovery import availability
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import closure, common, haircuts, tear_ups
 from funds.recovery.state import RecoveryState
-from funds.uploads.targets import Batch, Preview, Problem, Target, register
+from funds.uploads.targets import Batch, Preview, Problem, Target
 
 _MEMBER = Field("member", help="The member's id", aliases=("member id", "member code", "clearing member"))
 CONTRACTS = Kind(
@@ -82,7 +82,6 @@ def _flows(batch: Batch[Default]) -> list[haircuts.FlowRow]:
     return [(row["date"], row["account"], row["member"], row["amount"]) for row in batch.rows]
 
 
-@register
 class Flows(_Tool):
     name, title, kind = "flows", "Enter cash flows", "flows"
     tool, route = "haircut", "recovery_haircuts"
@@ -117,7 +116,6 @@ def _contracts(batch: Batch[Default]) -> list[Contract]:
     return [Contract(*(row[field.name] for field in CONTRACTS.columns)) for row in batch.rows]
 
 
-@register
 class Contracts(_Tool):
     name, title, kind = "contracts", "Terminate contracts", CONTRACTS
     tool, route = "tear_up", "recovery_tear_ups"
@@ -148,7 +146,6 @@ def _values(batch: Batch[Default]) -> list[tuple[str, int]]:
     return [(row["member"], row["value"]) for row in batch.rows]
 
 
-@register
 class CloseOut(_Tool):
     name, title, kind = "close-out", "Close the service from a file", CLOSE_OUT
     tool, route = "closure", "recovery_closure"

@@ -1,7 +1,7 @@
 from django.urls import reverse
 
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.work.jobs import SIMULATION, Handler
 from funds.core.access import ServiceAccess
 from funds.core.extension_points import FundsExtension

@@ -20,7 +20,7 @@ from funds.engine.sizing.settings import SizingError
 from funds.engine.sizing.stress import StressDay, summarise_stress
 from funds.sizing import terms, words
 from funds.sizing.services import days
-from funds.uploads.targets import Batch, Preview, Problem, Target, register
+from funds.uploads.targets import Batch, Preview, Problem, Target
 
 
 class SeriesTarget(Target[Service]):
@@ -126,7 +126,6 @@ class SeriesTarget(Target[Service]):
         return reverse("sizing", args=[scope.pk])
 
 
-@register
 class Stress(SeriesTarget):
     name, title, kind, measure = "stress", "Import stress losses", "stress", "Cover 2"
 
@@ -138,7 +137,6 @@ class Stress(SeriesTarget):
         return day.peak(left_out=left_out).amount
 
 
-@register
 class Margins(SeriesTarget):
     name, title, kind, measure = "margins", "Import margins", "margins", "Total margin"
 

@@ -3,8 +3,8 @@ from django.urls import reverse
 
 from dmpsite.audit import heads
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Column, Link, Table
+from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work import jobs
 from dmpsite.work.jobs import BULK, Handler

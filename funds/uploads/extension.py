@@ -6,7 +6,7 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
 from dmpsite.web.push.subjects import Wake
 from dmpsite.work.jobs import BULK, Handler

@@ -2,7 +2,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from dmpsite.extension_points import Ordered
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
 from dmpsite.web.push.subjects import Wake
 from dmpsite.work.jobs import SIMULATION, Handler

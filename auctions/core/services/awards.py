@@ -70,7 +70,6 @@ def cover_shortfall(default: Default, edits: Sequence[Edit] = ()) -> int | None:
     return scenarios.preview(default, edits)["uncovered"] if default.rules.checks_cover_for_winners else None
 
 
-@approvals.register
 class Awarding(approvals.Kind):
     """A proposal to award one round, or several in the order in which their losses will be shared."""
 
@@ -214,7 +213,6 @@ def propose_award(
     return approvals.propose(user, Awarding, default, title, {"sales": sales}, reason=reason, previewed=previewed)
 
 
-@approvals.register
 class Disposal(approvals.Kind):
     name = "disposal"
     changes_scenario = True

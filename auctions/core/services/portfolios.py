@@ -8,7 +8,8 @@ from typing import Any
 from django.db import transaction
 from django.db.models import QuerySet
 
-from auctions.core import ranking, slots
+from auctions.core import ranking
+from auctions.core.extension_points import Trades
 from auctions.core.models import Award, Broadcast, Portfolio, Round
 from auctions.core.services import common
 from auctions.core.services.common import lock_as_manager
@@ -206,7 +207,7 @@ def update(user: User, portfolio: Portfolio, details: Details) -> None:
     if under_way and ("currency" in changed or eligible(portfolio) != invited):
         raise Refused("This would change the round's currency, or who may bid in it. Cancel the round first.")
     portfolio.save()
-    slots.PORTFOLIO_CHANGED(portfolio)
+    Trades.provider().after_portfolio_change(portfolio)
     log.record(user, "portfolio.changed", f"Changed {portfolio}", portfolio.default, portfolio=portfolio.pk)
     if changed:
         new_version(user, portfolio, f"Changed: {', '.join(changed)}.")
@@ -218,7 +219,7 @@ def retire(user: User, portfolio: Portfolio) -> None:
     require_idle(portfolio)
     portfolio.state = Portfolio.State.RETIRED
     portfolio.save(update_fields=["state"])
-    slots.PORTFOLIO_RETIRED(portfolio)
+    Trades.provider().after_portfolio_retirement(portfolio)
     log.record(user, "portfolio.retired", f"Retired {portfolio}", portfolio.default, portfolio=portfolio.pk)
     scenarios.refresh(portfolio.default)
 

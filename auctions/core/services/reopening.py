@@ -81,7 +81,6 @@ class _AfterOutage(RoundKind):
         ]
 
 
-@approvals.register
 class Reopening(_AfterOutage):
     name = "reopening"
 
@@ -141,7 +140,6 @@ def require_held(round: Round) -> None:
         raise Refused("No bid was stored, so there is nothing to go on with. Reopen the round, or run another.")
 
 
-@approvals.register
 class GoingOn(_AfterOutage):
     """A proposal to go on without lost bids. It charges timely bidders as non-bidders, so needs two managers."""
 

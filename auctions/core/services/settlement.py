@@ -41,7 +41,6 @@ def _announce(user: User | None, award: Award, fills: list[Fill], verb: str, sub
     common.notify_about_round(told, award.round, subject, "The round's page shows where settlement stands.")
 
 
-@approvals.register
 class Payment(approvals.Kind):
     name = "award_payment"
 

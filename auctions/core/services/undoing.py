@@ -30,7 +30,6 @@ def _restore(award: Award) -> None:
     portfolio.save()
 
 
-@approvals.register
 class Undoing(approvals.Kind):
     name = "undoing"
     changes_scenario = True

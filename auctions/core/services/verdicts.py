@@ -25,7 +25,6 @@ class RoundKind(approvals.Kind):
         return self.round(proposal).get_absolute_url()
 
 
-@approvals.register
 class Verdict(RoundKind):
     name = "verdict"
 
@@ -64,7 +63,6 @@ def propose_verdict(user: User, round: Round, alias: str, *, accept: bool, reaso
     return approvals.propose(user, Verdict, round.default, title, payload, reason=reason)
 
 
-@approvals.register
 class NoSale(RoundKind):
     name = "no_sale"
 

@@ -9,7 +9,7 @@ from auctions.core.access import RoundAccess
 from auctions.core.models import Portfolio, Round
 from auctions.core.services import portfolios, reopening
 from dmpsite.db import clock
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from funds.core.access import DefaultAccess
 
 

@@ -8,16 +8,18 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from auctions.core import access, receipts, slots, tables, words
+from auctions.core import access, receipts, tables, words
 from auctions.core.access import RoundAccess
 from auctions.core.charts import ranking as ranking_charts
+from auctions.core.extension_points import AuctionsExtension
 from auctions.core.forms.bids import BidForm
 from auctions.core.models import Round
 from auctions.core.services import attendance, awards, bids, reopening, stakes
 from auctions.core.services.costs import Costs
 from auctions.core.services.sales import ClosedRound
+from auctions.core.views.actions import on_round
 from dmpsite.db import clock
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import live_page, page, user_of
 from funds.core import access as funds_access
 from funds.core.models import Proposal
@@ -172,9 +174,9 @@ def round_page(request: HttpRequest, round_access: RoundAccess, form: BidForm | 
         "count": access.bid_count(round_access),
         "held_back": held_back,
         "lifts_no_charge": attendance.LIFTS_NO_CHARGE,
-        "entries": slots.ROUND_ACTIONS(round_access),
-        "parts": slots.ROUND_PANELS(request, round_access),
-        "notes": slots.ROUND_NOTES(request, round_access),
+        "entries": list(on_round(round_access)),
+        "parts": AuctionsExtension.in_order(lambda app: app.round_panels(round_access)),
+        "notes": AuctionsExtension.in_order(lambda app: app.round_notes(round_access)),
     }
     if round_access.invitation:
         context |= _bidder_part(round_access, form)

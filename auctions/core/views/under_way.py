@@ -11,7 +11,7 @@ from auctions.core.access import RoundAccess
 from auctions.core.models import Bid, Invitation, Portfolio, Round
 from auctions.core.views import actions
 from dmpsite.accounts.models import User
-from dmpsite.slots import Panel
+from dmpsite.web.elements import Panel
 from dmpsite.web.pages import user_of
 from funds.core import access as funds_access
 from funds.core.access import DefaultAccess

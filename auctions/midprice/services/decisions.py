@@ -96,7 +96,6 @@ class AuctionKind(approvals.Kind):
         return self.auction(proposal).get_absolute_url()
 
 
-@approvals.register
 class Rejection(AuctionKind):
     name = "midprice_rejection"
 
@@ -133,7 +132,6 @@ def _counted(auction: MidAuction) -> list[int]:
     )
 
 
-@approvals.register
 class Settling(AuctionKind):
     name = "midprice_settling"
 

@@ -38,7 +38,7 @@ from funds.core.event_types import account_in_words
 from funds.core.models import Default
 from funds.core.services import scenarios
 from funds.engine import HOUSE
-from funds.uploads.targets import Batch, Preview, Problem, Target, register
+from funds.uploads.targets import Batch, Preview, Problem, Target
 
 BATCH = 5000
 _BUCKET = kinds.Field("bucket", required=False, help="Its bucket, where the rulebook sells by buckets")
@@ -277,7 +277,6 @@ def _execute(statement: str, rows: Sequence[Sequence[Any]]) -> None:
             cursor.executemany(statement, rows[start : start + BATCH])
 
 
-@register
 class Trades(Target[Default]):
     name, title, kind, scope_model = "trades", "Import trades", KIND, Default
     lead = "The defaulter's trades. One that is already stored is updated, by its id."
@@ -339,7 +338,6 @@ class Trades(Target[Default]):
         return reverse("trades", args=[scope.pk])
 
 
-@register
 class Hedges(Trades):
     name, title, hedges = "hedges", "Attach hedges", True
     lead = "Hedges join the one portfolio that they hedge, and are sold with it."

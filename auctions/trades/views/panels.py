@@ -9,8 +9,8 @@ from auctions.core.models import Portfolio, Round
 from auctions.trades import access, holdings, tables
 from auctions.trades.access import PackAccess
 from auctions.trades.services import common
-from dmpsite.slots import Entry, Panel
 from dmpsite.tables.table import Column, Link, Table
+from dmpsite.web.elements import Entry, Panel
 from funds.core.access import DefaultAccess
 
 

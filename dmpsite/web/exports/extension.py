@@ -7,7 +7,7 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.extension_points import Ordered, SiteExtension
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.exports import services
 from dmpsite.web.exports.models import Export
 from dmpsite.web.push.subjects import Subject, Wake

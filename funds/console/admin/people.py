@@ -9,8 +9,8 @@ from django.urls import reverse
 
 from dmpsite.accounts import invitations
 from dmpsite.accounts.models import Firm, User
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Link
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, by_choice, by_service, list_filter

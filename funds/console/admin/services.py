@@ -3,8 +3,8 @@ from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, list_filter

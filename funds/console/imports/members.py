@@ -21,7 +21,7 @@ from funds.console.services.member_figures import Entry
 from funds.core.models import Membership, Proposal, Service
 from funds.engine import RULEBOOKS
 from funds.sizing import dues
-from funds.uploads.targets import Batch, Preview, Problem, Target, register
+from funds.uploads.targets import Batch, Preview, Problem, Target
 
 _TYPES: dict[str, kinds.FieldType] = {"amount": "amount", "flag": "boolean", "member": "text"}
 # An export of several services names each row's, and must not be read as one service's.
@@ -99,7 +99,6 @@ class MembersTarget(SetupTarget):
         return members.propose_members(batch.user, batch.scope, entries, self.timing(batch))
 
 
-@register
 class Members(MembersTarget):
     name, title, kind = "members", "Import members", "members"
     lead = "A known id changes that member, and a new one adds a member. Members and columns left out stay as they are."
@@ -171,7 +170,6 @@ class Members(MembersTarget):
             )
 
 
-@register
 class Positions(MembersTarget):
     name, title = "positions", "Import positions"
     kind = replace(kinds.KINDS["positions"], columns=[*kinds.KINDS["positions"].columns, _SERVICE])

@@ -9,7 +9,7 @@ from funds.console.imports.members import SetupTarget, problem
 from funds.console.services import people
 from funds.core.models import Proposal, Role, Service
 from funds.core.services import setup
-from funds.uploads.targets import Batch, Preview, Problem, register
+from funds.uploads.targets import Batch, Preview, Problem
 
 ADMINISTRATOR = "administrator"
 _ROLES = {
@@ -63,7 +63,6 @@ def _check(service: Service, wanted: Wanted, earlier: Wanted) -> None:
         raise Invalid(f"an administrator holds no auction role, and {user} has one", field="role")
 
 
-@register
 class Users(SetupTarget):
     name, title, kind = "users", "Import users", "users"
     button = "Store it"

@@ -12,8 +12,8 @@ from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import Money
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Column, Table, Value
+from dmpsite.web.elements import Panel
 from funds.core.models import Proposal, Service
 from funds.core.services import approvals
 

@@ -14,7 +14,7 @@ from funds.console import access
 from funds.console.services import changes
 from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
 from funds.core.models import Proposal, Role, Service
-from funds.core.services import approvals, setup
+from funds.core.services import setup
 
 LABELS = {"name": "Name", "lei": "LEI", "parent": "Parent", "is_agent": "Approved outsourcing agent"}
 # These let one firm bid for another, so granting either takes a second administrator. Ending either does not.
@@ -34,7 +34,6 @@ def check_distinct(firm: Firm, after: Mapping[str, Any]) -> None:
             raise Invalid(f"Another firm has the {'LEI' if name == 'lei' else name} {after[name]}.", field=name)
 
 
-@approvals.register
 class FirmRights(SetupKind):
     name = "firm_rights"
 

@@ -153,7 +153,6 @@ def _write_profiles(wanted: Mapping[Membership, Figures]) -> None:
     Profile.objects.bulk_create(profiles, update_conflicts=True, unique_fields=["membership"], update_fields=["values"])
 
 
-@approvals.register
 class MembersChange(SetupKind):
     name = "members"
 
@@ -222,7 +221,6 @@ def propose_members(user: User, service: Service, entries: Sequence[Entry], timi
     return changes.propose(user, MembersChange, service, title, payload, made, timing)
 
 
-@approvals.register
 class MemberRemoval(SetupKind):
     name = "member_removal"
 

@@ -15,7 +15,7 @@ from funds.console import access
 from funds.console.services import changes
 from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
 from funds.core.models import Proposal, Role, Service
-from funds.core.services import approvals, setup
+from funds.core.services import setup
 
 Held = tuple[Service, str]
 LABELS = {
@@ -54,7 +54,6 @@ def _active(pk: int) -> User:
     return user
 
 
-@approvals.register
 class StaffRoles(SetupKind):
     name = "staff_roles"
 
@@ -67,7 +66,6 @@ class StaffRoles(SetupKind):
         return f"{reverse('admin:funds_role_changelist')}?service={proposal.service_id}"
 
 
-@approvals.register
 class UserChange(SetupKind):
     """The kind of proposal for an appointment or a new address: whoever reads a user's mail can reset the password."""
 

@@ -21,7 +21,7 @@ from funds.console.services import changes
 from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
 from funds.core.domain import recovery_terms
 from funds.core.models import Default, ExchangeRate, Proposal, Service
-from funds.core.services import approvals, ledger, setup
+from funds.core.services import ledger, setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, Rulebook
 from funds.engine.calendars import BusinessCalendar, CalendarError
 from funds.sizing import terms as sizing_terms
@@ -145,7 +145,6 @@ def add_service(user: User, given: Mapping[str, Any]) -> Service:
     return service
 
 
-@approvals.register
 class SettingsChange(SetupKind):
     name = "service_settings"
 
@@ -200,7 +199,6 @@ def propose_settings(user: User, service: Service, given: Mapping[str, Any], tim
     return changes.propose(user, SettingsChange, service, f"Change the settings of {service}", payload, made, timing)
 
 
-@approvals.register
 class RateChange(SetupKind):
     name = "exchange_rate"
 

@@ -13,8 +13,8 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
+from dmpsite.web.elements import Panel
 from dmpsite.work import jobs
 from funds.core import access
 from funds.core.extension_points import FundsExtension

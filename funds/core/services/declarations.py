@@ -150,7 +150,6 @@ def _check_seats(service: Service, user_ids: Collection[int], already: Collectio
     return [candidates[pk] for pk in set(user_ids)]
 
 
-@approvals.register
 class Declaration(approvals.Kind):
     name = "declaration"
 
@@ -257,7 +256,6 @@ def give_seats(user: User, default: Default, user_ids: Collection[int]) -> None:
     _share_staff_seats(default)
 
 
-@approvals.register
 class Voiding(approvals.Kind):
     name = "voiding"
 

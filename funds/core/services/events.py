@@ -40,7 +40,6 @@ def completion_blockers(default: Default) -> list[str]:
     return FundsExtension.in_order(lambda app: app.completion_blockers(default))
 
 
-@approvals.register
 class EventChange(approvals.Kind):
     name = "event"
     changes_scenario = True
@@ -130,7 +129,6 @@ def opening_figures(opening: Document) -> dict[tuple[str, str], tuple[Document, 
     return places
 
 
-@approvals.register
 class OpeningCorrection(approvals.Kind):
     name = "opening"
     changes_scenario = True

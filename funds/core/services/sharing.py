@@ -12,8 +12,8 @@ from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.money import plain
 from dmpsite.notices.services import notify
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Column, Table
+from dmpsite.web.elements import Panel
 from funds.core import access, linked_defaults
 from funds.core.models import Default, Proposal, Role
 from funds.core.services import approvals, scenarios
@@ -95,7 +95,6 @@ class AcrossServices(approvals.Kind):
         return reverse("other_services", args=[proposal.default_id])
 
 
-@approvals.register
 class Sharing(AcrossServices):
     name = "sharing"
     notice = "the defaulter's resources have been shared afresh between its services"
@@ -121,7 +120,6 @@ class Sharing(AcrossServices):
         return edits
 
 
-@approvals.register
 class SharedRecovery(AcrossServices):
     name = "shared_recovery"
     notice = "a recovery has been shared between the funds"

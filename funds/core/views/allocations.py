@@ -10,8 +10,8 @@ from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import live_page, page
 from funds.core import access
 from funds.core.access import DefaultAccess

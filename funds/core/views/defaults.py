@@ -4,8 +4,8 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.front.intake import intake, upload_of
 from dmpsite.web.pages import bind, form_page, json_file, live_page, page, user_of

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from django.http import HttpRequest
 
 from dmpsite.notices import outbox
-from dmpsite.slots import Panel
+from dmpsite.web.elements import Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work import trouble
 from funds.core import access

@@ -6,8 +6,8 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.notices.models import Letter
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Badge, Column, Link, Table
+from dmpsite.web.elements import Panel
 from dmpsite.web.pages import page, run_button_action, user_of
 from funds.core.access.letters import OutboxAccess
 from funds.core.services import letters as letter_services

@@ -42,7 +42,6 @@ def _question(days: int, trigger_raise: Decimal) -> str:
     return "Shall every member pay its fund requirement again, and the clearing house its junior and senior capital?"
 
 
-@approvals.register
 class Balloting(common.RecoveryProposal):
     name, route = "recovery.ballot", ROUTE
 

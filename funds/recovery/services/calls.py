@@ -21,7 +21,6 @@ from funds.recovery.services import common
 from funds.recovery.state import UNFUNDED, RecoveryState
 
 
-@approvals.register
 class CashCall(common.RecoveryProposal):
     name, route = "recovery.call", "recovery_cash"
 
@@ -92,7 +91,6 @@ def barred_until(recovery: RecoveryState) -> date | None:
     )
 
 
-@approvals.register
 class UnfundedLayerRemoval(common.RecoveryProposal):
     """The kind of proposal that takes out a default's unfunded layer, when too many defaults have been called for."""
 

@@ -66,7 +66,6 @@ def _figures(made: Plan) -> dict[str, dict[str, int]]:
     return {"borne": made.borne, "net": {member: each.amount for member, each in made.sums.items()}}
 
 
-@approvals.register
 class Closing(common.RecoveryProposal):
     name, route = "recovery.closure", ROUTE
     changes_scenario = True
@@ -143,7 +142,6 @@ def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Coun
     return dict(made.paid), returned
 
 
-@approvals.register
 class InstalmentPayment(common.RecoveryProposal):
     name, route = "recovery.instalment", ROUTE
 

@@ -14,8 +14,8 @@ from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.money import plain
 from dmpsite.notices.services import notify
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Column, Table
+from dmpsite.web.elements import Panel
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core import access
 from funds.core.domain.calendars import local_day

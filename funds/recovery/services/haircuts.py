@@ -109,7 +109,6 @@ def _payload(days: list[Day]) -> list[dict[str, Any]]:
     return [{"date": day.date.isoformat()} | {name: getattr(day, name) for name in _STORED} for day in days]
 
 
-@approvals.register
 class Haircutting(common.RecoveryProposal):
     name, route = "recovery.haircut", "recovery_haircuts"
     changes_scenario = True
@@ -192,7 +191,6 @@ def propose_days(user: User, default: Default, rows: Iterable[FlowRow]) -> Propo
     return approvals.propose(user, Haircutting, default, f"{purpose_of(recovery).label} for {span}", payload)
 
 
-@approvals.register
 class HaircutDayWithdrawal(common.RecoveryProposal):
     """The kind of proposal that withdraws the last day. No other can go, since every day rests on those before it."""
 

@@ -32,7 +32,6 @@ def _check_amount(recovery: RecoveryState, party: str, amount: int, most: int, o
         raise Refused(f"{money(amount)} is more than the {money(most)} that {party} {of_what}.", field=field)
 
 
-@approvals.register
 class Receipt(common.RecoveryProposal):
     name, route = "recovery.payment", "recovery_cash"
 

@@ -39,7 +39,6 @@ def _rows(recovery: RecoveryState) -> list[list[object]]:
     ]
 
 
-@approvals.register
 class Recalling(common.RecoveryProposal):
     name, route = "recovery.recall", "recovery_cash"
 

@@ -70,7 +70,6 @@ def _refunds(proposal: Proposal) -> list[Refund]:
     return [Refund(*row) for row in proposal.payload["refunds"]]
 
 
-@approvals.register
 class Refunding(common.RecoveryProposal):
     name, route = "recovery.refund", "recovery_cash"
 

@@ -73,7 +73,6 @@ def _rows(owed: Mapping[Place, int]) -> list[list[object]]:
     return [[*place, amount] for place, amount in sorted(owed.items())]
 
 
-@approvals.register
 class Replenishing(common.RecoveryProposal):
     name, route = "recovery.replenish", "recovery_cash"
 

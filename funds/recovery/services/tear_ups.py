@@ -122,7 +122,6 @@ def _target(default: Default, portfolio: int) -> TearUpTarget:
     raise Invalid("This default has no such unsold portfolio.", field="portfolio")
 
 
-@approvals.register
 class TearingUp(common.RecoveryProposal):
     name, route = "recovery.tear_up", ROUTE
     changes_scenario = True

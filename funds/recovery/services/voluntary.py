@@ -23,7 +23,6 @@ from funds.recovery.state import RecoveryState
 ROUTE = "recovery_voluntary"
 
 
-@approvals.register
 class VoluntaryPaymentInvitation(common.RecoveryProposal):
     name, route = "recovery.appeal", ROUTE
 
@@ -94,7 +93,6 @@ def _to_pay(outcome: VoluntaryOutcome) -> dict[str, int]:
     return {member: outcome.used.get(member, 0) + outcome.to_contribution.get(member, 0) for member in members}
 
 
-@approvals.register
 class VoluntaryOfferDecision(common.RecoveryProposal):
     name, route = "recovery.offers", ROUTE
     changes_scenario = True

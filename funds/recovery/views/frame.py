@@ -5,7 +5,7 @@ from typing import Any
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from funds.core.views.frames import default_access_for, default_frame
 from funds.recovery import words
 from funds.recovery.access import RecoveryAccess

@@ -8,9 +8,9 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from dmpsite.db import clock
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from dmpsite.web.charts import Chart
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import live_page, page
 from funds.core.auctions_interface import Auctions
 from funds.core.views.frames import default_facts

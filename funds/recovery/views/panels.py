@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from django.db.models import Q
 from django.http import HttpRequest
 
-from dmpsite.slots import Panel
+from dmpsite.web.elements import Panel
 from dmpsite.web.pages import user_of
 from funds.core import access
 from funds.core.access import DefaultAccess, ServiceAccess

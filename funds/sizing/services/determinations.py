@@ -9,8 +9,8 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Link
+from dmpsite.web.elements import Panel
 from funds.core.models import Account, Proposal, Service
 from funds.core.services import approvals, ledger
 from funds.core.services.member_notices import tell_members
@@ -100,7 +100,6 @@ def _sentence(service: Service, requirement: Requirement, due: date) -> str:
     return f"Your {what} is now {service.money(requirement.amount)}. {effect}"
 
 
-@approvals.register
 class Issue(approvals.Kind):
     name, for_administrators = "sizing.determination", True
 

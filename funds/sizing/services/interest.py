@@ -13,8 +13,8 @@ from django.urls import reverse
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
+from dmpsite.web.elements import Panel
 from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Membership, Proposal, Service
 from funds.core.services import approvals, ledger
@@ -78,7 +78,6 @@ class _Interest(approvals.Kind):
         return reverse("interest", args=[proposal.service_id])
 
 
-@approvals.register
 class Rate(_Interest):
     name = "sizing.interest_rate"
 
@@ -119,7 +118,6 @@ def _period(payload: dict[str, Any]) -> tuple[date, date, int]:
     return date.fromisoformat(payload["start"]), date.fromisoformat(payload["end"]), payload["days_in_year"]
 
 
-@approvals.register
 class Posting(_Interest):
     name = "sizing.interest"
 

@@ -12,8 +12,8 @@ from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.notices.services import notify
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell
+from dmpsite.web.elements import Panel
 from funds.core import access
 from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Proposal, Service
@@ -28,7 +28,6 @@ def outstanding(service: Service) -> list[dues.Due]:
     return [each for each in dues.dues(service, dues.in_force(service)) if each.outstanding]
 
 
-@approvals.register
 class Payments(approvals.Kind):
     name, for_administrators = "sizing.payments", True
 

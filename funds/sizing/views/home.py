@@ -6,8 +6,8 @@ from operator import itemgetter
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.slots import Panel
 from dmpsite.tables.table import Cell, Column, Link, Table
+from dmpsite.web.elements import Panel
 from dmpsite.web.pages import user_of
 from funds.core import access
 from funds.core.models import Service

@@ -9,8 +9,8 @@ from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Cell, Column, Link, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import page, run_button_action
 from funds.core.access import BIDDER, ServiceAccess
 from funds.core.domain.calendars import local_day

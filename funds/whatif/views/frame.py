@@ -6,7 +6,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils import timezone
 
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
 from funds.whatif import access
 from funds.whatif.models import Sandbox
