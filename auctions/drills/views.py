@@ -66,17 +66,13 @@ def _live_service(request: HttpRequest, pk: int) -> funds_access.ServiceAccess:
 def start(request: HttpRequest, pk: int) -> HttpResponse:
     reader = _live_service(request, pk)
     reader.require_manager()
-
-    def submit(form: DrillForm) -> str:
-        data = form.cleaned_data
-        return services.start(
-            reader.user, reader.service, data["kind"], form.plan(), data["members"]
-        ).get_absolute_url()
-
+    user, service = reader.user, reader.service
     return form_page(
         request,
         bind(request, DrillForm, source=reader.service),
-        submit,
+        lambda form: services.start(
+            user, service, form.cleaned_data["kind"], form.plan(), form.cleaned_data["members"]
+        ),
         title="Start a drill",
         lead="A notional member defaults, and its portfolio is auctioned. No live balance, bid or trade is touched.",
         button="Start the drill",
@@ -91,7 +87,7 @@ def practise(request: HttpRequest) -> HttpResponse:
     return form_page(
         request,
         bind(request, PracticeForm, initial={"rulebook": role.service.rulebook}),
-        lambda form: services.practise(user, form.plan()).get_absolute_url(),
+        lambda form: services.practise(user, form.plan()),
         title="Practise against robots",
         lead="Every rival and figure is invented. Only you take part, and it is not on your firm's record.",
         button="Start the practice",

@@ -69,7 +69,7 @@ def create(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, AuctionForm, service=reader.service),
-        lambda form: stages.open_auction(reader.user, reader.service, **form.cleaned_data).get_absolute_url(),
+        lambda form: stages.open_auction(reader.user, reader.service, **form.cleaned_data),
         done="The auction is open for quotes, and every member has been told.",
         **service_frame(reader),
         title="New mid-price auction",
@@ -195,7 +195,7 @@ def withdraw(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
     return form_page(
         request,
         bind(request, RevisionForm, initial={"after_revision": _revision(auction_access, stage)}),
-        lambda form: _submit(auction_access, stage, form, None).get_absolute_url(),
+        lambda form: _submit(auction_access, stage, form, None),
         **_frame(auction_access),
         title=f"Withdraw your firm's {MidAuction.NOUNS[stage]} in {auction_access.auction}",
         button="Withdraw",
@@ -227,18 +227,14 @@ def receipt_file(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse
 
 def extend(request: HttpRequest, pk: int) -> HttpResponse:
     auction_access = _access_for(request, pk, managed=True)
-
-    def submit(form: DeadlineForm) -> str:
-        stages.extend(auction_access.reader.user, auction_access.auction, **form.cleaned_data)
-        return auction_access.auction.get_absolute_url()
-
     form = bind(request, DeadlineForm, suggested=auction_access.auction.deadline + timedelta(minutes=16))
     form.fields["reason"].help_text = ""
     return form_page(
         request,
         form,
-        submit,
+        lambda form: stages.extend(auction_access.reader.user, auction_access.auction, **form.cleaned_data),
         done="Extended.",
+        back=auction_access.auction.get_absolute_url(),
         **_frame(auction_access),
         title=f"Extend {auction_access.auction}",
         button="Extend",
@@ -247,15 +243,11 @@ def extend(request: HttpRequest, pk: int) -> HttpResponse:
 
 def cancel(request: HttpRequest, pk: int) -> HttpResponse:
     auction_access = _access_for(request, pk, managed=True)
-
-    def submit(form: PublicReasonForm) -> str:
-        stages.cancel(auction_access.reader.user, auction_access.auction, **form.cleaned_data)
-        return auction_access.auction.get_absolute_url()
-
     return form_page(
         request,
         bind(request, PublicReasonForm),
-        submit,
+        lambda form: stages.cancel(auction_access.reader.user, auction_access.auction, **form.cleaned_data),
+        back=auction_access.auction.get_absolute_url(),
         **_frame(auction_access),
         title=f"Cancel {auction_access.auction}",
         warning="Nothing is sold, and what is still sealed is never opened. Quotes that have crossed must still trade.",
@@ -277,15 +269,12 @@ def close_early(request: HttpRequest, pk: int) -> HttpResponse:
 
 def challenge(request: HttpRequest, pk: int) -> HttpResponse:
     auction_access, member = _access_for(request, pk, managed=True), request.GET.get("member", "")
-
-    def submit(form: ReasonForm) -> str:
-        decisions.challenge(auction_access.reader.user, auction_access.auction, member, **form.cleaned_data)
-        return auction_access.auction.get_absolute_url()
-
+    user, auction = auction_access.reader.user, auction_access.auction
     return form_page(
         request,
         bind(request, ReasonForm),
-        submit,
+        lambda form: decisions.challenge(user, auction, member, **form.cleaned_data),
+        back=auction.get_absolute_url(),
         done="The member has been asked to check its bid.",
         **_frame(auction_access),
         title=f"Challenge the bid of {member}",
@@ -302,7 +291,7 @@ def reject(request: HttpRequest, pk: int) -> HttpResponse:
         bind(request, ReasonForm),
         lambda form: decisions.propose_rejection(
             auction_access.reader.user, auction_access.auction, member, **form.cleaned_data
-        ).get_absolute_url(),
+        ),
         **_frame(auction_access),
         title=f"Reject the bid of {member} for manifest error",
         button="Propose",

@@ -53,16 +53,12 @@ def token_list(request: HttpRequest) -> HttpResponse:
 @get_or_post
 def revoke_token(request: HttpRequest, pk: int) -> HttpResponse:
     token = get_object_or_404(user_of(request).tokens, pk=pk)
-
-    def submit(form: Any) -> str:
-        tokens.revoke_token(user_of(request), token)
-        return reverse("tokens")
-
     return form_page(
         request,
         bind(request, Form),
-        submit,
+        lambda form: tokens.revoke_token(user_of(request), token),
         done="The token has been revoked.",
+        back=reverse("tokens"),
         title=f"Revoke “{token.name}”",
         lead="Whatever uses this token stops working at once.",
         button="Revoke",

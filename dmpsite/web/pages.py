@@ -66,20 +66,22 @@ def show_refusal(form: BaseForm, refusal: Refused) -> None:
 def form_page(
     request: HttpRequest,
     form: Form,
-    submit: Callable[[Form], str],
+    submit: Callable[[Form], Any],
     /,
     *,
     done: str = "",
+    back: str = "",
     template: str = "form.html",
     **context: Any,
 ) -> HttpResponse:
-    """Show a form. When it is valid, `submit` calls a service and returns where to go; a refusal keeps what was typed.
+    """Show a form. When it is valid, `submit` calls a service; a refusal keeps what was typed.
 
+    The user then goes `back` or, if that is not given, to the address or the row that `submit` returns.
     `form.html` takes `title`, `lead`, `button`, `cancel` and, to sit inside another layout, `layout`.
     """
     if form.is_bound and form.is_valid():
         try:
-            url = submit(form)
+            made = submit(form)
         except NotAllowed:
             raise
         except Refused as refusal:
@@ -87,7 +89,7 @@ def form_page(
         else:
             if done:
                 messages.success(request, done)
-            return HttpResponseRedirect(url)
+            return HttpResponseRedirect(back or (made if isinstance(made, str) else made.get_absolute_url()))
     return page(request, template, form=form, **context)
 
 

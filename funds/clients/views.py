@@ -104,7 +104,7 @@ def step(request: HttpRequest, pk: int, route: str) -> HttpResponse:
     return form_page(
         request,
         bind(request, chosen.form, book=access.book_to_change(reader)),
-        lambda form: chosen.propose(reader.user, reader.default, form.cleaned_data).get_absolute_url(),
+        lambda form: chosen.propose(reader.user, reader.default, form.cleaned_data),
         **default_frame(reader) | {"cancel": reverse("clients", args=[pk])},
         title=chosen.title,
         lead=f"{chosen.lead} It counts once a second manager approves it.",

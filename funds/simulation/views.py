@@ -59,7 +59,7 @@ def new(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, SimulationForm, service=reader.service, source=source),
-        lambda form: services.start(reader.user, reader.service, **form.arguments()).get_absolute_url(),
+        lambda form: services.start(reader.user, reader.service, **form.arguments()),
         template="funds/simulation/new.html",
         **service_frame(reader) | {"cancel": reverse("simulations", args=[pk])},
         title="New simulation",

@@ -110,16 +110,13 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _detail(request: HttpRequest, upload: Upload) -> HttpResponse:
-    def submit(form: AnswersForm) -> str:
-        services.answer(user_of(request), upload, form.answers())
-        return upload.get_absolute_url()
-
     target, report = upload.target, upload.report
     columns = [Column(name.capitalize(), itemgetter(name)) for name in ("row", "column", "cause")]
     return form_page(
         request,
         bind(request, AnswersForm, upload=upload),
-        submit,
+        lambda form: services.answer(user_of(request), upload, form.answers()),
+        back=upload.get_absolute_url(),
         template="funds/uploads/detail.html",
         title=target.title,
         upload=upload,

@@ -43,7 +43,7 @@ def verdict(request: HttpRequest, pk: int) -> HttpResponse:
             row.alias,
             accept=not row.accepted,
             reason=form.cleaned_data["reason"],
-        ).get_absolute_url(),
+        ),
         **round_frame(round_access),
         title=f"{'Reject' if row.accepted else 'Accept'} the bid of {row.alias}",
         lead="A rejected bid counts as no bid when the loss is shared. The DMG may read the reason, so name no firm.",
@@ -62,7 +62,7 @@ def no_sale(request: HttpRequest, pk: int) -> HttpResponse:
         bind(request, ReasonForm),
         lambda form: verdicts.propose_no_sale(
             round_access.reader.user, round_access.round, form.cleaned_data["reason"]
-        ).get_absolute_url(),
+        ),
         **round_frame(round_access),
         title=f"End {round_access.round} with no sale",
         lead="No bid is accepted, and the portfolio can be offered again.",

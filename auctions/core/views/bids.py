@@ -78,14 +78,10 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
 @intake(BID)
 def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = bidder_view(request, pk)
-
-    def submit(form: RevisionForm) -> str:
-        return bids.send(round_access, quotes=None, **form.cleaned_data).get_absolute_url()
-
     return form_page(
         request,
         bind(request, RevisionForm, initial={"after_revision": access.latest_revision(round_access)}),
-        submit,
+        lambda form: bids.send(round_access, quotes=None, **form.cleaned_data),
         **round_frame(round_access),
         title=f"Withdraw your firm's bid for {round_access.round.portfolio}",
         warning="Unless it bids again before the deadline, your firm will count as a non-bidder.",

@@ -23,16 +23,12 @@ MORE_TIME = timedelta(minutes=16)
 
 def extend(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
-
-    def submit(form: DeadlineForm) -> str:
-        rounds.extend(round_access.reader.user, round_access.round, **form.cleaned_data)
-        return round_access.url
-
     return form_page(
         request,
         bind(request, DeadlineForm, suggested=round_access.round.deadline + MORE_TIME),
-        submit,
+        lambda form: rounds.extend(round_access.reader.user, round_access.round, **form.cleaned_data),
         done="The round has been extended, and every invited member has been told.",
+        back=round_access.url,
         **round_frame(round_access),
         title=f"Extend {round_access.round}",
         details=[("Deadline now", round_access.round.deadline)],
@@ -42,16 +38,12 @@ def extend(request: HttpRequest, pk: int) -> HttpResponse:
 
 def cancel(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
-
-    def submit(form: PublicReasonForm) -> str:
-        rounds.cancel(round_access.reader.user, round_access.round, form.cleaned_data["reason"])
-        return round_access.url
-
     return form_page(
         request,
         bind(request, PublicReasonForm),
-        submit,
+        lambda form: rounds.cancel(round_access.reader.user, round_access.round, form.cleaned_data["reason"]),
         done="The round has been cancelled, and every invited member has been told.",
+        back=round_access.url,
         **round_frame(round_access),
         title=f"Cancel {round_access.round}",
         warning="Its bids are never opened, and bind nobody. The portfolio can be offered again.",
@@ -66,9 +58,7 @@ def reopen(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, DeadlineForm, suggested=clock.now() + MORE_TIME),
-        lambda form: reopening.propose_reopening(
-            round_access.reader.user, round_access.round, **form.cleaned_data
-        ).get_absolute_url(),
+        lambda form: reopening.propose_reopening(round_access.reader.user, round_access.round, **form.cleaned_data),
         **round_frame(round_access),
         title=f"Reopen {round_access.round}",
         lead="For when an outage kept members from bidding. It reopens for everyone once a second manager approves.",
@@ -86,9 +76,7 @@ def go_on(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, ReasonForm),
-        lambda form: reopening.propose_going_on(
-            round_access.reader.user, round_access.round, **form.cleaned_data
-        ).get_absolute_url(),
+        lambda form: reopening.propose_going_on(round_access.reader.user, round_access.round, **form.cleaned_data),
         **round_frame(round_access),
         title=f"Go on with the stored bids of {round_access.round}",
         lead="Once a second manager approves, the prices can be seen and the round awarded.",
@@ -115,17 +103,12 @@ def excuse(request: HttpRequest, pk: int) -> HttpResponse:
         raise Http404
     # The link says which way, so that sending the form twice does not undo it.
     row, excused = rows[0], "lift" not in request.GET
-
-    def submit(form: ReasonForm) -> str:
-        attendance.excuse(
-            round_access.reader.user, round_access.round, row.member, form.cleaned_data["reason"], excused=excused
-        )
-        return round_access.url
-
+    user, round = round_access.reader.user, round_access.round
     return form_page(
         request,
         bind(request, ReasonForm),
-        submit,
+        lambda form: attendance.excuse(user, round, row.member, form.cleaned_data["reason"], excused=excused),
+        back=round_access.url,
         done=f"{row.firm} has been told.",
         **round_frame(round_access),
         title=f"Excuse {row.firm}" if excused else f"Stop excusing {row.firm}",
@@ -137,16 +120,12 @@ def excuse(request: HttpRequest, pk: int) -> HttpResponse:
 
 def broadcast(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
-
-    def submit(form: BroadcastForm) -> str:
-        messages.broadcast(round_access.reader.user, round_access.round, form.cleaned_data["text"])
-        return round_access.url
-
     return form_page(
         request,
         bind(request, BroadcastForm),
-        submit,
+        lambda form: messages.broadcast(round_access.reader.user, round_access.round, form.cleaned_data["text"]),
         done="Sent to every invited member.",
+        back=round_access.url,
         **round_frame(round_access),
         title=f"Message to everyone in {round_access.round}",
         button="Send",
@@ -155,16 +134,12 @@ def broadcast(request: HttpRequest, pk: int) -> HttpResponse:
 
 def ask(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = bidder_view(request, pk)
-
-    def submit(form: QuestionForm) -> str:
-        messages.ask(round_access.reader.user, round_access.round, form.cleaned_data["text"])
-        return round_access.url
-
     return form_page(
         request,
         bind(request, QuestionForm),
-        submit,
+        lambda form: messages.ask(round_access.reader.user, round_access.round, form.cleaned_data["text"]),
         done="Your question has been sent to the clearing house.",
+        back=round_access.url,
         **round_frame(round_access),
         title=f"Ask about {round_access.round}",
         lead="The answer goes to every invited member, without your firm's name.",
@@ -176,16 +151,12 @@ def answer(request: HttpRequest, pk: int, reference: UUID) -> HttpResponse:
     round_access = managed_view(request, pk)
     question = get_object_or_404(access.questions(round_access), reference=reference)
     note_look(round_access.reader, f"who asked a question in {round_access.round}")
-
-    def submit(form: AnswerForm) -> str:
-        messages.answer(round_access.reader.user, round_access.round, reference, **form.cleaned_data)
-        return round_access.url
-
     return form_page(
         request,
         bind(request, AnswerForm, initial={"question": question.text}),
-        submit,
+        lambda form: messages.answer(round_access.reader.user, round_access.round, reference, **form.cleaned_data),
         done="The answer has gone to every invited member.",
+        back=round_access.url,
         **round_frame(round_access),
         title="Answer a question",
         details=[("Asked by", str(question.asker.firm)), ("Asked", question.asked_at)],

@@ -57,16 +57,12 @@ def listing(request: HttpRequest, pk: int) -> HttpResponse:
 
 def grant(request: HttpRequest, pk: int) -> HttpResponse:
     reader, back = _decider_access_for(request, pk), reverse("mandates", args=[pk])
-
-    def submit(form: MandateForm) -> str:
-        mandates.grant(reader.user, **{"membership": reader.membership} | form.cleaned_data)
-        return back
-
     return form_page(
         request,
         bind(request, MandateForm, reader=reader),
-        submit,
+        lambda form: mandates.grant(reader.user, **{"membership": reader.membership} | form.cleaned_data),
         done="The agent may now bid for the member in this service.",
+        back=back,
         **service_frame(reader) | {"cancel": back},
         title="Appoint an agent",
         warning="The agent's bids bind the member.",
@@ -77,16 +73,12 @@ def grant(request: HttpRequest, pk: int) -> HttpResponse:
 def revoke(request: HttpRequest, pk: int, mandate_id: int) -> HttpResponse:
     reader, back = _decider_access_for(request, pk), reverse("mandates", args=[pk])
     mandate = get_object_or_404(access.mandates(reader), pk=mandate_id)
-
-    def submit(form: forms.Form) -> str:
-        mandates.revoke(reader.user, mandate)
-        return back
-
     return form_page(
         request,
         bind(request, forms.Form),
-        submit,
+        lambda form: mandates.revoke(reader.user, mandate),
         done="The mandate has been revoked.",
+        back=back,
         **service_frame(reader) | {"cancel": back},
         title=f"Stop {mandate.agent} bidding for {mandate.membership.firm}",
         lead="A bid that the agent has already sent stands until the member amends or withdraws it.",

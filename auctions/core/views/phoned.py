@@ -41,17 +41,13 @@ def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     round_access = managed_view(request, pk)
     call = get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
     note_look(round_access.reader, f"who phoned a bid in {round_access.round}")
-
-    def submit(form: QuotesForm) -> str:
-        phoned.confirm(round_access.reader.user, call, form.quotes)
-        return round_access.url
-
     is_own = call.entered_by == round_access.reader.user
     return form_page(
         request,
         bind(request, QuotesForm, round=round_access.round),
-        submit,
+        lambda form: phoned.confirm(round_access.reader.user, call, form.quotes),
         done="The two entries agree. The bid has been stored, and the member has its receipt.",
+        back=round_access.url,
         template="auctions/core/confirm_phoned_bid.html",
         **round_frame(round_access),
         title="Confirm a phoned bid",

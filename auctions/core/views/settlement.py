@@ -78,7 +78,7 @@ def payment(request: HttpRequest, pk: int) -> HttpResponse:
         bind(request, PaymentForm, award=award),
         lambda form: settlement.propose_payment(
             reader.user, award, form.cleaned_data["fills"], form.cleaned_data["reference"]
-        ).get_absolute_url(),
+        ),
         **_frame(reader, award),
         title=f"Record payment for {award.portfolio}",
         lead="It counts once a second manager approves it.",
@@ -88,16 +88,12 @@ def payment(request: HttpRequest, pk: int) -> HttpResponse:
 
 def register(request: HttpRequest, pk: int) -> HttpResponse:
     reader, award = _award_for(request, pk, settling=True)
-
-    def submit(form: RegistrationForm) -> str:
-        settlement.register(reader.user, award, form.cleaned_data["fills"])
-        return award.get_absolute_url()
-
     return form_page(
         request,
         bind(request, RegistrationForm, award=award),
-        submit,
+        lambda form: settlement.register(reader.user, award, form.cleaned_data["fills"]),
         done="The trades have been registered, and the winners told.",
+        back=award.get_absolute_url(),
         **_frame(reader, award),
         title=f"Register the trades of {award.portfolio}",
         lead="Where the clearing house owes a winner money, that payment comes first: registration without it is void.",
@@ -112,7 +108,7 @@ def undo(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, UndoForm, award=award, named=reader.sees_names),
-        lambda form: awards.propose_undoing(reader.user, award, **form.cleaned_data).get_absolute_url(),
+        lambda form: awards.propose_undoing(reader.user, award, **form.cleaned_data),
         **_frame(reader, award),
         title=f"Undo “{award.event.title}”",
         lead="Once a second manager approves, its charges are reversed and the portfolio is unsold again. "

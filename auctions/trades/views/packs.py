@@ -99,16 +99,12 @@ def portfolio_pack_file(request: HttpRequest, pk: int, name: str) -> HttpRespons
 @intake(UPLOAD)
 def attach(request: HttpRequest, pk: int) -> HttpResponse:
     reader, portfolio = portfolio_for(request, pk, managed=True)
-
-    def submit(form: AttachForm) -> str:
-        packs.attach(reader.user, portfolio, form.cleaned_data["file"])
-        return portfolio.get_absolute_url()
-
     return form_page(
         request,
         bind(request, AttachForm),
-        submit,
+        lambda form: packs.attach(reader.user, portfolio, form.cleaned_data["file"]),
         done="The file is in the pack.",
+        back=portfolio.get_absolute_url(),
         **default_frame(reader) | {"cancel": portfolio.get_absolute_url()},
         title=f"Attach a file to {portfolio}",
         lead=f"Such as sensitivities or curves, of up to {packs.ATTACHMENT_MEGABYTES} MB. Bidders get it as it is, "
@@ -121,16 +117,12 @@ def attach(request: HttpRequest, pk: int) -> HttpResponse:
 def detach(request: HttpRequest, pk: int, name: str) -> HttpResponse:
     reader, portfolio = portfolio_for(request, pk, managed=True)
     attachment = access.attachment(reader, portfolio, name)
-
-    def submit(form: forms.Form) -> str:
-        packs.detach(reader.user, attachment)
-        return portfolio.get_absolute_url()
-
     return form_page(
         request,
         bind(request, forms.Form),
-        submit,
+        lambda form: packs.detach(reader.user, attachment),
         done="The file is no longer in the pack.",
+        back=portfolio.get_absolute_url(),
         **default_frame(reader) | {"cancel": portfolio.get_absolute_url()},
         title=f"Withdraw {attachment.name}",
         lead="It stays in the packs of earlier versions.",

@@ -150,18 +150,14 @@ def split(request: HttpRequest, pk: int) -> HttpResponse:
 
 def set_up_packs(request: HttpRequest, pk: int) -> HttpResponse:
     reader = _manager(request, pk)
-    frame = _frame(reader)
-
-    def submit(form: forms.PackSetUpForm) -> str:
-        services.set_up_packs(reader.user, reader.default, form.roles(), form.cleaned_data["confidentiality"])
-        return str(frame["cancel"])
-
+    user, default = reader.user, reader.default
     return form_page(
         request,
-        bind(request, forms.PackSetUpForm, book=holdings.book_of(reader.default)),
-        submit,
+        bind(request, forms.PackSetUpForm, book=holdings.book_of(default)),
+        lambda form: services.set_up_packs(user, default, form.roles(), form.cleaned_data["confidentiality"]),
         done="Saved.",
-        **frame,
+        back=reverse("trades", args=[pk]),
+        **_frame(reader),
         title="Set up packs",
         lead="A pack gives each trade under an alias and without its account. Withhold any column that names someone.",
         warning=voids_bids(reader.default),

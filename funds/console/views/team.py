@@ -80,11 +80,6 @@ def add(request: HttpRequest) -> HttpResponse:
 
 def rights(request: HttpRequest, pk: int) -> HttpResponse:
     keeper, person = user_of(request), _colleague(request, pk)
-
-    def submit(form: RightsForm) -> str:
-        team_services.set_rights(keeper, person, form.grants(), form.cleaned_data["manages_firm"])
-        return reverse("team")
-
     entries = (
         [Entry("Invite again", reverse("team_invite", args=[pk]))] if team_access.state(person) == "invited" else []
     )
@@ -93,8 +88,9 @@ def rights(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, RightsForm, keeper=keeper, person=person),
-        submit,
+        lambda form: team_services.set_rights(keeper, person, form.grants(), form.cleaned_data["manages_firm"]),
         done=f"The roles of {person} have been saved.",
+        back=reverse("team"),
         template="funds/console/team/rights.html",
         title=person.name,
         lead=person.email,
@@ -118,16 +114,12 @@ def invite(request: HttpRequest, pk: int) -> HttpResponse:
 
 def remove(request: HttpRequest, pk: int) -> HttpResponse:
     person = _colleague(request, pk)
-
-    def submit(form: Form) -> str:
-        people.deactivate(user_of(request), person)
-        return reverse("team")
-
     return form_page(
         request,
         bind(request, Form),
-        submit,
+        lambda form: people.deactivate(user_of(request), person),
         done=f"{person} has been removed.",
+        back=reverse("team"),
         title=f"Remove {person}",
         lead="Their sessions, tokens and roles end at once. Bids that they have sent for your firm still stand.",
         button="Remove",

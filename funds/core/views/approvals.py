@@ -130,17 +130,13 @@ def decline(request: HttpRequest, pk: int) -> HttpResponse:
     user, found = user_of(request), _proposal(request, pk)
     approvals.require_peer(user, found)
     verb = "Withdraw" if found.proposer_id == user.pk else "Decline"
-
-    def submit(form: DeclineForm) -> str:
-        approvals.decline(user, found, form.cleaned_data["reason"])
-        return found.get_absolute_url()
-
     form = bind(request, DeclineForm)
     form.fields["reason"].required = verb == "Decline"
     return form_page(
         request,
         form,
-        submit,
+        lambda form: approvals.decline(user, found, form.cleaned_data["reason"]),
+        back=found.get_absolute_url(),
         title=f"{verb}: {found.title}",
         button=verb,
         cancel=found.get_absolute_url(),

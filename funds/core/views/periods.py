@@ -96,9 +96,7 @@ def _proposing(
     request: HttpRequest, reader: DefaultAccess, form: Any, propose: Callable[[], Proposal], title: str, lead: str
 ) -> HttpResponse:
     frame = default_frame(reader) | {"cancel": reverse("other_services", args=[reader.default.pk])}
-    return form_page(
-        request, form, lambda _: propose().get_absolute_url(), **frame, title=title, lead=lead, button="Propose"
-    )
+    return form_page(request, form, lambda _: propose(), **frame, title=title, lead=lead, button="Propose")
 
 
 def share(request: HttpRequest, pk: int) -> HttpResponse:

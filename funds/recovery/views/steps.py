@@ -188,19 +188,16 @@ def _answer(
     recovery_access: RecoveryAccess,
     tool: str,
     form_class: type[forms.ToolForm],
-    service: Callable[[dict[str, Any]], object],
+    service: Callable[..., object],
     **context: Any,
 ) -> HttpResponse:
+    """Show or submit a member's form. `service` takes the user, the default and the fields by name."""
     recovery_access.require_answerer()
-
-    def submit(form: forms.ToolForm) -> str:
-        service(form.cleaned_data)
-        return tool_url(recovery_access, tool)
-
     return form_page(
         request,
         bind(request, form_class, recovery_access=recovery_access),
-        submit,
+        lambda form: service(recovery_access.reader.user, recovery_access.default, **form.cleaned_data),
+        back=tool_url(recovery_access, tool),
         **frame(recovery_access, tool),
         **context,
     )
@@ -213,7 +210,7 @@ def advise(request: HttpRequest, pk: int) -> HttpResponse:
         recovery_access,
         "cash_call",
         forms.AdviceForm,
-        lambda data: payments.advise(recovery_access.reader.user, recovery_access.default, **data),
+        payments.advise,
         title="Say that we have paid",
         lead="It counts as paid once the clearing house has recorded the cash.",
         button="Send",
@@ -230,9 +227,7 @@ def vote(request: HttpRequest, pk: int, ballot: int) -> HttpResponse:
         recovery_access,
         "ballot",
         forms.VoteForm,
-        lambda data: ballots.vote(
-            recovery_access.reader.user, recovery_access.default, found.pk, data["vote"] == "yes"
-        ),
+        lambda user, default, vote: ballots.vote(user, default, found.pk, vote == "yes"),
         title=found.question,
         lead=words.describe(recovery_access.state.kit.tools["ballot"], recovery_access.default.currency)
         + " A vote cannot be changed.",
@@ -253,7 +248,7 @@ def offer(request: HttpRequest, pk: int) -> HttpResponse:
         recovery_access,
         "voluntary",
         forms.OfferForm,
-        lambda data: voluntary.offer(recovery_access.reader.user, recovery_access.default, data["amount"], data["key"]),
+        lambda user, default, amount, key, understood: voluntary.offer(user, default, amount, key),
         title="Make an offer",
         lead="It adds to any that your firm has made. The clearing house may decline it.",
         details=[("Sought", recovery_access.money(appeal.shortfall)), ("Last day", appeal.last_day)] if appeal else [],
@@ -270,9 +265,7 @@ def quote(request: HttpRequest, pk: int, poll: int) -> HttpResponse:
         recovery_access,
         "tear_up",
         forms.QuoteForm,
-        lambda data: tear_ups.quote(
-            recovery_access.reader.user, recovery_access.default, found.pk, Decimal(data["price"])
-        ),
+        lambda user, default, price: tear_ups.quote(user, default, found.pk, Decimal(price)),
         title=f"Quote for {found.contract}",
         lead="No other member sees it. Your firm's latest quote counts.",
         details=[("Deadline", found.deadline)],

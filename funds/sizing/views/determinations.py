@@ -153,7 +153,7 @@ def propose(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, ProposeForm),
-        lambda form: determinations.propose(reader.user, found, form.cleaned_data["reason"]).get_absolute_url(),
+        lambda form: determinations.propose(reader.user, found, form.cleaned_data["reason"]),
         **service_frame(reader, "sizing") | {"cancel": found.get_absolute_url()},
         title="Propose this determination",
         lead="When a second administrator approves, each member is told what it pays in or is repaid.",
@@ -194,34 +194,26 @@ def record_payments(request: HttpRequest, pk: int) -> HttpResponse:
 def release(request: HttpRequest, pk: int) -> HttpResponse:
     reader = sizing_access_for(request, pk, to_write=True)
     service = reader.service
-
-    def submit(form: ReleaseForm) -> str:
-        payments.ask_release(reader.user, service, form.cleaned_data["party"])
-        return reverse("fund_payments", args=[pk])
-
     return form_page(
         request,
         bind(request, ReleaseForm, service=service, dues=dues.dues(service, dues.in_force(service))),
-        submit,
+        lambda form: payments.ask_release(reader.user, service, form.cleaned_data["party"]),
         **service_frame(reader) | {"cancel": reverse("sizing", args=[pk])},
         title="Release an excess",
         lead="An excess is repaid only on request. Enter here a request that did not come through the member's page.",
         done="The excess is now due to be repaid.",
+        back=reverse("fund_payments", args=[pk]),
         button="Note the request",
     )
 
 
 def remove_days(request: HttpRequest, pk: int) -> HttpResponse:
     reader, back = sizing_access_for(request, pk, to_write=True), reverse("sizing", args=[pk])
-
-    def submit(form: RemoveDaysForm) -> str:
-        messages.success(request, days.remove(reader.user, reader.service, **form.cleaned_data))
-        return back
-
     return form_page(
         request,
         bind(request, RemoveDaysForm, service=reader.service),
-        submit,
+        lambda form: messages.success(request, days.remove(reader.user, reader.service, **form.cleaned_data)),
+        back=back,
         **service_frame(reader) | {"cancel": back},
         title="Remove dates",
         lead="For dates that were imported by mistake. Determinations already made keep their figures.",

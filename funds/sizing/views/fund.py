@@ -89,7 +89,7 @@ def set_rate(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, InterestRateForm, initial={"start": local_day(reader.service)}),
-        lambda form: interest.propose_rate(reader.user, reader.service, **form.cleaned_data).get_absolute_url(),
+        lambda form: interest.propose_rate(reader.user, reader.service, **form.cleaned_data),
         **service_frame(reader) | {"cancel": reverse("interest", args=[pk])},
         title="Set an interest rate",
         lead="Members are notified when a second administrator approves. It holds until the next rate starts.",
@@ -109,7 +109,7 @@ def post_interest(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, InterestForm, initial=initial),
-        lambda form: interest.propose_posting(reader.user, service, **form.cleaned_data).get_absolute_url(),
+        lambda form: interest.propose_posting(reader.user, service, **form.cleaned_data),
         **service_frame(reader) | {"cancel": reverse("interest", args=[pk])},
         title="Post interest",
         lead="The next page shows each member's amount, before a second administrator approves it.",

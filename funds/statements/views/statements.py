@@ -94,9 +94,7 @@ def new_query(request: HttpRequest, pk: int, version: int, number: int) -> HttpR
     return form_page(
         request,
         bind(request, TextForm, label="Your question"),
-        lambda form: query_services.raise_query(
-            reader.user, allocation, number, form.cleaned_data["text"]
-        ).get_absolute_url(),
+        lambda form: query_services.raise_query(reader.user, allocation, number, form.cleaned_data["text"]),
         done="Your query has been sent to the default managers.",
         **default_frame(reader) | {"cancel": line_url(allocation, line)},
         title="Query this line",
@@ -111,16 +109,12 @@ def query(request: HttpRequest, pk: int) -> HttpResponse:
     if request.method == "POST":
         query_services.require_answerer(reader)
     line = found.allocation.lines.get(party=found.membership.code, number=found.line)
-
-    def submit(form: TextForm) -> str:
-        query_services.answer_query(reader.user, found, form.cleaned_data["text"])
-        return found.get_absolute_url()
-
     return form_page(
         request,
         bind(request, TextForm, label="Your answer"),
-        submit,
+        lambda form: query_services.answer_query(reader.user, found, form.cleaned_data["text"]),
         done="Your answer has been sent.",
+        back=found.get_absolute_url(),
         template="funds/statements/query.html",
         **default_frame(in_zone(reader), "statements"),
         title=str(found),

@@ -1,6 +1,7 @@
 """The pages that change a sandbox. Each goes back to the figures, so that its effect is seen at once."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -33,13 +34,9 @@ def _edit(
     request: HttpRequest, sandbox: Sandbox, form: forms.Form, change: Callable[..., object], **context: Any
 ) -> HttpResponse:
     """Show or submit a form that edits a sandbox. `change` takes the user, the sandbox and the fields by name."""
-
-    def submit(valid: forms.Form) -> str:
-        change(user_of(request), sandbox, **valid.cleaned_data)
-        return sandbox.get_absolute_url()
-
-    context = frame(request, sandbox) | {"button": "Apply"} | context
-    return form_page(request, form, submit, done="Saved in the sandbox.", **context)
+    context = frame(request, sandbox) | {"button": "Apply", "back": sandbox.get_absolute_url()} | context
+    apply = partial(change, user_of(request), sandbox)
+    return form_page(request, form, lambda valid: apply(**valid.cleaned_data), done="Saved in the sandbox.", **context)
 
 
 def _event(request: HttpRequest, sandbox: Sandbox) -> Document:
@@ -220,7 +217,7 @@ def save_copy(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, NameForm, initial={"name": f"Copy of {sandbox.name}"[:200]}),
-        lambda form: services.save_copy(user_of(request), sandbox, form.cleaned_data["name"]).get_absolute_url(),
+        lambda form: services.save_copy(user_of(request), sandbox, form.cleaned_data["name"]),
         **frame(request, sandbox),
         title="Save a copy",
         lead="The copy is yours to change, and keeps the same original.",
@@ -241,15 +238,11 @@ def delete(request: HttpRequest, pk: int) -> HttpResponse:
 def assumptions(request: HttpRequest, pk: int) -> HttpResponse:
     sandbox, back = own_sandbox(request, pk), reverse("sandbox_rulebooks", args=[pk])
     access.note_look(user_of(request), sandbox, "the assumptions")
-
-    def submit(form: AssumptionsForm) -> str:
-        services.assume(user_of(request), sandbox, form.assumptions())
-        return back
-
     return form_page(
         request,
         bind(request, AssumptionsForm, sandbox=sandbox, names=access.names_in(sandbox)),
-        submit,
+        lambda form: services.assume(user_of(request), sandbox, form.assumptions()),
+        back=back,
         **frame(request, sandbox) | {"cancel": back},
         title="What the other rulebooks need",
         lead="Empty a figure to go back to its usual value.",

@@ -61,7 +61,7 @@ def copy_service(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, ServiceCopyForm, service=reader.service),
-        lambda form: services.copy_service(reader.user, reader.service, **form.cleaned_data).get_absolute_url(),
+        lambda form: services.copy_service(reader.user, reader.service, **form.cleaned_data),
         **service_frame(reader),
         title="New sandbox",
         lead="It copies the members, their positions and what is left of their balances today.",
