@@ -5,6 +5,7 @@
 | Round closed | own bid and its outcome | prices under aliases | prices and names |
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -31,44 +32,50 @@ from auctions.core.models import (
     Round,
 )
 from auctions.engine.formats import Quote
-from dmpsite.accounts.models import User
+from dmpsite.accounts.models import Firm, User
 from dmpsite.audit.models import Entry
 from funds.core import access as funds
-from funds.core.access import BIDDER, RISK, TRADER, DefaultAccess, ServiceAccess
+from funds.core.access import BIDDER, RISK, TRADER, DefaultAccess, RolesByService, ServiceAccess
 from funds.core.models import Membership, Seat
 
 
 def rounds(user: User) -> QuerySet[Round]:
     """Return a user's rounds: all of a default's for staff and the DMG, otherwise those that their firm may bid in."""
-    found = Round.objects.filter(portfolio__default__in=funds.defaults(user)).select_related(
-        "portfolio__default__service"
-    )
-    if user.firm_id is None:
-        return found
-    invited = Invitation.objects.filter(_acts_for(user.firm_id), round=OuterRef("pk"))
-    return found.filter(Exists(invited) | Q(portfolio__default__in=_seats(user)))
+    return _rounds(user, funds.roles_by_service(user)).select_related("portfolio__default__service")
 
 
-def _acts_for(firm_id: int) -> Q:
-    own = Membership.objects.filter(firm=firm_id, status=Membership.Status.ACTIVE).order_by().values("pk")
-    mandates = Mandate.objects.in_force().filter(agent=firm_id).order_by().values("membership")
-    # With OR in place of a union, PostgreSQL reads every firm's invitation.
-    return Q(membership__in=own.union(mandates, all=True))
+def _rounds(user: User, held: RolesByService) -> QuerySet[Round]:
+    # The roles are read first, since one query with the rule for them inside costs several times as much to build.
+    visible = funds.sees_default(user, list(held), "portfolio__default__")
+    if user.firm is not None:
+        invited = Invitation.objects.filter(_acts_for(user.firm)).values("round")
+        visible &= Q(pk__in=invited) | Q(portfolio__default__in=_seated_in(user, held))
+    return Round.objects.filter(visible)
+
+
+def _acts_for(firm: Firm) -> Q:
+    own = Q(membership__firm=firm, membership__status=Membership.Status.ACTIVE)
+    if not firm.is_agent:
+        return own
+    return own | Q(membership__in=Mandate.objects.in_force().filter(agent=firm).values("membership"))
+
+
+def _seated_in(user: User, held: RolesByService) -> Iterable[Any]:
+    services = [service for service, roles in held.items() if TRADER in roles]
+    return Seat.objects.filter(user=user, default__service__in=services).values("default") if services else []
 
 
 def sees_an_open_round(reader: DefaultAccess) -> bool:
-    return rounds(reader.user).filter(portfolio__default=reader.default, state=Round.State.OPEN).exists()
-
-
-def _seats(user: User) -> QuerySet[Any]:
-    return Seat.objects.filter(user=user, default__service__in=funds.services_as(user, TRADER)).values("default")
+    found = _rounds(reader.user, {reader.service.pk: reader.roles} if reader.roles else {})
+    return found.filter(portfolio__default=reader.default, state=Round.State.OPEN).exists()
 
 
 def portfolios(user: User) -> QuerySet[Portfolio]:
-    found = Portfolio.objects.filter(default__in=funds.defaults(user)).select_related("default__service")
-    if user.firm_id is None:
-        return found
-    return found.filter(Q(pk__in=rounds(user).values("portfolio")) | Q(default__in=_seats(user)))
+    held = funds.roles_by_service(user)
+    found = Portfolio.objects.filter(funds.sees_default(user, list(held), "default__"))
+    if user.firm_id is not None:
+        found = found.filter(Q(pk__in=_rounds(user, held).values("portfolio")) | Q(default__in=_seated_in(user, held)))
+    return found.select_related("default__service")
 
 
 def portfolio(user: User, pk: int) -> tuple[DefaultAccess, Portfolio]:
@@ -119,9 +126,9 @@ class RoundAccess:
     def principals(self) -> list[Invitation]:
         """The invitations that the user acts for: their own firm's, then those of members that it is the agent of."""
         reader = self.reader
-        if not reader.roles & {BIDDER, TRADER, RISK} or reader.is_kept_from_bidding:
+        if reader.user.firm is None or not reader.roles & {BIDDER, TRADER, RISK} or reader.is_kept_from_bidding:
             return []
-        found = self.round.invitations.filter(_acts_for(reader.user.firm_id or 0)).select_related("membership__firm")
+        found = self.round.invitations.filter(_acts_for(reader.user.firm)).select_related("membership__firm")
         own = [row for row in found if row.membership.firm_id == reader.user.firm_id]
         return own + sorted((row for row in found if row not in own and BIDDER in reader.roles), key=_code)
 
@@ -169,8 +176,10 @@ def _code(invitation: Invitation) -> str:
 
 
 def round_access_or_404(user: User, pk: int, member: str = "") -> RoundAccess:
-    found = get_object_or_404(rounds(user), pk=pk)
-    round_access = RoundAccess(funds.access_to_default(user, found.default), found, member)
+    held = funds.roles_by_service(user)
+    found = get_object_or_404(_rounds(user, held).select_related("portfolio__default__service"), pk=pk)
+    default = found.default
+    round_access = RoundAccess(DefaultAccess(user, default.service, held[default.service_id], default), found, member)
     if member and round_access.invitation is None:
         raise Http404
     return round_access

@@ -3,9 +3,10 @@
 What a user may not see does not exist for them (404). What they see but may not do is NotAllowed (403).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -22,8 +23,16 @@ BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
 MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
 
 
+RolesByService = Mapping[int, frozenset[str]]
+
+
 def roles_in_force() -> QuerySet[Role]:
     """Return the roles that count: the user is active and on the role's side, and their firm is not in default."""
+    return _unread_roles_in_force().all()
+
+
+@cache  # every request starts from this query set, and building it takes longer than running it
+def _unread_roles_in_force() -> QuerySet[Role]:
     own = Membership.objects.filter(service=OuterRef("service"), firm=OuterRef("user__firm"))
     is_member = Exists(own.filter(status=Membership.Status.ACTIVE))
     is_agent = Q(name=BIDDER, user__firm__is_agent=True) & ~Exists(own.filter(status=Membership.Status.DEFAULTED))
@@ -34,6 +43,14 @@ def roles_in_force() -> QuerySet[Role]:
 
 def role_holders(service: Service | int, *names: str) -> QuerySet[User]:
     return User.objects.filter(pk__in=roles_in_force().filter(service=service, name__in=names).values("user"))
+
+
+def roles_by_service(user: User) -> RolesByService:
+    """Return the names of the user's roles in force, by the id of each service in which they hold any."""
+    held: dict[int, frozenset[str]] = {}
+    for service_id, name in roles_in_force().filter(user=user.pk).values_list("service", "name"):
+        held[service_id] = held.get(service_id, frozenset()) | {name}
+    return held
 
 
 def services_as(user: User, *names: str) -> QuerySet[Service]:
@@ -150,11 +167,16 @@ def blinded_defaults(user: User) -> QuerySet[Default]:
     return Default.objects.filter(pk__in=hiding)
 
 
-def defaults(user: User) -> QuerySet[Default]:
-    found = Default.objects.filter(service__in=services_as(user)).select_related("service")
+def sees_default(user: User, services: Iterable[Any], path: str = "") -> Q:
+    """Return the condition that the user sees the default at `path`, given the services in which they hold a role."""
+    condition = Q((f"{path}service__in", services))
     if user.firm is None or user.firm.is_agent:
-        return found
-    return found.filter(survivors__firm=user.firm_id)
+        return condition
+    return condition & Q((f"{path}survivors__firm", user.firm_id))
+
+
+def defaults(user: User) -> QuerySet[Default]:
+    return Default.objects.filter(sees_default(user, services_as(user))).select_related("service")
 
 
 def access_to_default(user: User, default: Default) -> DefaultAccess:
