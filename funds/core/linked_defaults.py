@@ -49,10 +49,11 @@ def terms_of(default: Default) -> SeveralServicesTerms | None:
 
 def linked_defaults_of_firm(default: Default) -> list[Default]:
     """Return the firm's live defaults under rules that share alike, in the order in which their services are locked."""
-    terms = terms_of(default)
-    if terms is None or default.defaulter_id is None or default.is_drill or default.state == Default.State.VOID:
+    if default.defaulter_id is None or default.is_drill or default.state == Default.State.VOID:
         return [default]
     found = Default.objects.filter(defaulter__firm__memberships=default.defaulter_id, is_drill=False)
+    if found.count() == 1 or (terms := terms_of(default)) is None:  # every page's tabs ask, and counting is cheap
+        return [default]
     found = found.exclude(state=Default.State.VOID).select_related("service").order_by("service_id")
     return [each for each in found if terms_of(each) == terms]
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 from uuid import UUID
 
-from django.db.models import Exists, Func, IntegerField, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
@@ -21,7 +21,6 @@ from auctions.core import ranking as rankings
 from auctions.core.models import (
     Award,
     Bid,
-    Broadcast,
     Fill,
     Invitation,
     Mandate,
@@ -232,6 +231,8 @@ def is_overridden(round_access: RoundAccess) -> bool:
 def affiliates_of(invitation: Invitation) -> list[Membership]:
     """Return the other invited members of the firm's group, which its bid may name."""
     firm = invitation.membership.firm
+    if firm.parent_id is None and not Firm.objects.filter(parent=firm.pk).exists():
+        return []  # every bid asks, and this is a third of the cost
     group = Q(firm__parent=firm.pk)
     if firm.parent_id is not None:
         group |= Q(firm=firm.parent_id) | Q(firm__parent=firm.parent_id)
@@ -261,27 +262,10 @@ def representing_affiliate_name(round_access: RoundAccess) -> str:
     return bid.invitation.membership.firm.name if bid else ""
 
 
-def _news(round_id: int, firm_id: int, parent_id: int) -> QuerySet[Round, Any]:
-    def count(rows: QuerySet[Any]) -> Subquery:
-        return Subquery(rows.order_by().values(count=Func("pk", function="COUNT")), IntegerField())
-
-    bids = Bid.objects.filter(invitation__round=round_id)
-    firm = "invitation__membership__firm"
-    in_group = Q(**{firm: parent_id}) | Q(**{f"{firm}__parent": parent_id}) | Q(**{f"{firm}__parent": firm_id})
-    return Round.objects.filter(pk=round_id).values_list(
-        count(Broadcast.objects.filter(round=round_id)),
-        count(bids.filter(**{firm: firm_id})),
-        Exists(bids.filter(in_group)),
-    )
-
-
 def round_changes_for_reader(round_access: RoundAccess) -> tuple[int, int, str]:
     """Return the count of messages, the firm's latest revision, and the affiliate whose bid counts as its own."""
-    firm = round_access.invitation and round_access.invitation.membership.firm
-    ((messages, revision, group_has_bid),) = _news(
-        round_access.round.pk, firm.pk if firm else 0, (firm and firm.parent_id) or 0
-    )
-    return messages, revision, representing_affiliate_name(round_access) if group_has_bid else ""
+    messages = round_access.round.broadcasts.count()
+    return messages, latest_revision(round_access), representing_affiliate_name(round_access)
 
 
 def bid_count(round_access: RoundAccess) -> int | None:

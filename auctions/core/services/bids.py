@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Q
-
 from auctions.core import access
 from auctions.core.access import RoundAccess
 from auctions.core.models import Bid, Invitation, Round
@@ -97,8 +95,10 @@ class _Sending(Sending[Bid]):
 
     def find_repeat_or_latest(self) -> Bid | None:
         own = self.draft.invitation.bids
-        last = own.order_by("-revision").values("revision")[:1]
-        return own.filter(Q(client_id=self.draft.client_id) | Q(revision=last)).order_by("revision").first()
+        latest = own.order_by("-revision").first()
+        if latest is None or latest.client_id == self.draft.client_id:
+            return latest
+        return own.filter(client_id=self.draft.client_id).first() or latest
 
     def admit(self, latest: Bid | None) -> None:
         bid = self.draft

@@ -4,7 +4,6 @@ What a user may not see does not exist for them (404). What they see but may not
 """
 
 from collections.abc import Iterable, Mapping
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
