@@ -26,7 +26,7 @@ from dmpsite.web.push.subjects import (
 )
 from funds.core import access as funds_access
 from funds.core import live as funds_live
-from funds.core.models import Default, Membership
+from funds.core.models import Default, Membership, Role
 
 _CHANGE_THE_COUNT = ("bid.placed", "bid.withdrawn")
 _REVISIONS = (*_CHANGE_THE_COUNT, "bid.amended")
@@ -42,8 +42,9 @@ def _any_of(*groups: Readers) -> Readers:
 
 
 def _staff_and_dmg(default: Default) -> Readers:
-    seated = funds_access.role_holders(default.service_id, funds_access.TRADER).filter(seats__default=default)
-    return _any_of(funds_live.staff(default.service_id), seated)
+    counted = Q(name__in=Role.STAFF) | Q(name=funds_access.TRADER, user__seats__default=default)
+    held = funds_access.roles_in_force().filter(counted, service=default.service_id)
+    return User.objects.filter(pk__in=held.values("user"))
 
 
 def _invited(round: Round) -> Readers:

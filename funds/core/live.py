@@ -8,7 +8,7 @@ from django.db.models import Count, Max, Q
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db.sets import Ids
-from dmpsite.web.push.subjects import Act, Readers, Subject, Wake, only_ids
+from dmpsite.web.push.subjects import Act, Readers, Subject, Wake
 from funds.core import access, linked_defaults
 from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER
 from funds.core.models import Default, Membership, Proposal, Role, Seat
@@ -18,13 +18,12 @@ def staff(service_id: int) -> Readers:
     return access.role_holders(service_id, MANAGER, AUDITOR)
 
 
-def staff_with_names(service_id: int) -> Readers:
+def staff_with_names(service_id: int) -> set[int]:
     """Return the staff who may see bidders. Defaults share balances, so a seat that hides them in one does in all."""
     seats = Seat.objects.filter(default__service=service_id, user__firm=None).select_related("default")
     blinded = {seat.user_id for seat in seats if seat.default.rules.hides_bidders_from_seated_staff}
-    if not blinded:
-        return staff(service_id)
-    return staff(service_id).filter(~Q(pk__in=blinded) | Q(pk__in=access.role_holders(service_id, AUDITOR)))
+    held = access.roles_in_force().filter(service=service_id, name__in=Role.STAFF).values_list("user", "name")
+    return {user for user, role in held if role == AUDITOR or user not in blinded}
 
 
 def everyone(service_id: int) -> Readers:
@@ -47,7 +46,8 @@ def people_of(firms: Iterable[int], service_id: int, default_id: int | None, *, 
     seats = Seat.objects.filter(default=default_id or 0).select_related("default")
     kept_from_bidding = {seat.user_id for seat in seats if not seat.default.dmg_may_bid}
     roles = (BIDDER, RISK, TRADER) if with_traders else (BIDDER, RISK)
-    return set(only_ids(access.role_holders(service_id, *roles).filter(firm__in=Ids(firms)))) - kept_from_bidding
+    held = access.roles_in_force().filter(service=service_id, name__in=roles, user__firm__in=Ids(firms))
+    return set(held.values_list("user", flat=True)) - kept_from_bidding
 
 
 def _administrators() -> Readers:
