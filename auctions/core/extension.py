@@ -93,13 +93,8 @@ class Extension(AuctionsExtension):
 
     def round_panels(self, round_access: RoundAccess) -> Ordered[Panel]:
         if known := outlook_access.what_if_inputs(round_access):
-            yield (
-                40,
-                Panel(
-                    "auctions/core/outlook/panel.html",
-                    {"chart": outlook_charts.own_charge(known), "assumptions": outlook.assumptions(known)},
-                ),
-            )
+            context = {"chart": outlook_charts.own_charge(known), "assumptions": outlook.assumptions(known)}
+            yield 40, Panel("auctions/core/outlook/panel.html", context)
 
     def completion_blockers(self, default: Default) -> Ordered[str]:
         if names := [portfolio.name for portfolio in AuctionsForFunds().unsold(default)]:

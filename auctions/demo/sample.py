@@ -9,7 +9,8 @@ from unittest import mock
 from django.db import transaction
 
 from auctions.core.models import Portfolio, Round
-from auctions.demo import cast, extras
+from auctions.demo import cast
+from auctions.demo.extras import trades
 from auctions.drills import invent
 from auctions.drills.director import Director
 from dmpsite.accounts.models import Firm, User
@@ -95,7 +96,7 @@ def _load_service(name: str, firms: list[Firm], robots: list[User]) -> None:
 
 def _portfolio(play: Director, default: Default, loss: int) -> Portfolio:
     portfolio = play.portfolio(default, default.portfolios.count(), loss)
-    extras.run("prepare", portfolio)
+    trades.prepare(portfolio)
     return portfolio
 
 
@@ -151,7 +152,10 @@ def _load_sample() -> None:
     with _in_the_past(FINISHED_AGO):
         for name in SERVICES:
             _load_service(name, firms, robots)
-    extras.run("load")
+    from auctions.demo.extras import clients, drills, midprice, recovery, sizing, statements, whatif  # they import this
+
+    for extra in (clients, drills, midprice, recovery, sizing, statements, whatif):
+        extra.load()
     Notice.objects.all().delete()  # a newcomer's inbox starts with the open default
     round = fresh_round(Service.objects.get(name=MAIN))
     play = director(round.default.service, "waiting")

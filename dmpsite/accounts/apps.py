@@ -1,5 +1,3 @@
-from importlib import import_module
-
 from dmpsite import extension_points
 
 
@@ -7,5 +5,7 @@ class AccountsConfig(extension_points.ExtendedApp):
     name = "dmpsite.accounts"
 
     def ready(self) -> None:
+        from dmpsite.accounts import receivers
+
         super().ready()
-        import_module("dmpsite.accounts.receivers")
+        receivers.connect()

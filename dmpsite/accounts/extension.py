@@ -1,5 +1,3 @@
-from datetime import timedelta
-
 from django.http import HttpRequest
 from django.urls import reverse
 
@@ -8,15 +6,13 @@ from dmpsite.accounts.sessions import SessionStore
 from dmpsite.extension_points import Ordered, SiteExtension
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
-from dmpsite.work.jobs import BULK, Handler
+from dmpsite.work.jobs import BULK, HOUR, Handler
 
 
 class Extension(SiteExtension):
     requires = [Roles]
     job_handlers = {
-        "accounts.clear_sessions": Handler(
-            SessionStore.clear_expired, "Forget expired sessions", BULK, every=timedelta(hours=1)
-        )
+        "accounts.clear_sessions": Handler(SessionStore.clear_expired, "Forget expired sessions", BULK, every=HOUR)
     }
 
     def account_menu(self, request: HttpRequest) -> Ordered[Entry]:

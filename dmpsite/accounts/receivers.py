@@ -6,7 +6,6 @@ from allauth.account import signals as account
 from allauth.account.adapter import get_adapter
 from allauth.mfa import signals as mfa
 from django.core.exceptions import PermissionDenied
-from django.dispatch import receiver
 from django.http import HttpRequest
 
 from dmpsite.accounts.middleware import SECOND_FACTOR
@@ -24,7 +23,6 @@ _ENTRIES = {
 }
 
 
-@receiver(list(_ENTRIES))
 def audit(signal: Any, request: HttpRequest, user: User, **_: Any) -> None:
     try:
         address = get_adapter(request).get_client_ip(request)
@@ -33,16 +31,22 @@ def audit(signal: Any, request: HttpRequest, user: User, **_: Any) -> None:
     log.record(user, *_ENTRIES[signal], address=address)
 
 
-@receiver(mfa.authentication_failed)
 def audit_wrong_code(user: User, **_: Any) -> None:
     log.record(None, "sign_in.failed", f"Wrong second factor for {user.name} <{user.email}>", user=user.pk)
 
 
-@receiver([mfa.authenticator_used, mfa.authenticator_added])
 def mark_session(request: HttpRequest, user: User, **_: Any) -> None:
     request.session[SECOND_FACTOR] = user.pk
 
 
-@receiver(mfa.authenticator_removed)
 def unmark_session(request: HttpRequest, **_: Any) -> None:
     request.session.pop(SECOND_FACTOR, None)
+
+
+def connect() -> None:
+    for signal in _ENTRIES:
+        signal.connect(audit)
+    mfa.authentication_failed.connect(audit_wrong_code)
+    mfa.authenticator_used.connect(mark_session)
+    mfa.authenticator_added.connect(mark_session)
+    mfa.authenticator_removed.connect(unmark_session)

@@ -39,7 +39,7 @@ def live_page(
 ) -> HttpResponse:
     """Return a page that asks again when its reader is woken, and is built again only when `facts` have changed.
 
-    The facts must be ones that this reader may know: even the moment of a redraw tells something. Some app's `live.py`
+    The facts must be ones that this reader may know: even the moment of a redraw tells something. Some app's extension
     must wake the reader when they change, perhaps under `topic`. Unwoken, the page asks about `every` so many seconds.
     """
     if user_of(request).firm_id is None:  # staff must see the banner appear without reloading

@@ -18,6 +18,7 @@ from dmpsite.work.models import Job
 
 # Each queue has workers of its own, so that closing an auction never waits behind a file, an e-mail or a simulation.
 URGENT, BULK, SIMULATION = "urgent", "bulk", "simulation"
+HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 
 logger = logging.getLogger(__name__)
 Due = Callable[[datetime], Iterable[Mapping[str, Any]]]

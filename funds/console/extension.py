@@ -43,9 +43,5 @@ class Extension(FundsExtension, UploadsExtension):
 
     def service_panels(self, reader: ServiceAccess) -> Ordered[Panel]:
         if reader.user.is_staff:
-            yield (
-                10,
-                Panel(
-                    "funds/console/checklist.html", {"checklist": checklist.of_service(reader.service), "open": True}
-                ),
-            )
+            context = {"checklist": checklist.of_service(reader.service), "open": True}
+            yield 10, Panel("funds/console/checklist.html", context)

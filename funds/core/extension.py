@@ -91,9 +91,9 @@ class Extension(FundsExtension):
             "lines": "Lines" if reader.sees_lines else "",
             "seats": "DMG" if reader.is_staff else "",
         }
-        yield from at(
-            0, (Entry(label, reverse(route, args=[reader.default.pk])) for route, label in tabs.items() if label)
-        )
+        for route, label in tabs.items():
+            if label:
+                yield 0, Entry(label, reverse(route, args=[reader.default.pk]))
         yield 60, Entry("Period", reverse("period", args=[reader.default.pk]))
         if period_access.has_other_services(reader):
             yield 60, Entry("Other services", reverse("other_services", args=[reader.default.pk]))
@@ -101,11 +101,8 @@ class Extension(FundsExtension):
 
     def default_actions(self, reader: DefaultAccess) -> Ordered[Entry]:
         for type in events.recordable_types(reader.default) if reader.is_manager else ():
-            label = (
-                "Complete the default"
-                if type == "completion"
-                else f"Record: {reader.default.rules.words_for(type).title.lower()}"
-            )
+            recording = f"Record: {reader.default.rules.words_for(type).title.lower()}"
+            label = "Complete the default" if type == "completion" else recording
             yield 20, Entry(label, reverse("record_event", args=[reader.default.pk, type]))
         if reader.sees_names:
             yield 90, Entry("Export the scenario file", reverse("export_scenario", args=[reader.default.pk]))
@@ -120,11 +117,8 @@ class Extension(FundsExtension):
             yield 0, Panel("funds/core/periods/note.html", context)
 
     def event_actions(self, reader: DefaultAccess, event: Event) -> Ordered[Entry]:
-        if (
-            reader.is_manager
-            and reader.default.rules.is_entered_by_staff(event.type)
-            and reader.default.state != Default.State.VOID
-        ):
+        is_correctable = reader.default.rules.is_entered_by_staff(event.type)
+        if reader.is_manager and is_correctable and reader.default.state != Default.State.VOID:
             yield 0, Entry("Correct", reverse("correct_event", args=[event.pk]))
             yield 0, Entry("Strike out", reverse("strike_event", args=[event.pk]))
 
@@ -141,18 +135,17 @@ class Extension(FundsExtension):
 
     def report_readings(self, reader: DefaultAccess) -> Ordered[str]:
         if len(periods.defaults_in(reader.default)) > 1:
-            yield (
-                70,
-                "A period includes its last day. Of two open defaults, the earlier has first call on every balance.",
+            reading = (
+                "A period includes its last day. Of two open defaults, the earlier has first call on every balance."
             )
+            yield 70, reading
             yield 70, "A member's bids in rounds not yet awarded fall away when it defaults."
         if any(linked_defaults.net_received_from_other_services(reader.default)):
             yield 70, "Services with an excess give pro rata to it, and keep what no other service needs."
 
     def void_blockers(self, default: Default) -> Iterable[str]:
-        if len(linked_defaults.linked_defaults_of_firm(default)) > 1 and any(
-            linked_defaults.net_received_from_other_services(default)
-        ):
+        is_linked = len(linked_defaults.linked_defaults_of_firm(default)) > 1
+        if is_linked and any(linked_defaults.net_received_from_other_services(default)):
             yield "Take back what has moved between the defaulter's services first."
 
     def correction_blockers(self, event: Event) -> Iterable[str]:

@@ -35,12 +35,8 @@ class Extension(FundsExtension):
                 Column("Raised", lambda query: query.asked_at),
             ]
             rows = waiting.select_related("allocation__default").defer("allocation__totals", "allocation__list_changes")
-            yield (
-                30,
-                Panel(
-                    "parts/table_card.html", {"table": Table("queries", "Members' queries to answer", columns, rows)}
-                ),
-            )
+            table = Table("queries", "Members' queries to answer", columns, rows)
+            yield 30, Panel("parts/table_card.html", {"table": table})
 
     def default_tabs(self, reader: DefaultAccess) -> Ordered[Entry]:
         if reader.sees_lines:
@@ -50,12 +46,8 @@ class Extension(FundsExtension):
 
     def line_actions(self, reader: DefaultAccess, allocation: Allocation, party: str, number: int) -> Ordered[Entry]:
         if party == reader.party:
-            yield (
-                50,
-                Entry(
-                    "Query this line", reverse("new_line_query", args=[reader.default.pk, allocation.number, number])
-                ),
-            )
+            url = reverse("new_line_query", args=[reader.default.pk, allocation.number, number])
+            yield 50, Entry("Query this line", url)
 
     def after_allocation(self, allocation: Allocation) -> None:
         if not allocation.provisional:

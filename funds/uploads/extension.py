@@ -1,5 +1,4 @@
 from collections.abc import Iterable
-from datetime import timedelta
 
 from django.http import HttpRequest
 from django.urls import reverse
@@ -9,7 +8,7 @@ from dmpsite.extension_points import Ordered
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
 from dmpsite.web.push.subjects import Wake
-from dmpsite.work.jobs import BULK, Handler
+from dmpsite.work.jobs import BULK, HOUR, Handler
 from funds.uploads import quota, services
 from funds.uploads.models import Upload
 from funds.uploads.targets import UploadsExtension
@@ -22,7 +21,7 @@ def _uploader(upload_id: int, **_: object) -> list[Wake]:
 class Extension(UploadsExtension):
     job_handlers = {
         "uploads.work": Handler(services.read_then_preview_or_store, "Read or store a file", BULK),
-        "uploads.tidy": Handler(services.discard_abandoned, "Delete abandoned uploads", BULK, every=timedelta(hours=1)),
+        "uploads.tidy": Handler(services.discard_abandoned, "Delete abandoned uploads", BULK, every=HOUR),
     }
     wakes_for_jobs = {"uploads.work": _uploader}
 

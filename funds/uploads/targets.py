@@ -41,7 +41,7 @@ from dmpsite.tables.results import Columns, Row
 from dmpsite.tables.table import Table
 from funds.core.models import Default, Proposal, Service
 
-__all__ = ["Batch", "Preview", "Problem", "Target", "register"]
+__all__ = ["Batch", "Preview", "Problem", "Target", "UploadsExtension"]
 
 Scope = TypeVar("Scope", Service, Default)
 
@@ -132,10 +132,6 @@ class UploadsExtension(SiteExtension):
     def stored_file_sizes(self, user: User) -> Iterable[int]:
         """Return the size of each of the app's files that counts against the user's quota."""
         return ()
-
-
-def register(target: Any) -> Any:
-    return target
 
 
 @cache

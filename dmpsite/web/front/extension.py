@@ -1,11 +1,7 @@
-from datetime import timedelta
-
 from dmpsite.extension_points import SiteExtension
 from dmpsite.web.front import barrier
-from dmpsite.work.jobs import BULK, Handler
+from dmpsite.work.jobs import BULK, DAY, Handler
 
 
 class Extension(SiteExtension):
-    job_handlers = {
-        "front.tidy": Handler(barrier.forget_old_rows, "Forget web processes long gone", BULK, every=timedelta(days=1))
-    }
+    job_handlers = {"front.tidy": Handler(barrier.forget_old_rows, "Forget web processes long gone", BULK, every=DAY)}

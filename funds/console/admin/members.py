@@ -4,7 +4,6 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from django.contrib import admin
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
@@ -14,7 +13,6 @@ from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, asked_service, by_choice, by_service, list_filter
-from funds.console.admin.site import site
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.members import MemberForm, PositionForm
 from funds.console.services import member_figures, members
@@ -51,7 +49,6 @@ def _propose(request: HttpRequest, service: Service) -> Callable[[MemberForm | P
     return submit
 
 
-@admin.register(Membership, site=site)
 class Members(Records):
     singular, plural = "a member", "Members"
     lead = (
@@ -162,7 +159,6 @@ class Members(Records):
         )
 
 
-@admin.register(Position, site=site)
 class Positions(Records):
     singular, plural = "a position", "Positions"
     lead = "Each member's risk by market and product. Follow a member to change its positions."

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from django.contrib import admin, messages
+from django.contrib import messages
 from django.db.models import Prefetch, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
@@ -15,7 +15,6 @@ from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, by_choice, by_service, list_filter
 from funds.console.admin.members import import_buttons
-from funds.console.admin.site import site
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.people import FirmForm, RoleForm, UserForm
 from funds.console.services import firms, people
@@ -42,7 +41,6 @@ def _pass_on(request: HttpRequest, user: User, link: str) -> None:
         messages.warning(request, f"No e-mail is sent from here. Give {user} this link, which works once: {link}")
 
 
-@admin.register(Firm, site=site)
 class Firms(Records):
     singular, plural = "a firm", "Firms"
     lead = "Members, their parents and outsourcing agents. A file of members adds its firms too."
@@ -97,7 +95,6 @@ def _roles(user: Any) -> str:
     return "; ".join(["Fund administrator"] * user.is_administrator + ["User manager"] * user.manages_firm + held)
 
 
-@admin.register(User, site=site)
 class Users(Records):
     singular, plural = "a user", "Users"
     search_fields = ["name", "email", "firm__name"]
@@ -149,7 +146,6 @@ class Users(Records):
         return self.form_view(request, form, submit, title=f"Invite {person} again", lead=lead, button="Invite")
 
 
-@admin.register(Role, site=site)
 class Roles(Records):
     singular, plural = "a role", "Roles"
     lead = "Each role is held in one service. An administrator holds none."

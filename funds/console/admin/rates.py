@@ -1,19 +1,16 @@
 from decimal import Decimal
 
-from django.contrib import admin
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
 from dmpsite.tables.table import Column, Link
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, by_service
-from funds.console.admin.site import site
 from funds.console.forms.services import RateForm
 from funds.console.services import settings
 from funds.core.models import ExchangeRate, Service
 
 
-@admin.register(ExchangeRate, site=site)
 class Rates(Records):
     singular, plural = "an exchange rate", "Exchange rates"
     lead = "The latest rate of a currency is the one in force. A rate is never edited: add another."

@@ -1,4 +1,3 @@
-from django.contrib import admin
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
@@ -8,7 +7,6 @@ from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, list_filter
-from funds.console.admin.site import site
 from funds.console.forms.services import ServiceForm
 from funds.console.services import settings
 from funds.core.models import Membership, Service
@@ -18,7 +16,6 @@ from funds.engine import CLEARING_HOUSE
 from funds.sizing.words import resource_title
 
 
-@admin.register(Service, site=site)
 class Services(Records):
     singular, plural = "a service", "Services"
     empty = "None yet. Add a service, then import its members."

@@ -7,10 +7,24 @@ from django.db.models import Model
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, URLResolver, include, path, reverse
 
+from dmpsite.accounts.models import Firm, User
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import page
 from funds.console import checklist, tables
 from funds.console.access import changes_made
+from funds.console.admin import members, people, rates, services
+from funds.core.models import ExchangeRate, Membership, Position, Role, Service
+
+# In the order of the console's tabs.
+_LISTS = {
+    Service: services.Services,
+    Membership: members.Members,
+    Position: members.Positions,
+    ExchangeRate: rates.Rates,
+    Firm: people.Firms,
+    User: people.Users,
+    Role: people.Roles,
+}
 
 
 class Console(admin.AdminSite):
@@ -22,11 +36,9 @@ class Console(admin.AdminSite):
     def __init__(self) -> None:
         super().__init__()
         self.disable_action("delete_selected")
-        self.lists: dict[type[Model], Any] = {}
-
-    def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:
-        super().register(model_or_iterable, admin_class, **options)
-        self.lists |= {model: self.get_model_admin(model) for model in model_or_iterable}
+        for model, records in _LISTS.items():
+            self.register(model, records)
+        self.lists: dict[type[Model], Any] = {model: self.get_model_admin(model) for model in _LISTS}
 
     def admin_view(self, view: Any, cacheable: bool = False) -> Any:
         def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:

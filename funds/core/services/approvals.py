@@ -54,10 +54,6 @@ class Kind:
         return proposal.default.get_absolute_url() if proposal.default else ""
 
 
-def register(kind: Any) -> Any:
-    return kind
-
-
 @cache
 def kinds() -> dict[str, Kind]:
     return {kind.name: kind() for kind in FundsExtension.collect(lambda app: app.proposal_kinds)}
