@@ -14,8 +14,8 @@ from auctions.drills.forms import DrillForm, PracticeForm
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.timings import timings
 from dmpsite.errors import NotAllowed
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, live_page, page, run_button_action, user_of
 from funds.core import access as funds_access
 from funds.core.views.frames import service_access_for, service_frame

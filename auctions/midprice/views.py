@@ -22,7 +22,7 @@ from auctions.midprice.models import MidAuction, Submission
 from auctions.midprice.points import prices_in_words
 from auctions.midprice.services import decisions, stages, submissions
 from dmpsite.db import clock
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
 from dmpsite.web.pages import bind, form_page, live_page, page, run_button_action, user_of

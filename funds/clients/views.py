@@ -6,7 +6,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from dmpsite.accounts.models import User
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.clients import access, forms, services, tables
 from funds.clients.book import Book

@@ -5,9 +5,9 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.errors import Refused
-from dmpsite.slots import Entry
 from dmpsite.tables.downloads import Download
 from dmpsite.web.charts import Chart
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, json_file, live_page, page, run_button_action, user_of
 from funds.core.summary import mask, summarise
 from funds.core.tables import shared as shared_tables

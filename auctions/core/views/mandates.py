@@ -8,8 +8,8 @@ from auctions.core import access
 from auctions.core.forms.conduct import MandateForm
 from auctions.core.models import Mandate
 from auctions.core.services import mandates
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Column, Link, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page
 from funds.core.access import ServiceAccess
 from funds.core.views.frames import service_access_for, service_frame

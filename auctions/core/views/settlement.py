@@ -10,8 +10,8 @@ from auctions.core import access, tables
 from auctions.core.forms.conduct import PaymentForm, RegistrationForm, UndoForm
 from auctions.core.models import Award
 from auctions.core.services import awards, common, settlement
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Link
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page, user_of
 from funds.core.access import DefaultAccess, note_look
 from funds.core.views.frames import default_frame, in_zone

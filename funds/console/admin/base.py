@@ -12,8 +12,8 @@ from django.urls import URLPattern, path, reverse
 from django.utils import timezone
 
 from dmpsite.errors import Invalid
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Cell, Column, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import form_page, page
 from funds.console import access, tables
 from funds.console.forms.base import ConsoleForm

@@ -7,8 +7,8 @@ from django.views.decorators.http import require_safe
 
 from dmpsite.accounts import invitations, people
 from dmpsite.accounts.models import User
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Column, Link, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page, user_of
 from funds.console.access import team as team_access
 from funds.console.forms.team import NewUserForm, RightsForm

@@ -8,8 +8,8 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from dmpsite.errors import NotAllowed, Refused
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Link
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page, run_button_action, user_of
 from funds.core.access import ServiceAccess
 from funds.core.services import setup

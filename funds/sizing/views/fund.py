@@ -7,8 +7,8 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Badge, Cell, Column, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page
 from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Membership, Service, Transfer

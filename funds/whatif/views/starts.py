@@ -4,8 +4,8 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.slots import Entry
 from dmpsite.tables.table import Column, Link, Table
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page, user_of
 from funds.core import access as funds_access
 from funds.core.models import Default, Role
