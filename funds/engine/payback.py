@@ -8,7 +8,7 @@ from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Event, margi
 Levels = Sequence[tuple[str, ...]]  # the resources in one level are refunded together
 
 # The defaulter's own money that completion may use, in order.
-ESTATE = (margin_resource(HOUSE), "contribution", "other_services")
+ESTATE = (margin_resource(HOUSE), "contribution")
 
 
 def out_of_pocket(books: Books, levels: Levels) -> int:
@@ -33,11 +33,18 @@ def recover(books: Books, clause: str, levels: Levels, amount: int) -> None:
     books.credit(clause, CLEARING_HOUSE, "retained", pay_back(books, clause, levels, amount))
 
 
-def complete(books: Books, clause: str, levels: Levels, party: str = DEFAULTER, most: int | None = None) -> None:
+def complete(
+    books: Books,
+    clause: str,
+    levels: Levels,
+    party: str = DEFAULTER,
+    most: int | None = None,
+    estate: Sequence[str] = ESTATE,
+) -> None:
     """Use what the defaulter has left, up to `most`, as far as there is anything to pay back."""
     owed = out_of_pocket(books, levels)
     wanted = needed = owed if most is None else min(owed, most)
-    for resource in ESTATE:
+    for resource in estate:
         needed = books.draw(clause, party, resource, needed)
     pay_back(books, clause, levels, wanted - needed)
 

@@ -1,6 +1,7 @@
 """Once it is registered, the toy rulebook runs through the product with no source file changed."""
 
 import json
+import re
 
 import pytest
 from django.core.management import call_command
@@ -63,9 +64,13 @@ def test_a_drill_with_robots_ends_in_a_posted_allocation(make_world):
     assert "A low bid counts as much as a high one." in page(world, world.manager, "default_report", default.pk)
     assert "Quiet week" in page(world, world.manager, "period", default.pk)
     assert "Promises" in page(world, world.manager, "recovery", default.pk)
+    assert "due in 7 business days" in page(world, world.manager, "recovery_cash", default.pk)
     assert "630,763.34" in page(world, world.bidders["A"], "lines", default.pk)
-    for route in ("default", "timeline", "pools"):
-        page(world, world.manager, route, default.pk)
+    for user in (world.manager, world.bidders["A"]):
+        client, home = world.client(user), default.get_absolute_url()
+        links = set(re.findall(rf'href="({home}[^"?#]*)"', client.get(home).text))
+        assert len(links) > 3
+        assert {link: client.get(link, follow=True).status_code for link in links} == dict.fromkeys(links, 200)
 
 
 def test_a_determination_is_issued(make_world):

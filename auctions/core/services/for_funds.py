@@ -43,7 +43,7 @@ class AuctionsForFunds(Auctions):
 
     def tear_up_targets(self, default: Default) -> Iterable[TearUpTarget]:
         rules = default.rules
-        asked = rules.event_fields("termination") if "termination" in rules.event_types else ()
+        asked = rules.event_fields(rules.disposal.event) if rules.disposal else ()
         for each in Portfolio.objects.filter(default=default, state=_UNSOLD):
             yield TearUpTarget(each.pk, each.name, each.version, each.margin, portfolio_fields(each, asked))
 

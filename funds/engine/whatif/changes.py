@@ -10,10 +10,10 @@ from itertools import count
 from typing import Any
 
 from dmpsite.money import plain
+from funds.engine.event_types import CLOSING_TYPES
 from funds.engine.problems import quoted, refusal
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.scenario import HOUSE
-from funds.engine.whatif.common import CLOSING_TYPES
 
 Document = dict[str, Any]
 

@@ -8,7 +8,6 @@ from funds.engine.rulebooks.base import Rulebook, layer_key
 from funds.engine.scenario import CLEARING_HOUSE, Member, Scenario
 
 UNCOVERED = "uncovered"
-CLOSING_TYPES = ("completion", "recovery")
 
 
 def by_layer(holdings: Holdings) -> Counter[str]:

@@ -7,10 +7,10 @@ from fractions import Fraction
 from typing import Any
 
 from dmpsite.money import convert
+from funds.engine.event_types import CLOSING_TYPES
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.comparing import Sale, common_fields
 from funds.engine.scenario import Auction, Bidding, Event, MemberDefault, Scenario
-from funds.engine.whatif.common import CLOSING_TYPES
 
 
 def portable_events(scenario: Scenario, document: Mapping[str, Any]) -> list[Event]:

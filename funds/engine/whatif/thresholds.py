@@ -10,9 +10,10 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from funds.engine.allocation import allocate
+from funds.engine.event_types import CLOSING_TYPES
 from funds.engine.rulebooks import rulebook_version
 from funds.engine.scenario import Event, Payment, Scenario
-from funds.engine.whatif.common import CLOSING_TYPES, UNCOVERED, by_layer
+from funds.engine.whatif.common import UNCOVERED, by_layer
 
 # Allocations times members times events. A scenario too large for this gets thresholds that are less fine.
 MOST_WORK = 20_000_000

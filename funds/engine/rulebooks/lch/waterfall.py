@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 Ratios = dict[str, tuple[int, int]]  # each member's AIP ratio, as numerator and denominator
 
 _HOUSE_MARGIN = margin_resource(HOUSE)
+_ESTATE = (*payback.ESTATE, "other_services")
 _AFTER_OWN_MARGIN = (
     ("15(a)", DEFAULTER, _HOUSE_MARGIN),
     ("15(b)", DEFAULTER, "contribution"),
@@ -73,7 +74,7 @@ class Waterfall:
             books.event = event.id
             match event:
                 case Event(type="completion"):
-                    payback.complete(books, clause, self.payback_order)
+                    payback.complete(books, clause, self.payback_order, estate=_ESTATE)
                 case Event(type="recovery"):
                     payback.recover(books, clause, self.payback_order, event.result)
                 case Event(type="port"):
@@ -210,7 +211,7 @@ class Waterfall:
     def _transfer_out(self, transfer: ServiceTransfer) -> None:
         """Only what this service has over may go to the defaulter's other services."""
         books = self.books
-        left = sum(books.balance(DEFAULTER, resource) for resource in payback.ESTATE)
+        left = sum(books.balance(DEFAULTER, resource) for resource in _ESTATE)
         surplus = max(left - payback.out_of_pocket(books, self.payback_order), 0)
         for field, resource in (("margin", _HOUSE_MARGIN), ("contribution", "contribution")):
             amount, over = getattr(transfer, field), min(surplus, books.balance(DEFAULTER, resource))
