@@ -34,6 +34,17 @@ class NotAllowed(Refused):
     code = "not_allowed"
 
 
+def require_reason(reason: str, otherwise: str = "Give a reason.") -> None:
+    if not reason.strip():
+        raise Invalid(otherwise, field="reason")
+
+
+def as_sentence(cause: object) -> str:
+    """Return an engine's error as a sentence for a page."""
+    text = str(cause).rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}."
+
+
 def safe_cause(error: BaseException) -> str:
     """Return the error's type for logs and staff, with its message only if that is known to hold no data."""
     harmless = Refused | ImproperlyConfigured | OSError | OperationalError | AttributeError | ImportError

@@ -22,7 +22,7 @@ def percent(share: int) -> Decimal:
 
 def seal(draft: Revision, quotes: Sequence[Quote], sealing_key: str) -> None:
     """Sign the receipt of a revision that is about to be stored, and put it in the revision, sealed."""
-    terms = draft.receipt_terms()
+    terms = draft.lasting_terms() | draft.terms_when_sent()
     written = [
         {"lot": q.lot, "share": str(percent(q.share)), "price": draft.write_price(q.price, terms["currency"])}
         for q in quotes

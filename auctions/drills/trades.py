@@ -21,11 +21,8 @@ _HEADER = "trade_id market product notional maturity npv bucket direction fixed_
 _YEARS = (1, 2, 2, 3, 5, 5, 7, 10, 10, 15, 20, 30, 40)
 
 
-def _rows(rng: Random, portfolio: Portfolio, count: int) -> Iterator[list[object]]:
-    today, book = (
-        portfolio.default.declared_at.date(),
-        portfolio.default.portfolios.filter(pk__lte=portfolio.pk).count(),
-    )
+def _rows(rng: Random, portfolio: Portfolio, count: int, book: int, in_turn: bool) -> Iterator[list[object]]:
+    today = portfolio.default.declared_at.date()
     buckets = [bucket["id"] for bucket in portfolio.terms.get("buckets", ())] or [""]
     market, product = portfolio.market or portfolio.currency, portfolio.product or "forward"
     is_swap = market in DECIMALS and bool(portfolio.product)
@@ -39,7 +36,7 @@ def _rows(rng: Random, portfolio: Portfolio, count: int) -> Iterator[list[object
             notional,
             today + timedelta(days),
             notional * rng.randint(-300, 300) // 10_000,
-            buckets[number % len(buckets)],
+            buckets[number % len(buckets)] if in_turn else rng.choice(buckets),
             rng.choice(("pay fixed", "receive fixed") if is_swap else ("buy", "sell")),
             f"0.0{rng.randint(150, 480)}" if is_swap else "",
             today - timedelta(rng.randrange(2, 1500)),
@@ -47,10 +44,15 @@ def _rows(rng: Random, portfolio: Portfolio, count: int) -> Iterator[list[object
         ]
 
 
-def import_invented_trades(manager: User, portfolio: Portfolio, rng: Random, count: int) -> None:
-    """Import `count` invented trades into the portfolio from a file, as a default manager would."""
-    text = io.StringIO()
-    csv.writer(text).writerows([_HEADER.split(), *_rows(rng, portfolio, count)])
+def import_invented_trades(
+    manager: User, portfolio: Portfolio, rng: Random, count: int, *, book: int = 0, buckets_in_turn: bool = True
+) -> None:
+    """Import `count` invented trades into the portfolio from a file, as a default manager would.
+
+    Their ids begin with `book`, or else with the portfolio's place in its default, which a seeded drill can repeat.
+    """
+    text, book = io.StringIO(), book or portfolio.default.portfolios.filter(pk__lte=portfolio.pk).count()
+    csv.writer(text).writerows([_HEADER.split(), *_rows(rng, portfolio, count, book, buckets_in_turn)])
     uploads.run(manager, imports.Trades.name, portfolio.default, text.getvalue().encode(), portfolio=portfolio.pk)
     portfolio.refresh_from_db()
 

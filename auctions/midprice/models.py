@@ -111,6 +111,9 @@ class Submission(Revision):
     participant = models.ForeignKey(Participant, models.PROTECT, related_name="submissions", db_index=False)
     stage = models.CharField(max_length=10)  # quoting or bidding
 
+    MEMBERSHIP_LOOKUP = "participant__membership"
+    AUDIT_ACTIONS = ("midprice.placed", "midprice.corrected", "midprice.withdrawn")
+
     class Meta:
         constraints = [
             models.UniqueConstraint(fields=["participant", "client_id"], name="submission_id_used_once"),
@@ -123,16 +126,12 @@ class Submission(Revision):
     def sealing_context(self) -> str:
         return f"midprice:{self.participant_id}:{self.stage}:{self.revision}:{self.client_id}"
 
-    def receipt_terms(self) -> dict[str, Any]:
+    def lasting_terms(self) -> dict[str, Any]:
+        return {"auction": self.participant.auction_id, "stage": self.stage, "member": self.participant.membership.code}
+
+    def terms_when_sent(self) -> dict[str, Any]:
         auction = self.participant.auction
-        return {
-            "drill": auction.service.is_drill,
-            "auction": auction.pk,
-            "portfolio": auction.title,
-            "stage": self.stage,
-            "member": self.participant.membership.code,
-            "currency": "bp",
-        }
+        return {"drill": auction.service.is_drill, "portfolio": auction.title, "currency": "bp"}
 
     def write_price(self, price: int, currency: str) -> str:
         return f"{to_points(price):f}"

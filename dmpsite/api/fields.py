@@ -7,7 +7,7 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from dmpsite.errors import Invalid
-from dmpsite.money import Money, MoneyError, to_minor
+from dmpsite.money import Money, MoneyError, plain, to_minor
 from dmpsite.web.fields import LARGEST_AMOUNT
 
 _PLAIN = r"^-?[0-9]{1,20}(\.[0-9]{1,10})?$"
@@ -26,6 +26,14 @@ class DecimalText(serializers.Field):
         return value.plain if isinstance(value, Money) else f"{Decimal(value):f}"
 
 
+class Amount(DecimalText):
+    """A field that writes minor units as a decimal string, in the currency of the serializer's context."""
+
+    def to_representation(self, value: Any) -> str:
+        return plain(value, self.context["currency"])
+
+
+@extend_schema_field(DecimalText)
 class Moment(serializers.DateTimeField):
     """A time with its offset. Without one, a deadline meant for Hong Kong would fall eight hours late."""
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from django.core.paginator import Paginator
 from django.http import HttpRequest
@@ -16,8 +17,8 @@ from dmpsite.tables.table import Badge, Cell, Link, Table, bare
 PAGE_SIZE = 50
 
 
-def moment(value: datetime) -> str:
-    local = timezone.localtime(value)
+def moment(value: datetime, zone: str = "") -> str:
+    local = timezone.localtime(value, ZoneInfo(zone) if zone else None)
     return f"{local.day} {local:%b %Y %H:%M:%S %Z}"
 
 

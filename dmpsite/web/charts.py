@@ -2,6 +2,7 @@
 
 import gzip
 import html
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata, resources
@@ -65,6 +66,21 @@ def categories(labels: list[str], **axis: Any) -> dict[str, Any]:
         "showgrid": False,
         "zeroline": False,
     } | axis
+
+
+def bar_series(index: int, title: str, sizes: list[float], hover: list[str], colours: Sequence[str]) -> dict[str, Any]:
+    """Return the trace of a figure's series at this index. It has a pattern, so that colour is not the only signal."""
+    pattern = {"shape": PATTERNS[index % len(PATTERNS)], "fillmode": "overlay", "fgopacity": 0.3}
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "name": title,
+        "y": list(range(len(sizes))),
+        "x": sizes,
+        "hovertext": hover,
+        "hoverinfo": "text",
+        "marker": {"color": colours[index % len(colours)], "pattern": pattern},
+    }
 
 
 def size(amount: Money) -> float:

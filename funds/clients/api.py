@@ -1,13 +1,12 @@
 from typing import Any
 
-from drf_spectacular.utils import extend_schema, extend_schema_field
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from dmpsite.api.endpoint import Endpoint
-from dmpsite.api.fields import DecimalText, Input, ReasonInput, minor_units
-from dmpsite.money import plain
+from dmpsite.api.fields import Amount, DecimalText, Input, ReasonInput, minor_units
 from funds.clients import access, services
 from funds.clients.book import Book
 from funds.clients.tables import weight_figure
@@ -16,14 +15,6 @@ from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Default
 
 
-class Amount(DecimalText):
-    """A field that writes minor units as a decimal string, in the currency of the serializer's context."""
-
-    def to_representation(self, value: Any) -> str:
-        return plain(value, self.context["currency"])
-
-
-@extend_schema_field(DecimalText)
 class WeightText(serializers.Field):
     def to_representation(self, value: Any) -> str:
         return f"{weight_figure(value):f}"

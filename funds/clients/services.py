@@ -9,9 +9,8 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.money import plain
-from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell, Table
 from dmpsite.web.elements import Panel
 from funds.clients import tables
@@ -21,7 +20,7 @@ from funds.core import access
 from funds.core.forms.defaults import POOLED
 from funds.core.models import Account, Default, Membership, Proposal
 from funds.core.services import approvals, events, ledger, scenarios
-from funds.core.services.member_notices import tell_members
+from funds.core.services.member_notices import notify_about, tell_members
 from funds.core.services.scenarios import Document, Edit
 from funds.engine import DEFAULTER, HOUSE
 from funds.engine.recovery import client_accounts
@@ -281,13 +280,12 @@ class Certifying(ClientChange):
             default=default, proposal=proposal, set_off=payload["set_off"], sums=sums, issued_at=clock.now()
         )
         post_net_sums(default, sums)
-        notify(
+        notify_about(
             access.role_holders(default.service, *access.Role.STAFF),
+            default,
             f"The final net sums of {default.title} have been certified",
             "Each account's sum is in the ledger.",
             self.destination(proposal),
-            drill=default.is_drill,
-            service_id=default.service_id,
         )
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
@@ -331,8 +329,7 @@ def propose_merger(user: User, default: Default, name: str, requirements: Mappin
 
 
 def propose_undoing(user: User, default: Default, account: str, reason: str) -> Proposal:
-    if not reason.strip():
-        raise Invalid("Say why it was a mistake.", field="reason")
+    require_reason(reason, "Say why it was a mistake.")
     default.refresh_from_db()
     title = f"Undo the porting of {account}" if account in Book(default).ported else f"Dissolve {account}"
     return approvals.propose(user, PortOrPoolReversal, default, title, {"account": account}, reason=reason)

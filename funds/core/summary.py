@@ -18,6 +18,7 @@ from funds.engine import (
     rulebook_version,
 )
 from funds.engine.result import Holdings
+from funds.engine.whatif.common import by_layer
 
 Summary = dict[str, Any]
 RETAINED = "retained"
@@ -145,16 +146,8 @@ def resource_title(rules: Rulebook, resource: str) -> str:
     return f"{title} ({account})" if account else title
 
 
-def _by_layer(holdings: Holdings) -> Counter[str]:
-    totals: Counter[str] = Counter()
-    for held in holdings.values():
-        for resource, amount in held.items():
-            totals[layer_key(resource)] += amount
-    return totals
-
-
 def _layers(rules: Rulebook, keys: list[str], flows: list[Flow], remaining: Holdings) -> list[LayerTotal]:
-    left, titles = _by_layer(remaining), layer_titles(rules)
+    left, titles = by_layer(remaining), layer_titles(rules)
     holders = {layer.key: (layer.party, layer.prefunded) for layer in rules.all_layers}
     totals = []
     for key in (*keys, RETAINED):

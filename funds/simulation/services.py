@@ -10,7 +10,7 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.notices.services import notify
 from funds.core import access as funds_access
 from funds.core.models import Service
@@ -40,7 +40,7 @@ def refusing_bad_models() -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        raise Invalid(f"{error.cause[0].upper()}{error.cause[1:]}.", field=error.field) from None
+        raise Invalid(as_sentence(error.cause), field=error.field) from None
 
 
 def _stress_series(service: Service) -> list[str]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from dmpsite.canonical import digest
-from dmpsite.errors import Refused
+from dmpsite.errors import Refused, as_sentence
 from dmpsite.money import convert
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core.domain.calendars import business_calendar, local_day
@@ -134,7 +134,7 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
         inputs = _inputs(service, values, up_to)
         sized = method.size(inputs, service.currency, values)
     except SizingError as error:
-        raise Refused(terms.error_as_sentence(error)) from None
+        raise Refused(as_sentence(error)) from None
     if max(sized.total, sized.fund, sized.cover_2 or 0, *(sized.capital or {}).values()) > LARGEST_AMOUNT:
         raise Refused(f"A fund can be at most {service.money(LARGEST_AMOUNT)}.")
     newcomers = sorted(member.id for member in inputs.members or () if member.new)

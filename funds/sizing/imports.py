@@ -9,7 +9,7 @@ from django import forms
 from django.urls import reverse
 
 from dmpsite.accounts.models import User
-from dmpsite.errors import Refused
+from dmpsite.errors import Refused, as_sentence
 from dmpsite.tables import limits
 from dmpsite.tables.table import Cell, Column, Table
 from funds.core.domain.calendars import business_calendar, local_day
@@ -68,7 +68,7 @@ class SeriesTarget(Target[Service]):
             try:
                 batch.staged = self.summarise(batch)
             except SizingError as error:
-                raise Refused(terms.error_as_sentence(error)) from None
+                raise Refused(as_sentence(error)) from None
         return batch.staged
 
     stage = _days

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
 
-from dmpsite.errors import Invalid
+from dmpsite.errors import Invalid, as_sentence
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from funds.core.models import Service
@@ -53,16 +52,10 @@ def checked(service: Service, given: Mapping[str, str]) -> dict[str, str]:
         try:
             found[name] = settings[name].text(settings[name].parse(text, service.currency), service.currency)
         except SizingError as error:
-            raise Invalid(error_as_sentence(error), field=f"{KEY}_{name}") from None
+            raise Invalid(as_sentence(error), field=f"{KEY}_{name}") from None
     return found
 
 
 def profile_fields(service: Service) -> list[MemberField]:
     """Return the fields that a member's profile holds. Its kind is the membership's own."""
     return [field for field in method(service).member_fields if field.type != "kind"]
-
-
-def error_as_sentence(error: Any) -> str:
-    """Return an engine's error as a sentence for a page."""
-    text = str(error).rstrip(".")
-    return f"{text[:1].upper()}{text[1:]}."

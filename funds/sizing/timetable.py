@@ -4,7 +4,7 @@ from datetime import date
 from functools import cached_property
 from itertools import groupby
 
-from dmpsite.errors import Refused
+from dmpsite.errors import Refused, as_sentence
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Default, Service
 from funds.core.services import periods
@@ -42,7 +42,7 @@ class Timetable:
                 self.rules, first, add_months(first, 3).replace(day=28), self.calendar, self.pauses
             )
         except CalendarError as error:
-            raise Refused(terms.error_as_sentence(error)) from None
+            raise Refused(as_sentence(error)) from None
 
     @property
     def upcoming(self) -> list[Occasion]:

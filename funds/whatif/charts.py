@@ -43,17 +43,8 @@ def side_by_side(
     traces = []
     for index, (title, every) in enumerate(series.items()):
         points = every[: len(names)]
-        pattern = {"shape": charts.PATTERNS[index % len(charts.PATTERNS)], "fillmode": "overlay", "fgopacity": 0.3}
-        trace = {
-            "type": "bar",
-            "orientation": "h",
-            "name": title,
-            "y": list(range(len(names))),
-            "x": [x.size for x in points],
-            "hovertext": [f"{name}<br>{title}: {x.text}" for name, x in zip(names, points, strict=True)],
-            "hoverinfo": "text",
-            "marker": {"color": colours[index % len(colours)], "pattern": pattern},
-        }
+        hover = [f"{name}<br>{title}: {x.text}" for name, x in zip(names, points, strict=True)]
+        trace = charts.bar_series(index, title, [x.size for x in points], hover, colours)
         if any(x.interval for x in points):
             trace["error_x"] = {
                 "array": [x.interval[1] - x.size if x.interval else 0 for x in points],

@@ -33,6 +33,9 @@ class Bid(Revision):
     confirmer = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+", db_index=False)
     portfolio_version = models.PositiveIntegerField()
 
+    MEMBERSHIP_LOOKUP = "invitation__membership"
+    AUDIT_ACTIONS = ("bid.placed", "bid.amended", "bid.withdrawn")
+
     objects = BidSet.as_manager()
 
     class Meta:
@@ -54,16 +57,16 @@ class Bid(Revision):
     def sealing_context(self) -> str:
         return f"bid:{self.invitation_id}:{self.revision}:{self.client_id}"
 
-    def receipt_terms(self) -> dict[str, Any]:
+    def lasting_terms(self) -> dict[str, Any]:
+        sender = {"round": self.invitation.round_id, "member": self.invitation.membership.code}
+        return sender | {"portfolio_version": self.portfolio_version, "affiliates": self.affiliates}
+
+    def terms_when_sent(self) -> dict[str, Any]:
         portfolio = self.invitation.round.portfolio
         return {
             "drill": portfolio.default.is_drill,
-            "round": self.invitation.round_id,
             "portfolio": portfolio.name,
-            "portfolio_version": self.portfolio_version,
-            "member": self.invitation.membership.code,
             "agent": self.agent and self.agent.name,
-            "affiliates": self.affiliates,
             "phoned_and_confirmed_by": self.confirmer and self.confirmer.email,
             "currency": portfolio.currency,
         }

@@ -1,5 +1,5 @@
 from decimal import Decimal
-from typing import Any
+from typing import Any, ClassVar
 
 from django.conf import settings
 from django.db import models
@@ -18,6 +18,9 @@ class Revision(AppendOnly):
     received_at = models.DateTimeField()
     sealed = models.BinaryField()
 
+    MEMBERSHIP_LOOKUP: ClassVar[str]
+    AUDIT_ACTIONS: ClassVar[tuple[str, ...]]  # of which one records each row, under the model's name
+
     class Meta:
         abstract = True
 
@@ -28,8 +31,12 @@ class Revision(AppendOnly):
         """Return the text that binds the sealed receipt to this row."""
         raise NotImplementedError
 
-    def receipt_terms(self) -> dict[str, Any]:
-        """Return what only this kind of receipt says, and the `currency` of its prices."""
+    def lasting_terms(self) -> dict[str, Any]:
+        """Return what only this kind of receipt says, and can be checked against the row for ever."""
+        raise NotImplementedError
+
+    def terms_when_sent(self) -> dict[str, Any]:
+        """Return the rest of what only this kind of receipt says, with the `currency` of its prices."""
         raise NotImplementedError
 
     def write_price(self, price: int, currency: str) -> str:

@@ -5,50 +5,51 @@ from contextlib import suppress
 from datetime import datetime
 
 from cryptography.exceptions import InvalidTag
+from django.apps import apps
+from django.db.models import QuerySet
 
 from auctions.core import receipts
-from auctions.core.models import Award, Bid, Round
+from auctions.core.models import Award, Bid, Revision, Round
 from auctions.core.services.sales import ClosedRound, Decision
 from dmpsite import keys
 from dmpsite.audit.models import Entry
 from dmpsite.errors import Refused
 
-_STORED = ("bid.placed", "bid.amended", "bid.withdrawn")
 
-
-def _matches_receipt(bid: Bid) -> bool:
+def _matches_receipt(row: Revision) -> bool:
     try:
-        receipt = receipts.unseal(bid)
+        body = receipts.unseal(row)["body"]
     except (InvalidTag, ValueError):
         return False
-    body, invitation = receipt["body"], bid.invitation
-    stored = {
-        "round": invitation.round_id,
-        "member": invitation.membership.code,
-        "portfolio_version": bid.portfolio_version,
-        "withdrawn": bid.withdrawn,
-        "affiliates": bid.affiliates,
-        "replaces": bid.replaces and str(bid.replaces.client_id),
-    }
-    return stored.items() <= body.items() and datetime.fromisoformat(body["received_at"]) == bid.received_at
+    replaces = row.replaces and str(row.replaces.client_id)
+    stored = row.lasting_terms() | {"withdrawn": row.withdrawn, "replaces": replaces}
+    return stored.items() <= body.items() and datetime.fromisoformat(body["received_at"]) == row.received_at
 
 
 def bid_faults() -> Iterator[str]:
-    logged = {detail.get("bid") for detail in Entry.objects.filter(action__in=_STORED).values_list("detail", flat=True)}
-    unopened = 0
-    for bid in Bid.objects.select_related("invitation__membership", "replaces").iterator(chunk_size=500):
-        if bid.pk not in logged:
-            yield f"Bid {bid.pk} has no audit entry."
-        logged.discard(bid.pk)
+    for model in apps.get_models():
+        if issubclass(model, Revision):
+            yield from _revision_faults(model)
+
+
+def _revision_faults(model: type[Revision]) -> Iterator[str]:
+    name, unopened = model.__name__, 0
+    details = Entry.objects.filter(action__in=model.AUDIT_ACTIONS).values_list("detail", flat=True)
+    logged = {detail.get(name.lower()) for detail in details}
+    rows: QuerySet[Revision] = QuerySet(model)
+    for row in rows.select_related(model.MEMBERSHIP_LOOKUP, "replaces").iterator(chunk_size=500):
+        if row.pk not in logged:
+            yield f"{name} {row.pk} has no audit entry."
+        logged.discard(row.pk)
         try:
-            if not _matches_receipt(bid):
-                yield f"Bid {bid.pk} has been changed: it is not what its sealed receipt says."
+            if not _matches_receipt(row):
+                yield f"{name} {row.pk} has been changed: it is not what its sealed receipt says."
         except keys.MissingKey:
             unopened += 1
     for pk in sorted(logged, key=str):
-        yield f"Bid {pk} is in the audit log, but has been removed."
+        yield f"{name} {pk} is in the audit log, but has been removed."
     if unopened:
-        yield f"{unopened} bids cannot be checked: DMP_SEALING_KEYS lacks the key that they name."
+        yield f"{unopened} {name.lower()}s cannot be checked: DMP_SEALING_KEYS lacks the key that they name."
 
 
 def ranking_faults() -> Iterator[str]:

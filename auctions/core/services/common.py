@@ -4,20 +4,18 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 from django.db.models import Q, QuerySet
-from django.utils import timezone
 
 from auctions.core.models import Invitation, Mandate, Round
 from auctions.engine.formats import FormatError
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from dmpsite.notices.services import notify
 from dmpsite.tables.pages import moment
 from funds.core import access
 from funds.core.models import Default, Membership, Proposal
+from funds.core.services.member_notices import notify_about
 
 
 def lock_as_manager(user: User, default: Default) -> access.DefaultAccess:
@@ -99,8 +97,7 @@ def own_users(round: Round, memberships: Iterable[int]) -> QuerySet[User]:
 
 
 def local_time(round: Round, when: datetime) -> str:
-    with timezone.override(ZoneInfo(round.default.settings["time_zone"])):
-        return moment(when)
+    return moment(when, round.default.settings["time_zone"])
 
 
 def lapse_proposals(round: Round, remark: str, *kinds: str) -> None:
@@ -120,11 +117,4 @@ def managers_with_names(round: Round) -> QuerySet[User]:
 
 
 def notify_about_round(users: Iterable[User], round: Round, subject: str, body: str) -> None:
-    notify(
-        users,
-        f"{subject}: {round} ({round.default.service})",
-        body,
-        round.get_absolute_url(),
-        drill=round.default.is_drill,
-        service_id=round.default.service_id,
-    )
+    notify_about(users, round.default, f"{subject}: {round} ({round.default.service})", body, round.get_absolute_url())

@@ -7,10 +7,10 @@ from dmpsite.accounts.models import Firm, User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from dmpsite.notices.services import notify
 from funds.core import access
 from funds.core.access import ServiceAccess
 from funds.core.models import Membership
+from funds.core.services.member_notices import notify_about
 
 MOST_MEMBERS = 3
 
@@ -35,13 +35,7 @@ def _record(user: User, mandate: Mandate, verb: str, body: str) -> None:
     summary = f"Mandate {verb}: {mandate.agent} for {membership}"
     log.record(user, f"mandate.{verb}", summary, membership.service, mandate=mandate.pk, waiver=mandate.waiver)
     told = access.role_holders(membership.service, access.BIDDER, access.RISK)
-    notify(
-        told.filter(firm__in=[membership.firm_id, mandate.agent_id]),
-        summary,
-        body,
-        drill=membership.service.is_drill,
-        service_id=membership.service_id,
-    )
+    notify_about(told.filter(firm__in=[membership.firm_id, mandate.agent_id]), membership.service, summary, body)
 
 
 @transaction.atomic

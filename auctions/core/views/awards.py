@@ -136,7 +136,6 @@ def award(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def award_together(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
+    reader = default_access_for(request, pk, managed=True)
     rounds = access.rounds(reader.user).filter(portfolio__default=pk, state=Round.State.CLOSED)
     return _award_page(request, reader, list(rounds), default_frame(reader))

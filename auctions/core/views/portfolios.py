@@ -21,12 +21,11 @@ def portfolio_for(request: HttpRequest, pk: int, *, managed: bool = False) -> tu
 
 
 def create(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
+    reader = default_access_for(request, pk, managed=True)
     return form_page(
         request,
         bind(request, PortfolioForm, default=reader.default),
-        lambda form: portfolios.create(reader.user, reader.default, form.details()).get_absolute_url(),
+        lambda form: portfolios.create(reader.user, reader.default, form.details()),
         done="The portfolio has been created. Members see it once a round opens.",
         **default_frame(reader),
         title="New portfolio",
@@ -55,18 +54,14 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 def edit(request: HttpRequest, pk: int) -> HttpResponse:
     reader, portfolio = portfolio_for(request, pk, managed=True)
-
-    def submit(form: PortfolioForm) -> str:
-        portfolios.update(reader.user, portfolio, form.details())
-        return portfolio.get_absolute_url()
-
     form = bind(request, PortfolioForm, default=reader.default, portfolio=portfolio)
     under_way = portfolio.rounds.filter(state__in=Round.SEALED).exists()
     return form_page(
         request,
         form,
-        submit,
+        lambda form: portfolios.update(reader.user, portfolio, form.details()),
         done="Saved.",
+        back=portfolio.get_absolute_url(),
         **default_frame(reader),
         title=f"Change {portfolio}",
         warning=under_way and f"A round is under way. Changing anything but the estimated loss {portfolios.VOIDS_BIDS}",
@@ -75,16 +70,12 @@ def edit(request: HttpRequest, pk: int) -> HttpResponse:
 
 def retire(request: HttpRequest, pk: int) -> HttpResponse:
     reader, portfolio = portfolio_for(request, pk, managed=True)
-
-    def submit(form: forms.Form) -> str:
-        portfolios.retire(reader.user, portfolio)
-        return reader.default.get_absolute_url()
-
     return form_page(
         request,
         bind(request, forms.Form),
-        submit,
+        lambda form: portfolios.retire(reader.user, portfolio),
         done=f"{portfolio} has been retired.",
+        back=reader.default.get_absolute_url(),
         **default_frame(reader),
         title=f"Retire {portfolio}",
         lead="For a portfolio that is no longer to be sold. It stays in the history.",
@@ -97,7 +88,7 @@ def open_round(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, RoundForm, portfolio=portfolio),
-        lambda form: rounds.open_round(reader.user, portfolio, **form.arguments()).get_absolute_url(),
+        lambda form: rounds.open_round(reader.user, portfolio, **form.arguments()),
         done="Every eligible member has been told of the round.",
         **default_frame(reader),
         title=f"Open a round for {portfolio}",
@@ -107,18 +98,13 @@ def open_round(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def open_rounds(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
-
-    def submit(form: SeveralRoundsForm) -> str:
-        rounds.open_rounds(reader.user, list(form.cleaned_data["portfolios"]), **form.arguments())
-        return reader.default.get_absolute_url()
-
+    reader = default_access_for(request, pk, managed=True)
     return form_page(
         request,
         bind(request, SeveralRoundsForm, default=reader.default),
-        submit,
+        lambda form: rounds.open_rounds(reader.user, list(form.cleaned_data["portfolios"]), **form.arguments()),
         done="Every eligible member has been told of the rounds.",
+        back=reader.default.get_absolute_url(),
         **default_frame(reader),
         title="Open several rounds",
         lead="One round for each portfolio, at the same times. For a reserve or a two-way round, open it on its own.",
@@ -133,7 +119,7 @@ def dispose(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, DisposalForm, currency=reader.default.currency),
-        lambda form: awards.propose_disposal(reader.user, portfolio, **form.cleaned_data).get_absolute_url(),
+        lambda form: awards.propose_disposal(reader.user, portfolio, **form.cleaned_data),
         **default_frame(reader),
         title=f"{disposal.title} of {portfolio}",
         lead="It counts once a second manager approves it.",

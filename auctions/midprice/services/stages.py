@@ -3,12 +3,10 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
-from django.utils import timezone
 
 from auctions.core import receipts
 from auctions.core.services import common, rounds
@@ -21,13 +19,13 @@ from dmpsite.audit import heads, log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import DECIMALS
-from dmpsite.notices.services import notify
 from dmpsite.tables.pages import moment
 from dmpsite.web.fields import LARGEST_AMOUNT
 from dmpsite.web.front import barrier
 from dmpsite.work import jobs
 from funds.core import access as funds
 from funds.core.models import Membership, Proposal, Service
+from funds.core.services.member_notices import notify_about
 
 State = MidAuction.State
 
@@ -43,8 +41,7 @@ def million(currency: str) -> int:
 
 
 def local_time(auction: MidAuction, when: datetime) -> str:
-    with timezone.override(ZoneInfo(auction.service.time_zone)):
-        return moment(when)
+    return moment(when, auction.service.time_zone)
 
 
 def members(auction: MidAuction) -> QuerySet[User]:
@@ -57,14 +54,7 @@ def managers(auction: MidAuction) -> QuerySet[User]:
 
 
 def notify_about_auction(users: Iterable[User], auction: MidAuction, subject: str, body: str) -> None:
-    notify(
-        users,
-        f"{subject}: {auction}",
-        body,
-        auction.get_absolute_url(),
-        drill=auction.service.is_drill,
-        service_id=auction.service_id,
-    )
+    notify_about(users, auction.service, f"{subject}: {auction}", body, auction.get_absolute_url())
 
 
 def record(user: User | None, auction: MidAuction, verb: str, summary: str, **detail: object) -> None:

@@ -13,7 +13,7 @@ from auctions.trades.models import Trade
 from auctions.trades.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, as_sentence, require_reason
 from dmpsite.tables.problems import quoted
 from funds.core.models import Default
 from funds.core.services import scenarios
@@ -84,7 +84,7 @@ def choose_pool(
         try:
             pool = pools.Pool(*rules.check_portfolio(scenarios.current(default), each, product))
         except ValueError as error:
-            cause = f"{str(error)[0].upper()}{str(error)[1:]}." if each else "Choose a market for these trades."
+            cause = as_sentence(error) if each else "Choose a market for these trades."
             raise Invalid(cause, field=getattr(error, "field", "")) from None
     count = trades.update(pool_product=pool.product, **({"pool_market": pool.market} if market else {}))
     log.record(user, "trades.pooled", f"Put {counted(count)} in the pool {pool if market else pool.product}", default)
@@ -95,8 +95,7 @@ def choose_pool(
 def remove(user: User, default: Default, selection: Selection, reason: str, *, seen: int | None = None) -> int:
     """Delete trades that are not to be sold (ported, matured, closed out or imported in error), and return how many."""
     common.begin_change(user, default, seen)
-    if not reason.strip():
-        raise Invalid("Say why they are not to be sold.", field="reason")
+    require_reason(reason, "Say why they are not to be sold.")
     trades = chosen(default, selection)
     sources, ids = _sources(trades), list(trades.order_by("trade_id").values_list("trade_id", flat=True))
     trades.delete()

@@ -33,12 +33,6 @@ def voids_bids(default: Default, **only: Any) -> str:
     return names and f"Open for bids: {names}. A change to an open portfolio {portfolios.VOIDS_BIDS}"
 
 
-def _manager(request: HttpRequest, pk: int) -> DefaultAccess:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
-    return reader
-
-
 def _frame(reader: DefaultAccess) -> dict[str, Any]:
     return default_frame(reader) | {"cancel": reverse("trades", args=[reader.default.pk])}
 
@@ -101,7 +95,7 @@ def _with_selection(
 
 
 def move(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = _manager(request, pk)
+    reader = default_access_for(request, pk, managed=True)
     words = {"title": "Move {}", "button": "Move them", "warning": voids_bids(reader.default)}
     return _with_selection(request, reader, forms.MoveForm, services.move, "Moved {}.", **words)
 
@@ -110,19 +104,24 @@ def choose_pool(request: HttpRequest, pk: int) -> HttpResponse:
     lead = "The pool decides which members' contributions stand first behind these trades' auction."
     words = {"title": "Choose the pool of {}", "button": "Put them in this pool", "lead": lead}
     return _with_selection(
-        request, _manager(request, pk), forms.PoolForm, services.choose_pool, "Chose the pool of {}.", **words
+        request,
+        default_access_for(request, pk, managed=True),
+        forms.PoolForm,
+        services.choose_pool,
+        "Chose the pool of {}.",
+        **words,
     )
 
 
 def remove(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = _manager(request, pk)
+    reader = default_access_for(request, pk, managed=True)
     lead = "For trades that are not to be sold. The audit log keeps their ids, and they can be imported again."
     words = {"title": "Remove {}", "button": "Remove them", "lead": lead, "warning": voids_bids(reader.default)}
     return _with_selection(request, reader, forms.RemoveForm, services.remove, "Removed {}.", **words)
 
 
 def split(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = _manager(request, pk)
+    reader = default_access_for(request, pk, managed=True)
     default, by_market, frame = reader.default, request.GET.get("by") == "market", _frame(reader)
     groups = books.groups(default, by_product=not by_market)
     shown = dict(islice(groups.items(), GROUPS_AT_ONCE))
@@ -149,7 +148,7 @@ def split(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def set_up_packs(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = _manager(request, pk)
+    reader = default_access_for(request, pk, managed=True)
     user, default = reader.user, reader.default
     return form_page(
         request,

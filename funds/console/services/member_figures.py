@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Context, Decimal
 from typing import Any
 
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.money import MAX_DIGITS
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.console.services.firms import checked_lei
@@ -81,7 +81,7 @@ def checked_position(service: Service, market: str, product: str, risk: Decimal)
     try:
         market, product = service.rules.check_position(market, product)
     except ValueError as error:
-        raise Invalid(sizing_terms.error_as_sentence(error), field="positions") from None
+        raise Invalid(as_sentence(error), field="positions") from None
     if max(len(market), len(product)) > MAX_ID_LENGTH:
         raise Invalid(f"A market or product has at most {MAX_ID_LENGTH} characters.", field="positions")
     if risk < 0:

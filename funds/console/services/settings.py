@@ -13,7 +13,7 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.db import clock, locks
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.money import DECIMALS
 from dmpsite.tables.table import Value
 from funds.console import access
@@ -105,7 +105,7 @@ def _checked(service: Service, name: str, value: Any) -> Any:
         try:
             BusinessCalendar(codes)
         except CalendarError as error:
-            raise Invalid(sizing_terms.error_as_sentence(error), field=name) from None
+            raise Invalid(as_sentence(error), field=name) from None
         if len(value := ",".join(codes)) > 40:
             raise Invalid("That is too many calendars: their codes may take 40 characters in all.", field=name)
     if name == "closed_days":

@@ -23,29 +23,11 @@ def _stacked(
 ) -> dict[str, Any]:
     """Return a figure with one horizontal stacked bar for each label, and the text of `ends` beside it."""
     names, places = [charts.label(text) for text in labels], list(range(len(labels)))
-    traces: list[dict[str, Any]] = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": charts.label(title),
-            "y": places,
-            "x": [charts.size(outcome.money(amount)) for amount in amounts],
-            "hovertext": [
-                f"{name}<br>{charts.label(title)}: {outcome.money(x)}" for name, x in zip(names, amounts, strict=True)
-            ],
-            "hoverinfo": "text",
-            "customdata": list(urls),
-            "marker": {
-                "color": colours[index % len(colours)],
-                "pattern": {
-                    "shape": charts.PATTERNS[index % len(charts.PATTERNS)],
-                    "fillmode": "overlay",
-                    "fgopacity": 0.3,
-                },
-            },
-        }
-        for index, (title, amounts) in enumerate(series.items())
-    ]
+    traces = []
+    for index, (title, amounts) in enumerate(series.items()):
+        heading, sizes = charts.label(title), [charts.size(outcome.money(amount)) for amount in amounts]
+        hover = [f"{name}<br>{heading}: {outcome.money(x)}" for name, x in zip(names, amounts, strict=True)]
+        traces.append(charts.bar_series(index, heading, sizes, hover, colours) | {"customdata": list(urls)})
     totals = [charts.size(outcome.money(sum(amounts))) for amounts in zip(*series.values(), strict=True)]
     traces.append(
         {

@@ -9,9 +9,8 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
-from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.money import Money, plain, to_minor
-from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell
 from funds.core import access
 from funds.core.auctions_interface import Auctions
@@ -19,6 +18,7 @@ from funds.core.domain.recovery_terms import toolkit
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Membership, Proposal, Seat, Service
 from funds.core.services import approvals, departures, ledger, periods, scenarios
+from funds.core.services.member_notices import notify_about
 from funds.core.services.scenarios import Document
 from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
 
@@ -184,13 +184,12 @@ class Declaration(approvals.Kind):
             proposal=proposal,
         )
         proposal.save(update_fields=["default"])
-        notify(
+        notify_about(
             access.role_holders(service, *access.Role.Name.values),
+            default,
             f"{defaulter.firm} has been declared in default",
             f"{defaulter.firm} is in default in {service}. Its trades will be auctioned to the surviving members.",
             default.get_absolute_url(),
-            drill=default.is_drill,
-            service_id=default.service_id,
         )
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
@@ -276,12 +275,11 @@ class Voiding(approvals.Kind):
         departures.update_chain_after_declaration_or_voiding(default, proposal)
         for app in FundsExtension.installed():
             app.after_voiding(default, proposal)
-        notify(
+        notify_about(
             access.role_holders(default.service, *access.Role.Name.values),
+            default,
             f"The default of {default.title} has been voided",
             "The declaration was made in error. Every charge is reversed.",
-            drill=default.is_drill,
-            service_id=default.service_id,
         )
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
@@ -289,6 +287,5 @@ class Voiding(approvals.Kind):
 
 
 def propose_voiding(user: User, default: Default, reason: str) -> Proposal:
-    if not reason.strip():
-        raise Invalid("Say why the declaration was a mistake.", field="reason")
+    require_reason(reason, "Say why the declaration was a mistake.")
     return approvals.propose(user, Voiding, default, f"Void the default of {default.title}", {}, reason=reason)

@@ -1,9 +1,9 @@
 """Taking a survivor that defaults out of the service's open defaults, and back in if that declaration is voided."""
 
-from dmpsite.notices.services import notify
 from funds.core import access
 from funds.core.models import Default, Proposal
 from funds.core.services import periods, scenarios
+from funds.core.services.member_notices import notify_about
 from funds.core.services.scenarios import Edit
 
 
@@ -28,13 +28,12 @@ def sync_survivors_with_later_defaults(default: Default, proposal: Proposal | No
             body = {"type": "member_default", "title": f"{member.firm} defaults", "member": member.code}
             scenarios.store(default, [Edit(body)], proposal)
             default.survivors.remove(member)
-            notify(
+            notify_about(
                 access.role_holders(default.service, access.MANAGER),
+                default,
                 f"{member.firm} has left the survivors of {default.title}",
                 "Its charges so far stand, and its bids in rounds not yet awarded no longer count.",
                 default.get_absolute_url(),
-                drill=default.is_drill,
-                service_id=default.service_id,
             )
 
 

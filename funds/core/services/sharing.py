@@ -9,7 +9,7 @@ from django.urls import reverse
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import locks
-from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.money import plain
 from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell, Column, Table
@@ -173,8 +173,7 @@ def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs
 def propose_taking_back(user: User, default: Default, reason: str) -> Proposal:
     """Propose giving each service its own resources back, so that a correction or a voiding can go through."""
     defaults = _managed(user, default)
-    if not reason.strip():
-        raise Invalid("Say why the shares are taken back.", field="reason")
+    require_reason(reason, "Say why the shares are taken back.")
     if not any(any(linked_defaults.net_received_from_other_services(each)) for each in defaults):
         raise Refused("Nothing has moved between these services.")
     plans = [

@@ -89,16 +89,12 @@ def seats(request: HttpRequest, pk: int) -> HttpResponse:
     candidates = [user for user in declarations.seat_candidates(reader.service) if user.pk not in seated]
     if request.method == "POST":
         reader.require_manager()
-
-    def submit(form: SeatsForm) -> str:
-        declarations.give_seats(reader.user, reader.default, form.cleaned_data["seats"])
-        return request.path
-
     return form_page(
         request,
         bind(request, SeatsForm, candidates=candidates),
-        submit,
+        lambda form: declarations.give_seats(reader.user, reader.default, form.cleaned_data["seats"]),
         done="The seats have been given.",
+        back=request.path,
         template="funds/core/seats.html",
         **default_frame(reader),
         title="DMG",
@@ -108,14 +104,11 @@ def seats(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def void(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
+    reader = default_access_for(request, pk, managed=True)
     return form_page(
         request,
         bind(request, ReasonForm),
-        lambda form: declarations.propose_voiding(
-            reader.user, reader.default, form.cleaned_data["reason"]
-        ).get_absolute_url(),
+        lambda form: declarations.propose_voiding(reader.user, reader.default, form.cleaned_data["reason"]),
         **default_frame(reader),
         title="Void this default",
         lead="For a declaration made in error. Every charge is reversed, and the firm is a member again.",
@@ -135,9 +128,7 @@ def import_drill(request: HttpRequest) -> HttpResponse:
     return form_page(
         request,
         bind(request, ImportForm, colleagues=imports.colleagues(user)),
-        lambda form: imports.import_drill(
-            user, form.cleaned_data["file"], form.cleaned_data["colleague"]
-        ).get_absolute_url(),
+        lambda form: imports.import_drill(user, form.cleaned_data["file"], form.cleaned_data["colleague"]),
         done="The scenario has been imported as a drill.",
         template="funds/core/import.html",
         title="Import a scenario as a drill",

@@ -14,8 +14,11 @@ from funds.core.services import scenarios
 from funds.core.tables import shared as shared_tables
 
 
-def default_access_for(request: HttpRequest, pk: int) -> DefaultAccess:
-    return in_zone(access.default_access_or_404(user_of(request), pk))
+def default_access_for(request: HttpRequest, pk: int, *, managed: bool = False) -> DefaultAccess:
+    reader = in_zone(access.default_access_or_404(user_of(request), pk))
+    if managed:
+        reader.require_manager()
+    return reader
 
 
 def service_access_for(request: HttpRequest, pk: int) -> ServiceAccess:

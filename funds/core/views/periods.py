@@ -85,8 +85,7 @@ def other_services(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _managed(request: HttpRequest, pk: int) -> tuple[DefaultAccess, list[Default]]:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
+    reader = default_access_for(request, pk, managed=True)
     defaults = linked_defaults.require_several(reader.default)
     sharing.require_manager_of_all(reader.user, defaults)
     return reader, defaults

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from django.db import transaction
 
 from dmpsite.accounts.models import User
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell
 from funds.core.auctions_interface import Auctions
 from funds.core.models import Account, Default, Proposal
@@ -116,8 +116,7 @@ class Closing(common.RecoveryProposal):
 @transaction.atomic
 def propose_closure(user: User, default: Default, values: Iterable[tuple[str, int]], reason: str) -> Proposal:
     made = plan(common.lock_recovery_as_manager(user, default), values)
-    if not reason.strip():
-        raise Invalid("Say why the service must close.", field="reason")
+    require_reason(reason, "Say why the service must close.")
     payload = {"values": {member: each.close_out for member, each in made.sums.items()}, "figures": _figures(made)}
     return approvals.propose(user, Closing, default, f"Close {default.service}", payload, reason=reason)
 

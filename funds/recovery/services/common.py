@@ -13,7 +13,6 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.money import plain
-from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.elements import Panel
 from dmpsite.web.fields import LARGEST_AMOUNT
@@ -22,6 +21,7 @@ from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Default, Proposal
 from funds.core.services import approvals, ledger, member_notices, scenarios
 from funds.core.services.ledger import Move
+from funds.core.services.member_notices import notify_about
 from funds.core.services.scenarios import Document
 from funds.core.summary import party_name
 from funds.engine.recovery.checks import RecoveryError
@@ -96,14 +96,7 @@ def announce(default: Default, members: Collection[str], subject: str, body: str
 
 def tell_managers(default: Default, subject: str, body: str, route: str) -> None:
     managers = access.role_holders(default.service, access.MANAGER)
-    notify(
-        managers,
-        f"{subject} ({default.title} default)",
-        body,
-        page_url(default, route),
-        drill=default.is_drill,
-        service_id=default.service_id,
-    )
+    notify_about(managers, default, f"{subject} ({default.title} default)", body, page_url(default, route))
 
 
 def in_words(day: date) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 
 from dmpsite.accounts.models import User
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell
 from funds.core.domain.calendars import local_day
 from funds.core.models import Default, Event, Proposal
@@ -224,8 +224,7 @@ class HaircutDayWithdrawal(common.RecoveryProposal):
 def propose_withdrawal(user: User, default: Default, reason: str) -> Proposal:
     if not (days := common.lock_recovery_as_manager(user, default).days):
         raise Refused("No day has been entered.")
-    if not reason.strip():
-        raise Invalid("Say what was wrong with it.", field="reason")
+    require_reason(reason, "Say what was wrong with it.")
     title = f"Withdraw the cash flows of {days[-1].date}"
     scope = days[-1].event.default if days[-1].event else default
     return approvals.propose(user, HaircutDayWithdrawal, scope, title, {"day": days[-1].pk}, reason=reason)

@@ -35,14 +35,14 @@ class Balances(Endpoint):
     @extend_schema(summary="Every party's net balance", responses=shapes.NetBalanceSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         service = access.require_fund(service_access_or_404(self.user, pk)).service
-        return self.paged(balances.balances(service), shapes.NetBalanceSerializer, service=service)
+        return self.paged(balances.balances(service), shapes.NetBalanceSerializer, currency=service.currency)
 
 
 class Ledger(Endpoint):
     @extend_schema(summary="The ledger, newest first", responses=shapes.LedgerRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         reader = service_access_or_404(self.user, pk)
-        return self.paged(access.transfers(reader), shapes.LedgerRowSerializer, service=reader.service)
+        return self.paged(access.transfers(reader), shapes.LedgerRowSerializer, currency=reader.service.currency)
 
 
 class Preview(SizingEndpoint):
@@ -65,7 +65,7 @@ class Determinations(SizingEndpoint):
     @extend_schema(summary="Determinations, newest first", responses=shapes.DeterminationSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         service = self.service(pk)
-        return self.paged(service.determinations.all(), shapes.DeterminationSerializer, service=service)
+        return self.paged(service.determinations.all(), shapes.DeterminationSerializer, currency=service.currency)
 
     @extend_schema(summary="Prepare a draft", request=shapes.PrepareDeterminationInput, responses={201: DETAIL})
     def post(self, request: Request, pk: int) -> Response:
@@ -99,7 +99,7 @@ class Payments(SizingEndpoint):
     def get(self, request: Request, pk: int) -> Response:
         service = self.service(pk)
         rows = [shapes.requirement(service, due) for due in payments.outstanding(service)]
-        return self.paged(rows, shapes.RequirementSerializer, service=service)
+        return self.paged(rows, shapes.RequirementSerializer, currency=service.currency)
 
     @extend_schema(summary="Propose recording payments", request=shapes.FundPaymentsInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:
@@ -136,7 +136,7 @@ class Interest(SizingEndpoint):
     @extend_schema(summary="Interest posted, by member", responses=shapes.InterestLineSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         reader = service_access_or_404(self.user, pk)
-        return self.paged(access.interest(reader), shapes.InterestLineSerializer, service=reader.service)
+        return self.paged(access.interest(reader), shapes.InterestLineSerializer, currency=reader.service.currency)
 
     @extend_schema(
         summary="Propose posting a period's interest", request=shapes.InterestPostingInput, responses=PROPOSED
@@ -163,4 +163,4 @@ class OwnFund(Endpoint):
             "history": balances.history(access.own_transfers(reader)),
             "interest": access.own_interest(reader),
         }
-        return Response(shapes.OwnFundSerializer(data, context={"service": service}).data)
+        return Response(shapes.OwnFundSerializer(data, context={"currency": service.currency}).data)

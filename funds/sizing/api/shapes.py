@@ -3,17 +3,10 @@ from typing import Any
 
 from rest_framework import serializers
 
-from dmpsite.api.fields import DecimalText, Input
+from dmpsite.api.fields import Amount, DecimalText, Input
 from funds.core.models import Service
 from funds.sizing.dues import Due
 from funds.sizing.models import Determination
-
-
-class Amount(DecimalText):
-    """A field that writes minor units as a decimal string, in the currency of the context's service."""
-
-    def to_representation(self, value: Any) -> str:
-        return str(self.context["service"].money(value).plain)
 
 
 class SizingStepSerializer(serializers.Serializer):
@@ -85,7 +78,7 @@ def detail(determination: Determination, dues: Iterable[Due]) -> dict[str, Any]:
     }
     if determination.pk is None:
         data["state"] = "preview"
-    return dict(DeterminationDetailSerializer(data, context={"service": service}).data)
+    return dict(DeterminationDetailSerializer(data, context={"currency": service.currency}).data)
 
 
 class NetBalanceSerializer(serializers.Serializer):

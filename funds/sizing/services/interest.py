@@ -12,7 +12,7 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.tables.table import Cell
 from dmpsite.web.elements import Panel
 from funds.core.domain.calendars import local_day
@@ -22,7 +22,7 @@ from funds.core.services.member_notices import tell_members
 from funds.engine import CLEARING_HOUSE, is_defaulter
 from funds.engine.sizing.interest import accrue
 from funds.engine.sizing.settings import SizingError
-from funds.sizing import tables, terms, words
+from funds.sizing import tables, words
 from funds.sizing.balances import history
 from funds.sizing.models import InterestLine, InterestPeriod, InterestRate, Payment
 from funds.sizing.services import common
@@ -65,7 +65,7 @@ def accrued(service: Service, start: date, end: date, days_in_year: int) -> list
         try:
             found = accrue(balances, rates, start, end, days_in_year)
         except SizingError as error:
-            raise Refused(terms.error_as_sentence(error)) from None
+            raise Refused(as_sentence(error)) from None
         if stretches := [[s.start.isoformat(), s.days, s.balance, spelt[s.rate]] for s in found.stretches]:
             lines.append(InterestLine(party=party, amount=found.amount, stretches=stretches))
     return lines

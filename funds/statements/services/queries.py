@@ -6,10 +6,9 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from dmpsite.notices.services import notify
 from funds.core.access import MANAGER, DefaultAccess, access_to_default, role_holders
 from funds.core.models import Allocation
-from funds.core.services.member_notices import tell_members
+from funds.core.services.member_notices import notify_about, tell_members
 from funds.statements.access import statements as statement_access
 from funds.statements.models import Answer, Query
 
@@ -41,14 +40,7 @@ def raise_query(user: User, allocation: Allocation, line: int, text: str) -> Que
     query = Query.objects.create(asker=user, asked_at=clock.now(), **same)
     managers = [each for each in role_holders(default.service, MANAGER) if access_to_default(each, default).sees_names]
     subject = f"{default.service}: a member has queried a line in the default of {default}"
-    notify(
-        managers,
-        subject,
-        "Open the query to answer it.",
-        query.get_absolute_url(),
-        drill=default.is_drill,
-        service_id=default.service_id,
-    )
+    notify_about(managers, default, subject, "Open the query to answer it.", query.get_absolute_url())
     log.record(user, "query.raised", f"{query}, from {reader.party}", default, secrecy=log.NAMES, query=query.pk)
     return query
 

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from auctions.core import receipts
+from auctions.core.services.bid_verification import bid_faults
 from auctions.engine import midprice as engine
 from auctions.engine.formats import Offer, Quote
 from auctions.midprice.models import MidAuction, Submission
@@ -324,3 +325,15 @@ def test_the_page_reads_a_quote_back_stores_it_once_and_gives_its_receipt(world)
     assert signed["body"]["quotes"][0] == {"lot": "bid", "share": "100.00", "price": "4.9"}
     stages.cancel(world.manager, auction, "Wrong swaps")
     assert "this quote does not bind" in client.get(receipt_url).content.decode()
+
+
+def test_verification_finds_a_submission_that_is_not_what_its_receipt_says(world):
+    auction = open_auction(world)
+    sent = quote(world, auction, "A", "4.9", "5.1")
+    assert not list(bid_faults())
+    sent.pk, sent.participant = None, auction.participants.get(membership__code="B")
+    sent.save()
+    assert list(bid_faults()) == [
+        f"Submission {sent.pk} has no audit entry.",
+        f"Submission {sent.pk} has been changed: it is not what its sealed receipt says.",
+    ]
