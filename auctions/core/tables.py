@@ -40,8 +40,8 @@ def portfolio_facts(reader: DefaultAccess, portfolio: Portfolio) -> list[tuple[s
         ("Part of each trade on offer", _percent(left) if 0 < left < 1 else None),
         ("Version", str(portfolio.version)),
     ]
-    if "rap" in terms:
-        facts.append(("Resource allocation percentage", f"{portfolio_services.rap_percent(portfolio)}%"))
+    if weight := reader.default.rules.portfolio_fields.get(reader.default.rules.weight_field):
+        facts.append((weight.label, f"{portfolio_services.rap_percent(portfolio)}%"))
     if reader.is_staff:
         facts.append(("Account", account_in_words(portfolio.account)))
         if portfolio.is_unsold:

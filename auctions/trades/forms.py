@@ -9,12 +9,14 @@ from auctions.core.services import portfolios
 from auctions.trades import columns
 from auctions.trades.holdings import NOWHERE, Selection
 from auctions.trades.models import Book, Trade
-from auctions.trades.services.books import WEIGHTS, Group, Part
+from auctions.trades.services.books import Group, Part
 from auctions.trades.services.common import has_buckets
 from dmpsite.web.fields import AmountField, PositiveNumberField
 from funds.core.event_types import account_in_words
+from funds.core.forms.declared import column_title, form_field
 from funds.core.models import Default
 from funds.engine import HOUSE
+from funds.engine.fields import written
 
 MOST_TRADE_IDS = 10_000
 
@@ -114,17 +116,17 @@ class SplitForm(forms.Form):
             "margin": f"Initial margin, {default.currency}",
             "estimated_loss": f"Estimated loss, {default.currency}",
         }
-        if "rap" in asked:
-            self.titles |= {"rap": "Resource allocation percentage", "margin_share": "Share of margin"}
-            self.titles["riskiness"] = f"Junior threshold, {default.currency}"
+        self.terms = default.rules.simple_portfolio_fields
+        self.titles |= {name: column_title(each, default.currency, "split") for name, each in self.terms.items()}
+        self.needed = {"name", "margin", *(name for name, each in self.terms.items() if each.required)}
         taken = set(default.portfolios.exclude(state=Portfolio.State.RETIRED).values_list("name", flat=True))
         for index, group in enumerate(groups):
             for key, title in self.titles.items():
                 field: forms.Field = AmountField(default.currency, required=False)
                 if key == "name":
                     field = forms.CharField(max_length=100, required=False, initial=_free_name(group, taken))
-                elif key in WEIGHTS:
-                    field = PositiveNumberField(required=False)
+                elif key in self.terms:
+                    field = form_field(self.terms[key], default.currency, required=False, help_text="")
                 field.widget.attrs["aria-label"] = f"{title}: {account_in_words(group.account)}, {group}"
                 self.fields[f"{key}_{index}"] = field
 
@@ -136,13 +138,13 @@ class SplitForm(forms.Form):
     def _typed(self) -> Iterator[tuple[int, Group, dict[str, Any]]]:
         for index, group in enumerate(self.groups):
             row = {key: self.cleaned_data.get(f"{key}_{index}") for key in self.titles}
-            if any(value is not None for key, value in row.items() if key != "name"):
+            if any(row[key] is not None for key in self.needed - {"name"} | {"estimated_loss"}):
                 yield index, group, row
 
     def clean(self) -> None:
         for index, _, row in list(self._typed()):
             for key, value in row.items():
-                if value in (None, "") and key != "estimated_loss" and f"{key}_{index}" not in self.errors:
+                if value in (None, "") and key in self.needed and f"{key}_{index}" not in self.errors:
                     self.add_error(f"{key}_{index}", "This is needed too.")
 
     def parts(self) -> list[Part]:
@@ -153,8 +155,7 @@ class SplitForm(forms.Form):
                 margin=row["margin"],
                 currency=self.currency,
                 estimated_loss=row["estimated_loss"] or 0,
-                terms={key: f"{row[key]:f}" for key in WEIGHTS if key in row}
-                | {key: row[key] for key in ("riskiness",) if key in row},
+                terms=written(self.terms, row),
             )
             for _, group, row in self._typed()
         ]

@@ -41,8 +41,8 @@ class AmountField(forms.Field):
         return amount
 
 
-class PositiveNumberField(forms.Field):
-    """A form field for a rate, weight or share. It cleans to an exact Decimal above zero."""
+class NumberField(forms.Field):
+    """A form field that cleans to an exact Decimal."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(widget=_amount_input(), **kwargs)
@@ -51,10 +51,16 @@ class PositiveNumberField(forms.Field):
         if not (text := str(value or "").strip()):
             return None
         try:
-            number = parse_number(text, decimal="point")
+            return parse_number(text, decimal="point")
         except ValueError as error:
             raise forms.ValidationError(str(error)) from None
-        if number <= 0:
+
+
+class PositiveNumberField(NumberField):
+    """A form field for a rate, weight or share. It cleans to an exact Decimal above zero."""
+
+    def to_python(self, value: Any) -> Decimal | None:
+        if (number := super().to_python(value)) is not None and number <= 0:
             raise forms.ValidationError("Enter a number above zero.")
         return number
 

@@ -6,27 +6,8 @@ from typing import Any
 
 from dmpsite.money import Money, to_minor
 from dmpsite.tables.table import Cell
-from funds.engine import HOUSE
-
-_AMOUNTS = {
-    "amount": "Amount",
-    "margin": "Margin",
-    "contribution": "Contribution",
-    "first": "The clearing house's first capital",
-    "second": "The clearing house's second capital",
-    "margin_before": "Margin before",
-    "margin_after": "Margin after",
-    "npv_change": "Change in value",
-    "costs": "Costs",
-    "riskiness": "Threshold of the junior tranche",
-}
-_WORDS = {
-    "market": "Market",
-    "product": "Product",
-    "rate": "Exchange rate",
-    "rap": "Resource allocation percentage",
-    "margin_share": "Share of margin",
-}
+from funds.engine import HOUSE, Rulebook
+from funds.engine.fields import Field
 
 
 def account_in_words(account: str | Mapping[str, Any]) -> str:
@@ -39,25 +20,44 @@ def as_money(written: Any, currency: str) -> Money:
     return Money(to_minor(Decimal(written), currency), currency)
 
 
-def describe(body: Mapping[str, Any], currency: str, names: Mapping[str, str]) -> list[tuple[str, Cell]]:
+def in_words(field: Field, value: Any, currency: str, names: Mapping[str, str]) -> list[tuple[str, Cell]]:
+    """Return the labels and values for one field, as a scenario file has it. A table gives one for each cell."""
+    if field.type == "rows":
+        (key, *others), rows = field.columns, []
+        for row in value:
+            which = f"of {row[key.name]}" if key.type == "text" else f"with {names.get(row[key.name])}"
+            cells = (pair for x in others if x.name in row for pair in in_words(x, row[x.name], currency, names))
+            rows += [(f"{label} {which}", cell) for label, cell in cells]
+        return rows
+    if field.type == "amounts":
+        return [(names.get(member, member), as_money(x, currency)) for member, x in sorted(value.items())]
+    if field.type in ("member", "bidder"):
+        return [(field.label, names.get(value))]
+    if field.type == "flag":
+        return [(field.label, "Yes" if value else "No")]
+    return [(field.label, as_money(value, currency) if field.is_money else str(value))]
+
+
+def describe(
+    rules: Rulebook, body: Mapping[str, Any], currency: str, names: Mapping[str, str]
+) -> list[tuple[str, Cell]]:
     """Return a valid event's fields as labels and values, as far as they are in `body`."""
     own_currency = str(body.get("currency", currency)).strip().upper()
     rows: list[tuple[str, Cell]] = []
+    lots = [body]
     if "account" in body:
         rows.append(("Account", account_in_words(body["account"])))
     if "result" in body:
         result = as_money(body["result"], currency)
         rows.append(("Loss" if result.minor < 0 else "Gain", abs(result)))
-    rows += [(label, as_money(body[key], own_currency)) for key, label in _AMOUNTS.items() if key in body]
-    rows += [(label, str(body[key])) for key, label in _WORDS.items() if key in body]
-    if "member" in body:
-        rows.append(("Member", names.get(body["member"])))
-    rows += [
-        (names.get(member, member), as_money(x, currency)) for member, x in sorted(body.get("amounts", {}).items())
-    ]
-    for hedge in body.get("hedges", ()):
-        rows.append((f"Margin hedged with {names.get(hedge['member'])}", as_money(hedge["margin"], currency)))
-    for lot in (body, *body.get("buckets", ())):
+    for field in sorted(rules.words_for(body["type"]).fields, key=lambda field: not field.is_money):
+        if field.name not in body or field.name in ("account", "result", "currency", "bids", "winner"):
+            continue
+        if any(column.type == "bids" for column in field.columns):
+            lots += body[field.name]
+        else:
+            rows += in_words(field, body[field.name], own_currency, names)
+    for lot in lots:
         where = "" if lot is body else f" for {lot['id']}"
         for bid in lot.get("bids", ()):
             verdict = (

@@ -10,8 +10,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal, Protocol, TypeVar
 
-from dmpsite.money import plain
-from funds.engine.limits import MAX_ROWS
+from dmpsite.money import plain, to_minor
+from funds.engine.limits import MAX_ID_LENGTH, MAX_ROWS
 from funds.engine.scenario import HOUSE
 
 Sign = Literal["any", "not negative", "positive", "not positive"]
@@ -38,34 +38,64 @@ class Field:
     excuses: bool = False  # in sizing, a member that has it pays no contribution
     columns: tuple["Field", ...] = ()  # of rows
     limit: int = MAX_ROWS
-    other_labels: Mapping[str, str] = field(default_factory=dict)  # on the `event`, `split` or `what-if` form
+    # Where it is called something else: on the `event`, `split` or `what-if` form, or in a `refusal`.
+    other_labels: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def required(self) -> bool:
-        return self.default is None
+        return self.default is None and self.type != "flag"
 
     @cached_property
     def is_money(self) -> bool:
         return self.type in ("amount", "balance")
 
+    @property
+    def names_firms(self) -> bool:
+        """Return whether it lists firms' bids, payments or other dealings."""
+        return self.type in ("bids", "amounts") or any(x.type in ("member", "bidder", "bids") for x in self.columns)
+
     def is_seen_by(self, reader: Audience) -> bool:
         return reader in ("named", self.seen_by) or self.seen_by == "members"
 
-    def label_on(self, form: str) -> str:
-        return self.other_labels.get(form, self.label)
+    def label_on(self, place: str) -> str:
+        return self.other_labels.get(place, self.label)
 
-    def written(self, value: Any, currency: str) -> Any:
-        """Return a value as a scenario file has it."""
+    def fault(self, value: Any) -> str:
+        """Return why a value is out of this field's bounds, as a sentence. It is empty for a good one."""
+        called = f"The {self.label_on('refusal').lower()}"
+        if self.type == "text" and len(value) > MAX_ID_LENGTH:
+            return f"{called} has at most {MAX_ID_LENGTH} characters."
+        if self.sign == "any" or not (self.is_money or self.type == "number"):
+            return ""
+        if self.sign == "positive":
+            return "" if Decimal(value) > 0 else "Enter a number above zero."
+        if self.sign == "not positive":
+            return f"{called} cannot be above zero." if Decimal(value) > 0 else ""
+        return f"{called} cannot be below zero." if Decimal(value) < 0 else ""
+
+    def written(self, value: Any, currency: str = "") -> Any:
+        """Return a value as a scenario file has it. With no currency amounts stay minor units, as models keep them."""
         if self.type == "rows":
             return [written(by_name(*self.columns), row, currency) for row in value]
         if self.type == "number":
             return decimal_text(value)
-        return plain(value, currency) if self.is_money else value
+        return plain(value, currency) if self.is_money and currency else value
 
 
-def written(fields: Mapping[str, Field], values: Mapping[str, Any], currency: str) -> dict[str, Any]:
-    """Return those of the values that are given and are among these fields, as a scenario file has them."""
+def written(fields: Mapping[str, Field], values: Mapping[str, Any], currency: str = "") -> dict[str, Any]:
+    """Return those of the values that are given and are among these fields, each as `Field.written` has it."""
     return {name: each.written(values[name], currency) for name, each in fields.items() if values.get(name) is not None}
+
+
+def in_minor_units(fields: Mapping[str, Field], body: Mapping[str, Any], currency: str) -> dict[str, Any]:
+    """Return these fields of a valid object in a scenario file, with their amounts in minor units."""
+    values = {name: body[name] for name in fields if name in body}
+    for name, value in values.items():
+        if fields[name].type == "rows":
+            values[name] = [in_minor_units(by_name(*fields[name].columns), row, currency) for row in value]
+        elif fields[name].is_money:
+            values[name] = to_minor(Decimal(value), currency)
+    return values
 
 
 def decimal_text(number: int | Fraction | Decimal | str) -> str:
@@ -100,7 +130,7 @@ FUNDED = Field("funded", "Contribution", "balance", default=0)
 UNFUNDED = Field("unfunded", "Unfunded contribution", default=0, follows="funded")
 POSITIONS = Field("positions", "Positions", "positions", default=())
 
-MARGINS = Field("margin", "Margin", "margins", default={})
+MARGINS = Field("margin", "Margin", "margins", default=())
 CONTRIBUTION = Field("contribution", "Contribution")
 FIRST = Field("first", "The clearing house's first capital", "balance", default=0)
 SECOND = Field("second", "The clearing house's second capital", "balance", default=0)

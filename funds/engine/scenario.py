@@ -23,7 +23,7 @@ def margin_resource(account: str) -> str:
 
 
 @cache
-def _attributes(record: Any) -> frozenset[str]:
+def _attributes(record: type) -> frozenset[str]:
     return frozenset(each.name for each in fields(record))
 
 
@@ -35,7 +35,7 @@ class Record:
 
     @classmethod
     def holding(cls, **values: Any) -> Self:
-        known = _attributes(cls)  # type: ignore[arg-type]
+        known = _attributes(cls)
         own = {name: values.pop(name) for name in tuple(values) if name not in known}
         return cls(**values, own=own)
 

@@ -32,7 +32,7 @@ _BIDDING = {
     "share_percent": ("Share of the loss that the auctions realise, %", 100, ""),
     "bid_percent": ("Chance that a member bids, %", 100, "bids"),
     "spread_percent": ("Most by which a bid falls short, % of the auction's loss", 1000, "bids"),
-    "threshold_percent": ("Threshold of a poor bid, % of the auction's loss", 1000, "riskiness"),
+    "threshold_percent": ("Threshold of a poor bid, % of the auction's loss", 1000, "threshold"),
 }
 
 
@@ -67,7 +67,11 @@ class SimulationForm(forms.Form):
             "Auctions in each default", Auctions.count, 0, MAX_AUCTIONS, "With none, the loss is shared without bids."
         )
         for name, (label, most, needs) in _BIDDING.items():
-            if not needs or needs in rules.event_fields(rules.auction_event):
+            if {
+                "": True,
+                "bids": "bids" in rules.event_fields(rules.auction_event),
+                "threshold": rules.threshold_field,
+            }[needs]:
                 self.fields[name] = whole(label, getattr(Auctions, name), 0, most)
         self.fields["runs"] = whole("Runs", 10_000, 1, MAX_RUNS, f"At most {MAX_RUNS:,}.")
         self.fields["seed"] = whole("Seed", 1, 0, MAX_SEED, "The same seed and balances give the same figures.")

@@ -73,6 +73,6 @@ def in_words(model: Model) -> list[tuple[str, str]]:
     if "bids" in fields:
         words.append(("Chance that a member who may bid does", f"{terms.bid_percent}% at each auction"))
         words.append(("A losing bid is short by", f"Up to {terms.spread_percent}% of the auction's loss, uniformly"))
-    if "riskiness" in fields:
+    if model.rules.threshold_field:
         words.append(("A bid is poor when short by", f"Over {terms.threshold_percent}% of the auction's loss"))
     return words

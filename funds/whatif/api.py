@@ -14,7 +14,7 @@ from dmpsite.errors import Invalid
 from dmpsite.money import Money
 from funds.core import access as funds_access
 from funds.core.api.serializers import outcome_data
-from funds.engine.simulation.writing import decimal_text
+from funds.engine.fields import decimal_text
 from funds.engine.whatif import Assumptions, Reach
 from funds.whatif import access, figures, services
 from funds.whatif import serializers as shapes
@@ -151,7 +151,8 @@ class Auctions(SandboxEndpoint):
         def add(user: Any, sandbox: Sandbox, title: str, winner: str, price: int, **terms: Any) -> None:
             services.add_auction(user, sandbox, title, winner, price, terms)
 
-        return self.changed(pk, shapes.SandboxAuctionInput, add, "price", "margin", "riskiness")
+        amounts = [each.name for each in shapes.SandboxAuctionInput.of_every_rulebook() if each.is_money]
+        return self.changed(pk, shapes.SandboxAuctionInput, add, "price", "margin", *amounts)
 
 
 class Reset(SandboxEndpoint):

@@ -7,7 +7,7 @@ from typing import Any
 
 from funds.core.summary import Outcome, mask, summarise
 from funds.engine import allocate, parse_scenario
-from funds.engine.simulation.writing import decimal_text
+from funds.engine.fields import decimal_text
 from funds.engine.whatif import Assumptions, Burden, Reach, Thresholds, compare
 from funds.engine.whatif.comparison import completed
 from funds.whatif.models import Sandbox

@@ -7,9 +7,10 @@ from typing import Any
 from django import forms
 
 from dmpsite.web.fields import AmountField, DirectedAmountField, PositiveNumberField
+from funds.core.forms.declared import form_field
 from funds.core.models import Membership, Service
 from funds.engine import Rulebook, parse_scenario
-from funds.engine.simulation.writing import decimal_text
+from funds.engine.fields import decimal_text
 from funds.engine.whatif import Assumptions
 from funds.engine.whatif.comparison import needs, sales_of
 from funds.whatif import figures
@@ -66,7 +67,7 @@ class BidForm(forms.Form):
 def auction_terms(rules: Rulebook) -> list[str]:
     """Return the fields that a new auction needs besides its winning bid."""
     fields = rules.event_fields(rules.auction_event)
-    terms = [term for term in ("market", "product", "margin", "rap", "margin_share", "riskiness") if term in fields]
+    terms = [term for term in ("market", "product", "margin", *rules.simple_portfolio_fields) if term in fields]
     return [term for term in terms if term != "market" or rules.market_kind != "optional"]
 
 
@@ -77,16 +78,16 @@ class AuctionForm(forms.Form):
         held = [pool for member in parse_scenario(sandbox.scenario).members for pool in member.positions]
         market, product = max(sorted(set(held)), key=held.count, default=("", ""))
         products = [(name, name) for name in rules.portfolio_products]
-        offered = {
+        offered: dict[str, forms.Field] = {
             "market": forms.CharField(max_length=20, initial=market),
             "product": forms.ChoiceField(choices=products, initial=product)
             if products
             else forms.CharField(max_length=100, initial=product),
             "margin": AmountField(currency, label="The portfolio's margin"),
-            "rap": PositiveNumberField(label="Resource allocation percentage", initial=100),
-            "margin_share": PositiveNumberField(label="Share of margin", initial=100),
-            "riskiness": AmountField(currency, label="Threshold of a poor bid"),
         }
+        for name, field in rules.simple_portfolio_fields.items():
+            initial = field.default or (100 if field.type == "number" else None)
+            offered[name] = form_field(field, currency, "what-if", help_text="", initial=initial)
         self.terms = auction_terms(rules)
         self.fields["title"] = forms.CharField(max_length=200, initial="Auction")
         self.fields |= {term: offered[term] for term in self.terms}

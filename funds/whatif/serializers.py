@@ -1,6 +1,7 @@
 from rest_framework import serializers
 
 from dmpsite.api.fields import DecimalText, Input
+from funds.core.api.declared import WithDeclaredFields
 from funds.core.api.serializers import OutcomeSerializer
 from funds.whatif.models import Sandbox
 
@@ -105,7 +106,7 @@ class SandboxMarginInput(Input):
     margin = DecimalText()
 
 
-class SandboxAuctionInput(Input):
+class SandboxAuctionInput(WithDeclaredFields, Input):
     """An auction to add to a sandbox. Give the further fields that the rulebook's auctions have in a scenario file."""
 
     title = serializers.CharField(max_length=200)
@@ -114,6 +115,4 @@ class SandboxAuctionInput(Input):
     market = serializers.CharField(required=False)
     product = serializers.CharField(required=False)
     margin = DecimalText(required=False)
-    rap = DecimalText(required=False)
-    margin_share = DecimalText(required=False)
-    riskiness = DecimalText(required=False)
+    declared = "simple_portfolio_fields"

@@ -214,8 +214,9 @@ def add_loss(user: User, sandbox: Sandbox, loss: int) -> None:
 def add_auction(user: User, sandbox: Sandbox, title: str, winner: str, price: int, terms: Mapping[str, Any]) -> None:
     """Add an auction to a sandbox. In `terms`, an integer is an amount in minor units and a Decimal is a weight."""
     written = {
-        key: plain(x, sandbox.currency) if isinstance(x, int) else f"{x:f}" if isinstance(x, Decimal) else x
+        key: plain(x, sandbox.currency) if type(x) is int else f"{x:f}" if isinstance(x, Decimal) else x
         for key, x in terms.items()
+        if x is not None
     }
     _change(
         user,

@@ -11,7 +11,7 @@ from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.core import event_types
 from funds.core.models import Default
 from funds.core.summary import Outcome
-from funds.engine.simulation.writing import decimal_text
+from funds.engine.fields import decimal_text
 from funds.engine.whatif import Assumptions, changes
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import compared_rulebooks, needs, sales_of

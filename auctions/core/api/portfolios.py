@@ -23,13 +23,7 @@ def _details(default: Default, data: dict[str, Any]) -> portfolios.Details:
     currency = data.get("currency", default.currency)
     if "account" in data and "pool" in data:
         raise Invalid("Give an account or a pool, not both.", field="pool")
-    terms: dict[str, Any] = {key: f"{data[key]:f}" for key in ("rap", "margin_share") if key in data}
-    if "riskiness" in data:
-        terms["riskiness"] = minor_units(data["riskiness"], currency, "riskiness")
-    if "buckets" in data:
-        terms["buckets"] = [
-            {"id": b["id"], "margin": minor_units(b["margin"], currency, "buckets")} for b in data["buckets"]
-        ]
+    terms = shapes.PortfolioInput.declared_values(data, currency)
     pool = {name: f"{weight:f}" for name, weight in data.get("pool", {}).items()}
     return portfolios.Details(
         **{key: data[key] for key in ("name", "description", "market", "product")},

@@ -9,16 +9,14 @@ from auctions.core.models import Fill, Portfolio, Round
 from auctions.core.services import portfolios
 from auctions.engine.formats import ALL, FORMATS, shares
 from dmpsite.api.fields import DecimalText, Input, Moment
+from funds.core.api.declared import WithDeclaredFields
+from funds.engine.fields import Field, written
 
 PRICE = "What the bidder pays. Below zero, the clearing house pays the bidder. A higher price is a better bid."
 
 
-class BucketSerializer(Input):
-    id = serializers.CharField(max_length=100)
-    margin = DecimalText()
-
-
-class PortfolioSerializer(serializers.Serializer):
+class PortfolioSerializer(WithDeclaredFields):
+    declared = "portfolio_fields"
     id = serializers.IntegerField()
     default = serializers.IntegerField()
     name = serializers.CharField()
@@ -33,13 +31,12 @@ class PortfolioSerializer(serializers.Serializer):
     rap_percent = DecimalText(
         required=False, help_text="Its resource allocation, if it has one, as a percentage of all."
     )
-    rap = DecimalText(required=False, help_text="Staff only: that weight as it was entered.")
-    margin_share = DecimalText(required=False, help_text="Staff only.")
-    riskiness = DecimalText(required=False)
-    buckets = BucketSerializer(many=True, required=False)
     account = serializers.JSONField(required=False, help_text="Staff only.")
     estimated_loss = DecimalText(required=False, help_text="Staff only.")
     base_price = DecimalText(required=False, help_text="Staff only: what a reserve is set from, per 100%.")
+
+    def options_for(self, field: Field) -> dict[str, Any]:
+        return {} if field.is_seen_by("members") else {"help_text": "Staff only."}
 
 
 def portfolio_data(portfolio: Portfolio, *, for_staff: bool) -> dict[str, Any]:
@@ -47,22 +44,20 @@ def portfolio_data(portfolio: Portfolio, *, for_staff: bool) -> dict[str, Any]:
     data: dict[str, Any] = {name: getattr(portfolio, name) for name in names}
     data |= {"default": portfolio.default_id, "margin": portfolio.money(portfolio.margin)}
     data["percent_on_offer"] = receipts.percent(round(Fraction(portfolio.remaining) * ALL))
-    if "rap" in portfolio.terms:
-        data |= {
-            "rap_percent": portfolios.rap_percent(portfolio),
-            "riskiness": portfolio.money(portfolio.terms["riskiness"]),
-        }
-    if "buckets" in portfolio.terms:
-        data["buckets"] = [b | {"margin": portfolio.money(b["margin"])} for b in portfolio.terms["buckets"]]
+    rules = portfolio.default.rules
+    seen = {name: each for name, each in rules.portfolio_fields.items() if for_staff or each.is_seen_by("members")}
+    data |= written(seen, portfolio.terms, portfolio.currency)
+    if rules.weight_field:
+        data["rap_percent"] = portfolios.rap_percent(portfolio)
     if for_staff:
         data |= {"account": portfolio.account, "estimated_loss": portfolio.default.money(portfolio.estimated_loss)}
-        data |= {key: portfolio.terms[key] for key in ("rap", "margin_share") if key in portfolio.terms}
-        if "shares" in portfolio.default.rules.auction_formats and (base := portfolios.base_price(portfolio)):
+        if "shares" in rules.auction_formats and (base := portfolios.base_price(portfolio)):
             data["base_price"] = portfolio.money(base)
     return data
 
 
-class PortfolioInput(Input):
+class PortfolioInput(WithDeclaredFields, Input):
+    declared = "portfolio_fields"
     name = serializers.CharField(max_length=120)
     description = serializers.CharField(max_length=5000, allow_blank=True, default="")
     account = serializers.CharField(required=False, help_text="`house` by default.")
@@ -72,10 +67,6 @@ class PortfolioInput(Input):
     currency = serializers.CharField(max_length=3, required=False, help_text="The fund's by default.")
     margin = DecimalText()
     estimated_loss = DecimalText(required=False)
-    rap = DecimalText(required=False)
-    margin_share = DecimalText(required=False)
-    riskiness = DecimalText(required=False)
-    buckets = BucketSerializer(many=True, required=False)
 
 
 class RoundSerializer(serializers.ModelSerializer):

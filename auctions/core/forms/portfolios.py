@@ -10,10 +10,12 @@ from auctions.engine.formats import FORMATS, shares
 from auctions.engine.formats.two_way import TwoWay
 from dmpsite.db import clock
 from dmpsite.money import DECIMALS
-from dmpsite.web.fields import AmountField, DirectedAmountField, PositiveNumberField, RowsField
+from dmpsite.web.fields import AmountField, DirectedAmountField
+from funds.core.forms.declared import form_field
 from funds.core.forms.defaults import AccountForm, reason_field, require_distinct
 from funds.core.models import Default
 from funds.core.services import scenarios
+from funds.engine.fields import written
 
 _MARKET_HELP = {"currency": "A currency, such as USD.", "pair": "A pair, such as EUR/USD."}
 
@@ -46,29 +48,11 @@ class PortfolioForm(AccountForm):
         fields["margin"] = AmountField(
             currency, label="Initial margin", help_text="Bidders see it, as the scale of the risk."
         )
-        if "rap" in asked:
-            fields["rap"] = PositiveNumberField(
-                label="Resource allocation percentage",
-                help_text="Its weight in sharing out the fund. Members are told it.",
-            )
-            fields["margin_share"] = PositiveNumberField(
-                label="Share of margin", help_text="Its weight in sharing out the account's margin."
-            )
-            fields["riskiness"] = AmountField(
-                currency,
-                label="Threshold of the junior tranche",
-                help_text="A bid more than this below the winner's is junior.",
-            )
-        if "buckets" in asked:
-            columns = {
-                "id": forms.CharField(label="Bucket", max_length=100),
-                "margin": AmountField(currency, label=f"Margin, {currency}"),
-            }
-            fields["buckets"] = RowsField(columns)
+        self.terms = rules.portfolio_fields
+        fields |= {name: form_field(each, currency) for name, each in self.terms.items()}
         fields["estimated_loss"] = AmountField(default.currency, required=False, help_text="Only staff see it.")
-        for name in ("margin", "riskiness") if "currency" in fields else ():
-            if name in fields:
-                fields[name].widget.attrs["data-unit-from"] = "id_currency"
+        for name in ("margin", *(x for x in self.terms if self.terms[x].is_money)) if "currency" in fields else ():
+            fields[name].widget.attrs["data-unit-from"] = "id_currency"
         if portfolio:
             names = ("name", "description", "market", "product", "currency", "margin", "estimated_loss")
             figures = {name: getattr(portfolio, name) for name in names}
@@ -79,7 +63,6 @@ class PortfolioForm(AccountForm):
 
     def details(self) -> portfolios.Details:
         data = self.cleaned_data
-        terms = {key: f"{data[key]:f}" for key in ("rap", "margin_share") if key in data}
         return portfolios.Details(
             name=data["name"],
             description=data["description"].replace("\r\n", "\n"),
@@ -89,7 +72,7 @@ class PortfolioForm(AccountForm):
             currency=self.currency,
             margin=data["margin"],
             estimated_loss=data["estimated_loss"] or 0,
-            terms=terms | {key: data[key] for key in ("riskiness", "buckets") if key in data},
+            terms=written(self.terms, data),
         )
 
 

@@ -25,7 +25,7 @@ class Portfolio(models.Model):
     currency = models.CharField(max_length=3)  # of its prices and margin
     margin = models.BigIntegerField()
     estimated_loss = models.BigIntegerField(default=0)  # in the fund's currency; staff only
-    # What the rulebook needs besides: `rap`, `margin_share` and `riskiness`; or `buckets` of `id` and `margin`.
+    # The values of the rulebook's `portfolio_fields`.
     terms = models.JSONField(default=dict)
     # The fraction of every trade that is still unsold, after sales by shares.
     remaining = models.TextField(default="1")

@@ -241,7 +241,9 @@ class Disposal(approvals.Kind):
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         portfolio = self._portfolio(proposal)
-        figures = event_types.describe(proposal.payload["body"], portfolio.default.currency, {})
+        figures = event_types.describe(
+            portfolio.default.rules, proposal.payload["body"], portfolio.default.currency, {}
+        )
         return [("Portfolio", Link(portfolio.name, portfolio.get_absolute_url())), *figures]
 
 

@@ -52,15 +52,12 @@ def may_have_portfolios(default: Default) -> bool:
     return default.rules.auction_event in default.rules.event_types_for(kind)
 
 
-def _check_terms(terms: dict[str, Any], asked: Mapping[str, Field]) -> None:
-    wanted = {key for key in ("rap", "margin_share", "riskiness", "buckets") if key in asked}
-    if odd := wanted ^ terms.keys():
+def _check_terms(terms: dict[str, Any], wanted: Mapping[str, Field]) -> None:
+    if odd := terms.keys() - wanted.keys() | {name for name in wanted if wanted[name].required} - terms.keys():
         raise Invalid(f"This rulebook {'needs' if min(odd) in wanted else 'has no'} {min(odd)}.", field=min(odd))
-    for key in wanted & {"rap", "margin_share"}:
-        if Decimal(terms[key]) <= 0:
-            raise Invalid("Enter a number above zero.", field=key)
-    if terms.get("riskiness", 0) < 0:
-        raise Invalid("The threshold cannot be below zero.", field="riskiness")
+    for name, value in terms.items():
+        if fault := wanted[name].fault(value):
+            raise Invalid(fault, field=name)
     if "buckets" in wanted:
         ids = [bucket["id"] for bucket in terms["buckets"]]
         if (
@@ -107,7 +104,7 @@ def _fill_in(portfolio: Portfolio, details: Details) -> None:
             raise Invalid(f"{str(error)[0].upper()}{str(error)[1:]}.", field=getattr(error, "field", "")) from None
         portfolio.market, portfolio.product = checked
     _check_account(default, details.account)
-    _check_terms(details.terms, asked)
+    _check_terms(details.terms, default.rules.portfolio_fields)
 
 
 @transaction.atomic
@@ -243,5 +240,6 @@ def base_price(portfolio: Portfolio) -> int | None:
 def rap_percent(portfolio: Portfolio) -> Decimal:
     """Return the portfolio's resource allocation as a percentage of all portfolios' together."""
     terms = portfolio.default.portfolios.exclude(state=Portfolio.State.RETIRED).values_list("terms", flat=True)
-    total = sum(Decimal(row["rap"]) for row in terms)
-    return round(Decimal(portfolio.terms["rap"]) * 100 / total, 2) if total else Decimal(0)
+    weight = portfolio.default.rules.weight_field
+    total = sum(Decimal(row[weight]) for row in terms)
+    return round(Decimal(portfolio.terms[weight]) * 100 / total, 2) if total else Decimal(0)

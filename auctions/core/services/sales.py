@@ -18,6 +18,7 @@ from dmpsite.money import convert, plain
 from funds.core.event_types import as_money
 from funds.core.services import setup
 from funds.core.services.scenarios import Document
+from funds.engine.fields import written
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,11 +43,11 @@ def portfolio_fields(portfolio: Portfolio, asked: Collection[str]) -> Document:
         "market": portfolio.market,
         "product": portfolio.product,
         "margin": plain(portfolio.margin, portfolio.currency),
-        "rap": portfolio.terms.get("rap"),
-        "margin_share": portfolio.terms.get("margin_share"),
-        "riskiness": plain(portfolio.terms.get("riskiness", 0), portfolio.currency),
     }
-    return {key: value for key, value in known.items() if key in asked and value}
+    # Buckets reach the event through the round, which knows which of them were offered.
+    terms = {name: value for name, value in portfolio.terms.items() if name != "buckets"}
+    known |= written(portfolio.default.rules.portfolio_fields, terms, portfolio.currency)
+    return {key: value for key, value in known.items() if key in asked and value != ""}
 
 
 class ClosedRound:

@@ -7,9 +7,11 @@ from auctions.core.access import RoundAccess
 from auctions.core.services import portfolios
 from dmpsite.tables.table import Cell
 from funds.core import access
+from funds.core.event_types import in_words
 from funds.core.models import Default
 from funds.core.services import scenarios
 from funds.engine import Stake
+from funds.engine.fields import written
 
 _known: dict[tuple[str, str, str], Mapping[str, Stake]] = {}
 
@@ -54,11 +56,12 @@ def at_stake(round_access: RoundAccess) -> tuple[str, list[tuple[str, Cell]]]:
             ("Your funded stake", default.money(stake.funded)),
             ("Your unfunded stake", default.money(stake.unfunded)),
         ]
-    if "rap" in portfolio.terms:
-        figures += [
-            ("Resource allocation percentage", f"{portfolios.rap_percent(portfolio)}%"),
-            ("Threshold of the junior tranche", portfolio.money(portfolio.terms["riskiness"])),
-        ]
+    declared = default.rules.portfolio_fields
+    if weight := declared.get(default.rules.weight_field):
+        figures.append((weight.label, f"{portfolios.rap_percent(portfolio)}%"))
+    for name, value in written(declared, portfolio.terms, portfolio.currency).items():
+        if declared[name].is_seen_by("members") and not declared[name].columns:
+            figures += in_words(declared[name], value, portfolio.currency, {})
     if default.rules.members_see_ranking and (allocation := access.allocation(reader)):
         earned = access.outcome(reader, allocation.summary).tiers.get(reader.party, {})
         figures += [(f"{tier}, so far", default.money(amount)) for tier, amount in earned.items()]

@@ -16,6 +16,7 @@ from auctions.trades.services import books, trades
 from dmpsite.api.fields import DecimalText, Input, minor_units
 from dmpsite.errors import Invalid
 from funds.core import access as funds_access
+from funds.core.api.declared import WithDeclaredFields
 from funds.core.api.defaults import ManagerEndpoint
 from funds.core.models import Default
 from funds.engine import HOUSE
@@ -81,14 +82,14 @@ class TradeGroupSerializer(serializers.Serializer):
     trades = serializers.IntegerField(read_only=True)
 
 
-class SplitPartInput(Input):
+class SplitPartInput(WithDeclaredFields, Input):
     """One part of a split: a group of trades, as listed. Without a product it takes every product of the market."""
 
     account, market, product, bucket = _text(200), _text(40), _text(100), _text(100)
     name = serializers.CharField(max_length=100, help_text="Of the portfolio, or the bucket.")
     margin = DecimalText(help_text="In the fund's currency, as are the other amounts.")
-    estimated_loss, riskiness = DecimalText(required=False), DecimalText(required=False)
-    rap, margin_share = DecimalText(required=False), DecimalText(required=False)
+    estimated_loss = DecimalText(required=False)
+    declared = "simple_portfolio_fields"
 
 
 class SplitInput(Input):
@@ -177,13 +178,8 @@ class Remove(ManagerEndpoint):
 
 
 def _part(default: Default, data: dict[str, Any]) -> books.Part:
-    sizes = {
-        key: minor_units(data[key], default.currency, key)
-        for key in ("margin", "estimated_loss", "riskiness")
-        if key in data
-    }
-    terms: dict[str, Any] = {key: f"{data[key]:f}" for key in books.WEIGHTS if key in data}
-    terms |= {"riskiness": sizes.pop("riskiness")} if "riskiness" in sizes else {}
+    sizes = {key: minor_units(data[key], default.currency, key) for key in ("margin", "estimated_loss") if key in data}
+    terms = SplitPartInput.declared_values(data, default.currency)
     group = books.Group(data.get("account") or HOUSE, *(data.get(key, "") for key in ("market", "product", "bucket")))
     return books.Part(group=group, name=data["name"], currency=default.currency, terms=terms, **sizes)
 

@@ -26,8 +26,6 @@ from funds.core.services import scenarios
 from funds.engine import HOUSE
 from funds.engine.split import split as share_out
 
-WEIGHTS = ("rap", "margin_share")
-
 
 class Group(NamedTuple):
     """A group of trades in no portfolio that belong together: those that name a bucket, or else those of a pool."""
@@ -184,11 +182,12 @@ def combine(user: User, sources: Sequence[Portfolio], name: str, margin: int | N
                 f"{source} is priced in {source.currency}, and {first} in {first.currency}. Change one first."
             )
         held |= common.sorts(source.trades.all()) | {TradePlacementKey(HOUSE, source.market, source.product, "", False)}
-    terms: dict[str, Any] = {
-        key: f"{sum(Decimal(source.terms[key]) for source in sources):f}" for key in WEIGHTS if key in first.terms
-    }
-    if "riskiness" in first.terms:
-        terms["riskiness"] = _total([source.terms["riskiness"] for source in sources])
+    terms: dict[str, Any] = {}
+    for key, declared in first.default.rules.portfolio_fields.items():
+        if given := [source.terms[key] for source in sources if key in source.terms]:
+            terms[key] = _total(given) if declared.is_money else given[0]
+            if declared.type == "number":
+                terms[key] = f"{sum(map(Decimal, given)):f}"
     details = replace(
         _details(first),
         name=name,
@@ -238,14 +237,13 @@ def divide(user: User, source: Portfolio, selection: Selection, name: str, perce
         hundredths = int(percent * 100)
         return share_out(amount, {"new": hundredths, "old": 10_000 - hundredths}).shares.get("new", 0)
 
-    taken: dict[str, Any] = {}
-    left = dict(source.terms)
-    for key in left.keys() & set(WEIGHTS):
-        weight = Decimal(left[key]) * percent / 100
-        taken[key], left[key] = f"{weight.normalize():f}", f"{(Decimal(left[key]) - weight).normalize():f}"
-    if "riskiness" in left:
-        taken["riskiness"] = part(left["riskiness"])
-        left["riskiness"] -= taken["riskiness"]
+    taken, left, declared = dict(source.terms), dict(source.terms), source.default.rules.portfolio_fields
+    for key, whole in source.terms.items():
+        if declared[key].type == "number":
+            weight = Decimal(whole) * percent / 100
+            taken[key], left[key] = f"{weight.normalize():f}", f"{(Decimal(whole) - weight).normalize():f}"
+        elif declared[key].is_money:
+            taken[key], left[key] = part(whole), whole - part(whole)
     sizes = {"margin": part(source.margin), "estimated_loss": part(source.estimated_loss)}
     details = replace(_details(source), name=name, description="", terms=taken, **sizes)  # type: ignore[arg-type]
     source.margin -= details.margin

@@ -7,13 +7,14 @@ from typing import Any
 from django import forms
 
 from dmpsite.accounts.models import User
-from dmpsite.money import plain
-from dmpsite.web.fields import AmountField, DirectedAmountField, PositiveNumberField, RowsField
+from dmpsite.web.fields import AmountField, PositiveNumberField, RowsField
 from funds.core import access, event_types
+from funds.core.forms.declared import form_field
 from funds.core.models import Default, Membership, Service
 from funds.core.services import declarations, scenarios
 from funds.core.services.scenarios import Document
 from funds.engine import HOUSE, Scenario, ScenarioError, read_document
+from funds.engine.fields import in_minor_units, written
 from funds.engine.limits import MAX_BYTES
 
 POOLED = "*"
@@ -125,73 +126,32 @@ class AccountForm(forms.Form):
 class EventForm(AccountForm):
     """A form with the fields that the default's rulebook takes for one type of event."""
 
-    AMOUNTS = {
-        "amount": "Amount",
-        "margin_before": "Portfolio's margin before",
-        "margin_after": "Portfolio's margin after",
-    }
-
     def __init__(self, default: Default, type: str, correcting: Document | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.type, self.currency, self.takes = type, default.currency, default.rules.event_fields(type)
+        self.type, self.currency, takes = type, default.currency, default.rules.event_fields(type)
         scenario, currency = scenarios.current(default), default.currency
         self.fields["title"] = forms.CharField(
             max_length=200,
             initial=default.rules.words_for(type).title,
             help_text="Members read this, so name no firm in it.",
         )
-        if "account" in self.takes:
-            self.add_account_fields(scenario, may_pool=type != "unpaid")
-        if "hedges" in self.takes:
-            names = access.member_names(default)
-            providers = [(m.id, names[m.id]) for m in scenario.survivors if not default.rules.bar_to_bidding(m, "")]
-            self.fields["hedges"] = RowsField(
-                {
-                    "member": forms.ChoiceField(label="Close-out provider", choices=[("", ""), *providers]),
-                    "margin": AmountField(currency, label=f"Margin of the hedge, {currency}"),
-                }
-            )
-        for key, label in self.AMOUNTS.items():
-            if key in self.takes:
-                self.fields[key] = AmountField(currency, label=label)
-        if type == "general":
-            self.fields["result"] = AmountField(currency, label="Loss")
-        elif "result" in self.takes:
-            self.fields["result"] = DirectedAmountField(
-                currency, minus="Loss", plus="Gain", help_text="To the clearing house."
-            )
+        if account := takes.get("account"):
+            self.add_account_fields(scenario, may_pool=account.type == "pool")
+        names = access.member_names(default)
+        survivors = [("", ""), *((each.id, names[each.id]) for each in scenario.survivors)]
+        barred = {each.id for each in scenario.survivors if default.rules.bar_to_bidding(each, "")}
+        members = {"member": survivors, "bidder": [choice for choice in survivors if choice[0] not in barred]}
+        self.declared = {name: each for name, each in takes.items() if name != "account"}
+        self.fields |= {name: form_field(each, currency, "event", members) for name, each in self.declared.items()}
         if correcting:
-            self.initial = self._initial(correcting)
+            figures = in_minor_units(self.declared, correcting, currency) | {"title": correcting.get("title")}
+            self.initial = figures | self.account_initial(correcting.get("account", HOUSE))
             self.fields["reason"] = reason_field("Why the event needs correcting.")
-
-    def _initial(self, body: Document) -> dict[str, Any]:
-        def minor(written: Any) -> int:
-            return event_types.as_money(written, self.currency).minor
-
-        initial = {key: minor(body[key]) for key in (*self.AMOUNTS, "result") if key in body}
-        if self.type == "general":
-            initial["result"] *= -1
-        hedges = [{"member": hedge["member"], "margin": minor(hedge["margin"])} for hedge in body.get("hedges", ())]
-        return {
-            **initial,
-            **self.account_initial(body.get("account", HOUSE)),
-            "title": body.get("title"),
-            "hedges": hedges,
-        }
 
     def body(self) -> Document:
         data = self.cleaned_data
-        body: Document = {"type": self.type, "title": data["title"]}
-        body |= {key: plain(data[key], self.currency) for key in self.AMOUNTS if key in data}
-        if "result" in data:
-            body["result"] = plain(-data["result"] if self.type == "general" else data["result"], self.currency)
-        if "account" in self.fields:
-            body["account"] = self.account()
-        if "hedges" in data:
-            body["hedges"] = [
-                {"member": h["member"], "margin": plain(h["margin"], self.currency)} for h in data["hedges"]
-            ]
-        return body
+        body = {"type": self.type, "title": data["title"]} | written(self.declared, data, self.currency)
+        return body | ({"account": self.account()} if "account" in self.fields else {})
 
 
 class OpeningCorrectionForm(forms.Form):

@@ -77,7 +77,7 @@ class EventChange(approvals.Kind):
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default, body = approvals.default_of(proposal), proposal.payload["body"]
-        rows = event_types.describe(body, default.currency, access.member_names(default)) if body else []
+        rows = event_types.describe(default.rules, body, default.currency, access.member_names(default)) if body else []
         if old := self._superseded(proposal):
             rows.append(("Replaces" if body else "Strikes out", Link(old.title, old.get_absolute_url())))
         return rows

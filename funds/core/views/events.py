@@ -95,9 +95,9 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
     if found.type == Event.OPENING:
         context["opening"] = _opening_table(reader, found, in_effect and reader.is_manager and reader.sees_names)
     elif body := access.event_body(reader, found):
-        if body.keys() & {"bids", "buckets", "hedges", "amounts"}:
+        if any(each.name in body and each.names_firms for each in default.rules.words_for(found.type).fields):
             access.note_look(reader, f"the firms in “{found.title}”")
-        details += event_types.describe(body, default.currency, access.member_names(default))
+        details += event_types.describe(default.rules, body, default.currency, access.member_names(default))
     elif in_effect:
         results = {event.id: event.result for event in scenarios.current(default).events}
         details.append(("Result", default.money(results.get(found.key, 0))))

@@ -107,6 +107,8 @@ class Rulebook(ABC):
     defaulter_fields: Mapping[str, Field] = by_name(fields.MARGINS, fields.CONTRIBUTION)
     capital_fields: Mapping[str, Field] = by_name(fields.FIRST, fields.SECOND)
     portfolio_fields: Mapping[str, Field] = {}  # what staff enter for a portfolio, beyond what every one has
+    weight_field = ""  # the portfolio field that bidders are told only as a percentage of all portfolios'
+    threshold_field = ""  # the portfolio field that says how far below the winner's a poor bid is
     has_client_accounts = True
     plain_loss_event = "market"  # the type for a loss outside any auction
     daily_events: tuple[str, ...] = ("market",)  # whose results go down management accounts a level at a time
@@ -204,6 +206,11 @@ class Rulebook(ABC):
     def all_readings(self) -> tuple[str, ...]:
         """Return the readings of its waterfall, and then those of its recovery tools."""
         return (*self.readings, *(reading for terms in self.recovery.tools.values() for reading in terms.readings))
+
+    @property
+    def simple_portfolio_fields(self) -> Mapping[str, Field]:
+        """Return the portfolio fields that have one value each."""
+        return {name: each for name, each in self.portfolio_fields.items() if not each.columns}
 
     def event_types_for(self, defaulter_kind: str) -> tuple[str, ...]:
         return self.event_types

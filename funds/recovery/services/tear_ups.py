@@ -149,12 +149,12 @@ class TearingUp(common.RecoveryProposal):
         common.announce(default, {Part(*part).member for part in payload["parts"]}, "Tear-up", body, ROUTE)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        payload = proposal.payload
+        default, payload = approvals.default_of(proposal), proposal.payload
         return [
             ("Torn up", payload["what"]),
             ("Price", payload["price"]),
             ("The price is", PRICE_SOURCES.get(payload["price_source"])),
-            *event_types.describe(payload["body"], approvals.default_of(proposal).currency, {}),
+            *event_types.describe(default.rules, payload["body"], default.currency, {}),
         ]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:

@@ -82,7 +82,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
         title=services.event_title(found),
         details=[
             ("Type", sandbox.rules.words_for(found["type"]).title),
-            *event_types.describe(plain, sandbox.currency, names),
+            *event_types.describe(sandbox.rules, plain, sandbox.currency, names),
         ],
         entries=buttons(routes | {"sandbox_move": "Change its place in the order", "sandbox_remove": "Remove"}),
         lots=lots,

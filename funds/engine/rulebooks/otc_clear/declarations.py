@@ -22,7 +22,7 @@ _RISKINESS = Field(
     "riskiness",
     "Threshold of the junior tranche",
     help="A bid more than this below the winner's is junior.",
-    other_labels={"split": "Junior threshold", "what-if": "Threshold of a poor bid"},
+    other_labels={"split": "Junior threshold", "what-if": "Threshold of a poor bid", "refusal": "threshold"},
 )
 PORTFOLIO_FIELDS = by_name(_RAP, _MARGIN_SHARE, replace(_RISKINESS, seen_by="members"))
 

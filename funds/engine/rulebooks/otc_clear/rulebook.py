@@ -77,6 +77,7 @@ class OtcClear(Rulebook):
         "pro rata, for losses outside the portfolios and then for the portfolios, and all portfolios form one batch.",
     )
     events, portfolio_fields = EVENTS, PORTFOLIO_FIELDS
+    weight_field, threshold_field = "rap", "riskiness"
     format_2_fields = ("other_defaulters",)
     new_money = waterfall.NEW_MONEY
     market_kind = "optional"
