@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
-from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.errors import NotAllowed, Refused, require_reason
 from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell
 from dmpsite.web.elements import Panel
@@ -232,8 +232,7 @@ def decline(user: User, proposal: Proposal, reason: str) -> None:
     if user.pk == proposal.proposer_id:
         _decide(user, proposal, State.WITHDRAWN, reason)
         return
-    if not reason.strip():
-        raise Invalid("Say why you decline it.", field="reason")
+    require_reason(reason, "Say why you decline it.")
     _decide(user, proposal, State.DECLINED, reason)
     url = proposal.get_absolute_url()
     notify(
