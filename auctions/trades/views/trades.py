@@ -18,7 +18,7 @@ from auctions.trades.holdings import Selection, counted
 from auctions.trades.services import books, common
 from auctions.trades.services import trades as services
 from dmpsite.errors import Invalid
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page
 from funds.core.access import DefaultAccess
 from funds.core.models import Default

@@ -5,7 +5,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.core import linked_defaults

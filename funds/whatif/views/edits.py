@@ -9,7 +9,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from dmpsite.slots import Entry
+from dmpsite.web.elements import Entry
 from dmpsite.web.fields import AmountField, DirectedAmountField
 from dmpsite.web.pages import bind, form_page, page, user_of
 from funds.core import event_types
