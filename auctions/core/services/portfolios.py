@@ -17,7 +17,7 @@ from auctions.engine.formats import shares
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.money import DECIMALS
 from funds.core.models import Default, Membership
 from funds.core.services import scenarios
@@ -101,7 +101,7 @@ def _fill_in(portfolio: Portfolio, details: Details) -> None:
         try:
             checked = default.rules.check_portfolio(scenarios.current(default), details.market, details.product)
         except ValueError as error:
-            raise Invalid(f"{str(error)[0].upper()}{str(error)[1:]}.", field=getattr(error, "field", "")) from None
+            raise Invalid(as_sentence(error), field=getattr(error, "field", "")) from None
         portfolio.market, portfolio.product = checked
     _check_account(default, details.account)
     _check_terms(details.terms, default.rules.portfolio_fields)

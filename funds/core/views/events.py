@@ -108,15 +108,14 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
+    reader = default_access_for(request, pk, managed=True)
     default = reader.default
     if type not in default.rules.event_types or not default.rules.is_entered_by_staff(type):
         raise Http404
     return form_page(
         request,
         bind(request, EventForm, default=default, type=type),
-        lambda form: events.propose_event(reader.user, default, form.body()).get_absolute_url(),
+        lambda form: events.propose_event(reader.user, default, form.body()),
         **default_frame(reader, "timeline"),
         title=f"Record: {default.rules.words_for(type).title.lower()}",
         lead=f"{default.rules.words_for(type).lead} It counts once a second manager approves it.",
@@ -138,9 +137,7 @@ def correct(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, EventForm, default=reader.default, type=found.type, correcting=found.body),
-        lambda form: events.propose_correction(
-            reader.user, found, form.body(), form.cleaned_data["reason"]
-        ).get_absolute_url(),
+        lambda form: events.propose_correction(reader.user, found, form.body(), form.cleaned_data["reason"]),
         **default_frame(reader, "timeline"),
         title=f"Correct “{found.title}”",
         lead="The correction takes the event's place in the order, and everything after it is worked out again.",
@@ -153,9 +150,7 @@ def strike(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, ReasonForm),
-        lambda form: events.propose_correction(
-            reader.user, found, None, form.cleaned_data["reason"]
-        ).get_absolute_url(),
+        lambda form: events.propose_correction(reader.user, found, None, form.cleaned_data["reason"]),
         **default_frame(reader, "timeline"),
         title=f"Strike out “{found.title}”",
         lead="It stays on the timeline, but no longer counts.",
@@ -164,8 +159,7 @@ def strike(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def correct_opening(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = default_access_for(request, pk)
-    reader.require_manager()
+    reader = default_access_for(request, pk, managed=True)
     reader.require_names()
     default, party, resource = reader.default, request.GET.get("party", ""), request.GET.get("resource", "")
     if (place := events.opening_figures(events.opening_of(default).body).get((party, resource))) is None:
@@ -173,9 +167,7 @@ def correct_opening(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, OpeningCorrectionForm, currency=default.currency),
-        lambda form: events.propose_opening_correction(
-            reader.user, default, party, resource, **form.cleaned_data
-        ).get_absolute_url(),
+        lambda form: events.propose_opening_correction(reader.user, default, party, resource, **form.cleaned_data),
         **default_frame(reader),
         title="Correct an opening figure",
         details=[

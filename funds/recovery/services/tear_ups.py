@@ -13,7 +13,7 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.money import decimals, plain
 from dmpsite.tables.table import Cell
 from funds.core import event_types
@@ -222,7 +222,6 @@ def propose_termination(
     """Propose ending contracts, and with them a portfolio. `reason` is the finding that further rounds are hopeless."""
     type = _require(recovery := common.lock_recovery_as_manager(user, default), "contracts")
     parts, target = terminated(recovery, contracts, scope), _target(default, portfolio)
-    if not reason.strip():
-        raise Invalid("Say why further auction rounds look hopeless.", field="reason")
+    require_reason(reason, "Say why further auction rounds look hopeless.")
     what = f"{target.name}: {tear_up.SCOPES[scope].lower()}"
     return _propose(user, default, target, parts, reason, what=what, body={"type": type} | target.fields)
