@@ -5,8 +5,11 @@ from django.db import connection
 from django.http import Http404
 
 from auctions.core import access
+from dmpsite.accounts.models import User
 from dmpsite.accounts.sessions import SessionStore
+from dmpsite.db.sets import Ids
 from funds.core.access import MANAGER, access_to_service, role_holders
+from funds.engine.limits import MAX_MEMBERS
 
 
 def test_an_access_rule_is_read_afresh_each_time(world):
@@ -53,3 +56,10 @@ def test_an_access_rule_is_prepared_once_for_every_user(world):
         )
         ((runs,),) = cursor.fetchall()
     assert runs >= 2
+
+
+@pytest.mark.postgres
+def test_a_bulk_insert_may_hold_more_values_than_a_statement_may_have_parameters(db):
+    users = User.objects.bulk_create(User(email=f"{n}@example.invalid", name=str(n)) for n in range(MAX_MEMBERS))
+    assert len(users) * (len(User._meta.concrete_fields) - 1) > 2**16
+    assert User.objects.filter(pk__in=Ids(user.pk for user in 7 * users)).count() == MAX_MEMBERS
