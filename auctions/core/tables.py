@@ -7,8 +7,11 @@ from urllib.parse import urlencode
 
 from django.urls import reverse
 
-from auctions.core import access, receipts, words
-from auctions.core.access import Participant, RankingRow, RoundAccess
+from auctions.core import receipts, words
+from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
+from auctions.core.access import results as result_access
+from auctions.core.access.results import Participant, RankingRow
 from auctions.core.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
 from auctions.core.services import portfolios as portfolio_services
 from auctions.core.services.costs import Costs
@@ -55,7 +58,7 @@ def _percent(fraction: Fraction) -> str:
 
 def round_facts(round_access: RoundAccess) -> list[tuple[str, Cell]]:
     round = round_access.round
-    terms = access.terms(round_access)
+    terms = result_access.terms(round_access)
     return [
         (
             "Version offered",
@@ -112,7 +115,7 @@ def bid_in_words(bid: Bid, round: Round) -> list[str]:
 
 
 def own_bids(round_access: RoundAccess) -> Table:
-    round, latest = round_access.round, access.latest_revision(round_access)
+    round, latest = round_access.round, own_bid_access.latest_revision(round_access)
 
     def state(bid: Bid) -> Badge:
         if bid.withdrawn or bid.revision != latest:
@@ -123,13 +126,17 @@ def own_bids(round_access: RoundAccess) -> Table:
     columns = [
         Column("Receipt", lambda bid: Link(f"Revision {bid.revision}", bid.get_absolute_url())),
         Column("Received", lambda bid: bid.received_at),
-        Column("By", lambda bid: " · ".join(filter(None, (bid.submitter.name, access.channel(bid))))),
+        Column("By", lambda bid: " · ".join(filter(None, (bid.submitter.name, result_access.channel(bid))))),
         Column("State", state),
     ]
     if not round.is_sealed:  # an export passes through a temporary file, where an open price must never be
         columns.append(Column("Bid", lambda bid: " ".join(bid_in_words(bid, round))))
     return Table(
-        "bids", "Your firm's receipts", columns, access.own_bids(round_access), "Your firm has not bid in this round."
+        "bids",
+        "Your firm's receipts",
+        columns,
+        own_bid_access.own_bids(round_access),
+        "Your firm has not bid in this round.",
     )
 
 
@@ -145,7 +152,7 @@ def participants(round_access: RoundAccess) -> Table:
         url = f"{path}?{urlencode({'member': row.member})}"
         return Link("Stop excusing", f"{url}&lift=1") if row.excuse else None if row.bid_at else Link("Excuse", url)
 
-    rows = access.participants(round_access)
+    rows = result_access.participants(round_access)
     columns = [
         Column("Member", lambda row: row.firm),
         Column("State", state),
@@ -182,7 +189,7 @@ def phoned_bids(round_access: RoundAccess) -> Table:
         Column("At", lambda call: call.entered_at),
         Column("State", state),
     ]
-    return Table("phoned", "Phoned bids", columns, access.phoned_bids(round_access))
+    return Table("phoned", "Phoned bids", columns, result_access.phoned_bids(round_access))
 
 
 def broadcasts(round: Round) -> Table:
@@ -209,7 +216,7 @@ def questions(round_access: RoundAccess, items: Any) -> Table:
 
 def ranking(round_access: RoundAccess, rows: Sequence[RankingRow], costs: Costs | None = None) -> Table:
     round, reader, now = round_access.round, round_access.reader, clock.now()
-    undecided, reserve = round.state == Round.State.CLOSED, access.terms(round_access).get("reserve")
+    undecided, reserve = round.state == Round.State.CLOSED, result_access.terms(round_access).get("reserve")
 
     def cost(row: RankingRow, part: str) -> Money | None:
         return round.default.money(getattr(found, part)) if costs and (found := costs.of(row)) else None

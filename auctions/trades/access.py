@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from django.db.models import Q, QuerySet
 from django.http import Http404
 
-from auctions.core import access as auctions
 from auctions.core.access import RoundAccess
+from auctions.core.access import results as result_access
 from auctions.core.models import Fill, Invitation, Portfolio, Round
 from auctions.engine.formats.two_way import SIDES
 from auctions.trades import holdings
@@ -102,7 +102,9 @@ def winning_fills(round_access: RoundAccess) -> list[Fill]:
     """Return the winning fills that the reader may know of, for every member that they act for."""
     members = [row.membership.code for row in round_access.principals]
     views = [RoundAccess(round_access.reader, round_access.round, member) for member in members] or [round_access]
-    return [fill for each in views for fill in auctions.fills(each).select_related("award__round", "award__portfolio")]
+    return [
+        fill for each in views for fill in result_access.fills(each).select_related("award__round", "award__portfolio")
+    ]
 
 
 class PackAccess:

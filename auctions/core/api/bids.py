@@ -14,6 +14,8 @@ from rest_framework.response import Response
 
 from auctions.core import access, receipts
 from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
+from auctions.core.access import results as result_access
 from auctions.core.api.rounds import MEMBER, round_access_of, share_in
 from auctions.core.api.serializers import PRICE
 from auctions.core.models import PhonedBid as Call
@@ -145,7 +147,7 @@ class Bids(BidderEndpoint):
         responses=ReceiptSerializer(many=True),
     )
     def get(self, request: Request, pk: int) -> Response:
-        return paged_receipts(self, access.own_bids(round_access_of(self, pk)))
+        return paged_receipts(self, own_bid_access.own_bids(round_access_of(self, pk)))
 
     @extend_schema(
         summary="Bid, or amend your firm's bid",
@@ -176,7 +178,7 @@ class Withdrawals(BidderEndpoint):
 class Receipt(Endpoint):
     @extend_schema(summary="One of your firm's receipts", parameters=[MEMBER], responses=ReceiptSerializer)
     def get(self, request: Request, pk: int, client_id: UUID) -> Response:
-        return Response(receipts.unseal(access.own_bid(round_access_of(self, pk), client_id)))
+        return Response(receipts.unseal(own_bid_access.own_bid(round_access_of(self, pk), client_id)))
 
 
 class Confirmation(BidderEndpoint):
@@ -256,7 +258,7 @@ class PhonedBids(Endpoint):
     )
     def get(self, request: Request, pk: int) -> Response:
         round_access = access.round_access_or_404(self.user, pk)
-        calls = access.phoned_bids(round_access)
+        calls = result_access.phoned_bids(round_access)
         funds_access.note_look(round_access.reader, f"who phoned a bid in {round_access.round}")
         return self.paged(calls, PhonedBidSerializer)
 
@@ -279,7 +281,7 @@ class PhonedBid(Endpoint):
     def call(self, pk: int, client_id: UUID) -> Call:
         round_access = access.round_access_or_404(self.user, pk)
         round_access.reader.require_manager()
-        return get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
+        return get_object_or_404(result_access.phoned_bids(round_access), client_id=client_id)
 
     @extend_schema(
         summary="Confirm another manager's entry by giving the same prices",

@@ -8,6 +8,8 @@ from rest_framework.response import Response
 
 from auctions.core import access, ranking
 from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
+from auctions.core.access import results as result_access
 from auctions.core.api import serializers as shapes
 from auctions.core.forms.bids import hundredths
 from auctions.core.models import Round
@@ -62,10 +64,12 @@ class RoundStatus(Endpoint):
     )
     def get(self, request: Request, pk: int) -> Response:
         round_access = round_access_of(self, pk)
-        ranked, terms = access.own_ranked_bid(round_access), access.terms(round_access)
-        round, stake, award = round_access.round, stakes.own_stake(round_access), access.award(round_access)
+        ranked, terms = own_bid_access.own_ranked_bid(round_access), result_access.terms(round_access)
+        round, stake, award = round_access.round, stakes.own_stake(round_access), result_access.award(round_access)
         price, fund = round.portfolio.money, round.default.money
-        fills = [shapes.fill_data(fill, round.portfolio) for fill in (access.fills(round_access) if award else ())]
+        fills = [
+            shapes.fill_data(fill, round.portfolio) for fill in (result_access.fills(round_access) if award else ())
+        ]
         if fills and round_access.reader.sees_names:
             funds_access.note_look(round_access.reader, f"the winners of {round}")
         status = {
@@ -73,17 +77,17 @@ class RoundStatus(Endpoint):
             "server_time": clock.now(),
             "principals": [row.membership.code for row in round_access.principals],
             "affiliates": [member.code for member in round_access.affiliates],
-            "latest_revision": access.latest_revision(round_access),
-            "represented_by": access.representing_affiliate_name(round_access),
+            "latest_revision": own_bid_access.latest_revision(round_access),
+            "represented_by": own_bid_access.representing_affiliate_name(round_access),
             "excused": bool(round_access.invitation and round_access.invitation.excuse),
             "bid_binds_until": ranked and (ranked.confirmed_until or round.binds_until),
             "real_side": terms.get("real"),
             "reserve": None if terms.get("reserve") is None else price(terms["reserve"]),
-            "bid_count": access.bid_count(round_access),
-            "hold": access.why_prices_stay_sealed(round_access),
-            "unstored_at": access.own_unstored_at(round_access),
+            "bid_count": result_access.bid_count(round_access),
+            "hold": result_access.why_prices_stay_sealed(round_access),
+            "unstored_at": own_bid_access.own_unstored_at(round_access),
             "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
-            "outcome": access.own_outcome(round_access),
+            "outcome": result_access.own_outcome(round_access),
             "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],
             "fills": fills,
         }
@@ -94,7 +98,7 @@ class Participants(Endpoint):
     @extend_schema(summary="Who has bid (staff)", responses=shapes.ParticipantSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         round_access = access.round_access_or_404(self.user, pk)
-        rows = access.participants(round_access)
+        rows = result_access.participants(round_access)
         funds_access.note_look(round_access.reader, f"who has bid in {round_access.round}")
         return self.paged(rows, shapes.ParticipantSerializer)
 
@@ -103,7 +107,7 @@ class Ranking(Endpoint):
     @extend_schema(summary="The bids of a closed round, best first", responses=shapes.RankingRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         round_access = access.round_access_or_404(self.user, pk)
-        rows = access.ranking(round_access)
+        rows = result_access.ranking(round_access)
         costs = Costs(ClosedRound(round_access.round)) if round_access.round.state == Round.State.CLOSED else None
         return self.paged(rows, shapes.RankingRowSerializer, round=round_access.round, costs=costs)
 

@@ -6,6 +6,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions.core import access
+from auctions.core.access import results as result_access
 from auctions.core.api.serializers import FillSerializer, fill_data
 from auctions.core.models import Award
 from auctions.core.services import awards, settlement
@@ -68,12 +69,12 @@ class PortfolioAwards(Endpoint):
 class AwardDetail(Endpoint):
     @extend_schema(summary="An award and its settlement (staff)", responses=AwardSerializer)
     def get(self, request: Request, pk: int) -> Response:
-        return Response(AwardSerializer(_data(*access.settlement(self.user, pk))).data)
+        return Response(AwardSerializer(_data(*result_access.settlement(self.user, pk))).data)
 
 
 class SettlingEndpoint(Endpoint):
     def managed(self, pk: int) -> Award:
-        reader, award = access.settlement(self.user, pk)
+        reader, award = result_access.settlement(self.user, pk)
         reader.require_manager()
         return award
 
@@ -89,7 +90,7 @@ class Registrations(SettlingEndpoint):
     @extend_schema(summary="Register the trades to winners", request=RegistrationInput, responses=AwardSerializer)
     def post(self, request: Request, pk: int) -> Response:
         settlement.register(self.user, self.managed(pk), self.valid(RegistrationInput)["fills"])
-        return Response(AwardSerializer(_data(*access.settlement(self.user, pk))).data)
+        return Response(AwardSerializer(_data(*result_access.settlement(self.user, pk))).data)
 
 
 class Undo(SettlingEndpoint):

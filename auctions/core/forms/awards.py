@@ -4,7 +4,7 @@ from typing import Any
 from django import forms
 
 from auctions.core import receipts, words
-from auctions.core.access import RankingRow
+from auctions.core.access.results import RankingRow
 from auctions.core.forms.bids import hundredths
 from auctions.core.models import Round
 from auctions.core.services import portfolios

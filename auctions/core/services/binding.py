@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.db.models import Q
 
-from auctions.core import access
 from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
 from auctions.core.models import Round
 from auctions.core.services import bids, common
 from dmpsite.accounts.models import User
@@ -40,7 +40,7 @@ def confirm(user: User, round: Round, member: str = "") -> datetime:
     round_access = RoundAccess(access_to_default(user, round.default), round, member)
     code = bids.authorise(round_access).membership.code
     common.require_state(round, Round.State.CLOSED)
-    if (ranked := access.own_ranked_bid(round_access)) is None:
+    if (ranked := own_bid_access.own_ranked_bid(round_access)) is None:
         raise Refused("You have no bid in this round to confirm.")
     ranked.confirmed_until = until = max(clock.now() + CONFIRMS_FOR, round.binds_until)
     ranked.save(update_fields=["confirmed_until"])

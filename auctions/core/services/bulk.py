@@ -10,6 +10,7 @@ from cryptography.exceptions import InvalidTag
 
 from auctions.core import access, receipts
 from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
 from auctions.core.models import Bid, Round
 from auctions.core.services import bids, timing
 from auctions.engine.formats import ALL, WHOLE, Quote
@@ -92,7 +93,14 @@ def read(
                 problems.append(Problem(rows[0][0], None, f"{round.portfolio}: {error.message}"))
             named = [] if round_access.as_agent else bids.standing_affiliates(bids.authorise(round_access))
             items.append(
-                Item(round.pk, uuid4(), quotes, access.latest_revision(round_access), round.portfolio_version, named)
+                Item(
+                    round.pk,
+                    uuid4(),
+                    quotes,
+                    own_bid_access.latest_revision(round_access),
+                    round.portfolio_version,
+                    named,
+                )
             )
     if problems:
         raise FileRefused(problems)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cryptography.exceptions import InvalidTag
 from django.db.models import QuerySet
 
-from auctions.core.access import RankingRow
+from auctions.core.access.results import RankingRow
 from auctions.core.models import Round, SealedCosts
 from auctions.core.services import portfolios
 from auctions.core.services.sales import ClosedRound, Decision, portfolio_fields

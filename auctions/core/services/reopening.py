@@ -2,8 +2,9 @@
 
 from datetime import datetime
 
-from auctions.core import access
 from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
+from auctions.core.access import results as result_access
 from auctions.core.models import Broadcast, Round
 from auctions.core.services import common, portfolios, rounds, timing
 from auctions.core.services.verdicts import RoundKind
@@ -43,11 +44,11 @@ def unstored_bid_facts(round_access: RoundAccess) -> dict[str, object]:
     """Return what this reader may know of bids that came in time and were not stored, or an empty dict."""
     round = round_access.round
     told = {
-        "hold": access.why_prices_stay_sealed(round_access),
-        "unstored": access.firms_with_unstored_bids(round_access),
-        "own": access.own_unstored_at(round_access),
-        "resent": access.firms_that_resent_after_failure(round_access) if round.hold else [],
-        "in_doubt": access.is_in_doubt(round_access) and timing.IN_DOUBT,
+        "hold": result_access.why_prices_stay_sealed(round_access),
+        "unstored": result_access.firms_with_unstored_bids(round_access),
+        "own": own_bid_access.own_unstored_at(round_access),
+        "resent": result_access.firms_that_resent_after_failure(round_access) if round.hold else [],
+        "in_doubt": own_bid_access.is_in_doubt(round_access) and timing.IN_DOUBT,
     }
     return told | {"may_reopen": bool(round.hold) and not why_round_cannot_reopen(round)} if any(told.values()) else {}
 
@@ -55,7 +56,7 @@ def unstored_bid_facts(round_access: RoundAccess) -> dict[str, object]:
 def loss_details(round_access: RoundAccess) -> list[tuple[str, Cell]]:
     return [
         ("In time, and not stored", f"{row.firm}. {row.what_stands}")
-        for row in access.firms_with_unstored_bids(round_access)
+        for row in result_access.firms_with_unstored_bids(round_access)
     ]
 
 
@@ -67,7 +68,7 @@ class _AfterOutage(RoundKind):
         round_access = RoundAccess(access_to_default(user, round.default), round)
         named = [
             *loss_details(round_access),
-            ("Sent again after the deadline", ", ".join(access.firms_that_resent_after_failure(round_access))),
+            ("Sent again after the deadline", ", ".join(result_access.firms_that_resent_after_failure(round_access))),
         ]
         if any(value for _, value in named):
             note_look(round_access.reader, f"whose bids {round} may have lost")

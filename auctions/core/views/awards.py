@@ -8,6 +8,7 @@ from django.utils.crypto import salted_hmac
 
 from auctions.core import access
 from auctions.core.access import RoundAccess
+from auctions.core.access import results as result_access
 from auctions.core.forms.awards import DecisionForm, ProposeForm
 from auctions.core.models import Round
 from auctions.core.services import awards, common, verdicts
@@ -31,7 +32,7 @@ def _closed_view(request: HttpRequest, pk: int) -> RoundAccess:
 
 def verdict(request: HttpRequest, pk: int) -> HttpResponse:
     round_access, alias = _closed_view(request, pk), request.GET.get("alias")
-    if not (rows := [row for row in access.ranking(round_access) if row.alias == alias]):
+    if not (rows := [row for row in result_access.ranking(round_access) if row.alias == alias]):
         raise Http404
     row = rows[0]
     return form_page(
@@ -96,7 +97,7 @@ def _award_page(
             request,
             DecisionForm,
             round=closed[pk].round,
-            ranking=access.ranking(RoundAccess(reader, closed[pk].round)),
+            ranking=result_access.ranking(RoundAccess(reader, closed[pk].round)),
             start=start,
             in_batch=len(best) > 1,
             initial={"place": place},

@@ -6,8 +6,9 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from auctions.core import access, receipts, tables, words
+from auctions.core import receipts, tables, words
 from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
 from auctions.core.forms.bids import BidForm, RevisionForm
 from auctions.core.models import Bid
 from auctions.core.services import bids
@@ -26,7 +27,7 @@ def bidder_view(request: HttpRequest, pk: int) -> RoundAccess:
 
 
 def warnings_for(round_access: RoundAccess, quotes: Sequence[Quote]) -> list[str]:
-    round, latest = round_access.round, access.own_bids(round_access).first()
+    round, latest = round_access.round, own_bid_access.own_bids(round_access).first()
     margins = dict.fromkeys(round.auction_format.lots(round.terms), round.portfolio.margin)
     margins |= {bucket["id"]: bucket["margin"] for bucket in round.terms.get("buckets", ())}
     earlier = receipts.quotes_of(latest) if latest else []
@@ -69,7 +70,7 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
         send=send,
         show_form=partial(round_page, request, round_access),
         present_state=lambda: {
-            "after_revision": access.latest_revision(round_access),
+            "after_revision": own_bid_access.latest_revision(round_access),
             "portfolio_version": round_access.round.portfolio_version,
         },
     )
@@ -80,7 +81,7 @@ def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = bidder_view(request, pk)
     return form_page(
         request,
-        bind(request, RevisionForm, initial={"after_revision": access.latest_revision(round_access)}),
+        bind(request, RevisionForm, initial={"after_revision": own_bid_access.latest_revision(round_access)}),
         lambda form: bids.send(round_access, quotes=None, **form.cleaned_data),
         **round_frame(round_access),
         title=f"Withdraw your firm's bid for {round_access.round.portfolio}",
@@ -92,7 +93,7 @@ def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
 @require_safe
 def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     round_access = round_access_for(request, pk)
-    bid, round = access.own_bid(round_access, client_id), round_access.round
+    bid, round = own_bid_access.own_bid(round_access, client_id), round_access.round
     terms: list[tuple[str, object]] = [
         ("Round", str(round)),
         ("Portfolio version", str(bid.portfolio_version)),
@@ -117,4 +118,4 @@ def receipt(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
 
 @require_safe
 def receipt_file(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    return receipt_download(access.own_bid(round_access_for(request, pk), client_id))
+    return receipt_download(own_bid_access.own_bid(round_access_for(request, pk), client_id))

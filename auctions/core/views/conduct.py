@@ -8,6 +8,7 @@ from django.shortcuts import get_object_or_404
 from django.views.decorators.http import require_POST
 
 from auctions.core import access
+from auctions.core.access import results as result_access
 from auctions.core.forms.conduct import AnswerForm, BroadcastForm, DeadlineForm, PublicReasonForm, QuestionForm
 from auctions.core.services import attendance, binding, messages, reopening, rounds
 from auctions.core.views.bids import bidder_view
@@ -99,7 +100,9 @@ def remind(request: HttpRequest, pk: int) -> HttpResponse:
 
 def excuse(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
-    if not (rows := [row for row in access.participants(round_access) if row.member == request.GET.get("member")]):
+    if not (
+        rows := [row for row in result_access.participants(round_access) if row.member == request.GET.get("member")]
+    ):
         raise Http404
     # The link says which way, so that sending the form twice does not undo it.
     row, excused = rows[0], "lift" not in request.GET

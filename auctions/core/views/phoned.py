@@ -4,7 +4,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.views.decorators.http import require_POST
 
-from auctions.core import access
+from auctions.core.access import results as result_access
 from auctions.core.forms.bids import PhonedBidForm, QuotesForm
 from auctions.core.services import phoned
 from auctions.core.views.rounds import managed_view, round_frame
@@ -16,7 +16,7 @@ from funds.core.access import note_look
 @intake(BID)
 def enter(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = managed_view(request, pk)
-    members = sorted((row.firm, row.member) for row in access.participants(round_access))
+    members = sorted((row.firm, row.member) for row in result_access.participants(round_access))
 
     def submit(form: PhonedBidForm) -> str:
         data = form.cleaned_data
@@ -39,7 +39,7 @@ def enter(request: HttpRequest, pk: int) -> HttpResponse:
 @intake(BID)
 def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     round_access = managed_view(request, pk)
-    call = get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
+    call = get_object_or_404(result_access.phoned_bids(round_access), client_id=client_id)
     note_look(round_access.reader, f"who phoned a bid in {round_access.round}")
     is_own = call.entered_by == round_access.reader.user
     return form_page(
@@ -66,7 +66,7 @@ def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
 @require_POST
 def discard(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
     round_access = managed_view(request, pk)
-    call = get_object_or_404(access.phoned_bids(round_access), client_id=client_id)
+    call = get_object_or_404(result_access.phoned_bids(round_access), client_id=client_id)
     return run_button_action(
         request, lambda: phoned.discard(round_access.reader.user, call), done="Discarded.", back=round_access.url
     )

@@ -10,6 +10,8 @@ from django.views.decorators.http import require_safe
 
 from auctions.core import access, receipts, tables, words
 from auctions.core.access import RoundAccess
+from auctions.core.access import own_bids as own_bid_access
+from auctions.core.access import results as result_access
 from auctions.core.charts import ranking as ranking_charts
 from auctions.core.extension_points import AuctionsExtension
 from auctions.core.forms.bids import BidForm
@@ -73,27 +75,27 @@ def round_frame(round_access: RoundAccess) -> dict[str, Any]:
 def _bidder_part(round_access: RoundAccess, form: BidForm | None) -> dict[str, Any]:
     round, latest, revision = (
         round_access.round,
-        access.own_bids(round_access).first(),
-        access.latest_revision(round_access),
+        own_bid_access.own_bids(round_access).first(),
+        own_bid_access.latest_revision(round_access),
     )
     current = latest if latest and latest.revision == revision else None
     standing = current if bids.stands(current, round) else None
     quotes = receipts.quotes_of(standing) if standing else []
     initial = {"after_revision": revision, "affiliates": standing.affiliates if standing else []}
     advice, stake = stakes.at_stake(round_access)
-    ranked = access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
+    ranked = own_bid_access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
     return {
         "standing": words.bid_in_words(quotes, round.portfolio.currency, round.format),
         "latest": latest,
         "voided": current and not current.withdrawn and not standing,
-        "overridden": access.is_overridden(round_access),
-        "representative": access.representing_affiliate_name(round_access),
+        "overridden": own_bid_access.is_overridden(round_access),
+        "representative": own_bid_access.representing_affiliate_name(round_access),
         "binds_until": ranked and (ranked.confirmed_until or round.binds_until),
         "form": form or BidForm(round, quotes, round_access.affiliates, initial=initial),
         "own_bids": tables.own_bids(round_access),
         "advice": advice,
         "stake": stake,
-        "outcome": _OUTCOMES.get(access.own_outcome(round_access)),
+        "outcome": _OUTCOMES.get(result_access.own_outcome(round_access)),
         "principals": _principals(round_access) if round_access.principals[1:] else [],
     }
 
@@ -125,7 +127,7 @@ def _holds_prices_back(request: HttpRequest, round: Round) -> bool:
 
 
 def _ranking_part(round_access: RoundAccess) -> dict[str, Any]:
-    round, rows = round_access.round, access.ranking(round_access)
+    round, rows = round_access.round, result_access.ranking(round_access)
     if round.state != Round.State.CLOSED:
         return {"ranking": ranking_charts.ranking(round, rows, tables.ranking(round_access, rows))}
     closed, picks_winners = ClosedRound(round), round.auction_format.picks_winners
@@ -171,7 +173,7 @@ def round_page(request: HttpRequest, round_access: RoundAccess, form: BidForm | 
         "details": tables.portfolio_facts(reader, round.portfolio) + tables.round_facts(round_access),
         "older_messages": request.GET.get("broadcasts-page", "1") != "1",  # only the newest are sent to everyone
         "times": tables.round_times(round),
-        "count": access.bid_count(round_access),
+        "count": result_access.bid_count(round_access),
         "held_back": held_back,
         "lifts_no_charge": attendance.LIFTS_NO_CHARGE,
         "entries": list(on_round(round_access)),
@@ -185,14 +187,16 @@ def round_page(request: HttpRequest, round_access: RoundAccess, form: BidForm | 
         context["bids_lapsed"] = round.state == Round.State.CLOSED and context["now"] > round.binds_until
     if reader.sees_names:
         context["participants"] = tables.participants(round_access)
-        context["calls"] = tables.phoned_bids(round_access) if access.phoned_bids(round_access).exists() else None
+        context["calls"] = (
+            tables.phoned_bids(round_access) if result_access.phoned_bids(round_access).exists() else None
+        )
         if "ranking" not in context:
             funds_access.note_look(reader, f"who has bid in {round}")
     if reader.is_staff and (round.hold or round.state == Round.State.CLOSED) and (pending := _pending(round_access)):
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
-    if award := access.award(round_access):
+    if award := result_access.award(round_access):
         context["winning_prices"] = [_winning_price(round, lot, price) for lot, price in award.winning_prices]
-        context["fills"] = tables.fills(round, won) if (won := access.fills(round_access)).exists() else None
+        context["fills"] = tables.fills(round, won) if (won := result_access.fills(round_access)).exists() else None
     return page(request, "auctions/core/round.html", **context)
 
 
@@ -203,21 +207,21 @@ def _facts(round_access: RoundAccess) -> list[object]:
     facts += [
         round.takes_bids_at(now),
         now > round.binds_until,
-        access.round_changes_for_reader(round_access),
-        access.bid_count(round_access),
+        own_bid_access.round_changes_for_reader(round_access),
+        result_access.bid_count(round_access),
     ]
     facts.append(reopening.unstored_bid_facts(round_access))
     if round_access.invitation:
-        ranked = access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
+        ranked = own_bid_access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
         until = ranked and ranked.confirmed_until
         facts += [round_access.invitation.excuse, until, until and now > until]
     if round.state == Round.State.AWARDED:
-        facts += access.fills(round_access).values_list("paid_at", "registered_at")
+        facts += result_access.fills(round_access).values_list("paid_at", "registered_at")
     if round_access.reader.is_staff:
         facts += _pending(round_access).values_list("pk", flat=True)
     if round_access.reader.sees_names:
         facts += [round.invitations.exclude(pack_opened_at=None).count(), round.questions.count()]
-        facts += access.phoned_bids(round_access).values_list("state", flat=True)
+        facts += result_access.phoned_bids(round_access).values_list("state", flat=True)
         facts += round.ranking.exclude(confirmed_until=None).order_by("pk").values_list("confirmed_until", flat=True)
     return facts
 

@@ -6,7 +6,8 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from auctions.core import access, tables
+from auctions.core import tables
+from auctions.core.access import results as result_access
 from auctions.core.forms.conduct import PaymentForm, RegistrationForm, UndoForm
 from auctions.core.models import Award
 from auctions.core.services import awards, common, settlement
@@ -18,7 +19,7 @@ from funds.core.views.frames import default_frame, in_zone
 
 
 def _award_for(request: HttpRequest, pk: int, *, settling: bool = False) -> tuple[DefaultAccess, Award]:
-    reader, award = access.settlement(user_of(request), pk)
+    reader, award = result_access.settlement(user_of(request), pk)
     if settling:
         reader.require_manager()
         common.require_names(reader)

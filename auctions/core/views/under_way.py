@@ -8,6 +8,7 @@ from django.http import HttpRequest
 
 from auctions.core import access, tables
 from auctions.core.access import RoundAccess
+from auctions.core.access import results as result_access
 from auctions.core.models import Bid, Invitation, Portfolio, Round
 from auctions.core.views import actions
 from dmpsite.accounts.models import User
@@ -56,7 +57,7 @@ def _under_way(user: User, rounds: QuerySet[Round]) -> list[dict[str, Any]]:
                 "as_agent": round_access.reader.may_bid and not round_access.reader.membership,
                 "is_manager": round_access.reader.is_manager,
                 "may_reopen": round_access.reader.is_manager and (unseen or bool(round.hold)),
-                "is_held": bool(access.why_prices_stay_sealed(round_access)),
+                "is_held": bool(result_access.why_prices_stay_sealed(round_access)),
             }
         )
     return rows

@@ -8,8 +8,8 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpRespons
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
-from auctions.core import access as auctions_access
 from auctions.core import receipts
+from auctions.core.access import results as result_access
 from auctions.core.views.portfolios import portfolio_for
 from auctions.core.views.rounds import round_access_for, round_frame
 from auctions.trades import access, downloads, holdings, tables
@@ -140,6 +140,6 @@ def taken(request: HttpRequest, pk: int) -> HttpResponse:
     found = [tables.taken(pack_access.reader, fill, place) for place, fill in enumerate(fills, 1)]
     context = {
         "title": f"Trades sold in {pack_access.round}",
-        "real_side": auctions_access.terms(pack_access).get("real"),
+        "real_side": result_access.terms(pack_access).get("real"),
     }
     return page(request, "auctions/trades/taken.html", **round_frame(pack_access), **context, tables=found)

@@ -3,6 +3,7 @@ import uuid
 import pytest
 
 from auctions.core import access, receipts
+from auctions.core.access import results as result_access
 from auctions.core.models import Mandate
 from auctions.core.services import attendance, bulk, mandates, phoned
 from auctions.engine.formats import Quote
@@ -31,13 +32,13 @@ def test_a_bid_counts_for_the_affiliates_that_it_names_and_its_sender_takes_the_
     page = text(world, world.bidders["A"], round)
     assert "Bittern Capital has bid on behalf of your firm" in page and "151.37" not in page
     assert "Your firm has bid" in text(world, world.bidders["A"], "/")
-    assert access.bid_count(access.round_access_or_404(world.trader, round.pk)) == 1
+    assert result_access.bid_count(access.round_access_or_404(world.trader, round.pk)) == 1
 
     body = award(world, round)
 
     assert (body["winner"], [bid["member"] for bid in body["bids"]]) == ("B", ["A", "B", "C"])
     assert world.charged() == {"D": 21_37}
-    assert access.own_outcome(access.round_access_or_404(world.bidders["A"], round.pk)) == "represented"
+    assert result_access.own_outcome(access.round_access_or_404(world.bidders["A"], round.pk)) == "represented"
 
 
 def test_a_firm_is_told_when_an_affiliate_starts_and_stops_bidding_for_it(world, round):
@@ -107,7 +108,7 @@ def test_a_members_own_bid_overrides_its_agents_and_is_hidden_from_it(world, rou
     assert "177.77" not in text(world, agent, round)
     assert world.client(agent).get(own.get_absolute_url()).status_code == 404
     assert award(world, round)["bids"] == [{"member": "A", "price": "-177.77"}]
-    assert not access.fills(access.round_access_or_404(agent, round.pk)).exists()
+    assert not result_access.fills(access.round_access_or_404(agent, round.pk)).exists()
 
 
 def test_an_agent_bids_on_the_page_for_the_member_that_it_chose(world, round):

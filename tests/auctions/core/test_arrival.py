@@ -7,6 +7,7 @@ import pytest
 from django.urls import reverse
 
 from auctions.core import access, ranking, receipts
+from auctions.core.access import results as result_access
 from auctions.core.models import Bid, Round
 from auctions.core.services import bulk, phoned, reopening, rounds, verdicts
 from auctions.engine.formats import Quote
@@ -330,7 +331,7 @@ def test_ending_a_held_round_with_no_sale_lifts_the_hold(world, held):
 
 def test_once_a_price_has_been_seen_the_staff_are_still_told(world, round):
     bid(world, round, "B", -6_00, -5)
-    access.ranking(access.round_access_or_404(world.manager, close(round).pk))
+    result_access.ranking(access.round_access_or_404(world.manager, close(round).pk))
     assert refusal(world, round, "A", -5_00, -1) == "not_stored"
     assert (close(round).hold, subjects(world.manager)[-1]) == ("", "Bid not stored")
 

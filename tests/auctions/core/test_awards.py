@@ -4,6 +4,7 @@ from decimal import Decimal
 import pytest
 
 from auctions.core import access, ranking
+from auctions.core.access import results as result_access
 from auctions.core.services import awards, binding, settlement, verdicts
 from auctions.core.services.sales import ClosedRound
 from auctions.engine.formats import Quote
@@ -181,7 +182,7 @@ def test_a_bidder_that_defaults_drops_out_without_breaking_the_award(world, clos
     if closed_first:
         assert "Lapsed" in text(world, world.approver, waiting)
     round_access = access.round_access_or_404(world.manager, world.close(round).pk)
-    assert len(access.ranking(round_access)) == access.bid_count(round_access) == 2
+    assert len(result_access.ranking(round_access)) == result_access.bid_count(round_access) == 2
     body = world.approve(world.propose_award(round)).events.get().body
     assert {bid["member"] for bid in body["bids"]} == set("ABC") - {code}
     assert code not in world.charged()
@@ -193,7 +194,7 @@ def test_a_later_default_does_not_rewrite_a_sold_rounds_ranking(world):
     world.declare()
     round = world.auction({"A": -1, "B": -2})
     fail(world, "A")
-    assert len(access.ranking(access.round_access_or_404(world.manager, round.pk))) == 2
+    assert len(result_access.ranking(access.round_access_or_404(world.manager, round.pk))) == 2
     assert "A" not in world.open_round().invitations.values_list("membership__code", flat=True)
 
 

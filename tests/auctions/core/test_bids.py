@@ -3,6 +3,7 @@ import uuid
 import pytest
 
 from auctions.core import access, receipts
+from auctions.core.access import own_bids as own_bid_access
 from auctions.core.models import Bid
 from auctions.core.services import portfolios
 from auctions.engine.formats import Quote
@@ -198,7 +199,7 @@ def test_another_firms_receipt_is_not_found(world, round):
         for query in ("", "?for=A"):
             assert world.client(user).get(bid.get_absolute_url() + query).status_code == 404
             assert world.api(user).get(api + query).status_code == 404
-        assert not access.own_bids(access.round_access_or_404(user, round.pk)).exists()
+        assert not own_bid_access.own_bids(access.round_access_or_404(user, round.pk)).exists()
 
 
 def test_a_form_sent_again_with_another_price_says_so_and_can_then_amend(world, round):

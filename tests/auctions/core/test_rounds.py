@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from auctions.core import access
+from auctions.core.access import results as result_access
 from auctions.core.models import Round
 from auctions.core.services import attendance, costs, reopening, rounds, verdicts
 from auctions.engine.formats import Quote
@@ -199,7 +200,7 @@ def test_a_reader_who_loaded_the_round_before_it_was_reopened_gets_no_price(worl
     round_access = access.round_access_or_404(world.auditor, round.pk)
     world.approve(reopen(world, round))
     with pytest.raises(Refused, match="just been reopened"):
-        access.ranking(round_access)
+        result_access.ranking(round_access)
 
 
 def test_reminders_go_to_those_who_have_not_bid_and_are_not_excused(world):

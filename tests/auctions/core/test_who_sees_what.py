@@ -7,6 +7,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from auctions.core import access
+from auctions.core.access import results as result_access
 from auctions.core.services import attendance, messages, phoned, rounds, verdicts
 from auctions.engine.formats import Quote
 from dmpsite.audit.models import Entry
@@ -64,7 +65,7 @@ def test_after_the_close_and_after_the_sale(make_world):
     assert seen(world, world.bidders["B"], round) == {"A's price", "B's price"}
     assert seen(world, world.bidders["C"], round) == {"A's price"}
     assert seen(world, world.trader, round) == {"A's price", "B's price"}
-    outcomes = [access.own_outcome(access.round_access_or_404(world.bidders[code], round.pk)) for code in "ABC"]
+    outcomes = [result_access.own_outcome(access.round_access_or_404(world.bidders[code], round.pk)) for code in "ABC"]
     assert outcomes == ["won", "lost", "no_bid"]
 
 
@@ -140,7 +141,7 @@ def test_aliases_are_fresh_and_their_order_tells_neither_firm_nor_time(make_worl
     for _ in range(8):
         round = world.closed_round(dict.fromkeys("ABCD", -1))
         codes = {world.alias(round, code): code for code in "ABCD"}
-        rows = access.ranking(access.round_access_or_404(world.trader, round.pk))
+        rows = result_access.ranking(access.round_access_or_404(world.trader, round.pk))
         assert {(row.firm, row.received_at, row.channel, row.binds_until) for row in rows} == {("", None, "", None)}
         assert [row.alias for row in rows] == sorted(codes)
         aliases |= {alias for alias, code in codes.items() if code == "A"}

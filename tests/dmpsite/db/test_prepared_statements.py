@@ -5,6 +5,7 @@ from django.db import connection
 from django.http import Http404
 
 from auctions.core import access
+from auctions.core.access import own_bids as own_bid_access
 from dmpsite.accounts.models import User
 from dmpsite.accounts.sessions import SessionStore
 from dmpsite.db.sets import Ids
@@ -27,9 +28,9 @@ def test_a_lookup_sees_later_changes_and_takes_uuids_and_absurd_ids(world):
     first = world.bid(round, "A", -1)
     reader = access.round_access_or_404(first.submitter, round.pk)
     with pytest.raises(Http404):
-        access.own_bid(reader, uuid.uuid4())
+        own_bid_access.own_bid(reader, uuid.uuid4())
     second = world.bid(round, "A", -2)
-    assert [access.own_bid(reader, bid.client_id).revision for bid in (first, second)] == [1, 2]
+    assert [own_bid_access.own_bid(reader, bid.client_id).revision for bid in (first, second)] == [1, 2]
     with pytest.raises(Http404):
         access.round_access_or_404(first.submitter, 10**30)
 
