@@ -9,7 +9,7 @@ from auctions.core.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 
 LIFTS_NO_CHARGE = (
     "Being excused stops reminders and drill marks. It lifts no charge: "
@@ -47,7 +47,7 @@ def excuse(user: User, round: Round, member: str, reason: str, *, excused: bool 
     common.require_names(common.lock_as_manager(user, round.default))
     round.refresh_from_db()
     common.require_state(round, *Round.ACTIVE)
-    common.require_reason(reason)
+    require_reason(reason)
     invitation = invitation_of(round, member)
     if bool(invitation.excuse) == excused:
         raise Refused(f"This member is {'already' if excused else 'not'} excused.")

@@ -17,7 +17,7 @@ from auctions.engine.formats import ALL, WHOLE
 from auctions.engine.formats import Fill as FormatFill
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.money import plain
 from dmpsite.tables.table import Badge, Cell, Link
 from funds.core import access, event_types
@@ -263,7 +263,7 @@ def propose_undoing(
     user: User, award: Award, reason: str, *, unpaid: Collection[int] = (), decide_again: bool = False
 ) -> Proposal:
     """Propose undoing an award. `unpaid` are fills whose winners did not pay; `decide_again` lets its bids win anew."""
-    common.require_reason(reason)
+    require_reason(reason)
     default = award.portfolio.default
     if unpaid and not access.access_to_default(user, default).sees_names:
         raise NotAllowed("Only staff who see bidders' names may say who failed to pay.")

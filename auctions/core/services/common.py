@@ -11,7 +11,7 @@ from auctions.core.models import Invitation, Mandate, Round
 from auctions.engine.formats import FormatError
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
-from dmpsite.errors import Invalid, NotAllowed, Refused
+from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.tables.pages import moment
 from funds.core import access
 from funds.core.models import Default, Membership, Proposal
@@ -57,11 +57,6 @@ def refusing_format_errors() -> Iterator[None]:
 def require_names(reader: access.DefaultAccess) -> None:
     if not reader.sees_names:
         raise NotAllowed("Under this rulebook only staff with no seat on the DMG do this.")
-
-
-def require_reason(reason: str) -> None:
-    if not reason.strip():
-        raise Invalid("Give a reason.", field="reason")
 
 
 def require_public_reason(round: Round, reason: str) -> None:

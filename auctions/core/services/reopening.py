@@ -11,7 +11,7 @@ from auctions.core.services.verdicts import RoundKind
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock, locks
-from dmpsite.errors import Refused
+from dmpsite.errors import Refused, require_reason
 from dmpsite.tables.table import Cell, Link
 from funds.core.access import access_to_default, note_look
 from funds.core.models import Proposal
@@ -169,7 +169,7 @@ class GoingOn(_AfterOutage):
 
 
 def propose_going_on(user: User, round: Round, reason: str) -> Proposal:
-    common.require_reason(reason)
+    require_reason(reason)
     title = f"Go on with the stored bids of {round}"
     return approvals.propose(
         user, GoingOn, round.default, title, {"round": round.pk, "hold": round.hold}, reason=reason

@@ -4,7 +4,7 @@ from auctions.core import ranking
 from auctions.core.models import RankedBid, Round
 from auctions.core.services import common, rounds
 from dmpsite.accounts.models import User
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell, Link
 from funds.core import access
 from funds.core.models import Proposal
@@ -57,7 +57,7 @@ class Verdict(RoundKind):
 
 
 def propose_verdict(user: User, round: Round, alias: str, *, accept: bool, reason: str) -> Proposal:
-    common.require_reason(reason)
+    require_reason(reason)
     title = f"{'Accept again' if accept else 'Reject'} the bid of {alias} in {round}"
     payload = {"round": round.pk, "alias": alias, "accept": accept}
     return approvals.propose(user, Verdict, round.default, title, payload, reason=reason)
@@ -81,7 +81,7 @@ class NoSale(RoundKind):
 
 
 def propose_no_sale(user: User, round: Round, reason: str) -> Proposal:
-    common.require_reason(reason)
+    require_reason(reason)
     return approvals.propose(
         user, NoSale, round.default, f"End {round} with no sale", {"round": round.pk}, reason=reason
     )

@@ -5,7 +5,6 @@ from datetime import timedelta
 from django.db import transaction
 
 from auctions.core import receipts
-from auctions.core.services import common
 from auctions.engine import midprice as engine
 from auctions.engine.formats import Offer
 from auctions.midprice import access
@@ -14,7 +13,7 @@ from auctions.midprice.points import to_points
 from auctions.midprice.services import stages
 from dmpsite.accounts.models import User
 from dmpsite.db import clock, locks
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.front import barrier
 from funds.core.access import access_to_service
@@ -43,7 +42,7 @@ def _may_still_correct(bidder: Participant) -> bool:
 @transaction.atomic
 def challenge(user: User, auction: MidAuction, member: str, reason: str) -> None:
     stages.lock_as_manager(user, auction, State.CLOSED)
-    common.require_reason(reason)
+    require_reason(reason)
     if (bidder := _bidder(auction, member)).correct_until:
         raise Refused("This bid has already been challenged.")
     bidder.challenge, bidder.correct_until = reason[:500], (until := clock.now() + TIME_TO_CORRECT)
@@ -119,7 +118,7 @@ class Rejection(AuctionKind):
 
 
 def propose_rejection(user: User, auction: MidAuction, member: str, reason: str) -> Proposal:
-    common.require_reason(reason)
+    require_reason(reason)
     title, payload = f"Reject a bid in {auction} for manifest error", {"auction": auction.pk, "member": member}
     return approvals.propose(user, Rejection, auction.service, title, payload, reason=reason)
 

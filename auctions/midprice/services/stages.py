@@ -9,7 +9,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from auctions.core import receipts
-from auctions.core.services import common, rounds
+from auctions.core.services import rounds
 from auctions.engine import midprice as engine
 from auctions.engine.formats.shares import PRICING
 from auctions.midprice import access
@@ -17,7 +17,7 @@ from auctions.midprice.models import Holding, MidAuction, Participant
 from dmpsite.accounts.models import User
 from dmpsite.audit import heads, log
 from dmpsite.db import clock, locks
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.money import DECIMALS
 from dmpsite.tables.pages import moment
 from dmpsite.web.fields import LARGEST_AMOUNT
@@ -213,7 +213,7 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
 @transaction.atomic
 def extend(user: User, auction: MidAuction, deadline: datetime, reason: str) -> None:
     lock_as_manager(user, auction, *MidAuction.STAGES)
-    common.require_reason(reason)
+    require_reason(reason)
     if not auction.is_open_at(clock.now()):
         raise Refused("The deadline has passed.")
     rounds.check_deadline(deadline, auction.deadline, "later than it is now")
@@ -231,7 +231,7 @@ def _extend(user: User | None, auction: MidAuction, deadline: datetime, reason: 
 def cancel(user: User, auction: MidAuction, reason: str) -> None:
     """Cancel the auction before bidding closes. After that, a bid may be rejected only for manifest error."""
     lock_as_manager(user, auction, *MidAuction.STAGES)
-    common.require_reason(reason)
+    require_reason(reason)
     auction.state, auction.cancellation = State.CANCELLED, reason[:500]
     auction.save(update_fields=["state", "cancellation"])
     record(user, auction, "cancelled", f"Cancelled {auction}", reason=reason)
