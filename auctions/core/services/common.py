@@ -10,6 +10,7 @@ from django.db.models import Q, QuerySet
 from auctions.core.models import Invitation, Mandate, Round
 from auctions.engine.formats import FormatError
 from dmpsite.accounts.models import User
+from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.tables.pages import moment
@@ -89,6 +90,13 @@ def own_users(round: Round, memberships: Iterable[int]) -> QuerySet[User]:
     """Return the users that `users_of` gives for these members, without the members' agents."""
     invitations = round.invitations.filter(membership__in=memberships)
     return users_of(round, invitations).filter(firm__in=invitations.values("membership__firm"))
+
+
+def record_for_bidder(user: User, invitation: Invitation, action: str, what: str, **detail: str) -> None:
+    """Add an audit entry that names an invited member, and so is as secret as bidders' names."""
+    round, code = invitation.round, invitation.membership.code
+    summary = f"{what} for {code} in {round}"
+    log.record(user, action, summary, round.default, secrecy=log.NAMES, round=round.pk, member=code, **detail)
 
 
 def local_time(round: Round, when: datetime) -> str:

@@ -16,7 +16,6 @@ from auctions.core.services import attendance, bids, common, timing
 from auctions.engine.formats import Quote
 from dmpsite import keys
 from dmpsite.accounts.models import User
-from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from funds.core.access import access_to_default
@@ -40,9 +39,7 @@ def _quotes(call: PhonedBid) -> list[Quote]:
 
 
 def _record(user: User, call: PhonedBid, verb: str) -> None:
-    round, code = call.invitation.round, call.invitation.membership.code
-    summary = f"Phoned bid {verb} for {code} in {round}"
-    log.record(user, f"phoned.{verb}", summary, round.default, secrecy=log.NAMES, round=round.pk, member=code)
+    common.record_for_bidder(user, call.invitation, f"phoned.{verb}", f"Phoned bid {verb}")
 
 
 def enter(

@@ -53,9 +53,9 @@ def require_time(user: User, invitation: Invitation) -> datetime:
     if _may_have_lost_a_bid(invitation):
         lost = "A bid that your firm sent before then may have been lost through a fault of ours."
         summary = "Bid that may repeat a lost one refused after the deadline"
-        record = partial(_record, user, invitation, "bid.resent", summary)
+        record = partial(common.record_for_bidder, user, invitation, "bid.resent", summary)
         raise AfterDeadline(f"Bidding {ended}, so this was not stored. {lost} {_TOLD}", record, code="not_stored")
-    record = partial(_record, user, invitation, "bid.late", "Late bid refused")
+    record = partial(common.record_for_bidder, user, invitation, "bid.late", "Late bid refused")
     raise AfterDeadline(f"Too late: bidding {ended}. Nothing was stored, and any earlier bid stands.", record)
 
 
@@ -73,19 +73,15 @@ def bid_storing_transaction(user: User, invitations: Sequence[Invitation]) -> Ab
     return storing_transaction(*(partial(_note_unstored, user, invitation) for invitation in invitations))
 
 
-def _record(user: User, invitation: Invitation, action: str, summary: str, **detail: str) -> None:
-    round, code = invitation.round, invitation.membership.code
-    summary = f"{summary} for {code} in {round}"
-    log.record(user, action, summary, round.default, secrecy=log.NAMES, round=round.pk, member=code, **detail)
-
-
 @transaction.atomic
 def _note_unstored(user: User, invitation: Invitation) -> None:
     round, at = locks.lock(invitation.round, shared=True), arrival.stamp()
     unmarked = round.invitations.filter(Q(unstored_at=None) | Q(unstored_at__lt=at), pk=invitation.pk)
     if not (round.opens_at <= at < round.deadline and unmarked.update(unstored_at=at)):
         return
-    _record(user, invitation, "bid.not_stored", "Bid in time could not be stored", arrived_at=at.isoformat())
+    common.record_for_bidder(
+        user, invitation, "bid.not_stored", "Bid in time could not be stored", arrived_at=at.isoformat()
+    )
     arrived = f"arrived at {common.local_time(round, at)}, in time, and could not be stored."
     then = "Any earlier bid stands. " + ("Send it again, or phone it in." if round.is_sealed else _TOLD)
     told = {user, *common.own_users(round, [invitation.membership_id])}

@@ -209,6 +209,10 @@ class RecoveryProposal(approvals.Kind):
         """Return the columns of the approver's table: amounts by party, under each title."""
         return {}
 
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+        money = approvals.default_of(proposal).money
+        return [(title, money(sum(amounts.values()))) for title, amounts in self.by_party(proposal).items()]
+
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         default, figures = approvals.default_of(proposal), self.by_party(proposal)
         if not figures or not sees_every_member(access.access_to_default(user, default)):

@@ -7,7 +7,6 @@ from django.db import transaction
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
-from dmpsite.tables.table import Cell
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 from funds.recovery.book import Place
@@ -51,10 +50,6 @@ class Recalling(common.RecoveryProposal):
         for purpose, owed in released_amounts_to_recall(recovery).items():
             common.make_call_and_notify(proposal, purpose, owed, recovery.call_due)
         common.record(proposal, "recalled", "Called again what had been given back")
-
-    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        money = approvals.default_of(proposal).money
-        return [(title, money(sum(amounts.values()))) for title, amounts in self.by_party(proposal).items()]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
         columns: dict[str, Counter[str]] = {}

@@ -8,7 +8,6 @@ from django.db import transaction
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
-from dmpsite.tables.table import Cell
 from funds.core.models import Account, Default, Proposal
 from funds.core.services import approvals, ledger, scenarios
 from funds.recovery.models import Purpose
@@ -91,10 +90,6 @@ class Refunding(common.RecoveryProposal):
         common.record(proposal, "refunded", "Gave back what the waterfall no longer needs")
         body = "Less is needed from your firm than was called or withheld. Open the page for the amounts."
         common.announce(recovery.default, {refund.party for refund in refunds}, "Money given back", body, self.route)
-
-    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        money = approvals.default_of(proposal).money
-        return [(title, money(sum(amounts.values()))) for title, amounts in self.by_party(proposal).items()]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
         columns = {title: Counter[str]() for title in ("Calls released", "Cash paid back", "Becomes a contribution")}
