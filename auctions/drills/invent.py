@@ -84,8 +84,7 @@ def populate(rng: Random, service: Service, members: Sequence[Firm]) -> list[Mem
             firm=firm,
             code=f"M{index + 1:0{max(2, len(str(len(members))))}}",
             kind=kinds[0] if rng.random() < 0.75 else rng.choice(kinds),
-            close_out_provider="close_out_provider" in rules.member_fields and (index < 6 or rng.random() < 0.25),
-        )
+        ).with_figures({name: index < 6 or rng.random() < 0.25 for name in rules.bidder_flags})
         for index, firm in enumerate(members)
     )
     balances, positions = {}, {}
@@ -95,8 +94,8 @@ def populate(rng: Random, service: Service, members: Sequence[Firm]) -> list[Mem
             large * (20 + rng.randint(600 if member is memberships[0] else 0, 990) ** 2 // 1000) // 1000 // 1000 * 1000
         )
         balances[member.code, "funded"] = size * unit
-        if "listed_funded" in rules.member_fields_for(member.kind):
-            balances[member.code, "listed_funded"] = size // 10_000 * 1000 * unit
+        further = [name for name in rules.funded_resources[1:] if name in rules.member_fields_for(member.kind)]
+        balances |= {(member.code, name): size // 10_000 * 1000 * unit for name in further}
         held = [pool for index, pool in enumerate(pools(rules)) if index < 3 or rng.random() < 0.3]
         positions[member] = [(*pool, Decimal(rng.randint(size // 20, size) // 1000 * 1000)) for pool in held]
     fund = sum(balances.values()) // unit

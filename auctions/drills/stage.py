@@ -60,10 +60,8 @@ def invented(rng: Random, name: str, rulebook: str, real: Sequence[Firm], robots
     )
     made_up = _invented_firms([*(f"Invented firm {number}" for number in range(1, robots)), *_NOTIONAL_FIRMS[::-1]])
     *members, second, defaulter = invent.populate(rng, service, [*real, *made_up])
-    if "close_out_provider" in service.rules.member_fields:
-        service.memberships.filter(pk__in=[m.pk for m in (*members[: len(real)], second)]).update(
-            close_out_provider=True
-        )
+    for bidder in (*members[: len(real)], second) if service.rules.bidder_flags else ():
+        bidder.with_figures(dict.fromkeys(service.rules.bidder_flags, True)).save()
     _add_robots(service, defaulter)
     return Stage(service, defaulter, second)
 
@@ -81,9 +79,9 @@ def stage_copied_from_service(rng: Random, name: str, source: Service, real: Col
     for member in members:
         twin = _twin(member, service=service)
         twin.firm_id = stand_ins[member.firm_id].pk if member.firm_id in stand_ins else member.firm_id
-        for funded, unfunded in (("funded", "unfunded"), ("listed_funded", "listed_unfunded")):
-            if getattr(member, unfunded) is None:  # it follows the contribution, not what defaults have left of it
-                setattr(twin, unfunded, contributions[member.code, funded])
+        for name, each in source.rules.member_fields.items():
+            if each.follows and member.figure(each) is None:  # it follows the contribution, not what is left of it
+                twin.with_figures({name: contributions[member.code, each.follows]})
         twins.append(twin)
     Membership.objects.bulk_create(twins)
     Position.objects.bulk_create(
@@ -106,8 +104,8 @@ def stage_copied_from_service(rng: Random, name: str, source: Service, real: Col
 
 def _notional_members(service: Service, taken: Collection[str]) -> list[Membership]:
     codes = (code for number in range(1, len(taken) + 3) if (code := f"NOTIONAL-{number}") not in taken)
-    provides = "close_out_provider" in service.rules.member_fields
+    may_bid = dict.fromkeys(service.rules.bidder_flags, True)
     return Membership.objects.bulk_create(
-        Membership(service=service, firm=firm, code=next(codes), close_out_provider=provides)
+        Membership(service=service, firm=firm, code=next(codes)).with_figures(may_bid)
         for firm in _invented_firms(_NOTIONAL_FIRMS)
     )

@@ -39,12 +39,11 @@ def _stand_in(known: Known) -> Scenario:
         parts = {resource: (totals.get(resource, 0) - x + place) // len(RIVALS) for resource, x in mine.items()}
         members.append(_member(rules, rival, parts, kind, positions))
     estate = sum(totals.get(layer.key, 0) for layer in rules.all_layers if layer.party == DEFAULTER)
-    return Scenario(
+    return Scenario.holding(
         rulebook=rules.name,
         currency=known.currency,
         defaulters={DEFAULTER: Defaulter({HOUSE: 0}, estate, kind=kind if kind in rules.defaulter_kinds else "")},
-        first=totals.get("first", 0),
-        second=totals.get("second", 0),
+        **{name: totals.get(name, 0) for name in rules.capital_fields},
         members=tuple(members),
     )
 

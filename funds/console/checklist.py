@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from django.urls import reverse
 
 from dmpsite.web.elements import Entry
 from funds.console import access
-from funds.console.services.member_figures import BALANCES
 from funds.core.access import BIDDER, MANAGER, roles_in_force
 from funds.core.models import Membership, Proposal, Role, Service
 from funds.core.services import ledger
@@ -51,10 +51,9 @@ def _naming(what: str, members: Sequence[Membership | str]) -> str:
 
 
 def _may_bid(service: Service, member: Membership) -> bool:
-    rules, bidder = (
-        service.rules,
-        Member.holding(id=member.code, kind=member.kind, close_out_provider=member.close_out_provider),
-    )
+    rules, declared = service.rules, service.rules.member_facts.values()
+    facts = {x.name: Fraction(member.figure(x)) if x.type == "number" else member.figure(x) for x in declared}
+    bidder = Member.holding(id=member.code, **facts)
     return any(not rules.bar_to_bidding(bidder, product) for product in rules.portfolio_products or ("",))
 
 
@@ -93,7 +92,11 @@ def _steps(service: Service) -> Iterator[ChecklistItem]:
     excused = {
         code for code, values in profiles if any(values.get(each.name) for each in method.member_fields if each.excuses)
     }
-    unpaid = [m for m in members if m.code not in excused and not any(held[m.code, name] for name in BALANCES)]
+    unpaid = [
+        m
+        for m in members
+        if m.code not in excused and not any(held[m.code, name] for name in service.rules.funded_resources)
+    ]
     yield ChecklistItem(
         "Contributions", later or _naming("No contribution", unpaid), upload("members") if method.entered else sizing
     )

@@ -9,16 +9,14 @@ from typing import Any, NamedTuple
 from dmpsite.money import plain, to_minor
 from funds.engine.event_types import CLOSING_TYPES
 from funds.engine.result import Holdings
+from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import Rulebook
 from funds.engine.scenario import CLEARING_HOUSE, is_defaulter
 
 Document = dict[str, Any]
 
-# The resources that are paid in before any default, and so have a balance of their own.
-PREFUNDED = ("funded", "listed_funded", "first", "second")
 # Replenished money that ranks after the guarantees is charged under a name of its own, but is the same balance.
 DEFERRED_AS = {"funded": "replenishment", "first": "replenishment_first", "second": "replenishment_second"}
-PAID_INTO = {resource: resource for resource in PREFUNDED} | {late: own for own, late in DEFERRED_AS.items()}
 REPLENISHED_EARLIER = "replenished-earlier"
 
 
@@ -39,13 +37,19 @@ def add_charges(carried: Holdings, borne: Holdings) -> Holdings:
     return {party: dict(held) for party, held in totals.items()}
 
 
-def prefunded_only(carried: Holdings) -> Holdings:
+def paid_into(rules: Rulebook) -> dict[str, str]:
+    """Return the prefunded balance that a charge to each resource comes out of."""
+    return {resource: resource for resource in rules.prefunded} | {late: own for own, late in DEFERRED_AS.items()}
+
+
+def prefunded_only(rules: Rulebook, carried: Holdings) -> Holdings:
     """The charges that still count once commitments have been renewed."""
     kept: Holdings = {}
+    balance_of = paid_into(rules)
     for party, held in carried.items():
-        for resource in held.keys() & PAID_INTO.keys():
+        for resource in held.keys() & balance_of.keys():
             own = kept.setdefault(party, {})
-            own[PAID_INTO[resource]] = own.get(PAID_INTO[resource], 0) + held[resource]
+            own[balance_of[resource]] = own.get(balance_of[resource], 0) + held[resource]
     return kept
 
 
@@ -61,13 +65,14 @@ def open_after(opening: Document, defaulter: str, carried: Holdings, deferred: H
     def minor(written: Any) -> int:
         return to_minor(Decimal(written), currency)
 
+    rules = RULEBOOKS[opening["rulebook"]]
     late: Document = {"amounts": {}}
     for party, holder in [
         (CLEARING_HOUSE, opening.get("clearing_house", {})),
         *((member["id"], member) for member in opening["members"]),
     ]:
         charged, ranks_last = carried.get(party, {}), deferred.get(party, {})
-        for resource in holder.keys() & {*PREFUNDED, "unfunded", "listed_unfunded"}:
+        for resource in holder.keys() & {*rules.prefunded, *rules.unfunded_resources}:
             spent_late = charged.get(DEFERRED_AS.get(resource, ""), 0)
             left = max(minor(holder[resource]) - charged.get(resource, 0) - spent_late, 0)
             left_late = min(max(ranks_last.get(resource, 0) - spent_late, 0), left)
@@ -77,7 +82,7 @@ def open_after(opening: Document, defaulter: str, carried: Holdings, deferred: H
             elif left_late:
                 late["amounts"][party] = plain(left_late, currency)
     own = opening["defaulter"]
-    spent = sum(prefunded_only(carried).get(defaulter, {}).values())
+    spent = sum(prefunded_only(rules, carried).get(defaulter, {}).values())
     own["contribution"] = plain(max(minor(own["contribution"]) - spent, 0), currency)
     event = {"id": REPLENISHED_EARLIER, "type": "replenishment", "title": "Replenished earlier in the period"} | late
     return opening | {"events": [event] if late != {"amounts": {}} else []}

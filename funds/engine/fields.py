@@ -117,11 +117,11 @@ def by_name(*declared: Named) -> Mapping[str, Named]:
     return {each.name: each for each in declared}
 
 
-def merged(tables: Iterable[Iterable[Field]]) -> dict[str, Field]:
+def merged(tables: Iterable[Mapping[str, Field]]) -> dict[str, Field]:
     """Return the fields of several rulebooks together. Where two have the same name, the first speaks for both."""
     found: dict[str, Field] = {}
     for table in tables:
-        found |= {each.name: each for each in table if each.name not in found}
+        found |= {name: each for name, each in table.items() if name not in found}
     return found
 
 

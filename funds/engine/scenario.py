@@ -35,12 +35,12 @@ class Record:
 
     @classmethod
     def holding(cls, **values: Any) -> Self:
-        known = _attributes(cls)
+        known = _attributes(cls)  # type: ignore[arg-type]
         own = {name: values.pop(name) for name in tuple(values) if name not in known}
         return cls(**values, own=own)
 
     def with_values(self, **values: Any) -> Self:
-        own = {name: values.pop(name) for name in values.keys() - _attributes(type(self))}
+        own = {name: values.pop(name) for name in values.keys() - _attributes(type(self))}  # type: ignore[arg-type]
         return replace(self, **values, own={**self.own, **own})
 
     def value(self, name: str) -> Any:
@@ -65,8 +65,6 @@ class Member(Record):
     id: str
     funded: int = 0
     unfunded: int = 0
-    listed_funded: int = 0
-    listed_unfunded: int = 0
     kind: str = ""
     positions: Mapping[tuple[str, str], Weight] = field(default_factory=dict)  # risk by market and product
 

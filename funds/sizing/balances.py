@@ -14,7 +14,6 @@ from funds.engine import CLEARING_HOUSE, Member
 from funds.recovery.state import RecoveryState
 
 _EFFECT: dict[str, int] = {Account.CONTRIBUTION: 1, Account.REPLENISHED: 1, Account.CHARGED: -1}
-_COMMITMENTS = {"funded": "unfunded", "listed_funded": "listed_unfunded"}
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,10 @@ def balances(service: Service, only: str = "") -> list[Balance]:
         for name in (() if only else rules.capital_fields)
     ]
     for member in members.filter(code=only) if only else members:
-        for resource in [name for name in _COMMITMENTS if name in rules.member_fields_for(member.kind)]:
-            place, fixed = (member.code, resource), getattr(member, _COMMITMENTS[resource])
+        own = rules.member_fields_for(member.kind)
+        commitments = {each.follows: member.figure(each) for each in own.values() if each.follows}
+        for resource in [name for name in rules.funded_resources if name in own]:
+            place, fixed = (member.code, resource), commitments.get(resource, 0)
             unfunded = (held[place] if fixed is None else fixed) * (member.status == Membership.Status.ACTIVE)
             found.append(
                 Balance(member.code, member.firm.name, member.status, resource, held[place], left[place], unfunded)
@@ -58,11 +59,11 @@ class Entry:
     available: int
 
 
-def history(transfers: QuerySet[Transfer]) -> list[Entry]:
+def history(service: Service, transfers: QuerySet[Transfer]) -> list[Entry]:
     """Return an entry for each of these rows that moved a prefunded balance, oldest first."""
     found: list[Entry] = []
     latest: dict[str, tuple[int, int]] = {}
-    for row in transfers.filter(resource__in=ledger.PREFUNDED).order_by("pk"):
+    for row in transfers.filter(resource__in=service.rules.prefunded).order_by("pk"):
         set_by = row.amount * ((row.credit == Account.CONTRIBUTION) - (row.debit == Account.CONTRIBUTION))
         moved = row.amount * (_EFFECT.get(row.credit, 0) - _EFFECT.get(row.debit, 0))
         if set_by or moved:

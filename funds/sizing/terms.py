@@ -7,7 +7,7 @@ from dmpsite.errors import Invalid, as_sentence
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from funds.core.models import Service
-from funds.engine.sizing.inputs import MemberField
+from funds.engine.fields import Field
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.settings import Setting, SizingError
 
@@ -56,6 +56,6 @@ def checked(service: Service, given: Mapping[str, str]) -> dict[str, str]:
     return found
 
 
-def profile_fields(service: Service) -> list[MemberField]:
+def profile_fields(service: Service) -> list[Field]:
     """Return the fields that a member's profile holds. Its kind is the membership's own."""
     return [field for field in method(service).member_fields if field.type != "kind"]

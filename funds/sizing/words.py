@@ -15,9 +15,11 @@ def in_sentence(label: str) -> str:
 
 def resource_title(service: Service, resource: str) -> str:
     """Return the title of a prefunded resource, as one party's balance."""
-    own = {"funded": "Contribution", "listed_funded": "Listed contribution"}
-    return own.get(resource) or next(
-        (layer.title for layer in service.rules.all_layers if layer.key == resource), resource.capitalize()
+    own = service.rules.member_fields.get(resource)
+    return (
+        own.label
+        if own
+        else next((layer.title for layer in service.rules.all_layers if layer.key == resource), resource.capitalize())
     )
 
 

@@ -3,13 +3,29 @@
 from dataclasses import replace
 
 from funds.engine import event_types, fields, new_money, payback
-from funds.engine.fields import by_name
+from funds.engine.event_types import EventType
+from funds.engine.fields import Field, by_name
 from funds.engine.rulebooks.base import CONTRIBUTION, MARGIN, Layer, Rulebook
 from funds.engine.rulebooks.comparing import Comparison, Sale, common_fields
 from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Auction, MemberDefault, margin_resource
 from tests.toy_rulebook.terms import RECOVERY, SIZING
 
-PAYBACK_ORDER = (("closure",), ("unfunded",), ("funded",), ("first",))
+PAYBACK_ORDER = (("closure",), ("unfunded",), ("reserve",), ("funded",), ("first",))
+
+FOUNDER = Field("founder", "Founder", "flag", "It need not bid.", default=False)
+RESERVE = Field("reserve", "The house's reserve", "balance", default=0)
+GUIDE_PRICE = Field("guide_price", "Guide price", default=0, sign="any", seen_by="members")
+BROKER = Field("broker", "Broker", "text", default="")
+FINE = EventType(
+    "fine",
+    "Fine",
+    (
+        fields.RESULT,
+        Field("days_late", "Days late", "number", sign="positive", seen_by="staff"),
+        Field("reported_by", "Reported by", "member"),
+    ),
+    "A fine that the defaulter's trades have brought on the house.",
+)
 
 
 class ToyComparison(Comparison):
@@ -32,6 +48,7 @@ class Toy(Rulebook):
         Layer("first", "The house's stake", "clearing_house", prefunded=True),
         CONTRIBUTION,
         Layer("funded", "The members' pot", "members", prefunded=True),
+        Layer("reserve", RESERVE.label, "clearing_house", prefunded=True),
         Layer("unfunded", "The members' promises", "members", prefunded=False),
     )
     new_money = (new_money.CLOSURE,)
@@ -39,20 +56,26 @@ class Toy(Rulebook):
         "T1": "The defaulter's margin meets a loss first, and is credited with any gain.",
         "T2": "The house's stake, which goes before the defaulter's own contribution.",
         "T3": "The defaulter's contribution.",
-        "T4": "At an auction, the pot of members that did not bid, pro rata.",
+        "T4": "At an auction, the pot of members that did not bid and are not founders, pro rata.",
         "T5": "The rest of the pot, pro rata.",
-        "T6": "The members' promises, pro rata.",
+        "T6": "The house's reserve, and then the members' promises, pro rata.",
         "T7": "Completion or a recovery pays back in reverse order.",
     }
     readings = ("A low bid counts as much as a high one.",)
     sizing, recovery, comparison = SIZING, RECOVERY, ToyComparison("toy", "Toytown")
 
     events = by_name(
-        event_types.MARKET, event_types.AUCTION, *event_types.CLOSING, event_types.MEMBER_DEFAULT, event_types.CLOSURE
+        event_types.MARKET,
+        FINE,
+        event_types.AUCTION.with_fields(GUIDE_PRICE, BROKER),
+        *event_types.CLOSING,
+        event_types.MEMBER_DEFAULT,
+        event_types.CLOSURE,
     )
     market_kind = "optional"
-    member_fields = by_name(fields.FUNDED, fields.UNFUNDED, fields.POSITIONS)
-    capital_fields = by_name(fields.FIRST)
+    member_fields = by_name(fields.FUNDED, fields.UNFUNDED, fields.POSITIONS, FOUNDER)
+    capital_fields = by_name(fields.FIRST, RESERVE)
+    portfolio_fields = by_name(GUIDE_PRICE, BROKER)
     has_client_accounts = False
     ranking_title = "Absentees"
     bidding_advice = "Any accepted bid puts your part of the pot after those of firms that stay away."
@@ -75,7 +98,8 @@ class Toy(Rulebook):
         loss = books.draw("T2", CLEARING_HOUSE, "first", loss)
         loss = books.draw("T3", DEFAULTER, "contribution", loss)
         if isinstance(event, Auction):
-            absent = [member.id for member in scenario.members if member.id not in event.bidding.prices]
+            absent = [m.id for m in scenario.members if m.id not in event.bidding.prices and not m.value(FOUNDER.name)]
             loss -= sum(books.share("T4", "funded", loss, books.chargeable("funded", absent)).values())
         loss = books.sweep("T5", "funded", loss)
+        loss = books.draw("T6", CLEARING_HOUSE, "reserve", loss)
         return books.sweep("T6", "unfunded", loss)

@@ -1,7 +1,8 @@
 """How the toy rulebook sizes its fund, and the terms of its recovery tools."""
 
+from funds.engine.fields import Field
 from funds.engine.recovery.terms import CashCallTerms, ClosureTerms, PeriodTerms, Toolkit
-from funds.engine.sizing.inputs import MemberField, Series
+from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.method import Method, Schedule
 from funds.engine.sizing.result import Determination, SizingStep, contributions
 from funds.engine.sizing.settings import Setting
@@ -27,7 +28,7 @@ SIZING = Method(
     calculate=size,
     settings=(Setting("times", "Multiple", "count", "3", "Of the worst loss."),),
     series=(Series("stress", "Stress losses", "stress", "Each member's loss over margin."),),
-    member_fields=(MemberField("heavyweight", "Heavyweight", "flag", "Pays two shares."),),
+    member_fields=(Field("heavyweight", "Heavyweight", "flag", "Pays two shares."),),
     schedule=Schedule(),
 )
 RECOVERY = Toolkit(

@@ -9,21 +9,13 @@ from django.urls import reverse
 from jsonschema import validate
 
 from funds.engine import RULEBOOKS, ScenarioError, json_schema, parse_scenario, rulebook_version
-from funds.engine.rulebooks import register, unregister
+from funds.engine.rulebooks import register
 from funds.engine.simulation import Auctions, Model, Uniform, simulate
 from funds.engine.whatif import compare
 from funds.whatif import services as sandboxes
 from tests.auctions.drills import playing
 from tests.funds.sizing import helpers as sizing
 from tests.toy_rulebook.rulebook import Toy
-
-
-@pytest.fixture(autouse=True)
-def registered():
-    reverse("services")  # imports every view first, so that whatever is fixed at import lacks the toy
-    register(Toy())
-    yield
-    unregister("toy")
 
 
 def page(world, user, route, *args):

@@ -34,7 +34,7 @@ def what_if_inputs(round_access: RoundAccess) -> Known | None:
         tiers=tuple(outcome.tiers.get(member.id, {}).items()),
         market=portfolio.market,
         product=portfolio.product,
-        rap=int(portfolios.rap_percent(portfolio) * 100) if "rap" in portfolio.terms else 10_000,
-        threshold=portfolio.terms.get("riskiness", 0),
+        rap=int(portfolios.rap_percent(portfolio) * 100) if portfolio.default.rules.weight_field else 10_000,
+        threshold=portfolio.terms.get(portfolio.default.rules.threshold_field, 0),
         buckets=tuple((bucket["margin"], bucket["offered"]) for bucket in round.terms.get("buckets", ())),
     )

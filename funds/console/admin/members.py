@@ -73,20 +73,16 @@ class Members(Records):
 
         def figure(name: str) -> Callable[[Membership], Cell]:
             def cell(member: Membership) -> Cell:
-                if name not in member.service.rules.member_fields_for(member.kind):
+                if (field := member.service.rules.member_fields_for(member.kind).get(name)) is None:
                     return None
-                value = (
-                    held[member.service_id][member.code, name]
-                    if name in member_figures.BALANCES
-                    else getattr(member, name)
-                )
+                value = held[member.service_id][member.code, name] if field.type == "balance" else member.figure(field)
                 return member_figures.shown(member.service, value)
 
             return cell
 
         def available(member: Membership) -> Cell:
             return member.service.money(
-                sum(left[member.service_id][member.code, name] for name in member_figures.BALANCES)
+                sum(left[member.service_id][member.code, name] for name in member.service.rules.funded_resources)
             )
 
         profiles = dict(Profile.objects.filter(membership__service__in=services).values_list("membership", "values"))
@@ -102,7 +98,7 @@ class Members(Records):
             Column("Id", lambda member: Link(member.code, member_url(member))),
             Column("Name", lambda member: member.firm.name),
             *([] if chosen else [Column("Service", lambda member: member.service.name)]),
-            *(Column(_title(name), figure(name)) for name in member_figures.LABELS if name in used),
+            *(Column(_title(name), figure(name)) for name in member_figures.every_member_field() if name in used),
             *(sizing(name) for name in own_terms if any(name in values for values in profiles.values())),
             *[Column("LEI", lambda member: member.firm.lei)] * has_lei,
             Column("Available", available),
@@ -128,7 +124,7 @@ class Members(Records):
             ("Member id", member.code),
             *(
                 (f"{resource_title(service, name)}, available", service.money(left[member.code, name]))
-                for name in member_figures.BALANCES
+                for name in service.rules.funded_resources
                 if name in service.rules.member_fields_for(member.kind)
             ),
         ]

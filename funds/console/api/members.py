@@ -1,4 +1,5 @@
-from decimal import Decimal
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from django.shortcuts import get_object_or_404
@@ -11,8 +12,11 @@ from dmpsite.api.fields import DecimalText, Input, minor_units
 from funds.console import access
 from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
 from funds.console.services import member_figures, members
+from funds.core.api.declared import WithDeclaredFields
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Service
+from funds.engine import RULEBOOKS
+from funds.engine.fields import Field
 from funds.engine.limits import MAX_MEMBERS
 
 
@@ -22,27 +26,25 @@ class HeldPosition(Input):
     risk = DecimalText()
 
 
-class MemberSetup(Input):
+class MemberSetup(WithDeclaredFields, Input):
     """A member to add or change. A field left out stays as it is. A rulebook refuses the fields it does not use."""
 
     id = serializers.CharField(max_length=200)
     firm = serializers.IntegerField(required=False, min_value=1, help_text="For a new member: an existing firm's id.")
     name = serializers.CharField(required=False, max_length=200, help_text="With no `firm`, a new member's new firm.")
     lei = serializers.CharField(required=False, allow_blank=True)
-    kind = serializers.CharField(required=False)
-    close_out_provider = serializers.BooleanField(required=False)
-    funded = DecimalText(required=False)
-    listed_funded = DecimalText(required=False)
-    unfunded = DecimalText(required=False, allow_null=True, help_text="Null means the same as `funded`.")
-    listed_unfunded = DecimalText(required=False, allow_null=True)
     positions = HeldPosition(many=True, required=False)
-    sizing_new = serializers.BooleanField(required=False, allow_null=True)
-    sizing_exempt = serializers.BooleanField(required=False, allow_null=True)
-    sizing_sponsor = serializers.CharField(required=False, allow_null=True)
-    sizing_supplement = DecimalText(required=False, allow_null=True)
-    sizing_tolerance = DecimalText(required=False, allow_null=True)
-    sizing_uncovered_stress_loss = DecimalText(required=False, allow_null=True)
-    sizing_deliverable_uncovered_stress_loss = DecimalText(required=False, allow_null=True)
+
+    @classmethod
+    def of_every_rulebook(cls) -> Iterable[Field]:
+        sizing = (each for rules in RULEBOOKS.values() for each in rules.sizing.member_fields if each.type != "kind")
+        profile = [replace(each, name=f"sizing_{each.name}") for each in sizing]
+        return [*member_figures.every_member_field().values(), *profile]
+
+    def options_for(self, field: Field) -> dict[str, Any]:
+        if field.follows:
+            return {"allow_null": True, "help_text": f"Null means the same as `{field.follows}`."}
+        return {"allow_null": field.name.startswith("sizing_")}
 
     def to_representation(self, instance: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in super().to_representation(instance).items() if name in instance}
@@ -52,9 +54,11 @@ class MembersSetupInput(TimingInput):
     members = serializers.ListField(child=MemberSetup(), max_length=MAX_MEMBERS)
 
 
-def _entry(service: Service, given: dict[str, Any]) -> member_figures.Entry:
+def _entry(service: Service, amounts: set[str], given: dict[str, Any]) -> member_figures.Entry:
     who = given.pop("id"), given.pop("firm", None), given.pop("name", ""), given.pop("lei", "")
-    figures = {k: minor_units(x, service.currency, k) if isinstance(x, Decimal) else x for k, x in given.items()}
+    figures = {
+        k: minor_units(x, service.currency, k) if k in amounts and x is not None else x for k, x in given.items()
+    }
     if "positions" in given:
         figures["positions"] = [(each["market"], each["product"], each["risk"]) for each in given["positions"]]
     return member_figures.Entry(who[0], figures, *who[1:])
@@ -80,7 +84,8 @@ class Members(SetupEndpoint):
     @extend_schema(summary="Propose new members, or changes to members", request=MembersSetupInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:
         service, data = self.service(pk), self.valid(MembersSetupInput)
-        entries = [_entry(service, dict(given)) for given in data["members"]]
+        amounts = {each.name for each in MemberSetup.of_every_rulebook() if each.is_money}
+        entries = [_entry(service, amounts, dict(given)) for given in data["members"]]
         return proposed(members.propose_members(self.user, service, entries, take_timing(data)))
 
 

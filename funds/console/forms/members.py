@@ -1,30 +1,18 @@
-from decimal import Decimal
 from typing import Any
 
 from django import forms
 
-from dmpsite.tables.numbers import parse_number
-from dmpsite.web.fields import AmountField, RowsField
+from dmpsite.web.fields import NumberField, RowsField
 from funds.console import access
 from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import member_figures
-from funds.console.services.member_figures import BALANCES, COMMITMENTS, LABELS, Entry
+from funds.console.services.member_figures import Entry
+from funds.core.forms.declared import form_field
 from funds.core.models import Membership, Service
-from funds.engine.sizing.inputs import MemberField
+from funds.engine.fields import Field
 from funds.sizing import terms as sizing_terms
 
 _MARKETS = {"currency": "Currency", "pair": "Currency pair"}
-
-
-class RiskField(forms.Field):
-    def __init__(self) -> None:
-        super().__init__(label="Risk", widget=forms.TextInput(attrs={"class": "amount", "autocomplete": "off"}))
-
-    def to_python(self, value: Any) -> Decimal | None:
-        try:
-            return parse_number(text, decimal="point") if (text := str(value or "").strip()) else None
-        except ValueError as error:
-            raise forms.ValidationError(str(error)) from None
 
 
 def _position_fields(service: Service) -> dict[str, forms.Field]:
@@ -32,18 +20,15 @@ def _position_fields(service: Service) -> dict[str, forms.Field]:
     return {
         "market": forms.CharField(label=_MARKETS.get(rules.market_kind, "Market"), required=False, max_length=200),
         "product": choice("Product", rules.products, blank="") if rules.products else forms.CharField(label="Product"),
-        "risk": RiskField(),
+        "risk": NumberField(label="Risk"),
     }
 
 
-def _profile_field(service: Service, field: MemberField) -> forms.Field:
-    options: dict[str, Any] = {"required": False, "help_text": field.help}
-    if field.type == "amount":
-        return AmountField(service.currency, label=field.label, **options)
-    if field.type == "flag":
-        return forms.BooleanField(label=field.label, **options)
+def _profile_field(service: Service, field: Field) -> forms.Field:
+    if field.type != "member":
+        return form_field(field, service.currency, required=False)
     sponsors = [(member.code, str(member)) for member in service.memberships.select_related("firm")]
-    return choice(field.label, sponsors, blank="None", **options)
+    return choice(field.label, sponsors, blank="None", required=False, help_text=field.help)
 
 
 class MemberForm(ConsoleForm):
@@ -61,20 +46,14 @@ class MemberForm(ConsoleForm):
                 "name": forms.CharField(label="Name of the new firm", max_length=200, required=False),
                 "lei": forms.CharField(label="LEI of the new firm", max_length=20, required=False),
             }
-        if "kind" in rules.member_fields:
-            own["kind"] = choice(LABELS["kind"], rules.member_kinds)
-        if "close_out_provider" in rules.member_fields:
-            own["close_out_provider"] = forms.BooleanField(label=LABELS["close_out_provider"], required=False)
+        for name, each in rules.member_facts.items():
+            own[name] = choice(each.label, rules.member_kinds) if name == "kind" else form_field(each, service.currency)
         self.section("Member", own)
+        as_contribution = "Leave empty for the same as the contribution."
         money = {
-            name: AmountField(
-                service.currency,
-                label=LABELS[name],
-                required=False,
-                help_text="Leave empty for the same as the contribution." if name in COMMITMENTS else "",
-            )
-            for name in rules.member_fields
-            if name in (*BALANCES, *COMMITMENTS)
+            name: form_field(each, service.currency, help_text=as_contribution if each.follows else each.help)
+            for name, each in rules.member_fields.items()
+            if name in (*rules.funded_resources, *rules.unfunded_resources)
         }
         self.section("Contribution", money, "A new figure posts the difference to the ledger, as cash paid or repaid.")
         if "positions" in rules.member_fields:
@@ -102,7 +81,6 @@ class MemberForm(ConsoleForm):
 
     def entry(self) -> Entry:
         data, figures = self.cleaned_data, self.typed("code", "firm", "name", "lei")
-        figures |= {name: figures[name] or 0 for name in BALANCES if name in figures}
         if "positions" in figures:
             figures["positions"] = [(row["market"], row["product"], row["risk"]) for row in figures["positions"]]
         if self.member:

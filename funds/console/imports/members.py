@@ -18,12 +18,12 @@ from funds.console.forms.base import TimingForm
 from funds.console.services import member_figures, members
 from funds.console.services.changes import Timing
 from funds.console.services.member_figures import Entry
+from funds.core.forms.declared import upload_column
 from funds.core.models import Membership, Proposal, Service
 from funds.engine import RULEBOOKS
 from funds.sizing import dues
 from funds.uploads.targets import Batch, Preview, Problem, Target
 
-_TYPES: dict[str, kinds.FieldType] = {"amount": "amount", "flag": "boolean", "member": "text"}
 # An export of several services names each row's, and must not be read as one service's.
 _SERVICE = kinds.Field("service", required=False)
 _EXAMPLE_POOLS = {"pair": [("EUR/USD", "NDF"), ("USD/BRL", "NDF"), ("EUR/USD", "NDF")]}
@@ -105,13 +105,13 @@ class Members(MembersTarget):
 
     @property
     def file_kind(self) -> kinds.Kind:
-        sizing = {
-            each.name: kinds.Field(each.name, _TYPES[each.type], False, f"For sizing. {each.help}", signed=False)
-            for rules in reversed(RULEBOOKS.values())
-            for each in rules.sizing.member_fields
-            if each.type != "kind"
-        }
-        return replace(kinds.KINDS["members"], columns=[*kinds.KINDS["members"].columns, *sizing.values(), _SERVICE])
+        columns = {each.name: each for each in kinds.KINDS["members"].columns}
+        declared = [upload_column(x) for x in member_figures.every_member_field().values() if x.type != "positions"]
+        sizing = [
+            upload_column(x, "For sizing. ") for r in reversed(RULEBOOKS.values()) for x in r.sizing.member_fields
+        ]
+        further = {each.name: each for each in (*declared, *sizing) if each.name not in columns}
+        return replace(kinds.KINDS["members"], columns=[*columns.values(), *further.values(), _SERVICE])
 
     def columns(self, scope: Service) -> Sequence[kinds.Field]:
         usable, words = (
@@ -163,7 +163,8 @@ class Members(MembersTarget):
         if absent := sorted(set(active) - set(batch.columns["id"])):
             yield f"Not in the file, and left as they are: {', '.join(absent)}."
         determined = set(dues.in_force(batch.scope).values_list("party", flat=True))
-        if over := [r["code"] for r in rows if r["code"] in determined and r["after"].keys() & member_figures.BALANCES]:
+        balances = batch.scope.rules.funded_resources
+        if over := [r["code"] for r in rows if r["code"] in determined and r["after"].keys() & balances]:
             yield (
                 f"This changes contributions that a determination set: {', '.join(over)}. The difference is posted as "
                 "cash paid or repaid. To keep them, start from an export of the members."

@@ -13,23 +13,14 @@ from funds.console.services.firms import checked_lei
 from funds.core.models import Membership, Position, Service
 from funds.core.models.services import RESERVED_CODES
 from funds.core.services import ledger, setup
-from funds.engine import is_defaulter
+from funds.engine import RULEBOOKS, is_defaulter
+from funds.engine.fields import Field, merged
 from funds.engine.limits import MAX_ID_LENGTH
 from funds.sizing import terms as sizing_terms
 from funds.sizing.models import Profile
 
 # A member's figures as one flat mapping: the rulebook's `member_fields`, and `sizing_NAME` for its profile.
 Figures = dict[str, Any]
-LABELS = {
-    "kind": "Kind",
-    "funded": "Contribution",
-    "unfunded": "Unfunded contribution",
-    "listed_funded": "Listed contribution",
-    "listed_unfunded": "Listed unfunded contribution",
-    "close_out_provider": "Close-out provider",
-    "positions": "Positions",
-}
-BALANCES, COMMITMENTS = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")
 _EXACT = Context(prec=100)
 
 
@@ -45,9 +36,16 @@ class Entry:
     is_new: bool = False  # refuse, rather than change, a member that already has this id
 
 
+def every_member_field() -> dict[str, Field]:
+    return merged(rules.member_fields for rules in RULEBOOKS.values())
+
+
 def blank_member_figures(service: Service) -> Figures:
-    usual = {"kind": next(iter(service.rules.member_kinds), ""), "close_out_provider": False, "positions": []}
-    figures = {name: 0 if name in BALANCES else usual.get(name) for name in service.rules.member_fields}
+    usual = {"kind": next(iter(service.rules.member_kinds), ""), "positions": []}
+    figures = {
+        name: usual.get(name, None if each.follows else each.written(each.default))
+        for name, each in service.rules.member_fields.items()
+    }
     return figures | {f"sizing_{each.name}": None for each in sizing_terms.profile_fields(service)}
 
 
@@ -61,8 +59,8 @@ def current_member_figures(service: Service) -> dict[str, Figures]:
     found = {}
     for member in service.memberships.all():
         figures = (
-            {name: held[member.code, name] for name in BALANCES}
-            | {name: getattr(member, name) for name in (*COMMITMENTS, "close_out_provider")}
+            {name: member.figure(each) for name, each in service.rules.member_fields.items()}
+            | {name: held[member.code, name] for name in service.rules.funded_resources}
             | {"kind": member.kind or empty.get("kind"), "positions": _summed(positions[member.code])}
             | {f"sizing_{name}": value for name, value in profiles.get(member.pk, {}).items()}
         )
@@ -112,10 +110,10 @@ def _check_profile(code: str, figures: Figures) -> None:
 
 def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
     """Return those of the entry's figures that differ from the member's, checked and in their stored spelling."""
-    rules = service.rules
+    rules, blank = service.rules, blank_member_figures(service)
     if now is None:
         _check_code(entry.code)
-        now = blank_member_figures(service)
+        now = blank
     if len(entry.name) > 200:
         raise Invalid("A firm's name has at most 200 characters.", field="name")
     checked_lei(entry.lei)
@@ -129,6 +127,10 @@ def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
             raise Invalid(f"The largest amount is {service.money(LARGEST_AMOUNT)}.", field=name)
         if name == "positions":
             given[name] = _positions(service, value)
+        elif declared := rules.member_fields.get(name):
+            given[name] = blank[name] if value is None else declared.written(value)
+            if value is not None and (fault := declared.fault(value)):
+                raise Invalid(fault, field=name)
         elif name.startswith("sizing_") and not value and not (type(value) is int and name.endswith("stress_loss")):
             given[name] = None
     wanted = now | given
@@ -136,7 +138,7 @@ def differences(service: Service, entry: Entry, now: Figures | None) -> Figures:
         raise Invalid(f"The kind must be one of: {', '.join(rules.member_kinds)}.", field="kind")
     for name in set(rules.member_fields) - set(rules.member_fields_for(wanted.get("kind", ""))):
         if wanted[name]:
-            raise Invalid(f"A {wanted['kind']} member has no {LABELS[name].lower()}.", field=name)
+            raise Invalid(f"A {wanted['kind']} member has no {rules.member_fields[name].label.lower()}.", field=name)
     _check_profile(entry.code, wanted)
     return {name: value for name, value in given.items() if value != now[name]}
 
@@ -157,13 +159,14 @@ class MemberChangeCheck:
             raise Refused(f"{code} is in default. A default manager corrects its figures in the default.")
         if (sponsor := after.get("sizing_sponsor")) not in self.sponsors:
             raise Invalid(f"The sponsor {sponsor} is not a member of {self.service}.", field="sizing_sponsor")
-        for name in BALANCES:
+        for name in self.service.rules.funded_resources:
             if before and name in after:
                 setup.require_repayable(self.service, code, name, before[name] - after[name], self.available)
 
 
 def labels(service: Service) -> dict[str, str]:
-    return LABELS | {f"sizing_{each.name}": each.label for each in sizing_terms.profile_fields(service)}
+    own = {name: each.label for name, each in (every_member_field() | dict(service.rules.member_fields)).items()}
+    return own | {f"sizing_{each.name}": each.label for each in sizing_terms.profile_fields(service)}
 
 
 def shown(service: Service, figure: Any) -> Any:

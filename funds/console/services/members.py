@@ -16,8 +16,6 @@ from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
 from funds.console.services.firms import LABELS as FIRM_LABELS
 from funds.console.services.firms import check_distinct, checked_lei
 from funds.console.services.member_figures import (
-    BALANCES,
-    COMMITMENTS,
     Entry,
     Figures,
     MemberChangeCheck,
@@ -27,6 +25,7 @@ from funds.console.services.member_figures import (
     shown,
 )
 from funds.core.models import Membership, Proposal, Role, Service
+from funds.core.models.services import FIGURE_COLUMNS
 from funds.core.services import approvals, ledger, setup
 from funds.engine.limits import MAX_MEMBERS
 from funds.sizing.models import Profile, Requirement
@@ -39,7 +38,9 @@ def _labelled(service: Service, name: str, before: Any, after: Any) -> Iterator[
             if old.get(pool) != new.get(pool):
                 yield f"Risk in {pool}", old.get(pool), new.get(pool)
         return
-    new_value = "as the contribution" if name in COMMITMENTS and after is None else shown(service, after)
+    new_value = (
+        "as the contribution" if name in service.rules.unfunded_resources and after is None else shown(service, after)
+    )
     yield labels(service)[name], shown(service, before), new_value
 
 
@@ -82,8 +83,9 @@ def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], li
     return {"members": rows}, made
 
 
-def _cash_moves(rows: Sequence[dict[str, Any]]) -> list[int]:
-    return [r["after"][x] - (r["before"] or {}).get(x, 0) for r in rows for x in BALANCES if x in r["after"]]
+def _cash_moves(service: Service, rows: Sequence[dict[str, Any]]) -> list[int]:
+    balances = service.rules.funded_resources
+    return [r["after"][x] - (r["before"] or {}).get(x, 0) for r in rows for x in balances if x in r["after"]]
 
 
 def _only_positions(rows: Sequence[dict[str, Any]]) -> bool:
@@ -105,7 +107,8 @@ def tables(service: Service, rows: Sequence[dict[str, Any]], made: Sequence[Chan
         *[Column("LEI", lambda row: row["lei"])] * any(row["lei"] for row in new),
         *map(figure, given),
     ]
-    sums = [service.money(sum(r["after"].get(x, 0) for r in new)) if x in BALANCES else None for x in given]
+    balances = service.rules.funded_resources
+    sums = [service.money(sum(r["after"].get(x, 0) for r in new)) if x in balances else None for x in given]
     total: list[Cell] = ["Total", *[None] * (len(columns) - len(sums) - 1), *sums]
     added = Table("added", "Members to add", columns, new, total=total if any(sums) else None)
     listed = {access.member_subject(service.pk, row["code"]) for row in new}
@@ -170,7 +173,7 @@ class MembersChange(SetupKind):
             # Balances are checked as they are posted: a change for a later date may follow others.
             fit.check(row["code"], None, row["after"] | row.get("renamed", {}))
         _admit(service, [row for row in rows if row["before"] is None], members)
-        now, wanted = current_member_figures(service), {}
+        now, wanted, rules = current_member_figures(service), {}, service.rules
         for row in rows:
             if (member := members.get(row["code"])) is None:
                 raise Refused(f"{row['code']} is no longer a member of {service}.")
@@ -178,10 +181,10 @@ class MembersChange(SetupKind):
                 check_distinct(member.firm, row["renamed"])
                 Firm.objects.filter(pk=member.firm_id).update(**row["renamed"])
             wanted[member] = now[member.code] | differences(service, Entry(member.code, row["after"]), now[member.code])
-            for name in wanted[member].keys() & {"kind", "close_out_provider", *COMMITMENTS}:
-                setattr(member, name, wanted[member][name])
-        Membership.objects.bulk_update(wanted, ["kind", "close_out_provider", *COMMITMENTS], batch_size=200)
-        setup.set_balances(service, {(r["code"], x): r["after"][x] for r in rows for x in BALANCES if x in r["after"]})
+            member.with_figures({x: wanted[member][x] for x in (*rules.member_facts, *rules.unfunded_resources)})
+        Membership.objects.bulk_update(wanted, [*FIGURE_COLUMNS, "own_figures"], batch_size=200)
+        paid = {(r["code"], x): r["after"][x] for r in rows for x in rules.funded_resources if x in r["after"]}
+        setup.set_balances(service, paid)
         setup.set_positions(
             service,
             {
@@ -196,7 +199,7 @@ class MembersChange(SetupKind):
         if not changes.are_many(proposal):
             return super().details(proposal, user)
         rows, money = proposal.payload["members"], approvals.service_of(proposal).money
-        added, moves = sum(row["before"] is None for row in rows), _cash_moves(rows)
+        added, moves = sum(row["before"] is None for row in rows), _cash_moves(approvals.service_of(proposal), rows)
         facts = [("Members added", added), ("Members changed", len(rows) - added)]
         cash = [("Cash paid in", sum(x for x in moves if x > 0)), ("Cash repaid", -sum(x for x in moves if x < 0))]
         return [*(fact for fact in facts if fact[1]), *((label, money(x)) for label, x in cash if x)]
@@ -232,7 +235,7 @@ class MemberRemoval(SetupKind):
         if member.defaults.exists():
             raise on_record
         left = ledger.available(service)
-        if any(left[member.code, name] for name in BALANCES):
+        if any(left[member.code, name] for name in service.rules.funded_resources):
             raise Refused(f"{member} still has money in the fund. Set its contribution to zero first.")
         if Profile.objects.filter(membership__service=service, values__sponsor=member.code).exists():
             raise Refused(f"{member} still sponsors a participant.")

@@ -248,7 +248,8 @@ def event_body(reader: DefaultAccess, event: Event) -> dict[str, Any] | None:
         return None
     if reader.sees_names:
         return dict(event.body)
-    harmless = ("id", "type", "title", "account", "result", "amount", "market", "product", "rap", "margin_share")
+    declared = reader.default.rules.words_for(event.type).fields
+    harmless = {"id", "type", "title", *(each.name for each in declared if each.is_seen_by("staff"))}
     return {key: value for key, value in event.body.items() if key in harmless}
 
 

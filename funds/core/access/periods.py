@@ -8,7 +8,7 @@ from funds.core.access import DefaultAccess
 from funds.core.models import Default, Role
 from funds.core.services import events, periods, scenarios, sharing
 from funds.core.summary import party_name
-from funds.engine import CLEARING_HOUSE, parse_scenario
+from funds.engine import CLEARING_HOUSE, RULEBOOKS, parse_scenario
 from funds.engine.chain import REPLENISHED_EARLIER
 from funds.engine.recovery import several
 from funds.engine.scenario import Payment, Scenario
@@ -57,8 +57,9 @@ def defaults_in_period(reader: DefaultAccess) -> list[InPeriod]:
 
 
 def _prefunded(scenario: Scenario) -> dict[str, int]:
-    members = {member.id: member.funded + member.listed_funded for member in scenario.members}
-    return {CLEARING_HOUSE: scenario.first + scenario.second} | members
+    rules = RULEBOOKS[scenario.rulebook]
+    members = {member.id: rules.contributions_of(member)[0] for member in scenario.members}
+    return {CLEARING_HOUSE: sum(map(scenario.value, rules.capital_fields))} | members
 
 
 def openings(reader: DefaultAccess) -> list[Opening]:
@@ -66,7 +67,7 @@ def openings(reader: DefaultAccess) -> list[Opening]:
     default = scenarios.default_holding_postings(reader.default)
     scenario, money = scenarios.current(default), default.money
     paid_in = _prefunded(parse_scenario(events.opening_of(default).body | {"format": 2, "events": []}))
-    unfunded = {member.id: money(member.unfunded + member.listed_unfunded) for member in scenario.members}
+    unfunded = {member.id: money(default.rules.contributions_of(member)[1]) for member in scenario.members}
     last: dict[str, int] = {}
     for event in scenario.events:
         if event.id == REPLENISHED_EARLIER and isinstance(event, Payment):

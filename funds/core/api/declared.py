@@ -43,7 +43,7 @@ class WithDeclaredFields(serializers.Serializer):
 
     @classmethod
     def of_every_rulebook(cls) -> Iterable[Field]:
-        return merged(getattr(rules, cls.declared).values() for rules in RULEBOOKS.values()).values()
+        return merged(getattr(rules, cls.declared) for rules in RULEBOOKS.values()).values()
 
     @classmethod
     def declared_values(cls, data: Mapping[str, Any], currency: str) -> dict[str, Any]:

@@ -48,12 +48,10 @@ class Declarations(Endpoint):
         if (defaulter := reader.service.memberships.filter(code=data["defaulter"]).first()) is None:
             raise Invalid("The service has no member with this id.", field="defaulter")
         margin = {account: minor_units(amount, currency, "margin") for account, amount in data["margin"].items()}
-        agents = data.get("agent_contribution") and minor_units(
-            data["agent_contribution"], currency, "agent_contribution"
-        )
+        further = shapes.DeclarationInput.declared_values(data, currency)
         return proposed(
             declarations.propose_declaration(
-                self.user, defaulter, margin, agent_contribution=agents, seats=data["seats"], reason=data["reason"]
+                self.user, defaulter, margin, further=further, seats=data["seats"], reason=data["reason"]
             )
         )
 

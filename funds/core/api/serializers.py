@@ -8,6 +8,7 @@ from dmpsite.api.fields import DecimalText, Input
 from dmpsite.money import Money
 from dmpsite.tables.table import bare
 from funds.core import access
+from funds.core.api.declared import WithDeclaredFields
 from funds.core.models import Default, Event, Line, Membership, Proposal, Service
 from funds.core.services import approvals
 from funds.engine import RULEBOOKS
@@ -126,10 +127,10 @@ class ProposalDetailSerializer(ProposalSerializer):
         return [[label, x.plain if isinstance(x, Money) else str(x)] for label, x in pairs if x not in (None, "")]
 
 
-class DeclarationInput(Input):
+class DeclarationInput(WithDeclaredFields, Input):
+    declared = "further_defaulter_fields"
     defaulter = serializers.CharField(help_text="The member's id.")
     margin = serializers.DictField(child=DecimalText(), help_text="By account; `house` is the defaulter's own.")
-    agent_contribution = DecimalText(required=False)
     seats = serializers.ListField(child=serializers.IntegerField(), default=list, help_text="User ids.")
     reason = serializers.CharField(max_length=500, allow_blank=True, default="")
 

@@ -1,10 +1,11 @@
-"""Form fields for the fields that a rulebook declares."""
+"""Form fields and upload columns for the fields that a rulebook declares."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django import forms
 
+from dmpsite.tables import kinds
 from dmpsite.web.fields import AmountField, DirectedAmountField, NumberField, PositiveNumberField, RowsField
 from funds.engine.fields import RESULT, Field
 
@@ -45,6 +46,12 @@ def form_field(
         }
         return RowsField(columns, **options)
     return forms.ChoiceField(choices=members[field.type] if members else (), **options)
+
+
+def upload_column(field: Field, lead: str = "") -> kinds.Field:
+    types: dict[str, kinds.FieldType] = {"flag": "boolean", "number": "number"}
+    type = "amount" if field.is_money else types.get(field.type, "text")
+    return kinds.Field(field.name, type, False, lead + (field.help or field.label), signed=field.sign == "any")
 
 
 def column_title(field: Field, currency: str, place: str) -> str:

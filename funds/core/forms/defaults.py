@@ -55,8 +55,8 @@ class DeclarationForm(forms.Form):
                 required=False,
                 help_text="A client's margin never pays for another account.",
             )
-        if "agent_contribution" in service.rules.defaulter_fields:
-            self.fields["agent_contribution"] = AmountField(currency, label="Agents' resources", required=False)
+        self.further = service.rules.further_defaulter_fields
+        self.fields |= {name: form_field(each, currency) for name, each in self.further.items()}
         if candidates := declarations.seat_candidates(service):
             self.fields["seats"] = seats_field(
                 candidates, required=False, initial=[u.pk for u in candidates if u.firm_id]

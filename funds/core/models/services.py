@@ -1,6 +1,7 @@
 """A clearing service as it stands today. A default takes a copy of all this when it is declared."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 from django.conf import settings
 from django.db import models
@@ -10,8 +11,10 @@ from django.urls import reverse
 from dmpsite.accounts.models import Firm
 from dmpsite.money import Money
 from funds.engine import CLEARING_HOUSE, DEFAULTER, RULEBOOKS, Rulebook
+from funds.engine.fields import Field
 
 RESERVED_CODES = (DEFAULTER, CLEARING_HOUSE)
+FIGURE_COLUMNS = ("kind", "close_out_provider", "unfunded", "listed_unfunded")  # the member fields that have a column
 
 
 def rulebook_choices() -> list[tuple[str, str]]:
@@ -78,6 +81,8 @@ class Membership(models.Model):
     # Empty means the same as the contribution, which is in the ledger.
     unfunded = models.BigIntegerField(null=True, blank=True)
     listed_unfunded = models.BigIntegerField(null=True, blank=True)
+    # The rulebook's other member fields, by name. Amounts are minor units, and numbers are decimal text.
+    own_figures = models.JSONField(default=dict, blank=True)
     status = models.CharField(max_length=10, choices=Status, default=Status.ACTIVE)
 
     class Meta:
@@ -91,6 +96,19 @@ class Membership(models.Model):
 
     def __str__(self) -> str:
         return f"{self.firm} ({self.code})"
+
+    def figure(self, field: Field) -> Any:
+        """Return a member field that is neither a balance nor positions. None means that it follows its balance."""
+        if field.name in FIGURE_COLUMNS:
+            return getattr(self, field.name)
+        return self.own_figures.get(field.name, None if field.follows else field.written(field.default))
+
+    def with_figures(self, figures: Mapping[str, Any]) -> Self:
+        """Set such fields without saving them, and return the membership."""
+        for name in figures.keys() & FIGURE_COLUMNS:
+            setattr(self, name, figures[name])
+        self.own_figures = self.own_figures | {name: x for name, x in figures.items() if name not in FIGURE_COLUMNS}
+        return self
 
 
 class Position(models.Model):

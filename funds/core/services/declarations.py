@@ -21,6 +21,7 @@ from funds.core.services import approvals, departures, ledger, periods, scenario
 from funds.core.services.member_notices import notify_about
 from funds.core.services.scenarios import Document
 from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
+from funds.engine.fields import written
 
 
 def survivors_of(service: Service, defaulter: Membership | None) -> list[Membership]:
@@ -41,24 +42,21 @@ def snapshot(service: Service, defaulter: Membership | None, resources: Document
         return plain(max(minor, 0), service.currency)
 
     def member(membership: Membership) -> Document:
-        code = membership.code
-        figures: Document = {
-            "kind": membership.kind or next(iter(rules.member_kinds), ""),
-            "close_out_provider": membership.close_out_provider,
-            "positions": [
-                {"product": p.product, "risk": p.risk} | ({"market": p.market} if p.market else {})
-                for p in membership.positions.all()
-            ],
-        }
-        for funded, unfunded in (("funded", "unfunded"), ("listed_funded", "listed_unfunded")):
-            fixed = getattr(membership, unfunded)
-            figures[funded] = text(held[code, funded])
-            figures[unfunded] = text(contributions[code, funded] if fixed is None else fixed)
-        return {"id": code} | {field: figures[field] for field in rules.member_fields_for(figures["kind"])}
+        code, kind = membership.code, membership.kind or next(iter(rules.member_kinds), "")
+        figures = {name: membership.figure(each) for name, each in rules.member_fields.items()} | {"kind": kind}
+        figures |= {name: max(held[code, name], 0) for name in rules.funded_resources}
+        for name, each in rules.member_fields.items():
+            if each.follows and figures[name] is None:
+                figures[name] = max(contributions[code, each.follows], 0)
+        figures["positions"] = [
+            {"product": p.product, "risk": p.risk} | ({"market": p.market} if p.market else {})
+            for p in membership.positions.all()
+        ]
+        return {"id": code} | written(rules.member_fields_for(kind), figures, service.currency)
 
     own: Document = {"contribution": text(0)}
     if defaulter:
-        own["contribution"] = text(sum(held[defaulter.code, resource] for resource in ledger.PREFUNDED))
+        own["contribution"] = text(sum(held[defaulter.code, resource] for resource in rules.funded_resources))
         if defaulter.kind in rules.defaulter_kinds:
             own["kind"] = defaulter.kind
     return {
@@ -201,8 +199,8 @@ class Declaration(approvals.Kind):
         rows: list[tuple[str, Cell]] = [("Defaulter", str(self._defaulter(proposal)))]
         for account, margin in sorted(resources["margin"].items(), key=lambda item: (item[0] != HOUSE, item[0])):
             rows.append(("House margin" if account == HOUSE else f"Margin of client {account}", money(margin)))
-        if "agent_contribution" in resources:
-            rows.append(("Agents' resources", money(resources["agent_contribution"])))
+        further = service.rules.further_defaulter_fields
+        rows += [(each.label, money(resources[name])) for name, each in further.items() if name in resources]
         seated = User.objects.filter(pk__in=proposal.payload["seats"]).values_list("name", flat=True)
         return [*rows, ("Seats on the DMG", ", ".join(seated) or "None yet"), *self._among_others(proposal)]
 
@@ -222,7 +220,7 @@ def propose_declaration(
     defaulter: Membership,
     margin: Mapping[str, int],
     *,
-    agent_contribution: int | None = None,
+    further: Mapping[str, int] | None = None,
     seats: Collection[int] = (),
     reason: str = "",
 ) -> Proposal:
@@ -230,8 +228,7 @@ def propose_declaration(
     resources: dict[str, Any] = {
         "margin": {name: plain(x, service.currency) for name, x in ({HOUSE: 0} | dict(margin)).items()}
     }
-    if agent_contribution:
-        resources["agent_contribution"] = plain(agent_contribution, service.currency)
+    resources |= {name: plain(x, service.currency) for name, x in (further or {}).items() if x}
     payload = {"defaulter": defaulter.pk, "resources": resources, "seats": sorted(seats)}
     return approvals.propose(user, Declaration, service, f"Declare {defaulter.firm} in default", payload, reason=reason)
 

@@ -10,10 +10,10 @@ from dmpsite.tables.table import Cell, Link
 from funds.core import access, event_types
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
-from funds.core.services import approvals, departures, ledger, scenarios
+from funds.core.services import approvals, departures, scenarios
 from funds.core.services.scenarios import Document, Edit
 from funds.core.summary import party_name, resource_title
-from funds.engine import CLEARING_HOUSE, DEFAULTER
+from funds.engine import CLEARING_HOUSE, DEFAULTER, RULEBOOKS
 
 
 def recordable_types(default: Default) -> list[str]:
@@ -123,7 +123,8 @@ def opening_figures(opening: Document) -> dict[tuple[str, str], tuple[Document, 
     defaulter = opening["defaulter"]
     places = {(DEFAULTER, f"margin:{name}"): (defaulter["margin"], name) for name in defaulter.get("margin", {})}
     holders = [(DEFAULTER, defaulter), (CLEARING_HOUSE, opening.get("clearing_house", {}))]
-    amounts = (*ledger.PREFUNDED, "unfunded", "listed_unfunded", "contribution", "agent_contribution")
+    rules = RULEBOOKS[opening["rulebook"]]
+    amounts = (*rules.prefunded, *rules.unfunded_resources, "contribution", *rules.further_defaulter_fields)
     for party, holder in [*holders, *((member["id"], member) for member in opening["members"])]:
         places |= {(party, key): (holder, key) for key in amounts if key in holder}
     return places

@@ -53,12 +53,8 @@ def import_drill(user: User, document: Document, colleague: User | None = None) 
         Firm(name=str(member.get("name") or member["id"])[:200], is_invented=True) for member in document["members"]
     ]
     Membership.objects.bulk_create(
-        Membership(
-            service=service,
-            firm=firm,
-            code=member.id,
-            kind=member.kind,
-            close_out_provider=bool(member.value("close_out_provider")),
+        Membership(service=service, firm=firm, code=member.id).with_figures(
+            {name: each.written(member.value(name)) for name, each in service.rules.member_facts.items()}
         )
         for firm, member in zip(Firm.objects.bulk_create(firms), scenario.members, strict=True)
     )

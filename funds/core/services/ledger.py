@@ -9,8 +9,7 @@ from django.db.models import QuerySet, Sum
 from dmpsite.db import clock
 from funds.core.models import Account, Allocation, Default, Service, Transfer
 from funds.engine import CLEARING_HOUSE, Movement, is_defaulter
-from funds.engine.chain import PAID_INTO
-from funds.engine.chain import PREFUNDED as PREFUNDED
+from funds.engine.chain import paid_into
 
 Balances = Counter[tuple[str, str]]  # by party and resource
 
@@ -73,14 +72,17 @@ def paid_in(service: Service) -> Balances:
 
 def available(service: Service) -> Balances:
     """Return what is paid in, less what live defaults have charged to it. A defaulter's own default counts too."""
-    left = paid_in(service)
+    left, balance_of = paid_in(service), paid_into(service.rules)
     for (party, resource), amount in balances(
-        live_ledger_transfers(service).filter(resource__in=PAID_INTO), Account.CHARGED
+        live_ledger_transfers(service).filter(resource__in=balance_of), Account.CHARGED
     ).items():
-        left[party, PAID_INTO[resource]] -= amount
+        left[party, balance_of[resource]] -= amount
+    main, *others = service.rules.funded_resources
     for member, used in _contributions_used(service).items():
-        listed = min(max(used - left[member, "funded"], 0), max(left[member, "listed_funded"], 0))
-        left.subtract({(member, "funded"): used - listed} | ({(member, "listed_funded"): listed} if listed else {}))
+        left[member, main] -= used
+        for resource in others:  # they meet what the main contribution cannot
+            if moved := min(max(-left[member, main], 0), max(left[member, resource], 0)):
+                left.update({(member, main): moved, (member, resource): -moved})
     return left
 
 

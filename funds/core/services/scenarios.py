@@ -95,7 +95,7 @@ def _carried_into(default: Default) -> Holdings:
         versions = versions.filter(created_at__lte=default.declared_at)
     carried: Holdings = versions.values_list("carried", flat=True)[0]
     if default.rules.unfunded_renews_each_default or earlier.period != default.period:
-        return chain.prefunded_only(carried)
+        return chain.prefunded_only(default.rules, carried)
     return carried
 
 

@@ -31,7 +31,7 @@ def set_balances(service: Service, amounts: Mapping[tuple[str, str], int], memo:
             raise Invalid(f"{party} is not a member of {service}.")
         rules = service.rules
         allowed = rules.capital_fields if party == CLEARING_HOUSE else rules.member_fields_for(kinds[party])
-        if amount and (resource not in allowed or resource not in ledger.PREFUNDED):
+        if amount and (resource not in allowed or resource not in rules.prefunded):
             raise Invalid(f"{party} has no {resource} balance under {rules.title}.", field=resource)
         difference = amount - held[party, resource]
         if amount < 0:

@@ -59,7 +59,7 @@ def declare(request: HttpRequest, pk: int) -> HttpResponse:
             reader.user,
             data["defaulter"],
             form.margin(),
-            agent_contribution=data.get("agent_contribution"),
+            further={name: data[name] for name in form.further},
             seats=data.get("seats", ()),
             reason=data["reason"],
         ).get_absolute_url()

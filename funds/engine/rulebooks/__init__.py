@@ -2,6 +2,7 @@
 
 from inspect import get_annotations
 
+from funds.engine.fields import merged
 from funds.engine.problems import refusal
 from funds.engine.rulebooks.base import Rulebook
 from funds.engine.rulebooks.lch.forexclear import LchFx
@@ -21,11 +22,21 @@ def register(*rulebooks: Rulebook) -> None:
     for rulebook in rulebooks:
         if missing := [name for name in get_annotations(Rulebook) if not hasattr(rulebook, name)]:
             raise TypeError(f"{type(rulebook).__name__} does not declare: {', '.join(missing)}")
+        _check_field_types(rulebook)
         versions = _VERSIONS.setdefault(rulebook.name, {})
         if rulebook.version in versions:
             raise ValueError(f"version {rulebook.version} of {rulebook.name} is already registered")
         versions[rulebook.version] = rulebook
         RULEBOOKS[rulebook.name] = versions[max(versions)]
+
+
+def _check_field_types(rulebook: Rulebook) -> None:
+    """Refuse a field that another rulebook gives another type, since the API and uploads have one of each name."""
+    for table in ("member_fields", "defaulter_fields", "portfolio_fields"):
+        taken = merged(getattr(other, table) for other in RULEBOOKS.values())
+        for name, field in getattr(rulebook, table).items():
+            if taken.get(name, field).type != field.type:
+                raise TypeError(f"{name} is already declared as {taken[name].type}: choose another name")
 
 
 def unregister(name: str) -> None:

@@ -208,6 +208,22 @@ class Rulebook(ABC):
         return (*self.readings, *(reading for terms in self.recovery.tools.values() for reading in terms.readings))
 
     @property
+    def prefunded(self) -> tuple[str, ...]:
+        """Return the resources that are paid in before any default, and so have a balance of their own."""
+        return (*self.funded_resources, *self.capital_fields)
+
+    @property
+    def member_facts(self) -> Mapping[str, Field]:
+        """Return the member fields other than contributions, commitments and positions."""
+        others = {*self.funded_resources, *self.unfunded_resources, fields.POSITIONS.name}
+        return {name: each for name, each in self.member_fields.items() if name not in others}
+
+    @property
+    def further_defaulter_fields(self) -> Mapping[str, Field]:
+        """Return the amounts, besides margin, that staff enter when they declare a default."""
+        return {name: each for name, each in self.defaulter_fields.items() if each.is_money and not each.required}
+
+    @property
     def simple_portfolio_fields(self) -> Mapping[str, Field]:
         """Return the portfolio fields that have one value each."""
         return {name: each for name, each in self.portfolio_fields.items() if not each.columns}

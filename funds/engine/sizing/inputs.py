@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal, TypeVar
 
+from funds.engine.fields import Field
 from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.settings import SizingError
 from funds.engine.sizing.stress import StressDay
@@ -22,21 +23,9 @@ class Member:
         self.supplement = supplement  # paid by a new member
 
 
-@dataclass(frozen=True)
-class MemberField:
-    """An attribute of `Member` that a method reads."""
-
-    name: str
-    label: str
-    type: Literal["amount", "flag", "kind", "member"]
-    help: str
-    excuses: bool = False  # a member that has it pays no contribution
-
-
-KIND = MemberField("kind", "Kind", "kind", "Which contracts the member clears.")
-NEW = MemberField("new", "New member", "flag", "Pays the minimum and any supplement, and is left out of the weights.")
-SUPPLEMENT = MemberField("supplement", "Supplement", "amount", "What a new member pays above the minimum.")
-UNCOVERED = MemberField(
+NEW = Field("new", "New member", "flag", "Pays the minimum and any supplement, and is left out of the weights.")
+SUPPLEMENT = Field("supplement", "Supplement", "amount", "What a new member pays above the minimum.")
+UNCOVERED = Field(
     "uncovered_stress_loss",
     "Uncovered stress loss",
     "amount",

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
-from funds.engine.sizing.inputs import Inputs, Member, MemberField, Series
+from funds.engine.fields import Field
+from funds.engine.sizing.inputs import Inputs, Member, Series
 from funds.engine.sizing.result import Determination
 from funds.engine.sizing.settings import Preset, Setting, SizingError, Values, resolve
 
@@ -26,7 +27,7 @@ class Method:
     calculate: Callable[[Inputs, Values], Determination] | None = None  # None: contributions are entered
     settings: tuple[Setting, ...] = ()
     series: tuple[Series, ...] = ()  # the main one first
-    member_fields: tuple[MemberField, ...] = ()
+    member_fields: tuple[Field, ...] = ()
     member_kinds: tuple[str, ...] = ()
     presets: tuple[Preset, ...] = ()  # the default first
     schedule: Schedule | None = None

@@ -146,7 +146,9 @@ def compare(
         else:
             results, balances = [], common
             for party, default in _one_by_one(common):
-                default = replace(default, members=balances.members, first=balances.first, second=balances.second)
+                default = default.with_values(
+                    members=balances.members, **{x: balances.value(x) for x in rules.capital_fields}
+                )
                 if not rules.has_client_accounts:
                     default = _house_only(default, clients[party])
                     layers["margin"] += clients[party]

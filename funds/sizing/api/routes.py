@@ -160,7 +160,7 @@ class OwnFund(Endpoint):
             "requirements": [
                 shapes.requirement(service, d) for d in dues.dues(service, access.own_requirements(reader))
             ],
-            "history": balances.history(access.own_transfers(reader)),
+            "history": balances.history(reader.service, access.own_transfers(reader)),
             "interest": access.own_interest(reader),
         }
         return Response(shapes.OwnFundSerializer(data, context={"currency": service.currency}).data)

@@ -39,7 +39,7 @@ def _unapplied(service: Service) -> dict[str, dict[date, int]]:
     """Return each member's balance at the end of each day on which it moved. Former members count; defaulters don't."""
     defaulters = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
     moved: dict[str, Counter[date]] = defaultdict(Counter)
-    for entry in history(ledger.live_ledger_transfers(service)):
+    for entry in history(service, ledger.live_ledger_transfers(service)):
         moved[entry.transfer.party][local_day(service, entry.transfer.posted_at)] += entry.moved
     # A payment counts from the day on which it was made, however late it was recorded.
     payments = Payment.objects.filter(requirement__determination__service=service)

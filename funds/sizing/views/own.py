@@ -26,7 +26,7 @@ def _percent(ratio: Fraction) -> Decimal:
 
 
 def _history(reader: ServiceAccess) -> Table:
-    service, rows = reader.service, balances.history(access.own_transfers(reader))
+    service, rows = reader.service, balances.history(reader.service, access.own_transfers(reader))
     columns = [
         Column("Posted", lambda row: row.transfer.posted_at),
         Column("What", lambda row: row.transfer.memo + " (listed)" * (row.transfer.resource == "listed_funded")),

@@ -6,8 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from dmpsite.money import Money, decimals, plain
-from dmpsite.tables.kinds import Field, FieldType, Kind
+from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.numbers import NumberError, parse_amount, parse_number
+from funds.core.forms.declared import upload_column
 from funds.core.management.commands._files import FileCommand, refusal, rows, table
 from funds.engine import RULEBOOKS
 from funds.engine.sizing.inputs import Inputs, Member
@@ -16,8 +17,6 @@ from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import Determination
 from funds.engine.sizing.settings import Value
 from funds.engine.sizing.stress import summarise_stress
-
-COLUMN_TYPES: dict[str, FieldType] = {"amount": "amount", "flag": "boolean", "kind": "text", "member": "text"}
 
 
 class Command(FileCommand):
@@ -110,9 +109,7 @@ class Command(FileCommand):
         return Inputs(stress, margins, members, left_out, self.options["up_to"])
 
     def _members(self, method: Method, currency: str) -> list[Member]:
-        fields = [
-            Field(each.name, COLUMN_TYPES[each.type], False, each.help, signed=False) for each in method.member_fields
-        ]
+        fields = map(upload_column, method.member_fields)
         kind = Kind("members", "Members", [Field("id", aliases=("member", "member id")), *fields], key=("id",))
         members = []
         for row in self.read(kind, self.options["members"], currency).by_row().rows:

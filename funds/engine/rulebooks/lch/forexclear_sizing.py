@@ -5,8 +5,9 @@ from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
+from funds.engine.fields import KIND, Field
 from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
-from funds.engine.sizing.inputs import KIND, NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, MemberField, Series
+from funds.engine.sizing.inputs import NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window
 from funds.engine.sizing.settings import Setting, SizingError, Values
@@ -107,7 +108,7 @@ FOREXCLEAR = Method(
     member_fields=(
         NEW,
         SUPPLEMENT,
-        MemberField("tolerance", "Tolerance", "amount", "The member's own tolerance, which it pays on top."),
+        Field("tolerance", "Tolerance", "amount", "The member's own tolerance, which it pays on top."),
         UNCOVERED,
     ),
     schedule=SIZING_SCHEDULE,

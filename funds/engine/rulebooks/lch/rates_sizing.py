@@ -6,8 +6,9 @@ from fractions import Fraction
 from math import ceil
 
 from funds.engine.calendars import add_months
+from funds.engine.fields import KIND
 from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
-from funds.engine.sizing.inputs import KIND, NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
+from funds.engine.sizing.inputs import NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
 from funds.engine.sizing.margins import MarginDay, mean
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window

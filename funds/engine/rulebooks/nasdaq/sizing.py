@@ -6,7 +6,8 @@ from fractions import Fraction
 from math import ceil
 
 from funds.engine.calendars import DAY, add_months
-from funds.engine.sizing.inputs import NEW, Inputs, Member, MemberField, Series
+from funds.engine.fields import Field
+from funds.engine.sizing.inputs import NEW, Inputs, Member, Series
 from funds.engine.sizing.margins import MarginDay, mean
 from funds.engine.sizing.method import Method, Schedule
 from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window
@@ -120,8 +121,8 @@ NASDAQ = Method(
     ),
     member_fields=(
         replace(NEW, help="Pays the minimum, and is left out of the weights."),
-        MemberField("exempt", "Exempt", "flag", "A government body that pays nothing.", excuses=True),
-        MemberField(
+        Field("exempt", "Exempt", "flag", "A government body that pays nothing.", excuses=True),
+        Field(
             "sponsor", "Sponsor", "member", "The member whose weight includes this participant's margin.", excuses=True
         ),
     ),
