@@ -7,9 +7,9 @@ from random import Random
 from django.db import transaction
 from django.test import Client
 
-from auctions.drills import invent
-from auctions.drills.director import Director
-from auctions.drills.firedrill import wait_for_worker
+from auctions.drills.domain import invent
+from auctions.drills.domain.director import Director
+from auctions.drills.services.firedrill import wait_for_worker
 from dmpsite.accounts.middleware import SECOND_FACTOR
 from dmpsite.accounts.models import Firm, User
 from dmpsite.accounts.tokens import issue_token

@@ -47,10 +47,11 @@ def install(home: str) -> None:
 
 class Bench:
     def __init__(self, rulebook: str) -> None:
-        from auctions.drills import invent
+        from auctions.drills.domain import invent
         from dmpsite.accounts.models import User
+        from funds.core.domain import ledger
         from funds.core.models import Role, Service
-        from funds.core.services import ledger, setup
+        from funds.core.services import setup
         from funds.engine import RULEBOOKS
 
         currency = RULEBOOKS[rulebook].default_currency
@@ -63,10 +64,12 @@ class Bench:
     def simulate(self, runs: int) -> Any:
         """Run and return a simulation with losses up to 1.5 times the fund, so nearly every run climbs the ladders."""
         from funds.engine.simulation import Auctions, Uniform
-        from funds.simulation import services
+        from funds.simulation.services import simulations as simulation_services
 
         loss = Uniform(0, self.fund * 3 // 2)
-        simulation = services.start(self.manager, self.service, loss, Auctions(AUCTIONS), runs=runs, seed=SEED)
+        simulation = simulation_services.start(
+            self.manager, self.service, loss, Auctions(AUCTIONS), runs=runs, seed=SEED
+        )
         while simulation.is_running:
             time.sleep(0.1)
             simulation.refresh_from_db(fields=["state"])
@@ -97,7 +100,7 @@ def peak_megabytes(pid: str) -> float:
 def bare_loop(simulation: Any) -> tuple[Cost, Cost]:
     """Return the cost of drawing and allocating the same runs with nothing kept, and the part spent in `allocate`."""
     from funds.engine import allocate
-    from funds.simulation.stored import load_model
+    from funds.simulation.domain.stored import load_model
 
     model, wall, cpu = load_model(simulation.model), 0.0, 0.0
     started = time.perf_counter(), time.process_time()

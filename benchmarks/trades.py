@@ -88,8 +88,8 @@ def run(fpml: bool) -> bool:
     from django.core.management import call_command
     from rest_framework.test import APIClient
 
-    from auctions.drills import invent
-    from auctions.drills.director import Director
+    from auctions.drills.domain import invent
+    from auctions.drills.domain.director import Director
     from auctions.trades.models import Pack
     from auctions.trades.services import imports, packs
     from dmpsite.accounts.tokens import issue_token

@@ -1,7 +1,7 @@
 """How a lower layer shows or asks what a higher one adds, without importing it.
 
-Each app has one class, `Extension` in its `extension.py`, which its `AppConfig` registers. The site does not start
-while one is missing, so a check that asks every app cannot pass for want of an answer.
+Each app has one class, `Extension` in its `extension.py`, registered in `WebConfig.ready()`. The site does not
+start while one is missing, so a check that asks every app cannot pass for want of an answer.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ from datetime import datetime
 from operator import itemgetter
 from typing import TYPE_CHECKING, Self, TypeVar
 
-from django.apps import AppConfig, apps
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.utils.module_loading import import_string
@@ -114,11 +113,9 @@ def register(app_name: str, extension: type[SiteExtension]) -> None:
     _registered[app_name] = extension()
 
 
-class ExtendedApp(AppConfig):
-    """An app that registers its extension. The last one checks that every extension and provider is there."""
-
-    def ready(self) -> None:
-        register(self.name, import_string(f"{self.name}.extension.Extension"))
-        if self is [each for each in apps.get_app_configs() if isinstance(each, ExtendedApp)][-1]:
-            for interface in SiteExtension.collect(lambda app: app.requires):
-                interface.provider()
+def register_all() -> None:
+    """Register every app's extension, and check that each required interface has its provider."""
+    for name in settings.PROJECT_APPS:
+        register(name, import_string(f"{name}.extension.Extension"))
+    for interface in SiteExtension.collect(lambda app: app.requires):
+        interface.provider()

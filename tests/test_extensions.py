@@ -19,7 +19,7 @@ from dmpsite.db import files
 from dmpsite.extension_points import SiteExtension, register
 from dmpsite.work import jobs
 from funds.core import access
-from funds.core.auctions_interface import Auctions
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.extension_points import FundsExtension
 from funds.core.services import approvals, declarations, events
 from funds.core.views.frames import default_frame, service_frame
@@ -34,7 +34,7 @@ def registered(monkeypatch):
 
 
 def finish_starting():
-    apps.get_app_config(settings.PROJECT_APPS[-1].rpartition(".")[2]).ready()
+    apps.get_app_config("web").ready()
 
 
 def named_subclasses(base):

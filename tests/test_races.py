@@ -19,8 +19,9 @@ from benchmarks.servers import wait_until
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from funds.core import access
+from funds.core.domain import ledger, scenarios
 from funds.core.models import Account, Default, Proposal, Service
-from funds.core.services import allocations, approvals, declarations, departures, events, ledger, scenarios
+from funds.core.services import allocations, approvals, declarations, departures, events
 from funds.engine import allocate, parse_scenario
 from tests.world import World
 

@@ -13,13 +13,13 @@ import pytest
 
 from dmpsite.errors import Refused
 from dmpsite.money import plain
-from funds.core.domain import recovery_terms
+from funds.core.domain import ledger, reconciliation, recovery_terms, scenarios
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Account, Event, Membership, Proposal, Transfer, Version
-from funds.core.services import declarations, events, ledger, reconciliation, scenarios, setup
+from funds.core.services import declarations, events, setup
 from funds.engine import CLEARING_HOUSE, allocate, parse_scenario
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.services import calls, haircuts, payments, refunds, replenishment
-from funds.recovery.state import RecoveryState
 from tests.dates import go_to
 from tests.funds.recovery import play
 

@@ -16,8 +16,9 @@ from dmpsite.accounts.tokens import issue_token
 from dmpsite.db import clock
 from dmpsite.work import health, runner
 from funds.core import access
+from funds.core.domain import ledger
 from funds.core.models import Account, Membership, Service
-from funds.core.services import approvals, declarations, events, ledger, setup
+from funds.core.services import approvals, declarations, events, setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
 
 FIRMS = {

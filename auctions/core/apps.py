@@ -1,6 +1,6 @@
-from dmpsite import extension_points
+from django.apps import AppConfig
 
 
-class AuctionsConfig(extension_points.ExtendedApp):
+class AuctionsConfig(AppConfig):
     name = "auctions.core"
     label = "auctions"  # signed audit heads store it

@@ -2,25 +2,27 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
 from django.urls import reverse
 
-from auctions.core import receipts, words
 from auctions.core.access import RoundAccess
 from auctions.core.access import own_bids as own_bid_access
 from auctions.core.access import results as result_access
 from auctions.core.access.results import Participant, RankingRow
+from auctions.core.domain import receipts, words
+from auctions.core.domain.weights import rap_percent
 from auctions.core.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
-from auctions.core.services import portfolios as portfolio_services
-from auctions.core.services.costs import Costs
 from auctions.engine.formats import shares
 from dmpsite.db import clock
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.core.access import DefaultAccess
-from funds.core.event_types import account_in_words
+from funds.core.domain.event_types import account_in_words
+
+if TYPE_CHECKING:
+    from auctions.core.services.costs import Costs
 
 _ROUND_TONES = {"open": "live", "closed": "warn", "awarded": "good", "failed": "bad", "undone": "bad"}
 
@@ -44,7 +46,7 @@ def portfolio_facts(reader: DefaultAccess, portfolio: Portfolio) -> list[tuple[s
         ("Version", str(portfolio.version)),
     ]
     if weight := reader.default.rules.portfolio_fields.get(reader.default.rules.weight_field):
-        facts.append((weight.label, f"{portfolio_services.rap_percent(portfolio)}%"))
+        facts.append((weight.label, f"{rap_percent(portfolio)}%"))
     if reader.is_staff:
         facts.append(("Account", account_in_words(portfolio.account)))
         if portfolio.is_unsold:
@@ -214,7 +216,7 @@ def questions(round_access: RoundAccess, items: Any) -> Table:
     return Table("questions", "Questions waiting for an answer", columns, items)
 
 
-def ranking(round_access: RoundAccess, rows: Sequence[RankingRow], costs: Costs | None = None) -> Table:
+def ranking(round_access: RoundAccess, rows: Sequence[RankingRow], costs: "Costs | None" = None) -> Table:
     round, reader, now = round_access.round, round_access.reader, clock.now()
     undecided, reserve = round.state == Round.State.CLOSED, result_access.terms(round_access).get("reserve")
 

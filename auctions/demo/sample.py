@@ -11,16 +11,17 @@ from django.db import transaction
 from auctions.core.models import Portfolio, Round
 from auctions.demo import cast
 from auctions.demo.extras import trades
-from auctions.drills import invent
-from auctions.drills.director import Director
+from auctions.drills.domain import invent
+from auctions.drills.domain.director import Director
 from dmpsite.accounts.models import Firm, User
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.work import health, jobs, runner
 from funds.core import access
+from funds.core.domain import ledger
 from funds.core.models import Account, Default, Membership, Service
-from funds.core.services import ledger, setup
+from funds.core.services import setup
 from funds.engine import RULEBOOKS
 
 FIRMS = 25

@@ -7,9 +7,9 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from auctions.core import ranking
+from auctions.core.domain import ranking
 from auctions.core.models import Invitation, Round
-from auctions.drills import marks, roles
+from auctions.drills.domain import marks, roles
 from auctions.drills.models import Drill, Trouble
 from auctions.engine.formats import Quote
 from dmpsite.accounts.models import User

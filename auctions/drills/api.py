@@ -8,10 +8,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions.core import access as auctions_access
-from auctions.drills import access, marks, services
+from auctions.drills import access
+from auctions.drills.domain import marks
+from auctions.drills.domain.timings import timings
 from auctions.drills.models import Drill, Trouble
-from auctions.drills.services import LIMITS, Plan
-from auctions.drills.timings import timings
+from auctions.drills.services import drills as drill_services
+from auctions.drills.services.drills import LIMITS, Plan
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input
 from funds.core import access as funds_access
@@ -128,7 +130,7 @@ class StartDrill(Endpoint):
         reader.require_manager()
         data = self.valid(DrillInput)
         kind, members = data.pop("basis"), data.pop("members", None)
-        drill = services.start(self.user, reader.service, kind, Plan(**data), members)
+        drill = drill_services.start(self.user, reader.service, kind, Plan(**data), members)
         return Response(DrillSerializer(drill).data, status=201)
 
 
@@ -139,7 +141,7 @@ class Practise(Endpoint):
     def post(self, request: Request) -> Response:
         access.require_practice_role(self.user)
         return Response(
-            DrillSerializer(services.practise(self.user, Plan(**self.valid(PracticeInput)))).data, status=201
+            DrillSerializer(drill_services.practise(self.user, Plan(**self.valid(PracticeInput)))).data, status=201
         )
 
 
@@ -179,21 +181,21 @@ class Directing(Endpoint):
 class Inject(Directing):
     @extend_schema(summary="Inject trouble into a running drill", request=TroubleInput, responses={202: None})
     def post(self, request: Request, pk: int) -> Response:
-        services.inject(self.user, self.drill(pk), self.valid(TroubleInput)["trouble"])
+        drill_services.inject(self.user, self.drill(pk), self.valid(TroubleInput)["trouble"])
         return Response(status=202)
 
 
 class Hurry(Directing):
     @extend_schema(summary="Close a drill's round once its robots have bid", request=None, responses={202: None})
     def post(self, request: Request, pk: int, round_id: int) -> Response:
-        services.hurry(self.user, self.drill(pk), round_id)
+        drill_services.hurry(self.user, self.drill(pk), round_id)
         return Response(status=202)
 
 
 class Stop(Directing):
     @extend_schema(summary="End a drill early", request=None, responses={202: None})
     def post(self, request: Request, pk: int) -> Response:
-        services.stop(self.user, self.drill(pk))
+        drill_services.stop(self.user, self.drill(pk))
         return Response(status=202)
 
 

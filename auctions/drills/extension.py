@@ -5,8 +5,10 @@ from django.urls import reverse
 
 from auctions.core.access import RoundAccess
 from auctions.core.extension_points import AuctionsExtension
-from auctions.drills import access, conductor, live, services
+from auctions.drills import access, live
 from auctions.drills.models import Drill
+from auctions.drills.services import conductor
+from auctions.drills.services import drills as drill_services
 from dmpsite.extension_points import Ordered
 from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
@@ -53,4 +55,4 @@ class Extension(AuctionsExtension):
             yield 50, Panel("auctions/drills/close_early.html", {"drill": drill, "round": round_access.round})
 
     def after_declaration(self, default: Default) -> None:
-        services.after_declaration(default)
+        drill_services.after_declaration(default)

@@ -2,9 +2,9 @@ from typing import Any
 
 from django import forms
 
-from auctions.drills import services
 from auctions.drills.models import Drill, Trouble
-from auctions.drills.services import LIMITS, Plan
+from auctions.drills.services import drills as drill_services
+from auctions.drills.services.drills import LIMITS, Plan
 from funds.core.models import Service
 from funds.core.models.services import rulebook_choices
 
@@ -62,7 +62,7 @@ class DrillForm(PracticeForm):
     ]
 
     def __init__(self, source: Service, **kwargs: Any) -> None:
-        able = [(member.code, str(member)) for member in services.candidates(source)]
+        able = [(member.code, str(member)) for member in drill_services.candidates(source)]
         super().__init__(initial={"members": [code for code, _ in able], "rulebook": source.rulebook}, **kwargs)
         self.fields["members"].choices = able  # type: ignore[attr-defined]
         self.fields["rulebook"].label = "Rulebook of an invented service"

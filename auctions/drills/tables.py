@@ -2,11 +2,11 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 
+from auctions.core.domain.receipts import percent
 from auctions.core.models import Round
-from auctions.core.receipts import percent
-from auctions.drills import marks
+from auctions.drills.domain import marks
+from auctions.drills.domain.timings import Timing
 from auctions.drills.models import Drill, Trouble
-from auctions.drills.timings import Timing
 from auctions.engine.formats import Quote
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 

@@ -8,11 +8,13 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from auctions.core import access as auctions_access
 from auctions.core import tables as auctions_tables
 from auctions.core.models import Round
-from auctions.drills import access, marks, services, tables
+from auctions.drills import access, tables
 from auctions.drills.access import DrillAccess
+from auctions.drills.domain import marks
+from auctions.drills.domain.timings import timings
 from auctions.drills.forms import DrillForm, PracticeForm
 from auctions.drills.models import Drill, Trouble
-from auctions.drills.timings import timings
+from auctions.drills.services import drills as drill_services
 from dmpsite.errors import NotAllowed
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.elements import Entry
@@ -70,7 +72,7 @@ def start(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, DrillForm, source=reader.service),
-        lambda form: services.start(
+        lambda form: drill_services.start(
             user, service, form.cleaned_data["kind"], form.plan(), form.cleaned_data["members"]
         ),
         title="Start a drill",
@@ -87,7 +89,7 @@ def practise(request: HttpRequest) -> HttpResponse:
     return form_page(
         request,
         bind(request, PracticeForm, initial={"rulebook": role.service.rulebook}),
-        lambda form: services.practise(user, form.plan()),
+        lambda form: drill_services.practise(user, form.plan()),
         title="Practise against robots",
         lead="Every rival and figure is invented. Only you take part, and it is not on your firm's record.",
         button="Start the practice",
@@ -175,7 +177,7 @@ def inject(request: HttpRequest, pk: int) -> HttpResponse:
     drill, kind = _drill(request, pk), request.POST.get("kind", "")
     done = "The trouble comes at the next chance."
     return run_button_action(
-        request, lambda: services.inject(user_of(request), drill, kind), done=done, back=drill.get_absolute_url()
+        request, lambda: drill_services.inject(user_of(request), drill, kind), done=done, back=drill.get_absolute_url()
     )
 
 
@@ -183,7 +185,10 @@ def inject(request: HttpRequest, pk: int) -> HttpResponse:
 def hurry(request: HttpRequest, pk: int, round_id: int) -> HttpResponse:
     drill, done = _drill(request, pk), "The round closes as soon as the robots have bid."
     return run_button_action(
-        request, lambda: services.hurry(user_of(request), drill, round_id), done=done, back=drill.get_absolute_url()
+        request,
+        lambda: drill_services.hurry(user_of(request), drill, round_id),
+        done=done,
+        back=drill.get_absolute_url(),
     )
 
 
@@ -191,5 +196,5 @@ def hurry(request: HttpRequest, pk: int, round_id: int) -> HttpResponse:
 def stop(request: HttpRequest, pk: int) -> HttpResponse:
     drill, done = _drill(request, pk), "The drill is ending. A round that was still open gives no marks."
     return run_button_action(
-        request, lambda: services.stop(user_of(request), drill), done=done, back=drill.get_absolute_url()
+        request, lambda: drill_services.stop(user_of(request), drill), done=done, back=drill.get_absolute_url()
     )

@@ -14,7 +14,7 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.engine.formats import Quote
 from auctions.midprice.models import Holding, MidAuction, Participant, Submission
 from dmpsite.accounts.models import User

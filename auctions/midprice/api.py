@@ -6,10 +6,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions.core import receipts
 from auctions.core.api.bids import ReceiptSerializer, WithdrawalInput, paged_receipts
 from auctions.core.api.conduct import DeadlineInput
 from auctions.core.api.rounds import share_in
+from auctions.core.domain import receipts
 from auctions.engine.formats import WHOLE, Quote, shares
 from auctions.midprice import access
 from auctions.midprice.access import MidAuctionAccess

@@ -4,9 +4,9 @@ from typing import Any
 
 from django import forms
 
+from auctions.core.domain.receipts import percent
 from auctions.core.forms.bids import RevisionForm, hundredths
 from auctions.core.forms.conduct import moment_field
-from auctions.core.receipts import percent
 from auctions.engine.formats import WHOLE, Quote, shares
 from auctions.midprice.models import MidAuction
 from auctions.midprice.points import BID, OFFER, to_points, to_ticks, two_sided

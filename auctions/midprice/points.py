@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from auctions.core.receipts import percent
+from auctions.core.domain.receipts import percent
 from auctions.engine.formats import Quote
 from auctions.engine.midprice import TICKS
 from dmpsite.errors import Invalid

@@ -3,7 +3,7 @@ from urllib.parse import urlencode
 
 from django.urls import reverse
 
-from auctions.core.receipts import percent
+from auctions.core.domain.receipts import percent
 from auctions.engine.formats import Quote, shares
 from auctions.engine.midprice import within_limit
 from auctions.midprice import access

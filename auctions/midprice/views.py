@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.forms.bids import RevisionForm
 from auctions.core.forms.conduct import DeadlineForm, PublicReasonForm
 from auctions.core.views.revisions import receipt_download, receipt_page, review_then_send, typed_fields

@@ -16,8 +16,8 @@ from auctions.core.access import RoundAccess
 from auctions.core.access import results as result_access
 from auctions.core.models import Fill, Invitation, Portfolio, Round
 from auctions.engine.formats.two_way import SIDES
-from auctions.trades import holdings
-from auctions.trades.holdings import Selection
+from auctions.trades.domain import holdings
+from auctions.trades.domain.holdings import Selection
 from auctions.trades.models import Attachment, Pack, Trade
 from dmpsite.errors import NotAllowed, Refused
 from funds.core.access import DefaultAccess

@@ -8,7 +8,7 @@ from auctions.core.extension_points import AuctionsExtension, Trades
 from auctions.core.models import Portfolio
 from auctions.core.services import portfolios
 from auctions.trades import live
-from auctions.trades.holdings import counted
+from auctions.trades.domain.holdings import counted
 from auctions.trades.models import Attachment, Pack
 from auctions.trades.services import common, imports, packs
 from auctions.trades.views import panels

@@ -6,13 +6,12 @@ from django.db.models import QuerySet
 
 from auctions.core.models import Portfolio
 from auctions.core.services import portfolios
-from auctions.trades import columns
-from auctions.trades.holdings import NOWHERE, Selection
+from auctions.trades.domain import columns
+from auctions.trades.domain.holdings import NOWHERE, Selection, has_buckets
 from auctions.trades.models import Book, Trade
 from auctions.trades.services.books import Group, Part
-from auctions.trades.services.common import has_buckets
 from dmpsite.web.fields import AmountField, PositiveNumberField
-from funds.core.event_types import account_in_words
+from funds.core.domain.event_types import account_in_words
 from funds.core.forms.declared import column_title, form_field
 from funds.core.models import Default
 from funds.engine import HOUSE

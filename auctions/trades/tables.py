@@ -8,16 +8,16 @@ from urllib.parse import urlencode
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Fill
-from auctions.trades import holdings, sheets
 from auctions.trades.access import CHECKSUMS, Contents
+from auctions.trades.domain import holdings, sheets
+from auctions.trades.domain.holdings import has_buckets
 from auctions.trades.models import Trade
-from auctions.trades.services.common import has_buckets
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.core.access import DefaultAccess
-from funds.core.event_types import account_in_words
+from funds.core.domain.event_types import account_in_words
 
 
 def page_url(name: str, pk: int, **query: object) -> str:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from django.db.models import F
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Bid, Round
 from benchmarks.faults.play import Record
 from benchmarks.servers import wait_until

@@ -1,11 +1,10 @@
-from dmpsite import extension_points
+from django.apps import AppConfig
 
 
-class AccountsConfig(extension_points.ExtendedApp):
+class AccountsConfig(AppConfig):
     name = "dmpsite.accounts"
 
     def ready(self) -> None:
         from dmpsite.accounts import receivers
 
-        super().ready()
         receivers.connect()

@@ -1,14 +1,11 @@
-from django.apps import apps
+from django.apps import AppConfig, apps
 from django.db.models.signals import post_migrate
 
-from dmpsite import extension_points
 
-
-class DatabaseConfig(extension_points.ExtendedApp):
+class DatabaseConfig(AppConfig):
     name = "dmpsite.db"
 
     def ready(self) -> None:
-        super().ready()
         from dmpsite.db import triggers
 
         # SQLite drops a table's triggers whenever a migration rebuilds it, so they are laid afresh after each run.

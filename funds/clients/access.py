@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from django.http import Http404
 
-from funds.clients.book import Book
+from funds.clients.domain.book import Book
 from funds.clients.models import Port
 from funds.core.access import DefaultAccess
 

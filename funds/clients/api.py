@@ -8,7 +8,7 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Amount, DecimalText, Input, ReasonInput, minor_units
 from funds.clients import access, services
-from funds.clients.book import Book
+from funds.clients.domain.book import Book
 from funds.clients.tables import weight_figure
 from funds.core import access as funds_access
 from funds.core.api.proposals import PROPOSED, proposed

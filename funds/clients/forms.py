@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 
 from dmpsite.web.fields import AmountField, RowsField
-from funds.clients.book import Book
+from funds.clients.domain.book import Book
 from funds.core.forms.defaults import reason_field, require_distinct
 from funds.core.models import Membership
 

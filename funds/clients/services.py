@@ -14,14 +14,15 @@ from dmpsite.money import plain
 from dmpsite.tables.table import Cell, Table
 from dmpsite.web.elements import Panel
 from funds.clients import tables
-from funds.clients.book import Book, NetSum
+from funds.clients.domain.book import Book, NetSum
 from funds.clients.models import Certificate, ClientAccount, Port
 from funds.core import access
+from funds.core.domain import ledger, scenarios
+from funds.core.domain.scenarios import Document, Edit, opening_of
 from funds.core.forms.defaults import POOLED
 from funds.core.models import Account, Default, Membership, Proposal
-from funds.core.services import approvals, events, ledger, scenarios
+from funds.core.services import approvals
 from funds.core.services.member_notices import notify_about, tell_members
-from funds.core.services.scenarios import Document, Edit
 from funds.engine import DEFAULTER, HOUSE
 from funds.engine.recovery import client_accounts
 from funds.engine.recovery.checks import RecoveryError
@@ -46,7 +47,7 @@ def _refusing() -> Iterator[None]:
 
 
 def _changed_opening(proposal: Proposal, change: Callable[[Document], object]) -> list[Edit]:
-    old = events.opening_of(approvals.default_of(proposal))
+    old = opening_of(approvals.default_of(proposal))
     body = copy.deepcopy(old.body)
     change(body)
     return [] if body == old.body else [Edit(body, old, proposal.reason or proposal.title)]

@@ -4,8 +4,8 @@ from typing import Any
 
 from dmpsite.tables.table import Badge, Cell, Column, Table
 from funds.clients.access import Taken
-from funds.clients.book import Book, Client, NetSum, Pool
-from funds.core.event_types import account_in_words
+from funds.clients.domain.book import Book, Client, NetSum, Pool
+from funds.core.domain.event_types import account_in_words
 from funds.core.models import Default
 from funds.engine.scenario import Weight
 

@@ -3,7 +3,7 @@ from django.urls import reverse
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from funds.clients import services, tables
-from funds.clients.book import Book
+from funds.clients.domain.book import Book
 from funds.core import access
 from funds.core.models import Default, Proposal
 from funds.engine.limits import MAX_ACCOUNTS

@@ -9,7 +9,7 @@ from dmpsite.accounts.models import User
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.clients import access, forms, services, tables
-from funds.clients.book import Book
+from funds.clients.domain.book import Book
 from funds.core.models import Default, Proposal
 from funds.core.views.frames import default_access_for, default_facts, default_frame
 

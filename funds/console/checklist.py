@@ -9,10 +9,10 @@ from django.urls import reverse
 from dmpsite.web.elements import Entry
 from funds.console import access
 from funds.core.access import BIDDER, MANAGER, roles_in_force
+from funds.core.domain import ledger
 from funds.core.models import Membership, Proposal, Role, Service
-from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE, Member
-from funds.sizing import terms as sizing_terms
+from funds.sizing.domain import terms as sizing_terms
 from funds.sizing.models import Profile
 from funds.sizing.services import payments
 

@@ -6,9 +6,9 @@ from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from funds.console import checklist
 from funds.console.access import team as team_access
-from funds.console.imports.members import Members, Positions
-from funds.console.imports.users import Users
 from funds.console.services import firms, members, people, settings
+from funds.console.uploads.members import Members, Positions
+from funds.console.uploads.users import Users
 from funds.core.access import ServiceAccess
 from funds.core.extension_points import FundsExtension
 from funds.uploads.targets import UploadsExtension

@@ -1,12 +1,33 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from django.urls import reverse
 
 from dmpsite.audit.models import Entry
-from dmpsite.tables.table import Cell, Column, Link, Table
-from funds.console.services.changes import Change
+from dmpsite.money import Money
+from dmpsite.tables.table import Cell, Column, Link, Table, Value
 
 _EMPTY = "No change has been made in the console."
+
+
+class Change(NamedTuple):
+    about: str  # see `access.subject`
+    what: str
+    before: Value
+    after: Value
+
+    def to_json(self) -> list[Any]:
+        def stored(value: Value) -> Any:
+            if isinstance(value, Money):
+                return [str(value.minor), value.currency]
+            return ("Yes" if value else "No") if isinstance(value, bool) else "" if value is None else str(value)
+
+        return [self.about, self.what, stored(self.before), stored(self.after)]
+
+    @classmethod
+    def from_json(cls, row: Sequence[Any]) -> "Change":
+        before, after = (Money(int(x[0]), x[1]) if isinstance(x, list) else x for x in row[2:])
+        return cls(row[0], row[1], before, after)
 
 
 def _what(entry: Entry, text: str) -> Cell:

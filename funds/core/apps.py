@@ -1,6 +1,6 @@
-from dmpsite import extension_points
+from django.apps import AppConfig
 
 
-class FundsConfig(extension_points.ExtendedApp):
+class FundsConfig(AppConfig):
     name = "funds.core"
     label = "funds"  # signed audit heads store it

@@ -12,13 +12,14 @@ from dmpsite.tables.table import Table
 from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work.jobs import Handler
-from funds.core import access, linked_defaults, live
+from funds.core import access, live
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.access import periods as period_access
-from funds.core.auctions_interface import Auctions
+from funds.core.domain import linked_defaults, periods
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
-from funds.core.services import allocations, approvals, declarations, events, periods, sharing
+from funds.core.services import allocations, approvals, declarations, events, sharing
 from funds.core.services.roles import ServiceRoles
 from funds.core.tables import periods as period_tables
 from funds.core.views import home

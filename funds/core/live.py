@@ -9,8 +9,9 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db.sets import Ids
 from dmpsite.web.push.subjects import Act, Readers, Subject, Wake
-from funds.core import access, linked_defaults
+from funds.core import access
 from funds.core.access import AUDITOR, BIDDER, MANAGER, RISK, TRADER
+from funds.core.domain import linked_defaults
 from funds.core.models import Default, Membership, Proposal, Role, Seat
 
 

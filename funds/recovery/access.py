@@ -15,14 +15,14 @@ from dmpsite.errors import NotAllowed
 from dmpsite.money import Money
 from funds.core import access
 from funds.core.access import DefaultAccess
+from funds.core.domain import periods, scenarios
+from funds.core.domain.summary import party_name
 from funds.core.models import Event, Proposal
-from funds.core.services import periods, scenarios
-from funds.core.summary import party_name
-from funds.recovery import holdings
-from funds.recovery.book import Balance
+from funds.recovery.domain import holdings
+from funds.recovery.domain.book import Balance
+from funds.recovery.domain.settlement import Settlement
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
 from funds.recovery.models import PRICE_SOURCES, Ballot, Demand, Offer, Part, Purpose, Quote, Vote
-from funds.recovery.settlement import Settlement
-from funds.recovery.state import IN_WATERFALL, RecoveryState
 
 Record = dict[str, Any]  # one row of a page's table and of the API's answer
 Row = TypeVar("Row", bound=Model)

@@ -13,13 +13,15 @@ from dmpsite.work.jobs import BULK, Handler
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
-from funds.recovery import guards, live, report, uploads
+from funds.recovery import live, report, uploads
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain.sizing_interface import FundSizing
 from funds.recovery.models import Ballot
 from funds.recovery.services import (
     ballots,
     calls,
     closure,
+    guards,
     haircuts,
     payments,
     recalls,
@@ -38,6 +40,7 @@ def _to_close(now: datetime) -> QuerySet[Ballot, Any]:
 
 
 class Extension(FundsExtension, UploadsExtension):
+    requires = [FundSizing]
     proposal_kinds = [
         ballots.Balloting,
         calls.CashCall,

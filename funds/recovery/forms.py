@@ -9,8 +9,8 @@ from django import forms
 from dmpsite.db import clock
 from dmpsite.web.fields import AmountField, MomentField, PositiveNumberField, RowsField
 from funds.core import access
-from funds.core.auctions_interface import Auctions
-from funds.core.summary import party_name
+from funds.core.domain.auctions_interface import Auctions
+from funds.core.domain.summary import party_name
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots

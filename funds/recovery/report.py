@@ -7,8 +7,8 @@ from funds.core.access import DefaultAccess
 from funds.engine.recovery.terms import HaircutTerms
 from funds.recovery import tables as made
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
-from funds.recovery.state import RecoveryState
 
 
 def _steps(recovery_access: RecoveryAccess) -> Table:

@@ -9,13 +9,13 @@ from dmpsite.accounts.models import User
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.table import Column, Table
 from funds.core import access
-from funds.core.auctions_interface import Auctions
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.models import Default, Proposal
 from funds.engine.recovery.tear_up import SCOPES, Contract
-from funds.recovery import availability
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import availability
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.services import closure, common, haircuts, tear_ups
-from funds.recovery.state import RecoveryState
 from funds.uploads.targets import Batch, Preview, Problem, Target
 
 _MEMBER = Field("member", help="The member's id", aliases=("member id", "member code", "clearing member"))

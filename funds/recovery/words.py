@@ -12,8 +12,8 @@ from funds.engine.recovery.terms import (
     Terms,
     VoluntaryTerms,
 )
-from funds.recovery import availability
 from funds.recovery.access import Record, RecoveryAccess, percent
+from funds.recovery.domain import availability
 
 # Its tab's label and its route, in the order in which the tools are reached.
 PAGES = {

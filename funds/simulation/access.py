@@ -11,7 +11,7 @@ from dmpsite.errors import NotAllowed
 from funds.core import access
 from funds.core.access import BIDDER, RISK, ServiceAccess
 from funds.engine.simulation import Report
-from funds.simulation import stored
+from funds.simulation.domain import stored
 from funds.simulation.models import Simulation
 from funds.whatif.access import may_copy, services_user_may_copy
 

@@ -12,10 +12,11 @@ from dmpsite.errors import Invalid
 from funds.core import access as funds_access
 from funds.engine.simulation import MAX_RUNS, Auctions, parse_loss, report_document
 from funds.engine.simulation.losses import SPELLINGS
-from funds.simulation import access, services
+from funds.simulation import access
 from funds.simulation.models import Simulation
+from funds.simulation.services import simulations as simulation_services
 from funds.whatif.access import require_copier
-from funds.whatif.api import CREATED, created
+from funds.whatif.api.routes import CREATED, created
 
 
 class SimulationSerializer(serializers.ModelSerializer):
@@ -128,13 +129,13 @@ class Simulations(SimulationEndpoint):
         body = self.valid(SimulationInput)
         if ("loss" in body) == ("stress" in body):
             raise Invalid("Give either `loss` or `stress`.", field="loss")
-        with services.refusing_bad_models():
+        with simulation_services.refusing_bad_models():
             body["auctions"] = Auctions(**body["auctions"]) if "auctions" in body else None
             if "stress" in body:
-                body["loss"] = services.StressTerms(**body.pop("stress"))
+                body["loss"] = simulation_services.StressTerms(**body.pop("stress"))
             else:
                 body["loss"] = parse_loss(body["loss"], reader.service.currency)
-        return self.described(services.start(self.user, reader.service, **body).pk, 202)
+        return self.described(simulation_services.start(self.user, reader.service, **body).pk, 202)
 
 
 class SimulationDetail(SimulationEndpoint):
@@ -144,14 +145,14 @@ class SimulationDetail(SimulationEndpoint):
 
     @extend_schema(summary="Delete a simulation", responses={204: None})
     def delete(self, request: Request, pk: int) -> Response:
-        services.delete(self.user, self.simulation(pk))
+        simulation_services.delete(self.user, self.simulation(pk))
         return Response(status=204)
 
 
 class Cancel(SimulationEndpoint):
     @extend_schema(summary="Cancel a simulation", request=None, responses=SimulationDetailSerializer)
     def post(self, request: Request, pk: int) -> Response:
-        services.cancel(self.user, self.simulation(pk))
+        simulation_services.cancel(self.user, self.simulation(pk))
         return self.described(pk)
 
 
@@ -164,7 +165,7 @@ class Sharing(SimulationEndpoint):
     def post(self, request: Request, pk: int) -> Response:
         reader = access.simulation_access_or_404(self.user, pk)
         reader.require_sharer()
-        services.share(self.user, reader.simulation, self.valid(SimulationSharingInput)["shared"])
+        simulation_services.share(self.user, reader.simulation, self.valid(SimulationSharingInput)["shared"])
         return self.described(pk)
 
 
@@ -174,7 +175,7 @@ class Run(SimulationEndpoint):
         simulation = self.simulation(pk)
         if not 1 <= number <= simulation.runs:
             raise Http404
-        return Response({"scenarios": services.scenarios_of_run(self.user, simulation, number)})
+        return Response({"scenarios": simulation_services.scenarios_of_run(self.user, simulation, number)})
 
 
 class RunSandboxes(SimulationEndpoint):
@@ -182,4 +183,6 @@ class RunSandboxes(SimulationEndpoint):
     def post(self, request: Request, pk: int, number: int) -> Response:
         reader = access.simulation_access_or_404(self.user, pk)
         reader.require_all()
-        return created(services.open_run(self.user, reader.simulation, number, self.valid(RunPartInput)["part"]))
+        return created(
+            simulation_services.open_run(self.user, reader.simulation, number, self.valid(RunPartInput)["part"])
+        )

@@ -5,7 +5,8 @@ from dmpsite.web.elements import Entry
 from dmpsite.work.jobs import SIMULATION, Handler
 from funds.core.access import ServiceAccess
 from funds.core.extension_points import FundsExtension
-from funds.simulation import access, batches, live
+from funds.simulation import access, live
+from funds.simulation.services import batches
 
 
 class Extension(FundsExtension):

@@ -9,7 +9,7 @@ from funds.engine.simulation import MAX_RUNS, Auctions
 from funds.engine.simulation.losses import DISTRIBUTIONS, MOST_SCALE_PERCENT, Distribution
 from funds.engine.simulation.model import MAX_AUCTIONS
 from funds.engine.simulation.running import MAX_SEED
-from funds.simulation.services import MOST_STRESS_DAYS, StressTerms, refusing_bad_models
+from funds.simulation.services.simulations import MOST_STRESS_DAYS, StressTerms, refusing_bad_models
 
 STRESS = "stress"
 SOURCES = {

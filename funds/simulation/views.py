@@ -9,15 +9,17 @@ from dmpsite.tables.downloads import Download
 from dmpsite.web.charts import Chart
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, json_file, live_page, page, run_button_action, user_of
-from funds.core.summary import mask, summarise
+from funds.core.domain.summary import mask, summarise
 from funds.core.tables import shared as shared_tables
 from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import allocate, parse_scenario
 from funds.engine.simulation import Report
 from funds.engine.simulation.report import LABEL
-from funds.simulation import access, charts, services, stored
+from funds.simulation import access, charts
 from funds.simulation.access import SimulationAccess
+from funds.simulation.domain import stored
 from funds.simulation.forms import SOURCES, STRESS, RunForm, SimulationForm
+from funds.simulation.services import simulations as simulation_services
 from funds.whatif.access import may_copy, member_names, require_copier
 
 
@@ -52,14 +54,14 @@ def simulations(request: HttpRequest, pk: int) -> HttpResponse:
 def new(request: HttpRequest, pk: int) -> HttpResponse:
     reader = service_access_for(request, pk)
     require_copier(reader)
-    has_stress = services.has_stress(reader.service)
+    has_stress = simulation_services.has_stress(reader.service)
     source = request.GET.get("source", STRESS if has_stress else "uniform")
     if source not in SOURCES:
         raise Http404
     return form_page(
         request,
         bind(request, SimulationForm, service=reader.service, source=source),
-        lambda form: services.start(reader.user, reader.service, **form.arguments()),
+        lambda form: simulation_services.start(reader.user, reader.service, **form.arguments()),
         template="funds/simulation/new.html",
         **service_frame(reader) | {"cancel": reverse("simulations", args=[pk])},
         title="New simulation",
@@ -118,7 +120,7 @@ def cancel(request: HttpRequest, pk: int) -> HttpResponse:
     simulation = _access_for(request, pk).simulation
     back = simulation.get_absolute_url()
     return run_button_action(
-        request, lambda: services.cancel(user_of(request), simulation), done="Cancelled.", back=back
+        request, lambda: simulation_services.cancel(user_of(request), simulation), done="Cancelled.", back=back
     )
 
 
@@ -128,7 +130,7 @@ def share(request: HttpRequest, pk: int) -> HttpResponse:
     done = "Each member can now see its own figures." if shared else "Members no longer see this simulation."
     back = simulation.get_absolute_url()
     return run_button_action(
-        request, lambda: services.share(user_of(request), simulation, shared), done=done, back=back
+        request, lambda: simulation_services.share(user_of(request), simulation, shared), done=done, back=back
     )
 
 
@@ -138,7 +140,7 @@ def delete(request: HttpRequest, pk: int) -> HttpResponse:
     simulation = reader.simulation
 
     def submit(form: forms.Form) -> str:
-        services.delete(user_of(request), simulation)
+        simulation_services.delete(user_of(request), simulation)
         return reverse("simulations", args=[simulation.service_id])
 
     context = service_frame(reader.standing, "simulations") | {
@@ -165,12 +167,12 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
     if not form.is_valid():
         return page(request, "funds/simulation/run.html", **context, title="A single run")
     number, names = form.cleaned_data["number"], member_names(simulation.service_id)
-    documents = dict(enumerate(services.scenarios_of_run(user, simulation, number), 1))
+    documents = dict(enumerate(simulation_services.scenarios_of_run(user, simulation, number), 1))
     if chosen := request.POST.get("part") or request.GET.get("download"):
         if (part := next((part for part in documents if str(part) == chosen), None)) is None:
             raise Http404
         if request.method == "POST":
-            return HttpResponseRedirect(services.open_run(user, simulation, number, part).get_absolute_url())
+            return HttpResponseRedirect(simulation_services.open_run(user, simulation, number, part).get_absolute_url())
         return json_file(documents[part], f"simulation-{pk}-run-{number}-{part}.json")
     model, parts = stored.load_model(simulation.model), []
     for part, document in documents.items():

@@ -7,8 +7,8 @@ from django.shortcuts import get_object_or_404
 from dmpsite.accounts.models import User
 from funds.core import access
 from funds.core.access import ServiceAccess
+from funds.core.domain import ledger
 from funds.core.models import Transfer
-from funds.core.services import ledger
 from funds.sizing.models import Determination, InterestLine, Requirement
 
 

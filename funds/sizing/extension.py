@@ -1,4 +1,4 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.http import HttpRequest
 from django.urls import reverse
@@ -8,17 +8,27 @@ from dmpsite.web.elements import Entry, Panel
 from dmpsite.work.jobs import BULK, Handler
 from funds.core.access import ServiceAccess
 from funds.core.extension_points import FundsExtension
-from funds.sizing import imports
+from funds.core.models import Service
+from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
+from funds.sizing import uploads
 from funds.sizing.access import has_own_page, sees_fund
+from funds.sizing.models import Determination
 from funds.sizing.services import determinations, interest, payments
 from funds.sizing.services.watch import watch
 from funds.sizing.views import home
 from funds.uploads.targets import UploadsExtension
 
 
+class SizingForRecovery(FundSizing):
+    def in_force(self, service: Service, moment: datetime) -> DeterminedFund | None:
+        found = Determination.objects.filter(service=service, issued_at__lte=moment).in_force()
+        return DeterminedFund(found.issued_at, found.fund, found.floor) if found and found.issued_at else None
+
+
 class Extension(FundsExtension, UploadsExtension):
+    provides = [SizingForRecovery]
     proposal_kinds = [determinations.Issue, interest.Rate, interest.Posting, payments.Payments]
-    upload_targets = [imports.Stress, imports.Margins]
+    upload_targets = [uploads.Stress, uploads.Margins]
     job_handlers = {
         "sizing.watch": Handler(watch, "Prepare monthly determinations", BULK, every=timedelta(minutes=15)),
         "sizing.watch_one": Handler(watch, "Compare Cover 2 with the last determination", BULK),

@@ -7,8 +7,8 @@ from dmpsite.web.fields import AmountField
 from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.engine.sizing.interest import DAY_COUNTS
-from funds.sizing import terms, words
-from funds.sizing.dues import Due
+from funds.sizing.domain import terms, words
+from funds.sizing.domain.dues import Due
 
 
 class DayField(forms.DateField):

@@ -14,8 +14,8 @@ from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.schedule import Occasion
-from funds.sizing import series, terms, words
-from funds.sizing.dues import Due
+from funds.sizing.domain import series, terms, words
+from funds.sizing.domain.dues import Due
 from funds.sizing.models import Determination, Payment, Requirement
 
 _TONES = {"issued": "good", "draft": "live", "failed": "bad"}

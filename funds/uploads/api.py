@@ -15,7 +15,8 @@ from dmpsite.money import Money
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Value
 from dmpsite.web.front.intake import UPLOAD, intake
-from funds.uploads import access, quota, reports, services
+from funds.uploads import access, services
+from funds.uploads.domain import quota, reports
 from funds.uploads.models import Upload
 from funds.uploads.targets import targets
 

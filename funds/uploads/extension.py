@@ -9,7 +9,8 @@ from dmpsite.web.elements import Entry
 from dmpsite.web.pages import user_of
 from dmpsite.web.push.subjects import Wake
 from dmpsite.work.jobs import BULK, HOUR, Handler
-from funds.uploads import quota, services
+from funds.uploads import services
+from funds.uploads.domain import quota
 from funds.uploads.models import Upload
 from funds.uploads.targets import UploadsExtension
 

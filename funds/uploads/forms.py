@@ -1,33 +1,15 @@
 from typing import Any
 
 from django import forms
-from django.http import QueryDict
 
-from dmpsite.accounts.models import User
-from funds.core.models import Default, Service
 from funds.uploads.models import Upload
-from funds.uploads.targets import Target
+from funds.uploads.targets import OptionsForm
 
 LEAVE_OUT = "-"
 
 
-class OptionsForm(forms.Form):
-    """A form with the upload target's own fields."""
-
-    def __init__(self, *, user: User, target: Target[Any], scope: Service | Default, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.fields.update(target.fields(user, scope))
-
-
 class FileForm(OptionsForm):
     file = forms.FileField(max_length=200)
-
-
-def as_posted(typed: dict[str, list[str]]) -> QueryDict:
-    data = QueryDict(mutable=True)
-    for name, texts in typed.items():
-        data.setlist(name, texts)
-    return data
 
 
 def _question(label: str, choices: list[tuple[str, str]], initial: str | None) -> forms.ChoiceField:

@@ -21,11 +21,11 @@ from dmpsite.tables import limits, reader
 from dmpsite.tables.problems import FileRefused
 from dmpsite.work import jobs
 from funds.core.models import Default, Proposal, Service
-from funds.uploads import access, quota, reports
-from funds.uploads.forms import OptionsForm, as_posted
+from funds.uploads import access
+from funds.uploads.domain import quota, reports
+from funds.uploads.domain.reports import Report
 from funds.uploads.models import Upload
-from funds.uploads.reports import Report
-from funds.uploads.targets import Batch, Target, targets
+from funds.uploads.targets import Batch, OptionsForm, Target, as_posted, targets
 
 State = Upload.State
 KEPT_FOR = timedelta(days=7)
@@ -42,7 +42,7 @@ def checksum(file: File) -> str:
 
 
 def time_zone(scope: Service | Default) -> str:
-    return str(scope.settings["time_zone"] if isinstance(scope, Default) else scope.time_zone)
+    return str(scope.settings["time_zone"])
 
 
 def _options(user: User, target: Target[Any], scope: Service | Default, typed: dict[str, list[str]]) -> dict[str, Any]:

@@ -31,6 +31,7 @@ from functools import cache, cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 from django import forms
+from django.http import QueryDict
 
 from dmpsite.accounts.models import User
 from dmpsite.extension_points import SiteExtension
@@ -137,3 +138,18 @@ class UploadsExtension(SiteExtension):
 @cache
 def targets() -> dict[str, Target[Any]]:
     return {target.name: target() for target in UploadsExtension.collect(lambda app: app.upload_targets)}
+
+
+class OptionsForm(forms.Form):
+    """A form with the upload target's own fields."""
+
+    def __init__(self, *, user: User, target: Target[Any], scope: Service | Default, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields.update(target.fields(user, scope))
+
+
+def as_posted(typed: dict[str, list[str]]) -> QueryDict:
+    data = QueryDict(mutable=True)
+    for name, texts in typed.items():
+        data.setlist(name, texts)
+    return data

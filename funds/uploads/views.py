@@ -15,7 +15,8 @@ from dmpsite.web.pages import bind, form_page, live_page, page, run_button_actio
 from funds.core import access as funds_access
 from funds.core.models import Default, Service
 from funds.core.views import frames
-from funds.uploads import access, quota, reports, services
+from funds.uploads import access, services
+from funds.uploads.domain import quota, reports
 from funds.uploads.forms import AnswersForm, FileForm
 from funds.uploads.models import Upload
 

@@ -8,11 +8,11 @@ from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web import charts
 from funds.core.charts.stacks import MOST_BARS
 from funds.core.charts.waterfall import bars
-from funds.core.summary import Outcome, layer_titles
+from funds.core.domain.summary import Outcome, layer_titles
 from funds.engine.whatif import Burden, Reach, Thresholds
 from funds.engine.whatif.common import UNCOVERED
 from funds.engine.whatif.comparison import LAYERS
-from funds.whatif.figures import charge
+from funds.whatif.domain.figures import charge
 from funds.whatif.models import Sandbox
 
 

@@ -13,7 +13,7 @@ from funds.engine import Rulebook, parse_scenario
 from funds.engine.fields import decimal_text
 from funds.engine.whatif import Assumptions
 from funds.engine.whatif.comparison import needs, sales_of
-from funds.whatif import figures
+from funds.whatif.domain import figures
 from funds.whatif.models import Sandbox
 
 

@@ -20,7 +20,9 @@ from funds.engine import HOUSE, RULEBOOKS, ScenarioError, allocate, parse_scenar
 from funds.engine.whatif import Assumptions, changes, find_thresholds, usual_assumptions
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import completed
-from funds.whatif import access, figures
+from funds.whatif import access
+from funds.whatif.domain import figures
+from funds.whatif.domain.figures import event_title
 from funds.whatif.models import Sandbox
 
 
@@ -148,10 +150,6 @@ def _change(user: User, sandbox: Sandbox, change: Callable[[Document], Document]
             allocate(parse_scenario(document), version=sandbox.rulebook_version)
             follows = ["Less is left over, so nothing passes to the defaulter's other services"]
     _store(sandbox, document, [*sandbox.changes, words(), *follows])
-
-
-def event_title(event: Document) -> str:
-    return str(event.get("title") or event["id"])
 
 
 def _title(sandbox: Sandbox, event: str, lot: str = "") -> str:

@@ -8,16 +8,15 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds.core import event_types
+from funds.core.domain import event_types
+from funds.core.domain.summary import Outcome
 from funds.core.models import Default
-from funds.core.summary import Outcome
 from funds.engine.fields import decimal_text
 from funds.engine.whatif import Assumptions, changes
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import compared_rulebooks, needs, sales_of
-from funds.whatif.figures import WEIGHTS
+from funds.whatif.domain.figures import WEIGHTS, event_title
 from funds.whatif.models import Sandbox
-from funds.whatif.services import event_title
 
 
 def url(route: str, sandbox: Sandbox, **query: str) -> str:

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from funds.whatif import api
+from funds.whatif.api import routes as api
 from funds.whatif.views import edits, results, starts
 
 urlpatterns = [

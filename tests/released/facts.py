@@ -7,12 +7,13 @@ import django
 
 
 def stored():
-    from auctions.core import receipts
+    from auctions.core.domain import receipts
     from auctions.core.models import Bid
     from dmpsite.audit.models import Head
+    from funds.core.domain import ledger
     from funds.core.models import Account, Default, Service
-    from funds.core.services import allocations, ledger
-    from funds.statements import signed_files
+    from funds.core.services import allocations
+    from funds.statements.domain import signed_files
     from funds.statements.models import Statement
 
     def balances(service, account):

@@ -6,7 +6,7 @@ from django.db import transaction
 
 from auctions.core.services import stakes
 from dmpsite.work import health
-from funds.core.services import scenarios
+from funds.core.domain import scenarios
 from tests.auctions.trades.helpers import load, simple
 from tests.routes.crawl import Crawler
 from tests.routes.stage import Stage

@@ -7,8 +7,8 @@ from django.urls import reverse
 from jsonschema import Draft202012Validator
 
 from funds.core import access
+from funds.core.domain import ledger, scenarios
 from funds.core.models import Proposal
-from funds.core.services import ledger, scenarios
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, ScenarioError, json_schema, parse_scenario
 from funds.engine.fields import Field, by_name
 from funds.engine.rulebooks import register

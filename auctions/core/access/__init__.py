@@ -15,7 +15,7 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from auctions.core import ranking as rankings
+from auctions.core.domain import ranking as rankings
 from auctions.core.models import Bid, Invitation, Mandate, Portfolio, Question, Round
 from dmpsite.accounts.models import Firm, User
 from funds.core import access as funds

@@ -1,11 +1,11 @@
 """The inputs that a bidder's what-if may use. The allocation comes masked, as on the firm's own waterfall page."""
 
 from auctions.core.access import RoundAccess
+from auctions.core.domain.weights import rap_percent
 from auctions.core.models import Round
-from auctions.core.services import portfolios
 from auctions.engine.outlook import Holding, Known
 from funds.core import access
-from funds.core.services import scenarios
+from funds.core.domain import scenarios
 
 
 def what_if_inputs(round_access: RoundAccess) -> Known | None:
@@ -34,7 +34,7 @@ def what_if_inputs(round_access: RoundAccess) -> Known | None:
         tiers=tuple(outcome.tiers.get(member.id, {}).items()),
         market=portfolio.market,
         product=portfolio.product,
-        rap=int(portfolios.rap_percent(portfolio) * 100) if portfolio.default.rules.weight_field else 10_000,
+        rap=int(rap_percent(portfolio) * 100) if portfolio.default.rules.weight_field else 10_000,
         threshold=portfolio.terms.get(portfolio.default.rules.threshold_field, 0),
         buckets=tuple((bucket["margin"], bucket["offered"]) for bucket in round.terms.get("buckets", ())),
     )

@@ -6,8 +6,8 @@ from uuid import UUID
 from django.db.models import QuerySet
 from django.http import Http404
 
-from auctions.core import ranking as rankings
 from auctions.core.access import RoundAccess, standing_bids
+from auctions.core.domain import ranking as rankings
 from auctions.core.models import Bid, Invitation, RankedBid, Round
 
 

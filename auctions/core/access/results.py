@@ -7,9 +7,9 @@ from django.db.models import QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from auctions.core import ranking as rankings
 from auctions.core.access import RoundAccess, portfolios, standing_bids
 from auctions.core.access.own_bids import own_ranked_bid, representing_affiliate_name
+from auctions.core.domain import ranking as rankings
 from auctions.core.models import Award, Bid, Fill, PhonedBid, Round
 from auctions.engine.formats import Quote
 from dmpsite.accounts.models import User

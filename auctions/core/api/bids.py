@@ -12,12 +12,13 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions.core import access, receipts
+from auctions.core import access
 from auctions.core.access import RoundAccess
 from auctions.core.access import own_bids as own_bid_access
 from auctions.core.access import results as result_access
 from auctions.core.api.rounds import MEMBER, round_access_of, share_in
 from auctions.core.api.serializers import PRICE
+from auctions.core.domain import receipts
 from auctions.core.models import PhonedBid as Call
 from auctions.core.models import Round
 from auctions.core.services import bids, binding, bulk, phoned

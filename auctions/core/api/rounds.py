@@ -6,11 +6,12 @@ from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from auctions.core import access, ranking
+from auctions.core import access
 from auctions.core.access import RoundAccess
 from auctions.core.access import own_bids as own_bid_access
 from auctions.core.access import results as result_access
 from auctions.core.api import serializers as shapes
+from auctions.core.domain import ranking
 from auctions.core.forms.bids import hundredths
 from auctions.core.models import Round
 from auctions.core.services import awards, common, stakes, verdicts
@@ -25,7 +26,7 @@ from funds.core import access as funds_access
 from funds.core.api.defaults import ManagerEndpoint
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.api.serializers import OutcomeSerializer, outcome_data
-from funds.core.services import scenarios
+from funds.core.domain import scenarios
 
 
 def share_in(data: dict[str, Any]) -> int:

@@ -4,7 +4,8 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
+from auctions.core.domain.weights import rap_percent
 from auctions.core.models import Fill, Portfolio, Round
 from auctions.core.services import portfolios
 from auctions.engine.formats import ALL, FORMATS, shares
@@ -48,7 +49,7 @@ def portfolio_data(portfolio: Portfolio, *, for_staff: bool) -> dict[str, Any]:
     seen = {name: each for name, each in rules.portfolio_fields.items() if for_staff or each.is_seen_by("members")}
     data |= written(seen, portfolio.terms, portfolio.currency)
     if rules.weight_field:
-        data["rap_percent"] = portfolios.rap_percent(portfolio)
+        data["rap_percent"] = rap_percent(portfolio)
     if for_staff:
         data |= {"account": portfolio.account, "estimated_loss": portfolio.default.money(portfolio.estimated_loss)}
         if "shares" in rules.auction_formats and (base := portfolios.base_price(portfolio)):

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from auctions.core import receipts, words
 from auctions.core.access.results import RankingRow
+from auctions.core.domain import receipts, words
 from auctions.core.models import Round
 from auctions.engine.formats import ALL
 from dmpsite.tables.table import Table

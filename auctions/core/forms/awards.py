@@ -3,16 +3,16 @@ from typing import Any
 
 from django import forms
 
-from auctions.core import receipts, words
 from auctions.core.access.results import RankingRow
+from auctions.core.domain import receipts, words
 from auctions.core.forms.bids import hundredths
 from auctions.core.models import Round
 from auctions.core.services import portfolios
 from auctions.core.services.sales import Decision
 from auctions.engine.formats import ALL
 from dmpsite.web.fields import AmountField, DirectedAmountField, PositiveNumberField
+from funds.core.domain.exchange_rates import current_rate
 from funds.core.forms.defaults import reason_field
-from funds.core.services import setup
 
 
 class DecisionForm(forms.Form):
@@ -49,7 +49,7 @@ class DecisionForm(forms.Form):
         if "costs" in portfolios.auction_event_fields(default):
             fields["costs"] = AmountField(portfolio.currency, label="Costs of the sale", required=False)
         if portfolio.currency != default.currency:
-            rate = setup.current_rate(default.service, portfolio.currency)
+            rate = current_rate(default.service, portfolio.currency)
             fields["rate"] = PositiveNumberField(label=f"{default.currency} for one {portfolio.currency}", initial=rate)
         if in_batch:
             fields["place"] = forms.IntegerField(

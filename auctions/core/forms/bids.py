@@ -7,8 +7,8 @@ from typing import Any
 
 from django import forms
 
-from auctions.core import receipts, words
 from auctions.core.access import RoundAccess
+from auctions.core.domain import receipts, words
 from auctions.core.models import Round
 from auctions.core.services import bulk
 from auctions.engine.formats import ALL, WHOLE, FormatError, Quote

@@ -7,7 +7,7 @@ from typing import Any
 from django import forms
 from django.utils import timezone
 
-from auctions.core import words
+from auctions.core.domain import words
 from auctions.core.models import Award, Fill
 from auctions.core.services import mandates, messages, undoing
 from dmpsite.accounts.models import Firm

@@ -11,10 +11,10 @@ from auctions.engine.formats.two_way import TwoWay
 from dmpsite.db import clock
 from dmpsite.money import DECIMALS
 from dmpsite.web.fields import AmountField, DirectedAmountField
+from funds.core.domain import scenarios
 from funds.core.forms.declared import form_field
 from funds.core.forms.defaults import AccountForm, reason_field, require_distinct
 from funds.core.models import Default
-from funds.core.services import scenarios
 from funds.engine.fields import written
 
 _MARKET_HELP = {"currency": "A currency, such as USD.", "pair": "A pair, such as EUR/USD."}

@@ -3,7 +3,8 @@
 from django.db import transaction
 from django.template.defaultfilters import pluralize
 
-from auctions.core import access, ranking
+from auctions.core import access
+from auctions.core.domain import ranking
 from auctions.core.models import Invitation, Round
 from auctions.core.services import common
 from dmpsite.accounts.models import User

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from django.urls import reverse
 
-from auctions.core import ranking, words
 from auctions.core.access import RoundAccess
+from auctions.core.domain import ranking, words
 from auctions.core.models import Award, Fill, Portfolio, Round
 from auctions.core.services import common, portfolios, reopening
 from auctions.core.services.sales import ClosedRound, Decision, portfolio_fields
@@ -20,10 +20,11 @@ from dmpsite.audit import log
 from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.money import plain
 from dmpsite.tables.table import Badge, Cell, Link
-from funds.core import access, event_types
+from funds.core import access
+from funds.core.domain import event_types, scenarios
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
-from funds.core.services import approvals, scenarios
-from funds.core.services.scenarios import Edit
+from funds.core.services import approvals
 
 CHANGED_BY_A_SALE = ("margin", "estimated_loss", "terms", "remaining", "version")
 

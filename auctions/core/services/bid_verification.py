@@ -8,7 +8,7 @@ from cryptography.exceptions import InvalidTag
 from django.apps import apps
 from django.db.models import QuerySet
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Award, Bid, Revision, Round
 from auctions.core.services.sales import ClosedRound, Decision
 from dmpsite import keys

@@ -8,9 +8,10 @@ from uuid import UUID, uuid4
 
 from cryptography.exceptions import InvalidTag
 
-from auctions.core import access, receipts
+from auctions.core import access
 from auctions.core.access import RoundAccess
 from auctions.core.access import own_bids as own_bid_access
+from auctions.core.domain import receipts
 from auctions.core.models import Bid, Round
 from auctions.core.services import bids, timing
 from auctions.engine.formats import ALL, WHOLE, Quote

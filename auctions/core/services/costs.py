@@ -16,7 +16,7 @@ from dmpsite import keys
 from dmpsite.canonical import canonical, digest
 from dmpsite.errors import Refused
 from dmpsite.work import jobs
-from funds.core.services import scenarios
+from funds.core.domain import scenarios
 from funds.engine import CLEARING_HOUSE, Result, is_defaulter
 
 # A page of the ranking. Where the rulebook cannot resume, each price is a whole allocation, so only these are done.

@@ -12,9 +12,9 @@ from auctions.core.services.sales import portfolio_fields
 from dmpsite.accounts.models import User
 from dmpsite.tables.table import Column, Table
 from funds.core.access import DefaultAccess
-from funds.core.auctions_interface import Auctions, Offering, Progress, TearUpTarget, Unsold
+from funds.core.domain import scenarios
+from funds.core.domain.auctions_interface import Auctions, Offering, Progress, TearUpTarget, Unsold
 from funds.core.models import Default, Proposal
-from funds.core.services import scenarios
 
 _UNSOLD = Portfolio.State.UNSOLD
 

@@ -10,7 +10,7 @@ from uuid import UUID
 
 from django.db import transaction
 
-from auctions.core import ranking
+from auctions.core.domain import ranking
 from auctions.core.models import Bid, PhonedBid, Round
 from auctions.core.services import attendance, bids, common, timing
 from auctions.engine.formats import Quote

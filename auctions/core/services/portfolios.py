@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import QuerySet
 
-from auctions.core import ranking
+from auctions.core.domain import ranking
 from auctions.core.extension_points import Trades
 from auctions.core.models import Award, Broadcast, Portfolio, Round
 from auctions.core.services import common
@@ -19,8 +19,8 @@ from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.money import DECIMALS
+from funds.core.domain import scenarios
 from funds.core.models import Default, Membership
-from funds.core.services import scenarios
 from funds.engine import HOUSE
 from funds.engine.fields import Field
 from funds.engine.limits import MAX_BUCKETS
@@ -235,11 +235,3 @@ def base_price(portfolio: Portfolio) -> int | None:
     defaulter = scenarios.current(default).defaulter
     resources = sum(defaulter.margin.values()) + defaulter.beyond_margin
     return shares.base_price(resources, portfolio.margin, risk)
-
-
-def rap_percent(portfolio: Portfolio) -> Decimal:
-    """Return the portfolio's resource allocation as a percentage of all portfolios' together."""
-    terms = portfolio.default.portfolios.exclude(state=Portfolio.State.RETIRED).values_list("terms", flat=True)
-    weight = portfolio.default.rules.weight_field
-    total = sum(Decimal(row[weight]) for row in terms)
-    return round(Decimal(portfolio.terms[weight]) * 100 / total, 2) if total else Decimal(0)

@@ -8,7 +8,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from django.db import transaction
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Revision
 from auctions.engine.formats import Quote
 from dmpsite.errors import DATABASE_FAILURES, Refused

@@ -9,7 +9,8 @@ from django.conf import settings
 from django.db import transaction
 from django.template.defaultfilters import pluralize
 
-from auctions.core import access, anonymity, receipts
+from auctions.core import access
+from auctions.core.domain import anonymity, receipts
 from auctions.core.extension_points import Trades
 from auctions.core.models import Broadcast, Invitation, Portfolio, RankedBid, Round
 from auctions.core.services import common, costs, portfolios, timing

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from auctions.core import ranking
+from auctions.core.domain import ranking
 from auctions.core.models import Portfolio, Round
 from auctions.core.services import common, portfolios
 from auctions.engine.formats import ALL, Choice, Fill, Offer
@@ -15,9 +15,9 @@ from auctions.engine.formats.base import Terms
 from dmpsite.db import clock
 from dmpsite.errors import Invalid
 from dmpsite.money import convert, plain
-from funds.core.event_types import as_money
-from funds.core.services import setup
-from funds.core.services.scenarios import Document
+from funds.core.domain.event_types import as_money
+from funds.core.domain.exchange_rates import current_rate
+from funds.core.domain.scenarios import Document
 from funds.engine.fields import written
 
 
@@ -104,7 +104,7 @@ class ClosedRound:
 
     def rate(self, decision: Decision) -> Decimal:
         default, currency = self.round.default, self.portfolio.currency
-        rate = Decimal(decision.rate) if decision.rate else setup.current_rate(default.service, currency)
+        rate = Decimal(decision.rate) if decision.rate else current_rate(default.service, currency)
         if rate is None:
             raise Invalid(f"Give the rate from {currency} to {default.currency}.", field="rate")
         if rate <= 0 or (currency == default.currency and rate != 1):

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from auctions.core.access import RoundAccess
-from auctions.core.services import portfolios
+from auctions.core.domain.weights import rap_percent
 from dmpsite.tables.table import Cell
 from funds.core import access
-from funds.core.event_types import in_words
+from funds.core.domain import scenarios
+from funds.core.domain.event_types import in_words
 from funds.core.models import Default
-from funds.core.services import scenarios
 from funds.engine import Stake
 from funds.engine.fields import written
 
@@ -58,7 +58,7 @@ def at_stake(round_access: RoundAccess) -> tuple[str, list[tuple[str, Cell]]]:
         ]
     declared = default.rules.portfolio_fields
     if weight := declared.get(default.rules.weight_field):
-        figures.append((weight.label, f"{portfolios.rap_percent(portfolio)}%"))
+        figures.append((weight.label, f"{rap_percent(portfolio)}%"))
     for name, value in written(declared, portfolio.terms, portfolio.currency).items():
         if declared[name].is_seen_by("members") and not declared[name].columns:
             figures += in_words(declared[name], value, portfolio.currency, {})

@@ -10,9 +10,10 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Link
 from funds.core import access
+from funds.core.domain import scenarios
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Proposal
-from funds.core.services import approvals, scenarios
-from funds.core.services.scenarios import Edit
+from funds.core.services import approvals
 
 
 def _restore(award: Award) -> None:

@@ -1,6 +1,6 @@
 """Rejecting a bid, accepting it again, and ending a round with no sale. Each needs a second manager."""
 
-from auctions.core import ranking
+from auctions.core.domain import ranking
 from auctions.core.models import RankedBid, Round
 from auctions.core.services import common, rounds
 from dmpsite.accounts.models import User

@@ -19,7 +19,7 @@ from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, page, show_refusal
 from funds.core.access import DefaultAccess
-from funds.core.services.scenarios import Edit
+from funds.core.domain.scenarios import Edit
 from funds.core.views.approvals import preview
 from funds.core.views.frames import default_access_for, default_frame
 

@@ -6,9 +6,10 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from auctions.core import receipts, tables, words
+from auctions.core import tables
 from auctions.core.access import RoundAccess
 from auctions.core.access import own_bids as own_bid_access
+from auctions.core.domain import receipts, words
 from auctions.core.forms.bids import BidForm, RevisionForm
 from auctions.core.models import Bid
 from auctions.core.services import bids

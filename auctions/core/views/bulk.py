@@ -8,8 +8,8 @@ from django.core.files.uploadhandler import MemoryFileUploadHandler
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
-from auctions.core import words
 from auctions.core.access import RoundAccess
+from auctions.core.domain import words
 from auctions.core.forms.bids import BidFileForm
 from auctions.core.services import bulk
 from auctions.core.views.bids import warnings_for

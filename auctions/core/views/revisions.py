@@ -6,7 +6,7 @@ from uuid import uuid4
 
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Revision
 from dmpsite.errors import NotAllowed, Refused
 from dmpsite.web.pages import Form, json_file, page, show_refusal

@@ -8,11 +8,12 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from auctions.core import access, receipts, tables, words
+from auctions.core import access, tables
 from auctions.core.access import RoundAccess
 from auctions.core.access import own_bids as own_bid_access
 from auctions.core.access import results as result_access
 from auctions.core.charts import ranking as ranking_charts
+from auctions.core.domain import receipts, words
 from auctions.core.extension_points import AuctionsExtension
 from auctions.core.forms.bids import BidForm
 from auctions.core.models import Round

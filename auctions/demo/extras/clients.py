@@ -2,9 +2,9 @@
 
 from auctions.demo import sample
 from funds.clients import services as clients
-from funds.core import linked_defaults
+from funds.core.domain import linked_defaults, scenarios
 from funds.core.models import Membership, Service
-from funds.core.services import scenarios, sharing
+from funds.core.services import sharing
 
 MILLION = 1_000_000_00
 ACCOUNTS = [

@@ -5,16 +5,16 @@ from datetime import timedelta
 from random import Random
 
 from auctions.demo import cast, sample
-from auctions.drills import invent
-from auctions.drills.director import Director
+from auctions.drills.domain import invent
+from auctions.drills.domain.director import Director
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from funds.core import access
 from funds.core.models import Default, Service
 from funds.core.services import setup
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots, calls, closure, haircuts, payments, voluntary
-from funds.recovery.state import RecoveryState
 
 NAME = "Frontier FX (closed)"
 MILLION = 10**8  # cents

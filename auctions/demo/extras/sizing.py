@@ -5,14 +5,15 @@ from decimal import Decimal
 from random import Random
 
 from auctions.demo import cast
-from auctions.drills import invent
+from auctions.drills.domain import invent
 from dmpsite.accounts.models import Firm
+from funds.core.domain import ledger
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Membership, Role, Service
-from funds.core.services import approvals, ledger, setup
+from funds.core.services import approvals, setup
 from funds.engine.sizing.margins import summarise_margins
 from funds.engine.sizing.stress import summarise_stress
-from funds.sizing import terms
+from funds.sizing.domain import terms
 from funds.sizing.services import days, determinations, interest, payments, watch
 
 QUIET_SERVICE = "FX Options"

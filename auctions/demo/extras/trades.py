@@ -4,7 +4,7 @@ from random import Random
 
 from auctions.core.models import Portfolio
 from auctions.demo import cast
-from auctions.drills.trades import import_invented_trades
+from auctions.drills.services.trades import import_invented_trades
 
 
 def prepare(portfolio: Portfolio) -> None:

@@ -1,12 +1,11 @@
 """A sandbox of a finished default, and a small simulation that is shared with members."""
 
 from auctions.demo import cast
+from funds.core.domain import ledger
 from funds.core.models import Service
-from funds.core.services import ledger
 from funds.engine.simulation import Auctions, Lognormal
 from funds.engine.whatif import changes
-from funds.simulation import batches
-from funds.simulation import services as simulations
+from funds.simulation.services import batches, simulations
 from funds.whatif import services as sandboxes
 
 

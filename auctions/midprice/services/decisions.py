@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from django.db import transaction
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.engine import midprice as engine
 from auctions.engine.formats import Offer
 from auctions.midprice import access

@@ -8,7 +8,7 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.services import rounds
 from auctions.engine import midprice as engine
 from auctions.engine.formats.shares import PRICING

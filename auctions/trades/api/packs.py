@@ -10,8 +10,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions.core import access as auctions_access
-from auctions.trades import access, downloads, holdings, tables
+from auctions.trades import access, downloads, tables
 from auctions.trades.access import Contents, PackAccess
+from auctions.trades.domain import holdings
 from auctions.trades.services import common, packs
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input

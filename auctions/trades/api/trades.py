@@ -8,9 +8,10 @@ from rest_framework.response import Response
 from auctions.core.api.portfolios import PortfolioEndpoint
 from auctions.core.api.serializers import PortfolioSerializer, portfolio_data
 from auctions.core.models import Portfolio
-from auctions.trades import access, columns, holdings
+from auctions.trades import access
+from auctions.trades.domain import columns, holdings
+from auctions.trades.domain.holdings import NOWHERE, Selection
 from auctions.trades.forms import MOST_TRADE_IDS
-from auctions.trades.holdings import NOWHERE, Selection
 from auctions.trades.models import Trade
 from auctions.trades.services import books, trades
 from dmpsite.api.fields import DecimalText, Input, minor_units

@@ -12,7 +12,7 @@ from auctions.core.models import Portfolio
 from auctions.core.services import portfolios
 from auctions.core.services.portfolios import Details
 from auctions.engine.pools import Pool
-from auctions.trades.holdings import Selection, counted
+from auctions.trades.domain.holdings import Selection, counted, has_buckets
 from auctions.trades.models import Attachment, Trade
 from auctions.trades.services import common
 from auctions.trades.services.common import TradePlacementKey
@@ -21,8 +21,8 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
 from dmpsite.web.fields import LARGEST_AMOUNT
+from funds.core.domain import scenarios
 from funds.core.models import Default
-from funds.core.services import scenarios
 from funds.engine import HOUSE
 from funds.engine.split import split as share_out
 
@@ -85,7 +85,7 @@ def split(user: User, default: Default, parts: Sequence[Part], *, seen: int | No
     common.begin_change(user, default, seen)
     if not parts:
         raise Invalid("Give a margin for at least one group.")
-    made = [_into_buckets(user, default, parts)] if common.has_buckets(default) else []
+    made = [_into_buckets(user, default, parts)] if has_buckets(default) else []
     for part in [] if made else parts:
         trades = _trades_of(default, part)
         figures = {name: value for name, value in vars(part).items() if name != "group"}

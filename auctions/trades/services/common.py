@@ -11,15 +11,15 @@ from auctions.core.services import portfolios
 from auctions.core.services.common import lock_as_manager
 from auctions.engine import pools
 from auctions.engine.pools import Pool
-from auctions.trades import holdings
 from auctions.trades.access import is_two_way
+from auctions.trades.domain import holdings
 from auctions.trades.models import Book, Pack, Trade
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.work import jobs
-from funds.core.event_types import account_in_words
+from funds.core.domain import scenarios
+from funds.core.domain.event_types import account_in_words
 from funds.core.models import Default
-from funds.core.services import scenarios
 
 
 class TradePlacementKey(NamedTuple):
@@ -49,10 +49,6 @@ def begin_change(user: User, default: Default, seen: int | None = None) -> Book:
     book.revision += 1
     book.save()
     return book
-
-
-def has_buckets(default: Default) -> bool:
-    return "buckets" in portfolios.auction_event_fields(default)
 
 
 def require_changeable(portfolio: Portfolio) -> None:

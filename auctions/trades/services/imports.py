@@ -19,8 +19,8 @@ from auctions.core.models import Portfolio, Round
 from auctions.core.services import portfolios
 from auctions.core.services.common import require_open
 from auctions.engine import pools
-from auctions.trades import columns, holdings
-from auctions.trades.holdings import counted
+from auctions.trades.domain import columns, holdings
+from auctions.trades.domain.holdings import counted, has_buckets
 from auctions.trades.models import Trade
 from auctions.trades.services import common
 from auctions.trades.services.common import TradePlacementKey
@@ -34,9 +34,9 @@ from dmpsite.tables.problems import quoted
 from dmpsite.tables.table import Column, Table
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core import access
-from funds.core.event_types import account_in_words
+from funds.core.domain import scenarios
+from funds.core.domain.event_types import account_in_words
 from funds.core.models import Default
-from funds.core.services import scenarios
 from funds.engine import HOUSE
 from funds.uploads.targets import Batch, Preview, Problem, Target
 
@@ -76,7 +76,7 @@ class Plan:
         self.batch, self.default, self.hedges = batch, batch.scope, hedges
         self.book = holdings.book_of(self.default)
         self.into: Portfolio | None = batch.options["portfolio"]
-        self.has_buckets = common.has_buckets(self.default)
+        self.has_buckets = has_buckets(self.default)
         self.problems: list[Problem] = []
         self.warnings: list[str] = []
         self.inserts: list[tuple[Any, ...]] = []
@@ -305,7 +305,7 @@ class Trades(Target[Default]):
             fields["account"] = forms.ChoiceField(
                 label="Account, where a trade names none", choices=choices, required=False
             )
-        if common.has_buckets(scope):
+        if has_buckets(scope):
             fields["bucket"] = forms.CharField(label="Bucket, where a trade names none", max_length=100, required=False)
         if self.hedges and scope.rules.hedges_need_a_member:
             cause = "Under this rulebook only a hedge made with a member joins a portfolio."
@@ -321,7 +321,7 @@ class Trades(Target[Default]):
         return fields
 
     def template(self, scope: Default) -> Table:
-        return kinds.template(KIND if common.has_buckets(scope) else "trades", scope.currency)
+        return kinds.template(KIND if has_buckets(scope) else "trades", scope.currency)
 
     def stage(self, batch: Batch[Default]) -> Plan:
         batch.staged = batch.staged or Plan(batch, hedges=self.hedges)

@@ -12,8 +12,8 @@ from django.db import OperationalError, transaction
 
 from auctions.core.models import Invitation, Portfolio
 from auctions.core.services.common import lock_as_manager
-from auctions.trades import holdings, sheets
 from auctions.trades.access import CHECKSUMS, Contents, PackAccess, present_contents
+from auctions.trades.domain import holdings, sheets
 from auctions.trades.models import Acceptance, Attachment, Pack
 from auctions.trades.services import common
 from dmpsite.accounts.models import User
@@ -23,7 +23,7 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.tables import fpml, writer
 from dmpsite.tables.limits import MEGABYTE
 from funds.core import access as funds_access
-from funds.uploads import quota
+from funds.uploads.domain import quota
 from funds.uploads.services import checksum
 
 ATTACHMENT_MEGABYTES = 100

@@ -7,16 +7,16 @@ from django.db.models import QuerySet
 
 from auctions.core.models import Portfolio
 from auctions.engine import pools
-from auctions.trades import columns, holdings
-from auctions.trades.holdings import Selection, counted
+from auctions.trades.domain import columns, holdings
+from auctions.trades.domain.holdings import Selection, counted, has_buckets
 from auctions.trades.models import Trade
 from auctions.trades.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused, as_sentence, require_reason
 from dmpsite.tables.problems import quoted
+from funds.core.domain import scenarios
 from funds.core.models import Default
-from funds.core.services import scenarios
 
 
 def chosen(default: Default, selection: Selection) -> QuerySet[Trade]:
@@ -54,7 +54,7 @@ def move(
         if to.default_id != default.pk:
             raise Invalid("Name a portfolio of this default.", field="to")
         common.require_changeable(to)
-    if bucket and not common.has_buckets(default):
+    if bucket and not has_buckets(default):
         raise Invalid("This rulebook has no buckets.", field="bucket")
     if to and bucket in holdings.sold_buckets(to):
         raise Invalid("That bucket has been sold.", field="bucket")

@@ -8,12 +8,13 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpRespons
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
-from auctions.core import receipts
 from auctions.core.access import results as result_access
+from auctions.core.domain import receipts
 from auctions.core.views.portfolios import portfolio_for
 from auctions.core.views.rounds import round_access_for, round_frame
-from auctions.trades import access, downloads, holdings, tables
+from auctions.trades import access, downloads, tables
 from auctions.trades.access import Contents, PackAccess
+from auctions.trades.domain import holdings
 from auctions.trades.forms import AttachForm
 from auctions.trades.services import common, packs
 from auctions.trades.views.trades import voids_bids

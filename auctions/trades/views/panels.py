@@ -6,8 +6,9 @@ from django.urls import reverse
 
 from auctions.core.access import RoundAccess
 from auctions.core.models import Portfolio, Round
-from auctions.trades import access, holdings, tables
+from auctions.trades import access, tables
 from auctions.trades.access import PackAccess
+from auctions.trades.domain import holdings
 from auctions.trades.services import common
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.elements import Entry, Panel

@@ -13,9 +13,10 @@ from django.views.decorators.http import require_safe
 from auctions.core.models import Round
 from auctions.core.services import portfolios
 from auctions.core.views.portfolios import portfolio_for
-from auctions.trades import access, forms, holdings, tables
-from auctions.trades.holdings import Selection, counted
-from auctions.trades.services import books, common
+from auctions.trades import access, forms, tables
+from auctions.trades.domain import holdings
+from auctions.trades.domain.holdings import Selection, counted, has_buckets
+from auctions.trades.services import books
 from auctions.trades.services import trades as services
 from dmpsite.errors import Invalid
 from dmpsite.web.elements import Entry
@@ -143,7 +144,7 @@ def split(request: HttpRequest, pk: int) -> HttpResponse:
         by_market=by_market,
         more=len(groups) - len(shown),
         ungrouped=ungrouped and counted(ungrouped),
-        warning=voids_bids(default) if common.has_buckets(default) else "",
+        warning=voids_bids(default) if has_buckets(default) else "",
     )
 
 

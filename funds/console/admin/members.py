@@ -16,11 +16,11 @@ from funds.console.admin.base import Records, after_saving, asked_service, by_ch
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.members import MemberForm, PositionForm
 from funds.console.services import member_figures, members
+from funds.core.domain import ledger
 from funds.core.models import Membership, Position, Service
-from funds.core.services import ledger
-from funds.sizing import terms as sizing_terms
+from funds.sizing.domain import terms as sizing_terms
+from funds.sizing.domain.words import resource_title
 from funds.sizing.models import Profile
-from funds.sizing.words import resource_title
 
 _GAPS = {"positions": ("No positions", Q(positions=None))}
 

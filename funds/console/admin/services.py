@@ -9,11 +9,11 @@ from funds.console import access
 from funds.console.admin.base import Records, after_saving, list_filter
 from funds.console.forms.services import ServiceForm
 from funds.console.services import settings
+from funds.core.domain import ledger
 from funds.core.models import Membership, Service
 from funds.core.models.services import rulebook_choices
-from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE
-from funds.sizing.words import resource_title
+from funds.sizing.domain.words import resource_title
 
 
 class Services(Records):

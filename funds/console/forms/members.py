@@ -10,7 +10,7 @@ from funds.console.services.member_figures import Entry
 from funds.core.forms.declared import form_field
 from funds.core.models import Membership, Service
 from funds.engine.fields import Field
-from funds.sizing import terms as sizing_terms
+from funds.sizing.domain import terms as sizing_terms
 
 _MARKETS = {"currency": "Currency", "pair": "Currency pair"}
 

@@ -16,8 +16,8 @@ from funds.core.domain.calendars import business_calendar
 from funds.core.models import Service
 from funds.engine import RULEBOOKS, calendars
 from funds.engine.sizing.settings import MAX_COUNT, Setting
-from funds.sizing import terms as sizing_terms
-from funds.sizing.words import resource_title
+from funds.sizing.domain import terms as sizing_terms
+from funds.sizing.domain.words import resource_title
 
 # The countries whose banks close by region. The others' thousands of regions would swamp the list.
 _REGIONAL = ("AU", "CA", "CH", "DE", "GB", "US")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.db import transaction
 
@@ -11,9 +11,9 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
-from dmpsite.money import Money
-from dmpsite.tables.table import Cell, Column, Table, Value
+from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.elements import Panel
+from funds.console.tables import Change
 from funds.core.models import Proposal, Service
 from funds.core.services import approvals
 
@@ -29,26 +29,6 @@ class Timing:
 
 
 AT_ONCE = Timing()
-
-
-class Change(NamedTuple):
-    about: str  # see `access.subject`
-    what: str
-    before: Value
-    after: Value
-
-    def to_json(self) -> list[Any]:
-        def stored(value: Value) -> Any:
-            if isinstance(value, Money):
-                return [str(value.minor), value.currency]
-            return ("Yes" if value else "No") if isinstance(value, bool) else "" if value is None else str(value)
-
-        return [self.about, self.what, stored(self.before), stored(self.after)]
-
-    @classmethod
-    def from_json(cls, row: Sequence[Any]) -> "Change":
-        before, after = (Money(int(x[0]), x[1]) if isinstance(x, list) else x for x in row[2:])
-        return cls(row[0], row[1], before, after)
 
 
 def _as_json(changes: Sequence[Change]) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from dmpsite.db import locks
 from dmpsite.errors import Invalid
 from funds.console import access
 from funds.console.services import changes
-from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
+from funds.console.services.changes import AT_ONCE, SetupKind, Timing
+from funds.console.tables import Change
 from funds.core.models import Proposal, Role, Service
 from funds.core.services import setup
 

@@ -10,13 +10,14 @@ from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.money import MAX_DIGITS
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.console.services.firms import checked_lei
+from funds.core.domain import ledger
 from funds.core.models import Membership, Position, Service
 from funds.core.models.services import RESERVED_CODES
-from funds.core.services import ledger, setup
+from funds.core.services import setup
 from funds.engine import RULEBOOKS, is_defaulter
 from funds.engine.fields import Field, merged
 from funds.engine.limits import MAX_ID_LENGTH
-from funds.sizing import terms as sizing_terms
+from funds.sizing.domain import terms as sizing_terms
 from funds.sizing.models import Profile
 
 # A member's figures as one flat mapping: the rulebook's `member_fields`, and `sizing_NAME` for its profile.

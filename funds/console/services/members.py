@@ -12,7 +12,7 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Column, Table, Value
 from funds.console import access
 from funds.console.services import changes
-from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
+from funds.console.services.changes import AT_ONCE, SetupKind, Timing
 from funds.console.services.firms import LABELS as FIRM_LABELS
 from funds.console.services.firms import check_distinct, checked_lei
 from funds.console.services.member_figures import (
@@ -24,9 +24,11 @@ from funds.console.services.member_figures import (
     labels,
     shown,
 )
+from funds.console.tables import Change
+from funds.core.domain import ledger
 from funds.core.models import Membership, Proposal, Role, Service
 from funds.core.models.services import FIGURE_COLUMNS
-from funds.core.services import approvals, ledger, setup
+from funds.core.services import approvals, setup
 from funds.engine.limits import MAX_MEMBERS
 from funds.sizing.models import Profile, Requirement
 

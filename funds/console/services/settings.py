@@ -18,14 +18,16 @@ from dmpsite.money import DECIMALS
 from dmpsite.tables.table import Value
 from funds.console import access
 from funds.console.services import changes
-from funds.console.services.changes import AT_ONCE, Change, SetupKind, Timing
-from funds.core.domain import recovery_terms
+from funds.console.services.changes import AT_ONCE, SetupKind, Timing
+from funds.console.tables import Change
+from funds.core.domain import ledger, recovery_terms
+from funds.core.domain.exchange_rates import current_rate
 from funds.core.models import Default, ExchangeRate, Proposal, Service
-from funds.core.services import ledger, setup
+from funds.core.services import setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, Rulebook
 from funds.engine.calendars import BusinessCalendar, CalendarError
-from funds.sizing import terms as sizing_terms
-from funds.sizing.words import resource_title
+from funds.sizing.domain import terms as sizing_terms
+from funds.sizing.domain.words import resource_title
 
 # A service's settings as one flat mapping: these fields, `capital_NAME`, `sizing_NAME` and `recovery_NAME`.
 Settings = dict[str, Any]
@@ -220,7 +222,7 @@ def propose_rate(user: User, service: Service, currency: str, rate: Decimal, tim
     if not 0 < rate < 10**12 or rate != round(rate, 10):
         raise Invalid("A rate is above zero, with at most 12 digits before the point and 10 after.", field="rate")
     what = f"{service.currency} for one {currency}"
-    change = Change(access.subject(service), what, setup.current_rate(service, currency), f"{rate:f}")
+    change = Change(access.subject(service), what, current_rate(service, currency), f"{rate:f}")
     payload = {"currency": currency, "rate": f"{rate:f}"}
     return changes.propose(
         user, RateChange, service, f"Set the {currency} rate of {service}", payload, [change], timing

@@ -15,8 +15,8 @@ from django.shortcuts import get_object_or_404
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
+from funds.core.domain.summary import Outcome, Summary, mask
 from funds.core.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
-from funds.core.summary import Outcome, Summary, mask
 
 BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
 MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR

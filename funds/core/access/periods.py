@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 from dmpsite.money import Money
-from funds.core import access, linked_defaults
+from funds.core import access
 from funds.core.access import DefaultAccess
+from funds.core.domain import linked_defaults, periods, scenarios
+from funds.core.domain.linked_defaults import last_plans
+from funds.core.domain.scenarios import opening_of
+from funds.core.domain.summary import party_name
 from funds.core.models import Default, Role
-from funds.core.services import events, periods, scenarios, sharing
-from funds.core.summary import party_name
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, parse_scenario
 from funds.engine.chain import REPLENISHED_EARLIER
 from funds.engine.recovery import several
@@ -66,7 +68,7 @@ def openings(reader: DefaultAccess) -> list[Opening]:
     """Return, for each balance that the reader may see, how it came to be what the default opens with."""
     default = scenarios.default_holding_postings(reader.default)
     scenario, money = scenarios.current(default), default.money
-    paid_in = _prefunded(parse_scenario(events.opening_of(default).body | {"format": 2, "events": []}))
+    paid_in = _prefunded(parse_scenario(opening_of(default).body | {"format": 2, "events": []}))
     unfunded = {member.id: money(default.rules.contributions_of(member)[1]) for member in scenario.members}
     last: dict[str, int] = {}
     for event in scenario.events:
@@ -89,7 +91,7 @@ def other_services(reader: DefaultAccess) -> list[InService]:
     """Return what moved to or from this service, and each of the defaulter's others in which the reader is staff."""
     defaults = linked_defaults.linked_defaults_of_firm(reader.default)
     staffed = set(access.services_as(reader.user, *Role.STAFF).values_list("pk", flat=True))
-    plans, rows = sharing.last_plans(defaults), []
+    plans, rows = last_plans(defaults), []
     for each in defaults:
         is_staff = each.service_id in staffed
         if is_staff or each == reader.default:

@@ -9,13 +9,13 @@ from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import DecimalText, Input, ReasonInput, minor_units
 from dmpsite.errors import Invalid
 from funds.core import access as funds_access
-from funds.core import linked_defaults
 from funds.core.access import periods as period_access
 from funds.core.api.defaults import ManagerEndpoint
 from funds.core.api.proposals import PROPOSED, proposed
+from funds.core.domain import linked_defaults, periods, scenarios
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Default
-from funds.core.services import periods, scenarios, sharing
+from funds.core.services import sharing
 
 
 class DefaultInPeriodSerializer(serializers.Serializer):

@@ -7,8 +7,9 @@ from dmpsite.api.endpoint import Endpoint
 from dmpsite.errors import Refused
 from funds.core import access
 from funds.core.api import serializers as shapes
+from funds.core.domain import scenarios
 from funds.core.models import Proposal
-from funds.core.services import approvals, scenarios
+from funds.core.services import approvals
 
 # The response of every route that proposes something.
 PROPOSED = {202: shapes.ProposalSerializer}

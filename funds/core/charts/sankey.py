@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web import charts
 from funds.core.charts.waterfall import LinkTo
-from funds.core.summary import LayerTotal, Outcome
+from funds.core.domain.summary import LayerTotal, Outcome
 from funds.engine import layer_key
 
 MOST_LOSSES, MOST_MEMBERS = 8, 12

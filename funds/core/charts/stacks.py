@@ -7,7 +7,7 @@ from typing import Any
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web import charts
 from funds.core.charts.waterfall import LinkTo
-from funds.core.summary import Outcome, layer_titles, resource_title
+from funds.core.domain.summary import Outcome, layer_titles, resource_title
 from funds.engine import WaterfallStep
 
 MOST_BARS = 30

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web import charts
-from funds.core.summary import Outcome
+from funds.core.domain.summary import Outcome
 
 LinkTo = Callable[..., str]  # the page of the lines that match these filters; empty for a preview
 

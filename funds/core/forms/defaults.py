@@ -8,11 +8,12 @@ from django import forms
 
 from dmpsite.accounts.models import User
 from dmpsite.web.fields import AmountField, PositiveNumberField, RowsField
-from funds.core import access, event_types
+from funds.core import access
+from funds.core.domain import event_types, scenarios
+from funds.core.domain.scenarios import Document
 from funds.core.forms.declared import form_field
 from funds.core.models import Default, Membership, Service
-from funds.core.services import declarations, scenarios
-from funds.core.services.scenarios import Document
+from funds.core.services import declarations
 from funds.engine import HOUSE, Scenario, ScenarioError, read_document
 from funds.engine.fields import in_minor_units, written
 from funds.engine.limits import MAX_BYTES

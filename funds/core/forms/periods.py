@@ -4,10 +4,11 @@ from typing import Any
 from django import forms
 
 from dmpsite.web.fields import AmountField, PositiveNumberField
-from funds.core import linked_defaults
+from funds.core.domain import linked_defaults
+from funds.core.domain.exchange_rates import current_rate
+from funds.core.domain.linked_defaults import last_plans
 from funds.core.forms.defaults import reason_field
 from funds.core.models import Default
-from funds.core.services import setup, sharing
 
 
 class RatesForm(forms.Form):
@@ -15,15 +16,14 @@ class RatesForm(forms.Form):
 
     def __init__(self, defaults: Sequence[Default], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.defaults, self.plans = defaults, sharing.last_plans(defaults)
+        self.defaults, self.plans = defaults, last_plans(defaults)
 
     def add_rate(self, default: Default) -> None:
         first = self.defaults[0]
         if default.currency != first.currency:
             self.fields[f"rate_{default.pk}"] = PositiveNumberField(
                 label=f"{default.service}: {first.currency} for one {default.currency}",
-                initial=self.plans.get(default.pk, {}).get("rate")
-                or setup.current_rate(first.service, default.currency),
+                initial=self.plans.get(default.pk, {}).get("rate") or current_rate(first.service, default.currency),
             )
 
     def by_default(self, figure: str) -> dict[int, Any]:

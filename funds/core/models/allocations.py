@@ -47,7 +47,7 @@ class Allocation(AppendOnly):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """See funds.core.summary."""
+        """See funds.core.domain.summary."""
         return {**self.growing_lists, **self.totals}
 
     @property

@@ -9,9 +9,9 @@ from dmpsite.audit import log
 from dmpsite.canonical import digest
 from dmpsite.db import locks
 from dmpsite.money import plain
+from funds.core.domain import ledger, results, scenarios
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Account, Default, Service
-from funds.core.services import ledger, results, scenarios
 
 
 @transaction.atomic

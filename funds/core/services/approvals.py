@@ -17,9 +17,9 @@ from dmpsite.tables.table import Cell
 from dmpsite.web.elements import Panel
 from dmpsite.work import jobs
 from funds.core import access
+from funds.core.domain import scenarios
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Proposal, Service
-from funds.core.services import scenarios
 
 State = Proposal.State
 

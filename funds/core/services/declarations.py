@@ -13,13 +13,14 @@ from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.money import Money, plain, to_minor
 from dmpsite.tables.table import Cell
 from funds.core import access
-from funds.core.auctions_interface import Auctions
+from funds.core.domain import ledger, periods, scenarios
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.recovery_terms import toolkit
+from funds.core.domain.scenarios import Document
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Membership, Proposal, Seat, Service
-from funds.core.services import approvals, departures, ledger, periods, scenarios
+from funds.core.services import approvals, departures
 from funds.core.services.member_notices import notify_about
-from funds.core.services.scenarios import Document
 from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
 from funds.engine.fields import written
 

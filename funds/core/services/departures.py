@@ -1,10 +1,10 @@
 """Taking a survivor that defaults out of the service's open defaults, and back in if that declaration is voided."""
 
 from funds.core import access
+from funds.core.domain import periods, scenarios
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
-from funds.core.services import periods, scenarios
 from funds.core.services.member_notices import notify_about
-from funds.core.services.scenarios import Edit
 
 
 def sync_survivors_with_later_defaults(default: Default, proposal: Proposal | None) -> None:

@@ -7,12 +7,13 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell, Link
-from funds.core import access, event_types
+from funds.core import access
+from funds.core.domain import event_types, scenarios
+from funds.core.domain.scenarios import Document, Edit, opening_of
+from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
-from funds.core.services import approvals, departures, scenarios
-from funds.core.services.scenarios import Document, Edit
-from funds.core.summary import party_name, resource_title
+from funds.core.services import approvals, departures
 from funds.engine import CLEARING_HOUSE, DEFAULTER, RULEBOOKS
 
 
@@ -112,10 +113,6 @@ def propose_correction(user: User, event: Event, body: Document | None, reason: 
     title = f"Correct “{event.title}”" if body else f"Strike out “{event.title}”"
     payload = {"body": body and _titled(event.default, {"title": event.title} | body), "supersedes": event.pk}
     return approvals.propose(user, EventChange, event.default, title, payload, reason=reason)
-
-
-def opening_of(default: Default) -> Event:
-    return default.events.in_effect().get(position=0)
 
 
 def opening_figures(opening: Document) -> dict[tuple[str, str], tuple[Document, str]]:

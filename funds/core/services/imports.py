@@ -10,9 +10,10 @@ from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed
 from funds.core import access
+from funds.core.domain import scenarios
+from funds.core.domain.scenarios import Document, Edit
 from funds.core.models import Default, Membership, Role, Service
-from funds.core.services import declarations, scenarios
-from funds.core.services.scenarios import Document, Edit
+from funds.core.services import declarations
 from funds.engine import ScenarioError, parse_scenario
 
 # Every line is stored with its working, so the app takes less than `allocate` does.

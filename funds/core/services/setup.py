@@ -6,10 +6,10 @@ from decimal import Decimal
 from django.db import transaction
 
 from dmpsite.accounts.models import User
-from dmpsite.db import clock, locks
+from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed
+from funds.core.domain import ledger
 from funds.core.models import Account, Membership, Position, Role, Service
-from funds.core.services import ledger
 from funds.engine import CLEARING_HOUSE
 
 
@@ -83,13 +83,6 @@ def check_role(user: User, service: Service, name: str) -> None:
 def grant_role(user: User, service: Service, name: str) -> Role:
     check_role(user, service, name)
     return Role.objects.get_or_create(user=user, service=service, name=name)[0]
-
-
-def current_rate(service: Service, currency: str) -> Decimal | None:
-    if currency == service.currency:
-        return Decimal(1)
-    latest = service.rates.filter(currency=currency, effective_at__lte=clock.now()).first()
-    return Decimal(latest.rate) if latest else None
 
 
 def require_administrator(user: User) -> None:

@@ -14,10 +14,11 @@ from dmpsite.money import plain
 from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.elements import Panel
-from funds.core import access, linked_defaults
+from funds.core import access
+from funds.core.domain import linked_defaults, scenarios
+from funds.core.domain.scenarios import Document, Edit
 from funds.core.models import Default, Proposal, Role
-from funds.core.services import approvals, scenarios
-from funds.core.services.scenarios import Document, Edit
+from funds.core.services import approvals
 
 Plan = dict[str, Any]  # one service's part of a proposal: its default, the hash that was seen, and its figures
 
@@ -96,7 +97,7 @@ class AcrossServices(approvals.Kind):
 
 
 class Sharing(AcrossServices):
-    name = "sharing"
+    name = linked_defaults.SHARING
     notice = "the defaulter's resources have been shared afresh between its services"
     amounts = {
         "loss": "Loss to meet",
@@ -200,9 +201,3 @@ def propose_recovery(user: User, default: Default, amount: int, rates: Mapping[i
     ]
     title = f"Share a recovery from {default.title} between the funds"
     return approvals.propose(user, SharedRecovery, defaults[0], title, {"plans": plans})
-
-
-def last_plans(defaults: Sequence[Default]) -> dict[int, Plan]:
-    """Return the figures of the sharing that is in force, by the id of each default."""
-    last = Proposal.objects.filter(kind=Sharing.name, default__in=defaults, state=Proposal.State.APPROVED).first()
-    return {plan["default"]: plan for plan in last.payload["plans"]} if last else {}

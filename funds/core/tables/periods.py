@@ -1,9 +1,9 @@
 from dmpsite.tables.table import Cell, Column, Link, Table
 from funds.core.access import DefaultAccess
 from funds.core.access import periods as period_access
+from funds.core.domain import periods
 from funds.core.domain.calendars import local_day
 from funds.core.domain.recovery_terms import toolkit
-from funds.core.services import periods
 from funds.core.tables import shared as shared_tables
 
 

@@ -8,11 +8,11 @@ from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Badge, Cell, Column, Table
 from funds.core import access
 from funds.core.access import DefaultAccess
-from funds.core.auctions_interface import Auctions
+from funds.core.domain import reconciliation
+from funds.core.domain.auctions_interface import Auctions
+from funds.core.domain.summary import Outcome, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Allocation, Event
-from funds.core.services import reconciliation
-from funds.core.summary import Outcome, resource_title
 from funds.core.tables import shared as shared_tables
 from funds.engine import is_defaulter
 

@@ -7,10 +7,10 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
-from funds.core.auctions_interface import Unsold
 from funds.core.charts.waterfall import LinkTo
+from funds.core.domain.auctions_interface import Unsold
+from funds.core.domain.summary import Outcome, resource_title
 from funds.core.models import Allocation, Default, Line, Proposal
-from funds.core.summary import Outcome, resource_title
 
 _PROPOSAL_TONES = {"pending": "warn", "scheduled": "live", "approved": "good", "declined": "bad"}
 _DEFAULT_TONES = {"open": "live", "completed": "good"}

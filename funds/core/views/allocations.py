@@ -16,9 +16,9 @@ from dmpsite.web.pages import live_page, page
 from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.charts import sankey, stacks, waterfall
+from funds.core.domain.summary import Outcome, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Allocation
-from funds.core.summary import Outcome, resource_title
 from funds.core.tables import shared as shared_tables
 from funds.core.views.defaults import headline_figures
 from funds.core.views.frames import default_access_for, default_facts, default_frame

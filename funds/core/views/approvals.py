@@ -13,9 +13,10 @@ from dmpsite.web.pages import bind, form_page, live_page, page, run_button_actio
 from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.charts.waterfall import waterfall
+from funds.core.domain import scenarios
 from funds.core.forms.defaults import DeclineForm
 from funds.core.models import Proposal, Role
-from funds.core.services import approvals, scenarios
+from funds.core.services import approvals
 from funds.core.tables import shared as shared_tables
 
 

@@ -10,7 +10,7 @@ from dmpsite.web.fields import ReasonForm
 from dmpsite.web.front.intake import intake, upload_of
 from dmpsite.web.pages import bind, form_page, json_file, live_page, page, user_of
 from funds.core import access
-from funds.core.auctions_interface import Auctions
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.extension_points import FundsExtension
 from funds.core.forms.defaults import ImportForm, SeatsForm
 from funds.core.models import Allocation, Proposal, Role

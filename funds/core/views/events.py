@@ -10,13 +10,15 @@ from dmpsite.errors import Refused
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page, user_of
-from funds.core import access, event_types
+from funds.core import access
 from funds.core.access import DefaultAccess
+from funds.core.domain import event_types, scenarios
+from funds.core.domain.scenarios import opening_of
+from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.forms.defaults import EventForm, OpeningCorrectionForm
 from funds.core.models import Event
-from funds.core.services import events, scenarios
-from funds.core.summary import party_name, resource_title
+from funds.core.services import events
 from funds.core.tables import shared as shared_tables
 from funds.core.views.frames import default_access_for, default_facts, default_frame, in_zone
 
@@ -162,7 +164,7 @@ def correct_opening(request: HttpRequest, pk: int) -> HttpResponse:
     reader = default_access_for(request, pk, managed=True)
     reader.require_names()
     default, party, resource = reader.default, request.GET.get("party", ""), request.GET.get("resource", "")
-    if (place := events.opening_figures(events.opening_of(default).body).get((party, resource))) is None:
+    if (place := events.opening_figures(opening_of(default).body).get((party, resource))) is None:
         raise Http404
     return form_page(
         request,

@@ -9,8 +9,8 @@ from django.utils import timezone
 from dmpsite.web.pages import user_of
 from funds.core import access
 from funds.core.access import DefaultAccess, ServiceAccess
+from funds.core.domain import scenarios
 from funds.core.extension_points import FundsExtension
-from funds.core.services import scenarios
 from funds.core.tables import shared as shared_tables
 
 

@@ -10,7 +10,7 @@ from dmpsite.web.pages import user_of
 from dmpsite.work import trouble
 from funds.core import access
 from funds.core.access.letters import OutboxAccess
-from funds.core.auctions_interface import Auctions
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.models import Default, Proposal
 from funds.core.tables import shared as shared_tables
 from funds.core.views import operations

@@ -8,13 +8,13 @@ from django.views.decorators.http import require_safe
 from dmpsite.web.elements import Entry
 from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page
-from funds.core import linked_defaults
 from funds.core.access import DefaultAccess
 from funds.core.access import periods as period_access
+from funds.core.domain import linked_defaults, periods
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.forms.periods import RecoveryForm, SharingForm
 from funds.core.models import Default, Proposal
-from funds.core.services import periods, sharing
+from funds.core.services import sharing
 from funds.core.tables import periods as period_tables
 from funds.core.views.frames import default_access_for, default_facts, default_frame
 

@@ -14,17 +14,18 @@ from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
 from dmpsite.web.front import arrival, barrier
 from dmpsite.work import jobs
+from funds.core.domain import scenarios
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
-from funds.core.services import approvals, scenarios
-from funds.core.services.scenarios import Edit
+from funds.core.services import approvals
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import ballots, haircut_limits
 from funds.engine.recovery.ballots import Tally
 from funds.engine.recovery.haircut_limits import Extension
-from funds.recovery import availability
+from funds.recovery.domain import availability
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Ballot, Purpose, Vote
 from funds.recovery.services import common
-from funds.recovery.state import RecoveryState
 
 ROUTE = "recovery_ballots"
 MOST_DAYS = 250

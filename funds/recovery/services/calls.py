@@ -10,15 +10,16 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell
+from funds.core.domain import scenarios
+from funds.core.domain.scenarios import Edit, opening_of
 from funds.core.models import Default, Proposal
-from funds.core.services import approvals, events, scenarios
-from funds.core.services.scenarios import Edit
+from funds.core.services import approvals
 from funds.engine import Result
 from funds.engine.recovery import cash_calls
-from funds.recovery import availability
+from funds.recovery.domain import availability
+from funds.recovery.domain.state import UNFUNDED, RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.state import UNFUNDED, RecoveryState
 
 
 class CashCall(common.RecoveryProposal):
@@ -103,7 +104,7 @@ class UnfundedLayerRemoval(common.RecoveryProposal):
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
         default = approvals.default_of(proposal)
-        old = events.opening_of(default)
+        old = opening_of(default)
         body = copy.deepcopy(old.body)
         for member in body["members"]:
             member |= {resource: plain(0, default.currency) for resource in UNFUNDED if resource in member}

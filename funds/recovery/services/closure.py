@@ -9,18 +9,19 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell
-from funds.core.auctions_interface import Auctions
+from funds.core.domain import ledger, scenarios
+from funds.core.domain.auctions_interface import Auctions
+from funds.core.domain.ledger import Move
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Account, Default, Proposal
-from funds.core.services import approvals, ledger, scenarios
-from funds.core.services.ledger import Move
-from funds.core.services.scenarios import Edit
+from funds.core.services import approvals
 from funds.engine.recovery import closure
 from funds.engine.split import pro_rata
-from funds.recovery import availability
+from funds.recovery.domain import availability
+from funds.recovery.domain.settlement import LAYER, Settlement
+from funds.recovery.domain.state import FUNDED, RecoveryState, by_party
 from funds.recovery.models import Closure, NetSum, Payout, Purpose
 from funds.recovery.services import calls, common
-from funds.recovery.settlement import LAYER, Settlement
-from funds.recovery.state import FUNDED, RecoveryState, by_party
 
 ROUTE = "recovery_closure"
 _COMPLETION = {"type": "completion", "title": "Completion, with the service's closure"}

@@ -17,18 +17,19 @@ from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.elements import Panel
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core import access
+from funds.core.domain import ledger, scenarios
 from funds.core.domain.calendars import local_day
+from funds.core.domain.ledger import Move
+from funds.core.domain.scenarios import Document
+from funds.core.domain.summary import party_name
 from funds.core.models import Account, Default, Proposal
-from funds.core.services import approvals, ledger, member_notices, scenarios
-from funds.core.services.ledger import Move
+from funds.core.services import approvals, member_notices
 from funds.core.services.member_notices import notify_about
-from funds.core.services.scenarios import Document
-from funds.core.summary import party_name
 from funds.engine.recovery.checks import RecoveryError
 from funds.recovery.access import RecoveryAccess, sees_every_member
-from funds.recovery.book import Book, Place
+from funds.recovery.domain.book import Book, Place
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Call, Demand, Payment, Purpose
-from funds.recovery.state import RecoveryState
 
 LONGEST_WAIT = timedelta(days=30)
 

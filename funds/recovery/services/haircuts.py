@@ -10,16 +10,17 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell
+from funds.core.domain import scenarios
 from funds.core.domain.calendars import local_day
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Event, Proposal
-from funds.core.services import approvals, scenarios
-from funds.core.services.scenarios import Edit
+from funds.core.services import approvals
 from funds.engine.recovery import haircut_limits
 from funds.engine.recovery.haircuts import HaircutDay, flow_days
-from funds.recovery import availability
+from funds.recovery.domain import availability
+from funds.recovery.domain.state import FUNDED, RecoveryState
 from funds.recovery.models import Day, Purpose, Withdrawal
 from funds.recovery.services import common
-from funds.recovery.state import FUNDED, RecoveryState
 
 FlowRow = tuple[date, str, str, int]  # date, account, member and amount
 _STORED = ("flows", "costs", "paid_in", "gone", "resources", "contributions")

@@ -13,10 +13,10 @@ from dmpsite.tables.table import Cell
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 from funds.engine.split import pro_rata
-from funds.recovery.book import Balance, Place
+from funds.recovery.domain.book import Balance, Place
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Advice, Purpose
 from funds.recovery.services import common
-from funds.recovery.state import RecoveryState
 
 
 def _check_purpose(purpose: str) -> None:

@@ -9,10 +9,10 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
-from funds.recovery.book import Place
+from funds.recovery.domain.book import Place
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.state import IN_WATERFALL, RecoveryState
 
 
 def released_amounts_to_recall(recovery: RecoveryState) -> dict[Purpose, Counter[Place]]:

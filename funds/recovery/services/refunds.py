@@ -8,11 +8,12 @@ from django.db import transaction
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
+from funds.core.domain import ledger, scenarios
 from funds.core.models import Account, Default, Proposal
-from funds.core.services import approvals, ledger, scenarios
+from funds.core.services import approvals
+from funds.recovery.domain.state import FUNDED, IN_WATERFALL, RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.state import FUNDED, IN_WATERFALL, RecoveryState
 
 CONVERTED = "Became a contribution"
 

@@ -8,9 +8,9 @@ from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Refused
 from funds.core.models import Default
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Demand, Payment, Reminder
 from funds.recovery.services import common
-from funds.recovery.state import RecoveryState
 
 
 def _remind(recovery: RecoveryState, *, early: bool) -> int:

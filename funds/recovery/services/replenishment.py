@@ -17,11 +17,11 @@ from funds.core.services import approvals
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import replenishment
 from funds.engine.split import split
-from funds.recovery import availability, holdings
-from funds.recovery.book import Place
+from funds.recovery.domain import availability, holdings
+from funds.recovery.domain.book import Place
+from funds.recovery.domain.state import FUNDED, RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
-from funds.recovery.state import FUNDED, RecoveryState
 
 
 def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], date]:

@@ -16,18 +16,18 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.money import decimals, plain
 from dmpsite.tables.table import Cell
-from funds.core import event_types
-from funds.core.auctions_interface import Auctions, TearUpTarget
+from funds.core.domain import event_types
+from funds.core.domain.auctions_interface import Auctions, TearUpTarget
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
-from funds.core.services.scenarios import Edit
 from funds.engine.recovery import tear_up
 from funds.engine.recovery.tear_up import Contract, Scope
 from funds.engine.split import split
-from funds.recovery import availability
+from funds.recovery.domain import availability
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import PRICE_SOURCES, Part, Poll, Quote, TearUp
 from funds.recovery.services import common
-from funds.recovery.state import RecoveryState
 
 ROUTE = "recovery_tear_ups"
 PRICE_DECIMALS = 10

@@ -10,15 +10,16 @@ from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
+from funds.core.domain import scenarios
+from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
-from funds.core.services import approvals, scenarios
-from funds.core.services.scenarios import Edit
+from funds.core.services import approvals
 from funds.engine.recovery import voluntary
 from funds.engine.recovery.voluntary import VoluntaryOutcome
-from funds.recovery import availability
+from funds.recovery.domain import availability
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Appeal, Offer, Purpose
 from funds.recovery.services import common
-from funds.recovery.state import RecoveryState
 
 ROUTE = "recovery_voluntary"
 

@@ -12,11 +12,12 @@ from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from dmpsite.web.charts import Chart
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import live_page, page
-from funds.core.auctions_interface import Auctions
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.views.frames import default_facts
 from funds.engine.recovery.haircut_limits import REASONS
-from funds.recovery import availability, charts, holdings, tables, words
+from funds.recovery import charts, tables, words
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import availability, holdings
 from funds.recovery.services import refunds
 from funds.recovery.services.haircuts import purpose_of
 from funds.recovery.views.frame import frame, recovery_access_for, tool_url, url

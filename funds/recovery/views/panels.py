@@ -11,9 +11,9 @@ from funds.core import access
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Default
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain.state import UNFUNDED
 from funds.recovery.models import Appeal, Ballot, Closure, Poll
 from funds.recovery.services import reminders
-from funds.recovery.state import UNFUNDED
 from funds.recovery.views.prompts import prompts
 
 MOST_DEFAULTS_AT_HOME = 6

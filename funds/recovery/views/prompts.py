@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from dmpsite.db import clock
 from dmpsite.tables.pages import moment
-from funds.recovery import availability
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import availability
 from funds.recovery.models import Purpose
 from funds.recovery.services import calls, recalls, refunds, replenishment
 from funds.recovery.services.common import in_words

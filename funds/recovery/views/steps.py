@@ -13,8 +13,9 @@ from dmpsite.tables.table import Cell
 from dmpsite.web.front.intake import BID, intake
 from dmpsite.web.pages import bind, form_page, run_button_action
 from funds.core.models import Default, Proposal
-from funds.recovery import availability, forms, words
+from funds.recovery import forms, words
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import availability
 from funds.recovery.services import (
     ballots,
     calls,

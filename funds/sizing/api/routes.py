@@ -9,9 +9,10 @@ from funds.core.access import service_access_or_404
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Service
 from funds.core.services import setup
-from funds.sizing import access, balances, dues
+from funds.sizing import access
 from funds.sizing.api import shapes
-from funds.sizing.calculation import calculate
+from funds.sizing.domain import balances, dues
+from funds.sizing.domain.calculation import calculate
 from funds.sizing.models import Determination
 from funds.sizing.services import days, determinations, interest, payments
 

@@ -5,7 +5,7 @@ from rest_framework import serializers
 
 from dmpsite.api.fields import Amount, DecimalText, Input
 from funds.core.models import Service
-from funds.sizing.dues import Due
+from funds.sizing.domain.dues import Due
 from funds.sizing.models import Determination
 
 

@@ -14,7 +14,7 @@ from funds.core.models import Service
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.stress import StressDay
-from funds.sizing import terms, words
+from funds.sizing.domain import terms, words
 from funds.sizing.models import SeriesDay
 from funds.sizing.services import common
 

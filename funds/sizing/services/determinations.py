@@ -11,14 +11,16 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.elements import Panel
+from funds.core.domain import ledger
 from funds.core.models import Account, Proposal, Service
-from funds.core.services import approvals, ledger
+from funds.core.services import approvals
 from funds.core.services.member_notices import tell_members
-from funds.sizing import dues, tables, words
-from funds.sizing.calculation import Calculation, calculate
+from funds.sizing import tables
+from funds.sizing.domain import dues, words
+from funds.sizing.domain.calculation import Calculation, calculate
+from funds.sizing.domain.timetable import Timetable
 from funds.sizing.models import Determination, Requirement
 from funds.sizing.services import common
-from funds.sizing.timetable import Timetable
 
 Occasion, State = Determination.Occasion, Determination.State
 

@@ -15,15 +15,17 @@ from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.tables.table import Cell
 from dmpsite.web.elements import Panel
+from funds.core.domain import ledger
 from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Membership, Proposal, Service
-from funds.core.services import approvals, ledger
+from funds.core.services import approvals
 from funds.core.services.member_notices import tell_members
 from funds.engine import CLEARING_HOUSE, is_defaulter
 from funds.engine.sizing.interest import accrue
 from funds.engine.sizing.settings import SizingError
-from funds.sizing import tables, words
-from funds.sizing.balances import history
+from funds.sizing import tables
+from funds.sizing.domain import words
+from funds.sizing.domain.balances import history
 from funds.sizing.models import InterestLine, InterestPeriod, InterestRate, Payment
 from funds.sizing.services import common
 

@@ -15,11 +15,13 @@ from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell
 from dmpsite.web.elements import Panel
 from funds.core import access
+from funds.core.domain import ledger
 from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Proposal, Service
-from funds.core.services import approvals, ledger, setup
+from funds.core.services import approvals, setup
 from funds.core.services.member_notices import tell_members
-from funds.sizing import dues, tables, words
+from funds.sizing import tables
+from funds.sizing.domain import dues, words
 from funds.sizing.models import Payment, Requirement
 from funds.sizing.services import common
 

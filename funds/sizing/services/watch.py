@@ -9,11 +9,11 @@ from dmpsite.errors import Refused
 from dmpsite.notices.services import notify
 from funds.core.domain.calendars import local_day
 from funds.core.models import Service
-from funds.sizing import words
-from funds.sizing.calculation import calculate
+from funds.sizing.domain import words
+from funds.sizing.domain.calculation import calculate
+from funds.sizing.domain.timetable import Timetable
 from funds.sizing.models import Determination
 from funds.sizing.services import common, determinations
-from funds.sizing.timetable import Timetable
 
 Occasion, State = Determination.Occasion, Determination.State
 

@@ -14,13 +14,14 @@ from dmpsite.web.pages import bind, form_page, page, run_button_action, user_of
 from funds.core.access import ServiceAccess
 from funds.core.services import setup
 from funds.core.views.frames import service_access_for, service_frame
-from funds.sizing import access, dues, series, tables, terms, words
-from funds.sizing.calculation import calculate
-from funds.sizing.chart import cover_against_fund
+from funds.sizing import access, tables
+from funds.sizing.charts import cover_against_fund
+from funds.sizing.domain import dues, series, terms, words
+from funds.sizing.domain.calculation import calculate
+from funds.sizing.domain.timetable import Timetable
 from funds.sizing.forms import PaymentsForm, ProposeForm, ReleaseForm, RemoveDaysForm
 from funds.sizing.models import Determination
 from funds.sizing.services import days, determinations, payments
-from funds.sizing.timetable import Timetable
 
 
 def sizing_access_for(request: HttpRequest, pk: int, *, to_write: bool = False) -> ServiceAccess:

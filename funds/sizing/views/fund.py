@@ -14,7 +14,8 @@ from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Membership, Service, Transfer
 from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import CLEARING_HOUSE
-from funds.sizing import access, balances, tables, words
+from funds.sizing import access, tables
+from funds.sizing.domain import balances, words
 from funds.sizing.forms import InterestForm, InterestRateForm
 from funds.sizing.services import interest
 from funds.sizing.views.determinations import sizing_access_for

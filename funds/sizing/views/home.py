@@ -11,7 +11,8 @@ from dmpsite.web.elements import Panel
 from dmpsite.web.pages import user_of
 from funds.core import access
 from funds.core.models import Service
-from funds.sizing import balances, dues, tables
+from funds.sizing import tables
+from funds.sizing.domain import balances, dues
 from funds.sizing.models import Determination
 from funds.sizing.services import payments
 

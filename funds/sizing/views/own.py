@@ -16,7 +16,8 @@ from funds.core.access import BIDDER, ServiceAccess
 from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.core.views.frames import service_access_for, service_frame
-from funds.sizing import access, balances, dues, tables, words
+from funds.sizing import access, tables
+from funds.sizing.domain import balances, dues, words
 from funds.sizing.models import Requirement
 from funds.sizing.services import payments
 

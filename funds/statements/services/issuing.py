@@ -13,8 +13,8 @@ from dmpsite.db import clock, locks
 from dmpsite.money import plain
 from dmpsite.notices.services import notify_each
 from funds.core import access
+from funds.core.domain.summary import resource_title
 from funds.core.models import Allocation, Membership
-from funds.core.summary import resource_title
 from funds.statements.models import LINE_FIELDS, Statement, with_lines
 
 # Each batch is its own short transaction, since on SQLite a transaction holds up bids.

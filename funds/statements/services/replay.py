@@ -10,9 +10,9 @@ from django.db.models import Q
 from dmpsite.audit.models import Entry
 from dmpsite.canonical import digest
 from dmpsite.errors import Refused
+from funds.core.domain import ledger, results, scenarios
+from funds.core.domain.summary import summarise
 from funds.core.models import Account, Allocation, Default
-from funds.core.services import ledger, results, scenarios
-from funds.core.summary import summarise
 
 # What a row that someone has altered can raise.
 _BROKEN = (Refused, LookupError, TypeError, ValueError, AttributeError, ObjectDoesNotExist)

@@ -17,8 +17,8 @@ from dmpsite.web.pages import json_file, page, user_of
 from funds.core.access import note_look
 from funds.core.models import Default, Service
 from funds.core.views.frames import default_access_for, default_frame
-from funds.statements import signed_files
 from funds.statements.access.audit_log import AuditAccess, narrowed
+from funds.statements.domain import signed_files
 
 
 class FilterForm(forms.Form):

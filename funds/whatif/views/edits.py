@@ -12,11 +12,12 @@ from django.views.decorators.http import require_safe
 from dmpsite.web.elements import Entry
 from dmpsite.web.fields import AmountField, DirectedAmountField
 from dmpsite.web.pages import bind, form_page, page, user_of
-from funds.core import event_types
+from funds.core.domain import event_types
 from funds.engine import parse_scenario
 from funds.engine.whatif import changes
 from funds.engine.whatif.changes import Document
 from funds.whatif import access, services, tables
+from funds.whatif.domain.figures import event_title
 from funds.whatif.forms import (
     AssumptionsForm,
     AuctionForm,
@@ -55,7 +56,7 @@ def _lot(request: HttpRequest, sandbox: Sandbox) -> tuple[Document, str, Documen
 
 
 def _named(event: Document, lot: str = "") -> str:
-    return f"“{services.event_title(event)}”" + (f", bucket {lot}" if lot else "")
+    return f"“{event_title(event)}”" + (f", bucket {lot}" if lot else "")
 
 
 @require_safe
@@ -79,7 +80,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         "funds/whatif/event.html",
         **context,
-        title=services.event_title(found),
+        title=event_title(found),
         details=[
             ("Type", sandbox.rules.words_for(found["type"]).title),
             *event_types.describe(sandbox.rules, plain, sandbox.currency, names),

@@ -7,7 +7,8 @@ from dmpsite.tables.downloads import Download
 from dmpsite.web.pages import json_file, live_page, page, user_of
 from funds.engine import parse_scenario
 from funds.engine.whatif.comparison import compared_rulebooks, is_left_out
-from funds.whatif import access, charts, figures, tables
+from funds.whatif import access, charts, tables
+from funds.whatif.domain import figures
 from funds.whatif.views.frame import entries, frame, sandbox_for
 
 

@@ -2,8 +2,9 @@ import uuid
 
 import pytest
 
-from auctions.core import access, receipts
+from auctions.core import access
 from auctions.core.access import results as result_access
+from auctions.core.domain import receipts
 from auctions.core.models import Mandate
 from auctions.core.services import attendance, bulk, mandates, phoned
 from auctions.engine.formats import Quote

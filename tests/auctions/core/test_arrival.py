@@ -6,8 +6,9 @@ from datetime import timedelta
 import pytest
 from django.urls import reverse
 
-from auctions.core import access, ranking, receipts
+from auctions.core import access
 from auctions.core.access import results as result_access
+from auctions.core.domain import ranking, receipts
 from auctions.core.models import Bid, Round
 from auctions.core.services import bulk, phoned, reopening, rounds, verdicts
 from auctions.engine.formats import Quote

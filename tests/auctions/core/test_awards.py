@@ -3,14 +3,16 @@ from decimal import Decimal
 
 import pytest
 
-from auctions.core import access, ranking
+from auctions.core import access
 from auctions.core.access import results as result_access
+from auctions.core.domain import ranking
 from auctions.core.services import awards, binding, settlement, verdicts
 from auctions.core.services.sales import ClosedRound
 from auctions.engine.formats import Quote
 from dmpsite.errors import Invalid, NotAllowed, Refused
+from funds.core.domain import scenarios
 from funds.core.models import Membership
-from funds.core.services import approvals, scenarios
+from funds.core.services import approvals
 from tests.auctions.core.helpers import subjects, text
 
 

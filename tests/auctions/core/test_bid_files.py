@@ -5,7 +5,7 @@ from django.core.files import uploadhandler
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Bid
 from auctions.engine.formats import Quote
 from dmpsite.audit.models import Entry

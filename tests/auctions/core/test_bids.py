@@ -2,8 +2,9 @@ import uuid
 
 import pytest
 
-from auctions.core import access, receipts
+from auctions.core import access
 from auctions.core.access import own_bids as own_bid_access
+from auctions.core.domain import receipts
 from auctions.core.models import Bid
 from auctions.core.services import portfolios
 from auctions.engine.formats import Quote

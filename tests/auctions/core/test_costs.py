@@ -7,8 +7,9 @@ from auctions.core.services import costs, reopening, verdicts
 from auctions.core.services.sales import ClosedRound
 from dmpsite import keys
 from dmpsite.work import jobs, runner
-from funds.core.services import events, scenarios
-from funds.core.services.scenarios import Edit
+from funds.core.domain import scenarios
+from funds.core.domain.scenarios import Edit
+from funds.core.services import events
 from tests.auctions.core.helpers import dump, soon, text
 
 PRICES = {"A": -100_00, "B": -125_00, "C": -987_65}

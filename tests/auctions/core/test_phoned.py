@@ -2,7 +2,7 @@ import uuid
 
 import pytest
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Bid, PhonedBid
 from auctions.core.services import phoned, portfolios
 from auctions.engine.formats import Quote

@@ -4,7 +4,7 @@ from auctions.core.models import Round
 from auctions.core.services import awards, settlement
 from auctions.engine.formats import Quote
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.core.auctions_interface import Auctions
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.services import approvals
 
 

@@ -4,7 +4,10 @@ import uuid
 
 from auctions.core.models import Round
 from auctions.core.services import bids
-from auctions.drills import access, conductor, director, services
+from auctions.drills import access
+from auctions.drills.domain import director
+from auctions.drills.services import conductor
+from auctions.drills.services import drills as drill_services
 from auctions.engine.formats import WHOLE, Quote
 from dmpsite.work import health, runner
 
@@ -20,14 +23,16 @@ def work(drill):
 
 def start(world, kind="copy", members=("A",), user=None, **plan):
     health.beat()
-    drill = services.start(user or world.manager, world.service, kind, services.Plan(**{"seed": 7} | plan), members)
+    drill = drill_services.start(
+        user or world.manager, world.service, kind, drill_services.Plan(**{"seed": 7} | plan), members
+    )
     work(drill)
     return drill
 
 
 def practise(user, **plan):
     health.beat()
-    drill = services.practise(user, services.Plan(**{"seed": 7, "robots": 5} | plan))
+    drill = drill_services.practise(user, drill_services.Plan(**{"seed": 7, "robots": 5} | plan))
     work(drill)
     return drill
 
@@ -42,7 +47,7 @@ def bid(user, round, percent_of_value=100):
 
 
 def close(drill):
-    services.hurry(drill.started_by, drill, open_round(drill).pk)
+    drill_services.hurry(drill.started_by, drill, open_round(drill).pk)
     work(drill)
 
 

@@ -6,14 +6,15 @@ from decimal import Decimal
 import pytest
 from django.core.management import CommandError, call_command
 
-from auctions.core import ranking
+from auctions.core.domain import ranking
 from auctions.core.models import Round
 from auctions.demo.sample import work_here
-from auctions.drills import firedrill
+from auctions.drills.services import firedrill
 from dmpsite.work import health
 from funds.core import access
+from funds.core.domain import ledger
 from funds.core.models import Proposal, Role, Service
-from funds.core.services import allocations, ledger
+from funds.core.services import allocations
 from funds.engine import RULEBOOKS
 from tests.installation import ROOT, clean_environment
 

@@ -4,13 +4,14 @@ from datetime import timedelta
 
 import pytest
 
-from auctions.core import ranking
+from auctions.core.domain import ranking
 from auctions.core.models import Award, Bid, Invitation, Round
 from auctions.core.services import awards, bids, rounds
 from auctions.core.services.sales import ClosedRound
-from auctions.drills import conductor, services
+from auctions.drills.domain.timings import timings
 from auctions.drills.models import Turn
-from auctions.drills.timings import timings
+from auctions.drills.services import conductor
+from auctions.drills.services import drills as drill_services
 from auctions.engine.formats import Quote
 from auctions.engine.formats.base import ALL
 from dmpsite.db import clock
@@ -18,8 +19,9 @@ from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.work import health
 from dmpsite.work.models import Heartbeat
+from funds.core.domain import ledger, scenarios
 from funds.core.models import Default
-from funds.core.services import events, ledger, scenarios
+from funds.core.services import events
 from funds.engine import RULEBOOKS
 from tests.auctions.drills.playing import bid, close, marks, open_round, play_out, practise, real_marks, start, work
 from tests.world import FIRMS
@@ -163,9 +165,9 @@ def test_a_repeated_turn_makes_one_bid(world, travel):
 def test_trouble_injected_midway_voids_a_round_but_not_the_marks_earned_in_it(world):
     drill = start(world)
     bid(world.bidders["A"], open_round(drill))
-    services.inject(world.manager, drill, "no_bids")
+    drill_services.inject(world.manager, drill, "no_bids")
     with pytest.raises(Refused, match="already has"):
-        services.inject(world.manager, drill, "no_bids")
+        drill_services.inject(world.manager, drill, "no_bids")
     close(drill)
     assert [round.state for round in drill.rounds] == ["failed", "open"]
     assert real_marks(world.manager, drill) == {FIRMS["A"]: "on_time"}
@@ -206,7 +208,7 @@ def test_staff_can_run_the_drill_and_robots_bid_in_the_rounds_that_they_open(wor
 def test_a_drill_can_end_early(world, travel, how):
     drill = start(world, auctions=3, robots_manage=False)
     if how == "told":
-        services.stop(world.manager, drill)
+        drill_services.stop(world.manager, drill)
     else:
         travel(days=31)
     work(drill)
@@ -214,7 +216,7 @@ def test_a_drill_can_end_early(world, travel, how):
     assert drill.rounds.get().state == Round.State.CANCELLED
     assert drill.service.defaults.get().state == Default.State.COMPLETED
     with pytest.raises(Refused, match="has ended"):
-        services.inject(world.manager, drill, "unpaid")
+        drill_services.inject(world.manager, drill, "unpaid")
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -227,7 +229,7 @@ def test_a_portfolio_states_two_exact_valuations_around_its_estimate(world, seed
 
 def test_a_step_that_is_refused_is_shown_and_tried_again(world):
     health.beat()
-    drill = services.start(world.manager, world.service, "copy", services.Plan())
+    drill = drill_services.start(world.manager, world.service, "copy", drill_services.Plan())
     Heartbeat.objects.all().delete()
     conductor.advance(drill.pk)
     assert "No worker is running" in world.client(world.manager).get(drill.get_absolute_url()).content.decode()
@@ -262,7 +264,7 @@ def test_robots_call_what_is_charged_before_they_end_a_drill(world):
     drill = start(world, robots_manage=False)
     default = drill.service.defaults.get()
     world.record("market", default, result="-400000000.00")
-    services.stop(world.manager, drill)
+    drill_services.stop(world.manager, drill)
     work(drill)
     assert drill.finished_at
     assert default.calls.get().purpose == "unfunded"
@@ -272,7 +274,7 @@ def test_robots_call_what_is_charged_before_they_end_a_drill(world):
 def test_a_drill_can_end_after_its_first_sale(make_world, rulebook):
     drill = start(make_world(rulebook), auctions=2)
     close(drill)
-    services.stop(drill.started_by, drill)
+    drill_services.stop(drill.started_by, drill)
     work(drill)
     assert drill.finished_at
     assert [round.state for round in drill.rounds] == [Round.State.AWARDED, Round.State.CANCELLED]
@@ -285,7 +287,7 @@ def test_a_drill_can_end_with_a_portfolio_half_sold(make_world):
     half = Quote(-round.portfolio.estimated_loss, share=ALL // 2)
     bids.submit(world.bidders["A"], round, uuid.uuid4(), [half])
     close(drill)
-    services.stop(world.manager, drill)
+    drill_services.stop(world.manager, drill)
     work(drill)
     assert drill.finished_at
     assert round.default.events.filter(type="sale").count() == 2

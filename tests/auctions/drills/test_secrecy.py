@@ -1,7 +1,7 @@
 import pytest
 
-from auctions.drills import conductor
 from auctions.drills.models import Drill
+from auctions.drills.services import conductor
 from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed, Refused
 from funds.core import access

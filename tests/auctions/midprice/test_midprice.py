@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.services.bid_verification import bid_faults
 from auctions.engine import midprice as engine
 from auctions.engine.formats import Offer, Quote
@@ -19,8 +19,9 @@ from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.front import barrier
 from dmpsite.work import health
 from dmpsite.work.jobs import NotYet
+from funds.core.domain import ledger
 from funds.core.models import Proposal
-from funds.core.services import approvals, ledger
+from funds.core.services import approvals
 from tests.auctions.core.helpers import dump, soon, subjects, text
 from tests.dmpsite.web.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
 

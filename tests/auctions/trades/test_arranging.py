@@ -9,8 +9,8 @@ from django.urls import reverse
 
 from auctions.core.models import Bid
 from auctions.core.services import portfolios
-from auctions.trades import holdings
-from auctions.trades.holdings import Selection
+from auctions.trades.domain import holdings
+from auctions.trades.domain.holdings import Selection
 from auctions.trades.services import books, trades
 from dmpsite.errors import Invalid, Refused
 from funds.core.services.events import completion_blockers

@@ -1,6 +1,6 @@
 import pytest
 
-from auctions.trades import columns, holdings
+from auctions.trades.domain import columns, holdings
 from auctions.trades.services import imports
 from dmpsite.errors import Invalid, NotAllowed
 from funds.uploads import services as uploads

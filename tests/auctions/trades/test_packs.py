@@ -11,8 +11,8 @@ from django.urls import reverse
 
 from auctions.core.models import Round
 from auctions.engine.formats import Quote
-from auctions.trades import holdings, sheets
-from auctions.trades.holdings import Selection
+from auctions.trades.domain import holdings, sheets
+from auctions.trades.domain.holdings import Selection
 from auctions.trades.models import Pack
 from auctions.trades.services import packs, trades
 from dmpsite.errors import Invalid, Refused

@@ -3,10 +3,11 @@ from django.urls import reverse
 
 from dmpsite.errors import Invalid, Refused
 from funds.clients import services
-from funds.clients.book import Book
+from funds.clients.domain.book import Book
 from funds.clients.services import Entered
+from funds.core.domain import ledger
 from funds.core.models import Account, Proposal
-from funds.core.services import allocations, declarations, events, ledger
+from funds.core.services import allocations, declarations, events
 from funds.engine import allocate, parse_scenario, result_document
 from funds.uploads import services as uploads
 

@@ -5,11 +5,11 @@ from dmpsite.errors import Invalid, Refused
 from funds.console import checklist
 from funds.console.services import member_figures, members
 from funds.console.services.member_figures import Entry
+from funds.core.domain import ledger
 from funds.core.models import Account, Membership, Proposal, Role
-from funds.core.services import ledger
 from funds.engine import RULEBOOKS
-from funds.uploads import reports
 from funds.uploads import services as uploads
+from funds.uploads.domain import reports
 from tests.funds.console.helpers import errors, proposal_from, submit
 
 

@@ -7,11 +7,12 @@ from dmpsite.db import clock
 from dmpsite.errors import NotAllowed, Refused
 from funds.console.services import settings
 from funds.console.services.changes import Timing
-from funds.core.domain import recovery_terms
+from funds.core.domain import ledger, recovery_terms
+from funds.core.domain.exchange_rates import current_rate
 from funds.core.models import Service
-from funds.core.services import approvals, ledger, setup
+from funds.core.services import approvals
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
-from funds.sizing import terms
+from funds.sizing.domain import terms
 from tests.funds.console.helpers import as_shown, errors, proposal_from, submit
 
 
@@ -154,7 +155,7 @@ def test_an_exchange_rate_takes_approval(world):
         {"service": world.service.pk, "currency": "USD", "rate": "0.7812"},
     )
     proposal = proposal_from(submit(client, "/admin/funds/exchangerate/add/", **typed))
-    assert setup.current_rate(world.service, "USD") is None
+    assert current_rate(world.service, "USD") is None
     world.approve(proposal)
-    assert setup.current_rate(world.service, "USD") == Decimal("0.7812")
+    assert current_rate(world.service, "USD") == Decimal("0.7812")
     assert "currency" in errors(submit(client, "/admin/funds/exchangerate/add/", **typed | {"currency": "GBP"}))

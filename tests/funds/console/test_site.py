@@ -5,7 +5,7 @@ from django.db import connection
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
-from auctions.drills import invent
+from auctions.drills.domain import invent
 from dmpsite.accounts.models import Firm, User
 from funds.console.admin.site import site
 from tests.world import FIRMS

@@ -5,8 +5,9 @@ from django.db import transaction
 
 from auctions.core.services import verdicts
 from dmpsite.errors import Invalid, Refused
+from funds.core.domain import ledger, periods, scenarios
 from funds.core.models import Account, Default, Proposal
-from funds.core.services import allocations, declarations, events, ledger, periods, scenarios, setup
+from funds.core.services import allocations, declarations, events, setup
 from funds.engine import CLEARING_HOUSE, allocate, parse_scenario, result_document
 
 

@@ -4,8 +4,8 @@ from random import Random
 import pytest
 
 from funds.core.charts import sankey, stacks, waterfall
+from funds.core.domain.summary import mask, summarise
 from funds.core.services.imports import examples
-from funds.core.summary import mask, summarise
 from funds.core.tables import shared as shared_tables
 from funds.engine import RULEBOOKS, allocate, parse_scenario
 

@@ -4,8 +4,9 @@ import pytest
 from django.db import DatabaseError, transaction
 
 from dmpsite.errors import Invalid, NotAllowed, Refused
+from funds.core.domain import ledger, scenarios
 from funds.core.models import Account, Allocation, Default, Event, Line, Membership, Proposal, Transfer, Version
-from funds.core.services import allocations, approvals, declarations, events, ledger, scenarios, setup
+from funds.core.services import allocations, approvals, declarations, events, setup
 from funds.engine import rulebooks
 
 

@@ -6,10 +6,11 @@ import pytest
 from django.urls import reverse
 
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.core import access, linked_defaults
-from funds.core.linked_defaults import Inputs
+from funds.core import access
+from funds.core.domain import ledger, linked_defaults
+from funds.core.domain.linked_defaults import Inputs
 from funds.core.models import Account, Transfer
-from funds.core.services import allocations, approvals, declarations, events, ledger, setup, sharing
+from funds.core.services import allocations, approvals, declarations, events, setup, sharing
 from funds.engine import allocate, parse_scenario, result_document
 
 

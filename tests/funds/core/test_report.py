@@ -7,8 +7,9 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from funds.core import access
+from funds.core.domain import ledger
 from funds.core.models import Account
-from funds.core.services import events, ledger
+from funds.core.services import events
 from funds.engine import RULEBOOKS
 
 

@@ -5,8 +5,9 @@ import json
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
+from funds.core.domain import ledger
 from funds.core.models import Default
-from funds.core.services import allocations, imports, ledger
+from funds.core.services import allocations, imports
 from funds.engine import allocate, load_scenario, result_document
 
 

@@ -9,9 +9,10 @@ from django.core.management import call_command
 from dmpsite import keys
 from dmpsite.canonical import digest
 from dmpsite.work import runner
+from funds.core.domain import results, scenarios
+from funds.core.domain.summary import summarise
 from funds.core.models import Allocation, Line, Version
-from funds.core.services import declarations, events, results, scenarios
-from funds.core.summary import summarise
+from funds.core.services import declarations, events
 from funds.statements.models import Statement
 
 pytestmark = pytest.mark.paperwork

@@ -5,13 +5,13 @@ from datetime import date, timedelta
 
 from dmpsite.db import clock
 from funds.core import access
+from funds.core.domain import ledger
 from funds.core.models import Account, Event, Proposal, Transfer
-from funds.core.services import ledger
-from funds.recovery import availability
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import availability
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Day, Demand, Offer, Payment, Vote
 from funds.recovery.services import ballots, calls, haircuts, payments, voluntary
-from funds.recovery.state import RecoveryState
 from funds.recovery.views.prompts import prompts
 
 FRIDAY = date(2027, 3, 19)

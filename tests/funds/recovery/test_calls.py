@@ -4,7 +4,8 @@ from decimal import Decimal
 import pytest
 
 from dmpsite.notices.models import Notice
-from funds.core.services import approvals, declarations, events, ledger, scenarios, setup
+from funds.core.domain import ledger, scenarios
+from funds.core.services import approvals, declarations, events, setup
 from funds.recovery.services import calls, payments, recalls, refunds, reminders, replenishment
 from tests.dates import go_to
 from tests.funds.recovery import play

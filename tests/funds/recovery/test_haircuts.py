@@ -7,7 +7,8 @@ from django.urls import reverse
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.web.front import barrier
-from funds.core.services import events, ledger, scenarios
+from funds.core.domain import ledger, scenarios
+from funds.core.services import events
 from funds.engine import allocate, parse_scenario
 from funds.recovery.services import ballots, haircuts, recalls, refunds, voluntary
 from tests.dates import go_to

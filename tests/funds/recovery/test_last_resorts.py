@@ -9,7 +9,8 @@ from auctions.core.services import awards
 from dmpsite.db import clock
 from funds.console import checklist
 from funds.core import access
-from funds.core.services import events, ledger
+from funds.core.domain import ledger
+from funds.core.services import events
 from funds.engine.recovery.tear_up import Contract
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import closure, recalls, refunds, tear_ups, voluntary

@@ -11,11 +11,12 @@ from random import Random
 import pytest
 
 from dmpsite.errors import Refused
+from funds.core.domain import ledger, reconciliation
 from funds.core.models import Account, Default
-from funds.core.services import declarations, events, ledger, reconciliation
+from funds.core.services import declarations, events
 from funds.engine import allocate, parse_scenario
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
 from funds.recovery.services import calls, closure, haircuts, payments, recalls, refunds, replenishment, voluntary
-from funds.recovery.state import IN_WATERFALL, RecoveryState
 from tests.funds.recovery import play
 
 CONTRIBUTION = 100_00

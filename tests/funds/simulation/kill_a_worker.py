@@ -12,7 +12,9 @@ from dmpsite.db import clock
 from dmpsite.work import sweep
 from dmpsite.work.models import Job
 from funds.engine.simulation import Auctions, Uniform, report_document, simulate
-from funds.simulation import access, services, stored
+from funds.simulation import access
+from funds.simulation.domain import stored
+from funds.simulation.services import simulations as simulation_services
 from tests.world import World
 
 
@@ -37,7 +39,7 @@ def wait_for(condition):
 
 def main():
     world = World()
-    simulation = services.start(
+    simulation = simulation_services.start(
         world.manager, world.service, Uniform(0, 900_00), Auctions(5), runs=5000, seed=9, two_member_percent=30
     )
     batches = Job.objects.filter(name="simulation.batch").order_by("pk")

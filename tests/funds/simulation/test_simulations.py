@@ -17,8 +17,10 @@ from funds.engine import RULEBOOKS, UnbalancedError, parse_scenario
 from funds.engine.simulation import Auctions, Uniform, running, simulate
 from funds.engine.sizing.stress import summarise_stress
 from funds.simulation import access as reading
-from funds.simulation import batches, services, stored
+from funds.simulation.domain import stored
 from funds.simulation.models import Simulation
+from funds.simulation.services import batches
+from funds.simulation.services import simulations as simulation_services
 from funds.whatif.models import Sandbox
 from tests.funds.whatif.live import live_state
 
@@ -30,7 +32,7 @@ def small_batches(monkeypatch):
 
 def start(world, user=None, runs=100):
     loss = Uniform(0, 900_00)
-    return services.start(
+    return simulation_services.start(
         user or world.manager, world.service, loss, Auctions(2), runs=runs, seed=4, two_member_percent=30
     )
 
@@ -195,16 +197,16 @@ def test_a_seat_that_hides_balances_hides_the_simulations_that_its_holder_ran_be
     seated = world.person("Third manager", access.MANAGER)
     simulation = start(world, seated, runs=5)
     declarations.give_seats(world.manager, world.declare(), [seated.pk])
-    services.share(world.manager, simulation, True)
+    simulation_services.share(world.manager, simulation, True)
     assert set(everything_served(world, seated, simulation)[0]) == {404}
     assert world.client(seated).get(reverse("new_simulation", args=[world.service.pk])).status_code == 404
 
 
 def test_the_headline_gives_staff_the_layers_and_a_member_its_own_charge(world):
     """The defaulter's 100 and the clearing house's 10 leave 60 for four survivors."""
-    simulation = services.start(world.manager, world.service, Uniform(170_00, 170_00), None, runs=10, seed=1)
+    simulation = simulation_services.start(world.manager, world.service, Uniform(170_00, 170_00), None, runs=10, seed=1)
     world.work()
-    services.share(world.manager, simulation, True)
+    simulation_services.share(world.manager, simulation, True)
     staff, member = (
         [str(value) for _, value in world.client(user).get(simulation.get_absolute_url()).context["stats"]]
         for user in (world.manager, world.bidders["A"])

@@ -3,9 +3,10 @@ from datetime import date
 import pytest
 
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.core.services import approvals, ledger
+from funds.core.domain import ledger
+from funds.core.services import approvals
 from funds.engine import CLEARING_HOUSE
-from funds.sizing.calculation import calculate
+from funds.sizing.domain.calculation import calculate
 from funds.sizing.services import days, determinations, payments
 from funds.sizing.services.watch import watch
 from tests.dates import go_to

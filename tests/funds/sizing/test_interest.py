@@ -5,8 +5,8 @@ import pytest
 
 from dmpsite.errors import Invalid, Refused
 from funds.console.services import members
+from funds.core.domain import ledger
 from funds.core.models import Account
-from funds.core.services import ledger
 from funds.sizing.services import interest, payments
 from tests.dates import go_to
 from tests.funds.sizing.helpers import MILLION, issue, set_member, stress

@@ -12,7 +12,7 @@ from dmpsite import keys
 from dmpsite.work import jobs, runner
 from funds.core import access
 from funds.engine import RULEBOOKS
-from funds.statements import arithmetic
+from funds.statements.domain import arithmetic
 from funds.statements.models import Query, Statement
 from funds.statements.services import issuing
 from tests.world import FIRMS

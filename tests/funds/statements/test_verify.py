@@ -10,7 +10,7 @@ from django.db import connection, transaction
 from django.db.models import F
 from django.utils import timezone
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Bid, Fill, RankedBid
 from dmpsite.audit import heads, log
 from dmpsite.audit.models import Entry, Head

@@ -19,7 +19,8 @@ from dmpsite.tables import limits, reader, writer
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.table import Badge, Column, Link, Table
 from funds.core.models import Service
-from funds.uploads import reports, services
+from funds.uploads import services
+from funds.uploads.domain import reports
 from funds.uploads.models import Upload
 from funds.uploads.targets import Preview, Problem, Target, targets
 

@@ -16,7 +16,8 @@ from dmpsite.db import files
 from dmpsite.tables.limits import MEGABYTE
 from dmpsite.web.front.views import server_error
 from dmpsite.work import jobs, runner, trouble
-from funds.uploads import quota, services
+from funds.uploads import services
+from funds.uploads.domain import quota
 from funds.uploads.models import Upload
 from funds.uploads.targets import targets
 from tests.auctions.trades.helpers import load, simple

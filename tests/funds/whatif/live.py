@@ -1,6 +1,6 @@
 from django.apps import apps
 
-from funds.core.services import ledger
+from funds.core.domain import ledger
 
 
 def live_state(world):

@@ -1,8 +1,7 @@
 from decimal import Decimal
 
 from funds.engine.simulation import Uniform
-from funds.simulation import batches
-from funds.simulation import services as simulations
+from funds.simulation.services import batches, simulations
 from funds.whatif import services as sandboxes
 from tests.routes.stage import ADMINISTRATOR, FIRM_A, IN_SERVICE, MANAGER, RIVAL, SIGNED_IN, STAFF, Rule
 

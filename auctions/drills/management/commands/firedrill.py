@@ -7,12 +7,12 @@ from django.conf import settings
 from django.core.management import BaseCommand, CommandError
 from django.db import Error
 
-from auctions.drills import firedrill
+from auctions.drills.services import firedrill
 from dmpsite import keys
 from dmpsite.errors import Refused
+from funds.core.domain.summary import mask
 from funds.core.models import Default
 from funds.core.services import allocations
-from funds.core.summary import mask
 from funds.engine import RULEBOOKS
 from funds.engine.limits import MAX_MEMBERS
 

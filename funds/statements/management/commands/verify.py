@@ -7,7 +7,7 @@ from django.core.management.base import BaseCommand, CommandError
 
 from dmpsite import keys
 from dmpsite.errors import Invalid
-from funds.statements import arithmetic, signed_files
+from funds.statements.domain import arithmetic, signed_files
 
 
 def _quote(quote: Mapping[str, str], unit: str) -> str:

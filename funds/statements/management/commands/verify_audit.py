@@ -10,9 +10,9 @@ from dmpsite import keys
 from dmpsite.audit import checks
 from dmpsite.audit.models import Entry, Head
 from dmpsite.errors import Invalid
-from funds.core.auctions_interface import Auctions
+from funds.core.domain.auctions_interface import Auctions
 from funds.core.models import Allocation
-from funds.statements import signed_files
+from funds.statements.domain import signed_files
 from funds.statements.services import replay
 
 

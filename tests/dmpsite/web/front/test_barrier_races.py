@@ -8,7 +8,7 @@ from datetime import timedelta
 import pytest
 from django.db import transaction
 
-from auctions.core import receipts
+from auctions.core.domain import receipts
 from auctions.core.models import Bid
 from auctions.core.services import reopening, rounds
 from benchmarks.servers import wait_until

@@ -20,7 +20,7 @@ from auctions.core.services import (
     settlement,
     timing,
 )
-from auctions.drills import services as drills
+from auctions.drills.services import drills
 from auctions.engine.formats import Quote
 from auctions.midprice.services import decisions, stages
 from auctions.trades.services import trades
@@ -30,7 +30,7 @@ from funds.core import access
 from funds.core.services import approvals, events, setup
 from funds.engine.simulation import Uniform
 from funds.recovery.services import voluntary
-from funds.simulation import services as simulations
+from funds.simulation.services import simulations
 from funds.uploads import services as uploads
 from funds.uploads.targets import targets
 from funds.whatif import services as sandboxes

@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class DemoConfig(extension_points.ExtendedApp):
-    name = "auctions.demo"

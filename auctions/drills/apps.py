@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class DrillsConfig(extension_points.ExtendedApp):
-    name = "auctions.drills"

@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class TradesConfig(extension_points.ExtendedApp):
-    name = "auctions.trades"

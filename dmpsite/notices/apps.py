@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class NoticesConfig(extension_points.ExtendedApp):
-    name = "dmpsite.notices"

@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class ExportsConfig(extension_points.ExtendedApp):
-    name = "dmpsite.web.exports"

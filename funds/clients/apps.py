@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class ClientsConfig(extension_points.ExtendedApp):
-    name = "funds.clients"

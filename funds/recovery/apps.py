@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class RecoveryConfig(extension_points.ExtendedApp):
-    name = "funds.recovery"

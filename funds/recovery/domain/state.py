@@ -1,0 +1,264 @@
+"""The state of one default's recovery tools. Nothing here is masked: readers go through `access`."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+
+from django.db.models import QuerySet, Sum
+
+from dmpsite.money import to_minor
+from funds.core.domain import ledger, periods, recovery_terms, scenarios
+from funds.core.domain.auctions_interface import Auctions, Progress
+from funds.core.domain.calendars import business_calendar, local_day
+from funds.core.domain.scenarios import opening_of
+from funds.core.models import Account, Default
+from funds.core.services import events
+from funds.engine import CLEARING_HOUSE, Result, is_defaulter, layer_key
+from funds.engine.recovery import cash_calls, haircut_limits, haircuts
+from funds.engine.recovery.ballots import Tally, tally
+from funds.engine.recovery.cash_calls import Liability
+from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
+from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
+from funds.engine.result import Holdings
+from funds.recovery.domain.book import Book, Place
+from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
+from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
+
+FUNDED, UNFUNDED = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")
+# The purposes whose money stands in a layer of the waterfall.
+IN_WATERFALL = (Purpose.UNFUNDED, Purpose.VOLUNTARY, Purpose.HAIRCUT, Purpose.LOSS_DISTRIBUTION, Purpose.VOLUNTARY_CALL)
+
+
+def by_party(holdings: Holdings, resources: Iterable[str]) -> Counter[str]:
+    return Counter({party: sum(held.get(name, 0) for name in resources) for party, held in holdings.items()})
+
+
+def flow_day(day: Day) -> FlowDay:
+    return FlowDay(day.date, tuple(Flow(*row) for row in day.flows), day.costs, day.paid_in, frozenset(day.gone))
+
+
+def extension(ballot: Ballot) -> Extension:
+    return Extension(ballot.days, Fraction(ballot.trigger_raise) / 100)
+
+
+class RecoveryState:
+    """The state of one default's recovery. Each figure is worked out once, so make a new one after any change."""
+
+    def __init__(self, default: Default) -> None:
+        self.default, self.kit = default, recovery_terms.toolkit(default)
+        self.calendar, self.today = business_calendar(default), local_day(default)
+        # Defaults that are allocated together share their tools too, whose records the first of them holds.
+        self.together = periods.allocated_together(default)
+        self.home = self.together[0]
+        self.is_open = any(each.is_open for each in self.together)
+
+    @cached_property
+    def result(self) -> Result:
+        """The result of the scenario in effect, which the stored allocation may not have caught up with."""
+        return scenarios.run(self.default, self.default.versions.get(number=self.default.version).scenario)
+
+    @cached_property
+    def book(self) -> Book:
+        return Book(self.home, self.today)
+
+    @cached_property
+    def members(self) -> list[str]:
+        return [member.id for member in scenarios.current(self.default).members]
+
+    @cached_property
+    def survivors(self) -> list[str]:
+        return [member.id for member in scenarios.current(self.default).survivors]
+
+    @cached_property
+    def declared(self) -> Counter[Place]:
+        """The opening figures, before earlier defaults' charges and without what was replenished after them."""
+        default, figures = self.home, Counter[Place]()
+        for each in reversed(self.together):
+            for place, (holder, key) in events.opening_figures(opening_of(each).body).items():
+                figures[place] = to_minor(Decimal(holder[key]), default.currency)
+        for member in self.members:
+            for funded, unfunded in zip(FUNDED, UNFUNDED, strict=True):
+                if (member, unfunded) not in figures:
+                    figures[member, unfunded] = figures[member, funded]
+        if default.is_drill:
+            return figures
+        earlier = ledger.live_ledger_transfers(default.service).filter(posted_at__lte=default.declared_at)
+        return figures - ledger.balances(earlier, Account.REPLENISHED)
+
+    def declared_by(self, resources: Iterable[str], members: Iterable[str]) -> dict[str, int]:
+        return {member: sum(self.declared[member, resource] for resource in resources) for member in members}
+
+    @cached_property
+    def contributions(self) -> dict[str, int]:
+        """Each survivor's last contribution or fund requirement."""
+        return self.declared_by(FUNDED, self.survivors)
+
+    @cached_property
+    def determination(self) -> DeterminedFund | None:
+        """The last determination before the declaration."""
+        return FundSizing.provider().in_force(self.home.service, self.home.declared_at)
+
+    @cached_property
+    def fund(self) -> int:
+        """The fund as last determined, less defaulters' contributions; with no determination, the survivors' total."""
+        if self.determination is None:
+            return sum(self.contributions.values())
+        since = self.chain.filter(declared_at__gte=self.determination.issued_at).exclude(state=Default.State.VOID)
+        failed = set(since.values_list("defaulter__code", flat=True)) - set(self.survivors)
+        held = ledger.contributions(self.home.service)
+        return max(0, self.determination.fund - sum(held[member, name] for member in failed for name in FUNDED))
+
+    @cached_property
+    def capital(self) -> dict[str, int]:
+        return {layer: self.declared[CLEARING_HOUSE, layer] for layer in self.default.rules.capital_fields}
+
+    @property
+    def chain(self) -> QuerySet[Default]:
+        """The defaults that draw on the same members' money as this one, itself among them."""
+        default = self.default
+        found = default.service.defaults.filter(is_drill=default.is_drill)
+        return found if default.is_drill == default.service.is_drill else found.filter(pk=default.pk)
+
+    def called_in(self, defaults: QuerySet[Default], purpose: str) -> Counter[str]:
+        demands = Demand.objects.filter(call__default__in=defaults, call__purpose=purpose).order_by()
+        return Counter(dict(demands.values_list("party").annotate(Sum("amount"))))
+
+    @cached_property
+    def liabilities(self) -> dict[str, Liability]:
+        per_period = self.kit.cash_call.limit_per == "period"
+        counted = self.chain.filter(period=self.default.period) if per_period else self.chain.filter(pk=self.default.pk)
+        called, limits = self.called_in(counted, Purpose.UNFUNDED), self.declared_by(UNFUNDED, self.survivors)
+        return {member: Liability(held, called[member], limits[member]) for member, held in self.contributions.items()}
+
+    def headroom(self, member: str) -> int:
+        liability = self.liabilities.get(member)
+        return cash_calls.headroom(self.kit.cash_call, liability) if liability else 0
+
+    @property
+    def call_due(self) -> date:
+        """The day on which a cash call made today falls due. Other money with no date in the rules follows it."""
+        return self.calendar.add(self.today, self.kit.cash_call.due_days or 1)
+
+    def charged(self, purpose: str, result: Result | None = None) -> Counter[Place]:
+        """Return what the waterfall needs of this purpose's money, by party and resource."""
+        borne = (result or self.result).borne
+        if purpose == Purpose.UNFUNDED:
+            return +Counter({(party, purpose): amount for party, amount in by_party(borne, UNFUNDED).items()})
+        resources = (purpose, f"{purpose}_first", f"{purpose}_second") if purpose in IN_WATERFALL else ()
+        return +Counter({(party, name): held.get(name, 0) for party, held in borne.items() for name in resources})
+
+    def uncalled_in(self, result: Result) -> dict[str, int]:
+        """Return the survivors' unfunded charges in this result that no standing call covers."""
+        charged, called = by_party(result.borne, UNFUNDED), self.book.of(Purpose.UNFUNDED)
+        charged.subtract({party: balance.called for party, balance in called.items()})
+        return {member: charged[member] for member in self.survivors if charged[member] > 0}
+
+    @cached_property
+    def uncalled(self) -> dict[str, int]:
+        return self.uncalled_in(self.result)
+
+    def unpaid(self, purpose: str) -> int:
+        """Return the amount that the waterfall has charged to this purpose, and that has not arrived."""
+        paid = Counter({place: balance.paid for place, balance in self.book.places(purpose).items()})
+        return (self.charged(purpose) - paid).total()
+
+    def prefunded(self, holdings: Holdings, *, before_members: bool = False) -> int:
+        layers = {layer.key for layer in self.default.rules.all_layers if layer.prefunded}
+        return sum(
+            amount
+            for party, held in holdings.items()
+            for resource, amount in held.items()
+            if layer_key(resource) in layers and (not before_members or is_defaulter(party) or resource == "first")
+        )
+
+    def left(self, resources: Iterable[str]) -> int:
+        held = by_party(self.result.remaining, resources)
+        return sum(held[member] for member in self.survivors)
+
+    @cached_property
+    def estimate(self) -> int:
+        """Staff's estimate of the loss on what is unsold."""
+        return sum(unsold.estimated_loss for each in self.together for unsold in Auctions.provider().unsold(each))
+
+    @cached_property
+    def shortfall(self) -> int:
+        """The loss that is uncovered, or will be once the unsold portfolios have lost what staff expect."""
+        new_money = [source.resource for source in self.default.rules.new_money]
+        left = self.prefunded(self.result.remaining) + self.left(UNFUNDED)
+        left += by_party(self.result.remaining, new_money).total()
+        return self.result.uncovered + max(0, self.estimate - left)
+
+    @cached_property
+    def progress(self) -> Progress:
+        return Auctions.provider().progress(self.together)
+
+    @cached_property
+    def days(self) -> list[Day]:
+        return list(self.home.haircut_days.filter(withdrawal=None))
+
+    def distribute(self, days: list[Day]) -> tuple[HaircutDay, ...]:
+        if not days or self.kit.haircut is None:
+            return ()
+        return haircuts.distribute(
+            self.kit.haircut, list(map(flow_day, days)), days[0].resources, days[0].contributions
+        )
+
+    @cached_property
+    def haircut_days(self) -> tuple[HaircutDay, ...]:
+        return self.distribute(self.days)
+
+    @cached_property
+    def next_day(self) -> date | None:
+        return self.calendar.add(self.days[-1].date, 1) if self.days else None
+
+    def status_after(self, days: tuple[HaircutDay, ...], contributions: Mapping[str, int]) -> HaircutStatus:
+        settled_at = self.progress.settled_at
+        settled_on = local_day(self.default, settled_at) if settled_at else None
+        currency = self.default.currency
+        return haircut_limits.status(
+            self.kit, days, contributions, currency, self.calendar, self.extensions, settled_on
+        )
+
+    @cached_property
+    def haircut_status(self) -> HaircutStatus | None:
+        if self.kit.haircut is None:
+            return None
+        return self.status_after(self.haircut_days, self.days[0].contributions if self.days else self.contributions)
+
+    @cached_property
+    def ballots(self) -> list[Ballot]:
+        return list(self.home.ballots.all())
+
+    @property
+    def open_ballot(self) -> Ballot | None:
+        return next((ballot for ballot in self.ballots if ballot.state == Ballot.State.OPEN), None)
+
+    @property
+    def extension_refused(self) -> bool:
+        return any(b.state == Ballot.State.FAILED and b.days_entered >= len(self.days) for b in self.ballots)
+
+    def tally(self, ballot: Ballot) -> Tally:
+        """Return the tally at the close, or so far. A member that has defaulted meanwhile counts on neither side."""
+        if ballot.tally:
+            return Tally(**ballot.tally)
+        assert self.kit.ballot, "only a rulebook that has ballots can have opened one"
+        weights = {member: ballot.weights[member] for member in self.survivors if member in ballot.weights}
+        votes = {party: vote for party, vote in ballot.votes.values_list("party", "in_favour") if party in weights}
+        return tally(self.kit.ballot, weights, votes, self.fund)
+
+    @property
+    def extensions(self) -> list[Extension]:
+        passed = [extension(ballot) for ballot in self.ballots if ballot.state == Ballot.State.PASSED]
+        return [each for each in passed if each != Extension()]
+
+    @cached_property
+    def open_appeal(self) -> Appeal | None:
+        return self.home.appeals.filter(accepted__isnull=True).first() if self.is_open else None
+
+    @cached_property
+    def closure(self) -> Closure | None:
+        """The service's closure, whichever default brought it about."""
+        return Closure.objects.filter(default__in=self.chain).first()

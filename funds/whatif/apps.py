@@ -1,5 +1,0 @@
-from dmpsite import extension_points
-
-
-class WhatIfConfig(extension_points.ExtendedApp):
-    name = "funds.whatif"
