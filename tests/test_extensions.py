@@ -1,6 +1,7 @@
 """Nothing that an app adds can be lost without the site refusing to start, or the check that needs it raising."""
 
 import pkgutil
+import sys
 from importlib import import_module
 
 import pytest
@@ -23,6 +24,7 @@ from funds.core.domain.auctions_interface import Auctions
 from funds.core.extension_points import FundsExtension
 from funds.core.services import approvals, declarations, events
 from funds.core.views.frames import default_frame, service_frame
+from funds.recovery.domain.sizing_interface import FundSizing
 from funds.uploads.targets import Target, targets
 
 
@@ -63,14 +65,14 @@ def test_an_override_of_nothing_is_refused(registered, base, name):
         register("funds.recovery", type("Extension", (base,), {name: lambda self, default: ["No."]}))
 
 
-@pytest.mark.parametrize("app", settings.PROJECT_APPS[:-1])
-def test_the_site_does_not_start_without_an_apps_extension(registered, app):
-    del registered[app]
-    with pytest.raises(ImproperlyConfigured, match=app):
+@pytest.mark.parametrize("app", settings.PROJECT_APPS)
+def test_the_site_does_not_start_without_an_apps_extension(monkeypatch, registered, app):
+    monkeypatch.setitem(sys.modules, f"{app}.extension", None)
+    with pytest.raises(ImportError, match=app):
         finish_starting()
 
 
-@pytest.mark.parametrize("interface", [Roles, Auctions, Trades])
+@pytest.mark.parametrize("interface", [Roles, Auctions, FundSizing, Trades])
 @pytest.mark.parametrize("count", [0, 2])
 def test_the_site_starts_only_with_one_provider_of_each_interface(monkeypatch, registered, interface, count):
     provider = type(interface.provider())
@@ -81,7 +83,7 @@ def test_the_site_starts_only_with_one_provider_of_each_interface(monkeypatch, r
 
 
 def test_the_site_does_not_start_with_a_provider_that_lacks_a_method(monkeypatch, registered):
-    monkeypatch.setattr(registered["auctions.core"], "provides", [type("Idle", (Auctions,), {})])
+    monkeypatch.setattr(type(registered["auctions.core"]), "provides", [type("Idle", (Auctions,), {})])
     with pytest.raises(TypeError, match="seat_blockers"):
         finish_starting()
 

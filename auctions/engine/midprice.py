@@ -52,7 +52,7 @@ def _mean(prices: Sequence[int]) -> Fraction:
 
 
 def find_mid(quotes: Sequence[TwoSided]) -> Mid:
-    """Needs at least one quote. No bid is above its own offer, so the last pair never crosses."""
+    """Return the mid of one or more quotes. No bid is above its own offer, so the last pair never crosses."""
     by_bid, by_offer = sorted(quotes, key=lambda quote: -quote.bid), sorted(quotes, key=lambda quote: quote.offer)
     pairs = list(zip(by_bid, by_offer, strict=True))
     crossed = [(buyer, seller) for buyer, seller in pairs if buyer.bid > seller.offer]
@@ -78,7 +78,7 @@ def sell(
     million: int,
     point_value: int,
 ) -> Sale:
-    """`notionals` (by account), `million` and `point_value` (of a basis point per million) are in minor units."""
+    """Return the sale. `notionals` (by account), `million` and `point_value` (per bp per million) are minor units."""
     near = [offer._replace(quotes=[q for q in offer.quotes if within_limit(q.price, mid, limit)]) for offer in offers]
     filled, total = filled_by_price(near, None, ALL), sum(notionals.values())
     shares: Counter[str] = Counter()

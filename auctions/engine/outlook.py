@@ -74,7 +74,7 @@ def _losses(known: Known, scenario: Scenario) -> list[int]:
 
 @lru_cache(maxsize=1024)
 def points(known: Known) -> tuple[Point, ...]:
-    """From no loss to the loss that uses up every layer."""
+    """Return the firm's charges at each loss, from no loss to the loss that uses up every layer."""
     scenario = _stand_in(known)
     stands = 0 if known.rules.inventor.replays_default else sum(held.borne for _, held in known.own)
 

@@ -1,4 +1,4 @@
-"""Which incentive pool a trade belongs to, and which a portfolio of several trades does."""
+"""The rules that assign a trade, or a portfolio of several trades, to an incentive pool."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -10,7 +10,7 @@ from funds.engine.rulebooks.base import PoolError
 
 
 class Pool(NamedTuple):
-    """An empty part is one that the rulebook does not recognise, so that staff must choose it."""
+    """An incentive pool: a market and a product. Staff must choose an empty part, which the rulebook does not know."""
 
     market: str
     product: str
@@ -37,7 +37,7 @@ def of_trade(rules: Rulebook, market: str, product: str) -> Pool:
 
 
 def of_portfolio(rules: Rulebook, named: Pool, trades: Collection[Pool], hedges: Collection[Pool] = ()) -> Pool:
-    """`named` is the pool that staff gave the portfolio. Its market binds the trades; its product follows them."""
+    """Return a portfolio's pool. The market that staff `named` binds the trades, and the product follows them."""
     markets, products = ({each[part] for each in trades} - {""} for part in (0, 1))
     if not has_fixed_pools(rules):
         only_market = min(markets) if len(markets) == 1 else ""

@@ -1,4 +1,4 @@
-"""How a drill's robots price a round. Everything comes from the seeded generator that is passed in."""
+"""The pricing of a round by a drill's robots. Everything comes from the seeded generator that is passed in."""
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
@@ -24,7 +24,7 @@ class Part(NamedTuple):
 
 
 def quotes(rng: Random, style: str, format: Format, fair_losses: Mapping[str, int], terms: Terms) -> list[Quote]:
-    """`fair_losses` is what taking each lot is thought to cost, in minor units."""
+    """Return a robot's quotes. `fair_losses` is what taking each lot is thought to cost, in minor units."""
 
     def price(lot: str) -> int:
         exact = fair_losses[lot] * rng.randint(*STYLES[style]) // 1000
@@ -43,14 +43,14 @@ def quotes(rng: Random, style: str, format: Format, fair_losses: Mapping[str, in
 
 
 def styles(rng: Random, bidders: list[str]) -> dict[str, str]:
-    """A style for each bidder, or `absent`. Three bidders are enough for a winner, a short bidder and a non-bidder."""
+    """Return each bidder's style, or `absent`. Three bidders suffice for a winner, a short bidder and a non-bidder."""
     order = rng.sample(sorted(bidders), len(bidders))
     drawn = rng.choices(["keen", "cautious", "absent"], [2, 6, 2], k=len(order))
     return dict(zip(order, ["keen", "cautious", "absent", *drawn], strict=False))
 
 
 def parts(rng: Random, bidders: list[str]) -> dict[str, Part]:
-    """`styles` for a round that runs by the clock. Some bid at the last second, and a third of those miss it."""
+    """Return each bidder's style and moment in a timed round. Some bid at the last second; a third of those miss it."""
     cast = {}
     for place, (bidder, style) in enumerate(styles(rng, bidders).items()):
         if place == 3 or (place > 3 and style == "cautious" and rng.random() < 0.3):

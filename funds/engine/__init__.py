@@ -1,4 +1,4 @@
-"""Allocates the loss of a default under a clearing house's rulebook. It imports no Django and does no I/O.
+"""The engine that allocates a default's loss under a rulebook. It imports no Django and does no I/O.
 
 result = allocate(load_scenario(path.read_bytes()), explain=True)
 """

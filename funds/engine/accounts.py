@@ -1,4 +1,4 @@
-"""Attributes an event's result to the defaulter's accounts."""
+"""The attribution of an event's result to the defaulter's accounts."""
 
 from collections.abc import Container, Mapping
 from typing import NamedTuple
@@ -20,13 +20,17 @@ class Attribution(NamedTuple):
 
 
 def attribute(scenario: Scenario, event: Event, daily_events: Container[str]) -> dict[str, int]:
-    """The result by account, in id order. Every account that the event concerns is there, even with nothing."""
-    lines = working(scenario.management_accounts, event.account, event.result, daily=event.type in daily_events)
+    """Return the event's result by account, in id order. Every account concerned is there, even with nothing."""
+    lines = attribution_lines(
+        scenario.management_accounts, event.account, event.result, daily=event.type in daily_events
+    )
     return dict(sorted((line.account, line.amount) for line in lines if line.is_client))
 
 
-def working(tree: Tree, account: str | Mapping[str, Weight], result: int, *, daily: bool) -> list[Attribution]:
-    """A day's result goes down the tree a level at a time. Any other is split directly over the accounts beneath."""
+def attribution_lines(
+    tree: Tree, account: str | Mapping[str, Weight], result: int, *, daily: bool
+) -> list[Attribution]:
+    """Return a result's attributions: level by level if `daily`, else split directly over the accounts beneath."""
     top = account if isinstance(account, str) and account in tree else ""
     if not (top and daily):
         tree = {top: accounts_beneath(tree, account)}
@@ -44,7 +48,7 @@ def _one_level(tree: Tree, parent: str, result: int) -> list[Attribution]:
 
 
 def accounts_beneath(tree: Tree, account: str | Mapping[str, Weight]) -> dict[str, Weight]:
-    """The margin accounts that an event's `account` stands for, with their weights at the bottom of the tree."""
+    """Return the margin accounts that an event's `account` stands for, with their weights at the bottom of the tree."""
     found: dict[str, Weight] = {}
     pending: list[tuple[str, Weight]] = [(account, 1)] if isinstance(account, str) else list(account.items())
     while pending:

@@ -1,4 +1,4 @@
-"""Runs a scenario through its rulebook, and checks that the lines add up."""
+"""The entry point that runs a scenario through its rulebook, and checks that the lines add up."""
 
 from funds.engine.books import Books, by_party
 from funds.engine.result import Result
@@ -8,11 +8,11 @@ from funds.engine.scenario import Scenario
 
 
 class UnbalancedError(RuntimeError):
-    """The engine broke one of its own invariants, so its result must not be used."""
+    """The error raised when the engine breaks one of its own invariants, so that its result must not be used."""
 
 
 def allocate(scenario: Scenario, *, explain: bool = False, version: int | None = None) -> Result:
-    """Who pays what. `explain` adds workings, steps and tiers; `version` replays under an earlier rulebook."""
+    """Return who pays what. `explain` adds workings, steps and tiers; `version` replays under an earlier rulebook."""
     return allocate_under(rulebook_version(scenario.rulebook, version), scenario, explain=explain)
 
 

@@ -32,14 +32,14 @@ def _copied(balances: Balances) -> Balances:
     return {resource: dict(held) for resource, held in balances.items()}
 
 
-def only(events: Collection[str]) -> str | None:
-    """The event that a step serves, or None where it serves several."""
+def sole_event_or_none(events: Collection[str]) -> str | None:
+    """Return the one event that a step serves, or None where it serves several."""
     return next(iter(events)) if len(events) == 1 else None
 
 
 class Books:
     def __init__(self, scenario: Scenario, resources: Resources, *, explain: bool = False) -> None:
-        """`resources` are those that the rulebook has, besides margin."""
+        """Open the books at the scenario's balances. `resources` are those that the rulebook has, besides margin."""
         self.explain = explain
         self.event: str | None = None  # the event that new lines serve
         self.uncovered = 0
@@ -53,7 +53,7 @@ class Books:
         self.paid_in, self.balances = _copied(self.opening), _copied(self.opening)
 
     def fork(self) -> "Books":
-        """Books that go on from here, and leave these as they are."""
+        """Return a copy of the books that can go on from here and leave these as they are."""
         fork = copy(self)
         fork.paid_in, fork.balances, fork.gone = _copied(self.paid_in), _copied(self.balances), set(self.gone)
         fork.postings, fork.movements = list(self.postings), list(self.movements)
@@ -64,12 +64,12 @@ class Books:
         return self.balances.get(resource, {}).get(party, 0)
 
     def chargeable(self, resource: str, parties: Iterable[str] | None = None) -> dict[str, int]:
-        """What each holder has left of a resource, leaving out members that have defaulted."""
+        """Return what each holder has left of a resource, leaving out members that have defaulted."""
         held, gone = self.balances.get(resource, {}), self.gone
         return {p: held[p] for p in (held if parties is None else parties) if held[p] and p not in gone}
 
     def borne(self, resource: str) -> dict[str, int]:
-        """What each holder has been charged on a resource, net of refunds."""
+        """Return what each holder has been charged on a resource, net of refunds."""
         held = self.balances.get(resource, {})
         return {
             party: paid - held[party] for party, paid in self.paid_in.get(resource, {}).items() if paid != held[party]
@@ -93,7 +93,7 @@ class Books:
             self.movements.append(Movement(event, party, resource, amount))
 
     def port(self, event: Event) -> None:
-        """A client account leaves the default with what is left of its margin."""
+        """Take a ported client account out of the default, with what is left of its margin."""
         resource = margin_resource(str(event.account))
         self.move(event.id, event.defaulter, resource, -self.balance(event.defaulter, resource))
 
@@ -165,7 +165,7 @@ class Books:
         return refunds
 
     def reduce_uncovered(self, money: int) -> int:
-        """Returns the money left."""
+        """Reduce the uncovered loss with `money`, and return the money left."""
         met = min(money, self.uncovered)
         self.uncovered -= met
         return money - met

@@ -15,12 +15,12 @@ _CATEGORIES = {"HK": ("public", "optional"), "SE": ("public", "de_facto")}
 
 
 class CalendarError(ValueError):
-    """A calendar that does not exist, or a question that it cannot answer."""
+    """The error for a calendar that does not exist, or a question that a calendar cannot answer."""
 
 
 @dataclass(frozen=True)
 class BusinessCalendar:
-    """Open on the days on which every one of `codes` is open. With no codes, on Monday to Friday."""
+    """A calendar that is open when every one of `codes` is open. With no codes it is open from Monday to Friday."""
 
     codes: tuple[str, ...] = ()  # a country `US`, a subdivision `GB-ENG` or a financial calendar `XFED`
     closed: frozenset[date] = frozenset()
@@ -43,13 +43,13 @@ class BusinessCalendar:
         return self.why_closed(day) is None
 
     def roll(self, day: date, *, backwards: bool = False) -> date:
-        """The day itself if it is a business day, otherwise the next one (or the one before)."""
+        """Return the day itself if it is a business day, otherwise the next one (or the one before)."""
         while not self.is_business_day(day):
             day += -DAY if backwards else DAY
         return day
 
     def add(self, day: date, business_days: int) -> date:
-        """Count from `day`, which may itself be closed. A negative count goes back, and zero rolls forward."""
+        """Return the day `business_days` after `day`, which may be closed. Negative goes back; zero rolls forward."""
         backwards = business_days < 0
         for _ in range(abs(business_days)):
             day = self.roll(day - DAY if backwards else day + DAY, backwards=backwards)
@@ -63,14 +63,14 @@ class BusinessCalendar:
 
 
 def add_months(day: date, months: int) -> date:
-    """The same day of another month, or that month's last day if it is shorter."""
+    """Return the same day `months` later, or that month's last day if it is shorter."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
 
 
 @cache
 def choices() -> tuple[tuple[str, str], ...]:
-    """Every code with its label, for a form: financial calendars, then each country and its subdivisions."""
+    """Return every code with its label, for a form: financial calendars, then each country and its subdivisions."""
     import holidays
     from holidays.registry import COUNTRIES, FINANCIAL
 

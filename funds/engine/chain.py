@@ -1,4 +1,4 @@
-"""How the scenario files of one service's defaults hang together. Everything here takes and gives the file's form."""
+"""Functions that link the scenario files of one service's defaults. They all take and return the file's form."""
 
 import copy
 from collections import Counter
@@ -29,7 +29,7 @@ class Part(NamedTuple):
 
 
 def add_charges(carried: Holdings, borne: Holdings) -> Holdings:
-    """What survivors and the clearing house have borne, after one more default."""
+    """Return what survivors and the clearing house have borne, after one more default."""
     totals = {party: Counter(held) for party, held in carried.items()}
     for party, held in borne.items():
         if not is_defaulter(party):
@@ -43,7 +43,7 @@ def paid_into(rules: Rulebook) -> dict[str, str]:
 
 
 def prefunded_only(rules: Rulebook, carried: Holdings) -> Holdings:
-    """The charges that still count once commitments have been renewed."""
+    """Return the charges that still count once commitments have been renewed."""
     kept: Holdings = {}
     balance_of = paid_into(rules)
     for party, held in carried.items():
@@ -54,7 +54,7 @@ def prefunded_only(rules: Rulebook, carried: Holdings) -> Holdings:
 
 
 def open_after(opening: Document, defaulter: str, carried: Holdings, deferred: Holdings) -> Document:
-    """An opening less what earlier defaults took. `deferred` is the part of each balance that ranks last.
+    """Return an opening less what earlier defaults took. `deferred` is the part of each balance that ranks last.
 
     The result's `events` hold the replenishment that brings that part in, if any of it is left.
     """
@@ -88,8 +88,8 @@ def open_after(opening: Document, defaulter: str, carried: Holdings, deferred: H
     return opening | {"events": [event] if late != {"amounts": {}} else []}
 
 
-def join(rules: Rulebook, parts: Sequence[Part]) -> Document:
-    """One scenario for a whole period, with the first default's balances. It is completed once every default is."""
+def join_period_scenarios(rules: Rulebook, parts: Sequence[Part]) -> Document:
+    """Return one scenario for a whole period, with the first default's balances. It completes once all defaults do."""
     first, *others = parts
     members = {member["id"]: member for part in reversed(parts) for member in part.opening["members"]}
     events: list[Document] = []
@@ -133,7 +133,7 @@ def is_closed(events: Sequence[Mapping[str, Any]]) -> bool:
 
 
 def without_bids_of(rules: Rulebook, event: Document, gone: set[str]) -> Document:
-    """A sale as it counts once these members have defaulted: their losing bids fall away."""
+    """Return the event without the losing bids of the members in `gone`, which have defaulted."""
 
     def cleared(lot: Document) -> Document:
         if not isinstance(bids := lot.get("bids"), list):

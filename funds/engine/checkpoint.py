@@ -1,4 +1,4 @@
-"""Trying further events on a scenario that has been run once."""
+"""A checkpoint from which further events are tried on a scenario that has been run once."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ class Checkpoint:
         self.result = checked_result(self._rulebook, scenario, books)
 
     def after(self, events: Sequence[Mapping[str, Any]]) -> Result:
-        """What `allocate` gives with these events at the end of the file. Only they are run, if the rulebook allows."""
+        """Return what `allocate` gives with these events appended. Only they are run, if the rulebook allows."""
         rulebook, longer = self._rulebook, self._reading.followed_by(events)
         if self._state and all(map(rulebook.takes_in_order, longer.events[len(self._reading.scenario.events) :])):
             return checked_result(rulebook, longer, self._state.resume(longer))

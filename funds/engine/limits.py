@@ -1,4 +1,4 @@
-"""The most that a scenario may hold. All are far above real use."""
+"""Limits on what a scenario may hold. All are far above real use."""
 
 MAX_BYTES = 200_000_000
 MAX_DEPTH = 20

@@ -6,7 +6,7 @@ A payment event adds to a balance named after its type. These balances meet only
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
-from funds.engine.books import Books, only
+from funds.engine.books import Books, sole_event_or_none
 from funds.engine.payback import Levels
 from funds.engine.scenario import CLEARING_HOUSE, Event, Payment
 
@@ -79,8 +79,8 @@ def meet_uncovered(books: Books, sources: Sequence[Source]) -> None:
 
 
 def receive_all(books: Books, events: Iterable[Event]) -> None:
-    """For rulebooks that allocate once: net all payments before any is used."""
+    """Receive and net all payments before any is used, for rulebooks that allocate once."""
     payments = [event for event in events if isinstance(event, Payment)]
     for payment in payments:
         receive(books, payment)
-    books.event = only([payment.id for payment in payments])
+    books.event = sole_event_or_none([payment.id for payment in payments])

@@ -1,4 +1,4 @@
-"""How the engine says what is wrong with a scenario."""
+"""The problems and errors by which the engine says what is wrong with a scenario."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -26,7 +26,7 @@ def refusal(path: str, cause: str) -> ScenarioError:
 
 
 def quoted(value: object) -> str:
-    """A value from the file, short and safe to print."""
+    """Return a value from the file as text that is short and safe to print."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
 

@@ -10,7 +10,7 @@ from funds.engine.working_words import working_rows
 
 
 def report(result: Result) -> Iterator[str]:
-    """The rows of text. A line's clause and working follow it if the result was explained."""
+    """Yield a result as rows of text. A line's clause and working follow it if the result was explained."""
     rulebook = rulebook_version(result.rulebook, result.version)
 
     def figure(minor: int) -> str:
@@ -44,7 +44,7 @@ def report(result: Result) -> Iterator[str]:
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    """A blank row, the header, a rule and the rows. The last column is right-aligned."""
+    """Return a text table: a blank row, the header, a rule and the rows. The last column is right-aligned."""
     cells = [[_printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])

@@ -1,4 +1,4 @@
-"""What an allocation found, and its JSON form."""
+"""The result of an allocation, and its JSON form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -86,7 +86,7 @@ class Result:
 
 
 def result_document(result: Result, *, explain: bool = False) -> dict[str, Any]:
-    """The result as JSON-safe values, with amounts as decimal strings."""
+    """Return the result as JSON-safe values, with amounts as decimal strings."""
     text = plain_writer(result.currency)
 
     def written(holdings: Holdings) -> dict[str, dict[str, str]]:

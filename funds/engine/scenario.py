@@ -107,7 +107,7 @@ class Auction(Portfolio):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Payment(Event):
-    """New money from survivors, such as a day's haircuts. Below zero it is handed back."""
+    """An event that brings new money from survivors, such as a day's haircuts. Below zero it is handed back."""
 
     amounts: Mapping[str, int]  # by member
     first: int = 0  # the clearing house's own
@@ -121,7 +121,7 @@ class MemberDefault(Event):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ServiceTransfer(Event):
-    """The defaulter's surplus, moving between this service and its others."""
+    """An event that moves the defaulter's surplus between this service and its others."""
 
     margin: int
     contribution: int

@@ -12,7 +12,7 @@ class Split(NamedTuple):
 
 
 class LastPass(NamedTuple):
-    """Where a split stands once no portion exceeds its cap."""
+    """The state of a split once no portion exceeds its cap."""
 
     capped: dict[str, int]  # the parties that took their caps and left
     weights: Mapping[str, int]  # the parties still in
@@ -20,7 +20,7 @@ class LastPass(NamedTuple):
 
 
 def split(amount: int, weights: Mapping[str, int | Fraction], caps: Mapping[str, int] | None = None) -> Split:
-    """Share `amount` by weight, never past a cap. Spare units go to the largest fractions, then the smaller id."""
+    """Return `amount` shared by weight, within caps. Spare units go to the largest fractions, then the smaller id."""
     if amount < 0:
         shares, outstanding = split(-amount, weights, caps)
         return Split({party: -share for party, share in shares.items()}, -outstanding)
@@ -37,7 +37,7 @@ def pro_rata(amount: int, balances: Mapping[str, int]) -> Split:
 
 
 def whole_weights(weights: Mapping[str, int | Fraction]) -> Mapping[str, int]:
-    """The same proportions as integers."""
+    """Return the weights as integers in the same proportions."""
     if type(sum(weights.values())) is int:  # one Fraction among them would make the sum a Fraction
         return cast(Mapping[str, int], weights)
     scale = lcm(*(weight.denominator for weight in weights.values()))

@@ -17,7 +17,7 @@ def draw_working(needed: int, available: int, purpose: str = "draw") -> Working:
 def split_workings(
     amount: int, weights: Mapping[str, int], caps: Mapping[str, int], shares: Mapping[str, int], weight_is: str
 ) -> dict[str, Working]:
-    """A working for each of `shares`, which `split(amount, weights, caps)` gave."""
+    """Return a working for each of `shares`, which `split(amount, weights, caps)` gave."""
     capped, live, left = last_pass(amount, weights, caps)
     total = sum(live.values())
     workings = {}
@@ -38,7 +38,7 @@ def split_workings(
 
 
 def _blurred_rate(amount: int, total: int, weight: int) -> Fraction:
-    """`amount / total` to just enough decimals to give this party's own portion.
+    """Return `amount / total` to just enough decimals to give this party's own portion.
 
     The exact fraction would show the total of the weights in its denominator.
     """
@@ -50,7 +50,7 @@ def _blurred_rate(amount: int, total: int, weight: int) -> Fraction:
 
 
 def redo_working(working: Mapping[str, Any]) -> int:
-    """The size of a line's amount, from its working alone."""
+    """Return the size of a line's amount, from its working alone."""
     if working["method"] == "draw":
         return min(int(working["needed"]), int(working["available"]))
     if working["capped"]:

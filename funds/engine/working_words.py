@@ -17,7 +17,7 @@ _DRAW_LABELS = {
 
 
 def working_rows(working: Mapping[str, Any], currency: str) -> list[tuple[str, str]]:
-    """A working as labels and values in words. The last row is the amount."""
+    """Return a working as labels and values in words. The last row is the amount."""
 
     def money(minor: str | int, code: str = currency) -> str:
         return str(Money(int(minor), code))
@@ -58,7 +58,7 @@ def working_rows(working: Mapping[str, Any], currency: str) -> list[tuple[str, s
 
 
 def _number(value: Fraction) -> str:
-    """As a decimal where that is exact, otherwise as a fraction."""
+    """Return a number as text: a decimal where that is exact, otherwise a fraction."""
     for places in range(value.denominator.bit_length()):
         if 10**places % value.denominator == 0:
             whole, rest = divmod(value.numerator * 10**places // value.denominator, 10**places)

@@ -19,7 +19,7 @@ from funds.core.services import declarations
 from funds.engine import HOUSE, RULEBOOKS, ScenarioError, allocate, parse_scenario
 from funds.engine.whatif import Assumptions, changes, find_thresholds, usual_assumptions
 from funds.engine.whatif.changes import Document
-from funds.engine.whatif.comparison import completed
+from funds.engine.whatif.comparison import assumptions_with_usual_values
 from funds.whatif import access
 from funds.whatif.domain import figures
 from funds.whatif.domain.figures import event_title
@@ -246,7 +246,7 @@ def assume(user: User, sandbox: Sandbox, given: Assumptions) -> None:
         if value is not None and wanted is None:
             raise Invalid("The comparison does not need this for this default.", field=name)
     with refusing_bad_changes():
-        full = completed(sandbox.scenario, given)
+        full = assumptions_with_usual_values(sandbox.scenario, given)
     chosen: dict[str, Any] = {}
     for name, value in vars(full).items():
         if isinstance(value, Mapping):

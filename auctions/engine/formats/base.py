@@ -1,4 +1,4 @@
-"""What every auction format answers. A higher price is always the better bid."""
+"""The interface that every auction format implements. A higher price is always the better bid."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,7 +34,7 @@ class Offer(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """What staff decide: a winner for each lot sold, or how much to sell by shares."""
+    """Staff's decision on a round: a winner for each lot sold, or how much to sell by shares."""
 
     winners: Mapping[str, str] = {}
     share: int = ALL
@@ -57,18 +57,18 @@ class Format(ABC):
         """Raise FormatError unless a round can be run on these terms."""
 
     def lots(self, terms: Terms) -> list[str]:
-        """The lots that can be bid for."""
+        """Return the lots that can be bid for."""
         return [WHOLE]
 
     def lots_for_sale(self, terms: Terms) -> list[str]:
         return self.lots(terms)
 
     def counted(self, quotes: Sequence[Quote], terms: Terms) -> list[Quote]:
-        """The part of a bid that is ranked, as prices for the lots for sale. An offer holds only these."""
+        """Return the part of a bid that is ranked, as prices for the lots for sale. An offer holds only these."""
         return list(quotes)
 
     def public_terms(self, terms: Terms) -> dict[str, Any]:
-        """What bidders are told."""
+        """Return the terms that bidders are told."""
         return dict(terms)
 
     @abstractmethod
@@ -76,18 +76,18 @@ class Format(ABC):
 
     @abstractmethod
     def best(self, offers: Sequence[Offer], terms: Terms) -> Choice | None:
-        """The default proposal. None when nothing can be sold."""
+        """Return the choice to propose by default, or None when nothing can be sold."""
 
     @abstractmethod
     def fills(self, offers: Sequence[Offer], terms: Terms, choice: Choice) -> list[Fill]: ...
 
     def winning_prices(self, offers: Sequence[Offer], terms: Terms, choice: Choice) -> dict[str, int]:
-        """By lot. Every bidder learns these once the lot is sold."""
+        """Return the winning price of each lot, which every bidder learns once the lot is sold."""
         return {fill.lot: fill.cash for fill in self.fills(offers, terms, choice)}
 
     @abstractmethod
     def event_fields(self, offers: Sequence[Offer], terms: Terms, choice: Choice, currency: str) -> dict[str, Any]:
-        """The bids and winners, as the scenario file's event has them."""
+        """Return the bids and winners as the fields of a scenario file's event."""
 
 
 def lot_name(lot: str) -> str:
@@ -95,7 +95,7 @@ def lot_name(lot: str) -> str:
 
 
 def best_offer(offers: Iterable[Offer], lot: str) -> Offer | None:
-    """The highest accepted price, and the earliest among equals."""
+    """Return the accepted offer with the highest price for the lot, the earliest among equals, or None."""
     priced = [offer for offer in offers if offer.accepted and offer.price(lot) is not None]
     return max(priced, key=lambda offer: offer.price(lot) or 0, default=None)
 

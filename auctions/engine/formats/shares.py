@@ -18,7 +18,7 @@ MOST_PAIRS = 50
 
 
 def filled_by_price(offers: Sequence[Offer], reserve: int | None, size: int) -> dict[int, dict[str, int]]:
-    """Each bidder's share at each price that is needed, best first. The last price shares what is left pro rata."""
+    """Return each bidder's share at each price needed, best first. The last price shares what is left pro rata."""
     asked: dict[int, Counter[str]] = defaultdict(Counter)
     for offer in offers:
         for quote in offer.quotes if offer.accepted else ():
@@ -78,5 +78,5 @@ class Shares(base.Format):
 
 
 def base_price(resources: int, risk: int, total_risk: int) -> int:
-    """Minus the portfolio's share, by risk, of the defaulter's and its agents' resources."""
+    """Return minus the portfolio's share, by risk, of the defaulter's and its agents' resources."""
     return -round(Fraction(resources * risk, total_risk)) if total_risk else 0

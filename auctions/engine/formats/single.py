@@ -1,4 +1,4 @@
-"""One sealed price each for the whole portfolio. The winner pays its own price."""
+"""The single-lot auction: each bidder seals one price for the whole portfolio, and the winner pays its own price."""
 
 from collections.abc import Sequence
 from typing import Any

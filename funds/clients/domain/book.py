@@ -109,7 +109,9 @@ class Book:
             Share(event.id, titles.get(event.id, event.id), line)
             for event in self.events
             if event.account != HOUSE
-            for line in accounts.working(self.tree, event.account, event.result, daily=event.type in self.daily_events)
+            for line in accounts.attribution_lines(
+                self.tree, event.account, event.result, daily=event.type in self.daily_events
+            )
         ]
 
     def net_sums(self, *, set_off: bool) -> list[NetSum]:

@@ -10,7 +10,7 @@ from funds.core.models import Account, Default
 from funds.engine import CLEARING_HOUSE
 from funds.engine.chain import DEFERRED_AS
 from funds.engine.recovery import replenishment
-from funds.engine.recovery.periods import DefaultDates, Period, span
+from funds.engine.recovery.periods import DefaultDates, Period, period_of_defaults
 from funds.engine.result import Holdings
 
 
@@ -49,7 +49,7 @@ def period_over(defaults: Sequence[Default]) -> Period:
         DefaultDates(str(d.pk), local_day(d, d.declared_at), d.completed_at and local_day(d, d.completed_at))
         for d in defaults
     ]
-    return span(toolkit(latest).period, dates, business_calendar(latest))
+    return period_of_defaults(toolkit(latest).period, dates, business_calendar(latest))
 
 
 def period_of(default: Default) -> Period:

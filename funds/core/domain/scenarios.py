@@ -114,7 +114,7 @@ def draft(default: Default, edits: Sequence[Edit] = ()) -> Document:
     carried = _carried_into(together[0])
     parts = [_part(each, edits if each == default else (), carried) for each in together]
     if len(parts) > 1:
-        return chain.join(default.rules, parts)
+        return chain.join_period_scenarios(default.rules, parts)
     rules, (_, opening, events) = default.rules, parts[0]
     document = opening | {"events": list(events)}
     # An export stays in the oldest format that can hold it.

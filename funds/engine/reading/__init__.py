@@ -1,4 +1,4 @@
-"""Reads a scenario file, and reports all of its problems together."""
+"""The reader of scenario files, which reports all of a file's problems together."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

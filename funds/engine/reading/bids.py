@@ -1,4 +1,4 @@
-"""Reads the bids for one lot, and its winner."""
+"""The reader of one lot's bids and its winner."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Turns bytes into a JSON object, guarding against files that are huge, deeply nested or ambiguous."""
+"""The decoder from bytes to a JSON object, which guards against files that are huge, deeply nested or ambiguous."""
 
 import json
 import re
@@ -23,7 +23,7 @@ class _Ambiguous(dict[str, Any]):
 
 
 def read_document(data: bytes) -> dict[str, Any]:
-    """The file's object. Numbers other than integers become strings, so that they stay exact."""
+    """Return the file's JSON object. Numbers other than integers become strings, so that they stay exact."""
     if len(data) > MAX_BYTES:
         raise refusal("", f"the file is too large: the limit is {MAX_BYTES // 1_000_000} MB")
     text = _decode(data)
@@ -67,12 +67,12 @@ def _decode(data: bytes) -> str:
 
 
 def _integer(digits: str) -> int | str:
-    """An overlong integer is left unconverted, to be refused where its field is known."""
+    """Return the digits as an integer or, if they are too many, as text, to be refused where the field is known."""
     return int(digits) if len(digits) <= MAX_DIGITS else digits
 
 
 def _too_deep(valid_json: str) -> bool:
-    """Strips all but the brackets, then peels them a level at a time. Far quicker than walking the objects."""
+    """Return whether the JSON nests too deeply. Peeling its brackets level by level is far quicker than a walk."""
     structure = valid_json.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
     structure = structure.translate(_SQUARE_BRACKETS, _NOT_STRUCTURE).replace(b'""', b"")
     structure = re.sub(rb'"[^"]*"', b"", structure)

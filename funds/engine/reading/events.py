@@ -1,4 +1,4 @@
-"""Reads a scenario's events, in order."""
+"""The reader of a scenario's events, which takes them in order."""
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
@@ -40,7 +40,7 @@ class EventReader:
         self._closed_by = ""
 
     def fork(self) -> "EventReader":
-        """A reader that goes on from here, and leaves this one as it is."""
+        """Return a copy of the reader that can go on from here and leave this one as it is."""
         fork = copy(self)
         fork._bars, fork._gone, fork._ported = dict(self._bars), set(self._gone), set(self._ported)
         fork._paid, fork._events, fork._ids = dict(self._paid), list(self._events), set(self._ids)
@@ -56,7 +56,7 @@ class EventReader:
         return type.read or by_type.get(type.name) or by_record.get(type.record) or EventReader._plain
 
     def read(self, top: Fields) -> tuple[Event, ...]:
-        """All of the file's events. Those that this reader has already had are not read again."""
+        """Return all of the file's events. Those that this reader has already had are not read again."""
         events = self._events
         for row in top.rows("events", MAX_EVENTS, required=True, start=len(events)):
             id, type = row.unique_id(self._ids, "event"), self._type(row)

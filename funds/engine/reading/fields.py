@@ -1,4 +1,4 @@
-"""Reads the typed fields of one JSON object. A bad field is noted with its path, and a harmless value stands in."""
+"""The reader of one JSON object's typed fields. A bad field is noted with its path, and a harmless value stands in."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -28,7 +28,7 @@ _SIGN_WORDS = {
 
 @cache
 def quick_reader(places: int) -> Callable[[object], int | None]:
-    """Reads a plainly written number as units of that many decimal places. Gives None for anything else."""
+    """Return a function that reads a plain number as units of `places` decimals, and gives None for anything else."""
     whole = rf"-?[0-9]{{1,{MAX_DIGITS - places}}}"
     in_full = re.compile(whole + (rf"\.[0-9]{{{places}}}" if places else "")).fullmatch
     shortened = re.compile(rf"({whole})(?:\.([0-9]{{0,{places}}}))?").fullmatch
@@ -48,7 +48,7 @@ def quick_reader(places: int) -> Callable[[object], int | None]:
 
 
 class Fields:
-    """A `default` of None makes a field required."""
+    """A reader of one JSON object's fields. In its methods, a `default` of None makes a field required."""
 
     __slots__ = ("path", "problems", "values")
 
@@ -62,7 +62,7 @@ class Fields:
         self._note(field_path(self.path, key), cause)
 
     def allow(self, known: Collection[str], elsewhere: Mapping[str, str] | None = None) -> None:
-        """Refuse every other field. `elsewhere` has the cause for fields that exist, but not here."""
+        """Refuse every field that is not in `known`. `elsewhere` has the cause for fields that exist, but not here."""
         for key, value in self.values.items():
             if key in known:
                 continue
@@ -77,7 +77,7 @@ class Fields:
                 self.refuse(key, f"unknown field; {hint}")
 
     def text(self, key: str, default: str | None = None) -> str:
-        """An id or a name. Empty when it is bad."""
+        """Return a field that is an id or a name, or an empty string if it is bad."""
         value = self.values.get(key)
         if default == "" and value in (None, ""):
             return ""
@@ -150,7 +150,7 @@ class Fields:
         return values
 
     def child(self, key: str, *, required: bool = False) -> "Fields":
-        """An object within this one. If it is missing or is no object, nothing more is said of its fields."""
+        """Return a nested object's fields. If it is missing or is no object, they report no further problems."""
         value = self.values.get(key)
         if isinstance(value, Mapping):
             return Fields(value, field_path(self.path, key), self.problems)
@@ -161,7 +161,7 @@ class Fields:
         return Fields({}, field_path(self.path, key), [])
 
     def names(self, limit: int) -> list[str]:
-        """The keys of an object whose keys are ids."""
+        """Return the valid keys of an object whose keys are ids, and refuse the others."""
         if len(self.values) > limit:
             self._stop(self.path, f"too many entries: {len(self.values):,}, and the limit is {limit:,}")
         faults = {key: fault_in_name(key) for key in self.values}

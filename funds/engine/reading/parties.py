@@ -1,4 +1,4 @@
-"""Reads who is in a scenario and what they hold at the default."""
+"""The reader of a scenario's parties and of what they hold at the default."""
 
 from collections.abc import Iterable, Mapping
 
@@ -18,7 +18,7 @@ def of_other_rulebooks(rulebook: Rulebook, fields: Iterable[Iterable[str]]) -> d
 
 
 def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) -> Scenario:
-    """The scenario without its events."""
+    """Return the scenario without its events."""
     later_fields = rulebook.format_2_fields if format >= 2 else ()
     elsewhere = of_other_rulebooks(rulebook, (other.format_2_fields for other in RULEBOOKS.values()))
     top.allow((*TOP_FIELDS, *later_fields), elsewhere | dict.fromkeys(rulebook.format_2_fields, NEEDS_FORMAT_2))
@@ -41,7 +41,7 @@ def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) ->
 
 
 def read_weights(fields: Fields, key: str) -> tuple[Fields, dict[str, Weight]]:
-    """An object of account to weight, and its fields, for further checks."""
+    """Return the fields of an object of account to weight, for further checks, and its weights."""
     problems = len(fields.problems)
     accounts = fields.child(key, required=True)
     weights = {name: accounts.number(name, sign="not negative") for name in accounts.names(MAX_ACCOUNTS)}
@@ -51,7 +51,7 @@ def read_weights(fields: Fields, key: str) -> tuple[Fields, dict[str, Weight]]:
 
 
 def _read_tree(top: Fields, defaulter: Defaulter) -> dict[str, Mapping[str, Weight]]:
-    """Each management account may name only earlier ones, and nothing is in two, so they form a tree."""
+    """Return the management accounts. They form a tree: each may name only earlier ones, and nothing is in two."""
     tree: dict[str, Mapping[str, Weight]] = {}
     ids, placed = set(defaulter.margin), set()
     for row in top.rows("management_accounts", MAX_ACCOUNTS):
@@ -118,7 +118,7 @@ def _read_members(top: Fields, rulebook: Rulebook, currency: str, format: int) -
 
 
 def read_market_and_product(fields: Fields, rulebook: Rulebook) -> tuple[str, str] | None:
-    """As written. None if either is bad."""
+    """Return the market and product as written, or None if either is bad."""
     before = len(fields.problems)
     market = fields.text("market", None if rulebook.market_kind in ("currency", "pair") else "")
     product = fields.text("product", None if rulebook.market_kind else "")

@@ -1,1 +1,1 @@
-"""What a clearing house can do when the fund is not enough, and afterwards. Start from `Rulebook.recovery`."""
+"""The tools that a clearing house has when the fund is not enough, and afterwards. Start from `Rulebook.recovery`."""

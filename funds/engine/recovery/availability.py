@@ -1,4 +1,4 @@
-"""Whether a tool may be used now, and if not, why."""
+"""The checks of whether a recovery tool may be used now and, if not, why."""
 
 from dataclasses import dataclass, fields
 from datetime import date
@@ -21,7 +21,7 @@ _NOTHING_UNCOVERED = "The waterfall still covers the loss."
 
 @dataclass(frozen=True, kw_only=True)
 class Situation:
-    """Where one default stands. Each tool reads only a few of these."""
+    """The facts about one default that decide which tools are available. Each tool reads only a few of them."""
 
     today: date
     fund: int = 0  # as last determined
@@ -50,7 +50,7 @@ class Situation:
 
 
 def why_not(kit: Toolkit, tool: str, now: Situation) -> str | None:
-    """A sentence for the page, or None when the tool (a field of `Toolkit`) is available."""
+    """Return why the tool (a field of `Toolkit`) is unavailable, as a sentence for the page, or None if available."""
     if tool not in {field.name for field in fields(kit)}:
         raise RecoveryError(f"{tool!r} is not a recovery tool")
     terms = kit.tools.get(tool)

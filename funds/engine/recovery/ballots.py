@@ -36,10 +36,10 @@ class VoluntaryCall:
         return sum(self.members.amounts.values()) + self.junior + self.senior
 
 
-def cast(
+def votes_with_new_vote(
     votes: Mapping[str, bool], members: Collection[str], member: str, in_favour: bool, at: datetime, deadline: datetime
 ) -> dict[str, bool]:
-    """The votes with this one added."""
+    """Return the votes with this one added."""
     if member not in members:
         raise RecoveryError(f"{member} has no vote in this ballot")
     if member in votes:
@@ -56,7 +56,7 @@ def tally(
     fund: int | None = None,
     defaulters_contributions: int = 0,
 ) -> Tally:
-    """`weights` holds every survivor's contribution or fund requirement; `fund` is the last determined amount."""
+    """Return the tally. `weights` are all survivors' contributions or requirements; `fund` is as last determined."""
     none_negative("contribution", weights)
     if strangers := sorted(set(votes) - set(weights)):
         raise RecoveryError(f"{', '.join(strangers)} has no vote in this ballot")
@@ -81,7 +81,7 @@ def voluntary_call(
     notice: date,
     calendar: BusinessCalendar,
 ) -> VoluntaryCall:
-    """What a vote in favour brings in. Every member pays, however it voted."""
+    """Return the call that a vote in favour brings in. Every member pays, however it voted."""
     if terms.due_days is None:
         raise RecoveryError("this rulebook's ballot leads to no cash call")
     none_negative("fund requirement", requirements)

@@ -14,7 +14,7 @@ from funds.engine.split import split
 
 @dataclass(frozen=True)
 class Liability:
-    """`called` counts over the default or the period, as the terms' `limit_per` says."""
+    """One member's liability to cash calls. `called` counts over the default or the period, as `limit_per` says."""
 
     contribution: int  # the last contribution or fund requirement
     called: int = 0
@@ -40,7 +40,7 @@ class CallBalance:
 
 
 def triggered(terms: CashCallTerms, fund: int, defaulters_contributions: int, used: int) -> bool:
-    """Whether the survivors' part of the fund is down far enough. `used` includes what is expected to be used."""
+    """Return whether the survivors' part of the fund is down to the trigger. `used` includes expected use."""
     if terms.trigger is None:
         raise RecoveryError(f"{terms.label} have no trigger: they are called when their layer is reached")
     not_negative("the fund, a contribution or the amount used", fund, defaulters_contributions, used)
@@ -48,7 +48,7 @@ def triggered(terms: CashCallTerms, fund: int, defaulters_contributions: int, us
 
 
 def barred_until(terms: CashCallTerms, first_notices: Iterable[date], today: date) -> date | None:
-    """The first day on which one more default can be called for, or None if it can be today."""
+    """Return the first day on which one more default can be called for, or None if it can be today."""
     reopens, count = date.min, 0
     for notice in sorted(notice for notice in first_notices if notice <= today):
         if notice >= reopens:
@@ -59,14 +59,14 @@ def barred_until(terms: CashCallTerms, first_notices: Iterable[date], today: dat
 
 
 def headroom(terms: CashCallTerms, liability: Liability) -> int:
-    """What can still be called from one member."""
+    """Return what can still be called from one member."""
     unfunded = floor(terms.limit * liability.contribution) if liability.unfunded is None else liability.unfunded
     not_negative("a contribution or call", liability.contribution, unfunded, liability.called)
     return max(0, unfunded - liability.called)
 
 
 def share_call(terms: CashCallTerms, amount: int, liabilities: Mapping[str, Liability]) -> dict[str, int]:
-    """Share a call over the survivors by contribution, nobody past its limit."""
+    """Return each survivor's share of a call, by contribution, with nobody past its limit."""
     caps = {member: headroom(terms, liability) for member, liability in liabilities.items()}
     weights = {
         member: owed.contribution if owed.unfunded is None else owed.unfunded for member, owed in liabilities.items()
@@ -86,7 +86,7 @@ def make_call(
     notice: date,
     calendar: BusinessCalendar,
 ) -> Call:
-    """Check and date a call: for what `share_call` gives, or for what the waterfall has charged."""
+    """Return a checked and dated call, for what `share_call` gives or for what the waterfall has charged."""
     if terms.due_days is None:
         raise RecoveryError(f"{terms.label} need the number of business days in which they fall due to be set")
     not_negative("the number of days to pay", terms.due_days)
@@ -103,7 +103,7 @@ def make_call(
 
 
 def call_balances(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> dict[str, CallBalance]:
-    """Called, paid and overdue by member. A payment goes to the call that fell due first."""
+    """Return what each member was called for, has paid and has overdue. A payment goes to the call due first."""
     calls = list(calls)
     called, late = _total(calls), _total(call for call in calls if call.due < today)
     none_negative("payment", paid)

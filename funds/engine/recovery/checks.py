@@ -7,7 +7,7 @@ from funds.engine.split import split
 
 
 class RecoveryError(ValueError):
-    """A step that the rules do not allow. The message names the cause."""
+    """The error for a recovery step that the rules do not allow. The message names the cause."""
 
 
 def not_negative(what: str, *amounts: int) -> None:
@@ -22,7 +22,7 @@ def none_negative(what: str, amounts: Mapping[str, int | Fraction]) -> None:
 
 
 def share_whole(amount: int, weights: Mapping[str, int | Fraction], by: str) -> dict[str, int]:
-    """`split`, where the rule leaves no room for a remainder. `by` names the weights."""
+    """Return the shares that `split` gives, and refuse any remainder. `by` names the weights in the message."""
     none_negative(by, weights)
     shares, outstanding = split(amount, weights)
     if outstanding:

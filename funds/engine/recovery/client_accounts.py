@@ -31,14 +31,14 @@ class ManagementAccount:
 
     @property
     def tree(self) -> dict[str, dict[str, int]]:
-        """As a scenario holds it, with each account after its parts."""
+        """This account's tree as a scenario holds it, with each account after its parts."""
         beneath = (part.tree for part, _ in self.parts if isinstance(part, ManagementAccount))
         own = {part.id: weight for part, weight in self.parts}
         return {name: parts for tree in beneath for name, parts in tree.items()} | {self.id: own}
 
     @property
     def ids(self) -> tuple[str, ...]:
-        """Its own and those of everything beneath it."""
+        """The ids of this account and of everything beneath it."""
         beneath = (name for part, _ in self.parts for name in ((part.id,) if isinstance(part, Client) else part.ids))
         return (self.id, *beneath)
 
@@ -50,7 +50,7 @@ class FinalSum:
 
     @property
     def amount(self) -> int:
-        """Above zero, the clearing house owes it."""
+        """The final net sum. Above zero, the clearing house owes it."""
         return self.balance + self.set_off
 
 
@@ -83,7 +83,7 @@ def pool(name: str, clients: Sequence[Client]) -> ManagementAccount:
 def merge(
     name: str, accounts: Sequence[tuple[ManagementAccount, int]], auctioned: Collection[str] = ()
 ) -> ManagementAccount:
-    """Each account comes with its requirement on the day before. `auctioned` names those that have had an auction."""
+    """Return the merger of accounts, each given with its previous day's requirement. None may be in `auctioned`."""
     if len(accounts) < 2:
         raise RecoveryError("a merger needs at least two management accounts")
     for account, _ in accounts:
@@ -93,13 +93,13 @@ def merge(
 
 
 def from_tree(tree: Tree, name: str) -> ManagementAccount:
-    """A scenario's management account. Weights are made whole, which keeps their proportions."""
+    """Return the named management account of a scenario's tree. Weights are made whole, in the same proportions."""
     weights = whole_weights(tree[name]).items()
     return ManagementAccount(name, tuple((from_tree(tree, x) if x in tree else Client(x, n), n) for x, n in weights))
 
 
 def final_sums(house: int, clients: Mapping[str, int], *, set_off: bool = True) -> FinalSums:
-    """From each account's margin plus results. A house credit may meet clients' deficits; a client's meets nothing."""
+    """Return final sums from margins plus results. A house credit may meet clients' deficits; a client's may not."""
     deficits = {client: -balance for client, balance in clients.items() if balance < 0}
     met = pro_rata(max(0, house) if set_off else 0, deficits).shares
     sums = {client: FinalSum(balance, met.get(client, 0)) for client, balance in clients.items()}

@@ -13,7 +13,7 @@ from funds.engine.split import pro_rata
 
 @dataclass(frozen=True)
 class Resources:
-    """What a closure that shares the balance needs. The defaulter is in neither mapping."""
+    """The figures needed by a closure that shares the balance. The defaulter is in neither mapping."""
 
     requirements: Mapping[str, int]
     contributions: Mapping[str, int]
@@ -36,7 +36,7 @@ class NetSum:
 
     @property
     def amount(self) -> int:
-        """Above zero, the clearing house pays."""
+        """The member's net sum. Above zero, the clearing house pays."""
         return self.close_out + self.share
 
 
@@ -54,7 +54,7 @@ def net_sums(
     calendar: BusinessCalendar,
     resources: Resources | None = None,
 ) -> dict[str, NetSum]:
-    """`values` holds a member and what it is owed (below zero, what it owes) for each contract or other item."""
+    """Return each member's net sum. `values` pairs a member with what it is owed on an item (below zero, owes)."""
     close_out: Counter[str] = Counter()
     for member, value in values:
         close_out[member] += value
@@ -79,7 +79,7 @@ def net_sums(
 
 
 def instalment(cash: int, sums: Mapping[str, int], paid_so_far: Mapping[str, int]) -> Instalment:
-    """Pay the cash in hand pro rata over what is still owed on the net sums that are above zero."""
+    """Return an instalment that pays the cash in hand pro rata over what is still owed on net sums above zero."""
     not_negative("the cash in hand", cash)
     none_negative("payment", paid_so_far)
     claims = +Counter(sums)

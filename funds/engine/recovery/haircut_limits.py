@@ -1,4 +1,4 @@
-"""When haircutting must stop, and how far a ballot can put that off."""
+"""The limits on haircutting: when it must stop, and how far a ballot can put that off."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ REASONS: dict[Reason, str] = {
 
 @dataclass(frozen=True)
 class Extension:
-    """What a ballot proposes."""
+    """The extension of haircutting that a ballot proposes."""
 
     days: int = 0  # business days
     trigger_raise: Fraction = Fraction(0)  # as a part of each member's first trigger
@@ -45,7 +45,7 @@ class HaircutStatus:
 
 
 def check_extensions(kit: Toolkit, extensions: Sequence[Extension]) -> None:
-    """Give it those that have passed, followed by any that is about to be put to a ballot."""
+    """Refuse extensions that the rulebook does not allow. Give those passed, then any about to be put to a ballot."""
     if extensions and (kit.ballot is None or kit.ballot.purpose != "extend_haircuts"):
         raise RecoveryError("this rulebook has no ballot that extends haircutting")
     if kit.ballot and kit.ballot.max_extensions is not None and len(extensions) > kit.ballot.max_extensions:

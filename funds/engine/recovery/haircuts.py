@@ -71,7 +71,7 @@ class Leg(NamedTuple):
 
 
 def flow_days(rows: Iterable[tuple[date, str, str, int]]) -> list[FlowDay]:
-    """Group rows of date, account, member and amount, in any order, into days."""
+    """Return rows of date, account, member and amount, given in any order, grouped into days."""
     flows = defaultdict(list)
     for day, account, member, amount in rows:
         flows[day].append(Flow(account, member, amount))
@@ -81,9 +81,9 @@ def flow_days(rows: Iterable[tuple[date, str, str, int]]) -> list[FlowDay]:
 def distribute(
     terms: HaircutTerms, days: Sequence[FlowDay], resources: int, contributions: Mapping[str, int] | None = None
 ) -> tuple[HaircutDay, ...]:
-    """Every day since the last full margin call, without the stopping rules. A new day never changes an earlier one.
+    """Return the haircuts of every day since the last full margin call, without the stopping rules.
 
-    Where the loss is charged by contribution and none are given, it is worked out but not shared.
+    A new day never changes an earlier one. With no contributions, a loss charged by them is worked out, not shared.
     """
     not_negative("the resources", resources)
     last = HaircutDay(date.min, 0, 0, resources, 0, 0, False, {}, {}, {})
@@ -157,7 +157,7 @@ def _net_flows(last: HaircutDay, day: FlowDay) -> tuple[dict[str, str], Counter[
 def pay_legs(
     days: Sequence[HaircutDay], account: str, flows: Mapping[date, Mapping[Leg, int]]
 ) -> dict[date, dict[Leg, int]]:
-    """One account's payments in their own currencies and payment types, all at the account's factor."""
+    """Return one account's daily payments in their own currencies and payment types, all at the account's factor."""
     if unknown := sorted(set(flows) - {day.date for day in days if account in day.accounts}):
         raise RecoveryError(f"account {account} has no flow in the fund's currency on {unknown[0]}")
     due: Counter[Leg] = Counter()
@@ -177,7 +177,7 @@ def pay_legs(
 
 
 def _scale(legs: Mapping[Leg, int], factor: Fraction) -> Counter[Leg]:
-    """Round each currency's running total and not each leg, so that a currency's legs add up to its scaled net."""
+    """Return the legs times `factor`. Each currency's running total is rounded, so its legs sum to its scaled net."""
     running: Counter[str] = Counter()
     scaled: Counter[Leg] = Counter()
     for leg, amount in sorted(legs.items()):

@@ -27,17 +27,17 @@ class Period:
 
 
 def periods(terms: PeriodTerms, defaults: Iterable[DefaultDates], calendar: BusinessCalendar) -> tuple[Period, ...]:
-    """A default declared within a period joins and extends it; any other starts the next."""
+    """Return the defaults' periods. A default declared within one joins and extends it; any other starts the next."""
     groups: list[list[DefaultDates]] = []
     for default in sorted(defaults, key=lambda default: default.declared):
-        if not groups or default.declared not in span(terms, groups[-1], calendar):
+        if not groups or default.declared not in period_of_defaults(terms, groups[-1], calendar):
             groups.append([])
         groups[-1].append(default)
-    return tuple(span(terms, group, calendar) for group in groups)
+    return tuple(period_of_defaults(terms, group, calendar) for group in groups)
 
 
-def span(terms: PeriodTerms, defaults: Sequence[DefaultDates], calendar: BusinessCalendar) -> Period:
-    """The period of defaults that are known to share one, oldest first."""
+def period_of_defaults(terms: PeriodTerms, defaults: Sequence[DefaultDates], calendar: BusinessCalendar) -> Period:
+    """Return the period of defaults that are known to share one. Give them oldest first."""
     start, ends = defaults[0].declared, [_own_end(terms, default, calendar) for default in defaults]
     end = max(filter(None, ends)) if all(ends) else None
     if end and terms.max_days is not None:

@@ -7,7 +7,7 @@ from funds.engine.split import Split, pro_rata
 
 
 def across_funds(amount: int, unrecovered: Mapping[str, int]) -> Split:
-    """Funds rank equally: each takes the same part of the loss that it has not yet recovered."""
+    """Return a recovery split between funds. They rank equally: each takes the same part of its unrecovered loss."""
     not_negative("a recovery", amount)
     none_negative("unrecovered loss", unrecovered)
     return pro_rata(amount, unrecovered)

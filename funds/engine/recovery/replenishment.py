@@ -29,7 +29,7 @@ def replenish(
     fund_floor: int | None = None,
     raised_to: Fraction = Fraction(1),
 ) -> Call:
-    """What each survivor pays in. `fund_floor` serves the method `to_floor`, and `raised_to` the other."""
+    """Return the call that replenishes the fund. `fund_floor` serves the method `to_floor`, `raised_to` the other."""
     for member, held in holdings.items():
         not_negative(f"a figure of {member}", held.requirement, held.balance, held.replenished)
     if not 1 <= raised_to <= terms.max_requirement:
@@ -54,7 +54,7 @@ def restore_capital(
     notice: date,
     calendar: BusinessCalendar,
 ) -> Call:
-    """What the clearing house pays in, by layer of its capital."""
+    """Return the call on the clearing house to restore its capital, by layer."""
     if terms.capital_deferred_days is None:
         raise RecoveryError("this rulebook sets no time in which the clearing house restores its capital")
     none_negative("balance", left)
@@ -63,11 +63,11 @@ def restore_capital(
 
 
 def members_money_is_deferred(terms: ReplenishmentTerms, period: Period, default_on: date) -> bool:
-    """Whether money replenished in `period` ranks after the guarantee commitments for a default on that day."""
+    """Return whether money replenished in `period` ranks after the guarantee commitments for a default on that day."""
     return terms.method == "to_requirement" and default_on in period
 
 
 def capital_is_deferred(terms: ReplenishmentTerms, junior_first_used: date, default_on: date) -> bool:
-    """Whether the clearing house's restored capital ranks there too."""
+    """Return whether the clearing house's restored capital ranks after the guarantee commitments for that default."""
     days = terms.capital_deferred_days
     return days is not None and default_on <= junior_first_used + timedelta(days=days)

@@ -1,4 +1,4 @@
-"""One defaulter in several services. All amounts are in one currency."""
+"""Sharing one defaulter's resources between several services. All amounts are in one currency."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ class ServiceLoss:
 
 @dataclass(frozen=True)
 class Cover:
-    """How one of the defaulter's resources was spread, as seen from one service."""
+    """One service's part in the spreading of one of the defaulter's resources."""
 
     own: int
     given: int
@@ -32,7 +32,7 @@ class Cover:
 
     @property
     def amount(self) -> int:
-        """The opening figure for its scenario."""
+        """The opening figure for the service's scenario."""
         return self.own - self.given + self.received
 
 
@@ -47,13 +47,13 @@ class ServiceCover:
 
 
 def out_of_pocket(borne: Balances, uncovered: int) -> int:
-    """What others than the defaulter have borne and not had back, with the uncovered loss."""
+    """Return what others than the defaulter have borne and not had back, plus the uncovered loss."""
     others = (held for party, held in borne.items() if not is_defaulter(party))
     return uncovered + sum(x for held in others for resource, x in held.items() if resource != "retained")
 
 
 def loss_before_transfers(terms: SeveralServicesTerms, result: Result) -> ServiceLoss:
-    """A service's figures, from its result without transfers or recoveries.
+    """Return a service's figures, from its result without transfers or recoveries.
 
     Where collateral is pooled they are those at the declaration; otherwise they are what is left, and still owed.
     """
@@ -66,7 +66,7 @@ def loss_before_transfers(terms: SeveralServicesTerms, result: Result) -> Servic
 
 
 def across_services(terms: SeveralServicesTerms, services: Mapping[str, ServiceLoss]) -> dict[str, ServiceCover]:
-    """Each service's share of the defaulter's margin and contributions."""
+    """Return each service's share of the defaulter's margin and contributions."""
     for name, each in services.items():
         not_negative(f"a figure of {name}", each.loss, each.contribution, each.margin, each.margin_requirement)
     losses = {name: each.loss for name, each in services.items()}
@@ -87,7 +87,7 @@ def across_services(terms: SeveralServicesTerms, services: Mapping[str, ServiceL
 def _spread(
     held: Mapping[str, int], losses: Mapping[str, int], weights: Mapping[str, int] | None = None
 ) -> dict[str, Cover]:
-    """Each holding meets its own loss, and the excess goes to those still in loss: by weight, or else pro rata."""
+    """Return each service's cover. A holding meets its own loss, then others' losses by weight, or else pro rata."""
     excess, short = Counter(held) - Counter(losses), Counter(losses) - Counter(held)
     by = short if weights is None else {name: weights[name] for name in short}
     received = Counter(split(excess.total(), by, short).shares)

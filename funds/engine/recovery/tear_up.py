@@ -53,12 +53,12 @@ class Termination:
 
     @property
     def result(self) -> int:
-        """The clearing house's, for a `termination` event."""
+        """The clearing house's result, for a `termination` event."""
         return -sum(self.owed.values())
 
 
 def listed_position(lots: int, holders: Mapping[str, int]) -> dict[str, PositionChange]:
-    """Pass the defaulter's signed position to all other holders: its own side grows and the other side shrinks."""
+    """Return each holder's change on taking the defaulter's signed position: its side grows and the other shrinks."""
     shares = share_whole(lots, {holder: abs(held) for holder, held in holders.items()}, "position")
     if abs(lots) > sum(abs(held) for held in holders.values() if held * lots < 0):
         raise RecoveryError("the defaulter's position is larger than all the opposite positions together")
@@ -66,7 +66,7 @@ def listed_position(lots: int, holders: Mapping[str, int]) -> dict[str, Position
 
 
 def otc_trade(notional: int, counterparty: str | None, net_margins: Mapping[str, int]) -> dict[str, int]:
-    """Who takes how much of an OTC trade: its original counterparty or, once netted (None), members by margin."""
+    """Return who takes how much of an OTC trade: its original counterparty or, if netted (None), members by margin."""
     if counterparty is None:
         return share_whole(notional, net_margins, "net initial margin")
     if counterparty not in net_margins:
@@ -90,7 +90,7 @@ def price(
 
 
 def terminate(contracts: Sequence[Contract], scope: Scope) -> Termination:
-    """End the chosen contracts at their change in value since the last settlement."""
+    """Return the termination of the contracts in `scope`, at their change in value since the last settlement."""
     if scope not in SCOPES:
         raise RecoveryError(f"{scope!r} is not a scope: choose from {', '.join(SCOPES)}")
     if repeated := sorted(name for name, count in Counter(each.id for each in contracts).items() if count > 1):

@@ -94,7 +94,7 @@ class ClientAccountTerms(Terms):
 
 @dataclass(frozen=True, kw_only=True)
 class Toolkit:
-    """A tool that the rulebook lacks is None."""
+    """One rulebook's recovery tools and their terms. A tool that the rulebook lacks is None."""
 
     cash_call: CashCallTerms
     haircut: HaircutTerms | None = None

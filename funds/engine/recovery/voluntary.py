@@ -25,7 +25,7 @@ def last_day(terms: VoluntaryTerms, invited_on: date, calendar: BusinessCalendar
 
 
 def offer(offers: Mapping[str, int], member: str, amount: int, today: date, closes: date) -> dict[str, int]:
-    """The offers with this one added. A further offer adds to the member's first, since none can be withdrawn."""
+    """Return the offers with this one added. A further offer adds to the member's first, as none can be withdrawn."""
     if amount <= 0:
         raise RecoveryError("an offer must be above zero, and cannot be withdrawn")
     if today > closes:

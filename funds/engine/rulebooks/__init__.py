@@ -1,4 +1,4 @@
-"""The registry. A changed rule is a new class with a higher `version`; the old one stays, for replays."""
+"""The registry of rulebooks. A changed rule is a new class with a higher `version`; the old one stays, for replays."""
 
 from inspect import get_annotations
 
@@ -45,7 +45,7 @@ def unregister(name: str) -> None:
 
 
 def rulebook_version(name: str, version: int | None = None) -> Rulebook:
-    """The given version of a rulebook, or its latest."""
+    """Return the given version of a rulebook, or its latest."""
     if name not in RULEBOOKS:
         raise refusal("rulebook", f"{name!r} is not a rulebook: choose from {', '.join(RULEBOOKS)}")
     if version is not None and version not in _VERSIONS[name]:

@@ -1,4 +1,4 @@
-"""What every rulebook tells the rest of the product, so that nothing else needs to know it by name."""
+"""The interface that every rulebook gives the rest of the product, so that nothing else needs to know it by name."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -44,14 +44,14 @@ class Disposal(NamedTuple):
 
 
 class Resumable(Protocol):
-    """Where a rulebook stands after a scenario's last event."""
+    """A rulebook's state after a scenario's last event, from which it can go on."""
 
     def resume(self, longer: Scenario) -> Books:
-        """The books of the same scenario with further events. This state stays as it is."""
+        """Return the books of the same scenario with further events. This state stays as it is."""
 
 
 class PositionError(ValueError):
-    """A market or product that the rulebook does not have. `field` says which."""
+    """The error for a market or product that the rulebook does not have. `field` says which."""
 
     def __init__(self, field: str, cause: str) -> None:
         super().__init__(cause)
@@ -59,7 +59,7 @@ class PositionError(ValueError):
 
 
 class PoolError(ValueError):
-    """These trades cannot share a portfolio."""
+    """The error raised when trades cannot share a portfolio."""
 
 
 MARGIN = Layer("margin", "Defaulter's margin", "defaulter", True)
@@ -73,7 +73,7 @@ ROUNDING_READING = (
 
 
 def layer_key(resource: str) -> str:
-    """The key of the layer that a line's resource belongs to."""
+    """Return the key of the layer that a line's resource belongs to."""
     return resource.partition(":")[0]
 
 
@@ -134,7 +134,7 @@ class Rulebook(ABC):
         """Apply the scenario's events to the books. A rulebook that takes any in order returns its state."""
 
     def takes_in_order(self, event: Event) -> bool:
-        """Whether this event meets what the earlier ones left, and changes none of their lines."""
+        """Return whether this event meets what the earlier ones left, and changes none of their lines."""
         return False
 
     def open_books(self, scenario: Scenario, *, explain: bool = False) -> Books:
@@ -190,11 +190,11 @@ class Rulebook(ABC):
 
     @property
     def all_layers(self) -> tuple[Layer, ...]:
-        """`layers`, and those that only format 2 can fill, in waterfall order."""
+        """The rulebook's `layers` and those that only format 2 can fill, in waterfall order."""
         return (*self.layers, *(Layer(new.resource, new.title, new.party, False) for new in self.new_money))
 
     def layers_in(self, result: Result) -> tuple[Layer, ...]:
-        """`layers`, and those of format 2 into which this result moved money."""
+        """Return `layers`, and those of format 2 into which this result moved money."""
         filled = {movement.resource for movement in result.movements}
         return tuple(layer for layer in self.all_layers if layer in self.layers or layer.key in filled)
 
@@ -238,15 +238,15 @@ class Rulebook(ABC):
         return self.clauses[clause] if clause in self.clauses else self.all_clauses[clause]
 
     def check_position(self, market: str, product: str) -> tuple[str, str]:
-        """The canonical spellings of a member's position. Raises ValueError with the cause."""
+        """Return the canonical market and product of a member's position, or raise ValueError with the cause."""
         return self._market(market), self._product(product, self.products)
 
     def check_portfolio(self, scenario: Scenario, market: str, product: str) -> tuple[str, str]:
-        """The same for a portfolio of this scenario's defaulter."""
+        """Return the canonical market and product of a defaulter's portfolio, or raise ValueError with the cause."""
         return self._market(market), self._product(product, self.portfolio_products)
 
     def bar_to_bidding(self, member: Member, product: str) -> str:
-        """Why the member may not bid for a portfolio of this product. Empty if it may."""
+        """Return why the member may not bid for a portfolio of this product, or an empty string."""
         return ""
 
     def eligible(self, scenario: Scenario, market: str, product: str) -> set[str]:
@@ -267,14 +267,14 @@ class Rulebook(ABC):
         return min(products, default=named)
 
     def stakes(self, scenario: Scenario, market: str, product: str) -> dict[str, Stake]:
-        """Each survivor's stake in an auction held after the scenario's events. Empty without incentive pools."""
+        """Return each survivor's stake in an auction held after the scenario's events; none without incentive pools."""
         return {}
 
     def advice_to_bidder(self, stake: Stake | None) -> str:
         return self.bidding_advice
 
     def pool_ratios(self, member: Member) -> dict[str, Fraction]:
-        """The member's share of risk in each incentive pool in which it holds a position."""
+        """Return the member's share of risk in each incentive pool in which it holds a position."""
         return {}
 
     def _market(self, market: str) -> str:

@@ -9,7 +9,7 @@ from funds.engine.scenario import Bidding, Event, Member, Scenario, Weight
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sale(Event):
-    """One portfolio. Without a winner it was terminated, or sold in a way that ranks nobody."""
+    """The sale of one portfolio. Without a winner it was terminated, or sold in a way that ranks nobody."""
 
     title: str
     bidding: Bidding
@@ -19,7 +19,7 @@ class Sale(Event):
 
 @dataclass(frozen=True)
 class Assumptions:
-    """None, or a missing portfolio, takes the usual value. Amounts are minor units of the fund's currency."""
+    """Inputs that other rulebooks need, in minor units of the fund's currency. None or absent takes the usual value."""
 
     second: int | None = None  # the clearing house's capital after members' funded contributions
     providers: frozenset[str] | None = None  # whose bids count; a winner's always does

@@ -24,7 +24,7 @@ class Holding(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Known:
-    """What one member knows: its own figures, the layer totals, and what bidders are told of the portfolio."""
+    """A member's knowledge: its own figures, the layer totals, and what bidders are told of the portfolio."""
 
     rules: "Rulebook"
     currency: str
@@ -73,7 +73,7 @@ class Inventor:
 
 
 def rival_bidding(own_price: int | None) -> Bidding:
-    """The winner bids 0, and every short bid is one unit below."""
+    """Return made-up bidding in which the winner bids 0, and every short bid is one unit below."""
     prices = dict.fromkeys(RIVALS[:8], -1) | ({} if own_price is None else {OWN: own_price})
     winner = OWN if own_price == 0 else RIVALS[0]
     return Bidding(prices | {winner: 0}, winner)

@@ -1,4 +1,4 @@
-"""Runs many drawn defaults through the engine. Every figure is model output.
+"""The simulation, which runs many drawn defaults through the engine. Every figure is model output.
 
 report = simulate(Model(scenario, Uniform(0, 10**9)), runs=10_000, seed=1)
 """

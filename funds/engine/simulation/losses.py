@@ -1,4 +1,4 @@
-"""Where a run's losses come from: a stated distribution, or a service's stress losses. Amounts are minor units."""
+"""The sources of a run's losses: a stated distribution, or a service's stress losses. Amounts are minor units."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ MOST_SCALE_PERCENT = 10_000
 
 
 class ModelError(ValueError):
-    """The model cannot be run. `field` names the input at fault."""
+    """The error for a model that cannot be run. `field` names the input at fault."""
 
     def __init__(self, field: str, cause: str) -> None:
         super().__init__(field, cause)
@@ -122,7 +122,7 @@ SPELLINGS = {name: ":".join([name, *(f.name.upper() for f in fields(kind))]) for
 
 
 def parse_loss(text: str, currency: str, read: Callable[[str], Decimal] = Decimal) -> Distribution:
-    """Reads `uniform:LOW:HIGH` and the like. Amounts are in whole currency, as in a scenario file."""
+    """Return the distribution for `uniform:LOW:HIGH` and the like. Amounts are whole currency, as in a scenario."""
     name, *written = text.split(":")
     if (kind := DISTRIBUTIONS.get(name.strip().lower())) is None:
         raise ModelError("loss", f"{quoted(name)} is not a loss distribution: give {', '.join(SPELLINGS.values())}")
@@ -146,7 +146,7 @@ class StressedDay(NamedTuple):
 
 
 def added_by_date(*series: Sequence[StressDay]) -> list[StressDay]:
-    """Sub-funds' stress losses as one series. Their scenarios differ, so each member's worst in each are added."""
+    """Return sub-funds' stress losses as one series. Their scenarios differ, so a member's worst in each are added."""
     if len(series) == 1:
         return list(series[0])
     totals: dict[date, Counter[str]] = defaultdict(Counter)
@@ -162,7 +162,7 @@ def added_by_date(*series: Sequence[StressDay]) -> list[StressDay]:
 
 @dataclass(frozen=True)
 class Stress:
-    """Draws a day, and takes each defaulter's stress loss of that day."""
+    """A source of losses that draws a day, and takes each defaulter's stress loss of that day."""
 
     days: Sequence[StressedDay]
     largest: bool = False  # the day's largest member, or its Cover 2 pair, defaults; otherwise any member
@@ -177,7 +177,7 @@ class Stress:
     def from_days(
         cls, days: Iterable[StressDay], members: Collection[str], *, largest: bool = False, scale_percent: int = 100
     ) -> "Stress":
-        """Firms that are not among `members` are left out."""
+        """Return a source of losses from these days, leaving out firms that are not among `members`."""
         kept = []
         for day in days:
             worst = {member: max(loss, 0) for member, loss in sorted(day.worst.items()) if member in members}

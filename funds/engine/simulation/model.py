@@ -1,4 +1,4 @@
-"""How one run is drawn: who defaults, what is lost, and who bids. A run depends only on the seed and its number."""
+"""The model that draws a run: who defaults, what is lost, who bids. A run depends only on the seed and its number."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from funds.engine.scenario import (
     Scenario,
 )
 from funds.engine.simulation.losses import Distribution, ModelError, Stress, require_whole
-from funds.engine.whatif.common import UNCOVERED, left_after
+from funds.engine.whatif.common import UNCOVERED, scenario_for_next_default
 
 MAX_AUCTIONS = 50
 Pool = tuple[str, str]
@@ -49,7 +49,7 @@ class Auctions:
 
 @dataclass(frozen=True)
 class Run:
-    """One scenario for each default, in order; or a single one where the rulebook allocates them together."""
+    """One run's scenarios and results: one for each default in order, or one in all if they are allocated together."""
 
     defaulters: list[str]  # empty when the scenario's own defaulter fails
     scenarios: list[Scenario]
@@ -58,7 +58,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Model:
-    """`scenario` gives the rulebook and balances; its events are not used.
+    """The model from which runs are drawn. `scenario` gives the rulebook and balances; its events are not used.
 
     With `two_member_percent` of None, the scenario's own defaulter fails in every run. Otherwise members do, two of
     them in that share of the runs, and each loss is a loss over margin.
@@ -84,7 +84,7 @@ class Model:
 
     @cached_property
     def members(self) -> dict[str, Member]:
-        """In id order, so that the order of a file changes no draw."""
+        """The members in id order, so that the order of a file changes no draw."""
         return {member.id: member for member in sorted(self.scenario.members, key=lambda member: member.id)}
 
     @cached_property
@@ -102,13 +102,15 @@ class Model:
         results: list[Result] = []
         for scenario in drawn:
             if scenarios:
-                scenario = replace(left_after(self.rules, scenarios[-1], results[-1]), **_own_part(scenario))
+                scenario = replace(
+                    scenario_for_next_default(self.rules, scenarios[-1], results[-1]), **_own_part(scenario)
+                )
             scenarios.append(scenario)
             results.append(allocate(scenario))
         return Run(defaulters, scenarios, results)
 
     def draw(self, seed: int, number: int) -> tuple[list[str], list[Scenario]]:
-        """Who defaults, and a scenario for each default as if it were the first."""
+        """Return who defaults in this run, and a scenario for each default as if it were the first."""
         rng, base = Random(f"{seed}/{number}"), self.scenario
         if self.two_member_percent is None:
             assert not isinstance(self.loss, Stress)
@@ -153,7 +155,7 @@ class Model:
     def _sales(
         self, rng: Random, terms: Auctions, part: int, pools: Sequence[Pool], gone: list[str], party: str, prefix: str
     ) -> Iterator[Event]:
-        """An auction at which nobody may bid is left out, and its loss stays a plain one."""
+        """Yield a default's auction events. One at which nobody may bid is left out, and its loss stays a plain one."""
         rules, auctions = self.rules, []
         for number in range(1, terms.count + 1):
             common: dict[str, Any] = {"id": f"{prefix}auction-{number}", "type": rules.auction_event, "result": -part}
@@ -168,7 +170,7 @@ class Model:
 
     @cached_property
     def _pools(self) -> list[Pool]:
-        """What members hold. If they hold nothing, any valid portfolio gives the same result."""
+        """The markets and products that members hold. If they hold none, any valid one gives the same result."""
         currency, rules = self.scenario.currency, self.rules
         pair = "/".join(sorted((currency, "EUR" if currency == "USD" else "USD")))
         any_pool = (pair if rules.market_kind == "pair" else currency, next(iter(rules.products), "ANY"))
@@ -190,7 +192,7 @@ def _own_part(scenario: Scenario) -> dict:
 
 
 def _bidding(rng: Random, terms: Auctions, eligible: list[str], loss: int) -> Bidding:
-    """One of the bidders wins at the auction's loss. If none comes, one member is drawn to take the portfolio."""
+    """Return drawn bids, one of which wins at the auction's loss. If none comes, a drawn member takes the portfolio."""
     random, chance, spread = rng.random, terms.bid_percent / 100, loss * terms.spread_percent // 100
     # Given that it is below the chance, a draw is still uniform, so one draw settles both whether and what to bid.
     scale = spread / chance if chance else 0

@@ -24,7 +24,7 @@ class Estimate(NamedTuple, Generic[Number]):
 
 
 class Figures(NamedTuple):
-    """Of one layer over all runs, or of one member over the runs that it survived."""
+    """The estimates for one layer over all runs, or for one member over the runs that it survived."""
 
     runs: int
     chance: Estimate[Decimal]  # of bearing anything, from 0 to 1
@@ -52,7 +52,7 @@ def make_report(tally: Tally, currency: str, seed: int) -> Report:
 
 
 def _chance(series: Series) -> Estimate[Decimal]:
-    """Wilson's interval, which stays honest when a layer is never or always reached."""
+    """Return the chance of bearing anything, with Wilson's interval, which holds even for a chance of 0 or 1."""
     n, share, z = series.runs, series.reached / series.runs, float(Z)
     centre, half = share + z * z / (2 * n), z * sqrt(share * (1 - share) / n + z * z / (4 * n * n))
     low, high = (abs(centre + sign * half) / (1 + z * z / n) for sign in (-1, 1))
@@ -77,7 +77,7 @@ def _mean(series: Series) -> Estimate[int]:
 
 
 def _tail(series: Series) -> Estimate[int]:
-    """Expected shortfall. Its variance is that of the excess over the tail's edge, scaled up to the tail's share."""
+    """Return the expected shortfall. Its variance is that of the excess over the tail's edge, scaled to the tail."""
     runs, size = series.runs, tail_size(series.runs)
     inside, left, edge, slack, value = [], size, 0, 0, Fraction(0)
     for lower, count, total in series.bins:
@@ -98,7 +98,7 @@ def _tail(series: Series) -> Estimate[int]:
 
 
 def report_document(report: Report) -> dict[str, Any]:
-    """The report as JSON-safe values, with amounts and chances as decimal strings."""
+    """Return the report as JSON-safe values, with amounts and chances as decimal strings."""
     money = plain_writer(report.currency)
 
     def written(name: str, estimate: Estimate, text: Callable[[Any], str]) -> dict[str, str | None]:

@@ -1,4 +1,4 @@
-"""Runs a model in batches, here or over several processes."""
+"""Running a model in batches, in this process or over several."""
 
 import signal
 from collections import deque
@@ -32,7 +32,7 @@ def batch_size(model: Model) -> int:
 
 
 def batch_numbers(runs: int, size: int, index: int) -> range:
-    """Runs count from 1. Past the last batch, the range is empty."""
+    """Return the numbers of one batch's runs, which count from 1. Past the last batch, the range is empty."""
     return range(index * size + 1, min((index + 1) * size, runs) + 1)
 
 
@@ -63,7 +63,7 @@ def run_batch(model: Model, seed: int, numbers: range) -> Batch:
 def simulate(
     model: Model, runs: int, seed: int = 0, *, workers: int = 1, progress: Callable[[int], object] | None = None
 ) -> Report:
-    """The report depends only on the model, `runs` and `seed`. `progress` is told the runs done so far."""
+    """Return a report that depends only on the model, `runs` and `seed`. `progress` is told the runs done so far."""
     check_request(runs, seed)
     require_whole("workers", "the number of workers", workers, 1, MAX_WORKERS)
     size, tally = batch_size(model), Tally(runs)
@@ -77,7 +77,7 @@ def simulate(
 
 
 def _pooled(model: Model, seed: int, ranges: Iterator[range], workers: int) -> Iterator[Batch]:
-    """Only a few batches are under way at a time, so that memory stays flat. Ctrl-C is the parent's to handle."""
+    """Yield batches from a process pool, a few under way at a time to keep memory flat. The parent handles Ctrl-C."""
     pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
     waiting: deque[Future[Batch]] = deque()
     try:
@@ -92,7 +92,7 @@ def _pooled(model: Model, seed: int, ranges: Iterator[range], workers: int) -> I
 
 
 def run_documents(model: Model, seed: int, number: int) -> list[dict[str, Any]]:
-    """One run as scenario files: two where a second default opens with what the first left."""
+    """Return one run as scenario files: two where a second default opens with what the first left."""
     require_whole("run", "the run's number", number, 1, MAX_RUNS)
     scenarios = model.run(seed, number).scenarios
     parts = [""] if len(scenarios) == 1 else [", first default", ", second default"]

@@ -1,4 +1,4 @@
-"""What is kept of the runs. It is all integers, and the same whatever the batches and their order."""
+"""The tally that is kept of the runs. It is all integers, and the same whatever the batches and their order."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ BIN_BITS = 11  # amounts that agree in so many leading bits share a bin, which i
 
 
 class Batch(NamedTuple):
-    """What was borne in each run of a batch. A member has a figure only for the runs that it survived."""
+    """The amounts borne in each run of a batch. A member has a figure only for the runs that it survived."""
 
     runs: int
     layers: Mapping[str, Sequence[int]]
@@ -35,7 +35,7 @@ class Series:
     bins: list[list[int]] = field(default_factory=list)  # each one's lower edge, count and sum; highest first
 
     def add(self, amounts: Sequence[int], keep: int) -> None:
-        """Only the bins that hold the `keep` largest amounts so far are kept: no other can end up in the tail."""
+        """Add runs' amounts. Only the bins of the `keep` largest so far are kept: no other can end up in the tail."""
         borne = sorted(filter(None, amounts), reverse=True)
         self.runs += len(amounts)
         self.reached += len(borne)

@@ -1,4 +1,4 @@
-"""Writes a run's scenario as a scenario file, from which the engine gives the same result."""
+"""The writer of a run's scenario as a scenario file, from which the engine gives the same result."""
 
 from collections.abc import Mapping
 from typing import Any

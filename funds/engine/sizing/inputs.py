@@ -1,4 +1,4 @@
-"""What a determination is worked out from."""
+"""The inputs from which a determination is worked out."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -63,7 +63,7 @@ class Inputs:
         return self._window(self.margins, "margins", last)
 
     def survivors(self, *windows: Sequence[StressDay] | Sequence[MarginDay]) -> list[Member]:
-        """The members to size, in order of id. Everyone in the windows must be among them or left out."""
+        """Return the members to size, in order of id. Everyone in the windows must be among them or left out."""
         seen: set[str] = set()
         for window in windows:
             for day in window:

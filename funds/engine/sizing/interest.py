@@ -28,7 +28,7 @@ class Interest:
 def accrue(
     balances: Mapping[date, int], rates: Mapping[date, Fraction], start: date, end: date, days_in_year: int = 365
 ) -> Interest:
-    """For the nights from `start` until `end`. Each balance and yearly rate holds from its date until the next."""
+    """Return the interest for the nights from `start` to `end`. Each balance and yearly rate holds until the next."""
     if end < start:
         raise SizingError(f"the interest period ends on {end}, before it starts on {start}")
     if days_in_year not in DAY_COUNTS:

@@ -38,7 +38,7 @@ class MarginDay:
 def summarise_margins(
     rows: Iterable[tuple[date, str, int, int | None, int | None, int | None]], left_out: Collection[str] = ()
 ) -> tuple[MarginDay, ...]:
-    """Group rows of date, member and the figures of `Margin`. With no peak given, the day's margin is its peak."""
+    """Return rows of date, member and `Margin`'s figures, grouped by day. A missing peak is the day's margin."""
     days: dict[date, dict[str, Margin]] = defaultdict(dict)
     for day, member, margin, peak, segregated, tolerance in rows:
         figures = Margin(margin, margin if peak is None else peak, segregated or 0, tolerance or 0)
@@ -54,5 +54,5 @@ def summarise_margins(
 
 
 def mean(days: Collection[MarginDay], member: str, figure: Figure) -> Fraction:
-    """A day without a row for the member counts as zero."""
+    """Return the mean of one of a member's figures over the days. A day without a row for it counts as zero."""
     return Fraction(sum(getattr(day.members[member], figure) for day in days if member in day.members), len(days))

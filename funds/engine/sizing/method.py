@@ -1,4 +1,4 @@
-"""What every sizing method declares about itself, and the checks that they share."""
+"""The description that every sizing method gives of itself, and the checks that the methods share."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Method:
         return self.schedule is not None and self.schedule.excess == "on_request"
 
     def preset(self, name: str | None = None, currency: str | None = None) -> Preset | None:
-        """The preset of that name; with no name, that of the currency, or else the first."""
+        """Return the preset of that name; with no name, that of the currency, or else the first."""
         if name is None:
             return min(self.presets, key=lambda preset: preset.currency != currency, default=None)
         for preset in self.presets:
@@ -53,7 +53,7 @@ class Method:
         raise SizingError(f"{name!r} is not a service of {self.label}, which has: {names}")
 
     def values(self, given: Values, currency: str, preset: str | None = None) -> dict[str, Any]:
-        """Every setting's value. A given one is a typed value, or the text that `Setting.text` stores."""
+        """Return every setting's value. A given one is a typed value, or the text that `Setting.text` stores."""
         return resolve(self.settings, given, self.preset(preset, currency), currency)
 
     def size(

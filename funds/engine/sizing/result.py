@@ -65,7 +65,7 @@ class Determination:
 
     @property
     def total(self) -> int:
-        """Minimums and rounding can put this above the fund."""
+        """The sum of the contributions. Minimums and rounding can put it above the fund."""
         return sum(contribution.amount for contribution in self.contributions.values())
 
 

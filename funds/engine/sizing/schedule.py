@@ -1,4 +1,4 @@
-"""When contributions are determined, and what each member then pays in or gets back."""
+"""The schedule on which contributions are determined, and what each member then pays in or gets back."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Movement:
 def occasions(
     schedule: Schedule, first: date, last: date, calendar: BusinessCalendar, pauses: Sequence[Period] = ()
 ) -> tuple[Occasion, ...]:
-    """Each month's first business day from `first` to `last`. `pauses` come from `recovery.periods.periods`."""
+    """Return each month's first business day from `first` to `last`. `pauses` come from `recovery.periods.periods`."""
     found, month = [], first.replace(day=1)
     while month <= last:
         day = calendar.first_of_month(month.year, month.month)
@@ -42,8 +42,8 @@ def occasions(
     return tuple(found)
 
 
-def move(previous: int, current: int) -> Fraction | None:
-    """The change in the window's highest Cover 2 as a ratio; None if it was zero."""
+def cover_2_change_ratio(previous: int, current: int) -> Fraction | None:
+    """Return the change in the window's highest Cover 2 as a ratio, or None if the previous one was zero."""
     return Fraction(current - previous, previous) if previous else None
 
 
@@ -54,19 +54,19 @@ def has_moved(schedule: Schedule, previous: int | None, current: int | None) -> 
 
 
 def pause_on(schedule: Schedule, day: date, pauses: Sequence[Period]) -> Period | None:
-    """The pause in which the fund may not be sized at all. A rulebook that allows extra calculations has none."""
+    """Return the pause that bars any sizing on `day`, if any. A rulebook that allows extra calculations has none."""
     return None if schedule.move is None else period_on(day, pauses)
 
 
 def allows_extra(schedule: Schedule, previous: int | None, current: int | None) -> bool:
-    """Whether, outside a pause, the fund may be sized between two monthly days, given Cover 2 last time and now."""
+    """Return whether, outside a pause, the fund may be sized between monthly days, given Cover 2 last time and now."""
     return schedule.move is None or current is None or has_moved(schedule, previous, current)
 
 
 def movements(
     schedule: Schedule, required: Mapping[str, int], held: Mapping[str, int], release_asked: Collection[str] = ()
 ) -> dict[str, Movement]:
-    """For the members in `required`. A defaulter is not among them, so it is repaid nothing."""
+    """Return what each member in `required` pays in or gets back. A defaulter is not among them, so gets nothing."""
     found = {}
     for member, amount in required.items():
         balance = held.get(member, 0)

@@ -15,12 +15,12 @@ MAX_COUNT = 1200
 
 
 class SizingError(ValueError):
-    """Figures from which no fund can be sized. The message names the cause."""
+    """The error for figures from which no fund can be sized. The message names the cause."""
 
 
 @dataclass(frozen=True)
 class Setting:
-    """In use an amount is minor units, a percent a Fraction (10% is 1/10), a count an int and a flag a bool."""
+    """A sizing setting. An amount is minor units, a percent a Fraction (10% is 1/10), a count an int, a flag a bool."""
 
     name: str
     label: str
@@ -34,7 +34,7 @@ class Setting:
         return self.default is None and not self.optional
 
     def parse(self, text: str, currency: str) -> Value:
-        """Read the stored form: `70000000.00`, `12.5` (percent), `30`, `yes`."""
+        """Return the value of a setting's stored form: `70000000.00`, `12.5` (percent), `30`, `yes`."""
         text = text.strip()
         if self.type == "flag":
             if text.lower() not in _FLAGS:
@@ -52,7 +52,7 @@ class Setting:
         return self.check(value.numerator if value.denominator == 1 else value)
 
     def text(self, value: Value, currency: str) -> str:
-        """The stored form, which `parse` reads back."""
+        """Return a value's stored form, which `parse` reads back."""
         if self.type == "flag":
             return "yes" if value else "no"
         if self.type == "percent":
@@ -77,7 +77,7 @@ class Setting:
 
 @dataclass(frozen=True)
 class Preset:
-    """One service's own currency and defaults."""
+    """One service's own currency and default settings."""
 
     name: str
     label: str
@@ -86,7 +86,7 @@ class Preset:
 
 
 def resolve(settings: tuple[Setting, ...], given: Values, preset: Preset | None, currency: str) -> dict[str, Any]:
-    """Every setting's value: as given, or else the preset's, or else its own default."""
+    """Return every setting's value: as given, or else the preset's, or else its own default."""
     decimals(currency)
     names = [setting.name for setting in settings]
     if unknown := sorted(set(given) - set(names)):

@@ -16,7 +16,7 @@ ROUND_TO = Setting(
 
 
 def proportions(weights: Weights) -> dict[str, Fraction]:
-    """Each weight over their total. With no weight at all, equal parts: the fund must still be paid for."""
+    """Return each weight over their total. With no weight at all, return equal parts: the fund must still be paid."""
     total = sum(weights.values())
     return {name: Fraction(weight, total) if total else Fraction(1, len(weights)) for name, weight in weights.items()}
 
@@ -26,7 +26,7 @@ def share(amount: int, weights: Weights) -> dict[str, int]:
 
 
 def share_with_minimums(amount: int, weights: Weights, minimums: Mapping[str, int]) -> dict[str, int]:
-    """Hold whoever is under its minimum at it, share the rest over the others, and repeat until nobody is under."""
+    """Return shares by weight. Whoever is under its minimum is held at it and the rest reshared, until nobody is."""
     held: dict[str, int] = {}
     while True:
         others = {name: weight for name, weight in weights.items() if name not in held}
@@ -40,7 +40,7 @@ def share_with_minimums(amount: int, weights: Weights, minimums: Mapping[str, in
 def stress_weights(
     members: Sequence[Member], days: Sequence[StressDay], entered: str = "uncovered_stress_loss"
 ) -> dict[str, Fraction]:
-    """The uncovered stress loss of each member that is not new."""
+    """Return the uncovered stress loss of each member that is not new."""
     given = {member.id: member.own.get(entered) for member in members if not member.new}
     return {name: mean_worst(days, name) if loss is None else Fraction(loss) for name, loss in given.items()}
 
@@ -68,7 +68,7 @@ class Working:
 def by_weight(
     amount: int, members: Sequence[Member], weights: Weights, minimum: int | Mapping[str, int], basis: str | None
 ) -> dict[str, Working]:
-    """Each member's share, raised to its minimum. A new member has no weight, and pays the minimum."""
+    """Return the working of each member's share, raised to its minimum. A new member has no weight and pays that."""
     shares, ratios, workings = share(amount, weights), proportions(weights), {}
     for member in members:
         least = minimum if isinstance(minimum, int) else minimum[member.id]

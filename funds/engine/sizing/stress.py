@@ -34,7 +34,7 @@ class StressDay:
     leaders: Mapping[str, Ranking]  # the top of each scenario that could decide the day
 
     def peak(self, ranks: slice = TWO_BIGGEST, left_out: Collection[str] = ()) -> Peak:
-        """The scenario in which the members at `ranks` lose most together. By default, Cover 2."""
+        """Return the scenario in which the members at `ranks` lose most together. By default that is Cover 2."""
         gone = frozenset(left_out) & {member for ranking in self.leaders.values() for member, _ in ranking}
         if len(gone) > SPARE:
             raise SizingError(
@@ -44,7 +44,7 @@ class StressDay:
         return _peak(_by_bound(self.leaders, ranks), ranks, gone)[0]
 
     def to_json(self) -> dict[str, Any]:
-        """Amounts are strings of minor units, since some JSON stores turn big numbers into floats."""
+        """Return the day as JSON. Amounts are strings of minor units, as some stores turn big numbers into floats."""
         return {
             "date": self.date.isoformat(),
             "worst": {member: str(loss) for member, loss in self.worst.items()},
@@ -63,7 +63,7 @@ class StressDay:
 def summarise_stress(
     rows: Iterable[tuple[date, str, str, int]], left_out: Collection[str] = ()
 ) -> tuple[StressDay, ...]:
-    """Reduce rows of date, scenario, member and loss, in any order, to one summary for each date."""
+    """Return one summary for each date, from rows of date, scenario, member and loss in any order."""
     days: dict[date, dict[str, dict[str, int]]] = defaultdict(lambda: defaultdict(dict))
     for day, scenario, member, loss in rows:
         losses = days[day][scenario]
@@ -74,7 +74,7 @@ def summarise_stress(
 
 
 def mean_worst(days: Collection[StressDay], member: str) -> Fraction:
-    """The default uncovered stress loss. A day without a row for the member counts as zero."""
+    """Return a member's mean worst loss, its default uncovered stress loss. A day without its row counts as zero."""
     return Fraction(sum(day.worst.get(member, 0) for day in days), len(days))
 
 
@@ -96,7 +96,7 @@ def _summarise_day(day: date, scenarios: dict[str, dict[str, int]], left_out: Co
 
 
 def _check_spellings(day: date, scenarios: Mapping[str, Mapping[str, int]]) -> None:
-    """One scenario under two spellings would part its members, and quietly lower Cover 2."""
+    """Refuse one scenario under two spellings, which would part its members and quietly lower Cover 2."""
     spellings: dict[str, str] = {}
     for name, losses in scenarios.items():
         first = spellings.setdefault("".join(normalize("NFKC", name).casefold().split()).rstrip("."), name)
@@ -107,7 +107,7 @@ def _check_spellings(day: date, scenarios: Mapping[str, Mapping[str, int]]) -> N
 
 
 def _deciding_scenarios(rankings: Mapping[str, Ranking], ranks: slice) -> set[str]:
-    """A peak changes only when one of its own members leaves, so following just those finds every possible peak."""
+    """Return every scenario that can be the peak as members leave. A peak changes only when one of its own leaves."""
     ordered, needed = _by_bound(rankings, ranks), set()
     absences: set[frozenset[str]] = {frozenset()}
     for _ in range(SPARE + 1):
@@ -122,13 +122,13 @@ def _deciding_scenarios(rankings: Mapping[str, Ranking], ranks: slice) -> set[st
 
 
 def _by_bound(rankings: Mapping[str, Ranking], ranks: slice) -> list[tuple[int, str, Ranking]]:
-    """Scenarios by their figure with nobody left out, which leaving somebody out can only lower."""
+    """Return the scenarios, highest first, by their figure with nobody left out, which leaving out can only lower."""
     bounded = [(sum(loss for _, loss in ranking[ranks]), name, ranking) for name, ranking in rankings.items()]
     return sorted(bounded, key=lambda entry: (-entry[0], entry[1]))
 
 
 def _peak(ordered: list[tuple[int, str, Ranking]], ranks: slice, gone: frozenset[str]) -> tuple[Peak, Ranking]:
-    """The peak, and the top of its scenario down to the last of `ranks`."""
+    """Return the peak without the members in `gone`, and the top of its scenario down to the last of `ranks`."""
     best: tuple[Peak, Ranking] = (_NO_PEAK, ())
     for bound, scenario, ranking in ordered:
         if bound <= best[0].amount:

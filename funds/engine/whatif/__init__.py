@@ -1,4 +1,4 @@
-"""Asks "what if" of one scenario: changes to it, the losses at which each party is reached, and other rulebooks."""
+"""What-if tools for one scenario: changes to it, the losses at which each party is reached, and other rulebooks."""
 
 from funds.engine.rulebooks.comparing import Assumptions
 from funds.engine.whatif.comparison import Burden, compare, usual_assumptions

@@ -26,7 +26,7 @@ def find_event(document: Document, event: str) -> Document:
 
 
 def lots_of(document: Document, event: Document) -> dict[str, Document]:
-    """Everything in this event that can be bid for."""
+    """Return the lots in this event that can be bid for, by id."""
     if "bids" not in RULEBOOKS[document["rulebook"]].event_fields(event["type"]):
         return {}
     return {"": event} | {bucket["id"]: bucket for bucket in event.get("buckets", ()) if bucket.get("offered", True)}
@@ -37,13 +37,13 @@ def currency_of(document: Document, event: Document) -> str:
 
 
 def loss_field(document: Document, event: Document) -> str:
-    """The figure that moves this event's result without touching a bid. Empty if it has none."""
+    """Return the field that moves this event's result without touching a bid, or an empty string."""
     fields = RULEBOOKS[document["rulebook"]].event_fields(event["type"])
     return next((field for field in ("result", "npv_change", "amount") if field in fields), "")
 
 
 def set_result(document: Document, event: str, amount: int) -> Document:
-    """Below zero a loss. For an auction this is its change in value, which adds to the winning price."""
+    """Return a copy with this result (below zero, a loss). An auction's is its change in value, added to the price."""
     document = deepcopy(document)
     found = find_event(document, event)
     if not (field := loss_field(document, found)):
@@ -55,7 +55,7 @@ def set_result(document: Document, event: str, amount: int) -> Document:
 def set_bid(
     document: Document, event: str, member: str, price: int | None, *, lot: str = "", accepted: bool = True
 ) -> Document:
-    """No price withdraws the bid. If that leaves the winner without an accepted bid, the best that remains wins."""
+    """Return a copy with the bid set, or withdrawn if no price. If the winner's bid lapses, the best left wins."""
     document = deepcopy(document)
     found = find_event(document, event)
     sold = _lot(document, found, lot)
@@ -77,7 +77,7 @@ def accepted_prices(lot: Document) -> dict[str, Decimal]:
 
 
 def set_winner(document: Document, event: str, member: str, *, lot: str = "") -> Document:
-    """The whole and its buckets cannot both be sold, so a winner for the one unsells the other."""
+    """Return a copy with the lot's winner set. The whole and its buckets cannot both be sold: one unsells the other."""
     document = deepcopy(document)
     found = find_event(document, event)
     sold = _lot(document, found, lot)
@@ -95,7 +95,7 @@ def set_winner(document: Document, event: str, member: str, *, lot: str = "") ->
 
 
 def move_event(document: Document, event: str, before: str = "") -> Document:
-    """With no `before`, it goes last of those that precede the completion."""
+    """Return a copy with the event moved ahead of `before`, or else last of those that precede the completion."""
     if event == before:
         raise refusal("before", "an event cannot go before itself")
     moved = deepcopy(find_event(document, event))
@@ -118,7 +118,7 @@ def add_loss(document: Document, loss: int, title: str = "Further loss") -> Docu
 
 
 def add_auction(document: Document, title: str, winner: str, price: int, terms: Mapping[str, Any]) -> Document:
-    """An auction with only its winning bid. `terms` are the further fields that the rulebook asks for."""
+    """Return a copy with an auction added that has only its winning bid. `terms` are the rulebook's further fields."""
     rules, written = RULEBOOKS[document["rulebook"]], plain(price, document["currency"])
     fields = rules.event_fields(rules.auction_event)
     if "bids" not in fields:
@@ -131,7 +131,7 @@ def add_auction(document: Document, title: str, winner: str, price: int, terms: 
 
 
 def set_margin(document: Document, margin: int) -> Document:
-    """The defaulter's house margin."""
+    """Return a copy with the defaulter's house margin set."""
     document = deepcopy(document)
     document["defaulter"].setdefault("margin", {})[HOUSE] = plain(margin, document["currency"])
     return document

@@ -1,4 +1,4 @@
-"""What sandboxes, comparisons and simulations all need to know about scenarios and results."""
+"""Helpers on scenarios and results that sandboxes, comparisons and simulations all need."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -18,8 +18,8 @@ def by_layer(holdings: Holdings) -> Counter[str]:
     return totals
 
 
-def left_after(rules: Rulebook, scenario: Scenario, result: Result) -> Scenario:
-    """The balances with which the next default of the same period opens."""
+def scenario_for_next_default(rules: Rulebook, scenario: Scenario, result: Result) -> Scenario:
+    """Return the scenario with the balances at which the next default of the same period opens."""
     carried = (*rules.funded_resources, *(() if rules.unfunded_renews_each_default else rules.unfunded_resources))
 
     def left(holder: Member | Scenario, party: str, resources: Iterable[str]) -> dict[str, int]:

@@ -28,7 +28,7 @@ from funds.engine.scenario import (
     margin_resource,
 )
 from funds.engine.split import split
-from funds.engine.whatif.common import UNCOVERED, by_layer, left_after
+from funds.engine.whatif.common import UNCOVERED, by_layer, scenario_for_next_default
 from funds.engine.whatif.portable import portable_events
 from funds.engine.whatif.pro_rata import ProRata
 
@@ -40,7 +40,7 @@ LAYERS = {layer.key: layer.title for layer in _PRO_RATA.layers} | {
 
 
 class Burden(NamedTuple):
-    """Who pays what under one rulebook. The layers add up to the net loss."""
+    """The amounts that each layer and member bears under one rulebook. The layers add up to the net loss."""
 
     key: str
     title: str
@@ -62,7 +62,7 @@ def needs() -> dict[str, Need]:
 
 
 def is_left_out(event: Event) -> bool:
-    """New money and transfers between services follow from one rulebook's outcome, so no column has them."""
+    """Return whether no column has the event: new money and service transfers follow from one rulebook's outcome."""
     return isinstance(event, Payment | ServiceTransfer)
 
 
@@ -71,7 +71,7 @@ def sales_of(document: Mapping[str, Any]) -> list[Sale]:
 
 
 def usual_assumptions(document: Mapping[str, Any]) -> Assumptions:
-    """Exactly what the other rulebooks need and this default lacks, each with its usual value."""
+    """Return exactly what the other rulebooks need and this default lacks, each with its usual value."""
     scenario, sales = parse_scenario(document), sales_of(document)
     own = RULEBOOKS[scenario.rulebook]
     held = sum(sum(defaulter.margin.values()) for defaulter in scenario.defaulters.values())
@@ -85,8 +85,8 @@ def usual_assumptions(document: Mapping[str, Any]) -> Assumptions:
     return Assumptions(**{name: usual[name] for name in needs() if name not in own.comparison.needs})
 
 
-def completed(document: Mapping[str, Any], given: Assumptions) -> Assumptions:
-    """The usual assumptions, with those given in their place. What the default does not lack is ignored."""
+def assumptions_with_usual_values(document: Mapping[str, Any], given: Assumptions) -> Assumptions:
+    """Return the usual assumptions, with those given in their place. What the default does not lack is ignored."""
     usual = usual_assumptions(document)
     values: dict[str, Any] = {}
     for name, value in vars(usual).items():
@@ -118,8 +118,8 @@ def _check(given: Assumptions, members: set[str]) -> None:
 def compare(
     document: Mapping[str, Any], assumptions: Assumptions | None = None, *, version: int | None = None
 ) -> list[Burden]:
-    """`version` is that of the default's own rulebook."""
-    parsed, assumed = parse_scenario(document), completed(document, assumptions or Assumptions())
+    """Return who pays what under each rulebook. `version` is that of the default's own rulebook."""
+    parsed, assumed = parse_scenario(document), assumptions_with_usual_values(document, assumptions or Assumptions())
     own = replace(parsed, events=tuple(event for event in parsed.events if not is_left_out(event)))
     own_rules = rulebook_version(own.rulebook, version)
     result = allocate_under(own_rules, own)
@@ -153,7 +153,7 @@ def compare(
                     default = _house_only(default, clients[party])
                     layers["margin"] += clients[party]
                 results.append(allocate_under(rules, column.adopt(default, assumed)))
-                balances = left_after(rules, default, results[-1])
+                balances = scenario_for_next_default(rules, default, results[-1])
         rows = {layer.key: _row_of(layer) for layer in rules.all_layers}
         for one in results:
             layers[UNCOVERED] += one.uncovered
@@ -180,7 +180,7 @@ def _is_client_margin(resource: str) -> bool:
 
 
 def _portable_member(rules: Rulebook, member: Member) -> Member:
-    """One contribution, and positions by pool. A file may give no risk, and then each position counts alike."""
+    """Return the member with one contribution, and positions by pool. If no risk is given, each counts alike."""
     risks: dict[tuple[str, str], Weight] = {}
     unweighted = not any(member.positions.values())
     for (market, product), risk in member.positions.items():

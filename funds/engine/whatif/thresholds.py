@@ -39,7 +39,7 @@ class Thresholds:
 
 
 class LossPath:
-    """The scenario at any size of loss. Gains, recoveries and new money would hide the layers, so they are left out."""
+    """A scenario at any size of loss. Gains, recoveries and new money would hide the layers, so they are left out."""
 
     def __init__(self, scenario: Scenario, version: int | None = None) -> None:
         self.rules = rulebook_version(scenario.rulebook, version)
@@ -107,7 +107,7 @@ def find_thresholds(scenario: Scenario, *, version: int | None = None, most_work
 
 
 def _bisect(path: LossPath, goals: list[Goal], top: int, allocations: int) -> tuple[dict[Goal, int], int]:
-    """Halves the widest range first. Each goal is unmet at the bottom of its range and met at the top."""
+    """Return the least loss found to meet each goal, and the largest error left. The widest range is halved first."""
     ranges = [(-top, 0, top, goals)]
     for _ in range(allocations):
         if ranges[0][0] == -1:

@@ -109,7 +109,7 @@ def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
         if is_open and at >= ballot.deadline and arrival.may_repeat_a_lost_one(_cutoff(ballot)):
             raise Refused(f"{barrier.FAILURE} The ballot is about to be extended. Vote again then.", code="not_stored")
         with common.refusing_recovery_errors():
-            cast = ballots.cast(cast, ballot.weights, party, in_favour, at, ballot.deadline)
+            cast = ballots.votes_with_new_vote(cast, ballot.weights, party, in_favour, at, ballot.deadline)
         if is_open:
             vote = Vote.objects.create(ballot=ballot, party=party, user=user, at=at, in_favour=in_favour)
             log.record(user, "recovery.voted", "Voted in a ballot", default, ballot=ballot.pk, vote=vote.pk)

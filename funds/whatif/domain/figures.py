@@ -10,7 +10,7 @@ from funds.engine import allocate, parse_scenario
 from funds.engine.fields import decimal_text
 from funds.engine.whatif import Assumptions, Burden, Reach, Thresholds, compare
 from funds.engine.whatif.changes import Document
-from funds.engine.whatif.comparison import completed
+from funds.engine.whatif.comparison import assumptions_with_usual_values
 from funds.whatif.models import Sandbox
 
 WEIGHTS, FIRMS = ("raps", "margin_shares"), ("providers", "holders")
@@ -53,7 +53,7 @@ def assumptions(sandbox: Sandbox) -> Assumptions:
     stored = dict(sandbox.assumptions)
     stored |= {name: frozenset(stored[name]) for name in FIRMS if name in stored}
     stored |= {name: {id: Fraction(Decimal(x)) for id, x in stored.get(name, {}).items()} for name in WEIGHTS}
-    return completed(sandbox.scenario, Assumptions(**stored))
+    return assumptions_with_usual_values(sandbox.scenario, Assumptions(**stored))
 
 
 def burdens(sandbox: Sandbox) -> list[Burden]:

@@ -8,11 +8,11 @@ from funds.engine.new_money import CLOSURE, VOLUNTARY_PAYMENTS, haircuts
 from funds.engine.rulebooks.base import FUNDED, UNFUNDED
 from funds.engine.rulebooks.lch.forexclear_sizing import FOREXCLEAR
 from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, LATER_EVENTS, Lch
-from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered
+from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered_sweeps
 from funds.engine.rulebooks.lch.terms import FOREXCLEAR_RECOVERY
 from funds.engine.scenario import Auction, Event, Member, Scenario
 
-MARKET = numbered("2.4(a)", ("funded", ()), ("unfunded", ()))
+MARKET = numbered_sweeps("2.4(a)", ("funded", ()), ("unfunded", ()))
 
 _AUCTION = (
     Ladder("2.6(b)", "funded", "Aligned", 1),
@@ -31,7 +31,7 @@ def category(product: str) -> str:
 
 
 class ForexClear(Lch):
-    """What the 2020 and 2023 rules share."""
+    """The base class for what ForexClear's 2020 and 2023 rules share."""
 
     default_currency = "USD"
     recovery = FOREXCLEAR_RECOVERY

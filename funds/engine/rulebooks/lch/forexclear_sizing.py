@@ -1,4 +1,4 @@
-"""ForexClear: one sub-fund since February 2023, and two before."""
+"""ForexClear's sizing method: one sub-fund since February 2023, and two before."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -74,7 +74,7 @@ def _size(inputs: Inputs, values: Values, sub_funds: Sequence[SubFund]) -> Deter
 
 
 def _kind_seen(member: str, windows: dict[SubFund, list[StressDay]]) -> str:
-    """With no list of members, a member clears the categories in which it has figures."""
+    """Return a member's kind where no members are listed: it clears the categories in which it has figures."""
     absent = [sub for sub, window in windows.items() if not any(member in day.worst for day in window)]
     return (absent[0].closed_to or "") if absent else ""
 

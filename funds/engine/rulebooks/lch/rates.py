@@ -14,13 +14,13 @@ from funds.engine.rulebooks.base import (
 )
 from funds.engine.rulebooks.lch.rates_sizing import RATES
 from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, LATER_EVENTS, Lch
-from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered
+from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered_sweeps
 from funds.engine.rulebooks.lch.terms import RECOVERY
 from funds.engine.scenario import Auction, Event, Member, Scenario
 
 _ALL, _JOINT, _LISTED = (), ("joint",), ("listed",)
 
-_MARKET = numbered(
+_MARKET = numbered_sweeps(
     "2.5(a)",
     ("funded", _ALL),
     ("listed_funded", _JOINT),
@@ -30,10 +30,10 @@ _MARKET = numbered(
     ("listed_unfunded", _LISTED),
 )
 _EXCHANGE_BY_DEFAULTER = {
-    "listed": numbered(
+    "listed": numbered_sweeps(
         "2.9(a)", ("listed_funded", _ALL), ("funded", _ALL), ("listed_unfunded", _ALL), ("unfunded", _ALL)
     ),
-    "joint": numbered(
+    "joint": numbered_sweeps(
         "2.9(b)",
         ("listed_funded", _JOINT),
         ("listed_funded", _LISTED),

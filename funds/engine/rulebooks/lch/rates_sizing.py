@@ -1,4 +1,4 @@
-"""LCH Rates: one fund, divided between SwapClear and Listed Rates."""
+"""The sizing method of LCH Rates: one fund, divided between SwapClear and Listed Rates."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ def _size(inputs: Inputs, values: Values) -> Determination:
 
 
 def _windows(inputs: Inputs, length: int) -> dict[str, list[StressDay]]:
-    """Every series over the same dates: a missing day would quietly make the fund smaller."""
+    """Return every stress series over the same dates. A missing day is refused: it would quietly shrink the fund."""
     dates = {day.date for day in inputs.stress_days("stress", length)}
     windows = {}
     for name in ("stress", "other_listed_stress", "swapclear_stress", "listed_stress"):
@@ -196,7 +196,7 @@ def _listed_parts(
 
 
 def _calendar_months(days: list[MarginDay], months: int) -> list[MarginDay]:
-    """The month of the latest day, and those before it."""
+    """Return the days in the last `months` calendar months, counting the month of the latest day."""
     return [day for day in days if add_months(day.date, months - 1) >= days[-1].date.replace(day=1)]
 
 

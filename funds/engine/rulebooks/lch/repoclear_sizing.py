@@ -1,4 +1,4 @@
-"""RepoClear: a given amount, shared by initial margin."""
+"""RepoClear's sizing method: a given amount, shared by initial margin."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""What LCH's services have in common. Each service's own file gives its pools and its tables of steps."""
+"""The rules that LCH's services have in common. Each service's own file gives its pools and its tables of steps."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -75,17 +75,17 @@ class Lch(Rulebook):
 
     @abstractmethod
     def steps(self, scenario: Scenario, event: Event) -> Iterable[Sweep | Ladder]:
-        """How members meet this event's loss."""
+        """Return the steps by which members meet this event's loss."""
 
     def gain_refunds_members(self, scenario: Scenario, event: Event) -> bool:
         return bool(self.gains_rule)
 
     def pool_label(self, market: str, product: str) -> str:
-        """The incentive pool that a position or portfolio belongs to. Empty if the service has none."""
+        """Return the incentive pool of a position or portfolio, or an empty string if the service has none."""
         return ""
 
     def group(self, member: Member, market: str, product: str) -> str | None:
-        """The member's group in the pool of this portfolio. None leaves it out."""
+        """Return the member's group in the pool of this portfolio, or None to leave it out."""
         return ""
 
     def run(self, scenario: Scenario, books: Books) -> Waterfall:

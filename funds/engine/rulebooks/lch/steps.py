@@ -21,7 +21,7 @@ _RUNG_WORDS = (
 
 
 class Sweep(NamedTuple):
-    """Pro rata over what is left of one balance, of all members or of the given kinds."""
+    """A step that charges pro rata over what is left of one balance, of all members or of the given kinds."""
 
     clause: str
     resource: str
@@ -36,7 +36,7 @@ class Sweep(NamedTuple):
 
 
 class Ladder(NamedTuple):
-    """The stakes of one group of the incentive pool, in three rungs."""
+    """A step that charges the stakes of one group of the incentive pool, in three rungs."""
 
     rule: str
     resource: str
@@ -55,8 +55,8 @@ class Ladder(NamedTuple):
         }
 
 
-def numbered(rule: str, *steps: tuple[str, tuple[str, ...]]) -> tuple[Sweep, ...]:
-    """Sweeps labelled (i), (ii) and so on, from each one's resource and kinds."""
+def numbered_sweeps(rule: str, *steps: tuple[str, tuple[str, ...]]) -> tuple[Sweep, ...]:
+    """Return sweeps labelled (i), (ii) and so on, from each one's resource and kinds."""
     return tuple(Sweep(f"{rule}({numeral})", *step) for numeral, step in zip(_NUMERALS, steps, strict=False))
 
 

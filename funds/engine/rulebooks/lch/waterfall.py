@@ -1,4 +1,4 @@
-"""Applies events under an LCH rulebook: one at a time, each against what the earlier ones left."""
+"""The LCH waterfall, which applies events one at a time, each against what the earlier ones left."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -94,7 +94,7 @@ class Waterfall:
                     new_money.meet_uncovered(books, self.rulebook.new_money)
 
     def pool(self, market: str, product: str) -> dict[str, Ratios]:
-        """The incentive pool of a portfolio, by group. Ratios are fixed at the default, so it is worked out once."""
+        """Return a portfolio's incentive pool, by group. Ratios are fixed at the default, so it is worked out once."""
         if (market, product) not in self._pools:
             members, label = self.scenario.members, self.rulebook.pool_label(market, product)
             self._ratios = self._ratios or [self.rulebook.pool_ratios(member) for member in members]
@@ -109,7 +109,7 @@ class Waterfall:
         return {member: held[member] * n // d for member, (n, d) in ratios.items() if member not in gone}
 
     def _first_layers(self, event: Event) -> int:
-        """Default Rule 15. Returns what is left for members."""
+        """Charge the layers that come before members' (Default Rule 15), and return the loss left for members."""
         loss = 0
         for account, part in attribute(self.scenario, event, self.rulebook.daily_events).items():
             if account == HOUSE:
@@ -123,7 +123,7 @@ class Waterfall:
         return loss
 
     def _charge_members(self, event: Event, loss: int) -> int:
-        """Go down the service's table. Returns what members cannot meet."""
+        """Charge members by the service's table of steps, and return what they cannot meet."""
         sort = "auction" if isinstance(event, Auction) else "market"
         for step in self.rulebook.steps(self.scenario, event):
             if isinstance(step, Sweep):
@@ -143,7 +143,7 @@ class Waterfall:
         return self.books.share(step.clause, step.resource, loss, self.books.chargeable(step.resource, members))
 
     def _climb(self, ladder: Ladder, auction: Auction, loss: int) -> Iterator[dict[str, int]]:
-        """The shares of each rung in turn."""
+        """Charge each rung of the ladder in turn, and yield its shares."""
         books, resource = self.books, ladder.resource
         ratios = self.pool(auction.market, auction.product).get(ladder.group, {})
         stakes = self.stakes(ratios, resource)
@@ -209,7 +209,7 @@ class Waterfall:
         new_money.meet_uncovered(books, sources)
 
     def _transfer_out(self, transfer: ServiceTransfer) -> None:
-        """Only what this service has over may go to the defaulter's other services."""
+        """Move margin and contribution to the defaulter's other services, refusing more than this service has over."""
         books = self.books
         left = sum(books.balance(DEFAULTER, resource) for resource in _ESTATE)
         surplus = max(left - payback.out_of_pocket(books, self.payback_order), 0)

@@ -49,7 +49,7 @@ def _sale(id: str, result: int, buckets: Sequence[Bucket], whole: Bidding) -> Bu
 
 
 def _so_far(known: Known) -> BucketAuction:
-    """One made-up sale that has the default's net loss so far, and earns the firm the tiers that it holds."""
+    """Return one made-up sale that has the default's net loss so far, and earns the firm the tiers that it holds."""
     earned, (junior, third, second, first) = dict(known.tiers), TIERS
     # Scaled up, so that a gap can fall between a tenth and a fifth of any margin.
     margins = {tier: 100 * earned.get(tier, 0) for tier in TIERS}

@@ -1,4 +1,4 @@
-"""Nasdaq Clearing: one method, with a preset for each of its three services."""
+"""Nasdaq Clearing's sizing method, with a preset for each of its three services."""
 
 from dataclasses import replace
 from datetime import date
@@ -53,7 +53,7 @@ def _size(inputs: Inputs, values: Values) -> Determination:
 
 
 def _within_months(day: date, last: date, months: int) -> bool:
-    """Counted from the day after the last, so that a window that ends with a month holds whole months."""
+    """Return whether `day` is within `months` of the day after `last`, so a window to a month's end is whole months."""
     return day >= add_months(last + DAY, -months)
 
 

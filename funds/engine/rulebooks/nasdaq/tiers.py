@@ -33,7 +33,7 @@ def funded_by_tier(scenario: Scenario) -> dict[str, dict[str, int]]:
 
 
 def _phases(scenario: Scenario) -> Iterator[tuple[Fraction, Margins]]:
-    """For each hedge and auction, the share of a contribution that one unit of margin is worth, and who earned it."""
+    """Yield, for each hedge and auction, the share of a contribution one unit of margin is worth, and who earned it."""
     still_open = Fraction(1)
     for event in scenario.events:
         if isinstance(event, CloseOut):
@@ -50,7 +50,7 @@ def _phases(scenario: Scenario) -> Iterator[tuple[Fraction, Margins]]:
 
 
 def _earned_at_auction(auction: BucketAuction) -> tuple[Margins, int]:
-    """What the bids earned, and the margin of the buckets sold."""
+    """Return the margin that the bids earned, by member and tier, and the margin of the buckets sold."""
     offered = [bucket for bucket in auction.buckets if bucket.offered]
     offered_margin = sum(bucket.margin for bucket in offered)
     if auction.whole.winner:

@@ -6,7 +6,7 @@ from typing import Any
 
 from dmpsite.money import Money
 from funds.engine import new_money, payback
-from funds.engine.books import Books, only
+from funds.engine.books import Books, sole_event_or_none
 from funds.engine.problems import refusal
 from funds.engine.result import WaterfallStep
 from funds.engine.rulebooks.base import (
@@ -56,20 +56,20 @@ def run(rulebook: Rulebook, scenario: Scenario, books: Books) -> None:
 
 
 class _Waterfall:
-    """Section 6."""
+    """One run of a net loss down the waterfall of section 6."""
 
     def __init__(self, scenario: Scenario, books: Books, at_leaving: Charges) -> None:
-        """`at_leaving` is what members that have since defaulted had been charged when they left."""
+        """Start a run. `at_leaving` is what members that have since defaulted had been charged when they left."""
         self.scenario, self.books, self.at_leaving = scenario, books, at_leaving
         self.charges: Charges = {member.id: {} for member in scenario.members}
 
     def run(self, transfers: Sequence[ServiceTransfer], *, partial: bool = False) -> Charges:
-        """`partial` is for a run over the first events only, which may lack a gain that was passed on."""
+        """Run and return members' charges. A `partial` run, of only the first events, may lack a gain passed on."""
         books, events = self.books, self.scenario.events
         new_money.receive_all(books, events)
         results = {event.id: event.result for event in events if event.result and event.type != "recovery"}
         net = sum(results.values())
-        books.event = only(results)
+        books.event = sole_event_or_none(results)
         books.credit("6.1", DEFAULTER, margin_resource(HOUSE), max(net, 0))
         for transfer in sorted(transfers, key=lambda transfer: transfer.type):  # in, then out
             self._transfer(transfer, partial)
@@ -121,7 +121,7 @@ class _Waterfall:
     def _charge_members(
         self, clause: str, resource: str, loss: int, weights: Mapping[str, int], weight_is: str, **facts: Any
     ) -> int:
-        """Returns what they met."""
+        """Charge members by weight, within their caps, and return the amount that they met."""
         step = facts.get("tier", resource)
         shares = self.books.share(clause, resource, loss, self._caps(step, weights), weight_is, weights, **facts)
         for member, share in shares.items():

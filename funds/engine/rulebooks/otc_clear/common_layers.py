@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from funds.engine.books import Books, only
+from funds.engine.books import Books, sole_event_or_none
 from funds.engine.result import Transfer, WaterfallStep
 from funds.engine.scenario import Auction, Portfolio, Scenario
 from funds.engine.split import pro_rata, split, whole_weights
@@ -29,7 +29,7 @@ class Batch:
         self._holders: dict[str, set[str]] = {}
 
     def use_holder(self, clause: str, party: str, resource: str) -> None:
-        """A layer that one party holds."""
+        """Meet the portfolios' losses from a layer that one party holds."""
         parts = dict.fromkeys(self.portfolios, 0) | split(self.books.balance(party, resource), self._raps).shares
 
         def draw(portfolio: str, amount: int, in_tranches: bool) -> None:
@@ -70,7 +70,7 @@ class Batch:
                 )
 
     def _use_layer(self, resource: str, sizes: Mapping[str, int], draw: Draw) -> None:
-        """Each portfolio draws on its own parts, and then the surplus moves."""
+        """Draw on each portfolio's own part of a layer, and then move the surplus to those that are short."""
         books, losses, surplus = self.books, self.losses, {}
         for portfolio, size in sizes.items():
             used = min(size, losses[portfolio])
@@ -83,7 +83,7 @@ class Batch:
         gifts, receipts = pro_rata(moved, surplus).shares, pro_rata(moved, losses).shares
         terminated = {key for key in receipts if not isinstance(self.portfolios[key], Auction)}
         untranched = pro_rata(sum(receipts[key] for key in terminated), gifts).shares
-        for_terminated, for_auctioned = only(terminated), only(receipts.keys() - terminated)
+        for_terminated, for_auctioned = sole_event_or_none(terminated), sole_event_or_none(receipts.keys() - terminated)
         for portfolio in sizes:
             given, received = gifts.get(portfolio, 0), receipts.get(portfolio, 0)
             if first := untranched.get(portfolio, 0):

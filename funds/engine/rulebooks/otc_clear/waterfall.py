@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from funds.engine import new_money, payback
 from funds.engine.accounts import attribute
-from funds.engine.books import Books, only
+from funds.engine.books import Books, sole_event_or_none
 from funds.engine.rulebooks.otc_clear.common_layers import Batch
 from funds.engine.scenario import CLEARING_HOUSE, HOUSE, MemberDefault, Portfolio, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
@@ -52,7 +52,7 @@ def run(scenario: Scenario, books: Books) -> None:
 
 
 class _Debt(NamedTuple):
-    """What is left of one sum of losses outside the portfolios."""
+    """The unmet part of one sum of losses outside the portfolios."""
 
     event: str | None
     clause: str
@@ -60,7 +60,7 @@ class _Debt(NamedTuple):
 
 
 def _use_excess_contributions(books: Books, debts: list[_Debt], losses: dict[str, int]) -> list[_Debt]:
-    """What one defaulter's contribution has over meets the others' losses. Returns the debts that remain."""
+    """Meet the other defaulters' losses from what one's contribution has over, and return the debts that remain."""
     owed = {f"{place:09}": debt.amount for place, debt in enumerate(debts)}
     needed = sum(owed.values()) + sum(losses.values())
     books.event = None
@@ -85,7 +85,7 @@ class _Estate:
 
     @property
     def shortfall(self) -> int:
-        """What its own resources did not meet."""
+        """The loss that the defaulter's own resources did not meet."""
         return sum(debt.amount for debt in self.debts) + sum(self.batch.losses.values())
 
     def use_own_resources(self) -> None:
@@ -111,7 +111,7 @@ class _Estate:
     def _meet_outside_losses(self, account: str, losses: dict[str, int]) -> None:
         books, resource = self.books, margin_resource(account)
         clause = "1516(1)" if account == HOUSE else "1516(2)"
-        books.event = only(list(losses))
+        books.event = sole_event_or_none(list(losses))
         loss = books.draw(clause, self.party, resource, sum(losses.values()))
         self.margin[account] = min(self.margin[account], books.balance(self.party, resource))  # credits go first
         self.debts.append(_Debt(books.event, clause, books.draw(clause, self.party, "contribution", loss)))

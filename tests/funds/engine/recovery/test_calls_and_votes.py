@@ -97,10 +97,10 @@ def test_lch_turnout(voters, passed):
 def test_votes_that_are_refused():
     deadline = datetime(2027, 3, 5, 12, tzinfo=UTC)
     early = deadline - timedelta(microseconds=1)
-    votes = ballots.cast({}, OWED, "A", True, early, deadline)
+    votes = ballots.votes_with_new_vote({}, OWED, "A", True, early, deadline)
     for member, at, cause in (("A", early, "already"), ("B", deadline, "late"), ("Z", early, "no vote")):
         with pytest.raises(RecoveryError, match=cause):
-            ballots.cast(votes, OWED, member, True, at, deadline)
+            ballots.votes_with_new_vote(votes, OWED, member, True, at, deadline)
     assert not ballots.tally(NASDAQ.ballot, {"A": 1}, {}).passed
 
 

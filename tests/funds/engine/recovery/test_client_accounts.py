@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from funds.engine.accounts import working
+from funds.engine.accounts import attribution_lines
 from funds.engine.recovery.checks import RecoveryError
 from funds.engine.recovery.client_accounts import Client, final_sums, merge, pool, port
 
@@ -12,7 +12,7 @@ MERGED = merge("PQ", [(P, 50), (Q, 50)])
 
 
 def by_client(account, result, *, daily):
-    lines = working(account.tree, account.id, result, daily=daily)
+    lines = attribution_lines(account.tree, account.id, result, daily=daily)
     return {line.account: line.amount for line in lines if line.is_client}
 
 

@@ -34,7 +34,7 @@ def test_nasdaq_notifies_five_business_days_before():
 @pytest.mark.parametrize(("now", "allowed"), [(1249, 0), (1250, 0), (1251, 1), (751, 0), (750, 0), (749, 1)])
 def test_a_move_of_more_than_a_quarter(now, allowed):
     assert schedule.allows_extra(LCH, 1000, now) == allowed
-    assert schedule.move(1000, now) == Fraction(now - 1000, 1000)
+    assert schedule.cover_2_change_ratio(1000, now) == Fraction(now - 1000, 1000)
 
 
 def test_an_excess_is_repaid_at_lch_and_on_request_at_nasdaq():
