@@ -14,27 +14,18 @@ from auctions.midprice.services import stages, submissions
 from dmpsite.db import clock
 from dmpsite.errors import Invalid
 from dmpsite.money import DECIMALS
-from dmpsite.tables.numbers import parse_number
-from dmpsite.web.fields import AmountField, PositiveNumberField, RowsField
+from dmpsite.web.fields import AmountField, NumberField, PositiveNumberField, RowsField
 from funds.core.models import Membership, Service
 
 
-class PointsField(forms.Field):
+class PointsField(NumberField):
     """A form field in basis points. It cleans to ticks, and shows an `initial` in ticks as basis points."""
-
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(widget=forms.TextInput(attrs={"class": "amount", "autocomplete": "off"}), **kwargs)
 
     def prepare_value(self, value: Any) -> Any:
         return f"{to_points(value):f}" if isinstance(value, int) else value
 
-    def to_python(self, value: Any) -> int | None:
-        if not (text := str(value or "").strip()):
-            return None
-        try:
-            return to_ticks(parse_number(text, decimal="point"))
-        except (ValueError, Invalid) as error:
-            raise forms.ValidationError(str(error)) from None
+    def read(self, text: str) -> int:
+        return to_ticks(super().read(text))
 
 
 class AuctionForm(forms.Form):

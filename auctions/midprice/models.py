@@ -11,11 +11,11 @@ from django.urls import reverse
 
 from auctions.core.models import Revision
 from auctions.midprice.points import to_points, to_ticks
-from dmpsite.money import Money
+from dmpsite.db.models import InCurrency
 from funds.core.models import Membership, Service
 
 
-class MidAuction(models.Model):
+class MidAuction(InCurrency):
     class State(models.TextChoices):
         QUOTING = "quoting", "Open for quotes"
         BIDDING = "bidding", "Open for bids"
@@ -31,7 +31,6 @@ class MidAuction(models.Model):
     service = models.ForeignKey(Service, models.PROTECT, related_name="mid_auctions")
     title = models.CharField(max_length=120)
     description = models.TextField(blank=True)
-    currency = models.CharField(max_length=3)
     notional = models.BigIntegerField()  # of all its holdings
     point_value = models.BigIntegerField()  # of a basis point, per million
     limit = models.BigIntegerField()  # in ticks from the mid
@@ -64,9 +63,6 @@ class MidAuction(models.Model):
 
     def is_open_at(self, now: datetime) -> bool:
         return self.state in self.STAGES and now < self.deadline
-
-    def money(self, minor: int) -> Money:
-        return Money(minor, self.currency)
 
 
 class Holding(models.Model):

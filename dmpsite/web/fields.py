@@ -6,6 +6,7 @@ from typing import Any
 
 from django import forms
 
+from dmpsite.errors import Invalid
 from dmpsite.money import Money
 from dmpsite.tables.numbers import parse_amount, parse_number
 
@@ -17,23 +18,34 @@ def _amount_input(placeholder: str = "") -> forms.TextInput:
     return forms.TextInput(attrs={"class": "amount", "autocomplete": "off", "placeholder": placeholder})
 
 
-class AmountField(forms.Field):
+class NumberField(forms.Field):
+    """A form field for a number as people type it. It cleans to an exact Decimal, or to what a subclass will `read`."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(widget=_amount_input(), **kwargs)
+
+    def to_python(self, value: Any) -> Any:
+        try:
+            return self.read(text) if (text := str(value or "").strip()) else None
+        except (ValueError, Invalid) as error:
+            raise forms.ValidationError(str(error)) from None
+
+    def read(self, text: str) -> Any:
+        return parse_number(text, decimal="point")
+
+
+class AmountField(NumberField):
     """A form field that cleans to minor units. An `initial` in minor units is shown as an amount."""
 
     def __init__(self, currency: str, *, signed: bool = False, **kwargs: Any) -> None:
         self.currency, self.signed = currency, signed
-        super().__init__(widget=_amount_input(), **kwargs)
+        super().__init__(**kwargs)
 
     def prepare_value(self, value: Any) -> Any:
         return Money(value, self.currency).figure if isinstance(value, int) else value
 
-    def to_python(self, value: Any) -> int | None:
-        if not (text := str(value or "").strip()):
-            return None
-        try:
-            amount = parse_amount(text, self.currency, decimal="point")
-        except ValueError as error:
-            raise forms.ValidationError(str(error)) from None
+    def read(self, text: str) -> int:
+        amount = parse_amount(text, self.currency, decimal="point")
         if amount < 0 and not self.signed:
             raise forms.ValidationError("Enter a size without a minus sign.")
         if abs(amount) > LARGEST_AMOUNT:
@@ -41,26 +53,11 @@ class AmountField(forms.Field):
         return amount
 
 
-class NumberField(forms.Field):
-    """A form field that cleans to an exact Decimal."""
-
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(widget=_amount_input(), **kwargs)
-
-    def to_python(self, value: Any) -> Decimal | None:
-        if not (text := str(value or "").strip()):
-            return None
-        try:
-            return parse_number(text, decimal="point")
-        except ValueError as error:
-            raise forms.ValidationError(str(error)) from None
-
-
 class PositiveNumberField(NumberField):
     """A form field for a rate, weight or share. It cleans to an exact Decimal above zero."""
 
-    def to_python(self, value: Any) -> Decimal | None:
-        if (number := super().to_python(value)) is not None and number <= 0:
+    def read(self, text: str) -> Decimal:
+        if (number := super().read(text)) <= 0:
             raise forms.ValidationError("Enter a number above zero.")
         return number
 

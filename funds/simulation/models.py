@@ -3,11 +3,11 @@ from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
 
-from dmpsite.money import Money
+from dmpsite.db.models import InCurrency
 from funds.core.models import Service
 
 
-class Simulation(models.Model):
+class Simulation(InCurrency):
     class State(models.TextChoices):
         RUNNING = "running"
         FINISHED = "finished"
@@ -17,7 +17,6 @@ class Simulation(models.Model):
     service = models.ForeignKey(Service, models.PROTECT, related_name="simulations")
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="simulations")
     name = models.CharField(max_length=200)
-    currency = models.CharField(max_length=3)
     model = models.JSONField()  # with its own copy of the balances and stress losses; see funds.simulation.stored
     assumptions = models.JSONField()  # the model in words, which name no firm
     runs = models.PositiveIntegerField()
@@ -53,6 +52,3 @@ class Simulation(models.Model):
     @property
     def is_running(self) -> bool:
         return self.state == self.State.RUNNING
-
-    def money(self, minor: int) -> Money:
-        return Money(minor, self.currency)

@@ -2,12 +2,12 @@ from django.conf import settings
 from django.db import models
 from django.urls import reverse
 
-from dmpsite.money import Money
+from dmpsite.db.models import InCurrency
 from funds.core.models import Default, Service
 from funds.engine import Rulebook, rulebook_version
 
 
-class Sandbox(models.Model):
+class Sandbox(InCurrency):
     """A copy of a scenario that staff may change freely. Nothing reads it but its own pages."""
 
     service = models.ForeignKey(Service, models.PROTECT, related_name="sandboxes")
@@ -17,7 +17,6 @@ class Sandbox(models.Model):
     source = models.CharField(max_length=500)  # what was copied, in words
     rulebook = models.CharField(max_length=40)
     rulebook_version = models.PositiveIntegerField()
-    currency = models.CharField(max_length=3)
     original = models.JSONField()
     scenario = models.JSONField()
     changes = models.JSONField(default=list)  # in words
@@ -43,6 +42,3 @@ class Sandbox(models.Model):
     @property
     def audit_scope(self) -> tuple[int, int | None]:
         return self.service_id, self.default_id
-
-    def money(self, minor: int) -> Money:
-        return Money(minor, self.currency)

@@ -4,12 +4,12 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from dmpsite.money import Money
+from dmpsite.db.models import InCurrency
 from funds.core.models import Default
 from funds.engine import HOUSE
 
 
-class Portfolio(models.Model):
+class Portfolio(InCurrency):
     class State(models.TextChoices):
         UNSOLD = "unsold"
         SOLD = "sold"
@@ -22,7 +22,6 @@ class Portfolio(models.Model):
     account: "models.JSONField[Any]" = models.JSONField(default=str)  # as in the scenario file
     market = models.CharField(max_length=40, blank=True)
     product = models.CharField(max_length=100, blank=True)
-    currency = models.CharField(max_length=3)  # of its prices and margin
     margin = models.BigIntegerField()
     estimated_loss = models.BigIntegerField(default=0)  # in the fund's currency; staff only
     # The values of the rulebook's `portfolio_fields`.
@@ -56,6 +55,3 @@ class Portfolio(models.Model):
     @property
     def is_house(self) -> bool:
         return bool(self.account == HOUSE)
-
-    def money(self, minor: int) -> Money:
-        return Money(minor, self.currency)

@@ -7,13 +7,12 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from dmpsite.db.models import AppendOnly
-from dmpsite.money import Money
+from dmpsite.db.models import AppendOnly, InCurrency
 from funds.core.models.services import Membership, Service
 from funds.engine import Rulebook, rulebook_version
 
 
-class Default(models.Model):
+class Default(InCurrency):
     class State(models.TextChoices):
         OPEN = "open"
         COMPLETED = "completed"
@@ -35,7 +34,6 @@ class Default(models.Model):
     # As they stood at the declaration.
     rulebook = models.CharField(max_length=40)
     rulebook_version = models.PositiveIntegerField()
-    currency = models.CharField(max_length=3)
     settings = models.JSONField()
     # The part of each opening balance, by party and resource, that was replenished in the period and ranks last.
     deferred = models.JSONField(default=dict)
@@ -74,9 +72,6 @@ class Default(models.Model):
     @property
     def dmg_may_bid(self) -> bool:
         return self.rules.dmg_may_bid and self.settings["dmg_may_bid"]
-
-    def money(self, minor: int) -> Money:
-        return Money(minor, self.currency)
 
 
 class Seat(AppendOnly):

@@ -9,7 +9,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from dmpsite.accounts.models import Firm
-from dmpsite.money import Money
+from dmpsite.db.models import InCurrency
 from funds.engine import CLEARING_HOUSE, DEFAULTER, RULEBOOKS, Rulebook
 from funds.engine.fields import Field
 
@@ -21,10 +21,9 @@ def rulebook_choices() -> list[tuple[str, str]]:
     return [(name, rules.title) for name, rules in RULEBOOKS.items()]
 
 
-class Service(models.Model):
+class Service(InCurrency):
     name = models.CharField(max_length=200)
     rulebook = models.CharField(max_length=40, choices=rulebook_choices)
-    currency = models.CharField(max_length=3)
     time_zone = models.CharField(max_length=64, default="UTC")
     calendar = models.CharField("business-day calendar", max_length=40, blank=True)
     closed_days = models.JSONField("further closed days", default=list, blank=True)  # ISO dates
@@ -62,9 +61,6 @@ class Service(models.Model):
     @property
     def audit_scope(self) -> tuple[int, None]:
         return self.pk, None
-
-    def money(self, minor: int) -> Money:
-        return Money(minor, self.currency)
 
 
 class Membership(models.Model):

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 
 from dmpsite.accounts.models import User
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell, Link
 from funds.core import access
@@ -102,14 +102,9 @@ def propose_event(user: User, default: Default, body: Document) -> Proposal:
     )
 
 
-def _require_reason(reason: str) -> None:
-    if not reason.strip():
-        raise Invalid("A correction needs a reason.", field="reason")
-
-
 def propose_correction(user: User, event: Event, body: Document | None, reason: str) -> Proposal:
     """Propose replacing an event or, with no body, striking it out."""
-    _require_reason(reason)
+    require_reason(reason, "A correction needs a reason.")
     title = f"Correct “{event.title}”" if body else f"Strike out “{event.title}”"
     payload = {"body": body and _titled(event.default, {"title": event.title} | body), "supersedes": event.pk}
     return approvals.propose(user, EventChange, event.default, title, payload, reason=reason)
@@ -151,6 +146,6 @@ class OpeningCorrection(approvals.Kind):
 def propose_opening_correction(
     user: User, default: Default, party: str, resource: str, amount: int, reason: str
 ) -> Proposal:
-    _require_reason(reason)
+    require_reason(reason, "A correction needs a reason.")
     payload = {"party": party, "resource": resource, "amount": plain(amount, default.currency)}
     return approvals.propose(user, OpeningCorrection, default, "Correct an opening figure", payload, reason=reason)
