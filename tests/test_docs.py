@@ -1,6 +1,7 @@
 """The manual must point only at what exists, and its worked examples must give the engine's figures."""
 
 import json
+import pkgutil
 import re
 
 import pytest
@@ -12,11 +13,18 @@ from tests.installation import ROOT
 
 README = ROOT / "README.md"
 PAGES = [README, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")]
+PACKAGES = "auctions|benchmarks|dmpsite|funds|tests"
 
 
 def anchors(page):
     headings = re.findall(r"^#+ (.+)$", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def mentions(pattern):
+    found = [(page.name, match) for page in PAGES for match in re.findall(pattern, page.read_text())]
+    assert found
+    return found
 
 
 def test_every_link_in_the_manual_leads_somewhere():
@@ -32,6 +40,23 @@ def test_every_link_in_the_manual_leads_somewhere():
 def test_the_readme_lists_every_page():
     readme = README.read_text()
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
+
+
+def test_every_source_path_in_the_manual_exists():
+    paths = mentions(rf"""[`\s"=]((?:{PACKAGES}|docs|examples|static|templates|\.ci)/[\w./*-]*[\w/*])(?=[`\s",])""")
+    # A word in capitals stands for a name of the reader's own.
+    assert [(page, path) for page, path in paths if not any(ROOT.glob(re.sub(r"\b[A-Z]{2,}\b", "*", path)))] == []
+
+
+def test_every_dotted_python_name_in_the_manual_exists():
+    missing = []
+    for page, name in mentions(rf"(?<![\w./])((?:{PACKAGES})(?:\.[A-Za-z_]\w*)+)"):
+        if not name.endswith(".md"):
+            try:
+                pkgutil.resolve_name(name)
+            except (ImportError, AttributeError):
+                missing.append((page, name))
+    assert missing == []
 
 
 def section(page, heading):
