@@ -1,5 +1,6 @@
 """Form fields for exact amounts, in any of the spellings that files may use."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from itertools import zip_longest
 from typing import Any
@@ -115,7 +116,7 @@ class RowsWidget(forms.Widget):
     template_name = "forms/rows.html"
     use_fieldset = True
 
-    def __init__(self, columns: dict[str, forms.Field]) -> None:
+    def __init__(self, columns: Mapping[str, forms.Field]) -> None:
         super().__init__()
         self.columns = columns
 
@@ -139,7 +140,7 @@ class RowsWidget(forms.Widget):
 class RowsField(forms.Field):
     """A form field that is a short table to add rows to. It cleans to a list of dicts, without the empty rows."""
 
-    def __init__(self, columns: dict[str, forms.Field], **kwargs: Any) -> None:
+    def __init__(self, columns: Mapping[str, forms.Field], **kwargs: Any) -> None:
         self.columns = columns
         super().__init__(widget=RowsWidget(columns), **kwargs)
 
