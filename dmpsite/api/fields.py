@@ -33,7 +33,6 @@ class Amount(DecimalText):
         return plain(value, self.context["currency"])
 
 
-@extend_schema_field(DecimalText)
 class Moment(serializers.DateTimeField):
     """A time with its offset. Without one, a deadline meant for Hong Kong would fall eight hours late."""
 

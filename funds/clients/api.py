@@ -15,7 +15,7 @@ from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Default
 
 
-class WeightText(serializers.Field):
+class WeightText(DecimalText):
     def to_representation(self, value: Any) -> str:
         return f"{weight_figure(value):f}"
 
