@@ -1,7 +1,8 @@
 """The declaration of a type of event, and the types that several rulebooks have."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from funds.engine import fields
@@ -25,6 +26,10 @@ class EventType:
     format: int = 1  # of the oldest scenario file that may hold it
     record: type[Event] = Event
     read: Callable[["EventReader", "Fields", dict[str, Any]], Event] | None = None
+
+    @cached_property
+    def by_name(self) -> Mapping[str, Field]:
+        return fields.by_name(*self.fields)
 
     def with_fields(self, *further: Field) -> "EventType":
         return replace(self, fields=(*self.fields, *further))

@@ -35,7 +35,8 @@ class Record:
 
     @classmethod
     def holding(cls, **values: Any) -> Self:
-        known = _attributes(cls)  # type: ignore[arg-type]
+        if values.keys() <= (known := _attributes(cls)):  # type: ignore[arg-type]
+            return cls(**values)
         own = {name: values.pop(name) for name in tuple(values) if name not in known}
         return cls(**values, own=own)
 

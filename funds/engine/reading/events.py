@@ -1,6 +1,6 @@
 """The reader of a scenario's events, which takes them in order."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from fractions import Fraction
 from typing import Any
@@ -16,14 +16,11 @@ from funds.engine.problems import quoted
 from funds.engine.reading.bids import Bars, check_participant, read_bidding, read_participant
 from funds.engine.reading.fields import Fields
 from funds.engine.reading.parties import NEEDS_FORMAT_2, of_other_rulebooks, read_market_and_product, read_weights
-from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import PositionError, Rulebook
 from funds.engine.scenario import DEFAULTER, HOUSE, Auction, Bidding, Event, MemberDefault, Payment, Scenario, Weight
 
 Common = dict[str, Any]  # the fields of `Event` that are read in the same way for every type
-_Allowed = tuple[Mapping[str, Field], tuple[str, ...], dict[str, str]]  # the fields, all keys, and why others are not
 
-_AUCTION_FIELDS = fields.by_name(*event_types.AUCTION.fields)
 _TRANSFERS = ("transfer_in", "transfer_out")  # services are trued up against each other even after completion
 
 
@@ -31,7 +28,6 @@ class EventReader:
     def __init__(self, rulebook: Rulebook, opening: Scenario) -> None:
         self.rulebook, self.opening, self.currency = rulebook, opening, opening.currency
         self._bars: dict[tuple[str, bool], Bars] = {}
-        self._allowed: dict[str, _Allowed] = {}  # by type
         self._gone: set[str] = set()  # members that have defaulted so far
         self._ported: set[tuple[str, str]] = set()  # by defaulter and account
         self._paid: dict[tuple[str, str], int] = {}  # so far, by type of payment and member
@@ -46,15 +42,6 @@ class EventReader:
         fork._paid, fork._events, fork._ids = dict(self._paid), list(self._events), set(self._ids)
         return fork
 
-    def _reader(self, type: event_types.EventType) -> Callable[["EventReader", Fields, Common], Event]:
-        by_type = {"recovery": EventReader._recovery, "port": EventReader._port}
-        by_record = {
-            Auction: EventReader._auction,
-            MemberDefault: EventReader._departure,
-            Payment: EventReader._payment,
-        }
-        return type.read or by_type.get(type.name) or by_record.get(type.record) or EventReader._plain
-
     def read(self, top: Fields) -> tuple[Event, ...]:
         """Return all of the file's events. Those that this reader has already had are not read again."""
         events = self._events
@@ -66,7 +53,9 @@ class EventReader:
                 row.refuse("type", f"only a recovery may follow a {self._closed_by}, not {type}")
             if type in CLOSING_TYPES:
                 self._closed_by = type
-            events.append(self._reader(self.rulebook.events[type])(self, row, self._common(row, id, type)))
+            declared = self.rulebook.events[type]
+            reader = declared.read or _BY_TYPE.get(type) or _BY_RECORD.get(declared.record, EventReader._plain)
+            events.append(reader(self, row, self._common(row, id, type)))
         return tuple(events)
 
     def _type(self, row: Fields) -> str:
@@ -85,15 +74,12 @@ class EventReader:
             return type
         return ""
 
-    def _fields_of(self, type: str) -> _Allowed:
-        rulebook, known = self.rulebook, self.rulebook.event_fields(type, self.opening.format)
-        others = (other.event_fields(type) for other in RULEBOOKS.values() if type in other.event_types)
-        later = dict.fromkeys(rulebook.event_fields(type, 2), NEEDS_FORMAT_2)
-        return known, ("id", "type", *known), of_other_rulebooks(rulebook, others) | later
-
     def _common(self, row: Fields, id: str, type: str) -> Common:
-        known, allowed, elsewhere = self._allowed.get(type) or self._allowed.setdefault(type, self._fields_of(type))
-        row.allow(allowed, elsewhere)
+        rulebook, known = self.rulebook, self.rulebook.event_fields(type, self.opening.format)
+        elsewhere = of_other_rulebooks(
+            rulebook, lambda x: x.event_fields(type) if type in x.event_types else (), rulebook.event_fields(type, 2)
+        )
+        row.allow(("id", "type", *known), elsewhere)
         other = row.text("defaulter", "") if "defaulter" in known else ""
         party = f"{DEFAULTER}:{other}" if other else DEFAULTER
         common: Common = {"id": id, "type": type, "defaulter": party}
@@ -174,7 +160,9 @@ class EventReader:
         if not currency:  # its amounts cannot be judged
             return Event(**common)
         bidding = read_bidding(row, currency, self._bars_for(product), must_sell=True)
-        further = [each for each in self.rulebook.events[common["type"]].fields if each.name not in _AUCTION_FIELDS]
+        further = [
+            each for each in self.rulebook.events[common["type"]].fields if each.name not in event_types.AUCTION.by_name
+        ]
         own = self.values(row, (fields.NPV_CHANGE, *further, fields.RATE), currency)
         result = bidding.winning_price + own.pop("npv_change") - own.pop("costs", 0)
         result = convert(result, currency, Fraction(own.pop("rate")), self.currency)
@@ -182,18 +170,18 @@ class EventReader:
         return Auction.holding(**common, **where, result=result, bidding=bidding, **own)
 
     def _departure(self, row: Fields, common: Common) -> Event:
-        member = read_participant(row, "member", self._bars_for(bidding=False))
-        if member in self._bars_for(bidding=False):
+        event = self._plain(row, common)
+        if (member := event.value("member")) in self._bars_for(bidding=False):
             self._gone.add(member)
             self._bars.clear()
-        return MemberDefault(**common, member=member)
+        return event
 
     def _port(self, row: Fields, common: Common) -> Event:
         if common.get("account") == HOUSE:
             row.refuse("account", "only a client account can be ported")
         elif common.get("account"):
             self._ported.add((common["defaulter"], common["account"]))
-        return Event(**common)
+        return self._plain(row, common)
 
     def _payment(self, row: Fields, common: Common) -> Event:
         type, payers, amounts = common["type"], row.child("amounts", required=True), {}
@@ -206,3 +194,7 @@ class EventReader:
                 payers.refuse(member, f"hands back more than the {Money(paid, self.currency)} taken so far")
             amounts[member], self._paid[type, member] = amount, max(paid + amount, 0)
         return Payment.holding(**common, amounts=amounts, **self._own_values(row, common))
+
+
+_BY_TYPE = {"recovery": EventReader._recovery, "port": EventReader._port}
+_BY_RECORD = {Auction: EventReader._auction, MemberDefault: EventReader._departure, Payment: EventReader._payment}

@@ -61,7 +61,7 @@ class Fields:
     def refuse(self, key: str, cause: str) -> None:
         self._note(field_path(self.path, key), cause)
 
-    def allow(self, known: Collection[str], elsewhere: Mapping[str, str] | None = None) -> None:
+    def allow(self, known: Collection[str], elsewhere: Callable[[], Mapping[str, str]] = dict) -> None:
         """Refuse every field that is not in `known`. `elsewhere` has the cause for fields that exist, but not here."""
         for key, value in self.values.items():
             if key in known:
@@ -69,8 +69,8 @@ class Fields:
             if key in FREE_TEXT:
                 if value is not None and not isinstance(value, str):
                     self.refuse(key, f"must be text, not {_kind(value)}")
-            elif elsewhere and key in elsewhere:
-                self.refuse(key, elsewhere[key])
+            elif cause := elsewhere().get(key):
+                self.refuse(key, cause)
             else:
                 close = get_close_matches(str(key)[:MAX_ID_LENGTH].lower(), known, 1)
                 hint = f"did you mean {close[0]!r}?" if close else f"the fields here are {', '.join(known)}"

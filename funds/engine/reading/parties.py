@@ -1,6 +1,6 @@
 """The reader of a scenario's parties and of what they hold at the default."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from funds.engine.limits import MAX_ACCOUNTS, MAX_DEFAULTERS, MAX_MEMBERS
 from funds.engine.problems import quoted
@@ -13,22 +13,30 @@ TOP_FIELDS = ("format", "rulebook", "currency", "defaulter", "clearing_house", "
 NEEDS_FORMAT_2 = 'needs "format": 2'
 
 
-def of_other_rulebooks(rulebook: Rulebook, fields: Iterable[Iterable[str]]) -> dict[str, str]:
-    return {field: f"{rulebook.name} has no such field" for own in fields for field in own}
+def of_other_rulebooks(
+    rulebook: Rulebook, fields_of: Callable[[Rulebook], Iterable[str]], later: Iterable[str] = ()
+) -> Callable[[], dict[str, str]]:
+    """Return how to find the causes for fields that only other rulebooks have, or only format 2. Few files need it."""
+
+    def causes() -> dict[str, str]:
+        foreign = (field for other in RULEBOOKS.values() for field in fields_of(other))
+        return dict.fromkeys(foreign, f"{rulebook.name} has no such field") | dict.fromkeys(later, NEEDS_FORMAT_2)
+
+    return causes
 
 
 def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) -> Scenario:
     """Return the scenario without its events."""
     later_fields = rulebook.format_2_fields if format >= 2 else ()
-    elsewhere = of_other_rulebooks(rulebook, (other.format_2_fields for other in RULEBOOKS.values()))
-    top.allow((*TOP_FIELDS, *later_fields), elsewhere | dict.fromkeys(rulebook.format_2_fields, NEEDS_FORMAT_2))
+    elsewhere = of_other_rulebooks(rulebook, lambda other: other.format_2_fields, rulebook.format_2_fields)
+    top.allow((*TOP_FIELDS, *later_fields), elsewhere)
     defaulters = {DEFAULTER: _read_defaulter(top.child("defaulter", required=True), rulebook, currency)}
     ids: set[str] = set()
     for row in top.rows("other_defaulters", MAX_DEFAULTERS) if "other_defaulters" in later_fields else ():
         party = f"{DEFAULTER}:{row.unique_id(ids, 'defaulter')}"
         defaulters[party] = _read_defaulter(row, rulebook, currency, "id")
     capital = top.child("clearing_house")
-    capital.allow(rulebook.capital_fields, of_other_rulebooks(rulebook, (r.capital_fields for r in RULEBOOKS.values())))
+    capital.allow(rulebook.capital_fields, of_other_rulebooks(rulebook, lambda other: other.capital_fields))
     return Scenario.holding(
         format=format,
         rulebook=rulebook.name,
@@ -79,7 +87,7 @@ def _read_kind(fields: Fields, kinds: tuple[str, ...]) -> str:
 
 
 def _read_defaulter(fields: Fields, rulebook: Rulebook, currency: str, *also: str) -> Defaulter:
-    elsewhere = of_other_rulebooks(rulebook, (other.defaulter_fields for other in RULEBOOKS.values()))
+    elsewhere = of_other_rulebooks(rulebook, lambda other: other.defaulter_fields)
     fields.allow((*also, *rulebook.defaulter_fields), elsewhere)
     accounts = fields.child("margin")
     margin = {HOUSE: 0}
@@ -94,11 +102,8 @@ def _read_defaulter(fields: Fields, rulebook: Rulebook, currency: str, *also: st
 def _read_members(top: Fields, rulebook: Rulebook, currency: str, format: int) -> tuple[Member, ...]:
     # Positions decide nothing under some rulebooks, but a file may still carry them.
     known = tuple(dict.fromkeys(("id", *rulebook.member_fields, "positions")))
-    elsewhere = of_other_rulebooks(rulebook, (other.member_fields for other in RULEBOOKS.values()))
-    barred = {
-        kind: [name for name in rulebook.member_fields if name not in rulebook.member_fields_for(kind)]
-        for kind in rulebook.member_kinds
-    }
+    elsewhere = of_other_rulebooks(rulebook, lambda other: other.member_fields)
+    fields_for = {kind: rulebook.member_fields_for(kind) for kind in rulebook.member_kinds}
     spellings: dict[tuple[str, str], tuple[str, str]] = {}
     ids: set[str] = set()
     members = []
@@ -109,8 +114,8 @@ def _read_members(top: Fields, rulebook: Rulebook, currency: str, format: int) -
             row.refuse("id", f"{quoted(id)} is reserved, and cannot be a member's id")
         kind = _read_kind(row, rulebook.member_kinds)
         values = row.declared(rulebook.member_fields.values(), currency)
-        for name in barred.get(kind, ()):
-            if values.get(name) and name in row:
+        for name in values if kind else ():
+            if name not in fields_for[kind] and values[name] and name in row:
                 what = f"{name} contribution" if rulebook.member_fields[name].is_money else name
                 row.refuse(name, f"a member whose kind is {kind} has no {what}")
         members.append(Member.holding(id=id, kind=kind, **values, positions=_read_positions(row, rulebook, spellings)))

@@ -183,9 +183,9 @@ class Rulebook(ABC):
         return bool(self.words_for(type).lead)
 
     def event_fields(self, type: str, format: int = 1) -> Mapping[str, Field]:
-        declared = by_name(*self.events[type].fields)
+        declared = self.events[type].by_name
         if format >= 2 and self.allocates_defaulters_together and declared.keys() & {"account", "result"}:
-            return by_name(*declared.values(), fields.OTHER_DEFAULTER)
+            return {**declared, "defaulter": fields.OTHER_DEFAULTER}
         return declared
 
     @property
