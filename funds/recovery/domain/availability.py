@@ -11,7 +11,7 @@ from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import availability
 from funds.engine.recovery.availability import Situation
 from funds.recovery.domain import holdings
-from funds.recovery.domain.state import FUNDED, IN_WATERFALL, UNFUNDED, RecoveryState, by_party
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party
 from funds.recovery.models import Ballot, Call, Purpose
 
 
@@ -32,7 +32,7 @@ def _for_calls(recovery: RecoveryState, known: Situation) -> Situation:
         # A ladder can reach one member's unfunded contribution while others' funded ones stand.
         fund_used=max(fund, 1)
         if reached
-        else max(0, sum(recovery.contributions.values()) - recovery.left(FUNDED)) + expected,
+        else max(0, sum(recovery.contributions.values()) - recovery.left(recovery.funded)) + expected,
         unfunded_reached=reached,
         first_notice=notices.pop(recovery.home.pk, None),
         other_first_notices=tuple(notices.values()),
@@ -43,7 +43,7 @@ def _for_replenishment(recovery: RecoveryState, known: Situation) -> Situation:
     held, capital = holdings.of_members(recovery).values(), holdings.capital_left(recovery)
     return replace(
         known,
-        fund_used=by_party(recovery.result.borne, FUNDED).total(),
+        fund_used=by_party(recovery.result.borne, recovery.funded).total(),
         capital_used=sum(recovery.result.borne.get(CLEARING_HOUSE, {}).get(layer, 0) for layer in capital),
         fund_left=sum(holding.balance for holding in held),
         fund_floor=holdings.fund_floor(recovery) or 0,
@@ -58,7 +58,7 @@ def _situation(recovery: RecoveryState, tool: str) -> Situation:
         completed=not recovery.is_open,
         closed=recovery.closure is not None,
         uncovered=recovery.shortfall,
-        unfunded_left=recovery.left(UNFUNDED),
+        unfunded_left=recovery.left(recovery.unfunded),
         auctions_held=recovery.progress.held,
         auctions_hopeless=True,  # the proposal itself makes this finding
         auctions_settled=recovery.progress.settled_at is not None,

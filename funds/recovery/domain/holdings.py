@@ -9,7 +9,7 @@ from funds.core.models import Membership
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery.replenishment import Holding
 from funds.recovery.domain.book import Place
-from funds.recovery.domain.state import FUNDED, RecoveryState
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Demand, Payment, Purpose
 
 
@@ -40,7 +40,9 @@ def of_members(recovery: RecoveryState) -> dict[str, Holding]:
         recovery.default.service.memberships.filter(status=Membership.Status.ACTIVE).values_list("code", flat=True)
     )
     return {
-        member: Holding(requirement, max(0, sum(held[member, resource] for resource in FUNDED)), called[member])
+        member: Holding(
+            requirement, max(0, sum(held[member, resource] for resource in recovery.funded)), called[member]
+        )
         for member, requirement in recovery.contributions.items()
         if member in active
     }

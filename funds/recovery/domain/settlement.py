@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cached_property
 
 from funds.recovery.domain import holdings
-from funds.recovery.domain.state import FUNDED, IN_WATERFALL, RecoveryState, by_party
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party
 from funds.recovery.models import Closure, Purpose
 
 LAYER = "closure"
@@ -56,5 +56,7 @@ class Settlement:
         held = holdings.balances(self.state)
         if self.state.default.is_drill:
             for payout in self.payouts:
-                held[payout.party, FUNDED[0]] -= payout.contribution
-        return +Counter({(member, name): held[member, name] for member in self.state.survivors for name in FUNDED})
+                held[payout.party, self.state.funded[0]] -= payout.contribution
+        return +Counter(
+            {(member, name): held[member, name] for member in self.state.survivors for name in self.state.funded}
+        )

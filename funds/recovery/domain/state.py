@@ -27,7 +27,6 @@ from funds.recovery.domain.book import Book, Place
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
 from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
 
-FUNDED, UNFUNDED = ("funded", "listed_funded"), ("unfunded", "listed_unfunded")
 # The purposes whose money stands in a layer of the waterfall.
 IN_WATERFALL = (Purpose.UNFUNDED, Purpose.VOLUNTARY, Purpose.HAIRCUT, Purpose.LOSS_DISTRIBUTION, Purpose.VOLUNTARY_CALL)
 
@@ -49,6 +48,7 @@ class RecoveryState:
 
     def __init__(self, default: Default) -> None:
         self.default, self.kit = default, recovery_terms.toolkit(default)
+        self.funded, self.unfunded = default.rules.funded_resources, default.rules.unfunded_resources
         self.calendar, self.today = business_calendar(default), local_day(default)
         # Defaults that are allocated together share their tools too, whose records the first of them holds.
         self.together = periods.allocated_together(default)
@@ -80,9 +80,9 @@ class RecoveryState:
             for place, (holder, key) in events.opening_figures(opening_of(each).body).items():
                 figures[place] = to_minor(Decimal(holder[key]), default.currency)
         for member in self.members:
-            for funded, unfunded in zip(FUNDED, UNFUNDED, strict=True):
-                if (member, unfunded) not in figures:
-                    figures[member, unfunded] = figures[member, funded]
+            for name, field in default.rules.member_fields.items():
+                if field.follows and (member, name) not in figures:
+                    figures[member, name] = figures[member, field.follows]
         if default.is_drill:
             return figures
         earlier = ledger.live_ledger_transfers(default.service).filter(posted_at__lte=default.declared_at)
@@ -94,7 +94,7 @@ class RecoveryState:
     @cached_property
     def contributions(self) -> dict[str, int]:
         """Each survivor's last contribution or fund requirement."""
-        return self.declared_by(FUNDED, self.survivors)
+        return self.declared_by(self.funded, self.survivors)
 
     @cached_property
     def determination(self) -> DeterminedFund | None:
@@ -109,7 +109,7 @@ class RecoveryState:
         since = self.chain.filter(declared_at__gte=self.determination.issued_at).exclude(state=Default.State.VOID)
         failed = set(since.values_list("defaulter__code", flat=True)) - set(self.survivors)
         held = ledger.contributions(self.home.service)
-        return max(0, self.determination.fund - sum(held[member, name] for member in failed for name in FUNDED))
+        return max(0, self.determination.fund - sum(held[member, name] for member in failed for name in self.funded))
 
     @cached_property
     def capital(self) -> dict[str, int]:
@@ -130,7 +130,7 @@ class RecoveryState:
     def liabilities(self) -> dict[str, Liability]:
         per_period = self.kit.cash_call.limit_per == "period"
         counted = self.chain.filter(period=self.default.period) if per_period else self.chain.filter(pk=self.default.pk)
-        called, limits = self.called_in(counted, Purpose.UNFUNDED), self.declared_by(UNFUNDED, self.survivors)
+        called, limits = self.called_in(counted, Purpose.UNFUNDED), self.declared_by(self.unfunded, self.survivors)
         return {member: Liability(held, called[member], limits[member]) for member, held in self.contributions.items()}
 
     def headroom(self, member: str) -> int:
@@ -146,13 +146,13 @@ class RecoveryState:
         """Return what the waterfall needs of this purpose's money, by party and resource."""
         borne = (result or self.result).borne
         if purpose == Purpose.UNFUNDED:
-            return +Counter({(party, purpose): amount for party, amount in by_party(borne, UNFUNDED).items()})
+            return +Counter({(party, purpose): amount for party, amount in by_party(borne, self.unfunded).items()})
         resources = (purpose, f"{purpose}_first", f"{purpose}_second") if purpose in IN_WATERFALL else ()
         return +Counter({(party, name): held.get(name, 0) for party, held in borne.items() for name in resources})
 
     def uncalled_in(self, result: Result) -> dict[str, int]:
         """Return the survivors' unfunded charges in this result that no standing call covers."""
-        charged, called = by_party(result.borne, UNFUNDED), self.book.of(Purpose.UNFUNDED)
+        charged, called = by_party(result.borne, self.unfunded), self.book.of(Purpose.UNFUNDED)
         charged.subtract({party: balance.called for party, balance in called.items()})
         return {member: charged[member] for member in self.survivors if charged[member] > 0}
 
@@ -187,7 +187,7 @@ class RecoveryState:
     def shortfall(self) -> int:
         """The loss that is uncovered, or will be once the unsold portfolios have lost what staff expect."""
         new_money = [source.resource for source in self.default.rules.new_money]
-        left = self.prefunded(self.result.remaining) + self.left(UNFUNDED)
+        left = self.prefunded(self.result.remaining) + self.left(self.unfunded)
         left += by_party(self.result.remaining, new_money).total()
         return self.result.uncovered + max(0, self.estimate - left)
 

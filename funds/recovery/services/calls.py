@@ -17,7 +17,7 @@ from funds.core.services import approvals
 from funds.engine import Result
 from funds.engine.recovery import cash_calls
 from funds.recovery.domain import availability
-from funds.recovery.domain.state import UNFUNDED, RecoveryState
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 
@@ -107,7 +107,11 @@ class UnfundedLayerRemoval(common.RecoveryProposal):
         old = opening_of(default)
         body = copy.deepcopy(old.body)
         for member in body["members"]:
-            member |= {resource: plain(0, default.currency) for resource in UNFUNDED if resource in member}
+            member |= {
+                resource: plain(0, default.currency)
+                for resource in default.rules.unfunded_resources
+                if resource in member
+            }
         return [Edit(body, old, "No further default can be called for yet.")]
 
 

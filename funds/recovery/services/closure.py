@@ -19,7 +19,7 @@ from funds.engine.recovery import closure
 from funds.engine.split import pro_rata
 from funds.recovery.domain import availability
 from funds.recovery.domain.settlement import LAYER, Settlement
-from funds.recovery.domain.state import FUNDED, RecoveryState, by_party
+from funds.recovery.domain.state import RecoveryState, by_party
 from funds.recovery.models import Closure, NetSum, Payout, Purpose
 from funds.recovery.services import calls, common
 
@@ -50,7 +50,7 @@ def plan(recovery: RecoveryState, values: Iterable[tuple[str, int]]) -> Plan:
     completed = scenarios.run(recovery.default, scenarios.draft(recovery.default, [Edit(_COMPLETION)]))
     for blocker in calls.uncalled_charge_blockers(recovery, completed):
         raise Refused(blocker)
-    fund = by_party(completed.opening, FUNDED).total()
+    fund = by_party(completed.opening, recovery.funded).total()
     junior, senior = (by_party(completed.opening, [layer]).total() for layer in ("first", "second"))
     # The guarantees and any new money have met their part, so only the rest is the default loss here.
     loss = fund + junior + senior + completed.uncovered
@@ -167,7 +167,7 @@ class InstalmentPayment(common.RecoveryProposal):
                 day=recovery.today,
                 party=member,
                 amount=paid.get(member, 0),
-                contribution=sum(returned[member, resource] for resource in FUNDED),
+                contribution=sum(returned[member, resource] for resource in recovery.funded),
                 proposal=proposal,
             )
             for member in members

@@ -18,7 +18,7 @@ from funds.core.services import approvals
 from funds.engine.recovery import haircut_limits
 from funds.engine.recovery.haircuts import HaircutDay, flow_days
 from funds.recovery.domain import availability
-from funds.recovery.domain.state import FUNDED, RecoveryState
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Day, Purpose, Withdrawal
 from funds.recovery.services import common
 
@@ -62,7 +62,7 @@ def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
     first = recovery.days[0] if recovery.days else None
     basis = {
         "resources": first.resources if first else recovery.prefunded(recovery.result.opening),
-        "contributions": first.contributions if first else recovery.declared_by(FUNDED, recovery.members),
+        "contributions": first.contributions if first else recovery.declared_by(recovery.funded, recovery.members),
         "gone": sorted(set(recovery.members) - set(recovery.survivors)),
     }
     days = list(recovery.days)

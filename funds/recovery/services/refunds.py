@@ -11,7 +11,7 @@ from dmpsite.errors import Refused
 from funds.core.domain import ledger, scenarios
 from funds.core.models import Account, Default, Proposal
 from funds.core.services import approvals
-from funds.recovery.domain.state import FUNDED, IN_WATERFALL, RecoveryState
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 
@@ -102,7 +102,7 @@ class Refunding(common.RecoveryProposal):
 
 def _conversions(recovery: RecoveryState, refunds: list[Refund]) -> Iterator[ledger.Move]:
     for refund in refunds:
-        resource = max(FUNDED, key=lambda name: recovery.declared[refund.party, name])
+        resource = max(recovery.funded, key=lambda name: recovery.declared[refund.party, name])
         amount = refund.to_contribution
         yield ledger.Move(refund.party, resource, Account.CASH, Account.REPLENISHED, amount, "Unused voluntary payment")
 

@@ -19,7 +19,7 @@ from funds.engine.recovery import replenishment
 from funds.engine.split import split
 from funds.recovery.domain import availability, holdings
 from funds.recovery.domain.book import Place
-from funds.recovery.domain.state import FUNDED, RecoveryState
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 
@@ -43,7 +43,9 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], d
     owed = {
         (member, resource): part
         for member, amount in call.amounts.items()
-        for resource, part in split(amount, {name: recovery.declared[member, name] for name in FUNDED}).shares.items()
+        for resource, part in split(
+            amount, {name: recovery.declared[member, name] for name in recovery.funded}
+        ).shares.items()
     }
     if terms.capital_deferred_days is not None:
         capital = replenishment.restore_capital(

@@ -11,7 +11,6 @@ from funds.core import access
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Default
 from funds.recovery.access import RecoveryAccess
-from funds.recovery.domain.state import UNFUNDED
 from funds.recovery.models import Appeal, Ballot, Closure, Poll
 from funds.recovery.services import reminders
 from funds.recovery.views.prompts import prompts
@@ -22,7 +21,9 @@ MOST_DEFAULTS_AT_HOME = 6
 def _past_the_fund(reader: DefaultAccess) -> bool:
     """Return whether the default has gone past the fund. This quick check spares most overviews a run of the engine."""
     allocation = access.allocation(reader)
-    charged = allocation and any(layer in UNFUNDED for _, layer, *_ in allocation.summary["flows"])
+    charged = allocation and any(
+        layer in reader.default.rules.unfunded_resources for _, layer, *_ in allocation.summary["flows"]
+    )
     return bool(
         charged or reader.default.calls.exists() or reader.default.polls.exists() or reader.default.appeals.exists()
     )

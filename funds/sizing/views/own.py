@@ -26,11 +26,15 @@ def _percent(ratio: Fraction) -> Decimal:
     return Decimal(round(ratio * 10_000)).scaleb(-2)
 
 
+def _memo(memo: str, resource: str) -> str:
+    return memo if resource == "funded" else f"{memo} ({resource.removesuffix('_funded')})"
+
+
 def _history(reader: ServiceAccess) -> Table:
     service, rows = reader.service, balances.history(reader.service, access.own_transfers(reader))
     columns = [
         Column("Posted", lambda row: row.transfer.posted_at),
-        Column("What", lambda row: row.transfer.memo + " (listed)" * (row.transfer.resource == "listed_funded")),
+        Column("What", lambda row: _memo(row.transfer.memo, row.transfer.resource)),
         Column("Change in available", lambda row: tables.money_or_none(service, row.moved)),
         Column("Contribution", lambda row: service.money(row.contribution)),
         Column("Available", lambda row: service.money(row.available)),
