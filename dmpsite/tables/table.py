@@ -1,9 +1,10 @@
 """One row source, from which a table is drawn on a page and written to CSV and XLSX."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from operator import itemgetter
 from typing import Any
 
 from dmpsite.money import Money
@@ -55,3 +56,8 @@ class Table:
 
 def bare(cell: Cell) -> Value:
     return cell.value if isinstance(cell, Link | Badge) else cell
+
+
+def table_of_rows(name: str, title: str, headings: Iterable[str], rows: Iterable[Sequence[Cell]]) -> Table:
+    """Return a table of rows that already hold their cells, in the order of the headings."""
+    return Table(name, title, [Column(each, itemgetter(index)) for index, each in enumerate(headings)], list(rows))

@@ -2,7 +2,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from dmpsite.tables.table import Badge, Cell, Column, Table
+from dmpsite.tables.table import Badge, Cell, Column, Table, table_of_rows
 from funds.clients.access import Taken
 from funds.clients.domain.book import Book, Client, NetSum, Pool
 from funds.core.domain.event_types import account_in_words
@@ -44,9 +44,8 @@ def clients(book: Book) -> Table:
 def pools(book: Book) -> Table:
     def parts(pool: Pool) -> str:
         named = [f"{name} ({weight_figure(x):,f})" for name, x in list(pool.parts.items())[:MOST_PARTS_NAMED]]
-        return ", ".join(named) + (
-            f" and {len(pool.parts) - len(named):,} more" if len(named) < len(pool.parts) else ""
-        )
+        unnamed = len(pool.parts) - len(named)
+        return ", ".join(named) + (f" and {unnamed:,} more" if unnamed else "")
 
     def state(pool: Pool) -> Badge:
         if pool.merged_into:
@@ -94,12 +93,9 @@ def sums_of(book: Book) -> Table:
 
 
 def taken(default: Default, rows: Sequence[Taken]) -> Table:
-    columns = [
-        Column("Account", lambda row: row.account),
-        Column("Name", lambda row: row.name),
-        Column("Margin that comes with it", lambda row: default.money(row.margin)),
-    ]
-    return Table("ported-to-us", "Client accounts ported to your firm", columns, rows)
+    cells = [(row.account, row.name, default.money(row.margin)) for row in rows]
+    headings = ("Account", "Name", "Margin that comes with it")
+    return table_of_rows("ported-to-us", "Client accounts ported to your firm", headings, cells)
 
 
 def entered(default: Default, rows: Sequence[Any]) -> Table:
@@ -107,13 +103,10 @@ def entered(default: Default, rows: Sequence[Any]) -> Table:
 
 
 def destinations(members: Mapping[str, str], names: Mapping[str, str]) -> Table:
-    columns = [Column("Account", lambda row: row[0]), Column("Ported to", lambda row: names[row[1]])]
-    return Table("ported", "Accounts to be ported", columns, sorted(members.items()))
+    rows = [(account, names[member]) for account, member in sorted(members.items())]
+    return table_of_rows("ported", "Accounts to be ported", ("Account", "Ported to"), rows)
 
 
 def parts(default: Default, requirements: Mapping[str, int], before: str) -> Table:
-    columns = [
-        Column("Account", lambda row: row[0]),
-        Column(f"Margin requirement on the day before {before}", lambda row: default.money(row[1])),
-    ]
-    return Table("parts", "Its parts", columns, sorted(requirements.items()))
+    rows = [(account, default.money(amount)) for account, amount in sorted(requirements.items())]
+    return table_of_rows("parts", "Its parts", ("Account", f"Margin requirement on the day before {before}"), rows)

@@ -14,7 +14,7 @@ from funds.core.models import Default, Proposal
 from funds.core.views.frames import default_access_for, default_facts, default_frame
 
 
-class PortingAction(NamedTuple):
+class ClientAccountStep(NamedTuple):
     title: str
     lead: str
     form: type[forms.BookForm]
@@ -23,7 +23,7 @@ class PortingAction(NamedTuple):
 
 
 STEPS = {
-    "enter_clients": PortingAction(
+    "enter_clients": ClientAccountStep(
         "Enter accounts",
         "An account that is already there is updated. The requirement is that on the day before the default.",
         forms.AccountsForm,
@@ -32,7 +32,7 @@ STEPS = {
             user, default, [services.Entered(**row) for row in data["accounts"]], data["reason"]
         ),
     ),
-    "port_clients": PortingAction(
+    "port_clients": ClientAccountStep(
         "Port accounts",
         "A ported account leaves the default with what is left of its margin.",
         forms.PortingForm,
@@ -41,28 +41,28 @@ STEPS = {
             user, default, dict.fromkeys(data["accounts"], data["member"])
         ),
     ),
-    "pool_clients": PortingAction(
+    "pool_clients": ClientAccountStep(
         "Form a management account",
         "Its results are split over these clients by their margin requirement on the day before the default.",
         forms.PoolForm,
         lambda book: book.default.is_open and book.may_pool and book.free_clients,
         lambda user, default, data: services.propose_pool(user, default, data["name"], data["accounts"]),
     ),
-    "merge_accounts": PortingAction(
+    "merge_accounts": ClientAccountStep(
         "Merge management accounts",
         "Give each one's margin requirement on the day before the merger. A day's result is split by it.",
         forms.MergerForm,
         lambda book: book.default.is_open and sum(not (p.merged_into or p.auctioned) for p in book.pools) > 1,
         lambda user, default, data: services.propose_merger(user, default, data["name"], data["parts"]),
     ),
-    "certify_net_sums": PortingAction(
+    "certify_net_sums": ClientAccountStep(
         "Certify the final net sums",
         "Each account gets its own sum. A client's credit is never set against anything.",
         forms.NetSumsForm,
         lambda book: not book.default.is_open,
         lambda user, default, data: services.propose_net_sums(user, default, set_off=data["set_off"]),
     ),
-    "undo_client_step": PortingAction(
+    "undo_client_step": ClientAccountStep(
         "Undo a step",
         "Bring a ported account back, or dissolve a management account that has no results or portfolios.",
         forms.UndoingForm,

@@ -44,6 +44,7 @@ def percent(part: Fraction) -> Decimal:
 class RecoveryAccess:
     def __init__(self, reader: DefaultAccess) -> None:
         self.reader, self.default, self.party = reader, reader.default, reader.party
+        self.money = reader.default.money
         self.everyone = sees_every_member(reader)
         self.may_settle = reader.is_manager and self.everyone
 
@@ -59,9 +60,6 @@ class RecoveryAccess:
     def require_answerer(self) -> None:
         if not self.may_answer:
             raise NotAllowed("Only a member's bidder answers for it, while it survives.")
-
-    def money(self, minor: int) -> Money:
-        return self.default.money(minor)
 
     def require_tool(self, tool: str) -> None:
         if tool not in self.state.kit.tools:
@@ -134,9 +132,7 @@ class RecoveryAccess:
                 "held": ("Cash held against that", sum(recovery.book.total(purpose).paid for purpose in IN_WATERFALL)),
             }
         elif self.party:
-            own = [
-                balance for purpose in recovery.book.purposes if (balance := recovery.book.of(purpose).get(self.party))
-            ]
+            own = [recovery.book.of(purpose).get(self.party, Balance()) for purpose in recovery.book.purposes]
             figures["to_pay"] = ("Your firm is to pay", sum(balance.outstanding for balance in own))
             if self.party in recovery.survivors and recovery.is_open:
                 figures["callable"] = ("Can still be called from it", recovery.headroom(self.party))
@@ -238,9 +234,8 @@ class RecoveryAccess:
 
     def ballots(self) -> list[Record]:
         """Return the ballots. Members learn only if one passed: in a small service a tally tells how others voted."""
-        own = dict(
-            Vote.objects.filter(ballot__default=self.state.home, party=self.party).values_list("ballot", "in_favour")
-        )
+        own_votes = Vote.objects.filter(ballot__default=self.state.home, party=self.party)
+        own = dict(own_votes.values_list("ballot", "in_favour"))
         rows = []
         for ballot in reversed(self.state.ballots):
             row = {"id": ballot.pk, "question": ballot.question, "deadline": ballot.deadline, "state": ballot.state}

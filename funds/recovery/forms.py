@@ -21,11 +21,8 @@ MOST_LOTS = 10**15
 class ToolForm(forms.Form):
     def __init__(self, recovery_access: RecoveryAccess, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.recovery_access, self.state, self.currency = (
-            recovery_access,
-            recovery_access.state,
-            recovery_access.default.currency,
-        )
+        self.recovery_access, self.state = recovery_access, recovery_access.state
+        self.currency = recovery_access.default.currency
         self.fields.update(self.asks())
 
     def asks(self) -> dict[str, forms.Field]:

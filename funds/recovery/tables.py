@@ -9,6 +9,8 @@ from funds.recovery.access import Record, RecoveryAccess
 from funds.recovery.models import Purpose
 
 Source = str | Callable[[Record], Cell]  # a record's key, or how to make the cell
+Columns = dict[str, Source]  # by title
+
 _TONES = {"open": "live", "passed": "good", "failed": "bad"}
 
 
@@ -17,17 +19,15 @@ def _column(title: str, source: Source) -> Column:
 
 
 def _table(
-    name: str, title: str, records: Sequence[Record], columns: dict[str, Source], empty: str, sums: Sequence[str] = ()
+    name: str, title: str, records: Sequence[Record], columns: Columns, empty: str, sums: Sequence[str] = ()
 ) -> Table:
     total: list[Cell] | None = None
     if sums and len(records) > 1:
         currency = records[0][sums[0]].currency
-        total = [
-            Money(sum(record[key].minor for record in records), currency)
-            if isinstance(key, str) and key in sums
-            else None
-            for key in columns.values()
-        ]
+        sum_by_key: dict[Source, Cell] = {
+            key: Money(sum(each[key].minor for each in records), currency) for key in sums
+        }
+        total = [sum_by_key.get(source) for source in columns.values()]
         total[0] = "Total"
     return Table(name, title, [_column(*each) for each in columns.items()], records, empty=empty, total=total)
 
@@ -56,15 +56,15 @@ def _vote(in_favour: bool | None) -> Cell:
     return "No vote" if in_favour is None else "In favour" if in_favour else "Against"
 
 
-def _who(recovery_access: RecoveryAccess) -> dict[str, Source]:
+def _who(recovery_access: RecoveryAccess) -> Columns:
     return {"Party": "name"} if recovery_access.everyone else {}
 
 
 _SUMS = ("called", "paid", "outstanding", "overdue")
 
 
-def _balance_columns(paid: str) -> dict[str, Source]:
-    amounts: dict[str, Source] = {"State": _payment_state, "Charged": "charged", "Called": "called", paid: "paid"}
+def _balance_columns(paid: str) -> Columns:
+    amounts: Columns = {"State": _payment_state, "Charged": "charged", "Called": "called", paid: "paid"}
     return amounts | {"Outstanding": "outstanding", "Overdue": "overdue"}
 
 
@@ -77,9 +77,7 @@ def cash(recovery_access: RecoveryAccess) -> Table:
 def balances(recovery_access: RecoveryAccess) -> Table:
     title = "Called, paid and overdue" + (" by party" if recovery_access.everyone else ": your firm")
     columns = {**_who(recovery_access), "For": _purpose, **_balance_columns("Paid")}
-    unpaid_first = sorted(
-        recovery_access.balances(), key=lambda record: (not record["overdue"], not record["outstanding"])
-    )
+    unpaid_first = sorted(recovery_access.balances(), key=lambda row: (not row["overdue"], not row["outstanding"]))
     return _table("balances", title, unpaid_first, columns, "Nothing has been called.", _SUMS)
 
 
@@ -90,17 +88,12 @@ def limits(recovery_access: RecoveryAccess) -> Table:
 
 
 def demands(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {
-        "Notice": "notice",
-        **_who(recovery_access),
-        "For": _purpose,
-        "Called or released": "amount",
-    }
+    columns: Columns = {"Notice": "notice", **_who(recovery_access), "For": _purpose, "Called or released": "amount"}
     return _table("calls", "Each call", recovery_access.demands(), columns | {"Due": "due"}, "No call has been made.")
 
 
 def payments(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {
+    columns: Columns = {
         "Value date": "day",
         **_who(recovery_access),
         "For": _purpose,
@@ -116,7 +109,7 @@ def advices(recovery_access: RecoveryAccess) -> Table:
 
 
 def days(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {"Day": "date"}
+    columns: Columns = {"Day": "date"}
     if recovery_access.reader.is_staff:
         columns |= {"Due to accounts": "total_due", "Auction costs": "costs", "Resources": "resources"}
     columns["Uncovered"] = "uncovered"
@@ -130,13 +123,12 @@ def days(recovery_access: RecoveryAccess) -> Table:
 def accounts(recovery_access: RecoveryAccess) -> Table:
     columns = {"Day": "date", **_who(recovery_access), "Account": "account", "Flow": "flow", "Due so far": "due"}
     columns |= {"Haircut so far": "haircut", "Kept (%)": "kept", "Paid that day": "paid"}
-    return _table(
-        "haircut-accounts", "Each account", recovery_access.accounts(), columns, "No account has had a cash flow."
-    )
+    empty = "No account has had a cash flow."
+    return _table("haircut-accounts", "Each account", recovery_access.accounts(), columns, empty)
 
 
 def burdens(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {**_who(recovery_access), "Borne so far": "borne"}
+    columns: Columns = {**_who(recovery_access), "Borne so far": "borne"}
     if recovery_access.state.kit.haircut and recovery_access.state.kit.haircut.trigger_multiple is not None:
         columns |= {"Trigger": "trigger", "State": lambda r: Badge("Over", "bad") if r["over"] else Badge("Within")}
     title = "Borne by each member" if recovery_access.everyone else "Borne by your firm"
@@ -147,7 +139,7 @@ def ballots(recovery_access: RecoveryAccess) -> Table:
     def of_tally(key: str) -> Source:
         return lambda record: record["tally"][key]
 
-    columns: dict[str, Source] = {"Question": "question", "Deadline": "deadline", "State": _state}
+    columns: Columns = {"Question": "question", "Deadline": "deadline", "State": _state}
     if recovery_access.everyone:
         columns["Voted"] = lambda r: "{voted} of {members}; {voters_needed} needed".format(**r["tally"])
         columns |= {"In favour": of_tally("in_favour"), "Against": of_tally("against"), "Needed": of_tally("needed")}
@@ -157,25 +149,24 @@ def ballots(recovery_access: RecoveryAccess) -> Table:
 
 
 def votes(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {"Ballot": "number", **_who(recovery_access), "Weight": "weight"}
+    columns: Columns = {"Ballot": "number", **_who(recovery_access), "Weight": "weight"}
     columns |= {"Vote": lambda record: _vote(record["in_favour"]), "Cast": "at"}
     return _table("votes", "Votes", recovery_access.votes(), columns, "No ballot has been held.")
 
 
 def appeals(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {"Last day for offers": "last_day", "Sought": "sought", "State": _state}
+    columns: Columns = {"Last day for offers": "last_day", "Sought": "sought", "State": _state}
     return _table("appeals", "Invitations to offer", recovery_access.appeals(), columns, "No offers have been invited.")
 
 
 def offers(recovery_access: RecoveryAccess) -> Table:
     columns = {"Last day": "last_day", **_who(recovery_access), "Offered": "offered", "Accepted": "accepted"}
-    return _table(
-        "offers", "Voluntary offers", recovery_access.offers(), columns, "Nothing has been offered.", ["offered"]
-    )
+    empty = "Nothing has been offered."
+    return _table("offers", "Voluntary offers", recovery_access.offers(), columns, empty, ["offered"])
 
 
 def polls(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {"Contract": "contract", "Deadline": "deadline"}
+    columns: Columns = {"Contract": "contract", "Deadline": "deadline"}
     return _table("polls", "Requests for quotes", recovery_access.polls(), columns, "No quotes have been asked for.")
 
 
@@ -185,7 +176,7 @@ def quotes(recovery_access: RecoveryAccess) -> Table:
 
 
 def tear_ups(recovery_access: RecoveryAccess) -> Table:
-    columns: dict[str, Source] = {"Torn up": "what", "When": "at"}
+    columns: Columns = {"Torn up": "what", "When": "at"}
     if recovery_access.state.kit.tear_up and recovery_access.state.kit.tear_up.method == "positions":
         columns |= {"Price": "price", "The price is": "price_source"}
     columns["The clearing house's result"] = "result"
@@ -215,9 +206,8 @@ def net_sums(recovery_access: RecoveryAccess) -> Table:
 
 def payouts(recovery_access: RecoveryAccess) -> Table:
     columns = {"Day": "day", "Instalment": "instalment", **_who(recovery_access), "Paid": "amount"}
-    columns |= (
-        {"Contribution returned": "contribution"} if recovery_access.state.kit.closure.method == "share_balance" else {}
-    )
+    if recovery_access.state.kit.closure.method == "share_balance":
+        columns["Contribution returned"] = "contribution"
     empty = "No instalment has been paid."
     return _table("instalments", "Instalments", recovery_access.payouts(), columns, empty, ["amount", "contribution"])
 

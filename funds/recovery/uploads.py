@@ -1,13 +1,10 @@
 """The files that the recovery tools take."""
 
-from collections.abc import Iterable
-from typing import Any
-
 from django import forms
 
 from dmpsite.accounts.models import User
 from dmpsite.tables.kinds import Field, Kind
-from dmpsite.tables.table import Column, Table
+from dmpsite.tables.table import table_of_rows
 from funds.core import access
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.models import Default, Proposal
@@ -71,13 +68,6 @@ class _Tool(Target[Default]):
         raise NotImplementedError
 
 
-def _table(name: str, title: str, titles: Iterable[str], rows: Iterable[tuple[Any, ...]]) -> Table:
-    def column(index: int, heading: str) -> Column:
-        return Column(heading, lambda row: row[index])
-
-    return Table(name, title, [column(*each) for each in enumerate(titles)], list(rows))
-
-
 def _flows(batch: Batch[Default]) -> list[haircuts.FlowRow]:
     return [(row["date"], row["account"], row["member"], row["amount"]) for row in batch.rows]
 
@@ -101,8 +91,8 @@ class Flows(_Tool):
             for name, each in day.accounts.items()
         )
         tables = [
-            _table("days", "Day by day", ("Day", "Uncovered", "Gains", "Borne by members so far"), totals),
-            _table(
+            table_of_rows("days", "Day by day", ("Day", "Uncovered", "Gains", "Borne by members so far"), totals),
+            table_of_rows(
                 "accounts", "Each account", ("Day", "Account", "Member", "Flow", "Haircut so far", "Paid"), accounts
             ),
         ]
@@ -133,7 +123,9 @@ class Contracts(_Tool):
         money, parts = recovery.default.money, tear_ups.terminated(recovery, _contracts(batch), batch.options["extent"])
         rows = ((part.contract, part.member, money(part.owed)) for part in parts)
         summary = f"Contracts that would end: {len(parts):,}. The result is {money(-sum(p.owed for p in parts))}."
-        return Preview(summary, [_table("ended", "To be ended", ("Contract", "Member", "Owed to the member"), rows)])
+        return Preview(
+            summary, [table_of_rows("ended", "To be ended", ("Contract", "Member", "Owed to the member"), rows)]
+        )
 
     def store(self, batch: Batch[Default]) -> Proposal:
         options = batch.options
@@ -157,7 +149,7 @@ class CloseOut(_Tool):
     def effect(self, recovery: RecoveryState, batch: Batch[Default]) -> Preview:
         money, made = recovery.default.money, closure.plan(recovery, _values(batch))
         rows = ((member, money(each.amount), money(made.borne.get(member, 0))) for member, each in made.sums.items())
-        table = _table("net-sums", "Net sums", ("Member", "Net sum", "Loss borne"), rows)
+        table = table_of_rows("net-sums", "Net sums", ("Member", "Net sum", "Loss borne"), rows)
         return Preview("The service would close, which cannot be undone.", [table])
 
     def store(self, batch: Batch[Default]) -> Proposal:

@@ -6,8 +6,8 @@ from funds.recovery.views import pages, steps
 _ROOT = "defaults/<int:pk>/recovery/"
 
 urlpatterns = [
-    path(_ROOT + route, recovery_access, name=name)
-    for route, recovery_access, name in (
+    path(_ROOT + route, view, name=name)
+    for route, view, name in (
         ("", pages.overview, "recovery"),
         ("cash/", pages.cash, "recovery_cash"),
         ("cash/call/", steps.call, "recovery_call"),
@@ -39,8 +39,8 @@ urlpatterns = [
 ]
 
 api_patterns = [
-    path(_ROOT + route, recovery_access.as_view(), name=f"api_recovery{name}")
-    for route, recovery_access, name in (
+    path(_ROOT + route, view.as_view(), name=f"api_recovery{name}")
+    for route, view, name in (
         ("", routes.State, ""),
         ("balances/", routes.Balances, "_balances"),
         ("limits/", routes.Limits, "_limits"),

@@ -8,7 +8,7 @@ from typing import Any
 from django.urls import reverse
 
 from dmpsite.money import Money
-from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
 from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
@@ -48,36 +48,22 @@ def determinations(service: Service) -> Table:
         Column("Fund", lambda each: money_or_none(service, each.fund)),
         Column("State", state),
     ]
-    return Table(
-        "determinations",
-        "Determinations",
-        columns,
-        service.determinations.select_related("proposal"),
-        "None yet. Prepare one once the figures are imported.",
-    )
+    empty = "None yet. Prepare one once the figures are imported."
+    return Table("determinations", "Determinations", columns, service.determinations.select_related("proposal"), empty)
 
 
 def import_link(service: Service, each: Series) -> Link:
-    return Link(
-        f"Import {words.in_sentence(each.label)}",
-        f"{reverse('upload', args=[each.kind, service.pk])}?series={each.name}",
-    )
+    url = reverse("upload", args=[each.kind, service.pk])
+    return Link(f"Import {words.in_sentence(each.label)}", f"{url}?series={each.name}")
 
 
 def inputs(service: Service, *, may_import: bool) -> Table:
-    spans = series.spans(service)
-
-    def span(index: int) -> Callable[[Any], Cell]:
-        return lambda each: spans[each.name][index] if each.name in spans else None
-
-    columns = [
-        Column("Series", lambda each: each.label + ("" if each.required else " (optional)")),
-        Column("Dates", lambda each: spans[each.name][0] if each.name in spans else 0),
-        Column("First", span(1)),
-        Column("Last", span(2)),
-        *[Column("Action", lambda each: import_link(service, each))] * may_import,
-    ]
-    return Table("inputs", "Stress losses and margins", columns, terms.method(service).series)
+    spans, rows = series.spans(service), list[list[Cell]]()
+    for each in terms.method(service).series:
+        label = each.label + ("" if each.required else " (optional)")
+        rows.append([label, *spans.get(each.name, (0, None, None)), import_link(service, each)])
+    headings = ["Series", "Dates", "First", "Last"] + ["Action"] * may_import
+    return table_of_rows("inputs", "Stress losses and margins", headings, rows)
 
 
 def schedule(occasions: Sequence[Occasion]) -> Table:
@@ -99,11 +85,9 @@ def steps(service: Service, rows: Iterable[Sequence[Any]], name: str, title: str
 
 def settings_used(determination: Determination) -> Table:
     known = {each.name: each for each in RULEBOOKS[determination.working["rulebook"]].sizing.settings}
-    columns = [
-        Column("Setting", lambda pair: known[pair[0]].label),
-        Column("Value", lambda pair: terms.shown(known[pair[0]], pair[1], determination.service.currency)),
-    ]
-    return Table("settings", "Settings used", columns, determination.working["settings"])
+    currency, used = determination.service.currency, determination.working["settings"]
+    rows = [(known[name].label, terms.shown(known[name], text, currency)) for name, text in used]
+    return table_of_rows("settings", "Settings used", ("Setting", "Value"), rows)
 
 
 def progress(due: Due, today: date) -> Badge:

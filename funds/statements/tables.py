@@ -2,14 +2,13 @@
 
 from datetime import datetime
 from decimal import Decimal
-from operator import itemgetter
 from typing import Any
 
 from django.db.models import QuerySet
 
 from dmpsite.money import Money, to_minor
 from dmpsite.tables.pages import shown
-from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
 from funds.core.access import DefaultAccess
 from funds.engine import working_rows
 from funds.statements.models import Query, Statement
@@ -72,9 +71,6 @@ class Sheet:
         ]
 
     def workbook(self) -> list[Table]:
-        def plain(name: str, titles: list[str], rows: list[Any]) -> Table:
-            return Table(name.lower(), name, [Column(t, itemgetter(i)) for i, t in enumerate(titles)], rows)
-
         head = [
             ("Statement", f"Number {self.body['number']}{'. A drill: no money moves.' if self.body['drill'] else ''}"),
             *(
@@ -86,11 +82,11 @@ class Sheet:
         ]
         steps = [(str(line["number"]), *step) for line in self.workings() for step in line["steps"]]
         return [
-            plain("Statement", ["Item", "Value"], head),
+            table_of_rows("statement", "Statement", ["Item", "Value"], head),
             self.resources(),
             self.lines(),
-            plain("Clauses", ["Clause", "What it says"], sorted(self.body["clauses"].items())),
-            plain("Working", ["Line", "Step", "Value"], steps),
+            table_of_rows("clauses", "Clauses", ["Clause", "What it says"], sorted(self.body["clauses"].items())),
+            table_of_rows("working", "Working", ["Line", "Step", "Value"], steps),
         ]
 
 

@@ -93,13 +93,10 @@ class State(Route):
     @extend_schema(summary="The rulebook's recovery tools, and cash due and held", responses=shapes.RecoveryState)
     def get(self, request: Request, pk: int) -> Response:
         recovery_access = self.access_for(pk)
-        data = {key: amount for key, (_, amount) in recovery_access.headline().items()}
+        figures = {key: amount for key, (_, amount) in recovery_access.headline().items()}
         closed_on = recovery_access.state.closure and recovery_access.state.closure.day
-        return Response(
-            shapes.RecoveryState(
-                data | {"closed_on": closed_on, "tools": words.tools(recovery_access), "cash": recovery_access.cash()}
-            ).data
-        )
+        rest = {"closed_on": closed_on, "tools": words.tools(recovery_access), "cash": recovery_access.cash()}
+        return Response(shapes.RecoveryState(figures | rest).data)
 
 
 class Balances(Route):
@@ -247,10 +244,6 @@ class Quoting(Route):
         return Response(status=204)
 
 
-def _position(user: Any, default: Default, reason: str = "", **position: Any) -> Any:
-    return tear_ups.propose_position(user, default, tear_ups.Position(**position), reason)
-
-
 def _termination(user: Any, default: Default, contracts: list[Record], extent: Any, **rest: Any) -> Any:
     return tear_ups.propose_termination(
         user, default, contracts=[Contract(**c) for c in contracts], scope=extent, **rest
@@ -260,7 +253,9 @@ def _termination(user: Any, default: Default, contracts: list[Record], extent: A
 class TearUps(Route):
     tool = "tear_up"
     get = _listing(RecoveryAccess.tear_ups, shapes.TearUp, "Tear-ups")
-    post = _proposing(_position, shapes.TearUpPositionInput, "Propose tearing up a position")
+    post = _proposing(
+        tear_ups.propose_position_from_fields, shapes.TearUpPositionInput, "Propose tearing up a position"
+    )
 
 
 class Terminations(Route):

@@ -102,7 +102,7 @@ def _cutoff(ballot: Ballot) -> barrier.Cutoff:
 
 def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
     with transaction.atomic():
-        recovery, party = common.begin_answer(user, default)
+        recovery, party = common.lock_recovery_as_member(user, default)
         ballot = recovery.home.ballots.get(pk=ballot_id)
         cast, is_open = dict(ballot.votes.values_list("party", "in_favour")), ballot.state == Ballot.State.OPEN
         at = arrival.stamp(ballot.deadline if is_open else None)

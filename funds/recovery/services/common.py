@@ -66,7 +66,7 @@ def lock_recovery_as_manager(user: User, default: Default) -> RecoveryState:
     return RecoveryState(default)
 
 
-def begin_answer(user: User, default: Default) -> tuple[RecoveryState, str]:
+def lock_recovery_as_member(user: User, default: Default) -> tuple[RecoveryState, str]:
     """Lock the service and authorise a member's answer. Return the recovery's state and the member's id."""
     locks.lock(default.service)
     default.refresh_from_db()

@@ -22,11 +22,8 @@ def money_moved(default: Default) -> Iterator[str]:
     elif recovery.home == default:
         if recovery.open_ballot:
             yield "A ballot is under way."
-        if any(
-            recovery.book.total(purpose).called
-            for purpose in recovery.book.purposes
-            if purpose != Purpose.REPLENISHMENT
-        ):
+        purposes = [purpose for purpose in recovery.book.purposes if purpose != Purpose.REPLENISHMENT]
+        if any(recovery.book.total(purpose).called for purpose in purposes):
             yield "Members have been called on. Strike out the losses, then give their money back under Recovery."
     elif default.events.in_effect().filter(type__in=(Purpose.HAIRCUT, Purpose.VOLUNTARY)).exists():
         yield "It holds haircuts or voluntary payments that the period's other defaults rely on."

@@ -113,7 +113,7 @@ def propose_payments(
 
 @transaction.atomic
 def advise(user: User, default: Default, purpose: str, amount: int, reference: str) -> Advice:
-    recovery, party = common.begin_answer(user, default)
+    recovery, party = common.lock_recovery_as_member(user, default)
     _check_purpose(purpose)
     if twin := recovery.home.advices.filter(party=party, purpose=purpose, amount=amount, reference=reference).first():
         return twin

@@ -56,7 +56,7 @@ def ask_for_quotes(user: User, default: Default, contract: str, deadline: dateti
 
 @transaction.atomic
 def quote(user: User, default: Default, poll_id: int, price: Decimal) -> Quote:
-    recovery, party = common.begin_answer(user, default)
+    recovery, party = common.lock_recovery_as_member(user, default)
     poll, at = recovery.home.polls.get(pk=poll_id), clock.now()
     if at >= poll.deadline:
         raise Refused("The quote is late: the deadline has passed.")
@@ -204,6 +204,10 @@ def propose_position(user: User, default: Default, position: Position, reason: s
         price_source=price.source,
         body={"type": type} | margins,
     )
+
+
+def propose_position_from_fields(user: User, default: Default, reason: str = "", **fields: Any) -> Proposal:
+    return propose_position(user, default, Position(**fields), reason)
 
 
 def terminated(recovery: RecoveryState, contracts: Sequence[Contract], scope: Scope) -> list[Part]:

@@ -59,7 +59,7 @@ def propose_appeal(user: User, default: Default, amount: int | None = None) -> P
 
 @transaction.atomic
 def offer(user: User, default: Default, amount: int, key: uuid.UUID) -> Offer:
-    recovery, party = common.begin_answer(user, default)
+    recovery, party = common.lock_recovery_as_member(user, default)
     if twin := Offer.objects.filter(appeal__default=recovery.home, party=party, key=key).first():
         if twin.amount != amount:
             raise Refused("This id has been used for an offer of another amount.")

@@ -53,9 +53,7 @@ def _tool_page(tool: str, content: Callable[[RecoveryAccess], Content]) -> Calla
             terms, made = recovery_access.state.kit.tools[tool], content(recovery_access)
             reason = availability.why_not(recovery_access.state, tool) if recovery_access.reader.is_staff else None
             sources = [*made.public, *(made.by_member if recovery_access.everyone or recovery_access.party else ())]
-            waiting = [
-                prompt for prompt in prompts(recovery_access) if prompt.tool == tool and prompt.url != request.path
-            ]
+            waiting = [each for each in prompts(recovery_access) if each.tool == tool and each.url != request.path]
             buttons = [*(() if reason else made.starts), *made.actions] if recovery_access.may_settle else []
             return page(
                 request,
@@ -97,12 +95,8 @@ def _cash(recovery_access: RecoveryAccess) -> Content:
 
 
 def _voluntary(recovery_access: RecoveryAccess) -> Content:
-    starts = (
-        []
-        if recovery_access.state.open_appeal
-        else [Entry("Invite offers", url(recovery_access, "recovery_appeal"), primary=True)]
-    )
-    return Content([tables.appeals], [tables.offers], starts)
+    invite = Entry("Invite offers", url(recovery_access, "recovery_appeal"), primary=True)
+    return Content([tables.appeals], [tables.offers], [] if recovery_access.state.open_appeal else [invite])
 
 
 def _haircuts(recovery_access: RecoveryAccess) -> Content:
@@ -115,36 +109,24 @@ def _haircuts(recovery_access: RecoveryAccess) -> Content:
             facts.append(("Next day to enter", recovery.next_day))
         if recovery_access.reader.is_staff:
             # The two differ while a call is unpaid, and until the day's loss has been recorded as an event.
-            facts.append(
-                ("Taken from members so far", recovery_access.money(sum(recovery.haircut_days[-1].borne.values())))
-            )
-            facts.append(
-                ("Needed by the losses recorded", recovery_access.money(recovery.charged(purpose_of(recovery)).total()))
-            )
-    actions = (
-        [Entry("Withdraw the last day", url(recovery_access, "recovery_withdraw"))]
-        if recovery.days and recovery.is_open
-        else []
-    )
-    starts = [_upload(recovery_access, "Enter cash flows", "flows")]
-    return Content(
-        [tables.days], [tables.burdens, tables.accounts], starts, actions, facts, chart=charts.haircuts(recovery_access)
-    )
+            taken, needed = sum(recovery.haircut_days[-1].borne.values()), recovery.charged(purpose_of(recovery))
+            facts.append(("Taken from members so far", recovery_access.money(taken)))
+            facts.append(("Needed by the losses recorded", recovery_access.money(needed.total())))
+    withdraw = Entry("Withdraw the last day", url(recovery_access, "recovery_withdraw"))
+    actions = [withdraw] if recovery.days and recovery.is_open else []
+    starts, chart = [_upload(recovery_access, "Enter cash flows", "flows")], charts.haircuts(recovery_access)
+    return Content([tables.days], [tables.burdens, tables.accounts], starts, actions, facts, chart=chart)
 
 
 def _ballots(recovery_access: RecoveryAccess) -> Content:
-    return Content(
-        [tables.ballots],
-        [tables.votes],
-        [Entry("Hold a ballot", url(recovery_access, "recovery_ballot"), primary=True)],
-    )
+    starts = [Entry("Hold a ballot", url(recovery_access, "recovery_ballot"), primary=True)]
+    return Content([tables.ballots], [tables.votes], starts)
 
 
 def _tear_ups(recovery_access: RecoveryAccess) -> Content:
     if recovery_access.state.kit.tear_up and recovery_access.state.kit.tear_up.method == "contracts":
-        return Content(
-            [tables.tear_ups], [tables.tear_up_parts], [_upload(recovery_access, "Terminate contracts", "contracts")]
-        )
+        terminate = _upload(recovery_access, "Terminate contracts", "contracts")
+        return Content([tables.tear_ups], [tables.tear_up_parts], [terminate])
     starts = [
         Entry("Tear up a position", url(recovery_access, "recovery_tear_up"), primary=True),
         Entry("Ask members for quotes", url(recovery_access, "recovery_poll")),
@@ -155,10 +137,8 @@ def _tear_ups(recovery_access: RecoveryAccess) -> Content:
 def _closure(recovery_access: RecoveryAccess) -> Content:
     if (settlement := recovery_access.settlement) is None:
         close = Entry("Close the service", url(recovery_access, "recovery_close"), primary=True)
-        return Content(
-            by_member=[tables.net_sums],
-            starts=[close, _upload(recovery_access, "Close it from a file", "close-out", False)],
-        )
+        from_file = _upload(recovery_access, "Close it from a file", "close-out", primary=False)
+        return Content(by_member=[tables.net_sums], starts=[close, from_file])
     facts: list[tuple[str, Cell]] = [("Closed on", settlement.closure.day)]
     if recovery_access.reader.is_staff:
         facts += [
@@ -210,21 +190,19 @@ def overview(request: HttpRequest, pk: int) -> HttpResponse:
     recovery_access = recovery_access_for(request, pk)
 
     def build() -> HttpResponse:
-        own = (
-            [tables.cash(recovery_access)]
-            if recovery_access.reader.is_staff
-            else [tables.balances(recovery_access)]
-            if recovery_access.party
-            else []
-        )
-        figures = [(label, amount, "") for label, amount in recovery_access.headline().values()]
-        context = {"figures": figures, "prompts": prompts(recovery_access), "tables": [*own, _tools(recovery_access)]}
+        shown = [_tools(recovery_access)]
+        if recovery_access.reader.is_staff:
+            shown.insert(0, tables.cash(recovery_access))
+        elif recovery_access.party:
+            shown.insert(0, tables.balances(recovery_access))
         return page(
             request,
             "funds/recovery/overview.html",
             **frame(recovery_access),
-            **context,
             title="Recovery",
+            figures=[(label, amount, "") for label, amount in recovery_access.headline().values()],
+            prompts=prompts(recovery_access),
+            tables=shown,
             closure=recovery_access.state.closure,
         )
 

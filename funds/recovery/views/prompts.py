@@ -8,10 +8,11 @@ from dmpsite.db import clock
 from dmpsite.tables.pages import moment
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import calls, recalls, refunds, replenishment
 from funds.recovery.services.common import in_words
-from funds.recovery.views.frame import tool_url, url
+from funds.recovery.views.frame import url
 
 
 class Prompt(NamedTuple):
@@ -19,7 +20,9 @@ class Prompt(NamedTuple):
     text: str
     tone: str = "warn"
     label: str = ""  # of its button; none for a reader who cannot act
-    url: str = ""
+    route: str = ""  # of the button's page
+    about: tuple[int, ...] = ()  # the ballot's or poll's id, for a route that takes one
+    url: str = ""  # `prompts` makes it from the route
 
 
 def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
@@ -29,112 +32,94 @@ def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
             what = f"{Purpose(row['purpose']).label}: your firm is to pay {row['outstanding']}"
             when = f"; {row['overdue']} is overdue." if row["overdue"] else f" by {in_words(row['due'])}."
             tone = "bad" if row["overdue"] else "warn"
-            yield Prompt(
-                "cash_call", what + when, tone, "Say that we have paid", url(recovery_access, "recovery_advise")
-            )
+            yield Prompt("cash_call", what + when, tone, "Say that we have paid", "recovery_advise")
     if recovery_access.party not in recovery.survivors:
         return
     ballot = recovery.open_ballot
     if ballot and at < ballot.deadline and not ballot.votes.filter(party=recovery_access.party).exists():
         text = f"{ballot.question} The ballot closes on {moment(ballot.deadline)}."
-        yield Prompt("ballot", text, "live", "Vote", url(recovery_access, "recovery_vote", ballot.pk))
+        yield Prompt("ballot", text, "live", "Vote", "recovery_vote", (ballot.pk,))
     if (appeal := recovery.open_appeal) and recovery.today <= appeal.last_day:
         shortfall = recovery_access.money(appeal.shortfall)
         text = f"Voluntary payments of {shortfall} are sought until {in_words(appeal.last_day)}."
-        yield Prompt("voluntary", text, "live", "Make an offer", url(recovery_access, "recovery_offer"))
+        yield Prompt("voluntary", text, "live", "Make an offer", "recovery_offer")
     for poll in recovery.home.polls.filter(deadline__gt=at):
         text = f"A quote for {poll.contract} is asked for by {moment(poll.deadline)}."
-        yield Prompt("tear_up", text, "live", "Quote", url(recovery_access, "recovery_quote", poll.pk))
+        yield Prompt("tear_up", text, "live", "Quote", "recovery_quote", (poll.pk,))
 
 
-def _about_cash(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
-    recovery, money = recovery_access.state, recovery_access.money
+def _about_cash(recovery: RecoveryState) -> Iterator[Prompt]:
+    money = recovery.default.money
     again = recalls.released_amounts_to_recall(recovery)
     uncalled = sum(recovery.uncalled.values()) - again.get(Purpose.UNFUNDED, Counter()).total()
-    imported_whole = (
-        recovery_access.default.defaulter_id is None and not recovery.is_open
-    )  # a scenario file holds no calls
+    imported_whole = recovery.default.defaulter_id is None and not recovery.is_open  # a scenario file holds no calls
     if uncalled and not imported_whole:
         text = f"{recovery.kit.cash_call.label} of {money(uncalled)} are charged, and have had no notice."
         if calls.barred_until(recovery):
-            yield Prompt(
-                "cash_call", text, "bad", "Take them out of the waterfall", url(recovery_access, "recovery_bar")
-            )
+            yield Prompt("cash_call", text, "bad", "Take them out of the waterfall", "recovery_bar")
         elif obstacle := calls.why_charges_cannot_be_called(recovery):
             yield Prompt("cash_call", f"{text} {obstacle}", "bad")
         else:
-            yield Prompt("cash_call", text, "bad", "Call them", url(recovery_access, "recovery_call"))
+            yield Prompt("cash_call", text, "bad", "Call them", "recovery_call")
     if again:
         text = f"{money(sum(owed.total() for owed in again.values()))} that was given back is needed after all."
-        yield Prompt("cash_call", text, "bad", "Call it again", url(recovery_access, "recovery_recall"))
+        yield Prompt("cash_call", text, "bad", "Call it again", "recovery_recall")
     if overdue := sum(recovery.book.total(purpose).overdue for purpose in recovery.book.purposes):
-        yield Prompt(
-            "cash_call", f"{money(overdue)} is overdue.", "bad", "Record payments", url(recovery_access, "recovery_pay")
-        )
+        yield Prompt("cash_call", f"{money(overdue)} is overdue.", "bad", "Record payments", "recovery_pay")
     if not recovery.is_open and (spare := sum(refund.released for refund in refunds.due_back(recovery))):
         text = f"{money(spare)} of what was called or withheld is no longer needed."
-        yield Prompt("cash_call", text, "warn", "Give it back", url(recovery_access, "recovery_refund"))
+        yield Prompt("cash_call", text, "warn", "Give it back", "recovery_refund")
 
 
-def _about_the_uncovered_loss(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
+def _about_the_uncovered_loss(recovery: RecoveryState) -> Iterator[Prompt]:
     """Yield a prompt for the step that the rulebook asks for next."""
-    recovery, status = recovery_access.state, recovery_access.state.haircut_status
-    uncovered = f"{recovery_access.money(recovery.result.uncovered)} is uncovered"
-    hold_ballot = ("Hold a ballot", url(recovery_access, "recovery_ballot"))
+    status, next_day = recovery.haircut_status, recovery.next_day
+    uncovered = f"{recovery.default.money(recovery.result.uncovered)} is uncovered"
+    hold_ballot = ("Hold a ballot", "recovery_ballot")
     if ballot := recovery.open_ballot:
         text = f"A ballot is under way until {moment(ballot.deadline)}."
-        yield Prompt("ballot", text, "live", "See the votes", tool_url(recovery_access, "ballot"))
-    elif (
-        status
-        and recovery.next_day
-        and status.ballot_due(recovery.next_day)
-        and not availability.why_not(recovery, "ballot")
-    ):
+        yield Prompt("ballot", text, "live", "See the votes", "recovery_ballots")
+    elif status and next_day and status.ballot_due(next_day) and not availability.why_not(recovery, "ballot"):
         if not recovery.extension_refused:
             text = "Haircutting has stopped, so the members must be offered a ballot."
             yield Prompt("ballot", text, "bad", *hold_ballot)
         elif recovery.result.uncovered:
-            yield _closing(recovery_access, f"{uncovered}, and the members have not extended haircutting.")
+            yield _closing(f"{uncovered}, and the members have not extended haircutting.")
     elif not recovery.result.uncovered:
         return
     elif recovery.kit.haircut and not availability.why_not(recovery, "haircut"):
         label = f"Go to {recovery.kit.haircut.label.lower()}"
-        yield Prompt("haircut", f"{uncovered}.", "bad", label, tool_url(recovery_access, "haircut"))
+        yield Prompt("haircut", f"{uncovered}.", "bad", label, "recovery_haircuts")
     elif not recovery.kit.haircut and not availability.why_not(recovery, "ballot"):
         yield Prompt("ballot", f"{uncovered}, and a voluntary cash call would meet it.", "bad", *hold_ballot)
     elif not availability.why_not(recovery, "closure"):
-        yield _closing(recovery_access, f"{uncovered}, and no call or haircut is left that could meet it.")
+        yield _closing(f"{uncovered}, and no call or haircut is left that could meet it.")
 
 
-def _closing(recovery_access: RecoveryAccess, text: str) -> Prompt:
-    return Prompt("closure", text, "bad", "Go to closure", tool_url(recovery_access, "closure"))
+def _closing(text: str) -> Prompt:
+    return Prompt("closure", text, "bad", "Go to closure", "recovery_closure")
 
 
 def _for_staff(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
-    yield from _about_cash(recovery_access)
-    if recovery_access.state.open_appeal:
-        yield Prompt(
-            "voluntary", "Voluntary payments are invited.", "live", "Decide", url(recovery_access, "recovery_decide")
-        )
-    if recovery_access.state.is_open:
-        yield from _about_the_uncovered_loss(recovery_access)
-    if owed := replenishment.amount_left_to_replenish(recovery_access.state):
-        text = f"{recovery_access.money(owed)} is due to replenish the fund, and has not been called."
-        yield Prompt("replenishment", text, "warn", "Call for it", url(recovery_access, "recovery_replenish"))
-    if recovery_access.settlement and recovery_access.settlement.cash:
-        text = f"{recovery_access.money(recovery_access.settlement.cash)} is in hand for members' claims."
-        yield Prompt("closure", text, "warn", "Pay an instalment", url(recovery_access, "recovery_instalment"))
+    recovery, money = recovery_access.state, recovery_access.money
+    yield from _about_cash(recovery)
+    if recovery.open_appeal:
+        yield Prompt("voluntary", "Voluntary payments are invited.", "live", "Decide", "recovery_decide")
+    if recovery.is_open:
+        yield from _about_the_uncovered_loss(recovery)
+    if owed := replenishment.amount_left_to_replenish(recovery):
+        text = f"{money(owed)} is due to replenish the fund, and has not been called."
+        yield Prompt("replenishment", text, "warn", "Call for it", "recovery_replenish")
+    if (settlement := recovery_access.settlement) and settlement.cash:
+        text = f"{money(settlement.cash)} is in hand for members' claims."
+        yield Prompt("closure", text, "warn", "Pay an instalment", "recovery_instalment")
 
 
 def prompts(recovery_access: RecoveryAccess) -> list[Prompt]:
-    if recovery_access.default.state == recovery_access.default.State.VOID:
+    is_staff, default = recovery_access.reader.is_staff, recovery_access.default
+    if default.state == default.State.VOID or not (is_staff or recovery_access.party):
         return []
-    found = (
-        _for_staff(recovery_access)
-        if recovery_access.reader.is_staff
-        else _for_member(recovery_access)
-        if recovery_access.party
-        else ()
-    )
-    may_act = recovery_access.may_settle or recovery_access.may_answer
-    return [prompt if may_act else prompt._replace(label="", url="") for prompt in found]
+    found = _for_staff(recovery_access) if is_staff else _for_member(recovery_access)
+    if not (recovery_access.may_settle or recovery_access.may_answer):
+        return [prompt._replace(label="") for prompt in found]
+    return [each._replace(url=url(recovery_access, each.route, *each.about)) if each.route else each for each in found]

@@ -1,7 +1,6 @@
 """The forms on which staff propose a step, and on which members answer."""
 
 from collections.abc import Callable
-from decimal import Decimal
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
@@ -71,12 +70,10 @@ def _step(
 
 
 def _room(recovery_access: RecoveryAccess) -> Details:
+    recovery, money = recovery_access.state, recovery_access.money
     return [
-        ("Charged and not yet called", recovery_access.money(sum(recovery_access.state.uncalled.values()))),
-        (
-            "Can still be called",
-            recovery_access.money(sum(map(recovery_access.state.headroom, recovery_access.state.survivors))),
-        ),
+        ("Charged and not yet called", money(sum(recovery.uncalled.values()))),
+        ("Can still be called", money(sum(map(recovery.headroom, recovery.survivors)))),
     ]
 
 
@@ -99,10 +96,6 @@ def _pay(user: User, default: Default, in_full: bool, **data: Any) -> Proposal:
 
 def _ballot(user: User, default: Default, **data: Any) -> Proposal:
     return ballots.propose_ballot(user, default, **{name: value for name, value in data.items() if value})
-
-
-def _tear_up(user: User, default: Default, reason: str, **data: Any) -> Proposal:
-    return tear_ups.propose_position(user, default, tear_ups.Position(**data), reason)
 
 
 call = _step("cash_call", "Make a call", forms.CallForm, calls.propose_call, details=_room)
@@ -153,7 +146,7 @@ withdraw = _step(
 )
 ballot = _step("ballot", "Hold a ballot", forms.BallotForm, _ballot)
 poll = _step("tear_up", "Ask members for quotes", forms.PollForm, tear_ups.ask_for_quotes, button="Ask them")
-tear_up = _step("tear_up", "Tear up a position", forms.PositionForm, _tear_up)
+tear_up = _step("tear_up", "Tear up a position", forms.PositionForm, tear_ups.propose_position_from_fields)
 close = _step(
     "closure",
     "Close the service",
@@ -205,10 +198,9 @@ def _answer(
 
 
 def advise(request: HttpRequest, pk: int) -> HttpResponse:
-    recovery_access = recovery_access_for(request, pk)
     return _answer(
         request,
-        recovery_access,
+        recovery_access_for(request, pk),
         "cash_call",
         forms.AdviceForm,
         payments.advise,
@@ -266,7 +258,7 @@ def quote(request: HttpRequest, pk: int, poll: int) -> HttpResponse:
         recovery_access,
         "tear_up",
         forms.QuoteForm,
-        lambda user, default, price: tear_ups.quote(user, default, found.pk, Decimal(price)),
+        lambda user, default, price: tear_ups.quote(user, default, found.pk, price),
         title=f"Quote for {found.contract}",
         lead="No other member sees it. Your firm's latest quote counts.",
         details=[("Deadline", found.deadline)],

@@ -32,10 +32,10 @@ class SizingEndpoint(Endpoint):
         return service
 
 
-class Balances(Endpoint):
+class Balances(SizingEndpoint):
     @extend_schema(summary="Every party's net balance", responses=shapes.NetBalanceSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        service = access.require_fund(service_access_or_404(self.user, pk)).service
+        service = self.service(pk)
         return self.paged(balances.balances(service), shapes.NetBalanceSerializer, currency=service.currency)
 
 
@@ -123,9 +123,8 @@ class Release(Endpoint):
 class InterestRates(SizingEndpoint):
     @extend_schema(summary="Notified interest rates", responses=shapes.InterestRateSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(
-            service_access_or_404(self.user, pk).service.interest_rates.all(), shapes.InterestRateSerializer
-        )
+        rates = service_access_or_404(self.user, pk).service.interest_rates.all()
+        return self.paged(rates, shapes.InterestRateSerializer)
 
     @extend_schema(summary="Propose an interest rate", request=shapes.InterestRateInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:
@@ -143,9 +142,8 @@ class Interest(SizingEndpoint):
         summary="Propose posting a period's interest", request=shapes.InterestPostingInput, responses=PROPOSED
     )
     def post(self, request: Request, pk: int) -> Response:
-        return proposed(
-            interest.propose_posting(self.user, self.service(pk), **self.valid(shapes.InterestPostingInput))
-        )
+        service, data = self.service(pk), self.valid(shapes.InterestPostingInput)
+        return proposed(interest.propose_posting(self.user, service, **data))
 
 
 class OwnFund(Endpoint):

@@ -87,18 +87,17 @@ def still_callable(reader: ServiceAccess) -> list[Commitment]:
     live = service.defaults.filter(is_drill=False, survivors=reader.membership)
     defaults, found = list(live.exclude(state=Default.State.VOID).order_by("pk")), []
     for default in defaults:
-        if default.is_open and party in (now := RecoveryState(default)).liabilities:
-            basis = now.kit.cash_call.limit_label
-            found.append(Commitment(default, basis, now.liabilities[party].called, now.headroom(party)))
+        if default.is_open and party in (recovery := RecoveryState(default)).liabilities:
+            basis = recovery.kit.cash_call.limit_label
+            found.append(Commitment(default, basis, recovery.liabilities[party].called, recovery.headroom(party)))
     limit = toolkit(service).cash_call
     if limit.limit_per == "period" and defaults and local_day(service) in periods.period_of(defaults[-1]):
-        if not found and party in (now := RecoveryState(defaults[-1])).liabilities:
-            found.append(Commitment(None, limit.limit_label, now.liabilities[party].called, now.headroom(party)))
+        if not found and party in (recovery := RecoveryState(defaults[-1])).liabilities:
+            called = recovery.liabilities[party].called
+            found.append(Commitment(None, limit.limit_label, called, recovery.headroom(party)))
         return found[-1:]  # the whole period shares one limit
-    return [
-        *found,
-        Commitment(None, limit.limit_label, 0, sum(each.unfunded or 0 for each in balances(service, party))),
-    ]
+    unfunded = sum(each.unfunded or 0 for each in balances(service, party))
+    return [*found, Commitment(None, limit.limit_label, 0, unfunded)]
 
 
 def pool_ratios(reader: ServiceAccess) -> dict[str, Fraction]:

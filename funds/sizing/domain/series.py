@@ -16,15 +16,13 @@ def _summaries(service: Service, series: str, up_to: date | None, last: int | No
     return list(days.values_list("summary", flat=True)[:last])[::-1]
 
 
-def stress_days(
-    service: Service, series: str = "stress", up_to: date | None = None, last: int | None = None
-) -> list[StressDay]:
+def stress_days(service: Service, series: str, up_to: date | None = None, last: int | None = None) -> list[StressDay]:
     """Return the stored days of a stress series, oldest first."""
     return [StressDay.from_json(summary) for summary in _summaries(service, series, up_to, last)]
 
 
-def margin_days(service: Service, up_to: date | None = None, last: int | None = None) -> list[MarginDay]:
-    return [MarginDay.from_json(summary) for summary in _summaries(service, MARGINS, up_to, last)]
+def margin_days(service: Service, up_to: date) -> list[MarginDay]:
+    return [MarginDay.from_json(summary) for summary in _summaries(service, MARGINS, up_to, last=None)]
 
 
 def spans(service: Service) -> dict[str, tuple[int, date, date]]:

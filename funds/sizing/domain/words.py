@@ -15,12 +15,9 @@ def in_sentence(label: str) -> str:
 
 def resource_title(service: Service, resource: str) -> str:
     """Return the title of a prefunded resource, as one party's balance."""
-    own = service.rules.member_fields.get(resource)
-    return (
-        own.label
-        if own
-        else next((layer.title for layer in service.rules.all_layers if layer.key == resource), resource.capitalize())
-    )
+    if own := service.rules.member_fields.get(resource):
+        return own.label
+    return next((layer.title for layer in service.rules.all_layers if layer.key == resource), resource.capitalize())
 
 
 def party_names(service: Service) -> dict[str, str]:

@@ -107,10 +107,8 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
     reader, found = _determination(request, pk)
     service, context = reader.service, dict[str, Any]()
     if found.working:
-        owed, last = (
-            dues.dues(service, found.requirements.select_related("determination")),
-            service.determinations.in_force(),
-        )
+        owed = dues.dues(service, found.requirements.select_related("determination"))
+        last = service.determinations.in_force()
         is_issued, entries = found.state == Determination.State.ISSUED, []
         if is_issued and any(each.outstanding for each in owed):
             entries.append(Entry("Record payments", reverse("fund_payments", args=[service.pk]), primary=True))
@@ -126,12 +124,8 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
             "entries": entries * reader.user.is_staff,
             "is_in_force": found == last,
         }
-    frame = service_frame(reader, "sizing") | {
-        "title": str(found),
-        "determination": found,
-        "state": tables.state(found),
-    }
-    return page(request, "funds/sizing/determination.html", **frame, **context)
+    context |= {"title": str(found), "determination": found, "state": tables.state(found)}
+    return page(request, "funds/sizing/determination.html", **service_frame(reader, "sizing"), **context)
 
 
 @require_safe

@@ -1,12 +1,11 @@
 """Fund sizing's panels on the home page."""
 
 from collections.abc import Iterator
-from operator import itemgetter
 
 from django.http import HttpRequest
 from django.urls import reverse
 
-from dmpsite.tables.table import Cell, Column, Link, Table
+from dmpsite.tables.table import Cell, Link, table_of_rows
 from dmpsite.web.elements import Panel
 from dmpsite.web.pages import user_of
 from funds.core import access
@@ -34,9 +33,9 @@ def _work_in(service: Service) -> Iterator[Link]:
 
 def sizing_work(request: HttpRequest) -> Iterator[Panel]:
     user = user_of(request)
-    if user.is_staff and (rows := [(service, link) for service in access.services(user) for link in _work_in(service)]):
-        columns = [Column("Service", lambda row: row[0].name), Column("What", lambda row: row[1])]
-        yield Panel("parts/table_card.html", {"table": Table("sizing", "Fund sizing", columns, rows)})
+    if user.is_staff and (rows := [(each.name, link) for each in access.services(user) for link in _work_in(each)]):
+        table = table_of_rows("sizing", "Fund sizing", ("Service", "What"), rows)
+        yield Panel("parts/table_card.html", {"table": table})
 
 
 def _own_row(service: Service, party: str) -> list[Cell]:
@@ -55,6 +54,6 @@ def own_contributions(request: HttpRequest) -> Iterator[Panel]:
     services = access.services_as(user, access.BIDDER, access.RISK).filter(is_drill=False)
     memberships = user.firm.memberships.filter(service__in=services).select_related("service").order_by("service__name")
     if rows := [_own_row(member.service, member.code) for member in memberships]:
-        titles = ("Service", "Contribution", "Available", "To pay in")
-        columns = [Column(title, itemgetter(index)) for index, title in enumerate(titles)]
-        yield Panel("parts/table_card.html", {"table": Table("contributions", "Your contributions", columns, rows)})
+        headings = ("Service", "Contribution", "Available", "To pay in")
+        table = table_of_rows("contributions", "Your contributions", headings, rows)
+        yield Panel("parts/table_card.html", {"table": table})

@@ -20,7 +20,7 @@ class AuditAccess:
 
     @cached_property
     def audits_the_site(self) -> bool:
-        """Only such a audit_reader sees places in a chain, or heads: their gaps and counts tell of hidden entries."""
+        """Whether the user sees places in a chain, and heads, whose gaps and counts tell of hidden entries."""
         return access.services_as(self.user, AUDITOR).filter(is_drill=False).exists()
 
     @property

@@ -33,10 +33,8 @@ class FilterForm(forms.Form):
 
 
 def _place_column() -> Column:
-    services, defaults = (
-        dict(Service.objects.values_list("pk", "name")),
-        dict(Default.objects.values_list("pk", "title")),
-    )
+    services = dict(Service.objects.values_list("pk", "name"))
+    defaults = dict(Default.objects.values_list("pk", "title"))
     drills = set(Default.objects.filter(is_drill=True).values_list("pk", flat=True))
 
     def place(entry: Entry) -> str:
@@ -70,7 +68,7 @@ def _timeline(
     return {"title": "Audit log", "form": form, "entries_table": table, "is_auditor": audit_reader.audits_the_site}
 
 
-def _verb(request: HttpRequest) -> str:
+def _what_is_looked_at(request: HttpRequest) -> str:
     return "an export of the audit log" if "export" in request.GET else "the audit log"
 
 
@@ -78,7 +76,7 @@ def _verb(request: HttpRequest) -> str:
 def whole_log(request: HttpRequest) -> HttpResponse:
     audit_reader = AuditAccess(user_of(request))
     context = _timeline(request, audit_reader, audit_reader.entries(), _place_column())
-    log.record(audit_reader.user, "looked", f"Looked at {_verb(request)}")
+    log.record(audit_reader.user, "looked", f"Looked at {_what_is_looked_at(request)}")
     return page(request, "funds/statements/audit_log/log.html", **context)
 
 
@@ -86,7 +84,7 @@ def whole_log(request: HttpRequest) -> HttpResponse:
 def default_log(request: HttpRequest, pk: int) -> HttpResponse:
     reader, audit_reader = default_access_for(request, pk), AuditAccess(user_of(request))
     reader.require_staff()
-    note_look(reader, _verb(request))
+    note_look(reader, _what_is_looked_at(request))
     context = _timeline(request, audit_reader, audit_reader.entries().filter(default_id=pk))
     return page(request, "funds/statements/audit_log/log.html", **default_frame(reader), **context)
 
@@ -119,12 +117,8 @@ def head_file(request: HttpRequest, number: int) -> HttpResponse:
 @login_not_required
 @require_safe
 def public_keys(request: HttpRequest) -> HttpResponse:
-    return page(
-        request,
-        "funds/statements/audit_log/keys.html",
-        title="Published keys",
-        published=list(keys.public_keys().items()),
-    )
+    published = list(keys.public_keys().items())
+    return page(request, "funds/statements/audit_log/keys.html", title="Published keys", published=published)
 
 
 @login_not_required

@@ -48,6 +48,7 @@ def statement_list(request: HttpRequest, pk: int) -> HttpResponse:
 def statement(request: HttpRequest, pk: int) -> HttpResponse:
     reader, found = statement_access.statement(user_of(request), pk)
     sheet = tables.Sheet(found)
+    later = statement_access.statements(reader).filter(membership=found.membership_id, number__gt=found.number)
     return page(
         request,
         "funds/statements/statement.html",
@@ -57,9 +58,7 @@ def statement(request: HttpRequest, pk: int) -> HttpResponse:
         sheet=sheet,
         resources=sheet.resources(),
         lines=sheet.lines(),
-        later=statement_access.statements(reader)
-        .filter(membership=found.membership_id, number__gt=found.number)
-        .first(),
+        later=later.first(),
     )
 
 
