@@ -17,13 +17,7 @@ from auctions.core.services import common
 from auctions.core.views.rounds import shared_frame
 from dmpsite.accounts.models import User
 from dmpsite.db.sets import Ids, Texts
-from dmpsite.web.push.subjects import (
-    Act,
-    Part,
-    Readers,
-    Subject,
-    Wake,
-)
+from dmpsite.web.push.subjects import Act, Part, Readers, Subject, Wake
 from funds.core import access as funds_access
 from funds.core import live as funds_live
 from funds.core.models import Default, Membership, Role

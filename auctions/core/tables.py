@@ -60,12 +60,9 @@ def _percent(fraction: Fraction) -> str:
 
 def round_facts(round_access: RoundAccess) -> list[tuple[str, Cell]]:
     round = round_access.round
-    terms = result_access.terms(round_access)
+    terms, offered = result_access.terms(round_access), round.portfolio_version
     return [
-        (
-            "Version offered",
-            str(round.portfolio_version) if round.portfolio_version != round.portfolio.version else None,
-        ),
+        ("Version offered", str(offered) if offered != round.portfolio.version else None),
         ("Format", round.auction_format.title),
         ("Offered buckets", ", ".join(round.auction_format.lots(round.terms)[1:]) if "buckets" in terms else None),
         ("Pricing", shares.PRICING.get(terms.get("pricing", ""))),
@@ -101,14 +98,14 @@ def portfolios(reader: DefaultAccess, items: Any) -> Table:
     return Table("portfolios", "Portfolios", [*columns, Column("State", portfolio_state)], items, empty)
 
 
-def rounds(items: Any, empty: str = "No round has been opened.") -> Table:
+def rounds(items: Any) -> Table:
     columns = [
         Column("Round", lambda round: Link(str(round), round.get_absolute_url())),
         Column("Format", lambda round: round.auction_format.title),
         Column("Deadline", lambda round: round.deadline),
         Column("State", round_state),
     ]
-    return Table("rounds", "Rounds", columns, items, empty)
+    return Table("rounds", "Rounds", columns, items, "No round has been opened.")
 
 
 def bid_in_words(bid: Bid, round: Round) -> list[str]:
@@ -133,13 +130,8 @@ def own_bids(round_access: RoundAccess) -> Table:
     ]
     if not round.is_sealed:  # an export passes through a temporary file, where an open price must never be
         columns.append(Column("Bid", lambda bid: " ".join(bid_in_words(bid, round))))
-    return Table(
-        "bids",
-        "Your firm's receipts",
-        columns,
-        own_bid_access.own_bids(round_access),
-        "Your firm has not bid in this round.",
-    )
+    sent = own_bid_access.own_bids(round_access)
+    return Table("bids", "Your firm's receipts", columns, sent, "Your firm has not bid in this round.")
 
 
 def participants(round_access: RoundAccess) -> Table:
@@ -178,11 +170,9 @@ def phoned_bids(round_access: RoundAccess) -> Table:
             return Badge(call.get_state_display(), "good" if call.state == PhonedBid.State.CONFIRMED else "")
         if not in_time:
             return Badge("Not confirmed in time", "bad")
-        return (
-            Link("Confirm or discard", call.get_absolute_url())
-            if round_access.reader.is_manager
-            else Badge("Waiting", "warn")
-        )
+        if round_access.reader.is_manager:
+            return Link("Confirm or discard", call.get_absolute_url())
+        return Badge("Waiting", "warn")
 
     columns = [
         Column("Member", lambda call: call.invitation.membership.firm.name),
@@ -231,6 +221,10 @@ def ranking(round_access: RoundAccess, rows: Sequence[RankingRow], costs: "Costs
         lapsed = undecided and row.binds_until and now > row.binds_until
         return Badge("No longer binds", "warn") if lapsed else Badge("Accepted", "good")
 
+    def verdict(row: RankingRow) -> Link:
+        url = f"{reverse('verdict', args=[round.pk])}?{urlencode({'alias': row.alias})}"
+        return Link("Reject" if row.accepted else "Accept", url)
+
     columns = [Column("Bidder", lambda row: row.alias)]
     if reader.sees_names:
         columns += [Column("Firm", lambda row: row.firm), Column("Received", lambda row: row.received_at)]
@@ -246,13 +240,7 @@ def ranking(round_access: RoundAccess, rows: Sequence[RankingRow], costs: "Costs
         columns.append(Column("Of which members", lambda row: cost(row, "members")))
     columns.append(Column("State", state))
     if reader.is_manager and undecided:
-        path = reverse("verdict", args=[round.pk])
-        columns.append(
-            Column(
-                "Action",
-                lambda row: Link("Reject" if row.accepted else "Accept", f"{path}?{urlencode({'alias': row.alias})}"),
-            )
-        )
+        columns.append(Column("Action", verdict))
     return Table("ranking", "Ranking", columns, rows, "No bid stands.")
 
 

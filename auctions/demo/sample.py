@@ -10,9 +10,9 @@ from django.db import transaction
 
 from auctions.core.models import Portfolio, Round
 from auctions.demo import cast
-from auctions.demo.extras import trades
 from auctions.drills.domain import invent
 from auctions.drills.domain.director import Director
+from auctions.drills.services.trades import import_invented_trades
 from dmpsite.accounts.models import Firm, User
 from dmpsite.db import clock
 from dmpsite.errors import Refused
@@ -85,19 +85,18 @@ def _load_service(name: str, firms: list[Firm], robots: list[User]) -> None:
     # In the finished defaults the demo's bidder bid like everyone else.
     play.bidders = {**play.bidders, members[0].code: cast.user("bidder")}
     default = play.whole_default(members[-1], seats=[cast.user("trader").pk])
-    play.record(
-        default,
-        "recovery",
-        "First dividend from the estate",
-        amount=play.part_of(play.sizes(default)[1], 30, 50, currency),
-    )
+    dividend = play.part_of(play.sizes(default)[1], 30, 50, currency)
+    play.record(default, "recovery", "First dividend from the estate", amount=dividend)
     play.settle(default)
     _restore_fund(service)
 
 
 def _portfolio(play: Director, default: Default, loss: int) -> Portfolio:
     portfolio = play.portfolio(default, default.portfolios.count(), loss)
-    trades.prepare(portfolio)
+    count, rng = Random(portfolio.pk).randint(300, 600), Random(portfolio.name)
+    portfolio.description = f"An invented book of {count} trades."
+    portfolio.save(update_fields=["description"])
+    import_invented_trades(play.proposer, portfolio, rng, count, book=portfolio.pk, buckets_in_turn=False)
     return portfolio
 
 

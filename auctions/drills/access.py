@@ -78,17 +78,12 @@ def troubles(drill_access: DrillAccess) -> QuerySet[Trouble]:
 
 
 def marks_in(drill_access: DrillAccess) -> list[marks.Mark]:
-    invited = Invitation.objects.filter(round__in_drill__drill=drill_access.drill)
+    user, drill = drill_access.reader.user, drill_access.drill
+    invited = Invitation.objects.filter(round__in_drill__drill=drill)
     if drill_access.sees_names:
-        log.record(
-            drill_access.reader.user,
-            "looked",
-            "Looked at who bid in the drill",
-            drill_access.drill.service,
-            secrecy=log.NAMES,
-        )
+        log.record(user, "looked", "Looked at who bid in the drill", drill.service, secrecy=log.NAMES)
         return marks.marks_for_invitations(invited)
-    return marks.marks_for_invitations(invited.filter(membership__firm=drill_access.reader.user.firm_id or 0))
+    return marks.marks_for_invitations(invited.filter(membership__firm=user.firm_id or 0))
 
 
 def practice_bids(drill_access: DrillAccess) -> list[tuple[Round, str, Quote]]:

@@ -28,10 +28,6 @@ def _number(name: str, help_text: str) -> serializers.IntegerField:
     )
 
 
-def _milliseconds(time: timedelta | None) -> int | None:
-    return None if time is None else time // timedelta(milliseconds=1)
-
-
 class RulebookField(serializers.ChoiceField):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(list(RULEBOOKS), **kwargs)  # each serializer makes its fields anew
@@ -93,7 +89,7 @@ class DrillMarkSerializer(serializers.Serializer):
     bid_after_ms = serializers.SerializerMethodField()
 
     def get_bid_after_ms(self, mark: marks.Mark) -> int | None:
-        return _milliseconds(mark.took)
+        return None if mark.took is None else mark.took // timedelta(milliseconds=1)
 
 
 class DrillReportSerializer(serializers.Serializer):

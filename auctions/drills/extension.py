@@ -45,14 +45,10 @@ class Extension(AuctionsExtension):
             yield 90, Entry("Drill report", drill.get_absolute_url())
 
     def round_notes(self, round_access: RoundAccess) -> Ordered[Panel]:
-        drill = _drill_in(round_access.reader.service)
-        if (
-            drill
-            and drill.is_running
-            and round_access.round.is_open
-            and access.DrillAccess(round_access.reader, drill).directs
-        ):
-            yield 50, Panel("auctions/drills/close_early.html", {"drill": drill, "round": round_access.round})
+        reader, round = round_access.reader, round_access.round
+        drill = _drill_in(reader.service)
+        if drill and drill.is_running and round.is_open and access.DrillAccess(reader, drill).directs:
+            yield 50, Panel("auctions/drills/close_early.html", {"drill": drill, "round": round})
 
     def after_declaration(self, default: Default) -> None:
         drill_services.after_declaration(default)

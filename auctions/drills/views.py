@@ -1,4 +1,6 @@
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
@@ -15,6 +17,7 @@ from auctions.drills.domain.timings import timings
 from auctions.drills.forms import DrillForm, PracticeForm
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.services import drills as drill_services
+from dmpsite.accounts.models import User
 from dmpsite.errors import NotAllowed
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web.elements import Entry
@@ -168,33 +171,24 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     return live_page(request, facts, lambda: _report(request, drill_access, rounds))
 
 
-def _drill(request: HttpRequest, pk: int) -> Drill:
-    return access.drill_access_or_404(user_of(request), pk).drill
+def _direct(request: HttpRequest, pk: int, service: Callable[[User, Drill], None], done: str) -> HttpResponse:
+    user = user_of(request)
+    drill = access.drill_access_or_404(user, pk).drill
+    return run_button_action(request, partial(service, user, drill), done=done, back=drill.get_absolute_url())
 
 
 @require_POST
 def inject(request: HttpRequest, pk: int) -> HttpResponse:
-    drill, kind = _drill(request, pk), request.POST.get("kind", "")
     done = "The trouble comes at the next chance."
-    return run_button_action(
-        request, lambda: drill_services.inject(user_of(request), drill, kind), done=done, back=drill.get_absolute_url()
-    )
+    return _direct(request, pk, partial(drill_services.inject, kind=request.POST.get("kind", "")), done)
 
 
 @require_POST
 def hurry(request: HttpRequest, pk: int, round_id: int) -> HttpResponse:
-    drill, done = _drill(request, pk), "The round closes as soon as the robots have bid."
-    return run_button_action(
-        request,
-        lambda: drill_services.hurry(user_of(request), drill, round_id),
-        done=done,
-        back=drill.get_absolute_url(),
-    )
+    done = "The round closes as soon as the robots have bid."
+    return _direct(request, pk, partial(drill_services.hurry, round_id=round_id), done)
 
 
 @require_POST
 def stop(request: HttpRequest, pk: int) -> HttpResponse:
-    drill, done = _drill(request, pk), "The drill is ending. A round that was still open gives no marks."
-    return run_button_action(
-        request, lambda: drill_services.stop(user_of(request), drill), done=done, back=drill.get_absolute_url()
-    )
+    return _direct(request, pk, drill_services.stop, "The drill is ending. A round that was still open gives no marks.")

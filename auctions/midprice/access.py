@@ -132,18 +132,11 @@ def crossed_trades(auction_access: MidAuctionAccess) -> list[CrossedTrade]:
 
 
 def winners(auction_access: MidAuctionAccess) -> QuerySet[Participant]:
-    found = (
-        auction_access.auction.participants.filter(share__gt=0)
-        .select_related("membership__firm")
-        .order_by("-share", "pk")
-    )
-    return (
-        found if auction_access.reader.is_staff else found.filter(membership__firm=auction_access.reader.user.firm_id)
-    )
+    reader, won = auction_access.reader, auction_access.auction.participants.filter(share__gt=0)
+    found = won.select_related("membership__firm").order_by("-share", "pk")
+    return found if reader.is_staff else found.filter(membership__firm=reader.user.firm_id)
 
 
 def holdings(auction_access: MidAuctionAccess) -> QuerySet[Holding]:
-    found = auction_access.auction.holdings.select_related("membership__firm")
-    return (
-        found if auction_access.reader.is_staff else found.filter(membership__firm=auction_access.reader.user.firm_id)
-    )
+    reader, found = auction_access.reader, auction_access.auction.holdings.select_related("membership__firm")
+    return found if reader.is_staff else found.filter(membership__firm=reader.user.firm_id)

@@ -215,11 +215,8 @@ class Participants(AuctionEndpoint):
     def get(self, request: Request, pk: int) -> Response:
         auction_access = self.access_for(pk)
         attendance = access.attendance(auction_access)
-        opened = [
-            dict(access.prices(auction_access, stage))
-            for stage in MidAuction.STAGES
-            if auction_access.sees_prices(stage)
-        ]
+        closed = filter(auction_access.sees_prices, MidAuction.STAGES)
+        opened = [dict(access.prices(auction_access, stage)) for stage in closed]
         rows = [
             {"member": row.membership.code, "quoted": quoted, "bid": bid, "rejected": row.rejected}
             | {

@@ -132,12 +132,8 @@ def _auction_page(
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
     auction_access, now = _access_for(request, pk), clock.now()
     auction = auction_access.auction
-    facts: list[object] = [
-        auction.state,
-        auction.deadline,
-        auction.is_open_at(now),
-        access.own_submissions(auction_access).count(),
-    ]
+    sent = access.own_submissions(auction_access).count()
+    facts: list[object] = [auction.state, auction.deadline, auction.is_open_at(now), sent]
     if auction_access.reader.is_staff:
         facts.append(access.standing_submissions(auction, auction.state).count())
     challenged = auction.participants.exclude(correct_until=None).order_by("pk")
@@ -146,7 +142,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     return live_page(request, facts, lambda: _auction_page(request, auction_access))
 
 
-def _bidder_view(request: HttpRequest, pk: int, stage: str) -> MidAuctionAccess:
+def _bidder_access_for(request: HttpRequest, pk: int, stage: str) -> MidAuctionAccess:
     auction_access = _access_for(request, pk)
     submissions.authorise(auction_access)
     if stage not in MidAuction.STAGES:
@@ -162,7 +158,7 @@ def _submit(auction_access: MidAuctionAccess, stage: str, form: RevisionForm, qu
 @intake(BID_IN_STEPS)
 def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
     """Take a quote or a bid: read its prices back in words (`step=review`), and then store them (`step=send`)."""
-    auction_access = _bidder_view(request, pk, stage)
+    auction_access = _bidder_access_for(request, pk, stage)
     auction = auction_access.auction
     if request.method != "POST":
         return HttpResponseRedirect(auction.get_absolute_url())
@@ -191,7 +187,7 @@ def send(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
 
 @intake(BID)
 def withdraw(request: HttpRequest, pk: int, stage: str) -> HttpResponse:
-    auction_access = _bidder_view(request, pk, stage)
+    auction_access = _bidder_access_for(request, pk, stage)
     return form_page(
         request,
         bind(request, RevisionForm, initial={"after_revision": _revision(auction_access, stage)}),
@@ -258,13 +254,8 @@ def cancel(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def close_early(request: HttpRequest, pk: int) -> HttpResponse:
     auction_access = _access_for(request, pk, managed=True)
-    back = auction_access.auction.get_absolute_url()
-    return run_button_action(
-        request,
-        lambda: stages.bring_forward(auction_access.reader.user, auction_access.auction),
-        done="Ended early.",
-        back=back,
-    )
+    action = partial(stages.bring_forward, auction_access.reader.user, auction_access.auction)
+    return run_button_action(request, action, done="Ended early.", back=auction_access.auction.get_absolute_url())
 
 
 def challenge(request: HttpRequest, pk: int) -> HttpResponse:

@@ -157,11 +157,5 @@ def taken(reader: DefaultAccess, fill: Fill, place: int) -> Table:
     columns += [Column(name.capitalize(), attrgetter(name)) for name in ("market", "product", "maturity", "notional")]
     what = ", ".join(holdings.buckets_taken(fill)) or f"{receipts.percent(fill.share)}% of what was offered"
     title = f"{fill.membership.firm} takes {what}"
-    return Table(
-        f"taken-{place}",
-        title,
-        columns,
-        TakenTrades(reader, fill),
-        "No trades were imported for this.",
-        may_hold_prices=False,
-    )
+    empty = "No trades were imported for this."
+    return Table(f"taken-{place}", title, columns, TakenTrades(reader, fill), empty, may_hold_prices=False)

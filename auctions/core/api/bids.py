@@ -16,7 +16,7 @@ from auctions.core import access
 from auctions.core.access import RoundAccess
 from auctions.core.access import own_bids as own_bid_access
 from auctions.core.access import results as result_access
-from auctions.core.api.rounds import MEMBER, round_access_of, share_in
+from auctions.core.api.rounds import MEMBER, RoundManagerEndpoint, round_access_of, share_in
 from auctions.core.api.serializers import PRICE
 from auctions.core.domain import receipts
 from auctions.core.models import PhonedBid as Call
@@ -251,7 +251,7 @@ class ReadFile(BidderEndpoint):
 
 
 @intake(BID_BY_API)
-class PhonedBids(Endpoint):
+class PhonedBids(RoundManagerEndpoint):
     @extend_schema(
         summary="Phoned bids, without their prices (staff)",
         operation_id="rounds_phoned_list",
@@ -270,9 +270,7 @@ class PhonedBids(Endpoint):
         responses={201: PhonedBidSerializer},
     )
     def post(self, request: Request, pk: int) -> Response:
-        round_access = access.round_access_or_404(self.user, pk)
-        round_access.reader.require_manager()
-        data, round = self.valid(PhonedBidInput), round_access.round
+        round, data = self.managed(pk), self.valid(PhonedBidInput)
         call = phoned.enter(self.user, round, data["id"], data["member"], data["caller"], _quotes(data, round))
         return Response(PhonedBidSerializer(call).data, status=201)
 

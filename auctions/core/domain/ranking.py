@@ -32,12 +32,9 @@ def opened_bids(round: Round) -> list[OpenedBid]:
     rows = round.ranking.filter(dropped=False).select_related("bid__invitation__membership__firm", "bid__agent")
     if round.state == Round.State.CLOSED:
         rows = rows.exclude(bid__invitation__membership__code__in=defaulted_member_codes(round.default))
+    counted = round.auction_format.counted
     return [
-        OpenedBid(
-            row,
-            row.bid.invitation.membership,
-            round.auction_format.counted(receipts.quotes_of(row.bid), round.terms),
-        )
+        OpenedBid(row, row.bid.invitation.membership, counted(receipts.quotes_of(row.bid), round.terms))
         for row in rows.order_by("bid__received_at", "bid__pk")
     ]
 

@@ -121,11 +121,8 @@ class BidFileForm(forms.Form):
     def __init__(self, views: Sequence[RoundAccess], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         if any(round_access.as_agent or round_access.principals[1:] for round_access in views):
-            members = {
-                row.membership.code: row.membership.firm.name
-                for round_access in views
-                for row in round_access.principals
-            }
+            principals = [row.membership for round_access in views for row in round_access.principals]
+            members = {member.code: member.firm.name for member in principals}
             self.fields["member"] = forms.ChoiceField(label="For the member", choices=members.items())
         currencies = sorted({round_access.round.portfolio.currency for round_access in views})
         self.fields["currency"] = forms.ChoiceField(

@@ -40,7 +40,7 @@ def remind(user: User, round: Round) -> None:
     body = f"No bid stands for your firm. Bidding ends at {common.local_time(round, round.deadline)}."
     common.notify_about_round(common.users_of(round, waiting), round, "Reminder to bid", body)
     summary = f"Reminded {count} member{pluralize(count)} to bid in {round}"
-    log.record(user, "round.reminded", summary, round.default, secrecy=log.NAMES, round=round.pk)
+    common.record_for_round(user, round, "round.reminded", summary, secrecy=log.NAMES)
 
 
 @transaction.atomic
@@ -55,15 +55,7 @@ def excuse(user: User, round: Round, member: str, reason: str, *, excused: bool 
     invitation.excuse = reason[:500] if excused else ""
     invitation.save(update_fields=["excuse"])
     state = "excused" if excused else "no longer excused"
-    log.record(
-        user,
-        "member.excused" if excused else "member.expected",
-        f"{member} is {state} from {round}",
-        round.default,
-        secrecy=log.NAMES,
-        round=round.pk,
-        member=member,
-        reason=reason,
-    )
+    action, summary = "member.excused" if excused else "member.expected", f"{member} is {state} from {round}"
+    common.record_for_round(user, round, action, summary, secrecy=log.NAMES, member=member, reason=reason)
     told = common.users_of(round, round.invitations.filter(pk=invitation.pk))
     common.notify_about_round(told, round, state.capitalize(), f"{member} is {state} from bidding. {LIFTS_NO_CHARGE}")

@@ -16,7 +16,6 @@ from auctions.core.services.undoing import Undoing
 from auctions.engine.formats import ALL, WHOLE
 from auctions.engine.formats import Fill as FormatFill
 from dmpsite.accounts.models import User
-from dmpsite.audit import log
 from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.money import plain
 from dmpsite.tables.table import Badge, Cell, Link
@@ -131,7 +130,7 @@ class Awarding(approvals.Kind):
             round.save(update_fields=["state"])
             ranking.record_dropped_bidders(round)
             common.lapse_proposals(round, "The round has been awarded.", "verdict", "no_sale", "reopening")
-            log.record(proposal.decider, "round.awarded", f"Awarded {round}", default, round=round.pk, award=award.pk)
+            common.record_for_round(proposal.decider, round, "round.awarded", f"Awarded {round}", award=award.pk)
             _announce(round, [closed.by_code[fill.bidder] for fill in fills])
         scenarios.refresh(default)
 

@@ -10,7 +10,6 @@ from auctions.core.access import own_bids as own_bid_access
 from auctions.core.models import Round
 from auctions.core.services import bids, common
 from dmpsite.accounts.models import User
-from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from funds.core.access import access_to_default
@@ -28,8 +27,7 @@ def request_confirmation(user: User, round: Round) -> None:
     told = common.users_of(round, round.invitations.filter(bids__ranked__in=lapsed))
     body = "The time for which bids bind has passed. A bid can now win only if its firm confirms that it still stands."
     common.notify_about_round(told, round, "Please confirm your bid", body)
-    summary = f"Asked the bidders in {round} to confirm"
-    log.record(user, "round.confirmation_asked", summary, round.default, round=round.pk)
+    common.record_for_round(user, round, "round.confirmation_asked", f"Asked the bidders in {round} to confirm")
 
 
 @transaction.atomic
@@ -45,7 +43,7 @@ def confirm(user: User, round: Round, member: str = "") -> datetime:
     ranked.confirmed_until = until = max(clock.now() + CONFIRMS_FOR, round.binds_until)
     ranked.save(update_fields=["confirmed_until"])
     summary = f"Bid confirmed for {code} in {round}, until {common.local_time(round, until)}"
-    log.record(user, "bid.confirmed", summary, round.default, round=round.pk, member=code, bid=ranked.bid_id)
+    common.record_for_round(user, round, "bid.confirmed", summary, member=code, bid=ranked.bid_id)
     common.notify_about_round(
         common.managers(round), round, "Bid confirmed", "A bidder has confirmed that its bid still stands."
     )

@@ -48,15 +48,13 @@ def reference(round: Round) -> str:
     return f"P{round.portfolio_id}"
 
 
-def _round_named(name: str, round_accesses: Sequence[RoundAccess], currency: str) -> RoundAccess:
-    found = [round_access for round_access in round_accesses if round_access.round.portfolio.name == name] or [
-        round_access
-        for round_access in round_accesses
-        if name.casefold() in (reference(round_access.round).casefold(), round_access.round.portfolio.name.casefold())
+def _round_named(name: str, rounds: Sequence[Round], currency: str) -> Round:
+    found = [round for round in rounds if round.portfolio.name == name] or [
+        round for round in rounds if name.casefold() in (reference(round).casefold(), round.portfolio.name.casefold())
     ]
     if len(found) != 1:
         raise Invalid(f"{quoted(name)} is not one portfolio that you can bid for now")
-    if (priced_in := found[0].round.portfolio.currency) != currency:
+    if (priced_in := found[0].portfolio.currency) != currency:
         raise Invalid(f"{quoted(name)} is priced in {priced_in}; send its bid in a file of that currency")
     return found[0]
 
@@ -78,9 +76,10 @@ def read(
         raise FileRefused(f"a file of bids may be at most {LARGEST_FILE >> 20} MB")
     reading = reader.read("bids", content, currency=currency, decimal=decimal or None)
     problems, items, by_round = [], [], dict[int, list[tuple[int, Quote]]]()
+    rounds = [round_access.round for round_access in round_accesses]
     for row in reading.rows:
         try:
-            round = _round_named(row["portfolio"], round_accesses, currency).round
+            round = _round_named(row["portfolio"], rounds, currency)
             quote = _quote(row, round)
             by_round.setdefault(round.pk, []).append((row.number, quote))
         except Invalid as error:
@@ -93,16 +92,8 @@ def read(
             except Invalid as error:
                 problems.append(Problem(rows[0][0], None, f"{round.portfolio}: {error.message}"))
             named = [] if round_access.as_agent else bids.standing_affiliates(bids.authorise(round_access))
-            items.append(
-                Item(
-                    round.pk,
-                    uuid4(),
-                    quotes,
-                    own_bid_access.latest_revision(round_access),
-                    round.portfolio_version,
-                    named,
-                )
-            )
+            revision = own_bid_access.latest_revision(round_access)
+            items.append(Item(round.pk, uuid4(), quotes, revision, round.portfolio_version, named))
     if problems:
         raise FileRefused(problems)
     return items, reading.warnings
@@ -152,14 +143,10 @@ def submit(reader: DefaultAccess, items: Sequence[Item], member: str = "") -> li
     return [stored[pk] for pk in wanted]
 
 
-def template_rows(round_accesses: Sequence[RoundAccess]) -> list[tuple[str, str, str]]:
+def template_rows(rounds: Sequence[Round]) -> list[tuple[str, str, str]]:
     """Return the portfolio, share and lot for each price that the open rounds take."""
     return [
-        (
-            round_access.round.portfolio.name,
-            "" if round_access.round.auction_format.picks_winners else str(receipts.percent(ALL)),
-            lot,
-        )
-        for round_access in round_accesses
-        for lot in round_access.round.auction_format.lots(round_access.round.terms)
+        (round.portfolio.name, "" if round.auction_format.picks_winners else str(receipts.percent(ALL)), lot)
+        for round in rounds
+        for lot in round.auction_format.lots(round.terms)
     ]

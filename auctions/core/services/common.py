@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from typing import Any
 
 from django.db.models import Q, QuerySet
 
@@ -60,6 +61,12 @@ def require_names(reader: access.DefaultAccess) -> None:
         raise NotAllowed("Under this rulebook only staff with no seat on the DMG do this.")
 
 
+def require_manager_with_names(user: User, default: Default) -> None:
+    reader = access.access_to_default(user, default)
+    reader.require_manager()
+    require_names(reader)
+
+
 def require_public_reason(round: Round, reason: str) -> None:
     """Refuse a reason that is empty or names a bidder: every invited member reads it, and would learn who bid."""
     require_reason(reason)
@@ -92,11 +99,14 @@ def own_users(round: Round, memberships: Iterable[int]) -> QuerySet[User]:
     return users_of(round, invitations).filter(firm__in=invitations.values("membership__firm"))
 
 
+def record_for_round(user: User | None, round: Round, action: str, summary: str, **detail: Any) -> None:
+    log.record(user, action, summary, round.default, round=round.pk, **detail)
+
+
 def record_for_bidder(user: User, invitation: Invitation, action: str, what: str, **detail: str) -> None:
     """Add an audit entry that names an invited member, and so is as secret as bidders' names."""
     round, code = invitation.round, invitation.membership.code
-    summary = f"{what} for {code} in {round}"
-    log.record(user, action, summary, round.default, secrecy=log.NAMES, round=round.pk, member=code, **detail)
+    record_for_round(user, round, action, f"{what} for {code} in {round}", secrecy=log.NAMES, member=code, **detail)
 
 
 def local_time(round: Round, when: datetime) -> str:
@@ -121,3 +131,7 @@ def managers_with_names(round: Round) -> QuerySet[User]:
 
 def notify_about_round(users: Iterable[User], round: Round, subject: str, body: str) -> None:
     notify_about(users, round.default, f"{subject}: {round} ({round.default.service})", body, round.get_absolute_url())
+
+
+def notify_invited(round: Round, subject: str, body: str) -> None:
+    notify_about_round(invited_users(round), round, subject, body)

@@ -11,7 +11,6 @@ from auctions.core.access import RoundAccess
 from auctions.core.models import Broadcast, Question, Round
 from auctions.core.services import common
 from dmpsite.accounts.models import User
-from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from funds.core.access import access_to_default
@@ -40,7 +39,7 @@ def ask(user: User, round: Round, text: str) -> Question:
     if len(waiting) >= MOST_UNANSWERED:
         raise Refused(f"Your firm already has {MOST_UNANSWERED} questions waiting for an answer.")
     question = Question.objects.create(round=round, reference=uuid4(), asker=user, text=text, asked_at=clock.now())
-    log.record(user, "question.asked", f"Asked a question in {round}", round.default, round=round.pk)
+    common.record_for_round(user, round, "question.asked", f"Asked a question in {round}")
     common.notify_about_round(common.managers_with_names(round), round, "Question", "A member has asked a question.")
     return question
 
@@ -75,13 +74,7 @@ def answer(user: User, round: Round, reference: UUID, question: str, text: str) 
 def _send(message: Broadcast, subject: str) -> Broadcast:
     round, message.sent_at = message.round, clock.now()
     message.save()
-    log.record(
-        message.sender,
-        "round.broadcast",
-        f"{subject} for everyone in {round}",
-        round.default,
-        round=round.pk,
-        broadcast=message.pk,
-    )
-    common.notify_about_round(common.invited_users(round), round, subject, "Read it on the round's page.")
+    summary = f"{subject} for everyone in {round}"
+    common.record_for_round(message.sender, round, "round.broadcast", summary, broadcast=message.pk)
+    common.notify_invited(round, subject, "Read it on the round's page.")
     return message

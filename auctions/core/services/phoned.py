@@ -18,16 +18,9 @@ from dmpsite import keys
 from dmpsite.accounts.models import User
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused
-from funds.core.access import access_to_default
 
 MOST_MISMATCHES = 3  # or a manager could find the price by guessing
 _PADDING = 64  # for each quote, so that the length does not tell how many digits a price has
-
-
-def _authorise(user: User, round: Round) -> None:
-    reader = access_to_default(user, round.default)
-    reader.require_manager()
-    common.require_names(reader)
 
 
 def _context(call: PhonedBid) -> str:
@@ -51,7 +44,7 @@ def enter(
     quotes: Sequence[Quote],
     portfolio_version: int | None = None,
 ) -> PhonedBid:
-    _authorise(user, round)
+    common.require_manager_with_names(user, round.default)
     invitation = attendance.invitation_of(round, member)
     with timing.bid_storing_transaction(user, [invitation]):
         bids.lock_round_for_bid(round)
@@ -88,7 +81,7 @@ def enter(
 
 def _lock_waiting(user: User, call: PhonedBid) -> None:
     bids.lock_round_for_bid(call.invitation.round)
-    _authorise(user, call.invitation.round)
+    common.require_manager_with_names(user, call.invitation.round.default)
     locks.take(call.invitation, shared=False)
     call.refresh_from_db(fields=["state", "mismatches"])
     if call.state != PhonedBid.State.WAITING:

@@ -107,6 +107,10 @@ def _fill_in(portfolio: Portfolio, details: Details) -> None:
     _check_terms(details.terms, default.rules.portfolio_fields)
 
 
+def _record(user: User, portfolio: Portfolio, verb: str, summary: str, **detail: Any) -> None:
+    log.record(user, f"portfolio.{verb}", summary, portfolio.default, portfolio=portfolio.pk, **detail)
+
+
 @transaction.atomic
 def create(user: User, default: Default, details: Details) -> Portfolio:
     lock_as_manager(user, default)
@@ -115,7 +119,7 @@ def create(user: User, default: Default, details: Details) -> Portfolio:
     portfolio = Portfolio(default=default)
     _fill_in(portfolio, details)
     portfolio.save()
-    log.record(user, "portfolio.created", f"Created {portfolio}", default, portfolio=portfolio.pk)
+    _record(user, portfolio, "created", f"Created {portfolio}")
     scenarios.refresh(default)
     return portfolio
 
@@ -157,15 +161,7 @@ def new_version(user: User, portfolio: Portfolio, why: str) -> None:
     if round := portfolio.rounds.filter(state__in=Round.ACTIVE).first():
         _offer_again(user, round, why)
     summary = f"Version {portfolio.version} of {portfolio}"
-    log.record(
-        user,
-        "portfolio.new_version",
-        summary,
-        portfolio.default,
-        portfolio=portfolio.pk,
-        version=portfolio.version,
-        reason=why,
-    )
+    _record(user, portfolio, "new_version", summary, version=portfolio.version, reason=why)
 
 
 def _offer_again(user: User, round: Round, why: str) -> None:
@@ -188,7 +184,7 @@ def _offer_again(user: User, round: Round, why: str) -> None:
         f"{portfolio} has changed, and is now at version {portfolio.version}. Any bid for an earlier version is void. "
         f"To take part, bid again by {common.local_time(round, round.deadline)}."
     )
-    common.notify_about_round(common.invited_users(round), round, "Portfolio changed, bids void", body)
+    common.notify_invited(round, "Portfolio changed, bids void", body)
 
 
 @transaction.atomic
@@ -205,7 +201,7 @@ def update(user: User, portfolio: Portfolio, details: Details) -> None:
         raise Refused("This would change the round's currency, or who may bid in it. Cancel the round first.")
     portfolio.save()
     Trades.provider().after_portfolio_change(portfolio)
-    log.record(user, "portfolio.changed", f"Changed {portfolio}", portfolio.default, portfolio=portfolio.pk)
+    _record(user, portfolio, "changed", f"Changed {portfolio}")
     if changed:
         new_version(user, portfolio, f"Changed: {', '.join(changed)}.")
 
@@ -217,7 +213,7 @@ def retire(user: User, portfolio: Portfolio) -> None:
     portfolio.state = Portfolio.State.RETIRED
     portfolio.save(update_fields=["state"])
     Trades.provider().after_portfolio_retirement(portfolio)
-    log.record(user, "portfolio.retired", f"Retired {portfolio}", portfolio.default, portfolio=portfolio.pk)
+    _record(user, portfolio, "retired", f"Retired {portfolio}")
     scenarios.refresh(portfolio.default)
 
 

@@ -9,7 +9,6 @@ from auctions.core.models import Broadcast, Round
 from auctions.core.services import common, portfolios, rounds, timing
 from auctions.core.services.verdicts import RoundKind
 from dmpsite.accounts.models import User
-from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused, require_reason
 from dmpsite.tables.table import Cell, Link
@@ -113,12 +112,12 @@ class Reopening(_AfterOutage):
         times = rounds.move_deadline(round, self._deadline(proposal))
         common.lapse_proposals(round, "The round has been reopened.", "no_sale", "reopening", "going_on")
         summary = f"Reopened {round}, to close at {common.local_time(round, round.deadline)}"
-        log.record(proposal.decider, "round.reopened", summary, round.default, round=round.pk, reason=proposal.reason)
+        common.record_for_round(proposal.decider, round, "round.reopened", summary, reason=proposal.reason)
         Broadcast.objects.create(
             round=round, text=self._message(proposal), sender=proposal.proposer, sent_at=clock.now()
         )
         body = f"Nobody has seen a price. Send again any bid or withdrawal that has no receipt. {times}"
-        common.notify_about_round(common.invited_users(round), round, "Reopened", body)
+        common.notify_invited(round, "Reopened", body)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [
@@ -155,7 +154,7 @@ class GoingOn(_AfterOutage):
         round.save(update_fields=["hold"])
         common.lapse_proposals(round, "The round goes on with the bids that were stored.", "reopening", "going_on")
         summary = f"Went on with the bids that were stored in {round}"
-        log.record(proposal.decider, "round.went_on", summary, round.default, round=round.pk, reason=proposal.reason)
+        common.record_for_round(proposal.decider, round, "round.went_on", summary, reason=proposal.reason)
         unstored = round.invitations.with_unstored_bid().values_list("membership", flat=True)
         body = "The round goes on without what your firm sent and Backstop could not store. Any earlier bid stands."
         common.notify_about_round(told := set(common.own_users(round, unstored)), round, "Not reopened", body)

@@ -19,7 +19,7 @@ from auctions.engine.formats import FORMATS, Format
 from auctions.engine.formats.two_way import SIDES, TwoWay
 from dmpsite import keys
 from dmpsite.accounts.models import User
-from dmpsite.audit import heads, log
+from dmpsite.audit import heads
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.web.front import barrier
@@ -114,10 +114,8 @@ def open_round(
         return round
     jobs.enqueue("auctions.start_round", due_at=opens_at, round_id=round.pk)
     times = f"from {local_time(round, opens_at)} until {local_time(round, deadline)}"
-    log.record(user, "round.scheduled", f"Scheduled {round}, {times}", default, round=round.pk)
-    common.notify_about_round(
-        common.invited_users(round), round, "Scheduled", f"Your firm may bid for {portfolio} {times}."
-    )
+    common.record_for_round(user, round, "round.scheduled", f"Scheduled {round}, {times}")
+    common.notify_invited(round, "Scheduled", f"Your firm may bid for {portfolio} {times}.")
     return round
 
 
@@ -131,9 +129,9 @@ def open_rounds(user: User, several: Sequence[Portfolio], deadline: datetime, **
 
 def _announce_opening(user: User | None, round: Round) -> None:
     deadline = local_time(round, round.deadline)
-    log.record(user, "round.opened", f"Opened {round}, to close at {deadline}", round.default, round=round.pk)
+    common.record_for_round(user, round, "round.opened", f"Opened {round}, to close at {deadline}")
     body = f"Your firm may bid for {round.portfolio} until {deadline}."
-    common.notify_about_round(common.invited_users(round), round, "Open for bids", body)
+    common.notify_invited(round, "Open for bids", body)
 
 
 def _locked(round_id: int) -> Round:
@@ -172,9 +170,9 @@ def extend(user: User, round: Round, deadline: datetime, reason: str) -> None:
     check_deadline(deadline, round.deadline, "later than it is now")
     times = move_deadline(round, deadline)
     summary = f"Extended {round} to {local_time(round, deadline)}"
-    log.record(user, "round.extended", summary, round.default, round=round.pk, reason=reason)
+    common.record_for_round(user, round, "round.extended", summary, reason=reason)
     Broadcast.objects.create(round=round, text=f"Extended: {reason}", sender=user, sent_at=clock.now())
-    common.notify_about_round(common.invited_users(round), round, "Extended", times)
+    common.notify_invited(round, "Extended", times)
 
 
 @transaction.atomic
@@ -187,7 +185,7 @@ def cancel(user: User, round: Round, reason: str) -> None:
     round.state, round.cancellation, round.hold = Round.State.CANCELLED, reason[:500], ""
     round.save(update_fields=["state", "cancellation", "hold"])
     common.lapse_proposals(round, "The round was cancelled.", "award", "verdict", "no_sale", "reopening", "going_on")
-    log.record(user, "round.cancelled", f"Cancelled {round}", round.default, round=round.pk, reason=reason)
+    common.record_for_round(user, round, "round.cancelled", f"Cancelled {round}", reason=reason)
     body = "No bid in it binds, and none will be accepted. The round's page gives the reason."
     common.notify_about_round([*common.invited_users(round), *common.managers(round)], round, "Cancelled", body)
 
@@ -214,15 +212,14 @@ def _close(round_id: int, deadline: datetime, *, in_doubt: bool) -> None:
     round.state, round.closed_at = Round.State.CLOSED if bids else Round.State.FAILED, now
     round.save(update_fields=["state", "closed_at"])
     summary = f"Closed {round} with {len(bids)} bid{pluralize(len(bids))}"
-    log.record(None, "round.closed", summary, round.default, round=round.pk, bids=len(bids))
+    common.record_for_round(None, round, "round.closed", summary, bids=len(bids))
     if in_doubt or round.invitations.holding_prices().exists():
         timing.hold_prices(round, Round.Hold.FAILURE if in_doubt else Round.Hold.UNSTORED)
     if not bids:
         announce_failure(round)
     elif not round.hold:
-        common.notify_about_round(
-            common.managers(round), round, "Ready to award", "The round has closed and its bids are ranked."
-        )
+        body = "The round has closed and its bids are ranked."
+        common.notify_about_round(common.managers(round), round, "Ready to award", body)
     costs.queue(Round.objects.filter(pk=round.pk))
     heads.send_to_auditors(round.default)
 
@@ -242,4 +239,4 @@ def bring_forward(user: User, round: Round) -> None:
     round.opens_at = min(round.opens_at, round.deadline)
     round.save(update_fields=["opens_at", "deadline", "ended_early"])
     jobs.enqueue("auctions.close_round", round_id=round.pk)
-    log.record(user, "round.brought_forward", f"Ended {round} early", round.default, round=round.pk)
+    common.record_for_round(user, round, "round.brought_forward", f"Ended {round} early")

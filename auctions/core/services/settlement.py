@@ -16,12 +16,6 @@ from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 
 
-def _authorise(user: User, default: Default) -> None:
-    reader = access.access_to_default(user, default)
-    reader.require_manager()
-    common.require_names(reader)
-
-
 def _chosen(award: Award, fill_ids: Collection[int]) -> list[Fill]:
     if award.undone_at or award.portfolio.default.state == Default.State.VOID:
         raise Refused("This award no longer stands.")
@@ -72,7 +66,7 @@ class Payment(approvals.Kind):
 
 
 def propose_payment(user: User, award: Award, fill_ids: Collection[int], reference: str) -> Proposal:
-    _authorise(user, award.portfolio.default)
+    common.require_manager_with_names(user, award.portfolio.default)
     if not reference.strip():
         raise Invalid("Give the payment's reference.", field="reference")
     payload = {"award": award.pk, "fills": sorted(set(fill_ids)), "reference": reference}
@@ -85,7 +79,7 @@ def register(user: User, award: Award, fill_ids: Collection[int]) -> None:
     award.refresh_from_db()
     default = award.portfolio.default
     default.refresh_from_db()
-    _authorise(user, default)
+    common.require_manager_with_names(user, default)
     fills = _chosen(award, fill_ids)
     if any(fill.registered_at for fill in fills):
         raise Refused("One of these has already been registered.", field="fills")

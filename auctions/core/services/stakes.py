@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from auctions.core.access import RoundAccess
 from auctions.core.domain.weights import rap_percent
+from auctions.core.models import Round
 from dmpsite.tables.table import Cell
 from funds.core import access
 from funds.core.domain import scenarios
@@ -26,25 +27,24 @@ def stakes(default: Default, market: str, product: str) -> Mapping[str, Stake]:
     return found
 
 
+def _member_with_stake(round_access: RoundAccess) -> str:
+    """Return the id of the reader's own invited firm while the round is under way, or an empty string."""
+    if round_access.invitation is None or round_access.as_agent or round_access.round.state not in Round.ACTIVE:
+        return ""
+    return round_access.invitation.membership.code
+
+
 def own_stake(round_access: RoundAccess) -> Stake | None:
     portfolio = round_access.round.portfolio
-    if (
-        round_access.invitation is None
-        or round_access.as_agent
-        or round_access.round.state not in round_access.round.ACTIVE
-    ):
+    if not (member := _member_with_stake(round_access)):
         return None
-    return stakes(portfolio.default, portfolio.market, portfolio.product).get(round_access.invitation.membership.code)
+    return stakes(portfolio.default, portfolio.market, portfolio.product).get(member)
 
 
 def at_stake(round_access: RoundAccess) -> tuple[str, list[tuple[str, Cell]]]:
     """Return a text on how bidding changes what the firm pays under this rulebook, and the firm's own figures."""
     default, portfolio = round_access.round.default, round_access.round.portfolio
-    if (
-        round_access.invitation is None
-        or round_access.as_agent
-        or round_access.round.state not in round_access.round.ACTIVE
-    ):
+    if not _member_with_stake(round_access):
         return "", []
     reader, stake = round_access.reader, own_stake(round_access)
     figures: list[tuple[str, Cell]] = []

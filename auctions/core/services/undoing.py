@@ -79,17 +79,9 @@ class Undoing(approvals.Kind):
                 failed = round.ranking.filter(bid__invitation__membership__in=unpaid.values("membership"))
                 failed.update(accepted=False, rejection="It won and failed to pay.")
             then = "The same bids will be considered again." if again else "You will be told if a new round opens."
-            common.notify_about_round(
-                common.invited_users(round), round, "Award undone", f"The sale no longer stands. {then}"
-            )
-        log.record(
-            proposal.decider,
-            "award.undone",
-            f"Undid the sale of {award.portfolio}",
-            default,
-            award=award.pk,
-            portfolio=award.portfolio_id,
-        )
+            common.notify_invited(round, "Award undone", f"The sale no longer stands. {then}")
+        summary = f"Undid the sale of {award.portfolio}"
+        log.record(proposal.decider, "award.undone", summary, default, award=award.pk, portfolio=award.portfolio_id)
         scenarios.refresh(default)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

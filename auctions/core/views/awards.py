@@ -13,7 +13,7 @@ from auctions.core.forms.awards import DecisionForm, ProposeForm
 from auctions.core.models import Round
 from auctions.core.services import awards, common, verdicts
 from auctions.core.services.sales import ClosedRound, Decision
-from auctions.core.views.rounds import managed_view, round_frame
+from auctions.core.views.rounds import managed_round_access, round_frame
 from dmpsite.canonical import canonical
 from dmpsite.errors import Invalid, NotAllowed, Refused
 from dmpsite.web.fields import ReasonForm
@@ -24,46 +24,35 @@ from funds.core.views.approvals import preview
 from funds.core.views.frames import default_access_for, default_frame
 
 
-def _closed_view(request: HttpRequest, pk: int) -> RoundAccess:
-    round_access = managed_view(request, pk)
+def _closed_round_access(request: HttpRequest, pk: int) -> RoundAccess:
+    round_access = managed_round_access(request, pk)
     common.require_state(round_access.round, Round.State.CLOSED)
     return round_access
 
 
 def verdict(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access, alias = _closed_view(request, pk), request.GET.get("alias")
+    round_access, alias = _closed_round_access(request, pk), request.GET.get("alias")
     if not (rows := [row for row in result_access.ranking(round_access) if row.alias == alias]):
         raise Http404
-    row = rows[0]
+    row, user, round = rows[0], round_access.reader.user, round_access.round
     return form_page(
         request,
         bind(request, ReasonForm),
-        lambda form: verdicts.propose_verdict(
-            round_access.reader.user,
-            round_access.round,
-            row.alias,
-            accept=not row.accepted,
-            reason=form.cleaned_data["reason"],
-        ),
+        lambda form: verdicts.propose_verdict(user, round, row.alias, accept=not row.accepted, **form.cleaned_data),
         **round_frame(round_access),
         title=f"{'Reject' if row.accepted else 'Accept'} the bid of {row.alias}",
         lead="A rejected bid counts as no bid when the loss is shared. The DMG may read the reason, so name no firm.",
-        details=[
-            ("Firm", row.firm),
-            *(("Price", round_access.round.portfolio.money(each.quote.price)) for each in rows),
-        ],
+        details=[("Firm", row.firm), *(("Price", round.portfolio.money(each.quote.price)) for each in rows)],
         button="Propose",
     )
 
 
 def no_sale(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = _closed_view(request, pk)
+    round_access = _closed_round_access(request, pk)
     return form_page(
         request,
         bind(request, ReasonForm),
-        lambda form: verdicts.propose_no_sale(
-            round_access.reader.user, round_access.round, form.cleaned_data["reason"]
-        ),
+        lambda form: verdicts.propose_no_sale(round_access.reader.user, round_access.round, **form.cleaned_data),
         **round_frame(round_access),
         title=f"End {round_access.round} with no sale",
         lead="No bid is accepted, and the portfolio can be offered again.",
@@ -132,7 +121,7 @@ def _award_page(
 
 
 def award(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = _closed_view(request, pk)
+    round_access = _closed_round_access(request, pk)
     return _award_page(request, round_access.reader, [round_access.round], round_frame(round_access))
 
 

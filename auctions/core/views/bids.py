@@ -21,7 +21,7 @@ from dmpsite.web.front.intake import BID, BID_IN_STEPS, intake
 from dmpsite.web.pages import bind, form_page, page
 
 
-def bidder_view(request: HttpRequest, pk: int) -> RoundAccess:
+def bidder_round_access(request: HttpRequest, pk: int) -> RoundAccess:
     round_access = round_access_for(request, pk)
     bids.authorise(round_access)
     return round_access
@@ -55,7 +55,7 @@ def _read_back(request: HttpRequest, round_access: RoundAccess, form: BidForm) -
 @intake(BID_IN_STEPS)
 def place(request: HttpRequest, pk: int) -> HttpResponse:
     """Take a bid: read it back in words (`step=review`), and then store it (`step=send`)."""
-    round_access = bidder_view(request, pk)
+    round_access = bidder_round_access(request, pk)
     if request.method != "POST":
         return HttpResponseRedirect(round_access.url)
 
@@ -79,7 +79,7 @@ def place(request: HttpRequest, pk: int) -> HttpResponse:
 
 @intake(BID)
 def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = bidder_view(request, pk)
+    round_access = bidder_round_access(request, pk)
     return form_page(
         request,
         bind(request, RevisionForm, initial={"after_revision": own_bid_access.latest_revision(round_access)}),

@@ -60,7 +60,8 @@ def _upload(request: HttpRequest, pk: int) -> HttpResponse:
         Column("share", lambda row: row[1]),
         Column("lot", lambda row: row[2]),
     ]
-    template = Table("bids", "A file to fill in", columns, bulk.template_rows(views), "No round is taking your bids.")
+    rows = bulk.template_rows([round_access.round for round_access in views])
+    template = Table("bids", "A file to fill in", columns, rows, "No round is taking your bids.")
     return page(request, "auctions/core/bid_file.html", **context, form=form, template=template)
 
 

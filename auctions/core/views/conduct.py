@@ -1,6 +1,7 @@
 """Pages for running a round: its times, its members, and what staff and bidders say to each other."""
 
 from datetime import timedelta
+from functools import partial
 from uuid import UUID
 
 from django.http import Http404, HttpRequest, HttpResponse
@@ -11,8 +12,8 @@ from auctions.core import access
 from auctions.core.access import results as result_access
 from auctions.core.forms.conduct import AnswerForm, BroadcastForm, DeadlineForm, PublicReasonForm, QuestionForm
 from auctions.core.services import attendance, binding, messages, reopening, rounds
-from auctions.core.views.bids import bidder_view
-from auctions.core.views.rounds import managed_view, round_access_for, round_frame
+from auctions.core.views.bids import bidder_round_access
+from auctions.core.views.rounds import managed_round_access, round_access_for, round_frame
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.web.fields import ReasonForm
@@ -23,7 +24,7 @@ MORE_TIME = timedelta(minutes=16)
 
 
 def extend(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     return form_page(
         request,
         bind(request, DeadlineForm, suggested=round_access.round.deadline + MORE_TIME),
@@ -38,7 +39,7 @@ def extend(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def cancel(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     return form_page(
         request,
         bind(request, PublicReasonForm),
@@ -53,7 +54,7 @@ def cancel(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def reopen(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     if request.method != "POST" and (why := reopening.why_round_cannot_reopen(round_access.round)):
         raise Refused(why)
     return form_page(
@@ -71,7 +72,7 @@ def reopen(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def go_on(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     if request.method != "POST":
         reopening.require_held(round_access.round)
     return form_page(
@@ -88,21 +89,16 @@ def go_on(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_POST
 def remind(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     done = "Every member that has not bid, and is not excused, has been reminded."
-    return run_button_action(
-        request,
-        lambda: attendance.remind(round_access.reader.user, round_access.round),
-        done=done,
-        back=round_access.url,
-    )
+    action = partial(attendance.remind, round_access.reader.user, round_access.round)
+    return run_button_action(request, action, done=done, back=round_access.url)
 
 
 def excuse(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
-    if not (
-        rows := [row for row in result_access.participants(round_access) if row.member == request.GET.get("member")]
-    ):
+    round_access = managed_round_access(request, pk)
+    member = request.GET.get("member")
+    if not (rows := [row for row in result_access.participants(round_access) if row.member == member]):
         raise Http404
     # The link says which way, so that sending the form twice does not undo it.
     row, excused = rows[0], "lift" not in request.GET
@@ -122,7 +118,7 @@ def excuse(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def broadcast(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     return form_page(
         request,
         bind(request, BroadcastForm),
@@ -136,7 +132,7 @@ def broadcast(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def ask(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = bidder_view(request, pk)
+    round_access = bidder_round_access(request, pk)
     return form_page(
         request,
         bind(request, QuestionForm),
@@ -151,7 +147,7 @@ def ask(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def answer(request: HttpRequest, pk: int, reference: UUID) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     question = get_object_or_404(access.questions(round_access), reference=reference)
     note_look(round_access.reader, f"who asked a question in {round_access.round}")
     return form_page(
@@ -169,23 +165,14 @@ def answer(request: HttpRequest, pk: int, reference: UUID) -> HttpResponse:
 
 @require_POST
 def request_confirmation(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     done = "Every firm whose bid no longer binds has been asked to confirm it."
-    return run_button_action(
-        request,
-        lambda: binding.request_confirmation(round_access.reader.user, round_access.round),
-        done=done,
-        back=round_access.url,
-    )
+    action = partial(binding.request_confirmation, round_access.reader.user, round_access.round)
+    return run_button_action(request, action, done=done, back=round_access.url)
 
 
 @require_POST
 def confirm_bid(request: HttpRequest, pk: int) -> HttpResponse:
     round_access = round_access_for(request, pk)
-    done = "Confirmed. The bid binds again."
-    return run_button_action(
-        request,
-        lambda: binding.confirm(round_access.reader.user, round_access.round, round_access.member),
-        done=done,
-        back=round_access.url,
-    )
+    action = partial(binding.confirm, round_access.reader.user, round_access.round, round_access.member)
+    return run_button_action(request, action, done="Confirmed. The bid binds again.", back=round_access.url)

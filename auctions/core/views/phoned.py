@@ -7,7 +7,7 @@ from django.views.decorators.http import require_POST
 from auctions.core.access import results as result_access
 from auctions.core.forms.bids import PhonedBidForm, QuotesForm
 from auctions.core.services import phoned
-from auctions.core.views.rounds import managed_view, round_frame
+from auctions.core.views.rounds import managed_round_access, round_frame
 from dmpsite.web.front.intake import BID, intake
 from dmpsite.web.pages import bind, form_page, run_button_action
 from funds.core.access import note_look
@@ -15,7 +15,7 @@ from funds.core.access import note_look
 
 @intake(BID)
 def enter(request: HttpRequest, pk: int) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     members = sorted((row.firm, row.member) for row in result_access.participants(round_access))
 
     def submit(form: PhonedBidForm) -> str:
@@ -38,7 +38,7 @@ def enter(request: HttpRequest, pk: int) -> HttpResponse:
 
 @intake(BID)
 def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     call = get_object_or_404(result_access.phoned_bids(round_access), client_id=client_id)
     note_look(round_access.reader, f"who phoned a bid in {round_access.round}")
     is_own = call.entered_by == round_access.reader.user
@@ -65,7 +65,7 @@ def confirm(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
 
 @require_POST
 def discard(request: HttpRequest, pk: int, client_id: UUID) -> HttpResponse:
-    round_access = managed_view(request, pk)
+    round_access = managed_round_access(request, pk)
     call = get_object_or_404(result_access.phoned_bids(round_access), client_id=client_id)
     return run_button_action(
         request, lambda: phoned.discard(round_access.reader.user, call), done="Discarded.", back=round_access.url

@@ -47,7 +47,7 @@ def round_access_for(request: HttpRequest, pk: int) -> RoundAccess:
     return round_access
 
 
-def managed_view(request: HttpRequest, pk: int) -> RoundAccess:
+def managed_round_access(request: HttpRequest, pk: int) -> RoundAccess:
     round_access = round_access_for(request, pk)
     round_access.reader.require_manager()
     return round_access
@@ -66,19 +66,13 @@ def shared_frame(round: Round) -> dict[str, Any]:
 
 
 def round_frame(round_access: RoundAccess) -> dict[str, Any]:
-    return (
-        default_frame(round_access.reader)
-        | shared_frame(round_access.round)
-        | {"round_access": round_access, "cancel": round_access.url}
-    )
+    own = {"round_access": round_access, "cancel": round_access.url}
+    return default_frame(round_access.reader) | shared_frame(round_access.round) | own
 
 
 def _bidder_part(round_access: RoundAccess, form: BidForm | None) -> dict[str, Any]:
-    round, latest, revision = (
-        round_access.round,
-        own_bid_access.own_bids(round_access).first(),
-        own_bid_access.latest_revision(round_access),
-    )
+    round = round_access.round
+    latest, revision = own_bid_access.own_bids(round_access).first(), own_bid_access.latest_revision(round_access)
     current = latest if latest and latest.revision == revision else None
     standing = current if bids.stands(current, round) else None
     quotes = receipts.quotes_of(standing) if standing else []
@@ -102,13 +96,9 @@ def _bidder_part(round_access: RoundAccess, form: BidForm | None) -> dict[str, A
 
 
 def _principals(round_access: RoundAccess) -> list[Entry]:
-    path = round_access.round.get_absolute_url()
+    path, acted_for = round_access.round.get_absolute_url(), round_access.invitation
     return [
-        Entry(
-            row.membership.firm.name,
-            f"{path}?{urlencode({'for': row.membership.code})}",
-            primary=row == round_access.invitation,
-        )
+        Entry(row.membership.firm.name, f"{path}?{urlencode({'for': row.membership.code})}", primary=row == acted_for)
         for row in round_access.principals
     ]
 
@@ -138,10 +128,8 @@ def _ranking_part(round_access: RoundAccess) -> dict[str, Any]:
     }
     if round_access.reader.is_staff:  # among equal prices it would tell a member's trader which came first
         best = closed.best()
-        context |= {
-            "best": best and awards.winner_details(round_access.reader, closed, best),
-            "nothing_to_sell": not best,
-        }
+        context["best"] = best and awards.winner_details(round_access.reader, closed, best)
+        context["nothing_to_sell"] = not best
     return context
 
 

@@ -25,9 +25,9 @@ from auctions.trades.domain import holdings
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
-from dmpsite.notices.services import notify
 from funds.core import access
 from funds.core.models import Default, Membership, Proposal, Role
+from funds.core.services.member_notices import notify_about
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.services import calls
 
@@ -118,12 +118,8 @@ class _Conductor:
             if (row := played.get(round.pk)) is None:
                 unpaid = self.drill.troubles.filter(kind=Trouble.Kind.UNPAID, round__portfolio=round.portfolio_id)
                 failed = Fill.objects.filter(award__round__in=unpaid.values("round"))
-                yield partial(
-                    turns.assign_robot_turns,
-                    self.drill,
-                    round,
-                    staying_away=failed.values_list("membership", flat=True),
-                )
+                away = failed.values_list("membership", flat=True)
+                yield partial(turns.assign_robot_turns, self.drill, round, staying_away=away)
             elif round.hold:
                 if self.drill.robots_manage or self.drill.stopped:
                     yield partial(self._go_on, round)
@@ -272,11 +268,4 @@ class _Conductor:
         drill.finished_at = clock.now()
         drill.save(update_fields=["finished_at"])
         people = access.role_holders(drill.service_id, *Role.Name.values)
-        notify(
-            people,
-            f"Finished: {drill}",
-            "The report is ready.",
-            drill.get_absolute_url(),
-            drill=True,
-            service_id=drill.service_id,
-        )
+        notify_about(people, drill.service, f"Finished: {drill}", "The report is ready.", drill.get_absolute_url())

@@ -50,9 +50,7 @@ def challenge(user: User, auction: MidAuction, member: str, reason: str) -> None
     stages.lapse_proposals(auction, "A bid was challenged after this was proposed.")
     stages.record(user, auction, "challenged", f"Challenged the bid of {member} in {auction}", member=member)
     body = f"Your firm's bid looks like a manifest error. You may correct it until {stages.local_time(auction, until)}."
-    stages.notify_about_auction(
-        stages.members(auction).filter(firm=bidder.membership.firm_id), auction, "Please check your bid", body
-    )
+    stages.notify_members(auction, "Please check your bid", body, firm=bidder.membership.firm_id)
 
 
 def _key(holding: Holding) -> str:
@@ -108,10 +106,8 @@ class Rejection(AuctionKind):
         bidder = _bidder(auction, proposal.payload["member"])
         bidder.rejected = True
         bidder.save(update_fields=["rejected"])
-        told = stages.members(auction).filter(firm=bidder.membership.firm_id)
-        stages.notify_about_auction(
-            told, auction, "Bid rejected", "Your firm's bid has been rejected for manifest error."
-        )
+        body = "Your firm's bid has been rejected for manifest error."
+        stages.notify_members(auction, "Bid rejected", body, firm=bidder.membership.firm_id)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [*super().details(proposal, user), ("Member", proposal.payload["member"])]
@@ -124,11 +120,8 @@ def propose_rejection(user: User, auction: MidAuction, member: str, reason: str)
 
 
 def _counted(auction: MidAuction) -> list[int]:
-    return list(
-        access.standing_submissions(auction, State.BIDDING)
-        .filter(participant__rejected=False)
-        .values_list("pk", flat=True)
-    )
+    counted = access.standing_submissions(auction, State.BIDDING).filter(participant__rejected=False)
+    return list(counted.values_list("pk", flat=True))
 
 
 class Settling(AuctionKind):
@@ -155,7 +148,7 @@ class Settling(AuctionKind):
         stages.lapse_proposals(auction, "The auction has been settled.")
         stages.record(proposal.decider, auction, "settled", f"Settled {auction}")
         body = "The auction's page shows what your firm has won, and its accounts' shares."
-        stages.notify_about_auction(stages.members(auction), auction, "Settled", body)
+        stages.notify_members(auction, "Settled", body)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         rows, auction = super().details(proposal, user), self.auction(proposal)

@@ -57,6 +57,14 @@ def notify_about_auction(users: Iterable[User], auction: MidAuction, subject: st
     notify_about(users, auction.service, f"{subject}: {auction}", body, auction.get_absolute_url())
 
 
+def notify_members(auction: MidAuction, subject: str, body: str, **which: object) -> None:
+    notify_about_auction(members(auction).filter(**which), auction, subject, body)
+
+
+def notify_managers(auction: MidAuction, subject: str, body: str) -> None:
+    notify_about_auction(managers(auction), auction, subject, body)
+
+
 def record(user: User | None, auction: MidAuction, verb: str, summary: str, **detail: object) -> None:
     """Add an audit entry for the auction. An entry that names a `member` is as secret as bidders' names."""
     secrecy = log.NAMES if "member" in detail else log.STAFF
@@ -150,9 +158,7 @@ def open_auction(
 
 def _announce_stage(auction: MidAuction, subject: str, invitation: str) -> None:
     jobs.enqueue("midprice.close_stage", due_at=auction.deadline, auction_id=auction.pk)
-    notify_about_auction(
-        members(auction), auction, subject, f"{invitation} until {local_time(auction, auction.deadline)}."
-    )
+    notify_members(auction, subject, f"{invitation} until {local_time(auction, auction.deadline)}.")
 
 
 def cutoff(auction: MidAuction, correct_until: datetime | None = None) -> barrier.Cutoff:
@@ -175,9 +181,7 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
         return
     if arrivals is barrier.State.IN_DOUBT:  # closing shows prices, and nothing here can be reopened
         _extend(None, auction, now + barrier.TIME_AFTER_FAILURE, barrier.FAILURE)
-        notify_about_auction(
-            managers(auction), auction, "Extended", f"{barrier.FAILURE} Prices stay sealed, and the stage goes on."
-        )
+        notify_managers(auction, "Extended", f"{barrier.FAILURE} Prices stay sealed, and the stage goes on.")
         return
     if auction.state == State.QUOTING:
         auction.quoting_ended_at = deadline
@@ -188,7 +192,7 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
     record(None, auction, "closed", f"Closed the {auction.state} of {auction}, in which {len(sent)} firms took part")
     if auction.state == State.BIDDING:
         auction.state, auction.closed_at = State.CLOSED, now
-        notify_about_auction(managers(auction), auction, "Ready to settle", "The auction by shares has closed.")
+        notify_managers(auction, "Ready to settle", "The auction by shares has closed.")
     elif not sent:
         auction.state = State.FAILED
         notify_about_auction(
@@ -202,10 +206,8 @@ def _close_stage(auction: MidAuction, deadline: datetime, arrivals: barrier.Stat
         auction.state, auction.deadline = State.BIDDING, now + timedelta(minutes=auction.bidding_minutes)
         _announce_stage(auction, "Open for bids", "The mid is on the auction's page. Your firm may bid for shares")
         crossed = auction.participants.filter(membership__code__in=[code for pair in mid.crossed for code in pair])
-        told = members(auction).filter(firm__in=crossed.values("membership__firm"))
-        notify_about_auction(
-            told, auction, "Your quote crossed", "Your firm must trade at the crossing price on the auction's page."
-        )
+        body = "Your firm must trade at the crossing price on the auction's page."
+        notify_members(auction, "Your quote crossed", body, firm__in=crossed.values("membership__firm"))
     auction.save()
     heads.send_to_auditors(auction.service)
 
@@ -235,9 +237,7 @@ def cancel(user: User, auction: MidAuction, reason: str) -> None:
     auction.state, auction.cancellation = State.CANCELLED, reason[:500]
     auction.save(update_fields=["state", "cancellation"])
     record(user, auction, "cancelled", f"Cancelled {auction}", reason=reason)
-    notify_about_auction(
-        members(auction), auction, "Cancelled", "Nothing is sold. The auction's page gives the reason."
-    )
+    notify_members(auction, "Cancelled", "Nothing is sold. The auction's page gives the reason.")
 
 
 @transaction.atomic

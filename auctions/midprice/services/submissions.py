@@ -124,8 +124,7 @@ class _Sending(Sending[Submission]):
         if verb == "corrected":
             draft.participant.corrected = True
             draft.participant.save(update_fields=["corrected"])
-            answered = "A member has answered a challenge."
-            stages.notify_about_auction(stages.managers(auction), auction, "Bid corrected", answered)
+            stages.notify_managers(auction, "Bid corrected", "A member has answered a challenge.")
         self._record(verb, f"{self.noun.capitalize()} {verb}", submission=draft.pk)
 
     def _record(self, verb: str, what: str, **detail: object) -> None:

@@ -10,6 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from auctions.core import access as auctions_access
+from auctions.core.api.portfolios import PortfolioEndpoint
 from auctions.trades import access, downloads, tables
 from auctions.trades.access import Contents, PackAccess
 from auctions.trades.domain import holdings
@@ -205,7 +206,7 @@ class TradesTaken(Endpoint):
 
 
 @intake(UPLOAD)
-class Attachments(Endpoint):
+class Attachments(PortfolioEndpoint):
     parser_classes = [MultiPartParser]
 
     @extend_schema(summary="The files attached to a portfolio", responses=AttachmentSerializer(many=True))
@@ -215,9 +216,7 @@ class Attachments(Endpoint):
 
     @extend_schema(summary="Attach a file to its pack", request=AttachmentInput, responses={201: AttachmentSerializer})
     def post(self, request: Request, pk: int) -> Response:
-        reader, portfolio = auctions_access.portfolio(self.user, pk)
-        reader.require_manager()
-        attachment = packs.attach(self.user, portfolio, self.valid(AttachmentInput)["file"])
+        attachment = packs.attach(self.user, self.managed(pk), self.valid(AttachmentInput)["file"])
         return Response(AttachmentSerializer(attachment).data, status=201)
 
 

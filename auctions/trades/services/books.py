@@ -123,9 +123,8 @@ def _into_buckets(user: User, default: Default, parts: Sequence[Part]) -> Portfo
         portfolio = portfolios.create(user, default, details)
     for part in parts:
         _trades_of(default, part).update(portfolio=portfolio, bucket=part.name)
-    common.recheck_portfolio_after_trade_change(
-        user, portfolio, None
-    )  # a changed portfolio has had its new version above
+    # A changed portfolio has had its new version above.
+    common.recheck_portfolio_after_trade_change(user, portfolio, None)
     return portfolio
 
 

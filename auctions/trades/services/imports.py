@@ -183,10 +183,8 @@ class Plan:
             try:
                 common.require_changeable(self.into)
                 held = common.sorts(holdings.on_offer(self.into)) | {sort for *_, sort in self.counts}
-                if (pool := common.require_trades_fit_portfolio(self.into, held)) != (
-                    self.into.market,
-                    self.into.product,
-                ):
+                pool = common.require_trades_fit_portfolio(self.into, held)
+                if pool != (self.into.market, self.into.product):
                     self.warnings.append(f"These make {self.into} {pool}.")
             except Refused as refusal:
                 self.problems.append(Problem(None, None, refusal.message))
@@ -205,15 +203,8 @@ class Plan:
             pool = str(sort.pool) if all(sort.pool) else "None of the rulebook's"
             gross = Money(self.gross[key], currency)
             rows.append((account_in_words(sort.account), market, product, pool, sort.bucket, count, gross))
-        titles = [
-            "Account",
-            "Market",
-            "Product",
-            "Pool",
-            "Bucket" if self.has_buckets else "",
-            "Trades",
-            "Gross notional",
-        ]
+        bucket = "Bucket" if self.has_buckets else ""
+        titles = ["Account", "Market", "Product", "Pool", bucket, "Trades", "Gross notional"]
         fates = [(title, min(self.cells[title]), columns.ROLES[role]) for title, role in self.roles.items()]
         tables = [
             _table("added", "To be added", titles, rows),

@@ -137,39 +137,29 @@ def _keep(pack: Pack, cautions: list[str]) -> None:
 def accept_terms(pack_access: PackAccess, seen: str = "") -> None:
     """Record that the user accepts the pack's terms. `seen`, if given, is the hash of the text that they read."""
     pack_access.require_offered()
-    book = holdings.book_of(pack_access.round.default)
+    user, round = pack_access.reader.user, pack_access.round
+    book = holdings.book_of(round.default)
     if seen not in ("", book.confidentiality_hash):
         raise Refused("The terms have changed since you read them. Read them again.")
     if not pack_access.accepted:
-        user = pack_access.reader.user
-        Acceptance.objects.create(
-            round=pack_access.round, user=user, text=book.confidentiality, accepted_at=clock.now()
-        )
-        summary = f"Accepted the confidentiality terms of {pack_access.round}"
-        log.record(user, "pack.terms_accepted", summary, pack_access.round.default, sha256=book.confidentiality_hash)
+        Acceptance.objects.create(round=round, user=user, text=book.confidentiality, accepted_at=clock.now())
+        summary = f"Accepted the confidentiality terms of {round}"
+        log.record(user, "pack.terms_accepted", summary, round.default, sha256=book.confidentiality_hash)
         del pack_access.accepted
 
 
 def note_opened(pack_access: PackAccess) -> None:
     """Record the first time that a firm is shown this version's pack."""
+    user, round = pack_access.reader.user, pack_access.round
     unopened = [row.pk for row in pack_access.principals if row.pack_opened_at is None]
     if unopened and pack_access.is_readable:
         with transaction.atomic():
-            same_version = {"round__portfolio_version": pack_access.round.portfolio_version, "pack_opened_at": None}
+            same_version = {"round__portfolio_version": round.portfolio_version, "pack_opened_at": None}
             if Invitation.objects.filter(pk__in=unopened, **same_version).update(pack_opened_at=clock.now()):
-                log.record(
-                    pack_access.reader.user,
-                    "pack.opened",
-                    f"Opened the pack of {pack_access.round}",
-                    pack_access.round.default,
-                )
+                log.record(user, "pack.opened", f"Opened the pack of {round}", round.default)
 
 
 def note_download(pack_access: PackAccess, name: str) -> None:
     note_opened(pack_access)
-    log.record(
-        pack_access.reader.user,
-        "pack.downloaded",
-        f"Downloaded {name} of {pack_access.round}",
-        pack_access.round.default,
-    )
+    user, round = pack_access.reader.user, pack_access.round
+    log.record(user, "pack.downloaded", f"Downloaded {name} of {round}", round.default)

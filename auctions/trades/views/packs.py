@@ -45,28 +45,17 @@ def pack(request: HttpRequest, pk: int) -> HttpResponse:
     pack_access.require_offered()
     common.order_pack_for(pack_access.round)
     round, book = pack_access.round, holdings.book_of(pack_access.round.default)
-    context = round_frame(pack_access.round_access) | {
-        "title": f"Pack of {round}",
-        "book": book,
-        "accepted": pack_access.accepted,
-    }
-    if pack_access.accepted:
-        context |= _shown(pack_access.reader, pack_access.contents(), "pack_file", pk) | {
-            "two_way": access.is_two_way(round)
-        }
+    accepted = pack_access.accepted
+    context = round_frame(pack_access.round_access) | {"title": f"Pack of {round}", "book": book, "accepted": accepted}
+    if accepted:
+        context |= _shown(pack_access.reader, pack_access.contents(), "pack_file", pk)
+        context["two_way"] = access.is_two_way(round)
 
     def build() -> HttpResponse:
         packs.note_opened(pack_access)
         return page(request, "auctions/trades/pack.html", **context)
 
-    facts = (
-        round.state,
-        round.deadline,
-        round.portfolio_version,
-        book.confidentiality_hash,
-        pack_access.accepted,
-        pack_access.state,
-    )
+    facts = round.state, round.deadline, round.portfolio_version, book.confidentiality_hash, accepted, pack_access.state
     return live_page(request, (facts, context.get("progress")), build, topic="pack")
 
 
@@ -134,13 +123,13 @@ def detach(request: HttpRequest, pk: int, name: str) -> HttpResponse:
 
 @require_safe
 def taken(request: HttpRequest, pk: int) -> HttpResponse:
-    pack_access = round_access_for(request, pk)
-    fills = access.fills_to_show(pack_access)
-    if pack_access.reader.sees_names:
-        funds_access.note_look(pack_access.reader, f"who takes the trades of {pack_access.round}")
-    found = [tables.taken(pack_access.reader, fill, place) for place, fill in enumerate(fills, 1)]
+    round_access = round_access_for(request, pk)
+    fills = access.fills_to_show(round_access)
+    if round_access.reader.sees_names:
+        funds_access.note_look(round_access.reader, f"who takes the trades of {round_access.round}")
+    found = [tables.taken(round_access.reader, fill, place) for place, fill in enumerate(fills, 1)]
     context = {
-        "title": f"Trades sold in {pack_access.round}",
-        "real_side": result_access.terms(pack_access).get("real"),
+        "title": f"Trades sold in {round_access.round}",
+        "real_side": result_access.terms(round_access).get("real"),
     }
-    return page(request, "auctions/trades/taken.html", **round_frame(pack_access), **context, tables=found)
+    return page(request, "auctions/trades/taken.html", **round_frame(round_access), **context, tables=found)

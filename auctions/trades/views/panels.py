@@ -50,8 +50,8 @@ def trades_of_portfolio(reader: DefaultAccess, portfolio: Portfolio) -> Iterator
         yield Panel("parts/table_card.html", {"table": listed})
 
 
-def pack_note(round_view: RoundAccess) -> Iterator[Panel]:
-    pack_access, round = PackAccess(round_view), round_view.round
+def pack_note(round_access: RoundAccess) -> Iterator[Panel]:
+    pack_access, round = PackAccess(round_access), round_access.round
     if pack_access.bar:
         return
     common.order_pack_for(round)
@@ -60,14 +60,14 @@ def pack_note(round_view: RoundAccess) -> Iterator[Panel]:
     text = f"The pack of version {round.portfolio_version} has the trades, a summary and any attached files."
     label = "Open the pack" if pack_access.accepted else "Accept the terms and open the pack"
     context = {"text": text, "link": Entry(label, reverse("pack", args=[round.pk]))}
-    if round.state == Round.State.AWARDED and access.winning_fills(round_view):
+    if round.state == Round.State.AWARDED and access.winning_fills(round_access):
         label = "See which trades each winner takes" if pack_access.reader.is_staff else "See which trades you take"
         context["second"] = Entry(label, reverse("trades_taken", args=[round.pk]))
     yield Panel("auctions/trades/parts/note.html", context)
 
 
-def summary_of_pack(round_view: RoundAccess) -> Iterator[Panel]:
+def summary_of_pack(round_access: RoundAccess) -> Iterator[Panel]:
     """Yield the pack's summary as a panel beside the bid form, once the firm has opened the pack."""
-    pack_access = PackAccess(round_view)
+    pack_access = PackAccess(round_access)
     if any(row.pack_opened_at for row in pack_access.principals) and pack_access.is_readable:
         yield Panel("auctions/trades/parts/summaries.html", {"summaries": tables.summaries(pack_access.contents())})

@@ -102,16 +102,10 @@ def move(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def choose_pool(request: HttpRequest, pk: int) -> HttpResponse:
+    reader = default_access_for(request, pk, managed=True)
     lead = "The pool decides which members' contributions stand first behind these trades' auction."
     words = {"title": "Choose the pool of {}", "button": "Put them in this pool", "lead": lead}
-    return _with_selection(
-        request,
-        default_access_for(request, pk, managed=True),
-        forms.PoolForm,
-        services.choose_pool,
-        "Chose the pool of {}.",
-        **words,
-    )
+    return _with_selection(request, reader, forms.PoolForm, services.choose_pool, "Chose the pool of {}.", **words)
 
 
 def remove(request: HttpRequest, pk: int) -> HttpResponse:

@@ -49,13 +49,9 @@ class Command(BaseCommand):
             self._describe(default)
 
     def _require_installation(self) -> None:
-        database = settings.DATABASES["default"]
+        engine, name = settings.DATABASES["default"]["ENGINE"], settings.DATABASES["default"]["NAME"]
         missing = "No worker is running: no installation answers. Start one (`make demo`) with the same DMP_HOME."
-        if (
-            database["ENGINE"].endswith("sqlite3")
-            and isinstance(database["NAME"], Path)
-            and not database["NAME"].exists()
-        ):
+        if engine.endswith("sqlite3") and isinstance(name, Path) and not name.exists():
             raise Refused(missing)
         try:
             firedrill.require_worker()
