@@ -5,7 +5,7 @@ from django.db import connection
 
 @contextmanager
 def sql_run():
-    """The text of each statement. Django's own capture has none for one that PostgreSQL has prepared."""
+    """The text of each statement, without its parameters."""
     statements = []
 
     def note(execute, sql, *arguments):
