@@ -51,10 +51,6 @@ def people_of(firms: Iterable[int], service_id: int, default_id: int | None, *, 
     return set(held.values_list("user", flat=True)) - kept_from_bidding
 
 
-def _administrators() -> Readers:
-    return User.objects.filter(is_administrator=True)
-
-
 def staff_follow_the_log(acts: list[Act]) -> Iterator[Wake]:
     """Yield a wake-up for the staff who may read each new audit entry."""
     open_to_all = {act.service_id for act in acts if act.secrecy == log.STAFF and not act.firm_id}
@@ -81,15 +77,15 @@ def defaults() -> Iterator[Subject]:
 def _proposal_readers(service_id: int | None, for_administrators: bool) -> Readers:
     auditors = access.roles_in_force().filter(name=AUDITOR)
     auditors = auditors.filter(service=service_id) if service_id else auditors.filter(service__is_drill=False)
-    deciders = _administrators() if for_administrators else access.role_holders(service_id or 0, MANAGER)
+    administrators = User.objects.filter(is_administrator=True)
+    deciders = administrators if for_administrators else access.role_holders(service_id or 0, MANAGER)
     return User.objects.filter(Q(pk__in=auditors.values("user")) | Q(pk__in=deciders))
 
 
 def proposals() -> Iterator[Subject]:
-    waiting = (Count("pk", filter=Q(state=state)) for state in (Proposal.State.PENDING, Proposal.State.SCHEDULED))
+    waiting = {state: Count("pk", filter=Q(state=state)) for state in ("pending", "scheduled")}
     groups = Proposal.objects.order_by().values_list("service", "for_administrators")
-    counted = groups.annotate(last=Max("pk"), **dict(zip(("pending", "scheduled"), waiting, strict=True)))
-    for service_id, for_administrators, *facts in counted:
+    for service_id, for_administrators, *facts in groups.annotate(last=Max("pk"), **waiting):
         readers = partial(_proposal_readers, service_id, for_administrators)
         yield Subject(("proposals", service_id, for_administrators), facts, readers)
 

@@ -25,20 +25,20 @@ def simulations(user: User) -> QuerySet[Simulation]:
 
 @dataclass(frozen=True)
 class SimulationAccess:
-    standing: ServiceAccess
+    service_access: ServiceAccess
     simulation: Simulation
 
     @property
     def sees_all(self) -> bool:
-        return may_copy(self.standing)
+        return may_copy(self.service_access)
 
     @property
     def may_share(self) -> bool:
-        return self.sees_all and self.standing.is_manager
+        return self.sees_all and self.service_access.is_manager
 
     @property
     def may_end(self) -> bool:
-        return self.may_share or (self.sees_all and self.simulation.owner_id == self.standing.user.pk)
+        return self.may_share or (self.sees_all and self.simulation.owner_id == self.service_access.user.pk)
 
     def require_all(self) -> None:
         if not self.sees_all:
@@ -53,7 +53,7 @@ class SimulationAccess:
             raise NotAllowed("Only a default manager, or whoever started the simulation, may do this.")
 
     def report(self) -> Report | None:
-        found, party = self.simulation, self.standing.party
+        found, party = self.simulation, self.service_access.party
         if found.state != Simulation.State.FINISHED:
             return None
         whole = stored.load_report(found.report or {}, found.currency, found.runs, found.seed)
@@ -68,8 +68,8 @@ def simulation_access_or_404(user: User, pk: int) -> SimulationAccess:
     return SimulationAccess(access.access_to_service(user, found.service), found)
 
 
-def has_page(standing: ServiceAccess) -> bool:
+def has_page(reader: ServiceAccess) -> bool:
     """Return whether the service has a list of simulations for this user."""
-    if may_copy(standing):
+    if may_copy(reader):
         return True
-    return bool(standing.party) and simulations(standing.user).filter(service=standing.service).exists()
+    return bool(reader.party) and simulations(reader.user).filter(service=reader.service).exists()

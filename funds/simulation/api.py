@@ -183,6 +183,5 @@ class RunSandboxes(SimulationEndpoint):
     def post(self, request: Request, pk: int, number: int) -> Response:
         reader = access.simulation_access_or_404(self.user, pk)
         reader.require_all()
-        return created(
-            simulation_services.open_run(self.user, reader.simulation, number, self.valid(RunPartInput)["part"])
-        )
+        part = self.valid(RunPartInput)["part"]
+        return created(simulation_services.open_run(self.user, reader.simulation, number, part))

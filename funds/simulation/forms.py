@@ -66,19 +66,16 @@ class SimulationForm(forms.Form):
         self.fields["count"] = whole(
             "Auctions in each default", Auctions.count, 0, MAX_AUCTIONS, "With none, the loss is shared without bids."
         )
+        has = {"bids": "bids" in rules.event_fields(rules.auction_event), "threshold": rules.threshold_field}
         for name, (label, most, needs) in _BIDDING.items():
-            if {
-                "": True,
-                "bids": "bids" in rules.event_fields(rules.auction_event),
-                "threshold": rules.threshold_field,
-            }[needs]:
+            if not needs or has[needs]:
                 self.fields[name] = whole(label, getattr(Auctions, name), 0, most)
         self.fields["runs"] = whole("Runs", 10_000, 1, MAX_RUNS, f"At most {MAX_RUNS:,}.")
         self.fields["seed"] = whole("Seed", 1, 0, MAX_SEED, "The same seed and balances give the same figures.")
         self.fields["name"] = forms.CharField(max_length=200, required=False, help_text="Members read it if you share.")
 
     def arguments(self) -> dict[str, Any]:
-        """Return the form's data as the arguments of `services.start`."""
+        """Return the form's data as the arguments of `simulations.start`."""
         data = self.cleaned_data
         loss: Distribution | StressTerms
         with refusing_bad_models():

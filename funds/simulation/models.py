@@ -17,7 +17,7 @@ class Simulation(InCurrency):
     service = models.ForeignKey(Service, models.PROTECT, related_name="simulations")
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="simulations")
     name = models.CharField(max_length=200)
-    model = models.JSONField()  # with its own copy of the balances and stress losses; see funds.simulation.stored
+    model = models.JSONField()  # with its own copy of the balances and stress losses; see domain/stored.py
     assumptions = models.JSONField()  # the model in words, which name no firm
     runs = models.PositiveIntegerField()
     seed = models.BigIntegerField()

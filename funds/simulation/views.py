@@ -1,3 +1,5 @@
+from typing import Any
+
 from django import forms
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
 from django.urls import reverse
@@ -27,6 +29,10 @@ def _access_for(request: HttpRequest, pk: int) -> SimulationAccess:
     reader = access.simulation_access_or_404(user_of(request), pk)
     timezone.activate(reader.simulation.service.time_zone)
     return reader
+
+
+def _frame(reader: SimulationAccess) -> dict[str, Any]:
+    return service_frame(reader.service_access, "simulations") | {"simulation": reader.simulation, "label": LABEL}
 
 
 @require_safe
@@ -86,21 +92,13 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     simulation = reader.simulation
 
     def build() -> HttpResponse:
-        context = service_frame(reader.standing, "simulations") | {"assumptions": charts.assumptions(simulation)}
+        context = _frame(reader) | {"assumptions": charts.assumptions(simulation)}
         if report := reader.report():
             context |= {"charts": _charts(reader, report), "stats": charts.headline(simulation, report)}
             if reader.sees_all:
                 context |= {"worst": charts.worst_runs(simulation, report), "run_form": RunForm(simulation.runs)}
-        return page(
-            request,
-            "funds/simulation/detail.html",
-            **context,
-            title=simulation.name,
-            simulation=simulation,
-            simulation_access=reader,
-            state=charts.state(simulation),
-            label=LABEL,
-        )
+        context |= {"simulation_access": reader, "state": charts.state(simulation)}
+        return page(request, "funds/simulation/detail.html", **context, title=simulation.name)
 
     return live_page(request, (simulation.state, simulation.runs_done, simulation.is_shared), build, topic="simulation")
 
@@ -138,18 +136,16 @@ def delete(request: HttpRequest, pk: int) -> HttpResponse:
     reader = _access_for(request, pk)
     reader.require_ender()
     simulation = reader.simulation
-
-    def submit(form: forms.Form) -> str:
-        simulation_services.delete(user_of(request), simulation)
-        return reverse("simulations", args=[simulation.service_id])
-
-    context = service_frame(reader.standing, "simulations") | {
-        "cancel": simulation.get_absolute_url(),
-        "lead": "This cannot be undone.",
-    }
-    title = f"Delete “{simulation.name}”"
     return form_page(
-        request, bind(request, forms.Form), submit, done="Deleted.", title=title, button="Delete", **context
+        request,
+        bind(request, forms.Form),
+        lambda form: simulation_services.delete(user_of(request), simulation),
+        done="Deleted.",
+        back=reverse("simulations", args=[simulation.service_id]),
+        **_frame(reader) | {"cancel": simulation.get_absolute_url()},
+        title=f"Delete “{simulation.name}”",
+        lead="This cannot be undone.",
+        button="Delete",
     )
 
 
@@ -159,11 +155,7 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
     reader.require_all()
     user, simulation = user_of(request), reader.simulation
     form = RunForm(simulation.runs, data=request.GET or {"number": 1})
-    context = service_frame(reader.standing, "simulations") | {
-        "simulation": simulation,
-        "run_form": form,
-        "label": LABEL,
-    }
+    context = _frame(reader) | {"run_form": form}
     if not form.is_valid():
         return page(request, "funds/simulation/run.html", **context, title="A single run")
     number, names = form.cleaned_data["number"], member_names(simulation.service_id)
@@ -179,9 +171,8 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
         summary = summarise(allocate(parse_scenario(document)), document)
         outcome = mask(summary, model.rules, simulation.currency, names, None)
         facts = [("Loss over margin", outcome.money(outcome.net_loss)), ("Uncovered", outcome.money(outcome.uncovered))]
-        parts.append(
-            (part, facts, shared_tables.layers(outcome, shared_tables.no_link, f"layers-{part}", document["title"]))
-        )
+        layers = shared_tables.layers(outcome, shared_tables.no_link, f"layers-{part}", document["title"])
+        parts.append((part, facts, layers))
     defaulters = [names[member] for member in model.draw(simulation.seed, number)[0]]
     context |= {"parts": parts, "number": number, "defaulters": defaulters}
     return page(request, "funds/simulation/run.html", **context, title=f"Run {number:,}")

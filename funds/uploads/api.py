@@ -15,6 +15,7 @@ from dmpsite.money import Money
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Value
 from dmpsite.web.front.intake import UPLOAD, intake
+from funds.core.api.serializers import TableSerializer, table_data
 from funds.uploads import access, services
 from funds.uploads.domain import quota, reports
 from funds.uploads.models import Upload
@@ -67,11 +68,8 @@ class UploadProblemSerializer(serializers.Serializer):
     cause = serializers.CharField()
 
 
-class UploadTableSerializer(serializers.Serializer):
-    name = serializers.CharField()
-    title = serializers.CharField()
-    columns = serializers.ListField(child=serializers.CharField())
-    rows = serializers.ListField(child=serializers.ListField(child=serializers.CharField(allow_null=True)))
+class UploadTableSerializer(TableSerializer):
+    pass
 
 
 def _texts(name: str) -> serializers.ListField:
@@ -98,15 +96,7 @@ class UploadDetailSerializer(UploadSerializer):
 
     @extend_schema_field(UploadTableSerializer(many=True))
     def get_preview(self, upload: Upload) -> list[dict[str, Any]]:
-        return [
-            {
-                "name": table.name,
-                "title": table.title,
-                "columns": [column.title for column in table.columns],
-                "rows": [list(map(_text, row)) for row in table.rows()],
-            }
-            for table in reports.tables(upload.report)
-        ]
+        return [table_data(table, _text) for table in reports.tables(upload.report)]
 
 
 def described(upload: Upload, status: int = 200) -> Response:
@@ -155,9 +145,8 @@ class Template(Endpoint):
     )
     def get(self, request: Request, name: str, pk: int) -> HttpResponseBase:
         target, scope = access.target_and_scope(self.user, name, pk)
-        return Download(
-            [target.template(scope)], f"{name}.{'xlsx' if request.GET.get('type') == 'xlsx' else 'csv'}"
-        ).at_once()
+        extension = "xlsx" if request.GET.get("type") == "xlsx" else "csv"
+        return Download([target.template(scope)], f"{name}.{extension}").at_once()
 
 
 class Uploads(Endpoint):

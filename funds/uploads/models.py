@@ -35,7 +35,7 @@ class Upload(models.Model):
     # Counts the requests for work, so that a slow or repeated job cannot overwrite a later one.
     step = models.PositiveIntegerField(default=1)
     progress = models.PositiveSmallIntegerField(default=0)
-    report = models.JSONField(default=dict)  # see reports.py
+    report = models.JSONField(default=dict)  # see domain/reports.py
     result = models.TextField(blank=True)
     proposal = models.ForeignKey(Proposal, models.PROTECT, null=True, related_name="+")
 

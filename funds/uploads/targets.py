@@ -26,7 +26,7 @@ Code and tests that need no page call `funds.uploads.services.run(user, name, sc
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -71,7 +71,7 @@ class Preview:
     summary: str = ""
     tables: Sequence[Table] = ()  # the page keeps the first 1,000 rows of each
     problems: Sequence[Problem] = ()
-    warnings: Sequence[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()
 
 
 class Target(Generic[Scope]):
@@ -103,10 +103,8 @@ class Target(Generic[Scope]):
         return self.file_kind.columns
 
     def template(self, scope: Scope) -> Table:
-        table, offered = (
-            kinds.template(self.file_kind, self.currency(scope)),
-            {field.name for field in self.columns(scope)},
-        )
+        table = kinds.template(self.file_kind, self.currency(scope))
+        offered = {field.name for field in self.columns(scope)}
         return replace(table, columns=[column for column in table.columns if column.title in offered])
 
     def preview(self, batch: Batch[Scope]) -> Preview:

@@ -7,7 +7,7 @@ from dmpsite.money import Money
 from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web import charts
 from funds.core.charts.stacks import MOST_BARS
-from funds.core.charts.waterfall import bars
+from funds.core.charts.waterfall import bars, waterfall_trace
 from funds.core.domain.summary import Outcome, layer_titles
 from funds.engine.whatif import Burden, Reach, Thresholds
 from funds.engine.whatif.common import UNCOVERED
@@ -84,26 +84,14 @@ def waterfalls(original: Outcome, changed: Outcome) -> charts.Chart:
     traces = []
     for name, amounts, colour in (("Original", was, charts.GREY), ("Sandbox", now, charts.BLUE)):
         steps = [changed.money(amounts.get(label, 0)) for label in labels]
-        traces.append(
-            {
-                "type": "waterfall",
-                "orientation": "h",
-                "name": name,
-                "y": list(range(len(labels))),
-                "x": [charts.size(step) for step in steps],
-                "measure": ["absolute" if i in (0, len(labels) - 1) else "relative" for i in range(len(labels))],
-                "text": [step.figure for step in steps],
-                "textposition": "auto",
-                "textangle": 0,
-                "insidetextfont": {"color": "#fff"},
-                "constraintext": "none",
-                "cliponaxis": False,
-                "hovertext": [f"{name}<br>{charts.label(x)}: {step}" for x, step in zip(labels, steps, strict=True)],
-                "hoverinfo": "text",
-                "connector": {"visible": False},
-                **{kind: {"marker": {"color": colour}} for kind in ("totals", "increasing", "decreasing")},
-            }
-        )
+        style = {
+            "name": name,
+            "measure": ["absolute" if i in (0, len(labels) - 1) else "relative" for i in range(len(labels))],
+            "hovertext": [f"{name}<br>{charts.label(x)}: {step}" for x, step in zip(labels, steps, strict=True)],
+            "connector": {"visible": False},
+            **{kind: {"marker": {"color": colour}} for kind in ("totals", "increasing", "decreasing")},
+        }
+        traces.append(waterfall_trace(steps) | style)
     widest = charts.size(changed.money(max(original.losses, changed.losses))) or 1
     lowest = charts.size(changed.money(min(-x.gains - x.recoveries for x in (original, changed))))
     figure = charts.figure(

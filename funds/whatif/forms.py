@@ -88,9 +88,8 @@ class AuctionForm(forms.Form):
         for name, field in rules.simple_portfolio_fields.items():
             initial = field.default or (100 if field.type == "number" else None)
             offered[name] = form_field(field, currency, "what-if", help_text="", initial=initial)
-        self.terms = auction_terms(rules)
         self.fields["title"] = forms.CharField(max_length=200, initial="Auction")
-        self.fields |= {term: offered[term] for term in self.terms}
+        self.fields |= {term: offered[term] for term in auction_terms(rules)}
         self.fields["winner"] = member_field(may_bid(sandbox, names))
         self.fields["price"] = price_field(currency, label="Winning price")
 

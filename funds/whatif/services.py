@@ -22,7 +22,6 @@ from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import assumptions_with_usual_values
 from funds.whatif import access
 from funds.whatif.domain import figures
-from funds.whatif.domain.figures import event_title
 from funds.whatif.models import Sandbox
 
 
@@ -153,7 +152,7 @@ def _change(user: User, sandbox: Sandbox, change: Callable[[Document], Document]
 
 
 def _title(sandbox: Sandbox, event: str, lot: str = "") -> str:
-    return f"“{event_title(changes.find_event(sandbox.scenario, event))}”" + (f", bucket {lot}" if lot else "")
+    return figures.quoted_title(changes.find_event(sandbox.scenario, event), lot)
 
 
 def event_currency(sandbox: Sandbox, event: str) -> str:
@@ -209,7 +208,7 @@ def add_loss(user: User, sandbox: Sandbox, loss: int) -> None:
     _change(user, sandbox, lambda d: changes.add_loss(d, loss), lambda: f"A further loss of {sandbox.money(loss)}")
 
 
-def add_auction(user: User, sandbox: Sandbox, title: str, winner: str, price: int, terms: Mapping[str, Any]) -> None:
+def add_auction(user: User, sandbox: Sandbox, title: str, winner: str, price: int, **terms: Any) -> None:
     """Add an auction to a sandbox. In `terms`, an integer is an amount in minor units and a Decimal is a weight."""
     written = {
         key: plain(x, sandbox.currency) if type(x) is int else f"{x:f}" if isinstance(x, Decimal) else x

@@ -71,7 +71,7 @@ def asked_service(request: HttpRequest) -> Service | None:
     )
 
 
-def after_saving(request: HttpRequest, proposals: Sequence[Proposal | None], otherwise: str, done: str = "") -> str:
+def after_saving(request: HttpRequest, *proposals: Proposal | None, otherwise: str = "", done: str = "") -> str:
     """Tell the user what was saved and what waits for approval, and return the URL to go to."""
     waiting = [proposal for proposal in proposals if proposal]
     if done:
@@ -92,16 +92,14 @@ class Records(admin.ModelAdmin):
     empty: ClassVar[str] = "None yet."
     sorts: ClassVar[dict[str, Sequence[str]]]  # the default first
     rows: Callable[[], QuerySet[Any]]
+    upload_target: ClassVar[str] = ""  # of the file that adds such records, if any
     show_facets = admin.ShowFacets.NEVER
 
     def columns(self, request: HttpRequest) -> list[Column]:
         raise NotImplementedError
 
-    def buttons(self, request: HttpRequest) -> list[Entry]:
-        return []
-
     def add(self, request: HttpRequest) -> HttpResponse:
-        raise NotImplementedError
+        return self.change(request, None)
 
     def change(self, request: HttpRequest, record: Any) -> HttpResponse:
         raise NotImplementedError
@@ -163,16 +161,18 @@ class Records(admin.ModelAdmin):
         narrowed = listing.query or listing.has_active_filters
         empty = "Nothing matches." if narrowed else self.empty
         service = asked_service(request)
-        add = Entry(
-            f"Add {self.singular}", self.url("add") + (f"?service={service.pk}" if service else ""), primary=True
-        )
+        add_url = self.url("add") + (f"?service={service.pk}" if service else "")
+        entries = [Entry(f"Add {self.singular}", add_url, primary=True)]
+        if target := self.upload_target:
+            url = reverse("upload", args=[target, service.pk]) if service else reverse("console_import", args=[target])
+            entries.insert(0, Entry(f"Import {target}", url))
         return page(
             request,
             "admin/change_list.html",
             **self.admin_site.each_context(request),
             title=self.plural,
             lead=self.lead,
-            entries=[*self.buttons(request), add],
+            entries=entries,
             query=listing.query,
             kept=[(key, value) for key, value in request.GET.items() if key not in (SEARCH_VAR, *first_page)],
             menus=[*filters, ("Sort by", sorts)],

@@ -34,19 +34,9 @@ def _title(column: str) -> str:
     return column.replace("_", " ").capitalize()
 
 
-def import_buttons(request: HttpRequest, target: str) -> list[Entry]:
-    if service := asked_service(request):
-        return [Entry(f"Import {target}", reverse("upload", args=[target, service.pk]))]
-    return [Entry(f"Import {target}", reverse("console_import", args=[target]))]
-
-
 def _propose(request: HttpRequest, service: Service) -> Callable[[MemberForm | PositionForm], str]:
-    def submit(form: MemberForm | PositionForm) -> str:
-        return after_saving(
-            request, [members.propose_members(user_of(request), service, [form.entry()], form.timing)], ""
-        )
-
-    return submit
+    user = user_of(request)
+    return lambda form: after_saving(request, members.propose_members(user, service, [form.entry()], form.timing))
 
 
 class Members(Records):
@@ -64,6 +54,7 @@ class Members(Records):
     ]
     sorts = {"Id": ["service__name", "code"], "Name": ["firm__name", "service__name"], "Newest": ["-pk"]}
     rows = staticmethod(access.memberships)
+    upload_target = "members"
 
     def columns(self, request: HttpRequest) -> list[Column]:
         chosen = asked_service(request)
@@ -105,9 +96,6 @@ class Members(Records):
             Column("Status", lambda m: Badge(m.get_status_display(), "good" if m.status == m.Status.ACTIVE else "bad")),
         ]
 
-    def buttons(self, request: HttpRequest) -> list[Entry]:
-        return import_buttons(request, "members")
-
     def add(self, request: HttpRequest) -> HttpResponse:
         if (service := asked_service(request)) is None:
             return self.choose_service(request, access.services())
@@ -147,7 +135,7 @@ class Members(Records):
         return self.form_view(
             request,
             bind(request, ConfirmForm, needs_approval=True),
-            lambda form: after_saving(request, [members.propose_removal(user_of(request), member, form.timing)], ""),
+            lambda form: after_saving(request, members.propose_removal(user_of(request), member, form.timing)),
             service=member.service,
             title=f"Remove {member} from {member.service}",
             lead="Its positions and its users' roles go with it. It must have no money in the fund, and have had no "
@@ -166,6 +154,7 @@ class Positions(Records):
         "Market": ["market", "product", "membership__code"],
     }
     rows = staticmethod(access.positions)
+    upload_target = "positions"
 
     def columns(self, request: HttpRequest) -> list[Column]:
         return [
@@ -177,9 +166,6 @@ class Positions(Records):
             Column("Risk", lambda position: Decimal(position.risk)),
         ]
 
-    def buttons(self, request: HttpRequest) -> list[Entry]:
-        return import_buttons(request, "positions")
-
     def history_of(self, record: Position) -> Membership:
         return record.membership
 
@@ -187,9 +173,8 @@ class Positions(Records):
         using = [service for service in access.services() if "positions" in service.rules.member_fields]
         if (service := asked_service(request)) is None or service not in using:
             return self.choose_service(request, using)
-        return self.form_view(
-            request, bind(request, PositionForm, service=service), _propose(request, service), service=service
-        )
+        form = bind(request, PositionForm, service=service)
+        return self.form_view(request, form, _propose(request, service), service=service)
 
     def change(self, request: HttpRequest, position: Position) -> HttpResponse:
         return HttpResponseRedirect(member_url(position.membership))

@@ -13,8 +13,8 @@ from dmpsite.tables.table import Badge, Cell, Column, Link
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
+from funds.console.access import team as team_access
 from funds.console.admin.base import Records, after_saving, by_choice, by_service, list_filter
-from funds.console.admin.members import import_buttons
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.people import FirmForm, RoleForm, UserForm
 from funds.console.services import firms, people
@@ -29,6 +29,11 @@ _USER_KINDS = {
     "staff": ("Clearing house staff", Q(firm=None)),
     "member": ("Members' users", Q(firm__isnull=False)),
     "inactive": ("Deactivated", Q(is_active=False)),
+}
+_ACCOUNT_BADGES = {
+    "removed": Badge("Deactivated", "bad"),
+    "active": Badge("Active", "good"),
+    "invited": Badge("Not yet signed in", "warn"),
 }
 
 
@@ -61,13 +66,10 @@ class Firms(Records):
             Column("Member of", lambda firm: ", ".join(sorted(member.service.name for member in firm.live))),
         ]
 
-    def add(self, request: HttpRequest) -> HttpResponse:
-        return self.change(request, None)
-
     def change(self, request: HttpRequest, firm: Firm | None) -> HttpResponse:
         def submit(form: FirmForm) -> str:
             saved, proposal = firms.save_firm(user_of(request), firm, form.typed(), form.timing)
-            return after_saving(request, [proposal], self.url("changelist"), f"Saved {saved}.")
+            return after_saving(request, proposal, otherwise=self.url("changelist"), done=f"Saved {saved}.")
 
         details: list[tuple[str, Cell]] = []
         if firm:
@@ -77,14 +79,6 @@ class Firms(Records):
         return self.form_view(
             request, bind(request, FirmForm, firm=firm), submit, record=firm, details=details, button="Save"
         )
-
-
-def _account_badge(user: User) -> Badge:
-    if not user.is_active:
-        return Badge("Deactivated", "bad")
-    return (
-        Badge("Active", "good") if user.last_login or user.has_usable_password() else Badge("Not yet signed in", "warn")
-    )
 
 
 def _roles(user: Any) -> str:
@@ -100,6 +94,7 @@ class Users(Records):
     search_fields = ["name", "email", "firm__name"]
     list_filter = [list_filter("Kind", "kind", lambda: _USER_KINDS), by_service("roles__service")]
     sorts = {"Name": ["name"], "Firm": ["firm__name", "name"], "Newest": ["-pk"]}
+    upload_target = "users"
 
     @staticmethod
     def rows() -> QuerySet[User]:
@@ -111,14 +106,8 @@ class Users(Records):
             Column("E-mail", lambda user: user.email),
             Column("Firm", lambda user: user.firm.name if user.firm else "Clearing house"),
             Column("Roles", _roles),
-            Column("Status", _account_badge),
+            Column("Status", lambda user: _ACCOUNT_BADGES[team_access.state(user)]),
         ]
-
-    def buttons(self, request: HttpRequest) -> list[Entry]:
-        return import_buttons(request, "users")
-
-    def add(self, request: HttpRequest) -> HttpResponse:
-        return self.change(request, None)
 
     def change(self, request: HttpRequest, person: User | None) -> HttpResponse:
         def submit(form: UserForm) -> str:
@@ -126,7 +115,9 @@ class Users(Records):
             actor = user_of(request)
             outcome = people.change_user(actor, person, *wanted) if person else people.add_user(actor, *wanted)
             _pass_on(request, outcome.user, outcome.invitation)
-            return after_saving(request, outcome.proposals, self.url("changelist"), f"Saved {outcome.user}.")
+            return after_saving(
+                request, *outcome.proposals, otherwise=self.url("changelist"), done=f"Saved {outcome.user}."
+            )
 
         entries = []
         if person and person.is_active and not person.has_usable_password():
@@ -140,7 +131,7 @@ class Users(Records):
     def invite(self, request: HttpRequest, person: User) -> HttpResponse:
         def submit(form: ConfirmForm) -> str:
             _pass_on(request, person, invitations.invite(user_of(request), person))
-            return after_saving(request, [], self.url("change", person.pk), f"Invited {person} again.")
+            return after_saving(request, otherwise=self.url("change", person.pk), done=f"Invited {person} again.")
 
         form, lead = bind(request, ConfirmForm, needs_approval=False), "Any earlier invitation stops working."
         return self.form_view(request, form, submit, title=f"Invite {person} again", lead=lead, button="Invite")
@@ -154,6 +145,7 @@ class Roles(Records):
     list_filter = [by_service("service"), by_choice("Role", "name", Role.Name.choices)]
     sorts = {"Service": ["service__name", "name", "user__name"], "User": ["user__name", "service__name"]}
     rows = staticmethod(access.roles)
+    upload_target = "users"
 
     def columns(self, request: HttpRequest) -> list[Column]:
         return [
@@ -164,19 +156,15 @@ class Roles(Records):
             Column("Action", lambda role: Link("Take away", self.url("delete", role.pk))),
         ]
 
-    def buttons(self, request: HttpRequest) -> list[Entry]:
-        return import_buttons(request, "users")
-
     def history_of(self, record: Role) -> User:
         return record.user
 
     def add(self, request: HttpRequest) -> HttpResponse:
         def submit(form: RoleForm) -> str:
-            data = form.cleaned_data
-            proposal = people.grant_roles(
-                user_of(request), data["service"], [(data["user"], data["name"])], form.timing
-            )
-            return after_saving(request, [proposal], self.url("changelist"), "" if proposal else "The role is held.")
+            service, wanted = form.cleaned_data["service"], (form.cleaned_data["user"], form.cleaned_data["name"])
+            proposal = people.grant_roles(user_of(request), service, [wanted], form.timing)
+            done = "" if proposal else "The role is held."
+            return after_saving(request, proposal, otherwise=self.url("changelist"), done=done)
 
         form = bind(request, RoleForm, initial={"service": request.GET.get("service")})
         return self.form_view(request, form, submit, button="Save")
@@ -190,7 +178,7 @@ class Roles(Records):
     def revoke(self, request: HttpRequest, role: Role) -> HttpResponse:
         def submit(form: ConfirmForm) -> str:
             people.revoke_role(user_of(request), role)
-            return after_saving(request, [], self.url("changelist"), f"Taken away: {role}.")
+            return after_saving(request, otherwise=self.url("changelist"), done=f"Taken away: {role}.")
 
         form, lead = bind(request, ConfirmForm, needs_approval=False), f"{role}. It ends at once."
         return self.form_view(request, form, submit, title="Take a role away", lead=lead, button="Take it away")

@@ -34,9 +34,7 @@ class Rates(Records):
 
     def add(self, request: HttpRequest) -> HttpResponse:
         def submit(form: RateForm) -> str:
-            return after_saving(
-                request, [settings.propose_rate(user_of(request), **form.typed(), timing=form.timing)], ""
-            )
+            return after_saving(request, settings.propose_rate(user_of(request), **form.typed(), timing=form.timing))
 
         initial = {name: request.GET.get(name) for name in ("service", "currency")}
         return self.form_view(request, bind(request, RateForm, initial=initial), submit)

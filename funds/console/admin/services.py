@@ -1,3 +1,4 @@
+from django.contrib import messages
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
@@ -45,18 +46,16 @@ class Services(Records):
     def add(self, request: HttpRequest) -> HttpResponse:
         def submit(form: ServiceForm) -> str:
             service = settings.add_service(user_of(request), form.given())
-            return after_saving(
-                request, [], reverse("admin:index"), f"Added {service}. The checklist says what is next."
-            )
+            messages.success(request, f"Added {service}. The checklist says what is next.")
+            return reverse("admin:index")
 
         lead = "Its capital, terms and members come next, each with a second administrator's approval."
         return self.form_view(request, bind(request, ServiceForm, service=None), submit, button="Save", lead=lead)
 
     def change(self, request: HttpRequest, service: Service) -> HttpResponse:
         def submit(form: ServiceForm) -> str:
-            return after_saving(
-                request, [settings.propose_settings(user_of(request), service, form.given(), form.timing)], ""
-            )
+            proposal = settings.propose_settings(user_of(request), service, form.given(), form.timing)
+            return after_saving(request, proposal)
 
         left = ledger.available(service)
         balances = [

@@ -70,10 +70,7 @@ class Members(SetupEndpoint):
         service, rows = self.service(pk), []
         everyone = member_figures.current_member_figures(service)
         for member in access.memberships().filter(service=service):
-            row: dict[str, Any] = {
-                name: service.money(value) if type(value) is int else value
-                for name, value in everyone[member.code].items()
-            }
+            row = {name: member_figures.shown(service, value) for name, value in everyone[member.code].items()}
             if "positions" in row:
                 row["positions"] = [dict(zip(HeldPosition().fields, each, strict=True)) for each in row["positions"]]
             rows.append(

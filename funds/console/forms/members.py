@@ -66,11 +66,10 @@ class MemberForm(ConsoleForm):
         self.approval(
             "Nothing changes until a second administrator approves. A default already declared keeps its own."
         )
-        now = (
-            member_figures.current_member_figures(service)[member.code]
-            if member
-            else member_figures.blank_member_figures(service)
-        )
+        if member:
+            now = member_figures.current_member_figures(service)[member.code]
+        else:
+            now = member_figures.blank_member_figures(service)
         held = [dict(zip(("market", "product", "risk"), row, strict=True)) for row in now.get("positions", ())]
         self.starts_from(now | {"positions": held})
 

@@ -125,7 +125,7 @@ class ServiceForm(ConsoleForm):
                 value = each.text(value, service.currency)
             given[name] = f"{value:f}" if isinstance(value, Decimal) else value or None
         figures = {name: given[f"recovery_{name}"] for name in settings.recovery_fields(service)}
-        stored = recovery_terms.stored_from(service.rulebook, service.currency, figures)
+        stored = recovery_terms.stored_from(service.rulebook, figures)
         return given | {f"recovery_{name}": stored.get(name) for name in figures}
 
 

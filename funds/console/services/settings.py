@@ -96,7 +96,7 @@ def _checked(service: Service, name: str, value: Any) -> Any:
             figure = recovery_fields(service)[key].clean(value)
         except forms.ValidationError as error:
             raise Invalid(" ".join(error.messages), field=name) from None
-        return recovery_terms.stored_from(service.rulebook, service.currency, {key: figure}).get(key)
+        return recovery_terms.stored_from(service.rulebook, {key: figure}).get(key)
     if name == "name" and access.services().exclude(pk=service.pk).filter(name__iexact=value).exists():
         raise Invalid("A service already has this name.", field=name)
     known: dict[str, Container[str]] = {"rulebook": RULEBOOKS, "currency": DECIMALS, "time_zone": time_zones()}
@@ -224,6 +224,5 @@ def propose_rate(user: User, service: Service, currency: str, rate: Decimal, tim
     what = f"{service.currency} for one {currency}"
     change = Change(access.subject(service), what, current_rate(service, currency), f"{rate:f}")
     payload = {"currency": currency, "rate": f"{rate:f}"}
-    return changes.propose(
-        user, RateChange, service, f"Set the {currency} rate of {service}", payload, [change], timing
-    )
+    title = f"Set the {currency} rate of {service}"
+    return changes.propose(user, RateChange, service, title, payload, [change], timing)

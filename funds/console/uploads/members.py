@@ -74,10 +74,8 @@ class MembersTarget(SetupTarget):
         if len(named := set(batch.columns["service"]) - {None}) > 1:
             cause = f"the file holds {len(named)} services; filter the list to one before you export it"
             return Preview(problems=[Problem(None, "service", cause)])
-        now, fit = (
-            member_figures.current_member_figures(service),
-            member_figures.MemberChangeCheck(service, [entry.code for _, entry in entries]),
-        )
+        now = member_figures.current_member_figures(service)
+        fit = member_figures.MemberChangeCheck(service, [entry.code for _, entry in entries])
         for number, entry in entries:
             try:
                 before = now.get(entry.code)
@@ -114,10 +112,8 @@ class Members(MembersTarget):
         return replace(kinds.KINDS["members"], columns=[*columns.values(), *further.values(), _SERVICE])
 
     def columns(self, scope: Service) -> Sequence[kinds.Field]:
-        usable, words = (
-            {"id", "name", "lei", *member_figures.blank_member_figures(scope)},
-            ", ".join(scope.rules.member_kinds),
-        )
+        usable = {"id", "name", "lei", *member_figures.blank_member_figures(scope)}
+        words = ", ".join(scope.rules.member_kinds)
         found = [field for field in super().columns(scope) if {field.name, f"sizing_{field.name}"} & usable]
         return [replace(field, help=f"One of: {words}") if field.name == "kind" else field for field in found]
 

@@ -80,9 +80,9 @@ def add(request: HttpRequest) -> HttpResponse:
 
 def rights(request: HttpRequest, pk: int) -> HttpResponse:
     keeper, person = user_of(request), _colleague(request, pk)
-    entries = (
-        [Entry("Invite again", reverse("team_invite", args=[pk]))] if team_access.state(person) == "invited" else []
-    )
+    entries = []
+    if team_access.state(person) == "invited":
+        entries.append(Entry("Invite again", reverse("team_invite", args=[pk])))
     if person != keeper:
         entries.append(Entry("Remove this user", reverse("team_remove", args=[pk])))
     return form_page(

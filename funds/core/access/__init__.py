@@ -58,6 +58,10 @@ def services_as(user: User, *names: str) -> QuerySet[Service]:
     return Service.objects.filter(pk__in=(held.filter(name__in=names) if names else held).values("service"))
 
 
+def service_ids_as(user: User, *names: str) -> set[int]:
+    return set(services_as(user, *names).values_list("pk", flat=True))
+
+
 def services(user: User) -> QuerySet[Service]:
     return Service.objects.filter(is_drill=False) if user.is_staff else services_as(user)
 

@@ -25,16 +25,13 @@ class OutboxAccess:
         if self.user.firm_id is not None:
             raise Http404
 
-    def _services_as(self, role: str) -> set[int]:
-        return set(access.services_as(self.user, role).values_list("pk", flat=True))
-
     @cached_property
     def audited(self) -> set[int]:
-        return self._services_as(AUDITOR)
+        return access.service_ids_as(self.user, AUDITOR)
 
     @cached_property
     def managed(self) -> set[int]:
-        return self._services_as(MANAGER)
+        return access.service_ids_as(self.user, MANAGER)
 
     @cached_property
     def _visible(self) -> Q:

@@ -90,7 +90,7 @@ def has_other_services(reader: DefaultAccess) -> bool:
 def other_services(reader: DefaultAccess) -> list[InService]:
     """Return what moved to or from this service, and each of the defaulter's others in which the reader is staff."""
     defaults = linked_defaults.linked_defaults_of_firm(reader.default)
-    staffed = set(access.services_as(reader.user, *Role.STAFF).values_list("pk", flat=True))
+    staffed = access.service_ids_as(reader.user, *Role.STAFF)
     plans, rows = last_plans(defaults), []
     for each in defaults:
         is_staff = each.service_id in staffed
@@ -104,6 +104,6 @@ def other_services(reader: DefaultAccess) -> list[InService]:
 
 
 def may_share(reader: DefaultAccess) -> bool:
-    managed = set(access.services_as(reader.user, access.MANAGER).values_list("pk", flat=True))
+    managed = access.service_ids_as(reader.user, access.MANAGER)
     defaults = linked_defaults.linked_defaults_of_firm(reader.default)
     return len(defaults) > 1 and all(each.service_id in managed for each in defaults)

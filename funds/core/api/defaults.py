@@ -182,6 +182,5 @@ class Imports(Endpoint):
         colleague = {user.pk: user for user in imports.colleagues(self.user)}.get(data.get("colleague", 0))
         if "colleague" in data and colleague is None:
             raise Invalid("Name another default manager of one of your services.", field="colleague")
-        return Response(
-            shapes.DefaultSerializer(imports.import_drill(self.user, data["scenario"], colleague)).data, status=201
-        )
+        drill = imports.import_drill(self.user, data["scenario"], colleague)
+        return Response(shapes.DefaultSerializer(drill).data, status=201)

@@ -94,9 +94,8 @@ class PeriodDetail(Endpoint):
 class Openings(Endpoint):
     @extend_schema(summary="What earlier defaults left of each balance", responses=OpeningBalanceSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(
-            period_access.openings(funds_access.default_access_or_404(self.user, pk)), OpeningBalanceSerializer
-        )
+        reader = funds_access.default_access_or_404(self.user, pk)
+        return self.paged(period_access.openings(reader), OpeningBalanceSerializer)
 
 
 def _inputs(default: Default, rows: list[dict[str, Any]]) -> linked_defaults.Inputs:
@@ -115,9 +114,8 @@ def _inputs(default: Default, rows: list[dict[str, Any]]) -> linked_defaults.Inp
 class OtherServices(ManagerEndpoint):
     @extend_schema(summary="What the defaulter's services have shared", responses=DefaultInServiceSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
-        return self.paged(
-            period_access.other_services(funds_access.default_access_or_404(self.user, pk)), DefaultInServiceSerializer
-        )
+        reader = funds_access.default_access_or_404(self.user, pk)
+        return self.paged(period_access.other_services(reader), DefaultInServiceSerializer)
 
     @extend_schema(summary="Propose sharing the defaulter's resources", request=SharingInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:

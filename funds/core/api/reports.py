@@ -1,5 +1,6 @@
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 from django.http import HttpResponseBase
 from django.urls import reverse
@@ -16,16 +17,14 @@ from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from dmpsite.web.exports import api as exports
 from funds.core import access
+from funds.core.api.serializers import TableSerializer, table_data
 from funds.core.tables import report as report_tables
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
-class ReportSectionSerializer(serializers.Serializer):
-    name = serializers.CharField()
-    title = serializers.CharField()
-    columns = serializers.ListField(child=serializers.CharField())
-    rows = serializers.ListField(child=serializers.ListField(child=serializers.CharField(allow_null=True)))
+class ReportSectionSerializer(TableSerializer):
+    pass
 
 
 class DefaultReportSerializer(serializers.Serializer):
@@ -57,16 +56,8 @@ class ReportDetail(Endpoint):
     def get(self, request: Request, pk: int) -> Response:
         reader = _access_in_zone(self.user, pk)
         report, currency = report_tables.build_or_refuse(reader), reader.default.currency
-        sections = [
-            {
-                "name": table.name,
-                "title": table.title,
-                "columns": [column.title for column in table.columns],
-                "rows": [[_text(value, currency) for value in row] for row in table.rows()],
-            }
-            for table in report.sheets
-            if table is not report.lines
-        ]
+        text = partial(_text, currency=currency)
+        sections = [table_data(table, text) for table in report.sheets if table is not report.lines]
         data = {"allocation": report.allocation.number, "currency": currency, "closes": report.closes}
         return Response(DefaultReportSerializer(data | {"sections": sections}).data)
 
@@ -78,8 +69,5 @@ class ReportWorkbook(Endpoint):
         responses={(200, XLSX): OpenApiTypes.BINARY, 202: exports.ExportSerializer},
     )
     def get(self, request: Request, pk: int) -> HttpResponseBase:
-        return exports.answer(
-            request,
-            report_tables.as_workbook(_access_in_zone(self.user, pk)),
-            reverse("default_report_workbook", args=[pk]),
-        )
+        workbook = report_tables.as_workbook(_access_in_zone(self.user, pk))
+        return exports.answer(request, workbook, reverse("default_report_workbook", args=[pk]))

@@ -1,12 +1,12 @@
+from collections.abc import Callable
 from typing import Any
 
 from drf_spectacular.extensions import OpenApiSerializerFieldExtension
-from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from dmpsite.api.fields import DecimalText, Input
+from dmpsite.api.fields import Amount, DecimalText, Input
 from dmpsite.money import Money
-from dmpsite.tables.table import bare
+from dmpsite.tables.table import Table, Value, bare
 from funds.core import access
 from funds.core.api.declared import WithDeclaredFields
 from funds.core.models import Default, Event, Line, Membership, Proposal, Service
@@ -50,15 +50,11 @@ class EventSerializer(serializers.ModelSerializer):
 
 
 class LineSerializer(serializers.ModelSerializer):
-    amount = serializers.SerializerMethodField(help_text="Above zero a charge, below zero a refund.")
+    amount = Amount(read_only=True, help_text="Above zero a charge, below zero a refund.")
 
     class Meta:
         model = Line
         fields = ["number", "event", "clause", "party", "resource", "amount", "working"]
-
-    @extend_schema_field(DecimalText)
-    def get_amount(self, line: Line) -> str:
-        return Money(line.amount, self.context["currency"]).plain
 
 
 class LayerSerializer(serializers.Serializer):
@@ -100,6 +96,18 @@ def outcome_data(outcome: access.Outcome) -> dict[str, Any]:
         "borne": by_party(outcome.borne),
         "tiers": by_party(outcome.tiers),
     }
+
+
+class TableSerializer(serializers.Serializer):
+    name = serializers.CharField()
+    title = serializers.CharField()
+    columns = serializers.ListField(child=serializers.CharField())
+    rows = serializers.ListField(child=serializers.ListField(child=serializers.CharField(allow_null=True)))
+
+
+def table_data(table: Table, text: Callable[[Value], str | None]) -> dict[str, Any]:
+    columns, rows = [column.title for column in table.columns], [list(map(text, row)) for row in table.rows()]
+    return {"name": table.name, "title": table.title, "columns": columns, "rows": rows}
 
 
 class ProposalSerializer(serializers.ModelSerializer):

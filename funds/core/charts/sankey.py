@@ -64,13 +64,9 @@ def _out_of_layers(outcome: Outcome, link: LinkTo) -> Links:
     members = {party: sum(held.values()) for party, held in outcome.borne.items() if party in outcome.names}
     named = _largest(members, MOST_MEMBERS)
     # A masked reader is not told how many others there are.
-    rest = (
-        f"{len(members) - len(named)} other members"
-        if len(named) < len(members)
-        else "Other members"
-        if named
-        else "Members"
-    )
+    rest = "Other members" if named else "Members"
+    if len(named) < len(members):
+        rest = f"{len(members) - len(named)} other members"
     links: Links = Counter()
     for layer in outcome.layers:
         source, left = _layer_node(layer, link), max(layer.borne, 0)

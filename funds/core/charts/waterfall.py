@@ -1,8 +1,9 @@
 """The waterfall chart: the loss down through every layer, and back up through what gains and recoveries refunded."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from dmpsite.money import Money
 from dmpsite.tables.table import Column, Link, Table
 from dmpsite.web import charts
 from funds.core.domain.summary import Outcome
@@ -33,41 +34,49 @@ def bars(outcome: Outcome) -> list[Bar]:
     return [*found, Bar("Uncovered", outcome.uncovered, True)]
 
 
-def waterfall(outcome: Outcome, link: LinkTo, name: str = "waterfall", title: str = "Waterfall") -> charts.Chart:
-    steps, rows, still_to_meet = bars(outcome), [], 0
-    for bar in steps:
-        still_to_meet = bar.amount if bar.is_total else still_to_meet + bar.amount
-        rows.append((bar, still_to_meet))
-    urls = [link(layer=bar.layer) if bar.layer else link() for bar in steps]
-    columns = [
-        Column("Step", lambda row: row[0].label),
-        Column("Amount", lambda row: Link(outcome.money(row[0].amount), row[2])),
-        Column("Still to meet", lambda row: outcome.money(row[1])),
-    ]
-    items = [(*row, url) for row, url in zip(rows, urls, strict=True)]
-    table = Table(name, title, columns, items, empty="No loss has been recorded yet, so there is nothing to draw.")
-    levels = [0.0, *(charts.size(outcome.money(level)) for _, level in rows)]
-    room = (max(levels) - min(levels)) * 0.2 or 1  # for the labels beside the bars
-    trace = {
+def waterfall_trace(amounts: list[Money]) -> dict[str, Any]:
+    """Return the part of a trace that every waterfall shares: a labelled bar for each amount."""
+    return {
         "type": "waterfall",
         "orientation": "h",
-        "y": list(range(len(steps))),
-        "x": [charts.size(outcome.money(bar.amount)) for bar in steps],
-        "measure": ["absolute" if bar.is_total else "relative" for bar in steps],
-        "text": [outcome.money(bar.amount).figure for bar in steps],
+        "y": list(range(len(amounts))),
+        "x": [charts.size(amount) for amount in amounts],
+        "text": [amount.figure for amount in amounts],
         "textposition": "auto",
         "textangle": 0,
         "insidetextfont": {"color": "#fff"},
         "constraintext": "none",
         "cliponaxis": False,
-        "hovertext": [f"{charts.label(bar.label)}: {outcome.money(bar.amount)}" for bar in steps],
         "hoverinfo": "text",
-        "customdata": urls,
+    }
+
+
+def waterfall(outcome: Outcome, link: LinkTo, title: str = "Waterfall") -> charts.Chart:
+    steps, rows, still_to_meet = bars(outcome), [], 0
+    for bar in steps:
+        still_to_meet = bar.amount if bar.is_total else still_to_meet + bar.amount
+        rows.append((bar, still_to_meet, link(layer=bar.layer)))
+    columns = [
+        Column("Step", lambda row: row[0].label),
+        Column("Amount", lambda row: Link(outcome.money(row[0].amount), row[2])),
+        Column("Still to meet", lambda row: outcome.money(row[1])),
+    ]
+    empty = "No loss has been recorded yet, so there is nothing to draw."
+    table = Table("waterfall", title, columns, rows, empty)
+    levels = [0.0, *(charts.size(outcome.money(level)) for _, level, _ in rows)]
+    room = (max(levels) - min(levels)) * 0.2 or 1  # for the labels beside the bars
+    trace = waterfall_trace([outcome.money(bar.amount) for bar in steps]) | {
+        "measure": ["absolute" if bar.is_total else "relative" for bar in steps],
+        "hovertext": [f"{charts.label(bar.label)}: {outcome.money(bar.amount)}" for bar in steps],
+        "customdata": [url for *_, url in rows],
         "totals": {"marker": {"color": charts.RED}},
         "decreasing": {"marker": {"color": charts.BLUE}},
         "increasing": {"marker": {"color": charts.GREEN}},
         "connector": {"line": {"color": charts.GREY, "width": 1}},
     }
+    # Plotly labels no bar of no length, and "Uncovered 0.00" is the figure that a reader looks for first.
+    zero = {"text": f" {outcome.money(0).figure}", "xanchor": "left", "showarrow": False}
+    zeros = [{"x": levels[row + 1], "y": row} | zero for row, bar in enumerate(steps) if not bar.amount]
     figure = charts.figure(
         [trace],
         height=110 + 40 * len(steps),
@@ -75,18 +84,7 @@ def waterfall(outcome: Outcome, link: LinkTo, name: str = "waterfall", title: st
             "title": {"text": f"Loss still to meet, {outcome.currency}"},
             "range": [min(levels) - room, max(levels) + room / 4],
         },
-        # Plotly labels no bar of no length, and "Uncovered 0.00" is the figure that a reader looks for first.
-        annotations=[
-            {
-                "x": levels[row + 1],
-                "y": row,
-                "text": f" {outcome.money(0).figure}",
-                "xanchor": "left",
-                "showarrow": False,
-            }
-            for row, bar in enumerate(steps)
-            if not bar.amount
-        ],
+        annotations=zeros,
         yaxis=charts.categories([charts.label(bar.label) for bar in steps], autorange="reversed"),
     )
     return charts.Chart(figure, table, "Each layer meets what it can and passes the rest down.")

@@ -73,9 +73,8 @@ def paid_in(service: Service) -> Balances:
 def available(service: Service) -> Balances:
     """Return what is paid in, less what live defaults have charged to it. A defaulter's own default counts too."""
     left, balance_of = paid_in(service), paid_into(service.rules)
-    for (party, resource), amount in balances(
-        live_ledger_transfers(service).filter(resource__in=balance_of), Account.CHARGED
-    ).items():
+    charged = balances(live_ledger_transfers(service).filter(resource__in=balance_of), Account.CHARGED)
+    for (party, resource), amount in charged.items():
         left[party, balance_of[resource]] -= amount
     main, *others = service.rules.funded_resources
     for member, used in _contributions_used(service).items():
@@ -91,9 +90,8 @@ def _contributions_used(service: Service) -> Counter[str]:
     signs = {Account.CHARGED.value: 1, Account.MOVED.value: -1}
     used: Counter[str] = Counter()
     rows = live_ledger_transfers(service).filter(resource="contribution")
-    for party, own, debit, credit, amount in rows.values_list(
-        "party", "default__defaulter__code", "debit", "credit", "amount"
-    ):
+    columns = ("party", "default__defaulter__code", "debit", "credit", "amount")
+    for party, own, debit, credit, amount in rows.values_list(*columns):
         if is_defaulter(party) and (member := party.partition(":")[2] or own):
             used[member] += (signs.get(credit, 0) - signs.get(debit, 0)) * amount
     return +used
@@ -128,7 +126,5 @@ def post_movements(allocation: Allocation, movements: Iterable[Movement]) -> lis
     for movement in movements:
         if is_defaulter(movement.party):
             moved[movement.party, movement.resource] += movement.amount
-    moves = moves_to(
-        default, Account.ESTATE, Account.MOVED, moved, f"Allocation {allocation.number} of {default.title}"
-    )
-    return post(default.service, moves, default, allocation)
+    memo = f"Allocation {allocation.number} of {default.title}"
+    return post(default.service, moves_to(default, Account.ESTATE, Account.MOVED, moved, memo), default, allocation)

@@ -84,7 +84,7 @@ def form_fields(rulebook: str, currency: str, stored: Stored | None) -> dict[str
     return {figure.name: _field(figure, kit, currency, stored or {}) for figure in _figures(kit)}
 
 
-def stored_from(rulebook: str, currency: str, cleaned_data: Mapping[str, Any]) -> dict[str, str]:
+def stored_from(rulebook: str, cleaned_data: Mapping[str, Any]) -> dict[str, str]:
     """Return the figures that were filled in on a form with `form_fields`, as they are stored."""
     typed = {figure.name: cleaned_data.get(figure.name) for figure in _figures(RULEBOOKS[rulebook].recovery)}
     return {name: f"{Decimal(value):f}" for name, value in typed.items() if value is not None}

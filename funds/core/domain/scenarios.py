@@ -69,13 +69,10 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
             taken.add(key)
             row = Event(position=position, key=key, type=body.get("type", ""), title=key)
         if body is not None:
-            row.title = str(body.get("title") or row.title)[:300]
-            gone = {left["member"] for place, left in departures if place < row.position}
-            row.body = (
-                body
-                if row.type == Event.OPENING
-                else chain.without_bids_of(default.rules, body, gone) | {"id": row.key}
-            )
+            row.title, row.body = str(body.get("title") or row.title)[:300], body
+            if row.type != Event.OPENING:
+                gone = {left["member"] for place, left in departures if place < row.position}
+                row.body = chain.without_bids_of(default.rules, body, gone) | {"id": row.key}
         row.default, row.reason = default, edit.reason
         rows.append(row)
     return rows
@@ -136,11 +133,9 @@ class Trials:
         self._checkpoint = Checkpoint(document, version=default.rulebook_version)
         self.before = self._checkpoint.result
         # In a period that is allocated as a whole, the events of each default but the first name their defaulter.
-        self._own = (
-            {"defaulter": default.defaulter.code}
-            if default.defaulter and default_holding_postings(default) != default
-            else {}
-        )
+        self._own = {}
+        if default.defaulter and default_holding_postings(default) != default:
+            self._own = {"defaulter": default.defaulter.code}
 
     def after(self, event: Document) -> Result:
         with refusing_bad_scenarios():

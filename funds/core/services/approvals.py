@@ -1,6 +1,6 @@
 """The one two-person mechanism. Each thing that needs approval is a `Kind`, listed in its app's extension."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -117,6 +117,11 @@ def _record(actor: User | None, verb: str, proposal: Proposal) -> None:
     log.record(actor, f"proposal.{verb}", summary, proposal, secrecy=secrecy, proposal=proposal.pk, kind=proposal.kind)
 
 
+def _notify(users: Iterable[User], proposal: Proposal, news: str, body: str) -> None:
+    subject, url = f"{news}: {proposal.title}", proposal.get_absolute_url()
+    notify(users, subject, body, url, drill=proposal.is_drill, service_id=proposal.service_id)
+
+
 @transaction.atomic
 def propose(
     user: User,
@@ -155,16 +160,7 @@ def propose(
     proposal.proposed_at = clock.now()
     proposal.save()
     _record(user, "proposed", proposal)
-    body = f"{user} has proposed a change that needs a second person."
-    subject = f"For approval: {proposal.title}"
-    notify(
-        approvers(proposal),
-        subject,
-        body,
-        proposal.get_absolute_url(),
-        drill=proposal.is_drill,
-        service_id=proposal.service_id,
-    )
+    _notify(approvers(proposal), proposal, "For approval", f"{user} has proposed a change that needs a second person.")
     return proposal
 
 
@@ -213,13 +209,7 @@ def take_effect(proposal_id: int) -> None:
             kind_of(proposal).apply(proposal)
     except Refused as refusal:
         _decide(None, proposal, State.LAPSED, refusal.message)
-        notify(
-            _peers(proposal),
-            f"Did not take effect: {proposal.title}",
-            refusal.message,
-            proposal.get_absolute_url(),
-            service_id=proposal.service_id,
-        )
+        _notify(_peers(proposal), proposal, "Did not take effect", refusal.message)
     else:
         Proposal.objects.filter(pk=proposal.pk).update(state=State.APPROVED)
         _record(None, "applied", proposal)
@@ -234,15 +224,7 @@ def decline(user: User, proposal: Proposal, reason: str) -> None:
         return
     require_reason(reason, "Say why you decline it.")
     _decide(user, proposal, State.DECLINED, reason)
-    url = proposal.get_absolute_url()
-    notify(
-        [proposal.proposer],
-        f"Declined: {proposal.title}",
-        f"{user} declined it.",
-        url,
-        drill=proposal.is_drill,
-        service_id=proposal.service_id,
-    )
+    _notify([proposal.proposer], proposal, "Declined", f"{user} declined it.")
 
 
 def renew(user: User, proposal: Proposal) -> Proposal:

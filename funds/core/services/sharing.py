@@ -11,7 +11,6 @@ from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
 from dmpsite.money import plain
-from dmpsite.notices.services import notify
 from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.elements import Panel
 from funds.core import access
@@ -19,12 +18,13 @@ from funds.core.domain import linked_defaults, scenarios
 from funds.core.domain.scenarios import Document, Edit
 from funds.core.models import Default, Proposal, Role
 from funds.core.services import approvals
+from funds.core.services.member_notices import notify_about
 
 Plan = dict[str, Any]  # one service's part of a proposal: its default, the hash that was seen, and its figures
 
 
 def require_manager_of_all(user: User, defaults: Sequence[Default]) -> None:
-    managed = set(access.services_as(user, access.MANAGER).values_list("pk", flat=True))
+    managed = access.service_ids_as(user, access.MANAGER)
     if any(default.service_id not in managed for default in defaults):
         raise NotAllowed("Only a default manager of every service in which the firm is in default may do this.")
 
@@ -67,19 +67,14 @@ class AcrossServices(approvals.Kind):
                 log.record(proposal.decider, "default.shared", proposal.title, default, proposal=proposal.pk)
                 readers = access.role_holders(default.service, *Role.STAFF, access.RISK, access.BIDDER)
                 url = reverse("other_services", args=[default.pk])
-                notify(
-                    readers,
-                    f"{default.title} in {default.service}: {self.notice}",
-                    "Charges may change.",
-                    url,
-                    service_id=default.service_id,
-                )
+                subject = f"{default.title} in {default.service}: {self.notice}"
+                notify_about(readers, default, subject, "Charges may change.", url)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [("Services", ", ".join(default.service.name for default, _ in self._plans(proposal)))]
 
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
-        readable = set(access.services_as(user, *Role.STAFF).values_list("pk", flat=True))
+        readable = access.service_ids_as(user, *Role.STAFF)
         rows = [(default, plan) for default, plan in self._plans(proposal) if default.service_id in readable]
 
         def amount(key: str, title: str) -> Column:
@@ -191,10 +186,8 @@ def propose_recovery(user: User, default: Default, amount: int, rates: Mapping[i
     _require_known(defaults, rates)
     if amount <= 0:
         raise Invalid("A recovery is above zero.", field="amount")
-    shares, used = (
-        linked_defaults.recovery_shares(defaults, default, amount, rates),
-        linked_defaults.rates(defaults, rates),
-    )
+    shares = linked_defaults.recovery_shares(defaults, default, amount, rates)
+    used = linked_defaults.rates(defaults, rates)
     plans = [
         _plan(each, rate=f"{used[each.pk]:f}", unrecovered=linked_defaults.unrecovered(each), amount=shares[each.pk])
         for each in defaults

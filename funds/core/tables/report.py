@@ -148,11 +148,9 @@ def build(reader: DefaultAccess) -> Report | None:
         _readings(reader, outcome),
         _reconciliation(outcome, reconciled),
     ]
-    lines = (
-        shared_tables.lines(outcome, allocation, access.lines(reader, allocation), "Lines", "")
-        if reader.sees_lines
-        else None
-    )
+    lines = None
+    if reader.sees_lines:
+        lines = shared_tables.lines(outcome, allocation, access.lines(reader, allocation), "Lines", "")
     return Report(allocation, _facts(reader, allocation, outcome), sections, lines, reconciled)
 
 

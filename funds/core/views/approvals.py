@@ -87,9 +87,8 @@ def proposal(request: HttpRequest, pk: int) -> HttpResponse:
         approvers, context = approvals.approvers(found), {}
         if found.is_pending and kind.changes_scenario:
             try:
-                context["preview"] = preview(
-                    access.access_to_default(user, approvals.default_of(found)), kind.edits(found)
-                )
+                reader = access.access_to_default(user, approvals.default_of(found))
+                context["preview"] = preview(reader, kind.edits(found))
             except Refused as refusal:
                 context["preview"] = {"refusal": refusal.message}
         is_approver = approvers.filter(pk=user.pk).exists()

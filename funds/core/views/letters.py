@@ -71,14 +71,12 @@ def letter(request: HttpRequest, key: UUID) -> HttpResponse:
 @require_POST
 def decide(request: HttpRequest, key: UUID) -> HttpResponse:
     reader = OutboxAccess(user_of(request))
+    if "drop" in request.POST:
+        action, done = letter_services.drop, "It will not be sent."
+    else:
+        action, done = letter_services.resend, "It is back with the workers."
     try:
-        if "drop" in request.POST:
-            return run_button_action(
-                request, lambda: letter_services.drop(reader, key), done="It will not be sent.", back=_back()
-            )
-        return run_button_action(
-            request, lambda: letter_services.resend(reader, key), done="It is back with the workers.", back=_back()
-        )
+        return run_button_action(request, lambda: action(reader, key), done=done, back=_back())
     except Http404:  # a second click, a colleague or the worker came first
         messages.warning(request, "That e-mail is not in your outbox any more. It has been sent or dropped.")
         return HttpResponseRedirect(_back())
@@ -88,9 +86,7 @@ def decide(request: HttpRequest, key: UUID) -> HttpResponse:
 def decide_all(request: HttpRequest) -> HttpResponse:
     reader = OutboxAccess(user_of(request))
     if "drop" in request.POST:
-        return run_button_action(
-            request, lambda: letter_services.drop_given_up(reader), done="They will not be sent.", back=_back()
-        )
-    return run_button_action(
-        request, lambda: letter_services.resend_all(reader), done="The e-mail is back with the workers.", back=_back()
-    )
+        action, done = letter_services.drop_given_up, "They will not be sent."
+    else:
+        action, done = letter_services.resend_all, "The e-mail is back with the workers."
+    return run_button_action(request, lambda: action(reader), done=done, back=_back())

@@ -69,14 +69,9 @@ def status(request: HttpRequest) -> HttpResponse:
     ]
     stuck = trouble.failed() | trouble.overdue()
     workers = health.live_workers().order_by("worker")
+    no_worker = "No worker is answering. Start `worker` and `scheduler`."
     listed = [
-        Table(
-            "workers",
-            "Workers that close and allocate",
-            worker_columns,
-            workers,
-            "No worker is answering. Start `worker` and `scheduler`.",
-        ),
+        Table("workers", "Workers that close and allocate", worker_columns, workers, no_worker),
         Table("jobs", "Failed and overdue jobs", job_columns, stuck, "Nothing has failed, and nothing is overdue."),
     ]
     parked = [(job, _title(job), [("For", _subject(user, job)), ("Due", job.due_at)]) for job in trouble.parked()]

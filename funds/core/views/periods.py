@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponse
@@ -13,7 +12,7 @@ from funds.core.access import periods as period_access
 from funds.core.domain import linked_defaults, periods
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.forms.periods import RecoveryForm, SharingForm
-from funds.core.models import Default, Proposal
+from funds.core.models import Default
 from funds.core.services import sharing
 from funds.core.tables import periods as period_tables
 from funds.core.views.frames import default_access_for, default_facts, default_frame
@@ -91,49 +90,42 @@ def _managed(request: HttpRequest, pk: int) -> tuple[DefaultAccess, list[Default
     return reader, defaults
 
 
-def _proposing(
-    request: HttpRequest, reader: DefaultAccess, form: Any, propose: Callable[[], Proposal], title: str, lead: str
-) -> HttpResponse:
-    frame = default_frame(reader) | {"cancel": reverse("other_services", args=[reader.default.pk])}
-    return form_page(request, form, lambda _: propose(), **frame, title=title, lead=lead, button="Propose")
+def _proposing_frame(reader: DefaultAccess) -> dict[str, Any]:
+    return default_frame(reader) | {"cancel": reverse("other_services", args=[reader.default.pk]), "button": "Propose"}
 
 
 def share(request: HttpRequest, pk: int) -> HttpResponse:
     reader, defaults = _managed(request, pk)
-    form = bind(request, SharingForm, defaults=defaults)
-    return _proposing(
+    return form_page(
         request,
-        reader,
-        form,
-        lambda: sharing.propose_sharing(reader.user, reader.default, form.inputs(), form.cleaned_data["reason"]),
-        "Share the defaulter's resources",
-        f"{_how_shared(reader.default)} This takes the place of any earlier sharing.",
+        bind(request, SharingForm, defaults=defaults),
+        lambda form: sharing.propose_sharing(reader.user, reader.default, form.inputs(), form.cleaned_data["reason"]),
+        **_proposing_frame(reader),
+        title="Share the defaulter's resources",
+        lead=f"{_how_shared(reader.default)} This takes the place of any earlier sharing.",
     )
 
 
 def take_back(request: HttpRequest, pk: int) -> HttpResponse:
     reader, _ = _managed(request, pk)
-    form = bind(request, ReasonForm)
-    return _proposing(
+    return form_page(
         request,
-        reader,
-        form,
-        lambda: sharing.propose_taking_back(reader.user, reader.default, form.cleaned_data["reason"]),
-        "Take the shares back",
-        "Each service gets its own margin and contribution again, until they are shared afresh.",
+        bind(request, ReasonForm),
+        lambda form: sharing.propose_taking_back(reader.user, reader.default, form.cleaned_data["reason"]),
+        **_proposing_frame(reader),
+        title="Take the shares back",
+        lead="Each service gets its own margin and contribution again, until they are shared afresh.",
     )
 
 
 def recovery(request: HttpRequest, pk: int) -> HttpResponse:
     reader, defaults = _managed(request, pk)
-    form = bind(request, RecoveryForm, defaults=defaults, currency=reader.default.currency)
-    return _proposing(
+    user, default = reader.user, reader.default
+    return form_page(
         request,
-        reader,
-        form,
-        lambda: sharing.propose_recovery(
-            reader.user, reader.default, form.cleaned_data["amount"], form.by_default("rate")
-        ),
-        "Share a recovery",
-        "The funds rank equally: each gets back the same part of what it has not yet recovered.",
+        bind(request, RecoveryForm, defaults=defaults, currency=default.currency),
+        lambda form: sharing.propose_recovery(user, default, form.cleaned_data["amount"], form.by_default("rate")),
+        **_proposing_frame(reader),
+        title="Share a recovery",
+        lead="The funds rank equally: each gets back the same part of what it has not yet recovered.",
     )

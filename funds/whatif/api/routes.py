@@ -1,7 +1,6 @@
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiResponse, extend_schema
@@ -104,56 +103,35 @@ class Copies(Endpoint):
         return created(services.save_copy(self.user, sandbox, **self.valid(shapes.SandboxNameInput)))
 
 
-class Results(SandboxEndpoint):
-    @_change("Change an event's loss or gain", shapes.SandboxResultInput)
-    def post(self, request: Request, pk: int) -> Response:
-        return self.changed(pk, shapes.SandboxResultInput, services.set_result, "amount")
+def _change_endpoint(
+    summary: str, body: type[Input], change: Callable[..., None], *amounts: str
+) -> type[SandboxEndpoint]:
+    """Return an endpoint whose POST makes one kind of change to a sandbox."""
+
+    class Change(SandboxEndpoint):
+        @_change(summary, body)
+        def post(self, request: Request, pk: int) -> Response:
+            return self.changed(pk, body, change, *amounts)
+
+    return Change
 
 
-class Bids(SandboxEndpoint):
-    @_change("Add, change or withdraw a bid", shapes.SandboxBidInput)
-    def post(self, request: Request, pk: int) -> Response:
-        return self.changed(pk, shapes.SandboxBidInput, services.set_bid, "price")
-
-
-class Winners(SandboxEndpoint):
-    @_change("Change a winner", shapes.SandboxWinnerInput)
-    def post(self, request: Request, pk: int) -> Response:
-        return self.changed(pk, shapes.SandboxWinnerInput, services.set_winner)
-
-
-class Moves(SandboxEndpoint):
-    @_change("Change an event's place in the order", shapes.SandboxMoveInput)
-    def post(self, request: Request, pk: int) -> Response:
-        return self.changed(pk, shapes.SandboxMoveInput, services.move_event)
-
-
-class Removals(SandboxEndpoint):
-    @_change("Remove an event", shapes.SandboxEventInput)
-    def post(self, request: Request, pk: int) -> Response:
-        return self.changed(pk, shapes.SandboxEventInput, services.remove_event)
-
-
-class Losses(SandboxEndpoint):
-    @_change("Add a loss", shapes.SandboxLossInput)
-    def post(self, request: Request, pk: int) -> Response:
-        return self.changed(pk, shapes.SandboxLossInput, services.add_loss, "loss")
-
-
-class Margin(SandboxEndpoint):
-    @_change("Change the defaulter's house margin", shapes.SandboxMarginInput)
-    def post(self, request: Request, pk: int) -> Response:
-        return self.changed(pk, shapes.SandboxMarginInput, services.set_margin, "margin")
+Results = _change_endpoint("Change an event's loss or gain", shapes.SandboxResultInput, services.set_result, "amount")
+Bids = _change_endpoint("Add, change or withdraw a bid", shapes.SandboxBidInput, services.set_bid, "price")
+Winners = _change_endpoint("Change a winner", shapes.SandboxWinnerInput, services.set_winner)
+Moves = _change_endpoint("Change an event's place in the order", shapes.SandboxMoveInput, services.move_event)
+Removals = _change_endpoint("Remove an event", shapes.SandboxEventInput, services.remove_event)
+Losses = _change_endpoint("Add a loss", shapes.SandboxLossInput, services.add_loss, "loss")
+Margin = _change_endpoint(
+    "Change the defaulter's house margin", shapes.SandboxMarginInput, services.set_margin, "margin"
+)
 
 
 class Auctions(SandboxEndpoint):
     @_change("Add an auction with its winning bid", shapes.SandboxAuctionInput)
     def post(self, request: Request, pk: int) -> Response:
-        def add(user: Any, sandbox: Sandbox, title: str, winner: str, price: int, **terms: Any) -> None:
-            services.add_auction(user, sandbox, title, winner, price, terms)
-
         amounts = [each.name for each in shapes.SandboxAuctionInput.of_every_rulebook() if each.is_money]
-        return self.changed(pk, shapes.SandboxAuctionInput, add, "price", "margin", *amounts)
+        return self.changed(pk, shapes.SandboxAuctionInput, services.add_auction, "price", "margin", *amounts)
 
 
 class Reset(SandboxEndpoint):

@@ -62,3 +62,7 @@ def burdens(sandbox: Sandbox) -> list[Burden]:
 
 def event_title(event: Document) -> str:
     return str(event.get("title") or event["id"])
+
+
+def quoted_title(event: Document, lot: str = "") -> str:
+    return f"“{event_title(event)}”" + (f", bucket {lot}" if lot else "")

@@ -17,16 +17,8 @@ from funds.engine import parse_scenario
 from funds.engine.whatif import changes
 from funds.engine.whatif.changes import Document
 from funds.whatif import access, services, tables
-from funds.whatif.domain.figures import event_title
-from funds.whatif.forms import (
-    AssumptionsForm,
-    AuctionForm,
-    BidForm,
-    NameForm,
-    may_bid,
-    member_field,
-    one_field,
-)
+from funds.whatif.domain.figures import event_title, quoted_title
+from funds.whatif.forms import AssumptionsForm, AuctionForm, BidForm, NameForm, may_bid, member_field, one_field
 from funds.whatif.models import Sandbox
 from funds.whatif.views.frame import frame, own_sandbox, sandbox_for
 
@@ -53,10 +45,6 @@ def _lot(request: HttpRequest, sandbox: Sandbox) -> tuple[Document, str, Documen
         raise Http404
     access.note_look(user_of(request), sandbox, "the bids")
     return event, key, lot
-
-
-def _named(event: Document, lot: str = "") -> str:
-    return f"“{event_title(event)}”" + (f", bucket {lot}" if lot else "")
 
 
 @require_safe
@@ -105,8 +93,8 @@ def result(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         sandbox,
         bind(request, one_field(amount=amount)),
-        lambda user, sandbox, amount: services.set_result(user, sandbox, found["id"], amount),
-        title=f"Change the loss of {_named(found)}",
+        partial(services.set_result, event=found["id"]),
+        title=f"Change the loss of {quoted_title(found)}",
         lead=lead,
     )
 
@@ -126,8 +114,8 @@ def bid(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         sandbox,
         bind(request, BidForm, currency=currency, names=members, initial=initial),
-        lambda user, sandbox, **bid: services.set_bid(user, sandbox, found["id"], **bid, lot=key),
-        title=f"{'Change' if old else 'Add'} a bid for {_named(found, key)}",
+        partial(services.set_bid, event=found["id"], lot=key),
+        title=f"{'Change' if old else 'Add'} a bid for {quoted_title(found, key)}",
         lead="The winner stays the same, unless it is left without an accepted bid: then the best bid wins.",
         warning="" if members else "Every member that may bid already has.",
     )
@@ -143,8 +131,8 @@ def winner(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         sandbox,
         bind(request, one_field(member=member_field(bidders, label="Winner", initial=lot.get("winner")))),
-        lambda user, sandbox, member: services.set_winner(user, sandbox, found["id"], member, lot=key),
-        title=f"Change the winner of {_named(found, key)}",
+        partial(services.set_winner, event=found["id"], lot=key),
+        title=f"Change the winner of {quoted_title(found, key)}",
         lead="The winner need not have the best bid. Its price becomes the auction's result.",
     )
 
@@ -154,13 +142,8 @@ def move(request: HttpRequest, pk: int) -> HttpResponse:
     found = _event(request, sandbox)
     places = [(id, f"Before “{title}”") for id, title in tables.event_choices(sandbox, found["id"])]
     before = forms.ChoiceField(label="Place", choices=[*places, ("", "Last, before any completion")], required=False)
-    return _edit(
-        request,
-        sandbox,
-        bind(request, one_field(before=before)),
-        lambda user, sandbox, before: services.move_event(user, sandbox, found["id"], before),
-        title=f"Move {_named(found)}",
-    )
+    form, change = bind(request, one_field(before=before)), partial(services.move_event, event=found["id"])
+    return _edit(request, sandbox, form, change, title=f"Move {quoted_title(found)}")
 
 
 def remove(request: HttpRequest, pk: int) -> HttpResponse:
@@ -170,8 +153,8 @@ def remove(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         sandbox,
         bind(request, forms.Form),
-        lambda user, sandbox: services.remove_event(user, sandbox, found["id"]),
-        title=f"Remove {_named(found)} from the sandbox",
+        partial(services.remove_event, event=found["id"]),
+        title=f"Remove {quoted_title(found)} from the sandbox",
         button="Remove",
     )
 
@@ -185,13 +168,9 @@ def add_loss(request: HttpRequest, pk: int) -> HttpResponse:
 
 def add_auction(request: HttpRequest, pk: int) -> HttpResponse:
     sandbox = own_sandbox(request, pk)
-
-    def add(user: Any, sandbox: Sandbox, title: str, winner: str, price: int, **terms: Any) -> None:
-        services.add_auction(user, sandbox, title, winner, price, terms)
-
     form = bind(request, AuctionForm, sandbox=sandbox, names=access.names_in(sandbox))
     lead = "It starts with only the winning bid. Open it afterwards to add the others."
-    return _edit(request, sandbox, form, add, title="Add an auction", lead=lead)
+    return _edit(request, sandbox, form, services.add_auction, title="Add an auction", lead=lead)
 
 
 def margin(request: HttpRequest, pk: int) -> HttpResponse:

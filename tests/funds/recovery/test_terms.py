@@ -15,7 +15,7 @@ def filled(rulebook, **typed):
 def test_an_empty_form_stores_nothing_and_leaves_no_days_unset(rulebook):
     form = filled(rulebook)
     assert form.is_valid()
-    assert recovery_terms.stored_from(rulebook, "GBP", form.cleaned_data) == {}
+    assert recovery_terms.stored_from(rulebook, form.cleaned_data) == {}
     kit = recovery_terms.toolkit_with(rulebook, {})
     assert kit.cash_call.due_days and kit.period.days
 
@@ -23,7 +23,7 @@ def test_an_empty_form_stores_nothing_and_leaves_no_days_unset(rulebook):
 def test_overrides_reach_the_toolkit():
     form = filled("lch-fx", cash_call_trigger="12.5", haircut_trigger_floor="0", haircut_max_days="3")
     assert form.is_valid()
-    kit = recovery_terms.toolkit_with("lch-fx", recovery_terms.stored_from("lch-fx", "GBP", form.cleaned_data))
+    kit = recovery_terms.toolkit_with("lch-fx", recovery_terms.stored_from("lch-fx", form.cleaned_data))
     assert (kit.cash_call.trigger, kit.haircut.trigger_floor, kit.haircut.max_days) == (Fraction(1, 8), 0, 3)
     assert kit.haircut.trigger_multiple == 2
 

@@ -15,7 +15,7 @@ def prepare(stage):
     terms = {"market": "USD", "product": "IRS", "rap": Decimal(50), "margin_share": Decimal(50), "riskiness": 20_00}
     asked = stage.default.rules.event_fields("auction")
     terms = {name: value for name, value in terms.items() if name in asked}
-    sandboxes.add_auction(stage.manager, stage.sandbox, "Book", "A", -5_00, terms)
+    sandboxes.add_auction(stage.manager, stage.sandbox, "Book", "A", -5_00, **terms)
     stage.simulation = simulations.start(stage.manager, stage.service, Uniform(0, 10**11), None, runs=5, seed=1)
     batches.work_on(stage.simulation.pk, 0)
     simulations.share(stage.manager, stage.simulation, True)

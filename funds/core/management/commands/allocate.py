@@ -45,7 +45,7 @@ class Command(BaseCommand):
         results = []
         for name in names:
             try:
-                results.append(allocate(load_scenario(_read(name)), explain=explain))
+                results.append(allocate(load_scenario(read_scenario_file(name)), explain=explain))
             except ScenarioError as error:
                 for problem in error.problems:
                     self.stderr.write(f"{name}: {problem}")
@@ -58,7 +58,7 @@ class Command(BaseCommand):
         self.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _read(name: str) -> bytes:
+def read_scenario_file(name: str) -> bytes:
     """Return a file's bytes up to one past the limit, which is enough to refuse it."""
     try:
         if name == "-":

@@ -59,9 +59,8 @@ class Command(FileCommand):
         flows = rows(self.read("flows", self.options["file"], currency), "date", "account", "member", "amount")
         days = {day.date: day for day in flow_days(flows)}
         if self.options["costs"]:
-            for day, costs, paid_in in rows(
-                self.read(COSTS, self.options["costs"], currency), "date", "costs", "paid_in"
-            ):
+            columns = self.read(COSTS, self.options["costs"], currency)
+            for day, costs, paid_in in rows(columns, "date", "costs", "paid_in"):
                 days[day] = replace(days.get(day, FlowDay(day, ())), costs=costs or 0, paid_in=paid_in or 0)
         return [days[day] for day in sorted(days)]
 

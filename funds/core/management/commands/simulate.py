@@ -9,7 +9,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from dmpsite.money import Money
 from dmpsite.tables.numbers import NumberError, parse_number
 from funds.core.management.commands._files import FileCommand, refusal, rows, table
-from funds.core.management.commands.allocate import _read
+from funds.core.management.commands.allocate import read_scenario_file
 from funds.engine import Scenario, ScenarioError, load_scenario
 from funds.engine.simulation import (
     MAX_RUNS,
@@ -73,7 +73,7 @@ class Command(FileCommand):
         try:
             check_request(options["runs"], options["seed"])
             require_whole("workers", "the number of workers", options["workers"], 1, MAX_WORKERS)
-            model = self._model(load_scenario(_read(options["scenario"])))
+            model = self._model(load_scenario(read_scenario_file(options["scenario"])))
             if options["run"] is not None:
                 return "\n".join(map(json.dumps, run_documents(model, options["seed"], options["run"])))
             report = self._simulate(model)
