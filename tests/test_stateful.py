@@ -81,7 +81,7 @@ class Run:
 
     def haircut(self):
         default = self.pick(self.defaults("open"))
-        day = haircuts.next_day(default) or business_calendar(default).roll(local_day(default))
+        day = RecoveryState(default).next_day or business_calendar(default).roll(local_day(default))
         self.travel(days=max((day - local_day(default)).days, 0))
         survivors = [member.id for member in scenarios.current(default).survivors]
         flows = [(day, f"{code}-1", code, self.rng.randint(-200_00, 900_00)) for code in survivors]

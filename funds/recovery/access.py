@@ -1,6 +1,5 @@
 """Access rules for the recovery tools. A member's part in any of them is as secret as its lines."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
@@ -21,7 +20,7 @@ from funds.core.models import Event, Proposal
 from funds.recovery.domain import holdings
 from funds.recovery.domain.book import Balance
 from funds.recovery.domain.settlement import Settlement
-from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, totals_by_party
 from funds.recovery.models import PRICE_SOURCES, Ballot, Demand, Offer, Part, Purpose, Quote, Vote
 
 Record = dict[str, Any]  # one row of a page's table and of the API's answer
@@ -150,9 +149,7 @@ class RecoveryAccess:
     def balances(self) -> list[Record]:
         rows = []
         for purpose in self._purposes():
-            charged: dict[str, int] = defaultdict(int)
-            for (party, _), amount in self.state.charged(purpose).items():
-                charged[party] += amount
+            charged = totals_by_party((party, amount) for (party, _), amount in self.state.charged(purpose).items())
             for party, balance in self._visible(dict.fromkeys(charged, Balance()) | self.state.book.of(purpose)):
                 figures = self._balance(balance, charged[party] if purpose in IN_WATERFALL else None)
                 rows.append({"purpose": purpose} | self._who(party) | figures)

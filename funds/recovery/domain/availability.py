@@ -26,13 +26,12 @@ def _for_calls(recovery: RecoveryState, known: Situation) -> Situation:
     notices, fund = first_notices(recovery), recovery.fund
     reached = bool(recovery.charged(Purpose.UNFUNDED))
     expected = max(0, recovery.estimate - recovery.prefunded(recovery.result.remaining, before_members=True))
+    used = max(0, sum(recovery.contributions.values()) - recovery.left(recovery.funded)) + expected
     return replace(
         known,
         fund=fund,
         # A ladder can reach one member's unfunded contribution while others' funded ones stand.
-        fund_used=max(fund, 1)
-        if reached
-        else max(0, sum(recovery.contributions.values()) - recovery.left(recovery.funded)) + expected,
+        fund_used=max(fund, 1) if reached else used,
         unfunded_reached=reached,
         first_notice=notices.pop(recovery.home.pk, None),
         other_first_notices=tuple(notices.values()),
@@ -52,7 +51,7 @@ def _for_replenishment(recovery: RecoveryState, known: Situation) -> Situation:
 
 def _situation(recovery: RecoveryState, tool: str) -> Situation:
     status, decided = recovery.haircut_status, [b for b in recovery.ballots if b.state != Ballot.State.OPEN]
-    stopped = bool(status and recovery.next_day and status.ballot_due(recovery.next_day))
+    next_day = recovery.next_day
     known = Situation(
         today=recovery.today,
         completed=not recovery.is_open,
@@ -63,7 +62,7 @@ def _situation(recovery: RecoveryState, tool: str) -> Situation:
         auctions_hopeless=True,  # the proposal itself makes this finding
         auctions_settled=recovery.progress.settled_at is not None,
         haircuts_begun=bool(status and status.began),
-        haircuts_stopped=stopped,
+        haircuts_stopped=bool(status and next_day and status.ballot_due(next_day)),
         extensions=len(recovery.extensions),
         voluntary_call_total=sum(recovery.contributions.values()) + sum(recovery.capital.values()),
         ballot_open=recovery.open_ballot is not None,
@@ -77,9 +76,7 @@ def _situation(recovery: RecoveryState, tool: str) -> Situation:
             return _for_replenishment(recovery, known)
         case "haircut":
             # Its formula counts only cash that has arrived, and the day that the auctions settle still has haircuts.
-            ended = bool(
-                status and recovery.next_day and status.stopped(recovery.next_day) and status.reason == "settled"
-            )
+            ended = bool(status and next_day and status.stopped(next_day) and status.reason == "settled")
             unpaid = sum(recovery.unpaid(purpose) for purpose in IN_WATERFALL)
             expected = max(0, recovery.estimate - recovery.prefunded(recovery.result.remaining))
             return replace(known, uncovered=recovery.result.uncovered + unpaid + expected, auctions_settled=ended)

@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cached_property
 
 from funds.recovery.domain import holdings
-from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party, totals_by_party
 from funds.recovery.models import Closure, Purpose
 
 LAYER = "closure"
@@ -14,6 +14,7 @@ class Settlement:
     def __init__(self, recovery: RecoveryState, closure: Closure) -> None:
         self.state, self.closure = recovery, closure
         self.sums, self.payouts = list(closure.sums.all()), list(closure.payouts.all())
+        self.paid = totals_by_party((payout.party, payout.amount) for payout in self.payouts)
         self.borne = by_party(recovery.result.borne, [LAYER])
         self.shares_balance = recovery.kit.closure.method == "share_balance"
 
@@ -24,13 +25,6 @@ class Settlement:
         if self.shares_balance:
             claims += +Counter({each.party: -each.share - self.borne[each.party] for each in self.sums})
         return claims
-
-    @cached_property
-    def paid(self) -> Counter[str]:
-        paid: Counter[str] = Counter()
-        for payout in self.payouts:
-            paid[payout.party] += payout.amount
-        return paid
 
     @property
     def still_owed(self) -> Counter[str]:
@@ -53,10 +47,8 @@ class Settlement:
         """Return the contributions that go back once every net sum is settled."""
         if not self.shares_balance:
             return Counter()
-        held = holdings.balances(self.state)
+        held, funded = holdings.balances(self.state), self.state.funded
         if self.state.default.is_drill:
             for payout in self.payouts:
-                held[payout.party, self.state.funded[0]] -= payout.contribution
-        return +Counter(
-            {(member, name): held[member, name] for member in self.state.survivors for name in self.state.funded}
-        )
+                held[payout.party, funded[0]] -= payout.contribution
+        return +Counter({(member, name): held[member, name] for member in self.state.survivors for name in funded})

@@ -35,12 +35,15 @@ def by_party(holdings: Holdings, resources: Iterable[str]) -> Counter[str]:
     return Counter({party: sum(held.get(name, 0) for name in resources) for party, held in holdings.items()})
 
 
+def totals_by_party(amounts: Iterable[tuple[str, int]]) -> Counter[str]:
+    totals: Counter[str] = Counter()
+    for party, amount in amounts:
+        totals[party] += amount
+    return totals
+
+
 def flow_day(day: Day) -> FlowDay:
     return FlowDay(day.date, tuple(Flow(*row) for row in day.flows), day.costs, day.paid_in, frozenset(day.gone))
-
-
-def extension(ballot: Ballot) -> Extension:
-    return Extension(ballot.days, Fraction(ballot.trigger_raise) / 100)
 
 
 class RecoveryState:
@@ -251,8 +254,9 @@ class RecoveryState:
 
     @property
     def extensions(self) -> list[Extension]:
-        passed = [extension(ballot) for ballot in self.ballots if ballot.state == Ballot.State.PASSED]
-        return [each for each in passed if each != Extension()]
+        passed = [ballot for ballot in self.ballots if ballot.state == Ballot.State.PASSED]
+        granted = [Extension(ballot.days, Fraction(ballot.trigger_raise) / 100) for ballot in passed]
+        return [each for each in granted if each != Extension()]
 
     @cached_property
     def open_appeal(self) -> Appeal | None:

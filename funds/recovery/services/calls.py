@@ -10,7 +10,6 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell
-from funds.core.domain import scenarios
 from funds.core.domain.scenarios import Edit, opening_of
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
@@ -85,11 +84,9 @@ def why_charges_cannot_be_called(recovery: RecoveryState) -> str | None:
 
 def barred_until(recovery: RecoveryState) -> date | None:
     notices = availability.first_notices(recovery)
-    return (
-        None
-        if recovery.home.pk in notices
-        else cash_calls.barred_until(recovery.kit.cash_call, notices.values(), recovery.today)
-    )
+    if recovery.home.pk in notices:
+        return None
+    return cash_calls.barred_until(recovery.kit.cash_call, notices.values(), recovery.today)
 
 
 class UnfundedLayerRemoval(common.RecoveryProposal):
@@ -105,13 +102,9 @@ class UnfundedLayerRemoval(common.RecoveryProposal):
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
         default = approvals.default_of(proposal)
         old = opening_of(default)
-        body = copy.deepcopy(old.body)
+        body, zero = copy.deepcopy(old.body), plain(0, default.currency)
         for member in body["members"]:
-            member |= {
-                resource: plain(0, default.currency)
-                for resource in default.rules.unfunded_resources
-                if resource in member
-            }
+            member |= {resource: zero for resource in default.rules.unfunded_resources if resource in member}
         return [Edit(body, old, "No further default can be called for yet.")]
 
 
@@ -131,9 +124,3 @@ def uncalled_charge_blockers(recovery: RecoveryState, result: Result) -> Iterato
             yield f"{label} are charged, but none can be called before {until}. Take them out, under Recovery."
         else:
             yield f"{label} are charged that have had no notice. Call them first, under Recovery."
-
-
-def completion_blockers(default: Default) -> Iterator[str]:
-    # Completion may itself refund the charges, from what the defaulter has left.
-    completed = scenarios.draft(default, [Edit({"type": "completion"})] if default.is_open else [])
-    return uncalled_charge_blockers(RecoveryState(default), scenarios.run(default, completed))

@@ -93,9 +93,8 @@ class Closing(common.RecoveryProposal):
         super().apply(proposal)
         debts = common.placed({member: -each.amount for member, each in sums.items() if each.amount < 0}, "net_sum")
         days = recovery.kit.closure.pay_in_days
-        common.make_call_and_notify(
-            proposal, Purpose.NET_SUM, debts, recovery.calendar.add(recovery.today, days) if days else recovery.call_due
-        )
+        due = recovery.calendar.add(recovery.today, days) if days else recovery.call_due
+        common.make_call_and_notify(proposal, Purpose.NET_SUM, debts, due)
         common.record(proposal, "closed", f"Closed {recovery.default.service}")
         body = "Every contract has been closed out. Open the page for your firm's net sum."
         common.announce(recovery.default, recovery.survivors, "The service has closed", body, ROUTE)
@@ -148,11 +147,8 @@ class InstalmentPayment(common.RecoveryProposal):
     def check(self, proposal: Proposal) -> None:
         settlement, payload = settlement_of(self.state_of(proposal)), proposal.payload
         paid, returned = _instalment(settlement, payload["cash"])
-        if (paid, returned.total(), len(settlement.payouts)) != (
-            payload["paid"],
-            payload["returned"],
-            payload["after"],
-        ):
+        proposed = payload["paid"], payload["returned"], payload["after"]
+        if (paid, returned.total(), len(settlement.payouts)) != proposed:
             raise Refused("Claims or payments have changed since this was proposed. Propose it afresh.")
 
     def apply(self, proposal: Proposal) -> None:

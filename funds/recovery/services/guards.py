@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from dmpsite.errors import Refused
+from funds.core.domain import scenarios
 from funds.core.models import Default, Event, Proposal
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Closure, Purpose
@@ -10,8 +11,11 @@ from funds.recovery.services import calls, common
 
 
 def unfinished(default: Default) -> Iterator[str]:
-    yield from calls.completion_blockers(default)
-    if RecoveryState(default).open_ballot:
+    # Completion may itself refund the charges, from what the defaulter has left.
+    completed = scenarios.draft(default, [scenarios.Edit({"type": "completion"})] if default.is_open else [])
+    recovery = RecoveryState(default)
+    yield from calls.uncalled_charge_blockers(recovery, scenarios.run(default, completed))
+    if recovery.open_ballot:
         yield "A ballot is under way."
 
 

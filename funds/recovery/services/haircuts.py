@@ -26,21 +26,15 @@ FlowRow = tuple[date, str, str, int]  # date, account, member and amount
 _STORED = ("flows", "costs", "paid_in", "gone", "resources", "contributions")
 
 
-def next_day(default: Default) -> date | None:
-    return RecoveryState(default).next_day
-
-
 def purpose_of(recovery: RecoveryState) -> Purpose:
-    return (
-        Purpose.HAIRCUT if recovery.kit.haircut and recovery.kit.haircut.basis == "gains" else Purpose.LOSS_DISTRIBUTION
-    )
+    terms = recovery.kit.haircut
+    return Purpose.HAIRCUT if terms and terms.basis == "gains" else Purpose.LOSS_DISTRIBUTION
 
 
 def _costs_by_day(recovery: RecoveryState) -> list[tuple[date, int]]:
     types = recovery.default.rules.closing_out_events
-    first_recorded = Event.objects.filter(default__in=recovery.together, type__in=types, supersedes=None).values_list(
-        "key", "recorded_at"
-    )
+    originals = Event.objects.filter(default__in=recovery.together, type__in=types, supersedes=None)
+    first_recorded = originals.values_list("key", "recorded_at")
     return [(local_day(recovery.default, at), -recovery.result.results.get(key, 0)) for key, at in first_recorded]
 
 

@@ -50,9 +50,8 @@ def _never_used(recovery: RecoveryState) -> Counter[tuple[str, str]]:
 def due_back(recovery: RecoveryState) -> list[Refund]:
     """Return the refunds that are due. Until completion, new money stays in the waterfall for losses still to come."""
     purposes = [Purpose.UNFUNDED] if recovery.is_open else IN_WATERFALL
-    converts = bool(
-        recovery.kit.voluntary and recovery.kit.voluntary.unused_becomes_contribution and not recovery.closure
-    )
+    terms = recovery.kit.voluntary
+    converts = terms and terms.unused_becomes_contribution and not recovery.closure
     refunds = []
     for purpose in purposes:
         charged = recovery.charged(purpose) if recovery.book.places(purpose) else Counter()

@@ -1,6 +1,5 @@
 """Making the fund up again. What is paid opens the next default, not this one."""
 
-from collections import Counter
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
@@ -19,7 +18,7 @@ from funds.engine.recovery import replenishment
 from funds.engine.split import split
 from funds.recovery.domain import availability, holdings
 from funds.recovery.domain.book import Place
-from funds.recovery.domain.state import RecoveryState
+from funds.recovery.domain.state import RecoveryState, totals_by_party
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 
@@ -40,13 +39,10 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], d
             fund_floor=holdings.fund_floor(recovery),
             raised_to=Fraction(percent) / 100,
         )
-    owed = {
-        (member, resource): part
-        for member, amount in call.amounts.items()
-        for resource, part in split(
-            amount, {name: recovery.declared[member, name] for name in recovery.funded}
-        ).shares.items()
-    }
+    owed: dict[Place, int] = {}
+    for member, amount in call.amounts.items():
+        declared = {name: recovery.declared[member, name] for name in recovery.funded}
+        owed |= {(member, resource): part for resource, part in split(amount, declared).shares.items()}
     if terms.capital_deferred_days is not None:
         capital = replenishment.restore_capital(
             terms, recovery.capital, holdings.capital_left(recovery), recovery.today, recovery.calendar
@@ -59,11 +55,8 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], d
 
 def amount_left_to_replenish(recovery: RecoveryState) -> int:
     """Return what a completed live default leaves to replenish. Only the service's latest speaks for the fund."""
-    if (
-        recovery.is_open
-        or recovery.default.is_drill
-        or recovery.chain.exclude(state=Default.State.VOID).latest("pk") != recovery.default
-    ):
+    standing = recovery.chain.exclude(state=Default.State.VOID)
+    if recovery.is_open or recovery.default.is_drill or standing.latest("pk") != recovery.default:
         return 0
     try:
         return sum(plan(recovery, Decimal(100))[0].values())
@@ -98,10 +91,7 @@ class Replenishing(common.RecoveryProposal):
         ]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
-        owed: Counter[str] = Counter()
-        for party, _, amount in proposal.payload["owed"]:
-            owed[party] += amount
-        return {"Called": owed}
+        return {"Called": totals_by_party((party, amount) for party, _, amount in proposal.payload["owed"])}
 
 
 @transaction.atomic

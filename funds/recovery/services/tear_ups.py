@@ -1,6 +1,5 @@
 """Ending or passing on what no auction could sell. Members settle their parts with the day's variation margin."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -25,7 +24,7 @@ from funds.engine.recovery import tear_up
 from funds.engine.recovery.tear_up import Contract, Scope
 from funds.engine.split import split
 from funds.recovery.domain import availability
-from funds.recovery.domain.state import RecoveryState
+from funds.recovery.domain.state import RecoveryState, totals_by_party
 from funds.recovery.models import PRICE_SOURCES, Part, Poll, Quote, TearUp
 from funds.recovery.services import common
 
@@ -158,10 +157,8 @@ class TearingUp(common.RecoveryProposal):
         ]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
-        owed: Counter[str] = Counter()
-        for part in (Part(*row) for row in proposal.payload["parts"]):
-            owed[part.member] += part.owed
-        return {"Owed to the member": owed}
+        parts = (Part(*row) for row in proposal.payload["parts"])
+        return {"Owed to the member": totals_by_party((part.member, part.owed) for part in parts)}
 
 
 def _propose(

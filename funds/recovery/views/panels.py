@@ -20,22 +20,17 @@ MOST_DEFAULTS_AT_HOME = 6
 
 def _past_the_fund(reader: DefaultAccess) -> bool:
     """Return whether the default has gone past the fund. This quick check spares most overviews a run of the engine."""
-    allocation = access.allocation(reader)
-    charged = allocation and any(
-        layer in reader.default.rules.unfunded_resources for _, layer, *_ in allocation.summary["flows"]
-    )
-    return bool(
-        charged or reader.default.calls.exists() or reader.default.polls.exists() or reader.default.appeals.exists()
-    )
+    allocation, default = access.allocation(reader), reader.default
+    flows = allocation.summary["flows"] if allocation else ()
+    charged = any(layer in default.rules.unfunded_resources for _, layer, *_ in flows)
+    return charged or default.calls.exists() or default.polls.exists() or default.appeals.exists()
 
 
 def next_steps(reader: DefaultAccess) -> Iterator[Panel]:
     if _past_the_fund(reader):
         recovery_access = RecoveryAccess(reader)
-        yield Panel(
-            "funds/recovery/prompts.html",
-            {"prompts": prompts(recovery_access), "closure": recovery_access.state.closure},
-        )
+        context = {"prompts": prompts(recovery_access), "closure": recovery_access.state.closure}
+        yield Panel("funds/recovery/prompts.html", context)
 
 
 def closed_service(reader: ServiceAccess) -> Iterator[Panel]:

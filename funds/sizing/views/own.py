@@ -46,9 +46,8 @@ def _determinations(service: Service, owed: list[dues.Due]) -> Table:
     today = local_day(service)
 
     def required(due: dues.Due) -> Cell:
-        return Link(
-            service.money(due.requirement.amount), reverse("own_working", args=[service.pk, due.requirement.pk])
-        )
+        working = reverse("own_working", args=[service.pk, due.requirement.pk])
+        return Link(service.money(due.requirement.amount), working)
 
     columns = [
         Column("Day", lambda due: due.requirement.determination.day),
@@ -72,11 +71,9 @@ def _working(service: Service, requirement: Requirement) -> Table:
 
 def _callable(reader: ServiceAccess) -> Table:
     def scope(each: balances.Commitment) -> Cell:
-        return (
-            Link(f"The default of {each.default}", each.default.get_absolute_url())
-            if each.default
-            else "A further default"
-        )
+        if each.default is None:
+            return "A further default"
+        return Link(f"The default of {each.default}", each.default.get_absolute_url())
 
     money = reader.service.money
     columns = [
