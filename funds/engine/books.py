@@ -189,5 +189,9 @@ def _opening_balances(scenario: Scenario, resources: Resources) -> Balances:
     holders: tuple[Mapping[str, Record], ...] = (scenario.defaulters, {CLEARING_HOUSE: scenario}, members)
     for records, held in zip(holders, resources, strict=True):
         for resource in held:
-            balances[resource] = {party: record.value(resource) for party, record in records.items()}
+            # This is `Record.value` without a call for each member, which a simulation would feel.
+            balances[resource] = {
+                party: each.own[resource] if resource in each.own else getattr(each, resource, 0)
+                for party, each in records.items()
+            }
     return balances

@@ -118,7 +118,8 @@ def _read_members(top: Fields, rulebook: Rulebook, currency: str, format: int) -
             if name not in fields_for[kind] and values[name] and name in row:
                 what = f"{name} contribution" if rulebook.member_fields[name].is_money else name
                 row.refuse(name, f"a member whose kind is {kind} has no {what}")
-        members.append(Member.holding(id=id, kind=kind, **values, positions=_read_positions(row, rulebook, spellings)))
+        funded, unfunded = values.pop("funded", 0), values.pop("unfunded", 0)
+        members.append(Member(id, funded, unfunded, kind, _read_positions(row, rulebook, spellings), own=values))
     return tuple(members)
 
 

@@ -1,6 +1,5 @@
 """Nasdaq's own fields and types of event."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,18 +12,6 @@ from funds.engine.scenario import Bidding, Event, Payment
 if TYPE_CHECKING:
     from funds.engine.reading.events import EventReader
     from funds.engine.reading.fields import Fields
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Hedge(Event):
-    margins: Mapping[str, int]  # of each provider's hedges together
-    margin_after: int
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class CloseOut(Event):
-    margin_before: int
-    margin_after: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,19 +43,11 @@ _BUCKETS = Field("buckets", "Buckets", "rows", columns=_BUCKET, limit=MAX_BUCKET
 PORTFOLIO_BUCKETS = replace(_BUCKETS, columns=(_BUCKET_ID, _MARGIN), seen_by="members")
 
 
-def _read_hedge(reader: "EventReader", row: "Fields", common: dict[str, Any]) -> Event:
-    values = reader.values(row, EVENTS["hedge"].fields)
-    margins: dict[str, int] = {}
-    for hedge in values.pop("hedges"):
-        margins[hedge["member"]] = margins.get(hedge["member"], 0) + hedge["margin"]
-    return Hedge(**common, **values, margins=margins)
-
-
 def _read_close_out(reader: "EventReader", row: "Fields", common: dict[str, Any]) -> Event:
     problems, margins = len(row.problems), reader.values(row, (_BEFORE, _AFTER))
     if margins["margin_after"] > margins["margin_before"] and len(row.problems) == problems:
         row.refuse("margin_after", "must not exceed margin_before, since a close-out reduces risk")
-    return CloseOut(**common, **margins, **reader.values(row, [fields.RESULT]))
+    return Event.holding(**common, **margins, **reader.values(row, [fields.RESULT]))
 
 
 def _read_bucket_auction(reader: "EventReader", row: "Fields", common: dict[str, Any]) -> Event:
@@ -97,14 +76,13 @@ def _read_bucket(reader: "EventReader", row: "Fields", ids: set[str]) -> Bucket:
 
 
 _PAID = (fields.AMOUNTS, fields.FIRST, fields.SECOND)
-EVENTS: Mapping[str, EventType] = by_name(
+EVENTS = by_name(
     event_types.MARKET,
     EventType(
         "hedge",
         "Hedges",
         (_HEDGES, _AFTER, fields.RESULT),
         "Hedges made with close-out providers, which earn them a place in tier 1.",
-        read=_read_hedge,
     ),
     EventType(
         "close_out",

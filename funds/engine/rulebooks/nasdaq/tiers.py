@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from math import lcm
 
-from funds.engine.rulebooks.nasdaq.declarations import BucketAuction, CloseOut, Hedge
+from funds.engine.rulebooks.nasdaq.declarations import BucketAuction
 from funds.engine.scenario import Bidding, Scenario
 from funds.engine.split import split
 
@@ -36,11 +36,12 @@ def _phases(scenario: Scenario) -> Iterator[tuple[Fraction, Margins]]:
     """Yield, for each hedge and auction, the share of a contribution one unit of margin is worth, and who earned it."""
     still_open = Fraction(1)
     for event in scenario.events:
-        if isinstance(event, CloseOut):
-            still_open *= Fraction(event.margin_after, event.margin_before)
-        elif isinstance(event, Hedge) and (hedged := sum(event.margins.values())):
-            worth = still_open / (hedged + event.margin_after)
-            yield worth, {(member, _TIER_1): margin for member, margin in event.margins.items()}
+        if event.type == "close_out":
+            still_open *= Fraction(event.own["margin_after"], event.own["margin_before"])
+        elif event.type == "hedge" and (hedged := sum(hedge["margin"] for hedge in event.own["hedges"])):
+            worth = still_open / (hedged + event.own["margin_after"])
+            for hedge in event.own["hedges"]:
+                yield worth, {(hedge["member"], _TIER_1): hedge["margin"]}
             still_open -= worth * hedged
         elif isinstance(event, BucketAuction):
             worth = still_open / sum(bucket.margin for bucket in event.buckets)
