@@ -9,13 +9,13 @@ from auctions.engine.formats import Quote
 from auctions.engine.midprice import TICKS
 from dmpsite.errors import Invalid
 
-LARGEST = 10_000
+MOST_POINTS = 10_000
 BID, OFFER = "bid", "offer"  # the lots of a quote
 
 
 def to_ticks(points: Decimal, field: str = "") -> int:
-    if abs(points) > LARGEST or (ticks := Fraction(points) * TICKS).denominator != 1:
-        raise Invalid(f"Give basis points to at most four decimals, and within {LARGEST:,} of zero.", field=field)
+    if abs(points) > MOST_POINTS or (ticks := Fraction(points) * TICKS).denominator != 1:
+        raise Invalid(f"Give basis points to at most four decimals, and within {MOST_POINTS:,} of zero.", field=field)
     return int(ticks)
 
 

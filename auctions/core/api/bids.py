@@ -232,7 +232,7 @@ class ReadFile(BidderEndpoint):
             raise Invalid("This is not Base64.", field="content") from None
         try:
             items, warnings = bulk.read(
-                bulk.open_views(reader, self.member), content, currency, data.get("decimal", "")
+                bulk.open_round_accesses(reader, self.member), content, currency, data.get("decimal", "")
             )
         except FileRefused as refusal:
             raise Invalid(str(refusal), field="content") from None

@@ -36,8 +36,8 @@ class Item(NamedTuple):
     affiliates: Sequence[str] = ()
 
 
-def open_views(reader: DefaultAccess, member: str = "") -> list[RoundAccess]:
-    """Return a view of each of the default's rounds in which the user can bid now."""
+def open_round_accesses(reader: DefaultAccess, member: str = "") -> list[RoundAccess]:
+    """Return the user's access to each of the default's rounds in which they can bid now."""
     now = clock.now()
     rounds = access.rounds(reader.user).filter(portfolio__default=reader.default, state__in=Round.SEALED)
     round_accesses = [RoundAccess(reader, round, member) for round in rounds if round.takes_bids_at(now)]

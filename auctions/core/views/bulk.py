@@ -38,13 +38,13 @@ def _upload(request: HttpRequest, pk: int) -> HttpResponse:
         raise NotAllowed("Only a bidder may send bids.")
     if "sealed" in request.POST:
         return _send(request, reader)
-    views = bulk.open_views(reader)
+    views = bulk.open_round_accesses(reader)
     form = bind(request, BidFileForm, views=views)
     context: dict[str, Any] = default_frame(reader) | {"title": "Bids from a file", "views": views}
     if form.is_valid():
         data = form.cleaned_data
         member = data.get("member", "")
-        views = bulk.open_views(reader, member)
+        views = bulk.open_round_accesses(reader, member)
         try:
             items, warnings = bulk.read(views, data["file"].read(), data["currency"], data["decimal"])
         except FileRefused as refusal:

@@ -16,7 +16,7 @@ from auctions.trades.domain.holdings import Selection, counted, has_buckets
 from auctions.trades.models import Attachment, Trade
 from auctions.trades.services import common
 from auctions.trades.services.common import TradePlacementKey
-from auctions.trades.services.trades import chosen
+from auctions.trades.services.trades import chosen_trades
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused
@@ -89,7 +89,8 @@ def split(user: User, default: Default, parts: Sequence[Part], *, seen: int | No
     for part in [] if made else parts:
         trades = _trades_of(default, part)
         figures = {name: value for name, value in vars(part).items() if name != "group"}
-        portfolio = _create(user, default, Details(account=part.group.account, **figures), common.sorts(trades))
+        details = Details(account=part.group.account, **figures)
+        portfolio = _create(user, default, details, common.placement_keys(trades))
         trades.update(portfolio=portfolio)
         common.recheck_portfolio_after_trade_change(user, portfolio, None)
         made.append(portfolio)
@@ -180,7 +181,8 @@ def combine(user: User, sources: Sequence[Portfolio], name: str, margin: int | N
             raise Invalid(
                 f"{source} is priced in {source.currency}, and {first} in {first.currency}. Change one first."
             )
-        held |= common.sorts(source.trades.all()) | {TradePlacementKey(HOUSE, source.market, source.product, "", False)}
+        held |= common.placement_keys(source.trades.all())
+        held.add(TradePlacementKey(HOUSE, source.market, source.product, "", False))
     terms: dict[str, Any] = {}
     for key, declared in first.default.rules.portfolio_fields.items():
         if given := [source.terms[key] for source in sources if key in source.terms]:
@@ -228,7 +230,7 @@ def divide(user: User, source: Portfolio, selection: Selection, name: str, perce
         raise Invalid("Give a percentage between 0 and 100, with at most two decimals.", field="percent")
     trades = replace(selection, place=str(source.pk)).of(default)
     if selection != Selection() or source.trades.exists():
-        trades = chosen(default, replace(selection, place=str(source.pk)))
+        trades = chosen_trades(default, replace(selection, place=str(source.pk)))
         if trades.count() == source.trades.count():
             raise Invalid(f"That selects every trade of {source}. Leave it some.")
 
@@ -249,7 +251,7 @@ def divide(user: User, source: Portfolio, selection: Selection, name: str, perce
     source.estimated_loss -= details.estimated_loss
     source.terms = left
     source.save(update_fields=["margin", "estimated_loss", "terms"])
-    made = _create(user, default, details, common.sorts(trades))
+    made = _create(user, default, details, common.placement_keys(trades))
     count = trades.update(portfolio=made)
     common.recheck_portfolio_after_trade_change(user, made, None)
     common.recheck_portfolio_after_trade_change(user, source, "Part of it has become a portfolio of its own.")

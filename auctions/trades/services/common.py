@@ -36,7 +36,7 @@ class TradePlacementKey(NamedTuple):
         return Pool(self.pool_market, self.pool_product)
 
 
-def sorts(trades: QuerySet[Trade]) -> set[TradePlacementKey]:
+def placement_keys(trades: QuerySet[Trade]) -> set[TradePlacementKey]:
     return set(map(TradePlacementKey._make, trades.values_list(*TradePlacementKey._fields).distinct()))
 
 
@@ -96,7 +96,7 @@ def pool_for(default: Default, named: Pool, held: Collection[TradePlacementKey],
 
 def recheck_portfolio_after_trade_change(user: User, portfolio: Portfolio, why: str | None) -> None:
     """Check the portfolio against the trades now in it, and tell bidders `why`. A portfolio just made needs no why."""
-    pool = require_trades_fit_portfolio(portfolio, sorts(holdings.on_offer(portfolio)))
+    pool = require_trades_fit_portfolio(portfolio, placement_keys(holdings.on_offer(portfolio)))
     if pool != (portfolio.market, portfolio.product):
         invited = portfolios.eligible(portfolio)
         portfolio.market, portfolio.product = pool
@@ -133,7 +133,7 @@ def check_edit(portfolio: Portfolio) -> None:
     """Raise Invalid unless a portfolio that staff have edited still fits its trades."""
     if not portfolio.trades.exists():
         return
-    pool = require_trades_fit_portfolio(portfolio, sorts(holdings.on_offer(portfolio)))
+    pool = require_trades_fit_portfolio(portfolio, placement_keys(holdings.on_offer(portfolio)))
     if pool != (portfolio.market, portfolio.product):
         raise Invalid(f"Its trades make {portfolio} {pool}.", field="product")
 

@@ -182,7 +182,7 @@ class Plan:
             self.touched[self.into.pk] = self.into
             try:
                 common.require_changeable(self.into)
-                held = common.sorts(holdings.on_offer(self.into)) | {sort for *_, sort in self.counts}
+                held = common.placement_keys(holdings.on_offer(self.into)) | {sort for *_, sort in self.counts}
                 pool = common.require_trades_fit_portfolio(self.into, held)
                 if pool != (self.into.market, self.into.product):
                     self.warnings.append(f"These make {self.into} {pool}.")

@@ -19,7 +19,7 @@ from funds.core.domain import scenarios
 from funds.core.models import Default
 
 
-def chosen(default: Default, selection: Selection) -> QuerySet[Trade]:
+def chosen_trades(default: Default, selection: Selection) -> QuerySet[Trade]:
     found = selection.of(default)
     if selection.trade_ids and (missing := set(selection.trade_ids) - set(found.values_list("trade_id", flat=True))):
         raise Invalid(f"The trade {quoted(min(missing))} is not among these.", field="trade_ids")
@@ -59,7 +59,7 @@ def move(
     if to and bucket in holdings.sold_buckets(to):
         raise Invalid("That bucket has been sold.", field="bucket")
     change: dict[str, object] = {"portfolio": to} | ({"bucket": bucket} if bucket else {})
-    trades = chosen(default, selection).exclude(**change)
+    trades = chosen_trades(default, selection).exclude(**change)
     affected = {*_sources(trades), *([to] if to else [])}
     if to and not bucket and trades.filter(bucket__in=holdings.sold_buckets(to)).exists():
         raise Invalid("Some of these trades name a bucket that has been sold. Choose another.", field="bucket")
@@ -77,7 +77,7 @@ def choose_pool(
 ) -> int:
     """Put trades in a pool, and return how many. An empty `market` leaves each trade's market as it is."""
     common.begin_change(user, default, seen)
-    rules, trades = default.rules, chosen(default, selection)
+    rules, trades = default.rules, chosen_trades(default, selection)
     if trades.exclude(portfolio=None).exists():
         raise Refused("Some of these trades are in a portfolio. Take them out of it first.")
     for each in {market} if market else set(trades.values_list("pool_market", flat=True).distinct()):
@@ -96,7 +96,7 @@ def remove(user: User, default: Default, selection: Selection, reason: str, *, s
     """Delete trades that are not to be sold (ported, matured, closed out or imported in error), and return how many."""
     common.begin_change(user, default, seen)
     require_reason(reason, "Say why they are not to be sold.")
-    trades = chosen(default, selection)
+    trades = chosen_trades(default, selection)
     sources, ids = _sources(trades), list(trades.order_by("trade_id").values_list("trade_id", flat=True))
     trades.delete()
     for portfolio in sources:

@@ -62,7 +62,7 @@ def test_an_amendment_by_phone_or_from_a_file_still_counts_for_the_surviving_aff
     assert phoned.confirm(world.approver, call, [Quote(-140_00)]).affiliates == ["B", "C"]
     world.declare("C")
     reader = access_to_default(world.bidders["A"], round.default)
-    items, _ = bulk.read(bulk.open_views(reader), b"portfolio,price\nBook 1,-130.00\n", "GBP")
+    items, _ = bulk.read(bulk.open_round_accesses(reader), b"portfolio,price\nBook 1,-130.00\n", "GBP")
     assert [bid.affiliates for bid in bulk.submit(reader, items)] == [["B"]]
 
 
