@@ -71,9 +71,8 @@ class EventChange(approvals.Kind):
     def apply(self, proposal: Proposal) -> None:
         default = approvals.default_of(proposal)
         scenarios.store(default, self.edits(proposal), proposal)
-        departures.sync_survivors_with_later_defaults(
-            default, proposal
-        )  # a default that is reopened loses those who defaulted meanwhile
+        # A default that is reopened loses those who defaulted meanwhile.
+        departures.sync_survivors_with_later_defaults(default, proposal)
         scenarios.refresh(default)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

@@ -38,15 +38,10 @@ def services(request: HttpRequest) -> HttpResponse:
 def service(request: HttpRequest, pk: int) -> HttpResponse:
     reader = service_access_for(request, pk)
     found = access.defaults(reader.user).filter(service=pk)
-    table = (
-        shared_tables.defaults(found, "No member of this service has been declared in default.")
-        if reader.roles
-        else None
-    )
-    parts = FundsExtension.in_order(lambda app: app.service_panels(reader))
-    return page(
-        request, "funds/core/service.html", **service_frame(reader), title="Overview", defaults=table, parts=parts
-    )
+    context = service_frame(reader) | {"parts": FundsExtension.in_order(lambda app: app.service_panels(reader))}
+    if reader.roles:
+        context["defaults"] = shared_tables.defaults(found, "No member of this service has been declared in default.")
+    return page(request, "funds/core/service.html", **context, title="Overview")
 
 
 def declare(request: HttpRequest, pk: int) -> HttpResponse:
