@@ -52,7 +52,7 @@ def main():
     with worker(2):
         wait_for(lambda: not batches.filter(done_at=None).exists())
     undisturbed = simulate(stored.load_model(simulation.model), simulation.runs, simulation.seed)
-    reports = (access.default_access_or_404(world.manager, simulation.pk).report(), undisturbed)
+    reports = (access.simulation_access_or_404(world.manager, simulation.pk).report(), undisturbed)
     attempts = list(batches.values_list("attempts", flat=True))
     print(
         json.dumps({"at_the_kill": at_the_kill, "attempts": attempts, "reports": list(map(report_document, reports))})

@@ -38,7 +38,7 @@ def start(world, user=None, runs=100):
 
 
 def report(world, simulation):
-    return reading.default_access_or_404(world.manager, simulation.pk).report()
+    return reading.simulation_access_or_404(world.manager, simulation.pk).report()
 
 
 def alone(simulation):
