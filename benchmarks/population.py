@@ -8,7 +8,7 @@ from django.db import transaction
 from django.test import Client
 
 from auctions.drills.domain import invent
-from auctions.drills.domain.director import Director
+from auctions.drills.services.director import Director
 from auctions.drills.services.firedrill import wait_for_worker
 from dmpsite.accounts.middleware import SECOND_FACTOR
 from dmpsite.accounts.models import Firm, User

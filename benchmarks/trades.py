@@ -89,7 +89,7 @@ def run(fpml: bool) -> bool:
     from rest_framework.test import APIClient
 
     from auctions.drills.domain import invent
-    from auctions.drills.domain.director import Director
+    from auctions.drills.services.director import Director
     from auctions.trades.models import Pack
     from auctions.trades.services import imports, packs
     from dmpsite.accounts.tokens import issue_token

@@ -11,7 +11,7 @@ from django.db import transaction
 from auctions.core.models import Portfolio, Round
 from auctions.demo import cast
 from auctions.drills.domain import invent
-from auctions.drills.domain.director import Director
+from auctions.drills.services.director import Director
 from auctions.drills.services.trades import import_invented_trades
 from dmpsite.accounts.models import Firm, User
 from dmpsite.db import clock

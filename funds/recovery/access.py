@@ -91,21 +91,21 @@ class RecoveryAccess:
 
     def facts(self) -> list[object]:
         """Return values that change whenever one of this reader's pages does."""
-        home = scenarios.default_holding_postings(self.default)
+        posted_in = scenarios.default_holding_postings(self.default)
         answers: list[QuerySet[Any]] = [
-            Demand.objects.filter(call__default=home),
-            home.payments.all(),
-            home.advices.all(),
-            Vote.objects.filter(ballot__default=home),
-            Offer.objects.filter(appeal__default=home),
-            Quote.objects.filter(poll__default=home),
+            Demand.objects.filter(call__default=posted_in),
+            posted_in.payments.all(),
+            posted_in.advices.all(),
+            Vote.objects.filter(ballot__default=posted_in),
+            Offer.objects.filter(appeal__default=posted_in),
+            Quote.objects.filter(poll__default=posted_in),
         ]
         return [
             *((rows if self.reader.is_staff else self._own(rows)).aggregate(Max("pk")) for rows in answers),
-            list(home.ballots.values_list("state")),
-            home.appeals.filter(accepted__isnull=True).count(),
-            home.polls.count(),
-            home.haircut_days.filter(withdrawal=None).count(),
+            list(posted_in.ballots.values_list("state")),
+            posted_in.appeals.filter(accepted__isnull=True).count(),
+            posted_in.polls.count(),
+            posted_in.haircut_days.filter(withdrawal=None).count(),
         ]
 
     def steps(self) -> list[Proposal]:
@@ -163,7 +163,7 @@ class RecoveryAccess:
         ]
 
     def demands(self) -> list[Record]:
-        rows = self._own(Demand.objects.filter(call__default=self.state.home)).order_by("-call", "pk")
+        rows = self._own(Demand.objects.filter(call__default=self.state.posted_in)).order_by("-call", "pk")
         rows = rows.exclude(call__purpose=Purpose.HAIRCUT)  # withheld, so it shows among the payments
         return [
             self._who(party)
@@ -181,13 +181,13 @@ class RecoveryAccess:
         ]
 
     def payments(self) -> list[Record]:
-        rows = self._own(self.state.home.payments.order_by("-pk"))
+        rows = self._own(self.state.posted_in.payments.order_by("-pk"))
         found = self._references(rows.values_list("party", "purpose", "day", "amount", "reference"), "day")
         # Staff's reference may cover several members' payments, and name them.
         return found if self.everyone else [row | {"reference": ""} for row in found]
 
     def advices(self) -> list[Record]:
-        rows = self._own(self.state.home.advices.order_by("-pk"))
+        rows = self._own(self.state.posted_in.advices.order_by("-pk"))
         return self._references(rows.values_list("party", "purpose", "at", "amount", "reference"), "at")
 
     def days(self) -> list[Record]:
@@ -231,7 +231,7 @@ class RecoveryAccess:
 
     def ballots(self) -> list[Record]:
         """Return the ballots. Members learn only if one passed: in a small service a tally tells how others voted."""
-        own_votes = Vote.objects.filter(ballot__default=self.state.home, party=self.party)
+        own_votes = Vote.objects.filter(ballot__default=self.state.posted_in, party=self.party)
         own = dict(own_votes.values_list("ballot", "in_favour"))
         rows = []
         for ballot in reversed(self.state.ballots):
@@ -247,7 +247,7 @@ class RecoveryAccess:
         return counts | self._amounts(in_favour=tally.in_favour, against=tally.against, needed=tally.weight_needed)
 
     def votes(self) -> list[Record]:
-        cast = {(v.ballot_id, v.party): v for v in self._own(Vote.objects.filter(ballot__default=self.state.home))}
+        cast = {(v.ballot_id, v.party): v for v in self._own(Vote.objects.filter(ballot__default=self.state.posted_in))}
         return [
             {"ballot": ballot.pk, "number": number, "weight": self.money(weight)}
             | self._who(member)
@@ -259,7 +259,7 @@ class RecoveryAccess:
 
     def appeals(self) -> list[Record]:
         recovery, rows = self.state, []
-        for appeal in recovery.home.appeals.order_by("-pk"):
+        for appeal in recovery.posted_in.appeals.order_by("-pk"):
             waiting = "open" if recovery.today <= appeal.last_day else "closed"
             state = "decided" if appeal.accepted is not None else waiting if recovery.is_open else "lapsed"
             rows.append(
@@ -272,15 +272,15 @@ class RecoveryAccess:
             {"appeal": appeal.pk, "last_day": appeal.last_day, "offered": self.money(amount)}
             | self._who(member)
             | {"accepted": None if appeal.accepted is None else self.money(appeal.accepted.get(member, 0))}
-            for appeal in self.state.home.appeals.order_by("-pk")
+            for appeal in self.state.posted_in.appeals.order_by("-pk")
             for member, amount in self._visible(appeal.totals())
         ]
 
     def polls(self) -> list[Record]:
-        return list(map(dict, self.state.home.polls.order_by("-pk").values("id", "contract", "deadline")))
+        return list(map(dict, self.state.posted_in.polls.order_by("-pk").values("id", "contract", "deadline")))
 
     def quotes(self) -> list[Record]:
-        rows = self._own(Quote.objects.filter(poll__default=self.state.home)).select_related("poll")
+        rows = self._own(Quote.objects.filter(poll__default=self.state.posted_in)).select_related("poll")
         latest = {(quote.poll_id, quote.party): quote for quote in rows}
         return [
             {"poll": q.poll_id, "contract": q.poll.contract, "price": Decimal(q.price), "at": q.at} | self._who(q.party)
@@ -305,7 +305,7 @@ class RecoveryAccess:
                     if self._sees(part.member)
                 ],
             }
-            for each in self.state.home.tear_ups.select_related("event")
+            for each in self.state.posted_in.tear_ups.select_related("event")
             if each.event_id in standing
             for parts in [[Part(*row) for row in each.parts]]
         ]
@@ -313,7 +313,7 @@ class RecoveryAccess:
     @cached_property
     def settlement(self) -> Settlement | None:
         closure = self.state.closure
-        return Settlement(self.state, closure) if closure and closure.default_id == self.state.home.pk else None
+        return Settlement(self.state, closure) if closure and closure.default_id == self.state.posted_in.pk else None
 
     def net_sums(self) -> list[Record]:
         if (settlement := self.settlement) is None:

@@ -193,7 +193,7 @@ class PositionForm(ToolForm):
             "counterparty": self.party_field(members, "Original counterparty of an OTC trade", required=False),
             "last_price": _price("Last settlement price", f"In {self.currency}, for one unit.", required=True),
             "own_price": _price("The clearing house's own price", "Leave empty if it has none."),
-            "poll": pick("Or else members' quotes", self.state.home.polls.values_list("pk", "contract"), "None"),
+            "poll": pick("Or else members' quotes", self.state.posted_in.polls.values_list("pk", "contract"), "None"),
             "judged_price": _price("Or else its judgement"),
             "margin_before": AmountField(
                 self.currency, label="The defaulter's margin before", initial=sum(t.margin for t in targets) or None

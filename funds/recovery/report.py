@@ -55,7 +55,7 @@ def readings(reader: DefaultAccess) -> Iterator[str]:
     if recovery.kit.ballot and recovery.ballots:
         yield from recovery.kit.ballot.readings
         yield "A vote at the deadline is late, and a member that defaults during a ballot counts on neither side."
-    if recovery.kit.tear_up and recovery.home.tear_ups.exists():
+    if recovery.kit.tear_up and recovery.posted_in.tear_ups.exists():
         yield from recovery.kit.tear_up.readings
     if recovery.closure:
         yield from recovery.kit.closure.readings

@@ -4,9 +4,8 @@ import uuid
 
 from auctions.core.services import bids
 from auctions.demo import cast, sample
-from auctions.drills.domain import director
 from auctions.drills.models import Drill
-from auctions.drills.services import conductor
+from auctions.drills.services import conductor, director
 from auctions.drills.services import drills as drill_services
 from auctions.engine.formats import WHOLE, Quote
 from dmpsite.work import jobs, runner

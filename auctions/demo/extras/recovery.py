@@ -6,7 +6,7 @@ from random import Random
 
 from auctions.demo import cast, sample
 from auctions.drills.domain import invent
-from auctions.drills.domain.director import Director
+from auctions.drills.services.director import Director
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from funds.core import access
@@ -41,25 +41,28 @@ def _service() -> Director:
 
 def _haircut(play: Director, default: Default, uncovered: tuple[int, ...]) -> None:
     """Propose and approve three days of haircuts up to today, with these amounts uncovered."""
-    now, rows = RecoveryState(default), []
-    last, so_far = now.calendar.roll(now.today, backwards=True), 0
-    prefunded, paid_in = now.prefunded(now.result.opening), now.book.total(Purpose.UNFUNDED).paid
+    recovery, rows = RecoveryState(default), []
+    last, so_far = recovery.calendar.roll(recovery.today, backwards=True), 0
+    prefunded, paid_in = recovery.prefunded(recovery.result.opening), recovery.book.total(Purpose.UNFUNDED).paid
     for back, gains, short in zip((-2, -1, 0), GAINS, uncovered, strict=True):
         lost = prefunded + paid_in + short - so_far
         so_far += lost
-        for member, part in zip(now.survivors, gains, strict=True):
-            rows.append((now.calendar.add(last, back), f"{member}-house", member, lost // 1000 * part))
+        for member, part in zip(recovery.survivors, gains, strict=True):
+            rows.append((recovery.calendar.add(last, back), f"{member}-house", member, lost // 1000 * part))
     play.approve(haircuts.propose_days(play.proposer, default, rows))
 
 
 def load() -> None:
     play = _service()
     default, manager = Default.objects.get(service__name=NAME), play.proposer
-    now = RecoveryState(default)
-    waterfall, members = now.prefunded(now.result.opening) + sum(now.contributions.values()), now.survivors
+    recovery = RecoveryState(default)
+    waterfall, members = (
+        recovery.prefunded(recovery.result.opening) + sum(recovery.contributions.values()),
+        recovery.survivors,
+    )
     play.record(default, "market", "Currency pegs break", result=-waterfall - 700 * MILLION)
     play.approve(calls.propose_call(manager, default))
-    arrived = now.calendar.add(now.calendar.roll(now.today, backwards=True), -2)
+    arrived = recovery.calendar.add(recovery.calendar.roll(recovery.today, backwards=True), -2)
     play.approve(payments.propose_payments(manager, default, Purpose.UNFUNDED, day=arrived))
 
     play.approve(voluntary.propose_appeal(manager, default, 40 * MILLION))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 
 from auctions.core.domain import ranking
-from auctions.core.models import Invitation, RankedBid, Round
-from auctions.drills.domain import director
+from auctions.core.models import Invitation, Portfolio, RankedBid, Round
 from auctions.drills.models import DrillRound
+from auctions.engine.formats import WHOLE
 from dmpsite.audit.models import Entry
 from funds.core.models import Membership
 
@@ -52,8 +52,8 @@ def out_of_bounds(round: Round, tolerance: int) -> list[int]:
 
     The lot's value is staff's estimate or, where they gave none, the median price.
     """
-    bids, margins = ranking.opened_bids(round), director.by_lot(round, round.portfolio.margin)
-    values = director.by_lot(round, -director.estimate(round.portfolio))
+    bids, margins = ranking.opened_bids(round), by_lot(round, round.portfolio.margin)
+    values = by_lot(round, -estimate(round.portfolio))
     far = set()
     for lot, margin in margins.items():
         prices = [(b.ranked.bid.invitation_id, quote.price) for b in bids for quote in b.quotes if quote.lot == lot]
@@ -113,3 +113,16 @@ def records(marks: Iterable[Mark]) -> list[Record]:
         if mark.mark in FAILING:
             record.failed.add(drill.pk)
     return sorted(by_firm.values(), key=lambda record: (-len(record.failed), record.firm))
+
+
+def estimate(portfolio: Portfolio) -> int:
+    return portfolio.estimated_loss if portfolio.currency == portfolio.default.currency else 0
+
+
+def by_lot(round: Round, amount: int) -> dict[str, int]:
+    """Return an amount for the whole portfolio spread over the round's lots by margin."""
+    if not (buckets := round.terms.get("buckets")):
+        return {WHOLE: amount}
+    total = sum(bucket["margin"] for bucket in buckets)
+    offered = {bucket["id"]: amount * bucket["margin"] // total for bucket in buckets if bucket["offered"]}
+    return {WHOLE: sum(offered.values())} | offered

@@ -17,9 +17,9 @@ from auctions.core.models import Award, Fill, Portfolio, Round
 from auctions.core.services import awards, portfolios, reopening, rounds, verdicts
 from auctions.core.services.sales import ClosedRound
 from auctions.drills.domain import marks, roles
-from auctions.drills.domain.director import Director
 from auctions.drills.models import Drill, DrillRound, Trouble, Turn
 from auctions.drills.services import stage, trades, turns
+from auctions.drills.services.director import Director
 from auctions.engine import robots
 from auctions.trades.domain import holdings
 from dmpsite.db import clock, locks
@@ -101,7 +101,7 @@ class _Conductor:
         if drill.stopped:
             yield from self._winding_up()
         elif not self.defaults:
-            yield self._begin
+            yield self._declare_and_offer
         elif not self.rounds and (unsold := self._unsold()):
             yield partial(self._open, unsold[0])
         else:
@@ -134,7 +134,7 @@ class _Conductor:
         row.unreasonable = marks.out_of_bounds(round, self.drill.tolerance)
         row.save(update_fields=["unreasonable"])
 
-    def _begin(self) -> None:
+    def _declare_and_offer(self) -> None:
         play = self.play("declaration")
         default = play.declare(self.drill.defaulter)
         play.early_losses(default)

@@ -7,7 +7,7 @@ from random import Random
 from django.db import transaction
 
 from auctions.drills.domain import invent, roles
-from auctions.drills.domain.director import Director, Wait
+from auctions.drills.services.director import Director, Wait
 from dmpsite.errors import Refused
 from dmpsite.work import health
 from funds.core import access

@@ -9,8 +9,8 @@ from django.db.models import QuerySet
 
 from auctions.core.models import Round
 from auctions.core.services import bids
-from auctions.drills.domain.director import fair_losses, with_pauses_for_sqlite_writers
 from auctions.drills.models import Drill, DrillRound, Turn
+from auctions.drills.services.director import fair_losses, with_pauses_for_sqlite_writers
 from auctions.engine import robots
 from dmpsite.db import clock
 from dmpsite.errors import Refused

@@ -49,104 +49,106 @@ class Situation:
     fund_floor: int = 0
 
 
-def why_not(kit: Toolkit, tool: str, now: Situation) -> str | None:
+def why_not(kit: Toolkit, tool: str, situation: Situation) -> str | None:
     """Return why the tool (a field of `Toolkit`) is unavailable, as a sentence for the page, or None if available."""
     if tool not in {field.name for field in fields(kit)}:
         raise RecoveryError(f"{tool!r} is not a recovery tool")
     terms = kit.tools.get(tool)
     if terms is None:
         return "This rulebook has no such tool."
-    if now.closed:
+    if situation.closed:
         return "The service has closed."
     match terms:
         case ReplenishmentTerms():
-            return _replenishment(terms, now)
+            return _replenishment(terms, situation)
         case CashCallTerms():
-            return _cash_call(terms, now)
-        case HaircutTerms() | BallotTerms() | VoluntaryTerms() | TearUpTerms() | ClosureTerms() if now.completed:
+            return _cash_call(terms, situation)
+        case HaircutTerms() | BallotTerms() | VoluntaryTerms() | TearUpTerms() | ClosureTerms() if situation.completed:
             return "The default is complete."
-        case BallotTerms() | ClosureTerms() if now.ballot_open:
+        case BallotTerms() | ClosureTerms() if situation.ballot_open:
             return "A ballot is under way."
         case ClosureTerms():
-            return _closure(kit, now)
+            return _closure(kit, situation)
         case HaircutTerms():
-            return _haircut(now)
+            return _haircut(situation)
         case BallotTerms():
-            return _ballot(terms, now)
+            return _ballot(terms, situation)
         case VoluntaryTerms():
-            return None if now.uncovered > 0 else _NOTHING_UNCOVERED
+            return None if situation.uncovered > 0 else _NOTHING_UNCOVERED
         case TearUpTerms():
-            return _tear_up(terms, now)
+            return _tear_up(terms, situation)
     return None
 
 
-def _cash_call(terms: CashCallTerms, now: Situation) -> str | None:
-    if terms.notice_before_completion and now.completed:
+def _cash_call(terms: CashCallTerms, situation: Situation) -> str | None:
+    if terms.notice_before_completion and situation.completed:
         return "Notice of a call must be given before the default is complete."
     if terms.trigger is None:
-        if not now.unfunded_reached:
+        if not situation.unfunded_reached:
             return "The loss has not reached this layer."
-    elif not cash_calls.triggered(terms, now.fund, now.defaulters_contributions, now.fund_used):
+    elif not cash_calls.triggered(terms, situation.fund, situation.defaulters_contributions, situation.fund_used):
         percent = round(terms.trigger * 100)
         return f"The fund, less the defaulter's contribution, is not down by {percent}%, nor expected to be."
-    if now.first_notice is None and (until := cash_calls.barred_until(terms, now.other_first_notices, now.today)):
+    if situation.first_notice is None and (
+        until := cash_calls.barred_until(terms, situation.other_first_notices, situation.today)
+    ):
         return f"Calls have been made for {terms.max_defaults} defaults; no other can be called for before {until}."
     return None
 
 
-def _haircut(now: Situation) -> str | None:
-    if now.auctions_settled:
+def _haircut(situation: Situation) -> str | None:
+    if situation.auctions_settled:
         return "The auctions have settled."
-    if now.haircuts_stopped:
+    if situation.haircuts_stopped:
         return "The time limit or a member's trigger has been reached, and only a ballot can extend it."
-    return None if now.haircuts_begun or now.uncovered > 0 else _NOTHING_UNCOVERED
+    return None if situation.haircuts_begun or situation.uncovered > 0 else _NOTHING_UNCOVERED
 
 
-def _ballot(terms: BallotTerms, now: Situation) -> str | None:
+def _ballot(terms: BallotTerms, situation: Situation) -> str | None:
     if terms.purpose == "extend_haircuts":
-        if not now.haircuts_begun:
+        if not situation.haircuts_begun:
             return "Haircutting has not begun."
-        if now.auctions_settled:
+        if situation.auctions_settled:
             return "The auctions have settled."
-        if terms.max_extensions is not None and now.extensions >= terms.max_extensions:
+        if terms.max_extensions is not None and situation.extensions >= terms.max_extensions:
             return f"Haircutting has been extended {terms.max_extensions} times, which is the limit."
         return None
-    if now.ballot_failed:
+    if situation.ballot_failed:
         return "The members have voted against a call, so the service closes."
-    if now.unfunded_left > 0:
+    if situation.unfunded_left > 0:
         return "The guarantee commitments are not used up."
-    if now.uncovered <= 0:
+    if situation.uncovered <= 0:
         return _NOTHING_UNCOVERED
-    if now.voluntary_call_total < now.uncovered:
+    if situation.voluntary_call_total < situation.uncovered:
         return "A voluntary cash call would not be enough, so the service closes."
     return None
 
 
-def _tear_up(terms: TearUpTerms, now: Situation) -> str | None:
-    if now.auctions_settled:
+def _tear_up(terms: TearUpTerms, situation: Situation) -> str | None:
+    if situation.auctions_settled:
         return "The auctions have settled, so nothing is left to tear up."
-    if now.auctions_held < terms.min_auctions:
-        return f"It needs {terms.min_auctions} auctions first; held so far: {now.auctions_held}."
-    if terms.needs_hopeless_auctions and not now.auctions_hopeless:
+    if situation.auctions_held < terms.min_auctions:
+        return f"It needs {terms.min_auctions} auctions first; held so far: {situation.auctions_held}."
+    if terms.needs_hopeless_auctions and not situation.auctions_hopeless:
         return "The clearing house has not found that further auction rounds are hopeless."
     return None
 
 
-def _closure(kit: Toolkit, now: Situation) -> str | None:
-    if now.uncovered <= 0:
+def _closure(kit: Toolkit, situation: Situation) -> str | None:
+    if situation.uncovered <= 0:
         return _NOTHING_UNCOVERED
-    if kit.ballot is None or _ballot(kit.ballot, now) is not None:
+    if kit.ballot is None or _ballot(kit.ballot, situation) is not None:
         return None
     if kit.ballot.purpose == "voluntary_call":
         return "A voluntary cash call would be enough, so the members must vote on it first."
-    if now.haircuts_stopped and not now.extension_refused:
+    if situation.haircuts_stopped and not situation.extension_refused:
         return "Haircutting has stopped, so the members must first be offered a ballot to extend it."
     return None
 
 
-def _replenishment(terms: ReplenishmentTerms, now: Situation) -> str | None:
+def _replenishment(terms: ReplenishmentTerms, situation: Situation) -> str | None:
     if terms.method == "to_requirement":
-        return None if now.fund_used or now.capital_used else "No contribution or capital has been used."
-    if not now.completed:
+        return None if situation.fund_used or situation.capital_used else "No contribution or capital has been used."
+    if not situation.completed:
         return "The default is not complete."
-    return None if now.fund_left < now.fund_floor else "The fund is not under its floor."
+    return None if situation.fund_left < situation.fund_floor else "The fund is not under its floor."

@@ -96,7 +96,7 @@ def status(
     return HaircutStatus(began, stops_on, reason, triggers, tuple(over))
 
 
-def check_next_day(now: HaircutStatus, days: Sequence[HaircutDay], day: date, calendar: BusinessCalendar) -> None:
+def check_next_day(so_far: HaircutStatus, days: Sequence[HaircutDay], day: date, calendar: BusinessCalendar) -> None:
     """Refuse a day's flows unless they can follow `days`, whose status is `now`."""
     if any(done.date == day for done in days):
         raise RecoveryError(f"the flows of {day} have already been entered")
@@ -104,5 +104,5 @@ def check_next_day(now: HaircutStatus, days: Sequence[HaircutDay], day: date, ca
         raise RecoveryError(f"{day} is not a business day ({closed})")
     if days and day != (expected := calendar.add(days[-1].date, 1)):
         raise RecoveryError(f"{day} is out of order: the next business day is {expected}")
-    if now.reason and now.stopped(day):
-        raise RecoveryError(f"haircutting stops on {now.stops_on}, because {REASONS[now.reason]}")
+    if so_far.reason and so_far.stopped(day):
+        raise RecoveryError(f"haircutting stops on {so_far.stops_on}, because {REASONS[so_far.reason]}")

@@ -190,7 +190,7 @@ class Voting(Route):
     @extend_schema(summary="Cast your firm's vote", request=shapes.BallotVoteInput, responses=DONE)
     def post(self, request: Request, pk: int, ballot: int) -> Response:
         recovery_access = self.answering(pk)
-        get_object_or_404(recovery_access.state.home.ballots, pk=ballot)
+        get_object_or_404(recovery_access.state.posted_in.ballots, pk=ballot)
         ballots.vote(self.user, recovery_access.default, ballot, self.valid(shapes.BallotVoteInput)["in_favour"])
         return Response(status=204)
 
@@ -239,7 +239,7 @@ class Quoting(Route):
     @extend_schema(summary="Quote a price for a tear-up", request=shapes.TearUpQuoteInput, responses=DONE)
     def post(self, request: Request, pk: int, poll: int) -> Response:
         recovery_access = self.answering(pk)
-        get_object_or_404(recovery_access.state.home.polls, pk=poll)
+        get_object_or_404(recovery_access.state.posted_in.polls, pk=poll)
         tear_ups.quote(self.user, recovery_access.default, poll, self.valid(shapes.TearUpQuoteInput)["price"])
         return Response(status=204)
 

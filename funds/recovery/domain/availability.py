@@ -33,7 +33,7 @@ def _for_calls(recovery: RecoveryState, known: Situation) -> Situation:
         # A ladder can reach one member's unfunded contribution while others' funded ones stand.
         fund_used=max(fund, 1) if reached else used,
         unfunded_reached=reached,
-        first_notice=notices.pop(recovery.home.pk, None),
+        first_notice=notices.pop(recovery.posted_in.pk, None),
         other_first_notices=tuple(notices.values()),
     )
 

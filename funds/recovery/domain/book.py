@@ -12,7 +12,7 @@ from funds.core.models import Default
 from funds.engine.recovery import cash_calls
 from funds.recovery.models import Demand
 
-Place = tuple[str, str]  # party and resource
+PartyResource = tuple[str, str]  # party and resource
 
 
 class Balance(NamedTuple):
@@ -71,7 +71,7 @@ class Book:
         for purpose, party, resource, amount in payments.annotate(Sum("amount")):
             accounts[purpose, party, resource].paid = amount
         self._accounts = accounts
-        self._balances: dict[str, dict[Place, Balance]] = {}
+        self._balances: dict[str, dict[PartyResource, Balance]] = {}
         for (purpose, party, resource), account in sorted(accounts.items()):
             self._balances.setdefault(purpose, {})[party, resource] = account.balance(today)
 
@@ -79,10 +79,10 @@ class Book:
     def purposes(self) -> list[str]:
         return list(self._balances)
 
-    def places(self, purpose: str) -> dict[Place, Balance]:
+    def places(self, purpose: str) -> dict[PartyResource, Balance]:
         return self._balances.get(purpose, {})
 
-    def released(self, purpose: str) -> Counter[Place]:
+    def released(self, purpose: str) -> Counter[PartyResource]:
         """Return the amounts that had notice, were given back, and have not been called again."""
         return +Counter({place: self._accounts[purpose, *place].released for place in self.places(purpose)})
 

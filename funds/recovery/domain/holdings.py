@@ -8,12 +8,12 @@ from funds.core.domain import ledger
 from funds.core.models import Membership
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery.replenishment import Holding
-from funds.recovery.domain.book import Place
+from funds.recovery.domain.book import PartyResource
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Demand, Payment, Purpose
 
 
-def balances(recovery: RecoveryState) -> Counter[Place]:
+def balances(recovery: RecoveryState) -> Counter[PartyResource]:
     """Return today's balances. A drill's charges never reach the live ledger, so it goes by its own allocation."""
     if not recovery.default.is_drill:
         return ledger.available(recovery.default.service)
@@ -22,7 +22,7 @@ def balances(recovery: RecoveryState) -> Counter[Place]:
     return held
 
 
-def _with_calls(recovery: RecoveryState) -> Counter[Place]:
+def _with_calls(recovery: RecoveryState) -> Counter[PartyResource]:
     held = balances(recovery)
     called = Demand.objects.filter(call__default__in=recovery.chain, call__purpose=Purpose.REPLENISHMENT)
     paid = Payment.objects.filter(default__in=recovery.chain, purpose=Purpose.REPLENISHMENT)

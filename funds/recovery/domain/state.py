@@ -23,7 +23,7 @@ from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
 from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
 from funds.engine.result import Holdings
-from funds.recovery.domain.book import Book, Place
+from funds.recovery.domain.book import Book, PartyResource
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
 from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
 
@@ -55,7 +55,7 @@ class RecoveryState:
         self.calendar, self.today = business_calendar(default), local_day(default)
         # Defaults that are allocated together share their tools too, whose records the first of them holds.
         self.together = periods.allocated_together(default)
-        self.home = self.together[0]
+        self.posted_in = self.together[0]
         self.is_open = any(each.is_open for each in self.together)
 
     @cached_property
@@ -65,7 +65,7 @@ class RecoveryState:
 
     @cached_property
     def book(self) -> Book:
-        return Book(self.home, self.today)
+        return Book(self.posted_in, self.today)
 
     @cached_property
     def members(self) -> list[str]:
@@ -76,9 +76,9 @@ class RecoveryState:
         return [member.id for member in scenarios.current(self.default).survivors]
 
     @cached_property
-    def declared(self) -> Counter[Place]:
+    def declared(self) -> Counter[PartyResource]:
         """The opening figures, before earlier defaults' charges and without what was replenished after them."""
-        default, figures = self.home, Counter[Place]()
+        default, figures = self.posted_in, Counter[PartyResource]()
         for each in reversed(self.together):
             for place, (holder, key) in events.opening_figures(opening_of(each).body).items():
                 figures[place] = to_minor(Decimal(holder[key]), default.currency)
@@ -102,7 +102,7 @@ class RecoveryState:
     @cached_property
     def determination(self) -> DeterminedFund | None:
         """The last determination before the declaration."""
-        return FundSizing.provider().in_force(self.home.service, self.home.declared_at)
+        return FundSizing.provider().in_force(self.posted_in.service, self.posted_in.declared_at)
 
     @cached_property
     def fund(self) -> int:
@@ -111,7 +111,7 @@ class RecoveryState:
             return sum(self.contributions.values())
         since = self.chain.filter(declared_at__gte=self.determination.issued_at).exclude(state=Default.State.VOID)
         failed = set(since.values_list("defaulter__code", flat=True)) - set(self.survivors)
-        held = ledger.contributions(self.home.service)
+        held = ledger.contributions(self.posted_in.service)
         return max(0, self.determination.fund - sum(held[member, name] for member in failed for name in self.funded))
 
     @cached_property
@@ -145,7 +145,7 @@ class RecoveryState:
         """The day on which a cash call made today falls due. Other money with no date in the rules follows it."""
         return self.calendar.add(self.today, self.kit.cash_call.due_days or 1)
 
-    def charged(self, purpose: str, result: Result | None = None) -> Counter[Place]:
+    def charged(self, purpose: str, result: Result | None = None) -> Counter[PartyResource]:
         """Return what the waterfall needs of this purpose's money, by party and resource."""
         borne = (result or self.result).borne
         if purpose == Purpose.UNFUNDED:
@@ -200,7 +200,7 @@ class RecoveryState:
 
     @cached_property
     def days(self) -> list[Day]:
-        return list(self.home.haircut_days.filter(withdrawal=None))
+        return list(self.posted_in.haircut_days.filter(withdrawal=None))
 
     def distribute(self, days: list[Day]) -> tuple[HaircutDay, ...]:
         if not days or self.kit.haircut is None:
@@ -233,7 +233,7 @@ class RecoveryState:
 
     @cached_property
     def ballots(self) -> list[Ballot]:
-        return list(self.home.ballots.all())
+        return list(self.posted_in.ballots.all())
 
     @property
     def open_ballot(self) -> Ballot | None:
@@ -260,7 +260,7 @@ class RecoveryState:
 
     @cached_property
     def open_appeal(self) -> Appeal | None:
-        return self.home.appeals.filter(accepted__isnull=True).first() if self.is_open else None
+        return self.posted_in.appeals.filter(accepted__isnull=True).first() if self.is_open else None
 
     @cached_property
     def closure(self) -> Closure | None:

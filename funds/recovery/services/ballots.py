@@ -60,7 +60,7 @@ class Balloting(common.RecoveryProposal):
     def apply(self, proposal: Proposal) -> None:
         recovery, payload = self.state_of(proposal), proposal.payload
         ballot = Ballot.objects.create(
-            default=recovery.home,
+            default=recovery.posted_in,
             question=payload["question"],
             days=payload["days"],
             trigger_raise=payload["trigger_raise"],
@@ -103,7 +103,7 @@ def _cutoff(ballot: Ballot) -> barrier.Cutoff:
 def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
     with transaction.atomic():
         recovery, party = common.lock_recovery_as_member(user, default)
-        ballot = recovery.home.ballots.get(pk=ballot_id)
+        ballot = recovery.posted_in.ballots.get(pk=ballot_id)
         cast, is_open = dict(ballot.votes.values_list("party", "in_favour")), ballot.state == Ballot.State.OPEN
         at = arrival.stamp(ballot.deadline if is_open else None)
         if is_open and at >= ballot.deadline and arrival.may_repeat_a_lost_one(_cutoff(ballot)):
@@ -118,7 +118,7 @@ def vote(user: User, default: Default, ballot_id: int, in_favour: bool) -> Vote:
             return vote
         log.record(user, "recovery.vote_not_stored", "A vote in time could not be stored", default, ballot=ballot.pk)
         body = "A vote arrived in time, but the ballot closed before it could be stored."
-        common.tell_managers(recovery.home, "Vote not stored", body, ROUTE)
+        common.tell_managers(recovery.posted_in, "Vote not stored", body, ROUTE)
     raise Refused(f"{body} The clearing house has been told.", code="not_stored")
 
 
@@ -127,10 +127,10 @@ def _close(recovery: RecoveryState, ballot: Ballot) -> None:
     ballot.state, ballot.tally = Ballot.State.PASSED if tally.passed else Ballot.State.FAILED, asdict(tally)
     ballot.save(update_fields=["state", "tally"])
     summary = f"The ballot has {ballot.state}"
-    log.record(None, f"recovery.ballot_{ballot.state}", summary, recovery.home, ballot=ballot.pk)
+    log.record(None, f"recovery.ballot_{ballot.state}", summary, recovery.posted_in, ballot=ballot.pk)
     body = f"{ballot.question} {_consequence(recovery, tally)}"
-    common.announce(recovery.home, recovery.survivors, summary, body, ROUTE)
-    common.tell_managers(recovery.home, summary, body, ROUTE)
+    common.announce(recovery.posted_in, recovery.survivors, summary, body, ROUTE)
+    common.tell_managers(recovery.posted_in, summary, body, ROUTE)
     if tally.passed and not extends_haircuts(recovery):
         _make_voluntary_call(recovery, ballot)
 
@@ -173,7 +173,9 @@ def _extend(recovery: RecoveryState, ballot: Ballot) -> None:
     ballot.save(update_fields=["deadline"])
     jobs.enqueue("recovery.close_ballot", due_at=ballot.deadline, ballot_id=ballot.pk)
     until = common.moment_in_words(recovery.default, ballot.deadline)
-    log.record(None, "recovery.ballot_extended", f"Extended the ballot to {until}", recovery.home, ballot=ballot.pk)
+    log.record(
+        None, "recovery.ballot_extended", f"Extended the ballot to {until}", recovery.posted_in, ballot=ballot.pk
+    )
     body = f"{barrier.FAILURE} A firm whose vote is not recorded may vote before {until}."
-    common.announce(recovery.home, recovery.survivors, "Ballot extended", body, ROUTE)
-    common.tell_managers(recovery.home, "Ballot extended", body, ROUTE)
+    common.announce(recovery.posted_in, recovery.survivors, "Ballot extended", body, ROUTE)
+    common.tell_managers(recovery.posted_in, "Ballot extended", body, ROUTE)

@@ -84,7 +84,7 @@ def why_charges_cannot_be_called(recovery: RecoveryState) -> str | None:
 
 def barred_until(recovery: RecoveryState) -> date | None:
     notices = availability.first_notices(recovery)
-    if recovery.home.pk in notices:
+    if recovery.posted_in.pk in notices:
         return None
     return cash_calls.barred_until(recovery.kit.cash_call, notices.values(), recovery.today)
 

@@ -84,7 +84,7 @@ class Closing(common.RecoveryProposal):
 
     def apply(self, proposal: Proposal) -> None:
         recovery, sums = self.state_of(proposal), self._plan(proposal).sums
-        closed = Closure.objects.create(default=recovery.home, day=recovery.today, proposal=proposal)
+        closed = Closure.objects.create(default=recovery.posted_in, day=recovery.today, proposal=proposal)
         NetSum.objects.bulk_create(
             NetSum(closure=closed, party=member, close_out=each.close_out, share=each.share, due=each.due)
             for member, each in sums.items()
@@ -122,7 +122,7 @@ def propose_closure(user: User, default: Default, values: Iterable[tuple[str, in
 
 
 def settlement_of(recovery: RecoveryState) -> Settlement:
-    if recovery.closure is None or recovery.closure.default_id != recovery.home.pk:
+    if recovery.closure is None or recovery.closure.default_id != recovery.posted_in.pk:
         raise Refused("This default has not closed the service.")
     return Settlement(recovery, recovery.closure)
 
@@ -170,7 +170,7 @@ class InstalmentPayment(common.RecoveryProposal):
         )
         moves = [Move(member, "claim", Account.RECEIVABLE, Account.CASH, x, memo) for member, x in paid.items()]
         moves += [Move(*place, Account.CONTRIBUTION, Account.CASH, x, memo) for place, x in returned.items()]
-        ledger.post(recovery.default.service, moves, recovery.home)
+        ledger.post(recovery.default.service, moves, recovery.posted_in)
         common.record(proposal, "instalment", f"Paid instalment {number}")
         common.announce(
             recovery.default, members, "An instalment has been paid", "Open the page for the amount.", ROUTE

@@ -27,7 +27,7 @@ from funds.core.services import approvals, member_notices
 from funds.core.services.member_notices import notify_about
 from funds.engine.recovery.checks import RecoveryError
 from funds.recovery.access import RecoveryAccess, sees_every_member
-from funds.recovery.domain.book import Book, Place
+from funds.recovery.domain.book import Book, PartyResource
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Call, Demand, Payment, Purpose
 
@@ -115,21 +115,21 @@ def payment_event(default: Default, type: str, title: str, amounts: Mapping[str,
     return {"type": type, "title": title, "amounts": written} | house
 
 
-def placed(amounts: Mapping[str, int], resource: str) -> dict[Place, int]:
+def placed(amounts: Mapping[str, int], resource: str) -> dict[PartyResource, int]:
     return {(party, str(resource)): amount for party, amount in amounts.items()}
 
 
-def home_of(proposal: Proposal) -> Default:
+def default_posted_in(proposal: Proposal) -> Default:
     return scenarios.default_holding_postings(approvals.default_of(proposal))
 
 
 def store_and_post_call(
-    proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date | None = None
+    proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], due: date | None = None
 ) -> None:
     """Store and post a call. An amount below zero releases one."""
     if not (amounts := {place: amount for place, amount in sorted(amounts.items()) if amount}):
         return
-    default = home_of(proposal)
+    default = default_posted_in(proposal)
     today = local_day(default)
     call = Call.objects.create(default=default, purpose=purpose, notice=today, due=due or today, proposal=proposal)
     rows = [Demand(call=call, party=party, resource=resource, amount=x) for (party, resource), x in amounts.items()]
@@ -142,7 +142,7 @@ def store_and_post_call(
     ledger.post(default.service, moves, default)
 
 
-def make_call_and_notify(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], due: date) -> None:
+def make_call_and_notify(proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], due: date) -> None:
     """Make a call, and give notice of it."""
     store_and_post_call(proposal, purpose, amounts, due)
     announce(
@@ -155,10 +155,10 @@ def make_call_and_notify(proposal: Proposal, purpose: str, amounts: Mapping[Plac
 
 
 def store_and_post_payments(
-    proposal: Proposal, purpose: str, amounts: Mapping[Place, int], day: date | None = None, reference: str = ""
+    proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], day: date | None = None, reference: str = ""
 ) -> None:
     """Store and post cash that has arrived. An amount below zero has gone back."""
-    default = home_of(proposal)
+    default = default_posted_in(proposal)
     common: dict[str, Any] = {"day": day or local_day(default), "reference": reference, "proposal": proposal}
     rows, moves = [], []
     for (party, resource), amount in sorted(amounts.items()):
@@ -176,14 +176,16 @@ def store_and_post_payments(
     ledger.post(default.service, moves, default)
 
 
-def refund_on_release(book: Book, purpose: str, place: Place, released: int) -> int:
+def refund_on_release(book: Book, purpose: str, place: PartyResource, released: int) -> int:
     """Return the cash that goes back on a release. What is unpaid is released first, so only cash received does."""
     return max(0, released - book.places(purpose)[place].outstanding)
 
 
-def release_calls_and_refund(proposal: Proposal, purpose: str, amounts: Mapping[Place, int], reference: str) -> None:
+def release_calls_and_refund(
+    proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], reference: str
+) -> None:
     """Release calls and refund their cash, up to what stands: a reopened default may have given some back already."""
-    default = home_of(proposal)
+    default = default_posted_in(proposal)
     book = Book(default, local_day(default))
     amounts = {place: min(x, book.places(purpose)[place].called) for place, x in amounts.items() if x}
     refunds = {place: -refund_on_release(book, purpose, place, amount) for place, amount in amounts.items()}

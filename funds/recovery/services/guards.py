@@ -23,7 +23,7 @@ def money_moved(default: Default) -> Iterator[str]:
     recovery = RecoveryState(default)
     if recovery.closure:
         yield "The service has closed, which cannot be undone."
-    elif recovery.home == default:
+    elif recovery.posted_in == default:
         if recovery.open_ballot:
             yield "A ballot is under way."
         purposes = [purpose for purpose in recovery.book.purposes if purpose != Purpose.REPLENISHMENT]

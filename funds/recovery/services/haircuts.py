@@ -52,7 +52,7 @@ def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
     if strangers := sorted({flow.member for flow in flows} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="flows")
     costs = _costs_by_day(recovery)
-    payments = list(recovery.home.payments.filter(purpose=Purpose.UNFUNDED).values_list("day", "amount"))
+    payments = list(recovery.posted_in.payments.filter(purpose=Purpose.UNFUNDED).values_list("day", "amount"))
     first = recovery.days[0] if recovery.days else None
     basis = {
         "resources": first.resources if first else recovery.prefunded(recovery.result.opening),
@@ -141,7 +141,7 @@ class Haircutting(common.RecoveryProposal):
         default, purpose = recovery.default, purpose_of(recovery)
         events = dict(zip(edits, scenarios.apply(default, list(edits.values()), proposal), strict=True))
         for day, _, change in outcome:
-            day.default, day.event, day.proposal = recovery.home, events.get(day.date), proposal
+            day.default, day.event, day.proposal = recovery.posted_in, events.get(day.date), proposal
             day.save()
             _post(proposal, recovery, day.date, change)
             common.record(proposal, "haircut", f"Entered the cash flows of {day.date}")

@@ -13,7 +13,7 @@ from dmpsite.tables.table import Cell
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 from funds.engine.split import pro_rata
-from funds.recovery.domain.book import Balance, Place
+from funds.recovery.domain.book import Balance, PartyResource
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Advice, Purpose
 from funds.recovery.services import common
@@ -35,12 +35,12 @@ def _check_amount(recovery: RecoveryState, party: str, amount: int, most: int, o
 class Receipt(common.RecoveryProposal):
     name, route = "recovery.payment", "recovery_cash"
 
-    def _parts(self, proposal: Proposal) -> dict[Place, int]:
+    def _parts(self, proposal: Proposal) -> dict[PartyResource, int]:
         recovery, payload = self.state_of(proposal), proposal.payload
         reverses, room = payload["reverses"], dict[str, dict[str, int]]()
         for (party, resource), balance in recovery.book.places(payload["purpose"]).items():
             room.setdefault(party, {})[resource] = balance.paid if reverses else balance.outstanding
-        parts: dict[Place, int] = {}
+        parts: dict[PartyResource, int] = {}
         for party, amount in sorted(payload["amounts"].items()):
             most = sum(room.get(party, {}).values())
             _check_amount(recovery, party, amount, most, "has paid" if reverses else "still owes", "amounts")
@@ -52,7 +52,7 @@ class Receipt(common.RecoveryProposal):
         self._parts(proposal)
         recovery, payload = self.state_of(proposal), proposal.payload
         if payload["reverses"] and payload["purpose"] == Purpose.REPLENISHMENT:
-            first = recovery.home.payments.filter(purpose=Purpose.REPLENISHMENT).earliest("pk").proposal.decided_at
+            first = recovery.posted_in.payments.filter(purpose=Purpose.REPLENISHMENT).earliest("pk").proposal.decided_at
             if recovery.chain.filter(declared_at__gte=first).exclude(state=Default.State.VOID).exists():
                 raise Refused("A later default has opened with this money, so it cannot be reversed.")
 
@@ -115,12 +115,14 @@ def propose_payments(
 def advise(user: User, default: Default, purpose: str, amount: int, reference: str) -> Advice:
     recovery, party = common.lock_recovery_as_member(user, default)
     _check_purpose(purpose)
-    if twin := recovery.home.advices.filter(party=party, purpose=purpose, amount=amount, reference=reference).first():
+    if twin := recovery.posted_in.advices.filter(
+        party=party, purpose=purpose, amount=amount, reference=reference
+    ).first():
         return twin
     owed = recovery.book.of(purpose).get(party, Balance()).outstanding
     _check_amount(recovery, party, amount, owed, "still owes", "amount")
     advice = Advice.objects.create(
-        default=recovery.home,
+        default=recovery.posted_in,
         party=party,
         user=user,
         at=clock.now(),

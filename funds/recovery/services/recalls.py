@@ -9,13 +9,13 @@ from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
-from funds.recovery.domain.book import Place
+from funds.recovery.domain.book import PartyResource
 from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 
 
-def released_amounts_to_recall(recovery: RecoveryState) -> dict[Purpose, Counter[Place]]:
+def released_amounts_to_recall(recovery: RecoveryState) -> dict[Purpose, Counter[PartyResource]]:
     """Return what to call again, up to what had notice. An open default's unfunded charges take an ordinary call."""
     due = {}
     for purpose in IN_WATERFALL:

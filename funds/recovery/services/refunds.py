@@ -41,7 +41,7 @@ def _never_used(recovery: RecoveryState) -> Counter[tuple[str, str]]:
     purpose = Purpose.VOLUNTARY
     left = recovery.book.released(purpose)
     left.update({place: balance.called for place, balance in recovery.book.places(purpose).items()})
-    converted = recovery.home.payments.filter(purpose=purpose, reference=CONVERTED, proposal__kind=Refunding.name)
+    converted = recovery.posted_in.payments.filter(purpose=purpose, reference=CONVERTED, proposal__kind=Refunding.name)
     for party, resource, amount in converted.values_list("party", "resource", "amount"):
         left[party, resource] += amount
     return left - recovery.charged(purpose) - repaid_by_recoveries(recovery)
@@ -86,7 +86,7 @@ class Refunding(common.RecoveryProposal):
             )
             converted = {place: -r.to_contribution for place, r in own.items()}
             common.store_and_post_payments(proposal, purpose, converted, reference=CONVERTED)
-        ledger.post(recovery.default.service, _conversions(recovery, refunds), recovery.home)
+        ledger.post(recovery.default.service, _conversions(recovery, refunds), recovery.posted_in)
         common.record(proposal, "refunded", "Gave back what the waterfall no longer needs")
         body = "Less is needed from your firm than was called or withheld. Open the page for the amounts."
         common.announce(recovery.default, {refund.party for refund in refunds}, "Money given back", body, self.route)

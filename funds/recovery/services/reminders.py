@@ -15,7 +15,7 @@ from funds.recovery.services import common
 
 def _remind(recovery: RecoveryState, *, early: bool) -> int:
     """Remind the members that owe, none twice in a day, and return how many were reminded."""
-    default, owing = recovery.home, dict[str, bool]()
+    default, owing = recovery.posted_in, dict[str, bool]()
     done = set(default.reminders.filter(day=recovery.today).values_list("party", flat=True))
     members = set(recovery.members) - done
     for purpose in recovery.book.purposes:

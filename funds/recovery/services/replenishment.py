@@ -17,13 +17,13 @@ from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import replenishment
 from funds.engine.split import split
 from funds.recovery.domain import availability, holdings
-from funds.recovery.domain.book import Place
+from funds.recovery.domain.book import PartyResource
 from funds.recovery.domain.state import RecoveryState, totals_by_party
 from funds.recovery.models import Purpose
 from funds.recovery.services import common
 
 
-def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], date]:
+def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[PartyResource, int], date]:
     """Return who pays what into which balance, and by when. `percent` is the new requirement, of the old."""
     availability.require(recovery, "replenishment")
     terms = recovery.kit.replenishment
@@ -39,7 +39,7 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[Place, int], d
             fund_floor=holdings.fund_floor(recovery),
             raised_to=Fraction(percent) / 100,
         )
-    owed: dict[Place, int] = {}
+    owed: dict[PartyResource, int] = {}
     for member, amount in call.amounts.items():
         declared = {name: recovery.declared[member, name] for name in recovery.funded}
         owed |= {(member, resource): part for resource, part in split(amount, declared).shares.items()}
@@ -64,14 +64,14 @@ def amount_left_to_replenish(recovery: RecoveryState) -> int:
         return 0
 
 
-def _rows(owed: Mapping[Place, int]) -> list[list[object]]:
+def _rows(owed: Mapping[PartyResource, int]) -> list[list[object]]:
     return [[*place, amount] for place, amount in sorted(owed.items())]
 
 
 class Replenishing(common.RecoveryProposal):
     name, route = "recovery.replenish", "recovery_cash"
 
-    def _plan(self, proposal: Proposal) -> tuple[dict[Place, int], date]:
+    def _plan(self, proposal: Proposal) -> tuple[dict[PartyResource, int], date]:
         return plan(self.state_of(proposal), Decimal(proposal.payload["percent"]))
 
     def check(self, proposal: Proposal) -> None:

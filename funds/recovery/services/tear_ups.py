@@ -45,7 +45,7 @@ def ask_for_quotes(user: User, default: Default, contract: str, deadline: dateti
     """Ask the survivors for quotes, and return the poll. It moves no money, so it needs no second person."""
     _require(recovery := common.lock_recovery_as_manager(user, default), "positions")
     common.require_deadline(deadline)
-    poll, is_new = Poll.objects.get_or_create(default=recovery.home, contract=contract, deadline=deadline)
+    poll, is_new = Poll.objects.get_or_create(default=recovery.posted_in, contract=contract, deadline=deadline)
     if is_new:
         log.record(user, "recovery.quotes_asked", f"Asked for quotes for {contract}", default, poll=poll.pk)
         body = f"Quote a price for {contract} before {common.moment_in_words(default, deadline)}."
@@ -56,7 +56,7 @@ def ask_for_quotes(user: User, default: Default, contract: str, deadline: dateti
 @transaction.atomic
 def quote(user: User, default: Default, poll_id: int, price: Decimal) -> Quote:
     recovery, party = common.lock_recovery_as_member(user, default)
-    poll, at = recovery.home.polls.get(pk=poll_id), clock.now()
+    poll, at = recovery.posted_in.polls.get(pk=poll_id), clock.now()
     if at >= poll.deadline:
         raise Refused("The quote is late: the deadline has passed.")
     made = Quote.objects.create(poll=poll, party=party, user=user, at=at, price=f"{price:f}")
@@ -87,7 +87,7 @@ def _price(recovery: RecoveryState, position: Position) -> tear_up.Price:
     assert recovery.kit.tear_up is not None
     quotes = {}
     if position.poll is not None:
-        if (poll := recovery.home.polls.filter(pk=position.poll).first()) is None:
+        if (poll := recovery.posted_in.polls.filter(pk=position.poll).first()) is None:
             raise Invalid("This default has no such request for quotes.", field="poll")
         if clock.now() < poll.deadline:
             raise Refused("Members may still quote: wait for the deadline.", field="poll")
@@ -142,7 +142,7 @@ class TearingUp(common.RecoveryProposal):
         else:
             super().apply(proposal)
         figures = {name: payload[name] for name in ("what", "price", "price_source", "parts")}
-        TearUp.objects.create(default=common.home_of(proposal), event=proposal.events.get(), **figures)
+        TearUp.objects.create(default=common.default_posted_in(proposal), event=proposal.events.get(), **figures)
         common.record(proposal, "torn_up", f"Tore up {payload['what']}")
         body = f"{payload['what']}: some of your firm's contracts are affected. Open the page for its part."
         common.announce(default, {Part(*part).member for part in payload["parts"]}, "Tear-up", body, ROUTE)

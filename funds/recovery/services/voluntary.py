@@ -40,7 +40,7 @@ class VoluntaryPaymentInvitation(common.RecoveryProposal):
         assert recovery.kit.voluntary is not None
         last_day = voluntary.last_day(recovery.kit.voluntary, recovery.today, recovery.calendar)
         shortfall = proposal.payload["shortfall"]
-        Appeal.objects.create(default=recovery.home, shortfall=shortfall, last_day=last_day, proposal=proposal)
+        Appeal.objects.create(default=recovery.posted_in, shortfall=shortfall, last_day=last_day, proposal=proposal)
         common.record(proposal, "offers_invited", "Invited voluntary payments")
         body = f"Your firm may offer a payment until the end of {common.in_words(last_day)}. It need not."
         common.announce(recovery.default, recovery.survivors, "Voluntary payments are invited", body, ROUTE)
@@ -60,7 +60,7 @@ def propose_appeal(user: User, default: Default, amount: int | None = None) -> P
 @transaction.atomic
 def offer(user: User, default: Default, amount: int, key: uuid.UUID) -> Offer:
     recovery, party = common.lock_recovery_as_member(user, default)
-    if twin := Offer.objects.filter(appeal__default=recovery.home, party=party, key=key).first():
+    if twin := Offer.objects.filter(appeal__default=recovery.posted_in, party=party, key=key).first():
         if twin.amount != amount:
             raise Refused("This id has been used for an offer of another amount.")
         return twin

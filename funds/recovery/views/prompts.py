@@ -43,7 +43,7 @@ def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
         shortfall = recovery_access.money(appeal.shortfall)
         text = f"Voluntary payments of {shortfall} are sought until {in_words(appeal.last_day)}."
         yield Prompt("voluntary", text, "live", "Make an offer", "recovery_offer")
-    for poll in recovery.home.polls.filter(deadline__gt=at):
+    for poll in recovery.posted_in.polls.filter(deadline__gt=at):
         text = f"A quote for {poll.contract} is asked for by {moment(poll.deadline)}."
         yield Prompt("tear_up", text, "live", "Quote", "recovery_quote", (poll.pk,))
 

@@ -214,7 +214,7 @@ def advise(request: HttpRequest, pk: int) -> HttpResponse:
 @intake(BID)
 def vote(request: HttpRequest, pk: int, ballot: int) -> HttpResponse:
     recovery_access = recovery_access_for(request, pk, "ballot")
-    found = get_object_or_404(recovery_access.state.home.ballots, pk=ballot)
+    found = get_object_or_404(recovery_access.state.posted_in.ballots, pk=ballot)
     return _answer(
         request,
         recovery_access,
@@ -252,7 +252,7 @@ def offer(request: HttpRequest, pk: int) -> HttpResponse:
 
 def quote(request: HttpRequest, pk: int, poll: int) -> HttpResponse:
     recovery_access = recovery_access_for(request, pk, "tear_up")
-    found = get_object_or_404(recovery_access.state.home.polls, pk=poll)
+    found = get_object_or_404(recovery_access.state.posted_in.polls, pk=poll)
     return _answer(
         request,
         recovery_access,

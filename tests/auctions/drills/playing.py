@@ -5,8 +5,7 @@ import uuid
 from auctions.core.models import Round
 from auctions.core.services import bids
 from auctions.drills import access
-from auctions.drills.domain import director
-from auctions.drills.services import conductor
+from auctions.drills.services import conductor, director
 from auctions.drills.services import drills as drill_services
 from auctions.engine.formats import WHOLE, Quote
 from dmpsite.work import health, runner

@@ -189,7 +189,7 @@ def check_cash(player):
     """The ledger holds what the cash book shows, and no more is paid or refunded than was called or received."""
     for default in player.world.service.defaults.all():
         now, called, paid = RecoveryState(default), Counter(), Counter()
-        if now.home != default:
+        if now.posted_in != default:
             continue
         for purpose in now.book.purposes:
             for place, balance in now.book.places(purpose).items():

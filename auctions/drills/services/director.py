@@ -15,8 +15,8 @@ from auctions.core.models import Portfolio, Round
 from auctions.core.services import awards, bids, portfolios, rounds
 from auctions.core.services.sales import ClosedRound
 from auctions.drills.domain import invent
+from auctions.drills.domain.marks import by_lot, estimate
 from auctions.engine import robots
-from auctions.engine.formats import WHOLE
 from dmpsite.accounts.models import User
 from dmpsite.db import clock
 from dmpsite.money import decimals, plain
@@ -176,16 +176,3 @@ class Director:
 def fair_losses(round: Round) -> dict[str, int]:
     """Return each lot's expected cost, from staff's estimate or, without one in its currency, half the margin."""
     return by_lot(round, estimate(round.portfolio) or round.portfolio.margin // 2)
-
-
-def estimate(portfolio: Portfolio) -> int:
-    return portfolio.estimated_loss if portfolio.currency == portfolio.default.currency else 0
-
-
-def by_lot(round: Round, amount: int) -> dict[str, int]:
-    """Return an amount for the whole portfolio spread over the round's lots by margin."""
-    if not (buckets := round.terms.get("buckets")):
-        return {WHOLE: amount}
-    total = sum(bucket["margin"] for bucket in buckets)
-    offered = {bucket["id"]: amount * bucket["margin"] // total for bucket in buckets if bucket["offered"]}
-    return {WHOLE: sum(offered.values())} | offered
