@@ -36,7 +36,7 @@ def test_a_default_stays_under_the_version_of_the_rulebook_that_it_was_declared_
         def steps(self, scenario, event):
             return ()
 
-    monkeypatch.setattr(rulebooks, "_ALL_VERSIONS", (*rulebooks._ALL_VERSIONS, NoMemberPays()))
+    monkeypatch.setitem(rulebooks._VERSIONS["lch-rates"], 2, NoMemberPays())
     monkeypatch.setitem(rulebooks.RULEBOOKS, "lch-rates", NoMemberPays())
     world.record("market", result="-170.00")
     second = world.declare("A")
