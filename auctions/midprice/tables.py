@@ -11,7 +11,7 @@ from auctions.midprice.access import MidAuctionAccess
 from auctions.midprice.models import MidAuction, Participant
 from auctions.midprice.points import to_points
 from dmpsite.db import clock
-from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
 
 State = MidAuction.State
 _TONES = {"quoting": "live", "bidding": "live", "closed": "warn", "settled": "good", "failed": "bad"}
@@ -70,13 +70,9 @@ def attendance(auction_access: MidAuctionAccess) -> Table:
 
 
 def quotes(auction_access: MidAuctionAccess) -> Table:
-    columns = [
-        Column("Member", lambda row: row[0].membership.firm.name),
-        Column("Bid, bp", lambda row: to_points(row[1][0].price)),
-        Column("Offer, bp", lambda row: to_points(row[1][1].price)),
-    ]
-    rows = sorted(access.prices(auction_access, State.QUOTING), key=lambda row: -row[1][0].price)
-    return Table("quotes", "Quotes", columns, rows)
+    quoted = sorted(access.prices(auction_access, State.QUOTING), key=lambda row: -row[1][0].price)
+    rows = [(each.membership.firm.name, to_points(bid.price), to_points(offer.price)) for each, (bid, offer) in quoted]
+    return table_of_rows("quotes", "Quotes", ("Member", "Bid, bp", "Offer, bp"), rows)
 
 
 def bids(auction_access: MidAuctionAccess) -> Table:

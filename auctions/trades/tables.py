@@ -15,7 +15,7 @@ from auctions.trades.domain import holdings, sheets
 from auctions.trades.domain.holdings import has_buckets
 from auctions.trades.models import Trade
 from dmpsite.money import Money
-from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
 from funds.core.access import DefaultAccess
 from funds.core.domain.event_types import account_in_words
 
@@ -99,8 +99,8 @@ def files(contents: Contents, route: str, pk: int) -> Table:
 
     rows = [(link(file.name), file.size, file.sha256) for file in contents.files]
     rows += [(link(CHECKSUMS), len(contents.checksums.encode()), "The list of these checksums")] if rows else []
-    columns = [Column(title, itemgetter(index)) for index, title in enumerate(("File", "Bytes", "SHA-256"))]
-    return Table("files", "Files", columns, rows, "This portfolio has no trades or files to give.")
+    empty = "This portfolio has no trades or files to give."
+    return table_of_rows("files", "Files", ("File", "Bytes", "SHA-256"), rows, empty=empty)
 
 
 def summaries(contents: Contents) -> list[Table]:

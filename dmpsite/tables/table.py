@@ -58,6 +58,9 @@ def bare(cell: Cell) -> Value:
     return cell.value if isinstance(cell, Link | Badge) else cell
 
 
-def table_of_rows(name: str, title: str, headings: Iterable[str], rows: Iterable[Sequence[Cell]]) -> Table:
-    """Return a table of rows that already hold their cells, in the order of the headings."""
-    return Table(name, title, [Column(each, itemgetter(index)) for index, each in enumerate(headings)], list(rows))
+def table_of_rows(
+    name: str, title: str, headings: Iterable[str], rows: Iterable[Sequence[Cell]], **options: Any
+) -> Table:
+    """Return a table of rows that already hold their cells, in the order of the headings. `options` are `Table`'s."""
+    columns = [Column(each, itemgetter(index)) for index, each in enumerate(headings)]
+    return Table(name, title, columns, list(rows), **options)

@@ -5,7 +5,7 @@ from django.urls import reverse
 
 from dmpsite.audit.models import Entry
 from dmpsite.money import Money
-from dmpsite.tables.table import Cell, Column, Link, Table, Value
+from dmpsite.tables.table import Cell, Column, Link, Table, Value, table_of_rows
 
 _EMPTY = "No change has been made in the console."
 
@@ -54,13 +54,10 @@ def history(entries: Iterable[Entry]) -> Table:
 
 def history_in_full(entries: Iterable[Entry], about: str) -> Table:
     """Return a table of one record's history, with a row for each figure that was changed."""
-    rows = [(e, Change.from_json(row)) for e in entries for row in e.detail["changes"] if row[0] == about]
-    columns = [
-        Column("When", lambda row: row[0].at),
-        Column("What", lambda row: _what(row[0], row[1].what)),
-        Column("Before", lambda row: row[1].before),
-        Column("After", lambda row: row[1].after),
-        Column("By", lambda row: _made_by(row[0])),
-        Column("Approved by", lambda row: _approved_by(row[0])),
+    changes = [(e, Change.from_json(row)) for e in entries for row in e.detail["changes"] if row[0] == about]
+    rows = [
+        (entry.at, _what(entry, change.what), change.before, change.after, _made_by(entry), _approved_by(entry))
+        for entry, change in changes
     ]
-    return Table("history", "History", columns, rows, empty=_EMPTY)
+    headings = ("When", "What", "Before", "After", "By", "Approved by")
+    return table_of_rows("history", "History", headings, rows, empty=_EMPTY)

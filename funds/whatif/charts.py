@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dmpsite.money import Money
-from dmpsite.tables.table import Cell, Column, Table
+from dmpsite.tables.table import Cell, Column, Table, table_of_rows
 from dmpsite.web import charts
 from funds.core.charts.stacks import MOST_BARS
 from funds.core.charts.waterfall import bars, waterfall_trace
@@ -212,14 +212,12 @@ def rulebooks(sandbox: Sandbox, burdens: Sequence[Burden], names: Mapping[str, s
     titles = [burden.title + (" (its own)" if burden.is_own else "") for burden in burdens]
 
     def chart(name: str, title: str, heading: str, rows: list[tuple[str, list[int]]], caption: str) -> charts.Chart:
-        def column(place: int) -> Column:
-            return Column(titles[place], lambda row: sandbox.money(row[1][place]))
-
         places = range(len(burdens))
         series = {titles[place]: [point(sandbox.money(row[1][place])) for row in rows] for place in places}
         totals = [sandbox.money(sum(row[1][place] for row in rows)) for place in places]
-        columns = [Column(heading, lambda row: row[0]), *map(column, places)]
-        table = Table(name, title, columns, rows, "There is nothing to pay.", ["Together", *totals])
+        cells: list[list[Cell]] = [[label, *map(sandbox.money, amounts)] for label, amounts in rows]
+        empty = "There is nothing to pay."
+        table = table_of_rows(name, title, (heading, *titles), cells, empty=empty, total=["Together", *totals])
         return charts.Chart(side_by_side([row[0] for row in rows], series, sandbox.currency), table, caption)
 
     layers = [(title, [burden.layers[key] for burden in burdens]) for key, title in LAYERS.items()]

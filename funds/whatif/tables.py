@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from django.urls import reverse
 
-from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
 from funds.core.domain import event_types
 from funds.core.domain.summary import Outcome
 from funds.core.models import Default
@@ -133,7 +133,7 @@ def about(sandbox: Sandbox) -> Table:
         ("Rulebook", sandbox.rules.title),
         ("By", sandbox.owner.name),
     ]
-    return Table("about", "About", [Column("Item", lambda row: row[0]), Column("Value", lambda row: row[1])], rows)
+    return table_of_rows("about", "About", ("Item", "Value"), rows)
 
 
 def event_choices(sandbox: Sandbox, but: str) -> list[tuple[str, str]]:

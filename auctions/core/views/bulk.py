@@ -15,7 +15,7 @@ from auctions.core.services import bulk
 from auctions.core.views.bids import warnings_for
 from dmpsite.errors import NotAllowed, Refused
 from dmpsite.tables.problems import FileRefused
-from dmpsite.tables.table import Column, Table
+from dmpsite.tables.table import table_of_rows
 from dmpsite.web.front.intake import BID, intake
 from dmpsite.web.pages import bind, page
 from funds.core.access import DefaultAccess
@@ -54,14 +54,10 @@ def _upload(request: HttpRequest, pk: int) -> HttpResponse:
             context |= {"sealed": bulk.seal(reader, member, items), "member": member, "warnings": warnings}
             context["bids"] = [_read_back(by_round[item.round], item) for item in items]
             return page(request, "auctions/core/confirm_bid_file.html", **context)
-    columns = [
-        Column("portfolio", lambda row: row[0]),
-        Column("price", lambda row: None),
-        Column("share", lambda row: row[1]),
-        Column("lot", lambda row: row[2]),
-    ]
-    rows = bulk.template_rows([round_access.round for round_access in views])
-    template = Table("bids", "A file to fill in", columns, rows, "No round is taking your bids.")
+    biddable = bulk.template_rows([round_access.round for round_access in views])
+    rows = [(portfolio, None, share, lot) for portfolio, share, lot in biddable]
+    headings = ("portfolio", "price", "share", "lot")
+    template = table_of_rows("bids", "A file to fill in", headings, rows, empty="No round is taking your bids.")
     return page(request, "auctions/core/bid_file.html", **context, form=form, template=template)
 
 

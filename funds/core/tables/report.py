@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.tables.downloads import Download
-from dmpsite.tables.table import Badge, Cell, Column, Table
+from dmpsite.tables.table import Badge, Cell, Column, Table, table_of_rows
 from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.domain import reconciliation
@@ -31,8 +31,8 @@ class Report:
 
     @property
     def sheets(self) -> list[Table]:
-        columns = [Column("Item", lambda row: row[0]), Column("Value", lambda row: row[1])]
-        summary = Table("summary", "Summary", columns, [row for row in self.facts if row[1] not in (None, "")])
+        stated = [(item, value) for item, value in self.facts if value not in (None, "")]
+        summary = table_of_rows("summary", "Summary", ("Item", "Value"), stated)
         return [summary, *self.sections, *([self.lines] if self.lines else [])]
 
 

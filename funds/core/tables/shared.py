@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 from django.urls import reverse
 
-from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
 from funds.core.charts.waterfall import LinkTo
 from funds.core.domain.auctions_interface import Unsold
 from funds.core.domain.summary import Outcome, resource_title
@@ -62,13 +62,8 @@ def lines(outcome: Outcome, allocation: Allocation, items: Any, title: str, empt
 def _changes(
     name: str, title: str, heading: str, money: Callable[[int], Any], rows: list[tuple[str, int, int]], empty: str
 ) -> Table:
-    columns = [
-        Column(heading, lambda row: row[0]),
-        Column("Borne now", lambda row: money(row[1])),
-        Column("Change", lambda row: money(row[2] - row[1])),
-        Column("Borne after", lambda row: money(row[2])),
-    ]
-    return Table(name, title, columns, rows, empty=empty)
+    cells = [(label, money(before), money(after - before), money(after)) for label, before, after in rows]
+    return table_of_rows(name, title, (heading, "Borne now", "Change", "Borne after"), cells, empty=empty)
 
 
 def layer_changes(before: Outcome, after: Outcome) -> Table:

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice
-from operator import itemgetter
 from typing import Any
 
 from dmpsite.money import Money
 from dmpsite.tables import limits
 from dmpsite.tables.problems import FileRefused, Problem
 from dmpsite.tables.results import Columns
-from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from dmpsite.tables.table import Badge, Cell, Link, Table, table_of_rows
 from funds.uploads.targets import Preview
 
 Report = dict[str, Any]
@@ -87,13 +86,13 @@ def _packed_table(table: Table) -> dict[str, Any]:
 
 def tables(report: Report) -> list[Table]:
     return [
-        Table(
+        table_of_rows(
             table["name"],
             table["title"],
-            [Column(title, itemgetter(index)) for index, title in enumerate(table["columns"])],
+            table["columns"],
             [[_unpacked(cell) for cell in row] for row in table["rows"]],
-            table["empty"],
-            [_unpacked(cell) for cell in table["total"]],
+            empty=table["empty"],
+            total=[_unpacked(cell) for cell in table["total"]],
         )
         for table in report.get("tables", [])
     ]
