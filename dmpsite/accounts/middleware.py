@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from typing import Any
 
 from allauth.mfa.utils import is_mfa_enabled
@@ -6,8 +5,9 @@ from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import logout
 from django.contrib.sessions import middleware as sessions
-from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
+from django.utils.deprecation import MiddlewareMixin
 
 from dmpsite.accounts import access
 from dmpsite.db.demo_database import is_demo
@@ -35,14 +35,8 @@ class SessionMiddleware(sessions.SessionMiddleware):
         return response
 
 
-class SessionGuardMiddleware:
+class SessionGuardMiddleware(MiddlewareMixin):
     """Middleware that keeps a barred user, or a session without its second factor, from pages that need a sign-in."""
-
-    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
-        self.get_response = get_response
-
-    def __call__(self, request: HttpRequest) -> HttpResponseBase:
-        return self.get_response(request)
 
     def process_view(self, request: HttpRequest, view: Any, *arguments: Any) -> HttpResponse | None:
         if request.path.startswith("/api/v1/") or not request.user.is_authenticated:

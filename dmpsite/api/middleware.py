@@ -1,7 +1,7 @@
 import json
-from collections.abc import Callable
 
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.utils.deprecation import MiddlewareMixin
 
 _ERRORS = {
     400: ("bad_request", "The request could not be read, or is too large."),
@@ -10,14 +10,10 @@ _ERRORS = {
 }
 
 
-class JsonErrorMiddleware:
+class JsonErrorMiddleware(MiddlewareMixin):
     """Middleware that answers in JSON under /api/ even for errors that arise outside an endpoint."""
 
-    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
-        self.get_response = get_response
-
-    def __call__(self, request: HttpRequest) -> HttpResponseBase:
-        response = self.get_response(request)
+    def process_response(self, request: HttpRequest, response: HttpResponseBase) -> HttpResponseBase:
         if not request.path.startswith("/api/") or "json" in response.get("Content-Type", ""):
             return response
         # A client that followed the redirect to the slash would turn its write into a read, and think it had bid.

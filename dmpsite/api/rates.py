@@ -18,7 +18,7 @@ from dmpsite.api.scopes import needed_scope
 BATCH = 50
 
 
-def _add(budget: str, minute: int, requests: int) -> int:
+def _add_to_shared_count(budget: str, minute: int, requests: int) -> int:
     table = RateCount._meta.db_table
     with connection.cursor() as cursor:
         # A host whose clock is behind adds to the current minute, and does not turn it back.
@@ -52,7 +52,7 @@ class Tally:
             self.seen[place] += 1
             if self.seen[place] % batch:
                 return True
-        if _add(budget, minute, batch) <= limit:
+        if _add_to_shared_count(budget, minute, batch) <= limit:
             return True
         self.spent.add(place)
         return False

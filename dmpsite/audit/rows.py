@@ -15,7 +15,7 @@ from dmpsite.db.models import AppendOnly
 LONGEST_RUN = 500
 
 
-class Table(TypedDict):
+class TableFingerprints(TypedDict):
     fields: list[str]  # named, so that a column added later does not spoil older fingerprints
     runs: list[list[Any]]  # first id, last id and SHA-256 of each run of consecutive ids
 
@@ -38,7 +38,7 @@ def _runs(found: QuerySet[Any], fields: list[str]) -> list[list[Any]]:
     return [[first, last, state.hexdigest()] for first, last, state in runs]
 
 
-def _tables() -> list[type[Model]]:
+def _append_only_models() -> list[type[Model]]:
     return [
         model
         for model in apps.get_models()
@@ -51,10 +51,10 @@ def _gaps(runs: list[list[Any]]) -> list[tuple[int, int]]:
     return [(end + 1, run[0] - 1) for end, run in zip(ends, runs, strict=False) if run[0] > end + 1]
 
 
-def fingerprint_new(earlier: list[dict[str, Table]]) -> dict[str, Table]:
+def fingerprint_new(earlier: list[dict[str, TableFingerprints]]) -> dict[str, TableFingerprints]:
     """Return fingerprints of the rows that no earlier head covers. A gap in ids may have been an open transaction."""
-    new: dict[str, Table] = {}
-    for model in _tables():
+    new: dict[str, TableFingerprints] = {}
+    for model in _append_only_models():
         label, rows = model._meta.label, model._base_manager.all()
         covered = sorted(run for tables in earlier if label in tables for run in tables[label]["runs"])
         wanted = rows.filter(pk__gt=covered[-1][1] if covered else 0)

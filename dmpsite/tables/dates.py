@@ -3,11 +3,8 @@
 import re
 from datetime import date
 from functools import cache
-from typing import Literal
 
 from dmpsite.tables.problems import quoted
-
-DateStyle = Literal["dmy", "mdy"]
 
 _LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv", "da", "nb")
 _ENGLISH = "january february march april may june july august september october november december"

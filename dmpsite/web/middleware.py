@@ -1,25 +1,22 @@
-from collections.abc import Callable
-
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 from django.template.response import SimpleTemplateResponse
 from django.utils import timezone
+from django.utils.deprecation import MiddlewareMixin
 
 from dmpsite.errors import Refused
 from dmpsite.tables import downloads
 from dmpsite.web.exports import views as exports
 
 
-class PageMiddleware:
+class PageMiddleware(MiddlewareMixin):
     """Middleware for what every page shares: no caching, refusals in words, and the export of any table shown."""
 
-    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
-        self.get_response = get_response
-
-    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+    def process_request(self, request: HttpRequest) -> None:
         # A view shows times in its service's zone, which must not outlast the request.
         timezone.deactivate()
-        response = self.get_response(request)
+
+    def process_response(self, request: HttpRequest, response: HttpResponseBase) -> HttpResponseBase:
         if isinstance(response, downloads.Download):
             try:
                 response = exports.answer(request, response)

@@ -19,7 +19,7 @@ from dmpsite.work import health, runner, trouble
 REQUEST_SECONDS = Histogram("backstop_request_seconds", "Time to answer a request", ["route", "status"], registry=None)
 
 
-class Work:
+class WorkCollector:
     def collect(self) -> Iterator[GaugeMetricFamily]:
         now = clock.now()
         yield GaugeMetricFamily("backstop_workers", "Workers that swept lately", health.live_workers().count())
@@ -44,7 +44,7 @@ def metrics(request: HttpRequest) -> HttpResponse:
     if not token or not constant_time_compare(request.headers.get("Authorization", ""), f"Bearer {token}"):
         raise Http404
     registry = CollectorRegistry()
-    registry.register(Work())
+    registry.register(WorkCollector())
     if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
         multiprocess.MultiProcessCollector(registry)
     else:

@@ -36,7 +36,7 @@ def repair_job_queue(now: datetime) -> None:
     _follow_clock_back(now)
     leases.end_lapsed(now)
     _schedule_recurring(now)
-    _raise_missing(now)
+    _queue_missing_jobs(now)
 
 
 def _follow_clock_back(now: datetime) -> None:
@@ -62,7 +62,7 @@ def _schedule_recurring(now: datetime) -> None:
             Job.objects.get_or_create(name=name, recurs=True, defaults=new)
 
 
-def _raise_missing(now: datetime) -> None:
+def _queue_missing_jobs(now: datetime) -> None:
     """Queue the jobs that the records say are due, except any that is already running, failed or parked."""
     for name, handler in jobs.handlers().items():
         if handler.due and (due := list(handler.due(now))):

@@ -133,9 +133,8 @@ def fetch(export: Export) -> FileResponse:
 @transaction.atomic
 def delete(exports: QuerySet[Export]) -> None:
     """Delete the exports and their files, stopping any that is being built."""
-    exports.filter(state=State.BUILDING).update(
-        state=State.FAILED
-    )  # or it could gain a file between the next two steps
+    # A build is stopped first, or it could gain a file between the next two steps.
+    exports.filter(state=State.BUILDING).update(state=State.FAILED)
     for path in exports.exclude(path="").values_list("path", flat=True):
         files.delete_file_after_commit(path)
     exports.delete()
