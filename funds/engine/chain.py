@@ -100,7 +100,7 @@ def join_period_scenarios(rules: Rulebook, parts: Sequence[Part]) -> Document:
             while id in ids:
                 id = f"{part.defaulter}-{id}"[:150] + f"-{len(ids)}"
             ids.add(id)
-            known = event["type"] in (*rules.event_types, *rules.format_2_event_types)
+            known = event["type"] in rules.events
             names_defaulter = part is not first and known and "defaulter" in rules.event_fields(event["type"], 2)
             events.append(event | {"id": id} | ({"defaulter": part.defaulter} if names_defaulter else {}))
 

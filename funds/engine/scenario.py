@@ -14,7 +14,7 @@ Weight = int | Fraction
 
 
 def is_defaulter(party: str) -> bool:
-    """Further defaulters of a period that is allocated as a whole are the parties `defaulter:<id>`."""
+    """Return whether the party is `defaulter`, or a further `defaulter:<id>` of a period allocated as a whole."""
     return party.partition(":")[0] == DEFAULTER
 
 

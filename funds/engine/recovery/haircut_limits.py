@@ -35,7 +35,6 @@ class HaircutStatus:
     stops_on: date | None  # the first day without haircuts, as things stand
     reason: Reason | None
     triggers: Mapping[str, int]
-    over_trigger: tuple[str, ...]
 
     def stopped(self, day: date) -> bool:
         return self.stops_on is not None and day >= self.stops_on
@@ -81,23 +80,22 @@ def status(
     began = next((day.date for day in days if day.uncovered), None)
     stops: list[tuple[date, Reason]] = [(calendar.add(settled_on, 1), "settled")] if settled_on else []
     triggers: dict[str, int] = {}
-    over: list[str] = []
     if terms.trigger_multiple is not None:
         triggers = {member: trigger(terms, amount, currency, extensions) for member, amount in contributions.items()}
         for day in days:
             if unknown := sorted(set(day.borne) - set(triggers)):
                 raise RecoveryError(f"no contribution is given for {', '.join(unknown)}")
-            if over := sorted(member for member, borne in day.borne.items() if borne > triggers[member]):
+            if any(borne > triggers[member] for member, borne in day.borne.items()):
                 stops.append((calendar.add(day.date, 1), "trigger"))
                 break
     if began and terms.max_days is not None:
         stops.append((calendar.add(began, terms.max_days + sum(extension.days for extension in extensions)), "time"))
     stops_on, reason = min(stops) if stops else (None, None)
-    return HaircutStatus(began, stops_on, reason, triggers, tuple(over))
+    return HaircutStatus(began, stops_on, reason, triggers)
 
 
 def check_next_day(so_far: HaircutStatus, days: Sequence[HaircutDay], day: date, calendar: BusinessCalendar) -> None:
-    """Refuse a day's flows unless they can follow `days`, whose status is `now`."""
+    """Refuse a day's flows unless they can follow `days`, whose status is `so_far`."""
     if any(done.date == day for done in days):
         raise RecoveryError(f"the flows of {day} have already been entered")
     if closed := calendar.why_closed(day):

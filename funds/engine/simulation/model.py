@@ -9,7 +9,7 @@ from typing import Any
 from funds.engine.allocation import allocate
 from funds.engine.result import Result
 from funds.engine.rulebooks import RULEBOOKS
-from funds.engine.rulebooks.base import Rulebook
+from funds.engine.rulebooks.base import Rulebook, layer_key
 from funds.engine.scenario import (
     DEFAULTER,
     HOUSE,
@@ -35,9 +35,8 @@ class Auctions:
     share_percent: int = 70  # of the loss, which the auctions realise in equal parts; the rest comes first
     bid_percent: int = 80  # the chance that a member who may bid does
     spread_percent: int = 30  # a loser is short by up to this much of the auction's loss, uniformly
-    threshold_percent: int = (
-        15  # of the auction's loss: the line between a poor bid and a lower one, where there is one
-    )
+    # Of the auction's loss: the line between a poor bid and a lower one, where there is one.
+    threshold_percent: int = 15
 
     def __post_init__(self) -> None:
         require_whole("count", "the number of auctions", self.count, 1, MAX_AUCTIONS)
@@ -91,7 +90,7 @@ class Model:
     def layers(self) -> dict[str, str]:
         """The titles of the layers that hold money in some run, and of the uncovered loss."""
         opening = self.rules.open_books(self.scenario).opening
-        filled = {resource.partition(":")[0] for resource, held in opening.items() if any(held.values())}
+        filled = {layer_key(resource) for resource, held in opening.items() if any(held.values())}
         if self.two_member_percent is not None:
             filled = (filled - {x.key for x in self.rules.layers if x.party == DEFAULTER}) | {"contribution"}
         return {layer.key: layer.title for layer in self.rules.layers if layer.key in filled} | {UNCOVERED: "Uncovered"}
@@ -102,9 +101,8 @@ class Model:
         results: list[Result] = []
         for scenario in drawn:
             if scenarios:
-                scenario = replace(
-                    scenario_for_next_default(self.rules, scenarios[-1], results[-1]), **_own_part(scenario)
-                )
+                balances = scenario_for_next_default(self.rules, scenarios[-1], results[-1])
+                scenario = replace(balances, defaulters=scenario.defaulters, events=scenario.events)
             scenarios.append(scenario)
             results.append(allocate(scenario))
         return Run(defaulters, scenarios, results)
@@ -185,10 +183,6 @@ class Model:
             bar = self.rules.bar_to_bidding
             self._eligible[product] = [id for id, member in self.members.items() if not bar(member, product)]
         return self._eligible[product]
-
-
-def _own_part(scenario: Scenario) -> dict:
-    return {"defaulters": scenario.defaulters, "events": scenario.events}
 
 
 def _bidding(rng: Random, terms: Auctions, eligible: list[str], loss: int) -> Bidding:
