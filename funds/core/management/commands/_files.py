@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import BaseCommand, CommandError, OutputWrapper
 
 from dmpsite.money import MoneyError
 from dmpsite.tables.kinds import Kind
@@ -41,12 +41,7 @@ class FileCommand(BaseCommand):
             raise refusal(str(error)) from None
         except OverflowError:
             raise refusal("a date is too near the start or the end of the calendar") from None
-        encoding = getattr(self.stdout, "encoding", None) or "utf-8"
-        try:
-            self.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
-            self.stdout.flush()
-        except BrokenPipeError:  # the reader, such as `head`, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        write_output(self.stdout, text)
 
     def read(self, kind: Kind | str, path: Path | str, currency: str) -> Columns:
         styles = {name: self.options[name] for name in ("dates", "decimal", "sheet")}
@@ -60,6 +55,15 @@ class FileCommand(BaseCommand):
 
     def warn(self, warning: str) -> None:
         self.stderr.write(f"Warning: {warning}", self.style.WARNING)
+
+
+def write_output(stdout: OutputWrapper, text: str) -> None:
+    encoding = getattr(stdout, "encoding", None) or "utf-8"
+    try:
+        stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def refusal(cause: str) -> CommandError:

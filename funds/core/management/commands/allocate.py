@@ -1,12 +1,12 @@
 import gc
 import json
-import os
 import sys
 from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management.base import BaseCommand
 
+from funds.core.management.commands._files import write_output
 from funds.engine import ScenarioError, allocate, load_scenario, result_document
 from funds.engine.limits import MAX_BYTES
 from funds.engine.problems import refusal
@@ -31,12 +31,9 @@ class Command(BaseCommand):
             for number, (name, result) in enumerate(zip(options["files"], results, strict=True)):
                 if options["json"]:
                     document = result_document(result, explain=options["explain"])
-                    self.stdout.write(json.dumps(document, check_circular=False))
+                    write_output(self.stdout, json.dumps(document, check_circular=False))
                 else:
-                    self._write_text(("\n" if number else "") + "\n".join([name, *report(result)]))
-            self.stdout.flush()
-        except BrokenPipeError:  # the reader, such as `head`, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                    write_output(self.stdout, ("\n" if number else "") + "\n".join([name, *report(result)]))
         finally:
             gc.enable()
 
@@ -52,10 +49,6 @@ class Command(BaseCommand):
         if len(results) < len(names):
             raise SystemExit(2)
         return results
-
-    def _write_text(self, text: str) -> None:
-        encoding = getattr(self.stdout, "encoding", None) or "utf-8"
-        self.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def read_scenario_file(name: str) -> bytes:
