@@ -46,7 +46,7 @@ def _record(name):
 
 
 def _console_rules():
-    for records in site._registry.values():
+    for records in site.lists.values():
         for route in records.urls:
             on_record = "object_id" in str(route.pattern)
             arguments = _record(route.name.rpartition("_")[0]) if on_record else lambda s: []
@@ -57,6 +57,8 @@ def _console_rules():
         **dict.fromkeys(["api_setup_user", "api_setup_invitation"], _record("accounts_user")),
     }
     for route in urls.api_patterns:
+        if route.name.startswith("api_team"):  # these are for a firm's own user manager
+            continue
         arguments = own.get(route.name, service) if "<int:pk>" in str(route.pattern) else lambda s: []
         yield route.name, Rule(ADMINISTRATOR, arguments)
 
