@@ -5,6 +5,7 @@ from uuid import UUID
 from django.db import transaction
 
 from dmpsite.audit import log
+from dmpsite.db.sets import Ids
 from dmpsite.errors import NotAllowed
 from dmpsite.notices import outbox
 from dmpsite.notices.models import Letter
@@ -42,7 +43,7 @@ def drop(reader: OutboxAccess, key: UUID) -> None:
 @transaction.atomic
 def drop_given_up(reader: OutboxAccess) -> None:
     """Drop every given-up letter that the reader may drop. A dead mailbox leaves one for every notice of a default."""
-    letters = [letter.pk for letter in reader.letters().filter(next_try_at=None) if reader.may_drop(letter)]
+    letters = Ids(letter.pk for letter in reader.letters().filter(next_try_at=None) if reader.may_drop(letter))
     for letter in Letter.objects.filter(pk__in=letters):
         _record(reader, letter, "mail.dropped", "Dropped a failed e-mail")
         letter.delete()
