@@ -66,7 +66,7 @@ def test_settings_change_only_when_a_second_administrator_approves(world):
     world.service.refresh_from_db()
     assert ledger.contributions(world.service)[CLEARING_HOUSE, "first"] == 25_00
     assert terms.stored(world.service) == {"buffer": "12.5", "floor": "2000000000.00"}
-    assert terms.toolkit(world.service).period.days == 40
+    assert recovery_terms.toolkit(world.service).period.days == 40
     assert not world.service.dmg_may_bid
     assert "Nothing was changed" in errors(submit(client, url))["__all__"]
     history = client.get(url.replace("change", "history")).context["table"]
