@@ -68,7 +68,7 @@ def auction_terms(rules: Rulebook) -> list[str]:
     """Return the fields that a new auction needs besides its winning bid."""
     fields = rules.event_fields(rules.auction_event)
     terms = [term for term in ("market", "product", "margin", *rules.simple_portfolio_fields) if term in fields]
-    return [term for term in terms if term != "market" or rules.market_kind != "optional"]
+    return [term for term in terms if term != "market" or rules.market_kind in ("currency", "pair")]
 
 
 class AuctionForm(forms.Form):

@@ -8,7 +8,7 @@ from funds.engine.calendars import BusinessCalendar
 pytestmark = [pytest.mark.one_database, pytest.mark.xdist_group("portfolios_and_recovery")]
 
 OTHERS_VOTE_AGAINST = """
-from funds import access
+from funds.core import access
 from funds.recovery.models import Ballot
 from funds.recovery.services import ballots
 ballot = Ballot.objects.get(state="open")

@@ -13,6 +13,7 @@ from funds.engine import CLEARING_HOUSE, RULEBOOKS, ScenarioError, json_schema, 
 from funds.engine.fields import Field, by_name
 from funds.engine.rulebooks import register
 from funds.engine.simulation.writing import run_document
+from funds.engine.whatif import compare, usual_assumptions
 from tests.funds.console.helpers import as_shown, proposal_from, submit
 from tests.funds.sizing.helpers import upload
 from tests.toy_rulebook.rulebook import Toy
@@ -66,6 +67,21 @@ def test_two_rulebooks_cannot_give_one_name_two_types():
     clashing = type("Other", (Toy,), {"name": "other", "portfolio_fields": by_name(Field("broker", "Broker's fee"))})
     with pytest.raises(TypeError, match="broker is already declared as text"):
         register(clashing())
+
+
+def test_a_member_field_cannot_take_the_name_of_a_sizing_field_of_another_type():
+    fields = Toy.member_fields | by_name(Field("sponsor", "Sponsor", "flag", default=False))
+    with pytest.raises(TypeError, match="sponsor is already declared as"):
+        register(type("Other", (Toy,), {"name": "other", "member_fields": fields})())
+
+
+def test_the_other_rulebooks_get_the_toys_reserve_as_second_capital():
+    """Of 137.00, the contribution meets 30.00, the pot 100.00 and the reserve 7.00."""
+    members = [{"id": "A", "funded": "100"}]
+    document = DOCUMENT | {"members": members, "events": [{"id": "fall", "type": "market", "result": "-137"}]}
+    assert usual_assumptions(document).second is None
+    paid = {column.key: (column.layers["second"], column.members["A"]) for column in compare(document)}
+    assert paid == dict.fromkeys(["otc-clear", "nasdaq", "toy", "pro-rata"], (7_00, 100_00)) | {"lch": (0, 107_00)}
 
 
 def test_a_member_field_and_capital_go_from_the_console_to_the_waterfall(world):

@@ -9,6 +9,7 @@ from django.urls import reverse
 from jsonschema import validate
 
 from funds.engine import RULEBOOKS, ScenarioError, json_schema, parse_scenario, rulebook_version
+from funds.engine.recovery.terms import ClosureTerms
 from funds.engine.rulebooks import register
 from funds.engine.simulation import Auctions, Model, Uniform, simulate
 from funds.engine.whatif import compare
@@ -131,3 +132,10 @@ def test_the_registry_keeps_versions_and_refuses_what_is_incomplete_repeated_or_
         register(type("Bare", Toy.__bases__, {"name": "bare", "run": Toy.run})())
     with pytest.raises(ScenarioError, match="'bare' is not a rulebook"):
         rulebook_version("bare")
+
+
+def test_a_misspelt_part_and_a_closure_without_its_days_are_refused():
+    with pytest.raises(TypeError, match="has_client_acounts: did you mean has_client_accounts"):
+        register(type("Typo", (Toy,), {"name": "typo", "has_client_acounts": True})())
+    with pytest.raises(TypeError, match="needs pay_in_days"):
+        ClosureTerms(label="Closing", method="share_balance")

@@ -64,6 +64,10 @@ class ClosureTerms(Terms):
     pay_in_days: int | None = None
     pay_out_days: int | None = None
 
+    def __post_init__(self) -> None:
+        if self.method == "share_balance" and None in (self.pay_in_days, self.pay_out_days):
+            raise TypeError("a closure that shares the balance needs pay_in_days and pay_out_days")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReplenishmentTerms(Terms):
@@ -94,7 +98,7 @@ class ClientAccountTerms(Terms):
 
 @dataclass(frozen=True, kw_only=True)
 class Toolkit:
-    """One rulebook's recovery tools and their terms. A tool that the rulebook lacks is None."""
+    """One rulebook's recovery tools and their terms. Those with a default may be left out."""
 
     cash_call: CashCallTerms
     haircut: HaircutTerms | None = None

@@ -1,8 +1,8 @@
 """The registry of rulebooks. A changed rule is a new class with a higher `version`; the old one stays, for replays."""
 
+from difflib import get_close_matches
 from inspect import get_annotations
 
-from funds.engine.fields import merged
 from funds.engine.problems import refusal
 from funds.engine.rulebooks.base import Rulebook
 from funds.engine.rulebooks.lch.forexclear import LchFx
@@ -22,6 +22,7 @@ def register(*rulebooks: Rulebook) -> None:
     for rulebook in rulebooks:
         if missing := [name for name in get_annotations(Rulebook) if not hasattr(rulebook, name)]:
             raise TypeError(f"{type(rulebook).__name__} does not declare: {', '.join(missing)}")
+        _check_spelling(rulebook)
         _check_field_types(rulebook)
         versions = _VERSIONS.setdefault(rulebook.name, {})
         if rulebook.version in versions:
@@ -30,13 +31,24 @@ def register(*rulebooks: Rulebook) -> None:
         RULEBOOKS[rulebook.name] = versions[max(versions)]
 
 
+def _check_spelling(rulebook: Rulebook) -> None:
+    """Refuse a name that is nearly one of a rulebook's parts, since that part's default would silently apply."""
+    parts = [*dir(Rulebook), *get_annotations(Rulebook)]
+    for name in set(dir(rulebook)).difference(parts):
+        if meant := get_close_matches(name, parts, cutoff=0.9):
+            raise TypeError(f"{type(rulebook).__name__} has {name}: did you mean {meant[0]}?")
+
+
 def _check_field_types(rulebook: Rulebook) -> None:
-    """Refuse a field that another rulebook gives another type, since the API and uploads have one of each name."""
-    for table in ("member_fields", "defaulter_fields", "portfolio_fields"):
-        taken = merged(getattr(other, table) for other in RULEBOOKS.values())
-        for name, field in getattr(rulebook, table).items():
-            if taken.get(name, field).type != field.type:
-                raise TypeError(f"{name} is already declared as {taken[name].type}: choose another name")
+    """Refuse a field whose name already has another type, since the API and uploads have one field of each name."""
+    types: dict[tuple[str, str], str] = {}
+    for each in (*RULEBOOKS.values(), rulebook):
+        members = (*each.member_fields.values(), *each.sizing.member_fields)
+        owned = {"member": members, "defaulter": each.defaulter_fields.values(), "sale": each.portfolio_fields.values()}
+        for owner, fields in owned.items():
+            for field in fields:
+                if (taken := types.setdefault((owner, field.name), field.type)) != field.type:
+                    raise TypeError(f"{field.name} is already declared as {taken}: choose another name")
 
 
 def unregister(name: str) -> None:

@@ -13,7 +13,7 @@ from funds.engine.allocation import allocate_under
 from funds.engine.problems import Problem, ScenarioError, quoted
 from funds.engine.reading import parse_scenario
 from funds.engine.rulebooks import RULEBOOKS, rulebook_version
-from funds.engine.rulebooks.base import Layer, Rulebook
+from funds.engine.rulebooks.base import Rulebook
 from funds.engine.rulebooks.comparing import Assumptions, Need, Sale
 from funds.engine.scenario import (
     DEFAULTER,
@@ -82,7 +82,8 @@ def usual_assumptions(document: Mapping[str, Any]) -> Assumptions:
     usual: dict[str, Any] = {"second": 0, "holders": may_bid if any(sale.bidding.winner for sale in sales) else None}
     for rules in compared_rulebooks():
         usual |= rules.comparison.usual(sales)
-    return Assumptions(**{name: usual[name] for name in needs() if name not in own.comparison.needs})
+    recorded = {*own.comparison.needs, *_capital(own, scenario)}
+    return Assumptions(**{name: usual[name] for name in needs() if name not in recorded})
 
 
 def assumptions_with_usual_values(document: Mapping[str, Any], given: Assumptions) -> Assumptions:
@@ -122,11 +123,12 @@ def compare(
     parsed, assumed = parse_scenario(document), assumptions_with_usual_values(document, assumptions or Assumptions())
     own = replace(parsed, events=tuple(event for event in parsed.events if not is_left_out(event)))
     own_rules = rulebook_version(own.rulebook, version)
-    result = allocate_under(own_rules, own)
+    result, capital = allocate_under(own_rules, own), _capital(own_rules, own)
     common = replace(
         own,
         events=tuple(portable_events(own, document)),
-        second=own.second if assumed.second is None else assumed.second,
+        first=capital["first"],
+        second=capital["second"] if assumed.second is None else assumed.second,
         members=tuple(_portable_member(own_rules, member) for member in own.members),
         defaulters={party: Defaulter(held.margin, held.beyond_margin) for party, held in own.defaulters.items()},
     )
@@ -154,7 +156,7 @@ def compare(
                     layers["margin"] += clients[party]
                 results.append(allocate_under(rules, column.adopt(default, assumed)))
                 balances = scenario_for_next_default(rules, default, results[-1])
-        rows = {layer.key: _row_of(layer) for layer in rules.all_layers}
+        rows = _rows_of(rules)
         for one in results:
             layers[UNCOVERED] += one.uncovered
             for layer, amount in by_layer(one.borne).items():
@@ -165,14 +167,25 @@ def compare(
     return burdens
 
 
-def _row_of(layer: Layer) -> str:
-    """Return the row of `LAYERS` in which a rulebook's layer counts."""
-    rows = {
-        "defaulter": "contribution",
-        "clearing_house": "first",
-        "members": "funded" if layer.prefunded else "unfunded",
-    }
-    return layer.key if layer.key in LAYERS else rows[layer.party]
+def _rows_of(rules: Rulebook) -> dict[str, str]:
+    """Return the row of `LAYERS` in which each layer counts. Capital is second once it ranks after members' money."""
+    rows: dict[str, str] = {}
+    for layer in rules.all_layers:
+        by_party = {
+            "defaulter": "contribution",
+            "clearing_house": "second" if layer.prefunded and "funded" in rows.values() else "first",
+            "members": "funded" if layer.prefunded else "unfunded",
+        }
+        rows[layer.key] = layer.key if layer.key in LAYERS else by_party[layer.party]
+    return rows
+
+
+def _capital(rules: Rulebook, scenario: Scenario) -> Counter[str]:
+    """Return the default's capital in the rows `first` and `second`, if its rulebook has any there."""
+    rows, capital = _rows_of(rules), Counter[str]()
+    for name in rules.capital_fields:
+        capital[rows[name]] += scenario.value(name)
+    return capital
 
 
 def _is_client_margin(resource: str) -> bool:
