@@ -78,7 +78,7 @@ def test_a_mid_price_auction_from_quotes_to_settlement(tab):
     tab.click("Review the quote")
     expect(page.get_by_text("We offer 5.2 bp.")).to_be_visible()
     tab.click("Send")
-    expect(page.get_by_text("are stored sealed")).to_be_visible()
+    expect(page.get_by_text("Your quote has been received, and is stored sealed.")).to_be_visible()
     close_stage("Open for bids")
 
     tab.open_as("Bidder", auction_url)
