@@ -12,7 +12,7 @@ from dmpsite.tables.delimited import explain
 from dmpsite.tables.grid import STARTS_AS_TOTAL, UNCALCULATED, Cell, Line, column_letters, text_of, unguarded
 from dmpsite.tables.header import Header, check_caption
 from dmpsite.tables.kinds import NUMERIC, Kind
-from dmpsite.tables.numbers import currencies_of
+from dmpsite.tables.numbers import currencies_of, currency_named
 from dmpsite.tables.problems import FileRefused, Findings, Problem, quoted
 from dmpsite.tables.results import Columns
 from dmpsite.tables.totals import Totals
@@ -47,6 +47,7 @@ class Body:
         self.row_numbers = array("I")
         self.currencies: list[str] = []
         self.others: dict[int, list[str]] = {index: [] for index in header.others}
+        self.keeps_others = kind.holds_trades or kind.holds_payments  # one of a payment's may give its sign
         self.unnamed = {index for index in self.others if not header.is_named(index)}
         self.short_row = 0
 
@@ -157,7 +158,7 @@ class Body:
     def _add(self, batch: list[list[Cell]], numbers: list[int]) -> None:
         if batch:
             columns = list(zip(*batch, strict=True))
-            own = list(map(self._trade_currency, batch)) if self.kind.holds_trades else None
+            own = list(map(self._own_currency, batch)) if self.kind.has_own_currencies else None
             for reader in self.readers.values():
                 reader.add(columns[reader.place.index], numbers, own if reader.field.type == "amount" else None)
             self._check_currencies(columns, numbers, own)
@@ -167,7 +168,9 @@ class Body:
             self.currencies += own or ()
         self.findings.refuse_if_full()
 
-    def _trade_currency(self, cells: list[Cell]) -> str:
+    def _own_currency(self, cells: list[Cell]) -> str:
+        if self.kind.holds_payments:  # a cell that names none is reported by its own column
+            return currency_named(text_of(cells[self.header.places["currency"].index]), self.currency) or self.currency
         own = trade_currency(self.header, cells, self.currency)
         if own is None:
             self.findings.warn(f"Trades whose market names no currency were read as in {self.currency}.")
@@ -185,7 +188,7 @@ class Body:
         for name, at in self.header.places.items():
             for number, cell, wanted in zip(numbers, columns[at.index], own, strict=True) if own and at.mark else ():
                 if text_of(cell) and wanted not in currencies_of(at.mark):
-                    self.findings.add(number, name, f"the header's currency is {at.mark}, but the trade's is {wanted}")
+                    self.findings.add(number, name, f"the header's currency is {at.mark}, but the row's is {wanted}")
 
     def _check_cut_numbers(self, columns: Sequence[Sequence[Cell]], numbers: list[int]) -> None:
         """Report numbers cut at a comma: unquoted, 25,000 fills two columns, and a short row would hide it."""
@@ -197,7 +200,7 @@ class Body:
 
     def _keep_others(self, columns: Sequence[Sequence[Cell]], numbers: list[int]) -> None:
         for index, kept in self.others.items():
-            if self.kind.holds_trades:
+            if self.keeps_others:
                 texts = map(text_of, columns[index])
                 kept += map(unguarded, texts) if self.grid.separator else texts
             if index not in self.unnamed or not any(columns[index]):
@@ -214,7 +217,7 @@ class Body:
         columns = Columns(self.kind, self.currency, self.row_numbers, found)
         columns.currencies = self.currencies
         for index, kept in self.others.items():
-            if self.kind.holds_trades and (index not in self.unnamed or any(kept)):
+            if self.keeps_others and (index not in self.unnamed or any(kept)):
                 title = self.header.titles[index]
                 columns.extra[f"{title} ({column_letters(index)})" if title in columns.extra else title] = kept
         if self.short_row:

@@ -145,12 +145,17 @@ class ColumnReader(dict[Cell, Any]):
             text = unguarded(text)
         if not text:
             if self.field.needs_value:
-                raise ValueError("it is empty; fill it in" + (", with 0 for nothing" if wanted in NUMERIC else ""))
+                hint = ", with 0 for nothing" if wanted in NUMERIC and self.field.zero else ""
+                raise ValueError(f"it is empty; fill it in{hint}")
             return None
         if wanted in NUMERIC:
             return self._number(cell, text, currency)
         if wanted == "date":
             return self._date(cell, text)
+        if wanted == "currency":
+            if not (code := numbers.currency_named(text, currency)):
+                raise ValueError(f"{quoted(text)} does not name one currency; write its ISO 4217 code, such as GBP")
+            return code
         if wanted == "boolean":
             if text.casefold() not in _BOOLEANS:
                 raise ValueError(f"{quoted(text)} is neither yes nor no; write one of those")
@@ -195,6 +200,8 @@ class ColumnReader(dict[Cell, Any]):
             number = Decimal(format(numbers.shifted(number, self.place.scale), "f"))
         if number < 0 and not self.field.signed:
             raise ValueError(f"{number:f} is negative; it cannot be below zero")
+        if not number and not self.field.zero:
+            raise ValueError("it is zero; correct it, or remove the row")
         if self.field.type == "amount":
             return numbers.minor_units(number, currency)
         whole = money.exact(number).denominator == 1
@@ -206,7 +213,7 @@ class ColumnReader(dict[Cell, Any]):
 
     def _plain_amounts(self, cells: Sequence[Cell]) -> list[int] | None:
         """Return a whole batch's amounts at once if every cell is bare digits in the settled style, or else None."""
-        if self.field.type != "amount" or self.place.scale or not self.grid.separator:
+        if self.field.type != "amount" or self.place.scale or not self.grid.separator or not self.field.zero:
             return None
         joined = "\n".join(cast(Sequence[str], cells)) + "\n"
         if joined.count("\n") != len(cells) or (not self.field.signed and "-" in joined):

@@ -55,6 +55,7 @@ class Header:
     above: list[str]
     places: dict[str, ColumnPosition] = field(default_factory=dict)
     currency_places: dict[str, int] = field(default_factory=dict)  # an amount's column -> where its currency stands
+    sign_titles: list[str] = field(default_factory=list)  # of the columns that were found to give the amounts' signs
     missing: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
@@ -72,7 +73,8 @@ class Header:
 
     @property
     def unknown(self) -> list[str]:
-        return [self.titles[index] for index in self.others if self.is_named(index)]
+        titles = [self.titles[index] for index in self.others if self.is_named(index)]
+        return [title for title in titles if title not in self.sign_titles]
 
     @property
     def merit(self) -> tuple[bool, int, int]:
@@ -202,7 +204,7 @@ def check(kind: Kind, header: Header, currency: str, findings: Findings) -> None
     for name in header.missing:
         findings.add(header.row if header.places else None, name, f"this column is missing; the header has {seen}")
     for name, place in _priced(kind, header).items():
-        if place.mark and not kind.holds_trades and currency not in currencies_of(place.mark):
+        if place.mark and not kind.has_own_currencies and currency not in currencies_of(place.mark):
             findings.add(header.row, name, f"the header gives the wrong currency, {place.mark}; it must be {currency}")
         if place.scale:
             findings.warn(f"Column {name} was multiplied by {10**place.scale:,}, as its header says.")
@@ -218,8 +220,8 @@ def check_caption(kind: Kind, header: Header, row: int, text: str, currency: str
         fix = "write the amounts in full, or move the unit into each column's header, as in 'loss (m)'"
         findings.add(row, None, f"it says {quoted(scale[0])}; {fix}")
     stated = [mark for wording in _TITLE_CURRENCIES for mark in wording.findall(text) if currencies_of(mark)]
-    # Trades have their own currencies, and a title over positions may well name their market.
-    in_one_currency = not kind.holds_trades and any(column.type == "amount" for column in kind.columns)
+    # Some rows have their own currencies, and a title over positions may well name their market.
+    in_one_currency = not kind.has_own_currencies and any(column.type == "amount" for column in kind.columns)
     if in_one_currency and stated and all(currency not in currencies_of(mark) for mark in stated):
         findings.add(row, None, f"it gives the wrong currency, {stated[0]}; the amounts must be in {currency}")
 

@@ -10,7 +10,7 @@ from typing import Literal
 from dmpsite.money import Money, decimals
 from dmpsite.tables.table import Column, Table, Value
 
-FieldType = Literal["text", "email", "amount", "number", "percent", "integer", "date", "boolean"]
+FieldType = Literal["text", "email", "amount", "number", "percent", "integer", "date", "boolean", "currency"]
 NUMERIC = ("amount", "number", "percent", "integer")
 
 
@@ -25,6 +25,7 @@ class Field:
     aliases: tuple[str, ...] = ()  # other headers, used only when none has the column's own name
     signed: bool = True  # may be below zero
     blank: bool = False  # may have empty cells though required
+    zero: bool = True  # may be zero
 
     @property
     def needs_value(self) -> bool:
@@ -39,6 +40,11 @@ class Kind:
     key: tuple[str, ...] = ()  # no two rows may agree in all of these
     examples: Sequence[Sequence[Value]] = ()  # in the order of the columns; amounts in whole units
     holds_trades: bool = False  # each row has its own currency and keeps its other columns; FpML is accepted
+    holds_payments: bool = False  # each row has its own currency and an identity; camt is accepted
+
+    @property
+    def has_own_currencies(self) -> bool:
+        return self.holds_trades or self.holds_payments
 
 
 def _balance(name: str, help: str, required: bool = False) -> Field:
@@ -132,6 +138,23 @@ _ALL = [
         examples=[(_DAY, "ALD-house", "ALD", 1_200_000), (_DAY, "BIR-house", "BIR", -500_000)],
     ),
     Kind(
+        "payments",
+        "Payments",
+        [
+            Field("date", "date", help="The value date", aliases=("value date",)),
+            Field("amount", "amount", help="Above zero the clearing house received it; below zero it paid", zero=False),
+            Field("currency", "currency", help="The amount's currency, such as GBP", aliases=("ccy", "currency code")),
+            Field("reference", help="What the payer quoted", aliases=("payment reference", "ref"), blank=True),
+            Field("member", required=False, help="The id of the member that paid or was paid", aliases=_MEMBER.aliases),
+            Field("bank_reference", required=False, help="The bank's own reference", aliases=("bank ref",)),
+        ],
+        examples=[
+            (_DAY, 4_000_000, "GBP", "CALL-ALD-1", "ALD", "BK-20417"),
+            (_DAY, -250_000, "GBP", "REFUND-BIR-1", "BIR", "BK-20418"),
+        ],
+        holds_payments=True,
+    ),
+    Kind(
         "margins",
         "Margins",
         [
@@ -184,5 +207,7 @@ def template(kind: Kind | str, currency: str = "GBP") -> Table:
             value = row.setdefault(field.name, None)
             if field.type == "amount" and isinstance(value, int | Decimal):
                 row[field.name] = Money(int(value * 10 ** decimals(own)), own)
+            elif field.type == "currency":
+                row[field.name] = own
         rows.append(row)
     return Table(kind.name, kind.title, [Column(field.name, itemgetter(field.name)) for field in kind.columns], rows)

@@ -72,6 +72,12 @@ def currencies_of(mark: str) -> list[str]:
     return [mark] if mark in money.DECIMALS else _CODES_BY_SYMBOL.get(mark, "").split()
 
 
+def currency_named(mark: str, usual: str) -> str | None:
+    """Return the one currency that a symbol or code names. One such as `$` names only the usual currency."""
+    codes = currencies_of(mark)
+    return usual if usual in codes else codes[0] if len(codes) == 1 else None
+
+
 def shifted(number: Decimal, places: int) -> Decimal:
     """Return the number times a power of ten. `scaleb` would round to the context's 28 digits."""
     sign, digits, exponent = number.as_tuple()

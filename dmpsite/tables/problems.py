@@ -8,7 +8,7 @@ from dmpsite.tables import limits
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    row: int | None  # as a spreadsheet numbers it; in FpML, the trade's place in the file
+    row: int | None  # as a spreadsheet numbers it; in XML, the trade's or payment's place in the file
     column: str | None
     cause: str
     option: str | None = None  # the argument of `read` that would settle it
@@ -34,7 +34,7 @@ class FileRefused(ValueError):
 
     @property
     def options(self) -> list[str]:
-        """The options, among `dates`, `decimal` and `sheet`, that the user must choose."""
+        """The options, among `dates`, `decimal`, `debit` and `sheet`, that the user must choose."""
         return sorted({problem.option for problem in self.problems if problem.option})
 
     def __str__(self) -> str:

@@ -12,6 +12,8 @@ from dmpsite.tables.body import Body
 from dmpsite.tables.cells import Fault, Style, Tie
 from dmpsite.tables.grid import Grid
 from dmpsite.tables.kinds import KINDS, Kind
+from dmpsite.tables.payments import table as payments_table
+from dmpsite.tables.payments.statements import read_statements
 from dmpsite.tables.problems import FileRefused, Findings, Problem, quoted
 from dmpsite.tables.repeats import repeats
 from dmpsite.tables.results import Columns, Reading, Row
@@ -43,10 +45,19 @@ def read(
     mapping: Mapping[str, str] | None = None,
     progress: Progress | None = None,
     sheet: str | None = None,
+    debit: str | None = None,
 ) -> Reading:
     """Return the file's rows, or raise FileRefused. `mapping` takes a header to a column's name, or "" to drop it."""
     return read_columns(
-        kind, source, currency=currency, dates=dates, decimal=decimal, mapping=mapping, progress=progress, sheet=sheet
+        kind,
+        source,
+        currency=currency,
+        dates=dates,
+        decimal=decimal,
+        mapping=mapping,
+        progress=progress,
+        sheet=sheet,
+        debit=debit,
     ).by_row()
 
 
@@ -60,17 +71,21 @@ def read_columns(
     mapping: Mapping[str, str] | None = None,
     progress: Progress | None = None,
     sheet: str | None = None,
+    debit: str | None = None,
 ) -> Columns:
     """Return what `read` does, but by column, which spares a big file an object for each row."""
     kind = KINDS[kind] if isinstance(kind, str) else kind
     mapping = mapping or {}
-    _check_options(kind, currency, dates, decimal, mapping)
+    _check_options(kind, currency, dates, decimal, debit, mapping)
     findings, report = Findings(), _by_hundredths(progress)
     content = _open(_load(source))
     if isinstance(content, list):
         found = header.find(kind, content, mapping, sheet, findings)
         styles = Style("dates", dates or None), Style("decimal", decimal or None)
-        columns = _read_table(kind, found, currency, styles, findings, report)
+        columns = _read_table(kind, found, currency, styles, debit, findings, report)
+    elif kind.holds_payments:
+        columns = read_statements(kind, content, currency, findings, report)
+        _check_repeats(columns, findings)
     else:
         if not kind.holds_trades:
             raise FileRefused(f"the file holds XML or several files, but {kind.name} must be one CSV or XLSX table")
@@ -85,7 +100,7 @@ def read_columns(
 
 
 def _check_options(
-    kind: Kind, currency: str, dates: str | None, decimal: str | None, mapping: Mapping[str, str]
+    kind: Kind, currency: str, dates: str | None, decimal: str | None, debit: str | None, mapping: Mapping[str, str]
 ) -> None:
     if currency not in money.DECIMALS:
         raise FileRefused(f"the currency {quoted(currency)} is not an ISO 4217 code, such as GBP")
@@ -93,6 +108,8 @@ def _check_options(
         raise FileRefused(f"dates must be dmy or mdy, not {quoted(dates)}")
     if decimal and decimal not in ("point", "comma"):
         raise FileRefused(f"decimal must be point or comma, not {quoted(decimal)}")
+    if debit and debit not in payments_table.DEBIT_MEANINGS:
+        raise FileRefused(f"debit must be paid or received, not {quoted(debit)}")
     if strangers := set(filter(None, mapping.values())) - {column.name for column in kind.columns}:
         raise FileRefused(f"{kind.name} has no column {quoted(min(strangers))} to map a header to")
 
@@ -157,12 +174,21 @@ def _open(data: bytes, *, zipped: bool = False) -> list[Grid] | Iterable[tuple[s
 
 
 def _read_table(
-    kind: Kind, found: header.Header, currency: str, styles: tuple[Style, Style], findings: Findings, report: Progress
+    kind: Kind,
+    found: header.Header,
+    currency: str,
+    styles: tuple[Style, Style],
+    debit: str | None,
+    findings: Findings,
+    report: Progress,
 ) -> Columns:
     try:
         header.check(kind, found, currency, findings)
         columns = Body(kind, found, currency, *styles, findings).read(lambda fraction: report(fraction * 0.95))
-        _check_repeats(columns, findings)
+        if kind.holds_payments:
+            payments_table.finish(columns, found, debit, findings)
+        else:
+            _check_repeats(columns, findings)
         findings.refuse_if_any()
         if not columns.row_numbers:
             raise FileRefused("the file has no rows under its header")

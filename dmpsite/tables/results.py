@@ -9,11 +9,12 @@ from dmpsite.tables.kinds import Kind
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    number: int  # as a spreadsheet numbers it; in FpML, the trade's place in the file
+    number: int  # as a spreadsheet numbers it; in XML, the trade's or payment's place in the file
     values: dict[str, Any]  # every column of the kind; None where the cell is empty or the column absent
     currency: str  # of its amounts
     extra: dict[str, str] = field(default_factory=dict)  # a trade's other columns, by header
     xml: str = ""  # a trade from FpML, as a document of its own
+    identity: str = ""  # a payment's, by which `payments.identity.Recorded` knows it in another file
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
@@ -43,8 +44,9 @@ class Columns(dict[str, Sequence[Any]]):
         self.warnings: list[str] = []
         self.unknown_columns: list[str] = []
         self.headers: list[str] = []
+        self.currencies: list[str] = []  # for trades and payments
+        self.identities: list[str] = []  # for payments
         # For trades only:
-        self.currencies: list[str] = []
         self.extra: dict[str, list[str]] = {}
         self.xml: list[str] = []
 
@@ -56,6 +58,7 @@ class Columns(dict[str, Sequence[Any]]):
                 self.currencies[index] if self.currencies else self.currency,
                 {title: cells[index] for title, cells in self.extra.items()},
                 self.xml[index] if self.xml else "",
+                self.identities[index] if self.identities else "",
             )
             for index, (number, *values) in enumerate(zip(self.row_numbers, *self.values(), strict=True))
         ]

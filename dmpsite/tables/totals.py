@@ -46,7 +46,8 @@ class Totals:
         return []
 
     def labels(self, cells: list[Cell]) -> list[str]:
-        return [text for reader in self.words if (text := text_of(cells[reader.place.index]))]
+        readers = [reader for reader in self.words if reader.field.type != "currency"]  # a total has one too
+        return [text for reader in readers if (text := text_of(cells[reader.place.index]))]
 
     def is_total(self, cells: list[Cell]) -> bool:
         """Return whether the row has figures, and no words but a total's. A member named Total also has an id."""
@@ -69,7 +70,7 @@ class Totals:
         return has_figures and isinstance(first, str) and bool(STARTS_AS_TOTAL.match(text_of(first)))
 
     def mismatches(self, cells: list[Cell], currencies: Sequence[str]) -> dict[str, str]:
-        """Return the cause for each column whose total is wrong. `currencies` are the rows' own, if they are trades."""
+        """Return the cause for each column whose total is wrong. `currencies` are the rows' own, if they have any."""
         causes = {}
         for reader in self.figures:
             cell, name = cells[reader.place.index], reader.field.name

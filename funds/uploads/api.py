@@ -13,6 +13,7 @@ from dmpsite.api.fields import Input
 from dmpsite.errors import Invalid
 from dmpsite.money import Money
 from dmpsite.tables.downloads import Download
+from dmpsite.tables.payments.table import DEBIT_MEANINGS
 from dmpsite.tables.table import Value
 from dmpsite.web.front.intake import UPLOAD, intake
 from funds.core.api.serializers import TableSerializer, table_data
@@ -25,6 +26,7 @@ from funds.uploads.targets import targets
 class UploadStyles(serializers.Serializer):
     dates = serializers.ChoiceField(list(reports.STYLES["dates"]), required=False)
     decimal = serializers.ChoiceField(list(reports.STYLES["decimal"]), required=False)
+    debit = serializers.ChoiceField(DEBIT_MEANINGS, required=False)
     sheet = serializers.CharField(required=False, max_length=200, trim_whitespace=False)
 
 

@@ -25,6 +25,13 @@ class AnswersForm(forms.Form):
             "What is 45.000 in this file?",
             [("point", "Forty-five: decimal point"), ("comma", "Forty-five thousand: decimal comma")],
         ),
+        "debit": (
+            "What is a debit in this file?",
+            [
+                ("paid", "Money that the clearing house paid, as on its bank statement"),
+                ("received", "Money that the clearing house received, as in its cash book"),
+            ],
+        ),
     }
 
     def __init__(self, *, upload: Upload, **kwargs: Any) -> None:

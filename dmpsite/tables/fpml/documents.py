@@ -1,23 +1,18 @@
 """The reader of every trade in some FpML documents, whatever message wraps it."""
 
-import codecs
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from dmpsite.tables import limits
-from dmpsite.tables.delimited import as_utf8
 from dmpsite.tables.fpml.products import Terms, TradeError, looks_like_trade, terms
 from dmpsite.tables.fpml.text import CLOSING, CONFIRMATION, opening, serialised
 from dmpsite.tables.kinds import Kind
-from dmpsite.tables.markup import Elements, is_fpml, local
+from dmpsite.tables.markup import Elements, chunked, in_utf8, is_fpml, local
 from dmpsite.tables.problems import FileRefused, Findings, quoted
 from dmpsite.tables.results import Columns
 
-_CHUNK = 65_536
-_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _FPML_5 = "fpml.org/FpML-5"
 
 
@@ -64,10 +59,12 @@ class _Reader:
         self.count, self.done = 0, 0.0
 
     def read(self, name: str, data: bytes, part: float) -> None:
-        data = _in_utf8(data)
+        data = in_utf8(data)
         if not data.startswith(b"<"):
             raise FileRefused("it is not XML; a zip holds FpML documents only, or a single table")
-        elements = Elements(self._chunks(data, part), ("trade", "party", "account"), "utf-8")
+        chunks = chunked(data, self.done, part, self.progress)
+        self.done += part
+        elements = Elements(chunks, ("trade", "party", "account"), "utf-8")
         before = self.count
         waiting: list[_Trade] = []  # for their parties, which follow them
         answered = False
@@ -93,12 +90,6 @@ class _Reader:
             if not name or _FPML_5 not in elements.root:
                 raise FileRefused(cause)
             self.findings.warn(f"{name}: {cause}.")
-
-    def _chunks(self, data: bytes, part: float) -> Iterator[bytes]:
-        for start in range(0, len(data), _CHUNK):
-            yield data[start : start + _CHUNK]
-            self.progress(min(self.done + part * start / len(data), 0.99))
-        self.done += part
 
     def _trade(self, trade: Element, namespace: str, name: str) -> list[_Trade]:
         trade_id = trade.findtext("tradeHeader//tradeId", "").strip()
@@ -129,20 +120,6 @@ class _Reader:
             trade.xml = opening(trade.namespace, version) + trade.xml + "".join(map(serialised, named)) + CLOSING
             trade.references = []
         self.trades += waiting
-
-
-def _in_utf8(data: bytes) -> bytes:
-    """Return the document in UTF-8, trusting its bytes over its declaration, which editors keep when they re-save."""
-    declared = _DECLARED.match(data)
-    if declared and not declared[1].lower().startswith((b"utf", b"us-ascii")):
-        try:
-            data.decode()
-        except UnicodeError:
-            try:
-                return codecs.decode(data, declared[1].decode()).encode().lstrip()
-            except (LookupError, ValueError, AttributeError, TypeError):
-                raise FileRefused(f"it is not in its declared encoding, {declared[1].decode()}") from None
-    return as_utf8(data)[0].lstrip()
 
 
 def _check_version(elements: Elements, namespace: str) -> None:

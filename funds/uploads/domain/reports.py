@@ -27,6 +27,7 @@ _STYLE_OPTION = re.compile(r"--(dates|decimal) (dmy|mdy|point|comma)\b")
 def _for_a_page(text: str) -> str:
     """Return the file reader's message without its command-line options, which a page asks as questions."""
     text = _STYLE_OPTION.sub(lambda found: STYLES[found[1]].get(found[2], found[0]), text)
+    text = re.sub(r" \(--debit \w+\)", "", text)
     text = text.replace(" with --sheet", "").replace("--currency", "the fund's currency")
     return _storable(text)
 

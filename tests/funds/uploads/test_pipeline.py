@@ -97,6 +97,22 @@ def stored():
     return sorted(Firm.objects.filter(name__startswith="New").values_list("name", "lei"))
 
 
+class Payments(Firms):
+    kind = "payments"
+
+    def preview(self, batch):
+        return Preview(f"The amounts are {[row['amount'] for row in batch.rows]}.")
+
+
+def test_the_page_asks_whose_debit_it_is(desk, monkeypatch):
+    monkeypatch.setitem(targets(), "firms", Payments())
+    assert "camt.053" in desk.client.get(desk.url).text
+    page = desk.send(b"date,amount,currency,reference,D/C\n2027-03-01,5,GBP,A,D\n")
+    assert "What is a debit in this file?" in page and "--debit" not in page
+    assert "The amounts are [-500]." in desk.post(debit="paid")
+    assert "The amounts are [500]." in desk.post(debit="received")
+
+
 def test_a_file_is_previewed_then_stored_once(desk, django_capture_on_commit_callbacks, monkeypatch):
     monkeypatch.setattr("dmpsite.work.jobs.ring", lambda job: None)
     page = desk.send(GOOD, lei="X")

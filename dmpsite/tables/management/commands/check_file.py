@@ -9,6 +9,7 @@ from django.core.management.base import BaseCommand, CommandError
 
 from dmpsite.money import plain
 from dmpsite.tables.kinds import KINDS, Kind
+from dmpsite.tables.payments.table import DEBIT_MEANINGS
 from dmpsite.tables.reader import FileRefused, Reading, Row, read
 
 SHOWN_ROWS = 20
@@ -24,6 +25,7 @@ class Command(BaseCommand):
         parser.add_argument("--currency", default="GBP", type=str.upper, help="of the amounts (default GBP)")
         parser.add_argument("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
         parser.add_argument("--decimal", choices=["point", "comma"], help="the mark before the decimals")
+        parser.add_argument("--debit", choices=DEBIT_MEANINGS, help="whether the clearing house paid or received one")
         parser.add_argument("--sheet", help="the sheet to read, where several would fit")
         parser.add_argument("--map", action="append", default=[], metavar="HEADER=COLUMN", help="may be repeated")
         parser.add_argument("--json", action="store_true", help="print every row as JSON")
@@ -32,7 +34,7 @@ class Command(BaseCommand):
         if not all("=" in pair for pair in options["map"]):
             raise CommandError("--map takes HEADER=COLUMN, such as Contribution=funded", returncode=2)
         mapping = dict(pair.rsplit("=", 1) for pair in options["map"])
-        choices = {name: options[name] for name in ("currency", "dates", "decimal", "sheet")}
+        choices = {name: options[name] for name in ("currency", "dates", "decimal", "debit", "sheet")}
         try:
             reading = read(options["kind"], options["file"], mapping=mapping, **choices)
         except FileRefused as refusal:
