@@ -108,7 +108,8 @@ class World:
             self.default.refresh_from_db()
 
     def approve(self, proposal):
-        approvals.approve(self.second_administrator if proposal.for_administrators else self.approver, proposal)
+        approver = self.second_administrator if proposal.for_administrators else self.approver
+        approvals.approve(approver, proposal, accept=True)
         self.work()
         return proposal
 

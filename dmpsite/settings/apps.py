@@ -10,6 +10,7 @@ PROJECT_APPS = [
     "dmpsite.web.front",
     "dmpsite.work",
     "funds.core",
+    "funds.cash",
     "funds.clients",
     "funds.console",
     "funds.recovery",

@@ -17,6 +17,7 @@ from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.access import periods as period_access
 from funds.core.domain import linked_defaults, periods
 from funds.core.domain.auctions_interface import Auctions
+from funds.core.domain.cash_interface import Cash
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
 from funds.core.services import allocations, approvals, declarations, events, sharing
@@ -45,7 +46,7 @@ class Extension(FundsExtension):
         sharing.Sharing,
         sharing.SharedRecovery,
     ]
-    requires = [Auctions]
+    requires = [Auctions, Cash]
     provides = [ServiceRoles]
     job_handlers = {
         "funds.allocate": Handler(allocations.allocate_service, "Allocate and post a loss", due=_to_allocate),

@@ -6,7 +6,7 @@ from dmpsite.extension_points import Ordered, SiteExtension
 from dmpsite.tables.table import Table
 from dmpsite.web.elements import Entry, Panel
 from funds.core.access import DefaultAccess, ServiceAccess
-from funds.core.models import Allocation, Default, Event, Proposal
+from funds.core.models import Allocation, Default, Event, Proposal, Service
 
 if TYPE_CHECKING:
     from funds.core.services.approvals import Kind
@@ -70,8 +70,8 @@ class FundsExtension(SiteExtension):
     def after_declaration(self, default: Default) -> None:
         """Act on a new default, or raise Refused to undo it."""
 
-    def after_voiding(self, default: Default, proposal: Proposal) -> None:
-        """Act on a default that has been voided."""
+    def after_change(self, owner: Service | Default, proposal: Proposal) -> None:
+        """Act on any approved change to a service or one of its defaults, before what is owed is worked out."""
 
     def after_allocation(self, allocation: Allocation) -> None:
         """Act on an allocation that has been stored."""

@@ -7,21 +7,25 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
-from django.db.models import Max, Model, QuerySet
+from django.db.models import Max, Model, Q, QuerySet
 from django.http import Http404
 
+from dmpsite.db.sets import Ids
 from dmpsite.errors import NotAllowed
 from dmpsite.money import Money
+from funds.cash.domain.book import Book
+from funds.cash.models import Part as CashPart
+from funds.cash.models import Posting
 from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.domain import periods, scenarios
 from funds.core.domain.summary import party_name
 from funds.core.models import Event, Proposal
 from funds.recovery.domain import holdings
-from funds.recovery.domain.book import Balance
+from funds.recovery.domain.balances import Balance
 from funds.recovery.domain.settlement import Settlement
 from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, totals_by_party
-from funds.recovery.models import PRICE_SOURCES, Ballot, Demand, Offer, Part, Purpose, Quote, Vote
+from funds.recovery.models import PRICE_SOURCES, Ballot, Offer, Part, Purpose, Quote, Vote
 
 Record = dict[str, Any]  # one row of a page's table and of the API's answer
 Row = TypeVar("Row", bound=Model)
@@ -93,14 +97,15 @@ class RecoveryAccess:
         """Return values that change whenever one of this reader's pages does."""
         posted_in = scenarios.default_holding_postings(self.default)
         answers: list[QuerySet[Any]] = [
-            Demand.objects.filter(call__default=posted_in),
-            posted_in.payments.all(),
             posted_in.advices.all(),
             Vote.objects.filter(ballot__default=posted_in),
             Offer.objects.filter(appeal__default=posted_in),
             Quote.objects.filter(poll__default=posted_in),
         ]
+        book = Book(self.default, "" if self.reader.is_staff else self.party)
+        cash: list[QuerySet[Any]] = [book.postings, book.payments] if self.reader.is_staff or self.party else []
         return [
+            *(rows.aggregate(Max("pk")) for rows in cash),
             *((rows if self.reader.is_staff else self._own(rows)).aggregate(Max("pk")) for rows in answers),
             list(posted_in.ballots.values_list("state")),
             posted_in.appeals.filter(accepted__isnull=True).count(),
@@ -112,7 +117,8 @@ class RecoveryAccess:
         """Return the approved recovery steps, oldest first. Only staff get any."""
         if not self.reader.is_staff:
             return []
-        steps = access.proposals(self.reader.user).filter(default__in=self.state.together, kind__startswith="recovery.")
+        steps = access.proposals(self.reader.user).filter(default__in=self.state.together)
+        steps = steps.filter(Q(kind__startswith="recovery.") | Q(kind__startswith="cash."))
         approved = steps.filter(state=Proposal.State.APPROVED).select_related("proposer", "decider")
         return list(approved.order_by("decided_at", "pk"))
 
@@ -132,7 +138,7 @@ class RecoveryAccess:
             }
         elif self.party:
             own = [recovery.book.of(purpose).get(self.party, Balance()) for purpose in recovery.book.purposes]
-            figures["to_pay"] = ("Your firm is to pay", sum(balance.outstanding for balance in own))
+            figures["to_pay"] = ("Your firm is to pay", sum(max(balance.outstanding, 0) for balance in own))
             if self.party in recovery.survivors and recovery.is_open:
                 figures["callable"] = ("Can still be called from it", recovery.headroom(self.party))
         return {name: (label, self.money(amount)) for name, (label, amount) in figures.items()}
@@ -162,16 +168,21 @@ class RecoveryAccess:
             for member, owed in self._visible(self.state.liabilities)
         ]
 
+    def _obligations(self) -> dict[int, Purpose]:
+        """Return the purpose of each of the tools' obligations that the reader sees, by its id."""
+        book = self.state.book
+        return {s.obligation.pk: p for p in Purpose for s in book.standings(p) if self._sees(s.key.party)}
+
     def demands(self) -> list[Record]:
-        rows = self._own(Demand.objects.filter(call__default=self.state.posted_in)).order_by("-call", "pk")
-        rows = rows.exclude(call__purpose=Purpose.HAIRCUT)  # withheld, so it shows among the payments
+        """Return each rise or fall in what is called, newest first. A haircut is withheld, so it is not among them."""
+        purposes = {pk: purpose for pk, purpose in self._obligations().items() if purpose != Purpose.HAIRCUT}
+        rows = Posting.objects.filter(obligation__in=Ids(purposes), posted_at__gte=self.state.posted_in.declared_at)
+        columns = ("obligation__party", "obligation", "day", "due", "amount")
         return [
             self._who(party)
-            | {"purpose": Purpose(purpose), "notice": notice, "due": due if x > 0 else None}
+            | {"purpose": purposes[pk], "notice": day, "due": due if x > 0 else None}
             | self._amounts(amount=x)
-            for party, purpose, notice, due, x in rows.values_list(
-                "party", "call__purpose", "call__notice", "call__due", "amount"
-            )
+            for party, pk, day, due, x in rows.exclude(amount=0).order_by("-pk").values_list(*columns)
         ]
 
     def _references(self, rows: Iterable[tuple[str, str, date | datetime, int, str]], when: str) -> list[Record]:
@@ -181,10 +192,18 @@ class RecoveryAccess:
         ]
 
     def payments(self) -> list[Record]:
-        rows = self._own(self.state.posted_in.payments.order_by("-pk"))
-        found = self._references(rows.values_list("party", "purpose", "day", "amount", "reference"), "day")
+        """Return the cash that has moved for the recovery tools, newest first. A reversal has the opposite amount."""
+        recovery, purposes = self.state, self._obligations()
+        parts = CashPart.objects.filter(
+            obligation__in=Ids(purposes), payment__recorded_at__gte=recovery.posted_in.declared_at
+        )
+        columns = ("payment__party", "obligation", "payment__value_date", "amount", "payment__reference")
         # Staff's reference may cover several members' payments, and name them.
-        return found if self.everyone else [row | {"reference": ""} for row in found]
+        rows = [
+            (party, purposes[pk].value, day, amount, reference if self.everyone else "")
+            for party, pk, day, amount, reference in parts.order_by("-pk").values_list(*columns)
+        ]
+        return self._references(rows, "day")
 
     def advices(self) -> list[Record]:
         rows = self._own(self.state.posted_in.advices.order_by("-pk"))
@@ -318,22 +337,22 @@ class RecoveryAccess:
     def net_sums(self) -> list[Record]:
         if (settlement := self.settlement) is None:
             return []
-        debts, owed = self.state.book.of(Purpose.NET_SUM), settlement.still_owed
-        return [
-            self._who(each.party)
-            | {"due": debts.get(each.party, Balance()).due or each.due}
-            | self._amounts(
+        rows = []
+        for each in (each for each in settlement.sums if self._sees(each.party)):
+            share, claim = settlement.shares[each.party], settlement.claims.get(each.party)
+            amounts = self._amounts(
                 close_out=each.close_out,
-                share=each.share,
-                net_sum=each.amount,
-                paid_out=settlement.paid[each.party],
-                still_owed=owed[each.party],
+                share=share,
+                net_sum=each.close_out + share,
+                paid_out=claim.paid_out if claim else 0,
+                set_off=-claim.set_off if claim else 0,
+                still_owed=settlement.still_owed(each.party),
                 lost=settlement.borne[each.party],
-                still_to_pay=debts.get(each.party, Balance()).outstanding,
+                still_to_pay=max(claim.outstanding, 0) if claim else 0,
             )
-            for each in settlement.sums
-            if self._sees(each.party)
-        ]
+            due = settlement.book.timing(claim).due if claim else None
+            rows.append(self._who(each.party) | {"due": due or each.due} | amounts)
+        return rows
 
     def payouts(self) -> list[Record]:
         return [

@@ -1,5 +1,5 @@
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from django.db.models import F, QuerySet
@@ -9,12 +9,15 @@ from django.urls import reverse
 from dmpsite.extension_points import Ordered, at
 from dmpsite.tables.table import Table
 from dmpsite.web.elements import Entry, Panel
-from dmpsite.work.jobs import BULK, Handler
+from dmpsite.work.jobs import Handler
+from funds.cash.domain.book import Book
+from funds.cash.domain.claims import Owed, PayoutLimit, SetOff
+from funds.cash.extension_points import CashExtension
 from funds.core.access import DefaultAccess, ServiceAccess
-from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
 from funds.recovery import live, report, uploads
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import owed
 from funds.recovery.domain.sizing_interface import FundSizing
 from funds.recovery.models import Ballot
 from funds.recovery.services import (
@@ -23,10 +26,7 @@ from funds.recovery.services import (
     closure,
     guards,
     haircuts,
-    payments,
-    recalls,
     refunds,
-    reminders,
     replenishment,
     tear_ups,
     voluntary,
@@ -39,18 +39,15 @@ def _to_close(now: datetime) -> QuerySet[Ballot, Any]:
     return Ballot.objects.filter(state=Ballot.State.OPEN, deadline__lte=now).values(ballot_id=F("pk"))
 
 
-class Extension(FundsExtension, UploadsExtension):
+class Extension(CashExtension, UploadsExtension):
     requires = [FundSizing]
     proposal_kinds = [
         ballots.Balloting,
         calls.CashCall,
         calls.UnfundedLayerRemoval,
         closure.Closing,
-        closure.InstalmentPayment,
         haircuts.Haircutting,
         haircuts.HaircutDayWithdrawal,
-        payments.Receipt,
-        recalls.Recalling,
         refunds.Refunding,
         replenishment.Replenishing,
         tear_ups.TearingUp,
@@ -60,9 +57,8 @@ class Extension(FundsExtension, UploadsExtension):
     upload_targets = [uploads.Flows, uploads.Contracts, uploads.CloseOut]
     job_handlers = {
         "recovery.close_ballot": Handler(ballots.close_ballot, "Close a ballot", due=_to_close),
-        "recovery.remind": Handler(reminders.remind_all, "Remind members to pay", BULK, every=timedelta(minutes=15)),
     }
-    audited_subjects = [live.steps_known_to_all, live.each_members_own]
+    audited_subjects = [live.steps_known_to_all]
 
     def home_panels(self, request: HttpRequest) -> Ordered[Panel]:
         return at(15, panels.waiting_at_home(request))
@@ -89,7 +85,7 @@ class Extension(FundsExtension, UploadsExtension):
         return at(60, guards.unfinished(default))
 
     def void_blockers(self, default: Default) -> Iterable[str]:
-        return guards.money_moved(default)
+        return guards.against_voiding(default)
 
     def correction_blockers(self, event: Event) -> Iterable[str]:
         return guards.made_by_a_tool(event)
@@ -97,5 +93,14 @@ class Extension(FundsExtension, UploadsExtension):
     def after_declaration(self, default: Default) -> None:
         guards.refuse_after_closure(default)
 
-    def after_voiding(self, default: Default, proposal: Proposal) -> None:
-        guards.release_replenishment(default, proposal)
+    def before_settling(self, book: Book, proposal: Proposal | None) -> None:
+        closure.share_loss_afresh(book, proposal)
+
+    def owed(self, book: Book) -> Iterable[Owed]:
+        return owed.owed(book)
+
+    def set_offs(self, book: Book) -> Iterable[SetOff]:
+        return [each for cash in owed.in_book(book) for each in cash.set_offs()]
+
+    def payout_limits(self, book: Book) -> Iterable[PayoutLimit]:
+        return [each for cash in owed.in_book(book) for each in cash.payout_limits()]

@@ -13,7 +13,7 @@ from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.summary import party_name
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.models import Purpose
-from funds.recovery.services import ballots
+from funds.recovery.services import ballots, closure
 
 MOST_LOTS = 10**15
 
@@ -69,34 +69,9 @@ class CallForm(ToolForm):
         return {"amount": amount, "reason": _reason("Reason", required=False)}
 
 
-class PaymentsForm(ToolForm):
-    def asks(self) -> dict[str, forms.Field]:
-        book = self.state.book
-        # What is outstanding comes first, as it is what staff most often record.
-        purposes = sorted(Purpose, key=lambda purpose: not book.total(purpose).outstanding)
-        parties = sorted({party for purpose in purposes for party in book.of(purpose)})
-        rows = {"party": self.party_field(parties, "Party"), "amount": AmountField(self.currency, label="Amount")}
-        return {
-            "purpose": _purposes({purpose: book.total(purpose).called for purpose in purposes}),
-            "in_full": forms.BooleanField(label="All that is outstanding has arrived", required=False),
-            "amounts": RowsField(rows, label=f"Or these amounts ({self.currency})", required=False),
-            "day": forms.DateField(
-                label="Value date", initial=self.state.today, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d")
-            ),
-            "reference": forms.CharField(max_length=200, required=False),
-            "reverses": forms.BooleanField(label="Reverse these amounts: they were recorded in error", required=False),
-        }
-
-    def clean_amounts(self) -> dict[str, int] | None:
-        amounts, in_full = self.by_party("amounts"), self.cleaned_data.get("in_full")
-        if bool(amounts) == bool(in_full):
-            raise forms.ValidationError("Either tick that all has arrived, or list the amounts.")
-        return amounts or None
-
-
 class AdviceForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        owed = {row["purpose"]: row["outstanding"].minor for row in self.recovery_access.balances()}
+        owed = {row["purpose"]: max(row["outstanding"].minor, 0) for row in self.recovery_access.balances()}
         first = next((amount for amount in owed.values() if amount), None)
         return {
             "purpose": _purposes(owed),
@@ -226,7 +201,8 @@ class ClosureForm(ToolForm):
 
 class InstalmentForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
-        cash = self.recovery_access.settlement.cash if self.recovery_access.settlement else None
+        settlement = self.recovery_access.settlement
+        cash = sum(closure.in_hand(settlement).values()) if settlement else None
         return {"amount": AmountField(self.currency, label=f"Amount to pay out ({self.currency})", initial=cash)}
 
 

@@ -1,4 +1,4 @@
-"""The rules for whose open pages learn of calls, payments, ballots and the other steps of a recovery."""
+"""The rules for whose open pages learn of ballots and the other steps of a recovery."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,7 +8,7 @@ from django.db.models import Count, Max, QuerySet
 
 from dmpsite.web.push.subjects import Subject
 from funds.core import live as funds_live
-from funds.recovery.models import Appeal, Ballot, Day, Demand, Payment, Poll
+from funds.recovery.models import Appeal, Ballot, Day, Poll
 
 
 def steps_known_to_all() -> Iterator[Subject]:
@@ -24,13 +24,3 @@ def steps_known_to_all() -> Iterator[Subject]:
         groups = rows.order_by().values_list("default", "default__service")
         for default, service, *facts in groups.annotate(Count("pk"), Max("pk")):
             yield Subject((name, default), facts, partial(funds_live.readers_of, default, service))
-
-
-def each_members_own() -> Iterator[Subject]:
-    latest: dict[str, QuerySet[Any, Any]] = {
-        "demands": Demand.objects.values_list("call__default__service", "party"),
-        "payments": Payment.objects.values_list("default__service", "party"),
-    }
-    for name, groups in latest.items():
-        for service, party, last in groups.order_by().annotate(Max("pk")):
-            yield Subject((name, service, party), last, partial(funds_live.party_readers, service, party))

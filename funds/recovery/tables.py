@@ -87,22 +87,6 @@ def limits(recovery_access: RecoveryAccess) -> Table:
     return _table("limits", "What can still be called", recovery_access.limits(), columns, "No member survives.", sums)
 
 
-def demands(recovery_access: RecoveryAccess) -> Table:
-    columns: Columns = {"Notice": "notice", **_who(recovery_access), "For": _purpose, "Called or released": "amount"}
-    return _table("calls", "Each call", recovery_access.demands(), columns | {"Due": "due"}, "No call has been made.")
-
-
-def payments(recovery_access: RecoveryAccess) -> Table:
-    columns: Columns = {
-        "Value date": "day",
-        **_who(recovery_access),
-        "For": _purpose,
-        "Received or paid back": "amount",
-    }
-    columns |= {"Reference": "reference"} if recovery_access.everyone else {}
-    return _table("payments", "Each payment", recovery_access.payments(), columns, "No payment has been recorded.")
-
-
 def advices(recovery_access: RecoveryAccess) -> Table:
     columns = {"Sent": "at", **_who(recovery_access), "For": _purpose, "Amount": "amount", "Reference": "reference"}
     return _table("advices", "Payment advices", recovery_access.advices(), columns, "No payment has been advised.")
@@ -197,10 +181,10 @@ def net_sums(recovery_access: RecoveryAccess) -> Table:
     if recovery_access.state.kit.closure.method == "share_balance":
         columns |= {"Close-out": "close_out", "Share of the loss": "share"}
     columns |= {"Net sum": "net_sum", "Due": "due", "Still to pay in": "still_to_pay"}
-    columns |= {"Paid out": "paid_out", "Still owed to it": "still_owed"}
+    columns |= {"Unpaid calls set off": "set_off", "Paid out": "paid_out", "Still owed to it": "still_owed"}
     if recovery_access.state.kit.closure.method == "instalments":
         columns["Lost, unless recovered"] = "lost"
-    sums = ("net_sum", "close_out", "share", "still_to_pay", "paid_out", "still_owed", "lost")
+    sums = ("net_sum", "close_out", "share", "still_to_pay", "set_off", "paid_out", "still_owed", "lost")
     return _table("net-sums", "Net sums at closure", recovery_access.net_sums(), columns, "There is no net sum.", sums)
 
 

@@ -52,7 +52,7 @@ class Director:
     report: Callable[[str], None] = lambda step: None
 
     def approve(self, proposal: Proposal) -> Proposal:
-        approvals.approve(self.approver, proposal)
+        approvals.approve(self.approver, proposal, accept=True)
         self.report(proposal.title)
         return proposal
 

@@ -13,7 +13,6 @@ from funds.console.services.firms import checked_lei
 from funds.core.domain import ledger
 from funds.core.models import Membership, Position, Service
 from funds.core.models.services import RESERVED_CODES
-from funds.core.services import setup
 from funds.engine import RULEBOOKS, is_defaulter
 from funds.engine.fields import Field, merged
 from funds.engine.limits import MAX_ID_LENGTH
@@ -160,9 +159,6 @@ class MemberChangeCheck:
             raise Refused(f"{code} is in default. A default manager corrects its figures in the default.")
         if (sponsor := after.get("sizing_sponsor")) not in self.sponsors:
             raise Invalid(f"The sponsor {sponsor} is not a member of {self.service}.", field="sizing_sponsor")
-        for name in self.service.rules.funded_resources:
-            if before and name in after:
-                setup.require_repayable(self.service, code, name, before[name] - after[name], self.available)
 
 
 def labels(service: Service) -> dict[str, str]:

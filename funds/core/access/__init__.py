@@ -170,6 +170,12 @@ def blinded_defaults(user: User) -> QuerySet[Default]:
     return Default.objects.filter(pk__in=hiding)
 
 
+def blinded_staff(service: Service) -> QuerySet[User]:
+    """Return the users from whom a DMG seat hides the bidders of any of a service's defaults."""
+    hiding = [default.pk for default in service.defaults.all() if default.rules.hides_bidders_from_seated_staff]
+    return User.objects.filter(seats__default__in=hiding)
+
+
 def sees_default(user: User, services: Iterable[Any], path: str = "") -> Q:
     """Return the condition that the user sees the default at `path`, given the services in which they hold a role."""
     condition = Q((f"{path}service__in", services))

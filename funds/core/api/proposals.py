@@ -61,9 +61,13 @@ class Preview(ProposalEndpoint):
 
 
 class Approve(ProposalEndpoint):
-    @extend_schema(summary="Approve someone else's proposal", request=None, responses=shapes.ProposalDetailSerializer)
+    @extend_schema(
+        summary="Approve someone else's proposal",
+        request=shapes.ApprovalInput,
+        responses=shapes.ProposalDetailSerializer,
+    )
     def post(self, request: Request, pk: int) -> Response:
-        approvals.approve(self.user, self.proposal(pk))
+        approvals.approve(self.user, self.proposal(pk), self.valid(shapes.ApprovalInput)["accept"])
         return self.described(pk)
 
 

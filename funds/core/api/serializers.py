@@ -124,9 +124,14 @@ class ProposalSerializer(serializers.ModelSerializer):
 
 class ProposalDetailSerializer(ProposalSerializer):
     details = serializers.SerializerMethodField(help_text="What is proposed, as pairs of label and value.")
+    caveat = serializers.SerializerMethodField(help_text="What the approver must `accept`, if anything.")
 
     class Meta(ProposalSerializer.Meta):
-        fields = [*ProposalSerializer.Meta.fields, "details"]
+        fields = [*ProposalSerializer.Meta.fields, "details", "caveat"]
+
+    def get_caveat(self, proposal: Proposal) -> str | None:
+        caveat = approvals.kind_of(proposal).caveat(proposal)
+        return caveat.sentence if caveat else None
 
     def get_details(self, proposal: Proposal) -> list[list[str]]:
         pairs = (
@@ -189,6 +194,10 @@ class OpeningCorrectionInput(Input):
 class ImportInput(Input):
     scenario = serializers.DictField()
     colleague = serializers.IntegerField(required=False, help_text="The user id of a second manager.")
+
+
+class ApprovalInput(Input):
+    accept = serializers.BooleanField(default=False, help_text="Accept the proposal's `caveat`, if it has one.")
 
 
 class DeclineInput(Input):

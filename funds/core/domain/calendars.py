@@ -16,3 +16,7 @@ def business_calendar(owner: Service | Default) -> BusinessCalendar:
 def local_day(owner: Service | Default, moment: datetime | None = None) -> date:
     """Return the date of `moment` in the service's time zone, by default today's."""
     return (moment or clock.now()).astimezone(ZoneInfo(owner.settings["time_zone"])).date()
+
+
+def day_in_words(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"

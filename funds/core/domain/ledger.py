@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import NamedTuple
 
 from django.db.models import QuerySet, Sum
@@ -21,6 +22,8 @@ class Move(NamedTuple):
     credit: str
     amount: int  # below zero reverses the two accounts
     memo: str
+    value_date: date | None = None
+    currency: str = ""  # empty for the fund's
 
 
 def post(
@@ -40,6 +43,8 @@ def post(
             amount=abs(move.amount),
             memo=move.memo[:300],
             posted_at=now,
+            value_date=move.value_date,
+            currency=move.currency,
         )
         for move in moves
         if move.amount
@@ -82,7 +87,8 @@ def available(service: Service) -> Balances:
         for resource in others:  # they meet what the main contribution cannot
             if moved := min(max(-left[member, main], 0), max(left[member, resource], 0)):
                 left.update({(member, main): moved, (member, resource): -moved})
-    return left
+    # A correction can charge money that was repaid meanwhile. The party then owes it, and holds nothing.
+    return Counter({place: max(amount, 0) for place, amount in left.items()})
 
 
 def _contributions_used(service: Service) -> Counter[str]:

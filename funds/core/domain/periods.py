@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 
-from funds.core.domain import ledger
 from funds.core.domain.calendars import business_calendar, local_day
+from funds.core.domain.cash_interface import Cash
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Account, Default
 from funds.engine import CLEARING_HOUSE
@@ -43,6 +43,14 @@ def allocated_together(default: Default) -> list[Default]:
     return [each for each in defaults_in(default) if each.rulebook == default.rulebook]
 
 
+def grouped_by_scenario(defaults: Sequence[Default]) -> list[list[Default]]:
+    """Return these defaults in groups that are allocated together, all in the order given."""
+    groups: dict[int, list[Default]] = {}
+    for default in defaults:
+        groups.setdefault(allocated_together(default)[0].pk, []).append(default)
+    return list(groups.values())
+
+
 def period_over(defaults: Sequence[Default]) -> Period:
     latest = defaults[-1]
     dates = [
@@ -69,8 +77,14 @@ def assign_default_to_period(default: Default) -> None:
     earlier = _not_void(chain[: chain.index(default)])
     joined = defaults_in_period_at(earlier, default.declared_at)
     default.period = earlier[-1].period + (not joined) if earlier else 1
+    default.save(update_fields=["period"])
+    assign_deferred(default)
+
+
+def assign_deferred(default: Default) -> None:
+    joined = [each for each in defaults_in(default) if each.pk < default.pk]
     default.deferred = _deferred(default, joined) if joined else {}
-    default.save(update_fields=["period", "deferred"])
+    default.save(update_fields=["deferred"])
 
 
 def _junior_first_used(default: Default, joined: Sequence[Default]) -> date | None:
@@ -84,10 +98,8 @@ def _deferred(default: Default, joined: Sequence[Default]) -> Holdings:
         return {}
     first_used = _junior_first_used(default, joined)
     capital_too = first_used is not None and replenishment.capital_is_deferred(terms, first_used, day)
-    # A replenishment is posted under the default that it follows. Contribution days move the same account without one.
-    since = default.service.transfers.filter(default__in=joined, posted_at__lte=default.declared_at)
     deferred: Holdings = {}
-    for (party, resource), amount in ledger.balances(since, Account.REPLENISHED).items():
-        if amount > 0 and resource in DEFERRED_AS and (capital_too or party != CLEARING_HOUSE):
+    for (party, resource), amount in Cash.provider().replenished_before(default, joined).items():
+        if resource in DEFERRED_AS and (capital_too or party != CLEARING_HOUSE):
             deferred.setdefault(party, {})[resource] = amount
     return deferred

@@ -1,9 +1,9 @@
 """Building a default's scenario from its rows, and changing it. Whoever changes it holds the service's lock."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Max
 
@@ -83,7 +83,7 @@ def default_holding_postings(default: Default) -> Default:
     return periods.allocated_together(default)[0]
 
 
-def _carried_into(default: Default) -> Holdings:
+def carried_into(default: Default) -> Holdings:
     earlier = default.follows_id and Default.objects.get(pk=default.follows_id)
     if not earlier:
         return {}
@@ -108,7 +108,7 @@ def _part(default: Default, edits: Sequence[Edit], carried: Holdings) -> chain.P
 def draft(default: Default, edits: Sequence[Edit] = ()) -> Document:
     """Return a copy of the scenario in effect, with these edits made."""
     together = periods.allocated_together(default)
-    carried = _carried_into(together[0])
+    carried = carried_into(together[0])
     parts = [_part(each, edits if each == default else (), carried) for each in together]
     if len(parts) > 1:
         return chain.join_period_scenarios(default.rules, parts)
@@ -168,6 +168,38 @@ def current(default: Default) -> Scenario:
     return _seen_from(scenario, own) if own in scenario.defaulters else scenario
 
 
+_results: dict[tuple[str, int], Result] = {}
+
+
+def _remembered(default: Default, hash: str, document: Callable[[], Document]) -> Result:
+    if (found := _results.get((hash, default.rulebook_version))) is None:
+        found = run(default, document())
+        if len(_results) >= 4:
+            _results.clear()
+        _results[hash, default.rulebook_version] = found
+    return found
+
+
+def result(default: Default) -> Result:
+    """Return the result of the scenario in effect, which the stored allocation may not have caught up with."""
+    return _remembered(default, default.scenario_hash, lambda: default.versions.get(number=default.version).scenario)
+
+
+class Totals(NamedTuple):
+    borne: Holdings
+    remaining: Holdings
+    uncovered: int
+
+
+def totals(default: Default) -> Totals:
+    """Return the totals of the scenario in effect, without running it if it has been allocated."""
+    if default.allocated_version == default.version:
+        stored = default.allocations.values_list("totals", flat=True).get(number=default.version)
+        return Totals(*(stored[name] for name in Totals._fields))
+    found = result(default)
+    return Totals(found.borne, found.remaining, found.uncovered)
+
+
 def _seen_from(scenario: Scenario, party: str) -> Scenario:
     """Return a whole period's scenario, with one of its later defaulters as the defaulter."""
     swap = {party: DEFAULTER, DEFAULTER: f"{DEFAULTER}:"}
@@ -222,17 +254,18 @@ def _carried_out_of(first: Default, result: Result, provisional: bool) -> Holdin
         for (party, resource), posted in ledger.balances(first.transfers.all(), Account.CHARGED).items():
             held = taken.setdefault(party, {})
             held[resource] = max(held.get(resource, 0), posted)
-    return chain.add_charges(_carried_into(first), taken)
+    return chain.add_charges(carried_into(first), taken)
 
 
 def _store_version(default: Default) -> None:
     together, document = periods.allocated_together(default), draft(default)
+    found = _remembered(default, hash := digest(document), lambda: document)
     version = Version(
         default=default,
         number=default.version + 1,
-        hash=digest(document),
+        hash=hash,
         provisional=_is_provisional(default, together),
-        carried=_carried_out_of(together[0], run(default, document), _is_provisional(together[0], together)),
+        carried=_carried_out_of(together[0], found, _is_provisional(together[0], together)),
         created_at=clock.now(),
     )
     last = default.versions.filter(number=default.version).values_list("hash", "provisional", "carried").first()

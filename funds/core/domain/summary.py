@@ -146,6 +146,13 @@ def resource_title(rules: Rulebook, resource: str) -> str:
     return f"{title} ({account})" if account else title
 
 
+def balance_title(rules: Rulebook, resource: str) -> str:
+    """Return the title of a prefunded resource, as one party's balance."""
+    if own := rules.member_fields.get(resource):
+        return own.label
+    return next((layer.title for layer in rules.all_layers if layer.key == resource), resource.capitalize())
+
+
 def _layers(rules: Rulebook, keys: list[str], flows: list[Flow], remaining: Holdings) -> list[LayerTotal]:
     left, titles = by_layer(remaining), layer_titles(rules)
     holders = {layer.key: (layer.party, layer.prefunded) for layer in rules.all_layers}

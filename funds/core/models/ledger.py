@@ -19,6 +19,7 @@ class Account(models.TextChoices):
     RECEIVABLE = "receivable", "Receivable"
     CALLED = "called", "Called"
     PAID = "paid", "Paid"
+    SET_OFF = "set_off", "Withheld or set off"
     INTEREST = "interest", "Interest"
     # The defaulter's money that was ported or passed between services, and its accounts' final sums.
     MOVED = "moved", "Moved in or out"
@@ -40,6 +41,8 @@ class Transfer(AppendOnly):
     amount = models.BigIntegerField()
     memo = models.CharField(max_length=300)
     posted_at = models.DateTimeField()
+    value_date = models.DateField(null=True)  # where it counts from another day than that of its posting
+    currency = models.CharField(max_length=3, blank=True)  # where it is not the fund's, as for some sales
 
     class Meta:
         ordering = ["pk"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -18,10 +18,18 @@ from dmpsite.web.elements import Panel
 from dmpsite.work import jobs
 from funds.core import access
 from funds.core.domain import scenarios
+from funds.core.domain.cash_interface import Cash
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Proposal, Service
 
 State = Proposal.State
+
+
+class Caveat(NamedTuple):
+    """Something that an approver must accept in so many words."""
+
+    sentence: str
+    token: str  # changes with what is to be accepted
 
 
 class Kind:
@@ -31,6 +39,9 @@ class Kind:
     for_administrators = False
     # A kind that changes the scenario gives its `edits`. It is then previewed, and lapses if the scenario changes.
     changes_scenario = False
+    outlives_voiding = False
+    # Whether even a proposal for a whole service shows what a seat on one of its DMGs may hide.
+    shows_every_member = False
 
     def check(self, proposal: Proposal) -> None:
         """Raise Refused if the proposal does not fit the present state."""
@@ -48,6 +59,9 @@ class Kind:
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         """Return any further panels for the approver's page, such as a table of changes."""
         return []
+
+    def caveat(self, proposal: Proposal) -> Caveat | None:
+        return None
 
     def destination(self, proposal: Proposal) -> str:
         """Return the URL of the page that shows the proposal's effect."""
@@ -92,6 +106,8 @@ def approvers(proposal: Proposal) -> QuerySet[User]:
     others = _peers(proposal).exclude(pk=proposal.proposer_id)
     if proposal.default and proposal.default.rules.hides_bidders_from_seated_staff:
         return others.exclude(seats__default=proposal.default)
+    if proposal.service and not proposal.default and kind_of(proposal).shows_every_member:
+        return others.exclude(pk__in=access.blinded_staff(proposal.service))
     return others
 
 
@@ -103,7 +119,7 @@ def require_peer(user: User, proposal: Proposal) -> None:
 
 def _check(proposal: Proposal) -> None:
     kind = kind_of(proposal)
-    if proposal.default and proposal.default.state == Default.State.VOID:
+    if proposal.default and proposal.default.state == Default.State.VOID and not kind.outlives_voiding:
         raise Refused("This default has been voided.")
     kind.check(proposal)
     if kind.changes_scenario:
@@ -179,20 +195,40 @@ def _decide(user: User | None, proposal: Proposal, state: str, remark: str = "")
     _record(user, str(state), proposal)
 
 
+def _apply(proposal: Proposal) -> None:
+    kind_of(proposal).apply(proposal)
+    if proposal.service_id:
+        follow_change(proposal.default or Service.objects.get(pk=proposal.service_id), proposal)
+
+
+def follow_change(owner: Service | Default, proposal: Proposal) -> None:
+    """Bring all that depends on a service's or default's state into step with it, and last what everyone owes."""
+    for app in FundsExtension.installed():
+        app.after_change(owner, proposal)
+    Cash.provider().settle(owner, proposal)
+
+
 @transaction.atomic
-def approve(user: User, proposal: Proposal) -> None:
+def approve(user: User, proposal: Proposal, accept: bool | str = False) -> None:
+    """Approve a proposal. `accept` accepts its caveat: whatever that is, or only if it still has this token."""
     _lock_pending(user, proposal)
     if user.pk == proposal.proposer_id:
         raise NotAllowed("You proposed this, so a second person must approve it.")
     if not approvers(proposal).filter(pk=user.pk).exists():
         raise NotAllowed("Under this rulebook only staff with no seat on the DMG approve.")
     _check(proposal)
+    if caveat := kind_of(proposal).caveat(proposal):
+        if accept not in (True, caveat.token):
+            again = "This has changed since you looked. " if accept else ""
+            raise Refused(f"{again}{caveat.sentence} Accept that to approve.", code="not_accepted", field="accept")
+        summary = f"Accepted: {caveat.sentence}"
+        log.record(user, "proposal.accepted", summary, proposal, secrecy=log.NAMES, proposal=proposal.pk)
     if proposal.effective_at and proposal.effective_at > clock.now():
         _decide(user, proposal, State.SCHEDULED)
         jobs.enqueue("funds.take_effect", due_at=proposal.effective_at, proposal_id=proposal.pk)
     else:
         _decide(user, proposal, State.APPROVED)
-        kind_of(proposal).apply(proposal)
+        _apply(proposal)
 
 
 @transaction.atomic
@@ -206,7 +242,7 @@ def take_effect(proposal_id: int) -> None:
     try:
         with transaction.atomic():
             _check(proposal)
-            kind_of(proposal).apply(proposal)
+            _apply(proposal)
     except Refused as refusal:
         _decide(None, proposal, State.LAPSED, refusal.message)
         _notify(_peers(proposal), proposal, "Did not take effect", refusal.message)
@@ -245,4 +281,6 @@ def waiting_for(user: User) -> QuerySet[Proposal]:
     if user.is_staff:
         return pending
     pending = pending.filter(for_administrators=False, service__in=access.services_as(user, access.MANAGER))
-    return pending.exclude(default__in=access.blinded_defaults(user))
+    blinded, revealing = access.blinded_defaults(user), [name for name, x in kinds().items() if x.shows_every_member]
+    pending = pending.exclude(default=None, kind__in=revealing, service__in=blinded.values("service"))
+    return pending.exclude(default__in=blinded)

@@ -271,8 +271,6 @@ class Voiding(approvals.Kind):
         for later in chain[chain.index(default) + 1 :]:
             periods.assign_default_to_period(later)
         departures.update_chain_after_declaration_or_voiding(default, proposal)
-        for app in FundsExtension.installed():
-            app.after_voiding(default, proposal)
         notify_about(
             access.role_holders(default.service, *access.Role.Name.values),
             default,
@@ -281,7 +279,8 @@ class Voiding(approvals.Kind):
         )
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        return [("Effect", "Every charge is reversed, and the firm is a member again. The history stays.")]
+        effect = "Every charge is reversed, what was paid is owed back, and the firm is a member again."
+        return [("Effect", effect)]
 
 
 def propose_voiding(user: User, default: Default, reason: str) -> Proposal:

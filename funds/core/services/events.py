@@ -4,17 +4,21 @@ import copy
 from collections.abc import Sequence
 
 from dmpsite.accounts.models import User
+from dmpsite.canonical import digest
 from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell, Link
+from dmpsite.web.elements import Panel
 from funds.core import access
-from funds.core.domain import event_types, scenarios
+from funds.core.domain import event_types, ledger, openings, periods, scenarios
+from funds.core.domain.calendars import local_day
+from funds.core.domain.cash_interface import Cash
 from funds.core.domain.scenarios import Document, Edit, opening_of
 from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
 from funds.core.services import approvals, departures
-from funds.engine import CLEARING_HOUSE, DEFAULTER, RULEBOOKS
+from funds.engine import chain
 
 
 def recordable_types(default: Default) -> list[str]:
@@ -82,6 +86,23 @@ class EventChange(approvals.Kind):
             rows.append(("Replaces" if body else "Strikes out", Link(old.title, old.get_absolute_url())))
         return rows
 
+    def _unsettled(self, proposal: Proposal) -> list[tuple[str, int]]:
+        body = proposal.payload["body"]
+        completes = proposal.is_pending and body and body["type"] == "completion" and not proposal.payload["supersedes"]
+        return Cash.provider().unsettled(approvals.default_of(proposal)) if completes else []
+
+    def caveat(self, proposal: Proposal) -> approvals.Caveat | None:
+        if not (unsettled := self._unsettled(proposal)):
+            return None
+        sentence = "The default will be completed with cash unsettled, which stays owed."
+        return approvals.Caveat(sentence, digest([[reference, str(amount)] for reference, amount in unsettled]))
+
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
+        if not self._unsettled(proposal):
+            return []
+        table = Cash.provider().unsettled_table(user, approvals.default_of(proposal))
+        return [Panel("parts/table_card.html", {"table": table})] if table.items else []
+
 
 def _titled(default: Default, body: Document) -> Document:
     if not isinstance(body.get("type"), str):
@@ -109,29 +130,46 @@ def propose_correction(user: User, event: Event, body: Document | None, reason: 
     return approvals.propose(user, EventChange, event.default, title, payload, reason=reason)
 
 
-def opening_figures(opening: Document) -> dict[tuple[str, str], tuple[Document, str]]:
-    """Return each amount in an opening by party and resource, as the object and key that hold it."""
-    defaulter = opening["defaulter"]
-    places = {(DEFAULTER, f"margin:{name}"): (defaulter["margin"], name) for name in defaulter.get("margin", {})}
-    holders = [(DEFAULTER, defaulter), (CLEARING_HOUSE, opening.get("clearing_house", {}))]
-    rules = RULEBOOKS[opening["rulebook"]]
-    amounts = (*rules.prefunded, *rules.unfunded_resources, "contribution", *rules.further_defaulter_fields)
-    for party, holder in [*holders, *((member["id"], member) for member in opening["members"])]:
-        places |= {(party, key): (holder, key) for key in amounts if key in holder}
-    return places
-
-
 class OpeningCorrection(approvals.Kind):
-    name = "opening"
+    name = openings.CORRECTION
     changes_scenario = True
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
         old, payload = opening_of(approvals.default_of(proposal)), proposal.payload
         body = copy.deepcopy(old.body)
-        if (place := opening_figures(body).get((payload["party"], payload["resource"]))) is None:
+        if (place := openings.figures(body).get((payload["party"], payload["resource"]))) is None:
             raise Invalid("The default has no such opening figure.", field="resource")
         place[0][place[1]] = payload["amount"]
         return [Edit(body, old, proposal.reason)]
+
+    def _held(self, proposal: Proposal) -> tuple[openings.Place, int] | None:
+        """Return the live balance that the figure stands for, if any, and how much more of it was held."""
+        default, payload = approvals.default_of(proposal), proposal.payload
+        place = payload["party"], payload["resource"]
+        change = event_types.as_money(payload["amount"], default.currency).minor - openings.balances(default)[place]
+        if place == openings.DEFAULTERS_CONTRIBUTION and default.defaulter:
+            paid_in, code = ledger.paid_in(default.service), default.defaulter.code
+            place = code, max(default.rules.funded_resources, key=lambda resource: paid_in[code, resource])
+        return (place, change) if place[1] in default.rules.prefunded and not default.is_drill else None
+
+    def check(self, proposal: Proposal) -> None:
+        default = approvals.default_of(proposal)
+        if held := self._held(proposal):
+            party, resource = held[0]
+            carried = scenarios.carried_into(scenarios.default_holding_postings(default))
+            used = chain.prefunded_only(default.rules, carried).get(party, {}).get(resource, 0)
+            if event_types.as_money(proposal.payload["amount"], default.currency).minor < used:
+                cause = f"This figure is before earlier defaults' charges, and those come to {default.money(used)}."
+                raise Invalid(cause, field="amount")
+
+    def apply(self, proposal: Proposal) -> None:
+        default, held = approvals.default_of(proposal), self._held(proposal)
+        super().apply(proposal)
+        if held and held[1]:
+            Cash.provider().correct_held(default, *held, local_day(default, default.declared_at))
+            whole = periods.chain_of(default)
+            later = {each.pk: dict([held]) for each in whole[whole.index(default) + 1 :]}
+            openings.shift(whole, later, f"The opening of {default.title} was corrected.", proposal)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default, payload = approvals.default_of(proposal), proposal.payload

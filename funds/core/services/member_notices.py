@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+from django.db.models import QuerySet
+
 from dmpsite.accounts.models import User
 from dmpsite.notices.services import notify, notify_each
 from funds.core import access
@@ -14,11 +16,14 @@ def notify_about(users: Iterable[User], about: Service | Default, subject: str, 
     notify(users, subject, body, url, drill=about.is_drill, service_id=service_id)
 
 
-def tell_members(about: Service | Default, subject: str, bodies: Mapping[str, str], url: str) -> None:
-    """Send each member the body that stands under its id."""
+def tell_members(
+    about: Service | Default, subject: str, bodies: Mapping[str, str], url: str, *, but: QuerySet[User] | None = None
+) -> None:
+    """Send each member the body that stands under its id. The users in `but` are left out."""
     service = about.service if isinstance(about, Default) else about
     by_firm = {firm: bodies[code] for code, firm in service.memberships.values_list("code", "firm") if code in bodies}
     users = access.role_holders(service, access.BIDDER, access.RISK).filter(firm__in=list(by_firm))
+    users = users if but is None else users.exclude(pk__in=but)
     if len(texts := set(by_firm.values())) == 1:  # the database copies one text faster
         notify_about(users, about, subject, texts.pop(), url)
     else:

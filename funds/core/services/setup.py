@@ -19,26 +19,26 @@ def require_repayable(service: Service, party: str, resource: str, repayment: in
         raise Invalid(f"{cause}: at most {service.money(most)} can be repaid.", field=resource)
 
 
-@transaction.atomic
-def set_balances(service: Service, amounts: Mapping[tuple[str, str], int], memo: str = "") -> None:
-    """Set contributions and capital, by party and resource. A later figure posts only the difference."""
-    locks.lock(service)
-    kinds = dict(service.memberships.values_list("code", "kind"))
-    held, left = ledger.contributions(service), ledger.available(service)
-    moves = []
+def check_balances(service: Service, amounts: Mapping[tuple[str, str], int]) -> None:
+    """Refuse any contribution or capital, by party and resource, that the service cannot have."""
+    kinds, rules = dict(service.memberships.values_list("code", "kind")), service.rules
     for (party, resource), amount in amounts.items():
         if party != CLEARING_HOUSE and party not in kinds:
             raise Invalid(f"{party} is not a member of {service}.")
-        rules = service.rules
         allowed = rules.capital_fields if party == CLEARING_HOUSE else rules.member_fields_for(kinds[party])
         if amount and (resource not in allowed or resource not in rules.prefunded):
             raise Invalid(f"{party} has no {resource} balance under {rules.title}.", field=resource)
-        difference = amount - held[party, resource]
         if amount < 0:
             raise Invalid(f"The {resource} balance of {party} cannot be below zero.", field=resource)
-        require_repayable(service, party, resource, -difference, left)
-        kind = "Adjustment" if (party, resource) in held else "Opening entry"
-        moves.append(ledger.Move(party, resource, Account.CASH, Account.CONTRIBUTION, difference, memo or kind))
+
+
+@transaction.atomic
+def set_balances(service: Service, amounts: Mapping[tuple[str, str], int], memo: str = "Opening entry") -> None:
+    """Enter opening contributions and capital, which are taken to be held. A later figure is a requirement instead."""
+    locks.lock(service)
+    check_balances(service, amounts)
+    held = ledger.contributions(service)
+    moves = [ledger.Move(*p, Account.CASH, Account.CONTRIBUTION, x - held[p], memo) for p, x in amounts.items()]
     ledger.post(service, moves)
 
 

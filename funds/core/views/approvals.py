@@ -101,6 +101,7 @@ def proposal(request: HttpRequest, pk: int) -> HttpResponse:
             state=shared_tables.proposal_state(found),
             details=kind.details(found, user),
             parts=kind.panels(found, user),
+            caveat=kind.caveat(found),
             history=_history(found),
             approvers=approvers,
             is_own=found.proposer_id == user.pk,
@@ -117,7 +118,7 @@ def approve(request: HttpRequest, pk: int) -> HttpResponse:
     found = _proposal(request, pk)
     response = run_button_action(
         request,
-        lambda: approvals.approve(user_of(request), found),
+        lambda: approvals.approve(user_of(request), found, request.POST.get("accept", "")),
         done=f"Approved: {found.title}.",
         back=found.get_absolute_url(),
     )

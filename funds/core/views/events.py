@@ -12,7 +12,7 @@ from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page, user_of
 from funds.core import access
 from funds.core.access import DefaultAccess
-from funds.core.domain import event_types, scenarios
+from funds.core.domain import event_types, openings, scenarios
 from funds.core.domain.scenarios import opening_of
 from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
@@ -59,7 +59,7 @@ def _event(request: HttpRequest, pk: int) -> tuple[DefaultAccess, Event]:
 
 def _opening_table(reader: DefaultAccess, event: Event, correctable: bool) -> Table:
     default, names = reader.default, access.member_names(reader.default)
-    figures = events.opening_figures(event.body)
+    figures = openings.figures(event.body)
     rows = [
         (*place, holder[key])
         for place, (holder, key) in figures.items()
@@ -164,7 +164,7 @@ def correct_opening(request: HttpRequest, pk: int) -> HttpResponse:
     reader = default_access_for(request, pk, managed=True)
     reader.require_names()
     default, party, resource = reader.default, request.GET.get("party", ""), request.GET.get("resource", "")
-    if (place := events.opening_figures(opening_of(default).body).get((party, resource))) is None:
+    if (place := openings.figures(opening_of(default).body).get((party, resource))) is None:
         raise Http404
     return form_page(
         request,

@@ -44,6 +44,7 @@ class Situation:
     ballot_failed: bool = False
     extension_refused: bool = False  # a ballot has failed since the last day of haircutting
     completed: bool = False
+    period_ended: bool = False
     closed: bool = False
     fund_left: int = 0
     fund_floor: int = 0
@@ -151,4 +152,8 @@ def _replenishment(terms: ReplenishmentTerms, situation: Situation) -> str | Non
         return None if situation.fund_used or situation.capital_used else "No contribution or capital has been used."
     if not situation.completed:
         return "The default is not complete."
+    if terms.method == "after_period":
+        if not situation.period_ended:
+            return "The period has not expired."
+        return None if situation.fund_used else "No contribution has been used."
     return None if situation.fund_left < situation.fund_floor else "The fund is not under its floor."

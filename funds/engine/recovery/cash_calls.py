@@ -1,6 +1,5 @@
-"""Calls for unfunded contributions: when, how much, from whom, and what has been paid."""
+"""Calls for unfunded contributions: when, how much, and from whom."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -26,17 +25,6 @@ class Call:
     notice: date
     due: date
     amounts: Mapping[str, int]
-
-
-@dataclass(frozen=True)
-class CallBalance:
-    called: int
-    paid: int
-    overdue: int
-
-    @property
-    def outstanding(self) -> int:
-        return self.called - self.paid
 
 
 def triggered(terms: CashCallTerms, fund: int, defaulters_contributions: int, used: int) -> bool:
@@ -100,21 +88,3 @@ def make_call(
             raise RecoveryError(f"the call on {member} is above its limit, which is {terms.limit_label}")
     due = calendar.add(notice, terms.due_days)
     return Call(notice, due, {member: amount for member, amount in amounts.items() if amount})
-
-
-def call_balances(calls: Iterable[Call], paid: Mapping[str, int], today: date) -> dict[str, CallBalance]:
-    """Return what each member was called for, has paid and has overdue. A payment goes to the call due first."""
-    calls = list(calls)
-    called, late = _total(calls), _total(call for call in calls if call.due < today)
-    none_negative("payment", paid)
-    for member, amount in sorted(paid.items()):
-        if amount > called[member]:
-            raise RecoveryError(f"{member} would have paid more than it was called for")
-    return {
-        member: CallBalance(amount, paid.get(member, 0), max(0, late[member] - paid.get(member, 0)))
-        for member, amount in sorted(called.items())
-    }
-
-
-def _total(calls: Iterable[Call]) -> Counter[str]:
-    return sum((Counter(call.amounts) for call in calls), Counter())

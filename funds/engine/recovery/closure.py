@@ -1,4 +1,4 @@
-"""Closing a service: one net sum for each member, and how it is paid."""
+"""Closing a service: one net sum for each member."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -8,7 +8,6 @@ from datetime import date
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative, share_whole
 from funds.engine.recovery.terms import ClosureTerms
-from funds.engine.split import pro_rata
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,6 @@ class NetSum:
         return self.close_out + self.share
 
 
-@dataclass(frozen=True)
-class Instalment:
-    paid: Mapping[str, int]
-    still_owed: Mapping[str, int]
-    left_over: int
-
-
 def net_sums(
     terms: ClosureTerms,
     values: Iterable[tuple[str, int]],
@@ -76,15 +68,3 @@ def net_sums(
         due = None if days is None else calendar.add(closed_on, days)
         sums[member] = NetSum(close_out[member], share, due, returned.get(member, 0))
     return sums
-
-
-def instalment(cash: int, sums: Mapping[str, int], paid_so_far: Mapping[str, int]) -> Instalment:
-    """Return an instalment that pays the cash in hand pro rata over what is still owed on net sums above zero."""
-    not_negative("the cash in hand", cash)
-    none_negative("payment", paid_so_far)
-    claims = +Counter(sums)
-    if overpaid := Counter(paid_so_far) - claims:
-        raise RecoveryError(f"{min(overpaid)} has been paid more than its claim")
-    owed = claims - Counter(paid_so_far)
-    paid, left_over = pro_rata(cash, owed)
-    return Instalment(paid, dict(owed - Counter(paid)), left_over)

@@ -39,6 +39,8 @@ def replenish(
             member: floor(held.requirement * raised_to) - max(held.balance, held.replenished)
             for member, held in holdings.items()
         }
+    elif terms.method == "after_period":
+        owed = {member: held.requirement - held.balance for member, held in holdings.items()}
     elif fund_floor is None:
         raise RecoveryError("the fund's floor is needed to top the fund up")
     else:

@@ -71,7 +71,7 @@ class ClosureTerms(Terms):
 
 @dataclass(frozen=True, kw_only=True)
 class ReplenishmentTerms(Terms):
-    method: Literal["to_floor", "to_requirement"]
+    method: Literal["to_floor", "to_requirement", "after_period"]  # the last restores each contribution, and no more
     due_days: int = 2
     max_requirement: Fraction = Fraction(1)  # of the requirement before the default
     capital_deferred_days: int | None = None  # calendar days from the first use of junior capital

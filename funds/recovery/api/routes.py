@@ -11,6 +11,7 @@ from rest_framework.serializers import Serializer
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import ReasonInput, minor_units
 from dmpsite.web.front.intake import BID_BY_API, intake
+from funds.cash.services import reminders
 from funds.core import access
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Default
@@ -25,9 +26,7 @@ from funds.recovery.services import (
     common,
     haircuts,
     payments,
-    recalls,
     refunds,
-    reminders,
     replenishment,
     tear_ups,
     voluntary,
@@ -123,10 +122,6 @@ class Payments(Route):
 
 class Refunds(Route):
     post = _proposing(refunds.propose_refunds, None, "Propose giving back what the waterfall no longer needs")
-
-
-class Recalls(Route):
-    post = _proposing(recalls.propose_recall, None, "Propose calling again what was given back")
 
 
 class Reminders(Route):

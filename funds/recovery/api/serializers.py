@@ -141,6 +141,7 @@ class TearUp(s.Serializer):
 
 class ClosureNetSum(OfParty):
     close_out, share, net_sum, paid_out, still_owed, still_to_pay = (DecimalText() for _ in range(6))
+    set_off = DecimalText(help_text="The member's unpaid calls, which come off its payout.")
     lost = DecimalText(help_text="The member's part of the uncovered loss, less what recoveries have repaid.")
     due = s.DateField(allow_null=True)
 

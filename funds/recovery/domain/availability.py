@@ -6,20 +6,20 @@ from datetime import date
 from django.db.models import Min
 
 from dmpsite.errors import Refused
+from funds.core.domain import periods
 from funds.core.models import Default
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import availability
 from funds.engine.recovery.availability import Situation
 from funds.recovery.domain import holdings
 from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party
-from funds.recovery.models import Ballot, Call, Purpose
+from funds.recovery.models import Ballot, CallNotice, Purpose
 
 
 def first_notices(recovery: RecoveryState) -> dict[int, date]:
     """Return the day of the first cash call of each default."""
     standing = recovery.chain.exclude(state=Default.State.VOID)
-    calls = Call.objects.filter(default__in=standing, purpose=Purpose.UNFUNDED).order_by()
-    return dict(calls.values_list("default").annotate(Min("notice")))
+    return dict(CallNotice.objects.filter(default__in=standing).order_by().values_list("default").annotate(Min("day")))
 
 
 def _for_calls(recovery: RecoveryState, known: Situation) -> Situation:
@@ -44,6 +44,7 @@ def _for_replenishment(recovery: RecoveryState, known: Situation) -> Situation:
         known,
         fund_used=by_party(recovery.result.borne, recovery.funded).total(),
         capital_used=sum(recovery.result.borne.get(CLEARING_HOUSE, {}).get(layer, 0) for layer in capital),
+        period_ended=recovery.today not in periods.period_of(recovery.default),
         fund_left=sum(holding.balance for holding in held),
         fund_floor=holdings.fund_floor(recovery) or 0,
     )

@@ -1,34 +1,53 @@
-"""The settlement of a closed service: what it still owes its members, and what it has to pay them with."""
+"""The settlement of a closed service: what it still owes its members, and what it has paid them."""
 
 from collections import Counter
+from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
-from funds.recovery.domain import holdings
-from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party, totals_by_party
-from funds.recovery.models import Closure, Purpose
+from funds.cash.domain.book import Standing
+from funds.cash.models import Part
+from funds.cash.models import Purpose as CashPurpose
+from funds.core.domain import scenarios
+from funds.engine.scenario import Payment
+from funds.recovery.domain.owed import CLOSURE_LAYER, RecoveryCash
+from funds.recovery.domain.state import RecoveryState, by_party
+from funds.recovery.models import Closure
 
-LAYER = "closure"
+
+class Payout(NamedTuple):
+    """One member's part of an instalment."""
+
+    instalment: int
+    day: date
+    party: str
+    amount: int
+    contribution: int  # returned with it
 
 
 class Settlement:
     def __init__(self, recovery: RecoveryState, closure: Closure) -> None:
-        self.state, self.closure = recovery, closure
-        self.sums, self.payouts = list(closure.sums.all()), list(closure.payouts.all())
-        self.paid = totals_by_party((payout.party, payout.amount) for payout in self.payouts)
-        self.borne = by_party(recovery.result.borne, [LAYER])
+        self.state, self.closure, self.book = recovery, closure, recovery.book.book
+        self.sums = list(closure.sums.all())
+        self.claims: dict[str, Standing] = {
+            s.key.party: s for s in self.book.find([CashPurpose.NET_SUM], recovery.together)
+        }
+        self.borne = by_party(recovery.result.borne, [CLOSURE_LAYER])
         self.shares_balance = recovery.kit.closure.method == "share_balance"
 
     @cached_property
-    def claims(self) -> Counter[str]:
-        """Each member's claim. Where members were charged a share, it includes what recoveries have repaid of that."""
-        claims = +Counter({each.party: each.amount for each in self.sums})
-        if self.shares_balance:
-            claims += +Counter({each.party: -each.share - self.borne[each.party] for each in self.sums})
-        return claims
+    def shares(self) -> Counter[str]:
+        """Each member's share of the balance of the resources, where the rulebook adds one to its net sum."""
+        shares: Counter[str] = Counter()
+        for event in scenarios.current(self.state.default).events if self.shares_balance else ():
+            if isinstance(event, Payment) and event.type == CLOSURE_LAYER:
+                shares.subtract(event.amounts)
+        return shares
 
-    @property
-    def still_owed(self) -> Counter[str]:
-        return self.claims - self.paid
+    def still_owed(self, party: str) -> int:
+        """Return a member's claim. Where claims are paid pro rata, it includes what only a recovery can meet."""
+        outstanding = self.claims[party].outstanding if party in self.claims else 0
+        return max(-outstanding, 0) + (0 if self.shares_balance else self.borne[party])
 
     @property
     def lost(self) -> int:
@@ -37,18 +56,28 @@ class Settlement:
 
     @property
     def awaited(self) -> int:
-        return self.state.book.total(Purpose.NET_SUM).outstanding + sum(map(self.state.unpaid, IN_WATERFALL))
+        return RecoveryCash(self.book, self.state.together).awaited
 
     @cached_property
-    def cash(self) -> int:
-        return max(0, self.still_owed.total() - self.lost - self.awaited)
+    def _parts(self) -> list[Part]:
+        """The parts of every payout since the closure, reversed or not."""
+        parts = Part.objects.filter(obligation__in=self.book.obligations, amount__lt=0, payment__reverses=None)
+        parts = parts.filter(obligation__purpose__in=[CashPurpose.NET_SUM, CashPurpose.CONTRIBUTION])
+        since = parts.filter(payment__recorded_at__gte=self.closure.proposal.decided_at)
+        return list(since.select_related("obligation", "payment__reversal"))
 
-    def contributions_left(self) -> Counter[tuple[str, str]]:
-        """Return the contributions that go back once every net sum is settled."""
-        if not self.shares_balance:
-            return Counter()
-        held, funded = holdings.balances(self.state), self.state.funded
-        if self.state.default.is_drill:
-            for payout in self.payouts:
-                held[payout.party, funded[0]] -= payout.contribution
-        return +Counter({(member, name): held[member, name] for member in self.state.survivors for name in funded})
+    @cached_property
+    def numbers(self) -> dict[int | None, int]:
+        """The number of each instalment, by the id of its proposal. One that is reversed keeps its number."""
+        return {
+            pk: number for number, pk in enumerate(dict.fromkeys(part.payment.proposal_id for part in self._parts), 1)
+        }
+
+    @cached_property
+    def payouts(self) -> list[Payout]:
+        paid: dict[tuple[int, date, str], Counter[str]] = {}
+        for part in self._parts:
+            if not hasattr(payment := part.payment, "reversal"):
+                own = paid.setdefault((self.numbers[payment.proposal_id], payment.value_date, payment.party), Counter())
+                own[part.obligation.purpose] -= part.amount
+        return [Payout(*when, x[CashPurpose.NET_SUM], x[CashPurpose.CONTRIBUTION]) for when, x in sorted(paid.items())]

@@ -3,19 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import date
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
-from django.db.models import QuerySet, Sum
+from django.db.models import QuerySet
 
-from dmpsite.money import to_minor
-from funds.core.domain import ledger, periods, recovery_terms, scenarios
+from funds.core.domain import ledger, openings, periods, recovery_terms, scenarios
 from funds.core.domain.auctions_interface import Auctions, Progress
 from funds.core.domain.calendars import business_calendar, local_day
-from funds.core.domain.scenarios import opening_of
 from funds.core.models import Account, Default
-from funds.core.services import events
 from funds.engine import CLEARING_HOUSE, Result, is_defaulter, layer_key
 from funds.engine.recovery import cash_calls, haircut_limits, haircuts
 from funds.engine.recovery.ballots import Tally, tally
@@ -23,10 +19,11 @@ from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
 from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
 from funds.engine.result import Holdings
-from funds.recovery.domain.book import Book, PartyResource
+from funds.recovery.domain.balances import Balances
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
-from funds.recovery.models import Appeal, Ballot, Closure, Day, Demand, Purpose
+from funds.recovery.models import Appeal, Ballot, Closure, Day, Purpose
 
+PartyResource = tuple[str, str]
 # The purposes whose money stands in a layer of the waterfall.
 IN_WATERFALL = (Purpose.UNFUNDED, Purpose.VOLUNTARY, Purpose.HAIRCUT, Purpose.LOSS_DISTRIBUTION, Purpose.VOLUNTARY_CALL)
 
@@ -40,6 +37,14 @@ def totals_by_party(amounts: Iterable[tuple[str, int]]) -> Counter[str]:
     for party, amount in amounts:
         totals[party] += amount
     return totals
+
+
+def charged_for(purpose: str, borne: Holdings, unfunded: Iterable[str]) -> Counter[PartyResource]:
+    """Return what the waterfall has charged to this purpose's money, by party and resource."""
+    if purpose == Purpose.UNFUNDED:
+        return +Counter({(party, purpose): amount for party, amount in by_party(borne, unfunded).items()})
+    resources = (purpose, f"{purpose}_first", f"{purpose}_second") if purpose in IN_WATERFALL else ()
+    return +Counter({(party, name): held.get(name, 0) for party, held in borne.items() for name in resources})
 
 
 def flow_day(day: Day) -> FlowDay:
@@ -60,12 +65,11 @@ class RecoveryState:
 
     @cached_property
     def result(self) -> Result:
-        """The result of the scenario in effect, which the stored allocation may not have caught up with."""
-        return scenarios.run(self.default, self.default.versions.get(number=self.default.version).scenario)
+        return scenarios.result(self.default)
 
     @cached_property
-    def book(self) -> Book:
-        return Book(self.posted_in, self.today)
+    def book(self) -> Balances:
+        return Balances(self.together)
 
     @cached_property
     def members(self) -> list[str]:
@@ -80,8 +84,9 @@ class RecoveryState:
         """The opening figures, before earlier defaults' charges and without what was replenished after them."""
         default, figures = self.posted_in, Counter[PartyResource]()
         for each in reversed(self.together):
-            for place, (holder, key) in events.opening_figures(opening_of(each).body).items():
-                figures[place] = to_minor(Decimal(holder[key]), default.currency)
+            own = openings.balances(each)
+            own.subtract(openings.added_by_late_payments(each))
+            figures = Counter({**figures, **own})
         for member in self.members:
             for name, field in default.rules.member_fields.items():
                 if field.follows and (member, name) not in figures:
@@ -125,15 +130,12 @@ class RecoveryState:
         found = default.service.defaults.filter(is_drill=default.is_drill)
         return found if default.is_drill == default.service.is_drill else found.filter(pk=default.pk)
 
-    def called_in(self, defaults: QuerySet[Default], purpose: str) -> Counter[str]:
-        demands = Demand.objects.filter(call__default__in=defaults, call__purpose=purpose).order_by()
-        return Counter(dict(demands.values_list("party").annotate(Sum("amount"))))
-
     @cached_property
     def liabilities(self) -> dict[str, Liability]:
         per_period = self.kit.cash_call.limit_per == "period"
         counted = self.chain.filter(period=self.default.period) if per_period else self.chain.filter(pk=self.default.pk)
-        called, limits = self.called_in(counted, Purpose.UNFUNDED), self.declared_by(self.unfunded, self.survivors)
+        called = totals_by_party((s.key.party, s.owed) for s in self.book.book.find([Purpose.UNFUNDED], counted))
+        limits = self.declared_by(self.unfunded, self.survivors)
         return {member: Liability(held, called[member], limits[member]) for member, held in self.contributions.items()}
 
     def headroom(self, member: str) -> int:
@@ -145,13 +147,18 @@ class RecoveryState:
         """The day on which a cash call made today falls due. Other money with no date in the rules follows it."""
         return self.calendar.add(self.today, self.kit.cash_call.due_days or 1)
 
-    def charged(self, purpose: str, result: Result | None = None) -> Counter[PartyResource]:
+    def charged(self, purpose: str) -> Counter[PartyResource]:
         """Return what the waterfall needs of this purpose's money, by party and resource."""
-        borne = (result or self.result).borne
-        if purpose == Purpose.UNFUNDED:
-            return +Counter({(party, purpose): amount for party, amount in by_party(borne, self.unfunded).items()})
-        resources = (purpose, f"{purpose}_first", f"{purpose}_second") if purpose in IN_WATERFALL else ()
-        return +Counter({(party, name): held.get(name, 0) for party, held in borne.items() for name in resources})
+        return charged_for(purpose, self.result.borne, self.unfunded)
+
+    @cached_property
+    def repaid_by_recoveries(self) -> Counter[PartyResource]:
+        recoveries = {event.id for event in scenarios.current(self.default).events if event.type == "recovery"}
+        repaid: Counter[PartyResource] = Counter()
+        for posting in self.result.postings:
+            if posting.event in recoveries:
+                repaid.subtract({(party, posting.resource): amount for party, amount in posting.amounts.items()})
+        return repaid
 
     def uncalled_in(self, result: Result) -> dict[str, int]:
         """Return the survivors' unfunded charges in this result that no standing call covers."""
@@ -165,8 +172,8 @@ class RecoveryState:
 
     def unpaid(self, purpose: str) -> int:
         """Return the amount that the waterfall has charged to this purpose, and that has not arrived."""
-        paid = Counter({place: balance.paid for place, balance in self.book.places(purpose).items()})
-        return (self.charged(purpose) - paid).total()
+        charged = totals_by_party((party, amount) for (party, _), amount in self.charged(purpose).items())
+        return (charged - Counter({party: each.paid for party, each in self.book.of(purpose).items()})).total()
 
     def prefunded(self, holdings: Holdings, *, before_members: bool = False) -> int:
         layers = {layer.key for layer in self.default.rules.all_layers if layer.prefunded}

@@ -18,7 +18,6 @@ from funds.core.domain import scenarios
 from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
-from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import ballots, haircut_limits
 from funds.engine.recovery.ballots import Tally
 from funds.engine.recovery.haircut_limits import Extension
@@ -150,8 +149,7 @@ def _make_voluntary_call(recovery: RecoveryState, ballot: Ballot) -> None:
     ).members
     body = common.payment_event(recovery.default, purpose.value, purpose.label, call.amounts, **recovery.capital)
     scenarios.apply(recovery.default, [Edit(body)], ballot.proposal)
-    house = {(CLEARING_HOUSE, f"{purpose}_{layer}"): amount for layer, amount in recovery.capital.items()}
-    common.make_call_and_notify(ballot.proposal, purpose, common.placed(call.amounts, purpose) | house, call.due)
+    approvals.follow_change(recovery.default, ballot.proposal)
 
 
 def close_ballot(ballot_id: int) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 from django.db import transaction
+from django.db.models import Sum
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
@@ -16,8 +17,9 @@ from funds.core.services import approvals
 from funds.engine import Result
 from funds.engine.recovery import cash_calls
 from funds.recovery.domain import availability
-from funds.recovery.domain.state import RecoveryState
-from funds.recovery.models import Purpose
+from funds.recovery.domain.balances import Balance
+from funds.recovery.domain.state import RecoveryState, by_party
+from funds.recovery.models import CallNotice, Purpose
 from funds.recovery.services import common
 
 
@@ -38,8 +40,18 @@ class CashCall(common.RecoveryProposal):
         self._call(proposal)
 
     def apply(self, proposal: Proposal) -> None:
-        call = self._call(proposal)
-        common.make_call_and_notify(proposal, Purpose.UNFUNDED, common.placed(call.amounts, Purpose.UNFUNDED), call.due)
+        recovery, call, rows = self.state_of(proposal), self._call(proposal), []
+        notices = CallNotice.objects.filter(default__in=recovery.together).order_by().values_list("party")
+        earlier = {party: figures for party, *figures in notices.annotate(Sum("amount"), Sum("ahead"))}
+        charged, standing = by_party(recovery.result.borne, recovery.unfunded), recovery.book.of(Purpose.UNFUNDED)
+        for member, amount in sorted(call.amounts.items()):
+            # Notice that has lapsed serves again, so only what goes beyond it is added.
+            called, (noticed, ahead) = standing.get(member, Balance()).called + amount, earlier.get(member, (0, 0))
+            changes = {"amount": max(called - noticed, 0), "ahead": max(called - charged[member], 0) - ahead}
+            rows.append(
+                CallNotice(default=recovery.default, party=member, day=call.notice, proposal=proposal, **changes)
+            )
+        CallNotice.objects.bulk_create(rows, batch_size=1000)
         common.record(proposal, "called", "Gave notice of a cash call")
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

@@ -1,7 +1,8 @@
 """Closing a service: one net sum for each member, and the instalments in which it is paid."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from django.db import transaction
@@ -9,18 +10,22 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell
-from funds.core.domain import ledger, scenarios
+from funds.cash.domain.book import Book, Standing
+from funds.cash.services import levels, payments, recording, settling
+from funds.cash.services.payments import Entered, references_of
+from funds.core.domain import periods, scenarios
 from funds.core.domain.auctions_interface import Auctions
-from funds.core.domain.ledger import Move
 from funds.core.domain.scenarios import Edit
-from funds.core.models import Account, Default, Proposal
+from funds.core.models import Default, Event, Proposal
 from funds.core.services import approvals
+from funds.engine import Result
 from funds.engine.recovery import closure
 from funds.engine.split import pro_rata
 from funds.recovery.domain import availability
-from funds.recovery.domain.settlement import LAYER, Settlement
+from funds.recovery.domain.owed import CLOSURE_LAYER
+from funds.recovery.domain.settlement import Settlement
 from funds.recovery.domain.state import RecoveryState, by_party
-from funds.recovery.models import Closure, NetSum, Payout, Purpose
+from funds.recovery.models import Closure, NetSum, Purpose
 from funds.recovery.services import calls, common
 
 ROUTE = "recovery_closure"
@@ -50,6 +55,11 @@ def plan(recovery: RecoveryState, values: Iterable[tuple[str, int]]) -> Plan:
     completed = scenarios.run(recovery.default, scenarios.draft(recovery.default, [Edit(_COMPLETION)]))
     for blocker in calls.uncalled_charge_blockers(recovery, completed):
         raise Refused(blocker)
+    return _shared_out(recovery, values, completed)
+
+
+def _shared_out(recovery: RecoveryState, values: list[tuple[str, int]], completed: Result) -> Plan:
+    """Return the plan for a default that has this result once it is completed, and before any closure."""
     fund = by_party(completed.opening, recovery.funded).total()
     junior, senior = (by_party(completed.opening, [layer]).total() for layer in ("first", "second"))
     # The guarantees and any new money have met their part, so only the rest is the default loss here.
@@ -61,6 +71,24 @@ def plan(recovery: RecoveryState, values: Iterable[tuple[str, int]]) -> Plan:
         return Plan(sums, {member: -each.share for member, each in sums.items() if each.share})
     claims = {member: each.amount for member, each in sums.items() if each.amount > 0}
     return Plan(sums, pro_rata(completed.uncovered, claims).shares)
+
+
+def share_loss_afresh(book: Book, proposal: Proposal | None) -> None:
+    """Bring a closure's event into step with the loss, if a correction has changed what was uncovered."""
+    if (closed := Closure.objects.filter(default__in=book.defaults).first()) is None:
+        return
+    together = periods.allocated_together(closed.default)
+    event = Event.objects.in_effect().get(default__in=together, type=CLOSURE_LAYER)
+    document, recovery = scenarios.draft(event.default), RecoveryState(event.default)
+    before = document | {
+        "events": [each for each in document["events"] if each["type"] not in (CLOSURE_LAYER, "recovery")]
+    }
+    values = list(closed.sums.values_list("party", "close_out"))
+    borne = _shared_out(recovery, values, scenarios.run(event.default, before)).borne
+    if (body := common.payment_event(event.default, CLOSURE_LAYER, event.title, borne))["amounts"] != event.body[
+        "amounts"
+    ]:
+        scenarios.apply(event.default, [Edit(body, event, "The loss at closure has changed.")], proposal)
 
 
 def _figures(made: Plan) -> dict[str, dict[str, int]]:
@@ -80,7 +108,7 @@ class Closing(common.RecoveryProposal):
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
         default, borne = approvals.default_of(proposal), proposal.payload["figures"]["borne"]
-        return [Edit(common.payment_event(default, LAYER, "Service closure", borne)), Edit(_COMPLETION)]
+        return [Edit(common.payment_event(default, CLOSURE_LAYER, "Service closure", borne)), Edit(_COMPLETION)]
 
     def apply(self, proposal: Proposal) -> None:
         recovery, sums = self.state_of(proposal), self._plan(proposal).sums
@@ -91,10 +119,9 @@ class Closing(common.RecoveryProposal):
         )
         Auctions.provider().end_unsold_portfolios(recovery.default)
         super().apply(proposal)
-        debts = common.placed({member: -each.amount for member, each in sums.items() if each.amount < 0}, "net_sum")
-        days = recovery.kit.closure.pay_in_days
-        due = recovery.calendar.add(recovery.today, days) if days else recovery.call_due
-        common.make_call_and_notify(proposal, Purpose.NET_SUM, debts, due)
+        days = recovery.kit.closure.pay_out_days
+        levels.close(recovery.default, proposal, recovery.calendar.add(recovery.today, days) if days else None)
+        settling.settle(recovery.default, proposal, told=[Purpose.NET_SUM])
         common.record(proposal, "closed", f"Closed {recovery.default.service}")
         body = "Every contract has been closed out. Open the page for your firm's net sum."
         common.announce(recovery.default, recovery.survivors, "The service has closed", body, ROUTE)
@@ -127,68 +154,35 @@ def settlement_of(recovery: RecoveryState) -> Settlement:
     return Settlement(recovery, recovery.closure)
 
 
-def _instalment(settlement: Settlement, cash: int) -> tuple[dict[str, int], Counter[tuple[str, str]]]:
-    """Return what each member is paid, and the contributions that go back with the last of it."""
-    money = settlement.state.default.money
-    if cash > settlement.cash:
-        raise Refused(f"{money(cash)} is more than the {money(settlement.cash)} in hand.", field="amount")
-    with common.refusing_recovery_errors("amount"):
-        made = closure.instalment(cash, settlement.claims | settlement.paid, settlement.paid)
-    settled = not made.still_owed and not settlement.state.book.total(Purpose.NET_SUM).outstanding
-    returned = settlement.contributions_left() if settled else Counter()
-    if not made.paid and not returned:
-        raise Refused("There is nothing to pay until more money arrives.", field="amount")
-    return dict(made.paid), returned
+def in_hand(settlement: Settlement) -> dict[str, int]:
+    """Return what each member's claim can be paid today."""
+    payable = recording.payable(settlement.book)
+    return {party: payable[claim.key] for party, claim in settlement.claims.items() if payable.get(claim.key)}
 
 
-class InstalmentPayment(common.RecoveryProposal):
-    name, route = "recovery.instalment", ROUTE
-
-    def check(self, proposal: Proposal) -> None:
-        settlement, payload = settlement_of(self.state_of(proposal)), proposal.payload
-        paid, returned = _instalment(settlement, payload["cash"])
-        proposed = payload["paid"], payload["returned"], payload["after"]
-        if (paid, returned.total(), len(settlement.payouts)) != proposed:
-            raise Refused("Claims or payments have changed since this was proposed. Propose it afresh.")
-
-    def apply(self, proposal: Proposal) -> None:
-        settlement = settlement_of(recovery := self.state_of(proposal))
-        paid, returned = _instalment(settlement, proposal.payload["cash"])
-        number = max((payout.instalment for payout in settlement.payouts), default=0) + 1
-        members, memo = sorted({*paid, *(member for member, _ in returned)}), f"Instalment {number} at closure"
-        Payout.objects.bulk_create(
-            Payout(
-                closure=settlement.closure,
-                instalment=number,
-                day=recovery.today,
-                party=member,
-                amount=paid.get(member, 0),
-                contribution=sum(returned[member, resource] for resource in recovery.funded),
-                proposal=proposal,
-            )
-            for member in members
-        )
-        moves = [Move(member, "claim", Account.RECEIVABLE, Account.CASH, x, memo) for member, x in paid.items()]
-        moves += [Move(*place, Account.CONTRIBUTION, Account.CASH, x, memo) for place, x in returned.items()]
-        ledger.post(recovery.default.service, moves, recovery.posted_in)
-        common.record(proposal, "instalment", f"Paid instalment {number}")
-        common.announce(
-            recovery.default, members, "An instalment has been paid", "Open the page for the amount.", ROUTE
-        )
-
-    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        money, payload = approvals.default_of(proposal).money, proposal.payload
-        return [("Paid out", money(payload["cash"])), ("Contributions returned", money(payload["returned"]) or None)]
-
-    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
-        return {"Paid": proposal.payload["paid"]}
+def contributions_to_return(settlement: Settlement) -> list[tuple[Standing, int]]:
+    """Return each member's contribution that can go back today, with its amount."""
+    recovery, payable = settlement.state, recording.payable(settlement.book)
+    keys = (recovery.book.fund.key(*place) for place in product(recovery.survivors, recovery.funded))
+    return [(settlement.book.standing(key), payable[key]) for key in keys if payable.get(key)]
 
 
 @transaction.atomic
 def propose_instalment(user: User, default: Default, amount: int | None = None) -> Proposal:
-    """Propose paying this much pro rata over what is still owed: by default all the cash in hand."""
+    """Propose paying this much pro rata: by default all the cash in hand. Contributions go back with the last of it."""
     settlement = settlement_of(common.lock_recovery_as_manager(user, default))
-    cash = settlement.cash if amount is None else amount
-    paid, returned = _instalment(settlement, cash)
-    payload = {"cash": cash, "paid": paid, "returned": returned.total(), "after": len(settlement.payouts)}
-    return approvals.propose(user, InstalmentPayment, default, "Pay an instalment", payload)
+    claims = in_hand(settlement)
+    cash = sum(claims.values())
+    if amount is not None and not 0 <= amount <= cash:
+        raise Refused(f"An instalment is from nothing to the {default.money(cash)} in hand.", field="amount")
+    paid = Counter(pro_rata(cash if amount is None else amount, claims).shares)
+    owed_on = defaultdict(list, {member: [settlement.claims[member]] for member in paid})
+    if all(claim.outstanding + paid[member] == 0 for member, claim in settlement.claims.items()):
+        for standing, returned in contributions_to_return(settlement):
+            paid[standing.key.party] += returned
+            owed_on[standing.key.party].append(standing)
+    if not paid:
+        raise Refused("There is nothing to pay until more money arrives.", field="amount")
+    reference = f"Instalment {len(settlement.numbers) + 1}"
+    entered = [Entered(references_of(owed_on[member]), -paid[member], None, reference) for member in sorted(paid)]
+    return payments.propose_payments(user, default, entered, reason=f"{reference} at closure")

@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date, datetime, timedelta
-from typing import Any
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from django.urls import reverse
@@ -17,19 +16,16 @@ from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.elements import Panel
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core import access
-from funds.core.domain import ledger, scenarios
-from funds.core.domain.calendars import local_day
-from funds.core.domain.ledger import Move
+from funds.core.domain import scenarios
+from funds.core.domain.calendars import day_in_words
 from funds.core.domain.scenarios import Document
 from funds.core.domain.summary import party_name
-from funds.core.models import Account, Default, Proposal
+from funds.core.models import Default, Proposal
 from funds.core.services import approvals, member_notices
 from funds.core.services.member_notices import notify_about
 from funds.engine.recovery.checks import RecoveryError
 from funds.recovery.access import RecoveryAccess, sees_every_member
-from funds.recovery.domain.book import Book, PartyResource
 from funds.recovery.domain.state import RecoveryState
-from funds.recovery.models import Call, Demand, Payment, Purpose
 
 LONGEST_WAIT = timedelta(days=30)
 
@@ -100,13 +96,9 @@ def tell_managers(default: Default, subject: str, body: str, route: str) -> None
     notify_about(managers, default, f"{subject} ({default.title} default)", body, page_url(default, route))
 
 
-def in_words(day: date) -> str:
-    return f"{day:%A} {day.day} {day:%B %Y}"
-
-
 def moment_in_words(default: Default, moment: datetime) -> str:
     local = moment.astimezone(ZoneInfo(default.settings["time_zone"]))
-    return f"{local:%H:%M:%S %Z} on {in_words(local.date())}"
+    return f"{local:%H:%M:%S %Z} on {day_in_words(local.date())}"
 
 
 def payment_event(default: Default, type: str, title: str, amounts: Mapping[str, int], **capital: int) -> Document:
@@ -115,82 +107,8 @@ def payment_event(default: Default, type: str, title: str, amounts: Mapping[str,
     return {"type": type, "title": title, "amounts": written} | house
 
 
-def placed(amounts: Mapping[str, int], resource: str) -> dict[PartyResource, int]:
-    return {(party, str(resource)): amount for party, amount in amounts.items()}
-
-
 def default_posted_in(proposal: Proposal) -> Default:
     return scenarios.default_holding_postings(approvals.default_of(proposal))
-
-
-def store_and_post_call(
-    proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], due: date | None = None
-) -> None:
-    """Store and post a call. An amount below zero releases one."""
-    if not (amounts := {place: amount for place, amount in sorted(amounts.items()) if amount}):
-        return
-    default = default_posted_in(proposal)
-    today = local_day(default)
-    call = Call.objects.create(default=default, purpose=purpose, notice=today, due=due or today, proposal=proposal)
-    rows = [Demand(call=call, party=party, resource=resource, amount=x) for (party, resource), x in amounts.items()]
-    Demand.objects.bulk_create(rows, batch_size=1000)
-    label = Purpose(purpose).label
-    moves = [
-        Move(*place, Account.RECEIVABLE, Account.CALLED, amount, f"{label}: {'called' if amount > 0 else 'released'}")
-        for place, amount in amounts.items()
-    ]
-    ledger.post(default.service, moves, default)
-
-
-def make_call_and_notify(proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], due: date) -> None:
-    """Make a call, and give notice of it."""
-    store_and_post_call(proposal, purpose, amounts, due)
-    announce(
-        approvals.default_of(proposal),
-        {party for (party, _), amount in amounts.items() if amount > 0},
-        f"Payment due: {Purpose(purpose).label.lower()}",
-        f"Your firm is called on to pay by {in_words(due)}. Open the page for the amount.",
-        "recovery_cash",
-    )
-
-
-def store_and_post_payments(
-    proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], day: date | None = None, reference: str = ""
-) -> None:
-    """Store and post cash that has arrived. An amount below zero has gone back."""
-    default = default_posted_in(proposal)
-    common: dict[str, Any] = {"day": day or local_day(default), "reference": reference, "proposal": proposal}
-    rows, moves = [], []
-    for (party, resource), amount in sorted(amounts.items()):
-        if not amount:
-            continue
-        rows.append(Payment(default=default, purpose=purpose, party=party, resource=resource, amount=amount, **common))
-        memo = f"{Purpose(purpose).label}: {'received' if amount > 0 else 'paid back'}"
-        if purpose == Purpose.REPLENISHMENT:
-            # It becomes part of the fund, so it is not held against a charge.
-            moves.append(Move(party, resource, Account.CASH, Account.REPLENISHED, amount, memo))
-            moves.append(Move(party, resource, Account.CALLED, Account.RECEIVABLE, amount, memo))
-        else:
-            moves.append(Move(party, resource, Account.CASH, Account.PAID, amount, memo))
-    Payment.objects.bulk_create(rows, batch_size=1000)
-    ledger.post(default.service, moves, default)
-
-
-def refund_on_release(book: Book, purpose: str, place: PartyResource, released: int) -> int:
-    """Return the cash that goes back on a release. What is unpaid is released first, so only cash received does."""
-    return max(0, released - book.places(purpose)[place].outstanding)
-
-
-def release_calls_and_refund(
-    proposal: Proposal, purpose: str, amounts: Mapping[PartyResource, int], reference: str
-) -> None:
-    """Release calls and refund their cash, up to what stands: a reopened default may have given some back already."""
-    default = default_posted_in(proposal)
-    book = Book(default, local_day(default))
-    amounts = {place: min(x, book.places(purpose)[place].called) for place, x in amounts.items() if x}
-    refunds = {place: -refund_on_release(book, purpose, place, amount) for place, amount in amounts.items()}
-    store_and_post_call(proposal, purpose, {place: -amount for place, amount in amounts.items()})
-    store_and_post_payments(proposal, purpose, refunds, reference=reference)
 
 
 def record(proposal: Proposal, action: str, summary: str) -> None:

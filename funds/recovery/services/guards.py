@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from dmpsite.errors import Refused
 from funds.core.domain import scenarios
-from funds.core.models import Default, Event, Proposal
+from funds.core.models import Default, Event
 from funds.recovery.domain.state import RecoveryState
-from funds.recovery.models import Closure, Purpose
-from funds.recovery.services import calls, common
+from funds.recovery.models import Closure
+from funds.recovery.services import calls
 
 
 def unfinished(default: Default) -> Iterator[str]:
@@ -19,26 +19,14 @@ def unfinished(default: Default) -> Iterator[str]:
         yield "A ballot is under way."
 
 
-def money_moved(default: Default) -> Iterator[str]:
+def against_voiding(default: Default) -> Iterator[str]:
     recovery = RecoveryState(default)
     if recovery.closure:
         yield "The service has closed, which cannot be undone."
-    elif recovery.posted_in == default:
-        if recovery.open_ballot:
-            yield "A ballot is under way."
-        purposes = [purpose for purpose in recovery.book.purposes if purpose != Purpose.REPLENISHMENT]
-        if any(recovery.book.total(purpose).called for purpose in purposes):
-            yield "Members have been called on. Strike out the losses, then give their money back under Recovery."
-    elif default.events.in_effect().filter(type__in=(Purpose.HAIRCUT, Purpose.VOLUNTARY)).exists():
-        yield "It holds haircuts or voluntary payments that the period's other defaults rely on."
-
-
-def release_replenishment(default: Default, proposal: Proposal) -> None:
-    """Release the unpaid part of a default's replenishment. What has been paid is part of the fund now, and stays."""
-    called = RecoveryState(default).book.places(Purpose.REPLENISHMENT)
-    common.store_and_post_call(
-        proposal, Purpose.REPLENISHMENT, {place: -each.outstanding for place, each in called.items()}
-    )
+    elif recovery.posted_in == default and recovery.open_ballot:
+        yield "A ballot is under way."
+    elif len(recovery.together) > 1 and recovery.days:
+        yield "The defaults of this period share days of haircutting. Withdraw those first."
 
 
 def made_by_a_tool(event: Event) -> Iterator[str]:

@@ -10,8 +10,9 @@ from django.db import transaction
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell
+from funds.cash.models import Part
 from funds.core.domain import scenarios
-from funds.core.domain.calendars import local_day
+from funds.core.domain.calendars import day_in_words, local_day
 from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Event, Proposal
 from funds.core.services import approvals
@@ -52,7 +53,8 @@ def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
     if strangers := sorted({flow.member for flow in flows} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="flows")
     costs = _costs_by_day(recovery)
-    payments = list(recovery.posted_in.payments.filter(purpose=Purpose.UNFUNDED).values_list("day", "amount"))
+    calls = Part.objects.filter(obligation__default__in=recovery.together, obligation__purpose=Purpose.UNFUNDED)
+    payments = list(calls.values_list("payment__value_date", "amount"))
     first = recovery.days[0] if recovery.days else None
     basis = {
         "resources": first.resources if first else recovery.prefunded(recovery.result.opening),
@@ -140,14 +142,13 @@ class Haircutting(common.RecoveryProposal):
         recovery, edits, outcome = self.state_of(proposal), self._edits(proposal), self._outcome(proposal)
         default, purpose = recovery.default, purpose_of(recovery)
         events = dict(zip(edits, scenarios.apply(default, list(edits.values()), proposal), strict=True))
-        for day, _, change in outcome:
+        for day, *_ in outcome:
             day.default, day.event, day.proposal = recovery.posted_in, events.get(day.date), proposal
             day.save()
-            _post(proposal, recovery, day.date, change)
             common.record(proposal, "haircut", f"Entered the cash flows of {day.date}")
         last = outcome[-1][1]
         touched = {account.member for account in last.accounts.values()} | set(last.borne)
-        body = f"The figures up to {common.in_words(last.date)} are ready. Open the page for your firm's."
+        body = f"The figures up to {day_in_words(last.date)} are ready. Open the page for your firm's."
         common.announce(default, touched, purpose.label, body, self.route)
         after = RecoveryState(default)
         if after.haircut_status and after.next_day and after.haircut_status.ballot_due(after.next_day):
@@ -163,18 +164,6 @@ class Haircutting(common.RecoveryProposal):
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
         return {str(day.date): change for day, _, change in self._outcome(proposal) if change}
-
-
-def _post(proposal: Proposal, recovery: RecoveryState, day: date, change: Mapping[str, int]) -> None:
-    purpose = purpose_of(recovery)
-    taken = common.placed({member: amount for member, amount in change.items() if amount > 0}, purpose)
-    returned = common.placed({member: -amount for member, amount in change.items() if amount < 0}, purpose)
-    if purpose == Purpose.HAIRCUT:
-        common.store_and_post_call(proposal, purpose, taken, day)
-        common.store_and_post_payments(proposal, purpose, taken, day, f"Withheld on {day}")
-    elif taken:
-        common.make_call_and_notify(proposal, purpose, taken, recovery.call_due)
-    common.release_calls_and_refund(proposal, purpose, returned, f"Returned for {day}")
 
 
 @transaction.atomic
@@ -208,9 +197,8 @@ class HaircutDayWithdrawal(common.RecoveryProposal):
         day, change = recovery.days[-1], change_in_borne_on_day(recovery.haircut_days, len(recovery.days) - 1)
         scenarios.apply(recovery.default, self.edits(proposal), proposal)
         Withdrawal.objects.create(day=day, proposal=proposal)
-        _post(proposal, recovery, day.date, {member: -amount for member, amount in change.items()})
         common.record(proposal, "haircut_withdrawn", f"Withdrew the cash flows of {day.date}")
-        body = f"The figures for {common.in_words(day.date)} were wrong, and have been withdrawn."
+        body = f"The figures for {day_in_words(day.date)} were wrong, and have been withdrawn."
         touched = {row[1] for row in day.flows} | set(change)
         common.announce(recovery.default, touched, purpose_of(recovery).label, body, self.route)
 

@@ -1,6 +1,7 @@
-"""Cash that answers a call: a member's word that it has paid, and staff's record that it has arrived."""
+"""Payments by the purpose of a call: a member's word that it has paid, and staff's entries in the book of cash."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from django.db import transaction
@@ -9,11 +10,12 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
-from dmpsite.tables.table import Cell
+from funds.cash.domain.book import Standing
+from funds.cash.models import Part
+from funds.cash.services import payments
+from funds.cash.services.payments import Entered, references_of
 from funds.core.models import Default, Proposal
-from funds.core.services import approvals
-from funds.engine.split import pro_rata
-from funds.recovery.domain.book import Balance, PartyResource
+from funds.recovery.domain.balances import Balance
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Advice, Purpose
 from funds.recovery.services import common
@@ -22,60 +24,47 @@ from funds.recovery.services import common
 def _check_purpose(purpose: str) -> None:
     if purpose not in Purpose.values:
         raise Invalid(f"A payment is for one of: {', '.join(Purpose.values)}.", field="purpose")
+    if purpose == Purpose.HAIRCUT:
+        raise Refused("A haircut is withheld, not paid. To take one back, withdraw its day.", field="purpose")
 
 
-def _check_amount(recovery: RecoveryState, party: str, amount: int, most: int, of_what: str, field: str) -> None:
+def _check_amount(party: str, amount: int, field: str) -> None:
     if amount <= 0:
         raise Invalid(f"The amount for {party} must be above zero.", field=field)
-    if amount > most:
+
+
+def _taken_back(
+    recovery: RecoveryState, party: str, standings: Sequence[Standing], amount: int
+) -> tuple[list[int], list[Entered]]:
+    """Return the latest receipts to reverse so as to take back an amount, and what is to stand of them."""
+    parts = Part.objects.standing().filter(obligation__in=[each.obligation for each in standings], amount__gt=0)
+    parts = parts.filter(payment__recorded_at__gte=recovery.posted_in.declared_at).select_related("payment")
+    reversals, rest, left = [], [], amount
+    for payment in dict.fromkeys(part.payment for part in parts.order_by("-pk")):
+        if left:
+            taken = min(left, sum(part.amount for part in parts if part.payment_id == payment.pk))
+            reversals.append(payment.pk)
+            left -= taken
+            if payment.amount > taken:
+                paid_for = [part.obligation for part in payment.parts.select_related("obligation")]
+                references = [
+                    each.reference for each in sorted(paid_for, key=lambda o: any(s.obligation == o for s in standings))
+                ]
+                rest.append(
+                    Entered(
+                        references,
+                        payment.amount - taken,
+                        payment.value_date,
+                        payment.reference,
+                        payment.bank_reference,
+                    )
+                )
+    if left:
         money = recovery.default.money
-        raise Refused(f"{money(amount)} is more than the {money(most)} that {party} {of_what}.", field=field)
-
-
-class Receipt(common.RecoveryProposal):
-    name, route = "recovery.payment", "recovery_cash"
-
-    def _parts(self, proposal: Proposal) -> dict[PartyResource, int]:
-        recovery, payload = self.state_of(proposal), proposal.payload
-        reverses, room = payload["reverses"], dict[str, dict[str, int]]()
-        for (party, resource), balance in recovery.book.places(payload["purpose"]).items():
-            room.setdefault(party, {})[resource] = balance.paid if reverses else balance.outstanding
-        parts: dict[PartyResource, int] = {}
-        for party, amount in sorted(payload["amounts"].items()):
-            most = sum(room.get(party, {}).values())
-            _check_amount(recovery, party, amount, most, "has paid" if reverses else "still owes", "amounts")
-            shares = pro_rata(amount, room[party]).shares
-            parts |= {(party, resource): -x if reverses else x for resource, x in shares.items()}
-        return parts
-
-    def check(self, proposal: Proposal) -> None:
-        self._parts(proposal)
-        recovery, payload = self.state_of(proposal), proposal.payload
-        if payload["reverses"] and payload["purpose"] == Purpose.REPLENISHMENT:
-            first = recovery.posted_in.payments.filter(purpose=Purpose.REPLENISHMENT).earliest("pk").proposal.decided_at
-            if recovery.chain.filter(declared_at__gte=first).exclude(state=Default.State.VOID).exists():
-                raise Refused("A later default has opened with this money, so it cannot be reversed.")
-
-    def apply(self, proposal: Proposal) -> None:
-        payload = proposal.payload
-        day, reverses = date.fromisoformat(payload["day"]), payload["reverses"]
-        common.store_and_post_payments(proposal, payload["purpose"], self._parts(proposal), day, payload["reference"])
-        common.record(proposal, "payment", "Reversed payments" if reverses else "Recorded payments")
-        subject = "A payment has been reversed" if reverses else "Your payment has been received"
-        body = "Open the page for what your firm has paid and still owes."
-        common.announce(approvals.default_of(proposal), payload["amounts"], subject, body, self.route)
-
-    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        payload = proposal.payload
-        total = approvals.default_of(proposal).money(sum(payload["amounts"].values()))
-        return [
-            ("For", Purpose(payload["purpose"]).label),
-            ("Reversed" if payload["reverses"] else "Received", total),
-            ("Value date", date.fromisoformat(payload["day"])),
-        ]
-
-    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
-        return {"Reversed" if proposal.payload["reverses"] else "Received": proposal.payload["amounts"]}
+        raise Refused(
+            f"{money(amount)} is more than the {money(amount - left)} that {party} has paid.", field="amounts"
+        )
+    return reversals, rest
 
 
 @transaction.atomic
@@ -89,26 +78,28 @@ def propose_payments(
     reference: str = "",
     reverses: bool = False,
 ) -> Proposal:
-    """Propose recording payments: by default, all that is outstanding. `reverses` takes back any recorded in error."""
+    """Propose recording receipts: by default, all that is outstanding. `reverses` takes back any recorded in error."""
     recovery = common.lock_recovery_as_manager(user, default)
     _check_purpose(purpose)
     if amounts is None and not reverses:
-        amounts = {party: owed.outstanding for party, owed in recovery.book.of(purpose).items() if owed.outstanding}
+        amounts = {party: owed.outstanding for party, owed in recovery.book.of(purpose).items() if owed.outstanding > 0}
         if not amounts:
             raise Refused("Nothing is outstanding.", field="purpose")
     if not amounts:
         raise Invalid("Name at least one party and its amount.", field="amounts")
-    if day and day > recovery.today:
-        raise Invalid(f"{day} has not come yet.", field="day")
-    payload = {
-        "purpose": purpose,
-        "amounts": dict(amounts),
-        "day": (day or recovery.today).isoformat(),
-        "reference": reference,
-        "reverses": reverses,
-    }
-    title = f"{'Reverse' if reverses else 'Record'} payments: {Purpose(purpose).label.lower()}"
-    return approvals.propose(user, Receipt, default, title, payload)
+    standings, entered, reversals = defaultdict(list), list[Entered](), list[int]()
+    for each in recovery.book.standings(purpose):
+        standings[each.key.party].append(each)
+    for party, amount in sorted(amounts.items()):
+        _check_amount(party, amount, "amounts")
+        if party not in standings:
+            raise Refused(f"{party} has not been called on for this.", field="amounts")
+        if reverses:
+            taken, rest = _taken_back(recovery, party, standings[party], amount)
+            reversals, entered = reversals + taken, entered + rest
+        else:
+            entered.append(Entered(references_of(standings[party]), amount, day, reference))
+    return payments.propose_payments(user, default, entered, reversals=reversals)
 
 
 @transaction.atomic
@@ -119,8 +110,10 @@ def advise(user: User, default: Default, purpose: str, amount: int, reference: s
         party=party, purpose=purpose, amount=amount, reference=reference
     ).first():
         return twin
-    owed = recovery.book.of(purpose).get(party, Balance()).outstanding
-    _check_amount(recovery, party, amount, owed, "still owes", "amount")
+    _check_amount(party, amount, "amount")
+    if amount > (owed := max(recovery.book.of(purpose).get(party, Balance()).outstanding, 0)):
+        cause = f"{default.money(amount)} is more than the {default.money(owed)} that {party} still owes."
+        raise Refused(cause, field="amount")
     advice = Advice.objects.create(
         default=recovery.posted_in,
         party=party,

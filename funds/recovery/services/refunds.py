@@ -1,114 +1,93 @@
-"""Giving back what the waterfall no longer needs, after a gain, a correction, completion or a recovery."""
+"""Giving back what the waterfall no longer needs: withdrawing calls beyond it, and paying what is owed back."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any
 
 from django.db import transaction
+from django.db.models import Sum
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
-from funds.core.domain import ledger, scenarios
-from funds.core.models import Account, Default, Proposal
+from dmpsite.tables.table import Cell
+from funds.cash.access import CashAccess
+from funds.cash.domain.book import Standing
+from funds.cash.services import payments, recording, settling
+from funds.cash.services.payments import Entered
+from funds.core.models import Default, Proposal
 from funds.core.services import approvals
-from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
-from funds.recovery.models import Purpose
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party
+from funds.recovery.models import CallNotice
 from funds.recovery.services import common
 
-CONVERTED = "Became a contribution"
+
+def calls_beyond_charges(recovery: RecoveryState) -> dict[str, int]:
+    """Return the notice that each member has had beyond its charge, while a further loss could still draw on it."""
+    if not recovery.is_open:
+        return {}
+    notices = CallNotice.objects.filter(default__in=recovery.together).order_by().values_list("party")
+    noticed = Counter(dict(notices.annotate(Sum("amount"))))
+    return dict(sorted((noticed - by_party(recovery.result.borne, recovery.unfunded)).items()))
 
 
-class Refund(NamedTuple):
-    purpose: str
-    party: str
-    resource: str
-    released: int  # of the standing calls
-    cash: int  # paid back
-    to_contribution: int
+def owed_back(recovery: RecoveryState) -> list[tuple[Standing, int]]:
+    """Return each obligation on which money is owed back, with how much of it can be paid today."""
+    book = recovery.book.book
+    if not (found := [each for each in book.find(IN_WATERFALL, recovery.together) if each.outstanding < 0]):
+        return []
+    payable = recording.payable(book)
+    return [(each, payable[each.key]) for each in found]
 
 
-def repaid_by_recoveries(recovery: RecoveryState) -> Counter[tuple[str, str]]:
-    recoveries = {event.id for event in scenarios.current(recovery.default).events if event.type == "recovery"}
-    repaid: Counter[tuple[str, str]] = Counter()
-    for posting in recovery.result.postings:
-        if posting.event in recoveries:
-            repaid.subtract({(party, posting.resource): amount for party, amount in posting.amounts.items()})
-    return repaid
+def _withdraw(recovery: RecoveryState, amounts: dict[str, int], proposal: Proposal | None) -> None:
+    """Withdraw this much of each member's notice, the latest first, and all that was called ahead of the loss."""
+    left, rows = Counter(amounts), []
+    notices = (
+        CallNotice.objects.filter(default__in=recovery.together).order_by("-default").values_list("default", "party")
+    )
+    for default, party, amount, ahead in notices.annotate(Sum("amount"), Sum("ahead")):
+        if party in amounts:
+            left[party] -= (taken := min(left[party], amount))
+            rows.append(
+                CallNotice(
+                    default_id=default, party=party, amount=-taken, ahead=-ahead, day=recovery.today, proposal=proposal
+                )
+            )
+    CallNotice.objects.bulk_create(rows, batch_size=1000)
+    settling.settle(recovery.default, proposal)
 
 
-def _never_used(recovery: RecoveryState) -> Counter[tuple[str, str]]:
-    """Return the voluntary payments never used. What once became a contribution does not again, if called twice."""
-    purpose = Purpose.VOLUNTARY
-    left = recovery.book.released(purpose)
-    left.update({place: balance.called for place, balance in recovery.book.places(purpose).items()})
-    converted = recovery.posted_in.payments.filter(purpose=purpose, reference=CONVERTED, proposal__kind=Refunding.name)
-    for party, resource, amount in converted.values_list("party", "resource", "amount"):
-        left[party, resource] += amount
-    return left - recovery.charged(purpose) - repaid_by_recoveries(recovery)
-
-
-def due_back(recovery: RecoveryState) -> list[Refund]:
-    """Return the refunds that are due. Until completion, new money stays in the waterfall for losses still to come."""
-    purposes = [Purpose.UNFUNDED] if recovery.is_open else IN_WATERFALL
-    terms = recovery.kit.voluntary
-    converts = terms and terms.unused_becomes_contribution and not recovery.closure
-    refunds = []
-    for purpose in purposes:
-        charged = recovery.charged(purpose) if recovery.book.places(purpose) else Counter()
-        converting = purpose == Purpose.VOLUNTARY and converts and recovery.book.places(purpose)
-        never_used = _never_used(recovery) if converting else Counter()
-        for place, balance in recovery.book.places(purpose).items():
-            if (released := balance.called - charged[place]) > 0:
-                cash = common.refund_on_release(recovery.book, purpose, place, released)
-                kept = min(cash, never_used[place])
-                refunds.append(Refund(str(purpose), *place, released, cash - kept, kept))
-    return refunds
-
-
-def _refunds(proposal: Proposal) -> list[Refund]:
-    return [Refund(*row) for row in proposal.payload["refunds"]]
-
-
-class Refunding(common.RecoveryProposal):
-    name, route = "recovery.refund", "recovery_cash"
+class Refunding(payments.Payments):
+    name = "recovery.refund"
 
     def check(self, proposal: Proposal) -> None:
-        if _refunds(proposal) != due_back(self.state_of(proposal)):
-            raise Refused("The charges or payments have changed since this was proposed. Propose it afresh.")
+        recovery = RecoveryState(approvals.default_of(proposal))
+        if calls_beyond_charges(recovery) != proposal.payload["withdrawn"]:
+            raise Refused("The charges or calls have changed since this was proposed. Propose it afresh.")
+        with transaction.atomic():
+            _withdraw(recovery, proposal.payload["withdrawn"], None)
+            super().check(proposal)
+            transaction.set_rollback(True)
 
     def apply(self, proposal: Proposal) -> None:
-        recovery, refunds = self.state_of(proposal), _refunds(proposal)
-        for purpose in sorted({refund.purpose for refund in refunds}):
-            own = {(r.party, r.resource): r for r in refunds if r.purpose == purpose}
-            common.store_and_post_call(proposal, purpose, {place: -r.released for place, r in own.items()})
-            common.store_and_post_payments(
-                proposal, purpose, {place: -r.cash for place, r in own.items()}, reference="Refund"
-            )
-            converted = {place: -r.to_contribution for place, r in own.items()}
-            common.store_and_post_payments(proposal, purpose, converted, reference=CONVERTED)
-        ledger.post(recovery.default.service, _conversions(recovery, refunds), recovery.posted_in)
-        common.record(proposal, "refunded", "Gave back what the waterfall no longer needs")
-        body = "Less is needed from your firm than was called or withheld. Open the page for the amounts."
-        common.announce(recovery.default, {refund.party for refund in refunds}, "Money given back", body, self.route)
+        _withdraw(RecoveryState(approvals.default_of(proposal)), proposal.payload["withdrawn"], proposal)
+        super().apply(proposal)
 
-    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
-        columns = {title: Counter[str]() for title in ("Calls released", "Cash paid back", "Becomes a contribution")}
-        for refund in _refunds(proposal):
-            for amounts, amount in zip(columns.values(), refund[3:], strict=True):
-                amounts[refund.party] += amount
-        return {title: amounts for title, amounts in columns.items() if amounts.total()}
-
-
-def _conversions(recovery: RecoveryState, refunds: list[Refund]) -> Iterator[ledger.Move]:
-    for refund in refunds:
-        resource = max(recovery.funded, key=lambda name: recovery.declared[refund.party, name])
-        amount = refund.to_contribution
-        yield ledger.Move(refund.party, resource, Account.CASH, Account.REPLENISHED, amount, "Unused voluntary payment")
+    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+        withdrawn = approvals.default_of(proposal).money(sum(proposal.payload["withdrawn"].values()))
+        return [("Notice withdrawn", withdrawn or None), *super().details(proposal, user)]
 
 
 @transaction.atomic
 def propose_refunds(user: User, default: Default) -> Proposal:
-    if not (refunds := due_back(common.lock_recovery_as_manager(user, default))):
-        raise Refused("The waterfall needs all that has been called, so there is nothing to give back.")
-    payload = {"refunds": [list(refund) for refund in refunds]}
+    withdrawn = calls_beyond_charges(recovery := common.lock_recovery_as_manager(user, default))
+    with transaction.atomic():
+        _withdraw(recovery, withdrawn, None)
+        owed = owed_back(RecoveryState(default))
+        entered = [Entered([each.obligation.reference], -amount) for each, amount in owed if amount]
+        payload: dict[str, Any] = payments.payload_for(CashAccess(user, default), entered) | {"withdrawn": withdrawn}
+        transaction.set_rollback(True)
+    if owed and not entered and not withdrawn:
+        raise Refused("What is owed back waits for money that has not arrived.", code="not_payable")
+    if not entered and not withdrawn:
+        raise Refused("The waterfall needs all that has been paid, so there is nothing to give back.")
     return approvals.propose(user, Refunding, default, "Give back what is no longer needed", payload)

@@ -4,22 +4,21 @@ from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from math import floor
 
 from django.db import transaction
-from django.db.models import F
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
 from dmpsite.tables.table import Cell
+from funds.cash.services import levels
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery import replenishment
 from funds.engine.split import split
 from funds.recovery.domain import availability, holdings
-from funds.recovery.domain.book import PartyResource
-from funds.recovery.domain.state import RecoveryState, totals_by_party
-from funds.recovery.models import Purpose
+from funds.recovery.domain.state import PartyResource, RecoveryState, totals_by_party
 from funds.recovery.services import common
 
 
@@ -28,8 +27,6 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[PartyResource,
     availability.require(recovery, "replenishment")
     terms = recovery.kit.replenishment
     assert terms is not None
-    if recovery.chain.filter(version__gt=F("allocated_version")).exists():
-        raise Refused("The latest loss is still being posted. Try again in a moment.")
     with common.refusing_recovery_errors("percent"):
         call = replenishment.replenish(
             terms,
@@ -41,11 +38,12 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[PartyResource,
         )
     owed: dict[PartyResource, int] = {}
     for member, amount in call.amounts.items():
-        declared = {name: recovery.declared[member, name] for name in recovery.funded}
+        declared = {name: holdings.requirement(recovery, (member, name)) for name in recovery.funded}
         owed |= {(member, resource): part for resource, part in split(amount, declared).shares.items()}
     if terms.capital_deferred_days is not None:
+        required = {layer: holdings.requirement(recovery, (CLEARING_HOUSE, layer)) for layer in recovery.capital}
         capital = replenishment.restore_capital(
-            terms, recovery.capital, holdings.capital_left(recovery), recovery.today, recovery.calendar
+            terms, required, holdings.capital_left(recovery), recovery.today, recovery.calendar
         )
         owed |= {(CLEARING_HOUSE, layer): amount for layer, amount in capital.amounts.items()}
     if not owed:
@@ -79,7 +77,15 @@ class Replenishing(common.RecoveryProposal):
             raise Refused("The fund has changed since this was proposed. Propose it afresh.")
 
     def apply(self, proposal: Proposal) -> None:
-        common.make_call_and_notify(proposal, Purpose.REPLENISHMENT, *self._plan(proposal))
+        recovery, (owed, due) = self.state_of(proposal), self._plan(proposal)
+        raised_to, terms = Fraction(proposal.payload["percent"]) / 100, recovery.kit.replenishment
+        up_to = {
+            place: floor(holdings.requirement(recovery, place) * (1 if place[0] == CLEARING_HOUSE else raised_to))
+            for place in owed
+        }
+        levels.call(
+            recovery.default, owed, proposal, due, up_to=None if terms and terms.method == "to_floor" else up_to
+        )
         common.record(proposal, "replenishment", "Called for the fund to be replenished")
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:

@@ -11,6 +11,7 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
 from funds.core.domain import scenarios
+from funds.core.domain.calendars import day_in_words
 from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
@@ -42,7 +43,7 @@ class VoluntaryPaymentInvitation(common.RecoveryProposal):
         shortfall = proposal.payload["shortfall"]
         Appeal.objects.create(default=recovery.posted_in, shortfall=shortfall, last_day=last_day, proposal=proposal)
         common.record(proposal, "offers_invited", "Invited voluntary payments")
-        body = f"Your firm may offer a payment until the end of {common.in_words(last_day)}. It need not."
+        body = f"Your firm may offer a payment until the end of {day_in_words(last_day)}. It need not."
         common.announce(recovery.default, recovery.survivors, "Voluntary payments are invited", body, ROUTE)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
@@ -81,8 +82,10 @@ def _settle(recovery: RecoveryState, declined: Collection[str]) -> tuple[Appeal,
     if (appeal := recovery.open_appeal) is None or recovery.kit.voluntary is None:
         raise Refused("No offers are waiting for a decision.")
     offers = {member: amount for member, amount in appeal.totals().items() if member in recovery.survivors}
+    if not (needed := min(appeal.shortfall, recovery.shortfall)):  # it may have fallen since offers were invited
+        declined = {*declined, *offers}
     with common.refusing_recovery_errors("declined"):
-        outcome = voluntary.settle(recovery.kit.voluntary, appeal.shortfall, offers, declined)
+        outcome = voluntary.settle(recovery.kit.voluntary, needed, offers, declined)
     if outcome.still_short and recovery.today <= appeal.last_day:
         raise Refused(f"The offers fall short, and members may add to them until the end of {appeal.last_day}.")
     return appeal, outcome
@@ -112,8 +115,6 @@ class VoluntaryOfferDecision(common.RecoveryProposal):
         appeal.accepted = accepted = proposal.payload["accepted"]
         appeal.save(update_fields=["accepted"])
         scenarios.apply(recovery.default, self.edits(proposal), proposal)
-        due = recovery.calendar.add(recovery.today, 1)
-        common.make_call_and_notify(proposal, Purpose.VOLUNTARY, common.placed(accepted, Purpose.VOLUNTARY), due)
         common.record(proposal, "offers_decided", "Decided on the voluntary payments")
         body = "Your firm pays nothing of what it offered."
         common.announce(recovery.default, appeal.totals().keys() - accepted, "Offer not taken up", body, ROUTE)

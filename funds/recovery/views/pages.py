@@ -18,6 +18,7 @@ from funds.engine.recovery.haircut_limits import REASONS
 from funds.recovery import charts, tables, words
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability, holdings
+from funds.recovery.services import closure as closing
 from funds.recovery.services import refunds
 from funds.recovery.services.haircuts import purpose_of
 from funds.recovery.views.frame import frame, recovery_access_for, tool_url, url
@@ -80,17 +81,18 @@ def _upload(recovery_access: RecoveryAccess, label: str, target: str, primary: b
 
 
 def _cash(recovery_access: RecoveryAccess) -> Content:
-    book, actions = recovery_access.state.book, []
+    recovery, actions = recovery_access.state, []
+    book = recovery.book
     if book.purposes:
-        actions.append(Entry("Record payments", url(recovery_access, "recovery_pay")))
-    if recovery_access.may_settle and refunds.due_back(recovery_access.state):
+        actions.append(Entry("Record payments", url(recovery_access, "default_cash")))
+    if recovery_access.may_settle and (refunds.owed_back(recovery) or refunds.calls_beyond_charges(recovery)):
         actions.append(Entry("Give back what is not needed", url(recovery_access, "recovery_refund")))
     return Content(
         public=[tables.cash] if recovery_access.reader.is_staff else [],
-        by_member=[tables.balances, tables.advices, tables.limits, tables.demands, tables.payments],
+        by_member=[tables.balances, tables.advices, tables.limits],
         starts=[Entry("Make a call", url(recovery_access, "recovery_call"), primary=True)],
         actions=actions,
-        remind=any(book.total(purpose).outstanding for purpose in book.purposes),
+        remind=any(each.outstanding > 0 for purpose in book.purposes for each in book.of(purpose).values()),
     )
 
 
@@ -140,16 +142,19 @@ def _closure(recovery_access: RecoveryAccess) -> Content:
         from_file = _upload(recovery_access, "Close it from a file", "close-out", primary=False)
         return Content(by_member=[tables.net_sums], starts=[close, from_file])
     facts: list[tuple[str, Cell]] = [("Closed on", settlement.closure.day)]
+    paid = sum(claim.paid_out for claim in settlement.claims.values())
+    claims = sum(map(settlement.still_owed, settlement.claims)) + paid
+    cash = sum(closing.in_hand(settlement).values()) if recovery_access.reader.is_staff else 0
     if recovery_access.reader.is_staff:
         facts += [
-            ("Members' claims", recovery_access.money(settlement.claims.total())),
-            ("Paid out", recovery_access.money(settlement.paid.total())),
+            ("Members' claims", recovery_access.money(claims)),
+            ("Paid out", recovery_access.money(paid)),
             ("Not yet paid in", recovery_access.money(settlement.awaited)),
             ("Lost, unless recovered", recovery_access.money(settlement.lost)),
-            ("Cash in hand", recovery_access.money(settlement.cash)),
+            ("Cash in hand", recovery_access.money(cash)),
         ]
-    actions = [Entry("Record payments", url(recovery_access, "recovery_pay"))]
-    if settlement.cash or settlement.contributions_left():
+    actions = [Entry("Record payments", url(recovery_access, "default_cash"))]
+    if cash or closing.contributions_to_return(settlement):
         actions.insert(0, Entry("Pay an instalment", url(recovery_access, "recovery_instalment")))
     return Content(by_member=[tables.net_sums, tables.payouts], actions=actions, facts=facts)
 

@@ -12,7 +12,6 @@ from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Default
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.models import Appeal, Ballot, Closure, Poll
-from funds.recovery.services import reminders
 from funds.recovery.views.prompts import prompts
 
 MOST_DEFAULTS_AT_HOME = 6
@@ -23,7 +22,13 @@ def _past_the_fund(reader: DefaultAccess) -> bool:
     allocation, default = access.allocation(reader), reader.default
     flows = allocation.summary["flows"] if allocation else ()
     charged = any(layer in default.rules.unfunded_resources for _, layer, *_ in flows)
-    return charged or default.calls.exists() or default.polls.exists() or default.appeals.exists()
+    return (
+        charged
+        or default.call_notices.exists()
+        or default.levels.exists()
+        or default.polls.exists()
+        or default.appeals.exists()
+    )
 
 
 def next_steps(reader: DefaultAccess) -> Iterator[Panel]:
@@ -49,7 +54,7 @@ def waiting_at_home(request: HttpRequest) -> Iterator[Panel]:
         | Q(pk__in=Poll.objects.values("default"))
     )
     visible = access.defaults(user)
-    waiting = visible.filter(Q(asking, state=Default.State.OPEN) | Q(pk__in=reminders.still_owed(visible)))
+    waiting = visible.filter(Q(asking, state=Default.State.OPEN))
     for default in waiting[:MOST_DEFAULTS_AT_HOME]:
         if found := prompts(RecoveryAccess(access.access_to_default(user, default))):
             yield Panel("funds/recovery/at_home.html", {"default": default, "prompts": found})

@@ -1,17 +1,16 @@
 """Prompts that say what a reader should do next in a default's recovery, each with the page on which to do it."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from dmpsite.db import clock
 from dmpsite.tables.pages import moment
+from funds.core.domain.calendars import day_in_words
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
-from funds.recovery.services import calls, recalls, refunds, replenishment
-from funds.recovery.services.common import in_words
+from funds.recovery.services import calls, closure, refunds, replenishment
 from funds.recovery.views.frame import url
 
 
@@ -28,9 +27,12 @@ class Prompt(NamedTuple):
 def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
     recovery, at = recovery_access.state, clock.now()
     for row in recovery_access.balances():
-        if row["outstanding"]:
+        if row["outstanding"].minor < 0:
+            owed = recovery_access.money(-row["outstanding"].minor)
+            yield Prompt("cash_call", f"{Purpose(row['purpose']).label}: your firm is owed {owed} back.", "live")
+        elif row["outstanding"] and row["due"]:
             what = f"{Purpose(row['purpose']).label}: your firm is to pay {row['outstanding']}"
-            when = f"; {row['overdue']} is overdue." if row["overdue"] else f" by {in_words(row['due'])}."
+            when = f"; {row['overdue']} is overdue." if row["overdue"] else f" by {day_in_words(row['due'])}."
             tone = "bad" if row["overdue"] else "warn"
             yield Prompt("cash_call", what + when, tone, "Say that we have paid", "recovery_advise")
     if recovery_access.party not in recovery.survivors:
@@ -41,7 +43,7 @@ def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
         yield Prompt("ballot", text, "live", "Vote", "recovery_vote", (ballot.pk,))
     if (appeal := recovery.open_appeal) and recovery.today <= appeal.last_day:
         shortfall = recovery_access.money(appeal.shortfall)
-        text = f"Voluntary payments of {shortfall} are sought until {in_words(appeal.last_day)}."
+        text = f"Voluntary payments of {shortfall} are sought until {day_in_words(appeal.last_day)}."
         yield Prompt("voluntary", text, "live", "Make an offer", "recovery_offer")
     for poll in recovery.posted_in.polls.filter(deadline__gt=at):
         text = f"A quote for {poll.contract} is asked for by {moment(poll.deadline)}."
@@ -50,8 +52,7 @@ def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
 
 def _about_cash(recovery: RecoveryState) -> Iterator[Prompt]:
     money = recovery.default.money
-    again = recalls.released_amounts_to_recall(recovery)
-    uncalled = sum(recovery.uncalled.values()) - again.get(Purpose.UNFUNDED, Counter()).total()
+    uncalled = sum(recovery.uncalled.values())
     imported_whole = recovery.default.defaulter_id is None and not recovery.is_open  # a scenario file holds no calls
     if uncalled and not imported_whole:
         text = f"{recovery.kit.cash_call.label} of {money(uncalled)} are charged, and have had no notice."
@@ -61,14 +62,14 @@ def _about_cash(recovery: RecoveryState) -> Iterator[Prompt]:
             yield Prompt("cash_call", f"{text} {obstacle}", "bad")
         else:
             yield Prompt("cash_call", text, "bad", "Call them", "recovery_call")
-    if again:
-        text = f"{money(sum(owed.total() for owed in again.values()))} that was given back is needed after all."
-        yield Prompt("cash_call", text, "bad", "Call it again", "recovery_recall")
     if overdue := sum(recovery.book.total(purpose).overdue for purpose in recovery.book.purposes):
-        yield Prompt("cash_call", f"{money(overdue)} is overdue.", "bad", "Record payments", "recovery_pay")
-    if not recovery.is_open and (spare := sum(refund.released for refund in refunds.due_back(recovery))):
-        text = f"{money(spare)} of what was called or withheld is no longer needed."
-        yield Prompt("cash_call", text, "warn", "Give it back", "recovery_refund")
+        yield Prompt("cash_call", f"{money(overdue)} is overdue.", "bad", "Record payments", "default_cash")
+    if owed := refunds.owed_back(recovery):
+        text = f"{money(-sum(each.outstanding for each, _ in owed))} of what was paid or withheld is owed back."
+        if any(payable for _, payable in owed):
+            yield Prompt("cash_call", text, "warn", "Give it back", "recovery_refund")
+        else:
+            yield Prompt("cash_call", f"{text} It waits for money that has not arrived.")
 
 
 def _about_the_uncovered_loss(recovery: RecoveryState) -> Iterator[Prompt]:
@@ -110,8 +111,8 @@ def _for_staff(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
     if owed := replenishment.amount_left_to_replenish(recovery):
         text = f"{money(owed)} is due to replenish the fund, and has not been called."
         yield Prompt("replenishment", text, "warn", "Call for it", "recovery_replenish")
-    if (settlement := recovery_access.settlement) and settlement.cash:
-        text = f"{money(settlement.cash)} is in hand for members' claims."
+    if (settlement := recovery_access.settlement) and (cash := sum(closure.in_hand(settlement).values())):
+        text = f"{money(cash)} is in hand for members' claims."
         yield Prompt("closure", text, "warn", "Pay an instalment", "recovery_instalment")
 
 

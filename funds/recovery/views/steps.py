@@ -11,6 +11,7 @@ from dmpsite.accounts.models import User
 from dmpsite.tables.table import Cell
 from dmpsite.web.front.intake import BID, intake
 from dmpsite.web.pages import bind, form_page, run_button_action
+from funds.cash.services import reminders
 from funds.core.models import Default, Proposal
 from funds.recovery import forms, words
 from funds.recovery.access import RecoveryAccess
@@ -22,9 +23,7 @@ from funds.recovery.services import (
     common,
     haircuts,
     payments,
-    recalls,
     refunds,
-    reminders,
     replenishment,
     tear_ups,
     voluntary,
@@ -77,21 +76,14 @@ def _room(recovery_access: RecoveryAccess) -> Details:
     ]
 
 
-def _outstanding(recovery_access: RecoveryAccess) -> Details:
-    return [(f"{row['purpose'].label}: outstanding", row["outstanding"] or None) for row in recovery_access.cash()]
-
-
 def _spare(recovery_access: RecoveryAccess) -> Details:
-    due = refunds.due_back(recovery_access.state)
+    recovery, money = recovery_access.state, recovery_access.money
+    owed = refunds.owed_back(recovery)
     return [
-        ("Calls released", recovery_access.money(sum(refund.released for refund in due))),
-        ("Cash paid back", recovery_access.money(sum(refund.cash for refund in due))),
-        ("Becomes a contribution", recovery_access.money(sum(refund.to_contribution for refund in due)) or None),
+        ("Notice beyond the charges", money(sum(refunds.calls_beyond_charges(recovery).values())) or None),
+        ("Owed back", money(-sum(each.outstanding for each, _ in owed))),
+        ("Of which can be paid now", money(sum(payable for _, payable in owed))),
     ]
-
-
-def _pay(user: User, default: Default, in_full: bool, **data: Any) -> Proposal:
-    return payments.propose_payments(user, default, **data)
 
 
 def _ballot(user: User, default: Default, **data: Any) -> Proposal:
@@ -106,27 +98,13 @@ bar = _step(
     calls.propose_barring,
     lead="Too many defaults have been called for, so what was charged to them becomes uncovered.",
 )
-pay = _step(
-    "cash_call", "Record payments", forms.PaymentsForm, _pay, lead="Only cash that has arrived.", details=_outstanding
-)
 refund = _step(
     "cash_call",
     "Give back what is not needed",
     forms.ToolForm,
     refunds.propose_refunds,
-    lead="What is unpaid is released first. Only cash that was received is paid back.",
+    lead="Calls beyond the charges are withdrawn, and what is owed back is recorded as paid today.",
     details=_spare,
-)
-recall = _step(
-    "cash_call",
-    "Call again what was given back",
-    forms.ToolForm,
-    recalls.propose_recall,
-    lead="The default has changed since this money went back, and the waterfall now charges it.",
-    details=lambda recovery_access: [
-        (p.label, recovery_access.money(owed.total()))
-        for p, owed in recalls.released_amounts_to_recall(recovery_access.state).items()
-    ],
 )
 appeal = _step("voluntary", "Invite offers", forms.AppealForm, voluntary.propose_appeal)
 decide = _step(

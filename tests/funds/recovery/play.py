@@ -4,13 +4,14 @@ import uuid
 from datetime import date, timedelta
 
 from dmpsite.db import clock
+from funds.cash.models import Payment, Posting
 from funds.core import access
 from funds.core.domain import ledger
 from funds.core.models import Account, Event, Proposal, Transfer
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
 from funds.recovery.domain.state import RecoveryState
-from funds.recovery.models import Day, Demand, Offer, Payment, Vote
+from funds.recovery.models import CallNotice, Day, Offer, Vote
 from funds.recovery.services import ballots, calls, haircuts, payments, voluntary
 from funds.recovery.views.prompts import prompts
 
@@ -59,7 +60,7 @@ def exhaust(world, beyond, *, paid=True):
     lose(world, WHOLE + beyond)
     call(world)
     if paid:
-        pay(world, day=date(2027, 1, 4))
+        pay(world)
     return world
 
 
@@ -100,4 +101,6 @@ def each(amount):
 
 def everything():
     """What a refusal must leave alone."""
-    return [model.objects.count() for model in (Transfer, Event, Proposal, Demand, Payment, Day, Vote, Offer)]
+    return [
+        model.objects.count() for model in (Transfer, Event, Proposal, CallNotice, Posting, Payment, Day, Vote, Offer)
+    ]

@@ -23,6 +23,11 @@ RECOVERY = terms.Toolkit(
         readings=("A termination's payments and receipts are netted. The rule books them apart.",),
     ),
     closure=terms.ClosureTerms(label="Service closure", method="instalments"),
+    replenishment=terms.ReplenishmentTerms(
+        label="Restoring contributions",
+        method="after_period",
+        readings=("The rules have no replenishment. Once the period has expired, each contribution may be restored.",),
+    ),
     period=terms.PeriodTerms(
         label="Capped liability period",
         runs_from="default",

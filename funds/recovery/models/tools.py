@@ -1,4 +1,4 @@
-"""Records of the recovery tools' calls, receipts and decisions. A `party` is a member's id or the clearing house."""
+"""Records of the recovery tools' notices and decisions. A `party` is a member's id or the clearing house."""
 
 from typing import NamedTuple
 
@@ -22,39 +22,15 @@ class Purpose(models.TextChoices):
     REPLENISHMENT = "replenishment", "Replenishment"
 
 
-class Call(AppendOnly):
-    """One notice of money to pay, or of money that need no longer be paid."""
+class CallNotice(AppendOnly):
+    """A change in the notice that one member has had of its unfunded contribution. It owes no more than their sum."""
 
-    default = models.ForeignKey(Default, models.PROTECT, related_name="calls")
-    purpose = models.CharField(max_length=20, choices=Purpose)
-    notice = models.DateField()
-    due = models.DateField()
-    proposal = models.ForeignKey(Proposal, models.PROTECT, related_name="+")
-
-    class Meta:
-        ordering = ["pk"]
-
-
-class Demand(AppendOnly):
-    call = models.ForeignKey(Call, models.PROTECT, related_name="demands")
+    default = models.ForeignKey(Default, models.PROTECT, related_name="call_notices")
     party = models.CharField(max_length=200)
-    resource = models.CharField(max_length=40)
-    amount = models.BigIntegerField()  # below zero releases earlier calls, the latest first
-
-    class Meta:
-        ordering = ["pk"]
-        constraints = [models.UniqueConstraint(fields=["call", "party", "resource"], name="demanded_once")]
-
-
-class Payment(AppendOnly):
-    default = models.ForeignKey(Default, models.PROTECT, related_name="payments")
-    purpose = models.CharField(max_length=20, choices=Purpose)
-    party = models.CharField(max_length=200)
-    resource = models.CharField(max_length=40)
-    amount = models.BigIntegerField()  # received; below zero it went back
+    amount = models.BigIntegerField()
+    ahead = models.BigIntegerField()  # the change in what is called beyond the member's charge
     day = models.DateField()
-    reference = models.CharField(max_length=200, blank=True)
-    proposal = models.ForeignKey(Proposal, models.PROTECT, related_name="+")
+    proposal = models.ForeignKey(Proposal, models.PROTECT, null=True, related_name="+")
 
     class Meta:
         ordering = ["pk"]
@@ -79,15 +55,6 @@ class Advice(Answer):
     purpose = models.CharField(max_length=20, choices=Purpose)
     amount = models.BigIntegerField()
     reference = models.CharField(max_length=200)
-
-
-class Reminder(AppendOnly):
-    default = models.ForeignKey(Default, models.PROTECT, related_name="reminders")
-    party = models.CharField(max_length=200)
-    day = models.DateField()
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["default", "party", "day"], name="reminded_once_a_day")]
 
 
 class Day(AppendOnly):
@@ -232,30 +199,9 @@ class NetSum(AppendOnly):
     closure = models.ForeignKey(Closure, models.PROTECT, related_name="sums")
     party = models.CharField(max_length=200)
     close_out = models.BigIntegerField()
-    share = models.BigIntegerField()
+    share = models.BigIntegerField()  # at the closure; its event has the share after any correction
     due = models.DateField(null=True)
 
     class Meta:
         ordering = ["party"]
         constraints = [models.UniqueConstraint(fields=["closure", "party"], name="one_net_sum")]
-
-    @property
-    def amount(self) -> int:
-        """The member's net sum. Above zero, the clearing house pays."""
-        return self.close_out + self.share
-
-
-class Payout(AppendOnly):
-    """One member's part of an instalment."""
-
-    closure = models.ForeignKey(Closure, models.PROTECT, related_name="payouts")
-    instalment = models.PositiveIntegerField()
-    day = models.DateField()
-    party = models.CharField(max_length=200)
-    amount = models.BigIntegerField()
-    contribution = models.BigIntegerField()  # returned with it
-    proposal = models.ForeignKey(Proposal, models.PROTECT, related_name="+")
-
-    class Meta:
-        ordering = ["pk"]
-        constraints = [models.UniqueConstraint(fields=["closure", "instalment", "party"], name="paid_out_once")]

@@ -1,0 +1,200 @@
+"""What each party owes the fund or is owed by it, from the levels that it must hold and today's charges."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+from funds.cash.domain.book import Book, Key
+from funds.cash.domain.claims import Owed, PayoutLimit
+from funds.cash.models import Level, Purpose
+from funds.core.domain import ledger, openings, periods, scenarios
+from funds.core.domain.calendars import business_calendar, local_day
+from funds.core.domain.recovery_terms import toolkit
+from funds.core.domain.summary import balance_title
+from funds.core.models import Account, Default, Membership
+from funds.engine.chain import paid_into
+
+Place = tuple[str, str]  # party and resource
+Charges = Mapping[str, int]  # by the id of a default, as text
+CALLS = (Level.Kind.REPLENISHED, Level.Kind.TOPPED_UP)
+
+
+class Call(NamedTuple):
+    """What still stands of a call on one balance. It asks for the money that takes `paid_in` from `start` to `end`."""
+
+    level: Level
+    start: int
+    end: int
+
+    @property
+    def amount(self) -> int:
+        return self.end - self.start
+
+    def paid(self, paid_in: int) -> int:
+        return min(max(paid_in - self.start, 0), self.amount)
+
+
+class Position(NamedTuple):
+    """One party's position in one of the fund's balances."""
+
+    paid_in: int = 0  # over all time, less what was repaid
+    asked: int = 0  # what `paid_in` should be
+    balance: int = 0
+    outstanding: int = 0
+    expected: int = 0  # the balance once what is outstanding has been paid in
+    excess_kept: int = 0  # that the party may ask to have released
+    restores: Charges = {}  # the charges that have been asked for
+    calls: tuple[Call, ...] = ()
+
+
+def _made_good(level: Level, charges: Charges) -> int:
+    """Return the charges that a level makes good. They fall with a recovery, and a later loss needs a new level."""
+    return sum(min(charges.get(default, 0), amount) for default, amount in level.restores.items())
+
+
+def position(required: int, paid_in: int, charges: Charges, levels: Iterable[Level]) -> Position:
+    """Return a position from its standing levels, oldest first. With none, the party must have paid in `required`."""
+    asked, kept, restores, calls = required, 0, Counter[str](), list[Call]()
+    for level in levels:
+        wanted = level.amount + _made_good(level, charges)
+        if level.kind == Level.Kind.RELEASED:
+            kept = 0
+        elif level.kind in CALLS:
+            start = asked + level.kept
+            calls.append(call := Call(level, start, min(max(wanted, start), start + level.called)))
+            asked = call.end if call.amount else asked
+            restores |= Counter(level.restores)
+        else:
+            asked, kept, restores = wanted, level.kept, Counter(level.restores)
+    # Money that a later loss has used is not repaid, and a charge on money that was repaid is owed.
+    excess = max(0, paid_in - asked - (Counter(charges) - restores).total())
+    balance, kept = paid_in - sum(charges.values()), min(kept, excess)
+    outstanding = max(asked - paid_in if asked > paid_in else kept - excess, -balance)
+    expected = balance + max(outstanding, 0)
+    return Position(paid_in, asked, max(balance, 0), outstanding, expected, kept, restores, tuple(calls))
+
+
+class Fund:
+    """The live fund, or a drill's own copy of it. It reads once, so make a new one after a change."""
+
+    def __init__(self, book: Book, default: Default | None = None) -> None:
+        """Open the fund on which `default` draws: by default, the live one."""
+        self.book, self.service = book, book.service
+        self.drill = scenarios.default_holding_postings(default) if default and default.is_drill else None
+        groups = [group for group in book.groups if group[0].state != Default.State.VOID]
+        self.groups = [group for group in groups if self.drill in (None, group[0])]
+        self.transfers = book.transfers.filter(default=self.drill) if self.drill else book.transfers
+
+    def key(self, party: str, resource: str) -> Key:
+        title = balance_title(self.service.rules, resource)
+        return Key(self.drill.pk if self.drill else None, Purpose.CONTRIBUTION, party, resource, title=title)
+
+    @cached_property
+    def required(self) -> ledger.Balances:
+        if self.drill is None:
+            return ledger.contributions(self.service)
+        opening, balance_of = scenarios.result(self.drill).opening, self.drill.rules.prefunded
+        return Counter(
+            {(party, name): x for party in opening for name, x in opening[party].items() if name in balance_of}
+        )
+
+    @cached_property
+    def paid_in(self) -> ledger.Balances:
+        paid = ledger.balances(self.transfers, Account.REPLENISHED)
+        paid.update(self.required)
+        return paid
+
+    @cached_property
+    def outside(self) -> ledger.Balances:
+        """The money that parties paid beyond what they were asked for. No default can use it."""
+        return ledger.balances(self.transfers.filter(resource__in=self.service.rules.prefunded), Account.PAID)
+
+    @cached_property
+    def charges(self) -> dict[Place, Counter[str]]:
+        found: dict[Place, Counter[str]] = defaultdict(Counter)
+        for first, *_ in self.groups:
+            balance_of = paid_into(first.rules)
+            for party, borne in scenarios.totals(first).borne.items():
+                for resource in borne.keys() & balance_of.keys():
+                    found[party, balance_of[resource]][str(first.pk)] += borne[resource]
+        return dict(found)
+
+    @cached_property
+    def levels(self) -> dict[Place, list[Level]]:
+        """The levels that stand. A default's calls fall away when it is voided, and a replenishment with its loss."""
+        holder = {each.pk: str(group[0].pk) for group in self.groups for each in group}
+        used = {default for charges in self.charges.values() for default in +charges}
+        found = defaultdict(list)
+        for level in self.book.levels:
+            if level.default_id is None:
+                stands = self.drill is None
+            else:
+                first = holder.get(level.default_id)
+                stands = first in used if level.kind == Level.Kind.REPLENISHED else first is not None
+            if stands:
+                found[level.party, level.resource].append(level)
+        return dict(found)
+
+    @cached_property
+    def positions(self) -> dict[Place, Position]:
+        members = self.service.memberships.filter(status=Membership.Status.DEFAULTED)
+        defaulters, found = set(members.values_list("code", flat=True)), {}
+        for place in sorted({*self.paid_in, *self.charges, *self.levels}):
+            levels = self.levels.get(place, ())
+            found[place] = own = position(
+                self.required[place], self.paid_in[place], self.charges.get(place, {}), levels
+            )
+            if place[0] in defaulters:  # its balance meets its own default, and what it owes stays owed
+                found[place] = own._replace(outstanding=max(own.outstanding, 0), excess_kept=0)
+        return found
+
+    def position(self, place: Place) -> Position:
+        return self.positions.get(place, Position())
+
+    def calls(self, defaults: Iterable[Default]) -> Iterator[tuple[Place, Call]]:
+        """Yield what stands of the calls that these defaults have made on the fund's balances."""
+        ids = {default.pk for default in defaults}
+        for place, own in self.positions.items():
+            yield from ((place, call) for call in own.calls if call.level.default_id in ids)
+
+    def owed(self) -> Iterator[Owed]:
+        today, opened = self.book.today, self.key("", "").default
+        soon = business_calendar(self.service).add(today, 1)
+        in_book = {
+            (s.key.party, s.key.resource) for s in self.book.find([Purpose.CONTRIBUTION]) if s.key.default == opened
+        }
+        for place in sorted(in_book | {place for place, own in self.positions.items() if own.outstanding}):
+            standing, levels = self.book.standing(key := self.key(*place)), self.levels.get(place)
+            met = standing.paid - self.outside[place] + standing.set_off
+            due = max(levels[-1].due, soon) if levels else soon
+            yield Owed(key, self.position(place).outstanding + met, due, due)
+
+    def _relying(self) -> Iterator[tuple[Default, str]]:
+        """Yield the first default of each scenario that a further loss may yet be charged to, and why."""
+        for group in self.groups:
+            if waiting := [each for each in group if each.is_open]:
+                yield group[0], f"The open default of {waiting[0].title} relies on this money."
+            elif (period := toolkit(group[0]).period).allocated_together and self.book.today in periods.period_over(
+                group
+            ):
+                yield group[0], f"The {period.label.lower()} relies on this money until it ends."
+
+    def payout_limits(self) -> Iterator[PayoutLimit]:
+        for default, cause in self._relying():
+            opened = self.required if self.drill else openings.balances(default)
+            for place, own in self.positions.items():
+                if own.outstanding < 0:
+                    free = max(own.paid_in - opened[place], 0) + self.outside[place]
+                    yield PayoutLimit(self.key(*place), free, cause, local_day(default, default.declared_at))
+
+
+def funds_in(book: Book) -> list[Fund]:
+    """Return the live fund or, in a drill's book, the fund of each default that has called on it or paid into it."""
+    if not book.is_drill:
+        return [Fund(book)]
+    active = {
+        *book.levels.values_list("default", flat=True),
+        *(s.key.default for s in book.find([Purpose.CONTRIBUTION])),
+    }
+    return [Fund(book, group[0]) for group in book.groups if any(each.pk in active for each in group)]

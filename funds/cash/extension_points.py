@@ -1,0 +1,27 @@
+from collections.abc import Iterable
+
+from funds.cash.domain.book import Book
+from funds.cash.domain.claims import Owed, PayoutLimit, SetOff
+from funds.core.extension_points import FundsExtension
+from funds.core.models import Proposal
+
+
+class CashExtension(FundsExtension):
+    """An app's part in the book of cash. Each answer is worked out afresh, under the service's lock."""
+
+    def before_settling(self, book: Book, proposal: Proposal | None) -> None:
+        """Bring the app's own events into step with the present state, before anything owed is worked out."""
+
+    def owed(self, book: Book) -> Iterable[Owed]:
+        """Return all that is owed now. An obligation that no app names falls to nothing."""
+        return ()
+
+    def set_offs(self, book: Book) -> Iterable[SetOff]:
+        """Return what is met without cash. It may rest on what is owed and paid, but not on other set-offs."""
+        return ()
+
+    def payout_limits(self, book: Book) -> Iterable[PayoutLimit]:
+        return ()
+
+    def after_settling(self, book: Book) -> None:
+        """Post whatever follows from the book as it now stands."""
