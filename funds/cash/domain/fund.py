@@ -82,7 +82,8 @@ class Fund:
         """Open the fund on which `default` draws: by default, the live one."""
         self.book, self.service = book, book.service
         self.drill = scenarios.default_holding_postings(default) if default and default.is_drill else None
-        groups = [group for group in book.groups if group[0].state != Default.State.VOID]
+        # A default that is being declared has no version yet.
+        groups = [group for group in book.groups if group[0].state != Default.State.VOID and group[0].version]
         self.groups = [group for group in groups if self.drill in (None, group[0])]
         self.transfers = book.transfers.filter(default=self.drill) if self.drill else book.transfers
 

@@ -8,11 +8,12 @@ from funds.cash.models import Payment, Posting
 from funds.core import access
 from funds.core.domain import ledger
 from funds.core.models import Account, Event, Proposal, Transfer
+from funds.core.services import events
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import CallNotice, Day, Offer, Vote
-from funds.recovery.services import ballots, calls, haircuts, payments, voluntary
+from funds.recovery.services import ballots, calls, closure, haircuts, payments, voluntary
 from funds.recovery.views.prompts import prompts
 
 FRIDAY = date(2027, 3, 19)
@@ -104,3 +105,15 @@ def everything():
     return [
         model.objects.count() for model in (Transfer, Event, Proposal, CallNotice, Posting, Payment, Day, Vote, Offer)
     ]
+
+
+def correct_loss(world, amount):
+    """Correct the default's first loss to this amount."""
+    loss = world.default.events.in_effect().filter(type__in=("market", "unpaid")).first()
+    body = {"type": loss.type, "result": text(-amount)}
+    return world.approve(events.propose_correction(world.manager, loss, body, "Mistyped"))
+
+
+def instalment(world, amount=None):
+    """Pay an instalment, and return what each member got."""
+    return {each.party: -each.amount for each in do(world, closure.propose_instalment, amount).cash_payments.all()}
