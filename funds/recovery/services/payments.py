@@ -24,8 +24,6 @@ from funds.recovery.services import common
 def _check_purpose(purpose: str) -> None:
     if purpose not in Purpose.values:
         raise Invalid(f"A payment is for one of: {', '.join(Purpose.values)}.", field="purpose")
-    if purpose == Purpose.HAIRCUT:
-        raise Refused("A haircut is withheld, not paid. To take one back, withdraw its day.", field="purpose")
 
 
 def _check_amount(party: str, amount: int, field: str) -> None:
@@ -59,6 +57,8 @@ def _taken_back(
                         payment.bank_reference,
                     )
                 )
+    if left and standings[0].key.purpose == Purpose.HAIRCUT:
+        raise Refused("A haircut is withheld, not paid. To take one back, withdraw its day.", field="purpose")
     if left:
         money = recovery.default.money
         raise Refused(

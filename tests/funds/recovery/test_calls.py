@@ -4,9 +4,10 @@ from decimal import Decimal
 import pytest
 
 from dmpsite.notices.models import Notice
+from funds.cash.services import reminders
 from funds.core.domain import ledger, scenarios
 from funds.core.services import approvals, declarations, events, setup
-from funds.recovery.services import calls, payments, recalls, refunds, reminders, replenishment
+from funds.recovery.services import calls, payments, refunds, replenishment
 from tests.dates import go_to
 from tests.funds.recovery import play
 from tests.funds.recovery.play import BEFORE_MEMBERS, PREFUNDED, do, each, lose, now, posted, staff_prompts, why_not
@@ -74,7 +75,7 @@ def test_due_dates_follow_the_services_calendar_and_terms(make_world, travel):
     world = make_world(calendar="GB-ENG", closed_days=["2027-03-30"], terms={"recovery": {"cash_call_due_days": "2"}})
     go_to(travel, date(2027, 3, 25))  # before Good Friday
     play.exhaust(world, 0, paid=False)
-    assert world.default.calls.get().due == date(2027, 4, 1)
+    assert now(world).book.total("unfunded").due == date(2027, 4, 1)
 
 
 @pytest.mark.paperwork
@@ -98,7 +99,7 @@ def test_overdue_from_the_day_after_with_one_reminder_a_day(world, travel):
 
 def test_bad_payments(world, refused):
     play.exhaust(world, 0, paid=False)
-    for amounts, cause in (({"A": 100_01}, "more than the 100.00 GBP"), ({"A": 0}, "above zero"), ({"X": 1}, "0.00")):
+    for amounts, cause in (({"A": 10**18}, "at most"), ({"A": 0}, "above zero"), ({"X": 1}, "X has not been called")):
         with refused(cause):
             play.pay(world, amounts=amounts)
     with refused("has not come yet"):
@@ -107,7 +108,7 @@ def test_bad_payments(world, refused):
         play.pay(world, "lunch")
     twice = [payments.propose_payments(world.manager, world.default, "unfunded", {"A": x}) for x in (60_00, 50_00)]
     world.approve(twice[0])
-    with refused("more than the 40.00 GBP"):
+    with refused("Less is outstanding"):
         world.approve(twice[1])
     with refused("that A has paid"):
         play.pay(world, amounts={"A": 60_01}, reverses=True)
@@ -148,16 +149,6 @@ def test_a_released_call_does_not_make_a_later_one_overdue(world, travel):
     assert now(world).book.total("unfunded") == (40_00, 0, 0, date(2027, 3, 26))
 
 
-def test_a_default_in_which_members_are_called_is_voided_only_once_that_is_undone(world, refused):
-    play.exhaust(world, 0)
-    with refused("have been called on"):
-        do(world, declarations.propose_voiding, "In error")
-    world.approve(events.propose_correction(world.manager, world.default.events.get(type="market"), None, "In error"))
-    do(world, refunds.propose_refunds)
-    do(world, declarations.propose_voiding, "In error")
-    assert posted(world, "paid", "unfunded") == posted(world, "called", "unfunded") == {}
-
-
 def test_a_fourth_default_in_six_months_has_no_unfunded_layer(make_world, refused):
     world = make_world(firms=MANY)
     for code in "WXY":
@@ -190,7 +181,7 @@ def test_defaults_that_are_allocated_together_share_their_calls(make_world):
     world.declare("Y")
     lose(world, 120_00 + 100_00 + 10_00 + 600_00 + 60_00)
     play.call(world)
-    assert first.calls.count() == 1
+    assert not first.call_notices.exists()
     assert now(world).book.total("unfunded").called == 60_00
     world.default = first
     assert now(world).uncalled == {}
@@ -208,7 +199,10 @@ def test_lch_tops_the_fund_up_to_its_floor_after_completion(make_world, floor, o
         return
     do(world, replenishment.propose_replenishment)
     assert why_not(world, "replenishment") == "The fund is not under its floor."
-    assert (posted(world, "called", "funded"), world.default.calls.get().due) == (each(owed), date(2027, 3, 23))
+    assert (posted(world, "called", "funded"), now(world).book.total("replenishment").due) == (
+        each(owed),
+        date(2027, 3, 23),
+    )
     play.pay(world, "replenishment")
     assert (posted(world, "replenished", "funded"), posted(world, "called", "funded")) == (each(owed), {})
     world.declare("A")
@@ -234,34 +228,30 @@ def test_nasdaq_restores_contributions_and_capital_which_then_rank_last(make_wor
         20_00,
     )
     first = world.default
-    later = scenarios.current(world.declare("A"))
+    later = scenarios.current(second := world.declare("A"))
     assert (later.members[0].funded, later.events[0].amounts["B"]) == (50_00, 80_00)
     world.default = first
-    with refused("has opened with this money"):
-        play.pay(world, "replenishment", {"B": 1}, reverses=True)
+    play.pay(world, "replenishment", {"B": 1}, reverses=True)
+    second.refresh_from_db()
+    assert scenarios.current(second).events[0].amounts["B"] == 79_99
 
 
-def test_what_a_mistaken_recovery_gave_back_is_called_again(world, refused):
+def test_what_a_mistaken_recovery_gave_back_is_owed_again(world):
     play.exhaust(world, 0)
     world.record("completion")
     recovery = world.record("recovery", amount="80.00")
     do(world, refunds.propose_refunds)
-    with refused("needs nothing that has been given back"):
-        do(world, recalls.propose_recall)
     world.approve(events.propose_correction(world.manager, recovery, None, "It was another default's"))
-    assert staff_prompts(world)[0] == "40.00 GBP that was given back is needed after all."
-    do(world, recalls.propose_recall)
     assert (posted(world, "called", "unfunded"), posted(world, "paid", "unfunded")) == (each(100_00), each(90_00))
 
 
-def test_a_charge_that_never_had_notice_needs_the_completion_struck_out(world, refused):
+def test_a_charge_that_never_had_notice_needs_the_completion_struck_out(world):
     world.declare()
     loss = lose(world, PREFUNDED)
     world.record("completion")
     world.approve(events.propose_correction(world.manager, loss, {"type": "market", "result": "-570.00"}, "Mistyped"))
     assert "Strike out the completion" in staff_prompts(world)[0]
-    with refused("needs nothing that has been given back"):
-        do(world, recalls.propose_recall)
+    assert posted(world, "called", "unfunded") == {}
 
 
 def test_a_call_held_by_an_earlier_default_is_named_as_the_obstacle(make_world, refused):
@@ -278,14 +268,14 @@ def test_a_call_held_by_an_earlier_default_is_named_as_the_obstacle(make_world, 
     assert now(world).book.total("unfunded").called == 60_00
 
 
-def test_voiding_releases_a_replenishment_that_is_unpaid(make_world):
+def test_voiding_ends_a_replenishment_and_what_was_paid_counts_until_it_is_repaid(make_world):
     world = make_world("nasdaq")
     world.declare()
     lose(world, BEFORE_MEMBERS + 100_00)
     do(world, replenishment.propose_replenishment)
     play.pay(world, "replenishment", {"A": 25_00})
     do(world, declarations.propose_voiding, "Declared in error")
-    assert (posted(world, "called", "funded"), posted(world, "replenished", "funded")) == ({}, {"A": 25_00})
+    assert (posted(world, "called", "funded"), posted(world, "replenished", "funded")) == ({"A": -25_00}, {"A": 25_00})
     world.declare()
     lose(world, BEFORE_MEMBERS + 170_00)
     assert do(world, replenishment.propose_replenishment).payload["owed"][:2] == [

@@ -10,8 +10,8 @@ from dmpsite.web.front import barrier
 from funds.core.domain import ledger, scenarios
 from funds.core.services import events
 from funds.engine import allocate, parse_scenario
-from funds.recovery.services import ballots, haircuts, recalls, refunds, voluntary
-from tests.dates import go_to
+from funds.recovery.services import ballots, haircuts, refunds, voluntary
+from tests.dates import go_to, on_day
 from tests.dmpsite.web.front.arrivals import arrived, impatient_close, web_process_behind, web_process_gone  # noqa: F401
 from tests.funds.recovery import play
 from tests.funds.recovery.play import (
@@ -29,6 +29,11 @@ from tests.funds.recovery.play import (
 )
 
 DAY_1, DAY_2, DAY_3 = date(2027, 3, 1), date(2027, 3, 2), date(2027, 3, 3)
+
+
+def exhaust(world, beyond):
+    with on_day(DAY_1):
+        return play.exhaust(world, beyond)
 
 
 def worked_example(world):
@@ -130,7 +135,7 @@ def test_a_member_that_defaults_bears_no_more_and_gets_nothing_back(small):
 
 
 def test_repoclear_charges_by_contribution_and_calls_the_charge(make_world):
-    world = play.exhaust(make_world("lch-repo"), 100_00)
+    world = exhaust(make_world("lch-repo"), 100_00)
     enter(world, DAY_1, A=WHOLE + 100_00)
     enter(world, DAY_2, A=-20_00)
     assert posted(world, "charged", "loss_distribution") == posted(world, "called", "loss_distribution") == each(25_00)
@@ -139,13 +144,13 @@ def test_repoclear_charges_by_contribution_and_calls_the_charge(make_world):
 
 @pytest.mark.parametrize(("borne", "stops"), [(199_99, False), (200_00, False), (200_01, True)])
 def test_the_trigger(make_world, borne, stops):
-    world = play.exhaust(make_world(terms=NO_FLOOR), borne)
+    world = exhaust(make_world(terms=NO_FLOOR), borne)
     enter(world, DAY_1, A=WHOLE + borne)
     assert (why_not(world, "haircut") is not None) == stops
 
 
 def test_ten_days_and_then_only_by_ballot(world, refused):
-    play.exhaust(world, 10_00)
+    exhaust(world, 10_00)
     days = [DAY_1 + timedelta(days=n) for n in range(19) if n % 7 < 5]
     enter(world, days[0], A=WHOLE + 10_00)
     with refused("stops on 2027-03-15"):
@@ -161,7 +166,7 @@ def test_ten_days_and_then_only_by_ballot(world, refused):
 
 @pytest.fixture
 def stopped(make_world):
-    world = play.exhaust(make_world(terms=NO_FLOOR), 300_00)
+    world = exhaust(make_world(terms=NO_FLOOR), 300_00)
     enter(world, DAY_1, A=WHOLE + 300_00)
     return world
 
@@ -208,7 +213,7 @@ def test_bad_ballots_and_votes(stopped, travel, refused):
 
 
 def test_forexclear_extends_five_times(make_world):
-    world = play.exhaust(make_world("lch-fx"), 10_00)
+    world = exhaust(make_world("lch-fx"), 10_00)
     enter(world, DAY_1, A=WHOLE + 10_00)
     for _ in range(5):
         play.vote(world, play.open_ballot(world, days=1), **each(True))
@@ -216,7 +221,7 @@ def test_forexclear_extends_five_times(make_world):
 
 
 def test_a_recovery_repays_haircuts_then_voluntary_payments_then_calls(world):
-    play.exhaust(world, 100_00)
+    exhaust(world, 100_00)
     do(world, voluntary.propose_appeal, 40_00)
     play.offer(world, B=40_00)
     do(world, voluntary.propose_decision)
@@ -238,7 +243,7 @@ def test_a_recovery_repays_haircuts_then_voluntary_payments_then_calls(world):
 
 @pytest.mark.parametrize(("fund", "state"), [(499_99, "passed"), (500_00, "passed"), (500_01, "failed")])
 def test_a_ballot_is_counted_against_the_last_determined_fund(world, fund, state):
-    play.exhaust(world, 10_00)
+    exhaust(world, 10_00)
     at, proposal = world.default.declared_at, world.default.proposals.first()
     world.service.determinations.create(
         occasion="first", day=at.date(), state="issued", fund=fund, prepared_at=at, issued_at=at, proposal=proposal
@@ -248,30 +253,30 @@ def test_a_ballot_is_counted_against_the_last_determined_fund(world, fund, state
 
 
 def test_a_day_is_withdrawn_after_its_haircuts_were_given_back(world):
-    play.exhaust(world, 20_00)
+    exhaust(world, 20_00)
     enter(world, DAY_1, A=WHOLE + 50_00)
     completion = world.record("completion")
     do(world, refunds.propose_refunds)
     assert posted(world, "paid", "haircut") == {"A": 20_00}
     world.approve(events.propose_correction(world.manager, completion, None, "Too early"))
     do(world, haircuts.propose_withdrawal, "The wrong file")
-    assert (posted(world, "paid", "haircut"), now(world).book.total("haircut").called) == ({}, 0)
+    # The day's flows are now paid in full, so the refund has to come back.
+    assert now(world).book.total("haircut")[:2] == (0, -30_00)
 
 
-def test_haircuts_that_were_given_back_are_called_again_after_a_correction(world):
-    play.exhaust(world, 20_00)
+def test_haircuts_that_were_given_back_are_owed_again_after_a_correction(world):
+    exhaust(world, 20_00)
     enter(world, DAY_1, A=WHOLE + 50_00)
     world.record("completion")
     do(world, refunds.propose_refunds)
     loss = world.default.events.get(type="market")
     world.approve(events.propose_correction(world.manager, loss, {"type": "market", "result": "-999.00"}, "Mistyped"))
-    do(world, recalls.propose_recall)
     play.pay(world, "haircut")
     assert (posted(world, "paid", "haircut"), now(world).result.uncovered) == ({"A": 50_00}, 19_00)
 
 
 def test_staff_are_led_from_the_uncovered_loss_to_closure(make_world):
-    world = play.exhaust(make_world(terms=NO_FLOOR), 300_00)
+    world = exhaust(make_world(terms=NO_FLOOR), 300_00)
     assert staff_prompts(world) == ["300.00 GBP is uncovered."]
     enter(world, DAY_1, A=WHOLE + 250_00)
     assert staff_prompts(world) == ["Haircutting has stopped, so the members must be offered a ballot."]

@@ -13,7 +13,7 @@ from funds.core.domain import ledger
 from funds.core.services import events
 from funds.engine.recovery.tear_up import Contract
 from funds.recovery.access import RecoveryAccess
-from funds.recovery.services import closure, recalls, refunds, tear_ups, voluntary
+from funds.recovery.services import closure, refunds, tear_ups, voluntary
 from tests.funds.recovery import play
 from tests.funds.recovery.play import NO_FLOOR, WHOLE, do, each, lose, now, posted, why_not
 
@@ -87,15 +87,15 @@ def test_nasdaq_closes_after_exactly_three_quarters_and_shares_the_loss(make_wor
     sums = {row["party"]: (row["net_sum"].minor, row["due"].day) for row in seen(world).net_sums()}
     assert sums == {"A": (260_00, 26), "B": (-150_00, 23), "C": (-50_00, 23), "D": (-50_00, 23)}
     assert (posted(world, "charged", "closure"), now(world).result.uncovered) == (each(50_00), 0)
-    with refused("more than the 10.00 EUR in hand"):
+    with refused("to the 10.00 EUR in hand"):
         do(world, closure.propose_instalment, 10_01)
     play.pay(world, "net_sum")
-    assert do(world, closure.propose_instalment).payload["paid"] == {"A": 260_00}
+    assert play.instalment(world) == {"A": 260_00}
     world.record("recovery", amount="40.00")
-    assert do(world, closure.propose_instalment).payload["paid"] == each(10_00)
+    assert play.instalment(world) == each(10_00)
     world.record("recovery", amount="980.00")  # back through the guarantees, and into the contributions
     do(world, refunds.propose_refunds)
-    assert do(world, closure.propose_instalment).payload["returned"] == 400_00
+    assert play.instalment(world) == each(140_00)
     assert ledger.available(world.service)["A", "funded"] == 0
     assert [each.service for each in checklist.everything()] == [None]  # a closed service is not "ready"
 
@@ -108,14 +108,14 @@ def test_claims_are_paid_pro_rata_as_money_arrives(make_world, refused, rulebook
     unsold.refresh_from_db()
     assert (world.default.state, unsold.state) == ("completed", "terminated")
     assert posted(world, "charged", "closure") == {"A": 75_00, "B": 25_00}
-    assert do(world, closure.propose_instalment).payload["paid"] == {"A": 75_00, "B": 25_00}
+    assert play.instalment(world) == {"A": 75_00, "B": 25_00}
     with refused("until more money arrives"):
         do(world, closure.propose_instalment)
     play.pay(world, "net_sum")
-    assert do(world, closure.propose_instalment).payload["paid"] == {"A": 150_00, "B": 50_00}
+    assert play.instalment(world) == {"A": 150_00, "B": 50_00}
     world.record("recovery", amount="100.00")
     do(world, closure.propose_instalment)
-    assert not seen(world).settlement.still_owed
+    assert not any(row["still_owed"] for row in seen(world).net_sums())
 
 
 def test_what_holds_a_closure_back_and_what_it_rules_out(make_world, refused):
@@ -234,10 +234,10 @@ def test_otc_clear_ends_contracts_and_with_them_the_portfolio(make_world, refuse
     assert seen(world).tear_ups() == []
 
 
-def test_a_voluntary_payment_becomes_a_contribution_only_once(world):
-    def correct_to(result):
-        loss = world.default.events.in_effect().get(type="market")
-        world.approve(events.propose_correction(world.manager, loss, {"type": "market", "result": result}, "Mistyped"))
+def test_a_voluntary_payment_is_a_contribution_only_while_the_loss_does_not_need_it(world):
+    def after_correcting_to(loss):
+        play.correct_loss(world, loss)
+        return posted(world, "replenished", "funded"), posted(world, "paid", "voluntary_payment")
 
     play.exhaust(world, 40_00)
     do(world, voluntary.propose_appeal)
@@ -245,14 +245,9 @@ def test_a_voluntary_payment_becomes_a_contribution_only_once(world):
     do(world, voluntary.propose_decision)
     play.pay(world, "voluntary_payment")
     world.record("completion")
-    correct_to("-930.00")
-    do(world, refunds.propose_refunds)
-    correct_to("-970.00")
-    do(world, recalls.propose_recall)
-    play.pay(world, "voluntary_payment")
-    correct_to("-930.00")
-    do(world, refunds.propose_refunds)
-    assert (posted(world, "replenished", "funded"), posted(world, "paid", "voluntary_payment")) == ({"B": 40_00}, {})
+    assert after_correcting_to(WHOLE) == ({"B": 40_00}, {})
+    assert after_correcting_to(WHOLE + 40_00) == ({}, {"B": 40_00})
+    assert after_correcting_to(WHOLE) == ({"B": 40_00}, {})
 
 
 @pytest.mark.parametrize(("beyond", "next_step"), [(410_00, "voluntary cash call would meet"), (410_01, "no call")])

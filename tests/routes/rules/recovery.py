@@ -37,7 +37,7 @@ PAGE, API = "recovery", "api_recovery"
 RULES = {
     **dict.fromkeys([PAGE, API], Rule(IN_SERVICE, exhausted)),
     **named(PAGE, "cash voluntary haircuts ballots closure replenishment", Rule(IN_SERVICE, exhausted)),
-    **named(PAGE, "call bar pay remind refund recall appeal decide withdraw ballot", Rule(MANAGER, exhausted)),
+    **named(PAGE, "call bar remind refund appeal decide withdraw ballot", Rule(MANAGER, exhausted)),
     **named(PAGE, "close instalment replenish", Rule(MANAGER, exhausted)),
     **named(PAGE, "advise offer", Rule(ANSWER, exhausted)),
     **named(PAGE, "tear_ups", Rule(IN_SERVICE, unsaleable)),
@@ -45,7 +45,7 @@ RULES = {
     **named(API, "balances limits accounts burdens votes", Rule(IN_SERVICE, exhausted)),
     **named(API, "calls payments appeals haircuts ballots", Rule(IN_SERVICE, exhausted, writes=MANAGER)),
     **named(API, "closure instalments replenishment", Rule(IN_SERVICE, exhausted, writes=MANAGER)),
-    **named(API, "barring reminders refunds recalls decision withdrawal", Rule(MANAGER, exhausted)),
+    **named(API, "barring reminders refunds decision withdrawal", Rule(MANAGER, exhausted)),
     **named(API, "advices offers", Rule(IN_SERVICE, exhausted, writes=ANSWER)),
     **named(API, "polls quotes tear_ups", Rule(IN_SERVICE, unsaleable, writes=MANAGER)),
     **named(API, "terminations", Rule(MANAGER, unsaleable)),

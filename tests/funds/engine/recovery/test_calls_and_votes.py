@@ -9,7 +9,7 @@ from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery import ballots, cash_calls, voluntary
 from funds.engine.recovery.availability import Situation, why_not
-from funds.engine.recovery.cash_calls import CallBalance, Liability
+from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.checks import RecoveryError
 
 WEEKDAYS, FRIDAY = BusinessCalendar(), date(2027, 3, 5)
@@ -56,19 +56,6 @@ def test_due_dates():
     assert [due(LCH.cash_call), due(NASDAQ.cash_call), due(replace(OTC.cash_call, due_days=3))] == [8, 9, 10]
     with pytest.raises(RecoveryError, match="business days"):
         due(OTC.cash_call)
-
-
-def test_called_paid_and_overdue():
-    calls = [cash_calls.make_call(LCH.cash_call, {"A": 100}, OWED, FRIDAY + timedelta(n), WEEKDAYS) for n in (0, 4)]
-    paid = {"A": 30}
-    assert [cash_calls.call_balances(calls, paid, date(2027, 3, day))["A"].overdue for day in (8, 9, 11)] == [
-        0,
-        70,
-        170,
-    ]
-    assert cash_calls.call_balances(calls, {"A": 200}, date.max) == {"A": CallBalance(200, 200, 0)}
-    with pytest.raises(RecoveryError, match="more than it was called for"):
-        cash_calls.call_balances(calls, {"A": 201}, date.max)
 
 
 @given(st.lists(st.tuples(st.integers(1, 999), st.integers(0, 999)), min_size=1), st.integers(1, 9999))

@@ -64,21 +64,3 @@ def test_nasdaq_closure_shares_the_balance_by_requirement():
         (250, 8, 80),
         (-30, 3, 25),
     ]
-
-
-@given(st.dictionaries(st.sampled_from("ABCD"), st.integers(-999, 999)), st.lists(st.integers(0, 999)))
-def test_instalments_pay_out_all_the_cash_and_no_claim_twice(values, arrivals):
-    sums = closure.net_sums(RULEBOOKS["lch-fx"].recovery.closure, values.items(), MONDAY, BusinessCalendar())
-    paid = dict.fromkeys(values, 0)
-    for cash in arrivals:
-        instalment = closure.instalment(cash, {name: each.amount for name, each in sums.items()}, paid)
-        assert sum(instalment.paid.values()) + instalment.left_over == cash
-        assert not (instalment.left_over and instalment.still_owed)
-        paid = {name: before + instalment.paid.get(name, 0) for name, before in paid.items()}
-    assert all(paid[name] <= max(0, value) for name, value in values.items())
-
-
-def test_instalments_are_pro_rata():
-    assert closure.instalment(40, {"A": 300, "B": 100, "C": -50}, {}).paid == {"A": 30, "B": 10}
-    with pytest.raises(RecoveryError, match="more than its claim"):
-        closure.instalment(1, {"A": 1}, {"A": 2})
