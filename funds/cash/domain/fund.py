@@ -13,6 +13,7 @@ from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.domain.summary import balance_title
 from funds.core.models import Account, Default, Membership
+from funds.engine import CLEARING_HOUSE
 from funds.engine.chain import paid_into
 
 Place = tuple[str, str]  # party and resource
@@ -152,6 +153,34 @@ class Fund:
 
     def position(self, place: Place) -> Position:
         return self.positions.get(place, Position())
+
+    @cached_property
+    def _unfinished(self) -> set[str]:
+        return {str(group[0].pk) for group in self.groups if any(each.is_open for each in group)}
+
+    @cached_property
+    def unexpired(self) -> set[str]:
+        """The defaults whose period still runs, where the rulebook restores contributions only after it."""
+        return {
+            str(group[0].pk)
+            for group in self.groups
+            if (terms := toolkit(group[0]).replenishment)
+            and terms.method == "after_period"
+            and self.book.today in periods.period_of(group[0])
+        }
+
+    def to_restore(self, place: Place, *, of_open_defaults: bool = False) -> dict[str, int]:
+        """Return the charges that a new figure makes good. One that must wait counts only as far as it was asked for."""
+        restores, asked = dict(+Counter(self.charges.get(place, {}))), self.position(place).restores
+        waiting = self._unfinished if place[0] == CLEARING_HOUSE else self._unfinished | self.unexpired
+        for default in () if of_open_defaults else restores.keys() & waiting:
+            restores[default] = min(restores[default], asked.get(default, 0))
+        return restores
+
+    def position_if_required(self, place: Place, amount: int) -> Position:
+        """Return the position that a new figure from the console would leave."""
+        level = Level(kind=Level.Kind.REQUIRED, amount=amount, restores=self.to_restore(place))
+        return position(amount, self.paid_in[place], self.charges.get(place, {}), [level])
 
     def calls(self, defaults: Iterable[Default]) -> Iterator[tuple[Place, Call]]:
         """Yield what stands of the calls that these defaults have made on the fund's balances."""

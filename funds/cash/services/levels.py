@@ -44,8 +44,9 @@ def require(
 ) -> None:
     """Set contributions and capital. Each party then owes, or is owed, the difference from its balance.
 
-    What an open default has used is asked for only if it has been already, or with `restores_open_defaults`. With
-    `keeps_excess`, a party that holds too much is owed nothing until it asks.
+    What an open default has used is asked for only if it has been already, or with `restores_open_defaults`. The same
+    goes for contributions that wait for a period to expire. With `keeps_excess`, a party that holds too much is owed
+    nothing until it asks.
     """
     if not amounts:
         return
@@ -53,11 +54,8 @@ def require(
         raise Refused(f"{service} has closed, so its contributions and capital can no longer change.")
     setup.check_balances(service, amounts)
     fund, levels = Fund(Book(service)), []
-    unfinished = {str(group[0].pk) for group in fund.groups if any(each.is_open for each in group)}
     for place, amount in amounts.items():
-        own, restores = fund.position(place), dict(+Counter(fund.charges.get(place, {})))
-        for default in restores.keys() & unfinished if not restores_open_defaults else ():
-            restores[default] = min(restores[default], own.restores.get(default, 0))
+        own, restores = fund.position(place), fund.to_restore(place, of_open_defaults=restores_open_defaults)
         kept = max(own.paid_in - amount - sum(restores.values()), 0) * keeps_excess
         levels.append(_level(place, amount=amount, restores=restores, kept=kept))
     changes = {place: amount - fund.required[place] for place, amount in amounts.items()}

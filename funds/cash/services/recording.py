@@ -274,7 +274,7 @@ def record(
 
 
 def record_fund_payments(
-    owner: Owner, proposal: Proposal, places: Iterable[tuple[str, str]], reference: str = ""
+    owner: Owner, proposal: Proposal | None, places: Iterable[tuple[str, str]], reference: str = ""
 ) -> None:
     """Settle the book, and record as paid today all that is then outstanding on these balances, in either direction."""
     book = settling.settle(owner, proposal, told=[Purpose.CONTRIBUTION])

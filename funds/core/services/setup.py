@@ -13,12 +13,6 @@ from funds.core.models import Account, Membership, Position, Role, Service
 from funds.engine import CLEARING_HOUSE
 
 
-def require_repayable(service: Service, party: str, resource: str, repayment: int, available: ledger.Balances) -> None:
-    if repayment > (most := max(available[party, resource], 0)):
-        cause = f"Part of {party}'s balance is unpaid, or was used by a default"
-        raise Invalid(f"{cause}: at most {service.money(most)} can be repaid.", field=resource)
-
-
 def check_balances(service: Service, amounts: Mapping[tuple[str, str], int]) -> None:
     """Refuse any contribution or capital, by party and resource, that the service cannot have."""
     kinds, rules = dict(service.memberships.values_list("code", "kind")), service.rules
