@@ -87,6 +87,8 @@ def describe(terms: Terms, currency: str) -> str:
             return "Each member is left with one net sum. Above zero it is a claim, paid pro rata as money arrives."
         case ReplenishmentTerms(method="to_floor"):
             return f"After completion, members top the fund up to its floor, in {_days(terms.due_days)}."
+        case ReplenishmentTerms(method="after_period"):
+            return f"Once the period has expired, members restore their contributions, in {_days(terms.due_days)}."
         case ReplenishmentTerms():
             return (
                 f"Members and the clearing house restore what was used, in {_days(terms.due_days)}. For a later "

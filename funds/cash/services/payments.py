@@ -197,7 +197,13 @@ def payload_for(cash: CashAccess, entered: Sequence[Entered], reversals: Collect
 
 @transaction.atomic
 def propose_payments(
-    user: User, owner: Owner, entered: Sequence[Entered], *, reversals: Collection[int] = (), reason: str = ""
+    user: User,
+    owner: Owner,
+    entered: Sequence[Entered],
+    *,
+    reversals: Collection[int] = (),
+    reason: str = "",
+    title: str = "",
 ) -> Proposal:
     """Propose recording payments, and reversing those with the ids in `reversals`."""
     cash = lock_as_recorder(user, owner)
@@ -205,7 +211,7 @@ def propose_payments(
         raise Invalid("Enter at least one payment.", field="payments")
     # A count of payments in a default could tell staff who may not see names how many firms won or were charged.
     verbs = " and ".join([*["reverse"] * bool(reversals), *["record"] * bool(entered)]).capitalize()
-    title = f"{verbs} payments in {f'the default of {owner}' if cash.default else owner}"
+    title = title or f"{verbs} payments in {f'the default of {owner}' if cash.default else owner}"
     kind = FundPayments if cash.is_administrator else Payments
     return approvals.propose(user, kind, owner, title, payload_for(cash, entered, reversals), reason=reason)
 

@@ -185,4 +185,4 @@ def propose_instalment(user: User, default: Default, amount: int | None = None) 
         raise Refused("There is nothing to pay until more money arrives.", field="amount")
     reference = f"Instalment {len(settlement.numbers) + 1}"
     entered = [Entered(references_of(owed_on[member]), -paid[member], None, reference) for member in sorted(paid)]
-    return payments.propose_payments(user, default, entered, reason=f"{reference} at closure")
+    return payments.propose_payments(user, default, entered, title="Pay an instalment")

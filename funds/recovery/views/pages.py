@@ -164,7 +164,7 @@ def _replenishment(recovery_access: RecoveryAccess) -> Content:
     facts: list[tuple[str, Cell]] = []
     if terms and terms.method == "to_floor" and floor is not None:
         facts.append(("The fund's floor", recovery_access.money(floor)))
-    facts.append(("Payments are under", Link(words.PAGES["cash_call"][0], tool_url(recovery_access, "cash_call"))))
+    facts.append(("Payments are under", Link("Cash", url(recovery_access, "default_cash"))))
     starts = [Entry("Call for replenishment", url(recovery_access, "recovery_replenish"), primary=True)]
     return Content(by_member=[tables.holdings], starts=starts, facts=facts)
 

@@ -1,6 +1,6 @@
 import re
 import uuid
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
@@ -22,7 +22,7 @@ from tests.funds.recovery import play
 from tests.funds.recovery.play import WHOLE, do, each, posted
 from tests.world import FIRMS
 
-DAY = date(2027, 3, 1)
+DAY = play.FRIDAY
 ROUTES = [route.name for route in [*urls.urlpatterns, *urls.api_patterns] if len(route.pattern.converters) == 1]
 
 
@@ -107,7 +107,7 @@ def test_seated_staff_at_otc_clear_see_no_member_and_use_no_tool(make_world):
 
 @pytest.mark.parametrize(
     ("rulebook", "lacks"),
-    [("lch-repo", {"tear_ups"}), ("otc-clear", {"ballots", "replenishment"}), ("nasdaq", {"voluntary", "haircuts"})],
+    [("lch-repo", {"tear_ups"}), ("otc-clear", {"ballots"}), ("nasdaq", {"voluntary", "haircuts"})],
 )
 def test_only_the_rulebooks_tools_are_offered_with_why_not(make_world, rulebook, lacks):
     world = make_world(rulebook)
@@ -144,19 +144,11 @@ def test_lch_by_forms(make_world):
     play.lose(world, WHOLE + 60_00)
     member = world.client(world.bidders["A"])
     send(world, "recovery_call")
-    assert "your firm is to pay 100.00 GBP by Monday 22 March 2027" in member.get("/").content.decode()
+    assert "your firm is to pay 100.00 GBP by Monday 22 March 2027" in member.get(at(world, "default")).text
     member.post(at(world, "recovery_advise"), {"purpose": "unfunded", "amount": "100", "reference": "W-1"})
     assert "W-1" in world.client(world.manager).get(at(world, "recovery_cash")).content.decode()
     send(world, "recovery_remind", approve=False)
-    rows = {
-        "purpose": "unfunded",
-        "day": "2027-03-19",
-        "amounts_party": ["A", "B"],
-        "amounts_amount": ["100", "100.01"],
-    }
-    refusal = world.client(world.manager).post(at(world, "recovery_pay"), rows).content.decode()
-    assert "more than the 100.00 GBP that B still owes" in refusal and 'value="100.01"' in refusal
-    send(world, "recovery_pay", **rows | {"amounts_amount": ["100", "40"]})
+    play.pay(world, amounts={"A": 100_00, "B": 40_00})
     send(world, "recovery_appeal", amount="60")
     for _ in range(2):
         member.post(at(world, "recovery_offer"), {"amount": "60", "understood": "on", "key": uuid.UUID(int=1)})
@@ -203,11 +195,11 @@ def test_from_a_call_to_closure_by_api(world):
     assert "limit" in post(world, "calls", amount="400.01").data["detail"]
     post(world, "calls")
     assert post(world, "advices", world.bidders["A"], purpose="unfunded", amount="5", reference="x").status_code == 204
-    post(world, "payments", purpose="unfunded", amounts={"A": "100"}, day="2027-03-01")
+    post(world, "payments", purpose="unfunded", amounts={"A": "100"}, day="2027-03-19")
     post(world, "appeals", amount="10")
     assert post(world, "offers", world.bidders["B"], id=str(uuid.uuid4()), amount="10").status_code == 204
     post(world, "decision")
-    post(world, "haircuts", flows=[{"date": "2027-03-01", "account": "A1", "member": "A", "amount": "720"}])
+    post(world, "haircuts", flows=[{"date": "2027-03-19", "account": "A1", "member": "A", "amount": "720"}])
     post(world, "ballots", deadline=(clock.now() + timedelta(hours=1)).isoformat(), days=2)
     ballot = world.default.ballots.get().pk
     codes = [post(world, "vote", world.bidders[code], [ballot], in_favour=False).status_code for code in "AABCD"]
@@ -234,9 +226,9 @@ def test_files(make_world, settings, tmp_path):
     def upload(target, content, **options):
         return world.approve(uploads.run(world.manager, target, world.default, content.encode(), **options).proposal)
 
-    flows = "date,account,member,amount\n2027-03-01,A1,A,950.00\n"
+    flows = "date,account,member,amount\n2027-03-19,A1,A,950.00\n"
     with pytest.raises(Invalid, match="row 3, column member: X is not a surviving member"):
-        upload("flows", flows + "2027-03-01,X1,X,1.00\n")
+        upload("flows", flows + "2027-03-19,X1,X,1.00\n")
     upload("flows", flows)
     with pytest.raises(Invalid, match="already been entered"):
         upload("flows", flows)

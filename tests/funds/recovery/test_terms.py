@@ -29,7 +29,12 @@ def test_overrides_reach_the_toolkit():
 
 
 def test_only_the_figures_of_the_rulebooks_tools_are_offered():
-    assert list(filled("otc-clear").fields) == ["cash_call_due_days", "voluntary_offer_days", "period_days"]
+    assert list(filled("otc-clear").fields) == [
+        "cash_call_due_days",
+        "voluntary_offer_days",
+        "replenishment_due_days",
+        "period_days",
+    ]
     assert list(filled("nasdaq").fields) == ["cash_call_due_days", "replenishment_due_days", "period_days"]
 
 
