@@ -8,15 +8,13 @@ from django.urls import reverse
 
 from dmpsite.web.elements import Entry
 from funds.console import access
+from funds.console.services.balances import Balances, naming
 from funds.core.access import BIDDER, MANAGER, roles_in_force
 from funds.core.domain import ledger
 from funds.core.models import Membership, Proposal, Role, Service
 from funds.engine import CLEARING_HOUSE, Member
 from funds.sizing.domain import terms as sizing_terms
 from funds.sizing.models import Profile
-from funds.sizing.services import payments
-
-MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -44,10 +42,7 @@ class Checklist:
 
 
 def _naming(what: str, members: Sequence[Membership | str]) -> str:
-    if not members:
-        return ""
-    more = f" and {len(members) - MOST_NAMED} more" if len(members) > MOST_NAMED else ""
-    return f"{what}: {', '.join(str(member) for member in members[:MOST_NAMED])}{more}."
+    return f"{what}: {naming(members)}." if members else ""
 
 
 def _may_bid(service: Service, member: Membership) -> bool:
@@ -72,6 +67,25 @@ def installation() -> Checklist:
         ),
     ]
     return Checklist("This installation", steps)
+
+
+def _shortfalls(service: Service, members: Sequence[Membership]) -> Iterator[ChecklistItem]:
+    now = Balances(service)
+    names = {member.code: str(member) for member in members} | {CLEARING_HOUSE: "the clearing house"}
+    if owing := [place for place in now.fund.positions if place[0] in names and now.outstanding(place) > 0]:
+        yield ChecklistItem(
+            "Pay-ins",
+            _naming("Not yet paid in full", [names[party] for party, _ in owing]),
+            Entry("Record payments", reverse("service_cash", args=[service.pk])),
+            essential=any(not now.fund.position(place).balance for place in owing),
+        )
+    if now.restorable:
+        yield ChecklistItem(
+            "Balances that defaults have used",
+            _naming("Not yet restored", [names[party] for party, _ in now.restorable]),
+            Entry("Restore balances", reverse("admin:funds_service_restore", args=[service.pk])),
+            essential=False,
+        )
 
 
 def _steps(service: Service) -> Iterator[ChecklistItem]:
@@ -100,15 +114,7 @@ def _steps(service: Service) -> Iterator[ChecklistItem]:
     yield ChecklistItem(
         "Contributions", later or _naming("No contribution", unpaid), upload("members") if method.entered else sizing
     )
-    if owed := [due.requirement for due in payments.outstanding(service) if due.outstanding > 0]:
-        names = {member.code: str(member) for member in members} | {CLEARING_HOUSE: "the clearing house"}
-        late, left = list(dict.fromkeys(names[each.party] for each in owed)), ledger.available(service)
-        yield ChecklistItem(
-            "Pay-ins",
-            _naming("Not yet paid in full", late),
-            Entry("Record payments", reverse("fund_payments", args=[service.pk])),
-            essential=any(not left[each.party, each.resource] for each in owed),
-        )
+    yield from _shortfalls(service, members)
     if "positions" in service.rules.member_fields:
         holding = set(access.positions().filter(membership__service=service).values_list("membership", flat=True))
         yield ChecklistItem(

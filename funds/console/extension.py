@@ -6,7 +6,7 @@ from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from funds.console import checklist
 from funds.console.access import team as team_access
-from funds.console.services import firms, members, people, settings
+from funds.console.services import balance_changes, firms, members, people, settings
 from funds.console.uploads.members import Members, Positions
 from funds.console.uploads.users import Users
 from funds.core.access import ServiceAccess
@@ -16,6 +16,7 @@ from funds.uploads.targets import UploadsExtension
 
 class Extension(FundsExtension, UploadsExtension):
     proposal_kinds = [
+        balance_changes.Restoration,
         firms.FirmRights,
         members.MembersChange,
         members.MemberRemoval,

@@ -21,6 +21,7 @@ api_patterns = [
     path("setup/history/", services.History.as_view(), name="api_setup_history"),
     path("setup/services/", services.Services.as_view(), name="api_setup_services"),
     path("setup/services/<int:pk>/settings/", services.Settings.as_view(), name="api_setup_settings"),
+    path("setup/services/<int:pk>/restorations/", services.Restorations.as_view(), name="api_setup_restorations"),
     path("setup/services/<int:pk>/rates/", services.Rates.as_view(), name="api_setup_rates"),
     path("setup/services/<int:pk>/members/", members.Members.as_view(), name="api_setup_members"),
     path("setup/services/<int:pk>/members/removals/", members.Removals.as_view(), name="api_setup_removals"),

@@ -170,7 +170,7 @@ class Fund:
         }
 
     def to_restore(self, place: Place, *, of_open_defaults: bool = False) -> dict[str, int]:
-        """Return the charges that a new figure makes good. One that must wait counts only as far as it was asked for."""
+        """Return the charges that a new figure makes good. One that must wait counts only if it was asked for."""
         restores, asked = dict(+Counter(self.charges.get(place, {}))), self.position(place).restores
         waiting = self._unfinished if place[0] == CLEARING_HOUSE else self._unfinished | self.unexpired
         for default in () if of_open_defaults else restores.keys() & waiting:

@@ -13,13 +13,15 @@ from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, user_of
 from funds.console import access
 from funds.console.admin.base import Records, after_saving, asked_service, by_choice, by_service, list_filter
+from funds.console.admin.services import balance_details, restore_entries
+from funds.console.forms.balances import paid_in
 from funds.console.forms.base import ConfirmForm
 from funds.console.forms.members import MemberForm, PositionForm
 from funds.console.services import member_figures, members
+from funds.console.services.balances import Balances
 from funds.core.domain import ledger
 from funds.core.models import Membership, Position, Service
 from funds.sizing.domain import terms as sizing_terms
-from funds.sizing.domain.words import resource_title
 from funds.sizing.models import Profile
 
 _GAPS = {"positions": ("No positions", Q(positions=None))}
@@ -36,7 +38,9 @@ def _title(column: str) -> str:
 
 def _propose(request: HttpRequest, service: Service) -> Callable[[MemberForm | PositionForm], str]:
     user = user_of(request)
-    return lambda form: after_saving(request, members.propose_members(user, service, [form.entry()], form.timing))
+    return lambda form: after_saving(
+        request, members.propose_members(user, service, [form.entry()], form.timing, paid_in(form.cleaned_data))
+    )
 
 
 class Members(Records):
@@ -105,16 +109,13 @@ class Members(Records):
         )
 
     def change(self, request: HttpRequest, member: Membership) -> HttpResponse:
-        service, left = member.service, ledger.available(member.service)
+        service, now = member.service, Balances(member.service)
+        own = [name for name in service.rules.funded_resources if name in service.rules.member_fields_for(member.kind)]
         details: list[tuple[str, Cell]] = [
             ("Service", Link(service.name, reverse("admin:funds_service_change", args=[service.pk]))),
             ("Firm", Link(member.firm.name, reverse("admin:accounts_firm_change", args=[member.firm_id]))),
             ("Member id", member.code),
-            *(
-                (f"{resource_title(service, name)}, available", service.money(left[member.code, name]))
-                for name in service.rules.funded_resources
-                if name in service.rules.member_fields_for(member.kind)
-            ),
+            *balance_details(now, member.code, own),
         ]
         is_active = member.status == Membership.Status.ACTIVE
         return self.form_view(
@@ -124,7 +125,7 @@ class Members(Records):
             record=member,
             service=service,
             details=details,
-            entries=[Entry("Remove", self.url("delete", member.pk))] * is_active,
+            entries=[*restore_entries(now, member.code), Entry("Remove", self.url("delete", member.pk))] * is_active,
             locked="" if is_active else "This member is in default, so its figures are fixed.",
         )
 
@@ -138,8 +139,8 @@ class Members(Records):
             lambda form: after_saving(request, members.propose_removal(user_of(request), member, form.timing)),
             service=member.service,
             title=f"Remove {member} from {member.service}",
-            lead="Its positions and its users' roles go with it. It must have no money in the fund, and have had no "
-            "part in a default.",
+            lead="Its positions and its users' roles go with it. It must have no money in the fund and nothing "
+            "outstanding, and have had no part in a default.",
         )
 
 

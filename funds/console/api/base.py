@@ -7,7 +7,9 @@ from rest_framework.request import Request
 
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input, Moment
+from funds.cash.services.payments import LONGEST_REFERENCE
 from funds.console import access
+from funds.console.services.balance_changes import Paid
 from funds.console.services.changes import Timing
 from funds.core.models import Service
 
@@ -31,3 +33,16 @@ class TimingInput(Input):
 
 def take_timing(data: dict[str, Any]) -> Timing:
     return Timing(data.pop("reason"), data.pop("effective_at"))
+
+
+class PaymentInput(TimingInput):
+    record_payment = serializers.BooleanField(
+        default=False,
+        help_text="Record all that is then owed or owed back on these balances as paid, when the change takes effect.",
+    )
+    payment_reference = serializers.CharField(max_length=LONGEST_REFERENCE, allow_blank=True, default="")
+
+
+def take_payment(data: dict[str, Any]) -> Paid | None:
+    paid = Paid(data.pop("payment_reference"))
+    return paid if data.pop("record_payment") else None

@@ -10,7 +10,7 @@ from rest_framework.response import Response
 
 from dmpsite.api.fields import DecimalText, Input, minor_units
 from funds.console import access
-from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
+from funds.console.api.base import PaymentInput, SetupEndpoint, TimingInput, take_payment, take_timing
 from funds.console.services import member_figures, members
 from funds.core.api.declared import WithDeclaredFields
 from funds.core.api.proposals import PROPOSED, proposed
@@ -50,7 +50,7 @@ class MemberSetup(WithDeclaredFields, Input):
         return {name: value for name, value in super().to_representation(instance).items() if name in instance}
 
 
-class MembersSetupInput(TimingInput):
+class MembersSetupInput(PaymentInput):
     members = serializers.ListField(child=MemberSetup(), max_length=MAX_MEMBERS)
 
 
@@ -83,7 +83,7 @@ class Members(SetupEndpoint):
         service, data = self.service(pk), self.valid(MembersSetupInput)
         amounts = {each.name for each in MemberSetup.of_every_rulebook() if each.is_money}
         entries = [_entry(service, amounts, dict(given)) for given in data["members"]]
-        return proposed(members.propose_members(self.user, service, entries, take_timing(data)))
+        return proposed(members.propose_members(self.user, service, entries, take_timing(data), take_payment(data)))
 
 
 class MemberRemovalInput(TimingInput):

@@ -9,10 +9,13 @@ from rest_framework.response import Response
 
 from dmpsite.api.fields import DecimalText, Input, minor_units
 from funds.console import access, checklist
-from funds.console.api.base import SetupEndpoint, TimingInput, take_timing
+from funds.console.api.base import PaymentInput, SetupEndpoint, TimingInput, take_payment, take_timing
 from funds.console.services import settings
+from funds.console.services.balance_changes import propose_restoration
+from funds.console.services.balances import Balances, Wanted
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Service
+from funds.engine.limits import MAX_MEMBERS
 
 _GROUPS = ("capital", "sizing", "recovery")
 
@@ -40,7 +43,7 @@ class ServiceSettingsFields(NewServiceInput):
     recovery = _terms("By name.")
 
 
-class ServiceSettingsInput(ServiceSettingsFields, TimingInput):
+class ServiceSettingsInput(ServiceSettingsFields, PaymentInput):
     pass
 
 
@@ -73,11 +76,55 @@ class Settings(SetupEndpoint):
     @extend_schema(summary="Propose a change to those given", request=ServiceSettingsInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:
         service, given = self.service(pk), self.valid(ServiceSettingsInput)
-        timing = take_timing(given)
+        timing, paid = take_timing(given), take_payment(given)
         for group in _GROUPS:
             for key, value in given.pop(group, {}).items():
                 given[f"{group}_{key}"] = minor_units(value, service.currency, group) if group == "capital" else value
-        return proposed(settings.propose_settings(self.user, service, given, timing))
+        return proposed(settings.propose_settings(self.user, service, given, timing, paid))
+
+
+class RestorationInput(PaymentInput):
+    parties = serializers.ListField(
+        child=serializers.CharField(max_length=200),
+        required=False,
+        allow_empty=False,
+        max_length=MAX_MEMBERS + 1,
+        help_text="Members' ids, or `clearing_house`. By default, all that have something to restore.",
+    )
+
+
+class RestorableSerializer(serializers.Serializer):
+    party = serializers.CharField()
+    resource = serializers.CharField()
+    figure = DecimalText(help_text="The contribution or capital as last set.")
+    balance = DecimalText()
+    would_owe = DecimalText()
+
+
+class Restorations(SetupEndpoint):
+    @extend_schema(summary="The balances that can be restored", responses=RestorableSerializer(many=True))
+    def get(self, request: Request, pk: int) -> Response:
+        now = Balances(service := self.service(pk))
+        rows = [
+            {
+                "party": each.party,
+                "resource": each.resource,
+                "figure": service.money(each.figure),
+                "balance": service.money(each.balance),
+                "would_owe": service.money(each.outstanding),
+            }
+            for each in now.effects(Wanted(now.restorable))
+        ]
+        return self.paged(rows, RestorableSerializer)
+
+    @extend_schema(
+        summary="Propose restoring what completed defaults have used", request=RestorationInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        service, data = self.service(pk), self.valid(RestorationInput)
+        return proposed(
+            propose_restoration(self.user, service, data.get("parties"), take_timing(data), take_payment(data))
+        )
 
 
 class ExchangeRateInput(TimingInput):

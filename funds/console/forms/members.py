@@ -4,6 +4,7 @@ from django import forms
 
 from dmpsite.web.fields import NumberField, RowsField
 from funds.console import access
+from funds.console.forms.balances import PAYMENT_FIELDS, payment_fields
 from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import member_figures
 from funds.console.services.member_figures import Entry
@@ -55,7 +56,11 @@ class MemberForm(ConsoleForm):
             for name, each in rules.member_fields.items()
             if name in (*rules.funded_resources, *rules.unfunded_resources)
         }
-        self.section("Contribution", money, "A new figure posts the difference to the ledger, as cash paid or repaid.")
+        if member:
+            lead = "A new figure moves no cash. The member then owes the difference from its balance, or is owed it."
+            self.section("Contribution", money | payment_fields(), lead)
+        else:
+            self.section("Contribution", money, "An opening contribution is taken to be held already.")
         if "positions" in rules.member_fields:
             rows = RowsField(
                 _position_fields(service), label="Risk held", required=False, help_text="Empty a row to remove it."
@@ -79,7 +84,7 @@ class MemberForm(ConsoleForm):
             self.add_error("firm", "Choose a firm or name a new one, not both.")
 
     def entry(self) -> Entry:
-        data, figures = self.cleaned_data, self.typed("code", "firm", "name", "lei")
+        data, figures = self.cleaned_data, self.typed("code", "firm", "name", "lei", *PAYMENT_FIELDS)
         if "positions" in figures:
             figures["positions"] = [(row["market"], row["product"], row["risk"]) for row in figures["positions"]]
         if self.member:

@@ -9,15 +9,16 @@ from dmpsite.money import DECIMALS
 from dmpsite.tables.pages import shown
 from dmpsite.web.fields import AmountField, PositiveNumberField, RowsField
 from funds.console import access
+from funds.console.forms.balances import PAYMENT_FIELDS, payment_fields
 from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import settings
 from funds.core.domain import recovery_terms
 from funds.core.domain.calendars import business_calendar
+from funds.core.domain.summary import balance_title
 from funds.core.models import Service
 from funds.engine import RULEBOOKS, calendars
 from funds.engine.sizing.settings import MAX_COUNT, Setting
 from funds.sizing.domain import terms as sizing_terms
-from funds.sizing.domain.words import resource_title
 
 # The countries whose banks close by region. The others' thousands of regions would swamp the list.
 _REGIONAL = ("AU", "CA", "CH", "DE", "GB", "US")
@@ -57,10 +58,14 @@ class ServiceForm(ConsoleForm):
             self.initial = {"time_zone": "UTC", "dmg_may_bid": True}
             return
         capital = {
-            f"capital_{name}": AmountField(service.currency, label=resource_title(service, name))
+            f"capital_{name}": AmountField(service.currency, label=balance_title(service.rules, name))
             for name in service.rules.capital_fields
         }
-        self.section("The clearing house's capital", capital, "A new figure posts the difference to the ledger.")
+        lead = (
+            "A first figure, before any default or determination, is taken to be held already. With any other, the "
+            "difference from the balance is owed, and its payment is usually recorded with it."
+        )
+        self.section("The clearing house's capital", capital | payment_fields(usual=True), lead)
         method = sizing_terms.method(service)
         sizing = {f"sizing_{each.name}": _setting_field(service, each) for each in method.settings}
         self.section("Terms of sizing", sizing, method.summary)
@@ -82,7 +87,12 @@ class ServiceForm(ConsoleForm):
         rulebooks = settings.rulebooks_open_to(service) if service else list(RULEBOOKS)
         basics: dict[str, forms.Field] = {
             "name": forms.CharField(max_length=200),
-            "rulebook": choice("Rulebook", map(_rulebook, rulebooks), widget=forms.RadioSelect),
+            "rulebook": choice(
+                "Rulebook",
+                map(_rulebook, rulebooks),
+                widget=forms.RadioSelect,
+                help_text=settings.why_rulebook_is_fixed(service) if service else "",
+            ),
             "currency": choice(
                 "Currency",
                 sorted(DECIMALS),
@@ -114,7 +124,7 @@ class ServiceForm(ConsoleForm):
         self.section("Time and business days", days)
 
     def given(self) -> settings.Settings:
-        given = self.typed()
+        given = self.typed(*PAYMENT_FIELDS)
         given["calendar"] = ",".join(row["code"] for row in given["calendar"])
         given["closed_days"] = sorted({row["day"].isoformat() for row in given["closed_days"]})
         if (service := self.service) is None:

@@ -71,12 +71,15 @@ class SetupKind(approvals.Kind):
         """Return whether the values that the approver is shown as `before` are out of date."""
         return False
 
-    def _service(self, proposal: Proposal) -> Service | None:
+    def fresh_service(self, proposal: Proposal) -> Service | None:
         """Return a fresh copy of the proposal's service, if any, since a trial must leave no trace on the original."""
         return Service.objects.get(pk=proposal.service_id) if proposal.service_id else None
 
+    def make(self, proposal: Proposal) -> None:
+        self.write(self.fresh_service(proposal), proposal.payload)
+
     def check(self, proposal: Proposal) -> None:
-        service, payload = self._service(proposal), proposal.payload
+        service, payload = self.fresh_service(proposal), proposal.payload
         if service and payload["basis"] != [service.rulebook, service.currency]:
             raise Refused("The service's rulebook or currency has changed since this was proposed.")
         if not User.objects.filter(pk=proposal.proposer_id, is_administrator=True, is_active=True).exists():
@@ -85,11 +88,11 @@ class SetupKind(approvals.Kind):
         if proposal.state != Proposal.State.SCHEDULED and self.is_stale(service, payload):
             raise Refused("Something that this changes has changed since it was proposed. Propose it afresh.")
         with transaction.atomic():
-            self.write(service, payload)
+            self.make(proposal)
             transaction.set_rollback(True)
 
     def apply(self, proposal: Proposal) -> None:
-        self.write(self._service(proposal), proposal.payload)
+        self.make(proposal)
         record(
             proposal.decider,
             self.name,

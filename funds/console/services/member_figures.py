@@ -147,12 +147,12 @@ class MemberChangeCheck:
     """A check that a change fits the ledger and the other members. It runs on each previewed row, and on storing."""
 
     def __init__(self, service: Service, joining: Iterable[str]) -> None:
-        self.service, self.available = service, ledger.available(service)
+        self.service = service
         self.status = dict(service.memberships.values_list("code", "status"))
         self.sponsors = {None, *self.status, *joining}
         self.in_ledger = set(service.transfers.order_by().values_list("party", flat=True).distinct())
 
-    def check(self, code: str, before: Figures | None, after: Figures) -> None:
+    def check(self, code: str, after: Figures) -> None:
         if code not in self.status and code in self.in_ledger:
             raise Refused(f"{code} was a former member's id, which the ledger still uses.", field="code")
         if after and self.status.get(code) not in (None, Membership.Status.ACTIVE):

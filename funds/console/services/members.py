@@ -10,8 +10,11 @@ from django.urls import reverse
 from dmpsite.accounts.models import Firm, User
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Column, Table, Value
+from funds.cash.domain.book import Book
 from funds.console import access
 from funds.console.services import changes
+from funds.console.services.balance_changes import BalancesKind, Paid, payment_payload, restore_unchanged
+from funds.console.services.balances import Balances, Wanted
 from funds.console.services.changes import AT_ONCE, SetupKind, Timing
 from funds.console.services.firms import LABELS as FIRM_LABELS
 from funds.console.services.firms import check_distinct, checked_lei
@@ -85,9 +88,10 @@ def plan(service: Service, entries: Sequence[Entry]) -> tuple[dict[str, Any], li
     return {"members": rows}, made
 
 
-def _cash_moves(service: Service, rows: Sequence[dict[str, Any]]) -> list[int]:
-    balances = service.rules.funded_resources
-    return [r["after"][x] - (r["before"] or {}).get(x, 0) for r in rows for x in balances if x in r["after"]]
+def wanted_balances(service: Service, rows: Sequence[dict[str, Any]]) -> Wanted:
+    funded = service.rules.funded_resources
+    amounts = {(row["code"], name): row["after"][name] for row in rows for name in funded if name in row["after"]}
+    return Wanted(amounts, {row["code"] for row in rows if row["before"] is None})
 
 
 def _only_positions(rows: Sequence[dict[str, Any]]) -> bool:
@@ -158,8 +162,11 @@ def _write_profiles(wanted: Mapping[Membership, Figures]) -> None:
     Profile.objects.bulk_create(profiles, update_conflicts=True, unique_fields=["membership"], update_fields=["values"])
 
 
-class MembersChange(SetupKind):
+class MembersChange(BalancesKind):
     name = "members"
+
+    def wanted(self, service: Service, payload: dict[str, Any]) -> Wanted:
+        return wanted_balances(service, payload["members"])
 
     def is_stale(self, service: Service | None, payload: dict[str, Any]) -> bool:
         assert service
@@ -172,8 +179,7 @@ class MembersChange(SetupKind):
         rows, members = payload["members"], {m.code: m for m in service.memberships.select_related("firm")}
         fit = MemberChangeCheck(service, [row["code"] for row in rows])
         for row in rows:
-            # Balances are checked as they are posted: a change for a later date may follow others.
-            fit.check(row["code"], None, row["after"] | row.get("renamed", {}))
+            fit.check(row["code"], row["after"] | row.get("renamed", {}))
         _admit(service, [row for row in rows if row["before"] is None], members)
         now, wanted, rules = current_member_figures(service), {}, service.rules
         for row in rows:
@@ -185,8 +191,6 @@ class MembersChange(SetupKind):
             wanted[member] = now[member.code] | differences(service, Entry(member.code, row["after"]), now[member.code])
             member.with_figures({x: wanted[member][x] for x in (*rules.member_facts, *rules.unfunded_resources)})
         Membership.objects.bulk_update(wanted, [*FIGURE_COLUMNS, "own_figures"], batch_size=200)
-        paid = {(r["code"], x): r["after"][x] for r in rows for x in rules.funded_resources if x in r["after"]}
-        setup.set_balances(service, paid)
         setup.set_positions(
             service,
             {
@@ -197,14 +201,24 @@ class MembersChange(SetupKind):
         )
         _write_profiles(wanted)
 
-    def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+    def check_result(self, service: Service, payload: dict[str, Any]) -> None:
+        """Refuse a new kind that has no place for money that the member still holds, since no default could use it."""
+        rules, now = service.rules, Balances(service)
+        for row in (row for row in payload["members"] if row["before"] and "kind" in row["after"]):
+            for name in set(rules.funded_resources) - set(rules.member_fields_for(row["after"]["kind"])):
+                if held := now.fund.position((row["code"], name)).balance:
+                    raise Refused(
+                        f"{row['code']} still holds {service.money(held)} as its {labels(service)[name].lower()}, "
+                        "which its new kind does not have. Record the repayment with this change, or before it.",
+                        field="kind",
+                    )
+
+    def summary(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         if not changes.are_many(proposal):
-            return super().details(proposal, user)
-        rows, money = proposal.payload["members"], approvals.service_of(proposal).money
-        added, moves = sum(row["before"] is None for row in rows), _cash_moves(approvals.service_of(proposal), rows)
-        facts = [("Members added", added), ("Members changed", len(rows) - added)]
-        cash = [("Cash paid in", sum(x for x in moves if x > 0)), ("Cash repaid", -sum(x for x in moves if x < 0))]
-        return [*(fact for fact in facts if fact[1]), *((label, money(x)) for label, x in cash if x)]
+            return super().summary(proposal, user)
+        rows = proposal.payload["members"]
+        added = sum(row["before"] is None for row in rows)
+        return [fact for fact in (("Members added", added), ("Members changed", len(rows) - added)) if fact[1]]
 
     def tables(self, proposal: Proposal) -> list[Table]:
         return tables(approvals.service_of(proposal), proposal.payload["members"], changes.changes_of(proposal))
@@ -214,12 +228,20 @@ class MembersChange(SetupKind):
         return f"{reverse(f'admin:funds_{listed}_changelist')}?service={proposal.service_id}"
 
 
-def propose_members(user: User, service: Service, entries: Sequence[Entry], timing: Timing = AT_ONCE) -> Proposal:
+def propose_members(
+    user: User, service: Service, entries: Sequence[Entry], timing: Timing = AT_ONCE, paid: Paid | None = None
+) -> Proposal:
     setup.require_administrator(user)
     if len({entry.code for entry in entries}) < len(entries):
         raise Invalid("A member is listed twice.", field="code")
     payload, made = plan(service, entries)
+    if not made:
+        entered = [
+            (each.code, name) for each in entries for name in service.rules.funded_resources if name in each.figures
+        ]
+        return restore_unchanged(user, service, entered, timing, paid)
     rows = payload["members"]
+    payload |= payment_payload(service, wanted_balances(service, rows), paid)
     verb = " or ".join(sorted({"add" if row["before"] is None else "change" for row in rows})).capitalize()
     whom = f"member {rows[0]['code']}" if len(rows) == 1 else f"{len(rows)} members"
     title = f"{verb} {'the positions of ' * _only_positions(rows)}{whom} of {service}"
@@ -236,9 +258,15 @@ class MemberRemoval(SetupKind):
         on_record = Refused(f"{member} has had a part in a default or a drill, so it stays on record.")
         if member.defaults.exists():
             raise on_record
-        left = ledger.available(service)
+        required, left = ledger.contributions(service), ledger.available(service)
+        if any(required[member.code, name] for name in service.rules.funded_resources):
+            raise Refused(f"{member} still has a contribution. Set it to zero first, and record its repayment.")
+        if unsettled := [each for each in Book(service, member.code).find() if each.outstanding]:
+            amount, what = unsettled[0].money(abs(unsettled[0].outstanding)), unsettled[0].key.title.lower()
+            verb = "still owes" if unsettled[0].outstanding > 0 else "is still owed"
+            raise Refused(f"{member} {verb} {amount} ({what}). Record that on the service's Cash page first.")
         if any(left[member.code, name] for name in service.rules.funded_resources):
-            raise Refused(f"{member} still has money in the fund. Set its contribution to zero first.")
+            raise Refused(f"{member} still has money in the fund. Release it, and record its repayment first.")
         if Profile.objects.filter(membership__service=service, values__sponsor=member.code).exists():
             raise Refused(f"{member} still sponsors a participant.")
         Role.objects.filter(service=service, user__firm=member.firm_id).delete()

@@ -16,18 +16,22 @@ from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.money import DECIMALS
 from dmpsite.tables.table import Value
+from funds.cash.domain.book import Book
+from funds.cash.services import levels
 from funds.console import access
 from funds.console.services import changes
+from funds.console.services.balance_changes import BalancesKind, Paid, payment_payload, restore_unchanged
+from funds.console.services.balances import Wanted
 from funds.console.services.changes import AT_ONCE, SetupKind, Timing
 from funds.console.tables import Change
 from funds.core.domain import ledger, recovery_terms
 from funds.core.domain.exchange_rates import current_rate
+from funds.core.domain.summary import balance_title
 from funds.core.models import Default, ExchangeRate, Proposal, Service
 from funds.core.services import setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, Rulebook
 from funds.engine.calendars import BusinessCalendar, CalendarError
 from funds.sizing.domain import terms as sizing_terms
-from funds.sizing.domain.words import resource_title
 
 # A service's settings as one flat mapping: these fields, `capital_NAME`, `sizing_NAME` and `recovery_NAME`.
 Settings = dict[str, Any]
@@ -72,11 +76,22 @@ def _shape(rules: Rulebook) -> tuple[object, ...]:
     return set(rules.member_fields) - {"kind"}, rules.capital_fields, rules.market_kind, rules.products
 
 
+def why_rulebook_is_fixed(service: Service) -> str:
+    """Return why the service must keep its rulebook for now, or nothing if it need not."""
+    if service.defaults.filter(state=Default.State.OPEN, is_drill=False).exists():
+        return "The rulebook cannot change during a default."
+    if levels.is_closed(service):
+        return "The rulebook cannot change once the service has closed."
+    if any(each.outstanding for each in Book(service).find()):
+        return "The rulebook cannot change while anything is outstanding on the service's Cash page."
+    return ""
+
+
 def rulebooks_open_to(service: Service) -> list[str]:
     """Return the rulebooks that the service may move to. Once it holds figures, they must read those the same way."""
     if not holds_figures(service):
         return list(RULEBOOKS)
-    if service.defaults.filter(state=Default.State.OPEN, is_drill=False).exists():
+    if why_rulebook_is_fixed(service):
         return [service.rulebook]
     own = service.rules
     return [
@@ -120,7 +135,7 @@ def _change(service: Service, name: str, before: Any, after: Any) -> Change:
     values: list[Value] = [before, after]
     label = LABELS.get(name, "")
     if group == "capital":
-        label, values = resource_title(service, key), [service.money(before), service.money(after)]
+        label, values = balance_title(service.rules, key), [service.money(before), service.money(after)]
     elif group == "sizing":
         setting = next(each for each in sizing_terms.method(service).settings if each.name == key)
         texts = [sizing_terms.standard(service, setting) if x is None else x for x in (before, after)]
@@ -147,8 +162,16 @@ def add_service(user: User, given: Mapping[str, Any]) -> Service:
     return service
 
 
-class SettingsChange(SetupKind):
+def _capital_in(given: Mapping[str, Any]) -> Wanted:
+    named = {name.removeprefix("capital_"): value for name, value in given.items() if name.startswith("capital_")}
+    return Wanted({(CLEARING_HOUSE, name): value for name, value in named.items()})
+
+
+class SettingsChange(BalancesKind):
     name = "service_settings"
+
+    def wanted(self, service: Service, payload: dict[str, Any]) -> Wanted:
+        return _capital_in(payload["after"])
 
     def is_stale(self, service: Service | None, payload: dict[str, Any]) -> bool:
         assert service
@@ -161,18 +184,18 @@ class SettingsChange(SetupKind):
         if "currency" in after and holds_figures(service):
             raise Refused("The currency cannot change once the service has members or money.", field="currency")
         if "rulebook" in after and after["rulebook"] not in rulebooks_open_to(service):
-            raise Refused("The service's members, money or open default do not fit that rulebook.", field="rulebook")
+            cause = why_rulebook_is_fixed(service) or "The service's members or money do not fit that rulebook."
+            raise Refused(cause, field="rulebook")
         if after.keys() & {"rulebook", "currency"}:
             if after.keys() - LABELS.keys():
                 raise Invalid("Change the rulebook or currency first, and the capital and terms once that is approved.")
             service.terms = {}
-        capital = {}
         for name, value in after.items():
             group, _, key = name.partition("_")
             if name in LABELS:
                 setattr(service, name, value)
             elif group == "capital":
-                capital[CLEARING_HOUSE, key] = value
+                continue
             elif value is None:
                 service.terms.get(group, {}).pop(key, None)
             else:
@@ -180,13 +203,14 @@ class SettingsChange(SetupKind):
         service.save()
         if not service.rules.member_kinds:
             service.memberships.update(kind="")
-        setup.set_balances(service, capital)
 
     def destination(self, proposal: Proposal) -> str:
         return reverse("admin:funds_service_change", args=[proposal.service_id])
 
 
-def propose_settings(user: User, service: Service, given: Mapping[str, Any], timing: Timing = AT_ONCE) -> Proposal:
+def propose_settings(
+    user: User, service: Service, given: Mapping[str, Any], timing: Timing = AT_ONCE, paid: Paid | None = None
+) -> Proposal:
     """Propose those of these settings that differ. None puts a term back to the rulebook's own."""
     setup.require_administrator(user)
     now = current(service)
@@ -194,10 +218,13 @@ def propose_settings(user: User, service: Service, given: Mapping[str, Any], tim
         raise Invalid(f"{service} has no setting {unknown[0]}.")
     typed = {name: _checked(service, name, value) for name, value in given.items() if value != now[name]}
     after = {name: value for name, value in typed.items() if value != now[name]}
+    if not after:
+        return restore_unchanged(user, service, _capital_in(given).amounts, timing, paid)
     made = [_change(service, name, now[name], value) for name, value in after.items()]
     if after.keys() & {"rulebook", "currency"} and any(service.terms.values()):
         made.append(Change(access.subject(service), "Terms of sizing and recovery", "its own", "the rulebook's"))
     payload = {"before": {name: now[name] for name in after}, "after": after}
+    payload |= payment_payload(service, _capital_in(after), paid)
     return changes.propose(user, SettingsChange, service, f"Change the settings of {service}", payload, made, timing)
 
 

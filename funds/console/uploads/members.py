@@ -1,7 +1,7 @@
 """Imports of files of members and of their positions."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,15 +13,17 @@ from dmpsite.errors import Refused
 from dmpsite.tables import kinds
 from dmpsite.tables.results import Row
 from dmpsite.tables.table import Table
-from funds.console import access
+from funds.console import access, tables
+from funds.console.forms.balances import paid_in, payment_fields
 from funds.console.forms.base import TimingForm
 from funds.console.services import member_figures, members
+from funds.console.services.balance_changes import override_warning
+from funds.console.services.balances import Balances
 from funds.console.services.changes import Timing
 from funds.console.services.member_figures import Entry
 from funds.core.forms.declared import upload_column
 from funds.core.models import Membership, Proposal, Service
 from funds.engine import RULEBOOKS
-from funds.sizing.domain import dues
 from funds.uploads.targets import Batch, Preview, Problem, Target
 
 # An export of several services names each row's, and must not be read as one service's.
@@ -32,6 +34,19 @@ Planned = Sequence[dict[str, Any]]  # the rows of `members.plan`
 
 def problem(row: int, column: str | None, refusal: Refused) -> Problem:
     return Problem(row, column, refusal.message.rstrip("."))
+
+
+def _held_back(service: Service, effects: Iterable[tables.Effect], row_of: Mapping[str, int]) -> list[Problem]:
+    """Return a problem for each repayment that could not be recorded with the file."""
+    return [
+        Problem(
+            row_of[each.party],
+            each.resource,
+            f"at most {service.money(each.limit.most)} can be repaid now. {each.limit.cause.rstrip('.')}",
+        )
+        for each in effects
+        if each.limit
+    ]
 
 
 class SetupTarget(Target[Service]):
@@ -66,6 +81,9 @@ class MembersTarget(SetupTarget):
     def warnings(self, batch: Batch[Service], rows: Planned) -> Iterable[str]:
         return ()
 
+    def still_short(self, batch: Batch[Service]) -> str:
+        return ""
+
     def columns(self, scope: Service) -> Sequence[kinds.Field]:
         return [field for field in self.file_kind.columns if field != _SERVICE]
 
@@ -79,7 +97,7 @@ class MembersTarget(SetupTarget):
         for number, entry in entries:
             try:
                 before = now.get(entry.code)
-                fit.check(entry.code, before, member_figures.differences(service, entry, before))
+                fit.check(entry.code, member_figures.differences(service, entry, before))
             except Refused as refusal:
                 column = {"code": "id", "positions": None}.get(refusal.field, refusal.field.removeprefix("sizing_"))
                 problems.append(problem(number, column, refusal))
@@ -88,13 +106,22 @@ class MembersTarget(SetupTarget):
         payload, made = members.plan(service, [entry for _, entry in entries])
         rows = payload["members"]
         summary = self.summary(rows, len(entries)) if made else "The file matches what is stored."
-        return Preview(summary, members.tables(service, rows, made), warnings=list(self.warnings(batch, rows)))
+        effects = Balances(service).effects(members.wanted_balances(service, rows))
+        if paid_in(batch.options) and (problems := _held_back(service, effects, {e.code: n for n, e in entries})):
+            return Preview(problems=problems)
+        shown = [
+            table for table in (tables.effects(service, effects), *members.tables(service, rows, made)) if table.items
+        ]
+        warnings = list(self.warnings(batch, rows))
+        if overrides := override_warning(effects):
+            warnings.insert(0, f"{overrides} To keep them, start from an export of the members.")
+        return Preview(summary, shown, warnings=warnings)
 
     def store(self, batch: Batch[Service]) -> Proposal | str:
         entries = [entry for _, entry in self.entries(batch)[0]]
         if not members.plan(batch.scope, entries)[1]:
-            return "The file matches what is stored, so nothing was changed."
-        return members.propose_members(batch.user, batch.scope, entries, self.timing(batch))
+            return f"The file matches what is stored, so nothing was changed. {self.still_short(batch)}".strip()
+        return members.propose_members(batch.user, batch.scope, entries, self.timing(batch), paid_in(batch.options))
 
 
 class Members(MembersTarget):
@@ -116,6 +143,9 @@ class Members(MembersTarget):
         words = ", ".join(scope.rules.member_kinds)
         found = [field for field in super().columns(scope) if {field.name, f"sizing_{field.name}"} & usable]
         return [replace(field, help=f"One of: {words}") if field.name == "kind" else field for field in found]
+
+    def fields(self, user: User, scope: Service) -> dict[str, forms.Field]:
+        return payment_fields() | super().fields(user, scope)
 
     def _figures(self, row: Row, present: Sequence[str], blank: member_figures.Figures) -> member_figures.Figures:
         figures = {}
@@ -158,13 +188,12 @@ class Members(MembersTarget):
         active = batch.scope.memberships.filter(status=Membership.Status.ACTIVE).values_list("code", flat=True)
         if absent := sorted(set(active) - set(batch.columns["id"])):
             yield f"Not in the file, and left as they are: {', '.join(absent)}."
-        determined = set(dues.in_force(batch.scope).values_list("party", flat=True))
-        balances = batch.scope.rules.funded_resources
-        if over := [r["code"] for r in rows if r["code"] in determined and r["after"].keys() & balances]:
-            yield (
-                f"This changes contributions that a determination set: {', '.join(over)}. The difference is posted as "
-                "cash paid or repaid. To keep them, start from an export of the members."
-            )
+        changed = {party for party, _ in members.wanted_balances(batch.scope, rows).amounts}
+        if short := Balances(batch.scope).why_short(set(batch.columns["id"]) - changed):
+            yield f"A contribution that the file leaves as it is calls for nothing. {short}"
+
+    def still_short(self, batch: Batch[Service]) -> str:
+        return Balances(batch.scope).why_short(set(batch.columns["id"]))
 
 
 class Positions(MembersTarget):

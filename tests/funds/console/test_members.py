@@ -4,6 +4,7 @@ from dmpsite.accounts.models import Firm
 from dmpsite.errors import Invalid, Refused
 from funds.console import checklist
 from funds.console.services import member_figures, members
+from funds.console.services.balance_changes import Paid
 from funds.console.services.member_figures import Entry
 from funds.core.domain import ledger
 from funds.core.models import Account, Membership, Proposal, Role
@@ -19,8 +20,8 @@ def upload(world, name, text, **options):
     )
 
 
-def change(world, code, **figures):
-    return members.propose_members(world.administrator, world.service, [Entry(code, figures)])
+def change(world, code, paid=None, **figures):
+    return members.propose_members(world.administrator, world.service, [Entry(code, figures)], paid=paid)
 
 
 def test_a_member_is_added_with_its_contribution_and_positions(world):
@@ -42,14 +43,15 @@ def test_a_member_is_added_with_its_contribution_and_positions(world):
     assert ledger.live_ledger_transfers(world.service).get(party="E").memo == "Opening entry"
 
 
-def test_a_new_contribution_posts_only_the_difference_and_cannot_overdraw(world):
+def test_a_new_contribution_repays_only_the_difference_and_cannot_overdraw(world):
     client, url = world.client(world.administrator), f"/admin/funds/membership/{world.members['A'].pk}/change/"
-    world.approve(proposal_from(submit(client, url, funded="80", code="Z", available="1")))
-    last = ledger.live_ledger_transfers(world.service).last()
-    assert (last.party, last.debit, last.amount) == ("A", Account.CONTRIBUTION, 20_00)
+    world.approve(proposal_from(submit(client, url, funded="80", code="Z", available="1", record_payment="on")))
+    last = ledger.live_ledger_transfers(world.service).filter(credit=Account.CASH).get()
+    assert (last.party, last.amount) == ("A", 20_00)
     world.declare()
     world.record("market", result="-320.00")
-    assert "at most 40.00 GBP can be repaid" in errors(submit(client, url, funded="30"))["funded"]
+    refusal = errors(submit(client, url, funded="30", record_payment="on"))["record_payment"]
+    assert "At most 0.00 GBP can be paid to A now. The open default" in refusal
     with pytest.raises(Refused, match="in default"):
         change(world, "X", funded=1)
 
@@ -87,9 +89,9 @@ def test_a_position_is_added_to_those_held(world):
 
 def test_a_member_leaves_only_with_no_money_and_its_id_is_never_reused(world):
     member = world.members["B"]
-    with pytest.raises(Refused, match="still has money"):
+    with pytest.raises(Refused, match="still has a contribution"):
         members.propose_removal(world.administrator, member)
-    world.approve(change(world, "B", funded=0))
+    world.approve(change(world, "B", Paid(), funded=0))
     world.approve(members.propose_removal(world.administrator, member))
     assert not Membership.objects.filter(code="B").exists() and not world.bidders["B"].roles.exists()
     with pytest.raises(Refused, match="former member"):
@@ -171,25 +173,33 @@ def test_one_file_proposed_for_two_services_adds_its_firms_once(world, make_worl
 
 def test_the_preview_refuses_by_row_what_the_ledger_would_refuse(make_world):
     world = make_world("nasdaq")
-    world.approve(change(world, "B", funded=0))
+    world.approve(change(world, "B", Paid(), funded=0))
     world.approve(members.propose_removal(world.administrator, world.members["B"]))
     world.declare()
     world.record("market", result="-300.00")
+    with pytest.raises(Invalid, match=r"row 2, column funded: at most 0\.00 EUR can be repaid now"):
+        upload(world, "members", "id,name,funded\nA,Aardvark Bank,0", record_payment="on")
     rows = ["A,Aardvark Bank,0,", "B,Badger,1,", "E,Emu,1000000000000000,", "F,Fox,0,Q", "G,Gnu,0,H", "H,Hen,1,"]
     with pytest.raises(Invalid) as refusal:
         upload(world, "members", "\n".join(["id,name,funded,sponsor", *rows]))
     places = [line.split(":")[0] for line in refusal.value.message.splitlines()]
-    assert places == ["row 2, column funded", "row 3, column id", "row 4, column funded", "row 5, column sponsor"]
+    assert places == ["row 3, column id", "row 4, column funded", "row 5, column sponsor"]
 
 
 def test_new_members_are_shown_a_row_each_with_the_cash_that_they_bring(world):
     done = upload(
         world, "members", "id,name,funded\nA,Aardvark Bank,70\n" + "".join(f"N{n},F{n},{n}\n" for n in range(8))
     )
-    added, changed = reports.tables(done.report)
+    owed, added, changed = reports.tables(done.report)
     assert (len(added.items), str(added.total[-1]), len(changed.items)) == (8, "28.00 GBP", 1)
     details = members.MembersChange().details(done.proposal, world.administrator)
-    assert [str(value) for _, value in details] == ["8", "1", "28.00 GBP", "30.00 GBP"]
+    assert len(owed.items) == 1
+    assert {
+        "Members added": "8",
+        "Members changed": "1",
+        "Opening entries, taken to be held": "28.00 GBP",
+        "Would be owed back, in all": "30.00 GBP",
+    }.items() <= {label: str(value) for label, value in details}.items()
     assert "F7 (a new firm)" in world.client(world.administrator).get(done.proposal.get_absolute_url()).text
     assert checklist.of_service(world.service).waiting == [done.proposal]
 
