@@ -9,7 +9,9 @@ from funds.core import access
 from funds.core.access import ServiceAccess
 from funds.core.domain import ledger
 from funds.core.models import Transfer
-from funds.sizing.models import Determination, InterestLine, Requirement
+from funds.engine.chain import paid_into
+from funds.sizing.domain.interest import Earned, posted
+from funds.sizing.models import Determination, Requirement
 
 
 def sees_fund(reader: ServiceAccess) -> bool:
@@ -55,7 +57,8 @@ def transfers(reader: ServiceAccess) -> QuerySet[Transfer]:
 
 
 def own_transfers(reader: ServiceAccess) -> QuerySet[Transfer]:
-    return _transfers(reader).filter(party=require_party(reader).party)
+    """Return the rows of the member's own balances in the fund. Its others could tell a reader that it won a sale."""
+    return _transfers(reader).filter(party=require_party(reader).party, resource__in=paid_into(reader.service.rules))
 
 
 def own_requirements(reader: ServiceAccess) -> QuerySet[Requirement]:
@@ -64,14 +67,9 @@ def own_requirements(reader: ServiceAccess) -> QuerySet[Requirement]:
     return own.order_by("-determination__issued_at", "resource")
 
 
-def _interest(reader: ServiceAccess) -> QuerySet[InterestLine]:
-    lines = InterestLine.objects.filter(period__service=reader.service).select_related("period")
-    return lines.order_by("-period__start", "party")
+def interest(reader: ServiceAccess) -> list[Earned]:
+    return posted(require_fund(reader).service)
 
 
-def interest(reader: ServiceAccess) -> QuerySet[InterestLine]:
-    return _interest(require_fund(reader))
-
-
-def own_interest(reader: ServiceAccess) -> QuerySet[InterestLine]:
-    return _interest(reader).filter(party=require_party(reader).party)
+def own_interest(reader: ServiceAccess) -> list[Earned]:
+    return posted(reader.service, require_party(reader).party)

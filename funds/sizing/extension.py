@@ -6,14 +6,17 @@ from django.urls import reverse
 from dmpsite.extension_points import Ordered, at
 from dmpsite.web.elements import Entry, Panel
 from dmpsite.work.jobs import BULK, Handler
+from funds.cash.domain.book import Book
+from funds.cash.domain.claims import Owed
+from funds.cash.extension_points import CashExtension
 from funds.core.access import ServiceAccess
-from funds.core.extension_points import FundsExtension
 from funds.core.models import Service
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
 from funds.sizing import uploads
 from funds.sizing.access import has_own_page, sees_fund
+from funds.sizing.domain.interest import owed as interest_owed
 from funds.sizing.models import Determination
-from funds.sizing.services import determinations, interest, payments
+from funds.sizing.services import determinations, interest
 from funds.sizing.services.watch import watch
 from funds.sizing.views import home
 from funds.uploads.targets import UploadsExtension
@@ -25,14 +28,22 @@ class SizingForRecovery(FundSizing):
         return DeterminedFund(found.issued_at, found.fund, found.floor) if found and found.issued_at else None
 
 
-class Extension(FundsExtension, UploadsExtension):
+class Extension(CashExtension, UploadsExtension):
     provides = [SizingForRecovery]
-    proposal_kinds = [determinations.Issue, interest.Rate, interest.Posting, payments.Payments]
+    proposal_kinds = [determinations.Issue, interest.Rate, interest.Posting, interest.Withdrawal]
     upload_targets = [uploads.Stress, uploads.Margins]
     job_handlers = {
         "sizing.watch": Handler(watch, "Prepare monthly determinations", BULK, every=timedelta(minutes=15)),
         "sizing.watch_one": Handler(watch, "Compare Cover 2 with the last determination", BULK),
     }
+
+    def owed(self, book: Book) -> list[Owed]:
+        return interest_owed(book)
+
+    def after_settling(self, book: Book) -> None:
+        if not book.is_drill:
+            interest.post_to_ledger(book)
+            determinations.discard_draft_if_closed(book.service)
 
     def home_panels(self, request: HttpRequest) -> Ordered[Panel]:
         return [*at(25, home.sizing_work(request)), *at(70, home.own_contributions(request))]

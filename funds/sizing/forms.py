@@ -1,14 +1,11 @@
-from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 from django import forms
 
-from dmpsite.web.fields import AmountField
-from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.engine.sizing.interest import DAY_COUNTS
-from funds.sizing.domain import terms, words
-from funds.sizing.domain.dues import Due
+from funds.sizing.domain import dues, interest, terms, words
 
 
 class DayField(forms.DateField):
@@ -19,42 +16,11 @@ class ProposeForm(forms.Form):
     reason = forms.CharField(max_length=500, required=False)
 
 
-class PaymentsForm(forms.Form):
-    paid_on = DayField()
-    reference = forms.CharField(max_length=100, required=False, help_text="Such as the payment run's number.")
-    in_full = forms.BooleanField(
-        label="Every amount left empty below was paid in full",
-        required=False,
-        help_text="Then enter 0 for a member that has paid nothing.",
-    )
-
-    def __init__(self, *, service: Service, dues: Sequence[Due], **kwargs: Any) -> None:
-        super().__init__(initial={"paid_on": local_day(service)}, **kwargs)
-        self.dues, names = dues, words.party_names(service)
-        for due in dues:
-            own, what = due.requirement, words.resource_title(service, due.requirement.resource)
-            self.fields[f"paid_{own.pk}"] = AmountField(
-                service.currency,
-                label=f"{'Paid in by' if due.outstanding > 0 else 'Repaid to'} {names[own.party]}",
-                help_text=f"{what}: {service.money(abs(due.outstanding))} is due.",
-                required=False,
-            )
-
-    def sizes(self) -> dict[int, int]:
-        sizes = {}
-        for due in self.dues:
-            typed = self.cleaned_data[f"paid_{due.requirement.pk}"]
-            sizes[due.requirement.pk] = (
-                abs(due.outstanding) if typed is None and self.cleaned_data["in_full"] else typed
-            )
-        return {pk: size for pk, size in sizes.items() if size}
-
-
 class ReleaseForm(forms.Form):
-    def __init__(self, *, service: Service, dues: Sequence[Due], **kwargs: Any) -> None:
+    def __init__(self, *, service: Service, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         names = words.party_names(service)
-        parties = {due.requirement.party: names[due.requirement.party] for due in dues if due.excess_kept}
+        parties = {party: names.get(party, party) for party in dues.excesses_kept(service)}
         self.fields["party"] = forms.ChoiceField(label="Asked for by", choices=list(parties.items()))
 
 
@@ -82,3 +48,23 @@ class InterestForm(forms.Form):
     days_in_year = forms.TypedChoiceField(
         label="Days in a year", choices=[(days, days) for days in DAY_COUNTS], coerce=int
     )
+    paid = forms.BooleanField(
+        label="It has been paid today",
+        required=False,
+        help_text="Otherwise it stays outstanding until its payment is recorded on the Cash page.",
+    )
+
+
+class InterestWithdrawalForm(forms.Form):
+    start = forms.Field()
+    reason = forms.CharField(max_length=500)
+    reverse_payments = forms.BooleanField(
+        label="The payments that were recorded with it never took place",
+        required=False,
+        help_text="They are then reversed. A payment that stands is owed back, or counts towards the next period.",
+    )
+
+    def __init__(self, *, service: Service, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        choices = [(each.start.isoformat(), str(each)) for each in interest.posted_periods(service)]
+        self.fields["start"] = forms.TypedChoiceField(label="Period", choices=choices, coerce=date.fromisoformat)

@@ -1,7 +1,6 @@
 """The tables of the sizing pages, for those who see every member's balance."""
 
 from collections.abc import Callable, Iterable, Sequence
-from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -9,14 +8,15 @@ from django.urls import reverse
 
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
-from funds.core.domain.calendars import local_day
+from funds.core.domain.summary import balance_title
 from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.schedule import Occasion
 from funds.sizing.domain import series, terms, words
-from funds.sizing.domain.dues import Due
-from funds.sizing.models import Determination, Payment, Requirement
+from funds.sizing.domain.dues import Due, payments_under
+from funds.sizing.domain.interest import Earned, percents
+from funds.sizing.models import Determination, Requirement
 
 _TONES = {"issued": "good", "draft": "live", "failed": "bad"}
 
@@ -90,13 +90,13 @@ def settings_used(determination: Determination) -> Table:
     return table_of_rows("settings", "Settings used", ("Setting", "Value"), rows)
 
 
-def progress(due: Due, today: date) -> Badge:
-    determination = due.requirement.determination
+def progress(due: Due) -> Badge:
+    if due.is_overdue:
+        return Badge("Overdue", "bad")
     if due.outstanding:
-        late = determination.due is not None and determination.due < today and not due.requirement.release_asked
-        return Badge("Overdue", "bad") if late else Badge("To pay in" if due.outstanding > 0 else "To repay", "warn")
+        return Badge("To pay in" if due.outstanding > 0 else "To repay", "warn")
     if due.paid != due.movement:
-        return Badge("Superseded" if due.requirement.superseded else "No longer due")
+        return Badge("Superseded" if due.superseded else "No longer due")
     return Badge("Excess kept") if due.excess_kept else Badge("Settled", "good")
 
 
@@ -105,7 +105,7 @@ def _party_columns(service: Service, requirement: Callable[[Any], Requirement]) 
 
     def name(item: Any) -> str:
         own = requirement(item)
-        part = "" if own.resource == "funded" else f": {words.resource_title(service, own.resource).lower()}"
+        part = "" if own.resource == "funded" else f": {balance_title(service.rules, own.resource).lower()}"
         return names.get(own.party, "A former member") + part
 
     return [
@@ -115,7 +115,7 @@ def _party_columns(service: Service, requirement: Callable[[Any], Requirement]) 
 
 
 def requirements(determination: Determination, dues: Sequence[Due]) -> Table:
-    service, today = determination.service, local_day(determination.service)
+    service = determination.service
 
     def required(due: Due) -> Cell:
         amount, pk = service.money(due.requirement.amount), due.requirement.pk
@@ -138,7 +138,7 @@ def requirements(determination: Determination, dues: Sequence[Due]) -> Table:
         *_party_columns(service, lambda due: due.requirement),
         Column("Required", required),
         *map(column, figures),
-        *[Column("State", lambda due: progress(due, today))] * is_issued,
+        *[Column("State", lambda due: progress(due))] * is_issued,
     ]
     sums = [sum(due.requirement.amount for due in dues), *(sum(map(figure, dues)) for figure in figures.values())]
     total: list[Cell] = ["Total", None, *map(service.money, sums), *[None] * is_issued]
@@ -152,43 +152,36 @@ def _directions(service: Service, amount: Callable[[Any], int], plus: str, minus
     ]
 
 
-def proposed_payments(service: Service, rows: Sequence[tuple[Requirement, int]]) -> Table:
-    columns = [
-        *_party_columns(service, lambda row: row[0]),
-        *_directions(service, lambda row: row[1], "Paid in", "Repaid"),
-    ]
-    return Table("payments", "Payments", columns, rows)
-
-
 def payments(determination: Determination) -> Table:
     service = determination.service
     columns = [
-        *_party_columns(service, lambda payment: payment.requirement),
-        *_directions(service, lambda payment: payment.amount, "Paid in", "Repaid"),
-        Column("Paid on", lambda payment: payment.paid_on),
-        Column("Reference", lambda payment: payment.reference),
+        *_party_columns(service, lambda row: row[0]),
+        *_directions(service, lambda row: row[1].amount, "Paid in", "Repaid"),
+        Column("Value date", lambda row: row[1].payment.value_date),
+        Column("Reference", lambda row: row[1].payment.reference),
     ]
-    found = Payment.objects.filter(requirement__determination=determination).select_related("requirement")
-    return Table("payments", "Payments recorded", columns, found.order_by("pk"), empty="None has been recorded.")
+    return Table(
+        "payments", "Payments recorded", columns, payments_under(determination), empty="None has been recorded."
+    )
 
 
-def proposed_interest(service: Service, amounts: Sequence[Sequence[Any]]) -> Table:
+def proposed_interest(service: Service, amounts: Sequence[Sequence[Any]], name: str, title: str) -> Table:
     names = words.party_names(service)
     columns = [
         Column("Id", lambda row: row[0]),
         Column("Member", lambda row: names.get(row[0], "A former member")),
         *_directions(service, lambda row: row[1], "Receives", "Pays"),
     ]
-    return Table("interest", "Interest by member", columns, amounts)
+    return Table(name, title, columns, amounts)
 
 
 def interest_rates(service: Service) -> Table:
-    rates = dict(service.interest_rates.values_list("start", "percent"))
+    rates = percents(service)
     columns = [Column("From", lambda day: day), Column("A year", lambda day: f"{rates[day]}%".replace("-", "−"))]
     return Table("rates", "Interest rates", columns, sorted(rates, reverse=True), empty="No rate has been notified.")
 
 
-def interest_lines(service: Service, lines: Any) -> Table:
+def interest_lines(service: Service, lines: Sequence[Earned]) -> Table:
     names = words.party_names(service)
     columns = [
         Column("From", lambda line: line.period.start),

@@ -43,7 +43,7 @@ class Ledger(Endpoint):
     @extend_schema(summary="The ledger, newest first", responses=shapes.LedgerRowSerializer(many=True))
     def get(self, request: Request, pk: int) -> Response:
         reader = service_access_or_404(self.user, pk)
-        return self.paged(access.transfers(reader), shapes.LedgerRowSerializer, currency=reader.service.currency)
+        return self.paged(access.transfers(reader), shapes.LedgerRowSerializer, service=reader.service)
 
 
 class Preview(SizingEndpoint):
@@ -146,6 +146,15 @@ class Interest(SizingEndpoint):
         return proposed(interest.propose_posting(self.user, service, **data))
 
 
+class InterestWithdrawals(SizingEndpoint):
+    @extend_schema(
+        summary="Propose withdrawing a period's interest", request=shapes.InterestWithdrawalInput, responses=PROPOSED
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        service, data = self.service(pk), self.valid(shapes.InterestWithdrawalInput)
+        return proposed(interest.propose_withdrawal(self.user, service, **data))
+
+
 class OwnFund(Endpoint):
     @extend_schema(summary="Your firm's contribution, working and commitments", responses=shapes.OwnFundSerializer)
     def get(self, request: Request, pk: int) -> Response:
@@ -162,4 +171,4 @@ class OwnFund(Endpoint):
             "history": balances.history(reader.service, access.own_transfers(reader)),
             "interest": access.own_interest(reader),
         }
-        return Response(shapes.OwnFundSerializer(data, context={"currency": service.currency}).data)
+        return Response(shapes.OwnFundSerializer(data, context={"currency": service.currency, "service": service}).data)

@@ -1,10 +1,13 @@
 from collections.abc import Iterable, Sequence
+from datetime import date
 from typing import Any
 
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from dmpsite.api.fields import Amount, DecimalText, Input
-from funds.core.models import Service
+from funds.core.models import Service, Transfer
+from funds.sizing.domain import balances
 from funds.sizing.domain.dues import Due
 from funds.sizing.models import Determination
 
@@ -43,7 +46,7 @@ class RequirementSerializer(serializers.Serializer):
 def requirement(service: Service, due: Due) -> dict[str, Any]:
     own = due.requirement
     dates = {"day": own.determination.day, "due": own.determination.due} if own.pk else {}
-    named = {"id": own.pk, "party": own.party, "resource": own.resource, "superseded": own.superseded}
+    named = {"id": own.pk, "party": own.party, "resource": own.resource}
     return vars(due) | named | dates | {"required_amount": own.amount, "working": _steps(service, own.steps)}
 
 
@@ -96,8 +99,20 @@ class LedgerRowSerializer(serializers.Serializer):
     resource = serializers.CharField()
     debit = serializers.CharField()
     credit = serializers.CharField()
-    amount = Amount()
+    amount = serializers.SerializerMethodField()
+    currency = serializers.SerializerMethodField(help_text="The fund's, except for the cash of some sales.")
+    value_date = serializers.SerializerMethodField(help_text="The day from which it counts.")
     memo = serializers.CharField()
+
+    @extend_schema_field(DecimalText)
+    def get_amount(self, row: Transfer) -> str:
+        return balances.amount_of(self.context["service"], row).plain
+
+    def get_currency(self, row: Transfer) -> str:
+        return balances.amount_of(self.context["service"], row).currency
+
+    def get_value_date(self, row: Transfer) -> date:
+        return balances.value_date_of(self.context["service"], row)
 
 
 class InterestLineSerializer(serializers.Serializer):
@@ -121,6 +136,7 @@ class CommitmentSerializer(serializers.Serializer):
 
 class OwnHistorySerializer(serializers.Serializer):
     posted_at = serializers.DateTimeField(source="transfer.posted_at")
+    value_date = serializers.DateField()
     memo = serializers.CharField(source="transfer.memo")
     contribution = Amount()
     available = Amount()
@@ -174,3 +190,14 @@ class InterestPostingInput(Input):
     start = serializers.DateField()
     end = serializers.DateField(help_text="The morning after the last night.")
     days_in_year = serializers.IntegerField(default=365)
+    paid = serializers.BooleanField(
+        default=True, help_text="Record it as paid on the day of approval. If false, it stays outstanding."
+    )
+
+
+class InterestWithdrawalInput(Input):
+    start = serializers.DateField(help_text="Of the period that was posted in error.")
+    reason = serializers.CharField(max_length=500)
+    reverse_payments = serializers.BooleanField(
+        default=False, help_text="Reverse the payments that were recorded with the period, if they never took place."
+    )

@@ -1,16 +1,19 @@
 """Net balances from the ledger, and what one member can still be asked for."""
 
 from dataclasses import dataclass
+from datetime import date
 from fractions import Fraction
 
 from django.db.models import QuerySet
 
+from dmpsite.money import Money
 from funds.core.access import ServiceAccess
 from funds.core.domain import ledger, periods
 from funds.core.domain.calendars import local_day
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Account, Default, Membership, Service, Transfer
 from funds.engine import CLEARING_HOUSE, Member
+from funds.engine.chain import paid_into
 from funds.recovery.domain.state import RecoveryState
 
 _EFFECT: dict[str, int] = {Account.CONTRIBUTION: 1, Account.REPLENISHED: 1, Account.CHARGED: -1}
@@ -49,11 +52,20 @@ def balances(service: Service, only: str = "") -> list[Balance]:
     return found
 
 
+def amount_of(service: Service, row: Transfer) -> Money:
+    return Money(row.amount, row.currency or service.currency)
+
+
+def value_date_of(service: Service, row: Transfer) -> date:
+    return row.value_date or local_day(service, row.posted_at)
+
+
 @dataclass(frozen=True)
 class Entry:
     """A ledger row, with its party's totals after it."""
 
     transfer: Transfer
+    value_date: date
     moved: int  # the change in what is available
     contribution: int
     available: int
@@ -63,13 +75,13 @@ def history(service: Service, transfers: QuerySet[Transfer]) -> list[Entry]:
     """Return an entry for each of these rows that moved a prefunded balance, oldest first."""
     found: list[Entry] = []
     latest: dict[str, tuple[int, int]] = {}
-    for row in transfers.filter(resource__in=service.rules.prefunded).order_by("pk"):
+    for row in transfers.filter(resource__in=paid_into(service.rules)).order_by("pk"):
         set_by = row.amount * ((row.credit == Account.CONTRIBUTION) - (row.debit == Account.CONTRIBUTION))
         moved = row.amount * (_EFFECT.get(row.credit, 0) - _EFFECT.get(row.debit, 0))
         if set_by or moved:
             contribution, available = latest.get(row.party, (0, 0))
             latest[row.party] = contribution + set_by, available + moved
-            found.append(Entry(row, moved, *latest[row.party]))
+            found.append(Entry(row, value_date_of(service, row), moved, *latest[row.party]))
     return found
 
 

@@ -12,6 +12,7 @@ from dmpsite.money import convert
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.domain.exchange_rates import current_rate
+from funds.core.domain.summary import balance_title
 from funds.core.models import Membership, Service
 from funds.engine import CLEARING_HOUSE
 from funds.engine.sizing import result
@@ -116,7 +117,7 @@ def _requirements(service: Service, sized: result.Determination) -> Iterator[Req
             steps = [step for part in contribution.parts if part.resource == resource for step in part.steps]
             yield Requirement(party=party, resource=resource, amount=amount, steps=_stored(steps, service.currency))
     for resource, amount in (sized.capital or {}).items():
-        own = [[words.resource_title(service, resource), amount]]
+        own = [[balance_title(service.rules, resource), amount]]
         yield Requirement(party=CLEARING_HOUSE, resource=resource, amount=amount, steps=own)
 
 
@@ -125,6 +126,8 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
     method, spans = terms.method(service), series.spans(service)
     if method.entered:
         raise Refused(method.summary)
+    if closure := terms.closure(service):
+        raise Refused(closure)
     for each in method.series:
         if each.required and each.name not in spans:
             raise Refused(f"Import the {words.in_sentence(each.label)} first.")

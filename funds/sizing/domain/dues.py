@@ -1,15 +1,21 @@
-"""The amounts that each requirement asks its party to pay in, or gives back."""
+"""Each requirement beside its party's balance in the book of cash, which alone says what is owed and paid."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Q, QuerySet
 
-from funds.core.domain import ledger
-from funds.core.models import Membership, Service
+from dmpsite.db.sets import Ids, Texts
+from funds.cash.domain.book import Book
+from funds.cash.domain.fund import Fund
+from funds.cash.models import Part, Purpose
+from funds.core.domain.calendars import local_day
+from funds.core.models import Service
+from funds.engine import CLEARING_HOUSE
 from funds.engine.sizing import schedule
 from funds.sizing.domain import terms
-from funds.sizing.models import Determination, Payment, Requirement
+from funds.sizing.models import Determination, Requirement
 
 
 @dataclass(frozen=True)
@@ -19,40 +25,93 @@ class Due:
     requirement: Requirement
     held: int
     movement: int
-    paid: int
-    outstanding: int
-    excess_kept: int  # that the party may ask to have released
+    paid: int = 0
+    outstanding: int = 0
+    excess_kept: int = 0  # that the party may ask to have released
+    superseded: bool = False
+    is_overdue: bool = False
+
+
+def issued(service: Service) -> QuerySet[Requirement]:
+    found = Requirement.objects.filter(determination__service=service, determination__state=Determination.State.ISSUED)
+    return found.select_related("determination")
 
 
 def in_force(service: Service) -> QuerySet[Requirement]:
-    issued = Requirement.objects.filter(determination__state=Determination.State.ISSUED, superseded=False)
-    return issued.filter(determination__service=service).select_related("determination")
+    """Return the requirements of the last determination of the whole fund, and of members that have joined since."""
+    if (last := service.determinations.in_force()) is None:
+        return Requirement.objects.none()
+    present = Q(party=CLEARING_HOUSE) | Q(party__in=service.memberships.values("code"))
+    since = issued(service).filter(present, determination__gte=last.pk)
+    latest = {(party, name): pk for pk, party, name in since.order_by("pk").values_list("pk", "party", "resource")}
+    return since.filter(pk__in=Ids(latest.values()))
 
 
-def movement(service: Service, required: int, held: int) -> int:
-    rules = terms.method(service).schedule
+def _paid_parts(service: Service, parties: Iterable[str]) -> dict[int, list[Part]]:
+    """Return the standing payments into and out of the fund, by the requirement that held when each was made."""
+    wanted, asked, found = Texts(set(parties)), defaultdict(list), defaultdict(list)
+    rows = issued(service).filter(party__in=wanted).order_by("-pk")
+    for pk, party, resource, moment in rows.values_list("pk", "party", "resource", "determination__issued_at"):
+        asked[party, resource].append((pk, moment, local_day(service, moment)))
+    parts = Part.objects.standing().filter(
+        obligation__service=service,
+        obligation__default=None,
+        obligation__purpose=Purpose.CONTRIBUTION,
+        obligation__party__in=wanted,
+    )
+    for part in parts.select_related("payment", "obligation").order_by("pk"):
+        for pk, moment, day in asked[part.obligation.party, part.obligation.resource]:
+            if moment <= part.payment.recorded_at and day <= part.payment.value_date:
+                found[pk].append(part)
+                break
+    return found
+
+
+def payments_under(determination: Determination) -> list[tuple[Requirement, Part]]:
+    requirements = list(determination.requirements.all())
+    parts = _paid_parts(determination.service, (each.party for each in requirements))
+    return sorted(((each, part) for each in requirements for part in parts[each.pk]), key=lambda row: row[1].pk)
+
+
+def _if_issued_now(fund: Fund, requirement: Requirement) -> Due:
+    rules, place = terms.method(fund.service).schedule, (requirement.party, requirement.resource)
     assert rules is not None
-    found = schedule.movements(rules, {"": required}, {"": held})[""]
-    return found.pay_in - found.repay
+    held = fund.position(place).balance
+    move = schedule.movements(rules, {"": requirement.amount}, {"": held})[""]
+    return Due(requirement, held, move.pay_in - move.repay - fund.outside[place], excess_kept=move.excess_kept)
 
 
 def dues(service: Service, requirements: Iterable[Requirement]) -> list[Due]:
-    """Return what is due on each requirement. One that is not yet issued is measured against what is available now."""
-    left, wanted = ledger.available(service), ledger.contributions(service)
-    payments = Payment.objects.filter(requirement__determination__service=service)
-    paid = dict(payments.values_list("requirement").annotate(Sum("amount")))
-    gone = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
-    found = []
-    for each in requirements:
-        place = each.party, each.resource
+    """Return what is due on each requirement. One that is not yet issued is measured against what is held now."""
+    rows, fund = list(requirements), Fund(book := Book(service))
+    if not rows:
+        return []
+    current = set(in_force(service).values_list("pk", flat=True))
+    parts, found = _paid_parts(service, (each.party for each in rows if each.held is not None)), []
+    for each in rows:
+        place, paid = (each.party, each.resource), sum(part.amount for part in parts[each.pk])
         if each.held is None:
-            move = movement(service, each.amount, left[place])
-            found.append(Due(each, left[place], move, 0, 0, left[place] + move - each.amount))
+            found.append(_if_issued_now(fund, each))
             continue
-        # A default, a replenishment or an adjustment since the issue must never make a party pay or get too much.
-        gap = 0 if each.superseded or each.party in gone else wanted[place] - left[place]
-        unpaid = each.movement - paid.get(each.pk, 0)
-        outstanding = min(unpaid, max(gap, 0)) if unpaid > 0 else max(unpaid, min(gap, 0))
-        kept = max(0, outstanding - gap) if terms.method(service).keeps_excess else 0
-        found.append(Due(each, each.held, each.movement, paid.get(each.pk, 0), outstanding, kept))
+        stands = each.pk in current
+        standing = book.standing(fund.key(*place))
+        outstanding, kept = standing.outstanding * stands, fund.position(place).excess_kept * stands
+        # An excess that was kept at the issue becomes a repayment once it is released.
+        movement = each.movement or min(paid + outstanding, 0) * (each.held > each.amount)
+        is_overdue = bool(outstanding and book.timing(standing).overdue)
+        found.append(Due(each, each.held, movement, paid, outstanding, kept, not stands, is_overdue))
     return found
+
+
+def to_pay(service: Service, party: str = "") -> list[int]:
+    """Return each amount that is outstanding on the fund's balances, whatever asked for it."""
+    standings = Book(service, party).find([Purpose.CONTRIBUTION])
+    return [each.outstanding for each in standings if each.outstanding and each.key.default is None]
+
+
+def excesses_kept(service: Service) -> Counter[str]:
+    """Return what each party holds beyond its requirement, and is owed only once it asks."""
+    kept = Counter[str]()
+    for (party, _), position in Fund(Book(service)).positions.items():
+        kept[party] += position.excess_kept
+    return +kept

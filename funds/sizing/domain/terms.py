@@ -6,6 +6,7 @@ from decimal import Decimal
 from dmpsite.errors import Invalid, as_sentence
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
+from funds.cash.services.levels import is_closed
 from funds.core.models import Service
 from funds.engine.fields import Field
 from funds.engine.sizing.method import Method
@@ -16,6 +17,11 @@ KEY = "sizing"
 
 def method(service: Service) -> Method:
     return service.rules.sizing
+
+
+def closure(service: Service) -> str:
+    """Return the reason why the fund is no longer sized, or an empty string."""
+    return f"{service} has closed, so its fund is no longer sized." if is_closed(service) else ""
 
 
 def stored(service: Service) -> dict[str, str]:

@@ -21,6 +21,8 @@ class Timetable:
         rules = terms.method(service).schedule
         if rules is None:
             raise Refused(terms.method(service).summary)
+        if closure := terms.closure(service):
+            raise Refused(closure)
         self.service, self.rules = service, rules
         self.today, self.calendar = local_day(service), business_calendar(service)
 

@@ -13,12 +13,5 @@ def in_sentence(label: str) -> str:
     return label[0].lower() + label[1:] if label.split()[0][1:].islower() else label
 
 
-def resource_title(service: Service, resource: str) -> str:
-    """Return the title of a prefunded resource, as one party's balance."""
-    if own := service.rules.member_fields.get(resource):
-        return own.label
-    return next((layer.title for layer in service.rules.all_layers if layer.key == resource), resource.capitalize())
-
-
 def party_names(service: Service) -> dict[str, str]:
     return dict(service.memberships.values_list("code", "firm__name")) | {CLEARING_HOUSE: "The clearing house"}

@@ -11,12 +11,17 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.elements import Panel
+from funds.cash.domain.book import Book
+from funds.cash.domain.fund import Fund
+from funds.cash.models import Purpose
+from funds.cash.services import levels, settling
 from funds.core.domain import ledger
-from funds.core.models import Account, Proposal, Service
+from funds.core.domain.summary import balance_title
+from funds.core.models import Proposal, Service
 from funds.core.services import approvals
 from funds.core.services.member_notices import tell_members
 from funds.sizing import tables
-from funds.sizing.domain import dues, words
+from funds.sizing.domain import dues, terms, words
 from funds.sizing.domain.calculation import Calculation, calculate
 from funds.sizing.domain.timetable import Timetable
 from funds.sizing.models import Determination, Requirement
@@ -27,7 +32,10 @@ Occasion, State = Determination.Occasion, Determination.State
 
 def joiners(service: Service, calculation: Calculation) -> set[str]:
     """Return the new members that no determination has yet asked for a contribution."""
-    return set(calculation.newcomers - set(dues.in_force(service).values_list("party", flat=True)))
+    contributions = ledger.contributions(service)  # of which a member that left and has joined again has none
+    asked = {each.party for each in dues.in_force(service) if contributions[each.party, each.resource]}
+    excused = {each.party for each in dues.in_force(service)} - {r.party for r in calculation.requirements if r.amount}
+    return set(calculation.newcomers - asked - excused)
 
 
 def _calculate(service: Service, occasion: str, up_to: date | None) -> Calculation:
@@ -39,6 +47,11 @@ def discard_draft(service: Service, why: str) -> None:
     drafts = service.determinations.filter(state=State.DRAFT)
     Proposal.objects.filter(pk__in=drafts.values("proposal")).lapse(why)
     drafts.update(state=State.DISCARDED, remark=why)
+
+
+def discard_draft_if_closed(service: Service) -> None:
+    if service.determinations.filter(state=State.DRAFT).exists() and (why := terms.closure(service)):
+        discard_draft(service, why)
 
 
 def store_draft(user: User | None, calculation: Calculation, occasion: str, day: date) -> Determination:
@@ -95,7 +108,7 @@ def discard(user: User, determination: Determination) -> None:
 
 
 def _sentence(service: Service, requirement: Requirement, due: date) -> str:
-    what, move = words.resource_title(service, requirement.resource).lower(), requirement.movement
+    what, move = balance_title(service.rules, requirement.resource).lower(), requirement.movement
     effect = "Nothing is to be paid."
     if move:
         effect = f"{'Pay in' if move > 0 else 'You will be repaid'} {service.money(abs(move))} by {words.day(due)}."
@@ -125,22 +138,23 @@ class Issue(approvals.Kind):
     def apply(self, proposal: Proposal) -> None:
         draft = self._draft(proposal)
         service, timetable = draft.service, Timetable(draft.service)
-        requirements, before = list(draft.requirements.all()), ledger.contributions(service)
-        earlier = dues.in_force(service)
-        if draft.occasion == Occasion.JOINING:
-            earlier = earlier.filter(party__in=[each.party for each in requirements])
-        earlier.update(superseded=True)
+        requirements = {(each.party, each.resource): each for each in draft.requirements.all()}
         draft.due = due = max(draft.day, timetable.calendar.add(timetable.today, 1))
-        moves, told = [], defaultdict(list)
-        for each in dues.dues(service, requirements):
-            requirement, place = each.requirement, (each.requirement.party, each.requirement.resource)
-            requirement.held, requirement.movement = each.held, each.movement
-            # The new contribution stands from now, but what is available moves only when cash does.
-            change = requirement.amount - before[place]
-            moves.append(ledger.Move(*place, Account.REPLENISHED, Account.CONTRIBUTION, change, str(draft)))
-            told[requirement.party].append(_sentence(service, requirement, due))
-        Requirement.objects.bulk_update(requirements, ["held", "movement"], batch_size=200)
-        ledger.post(service, moves)
+        held = {place: position.balance for place, position in Fund(Book(service)).positions.items()}
+        levels.require(
+            service,
+            {place: each.amount for place, each in requirements.items()},
+            proposal,
+            str(draft),
+            due=due,
+            restores_open_defaults=True,
+            keeps_excess=terms.method(service).keeps_excess,
+        )
+        fund, told = Fund(settling.settle(service, proposal, told=[Purpose.CONTRIBUTION])), defaultdict(list)
+        for place, each in requirements.items():
+            each.held, each.movement = held.get(place, 0), fund.book.standing(fund.key(*place)).outstanding
+            told[each.party].append(_sentence(service, each, due))
+        Requirement.objects.bulk_update(requirements.values(), ["held", "movement"], batch_size=200)
         draft.state, draft.issued_at, draft.proposal = State.ISSUED, clock.now(), proposal
         draft.save()
         bodies = {party: " ".join(sentences) for party, sentences in told.items()}

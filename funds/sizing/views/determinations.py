@@ -19,7 +19,7 @@ from funds.sizing.charts import cover_against_fund
 from funds.sizing.domain import dues, series, terms, words
 from funds.sizing.domain.calculation import calculate
 from funds.sizing.domain.timetable import Timetable
-from funds.sizing.forms import PaymentsForm, ProposeForm, ReleaseForm, RemoveDaysForm
+from funds.sizing.forms import ProposeForm, ReleaseForm, RemoveDaysForm
 from funds.sizing.models import Determination
 from funds.sizing.services import days, determinations, payments
 
@@ -72,18 +72,19 @@ def _first_steps(reader: ServiceAccess) -> list[Entry]:
 @require_safe
 def sizing(request: HttpRequest, pk: int) -> HttpResponse:
     reader = sizing_access_for(request, pk)
-    service, method = reader.service, terms.method(reader.service)
+    service, method, closure = reader.service, terms.method(reader.service), terms.closure(reader.service)
     return page(
         request,
         "funds/sizing/sizing.html",
         **service_frame(reader),
-        **({} if method.entered else _preview(reader)),
+        **({} if method.entered or closure else _preview(reader)),
         title="Sizing",
         method=method,
         threshold=method.schedule and method.schedule.move and method.schedule.move * 100,
         last=service.determinations.in_force(),
         draft=service.determinations.filter(state=Determination.State.DRAFT).first(),
-        entries=_first_steps(reader),
+        closure=closure,
+        entries=[] if closure else _first_steps(reader),
         inputs=tables.inputs(service, may_import=reader.user.is_staff),
         determinations=tables.determinations(service),
     )
@@ -111,7 +112,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
         last = service.determinations.in_force()
         is_issued, entries = found.state == Determination.State.ISSUED, []
         if is_issued and any(each.outstanding for each in owed):
-            entries.append(Entry("Record payments", reverse("fund_payments", args=[service.pk]), primary=True))
+            entries.append(Entry("Record payments", reverse("service_cash", args=[service.pk]), primary=True))
         if is_issued and any(each.excess_kept for each in owed):
             entries.append(Entry("Release an excess", reverse("release_excess", args=[service.pk])))
         context = {
@@ -121,6 +122,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
             "steps": tables.steps(service, found.working["steps"], "working", "How the fund was sized"),
             "settings_used": tables.settings_used(found),
             "payments": is_issued and tables.payments(found),
+            "closure": terms.closure(service),
             "entries": entries * reader.user.is_staff,
             "is_in_force": found == last,
         }
@@ -166,38 +168,18 @@ def discard(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
-def record_payments(request: HttpRequest, pk: int) -> HttpResponse:
-    reader = sizing_access_for(request, pk, to_write=True)
-    service, owed = reader.service, payments.outstanding(reader.service)
-
-    def submit(form: PaymentsForm) -> str:
-        day, reference = form.cleaned_data["paid_on"], form.cleaned_data["reference"]
-        return payments.propose_payments(reader.user, service, form.sizes(), day, reference).get_absolute_url()
-
-    return form_page(
-        request,
-        bind(request, PaymentsForm, service=service, dues=owed),
-        submit,
-        **service_frame(reader) | {"cancel": reverse("sizing", args=[pk])},
-        title="Record payments",
-        lead="What is available changes when a second administrator approves. A part payment leaves the rest due.",
-        warning="" if owed else "Nothing is outstanding.",
-        button="Propose",
-    )
-
-
 def release(request: HttpRequest, pk: int) -> HttpResponse:
     reader = sizing_access_for(request, pk, to_write=True)
     service = reader.service
     return form_page(
         request,
-        bind(request, ReleaseForm, service=service, dues=dues.dues(service, dues.in_force(service))),
+        bind(request, ReleaseForm, service=service),
         lambda form: payments.ask_release(reader.user, service, form.cleaned_data["party"]),
         **service_frame(reader) | {"cancel": reverse("sizing", args=[pk])},
         title="Release an excess",
         lead="An excess is repaid only on request. Enter here a request that did not come through the member's page.",
         done="The excess is now due to be repaid.",
-        back=reverse("fund_payments", args=[pk]),
+        back=reverse("service_cash", args=[pk]),
         button="Note the request",
     )
 

@@ -11,14 +11,13 @@ from dmpsite.web.pages import user_of
 from funds.core import access
 from funds.core.models import Service
 from funds.sizing import tables
-from funds.sizing.domain import balances, dues
+from funds.sizing.domain import balances, dues, terms
 from funds.sizing.models import Determination
-from funds.sizing.services import payments
 
 
 def _work_in(service: Service) -> Iterator[Link]:
     latest, last = service.determinations.select_related("proposal").first(), service.determinations.in_force()
-    if latest is None:
+    if latest is None or terms.closure(service):
         return
     if latest.is_draft and not latest.is_proposed:
         yield Link("A determination is ready to propose", latest.get_absolute_url())
@@ -27,8 +26,8 @@ def _work_in(service: Service) -> Iterator[Link]:
     if last and last.moved_to is not None:
         moved = f"Cover 2 has moved from {service.money(last.cover_2 or 0)} to {service.money(last.moved_to)}"
         yield Link(moved, reverse("sizing", args=[service.pk]))
-    if owed := payments.outstanding(service):
-        yield Link(f"Payments outstanding: {len(owed)}", reverse("fund_payments", args=[service.pk]))
+    if owed := dues.to_pay(service):
+        yield Link(f"Payments outstanding: {len(owed)}", reverse("service_cash", args=[service.pk]))
 
 
 def sizing_work(request: HttpRequest) -> Iterator[Panel]:
@@ -39,12 +38,12 @@ def sizing_work(request: HttpRequest) -> Iterator[Panel]:
 
 
 def _own_row(service: Service, party: str) -> list[Cell]:
-    held, owed = balances.balances(service, party), dues.dues(service, dues.in_force(service).filter(party=party))
+    held, owed = balances.balances(service, party), dues.to_pay(service, party)
     return [
         Link(service.name, reverse("own_fund", args=[service.pk])),
         service.money(sum(each.contribution for each in held)),
         service.money(sum(each.available for each in held)),
-        tables.money_or_none(service, sum(max(each.outstanding, 0) for each in owed)),
+        tables.money_or_none(service, sum(max(amount, 0) for amount in owed)),
     ]
 
 

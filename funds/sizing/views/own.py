@@ -1,6 +1,5 @@
 """A member's own page. It holds no other firm's figure."""
 
-from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
@@ -13,11 +12,11 @@ from dmpsite.tables.table import Cell, Column, Link, Table
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import page, run_button_action
 from funds.core.access import BIDDER, ServiceAccess
-from funds.core.domain.calendars import local_day
+from funds.core.domain.summary import balance_title
 from funds.core.models import Service
 from funds.core.views.frames import service_access_for, service_frame
 from funds.sizing import access, tables
-from funds.sizing.domain import balances, dues, words
+from funds.sizing.domain import balances, dues, terms
 from funds.sizing.models import Requirement
 from funds.sizing.services import payments
 
@@ -34,6 +33,7 @@ def _history(reader: ServiceAccess) -> Table:
     service, rows = reader.service, balances.history(reader.service, access.own_transfers(reader))
     columns = [
         Column("Posted", lambda row: row.transfer.posted_at),
+        Column("Value date", lambda row: row.value_date),
         Column("What", lambda row: _memo(row.transfer.memo, row.transfer.resource)),
         Column("Change in available", lambda row: tables.money_or_none(service, row.moved)),
         Column("Contribution", lambda row: service.money(row.contribution)),
@@ -43,28 +43,26 @@ def _history(reader: ServiceAccess) -> Table:
 
 
 def _determinations(service: Service, owed: list[dues.Due]) -> Table:
-    today = local_day(service)
-
     def required(due: dues.Due) -> Cell:
         working = reverse("own_working", args=[service.pk, due.requirement.pk])
         return Link(service.money(due.requirement.amount), working)
 
     columns = [
         Column("Day", lambda due: due.requirement.determination.day),
-        Column("For", lambda due: words.resource_title(service, due.requirement.resource)),
+        Column("For", lambda due: balance_title(service.rules, due.requirement.resource)),
         Column("Required", required),
         Column("You pay in", lambda due: tables.money_or_none(service, max(due.movement, 0))),
         Column("You are repaid", lambda due: tables.money_or_none(service, max(-due.movement, 0))),
         Column("Outstanding", lambda due: tables.money_or_none(service, abs(due.outstanding))),
         Column("Due", lambda due: due.requirement.determination.due),
-        Column("State", lambda due: tables.progress(due, today)),
+        Column("State", lambda due: tables.progress(due)),
     ]
     empty = "None yet. Your contribution is as the clearing house entered it."
     return Table("determinations", "Determinations", columns, owed, empty=empty)
 
 
 def _working(service: Service, requirement: Requirement) -> Table:
-    title = f"How your {words.resource_title(service, requirement.resource).lower()} was worked out"
+    title = f"How your {balance_title(service.rules, requirement.resource).lower()} was worked out"
     steps = [["The whole fund", requirement.determination.fund], *requirement.steps]
     return tables.steps(service, steps, f"working-{requirement.resource}", title)
 
@@ -96,7 +94,7 @@ def _interest(reader: ServiceAccess) -> Table:
     money = reader.service.money
     rows = [(line, *stretch) for line in access.own_interest(reader) for stretch in line.stretches]
     columns = [
-        Column("From", lambda row: date.fromisoformat(row[1])),
+        Column("From", lambda row: row[1]),
         Column("Nights", lambda row: row[2]),
         Column("Unapplied contribution", lambda row: money(row[3])),
         Column("Rate (%)", lambda row: Decimal(row[4])),
@@ -113,11 +111,12 @@ def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
     reader = access.require_party(service_access_for(request, pk))
     service, held = reader.service, balances.balances(reader.service, reader.party)
     owed, money = dues.dues(service, access.own_requirements(reader)), service.money
+    to_pay = dues.to_pay(service, reader.party)
     stats: list[tuple[str, Cell]] = [
         ("Your contribution", money(sum(each.contribution for each in held))),
         ("Paid in, less what defaults have used", money(sum(each.available for each in held))),
-        ("You are to pay in", tables.money_or_none(service, sum(max(due.outstanding, 0) for due in owed))),
-        ("You are to be repaid", tables.money_or_none(service, sum(max(-due.outstanding, 0) for due in owed))),
+        ("You are to pay in", tables.money_or_none(service, sum(max(amount, 0) for amount in to_pay))),
+        ("You are to be repaid", tables.money_or_none(service, sum(max(-amount, 0) for amount in to_pay))),
     ]
     return page(
         request,
@@ -126,9 +125,10 @@ def own_fund(request: HttpRequest, pk: int) -> HttpResponse:
         title="Your contribution",
         stats=stats,
         excess=tables.money_or_none(service, sum(due.excess_kept for due in owed)),
+        closure=terms.closure(service),
         may_ask=BIDDER in reader.roles,
         callable=_callable(reader),
-        workings=[_working(service, due.requirement) for due in owed if not due.requirement.superseded],
+        workings=[_working(service, due.requirement) for due in owed if not due.superseded],
         ratios=_ratios(reader) if "positions" in service.rules.member_fields else None,
         determinations=_determinations(service, owed),
         history=_history(reader),

@@ -84,14 +84,14 @@ def test_a_draft_survives_later_dates_but_not_changed_figures(fx):
     assert fx.service.determinations.in_force().fund == 176 * MILLION
 
 
-def test_a_payment_is_never_recorded_twice_or_beyond_what_is_due(fx):
+def test_a_payment_is_never_recorded_twice_or_repaid_beyond_what_is_due(fx):
     stress(fx)
     issue(fx)
-    with pytest.raises(Refused, match=r"Only 45,000,000\.00 USD"):
+    with pytest.raises(Refused, match=r"more than the 45,000,000\.00 USD"):
         propose_payment(fx, C=45 * MILLION + 1)
     first, second = propose_payment(fx, A=None), propose_payment(fx, A=1)
     fx.approve(first)
-    with pytest.raises(Refused, match=r"Only 0\.00 USD"):
+    with pytest.raises(Refused, match="Less is outstanding"):
         fx.approve(second)
 
 
@@ -101,7 +101,7 @@ def test_a_repayment_shrinks_when_a_default_takes_the_money(fx):
     fx.declare("A")
     fx.record("market", result="-70000030.00")
     assert ledger.available(fx.service)["C", "funded"] == 40 * MILLION
-    assert outstanding(fx) == {"B": 32_500_000_00, "C": -35 * MILLION}
+    assert outstanding(fx) == {"A": 41_667_000_00, "B": 32_500_000_00, "C": -35 * MILLION}
 
 
 def test_determinations_pause_from_a_default_until_30_days_after_completion(fx, travel):

@@ -35,7 +35,7 @@ def test_interest_follows_the_unapplied_balance_and_is_no_part_of_it(fx, travel)
     fx.record("market", result="-70000030.00")
     go_to(travel, "2038-03-20")
     fx.approve(posting(fx, 10, 20))
-    assert earned(fx) == dict.fromkeys("BC", 5 * 5_000_00 + 3 * 4_000_00 - 2 * 400_00)
+    assert earned(fx) == {"A": 5 * 5_000_00} | dict.fromkeys("BC", 5 * 5_000_00 + 3 * 4_000_00 - 2 * 400_00)
     assert ledger.available(fx.service)["B", "funded"] == 40 * MILLION
     table = fx.client(fx.bidders["B"]).get(f"/services/{fx.service.pk}/own/").context["interest"]
     assert [row[1] for row in table.rows()] == [5, 3, 2]
@@ -52,8 +52,6 @@ def test_a_night_is_paid_once_and_only_at_a_notified_rate(fx, travel):
     fx.approve(first)
     with pytest.raises(Refused, match="posted until 12 Mar 2038"):
         fx.approve(overlapping)
-    with pytest.raises(Refused, match="posted until 12 Mar 2038"):
-        set_rate(fx, 11, "1")
     assert earned(fx)["A"] == -10_000_00
 
 

@@ -8,12 +8,21 @@ from funds.core import access
 from funds.core.domain.calendars import local_day
 from funds.engine import RULEBOOKS
 from funds.recovery.services import calls
-from tests.funds.console.helpers import errors, proposal_from, submit
-from tests.funds.sizing.helpers import FIRMS, issue, margins, outstanding, propose_payment, set_member, stress, upload
+from tests.funds.sizing.helpers import (
+    FIRMS,
+    MILLION,
+    issue,
+    margins,
+    outstanding,
+    propose_payment,
+    set_member,
+    stress,
+    upload,
+)
 
 STAFF_PAGES = ("fund/", "sizing/", "interest/")
 STAFF_ROUTES = ("balances/", "sizing/", "determinations/", "interest/", "sizing/payments/")
-FORMS = ("sizing/payments/", "sizing/release/", "sizing/remove/", "interest/rate/", "interest/post/")
+FORMS = ("interest/withdraw/", "sizing/release/", "sizing/remove/", "interest/rate/", "interest/post/")
 
 
 def statuses(client, prefix, paths):
@@ -84,17 +93,14 @@ def test_the_chart_matches_its_table(fx):
     assert set(line["y"]) == {176e6} and "<b>" not in response.text
 
 
-def test_payments_are_recorded_from_the_page(fx):
+def test_a_determination_leads_to_the_cash_page_and_shows_what_was_paid(fx):
     stress(fx)
-    made, client = issue(fx), fx.client(fx.administrator)
-    url, field = f"/services/{fx.service.pk}/sizing/payments/", f"paid_{made.requirements.get(party='A').pk}"
-    assert "at least one" in errors(submit(client, url))["__all__"]
-    assert "outstanding" in errors(submit(client, url, **{field: "42m"}))[field]
-    assert "paid_on" in errors(submit(client, url, in_full="on", paid_on="2038-03-11"))
-    proposal = proposal_from(submit(client, url, in_full="on", **{field: "41m"}))
-    assert "Repaid" in fx.client(fx.second_administrator).get(proposal.get_absolute_url()).text
-    fx.approve(proposal)
-    assert outstanding(fx) == {"A": 667_000_00}
+    made = issue(fx)
+    fx.approve(propose_payment(fx, A=41 * MILLION))
+    page = fx.client(fx.administrator).get(made.get_absolute_url())
+    assert [entry.url for entry in page.context["entries"]] == [f"/services/{fx.service.pk}/cash/"]
+    assert [(row[0], row[2].minor) for row in page.context["payments"].rows()] == [("A", 41 * MILLION)]
+    assert outstanding(fx)["A"] == 667_000_00
 
 
 def test_the_fund_is_sized_and_paid_through_the_api(fx):
@@ -128,7 +134,7 @@ def test_queries_do_not_grow_with_members(make_world):
         world = make_world("lch-fx", name=f"Size {size}", firms=FIRMS | {f"M{n}": f"Firm {n}" for n in range(size)})
         stress(world)
         made, client, page = issue(world), world.client(world.administrator), f"/services/{world.service.pk}/"
-        urls = [f"{page}sizing/", f"{page}sizing/payments/", made.get_absolute_url(), made.proposal.get_absolute_url()]
+        urls = [f"{page}sizing/", f"{page}interest/", made.get_absolute_url(), made.proposal.get_absolute_url()]
         with CaptureQueriesContext(connection) as queries:
             assert statuses(client, "", urls) == {200}
         counts.append(len(queries))

@@ -77,7 +77,8 @@ RULES = {
     "api_interest_rates": Rule(IN_SERVICE | ADMINISTRATOR, service, writes=ADMINISTRATOR),
     **dict.fromkeys(["set_interest_rate", "post_interest", "prepare_determination"], Rule(ADMINISTRATOR, service)),
     **dict.fromkeys(
-        ["fund_payments", "release_excess", "remove_days", "api_remove_days"], Rule(ADMINISTRATOR, service)
+        ["withdraw_interest", "api_withdraw_interest", "release_excess", "remove_days", "api_remove_days"],
+        Rule(ADMINISTRATOR, service),
     ),
     **dict.fromkeys(["determination", "api_determination"], Rule(READERS, determination)),
     "requirement": Rule(READERS, lambda s: [s.determination.pk, requirement_of_a(s)]),

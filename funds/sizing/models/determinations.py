@@ -3,7 +3,6 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from dmpsite.db.models import AppendOnly
 from funds.core.models import Membership, Proposal, Service
 
 
@@ -113,47 +112,3 @@ class Requirement(models.Model):
     class Meta:
         ordering = ["party", "resource"]
         constraints = [models.UniqueConstraint(fields=["determination", "party", "resource"], name="required_once")]
-
-
-class Payment(AppendOnly):
-    requirement = models.ForeignKey(Requirement, models.PROTECT, related_name="payments")
-    amount = models.BigIntegerField()  # signed like the requirement's movement
-    paid_on = models.DateField()
-    reference = models.CharField(max_length=100, blank=True)
-    proposal = models.ForeignKey(Proposal, models.PROTECT, related_name="+")
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["requirement", "proposal"], name="fund_payment_recorded_once")]
-
-
-class InterestRate(AppendOnly):
-    """An interest rate, which holds from `start` until the next. Of two with one start, the later is the correction."""
-
-    service = models.ForeignKey(Service, models.PROTECT, related_name="interest_rates")
-    start = models.DateField()
-    percent = models.CharField(max_length=40)  # a year's, as decimal text
-    proposal = models.OneToOneField(Proposal, models.PROTECT, related_name="+")
-
-    class Meta:
-        ordering = ["start", "pk"]
-
-
-class InterestPeriod(AppendOnly):
-    """A period of posted interest: the nights from `start` until `end`."""
-
-    service = models.ForeignKey(Service, models.PROTECT, related_name="interest_periods")
-    start = models.DateField()
-    end = models.DateField()
-    days_in_year = models.PositiveSmallIntegerField()
-    proposal = models.OneToOneField(Proposal, models.PROTECT, related_name="+")
-
-    class Meta:
-        ordering = ["-start"]
-        constraints = [models.UniqueConstraint(fields=["service", "start"], name="interest_period_once")]
-
-
-class InterestLine(AppendOnly):
-    period = models.ForeignKey(InterestPeriod, models.PROTECT, related_name="lines")
-    party = models.CharField(max_length=200)
-    amount = models.BigIntegerField()  # below zero, the member pays
-    stretches = models.JSONField()  # first date, nights, balance and yearly percent
