@@ -10,9 +10,10 @@ from auctions.core import access, live
 from auctions.core.access import RoundAccess
 from auctions.core.access import outlook as outlook_access
 from auctions.core.charts import outlook as outlook_charts
+from auctions.core.domain import sale_cash
 from auctions.core.extension_points import AuctionsExtension, Trades
 from auctions.core.models import Portfolio, Round
-from auctions.core.services import awards, costs, reopening, rounds, settlement, undoing, verdicts
+from auctions.core.services import awards, costs, reopening, rounds, undoing, verdicts
 from auctions.core.services.for_funds import AuctionsForFunds
 from auctions.core.views import actions, under_way
 from auctions.engine import outlook
@@ -20,6 +21,9 @@ from dmpsite.accounts.models import User
 from dmpsite.extension_points import Ordered, at
 from dmpsite.web.elements import Entry, Panel
 from dmpsite.work.jobs import BULK, Handler
+from funds.cash.domain.book import Book
+from funds.cash.domain.claims import Owed
+from funds.cash.extension_points import CashExtension
 from funds.core.access import DefaultAccess, ServiceAccess
 from funds.core.models import Allocation, Default, Event
 
@@ -33,13 +37,12 @@ def _to_start(now: datetime) -> QuerySet[Round, Any]:
     return due.values(round_id=F("pk"))
 
 
-class Extension(AuctionsExtension):
+class Extension(AuctionsExtension, CashExtension):
     proposal_kinds = [
         awards.Awarding,
         awards.Disposal,
         reopening.Reopening,
         reopening.GoingOn,
-        settlement.Payment,
         undoing.Undoing,
         verdicts.Verdict,
         verdicts.NoSale,
@@ -107,6 +110,9 @@ class Extension(AuctionsExtension):
     def correction_blockers(self, event: Event) -> Iterable[str]:
         if hasattr(event, "award"):
             yield "This event comes from a portfolio's sale, which is undone from its settlement page."
+
+    def owed(self, book: Book) -> Iterable[Owed]:
+        return sale_cash.owed(book)
 
     def after_allocation(self, allocation: Allocation) -> None:
         costs.queue(Round.objects.filter(portfolio__default=allocation.default_id))

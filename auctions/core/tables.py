@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
@@ -12,12 +13,14 @@ from auctions.core.access import own_bids as own_bid_access
 from auctions.core.access import results as result_access
 from auctions.core.access.results import Participant, RankingRow
 from auctions.core.domain import receipts, words
+from auctions.core.domain.sale_cash import FillCash, SaleCash
 from auctions.core.domain.weights import rap_percent
-from auctions.core.models import Award, Bid, Fill, PhonedBid, Portfolio, Round
+from auctions.core.models import Award, Bid, PhonedBid, Portfolio, Round
 from auctions.engine.formats import shares
 from dmpsite.db import clock
 from dmpsite.money import Money
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table
+from funds.cash.domain.book import Standing
 from funds.core.access import DefaultAccess
 from funds.core.domain.event_types import account_in_words
 
@@ -244,35 +247,71 @@ def ranking(round_access: RoundAccess, rows: Sequence[RankingRow], costs: "Costs
     return Table("ranking", "Ranking", columns, rows, "No bid stands.")
 
 
-def fills(round: Round, items: Any, *, undone: bool = False) -> Table:
-    def payment(fill: Fill) -> Cell:
-        if fill.paid_at or not fill.cash:
-            return fill.paid_at or "Nothing to pay"
-        if undone:
-            return Badge("Failed to pay", "bad") if fill.failed_to_pay else "Not paid"
-        return Badge("Due from the winner" if fill.cash > 0 else "Due to the winner", "warn")
+def fills(round: Round, rows: Sequence[FillCash], *, with_cash: bool = True) -> Table:
+    money = round.portfolio.money
+
+    def payment(row: FillCash) -> Cell:
+        if row.is_paid:
+            return row.paid_at or "Nothing to pay"
+        if row.fill.failed_to_pay:
+            return Badge("Failed to pay", "bad")
+        if not row.stands:
+            return "In part" if row.paid else "No"
+        due = "from the winner" if row.outstanding > 0 else "to the winner"
+        return Badge(f"{money(abs(row.outstanding))} still due {due}" if row.paid else f"Due {due}", "warn")
+
+    def registration(row: FillCash) -> Cell:
+        return row.fill.registered_at or (Badge("Not yet", "warn") if row.stands else "No")
 
     columns = [
-        Column("Winner", lambda fill: fill.membership.firm.name),
-        Column("Takes", lambda fill: words.part_in_words(fill.lot, fill.share, round.format)),
-        Column("Price", lambda fill: round.portfolio.money(fill.cash)),
-        Column("Paid", payment),
-        Column("Reference", lambda fill: fill.payment_reference),
-        Column("Registered", lambda fill: fill.registered_at or ("No" if undone else Badge("Not yet", "warn"))),
+        Column("Winner", lambda row: row.fill.membership.firm.name),
+        Column("Takes", lambda row: words.part_in_words(row.fill.lot, row.fill.share, round.format)),
+        Column("Price", lambda row: money(row.fill.cash)),
+        *[Column("Paid", payment), Column("Payment's reference", lambda row: row.reference)] * with_cash,
+        Column("Registered", registration),
     ]
-    return Table("fills", "What was won", columns, items)
+    if not all(row.stands for row in rows):
+        columns.insert(2, Column("State", lambda row: "Stands" if row.stands else Badge("Undone", "bad")))
+    return Table("fills", "What was won", columns, list(rows))
 
 
-def award_state(award: Award) -> Badge:
-    return {"undone": Badge("Undone", "bad"), "settled": Badge("Settled", "good")}.get(
-        award.settlement, Badge("To be settled", "warn")
-    )
+def winners_cash(cash: SaleCash, rows: Sequence[FillCash]) -> Table:
+    """Return the accounts of these fills' winners, each of which covers all its sales of the portfolio."""
+    names = {row.fill.membership.code: row.fill.membership.firm.name for row in rows}
+
+    def state(account: Standing) -> Cell:
+        if not account.outstanding:
+            return Badge("Nothing outstanding", "good")
+        verb = "Owed" if account.outstanding * account.owed > 0 else "Owed back"
+        late = bool(cash.book.timing(account).overdue)
+        direction = "by the winner" if account.outstanding > 0 else "to the winner"
+        return Badge(f"{verb} {direction}{', overdue' * late}", "bad" if late else "warn")
+
+    accounts = [account for account in map(cash.account, names) if account.obligation.pk]
+    columns = [
+        Column("Winner", lambda account: names[account.key.party]),
+        Column("Owed", lambda account: account.money(account.owed)),
+        Column("Paid", lambda account: account.money(account.paid)),
+        *[Column("Set off", lambda account: account.money(account.set_off))] * any(a.set_off for a in accounts),
+        Column("Outstanding", lambda account: account.money(account.outstanding)),
+        Column("State", state),
+        Column("Due", lambda account: cash.book.timing(account).due),
+        Column("Reference to quote", lambda account: account.obligation.reference),
+    ]
+    return Table("cash", f"Cash for {cash.portfolio}", columns, accounts, "There is nothing to pay.")
+
+
+def award_state(cash: SaleCash, award: Award) -> Badge:
+    if (settlement := cash.settlement(award)) != "undone":
+        return Badge("Settled", "good") if settlement == "settled" else Badge("To be settled", "warn")
+    owed_back = any(row.outstanding for row in cash.of_award(award))
+    return Badge(("Undone" if award.undone_at else "Void") + ", with money owed back" * owed_back, "bad")
 
 
 def sales(portfolio: Portfolio) -> Table:
     columns = [
         Column("Sale", lambda award: Link(award.event.title, award.get_absolute_url())),
         Column("Approved", lambda award: award.event.recorded_at),
-        Column("State", award_state),
+        Column("State", partial(award_state, SaleCash(portfolio))),
     ]
-    return Table("sales", "Sales", columns, portfolio.awards.select_related("event").prefetch_related("fills"))
+    return Table("sales", "Sales", columns, portfolio.awards.select_related("event"))

@@ -42,7 +42,6 @@ urlpatterns = [
     path("rounds/<int:pk>/phoned/<uuid:client_id>/", phoned.confirm, name="confirm_phoned_bid"),
     path("rounds/<int:pk>/phoned/<uuid:client_id>/discard/", phoned.discard, name="discard_phoned_bid"),
     path("awards/<int:pk>/", settlement.detail, name="settlement"),
-    path("awards/<int:pk>/payment/", settlement.payment, name="record_payment"),
     path("awards/<int:pk>/register/", settlement.register, name="register_trades"),
     path("awards/<int:pk>/undo/", settlement.undo, name="undo_award"),
     path("services/<int:pk>/agents/", mandates.listing, name="mandates"),

@@ -1,5 +1,6 @@
 """Who has bid in a round, its ranking and its outcome, as each reader may know them."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from django.shortcuts import get_object_or_404
 from auctions.core.access import RoundAccess, portfolios, standing_bids
 from auctions.core.access.own_bids import own_ranked_bid, representing_affiliate_name
 from auctions.core.domain import ranking as rankings
+from auctions.core.domain.sale_cash import FillCash, SaleCash
 from auctions.core.models import Award, Bid, Fill, PhonedBid, Round
+from auctions.core.models.awards import FillSet
 from auctions.engine.formats import Quote
 from dmpsite.accounts.models import User
 from dmpsite.audit.models import Entry
@@ -145,14 +148,41 @@ def award(round_access: RoundAccess) -> Award | None:
     return round_access.round.awards.last() if round_access.round.state == Round.State.AWARDED else None
 
 
-def fills(round_access: RoundAccess) -> QuerySet[Fill]:
-    """Return the award's fills that this reader may see: all if they see names, otherwise only what their firm won."""
-    found = Fill.objects.filter(award=award(round_access)).select_related("membership__firm")
+def _fills_ever(round_access: RoundAccess) -> FillSet:
+    found = Fill.objects.filter(award__round=round_access.round).select_related("membership__firm")
     if round_access.reader.sees_names:
         return found
     if round_access.invitation is None or (round_access.as_agent and not own_ranked_bid(round_access)):
         return found.none()
     return found.filter(membership=round_access.invitation.membership_id)
+
+
+def fills(round_access: RoundAccess) -> QuerySet[Fill]:
+    """Return the standing fills that this reader may see: all if they see names, otherwise only what their firm won."""
+    found = _fills_ever(round_access).standing()
+    return found if round_access.round.state in Round.RANKED else found.none()
+
+
+class Won(NamedTuple):
+    """A round's fills that a reader may know of, undone ones too, and their cash if the reader may know that."""
+
+    rows: list[FillCash]
+    cash: SaleCash | None
+
+
+def won(round_access: RoundAccess) -> Won:
+    round, named = round_access.round, round_access.reader.sees_names
+    if round.state not in Round.RANKED or not (found := list(_fills_ever(round_access).select_related("award__event"))):
+        return Won([], None)
+    cash = SaleCash(round.portfolio, "" if named else found[0].membership.code)
+    if named or not round_access.as_agent:
+        return Won(cash.of(found), cash)
+    # An agent knows only of the bid that it sent. Its member's account would tell what else the member has won.
+    rows = []
+    for fill, row in zip(found, cash.of(found), strict=True):
+        paid_since = row.paid_at and row.paid_at >= fill.award.event.recorded_at
+        rows.append(replace(row, paid=fill.cash) if paid_since else FillCash(fill, row.stands))
+    return Won([row for row in rows if row.stands], None)
 
 
 def own_outcome(round_access: RoundAccess) -> str:

@@ -68,8 +68,11 @@ class RoundStatus(Endpoint):
         ranked, terms = own_bid_access.own_ranked_bid(round_access), result_access.terms(round_access)
         round, stake, award = round_access.round, stakes.own_stake(round_access), result_access.award(round_access)
         price, fund = round.portfolio.money, round.default.money
+        won = result_access.won(round_access)
         fills = [
-            shapes.fill_data(fill, round.portfolio) for fill in (result_access.fills(round_access) if award else ())
+            shapes.fill_data(row, round.portfolio) | (shapes.cash_data(row, won.cash) if won.cash else {})
+            for row in won.rows
+            if row.fill.stands
         ]
         if fills and round_access.reader.sees_names:
             funds_access.note_look(round_access.reader, f"the winners of {round}")

@@ -5,8 +5,9 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from auctions.core.domain import receipts
+from auctions.core.domain.sale_cash import FillCash, SaleCash
 from auctions.core.domain.weights import rap_percent
-from auctions.core.models import Fill, Portfolio, Round
+from auctions.core.models import Portfolio, Round
 from auctions.core.services import portfolios
 from auctions.engine.formats import ALL, FORMATS, shares
 from dmpsite.api.fields import DecimalText, Input, Moment
@@ -116,15 +117,25 @@ class FillSerializer(serializers.Serializer):
     lot = serializers.CharField()
     share = DecimalText()
     cash = DecimalText(help_text="What the winner pays.")
-    paid_at = serializers.DateTimeField(allow_null=True)
+    paid = DecimalText(allow_null=True, help_text="So far, signed like `cash`. An agent is not told.")
+    outstanding = DecimalText(allow_null=True, help_text="Above zero the winner owes it, and below zero it is owed.")
+    obligation = serializers.CharField(allow_null=True, help_text="The reference to quote with a payment.")
+    paid_at = serializers.DateTimeField(allow_null=True, help_text="When the payment that completed it was recorded.")
     payment_reference = serializers.CharField()
     registered_at = serializers.DateTimeField(allow_null=True)
     failed_to_pay = serializers.BooleanField()
 
 
-def fill_data(fill: Fill, portfolio: Portfolio) -> dict[str, Any]:
+def fill_data(row: FillCash, portfolio: Portfolio) -> dict[str, Any]:
+    fill = row.fill
     figures = {"share": receipts.percent(fill.share), "cash": portfolio.money(fill.cash)}
-    return vars(fill) | figures | {"member": fill.membership.code}
+    payment = {"paid_at": row.paid_at, "payment_reference": row.reference}
+    return vars(fill) | figures | payment | {"member": fill.membership.code}
+
+
+def cash_data(row: FillCash, cash: SaleCash) -> dict[str, Any]:
+    money, reference = cash.portfolio.money, cash.account(row.fill.membership.code).obligation.reference
+    return {"paid": money(row.paid), "outstanding": money(row.outstanding), "obligation": reference or None}
 
 
 class RoundStatusSerializer(serializers.Serializer):

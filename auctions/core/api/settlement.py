@@ -7,7 +7,8 @@ from rest_framework.response import Response
 
 from auctions.core import access
 from auctions.core.access import results as result_access
-from auctions.core.api.serializers import FillSerializer, fill_data
+from auctions.core.api.serializers import FillSerializer, cash_data, fill_data
+from auctions.core.domain.sale_cash import SaleCash
 from auctions.core.models import Award
 from auctions.core.services import awards, settlement
 from dmpsite.api.endpoint import Endpoint
@@ -26,6 +27,7 @@ class SettledFillSerializer(FillSerializer):
     """One winner's part of an award, with the id that names it in a payment, a registration or an undoing."""
 
     id = serializers.IntegerField()
+    stands = serializers.BooleanField(help_text="False once it is undone, or its default is void.")
 
 
 class AwardSerializer(serializers.Serializer):
@@ -33,7 +35,7 @@ class AwardSerializer(serializers.Serializer):
     portfolio = serializers.IntegerField(source="portfolio_id")
     round = serializers.IntegerField(source="round_id", allow_null=True)
     event = serializers.IntegerField(source="event_id")
-    settlement = serializers.CharField(help_text="unsettled, settled or undone")
+    settlement = serializers.CharField(help_text="unsettled, settled, or undone, which it also is in a void default")
     undone_at = serializers.DateTimeField(allow_null=True)
     fills = SettledFillSerializer(many=True, help_text="Empty unless you may see names.")
 
@@ -51,11 +53,13 @@ class UndoingInput(ReasonInput):
     decide_again = serializers.BooleanField(default=False, help_text="Let the round's bids be awarded anew.")
 
 
-def _data(reader: DefaultAccess, award: Award) -> dict[str, Any]:
-    fills = list(award.fills.select_related("membership")) if reader.sees_names else []
-    if fills:
+def _data(reader: DefaultAccess, award: Award, cash: SaleCash | None = None) -> dict[str, Any]:
+    cash = cash or SaleCash(award.portfolio)
+    rows = cash.of_award(award) if reader.sees_names else []
+    if rows:
         note_look(reader, f"the winners of {award.round}")
-    return vars(award) | {"settlement": award.settlement, "fills": [fill_data(fill, award.portfolio) for fill in fills]}
+    fills = [fill_data(row, cash.portfolio) | cash_data(row, cash) | {"stands": row.stands} for row in rows]
+    return vars(award) | {"settlement": cash.settlement(award), "fills": fills}
 
 
 class PortfolioAwards(Endpoint):
@@ -63,7 +67,8 @@ class PortfolioAwards(Endpoint):
     def get(self, request: Request, pk: int) -> Response:
         reader, portfolio = access.portfolio(self.user, pk)
         reader.require_staff()
-        return self.paged([_data(reader, award) for award in portfolio.awards.all()], AwardSerializer)
+        cash = SaleCash(portfolio)
+        return self.paged([_data(reader, award, cash) for award in portfolio.awards.all()], AwardSerializer)
 
 
 class AwardDetail(Endpoint):

@@ -78,20 +78,10 @@ def _fills_field(award: Award, fills: Iterable[Fill], **kwargs: Any) -> forms.Ty
     return forms.TypedMultipleChoiceField(choices=choices, coerce=int, initial=initial, widget=widget, **kwargs)
 
 
-class PaymentForm(forms.Form):
-    def __init__(self, award: Award, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        due = award.fills.filter(paid_at=None).exclude(cash=0).select_related("membership__firm")
-        self.fields["fills"] = _fills_field(award, due, label="Payments made")
-        self.fields["reference"] = forms.CharField(
-            max_length=100, help_text="From the payment system. Each of these winners reads it, so name no firm."
-        )
-
-
 class RegistrationForm(forms.Form):
     def __init__(self, award: Award, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        due = award.fills.filter(registered_at=None).select_related("membership__firm")
+        due = award.fills.standing().filter(registered_at=None).select_related("membership__firm")
         self.fields["fills"] = _fills_field(award, due, label="Winners")
 
 
@@ -99,7 +89,7 @@ class UndoForm(forms.Form):
     def __init__(self, award: Award, *, named: bool, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.fields["reason"] = reason_field("The DMG and members may read it, so name no firm.")
-        if named and (owing := award.fills.filter(cash__gt=0, paid_at=None).select_related("membership__firm")):
+        if named and (owing := undoing.owing(award)):
             self.fields["unpaid"] = _fills_field(award, owing, label="Failed to pay", required=False)
         if undoing.may_decide_again(award):
             self.fields["decide_again"] = forms.BooleanField(

@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from auctions.core.models.portfolios import Portfolio
 from auctions.core.models.rounds import Round
+from auctions.engine.formats import ALL
 from funds.core.models import Event, Membership
 
 
@@ -22,6 +23,9 @@ class Award(models.Model):
     portfolio_before = models.JSONField()
     portfolio_after = models.JSONField()
     undone_at = models.DateTimeField(null=True)
+    # A round is decided again while this award stands if one winner's share of it is undone.
+    offered_share = models.PositiveIntegerField(default=ALL)  # the part of the round that no earlier award held
+    bids_then = models.JSONField(null=True)  # whether each alias was accepted, kept once that can change
 
     objects = AwardSet.as_manager()
 
@@ -31,13 +35,14 @@ class Award(models.Model):
     def get_absolute_url(self) -> str:
         return reverse("settlement", args=[self.pk])
 
-    @property
-    def settlement(self) -> str:
-        """The award's state of settlement: `undone`, `settled` or `unsettled`."""
-        if self.undone_at:
-            return "undone"
-        done = all(fill.registered_at and (fill.paid_at or not fill.cash) for fill in self.fills.all())
-        return "settled" if done else "unsettled"
+    def event_in_effect(self) -> Event:
+        """Return the sale's event as it now reads, since undoing one winner's share corrects it."""
+        return Event.objects.in_effect().get(default=self.event.default_id, key=self.event.key)
+
+
+class FillSet(models.QuerySet["Fill"]):
+    def standing(self) -> "FillSet":
+        return self.filter(award__undone_at=None, undone_by=None)
 
 
 class Fill(models.Model):
@@ -50,6 +55,15 @@ class Fill(models.Model):
     payment_reference = models.CharField(max_length=100, blank=True)
     registered_at = models.DateTimeField(null=True)
     failed_to_pay = models.BooleanField(default=False)
+    # If it was undone alone: the correction of the award's event, and the portfolio's version that has it back.
+    undone_by = models.ForeignKey(Event, models.PROTECT, null=True, related_name="+")
+    returned_in = models.PositiveIntegerField(null=True)
+
+    objects = FillSet.as_manager()
 
     class Meta:
         ordering = ["pk"]
+
+    @property
+    def stands(self) -> bool:
+        return not (self.award.undone_at or self.undone_by_id)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from auctions.core.models import Award, Portfolio, Round
+from auctions.core.domain.sale_cash import SaleCash
+from auctions.core.models import Award, Fill, Portfolio, Round
 from auctions.core.services import common
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
@@ -53,7 +54,7 @@ class Undoing(approvals.Kind):
             raise Refused(f"{portfolio} has a round that has not ended.")
         if "buckets" in portfolio.terms and default.portfolios.filter(state="unsold").exclude(pk=portfolio.pk).exists():
             raise Refused("Under this rulebook all unsold trades form one portfolio. Retire the other one first.")
-        if award.fills.filter(pk__in=unpaid, cash__gt=0, paid_at=None).count() != len(unpaid):
+        if not set(unpaid) <= {fill.pk for fill in owing(award)}:
             raise Invalid("Only a winner that owes money and has not paid it can have failed to pay.", field="unpaid")
         if proposal.payload["decide_again"] and not may_decide_again(award):
             raise Invalid("The portfolio has changed or been offered again since those bids.", field="decide_again")
@@ -69,8 +70,6 @@ class Undoing(approvals.Kind):
         award.save(update_fields=["undone_at"])
         unpaid = award.fills.filter(pk__in=proposal.payload["unpaid"])
         unpaid.update(failed_to_pay=True)
-        payments = Proposal.objects.filter(default=default, kind="award_payment", payload__award=award.pk)
-        payments.lapse("The award has been undone.")
         if round := award.round:
             again = proposal.payload["decide_again"]
             round.state = Round.State.CLOSED if again else Round.State.UNDONE
@@ -100,6 +99,12 @@ class Undoing(approvals.Kind):
 
     def destination(self, proposal: Proposal) -> str:
         return self._award(proposal).get_absolute_url()
+
+
+def owing(award: Award) -> list[Fill]:
+    """Return the standing fills whose winners have a price to pay, and have not paid all of it."""
+    rows = SaleCash(award.portfolio).of_award(award)
+    return [row.fill for row in rows if row.stands and row.fill.cash > 0 and not row.is_paid]
 
 
 def may_decide_again(award: Award) -> bool:

@@ -6,6 +6,7 @@ from django.urls import reverse
 
 from auctions.core import access
 from auctions.core.access import RoundAccess
+from auctions.core.domain.sale_cash import settlement_of
 from auctions.core.models import Portfolio, Round
 from auctions.core.services import portfolios, reopening
 from dmpsite.db import clock
@@ -58,6 +59,6 @@ def on_round(round_access: RoundAccess) -> Iterator[Entry]:
     if reader.is_manager and not reopening.why_round_cannot_reopen(round):
         yield Entry("Reopen after an outage", reverse("reopen_round", args=[round.pk]), primary=bool(round.hold))
     if reader.is_staff and (award := round.awards.last()):
-        yield Entry("Settlement", award.get_absolute_url(), primary=award.settlement == "unsettled")
+        yield Entry("Settlement", award.get_absolute_url(), primary=settlement_of(award) == "unsettled")
     if round.state == Round.State.AWARDED:
         yield Entry("See the waterfall", reverse("waterfall", args=[round.default.pk]))

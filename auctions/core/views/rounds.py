@@ -185,7 +185,9 @@ def round_page(request: HttpRequest, round_access: RoundAccess, form: BidForm | 
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
     if award := result_access.award(round_access):
         context["winning_prices"] = [_winning_price(round, lot, price) for lot, price in award.winning_prices]
-        context["fills"] = tables.fills(round, won) if (won := result_access.fills(round_access)).exists() else None
+    if (won := result_access.won(round_access)).rows:
+        context["fills"] = tables.fills(round, won.rows, with_cash=bool(won.cash))
+        context["winners_cash"] = won.cash and tables.winners_cash(won.cash, won.rows)
     return page(request, "auctions/core/round.html", **context)
 
 
@@ -204,8 +206,12 @@ def _facts(round_access: RoundAccess) -> list[object]:
         ranked = own_bid_access.own_ranked_bid(round_access) if round.state == Round.State.CLOSED else None
         until = ranked and ranked.confirmed_until
         facts += [round_access.invitation.excuse, until, until and now > until]
-    if round.state == Round.State.AWARDED:
-        facts += result_access.fills(round_access).values_list("paid_at", "registered_at")
+    won = result_access.won(round_access)
+    for row in won.rows:
+        facts += [row.stands, row.fill.registered_at]
+        if won.cash:
+            account = won.cash.account(row.fill.membership.code)
+            facts += [row.paid_at, row.reference, account.owed, account.outstanding, won.cash.book.today]
     if round_access.reader.is_staff:
         facts += _pending(round_access).values_list("pk", flat=True)
     if round_access.reader.sees_names:

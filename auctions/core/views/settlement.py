@@ -1,5 +1,6 @@
-"""Pages for an award after its approval: payment, registration, and undoing it."""
+"""Pages for an award after its approval: its cash, its registration, and undoing it."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
@@ -8,7 +9,9 @@ from django.views.decorators.http import require_safe
 
 from auctions.core import tables
 from auctions.core.access import results as result_access
-from auctions.core.forms.conduct import PaymentForm, RegistrationForm, UndoForm
+from auctions.core.domain import ranking
+from auctions.core.domain.sale_cash import FillCash, SaleCash
+from auctions.core.forms.conduct import RegistrationForm, UndoForm
 from auctions.core.models import Award
 from auctions.core.services import awards, common, settlement
 from dmpsite.tables.table import Link
@@ -32,58 +35,60 @@ def _frame(reader: DefaultAccess, award: Award) -> dict[str, Any]:
     return default_frame(reader) | {"cancel": award.get_absolute_url()}
 
 
-def _actions(reader: DefaultAccess, award: Award) -> list[Entry]:
-    if award.undone_at or not reader.is_manager:
-        return []
-    entries = []
-    if reader.sees_names and award.fills.filter(paid_at=None).exclude(cash=0).exists():
-        entries.append(Entry("Record payment", reverse("record_payment", args=[award.pk]), primary=True))
-    if reader.sees_names and award.fills.filter(registered_at=None).exists():
-        entries.append(Entry("Register the trades", reverse("register_trades", args=[award.pk]), primary=not entries))
-    return [*entries, Entry("Undo this sale", reverse("undo_award", args=[award.pk]))]
+def _actions(reader: DefaultAccess, award: Award, cash: SaleCash, rows: Sequence[FillCash]) -> Iterator[Entry]:
+    if not reader.is_manager:
+        return
+    if to_pay := any(cash.account(row.fill.membership.code).outstanding for row in rows):
+        yield Entry("Record payments", reverse("default_cash", args=[reader.default.pk]), primary=True)
+    if any(row.stands and not row.fill.registered_at for row in rows):
+        yield Entry("Register the trades", reverse("register_trades", args=[award.pk]), primary=not to_pay)
+    if cash.settlement(award) != "undone":
+        yield Entry("Undo this sale", reverse("undo_award", args=[award.pk]))
+
+
+def _notes(cash: SaleCash, rows: Sequence[FillCash]) -> Iterator[str]:
+    gone = ranking.defaulted_member_codes(cash.portfolio.default)
+    for row in rows:
+        winner, amount = row.fill.membership, cash.portfolio.money(abs(row.outstanding))
+        if not row.stands:
+            if row.outstanding:
+                yield f"{amount} is owed back {'by' if row.outstanding > 0 else 'to'} {winner.firm}."
+            if row.fill.registered_at:
+                yield f"The trades that were registered to {winner.firm} must be given back."
+        elif winner.code in gone and row.outstanding > 0:
+            yield f"{winner.firm} has defaulted with {amount} unpaid. It owes that unless its share is undone."
+        elif row.fill.registered_at and cash.awaits_its_price(winner.code) and row.outstanding < 0:
+            yield f"{winner.firm} is still owed {amount}, and registration without that payment is void."
 
 
 @require_safe
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
     reader, award = _award_for(request, pk)
-    portfolio, fills = award.portfolio, award.fills.select_related("membership__firm")
-    named = reader.sees_names and award.round is not None
+    portfolio, cash = award.portfolio, SaleCash(award.portfolio)
+    rows = cash.of_award(award) if reader.sees_names else []
+    corrections = reader.default.events.filter(key=award.event.key, pk__gt=award.event_id).order_by("pk")
     return page(
         request,
         "auctions/core/settlement.html",
         **default_frame(reader),
         title=award.event.title,
         award=award,
-        award_state=tables.award_state(award),
+        award_state=tables.award_state(cash, award),
         details=[
             ("Portfolio", Link(portfolio.name, portfolio.get_absolute_url())),
             ("Round", award.round and Link(str(award.round), award.round.get_absolute_url())),
             ("Approved", Link(award.event.recorded_at, award.event.get_absolute_url())),
             ("Undone", award.undone_at),
-            ("Undone because", award.event.correction.reason if award.undone_at else None),
-            *([] if award.undone_at else awards.cover_details(reader.default, ())),
+            *(("A share was undone because" if each.body else "Undone because", each.reason) for each in corrections),
+            *([] if cash.settlement(award) == "undone" else awards.cover_details(reader.default, ())),
         ],
-        fills=tables.fills(award.round, fills, undone=bool(award.undone_at)) if named and award.round else None,
-        to_reverse=named and award.undone_at and any(fill.paid_at or fill.registered_at for fill in fills),
-        in_default=[fill.membership.firm for fill in fills if fill.failed_to_pay]
-        if named and reader.default.rules.unpaid_winner_defaults
+        fills=tables.fills(award.round, rows) if rows and award.round else None,
+        winners_cash=tables.winners_cash(cash, rows) if rows else None,
+        notes=list(dict.fromkeys(_notes(cash, rows))),
+        in_default=[row.fill.membership.firm for row in rows if row.fill.failed_to_pay]
+        if reader.default.rules.unpaid_winner_defaults
         else [],
-        entries=_actions(reader, award),
-    )
-
-
-def payment(request: HttpRequest, pk: int) -> HttpResponse:
-    reader, award = _award_for(request, pk, settling=True)
-    return form_page(
-        request,
-        bind(request, PaymentForm, award=award),
-        lambda form: settlement.propose_payment(
-            reader.user, award, form.cleaned_data["fills"], form.cleaned_data["reference"]
-        ),
-        **_frame(reader, award),
-        title=f"Record payment for {award.portfolio}",
-        lead="It counts once a second manager approves it.",
-        button="Propose",
+        entries=list(_actions(reader, award, cash, rows)),
     )
 
 

@@ -14,7 +14,7 @@ from django.db import transaction
 
 from auctions.core.domain import ranking
 from auctions.core.models import Award, Fill, Portfolio, Round
-from auctions.core.services import awards, portfolios, reopening, rounds, verdicts
+from auctions.core.services import awards, portfolios, reopening, rounds, undoing, verdicts
 from auctions.core.services.sales import ClosedRound
 from auctions.drills.domain import marks, roles
 from auctions.drills.models import Drill, DrillRound, Trouble, Turn
@@ -188,7 +188,7 @@ class _Conductor:
         self._happened(trouble, round)
 
     def _unpaid(self, trouble: Trouble, award: Award) -> None:
-        owing = list(award.fills.filter(cash__gt=0, paid_at=None).values_list("pk", flat=True))
+        owing = [fill.pk for fill in undoing.owing(award)]
         reason = f"In this drill the winner does not pay {'the price' if owing else 'the margin on the trades'}."
         self.play().approve(awards.propose_undoing(self.drill.proposer, award, reason, unpaid=owing))
         self._happened(trouble, award.round)

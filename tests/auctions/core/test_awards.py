@@ -6,6 +6,7 @@ import pytest
 from auctions.core import access
 from auctions.core.access import results as result_access
 from auctions.core.domain import ranking
+from auctions.core.domain.sale_cash import settlement_of
 from auctions.core.services import awards, binding, settlement, verdicts
 from auctions.core.services.sales import ClosedRound
 from auctions.engine.formats import Quote
@@ -215,11 +216,11 @@ def test_trades_are_registered_only_after_the_clearing_house_has_paid(world):
     proposal = settlement.propose_payment(world.manager, award, fills, "PAY-1")
     with pytest.raises(Refused, match="without that payment is void"):
         settlement.register(world.manager, award, fills)
-    assert "Paid to Aardvark Bank" in text(world, world.approver, proposal)
+    assert all(each in text(world, world.approver, proposal) for each in ("Paid out", "Aardvark Bank"))
     world.approve(proposal)
     settlement.register(world.manager, award, fills)
-    assert award.settlement == "settled"
-    assert subjects(world.bidders["A"])[-2:] == ["Payment recorded", "Trades registered"]
+    assert settlement_of(award) == "settled"
+    assert subjects(world.bidders["A"])[-2:] == ["Your firm has been paid", "Trades registered"]
     assert "PAY-1" in text(world, world.bidders["A"], award.round)
     assert "PAY-1" not in text(world, world.bidders["B"], award.round)
     with pytest.raises(Refused, match="already been paid"):
@@ -275,7 +276,7 @@ def test_the_closed_round_gives_staff_the_best_result_by_shares_and_what_is_left
     assert "20.01" in advised and "Below the reserve" not in advised and "The best result" not in advised
     assert "At that price, 35.5% comes to 4.26 EUR." in text(world, world.bidders["B"], round)
     world.approve(world.propose_award(round))
-    payment = text(world, world.manager, f"/awards/{round.awards.get().pk}/payment/")
+    payment = text(world, world.manager, f"/awards/{round.awards.get().pk}/register/")
     assert "Aardvark Bank receives 4.00 EUR for 40% of the portfolio" in payment
 
 

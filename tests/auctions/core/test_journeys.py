@@ -3,6 +3,7 @@
 import uuid
 
 from auctions.core.models import Award, PhonedBid, Question, Round
+from auctions.core.services import settlement
 from auctions.engine.formats import Quote
 from dmpsite.work import health
 from funds.core.models import Proposal
@@ -55,7 +56,7 @@ def test_by_the_pages(world, travel):
     shown = world.client(world.manager).get(f"{base}award/").context["shown"]
     post(f"{base}award/", step="propose", shown=shown, **{f"r{round.pk}-winner0": world.alias(round, "A")})
     award = Award.objects.get()
-    post(f"/awards/{award.pk}/payment/", fills=award.fills.get().pk, reference="PAY-1")
+    world.approve(settlement.propose_payment(world.manager, award, [award.fills.get().pk], "PAY-1"))
     post(f"/awards/{award.pk}/register/", fills=award.fills.get().pk)
     assert "Settled" in text(world, world.auditor, round.portfolio)
     post(f"/awards/{award.pk}/undo/", reason="Wrong book")

@@ -53,8 +53,9 @@ def test_a_winner_that_fails_to_pay_is_passed_over_when_the_bids_are_considered_
     payment = settlement.propose_payment(world.manager, award, [award.fills.get().pk], "PAY-1")
     undo(world, award, unpaid=[award.fills.get().pk], decide_again=True)
     round.refresh_from_db()
-    payment.refresh_from_db()
-    assert (round.state, payment.state) == (Round.State.CLOSED, "lapsed")
+    assert round.state == Round.State.CLOSED
+    with pytest.raises(Refused, match="Less is outstanding"):
+        world.approve(payment)
 
     world.approve(world.propose_award(round))
 

@@ -97,7 +97,7 @@ def test_otc_clears_seated_staff_see_what_its_traders_see(make_world):
     pages += text(world, seated, award) + text(world, seated, f"/awards/{award.pk}/undo/")
     assert "Aardvark" not in pages and "Aardvark" in text(world, world.manager, award)
     assert world.api(seated).get(f"/api/v1/awards/{award.pk}/").json()["fills"] == []
-    assert world.client(seated).get(f"/awards/{award.pk}/payment/").status_code == 403
+    assert world.client(seated).get(f"/awards/{award.pk}/register/").status_code == 403
 
 
 @pytest.mark.parametrize("also_a_bidder", [False, True])

@@ -88,7 +88,7 @@ RULES = {
         lambda s: [s.side.round.pk, s.side.call.client_id],
     ),
     **each("settlement api_award", STAFF, award),
-    **each("record_payment register_trades undo_award", MANAGER, award),
+    **each("register_trades undo_award", MANAGER, award),
     **each("api_record_payment api_register_trades api_undo_award", MANAGER, award),
     # The stage's `bidder` manages its firm's users.
     "mandates": Rule(STAFF | FIRM_A | RIVAL, service),
