@@ -19,10 +19,12 @@ from benchmarks.servers import wait_until
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from funds.core import access
-from funds.core.domain import ledger, scenarios
+from funds.core.domain import ledger, openings, scenarios
 from funds.core.models import Account, Default, Proposal, Service
 from funds.core.services import allocations, approvals, declarations, departures, events
 from funds.engine import allocate, parse_scenario
+from funds.recovery.services import payments
+from tests.funds.recovery import play
 from tests.world import World
 
 pytestmark = pytest.mark.postgres
@@ -111,6 +113,22 @@ def test_two_approvals_of_one_loss_record_it_once(world, race, locked):
         lock_off=None if locked else Service,
     )
     assert (world.default.events.filter(type="market").count() == 1) is locked
+
+
+@both_ways
+def test_two_people_who_record_one_payment_pay_it_once(world, race, locked):
+    play.exhaust(world, 0, paid=False)
+    first, second = (
+        payments.propose_payments(user, world.default, "unfunded", {"A": 40_00}, reference="SW1")
+        for user in (world.manager, world.approver)
+    )
+    race(
+        lambda: approvals.approve(world.approver, fresh(first)),
+        (openings, "shift"),
+        lambda: approvals.approve(world.manager, fresh(second)),
+        lock_off=None if locked else Service,
+    )
+    assert (world.service.cash_payments.count() == 1) is locked
 
 
 @both_ways

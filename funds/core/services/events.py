@@ -158,7 +158,7 @@ class OpeningCorrection(approvals.Kind):
             party, resource = held[0]
             carried = scenarios.carried_into(scenarios.default_holding_postings(default))
             used = chain.prefunded_only(default.rules, carried).get(party, {}).get(resource, 0)
-            if event_types.as_money(proposal.payload["amount"], default.currency).minor < used:
+            if used and event_types.as_money(proposal.payload["amount"], default.currency).minor < used:
                 cause = f"This figure is before earlier defaults' charges, and those come to {default.money(used)}."
                 raise Invalid(cause, field="amount")
 

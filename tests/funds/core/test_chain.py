@@ -4,10 +4,12 @@ import pytest
 from django.db import transaction
 
 from auctions.core.services import verdicts
-from dmpsite.errors import Invalid, Refused
+from dmpsite.errors import Refused
+from funds.cash.services import levels, recording, settling
 from funds.core.domain import ledger, periods, scenarios
+from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Default, Proposal
-from funds.core.services import allocations, declarations, events, setup
+from funds.core.services import allocations, declarations, events
 from funds.engine import CLEARING_HOUSE, allocate, parse_scenario, result_document
 
 
@@ -21,8 +23,9 @@ def funded(default):
 
 
 def replenish(world, default, amounts):
-    moves = [ledger.Move(*place, Account.CASH, Account.REPLENISHED, x, "Replenished") for place, x in amounts.items()]
-    ledger.post(world.service, moves, default)
+    """Call these amounts into the fund, and record them as paid."""
+    levels.call(default, amounts, default.proposals.first(), local_day(default))
+    recording.record_fund_payments(world.service, None, amounts)
 
 
 def void(world, default):
@@ -152,8 +155,8 @@ def test_a_defaulters_spent_contribution_cannot_be_repaid(world):
     world.declare()
     world.record("market", result="-90.00")
     assert ledger.available(world.service)["X", "funded"] == 30_00
-    with pytest.raises(Invalid, match=r"at most 30\.00"):
-        setup.set_balances(world.service, {("X", "funded"): 0})
+    levels.require(world.service, {("X", "funded"): 0}, None, "A new figure")
+    assert settling.settle(world.service).find() == []
 
 
 @pytest.mark.parametrize(("days", "period", "guarantee"), [(29, 1, 75_00), (30, 1, 75_00), (31, 2, 100_00)])
