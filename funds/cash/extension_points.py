@@ -1,6 +1,7 @@
+from collections import Counter
 from collections.abc import Iterable
 
-from funds.cash.domain.book import Book
+from funds.cash.domain.book import Book, Key
 from funds.cash.domain.claims import Owed, PayoutLimit, SetOff
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Proposal
@@ -19,6 +20,17 @@ class CashExtension(FundsExtension):
     def set_offs(self, book: Book) -> Iterable[SetOff]:
         """Return what is met without cash. It may rest on what is owed and paid, but not on other set-offs."""
         return ()
+
+    def last_set_offs(self, book: Book) -> Iterable[SetOff]:
+        """Return what is met without cash out of whatever `met_by_set_offs` leaves."""
+        return ()
+
+    @classmethod
+    def met_by_set_offs(cls, book: Book) -> Counter[Key]:
+        met: Counter[Key] = Counter()
+        for key, amount in CashExtension.collect(lambda app: app.set_offs(book)):
+            met[key] += amount
+        return met
 
     def payout_limits(self, book: Book) -> Iterable[PayoutLimit]:
         return ()

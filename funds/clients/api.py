@@ -58,9 +58,11 @@ class AccountNetSumSerializer(serializers.Serializer):
     margin = Amount()
     results = Amount()
     moved = Amount()
+    debts = Amount(help_text="What the defaulter owes as a member. It comes off the house account.")
     set_off = Amount()
     amount = Amount(help_text="Above zero, the clearing house owes it.")
-    certified = serializers.BooleanField()
+    certified = serializers.BooleanField(help_text="Whether the ledger holds this sum, and follows any change in it.")
+    certified_amount = Amount(allow_null=True, help_text="The sum as it stood on the latest certificate.")
 
 
 class ClientAccountInput(Input):
@@ -173,7 +175,7 @@ class NetSums(ClientsEndpoint):
     def get(self, request: Request, pk: int) -> Response:
         book = self.book(pk)
         state = {"certified": book.is_certified}
-        rows = [row._asdict() | state for row in book.sums]
+        rows = [row._asdict() | state | {"certified_amount": book.certified.get(row.account)} for row in book.sums]
         return self.paged(rows, AccountNetSumSerializer, currency=book.default.currency)
 
     @extend_schema(summary="Propose certifying the final net sums", request=CertificationInput, responses=PROPOSED)

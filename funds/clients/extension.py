@@ -5,20 +5,25 @@ from django.urls import reverse
 from dmpsite.extension_points import Ordered
 from dmpsite.tables.table import Table
 from dmpsite.web.elements import Entry, Panel
-from funds.clients import access, services, tables, uploads
+from funds.cash.domain.book import Book
+from funds.cash.domain.claims import Owed, SetOff
+from funds.cash.extension_points import CashExtension
+from funds.clients import access, tables, uploads
+from funds.clients.domain import ports
+from funds.clients.domain.book import with_certificates
+from funds.clients.services import accounts, net_sums, porting
 from funds.core.access import DefaultAccess
-from funds.core.extension_points import FundsExtension
-from funds.core.models import Allocation, Default, Event
+from funds.core.models import Event, Proposal
 from funds.uploads.targets import UploadsExtension
 
 
-class Extension(FundsExtension, UploadsExtension):
+class Extension(CashExtension, UploadsExtension):
     proposal_kinds = [
-        services.ClientAccountEntry,
-        services.Porting,
-        services.Pooling,
-        services.PortOrPoolReversal,
-        services.Certifying,
+        accounts.ClientAccountEntry,
+        porting.Porting,
+        accounts.Pooling,
+        porting.PortOrPoolReversal,
+        net_sums.Certifying,
     ]
     upload_targets = [uploads.Clients]
 
@@ -36,6 +41,8 @@ class Extension(FundsExtension, UploadsExtension):
             if book.tree:
                 yield 80, tables.pools(book)
             yield 80, tables.sums_of(book)
+            if book.debts:
+                yield 80, tables.debts(book)
 
     def report_readings(self, reader: DefaultAccess) -> Ordered[str]:
         if access.sees_clients(reader) and access.book(reader).clients:
@@ -46,6 +53,14 @@ class Extension(FundsExtension, UploadsExtension):
         if event.type == "port":
             yield "A porting is undone under “Clients”."
 
-    def after_allocation(self, allocation: Allocation) -> None:
-        if allocation.default.state == Default.State.VOID:
-            services.post_net_sums(allocation.default, {})
+    def before_settling(self, book: Book, proposal: Proposal | None) -> None:
+        porting.follow_payments(book, proposal)
+
+    def owed(self, book: Book) -> Iterable[Owed]:
+        return ports.owed(book)
+
+    def last_set_offs(self, book: Book) -> Iterable[SetOff]:
+        return [each for accounts_book in with_certificates(book) for each in accounts_book.debts_set_off()]
+
+    def after_settling(self, book: Book) -> None:
+        net_sums.follow_changes(book)

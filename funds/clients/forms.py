@@ -60,7 +60,7 @@ class MergerForm(BookForm):
 
 class UndoingForm(BookForm):
     def own_fields(self) -> dict[str, forms.Field]:
-        choices = [(name, f"The porting of {name}") for name in sorted(self.book.ported)]
+        choices = [(name, f"The porting of {name}") for name in sorted(self.book.ported) if self.book.default.is_open]
         choices += [(pool.name, f"The forming of {pool.name}") for pool in self.book.pools if not pool.merged_into]
         return {"account": forms.ChoiceField(choices=choices, label="What to undo"), "reason": reason_field()}
 

@@ -76,6 +76,7 @@ def net_sums(default: Default, rows: Sequence[NetSum], title: str = "Final net s
         "margin": "Margin",
         "results": "Results",
         "moved": "Moved in or out",
+        **({"debts": "Less owed as a member"} if any(row.debts for row in rows) else {}),
         "set_off": "Set off",
         "amount": "Net sum",
     }
@@ -90,6 +91,28 @@ def net_sums(default: Default, rows: Sequence[NetSum], title: str = "Final net s
 
 def sums_of(book: Book) -> Table:
     return net_sums(book.default, book.sums, "Final net sums" if book.is_certified else "Net sums so far")
+
+
+def debts(book: Book) -> Table:
+    met, money = dict(book.debts_set_off()), book.default.money
+    titles = dict(book.default.service.defaults.values_list("pk", "title"))
+    rows = [
+        (key.title, titles.get(key.default or 0), money(debt), money(met.get(key, 0)), money(debt - met.get(key, 0)))
+        for key, debt in book.debts.items()
+    ]
+    headings = ("For", "In the default of", "Owed", "Met from the house credit", "Still to pay")
+    return table_of_rows("debts", "What the defaulter owes as a member", headings, rows)
+
+
+def changes(book: Book) -> Table:
+    rows = [
+        (account_in_words(row.account), *map(book.default.money, (then, row.amount, row.amount - then)))
+        for row in book.changed_since_certificate
+        for then in [book.certified.get(row.account, 0)]
+    ]
+    return table_of_rows(
+        "changed-sums", "Changes since the certificate", ("Account", "Certified", "Now", "Change"), rows
+    )
 
 
 def taken(default: Default, rows: Sequence[Taken]) -> Table:

@@ -34,7 +34,7 @@ STEPS = {
     ),
     "port_clients": ClientAccountStep(
         "Port accounts",
-        "A ported account leaves the default with what is left of its margin.",
+        "A ported account leaves the default with what is left of its margin, which is recorded as paid.",
         forms.PortingForm,
         lambda book: book.default.is_open and book.free_clients,
         lambda user, default, data: services.propose_porting(
@@ -66,7 +66,7 @@ STEPS = {
         "Undo a step",
         "Bring a ported account back, or dissolve a management account that has no results or portfolios.",
         forms.UndoingForm,
-        lambda book: book.ported or book.tree,
+        lambda book: (book.ported and book.default.is_open) or book.tree,
         lambda user, default, data: services.propose_undoing(user, default, data["account"], data["reason"]),
     ),
 }
@@ -92,11 +92,16 @@ def clients(request: HttpRequest, pk: int) -> HttpResponse:
             pools=tables.pools(book) if book.may_pool and book.clients else None,
             shares=tables.shares(book) if book.clients else None,
             sums=tables.sums_of(book),
+            debts=tables.debts(book) if book.debts else None,
+            hides_debts=not book.with_debts,
+            changes=tables.changes(book) if book.changed_since_certificate else None,
+            has_cash=bool(book.ports) and reader.sees_names,
             certificate=book.certificate,
             is_certified=book.is_certified,
         )
 
-    return live_page(request, (default_facts(reader), book.certificate and book.certificate.pk), build)
+    facts = default_facts(reader), book.certificate and book.certificate.pk, list(book.debts.values())
+    return live_page(request, facts, build)
 
 
 def step(request: HttpRequest, pk: int, route: str) -> HttpResponse:

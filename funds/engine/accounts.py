@@ -3,7 +3,7 @@
 from collections.abc import Container, Mapping
 from typing import NamedTuple
 
-from funds.engine.scenario import Event, Scenario, Weight
+from funds.engine.scenario import Event, Port, Scenario, Weight
 from funds.engine.split import split
 
 Tree = Mapping[str, Mapping[str, Weight]]
@@ -25,6 +25,21 @@ def attribute(scenario: Scenario, event: Event, daily_events: Container[str]) ->
         scenario.management_accounts, event.account, event.result, daily=event.type in daily_events
     )
     return dict(sorted((line.account, line.amount) for line in lines if line.is_client))
+
+
+def margin_to_keep(scenario: Scenario, daily_events: Container[str]) -> dict[tuple[str, str], int]:
+    """Return what an account must keep after an event, by the ids of both, for the margin that later ports paid out."""
+    needed: dict[str, int] = {}
+    kept = {}
+    for event in reversed(scenario.events):
+        if isinstance(event, Port) and event.margin:
+            needed[str(event.account)] = needed.get(str(event.account), 0) + event.margin
+        elif needed and event.result:
+            for account, part in attribute(scenario, event, daily_events).items():
+                if account in needed:
+                    kept[event.id, account] = needed[account]
+                    needed[account] = max(needed[account] - max(part, 0), 0)
+    return kept
 
 
 def attribution_lines(

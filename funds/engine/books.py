@@ -5,7 +5,7 @@ from copy import copy
 from typing import Any, NamedTuple
 
 from funds.engine.result import Holdings, Movement, Posting, Transfer, WaterfallStep
-from funds.engine.scenario import CLEARING_HOUSE, Event, Record, Scenario, margin_resource
+from funds.engine.scenario import CLEARING_HOUSE, Port, Record, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
 from funds.engine.working import Working, draw_working, split_workings
 
@@ -92,10 +92,11 @@ class Books:
             self.balances[resource][party] += amount
             self.movements.append(Movement(event, party, resource, amount))
 
-    def port(self, event: Event) -> None:
-        """Take a ported client account out of the default, with what is left of its margin."""
+    def port(self, event: Port, most: int | None = None) -> None:
+        """Take what is left of a ported account's margin out of the default, or at most so much of it."""
         resource = margin_resource(str(event.account))
-        self.move(event.id, event.defaulter, resource, -self.balance(event.defaulter, resource))
+        held = self.balance(event.defaulter, resource)
+        self.move(event.id, event.defaulter, resource, -held if most is None else -min(held, most))
 
     def draw(self, clause: str, party: str, resource: str, needed: int, available: int | None = None) -> int:
         """Charge one holder as far as it can pay. Returns what is still needed."""

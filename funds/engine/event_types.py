@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from funds.engine import fields
 from funds.engine.fields import Field
-from funds.engine.scenario import Auction, Event, MemberDefault, Payment, ServiceTransfer
+from funds.engine.scenario import Auction, Event, MemberDefault, Payment, Port, ServiceTransfer
 
 if TYPE_CHECKING:
     from funds.engine.reading.events import EventReader
@@ -65,7 +65,12 @@ CLOSING_TYPES = tuple(each.name for each in CLOSING)
 MEMBER_DEFAULT = EventType(
     "member_default", "A member's default", (Field("member", "Member", "member"),), format=2, record=MemberDefault
 )
-PORT = EventType("port", "Porting", (replace(fields.ACCOUNT, type="account", default=None),), format=2)
+_PORTED = (
+    replace(fields.ACCOUNT, type="account", default=None),
+    Field("margin", "Margin that has left", default=0, seen_by="staff"),
+    Field("undone", "Undone", "flag", seen_by="staff"),
+)
+PORT = EventType("port", "Porting", _PORTED, format=2, record=Port)
 TRANSFERS = (
     EventType("transfer_in", "From other services", _SURPLUS, format=2, record=ServiceTransfer),
     EventType("transfer_out", "To other services", _SURPLUS, format=2, record=ServiceTransfer),

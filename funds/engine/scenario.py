@@ -121,6 +121,14 @@ class MemberDefault(Event):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Port(Event):
+    """An event that takes a client account out of the default. If it is undone, only its margin is still away."""
+
+    margin: int = 0  # that has been paid out, and so can meet no loss
+    undone: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class ServiceTransfer(Event):
     """An event that moves the defaulter's surplus between this service and its others."""
 
@@ -145,9 +153,13 @@ class Scenario(Record):
         return self.defaulters[DEFAULTER]
 
     @property
+    def ports(self) -> list[Port]:
+        return [event for event in self.events if isinstance(event, Port) and event.defaulter == DEFAULTER]
+
+    @property
     def ported(self) -> set[str]:
         """The defaulter's client accounts that have left the default."""
-        return {str(event.account) for event in self.events if event.type == "port" and event.defaulter == DEFAULTER}
+        return {str(port.account) for port in self.ports if not port.undone}
 
     @property
     def survivors(self) -> list[Member]:

@@ -94,7 +94,7 @@ class _Settlement:
 
     def post_set_offs(self) -> bool:
         changes = Counter({key: -each.set_off for key, each in self.book.standings.items() if each.set_off})
-        for key, amount in CashExtension.collect(lambda app: app.set_offs(self.book)):
+        for key, amount in CashExtension.collect(lambda app: (*app.set_offs(self.book), *app.last_set_offs(self.book))):
             changes[key] += amount
         post_moves(
             self.book,

@@ -1,17 +1,22 @@
 """A default's accounts as they stand. Nothing here is masked: readers go through `funds.clients.access`."""
 
 from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from funds.clients.models import Certificate, Port
+from funds.cash.domain.book import Book as CashBook
+from funds.cash.domain.book import Key
+from funds.cash.domain.claims import SetOff
+from funds.clients.domain import debts, ports
+from funds.clients.models import Certificate
 from funds.core.domain import scenarios
 from funds.core.domain.auctions_interface import Auctions, Offering
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.models import Default
 from funds.engine import DEFAULTER, HOUSE, Event, accounts
 from funds.engine.recovery.client_accounts import final_sums
-from funds.engine.scenario import ServiceTransfer, Weight
+from funds.engine.scenario import ServiceTransfer, Weight, margin_resource
 
 
 class Client(NamedTuple):
@@ -45,10 +50,12 @@ class NetSum(NamedTuple):
     moved: int  # ported away, or passed between services
     set_off: int
     amount: int  # above zero, the clearing house owes it
+    debts: int = 0  # what the defaulter owes as a member, which comes off the house account
 
 
 class Book:
-    def __init__(self, default: Default) -> None:
+    def __init__(self, default: Default, cash: CashBook | None = None, *, with_debts: bool = True) -> None:
+        self._cash, self.with_debts = cash, with_debts
         self.default, self.scenario = default, scenarios.current(default)
         self.margin, self.tree = self.scenario.defaulter.margin, self.scenario.management_accounts
         self.parents = {part: name for name, parts in self.tree.items() for part in parts}
@@ -79,10 +86,13 @@ class Book:
         return sold | {offering.account for offering in self.offerings if offering.auctioned}
 
     @cached_property
+    def ports(self) -> list[ports.Ported]:
+        return ports.in_effect(self.default)
+
+    @cached_property
     def clients(self) -> dict[str, Client]:
         known = {row[0]: row[1:] for row in self.default.client_accounts.values_list("account", "name", "requirement")}
-        ports = Port.objects.filter(event__in=self.default.events.in_effect())
-        taken = {body["account"]: firm for body, firm in ports.values_list("event__body", "membership__firm__name")}
+        taken = {port.account: port.taker.firm.name for port in self.ports if port.taker and not port.undone}
         found = {}
         for account in sorted(self.margin.keys() - {HOUSE}):
             name, requirement = known.get(account, ("", None))
@@ -114,16 +124,43 @@ class Book:
             )
         ]
 
-    def net_sums(self, *, set_off: bool) -> list[NetSum]:
-        """Return each account's net sum, the house first. A ported account takes its credit and leaves any deficit."""
-        moved = {account: -max(self.margin[account] + self.results[account], 0) for account in self.ported}
+    @cached_property
+    def debts(self) -> dict[Key, int]:
+        return debts.of_defaulter(self.default, self._cash or CashBook(self.default)) if self.with_debts else {}
+
+    @cached_property
+    def _moved(self) -> Counter[str]:
+        moved: Counter[str] = Counter()
+        for port in self.ports:
+            moved[port.account] -= port.moved
         transfers = [event for event in self.scenario.events if isinstance(event, ServiceTransfer)]
         moved[HOUSE] = sum(event.margin if event.type == "transfer_in" else -event.margin for event in transfers)
-        parts = {name: (self.margin[name], self.results[name], moved.get(name, 0)) for name in sorted(self.margin)}
-        clients = {name: sum(figures) for name, figures in parts.items() if name != HOUSE}
-        sums = final_sums(sum(parts[HOUSE]), clients, set_off=set_off)
-        every = {HOUSE: sums.house, **sums.clients}
-        return [NetSum(name, *parts[name], each.set_off, each.amount) for name, each in every.items()]
+        return moved
+
+    def _parts(self, account: str) -> tuple[int, int, int]:
+        return self.margin[account], self.results[account], self._moved[account]
+
+    def net_sums(self, *, set_off: bool) -> list[NetSum]:
+        """Return each account's net sum, the house first. A ported account takes its credit and leaves any deficit."""
+        owes = sum(self.debts.values())
+        clients = {name: sum(self._parts(name)) for name in sorted(self.margin) if name != HOUSE}
+        sums = final_sums(sum(self._parts(HOUSE)) - owes, clients, set_off=set_off)
+        return [
+            NetSum(name, *self._parts(name), each.set_off, each.amount, owes if name == HOUSE else 0)
+            for name, each in {HOUSE: sums.house, **sums.clients}.items()
+        ]
+
+    def debts_set_off(self) -> Iterator[SetOff]:
+        """Yield the debts that the house credit meets, oldest first. What the waterfall has spent of it meets none."""
+        if not (self.is_certified and self.debts and self.default.defaulter):
+            return
+        remaining = scenarios.totals(self.default).remaining
+        estate = remaining.get(f"{DEFAULTER}:{self.default.defaulter.code}", remaining[DEFAULTER])
+        credit = min(sum(self._parts(HOUSE)), estate.get(margin_resource(HOUSE), 0))
+        for key, debt in self.debts.items():
+            if (amount := min(credit, debt)) > 0:
+                credit -= amount
+                yield SetOff(key, amount)
 
     @cached_property
     def certificate(self) -> Certificate | None:
@@ -136,5 +173,19 @@ class Book:
 
     @property
     def is_certified(self) -> bool:
-        now = {row.account: row.amount for row in self.sums}
-        return self.default.state == Default.State.COMPLETED and bool(self.certificate and self.certificate.sums == now)
+        """Whether the ledger holds today's sums. Once they are certified it does, while the default stays completed."""
+        return self.default.state == Default.State.COMPLETED and self.certificate is not None
+
+    @cached_property
+    def certified(self) -> dict[str, int]:
+        """The sums on the certificate, by account. They would give the debts away, so they go with those."""
+        return self.certificate.sums if self.certificate and self.is_certified and self.with_debts else {}
+
+    @property
+    def changed_since_certificate(self) -> list[NetSum]:
+        return [row for row in self.sums if row.amount != self.certified.get(row.account, 0)] if self.certified else []
+
+
+def with_certificates(cash: CashBook) -> list[Book]:
+    ids = set(Certificate.objects.filter(default__service=cash.service).values_list("default", flat=True))
+    return [Book(default, cash) for default in cash.defaults if default.pk in ids] if ids else []

@@ -177,11 +177,12 @@ class EventReader:
         return event
 
     def _port(self, row: Fields, common: Common) -> Event:
+        event = self._plain(row, common)
         if common.get("account") == HOUSE:
             row.refuse("account", "only a client account can be ported")
-        elif common.get("account"):
+        elif common.get("account") and not event.value("undone"):
             self._ported.add((common["defaulter"], common["account"]))
-        return self._plain(row, common)
+        return event
 
     def _payment(self, row: Fields, common: Common) -> Event:
         type, payers, amounts = common["type"], row.child("amounts", required=True), {}

@@ -10,6 +10,7 @@ from funds.core.models import Account, Proposal
 from funds.core.services import allocations, declarations, events
 from funds.engine import allocate, parse_scenario, result_document
 from funds.uploads import services as uploads
+from tests.funds.cash.reading import record
 
 CLIENTS = [
     Entered("w", 7_00, 5_00, "Walnut Life"),
@@ -82,7 +83,7 @@ def test_a_correction_outdates_the_certificate_and_voiding_reverses_it(clients):
     waiting = services.propose_net_sums(clients.manager, clients.default, set_off=False)
     assert Book(clients.default).is_certified
     clients.approve(events.propose_correction(clients.manager, loss, None, "Entered twice"))
-    assert not Book(clients.default).is_certified
+    assert [row.account for row in Book(clients.default).changed_since_certificate] == ["x"]
     with pytest.raises(Refused, match="figures have changed"):
         clients.approve(waiting)
     clients.approve(declarations.propose_voiding(clients.manager, clients.default, "Wrong firm"))
@@ -99,7 +100,9 @@ def test_a_ported_account_leaves_with_what_is_left_of_its_margin_and_can_come_ba
     with pytest.raises(Invalid, match="ported away"):
         clients.record("market", account="w", result="-1.00")
     do(clients, "undoing", "w", "The member withdrew")
-    assert (balances(clients, Account.MOVED), Book(clients.default).ported) == ({}, set())
+    assert (balances(clients, Account.MOVED), Book(clients.default).ported) == ({"margin:w": -5_00}, set())
+    record(clients, "ported_margin", "B", 5_00)
+    assert balances(clients, Account.MOVED) == {}
 
 
 @pytest.mark.parametrize(

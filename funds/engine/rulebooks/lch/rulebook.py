@@ -94,7 +94,8 @@ class Lch(Rulebook):
         return waterfall
 
     def takes_in_order(self, event: Event) -> bool:
-        return event.type != "transfer_in"  # which counts from the start of the default
+        # A transfer in, and ported margin that has been paid out, count from the start of the default.
+        return event.type != "transfer_in" and not (event.type == "port" and event.value("margin"))
 
     @property
     def all_layers(self) -> tuple[Layer, ...]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from dmpsite.money import Money
 from funds.engine import new_money, payback
-from funds.engine.accounts import attribute
+from funds.engine.accounts import attribute, margin_to_keep
 from funds.engine.books import Books
 from funds.engine.problems import refusal
 from funds.engine.result import WaterfallStep
@@ -21,6 +21,7 @@ from funds.engine.scenario import (
     Event,
     MemberDefault,
     Payment,
+    Port,
     Scenario,
     ServiceTransfer,
     margin_resource,
@@ -49,6 +50,7 @@ class Waterfall:
         # Members' charges not yet refunded, by sort of loss and resource.
         self.charges: dict[tuple[str, str], dict[str, int]] = defaultdict(lambda: defaultdict(int))
         self.haircutting = False
+        self.kept = margin_to_keep(scenario, rulebook.daily_events)
         members = (*rulebook.funded_resources, *rulebook.unfunded_resources)
         self.payback_order = (*new_money.payback_levels(rulebook.new_money), members, ("first",))
         self._pools: dict[tuple[str, str], dict[str, Ratios]] = {}
@@ -77,8 +79,8 @@ class Waterfall:
                     payback.complete(books, clause, self.payback_order, estate=_ESTATE)
                 case Event(type="recovery"):
                     payback.recover(books, clause, self.payback_order, event.result)
-                case Event(type="port"):
-                    books.port(event)
+                case Port():
+                    books.port(event, event.margin if event.undone else None)
                 case ServiceTransfer():
                     if event.type == "transfer_out":
                         self._transfer_out(event)
@@ -108,6 +110,11 @@ class Waterfall:
         held, gone = self.books.balances[resource], self.books.gone
         return {member: held[member] * n // d for member, (n, d) in ratios.items() if member not in gone}
 
+    def _usable(self, event: Event, account: str, gain: int = 0) -> int:
+        """Return the margin with which a client can meet losses at this event. What a port paid out is not there."""
+        held = self.books.balance(DEFAULTER, margin_resource(account))
+        return max(held + gain - self.kept.get((event.id, account), 0), 0)
+
     def _first_layers(self, event: Event) -> int:
         """Charge the layers that come before members' (Default Rule 15), and return the loss left for members."""
         loss = 0
@@ -115,7 +122,9 @@ class Waterfall:
             if account == HOUSE:
                 loss -= part
             else:
-                unmet = self.books.draw("15(a)", DEFAULTER, margin_resource(account), -part)
+                unmet = self.books.draw(
+                    "15(a)", DEFAULTER, margin_resource(account), -part, self._usable(event, account)
+                )
                 self.debts[account] += unmet
                 loss += unmet
         for clause, party, resource in _AFTER_OWN_MARGIN:
@@ -178,7 +187,7 @@ class Waterfall:
     def _apply_gain(self, event: Event) -> None:
         gain = 0
         for account, part in attribute(self.scenario, event, self.rulebook.daily_events).items():
-            for_house = part if account == HOUSE else min(part, self.debts[account])
+            for_house = part if account == HOUSE else min(part, self.debts[account], self._usable(event, account, part))
             if account != HOUSE:
                 self.debts[account] -= for_house
                 self.books.credit("15(a)", DEFAULTER, margin_resource(account), part - for_house)

@@ -7,7 +7,7 @@ from funds.engine import new_money, payback
 from funds.engine.accounts import attribute
 from funds.engine.books import Books, sole_event_or_none
 from funds.engine.rulebooks.otc_clear.common_layers import Batch
-from funds.engine.scenario import CLEARING_HOUSE, HOUSE, MemberDefault, Portfolio, Scenario, margin_resource
+from funds.engine.scenario import CLEARING_HOUSE, HOUSE, MemberDefault, Port, Portfolio, Scenario, margin_resource
 from funds.engine.split import pro_rata, split
 
 _AFTER_CONTRIBUTION = (("1914(3)", "first"), ("1914(4)", "funded"), ("1914(5)", "second"), ("1914(6)", "unfunded"))
@@ -42,7 +42,7 @@ def run(scenario: Scenario, books: Books) -> None:
 
     for event in scenario.events:
         books.event = event.id
-        if event.type == "port":
+        if isinstance(event, Port) and not event.undone:
             books.port(event)
         elif event.type == "completion":
             for estate in estates:
@@ -99,6 +99,7 @@ class _Estate:
                     inside[account][event.id] = max(-part, 0)
                 elif part < 0:
                     outside[account][event.id] = -part
+        self._take_out_ported_margin()
         for account in sorted(outside, key=lambda account: (account != HOUSE, account)):
             self._meet_outside_losses(account, outside[account])
         for account in sorted(inside):
@@ -107,6 +108,15 @@ class _Estate:
         # The house account has something left only if its own portfolios are paid for, so this reaches only clients'.
         self._spread(HOUSE, self.batch.losses)
         self.batch.use_holder("1914(2)", self.party, "contribution")
+
+    def _take_out_ported_margin(self) -> None:
+        """Take out the margin that has been paid to other members, before any loss can reach it."""
+        for port in (event for event in self.scenario.events if isinstance(event, Port)):
+            if port.defaulter == self.party:
+                self.books.port(port, port.margin)
+                account = str(port.account)
+                left = self.books.balance(self.party, margin_resource(account))
+                self.margin[account] = min(self.margin[account], left)
 
     def _meet_outside_losses(self, account: str, losses: dict[str, int]) -> None:
         books, resource = self.books, margin_resource(account)
