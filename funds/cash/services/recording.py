@@ -151,6 +151,7 @@ class _Batch:
     def __init__(self, book: Book, proposal: Proposal | None) -> None:
         self.book, self.proposal, self.standings = book, proposal, by_id(book)
         self.rows: list[tuple[Payment, list[Part]]] = []
+        self.redated: list[tuple[int | None, Move]] = []
         self.outside = {fund.key(*place): x for fund in funds_in(book) for place, x in fund.outside.items()}
 
     def _add(self, payment: Payment, parts: list[Part]) -> None:
@@ -189,9 +190,30 @@ class _Batch:
                 if (key := self.standings[part.obligation_id].key).purpose == Purpose.CONTRIBUTION:
                     # What stayed outside at first may have been taken into the fund, or paid back, since.
                     part.into_fund = min(part.into_fund, part.amount + self.outside.get(key, 0))
+            for part, undone in zip(parts, old.parts.all(), strict=True):
+                self._date_later_steps(part, -undone.into_fund - part.into_fund, old.value_date)
             self._add(Payment(reverses=old, **{name: getattr(old, name) for name in (*_FACTS, "in_ledger")}), parts)
 
+    def _date_later_steps(self, part: Part, amount: int, value_date: date) -> None:
+        """Keep money in the fund until the days on which this much of a reversed payment was taken in or paid back.
+
+        The reversal takes all of it out from the value date, when it was still outside, and interest would follow that.
+        """
+        key = self.standings[part.obligation_id].key
+        steps = self.book.transfers.filter(
+            default=key.default, party=key.party, resource=key.resource, debit=Account.PAID, value_date__gt=value_date
+        )
+        memo = f"{key.title}: reversed from the day on which it was used"
+        for day, size in steps.order_by("-pk").values_list("value_date", "amount") if amount > 0 else ():
+            moved = min(size, amount)
+            amount -= moved
+            self.redated += [
+                settling.move_for(self.book, key, Account.CASH, Account.REPLENISHED, x, memo, on)
+                for x, on in ((moved, value_date), (-moved, day))
+            ]
+
     def _moves(self) -> Iterator[tuple[int | None, Move]]:
+        yield from self.redated
         for payment, parts in self.rows:
             verb = "reversed" if payment.reverses_id else "received" if payment.amount > 0 else "paid"
             for part in parts if payment.in_ledger else ():

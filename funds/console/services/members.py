@@ -33,7 +33,7 @@ from funds.core.models import Membership, Proposal, Role, Service
 from funds.core.models.services import FIGURE_COLUMNS
 from funds.core.services import approvals, setup
 from funds.engine.limits import MAX_MEMBERS
-from funds.sizing.models import Profile, Requirement
+from funds.sizing.models import Profile
 
 
 def _labelled(service: Service, name: str, before: Any, after: Any) -> Iterator[tuple[str, Value, Value]]:
@@ -270,7 +270,6 @@ class MemberRemoval(SetupKind):
         if Profile.objects.filter(membership__service=service, values__sponsor=member.code).exists():
             raise Refused(f"{member} still sponsors a participant.")
         Role.objects.filter(service=service, user__firm=member.firm_id).delete()
-        Requirement.objects.filter(determination__service=service, party=member.code).update(superseded=True)
         try:
             member.delete()
         except ProtectedError:

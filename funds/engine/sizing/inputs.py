@@ -52,6 +52,7 @@ class Inputs:
     members: Sequence[Member] | None = None  # None: everyone in the windows, as an ordinary member
     left_out: frozenset[str] = frozenset()  # defaulters and former members
     up_to: date | None = None  # later days are ignored
+    capital: Mapping[str, int] = field(default_factory=dict)  # what the clearing house holds, where that is known
 
     def has(self, series: Series) -> bool:
         return bool(self.margins if series.kind == "margins" else self.stress.get(series.name))

@@ -32,6 +32,7 @@ class Method:
     presets: tuple[Preset, ...] = ()  # the default first
     schedule: Schedule | None = None
     stress_windows: tuple[str, ...] = ("window_days",)  # the settings that count days of stress losses
+    capital: tuple[str, ...] = ()  # the clearing house's balances that count towards Cover 2
     shared_setting: str = ""  # an amount that services share by `previous_fund` and `previous_other_funds`
 
     @property
@@ -65,6 +66,10 @@ class Method:
         stress = {series.name for series in self.series if series.kind == "stress"}
         if unknown := sorted(set(inputs.stress) - stress):
             raise SizingError(f"{self.label} does not use {unknown[0]}")
+        if unused := sorted(set(inputs.capital) - set(self.capital)):
+            raise SizingError(f"{self.label} does not count capital called {unused[0]}")
+        if min(inputs.capital.values(), default=0) < 0:
+            raise SizingError("the capital held cannot be below zero")
         for series in self.series:
             if series.required and not inputs.has(series):
                 raise SizingError(f"{self.label} needs {series.name}. {series.help}")

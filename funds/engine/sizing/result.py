@@ -62,6 +62,7 @@ class Determination:
     contributions: Mapping[str, Contribution]
     warnings: tuple[str, ...] = ()
     capital: Mapping[str, int] | None = None  # the clearing house's `first` and `second`, where the method sets them
+    capital_counted: int = 0  # towards Cover 2, whether it is set or left as it is
 
     @property
     def total(self) -> int:

@@ -10,6 +10,8 @@ from dmpsite.canonical import digest
 from dmpsite.errors import Refused, as_sentence
 from dmpsite.money import convert
 from dmpsite.web.fields import LARGEST_AMOUNT
+from funds.cash.domain.book import Book
+from funds.cash.domain.fund import Fund
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.domain.exchange_rates import current_rate
 from funds.core.domain.summary import balance_title
@@ -58,7 +60,7 @@ def _previous_funds(service: Service) -> dict[str, int]:
         return {}
     others = 0
     for other in Service.objects.filter(rulebook=service.rulebook, is_drill=False).exclude(pk=service.pk):
-        if theirs := other.determinations.in_force():
+        if not terms.closure(other) and (theirs := other.determinations.in_force()):
             if (rate := current_rate(service, other.currency)) is None:
                 raise Refused(f"Senior capital is shared with {other}, so {service} needs a rate for {other.currency}.")
             others += convert(theirs.fund, other.currency, Fraction(rate), service.currency)
@@ -83,7 +85,9 @@ def _inputs(service: Service, values: dict[str, Any], up_to: date) -> Inputs:
     active = members(service)
     seen = {name for days in stress.values() for day in days for name in day.worst}
     seen |= {name for day in margins for name in day.members}
-    return Inputs(stress, margins, active, frozenset(seen - {member.id for member in active}), up_to)
+    fund = Fund(Book(service))
+    capital = {name: fund.position((CLEARING_HOUSE, name)).balance for name in service.rules.sizing.capital}
+    return Inputs(stress, margins, active, frozenset(seen - {member.id for member in active}), up_to, capital)
 
 
 def _warnings(service: Service, inputs: Inputs, up_to: date) -> Iterator[str]:
@@ -153,7 +157,7 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
             if values[each.name] is not None
         ],
         "rulebook": service.rulebook,
-        "capital": sum((sized.capital or {}).values()),
+        "capital": sized.capital_counted,
         "newcomers": newcomers,
         "warnings": [*sized.warnings, *_warnings(service, inputs, up_to)],
     }

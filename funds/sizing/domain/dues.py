@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from django.db.models import Q, QuerySet
 
-from dmpsite.db.sets import Ids, Texts
+from dmpsite.db.sets import Texts
 from funds.cash.domain.book import Book
 from funds.cash.domain.fund import Fund
 from funds.cash.models import Part, Purpose
@@ -42,9 +42,7 @@ def in_force(service: Service) -> QuerySet[Requirement]:
     if (last := service.determinations.in_force()) is None:
         return Requirement.objects.none()
     present = Q(party=CLEARING_HOUSE) | Q(party__in=service.memberships.values("code"))
-    since = issued(service).filter(present, determination__gte=last.pk)
-    latest = {(party, name): pk for pk, party, name in since.order_by("pk").values_list("pk", "party", "resource")}
-    return since.filter(pk__in=Ids(latest.values()))
+    return issued(service).filter(present, determination__gte=last.pk)
 
 
 def _paid_parts(service: Service, parties: Iterable[str]) -> dict[int, list[Part]]:

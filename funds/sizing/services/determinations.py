@@ -15,7 +15,6 @@ from funds.cash.domain.book import Book
 from funds.cash.domain.fund import Fund
 from funds.cash.models import Purpose
 from funds.cash.services import levels, settling
-from funds.core.domain import ledger
 from funds.core.domain.summary import balance_title
 from funds.core.models import Proposal, Service
 from funds.core.services import approvals
@@ -32,10 +31,7 @@ Occasion, State = Determination.Occasion, Determination.State
 
 def joiners(service: Service, calculation: Calculation) -> set[str]:
     """Return the new members that no determination has yet asked for a contribution."""
-    contributions = ledger.contributions(service)  # of which a member that left and has joined again has none
-    asked = {each.party for each in dues.in_force(service) if contributions[each.party, each.resource]}
-    excused = {each.party for each in dues.in_force(service)} - {r.party for r in calculation.requirements if r.amount}
-    return set(calculation.newcomers - asked - excused)
+    return set(calculation.newcomers - set(dues.in_force(service).values_list("party", flat=True)))
 
 
 def _calculate(service: Service, occasion: str, up_to: date | None) -> Calculation:

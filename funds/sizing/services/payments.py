@@ -60,7 +60,7 @@ def _told_apart(found: list[dues.Due], entered: list[payments.Entered]) -> list[
     facts = [(due.requirement.party, each.amount) for due, each in zip(found, entered, strict=True)]
     alike = Counter(facts)
     return [
-        each._replace(bank_reference=f"{each.reference} {due.requirement.resource}".strip())
+        each._replace(reference=f"{each.reference} ({due.requirement.resource})")
         if each.reference and alike[fact] > 1
         else each
         for due, each, fact in zip(found, entered, facts, strict=True)

@@ -50,6 +50,11 @@ def test_worked_example_with_an_empty_environment(run):
         ("lch-fx-2020 stress.csv --deliverable-stress stress.csv", "352000000.00", "183334000.00"),
         ("lch-repo margins.csv --set fund=100m", "100000000.00", "75000000.00"),
         ("nasdaq stress.csv --margins margins.csv", "140000000.00", "105000000.00"),
+        (
+            "nasdaq stress.csv --margins margins.csv --capital first=30m --capital second=10m",
+            "120000000.00",
+            "90000000.00",
+        ),
         ("nasdaq stress.csv --margins margins.csv --service financial", "100000000.00", "75000000.00"),
         (
             "lch-rates stress.csv --margins margins.csv --members members.csv --set swapclear_minimum=42.5m",
@@ -88,6 +93,10 @@ def test_readable_output(run):
         ("lch-fx stress.csv --service seafood", "not a service"),
         ("lch-rates stress.csv", "swapclear_minimum is required"),
         ("nasdaq stress.csv", "needs --margins"),
+        ("nasdaq stress.csv --margins margins.csv --capital 50m", "takes NAME=AMOUNT"),
+        ("nasdaq stress.csv --margins margins.csv --capital first=1 --capital first=2", "given twice"),
+        ("nasdaq stress.csv --margins margins.csv --capital first=-1", "below zero"),
+        ("lch-fx stress.csv --capital first=1m", "does not count capital"),
     ],
 )
 def test_refusals(run, line, cause):

@@ -1,4 +1,5 @@
 from funds.console.services import member_figures, members, settings
+from funds.console.services.balance_changes import Paid
 from funds.core.domain.calendars import local_day
 from funds.sizing.services import determinations, payments
 from funds.uploads import services as uploads
@@ -33,8 +34,11 @@ def configure(world, **given):
 
 
 def set_member(world, code, name="", **figures):
+    """Whatever the change leaves owed is paid with it."""
     world.approve(
-        members.propose_members(world.administrator, world.service, [member_figures.Entry(code, figures, name=name)])
+        members.propose_members(
+            world.administrator, world.service, [member_figures.Entry(code, figures, name=name)], paid=Paid()
+        )
     )
 
 

@@ -238,6 +238,7 @@ def test_otc_clear_has_no_formula(make_world):
 def test_nasdaq_gives_notice_sets_capital_and_keeps_an_excess_until_asked(make_world, travel):
     go_to(travel, "2038-03-10")
     world = make_world("nasdaq", firms=FIRMS, funded=50 * MILLION)
+    configure(world, sizing_regulatory_capital="0")
     stress(world)
     margins(world, {"A": 2, "B": 1, "C": 1})
     made = issue(world)
@@ -257,6 +258,7 @@ def test_nasdaq_gives_notice_sets_capital_and_keeps_an_excess_until_asked(make_w
 def test_senior_capital_is_shared_by_the_services_last_funds(make_world):
     first, second = (make_world("nasdaq", name=name, firms=FIRMS) for name in ("First", "Second"))
     for world, times in ((first, 1), (second, 3)):
+        configure(world, sizing_regulatory_capital="0")
         stress(world, times=times)
         margins(world, {"A": 1})
         issue(world)

@@ -11,6 +11,7 @@ from funds.recovery.services import calls
 from tests.funds.sizing.helpers import (
     FIRMS,
     MILLION,
+    configure,
     issue,
     margins,
     outstanding,
@@ -180,13 +181,15 @@ def test_a_service_is_not_ready_until_its_first_pay_ins_are_recorded(fx):
 def test_an_old_file_of_members_warns_that_it_would_undo_a_determination(fx):
     stress(fx)
     issue(fx)
-    done = upload(fx, "members", "id,name,funded", [("A", "Aardvark Bank", "50m")])
-    assert any("that a determination set: A." in warning for warning in done.report["warnings"])
+    upload(fx, "members", "id,name,funded", [("A", "Aardvark Bank", "50m")])
+    page = fx.client(fx.second_administrator).get(fx.service.proposals.get(state="pending").get_absolute_url())
+    assert "that a determination set, for A." in page.text
 
 
 def test_at_nasdaq_the_headroom_and_the_checklist_count_the_clearing_houses_capital(make_world):
     """The two biggest lose 160m, which a fund of 140m meets with 20m of junior capital."""
     world = make_world("nasdaq", firms=FIRMS, currency="EUR")
+    configure(world, sizing_regulatory_capital="0")
     stress(world)
     margins(world, dict.fromkeys(FIRMS, 1))
     chart = world.client(world.administrator).get(issue(world).get_absolute_url()).context["chart"]

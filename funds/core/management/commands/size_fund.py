@@ -30,6 +30,13 @@ class Command(FileCommand):
             parser.add_argument(_option(name), metavar="FILE", help="where the rulebook uses it; see --describe")
         parser.add_argument("--members", metavar="FILE", help="members' kinds, tolerances and so on; see --describe")
         parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting")
+        parser.add_argument(
+            "--capital",
+            action="append",
+            default=[],
+            metavar="NAME=AMOUNT",
+            help="capital that is held, such as first=50m, where the rulebook counts it",
+        )
         parser.add_argument("--service", help="whose defaults to use, where the rulebook has several services")
         parser.add_argument("--leave-out", action="append", default=[], metavar="MEMBER", help="such as a defaulter")
         parser.add_argument("--up-to", type=date.fromisoformat, metavar="YYYY-MM-DD", help="ignore later dates")
@@ -76,6 +83,20 @@ class Command(FileCommand):
                 raise refusal(f"the setting {name}: {error}") from None
         return given
 
+    def _capital(self, currency: str) -> dict[str, int]:
+        held: dict[str, int] = {}
+        for pair in self.options["capital"]:
+            name, equals, text = (part.strip() for part in pair.partition("="))
+            if not equals:
+                raise refusal(f"--capital takes NAME=AMOUNT, such as first=50m, not {pair!r}")
+            if name in held:
+                raise refusal(f"the capital {name} is given twice")
+            try:
+                held[name] = parse_amount(text, currency, decimal=self.options["decimal"])
+            except NumberError as error:
+                raise refusal(f"the capital {name}: {error}") from None
+        return held
+
     def _paths(self, method: Method) -> dict[str, str]:
         main, *further = method.series
         if not self.options["file"]:
@@ -106,7 +127,7 @@ class Command(FileCommand):
             del columns  # so that two big files are never held at once
         if unknown := sorted(left_out - seen):
             raise refusal(f"--leave-out names {', '.join(unknown)}, which is in none of the files")
-        return Inputs(stress, margins, members, left_out, self.options["up_to"])
+        return Inputs(stress, margins, members, left_out, self.options["up_to"], self._capital(currency))
 
     def _members(self, method: Method, currency: str) -> list[Member]:
         fields = map(upload_column, method.member_fields)
@@ -140,7 +161,8 @@ def _describe(method: Method, defaults: Mapping[str, str]) -> str:
         for each in method.member_fields
     ]
     services = [["--service", "Currency"]] + [[preset.name, preset.currency] for preset in method.presets]
-    tables = [table(lines, text_columns=4) for lines in (files, settings, columns, services) if lines[1:]]
+    capital = [["--capital"], *([name] for name in method.capital)]
+    tables = [table(lines, text_columns=4) for lines in (files, settings, capital, columns, services) if lines[1:]]
     return "\n\n".join([f"{method.label}. {method.summary}", *tables])
 
 

@@ -29,7 +29,9 @@ def _size(inputs: Inputs, values: Values) -> Determination:
     cover_2 = max(day.amount for day in days)
     biggest = max((loss for day in stress for name, loss in day.worst.items() if name not in gone), default=0)
     next_two = max(day.peak(SECOND_AND_THIRD, gone).amount for day in stress)
-    junior, senior = _capital(values)
+    capital, least_junior = _capital_to_set(values), _junior(0, values)
+    counted = {"first": least_junior, "second": 0, **inputs.capital, **capital}
+    junior, senior = counted["first"], counted["second"]
     base = max(biggest, next_two, cover_2 - junior - senior)
     buffer = ceil((base + junior + senior) * values["buffer"])
     fund = max(base + buffer, values["floor"])
@@ -47,9 +49,11 @@ def _size(inputs: Inputs, values: Values) -> Determination:
     )
     parts = contributions(_requirements(fund, members, margins, values))
     warnings = short_window("The stress losses", stress, values["window_days"])
-    return Determination(
-        cover_2, fund, values["floor"], steps, days, parts, warnings, {"first": junior, "second": senior}
-    )
+    if "first" not in {*capital, *inputs.capital}:
+        warnings += ("Junior capital is counted at the least that the rules allow, since no figure for it is given.",)
+    elif junior < least_junior:
+        warnings += ("Junior capital is under the least that the rules allow. Set its regulatory amount to size it.",)
+    return Determination(cover_2, fund, values["floor"], steps, days, parts, warnings, capital, junior + senior)
 
 
 def _within_months(day: date, last: date, months: int) -> bool:
@@ -57,11 +61,20 @@ def _within_months(day: date, last: date, months: int) -> bool:
     return day >= add_months(last + DAY, -months)
 
 
-def _capital(values: Values) -> tuple[int, int]:
-    junior = max(values["regulatory_capital"] + values["junior_addition"], values["junior_minimum"])
-    own, others = values["previous_fund"], values["previous_other_funds"]
-    part = Fraction(own, own + others) if others else 1
-    return junior, round(values["risk_capital"] * values["senior_share"] * part)
+def _junior(regulatory: int, values: Values) -> int:
+    return int(max(regulatory + values["junior_addition"], values["junior_minimum"]))
+
+
+def _capital_to_set(values: Values) -> dict[str, int]:
+    """Return each capital whose input has been given. The other is left as it is."""
+    found = {}
+    if values["regulatory_capital"] is not None:
+        found["first"] = _junior(values["regulatory_capital"], values)
+    if values["risk_capital"] is not None:
+        own, others = values["previous_fund"], values["previous_other_funds"]
+        part = Fraction(own, own + others) if others else 1
+        found["second"] = round(values["risk_capital"] * values["senior_share"] * part)
+    return found
 
 
 def _requirements(fund: int, members: list[Member], days: list[MarginDay], values: Values) -> dict[str, Part]:
@@ -104,10 +117,24 @@ NASDAQ = Method(
         Setting(
             "volatile_buffer_limit", "Largest buffer when volatile", "percent", "20", "Applies in volatile markets."
         ),
-        Setting("regulatory_capital", "Regulatory junior capital", "amount", "0", "This service's regulatory amount."),
+        Setting(
+            "regulatory_capital",
+            "Regulatory junior capital",
+            "amount",
+            None,
+            "This service's regulatory amount. While it is empty, sizing leaves junior capital as it is.",
+            optional=True,
+        ),
         Setting("junior_addition", "Further junior capital", "amount", None, "Added to the regulatory amount."),
         Setting("junior_minimum", "Least junior capital", "amount", "0", "The least that junior capital is in all."),
-        Setting("risk_capital", "Risk-based capital requirement", "amount", "0", "The whole clearing house's."),
+        Setting(
+            "risk_capital",
+            "Risk-based capital requirement",
+            "amount",
+            None,
+            "The whole clearing house's. While it is empty, sizing leaves senior capital as it is.",
+            optional=True,
+        ),
         Setting("senior_share", "Senior capital", "percent", "30", "Of the risk-based capital requirement."),
         Setting("previous_fund", "Previous fund", "amount", "0", "This service's, at the previous determination."),
         Setting("previous_other_funds", "Other services' funds", "amount", "0", "Their total then, in this currency."),
@@ -140,6 +167,7 @@ NASDAQ = Method(
         _preset("financial", "SEK", floor=50_000_000, minimum=300_000, junior=100_000_000),
         _preset("seafood", "NOK", floor=10_000_000, minimum=250_000, junior=5_000_000),
     ),
+    capital=("first", "second"),
     shared_setting="risk_capital",
     schedule=Schedule(notice_days=5, excess="on_request"),
 )

@@ -10,8 +10,9 @@ from tests.funds.engine.sizing.figures import M, amounts, margins, stress
 EVEN = margins(A=(1,))
 
 
-def nasdaq(*scenarios, given=None, margin_days=EVEN, members=None, currency="EUR"):
-    return method("nasdaq").size(Inputs({"stress": stress(*scenarios)}, margin_days, members), currency, given)
+def nasdaq(*scenarios, given=None, margin_days=EVEN, members=None, currency="EUR", held=None):
+    inputs = Inputs({"stress": stress(*scenarios)}, margin_days, members, capital=held or {})
+    return method("nasdaq").size(inputs, currency, given)
 
 
 def test_repoclear_shares_a_given_amount_by_mean_margin():
@@ -54,8 +55,29 @@ def test_nasdaq_buffer_limits(currency, volatile, limit):
     [("SEK", 50, 300_000, 100), ("EUR", 5, 30_000, 20), ("NOK", 10, 250_000, 5)],
 )
 def test_nasdaq_presets(currency, floor, minimum, junior):
-    result = nasdaq({"A": 0, "B": 0}, currency=currency)
+    result = nasdaq({"A": 0, "B": 0}, currency=currency, given={"regulatory_capital": 0})
     assert (result.fund, amounts(result)["B"], result.capital["first"]) == (floor * M, minimum * 100, junior * M)
+
+
+@pytest.mark.parametrize(
+    ("given", "capital", "fund"),
+    [
+        ({}, {}, 110),
+        ({"regulatory_capital": 0}, {"first": 20 * M}, 140),
+        ({"risk_capital": 0}, {"second": 0}, 140),
+        ({"regulatory_capital": 15 * M, "risk_capital": 50 * M}, {"first": 25 * M, "second": 15 * M}, 150),
+    ],
+)
+def test_nasdaq_counts_the_capital_held_until_its_input_is_given(given, capital, fund):
+    result = nasdaq({"A": 100 * M, "B": 90 * M}, given=given, held={"first": 50 * M, "second": 30 * M})
+    assert (result.capital, result.fund, result.warnings) == (capital, fund * M, ())
+    assert result.fund + result.capital_counted == 190 * M
+
+
+@pytest.mark.parametrize(("held", "fund", "warning"), [({}, 170, "counted at the least"), ({"first": M}, 189, "under")])
+def test_nasdaq_warns_of_junior_capital_that_is_unknown_or_too_small(held, fund, warning):
+    result = nasdaq({"A": 100 * M, "B": 90 * M}, held=held)
+    assert (result.capital, result.fund) == ({}, fund * M) and warning in result.warnings[0]
 
 
 def test_nasdaq_weights():
