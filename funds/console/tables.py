@@ -76,14 +76,16 @@ def effects(service: Service, found: Sequence[Effect]) -> Table:
     """Return a table of the figures that are requirements. An opening entry makes nothing owed."""
     money, rows = service.money, [each for each in found if not each.is_opening]
     determined = Column("Overrides the determined", lambda x: None if x.overridden is None else money(x.overridden))
+    owed = Column("Would be owed", lambda each: money(max(each.outstanding, 0)))
+    owed_back = Column("Would be owed back", lambda each: money(max(-each.outstanding, 0)))
     repayable = Column("Most that can be repaid now", lambda each: money(each.limit.most) if each.limit else None)
     columns = [
         Column("What", lambda each: figure_name(service, each)),
         Column("Figure", lambda each: money(each.figure)),
         *[determined] * any(each.overridden is not None for each in rows),
         Column("Balance now", lambda each: money(each.balance)),
-        Column("Would be owed", lambda each: money(each.outstanding) if each.outstanding > 0 else None),
-        Column("Would be owed back", lambda each: money(-each.outstanding) if each.outstanding < 0 else None),
+        *[owed] * any(each.outstanding >= 0 for each in rows),
+        *[owed_back] * any(each.outstanding < 0 for each in rows),
         *[repayable] * any(each.limit for each in rows),
     ]
     return Table("owed", "What would be owed", columns, rows)

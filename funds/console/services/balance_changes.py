@@ -8,11 +8,12 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, Refused
-from dmpsite.tables.table import Cell
+from dmpsite.tables.table import Cell, Table
 from dmpsite.web.elements import Panel
 from funds.cash.services import recording
 from funds.cash.services.payments import LONGEST_REFERENCE
-from funds.console import access, tables
+from funds.console import access
+from funds.console import tables as shown
 from funds.console.services import balances, changes
 from funds.console.services.balances import Balances, Wanted, naming, party_name
 from funds.console.services.changes import AT_ONCE, SetupKind, Timing
@@ -20,6 +21,8 @@ from funds.console.tables import Change, Effect
 from funds.core.models import Proposal, Service
 from funds.core.services import approvals, setup
 from funds.engine import CLEARING_HOUSE
+
+_WAITING = (Proposal.State.PENDING, Proposal.State.SCHEDULED)
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class BalancesKind(SetupKind):
         return super().details(proposal, user)
 
     def _effects(self, proposal: Proposal) -> list[Effect]:
-        if proposal.state not in (Proposal.State.PENDING, Proposal.State.SCHEDULED):
+        if proposal.state not in _WAITING:
             return []
         service = approvals.service_of(proposal)
         wanted = self.wanted(service, proposal.payload)
@@ -93,9 +96,9 @@ class BalancesKind(SetupKind):
     def _cash(self, proposal: Proposal, effects: Sequence[Effect]) -> Iterator[tuple[str, Cell]]:
         service, paid = approvals.service_of(proposal), proposal.payload.get("paid")
         if len(effects) <= changes.MOST_DETAILS:
-            yield from (tables.effect_in_words(service, each) for each in effects)
+            yield from (shown.effect_in_words(service, each) for each in effects)
         if len(effects) > 1:
-            yield from tables.effect_totals(service, effects)
+            yield from shown.effect_totals(service, effects)
         if paid and (paid["amounts"] or any(each.outstanding for each in effects)):
             reference = f", with the reference {paid['reference']}" if paid["reference"] else ""
             yield "Payment", f"Recorded as paid on the day that this takes effect{reference}."
@@ -111,7 +114,7 @@ class BalancesKind(SetupKind):
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         panels, effects = super().panels(proposal, user), self._effects(proposal)
         if len(effects) > changes.MOST_DETAILS and not all(each.is_opening for each in effects):
-            table = tables.effects(approvals.service_of(proposal), effects)
+            table = shown.effects(approvals.service_of(proposal), effects)
             return [Panel("parts/table_card.html", {"table": table}), *panels]
         return panels
 
@@ -129,6 +132,14 @@ class Restoration(BalancesKind):
         assert service
         if not self.wanted(service, payload).amounts:
             raise _nothing_to_restore(Balances(service), {party for party, _ in payload["places"]})
+
+    def summary(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+        if proposal.state in _WAITING:  # the balances as they are now follow
+            return [("Asks for", "What completed defaults have used. No contribution, capital or limit changes.")]
+        return super().summary(proposal, user)
+
+    def tables(self, proposal: Proposal) -> list[Table]:
+        return [] if proposal.state in _WAITING else super().tables(proposal)
 
     def destination(self, proposal: Proposal) -> str:
         return reverse("service_cash", args=[proposal.service_id])
@@ -165,7 +176,7 @@ def propose_restoration(
     made = [
         Change(
             _subject(service, each.party),
-            f"{tables.figure_name(service, each)}, balance to restore",
+            f"{shown.figure_name(service, each)}, balance to restore",
             service.money(each.balance),
             service.money(each.balance + each.outstanding),
         )
@@ -174,7 +185,7 @@ def propose_restoration(
     first, *others = sorted({party for party, _ in wanted.amounts})
     whose = f"{len(others) + 1:,} parties" if others else party_name(first)
     payload = {"places": [list(place) for place in wanted.amounts]} | payment_payload(service, wanted, paid)
-    title = f"Restore what defaults have used of {whose} in {service}"
+    title = f"Restore the balances of {whose} in {service}"
     return changes.propose(user, Restoration, service, title, payload, made, timing)
 
 

@@ -112,13 +112,13 @@ class Balances:
             if place[0] not in parties or fund.position(place).balance >= fund.required[place]:
                 continue
             if place in self.restorable:
-                cause = "Defaults have used money of {}. Choose “Restore balances” to ask for it."
+                cause = "Defaults have used the money of {}. Choose “Restore balances” to ask for it."
             elif self.outstanding(place) > 0:
                 cause = "Money is already owed by {}. Record its payment on the service's Cash page."
             elif place[0] != CLEARING_HOUSE and fund.unexpired & fund.charges.get(place, {}).keys():
-                cause = "What was used of {} can be restored only once the period has expired."
+                cause = "The contributions of {} can be restored only once the period has expired."
             else:
-                cause = "An open default has used money of {}. It can be restored once that default is completed."
+                cause = "An open default has used the money of {}. It can be restored once that default is completed."
             found.setdefault(cause, []).append(party_name(place[0]))
         return " ".join(cause.format(naming(names)) for cause, names in found.items())
 

@@ -79,7 +79,7 @@ def test_what_an_open_default_has_used_waits_for_its_completion(make_world, refu
     lose(world, BEFORE_MEMBERS - 4_00)
     world.approve(restore(world, paid=Paid()))
     assert held(world, CLEARING_HOUSE, "first") == 4_00
-    with refused("An open default has used money of the clearing house"):
+    with refused("An open default has used the money of the clearing house"):
         capital(world, first=10_00)
     world.record("completion")
     world.approve(capital(world, Paid(), first=10_00))
@@ -110,8 +110,8 @@ def test_restored_money_is_owed_back_when_its_loss_goes(make_world, how):
 def test_an_unchanged_list_of_members_calls_on_nobody(make_world, refused):
     world = used(make_world("lch-fx"), BEFORE_MEMBERS + 100_00)
     done = upload(world, "members", "id,name,funded\nA,Aardvark Bank,100\n", record_payment="on")
-    assert done.proposal is None and "Defaults have used money of A. Choose “Restore balances”" in done.result
-    with refused("Defaults have used money of A, B"):
+    assert done.proposal is None and "Defaults have used the money of A. Choose “Restore balances”" in done.result
+    with refused("Defaults have used the money of A, B"):
         members.propose_members(world.administrator, world.service, [Entry(x, {"funded": 100_00}) for x in "AB"])
     text = "id,name,funded\nA,Aardvark Bank,100\nB,Bittern Capital,110\n"
     world.approve(upload(world, "members", text).proposal)
