@@ -18,16 +18,23 @@ from dmpsite.db import clock
 from dmpsite.errors import Refused
 from dmpsite.notices.models import Notice
 from dmpsite.work import health, jobs, runner
+from funds.cash.domain.book import Book, Standing
+from funds.cash.models import Purpose
+from funds.cash.services import payments
+from funds.cash.services.payments import Entered
+from funds.console.services.balance_changes import Paid, propose_restoration
 from funds.core import access
 from funds.core.domain import ledger
-from funds.core.models import Account, Default, Membership, Service
-from funds.core.services import setup
-from funds.engine import RULEBOOKS
+from funds.core.models import Default, Membership, Service
+from funds.core.services import approvals, setup
+from funds.engine import CLEARING_HOUSE, RULEBOOKS
 
 FIRMS = 25
 MAIN = "Rates"  # the service with the open round
 # Longer than any rulebook's period, so that a default which a visitor declares stands alone.
 FINISHED_AGO = timedelta(weeks=15)
+RESTORED_AGO = timedelta(weeks=8)  # once OTC Clear's period has expired
+SLOW_TO_PAY = "Repo"  # the service whose restoration is not yet settled
 SERVICES = {
     "FX (2020 rules)": ("lch-fx-2020", "America/New_York"),
     "Repo": ("lch-repo", "Europe/Paris"),
@@ -54,7 +61,7 @@ def work_here(condition: Callable[[], bool], task: str) -> None:
 
 
 @contextmanager
-def _in_the_past(ago: timedelta) -> Iterator[None]:
+def in_the_past(ago: timedelta) -> Iterator[None]:
     """Set the clock back by `ago` while the sample loads. The product's own clock has no way to be set."""
     now = clock.now
     with mock.patch.object(clock, "now", lambda: now() - ago):
@@ -72,6 +79,11 @@ def _add_part(key: str, firm: Firm | None = None, **fields: bool) -> User:
     return User.objects.create_user(cast.email(key), cast.CAST[key].name, None, firm=firm, **fields)
 
 
+def _paying(standing: Standing, amount: int) -> Entered:
+    reference = standing.obligation.reference
+    return Entered([reference], amount, reference=reference)
+
+
 def _load_service(name: str, firms: list[Firm], robots: list[User]) -> None:
     rulebook, zone = SERVICES[name]
     currency = RULEBOOKS[rulebook].default_currency
@@ -84,11 +96,16 @@ def _load_service(name: str, firms: list[Firm], robots: list[User]) -> None:
     play = director(service, "finished")
     # In the finished defaults the demo's bidder bid like everyone else.
     play.bidders = {**play.bidders, members[0].code: cast.user("bidder")}
-    default = play.whole_default(members[-1], seats=[cast.user("trader").pk])
+    default = play.declare(members[-1], seats=[cast.user("trader").pk])
+    play.early_losses(default)
+    play.three_auctions(default)
+    sales = [each for each in Book(service).find([Purpose.SALE], [default]) if each.outstanding]
+    play.approve(payments.propose_payments(play.proposer, default, [_paying(s, s.outstanding) for s in sales]))
+    play.record(default, "completion", "Completion")
+    play.settle(default)
     dividend = play.part_of(play.sizes(default)[1], 30, 50, currency)
     play.record(default, "recovery", "First dividend from the estate", amount=dividend)
     play.settle(default)
-    _restore_fund(service)
 
 
 def _portfolio(play: Director, default: Default, loss: int) -> Portfolio:
@@ -101,15 +118,18 @@ def _portfolio(play: Director, default: Default, loss: int) -> Portfolio:
 
 
 def _restore_fund(service: Service) -> None:
-    """Replenish the fund, as if the survivors and the clearing house had made good what the finished default took."""
-    gone = set(service.memberships.exclude(status=Membership.Status.ACTIVE).values_list("code", flat=True))
-    used = ledger.contributions(service) - ledger.available(service)
-    moves = [
-        ledger.Move(party, resource, Account.CASH, Account.REPLENISHED, amount, "Replenishment")
-        for (party, resource), amount in used.items()
-        if party not in gone
-    ]
-    ledger.post(service, moves)
+    """Have the survivors and the clearing house make good what the finished default took."""
+    first, second = cast.user("administrator"), cast.user("administrator2")
+    if service.name != SLOW_TO_PAY:
+        approvals.approve(second, propose_restoration(first, service, paid=Paid("Restoration")))
+        return
+    approvals.approve(second, propose_restoration(first, service))
+    owing = [each for each in Book(service).find([Purpose.CONTRIBUTION]) if each.outstanding > 0]
+    # The demo's own firm has paid too much, and a robot's too little.
+    generous, *others, slow, house = sorted(owing, key=lambda each: (each.key.party == CLEARING_HOUSE, each.key.party))
+    paid = [_paying(each, each.outstanding) for each in (*others, house)]
+    paid += [_paying(generous, generous.outstanding * 11 // 10), _paying(slow, slow.outstanding // 2)]
+    approvals.approve(second, payments.propose_payments(first, service, paid))
 
 
 def fresh_round(service: Service) -> Round:
@@ -149,12 +169,15 @@ def _load_sample() -> None:
     for key in ("manager", "approver", "auditor"):
         _add_part(key)
     robots = invent.robots([(f"Robot of {firm}", firm) for firm in firms[1:]])
-    with _in_the_past(FINISHED_AGO):
+    with in_the_past(FINISHED_AGO):
         for name in SERVICES:
             _load_service(name, firms, robots)
+    with in_the_past(RESTORED_AGO):
+        for service in Service.objects.all():
+            _restore_fund(service)
     from auctions.demo.extras import clients, drills, midprice, recovery, sizing, statements, whatif  # they import this
 
-    for extra in (clients, drills, midprice, recovery, sizing, statements, whatif):
+    for extra in (recovery, clients, drills, midprice, sizing, statements, whatif):
         extra.load()
     Notice.objects.all().delete()  # a newcomer's inbox starts with the open default
     round = fresh_round(Service.objects.get(name=MAIN))

@@ -17,6 +17,7 @@ from funds.recovery.models import Purpose
 from funds.recovery.services import ballots, calls, closure, haircuts, payments, voluntary
 
 NAME = "Frontier FX (closed)"
+DECLARED_AGO = timedelta(weeks=1)  # before the first of the three business days of haircuts
 MILLION = 10**8  # cents
 # By member, in thousandths: who gains from the defaulter's loss on each day, and who votes to go on.
 GAINS = ((450, 350, 260, 90, -80, -70), (620, 240, -150, 310, 60, -80), (700, -90, 280, 150, -110, 70))
@@ -52,19 +53,21 @@ def _haircut(play: Director, default: Default, uncovered: tuple[int, ...]) -> No
     play.approve(haircuts.propose_days(play.proposer, default, rows))
 
 
-def load() -> None:
-    play = _service()
-    default, manager = Default.objects.get(service__name=NAME), play.proposer
+def _exhaust_fund(play: Director, default: Default) -> None:
+    """Record a loss beyond the whole waterfall, and a cash call that every member pays."""
     recovery = RecoveryState(default)
-    waterfall, members = (
-        recovery.prefunded(recovery.result.opening) + sum(recovery.contributions.values()),
-        recovery.survivors,
-    )
+    waterfall = recovery.prefunded(recovery.result.opening) + sum(recovery.contributions.values())
     play.record(default, "market", "Currency pegs break", result=-waterfall - 700 * MILLION)
-    play.approve(calls.propose_call(manager, default))
-    arrived = recovery.calendar.add(recovery.calendar.roll(recovery.today, backwards=True), -2)
-    play.approve(payments.propose_payments(manager, default, Purpose.UNFUNDED, day=arrived))
+    play.approve(calls.propose_call(play.proposer, default))
+    play.approve(payments.propose_payments(play.proposer, default, Purpose.UNFUNDED))
 
+
+def load() -> None:
+    with sample.in_the_past(DECLARED_AGO):
+        play = _service()
+        _exhaust_fund(play, default := Default.objects.get(service__name=NAME))
+    default.refresh_from_db()
+    manager, members = play.proposer, RecoveryState(default).survivors
     play.approve(voluntary.propose_appeal(manager, default, 40 * MILLION))
     for member, millions in zip(members[1:3], (25, 15), strict=True):
         voluntary.offer(play.bidders[member], default, millions * MILLION, uuid.uuid4())

@@ -97,13 +97,11 @@ class Services(Records):
 
     def restore(self, request: HttpRequest, service: Service) -> HttpResponse:
         def submit(form: RestorationForm) -> str:
-            parties, paid = form.cleaned_data["parties"], paid_in(form.cleaned_data)
+            parties, paid = [party] if (party := form.cleaned_data["party"]) else None, paid_in(form.cleaned_data)
             return after_saving(request, propose_restoration(user_of(request), service, parties, form.timing, paid))
 
         now = Balances(service)
-        form = bind(request, RestorationForm, service=service, balances=now)
-        if party := request.GET.get("party"):
-            form.initial["parties"] = [party]
+        form = bind(request, RestorationForm, balances=now, party=request.GET.get("party", ""))
         waiting = now.why_short({party for party, _ in now.fund.positions})
         return self.form_view(
             request,

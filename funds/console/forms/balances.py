@@ -4,10 +4,9 @@ from typing import Any
 from django import forms
 
 from funds.cash.services.payments import LONGEST_REFERENCE
-from funds.console.forms.base import ConsoleForm
+from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services.balance_changes import Paid
 from funds.console.services.balances import Balances
-from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE
 
 PAYMENT_FIELDS = ("record_payment", "payment_reference")
@@ -32,18 +31,20 @@ def paid_in(typed: Mapping[str, Any]) -> Paid | None:
 
 
 class RestorationForm(ConsoleForm):
-    def __init__(self, *, service: Service, balances: Balances, **kwargs: Any) -> None:
+    def __init__(self, *, balances: Balances, party: str, **kwargs: Any) -> None:
+        """Offer each party that has something to restore, with `party` chosen if it is one of them."""
         super().__init__(**kwargs)
-        names = {member.code: str(member) for member in service.memberships.select_related("firm")}
-        short = dict.fromkeys(party for party, _ in balances.restorable)
-        choices = [(party, "The clearing house" if party == CLEARING_HOUSE else names[party]) for party in short]
-        parties = forms.MultipleChoiceField(
-            label="Restore the balances of",
-            choices=choices,
-            initial=list(short),
-            widget=forms.CheckboxSelectMultiple,
+        names = {member.code: str(member) for member in balances.service.memberships.select_related("firm")}
+        names[CLEARING_HOUSE] = "The clearing house"
+        short = {own: names[own] for own, _ in balances.restorable}
+        whose = choice(
+            "Restore the balances of",
+            short.items(),
+            blank="All who are listed",
+            required=False,
+            initial=party,
             error_messages={"invalid_choice": "%(value)s has nothing to restore now."},
         )
-        self.section("Whose", {"parties": parties}, "Each then owes what completed defaults have used of its balance.")
-        self.section("Payment", payment_fields(usual=list(short) == [CLEARING_HOUSE]))
+        self.section("Whose", {"party": whose}, "Each then owes what completed defaults have used of its balance.")
+        self.section("Payment", payment_fields(usual=({party} & short.keys() or short.keys()) == {CLEARING_HOUSE}))
         self.approval()

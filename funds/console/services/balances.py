@@ -14,7 +14,7 @@ from funds.core.domain import ledger
 from funds.core.models import Membership, Proposal, Service
 from funds.core.services import setup
 from funds.engine import CLEARING_HOUSE
-from funds.sizing.models import Requirement
+from funds.sizing.domain import dues
 
 MOST_NAMED = 5
 
@@ -59,13 +59,8 @@ class Balances:
 
     @cached_property
     def _determined(self) -> dict[Place, int]:
-        issued = self.service.determinations.issued()
-        if in_force := self.service.determinations.in_force():
-            issued = issued.filter(issued_at__gte=in_force.issued_at)
-        rows = Requirement.objects.filter(determination__in=issued).order_by("determination__issued_at", "pk")
-        return {
-            (party, resource): amount for party, resource, amount in rows.values_list("party", "resource", "amount")
-        }
+        rows = dues.in_force(self.service).values_list("party", "resource", "amount")
+        return {(party, resource): amount for party, resource, amount in rows}
 
     def effects(self, wanted: Wanted) -> list[Effect]:
         """Return what each figure would do if it took effect now. Those that override a determination come first."""

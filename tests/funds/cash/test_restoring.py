@@ -124,7 +124,7 @@ def test_balances_are_restored_from_the_page_and_the_api(make_world):
     page = checklist.of_service(world.service).gaps[0].action.url
     world.approve(proposal_from(submit(client, f"{page}?party=A")))
     assert outstanding(world) == {"A": 25_00}
-    assert errors(submit(client, page, parties=["A"])) == {"parties": "A has nothing to restore now."}
+    assert errors(submit(client, page, party="A")) == {"party": "A has nothing to restore now."}
 
     route = f"/api/v1/setup/services/{world.service.pk}/restorations/"
     listed = api.get(route).json()["results"]
