@@ -18,7 +18,7 @@ from tests.funds.cash.reading import held, outstanding, record, reverse
 from tests.funds.console.helpers import as_shown, proposal_from, submit
 from tests.funds.console.test_members import upload
 from tests.funds.recovery.play import PREFUNDED, lose
-from tests.funds.sizing.helpers import FIRMS, MILLION, issue, stress
+from tests.funds.sizing.helpers import FIRMS, MILLION, configure, issue, margins, stress
 
 
 def member(world, code, paid=None, timing=AT_ONCE, name="", **figures):
@@ -172,6 +172,7 @@ def test_an_old_members_file_after_a_determination_is_flagged_and_moves_no_cash(
     world = make_world("lch-fx", firms=FIRMS, funded=50 * MILLION)
     stress(world)
     determined = {each.party: each.amount for each in issue(world).requirements.all()}
+    assert determined["A"] == 91_667_000_00
     record(world, "contribution", "A", determined["A"] - 50 * MILLION)
     before = cash(world)
     rows = [f"N{n},Newt {n},1" for n in range(997)] + [f"{code},{name},50000000" for code, name in FIRMS.items()]
@@ -185,6 +186,24 @@ def test_an_old_members_file_after_a_determination_is_flagged_and_moves_no_cash(
     assert (cash(world), held(world, "A")) == (before + 997_00, determined["A"])
     assert outstanding(world) == {"A": 50 * MILLION - determined["A"]}
     assert "Overrides a determination" not in details(world, member(world, "A", funded=determined["A"]))
+
+
+def test_setting_junior_capital_back_after_a_determination_counts_no_money_that_never_arrived(make_world):
+    world = make_world("nasdaq", firms=FIRMS, funded=50 * MILLION)
+    world.approve(capital(world, Paid(), first=50 * MILLION, second=30 * MILLION))
+    stress(world)
+    margins(world, {"A": 100, "B": 60, "C": 10})
+    issue(world)
+    assert CLEARING_HOUSE not in outstanding(world)
+    configure(world, sizing_regulatory_capital="0")
+    issue(world, "correction", "The capital's inputs were missing")
+    before, junior = cash(world), ledger.contributions(world.service)[CLEARING_HOUSE, "first"]
+    assert junior == 20 * MILLION
+    proposal = capital(world, Paid(), first=50 * MILLION)
+    assert "for the clearing house" in details(world, proposal)["Overrides a determination"]
+    world.approve(proposal)
+    assert (held(world, CLEARING_HOUSE, "first"), cash(world)) == (50 * MILLION, before)
+    assert not proposal.cash_payments.exists()
 
 
 def test_a_member_stays_until_nothing_is_outstanding(world, refused):
