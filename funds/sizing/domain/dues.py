@@ -59,7 +59,7 @@ def _paid_parts(service: Service, parties: Iterable[str]) -> dict[int, list[Part
     )
     for part in parts.select_related("payment", "obligation").order_by("pk"):
         for pk, moment, day in asked[part.obligation.party, part.obligation.resource]:
-            if moment <= part.payment.recorded_at and day <= part.payment.value_date:
+            if moment and moment <= part.payment.recorded_at and day <= part.payment.value_date:
                 found[pk].append(part)
                 break
     return found

@@ -31,7 +31,7 @@ def ledger_table(service: Service, transfers: QuerySet[Transfer]) -> Table:
         Column("Posted", lambda row: row.posted_at),
         Column("Value date", lambda row: balances.value_date_of(service, row)),
         Column("Party", lambda row: names.get(row.party, row.party)),
-        Column("Resource", lambda row: balance_title(service.rules, row.resource)),
+        Column("Resource", lambda row: balance_title(service.rules, row.resource.removesuffix(f":{row.currency}"))),
         Column("Debit", lambda row: Account(row.debit).label),
         Column("Credit", lambda row: Account(row.credit).label),
         Column("Amount", lambda row: balances.amount_of(service, row)),

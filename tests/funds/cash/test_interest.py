@@ -239,3 +239,24 @@ def test_replenished_money_that_a_default_has_used_earns_nothing(opened, travel)
     assert owed(world) == play.each(3 * NIGHT)
     history = world.api(world.bidders["A"]).get(f"/api/v1/services/{world.service.pk}/own/").json()["history"]
     assert history[-1]["available"] == "0.00"
+
+
+@pytest.mark.parametrize("rulebook", ["lch-rates", "nasdaq", "otc-clear"])
+def test_a_second_default_and_a_recovery_count_from_their_own_days(opened, travel, rulebook):
+    world = opened(rulebook)
+    first = world.declare()
+    play.lose(world, BEFORE_MEMBERS + 40 * MILLION)
+    go_to(travel, march(4))
+    world.declare("D")
+    play.lose(world, 70 * MILLION + 20_00)
+    go_to(travel, march(8))
+    world.record("completion", first)
+    world.record("completion")
+    before = held(world, "A")
+    go_to(travel, march(10))
+    world.record("recovery", amount="6000000.00")
+    go_to(travel, march(11))
+    post(world, 1, 11)
+    assert held(world, "A") > before
+    assert owed(world)["A"] == 3 * 4_000_00 + round((6 * before + held(world, "A")) / 10_000)
+    assert owed(world)["D"] == 3 * 4_000_00

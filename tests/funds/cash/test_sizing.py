@@ -223,7 +223,7 @@ def test_a_released_excess_is_owed_once(make_world):
 def test_the_ledger_shows_each_rows_own_currency_and_value_date(sized, travel):
     go_to(travel, "2027-03-23")
     pay(sized, "A", 40_00, date(2027, 3, 22))
-    ledger.post(sized.service, [ledger.Move("A", "sale:p1", "cash", "paid", 700, "A sale", None, "JPY")])
+    ledger.post(sized.service, [ledger.Move("A", "sale:JPY", "cash", "paid", 700, "A sale", None, "JPY")])
     base = f"/services/{sized.service.pk}"
     rows = sized.api(sized.auditor).get(f"/api/v1{base}/ledger/").json()["results"]
     assert [(row["amount"], row["currency"], row["value_date"]) for row in rows if row["debit"] == "cash"][:2] == [
