@@ -37,10 +37,18 @@ def _event_days(together: Sequence[Default]) -> dict[str, date]:
 
 
 @lru_cache(maxsize=256)
-def _borne_without(default: Default, scenario_hash: str, later: frozenset[str]) -> Holdings | None:
-    """Return the charges to the fund in a scenario less these events, or None if it cannot be run without them."""
-    document = default.versions.filter(hash=scenario_hash)[0].scenario
-    document = document | {"events": [event for event in document["events"] if event["id"] not in later]}
+def _borne_without(
+    default: Default, scenario_hash: str, events: frozenset[str], defaulters: frozenset[str]
+) -> Holdings | None:
+    """Return the charges to the fund in a scenario less these events and defaulters, or None if it needs them."""
+    document = dict(default.versions.filter(hash=scenario_hash)[0].scenario)
+    document["events"] = [
+        each
+        for each in document["events"]
+        if each["id"] not in events and not (each["type"] == "member_default" and each["member"] in defaulters)
+    ]
+    if defaulters:
+        document["other_defaulters"] = [each for each in document["other_defaulters"] if each["id"] not in defaulters]
     # Unless something has been corrected since, the default once stood just so, and was allocated.
     numbers = default.versions.filter(hash=digest(document)).values("number")
     if stored := default.allocations.filter(number__in=numbers).values_list("totals", flat=True).first():
@@ -57,9 +65,11 @@ def _charged(together: Sequence[Default], until: date) -> Iterator[Change]:
     The ledger will not do: it has a charge only once the worker has run, and dates a correction by when it was made.
     """
     first, days, before = together[0], _event_days(together), Counter[tuple[str, str]]()
-    for day in sorted({day for day in days.values() if day < until}):
-        if later := frozenset(key for key, own in days.items() if own > day):
-            borne = _borne_without(first, first.scenario_hash, later)
+    declared = {d.defaulter.code: local_day(d, d.declared_at) for d in together[1:] if d.defaulter}
+    for day in sorted({day for day in (*days.values(), *declared.values()) if day < until}):
+        events, defaulters = (frozenset(key for key, own in each.items() if own > day) for each in (days, declared))
+        if events or defaulters:
+            borne = _borne_without(first, first.scenario_hash, events, defaulters)
         else:
             borne = prefunded_only(first.rules, scenarios.totals(first).borne)
         if borne is not None:
