@@ -33,6 +33,14 @@ document.addEventListener("change", (event) => {
   }
 });
 
+// One box ticks, or clears, every line of its table.
+document.addEventListener("change", (event) => {
+  if (!event.target.matches("[data-tick-all]")) return;
+  for (const box of event.target.closest("[data-ticks]").querySelectorAll("tbody [type=checkbox]")) {
+    box.checked = event.target.checked;
+  }
+});
+
 function addRow(body) {
   const row = body.appendChild(body.lastElementChild.cloneNode(true));
   const inputs = row.querySelectorAll("input, select");

@@ -41,3 +41,6 @@ LANGUAGE_CODE = "en-gb"
 USE_I18N = False
 USE_TZ = True
 TIME_ZONE = env.str("DMP_TIME_ZONE", "UTC")
+
+# A form may have a line for each of thousands of obligations. The front limits each request's size.
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000

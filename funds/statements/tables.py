@@ -1,5 +1,6 @@
 """A statement as tables, for its page and its workbook."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -9,6 +10,7 @@ from django.db.models import QuerySet
 from dmpsite.money import Money, to_minor
 from dmpsite.tables.pages import shown
 from dmpsite.tables.table import Badge, Cell, Column, Link, Table, table_of_rows
+from funds.cash.tables import FIGURES
 from funds.core.access import DefaultAccess
 from funds.engine import working_rows
 from funds.statements.models import Query, Statement
@@ -39,6 +41,15 @@ class Sheet:
     def totals(self) -> list[tuple[str, Cell]]:
         labels = {"total": "Borne in all", "previous_total": "On the previous statement", "change": "Change"}
         return [(label, self.money(self.body[key])) for key, label in labels.items()]
+
+    def cash(self, today: Mapping[str, int] | None = None) -> Table:
+        """Return the signed figures of cash, which release 0.1.0's statements lack, and any of today's beside them."""
+        columns = [Column("Figure", FIGURES.get)]
+        if signed := self.body.get("cash"):
+            columns.append(Column("When issued", lambda name: self.money(signed[name])))
+        if today:
+            columns.append(Column("Today, not signed", lambda name: Money(today[name], self.body["currency"])))
+        return Table("cash", "Cash", columns, list(FIGURES) if signed or today else [])
 
     def resources(self) -> Table:
         columns = [
@@ -85,6 +96,7 @@ class Sheet:
             table_of_rows("statement", "Statement", ["Item", "Value"], head),
             self.resources(),
             self.lines(),
+            *[self.cash()] * ("cash" in self.body),
             table_of_rows("clauses", "Clauses", ["Clause", "What it says"], sorted(self.body["clauses"].items())),
             table_of_rows("working", "Working", ["Line", "Step", "Value"], steps),
         ]

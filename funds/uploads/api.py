@@ -1,3 +1,4 @@
+import re
 from typing import Any
 
 from django.http import HttpResponseBase
@@ -20,7 +21,7 @@ from funds.core.api.serializers import TableSerializer, table_data
 from funds.uploads import access, services
 from funds.uploads.domain import quota, reports
 from funds.uploads.models import Upload
-from funds.uploads.targets import targets
+from funds.uploads.targets import LONGEST_ASSIGNMENT, targets
 
 
 class UploadStyles(serializers.Serializer):
@@ -40,6 +41,16 @@ class UploadAnswersInput(UploadStyles, Input):
     mapping = serializers.DictField(
         child=serializers.CharField(allow_blank=True), required=False, help_text='A header to a column, or to "".'
     )
+    assign = serializers.DictField(
+        child=serializers.CharField(allow_blank=True, max_length=LONGEST_ASSIGNMENT),
+        required=False,
+        help_text='A row\'s number to what it is for, to "-" to leave it out, or to "" to take back an earlier answer.',
+    )
+
+    def validate_assign(self, words: dict[str, str]) -> dict[str, str]:
+        if not all(re.fullmatch("[1-9][0-9]{0,8}", row) for row in words):
+            raise serializers.ValidationError("Each key must be a row's number.")
+        return words
 
 
 class UploadConfirmInput(Input):
@@ -70,6 +81,12 @@ class UploadProblemSerializer(serializers.Serializer):
     cause = serializers.CharField()
 
 
+class UnassignedRowSerializer(serializers.Serializer):
+    row = serializers.IntegerField()
+    label: Any = serializers.CharField()
+    cause = serializers.CharField()
+
+
 class UploadTableSerializer(TableSerializer):
     pass
 
@@ -90,11 +107,12 @@ class UploadDetailSerializer(UploadSerializer):
     more_problems = serializers.BooleanField(source="report.more_problems", default=False)
     warnings, questions, sheets = _texts("warnings"), _texts("questions"), _texts("sheets")
     unknown_columns, missing_columns = _texts("unknown_columns"), _texts("missing_columns")
+    unassigned = UnassignedRowSerializer(source="report.unassigned", many=True, default=list)
     preview = serializers.SerializerMethodField()
 
     class Meta(UploadSerializer.Meta):
         fields = [*UploadSerializer.Meta.fields, "answers", "rows", "summary", "problems", "more_problems", "warnings"]
-        fields += ["questions", "sheets", "unknown_columns", "missing_columns", "preview"]
+        fields += ["questions", "sheets", "unknown_columns", "missing_columns", "unassigned", "preview"]
 
     @extend_schema_field(UploadTableSerializer(many=True))
     def get_preview(self, upload: Upload) -> list[dict[str, Any]]:

@@ -3,9 +3,9 @@ from typing import Any
 from django import forms
 
 from funds.uploads.models import Upload
-from funds.uploads.targets import OptionsForm
+from funds.uploads.targets import LEAVE_OUT, LONGEST_ASSIGNMENT, OptionsForm
 
-LEAVE_OUT = "-"
+MOST_ROWS_ASKED = 200  # at a time
 
 
 class FileForm(OptionsForm):
@@ -61,3 +61,37 @@ class AnswersForm(forms.Form):
         mapping = {header: "" if name == LEAVE_OUT else name for header, name in chosen.items() if name}
         asked = {name: self.cleaned_data[name] for name in (*self.STYLES, "sheet") if name in self.fields}
         return asked | {"mapping": mapping}
+
+
+class AssignForm(forms.Form):
+    """A form that asks what each row is for that its target could not place. Earlier answers can be changed."""
+
+    def __init__(self, *, upload: Upload, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        given = upload.answers.get("assign", {})
+        asked = {str(each["row"]): each for each in upload.report.get("unassigned", [])[:MOST_ROWS_ASKED]}
+        self.rows = list(dict.fromkeys([*asked, *(row for row, word in given.items() if word != LEAVE_OUT)]))
+        self.left_out = [row for row, word in given.items() if word == LEAVE_OUT]
+        for row in self.rows:
+            self.fields[f"row_{row}"] = forms.CharField(
+                label=f"Row {row}: {asked[row]['label']}" if row in asked else f"Row {row}",
+                help_text=asked[row]["cause"] if row in asked else "",
+                required=False,
+                max_length=LONGEST_ASSIGNMENT,
+                initial=given.get(row),
+                widget=forms.TextInput(attrs={"list": "suggestions", "autocomplete": "off"}),
+            )
+        self.fields["leave_out"] = forms.RegexField(
+            r"^[0-9]{1,9}([ ,]+[0-9]{1,9})*,?$",
+            strip=True,
+            label="Rows to leave out",
+            help_text="Their numbers, such as 3, 7. A row that was matched can be left out too.",
+            error_messages={"invalid": "Give row numbers, with commas between them."},
+            required=False,
+            initial=", ".join(self.left_out),
+        )
+
+    def answers(self) -> dict[str, Any]:
+        words = dict.fromkeys(self.left_out, "") | {row: self.cleaned_data[f"row_{row}"] for row in self.rows}
+        left_out = self.cleaned_data["leave_out"].replace(",", " ").split()
+        return {"assign": words | {str(int(row)): LEAVE_OUT for row in left_out}}

@@ -109,7 +109,14 @@ def _ask_worker(upload: Upload, state: str) -> None:
 def answer(user: User, upload: Upload, answers: Mapping[str, Any]) -> None:
     """Read the file again with these answers, on top of the earlier ones."""
     _take(user, upload, State.REFUSED, State.READY)
+    if answers.get("assign") and not upload.target.assigning:
+        raise Invalid("This upload has no rows to assign.", field="assign")
+    assigned = upload.answers.get("assign", {}) | answers.get("assign", {})
+    if answers.get("sheet") not in (None, upload.answers.get("sheet")):
+        assigned = {}  # another sheet has other rows under the same numbers
     upload.answers |= answers
+    if "assign" in upload.answers:
+        upload.answers["assign"] = {row: word for row, word in assigned.items() if word}
     _ask_worker(upload, State.READING)
 
 
@@ -202,11 +209,13 @@ def _read(upload: Upload, progress: Callable[[float], None]) -> Batch[Any]:
         stream = default_storage.open(upload.path)
     except FileNotFoundError:
         raise Refused("The worker cannot find the file. Web and worker must share their file storage.") from None
+    answers = dict(upload.answers)
+    assigned = {int(row): word for row, word in answers.pop("assign", {}).items()}
     with stream:
         columns = reader.read_columns(
-            target.file_kind, stream, currency=target.currency(scope), progress=progress, **upload.answers
+            target.file_kind, stream, currency=target.currency(scope), progress=progress, **answers
         )
-    return Batch[Any](upload.user, scope, upload.filename, upload.checksum, options, columns)
+    return Batch[Any](upload.user, scope, upload.filename, upload.checksum, options, columns, assigned=assigned)
 
 
 def _preview(upload: Upload, batch: Batch[Any]) -> Report:

@@ -22,13 +22,16 @@ again; then, in one transaction under the service's lock, `may_upload` and `prev
 If the preview is no longer the one that was confirmed, nothing is stored and the user is shown the new one, so a
 preview must be the same for the same file and data: no clock, no random order. Either method may raise `Refused`.
 
+A target that cannot place some rows lists them in its preview's `unassigned`. The page and the API then take the user's
+word on any row, and the next preview finds it in `batch.assigned`.
+
 Code and tests that need no page call `funds.uploads.services.run(user, name, scope, content, **options)`.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from django import forms
 from django.http import QueryDict
@@ -42,9 +45,11 @@ from dmpsite.tables.results import Columns, Row
 from dmpsite.tables.table import Table
 from funds.core.models import Default, Proposal, Service
 
-__all__ = ["Batch", "Preview", "Problem", "Target", "UploadsExtension"]
+__all__ = ["Batch", "Preview", "Problem", "Target", "Unassigned", "UploadsExtension"]
 
 Scope = TypeVar("Scope", Service, Default)
+LEAVE_OUT = "-"
+LONGEST_ASSIGNMENT = 500
 
 
 @dataclass
@@ -58,10 +63,19 @@ class Batch(Generic[Scope]):
     options: dict[str, Any]  # the cleaned values of the target's own `fields`
     columns: Columns  # by column, with `.row_numbers` and `.present`: all that a big kind should touch
     staged: Any = None  # what `Target.stage` returned
+    assigned: Mapping[int, str] = field(default_factory=dict)  # by row number: what it is for, or LEAVE_OUT
 
     @cached_property
     def rows(self) -> list[Row]:
         return self.columns.by_row().rows
+
+
+class Unassigned(NamedTuple):
+    """A row that will be left out unless the user says what it is for."""
+
+    row: int
+    label: str
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -72,6 +86,8 @@ class Preview:
     tables: Sequence[Table] = ()  # the page keeps the first 1,000 rows of each
     problems: Sequence[Problem] = ()
     warnings: Sequence[str] = ()
+    unassigned: Sequence[Unassigned] = ()
+    suggestions: Sequence[tuple[str, str]] = ()  # what a row may be assigned to, each with its label
 
 
 class Target(Generic[Scope]):
@@ -81,6 +97,7 @@ class Target(Generic[Scope]):
     scope_model: type[Scope]
     lead: ClassVar[str] = ""  # a sentence or two above the form
     button: ClassVar[str] = "Store it"  # confirms the preview; "Propose it" where `store` returns a proposal
+    assigning: ClassVar[str] = ""  # a sentence on what a row may be assigned to, if rows can be
     # On SQLite the lock stops every other writer. A big kind is previewed again just before the lock, not under it,
     # so its `store` must itself refuse whatever could have changed in between.
     big: ClassVar[bool] = False
@@ -104,7 +121,7 @@ class Target(Generic[Scope]):
 
     def template(self, scope: Scope) -> Table:
         table = kinds.template(self.file_kind, self.currency(scope))
-        offered = {field.name for field in self.columns(scope)}
+        offered = {each.name for each in self.columns(scope)}
         return replace(table, columns=[column for column in table.columns if column.title in offered])
 
     def preview(self, batch: Batch[Scope]) -> Preview:

@@ -17,7 +17,7 @@ from funds.core.models import Default, Service
 from funds.core.views import frames
 from funds.uploads import access, services
 from funds.uploads.domain import quota, reports
-from funds.uploads.forms import AnswersForm, FileForm
+from funds.uploads.forms import AnswersForm, AssignForm, FileForm
 from funds.uploads.models import Upload
 
 _TONES = {"reading": "live", "storing": "live", "refused": "bad", "ready": "warn", "stored": "good"}
@@ -113,13 +113,18 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 def _detail(request: HttpRequest, upload: Upload) -> HttpResponse:
     target, report = upload.target, upload.report
     columns = [Column(name.capitalize(), itemgetter(name)) for name in ("row", "column", "cause")]
+    is_assigning = bool(target.assigning) and "leave_out" in request.POST
+    answers = AnswersForm(upload=upload) if is_assigning else bind(request, AnswersForm, upload=upload)
+    assign = bind(request, AssignForm, upload=upload) if is_assigning else AssignForm(upload=upload)
     return form_page(
         request,
-        bind(request, AnswersForm, upload=upload),
+        assign if is_assigning else answers,
         lambda form: services.answer(user_of(request), upload, form.answers()),
         back=upload.get_absolute_url(),
         template="funds/uploads/detail.html",
         title=target.title,
+        answers=answers,
+        assign=assign if target.assigning and upload.state == Upload.State.READY and report["rows"] else None,
         upload=upload,
         target=target,
         report=report,

@@ -38,6 +38,4 @@ class CashForCore(Cash):
         ]
 
     def unsettled_table(self, user: User, default: Default) -> Table:
-        return tables.unsettled(
-            default.service, [each for each in CashAccess(user, default).standings if each.outstanding]
-        )
+        return tables.unsettled(CashAccess(user, default))

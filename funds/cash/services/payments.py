@@ -1,7 +1,7 @@
 """Proposing and approving payments and their reversals, any number at a time."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from dmpsite.web.elements import Panel
 from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.cash import tables
 from funds.cash.access import CashAccess
+from funds.cash.domain import lines
 from funds.cash.domain.book import Book, Owner, Standing
 from funds.cash.models import Part, Payment
 from funds.cash.services import notices, recording
@@ -38,6 +39,7 @@ class Entered(NamedTuple):
     reference: str = ""
     bank_reference: str = ""
     identity: str = ""  # of the line of a file that it comes from
+    split: Sequence[int] = ()  # the amount for each obligation, where they are not to be paid in turn
 
 
 def _spread(amount: int, standings: Sequence[Standing], left: Counter[int]) -> list[tuple[int, int]]:
@@ -79,7 +81,12 @@ def plan(cash: CashAccess, entered: Sequence[Entered], reversals: Collection[int
         if max(map(len, references)) > LONGEST_REFERENCE:
             raise Invalid(f"A reference has at most {LONGEST_REFERENCE} characters.", field="reference")
         day = each.value_date or cash.book.today
-        planned.append(Planned(_spread(each.amount, own, left), day, *references, each.identity))
+        if each.split:
+            parts = [(standing.obligation.pk, x) for standing, x in zip(own, each.split, strict=True)]
+            left.subtract(dict(parts))
+        else:
+            parts = _spread(each.amount, own, left)
+        planned.append(Planned(parts, day, *references, each.identity))
     moved = sum(abs(each.amount) for each in planned) + sum(s.received + s.paid_out for s in cash.standings)
     if moved > scenarios.LARGEST_TOTAL:
         raise Invalid("These payments add up to more than the book can hold.", field="amount")
@@ -119,6 +126,10 @@ class Payments(approvals.Kind):
     def check(self, proposal: Proposal) -> None:
         owner, planned, reversals = owner_of(proposal), planned_in(proposal), proposal.payload["reversals"]
         recording.check(book := Book(owner), planned, reversals)
+        if file := proposal.payload.get("file"):
+            wanted, days = {each.identity for each in planned}, {each.value_date for each in planned}
+            if lines.recorded_since(book, file["lines"], wanted, days):
+                raise Refused("Another file has recorded some of these payments since. Import this one again.")
         if any(each.amount < 0 for each in planned):  # what may be paid out depends on the receipts beside it
             with transaction.atomic():
                 recording.record(owner, proposal if proposal.pk else None, planned, reversals)
@@ -159,7 +170,8 @@ class Payments(approvals.Kind):
         ]
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
-        return tables.proposed_totals(self._rows(proposal, user))
+        rows, file = self._rows(proposal, user), proposal.payload.get("file")
+        return tables.proposed_totals(rows) + (tables.file_facts(file) if file and rows else [])
 
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         rows, service = self._rows(proposal, user), approvals.service_of(proposal)
@@ -204,8 +216,9 @@ def propose_payments(
     reversals: Collection[int] = (),
     reason: str = "",
     title: str = "",
+    file: Mapping[str, Any] | None = None,
 ) -> Proposal:
-    """Propose recording payments, and reversing those with the ids in `reversals`."""
+    """Propose recording payments, and reversing those with the ids in `reversals`. `file` tells of their source."""
     cash = lock_as_recorder(user, owner)
     if not entered and not reversals:
         raise Invalid("Enter at least one payment.", field="payments")
@@ -213,7 +226,8 @@ def propose_payments(
     verbs = " and ".join([*["reverse"] * bool(reversals), *["record"] * bool(entered)]).capitalize()
     title = title or f"{verbs} payments in {f'the default of {owner}' if cash.default else owner}"
     kind = FundPayments if cash.is_administrator else Payments
-    return approvals.propose(user, kind, owner, title, payload_for(cash, entered, reversals), reason=reason)
+    payload = payload_for(cash, entered, reversals) | ({"file": file} if file else {})
+    return approvals.propose(user, kind, owner, title, payload, reason=reason)
 
 
 def propose_reversal(user: User, owner: Owner, payment_ids: Collection[int], reason: str) -> Proposal:

@@ -5,7 +5,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from dmpsite.db import clock
+from django.db import transaction
+
+from dmpsite.db import clock, locks
 from dmpsite.db.sets import Ids, Texts
 from dmpsite.errors import Invalid, Refused
 from funds.cash.domain import history
@@ -59,12 +61,12 @@ def payable(book: Book) -> dict[Key, int]:
     return {key: min(amount, limits[key].most) if key in limits else amount for key, amount in owed.items()}
 
 
-def _check_dates(book: Book, planned: Sequence[Planned]) -> None:
+def _wrong_dates(book: Book, planned: Sequence[Planned]) -> Iterator[tuple[int, Refused]]:
     standings, defaults = by_id(book), {default.pk: default for default in book.defaults}
     past = history.of([pk for each in planned for pk, _ in each.parts if standings[pk].key.default is None])
-    for each in planned:
+    for index, each in enumerate(planned):
         if each.value_date > book.today:
-            raise Invalid(f"{each.value_date} has not come yet.", field="value_date")
+            yield index, Invalid(f"{each.value_date} has not come yet.", field="value_date")
         for pk, amount in each.parts:
             key = standings[pk].key
             if default := defaults.get(key.default or 0):
@@ -73,7 +75,7 @@ def _check_dates(book: Book, planned: Sequence[Planned]) -> None:
                 earliest, event = past[pk].asked_from(each.value_date, amount), "it was asked for"
             if each.value_date < earliest:
                 cause = f"{key.party}'s payment cannot be dated before {day_in_words(earliest)}, when {event}."
-                raise Invalid(cause, field="value_date")
+                yield index, Invalid(cause, field="value_date")
 
 
 def _are_alike(one: Planned, other: Planned) -> bool:
@@ -112,37 +114,50 @@ def repeats(book: Book, planned: Sequence[Planned], reversed_ids: Collection[int
         alike.append(one)
 
 
+def _faults(book: Book, planned: Sequence[Planned], reversed_ids: Collection[int]) -> Iterator[tuple[int, Refused]]:
+    yield from _wrong_dates(book, planned)
+    standings = by_id(book)
+    for index in repeats(book, planned, reversed_ids):
+        each = planned[index]
+        own = standings[each.parts[0][0]]
+        what = f"{own.money(abs(each.amount))} {'from' if each.amount > 0 else 'to'} {own.key.party}"
+        cause = (
+            f"A payment of {what} on {day_in_words(each.value_date)} is already there, with the same reference. "
+            "If this is a second payment, give it a reference or bank reference of its own."
+        )
+        yield index, Refused(cause, code="duplicate", field="reference")
+
+
 def check(book: Book, planned: Sequence[Planned], reversed_ids: Collection[int]) -> None:
     """Refuse what is wrong with these payments and reversals, apart from the limits on payouts."""
     standing = book.payments.filter(reverses=None, reversal=None, pk__in=Ids(reversed_ids)).values_list("pk", flat=True)
     if missing := set(reversed_ids) - set(standing):
         raise Refused(f"Payment {min(missing)} has already been reversed, or is not a payment here.", field="payments")
-    _check_dates(book, planned)
-    for index in repeats(book, planned, reversed_ids):
-        each = planned[index]
-        own = by_id(book)[each.parts[0][0]]
-        what = f"{own.money(abs(each.amount))} {'from' if each.amount > 0 else 'to'} {own.key.party}"
-        raise Refused(
-            f"A payment of {what} on {day_in_words(each.value_date)} is already there, with the same reference. "
-            "If this is a second payment, give it a reference or bank reference of its own.",
-            code="duplicate",
-            field="reference",
-        )
+    for _, refusal in _faults(book, planned, reversed_ids):
+        raise refusal
 
 
-def _check_payouts(book: Book, payouts: Sequence[Planned]) -> None:
+def _why_not_payable(own: Standing, amount: int, limit: PayoutLimit | None) -> str:
+    owed = max(-own.outstanding, 0)
+    if limit and limit.most < min(amount, owed):
+        return f"At most {own.money(limit.most)} can be paid to {own.key.party} now. {limit.cause}"
+    if amount > owed and not (own.key.purpose in _MAY_BE_OVERPAID and own.owed < 0):
+        return f"{own.money(amount)} is more than the {own.money(owed)} that is owed to {own.key.party}."
+    return ""
+
+
+def _not_payable(book: Book, planned: Sequence[Planned]) -> Iterator[tuple[int, Refused]]:
     standings, paid = by_id(book), Counter[int]()
-    limits = {day: payout_limits(book, day) for day in {each.value_date for each in payouts}}
-    for each in payouts:
-        for pk, amount in each.parts:
-            own, paid[pk] = standings[pk], paid[pk] - amount
-            limit, owed = limits[each.value_date].get(own.key), max(-own.outstanding, 0)
-            if limit and limit.most < min(paid[pk], owed):
-                cause = f"At most {own.money(limit.most)} can be paid to {own.key.party} now. {limit.cause}"
-                raise Refused(cause, code="not_payable", field="amount")
-            if paid[pk] > owed and not (own.key.purpose in _MAY_BE_OVERPAID and own.owed < 0):
-                cause = f"{own.money(paid[pk])} is more than the {own.money(owed)} that is owed to {own.key.party}."
-                raise Refused(cause, code="not_payable", field="amount")
+    limits = {day: payout_limits(book, day) for day in {each.value_date for each in planned if each.amount < 0}}
+    for index, each in enumerate(planned):
+        causes = (
+            _why_not_payable(standings[pk], paid[pk] - amount, limits[each.value_date].get(standings[pk].key))
+            for pk, amount in each.parts
+        )
+        if each.amount < 0 and (cause := next(filter(None, causes), "")):
+            yield index, Refused(cause, code="not_payable", field="amount")
+        elif each.amount < 0:
+            paid.subtract(dict(each.parts))
 
 
 class _Batch:
@@ -291,8 +306,23 @@ def record(
     if receipts or reversed_ids:
         _store(owner, proposal, receipts, reversed_ids)
     if payouts:
-        _check_payouts(Book(owner), payouts)
+        for _, refusal in _not_payable(Book(owner), payouts):
+            raise refusal
         _store(owner, proposal, payouts, ())
+
+
+def refusals(owner: Owner, planned: Sequence[Planned], reversed_ids: Collection[int]) -> dict[int, str]:
+    """Return why `record` would refuse these payments, by their index. The limits on payouts are tried last."""
+    book = Book(owner)
+    found = {index: refusal.message for index, refusal in _faults(book, planned, reversed_ids)}
+    if found or all(each.amount > 0 for each in planned):
+        return found
+    with transaction.atomic():
+        locks.lock(book.service)
+        record(owner, None, [each for each in planned if each.amount > 0], reversed_ids)
+        found = {index: refusal.message for index, refusal in _not_payable(Book(owner), planned)}
+        transaction.set_rollback(True)
+    return found
 
 
 def record_fund_payments(

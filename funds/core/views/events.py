@@ -13,6 +13,7 @@ from dmpsite.web.pages import bind, form_page, live_page, page, user_of
 from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.domain import event_types, openings, scenarios
+from funds.core.domain.cash_interface import Cash
 from funds.core.domain.scenarios import opening_of
 from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
@@ -114,14 +115,20 @@ def record(request: HttpRequest, pk: int, type: str) -> HttpResponse:
     default = reader.default
     if type not in default.rules.event_types or not default.rules.is_entered_by_staff(type):
         raise Http404
+    completes = type == "completion"
+    warnings = list(events.completion_blockers(default)) if completes else []
+    if completes and Cash.provider().unsettled(default):
+        warnings.append("Some cash is unsettled. It stays owed, and the approver must accept that.")
     return form_page(
         request,
         bind(request, EventForm, default=default, type=type),
         lambda form: events.propose_event(reader.user, default, form.body()),
+        template="funds/core/record_event.html",
+        unsettled=Cash.provider().unsettled_table(reader.user, default) if completes else None,
         **default_frame(reader, "timeline"),
         title=f"Record: {default.rules.words_for(type).title.lower()}",
         lead=f"{default.rules.words_for(type).lead} It counts once a second manager approves it.",
-        warning=" ".join(events.completion_blockers(default)) if type == "completion" else "",
+        warning=" ".join(warnings),
         button="Propose",
     )
 

@@ -35,3 +35,9 @@ def faults(body: Mapping[str, Any]) -> Iterator[str]:
         yield f"The total is {body['total']}, but the lines add up to {plain(by_resource.total(), currency)}."
     if minor(body["total"]) - minor(body["previous_total"]) != minor(body["change"]):
         yield "The change is not the total less the previous total."
+    if "cash" in body:  # release 0.1.0's statements have none
+        cash = {name: minor(text) for name, text in body["cash"].items()}
+        if cash["charged"] != minor(body["total"]):
+            yield "What is charged is not the total."
+        if cash["called"] - cash["set_off"] - cash["paid"] + cash["refunded"] != cash["outstanding"]:
+            yield "What is outstanding is not what was called, less what was set off and paid, plus what was refunded."

@@ -12,6 +12,8 @@ from dmpsite.audit import log
 from dmpsite.db import clock, locks
 from dmpsite.money import plain
 from dmpsite.notices.services import notify_each
+from funds.cash.domain.book import Book
+from funds.cash.domain.figures import InDefault
 from funds.core import access
 from funds.core.domain.summary import resource_title
 from funds.core.models import Allocation, Membership
@@ -31,7 +33,7 @@ class Drafter:
         self.number = earlier.count() + 1
         self.borne_before = previous.totals["borne"] if previous else {}
         self.resource_titles: dict[str, str] = {}
-        self.now = clock.now()
+        self.cash, self.now = InDefault(Book(self.default), self.default), clock.now()
 
     def _amount(self, minor: int) -> str:
         return plain(minor, self.default.currency)
@@ -60,6 +62,7 @@ class Drafter:
             "total": self._amount(total),
             "previous_total": self._amount(before),
             "change": self._amount(total - before),
+            "cash": {name: self._amount(amount) for name, amount in self.cash.of(member.code, total).items()},
             "resources": [
                 self._resource(name)
                 | {"borne": self._amount(borne.get(name, 0)), "left": self._amount(left.get(name, 0))}

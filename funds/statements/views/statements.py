@@ -8,6 +8,7 @@ from django.views.decorators.http import require_safe
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.pages import bind, form_page, json_file, page, user_of
+from funds.cash.access import CashAccess
 from funds.core import access as funds_access
 from funds.core.access import DefaultAccess
 from funds.core.models import Allocation, Line
@@ -57,6 +58,7 @@ def statement(request: HttpRequest, pk: int) -> HttpResponse:
         statement=found,
         sheet=sheet,
         resources=sheet.resources(),
+        cash=sheet.cash(CashAccess(reader.user, reader.default).figures_of(found.membership.code)),
         lines=sheet.lines(),
         later=later.first(),
     )

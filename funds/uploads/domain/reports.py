@@ -16,6 +16,7 @@ from funds.uploads.targets import Preview
 
 Report = dict[str, Any]
 KEPT_ROWS = 1000
+KEPT_SUGGESTIONS = 5000
 
 STYLES = {
     "dates": {"dmy": "day first", "mdy": "month first"},
@@ -122,6 +123,11 @@ def of_preview(columns: Columns, preview: Preview) -> Report:
         "unknown_columns": list(map(_storable, columns.unknown_columns)),
         "warnings": [_for_a_page(warning) for warning in [*columns.warnings, *preview.warnings]],
         "summary": _storable(preview.summary),
+        "unassigned": [
+            {"row": row, "label": _storable(label), "cause": _storable(cause)}
+            for row, label, cause in preview.unassigned[:KEPT_ROWS]
+        ],
+        "suggestions": [list(each) for each in preview.suggestions[:KEPT_SUGGESTIONS]],
         "tables": [] if preview.problems else [_packed_table(table) for table in preview.tables],
     }
 

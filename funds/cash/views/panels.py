@@ -1,0 +1,33 @@
+"""What the book of cash shows on the home page, and on a default's overview."""
+
+from collections.abc import Iterator
+
+from dmpsite.accounts.models import User
+from dmpsite.web.elements import Panel
+from funds.cash import access, tables, words
+from funds.cash.access import CashAccess
+from funds.cash.services import payouts
+
+
+def books_at_home(user: User) -> list[CashAccess]:
+    return [*access.to_live_services(user), *access.to_open_drills(user)]
+
+
+def _note(cash: CashAccess, ready: dict[str, int] | None = None) -> dict[str, object]:
+    return {"answer": words.answer(cash, ready), "tone": words.tone(cash), "url": tables.cash_url(cash.owner)}
+
+
+def at_home(user: User) -> Iterator[Panel]:
+    """Yield for a member all that is outstanding, and for staff each book with something overdue or ready to pay."""
+    for cash in books_at_home(user):
+        rows = [row for row in cash.rows if row.outstanding]
+        ready = {reference: each.amount for reference, each in payouts.by_reference(cash).items()}
+        if any(row.overdue > 0 for row in rows) or any(ready.values()) or (rows and not cash.is_staff):
+            name = f"cash-{'default' if cash.default else 'service'}-{cash.owner.pk}"
+            table = None if cash.is_staff else tables.obligations(cash, rows, name, f"Outstanding in {cash.owner}")
+            yield Panel("funds/cash/at_home.html", _note(cash, ready) | {"cash": cash, "table": table})
+
+
+def on_overview(cash: CashAccess) -> Iterator[Panel]:
+    if any(each.outstanding for each in cash.standings):
+        yield Panel("funds/cash/note.html", _note(cash))
