@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
-from django.db import IntegrityError, connection
+from django.db import IntegrityError, OperationalError, connection
 
 from auctions.core.models import Bid, Round
 from auctions.core.services import bids, rounds
@@ -19,9 +19,9 @@ from benchmarks.servers import wait_until
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from funds.core import access
-from funds.core.domain import ledger, openings, scenarios
+from funds.core.domain import ledger, linked_defaults, openings, scenarios
 from funds.core.models import Account, Default, Proposal, Service
-from funds.core.services import allocations, approvals, declarations, departures, events
+from funds.core.services import allocations, approvals, declarations, departures, events, sharing
 from funds.engine import allocate, parse_scenario
 from funds.recovery.services import payments
 from tests.funds.recovery import play
@@ -69,8 +69,8 @@ def race(monkeypatch):
             return result
 
         with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
-            patch.setattr(*held_after, pausing)
             patch.setattr(locks, "take", lambda row, shared: type(row) is lock_off or take(row, shared))
+            patch.setattr(*held_after, pausing)
             try:
                 one = pool.submit(in_thread, first)
                 assert held.wait(60)
@@ -220,3 +220,34 @@ def test_a_rush_of_bids_against_the_close_loses_none_and_takes_none_late(world):
     assert refusals == ["late"] * 4
     assert {ranked.bid for ranked in round.ranking.all()} == set(receipts.values())
     assert not Bid.objects.filter(received_at__gte=fresh(round).deadline).exists()
+
+
+@pytest.mark.parametrize("in_order", [True, False], ids=["with every lock first", "deadlocks with its own lock first"])
+def test_two_approvals_in_linked_services_both_go_through(world, race, monkeypatch, in_order):
+    worlds = [world, World("lch-fx", currency="GBP", like=world)]
+    for each, loss in zip(worlds, ("-60", "-220"), strict=True):
+        each.declare()
+        each.record("market", result=loss)
+    world.approve(sharing.propose_sharing(world.manager, world.default, linked_defaults.Inputs()))
+    loss = {"type": "market", "result": "-10"}
+    first = events.propose_event(world.manager, fresh(world.default), loss)
+    second = declarations.propose_declaration(world.approver, worlds[1].members["A"], {})
+    if not in_order:
+        monkeypatch.setattr(
+            linked_defaults, "services_linked_to", lambda pk: [pk, *{w.service.pk for w in worlds} - {pk}]
+        )
+
+    def both():
+        return race(
+            lambda: approvals.approve(world.approver, fresh(first)),
+            (locks, "take"),
+            lambda: approvals.approve(world.manager, fresh(second)),
+        )
+
+    if in_order:
+        assert both() == (None, None)
+        moved = [linked_defaults.net_received_from_other_services(fresh(each.default)) for each in worlds]
+        assert moved == [(0, -50_00), (0, 50_00)]
+    else:
+        with pytest.raises(OperationalError, match="deadlock"):
+            both()

@@ -19,8 +19,8 @@ from funds.core.domain import linked_defaults, periods
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.cash_interface import Cash
 from funds.core.extension_points import FundsExtension
-from funds.core.models import Default, Event, Proposal
-from funds.core.services import allocations, approvals, declarations, events, sharing
+from funds.core.models import Default, Event, Proposal, Service
+from funds.core.services import allocations, approvals, declarations, events, sharing, truing_up
 from funds.core.services.roles import ServiceRoles
 from funds.core.tables import periods as period_tables
 from funds.core.views import home
@@ -153,3 +153,6 @@ class Extension(FundsExtension):
     def correction_blockers(self, event: Event) -> Iterable[str]:
         if event.proposal and event.proposal.kind == sharing.Sharing.name:
             yield "This is one side of a move between services. Change it under “Other services”."
+
+    def after_change(self, owner: Service | Default, proposal: Proposal) -> None:
+        truing_up.after_change(owner, proposal)

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from funds.cash.domain.book import Book as CashBook
-from funds.cash.domain.book import Key
+from funds.cash.domain.book import Key, Standing
 from funds.cash.domain.claims import Owed
 from funds.cash.models import Purpose
 from funds.clients.models import Port
 from funds.core.domain import scenarios
+from funds.core.domain.event_types import as_money
 from funds.core.models import Default, Event, Membership
 from funds.engine import Result
 
@@ -63,6 +64,14 @@ def owed(cash: CashBook) -> Iterator[Owed]:
                 yield Owed(key_of(default, port.taker, port.account), -port.moved, payout_due=cash.today)
 
 
-def margin_that_has_left(port: Ported, paid_out: int) -> int:
-    """Return what the event should say has left. A payout of more than was ever due is no margin, and is owed back."""
-    return max(min(paid_out, max(port.left, port.moved)), 0)
+def _has_a_reversed_receipt(standing: Standing) -> bool:
+    return standing.obligation.parts.filter(amount__gt=0, payment__reversal__isnull=False).exists()
+
+
+def margin_that_has_left(port: Ported, standing: Standing) -> int:
+    """Return what the event should say has left. A payout of more than was due is no margin, and is owed back."""
+    most, default = max(port.left, port.moved), port.event.default
+    if -standing.paid > most and _has_a_reversed_receipt(standing):  # margin that seemed to be back is away again
+        bodies = default.events.filter(key=port.event.key).values_list("body", flat=True)
+        most = max(most, *(as_money(body.get("margin", 0), default.currency).minor for body in bodies))
+    return max(min(-standing.paid, most), 0)

@@ -113,8 +113,8 @@ def follow_payments(cash: CashBook, proposal: Proposal | None) -> None:
         edits = []
         for port in ports.in_effect(default):
             if port.taker:
-                paid_out = -cash.standing(ports.key_of(default, port.taker, port.account)).paid
-                if (left := ports.margin_that_has_left(port, paid_out)) != port.left:
+                standing = cash.standing(ports.key_of(default, port.taker, port.account))
+                if (left := ports.margin_that_has_left(port, standing)) != port.left:
                     body = _with_margin(default, port.event.body, left)
                     edits.append(Edit(body, port.event, "The margin that has left follows the payments."))
         if edits:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 from dmpsite.money import Money
 from funds.core import access
 from funds.core.access import DefaultAccess
-from funds.core.domain import linked_defaults, periods, scenarios
-from funds.core.domain.linked_defaults import last_plans
+from funds.core.domain import linked_defaults, periods, scenarios, standing_shares
 from funds.core.domain.scenarios import opening_of
 from funds.core.domain.summary import party_name
 from funds.core.models import Default, Role
@@ -91,12 +90,12 @@ def other_services(reader: DefaultAccess) -> list[InService]:
     """Return what moved to or from this service, and each of the defaulter's others in which the reader is staff."""
     defaults = linked_defaults.linked_defaults_of_firm(reader.default)
     staffed = access.service_ids_as(reader.user, *Role.STAFF)
-    plans, rows = last_plans(defaults), []
+    sharing, rows = standing_shares.sharing_of(reader.default), []
     for each in defaults:
         is_staff = each.service_id in staffed
         if is_staff or each == reader.default:
             margin, contribution = map(each.money, linked_defaults.net_received_from_other_services(each))
-            assumed = each.money(plans.get(each.pk, {}).get("assumed", 0)) if is_staff else None
+            assumed = each.money(sharing.still_assumed(each) if sharing else 0) if is_staff else None
             allocation = each.allocations.first()
             owed = allocation and several.out_of_pocket(allocation.summary["borne"], allocation.summary["uncovered"])
             rows.append(InService(each, margin, contribution, assumed, each.money(owed or 0)))

@@ -134,9 +134,7 @@ class ProposalDetailSerializer(ProposalSerializer):
         return caveat.sentence if caveat else None
 
     def get_details(self, proposal: Proposal) -> list[list[str]]:
-        pairs = (
-            (label, bare(cell)) for label, cell in approvals.kind_of(proposal).details(proposal, self.context["user"])
-        )
+        pairs = ((label, bare(cell)) for label, cell in approvals.details(proposal, self.context["user"]))
         return [[label, x.plain if isinstance(x, Money) else str(x)] for label, x in pairs if x not in (None, "")]
 
 

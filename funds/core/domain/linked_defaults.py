@@ -17,7 +17,7 @@ from funds.engine.recovery.checks import RecoveryError
 from funds.engine.recovery.terms import SeveralServicesTerms
 from funds.engine.scenario import ServiceTransfer
 
-SHARING = "sharing"  # the kind of proposal
+SHARING, SHARED_RECOVERY = "sharing", "shared_recovery"  # the kinds of proposal
 TRANSFERS = ("transfer_in", "transfer_out")
 # Across currencies the sharing is done in this much finer a unit, so that converting back loses nothing.
 _FINER = 10**9
@@ -60,6 +60,17 @@ def linked_defaults_of_firm(default: Default) -> list[Default]:
     return [each for each in found if terms_of(each) == terms]
 
 
+def services_linked_to(service_id: int) -> list[int]:
+    """Return the ids of all the services that a change in this one can reach through a firm's defaults, in order."""
+    live = Default.objects.filter(is_drill=False, defaulter__isnull=False).exclude(state=Default.State.VOID)
+    pairs, reached = set(live.values_list("defaulter__firm", "service")), {service_id}
+    while True:
+        firms = {firm for firm, service in pairs if service in reached}
+        if not (further := {service for firm, service in pairs if firm in firms} - reached):
+            return sorted(reached)
+        reached |= further
+
+
 def require_several(default: Default) -> list[Default]:
     if terms_of(default) is None:
         raise Refused(f"{default.rules.title} shares nothing between services.")
@@ -99,7 +110,7 @@ def rates(defaults: Sequence[Default], given: Mapping[int, Decimal]) -> dict[int
     return found
 
 
-def _worth(defaults: Sequence[Default], given: Mapping[int, Decimal]) -> dict[int, Fraction]:
+def worth_of_minor_units(defaults: Sequence[Default], given: Mapping[int, Decimal]) -> dict[int, Fraction]:
     """Return the worth of one minor unit of each default's currency, in a unit common to all."""
     scale, rate = _FINER if len({each.currency for each in defaults}) > 1 else 1, rates(defaults, given)
     base = decimals(defaults[0].currency)
@@ -118,7 +129,7 @@ def _figures(default: Default, terms: SeveralServicesTerms, inputs: Inputs) -> s
 
 
 def shares(defaults: Sequence[Default], inputs: Inputs) -> list[Share]:
-    terms, worth = terms_of(defaults[0]), _worth(defaults, inputs.rates)
+    terms, worth = terms_of(defaults[0]), worth_of_minor_units(defaults, inputs.rates)
     assert terms is not None
     own = {each.pk: _figures(each, terms, inputs) for each in defaults}
     common = {
@@ -141,11 +152,18 @@ def recovery_shares(
     defaults: Sequence[Default], received_in: Default, amount: int, given: Mapping[int, Decimal]
 ) -> dict[int, int]:
     """Return each fund's part of a recovery, in its own currency. What no fund needs stays where it was received."""
-    worth = _worth(defaults, given)
-    owed = {str(each.pk): int(unrecovered(each) * worth[each.pk]) for each in defaults}
-    parts, left = repayments.across_funds(int(amount * worth[received_in.pk]), owed)
-    parts[str(received_in.pk)] = parts.get(str(received_in.pk), 0) + left
-    return {each.pk: round(parts.get(str(each.pk), 0) / worth[each.pk]) for each in defaults}
+    worth = worth_of_minor_units(defaults, given)
+    owed = {each.pk: unrecovered(each) for each in defaults}
+    return split_recovery(int(amount * worth[received_in.pk]), owed, worth, received_in)
+
+
+def split_recovery(
+    total: int, owed: Mapping[int, int], worth: Mapping[int, Fraction], keeper: Default
+) -> dict[int, int]:
+    """Return each fund's part of `total`, which is in the common unit. `keeper` takes what no fund needs."""
+    parts, left = repayments.across_funds(total, {str(pk): int(amount * worth[pk]) for pk, amount in owed.items()})
+    parts[str(keeper.pk)] = parts.get(str(keeper.pk), 0) + left
+    return {pk: round(parts.get(str(pk), 0) / worth[pk]) for pk in owed}
 
 
 def last_plans(defaults: Sequence[Default]) -> dict[int, dict[str, Any]]:

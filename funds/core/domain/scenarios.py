@@ -117,6 +117,17 @@ def draft(default: Default, edits: Sequence[Edit] = ()) -> Document:
     # An export stays in the oldest format that can hold it.
     if opening.keys() & rules.format_2_fields or any(e.get("type") in rules.format_2_event_types for e in events):
         document["format"] = 2
+    return _without_lapsed_transfers(default, document)
+
+
+def _without_lapsed_transfers(default: Default, document: Document) -> Document:
+    """Leave out what was passed to other services if a change needs it here. Its approval then trues them all up."""
+    kept = [event for event in document["events"] if event.get("type") != "transfer_out"]
+    if len(kept) < len(document["events"]) and not default.is_drill:
+        try:
+            run(default, document)
+        except Invalid:
+            return document | {"events": kept}
     return document
 
 
@@ -131,15 +142,21 @@ class Trials:
     def __init__(self, default: Default) -> None:
         self._default, document = default, default.versions.get(number=default.version).scenario
         self._checkpoint = Checkpoint(document, version=default.rulebook_version)
-        self.before = self._checkpoint.result
+        self._document, self.before = document, self._checkpoint.result
         # In a period that is allocated as a whole, the events of each default but the first name their defaulter.
         self._own = {}
         if default.defaulter and default_holding_postings(default) != default:
             self._own = {"defaulter": default.defaulter.code}
 
     def after(self, event: Document) -> Result:
-        with refusing_bad_scenarios():
-            return _storable(self._default, self._checkpoint.after([event | self._own]))
+        try:
+            with refusing_bad_scenarios():
+                return _storable(self._default, self._checkpoint.after([event | self._own]))
+        except Invalid:
+            longer = self._document | {"events": [*self._document["events"], event | self._own]}
+            if (fitting := _without_lapsed_transfers(self._default, longer)) is longer:
+                raise
+            return run(self._default, fitting)
 
 
 def _storable(default: Default, result: Result) -> Result:

@@ -47,7 +47,7 @@ class SharingForm(RatesForm):
                     each.currency,
                     label=f"{each.service}: further loss to assume",
                     required=False,
-                    help_text="This default is still open. Share again when it is completed.",
+                    help_text="It falls as losses are recorded, and goes when the default is completed.",
                 )
             self.add_rate(each)
         self.fields["reason"] = reason_field(required=False)

@@ -17,7 +17,7 @@ from dmpsite.tables.table import Cell
 from dmpsite.web.elements import Panel
 from dmpsite.work import jobs
 from funds.core import access
-from funds.core.domain import scenarios
+from funds.core.domain import linked_defaults, scenarios, standing_shares
 from funds.core.domain.cash_interface import Cash
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Proposal, Service
@@ -87,8 +87,24 @@ def service_of(proposal: Proposal) -> Service:
     return proposal.service
 
 
-def _lock_scope(proposal: Proposal) -> None:
-    if proposal.service:
+def details(proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
+    """Return what is proposed, masked for this reader, and what it may do to the defaulter's other services."""
+    warning = standing_shares.warning_for(proposal)
+    return [*kind_of(proposal).details(proposal, user), *([("Other services", warning)] if warning else [])]
+
+
+def lock_for_change(owner: Service | Default) -> None:
+    """Lock, in one order, every service that `follow_change` may reach. It must be the transaction's first lock."""
+    service = owner.service if isinstance(owner, Default) else owner
+    for pk in [service.pk] if owner.is_drill else linked_defaults.services_linked_to(service.pk):
+        locks.take(Service(pk=pk), shared=False)
+    service.refresh_from_db()
+
+
+def _lock_scope(proposal: Proposal, *, applying: bool = False) -> None:
+    if proposal.service and applying and not proposal.is_drill:
+        lock_for_change(proposal.service)
+    elif proposal.service:
         locks.lock(proposal.service)
     else:
         locks.take(Service(pk=0), shared=False)  # stands for the installation
@@ -181,7 +197,7 @@ def propose(
 
 
 def _lock_pending(user: User, proposal: Proposal, *also: str) -> None:
-    _lock_scope(proposal)
+    _lock_scope(proposal, applying=True)
     proposal.refresh_from_db()
     require_peer(user, proposal)
     if proposal.state not in (State.PENDING, *also):
@@ -235,7 +251,7 @@ def approve(user: User, proposal: Proposal, accept: bool | str = False) -> None:
 def take_effect(proposal_id: int) -> None:
     """Apply an approved proposal whose effective date has come. If it no longer fits, it lapses and both are told."""
     proposal = Proposal.objects.get(pk=proposal_id)
-    _lock_scope(proposal)
+    _lock_scope(proposal, applying=True)
     proposal.refresh_from_db()
     if proposal.state != State.SCHEDULED or (proposal.effective_at and clock.now() < proposal.effective_at):
         return

@@ -2,25 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Any
 
 from django.urls import reverse
 
 from dmpsite.accounts.models import User
-from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
-from dmpsite.money import plain
 from dmpsite.tables.table import Cell, Column, Table
 from dmpsite.web.elements import Panel
 from funds.core import access
-from funds.core.domain import linked_defaults, scenarios
-from funds.core.domain.scenarios import Document, Edit
+from funds.core.domain import linked_defaults, scenarios, standing_shares
+from funds.core.domain.scenarios import Edit
+from funds.core.domain.standing_shares import Plan
 from funds.core.models import Default, Proposal, Role
-from funds.core.services import approvals
-from funds.core.services.member_notices import notify_about
-
-Plan = dict[str, Any]  # one service's part of a proposal: its default, the hash that was seen, and its figures
+from funds.core.services import approvals, truing_up
 
 
 def require_manager_of_all(user: User, defaults: Sequence[Default]) -> None:
@@ -61,14 +56,13 @@ class AcrossServices(approvals.Kind):
         plans = self._plans(proposal)
         assert proposal.decider is not None
         require_manager_of_all(proposal.decider, [default for default, _ in plans])
-        for default, plan in plans:
-            if edits := self.edits_of(default, plan, proposal):
-                scenarios.apply(default, edits, proposal)
-                log.record(proposal.decider, "default.shared", proposal.title, default, proposal=proposal.pk)
-                readers = access.role_holders(default.service, *Role.STAFF, access.RISK, access.BIDDER)
-                url = reverse("other_services", args=[default.pk])
-                subject = f"{default.title} in {default.service}: {self.notice}"
-                notify_about(readers, default, subject, "Charges may change.", url)
+        changes = [(default, edits) for default, plan in plans if (edits := self.edits_of(default, plan, proposal))]
+        for default, edits in changes:
+            scenarios.apply(default, edits, proposal)
+            truing_up.announce(default, self.notice, proposal, automatic=False)
+        for default, _ in changes:
+            if default.pk != proposal.default_id:  # the approval itself follows that one
+                approvals.follow_change(default, proposal)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         return [("Services", ", ".join(default.service.name for default, _ in self._plans(proposal)))]
@@ -93,7 +87,7 @@ class AcrossServices(approvals.Kind):
 
 class Sharing(AcrossServices):
     name = linked_defaults.SHARING
-    notice = "the defaulter's resources have been shared afresh between its services"
+    notice = truing_up.RESOURCES_SHARED
     amounts = {
         "loss": "Loss to meet",
         "assumed": "Of which assumed",
@@ -105,27 +99,20 @@ class Sharing(AcrossServices):
 
     def edits_of(self, default: Default, plan: Plan, proposal: Proposal) -> list[Edit]:
         wanted = linked_defaults.Moved(plan["margin"], plan["contribution"])
-        if wanted == linked_defaults.net_received_from_other_services(default):
-            return []
-        earlier = default.events.in_effect().filter(type__in=linked_defaults.TRANSFERS)
-        edits = [Edit(None, event, proposal.reason or "Trued up against the other services.") for event in earlier]
-        titles = {"transfer_in": "Received from other services", "transfer_out": "Passed to other services"}
-        for (type, title), sign in zip(titles.items(), (1, -1), strict=True):
-            if moves := {key: plain(sign * x, default.currency) for key, x in wanted._asdict().items() if sign * x > 0}:
-                edits.append(Edit({"type": type, "title": title} | moves))
-        return edits
+        return standing_shares.transfer_edits(
+            default, wanted, proposal.reason or "Trued up against the other services."
+        )
 
 
 class SharedRecovery(AcrossServices):
-    name = "shared_recovery"
-    notice = "a recovery has been shared between the funds"
+    name = linked_defaults.SHARED_RECOVERY
+    notice = truing_up.RECOVERY_SHARED
     amounts = {"unrecovered": "Not yet recovered", "amount": "Share of the recovery"}
 
     def edits_of(self, default: Default, plan: Plan, proposal: Proposal) -> list[Edit]:
         if default.is_open:
             raise Refused(f"A recovery is shared once every default is completed. That in {default.service} is open.")
-        body: Document = {"type": "recovery", "title": "Recovery, shared between the funds"}
-        return [Edit(body | {"amount": plain(plan["amount"], default.currency)})] if plan["amount"] else []
+        return [Edit(standing_shares.recovery_event(default, plan["amount"]))] if plan["amount"] else []
 
 
 def _managed(user: User, default: Default) -> list[Default]:
@@ -144,11 +131,18 @@ def _require_known(defaults: Sequence[Default], *given: Mapping[int, object]) ->
 
 
 def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs, reason: str = "") -> Proposal:
-    """Propose sharing the defaulter's resources between its services on today's figures. A repeat trues them up."""
+    """Propose sharing the defaulter's resources between its services, in place of any earlier sharing."""
     defaults = _managed(user, default)
     _require_known(defaults, inputs.rates, inputs.assumed, inputs.requirements)
     shares, rates = linked_defaults.shares(defaults, inputs), linked_defaults.rates(defaults, inputs.rates)
-    if all(share.moved == linked_defaults.net_received_from_other_services(share.default) for share in shares):
+    stays = all(share.moved == linked_defaults.net_received_from_other_services(share.default) for share in shares)
+    # Figures that move nothing today still decide how later changes are trued up.
+    used = linked_defaults.Inputs(
+        rates,
+        {each.pk: inputs.assumed.get(each.pk, 0) for each in defaults},
+        {each.pk: alone.margin_requirement for each, alone, _ in shares},
+    )
+    if stays and ((standing := standing_shares.sharing_of(default)) is None or standing.inputs() == used):
         raise Refused("On these figures every service already has its share, so nothing would move.")
     plans = [
         _plan(
@@ -167,10 +161,10 @@ def propose_sharing(user: User, default: Default, inputs: linked_defaults.Inputs
 
 
 def propose_taking_back(user: User, default: Default, reason: str) -> Proposal:
-    """Propose giving each service its own resources back, so that a correction or a voiding can go through."""
+    """Propose giving each service its own resources back, after which nothing is trued up."""
     defaults = _managed(user, default)
     require_reason(reason, "Say why the shares are taken back.")
-    if not any(any(linked_defaults.net_received_from_other_services(each)) for each in defaults):
+    if not any(map(standing_shares.sharing_of, defaults)):
         raise Refused("Nothing has moved between these services.")
     plans = [
         _plan(each, margin=0, contribution=0, change=-sum(linked_defaults.net_received_from_other_services(each)))
@@ -193,4 +187,5 @@ def propose_recovery(user: User, default: Default, amount: int, rates: Mapping[i
         for each in defaults
     ]
     title = f"Share a recovery from {default.title} between the funds"
-    return approvals.propose(user, SharedRecovery, defaults[0], title, {"plans": plans})
+    payload = {"plans": plans, "received_in": default.pk, "amount": amount}
+    return approvals.propose(user, SharedRecovery, defaults[0], title, payload)

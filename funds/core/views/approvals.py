@@ -99,7 +99,7 @@ def proposal(request: HttpRequest, pk: int) -> HttpResponse:
             proposal=found,
             drill=found.is_drill,
             state=shared_tables.proposal_state(found),
-            details=kind.details(found, user),
+            details=approvals.details(found, user),
             parts=kind.panels(found, user),
             caveat=kind.caveat(found),
             history=_history(found),

@@ -9,7 +9,7 @@ from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page
 from funds.core.access import DefaultAccess
 from funds.core.access import periods as period_access
-from funds.core.domain import linked_defaults, periods
+from funds.core.domain import linked_defaults, periods, standing_shares
 from funds.core.domain.recovery_terms import toolkit
 from funds.core.forms.periods import RecoveryForm, SharingForm
 from funds.core.models import Default
@@ -57,16 +57,17 @@ def other_services(request: HttpRequest, pk: int) -> HttpResponse:
     if not period_access.has_other_services(reader):
         raise Http404
     defaults = linked_defaults.linked_defaults_of_firm(reader.default)
+    sharing_in_force = standing_shares.sharing_of(reader.default)
 
     def build() -> HttpResponse:
         entries = []
         if period_access.may_share(reader):
-            has_moved = any(any(linked_defaults.net_received_from_other_services(each)) for each in defaults)
-            label = "True the services up" if has_moved else "Share the defaulter's resources"
+            is_shared = any(map(standing_shares.sharing_of, defaults))
+            label = "Share on new figures" if is_shared else "Share the defaulter's resources"
             entries.append(Entry(label, reverse("share_resources", args=[pk]), primary=True))
             if not any(each.is_open for each in defaults):
                 entries.append(Entry("Share a recovery", reverse("share_recovery", args=[pk])))
-            if has_moved:
+            if is_shared:
                 entries.append(Entry("Take the shares back", reverse("take_back_shares", args=[pk])))
         return page(
             request,
@@ -77,10 +78,12 @@ def other_services(request: HttpRequest, pk: int) -> HttpResponse:
             how=_how_shared(reader.default),
             table=period_tables.other_services(reader),
             entries=entries,
+            follows=sharing_in_force is not None,
         )
 
     watched = defaults if reader.is_staff else [reader.default]
-    return live_page(request, [(each.state, each.version, each.allocated_version) for each in watched], build)
+    facts = [(each.state, each.version, each.allocated_version) for each in watched]
+    return live_page(request, (facts, sharing_in_force and sharing_in_force.proposal.pk), build)
 
 
 def _managed(request: HttpRequest, pk: int) -> tuple[DefaultAccess, list[Default]]:
@@ -102,7 +105,7 @@ def share(request: HttpRequest, pk: int) -> HttpResponse:
         lambda form: sharing.propose_sharing(reader.user, reader.default, form.inputs(), form.cleaned_data["reason"]),
         **_proposing_frame(reader),
         title="Share the defaulter's resources",
-        lead=f"{_how_shared(reader.default)} This takes the place of any earlier sharing.",
+        lead=f"{_how_shared(reader.default)} This replaces any earlier sharing, and follows later changes.",
     )
 
 

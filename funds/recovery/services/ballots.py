@@ -9,7 +9,7 @@ from django.db import transaction
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db import clock, locks
+from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell
 from dmpsite.web.front import arrival, barrier
@@ -159,7 +159,7 @@ def close_ballot(ballot_id: int) -> None:
         return
     arrivals = barrier.wait_for(_cutoff(ballot))
     with transaction.atomic():
-        locks.lock(ballot.default.service)
+        approvals.lock_for_change(ballot.default)
         ballot.refresh_from_db()
         if ballot.state == Ballot.State.OPEN and ballot.deadline == deadline:
             recovery = RecoveryState(Default.objects.get(pk=ballot.default_id))

@@ -64,7 +64,7 @@ def lock_recovery_as_manager(user: User, default: Default) -> RecoveryState:
 
 def lock_recovery_as_member(user: User, default: Default) -> tuple[RecoveryState, str]:
     """Lock the service and authorise a member's answer. Return the recovery's state and the member's id."""
-    locks.lock(default.service)
+    approvals.lock_for_change(default)  # the last vote decides a ballot
     default.refresh_from_db()
     recovery_access = RecoveryAccess(access.access_to_default(user, default))
     recovery_access.require_answerer()

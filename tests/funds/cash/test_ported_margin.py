@@ -112,8 +112,10 @@ def test_an_undone_porting_is_owed_back_and_meets_losses_only_as_it_returns(port
     assert (outstanding(ported), on_the_waterfall(ported)) == ({"B": 150_00}, 100_00)
     record(ported, PORTED, "B", 60_00)
     assert (outstanding(ported), on_the_waterfall(ported)) == ({"B": 90_00}, 40_00)
-    record(ported, PORTED, "B", 90_00)
+    rest = record(ported, PORTED, "B", 90_00)
     assert (outstanding(ported), on_the_waterfall(ported)) == ({}, 0)
+    reverse(ported, rest)
+    assert (outstanding(ported), on_the_waterfall(ported)) == ({"B": 90_00}, 40_00)
 
 
 def test_a_second_taker_is_owed_the_margin_as_the_first_returns_it(ported):

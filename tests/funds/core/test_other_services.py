@@ -10,7 +10,7 @@ from funds.core import access
 from funds.core.domain import ledger, linked_defaults
 from funds.core.domain.linked_defaults import Inputs
 from funds.core.models import Account, Transfer
-from funds.core.services import allocations, approvals, declarations, events, setup, sharing
+from funds.core.services import allocations, approvals, declarations, setup, sharing
 from funds.engine import allocate, parse_scenario, result_document
 
 
@@ -133,16 +133,18 @@ def test_recoveries_rank_equally_and_reach_a_former_member(lch):
     assert ledger.balances(lch[2].default.transfers.all(), Account.CHARGED)["clearing_house", "retained"] == -5_00
 
 
-def test_shares_are_taken_back_before_a_voiding_or_a_correction_that_needs_them(lch):
-    first, (loss, *_) = lch[0], lose(lch, 60, 220, 170)
+def test_shares_are_taken_back_before_a_voiding_and_then_stay_so(lch):
+    first = lch[0]
+    lose(lch, 60, 220, 170)
     share(lch)
     with pytest.raises(Refused, match="Take back"):
         declarations.propose_voiding(first.manager, first.default, "Wrong firm")
-    with pytest.raises(Invalid, match="is over"):
-        events.propose_correction(first.manager, loss, {"type": "market", "result": "-100"}, "Late price")
-    first.approve(sharing.propose_taking_back(first.manager, first.default, "A correction is coming"))
+    first.approve(sharing.propose_taking_back(first.manager, first.default, "The estate objects"))
     assert borne_by_members(lch) == [0, 90_00, 40_00]
+    lch[1].record("market", result="-1")
     assert ledger.balances(Transfer.objects.all(), Account.MOVED) == {}
+    with pytest.raises(Refused, match="Nothing has moved"):
+        sharing.propose_taking_back(first.manager, first.default, "Again")
 
 
 def test_both_people_must_manage_every_service_and_the_figures_must_still_hold(lch):
