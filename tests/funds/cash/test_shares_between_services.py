@@ -84,7 +84,7 @@ def test_a_fund_that_had_its_own_recovery_first_takes_less(two):
     lose(two, 220, 420)
     for world in two:
         world.record("completion")
-    two[1].record("recovery", amount="200")
+    two[1].record("recovery", amount="200.00")
     recover(two, 80_00)
     two[0].record("recovery", amount="5.00")
     assert recoveries(two) == [["40.00", "5.00"], ["200.00", "40.00"]]
