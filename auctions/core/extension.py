@@ -12,7 +12,7 @@ from auctions.core.access import outlook as outlook_access
 from auctions.core.charts import outlook as outlook_charts
 from auctions.core.domain import sale_cash
 from auctions.core.extension_points import AuctionsExtension, Trades
-from auctions.core.models import Portfolio, Round
+from auctions.core.models import Award, Portfolio, Round
 from auctions.core.services import awards, costs, reopening, rounds, undoing, verdicts
 from auctions.core.services.for_funds import AuctionsForFunds
 from auctions.core.views import actions, under_way
@@ -35,6 +35,11 @@ def _to_close(now: datetime) -> QuerySet[Round, Any]:
 def _to_start(now: datetime) -> QuerySet[Round, Any]:
     due = Round.objects.filter(state=Round.State.SCHEDULED, opens_at__lte=now, deadline__gt=now)
     return due.values(round_id=F("pk"))
+
+
+def _award_behind(event: Event) -> Award | None:
+    """Return the award that made this event, or the event that this one corrects."""
+    return Award.objects.filter(event__default=event.default_id, event__key=event.key).first()
 
 
 class Extension(AuctionsExtension, CashExtension):
@@ -80,8 +85,8 @@ class Extension(AuctionsExtension, CashExtension):
         return under_way.default_facts(reader)
 
     def event_actions(self, reader: DefaultAccess, event: Event) -> Ordered[Entry]:
-        if reader.is_staff and hasattr(event, "award"):
-            yield 50, Entry("Settlement", event.award.get_absolute_url())
+        if reader.is_staff and (award := _award_behind(event)):
+            yield 50, Entry("Settlement", award.get_absolute_url())
 
     def job_subjects(self, user: User, arguments: dict[str, Any]) -> Iterable[Entry]:
         for round in access.rounds(user).filter(pk=arguments.get("round_id", 0)):
@@ -108,7 +113,7 @@ class Extension(AuctionsExtension, CashExtension):
             yield "End the rounds that are under way first."
 
     def correction_blockers(self, event: Event) -> Iterable[str]:
-        if hasattr(event, "award"):
+        if _award_behind(event):
             yield "This event comes from a portfolio's sale, which is undone from its settlement page."
 
     def owed(self, book: Book) -> Iterable[Owed]:

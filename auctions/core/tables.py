@@ -252,7 +252,7 @@ def fills(round: Round, rows: Sequence[FillCash], *, with_cash: bool = True) -> 
 
     def payment(row: FillCash) -> Cell:
         if row.is_paid:
-            return row.paid_at or "Nothing to pay"
+            return row.paid_at or ("Set off" if row.fill.cash else "Nothing to pay")
         if row.fill.failed_to_pay:
             return Badge("Failed to pay", "bad")
         if not row.stands:

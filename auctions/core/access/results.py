@@ -144,8 +144,13 @@ def ranking(round_access: RoundAccess) -> list[RankingRow]:
     return sorted(rows, key=lambda row: (row.quote.lot, -row.quote.price, "" if named else row.alias))
 
 
-def award(round_access: RoundAccess) -> Award | None:
-    return round_access.round.awards.last() if round_access.round.state == Round.State.AWARDED else None
+def winning_prices(round_access: RoundAccess) -> dict[str, int]:
+    """Return the price of each lot that the round has sold, which everyone who sees the round learns."""
+    if round_access.round.state not in (Round.State.AWARDED, Round.State.CLOSED):
+        return {}
+    standing = Fill.objects.standing().filter(award__round=round_access.round)
+    sold = {lot: dict(prices).get(lot) for lot, prices in standing.values_list("lot", "award__winning_prices")}
+    return {lot: price for lot, price in sorted(sold.items()) if price is not None}
 
 
 def _fills_ever(round_access: RoundAccess) -> FillSet:
@@ -187,11 +192,15 @@ def won(round_access: RoundAccess) -> Won:
 
 def own_outcome(round_access: RoundAccess) -> str:
     """Return `won`, `lost`, `rejected`, `represented` or `no_bid` once the round has ended, or else an empty string."""
-    if round_access.invitation is None or round_access.round.state not in (Round.State.AWARDED, Round.State.FAILED):
+    if round_access.invitation is None:
         return ""
     if fills(round_access).exists():
         return "won"
+    if round_access.round.state not in (Round.State.AWARDED, Round.State.FAILED):
+        return ""
     if ranked := own_ranked_bid(round_access):
+        if ranked.accepted and _fills_ever(round_access).filter(award=round_access.round.awards.last()).exists():
+            return ""  # it won, and that was undone
         return "lost" if ranked.accepted else "rejected"
     return "" if round_access.as_agent else "represented" if representing_affiliate_name(round_access) else "no_bid"
 

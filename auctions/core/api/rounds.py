@@ -66,7 +66,11 @@ class RoundStatus(Endpoint):
     def get(self, request: Request, pk: int) -> Response:
         round_access = round_access_of(self, pk)
         ranked, terms = own_bid_access.own_ranked_bid(round_access), result_access.terms(round_access)
-        round, stake, award = round_access.round, stakes.own_stake(round_access), result_access.award(round_access)
+        round, stake, sold = (
+            round_access.round,
+            stakes.own_stake(round_access),
+            result_access.winning_prices(round_access),
+        )
         price, fund = round.portfolio.money, round.default.money
         won = result_access.won(round_access)
         fills = [
@@ -92,7 +96,7 @@ class RoundStatus(Endpoint):
             "unstored_at": own_bid_access.own_unstored_at(round_access),
             "stake": stake and stake._asdict() | {"funded": fund(stake.funded), "unfunded": fund(stake.unfunded)},
             "outcome": result_access.own_outcome(round_access),
-            "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in award.winning_prices] if award else [],
+            "winning_prices": [{"lot": lot, "price": price(x)} for lot, x in sold.items()],
             "fills": fills,
         }
         return Response(shapes.RoundStatusSerializer(status).data)

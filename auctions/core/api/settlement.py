@@ -49,7 +49,9 @@ class AwardPaymentInput(RegistrationInput):
 
 
 class UndoingInput(ReasonInput):
-    unpaid = _fill_ids(default=list, help_text="The fills whose winners failed to pay.")
+    unpaid = _fill_ids(default=list, help_text="The fills whose winners failed to pay. They are undone alone.")
+    fills = _fill_ids(default=list, help_text="Other fills to undo alone. If no fill is named, all are undone.")
+    whole = serializers.BooleanField(default=False, help_text="Undo every fill, although `unpaid` names only some.")
     decide_again = serializers.BooleanField(default=False, help_text="Let the round's bids be awarded anew.")
 
 
@@ -99,6 +101,8 @@ class Registrations(SettlingEndpoint):
 
 
 class Undo(SettlingEndpoint):
-    @extend_schema(summary="Propose undoing an award", request=UndoingInput, responses=PROPOSED)
+    @extend_schema(
+        summary="Propose undoing an award, or some winners' shares of it", request=UndoingInput, responses=PROPOSED
+    )
     def post(self, request: Request, pk: int) -> Response:
         return proposed(awards.propose_undoing(self.user, self.managed(pk), **self.valid(UndoingInput)))

@@ -1,6 +1,6 @@
 """The bids of a closed round, opened. Nothing here is masked: readers go through `auctions.core.access`."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from django.db.models import Value
@@ -10,6 +10,7 @@ from auctions.core.domain import receipts
 from auctions.core.models import Bid, RankedBid, Round
 from auctions.engine.formats import Offer, Quote
 from dmpsite.db import clock
+from dmpsite.db.sets import Texts
 from dmpsite.errors import Refused
 from funds.core.models import Default, Membership
 
@@ -27,16 +28,21 @@ def defaulted_member_codes(default: Default) -> set[str]:
     return {*declared, *(body["member"] for body in recorded)}
 
 
-def opened_bids(round: Round) -> list[OpenedBid]:
-    """Return the opened bids in order of receipt, which settles ties. Until the decision, a defaulter drops out."""
-    rows = round.ranking.filter(dropped=False).select_related("bid__invitation__membership__firm", "bid__agent")
-    if round.state == Round.State.CLOSED:
+def opened_bids(round: Round, then: Mapping[str, bool] | None = None) -> list[OpenedBid]:
+    """Return the opened bids in order of receipt, which settles ties. Until the decision, a defaulter drops out.
+
+    `then` gives the bids of an earlier decision instead: whether each was accepted, by its alias.
+    """
+    rows = round.ranking.select_related("bid__invitation__membership__firm", "bid__agent")
+    rows = rows.filter(alias__in=Texts(then)) if then else rows.filter(dropped=False)
+    if round.state == Round.State.CLOSED and not then:
         rows = rows.exclude(bid__invitation__membership__code__in=defaulted_member_codes(round.default))
     counted = round.auction_format.counted
-    return [
-        OpenedBid(row, row.bid.invitation.membership, counted(receipts.quotes_of(row.bid), round.terms))
-        for row in rows.order_by("bid__received_at", "bid__pk")
-    ]
+    found = []
+    for row in rows.order_by("bid__received_at", "bid__pk"):
+        row.accepted = then[row.alias] if then else row.accepted
+        found.append(OpenedBid(row, row.bid.invitation.membership, counted(receipts.quotes_of(row.bid), round.terms)))
+    return found
 
 
 def record_dropped_bidders(round: Round) -> None:

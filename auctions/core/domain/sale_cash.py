@@ -111,6 +111,9 @@ class SaleCash:
     def of_award(self, award: Award) -> list[FillCash]:
         return [row for _, row in sorted(self._by_fill.items()) if row.fill.award_id == award.pk]
 
+    def has_any_owed(self) -> bool:
+        return any(row.stands or row.outstanding for row in self._by_fill.values())
+
     def awaits_its_price(self, party: str) -> bool:
         """Return whether the clearing house has a price to pay this winner, and has not paid it in full."""
         is_paid_to_take = any(row.stands and row.fill.cash < 0 for row in self.by_winner[party])

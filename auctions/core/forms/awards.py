@@ -4,7 +4,7 @@ from typing import Any
 from django import forms
 
 from auctions.core.access.results import RankingRow
-from auctions.core.domain import receipts, words
+from auctions.core.domain import receipts, remainder, words
 from auctions.core.forms.bids import hundredths
 from auctions.core.models import Round
 from auctions.core.services import portfolios
@@ -23,7 +23,8 @@ class DecisionForm(forms.Form):
     ) -> None:
         super().__init__(prefix=f"r{round.pk}", **kwargs)
         self.round, portfolio, default, fields = round, round.portfolio, round.default, self.fields
-        self.lots = round.auction_format.lots_for_sale(round.terms) if round.auction_format.picks_winners else []
+        format = round.auction_format
+        self.lots = format.lots_for_sale(remainder.terms_left(round)) if format.picks_winners else []
         for index, lot in enumerate(self.lots):
             choices = [
                 (row.alias, " · ".join(filter(None, (str(portfolio.money(row.quote.price)), row.alias, row.firm))))

@@ -91,6 +91,15 @@ class UndoForm(forms.Form):
         self.fields["reason"] = reason_field("The DMG and members may read it, so name no firm.")
         if named and (owing := undoing.owing(award)):
             self.fields["unpaid"] = _fills_field(award, owing, label="Failed to pay", required=False)
+        standing = list(award.fills.standing().select_related("membership__firm")) if named else []
+        if standing and undoing.leaves_other_sales(award, [standing[0].pk]):
+            help = "Only the shares that you tick are undone, and the others stand. Tick none to undo the whole award."
+            label = "Undo for another reason" if "unpaid" in self.fields else "Shares to undo"
+            self.fields["fills"] = _fills_field(award, standing, label=label, required=False, help_text=help)
+            if "unpaid" in self.fields:
+                self.fields["whole"] = forms.BooleanField(
+                    label="Undo the whole award, even if only some winners failed to pay", required=False
+                )
         if undoing.may_decide_again(award):
             self.fields["decide_again"] = forms.BooleanField(
                 label="Consider the same bids again",

@@ -3,17 +3,16 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 
 from django.urls import reverse
 
 from auctions.core.access import RoundAccess
-from auctions.core.domain import ranking, words
+from auctions.core.domain import ranking, remainder, words
 from auctions.core.models import Award, Fill, Portfolio, Round
 from auctions.core.services import common, portfolios, reopening
 from auctions.core.services.sales import ClosedRound, Decision, portfolio_fields
-from auctions.core.services.undoing import Undoing
-from auctions.engine.formats import ALL, WHOLE
+from auctions.core.services.undoing import Undoing, leaves_other_sales
+from auctions.engine.formats import WHOLE
 from auctions.engine.formats import Fill as FormatFill
 from dmpsite.accounts.models import User
 from dmpsite.errors import Invalid, NotAllowed, Refused, require_reason
@@ -25,31 +24,15 @@ from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 
-CHANGED_BY_A_SALE = ("margin", "estimated_loss", "terms", "remaining", "version")
 
-
-def _figures(portfolio: Portfolio) -> dict[str, object]:
-    return {name: getattr(portfolio, name) for name in CHANGED_BY_A_SALE}
-
-
-def _sold_buckets(round: Round, fills: Sequence[FormatFill]) -> set[str]:
-    lots = {fill.lot for fill in fills}
-    return set(round.auction_format.lots(round.terms)) if WHOLE in lots else lots
-
-
-def _take_out(portfolio: Portfolio, round: Round, fills: Sequence[FormatFill]) -> None:
+def _take_out(closed: ClosedRound, fills: Sequence[FormatFill]) -> None:
     """Mark the portfolio sold, or make what is left of it a new version."""
-    if buckets := portfolio.terms.get("buckets"):
-        sold = _sold_buckets(round, fills)
-        unsold = [bucket for bucket in buckets if bucket["id"] not in sold]
-        left = Fraction(sum(bucket["margin"] for bucket in unsold), sum(bucket["margin"] for bucket in buckets))
-        portfolio.terms = {"buckets": unsold or buckets}
-    else:
-        left = 1 - Fraction(sum(fill.share for fill in fills), ALL)
-        portfolio.remaining = str(Fraction(portfolio.remaining) * left)
-    if left:
-        portfolio.margin, portfolio.estimated_loss = int(portfolio.margin * left), int(portfolio.estimated_loss * left)
-        portfolio.version += 1
+    portfolio, before = closed.portfolio, remainder.figures_of(closed.portfolio)
+    left = remainder.left_by(before, closed.round, fills, closed.offered_share)
+    portfolio.remaining = left["remaining"]
+    if remainder.part_sold(before, closed.round, fills, closed.offered_share) < 1:
+        portfolio.margin, portfolio.estimated_loss = left["margin"], left["estimated_loss"]
+        portfolio.terms, portfolio.version = left["terms"], portfolio.version + 1
     else:
         portfolio.state = Portfolio.State.SOLD
     portfolio.save()
@@ -111,15 +94,16 @@ class Awarding(approvals.Kind):
         events = scenarios.store(default, [Edit(closed.event(decision)) for closed, decision in sales], proposal)
         for (closed, decision), event in zip(sales, events, strict=True):
             round, fills = closed.round, closed.fills(decision)
-            before = _figures(closed.portfolio)
-            _take_out(closed.portfolio, round, fills)
+            before = remainder.figures_of(closed.portfolio)
+            _take_out(closed, fills)
             award = Award.objects.create(
                 portfolio=closed.portfolio,
                 round=round,
                 event=event,
+                offered_share=closed.offered_share,
                 winning_prices=closed.winning_prices(decision),
                 portfolio_before=before,
-                portfolio_after=_figures(closed.portfolio),
+                portfolio_after=remainder.figures_of(closed.portfolio),
             )
             winners = [closed.by_code[fill.bidder].membership for fill in fills]
             Fill.objects.bulk_create(
@@ -163,17 +147,17 @@ def winner_details(reader: access.DefaultAccess, closed: ClosedRound, decision: 
         rows.append((f"Winner of {what}", words.price_in_words(money(fill.cash), winner)))
     if len(fills) > 1:
         rows.append(("In all", words.price_in_words(money(-sum(fill.cash for fill in fills)), "The clearing house")))
-    if left := _left_unsold(closed.round, fills):
+    if left := _left_unsold(closed, fills):
         rows.append(("Left for a further round", left))
     return rows
 
 
-def _left_unsold(round: Round, fills: Sequence[FormatFill]) -> str:
-    if "buckets" in round.terms:
-        sold = _sold_buckets(round, fills)
-        return ", ".join(bucket["id"] for bucket in round.terms["buckets"] if bucket["id"] not in sold)
-    left = ALL - sum(fill.share for fill in fills)
-    return words.part_in_words(WHOLE, left, round.format) if left else ""
+def _left_unsold(closed: ClosedRound, fills: Sequence[FormatFill]) -> str:
+    if "buckets" in closed.terms:
+        sold = remainder.buckets_sold(closed.round, fills)
+        return ", ".join(bucket["id"] for bucket in closed.terms["buckets"] if bucket["id"] not in sold)
+    left = closed.offered_share - sum(fill.share for fill in fills)
+    return words.part_in_words(WHOLE, left, closed.round.format) if left else ""
 
 
 def sale_details(reader: access.DefaultAccess, closed: ClosedRound, decision: Decision) -> list[tuple[str, Cell]]:
@@ -232,7 +216,7 @@ class Disposal(approvals.Kind):
     def apply(self, proposal: Proposal) -> None:
         default, portfolio = approvals.default_of(proposal), self._portfolio(proposal)
         (event,) = scenarios.store(default, self.edits(proposal), proposal)
-        figures = _figures(portfolio)
+        figures = remainder.figures_of(portfolio)
         Award.objects.create(portfolio=portfolio, event=event, portfolio_before=figures, portfolio_after=figures)
         is_sale = default.rules.disposal and default.rules.disposal.is_sale
         portfolio.state = Portfolio.State.SOLD if is_sale else Portfolio.State.TERMINATED
@@ -260,12 +244,31 @@ def propose_disposal(user: User, portfolio: Portfolio, result: int, reason: str 
 
 
 def propose_undoing(
-    user: User, award: Award, reason: str, *, unpaid: Collection[int] = (), decide_again: bool = False
+    user: User,
+    award: Award,
+    reason: str,
+    *,
+    unpaid: Collection[int] = (),
+    fills: Collection[int] = (),
+    whole: bool = False,
+    decide_again: bool = False,
 ) -> Proposal:
-    """Propose undoing an award. `unpaid` are fills whose winners did not pay; `decide_again` lets its bids win anew."""
+    """Propose undoing the named fills, or the whole award if none is named or `whole` is set.
+
+    `unpaid` are fills whose winners did not pay, and `fills` any others. `decide_again` lets the bids win anew.
+    """
     require_reason(reason)
-    default = award.portfolio.default
-    if unpaid and not access.access_to_default(user, default).sees_names:
-        raise NotAllowed("Only staff who see bidders' names may say who failed to pay.")
-    payload = {"award": award.pk, "unpaid": sorted(set(unpaid)), "decide_again": decide_again}
-    return approvals.propose(user, Undoing, default, f"Undo “{award.event.title}”", payload, reason=reason)
+    default, named = award.portfolio.default, {*unpaid, *fills}
+    (reader := access.access_to_default(user, default)).require_manager()
+    if named and not reader.sees_names:
+        raise NotAllowed("Only staff who see bidders' names may say who failed to pay, or whose share is undone.")
+    if award.round:
+        common.require_public_reason(award.round, reason)
+    if whole and fills:
+        raise Invalid("Undo either the whole award or some shares of it.", field="fills")
+    if award.fills.filter(pk__in=fills).count() != len(set(fills)):
+        raise Invalid("Choose only shares of this award.", field="fills")
+    shares = sorted(named) if named and not whole and leaves_other_sales(award, named) else []
+    payload = {"award": award.pk, "unpaid": sorted(set(unpaid)), "fills": shares, "decide_again": decide_again}
+    title = f"Undo {'shares of ' * bool(shares)}“{award.event.title}”"
+    return approvals.propose(user, Undoing, default, title, payload, reason=reason)

@@ -10,10 +10,11 @@ from django.db.models import QuerySet
 
 from auctions.core.domain import receipts
 from auctions.core.models import Award, Bid, Revision, Round
-from auctions.core.services.sales import ClosedRound, Decision
+from auctions.core.services.sales import ClosedRound, decision_of
 from dmpsite import keys
 from dmpsite.audit.models import Entry
 from dmpsite.errors import Refused
+from funds.core.models import Event
 
 
 def _matches_receipt(row: Revision) -> bool:
@@ -65,12 +66,20 @@ def ranking_faults() -> Iterator[str]:
 
 def _follows_from_bids(award: Award, round: Round) -> bool:
     try:
-        sales = award.event.proposal.payload["sales"] if award.event.proposal else []
-        (decision,) = (Decision(**sale) for sale in sales if sale["round"] == round.pk)
-        replayed = ClosedRound(round).fills(decision)
+        replayed = ClosedRound(round, award).fills(decision_of(award))
     except (Refused, InvalidTag, LookupError, TypeError, ValueError):
         return False
     return sorted(replayed) == sorted(award.fills.values_list("membership__code", "lot", "share", "cash"))
+
+
+def _undone_as_approved(award: Award) -> bool:
+    corrections = Event.objects.filter(default=award.event.default_id, key=award.event.key, proposal__kind="undoing")
+    approved = {
+        (fill, pk)
+        for pk, payload in corrections.values_list("pk", "proposal__payload")
+        for fill in payload.get("fills", ())
+    }
+    return approved == set(award.fills.exclude(undone_by=None).values_list("pk", "undone_by"))
 
 
 def award_faults() -> Iterator[str]:
@@ -78,3 +87,5 @@ def award_faults() -> Iterator[str]:
         with suppress(keys.MissingKey):  # `bid_faults` says so
             if award.round and not _follows_from_bids(award, award.round):
                 yield f"Award {award.pk} ({award.round}): its winners or their cash differ from a replay of the bids."
+        if not _undone_as_approved(award):
+            yield f"Award {award.pk} ({award.round}): the shares that are undone differ from those that were approved."

@@ -78,7 +78,7 @@ class Costs:
             {
                 "scenario": default.scenario_hash,
                 "portfolio": portfolio_fields(closed.portfolio, portfolios.auction_event_fields(default)),
-                "terms": self.round.terms,
+                "terms": closed.terms,
                 "rate": self._decision and self._decision.rate,
                 "bids": [[bid.ranked.bid_id, bid.ranked.alias, bid.ranked.accepted] for bid in closed.bids],
                 "affiliates": sorted(offer.bidder for offer in closed.affiliates_offers),
@@ -124,13 +124,15 @@ class Costs:
     def _work_out(self, price: Price) -> Cost | None:
         if price.alias not in self._accepted or self._decision is None:
             return None
-        closed, terms = self._closed, self.round.terms
+        closed, terms = self._closed, self._closed.terms
+        if closed.held and price.lot not in closed.format.lots_for_sale(terms):
+            return None
         if closed.format.picks_winners:
             choice = closed.choice(Decision(round=self.round.pk, winners={price.lot: price.alias}))
             offers = [*closed.offers, *closed.affiliates_offers]
         else:
             choice, offers = Choice(), [Offer(price.alias, [Quote(price.price, price.lot, ALL)])]
-            terms = terms | {"reserve": None}
+            terms = {**terms, "reserve": None}
         try:
             event = closed.event_for(self._decision, offers, terms, choice) | {"id": "this bid winning"}
             before, after = _borne(self._trials.before), _borne(self._trials.after(event))

@@ -1,5 +1,6 @@
 """The auctions' answers to what `funds` asks, and the ending of a portfolio by a tear-up or a closure."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from django.db.models import Count, Exists, Max, OuterRef, Q
@@ -70,8 +71,11 @@ class AuctionsForFunds(Auctions):
         default = reader.default
         rounds = access.rounds(reader.user).filter(portfolio__default=default)
         awards = Award.objects.in_effect().filter(round__in=rounds)
-        results = {event.id: default.money(event.result) for event in scenarios.current(default).events}
-        sold = {round: results.get(key) for round, key in awards.values_list("round", "event__key")}
+        results = {event.id: event.result for event in scenarios.current(default).events}
+        sold: Counter[int | None] = Counter()
+        for round, key in awards.values_list("round", "event__key"):
+            if key in results:
+                sold[round] += results[key]
         columns = [
             Column("Round", str),
             Column("Format", lambda round: round.auction_format.title),
@@ -82,12 +86,12 @@ class AuctionsForFunds(Auctions):
             columns.append(Column("Bids", lambda round: round.ranked if round.state in Round.RANKED else None))
         if reader.sees_names:
             winners: dict[int | None, dict[str, None]] = {}
-            for round, firm in Fill.objects.filter(award__in=awards).values_list(
-                "award__round", "membership__firm__name"
+            for round, firm in (
+                Fill.objects.standing().filter(award__in=awards).values_list("award__round", "membership__firm__name")
             ):
                 winners.setdefault(round, {})[firm] = None
             columns.append(Column("Won by", lambda round: ", ".join(winners.get(round.pk, ()))))
-        columns.append(Column("Result", lambda round: sold.get(round.pk)))
+        columns.append(Column("Result", lambda round: default.money(sold[round.pk]) if round.pk in sold else None))
         counted = rounds.annotate(ranked=Count("ranking", filter=Q(ranking__dropped=False))).order_by("pk")
         empty = "No round has been opened." if reader.is_staff else "Nothing has been offered to your firm."
         return Table("auctions", "Auctions", columns, list(counted), empty)

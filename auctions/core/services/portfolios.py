@@ -9,6 +9,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from auctions.core.domain import ranking
+from auctions.core.domain.sale_cash import SaleCash
 from auctions.core.extension_points import Trades
 from auctions.core.models import Award, Broadcast, Portfolio, Round
 from auctions.core.services import common
@@ -195,6 +196,9 @@ def update(user: User, portfolio: Portfolio, details: Details) -> None:
     before = {name: getattr(portfolio, name) for name in OFFERED_FIELDS}
     under_way = portfolio.rounds.filter(state__in=Round.ACTIVE).exists()
     invited = eligible(portfolio) if under_way else []
+    if details.currency != portfolio.currency and SaleCash(portfolio).has_any_owed():
+        cause = f"Part of {portfolio} is sold in {portfolio.currency}, or money is owed back in it, so that must stay."
+        raise Refused(cause, field="currency")
     _fill_in(portfolio, details)
     changed = [name for name in OFFERED_FIELDS if before[name] != getattr(portfolio, name)]
     if under_way and ("currency" in changed or eligible(portfolio) != invited):

@@ -7,8 +7,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from auctions.core.domain import ranking
-from auctions.core.models import Portfolio, Round
+from auctions.core.domain import ranking, remainder
+from auctions.core.models import Award, Portfolio, Round
 from auctions.core.services import common, portfolios
 from auctions.engine.formats import ALL, Choice, Fill, Offer
 from auctions.engine.formats.base import Terms
@@ -51,16 +51,22 @@ def portfolio_fields(portfolio: Portfolio, asked: Collection[str]) -> Document:
 
 
 class ClosedRound:
-    """A closed round with its bids opened once."""
+    """A closed round with its bids opened once, as it is now or as it was when `replayed` was awarded."""
 
-    def __init__(self, round: Round) -> None:
+    def __init__(self, round: Round, replayed: Award | None = None) -> None:
         self.round, self.portfolio, self.format = round, round.portfolio, round.auction_format
-        self.bids = ranking.opened_bids(round)
+        self.bids = ranking.opened_bids(round, replayed.bids_then if replayed else None)
+        self.held = remainder.held_in(round, replayed)
+        self.terms = self.format.terms_after(round.terms, self.held)
         self.by_code = {bid.membership.code: bid for bid in self.bids}
 
     @cached_property
     def offers(self) -> list[Offer]:
-        return ranking.offers(self.bids)
+        return self.format.offers_after(ranking.offers(self.bids), self.held)
+
+    @property
+    def offered_share(self) -> int:
+        return int(self.terms.get("unsold", ALL))
 
     @cached_property
     def affiliates_offers(self) -> list[Offer]:
@@ -80,7 +86,7 @@ class ClosedRound:
 
     def best(self) -> Decision | None:
         """Return the decision to propose by default, or None when nothing can be sold."""
-        if (choice := self.format.best(self.offers, self.round.terms)) is None:
+        if (choice := self.format.best(self.offers, self.terms)) is None:
             return None
         winners = {lot: self.by_code[code].ranked.alias for lot, code in choice.winners.items()}
         return Decision(round=self.round.pk, winners=winners, share=choice.share)
@@ -93,10 +99,10 @@ class ClosedRound:
 
     def fills(self, decision: Decision) -> list[Fill]:
         with common.refusing_format_errors():
-            return self.format.fills(self.offers, self.round.terms, self.choice(decision))
+            return self.format.fills(self.offers, self.terms, self.choice(decision))
 
     def winning_prices(self, decision: Decision) -> list[tuple[str, int]]:
-        return list(self.format.winning_prices(self.offers, self.round.terms, self.choice(decision)).items())
+        return list(self.format.winning_prices(self.offers, self.terms, self.choice(decision)).items())
 
     def passes_over_best(self, decision: Decision) -> bool:
         best = self.best()
@@ -113,9 +119,7 @@ class ClosedRound:
 
     def event(self, decision: Decision) -> Document:
         self.fills(decision)
-        return self.event_for(
-            decision, [*self.offers, *self.affiliates_offers], self.round.terms, self.choice(decision)
-        )
+        return self.event_for(decision, [*self.offers, *self.affiliates_offers], self.terms, self.choice(decision))
 
     def event_for(self, decision: Decision, offers: list[Offer], terms: Terms, choice: Choice) -> Document:
         default, portfolio, currency = self.round.default, self.portfolio, self.portfolio.currency
@@ -131,3 +135,29 @@ class ClosedRound:
         amounts = {"npv_change": decision.npv_change, "costs": decision.costs}
         body |= {key: plain(amount, currency) for key, amount in amounts.items() if amount}
         return body if currency == default.currency else body | {"currency": currency, "rate": f"{rate:f}"}
+
+
+def decision_of(award: Award) -> Decision:
+    proposed = award.event.proposal.payload["sales"] if award.event.proposal else []
+    (decision,) = (Decision(**sale) for sale in proposed if sale["round"] == award.round_id)
+    return decision
+
+
+def event_with_only(award: Award, fills: Collection[remainder.AnyFill]) -> Document:
+    """Return the award's event with only these of its fills. The change in value falls with the part that is sold."""
+    assert award.round is not None  # only a round's award has fills
+    body, decision, currency = dict(award.event_in_effect().body), decision_of(award), award.portfolio.currency
+    kept, first = (
+        remainder.part_sold(award.portfolio_before, award.round, each, award.offered_share)
+        for each in (fills, list(award.fills.all()))
+    )
+    npv_change = round(decision.npv_change * kept / first)
+    if "buckets" not in body:
+        net, fund = sum(fill.cash for fill in fills) + npv_change, award.portfolio.default.currency
+        return body | {"result": plain(convert(net, currency, Fraction(decision.rate), fund), fund)}
+    sold = {fill.lot for fill in fills}
+    body["buckets"] = [
+        {name: value for name, value in bucket.items() if name != "winner" or bucket["id"] in sold}
+        for bucket in body["buckets"]
+    ]
+    return body | ({"npv_change": plain(npv_change, currency)} if decision.npv_change else {})

@@ -71,13 +71,17 @@ class NoSale(RoundKind):
 
     def apply(self, proposal: Proposal) -> None:
         round = self.round(proposal)
-        round.state, round.hold = Round.State.FAILED, ""
+        # If only an undone share was being decided again, the rest of the round's award stands.
+        round.state, round.hold = Round.State.AWARDED if round.awards.in_effect().exists() else Round.State.FAILED, ""
         round.save(update_fields=["state", "hold"])
         ranking.record_dropped_bidders(round)
         common.lapse_proposals(
             round, "The round was ended with no sale.", "award", "verdict", "no_sale", "reopening", "going_on"
         )
-        rounds.announce_failure(round)
+        if round.state == Round.State.FAILED:
+            rounds.announce_failure(round)
+        else:
+            common.notify_invited(round, "No further sale", "You will be told if a new round opens for the rest.")
 
 
 def propose_no_sale(user: User, round: Round, reason: str) -> Proposal:

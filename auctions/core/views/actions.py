@@ -58,7 +58,7 @@ def on_round(round_access: RoundAccess) -> Iterator[Entry]:
         yield Entry("Run another round", reverse("open_round", args=[round.portfolio_id]), primary=True)
     if reader.is_manager and not reopening.why_round_cannot_reopen(round):
         yield Entry("Reopen after an outage", reverse("reopen_round", args=[round.pk]), primary=bool(round.hold))
-    if reader.is_staff and (award := round.awards.last()):
+    if reader.is_staff and (award := round.awards.in_effect().last() or round.awards.last()):
         yield Entry("Settlement", award.get_absolute_url(), primary=settlement_of(award) == "unsettled")
     if round.state == Round.State.AWARDED:
         yield Entry("See the waterfall", reverse("waterfall", args=[round.default.pk]))

@@ -183,10 +183,12 @@ def round_page(request: HttpRequest, round_access: RoundAccess, form: BidForm | 
             funds_access.note_look(reader, f"who has bid in {round}")
     if reader.is_staff and (round.hold or round.state == Round.State.CLOSED) and (pending := _pending(round_access)):
         context["pending"] = funds_tables.proposals(pending, "pending", "Waiting for approval", "")
-    if award := result_access.award(round_access):
-        context["winning_prices"] = [_winning_price(round, lot, price) for lot, price in award.winning_prices]
+    context["winning_prices"] = [
+        _winning_price(round, *each) for each in result_access.winning_prices(round_access).items()
+    ]
     if (won := result_access.won(round_access)).rows:
         context["fills"] = tables.fills(round, won.rows, with_cash=bool(won.cash))
+        context["own_undone"] = round_access.invitation and not all(row.stands for row in won.rows)
         context["winners_cash"] = won.cash and tables.winners_cash(won.cash, won.rows)
     return page(request, "auctions/core/round.html", **context)
 

@@ -117,7 +117,7 @@ def undo(request: HttpRequest, pk: int) -> HttpResponse:
         lambda form: awards.propose_undoing(reader.user, award, **form.cleaned_data),
         **_frame(reader, award),
         title=f"Undo “{award.event.title}”",
-        lead="Once a second manager approves, its charges are reversed and the portfolio is unsold again. "
-        "The history stays.",
+        lead="Once a second manager approves, what you undo is unsold again and its charges are reversed. "
+        "Anything that was paid for it is owed back, or carries over to a new award. The history stays.",
         button="Propose",
     )

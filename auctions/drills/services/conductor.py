@@ -190,7 +190,7 @@ class _Conductor:
     def _unpaid(self, trouble: Trouble, award: Award) -> None:
         owing = [fill.pk for fill in undoing.owing(award)]
         reason = f"In this drill the winner does not pay {'the price' if owing else 'the margin on the trades'}."
-        self.play().approve(awards.propose_undoing(self.drill.proposer, award, reason, unpaid=owing))
+        self.play().approve(awards.propose_undoing(self.drill.proposer, award, reason, unpaid=owing, whole=True))
         self._happened(trouble, award.round)
 
     def _second_default(self, trouble: Trouble) -> None:

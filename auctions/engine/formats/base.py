@@ -81,6 +81,14 @@ class Format(ABC):
     @abstractmethod
     def fills(self, offers: Sequence[Offer], terms: Terms, choice: Choice) -> list[Fill]: ...
 
+    def terms_after(self, terms: Terms, held: Sequence[Fill]) -> Terms:
+        """Return the terms on which the round is decided again while these fills stand."""
+        return terms
+
+    def offers_after(self, offers: Sequence[Offer], held: Sequence[Fill]) -> list[Offer]:
+        """Return what is left of each offer while these fills stand."""
+        return list(offers)
+
     def winning_prices(self, offers: Sequence[Offer], terms: Terms, choice: Choice) -> dict[str, int]:
         """Return the winning price of each lot, which every bidder learns once the lot is sold."""
         return {fill.lot: fill.cash for fill in self.fills(offers, terms, choice)}

@@ -1,6 +1,6 @@
 """A bidder prices any of the offered buckets, all of them as a whole, or both.
 
-Terms: `buckets`, a list of `id`, `margin` and `offered`.
+Terms: `buckets`, a list of `id`, `margin` and `offered`. Once some fills stand, `in_part` bars a sale of the whole.
 """
 
 from collections.abc import Sequence
@@ -26,6 +26,17 @@ class BucketsOrWhole(base.Format):
 
     def lots(self, terms: Terms) -> list[str]:
         return [WHOLE, *_offered(terms)]
+
+    def lots_for_sale(self, terms: Terms) -> list[str]:
+        return _offered(terms) if terms.get("in_part") else self.lots(terms)
+
+    def terms_after(self, terms: Terms, held: Sequence[Fill]) -> Terms:
+        sold = {fill.lot for fill in held}
+        return {"buckets": [b for b in terms["buckets"] if b["id"] not in sold], "in_part": True} if held else terms
+
+    def offers_after(self, offers: Sequence[Offer], held: Sequence[Fill]) -> list[Offer]:
+        gone = {WHOLE, *(fill.lot for fill in held)} if held else set()
+        return [offer._replace(quotes=[quote for quote in offer.quotes if quote.lot not in gone]) for offer in offers]
 
     def check_bid(self, quotes: Sequence[Quote], terms: Terms) -> None:
         lots = [quote.lot for quote in quotes]

@@ -1,6 +1,7 @@
 """The modified Dutch auction: pairs of a share and a price for 100%, filled from the best price down.
 
-Terms: `pricing` (`uniform` or `as_bid`) and `reserve` (None for no reserve).
+Terms: `pricing` (`uniform` or `as_bid`) and `reserve` (None for no reserve). Once some fills stand, `unsold` is the
+share that they leave.
 """
 
 from collections import Counter, defaultdict
@@ -31,6 +32,16 @@ def filled_by_price(offers: Sequence[Offer], reserve: int | None, size: int) -> 
     return filled
 
 
+def _less(offer: Offer, share: int) -> Offer:
+    """Return the offer without its best-priced `share`, which has been filled."""
+    quotes = []
+    for quote in sorted(offer.quotes, key=lambda quote: -quote.price):
+        if quote.share > share:
+            quotes.append(quote._replace(share=quote.share - share))
+        share = max(share - quote.share, 0)
+    return offer._replace(quotes=quotes)
+
+
 class Shares(base.Format):
     name = "shares"
     title = "Shares"
@@ -56,7 +67,8 @@ class Shares(base.Format):
     def _filled(self, offers: Sequence[Offer], terms: Terms, choice: Choice) -> dict[int, dict[str, int]]:
         if choice.winners or not 0 < choice.share <= ALL:
             raise FormatError("The prices decide the winners. Choose how much to sell, above 0% and up to 100%.")
-        if not (filled := filled_by_price(offers, terms.get("reserve"), choice.share)):
+        size = min(choice.share, terms.get("unsold", ALL))
+        if not (filled := filled_by_price(offers, terms.get("reserve"), size)):
             raise FormatError("No accepted bid reaches the reserve.")
         return filled
 
@@ -69,6 +81,12 @@ class Shares(base.Format):
                 shares[bidder] += share
                 value[bidder] += share * (min(filled) if terms["pricing"] == "uniform" else price)
         return [Fill(bidder, WHOLE, shares[bidder], round(Fraction(value[bidder], ALL))) for bidder in sorted(shares)]
+
+    def terms_after(self, terms: Terms, held: Sequence[Fill]) -> Terms:
+        return {**terms, "unsold": ALL - sum(fill.share for fill in held)} if held else terms
+
+    def offers_after(self, offers: Sequence[Offer], held: Sequence[Fill]) -> list[Offer]:
+        return [_less(offer, sum(fill.share for fill in held if fill.bidder == offer.bidder)) for offer in offers]
 
     def winning_prices(self, offers: Sequence[Offer], terms: Terms, choice: Choice) -> dict[str, int]:
         return {WHOLE: min(self._filled(offers, terms, choice))}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import BigIntegerField, Count, ExpressionWrapper, Q, QuerySet, Sum
 from django.db.models.functions import Abs
@@ -85,7 +85,13 @@ def buckets_taken(fill: Fill) -> list[str]:
 def sold_buckets(portfolio: Portfolio) -> set[str]:
     if "buckets" not in portfolio.terms:
         return set()
-    return {bucket for award in sales(portfolio) for fill in award.fills.all() for bucket in buckets_taken(fill)}
+    return {
+        bucket
+        for award in sales(portfolio)
+        for fill in award.fills.all()
+        if fill.stands
+        for bucket in buckets_taken(fill)
+    }
 
 
 def _sales_before(portfolio: Portfolio, version: int) -> list[Award]:
@@ -97,30 +103,52 @@ def on_offer(portfolio: Portfolio) -> QuerySet[Trade]:
     if "buckets" not in portfolio.terms:
         return portfolio.trades.all()
     earlier = _sales_before(portfolio, portfolio.version)
-    gone = [bucket for award in earlier for fill in award.fills.all() for bucket in buckets_taken(fill)]
+    gone = [bucket for award in earlier for fill in award.fills.all() if fill.stands for bucket in buckets_taken(fill)]
     return portfolio.trades.filter(~Q(bucket__in=gone))
 
 
+class _Step(NamedTuple):
+    """A sale by its fills' weights, or the return of one fill. Either changes the versions after `version`."""
+
+    version: int
+    returned: str
+    weights: dict[str, int]
+
+
 class Shares:
-    """The division of a trade's amounts by sales by shares, in which the winners' and unsold parts add up exactly."""
+    """The division of a trade's amounts by sales by shares, in which the winners' and unsold parts add up exactly.
+
+    A fill that was undone alone keeps its place in its sale and then returns, so no other winner's part changes.
+    """
 
     def __init__(self, portfolio: Portfolio) -> None:
-        self.steps = []
-        for award in [] if "buckets" in portfolio.terms else sales(portfolio):
-            weights = {str(fill.pk): fill.share for fill in award.fills.all()}
-            self.steps.append((award.portfolio_before["version"], weights | {UNSOLD: ALL - sum(weights.values())}))
+        self.steps: list[_Step] = []
+        for award in [] if "buckets" in portfolio.terms else portfolio.awards.prefetch_related("fills"):
+            fills = award.fills.all()
+            if not award.undone_at or all(fill.returned_in for fill in fills):
+                weights = {str(fill.pk): fill.share for fill in fills}
+                weights[UNSOLD] = award.offered_share - sum(weights.values())
+                self.steps.append(_Step(award.portfolio_before["version"], "", weights))
+                self.steps += [_Step(fill.returned_in - 1, str(fill.pk), {}) for fill in fills if fill.returned_in]
+        self.steps.sort(key=lambda step: (step.version, step.returned))
+
+    def _parts(self, amount: int, version: int) -> dict[str, int]:
+        parts = {UNSOLD: amount}
+        for step in self.steps:
+            if step.version < version and step.returned:
+                parts[UNSOLD] += parts.pop(step.returned, 0)
+            elif step.version < version:
+                parts |= {UNSOLD: 0, **split(parts[UNSOLD], step.weights).shares}
+        return parts
 
     def offered(self, amount: int, version: int) -> int:
-        for sold_version, weights in self.steps:
-            if sold_version < version:
-                amount = split(amount, weights).shares.get(UNSOLD, 0)
-        return amount
+        return self._parts(amount, version)[UNSOLD]
 
     def taken(self, amount: int, fill: Fill) -> int:
-        for version, weights in self.steps:
-            if str(fill.pk) in weights and fill.share != ALL:
-                return split(self.offered(amount, version), weights).shares.get(str(fill.pk), 0)
-        return self.offered(amount, fill.award.portfolio_before["version"])
+        version = fill.award.portfolio_before["version"]
+        if fill.share == ALL:
+            return self.offered(amount, version)
+        return self._parts(amount, version + 1).get(str(fill.pk), 0)
 
 
 def taken_by(fill: Fill) -> QuerySet[Trade]:

@@ -60,7 +60,7 @@ def pack_note(round_access: RoundAccess) -> Iterator[Panel]:
     text = f"The pack of version {round.portfolio_version} has the trades, a summary and any attached files."
     label = "Open the pack" if pack_access.accepted else "Accept the terms and open the pack"
     context = {"text": text, "link": Entry(label, reverse("pack", args=[round.pk]))}
-    if round.state == Round.State.AWARDED and access.winning_fills(round_access):
+    if round.state in Round.RANKED and access.winning_fills(round_access):
         label = "See which trades each winner takes" if pack_access.reader.is_staff else "See which trades you take"
         context["second"] = Entry(label, reverse("trades_taken", args=[round.pk]))
     yield Panel("auctions/trades/parts/note.html", context)
