@@ -190,7 +190,5 @@ def warning_for(proposal: Proposal) -> str:
     # An earlier default changes what the later ones open with.
     later = set(proposal.default.service.defaults.filter(pk__gte=proposal.default.pk).values_list("pk", flat=True))
     if any(later & each.plans.keys() for each in standing):
-        return (
-            "If this changes a loss or the defaulter's resources, every service's share follows in the same approval."
-        )
+        return "If this changes a loss, every service's share follows in the same approval. No preview includes that."
     return ""

@@ -5,6 +5,7 @@ from django.urls import reverse as url
 
 from funds.clients import services
 from funds.clients.domain.book import Book
+from funds.core import access
 from funds.core.domain import ledger
 from funds.core.models import Account
 from funds.core.services import declarations, events
@@ -91,3 +92,19 @@ def test_certified_sums_follow_a_corrected_loss_and_the_certificate_stays(world)
     assert world.auditor.notices.filter(subject__contains="have changed").count() == 1
     play.do(world, services.propose_net_sums)
     assert (Book(world.default).changed_since_certificate, world.default.certificates.count()) == ([], 2)
+
+
+def test_a_manager_seated_on_the_earlier_default_does_not_see_the_debt(make_world, travel):
+    world = make_world("otc-clear")
+    seated = world.person("Seated manager", access.MANAGER)
+    world.declare(seats=[seated])
+    world.record("general", result="-730")
+    play.call(world)
+    world.record("completion")
+    travel(days=60)
+    world.declare("A", margin={"house": 500_00})
+    route = url("api_client_net_sums", args=[world.default.pk])
+    assert (house_row(world)["amount"], world.api(seated).get(route).json()["results"][0]["amount"]) == (
+        "450.00",
+        "500.00",
+    )
