@@ -21,6 +21,7 @@ from funds.console.tables import Change, Effect
 from funds.core.models import Proposal, Service
 from funds.core.services import approvals, setup
 from funds.engine import CLEARING_HOUSE
+from funds.sizing.domain import dues
 
 _WAITING = (Proposal.State.PENDING, Proposal.State.SCHEDULED)
 
@@ -61,8 +62,16 @@ class BalancesKind(SetupKind):
     def check_result(self, service: Service, payload: dict[str, Any]) -> None:
         """Raise Refused if the change, with any payments, has left something wrong."""
 
+    def _refuse_unseen_overrides(self, proposal: Proposal) -> None:
+        since = dues.in_force(approvals.service_of(proposal)).filter(determination__issued_at__gt=proposal.decided_at)
+        places = set(since.values_list("party", "resource"))
+        if warning := override_warning([x for x in self._effects(proposal) if (x.party, x.resource) in places]):
+            raise Refused(f"{warning} It was issued after this was approved, so propose this afresh.")
+
     def check(self, proposal: Proposal) -> None:
         super().check(proposal)
+        if proposal.state == Proposal.State.SCHEDULED:
+            self._refuse_unseen_overrides(proposal)
         # A payment is a fact, so it is the one that was proposed. Only a dated change pays what is owed on its date.
         if (paid := proposal.payload.get("paid")) and not proposal.effective_at:
             service = approvals.service_of(proposal)

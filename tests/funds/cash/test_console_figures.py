@@ -188,6 +188,19 @@ def test_an_old_members_file_after_a_determination_is_flagged_and_moves_no_cash(
     assert "Overrides a determination" not in details(world, member(world, "A", funded=determined["A"]))
 
 
+def test_a_dated_change_overrides_only_a_determination_that_its_approver_saw(make_world, travel):
+    world = make_world("lch-fx", firms=FIRMS, funded=50 * MILLION)
+    unseen = world.approve(member(world, "A", timing=in_days(3), funded=60 * MILLION))
+    stress(world)
+    issue(world)
+    world.approve(member(world, "B", timing=in_days(3), funded=60 * MILLION))
+    travel(days=3, seconds=1)
+    world.work()
+    unseen.refresh_from_db()
+    assert unseen.state == Proposal.State.LAPSED and "issued after this was approved" in unseen.remark
+    assert [ledger.contributions(world.service)[code, "funded"] for code in "AB"] == [91_667_000_00, 60 * MILLION]
+
+
 def test_setting_junior_capital_back_after_a_determination_counts_no_money_that_never_arrived(make_world):
     world = make_world("nasdaq", firms=FIRMS, funded=50 * MILLION)
     world.approve(capital(world, Paid(), first=50 * MILLION, second=30 * MILLION))
