@@ -12,12 +12,10 @@ from rest_framework.response import Response
 from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input
 from dmpsite.errors import Invalid
-from dmpsite.money import Money
 from dmpsite.tables.downloads import Download
 from dmpsite.tables.payments.table import DEBIT_MEANINGS
-from dmpsite.tables.table import Value
 from dmpsite.web.front.intake import UPLOAD, intake
-from funds.core.api.serializers import TableSerializer, table_data
+from funds.core.api.serializers import TableSerializer, table_data, with_currency
 from funds.uploads import access, services
 from funds.uploads.domain import quota, reports
 from funds.uploads.models import Upload
@@ -95,10 +93,6 @@ def _texts(name: str) -> serializers.ListField:
     return serializers.ListField(child=serializers.CharField(), source=f"report.{name}", default=list)
 
 
-def _text(value: Value) -> str | None:
-    return None if value is None else f"{value.plain} {value.currency}" if isinstance(value, Money) else str(value)
-
-
 class UploadDetailSerializer(UploadSerializer):
     answers = serializers.DictField()
     rows = serializers.IntegerField(source="report.rows", allow_null=True)
@@ -116,7 +110,7 @@ class UploadDetailSerializer(UploadSerializer):
 
     @extend_schema_field(UploadTableSerializer(many=True))
     def get_preview(self, upload: Upload) -> list[dict[str, Any]]:
-        return [table_data(table, _text) for table in reports.tables(upload.report)]
+        return [table_data(table, with_currency) for table in reports.tables(upload.report)]
 
 
 def described(upload: Upload, status: int = 200) -> Response:

@@ -80,9 +80,11 @@ class _Matcher:
         # The payments that a line may return or repeat, by party and amount. Each accounts for one line.
         self.stored: dict[tuple[str, int], list[Payment]] = defaultdict(list)
         self.waiting = known_lines.proposals(self.book, Proposal.State.PENDING)
-        payloads = [each.payload for each in self.waiting]
-        self.being_reversed = {pk for payload in payloads for pk in payload["reversals"]}
-        self.proposed = [row["identity"] for payload in payloads for row in payload["payments"] if row["identity"]]
+        self.being_reversed = {pk for each in self.waiting for pk in each.payload["reversals"]}
+        proposed = [each for proposal in self.waiting for each in payments.planned_in(proposal)]
+        self.proposed = [each.identity for each in proposed if each.identity]
+        # What was entered by hand and waits for approval, by its first obligation and its amount.
+        self.entered = Counter((each.parts[0][0], each.amount) for each in proposed if not each.identity)
         for payment in cash.payments().filter(reverses=None, reversal=None).prefetch_related("parts"):
             self.stored[payment.party, payment.amount].append(payment)
         self.reported: set[int] = set()  # the payments that a line of this file has been taken for
@@ -172,6 +174,10 @@ class _Matcher:
                 self.reported.add(each.pk)
                 what = f"payment {each.pk} of {day_in_words(each.value_date)}, which was entered by hand"
                 raise _Unmatched(f"It may be {what}. Assign it only if it is a second payment.")
+        for alike in ((each.obligation.pk, line.amount) for each in line.standings):
+            if self.entered[alike]:
+                self.entered[alike] -= 1
+                raise _Unmatched("A payment of this amount waits for approval. Assign it only if it is a second one.")
         is_payout = all(each.owed < 0 for each in line.standings)
         if line.amount > 0 and is_payout and sum(each.paid_out for each in line.standings) < line.amount:
             raise _Unmatched("It was received, but on this obligation the clearing house is to pay.")

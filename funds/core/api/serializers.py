@@ -2,6 +2,7 @@ from collections.abc import Callable
 from typing import Any
 
 from drf_spectacular.extensions import OpenApiSerializerFieldExtension
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from dmpsite.api.fields import Amount, DecimalText, Input
@@ -105,6 +106,10 @@ class TableSerializer(serializers.Serializer):
     rows = serializers.ListField(child=serializers.ListField(child=serializers.CharField(allow_null=True)))
 
 
+def with_currency(value: Value) -> str | None:
+    return None if value is None else f"{value.plain} {value.currency}" if isinstance(value, Money) else str(value)
+
+
 def table_data(table: Table, text: Callable[[Value], str | None]) -> dict[str, Any]:
     columns, rows = [column.title for column in table.columns], [list(map(text, row)) for row in table.rows()]
     return {"name": table.name, "title": table.title, "columns": columns, "rows": rows}
@@ -125,9 +130,16 @@ class ProposalSerializer(serializers.ModelSerializer):
 class ProposalDetailSerializer(ProposalSerializer):
     details = serializers.SerializerMethodField(help_text="What is proposed, as pairs of label and value.")
     caveat = serializers.SerializerMethodField(help_text="What the approver must `accept`, if anything.")
+    tables = serializers.SerializerMethodField(help_text="What the approver's page lists, such as unsettled cash.")
 
     class Meta(ProposalSerializer.Meta):
-        fields = [*ProposalSerializer.Meta.fields, "details", "caveat"]
+        fields = [*ProposalSerializer.Meta.fields, "details", "caveat", "tables"]
+
+    @extend_schema_field(TableSerializer(many=True))
+    def get_tables(self, proposal: Proposal) -> list[dict[str, Any]]:
+        panels = approvals.kind_of(proposal).panels(proposal, self.context["user"])
+        found = (value for panel in panels for value in panel.context.values() if isinstance(value, Table))
+        return [table_data(table, with_currency) for table in found]
 
     def get_caveat(self, proposal: Proposal) -> str | None:
         caveat = approvals.kind_of(proposal).caveat(proposal)

@@ -8,12 +8,14 @@ from django.urls import reverse
 
 from dmpsite.errors import NotAllowed
 from funds.cash.models import Payment
+from funds.cash.services import payments
+from funds.core.models import Proposal
 from funds.core.services import approvals
 from funds.uploads import services as uploads
 from funds.uploads.domain import reports
 from funds.uploads.targets import targets
 from tests.dmpsite.tables.camt import camt053, camt054, detail, entry
-from tests.funds.cash.reading import outstanding, record
+from tests.funds.cash.reading import entered, outstanding, record
 from tests.funds.cash.reading import reverse as reverse_payment
 from tests.funds.cash.test_pages import read, reference, require
 from tests.funds.recovery import play
@@ -180,6 +182,22 @@ def test_a_payment_entered_by_hand_is_not_paid_again_by_the_statement(called):
     uploads.answer(called.manager, upload, {"assign": {"2": called.quote["B"]}})
     called.approve(propose(called, worked(called, upload)))
     assert outstanding(called) == {"A": 60_00, "B": 20_00, "C": 100_00, "D": 100_00}
+
+
+def test_a_payment_entered_by_hand_that_waits_for_approval_is_not_proposed_again(called):
+    payments.propose_payments(called.manager, called.default, [entered(called, "unfunded", "A", 40_00)])
+    assert "waits for approval" in notes(start(called, table((40, called.quote["A"]))), "unassigned")[2]
+
+
+def test_of_two_proposals_that_report_one_payment_only_the_first_is_approved(called, refused):
+    paid = entry("40", detail("40", called.quote["A"], bank="D1"), day=DAY)
+    first = propose(called, start(called, camt054(paid)))
+    Proposal.objects.filter(pk=first.pk).update(state="declined")  # as if another service had read its file meanwhile
+    second = propose(called, start(called, camt053(entry("40", detail("40", called.quote["A"]), day=DAY))))
+    Proposal.objects.filter(pk=first.pk).update(state="pending")
+    called.approve(first)
+    with refused("Another file has recorded some of these"):
+        called.approve(second)
 
 
 def test_a_banks_return_reverses_the_receipt_once_however_often_either_is_imported(called):

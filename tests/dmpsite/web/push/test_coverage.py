@@ -25,6 +25,7 @@ from auctions.engine.formats import Quote
 from auctions.midprice.services import decisions, stages
 from auctions.trades.services import trades
 from dmpsite.work import health
+from funds.cash.services import levels, settling
 from funds.clients import services as clients
 from funds.core import access
 from funds.core.services import approvals, events, setup
@@ -39,6 +40,7 @@ from tests.auctions.drills import playing
 from tests.auctions.midprice import test_midprice as midprice
 from tests.auctions.trades.helpers import load, simple
 from tests.dmpsite.web.push.watching import OpenPages
+from tests.funds.cash import reading
 from tests.funds.recovery import play
 
 COVERED = set()
@@ -184,6 +186,32 @@ def test_calls_payments_and_appeals(world, monkeypatch):
         lambda: play.do(world, voluntary.propose_appeal),
         lambda: play.offer(world, A=60_00),
         lambda: play.do(world, voluntary.propose_decision),
+    )
+    assert not pages.unchanged()
+
+
+@covers("funds.cash.views.pages.cash_page")
+def test_what_is_owed_and_paid(world):
+    world.declare()
+    paths = [
+        "/",
+        world.default.get_absolute_url(),
+        at("default_cash", world.default),
+        at("service_cash", world.service),
+    ]
+    readers = {"A": world.bidders["A"], "B": world.bidders["B"], "manager": world.manager}
+    pages = OpenPages(world, paths, administrator=world.administrator, **readers)
+    pages.after(lambda: play.lose(world, play.WHOLE), lambda: play.call(world))
+    payment = reading.record(world, "unfunded", "A", 40_00)
+    assert pages.told() == {"A", "manager"}
+    pages.open(*paths)
+    pages.after(
+        lambda: reading.reverse(world, payment),
+        lambda: (
+            levels.require(world.service, {("A", "funded"): 150_00}, None, "Raised"),
+            settling.settle(world.service),
+        ),
+        lambda: reading.record(world, "contribution", "A", 10_00),
     )
     assert not pages.unchanged()
 
