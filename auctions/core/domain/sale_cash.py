@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from itertools import accumulate
 
-from django.db.models import Sum
+from django.db.models import Q, Sum
 
 from auctions.core.models import Award, Fill, Portfolio
 from dmpsite.db.sets import Ids
@@ -24,13 +24,16 @@ def key_for(default: Default, party: str, portfolio_id: int, name: str, currency
 
 
 def owed(book: Book) -> Iterator[Owed]:
-    """Yield the price of each winner's standing fills in each portfolio."""
-    defaults = {default.pk: default for default in book.defaults if default.state != Default.State.VOID}
-    fills = Fill.objects.standing().filter(award__portfolio__default__in=Ids(defaults))
+    """Yield the price of each winner's standing fills in each portfolio. Where none stands, that dates the refund."""
+    defaults = {default.pk: default for default in book.defaults}
+    fills = Fill.objects.filter(award__portfolio__default__in=Ids(defaults))
     names = "membership__code", *(f"award__portfolio__{name}" for name in ("default", "pk", "name", "currency"))
-    for party, pk, portfolio, name, currency, cash in fills.values_list(*names).annotate(Sum("cash")).order_by(*names):
-        due = business_calendar(defaults[pk]).add(book.today, 1)
-        yield Owed(key_for(defaults[pk], party, portfolio, name, currency), cash, due, due)
+    standing = Sum("cash", filter=Q(pk__in=fills.standing()), default=0)
+    rows = fills.values_list(*names).annotate(price=standing).order_by(*names)
+    for party, pk, portfolio, name, currency, price in rows:
+        default = defaults[pk]
+        due, is_void = business_calendar(default).add(book.today, 1), default.state == Default.State.VOID
+        yield Owed(key_for(default, party, portfolio, name, currency), 0 if is_void else price, due, due)
 
 
 @dataclass

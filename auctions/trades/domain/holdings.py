@@ -123,7 +123,7 @@ class Shares:
 
     def __init__(self, portfolio: Portfolio) -> None:
         self.steps: list[_Step] = []
-        for award in [] if "buckets" in portfolio.terms else portfolio.awards.prefetch_related("fills"):
+        for award in [] if "buckets" in portfolio.terms else list(portfolio.awards.prefetch_related("fills")):
             fills = award.fills.all()
             if not award.undone_at or all(fill.returned_in for fill in fills):
                 weights = {str(fill.pk): fill.share for fill in fills}

@@ -10,6 +10,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
 from auctions.core.models import Round
+from auctions.core.services import awards
 from auctions.engine.formats import Quote
 from auctions.trades.domain import holdings, sheets
 from auctions.trades.domain.holdings import Selection
@@ -246,6 +247,21 @@ def test_shares_of_a_trade_add_up_over_several_rounds(make_world):
     world.approve(world.propose_award(world.close(second)))
     parts = [row["notional"] for round in (first, second) for row in taken(world, round, world.manager)]
     assert parts == ["33.33", "33.33", "33.35"] and offered["notional"] == "33.35"
+
+
+def test_a_share_that_is_undone_alone_is_offered_exactly_as_it_was_taken(make_world):
+    world = make_world("lch-repo")
+    world.declare()
+    portfolio = world.portfolio()
+    load(world, simple("R,EUR,repo,100.01"), portfolio=portfolio.pk)
+    first = world.auction({"A": [Quote(-1_00, share=5000)], "B": [Quote(-2_00, share=5000)]}, portfolio)
+    of_a, of_b = (row["notional"] for row in taken(world, first, world.manager))
+    award = first.awards.get()
+    world.approve(awards.propose_undoing(world.manager, award, "It failed", fills=[award.fills.first().pk]))
+    assert [row["notional"] for row in taken(world, first, world.manager)] == [of_b]
+    assert world.api(world.bidders["A"]).get(f"/api/v1/rounds/{first.pk}/trades/").status_code == 404
+    [offered] = rows(fetch_pack(world, world.open_round(portfolio))[1]["trades.csv"])
+    assert offered["notional"] == of_a != of_b
 
 
 def test_a_sold_bucket_leaves_the_pack_with_its_winner(make_world):

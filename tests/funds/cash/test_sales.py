@@ -9,7 +9,6 @@ from auctions.core.domain.sale_cash import settlement_of
 from auctions.core.services import awards, portfolios, settlement
 from auctions.engine.formats import Quote
 from dmpsite.errors import Refused
-from funds.cash.access import CashAccess
 from funds.cash.domain.book import Book
 from funds.cash.models import Purpose
 from funds.core.domain import ledger
@@ -115,6 +114,7 @@ def test_a_payment_carries_over_to_a_new_award(world, price, left):
     pay(world, first)
     undo(world, first)
     assert outstanding(world, SALE) == {"A": 200_00}
+    assert (book := Book(world.default)).timing(*book.find([SALE])).due == book.today + timedelta(days=3)
     assert "Owed back by the winner" in text(world, world.bidders["A"], first.round)
 
     second = world.auction({"A": price}, first.portfolio).awards.get()
@@ -206,14 +206,17 @@ def test_nobody_who_may_not_know_the_winner_finds_it_in_the_cash(make_world):
     proposal = pay(world, award, reference="WIRE-77")[0].proposal
     reference = shown(world, award)["fills"][0]["obligation"]
     paths = [each.get_absolute_url() for each in (award, award.round, proposal)]
+    paths += [f"/defaults/{world.default.pk}/{page}/" for page in ("cash", "audit")] + ["/audit/"]
+    paths.append(f"/services/{world.service.pk}/cash/")
     for user in (seated, world.trader, world.bidders["B"], world.administrator):
         read = [world.client(user).get(path).content.decode() for path in paths]
+        read.append(world.api(user).get("/api/v1/obligations/").content.decode())
         read += map(str, user.notices.values_list("subject", "body"))
         assert not any(secret in each for each in read for secret in ("WIRE-77", reference))
-        for cash in (CashAccess(user, world.default), CashAccess(user, world.service)):
-            assert not [each for each in cash.standings if each.key.purpose == SALE] and not cash.payments()
+        assert world.client(user).get(f"/obligations/{reference}/").status_code in (403, 404)
         assert not user.notices.filter(subject__contains=": sales").exists()
     assert "Aardvark" not in text(world, seated, proposal)
+    assert reference in text(world, world.bidders["A"], f"/defaults/{world.default.pk}/cash/")
 
 
 def test_what_sales_owe_is_read_in_one_query(world, django_assert_num_queries):
