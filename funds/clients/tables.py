@@ -1,3 +1,4 @@
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -105,14 +106,14 @@ def debts(book: Book) -> Table:
 
 
 def changes(book: Book) -> Table:
-    rows = [
-        (account_in_words(row.account), *map(book.default.money, (then, row.amount, row.amount - then)))
-        for row in book.changed_since_certificate
-        for then in [book.certified.get(row.account, 0)]
+    money, then = book.default.money, Counter(book.certified)
+    columns = [
+        Column("Account", lambda row: account_in_words(row.account)),
+        Column("Certified", lambda row: money(then[row.account])),
+        Column("Now", lambda row: money(row.amount)),
+        Column("Change", lambda row: money(row.amount - then[row.account])),
     ]
-    return table_of_rows(
-        "changed-sums", "Changes since the certificate", ("Account", "Certified", "Now", "Change"), rows
-    )
+    return Table("changed-sums", "Changes since the certificate", columns, book.changed_since_certificate)
 
 
 def taken(default: Default, rows: Sequence[Taken]) -> Table:
