@@ -24,6 +24,7 @@ class Extension(CashExtension, UploadsExtension):
     upload_targets = [uploads.DefaultPayments, uploads.ServicePayments]
     job_handlers = {
         "cash.remind": Handler(reminders.remind_all, "Remind members to pay", BULK, every=timedelta(minutes=15)),
+        "cash.settle_service": Handler(settling.settle_service, "Work out what is owed in one service", BULK),
         "cash.settle": Handler(settling.settle_all, "Work out what is owed", BULK, every=timedelta(minutes=15)),
     }
     audited_subjects = [live.each_partys_cash]

@@ -1,16 +1,12 @@
 """What users stored with any release opens, whole, in this version. The firms and keys in the archives are invented."""
 
 import json
-import os
-import shutil
 
-import psycopg
 import pytest
 
-from tests.installation import Installation, scratch_database
+from tests.released.opening import DATABASE, migrated
 from tests.released.save import FOLDER, facts_of
 
-DATABASE = "postgresql" if os.environ.get("TEST_DATABASE_URL") else "sqlite"
 ARCHIVES = sorted(FOLDER.glob(f"*-{DATABASE}.tar.xz"))
 assert ARCHIVES
 
@@ -19,14 +15,7 @@ pytestmark = [pytest.mark.processes, pytest.mark.installation]
 
 @pytest.fixture(scope="module", params=ARCHIVES, ids=lambda archive: archive.name.partition("-")[0])
 def upgraded(request, tmp_path_factory):
-    home = tmp_path_factory.mktemp("released") / "home"
-    shutil.unpack_archive(request.param, home)
-    with scratch_database() as url:
-        if url:
-            with psycopg.connect(url) as database:
-                database.execute((home / "database.sql").read_text())
-        installation = Installation(home, url)
-        installation.manage("migrate")
+    with migrated(request.param, tmp_path_factory.mktemp("released")) as installation:
         yield installation
 
 
@@ -43,6 +32,16 @@ def as_file(folder, name, document):
 def test_balances_bids_and_statements_are_the_same(upgraded, saved):
     assert all(saved.values())
     assert facts_of(upgraded) == saved
+
+
+def test_the_book_of_cash_holds_what_was_outstanding(upgraded):
+    services = facts_of(upgraded, "cash_facts")["services"]
+    assert services["FX Options"]["outstanding"] == {"contribution": {"M01": 2_241_000_00, "M10": 29_000_00}}
+    assert services["Frontier FX (closed)"]["outstanding"] == {
+        "net_sum": {"M01": -19_534_883_73, "M02": -12_093_023_25, "M04": -8_372_093_02, "M06": 40_000_000_00}
+    }
+    assert services["Rates"]["outstanding"] == {"sale": {"M14": -410_950_000_00, "M23": -714_520_000_00}}
+    assert {name: own["posted"] for name, own in services.items() if own["posted"]} == {}
 
 
 def test_scenario_files_give_the_same_results(upgraded, saved, tmp_path):

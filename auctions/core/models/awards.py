@@ -51,8 +51,6 @@ class Fill(models.Model):
     lot = models.CharField(max_length=100, blank=True)
     share = models.PositiveIntegerField()  # hundredths of a percent
     cash = models.BigIntegerField()  # what the winner pays, in the portfolio's currency
-    paid_at = models.DateTimeField(null=True)
-    payment_reference = models.CharField(max_length=100, blank=True)
     registered_at = models.DateTimeField(null=True)
     failed_to_pay = models.BooleanField(default=False)
     # If it was undone alone: the correction of the award's event, and the portfolio's version that has it back.

@@ -187,6 +187,12 @@ def settle(owner: Owner, proposal: Proposal | None = None, *, told: Collection[s
     return Book(owner)
 
 
+@transaction.atomic
+def settle_service(service_id: int) -> None:
+    """Settle a service's own book with no approval behind it, as an upgrade asks."""
+    settle(locks.lock(Service(pk=service_id)))
+
+
 def settle_all() -> None:
     """Settle each book that has an open default. An estimate changes with no approval, and a call may rest on it."""
     waiting = Default.objects.filter(state=Default.State.OPEN, obligations__isnull=False).select_related("service")

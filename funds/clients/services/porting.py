@@ -8,7 +8,7 @@ from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell, Table
 from funds.cash.domain.book import Book as CashBook
-from funds.cash.models import Purpose
+from funds.cash.models import Part, Purpose
 from funds.cash.services import recording, settling
 from funds.clients import tables
 from funds.clients.domain import ports
@@ -110,11 +110,16 @@ def follow_payments(cash: CashBook, proposal: Proposal | None) -> None:
         return  # its events already hold the payments that it is about to record
     for default in ports.defaults_with_ports(cash):
         default.refresh_from_db()
-        edits = []
+        # Release 0.1.0 did not write into its events the margin that had left.
+        parts = Part.objects.standing().filter(obligation__default=default, payment__in_ledger=False)
+        edits, earlier = [], dict(parts.values_list("obligation", "amount"))
         for port in ports.in_effect(default):
             if port.taker:
                 standing = cash.standing(ports.key_of(default, port.taker, port.account))
-                if (left := ports.margin_that_has_left(port, standing)) != port.left:
+                most = port.left or -earlier.get(standing.obligation.pk, 0)
+                if most != port.left and -standing.paid == port.moved:
+                    continue  # the event is right as it is, and a new version would lapse proposals
+                if (left := ports.margin_that_has_left(port._replace(left=most), standing)) != port.left:
                     body = _with_margin(default, port.event.body, left)
                     edits.append(Edit(body, port.event, "The margin that has left follows the payments."))
         if edits:

@@ -106,8 +106,6 @@ class Requirement(models.Model):
     steps = models.JSONField()  # they hold no other member's figure
     held = models.BigIntegerField(null=True)
     movement = models.BigIntegerField(default=0)  # above zero the party pays in; below zero it is repaid
-    release_asked = models.BooleanField(default=False)
-    superseded = models.BooleanField(default=False)
 
     class Meta:
         ordering = ["party", "resource"]
