@@ -65,8 +65,10 @@ def test_an_empty_installation_reaches_a_sized_approved_fund_from_files(installa
         assert [text.split()[0] for text in required] == ["91,667,000.00", "82,500,000.00", "5,000,000.00"]
 
         tab.click("Record payments")
-        page.get_by_label("Every amount left empty below was paid in full").check()
-        tab.click("Propose")
+        expect(page.locator("#obligations tbody tr")).to_have_count(3)
+        tab.click("Record payments")
+        page.get_by_label("All that is outstanding has arrived").check()
+        tab.click("Propose it")
         approve(tab)
         tab.click("Fund")
         expect(page.locator(".stats > div").first).to_contain_text("179,167,000.00")
