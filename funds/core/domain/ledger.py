@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import NamedTuple
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Q, QuerySet, Sum
 
 from dmpsite.db import clock
 from funds.core.models import Account, Allocation, Default, Service, Transfer
@@ -59,10 +59,11 @@ def live_ledger_transfers(service: Service) -> QuerySet[Transfer]:
 def balances(transfers: QuerySet[Transfer], *accounts: str) -> Balances:
     """Return credits less debits of these accounts together, by party and resource. Zeros are left out."""
     totals: Balances = Counter()
-    for side, sign in (("credit", 1), ("debit", -1)):
-        rows = transfers.filter(**{f"{side}__in": accounts}).order_by().values_list("party", "resource")
-        for party, resource, amount in rows.annotate(total=Sum("amount")):
-            totals[party, resource] += sign * amount
+    rows = transfers.filter(Q(credit__in=accounts) | Q(debit__in=accounts)).order_by()
+    for party, resource, credit, debit, amount in rows.values_list("party", "resource", "credit", "debit").annotate(
+        total=Sum("amount")
+    ):
+        totals[party, resource] += amount * ((credit in accounts) - (debit in accounts))
     return Counter({place: amount for place, amount in totals.items() if amount})
 
 
