@@ -64,7 +64,8 @@ def position(required: int, paid_in: int, charges: Charges, levels: Iterable[Lev
         elif level.kind in CALLS:
             start = asked + level.kept
             calls.append(call := Call(level, start, min(max(wanted, start), start + level.called)))
-            asked = call.end if call.amount else asked
+            if call.amount:  # it counts on the excess that was kept, which is then no excess
+                asked, kept = call.end, max(kept - level.kept, 0)
             restores |= Counter(level.restores)
         else:
             asked, kept, restores = wanted, level.kept, Counter(level.restores)

@@ -1,6 +1,5 @@
 """Setting what parties must hold in the fund. None of it moves cash. The caller holds the lock, and then settles."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import partial
@@ -72,6 +71,7 @@ def call(
     due: date,
     *,
     up_to: Mapping[Place, int] | None = None,
+    restores_open_defaults: bool = True,
 ) -> None:
     """Call these amounts into the fund after a default, beyond what is already owed. No contribution rises by it.
 
@@ -82,7 +82,7 @@ def call(
         own = fund.position(place)
         goal = up_to[place] if up_to else own.expected + amount
         kept = own.paid_in + max(own.outstanding, 0) - own.asked
-        restores = dict(+Counter(fund.charges.get(place, {})))
+        restores = fund.to_restore(place, of_open_defaults=restores_open_defaults)
         levels.append(_level(place, default=default, amount=goal, restores=restores, called=amount, kept=max(kept, 0)))
     _store(fund, proposal, Level.Kind.REPLENISHED if up_to else Level.Kind.TOPPED_UP, due, levels)
 

@@ -14,6 +14,14 @@ def requirement(recovery: RecoveryState, place: PartyResource) -> int:
     return recovery.declared[place] if terms and terms.method == "to_floor" else recovery.book.fund.required[place]
 
 
+def _counted(recovery: RecoveryState, place: PartyResource) -> int:
+    """Return the balance to replenish from. What must wait for a later period to expire counts as still there."""
+    fund, terms = recovery.book.fund, recovery.kit.replenishment
+    waits = terms is not None and terms.method == "after_period"
+    waiting = sum(fund.charges.get(place, {}).values()) - sum(fund.to_restore(place).values()) if waits else 0
+    return fund.position(place).expected + waiting
+
+
 def of_members(recovery: RecoveryState) -> dict[str, Holding]:
     fund, called = recovery.book.fund, Counter[str]()
     for (party, _), call in fund.calls(recovery.chain.filter(period=recovery.default.period)):
@@ -25,7 +33,7 @@ def of_members(recovery: RecoveryState) -> dict[str, Holding]:
     return {
         member: Holding(
             sum(requirement(recovery, (member, resource)) for resource in recovery.funded),
-            sum(fund.position((member, resource)).expected for resource in recovery.funded),
+            sum(_counted(recovery, (member, resource)) for resource in recovery.funded),
             called[member],
         )
         for member in recovery.survivors

@@ -69,7 +69,10 @@ class RecoveryCash:
         if +ahead and (self.is_void or not self.state.is_open or availability.why_not(self.state, "cash_call")):
             ahead.clear()
         # A member that has defaulted can be given no notice, and owes its charge all the same.
-        for party in charged.keys() - set(self.state.survivors) if charged else ():
+        failed = {
+            each.defaulter.code for each in self.book.defaults if each.defaulter and each.state != Default.State.VOID
+        }
+        for party in charged.keys() - (set(self.state.survivors) - failed) if charged else ():
             noticed[party][self.group[0].pk] += max(charged[party] - noticed[party].total(), 0)
         for party, asked in sorted(noticed.items()):
             left = sum(self.totals.remaining.get(party, {}).get(name, 0) for name in self.state.unfunded)
@@ -144,10 +147,13 @@ class RecoveryCash:
             or self.closure
         ):
             return
-        used, fund = self.charged(Purpose.VOLUNTARY) + recovery.repaid_by_recoveries, Fund(self.book, self.group[0])
+        charged, fund = self.charged(Purpose.VOLUNTARY), Fund(self.book, self.group[0])
+        used = charged + recovery.repaid_by_recoveries
         for place, asked in promised.items():
             key = self._key(min(asked), Purpose.VOLUNTARY, place)
-            if (unused := min(asked.total(), self.book.standing(key).received) - used[place]) > 0:
+            own = self.book.standing(key)
+            # What was refunded while the default was open is no longer there to move.
+            if (unused := min(min(asked.total(), own.received) - used[place], own.paid - charged[place])) > 0:
                 resource = max(recovery.funded, key=lambda name: recovery.declared[place[0], name])
                 yield from (SetOff(key, -unused), SetOff(fund.key(place[0], resource), unused))
 

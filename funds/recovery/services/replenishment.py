@@ -83,8 +83,14 @@ class Replenishing(common.RecoveryProposal):
             place: floor(holdings.requirement(recovery, place) * (1 if place[0] == CLEARING_HOUSE else raised_to))
             for place in owed
         }
+        method = terms and terms.method
         levels.call(
-            recovery.default, owed, proposal, due, up_to=None if terms and terms.method == "to_floor" else up_to
+            recovery.default,
+            owed,
+            proposal,
+            due,
+            up_to=None if method == "to_floor" else up_to,
+            restores_open_defaults=method != "after_period",
         )
         common.record(proposal, "replenishment", "Called for the fund to be replenished")
 
