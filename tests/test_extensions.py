@@ -113,8 +113,8 @@ def test_the_tabs_of_all_apps_come_in_their_order(world):
     world.declare()
     reader = access.access_to_default(world.manager, world.default)
     assert ", ".join(tab.label for tab in default_frame(reader)["tabs"]()).endswith(
-        "Lines, DMG, Trades, Recovery, Clients, Period, Statements, What if, Report, Audit"
+        "Lines, DMG, Trades, Recovery, Cash, Clients, Period, Statements, What if, Report, Audit"
     )
     assert ", ".join(tab.label for tab in service_frame(reader)["tabs"]()) == (
-        "Overview, Fund, Sizing, Interest, Mid-price auctions, What if, Agents, Drills, Simulations"
+        "Overview, Fund, Sizing, Interest, Cash, Mid-price auctions, What if, Agents, Drills, Simulations"
     )

@@ -1,6 +1,6 @@
 """Access rules for the book of cash. What a party owes is as secret as its charges, and a sale tells who won."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -11,14 +11,17 @@ from django.shortcuts import get_object_or_404
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
+from dmpsite.db import clock
 from dmpsite.db.sets import Ids
 from dmpsite.errors import NotAllowed
+from dmpsite.money import Money
 from funds.cash.domain import figures
 from funds.cash.domain.book import Book, Owner, Standing
 from funds.cash.domain.lines import PAYMENT_KINDS
 from funds.cash.models import Obligation, Part, Payment, Posting, Purpose
 from funds.core import access
 from funds.core.domain import periods
+from funds.core.domain.calendars import local_day
 from funds.core.domain.summary import party_name
 from funds.core.models import Default, Membership, Proposal
 
@@ -40,9 +43,21 @@ class Row(NamedTuple):
     def outstanding(self) -> int:
         return self.figures.outstanding
 
+    def money(self, minor: int) -> Money:
+        return self.obligation.money(minor)
+
     @property
     def title(self) -> str:
         return f"{self.obligation.title} ({self.default.title} default)" if self.default else self.obligation.title
+
+
+def _kept_from_bidding(user: User) -> list[Default]:
+    return [each for each in Default.objects.filter(seats__user=user) if not each.dmg_may_bid]
+
+
+def _last_changes(obligations: QuerySet[Obligation]) -> list[int | None]:
+    rows: list[QuerySet[Posting] | QuerySet[Part]] = [Posting.objects.all(), Part.objects.all()]
+    return [each.filter(obligation__in=obligations).aggregate(last=Max("pk"))["last"] for each in rows]
 
 
 class CashAccess:
@@ -101,8 +116,9 @@ class CashAccess:
             return found if self.reader.sees_balances else found.exclude(Q(default=None) | Q(default__in=self._blinded))
         if self.is_administrator:
             return found.filter(purpose__in=OF_THE_FUND)
-        kept_from_bidding = [each for each in Default.objects.filter(seats__user=self.user) if not each.dmg_may_bid]
-        return found.exclude(purpose=Purpose.SALE, default__in=kept_from_bidding) if self.party else found.none()
+        if not self.party:
+            return found.none()
+        return found.exclude(purpose=Purpose.SALE, default__in=_kept_from_bidding(self.user))
 
     @cached_property
     def _ids(self) -> set[int]:
@@ -178,10 +194,7 @@ class CashAccess:
 
     def facts(self) -> object:
         """Return values that change when the cash in this user's sight does, and at no other time."""
-        if not self.sees_any:
-            return None
-        rows: list[QuerySet[Posting] | QuerySet[Part]] = [Posting.objects.all(), Part.objects.all()]
-        last = [each.filter(obligation__in=self._obligations).aggregate(last=Max("pk"))["last"] for each in rows]
+        last = _last_changes(self._obligations) if self.sees_any else []
         return (last, self.book.today) if any(last) else None
 
     def note_look(self) -> None:
@@ -234,12 +247,38 @@ def owed_in_a_hidden_default(user: User, pk: int) -> CashAccess | None:
     return cash if any(each.key.default == pk for each in cash.standings) else None
 
 
-def to_live_services(user: User) -> Iterator[CashAccess]:
-    services = access.services(user).filter(is_drill=False, pk__in=_in_reach(user).values("service"))
-    return (cash for service in services.order_by("pk") if (cash := CashAccess(user, service)).sees_any)
+def _books_among(user: User, obligations: QuerySet[Obligation], *, with_drills: bool) -> list[CashAccess]:
+    services = access.services(user).filter(is_drill=False, pk__in=obligations.values("service"))
+    owners: list[Owner] = list(services.order_by("pk"))
+    if with_drills:
+        drills = access.defaults(user).filter(is_drill=True, state=Default.State.OPEN)
+        owners += drills.filter(pk__in=obligations.values("default")).order_by("pk")
+    return [cash for owner in owners if (cash := CashAccess(user, owner)).sees_any]
 
 
-def to_open_drills(user: User) -> Iterator[CashAccess]:
-    drills = access.defaults(user).filter(is_drill=True, state=Default.State.OPEN)
-    drills = drills.filter(pk__in=_in_reach(user).values("default"))
-    return (cash for drill in drills.order_by("pk") if (cash := CashAccess(user, drill)).sees_any)
+def to_live_services(user: User) -> list[CashAccess]:
+    return _books_among(user, _in_reach(user), with_drills=False)
+
+
+def _seen_at_home(user: User) -> QuerySet[Obligation]:
+    """Return what `CashAccess` shows in all of the user's services at once, since the home page is asked for often."""
+    found = _in_reach(user)
+    if user.is_administrator:
+        return found.filter(purpose__in=OF_THE_FUND, default=None)
+    if user.firm_id:
+        found = found.filter(service__in=access.services_as(user, access.BIDDER, access.RISK))
+        return found.exclude(purpose=Purpose.SALE, default__in=_kept_from_bidding(user))
+    blinded = Q(service__in=access.blinded_defaults(user).values("service"))
+    return found.filter(Q(service__in=access.services_as(user, access.AUDITOR)) | ~blinded)
+
+
+def to_unsettled_books(user: User) -> list[CashAccess]:
+    """Return the user's access to each live service, and each open drill, in which something is outstanding."""
+    return _books_among(user, figures.with_outstanding(_seen_at_home(user)), with_drills=True)
+
+
+def home_facts(user: User) -> object:
+    if not any(last := _last_changes(_seen_at_home(user))):
+        return None
+    now = clock.now()
+    return last, sorted({local_day(service, now) for service in access.services(user)})

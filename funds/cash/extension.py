@@ -8,7 +8,7 @@ from dmpsite.tables.table import Table
 from dmpsite.web.elements import Entry, Panel
 from dmpsite.web.pages import user_of
 from dmpsite.work.jobs import BULK, Handler
-from funds.cash import live, tables, uploads
+from funds.cash import access, live, tables, uploads
 from funds.cash.access import CashAccess
 from funds.cash.extension_points import CashExtension
 from funds.cash.services import payments, reminders, settling
@@ -33,7 +33,7 @@ class Extension(CashExtension, UploadsExtension):
         return at(14, panels.at_home(user_of(request)))
 
     def home_facts(self, request: HttpRequest) -> Iterable[object]:
-        return filter(None, (cash.facts() for cash in panels.books_at_home(user_of(request))))
+        yield access.home_facts(user_of(request))
 
     def service_tabs(self, reader: ServiceAccess) -> Ordered[Entry]:
         if reader.sees_balances or reader.party:

@@ -54,7 +54,7 @@ class Line:
 
     @property
     def outstanding(self) -> Money:
-        return self.row.obligation.money(abs(self.row.outstanding))
+        return self.row.money(abs(self.row.outstanding))
 
 
 class PaymentsForm(forms.Form):

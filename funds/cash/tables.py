@@ -117,8 +117,12 @@ def title_in(cash: CashAccess, row: Row) -> str:
     return row.obligation.title if row.default == cash.default else row.title
 
 
+def _url(row: Row) -> str:
+    return reverse("obligation", args=[row.obligation.reference])
+
+
 def _purpose(cash: CashAccess) -> Column:
-    return Column("For", lambda row: Link(title_in(cash, row), reverse("obligation", args=[row.obligation.reference])))
+    return Column("For", lambda row: Link(title_in(cash, row), _url(row)))
 
 
 def state(row: Row) -> Badge:
@@ -135,13 +139,23 @@ def obligations(cash: CashAccess, rows: Sequence[Row], name: str = "obligations"
         *[Column("Party", lambda row: row.name)] * cash.is_staff,
         _purpose(cash),
         Column("Reference to quote", lambda row: row.obligation.reference),
-        Column(owes, lambda row: row.obligation.money(max(row.outstanding, 0)) or None),
-        Column(is_owed, lambda row: row.obligation.money(max(-row.outstanding, 0)) or None),
+        Column(owes, lambda row: row.money(max(row.outstanding, 0)) or None),
+        Column(is_owed, lambda row: row.money(max(-row.outstanding, 0)) or None),
         Column("Due", lambda row: row.due),
         Column("State", state),
     ]
     empty = "There is nothing here. A sale, a call or a change of contribution opens an obligation."
     return Table(name, title, columns, rows, empty)
+
+
+def to_pay(rows: Iterable[tuple[str, Row]]) -> Table:
+    """Return what a member must pay, with what is due first. Each row comes with the name of its service."""
+    cells = [
+        (where, Link(row.title, _url(row)), row.obligation.reference, row.money(row.outstanding), row.due, state(row))
+        for where, row in sorted(rows, key=lambda each: each[1].due or date.max)
+    ]
+    headings = ["Service", "For", "Reference to quote", "Amount", "Due", "State"]
+    return table_of_rows("to-pay", "What your firm must pay", headings, cells)
 
 
 def unsettled(cash: CashAccess) -> Table:
@@ -172,8 +186,8 @@ def payouts(cash: CashAccess, rows: Sequence[Row], found: Mapping[str, Payout]) 
     columns = [
         Column("Party", lambda row: row.name),
         _purpose(cash),
-        Column("It is owed", lambda row: row.obligation.money(-row.outstanding)),
-        Column("May be paid now", lambda row: row.obligation.money(found[row.obligation.reference].amount)),
+        Column("It is owed", lambda row: row.money(-row.outstanding)),
+        Column("May be paid now", lambda row: row.money(found[row.obligation.reference].amount)),
         Column("Why not the rest", lambda row: found[row.obligation.reference].cause),
     ]
     return Table("payouts", "To pay out", columns, [row for row in rows if row.obligation.reference in found])
@@ -274,7 +288,7 @@ def steps(cash: CashAccess, row: Row) -> list[Step]:
 
 
 def history(cash: CashAccess, row: Row) -> Table:
-    found, money = steps(cash, row), row.obligation.money
+    found, money = steps(cash, row), row.money
     after = accumulate(step.change for step in found)
     columns = [
         Column("Recorded", lambda each: each[0].at),

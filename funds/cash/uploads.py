@@ -111,7 +111,7 @@ class _Payments(Target[Scope]):
             warnings=_warnings(batch, lines),
             unassigned=unassigned,
             suggestions=[
-                (row.obligation.reference, f"{row.name}, {row.title}: {row.obligation.money(row.outstanding)}")
+                (row.obligation.reference, f"{row.name}, {row.title}: {row.money(row.outstanding)}")
                 for row in outstanding
             ],
         )

@@ -23,7 +23,7 @@ api_patterns = [
     path("obligations/", routes.Obligations.as_view(), name="api_obligations"),
     path("obligations/<slug:reference>/", routes.ObligationDetail.as_view(), name="api_obligation"),
     *(
-        path(f"{scope}s/<int:pk>/cash/{name}/", view.as_view(), {"scope": scope}, name=f"api_{scope}_cash_{name}")
+        path(f"{scope}s/<int:pk>/cash/{name}/", view.as_view(scope=scope), name=f"api_{scope}_cash_{name}")
         for scope in _SCOPES
         for name, view in (
             ("payments", routes.Payments),

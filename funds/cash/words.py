@@ -47,4 +47,6 @@ def answer(cash: CashAccess, payable: dict[str, int] | None = None) -> str:
 def tone(cash: CashAccess) -> str:
     if any(row.overdue > 0 for row in cash.rows):
         return "bad"
-    return "warn" if any(row.outstanding for row in cash.rows) else "good"
+    if any(row.outstanding > 0 for row in cash.rows):
+        return "warn"
+    return "live" if any(row.outstanding for row in cash.rows) else "good"

@@ -49,9 +49,13 @@ def test_from_an_exhausted_fund_through_a_call_haircuts_and_a_ballot_to_closure(
     tab.open_as("First manager", cash_url)
     expect(page.locator("#advices")).to_contain_text("Wire 17")
     tab.click("Record payments")
+    expect(page.locator("#answer")).to_contain_text("must pay")
+    tab.click("Record payments")
     page.get_by_label("All that is outstanding has arrived").check()
     tab.click("Propose it")
     approve()
+    expect(page.locator("#answer")).to_have_text("Nothing is outstanding.")
+    page.goto(cash_url)
     expect(page.locator("#cash tbody")).to_contain_text("Settled")
 
     day, flows = BusinessCalendar(("XFED",)).add(datetime.now(UTC).date(), -5), tmp_path / "flows.csv"

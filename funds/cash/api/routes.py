@@ -70,18 +70,20 @@ class ObligationDetail(Endpoint):
 
 
 class Route(Endpoint):
-    def cash(self, scope: str, pk: int) -> CashAccess:
-        return access.to_scope_or_404(self.user, scope, pk)
+    scope = ""  # whose id the address has: "default" or "service"
 
-    def as_recorder(self, scope: str, pk: int) -> CashAccess:
-        (cash := self.cash(scope, pk)).require_recorder()
+    def cash(self, pk: int) -> CashAccess:
+        return access.to_scope_or_404(self.user, self.scope, pk)
+
+    def as_recorder(self, pk: int) -> CashAccess:
+        (cash := self.cash(pk)).require_recorder()
         return cash
 
 
 class Payments(Route):
     @extend_schema(summary="The payments, newest first", responses=shapes.BookPaymentSerializer(many=True))
-    def get(self, request: Request, scope: str, pk: int) -> Response:
-        (cash := self.cash(scope, pk)).note_look()
+    def get(self, request: Request, pk: int) -> Response:
+        (cash := self.cash(pk)).note_look()
         if cash.is_staff:
             found = cash.payments().filter(reverses=None).select_related("reversal")
             page = self.paginate_queryset(found.prefetch_related("parts__obligation")) or ()
@@ -92,8 +94,8 @@ class Payments(Route):
         return self.get_paginated_response(shapes.BookPaymentSerializer(data, many=True).data)
 
     @extend_schema(summary="Propose recording payments", request=shapes.BookPaymentsInput, responses=PROPOSED)
-    def post(self, request: Request, scope: str, pk: int) -> Response:
-        cash, entered = self.as_recorder(scope, pk), []
+    def post(self, request: Request, pk: int) -> Response:
+        cash, entered = self.as_recorder(pk), []
         currencies = {each.obligation.reference: each.key.currency for each in cash.standings}
         for each in self.valid(shapes.BookPaymentsInput)["payments"]:
             if (first := each["obligations"][0]) not in currencies:
@@ -106,13 +108,13 @@ class Payments(Route):
 
 class Reversals(Route):
     @extend_schema(summary="Propose reversing payments", request=shapes.ReversalsInput, responses=PROPOSED)
-    def post(self, request: Request, scope: str, pk: int) -> Response:
-        cash, data = self.as_recorder(scope, pk), self.valid(shapes.ReversalsInput)
+    def post(self, request: Request, pk: int) -> Response:
+        cash, data = self.as_recorder(pk), self.valid(shapes.ReversalsInput)
         return proposed(payments.propose_reversal(self.user, cash.owner, data["payments"], data["reason"]))
 
 
 class Reminders(Route):
     @extend_schema(summary="Remind the members that owe anything", request=None, responses={204: None})
-    def post(self, request: Request, scope: str, pk: int) -> Response:
-        reminders.remind_now(self.user, self.cash(scope, pk).owner)
+    def post(self, request: Request, pk: int) -> Response:
+        reminders.remind_now(self.user, self.cash(pk).owner)
         return Response(status=204)

@@ -4,11 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from django.db.models import BigIntegerField, F, OuterRef, QuerySet, Subquery, Sum
+from django.db.models.functions import Coalesce
+
 from funds.cash.domain.book import Book, Standing
 from funds.cash.domain.fund import Fund
-from funds.cash.models import Purpose
-from funds.core.domain import periods, scenarios
-from funds.core.models import Default
+from funds.cash.models import Obligation, Part, Posting, Purpose
+from funds.core.domain import ledger, periods
+from funds.core.models import Account, Default, Transfer
 
 # A sale tells who won, which not all of a firm's readers may know. Neither it nor these others share out a loss.
 _NOT_OF_THE_LOSS = (Purpose.SALE, Purpose.PORTED_MARGIN, Purpose.CONTRIBUTION, Purpose.INTEREST)
@@ -33,6 +36,15 @@ def total(figures: Iterable[Figures]) -> Figures:
     return Figures(*map(sum, zip(*figures, strict=True)))
 
 
+def with_outstanding(obligations: QuerySet[Obligation]) -> QuerySet[Obligation]:
+    owed = Posting.objects.filter(obligation=OuterRef("pk")).order_by().values("obligation")
+    paid = Part.objects.filter(obligation=OuterRef("pk")).order_by().values("obligation")
+    return obligations.alias(
+        owed=Subquery(owed.annotate(total=Sum("amount") - Sum("set_off")).values("total")),
+        paid=Coalesce(Subquery(paid.annotate(total=Sum("amount")).values("total")), 0, output_field=BigIntegerField()),
+    ).exclude(owed=F("paid"))
+
+
 class InDefault:
     """Each member's figures in a default, with those that are allocated together with it."""
 
@@ -49,7 +61,8 @@ class InDefault:
 
     def of(self, party: str, charged: int | None = None) -> dict[str, int]:
         """Return a member's figures by name. Its charge, today's by default, includes what its contribution met."""
-        if charged is None and (first := self.together[0]).state != Default.State.VOID:
-            charged = sum(scenarios.totals(first).borne.get(party, {}).values())
+        if charged is None:
+            posted = Transfer.objects.filter(default__in=self.together, party=party)
+            charged = ledger.balances(posted, Account.CHARGED).total()
         own = total(self._figures.get(party, ()))
-        return {"charged": charged or 0, **own._asdict(), "outstanding": own.outstanding}
+        return {"charged": charged, **own._asdict(), "outstanding": own.outstanding}

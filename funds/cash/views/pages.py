@@ -89,10 +89,10 @@ def cash_page(request: HttpRequest, scope: str, pk: int) -> HttpResponse:
             whole=cash_url(cash.reader.service) if cash.default and not cash.book.drill else "",
         )
 
-    # What may be paid out depends on the defaults' states, and a member's charge on the scenario.
+    # What may be paid out depends on the defaults' states, and a member's charge on their allocations.
     defaults = cash.book.defaults if cash.sees_everyone else filter(None, [cash.default])
-    facts = cash.facts(), [(each.state, each.version) for each in defaults], [each.pk for each in cash.pending()]
-    return live_page(request, facts, build)
+    states = [(each.state, each.version, each.allocated_version) for each in defaults]
+    return live_page(request, (cash.facts(), states, [each.pk for each in cash.pending()]), build)
 
 
 def record(request: HttpRequest, scope: str, pk: int) -> HttpResponse:
@@ -161,7 +161,7 @@ def obligation(request: HttpRequest, reference: str) -> HttpResponse:
     timezone.activate(cash.owner.settings["time_zone"])
     may_open = cash.default is None or funds_access.defaults(cash.user).filter(pk=cash.default.pk).exists()
     around = cash if may_open else CashAccess(cash.user, cash.reader.service)
-    money, payout = row.obligation.money, payouts.by_reference(cash).get(reference)
+    money, payout = row.money, payouts.by_reference(cash).get(reference)
     details: list[tuple[str, Cell]] = [
         ("Party", row.name),
         ("Reference to quote", reference),

@@ -9,23 +9,22 @@ from funds.cash.access import CashAccess
 from funds.cash.services import payouts
 
 
-def books_at_home(user: User) -> list[CashAccess]:
-    return [*access.to_live_services(user), *access.to_open_drills(user)]
-
-
 def _note(cash: CashAccess, ready: dict[str, int] | None = None) -> dict[str, object]:
     return {"answer": words.answer(cash, ready), "tone": words.tone(cash), "url": tables.cash_url(cash.owner)}
 
 
 def at_home(user: User) -> Iterator[Panel]:
     """Yield for a member all that is outstanding, and for staff each book with something overdue or ready to pay."""
-    for cash in books_at_home(user):
+    notes, to_pay = [], []
+    for cash in access.to_unsettled_books(user):
         rows = [row for row in cash.rows if row.outstanding]
         ready = {reference: each.amount for reference, each in payouts.by_reference(cash).items()}
         if any(row.overdue > 0 for row in rows) or any(ready.values()) or (rows and not cash.is_staff):
-            name = f"cash-{'default' if cash.default else 'service'}-{cash.owner.pk}"
-            table = None if cash.is_staff else tables.obligations(cash, rows, name, f"Outstanding in {cash.owner}")
-            yield Panel("funds/cash/at_home.html", _note(cash, ready) | {"cash": cash, "table": table})
+            where = f"{'Drill, ' * cash.owner.is_drill}{cash.reader.service}"
+            notes.append(_note(cash, ready) | {"where": where})
+            to_pay += [(where, row) for row in rows if row.outstanding > 0 and not cash.is_staff]
+    if notes:
+        yield Panel("funds/cash/at_home.html", {"notes": notes, "table": tables.to_pay(to_pay)})
 
 
 def on_overview(cash: CashAccess) -> Iterator[Panel]:

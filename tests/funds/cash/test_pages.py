@@ -195,9 +195,19 @@ def test_a_void_defaults_page_pays_back_what_was_paid(called):
     record(called, "unfunded", "A", 40_00)
     called.approve(declarations.propose_voiding(called.manager, called.default, "Declared in error"))
     assert "and may pay all of it now" in read(called, called.manager, "/")
-    assert "owes your firm 40.00 GBP" in read(called, called.bidders["A"], at("default_cash", called.default))
+    text = read(called, called.bidders["A"], at("default_cash", called.default))
+    assert "owes your firm 40.00 GBP" in text
+    assert "Charged 0.00 GBP Called 0.00 GBP" in text
     called.approve(propose_on_page(called, {f"out-{reference(called, 'A')}": "40.00"}))
     assert "Nothing is outstanding." in read(called, called.manager, at("default_cash", called.default))
+
+
+def test_a_drills_cash_is_marked_and_kept_out_of_live_totals(called):
+    type(called.service).objects.update(is_drill=True)
+    type(called.default).objects.update(is_drill=True)
+    api, url = called.api(called.manager), reverse("api_obligations")
+    assert (api.get(url).json()["count"], api.get(url, {"service": called.service.pk}).json()["count"]) == (0, 4)
+    assert f"Drill, {called.service} : Your firm must pay 100.00 GBP" in read(called, called.bidders["A"], "/")
 
 
 def test_the_api_filters_totals_records_and_reverses(called):

@@ -27,8 +27,8 @@ def part_paid(world):
 
 
 def test_a_statement_signs_the_cash_as_it_stood_and_its_page_adds_todays(world, part_paid):
-    signed = dict(charged="175.00", called="75.00", set_off="0.00", paid="90.00", refunded="0.00", outstanding="-15.00")
-    assert part_paid.document["body"]["cash"] == signed
+    signed = {"charged": "175.00", "called": "75.00", "paid": "90.00", "outstanding": "-15.00"}
+    assert part_paid.document["body"]["cash"] == signed | {"set_off": "0.00", "refunded": "0.00"}
     record(world, "unfunded", "A", -15_00)
     assert figures(world, part_paid).endswith("Paid 90.00 90.00 Refunded 0.00 15.00 Outstanding −15.00 0.00")
     assert world.members["A"].statements.first().document == part_paid.document
