@@ -174,7 +174,7 @@ def by_party(cash: CashAccess, rows: Sequence[Row], name: str = "parties", title
         is_owed: lambda each: each.is_owed,
     }
     shown = {label: get for label, get in amounts.items() if label in (owes, is_owed) or any(map(get, found))}
-    cells = [[each.name, *(each.money(get(each)) for get in shown.values())] for each in found]
+    cells: list[list[Cell]] = [[each.name, *(each.money(get(each)) for get in shown.values())] for each in found]
     total: list[Cell] | None = None
     if len(found) > 1 and len({each.currency for each in found}) == 1:
         total = ["Total", *(found[0].money(sum(map(get, found))) for get in shown.values())]

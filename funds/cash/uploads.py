@@ -62,12 +62,14 @@ def _unassigned(line: Line) -> Unassigned:
 
 
 def _warnings(batch: Batch[Scope], lines: Sequence[Line]) -> list[str]:
-    states, over = Counter(line.state for line in lines), sum(bool(line.excess) for line in lines)
+    counts = {
+        "will be left out unless assigned": sum(line.state == State.OPEN for line in lines),
+        "will reverse a receipt, as the bank's return": sum(line.state == State.RETURN for line in lines),
+        "will pay more than is outstanding": sum(line.excess > 0 for line in lines),
+    }
     strays = sorted(batch.assigned.keys() - {line.row.number for line in lines})
     return [
-        *[f"{_count(states[State.OPEN])} will be left out unless assigned."] * bool(states[State.OPEN]),
-        *[f"{_count(states[State.RETURN])} will reverse a receipt, as the bank's return."] * bool(states[State.RETURN]),
-        *[f"{_count(over)} will pay more than is outstanding."] * bool(over),
+        *(f"{_count(count)} {words}." for words, count in counts.items() if count),
         *(f"The file has no row {number} to assign." for number in strays[:5]),
     ]
 

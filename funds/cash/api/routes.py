@@ -43,7 +43,7 @@ class Obligations(Endpoint):
     def get(self, request: Request) -> Response:
         query = shapes.ObligationFilter(data=request.query_params)
         query.is_valid(raise_exception=True)
-        found, totals, ready = [], [], {}
+        found, totals, ready = [], [], dict[str, tables.Payout]()
         for cash in self._books(query.validated_data):
             cash.note_look()
             # Paying one must not move the others between pages.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
 
+from dmpsite.db.sets import Ids
 from dmpsite.money import Money
 from dmpsite.tables.payments.identity import Recorded, is_given
 from dmpsite.tables.results import Row
@@ -85,7 +86,9 @@ class _Matcher:
         self.proposed = [each.identity for each in proposed if each.identity]
         # What was entered by hand and waits for approval, by its first obligation and its amount.
         self.entered = Counter((each.parts[0][0], each.amount) for each in proposed if not each.identity)
-        for payment in cash.payments().filter(reverses=None, reversal=None).prefetch_related("parts"):
+        sizes = {abs(line.amount) for line in self.lines if abs(line.amount) <= LARGEST_AMOUNT}
+        alike = cash.payments().filter(reverses=None, reversal=None, amount__in=Ids([*sizes, *(-x for x in sizes)]))
+        for payment in alike.prefetch_related("parts").iterator(chunk_size=2000):
             self.stored[payment.party, payment.amount].append(payment)
         self.reported: set[int] = set()  # the payments that a line of this file has been taken for
         self.receipts: dict[tuple[str, int], list[Line]] = defaultdict(list)

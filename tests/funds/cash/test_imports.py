@@ -19,6 +19,7 @@ from tests.funds.cash.reading import entered, outstanding, record
 from tests.funds.cash.reading import reverse as reverse_payment
 from tests.funds.cash.test_pages import read, reference, require
 from tests.funds.recovery import play
+from tests.queries import sql_run
 
 DAY = f"<Dt>{play.FRIDAY}</Dt>"
 
@@ -164,6 +165,16 @@ def test_lines_are_assigned_through_the_api_and_are_known_when_the_file_comes_ag
     called.approve(propose(called, upload))
     again = start(called, content)
     assert (list(notes(again, "known")), list(notes(again, "unassigned"))) == ([2], [3])
+
+
+def test_a_long_file_costs_no_query_for_each_line(called):
+    def queries(count):
+        with sql_run() as run:
+            upload = start(called, table(*((f"0.0{n % 9 + 1}", f"{called.quote['A']} {n}") for n in range(count))))
+        assert f"{count:,} to record" in upload.report["summary"]
+        return len(run)
+
+    assert queries(1200) < queries(2) + 20  # the reader reports its progress as it goes
 
 
 def test_the_member_column_matches_only_when_asked(called):
