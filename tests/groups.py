@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 TESTS = Path(__file__).parent
-LONG = ("routes", "test_api_schema.py", "test_stateful.py", "funds/recovery/test_sequences.py")
+LONG = ("routes", "test_api_schema.py", "test_stateful.py", "funds/cash/model")
 # Each of these marks keeps a test out of `make test`. They start in this order, so that short tests fill the end.
 SLOW = ("postgres", "long", "browser", "processes")
 NEXT_TEST = pytest.StashKey()
