@@ -19,6 +19,7 @@ HOUSE = "clearing_house"
 MENDED = {
     "asked twice": {"contribution": dict.fromkeys([*"ABCD", HOUSE], 20 * MILLION)},
     "corrected opening": {},
+    "lowered opening": {},
     "pooled defaults": {"unfunded": {"A": -30_00, "B": 30_00, "C": 70_00, "D": 70_00}},
     "recalls": {"unfunded": {"A": 10_00, "B": 30_00, "C": 30_00, "D": 30_00}},
     "refund while open": {"unfunded": {"A": -20_00, "B": -20_00, "C": 40_00, "D": 40_00}},
@@ -97,6 +98,11 @@ def test_a_reversal_takes_back_the_latest_receipts_and_is_no_refund(found):
         [-30_00, "2026-01-07", "SW2", True],
         [-40_00, "2026-01-06", "SW1", True],
     ]
+
+
+def test_a_corrected_opening_says_what_was_held(found):
+    assert found["services"]["corrected opening"]["held"] == []  # A bore the 200 that it held
+    assert ["A", "funded", 100_00] in found["services"]["lowered opening"]["held"]  # all that it replenished
 
 
 def test_a_call_keeps_its_due_date(found):

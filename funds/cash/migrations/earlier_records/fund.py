@@ -14,6 +14,10 @@ PAID_INTO = {"replenishment": "funded", "replenishment_first": "first", "repleni
 PREFUNDED = ("funded", "listed_funded", "first", "second")
 
 
+def _into(row, account):
+    return row.amount * ((row.credit == account) - (row.debit == account))
+
+
 @dataclass
 class Balance:
     """One party's balance in one resource, as the replay has reached it."""
@@ -93,9 +97,7 @@ class Fund:
         own.levels.append(self._level(place, "required", own.held + own.called, at, restores=dict(+own.charges)))
 
     def _transfer(self, row):
-        def into(account):
-            return row.amount * ((row.credit == account) - (row.debit == account))
-
+        into = partial(_into, row)
         fund, resource = self.fund_ids[row.default_id], PAID_INTO.get(row.resource, row.resource)
         if into("charged") and (resource in PREFUNDED or (fund, row.party, resource) in self.balances):
             self.balances[fund, row.party, resource].charges[str(row.default_id)] += into("charged")
@@ -170,40 +172,52 @@ class Fund:
                 self.balances[None, row.party, row.resource].determined -= amounts[pk]
                 self.paid_on[row.party, row.resource].append(day)
 
-    def _corrected_openings(self):
-        """Yield each balance that a corrected opening has raised above the ledger's figure, with when and how much."""
-        book, found = self.book, {}
-        for proposal in book.proposals_of("opening"):
-            payload, default = proposal.payload, book.defaults[proposal.default_id]
-            if proposal.state == "approved" and default.state != "void" and not default.is_drill:
-                key = default.pk, payload["party"], payload["resource"]
-                found[key] = max(found.get(key, ()), (proposal.decided_at, minor(payload["amount"])))
-        raised = {}
-        for (pk, *place), (at, amount) in sorted(found.items()):
-            if place[1] not in PREFUNDED:
-                continue
-            before = since = 0
-            for row in (row for row in self.ledger if [row.party, row.resource] == place and not row.is_drill):
-                cash = row.amount * ((row.debit == "cash") - (row.credit == "cash"))
-                if row.posted_at <= book.defaults[pk].declared_at:
+    def _unposted(self, default, party, resource, corrected):
+        """Return how much more of a balance was held than the ledger says, by a default's corrected opening."""
+        before = mended = held = 0
+        for row in self.ledger:
+            if not row.is_drill and (row.party, PAID_INTO.get(row.resource, row.resource)) == (party, resource):
+                cash = -_into(row, "cash")
+                held += cash - _into(row, "charged")
+                if row.posted_at <= default.declared_at:
                     before += cash
-                elif "contribution" in (row.debit, row.credit):  # staff may have mended the ledger in the console
-                    since += cash
-            raised[None, *place] = at, amount - before - max(since, 0)
-        return [(place, at, amount) for place, (at, amount) in raised.items() if amount > 0]
+                elif _into(row, "contribution") and row.default_id is None:  # the console may have mended the ledger
+                    mended += cash
+        if corrected > before:
+            return max(corrected - before - max(mended, 0), 0)
+        live = [each for each in self.book.defaults.values() if each.state != "void" and not each.is_drill]
+        if live[-1] not in self.book.together(default):
+            return 0  # a later default has opened with the ledger's figure, and may charge all of it
+        return min(max(corrected - before - min(mended, 0), -held), 0)
 
-    def _find(self, place, at, amount):
-        """Count money that was held but never reached the ledger.
+    def _corrected_openings(self):
+        """Yield each balance whose corrected opening never reached the ledger, with when and by how much."""
+        book, latest = self.book, {}
+        approved = [proposal for proposal in book.proposals_of("opening") if proposal.state == "approved"]
+        for proposal in sorted(approved, key=lambda proposal: (proposal.default_id, proposal.decided_at)):
+            default, place = (
+                book.defaults[proposal.default_id],
+                (proposal.payload["party"], proposal.payload["resource"]),
+            )
+            if default.state != "void" and not default.is_drill and place[1] in PREFUNDED:
+                latest[place] = default, proposal
+        for place, (default, proposal) in latest.items():
+            if amount := self._unposted(default, *place, minor(proposal.payload["amount"])):
+                yield (None, *place), proposal.decided_at, amount
+
+    def _correct_held(self, place, at, amount):
+        """Count money that was held but never reached the ledger or, below zero, that was never held.
 
         It is stored as a set-off that nothing supports. The first settling undoes that before it works out who owes
-        what, and so posts the money to the fund.
+        what, and so posts the difference to the fund.
         """
         own = self.balances[place]
         own.paid_in, own.unposted = own.paid_in + amount, amount
         self.book.post(self.book.in_fund(*place), -amount, at, set_off=-amount)
-        if not any(level.kind == "required" for level in own.levels):
-            own.levels.insert(0, self._level(place, "required", own.required, at))
-            self._shift(place, amount, at)
+        if not any(level.kind == "required" for level in own.levels):  # the contribution was only an opening entry
+            for level in own.levels:
+                level.amount += max(amount, 0)
+            own.levels.insert(0, self._level(place, "required", own.required + amount, at))
 
     def _steps(self):
         book = self.book
@@ -219,7 +233,7 @@ class Fund:
             if proposal.state == "approved":
                 yield proposal.decided_at, partial(self.voided.add, proposal.default_id)
         for place, at, amount in self._corrected_openings():
-            yield at, partial(self._find, place, at, amount)
+            yield at, partial(self._correct_held, place, at, amount)
 
     def replay(self):
         book = self.book
