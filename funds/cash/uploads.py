@@ -1,7 +1,7 @@
 """Importing payments from a table, or from a bank's camt.053 or camt.054."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from django import forms
 
@@ -61,13 +61,13 @@ def _unassigned(line: Line) -> Unassigned:
     return Unassigned(line.row.number, f"{what} ({quoted})" if quoted else what, line.note)
 
 
-def _warnings(batch: Batch[Scope], lines: Sequence[Line]) -> list[str]:
+def _warnings(lines: Sequence[Line], assigned: Mapping[int, str]) -> list[str]:
     counts = {
         "will be left out unless assigned": sum(line.state == State.OPEN for line in lines),
         "will reverse a receipt, as the bank's return": sum(line.state == State.RETURN for line in lines),
         "will pay more than is outstanding": sum(line.excess > 0 for line in lines),
     }
-    strays = sorted(batch.assigned.keys() - {line.row.number for line in lines})
+    strays = sorted(assigned.keys() - {line.row.number for line in lines})
     return [
         *(f"{_count(count)} {words}." for words, count in counts.items() if count),
         *(f"The file has no row {number} to assign." for number in strays[:5]),
@@ -110,7 +110,7 @@ class _Payments(Target[Scope]):
         return Preview(
             f"The file has {_count(len(lines))}: {said}." if lines else "The file holds no booked payment.",
             _tables(cash, lines),
-            warnings=_warnings(batch, lines),
+            warnings=_warnings(lines, batch.assigned),
             unassigned=unassigned,
             suggestions=[
                 (row.obligation.reference, f"{row.name}, {row.title}: {row.money(row.outstanding)}")
