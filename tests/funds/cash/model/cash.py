@@ -9,7 +9,7 @@ from datetime import date
 from functools import partial
 from typing import NamedTuple
 
-from tests.funds.cash.model.fund import Balance, Entry
+from tests.funds.cash.model.fund import GIFT, Balance, Entry
 from tests.funds.cash.model.interest import Interest
 
 HOUSE = "clearing_house"
@@ -178,13 +178,12 @@ class Cash:
         for account, amount in payment.parts.items():
             if account.purpose == "contribution":
                 place = account.party, account.item
-                self.balances[place].outside += amount
-                self.balances[place].take_in(self.bounds(place)[0], payment.day, self.step, id)
+                self.balances[place].pay(Entry(amount, payment.day, self.step, id), self.bounds(place)[0])
 
     def reverse(self, id):
-        for account, amount in self.payments.pop(id).parts.items():
+        for account in self.payments.pop(id).parts:
             if account.purpose == "contribution":
-                self.balances[account.party, account.item].reverse(id, amount)
+                self.balances[account.party, account.item].reverse(id, self.step)
 
     def take_in(self):
         """Move into the fund whatever belongs there after a step."""
@@ -192,9 +191,9 @@ class Cash:
         for waterfall in self.waterfalls:
             gifts.update(self.unused_voluntary_payments(waterfall))
         for place, balance in self.balances.items():
-            given = sum(entry.amount for entry in balance.entries if entry.payment == 0)
+            given = sum(entry.amount for entry in balance.entries if entry.payment == GIFT)
             if change := gifts[place[0]] * (place[1] == "funded") - given:
-                balance.entries.append(Entry(change, self.today, self.step, 0))
+                balance.entries.append(Entry(change, self.today, self.step, GIFT))
             balance.take_in(self.bounds(place)[0], self.today, self.step)
 
     # The present state.

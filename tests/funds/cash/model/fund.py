@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+GIFT = 0  # stands for a payment's id where an unused voluntary payment has joined the fund
+
 
 class Entry(NamedTuple):
     """Money that entered or left the fund."""
@@ -41,7 +43,13 @@ class Balance:
     kept: int = 0  # an excess that stays until the member asks for it
     calls: list[Ask] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
-    outside: int = 0  # paid, though nobody asked for it
+    payments: list[Entry] = field(default_factory=list)  # in full, whether or not they were asked for
+
+    @property
+    def outside(self):
+        """The money that was paid though nobody had asked for it."""
+        taken_in = sum(entry.amount for entry in self.entries if not entry.is_opening and entry.payment != GIFT)
+        return sum(entry.amount for entry in self.payments) - taken_in
 
     @property
     def paid_in(self):
@@ -80,11 +88,16 @@ class Balance:
         """Move into the fund as much of the money outside it as is asked for, or out of it what was paid out."""
         if moved := min(self.outside, max(least - self.paid_in, 0)):
             self.entries.append(Entry(moved, day, step, payment))
-            self.outside -= moved
 
-    def reverse(self, payment, amount):
-        self.outside -= amount - sum(entry.amount for entry in self.entries if entry.payment == payment)
+    def pay(self, entry, least):
+        self.payments.append(entry)
+        self.take_in(least, entry.day, entry.step, entry.payment)
+
+    def reverse(self, payment, step):
+        (day,) = {entry.day for entry in self.payments if entry.payment == payment}
+        self.payments = [entry for entry in self.payments if entry.payment != payment]
         self.entries = [entry for entry in self.entries if entry.payment != payment]
+        self.take_in(0, day, step)  # what stayed outside at first may have been taken in, or paid back, since
 
     @property
     def opening(self):
@@ -93,8 +106,8 @@ class Balance:
     def paid_in_at(self, day, step, asked):
         """Return what a default opens with. By its declaration, `asked` had been asked for beyond the opening entry."""
         earlier = [entry for entry in self.entries if entry.step < step or entry.day < day]
-        same_day = sum(
-            e.amount for e in self.entries if e not in earlier and e.day == day and e.amount > 0 and e.payment
-        )
-        paid = sum(entry.amount for entry in earlier if not entry.is_opening)
-        return max(sum(entry.amount for entry in earlier) + min(same_day, max(asked - paid, 0)), 0)
+        opening = sum(entry.amount for entry in earlier if entry.is_opening)
+        inside = sum(entry.amount for entry in earlier) - opening
+        paid = sum(entry.amount for entry in earlier if entry.payment == GIFT)
+        paid += sum(x.amount for x in self.payments if x.step < step or x.day < day or (x.day == day and x.amount > 0))
+        return max(opening + min(paid, max(asked, inside)), 0)

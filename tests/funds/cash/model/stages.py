@@ -26,7 +26,15 @@ THREE_WEEKS = ("add_days", {"days": 21})
 
 STAGES = {
     "no default": [],
-    "sized": [*INTEREST, "determine", "change_figure_and_pay", *DATED, "withdraw_interest", "admit_member"],
+    "sized": [
+        *INTEREST,
+        "change_capital",
+        "determine",
+        "change_figure_and_pay",
+        *DATED,
+        "withdraw_interest",
+        "admit_member",
+    ],
     "excess kept": [("change_figure_and_pay", {"amount": 390_00}), "determine", "ask_for_release", "pay_out"],
     "sold": [*SOLD, "undo_one_share", "undo_porting", "undo_sale", "retire_portfolio", "sell"],
     "a loss": [*INTO_THE_FUND, ("change_figure", {"holding": True}), "approve_what_waits", "correct_opening"],

@@ -35,17 +35,18 @@ def _change(desk, dice, propose, what, figures, *, dated=False, paid=None):
 
 
 def _change_a_figure(desk, dice, amount=None, **how):
-    if amount is None and dice.chance(30):
-        place, amount = (HOUSE, dice.pick(desk.rules.capital_fields)), dice.money(0, 40)
-        propose, what = settings.propose_settings, {place[1]: amount}
-    else:
-        place, amount = (
-            (dice.pick(desk.model.members), "funded"),
-            amount or dice.choice([0, *[dice.money(30, 200)] * 5]),
-        )
-        propose, what = members.propose_members, [Entry(place[0], {"funded": amount})]
-    if amount != desk.model.balances[place].contribution:
-        _change(desk, dice, propose, what, lambda _: {place: amount}, **how)
+    member, amount = dice.pick(desk.model.members), amount or dice.money(30, 200) * dice.chance(85)
+    if amount != desk.model.balances[member, "funded"].contribution:
+        entries = [Entry(member, {"funded": amount})]
+        _change(desk, dice, members.propose_members, entries, lambda _: {(member, "funded"): amount}, **how)
+
+
+@action(_is_running)
+def change_capital(desk, dice):
+    layer, amount = dice.pick(desk.rules.capital_fields), dice.money(0, 40)
+    if amount != desk.model.balances[HOUSE, layer].contribution:
+        given = {f"capital_{layer}": amount}
+        _change(desk, dice, settings.propose_settings, given, lambda _: {(HOUSE, layer): amount})
 
 
 @action(_is_running)
