@@ -178,7 +178,7 @@ class Cash:
         for account, amount in payment.parts.items():
             if account.purpose == "contribution":
                 place = account.party, account.item
-                self.balances[place].pay(Entry(amount, payment.day, self.step, id), self.bounds(place)[0])
+                self.balances[place].pay(Entry(amount, payment.day, self.step, id), self.bounds(place)[0], self.today)
 
     def reverse(self, id):
         for account in self.payments.pop(id).parts:
@@ -194,7 +194,9 @@ class Cash:
             given = sum(entry.amount for entry in balance.entries if entry.payment == GIFT)
             if change := gifts[place[0]] * (place[1] == "funded") - given:
                 balance.entries.append(Entry(change, self.today, self.step, GIFT))
-            balance.take_in(self.bounds(place)[0], self.today, self.step)
+            least, most = self.bounds(place)
+            balance.take_in(least, self.today, self.step)
+            balance.wanted[self.today] = max(least, min(balance.paid_in, most)) - balance.opening
 
     # The present state.
 

@@ -44,6 +44,7 @@ class Balance:
     calls: list[Ask] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
     payments: list[Entry] = field(default_factory=list)  # in full, whether or not they were asked for
+    wanted: dict[date, int] = field(default_factory=dict)  # beyond the opening entry, at the end of each day
 
     @property
     def outside(self):
@@ -89,8 +90,11 @@ class Balance:
         if moved := min(self.outside, max(least - self.paid_in, 0)):
             self.entries.append(Entry(moved, day, step, payment))
 
-    def pay(self, entry, least):
+    def pay(self, entry, least, today):
         self.payments.append(entry)
+        if entry.amount > 0 and entry.day < today:  # it counts from its value date, and meets what was wanted then
+            then = [wanted for day, wanted in self.wanted.items() if day <= entry.day]
+            least = max(least, self.opening + then[-1]) if then else least
         self.take_in(least, entry.day, entry.step, entry.payment)
 
     def reverse(self, payment, step):
