@@ -281,6 +281,17 @@ def _counted_in_openings(book: Book, obligation_ids: Collection[int]) -> dict[in
     }
 
 
+def _opening_entries(book: Book) -> Counter[tuple[str, str]]:
+    """Return the part of what was paid into each live balance that no payment brought."""
+    fund = Fund(book)
+    return Counter(
+        {
+            place: fund.paid_in[place] + fund.outside[place] - book.standing(fund.key(*place)).paid
+            for place in {*fund.paid_in, *fund.outside}
+        }
+    )
+
+
 def _store(owner: Owner, proposal: Proposal | None, planned: Sequence[Planned], reversed_ids: Collection[int]) -> None:
     book = Book(owner)
     batch = _Batch(book, proposal)
@@ -291,8 +302,11 @@ def _store(owner: Owner, proposal: Proposal | None, planned: Sequence[Planned], 
     before = _counted_in_openings(book, touched)
     batch.store()
     changes = _counted_in_openings(book, touched)
+    entered = _opening_entries(Book(owner)) if touched and before else Counter()
     for pk, counted in before.items():
-        changes[pk].subtract(counted)
+        # An opening is never below zero, so a payment first makes up for a reversed receipt that had been repaid.
+        for place, then in counted.items():
+            changes[pk][place] = max(entered[place] + changes[pk][place], 0) - max(entered[place] + then, 0)
     openings.shift(book.defaults, changes, "A payment counts from its value date.", proposal)
     settling.settle(owner, proposal)
 

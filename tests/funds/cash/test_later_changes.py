@@ -4,8 +4,9 @@ import pytest
 
 from dmpsite.errors import Refused
 from funds.cash.services import levels, settling
+from funds.core.domain import openings
 from funds.recovery.services import refunds, replenishment, voluntary
-from tests.funds.cash.reading import held, outstanding, record
+from tests.funds.cash.reading import held, outstanding, record, reverse
 from tests.funds.recovery import play
 from tests.funds.recovery.play import PREFUNDED, WHOLE, correct_loss, do, each, lose
 
@@ -62,3 +63,18 @@ def test_an_expired_period_does_not_restore_what_a_running_one_has_used(make_wor
     assert outstanding(world) == each(20_00)
     with pytest.raises(Refused, match="All that can be replenished has been called"):
         do(world, replenishment.propose_replenishment)
+
+
+def test_a_default_opens_with_no_more_than_is_held_after_a_repaid_receipt_is_reversed(world):
+    def move_to(figure, payment):
+        levels.require(world.service, {("A", "funded"): figure}, None, "Changed")
+        settling.settle(world.service)
+        return record(world, "contribution", "A", payment)
+
+    receipt = move_to(400_00, 300_00)
+    move_to(50_00, -350_00)
+    reverse(world, receipt)
+    assert (outstanding(world), held(world, "A")) == ({"A": 300_00}, 0)
+    default = world.declare()
+    record(world, "contribution", "A", 300_00)
+    assert openings.balances(default)["A", "funded"] == held(world, "A") == 50_00
