@@ -90,7 +90,11 @@ class Book:
         self.service = owner.service if isinstance(owner, Default) else owner
         self.drill = owner if isinstance(owner, Default) and owner.is_drill != self.service.is_drill else None
         self.owner: Owner = self.drill or self.service
-        self.is_drill, self.today, self.party = self.owner.is_drill, local_day(self.service), party
+        self.is_drill, self.party = self.owner.is_drill, party
+
+    @cached_property
+    def today(self) -> date:
+        return local_day(self.service)
 
     def _own(self, path: str = "") -> Q:
         if self.drill:

@@ -69,7 +69,8 @@ class _Settlement:
 
     def _post(self, changes: Mapping[Key, tuple[int, int, date | None]]) -> bool:
         """Post changes in what is owed and set off, each with its due date. Return whether there were any."""
-        changes = {key: change for key, change in changes.items() if any(change[:2])}
+        if not (changes := {key: change for key, change in changes.items() if any(change[:2])}):
+            return False
         self._open(changes)
         posting, rows = partial(Posting, day=self.book.today, proposal=self.proposal, posted_at=clock.now()), []
         for key, (amount, set_off, due) in changes.items():
@@ -77,7 +78,8 @@ class _Settlement:
             standing.owed, standing.set_off = standing.owed + amount, standing.set_off + set_off
             rows.append(posting(obligation=standing.obligation, amount=amount, set_off=set_off, due=due))
             self.changed[key] = due or self.changed.get(key)
-        return bool(Posting.objects.bulk_create(rows, batch_size=1000))
+        Posting.objects.bulk_create(rows, batch_size=1000)
+        return True
 
     def post_owed(self, found: Iterable[Owed], *, in_fund: bool) -> bool:
         opened = [key for key in self.book.standings if (key.purpose == Purpose.CONTRIBUTION) == in_fund]
