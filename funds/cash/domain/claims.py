@@ -11,7 +11,7 @@ class Owed(NamedTuple):
 
     key: Key
     amount: int
-    due: date | None = None  # for the party to pay a rise, if that is posted today
+    due: date | None = None  # for the party to pay a rise, if that is posted today; by default, the next business day
     payout_due: date | None = None  # for the clearing house to pay a fall
 
 

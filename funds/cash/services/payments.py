@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from django.db import transaction
+from django.db.models import Q
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
@@ -19,7 +20,7 @@ from funds.cash import tables
 from funds.cash.access import CashAccess
 from funds.cash.domain import lines
 from funds.cash.domain.book import Book, Owner, Standing
-from funds.cash.models import Part, Payment
+from funds.cash.models import Obligation, Part, Payment
 from funds.cash.services import notices, recording
 from funds.cash.services.recording import Planned
 from funds.core.domain import scenarios
@@ -121,7 +122,14 @@ def owner_of(proposal: Proposal) -> Owner:
 
 class Payments(approvals.Kind):
     name = "cash.payments"
-    outlives_voiding = shows_every_member = True
+    outlives_voiding = True
+
+    def shows_whole_service(self, proposal: Proposal) -> bool:
+        if proposal.default is None:
+            return True
+        paid = Q(pk__in=Ids(pk for row in proposal.payload["payments"] for pk, _ in row["parts"]))
+        taken_back = Q(parts__payment__in=Ids(proposal.payload["reversals"]))
+        return Obligation.objects.filter(paid | taken_back, default=None).exists()
 
     def check(self, proposal: Proposal) -> None:
         owner, planned, reversals = owner_of(proposal), planned_in(proposal), proposal.payload["reversals"]

@@ -10,7 +10,7 @@ from dmpsite.audit import log
 from dmpsite.db import locks
 from dmpsite.errors import Refused
 from funds.cash.domain.book import Book, Owner, Standing
-from funds.cash.models import Part, Posting, Reminder
+from funds.cash.models import Part, Posting, Purpose, Reminder
 from funds.cash.services import notices, payments
 from funds.core import access
 from funds.core.domain.calendars import business_calendar
@@ -62,9 +62,17 @@ def _owners_with_debts() -> set[Owner]:
     return {Book(Default.objects.get(pk=pk) if pk else Service.objects.get(pk=service)).owner for service, pk in found}
 
 
+def _chased(book: Book) -> list[Standing]:
+    """Return what is reminded of unasked. A drill's sales are seldom settled, and a finished drill asks for nothing."""
+    if not book.is_drill:
+        return book.find()
+    running = [default for default in book.defaults if default.is_open]
+    return [each for each in book.find(defaults=running) if each.key.purpose != Purpose.SALE]
+
+
 def remind_all() -> None:
     for owner in _owners_with_debts():
         with transaction.atomic():
             locks.lock((book := Book(owner)).service)
             if business_calendar(book.service).is_business_day(book.today):
-                _remind(book, book.find(), early=False)
+                _remind(book, _chased(book), early=False)

@@ -18,7 +18,7 @@ from funds.cash.extension_points import CashExtension
 from funds.cash.models import Obligation, Part, Posting, Purpose
 from funds.cash.services import notices
 from funds.core.domain import ledger
-from funds.core.domain.calendars import day_in_words
+from funds.core.domain.calendars import business_calendar, day_in_words
 from funds.core.domain.ledger import Move
 from funds.core.models import Account, Default, Proposal, Service
 
@@ -83,12 +83,12 @@ class _Settlement:
 
     def post_owed(self, found: Iterable[Owed], *, in_fund: bool) -> bool:
         opened = [key for key in self.book.standings if (key.purpose == Purpose.CONTRIBUTION) == in_fund]
-        changes = {}
+        changes, soon = {}, business_calendar(self.book.service).add(self.book.today, 1)
         for key, amount, due, payout_due in (
             {key: Owed(key, 0) for key in opened} | {o.key: o for o in found}
         ).values():
             change = amount - self.book.standing(key).owed
-            changes[key] = change, 0, due if change > 0 else payout_due
+            changes[key] = change, 0, (due or soon) if change > 0 else payout_due
         return self._post(changes)
 
     def post_fund(self) -> bool:

@@ -38,6 +38,13 @@ def balances(default: Default) -> Counter[Place]:
     return amounts(opening_of(default).body, default.currency)
 
 
+def given_earlier_in(default: Default, place: Place) -> Default | None:
+    """Return the earlier default whose figure stands for this one's, where their period is allocated as one."""
+    together = periods.allocated_together(default)
+    earlier = () if place[0] == DEFAULTER else together[: together.index(default)]
+    return next((each for each in earlier if place in figures(opening_of(each).body)), None)
+
+
 def added_by_late_payments(default: Default) -> Counter[Place]:
     """Return what payments that were recorded or reversed after the declaration have added to each opening figure."""
     rows = default.events.filter(position=0).order_by("pk").values_list("body", "proposal__kind")

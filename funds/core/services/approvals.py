@@ -40,8 +40,6 @@ class Kind:
     # A kind that changes the scenario gives its `edits`. It is then previewed, and lapses if the scenario changes.
     changes_scenario = False
     outlives_voiding = False
-    # Whether even a proposal for a whole service shows what a seat on one of its DMGs may hide.
-    shows_every_member = False
 
     def check(self, proposal: Proposal) -> None:
         """Raise Refused if the proposal does not fit the present state."""
@@ -59,6 +57,10 @@ class Kind:
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         """Return any further panels for the approver's page, such as a table of changes."""
         return []
+
+    def shows_whole_service(self, proposal: Proposal) -> bool:
+        """Return whether the proposal shows what a seat on any of the service's DMGs may hide."""
+        return False
 
     def caveat(self, proposal: Proposal) -> Caveat | None:
         return None
@@ -120,10 +122,10 @@ def _peers(proposal: Proposal) -> QuerySet[User]:
 
 def approvers(proposal: Proposal) -> QuerySet[User]:
     others = _peers(proposal).exclude(pk=proposal.proposer_id)
+    if proposal.service and kind_of(proposal).shows_whole_service(proposal):
+        return others.exclude(pk__in=access.blinded_staff(proposal.service))
     if proposal.default and proposal.default.rules.hides_bidders_from_seated_staff:
         return others.exclude(seats__default=proposal.default)
-    if proposal.service and not proposal.default and kind_of(proposal).shows_every_member:
-        return others.exclude(pk__in=access.blinded_staff(proposal.service))
     return others
 
 
@@ -297,6 +299,8 @@ def waiting_for(user: User) -> QuerySet[Proposal]:
     if user.is_staff:
         return pending
     pending = pending.filter(for_administrators=False, service__in=access.services_as(user, access.MANAGER))
-    blinded, revealing = access.blinded_defaults(user), [name for name, x in kinds().items() if x.shows_every_member]
-    pending = pending.exclude(default=None, kind__in=revealing, service__in=blinded.values("service"))
-    return pending.exclude(default__in=blinded)
+    if not (blinded := access.blinded_defaults(user)):
+        return pending
+    near = pending.filter(service__in=blinded.values("service"))
+    hidden = [each.pk for each in near if kind_of(each).shows_whole_service(each)]
+    return pending.exclude(default__in=blinded).exclude(pk__in=hidden)

@@ -153,7 +153,10 @@ class OpeningCorrection(approvals.Kind):
         return (place, change) if place[1] in default.rules.prefunded and not default.is_drill else None
 
     def check(self, proposal: Proposal) -> None:
-        default = approvals.default_of(proposal)
+        default, place = approvals.default_of(proposal), (proposal.payload["party"], proposal.payload["resource"])
+        if first := openings.given_earlier_in(default, place):
+            cause = f"The whole period opens with one such figure. Correct it in the default of {first.title}."
+            raise Refused(cause, field="resource")
         if held := self._held(proposal):
             party, resource = held[0]
             carried = scenarios.carried_into(scenarios.default_holding_postings(default))

@@ -55,6 +55,7 @@ def _taken_back(
                         payment.value_date,
                         payment.reference,
                         payment.bank_reference,
+                        payment.identity,  # or the file's line would be paid again
                     )
                 )
     if left and standings[0].key.purpose == Purpose.HAIRCUT:

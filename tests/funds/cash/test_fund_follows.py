@@ -13,6 +13,7 @@ from tests.dates import go_to
 from tests.funds.cash.reading import held, outstanding, record, reverse
 from tests.funds.recovery import play
 from tests.funds.recovery.play import BEFORE_MEMBERS, FRIDAY, correct_loss, do, each, lose, now
+from tests.funds.sizing.helpers import set_member
 
 MONDAY, TUESDAY = date(2027, 3, 22), date(2027, 3, 23)
 FLOOR = {"sizing": {"floor": "400"}}
@@ -186,6 +187,29 @@ def test_later_defaults_follow_a_corrected_opening(world, refused):
     assert opened_with(world, "A") == (160_00, 0)
     with refused("those come to 40.00 GBP"):
         correct_opening(world, second, "A", "funded", 39_99)
+
+
+def test_a_periods_opening_is_corrected_in_the_default_that_began_it(make_world, travel, refused):
+    world = make_world("otc-clear")
+    first = world.declare()
+    travel(days=7)
+    second = world.declare("D")
+    for party, resource in (("A", "funded"), ("clearing_house", "first")):
+        with refused("Correct it in the default of Xerus Brothers"):
+            correct_opening(world, second, party, resource, 200_00)
+    correct_opening(world, first, "A", "funded", 200_00)
+    correct_opening(world, second, "defaulter", "contribution", 150_00)
+    assert (opened_with(world, "A")[0], held(world, "A"), held(world, "D")) == (200_00, 200_00, 150_00)
+
+
+def test_a_late_payment_reaches_a_balance_with_which_the_default_did_not_open(world, travel):
+    set_member(world, "A", kind="joint")
+    levels.require(world.service, {("A", "listed_funded"): 50_00}, None, "A new figure")
+    settling.settle(world.service)
+    go_to(travel, MONDAY)
+    world.declare()
+    record(world, "contribution", "A", 50_00, FRIDAY)
+    assert scenarios.result(now(world).default).opening["A"]["listed_funded"] == 50_00
 
 
 def test_a_member_that_held_less_than_it_was_asked_to_owes_the_rest(world):

@@ -89,6 +89,14 @@ def test_a_declined_or_reversed_line_can_be_imported_again(called):
     assert outstanding(called)["A"] == 60_00
 
 
+def test_a_line_of_which_part_was_taken_back_is_not_paid_again(called):
+    statement = table(("80", called.quote["A"]))
+    take(called, statement)
+    play.pay(called, amounts={"A": 30_00}, reverses=True)
+    assert take(called, statement).proposal is None
+    assert outstanding(called)["A"] == 50_00
+
+
 def test_a_line_may_quote_several_references(called):
     require(called, A=150_00)
     take(called, table((120, f"{reference(called, 'A', 'contribution')} {called.quote['A']}")))

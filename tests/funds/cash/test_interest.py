@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from dmpsite.errors import Invalid, NotAllowed, Refused
+from funds.cash.domain.book import Book
 from funds.cash.services import settling
 from funds.core.domain import ledger, scenarios
 from funds.core.models import Account, Transfer
@@ -145,6 +146,15 @@ def test_a_withdrawn_period_is_posted_again_and_never_paid_twice(opened, travel)
         post(world, 1, 12)
     assert not post(world, 1, 11, paid=True).cash_payments.exists()
     assert owed(world) == {}
+
+
+def test_interest_that_is_owed_back_falls_due_though_no_period_is_left(opened, travel):
+    world = opened()
+    go_to(travel, march(11))
+    post(world, 1, 11, paid=True)
+    world.approve(withdraw(world, 1))
+    book = Book(world.service)
+    assert {book.timing(each).due for each in book.find([INTEREST])} == {march(12)}
 
 
 def test_a_withdrawal_can_reverse_the_payments_recorded_with_its_period(opened, travel):

@@ -8,8 +8,8 @@ from django.urls import reverse
 
 from dmpsite.accounts.models import Firm
 from funds.cash.domain.book import Book
-from funds.cash.models import Payment
-from funds.cash.services import levels, payments, settling
+from funds.cash.models import Payment, Reminder
+from funds.cash.services import levels, payments, reminders, settling
 from funds.core import access
 from funds.core.models import Membership, Proposal
 from funds.core.services import declarations, events
@@ -248,6 +248,22 @@ def test_reminders_go_once_a_day(called):
     client, url = called.client(called.manager), at("default_cash_remind", called.default)
     assert "have been reminded" in client.post(url, follow=True).text
     assert called.api(called.manager).post(at("api_default_cash_reminders", called.default)).status_code == 409
+
+
+@pytest.mark.parametrize(("is_drill", "while_open", "afterwards"), [(False, "ABCD", "ABCD"), (True, "BCD", "")])
+def test_a_drill_reminds_nobody_of_a_sale_or_once_it_is_over(called, travel, is_drill, while_open, afterwards):
+    def reminded():
+        travel(days=7)
+        reminders.remind_all()
+        return "".join(Reminder.objects.filter(day=Book(called.service).today).values_list("party", flat=True))
+
+    called.auction({"A": 1})
+    record(called, "unfunded", "A", outstanding(called, "unfunded")["A"])
+    type(called.service).objects.update(is_drill=is_drill)
+    type(called.default).objects.update(is_drill=is_drill)
+    assert "".join(sorted(reminded())) == while_open
+    type(called.default).objects.update(state="completed")
+    assert "".join(sorted(reminded())) == afterwards
 
 
 def test_completion_lists_what_is_unsettled_and_its_approver_must_accept_that(called):

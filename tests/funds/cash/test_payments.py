@@ -11,6 +11,7 @@ from funds.cash.domain.book import Book, timing_of
 from funds.cash.models import Payment
 from funds.cash.services import payments, settling
 from funds.core.services import approvals
+from funds.recovery.services import replenishment
 from tests.funds.cash.reading import entered, outstanding, record, reverse
 from tests.funds.recovery import play
 from tests.funds.recovery.play import FRIDAY, each, posted
@@ -141,6 +142,33 @@ def test_staff_on_the_dmg_neither_approve_nor_see_payments_where_bidders_are_hid
     assert kind.details(proposal, world.approver) and not approvals.waiting_for(seated)
     with pytest.raises(NotAllowed):
         approvals.approve(seated, proposal)
+
+
+def test_a_seat_in_an_earlier_period_keeps_a_manager_from_approving_what_it_hides(make_world, travel):
+    world = make_world("otc-clear")
+    seated = world.person("Seated", "manager")
+    world.declare(seats=[seated])
+    world.record("completion")
+    travel(days=100)
+    world.declare("D")
+    play.lose(world, 500_00)
+    play.call(world)
+    world.record("completion")
+    travel(days=100)
+    play.do(world, replenishment.propose_replenishment)
+    of_the_default, of_the_fund = (
+        payments.propose_payments(world.manager, world.default, [entered(world, purpose, "A", 1)])
+        for purpose in ("unfunded", "contribution")
+    )
+    assert list(approvals.waiting_for(seated)) == [of_the_default]
+    with pytest.raises(NotAllowed):
+        approvals.approve(seated, of_the_fund)
+    approvals.approve(seated, of_the_default)
+
+    reversal = payments.propose_reversal(
+        world.manager, world.default, [world.approve(of_the_fund).cash_payments.get().pk], "Recorded in error"
+    )
+    assert seated not in approvals.approvers(reversal)
 
 
 def test_the_database_keeps_a_payment_as_it_was_recorded(called):

@@ -1,7 +1,10 @@
 """Client c has margin of 200. Behind it stand house margin of 20, a contribution of 100 and capital of 10."""
 
+from datetime import date
+
 import pytest
 
+from funds.cash.domain.book import Book as CashBook
 from funds.cash.models import Payment
 from funds.clients import services
 from funds.clients.domain.book import Book
@@ -140,6 +143,16 @@ def test_a_porting_is_not_undone_after_completion(ported, refused):
     ported.record("completion")
     with refused("has been completed"):
         undo(ported)
+
+
+@pytest.mark.parametrize("how", ["undone", "voided"])
+def test_margin_that_is_owed_back_falls_due_on_the_next_business_day(ported, how):
+    if how == "undone":
+        undo(ported)
+    else:
+        do(ported, declarations.propose_voiding, "Declared in error")
+    cash = CashBook(ported.service)
+    assert cash.timing(*cash.find([PORTED])) == (date(2027, 3, 22), 0)
 
 
 def test_voiding_makes_the_margin_owed_back(ported):

@@ -141,6 +141,22 @@ def test_a_winner_is_not_billed_twice_when_the_other_fails(make_world, whole):
     assert outstanding(world, SALE) == {"C": 40_00} | ({"A": -1} if whole else {})
 
 
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_winner_is_not_paid_twice_when_the_other_fails(make_world, whole):
+    world = make_world("lch-repo")
+    world.declare()
+    round = world.auction({"A": [Quote(-100_00, share=6000)], "B": [Quote(-100_00, share=4000)]})
+    award = round.awards.get()
+    assert [payment.amount for payment in pay(world, award, "A")] == [-60_00]
+
+    undo(world, award, fills=[] if whole else ids(award, "B"), decide_again=True)
+    assert outstanding(world, SALE) == ({"A": 60_00} if whole else {})
+    round.refresh_from_db()
+    world.approve(world.propose_award(round))
+
+    assert outstanding(world, SALE) == {"B": -40_00}
+
+
 def test_each_of_a_winners_buckets_can_be_paid_alone_or_all_of_them_net(make_world):
     world = make_world("nasdaq")
     award = sold(world, [Quote(50_00, "gas"), Quote(-80_00, "power")])
