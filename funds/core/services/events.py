@@ -45,7 +45,33 @@ def completion_blockers(default: Default) -> list[str]:
     return FundsExtension.in_order(lambda app: app.completion_blockers(default))
 
 
-class EventChange(approvals.Kind):
+class Completing(approvals.Kind):
+    """A kind of proposal that may complete a default. Its approver is shown the unsettled cash, and must accept it."""
+
+    unsettled_warning = "The default will be completed with cash unsettled, which stays owed."
+
+    def completes(self, proposal: Proposal) -> bool:
+        return True
+
+    def _unsettled(self, proposal: Proposal) -> list[tuple[str, int]]:
+        completes = proposal.is_pending and self.completes(proposal)
+        return Cash.provider().unsettled(approvals.default_of(proposal)) if completes else []
+
+    def caveat(self, proposal: Proposal) -> approvals.Caveat | None:
+        if not (unsettled := self._unsettled(proposal)):
+            return None
+        token = digest([[reference, str(amount)] for reference, amount in unsettled])
+        return approvals.Caveat(self.unsettled_warning, token)
+
+    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
+        panels = super().panels(proposal, user)
+        if not self._unsettled(proposal):
+            return panels
+        table = Cash.provider().unsettled_table(user, approvals.default_of(proposal))
+        return [*panels, Panel("parts/table_card.html", {"table": table})] if table.items else panels
+
+
+class EventChange(Completing):
     name = "event"
     changes_scenario = True
 
@@ -86,22 +112,9 @@ class EventChange(approvals.Kind):
             rows.append(("Replaces" if body else "Strikes out", Link(old.title, old.get_absolute_url())))
         return rows
 
-    def _unsettled(self, proposal: Proposal) -> list[tuple[str, int]]:
+    def completes(self, proposal: Proposal) -> bool:
         body = proposal.payload["body"]
-        completes = proposal.is_pending and body and body["type"] == "completion" and not proposal.payload["supersedes"]
-        return Cash.provider().unsettled(approvals.default_of(proposal)) if completes else []
-
-    def caveat(self, proposal: Proposal) -> approvals.Caveat | None:
-        if not (unsettled := self._unsettled(proposal)):
-            return None
-        sentence = "The default will be completed with cash unsettled, which stays owed."
-        return approvals.Caveat(sentence, digest([[reference, str(amount)] for reference, amount in unsettled]))
-
-    def panels(self, proposal: Proposal, user: User) -> list[Panel]:
-        if not self._unsettled(proposal):
-            return []
-        table = Cash.provider().unsettled_table(user, approvals.default_of(proposal))
-        return [Panel("parts/table_card.html", {"table": table})] if table.items else []
+        return bool(body and body["type"] == "completion" and not proposal.payload["supersedes"])
 
 
 def _titled(default: Default, body: Document) -> Document:

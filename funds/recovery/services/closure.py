@@ -13,11 +13,12 @@ from dmpsite.tables.table import Cell
 from funds.cash.domain.book import Book, Standing
 from funds.cash.services import levels, payments, recording, settling
 from funds.cash.services.payments import Entered, references_of
+from funds.core import access
 from funds.core.domain import periods, scenarios
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.scenarios import Edit
 from funds.core.models import Default, Event, Proposal
-from funds.core.services import approvals
+from funds.core.services import approvals, events
 from funds.engine import Result
 from funds.engine.recovery import closure
 from funds.engine.split import pro_rata
@@ -95,9 +96,10 @@ def _figures(made: Plan) -> dict[str, dict[str, int]]:
     return {"borne": made.borne, "net": {member: each.amount for member, each in made.sums.items()}}
 
 
-class Closing(common.RecoveryProposal):
+class Closing(events.Completing, common.RecoveryProposal):
     name, route = "recovery.closure", ROUTE
     changes_scenario = True
+    unsettled_warning = "The service will close with cash unsettled. Calls on the fund lapse, and the rest stays owed."
 
     def _plan(self, proposal: Proposal) -> Plan:
         return plan(self.state_of(proposal), proposal.payload["values"].items())
@@ -177,7 +179,8 @@ def propose_instalment(user: User, default: Default, amount: int | None = None) 
         raise Refused(f"An instalment is from nothing to the {default.money(cash)} in hand.", field="amount")
     paid = Counter(pro_rata(cash if amount is None else amount, claims).shares)
     owed_on = defaultdict(list, {member: [settlement.claims[member]] for member in paid})
-    if all(claim.outstanding + paid[member] == 0 for member, claim in settlement.claims.items()):
+    is_last = all(claim.outstanding + paid[member] == 0 for member, claim in settlement.claims.items())
+    if is_last and access.access_to_service(user, default.service).sees_balances:
         for standing, returned in contributions_to_return(settlement):
             paid[standing.key.party] += returned
             owed_on[standing.key.party].append(standing)

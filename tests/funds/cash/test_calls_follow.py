@@ -225,3 +225,31 @@ def test_completion_with_cash_unsettled_must_be_accepted_as_it_was_shown(world, 
     play.pay(world)
     approvals.approve(world.approver, completion)
     assert not now(world).is_open
+
+
+def test_closure_with_cash_unsettled_must_be_accepted_too(world, refused):
+    play.exhaust(world, 100_00, paid=False)
+    proposal = closure.propose_closure(world.manager, world.default, [("A", 300_00)], "Nothing is left")
+    page = world.client(world.approver).get(proposal.get_absolute_url()).text
+    assert "Unsettled cash" in page and "By party" in page
+    with refused("close with cash unsettled"):
+        approvals.approve(world.approver, proposal)
+    world.approve(proposal)
+    assert now(world).closure
+
+
+def test_a_manager_who_may_not_see_the_fund_pays_the_last_instalment_without_it(make_world, travel):
+    world = make_world("otc-clear", firms=MANY)
+    seated = world.person("Seated", "manager")
+    world.declare("Y", seats=[seated])
+    world.record("completion")
+    travel(days=100)
+    world.declare()
+    lose(world, 2000_00)
+    play.call(world)
+    play.pay(world)
+    do(world, closure.propose_closure, [("A", 1000_00)], "Nothing is left")
+    world.record("recovery", amount="2000.00")
+    world.approve(closure.propose_instalment(seated, world.default))
+    assert outstanding(world, "net_sum") == {}
+    assert outstanding(world, "contribution")["A"] == -100_00
