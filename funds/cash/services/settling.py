@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 
 from django.db import transaction
 from django.db.models import Sum
@@ -47,6 +47,10 @@ class _Settlement:
         self.before = {key: each.outstanding for key, each in book.standings.items()}
         self.changed: dict[Key, date | None] = {}  # with the due date of the change
 
+    @cached_property
+    def _next_business_day(self) -> date:
+        return business_calendar(self.book.service).add(self.book.today, 1)
+
     def _open(self, keys: Iterable[Key]) -> None:
         service = self.book.service
         new = [
@@ -83,12 +87,12 @@ class _Settlement:
 
     def post_owed(self, found: Iterable[Owed], *, in_fund: bool) -> bool:
         opened = [key for key in self.book.standings if (key.purpose == Purpose.CONTRIBUTION) == in_fund]
-        changes, soon = {}, business_calendar(self.book.service).add(self.book.today, 1)
+        changes = {}
         for key, amount, due, payout_due in (
             {key: Owed(key, 0) for key in opened} | {o.key: o for o in found}
         ).values():
             change = amount - self.book.standing(key).owed
-            changes[key] = change, 0, (due or soon) if change > 0 else payout_due
+            changes[key] = change, 0, (due or self._next_business_day) if change > 0 else payout_due
         return self._post(changes)
 
     def post_fund(self) -> bool:
