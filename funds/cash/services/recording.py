@@ -141,7 +141,7 @@ def _why_not_payable(own: Standing, amount: int, limit: PayoutLimit | None) -> s
     owed = max(-own.outstanding, 0)
     if limit and limit.most < min(amount, owed):
         return f"At most {own.money(limit.most)} can be paid to {own.key.party} now. {limit.cause}"
-    if amount > owed and not (own.key.purpose in _MAY_BE_OVERPAID and own.owed < 0):
+    if amount > owed and not (own.key.purpose in _MAY_BE_OVERPAID and (owed or own.owed < 0)):
         return f"{own.money(amount)} is more than the {own.money(owed)} that is owed to {own.key.party}."
     return ""
 

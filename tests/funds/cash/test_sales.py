@@ -241,3 +241,10 @@ def test_what_sales_owe_is_read_in_one_query(world, django_assert_num_queries):
     assert (book := Book(world.service)).defaults
     with django_assert_num_queries(1):
         assert [(each.key.party, each.amount) for each in sale_cash.owed(book)] == [("A", 5_00), ("B", -7_00)]
+
+
+def test_a_refund_of_a_price_can_be_overpaid_too(world):
+    pay(world, award := sold(world, 50_00))
+    undo(world, award)
+    record(world, SALE, "A", -60_00)
+    assert outstanding(world) == {"A": 10_00}
