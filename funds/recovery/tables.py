@@ -49,7 +49,11 @@ def _payment_state(record: Record) -> Cell:
         return Badge(f"Was due {_short(record['due'])}", "bad")
     if record["charged"] and record["charged"].minor > record["called"].minor:
         return Badge("Not all called", "warn")
-    return Badge(f"Due {_short(record['due'])}", "live") if record["outstanding"] else Badge("Settled", "good")
+    if record["due"]:
+        return Badge(f"Due {_short(record['due'])}", "live")
+    if record["outstanding"]:
+        return Badge("Owed back" if record["outstanding"].minor < 0 else "Due", "live")
+    return Badge("Settled", "good")
 
 
 def _vote(in_favour: bool | None) -> Cell:
