@@ -110,16 +110,21 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     )
 
 
-def _detail(request: HttpRequest, upload: Upload) -> HttpResponse:
+def _is_assigning(request: HttpRequest, upload: Upload) -> bool:
+    return bool(upload.target.assigning) and "leave_out" in request.POST
+
+
+def _detail(request: HttpRequest, upload: Upload, done: str = "") -> HttpResponse:
     target, report = upload.target, upload.report
     columns = [Column(name.capitalize(), itemgetter(name)) for name in ("row", "column", "cause")]
-    is_assigning = bool(target.assigning) and "leave_out" in request.POST
+    is_assigning = _is_assigning(request, upload)
     answers = AnswersForm(upload=upload) if is_assigning else bind(request, AnswersForm, upload=upload)
     assign = bind(request, AssignForm, upload=upload) if is_assigning else AssignForm(upload=upload)
     return form_page(
         request,
         assign if is_assigning else answers,
         lambda form: services.answer(user_of(request), upload, form.answers()),
+        done=done,
         back=upload.get_absolute_url(),
         template="funds/uploads/detail.html",
         title=target.title,
@@ -140,6 +145,11 @@ def _detail(request: HttpRequest, upload: Upload) -> HttpResponse:
 @require_POST
 def confirm(request: HttpRequest, pk: int) -> HttpResponse:
     found, step = access.upload(user_of(request), pk), request.POST.get("step")
+    may_assign = found.state == Upload.State.READY and _is_assigning(request, found)
+    if may_assign and AssignForm(upload=found, data=request.POST).has_changed():
+        return _detail(
+            request, found, f"Your assignments are kept. Check the new preview, then choose “{found.target.button}”."
+        )
     services.confirm(user_of(request), found, None if step is None else found.step if step == str(found.step) else 0)
     return HttpResponseRedirect(found.get_absolute_url())
 

@@ -66,7 +66,7 @@ def test_payments_are_recorded_imported_and_reversed(tab, tmp_path):
     upload()
     page.get_by_label("Row 2: 700.00 USD").fill(references[3])
     check("import")
-    tab.click("Preview again")
+    tab.click("Propose it")  # which previews first, since an assignment has changed
     expect(page.locator("#matched tbody tr")).to_have_count(2)
     tab.click("Propose it")
     tab.click("See the proposal")
