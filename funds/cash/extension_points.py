@@ -1,8 +1,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from dmpsite.web.elements import Entry
 from funds.cash.domain.book import Book, Key
 from funds.cash.domain.claims import Owed, PayoutLimit, SetOff
+from funds.core.access import DefaultAccess
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Proposal
 
@@ -37,3 +39,7 @@ class CashExtension(FundsExtension):
 
     def after_settling(self, book: Book) -> None:
         """Post whatever follows from the book as it now stands."""
+
+    def payer_actions(self, reader: DefaultAccess) -> Iterable[Entry]:
+        """Return the buttons for the Cash page of a member that owes something in this default. No lock is held."""
+        return ()

@@ -83,6 +83,7 @@ class Total(NamedTuple):
     owes: int
     is_owed: int
     overdue: int  # of what it owes
+    credited: int  # all that the clearing house is or was to pay it, such as a sale's price, which `figures` nets off
 
     def money(self, minor: int) -> Money:
         return Money(minor, self.currency)
@@ -99,6 +100,7 @@ def totals(rows: Iterable[Row]) -> list[Total]:
             sum(max(row.outstanding, 0) for row in own),
             sum(max(-row.outstanding, 0) for row in own),
             sum(max(row.overdue, 0) for row in own),
+            sum(max(-row.figures.called, 0) for row in own),
         )
         for group, own in grouped.items()
     ]
@@ -165,7 +167,8 @@ def unsettled(cash: CashAccess) -> Table:
 def by_party(cash: CashAccess, rows: Sequence[Row], name: str = "parties", title: str = "") -> Table:
     found, (owes, is_owed) = totals(rows), _directions(cash)
     amounts = {
-        "Called": lambda each: each.figures.called,
+        "Called": lambda each: each.figures.called + each.credited,
+        "Credited": lambda each: each.credited,
         "Withheld or set off": lambda each: each.figures.set_off,
         "Paid": lambda each: each.figures.paid,
         "Refunded or paid out": lambda each: each.figures.refunded,

@@ -12,6 +12,7 @@ from funds.cash.access import CashAccess
 from funds.cash.domain import lines as known_lines
 from funds.cash.services import matching, payments
 from funds.cash.services.matching import Line, State
+from funds.core.domain.calendars import day_in_words
 from funds.core.models import Default, Proposal, Service
 from funds.uploads.targets import Batch, Preview, Scope, Target, Unassigned
 
@@ -38,7 +39,8 @@ def _tables(cash: CashAccess, lines: Sequence[Line]) -> list[Table]:
 
     def remark(line: Line) -> str:
         excess = line.standings[0].money(line.excess)
-        return f"{excess} more than is outstanding, which will be owed back." if excess else line.note
+        over = f"{excess} more than is outstanding, which will be owed back." if excess else ""
+        return f"{line.note} {over}".strip()
 
     why = Column("Why", lambda line: line.note)
     paid_for = [
@@ -56,7 +58,7 @@ def _tables(cash: CashAccess, lines: Sequence[Line]) -> list[Table]:
 
 
 def _unassigned(line: Line) -> Unassigned:
-    what = f"{abs(line.money)} {'received' if line.amount > 0 else 'paid out'} on {line.day}"
+    what = f"{abs(line.money)} {'received' if line.amount > 0 else 'paid out'} on {day_in_words(line.day)}"
     quoted = ", ".join(filter(None, [line.text("member"), line.text("reference")[:60]]))
     return Unassigned(line.row.number, f"{what} ({quoted})" if quoted else what, line.note)
 

@@ -76,7 +76,7 @@ def _shortfalls(service: Service, members: Sequence[Membership]) -> Iterator[Che
         yield ChecklistItem(
             "Pay-ins",
             _naming("Not yet paid in full", [names[party] for party, _ in owing]),
-            Entry("Record payments", reverse("service_cash", args=[service.pk])),
+            Entry("Record payments", reverse("service_cash_record", args=[service.pk])),
             essential=any(not now.fund.position(place).balance for place in owing),
         )
     if now.restorable:

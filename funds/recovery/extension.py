@@ -31,7 +31,7 @@ from funds.recovery.services import (
     tear_ups,
     voluntary,
 )
-from funds.recovery.views import panels
+from funds.recovery.views import panels, prompts
 from funds.uploads.targets import UploadsExtension
 
 
@@ -104,3 +104,6 @@ class Extension(CashExtension, UploadsExtension):
 
     def payout_limits(self, book: Book) -> Iterable[PayoutLimit]:
         return [each for cash in owed.in_book(book) for each in cash.payout_limits()]
+
+    def payer_actions(self, reader: DefaultAccess) -> Iterable[Entry]:
+        return prompts.advice_button(RecoveryAccess(reader))

@@ -65,8 +65,7 @@ def test_an_empty_installation_reaches_a_sized_approved_fund_from_files(installa
         assert [text.split()[0] for text in required] == ["91,667,000.00", "82,500,000.00", "5,000,000.00"]
 
         tab.click("Record payments")
-        expect(page.locator("#obligations tbody tr")).to_have_count(3)
-        tab.click("Record payments")
+        expect(page.locator("[data-ticks] tbody tr")).to_have_count(3)
         page.get_by_label("All that is outstanding has arrived").check()
         tab.click("Propose it")
         approve(tab)

@@ -49,8 +49,6 @@ def test_from_an_exhausted_fund_through_a_call_haircuts_and_a_ballot_to_closure(
     tab.open_as("First manager", cash_url)
     expect(page.locator("#advices")).to_contain_text("Wire 17")
     tab.click("Record payments")
-    expect(page.locator("#answer")).to_contain_text("must pay")
-    tab.click("Record payments")
     page.get_by_label("All that is outstanding has arrived").check()
     tab.click("Propose it")
     approve()

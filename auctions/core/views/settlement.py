@@ -17,6 +17,8 @@ from auctions.core.services import awards, common, settlement
 from dmpsite.tables.table import Link
 from dmpsite.web.elements import Entry
 from dmpsite.web.pages import bind, form_page, page, user_of
+from funds.cash.access import CashAccess
+from funds.cash.models import Purpose
 from funds.core.access import DefaultAccess, note_look
 from funds.core.views.frames import default_frame, in_zone
 
@@ -38,8 +40,10 @@ def _frame(reader: DefaultAccess, award: Award) -> dict[str, Any]:
 def _actions(reader: DefaultAccess, award: Award, cash: SaleCash, rows: Sequence[FillCash]) -> Iterator[Entry]:
     if not reader.is_manager:
         return
-    if to_pay := any(cash.account(row.fill.membership.code).outstanding for row in rows):
-        yield Entry("Record payments", reverse("default_cash", args=[reader.default.pk]), primary=True)
+    to_pay = any(cash.account(row.fill.membership.code).outstanding for row in rows)
+    if to_pay and CashAccess(reader.user, reader.default).may_record:
+        url = reverse("default_cash_record", args=[reader.default.pk])
+        yield Entry("Record payments", f"{url}?purpose={Purpose.SALE}", primary=True)
     if any(row.stands and not row.fill.registered_at for row in rows):
         yield Entry("Register the trades", reverse("register_trades", args=[award.pk]), primary=not to_pay)
     if cash.settlement(award) != "undone":

@@ -14,6 +14,7 @@ from dmpsite.money import Money
 from funds.cash.models import Level, Obligation, Part, Payment, Posting, Purpose
 from funds.core.domain import periods
 from funds.core.domain.calendars import local_day
+from funds.core.domain.summary import party_name
 from funds.core.models import Default, Service, Transfer
 
 Owner = Service | Default
@@ -95,6 +96,13 @@ class Book:
     @cached_property
     def today(self) -> date:
         return local_day(self.service)
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return dict(self.service.memberships.values_list("code", "firm__name"))
+
+    def name_of(self, party: str) -> str:
+        return party_name(party, self._names)
 
     def _own(self, path: str = "") -> Q:
         if self.drill:

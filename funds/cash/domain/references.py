@@ -17,3 +17,8 @@ def new_reference() -> str:
 def quoted_in(text: str) -> list[str]:
     """Return the references in a payer's text, in order, whatever its letter case, spaces and punctuation."""
     return list(dict.fromkeys(_QUOTED.findall(re.sub(r"[^0-9A-Z]", "", text.upper()))))
+
+
+def near_misses(reference: str) -> list[str]:
+    """Return the reference with each character blanked in turn. Two that differ in one character share one of these."""
+    return [f"{reference[:place]}?{reference[place + 1 :]}" for place in range(len(reference))]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
+from functools import cached_property
 
 from dmpsite.db.sets import Ids
 from dmpsite.money import Money
@@ -14,7 +15,7 @@ from dmpsite.web.fields import LARGEST_AMOUNT
 from funds.cash.access import CashAccess
 from funds.cash.domain import lines as known_lines
 from funds.cash.domain.book import Standing
-from funds.cash.domain.references import quoted_in
+from funds.cash.domain.references import near_misses, quoted_in
 from funds.cash.models import Payment
 from funds.cash.services import payments, recording
 from funds.cash.services.payments import LONGEST_REFERENCE, Entered
@@ -114,11 +115,22 @@ class _Matcher:
             raise _Unmatched(f"{party} {way} nothing here in {line.money.currency}. Give an obligation's reference.")
         return sorted(found, key=lambda each: self.book.timing(each).due or date.max)
 
+    @cached_property
+    def _by_near_miss(self) -> dict[str, Standing]:
+        return {miss: each for reference, each in self.by_reference.items() for miss in near_misses(reference)}
+
+    def _hint(self, unknown: str) -> str:
+        for miss in near_misses(unknown):
+            if like := self._by_near_miss.get(miss):
+                whose = f"{self.cash.name_of(like.key.party)}, {like.key.title}"
+                return f" It may be a slip for {like.obligation.reference} ({whose})."
+        return ""
+
     def _quoted(self, line: Line, text: str) -> list[Standing]:
         if not (references := quoted_in(text)):
             raise _Unmatched("It quotes no obligation's reference.")
         if unknown := [each for each in references if each not in self.by_reference]:
-            raise _Unmatched(f"No obligation here has the reference {unknown[0]}.")
+            raise _Unmatched(f"No obligation here has the reference {unknown[0]}.{self._hint(unknown[0])}")
         found = [self.by_reference[each] for each in references]
         if len({each.key.party for each in found}) > 1:
             raise _Unmatched("It quotes the references of more than one party. Record each party's part by hand.")
@@ -185,6 +197,11 @@ class _Matcher:
         if line.amount > 0 and is_payout and sum(each.paid_out for each in line.standings) < line.amount:
             raise _Unmatched("It was received, but on this obligation the clearing house is to pay.")
 
+    def _other_party_quoted(self, line: Line) -> str:
+        quoted = (self.by_reference.get(each) for each in quoted_in(line.text("reference")))
+        others = [each.key.party for each in quoted if each and each.key.party != line.standings[0].key.party]
+        return f"It quotes a reference of {self.cash.name_of(others[0])}." if others else ""
+
     def match(self, line: Line, assigned: str, by_member: bool) -> None:
         if abs(line.amount) > LARGEST_AMOUNT:
             raise _Unmatched("It is more than the book can hold.")
@@ -199,7 +216,7 @@ class _Matcher:
         for each in line.standings:
             part = rest if each is line.standings[-1] else min(rest, max(sign * self.left[each.key], 0))
             self.left[each.key], rest = self.left[each.key] - sign * part, rest - part
-        line.mark(State.MATCHED)
+        line.mark(State.MATCHED, self._other_party_quoted(line) if assigned else "")
         self.receipts[line.standings[0].key.party, line.amount].append(line)
 
     def hold_back_refused(self) -> None:

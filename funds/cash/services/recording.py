@@ -66,7 +66,7 @@ def _wrong_dates(book: Book, planned: Sequence[Planned]) -> Iterator[tuple[int, 
     past = history.of([pk for each in planned for pk, _ in each.parts if standings[pk].key.default is None])
     for index, each in enumerate(planned):
         if each.value_date > book.today:
-            yield index, Invalid(f"{each.value_date} has not come yet.", field="value_date")
+            yield index, Invalid(f"{day_in_words(each.value_date)} has not come yet.", field="value_date")
         for pk, amount in each.parts:
             key = standings[pk].key
             if default := defaults.get(key.default or 0):
@@ -74,7 +74,8 @@ def _wrong_dates(book: Book, planned: Sequence[Planned]) -> Iterator[tuple[int, 
             else:
                 earliest, event = past[pk].asked_from(each.value_date, amount), "it was asked for"
             if each.value_date < earliest:
-                cause = f"{key.party}'s payment cannot be dated before {day_in_words(earliest)}, when {event}."
+                name, day = book.name_of(key.party), day_in_words(earliest)
+                cause = f"{name}: the payment cannot be dated before {day}, when {event}."
                 yield index, Invalid(cause, field="value_date")
 
 
@@ -120,7 +121,7 @@ def _faults(book: Book, planned: Sequence[Planned], reversed_ids: Collection[int
     for index in repeats(book, planned, reversed_ids):
         each = planned[index]
         own = standings[each.parts[0][0]]
-        what = f"{own.money(abs(each.amount))} {'from' if each.amount > 0 else 'to'} {own.key.party}"
+        what = f"{own.money(abs(each.amount))} {'from' if each.amount > 0 else 'to'} {book.name_of(own.key.party)}"
         cause = (
             f"A payment of {what} on {day_in_words(each.value_date)} is already there, with the same reference. "
             "If this is a second payment, give it a reference or bank reference of its own."
@@ -137,12 +138,12 @@ def check(book: Book, planned: Sequence[Planned], reversed_ids: Collection[int])
         raise refusal
 
 
-def _why_not_payable(own: Standing, amount: int, limit: PayoutLimit | None) -> str:
+def _why_not_payable(book: Book, own: Standing, amount: int, limit: PayoutLimit | None) -> str:
     owed = max(-own.outstanding, 0)
     if limit and limit.most < min(amount, owed):
-        return f"At most {own.money(limit.most)} can be paid to {own.key.party} now. {limit.cause}"
+        return f"At most {own.money(limit.most)} can be paid to {book.name_of(own.key.party)} now. {limit.cause}"
     if amount > owed and not (own.key.purpose in _MAY_BE_OVERPAID and (owed or own.owed < 0)):
-        return f"{own.money(amount)} is more than the {own.money(owed)} that is owed to {own.key.party}."
+        return f"{own.money(amount)} is more than the {own.money(owed)} that is owed to {book.name_of(own.key.party)}."
     return ""
 
 
@@ -151,7 +152,7 @@ def _not_payable(book: Book, planned: Sequence[Planned]) -> Iterator[tuple[int, 
     limits = {day: payout_limits(book, day) for day in {each.value_date for each in planned if each.amount < 0}}
     for index, each in enumerate(planned):
         causes = (
-            _why_not_payable(standings[pk], paid[pk] - amount, limits[each.value_date].get(standings[pk].key))
+            _why_not_payable(book, standings[pk], paid[pk] - amount, limits[each.value_date].get(standings[pk].key))
             for pk, amount in each.parts
         )
         if each.amount < 0 and (cause := next(filter(None, causes), "")):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -15,6 +16,7 @@ from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page, run_button_action, user_of
 from funds.cash import access, tables, words
 from funds.cash.access import CashAccess
+from funds.cash.extension_points import CashExtension
 from funds.cash.forms import FilterForm, PaymentsForm
 from funds.cash.services import payments, payouts, reminders
 from funds.cash.tables import cash_url
@@ -49,11 +51,29 @@ def _tables(cash: CashAccess, wanted: FilterForm, ready: dict[str, tables.Payout
     else:
         paid = tables.own_payments(cash, parts)
     waiting = shared_tables.proposals(cash.pending(), "pending", "Waiting for approval", "")
-    where_any = [tables.payouts(cash, rows, ready), tables.by_party(cash, rows)]
+    # In a default a member has its part in the loss. Totals with its earlier pay-ins would seem to contradict that.
+    with_totals = cash.is_staff or (cash.default is None and len(rows) > 1)
+    where_any = [tables.payouts(cash, rows, ready), *[tables.by_party(cash, rows)] * with_totals]
     return [*[waiting] * bool(pending), tables.obligations(cash, rows), *(t for t in where_any if t.items), paid]
 
 
+def _payer_actions(cash: CashAccess) -> list[Entry]:
+    owed_in = {row.default.pk for row in cash.rows if row.default and row.outstanding > 0}
+    defaults, entries = funds_access.defaults(cash.user).filter(pk__in=Ids(owed_in)).order_by("pk"), []
+    for default in defaults:
+        reader = funds_access.access_to_default(cash.user, default)
+        which = f" ({default.title} default)" * (len(defaults) > 1)
+        entries += [
+            Entry(each.label + which, each.url)
+            for app in CashExtension.installed()
+            for each in app.payer_actions(reader)
+        ]
+    return entries
+
+
 def _actions(cash: CashAccess) -> list[Entry]:
+    if not cash.is_staff:
+        return _payer_actions(cash)
     if not (cash.may_record and cash.rows):
         return []
     target = "payments" if cash.default else "service_payments"
@@ -125,6 +145,9 @@ def record(request: HttpRequest, scope: str, pk: int) -> HttpResponse:
 def reverse_payment(request: HttpRequest, scope: str, pk: int, payment: int) -> HttpResponse:
     (cash := _access(request, scope, pk)).require_recorder()
     found = get_object_or_404(cash.payments(), pk=payment, reverses=None)
+    if request.method == "GET" and tables.is_reversed(found):
+        messages.info(request, f"Payment {found.pk} has already been reversed.")
+        return HttpResponseRedirect(cash_url(cash.owner))
     return form_page(
         request,
         bind(request, ReasonForm),
@@ -132,7 +155,6 @@ def reverse_payment(request: HttpRequest, scope: str, pk: int, payment: int) -> 
         **_frame(cash),
         title=f"Reverse payment {found.pk}",
         lead="Reverse a payment that was recorded in error, or that the bank returned. It stays on record.",
-        warning="This payment has already been reversed." * tables.is_reversed(found),
         details=[
             ("Party", cash.name_of(found.party)),
             ("For", ", ".join(found.parts.values_list("obligation__title", flat=True))),
@@ -162,14 +184,15 @@ def obligation(request: HttpRequest, reference: str) -> HttpResponse:
     may_open = cash.default is None or funds_access.defaults(cash.user).filter(pk=cash.default.pk).exists()
     around = cash if may_open else CashAccess(cash.user, cash.reader.service)
     money, payout = row.money, payouts.by_reference(cash).get(reference)
+    who = "It" if cash.is_staff else "Your firm"
     details: list[tuple[str, Cell]] = [
         ("Party", row.name),
         ("Reference to quote", reference),
-        ("Called" if row.figures.called >= 0 else "To be paid to it in all", money(abs(row.figures.called))),
+        ("Called" if row.figures.called >= 0 else "Credited", money(abs(row.figures.called))),
         ("Withheld or set off", money(row.figures.set_off) or None),
         ("Paid", money(row.figures.paid)),
         ("Refunded or paid out", money(row.figures.refunded) or None),
-        ("It still owes" if row.outstanding >= 0 else "It is still owed", money(abs(row.outstanding))),
+        (f"{who} still owes" if row.outstanding >= 0 else f"{who} is still owed", money(abs(row.outstanding))),
         ("Due", row.due),
         ("May be paid now", money(payout.amount) if payout else None),
         ("Why not the rest", payout.cause if payout else None),

@@ -67,7 +67,7 @@ def _rows(owed: Mapping[PartyResource, int]) -> list[list[object]]:
 
 
 class Replenishing(common.RecoveryProposal):
-    name, route = "recovery.replenish", "recovery_cash"
+    name, route = "recovery.replenish", "default_cash"
 
     def _plan(self, proposal: Proposal) -> tuple[dict[PartyResource, int], date]:
         return plan(self.state_of(proposal), Decimal(proposal.payload["percent"]))

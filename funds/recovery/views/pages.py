@@ -84,7 +84,7 @@ def _cash(recovery_access: RecoveryAccess) -> Content:
     recovery, actions = recovery_access.state, []
     book = recovery.book
     if book.purposes:
-        actions.append(Entry("Record payments", url(recovery_access, "default_cash")))
+        actions.append(Entry("Record payments", url(recovery_access, "default_cash_record")))
     if recovery_access.may_settle and (refunds.owed_back(recovery) or refunds.calls_beyond_charges(recovery)):
         actions.append(Entry("Give back what is not needed", url(recovery_access, "recovery_refund")))
     return Content(
@@ -153,7 +153,7 @@ def _closure(recovery_access: RecoveryAccess) -> Content:
             ("Lost, unless recovered", recovery_access.money(settlement.lost)),
             ("Cash in hand", recovery_access.money(cash)),
         ]
-    actions = [Entry("Record payments", url(recovery_access, "default_cash"))]
+    actions = [Entry("Record payments", url(recovery_access, "default_cash_record"))]
     if cash or closing.contributions_to_return(settlement):
         actions.insert(0, Entry("Pay an instalment", url(recovery_access, "recovery_instalment")))
     return Content(by_member=[tables.net_sums, tables.payouts], actions=actions, facts=facts)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dmpsite.db import clock
 from dmpsite.tables.pages import moment
+from dmpsite.web.elements import Entry
 from funds.core.domain.calendars import day_in_words
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
@@ -12,6 +13,8 @@ from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import calls, closure, refunds, replenishment
 from funds.recovery.views.frame import url
+
+_ADVISE = "Say that we have paid", "recovery_advise"
 
 
 class Prompt(NamedTuple):
@@ -34,7 +37,7 @@ def _for_member(recovery_access: RecoveryAccess) -> Iterator[Prompt]:
             what = f"{Purpose(row['purpose']).label}: your firm is to pay {row['outstanding']}"
             when = f"; {row['overdue']} is overdue." if row["overdue"] else f" by {day_in_words(row['due'])}."
             tone = "bad" if row["overdue"] else "warn"
-            yield Prompt("cash_call", what + when, tone, "Say that we have paid", "recovery_advise")
+            yield Prompt("cash_call", what + when, tone, *_ADVISE)
     if recovery_access.party not in recovery.survivors:
         return
     ballot = recovery.open_ballot
@@ -63,7 +66,7 @@ def _about_cash(recovery: RecoveryState) -> Iterator[Prompt]:
         else:
             yield Prompt("cash_call", text, "bad", "Call them", "recovery_call")
     if overdue := sum(recovery.book.total(purpose).overdue for purpose in recovery.book.purposes):
-        yield Prompt("cash_call", f"{money(overdue)} is overdue.", "bad", "Record payments", "default_cash")
+        yield Prompt("cash_call", f"{money(overdue)} is overdue.", "bad", "Record payments", "default_cash_record")
     if owed := refunds.owed_back(recovery):
         text = f"{money(-sum(each.outstanding for each, _ in owed))} of what was paid or withheld is owed back."
         if any(payable for _, payable in owed):
@@ -124,3 +127,9 @@ def prompts(recovery_access: RecoveryAccess) -> list[Prompt]:
     if not (recovery_access.may_settle or recovery_access.may_answer):
         return [prompt._replace(label="") for prompt in found]
     return [each._replace(url=url(recovery_access, each.route, *each.about)) if each.route else each for each in found]
+
+
+def advice_button(recovery_access: RecoveryAccess) -> list[Entry]:
+    label, route = _ADVISE
+    owes = recovery_access.may_answer and any(row["outstanding"].minor > 0 for row in recovery_access.balances())
+    return [Entry(label, url(recovery_access, route))] if owes else []

@@ -112,7 +112,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
         last = service.determinations.in_force()
         is_issued, entries = found.state == Determination.State.ISSUED, []
         if is_issued and any(each.outstanding for each in owed):
-            entries.append(Entry("Record payments", reverse("service_cash", args=[service.pk]), primary=True))
+            entries.append(Entry("Record payments", reverse("service_cash_record", args=[service.pk]), primary=True))
         if is_issued and any(each.excess_kept for each in owed):
             entries.append(Entry("Release an excess", reverse("release_excess", args=[service.pk])))
         context = {

@@ -90,7 +90,7 @@ def test_haircuts_that_stood_in_for_calls_go_back_as_the_calls_arrive(world, ref
     assert outstanding(world, "haircut") == {"A": -400_00}
     with refused("waits for money that has not arrived"):
         do(world, refunds.propose_refunds)
-    with refused("At most 0.00 GBP can be paid to A"):
+    with refused("At most 0.00 GBP can be paid to Aardvark Bank"):
         record(world, "haircut", "A", -1)
     play.pay(world, amounts={"B": 100_00})
     do(world, refunds.propose_refunds)

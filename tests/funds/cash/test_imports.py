@@ -113,7 +113,7 @@ def test_each_line_that_cannot_be_recorded_is_named_and_does_not_block_the_rest(
         (5, a, "", "USD"): "It is in USD, but the obligation is in GBP.",
         (6, a, "", "GBP", play.FRIDAY + timedelta(days=1)): "has not come yet",
         (7, a, "", "GBP", play.FRIDAY - timedelta(days=1)): "cannot be dated before",
-        (-8, b): "more than the 0.00 GBP that is owed to B",
+        (-8, b): "more than the 0.00 GBP that is owed to Bittern Capital",
         (10**16, a): "more than the book can hold",
     }
     upload = take(called, table(*causes, (100, called.quote["C"])))
@@ -152,7 +152,7 @@ def test_a_refund_may_rest_on_a_receipt_in_the_same_file(called):
 def test_lines_are_assigned_or_left_out_on_the_page(called):
     upload = start(called, table((10, "Ours"), (20, "Theirs"), (30, called.quote["C"]), (40, "Unknown")))
     client, url = called.client(called.manager), upload.get_absolute_url()
-    assert "Row 2: 10.00 GBP received on 2027-03-19 (Ours)" in client.get(url).text
+    assert "Row 2: 10.00 GBP received on Friday 19 March 2027 (Ours)" in client.get(url).text
     assert "Give row numbers" in client.post(url, {"leave_out": "four"}).text
     client.post(url, {"row_2": called.quote["A"], "row_3": "B", "row_5": "Nobody", "leave_out": "4"})
     assert "“Nobody” is neither" in notes(worked(called, upload), "unassigned")[5]
@@ -160,6 +160,34 @@ def test_lines_are_assigned_or_left_out_on_the_page(called):
     client.post(url, {"row_2": called.quote["A"], "row_3": "B", "leave_out": "5"})
     called.approve(propose(called, worked(called, upload)))
     assert outstanding(called) == {"A": 90_00, "B": 80_00, "C": 70_00, "D": 100_00}
+
+
+def test_assignments_that_were_not_previewed_are_kept_and_previewed_before_anything_is_proposed(called):
+    upload = start(called, table((10, "Ours"), (30, called.quote["C"])))
+    client, url = called.client(called.manager), reverse("upload_confirm", args=[upload.pk])
+    assert "Give row numbers" in client.post(url, {"step": upload.step, "leave_out": "four"}).text
+    typed = {"row_2": "A", "leave_out": ""}
+    assert "Your assignments are kept" in client.post(url, typed | {"step": upload.step}, follow=True).text
+    assert (worked(called, upload).state, list(notes(upload, "matched"))) == ("ready", [2, 3])
+    for _ in range(2):
+        client.post(url, typed | {"step": upload.step})
+    called.approve(worked(called, upload).proposal)
+    assert outstanding(called) == {"A": 90_00, "B": 100_00, "C": 70_00, "D": 100_00}
+
+
+def test_a_reference_with_one_wrong_character_names_the_likely_obligation_but_does_not_pay_it(called):
+    meant = called.quote["B"]
+    upload = start(called, table((10, meant[:-1] + ("2" if meant[-1] != "2" else "3")), (20, "RF00AAAAAAAAAAAA")))
+    why = notes(upload, "unassigned")
+    assert f"It may be a slip for {meant} (Bittern Capital, " in why[2]
+    assert why[3] == "No obligation here has the reference RF00AAAAAAAAAAAA."
+
+
+def test_a_line_that_is_assigned_away_from_the_party_it_quotes_says_so(called):
+    upload = start(called, table((10, called.quote["A"]), (20, called.quote["B"])))
+    uploads.answer(called.manager, upload, {"assign": {"2": "C", "3": "B"}})
+    said = notes(worked(called, upload), "matched")
+    assert (said[2], bool(said[3])) == ("It quotes a reference of Aardvark Bank.", False)
 
 
 def test_lines_are_assigned_through_the_api_and_are_known_when_the_file_comes_again(called):

@@ -137,7 +137,8 @@ def test_a_member_that_may_not_open_the_default_is_led_to_the_services_page(call
     response = called.client(user).get(at("default_cash", called.default), follow=True)
     assert response.redirect_chain == [(at("service_cash", called.service), 302)]
     assert own in response.text
-    assert "It still owes 100.00 GBP" in read(called, user, reverse("obligation", args=[own]))
+    who = "Your firm" if user.firm_id else "It"
+    assert f"{who} still owes 100.00 GBP" in read(called, user, reverse("obligation", args=[own]))
 
 
 def test_ticks_and_part_amounts_become_one_proposal_and_a_payment_is_reversed(called):
@@ -162,6 +163,9 @@ def test_ticks_and_part_amounts_become_one_proposal_and_a_payment_is_reversed(ca
     called.approve(Proposal.objects.latest("pk"))
     assert "B2 Reversed" in read(called, called.manager, at("default_cash", called.default))
     assert "already been reversed, or" in client(called.manager).post(url, {"reason": "Again"}).text
+    again = client(called.manager).get(url, follow=True).text
+    assert "has already been reversed." in again
+    assert "Propose the reversal" not in again
     assert "B" not in outstanding(called)
 
 
@@ -172,7 +176,7 @@ def test_ticks_and_part_amounts_become_one_proposal_and_a_payment_is_reversed(ca
         ("in-{}-amount", "0", "Enter an amount above zero"),
         ("in-{}-amount", "-5", "without a minus sign"),
         ("in-{}-reference", "SW1", "Tick it or enter an amount"),
-        ("out-{}-amount", "5", "is more than the 0.00 GBP that is owed to A"),
+        ("out-{}-amount", "5", "is more than the 0.00 GBP that is owed to Aardvark Bank"),
     ],
 )
 def test_a_wrong_line_is_named_and_what_was_typed_is_kept(called, name, text, cause):
@@ -316,3 +320,47 @@ def test_a_thousand_lines_are_recorded_at_once_and_cost_no_more_queries(make_wor
 
     few = queries(3, "Few")
     assert all(many <= one for many, one in zip(queries(1000, "Many"), few, strict=True))
+
+
+def test_totals_do_not_take_what_is_credited_off_what_was_called(world):
+    require(world, A=70_00, B=150_00)
+    text = read(world, world.manager, at("service_cash", world.service))
+    assert "Party Called Credited It owes It is owed" in text
+    assert "Total 50.00 GBP 30.00 GBP 50.00 GBP 30.00 GBP" in text
+
+
+@pytest.mark.parametrize("others_pay", [False, True])
+def test_the_recovery_pages_show_an_overpayment_as_owed_back(called, others_pay):
+    if others_pay:
+        play.pay(called, amounts=dict.fromkeys("BCD", 100_00))
+    record(called, "unfunded", "A", 130_00)
+    for user in (called.manager, called.bidders["A"]):
+        text = read(called, user, at("recovery_cash", called.default))
+        assert "Owed back 100.00 GBP 100.00 GBP 130.00 GBP −30.00 GBP" in text
+    state = "Owed back" if others_pay else "Due 22 Mar"
+    assert f"Cash calls {state} 400.00 GBP" in read(called, called.manager, at("recovery", called.default))
+
+
+def test_a_bidder_that_owes_on_a_call_can_say_from_its_cash_pages_that_it_has_paid(called):
+    record(called, "unfunded", "B", 100_00)
+    require(called, B=150_00)
+    link = f'href="{at("recovery_advise", called.default)}">Say that we have paid<'
+    for url in (at("default_cash", called.default), at("service_cash", called.service)):
+        users = called.bidders["A"], called.bidders["B"], called.manager
+        assert [link in called.client(user).get(url).text for user in users] == [True, False, False]
+
+
+def test_record_payments_leads_straight_to_the_form_for_those_who_may_record(called):
+    link, url = (
+        f'href="{at("default_cash_record", called.default)}">Record payments<',
+        at("recovery_cash", called.default),
+    )
+    assert [link in called.client(user).get(url).text for user in (called.manager, called.auditor)] == [True, False]
+
+
+def test_a_members_page_in_a_default_leads_with_what_to_pay_and_has_one_set_of_totals(called):
+    require(called, A=150_00)
+    text = read(called, called.bidders["A"], at("default_cash", called.default))
+    assert text.index(reference(called, "A")) < text.index("Your part in the loss")
+    assert "Your totals" not in text
+    assert "Your totals" in read(called, called.bidders["A"], at("service_cash", called.service))

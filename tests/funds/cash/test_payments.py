@@ -81,7 +81,7 @@ def test_a_value_date_lies_between_the_declaration_and_today(called, refused, da
 def test_an_excess_is_owed_back_and_no_more_is_paid_out(called, refused):
     record(called, "unfunded", "A", 130_00)
     assert outstanding(called)["A"] == -30_00
-    with refused("30.01 GBP is more than the 30.00 GBP that is owed to A"):
+    with refused("30.01 GBP is more than the 30.00 GBP that is owed to Aardvark Bank"):
         record(called, "unfunded", "A", -30_01)
     record(called, "unfunded", "A", -30_00)
     assert "A" not in outstanding(called)

@@ -51,7 +51,7 @@ def test_a_new_contribution_repays_only_the_difference_and_cannot_overdraw(world
     world.declare()
     world.record("market", result="-320.00")
     refusal = errors(submit(client, url, funded="30", record_payment="on"))["record_payment"]
-    assert "At most 0.00 GBP can be paid to A now. The open default" in refusal
+    assert "At most 0.00 GBP can be paid to Aardvark Bank now. The open default" in refusal
     with pytest.raises(Refused, match="in default"):
         change(world, "X", funded=1)
 
