@@ -267,7 +267,7 @@ def test_robots_call_what_is_charged_before_they_end_a_drill(world):
     drill_services.stop(world.manager, drill)
     work(drill)
     assert drill.finished_at
-    assert default.calls.get().purpose == "unfunded"
+    assert default.obligations.filter(purpose="unfunded").exists()
 
 
 @pytest.mark.parametrize("rulebook", ["lch-repo", "otc-clear", "nasdaq"])

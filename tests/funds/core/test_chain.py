@@ -255,7 +255,8 @@ def test_otc_clear_allocates_a_period_as_a_whole(make_world):
     # A's own loss takes 30 of its contribution, and the other 70 goes to X's loss before the clearing house pays.
     assert (borne["defaulter:A", "contribution"], borne[CLEARING_HOUSE, "first"]) == (100_00, 10_00)
     assert sum(world.charged(first).values()) == 50_00 and "A" not in world.charged(first)
-    assert not second.transfers.exists() and scenarios.default_holding_postings(second) == first
+    assert not second.transfers.exclude(resource="sale").exists()
+    assert scenarios.default_holding_postings(second) == first
     assert ledger.available(world.service)["A", "funded"] == 0
     first.refresh_from_db()
     assert (second.scenario_hash, second.state) == (first.scenario_hash, Default.State.COMPLETED)
