@@ -13,6 +13,7 @@ import pytest
 
 from dmpsite.errors import Refused
 from dmpsite.money import plain
+from funds.cash.domain.book import Book
 from funds.core.domain import ledger, reconciliation, recovery_terms, scenarios
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Account, Event, Membership, Proposal, Transfer, Version
@@ -142,7 +143,7 @@ class Run:
         return [model.objects.count() for model in (Event, Version, Transfer, Proposal)]
 
     def check(self):
-        service, used = self.world.service, defaultdict(Counter)
+        service, used, book = self.world.service, defaultdict(Counter), Book(self.world.service)
         for default in service.defaults.order_by("pk"):
             self.check_postings(default)
             transfers = default.transfers.all()
@@ -150,8 +151,11 @@ class Run:
             for account in (Account.CHARGED, Account.CALLED):
                 found = ledger.balances(transfers.filter(resource="unfunded"), account)
                 used[limit, account].update({party: amount for (party, _), amount in found.items()})
-            called, paid = ledger.balances(transfers, Account.CALLED), ledger.balances(transfers, Account.PAID)
-            assert all(0 <= paid[place] <= called[place] for place in called | paid), "more paid than was called"
+            outstanding = ledger.balances(transfers, Account.CALLED)
+            outstanding.subtract(ledger.balances(transfers, Account.PAID))
+            for each in book.find(defaults=[default]):
+                outstanding[each.key.party, each.key.resource] -= each.outstanding
+            assert not any(outstanding.values()), "the ledger differs from the book of cash"
         for (limit, account), amounts in used.items():
             assert all(0 <= x <= MEMBERS[party] for party, x in amounts.items()), f"{account} past the limit of {limit}"
 
