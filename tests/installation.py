@@ -211,6 +211,8 @@ class Tab:
         url = self.page.url
         assert "/approvals/" in url, self.page.locator("main").inner_text()
         self.open_as(by, url)
+        for caveat in self.page.get_by_label("I have seen this, and accept it").all():
+            caveat.check()
         self.click("Approve")
         if then:
             self.open_as(then, self.page.url)

@@ -90,9 +90,11 @@ def test_from_an_exhausted_fund_through_a_call_haircuts_and_a_ballot_to_closure(
     page.get_by_label("Why the service must close").fill("The members voted against more haircuts.")
     tab.click("Propose it")
     approve()
+    closure_url = page.url
     tab.click("Pay an instalment")
     tab.click("Propose it")
-    tab.approve(then="Bidder")
+    tab.approve()
+    tab.open_as("Bidder", closure_url)
     expect(page.locator("#net-sums tbody")).to_contain_text("15,000,000,000.00")
     expect(page.locator("#instalments tbody tr")).to_have_count(1)
 
