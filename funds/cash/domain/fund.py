@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
+from django.db.models import Q
+
 from funds.cash.domain.book import Book, Key
 from funds.cash.domain.claims import Owed, PayoutLimit
 from funds.cash.models import Level, Purpose
@@ -55,7 +57,7 @@ def _made_good(level: Level, charges: Charges) -> int:
 
 
 def position(required: int, paid_in: int, charges: Charges, levels: Iterable[Level]) -> Position:
-    """Return a position from its standing levels, oldest first. With none, the party must have paid in `required`."""
+    """Return a position from its standing levels, oldest first. Before those, `required` had to be paid in."""
     asked, kept, restores, calls = required, 0, Counter[str](), list[Call]()
     for level in levels:
         wanted = level.amount + _made_good(level, charges)
@@ -103,6 +105,20 @@ class Fund:
         )
 
     @cached_property
+    def _opening_entries(self) -> ledger.Balances:
+        return ledger.balances(
+            self.transfers.filter(Q(debit=Account.CASH) | Q(credit=Account.CASH)), Account.CONTRIBUTION
+        )
+
+    def _follow_corrections(self, calls: list[Level]) -> None:
+        """Move each call's goal, in memory, by what corrected openings have changed in its contribution since."""
+        corrections = self.transfers.filter(Q(debit=Account.CONTRIBUTION) | Q(credit=Account.CONTRIBUTION))
+        for row in corrections.exclude(value_date=None) if calls else ():
+            for call in calls:
+                if (call.party, call.resource) == (row.party, row.resource) and call.set_at < row.posted_at:
+                    call.amount += row.amount if row.credit == Account.CONTRIBUTION else -row.amount
+
+    @cached_property
     def paid_in(self) -> ledger.Balances:
         paid = ledger.balances(self.transfers, Account.REPLENISHED)
         paid.update(self.required)
@@ -137,6 +153,7 @@ class Fund:
                 stands = first in used if level.kind == Level.Kind.REPLENISHED else first is not None
             if stands:
                 found[level.party, level.resource].append(level)
+        self._follow_corrections([x for own in found.values() for x in own if x.kind == Level.Kind.REPLENISHED])
         return dict(found)
 
     @cached_property
@@ -145,9 +162,9 @@ class Fund:
         defaulters, found = set(members.values_list("code", flat=True)), {}
         for place in sorted({*self.paid_in, *self.charges, *self.levels}):
             levels = self.levels.get(place, ())
-            found[place] = own = position(
-                self.required[place], self.paid_in[place], self.charges.get(place, {}), levels
-            )
+            was_set = any(level.kind == Level.Kind.REQUIRED for level in levels)
+            first = self._opening_entries[place] if was_set else self.required[place]
+            found[place] = own = position(first, self.paid_in[place], self.charges.get(place, {}), levels)
             if place[0] in defaulters:  # its balance meets its own default, and what it owes stays owed
                 found[place] = own._replace(outstanding=max(own.outstanding, 0), excess_kept=0)
         return found

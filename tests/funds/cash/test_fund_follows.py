@@ -222,3 +222,20 @@ def test_a_defaulters_corrected_contribution_reaches_the_ledger(world):
     correct_opening(world, world.declare(), "defaulter", "contribution", 150_00)
     lose(world, 140_00)
     assert (held(world, "X"), outstanding(world)) == (30_00, {})
+
+
+def test_a_replenishment_follows_a_corrected_contribution(make_world):
+    world = replenishing(make_world("nasdaq"))
+    correct_opening(world, world.default, "A", "funded", 20_00)
+    assert outstanding(world)["A"] == world.charged()["A"] == 6_25
+
+
+@pytest.mark.parametrize("required", [60_00, 150_00])
+@pytest.mark.parametrize("paid", [0, 25_00])
+def test_a_later_figure_leaves_replenished_money_in_its_rank(make_world, required, paid):
+    world = replenishing(make_world("nasdaq"))
+    if paid:
+        record(world, "contribution", "B", paid)
+    require(world, "B", required)
+    world.declare("A")
+    assert opened_with(world, "B") == (75_00, paid)

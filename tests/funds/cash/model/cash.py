@@ -14,6 +14,7 @@ from tests.funds.cash.model.interest import Interest
 
 HOUSE = "clearing_house"
 CLIENT, CLIENT_MARGIN = "k", 80_00  # each defaulter has this one client
+SENIOR = "senior capital"  # which the house owes apart from its junior capital
 CALLS = ("unfunded", "voluntary_payment", "loss_distribution", "cash_call")
 POOLED = (*CALLS, "haircut", "net_sum")
 WAIT_FOR_CALLS = ("haircut", "loss_distribution", "net_sum")
@@ -59,7 +60,7 @@ class Waterfall(NamedTuple):
         found = Counter()
         for (party, resource), amount in self.borne.items():
             if resource in (purpose, f"{purpose}_first", f"{purpose}_second"):
-                found[party] += amount
+                found[SENIOR if resource == f"{purpose}_second" else party] += amount
         return found
 
 
@@ -111,6 +112,7 @@ class Cash:
         self.opening_cash += change
         if balance.figure is None:
             balance.contribution += change
+            balance.calls = [call._replace(balance=call.balance + change * call.needs_use) for call in balance.calls]
             for each in self.defaults.values():
                 if each.step >= declared.step and place[0] in each.contributions:
                     each.contributions[place[0]] += change
@@ -125,7 +127,7 @@ class Cash:
         self.balances[place].kept = 0
 
     def replenish(self, default, place, amount):
-        used, needs_use = self.used(place), self.family == "nasdaq"
+        used, needs_use = self.used(place), self.family in ("nasdaq", "otc")
         made_good = self.to_restore(place) if self.family == "otc" else used
         self.balances[place].call(default, amount, made_good, used, self.stands, needs_use=needs_use)
 
@@ -361,7 +363,9 @@ class Cash:
         found = Counter()
 
         def add(default, purpose, amounts, sign=1):
-            found.update({Account(default, purpose, party): sign * x for party, x in amounts.items()})
+            for party, amount in amounts.items():
+                holder = (HOUSE, SENIOR) if party == SENIOR else (party,)
+                found[Account(default, purpose, *holder)] += sign * amount
 
         for account, price in self.fills.values():
             found[account] += price * (not self.defaults[account.default].is_void)

@@ -22,7 +22,7 @@ from funds.core.services import approvals, setup
 from funds.engine import ScenarioError, allocate, parse_scenario
 from tests import paperwork
 from tests.funds.cash.model import refusals
-from tests.funds.cash.model.cash import HOUSE, Account, Cash, Payment, Waterfall
+from tests.funds.cash.model.cash import HOUSE, SENIOR, Account, Cash, Payment, Waterfall
 from tests.funds.recovery import play
 from tests.world import World
 
@@ -81,6 +81,7 @@ def by_place(holdings):
 
 def account_of(obligation):
     item = {"contribution": obligation.resource, "sale": obligation.item}.get(obligation.purpose, "")
+    item = SENIOR if obligation.resource == "cash_call_second" else item
     return Account(obligation.default_id, obligation.purpose, obligation.party, item)
 
 

@@ -10,7 +10,7 @@ from funds.recovery.domain.state import RecoveryState
 from funds.recovery.services import ballots, calls, closure, haircuts, refunds, replenishment, voluntary
 from tests.funds.cash.model.actions.defaults import add_days
 from tests.funds.cash.model.actions.registry import action, any_open, any_open_that
-from tests.funds.cash.model.cash import HOUSE, POOLED
+from tests.funds.cash.model.cash import HOUSE, POOLED, SENIOR
 
 
 def _amounts(event):
@@ -112,9 +112,9 @@ def hold_ballot(desk, dice, percent_in_favour=85):
     for member in ballot.weights:
         desk.attempt(ballots.vote, desk.world.bidders[member], default, ballot.pk, dice.chance(percent_in_favour))
     if event := opened.events.first():
-        capital = sum(int(100 * Decimal(event.body[layer])) for layer in desk.rules.capital_fields)
+        junior, senior = (int(100 * Decimal(event.body[layer])) for layer in ("first", "second"))
         desk.note("it passes:", event.body)
-        model.promise(default.pk, "cash_call", _amounts(event) | {HOUSE: capital})
+        model.promise(default.pk, "cash_call", _amounts(event) | {HOUSE: junior, SENIOR: senior})
     desk.follow()
     desk.approved["hold_ballot"] += 1
 
