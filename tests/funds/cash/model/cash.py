@@ -372,7 +372,11 @@ class Cash:
         for default, taker in self.ports.items():
             if waterfall := self.waterfall(default):
                 used = waterfall.borne[waterfall.estate(default, self.defaults[default].defaulter), f"margin:{CLIENT}"]
-                add(default, "ported_margin", {taker: used - CLIENT_MARGIN})
+                paid = {
+                    a.party: x for a, x in self.paid().items() if (a.default, a.purpose) == (default, "ported_margin")
+                }
+                with_others = sum(max(-x, 0) for party, x in paid.items() if party != taker)  # after an undoing
+                add(default, "ported_margin", {taker: min(used + with_others - CLIENT_MARGIN, 0)})
         for member in self.members_ever:
             add(None, "interest", {member: -self.interest.earned(partial(self.unused_on, member))})
         for default in self.defaults:
