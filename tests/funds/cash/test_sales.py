@@ -239,6 +239,7 @@ def test_what_sales_owe_is_read_in_one_query(world, django_assert_num_queries):
     sold(world, 5_00)
     world.auction({"B": -7_00})
     assert (book := Book(world.service)).defaults
+    assert book.today == local_day(world.service)  # a settlement reads the clock once, for every app
     with django_assert_num_queries(1):
         assert [(each.key.party, each.amount) for each in sale_cash.owed(book)] == [("A", 5_00), ("B", -7_00)]
 
