@@ -99,7 +99,7 @@ def test_a_determination_leads_to_the_cash_page_and_shows_what_was_paid(fx):
     made = issue(fx)
     fx.approve(propose_payment(fx, A=41 * MILLION))
     page = fx.client(fx.administrator).get(made.get_absolute_url())
-    assert [entry.url for entry in page.context["entries"]] == [f"/services/{fx.service.pk}/cash/"]
+    assert [entry.url for entry in page.context["entries"]] == [f"/services/{fx.service.pk}/cash/record/"]
     assert [(row[0], row[2].minor) for row in page.context["payments"].rows()] == [("A", 41 * MILLION)]
     assert outstanding(fx)["A"] == 667_000_00
 
