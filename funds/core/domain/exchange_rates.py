@@ -1,13 +1,29 @@
 """A service's exchange rates."""
 
+from datetime import date, datetime, time
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 from dmpsite.db import clock
-from funds.core.models import Service
+from funds.core.models import ExchangeRate, Service
 
 
 def current_rate(service: Service, currency: str) -> Decimal | None:
     if currency == service.currency:
         return Decimal(1)
-    latest = service.rates.filter(currency=currency, effective_at__lte=clock.now()).first()
+    latest = _in_force(service, currency, clock.now())
     return Decimal(latest.rate) if latest else None
+
+
+def rate_on(service: Service, currency: str, day: date) -> ExchangeRate | None:
+    """Return the rate in force at the end of that day in the service's time zone, or now if the day has not ended."""
+    now = clock.now()
+    zone = ZoneInfo(service.time_zone)
+    if day >= now.astimezone(zone).date():
+        return _in_force(service, currency, now)
+    # `fold` takes the later 23:59 where the clocks go back at midnight.
+    return _in_force(service, currency, datetime.combine(day, time.max.replace(fold=1), zone))
+
+
+def _in_force(service: Service, currency: str, moment: datetime) -> ExchangeRate | None:
+    return service.rates.filter(currency=currency, effective_at__lte=moment).first()
