@@ -25,7 +25,10 @@ from funds.uploads.targets import UploadsExtension
 class SizingForRecovery(FundSizing):
     def in_force(self, service: Service, moment: datetime) -> DeterminedFund | None:
         found = Determination.objects.filter(service=service, issued_at__lte=moment).in_force()
-        return DeterminedFund(found.issued_at, found.fund, found.floor) if found and found.issued_at else None
+        if found is None or found.issued_at is None:
+            return None
+        steps = {label: value for label, value in found.working.get("steps", ()) if isinstance(value, int)}
+        return DeterminedFund(found.issued_at, found.fund, found.floor, steps)
 
 
 class Extension(CashExtension, UploadsExtension):

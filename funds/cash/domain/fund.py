@@ -1,7 +1,7 @@
 """What each party owes the fund or is owed by it, from the levels that it must hold and today's charges."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,6 +54,11 @@ class Position(NamedTuple):
 def _made_good(level: Level, charges: Charges) -> int:
     """Return the charges that a level makes good. They fall with a recovery, and a later loss needs a new level."""
     return sum(min(charges.get(default, 0), amount) for default, amount in level.restores.items())
+
+
+def _last_figure(levels: Sequence[Level]) -> Level | None:
+    """Return the level that has taken the place of all before it, if there is one."""
+    return next((level for level in reversed(levels) if level.kind in (Level.Kind.REQUIRED, Level.Kind.CLOSED)), None)
 
 
 def position(required: int, paid_in: int, charges: Charges, levels: Iterable[Level]) -> Position:
@@ -168,6 +173,12 @@ class Fund:
             if place[0] in defaulters:  # its balance meets its own default, and what it owes stays owed
                 found[place] = own._replace(outstanding=max(own.outstanding, 0), excess_kept=0)
         return found
+
+    def not_made_good(self, place: Place) -> int:
+        """Return a balance's charges, less those that its figure makes good and what has been called since that."""
+        charges, figure = self.charges.get(place, {}), _last_figure(self.levels.get(place, ()))
+        called = sum(call.amount for call in self.position(place).calls if not figure or call.level.pk > figure.pk)
+        return sum(charges.values()) - (_made_good(figure, charges) if figure else 0) - called
 
     def position(self, place: Place) -> Position:
         return self.positions.get(place, Position())

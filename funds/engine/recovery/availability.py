@@ -1,9 +1,11 @@
 """The checks of whether a recovery tool may be used now and, if not, why."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 
 from funds.engine.recovery import cash_calls
+from funds.engine.recovery.cash_calls import Fall
 from funds.engine.recovery.checks import RecoveryError
 from funds.engine.recovery.terms import (
     BallotTerms,
@@ -24,11 +26,9 @@ class Situation:
     """The facts about one default that decide which tools are available. Each tool reads only a few of them."""
 
     today: date
-    fund: int = 0  # as last determined
-    defaulters_contributions: int = 0
-    fund_used: int = 0  # of the survivors' contributions, including what is expected to be used
+    falls: tuple[Fall, ...] = ()  # of the fund, or of each part that has its own trigger for a call
+    fund_used: int = 0  # of the survivors' contributions
     capital_used: int = 0  # of the clearing house's own
-    unfunded_reached: bool = False
     unfunded_left: int = 0  # not yet charged
     other_first_notices: tuple[date, ...] = ()  # the first cash call of each other default
     first_notice: date | None = None  # of this default
@@ -46,7 +46,7 @@ class Situation:
     completed: bool = False
     period_ended: bool = False
     closed: bool = False
-    fund_left: int = 0
+    fund_left: int = 0  # the fund amount, less what defaults have taken from it
     fund_floor: int = 0
 
 
@@ -81,15 +81,24 @@ def why_not(kit: Toolkit, tool: str, situation: Situation) -> str | None:
     return None
 
 
+def why_not_triggered(terms: CashCallTerms, falls: Sequence[Fall]) -> str | None:
+    """Return why none of these parts of the fund allows a call, or None if one does."""
+    if any(cash_calls.allows_call(terms, fall) for fall in falls):
+        return None
+    if terms.trigger is None:
+        return "The loss has not reached this layer."
+    down = f"down by {float(terms.trigger * 100):g}%, nor expected to be"
+    if len(falls) > 1:
+        names = " nor the ".join(fall.fund for fall in falls)
+        return f"Neither the {names}, less the defaulter's contribution, is {down}."
+    return f"The {falls[0].fund if falls else 'fund'}, less the defaulter's contribution, is not {down}."
+
+
 def _cash_call(terms: CashCallTerms, situation: Situation) -> str | None:
     if terms.notice_before_completion and situation.completed:
         return "Notice of a call must be given before the default is complete."
-    if terms.trigger is None:
-        if not situation.unfunded_reached:
-            return "The loss has not reached this layer."
-    elif not cash_calls.triggered(terms, situation.fund, situation.defaulters_contributions, situation.fund_used):
-        percent = round(terms.trigger * 100)
-        return f"The fund, less the defaulter's contribution, is not down by {percent}%, nor expected to be."
+    if reason := why_not_triggered(terms, situation.falls):
+        return reason
     if situation.first_notice is None and (
         until := cash_calls.barred_until(terms, situation.other_first_notices, situation.today)
     ):

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from math import floor
+from math import ceil, floor
+from typing import NamedTuple
 
 from funds.engine.calendars import BusinessCalendar, add_months
 from funds.engine.recovery.checks import RecoveryError, none_negative, not_negative
@@ -27,12 +28,26 @@ class Call:
     amounts: Mapping[str, int]
 
 
-def triggered(terms: CashCallTerms, fund: int, defaulters_contributions: int, used: int) -> bool:
-    """Return whether the survivors' part of the fund is down to the trigger. `used` includes expected use."""
-    if terms.trigger is None:
-        raise RecoveryError(f"{terms.label} have no trigger: they are called when their layer is reached")
-    not_negative("the fund, a contribution or the amount used", fund, defaulters_contributions, used)
-    return used > 0 and used >= terms.trigger * (fund - defaulters_contributions)
+class Fall(NamedTuple):
+    """How far a fund, or a part of it with its own trigger, is down."""
+
+    amount: int  # as last determined, less the defaulters' contributions
+    used: int  # of the survivors' contributions
+    expected: int = 0  # to be used as well
+    reached: bool = False  # an unfunded contribution is charged
+    fund: str = "fund"  # its name in a sentence
+
+
+def trigger_amount(terms: CashCallTerms, fall: Fall) -> int | None:
+    """Return the use that allows a call, or None where the loss must reach the unfunded layer."""
+    not_negative("the fund or the amount used", fall.amount, fall.used, fall.expected)
+    return None if terms.trigger is None else max(1, ceil(terms.trigger * fall.amount))
+
+
+def allows_call(terms: CashCallTerms, fall: Fall) -> bool:
+    # A ladder can reach one member's unfunded contribution while others' funded ones stand.
+    needed = trigger_amount(terms, fall)
+    return fall.reached or (needed is not None and fall.used + fall.expected >= needed)
 
 
 def barred_until(terms: CashCallTerms, first_notices: Iterable[date], today: date) -> date | None:
@@ -53,18 +68,32 @@ def headroom(terms: CashCallTerms, liability: Liability) -> int:
     return max(0, unfunded - liability.called)
 
 
-def share_call(terms: CashCallTerms, amount: int, liabilities: Mapping[str, Liability]) -> dict[str, int]:
-    """Return each survivor's share of a call, by contribution, with nobody past its limit."""
-    caps = {member: headroom(terms, liability) for member, liability in liabilities.items()}
-    weights = {
-        member: owed.contribution if owed.unfunded is None else owed.unfunded for member, owed in liabilities.items()
-    }
+def _weight(liability: Liability) -> int:
+    return liability.contribution if liability.unfunded is None else liability.unfunded
+
+
+def _share(terms: CashCallTerms, amount: int, weights: Mapping[str, int], caps: Mapping[str, int]) -> dict[str, int]:
     shares, outstanding = split(amount, weights, caps)
     if amount <= 0:
         raise RecoveryError("a call must be above zero")
     if outstanding:
         raise RecoveryError(f"the call is above what can still be called: the limit is {terms.limit_label}")
     return shares
+
+
+def share_call(terms: CashCallTerms, amount: int, liabilities: Mapping[str, Liability]) -> dict[str, int]:
+    """Return each survivor's share of a call, by contribution, with nobody past its limit."""
+    caps = {member: headroom(terms, liability) for member, liability in liabilities.items()}
+    return _share(terms, amount, {member: _weight(owed) for member, owed in liabilities.items()}, caps)
+
+
+def share_over_contributions(
+    terms: CashCallTerms, amount: int, liabilities: Mapping[str, Mapping[str, Liability]]
+) -> dict[str, dict[str, int]]:
+    """Return a call's shares by kind of contribution and member. It is divided between the kinds first."""
+    weights = {name: sum(map(_weight, own.values())) for name, own in liabilities.items()}
+    caps = {name: sum(headroom(terms, each) for each in own.values()) for name, own in liabilities.items()}
+    return {name: share_call(terms, x, liabilities[name]) for name, x in _share(terms, amount, weights, caps).items()}
 
 
 def make_call(

@@ -11,6 +11,17 @@ class Terms:
     readings: tuple[str, ...] = ()  # for the report of a default that has used the tool
 
 
+@dataclass(frozen=True)
+class FundPart:
+    """A part of the fund that has a call trigger of its own, which allows calls on its own contributions only."""
+
+    fund: str  # its name in a sentence
+    label: str  # of its contributions
+    funded: tuple[str, ...]
+    unfunded: tuple[str, ...]
+    sized_as: str = ""  # the label of the sizing step that gives its amount; by default it is the whole fund
+
+
 @dataclass(frozen=True, kw_only=True)
 class CashCallTerms(Terms):
     limit_per: Literal["default", "period"]
@@ -21,6 +32,7 @@ class CashCallTerms(Terms):
     max_defaults: int | None = None  # for which calls may be made within `window_months`
     window_months: int = 6
     notice_before_completion: bool = False
+    parts: tuple[FundPart, ...] = ()  # in the order in which a sale's loss reaches them; by default the fund is one
 
 
 @dataclass(frozen=True, kw_only=True)

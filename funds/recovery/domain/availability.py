@@ -13,7 +13,7 @@ from funds.engine.recovery import availability
 from funds.engine.recovery.availability import Situation
 from funds.recovery.domain import holdings
 from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party
-from funds.recovery.models import Ballot, CallNotice, Purpose
+from funds.recovery.models import Ballot, CallNotice
 
 
 def first_notices(recovery: RecoveryState) -> dict[int, date]:
@@ -23,29 +23,23 @@ def first_notices(recovery: RecoveryState) -> dict[int, date]:
 
 
 def _for_calls(recovery: RecoveryState, known: Situation) -> Situation:
-    notices, fund = first_notices(recovery), recovery.fund
-    reached = bool(recovery.charged(Purpose.UNFUNDED))
-    expected = max(0, recovery.estimate - recovery.prefunded(recovery.result.remaining, before_members=True))
-    used = max(0, sum(recovery.contributions.values()) - recovery.left(recovery.funded)) + expected
+    notices = first_notices(recovery)
     return replace(
         known,
-        fund=fund,
-        # A ladder can reach one member's unfunded contribution while others' funded ones stand.
-        fund_used=max(fund, 1) if reached else used,
-        unfunded_reached=reached,
+        falls=tuple(recovery.calls.falls.values()),
         first_notice=notices.pop(recovery.posted_in.pk, None),
         other_first_notices=tuple(notices.values()),
     )
 
 
 def _for_replenishment(recovery: RecoveryState, known: Situation) -> Situation:
-    held, capital = holdings.of_members(recovery).values(), holdings.capital_left(recovery)
+    capital = holdings.capital_left(recovery)
     return replace(
         known,
         fund_used=by_party(recovery.result.borne, recovery.funded).total(),
         capital_used=sum(recovery.result.borne.get(CLEARING_HOUSE, {}).get(layer, 0) for layer in capital),
         period_ended=recovery.today not in periods.period_of(recovery.default),
-        fund_left=sum(holding.balance for holding in held),
+        fund_left=holdings.fund_amount(recovery),
         fund_floor=holdings.fund_floor(recovery) or 0,
     )
 

@@ -2,9 +2,12 @@
 
 from collections import Counter
 
-from funds.core.models import Membership
+from dmpsite.db import clock
+from funds.core.domain import ledger
+from funds.core.models import Default, Membership
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery.replenishment import Holding
+from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
 from funds.recovery.domain.state import PartyResource, RecoveryState
 
 
@@ -45,10 +48,33 @@ def capital_left(recovery: RecoveryState) -> dict[str, int]:
     return {layer: recovery.book.fund.position((CLEARING_HOUSE, layer)).expected for layer in recovery.capital}
 
 
+def _last_determined(recovery: RecoveryState) -> DeterminedFund | None:
+    """Return the determination in force now, which may have set the fund anew. A drill keeps the one it began with."""
+    default = recovery.default
+    return recovery.determination if default.is_drill else FundSizing.provider().in_force(default.service, clock.now())
+
+
+def fund_amount(recovery: RecoveryState) -> int:
+    """Return the fund amount that a top-up is tested on. It is below zero if more was applied than the amount itself.
+
+    It is the amount last determined, less defaulters' contributions and what was applied of the survivors', plus what
+    has been called to make that good. With no determination, the survivors' balances stand for it.
+    """
+    default, fund = recovery.default, recovery.book.fund
+    if (sized := _last_determined(recovery)) is None:
+        return sum(holding.balance for holding in of_members(recovery).values())
+    standing = recovery.chain.exclude(state=Default.State.VOID)
+    failed = dict(standing.values_list("defaulter__code", "declared_at"))
+    held = ledger.contributions(default.service)
+    lost = sum(held[code, name] for code, at in failed.items() if at >= sized.issued_at for name in recovery.funded)
+    places = [place for place in fund.positions if place[1] in recovery.funded and place[0] not in failed]
+    return sized.fund - lost - sum(map(fund.not_made_good, places))
+
+
 def fund_floor(recovery: RecoveryState) -> int | None:
     """Return the last determination's floor or, with none, the settings' over all sub-funds, or None if none is set."""
-    if recovery.determination:
-        return recovery.determination.floor
+    if sized := _last_determined(recovery):
+        return sized.floor
     default = recovery.default
     stored = default.settings["terms"].get("sizing") or {}
     floors = [

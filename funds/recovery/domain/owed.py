@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
 
-from django.db.models import Sum
-
 from funds.cash.domain.book import Book, Key, Standing
 from funds.cash.domain.claims import Owed, PayoutLimit, SetOff
 from funds.cash.domain.fund import Fund
@@ -16,9 +14,9 @@ from funds.core.domain.event_types import as_money
 from funds.core.models import Default, Event
 from funds.engine import CLEARING_HOUSE
 from funds.engine.split import pro_rata
-from funds.recovery.domain import availability
+from funds.recovery.domain.calls import by_member
 from funds.recovery.domain.state import IN_WATERFALL, PartyResource, RecoveryState, charged_for
-from funds.recovery.models import CallNotice, Closure
+from funds.recovery.models import Closure
 
 CLOSURE_LAYER = "closure"
 NEW_MONEY = (Purpose.VOLUNTARY, Purpose.HAIRCUT, Purpose.LOSS_DISTRIBUTION, Purpose.VOLUNTARY_CALL)
@@ -58,28 +56,26 @@ class RecoveryCash:
                 amounts[default], lapsed = amounts[default] - part, lapsed - part
         return (Owed(key, amounts[default], due) for default, key in keys.items())
 
-    def calls(self, called_later: Counter[str]) -> Iterator[Owed]:
+    def calls(self, called_later: Counter[PartyResource]) -> Iterator[Owed]:
         """Yield the cash calls. `called_later` is what the period's later defaults hold of each member's limit."""
-        notices = CallNotice.objects.filter(default__in=self.group).order_by().values_list("party", "default")
-        noticed: dict[str, Counter[int]] = defaultdict(Counter)
-        ahead: Counter[str] = Counter()
-        for party, default, amount, beyond in notices.annotate(Sum("amount"), Sum("ahead")):
-            noticed[party][default], ahead[party] = amount, ahead[party] + beyond
-        charged = Counter({party: amount for (party, _), amount in self.charged(Purpose.UNFUNDED).items()})
-        if +ahead and (self.is_void or not self.state.is_open or availability.why_not(self.state, "cash_call")):
-            ahead.clear()
+        calls, noticed = self.state.calls, defaultdict[str, Counter[int]](Counter)
+        standing = calls.standing(called_later)
+        for (party, _), notices in calls.notices.items():
+            for notice in notices:
+                noticed[party][notice.default] += notice.amount
         # A member that has defaulted can be given no notice, and owes its charge all the same.
         failed = {
             each.defaulter.code for each in self.book.defaults if each.defaulter and each.state != Default.State.VOID
         }
-        for party in charged.keys() - (set(self.state.survivors) - failed) if charged else ():
-            noticed[party][self.group[0].pk] += max(charged[party] - noticed[party].total(), 0)
+        surviving = set(self.state.survivors) - failed if calls.charged else set()
+        for place, unnoticed in (calls.charged - calls.noticed).items():
+            if place[0] not in surviving:
+                noticed[place[0]][self.group[0].pk] += unnoticed
+                standing[place] += unnoticed
+        called_later.update(standing)
+        owed, due = by_member(standing), self.state.call_due
         for party, asked in sorted(noticed.items()):
-            left = sum(self.totals.remaining.get(party, {}).get(name, 0) for name in self.state.unfunded)
-            needed = charged[party] + max(min(ahead[party], left - called_later[party]), 0)
-            owed = min(asked.total(), needed)
-            called_later[party] += owed
-            yield from self._shared(Purpose.UNFUNDED, (party, Purpose.UNFUNDED), asked, owed, self.state.call_due)
+            yield from self._shared(Purpose.UNFUNDED, (party, Purpose.UNFUNDED), asked, owed.get(party, 0), due)
 
     @cached_property
     def promised(self) -> dict[str, Asked]:
@@ -215,7 +211,7 @@ def in_book(book: Book) -> list[RecoveryCash]:
 
 
 def owed(book: Book) -> Iterator[Owed]:
-    called_in_period: dict[int, Counter[str]] = defaultdict(Counter)
+    called_in_period: dict[int, Counter[PartyResource]] = defaultdict(Counter)
     for cash in reversed(in_book(book)):
         shares_limit = cash.state.kit.cash_call.limit_per == "period"
         yield from cash.calls(called_in_period[cash.group[0].period] if shares_limit else Counter())

@@ -1,6 +1,7 @@
 """What recovery needs from fund sizing, which it may not import."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ class DeterminedFund(NamedTuple):
     issued_at: datetime
     fund: int
     floor: int
+    steps: Mapping[str, int]  # the amounts in its working, by label
 
 
 class FundSizing(RequiredInterface):

@@ -18,8 +18,10 @@ from funds.engine.recovery.ballots import Tally, tally
 from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
 from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
+from funds.engine.recovery.terms import FundPart
 from funds.engine.result import Holdings
 from funds.recovery.domain.balances import Balances
+from funds.recovery.domain.calls import Calls, by_member
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
 from funds.recovery.models import Appeal, Ballot, Closure, Day, Purpose
 
@@ -112,12 +114,22 @@ class RecoveryState:
     @cached_property
     def fund(self) -> int:
         """The fund as last determined, less defaulters' contributions; with no determination, the survivors' total."""
-        if self.determination is None:
-            return sum(self.contributions.values())
-        since = self.chain.filter(declared_at__gte=self.determination.issued_at).exclude(state=Default.State.VOID)
+        return self.fund_of(FundPart("", "", self.funded, self.unfunded))
+
+    def fund_of(self, part: FundPart) -> int:
+        """Return the same figure as `fund` for one part of the fund."""
+        sized = self.determination
+        amount = sized and (sized.steps.get(part.sized_as) if part.sized_as else sized.fund)
+        if sized is None or amount is None:
+            return sum(self.declared_by(part.funded, self.survivors).values())
+        since = self.chain.filter(declared_at__gte=sized.issued_at).exclude(state=Default.State.VOID)
         failed = set(since.values_list("defaulter__code", flat=True)) - set(self.survivors)
         held = ledger.contributions(self.posted_in.service)
-        return max(0, self.determination.fund - sum(held[member, name] for member in failed for name in self.funded))
+        return max(0, amount - sum(held[member, name] for member in failed for name in part.funded))
+
+    @cached_property
+    def calls(self) -> Calls:
+        return Calls(self)
 
     @cached_property
     def capital(self) -> dict[str, int]:
@@ -162,9 +174,7 @@ class RecoveryState:
 
     def uncalled_in(self, result: Result) -> dict[str, int]:
         """Return the survivors' unfunded charges in this result that no standing call covers."""
-        charged, called = by_party(result.borne, self.unfunded), self.book.of(Purpose.UNFUNDED)
-        charged.subtract({party: balance.called for party, balance in called.items()})
-        return {member: charged[member] for member in self.survivors if charged[member] > 0}
+        return by_member(self.calls.uncalled(result.borne))
 
     @cached_property
     def uncalled(self) -> dict[str, int]:

@@ -27,6 +27,7 @@ class CallNotice(AppendOnly):
 
     default = models.ForeignKey(Default, models.PROTECT, related_name="call_notices")
     party = models.CharField(max_length=200)
+    resource = models.CharField(max_length=40, default="", blank=True)  # empty in notices that named none
     amount = models.BigIntegerField()
     ahead = models.BigIntegerField()  # the change in what is called beyond the member's charge
     day = models.DateField()

@@ -1,14 +1,15 @@
 """Calling unfunded contributions."""
 
 import copy
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from typing import Any
 
 from django.db import transaction
-from django.db.models import Sum
 
 from dmpsite.accounts.models import User
-from dmpsite.errors import Refused
+from dmpsite.errors import Invalid, Refused
 from dmpsite.money import plain
 from dmpsite.tables.table import Cell
 from funds.core.domain.scenarios import Edit, opening_of
@@ -16,73 +17,121 @@ from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 from funds.engine import Result
 from funds.engine.recovery import cash_calls
+from funds.engine.recovery.availability import why_not_triggered
+from funds.engine.recovery.terms import FundPart
+from funds.engine.split import split
 from funds.recovery.domain import availability
-from funds.recovery.domain.balances import Balance
-from funds.recovery.domain.state import RecoveryState, by_party
-from funds.recovery.models import CallNotice, Purpose
+from funds.recovery.domain.calls import Notice, Place, by_member
+from funds.recovery.domain.state import RecoveryState
 from funds.recovery.services import common
+
+Shares = dict[str, dict[str, int]]  # by unfunded resource and member
+
+
+def _chosen(recovery: RecoveryState, contributions: str) -> FundPart | None:
+    """Return the part of the fund that has this unfunded resource, if one is named and may be called."""
+    if not contributions:
+        return None
+    falls = recovery.calls.falls
+    if (part := next((each for each in falls if contributions in each.unfunded), None)) is None:
+        names = ", ".join(each.unfunded[0] for each in falls)
+        raise Invalid(f"The contributions to call must be one of: {names}.", field="contributions")
+    if reason := why_not_triggered(recovery.kit.cash_call, [falls[part]]):
+        raise Refused(reason, field="contributions", code="not_available")
+    return part
+
+
+def _shares(recovery: RecoveryState, payload: Mapping[str, Any]) -> Shares:
+    """Return a proposal's amounts by unfunded resource. One that gives only totals is divided by what is left."""
+    if "shares" in payload:
+        return dict(payload["shares"])
+    calls, found = recovery.calls, defaultdict[str, dict[str, int]](dict)
+    room = Counter(calls.uncalled()) if payload["charged"] else calls.headroom(calls.triggered)
+    for member, amount in payload["amounts"].items():
+        weights = {name: room[member, name] for name in recovery.unfunded if room[member, name]}
+        for name, share in split(amount, weights or {recovery.unfunded[0]: 1}).shares.items():
+            found[name][member] = share
+    return found
+
+
+def _by_place(shares: Shares) -> Counter[Place]:
+    return Counter({(member, name): amount for name, own in shares.items() for member, amount in own.items()})
 
 
 class CashCall(common.RecoveryProposal):
     name, route = "recovery.call", "recovery_cash"
 
-    def _call(self, proposal: Proposal) -> cash_calls.Call:
-        recovery, amounts = self.state_of(proposal), proposal.payload["amounts"]
-        availability.require(recovery, "cash_call")
-        if proposal.payload["charged"] and any(x > recovery.uncalled.get(member, 0) for member, x in amounts.items()):
-            raise Refused("The charges have fallen, or have been called, since this was proposed.")
-        with common.refusing_recovery_errors("amount"):
-            return cash_calls.make_call(
-                recovery.kit.cash_call, amounts, recovery.liabilities, recovery.today, recovery.calendar
-            )
-
     def check(self, proposal: Proposal) -> None:
-        self._call(proposal)
+        recovery = self.state_of(proposal)
+        availability.require(recovery, "cash_call")
+        calls, shares = recovery.calls, _shares(recovery, proposal.payload)
+        if proposal.payload["charged"] and _by_place(shares) - Counter(calls.uncalled()):
+            raise Refused("The charges have fallen, or have been called, since this was proposed.")
+        for name, amounts in shares.items():
+            _chosen(recovery, name)
+            with common.refusing_recovery_errors("amount"):
+                cash_calls.make_call(calls.terms, amounts, calls.liabilities(name), recovery.today, recovery.calendar)
 
     def apply(self, proposal: Proposal) -> None:
-        recovery, call, rows = self.state_of(proposal), self._call(proposal), []
-        notices = CallNotice.objects.filter(default__in=recovery.together).order_by().values_list("party")
-        earlier = {party: figures for party, *figures in notices.annotate(Sum("amount"), Sum("ahead"))}
-        charged, standing = by_party(recovery.result.borne, recovery.unfunded), recovery.book.of(Purpose.UNFUNDED)
-        for member, amount in sorted(call.amounts.items()):
+        recovery, changes = self.state_of(proposal), []
+        calls = recovery.calls
+        for place, amount in sorted(_by_place(_shares(recovery, proposal.payload)).items()):
             # Notice that has lapsed serves again, so only what goes beyond it is added.
-            called, (noticed, ahead) = standing.get(member, Balance()).called + amount, earlier.get(member, (0, 0))
-            changes = {"amount": max(called - noticed, 0), "ahead": max(called - charged[member], 0) - ahead}
-            rows.append(
-                CallNotice(default=recovery.default, party=member, day=call.notice, proposal=proposal, **changes)
-            )
-        CallNotice.objects.bulk_create(rows, batch_size=1000)
+            called = calls.called[place] + amount
+            added, ahead = max(called - calls.noticed[place], 0), max(called - calls.charged[place], 0)
+            changes.append(Notice(recovery.default.pk, *place, added, ahead - calls.ahead[place]))
+        calls.record(changes, proposal)
         common.record(proposal, "called", "Gave notice of a cash call")
+
+    def _by_part(self, proposal: Proposal) -> dict[str, dict[str, int]]:
+        """Return the amounts by member under the label of each part that is called, where the fund has several."""
+        called = _by_place(proposal.payload.get("shares", {}))
+        found = {
+            part.label: by_member({place: x for place, x in called.items() if place[1] in part.unfunded})
+            for part in self.state_of(proposal).kit.cash_call.parts
+        }
+        return {label: amounts for label, amounts in found.items() if amounts}
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         recovery, payload = self.state_of(proposal), proposal.payload
         return [
             ("Called", recovery.default.money(sum(payload["amounts"].values()))),
+            ("Called on", " and ".join(self._by_part(proposal)) or None),
             ("Shared", "As the waterfall has charged it" if payload["charged"] else "By last contribution"),
             ("Business days to pay", recovery.kit.cash_call.due_days),
             ("Limit", recovery.kit.cash_call.limit_label),
         ]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
-        return {"Called": proposal.payload["amounts"]}
+        parts = self._by_part(proposal)
+        return (parts if len(parts) > 1 else {}) | {"Called": proposal.payload["amounts"]}
 
 
 @transaction.atomic
-def propose_call(user: User, default: Default, amount: int | None = None, reason: str = "") -> Proposal:
-    """Propose calling `amount` more by contribution or, with none, what is charged and no standing call covers."""
+def propose_call(
+    user: User, default: Default, amount: int | None = None, reason: str = "", contributions: str = ""
+) -> Proposal:
+    """Propose calling `amount` more by contribution or, with none, what is charged and no standing call covers.
+
+    The call is on every part of the fund whose trigger is met, unless `contributions` names one's unfunded resource.
+    """
     recovery = common.lock_recovery_as_manager(user, default)
     availability.require(recovery, "cash_call")
+    calls, part = recovery.calls, _chosen(recovery, contributions)
+    names, shares = part.unfunded if part else calls.triggered, Shares()
     if amount is not None:
         with common.refusing_recovery_errors("amount"):
-            amounts = cash_calls.share_call(recovery.kit.cash_call, amount, recovery.liabilities)
-    elif not (amounts := recovery.uncalled):
+            liabilities = {name: calls.liabilities(name) for name in names}
+            shares = cash_calls.share_over_contributions(calls.terms, amount, liabilities)
+    elif not (uncalled := {place: x for place, x in calls.uncalled().items() if place[1] in names}):
         raise Refused("Standing calls cover every charge. Enter an amount to call ahead of the loss.", field="amount")
     elif blocked := why_charges_cannot_be_called(recovery):
         raise Refused(blocked)
-    payload = {"amounts": amounts, "charged": amount is None}
-    return approvals.propose(
-        user, CashCall, default, f"Call {recovery.kit.cash_call.label.lower()}", payload, reason=reason
-    )
+    else:
+        for (member, name), charge in uncalled.items():
+            shares.setdefault(name, {})[member] = charge
+    payload = {"amounts": by_member(_by_place(shares)), "shares": shares, "charged": amount is None}
+    return approvals.propose(user, CashCall, default, f"Call {calls.terms.label.lower()}", payload, reason=reason)
 
 
 def why_charges_cannot_be_called(recovery: RecoveryState) -> str | None:

@@ -1,10 +1,8 @@
 """Giving back what the waterfall no longer needs: withdrawing calls beyond it, and paying what is owed back."""
 
-from collections import Counter
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Sum
 
 from dmpsite.accounts.models import User
 from dmpsite.errors import Refused
@@ -15,18 +13,14 @@ from funds.cash.services import payments, recording, settling
 from funds.cash.services.payments import Entered
 from funds.core.models import Default, Proposal
 from funds.core.services import approvals
-from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, by_party
-from funds.recovery.models import CallNotice
+from funds.recovery.domain.calls import by_member
+from funds.recovery.domain.state import IN_WATERFALL, RecoveryState
 from funds.recovery.services import common
 
 
 def calls_beyond_charges(recovery: RecoveryState) -> dict[str, int]:
     """Return the notice that each member has had beyond its charge, while a further loss could still draw on it."""
-    if not recovery.is_open:
-        return {}
-    notices = CallNotice.objects.filter(default__in=recovery.together).order_by().values_list("party")
-    noticed = Counter(dict(notices.annotate(Sum("amount"))))
-    return dict(sorted((noticed - by_party(recovery.result.borne, recovery.unfunded)).items()))
+    return by_member(recovery.calls.noticed - recovery.calls.charged) if recovery.is_open else {}
 
 
 def owed_back(recovery: RecoveryState) -> list[tuple[Standing, int]]:
@@ -38,21 +32,14 @@ def owed_back(recovery: RecoveryState) -> list[tuple[Standing, int]]:
     return [(each, payable[each.key]) for each in found]
 
 
-def _withdraw(recovery: RecoveryState, amounts: dict[str, int], proposal: Proposal | None) -> None:
-    """Withdraw this much of each member's notice, the latest first, and all that was called ahead of the loss."""
-    left, rows = Counter(amounts), []
-    notices = (
-        CallNotice.objects.filter(default__in=recovery.together).order_by("-default").values_list("default", "party")
-    )
-    for default, party, amount, ahead in notices.annotate(Sum("amount"), Sum("ahead")):
-        if party in amounts:
-            left[party] -= (taken := min(left[party], amount))
-            rows.append(
-                CallNotice(
-                    default_id=default, party=party, amount=-taken, ahead=-ahead, day=recovery.today, proposal=proposal
-                )
-            )
-    CallNotice.objects.bulk_create(rows, batch_size=1000)
+def _withdraw(recovery: RecoveryState, proposal: Proposal | None) -> None:
+    """Withdraw the notice beyond each charge, the latest first, and with it all that was called ahead of the loss."""
+    calls, changes = recovery.calls, []
+    for place, beyond in (calls.noticed - calls.charged).items() if recovery.is_open else ():
+        for notice in reversed(calls.notices[place]):
+            beyond -= (taken := min(beyond, notice.amount))
+            changes.append(notice._replace(amount=-taken, ahead=-notice.ahead))
+    calls.record(changes, proposal)
     settling.settle(recovery.default, proposal)
 
 
@@ -64,12 +51,12 @@ class Refunding(payments.Payments):
         if calls_beyond_charges(recovery) != proposal.payload["withdrawn"]:
             raise Refused("The charges or calls have changed since this was proposed. Propose it afresh.")
         with transaction.atomic():
-            _withdraw(recovery, proposal.payload["withdrawn"], None)
+            _withdraw(recovery, None)
             super().check(proposal)
             transaction.set_rollback(True)
 
     def apply(self, proposal: Proposal) -> None:
-        _withdraw(RecoveryState(approvals.default_of(proposal)), proposal.payload["withdrawn"], proposal)
+        _withdraw(RecoveryState(approvals.default_of(proposal)), proposal)
         super().apply(proposal)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
@@ -81,7 +68,7 @@ class Refunding(payments.Payments):
 def propose_refunds(user: User, default: Default) -> Proposal:
     withdrawn = calls_beyond_charges(recovery := common.lock_recovery_as_manager(user, default))
     with transaction.atomic():
-        _withdraw(recovery, withdrawn, None)
+        _withdraw(recovery, None)
         owed = owed_back(RecoveryState(default))
         entered = [Entered([each.obligation.reference], -amount) for each, amount in owed if amount]
         payload: dict[str, Any] = payments.payload_for(CashAccess(user, default), entered) | {"withdrawn": withdrawn}

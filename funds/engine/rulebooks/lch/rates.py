@@ -15,7 +15,7 @@ from funds.engine.rulebooks.base import (
 from funds.engine.rulebooks.lch.rates_sizing import RATES
 from funds.engine.rulebooks.lch.rulebook import FIRST_LAYERS, LATER_EVENTS, Lch
 from funds.engine.rulebooks.lch.steps import Ladder, Sweep, numbered_sweeps
-from funds.engine.rulebooks.lch.terms import RECOVERY
+from funds.engine.rulebooks.lch.terms import RATES_RECOVERY
 from funds.engine.scenario import Auction, Event, Member, Scenario
 
 _ALL, _JOINT, _LISTED = (), ("joint",), ("listed",)
@@ -78,7 +78,7 @@ class LchRates(Lch):
     name = "lch-rates"
     title = "LCH Rates (SwapClear and Listed Rates)"
     default_currency = "GBP"
-    sizing, recovery = RATES, RECOVERY
+    sizing, recovery = RATES, RATES_RECOVERY
     layers = (
         *FIRST_LAYERS,
         FUNDED,

@@ -44,6 +44,26 @@ RECOVERY = terms.Toolkit(
     several_services=terms.SeveralServicesTerms(label="One defaulter in several services", shared_by="loss"),
     client_accounts=terms.ClientAccountTerms(label="Client accounts", management_accounts=True),
 )
+_RATES_PARTS = (
+    terms.FundPart(
+        "SwapClear fund", "SwapClear contributions", ("funded",), ("unfunded",), "SwapClear, with the tolerance"
+    ),
+    terms.FundPart(
+        "Listed Rates fund", "Listed Rates contributions", ("listed_funded",), ("listed_unfunded",), "Listed"
+    ),
+)
+RATES_RECOVERY = replace(
+    RECOVERY,
+    cash_call=replace(
+        RECOVERY.cash_call,
+        parts=_RATES_PARTS,
+        readings=(
+            *RECOVERY.cash_call.readings,
+            "SwapClear's trigger is measured on the SwapClear amount, as that of Listed Rates is on the Listed amount. "
+            "Each allows a call on its own contributions only, and a joint member has a limit for each.",
+        ),
+    ),
+)
 FOREXCLEAR_RECOVERY = replace(RECOVERY, ballot=replace(_BALLOT, max_extensions=5))
 REPOCLEAR_RECOVERY = replace(
     RECOVERY,

@@ -9,7 +9,7 @@ from funds.engine import RULEBOOKS
 from funds.engine.calendars import BusinessCalendar
 from funds.engine.recovery import ballots, cash_calls, voluntary
 from funds.engine.recovery.availability import Situation, why_not
-from funds.engine.recovery.cash_calls import Liability
+from funds.engine.recovery.cash_calls import Fall, Liability
 from funds.engine.recovery.checks import RecoveryError
 
 WEEKDAYS, FRIDAY = BusinessCalendar(), date(2027, 3, 5)
@@ -19,7 +19,7 @@ OWED = {"A": Liability(300), "B": Liability(100)}
 
 @pytest.mark.parametrize(("used", "allowed"), [(249, False), (250, True), (251, True)])
 def test_lch_trigger(used, allowed):
-    now = Situation(today=FRIDAY, fund=1200, defaulters_contributions=200, fund_used=used)
+    now = Situation(today=FRIDAY, falls=(Fall(1000, used),))
     assert (why_not(LCH, "cash_call", now) is None) == allowed
 
 
@@ -35,7 +35,7 @@ def test_lch_trigger(used, allowed):
 def test_three_defaults_in_six_months(months, today, barred):
     notices = tuple(date(2027, month, 10) for month in months)
     assert cash_calls.barred_until(LCH.cash_call, notices, today) == barred
-    now = Situation(today=today, fund=1, fund_used=1, other_first_notices=notices)
+    now = Situation(today=today, falls=(Fall(1, 1),), other_first_notices=notices)
     assert bool(why_not(LCH, "cash_call", now)) == bool(barred)
     assert why_not(LCH, "cash_call", replace(now, first_notice=today)) is None
 
@@ -119,8 +119,8 @@ def test_offers_close_on_the_next_business_day_and_cannot_be_withdrawn():
 @pytest.mark.parametrize(
     ("kit", "tool", "before", "change", "cause"),
     [
-        (NASDAQ, "cash_call", {}, {"unfunded_reached": True}, "not reached"),
-        (LCH, "cash_call", {"fund_used": 1, "completed": True}, {"completed": False}, "before the default is complete"),
+        (NASDAQ, "cash_call", {}, {"falls": (Fall(1, 1, reached=True),)}, "not reached"),
+        (LCH, "cash_call", {"falls": (Fall(1, 1),), "completed": True}, {"completed": False}, "before the default"),
         (LCH, "haircut", {}, {"uncovered": 1}, "still covers"),
         (LCH, "haircut", {"haircuts_begun": True, "haircuts_stopped": True}, {"haircuts_stopped": False}, "ballot"),
         (LCH, "ballot", {}, {"haircuts_begun": True}, "not begun"),
