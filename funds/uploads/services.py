@@ -242,7 +242,7 @@ def _store(upload: Upload, batch: Batch[Any]) -> Report | None:
         batch.user.refresh_from_db()
         access.require(batch.user, target, batch.scope)
         target.check(batch.scope)
-        if not target.big and (report := _if_changed(upload, batch)):
+        if (not target.big or target.is_outdated(batch)) and (report := _if_changed(upload, batch)):
             return report
         outcome = target.store(batch)
         if isinstance(outcome, Proposal):

@@ -98,8 +98,8 @@ class Target(Generic[Scope]):
     lead: ClassVar[str] = ""  # a sentence or two above the form
     button: ClassVar[str] = "Store it"  # confirms the preview; "Propose it" where `store` returns a proposal
     assigning: ClassVar[str] = ""  # a sentence on what a row may be assigned to, if rows can be
-    # On SQLite the lock stops every other writer. A big kind is previewed again just before the lock, not under it,
-    # so its `store` must itself refuse whatever could have changed in between.
+    # On SQLite the lock stops every other writer. A big kind is previewed again just before the lock, and under it
+    # only if it `is_outdated`, so its `store` must itself refuse whatever else could have changed in between.
     big: ClassVar[bool] = False
 
     def may_upload(self, user: User, scope: Scope) -> bool:
@@ -129,6 +129,10 @@ class Target(Generic[Scope]):
 
     def stage(self, batch: Batch[Scope]) -> Any:
         """Return the result of slow work that `store` needs, done outside any lock or transaction. Change nothing."""
+
+    def is_outdated(self, batch: Batch[Scope]) -> bool:
+        """Return whether what a big kind has staged no longer fits the stored data."""
+        return False
 
     def store(self, batch: Batch[Scope]) -> Proposal | str:
         raise NotImplementedError

@@ -11,8 +11,6 @@ from funds.core.domain import ledger
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Membership, Role, Service
 from funds.core.services import approvals, setup
-from funds.engine.sizing.margins import summarise_margins
-from funds.engine.sizing.stress import summarise_stress
 from funds.sizing.domain import terms
 from funds.sizing.services import days, determinations, interest, payments, watch
 
@@ -43,10 +41,10 @@ def _import(service: Service, sizes: dict[str, int], dates: list[date], percent:
         for scenario in _SCENARIOS
         for member, size in sizes.items()
     )
-    days.store(administrator, service, "stress", summarise_stress(losses))
+    days.store_rows(administrator, service, "stress", losses)
     if any(series.kind == "margins" for series in terms.method(service).series):
         margins = ((day, m, size * rng.randint(9, 12), None, None, None) for day in dates for m, size in sizes.items())
-        days.store(administrator, service, "margins", summarise_margins(margins))
+        days.store_rows(administrator, service, "margins", margins)
 
 
 def _quiet_service() -> None:

@@ -24,15 +24,16 @@ Figure = Literal["margin", "peak_margin", "segregated_margin", "tolerance_used"]
 class MarginDay:
     date: date
     members: Mapping[str, Margin]
+    without_tolerance: frozenset[str] = frozenset()  # members whose row gives no use of tolerance, not even zero
 
     def to_json(self) -> dict[str, Any]:
         members = {member: [str(amount) for amount in figures] for member, figures in self.members.items()}
-        return {"date": self.date.isoformat(), "members": members}
+        return {"date": self.date.isoformat(), "members": members, "without_tolerance": sorted(self.without_tolerance)}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "MarginDay":
         members = {member: Margin(*map(int, figures)) for member, figures in stored["members"].items()}
-        return cls(date.fromisoformat(stored["date"]), members)
+        return cls(date.fromisoformat(stored["date"]), members, frozenset(stored.get("without_tolerance", ())))
 
 
 def summarise_margins(
@@ -40,6 +41,7 @@ def summarise_margins(
 ) -> tuple[MarginDay, ...]:
     """Return rows of date, member and `Margin`'s figures, grouped by day. A missing peak is the day's margin."""
     days: dict[date, dict[str, Margin]] = defaultdict(dict)
+    without_tolerance: dict[date, set[str]] = defaultdict(set)
     for day, member, margin, peak, segregated, tolerance in rows:
         figures = Margin(margin, margin if peak is None else peak, segregated or 0, tolerance or 0)
         if member in days[day]:
@@ -50,7 +52,9 @@ def summarise_margins(
             raise SizingError(f"{member}'s segregated margin on {day} is above its margin, of which it is a part")
         if member not in left_out:
             days[day][member] = figures
-    return tuple(MarginDay(day, days[day]) for day in sorted(days))
+            if tolerance is None:
+                without_tolerance[day].add(member)
+    return tuple(MarginDay(day, days[day], frozenset(without_tolerance[day])) for day in sorted(days))
 
 
 def mean(days: Collection[MarginDay], member: str, figure: Figure) -> Fraction:

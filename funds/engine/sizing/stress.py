@@ -33,13 +33,18 @@ class StressDay:
     worst: Mapping[str, int]  # each member's loss in its own worst scenario
     leaders: Mapping[str, Ranking]  # the top of each scenario that could decide the day
 
+    @property
+    def members(self) -> Collection[str]:
+        """Those that have a row."""
+        return self.worst.keys()
+
     def peak(self, ranks: slice = TWO_BIGGEST, left_out: Collection[str] = ()) -> Peak:
         """Return the scenario in which the members at `ranks` lose most together. By default that is Cover 2."""
         gone = frozenset(left_out) & {member for ranking in self.leaders.values() for member, _ in ranking}
         if len(gone) > SPARE:
             raise SizingError(
                 f"the summary of {self.date} allows for leaving out {SPARE} of its leading members, not {len(gone)}: "
-                f"import that day's stress losses again without {', '.join(sorted(gone))}"
+                f"import that day's stress losses again without {', '.join(sorted(gone))}, and choose to replace it"
             )
         return _peak(_by_bound(self.leaders, ranks), ranks, gone)[0]
 
@@ -95,11 +100,16 @@ def _summarise_day(day: date, scenarios: dict[str, dict[str, int]], left_out: Co
     return StressDay(day, worst, {scenario: rankings[scenario] for scenario in sorted(needed)})
 
 
+def plain_spelling(scenario: str) -> str:
+    """Return a scenario's name without the differences of case, spaces and a final stop."""
+    return "".join(normalize("NFKC", scenario).casefold().split()).rstrip(".")
+
+
 def _check_spellings(day: date, scenarios: Mapping[str, Mapping[str, int]]) -> None:
     """Refuse one scenario under two spellings, which would part its members and quietly lower Cover 2."""
     spellings: dict[str, str] = {}
     for name, losses in scenarios.items():
-        first = spellings.setdefault("".join(normalize("NFKC", name).casefold().split()).rstrip("."), name)
+        first = spellings.setdefault(plain_spelling(name), name)
         if first != name and losses.keys().isdisjoint(scenarios[first]):
             raise SizingError(
                 f"on {day}, {first!r} and {name!r} look like one scenario: spell them alike, or rename one"

@@ -13,6 +13,7 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.notices.services import notify
 from funds.core import access as funds_access
+from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.engine import parse_scenario
 from funds.engine.simulation import Auctions, Model, ModelError, Stress, run_documents
@@ -58,7 +59,8 @@ def has_stress(service: Service) -> bool:
 def _stress(service: Service, terms: StressTerms, members: set[str]) -> Stress:
     require_whole("days", "the number of days", terms.days, 1, MOST_STRESS_DAYS)
     names = _stress_series(service)
-    days = added_by_date(*(series.stress_days(service, name, last=terms.days) for name in names))[-terms.days :]
+    today = local_day(service)
+    days = added_by_date(*(series.stress_days(service, name, today, terms.days) for name in names))[-terms.days :]
     return Stress.from_days(days, members, largest=terms.largest, scale_percent=terms.scale_percent)
 
 

@@ -7,16 +7,22 @@ from funds.core.models import Membership, Proposal, Service
 
 
 class SeriesDay(models.Model):
-    """One date of stress losses or margins, as the engine summarises it. A later import of the date replaces it."""
+    """One date of stress losses or margins. It is never changed: a later import of the date makes another."""
 
     service = models.ForeignKey(Service, models.PROTECT, related_name="series_days")
     series = models.CharField(max_length=40)
     date = models.DateField()
-    summary = models.JSONField()
+    summary = models.JSONField()  # all that the engine needs
+    figures = models.BinaryField(null=True)  # see domain/figures.py; null where only the summary was kept
     first_imported_at = models.DateTimeField()
+    retired_at = models.DateTimeField(null=True)  # when it was replaced or removed, if a determination had used it
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["service", "series", "date"], name="series_day_once")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["service", "series", "date"], condition=Q(retired_at=None), name="series_day_in_use_once"
+            )
+        ]
 
 
 class Profile(models.Model):
@@ -68,6 +74,7 @@ class Determination(models.Model):
     due = models.DateField(null=True)
     # The window's highest Cover 2 now, while it is further from this one's than the rulebook's threshold.
     moved_to = models.BigIntegerField(null=True)
+    inputs = models.ManyToManyField(SeriesDay, related_name="determinations")  # the dates that it was issued on
 
     objects = DeterminationSet.as_manager()
 

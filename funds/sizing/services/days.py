@@ -1,20 +1,22 @@
 """Storing and removing dates of stress losses and margins. They move no money until a determination is approved."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
+from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.work import jobs
+from funds.core.domain.calendars import local_day
 from funds.core.models import Service
 from funds.engine.sizing.inputs import Series
-from funds.engine.sizing.margins import MarginDay
-from funds.engine.sizing.stress import StressDay
-from funds.sizing.domain import terms, words
+from funds.sizing.domain import figures, merging, terms, words
+from funds.sizing.domain.series import stored_days
 from funds.sizing.models import SeriesDay
 from funds.sizing.services import common
 
@@ -26,36 +28,68 @@ def series_named(service: Service, name: str) -> Series:
     raise Invalid(f"{service.rules.title} does not use {name}.", field="series")
 
 
-def _record(user: User, service: Service, action: str, summary: str) -> str:
+def _record(user: User, service: Service, action: str, series: Series, dates: Sequence[date], how: str = "") -> str:
+    verb = {"imported": "Stored", "removed": "Removed"}[action]
+    summary = f"{verb} {words.in_sentence(series.label)} for {words.span(dates)}{how}"
     log.record(user, f"sizing.{action}", summary, service)
     jobs.enqueue("sizing.watch_one", service_id=service.pk)
     return f"{summary}."
 
 
+def _retire(days: QuerySet[SeriesDay]) -> None:
+    """Take these dates out of use. One that a determination was issued on is kept for it."""
+    days.filter(determinations=None).only("pk").delete()
+    days.update(retired_at=clock.now())
+
+
 @transaction.atomic
-def store(user: User, service: Service, name: str, days: Sequence[StressDay] | Sequence[MarginDay]) -> str:
-    """Store these dates, in place of any that are already stored, and return a sentence that says what was done."""
+def store(user: User, planned: merging.Import) -> str:
+    """Store an import, and return a sentence that says what was done."""
+    service, name, dates = planned.service, planned.series.name, [day.date for day in planned.days]
     common.lock_for_sizing(user, service)
-    series, now = series_named(service, name), clock.now()
+    if dates[-1] > local_day(service):
+        raise Refused(f"{words.day(dates[-1])} is after today.")
+    if planned.is_outdated():
+        raise Refused("Another import has just changed these dates. Upload the file again.")
+    untouched = {day.date for day in planned.days if day.is_untouched}
+    earlier = stored_days(service, name).filter(date__in=set(dates) - untouched)
+    since, now = dict(earlier.values_list("date", "first_imported_at")), clock.now()
+    _retire(earlier)
     SeriesDay.objects.bulk_create(
         (
-            SeriesDay(service=service, series=name, date=d.date, summary=d.to_json(), first_imported_at=now)
-            for d in days
+            SeriesDay(
+                service=service,
+                series=name,
+                date=day.date,
+                summary=day.after.to_json(),
+                figures=day.packed,
+                first_imported_at=since.get(day.date, now),
+            )
+            for day in planned.days
+            if day.date not in untouched
         ),
-        batch_size=50,
-        update_conflicts=True,
-        unique_fields=["service", "series", "date"],
-        update_fields=["summary"],
+        batch_size=20,
     )
-    span = f"{words.day(days[0].date)} to {words.day(days[-1].date)}"
-    return _record(user, service, "imported", f"Stored {words.in_sentence(series.label)} for {len(days)} dates, {span}")
+    how = ", in place of what was stored" if planned.replaces else ", merged with what was stored"
+    return _record(user, service, "imported", planned.series, dates, how * bool(planned.basis))
+
+
+def store_rows(
+    user: User, service: Service, name: str, rows: Iterable[tuple[Any, ...]], *, replace: bool = False
+) -> str:
+    """Store rows that come from no file, such as a sample's. They hold the series' `figures.COLUMNS`."""
+    series = series_named(service, name)
+    return store(user, merging.plan(service, series, figures.by_date(series, rows), replace=replace))
 
 
 @transaction.atomic
 def remove(user: User, service: Service, name: str, first: date, last: date) -> str:
     common.lock_for_sizing(user, service)
     series = series_named(service, name)
-    if not (count := service.series_days.filter(series=name, date__range=(first, last)).delete()[0]):
+    if last < first:
+        raise Invalid("The last date is before the first.", field="last")
+    found = stored_days(service, name).filter(date__range=(first, last))
+    if not (dates := sorted(found.values_list("date", flat=True))):
         raise Refused(f"No {words.in_sentence(series.label)} are stored for those dates.")
-    span = f"{words.day(first)} to {words.day(last)}"
-    return _record(user, service, "removed", f"Removed {words.in_sentence(series.label)} for {count} dates, {span}")
+    _retire(found)
+    return _record(user, service, "removed", series, dates)

@@ -72,14 +72,15 @@ def test_it_takes_two_administrators_and_is_issued_once(fx):
         determinations.propose(fx.administrator, draft)
 
 
-def test_a_draft_survives_later_dates_but_not_changed_figures(fx):
+def test_a_draft_survives_later_dates_but_not_changed_figures(fx, travel):
     stress(fx)
     proposal = determinations.propose(fx.administrator, determinations.prepare(fx.administrator, fx.service))
     stress(fx, times=2)
     with pytest.raises(Refused, match="changed since this was prepared"):
         fx.approve(proposal)
     stress(fx)
-    stress(fx, times=2, day="2038-03-11")
+    go_to(travel, "2038-03-11")
+    stress(fx, times=2)
     fx.approve(proposal)
     assert fx.service.determinations.in_force().fund == 176 * MILLION
 
@@ -162,9 +163,10 @@ def test_a_monthly_determination_that_cannot_be_prepared_says_why(make_world, tr
     assert "SwapClear minimum" in world.client(world.administrator).get(failed.get_absolute_url()).text
 
 
-def test_a_move_of_over_a_quarter_is_flagged_once_and_allows_an_extra_determination(fx):
+def test_a_move_of_over_a_quarter_is_flagged_once_and_allows_an_extra_determination(fx, travel):
     stress(fx)
     last = issue(fx)
+    go_to(travel, "2038-03-12")
     stress(fx, {"one": {"A": 140, "B": 60}}, day="2038-03-11")
     last.refresh_from_db()
     assert last.moved_to is None
@@ -278,6 +280,6 @@ def test_an_unknown_member_refuses_the_file_unless_left_out(fx):
 
 def test_a_date_imported_by_mistake_is_removed(fx):
     stress(fx)
-    stress(fx, times=9, day="2083-03-10")
-    days.remove(fx.administrator, fx.service, "stress", date(2083, 1, 1), date(2083, 12, 31))
+    stress(fx, times=9, day="2037-03-10")
+    days.remove(fx.administrator, fx.service, "stress", date(2037, 1, 1), date(2037, 12, 31))
     assert calculate(fx.service).determination.cover_2 == 160 * MILLION

@@ -161,13 +161,6 @@ def test_an_unknown_id_is_one_error_however_many_rows_it_fills(fx):
     assert "(also in 2 more rows)" in refusal.value.message and "\n" not in refusal.value.message
 
 
-def test_a_date_after_today_is_warned_of_at_the_import_and_in_the_preview(fx):
-    assert "After today, so they would end the window: 10 Mar 2083." in stress(fx, day="2083-03-10").report["warnings"]
-    assert (
-        "dated 10 Mar 2083, after today" in fx.client(fx.administrator).get(f"/services/{fx.service.pk}/sizing/").text
-    )
-
-
 def test_a_service_is_not_ready_until_its_first_pay_ins_are_recorded(fx):
     set_member(fx, "A", funded=0)
     stress(fx)

@@ -7,8 +7,6 @@ from funds.console.services import balance_changes, members, settings
 from funds.console.services.balance_changes import Paid
 from funds.console.services.changes import Timing
 from funds.console.services.member_figures import Entry
-from funds.engine.sizing.margins import summarise_margins
-from funds.engine.sizing.stress import summarise_stress
 from funds.sizing.services import days, determinations, interest, payments
 from tests.funds.cash.model.actions.registry import action, any_completed, any_open
 from tests.funds.cash.model.cash import HOUSE
@@ -92,10 +90,10 @@ def determine(desk, dice):
     today, service = desk.model.today, desk.service
     losses = [(today, "fall", member, dice.money(20, 300)) for member in desk.model.members]
     margins = [(today - timedelta(31), member, dice.money(20, 300), None, None, None) for member in desk.model.members]
-    figures = {"stress": summarise_stress(losses), "deliverable_stress": summarise_stress(losses[:1])}
+    figures = {"stress": losses, "deliverable_stress": losses[:1], "margins": margins}
     for series in desk.rules.sizing.series:
-        if found := (figures | {"margins": summarise_margins(margins)}).get(series.name):
-            desk.attempt(days.store, desk.administrator, service, series.name, found)
+        if found := figures.get(series.name):
+            desk.attempt(days.store_rows, desk.administrator, service, series.name, found, replace=True)
     draft = desk.attempt(determinations.prepare, desk.administrator, service)
 
     def tell(model, _):
