@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal, TypeVar
 
+from funds.engine.calendars import BusinessCalendar
 from funds.engine.fields import Field
 from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.settings import SizingError
@@ -53,6 +54,16 @@ class Inputs:
     left_out: frozenset[str] = frozenset()  # defaulters and former members
     up_to: date | None = None  # later days are ignored
     capital: Mapping[str, int] = field(default_factory=dict)  # what the clearing house holds, where that is known
+    day: date | None = None  # of the determination; later days are ignored
+    shared_limit: int | None = None  # what the other services leave of the capital that they share with this one
+
+    @property
+    def determined_on(self) -> date:
+        """The determination's date. If none is given, it is the weekday after the last date that counts."""
+        if self.day:
+            return self.day
+        last = self.up_to or max(day.date for days in (*self.stress.values(), self.margins) for day in days)
+        return BusinessCalendar().add(last, 1)
 
     def has(self, series: Series) -> bool:
         return bool(self.margins if series.kind == "margins" else self.stress.get(series.name))
@@ -80,7 +91,8 @@ class Inputs:
     def _window(self, days: Sequence[Day], name: str, last: int | None) -> list[Day]:
         if repeated := [day for day, count in Counter(day.date for day in days).items() if count > 1]:
             raise SizingError(f"{min(repeated)} is given twice in {name}")
-        usable = sorted((day for day in days if day.date <= (self.up_to or date.max)), key=lambda day: day.date)
+        latest = min(self.up_to or date.max, self.day or date.max)
+        usable = sorted((day for day in days if day.date <= latest), key=lambda day: day.date)
         if days and not usable:
-            raise SizingError(f"{name} has no day on or before {self.up_to}")
+            raise SizingError(f"{name} has no day on or before {latest}")
         return usable[-last:] if last else usable

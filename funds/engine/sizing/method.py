@@ -19,6 +19,14 @@ class Schedule:
     excess: Literal["repaid", "on_request"] = "repaid"
 
 
+@dataclass(frozen=True)
+class SharedCapital:
+    """Capital that a rulebook's services share, by the settings `previous_fund` and `previous_other_funds`."""
+
+    resource: str
+    whole: Callable[[Values], Fraction]  # of all the services, from one service's settings; zero if it is not set
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     label: str
@@ -33,7 +41,7 @@ class Method:
     schedule: Schedule | None = None
     stress_windows: tuple[str, ...] = ("window_days",)  # the settings that count days of stress losses
     capital: tuple[str, ...] = ()  # the clearing house's balances that count towards Cover 2
-    shared_setting: str = ""  # an amount that services share by `previous_fund` and `previous_other_funds`
+    shared: SharedCapital | None = None
 
     @property
     def entered(self) -> bool:

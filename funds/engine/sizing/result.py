@@ -63,6 +63,7 @@ class Determination:
     warnings: tuple[str, ...] = ()
     capital: Mapping[str, int] | None = None  # the clearing house's `first` and `second`, where the method sets them
     capital_counted: int = 0  # towards Cover 2, whether it is set or left as it is
+    notes: tuple[str, ...] = ()  # which dates were taken, where the figures do not show it
 
     @property
     def total(self) -> int:

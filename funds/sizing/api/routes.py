@@ -13,6 +13,7 @@ from funds.sizing import access
 from funds.sizing.api import shapes
 from funds.sizing.domain import balances, dues
 from funds.sizing.domain.calculation import calculate
+from funds.sizing.domain.timetable import Timetable
 from funds.sizing.models import Determination
 from funds.sizing.services import days, determinations, interest, payments
 
@@ -50,7 +51,7 @@ class Preview(SizingEndpoint):
     @extend_schema(summary="The fund, if it were sized today", responses=DETAIL)
     def get(self, request: Request, pk: int) -> Response:
         service = self.service(pk)
-        calculation = calculate(service)
+        calculation = calculate(service, day=Timetable(service).day)
         return Response(shapes.detail(calculation.determination, dues.dues(service, calculation.requirements)))
 
 

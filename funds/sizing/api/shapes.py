@@ -66,6 +66,7 @@ class DeterminationSerializer(serializers.Serializer):
 
 class DeterminationDetailSerializer(DeterminationSerializer):
     warnings = serializers.ListField(child=serializers.CharField())
+    notes = serializers.ListField(child=serializers.CharField(), help_text="Which dates gave the weights.")
     steps = SizingStepSerializer(many=True)
     days = serializers.DictField(child=Amount(), help_text="Cover 2 by date.")
     requirements = RequirementSerializer(many=True)
@@ -75,6 +76,7 @@ def detail(determination: Determination, dues: Iterable[Due]) -> dict[str, Any]:
     service, working = determination.service, determination.working
     data = vars(determination) | {
         "warnings": working.get("warnings", []),
+        "notes": working.get("notes", []),
         "steps": _steps(service, working.get("steps", ())),
         "days": {day: amount for day, amount, _ in working.get("days", ())},
         "requirements": [requirement(service, due) for due in dues],

@@ -1,27 +1,24 @@
 """Running the engine on a service's stored figures. Nothing here writes."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from fractions import Fraction
 from typing import Any
 
 from dmpsite.canonical import digest
 from dmpsite.errors import Refused, as_sentence
-from dmpsite.money import convert
 from dmpsite.web.fields import LARGEST_AMOUNT
-from funds.cash.domain.book import Book
-from funds.cash.domain.fund import Fund
 from funds.core.domain.calendars import business_calendar, local_day
-from funds.core.domain.exchange_rates import current_rate
 from funds.core.domain.summary import balance_title
-from funds.core.models import Membership, Service
+from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE
 from funds.engine.sizing import result
 from funds.engine.sizing.inputs import Inputs, Member
 from funds.engine.sizing.settings import SizingError
+from funds.sizing.domain import basis as bases
 from funds.sizing.domain import series, terms, words
-from funds.sizing.models import Determination, Profile, Requirement
+from funds.sizing.domain.basis import Basis
+from funds.sizing.models import Determination, Requirement
 
 STALE_AFTER = 5  # business days
 
@@ -44,53 +41,21 @@ class Calculation:
         return digest([str(own.cover_2), str(own.fund), [[r.party, r.resource, r.steps] for r in self.requirements]])
 
 
-def members(service: Service) -> list[Member]:
-    used = {field.name for field in terms.profile_fields(service)}
-    profiles = dict(Profile.objects.filter(membership__service=service).values_list("membership", "values"))
-    found = []
-    for member in service.memberships.filter(status=Membership.Status.ACTIVE):
-        own = {name: value for name, value in profiles.get(member.pk, {}).items() if name in used}
-        found.append(Member(member.code, member.kind, **own))
-    return found
-
-
-def _previous_funds(service: Service) -> dict[str, int]:
-    """Return the last determined funds of this and the rulebook's other services, by which senior capital is shared."""
-    if (last := service.determinations.in_force()) is None:
-        return {}
-    others = 0
-    for other in Service.objects.filter(rulebook=service.rulebook, is_drill=False).exclude(pk=service.pk):
-        if not terms.closure(other) and (theirs := other.determinations.in_force()):
-            if (rate := current_rate(service, other.currency)) is None:
-                raise Refused(f"Senior capital is shared with {other}, so {service} needs a rate for {other.currency}.")
-            others += convert(theirs.fund, other.currency, Fraction(rate), service.currency)
-    return {"previous_fund": last.fund, "previous_other_funds": others}
-
-
-def _values(service: Service) -> dict[str, Any]:
-    method, given = terms.method(service), terms.stored(service)
-    if unset := terms.missing_sizing_settings(service):
-        raise Refused(f"Set these in the service's settings first: {', '.join(each.label for each in unset)}.")
-    values = method.values(given, service.currency)
-    if values.get(method.shared_setting) and not given.keys() & {"previous_fund", "previous_other_funds"}:
-        values |= _previous_funds(service)
-    return values
-
-
-def _inputs(service: Service, values: dict[str, Any], up_to: date) -> Inputs:
+def _inputs(service: Service, values: dict[str, Any], up_to: date, basis: Basis) -> tuple[Inputs, Basis]:
+    """Return the engine's inputs, and the basis with any latecomers that the figures name among its members."""
     used, windows = service.rules.sizing.series, [values.get(name) or 0 for name in service.rules.sizing.stress_windows]
     last = max(windows) if all(windows) else None
     stress = {s.name: series.stress_days(service, s.name, up_to, last) for s in used if s.kind == "stress"}
     margins = series.margin_days(service, up_to) if any(s.kind == "margins" for s in used) else []
-    active = members(service)
     seen = {name for days in stress.values() for day in days for name in day.worst}
     seen |= {name for day in margins for name in day.members}
-    fund = Fund(Book(service))
-    capital = {name: fund.position((CLEARING_HOUSE, name)).balance for name in service.rules.sizing.capital}
-    return Inputs(stress, margins, active, frozenset(seen - {member.id for member in active}), up_to, capital)
+    counted = basis.members | {code: own for code, own in basis.latecomers.items() if code in seen}
+    members, left_out = [Member(code, **own) for code, own in counted.items()], frozenset(seen - counted.keys())
+    inputs = Inputs(stress, margins, members, left_out, up_to, basis.capital, basis.day, basis.shared_limit)
+    return inputs, replace(basis, members=counted)
 
 
-def _warnings(service: Service, inputs: Inputs, up_to: date) -> Iterator[str]:
+def _warnings(service: Service, inputs: Inputs, up_to: date, last: Determination | None) -> Iterator[str]:
     if inputs.left_out:
         yield f"Left out, as defaulters or former members: {', '.join(sorted(inputs.left_out))}."
     seen = {name for days in inputs.stress.values() for day in days for name in day.worst}
@@ -98,11 +63,10 @@ def _warnings(service: Service, inputs: Inputs, up_to: date) -> Iterator[str]:
     everyone = inputs.members or ()
     if silent := [member.id for member in everyone if member.id not in seen and not member.new]:
         yield f"There are no figures for {', '.join(silent)}, so they count as zero."
-    if up_to < business_calendar(service).add(local_day(service), -STALE_AFTER):
-        yield f"The latest figures are of {words.day(up_to)}, more than {STALE_AFTER} business days ago."
-    if up_to > local_day(service):
-        yield f"The latest figures are dated {words.day(up_to)}, after today. If that is a mistake, remove the date."
-    last = service.determinations.in_force()
+    if up_to < business_calendar(service).add(min(local_day(service), inputs.determined_on), -STALE_AFTER):
+        yield f"The latest figures are of {words.day(up_to)}, more than {STALE_AFTER} business days earlier."
+    if (latest := max(span[2] for span in series.spans(service).values())) > local_day(service):
+        yield f"The latest figures are dated {words.day(latest)}, after today. If that is a mistake, remove the date."
     if last and (still := [m.id for m in everyone if m.new and m.id in last.working["newcomers"]]):
         yield f"Still marked as new, as at the last determination: {', '.join(still)}."
 
@@ -125,8 +89,7 @@ def _requirements(service: Service, sized: result.Determination) -> Iterator[Req
         yield Requirement(party=CLEARING_HOUSE, resource=resource, amount=amount, steps=own)
 
 
-def calculate(service: Service, up_to: date | None = None) -> Calculation:
-    """Return the fund as sized from the figures up to a date: by default, the latest that are stored."""
+def require_sizable(service: Service) -> None:
     method, spans = terms.method(service), series.spans(service)
     if method.entered:
         raise Refused(method.summary)
@@ -135,10 +98,29 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
     for each in method.series:
         if each.required and each.name not in spans:
             raise Refused(f"Import the {words.in_sentence(each.label)} first.")
-    up_to = up_to or max(spans[each.name][2] for each in method.series if each.name in spans)
+
+
+def _last_date(service: Service, day: date) -> date:
+    """Return the latest date of the figures that a determination of `day` can use."""
+    stored = service.series_days.filter(series__in=[each.name for each in terms.method(service).series], date__lte=day)
+    if (found := stored.order_by("-date").values_list("date", flat=True).first()) is None:
+        raise Refused(f"All the figures are dated after {words.day(day)}, the day of this determination.")
+    return found
+
+
+def calculate(service: Service, up_to: date | None = None, day: date | None = None) -> Calculation:
+    """Return the fund as sized for `day`, by default today, from the figures up to then or to an earlier date."""
+    require_sizable(service)
+    day = day or local_day(service)
+    basis, last = bases.at_present(service, day), service.determinations.in_force()
+    return calculate_on(service, basis, up_to or _last_date(service, day), last)
+
+
+def calculate_on(service: Service, basis: Basis, up_to: date, last: Determination | None = None) -> Calculation:
+    """Return the fund as sized on this basis, with today's settings. `last` is the determination that it follows."""
+    method, values = terms.method(service), terms.values(service) | dict(basis.sizes)
     try:
-        values = _values(service)
-        inputs = _inputs(service, values, up_to)
+        inputs, basis = _inputs(service, values, up_to, basis)
         sized = method.size(inputs, service.currency, values)
     except SizingError as error:
         raise Refused(as_sentence(error)) from None
@@ -159,7 +141,9 @@ def calculate(service: Service, up_to: date | None = None) -> Calculation:
         "rulebook": service.rulebook,
         "capital": sized.capital_counted,
         "newcomers": newcomers,
-        "warnings": [*sized.warnings, *_warnings(service, inputs, up_to)],
+        "warnings": [*sized.warnings, *_warnings(service, inputs, up_to, last)],
+        "notes": list(sized.notes),
+        "basis": bases.to_store(service, basis, inputs.left_out, sized.capital or {}),
     }
     determination = Determination(
         service=service, up_to=up_to, cover_2=sized.cover_2, fund=sized.fund, floor=sized.floor, working=working

@@ -37,12 +37,21 @@ def issued(service: Service) -> QuerySet[Requirement]:
     return found.select_related("determination")
 
 
+def original(made: Determination) -> Determination:
+    """Return the determination that a correction redoes, through any earlier corrections. Any other is its own."""
+    redone = (Determination.Occasion.JOINING, Determination.Occasion.CORRECTION)
+    return made.service.determinations.issued().filter(pk__lte=made.pk).exclude(occasion__in=redone).first() or made
+
+
 def in_force(service: Service) -> QuerySet[Requirement]:
     """Return the requirements of the last determination of the whole fund, and of members that have joined since."""
     if (last := service.determinations.in_force()) is None:
         return Requirement.objects.none()
     present = Q(party=CLEARING_HOUSE) | Q(party__in=service.memberships.values("code"))
-    return issued(service).filter(present, determination__gte=last.pk)
+    # A correction does not ask those who joined after the determination that it redoes.
+    joined = Q(determination__occasion=Determination.Occasion.JOINING) & ~Q(party__in=last.requirements.values("party"))
+    first = original(last)
+    return issued(service).filter(present, Q(determination__gte=last.pk) | joined & Q(determination__gt=first.pk))
 
 
 def _paid_parts(service: Service, parties: Iterable[str]) -> dict[int, list[Part]]:

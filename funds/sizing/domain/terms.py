@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
+from typing import Any
 
-from dmpsite.errors import Invalid, as_sentence
+from dmpsite.errors import Invalid, Refused, as_sentence
 from dmpsite.money import Money
 from dmpsite.tables.table import Value
 from funds.cash.services.levels import is_closed
@@ -38,6 +39,16 @@ def missing_sizing_settings(service: Service) -> list[Setting]:
     """Return the settings that the rulebook leaves to the clearing house, and that have no value yet."""
     given = stored(service)
     return [s for s in method(service).settings if s.required and s.name not in given and not standard(service, s)]
+
+
+def values(service: Service) -> dict[str, Any]:
+    """Return the value of every setting: the service's own, or else the rulebook's."""
+    if unset := missing_sizing_settings(service):
+        raise Refused(f"Set these in the service's settings first: {', '.join(each.label for each in unset)}.")
+    try:
+        return method(service).values(stored(service), service.currency)
+    except SizingError as error:
+        raise Refused(as_sentence(error)) from None
 
 
 def shown(setting: Setting, text: str | None, currency: str) -> Value:

@@ -58,6 +58,15 @@ class Timetable:
             return latest
         return latest if self.last.day < latest.notice else None
 
+    @property
+    def day(self) -> date:
+        """The day for which the whole fund would be determined now: the monthly one if that is waiting, or today."""
+        return self.monthly.day if self.last and self.monthly and not self.monthly.skipped_for else self.today
+
+    def due(self, day: date) -> date:
+        """Return when the money is due, if a determination for `day` is issued today. Members get their full notice."""
+        return max(day, self.calendar.add(self.today, max(self.rules.notice_days, 1)))
+
     def is_paused(self, day: date) -> bool:
         return period_on(day, self.pauses) is not None
 
@@ -72,16 +81,16 @@ class Timetable:
     def has_moved(self, cover_2: int | None) -> bool:
         return schedule.has_moved(self.rules, self.last.cover_2 if self.last else None, cover_2)
 
-    def occasion_now(self, cover_2: int | None) -> tuple[str, date]:
-        """Return the occasion and day of a determination of the whole fund made today. Refuse if there may be none."""
+    def occasion_now(self, cover_2: int | None) -> str:
+        """Return the occasion of a determination of the whole fund made today. Refuse if there may be none."""
         if self.pause:
             raise Refused(self.pause)
         if self.last is None:
-            return Determination.Occasion.FIRST, self.today
+            return Determination.Occasion.FIRST
         if self.monthly and not self.monthly.skipped_for:
-            return Determination.Occasion.MONTHLY, self.monthly.day
+            return Determination.Occasion.MONTHLY
         if schedule.allows_extra(self.rules, self.last.cover_2, cover_2):
-            return Determination.Occasion.EXTRA, self.today
+            return Determination.Occasion.EXTRA
         assert self.rules.move is not None
         raise Refused(
             f"The next determination is on {words.day(self.upcoming[0].day)}. Before then the fund is sized again only "

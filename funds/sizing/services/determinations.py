@@ -7,7 +7,7 @@ from django.db import transaction
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
-from dmpsite.db import clock
+from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Link
 from dmpsite.web.elements import Panel
@@ -20,7 +20,7 @@ from funds.core.models import Proposal, Service
 from funds.core.services import approvals
 from funds.core.services.member_notices import tell_members
 from funds.sizing import tables
-from funds.sizing.domain import dues, terms, words
+from funds.sizing.domain import corrections, dues, terms, words
 from funds.sizing.domain.calculation import Calculation, calculate
 from funds.sizing.domain.timetable import Timetable
 from funds.sizing.models import Determination, Requirement
@@ -34,8 +34,13 @@ def joiners(service: Service, calculation: Calculation) -> set[str]:
     return set(calculation.newcomers - set(dues.in_force(service).values_list("party", flat=True)))
 
 
-def _calculate(service: Service, occasion: str, up_to: date | None) -> Calculation:
-    calculation = calculate(service, up_to)
+def _calculate(timetable: Timetable, occasion: str, day: date, up_to: date | None = None) -> Calculation:
+    service = timetable.service
+    if occasion == Occasion.CORRECTION and timetable.last:
+        if (corrected := corrections.correct(timetable.last)) is None:
+            raise Refused("It comes out the same. Correct the settings, members or imported figures first.")
+        return corrected
+    calculation = calculate(service, up_to, day)
     return calculation.only(joiners(service, calculation)) if occasion == Occasion.JOINING else calculation
 
 
@@ -71,22 +76,19 @@ def prepare(user: User, service: Service, special: str = "") -> Determination:
     """
     common.lock_for_sizing(user, service)
     timetable = Timetable(service)
-    last, occasion, day = timetable.last, special, timetable.today
+    last, day = timetable.last, timetable.today if special else timetable.day
     if special not in ("", Occasion.JOINING, Occasion.CORRECTION):
         raise Invalid("The occasion is joining, correction or empty.", field="occasion")
     if special and last is None:
         raise Refused("The fund has not been sized yet. Size the whole of it first.")
-    calculation = _calculate(service, special, last.up_to if last and special == Occasion.CORRECTION else None)
-    if not special:
-        occasion, day = timetable.occasion_now(calculation.determination.cover_2)
-    elif not calculation.requirements:
-        raise Refused("No member that is marked as new is waiting for its first contribution.")
-    elif last and special == Occasion.CORRECTION:
+    if last and special == Occasion.CORRECTION:
         if timetable.pause:
             raise Refused(timetable.pause)
-        if calculation.fingerprint == last.fingerprint:
-            raise Refused("It comes out the same. Correct the settings, members or imported figures first.")
         day = last.day
+    calculation = _calculate(timetable, special, day)
+    occasion = special or timetable.occasion_now(calculation.determination.cover_2)
+    if special == Occasion.JOINING and not calculation.requirements:
+        raise Refused("No member that is marked as new is waiting for its first contribution.")
     twin = service.determinations.filter(state=State.DRAFT, occasion=occasion, day=day).first()
     if twin and twin.fingerprint == calculation.fingerprint and twin.up_to == calculation.determination.up_to:
         return twin
@@ -128,14 +130,18 @@ class Issue(approvals.Kind):
             raise Refused(timetable.pause)
         if draft.occasion == Occasion.MONTHLY and timetable.is_paused(draft.day):
             raise Refused("A default has since been declared, so this month's determination is skipped.")
-        if _calculate(draft.service, draft.occasion, draft.up_to).fingerprint != draft.fingerprint:
-            raise Refused("The settings, members or figures have changed since this was prepared. Prepare it again.")
+        shared = terms.method(draft.service).shared
+        if shared:  # two services must not both take what is left of it
+            locks.take(Determination(pk=0), shared=False)
+        if _calculate(timetable, draft.occasion, draft.day, draft.up_to).fingerprint != draft.fingerprint:
+            what = "settings, members, figures or other services' parts" if shared else "settings, members or figures"
+            raise Refused(f"The {what} have changed since this was prepared. Prepare it again.")
 
     def apply(self, proposal: Proposal) -> None:
         draft = self._draft(proposal)
         service, timetable = draft.service, Timetable(draft.service)
         requirements = {(each.party, each.resource): each for each in draft.requirements.all()}
-        draft.due = due = max(draft.day, timetable.calendar.add(timetable.today, 1))
+        draft.due = due = timetable.due(draft.day)
         held = {place: position.balance for place, position in Fund(Book(service)).positions.items()}
         levels.require(
             service,

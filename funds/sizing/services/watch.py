@@ -40,7 +40,7 @@ def _prepare_monthly(timetable: Timetable) -> None:
         return  # tried again later
     else:
         try:
-            made = determinations.store_draft(None, calculate(service), Occasion.MONTHLY, monthly.day)
+            made = determinations.store_draft(None, calculate(service, day=monthly.day), Occasion.MONTHLY, monthly.day)
             news = "is ready to propose"
         except Refused as refusal:
             made, news = _note(timetable, State.FAILED, refusal.message), "could not be prepared"

@@ -43,7 +43,7 @@ def _preview(reader: ServiceAccess) -> dict[str, Any]:
     try:
         timetable = Timetable(service)
         context["schedule"] = tables.schedule(timetable.upcoming)
-        calculation = calculate(service)
+        calculation = calculate(service, day=timetable.day)
         preview = calculation.determination
         context |= {
             "preview": preview,
@@ -53,7 +53,7 @@ def _preview(reader: ServiceAccess) -> dict[str, Any]:
             "has_moved": not timetable.pause and timetable.has_moved(preview.cover_2),
             "joiners": timetable.last and sorted(determinations.joiners(service, calculation)),
         }
-        context["occasion"] = timetable.occasion_now(preview.cover_2)[0]
+        context["occasion"] = timetable.occasion_now(preview.cover_2)
     except Refused as refusal:
         context["why_not"] = refusal.message
     return context

@@ -40,6 +40,12 @@ class Command(FileCommand):
         parser.add_argument("--service", help="whose defaults to use, where the rulebook has several services")
         parser.add_argument("--leave-out", action="append", default=[], metavar="MEMBER", help="such as a defaulter")
         parser.add_argument("--up-to", type=date.fromisoformat, metavar="YYYY-MM-DD", help="ignore later dates")
+        parser.add_argument(
+            "--on",
+            type=date.fromisoformat,
+            metavar="YYYY-MM-DD",
+            help="the determination's date; by default the weekday after the last date that counts",
+        )
         parser.add_argument("--explain", action="store_true", help="add each day's Cover 2 and each member's working")
         parser.add_argument("--describe", action="store_true", help="list the rulebook's files and settings")
 
@@ -60,7 +66,7 @@ class Command(FileCommand):
         if options["json"]:
             return json.dumps(_document(result, currency, options["explain"]))
         title = f"{method.label}{f' {preset.label}' if preset else ''}, in {currency}"
-        return "\n\n".join([title, *_tables(result, currency, options["explain"])])
+        return "\n\n".join([title, *_tables(result, currency, options["explain"]), *result.notes])
 
     def _settings(self, method: Method, currency: str) -> dict[str, Value | str]:
         types = {setting.name: setting.type for setting in method.settings}
@@ -127,7 +133,8 @@ class Command(FileCommand):
             del columns  # so that two big files are never held at once
         if unknown := sorted(left_out - seen):
             raise refusal(f"--leave-out names {', '.join(unknown)}, which is in none of the files")
-        return Inputs(stress, margins, members, left_out, self.options["up_to"], self._capital(currency))
+        up_to, day = self.options["up_to"], self.options["on"]
+        return Inputs(stress, margins, members, left_out, up_to, self._capital(currency), day)
 
     def _members(self, method: Method, currency: str) -> list[Member]:
         fields = map(upload_column, method.member_fields)
@@ -173,6 +180,7 @@ def _document(result: Determination, currency: str, explain: bool) -> dict[str, 
         "contributions": {member: plain(each.amount, currency) for member, each in result.contributions.items()},
     }
     if explain:
+        document["notes"] = list(result.notes)
         document["days"] = {day.date.isoformat(): plain(day.amount, currency) for day in result.days}
         document["steps"] = [[step.label, step.text(currency)] for step in result.steps]
         document["working"] = {

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from fractions import Fraction
 from math import ceil
+from typing import NamedTuple
 
-from funds.engine.calendars import add_months
+from funds.engine.calendars import DAY, add_months
 from funds.engine.fields import KIND
 from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
 from funds.engine.sizing.inputs import NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
@@ -29,12 +31,28 @@ from funds.engine.split import pro_rata, split
 _EXCESS = "Less its part of the excess from minimums and new members"
 
 
+class _Limb(NamedTuple):
+    amount: int
+    day: date
+
+
 @dataclass(frozen=True)
 class _Fund:
     amount: int
     swapclear: int  # without the tolerance
     listed: int
     steps: tuple[SizingStep, ...]
+
+
+@dataclass(frozen=True)
+class _ListedPeriod:
+    """The calendar months by whose margins the Listed members pay."""
+
+    months: tuple[date, ...]  # the first day of each
+    days: list[MarginDay]
+
+    def __str__(self) -> str:
+        return f"{self.months[0]} to {add_months(self.months[-1], 1) - DAY}"
 
 
 def _size(inputs: Inputs, values: Values) -> Determination:
@@ -46,28 +64,36 @@ def _size(inputs: Inputs, values: Values) -> Determination:
         "swapclear_stress" if windows["swapclear_stress"] else "stress", values["weight_days"]
     )
     tolerance_days = inputs.margin_days(values["tolerance_days"]) if values["tolerance"] else []
-    listed_days = _calendar_months(inputs.margin_days(), values["listed_months"])
-    members = inputs.survivors(*windows.values(), own_stress, tolerance_days, listed_days)
+    period = _listed_period(inputs, values["listed_months"])
+    members = inputs.survivors(*windows.values(), own_stress, tolerance_days, period.days)
     swapclear = [member for member in members if member.kind != "listed"]
     listed = [member for member in members if member.kind in ("listed", "joint")]
     if not swapclear:
         raise SizingError("the fund has no SwapClear or joint member")
     minimums = {each.id: values["joint_minimum" if each.kind == "joint" else "listed_minimum"] for each in listed}
     days = _limbs(windows, inputs.left_out)
-    highest = max(reversed(days), key=lambda day: day.amount)
-    fund = _fund(highest, _own_cover(windows, inputs.left_out), sum(minimums.values()), values)
+    limb_1, limb_2 = _highest_limbs(days, values["own_highest_days"])
+    fund = _fund(limb_1, limb_2, _own_cover(windows, inputs.left_out), sum(minimums.values()), values)
     if fund.listed and not listed:
         raise SizingError("there are stress losses on listed contracts, but no member of kind listed or joint")
+    weighted = [member.id for member in listed if not member.new]
+    if weighted and not inputs.margins:
+        raise SizingError("Listed members pay by their margins, so margins are needed")
     parts = contributions(
         _swapclear_parts(fund.swapclear, swapclear, own_stress, tolerance_days, values),
-        _listed_parts(fund.listed, listed, minimums, listed_days, values["round_to"]),
+        _listed_parts(fund.listed, listed, minimums, period, values["round_to"]),
     )
     warnings = short_window("The stress losses", days, values["window_days"])
     if tolerance_days:
         warnings += short_window("The figures for tolerance", tolerance_days, values["tolerance_days"])
         if not any(figures.tolerance_used for day in tolerance_days for figures in day.members.values()):
             warnings += ("The margins show no use of tolerance, so it is shared equally.",)
-    return Determination(highest.amount, fund.amount, values["floor"], fund.steps, days, parts, warnings)
+    notes: tuple[str, ...] = ()
+    if weighted:
+        warnings += _gaps(period, weighted)
+        notes = (f"A determination of {inputs.determined_on} weights Listed members by their margins from {period}.",)
+    cover_2 = limb_1.amount + limb_2.amount
+    return Determination(cover_2, fund.amount, values["floor"], fund.steps, days, parts, warnings, notes=notes)
 
 
 def _windows(inputs: Inputs, length: int) -> dict[str, list[StressDay]]:
@@ -93,6 +119,17 @@ def _limbs(windows: Mapping[str, list[StressDay]], left_out: frozenset[str]) -> 
     return tuple(days)
 
 
+def _highest_limbs(days: tuple[DayCover, ...], own_days: bool) -> tuple[_Limb, _Limb]:
+    """Return the limbs of the day with the highest sum or, with `own_days`, each limb's own highest (CS1(b))."""
+    latest_first = [
+        (_Limb(first := day.peaks["stress"].amount, day.date), _Limb(day.amount - first, day.date))
+        for day in reversed(days)
+    ]
+    if own_days:
+        return max(limbs[0] for limbs in latest_first), max(limbs[1] for limbs in latest_first)
+    return max(latest_first, key=lambda limbs: limbs[0].amount + limbs[1].amount)
+
+
 def _own_cover(windows: Mapping[str, list[StressDay]], left_out: frozenset[str]) -> tuple[int, int]:
     swapclear, listed = (
         max((day.peak(left_out=left_out).amount for day in window), default=0)
@@ -101,20 +138,20 @@ def _own_cover(windows: Mapping[str, list[StressDay]], left_out: frozenset[str])
     return swapclear, listed
 
 
-def _fund(highest: DayCover, own_cover: tuple[int, int], listed_minimum: int, values: Values) -> _Fund:
-    limb_1, tolerance = highest.peaks["stress"].amount, values["tolerance"]
-    buffer = ceil(highest.amount * values["buffer"])
-    unbounded = highest.amount + buffer + tolerance
+def _fund(limb_1: _Limb, limb_2: _Limb, own_cover: tuple[int, int], listed_minimum: int, values: Values) -> _Fund:
+    both, tolerance = limb_1.amount + limb_2.amount, values["tolerance"]
+    buffer = ceil(both * values["buffer"])
+    unbounded = both + buffer + tolerance
     amount = min(max(unbounded, values["floor"]), values["cap"])
-    for_swapclear = limb_1 * (Fraction(own_cover[0], sum(own_cover)) if any(own_cover) else 1)
+    for_swapclear = limb_1.amount * (Fraction(own_cover[0], sum(own_cover)) if any(own_cover) else 1)
     # The buffer, the floor and the cap all scale both services alike, so one split applies all three.
-    weights = {"swapclear": for_swapclear if highest.amount else 1, "listed": highest.amount - for_swapclear}
+    weights = {"swapclear": for_swapclear if both else 1, "listed": both - for_swapclear}
     parts = share(amount - tolerance, weights)
     top_up = min(max(0, listed_minimum - parts["listed"]), parts["swapclear"])
     swapclear, listed = parts["swapclear"] - top_up, parts["listed"] + top_up
     steps = (
-        SizingStep(f"Limb 1 on {highest.date}", limb_1),
-        SizingStep(f"Limb 2 on {highest.date}", highest.amount - limb_1),
+        SizingStep(f"Limb 1 on {limb_1.day}", limb_1.amount),
+        SizingStep(f"Limb 2 on {limb_2.day}", limb_2.amount),
         SizingStep("Buffer", buffer),
         SizingStep("SwapClear tolerance", tolerance),
         SizingStep("Lowered to the cap" if amount < unbounded else "Raised to the floor", amount - unbounded),
@@ -172,13 +209,14 @@ def _add_tolerance(
 
 
 def _listed_parts(
-    amount: int, members: list[Member], minimums: Mapping[str, int], days: list[MarginDay], round_to: int
+    amount: int, members: list[Member], minimums: Mapping[str, int], period: _ListedPeriod, round_to: int
 ) -> dict[str, Part]:
     names = [member.id for member in members if not member.new]
-    if names and not days:
-        raise SizingError("Listed members pay by their margins, so margins are needed")
-    closing = {name: mean(days, name, "margin") for name in names}
-    peak = {name: mean(days, name, "peak_margin") for name in names}
+    weights_matter = len(names) > 1 and amount > sum(minimums.values())
+    if weights_matter and not any(name in day.members for day in period.days for name in names):
+        raise SizingError(f"Listed members pay by their margins from {period}, and there are none for those dates")
+    closing = {name: mean(period.days, name, "margin") if period.days else 0 for name in names}
+    peak = {name: mean(period.days, name, "peak_margin") if period.days else 0 for name in names}
     halves = [proportions(means) for means in (closing, peak) if any(means.values())]
     weights = {name: sum(half[name] for half in halves) for name in names}
     workings = by_weight(amount, members, weights, minimums, None)
@@ -195,9 +233,20 @@ def _listed_parts(
     return {name: each.finish("Listed contribution", round_to, "listed_funded") for name, each in workings.items()}
 
 
-def _calendar_months(days: list[MarginDay], months: int) -> list[MarginDay]:
-    """Return the days in the last `months` calendar months, counting the month of the latest day."""
-    return [day for day in days if add_months(day.date, months - 1) >= days[-1].date.replace(day=1)]
+def _listed_period(inputs: Inputs, length: int) -> _ListedPeriod:
+    """Return the calendar months before the determination's own month (L2)."""
+    own_month = inputs.determined_on.replace(day=1)
+    months = tuple(add_months(own_month, -back) for back in range(length, 0, -1))
+    return _ListedPeriod(months, [day for day in inputs.margin_days() if months[0] <= day.date < own_month])
+
+
+def _gaps(period: _ListedPeriod, members: list[str]) -> tuple[str, ...]:
+    """Return a warning of the months, and one of the members, that have no Listed margins in the period."""
+    seen = {(day.date.replace(day=1), name) for day in period.days for name in members if name in day.members}
+    months = [f"{month:%Y-%m}" for month in sorted(set(period.months) - {month for month, _ in seen})]
+    absent = sorted(set(members) - {name for _, name in seen}) if seen else []
+    gaps = [", ".join(gap) for gap in (months, absent) if gap]
+    return tuple(f"The Listed margins from {period} have no row for {gap}." for gap in gaps)
 
 
 def _within_limb_1(name: str, label: str, help: str) -> Series:
@@ -212,6 +261,13 @@ RATES = Method(
     settings=(
         Setting("window_days", "Window", "count", "60", "The number of latest dates that size the fund."),
         Setting("buffer", "Buffer", "percent", "10", "Added to the highest sum of the two limbs."),
+        Setting(
+            "own_highest_days",
+            "Each limb from its own highest day",
+            "flag",
+            "no",
+            "Otherwise both limbs are those of the day with the highest sum, which can give a smaller fund.",
+        ),
         Setting("floor", "Floor", "amount", "1000000000", "The least that the fund can be."),
         Setting("cap", "Cap", "amount", "6000000000", "The most that the fund can be."),
         Setting(
@@ -222,7 +278,7 @@ RATES = Method(
         Setting("tolerance_days", "Window for tolerance", "count", "20", "The dates that count for use of tolerance."),
         Setting("tolerance_minimum", "Least tolerance", "amount", "4000000", "The lower bound of a member's part."),
         Setting("tolerance_maximum", "Most tolerance", "amount", "30000000", "The upper bound of a member's part."),
-        Setting("listed_months", "Months of Listed margins", "count", "3", "The calendar months that count."),
+        Setting("listed_months", "Months of Listed margins", "count", "3", "Those before the determination's month."),
         Setting("listed_minimum", "Listed minimum", "amount", "500000", "The least that a Listed member pays."),
         Setting("joint_minimum", "Joint minimum", "amount", "7500000", "The least that a joint member pays to Listed."),
         ROUND_TO,

@@ -9,7 +9,7 @@ from funds.engine.calendars import DAY, add_months
 from funds.engine.fields import Field
 from funds.engine.sizing.inputs import NEW, Inputs, Member, Series
 from funds.engine.sizing.margins import MarginDay, mean
-from funds.engine.sizing.method import Method, Schedule
+from funds.engine.sizing.method import Method, Schedule, SharedCapital
 from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window
 from funds.engine.sizing.settings import Preset, Setting, SizingError, Values
 from funds.engine.sizing.shares import ROUND_TO, Working, by_weight
@@ -29,7 +29,7 @@ def _size(inputs: Inputs, values: Values) -> Determination:
     cover_2 = max(day.amount for day in days)
     biggest = max((loss for day in stress for name, loss in day.worst.items() if name not in gone), default=0)
     next_two = max(day.peak(SECOND_AND_THIRD, gone).amount for day in stress)
-    capital, least_junior = _capital_to_set(values), _junior(0, values)
+    capital, least_junior = _capital_to_set(values, inputs.shared_limit), _junior(0, values)
     counted = {"first": least_junior, "second": 0, **inputs.capital, **capital}
     junior, senior = counted["first"], counted["second"]
     base = max(biggest, next_two, cover_2 - junior - senior)
@@ -40,6 +40,7 @@ def _size(inputs: Inputs, values: Values) -> Determination:
         SizingStep("The second and third together", next_two),
         SizingStep("The two biggest together", cover_2),
         SizingStep("Junior capital", junior),
+        *_senior_steps(values, senior),
         SizingStep("Senior capital", senior),
         SizingStep("The two biggest, less both capitals", cover_2 - junior - senior),
         SizingStep("The largest of the three", base),
@@ -53,7 +54,13 @@ def _size(inputs: Inputs, values: Values) -> Determination:
         warnings += ("Junior capital is counted at the least that the rules allow, since no figure for it is given.",)
     elif junior < least_junior:
         warnings += ("Junior capital is under the least that the rules allow. Set its regulatory amount to size it.",)
-    return Determination(cover_2, fund, values["floor"], steps, days, parts, warnings, capital, junior + senior)
+    if senior < _senior(values):
+        warnings += (
+            "Senior capital is held under this service's share, because the other services' parts leave no more of "
+            "the whole. Size this service again once they have been sized.",
+        )
+    notes = (f"Members are weighted by their margins from {margins[0].date} to {margins[-1].date}.",)
+    return Determination(cover_2, fund, values["floor"], steps, days, parts, warnings, capital, junior + senior, notes)
 
 
 def _within_months(day: date, last: date, months: int) -> bool:
@@ -65,15 +72,37 @@ def _junior(regulatory: int, values: Values) -> int:
     return int(max(regulatory + values["junior_addition"], values["junior_minimum"]))
 
 
-def _capital_to_set(values: Values) -> dict[str, int]:
+def _whole_senior(values: Values) -> Fraction:
+    return Fraction((values["risk_capital"] or 0) * values["senior_share"])
+
+
+def _senior_weight(values: Values) -> Fraction:
+    """Return this service's share by the previous fund sizes. If it was never sized, it counts by its floor."""
+    own, others = values["previous_fund"] or values["floor"], values["previous_other_funds"]
+    return Fraction(own, own + others) if others else Fraction(1)
+
+
+def _senior(values: Values) -> int:
+    return round(_whole_senior(values) * _senior_weight(values))
+
+
+def _senior_steps(values: Values, senior: int) -> list[SizingStep]:
+    if not (whole := _whole_senior(values)):
+        return []
+    return [
+        SizingStep("Senior capital of all the services", round(whole)),
+        SizingStep("This service's share, by the previous fund sizes", _senior_weight(values), "ratio"),
+        SizingStep("Lowered to what the other services leave", senior - _senior(values)),
+    ]
+
+
+def _capital_to_set(values: Values, limit: int | None) -> dict[str, int]:
     """Return each capital whose input has been given. The other is left as it is."""
     found = {}
     if values["regulatory_capital"] is not None:
         found["first"] = _junior(values["regulatory_capital"], values)
     if values["risk_capital"] is not None:
-        own, others = values["previous_fund"], values["previous_other_funds"]
-        part = Fraction(own, own + others) if others else 1
-        found["second"] = round(values["risk_capital"] * values["senior_share"] * part)
+        found["second"] = _senior(values) if limit is None else min(_senior(values), limit)
     return found
 
 
@@ -136,7 +165,7 @@ NASDAQ = Method(
             optional=True,
         ),
         Setting("senior_share", "Senior capital", "percent", "30", "Of the risk-based capital requirement."),
-        Setting("previous_fund", "Previous fund", "amount", "0", "This service's, at the previous determination."),
+        Setting("previous_fund", "Previous fund", "amount", "0", "At the previous determination; 0 for its floor."),
         Setting("previous_other_funds", "Other services' funds", "amount", "0", "Their total then, in this currency."),
         Setting("margin_months", "Months of margins", "count", "3", "The months over which margin is averaged."),
         Setting("segregated_weight", "Segregated accounts", "percent", "50", "The weight of their margin."),
@@ -168,6 +197,6 @@ NASDAQ = Method(
         _preset("seafood", "NOK", floor=10_000_000, minimum=250_000, junior=5_000_000),
     ),
     capital=("first", "second"),
-    shared_setting="risk_capital",
+    shared=SharedCapital("second", _whole_senior),
     schedule=Schedule(notice_days=5, excess="on_request"),
 )

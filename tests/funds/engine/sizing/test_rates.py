@@ -108,7 +108,7 @@ def test_contributions_add_up_to_the_fund(figures):
         stress({"A": a, "J": j}),
         {"swapclear_minimum": 0, "round_to": 0},
         [Member("A"), Member("J", "joint"), Member("L", "listed")],
-        margins(J=(margin, peak), L=(peak, margin)),
+        margins(date(2027, 2, 26), J=(margin, peak), L=(peak, margin)),
         other_listed_stress=stress({"L": limb_2}),
         swapclear_stress=stress({"A": own}),
         listed_stress=stress({"L": listed}),
