@@ -12,6 +12,7 @@ from funds.core import access
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.summary import party_name
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import holdings
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots, closure
 
@@ -66,7 +67,13 @@ class CallForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
         help = "Shared by last contribution. Leave empty to call what is charged and not yet called."
         amount = AmountField(self.currency, label=f"Amount ({self.currency})", required=False, help_text=help)
-        return {"amount": amount, "reason": _reason("Reason", required=False)}
+        return {"amount": amount, **self._contributions(), "reason": _reason("Reason", required=False)}
+
+    def _contributions(self) -> dict[str, forms.Field]:
+        if len(parts := self.state.calls.falls) < 2:
+            return {}
+        choices = [("", "All whose trigger is met"), *((part.unfunded[0], part.label) for part in parts)]
+        return {"contributions": forms.ChoiceField(label="Call on", choices=choices, required=False)}
 
 
 class AdviceForm(ToolForm):
@@ -209,10 +216,11 @@ class InstalmentForm(ToolForm):
 class ReplenishmentForm(ToolForm):
     def asks(self) -> dict[str, forms.Field]:
         terms = self.state.kit.replenishment
-        if terms is None or terms.max_requirement == 1:
+        if terms is None or terms.method != "to_requirement":
             return {}
-        help = f"From 100 to {terms.max_requirement * 100}."
-        return {"percent": PositiveNumberField(label="New requirement (% of the old)", initial=100, help_text=help)}
+        help = f"Below 100 lowers it for this replenishment. The most is {terms.max_requirement * 100}."
+        last = holdings.notified_percent(self.state)
+        return {"percent": PositiveNumberField(label="New requirement (% of the old)", initial=last, help_text=help)}
 
 
 class WithdrawalForm(ToolForm):

@@ -2,7 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
+from math import floor
 from typing import NamedTuple
 
 from django.db.models import Q
@@ -17,6 +19,7 @@ from funds.core.domain.summary import balance_title
 from funds.core.models import Account, Default, Membership
 from funds.engine import CLEARING_HOUSE
 from funds.engine.chain import paid_into
+from funds.engine.split import pro_rata
 
 Place = tuple[str, str]  # party and resource
 Charges = Mapping[str, int]  # by the id of a default, as text
@@ -54,6 +57,12 @@ class Position(NamedTuple):
 def _made_good(level: Level, charges: Charges) -> int:
     """Return the charges that a level makes good. They fall with a recovery, and a later loss needs a new level."""
     return sum(min(charges.get(default, 0), amount) for default, amount in level.restores.items())
+
+
+def _share_of_requirement(call: Level) -> Fraction:
+    """Return the fraction of a member's requirement to which it was called to replenish. Capital is restored whole."""
+    percent = call.proposal.payload.get("percent", 100) if call.proposal and call.party != CLEARING_HOUSE else 100
+    return Fraction(percent) / 100
 
 
 def _last_figure(levels: Sequence[Level]) -> Level | None:
@@ -118,10 +127,40 @@ class Fund:
     def _follow_corrections(self, calls: list[Level]) -> None:
         """Move each call's goal, in memory, by what corrected openings have changed in its contribution since."""
         corrections = self.transfers.filter(Q(debit=Account.CONTRIBUTION) | Q(credit=Account.CONTRIBUTION))
-        for row in corrections.exclude(value_date=None) if calls else ():
-            for call in calls:
-                if (call.party, call.resource) == (row.party, row.resource) and call.set_at < row.posted_at:
-                    call.amount += row.amount if row.credit == Account.CONTRIBUTION else -row.amount
+        rows = list(corrections.exclude(value_date=None)) if calls else []
+        for call in calls:
+            place = call.party, call.resource
+            since = [row for row in rows if (row.party, row.resource) == place and call.set_at < row.posted_at]
+            if change := sum(row.amount if row.credit == Account.CONTRIBUTION else -row.amount for row in since):
+                corrected, share = self._opening_entries[place], _share_of_requirement(call)
+                call.amount += floor(corrected * share) - floor((corrected - change) * share)
+
+    def _first(self, place: Place, levels: Iterable[Level]) -> int:
+        """Return what had to be paid in before any of a balance's levels."""
+        was_set = any(level.kind == Level.Kind.REQUIRED for level in levels)
+        return self._opening_entries[place] if was_set else self.required[place]
+
+    def _share_top_ups(self, levels: Mapping[Place, list[Level]]) -> None:
+        """Move each top-up's goals, in memory, so that it falls as a whole, whichever members are refunded."""
+        top_ups: dict[int | None, list[tuple[Level, int]]] = defaultdict(list)
+        for own in levels.values():
+            figure = _last_figure(own)
+            for index, level in enumerate(own):
+                if level.kind == Level.Kind.TOPPED_UP and (figure is None or level.pk > figure.pk):
+                    top_ups[level.proposal_id].append((level, index))
+        for top_up in sorted(top_ups.values(), key=lambda calls: calls[0][0].pk):
+            starts, restores, charged = {}, Counter[str](), Counter[str]()
+            for level, index in top_up:
+                own, charges = levels[place := (level.party, level.resource)], self.charges.get(place, Counter())
+                starts[level] = position(self._first(place, own), 0, charges, own[:index]).asked + level.kept
+                restores.update(level.restores)
+                charged.update(charges)
+            wanted = sum(level.amount - start for level, start in starts.items()) + (restores & charged).total()
+            called = {f"{level.party} {level.resource}": level.called for level in starts}
+            shares = pro_rata(max(wanted, 0), called).shares
+            for name, (level, start) in zip(called, starts.items(), strict=True):
+                made_good = _made_good(level, self.charges.get((level.party, level.resource), {}))
+                level.amount = start + shares.get(name, 0) - made_good
 
     @cached_property
     def paid_in(self) -> ledger.Balances:
@@ -159,6 +198,7 @@ class Fund:
             if stands:
                 found[level.party, level.resource].append(level)
         self._follow_corrections([x for own in found.values() for x in own if x.kind == Level.Kind.REPLENISHED])
+        self._share_top_ups(found)
         return dict(found)
 
     @cached_property
@@ -167,8 +207,7 @@ class Fund:
         defaulters, found = set(members.values_list("code", flat=True)), {}
         for place in sorted({*self.paid_in, *self.charges, *self.levels}):
             levels = self.levels.get(place, ())
-            was_set = any(level.kind == Level.Kind.REQUIRED for level in levels)
-            first = self._opening_entries[place] if was_set else self.required[place]
+            first = self._first(place, levels)
             found[place] = own = position(first, self.paid_in[place], self.charges.get(place, {}), levels)
             if place[0] in defaulters:  # its balance meets its own default, and what it owes stays owed
                 found[place] = own._replace(outstanding=max(own.outstanding, 0), excess_kept=0)

@@ -26,26 +26,33 @@ def replenish(
     notice: date,
     calendar: BusinessCalendar,
     *,
-    fund_floor: int | None = None,
-    raised_to: Fraction = Fraction(1),
+    under_floor: int | None = None,
+    new_requirement: Fraction = Fraction(1),
 ) -> Call:
-    """Return the call that replenishes the fund. `fund_floor` serves the method `to_floor`, `raised_to` the other."""
+    """Return the call that replenishes the fund.
+
+    The method `to_floor` needs `under_floor`, by which the fund amount is under its floor. The method `to_requirement`
+    takes `new_requirement`, as a fraction of the old.
+    """
     for member, held in holdings.items():
         not_negative(f"a figure of {member}", held.requirement, held.balance, held.replenished)
-    if not 1 <= raised_to <= terms.max_requirement:
-        raise RecoveryError(f"the new requirement must be from 100% to {terms.max_requirement * 100}% of the old")
+    if terms.method != "to_requirement" and new_requirement != 1:
+        raise RecoveryError("this rulebook lets no requirement be changed for a replenishment")
+    if not 0 < new_requirement <= terms.max_requirement:
+        most = terms.max_requirement * 100
+        raise RecoveryError(f"the new requirement must be above zero, and at most {most}% of the old")
     if terms.method == "to_requirement":
         owed = {
-            member: floor(held.requirement * raised_to) - max(held.balance, held.replenished)
+            member: floor(held.requirement * new_requirement) - max(held.balance, held.replenished)
             for member, held in holdings.items()
         }
     elif terms.method == "after_period":
         owed = {member: held.requirement - held.balance for member, held in holdings.items()}
-    elif fund_floor is None:
+    elif under_floor is None:
         raise RecoveryError("the fund's floor is needed to top the fund up")
     else:
-        missing = max(0, fund_floor - sum(held.balance for held in holdings.values()))
-        owed = share_whole(missing, {member: held.requirement for member, held in holdings.items()}, "contribution")
+        weights = {member: held.requirement for member, held in holdings.items()}
+        owed = share_whole(max(0, under_floor), weights, "contribution")
     return Call(notice, calendar.add(notice, terms.due_days), {m: amount for m, amount in owed.items() if amount > 0})
 
 

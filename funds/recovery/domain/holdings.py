@@ -1,14 +1,17 @@
 """The balances left in the fund after a default, counting what has been asked for and not yet paid."""
 
 from collections import Counter
+from decimal import Decimal
 
 from dmpsite.db import clock
 from funds.core.domain import ledger
-from funds.core.models import Default, Membership
+from funds.core.models import Default, Membership, Proposal
 from funds.engine import CLEARING_HOUSE
 from funds.engine.recovery.replenishment import Holding
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
 from funds.recovery.domain.state import PartyResource, RecoveryState
+
+REPLENISHING = "recovery.replenish"  # the kind of proposal
 
 
 def requirement(recovery: RecoveryState, place: PartyResource) -> int:
@@ -42,6 +45,14 @@ def of_members(recovery: RecoveryState) -> dict[str, Holding]:
         for member in recovery.survivors
         if member in active
     }
+
+
+def notified_percent(recovery: RecoveryState) -> Decimal:
+    """Return the requirement to which the period's last replenishment was called, as a percentage of the old."""
+    standing = recovery.chain.filter(period=recovery.default.period).exclude(state=Default.State.VOID)
+    called = Proposal.objects.filter(default__in=standing, kind=REPLENISHING, state=Proposal.State.APPROVED)
+    last = called.order_by("decided_at", "pk").last()
+    return Decimal(last.payload["percent"] if last else 100)
 
 
 def capital_left(recovery: RecoveryState) -> dict[str, int]:

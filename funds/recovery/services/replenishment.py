@@ -27,14 +27,15 @@ def plan(recovery: RecoveryState, percent: Decimal) -> tuple[dict[PartyResource,
     availability.require(recovery, "replenishment")
     terms = recovery.kit.replenishment
     assert terms is not None
+    least = holdings.fund_floor(recovery)
     with common.refusing_recovery_errors("percent"):
         call = replenishment.replenish(
             terms,
             holdings.of_members(recovery),
             recovery.today,
             recovery.calendar,
-            fund_floor=holdings.fund_floor(recovery),
-            raised_to=Fraction(percent) / 100,
+            under_floor=None if least is None else least - holdings.fund_amount(recovery),
+            new_requirement=Fraction(percent) / 100,
         )
     owed: dict[PartyResource, int] = {}
     for member, amount in call.amounts.items():
@@ -57,7 +58,7 @@ def amount_left_to_replenish(recovery: RecoveryState) -> int:
     if recovery.is_open or recovery.default.is_drill or standing.latest("pk") != recovery.default:
         return 0
     try:
-        return sum(plan(recovery, Decimal(100))[0].values())
+        return sum(plan(recovery, holdings.notified_percent(recovery))[0].values())
     except Refused:
         return 0
 
@@ -67,7 +68,7 @@ def _rows(owed: Mapping[PartyResource, int]) -> list[list[object]]:
 
 
 class Replenishing(common.RecoveryProposal):
-    name, route = "recovery.replenish", "default_cash"
+    name, route = holdings.REPLENISHING, "default_cash"
 
     def _plan(self, proposal: Proposal) -> tuple[dict[PartyResource, int], date]:
         return plan(self.state_of(proposal), Decimal(proposal.payload["percent"]))
@@ -78,9 +79,9 @@ class Replenishing(common.RecoveryProposal):
 
     def apply(self, proposal: Proposal) -> None:
         recovery, (owed, due) = self.state_of(proposal), self._plan(proposal)
-        raised_to, terms = Fraction(proposal.payload["percent"]) / 100, recovery.kit.replenishment
+        share, terms = Fraction(proposal.payload["percent"]) / 100, recovery.kit.replenishment
         up_to = {
-            place: floor(holdings.requirement(recovery, place) * (1 if place[0] == CLEARING_HOUSE else raised_to))
+            place: floor(holdings.requirement(recovery, place) * (1 if place[0] == CLEARING_HOUSE else share))
             for place in owed
         }
         method = terms and terms.method
@@ -96,10 +97,10 @@ class Replenishing(common.RecoveryProposal):
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default, payload = approvals.default_of(proposal), proposal.payload
-        raised = Decimal(payload["percent"]) != 100
+        changed = Decimal(payload["percent"]) != 100
         return [
             ("Called", default.money(sum(row[2] for row in payload["owed"]))),
-            ("New requirement", f"{payload['percent']}% of the old" if raised else None),
+            ("New requirement", f"{payload['percent']}% of the old" if changed else None),
         ]
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:

@@ -25,6 +25,11 @@ from funds.recovery.services import common
 ROUTE = "recovery_voluntary"
 
 
+def _least_to_take(recovery: RecoveryState) -> int:
+    """Return what offers must come to, where the rulebook refunds them all if a loss would still be uncovered."""
+    return recovery.result.uncovered if recovery.kit.voluntary and recovery.kit.voluntary.refund_if_short else 0
+
+
 class VoluntaryPaymentInvitation(common.RecoveryProposal):
     name, route = "recovery.appeal", ROUTE
 
@@ -35,6 +40,9 @@ class VoluntaryPaymentInvitation(common.RecoveryProposal):
         if not 0 < proposal.payload["shortfall"] <= recovery.shortfall:
             most = recovery.default.money(recovery.shortfall)
             raise Invalid(f"Ask for more than nothing, and at most the shortfall of {most}.", field="amount")
+        if proposal.payload["shortfall"] < (least := _least_to_take(recovery)):
+            whole = recovery.default.money(least)
+            raise Invalid(f"Ask for at least the {whole} that is uncovered, as less would be refunded.", field="amount")
 
     def apply(self, proposal: Proposal) -> None:
         recovery = self.state_of(proposal)
@@ -82,7 +90,8 @@ def _settle(recovery: RecoveryState, declined: Collection[str]) -> tuple[Appeal,
     if (appeal := recovery.open_appeal) is None or recovery.kit.voluntary is None:
         raise Refused("No offers are waiting for a decision.")
     offers = {member: amount for member, amount in appeal.totals().items() if member in recovery.survivors}
-    if not (needed := min(appeal.shortfall, recovery.shortfall)):  # it may have fallen since offers were invited
+    # The shortfall may have changed since offers were invited.
+    if not (needed := max(min(appeal.shortfall, recovery.shortfall), _least_to_take(recovery))):
         declined = {*declined, *offers}
     with common.refusing_recovery_errors("declined"):
         outcome = voluntary.settle(recovery.kit.voluntary, needed, offers, declined)

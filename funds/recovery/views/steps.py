@@ -13,6 +13,7 @@ from dmpsite.web.front.intake import BID, intake
 from dmpsite.web.pages import bind, form_page, run_button_action
 from funds.cash.services import reminders
 from funds.core.models import Default, Proposal
+from funds.engine.recovery.terms import FundPart
 from funds.recovery import forms, words
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
@@ -69,10 +70,18 @@ def _step(
 
 
 def _room(recovery_access: RecoveryAccess) -> Details:
-    recovery, money = recovery_access.state, recovery_access.money
+    recovery, money, calls = recovery_access.state, recovery_access.money, recovery_access.state.calls
+
+    def room(part: FundPart) -> Cell:
+        is_barred = len(calls.falls) > 1 and part.unfunded[0] not in calls.triggered
+        return "Nothing, as their trigger is not met" if is_barred else money(calls.headroom(part.unfunded).total())
+
     return [
         ("Charged and not yet called", money(sum(recovery.uncalled.values()))),
-        ("Can still be called", money(sum(map(recovery.headroom, recovery.survivors)))),
+        *(
+            (f"Can still be called on {part.label}" if len(calls.falls) > 1 else "Can still be called", room(part))
+            for part in calls.falls
+        ),
     ]
 
 

@@ -215,7 +215,7 @@ def test_nasdaq_restores_contributions_and_capital_which_then_rank_last(make_wor
     setup.set_balances(world.service, {("clearing_house", "second"): 20_00})
     world.declare()
     lose(world, BEFORE_MEMBERS + 200_00)
-    with refused("100% to 130%"):
+    with refused("at most 130%"):
         do(world, replenishment.propose_replenishment, Decimal("130.01"))
     do(world, replenishment.propose_replenishment, Decimal(130))
     with refused("has been called"):

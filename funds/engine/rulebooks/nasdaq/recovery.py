@@ -37,7 +37,14 @@ RECOVERY = terms.Toolkit(
         ),
     ),
     replenishment=terms.ReplenishmentTerms(
-        label="Replenishment", method="to_requirement", max_requirement=Fraction(13, 10), capital_deferred_days=30
+        label="Replenishment",
+        method="to_requirement",
+        max_requirement=Fraction(13, 10),
+        capital_deferred_days=30,
+        readings=(
+            "A requirement that is raised or lowered for a replenishment serves only to collect it. The guarantee "
+            "commitment and the weight in a ballot stay as they were, and no balance above a lowered one is repaid.",
+        ),
     ),
     period=terms.PeriodTerms(
         label="Interim period", runs_from="default", days=30, counted_in="calendar_days", max_days=90

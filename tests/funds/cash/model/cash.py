@@ -9,7 +9,7 @@ from datetime import date
 from functools import partial
 from typing import NamedTuple
 
-from tests.funds.cash.model.fund import GIFT, Balance, Entry
+from tests.funds.cash.model.fund import GIFT, Balance, Entry, share_top_ups
 from tests.funds.cash.model.interest import Interest
 
 HOUSE = "clearing_house"
@@ -111,8 +111,7 @@ class Cash:
         balance.entries.append(Entry(change, declared.day, declared.step - 1, is_opening=True))
         self.opening_cash += change
         if balance.figure is None:
-            balance.contribution += change
-            balance.calls = [call._replace(balance=call.balance + change * call.needs_use) for call in balance.calls]
+            balance.correct_contribution(change)
             for each in self.defaults.values():
                 if each.step >= declared.step and place[0] in each.contributions:
                     each.contributions[place[0]] += change
@@ -126,10 +125,10 @@ class Cash:
     def release(self, place):
         self.balances[place].kept = 0
 
-    def replenish(self, default, place, amount):
-        used, needs_use = self.used(place), self.family in ("nasdaq", "otc")
+    def replenish(self, default, place, amount, share):
+        used, share = self.used(place), 0 if self.family == "lch" else 1 if place[0] == HOUSE else share
         made_good = self.to_restore(place) if self.family == "otc" else used
-        self.balances[place].call(default, amount, made_good, used, self.stands, needs_use=needs_use)
+        self.balances[place].call(default, amount, made_good, used, self.stands, share=share, step=self.step)
 
     def declare(self, default, defaulter):
         if self.determined is not None:
@@ -285,6 +284,7 @@ class Cash:
         return waterfall is not None and (not call.needs_use or self.uses_the_fund(waterfall))
 
     def bounds(self, place):
+        share_top_ups(self.balances, self.used, self.stands)
         used, balance = self.used(place), self.balances[place]
         least, most = (used.total(), used.total()) if self.closure else balance.bounds(used, self.stands)
         return least, max(most, balance.paid_in) if place[0] in self.defaulters else most

@@ -5,8 +5,10 @@ that has been paid in, which is the balance before any charge.
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+from fractions import Fraction
+from math import floor
 from typing import NamedTuple
 
 GIFT = 0  # stands for a payment's id where an unused voluntary payment has joined the fund
@@ -31,6 +33,9 @@ class Ask(NamedTuple):
     called: int = 0
     excess: int = 0  # held beyond all that had been asked for, when the call was made
     needs_use: bool = False  # it lapses if its default no longer uses the fund
+    share: Fraction = Fraction(0)  # of the contribution, to which such a call replenishes
+    step: int = 0  # the same for all the calls of one top-up
+    top_up: int | None = None  # its part of what stands of a top-up
 
     def total(self, used):
         return self.balance + sum(min(then, used.get(default, 0)) for default, then in self.made_good.items())
@@ -60,11 +65,16 @@ class Balance:
         self.contribution, self.figure, self.calls = amount, Ask(amount, made_good), []
         self.kept = max(self.paid_in - sum(used.values()) - amount, 0) if keeps_excess else 0
 
-    def call(self, default, amount, made_good, used, stands, *, needs_use):
+    def call(self, default, amount, made_good, used, stands, *, share, step):
+        """Call for `share` of the contribution or, with none, for this balance's part of a top-up."""
         asked = self._asked(used, stands)[0]
         expected = max(asked, self.paid_in, used.total())
-        balance = expected + amount - made_good.total()
-        self.calls.append(Ask(balance, made_good, default, amount, expected - asked, needs_use))
+        balance = floor(self.contribution * share) if share else expected + amount - made_good.total()
+        self.calls.append(Ask(balance, made_good, default, amount, expected - asked, bool(share), share, step))
+
+    def correct_contribution(self, change):
+        self.contribution += change
+        self.calls = [x._replace(balance=floor(self.contribution * x.share)) if x.share else x for x in self.calls]
 
     def _asked(self, used, stands):
         """Return the total that has been asked for, the excess that stays with it, and the charges that it covers."""
@@ -72,7 +82,8 @@ class Balance:
         asked, kept, covered = figure.total(used), self.kept, Counter(figure.made_good)
         for call in filter(stands, self.calls):
             covered |= Counter(call.made_good)
-            if (still_called := min(call.total(used) - asked - call.excess, call.called)) > 0:
+            wanted = call.total(used) - asked - call.excess if call.top_up is None else call.top_up
+            if (still_called := min(wanted, call.called)) > 0:
                 asked, kept = asked + call.excess + still_called, max(kept - call.excess, 0)
         return asked, kept, covered
 
@@ -115,3 +126,19 @@ class Balance:
         paid = sum(entry.amount for entry in earlier if entry.payment == GIFT)
         paid += sum(x.amount for x in self.payments if x.step < step or x.day < day or (x.day == day and x.amount > 0))
         return max(opening + min(paid, max(asked, inside)), 0)
+
+
+def share_top_ups(balances, used, stands):
+    """Let each top-up fall with all the charges that it makes good, and share the rest as it was called."""
+    made = [(place, n, x) for place, own in sorted(balances.items()) for n, x in enumerate(own.calls) if not x.share]
+    for step in sorted({call.step for *_, call in made if stands(call)}):
+        calls, wanted, then, now = [each for each in made if each[2].step == step], 0, Counter(), Counter()
+        for place, index, call in calls:
+            before = replace(balances[place], calls=balances[place].calls[:index])
+            wanted += call.balance - call.excess - before._asked(used(place), stands)[0]
+            then, now = then + Counter(call.made_good), now + used(place)
+        whole = sum(call.called for *_, call in calls)
+        wanted = min(max(wanted + (then & now).total(), 0), whole)
+        spare = wanted - sum(wanted * call.called // whole for *_, call in calls)
+        for rank, (place, index, call) in enumerate(sorted(calls, key=lambda x: -(wanted * x[2].called % whole))):
+            balances[place].calls[index] = call._replace(top_up=wanted * call.called // whole + (rank < spare))

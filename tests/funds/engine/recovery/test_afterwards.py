@@ -51,7 +51,7 @@ def test_the_capped_liability_period_needs_its_length():
 @pytest.mark.parametrize(("floor", "amounts"), [(99, {}), (100, {}), (101, {"A": 1}), (180, {"A": 60, "B": 20})])
 def test_lch_tops_up_to_the_floor(floor, amounts):
     call = replenish(
-        LCH.replenishment, {"A": Holding(300, 100), "B": Holding(100, 0)}, day(0), WEEKDAYS, fund_floor=floor
+        LCH.replenishment, {"A": Holding(300, 100), "B": Holding(100, 0)}, day(0), WEEKDAYS, under_floor=floor - 100
     )
     assert (call.amounts, call.due) == (amounts, day(2))
 
@@ -59,9 +59,11 @@ def test_lch_tops_up_to_the_floor(floor, amounts):
 def test_nasdaq_restores_at_most_one_raised_requirement():
     def owed(percent):
         holdings = {"A": Holding(100, 40), "B": Holding(100, 0, replenished=100)}
-        return replenish(NASDAQ.replenishment, holdings, day(0), WEEKDAYS, raised_to=Fraction(percent, 100)).amounts
+        share = Fraction(percent, 100)
+        return replenish(NASDAQ.replenishment, holdings, day(0), WEEKDAYS, new_requirement=share).amounts
 
     assert [owed(100), owed(129), owed(130)] == [{"A": 60}, {"A": 89, "B": 29}, {"A": 90, "B": 30}]
+    assert [owed(80), owed(40)] == [{"A": 40}, {}]
     with pytest.raises(RecoveryError, match="130%"):
         owed(131)
     capital = replenishment.restore_capital(

@@ -4,6 +4,7 @@ import uuid
 from collections import Counter
 from datetime import timedelta
 from decimal import Decimal
+from fractions import Fraction
 
 from funds.core.domain.calendars import business_calendar
 from funds.recovery.domain.state import RecoveryState
@@ -129,10 +130,10 @@ def replenish(desk, dice):
     def tell(model, proposal):
         desk.note("called", proposal.payload["owed"])
         for party, resource, amount in proposal.payload["owed"]:
-            model.replenish(proposal.default_id, (party, resource), amount)
+            model.replenish(proposal.default_id, (party, resource), amount, Fraction(percent) / 100)
 
     default = desk.default(dice, where=lambda waterfall: waterfall in _may_replenish(desk.model))
-    percent = Decimal(dice.choice([100, 100, 130]) if desk.model.family == "nasdaq" else 100)
+    percent = Decimal(dice.choice([100, 80, 130]) if desk.model.family == "nasdaq" else 100)
     desk.do(replenishment.propose_replenishment, default, percent, tell=tell)
 
 
