@@ -1,12 +1,14 @@
 from typing import Any
 
 from django import forms
+from django.utils.functional import lazy
 
 from auctions.drills.models import Drill, Trouble
 from auctions.drills.services import drills as drill_services
 from auctions.drills.services.drills import LIMITS, Plan
 from funds.core.models import Service
 from funds.core.models.services import rulebook_choices
+from funds.engine import RULEBOOKS
 
 
 def _number(name: str, label: str, help_text: str = "", **options: Any) -> forms.IntegerField:
@@ -15,8 +17,12 @@ def _number(name: str, label: str, help_text: str = "", **options: Any) -> forms
     return forms.IntegerField(label=label, help_text=help_text, min_value=least, max_value=most, **options)
 
 
+def _caveats() -> str:
+    return " ".join(rules.caveat for rules in RULEBOOKS.values() if rules.caveat)
+
+
 class PracticeForm(forms.Form):
-    rulebook = forms.ChoiceField(choices=rulebook_choices)
+    rulebook = forms.ChoiceField(choices=rulebook_choices, help_text=lazy(_caveats, str)())
     auctions = _number("auctions", "Auctions", "They run one after another.")
     minutes = _number("minutes", "Minutes for each round", "You can close a round sooner.")
     troubles = forms.MultipleChoiceField(

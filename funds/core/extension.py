@@ -20,12 +20,13 @@ from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.cash_interface import Cash
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal, Service
-from funds.core.services import allocations, approvals, declarations, events, sharing, truing_up
+from funds.core.services import allocations, approvals, declarations, events, rulebook_versions, sharing, truing_up
 from funds.core.services.roles import ServiceRoles
 from funds.core.tables import periods as period_tables
 from funds.core.views import home
 from funds.core.views.allocations import pools_title
 from funds.core.views.approvals import has_approvals
+from funds.engine import RULEBOOKS
 
 
 def _to_allocate(now: datetime) -> QuerySet[Default, Any]:
@@ -43,6 +44,7 @@ class Extension(FundsExtension):
         declarations.Voiding,
         events.EventChange,
         events.OpeningCorrection,
+        rulebook_versions.VersionCorrection,
         sharing.Sharing,
         sharing.SharedRecovery,
     ]
@@ -108,6 +110,11 @@ class Extension(FundsExtension):
             yield 20, Entry(label, reverse("record_event", args=[reader.default.pk, type]))
         if reader.sees_names:
             yield 90, Entry("Export the scenario file", reverse("export_scenario", args=[reader.default.pk]))
+        if reader.is_manager and rulebook_versions.open_to(reader.default):
+            yield (
+                90,
+                Entry("Change the rulebook's version", reverse("correct_rulebook_version", args=[reader.default.pk])),
+            )
         if reader.is_manager and reader.default.state != Default.State.VOID:
             yield 90, Entry("Void this default", reverse("void_default", args=[reader.default.pk]))
 
@@ -117,6 +124,10 @@ class Extension(FundsExtension):
             together = periods.allocated_together(default)
             context = {"default": default, "count": len(in_period), "posted_in": together[0] if together[1:] else None}
             yield 0, Panel("funds/core/periods/note.html", context)
+        if default.state != Default.State.VOID and (latest := RULEBOOKS[default.rulebook]) is not default.rules:
+            may_move = reader.is_manager and latest in rulebook_versions.open_to(default)
+            facts = {"default": default, "latest": latest, "may_move": may_move}
+            yield 0, Panel("funds/core/parts/earlier_version.html", facts)
 
     def event_actions(self, reader: DefaultAccess, event: Event) -> Ordered[Entry]:
         is_correctable = reader.default.rules.is_entered_by_staff(event.type)

@@ -25,6 +25,7 @@ urlpatterns = [
     path("defaults/<int:pk>/timeline/", events.timeline, name="timeline"),
     path("defaults/<int:pk>/record/<slug:type>/", events.record, name="record_event"),
     path("defaults/<int:pk>/opening/correct/", events.correct_opening, name="correct_opening"),
+    path("defaults/<int:pk>/rulebook-version/", events.correct_version, name="correct_rulebook_version"),
     path("defaults/<int:pk>/waterfall/", allocations.waterfall_page, name="waterfall"),
     path("defaults/<int:pk>/pools/", allocations.pools, name="pools"),
     path("defaults/<int:pk>/lines/", allocations.lines, name="lines"),
@@ -64,6 +65,7 @@ api_patterns = [
     path(
         "defaults/<int:pk>/opening/corrections/", defaults_api.OpeningCorrections.as_view(), name="api_correct_opening"
     ),
+    path("defaults/<int:pk>/rulebook-version/", defaults_api.VersionCorrections.as_view(), name="api_rulebook_version"),
     path("defaults/<int:pk>/seats/", defaults_api.Seats.as_view(), name="api_seats"),
     path("defaults/<int:pk>/voiding/", defaults_api.Voiding.as_view(), name="api_void"),
     path("defaults/<int:pk>/allocation/", defaults_api.AllocationDetail.as_view(), name="api_allocation"),

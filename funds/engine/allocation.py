@@ -12,8 +12,13 @@ class UnbalancedError(RuntimeError):
 
 
 def allocate(scenario: Scenario, *, explain: bool = False, version: int | None = None) -> Result:
-    """Return who pays what. `explain` adds workings, steps and tiers; `version` replays under an earlier rulebook."""
-    return allocate_under(rulebook_version(scenario.rulebook, version), scenario, explain=explain)
+    """Return who pays what. `explain` adds workings, steps and tiers; `version` overrides the scenario's own."""
+    return allocate_under(rules_of(scenario, version), scenario, explain=explain)
+
+
+def rules_of(scenario: Scenario, version: int | None = None) -> Rulebook:
+    """Return the scenario's rulebook, in the version given, or else in the scenario's own."""
+    return rulebook_version(scenario.rulebook, scenario.rulebook_version if version is None else version)
 
 
 def allocate_under(rulebook: Rulebook, scenario: Scenario, *, explain: bool = False) -> Result:

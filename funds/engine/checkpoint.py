@@ -3,17 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from funds.engine.allocation import allocate, checked_result
+from funds.engine.allocation import allocate, checked_result, rules_of
 from funds.engine.reading import Reading
 from funds.engine.result import Result
-from funds.engine.rulebooks import rulebook_version
 
 
 class Checkpoint:
     def __init__(self, document: Mapping[str, Any], *, explain: bool = False, version: int | None = None) -> None:
         self._reading, self._explain = Reading(document), explain
         scenario = self._reading.scenario
-        self._rulebook = rulebook_version(scenario.rulebook, version)
+        self._rulebook = rules_of(scenario, version)
         books = self._rulebook.open_books(scenario, explain=explain)
         self._state = self._rulebook.run(scenario, books)
         self.result = checked_result(self._rulebook, scenario, books)

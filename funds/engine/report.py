@@ -17,7 +17,7 @@ def report(result: Result) -> Iterator[str]:
         whole, point, rest = plain(abs(minor), result.currency).partition(".")
         return f"{'-' if minor < 0 else ''}{int(whole):,}{point}{rest}"
 
-    yield f"{rulebook.title}, in {result.currency}. Above zero is a charge, below zero a refund."
+    yield f"{rulebook.title_and_version}, in {result.currency}. Above zero is a charge, below zero a refund."
     if rulebook.caveat:
         yield rulebook.caveat
 

@@ -102,6 +102,7 @@ def result_document(result: Result, *, explain: bool = False) -> dict[str, Any]:
     ]
     document = {
         "rulebook": result.rulebook,
+        "rulebook_version": result.version,
         "currency": result.currency,
         "lines": lines,
         "borne": written(result.borne),

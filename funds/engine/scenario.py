@@ -147,6 +147,7 @@ class Scenario(Record):
     events: tuple[Event, ...] = ()
     management_accounts: Mapping[str, Mapping[str, Weight]] = field(default_factory=dict)
     format: int = 1
+    rulebook_version: int | None = None  # None stands for the latest
 
     @property
     def defaulter(self) -> Defaulter:

@@ -9,7 +9,7 @@ from funds.engine.fields import POSITIONS, Field
 from funds.engine.reading import FORMATS
 from funds.engine.reading.fields import FREE_TEXT, NUMBER_PATTERN
 from funds.engine.reading.parties import TOP_FIELDS
-from funds.engine.rulebooks import RULEBOOKS
+from funds.engine.rulebooks import RULEBOOKS, versions_of
 from funds.engine.rulebooks.base import Rulebook
 from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE
 
@@ -114,7 +114,9 @@ def _scenario_under(rulebook: Rulebook) -> Schema:
         "other_defaulters": _list(defaulter({"id": _ID}), limits.MAX_DEFAULTERS),
         "management_accounts": _ref("management_accounts"),
     }
+    versions = [each.version for each in versions_of(rulebook.name)]
     fields = dict.fromkeys(TOP_FIELDS, True) | {
+        "rulebook_version": {"enum": [*versions, *map(str, versions)]},
         "defaulter": defaulter({}),
         "clearing_house": _record(rulebook, rulebook.capital_fields.values(), {}),
         "members": _list(member, limits.MAX_MEMBERS),
@@ -133,7 +135,7 @@ def json_schema() -> Schema:
         "title": "Backstop scenario",
         "description": "The shape of a scenario file. `allocate` also checks signs, decimals and references.",
         "type": "object",
-        "required": [field for field in TOP_FIELDS if field != CLEARING_HOUSE],
+        "required": [field for field in TOP_FIELDS if field not in (CLEARING_HOUSE, "rulebook_version")],
         "properties": {
             "format": {"enum": [*FORMATS, *map(str, FORMATS)]},
             "rulebook": {"enum": list(RULEBOOKS)},

@@ -56,7 +56,7 @@ class SimulationAccess:
         found, party = self.simulation, self.service_access.party
         if found.state != Simulation.State.FINISHED:
             return None
-        whole = stored.load_report(found.report or {}, found.currency, found.runs, found.seed)
+        whole = stored.load_report(found)
         if self.sees_all:
             return whole
         own = {party: whole.members[party]} if party in whole.members else {}

@@ -54,6 +54,8 @@ class WorstRunSerializer(serializers.Serializer):
 
 class SimulationReportSerializer(serializers.Serializer):
     label: Any = serializers.CharField()
+    rulebook = serializers.CharField()
+    rulebook_version = serializers.IntegerField()
     currency = serializers.CharField()
     layers = serializers.DictField(child=SimulatedFiguresSerializer(), help_text="Empty for a member.")
     members = serializers.DictField(child=SimulatedFiguresSerializer(), help_text="A member sees only itself.")

@@ -128,7 +128,9 @@ def assumptions(simulation: Simulation) -> Table:
     rows: list[Sequence[Cell]] = [
         ("Simulation", simulation.name),
         ("Status", LABEL),
-        *simulation.assumptions,
+        *simulation.assumptions[:1],
+        ("Rulebook version", str(simulation.rules.version)),
+        *simulation.assumptions[1:],
         ("Runs", f"{simulation.runs:,}"),
         ("Seed", str(simulation.seed)),
         ("Balances as at", simulation.created_at),

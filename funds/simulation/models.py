@@ -1,3 +1,5 @@
+from functools import cached_property
+
 from django.conf import settings
 from django.db import models
 from django.db.models import F, Q
@@ -5,6 +7,7 @@ from django.urls import reverse
 
 from dmpsite.db.models import InCurrency
 from funds.core.models import Service
+from funds.engine import Rulebook, rulebook_version
 
 
 class Simulation(InCurrency):
@@ -44,6 +47,13 @@ class Simulation(InCurrency):
 
     def get_absolute_url(self) -> str:
         return reverse("simulation", args=[self.pk])
+
+    @cached_property
+    def rules(self) -> Rulebook:
+        """The rulebook that it runs, read without the rest of `model`. An early one states no version, and has 1."""
+        stated = "model__scenario__rulebook", "model__scenario__rulebook_version"
+        name, version = Simulation.objects.values_list(*stated).get(pk=self.pk)
+        return rulebook_version(name, version or 1)
 
     @property
     def audit_scope(self) -> tuple[int, None]:

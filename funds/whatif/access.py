@@ -12,6 +12,7 @@ from dmpsite.errors import NotAllowed
 from funds.core import access
 from funds.core.access import AUDITOR, MANAGER, ServiceAccess
 from funds.core.models import Default, Membership, Service
+from funds.engine.versions import with_version
 from funds.whatif.models import Sandbox
 
 
@@ -76,4 +77,4 @@ def names_in(found: Sandbox) -> dict[str, str]:
 
 def scenario(user: User, found: Sandbox) -> dict[str, Any]:
     note_look(user, found, "the scenario file")
-    return dict(found.scenario) | {"title": found.name}
+    return with_version(found.scenario, found.rulebook_version) | {"title": found.name}

@@ -16,7 +16,8 @@ from dmpsite.work import jobs
 from funds.core import access as funds_access
 from funds.core.models import Default, Membership, Service
 from funds.core.services import declarations
-from funds.engine import HOUSE, RULEBOOKS, ScenarioError, allocate, parse_scenario
+from funds.engine import HOUSE, ScenarioError, allocate, parse_scenario, rulebook_version
+from funds.engine.versions import with_version
 from funds.engine.whatif import Assumptions, changes, find_thresholds, usual_assumptions
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import assumptions_with_usual_values
@@ -47,7 +48,8 @@ def create(
     **more: Any,
 ) -> Sandbox:
     """Store and return a new sandbox. The caller has checked that the user may see `original`."""
-    now, rules = clock.now(), default.rules if default else RULEBOOKS[original["rulebook"]]
+    now, rules = clock.now(), rulebook_version(original["rulebook"], original.get("rulebook_version"))
+    original = with_version(original, rules.version)
     sandbox = Sandbox.objects.create(
         service=service,
         default=default,
@@ -103,7 +105,8 @@ def copy_service(
 def save_copy(user: User, sandbox: Sandbox, name: str) -> Sandbox:
     found = access.sandbox(user, sandbox.pk)
     kept = {field: getattr(found, field) for field in ("scenario", "changes", "assumptions")}
-    return create(user, found.service, name, found.source, found.original, found.default, **kept)
+    original = with_version(found.original, found.rulebook_version)
+    return create(user, found.service, name, found.source, original, found.default, **kept)
 
 
 def rename(user: User, sandbox: Sandbox, name: str) -> None:

@@ -130,7 +130,7 @@ def about(sandbox: Sandbox) -> Table:
         ("Status", "A what-if. None of these figures has been charged."),
         ("Copied from", sandbox.source),
         ("Copied", sandbox.created_at),
-        ("Rulebook", sandbox.rules.title),
+        ("Rulebook", sandbox.rules.title_and_version),
         ("By", sandbox.owner.name),
     ]
     return table_of_rows("about", "About", ("Item", "Value"), rows)

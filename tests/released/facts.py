@@ -19,6 +19,9 @@ def stored():
     def balances(service, account):
         return sorted([*place, amount] for place, amount in ledger.balances(service.transfers.all(), account).items())
 
+    def figures(result):
+        return {field: value for field, value in result.items() if field != "rulebook_version"}
+
     defaults = Default.objects.order_by("pk")
     return {
         "balances": {
@@ -26,7 +29,7 @@ def stored():
             for service in Service.objects.all()
         },
         "scenarios": [default.versions.get(number=default.version).scenario for default in defaults],
-        "results": [allocations.stored_result(default) for default in defaults],
+        "results": [figures(allocations.stored_result(default)) for default in defaults],
         "receipts": [receipts.unseal(bid) for bid in Bid.objects.order_by("pk")],
         "statements": [statement.document for statement in Statement.objects.order_by("pk")],
         "head": Head.objects.latest("number").document,

@@ -46,7 +46,9 @@ def test_the_book_of_cash_holds_what_was_outstanding(upgraded):
 
 def test_scenario_files_give_the_same_results(upgraded, saved, tmp_path):
     for scenario, result in zip(saved["scenarios"], saved["results"], strict=True):
-        path = as_file(tmp_path, "scenario.json", scenario)
+        # The changelog's upgrade step, for a file that was exported before RepoClear netted its results.
+        stated = {"rulebook_version": 1} if scenario["rulebook"] == "lch-repo" else {}
+        path = as_file(tmp_path, "scenario.json", stated | scenario)
         replayed = json.loads(upgraded.manage("allocate", path, "--json").stdout)
         assert {field: replayed[field] for field in result} == result
 
@@ -64,6 +66,13 @@ def test_an_open_default_carries_on_from_the_lines_that_it_has(upgraded, saved):
     assert done["behind"] == []
     assert all(done["signed"]) and len(done["signed"]) > len(saved["statements"])
     assert facts_of(upgraded)["statements"][: len(saved["statements"])] == saved["statements"]
+    assert upgraded.manage("verify_audit").stdout.startswith("Intact")
+
+
+def test_a_repoclear_default_stays_under_version_1_until_it_is_moved(upgraded):
+    done = facts_of(upgraded, "move_on")
+    assert done["moved"] and done["moved"] == [[1, 1, 2, 2]] * len(done["moved"])
+    assert set(done["simulations"]) == {1}
     assert upgraded.manage("verify_audit").stdout.startswith("Intact")
 
 

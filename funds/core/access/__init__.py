@@ -15,6 +15,7 @@ from django.shortcuts import get_object_or_404
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
+from funds.core.domain import scenarios
 from funds.core.domain.summary import Outcome, Summary, mask
 from funds.core.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
 
@@ -236,6 +237,14 @@ def chosen_allocation(reader: DefaultAccess, query: Mapping[str, Any]) -> Alloca
     return allocation(reader, int(version))
 
 
+def _shared_with(allocation: Allocation, event: str) -> Q:
+    """Return which of the lines that served several events served this one too."""
+    type = next((type for key, type, *_ in allocation.summary["events"] if key == event), "")
+    if type in scenarios.CLOSING_TYPES:
+        return Q(pk__in=[])
+    return Q(resource__startswith=type) if any(each.resource == type for each in allocation.rules.new_money) else Q()
+
+
 def matching_lines(reader: DefaultAccess, allocation: Allocation, query: Mapping[str, Any]) -> QuerySet[Line]:
     found = lines(reader, allocation)
     if "\0" in "".join(query.values()):
@@ -243,7 +252,7 @@ def matching_lines(reader: DefaultAccess, allocation: Allocation, query: Mapping
     if layer := query.get("layer"):
         found = found.filter(Q(resource=layer) | Q(resource__startswith=f"{layer}:"))
     if event := query.get("event"):
-        found = found.filter(event__in=[event, ""])  # a line that served several events served this one too
+        found = found.filter(Q(event=event) | Q(event="") & _shared_with(allocation, event))
     return found.filter(**{field: query[field] for field in ("party", "clause") if query.get(field)})
 
 
@@ -266,7 +275,7 @@ def event_body(reader: DefaultAccess, event: Event) -> dict[str, Any] | None:
 def scenario(reader: DefaultAccess) -> dict[str, Any]:
     reader.require_names()
     note_look(reader, "the scenario file")
-    return dict(reader.default.versions.get(number=reader.default.version).scenario)
+    return scenarios.export(reader.default)
 
 
 def proposals(user: User) -> QuerySet[Proposal]:

@@ -11,7 +11,7 @@ from funds.core import access
 from funds.core.api import serializers as shapes
 from funds.core.api.proposals import PROPOSED, proposed
 from funds.core.models import Allocation
-from funds.core.services import declarations, events, imports
+from funds.core.services import declarations, events, imports, rulebook_versions
 
 VERSION = OpenApiParameter("version", int, description="An allocation's number. The latest by default.")
 
@@ -119,6 +119,19 @@ class OpeningCorrections(ManagerEndpoint):
         return proposed(events.propose_opening_correction(self.user, reader.default, **data))
 
 
+class VersionCorrections(ManagerEndpoint):
+    @extend_schema(
+        summary="Propose moving a default to another version of its rulebook",
+        request=shapes.VersionCorrectionInput,
+        responses=PROPOSED,
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        default = self.managed(pk).default
+        return proposed(
+            rulebook_versions.propose_version(self.user, default, **self.valid(shapes.VersionCorrectionInput))
+        )
+
+
 class Seats(ManagerEndpoint):
     @extend_schema(summary="Give seats on the DMG", request=shapes.SeatsInput, responses={204: None})
     def post(self, request: Request, pk: int) -> Response:
@@ -151,6 +164,7 @@ class AllocationDetail(AllocationEndpoint):
         reader, allocation = self.allocation(pk)
         data = shapes.outcome_data(access.outcome(reader, allocation.summary))
         data |= {"number": allocation.number, "provisional": allocation.provisional}
+        data |= {"rulebook": reader.default.rulebook, "rulebook_version": allocation.rulebook_version}
         return Response(shapes.AllocationSerializer(data).data)
 
 

@@ -29,6 +29,8 @@ class ReportSectionSerializer(TableSerializer):
 
 class DefaultReportSerializer(serializers.Serializer):
     allocation = serializers.IntegerField()
+    rulebook = serializers.CharField()
+    rulebook_version = serializers.IntegerField()
     currency = serializers.CharField(help_text="An amount in any other currency is followed by its code.")
     closes = serializers.BooleanField(help_text="Whether the reconciliation comes to zero.")
     sections = ReportSectionSerializer(many=True)
@@ -59,6 +61,7 @@ class ReportDetail(Endpoint):
         text = partial(_text, currency=currency)
         sections = [table_data(table, text) for table in report.sheets if table is not report.lines]
         data = {"allocation": report.allocation.number, "currency": currency, "closes": report.closes}
+        data |= {"rulebook": reader.default.rulebook, "rulebook_version": report.allocation.rulebook_version}
         return Response(DefaultReportSerializer(data | {"sections": sections}).data)
 
 

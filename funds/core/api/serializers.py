@@ -82,6 +82,8 @@ class OutcomeSerializer(serializers.Serializer):
 class AllocationSerializer(OutcomeSerializer):
     number = serializers.IntegerField()
     provisional = serializers.BooleanField()
+    rulebook = serializers.CharField()
+    rulebook_version = serializers.IntegerField(help_text="That under which this allocation was made.")
 
 
 def outcome_data(outcome: access.Outcome) -> dict[str, Any]:
@@ -198,6 +200,11 @@ class OpeningCorrectionInput(Input):
     party = serializers.CharField()
     resource = serializers.CharField()
     amount = DecimalText()
+    reason = serializers.CharField(max_length=500)
+
+
+class VersionCorrectionInput(Input):
+    version = serializers.IntegerField(min_value=1, max_value=1_000)
     reason = serializers.CharField(max_length=500)
 
 

@@ -56,7 +56,8 @@ def _into_layers(outcome: Outcome, link: LinkTo) -> Links:
         links[sources[key], pool] += size - charged[key]
     pooled = sum(size - charged[key] for key, size in sizes.items())
     links[pool, Node(("end", "uncovered"), "Uncovered", charts.RED)] = outcome.uncovered
-    links[pool, Node(("end", "gains"), "Met by later money", charts.GREEN)] = pooled - charged[""] - outcome.uncovered
+    met = "Met by gains or later money" if together and outcome.gains else "Met by later money"
+    links[pool, Node(("end", "gains"), met, charts.GREEN)] = pooled - charged[""] - outcome.uncovered
     return links
 
 

@@ -68,7 +68,7 @@ def store(version: Version, result: Result) -> Allocation:
         version=version,
         number=version.number,
         scenario_hash=version.hash,
-        rulebook_version=default.rulebook_version,
+        rulebook_version=result.version,
         provisional=version.provisional,
         totals=totals,
         list_changes=list_changes,

@@ -18,6 +18,7 @@ from funds.core.domain.summary import Summary, summarise
 from funds.core.models import Account, Default, Event, Proposal, Version
 from funds.engine import DEFAULTER, Checkpoint, Result, Scenario, ScenarioError, allocate, chain, parse_scenario
 from funds.engine.result import Holdings
+from funds.engine.versions import stored_version, with_stored_version
 
 Document = dict[str, Any]
 CLOSING_TYPES = ("completion", "recovery")
@@ -32,6 +33,7 @@ class Edit:
     body: Document | None
     supersedes: Event | None = None
     reason: str = ""
+    title: str = ""  # for the timeline, where the body gives none that fits
 
 
 @contextmanager
@@ -69,7 +71,7 @@ def _rows(default: Default, edits: Sequence[Edit]) -> list[Event]:
             taken.add(key)
             row = Event(position=position, key=key, type=body.get("type", ""), title=key)
         if body is not None:
-            row.title, row.body = str(body.get("title") or row.title)[:300], body
+            row.title, row.body = str(edit.title or body.get("title") or row.title)[:300], body
             if row.type != Event.OPENING:
                 gone = {left["member"] for place, left in departures if place < row.position}
                 row.body = chain.without_bids_of(default.rules, body, gone) | {"id": row.key}
@@ -132,8 +134,9 @@ def _without_lapsed_transfers(default: Default, document: Document) -> Document:
 
 
 def run(default: Default, document: Document, *, explain: bool = False) -> Result:
+    """Return the result of one of the default's scenarios, under the rulebook's version that the scenario has."""
     with refusing_bad_scenarios():
-        return _storable(default, allocate(parse_scenario(document), explain=explain, version=default.rulebook_version))
+        return _storable(default, allocate(parse_scenario(with_stored_version(document)), explain=explain))
 
 
 class Trials:
@@ -141,7 +144,7 @@ class Trials:
 
     def __init__(self, default: Default) -> None:
         self._default, document = default, default.versions.get(number=default.version).scenario
-        self._checkpoint = Checkpoint(document, version=default.rulebook_version)
+        self._checkpoint = Checkpoint(with_stored_version(document))
         self._document, self.before = document, self._checkpoint.result
         # In a period that is allocated as a whole, the events of each default but the first name their defaulter.
         self._own = {}
@@ -171,13 +174,18 @@ def preview(default: Default, edits: Sequence[Edit] = ()) -> Summary:
     return summarise(run(default, document), document)
 
 
+def export(default: Default) -> Document:
+    """Return the scenario in effect as a file, which states its rulebook's version even if the stored one does not."""
+    return with_stored_version(default.versions.get(number=default.version).scenario)
+
+
 _parsed: dict[str, Scenario] = {}
 
 
 def current(default: Default) -> Scenario:
     """Return the scenario in effect, parsed. A few are cached for the bid pages, as equal hashes mean equal ones."""
     if (scenario := _parsed.get(default.scenario_hash)) is None:
-        scenario = parse_scenario(default.versions.get(number=default.version).scenario)
+        scenario = parse_scenario(export(default))
         if len(_parsed) >= 8:
             _parsed.clear()
         _parsed[default.scenario_hash] = scenario
@@ -185,15 +193,15 @@ def current(default: Default) -> Scenario:
     return _seen_from(scenario, own) if own in scenario.defaulters else scenario
 
 
-_results: dict[tuple[str, int], Result] = {}
+_results: dict[str, Result] = {}
 
 
 def _remembered(default: Default, hash: str, document: Callable[[], Document]) -> Result:
-    if (found := _results.get((hash, default.rulebook_version))) is None:
+    if (found := _results.get(hash)) is None:
         found = run(default, document())
         if len(_results) >= 4:
             _results.clear()
-        _results[hash, default.rulebook_version] = found
+        _results[hash] = found
     return found
 
 
@@ -291,7 +299,8 @@ def _store_version(default: Default) -> None:
     version.set_scenario(document, together)
     version.save()
     default.version, default.scenario_hash = version.number, version.hash
-    default.save(update_fields=["version", "scenario_hash"])
+    default.rulebook_version = stored_version(document)
+    default.save(update_fields=["version", "scenario_hash", "rulebook_version"])
     outdated = Proposal.objects.filter(default=default).exclude(scenario_hash__in=["", version.hash])
     outdated.lapse("The default changed after this was proposed, so its preview no longer holds.")
     jobs.enqueue("funds.allocate", service_id=default.service_id)

@@ -1,7 +1,7 @@
 """The forms of a default. Each offers only what the rulebook has."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from django import forms
@@ -14,7 +14,7 @@ from funds.core.domain.scenarios import Document
 from funds.core.forms.declared import form_field
 from funds.core.models import Default, Membership, Service
 from funds.core.services import declarations
-from funds.engine import HOUSE, Scenario, ScenarioError, read_document
+from funds.engine import HOUSE, Rulebook, Scenario, ScenarioError, read_document
 from funds.engine.fields import in_minor_units, written
 from funds.engine.limits import MAX_BYTES
 
@@ -159,6 +159,19 @@ class OpeningCorrectionForm(forms.Form):
     def __init__(self, currency: str, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.fields["amount"] = AmountField(currency, label="Corrected figure")
+        self.fields["reason"] = reason_field()
+
+
+class VersionCorrectionForm(forms.Form):
+    def __init__(self, versions: Sequence[Rulebook], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields["version"] = forms.TypedChoiceField(
+            label="Move to",
+            choices=[(each.version, f"Version {each.version}. {each.version_note}") for each in versions],
+            coerce=int,
+            initial=versions[0].version,
+            widget=forms.RadioSelect,
+        )
         self.fields["reason"] = reason_field()
 
 

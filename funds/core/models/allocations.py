@@ -7,6 +7,7 @@ from django.db.models import Q
 from dmpsite.db.models import AppendOnly
 from funds.core.models.defaults import Default
 from funds.core.models.versions import Version
+from funds.engine import Rulebook, rulebook_version
 
 
 class Allocation(AppendOnly):
@@ -33,6 +34,11 @@ class Allocation(AppendOnly):
     class Meta:
         ordering = ["-number"]
         constraints = [models.UniqueConstraint(fields=["default", "number"], name="version_allocated_once")]
+
+    @property
+    def rules(self) -> Rulebook:
+        """The version under which it was made, which a correction may since have changed for the default."""
+        return rulebook_version(self.default.rulebook, self.rulebook_version)
 
     def _up_to_here(self) -> models.QuerySet["Allocation"]:
         return Allocation.objects.filter(default=self.default_id, number__lte=self.number)

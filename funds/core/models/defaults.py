@@ -12,6 +12,10 @@ from funds.core.models.services import Membership, Service
 from funds.engine import Rulebook, rulebook_version
 
 
+def rulebook_url(rules: Rulebook) -> str:
+    return f"{reverse('rulebook', args=[rules.name])}?version={rules.version}"
+
+
 class Default(InCurrency):
     class State(models.TextChoices):
         OPEN = "open"
@@ -33,7 +37,7 @@ class Default(InCurrency):
 
     # As they stood at the declaration.
     rulebook = models.CharField(max_length=40)
-    rulebook_version = models.PositiveIntegerField()
+    rulebook_version = models.PositiveIntegerField()  # that of the scenario in effect, so a correction can change it
     settings = models.JSONField()
     # The part of each opening balance, by party and resource, that was replenished in the period and ranks last.
     deferred = models.JSONField(default=dict)
@@ -60,6 +64,10 @@ class Default(InCurrency):
     @property
     def rules(self) -> Rulebook:
         return rulebook_version(self.rulebook, self.rulebook_version)
+
+    @property
+    def rules_url(self) -> str:
+        return rulebook_url(self.rules)
 
     @property
     def audit_scope(self) -> tuple[int, int]:

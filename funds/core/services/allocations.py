@@ -56,6 +56,7 @@ def stored_result(default: Default) -> dict[str, Any]:
     lines = posted.lines.values("event", "clause", "party", "resource", "amount") if posted else ()
     return {
         "rulebook": default.rulebook,
+        "rulebook_version": (posted or default).rulebook_version,
         "currency": currency,
         "lines": [
             row | {"event": row["event"] or None, "amount": plain(row["amount"], currency)}

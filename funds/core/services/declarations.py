@@ -23,6 +23,7 @@ from funds.core.services import approvals, departures
 from funds.core.services.member_notices import notify_about
 from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
 from funds.engine.fields import written
+from funds.engine.versions import stored_version
 
 
 def survivors_of(service: Service, defaulter: Membership | None) -> list[Membership]:
@@ -63,6 +64,7 @@ def snapshot(service: Service, defaulter: Membership | None, resources: Document
     return {
         "format": 1,
         "rulebook": service.rulebook,
+        "rulebook_version": rules.version,
         "currency": service.currency,
         "defaulter": own | resources,
         "clearing_house": {field: text(held[CLEARING_HOUSE, field]) for field in rules.capital_fields},
@@ -93,7 +95,7 @@ def open_default(
         follows=follows,
         declared_at=now,
         rulebook=service.rulebook,
-        rulebook_version=service.rules.version,
+        rulebook_version=stored_version(opening),
         currency=service.currency,
         settings=service.settings,
     )

@@ -15,6 +15,8 @@ from funds.core.domain.scenarios import Document, Edit
 from funds.core.models import Default, Membership, Role, Service
 from funds.core.services import declarations
 from funds.engine import ScenarioError, parse_scenario
+from funds.engine.allocation import rules_of
+from funds.engine.versions import with_version
 
 # Every line is stored with its working, so the app takes less than `allocate` does.
 MOST_MEMBER_EVENTS = 500_000
@@ -61,7 +63,7 @@ def import_drill(user: User, document: Document, colleague: User | None = None) 
     )
     for manager in filter(None, (user, colleague)):
         Role.objects.create(user=manager, service=service, name=Role.Name.MANAGER)
-    opening = {key: value for key, value in document.items() if key != "events"}
+    opening = with_version({key: x for key, x in document.items() if key != "events"}, rules_of(scenario).version)
     default = declarations.open_default(service, title, opening, is_drill=True)
     titled = [{"title": f"{default.rules.words_for(e['type']).title} {e['id']}"} | e for e in document["events"]]
     scenarios.apply(default, [Edit(event) for event in titled], None)

@@ -14,7 +14,7 @@ from funds.core.domain.summary import Outcome, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Allocation, Event
 from funds.core.tables import shared as shared_tables
-from funds.engine import is_defaulter
+from funds.engine import Rulebook, is_defaulter
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def _facts(reader: DefaultAccess, allocation: Allocation, outcome: Outcome) -> l
         ("Drill", "No real default has happened, and no money moves" if default.is_drill else None),
         ("Defaulter", default.title),
         ("Service", default.service.name),
-        ("Rulebook", f"{default.rules.title}, version {allocation.rulebook_version}"),
+        ("Rulebook", allocation.rules.title_and_version),
         ("Currency", default.currency),
         ("State", default.get_state_display()),
         ("Declared", default.declared_at),
@@ -114,9 +114,8 @@ def _borne(reader: DefaultAccess, outcome: Outcome) -> Table:
     return Table("borne", title, columns, rows, "Nothing.")
 
 
-def _readings(reader: DefaultAccess, outcome: Outcome) -> Table:
+def _readings(reader: DefaultAccess, rules: Rulebook) -> Table:
     """Return the table of readings. It has all the waterfall's: a selection would tell which rungs were reached."""
-    rules = outcome.rules
     rows = [*filter(None, [rules.caveat]), *(reading.replace("`", "") for reading in rules.readings)]
     rows += FundsExtension.in_order(lambda app: app.report_readings(reader))
     return Table("readings", "Readings relied on", [Column("Where the rulebook is silent or unclear", str)], rows)
@@ -145,7 +144,7 @@ def build(reader: DefaultAccess) -> Report | None:
         _layers(outcome),
         *([_borne(reader, outcome)] if reader.sees_lines else []),
         *FundsExtension.in_order(lambda app: app.report_sections(reader)),
-        _readings(reader, outcome),
+        _readings(reader, allocation.rules),
         _reconciliation(outcome, reconciled),
     ]
     lines = None

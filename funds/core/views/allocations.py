@@ -7,7 +7,6 @@ from urllib.parse import urlencode
 from django.db.models import Sum
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
-from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from dmpsite.tables.table import Column, Link, Table
@@ -19,6 +18,7 @@ from funds.core.charts import sankey, stacks, waterfall
 from funds.core.domain.summary import Outcome, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Allocation
+from funds.core.models.defaults import rulebook_url
 from funds.core.tables import shared as shared_tables
 from funds.core.views.defaults import headline_figures
 from funds.core.views.frames import default_access_for, default_facts, default_frame
@@ -131,6 +131,7 @@ def lines(request: HttpRequest, pk: int) -> HttpResponse:
             "lines": shared_tables.lines(outcome, allocation, found, title, empty),
             "total": outcome.money(found.aggregate(total=Sum("amount"))["total"] or 0),
             "filters": [(name, options.items(), request.GET.get(name)) for name, options in choices.items()],
+            "rules_url": rulebook_url(allocation.rules),
             "layer": layer and (layer.title, outcome.money(layer.borne)),
         }
 
@@ -144,7 +145,7 @@ def line(request: HttpRequest, pk: int, version: int, number: int) -> HttpRespon
     assert allocation is not None
     party = request.GET.get("party", reader.party).replace("\0", "")
     found = get_object_or_404(access.lines(reader, allocation), party=party, number=number)
-    outcome, rules = access.outcome(reader, allocation.summary), reader.default.rules
+    outcome, rules = access.outcome(reader, allocation.summary), allocation.rules
     if reader.sees_names:
         access.note_look(reader, f"a line of allocation {allocation.number}")
     return page(
@@ -159,7 +160,7 @@ def line(request: HttpRequest, pk: int, version: int, number: int) -> HttpRespon
             ("Party", outcome.name(found.party)),
             ("Resource", resource_title(rules, found.resource)),
             ("Event", outcome.titles.get(found.event, "Several events")),
-            ("Rulebook", Link(f"{rules.title}, version {rules.version}", reverse("rulebook", args=[rules.name]))),
+            ("Rulebook", Link(rules.title_and_version, rulebook_url(rules))),
         ],
         working=working_rows(found.working, outcome.currency),
         entries=FundsExtension.in_order(lambda app: app.line_actions(reader, allocation, found.party, found.number)),

@@ -17,11 +17,14 @@ from funds.core.domain.cash_interface import Cash
 from funds.core.domain.scenarios import opening_of
 from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
-from funds.core.forms.defaults import EventForm, OpeningCorrectionForm
+from funds.core.forms.defaults import EventForm, OpeningCorrectionForm, VersionCorrectionForm
 from funds.core.models import Event
-from funds.core.services import events
+from funds.core.models.defaults import rulebook_url
+from funds.core.services import events, rulebook_versions
 from funds.core.tables import shared as shared_tables
 from funds.core.views.frames import default_access_for, default_facts, default_frame, in_zone
+from funds.engine import rulebook_version
+from funds.engine.versions import stored_version
 
 
 def _state(event: Event, in_effect: bool) -> Badge:
@@ -96,6 +99,8 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
     if found.supersedes:
         details.append(("Replaces", Link(found.supersedes.title, found.supersedes.get_absolute_url())))
     if found.type == Event.OPENING:
+        rules = rulebook_version(default.rulebook, stored_version(found.body))
+        details.append(("Rulebook", Link(rules.title_and_version, rulebook_url(rules))))
         context["opening"] = _opening_table(reader, found, in_effect and reader.is_manager and reader.sees_names)
     elif body := access.event_body(reader, found):
         if any(each.name in body and each.names_firms for each in default.rules.words_for(found.type).fields):
@@ -184,5 +189,22 @@ def correct_opening(request: HttpRequest, pk: int) -> HttpResponse:
             ("Resource", resource_title(default.rules, resource)),
             ("Figure now", event_types.as_money(place[0][place[1]], default.currency)),
         ],
+        button="Propose the correction",
+    )
+
+
+def correct_version(request: HttpRequest, pk: int) -> HttpResponse:
+    reader = default_access_for(request, pk, managed=True)
+    default = reader.default
+    if not (versions := rulebook_versions.open_to(default)):
+        raise Refused("This default can take no other version of its rulebook.")
+    return form_page(
+        request,
+        bind(request, VersionCorrectionForm, versions=versions),
+        lambda form: rulebook_versions.propose_version(reader.user, default, **form.cleaned_data),
+        **default_frame(reader),
+        title="Change the rulebook's version",
+        lead="The whole default is worked out again. You see the new figures next, and a second manager approves them.",
+        details=[("Version now", f"Version {default.rulebook_version}. {default.rules.version_note}")],
         button="Propose the correction",
     )

@@ -11,6 +11,7 @@ from funds.core.services import declarations
 from funds.core.tables import shared as shared_tables
 from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import RULEBOOKS
+from funds.engine.rulebooks import versions_of
 
 
 @require_safe
@@ -73,12 +74,14 @@ def declare(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_safe
 def rulebook(request: HttpRequest, name: str) -> HttpResponse:
-    if (rules := RULEBOOKS.get(name)) is None:
+    versions = {str(each.version): each for each in versions_of(name)} if name in RULEBOOKS else {}
+    if (rules := versions.get(request.GET["version"]) if "version" in request.GET else RULEBOOKS.get(name)) is None:
         raise Http404
     columns = [Column("Clause", lambda clause: clause), Column("What it does", rules.describe)]
     return page(
         request,
         "funds/core/rulebook.html",
         rules=rules,
+        others=[each for each in versions.values() if each is not rules],
         clauses=Table("clauses", "Clauses", columns, list(rules.all_clauses)),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from funds.engine.problems import Problem, ScenarioError, quoted, refusal
@@ -9,7 +10,7 @@ from funds.engine.reading.document import read_document
 from funds.engine.reading.events import EventReader
 from funds.engine.reading.fields import Fields
 from funds.engine.reading.parties import read_opening
-from funds.engine.rulebooks import RULEBOOKS
+from funds.engine.rulebooks import RULEBOOKS, rulebook_version
 from funds.engine.scenario import Scenario
 
 __all__ = ["FORMATS", "Reading", "load_scenario", "parse_scenario", "read_document"]
@@ -38,10 +39,13 @@ class Reading:
             known = " and ".join(map(str, FORMATS))
             raise refusal("format", f"this release reads format {known}, not {quoted(document['format'])}")
         name, currency = top.choice("rulebook", tuple(RULEBOOKS)), top.currency("currency")
-        if problems:  # without these three, every other field would be judged by the wrong rules
+        version = top.number("rulebook_version") if "rulebook_version" in top else None
+        if isinstance(version, Fraction):
+            top.refuse("rulebook_version", "must be a whole number")
+        if problems:  # without these, every other field would be judged by the wrong rules
             raise ScenarioError(problems)
-        self._document = document
-        self._reader = EventReader(RULEBOOKS[name], read_opening(top, RULEBOOKS[name], currency, int(format)))
+        self._document, rulebook = document, rulebook_version(name, None if version is None else int(version))
+        self._reader = EventReader(rulebook, read_opening(top, rulebook, currency, int(format)))
         self.scenario = _with_events(self._reader, top)
 
     def followed_by(self, events: Sequence[Mapping[str, Any]]) -> Scenario:

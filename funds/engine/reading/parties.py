@@ -9,7 +9,7 @@ from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import PositionError, Rulebook
 from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, HOUSE, Defaulter, Member, Scenario, Weight, is_defaulter
 
-TOP_FIELDS = ("format", "rulebook", "currency", "defaulter", "clearing_house", "members", "events")
+TOP_FIELDS = ("format", "rulebook", "rulebook_version", "currency", "defaulter", "clearing_house", "members", "events")
 NEEDS_FORMAT_2 = 'needs "format": 2'
 
 
@@ -40,6 +40,7 @@ def read_opening(top: Fields, rulebook: Rulebook, currency: str, format: int) ->
     return Scenario.holding(
         format=format,
         rulebook=rulebook.name,
+        rulebook_version=rulebook.version,
         currency=currency,
         defaulters=defaulters,
         **capital.declared(rulebook.capital_fields.values(), currency),

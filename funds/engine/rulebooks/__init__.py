@@ -8,7 +8,7 @@ from funds.engine.rulebooks.base import Rulebook
 from funds.engine.rulebooks.lch.forexclear import LchFx
 from funds.engine.rulebooks.lch.forexclear_2020 import LchFx2020
 from funds.engine.rulebooks.lch.rates import LchRates
-from funds.engine.rulebooks.lch.repoclear import LchRepo
+from funds.engine.rulebooks.lch.repoclear import LchRepo, LchRepoInOrder
 from funds.engine.rulebooks.nasdaq.rulebook import Nasdaq
 from funds.engine.rulebooks.otc_clear.rulebook import OtcClear
 
@@ -56,13 +56,19 @@ def unregister(name: str) -> None:
     del RULEBOOKS[name], _VERSIONS[name]
 
 
+def versions_of(name: str) -> list[Rulebook]:
+    """Return every version of a rulebook, from the oldest."""
+    return [_VERSIONS[name][version] for version in sorted(_VERSIONS[name])]
+
+
 def rulebook_version(name: str, version: int | None = None) -> Rulebook:
     """Return the given version of a rulebook, or its latest."""
     if name not in RULEBOOKS:
         raise refusal("rulebook", f"{name!r} is not a rulebook: choose from {', '.join(RULEBOOKS)}")
     if version is not None and version not in _VERSIONS[name]:
-        raise refusal("rulebook", f"this release has no version {version} of {name}")
+        known = " and ".join(str(each.version) for each in versions_of(name))
+        raise refusal("rulebook_version", f"this release has no version {version} of {name}, only {known}")
     return RULEBOOKS[name] if version is None else _VERSIONS[name][version]
 
 
-register(LchRates(), LchFx(), LchFx2020(), LchRepo(), OtcClear(), Nasdaq())
+register(LchRates(), LchFx(), LchFx2020(), LchRepoInOrder(), LchRepo(), OtcClear(), Nasdaq())

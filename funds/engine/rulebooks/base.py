@@ -81,6 +81,7 @@ class Rulebook(ABC):
     name: str
     title: str
     version = 1
+    version_note = ""  # what sets this version apart, where there are several
     caveat = ""  # to be shown wherever the rulebook is offered
     default_currency: str
     layers: tuple[Layer, ...]  # in waterfall order
@@ -136,6 +137,10 @@ class Rulebook(ABC):
     def takes_in_order(self, event: Event) -> bool:
         """Return whether this event meets what the earlier ones left, and changes none of their lines."""
         return False
+
+    @property
+    def title_and_version(self) -> str:
+        return f"{self.title}, version {self.version}"
 
     def open_books(self, scenario: Scenario, *, explain: bool = False) -> Books:
         return Books(scenario, self.resources, explain=explain)

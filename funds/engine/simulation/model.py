@@ -6,9 +6,8 @@ from functools import cached_property
 from random import Random
 from typing import Any
 
-from funds.engine.allocation import allocate
+from funds.engine.allocation import allocate, rules_of
 from funds.engine.result import Result
-from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import Rulebook, layer_key
 from funds.engine.scenario import (
     DEFAULTER,
@@ -79,7 +78,7 @@ class Model:
 
     @cached_property
     def rules(self) -> Rulebook:
-        return RULEBOOKS[self.scenario.rulebook]
+        return rules_of(self.scenario)
 
     @cached_property
     def members(self) -> dict[str, Member]:

@@ -8,6 +8,7 @@ from math import isqrt, sqrt
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from dmpsite.money import plain_writer
+from funds.engine.rulebooks.base import Rulebook
 from funds.engine.simulation.tally import BIN_BITS, TAIL_ONE_IN, Series, Tally, tail_size
 
 LABEL = "Model output: these figures follow from the stated assumptions, and are not a forecast or a charge."
@@ -41,14 +42,17 @@ class Report:
     layers: dict[str, Figures]  # in waterfall order, and then `uncovered`
     members: dict[str, Figures]  # without any member that survived no run
     worst: dict[int, int]  # the largest losses, by the number of the run
+    rulebook: str
+    rulebook_version: int
 
 
-def make_report(tally: Tally, currency: str, seed: int) -> Report:
+def make_report(tally: Tally, rules: Rulebook, currency: str, seed: int) -> Report:
     def figures(part: Mapping[str, Series]) -> dict[str, Figures]:
         return {key: Figures(x.runs, _chance(x), _mean(x), _tail(x), x.largest) for key, x in part.items() if x.runs}
 
     worst = {number: loss for loss, number in tally.worst}
-    return Report(currency, tally.runs, seed, figures(tally.layers), figures(tally.members), worst)
+    layers, members = figures(tally.layers), figures(tally.members)
+    return Report(currency, tally.runs, seed, layers, members, worst, rules.name, rules.version)
 
 
 def _chance(series: Series) -> Estimate[Decimal]:
@@ -119,6 +123,8 @@ def report_document(report: Report) -> dict[str, Any]:
 
     return {
         "label": LABEL,
+        "rulebook": report.rulebook,
+        "rulebook_version": report.rulebook_version,
         "currency": report.currency,
         "runs": report.runs,
         "seed": report.seed,

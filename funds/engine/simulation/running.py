@@ -73,7 +73,7 @@ def simulate(
         tally.add(batch)
         if progress:
             progress(tally.runs)
-    return make_report(tally, model.scenario.currency, seed)
+    return make_report(tally, model.rules, model.scenario.currency, seed)
 
 
 def _pooled(model: Model, seed: int, ranges: Iterator[range], workers: int) -> Iterator[Batch]:

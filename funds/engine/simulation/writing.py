@@ -5,15 +5,15 @@ from typing import Any
 
 from dmpsite.money import plain_writer
 from funds.engine import fields as declared
+from funds.engine.allocation import rules_of
 from funds.engine.fields import Field, decimal_text
-from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.scenario import DEFAULTER, Event, Record, Scenario, Weight
 
 Document = dict[str, Any]
 
 
 def run_document(scenario: Scenario, title: str) -> Document:
-    rules, money = RULEBOOKS[scenario.rulebook], plain_writer(scenario.currency)
+    rules, money = rules_of(scenario), plain_writer(scenario.currency)
 
     def written(record: Record, fields: Mapping[str, Field]) -> Document:
         values = {name: each.written(record.value(name), scenario.currency) for name, each in fields.items()}
@@ -40,6 +40,7 @@ def run_document(scenario: Scenario, title: str) -> Document:
         "title": title,
         "note": "Model output: one drawn run of a simulation.",
         "rulebook": scenario.rulebook,
+        "rulebook_version": rules.version,
         "currency": scenario.currency,
         "defaulter": written(scenario.defaulter, rules.defaulter_fields),
         "clearing_house": written(scenario, rules.capital_fields),

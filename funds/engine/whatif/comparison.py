@@ -9,10 +9,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from funds.engine.allocation import allocate_under
+from funds.engine.allocation import allocate_under, rules_of
 from funds.engine.problems import Problem, ScenarioError, quoted
 from funds.engine.reading import parse_scenario
-from funds.engine.rulebooks import RULEBOOKS, rulebook_version
+from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import Rulebook
 from funds.engine.rulebooks.comparing import Assumptions, Need, Sale
 from funds.engine.scenario import (
@@ -119,10 +119,10 @@ def _check(given: Assumptions, members: set[str]) -> None:
 def compare(
     document: Mapping[str, Any], assumptions: Assumptions | None = None, *, version: int | None = None
 ) -> list[Burden]:
-    """Return who pays what under each rulebook. `version` is that of the default's own rulebook."""
+    """Return who pays what under each rulebook. `version` overrides that of the default's own rulebook."""
     parsed, assumed = parse_scenario(document), assumptions_with_usual_values(document, assumptions or Assumptions())
     own = replace(parsed, events=tuple(event for event in parsed.events if not is_left_out(event)))
-    own_rules = rulebook_version(own.rulebook, version)
+    own_rules = rules_of(own, version)
     result, capital = allocate_under(own_rules, own), _capital(own_rules, own)
     common = replace(
         own,

@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from funds.engine.allocation import allocate
+from funds.engine.allocation import allocate, rules_of
 from funds.engine.event_types import CLOSING_TYPES
-from funds.engine.rulebooks import rulebook_version
 from funds.engine.scenario import Event, Payment, Scenario
 from funds.engine.whatif.common import UNCOVERED, by_layer
 
@@ -42,7 +41,7 @@ class LossPath:
     """A scenario at any size of loss. Gains, recoveries and new money would hide the layers, so they are left out."""
 
     def __init__(self, scenario: Scenario, version: int | None = None) -> None:
-        self.rules = rulebook_version(scenario.rulebook, version)
+        self.rules = rules_of(scenario, version)
         events = [
             replace(event, result=min(event.result, 0))
             for event in scenario.events

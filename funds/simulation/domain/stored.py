@@ -7,6 +7,8 @@ from typing import Any
 from funds.engine import parse_scenario
 from funds.engine.simulation import Auctions, Estimate, Figures, Model, Report, Stress
 from funds.engine.simulation.losses import DISTRIBUTIONS, StressedDay
+from funds.engine.versions import with_stored_version
+from funds.simulation.models import Simulation
 
 Stored = dict[str, Any]
 
@@ -28,7 +30,7 @@ def load_model(stored: Stored) -> Model:
         terms = terms | {"days": tuple(StressedDay(*day) for day in terms["days"])}
     loss = (Stress if stored["kind"] == "stress" else DISTRIBUTIONS[stored["kind"]])(**terms)
     auctions = stored["auctions"] and Auctions(**stored["auctions"])
-    return Model(parse_scenario(stored["scenario"]), loss, auctions, stored["two_member_percent"])
+    return Model(parse_scenario(with_stored_version(stored["scenario"])), loss, auctions, stored["two_member_percent"])
 
 
 def store_report(report: Report, layers: Mapping[str, str]) -> Stored:
@@ -45,14 +47,24 @@ def store_report(report: Report, layers: Mapping[str, str]) -> Stored:
     }
 
 
-def load_report(stored: Stored, currency: str, runs: int, seed: int) -> Report:
+def load_report(simulation: Simulation) -> Report:
+    stored, rules = simulation.report or {}, simulation.rules
+
     def part(name: str) -> dict[str, Figures]:
         return {
             key: Figures(count, Estimate(*map(Decimal, chance)), Estimate(*mean), Estimate(*tail), largest)
             for key, (count, chance, mean, tail, largest) in stored[name]
         }
 
-    return Report(currency, runs, seed, part("layers"), part("members"), dict(stored["worst"]))
+    figures = part("layers"), part("members"), dict(stored["worst"])
+    return Report(
+        simulation.currency,
+        simulation.runs,
+        simulation.seed,
+        *figures,
+        rules.name,
+        rules.version,
+    )
 
 
 def in_words(model: Model) -> list[tuple[str, str]]:
@@ -62,6 +74,7 @@ def in_words(model: Model) -> list[tuple[str, str]]:
         who = "The day's largest member or Cover 2 pair" if loss.largest else f"{who}, in its own worst scenario"
     words = [
         ("Rulebook", model.rules.title),
+        *([("Caveat", model.rules.caveat)] if model.rules.caveat else []),
         ("Loss over margin, for each defaulter", loss.describe(model.scenario.currency)),
         ("Who defaults", who),
         ("Two members default together", f"In {pairs}% of runs"),

@@ -59,7 +59,9 @@ def _count(simulation: Simulation, model: Model, index: int, batch: Batch) -> bo
     awaited = [*(other for other in now["awaited"] if other != index), *following]
     values: dict[str, object] = {"tally": tally.to_json()}
     if not awaited:
-        report = stored.store_report(make_report(tally, simulation.currency, simulation.seed), model.layers)
+        report = stored.store_report(
+            make_report(tally, model.rules, simulation.currency, simulation.seed), model.layers
+        )
         values = {"tally": None, "report": report, "state": Simulation.State.FINISHED, "ended_at": clock.now()}
     with transaction.atomic():
         if not running.filter(runs_done=now["runs_done"]).update(runs_done=tally.runs, awaited=awaited, **values):

@@ -27,7 +27,7 @@ class Drafter:
     """The drafter of one allocation's statements. They hold no scenario hash, which could test a guess at bids."""
 
     def __init__(self, allocation: Allocation) -> None:
-        self.allocation, self.default, self.rules = allocation, allocation.default, allocation.default.rules
+        self.allocation, self.default, self.rules = allocation, allocation.default, allocation.rules
         earlier = self.default.allocations.filter(provisional=False, number__lt=allocation.number)
         previous = earlier.first()
         self.number = earlier.count() + 1

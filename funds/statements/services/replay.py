@@ -13,6 +13,7 @@ from dmpsite.errors import Refused
 from funds.core.domain import ledger, results, scenarios
 from funds.core.domain.summary import summarise
 from funds.core.models import Account, Allocation, Default
+from funds.engine.versions import stored_version
 
 # What a row that someone has altered can raise.
 _BROKEN = (Refused, LookupError, TypeError, ValueError, AttributeError, ObjectDoesNotExist)
@@ -29,7 +30,7 @@ def _allocation_faults(allocation: Allocation, default: Default, logged: dict[st
         yield "it has no audit entry"
     elif (logged["scenario_hash"], logged["summary_hash"]) != (allocation.scenario_hash, digest(summary)):
         yield "it is not what the audit log recorded"
-    if digest(scenario) != allocation.scenario_hash or allocation.rulebook_version != default.rulebook_version:
+    if digest(scenario) != allocation.scenario_hash or allocation.rulebook_version != stored_version(scenario):
         yield "its scenario or its rulebook's version has been changed"
     try:
         result = scenarios.run(default, scenario, explain=True)
@@ -54,7 +55,8 @@ def _allocation_faults(allocation: Allocation, default: Default, logged: dict[st
 
 def _events_match(default: Default) -> bool:
     try:
-        return digest(scenarios.draft(default)) == default.versions.get(number=default.version).hash
+        document, stored = scenarios.draft(default), default.versions.get(number=default.version)
+        return (digest(document), stored_version(document)) == (stored.hash, default.rulebook_version)
     except _BROKEN:
         return False
 

@@ -169,7 +169,7 @@ class Thresholds(Endpoint):
             name: {key: written(x) for key, x in value.items()} if isinstance(value, dict) else sandbox.money(value)
             for name, value in vars(found).items()
         }
-        return Response(shapes.SandboxThresholdsSerializer(data).data)
+        return Response(shapes.SandboxThresholdsSerializer(data | {"rulebook_version": sandbox.rulebook_version}).data)
 
 
 class Comparison(SandboxEndpoint):
@@ -208,4 +208,5 @@ class Comparison(SandboxEndpoint):
         burdens = [
             x._asdict() | {"layers": money(x.layers), "members": money(x.members)} for x in figures.burdens(sandbox)
         ]
-        return Response(shapes.ComparisonSerializer({"assumptions": written, "rulebooks": burdens}).data)
+        data = {"rulebook_version": sandbox.rulebook_version, "assumptions": written, "rulebooks": burdens}
+        return Response(shapes.ComparisonSerializer(data).data)

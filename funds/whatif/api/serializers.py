@@ -12,7 +12,7 @@ class SandboxSerializer(serializers.ModelSerializer):
     class Meta:
         model = Sandbox
         fields = [
-            *("id", "name", "service", "default", "owner", "source", "rulebook", "currency"),
+            *("id", "name", "service", "default", "owner", "source", "rulebook", "rulebook_version", "currency"),
             *("revision", "changes", "created_at", "changed_at"),
         ]
 
@@ -30,6 +30,7 @@ class ReachSerializer(serializers.Serializer):
 
 
 class SandboxThresholdsSerializer(serializers.Serializer):
+    rulebook_version = serializers.IntegerField()
     loss = DecimalText(help_text="The sandbox's own losses, before gains.")
     within = DecimalText(help_text="No threshold is too high by more than this.")
     layers = serializers.DictField(child=ReachSerializer())
@@ -58,6 +59,7 @@ class BurdenSerializer(serializers.Serializer):
 
 
 class ComparisonSerializer(serializers.Serializer):
+    rulebook_version = serializers.IntegerField(help_text="Of the sandbox's own rulebook. The others are the latest.")
     assumptions = AssumptionsSerializer()
     rulebooks = BurdenSerializer(many=True)
 

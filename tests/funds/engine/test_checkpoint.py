@@ -45,7 +45,9 @@ def test_resuming_equals_a_whole_run_however_often_it_is_done(name, data, explai
 @pytest.mark.parametrize(
     ("name", "event", "runs"),
     [
-        *((name, {"type": "market", "result": -5}, 0) for name in ("lch-rates", "lch-fx", "lch-fx-2020", "lch-repo")),
+        *((name, {"type": "market", "result": -5}, 0) for name in ("lch-rates", "lch-fx", "lch-fx-2020")),
+        ("lch-repo", {"type": "market", "result": -5}, 1),
+        ("lch-repo", {"type": "completion"}, 0),
         ("lch-rates", {"type": "transfer_in", "margin": 5}, 1),
         ("nasdaq", {"type": "market", "result": -5}, 1),
         ("otc-clear", {"type": "general", "result": -5}, 1),

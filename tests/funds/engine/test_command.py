@@ -27,8 +27,9 @@ def test_json_is_one_result_to_a_line_in_order(write, capsys):
     first, second = map(json.loads, capsys.readouterr().out.splitlines())
     assert first == {
         "rulebook": "lch-repo",
+        "rulebook_version": 2,
         "currency": "GBP",
-        "lines": [{"event": "e0", "clause": "2.5(c)", "party": "A", "resource": "funded", "amount": "1.50"}],
+        "lines": [{"event": None, "clause": "2.5(c)", "party": "A", "resource": "funded", "amount": "1.50"}],
         "borne": {"A": {"funded": "1.50"}},
         "uncovered": "0.00",
     }
@@ -39,7 +40,7 @@ def test_the_table_has_the_caveat_the_lines_and_on_request_their_working(write, 
     call_command("allocate", "--explain", write("a.json", -1234))
     rows = [" ".join(row.split()) for row in capsys.readouterr().out.splitlines()]
     assert "our assumption" in rows[2]
-    assert {"e0 2.5(c) A funded 1,234.00", "Cap = 5,000.00 GBP", "Net loss 1,234.00"} <= set(rows)
+    assert {"- 2.5(c) A funded 1,234.00", "Cap = 5,000.00 GBP", "Net loss 1,234.00"} <= set(rows)
 
 
 def test_every_bad_file_is_named_and_nothing_is_printed(write, tmp_path, capsys):

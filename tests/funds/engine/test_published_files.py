@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
 from funds.engine import RULEBOOKS, json_schema, load_scenario, read_document
+from funds.engine.rulebooks import versions_of
 from tests.funds.engine.builders import event, member, run, scenario
 from tests.funds.engine.strategies import scenarios
 
@@ -75,7 +76,15 @@ def readings_on(page):
 def test_a_rulebooks_page_lists_exactly_its_readings(name):
     own, others = readings_on(f"{name}.md")
     shared = [reading for page in others for reading in readings_on(page)[0]]
-    assert sorted(RULEBOOKS[name].all_readings, key=own.__contains__) == shared + own
+    of_waterfalls = [reading for version in versions_of(name) for reading in version.readings]
+    assert sorted(dict.fromkeys([*of_waterfalls, *RULEBOOKS[name].all_readings]), key=own.__contains__) == shared + own
+
+
+def test_each_example_states_the_latest_version_of_its_rulebook():
+    examples = [json.loads(path.read_text()) for path in (ROOT / "funds/examples").glob("*.json")]
+    assert {(each["rulebook"], each["rulebook_version"]) for each in examples} == {
+        (name, rules.version) for name, rules in RULEBOOKS.items()
+    }
 
 
 def test_the_manuals_first_scenario_gives_the_line_that_it_shows():

@@ -39,6 +39,7 @@ RULES = {
     **dict.fromkeys(["api_default", "api_allocation", "api_lines"], Rule(IN_SERVICE, default)),
     **dict.fromkeys(["pools", "export_scenario", "api_scenario"], Rule(STAFF, default)),
     **dict.fromkeys(["void_default", "api_void", "api_seats", "api_correct_opening"], Rule(MANAGER, default)),
+    **dict.fromkeys(["correct_rulebook_version", "api_rulebook_version"], Rule(MANAGER, default)),
     "seats": Rule(STAFF, default, writes=MANAGER),
     "api_events": Rule(IN_SERVICE, default, writes=MANAGER),
     "record_event": Rule(MANAGER, lambda s: [s.default.pk, "market"]),

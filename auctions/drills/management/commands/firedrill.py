@@ -10,6 +10,7 @@ from django.db import Error
 from auctions.drills.services import firedrill
 from dmpsite import keys
 from dmpsite.errors import Refused
+from funds.core.domain import scenarios
 from funds.core.domain.summary import mask
 from funds.core.models import Default
 from funds.core.services import allocations
@@ -40,7 +41,7 @@ class Command(BaseCommand):
             self._require_installation()
             default = firedrill.play(rulebook, members, seed, report=report)
             if export:
-                export.write_text(json.dumps(default.versions.get(number=default.version).scenario, indent=1) + "\n")
+                export.write_text(json.dumps(scenarios.export(default), indent=1) + "\n")
         except (Refused, keys.MissingKey, OSError) as error:
             raise CommandError(str(error)) from None
         if options["json"]:

@@ -145,7 +145,8 @@ def _text(model: Model, report: Report) -> str:
             lines.append((name, *reached, money(mean.value), interval(mean), money(tail.value), interval(tail)))
         return table(lines)
 
-    heading = f"{model.rules.title}, in {report.currency}: {report.runs:,} runs from seed {report.seed}."
+    heading = f"{model.rules.title_and_version}, in {report.currency}: {report.runs:,} runs from seed {report.seed}."
+    heading = "\n".join(filter(None, [heading, model.rules.caveat]))
     layers = {model.layers[key]: figures for key, figures in report.layers.items()}
     loss = f"Loss: {model.loss.describe(report.currency)}."
     return "\n\n".join([f"{heading}\n{loss}\n{LABEL}", part("Layer", layers), part("Member", report.members)])

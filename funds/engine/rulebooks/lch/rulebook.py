@@ -40,6 +40,19 @@ _LADDER = (
     "below the winner, and last those of the winner and any firm that matched it."
 )
 _BY_GROUP = " That order holds within a group: all aligned firms' stakes go before expected firms', then the others'."
+_GAINS_IN_ORDER = (
+    "A client account's gain first pays off what its own margin did not meet, and that part counts as a house "
+    "gain. The rest is credited to the client's margin.",
+    "A house gain reduces the uncovered loss before it refunds anybody, and what is left is credited to house "
+    "margin. Every credit to margin is labelled 15(a).",
+)
+_NEW_MONEY_IN_ORDER = (
+    "Until haircutting begins, a gain refunds voluntary payments straight after the uncovered loss. From then on "
+    "it reduces the uncovered loss and is otherwise credited to house margin.",
+    "A haircut that is handed back after it was spent is met by house margin, and is otherwise uncovered again.",
+)
+# The readings that apply only where events are taken one at a time.
+IN_ORDER_READINGS = (*_GAINS_IN_ORDER, *_NEW_MONEY_IN_ORDER)
 
 
 class Lch(Rulebook):
@@ -56,15 +69,10 @@ class Lch(Rulebook):
         ROUNDING_READING,
         "Insurance (15(f)) is taken to be nil.",
         "An unfunded contribution can be charged as soon as the order reaches it. Calling the cash is a separate step.",
-        "A client account's gain first pays off what its own margin did not meet, and that part counts as a house "
-        "gain. The rest is credited to the client's margin.",
-        "A house gain reduces the uncovered loss before it refunds anybody, and what is left is credited to house "
-        "margin. Every credit to margin is labelled 15(a).",
+        *_GAINS_IN_ORDER,
         "At completion the defaulter's estate gets nothing back while others are out of pocket.",
         USE_READING,
-        "Until haircutting begins, a gain refunds voluntary payments straight after the uncovered loss. From then on "
-        "it reduces the uncovered loss and is otherwise credited to house margin.",
-        "A haircut that is handed back after it was spent is met by house margin, and is otherwise uncovered again.",
+        *_NEW_MONEY_IN_ORDER,
         "Surplus from the defaulter's other services ranks just before the Capped Amount, and counts from the start "
         "of the default whenever it is recorded.",
     )

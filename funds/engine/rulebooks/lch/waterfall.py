@@ -57,10 +57,13 @@ class Waterfall:
         self._ratios: list[dict[str, Fraction]] = []
 
     def run(self) -> None:
+        self._take_transfers_in()
+        self._apply(self.scenario.events)
+
+    def _take_transfers_in(self) -> None:
         for event in self.scenario.events:
             if isinstance(event, ServiceTransfer) and event.type == "transfer_in":
                 self.books.move(event.id, DEFAULTER, "other_services", event.margin + event.contribution)
-        self._apply(self.scenario.events)
 
     def resume(self, longer: Scenario) -> Books:
         fork = copy(self)  # the pools are shared, since no event changes them
@@ -127,6 +130,9 @@ class Waterfall:
                 )
                 self.debts[account] += unmet
                 loss += unmet
+        return self._after_own_margin(loss)
+
+    def _after_own_margin(self, loss: int) -> int:
         for clause, party, resource in _AFTER_OWN_MARGIN:
             loss = self.books.draw(clause, party, resource, loss)
         return loss

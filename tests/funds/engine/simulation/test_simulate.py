@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from funds.engine import allocate, load_scenario, parse_scenario
+from funds.engine import RULEBOOKS, allocate, load_scenario, parse_scenario
 from funds.engine.simulation import (
     MAX_RUNS,
     Auctions,
@@ -61,7 +61,9 @@ def tally_of(amounts, size):
 def test_the_intervals_cover_the_truth_about_19_times_in_20():
     rng, means, tails = random.Random(1), 0, 0
     for _ in range(300):
-        figures = make_report(tally_of([rng.randrange(10**9) for _ in range(4000)], 1000), "EUR", 0).members["A"]
+        figures = make_report(
+            tally_of([rng.randrange(10**9) for _ in range(4000)], 1000), RULEBOOKS["nasdaq"], "EUR", 0
+        ).members["A"]
         means += holds(figures.mean, 500_000_000)
         tails += holds(figures.tail, 995_000_000)
     assert 273 <= means <= 296 and 270 <= tails <= 298
@@ -74,7 +76,7 @@ def test_the_tally_is_the_same_in_any_order_and_stops_growing():
     assert tally == tally_of(sorted(amounts), 7001) == Tally.from_json(json.loads(json.dumps(tally.to_json())))
     assert len(tally.members["A"].bins) < 50
     exact = sum(sorted(amounts)[-3000:]) / 3000
-    assert make_report(tally, "EUR", 0).members["A"].tail.value == pytest.approx(exact, rel=1e-5)
+    assert make_report(tally, RULEBOOKS["nasdaq"], "EUR", 0).members["A"].tail.value == pytest.approx(exact, rel=1e-5)
 
 
 def test_only_the_seed_changes_the_result(monkeypatch):
