@@ -10,7 +10,7 @@ from dmpsite.tables import limits
 from dmpsite.tables.cells import ColumnReader, Style
 from dmpsite.tables.delimited import explain
 from dmpsite.tables.grid import STARTS_AS_TOTAL, UNCALCULATED, Cell, Line, column_letters, text_of, unguarded
-from dmpsite.tables.header import Header, check_caption
+from dmpsite.tables.header import Header, check_caption, has_own_currencies
 from dmpsite.tables.kinds import NUMERIC, Kind
 from dmpsite.tables.numbers import currencies_of, currency_named
 from dmpsite.tables.problems import FileRefused, Findings, Problem, quoted
@@ -47,7 +47,8 @@ class Body:
         self.row_numbers = array("I")
         self.currencies: list[str] = []
         self.others: dict[int, list[str]] = {index: [] for index in header.others}
-        self.keeps_others = kind.holds_trades or kind.holds_payments  # one of a payment's may give its sign
+        self.has_own_currencies = has_own_currencies(kind, header)
+        self.keeps_others = kind.holds_trades or kind.holds_cash  # beside cash, one may give its sign
         self.unnamed = {index for index in self.others if not header.is_named(index)}
         self.short_row = 0
 
@@ -56,6 +57,7 @@ class Body:
         for reader in self.readers.values():
             reader.break_ties(self.row_numbers)
             self._warn_of_subtotals(reader)
+        self._check_captions()
         return self._columns()
 
     def _add_tail(self, tail: list[Line]) -> None:
@@ -63,8 +65,12 @@ class Body:
         for number, cells in totals.notes(tail):
             self._leave_out_note(number, cells)
             tail.pop()
-        self._add_lines(tail[:-1])
-        for number, cells in tail[-1:]:
+        first = len(tail) - 1
+        # Cash in several currencies may end with a total for each.
+        while self.kind.holds_cash and first > 0 and all(totals.is_total(cells) for _, cells in tail[first - 1 :]):
+            first -= 1
+        self._add_lines(tail[:first])
+        for number, cells in tail[first:]:
             certain = totals.is_total(cells)
             possible = certain or (len(tail) > 2 and totals.may_be_total(cells))
             causes = totals.mismatches(cells, self.currencies) if possible else {}
@@ -77,6 +83,18 @@ class Body:
                 self.findings.warn(f"Row {number} is a total with no saved result; it was left out unchecked.")
             else:
                 self.findings.warn(f"Row {number} totals the others; it was checked and left out.")
+
+    def _check_captions(self) -> None:
+        """Report a title or a note that states one currency for rows that may leave theirs out, if a row differs."""
+        if "currency" not in self.readers or self.readers["currency"].field.required:
+            return
+        for row, marks in self.header.captions.items():
+            stated = {code for mark in marks for code in currencies_of(mark)}
+            for number, own in zip(self.row_numbers, self.currencies, strict=False):
+                if own not in stated:
+                    cause = f"it gives the currency {marks[0]}, but row {number} is in {own}; correct or remove one"
+                    self.findings.add(row, None, cause)
+                    break
 
     def _leave_out_note(self, number: int, cells: list[Cell]) -> None:
         note = " ".join(filter(None, map(text_of, cells)))
@@ -158,7 +176,7 @@ class Body:
     def _add(self, batch: list[list[Cell]], numbers: list[int]) -> None:
         if batch:
             columns = list(zip(*batch, strict=True))
-            own = list(map(self._own_currency, batch)) if self.kind.has_own_currencies else None
+            own = list(map(self._own_currency, batch)) if self.has_own_currencies else None
             for reader in self.readers.values():
                 reader.add(columns[reader.place.index], numbers, own if reader.field.type == "amount" else None)
             self._check_currencies(columns, numbers, own)
@@ -169,7 +187,7 @@ class Body:
         self.findings.refuse_if_full()
 
     def _own_currency(self, cells: list[Cell]) -> str:
-        if self.kind.holds_payments:  # a cell that names none is reported by its own column
+        if self.kind.holds_cash:  # a cell that names none is reported by its own column
             return currency_named(text_of(cells[self.header.places["currency"].index]), self.currency) or self.currency
         own = trade_currency(self.header, cells, self.currency)
         if own is None:

@@ -56,6 +56,7 @@ class Header:
     places: dict[str, ColumnPosition] = field(default_factory=dict)
     currency_places: dict[str, int] = field(default_factory=dict)  # an amount's column -> where its currency stands
     sign_titles: list[str] = field(default_factory=list)  # of the columns that were found to give the amounts' signs
+    captions: dict[int, list[str]] = field(default_factory=dict)  # a title's or note's row -> the currencies it states
     missing: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
@@ -83,6 +84,17 @@ class Header:
 
 def squashed(title: str) -> str:
     return "".join(filter(str.isalnum, title.casefold()))
+
+
+def has_own_currencies(kind: Kind, header: Header) -> bool:
+    """Return whether each of the file's rows may have a currency of its own."""
+    return kind.holds_trades or kind.holds_payments or (kind.holds_cash and "currency" in header.places)
+
+
+def is_scale(text: str) -> bool:
+    """Return whether the text is only a multiple, such as `thousands` or `EUR m`."""
+    name, _, scale = _without_unit(text)
+    return bool(scale) and not name
 
 
 def _without_unit(title: str) -> tuple[str, str, int]:
@@ -204,7 +216,7 @@ def check(kind: Kind, header: Header, currency: str, findings: Findings) -> None
     for name in header.missing:
         findings.add(header.row if header.places else None, name, f"this column is missing; the header has {seen}")
     for name, place in _priced(kind, header).items():
-        if place.mark and not kind.has_own_currencies and currency not in currencies_of(place.mark):
+        if place.mark and not has_own_currencies(kind, header) and currency not in currencies_of(place.mark):
             findings.add(header.row, name, f"the header gives the wrong currency, {place.mark}; it must be {currency}")
         if place.scale:
             findings.warn(f"Column {name} was multiplied by {10**place.scale:,}, as its header says.")
@@ -221,7 +233,9 @@ def check_caption(kind: Kind, header: Header, row: int, text: str, currency: str
         findings.add(row, None, f"it says {quoted(scale[0])}; {fix}")
     stated = [mark for wording in _TITLE_CURRENCIES for mark in wording.findall(text) if currencies_of(mark)]
     # Some rows have their own currencies, and a title over positions may well name their market.
-    in_one_currency = not kind.has_own_currencies and any(column.type == "amount" for column in kind.columns)
+    in_one_currency = not has_own_currencies(kind, header) and any(column.type == "amount" for column in kind.columns)
+    if stated:
+        header.captions[row] = stated
     if in_one_currency and stated and all(currency not in currencies_of(mark) for mark in stated):
         findings.add(row, None, f"it gives the wrong currency, {stated[0]}; the amounts must be in {currency}")
 

@@ -41,10 +41,13 @@ class Kind:
     examples: Sequence[Sequence[Value]] = ()  # in the order of the columns; amounts in whole units
     holds_trades: bool = False  # each row has its own currency and keeps its other columns; FpML is accepted
     holds_payments: bool = False  # each row has its own currency and an identity; camt is accepted
+    # For cash that moves either way: what the clearing house did with an `amount` that is below zero.
+    below_zero: Literal["paid", "received", ""] = ""
 
     @property
-    def has_own_currencies(self) -> bool:
-        return self.holds_trades or self.holds_payments
+    def holds_cash(self) -> bool:
+        """Whether rows have an `amount` and a `currency`, whose meaning no other column may change unnoticed."""
+        return bool(self.below_zero)
 
 
 def _balance(name: str, help: str, required: bool = False) -> Field:
@@ -53,6 +56,7 @@ def _balance(name: str, help: str, required: bool = False) -> Field:
 
 _MEMBER = Field("member", help="The member's id", aliases=("member id", "member code", "clearing member"))
 _DATE = Field("date", "date", help="The business day", aliases=("business date", "as of date", "cob date"))
+_CURRENCY_ALIASES = ("ccy", "currency code", "amount currency", "amount ccy")
 _DAY = date(2027, 3, 1)
 
 _ALL = [
@@ -134,8 +138,10 @@ _ALL = [
             Field("account", help="The account's id", aliases=("account id",)),
             _MEMBER,
             Field("amount", "amount", help="Above zero, the clearing house owes it"),
+            Field("currency", "currency", False, "The amount's currency; empty means the fund's", _CURRENCY_ALIASES),
         ],
         examples=[(_DAY, "ALD-house", "ALD", 1_200_000), (_DAY, "BIR-house", "BIR", -500_000)],
+        below_zero="received",
     ),
     Kind(
         "payments",
@@ -143,7 +149,7 @@ _ALL = [
         [
             Field("date", "date", help="The value date", aliases=("value date",)),
             Field("amount", "amount", help="Above zero the clearing house received it; below zero it paid", zero=False),
-            Field("currency", "currency", help="The amount's currency, such as GBP", aliases=("ccy", "currency code")),
+            Field("currency", "currency", help="The amount's currency, such as GBP", aliases=_CURRENCY_ALIASES),
             Field("reference", help="What the payer quoted", aliases=("payment reference", "ref"), blank=True),
             Field("member", required=False, help="The id of the member that paid or was paid", aliases=_MEMBER.aliases),
             Field("bank_reference", required=False, help="The bank's own reference", aliases=("bank ref",)),
@@ -153,6 +159,7 @@ _ALL = [
             (_DAY, -250_000, "GBP", "REFUND-BIR-1", "BIR", "BK-20418"),
         ],
         holds_payments=True,
+        below_zero="paid",
     ),
     Kind(
         "margins",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from dmpsite import money
-from dmpsite.tables import archive, delimited, header, limits, workbook
+from dmpsite.tables import archive, delimited, header, limits, other_columns, workbook
 from dmpsite.tables.body import Body
 from dmpsite.tables.cells import Fault, Style, Tie
 from dmpsite.tables.grid import Grid
@@ -108,7 +108,7 @@ def _check_options(
         raise FileRefused(f"dates must be dmy or mdy, not {quoted(dates)}")
     if decimal and decimal not in ("point", "comma"):
         raise FileRefused(f"decimal must be point or comma, not {quoted(decimal)}")
-    if debit and debit not in payments_table.DEBIT_MEANINGS:
+    if debit and debit not in other_columns.DEBIT_MEANINGS:
         raise FileRefused(f"debit must be paid or received, not {quoted(debit)}")
     if strangers := set(filter(None, mapping.values())) - {column.name for column in kind.columns}:
         raise FileRefused(f"{kind.name} has no column {quoted(min(strangers))} to map a header to")
@@ -185,8 +185,8 @@ def _read_table(
     try:
         header.check(kind, found, currency, findings)
         columns = Body(kind, found, currency, *styles, findings).read(lambda fraction: report(fraction * 0.95))
-        if kind.holds_payments:
-            payments_table.finish(columns, found, debit, findings)
+        if kind.holds_cash:
+            _finish_cash(columns, found, debit, findings)
         else:
             _check_repeats(columns, findings)
         findings.refuse_if_any()
@@ -204,6 +204,23 @@ def _read_table(
         if shares and max(shares) <= 1:
             findings.warn(f"Column {field.name} is read in percent: {max(shares)} is {max(shares)}%.")
     return columns
+
+
+def _finish_cash(columns: Columns, found: header.Header, debit: str | None, findings: Findings) -> None:
+    """Give the amounts their signs, and refuse a row that would move the same money twice."""
+    other_columns.apply(columns, found, debit, findings)
+    others, columns.extra = columns.extra, {}
+    if findings.problems:
+        return
+    if columns.kind.holds_payments:
+        return payments_table.identify(columns, findings)
+    rows, named = columns.row_numbers, [cells for name, cells in columns.items() if name != "currency"]
+    # A column that is left out, such as a trade's id, still tells two equal amounts apart.
+    for index, earlier in repeats([*named, *filter(None, [columns.currencies]), *others.values()]):
+        if columns["amount"][index]:
+            fix = "remove it, or add the two up in one row if both are due"
+            findings.add(rows[index], None, f"it repeats row {rows[earlier]}, and would count twice; {fix}")
+            findings.refuse_if_full()
 
 
 def _check_repeats(columns: Columns, findings: Findings) -> None:

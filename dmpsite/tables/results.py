@@ -44,7 +44,7 @@ class Columns(dict[str, Sequence[Any]]):
         self.warnings: list[str] = []
         self.unknown_columns: list[str] = []
         self.headers: list[str] = []
-        self.currencies: list[str] = []  # for trades and payments
+        self.currencies: list[str] = []  # where each row has its own
         self.identities: list[str] = []  # for payments
         # For trades only:
         self.extra: dict[str, list[str]] = {}

@@ -18,12 +18,14 @@ from dmpsite.tables.grid import (
     text_of,
 )
 from dmpsite.tables.kinds import NUMERIC
+from dmpsite.tables.numbers import currency_named
 from dmpsite.tables.trade_currency import mark_of
 
 _NOTE = re.compile(
     r"[#*]|(?:source|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ (?:rows?|records?)", re.IGNORECASE
 )
 _FILLER = re.compile(r"[-–—]+|n/?a|all(?: \w+)?|\d+ \w+s", re.IGNORECASE)  # beside a total's label: `3 members`
+_CODE = re.compile(r"\b(?!ALL)[A-Z]{3}\b")
 _SENTENCE = re.compile(r"[^\W\d]{2}\S* \S")
 
 
@@ -31,6 +33,7 @@ class Totals:
     def __init__(self, readers: Sequence[ColumnReader]) -> None:
         self.figures = [reader for reader in readers if reader.field.type in NUMERIC]
         self.words = [reader for reader in readers if reader.field.type not in NUMERIC]
+        self.currency = next((reader for reader in readers if reader.field.type == "currency"), None)
 
     def notes(self, tail: list[Line]) -> list[Line]:
         """Return the notes: lone cells of words at the end. With no gap or note's wording, one may be a cut row."""
@@ -71,22 +74,38 @@ class Totals:
 
     def mismatches(self, cells: list[Cell], currencies: Sequence[str]) -> dict[str, str]:
         """Return the cause for each column whose total is wrong. `currencies` are the rows' own, if they have any."""
-        causes = {}
+        causes, named = {}, self._currency_of(cells) if currencies else None
         for reader in self.figures:
             cell, name = cells[reader.place.index], reader.field.name
             if not _states_figure(cell):
                 continue
-            stated = reader.as_total(cell, min(currencies, default=reader.currency))
+            stated = reader.as_total(cell, named or min(currencies, default=reader.currency))
             values = list(map(reader.settled, reader.column)) if reader.has_ties else reader.column
             if isinstance(stated, Fault):
                 causes[name] = stated.cause
             elif not {Fault, Tie} & set(map(type, values)):
-                found = _sum(reader, values, currencies)
+                sums = [_sum(reader, values, currencies)]
+                if named:
+                    own = [value if code == named else 0 for value, code in zip(values, currencies, strict=True)]
+                    sums.insert(0, _sum(reader, own, [named] * len(own)))
                 readings = stated.readings.values() if isinstance(stated, Tie) else [stated]  # either will do
-                if not any(_agrees(each, found, in_floats=isinstance(cell, Stored)) for each in readings):
+                in_floats = isinstance(cell, Stored)
+                if not any(_agrees(each, found, in_floats=in_floats) for each in readings for found in sums):
+                    above = f"the {named} rows above" if named else "the rows above"
                     fix = "correct one" if self.labels(cells) else "if this row is no total, fill in its empty cells"
-                    causes[name] = f"the total is {text_of(cell)}, but the rows above add up to {found:f}; {fix}"
+                    causes[name] = f"the total is {text_of(cell)}, but {above} add up to {sums[0]:f}; {fix}"
         return causes
+
+    def _currency_of(self, cells: list[Cell]) -> str | None:
+        """Return the currency that a total is for, from its column, its figure or a label such as `Total USD`."""
+        if self.currency is None:
+            return None
+        marks = [
+            text_of(cells[self.currency.place.index]),
+            *(mark_of(cells[each.place.index]) for each in self.figures),
+        ]
+        marks += _CODE.findall(" ".join(self.labels(cells)))
+        return next(filter(None, (currency_named(mark, self.currency.currency) for mark in marks)), None)
 
 
 def _states_figure(cell: Cell) -> bool:

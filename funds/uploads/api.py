@@ -13,7 +13,7 @@ from dmpsite.api.endpoint import Endpoint
 from dmpsite.api.fields import Input
 from dmpsite.errors import Invalid
 from dmpsite.tables.downloads import Download
-from dmpsite.tables.payments.table import DEBIT_MEANINGS
+from dmpsite.tables.other_columns import DEBIT_MEANINGS
 from dmpsite.web.front.intake import UPLOAD, intake
 from funds.core.api.serializers import TableSerializer, table_data, with_currency
 from funds.uploads import access, services

@@ -18,7 +18,8 @@ def test_json_has_plain_amounts_and_iso_dates(tmp_path):
     content = "date;account;member;Betrag;desk\n03.04.2027;h;A;(1.250);x\n"
     options = ["--json", "--dates=dmy", "--decimal=comma", "--currency=kwd", "--map=Betrag=amount"]
     out, errors = check(tmp_path, content, "flows", *options)
-    assert json.loads(out) == {"rows": [{"date": "2027-04-03", "account": "h", "member": "A", "amount": "-1250.000"}]}
+    [row] = json.loads(out)["rows"]
+    assert row == {"date": "2027-04-03", "account": "h", "member": "A", "amount": "-1250.000", "currency": None}
     assert "'desk'" in errors
 
 

@@ -9,7 +9,7 @@ from django.core.management.base import BaseCommand, CommandError
 
 from dmpsite.money import plain
 from dmpsite.tables.kinds import KINDS, Kind
-from dmpsite.tables.payments.table import DEBIT_MEANINGS
+from dmpsite.tables.other_columns import DEBIT_MEANINGS
 from dmpsite.tables.reader import FileRefused, Reading, Row, read
 
 SHOWN_ROWS = 20
