@@ -43,10 +43,10 @@ class FileCommand(BaseCommand):
             raise refusal("a date is too near the start or the end of the calendar") from None
         write_output(self.stdout, text)
 
-    def read(self, kind: Kind | str, path: Path | str, currency: str) -> Columns:
+    def read(self, kind: Kind | str, path: Path | str, currency: str, *, debit: str | None = None) -> Columns:
         styles = {name: self.options[name] for name in ("dates", "decimal", "sheet")}
         try:
-            columns = read_columns(kind, Path(path), currency=currency, **styles)
+            columns = read_columns(kind, Path(path), currency=currency, debit=debit, **styles)
         except FileRefused as error:
             raise refusal(f"{path} is refused:\n{error}") from None
         for warning in columns.warnings:
