@@ -8,7 +8,7 @@ from funds.cash.services import settling
 from funds.core.domain import ledger, openings, reconciliation
 from funds.core.models import Account, Event
 from funds.engine import allocate, parse_scenario
-from tests.funds.cash.model import cash
+from tests.funds.cash.model import records
 from tests.funds.cash.model.desk import account_of, by_place, rows_in_every_table
 
 
@@ -29,7 +29,7 @@ def check_outstanding(desk):
     for party, estate in desk.model.estates().items():
         for side, set_off in ((found, 0), (expected, estate)):
             debts = [side.pop(account) for account in list(side) if account.party == party and side[account] > 0]
-            side[cash.Account(None, "all its debts", party)] = max(sum(debts) - set_off, 0)
+            side[records.Account(None, "all its debts", party)] = max(sum(debts) - set_off, 0)
     _compare("What is outstanding", found, expected)
 
 

@@ -22,7 +22,8 @@ from funds.core.services import approvals, setup
 from funds.engine import ScenarioError, allocate, parse_scenario
 from tests import paperwork
 from tests.funds.cash.model import refusals
-from tests.funds.cash.model.cash import HOUSE, SENIOR, Account, Cash, Payment, Waterfall
+from tests.funds.cash.model.cash import Cash
+from tests.funds.cash.model.records import HOUSE, SENIOR, Account, Payment, Waterfall
 from tests.funds.recovery import play
 from tests.world import World
 

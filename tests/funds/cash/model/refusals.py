@@ -2,7 +2,7 @@
 limits and the day on which money was asked for, which the model leaves to the product's plain tests.
 """
 
-from tests.funds.cash.model.cash import CALLS, MAY_BE_OVERPAID, WAIT_FOR_CALLS
+from tests.funds.cash.model.records import CALLS, MAY_BE_OVERPAID, WAIT_FOR_CALLS
 
 
 def _is_repeat(model, payment):

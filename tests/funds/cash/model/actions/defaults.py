@@ -6,7 +6,7 @@ from funds.core.domain import openings
 from funds.core.models import Proposal
 from funds.core.services import declarations, events
 from tests.funds.cash.model.actions.registry import action, any_completed, any_default, any_open
-from tests.funds.cash.model.cash import CLIENT, CLIENT_MARGIN, HOUSE
+from tests.funds.cash.model.records import CLIENT, CLIENT_MARGIN, HOUSE
 from tests.funds.recovery.play import text
 
 

@@ -9,7 +9,7 @@ from funds.console.services.changes import Timing
 from funds.console.services.member_figures import Entry
 from funds.sizing.services import days, determinations, interest, payments
 from tests.funds.cash.model.actions.registry import action, any_completed, any_open
-from tests.funds.cash.model.cash import HOUSE
+from tests.funds.cash.model.records import HOUSE
 
 NEWCOMER = "N"
 

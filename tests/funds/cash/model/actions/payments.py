@@ -9,8 +9,8 @@ from funds.cash.services.payments import Entered
 from funds.recovery.services import payments as payments_by_purpose
 from tests.funds.cash.model import refusals
 from tests.funds.cash.model.actions.registry import action
-from tests.funds.cash.model.cash import CALLS, Payment
 from tests.funds.cash.model.desk import account_of
+from tests.funds.cash.model.records import CALLS, Payment
 
 
 def owing(sign):

@@ -11,7 +11,7 @@ from funds.recovery.domain.state import RecoveryState
 from funds.recovery.services import ballots, calls, closure, haircuts, refunds, replenishment, voluntary
 from tests.funds.cash.model.actions.defaults import add_days
 from tests.funds.cash.model.actions.registry import action, any_open, any_open_that
-from tests.funds.cash.model.cash import HOUSE, POOLED, SENIOR
+from tests.funds.cash.model.records import HOUSE, POOLED, SENIOR
 
 
 def _amounts(event):

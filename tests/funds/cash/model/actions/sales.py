@@ -7,7 +7,7 @@ from funds.cash.services import settling
 from funds.clients.services import net_sums, porting
 from tests.funds.cash.model.actions.defaults import record_result
 from tests.funds.cash.model.actions.registry import action, any_open
-from tests.funds.cash.model.cash import CLIENT, Account
+from tests.funds.cash.model.records import CLIENT, Account
 
 
 def _tell_estimates(model, default):
