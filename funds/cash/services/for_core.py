@@ -10,6 +10,7 @@ from funds.cash import tables
 from funds.cash.access import CashAccess
 from funds.cash.domain.book import Book, Owner
 from funds.cash.domain.fund import Fund, Place
+from funds.cash.models import Level
 from funds.cash.services import levels, settling
 from funds.core.domain import openings
 from funds.core.domain.cash_interface import Cash
@@ -21,10 +22,19 @@ class CashForCore(Cash):
         settling.settle(owner, proposal)
 
     def replenished_before(self, default: Default, earlier: Sequence[Default]) -> Counter[Place]:
-        opened, found = openings.balances(default), Counter[Place]()
-        for place, call in () if default.is_drill else Fund(Book(default)).calls(earlier):
+        if default.is_drill:
+            return Counter()
+        fund, opened, found = Fund(Book(default)), openings.balances(default), Counter[Place]()
+        for place, call in fund.calls(earlier):
             if call.level.set_at <= default.declared_at:
                 found[place] += call.paid(opened[place])
+        # A figure or a restoration from the console replenishes too, as far as it makes good these defaults' charges.
+        added, ids = opened - openings.balances(earlier[0]), {str(each.pk) for each in earlier}
+        for place, own in fund.levels.items():
+            figures = [x for x in own if x.kind == Level.Kind.REQUIRED and x.set_at <= default.declared_at]
+            if figures:
+                charges = Counter(fund.charges.get(place, {})) & Counter(figures[-1].restores)
+                found[place] = max(found[place], min(added[place], sum(charges[pk] for pk in ids)))
         return +found
 
     def correct_held(self, default: Default, place: Place, change: int, day: date) -> None:

@@ -6,9 +6,9 @@ from datetime import date, datetime
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.domain.cash_interface import Cash
 from funds.core.domain.recovery_terms import toolkit
-from funds.core.models import Account, Default
+from funds.core.models import Default, Version
 from funds.engine import CLEARING_HOUSE
-from funds.engine.chain import DEFERRED_AS
+from funds.engine.chain import DEFERRED_AS, prefunded_only
 from funds.engine.recovery import replenishment
 from funds.engine.recovery.periods import DefaultDates, Period, period_of_defaults
 from funds.engine.result import Holdings
@@ -51,13 +51,16 @@ def grouped_by_scenario(defaults: Sequence[Default]) -> list[list[Default]]:
     return list(groups.values())
 
 
+def _dates(default: Default) -> DefaultDates:
+    declared, completed = local_day(default, default.declared_at), default.completed_at
+    terms, calendar = toolkit(default).period, business_calendar(default)
+    return DefaultDates(str(default.pk), declared, completed and local_day(default, completed), terms, calendar)
+
+
 def period_over(defaults: Sequence[Default]) -> Period:
-    latest = defaults[-1]
-    dates = [
-        DefaultDates(str(d.pk), local_day(d, d.declared_at), d.completed_at and local_day(d, d.completed_at))
-        for d in defaults
-    ]
-    return period_of_defaults(toolkit(latest).period, dates, business_calendar(latest))
+    """Return the period of these defaults. Each extends it on the terms and calendar that it was declared under."""
+    first = defaults[0]
+    return period_of_defaults(toolkit(first).period, list(map(_dates, defaults)), business_calendar(first))
 
 
 def period_of(default: Default) -> Period:
@@ -88,8 +91,19 @@ def assign_deferred(default: Default) -> None:
 
 
 def _junior_first_used(default: Default, joined: Sequence[Default]) -> date | None:
-    charges = default.service.transfers.filter(default__in=joined, resource="first", credit=Account.CHARGED)
-    return local_day(default, first.posted_at) if (first := charges.first()) else None
+    """Return the day of the first approval that charged junior capital. The ledger would wait for a worker."""
+
+    def used(carried: Holdings) -> int:
+        return prefunded_only(default.rules, carried).get(CLEARING_HOUSE, {}).get("first", 0)
+
+    follows = {each.pk: each.follows_id or 0 for each in joined}
+    versions = Version.objects.filter(default__in=[*follows, *follows.values()]).order_by("pk")
+    latest: dict[int, int] = {}  # what each default and those before it had used, by then
+    for pk, carried, provisional, moment in versions.values_list("default", "carried", "provisional", "created_at"):
+        latest[pk] = used(carried)
+        if pk in follows and not provisional and latest[pk] > latest.get(follows[pk], 0):
+            return local_day(default, moment)
+    return None
 
 
 def _deferred(default: Default, joined: Sequence[Default]) -> Holdings:

@@ -11,9 +11,13 @@ def period_facts(reader: DefaultAccess) -> list[tuple[str, Cell]]:
     default = reader.default
     terms, period = toolkit(default).period, periods.period_of(default)
     days = "business days" if terms.counted_in == "business_days" else "days"
-    length = (
-        f"{terms.days} {days} from the {'last completion' if terms.runs_from == 'completion' else 'latest default'}"
-    )
+    lengths = [toolkit(each).period.days for each in periods.defaults_in(default) or [default]]
+    last = "last completion" if terms.runs_from == "completion" else "latest default"
+    length = f"{lengths[0]} {days} from the {last}"
+    if len(set(lengths)) > 1:
+        listed = f"{', '.join(map(str, lengths[:-1]))} and {lengths[-1]} {days}"
+        since = "completion" if terms.runs_from == "completion" else "declaration"
+        length = f"{listed}, each from its own default's {since}, whichever ends last"
     if terms.max_days:
         length += f", and at most {terms.max_days} days from the first"
     renews = "For each default" if default.rules.unfunded_renews_each_default else "For each period"

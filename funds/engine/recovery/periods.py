@@ -14,6 +14,9 @@ class DefaultDates:
     id: str
     declared: date
     completed: date | None = None
+    # Those that it was declared under, if they may differ from the other defaults'.
+    terms: PeriodTerms | None = None
+    calendar: BusinessCalendar | None = None
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,13 @@ def periods(terms: PeriodTerms, defaults: Iterable[DefaultDates], calendar: Busi
 
 
 def period_of_defaults(terms: PeriodTerms, defaults: Sequence[DefaultDates], calendar: BusinessCalendar) -> Period:
-    """Return the period of defaults that are known to share one. Give them oldest first."""
-    start, ends = defaults[0].declared, [_own_end(terms, default, calendar) for default in defaults]
-    end = max(filter(None, ends)) if all(ends) else None
-    if end and terms.max_days is not None:
-        end = min(end, start + timedelta(days=terms.max_days))
-    return Period(start, end, tuple(default.id for default in defaults))
+    """Return the period of defaults that are known to share one. Give them oldest first. None of them shortens it."""
+    start, ends = defaults[0].declared, []
+    for default in defaults:
+        own = default.terms or terms
+        end = _own_end(own, default, default.calendar or calendar)
+        ends.append(min(end, start + timedelta(days=own.max_days)) if end and own.max_days is not None else end)
+    return Period(start, max(filter(None, ends)) if all(ends) else None, tuple(default.id for default in defaults))
 
 
 def period_on(day: date, found: Iterable[Period]) -> Period | None:
