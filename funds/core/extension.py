@@ -34,8 +34,7 @@ def _to_allocate(now: datetime) -> QuerySet[Default, Any]:
 
 
 def _to_take_effect(now: datetime) -> QuerySet[Proposal, Any]:
-    due = Proposal.objects.filter(state=Proposal.State.SCHEDULED, effective_at__lte=now)
-    return due.order_by("effective_at", "pk").values(proposal_id=F("pk"))
+    return approvals.fallen_due(now).values(proposal_id=F("pk"))
 
 
 class Extension(FundsExtension):

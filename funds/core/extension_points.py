@@ -67,6 +67,9 @@ class FundsExtension(SiteExtension):
         """Return why an event cannot be corrected or struck on its own, because other records hang on it."""
         return ()
 
+    def before_declaration(self, service: Service) -> None:
+        """Do any overdue work whose outcome a declaration in this service would change. No lock is held yet."""
+
     def after_declaration(self, default: Default) -> None:
         """Act on a new default, or raise Refused to undo it."""
 

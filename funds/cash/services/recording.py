@@ -341,12 +341,16 @@ def refusals(owner: Owner, planned: Sequence[Planned], reversed_ids: Collection[
 
 
 def record_fund_payments(
-    owner: Owner, proposal: Proposal | None, places: Iterable[tuple[str, str]], reference: str = ""
+    owner: Owner,
+    proposal: Proposal | None,
+    places: Iterable[tuple[str, str]],
+    reference: str = "",
+    day: date | None = None,
 ) -> None:
-    """Settle the book, and record as paid today all that is then outstanding on these balances, in either direction."""
-    book = settling.settle(owner, proposal, told=[Purpose.CONTRIBUTION])
+    """Settle the book, and record all that is then outstanding on these balances as paid, on `day` or else today."""
+    book = settling.settle(owner, proposal, told=[Purpose.CONTRIBUTION], asked_on=day)
     fund, parts = Fund(book), defaultdict(list)
     for place in places:
         if (own := book.standing(fund.key(*place))).outstanding:
             parts[place[0], own.outstanding > 0].append((own.obligation.pk, own.outstanding))
-    record(owner, proposal, [Planned(each, book.today, reference) for each in parts.values()])
+    record(owner, proposal, [Planned(each, day or book.today, reference) for each in parts.values()])

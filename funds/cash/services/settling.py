@@ -42,8 +42,8 @@ def move_for(
 class _Settlement:
     """One pass over a book. It keeps the book's standings in step with what it posts."""
 
-    def __init__(self, book: Book, proposal: Proposal | None) -> None:
-        self.book, self.proposal = book, proposal
+    def __init__(self, book: Book, proposal: Proposal | None, asked_on: date | None) -> None:
+        self.book, self.proposal, self.asked_on = book, proposal, asked_on or book.today
         self.before = {key: each.outstanding for key, each in book.standings.items()}
         self.changed: dict[Key, date | None] = {}  # with the due date of the change
 
@@ -76,11 +76,12 @@ class _Settlement:
         if not (changes := {key: change for key, change in changes.items() if any(change[:2])}):
             return False
         self._open(changes)
-        posting, rows = partial(Posting, day=self.book.today, proposal=self.proposal, posted_at=clock.now()), []
+        posting, rows = partial(Posting, proposal=self.proposal, posted_at=clock.now()), []
         for key, (amount, set_off, due) in changes.items():
             standing = self.book.standings[key]
             standing.owed, standing.set_off = standing.owed + amount, standing.set_off + set_off
-            rows.append(posting(obligation=standing.obligation, amount=amount, set_off=set_off, due=due))
+            day = self.asked_on if key.purpose == Purpose.CONTRIBUTION else self.book.today
+            rows.append(posting(obligation=standing.obligation, day=day, amount=amount, set_off=set_off, due=due))
             self.changed[key] = due or self.changed.get(key)
         Posting.objects.bulk_create(rows, batch_size=1000)
         return True
@@ -169,14 +170,17 @@ def _post_calls(book: Book) -> None:
     post_moves(book, moves)
 
 
-def settle(owner: Owner, proposal: Proposal | None = None, *, told: Collection[str] = ()) -> Book:
+def settle(
+    owner: Owner, proposal: Proposal | None = None, *, told: Collection[str] = (), asked_on: date | None = None
+) -> Book:
     """Post what has changed in the owner's book, tell the members, and return the book. A repeat posts nothing.
 
-    `told` are the purposes of which the caller gives notice itself.
+    `told` are the purposes of which the caller gives notice itself. `asked_on` is the day from which changes in
+    the fund count, if that is before today.
     """
     for app in CashExtension.installed():
         app.before_settling(Book(owner), proposal)
-    settlement = _Settlement(book := Book(owner), proposal)
+    settlement = _Settlement(book := Book(owner), proposal, asked_on)
     settlement.post_owed(CashExtension.collect(lambda app: app.owed(book)), in_fund=False)
     # A set-off can add to the fund, and what a defaulter owes the fund can be set off.
     settlement.post_set_offs()

@@ -69,7 +69,8 @@ class Firms(Records):
     def change(self, request: HttpRequest, firm: Firm | None) -> HttpResponse:
         def submit(form: FirmForm) -> str:
             saved, proposal = firms.save_firm(user_of(request), firm, form.typed(), form.timing)
-            return after_saving(request, proposal, otherwise=self.url("changelist"), done=f"Saved {saved}.")
+            done = "" if firm and form.timing.effective_at and proposal else f"Saved {saved}."
+            return after_saving(request, proposal, otherwise=self.url("changelist"), done=done)
 
         details: list[tuple[str, Cell]] = []
         if firm:
@@ -115,9 +116,8 @@ class Users(Records):
             actor = user_of(request)
             outcome = people.change_user(actor, person, *wanted) if person else people.add_user(actor, *wanted)
             _pass_on(request, outcome.user, outcome.invitation)
-            return after_saving(
-                request, *outcome.proposals, otherwise=self.url("changelist"), done=f"Saved {outcome.user}."
-            )
+            done = "" if person and form.timing.effective_at and outcome.proposals else f"Saved {outcome.user}."
+            return after_saving(request, *outcome.proposals, otherwise=self.url("changelist"), done=done)
 
         entries = []
         if person and person.is_active and not person.has_usable_password():

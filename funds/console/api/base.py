@@ -28,7 +28,9 @@ class SetupEndpoint(Endpoint):
 
 class TimingInput(Input):
     reason = serializers.CharField(max_length=500, allow_blank=True, default="")
-    effective_at = Moment(allow_null=True, default=None, help_text="Null means on approval.")
+    effective_at = Moment(
+        allow_null=True, default=None, help_text="With a time, the change waits for approval and then for that time."
+    )
 
 
 def take_timing(data: dict[str, Any]) -> Timing:

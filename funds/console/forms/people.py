@@ -8,6 +8,8 @@ from funds.console.forms.base import ConsoleForm, choice
 from funds.console.services import firms, people
 from funds.core.models import Role
 
+_ALL_WAITS = "With a date, the whole change waits for a second administrator, and then for that date."
+
 
 class FirmForm(ConsoleForm):
     def __init__(self, *, firm: Firm | None, **kwargs: Any) -> None:
@@ -24,7 +26,10 @@ class FirmForm(ConsoleForm):
             "is_agent": forms.BooleanField(label=firms.LABELS["is_agent"], required=False),
         }
         self.section("Bidding for others", rights, "A member may bid for its affiliates, and an agent for members.")
-        self.approval("A new parent or a new agent waits for a second administrator. The rest is saved at once.")
+        dated = _ALL_WAITS if firm else "A date puts off only those rights."
+        self.approval(
+            f"A new parent or a new agent waits for a second administrator. The rest is saved at once. {dated}"
+        )
         if firm:
             self.starts_from({"name": firm.name, "lei": firm.lei, "parent": firm.parent_id, "is_agent": firm.is_agent})
 
@@ -45,7 +50,7 @@ class UserForm(ConsoleForm):
         }
         is_staff = None if person is None else person.firm_id is None
         flags = {
-            "is_active": (person is not None, "Unticking ends the user's sessions, tokens and roles at once."),
+            "is_active": (person is not None, "Unticking ends the user's sessions, tokens and roles."),
             "manages_firm": (is_staff is not True, "For a member's user: may add and remove its colleagues."),
             "is_administrator": (is_staff is not False, "For clearing house staff with no auction role."),
         }
@@ -66,9 +71,11 @@ class UserForm(ConsoleForm):
             )
             for key, service in self.services.items()
         }
-        self.section("Roles", boxes, "By service. A role is taken away at once.")
+        self.section("Roles", boxes, "By service.")
+        dated = _ALL_WAITS if person else "With a date, the user is invited now, and every role and right waits."
         self.approval(
-            "A staff role, an appointment as administrator and a new address wait for a second administrator."
+            "A staff role, an appointment as administrator and a new address wait for a second administrator. "
+            f"The rest is saved at once. {dated}"
         )
         if person:
             roles = {key: [role.name for role in held if role.service == s] for key, s in self.services.items()}
@@ -96,5 +103,6 @@ class RoleForm(ConsoleForm):
         }
         self.section("Role", fields)
         self.approval(
-            "A default manager or auditor waits for a second administrator. A member's role is granted at once."
+            "A default manager or auditor waits for a second administrator. A member's role is granted at once. "
+            f"{_ALL_WAITS}"
         )

@@ -18,6 +18,7 @@ from funds.console.services import balances, changes
 from funds.console.services.balances import Balances, Wanted, naming, party_name
 from funds.console.services.changes import AT_ONCE, SetupKind, Timing
 from funds.console.tables import Change, Effect
+from funds.core.domain.calendars import local_day
 from funds.core.models import Proposal, Service
 from funds.core.services import approvals, setup
 from funds.engine import CLEARING_HOUSE
@@ -85,8 +86,9 @@ class BalancesKind(SetupKind):
         stored = proposal if proposal.pk else None
         places = balances.enter(service, self.wanted(service, payload), stored, proposal.title)
         if places and (paid := payload.get("paid")):
+            day = local_day(service, approvals.overdue_since(proposal))
             try:
-                recording.record_fund_payments(service, stored, places, paid["reference"])
+                recording.record_fund_payments(service, stored, places, paid["reference"], day)
             except Refused as refusal:
                 cause = f"{refusal.message} The change can be proposed without its payment."
                 raise Refused(cause, code=refusal.code, field="record_payment") from None

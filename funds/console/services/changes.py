@@ -31,6 +31,13 @@ class Timing:
 AT_ONCE = Timing()
 
 
+def refuse_unused_date(timing: Timing, what: str) -> None:
+    """Refuse a date that has nothing to put off, since `what` is added at once."""
+    if timing.effective_at:
+        cause = f"{what} is added at once, and this gives it no role or right that could wait. Leave the date empty."
+        raise Invalid(cause, field="effective_at")
+
+
 def _as_json(changes: Sequence[Change]) -> dict[str, Any]:
     about = " ".join(dict.fromkeys(change.about for change in changes))
     return {"about": f" {about} ", "changes": [change.to_json() for change in changes]}

@@ -35,13 +35,27 @@ def check_distinct(firm: Firm, after: Mapping[str, Any]) -> None:
             raise Invalid(f"Another firm has the {'LEI' if name == 'lei' else name} {after[name]}.", field=name)
 
 
+def _set(firm: Firm, values: Mapping[str, Any]) -> None:
+    for name, value in values.items():
+        setattr(firm, name, value)
+    firm.save()
+    if values.get("is_agent") is False:
+        Role.objects.filter(user__firm=firm).exclude(service__memberships__firm=firm).delete()
+
+
 class FirmRights(SetupKind):
+    """The kind of proposal that lets a firm bid for others, or makes any change to a firm from a date."""
+
     name = "firm_rights"
 
     def write(self, service: Service | None, payload: dict[str, Any]) -> None:
         firm = access.firms().get(pk=payload["firm"])
-        firm.is_agent = payload.get("is_agent", firm.is_agent)
-        if "parent" in payload:
+        plain = {name: payload[name] for name in ("name", "lei", "is_agent") if name in payload}
+        check_distinct(firm, plain)
+        _set(firm, plain)
+        if "parent" in payload and payload["parent"] is None:
+            firm.parent = None
+        elif "parent" in payload:
             firm.parent = parent = access.firms().get(pk=payload["parent"])
             if parent == firm:
                 raise Invalid("A firm cannot be its own parent.", field="parent")
@@ -59,7 +73,10 @@ class FirmRights(SetupKind):
 def save_firm(
     user: User, firm: Firm | None, given: Mapping[str, Any], timing: Timing = AT_ONCE
 ) -> tuple[Firm, Proposal | None]:
-    """Add or change a firm. Return it, and the proposal, if any, for the part that needs a second administrator."""
+    """Add or change a firm. Return it, and the proposal, if any, for the part that needs a second administrator.
+
+    With a date, the whole of a change waits. A new firm is added at once, and only its rights wait.
+    """
     locks.take(Service(pk=0), shared=False)
     setup.require_administrator(user)
     verb, firm = ("Changed", access.firms().get(pk=firm.pk)) if firm else ("Added", Firm())
@@ -68,18 +85,18 @@ def save_firm(
     after = {name: value for name, value in typed.items() if value != before[name]}
     check_distinct(firm, after)
     rights = {name: after.pop(name) for name in _RIGHTS if after.get(name)}
-    for name, value in after.items():
-        setattr(firm, name, value)
-    firm.save()
-    if after.get("is_agent") is False:
-        Role.objects.filter(user__firm=firm).exclude(service__memberships__firm=firm).delete()
+    waiting, after = (after | rights, {}) if firm.pk and timing.effective_at else (rights, after)
+    if not firm.pk and not rights:
+        changes.refuse_unused_date(timing, "A new firm")
+    _set(firm, after)
 
     def listed(values: Mapping[str, Any]) -> list[Change]:
         return [Change(access.subject(firm), LABELS[name], before[name], value) for name, value in values.items()]
 
     if after:
         changes.record(user, "firm", f"{verb} the firm {firm}", None, listed(after))
-    if not rights:
+    if not waiting:
         return firm, None
-    payload = {"firm": firm.pk} | {name: getattr(value, "pk", value) for name, value in rights.items()}
-    return firm, changes.propose(user, FirmRights, None, f"Let {firm} bid for others", payload, listed(rights), timing)
+    payload = {"firm": firm.pk} | {name: getattr(value, "pk", value) for name, value in waiting.items()}
+    title = f"Let {firm} bid for others" if waiting == rights else f"Change the firm {firm}"
+    return firm, changes.propose(user, FirmRights, None, title, payload, listed(waiting), timing)

@@ -1,6 +1,9 @@
-"""Users and their roles. Power over the fund or its bids is granted by two administrators, and taken away by one."""
+"""Users and their roles. Power over the fund or its bids is granted by two administrators, and taken away by one.
 
-from collections.abc import Collection, Mapping, Sequence
+A change with a date is a proposal as a whole, whatever it holds.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,7 +58,13 @@ def _active(pk: int) -> User:
     return user
 
 
+def _invite_again(actor: User, user: User) -> str:
+    return "" if user.has_usable_password() else invitations.invite(actor, user)
+
+
 class StaffRoles(SetupKind):
+    """The kind of proposal for staff roles, or for any roles from a date."""
+
     name = "staff_roles"
 
     def write(self, service: Service | None, payload: dict[str, Any]) -> None:
@@ -68,12 +77,39 @@ class StaffRoles(SetupKind):
 
 
 class UserChange(SetupKind):
-    """The kind of proposal for an appointment or a new address: whoever reads a user's mail can reset the password."""
+    """The kind of proposal for an appointment, a new address, or any change to a user from a date.
+
+    An address needs approval because whoever reads a user's mail can reset the password.
+    """
 
     name = "user_change"
 
+    def further_services(self, proposal: Proposal) -> Iterable[int]:
+        named = [*proposal.payload.get("granted", ()), *proposal.payload.get("revoked", ())]
+        return {service for service, _ in named}
+
+    def make(self, proposal: Proposal) -> None:
+        actor, payload = proposal.proposer, proposal.payload
+        if payload.get("is_active") is False:
+            people.deactivate(actor, _active(payload["user"]))
+            return
+        user = locks.lock(access.users().get(pk=payload["user"]))
+        if is_back := payload.get("is_active") and not user.is_active:
+            user.is_active = True
+            user.save()
+            user.roles.all().delete()
+        for service, name in payload.get("revoked", ()):
+            user.roles.filter(service=service, name=name).delete()
+        self.write(None, payload)
+        user.refresh_from_db()
+        for service, name in payload.get("granted", ()):
+            setup.grant_role(user, access.services().get(pk=service), name)
+        if is_back:
+            _invite_again(actor, user)
+
     def write(self, service: Service | None, payload: dict[str, Any]) -> None:
         user = _active(payload["user"])
+        user.name, user.manages_firm = payload.get("name", user.name), payload.get("manages_firm", user.manages_firm)
         if "email" in payload:
             _check_email(user, payload["email"])
             user.email = payload["email"]
@@ -84,7 +120,7 @@ class UserChange(SetupKind):
                 raise Invalid("A member's user cannot be a fund administrator.", field="is_administrator")
             if user.roles.filter(service__is_drill=False).exists():
                 raise Invalid(f"An administrator holds no auction role, and {user} has one.", field="is_administrator")
-            user.is_administrator = True
+        user.is_administrator = payload.get("is_administrator", user.is_administrator)
         user.save()
 
     def destination(self, proposal: Proposal) -> str:
@@ -95,13 +131,13 @@ class UserChange(SetupKind):
 def grant_roles(
     actor: User, service: Service, wanted: Sequence[tuple[User, str]], timing: Timing = AT_ONCE
 ) -> Proposal | None:
-    """Grant members' roles at once, and return the proposal, if any, for the staff roles."""
+    """Grant members' roles at once, and return the proposal, if any, for staff roles. With a date, all wait."""
     locks.lock(service)
     setup.require_administrator(actor)
     held = set(service.roles.values_list("user", "name"))
     new = [(user, name) for user, name in dict.fromkeys(wanted) if (user.pk, name) not in held]
-    own = [(user, name) for user, name in new if name not in Role.STAFF]
-    staff = [(user, name) for user, name in new if name in Role.STAFF]
+    own = [(user, name) for user, name in new if name not in Role.STAFF and not timing.effective_at]
+    waiting = [(user, name) for user, name in new if name in Role.STAFF or timing.effective_at]
 
     def listed(pairs: list[tuple[User, str]]) -> list[Change]:
         return [role_change(user, service, name, granted=True) for user, name in pairs]
@@ -109,12 +145,12 @@ def grant_roles(
     for user, name in own:
         setup.grant_role(_active(user.pk), service, name)
     proposal = None
-    if staff:
-        title = f"Grant {len(staff)} staff roles in {service}"
-        if len(staff) == 1:
-            title = f"Appoint {staff[0][0]} {Role.Name(staff[0][1]).label.lower()} of {service}"
-        payload = {"roles": [[user.pk, str(name)] for user, name in staff]}
-        proposal = changes.propose(actor, StaffRoles, service, title, payload, listed(staff), timing)
+    if waiting:
+        title = f"Grant {len(waiting)} {'roles' if timing.effective_at else 'staff roles'} in {service}"
+        if len(waiting) == 1:
+            title = f"Appoint {waiting[0][0]} {Role.Name(waiting[0][1]).label.lower()} of {service}"
+        payload = {"roles": [[user.pk, str(name)] for user, name in waiting]}
+        proposal = changes.propose(actor, StaffRoles, service, title, payload, listed(waiting), timing)
     if own:
         changes.record(actor, "roles_granted", f"Granted members' roles in {service}", service, listed(own))
     return proposal
@@ -165,12 +201,14 @@ def create_and_invite_user(
 
 @transaction.atomic
 def add_user(actor: User, given: Mapping[str, Any], roles: Collection[Held] = (), timing: Timing = AT_ONCE) -> Outcome:
+    """Add and invite a user at once. With a date, they hold no role or right until then."""
     lock_for_user_change(actor, None, roles)
-    outcome = create_and_invite_user(
-        actor, given["email"], given["name"], given.get("firm"), manages_firm=bool(given.get("manages_firm"))
-    )
-    appointment = {"is_administrator": bool(given.get("is_administrator"))}
-    outcome.proposals = change_user(actor, outcome.user, appointment, roles, timing).proposals
+    rights = {name: bool(given.get(name)) for name in ("is_administrator", "manages_firm")}
+    if not roles and not any(rights.values()):
+        changes.refuse_unused_date(timing, "A new user")
+    manages_now = rights["manages_firm"] and not timing.effective_at
+    outcome = create_and_invite_user(actor, given["email"], given["name"], given.get("firm"), manages_firm=manages_now)
+    outcome.proposals = change_user(actor, outcome.user, rights, roles, timing).proposals
     return outcome
 
 
@@ -192,6 +230,9 @@ def change_user(
         raise Invalid("A user's firm never changes. Deactivate this user, and add another.", field="firm")
     if after.get("is_active") is False:
         gone = [role_change(user, r.service, r.name, granted=False) for r in access.roles().filter(user=user)]
+        if timing.effective_at:
+            outcome.proposals = [_propose(actor, user, f"Deactivate {user}", {"is_active": False}, gone, timing)]
+            return outcome
         people.deactivate(actor, user)
         changes.record(actor, "user_deactivated", f"Deactivated {user}", None, listed({"is_active": False}) + gone)
         return outcome
@@ -201,6 +242,9 @@ def change_user(
         raise Invalid("Clearing house staff have no firm to manage.", field="manages_firm")
     if roles and typed.get("is_administrator", user.is_administrator):
         raise Invalid("An administrator holds no auction role.", field="is_administrator")
+    if timing.effective_at:
+        outcome.proposals = _propose_whole_change(actor, user, after, roles, timing)
+        return outcome
     asked = {name: after.pop(name) for name in ("email", "is_administrator") if after.get(name)}
     require_mailable(asked.get("email", ""))
     for name, value in after.items():
@@ -210,7 +254,7 @@ def change_user(
         changes.record(actor, "user_changed", f"Changed {user}", None, listed(after))
     if after.get("is_active"):
         user.roles.all().delete()
-        outcome.invitation = "" if user.has_usable_password() else invitations.invite(actor, user)
+        outcome.invitation = _invite_again(actor, user)
     if roles is not None:
         outcome.proposals = _set_roles(actor, user, roles, timing)
     if asked:
@@ -220,6 +264,26 @@ def change_user(
 
 def propose_user_change(actor: User, user: User, asked: Mapping[str, Any], timing: Timing) -> Proposal:
     title = f"Appoint {user} fund administrator" if "is_administrator" in asked else f"Change {user}'s address"
-    made = [Change(access.subject(user), LABELS[name], getattr(user, name), value) for name, value in asked.items()]
-    who = Change(access.subject(user), "User", None, f"{user.name} <{user.email}>")
-    return changes.propose(actor, UserChange, None, title, {"user": user.pk, **asked}, [who, *made], timing)
+    return _propose(actor, user, title, asked, [], timing)
+
+
+def _propose_whole_change(
+    actor: User, user: User, after: Mapping[str, Any], roles: Collection[Held] | None, timing: Timing
+) -> list[Proposal]:
+    held = [(role.service, role.name) for role in access.roles().filter(user=user).order_by("pk")]
+    wanted = held if roles is None else list(dict.fromkeys(roles))
+    moves = {"revoked": [x for x in held if x not in wanted], "granted": [x for x in wanted if x not in held]}
+    made = [role_change(user, *role, granted=verb == "granted") for verb, found in moves.items() for role in found]
+    if not (after or made):
+        return []
+    stored = {verb: [[service.pk, str(name)] for service, name in found] for verb, found in moves.items()}
+    return [_propose(actor, user, f"Change the user {user}", {**after, **stored}, made, timing)]
+
+
+def _propose(
+    actor: User, user: User, title: str, asked: Mapping[str, Any], roles: Sequence[Change], timing: Timing
+) -> Proposal:
+    about = access.subject(user)
+    made = [Change(about, label, getattr(user, name), asked[name]) for name, label in LABELS.items() if name in asked]
+    who = Change(about, "User", None, f"{user.name} <{user.email}>")
+    return changes.propose(actor, UserChange, None, title, {"user": user.pk, **asked}, [who, *made, *roles], timing)

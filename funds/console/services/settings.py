@@ -28,7 +28,7 @@ from funds.core.domain import ledger, recovery_terms
 from funds.core.domain.exchange_rates import current_rate
 from funds.core.domain.summary import balance_title
 from funds.core.models import Default, ExchangeRate, Proposal, Service
-from funds.core.services import setup
+from funds.core.services import approvals, setup
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, Rulebook
 from funds.engine.calendars import BusinessCalendar, CalendarError
 from funds.sizing.domain import terms as sizing_terms
@@ -231,10 +231,13 @@ def propose_settings(
 class RateChange(SetupKind):
     name = "exchange_rate"
 
-    def write(self, service: Service | None, payload: dict[str, Any]) -> None:
-        assert service
+    def make(self, proposal: Proposal) -> None:
+        payload, since = proposal.payload, approvals.overdue_since(proposal) or clock.now()
         ExchangeRate.objects.create(
-            service=service, currency=payload["currency"], rate=payload["rate"], effective_at=clock.now()
+            service=approvals.service_of(proposal),
+            currency=payload["currency"],
+            rate=payload["rate"],
+            effective_at=since,
         )
 
     def destination(self, proposal: Proposal) -> str:

@@ -33,11 +33,10 @@ class Wanted:
     def needs_approval(self) -> bool:
         return self.role in (*Role.STAFF, ADMINISTRATOR)
 
-    @property
-    def effect(self) -> str:
+    def effect(self, *, is_dated: bool) -> str:
         if self.is_held:
             return "No change"
-        role = "role waits for approval" if self.needs_approval else "role granted"
+        role = "role waits for approval" if self.needs_approval or is_dated else "role granted"
         return f"{'Known user' if self.user else 'New user, invited'}; {role}"
 
 
@@ -68,8 +67,8 @@ class Users(SetupTarget):
     button = "Store it"
     lead = (
         "The roles are bidder, trader and risk for members' users, and manager, auditor and administrator for "
-        "clearing house staff. New users are invited. Staff roles wait for a second administrator. "
-        "No role is taken away."
+        "clearing house staff. New users are invited. Staff roles wait for a second administrator, "
+        "and so does every role if you give a date. No role is taken away."
     )
 
     def _wanted(self, batch: Batch[Service]) -> tuple[list[Wanted], list[Problem]]:
@@ -97,12 +96,13 @@ class Users(SetupTarget):
 
     def preview(self, batch: Batch[Service]) -> Preview:
         wanted, problems = self._wanted(batch)
+        is_dated = bool(self.timing(batch).effective_at)
         columns = [
             Column("Name", lambda each: each.user.name if each.user else each.name),
             Column("E-mail", lambda each: each.email),
             Column("Firm", lambda each: each.firm.name if each.firm else "Clearing house"),
             Column("Role", lambda each: each.role),
-            Column("Effect", lambda each: each.effect),
+            Column("Effect", lambda each: each.effect(is_dated=is_dated)),
         ]
         added, roles = {each.email for each in wanted if not each.user}, sum(not each.is_held for each in wanted)
         summary = f"Users to add: {len(added)}. Roles to grant: {roles}."

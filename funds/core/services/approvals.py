@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
@@ -40,6 +40,12 @@ class Kind:
     # A kind that changes the scenario gives its `edits`. It is then previewed, and lapses if the scenario changes.
     changes_scenario = False
     outlives_voiding = False
+    # A declaration fixes the service's figures for good, so it must not miss work that fell due while no worker ran.
+    is_declaration = False
+
+    def further_services(self, proposal: Proposal) -> Iterable[int]:
+        """Return the ids of the services that a proposal for the whole installation changes, to be locked too."""
+        return ()
 
     def check(self, proposal: Proposal) -> None:
         """Raise Refused if the proposal does not fit the present state."""
@@ -89,6 +95,11 @@ def service_of(proposal: Proposal) -> Service:
     return proposal.service
 
 
+def overdue_since(proposal: Proposal) -> datetime | None:
+    """Return the time from which a dated change that is being applied counts, however late that is done."""
+    return proposal.effective_at if proposal.state == State.SCHEDULED else None
+
+
 def details(proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
     """Return what is proposed, masked for this reader, and what it may do to the defaulter's other services."""
     warning = standing_shares.warning_for(proposal)
@@ -109,6 +120,8 @@ def _lock_scope(proposal: Proposal, *, applying: bool = False) -> None:
     elif proposal.service:
         locks.lock(proposal.service)
     else:
+        for pk in sorted(kind_of(proposal).further_services(proposal)):
+            locks.take(Service(pk=pk), shared=False)
         locks.take(Service(pk=0), shared=False)  # stands for the installation
     if proposal.default:
         proposal.default.refresh_from_db()
@@ -226,10 +239,26 @@ def follow_change(owner: Service | Default, proposal: Proposal) -> None:
     Cash.provider().settle(owner, proposal)
 
 
-@transaction.atomic
 def approve(user: User, proposal: Proposal, accept: bool | str = False) -> None:
-    """Approve a proposal. `accept` accepts its caveat: whatever that is, or only if it still has this token."""
-    _lock_pending(user, proposal)
+    """Approve a proposal. `accept` accepts its caveat: whatever that is, or only if it still has this token.
+
+    Dated changes that have fallen due come first, as they would have with a worker. They stay if this is refused.
+    """
+    lapsed, is_declaration = apply_due(proposal.service), kind_of(proposal).is_declaration
+    for app in FundsExtension.installed() if is_declaration and proposal.is_pending else ():
+        app.before_declaration(service_of(proposal))
+    with transaction.atomic():
+        _lock_pending(user, proposal)
+        if is_declaration:  # one may have fallen due during the wait for the lock
+            lapsed += _take_effect_in_order(fallen_due().filter(service=proposal.service))
+            service_of(proposal).refresh_from_db()
+        _approve(user, proposal, accept)
+        for each in (each for each in lapsed if is_declaration and each.service_id):
+            body = "It had fallen due, but no longer fitted. The default opens without it. The administrators know why."
+            notify([user, proposal.proposer], f"Did not take effect: {each.title}", body, service_id=each.service_id)
+
+
+def _approve(user: User, proposal: Proposal, accept: bool | str) -> None:
     if user.pk == proposal.proposer_id:
         raise NotAllowed("You proposed this, so a second person must approve it.")
     if not approvers(proposal).filter(pk=user.pk).exists():
@@ -249,13 +278,38 @@ def approve(user: User, proposal: Proposal, accept: bool | str = False) -> None:
         _apply(proposal)
 
 
-@transaction.atomic
+def fallen_due(now: datetime | None = None) -> QuerySet[Proposal]:
+    """Return the approved changes whose date has come but that have not been applied, in the order of their dates."""
+    due = Proposal.objects.filter(state=State.SCHEDULED, effective_at__lte=now or clock.now())
+    return due.order_by("effective_at", "pk")
+
+
+def apply_due(service: Service | None) -> list[Proposal]:
+    """Apply what has fallen due in a service and in the installation, and return what lapsed. Hold no lock yet."""
+    return _take_effect_in_order(fallen_due().filter(Q(service=service) | Q(service=None)))
+
+
+def _take_effect_in_order(due: Iterable[Proposal]) -> list[Proposal]:
+    tried = list(due)
+    for proposal in tried:
+        _take_effect(proposal)
+    return [each for each in tried if each.state == State.LAPSED]
+
+
 def take_effect(proposal_id: int) -> None:
-    """Apply an approved proposal whose effective date has come. If it no longer fits, it lapses and both are told."""
+    """Apply a dated change after those that fell due before it, in whatever order their jobs are run."""
     proposal = Proposal.objects.get(pk=proposal_id)
+    if proposal.state == State.SCHEDULED and proposal.effective_at and proposal.effective_at <= clock.now():
+        due = list(fallen_due(proposal.effective_at).filter(Q(service=proposal.service) | Q(service=None)))
+        _take_effect_in_order(due[: due.index(proposal) + 1] if proposal in due else ())
+
+
+@transaction.atomic
+def _take_effect(proposal: Proposal) -> None:
+    """Apply an approved proposal whose effective date has come. If it no longer fits, it lapses and both are told."""
     _lock_scope(proposal, applying=True)
     proposal.refresh_from_db()
-    if proposal.state != State.SCHEDULED or (proposal.effective_at and clock.now() < proposal.effective_at):
+    if proposal.state != State.SCHEDULED:
         return
     try:
         with transaction.atomic():

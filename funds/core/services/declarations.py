@@ -19,7 +19,7 @@ from funds.core.domain.recovery_terms import toolkit
 from funds.core.domain.scenarios import Document
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Membership, Proposal, Seat, Service
-from funds.core.services import approvals, departures
+from funds.core.services import allocations, approvals, departures
 from funds.core.services.member_notices import notify_about
 from funds.engine import CLEARING_HOUSE, HOUSE, parse_scenario
 from funds.engine.fields import written
@@ -153,9 +153,12 @@ def _check_seats(service: Service, user_ids: Collection[int], already: Collectio
 
 class Declaration(approvals.Kind):
     name = "declaration"
+    is_declaration = True
 
     def _defaulter(self, proposal: Proposal) -> Membership:
-        return Membership.objects.get(pk=proposal.payload["defaulter"])
+        if (found := Membership.objects.filter(pk=proposal.payload["defaulter"]).first()) is None:
+            raise Refused(f"That firm is no longer a member of {proposal.service}.", field="defaulter")
+        return found
 
     def check(self, proposal: Proposal) -> None:
         service, defaulter = approvals.service_of(proposal), self._defaulter(proposal)
@@ -171,6 +174,10 @@ class Declaration(approvals.Kind):
 
     def apply(self, proposal: Proposal) -> None:
         service, defaulter = approvals.service_of(proposal), self._defaulter(proposal)
+        joined = periods.defaults_in_period_at(_chain(service), clock.now())
+        if joined and toolkit(joined[-1]).period.allocated_together:
+            # Once this default joins, the period is provisional, and what waited for a worker could not be posted.
+            allocations.allocate_service(service.pk)
         opening = snapshot(service, defaulter, proposal.payload["resources"])
         defaulter.status = Membership.Status.DEFAULTED
         defaulter.save(update_fields=["status"])
@@ -199,13 +206,17 @@ class Declaration(approvals.Kind):
         def money(text: str) -> Money:
             return service.money(to_minor(Decimal(text), service.currency))
 
-        rows: list[tuple[str, Cell]] = [("Defaulter", str(self._defaulter(proposal)))]
+        defaulter = Membership.objects.filter(pk=proposal.payload["defaulter"]).first()
+        rows: list[tuple[str, Cell]] = [("Defaulter", str(defaulter or "No longer a member"))]
         for account, margin in sorted(resources["margin"].items(), key=lambda item: (item[0] != HOUSE, item[0])):
             rows.append(("House margin" if account == HOUSE else f"Margin of client {account}", money(margin)))
         further = service.rules.further_defaulter_fields
         rows += [(each.label, money(resources[name])) for name, each in further.items() if name in resources]
         seated = User.objects.filter(pk__in=proposal.payload["seats"]).values_list("name", flat=True)
-        return [*rows, ("Seats on the DMG", ", ".join(seated) or "None yet"), *self._among_others(proposal)]
+        rows.append(("Seats on the DMG", ", ".join(seated) or "None yet"))
+        if proposal.is_pending and (due := [each.title for each in approvals.fallen_due().filter(service=service)]):
+            rows.append(("Applied first", f"These approved changes have fallen due: {'; '.join(due)}."))
+        return [*rows, *self._among_others(proposal)]
 
     def _among_others(self, proposal: Proposal) -> list[tuple[str, Cell]]:
         earlier = _chain(approvals.service_of(proposal)) if proposal.is_pending else []
@@ -227,7 +238,7 @@ def propose_declaration(
     seats: Collection[int] = (),
     reason: str = "",
 ) -> Proposal:
-    service = defaulter.service
+    approvals.apply_due(service := defaulter.service)
     resources: dict[str, Any] = {
         "margin": {name: plain(x, service.currency) for name, x in ({HOUSE: 0} | dict(margin)).items()}
     }
