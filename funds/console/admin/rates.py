@@ -14,7 +14,7 @@ from funds.core.models import ExchangeRate, Service
 class Rates(Records):
     singular, plural = "an exchange rate", "Exchange rates"
     lead = "The latest rate of a currency is the one in force. A rate is never edited: add another."
-    empty = "None yet. One is needed only for a portfolio in a currency other than its fund's."
+    empty = "None yet. One is needed only for a portfolio or a cash flow in a currency other than its fund's."
     search_fields = ["currency", "service__name"]
     list_filter = [by_service("service")]
     sorts = {"Newest": ["-effective_at"], "Currency": ["currency", "-effective_at"]}

@@ -130,6 +130,9 @@ class Restorations(SetupEndpoint):
 class ExchangeRateInput(TimingInput):
     currency = serializers.CharField(max_length=3)
     rate = DecimalText(help_text="Units of the fund's currency for one of this.")
+    day = serializers.DateField(
+        required=False, allow_null=True, help_text="An earlier day, from whose end it holds until the next rate."
+    )
 
 
 class ExchangeRateSerializer(serializers.Serializer):
@@ -146,7 +149,8 @@ class Rates(SetupEndpoint):
     @extend_schema(summary="Propose an exchange rate", request=ExchangeRateInput, responses=PROPOSED)
     def post(self, request: Request, pk: int) -> Response:
         service, data = self.service(pk), self.valid(ExchangeRateInput)
-        return proposed(settings.propose_rate(self.user, service, data["currency"], data["rate"], take_timing(data)))
+        timing, day = take_timing(data), data.get("day")
+        return proposed(settings.propose_rate(self.user, service, data["currency"], data["rate"], timing, day))
 
 
 class ChecklistStepSerializer(serializers.Serializer):

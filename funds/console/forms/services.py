@@ -146,6 +146,15 @@ class RateForm(ConsoleForm):
             "service": forms.ModelChoiceField(access.services()),
             "currency": choice("Currency", sorted(DECIMALS), blank=""),
             "rate": PositiveNumberField(help_text="Units of the fund's currency for one of this currency."),
+            "day": forms.DateField(
+                label="For an earlier day",
+                required=False,
+                widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"),
+                input_formats=["%Y-%m-%d"],
+                help_text="It then holds from the end of that day until the next rate on record.",
+            ),
         }
-        self.section("Exchange rate", fields, "It replaces the rate in force. Earlier rates stay on record.")
+        self.section(
+            "Exchange rate", fields, "Without a day, it replaces the rate in force. Earlier rates stay on record."
+        )
         self.approval()

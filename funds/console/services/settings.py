@@ -25,7 +25,8 @@ from funds.console.services.balances import Wanted
 from funds.console.services.changes import AT_ONCE, SetupKind, Timing
 from funds.console.tables import Change
 from funds.core.domain import ledger, recovery_terms
-from funds.core.domain.exchange_rates import current_rate
+from funds.core.domain.calendars import day_in_words, local_day
+from funds.core.domain.exchange_rates import current_rate, last_moment_of, rate_on
 from funds.core.domain.summary import balance_title
 from funds.core.models import Default, ExchangeRate, Proposal, Service
 from funds.core.services import approvals, setup
@@ -232,9 +233,12 @@ class RateChange(SetupKind):
     name = "exchange_rate"
 
     def make(self, proposal: Proposal) -> None:
-        payload, since = proposal.payload, approvals.overdue_since(proposal) or clock.now()
+        service, payload = approvals.service_of(proposal), proposal.payload
+        since = approvals.overdue_since(proposal) or clock.now()
+        if "day" in payload:  # from the day's end, so that it follows any rate that the day already has
+            since = last_moment_of(service, date.fromisoformat(payload["day"]))
         ExchangeRate.objects.create(
-            service=approvals.service_of(proposal),
+            service=service,
             currency=payload["currency"],
             rate=payload["rate"],
             effective_at=since,
@@ -244,8 +248,13 @@ class RateChange(SetupKind):
         return f"{reverse('admin:funds_exchangerate_changelist')}?service={proposal.service_id}"
 
 
-def propose_rate(user: User, service: Service, currency: str, rate: Decimal, timing: Timing = AT_ONCE) -> Proposal:
-    """Propose an exchange rate, in units of the fund's currency for one of `currency`. Earlier rates stay on record."""
+def propose_rate(
+    user: User, service: Service, currency: str, rate: Decimal, timing: Timing = AT_ONCE, day: date | None = None
+) -> Proposal:
+    """Propose an exchange rate, in units of the fund's currency for one of `currency`. Earlier rates stay on record.
+
+    With a `day`, it is that day's rate, and holds until the next that is on record.
+    """
     setup.require_administrator(user)
     if currency not in DECIMALS or currency == service.currency:
         raise Invalid(f"Choose an ISO 4217 currency other than the fund's own, {service.currency}.", field="currency")
@@ -255,4 +264,22 @@ def propose_rate(user: User, service: Service, currency: str, rate: Decimal, tim
     change = Change(access.subject(service), what, current_rate(service, currency), f"{rate:f}")
     payload = {"currency": currency, "rate": f"{rate:f}"}
     title = f"Set the {currency} rate of {service}"
-    return changes.propose(user, RateChange, service, title, payload, [change], timing)
+    if day is None:
+        return changes.propose(user, RateChange, service, title, payload, [change], timing)
+    _check_day_of_rate(service, day, timing)
+    before = rate_on(service, currency, day)
+    made = [change._replace(what=f"{what} on {day_in_words(day)}", before=before.rate if before else None)]
+    if before == rate_on(service, currency, local_day(service)):
+        made.append(change._replace(what=f"{what} now, as no later rate is on record"))
+    payload["day"] = day.isoformat()
+    return changes.propose(user, RateChange, service, f"{title} for {day}", payload, made, timing)
+
+
+def _check_day_of_rate(service: Service, day: date, timing: Timing) -> None:
+    today = local_day(service)
+    if day > today:
+        raise Invalid("That day has not come. For a later rate, give the time at which it takes effect.", field="day")
+    if day < today - changes.FURTHEST_DATE:
+        raise Invalid("That is more than ten years ago.", field="day")
+    if timing.effective_at:
+        raise Invalid("A rate for an earlier day is recorded on approval. Leave this empty.", field="effective_at")

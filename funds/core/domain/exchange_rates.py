@@ -1,6 +1,6 @@
 """A service's exchange rates."""
 
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -17,12 +17,15 @@ def current_rate(service: Service, currency: str) -> Decimal | None:
 
 def rate_on(service: Service, currency: str, day: date) -> ExchangeRate | None:
     """Return the rate in force at the end of that day in the service's time zone, or now if the day has not ended."""
-    now = clock.now()
-    zone = ZoneInfo(service.time_zone)
+    return _in_force(service, currency, last_moment_of(service, day))
+
+
+def last_moment_of(service: Service, day: date) -> datetime:
+    now, zone = clock.now(), ZoneInfo(service.time_zone)
     if day >= now.astimezone(zone).date():
-        return _in_force(service, currency, now)
+        return now
     # `fold` takes the later 23:59 where the clocks go back at midnight.
-    return _in_force(service, currency, datetime.combine(day, time.max.replace(fold=1), zone))
+    return datetime.combine(day, time.max.replace(fold=1), zone).astimezone(UTC)
 
 
 def _in_force(service: Service, currency: str, moment: datetime) -> ExchangeRate | None:
