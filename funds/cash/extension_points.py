@@ -37,6 +37,10 @@ class CashExtension(FundsExtension):
     def payout_limits(self, book: Book) -> Iterable[PayoutLimit]:
         return ()
 
+    def follow_cash(self, book: Book) -> bool:
+        """Bring the app's own events into step with what is now owed and paid. Return whether any changed."""
+        return False
+
     def after_settling(self, book: Book) -> None:
         """Post whatever follows from the book as it now stands."""
 

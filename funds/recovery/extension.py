@@ -96,6 +96,9 @@ class Extension(CashExtension, UploadsExtension):
     def before_settling(self, book: Book, proposal: Proposal | None) -> None:
         closure.share_loss_afresh(book, proposal)
 
+    def follow_cash(self, book: Book) -> bool:
+        return haircuts.follow_late_money(book)
+
     def owed(self, book: Book) -> Iterable[Owed]:
         return owed.owed(book)
 

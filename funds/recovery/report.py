@@ -7,6 +7,7 @@ from funds.core.access import DefaultAccess
 from funds.engine.recovery.terms import HaircutTerms
 from funds.recovery import tables as made
 from funds.recovery.access import RecoveryAccess
+from funds.recovery.domain import returns
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 
@@ -22,7 +23,7 @@ def _steps(recovery_access: RecoveryAccess) -> Table:
 
 
 _SOURCES = (
-    *(_steps, made.cash, made.balances, made.offers, made.days, made.burdens, made.ballots),
+    *(_steps, made.cash, made.balances, made.offers, made.shortfall, made.days, made.burdens, made.ballots),
     *(made.tear_ups, made.tear_up_parts, made.net_sums, made.payouts),
 )
 
@@ -37,6 +38,8 @@ def _about_haircuts(recovery: RecoveryState, terms: HaircutTerms) -> Iterator[st
     yield from terms.readings
     if terms.trigger_multiple is not None:
         yield "What a member has borne counts against its trigger over all its accounts, net of what was returned."
+    if any(day.returned for day in recovery.days) or returns.event_after(recovery.together, recovery.days[-1].date):
+        yield "What a late payment makes unnecessary is owed back, apart from the day's flows."
     if any(day.gone for day in recovery.days):
         yield "A member that itself defaults bears no more of the uncovered loss, and keeps what it has borne."
 

@@ -96,31 +96,62 @@ def advices(recovery_access: RecoveryAccess) -> Table:
     return _table("advices", "Payment advices", recovery_access.advices(), columns, "No payment has been advised.")
 
 
+def shortfall(recovery_access: RecoveryAccess) -> Table:
+    columns: Columns = {
+        "Step": "label",
+        "Amount": lambda record: None if record["is_total"] else record["amount"],
+        "Total": lambda record: record["amount"] if record["is_total"] else None,
+    }
+    empty = "The resources in hand cover the losses that are recorded."
+    return _table("shortfall", "The shortfall as it stands", recovery_access.shortfall(), columns, empty)
+
+
+def _where_any(records: Sequence[Record], columns: dict[str, str]) -> Columns:
+    """Return those of the columns in which some record has an amount."""
+    return {title: key for title, key in columns.items() if any(record[key] for record in records)}
+
+
 def days(recovery_access: RecoveryAccess) -> Table:
+    records, is_staff = recovery_access.days(), recovery_access.reader.is_staff
     columns: Columns = {"Day": "date"}
-    if recovery_access.reader.is_staff:
+    if is_staff:
         columns |= {"Due to accounts": "total_due", "Auction costs": "costs", "Resources": "resources"}
-    columns["Uncovered"] = "uncovered"
-    if recovery_access.state.kit.haircut and recovery_access.state.kit.haircut.basis == "gains":
-        columns |= ({"Gains": "gains"} if recovery_access.reader.is_staff else {}) | {"Haircut (%)": "rate"}
-    columns |= {"Borne by members": "borne"} if recovery_access.reader.is_staff else {}
+    if recovery_access.state.haircut_purpose == Purpose.HAIRCUT:
+        columns["Uncovered before haircuts"] = "uncovered"
+        columns |= ({"Gains": "gains"} if is_staff else {}) | {"Haircut (%)": "rate"}
+    else:
+        columns["Uncovered before charges"] = "uncovered"
+    columns |= _where_any(records, {"Returned since the day before": "returned", "Earlier charges unpaid": "unpaid"})
+    columns |= {"Borne at the day's end": "borne"} if is_staff else {}
     empty = "No day's cash flows have been entered."
-    return _table("haircut-days", "Day by day, from the last full margin call", recovery_access.days(), columns, empty)
+    return _table("haircut-days", "Day by day, from the last full margin call", records, columns, empty)
 
 
 def accounts(recovery_access: RecoveryAccess) -> Table:
+    records = recovery_access.accounts()
     columns = {"Day": "date", **_who(recovery_access), "Account": "account", "Flow": "flow", "Due so far": "due"}
+    columns |= _where_any(records, {"Returned apart": "returned"})
     columns |= {"Haircut so far": "haircut", "Kept (%)": "kept", "Paid that day": "paid"}
-    empty = "No account has had a cash flow."
-    return _table("haircut-accounts", "Each account", recovery_access.accounts(), columns, empty)
+    return _table("haircut-accounts", "Each account", records, columns, "No account has had a cash flow.")
+
+
+def currencies(recovery_access: RecoveryAccess) -> Table:
+    columns = {"Day": "date", **_who(recovery_access), "Account": "account", "Currency": "currency", "Rate": "rate"}
+    columns |= {"Flow": "flow", "Kept (%)": "kept", "Paid that day": "paid"}
+    empty = "Every flow has been in the fund's currency."
+    return _table("haircut-currencies", "Paid in each currency", recovery_access.currencies(), columns, empty)
 
 
 def burdens(recovery_access: RecoveryAccess) -> Table:
-    columns: Columns = {**_who(recovery_access), "Borne so far": "borne"}
+    records, columns = recovery_access.burdens(), _who(recovery_access)
+    if any(record["returned"] for record in records):
+        columns |= {"Taken": "taken", "Refunded or owed back": "returned"}
+    columns["Borne so far"] = "borne"
     if recovery_access.state.kit.haircut and recovery_access.state.kit.haircut.trigger_multiple is not None:
         columns |= {"Trigger": "trigger", "State": lambda r: Badge("Over", "bad") if r["over"] else Badge("Within")}
     title = "Borne by each member" if recovery_access.everyone else "Borne by your firm"
-    return _table("haircut-members", title, recovery_access.burdens(), columns, "Nothing has been borne.", ["borne"])
+    sums = ("borne", "taken", "returned")
+    return _table("haircut-members", title, records, columns, "Nothing has been borne.", sums)
 
 
 def ballots(recovery_access: RecoveryAccess) -> Table:

@@ -1,17 +1,21 @@
 """The files that the recovery tools take."""
 
+from decimal import Decimal
+
 from django import forms
 
 from dmpsite.accounts.models import User
+from dmpsite.money import Money
 from dmpsite.tables.kinds import Field, Kind
 from dmpsite.tables.table import table_of_rows
 from funds.core import access
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.models import Default, Proposal
+from funds.engine.recovery.haircuts import FlowRow, paid_by_currency
 from funds.engine.recovery.tear_up import SCOPES, Contract
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
-from funds.recovery.domain.state import RecoveryState
+from funds.recovery.domain.state import RecoveryState, flow_day
 from funds.recovery.services import closure, common, haircuts, tear_ups
 from funds.uploads.targets import Batch, Preview, Problem, Target
 
@@ -68,8 +72,8 @@ class _Tool(Target[Default]):
         raise NotImplementedError
 
 
-def _flows(batch: Batch[Default]) -> list[haircuts.FlowRow]:
-    return [(row["date"], row["account"], row["member"], row["amount"]) for row in batch.rows]
+def _flows(batch: Batch[Default]) -> list[FlowRow]:
+    return [(row["date"], row["account"], row["member"], row["amount"], row["currency"]) for row in batch.rows]
 
 
 class Flows(_Tool):
@@ -83,19 +87,40 @@ class Flows(_Tool):
 
     def effect(self, recovery: RecoveryState, batch: Batch[Default]) -> Preview:
         money, new = recovery.default.money, haircuts.plan(recovery, _flows(batch))
-        days = recovery.distribute([*recovery.days, *new])[len(recovery.days) :]
-        totals = ((day.date, money(day.uncovered), money(day.gains), money(sum(day.borne.values()))) for day in days)
+        every_day = recovery.distribute(entered := [*recovery.days, *new])
+        days, rates = every_day[len(recovery.days) :], {day.date: day.rates for day in new}
+        totals = (
+            (day.date, *map(money, (day.total_due, day.costs, day.resources, day.uncovered, sum(day.borne.values()))))
+            for day in days
+        )
+        headings: tuple[str, ...] = (
+            "Day",
+            "Due to accounts",
+            "Auction costs",
+            "Resources",
+            "Uncovered",
+            "Borne by members so far",
+        )
         accounts = (
             (day.date, name, each.member, money(each.flow), money(each.haircut), money(each.paid))
             for day in days
             for name, each in day.accounts.items()
         )
         tables = [
-            table_of_rows("days", "Day by day", ("Day", "Uncovered", "Gains", "Borne by members so far"), totals),
+            table_of_rows("days", "Day by day", headings, totals),
             table_of_rows(
                 "accounts", "Each account", ("Day", "Account", "Member", "Flow", "Haircut so far", "Paid"), accounts
             ),
         ]
+        converted = [
+            (day, account, Decimal(rate) if rate else None, Money(flow, currency), Money(paid, currency))
+            for day, account, own, flow, paid in paid_by_currency(every_day, list(map(flow_day, entered)))
+            if day in rates
+            for currency, rate in [(own or recovery.default.currency, rates[day].get(own))]
+        ]
+        if converted:
+            headings = ("Day", "Account", "Rate", "Flow", "Paid")
+            tables.append(table_of_rows("currencies", "Paid in each currency", headings, converted))
         return Preview(f"The cash flows up to {new[-1].date} would be entered.", tables)
 
     def store(self, batch: Batch[Default]) -> Proposal:

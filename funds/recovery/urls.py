@@ -53,6 +53,7 @@ api_patterns = [
         ("offers/decision/", routes.Decision, "_decision"),
         ("haircuts/", routes.Days, "_haircuts"),
         ("haircuts/accounts/", routes.Accounts, "_accounts"),
+        ("haircuts/currencies/", routes.Currencies, "_currencies"),
         ("haircuts/members/", routes.Burdens, "_burdens"),
         ("haircuts/withdrawal/", routes.Withdrawal, "_withdrawal"),
         ("ballots/", routes.Ballots, "_ballots"),

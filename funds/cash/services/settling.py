@@ -192,6 +192,8 @@ def settle(
     if settlement.changed:
         log.record(None, "cash.owed", "Posted what has changed in the amounts owed", book.owner, secrecy=log.NAMES)
         notices.tell(book, settlement.news(told))
+    if any(app.follow_cash(book) for app in CashExtension.installed()):
+        return settle(owner, proposal)
     for app in CashExtension.installed():
         app.after_settling(book)
     return Book(owner)

@@ -39,7 +39,7 @@ _MONEY = ("amount", "amounts", "values", "value", "last_settled", "margin_before
 def _in_minor_units(data: Mapping[str, Any], currency: str) -> dict[str, Any]:
     def read(name: str, value: Any) -> Any:
         if isinstance(value, list):
-            return [_in_minor_units(row, currency) if isinstance(row, Mapping) else row for row in value]
+            return [_in_minor_units(x, x.get("currency", currency)) if isinstance(x, Mapping) else x for x in value]
         if name not in _MONEY:
             return value
         if isinstance(value, Decimal):
@@ -95,7 +95,7 @@ class State(Route):
         figures = {key: amount for key, (_, amount) in recovery_access.headline().items()}
         closed_on = recovery_access.state.closure and recovery_access.state.closure.day
         rest = {"closed_on": closed_on, "tools": words.tools(recovery_access), "cash": recovery_access.cash()}
-        return Response(shapes.RecoveryState(figures | rest).data)
+        return Response(shapes.RecoveryState(figures | rest | {"steps": recovery_access.shortfall()}).data)
 
 
 class Balances(Route):
@@ -143,7 +143,8 @@ class Advices(Route):
 
 
 def _days(user: Any, default: Default, flows: list[Record]) -> Any:
-    return haircuts.propose_days(user, default, [(f["date"], f["account"], f["member"], f["amount"]) for f in flows])
+    rows = [(each["date"], each["account"], each["member"], each["amount"], each.get("currency")) for each in flows]
+    return haircuts.propose_days(user, default, rows)
 
 
 class Days(Route):
@@ -160,6 +161,13 @@ class Withdrawal(Route):
 class Accounts(Route):
     tool = "haircut"
     get = _listing(RecoveryAccess.accounts, shapes.HaircutAccount, "Each account's haircut and payment")
+
+
+class Currencies(Route):
+    tool = "haircut"
+    get = _listing(
+        RecoveryAccess.currencies, shapes.HaircutCurrency, "Each account's payment in each of its currencies"
+    )
 
 
 class Burdens(Route):

@@ -5,6 +5,7 @@ from decimal import Decimal
 from rest_framework import serializers as s
 
 from dmpsite.api.fields import DecimalText, Input, Moment
+from dmpsite.money import DECIMALS
 from funds.engine.recovery.tear_up import SCOPES
 from funds.recovery.forms import MOST_LOTS
 from funds.recovery.models import Purpose
@@ -45,6 +46,11 @@ class CashHeld(s.Serializer):
     due = s.DateField(allow_null=True)
 
 
+class ShortfallStep(s.Serializer):
+    name, amount, is_total = s.CharField(), DecimalText(), s.BooleanField()
+    label = s.CharField()  # type: ignore[assignment]
+
+
 class RecoveryState(s.Serializer):
     uncovered = DecimalText()
     shortfall = DecimalText(required=False, help_text="With staff's estimates for what is unsold. For staff.")
@@ -55,6 +61,7 @@ class RecoveryState(s.Serializer):
     closed_on = s.DateField(allow_null=True)
     tools = RecoveryTool(many=True)
     cash = CashHeld(many=True)
+    steps = ShortfallStep(many=True, help_text="From the recorded losses to what is uncovered. For staff.")
 
 
 class CashBalance(OfParty, CashHeld):
@@ -84,14 +91,24 @@ class HaircutDay(s.Serializer):
     date, uncovered = s.DateField(), DecimalText()
     rate = DecimalText(help_text="The percentage of gains that is withheld, rounded.")
     total_due, costs, resources, gains, borne = (_for_staff() for _ in range(5))
+    returned = DecimalText(allow_null=True, help_text="Owed back since the day before, for late money. For staff.")
+    unpaid = DecimalText(allow_null=True, help_text="Earlier charges that had fallen due, and are unpaid. For staff.")
 
 
 class HaircutAccount(OfParty):
     date, account = s.DateField(), s.CharField()
     flow, due, haircut, kept, paid = (DecimalText() for _ in range(5))
+    returned = DecimalText(help_text="Owed back since the day before, apart from the flows.")
+
+
+class HaircutCurrency(OfParty):
+    date, account, currency = s.DateField(), s.CharField(), s.CharField()
+    flow, kept, paid = (DecimalText() for _ in range(3))
+    rate = DecimalText(allow_null=True, help_text="At which the day's flow was converted.")
 
 
 class HaircutBurden(OfParty):
+    taken, returned = DecimalText(), DecimalText(help_text="Refunded or owed back, apart from the flows.")
     borne, trigger, over = DecimalText(), DecimalText(allow_null=True), s.BooleanField()
 
 
@@ -177,6 +194,12 @@ class PaymentAdviceInput(Input):
 class CashFlowInput(Input):
     date, amount = s.DateField(), DecimalText()
     account, member = s.CharField(max_length=200), s.CharField(max_length=200)
+    currency = s.CharField(max_length=3, required=False, help_text="Of the amount. By default, the fund's.")
+
+    def validate_currency(self, code: str) -> str:
+        if code.upper() not in DECIMALS:
+            raise s.ValidationError("Give an ISO 4217 code, such as USD.")
+        return code.upper()
 
 
 class CashFlowsInput(Input):

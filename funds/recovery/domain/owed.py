@@ -1,7 +1,7 @@
 """What members owe and are owed through the recovery tools, worked out from the present state."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from functools import cached_property
 
@@ -11,9 +11,11 @@ from funds.cash.domain.fund import Fund
 from funds.cash.models import Purpose
 from funds.core.domain import scenarios
 from funds.core.domain.event_types import as_money
+from funds.core.domain.scenarios import Document
 from funds.core.models import Default, Event
 from funds.engine import CLEARING_HOUSE
 from funds.engine.split import pro_rata
+from funds.recovery.domain import returns
 from funds.recovery.domain.calls import by_member
 from funds.recovery.domain.state import IN_WATERFALL, PartyResource, RecoveryState, charged_for
 from funds.recovery.models import Closure
@@ -78,11 +80,13 @@ class RecoveryCash:
             yield from self._shared(Purpose.UNFUNDED, (party, Purpose.UNFUNDED), asked, owed.get(party, 0), due)
 
     @cached_property
-    def promised(self) -> dict[str, Asked]:
-        """The new money that the events hold, by purpose. A void default's events still tell of its haircuts."""
-        found: dict[str, Asked] = defaultdict(lambda: defaultdict(Counter))
+    def _events(self) -> list[tuple[int, str, str, Document]]:
         events = Event.objects.in_effect().filter(default__in=self.group, type__in=NEW_MONEY)
-        for default, purpose, body in events.values_list("default", "type", "body"):
+        return list(events.values_list("default", "type", "key", "body"))
+
+    def _asked(self, events: Iterable[tuple[int, str, str, Document]]) -> dict[str, Asked]:
+        found: dict[str, Asked] = defaultdict(lambda: defaultdict(Counter))
+        for default, purpose, _, body in events:
             written = {(party, purpose): text for party, text in body.get("amounts", {}).items()}
             written |= {
                 (CLEARING_HOUSE, f"{purpose}_{name}"): body[name] for name in ("first", "second") if name in body
@@ -90,6 +94,11 @@ class RecoveryCash:
             for place, text in written.items():
                 found[purpose][place][default] += as_money(str(text), self.group[0].currency).minor
         return dict(found)
+
+    @cached_property
+    def promised(self) -> dict[str, Asked]:
+        """The new money that the events hold, by purpose. A void default's events still tell of its haircuts."""
+        return self._asked(self._events)
 
     def _stands_in_full(self, purpose: str) -> bool:
         """Return whether all of this money is still wanted for losses to come, and not only what is charged to it."""
@@ -130,7 +139,8 @@ class RecoveryCash:
                 yield Owed(key, lost - each.close_out, due, payout_due)
 
     def _withheld(self) -> Iterator[SetOff]:
-        for place, asked in self.promised.get(Purpose.HAIRCUT, {}).items():
+        in_flows = self._asked(event for event in self._events if not event[2].startswith(returns.KEY_PREFIX))
+        for place, asked in in_flows.get(Purpose.HAIRCUT, {}).items():
             yield from (SetOff(self._key(default, Purpose.HAIRCUT, place), x) for default, x in asked.items())
 
     def _become_contributions(self) -> Iterator[SetOff]:
@@ -178,6 +188,14 @@ class RecoveryCash:
             missing[each.key.party, each.key.resource] -= each.paid + each.set_off
         return (+missing).total() + sum(max(s.outstanding, 0) for s in self.book.find([Purpose.NET_SUM], self.group))
 
+    @property
+    def _held_beyond_charges(self) -> int:
+        """The money that stands in for what has not arrived, while the default is open."""
+        held: Counter[PartyResource] = Counter()
+        for each in self.book.find(IN_WATERFALL, self.group):
+            held[each.key.party, each.key.resource] += min(each.paid + each.set_off, each.owed)
+        return (held - sum(map(self.charged, IN_WATERFALL), Counter())).total()
+
     def _own_excess(self, standing: Standing) -> int:
         """Return the part of what is owed to a party that is its own cash, paid beyond all that was asked of it."""
         key = standing.key
@@ -190,7 +208,9 @@ class RecoveryCash:
             for s in self.book.find(_WAITS_FOR_CALLS, self.group)
             if s.outstanding < 0 or s.paid_out
         }
-        if not (claims or self.closure) or not (missing := self.awaited + self.totals.uncovered):
+        if not (claims or self.closure):
+            return
+        if (missing := self.awaited + self.totals.uncovered - self._held_beyond_charges) <= 0:
             return
         # Each is entitled to its share of all that has been paid or can be, so the order of payment favours nobody.
         waiting = {pk: max(-each.outstanding, 0) - self._own_excess(each) for pk, each in claims.items()}

@@ -1,7 +1,7 @@
 """The state of one default's recovery tools. Nothing here is masked: readers go through `access`."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import date
 from fractions import Fraction
 from functools import cached_property
@@ -12,14 +12,15 @@ from funds.core.domain import ledger, openings, periods, recovery_terms, scenari
 from funds.core.domain.auctions_interface import Auctions, Progress
 from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.models import Account, Default
-from funds.engine import CLEARING_HOUSE, Result, is_defaulter, layer_key
+from funds.engine import CLEARING_HOUSE, DEFAULTER, Result, is_defaulter, layer_key
 from funds.engine.recovery import cash_calls, haircut_limits, haircuts
 from funds.engine.recovery.ballots import Tally, tally
 from funds.engine.recovery.cash_calls import Liability
 from funds.engine.recovery.haircut_limits import Extension, HaircutStatus
-from funds.engine.recovery.haircuts import Flow, FlowDay, HaircutDay
+from funds.engine.recovery.haircuts import Arrears, Flow, FlowDay, HaircutDay
 from funds.engine.recovery.terms import FundPart
 from funds.engine.result import Holdings
+from funds.engine.scenario import HOUSE, margin_resource
 from funds.recovery.domain.balances import Balances
 from funds.recovery.domain.calls import Calls, by_member
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
@@ -28,6 +29,7 @@ from funds.recovery.models import Appeal, Ballot, Closure, Day, Purpose
 PartyResource = tuple[str, str]
 # The purposes whose money stands in a layer of the waterfall.
 IN_WATERFALL = (Purpose.UNFUNDED, Purpose.VOLUNTARY, Purpose.HAIRCUT, Purpose.LOSS_DISTRIBUTION, Purpose.VOLUNTARY_CALL)
+_HOUSE_MARGIN = margin_resource(HOUSE)
 
 
 def by_party(holdings: Holdings, resources: Iterable[str]) -> Counter[str]:
@@ -50,7 +52,17 @@ def charged_for(purpose: str, borne: Holdings, unfunded: Iterable[str]) -> Count
 
 
 def flow_day(day: Day) -> FlowDay:
-    return FlowDay(day.date, tuple(Flow(*row) for row in day.flows), day.costs, day.paid_in, frozenset(day.gone))
+    return FlowDay(
+        day.date,
+        tuple(Flow(*row) for row in day.flows),
+        day.costs,
+        day.paid_in,
+        frozenset(day.gone),
+        day.resources,
+        day.contributions,
+        day.returned,
+        {member: Arrears(*figures) for member, figures in day.arrears.items()},
+    )
 
 
 class RecoveryState:
@@ -185,13 +197,21 @@ class RecoveryState:
         charged = totals_by_party((party, amount) for (party, _), amount in self.charged(purpose).items())
         return (charged - Counter({party: each.paid for party, each in self.book.of(purpose).items()})).total()
 
+    def meets_only_its_own_loss(self, resource: str) -> bool:
+        """Return whether this is a client's margin, or the house margin of one of several defaulters."""
+        several = len(scenarios.current(self.default).defaulters) > 1
+        return layer_key(resource) == layer_key(_HOUSE_MARGIN) and (several or resource != _HOUSE_MARGIN)
+
     def prefunded(self, holdings: Holdings, *, before_members: bool = False) -> int:
+        """Return the prefunded part of these balances that can meet any of the default's losses."""
         layers = {layer.key for layer in self.default.rules.all_layers if layer.prefunded}
+        gone = set(self.members) - set(self.survivors)
         return sum(
             amount
             for party, held in holdings.items()
             for resource, amount in held.items()
-            if layer_key(resource) in layers and (not before_members or is_defaulter(party) or resource == "first")
+            if layer_key(resource) in layers and party not in gone and not self.meets_only_its_own_loss(resource)
+            if not before_members or is_defaulter(party) or resource == "first"
         )
 
     def left(self, resources: Iterable[str]) -> int:
@@ -200,8 +220,19 @@ class RecoveryState:
 
     @cached_property
     def estimate(self) -> int:
-        """Staff's estimate of the loss on what is unsold."""
-        return sum(unsold.estimated_loss for each in self.together for unsold in Auctions.provider().unsold(each))
+        """Staff's estimate of the loss on what is unsold, beyond the margin that can meet only that loss."""
+        return sum(map(self._estimate_of, self.together))
+
+    def _estimate_of(self, default: Default) -> int:
+        if not (unsold := [each for each in Auctions.provider().unsold(default) if each.estimated_loss]):
+            return 0
+        losses = Counter({HOUSE: sum(each.estimated_loss for each in unsold)})
+        party = (
+            f"{DEFAULTER}:{default.defaulter.code}" if default.defaulter and default != self.posted_in else DEFAULTER
+        )
+        left = Counter(scenarios.totals(default).remaining.get(party, {}))
+        loss = losses.pop(HOUSE, 0) + sum(max(x - left[margin_resource(name)], 0) for name, x in losses.items())
+        return max(loss - left[_HOUSE_MARGIN], 0) if self.meets_only_its_own_loss(_HOUSE_MARGIN) else loss
 
     @cached_property
     def shortfall(self) -> int:
@@ -215,6 +246,11 @@ class RecoveryState:
     def progress(self) -> Progress:
         return Auctions.provider().progress(self.together)
 
+    @property
+    def haircut_purpose(self) -> Purpose:
+        terms = self.kit.haircut
+        return Purpose.HAIRCUT if terms and terms.basis == "gains" else Purpose.LOSS_DISTRIBUTION
+
     @cached_property
     def days(self) -> list[Day]:
         return list(self.posted_in.haircut_days.filter(withdrawal=None))
@@ -222,9 +258,7 @@ class RecoveryState:
     def distribute(self, days: list[Day]) -> tuple[HaircutDay, ...]:
         if not days or self.kit.haircut is None:
             return ()
-        return haircuts.distribute(
-            self.kit.haircut, list(map(flow_day, days)), days[0].resources, days[0].contributions
-        )
+        return haircuts.distribute(self.kit.haircut, list(map(flow_day, days)), resources=0)
 
     @cached_property
     def haircut_days(self) -> tuple[HaircutDay, ...]:
@@ -234,10 +268,10 @@ class RecoveryState:
     def next_day(self) -> date | None:
         return self.calendar.add(self.days[-1].date, 1) if self.days else None
 
-    def status_after(self, days: tuple[HaircutDay, ...], contributions: Mapping[str, int]) -> HaircutStatus:
+    def status_after(self, days: tuple[HaircutDay, ...]) -> HaircutStatus:
         settled_at = self.progress.settled_at
         settled_on = local_day(self.default, settled_at) if settled_at else None
-        currency = self.default.currency
+        currency, contributions = self.default.currency, self.declared_by(self.funded, self.members)
         return haircut_limits.status(
             self.kit, days, contributions, currency, self.calendar, self.extensions, settled_on
         )
@@ -246,7 +280,7 @@ class RecoveryState:
     def haircut_status(self) -> HaircutStatus | None:
         if self.kit.haircut is None:
             return None
-        return self.status_after(self.haircut_days, self.days[0].contributions if self.days else self.contributions)
+        return self.status_after(self.haircut_days)
 
     @cached_property
     def ballots(self) -> list[Ballot]:

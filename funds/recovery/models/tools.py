@@ -63,13 +63,16 @@ class Day(AppendOnly):
 
     default = models.ForeignKey(Default, models.PROTECT, related_name="haircut_days")
     date = models.DateField()
-    flows = models.JSONField()  # rows of account, member and amount
+    flows = models.JSONField()  # rows of account, member and amount; then any other currency, and the amount in that
+    rates = models.JSONField(default=dict)  # decimal text, by currency
     costs = models.BigIntegerField()
     paid_in = models.BigIntegerField()
     gone = models.JSONField()  # the members that have themselves defaulted
-    # Fixed on the first day, so that no later correction changes what has been paid.
+    # As they stood when the day was entered, so that no later correction changes what has been paid.
     resources = models.BigIntegerField()
     contributions = models.JSONField()
+    returned = models.JSONField(default=dict)  # by member, since the day before and apart from the flows
+    arrears = models.JSONField(default=dict)  # by member, the charges that had fallen due and those paid
     event = models.ForeignKey(Event, models.PROTECT, null=True, related_name="+")
     proposal = models.ForeignKey(Proposal, models.PROTECT, related_name="+")
 

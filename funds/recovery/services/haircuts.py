@@ -3,99 +3,109 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
 
 from dmpsite.accounts.models import User
+from dmpsite.audit import log
 from dmpsite.errors import Invalid, Refused, require_reason
 from dmpsite.tables.table import Cell
-from funds.cash.models import Part
-from funds.core.domain import scenarios
+from funds.cash.domain.book import Book
+from funds.core.domain import exchange_rates, scenarios
 from funds.core.domain.calendars import day_in_words, local_day
-from funds.core.domain.scenarios import Edit
-from funds.core.models import Default, Event, Proposal
+from funds.core.domain.scenarios import Document, Edit
+from funds.core.models import Default, Proposal
 from funds.core.services import approvals
 from funds.engine.recovery import haircut_limits
-from funds.engine.recovery.haircuts import HaircutDay, flow_days
-from funds.recovery.domain import availability
-from funds.recovery.domain.state import RecoveryState
-from funds.recovery.models import Day, Purpose, Withdrawal
+from funds.engine.recovery.haircuts import FlowRow, HaircutDay, flow_days
+from funds.recovery.domain import availability, days, returns
+from funds.recovery.domain.state import RecoveryState, flow_day
+from funds.recovery.models import Day, Withdrawal
 from funds.recovery.services import common
 
-FlowRow = tuple[date, str, str, int]  # date, account, member and amount
-_STORED = ("flows", "costs", "paid_in", "gone", "resources", "contributions")
-
-
-def purpose_of(recovery: RecoveryState) -> Purpose:
-    terms = recovery.kit.haircut
-    return Purpose.HAIRCUT if terms and terms.basis == "gains" else Purpose.LOSS_DISTRIBUTION
-
-
-def _costs_by_day(recovery: RecoveryState) -> list[tuple[date, int]]:
-    types = recovery.default.rules.closing_out_events
-    originals = Event.objects.filter(default__in=recovery.together, type__in=types, supersedes=None)
-    first_recorded = originals.values_list("key", "recorded_at")
-    return [(local_day(recovery.default, at), -recovery.result.results.get(key, 0)) for key, at in first_recorded]
+LONGEST_BEFORE_DECLARATION = 5  # business days
+_STORED = ("flows", "rates", "costs", "paid_in", "gone", "resources", "contributions", "returned", "arrears")
+ROUTE = "recovery_haircuts"
 
 
 def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
     """Return the unsaved days that these flows would add. Refuse them all if one cannot follow."""
     availability.require(recovery, "haircut")
-    if not (uploaded := flow_days(rows)):
+    default, rows = recovery.default, list(rows)
+    if not rows:
         raise Invalid("There are no cash flows.", field="flows")
-    if far := [day.date for day in uploaded if abs(day.date - recovery.today).days > 366]:
-        raise Invalid(f"{far[0]} is more than a year from today.", field="flows")
+    _check_dates(recovery, min(row[0] for row in rows), max(row[0] for row in rows))
+    common.require_fitting([row[3] for row in rows], default, "flows")
+
+    def rate_on(currency: str, day: date) -> Decimal | None:
+        rate = exchange_rates.rate_on(default.service, currency, day)
+        return Decimal(rate.rate) if rate else None
+
+    with common.refusing_recovery_errors("flows"):
+        uploaded = flow_days(rows, default.currency, rate_on)
     flows = [flow for day in uploaded for flow in day.flows]
-    common.require_fitting(
-        [*(f.amount for f in flows), *(row[2] for d in recovery.days for row in d.flows)], recovery.default
-    )
+    common.require_fitting([*(f.amount for f in flows), *(row[2] for d in recovery.days for row in d.flows)], default)
     if strangers := sorted({flow.member for flow in flows} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="flows")
-    costs = _costs_by_day(recovery)
-    calls = Part.objects.filter(obligation__default__in=recovery.together, obligation__purpose=Purpose.UNFUNDED)
-    payments = list(calls.values_list("payment__value_date", "amount"))
-    first = recovery.days[0] if recovery.days else None
-    basis = {
-        "resources": first.resources if first else recovery.prefunded(recovery.result.opening),
-        "contributions": first.contributions if first else recovery.declared_by(recovery.funded, recovery.members),
-        "gone": sorted(set(recovery.members) - set(recovery.survivors)),
-    }
-    days = list(recovery.days)
-    for day in uploaded:
-        # The last day takes every cost that is known by now, so that none waits for a day that may never come.
-        cost = sum(amount for on, amount in costs if on <= day.date or day is uploaded[-1])
-        paid_in = sum(amount for on, amount in payments if on <= day.date)
-        days.append(
-            Day(
-                date=day.date,
-                flows=[list(flow) for flow in day.flows],
-                costs=cost - sum(each.costs for each in days),
-                paid_in=max(0, paid_in - sum(each.paid_in for each in days)),
-                **basis,
-            )
-        )
-    _check_order(recovery, days[len(recovery.days) :])
-    return days[len(recovery.days) :]
-
-
-def _check_order(recovery: RecoveryState, new: list[Day]) -> None:
-    days, done = list(recovery.days), recovery.haircut_days
+    new, following = list[Day](), days.following(recovery, uploaded)
     with common.refusing_recovery_errors("flows"):
-        for day in new:
-            status = recovery.status_after(done, day.contributions)
-            haircut_limits.check_next_day(status, done, day.date, recovery.calendar)
-            if day.date > recovery.today and not recovery.default.is_drill:
-                raise Invalid(f"{day.date} has not come yet.", field="flows")
-            days.append(day)
-            done = recovery.distribute(days)
+        for day in uploaded:
+            done = recovery.distribute([*recovery.days, *new])
+            haircut_limits.check_next_day(recovery.status_after(done), done, day.date, recovery.calendar)
+            new.append(next(following))
+    return new
+
+
+def _check_dates(recovery: RecoveryState, first: date, last: date) -> None:
+    declared = local_day(recovery.posted_in, recovery.posted_in.declared_at)
+    earliest = recovery.calendar.add(declared, -LONGEST_BEFORE_DECLARATION)
+    if first < earliest and not recovery.days:
+        cause = f"Flows count from the last full margin call before it, so they begin on {earliest} at the earliest."
+        raise Invalid(f"{first} is too long before the default of {declared}. {cause}", field="flows")
+    if far := [day for day in (first, last) if abs(day - recovery.today).days > 366]:
+        raise Invalid(f"{far[0]} is more than a year from today.", field="flows")
+    if last > recovery.today and not recovery.default.is_drill:
+        raise Invalid(f"{last} has not come yet.", field="flows")
 
 
 def change_in_borne_on_day(days: Sequence[HaircutDay], index: int) -> dict[str, int]:
-    """Return how much more each member bears after one day than before it."""
-    change = Counter(days[index].borne)
+    """Return how much more each member bears through one day's flows or charges."""
+    change = Counter(days[index].borne) + Counter(days[index].returned)
     change.subtract(days[index - 1].borne if index else {})
     return {member: amount for member, amount in sorted(change.items()) if amount}
+
+
+def _return_event(recovery: RecoveryState, after: date, amounts: Mapping[str, int]) -> Document:
+    purpose = recovery.haircut_purpose
+    title = f"{purpose.label} up to {after} that later payments made unnecessary"
+    return common.payment_event(recovery.default, purpose.value, title, {member: -x for member, x in amounts.items()})
+
+
+def follow_late_money(book: Book) -> bool:
+    """Bring each open default's last return into step with the money that has arrived. Return whether any changed."""
+    haircut_in = set(Day.objects.filter(default__in=book.defaults, withdrawal=None).values_list("default", flat=True))
+    changed = False
+    for group in book.groups:
+        if group[0].pk in haircut_in and any(each.is_open for each in group):
+            changed |= _true_up_return(RecoveryState(group[0]))
+    return changed
+
+
+def _true_up_return(recovery: RecoveryState) -> bool:
+    # It goes beside the last day's own event, so that withdrawing the day strikes out both.
+    default, last = approvals.default_of(recovery.days[-1].proposal), recovery.days[-1].date
+    event, amounts = returns.event_after(recovery.together, last), returns.due_now(recovery)
+    if amounts == returns.amounts_in(event, default.currency):
+        return False
+    body = _return_event(recovery, last, amounts)
+    if event:
+        scenarios.apply(default, [Edit(body if amounts else None, event, "Payments or losses have changed.")], None)
+    else:
+        scenarios.apply(default, [Edit(body | {"id": returns.new_key(recovery.together, last)})], None)
+    log.record(None, "recovery.returned", "Worked out what late payments have made unnecessary", default)
+    return True
 
 
 def _proposed(proposal: Proposal) -> list[Day]:
@@ -107,15 +117,20 @@ def _payload(days: list[Day]) -> list[dict[str, Any]]:
 
 
 class Haircutting(common.RecoveryProposal):
-    name, route = "recovery.haircut", "recovery_haircuts"
+    name, route = "recovery.haircut", ROUTE
     changes_scenario = True
 
     def check(self, proposal: Proposal) -> None:
-        recovery = self.state_of(proposal)
-        rows = [(day.date, *row) for day in _proposed(proposal) for row in day.flows]
+        recovery, proposed = self.state_of(proposal), _proposed(proposal)
+        rows: list[FlowRow] = [
+            (day.date, flow.account, flow.member, flow.unconverted if flow.currency else flow.amount, flow.currency)
+            for day in map(flow_day, proposed)
+            for flow in day.flows
+        ]
         earlier = [day.pk for day in recovery.days]
-        if _payload(plan(recovery, rows)) != proposal.payload["days"] or earlier != proposal.payload["after"]:
-            raise Refused("Costs, payments or earlier days have changed since this was proposed. Enter it afresh.")
+        if _payload(plan(recovery, rows)) != _payload(proposed) or earlier != proposal.payload["after"]:
+            cause = "Costs, payments, exchange rates or earlier days have changed since this was proposed."
+            raise Refused(f"{cause} Enter it afresh.")
 
     def _outcome(self, proposal: Proposal) -> list[tuple[Day, HaircutDay, dict[str, int]]]:
         earlier, new = list(Day.objects.filter(pk__in=proposal.payload["after"])), _proposed(proposal)
@@ -124,24 +139,28 @@ class Haircutting(common.RecoveryProposal):
             (day, results[index], change_in_borne_on_day(results, index)) for index, day in enumerate(new, len(earlier))
         ]
 
-    def _edits(self, proposal: Proposal) -> dict[date, Edit]:
-        recovery = self.state_of(proposal)
-        purpose = purpose_of(recovery)
-        return {
-            day.date: Edit(
-                common.payment_event(recovery.default, purpose.value, f"{purpose.label}, {day.date}", change)
-            )
-            for day, result, change in self._outcome(proposal)
-            if change or result.uncovered  # even an empty one marks that haircutting has begun
-        }
+    def _edits(self, proposal: Proposal) -> list[tuple[date | None, Edit]]:
+        """Return each event that the days add, with the day whose own it is."""
+        recovery, found, before = self.state_of(proposal), list[tuple[date | None, Edit]](), None
+        purpose = recovery.haircut_purpose
+        for day, result, change in self._outcome(proposal):
+            if before and day.returned:  # what went back before the first of these days has its event already
+                key = returns.new_key(recovery.together, before)
+                found.append((None, Edit(_return_event(recovery, before, day.returned) | {"id": key})))
+            if change or result.uncovered:  # even an empty one marks that haircutting has begun
+                body = common.payment_event(recovery.default, purpose.value, f"{purpose.label}, {day.date}", change)
+                found.append((day.date, Edit(body)))
+            before = day.date
+        return found
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
-        return list(self._edits(proposal).values())
+        return [edit for _, edit in self._edits(proposal)]
 
     def apply(self, proposal: Proposal) -> None:
         recovery, edits, outcome = self.state_of(proposal), self._edits(proposal), self._outcome(proposal)
-        default, purpose = recovery.default, purpose_of(recovery)
-        events = dict(zip(edits, scenarios.apply(default, list(edits.values()), proposal), strict=True))
+        default, purpose = recovery.default, recovery.haircut_purpose
+        stored = scenarios.apply(default, [edit for _, edit in edits], proposal)
+        events = {day: event for (day, _), event in zip(edits, stored, strict=True)}
         for day, *_ in outcome:
             day.default, day.event, day.proposal = recovery.posted_in, events.get(day.date), proposal
             day.save()
@@ -158,7 +177,14 @@ class Haircutting(common.RecoveryProposal):
         money = approvals.default_of(proposal).money
         rows: list[tuple[str, Cell]] = []
         for day, result, change in self._outcome(proposal):
+            rows += [
+                (f"Rate of {currency} on {day.date}", Decimal(rate)) for currency, rate in sorted(day.rates.items())
+            ]
+            rows.append((f"Flows and costs up to {day.date}", money(result.total_due + result.costs)))
+            rows.append((f"Resources on {day.date}", money(result.resources)))
             rows.append((f"Uncovered on {day.date}", money(result.uncovered)))
+            if result.unpaid:
+                rows.append((f"Earlier charges unpaid on {day.date}", money(result.unpaid)))
             rows.append((f"Taken from members on {day.date}", money(sum(change.values()))))
         return rows
 
@@ -169,16 +195,16 @@ class Haircutting(common.RecoveryProposal):
 @transaction.atomic
 def propose_days(user: User, default: Default, rows: Iterable[FlowRow]) -> Proposal:
     recovery = common.lock_recovery_as_manager(user, default)
-    days = plan(recovery, rows)
-    span = f"{days[0].date}" + (f" to {days[-1].date}" if len(days) > 1 else "")
-    payload = {"days": _payload(days), "after": [day.pk for day in recovery.days]}
-    return approvals.propose(user, Haircutting, default, f"{purpose_of(recovery).label} for {span}", payload)
+    new = plan(recovery, rows)
+    span = f"{new[0].date}" + (f" to {new[-1].date}" if len(new) > 1 else "")
+    payload = {"days": _payload(new), "after": [day.pk for day in recovery.days]}
+    return approvals.propose(user, Haircutting, default, f"{recovery.haircut_purpose.label} for {span}", payload)
 
 
 class HaircutDayWithdrawal(common.RecoveryProposal):
     """The kind of proposal that withdraws the last day. No other can go, since every day rests on those before it."""
 
-    name, route = "recovery.withdraw_day", "recovery_haircuts"
+    name, route = "recovery.withdraw_day", ROUTE
     changes_scenario = True
 
     def check(self, proposal: Proposal) -> None:
@@ -189,8 +215,9 @@ class HaircutDayWithdrawal(common.RecoveryProposal):
             raise Refused("That is no longer the last day.")
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
-        event = Day.objects.get(pk=proposal.payload["day"]).event
-        return [Edit(None, event, proposal.reason)] if event else []
+        day = Day.objects.get(pk=proposal.payload["day"])
+        events = returns.event_after(self.state_of(proposal).together, day.date), day.event
+        return [Edit(None, event, proposal.reason) for event in events if event]
 
     def apply(self, proposal: Proposal) -> None:
         recovery = self.state_of(proposal)
@@ -200,14 +227,14 @@ class HaircutDayWithdrawal(common.RecoveryProposal):
         common.record(proposal, "haircut_withdrawn", f"Withdrew the cash flows of {day.date}")
         body = f"The figures for {day_in_words(day.date)} were wrong, and have been withdrawn."
         touched = {row[1] for row in day.flows} | set(change)
-        common.announce(recovery.default, touched, purpose_of(recovery).label, body, self.route)
+        common.announce(recovery.default, touched, recovery.haircut_purpose.label, body, self.route)
 
 
 @transaction.atomic
 def propose_withdrawal(user: User, default: Default, reason: str) -> Proposal:
-    if not (days := common.lock_recovery_as_manager(user, default).days):
+    if not (entered := common.lock_recovery_as_manager(user, default).days):
         raise Refused("No day has been entered.")
     require_reason(reason, "Say what was wrong with it.")
-    title = f"Withdraw the cash flows of {days[-1].date}"
-    scope = days[-1].event.default if days[-1].event else default
-    return approvals.propose(user, HaircutDayWithdrawal, scope, title, {"day": days[-1].pk}, reason=reason)
+    title = f"Withdraw the cash flows of {entered[-1].date}"
+    scope = approvals.default_of(entered[-1].proposal)
+    return approvals.propose(user, HaircutDayWithdrawal, scope, title, {"day": entered[-1].pk}, reason=reason)

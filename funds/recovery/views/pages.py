@@ -20,7 +20,6 @@ from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability, holdings
 from funds.recovery.services import closure as closing
 from funds.recovery.services import refunds
-from funds.recovery.services.haircuts import purpose_of
 from funds.recovery.views.frame import frame, recovery_access_for, tool_url, url
 from funds.recovery.views.prompts import prompts
 
@@ -109,15 +108,12 @@ def _haircuts(recovery_access: RecoveryAccess) -> Content:
             facts += [("First day without it", status.stops_on), ("Because", REASONS[status.reason].capitalize())]
         if recovery.is_open and recovery.next_day and not status.stopped(recovery.next_day):
             facts.append(("Next day to enter", recovery.next_day))
-        if recovery_access.reader.is_staff:
-            # The two differ while a call is unpaid, and until the day's loss has been recorded as an event.
-            taken, needed = sum(recovery.haircut_days[-1].borne.values()), recovery.charged(purpose_of(recovery))
-            facts.append(("Taken from members so far", recovery_access.money(taken)))
-            facts.append(("Needed by the losses recorded", recovery_access.money(needed.total())))
     withdraw = Entry("Withdraw the last day", url(recovery_access, "recovery_withdraw"))
     actions = [withdraw] if recovery.days and recovery.is_open else []
     starts, chart = [_upload(recovery_access, "Enter cash flows", "flows")], charts.haircuts(recovery_access)
-    return Content([tables.days], [tables.burdens, tables.accounts], starts, actions, facts, chart=chart)
+    public = [tables.shortfall, tables.days] if recovery_access.reader.is_staff else [tables.days]
+    by_member = [tables.burdens, tables.accounts, *([tables.currencies] if any(d.rates for d in recovery.days) else [])]
+    return Content(public, by_member, starts, actions, facts, chart=chart)
 
 
 def _ballots(recovery_access: RecoveryAccess) -> Content:
@@ -197,7 +193,8 @@ def overview(request: HttpRequest, pk: int) -> HttpResponse:
     def build() -> HttpResponse:
         shown = [_tools(recovery_access)]
         if recovery_access.reader.is_staff:
-            shown.insert(0, tables.cash(recovery_access))
+            shortfall = tables.shortfall(recovery_access)
+            shown[:0] = [*([shortfall] if shortfall.items else []), tables.cash(recovery_access)]
         elif recovery_access.party:
             shown.insert(0, tables.balances(recovery_access))
         return page(

@@ -91,6 +91,12 @@ def offer(world, **amounts):
         voluntary.offer(world.bidders[member], world.default, amount, uuid.uuid4())
 
 
+def take_offers(world, **amounts):
+    do(world, voluntary.propose_appeal, sum(amounts.values()))
+    offer(world, **amounts)
+    do(world, voluntary.propose_decision)
+
+
 def posted(world, account, resource):
     held = ledger.balances(world.service.transfers.filter(resource=resource), Account(account))
     return {party: amount for (party, _), amount in held.items()}

@@ -38,7 +38,8 @@ def exhaust(world, beyond):
 
 def worked_example(world):
     """Resources of 100.00, with the unfunded layer still unpaid."""
-    world.declare()
+    with on_day(DAY_1):
+        world.declare()
     lose(world, 150_00)
     enter(world, DAY_1, A=120_00, B=80_00, C=-50_00)
     lose(world, 50_00)
@@ -110,7 +111,7 @@ def test_not_before_the_cash_runs_short_nor_ahead_of_time(world, refused):
     world.declare()
     lose(world, play.PREFUNDED)
     with refused("still covers"):
-        enter(world, DAY_1, A=1)
+        enter(world, FRIDAY, A=1)
     lose(world, 1)
     with refused("has not come yet"):
         enter(world, date(2027, 3, 22), A=1)

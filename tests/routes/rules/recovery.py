@@ -42,7 +42,7 @@ RULES = {
     **named(PAGE, "advise offer", Rule(ANSWER, exhausted)),
     **named(PAGE, "tear_ups", Rule(IN_SERVICE, unsaleable)),
     **named(PAGE, "tear_up poll", Rule(MANAGER, unsaleable)),
-    **named(API, "balances limits accounts burdens votes", Rule(IN_SERVICE, exhausted)),
+    **named(API, "balances limits accounts currencies burdens votes", Rule(IN_SERVICE, exhausted)),
     **named(API, "calls payments appeals haircuts ballots", Rule(IN_SERVICE, exhausted, writes=MANAGER)),
     **named(API, "closure instalments replenishment", Rule(IN_SERVICE, exhausted, writes=MANAGER)),
     **named(API, "barring reminders refunds decision withdrawal", Rule(MANAGER, exhausted)),

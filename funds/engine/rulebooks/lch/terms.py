@@ -8,12 +8,16 @@ from funds.engine.sizing.method import Schedule
 
 SIZING_SCHEDULE = Schedule(move=Fraction(1, 4))
 
+_VOLUNTARY_ONCE_RECEIVED = "Voluntary payments count against the uncovered loss once they are received."
 _HAIRCUT = terms.HaircutTerms(
     label="Haircutting of gains",
     max_days=10,
     trigger_multiple=Fraction(2),
     trigger_floor=200_000_000,
-    readings=("Only ForexClear's formula for gainers is printed whole. That for losers is another clearing house's.",),
+    readings=(
+        "Only ForexClear's formula for gainers is printed whole. That for losers is another clearing house's.",
+        _VOLUNTARY_ONCE_RECEIVED,
+    ),
 )
 _BALLOT = terms.BallotTerms(
     label="Ballot to extend the period or raise the trigger",
@@ -72,6 +76,11 @@ REPOCLEAR_RECOVERY = replace(
         label="Loss distribution charges",
         basis="contributions",
         trigger_floor=0,
-        readings=("No loss distribution charge is returned when the uncovered loss falls.",),
+        counted_before_paid=("unfunded",),
+        readings=(
+            "No loss distribution charge is returned when the uncovered loss falls.",
+            "A charge that is shared again is still owed, and goes back to those who covered it when it arrives.",
+            _VOLUNTARY_ONCE_RECEIVED,
+        ),
     ),
 )

@@ -12,7 +12,11 @@ RECOVERY = terms.Toolkit(
     haircut=terms.HaircutTerms(
         label="Haircutting of gains",
         adjusts_every_day=True,
-        readings=("Only the formula for losers is printed whole. That for gainers is another clearing house's.",),
+        counted_before_paid=("voluntary_payment",),
+        readings=(
+            "Only the formula for losers is printed whole. That for gainers is another clearing house's.",
+            "A tear-up's amounts count once against the resources, as members' flows or as a cost.",
+        ),
     ),
     voluntary=terms.VoluntaryTerms(label="Voluntary payments", unused_becomes_contribution=False, refund_if_short=True),
     tear_up=terms.TearUpTerms(
