@@ -11,7 +11,8 @@ from funds.core.domain import ledger
 from funds.core.models import Transfer
 from funds.engine.chain import paid_into
 from funds.sizing.domain.interest import Earned, posted
-from funds.sizing.models import Determination, Requirement
+from funds.sizing.domain.series import stored_days
+from funds.sizing.models import Determination, Requirement, SeriesDay
 
 
 def sees_fund(reader: ServiceAccess) -> bool:
@@ -39,6 +40,25 @@ def determination(user: User, pk: int) -> tuple[ServiceAccess, Determination]:
     visible = Determination.objects.filter(service__in=access.services(user))
     found = get_object_or_404(visible.select_related("service", "proposal", "prepared_by"), pk=pk)
     return require_fund(access.access_to_service(user, found.service)), found
+
+
+def _listed(days: QuerySet[SeriesDay]) -> QuerySet[SeriesDay]:
+    return days.defer("summary", "figures").order_by("-date", "series")
+
+
+def days_in_use(reader: ServiceAccess, series: str = "") -> QuerySet[SeriesDay]:
+    service = require_fund(reader).service
+    if series and series not in {each.name for each in service.rules.sizing.series}:
+        raise Http404
+    return _listed(stored_days(service, series))
+
+
+def days_used(made: Determination) -> QuerySet[SeriesDay]:
+    return _listed(made.inputs.all())
+
+
+def series_day(reader: ServiceAccess, pk: int) -> SeriesDay:
+    return get_object_or_404(require_fund(reader).service.series_days, pk=pk)
 
 
 def sees_transfers(reader: ServiceAccess) -> bool:

@@ -1,9 +1,12 @@
 """The tables of the sizing pages, for those who see every member's balance."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import date
 from decimal import Decimal
+from itertools import starmap
 from typing import Any
 
+from django.db.models import QuerySet
 from django.urls import reverse
 
 from dmpsite.money import Money
@@ -13,10 +16,11 @@ from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE, RULEBOOKS
 from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.schedule import Occasion
-from funds.sizing.domain import series, terms, words
+from funds.engine.sizing.stress import StressDay
+from funds.sizing.domain import figures, series, terms, words
 from funds.sizing.domain.dues import Due, payments_under
 from funds.sizing.domain.interest import Earned, percents
-from funds.sizing.models import Determination, Requirement
+from funds.sizing.models import Determination, Requirement, SeriesDay
 
 _TONES = {"issued": "good", "draft": "live", "failed": "bad"}
 
@@ -54,16 +58,47 @@ def determinations(service: Service) -> Table:
 
 def import_link(service: Service, each: Series) -> Link:
     url = reverse("upload", args=[each.kind, service.pk])
-    return Link(f"Import {words.in_sentence(each.label)}", f"{url}?series={each.name}")
+    return Link(f"Import {each.in_sentence}", f"{url}?series={each.name}")
 
 
 def inputs(service: Service, *, may_import: bool) -> Table:
     spans, rows = series.spans(service), list[list[Cell]]()
     for each in terms.method(service).series:
         label = each.label + ("" if each.required else " (optional)")
-        rows.append([label, *spans.get(each.name, (0, None, None)), import_link(service, each)])
+        count, first, last = spans.get(each.name, (0, None, None))
+        listed = Link(count, f"{reverse('stored_days', args=[service.pk])}?series={each.name}") if count else 0
+        rows.append([label, listed, first, last, import_link(service, each)])
     headings = ["Series", "Dates", "First", "Last"] + ["Action"] * may_import
     return table_of_rows("inputs", "Stress losses and margins", headings, rows)
+
+
+def removal_url(service: Service, name: str, first: date | None = None, last: date | None = None) -> str:
+    return reverse("remove_days", args=[service.pk], query={"name": name, "first": first or "", "last": last or ""})
+
+
+def series_days(service: Service, days: QuerySet[SeriesDay], title: str, *, with_state: bool = False) -> Table:
+    labels = {each.name: each.label for each in terms.method(service).series}
+    columns = [
+        Column("Date", lambda day: Link(day.date, reverse("stored_day", args=[service.pk, day.pk]))),
+        Column("Series", lambda day: labels.get(day.series, day.series)),
+        Column("First imported", lambda day: day.first_imported_at),
+        *[Column("Replaced or removed", lambda day: day.retired_at)] * with_state,
+    ]
+    return Table("dates", title, columns, days, empty="None is stored. Import a file on the Sizing tab.")
+
+
+def figures_of(service: Service, of_series: Series, day: SeriesDay) -> Table:
+    """Return a stored date's figures in the columns of its file, so that the export can be read again."""
+    if (stored := figures.of(of_series, day)) is None:
+        worst = [(member, service.money(loss)) for member, loss in StressDay.from_json(day.summary).worst.items()]
+        return table_of_rows("summary", "Summary", ("Member", "Worst loss (only a summary was stored)"), worst)
+    names, rows = figures.COLUMNS[of_series.kind], sorted(figures.as_rows(of_series, day.date, stored))
+
+    def column(index: int, name: str) -> Column:
+        title = name.replace("_", " ").capitalize()
+        return Column(title, lambda row: service.money(row[index]) if isinstance(row[index], int) else row[index])
+
+    return Table(of_series.name, of_series.label, list(starmap(column, enumerate(names))), rows)
 
 
 def schedule(occasions: Sequence[Occasion]) -> Table:
@@ -121,26 +156,26 @@ def requirements(determination: Determination, dues: Sequence[Due]) -> Table:
         amount, pk = service.money(due.requirement.amount), due.requirement.pk
         return Link(amount, reverse("requirement", args=[determination.pk, pk])) if pk else amount
 
-    figures: dict[str, Callable[[Due], int]] = {
+    amounts: dict[str, Callable[[Due], int]] = {
         "Available": lambda due: due.held,
         "Pays in": lambda due: max(due.movement, 0),
         "Is repaid": lambda due: max(-due.movement, 0),
     }
     if any(due.excess_kept for due in dues):
-        figures["Excess kept"] = lambda due: due.excess_kept
+        amounts["Excess kept"] = lambda due: due.excess_kept
     if is_issued := determination.state == Determination.State.ISSUED:
-        figures["Outstanding"] = lambda due: abs(due.outstanding)
+        amounts["Outstanding"] = lambda due: abs(due.outstanding)
 
     def column(title: str) -> Column:
-        return Column(title, lambda due: money_or_none(service, figures[title](due)))
+        return Column(title, lambda due: money_or_none(service, amounts[title](due)))
 
     columns = [
         *_party_columns(service, lambda due: due.requirement),
         Column("Required", required),
-        *map(column, figures),
+        *map(column, amounts),
         *[Column("State", lambda due: progress(due))] * is_issued,
     ]
-    sums = [sum(due.requirement.amount for due in dues), *(sum(map(figure, dues)) for figure in figures.values())]
+    sums = [sum(due.requirement.amount for due in dues), *(sum(map(figure, dues)) for figure in amounts.values())]
     total: list[Cell] = ["Total", None, *map(service.money, sums), *[None] * is_issued]
     return Table("contributions", "Contributions", columns, dues, total=total)
 

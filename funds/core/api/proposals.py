@@ -67,7 +67,8 @@ class Approve(ProposalEndpoint):
         responses=shapes.ProposalDetailSerializer,
     )
     def post(self, request: Request, pk: int) -> Response:
-        approvals.approve(self.user, self.proposal(pk), self.valid(shapes.ApprovalInput)["accept"])
+        proposal, data = self.proposal(pk), self.valid(shapes.ApprovalInput)
+        approvals.approve(self.user, proposal, data["accept"], data["accept_names"])
         return self.described(pk)
 
 

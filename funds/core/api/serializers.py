@@ -132,10 +132,11 @@ class ProposalSerializer(serializers.ModelSerializer):
 class ProposalDetailSerializer(ProposalSerializer):
     details = serializers.SerializerMethodField(help_text="What is proposed, as pairs of label and value.")
     caveat = serializers.SerializerMethodField(help_text="What the approver must `accept`, if anything.")
+    caveat_names = serializers.SerializerMethodField(help_text="The ids that the approver must give in `accept_names`.")
     tables = serializers.SerializerMethodField(help_text="What the approver's page lists, such as unsettled cash.")
 
     class Meta(ProposalSerializer.Meta):
-        fields = [*ProposalSerializer.Meta.fields, "details", "caveat", "tables"]
+        fields = [*ProposalSerializer.Meta.fields, "details", "caveat", "caveat_names", "tables"]
 
     @extend_schema_field(TableSerializer(many=True))
     def get_tables(self, proposal: Proposal) -> list[dict[str, Any]]:
@@ -146,6 +147,10 @@ class ProposalDetailSerializer(ProposalSerializer):
     def get_caveat(self, proposal: Proposal) -> str | None:
         caveat = approvals.kind_of(proposal).caveat(proposal)
         return caveat.sentence if caveat else None
+
+    def get_caveat_names(self, proposal: Proposal) -> list[str]:
+        caveat = approvals.kind_of(proposal).caveat(proposal)
+        return list(caveat.names) if caveat else []
 
     def get_details(self, proposal: Proposal) -> list[list[str]]:
         pairs = ((label, bare(cell)) for label, cell in approvals.details(proposal, self.context["user"]))
@@ -215,6 +220,11 @@ class ImportInput(Input):
 
 class ApprovalInput(Input):
     accept = serializers.BooleanField(default=False, help_text="Accept the proposal's `caveat`, if it has one.")
+    accept_names = serializers.ListField(
+        child=serializers.CharField(),
+        default=list,
+        help_text="Accept a caveat that has `caveat_names`, by giving them.",
+    )
 
 
 class DeclineInput(Input):

@@ -1,6 +1,6 @@
 """The one two-person mechanism. Each thing that needs approval is a `Kind`, listed in its app's extension."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
@@ -30,6 +30,21 @@ class Caveat(NamedTuple):
 
     sentence: str
     token: str  # changes with what is to be accepted
+    names: Mapping[str, str] = {}  # the label of each party for which it must be accepted, by id
+
+    @property
+    def labelled(self) -> list[tuple[str, str]]:
+        return list(self.names.items())
+
+    def require_acceptance(self, accept: bool | str, names: Collection[str] | None) -> None:
+        is_outdated = accept not in (True, False, "", self.token)
+        again = "This has changed since you looked. " * is_outdated
+        if self.names and names is not None:
+            if is_outdated or set(names) != set(self.names):
+                how = f"To approve, accept that by name for exactly these: {', '.join(self.names)}."
+                raise Refused(f"{again}{self.sentence} {how}", code="not_accepted", field="accept_names")
+        elif is_outdated or not accept:
+            raise Refused(f"{again}{self.sentence} Accept that to approve.", code="not_accepted", field="accept")
 
 
 class Kind:
@@ -239,8 +254,11 @@ def follow_change(owner: Service | Default, proposal: Proposal) -> None:
     Cash.provider().settle(owner, proposal)
 
 
-def approve(user: User, proposal: Proposal, accept: bool | str = False) -> None:
+def approve(user: User, proposal: Proposal, accept: bool | str = False, names: Collection[str] | None = None) -> None:
     """Approve a proposal. `accept` accepts its caveat: whatever that is, or only if it still has this token.
+
+    Pages and the API also pass the `names` that the approver gave, which must be those of a caveat that has any.
+
 
     Dated changes that have fallen due come first, as they would have with a worker. They stay if this is refused.
     """
@@ -252,22 +270,20 @@ def approve(user: User, proposal: Proposal, accept: bool | str = False) -> None:
         if is_declaration:  # one may have fallen due during the wait for the lock
             lapsed += _take_effect_in_order(fallen_due().filter(service=proposal.service))
             service_of(proposal).refresh_from_db()
-        _approve(user, proposal, accept)
+        _approve(user, proposal, accept, names)
         for each in (each for each in lapsed if is_declaration and each.service_id):
             body = "It had fallen due, but no longer fitted. The default opens without it. The administrators know why."
             notify([user, proposal.proposer], f"Did not take effect: {each.title}", body, service_id=each.service_id)
 
 
-def _approve(user: User, proposal: Proposal, accept: bool | str) -> None:
+def _approve(user: User, proposal: Proposal, accept: bool | str, names: Collection[str] | None) -> None:
     if user.pk == proposal.proposer_id:
         raise NotAllowed("You proposed this, so a second person must approve it.")
     if not approvers(proposal).filter(pk=user.pk).exists():
         raise NotAllowed("Under this rulebook only staff with no seat on the DMG approve.")
     _check(proposal)
     if caveat := kind_of(proposal).caveat(proposal):
-        if accept not in (True, caveat.token):
-            again = "This has changed since you looked. " if accept else ""
-            raise Refused(f"{again}{caveat.sentence} Accept that to approve.", code="not_accepted", field="accept")
+        caveat.require_acceptance(accept, names)
         summary = f"Accepted: {caveat.sentence}"
         log.record(user, "proposal.accepted", summary, proposal, secrecy=log.NAMES, proposal=proposal.pk)
     if proposal.effective_at and proposal.effective_at > clock.now():

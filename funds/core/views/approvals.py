@@ -116,9 +116,10 @@ def proposal(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def approve(request: HttpRequest, pk: int) -> HttpResponse:
     found = _proposal(request, pk)
+    accept, names = request.POST.get("accept", ""), request.POST.getlist("accept_names")
     response = run_button_action(
         request,
-        lambda: approvals.approve(user_of(request), found, request.POST.get("accept", "")),
+        lambda: approvals.approve(user_of(request), found, accept, names),
         done=f"Approved: {found.title}.",
         back=found.get_absolute_url(),
     )

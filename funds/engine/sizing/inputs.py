@@ -45,6 +45,12 @@ class Series:
     required: bool = True
     part_of: str = ""  # the series that already counts these losses
 
+    @property
+    def in_sentence(self) -> str:
+        """The label without its first capital, unless it starts with a name that has further capitals."""
+        first, *others = self.label.split()
+        return " ".join([first.lower() if first[1:].islower() else first, *others])
+
 
 @dataclass(frozen=True)
 class Inputs:

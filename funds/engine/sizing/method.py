@@ -1,15 +1,18 @@
 """The description that every sizing method gives of itself, and the checks that the methods share."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal
 
 from funds.engine.fields import Field
+from funds.engine.sizing.coverage import Window, window
 from funds.engine.sizing.inputs import Inputs, Member, Series
+from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.result import Determination
 from funds.engine.sizing.settings import Preset, Setting, SizingError, Values, resolve
+from funds.engine.sizing.stress import StressDay
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,17 @@ class Method:
                 raise SizingError(f"member {name} is listed twice")
         for member in inputs.members or ():
             self._check(member)
-        return self.calculate(inputs, values)
+        sized = self.calculate(inputs, values)
+        return sized if sized.windows else replace(sized, windows=self._whole_series(inputs))
+
+    def _whole_series(self, inputs: Inputs) -> tuple[Window, ...]:
+        days: dict[str, Sequence[StressDay] | Sequence[MarginDay]] = {
+            each.name: inputs.margin_days() if each.kind == "margins" else inputs.stress_days(each.name)
+            for each in self.series
+            if inputs.has(each)
+        }
+        members = inputs.survivors(*days.values())
+        return tuple(window(name, days[name], members) for name in days)
 
     def _check(self, member: Member) -> None:
         used = {field.name for field in self.member_fields}

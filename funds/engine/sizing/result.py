@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from dmpsite.money import Money
+from funds.engine.sizing.coverage import Window
 from funds.engine.sizing.stress import Peak
 
 
@@ -64,6 +65,7 @@ class Determination:
     capital: Mapping[str, int] | None = None  # the clearing house's `first` and `second`, where the method sets them
     capital_counted: int = 0  # towards Cover 2, whether it is set or left as it is
     notes: tuple[str, ...] = ()  # which dates were taken, where the figures do not show it
+    windows: tuple[Window, ...] = ()  # if a method gives none, every member should have a row on every date
 
     @property
     def total(self) -> int:

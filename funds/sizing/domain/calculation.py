@@ -8,19 +8,19 @@ from typing import Any
 from dmpsite.canonical import digest
 from dmpsite.errors import Refused, as_sentence
 from dmpsite.web.fields import LARGEST_AMOUNT
-from funds.core.domain.calendars import business_calendar, local_day
+from funds.core.domain.calendars import local_day
 from funds.core.domain.summary import balance_title
 from funds.core.models import Service
 from funds.engine import CLEARING_HOUSE
 from funds.engine.sizing import result
+from funds.engine.sizing.coverage import Window
 from funds.engine.sizing.inputs import Inputs, Member
 from funds.engine.sizing.settings import SizingError
 from funds.sizing.domain import basis as bases
-from funds.sizing.domain import series, terms, words
+from funds.sizing.domain import doubts, series, terms, words
 from funds.sizing.domain.basis import Basis
+from funds.sizing.domain.doubts import Doubts
 from funds.sizing.models import Determination, Requirement
-
-STALE_AFTER = 5  # business days
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,12 @@ class Calculation:
     determination: Determination
     requirements: list[Requirement]
     newcomers: frozenset[str]
+    windows: tuple[Window, ...]
+    doubts: Doubts
 
     def only(self, parties: Iterable[str]) -> "Calculation":
         wanted = set(parties)
-        return Calculation(self.determination, [r for r in self.requirements if r.party in wanted], self.newcomers)
+        return replace(self, requirements=[each for each in self.requirements if each.party in wanted])
 
     @property
     def fingerprint(self) -> str:
@@ -55,18 +57,10 @@ def _inputs(service: Service, values: dict[str, Any], up_to: date, basis: Basis)
     return inputs, replace(basis, members=counted)
 
 
-def _warnings(service: Service, inputs: Inputs, up_to: date, last: Determination | None) -> Iterator[str]:
+def _warnings(inputs: Inputs, last: Determination | None) -> Iterator[str]:
     if inputs.left_out:
         yield f"Left out, as defaulters or former members: {', '.join(sorted(inputs.left_out))}."
-    seen = {name for days in inputs.stress.values() for day in days for name in day.worst}
-    seen |= {name for day in inputs.margins for name in day.members}
     everyone = inputs.members or ()
-    if silent := [member.id for member in everyone if member.id not in seen and not member.new]:
-        yield f"There are no figures for {', '.join(silent)}, so they count as zero."
-    if up_to < business_calendar(service).add(min(local_day(service), inputs.determined_on), -STALE_AFTER):
-        yield f"The latest figures are of {words.day(up_to)}, more than {STALE_AFTER} business days earlier."
-    if (latest := max(span[2] for span in series.spans(service).values())) > local_day(service):
-        yield f"The latest figures are dated {words.day(latest)}, after today. If that is a mistake, remove the date."
     if last and (still := [m.id for m in everyone if m.new and m.id in last.working["newcomers"]]):
         yield f"Still marked as new, as at the last determination: {', '.join(still)}."
 
@@ -97,12 +91,19 @@ def require_sizable(service: Service) -> None:
         raise Refused(closure)
     for each in method.series:
         if each.required and each.name not in spans:
-            raise Refused(f"Import the {words.in_sentence(each.label)} first.")
+            raise Refused(f"Import the {each.in_sentence} first.")
+    for each, dates in series.after_today(service).items():
+        raise Refused(
+            f"{each.label} are stored for {words.span(dates)}, after today. Remove what is dated after today on the "
+            "Sizing tab, and import it with the right dates."
+        )
 
 
 def _last_date(service: Service, day: date) -> date:
     """Return the latest date of the figures that a determination of `day` can use."""
-    stored = service.series_days.filter(series__in=[each.name for each in terms.method(service).series], date__lte=day)
+    stored = series.stored_days(service).filter(
+        series__in=[each.name for each in terms.method(service).series], date__lte=day
+    )
     if (found := stored.order_by("-date").values_list("date", flat=True).first()) is None:
         raise Refused(f"All the figures are dated after {words.day(day)}, the day of this determination.")
     return found
@@ -113,12 +114,13 @@ def calculate(service: Service, up_to: date | None = None, day: date | None = No
     require_sizable(service)
     day = day or local_day(service)
     basis, last = bases.at_present(service, day), service.determinations.in_force()
-    return calculate_on(service, basis, up_to or _last_date(service, day), last)
+    return calculate_on(service, basis, up_to or day, last)
 
 
 def calculate_on(service: Service, basis: Basis, up_to: date, last: Determination | None = None) -> Calculation:
     """Return the fund as sized on this basis, with today's settings. `last` is the determination that it follows."""
     method, values = terms.method(service), terms.values(service) | dict(basis.sizes)
+    up_to = _last_date(service, min(up_to, basis.day))
     try:
         inputs, basis = _inputs(service, values, up_to, basis)
         sized = method.size(inputs, service.currency, values)
@@ -127,6 +129,7 @@ def calculate_on(service: Service, basis: Basis, up_to: date, last: Determinatio
     if max(sized.total, sized.fund, sized.cover_2 or 0, *(sized.capital or {}).values()) > LARGEST_AMOUNT:
         raise Refused(f"A fund can be at most {service.money(LARGEST_AMOUNT)}.")
     newcomers = sorted(member.id for member in inputs.members or () if member.new)
+    missing = doubts.in_windows(service, sized.windows, basis.day)
     working = {
         "steps": _stored(sized.steps, service.currency),
         "days": [
@@ -141,11 +144,11 @@ def calculate_on(service: Service, basis: Basis, up_to: date, last: Determinatio
         "rulebook": service.rulebook,
         "capital": sized.capital_counted,
         "newcomers": newcomers,
-        "warnings": [*sized.warnings, *_warnings(service, inputs, up_to, last)],
+        "warnings": [*sized.warnings, *_warnings(inputs, last), *missing.sentences],
         "notes": list(sized.notes),
         "basis": bases.to_store(service, basis, inputs.left_out, sized.capital or {}),
     }
     determination = Determination(
         service=service, up_to=up_to, cover_2=sized.cover_2, fund=sized.fund, floor=sized.floor, working=working
     )
-    return Calculation(determination, list(_requirements(service, sized)), frozenset(newcomers))
+    return Calculation(determination, list(_requirements(service, sized)), frozenset(newcomers), sized.windows, missing)

@@ -1,10 +1,14 @@
 """A service's stored stress losses and margins. They name members, so they are for those who see every balance."""
 
+from collections.abc import Iterable
 from datetime import date
 
 from django.db.models import Count, Max, Min, QuerySet
 
+from funds.core.domain.calendars import local_day
 from funds.core.models import Service
+from funds.engine.sizing.coverage import Window
+from funds.engine.sizing.inputs import Series
 from funds.engine.sizing.margins import MarginDay
 from funds.engine.sizing.stress import StressDay
 from funds.sizing.models import SeriesDay
@@ -16,6 +20,25 @@ def stored_days(service: Service, series: str | None = None) -> QuerySet[SeriesD
     """Return the dates that are in use, of one series or of all."""
     days = service.series_days.filter(retired_at=None)
     return days.filter(series=series) if series else days
+
+
+def days_in(service: Service, windows: Iterable[Window]) -> set[int]:
+    """Return the ids of the stored dates that these windows hold."""
+    read = {(each.series, day) for each in windows for day in each.dates}
+    return {pk for pk, name, day in stored_days(service).values_list("pk", "series", "date") if (name, day) in read}
+
+
+def series_of(day: SeriesDay) -> Series:
+    """Return a stored date's series, even if the service has since moved to a rulebook that does not read it."""
+    unread = Series(day.series, day.series, "margins" if day.series == MARGINS else "stress", "")
+    return next((each for each in day.service.rules.sizing.series if each.name == day.series), unread)
+
+
+def after_today(service: Service) -> dict[Series, list[date]]:
+    """Return the stored dates that have not yet come, of each series that has any."""
+    late = list(stored_days(service).filter(date__gt=local_day(service)).order_by("date").values_list("series", "date"))
+    found = {each: [day for name, day in late if name == each.name] for each in service.rules.sizing.series}
+    return {each: dates for each, dates in found.items() if dates}
 
 
 def _summaries(service: Service, series: str, up_to: date | None, last: int | None) -> list[dict[str, object]]:

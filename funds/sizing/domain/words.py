@@ -14,10 +14,5 @@ def span(dates: Sequence[date]) -> str:
     return day(dates[0]) if len(dates) == 1 else f"{len(dates):,} dates, {day(min(dates))} to {day(max(dates))}"
 
 
-def in_sentence(label: str) -> str:
-    """Return the label without its first capital, unless it starts with a name that has further capitals."""
-    return label[0].lower() + label[1:] if label.split()[0][1:].islower() else label
-
-
 def party_names(service: Service) -> dict[str, str]:
     return dict(service.memberships.values_list("code", "firm__name")) | {CLEARING_HOUSE: "The clearing house"}

@@ -30,7 +30,7 @@ def series_named(service: Service, name: str) -> Series:
 
 def _record(user: User, service: Service, action: str, series: Series, dates: Sequence[date], how: str = "") -> str:
     verb = {"imported": "Stored", "removed": "Removed"}[action]
-    summary = f"{verb} {words.in_sentence(series.label)} for {words.span(dates)}{how}"
+    summary = f"{verb} {series.in_sentence} for {words.span(dates)}{how}"
     log.record(user, f"sizing.{action}", summary, service)
     jobs.enqueue("sizing.watch_one", service_id=service.pk)
     return f"{summary}."
@@ -90,6 +90,6 @@ def remove(user: User, service: Service, name: str, first: date, last: date) -> 
         raise Invalid("The last date is before the first.", field="last")
     found = stored_days(service, name).filter(date__range=(first, last))
     if not (dates := sorted(found.values_list("date", flat=True))):
-        raise Refused(f"No {words.in_sentence(series.label)} are stored for those dates.")
+        raise Refused(f"No {series.in_sentence} are stored for those dates.")
     _retire(found)
     return _record(user, service, "removed", series, dates)

@@ -1,12 +1,14 @@
 """Preparing a determination, approving it, and issuing each member's pay-in or repayment."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 
 from django.db import transaction
 
 from dmpsite.accounts.models import User
 from dmpsite.audit import log
+from dmpsite.canonical import digest
 from dmpsite.db import clock, locks
 from dmpsite.errors import Invalid, Refused
 from dmpsite.tables.table import Cell, Link
@@ -20,8 +22,9 @@ from funds.core.models import Proposal, Service
 from funds.core.services import approvals
 from funds.core.services.member_notices import tell_members
 from funds.sizing import tables
-from funds.sizing.domain import corrections, dues, terms, words
+from funds.sizing.domain import corrections, dues, series, terms, words
 from funds.sizing.domain.calculation import Calculation, calculate
+from funds.sizing.domain.doubts import Doubts
 from funds.sizing.domain.timetable import Timetable
 from funds.sizing.models import Determination, Requirement
 from funds.sizing.services import common
@@ -41,7 +44,9 @@ def _calculate(timetable: Timetable, occasion: str, day: date, up_to: date | Non
             raise Refused("It comes out the same. Correct the settings, members or imported figures first.")
         return corrected
     calculation = calculate(service, up_to, day)
-    return calculation.only(joiners(service, calculation)) if occasion == Occasion.JOINING else calculation
+    if occasion == Occasion.JOINING:  # what a new member pays rests on no stress loss or margin
+        return replace(calculation.only(joiners(service, calculation)), windows=(), doubts=Doubts())
+    return calculation
 
 
 def discard_draft(service: Service, why: str) -> None:
@@ -119,6 +124,9 @@ class Issue(approvals.Kind):
     def _draft(self, proposal: Proposal) -> Determination:
         return Determination.objects.select_related("service").get(pk=proposal.payload["determination"])
 
+    def _afresh(self, draft: Determination) -> Calculation:
+        return _calculate(Timetable(draft.service), draft.occasion, draft.day, draft.up_to)
+
     def check(self, proposal: Proposal) -> None:
         draft = self._draft(proposal)
         if not draft.is_draft:
@@ -133,14 +141,29 @@ class Issue(approvals.Kind):
         shared = terms.method(draft.service).shared
         if shared:  # two services must not both take what is left of it
             locks.take(Determination(pk=0), shared=False)
-        if _calculate(timetable, draft.occasion, draft.day, draft.up_to).fingerprint != draft.fingerprint:
+        if self._afresh(draft).fingerprint != draft.fingerprint:
             what = "settings, members, figures or other services' parts" if shared else "settings, members or figures"
             raise Refused(f"The {what} have changed since this was prepared. Prepare it again.")
+
+    def caveat(self, proposal: Proposal) -> approvals.Caveat | None:
+        if not proposal.is_pending:
+            return None
+        draft = self._draft(proposal)
+        try:
+            sentences, members = self._afresh(draft).doubts
+        except Refused:
+            return None  # it cannot be approved at all, and its page says why
+        firms = words.party_names(draft.service)
+        names = {code: f"{firms[code]} ({code})" if code in firms else code for code in members}
+        return approvals.Caveat(" ".join(sentences), digest(sentences), names) if sentences else None
 
     def apply(self, proposal: Proposal) -> None:
         draft = self._draft(proposal)
         service, timetable = draft.service, Timetable(draft.service)
         requirements = {(each.party, each.resource): each for each in draft.requirements.all()}
+        afresh = self._afresh(draft)  # rows may have been added since that change no amount
+        draft.working["warnings"] = afresh.determination.working["warnings"]
+        draft.inputs.set(series.days_in(service, afresh.windows))
         draft.due = due = timetable.due(draft.day)
         held = {place: position.balance for place, position in Fund(Book(service)).positions.items()}
         levels.require(
@@ -167,11 +190,21 @@ class Issue(approvals.Kind):
         draft = self._draft(proposal)
         return [("Working", Link(str(draft), draft.get_absolute_url())), *tables.headline(draft)]
 
+    def _warnings(self, proposal: Proposal, draft: Determination) -> list[str]:
+        """Return the warnings. While it waits, they are those of today that the caveat does not already give."""
+        if not proposal.is_pending:
+            return list(draft.working["warnings"])
+        try:
+            afresh = self._afresh(draft)
+        except Refused as refusal:
+            return [refusal.message]
+        return [each for each in afresh.determination.working["warnings"] if each not in afresh.doubts.sentences]
+
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:
         draft = self._draft(proposal)
         table = tables.requirements(draft, dues.dues(draft.service, draft.requirements.all()))
         return [
-            Panel("funds/sizing/parts/warnings.html", {"warnings": draft.working["warnings"]}),
+            Panel("funds/sizing/parts/warnings.html", {"warnings": self._warnings(proposal, draft)}),
             Panel("parts/table_card.html", {"table": table}),
         ]
 

@@ -1,5 +1,7 @@
 """The worker's watch on the fund, which prepares each monthly determination and flags a large move in Cover 2."""
 
+from collections.abc import Sequence
+
 from django.db import transaction
 from django.urls import reverse
 
@@ -34,17 +36,19 @@ def _prepare_monthly(timetable: Timetable) -> None:
     first = service.series_days.order_by("first_imported_at").values_list("first_imported_at", flat=True)[0]
     if timetable.last is None and local_day(service, first) >= monthly.notice:
         return  # the service is still being set up
+    doubts: Sequence[str] = ()
     if monthly.skipped_for:
         made, news = _note(timetable, State.SKIPPED, "It falls in the pause after a default."), "is skipped"
     elif timetable.pause or any(d.is_proposed for d in service.determinations.filter(state=State.DRAFT)):
         return  # tried again later
     else:
         try:
-            made = determinations.store_draft(None, calculate(service, day=monthly.day), Occasion.MONTHLY, monthly.day)
-            news = "is ready to propose"
+            calculation = calculate(service, day=monthly.day)
+            made = determinations.store_draft(None, calculation, Occasion.MONTHLY, monthly.day)
+            news, doubts = "is ready to propose", calculation.doubts.sentences
         except Refused as refusal:
             made, news = _note(timetable, State.FAILED, refusal.message), "could not be prepared"
-    body = made.remark or "Look it over and propose it. A second administrator then approves it."
+    body = made.remark or " ".join([*doubts, "Look it over and propose it. A second administrator then approves it."])
     notify(common.administrators(), f"The monthly determination of {service} {news}", body, made.get_absolute_url())
 
 

@@ -19,9 +19,9 @@ from funds.sizing.charts import cover_against_fund
 from funds.sizing.domain import dues, series, terms, words
 from funds.sizing.domain.calculation import calculate
 from funds.sizing.domain.timetable import Timetable
-from funds.sizing.forms import ProposeForm, ReleaseForm, RemoveDaysForm
+from funds.sizing.forms import ProposeForm, ReleaseForm
 from funds.sizing.models import Determination
-from funds.sizing.services import days, determinations, payments
+from funds.sizing.services import determinations, payments
 
 
 def sizing_access_for(request: HttpRequest, pk: int, *, to_write: bool = False) -> ServiceAccess:
@@ -60,10 +60,13 @@ def _preview(reader: ServiceAccess) -> dict[str, Any]:
 
 
 def _first_steps(reader: ServiceAccess) -> list[Entry]:
-    """Return a button for each missing file or setting without which the fund cannot be sized."""
+    """Return a button for each thing that stops the fund from being sized: a missing file or setting, or a date."""
     service, stored = reader.service, series.spans(reader.service)
     lacking = [each for each in terms.method(service).series if each.required and each.name not in stored]
     links = [tables.import_link(service, each) for each in lacking]
+    for each, dates in series.after_today(service).items():
+        url = tables.removal_url(service, each.name, dates[0], dates[-1])
+        links.append(Link(f"Remove the {each.in_sentence} dated after today", url))
     if terms.missing_sizing_settings(service):
         links.append(Link("Enter the terms of sizing", reverse("admin:funds_service_change", args=[service.pk])))
     return [Entry(str(link.value), link.url, primary=True) for link in links if reader.user.is_staff]
@@ -85,6 +88,7 @@ def sizing(request: HttpRequest, pk: int) -> HttpResponse:
         draft=service.determinations.filter(state=Determination.State.DRAFT).first(),
         closure=closure,
         entries=[] if closure else _first_steps(reader),
+        has_days=series.stored_days(service).exists(),
         inputs=tables.inputs(service, may_import=reader.user.is_staff),
         determinations=tables.determinations(service),
     )
@@ -109,7 +113,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
     service, context = reader.service, dict[str, Any]()
     if found.working:
         owed = dues.dues(service, found.requirements.select_related("determination"))
-        last = service.determinations.in_force()
+        last, used = service.determinations.in_force(), access.days_used(found)
         is_issued, entries = found.state == Determination.State.ISSUED, []
         if is_issued and any(each.outstanding for each in owed):
             entries.append(Entry("Record payments", reverse("service_cash_record", args=[service.pk]), primary=True))
@@ -121,6 +125,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
             "contributions": tables.requirements(found, owed),
             "steps": tables.steps(service, found.working["steps"], "working", "How the fund was sized"),
             "settings_used": tables.settings_used(found),
+            "days_used": used.exists() and tables.series_days(service, used, "Figures used", with_state=True),
             "payments": is_issued and tables.payments(found),
             "closure": terms.closure(service),
             "entries": entries * reader.user.is_staff,
@@ -181,18 +186,4 @@ def release(request: HttpRequest, pk: int) -> HttpResponse:
         done="The excess is now due to be repaid.",
         back=reverse("service_cash", args=[pk]),
         button="Note the request",
-    )
-
-
-def remove_days(request: HttpRequest, pk: int) -> HttpResponse:
-    reader, back = sizing_access_for(request, pk, to_write=True), reverse("sizing", args=[pk])
-    return form_page(
-        request,
-        bind(request, RemoveDaysForm, service=reader.service),
-        lambda form: messages.success(request, days.remove(reader.user, reader.service, **form.cleaned_data)),
-        back=back,
-        **service_frame(reader) | {"cancel": back},
-        title="Remove dates",
-        lead="For dates that were imported by mistake. Determinations already made keep their figures.",
-        button="Remove",
     )

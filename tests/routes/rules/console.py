@@ -26,6 +26,10 @@ def determination(s):
     return [s.determination.pk]
 
 
+def stored_day(s):
+    return [*service(s), s.determination.inputs.get().pk]
+
+
 def requirement_of_a(s):
     return s.determination.requirements.get(party="A").pk
 
@@ -80,7 +84,9 @@ RULES = {
         ["withdraw_interest", "api_withdraw_interest", "release_excess", "remove_days", "api_remove_days"],
         Rule(ADMINISTRATOR, service),
     ),
-    **dict.fromkeys(["determination", "api_determination"], Rule(READERS, determination)),
+    **dict.fromkeys(["determination", "api_determination", "api_days_used"], Rule(READERS, determination)),
+    **dict.fromkeys(["stored_days", "api_stored_days"], Rule(READERS, service)),
+    **dict.fromkeys(["stored_day", "api_stored_day"], Rule(READERS, stored_day)),
     "requirement": Rule(READERS, lambda s: [s.determination.pk, requirement_of_a(s)]),
     **dict.fromkeys(["propose_determination", "api_propose_determination"], Rule(ADMINISTRATOR, determination)),
     **dict.fromkeys(["discard_determination", "api_discard_determination"], Rule(ADMINISTRATOR, determination)),

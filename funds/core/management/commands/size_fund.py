@@ -1,7 +1,7 @@
 import json
 from argparse import ArgumentParser
 from collections.abc import Mapping
-from datetime import date
+from datetime import UTC, date, datetime
 from fractions import Fraction
 from typing import Any
 
@@ -11,12 +11,16 @@ from dmpsite.tables.numbers import NumberError, parse_amount, parse_number
 from funds.core.forms.declared import upload_column
 from funds.core.management.commands._files import FileCommand, refusal, rows, table
 from funds.engine import RULEBOOKS
+from funds.engine.calendars import DAY, BusinessCalendar, add_months
+from funds.engine.sizing.coverage import gap_sentences, stale_sentences
 from funds.engine.sizing.inputs import Inputs, Member
 from funds.engine.sizing.margins import Margin, MarginDay, summarise_margins
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import Determination
 from funds.engine.sizing.settings import Value
 from funds.engine.sizing.stress import summarise_stress
+
+MONTHS_AHEAD = 12  # beyond this, a date is taken for a mistake
 
 
 class Command(FileCommand):
@@ -61,12 +65,29 @@ class Command(FileCommand):
             raise refusal(f"{method.label}: {method.summary}")
         values = method.values(self._settings(method, currency), currency, options["service"])
         result = method.size(self._inputs(method, currency), currency, values, options["service"])
-        for warning in result.warnings:
+        self._check_dates(method, result)
+        for warning in (*result.warnings, *gap_sentences(result.windows, method.series)):
             self.warn(warning)
         if options["json"]:
             return json.dumps(_document(result, currency, options["explain"]))
         title = f"{method.label}{f' {preset.label}' if preset else ''}, in {currency}"
         return "\n\n".join([title, *_tables(result, currency, options["explain"]), *result.notes])
+
+    def _check_dates(self, method: Method, result: Determination) -> None:
+        """Question dates that have not yet come, and a series that ends early. A what-if may look a little ahead."""
+        today, chosen = datetime.now(UTC).date(), self.options["up_to"] or self.options["on"]
+        latest = max(day for each in result.windows for day in each.dates[-1:])
+        if not chosen and latest > add_months(today, MONTHS_AHEAD):
+            raise refusal(
+                f"a row is dated {latest}, more than {MONTHS_AHEAD} months after today: correct it, or give the last "
+                "date that counts with --up-to"
+            )
+        if not chosen and latest > today + DAY:  # it is already tomorrow somewhere
+            self.warn(f"The figures run to {latest}, after today. To ignore later dates, give --up-to.")
+        for sentence in stale_sentences(
+            result.windows, method.series, self.options["on"] or latest, BusinessCalendar()
+        ):
+            self.warn(sentence)
 
     def _settings(self, method: Method, currency: str) -> dict[str, Value | str]:
         types = {setting.name: setting.type for setting in method.settings}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from funds.engine.fields import KIND, Field
 from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
+from funds.engine.sizing import coverage
 from funds.engine.sizing.inputs import NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
 from funds.engine.sizing.method import Method
 from funds.engine.sizing.result import DayCover, Determination, Part, SizingStep, contributions, short_window
@@ -43,10 +44,12 @@ def _size(inputs: Inputs, values: Values, sub_funds: Sequence[SubFund]) -> Deter
     peaks = {
         sub.series: {day.date: day.peak(left_out=inputs.left_out) for day in window} for sub, window in windows.items()
     }
+    read: list[coverage.Window] = []
     cover_2 = fund = 0
     for sub, window in windows.items():
         payers = [member for member in members if member.kind != sub.closed_to]
         _check_payers(sub, payers, members, window)
+        read.append(coverage.window(sub.series, window, payers))
         highest = max(peak.amount for peak in peaks[sub.series].values())
         buffer = ceil(highest * values["buffer"])
         amount = max(highest + buffer, values[f"{sub.prefix}floor"])
@@ -70,7 +73,9 @@ def _size(inputs: Inputs, values: Values, sub_funds: Sequence[SubFund]) -> Deter
         today = {name: series[day] for name, series in peaks.items() if day in series}
         days.append(DayCover(day, sum(peak.amount for peak in today.values()), today))
     floor = sum(values[f"{sub.prefix}floor"] for sub in sub_funds)
-    return Determination(cover_2, fund, floor, tuple(steps), tuple(days), contributions(*parts), tuple(warnings))
+    return Determination(
+        cover_2, fund, floor, tuple(steps), tuple(days), contributions(*parts), tuple(warnings), windows=tuple(read)
+    )
 
 
 def _kind_seen(member: str, windows: dict[SubFund, list[StressDay]]) -> str:

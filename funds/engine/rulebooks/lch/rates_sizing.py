@@ -1,6 +1,6 @@
 """The sizing method of LCH Rates: one fund, divided between SwapClear and Listed Rates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from funds.engine.calendars import DAY, add_months
 from funds.engine.fields import KIND
 from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
+from funds.engine.sizing import coverage
 from funds.engine.sizing.inputs import NEW, SUPPLEMENT, UNCOVERED, Inputs, Member, Series
 from funds.engine.sizing.margins import MarginDay, mean
 from funds.engine.sizing.method import Method
@@ -51,8 +52,12 @@ class _ListedPeriod:
     months: tuple[date, ...]  # the first day of each
     days: list[MarginDay]
 
+    @property
+    def end(self) -> date:
+        return add_months(self.months[-1], 1) - DAY
+
     def __str__(self) -> str:
-        return f"{self.months[0]} to {add_months(self.months[-1], 1) - DAY}"
+        return f"{self.months[0]} to {self.end}"
 
 
 def _size(inputs: Inputs, values: Values) -> Determination:
@@ -90,10 +95,33 @@ def _size(inputs: Inputs, values: Values) -> Determination:
             warnings += ("The margins show no use of tolerance, so it is shared equally.",)
     notes: tuple[str, ...] = ()
     if weighted:
-        warnings += _gaps(period, weighted)
+        warnings += _empty_months(period, weighted)
         notes = (f"A determination of {inputs.determined_on} weights Listed members by their margins from {period}.",)
     cover_2 = limb_1.amount + limb_2.amount
-    return Determination(cover_2, fund.amount, values["floor"], fund.steps, days, parts, warnings, notes=notes)
+    read = list(_stress_coverage(windows, own_stress, swapclear, listed))
+    if tolerance_days:
+        read.append(coverage.tolerance_window("margins", tolerance_days, swapclear))
+    if weighted:
+        read.append(coverage.window("margins", period.days, listed, period.end))
+    return Determination(
+        cover_2, fund.amount, values["floor"], fund.steps, days, parts, warnings, notes=notes, windows=tuple(read)
+    )
+
+
+def _stress_coverage(
+    windows: Mapping[str, list[StressDay]], own_stress: list[StressDay], swapclear: list[Member], listed: list[Member]
+) -> Iterator[coverage.Window]:
+    """Yield each stress series with its members. A Listed member with losses only in limb 2 needs none in limb 1."""
+    in_limb_2, eligible = (
+        {member for day in windows[name] for member in day.members} for name in ("other_listed_stress", "listed_stress")
+    )
+    in_limb_1 = swapclear + [each for each in listed if each.kind == "listed" and each.id not in in_limb_2 - eligible]
+    expected = {"stress": in_limb_1, "swapclear_stress": swapclear}
+    for_weights = "swapclear_stress" if windows["swapclear_stress"] else "stress"
+    for name, days in windows.items():
+        if days:
+            longest = max(days, own_stress, key=len) if name == for_weights else days
+            yield coverage.window(name, longest, expected.get(name, listed))
 
 
 def _windows(inputs: Inputs, length: int) -> dict[str, list[StressDay]]:
@@ -240,13 +268,11 @@ def _listed_period(inputs: Inputs, length: int) -> _ListedPeriod:
     return _ListedPeriod(months, [day for day in inputs.margin_days() if months[0] <= day.date < own_month])
 
 
-def _gaps(period: _ListedPeriod, members: list[str]) -> tuple[str, ...]:
-    """Return a warning of the months, and one of the members, that have no Listed margins in the period."""
-    seen = {(day.date.replace(day=1), name) for day in period.days for name in members if name in day.members}
-    months = [f"{month:%Y-%m}" for month in sorted(set(period.months) - {month for month, _ in seen})]
-    absent = sorted(set(members) - {name for _, name in seen}) if seen else []
-    gaps = [", ".join(gap) for gap in (months, absent) if gap]
-    return tuple(f"The Listed margins from {period} have no row for {gap}." for gap in gaps)
+def _empty_months(period: _ListedPeriod, members: list[str]) -> tuple[str, ...]:
+    """Return a warning of the period's months that have no Listed margins, if there are any."""
+    seen = {day.date.replace(day=1) for day in period.days if day.members.keys() & members}
+    months = ", ".join(f"{month:%Y-%m}" for month in period.months if month not in seen)
+    return (f"The Listed margins from {period} have no row for {months}.",) if months else ()
 
 
 def _within_limb_1(name: str, label: str, help: str) -> Series:

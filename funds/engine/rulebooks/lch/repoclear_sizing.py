@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from funds.engine.rulebooks.lch.terms import SIZING_SCHEDULE
+from funds.engine.sizing import coverage
 from funds.engine.sizing.inputs import NEW, SUPPLEMENT, Inputs, Series
 from funds.engine.sizing.margins import mean
 from funds.engine.sizing.method import Method
@@ -21,7 +22,8 @@ def _size(inputs: Inputs, values: Values) -> Determination:
     add_supplements(workings, members)
     parts = {name: working.finish("Contribution", values["round_to"]) for name, working in workings.items()}
     warnings = short_window("The margins", days, values["window_days"])
-    return Determination(None, fund, values["floor"], (SizingStep("Fund", fund),), (), contributions(parts), warnings)
+    steps, read = (SizingStep("Fund", fund),), (coverage.window("margins", days, members),)
+    return Determination(None, fund, values["floor"], steps, (), contributions(parts), warnings, windows=read)
 
 
 REPOCLEAR = Method(

@@ -7,6 +7,7 @@ from math import ceil
 
 from funds.engine.calendars import DAY, add_months
 from funds.engine.fields import Field
+from funds.engine.sizing import coverage
 from funds.engine.sizing.inputs import NEW, Inputs, Member, Series
 from funds.engine.sizing.margins import MarginDay, mean
 from funds.engine.sizing.method import Method, Schedule, SharedCapital
@@ -60,7 +61,11 @@ def _size(inputs: Inputs, values: Values) -> Determination:
             "the whole. Size this service again once they have been sized.",
         )
     notes = (f"Members are weighted by their margins from {margins[0].date} to {margins[-1].date}.",)
-    return Determination(cover_2, fund, values["floor"], steps, days, parts, warnings, capital, junior + senior, notes)
+    weighted = [member for member in members if not member.own.get("exempt")]
+    read = (coverage.window("stress", stress, members), coverage.window("margins", margins, weighted))
+    return Determination(
+        cover_2, fund, values["floor"], steps, days, parts, warnings, capital, junior + senior, notes, read
+    )
 
 
 def _within_months(day: date, last: date, months: int) -> bool:
