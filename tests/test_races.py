@@ -22,9 +22,13 @@ from funds.core import access
 from funds.core.domain import ledger, linked_defaults, openings, scenarios
 from funds.core.models import Account, Default, Proposal, Service
 from funds.core.services import allocations, approvals, declarations, departures, events, sharing
-from funds.engine import allocate, parse_scenario
+from funds.engine import CLEARING_HOUSE, allocate, parse_scenario
 from funds.recovery.services import payments
+from funds.sizing.models import Determination
+from funds.sizing.services import determinations
 from tests.funds.recovery import play
+from tests.funds.sizing.figures import nasdaq_world
+from tests.funds.sizing.helpers import MILLION, configure
 from tests.world import World
 
 pytestmark = pytest.mark.postgres
@@ -129,6 +133,24 @@ def test_two_people_who_record_one_payment_pay_it_once(world, race, locked):
         lock_off=None if locked else Service,
     )
     assert (world.service.cash_payments.count() == 1) is locked
+
+
+@both_ways
+def test_two_services_approved_at_once_stay_within_the_senior_capital(committed_db, race, locked):
+    first = nasdaq_world(World, "First")
+    worlds, waiting = (first, nasdaq_world(World, "Second", like=first)), []
+    for each in worlds:
+        configure(each, sizing_previous_fund="2", sizing_previous_other_funds="1")  # each asks for 10m of the 15m
+        draft = determinations.prepare(first.administrator, each.service)
+        waiting.append(determinations.propose(first.administrator, draft))
+    race(
+        lambda: approvals.approve(first.second_administrator, fresh(waiting[0])),
+        (approvals, "_check"),
+        lambda: approvals.approve(first.second_administrator, fresh(waiting[1])),
+        lock_off=None if locked else Determination,
+    )
+    parts = [ledger.contributions(each.service)[CLEARING_HOUSE, "second"] for each in worlds]
+    assert (sum(parts) <= 15 * MILLION) is locked
 
 
 @both_ways

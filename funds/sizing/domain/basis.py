@@ -22,7 +22,7 @@ class Basis:
     day: date
     members: MemberTerms
     capital: Mapping[str, int]  # that counts towards Cover 2, unless the determination sets it
-    latecomers: MemberTerms = field(default_factory=dict)  # they count only if the figures name them
+    latecomers: MemberTerms = field(default_factory=dict)  # these terms count only if the figures name the member
     sizes: Mapping[str, int] = field(default_factory=dict)  # the previous funds, by which capital is shared
     shared_limit: int | None = None
 
@@ -94,6 +94,10 @@ def of(made: Determination) -> Basis:
     if unknown := sorted(code for code, own in members.items() if own is None):
         raise Refused(f"It cannot be corrected: it does not record the terms of {', '.join(unknown)}, since removed.")
     late = active_members(service) - members.keys() - set(then["left_out"])
+    for code, own in then["members"].items():
+        if own and own.get("new") and not members[code].get("new"):  # the mark is cleared as a matter of course
+            members[code] = members[code] | {name: own[name] for name in own.keys() & {"new", "supplement"}}
+            late.add(code)
     capital = {name: then["capital"].get(name, 0) for name in terms.method(service).capital}
     found = Basis(made.day, members, capital, {code: now[code] for code in late})
     if not (whole := shared_capital.whole(service)):

@@ -11,6 +11,11 @@ FILES = {
     + "".join(f"2027-03-01,{row}\n" for row in ("1,A,100m", "1,B,60m", "1,C,1m", "2,A,20m", "2,B,90m", "2,C,2m")),
     "german.csv": "Date;Scenario;Member;Loss\n03/04/2027;1;A;100.000\n",
     "margins.csv": "date,member,margin\n2027-03-01,A,75\n2027-03-01,B,25\n",
+    "limb_1.csv": "date,scenario,member,loss\n2027-03-30,1,A,2000m\n2027-03-31,1,A,1500m\n",
+    "limb_2.csv": "date,scenario,member,loss\n2027-03-30,1,X,50m\n2027-03-31,1,X,300m\n",
+    "kinds.csv": "id,kind\nA,swapclear\nX,listed\nY,listed\n",
+    "quarter.csv": "date,member,margin\n2027-01-29,X,100\n2027-02-26,X,50\n2027-02-26,Y,50\n"
+    "2027-03-31,X,50\n2027-03-31,Y,50\n2027-04-01,Y,100\n",
     "members.csv": "id,kind,new\nA,Joint,\nB,,no\nC,,yes\n",
 }
 EXAMPLE = {
@@ -66,6 +71,38 @@ def test_worked_example_with_an_empty_environment(run):
 def test_every_method(run, line, fund, first):
     result = json.loads(run(f"{line} --json"))
     assert (result["fund"], result["contributions"]["A"]) == (fund, first)
+
+
+RATES = (
+    "lch-rates limb_1.csv --other-listed-stress limb_2.csv --margins quarter.csv --members kinds.csv "
+    "--set swapclear_minimum=0"
+)
+
+
+@pytest.mark.parametrize(
+    ("options", "listed"),
+    [
+        ("", (220, 110)),
+        ("--up-to 2027-03-31", (220, 110)),
+        ("--on 2027-04-30", (220, 110)),
+        ("--on 2027-05-03", (110, 220)),
+    ],
+)
+def test_the_listed_months_are_those_before_the_determinations_own(run, options, listed):
+    result = json.loads(run(f"{RATES} --set own_highest_days=yes {options} --json"))
+    assert result["fund"] == "2530000000.00"
+    assert [result["contributions"][name] for name in "XY"] == [f"{amount}000000.00" for amount in listed]
+
+
+def test_rows_after_the_determination_are_ignored_and_the_listed_months_are_stated(run):
+    output = run(f"{RATES} --set own_highest_days=yes --on 2027-03-30")
+    assert ["Fund", "2,255,000,000.00"] in [line.split() for line in output.splitlines()]
+    assert "by their margins from 2026-12-01 to 2027-02-28" in output
+
+
+def test_a_service_that_was_never_sized_shares_senior_capital_by_its_floor(run):
+    output = run("nasdaq stress.csv --margins margins.csv --set risk_capital=50m --set previous_other_funds=10m")
+    assert ["Senior", "capital", "5,000,000.00"] in [line.split() for line in output.splitlines()]
 
 
 def test_readable_output(run):
