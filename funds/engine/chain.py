@@ -7,11 +7,14 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from dmpsite.money import plain, to_minor
+from funds.engine.allocation import allocate_under
 from funds.engine.event_types import CLOSING_TYPES
+from funds.engine.problems import ScenarioError
+from funds.engine.reading import parse_scenario
 from funds.engine.result import Holdings
 from funds.engine.rulebooks import RULEBOOKS
 from funds.engine.rulebooks.base import Rulebook
-from funds.engine.scenario import CLEARING_HOUSE, is_defaulter
+from funds.engine.scenario import CLEARING_HOUSE, DEFAULTER, is_defaulter
 
 Document = dict[str, Any]
 
@@ -88,8 +91,11 @@ def open_after(opening: Document, defaulter: str, carried: Holdings, deferred: H
     return opening | {"events": [event] if late != {"amounts": {}} else []}
 
 
-def join_period_scenarios(rules: Rulebook, parts: Sequence[Part]) -> Document:
-    """Return one scenario for a whole period, with the first default's balances. It completes once all defaults do."""
+def join_period_scenarios(rules: Rulebook, parts: Sequence[Part], *, keeps_refunds: bool = True) -> Document:
+    """Return one scenario for a whole period, with the first default's balances. It completes once all defaults do.
+
+    With `keeps_refunds`, what a completed default has paid back stays paid back while another is open.
+    """
     first, *others = parts
     members = {member["id"]: member for part in reversed(parts) for member in part.opening["members"]}
     events: list[Document] = []
@@ -115,9 +121,7 @@ def join_period_scenarios(rules: Rulebook, parts: Sequence[Part]) -> Document:
             gone.setdefault(part.defaulter, event | {"title": "A member defaults"})
     ordered = [event for event in events if event["type"] not in ("member_default", *CLOSING_TYPES)]
     ordered += [gone[member] for member in sorted(gone)]
-    if all(is_closed(part.events) for part in parts):
-        ordered += [*of_type("completion")[:1], *of_type("recovery")]
-    return first.opening | {
+    document = first.opening | {
         "format": 2,
         "members": [members[id] for id in sorted(members)],
         "other_defaulters": [
@@ -126,6 +130,24 @@ def join_period_scenarios(rules: Rulebook, parts: Sequence[Part]) -> Document:
         ],
         "events": ordered,
     }
+    completion, recoveries = of_type("completion")[:1], of_type("recovery")
+    estates = [DEFAULTER, *(f"{DEFAULTER}:{part.defaulter}" for part in others)]
+    completed = {estate for estate, part in zip(estates, parts, strict=True) if is_closed(part.events)}
+    if len(completed) < len(parts):
+        if not keeps_refunds:
+            return document
+        if completion and not _draws_on(rules, document | {"events": [*ordered, *completion]}, completed):
+            completion = []
+    return document | {"events": [*ordered, *completion, *recoveries]}
+
+
+def _draws_on(rules: Rulebook, document: Document, estates: set[str]) -> bool:
+    """Return whether the scenario's last event takes anything from these defaulters."""
+    try:
+        postings = allocate_under(rules, parse_scenario(document)).postings
+    except ScenarioError:
+        return False  # whoever runs the scenario is told why
+    return any(each.event == document["events"][-1]["id"] and estates & each.amounts.keys() for each in postings)
 
 
 def is_closed(events: Sequence[Mapping[str, Any]]) -> bool:

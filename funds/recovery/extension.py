@@ -14,7 +14,7 @@ from funds.cash.domain.book import Book
 from funds.cash.domain.claims import Owed, PayoutLimit, SetOff
 from funds.cash.extension_points import CashExtension
 from funds.core.access import DefaultAccess, ServiceAccess
-from funds.core.models import Default, Event, Proposal
+from funds.core.models import Default, Event, Proposal, Service
 from funds.recovery import live, report, uploads
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import owed
@@ -89,6 +89,9 @@ class Extension(CashExtension, UploadsExtension):
 
     def correction_blockers(self, event: Event) -> Iterable[str]:
         return guards.made_by_a_tool(event)
+
+    def before_declaration(self, service: Service) -> None:
+        ballots.close_overdue(service)
 
     def after_declaration(self, default: Default) -> None:
         guards.refuse_after_closure(default)

@@ -269,14 +269,14 @@ class Fund:
             yield Owed(key, self.position(place).outstanding + met, due, due)
 
     def _relying(self) -> Iterator[tuple[Default, str]]:
-        """Yield the first default of each scenario that a further loss may yet be charged to, and why."""
+        """Yield the defaults of each scenario that a further loss may yet be charged to, and why."""
         for group in self.groups:
             if waiting := [each for each in group if each.is_open]:
-                yield group[0], f"The open default of {waiting[0].title} relies on this money."
+                yield from ((each, f"The open default of {waiting[0].title} relies on this money.") for each in group)
             elif (period := toolkit(group[0]).period).allocated_together and self.book.today in periods.period_over(
                 group
             ):
-                yield group[0], f"The {period.label.lower()} relies on this money until it ends."
+                yield from ((each, f"The {period.label.lower()} relies on this money until it ends.") for each in group)
 
     def payout_limits(self) -> Iterator[PayoutLimit]:
         for default, cause in self._relying():

@@ -17,7 +17,7 @@ from funds.cash.domain.fund import Fund, funds_in
 from funds.cash.extension_points import CashExtension
 from funds.cash.models import Part, Payment, Purpose
 from funds.cash.services import notices, settling
-from funds.core.domain import openings
+from funds.core.domain import scenarios
 from funds.core.domain.calendars import day_in_words, local_day
 from funds.core.domain.ledger import Move
 from funds.core.models import Account, Proposal
@@ -308,7 +308,7 @@ def _store(owner: Owner, proposal: Proposal | None, planned: Sequence[Planned], 
         # An opening is never below zero, so a payment first makes up for a reversed receipt that had been repaid.
         for place, then in counted.items():
             changes[pk][place] = max(entered[place] + changes[pk][place], 0) - max(entered[place] + then, 0)
-    openings.shift(book.defaults, changes, "A payment counts from its value date.", proposal)
+    scenarios.shift_openings(book.defaults, changes, "A payment counts from its value date.", proposal)
     settling.settle(owner, proposal)
 
 

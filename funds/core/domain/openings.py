@@ -1,17 +1,17 @@
-"""A default's opening figures, and keeping them in step with what the ledger says was held at its declaration."""
+"""Reading and changing the figures in a default's opening."""
 
 import copy
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from decimal import Decimal
 from itertools import pairwise
+from typing import Any
 
 from dmpsite.money import plain, to_minor
-from funds.core.domain import periods, scenarios
-from funds.core.domain.scenarios import Document, Edit, opening_of
-from funds.core.models import Default, Proposal
+from funds.core.models import Default
 from funds.engine import CLEARING_HOUSE, DEFAULTER, RULEBOOKS
 
+Document = dict[str, Any]
 Place = tuple[str, str]  # party and resource
 CORRECTION = "opening"  # the kind of proposal
 DEFAULTERS_CONTRIBUTION = (DEFAULTER, "contribution")
@@ -33,16 +33,14 @@ def amounts(opening: Document, currency: str) -> Counter[Place]:
     return Counter({place: to_minor(Decimal(held[key]), currency) for place, (held, key) in figures(opening).items()})
 
 
+def body_of(default: Default) -> Document:
+    body: Document = default.events.in_effect().values_list("body", flat=True).get(position=0)
+    return body
+
+
 def balances(default: Default) -> Counter[Place]:
     """Return the opening's amounts. Contributions and capital are as paid in, before earlier defaults' charges."""
-    return amounts(opening_of(default).body, default.currency)
-
-
-def given_earlier_in(default: Default, place: Place) -> Default | None:
-    """Return the earlier default whose figure stands for this one's, where their period is allocated as one."""
-    together = periods.allocated_together(default)
-    earlier = () if place[0] == DEFAULTER else together[: together.index(default)]
-    return next((each for each in earlier if place in figures(opening_of(each).body)), None)
+    return amounts(body_of(default), default.currency)
 
 
 def added_by_late_payments(default: Default) -> Counter[Place]:
@@ -57,28 +55,25 @@ def added_by_late_payments(default: Default) -> Counter[Place]:
     return added
 
 
-def _shifted(default: Default, changes: Mapping[Place, int]) -> Document:
-    body = copy.deepcopy(opening_of(default).body)
+def with_changes(opening: Document, changes: Mapping[Place, int]) -> Document:
+    """Return the opening with these amounts added to the figures that it has. None goes below zero."""
+    if not any(changes.values()):
+        return opening
+    body, currency = copy.deepcopy(opening), opening["currency"].strip().upper()
     places = figures(body)
     for place, change in changes.items():
-        is_own = default.defaulter is not None and place[0] == default.defaulter.code
-        if change and (found := places.get(DEFAULTERS_CONTRIBUTION if is_own else place)):
-            holder, key = found
-            holder[key] = plain(max(to_minor(Decimal(holder[key]), default.currency) + change, 0), default.currency)
+        if change and place in places:
+            holder, key = places[place]
+            holder[key] = plain(max(to_minor(Decimal(holder[key]), currency) + change, 0), currency)
     return body
 
 
-def shift(
-    chain: Sequence[Default], changes: Mapping[int, Mapping[Place, int]], reason: str, proposal: Proposal | None
-) -> None:
-    """Add to the opening balances of a chain's defaults, by the id of each, and work the chain out again."""
-    changed = []
-    for default in chain:
-        if default.state == Default.State.VOID or not any(changes.get(default.pk, {}).values()):
-            continue
-        if (body := _shifted(default, changes[default.pk])) != (old := opening_of(default)).body:
-            scenarios.store(default, [Edit(body, old, reason)], proposal)
-            changed.append(default)
-    for default in changed:
-        periods.assign_deferred(default)
-        scenarios.refresh(default)
+def shifted(default: Default, opening: Document, changes: Mapping[Place, int]) -> Document:
+    """Return a default's opening after changes in the service's balances. Its defaulter's are its contribution."""
+    own, found = default.defaulter and default.defaulter.code, Counter[Place]()
+    for (party, resource), change in changes.items():
+        if party != own:
+            found[party, resource] += change
+        elif resource in default.rules.prefunded:
+            found[DEFAULTERS_CONTRIBUTION] += change
+    return with_changes(opening, found)

@@ -43,6 +43,15 @@ def allocated_together(default: Default) -> list[Default]:
     return [each for each in defaults_in(default) if each.rulebook == default.rulebook]
 
 
+def reopened_at(together: Sequence[Default]) -> datetime | None:
+    """Return when a default last joined these, which are allocated together, after all before it were completed."""
+    for index in range(len(together) - 1, 0, -1):
+        joined = together[index].declared_at
+        if all(each.completed_at and each.completed_at <= joined for each in together[:index]):
+            return joined
+    return None
+
+
 def grouped_by_scenario(defaults: Sequence[Default]) -> list[list[Default]]:
     """Return these defaults in groups that are allocated together, all in the order given."""
     groups: dict[int, list[Default]] = {}

@@ -1,6 +1,6 @@
 """Building a default's scenario from its rows, and changing it. Whoever changes it holds the service's lock."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,10 +12,12 @@ from dmpsite.db import clock
 from dmpsite.errors import Invalid, Refused
 from dmpsite.money import Money
 from dmpsite.work import jobs
-from funds.core.domain import ledger, periods
+from funds.core.domain import ledger, openings, periods
 from funds.core.domain.auctions_interface import Auctions
+from funds.core.domain.period_openings import PeriodOpenings
 from funds.core.domain.summary import Summary, summarise
 from funds.core.models import Account, Default, Event, Proposal, Version
+from funds.core.models.defaults import PERIOD_VERSION
 from funds.engine import DEFAULTER, Checkpoint, Result, Scenario, ScenarioError, allocate, chain, parse_scenario
 from funds.engine.result import Holdings
 from funds.engine.versions import stored_version, with_stored_version
@@ -34,6 +36,7 @@ class Edit:
     supersedes: Event | None = None
     reason: str = ""
     title: str = ""  # for the timeline, where the body gives none that fits
+    figure: openings.Place | None = None  # the one that a correction of the opening gives, changed or not
 
 
 @contextmanager
@@ -98,23 +101,34 @@ def carried_into(default: Default) -> Holdings:
     return carried
 
 
-def _part(default: Default, edits: Sequence[Edit], carried: Holdings) -> chain.Part:
+def _part(default: Default, edits: Sequence[Edit], carried: Holdings, pooled: Document | None = None) -> chain.Part:
     bodies = dict(default.events.in_effect().values_list("position", "body"))
     bodies |= {row.position: row.body for row in _rows(default, edits)} if edits else {}
     opening, *events = (bodies[position] for position in sorted(bodies) if bodies[position] is not None)
     code = default.defaulter.code if default.defaulter else ""
-    opening = chain.open_after(opening, code, carried, default.deferred)
+    opening = chain.open_after(pooled or opening, code, carried, default.deferred)
     return chain.Part(code, opening, [] if default.state == Default.State.VOID else [*opening["events"], *events])
+
+
+def _period_draft(default: Default, edits: Sequence[Edit], together: Sequence[Default], carried: Holdings) -> Document:
+    period = PeriodOpenings(together)
+    for edit in edits:
+        if edit.body and edit.supersedes and edit.supersedes.type == Event.OPENING:
+            period.suppose_corrected(default, edit.body, edit.figure)
+    parts = [
+        _part(each, edits if each == default else (), carried, pooled)
+        for each, pooled in zip(together, period.pooled(), strict=True)
+    ]
+    return chain.join_period_scenarios(default.rules, parts, keeps_refunds=period.follows_later_defaults)
 
 
 def draft(default: Default, edits: Sequence[Edit] = ()) -> Document:
     """Return a copy of the scenario in effect, with these edits made."""
     together = periods.allocated_together(default)
     carried = carried_into(together[0])
-    parts = [_part(each, edits if each == default else (), carried) for each in together]
-    if len(parts) > 1:
-        return chain.join_period_scenarios(default.rules, parts)
-    rules, (_, opening, events) = default.rules, parts[0]
+    if len(together) > 1:
+        return _period_draft(default, edits, together, carried)
+    rules, (_, opening, events) = default.rules, _part(default, edits, carried)
     document = opening | {"events": list(events)}
     # An export stays in the oldest format that can hold it.
     if opening.keys() & rules.format_2_fields or any(e.get("type") in rules.format_2_event_types for e in events):
@@ -144,19 +158,23 @@ class Trials:
 
     def __init__(self, default: Default) -> None:
         self._default, document = default, default.versions.get(number=default.version).scenario
-        self._checkpoint = Checkpoint(with_stored_version(document))
-        self._document, self.before = document, self._checkpoint.result
+        # An open default may share its scenario with a completed one, whose closing events must stay last.
+        self._closing = [e for e in document["events"] if default.is_open and e["type"] in CLOSING_TYPES]
+        self._document = document | {"events": document["events"][: len(document["events"]) - len(self._closing)]}
+        self._checkpoint = Checkpoint(with_stored_version(self._document))
+        self.before = self._checkpoint.after(self._closing) if self._closing else self._checkpoint.result
         # In a period that is allocated as a whole, the events of each default but the first name their defaulter.
         self._own = {}
         if default.defaulter and default_holding_postings(default) != default:
             self._own = {"defaulter": default.defaulter.code}
 
     def after(self, event: Document) -> Result:
+        further = [event | self._own, *self._closing]
         try:
             with refusing_bad_scenarios():
-                return _storable(self._default, self._checkpoint.after([event | self._own]))
+                return _storable(self._default, self._checkpoint.after(further))
         except Invalid:
-            longer = self._document | {"events": [*self._document["events"], event | self._own]}
+            longer = self._document | {"events": [*self._document["events"], *further]}
             if (fitting := _without_lapsed_transfers(self._default, longer)) is longer:
                 raise
             return run(self._default, fitting)
@@ -254,8 +272,9 @@ def _is_provisional(default: Default, together: Sequence[Default]) -> bool:
     if together[0] != default:
         return True  # its figures are the period's, which are posted once, under the first default
     waiting = [each for each in together if each.is_open] if default.rules.provisional_until_sold else []
-    # A recovery has no place in a scenario until every default in it is completed.
-    if waiting and Event.objects.in_effect().filter(default__in=together, type="recovery").exists():
+    # Under the first version a recovery is left out of the scenario until every default in it is completed.
+    leaves_out = waiting and all(each.period_version < PERIOD_VERSION for each in together[1:])
+    if leaves_out and Event.objects.in_effect().filter(default__in=together, type="recovery").exists():
         return True
     sales = default.rules.closing_out_events
     return any(
@@ -323,6 +342,26 @@ def refresh(default: Default) -> None:
     _follow_events(default)
     whole = periods.chain_of(default)
     refresh_all(whole[whole.index(default_holding_postings(default)) :], default)
+
+
+def shift_openings(
+    whole: Sequence[Default],
+    changes: Mapping[int, Mapping[openings.Place, int]],
+    reason: str,
+    proposal: Proposal | None,
+) -> None:
+    """Add to the opening balances of a chain's defaults, by the id of each, and work the chain out again."""
+    changed = []
+    for default in whole:
+        if default.state == Default.State.VOID or not any(changes.get(default.pk, {}).values()):
+            continue
+        old = opening_of(default)
+        if (body := openings.shifted(default, old.body, changes[default.pk])) != old.body:
+            store(default, [Edit(body, old, reason)], proposal)
+            changed.append(default)
+    for default in changed:
+        periods.assign_deferred(default)
+        refresh(default)
 
 
 def opening_of(default: Default) -> Event:

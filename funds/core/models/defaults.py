@@ -11,6 +11,10 @@ from dmpsite.db.models import AppendOnly, InCurrency
 from funds.core.models.services import Membership, Service
 from funds.engine import Rulebook, rulebook_version
 
+# How a period that is allocated as a whole becomes one scenario. Under version 1 it has only its first default's
+# balances, and no completion or recovery while any default is open.
+PERIOD_VERSION = 2
+
 
 def rulebook_url(rules: Rulebook) -> str:
     return f"{reverse('rulebook', args=[rules.name])}?version={rules.version}"
@@ -41,6 +45,7 @@ class Default(InCurrency):
     settings = models.JSONField()
     # The part of each opening balance, by party and resource, that was replenished in the period and ranks last.
     deferred = models.JSONField(default=dict)
+    period_version = models.PositiveIntegerField(default=PERIOD_VERSION)
 
     version = models.PositiveIntegerField(default=0)
     scenario_hash = models.CharField(max_length=64, blank=True)

@@ -17,8 +17,9 @@ from funds.core.domain.scenarios import Document, Edit, opening_of
 from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal
+from funds.core.models.defaults import PERIOD_VERSION
 from funds.core.services import approvals, departures
-from funds.engine import chain
+from funds.engine import DEFAULTER, chain
 
 
 def recordable_types(default: Default) -> list[str]:
@@ -153,23 +154,26 @@ class OpeningCorrection(approvals.Kind):
         if (place := openings.figures(body).get((payload["party"], payload["resource"]))) is None:
             raise Invalid("The default has no such opening figure.", field="resource")
         place[0][place[1]] = payload["amount"]
-        return [Edit(body, old, proposal.reason)]
+        return [Edit(body, old, proposal.reason, figure=(payload["party"], payload["resource"]))]
+
+    def _change(self, proposal: Proposal) -> tuple[openings.Place, int]:
+        default, payload = approvals.default_of(proposal), proposal.payload
+        place, amount = (
+            (payload["party"], payload["resource"]),
+            event_types.as_money(payload["amount"], default.currency),
+        )
+        return place, amount.minor - openings.balances(default)[place]
 
     def _held(self, proposal: Proposal) -> tuple[openings.Place, int] | None:
         """Return the live balance that the figure stands for, if any, and how much more of it was held."""
-        default, payload = approvals.default_of(proposal), proposal.payload
-        place = payload["party"], payload["resource"]
-        change = event_types.as_money(payload["amount"], default.currency).minor - openings.balances(default)[place]
+        default, (place, change) = approvals.default_of(proposal), self._change(proposal)
         if place == openings.DEFAULTERS_CONTRIBUTION and default.defaulter:
             paid_in, code = ledger.paid_in(default.service), default.defaulter.code
             place = code, max(default.rules.funded_resources, key=lambda resource: paid_in[code, resource])
         return (place, change) if place[1] in default.rules.prefunded and not default.is_drill else None
 
     def check(self, proposal: Proposal) -> None:
-        default, place = approvals.default_of(proposal), (proposal.payload["party"], proposal.payload["resource"])
-        if first := openings.given_earlier_in(default, place):
-            cause = f"The whole period opens with one such figure. Correct it in the default of {first.title}."
-            raise Refused(cause, field="resource")
+        default = approvals.default_of(proposal)
         if held := self._held(proposal):
             party, resource = held[0]
             carried = scenarios.carried_into(scenarios.default_holding_postings(default))
@@ -180,12 +184,17 @@ class OpeningCorrection(approvals.Kind):
 
     def apply(self, proposal: Proposal) -> None:
         default, held = approvals.default_of(proposal), self._held(proposal)
+        place, change = held or self._change(proposal)
+        if proposal.payload["party"] != DEFAULTER:  # under the first version its period would not use the figure
+            Default.objects.filter(pk=default.pk).update(period_version=PERIOD_VERSION)
         super().apply(proposal)
-        if held and held[1]:
+        if held and change:
             Cash.provider().correct_held(default, *held, local_day(default, default.declared_at))
-            whole = periods.chain_of(default)
-            later = {each.pk: dict([held]) for each in whole[whole.index(default) + 1 :]}
-            openings.shift(whole, later, f"The opening of {default.title} was corrected.", proposal)
+        # Money that was held reaches every later default. Any other figure is shared only within one scenario.
+        following = periods.chain_of(default) if held else periods.allocated_together(default)
+        if change and place[0] != DEFAULTER:
+            later = {each.pk: {place: change} for each in following[following.index(default) + 1 :]}
+            scenarios.shift_openings(following, later, f"The opening of {default.title} was corrected.", proposal)
 
     def details(self, proposal: Proposal, user: User) -> list[tuple[str, Cell]]:
         default, payload = approvals.default_of(proposal), proposal.payload

@@ -12,8 +12,9 @@ from dmpsite.web.fields import ReasonForm
 from dmpsite.web.pages import bind, form_page, live_page, page, user_of
 from funds.core import access
 from funds.core.access import DefaultAccess
-from funds.core.domain import event_types, openings, scenarios
+from funds.core.domain import event_types, openings, periods, scenarios
 from funds.core.domain.cash_interface import Cash
+from funds.core.domain.period_openings import PeriodOpenings
 from funds.core.domain.scenarios import opening_of
 from funds.core.domain.summary import party_name, resource_title
 from funds.core.extension_points import FundsExtension
@@ -61,7 +62,7 @@ def _event(request: HttpRequest, pk: int) -> tuple[DefaultAccess, Event]:
     return in_zone(reader), found
 
 
-def _opening_table(reader: DefaultAccess, event: Event, correctable: bool) -> Table:
+def _opening_table(reader: DefaultAccess, event: Event, in_effect: bool) -> Table:
     default, names = reader.default, access.member_names(reader.default)
     figures = openings.figures(event.body)
     rows = [
@@ -74,7 +75,10 @@ def _opening_table(reader: DefaultAccess, event: Event, correctable: bool) -> Ta
         Column("Resource", lambda row: resource_title(default.rules, row[1])),
         Column("Amount", lambda row: event_types.as_money(row[2], default.currency)),
     ]
-    if correctable:
+    if in_effect and len(together := periods.allocated_together(default)) > 1:
+        used = {**openings.amounts(event.body, default.currency), **PeriodOpenings(together).used}
+        columns.append(Column("Used for the whole period", lambda row: default.money(used[row[:2]])))
+    if in_effect and reader.is_manager and reader.sees_names:
         path = reverse("correct_opening", args=[default.pk])
         columns.append(
             Column("Action", lambda row: Link("Correct", f"{path}?{urlencode({'party': row[0], 'resource': row[1]})}"))
@@ -101,7 +105,7 @@ def event(request: HttpRequest, pk: int) -> HttpResponse:
     if found.type == Event.OPENING:
         rules = rulebook_version(default.rulebook, stored_version(found.body))
         details.append(("Rulebook", Link(rules.title_and_version, rulebook_url(rules))))
-        context["opening"] = _opening_table(reader, found, in_effect and reader.is_manager and reader.sees_names)
+        context["opening"] = _opening_table(reader, found, in_effect)
     elif body := access.event_body(reader, found):
         if any(each.name in body and each.names_firms for each in default.rules.words_for(found.type).fields):
             access.note_look(reader, f"the firms in “{found.title}”")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from django.db.models import Sum
 
-from funds.core.domain import scenarios
+from funds.core.domain import periods, scenarios
 from funds.core.models import Default, Proposal
 from funds.engine.recovery import cash_calls
 from funds.engine.recovery.cash_calls import Fall, Liability
@@ -123,13 +123,22 @@ class Calls:
     def ahead(self) -> Counter[Place]:
         return Counter({place: sum(each.ahead for each in own) for place, own in self.notices.items()})
 
+    def _called_since_reopening(self) -> set[str] | None:
+        """Return the members that were called after a default joined a completed period, if one has."""
+        if (since := periods.reopened_at(self.state.together)) is None:
+            return None
+        notices = CallNotice.objects.filter(default__in=self.state.together, proposal__decided_at__gte=since)
+        return set(notices.values_list("party", flat=True))
+
     def standing(self, called_later: Counter[Place]) -> Counter[Place]:
         """Return what stands of each notice. `called_later` is what later defaults hold of a period's limit."""
         recovery, left, found = self.state, self._unfunded(self._totals.remaining), Counter[Place]()
         is_running = recovery.is_open and recovery.default.state != Default.State.VOID
         may_be_called = self.triggered if +self.ahead and is_running and not recovery.closure else []
+        renewed = self._called_since_reopening() if may_be_called else None
         for place, noticed in self.noticed.items():
-            ahead = min(self.ahead[place], left[place] - called_later[place]) if place[1] in may_be_called else 0
+            stands = place[1] in may_be_called and (renewed is None or place[0] in renewed)
+            ahead = min(self.ahead[place], left[place] - called_later[place]) if stands else 0
             found[place] = min(noticed, self.charged[place] + max(ahead, 0))
         return found
 

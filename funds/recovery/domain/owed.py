@@ -9,7 +9,7 @@ from funds.cash.domain.book import Book, Key, Standing
 from funds.cash.domain.claims import Owed, PayoutLimit, SetOff
 from funds.cash.domain.fund import Fund
 from funds.cash.models import Purpose
-from funds.core.domain import scenarios
+from funds.core.domain import periods, scenarios
 from funds.core.domain.event_types import as_money
 from funds.core.domain.scenarios import Document
 from funds.core.models import Default, Event
@@ -100,9 +100,16 @@ class RecoveryCash:
         """The new money that the events hold, by purpose. A void default's events still tell of its haircuts."""
         return self._asked(self._events)
 
+    def _ended_at_completion(self, purpose: str) -> bool:
+        """Return whether all of this money is from before a further default joined the completed period."""
+        if (since := periods.reopened_at(self.group)) is None:
+            return False
+        later = Event.objects.in_effect().filter(default__in=self.group, type=purpose, recorded_at__gte=since)
+        return not later.exclude(key__startswith=returns.KEY_PREFIX).exists()
+
     def _stands_in_full(self, purpose: str) -> bool:
         """Return whether all of this money is still wanted for losses to come, and not only what is charged to it."""
-        if self.is_void or not self.state.is_open:
+        if self.is_void or not self.state.is_open or self._ended_at_completion(purpose):
             return False
         if purpose in (Purpose.HAIRCUT, Purpose.LOSS_DISTRIBUTION):  # each day's figures take the place of the last
             return True

@@ -11,6 +11,7 @@ from django.db.models import QuerySet
 from funds.core.domain import ledger, openings, periods, recovery_terms, scenarios
 from funds.core.domain.auctions_interface import Auctions, Progress
 from funds.core.domain.calendars import business_calendar, local_day
+from funds.core.domain.period_openings import PeriodOpenings
 from funds.core.models import Account, Default
 from funds.engine import CLEARING_HOUSE, DEFAULTER, Result, is_defaulter, layer_key
 from funds.engine.recovery import cash_calls, haircut_limits, haircuts
@@ -97,10 +98,13 @@ class RecoveryState:
     def declared(self) -> Counter[PartyResource]:
         """The opening figures, before earlier defaults' charges and without what was replenished after them."""
         default, figures = self.posted_in, Counter[PartyResource]()
-        for each in reversed(self.together):
+        sources = PeriodOpenings(self.together).sources if self.together[1:] else {}
+        for index, each in reversed(list(enumerate(self.together))):
             own = openings.balances(each)
             own.subtract(openings.added_by_late_payments(each))
-            figures = Counter({**figures, **own})
+            figures = Counter(
+                {**figures, **{place: x for place, x in own.items() if sources.get(place, index) == index}}
+            )
         for member in self.members:
             for name, field in default.rules.member_fields.items():
                 if field.follows and (member, name) not in figures:

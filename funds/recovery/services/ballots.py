@@ -1,5 +1,6 @@
 """Members' ballots: to extend haircutting, or on a voluntary cash call."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 from decimal import Decimal
@@ -16,7 +17,7 @@ from dmpsite.web.front import arrival, barrier
 from dmpsite.work import jobs
 from funds.core.domain import scenarios
 from funds.core.domain.scenarios import Edit
-from funds.core.models import Default, Proposal
+from funds.core.models import Default, Proposal, Service
 from funds.core.services import approvals
 from funds.engine.recovery import ballots, haircut_limits
 from funds.engine.recovery.ballots import Tally
@@ -164,6 +165,14 @@ def close_ballot(ballot_id: int) -> None:
         if ballot.state == Ballot.State.OPEN and ballot.deadline == deadline:
             recovery = RecoveryState(Default.objects.get(pk=ballot.default_id))
             (_extend if arrivals is barrier.State.IN_DOUBT else _close)(recovery, ballot)
+
+
+def close_overdue(service: Service) -> None:
+    """Count the service's ballots whose deadline has passed, unless votes that came in time are still being stored."""
+    overdue = Ballot.objects.filter(default__service=service, state=Ballot.State.OPEN, deadline__lte=clock.now())
+    for pk in list(overdue.values_list("pk", flat=True)):
+        with suppress(jobs.NotYet):
+            close_ballot(pk)
 
 
 def _extend(recovery: RecoveryState, ballot: Ballot) -> None:

@@ -189,15 +189,14 @@ def test_later_defaults_follow_a_corrected_opening(world, refused):
         correct_opening(world, second, "A", "funded", 39_99)
 
 
-def test_a_periods_opening_is_corrected_in_the_default_that_began_it(make_world, travel, refused):
+def test_a_periods_opening_is_corrected_in_any_of_its_defaults(make_world, travel):
     world = make_world("otc-clear")
     first = world.declare()
     travel(days=7)
     second = world.declare("D")
-    for party, resource in (("A", "funded"), ("clearing_house", "first")):
-        with refused("Correct it in the default of Xerus Brothers"):
-            correct_opening(world, second, party, resource, 200_00)
-    correct_opening(world, first, "A", "funded", 200_00)
+    correct_opening(world, second, "A", "funded", 120_00)
+    assert (opened_with(world, "A")[0], held(world, "A")) == (120_00, 120_00)
+    correct_opening(world, first, "A", "funded", 180_00)
     correct_opening(world, second, "defaulter", "contribution", 150_00)
     assert (opened_with(world, "A")[0], held(world, "A"), held(world, "D")) == (200_00, 200_00, 150_00)
 

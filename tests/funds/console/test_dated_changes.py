@@ -104,6 +104,14 @@ def test_a_member_whose_removal_fell_due_cannot_be_declared_and_stays_removed(wo
     assert world.client(world.approver).get(waiting.get_absolute_url()).status_code == 200
 
 
+def test_a_ballot_past_its_deadline_is_counted_before_a_voter_defaults(make_world, travel):
+    world = play.exhaust(make_world("nasdaq"), 410_00)
+    assert play.vote(world, play.open_ballot(world), A=True, B=True) == "open"
+    travel(hours=2)
+    approve_with_no_worker(world, propose_default(world, "A"))
+    assert outstanding(world, "cash_call") == play.each(100_00) | {CLEARING_HOUSE: 10_00}
+
+
 def test_an_overdue_change_does_not_undo_a_later_one(world, travel):
     world.approve(capital(world, Paid(), later(hours=1), first=50_00))
     travel(hours=2)
