@@ -22,6 +22,7 @@ from funds.core.access import DefaultAccess
 from funds.core.domain import periods, scenarios
 from funds.core.domain.summary import party_name
 from funds.core.models import Event, Proposal
+from funds.engine.recovery.cash_calls import trigger_amount
 from funds.engine.recovery.haircuts import paid_by_currency
 from funds.recovery.domain import holdings, shortfall
 from funds.recovery.domain.balances import Balance
@@ -168,6 +169,17 @@ class RecoveryAccess:
             self._who(member)
             | self._amounts(limit=owed.unfunded or 0, called=owed.called, left=self.state.headroom(member))
             for member, owed in self._visible(self.state.liabilities)
+        ]
+
+    def triggers(self) -> list[Record]:
+        """Return how far each part of the fund is down. Only staff get any rows, as they rest on their estimates."""
+        calls = self.state.calls
+        return [
+            {"contributions": part.unfunded[0], "label": part.label, "met": part.unfunded[0] in calls.triggered}
+            | self._amounts(amount=fall.amount, needed=needed, used=fall.used, expected=fall.expected)
+            | self._amounts(left=calls.headroom(part.unfunded).total())
+            for part, fall in (calls.falls.items() if self.reader.is_staff else ())
+            if (needed := trigger_amount(calls.terms, fall)) is not None
         ]
 
     def _obligations(self) -> dict[int, Purpose]:
@@ -389,6 +401,16 @@ class RecoveryAccess:
             for each in (self.settlement.payouts if self.settlement else ())
             if self._sees(each.party)
         ]
+
+    def replenishment(self) -> Record:
+        """Return the figures by which a replenishment goes. Only staff get the fund amount, which sums the charges."""
+        recovery, terms = self.state, self.state.kit.replenishment
+        if terms and terms.method == "to_requirement":
+            return {"requirement_percent": holdings.notified_percent(recovery)}
+        if not terms or terms.method != "to_floor" or (floor := holdings.fund_floor(recovery)) is None:
+            return {}
+        amount = {"fund_amount": holdings.fund_amount(recovery)} if self.reader.is_staff else {}
+        return self._amounts(**amount, fund_floor=floor)
 
     def holdings(self) -> list[Record]:
         return [

@@ -91,6 +91,14 @@ def limits(recovery_access: RecoveryAccess) -> Table:
     return _table("limits", "What can still be called", recovery_access.limits(), columns, "No member survives.", sums)
 
 
+def triggers(recovery_access: RecoveryAccess) -> Table:
+    columns: Columns = {"For a call on": "label"}
+    columns["Trigger"] = lambda record: Badge("Met", "warn") if record["met"] else Badge("Not met")
+    columns |= {"Fund, less defaulters": "amount", "Fall needed": "needed", "Used": "used", "Expected too": "expected"}
+    columns["Left of the limits"] = "left"
+    return _table("triggers", "Triggers for a call", recovery_access.triggers(), columns, "No member survives.")
+
+
 def advices(recovery_access: RecoveryAccess) -> Table:
     columns = {"Sent": "at", **_who(recovery_access), "For": _purpose, "Amount": "amount", "Reference": "reference"}
     return _table("advices", "Payment advices", recovery_access.advices(), columns, "No payment has been advised.")

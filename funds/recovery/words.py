@@ -57,6 +57,9 @@ def describe(terms: Terms, currency: str) -> str:
             when = "the loss reaches them"
             if terms.trigger is not None:
                 when = f"the survivors' fund is, or will be, down by {_percent(terms.trigger)}"
+            if terms.parts and terms.trigger is not None:
+                funds = " or the ".join(part.fund for part in terms.parts)
+                when = f"their own fund, the {funds}, is or will be down by {_percent(terms.trigger)}"
             return f"Called once {when}, and due in {_days(terms.due_days)}. The limit is {terms.limit_label}."
         case VoluntaryTerms():
             unused = "What is unused becomes the member's contribution."

@@ -95,6 +95,7 @@ class State(Route):
         figures = {key: amount for key, (_, amount) in recovery_access.headline().items()}
         closed_on = recovery_access.state.closure and recovery_access.state.closure.day
         rest = {"closed_on": closed_on, "tools": words.tools(recovery_access), "cash": recovery_access.cash()}
+        rest |= {"triggers": recovery_access.triggers(), **recovery_access.replenishment()}
         return Response(shapes.RecoveryState(figures | rest | {"steps": recovery_access.shortfall()}).data)
 
 

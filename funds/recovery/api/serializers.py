@@ -51,6 +51,15 @@ class ShortfallStep(s.Serializer):
     label = s.CharField()  # type: ignore[assignment]
 
 
+class CallTrigger(s.Serializer):
+    contributions = s.CharField(help_text="The unfunded resource that it allows a call on.")
+    label = s.CharField()  # type: ignore[assignment]
+    amount = DecimalText(help_text="Their fund as last determined, less defaulters' contributions.")
+    needed = DecimalText(help_text="The fall that allows a call.")
+    used, expected, met = DecimalText(), DecimalText(), s.BooleanField()
+    left = DecimalText(help_text="What is left of the members' limits.")
+
+
 class RecoveryState(s.Serializer):
     uncovered = DecimalText()
     shortfall = DecimalText(required=False, help_text="With staff's estimates for what is unsold. For staff.")
@@ -61,6 +70,10 @@ class RecoveryState(s.Serializer):
     closed_on = s.DateField(allow_null=True)
     tools = RecoveryTool(many=True)
     cash = CashHeld(many=True)
+    triggers = CallTrigger(many=True, help_text="Where a fall in the fund allows a call. For staff.")
+    fund_amount = DecimalText(required=False, help_text="What a top-up is tested on. For staff.")
+    fund_floor = DecimalText(required=False, help_text="What a top-up restores.")
+    requirement_percent = DecimalText(required=False, help_text="Of the period's last replenishment, or 100.")
     steps = ShortfallStep(many=True, help_text="From the recorded losses to what is uncovered. For staff.")
 
 
@@ -177,6 +190,7 @@ class RecoveryAmountInput(Input):
 
 class CashCallInput(Input):
     amount = DecimalText(required=False, help_text="Shared by contribution. By default, what is charged and uncalled.")
+    contributions = s.CharField(max_length=40, required=False, help_text="A trigger's. By default, all that are met.")
     reason = _reason(required=False)
 
 
@@ -258,4 +272,6 @@ class ClosureInput(Input):
 
 
 class ReplenishmentInput(Input):
-    percent = DecimalText(default=Decimal(100), help_text="The new requirement, as a percentage of the old.")
+    percent = DecimalText(
+        default=Decimal(100), help_text="The new requirement, as a percentage of the old. It may be lower."
+    )

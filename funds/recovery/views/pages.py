@@ -17,7 +17,7 @@ from funds.core.views.frames import default_facts
 from funds.engine.recovery.haircut_limits import REASONS
 from funds.recovery import charts, tables, words
 from funds.recovery.access import RecoveryAccess
-from funds.recovery.domain import availability, holdings
+from funds.recovery.domain import availability
 from funds.recovery.services import closure as closing
 from funds.recovery.services import refunds
 from funds.recovery.views.frame import frame, recovery_access_for, tool_url, url
@@ -86,8 +86,9 @@ def _cash(recovery_access: RecoveryAccess) -> Content:
         actions.append(Entry("Record payments", url(recovery_access, "default_cash_record")))
     if recovery_access.may_settle and (refunds.owed_back(recovery) or refunds.calls_beyond_charges(recovery)):
         actions.append(Entry("Give back what is not needed", url(recovery_access, "recovery_refund")))
+    for_staff = [tables.cash, tables.triggers] if recovery.kit.cash_call.trigger is not None else [tables.cash]
     return Content(
-        public=[tables.cash] if recovery_access.reader.is_staff else [],
+        public=for_staff if recovery_access.reader.is_staff else [],
         by_member=[tables.balances, tables.advices, tables.limits],
         starts=[Entry("Make a call", url(recovery_access, "recovery_call"), primary=True)],
         actions=actions,
@@ -156,10 +157,11 @@ def _closure(recovery_access: RecoveryAccess) -> Content:
 
 
 def _replenishment(recovery_access: RecoveryAccess) -> Content:
-    terms, floor = recovery_access.state.kit.replenishment, holdings.fund_floor(recovery_access.state)
-    facts: list[tuple[str, Cell]] = []
-    if terms and terms.method == "to_floor" and floor is not None:
-        facts.append(("The fund's floor", recovery_access.money(floor)))
+    figures = recovery_access.replenishment()
+    labels = {"fund_amount": "The fund amount, with what is called", "fund_floor": "The fund's floor"}
+    facts: list[tuple[str, Cell]] = [(label, figures[name]) for name, label in labels.items() if name in figures]
+    if (percent := figures.get("requirement_percent", 100)) != 100:
+        facts.append(("Requirement for the last replenishment", f"{percent:f}% of the old"))
     facts.append(("Payments are under", Link("Cash", url(recovery_access, "default_cash"))))
     starts = [Entry("Call for replenishment", url(recovery_access, "recovery_replenish"), primary=True)]
     return Content(by_member=[tables.holdings], starts=starts, facts=facts)

@@ -41,7 +41,11 @@ RECOVERY = terms.Toolkit(
     ballot=_BALLOT,
     voluntary=terms.VoluntaryTerms(label="Voluntary payments", unused_becomes_contribution=True, refund_if_short=False),
     closure=terms.ClosureTerms(label="Service closure", method="instalments"),
-    replenishment=terms.ReplenishmentTerms(label="Top-up to the fund's floor", method="to_floor"),
+    replenishment=terms.ReplenishmentTerms(
+        label="Top-up to the fund's floor",
+        method="to_floor",
+        readings=("The filing breaks off inside F7(c). The top-up restores the fund amount to its floor.",),
+    ),
     period=terms.PeriodTerms(
         label="Cooling-off period", runs_from="completion", days=30, counted_in="calendar_days_rolled"
     ),
