@@ -19,6 +19,7 @@ class Source(NamedTuple):
     title: str
     sentence: str
     party: Literal["members", "clearing_house"] = "members"
+    outlasts_payer: bool = True  # it still meets a loss once its payer has defaulted
 
 
 VOLUNTARY_PAYMENTS = Source(

@@ -167,3 +167,8 @@ class Scenario(Record):
         """The members that have not defaulted by the end of the events."""
         gone = {event.member for event in self.events if isinstance(event, MemberDefault)}
         return [member for member in self.members if member.id not in gone]
+
+
+def defaulted_members(document: Mapping[str, Any]) -> frozenset[str]:
+    """Return the members that have themselves defaulted in a valid scenario file, without the cost of reading it."""
+    return frozenset(event["member"] for event in document["events"] if event["type"] == "member_default")

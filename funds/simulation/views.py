@@ -15,6 +15,7 @@ from funds.core.domain.summary import mask, summarise
 from funds.core.tables import shared as shared_tables
 from funds.core.views.frames import service_access_for, service_frame
 from funds.engine import allocate, parse_scenario
+from funds.engine.scenario import defaulted_members
 from funds.engine.simulation import Report
 from funds.engine.simulation.report import LABEL
 from funds.simulation import access, charts
@@ -169,7 +170,7 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
     model, parts = stored.load_model(simulation.model), []
     for part, document in documents.items():
         summary = summarise(allocate(parse_scenario(document)), document)
-        outcome = mask(summary, model.rules, simulation.currency, names, None)
+        outcome = mask(summary, defaulted_members(document), model.rules, simulation.currency, names, None)
         facts = [("Loss over margin", outcome.money(outcome.net_loss)), ("Uncovered", outcome.money(outcome.uncovered))]
         layers = shared_tables.layers(outcome, shared_tables.no_link, f"layers-{part}", document["title"])
         parts.append((part, facts, layers))

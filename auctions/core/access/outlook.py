@@ -21,7 +21,7 @@ def what_if_inputs(round_access: RoundAccess) -> Known | None:
     member = next((member for member in scenarios.current(default).survivors if member.id == reader.party), None)
     if member is None or (allocation := access.allocation(reader)) is None:
         return None
-    outcome = access.outcome(reader, allocation.summary)
+    outcome = access.outcome(reader, allocation)
     left, borne = outcome.remaining.get(member.id, {}), outcome.borne.get(member.id, {})
     return Known(
         rules=default.rules,

@@ -168,11 +168,10 @@ class AwardPreview(AwardEndpoint):
     def post(self, request: Request, pk: int) -> Response:
         reader = self.managed(pk)
         sales = [self.sale(pk, sale) for sale in self.valid(shapes.AwardInput)["sales"]]
-        summary = scenarios.preview(
-            reader.default, [scenarios.Edit(closed.event(decision)) for closed, decision in sales]
-        )
+        edits = [scenarios.Edit(closed.event(decision)) for closed, decision in sales]
+        outcome = funds_access.previewed_outcome(reader, edits)
         funds_access.note_look(reader, "a preview of the allocation")
-        return Response(OutcomeSerializer(outcome_data(funds_access.outcome(reader, summary))).data)
+        return Response(OutcomeSerializer(outcome_data(outcome)).data)
 
 
 class Awards(AwardEndpoint):

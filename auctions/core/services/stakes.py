@@ -63,6 +63,6 @@ def at_stake(round_access: RoundAccess) -> tuple[str, list[tuple[str, Cell]]]:
         if declared[name].is_seen_by("members") and not declared[name].columns:
             figures += in_words(declared[name], value, portfolio.currency, {})
     if default.rules.members_see_ranking and (allocation := access.allocation(reader)):
-        earned = access.outcome(reader, allocation.summary).tiers.get(reader.party, {})
+        earned = access.outcome(reader, allocation).tiers.get(reader.party, {})
         figures += [(f"{tier}, so far", default.money(amount)) for tier, amount in earned.items()]
     return default.rules.advice_to_bidder(stake), figures

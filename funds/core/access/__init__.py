@@ -3,7 +3,7 @@
 What a user may not see does not exist for them (404). What they see but may not do is NotAllowed (403).
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -16,8 +16,9 @@ from dmpsite.accounts.models import User
 from dmpsite.audit import log
 from dmpsite.errors import NotAllowed
 from funds.core.domain import scenarios
-from funds.core.domain.summary import Outcome, Summary, mask
+from funds.core.domain.summary import Outcome, Summary, mask, summarise
 from funds.core.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
+from funds.engine.scenario import defaulted_members
 
 BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
 MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
@@ -207,12 +208,22 @@ def member_names(default: Default) -> dict[str, str]:
     return dict(Membership.objects.filter(service=default.service_id).values_list("code", "firm__name"))
 
 
-def outcome(reader: DefaultAccess, summary: Summary) -> Outcome:
+def outcome(reader: DefaultAccess, allocation: Allocation) -> Outcome:
+    return _masked(reader, allocation.summary, allocation.defaulted_members)
+
+
+def previewed_outcome(reader: DefaultAccess, edits: Sequence[scenarios.Edit] = ()) -> Outcome:
+    """Return the outcome that these edits would cause."""
+    document = scenarios.draft(reader.default, edits)
+    return _masked(reader, summarise(scenarios.run(reader.default, document), document), defaulted_members(document))
+
+
+def _masked(reader: DefaultAccess, summary: Summary, defaulted: frozenset[str]) -> Outcome:
     default = reader.default
     if reader.sees_names:
-        return mask(summary, default.rules, default.currency, member_names(default), None)
+        return mask(summary, defaulted, default.rules, default.currency, member_names(default), None)
     own = {reader.party: str(reader.user.firm)} if reader.party else {}
-    return mask(summary, default.rules, default.currency, own, own)
+    return mask(summary, defaulted, default.rules, default.currency, own, own)
 
 
 def allocation(reader: DefaultAccess, number: int | None = None) -> Allocation | None:

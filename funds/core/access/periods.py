@@ -51,7 +51,7 @@ def defaults_in_period(reader: DefaultAccess) -> list[InPeriod]:
         if default.pk not in visible or default in together[1:] or not (allocation := access.allocation(other)):
             rows.append(InPeriod(default, visible=default.pk in visible))
             continue
-        outcome = access.outcome(other, allocation.summary)
+        outcome = access.outcome(other, allocation)
         own = default.money(sum(outcome.borne.get(other.party, {}).values())) if other.party else None
         rows.append(InPeriod(default, default.money(outcome.net_loss), default.money(outcome.borne_by_members), own))
     return rows
@@ -68,7 +68,7 @@ def openings(reader: DefaultAccess) -> list[Opening]:
     default = scenarios.default_holding_postings(reader.default)
     scenario, money = scenarios.current(default), default.money
     paid_in = _prefunded(parse_scenario(opening_of(default).body | {"format": 2, "events": []}))
-    unfunded = {member.id: money(default.rules.contributions_of(member)[1]) for member in scenario.members}
+    unfunded = {member.id: money(default.rules.contributions_of(member)[1]) for member in scenario.survivors}
     last: dict[str, int] = {}
     for event in scenario.events:
         if event.id == REPLENISHED_EARLIER and isinstance(event, Payment):
@@ -78,7 +78,9 @@ def openings(reader: DefaultAccess) -> list[Opening]:
         if (reader.sees_names and reader.sees_balances) or party in (reader.party, CLEARING_HOUSE):
             paid, late = paid_in.get(party, now), last.get(party, 0)
             figures = (money(paid), money(paid - now - late), money(late), money(now))
-            rows.append(Opening(party, party_name(party, names), *figures, unfunded.get(party)))
+            has_defaulted = party != CLEARING_HOUSE and party not in unfunded
+            name = party_name(party, names) + ", which has since defaulted" * has_defaulted
+            rows.append(Opening(party, name, *figures, unfunded.get(party)))
     return rows
 
 

@@ -162,7 +162,7 @@ class AllocationDetail(AllocationEndpoint):
     )
     def get(self, request: Request, pk: int) -> Response:
         reader, allocation = self.allocation(pk)
-        data = shapes.outcome_data(access.outcome(reader, allocation.summary))
+        data = shapes.outcome_data(access.outcome(reader, allocation))
         data |= {"number": allocation.number, "provisional": allocation.provisional}
         data |= {"rulebook": reader.default.rulebook, "rulebook_version": allocation.rulebook_version}
         return Response(shapes.AllocationSerializer(data).data)

@@ -7,7 +7,6 @@ from dmpsite.api.endpoint import Endpoint
 from dmpsite.errors import Refused
 from funds.core import access
 from funds.core.api import serializers as shapes
-from funds.core.domain import scenarios
 from funds.core.models import Proposal
 from funds.core.services import approvals
 
@@ -56,7 +55,7 @@ class Preview(ProposalEndpoint):
             raise Refused("Only a waiting proposal that changes the scenario has a preview.")
         reader = access.access_to_default(self.user, approvals.default_of(proposal))
         access.note_look(reader, "a preview of the allocation")
-        outcome = access.outcome(reader, scenarios.preview(reader.default, kind.edits(proposal)))
+        outcome = access.previewed_outcome(reader, kind.edits(proposal))
         return Response(shapes.OutcomeSerializer(shapes.outcome_data(outcome)).data)
 
 

@@ -64,7 +64,8 @@ class LayerSerializer(serializers.Serializer):
     size = DecimalText()
     charged = DecimalText()
     refunded = DecimalText()
-    left = DecimalText()
+    left = DecimalText(help_text="Without the balances of members that have themselves defaulted.")
+    unavailable = DecimalText(help_text="Margin that is still held, but cannot meet the uncovered loss.")
 
 
 class OutcomeSerializer(serializers.Serializer):
@@ -90,7 +91,7 @@ def outcome_data(outcome: access.Outcome) -> dict[str, Any]:
     def by_party(holdings: dict[str, dict[str, int]]) -> dict[str, dict[str, Money]]:
         return {party: {key: outcome.money(x) for key, x in held.items()} for party, held in holdings.items()}
 
-    amounts = ("size", "charged", "refunded", "left")
+    amounts = ("size", "charged", "refunded", "left", "unavailable")
     return {
         "currency": outcome.currency,
         "net_loss": outcome.money(outcome.net_loss),

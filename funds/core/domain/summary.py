@@ -18,6 +18,8 @@ from funds.engine import (
     rulebook_version,
 )
 from funds.engine.result import Holdings
+from funds.engine.rulebooks.base import MARGIN
+from funds.engine.scenario import HOUSE, margin_resource
 from funds.engine.whatif.common import by_layer
 
 Summary = dict[str, Any]
@@ -41,6 +43,7 @@ class LayerTotal(NamedTuple):
     charged: int
     refunded: int
     left: int
+    unavailable: int = 0  # margin that is still held, but cannot meet the uncovered loss
 
     @property
     def borne(self) -> int:
@@ -71,6 +74,26 @@ def summarise(result: Result, scenario: Mapping[str, Any]) -> Summary:
     }
 
 
+def still_standing(rules: Rulebook, remaining: Holdings, defaulted: Collection[str]) -> Holdings:
+    """Return the balances that stand behind the default. Those of a member that has defaulted meet its own."""
+    kept = {source.resource for source in rules.new_money if source.outlasts_payer}
+    return remaining | {
+        member: {resource: x if resource in kept else 0 for resource, x in remaining[member].items()}
+        for member in defaulted
+        if member in remaining
+    }
+
+
+def _unavailable_margin(remaining: Holdings) -> dict[str, int]:
+    """Return the margin that is left beside an uncovered loss, by what it is. The waterfall could not use it."""
+    estates, house = [held for party, held in remaining.items() if is_defaulter(party)], margin_resource(HOUSE)
+    totals: Counter[str] = Counter()
+    for held in estates:
+        totals["Clients' margin"] += sum(x for key, x in held.items() if layer_key(key) == MARGIN.key and key != house)
+        totals["Another defaulter's margin" if len(estates) > 1 else "House margin"] += held.get(house, 0)
+    return dict(+totals)
+
+
 class EventResult(NamedTuple):
     key: str
     type: str
@@ -86,6 +109,7 @@ class Outcome:
     currency: str
     events: list[EventResult]
     uncovered: int
+    unavailable: dict[str, int]  # margin that cannot meet the uncovered loss, by what it is
     layers: list[LayerTotal]
     flows: list[Flow]
     borne: Holdings
@@ -153,38 +177,53 @@ def balance_title(rules: Rulebook, resource: str) -> str:
     return next((layer.title for layer in rules.all_layers if layer.key == resource), resource.capitalize())
 
 
-def _layers(rules: Rulebook, keys: list[str], flows: list[Flow], remaining: Holdings) -> list[LayerTotal]:
-    left, titles = by_layer(remaining), layer_titles(rules)
+def _layers(
+    rules: Rulebook, keys: list[str], flows: list[Flow], remaining: Holdings, idle_margin: int
+) -> list[LayerTotal]:
+    held, titles = by_layer(remaining), layer_titles(rules)
     holders = {layer.key: (layer.party, layer.prefunded) for layer in rules.all_layers}
     totals = []
     for key in (*keys, RETAINED):
         party, prefunded = holders.get(key, ("", False))
         charged = sum(flow.charged for flow in flows if flow.layer == key)
         refunded = sum(flow.refunded for flow in flows if flow.layer == key)
-        size = 0 if key == RETAINED else left[key] + charged - refunded
+        size = 0 if key == RETAINED else held[key] + charged - refunded
         if size or charged or refunded:
-            totals.append(LayerTotal(key, titles[key], party, prefunded, size, charged, refunded, left[key]))
+            idle = idle_margin if key == MARGIN.key else 0
+            left = held[key] - idle
+            totals.append(LayerTotal(key, titles[key], party, prefunded, size, charged, refunded, left, idle))
     return totals
 
 
 def mask(
-    summary: Summary, rules: Rulebook, currency: str, names: Mapping[str, str], parties: Collection[str] | None
+    summary: Summary,
+    defaulted: Collection[str],
+    rules: Rulebook,
+    currency: str,
+    names: Mapping[str, str],
+    parties: Collection[str] | None,
 ) -> Outcome:
-    """Return the outcome for a reader who may see these parties' own figures. None means everything, steps included."""
+    """Return the outcome for a reader who may see these parties' own figures. None means everything, steps included.
+
+    `defaulted` are the scenario's `defaulted_members`, which a stored summary does not name.
+    """
 
     def visible(by_party: dict[str, Any]) -> dict[str, Any]:
         return by_party if parties is None else {party: by_party[party] for party in parties if party in by_party}
 
     flows = [Flow(*flow) for flow in summary["flows"]]
+    remaining = still_standing(rules, summary["remaining"], defaulted)
+    unavailable = _unavailable_margin(remaining) if summary["uncovered"] else {}
     return Outcome(
         rules=rules,
         currency=currency,
         events=[EventResult(*event) for event in summary["events"]],
         uncovered=summary["uncovered"],
-        layers=_layers(rules, summary["layers"], flows, summary["remaining"]),
+        unavailable=unavailable,
+        layers=_layers(rules, summary["layers"], flows, remaining, sum(unavailable.values())),
         flows=flows,
         borne=visible(summary["borne"]),
-        remaining=visible(summary["remaining"]),
+        remaining=visible(remaining),
         tiers={member: dict(tiers) for member, tiers in visible(summary["tiers"]).items()},
         steps=[WaterfallStep(*step) for step in summary["steps"]] if parties is None else [],
         transfers=[Transfer(*transfer) for transfer in summary["transfers"]] if parties is None else [],

@@ -8,6 +8,7 @@ from dmpsite.db.models import AppendOnly
 from funds.core.models.defaults import Default
 from funds.core.models.versions import Version
 from funds.engine import Rulebook, rulebook_version
+from funds.engine.scenario import defaulted_members
 
 
 class Allocation(AppendOnly):
@@ -55,6 +56,13 @@ class Allocation(AppendOnly):
     def summary(self) -> dict[str, Any]:
         """See funds.core.domain.summary."""
         return {**self.growing_lists, **self.totals}
+
+    @cached_property
+    def defaulted_members(self) -> frozenset[str]:
+        """The members that had themselves defaulted in its scenario, which is read only if there are any."""
+        if all(type != "member_default" for _, type, *_ in self.summary["events"]):
+            return frozenset()
+        return defaulted_members(self.version.scenario)
 
     @property
     def lines(self) -> models.QuerySet["Line"]:

@@ -91,10 +91,12 @@ def _layers(outcome: Outcome) -> Table:
     """Return the table of every layer of the rulebook, even one that held nothing."""
     totals = {layer.key: layer for layer in outcome.layers}
     shown = [layer for layer in outcome.rules.all_layers if layer in outcome.rules.layers or layer.key in totals]
-    parts = ("size", "charged", "refunded", "left")
+    parts = {part: part.capitalize() for part in ("size", "charged", "refunded", "left")}
+    if outcome.unavailable:
+        parts["unavailable"] = shared_tables.unavailable_title(outcome)
 
     def figure(part: str) -> Column:
-        return Column(part.capitalize(), lambda layer: outcome.money(getattr(totals.get(layer.key), part, 0)))
+        return Column(parts[part], lambda layer: outcome.money(getattr(totals.get(layer.key), part, 0)))
 
     columns = [Column("Layer", lambda layer: layer.title), *map(figure, parts)]
     total = [outcome.money(sum(getattr(totals.get(layer.key), part, 0) for layer in shown)) for part in parts]
@@ -137,7 +139,7 @@ def build(reader: DefaultAccess) -> Report | None:
         return None
     if reader.sees_names:
         access.note_look(reader, "the default's report")
-    outcome, reconciled = access.outcome(reader, allocation.summary), reconciliation.reconcile(allocation)
+    outcome, reconciled = access.outcome(reader, allocation), reconciliation.reconcile(allocation)
     sections = [
         _timeline(reader, outcome),
         Auctions.provider().report_table(reader),

@@ -34,6 +34,11 @@ def line_url(allocation: Allocation, line: Line) -> str:
     return f"{path}?{urlencode({'party': line.party})}"
 
 
+def unavailable_title(outcome: Outcome) -> str:
+    """Return the heading for margin that cannot meet the uncovered loss."""
+    return f"Unavailable: {' and '.join(outcome.unavailable).lower()}"
+
+
 def layers(outcome: Outcome, link: LinkTo, name: str = "layers", title: str = "What is left of each layer") -> Table:
     shown = [layer for layer in outcome.layers if layer.party]
     columns = [
@@ -43,6 +48,9 @@ def layers(outcome: Outcome, link: LinkTo, name: str = "layers", title: str = "W
         Column("Left", lambda layer: outcome.money(layer.left)),
     ]
     totals = [outcome.money(sum(getattr(layer, part) for layer in shown)) for part in ("size", "borne", "left")]
+    if outcome.unavailable:
+        columns.append(Column(unavailable_title(outcome), lambda layer: outcome.money(layer.unavailable)))
+        totals.append(outcome.money(sum(outcome.unavailable.values())))
     return Table(name, title, columns, shown, total=["All layers", *totals])
 
 

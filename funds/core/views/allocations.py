@@ -35,7 +35,7 @@ def _allocation_page(
         if allocation := access.chosen_allocation(reader, request.GET):
             if reader.sees_names and allocation.summary["events"]:
                 access.note_look(reader, f"allocation {allocation.number}: {title.lower()}")
-            context |= {"allocation": allocation} | more(allocation, access.outcome(reader, allocation.summary))
+            context |= {"allocation": allocation} | more(allocation, access.outcome(reader, allocation))
         return page(request, template, **context)
 
     return live_page(request, default_facts(reader), build)
@@ -145,7 +145,7 @@ def line(request: HttpRequest, pk: int, version: int, number: int) -> HttpRespon
     assert allocation is not None
     party = request.GET.get("party", reader.party).replace("\0", "")
     found = get_object_or_404(access.lines(reader, allocation), party=party, number=number)
-    outcome, rules = access.outcome(reader, allocation.summary), allocation.rules
+    outcome, rules = access.outcome(reader, allocation), allocation.rules
     if reader.sees_names:
         access.note_look(reader, f"a line of allocation {allocation.number}")
     return page(

@@ -46,8 +46,7 @@ def proposals(request: HttpRequest) -> HttpResponse:
 
 def preview(reader: DefaultAccess, edits: Sequence[scenarios.Edit]) -> dict[str, Any]:
     """Return the preview's context: the allocation that these edits would cause, masked for the reader."""
-    before = access.outcome(reader, scenarios.preview(reader.default))
-    after = access.outcome(reader, scenarios.preview(reader.default, edits))
+    before, after = access.previewed_outcome(reader), access.previewed_outcome(reader, edits)
     if reader.sees_names:
         access.note_look(reader, "a preview of the allocation")
     return {

@@ -59,7 +59,7 @@ def overview(request: HttpRequest, pk: int) -> HttpResponse:
 
 def headline_figures(reader: access.DefaultAccess, allocation: Allocation) -> dict[str, object]:
     """Return the context of `funds/core/parts/headline_figures.html`: the headline figures, and the table of layers."""
-    outcome, link = access.outcome(reader, allocation.summary), shared_tables.link_to_lines(allocation)
+    outcome, link = access.outcome(reader, allocation), shared_tables.link_to_lines(allocation)
     figures = [
         ("Net loss so far", outcome.money(outcome.net_loss), reverse("waterfall", args=[reader.default.pk])),
         ("Borne by members", outcome.money(outcome.borne_by_members), link()),
@@ -67,6 +67,9 @@ def headline_figures(reader: access.DefaultAccess, allocation: Allocation) -> di
     ]
     if outcome.uncovered:
         figures.append(("Uncovered", outcome.money(outcome.uncovered), ""))
+    figures += [
+        (f"{what}, which cannot meet the loss", outcome.money(x), "") for what, x in outcome.unavailable.items()
+    ]
     if reader.party:
         figures.append(("Borne by your firm", outcome.money(sum(outcome.borne.get(reader.party, {}).values())), link()))
     if reader.is_staff and reader.default.is_open:

@@ -8,6 +8,7 @@ from typing import Any
 from funds.core.domain.summary import Outcome, mask, summarise
 from funds.engine import allocate, parse_scenario
 from funds.engine.fields import decimal_text
+from funds.engine.scenario import defaulted_members
 from funds.engine.whatif import Assumptions, Burden, Reach, Thresholds, compare
 from funds.engine.whatif.changes import Document
 from funds.engine.whatif.comparison import assumptions_with_usual_values
@@ -21,7 +22,8 @@ def outcomes(sandbox: Sandbox, names: Mapping[str, str]) -> tuple[Outcome, Outco
 
     def outcome(document: dict[str, Any]) -> Outcome:
         result = allocate(parse_scenario(document), version=sandbox.rulebook_version)
-        return mask(summarise(result, document), sandbox.rules, sandbox.currency, names, None)
+        summary = summarise(result, document)
+        return mask(summary, defaulted_members(document), sandbox.rules, sandbox.currency, names, None)
 
     return outcome(sandbox.original), outcome(sandbox.scenario)
 

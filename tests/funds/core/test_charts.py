@@ -8,6 +8,7 @@ from funds.core.domain.summary import mask, summarise
 from funds.core.services.imports import examples
 from funds.core.tables import shared as shared_tables
 from funds.engine import RULEBOOKS, allocate, parse_scenario
+from funds.engine.scenario import defaulted_members
 
 HOSTILE = "<b>Bold</b> %{y} & Co"
 
@@ -16,7 +17,8 @@ def outcome_of(document, parties=None, names=None):
     result = allocate(parse_scenario(document), explain=True)
     summary = json.loads(json.dumps(summarise(result, document)))
     names = names or {member["id"]: f"Firm {member['id']}" for member in document["members"]}
-    return mask(summary, RULEBOOKS[document["rulebook"]], document["currency"], names, parties)
+    rules = RULEBOOKS[document["rulebook"]]
+    return mask(summary, defaulted_members(document), rules, document["currency"], names, parties)
 
 
 def scenario(members, *results):

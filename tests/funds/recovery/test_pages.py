@@ -271,6 +271,6 @@ def test_a_closed_default_shows_its_steps_what_is_lost_and_no_new_money_as_a_los
         == sum(posted(world, "charged", "closure").values()) / Decimal(100)
         > 0
     )
-    outcome = access.outcome(reader, access.allocation(reader).summary)
+    outcome = access.outcome(reader, access.allocation(reader))
     flows = {(source, target) for source, target, _ in sankey(outcome, lambda **_: "").table.rows()}
     assert {source for source, target in flows if target == "Haircuts of members' gains"} == {"Not met at the time"}

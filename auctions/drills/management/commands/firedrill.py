@@ -61,8 +61,8 @@ class Command(BaseCommand):
         keys.require_secrets()
 
     def _describe(self, default: Default) -> None:
-        summary = default.allocations.all()[0].summary
-        outcome = mask(summary, default.rules, default.currency, {}, ())
+        allocation = default.allocations.all()[0]
+        outcome = mask(allocation.summary, allocation.defaulted_members, default.rules, default.currency, {}, ())
         rows = [("Net loss", outcome.net_loss), *((layer.title, layer.borne) for layer in outcome.layers)]
         self.stdout.write("")
         for title, amount in [*rows, ("Uncovered", outcome.uncovered)]:

@@ -30,7 +30,7 @@ def _second_waterfall(type: str, clause: str, words: str) -> tuple[new_money.Sou
     sentence = f"Money {words} ranks after the guarantees: junior capital, members pro rata, senior capital."
     return (
         new_money.Source(f"{type}_first", clause, f"Junior capital {words}", sentence, "clearing_house"),
-        new_money.Source(type, clause, f"Members' contributions {words}", sentence),
+        new_money.Source(type, clause, f"Members' contributions {words}", sentence, outlasts_payer=False),
         new_money.Source(f"{type}_second", clause, f"Senior capital {words}", sentence, "clearing_house"),
     )
 
