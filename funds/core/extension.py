@@ -18,6 +18,7 @@ from funds.core.access import periods as period_access
 from funds.core.domain import linked_defaults, periods
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.cash_interface import Cash
+from funds.core.domain.period_openings import PeriodOpenings
 from funds.core.extension_points import FundsExtension
 from funds.core.models import Default, Event, Proposal, Service
 from funds.core.services import allocations, approvals, declarations, events, rulebook_versions, sharing, truing_up
@@ -152,6 +153,11 @@ class Extension(FundsExtension):
             )
             yield 70, reading
             yield 70, "A member's bids in rounds not yet awarded fall away when it defaults."
+            yield 70, "Each default extends its period by the length that it was declared under, and none shortens it."
+            together = periods.allocated_together(reader.default)
+            if together[1:] and PeriodOpenings(together).follows_later_defaults:
+                yield 70, "The period has the capital that was added before its latest declaration."
+                yield 70, "A recovery that was refunded stays refunded when a further default joins the period."
         if any(linked_defaults.net_received_from_other_services(reader.default)):
             yield 70, "Services with an excess give pro rata to it, and keep what no other service needs."
 

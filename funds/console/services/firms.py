@@ -50,7 +50,7 @@ class FirmRights(SetupKind):
 
     def write(self, service: Service | None, payload: dict[str, Any]) -> None:
         firm = access.firms().get(pk=payload["firm"])
-        plain = {name: payload[name] for name in ("name", "lei", "is_agent") if name in payload}
+        plain: dict[str, Any] = {name: payload[name] for name in ("name", "lei", "is_agent") if name in payload}
         check_distinct(firm, plain)
         _set(firm, plain)
         if "parent" in payload and payload["parent"] is None:

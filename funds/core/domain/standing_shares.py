@@ -187,6 +187,12 @@ def warning_for(proposal: Proposal) -> str:
                 return (
                     "This is one fund's share of a recovery. The whole changes by the difference, and is shared afresh."
                 )
+    is_new_recovery = not corrected and (proposal.payload.get("body") or {}).get("type") == "recovery"
+    if is_new_recovery and len(linked_defaults.linked_defaults_of_firm(proposal.default)) > 1:
+        return (
+            "The firm is in default in other services too, and a recovery ranks equally across the funds. "
+            "This one goes to this fund alone. If it is not this fund's own part, use “Share a recovery” instead."
+        )
     # An earlier default changes what the later ones open with.
     later = set(proposal.default.service.defaults.filter(pk__gte=proposal.default.pk).values_list("pk", flat=True))
     if any(later & each.plans.keys() for each in standing):

@@ -10,7 +10,7 @@ from funds.core import access
 from funds.core.domain import ledger, linked_defaults
 from funds.core.domain.linked_defaults import Inputs
 from funds.core.models import Account, Transfer
-from funds.core.services import allocations, approvals, declarations, setup, sharing
+from funds.core.services import allocations, approvals, declarations, events, setup, sharing
 from funds.engine import allocate, parse_scenario, result_document
 
 
@@ -131,6 +131,12 @@ def test_recoveries_rank_equally_and_reach_a_former_member(lch):
     assert lch[1].charged()["A"] == 57_50
     lch[0].approve(sharing.propose_recovery(lch[0].manager, lch[2].default, 325_00))
     assert ledger.balances(lch[2].default.transfers.all(), Account.CHARGED)["clearing_house", "retained"] == -5_00
+
+
+def test_the_approver_of_one_funds_own_recovery_is_told_that_the_others_rank_equally(lch):
+    lch[0].record("completion")
+    proposal = events.propose_event(lch[0].manager, lch[0].default, {"type": "recovery", "amount": "10.00"})
+    assert "this fund alone" in dict(approvals.details(proposal, lch[0].approver))["Other services"]
 
 
 def test_shares_are_taken_back_before_a_voiding_and_then_stay_so(lch):
