@@ -6,7 +6,7 @@ from dmpsite.money import Money
 from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.domain import linked_defaults, periods, scenarios, standing_shares
-from funds.core.domain.scenarios import opening_of
+from funds.core.domain.period_openings import PeriodOpenings
 from funds.core.domain.summary import party_name
 from funds.core.models import Default, Role
 from funds.engine import CLEARING_HOUSE, RULEBOOKS, parse_scenario
@@ -67,7 +67,8 @@ def openings(reader: DefaultAccess) -> list[Opening]:
     """Return, for each balance that the reader may see, how it came to be what the default opens with."""
     default = scenarios.default_holding_postings(reader.default)
     scenario, money = scenarios.current(default), default.money
-    paid_in = _prefunded(parse_scenario(opening_of(default).body | {"format": 2, "events": []}))
+    opening = PeriodOpenings(periods.allocated_together(default)).pooled()[0]
+    paid_in = _prefunded(parse_scenario(opening | {"format": 2, "events": []}))
     unfunded = {member.id: money(default.rules.contributions_of(member)[1]) for member in scenario.survivors}
     last: dict[str, int] = {}
     for event in scenario.events:

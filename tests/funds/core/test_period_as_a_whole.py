@@ -57,6 +57,8 @@ def test_capital_that_was_added_before_the_latest_declaration_is_used(otc, two_d
     assert borne(first) == 200 * MILLION
     otc.approve(capital(otc, Paid(), first=250 * MILLION))
     assert borne(first) == 200 * MILLION
+    house = otc.api(otc.manager).get(f"/api/v1/defaults/{second.pk}/period/openings/").json()["results"][0]
+    assert (house["paid_in"], house["taken_earlier"], house["opens_with"]) == ("200000000.00", "0.00", "200000000.00")
     assert not list(replay.faults())
     void(otc, second)
     assert opening(first).first == 150 * MILLION
