@@ -12,6 +12,7 @@ from dmpsite.db import clock
 from funds.core import access
 from funds.core.models import Default, Service
 from funds.core.services import setup
+from funds.recovery.domain.resources import resources
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 from funds.recovery.services import ballots, calls, closure, haircuts, payments, voluntary
@@ -44,9 +45,9 @@ def _haircut(play: Director, default: Default, uncovered: tuple[int, ...]) -> No
     """Propose and approve three days of haircuts up to today, with these amounts uncovered."""
     recovery, rows = RecoveryState(default), []
     last, so_far = recovery.calendar.roll(recovery.today, backwards=True), 0
-    prefunded, paid_in = recovery.prefunded(recovery.result.opening), recovery.book.total(Purpose.UNFUNDED).paid
+    held = resources(recovery).total
     for back, gains, short in zip((-2, -1, 0), GAINS, uncovered, strict=True):
-        lost = prefunded + paid_in + short - so_far
+        lost = held + short - so_far
         so_far += lost
         for member, part in zip(recovery.survivors, gains, strict=True):
             rows.append((recovery.calendar.add(last, back), f"{member}-house", member, lost // 1000 * part))
@@ -62,18 +63,21 @@ def _exhaust_fund(play: Director, default: Default) -> None:
     play.approve(payments.propose_payments(play.proposer, default, Purpose.UNFUNDED))
 
 
+def _take_voluntary_payments(play: Director, default: Default) -> None:
+    play.approve(voluntary.propose_appeal(play.proposer, default, 40 * MILLION))
+    for member, millions in zip(RecoveryState(default).survivors[1:3], (25, 15), strict=True):
+        voluntary.offer(play.bidders[member], default, millions * MILLION, uuid.uuid4())
+    play.approve(voluntary.propose_decision(play.proposer, default))
+    play.approve(payments.propose_payments(play.proposer, default, Purpose.VOLUNTARY))
+
+
 def load() -> None:
     with sample.in_the_past(DECLARED_AGO):
         play = _service()
         _exhaust_fund(play, default := Default.objects.get(service__name=NAME))
+        _take_voluntary_payments(play, default)
     default.refresh_from_db()
     manager, members = play.proposer, RecoveryState(default).survivors
-    play.approve(voluntary.propose_appeal(manager, default, 40 * MILLION))
-    for member, millions in zip(members[1:3], (25, 15), strict=True):
-        voluntary.offer(play.bidders[member], default, millions * MILLION, uuid.uuid4())
-    play.approve(voluntary.propose_decision(manager, default))
-    play.approve(payments.propose_payments(manager, default, Purpose.VOLUNTARY))
-
     _haircut(play, default, (150 * MILLION, 360 * MILLION, 660 * MILLION))
     play.approve(ballots.propose_ballot(manager, default, clock.now() + timedelta(hours=4), 5))
     ballot = default.ballots.get()

@@ -52,7 +52,9 @@ def steps(recovery: RecoveryState) -> list[Step]:
         Step("uncovered", "Uncovered", uncovered, True),
     ]
     difference = _not_in_flows(recovery)
+    since = held.total - recovery.haircut_days[-1].resources if recovery.days else 0
     found += [
+        Step("since_last_day", "Note: the change in the resources since the last day", since),
         Step("not_in_flows", "Note: recorded as a loss, but in no day's flows or costs", max(difference, 0)),
         Step("not_recorded", "Note: in the days' flows, but not yet recorded as a loss", max(-difference, 0)),
     ]

@@ -78,7 +78,8 @@ def test_a_further_loss_is_collected_once(late, travel, refunded):
 
 
 @pytest.mark.parametrize("refunded", [False, True])
-def test_once_haircutting_has_stopped_what_a_further_loss_needs_is_kept(late, refunded):
+def test_once_haircutting_has_stopped_what_a_further_loss_needs_is_kept(world, refunded):
+    enter(late := without_c(world), FRIDAY, A=WHOLE)
     play.pay(late)
     if refunded:
         do(late, refunds.propose_refunds)
