@@ -215,7 +215,7 @@ class Fund:
 
     def not_made_good(self, place: Place) -> int:
         """Return a balance's charges, less those that its figure makes good and what has been called since that."""
-        charges, figure = self.charges.get(place, {}), _last_figure(self.levels.get(place, ()))
+        charges, figure = self.charges.get(place, Counter[str]()), _last_figure(self.levels.get(place, ()))
         called = sum(call.amount for call in self.position(place).calls if not figure or call.level.pk > figure.pk)
         return sum(charges.values()) - (_made_good(figure, charges) if figure else 0) - called
 
