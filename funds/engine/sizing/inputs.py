@@ -68,8 +68,8 @@ class Inputs:
         """The determination's date. If none is given, it is the weekday after the last date that counts."""
         if self.day:
             return self.day
-        last = self.up_to or max(day.date for days in (*self.stress.values(), self.margins) for day in days)
-        return BusinessCalendar().add(last, 1)
+        dates = [day.date for days in self.stress.values() for day in days] + [day.date for day in self.margins]
+        return BusinessCalendar().add(self.up_to or max(dates), 1)
 
     def has(self, series: Series) -> bool:
         return bool(self.margins if series.kind == "margins" else self.stress.get(series.name))

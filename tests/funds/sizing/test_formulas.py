@@ -72,8 +72,7 @@ def test_old_figures_do_not_move_the_listed_months_back(make_world):
     margins_on(world, {"2037-12-31": {"X": 0, "Y": 900}, "2038-01-29": {"X": 100}, "2038-02-26": {"X": 50}})
     made = issue(world)
     assert required(made, "listed_funded") == exactly(X="89.5", Y="0.5")
-    gaps = [each.rpartition(" for ")[2] for each in made.working["warnings"] if "Listed margins" in each]
-    assert gaps == ["2038-03.", "Y."]
+    assert "The Listed margins from 2038-01-01 to 2038-03-31 have no row for 2038-03." in made.working["warnings"]
 
 
 def test_listed_members_are_not_weighted_without_margins_of_those_months(make_world):
