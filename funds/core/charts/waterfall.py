@@ -18,14 +18,24 @@ class Bar(NamedTuple):
     layer: str = ""
 
 
+def _netted_gains(outcome: Outcome) -> int:
+    """Return the gains that came off the losses before any layer met them, where all results were taken together."""
+    results = {event.key for event in outcome.events if event.result and event.type != "recovery"}
+    if any(flow.event in results for flow in outcome.flows):
+        return 0
+    return max(outcome.gains - sum(flow.refunded for flow in outcome.flows if not flow.event), 0)
+
+
 def bars(outcome: Outcome) -> list[Bar]:
     if not outcome.losses and not outcome.flows:
         return []
     found = [Bar("Losses", outcome.losses, True)]
+    if netted := _netted_gains(outcome):
+        found.append(Bar("Gains netted against them", -netted, False))
     found += [
         Bar(layer.title, -layer.charged, False, layer.key) for layer in outcome.layers if layer.size or layer.charged
     ]
-    money_in = (("Gains", outcome.gains), ("Recoveries", outcome.recoveries))
+    money_in = (("Gains", outcome.gains - netted), ("Recoveries", outcome.recoveries))
     found += [Bar(label, -amount, False) for label, amount in money_in if amount]
     for layer in reversed(outcome.layers):
         if layer.refunded:

@@ -118,7 +118,7 @@ def _borne(reader: DefaultAccess, outcome: Outcome) -> Table:
 
 def _readings(reader: DefaultAccess, rules: Rulebook) -> Table:
     """Return the table of readings. It has all the waterfall's: a selection would tell which rungs were reached."""
-    rows = [*filter(None, [rules.caveat]), *(reading.replace("`", "") for reading in rules.readings)]
+    rows = [reading.replace("`", "") for reading in dict.fromkeys([rules.caveat, *rules.readings]) if reading]
     rows += FundsExtension.in_order(lambda app: app.report_readings(reader))
     return Table("readings", "Readings relied on", [Column("Where the rulebook is silent or unclear", str)], rows)
 

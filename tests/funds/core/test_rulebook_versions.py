@@ -250,6 +250,9 @@ def test_netted_lines_belong_to_each_sale_but_not_to_a_recovery(world):
         return [line["amount"] for line in api(world, "api_lines", query=f"?party=A&event={event.key}")["results"]]
 
     assert (amounts(sale), amounts(recovery)) == (["60.00"], ["-30.00"])
+    chart = world.client(world.manager).get(reverse("waterfall", args=[default.pk])).context["waterfall"]
+    steps = [(step, left.minor) for step, _, left in chart.table.rows()]
+    assert (steps[:2], steps[-2][1]) == ([("Losses", 330_00), ("Gains netted against them", 230_00)], 0)
     waterfall = page(world, "waterfall")
     assert "Losses taken together" in waterfall and "Met by gains or later money" in waterfall
     assert list(replay.faults()) == []
