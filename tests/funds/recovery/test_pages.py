@@ -48,11 +48,12 @@ def post(world, route, user=None, more=(), **body):
 
 def closed(world):
     """Each figure that B gives ends in 77."""
-    play.exhaust(world, 400_00, paid=False)
+    play.exhaust(world, 60_00, paid=False)
     play.pay(world, amounts={"A": 10_00, "B": 57_77}, reference="From Bittern Capital")
     do(world, voluntary.propose_appeal, 60_00)
     play.offer(world, A=30_00, B=47_77)
     do(world, voluntary.propose_decision)
+    play.lose(world, 340_00)
     now = play.now(world)
     play.enter(world, DAY, A=now.prefunded(now.result.opening), B=77_77)
     if "ballot" in play.now(world).kit.tools:
