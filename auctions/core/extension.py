@@ -113,7 +113,7 @@ class Extension(AuctionsExtension, CashExtension):
             yield "End the rounds that are under way first."
 
     def correction_blockers(self, event: Event) -> Iterable[str]:
-        if _award_behind(event):
+        if (award := _award_behind(event)) and not award.is_tear_up:
             yield "This event comes from a portfolio's sale, which is undone from its settlement page."
 
     def owed(self, book: Book) -> Iterable[Owed]:

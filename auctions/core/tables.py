@@ -309,9 +309,11 @@ def award_state(cash: SaleCash, award: Award) -> Badge:
 
 
 def sales(portfolio: Portfolio) -> Table:
+    awards = list(portfolio.awards.select_related("event__tear_up"))
+    title = "Sales and tear-ups" if any(award.is_tear_up for award in awards) else "Sales"
     columns = [
         Column("Sale", lambda award: Link(award.event.title, award.get_absolute_url())),
         Column("Approved", lambda award: award.event.recorded_at),
         Column("State", partial(award_state, SaleCash(portfolio))),
     ]
-    return Table("sales", "Sales", columns, portfolio.awards.select_related("event"))
+    return Table("sales", title, columns, awards)

@@ -57,6 +57,7 @@ def _balance(name: str, help: str, required: bool = False) -> Field:
 _MEMBER = Field("member", help="The member's id", aliases=("member id", "member code", "clearing member"))
 _DATE = Field("date", "date", help="The business day", aliases=("business date", "as of date", "cob date"))
 _CURRENCY_ALIASES = ("ccy", "currency code", "amount currency", "amount ccy")
+_SIDE_HEADERS = ("direction", "long/short", "l/s", "buy/sell", "b/s")
 _DAY = date(2027, 3, 1)
 
 _ALL = [
@@ -186,6 +187,42 @@ _ALL = [
         ],
         key=("account",),
         examples=[("C-01", 8_000_000, 7_500_000, "Hazel Pension Fund"), ("C-02", 3_000_000, 2_900_000, "Rowan Life")],
+    ),
+    Kind(
+        "holders",
+        "Holders of a listed contract",
+        [
+            _MEMBER,
+            Field("position", "integer", help="In lots; below zero is short", aliases=("lots", "net position")),
+            Field("side", required=False, help="Long or short, where positions have no sign", aliases=_SIDE_HEADERS),
+            Field("contract", required=False, help="Where the file covers several", aliases=("series", "instrument")),
+        ],
+        key=("member", "contract"),
+        examples=[("ALD", 500), ("BIR", -1_200)],
+    ),
+    Kind(
+        "net_margins",
+        "Net initial margins",
+        [
+            _MEMBER,
+            Field("margin", "amount", help="Its net initial margin", aliases=("net initial margin",), signed=False),
+        ],
+        key=("member",),
+        examples=[("ALD", 30_000_000), ("BIR", 10_000_000)],
+    ),
+    Kind(
+        "contracts",
+        "Contracts",
+        [
+            Field("contract", help="Unique, and read as text", aliases=("trade_id", "contract id")),
+            _MEMBER,
+            Field("product", help="Such as IRS or NDF"),
+            Field("last_settled", "amount", help="Its value to the member at the last settlement"),
+            Field("value", "amount", help="Its value to the member now"),
+            Field("mirror", "boolean", help="Yes if it mirrors or hedges one of the defaulter's trades"),
+        ],
+        key=("contract",),
+        examples=[("T-1", "ALD", "IRS", 100_000, 350_000, True), ("T-2", "BIR", "IRS", 0, -20_000, False)],
     ),
     Kind(
         "users",

@@ -70,6 +70,12 @@ class FundsExtension(SiteExtension):
     def before_declaration(self, service: Service) -> None:
         """Do any overdue work whose outcome a declaration in this service would change. No lock is held yet."""
 
+    def check_correction(self, event: Event, body: dict[str, Any] | None) -> None:
+        """Raise Refused if the app's records could not follow this correction or, with no body, this striking out."""
+
+    def follow_correction(self, correction: Event) -> None:
+        """Bring the app's records into step with an event that staff corrected, before the scenario is stored."""
+
     def after_declaration(self, default: Default) -> None:
         """Act on a new default, or raise Refused to undo it."""
 

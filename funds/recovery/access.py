@@ -21,14 +21,14 @@ from funds.core import access
 from funds.core.access import DefaultAccess
 from funds.core.domain import periods, scenarios
 from funds.core.domain.summary import party_name
-from funds.core.models import Event, Proposal
+from funds.core.models import Proposal
 from funds.engine.recovery.cash_calls import trigger_amount
 from funds.engine.recovery.haircuts import paid_by_currency
-from funds.recovery.domain import holdings, shortfall
+from funds.recovery.domain import holdings, shortfall, tear_ups
 from funds.recovery.domain.balances import Balance
 from funds.recovery.domain.settlement import Settlement
 from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, flow_day, totals_by_party
-from funds.recovery.models import PRICE_SOURCES, Ballot, Offer, Part, Purpose, Quote, Vote
+from funds.recovery.models import PRICE_SOURCES, Ballot, Offer, Purpose, Quote, TearUp, Vote
 
 Record = dict[str, Any]  # one row of a page's table and of the API's answer
 Row = TypeVar("Row", bound=Model)
@@ -345,28 +345,31 @@ class RecoveryAccess:
             for q in latest.values()
         ]
 
+    def _tear_up(self, tear_up: TearUp) -> Record:
+        parts = tear_ups.parts_of(tear_up)
+        return {
+            "id": tear_up.pk,
+            "default": tear_up.event.default_id,
+            "what": tear_up.what,
+            "at": tear_up.event.recorded_at,
+            "price": Decimal(tear_up.price) if tear_up.price else None,
+            "price_source": PRICE_SOURCES.get(tear_up.price_source),
+            "result": self.money(-sum(part.owed for part in parts)),
+            "parts": [
+                self._who(part.member)
+                | {"contract": part.contract, "before": part.before, "change": part.change}
+                | {"after": None if part.before is None else part.before + (part.change or 0)}
+                | self._amounts(owed=part.owed)
+                for part in parts
+                if self._sees(part.member)
+            ],
+        }
+
     def tear_ups(self) -> list[Record]:
-        standing = set(Event.objects.in_effect().filter(default__in=self.state.together).values_list("pk", flat=True))
-        return [
-            {
-                "what": each.what,
-                "at": each.event.recorded_at,
-                "price": Decimal(each.price) if each.price else None,
-                "price_source": PRICE_SOURCES.get(each.price_source),
-                "result": self.money(-sum(part.owed for part in parts)),
-                "parts": [
-                    self._who(part.member)
-                    | {"contract": part.contract, "before": part.before, "change": part.change}
-                    | {"after": None if part.before is None else part.before + (part.change or 0)}
-                    | self._amounts(owed=part.owed)
-                    for part in parts
-                    if self._sees(part.member)
-                ],
-            }
-            for each in self.state.posted_in.tear_ups.select_related("event")
-            if each.event_id in standing
-            for parts in [[Part(*row) for row in each.parts]]
-        ]
+        return [self._tear_up(each) for each in tear_ups.in_effect(self.state.together).values()]
+
+    def undone_tear_ups(self) -> list[Record]:
+        return [self._tear_up(each) for each in tear_ups.undone(self.state.together)]
 
     @cached_property
     def settlement(self) -> Settlement | None:

@@ -28,10 +28,12 @@ from funds.recovery.services import (
     haircuts,
     refunds,
     replenishment,
-    tear_ups,
+    tear_up_changes,
+    tear_up_proposals,
     voluntary,
 )
 from funds.recovery.views import panels, prompts
+from funds.recovery.views import tear_ups as tear_up_views
 from funds.uploads.targets import UploadsExtension
 
 
@@ -50,11 +52,11 @@ class Extension(CashExtension, UploadsExtension):
         haircuts.HaircutDayWithdrawal,
         refunds.Refunding,
         replenishment.Replenishing,
-        tear_ups.TearingUp,
+        tear_up_proposals.TearingUp,
         voluntary.VoluntaryPaymentInvitation,
         voluntary.VoluntaryOfferDecision,
     ]
-    upload_targets = [uploads.Flows, uploads.Contracts, uploads.CloseOut]
+    upload_targets = [uploads.Flows, uploads.Contracts, uploads.Holders, uploads.NetMargins, uploads.CloseOut]
     job_handlers = {
         "recovery.close_ballot": Handler(ballots.close_ballot, "Close a ballot", due=_to_close),
     }
@@ -75,6 +77,9 @@ class Extension(CashExtension, UploadsExtension):
     def default_facts(self, reader: DefaultAccess) -> Iterable[object]:
         return RecoveryAccess(reader).facts()
 
+    def event_actions(self, reader: DefaultAccess, event: Event) -> Ordered[Entry]:
+        return at(40, tear_up_views.event_actions(reader, event))
+
     def report_sections(self, reader: DefaultAccess) -> Ordered[Table]:
         return at(40, report.tables(reader))
 
@@ -88,7 +93,17 @@ class Extension(CashExtension, UploadsExtension):
         return guards.against_voiding(default)
 
     def correction_blockers(self, event: Event) -> Iterable[str]:
-        return guards.made_by_a_tool(event)
+        return [*guards.made_by_a_tool(event), *tear_up_changes.correction_blockers(event)]
+
+    def check_correction(self, event: Event, body: dict[str, Any] | None) -> None:
+        tear_up_changes.check_correction(event, body)
+
+    def follow_correction(self, correction: Event) -> None:
+        tear_up_changes.follow_correction(correction)
+
+    def after_change(self, owner: Service | Default, proposal: Proposal) -> None:
+        if isinstance(owner, Default):
+            tear_up_changes.announce(owner, proposal)
 
     def before_declaration(self, service: Service) -> None:
         ballots.close_overdue(service)

@@ -13,8 +13,10 @@ from funds.core.domain.auctions_interface import Auctions
 from funds.core.domain.summary import party_name
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import holdings
-from funds.recovery.models import Purpose
+from funds.recovery.domain.state import RecoveryState
+from funds.recovery.models import Purpose, TearUp
 from funds.recovery.services import ballots, closure
+from funds.recovery.services.tear_up_proposals import members_for
 
 MOST_LOTS = 10**15
 
@@ -145,45 +147,73 @@ class QuoteForm(ToolForm):
         return {"price": _price(f"Your mid price for one unit ({self.currency})", required=True)}
 
 
+def _whole(label: str, help: str = "", required: bool = True) -> forms.Field:
+    return forms.IntegerField(label=label, help_text=help, required=required, min_value=-MOST_LOTS, max_value=MOST_LOTS)
+
+
+def optional_id(label: str, choices: Iterable[tuple[int, str]], none: str) -> forms.Field:
+    return forms.TypedChoiceField(
+        label=label, choices=[("", none), *choices], coerce=int, empty_value=None, required=False
+    )
+
+
+def position_fields(recovery: RecoveryState) -> dict[str, forms.Field]:
+    """Return the fields of a torn-up position, apart from who takes it, which a form or a file says."""
+    currency, targets = recovery.default.currency, list(Auctions.provider().tear_up_targets(recovery.default))
+    buckets = [("", "All, in proportion"), *((bucket, bucket) for each in targets for bucket in each.buckets)]
+    return {
+        "contract": forms.CharField(max_length=120, help_text="The listed contract, or the OTC trade's own id."),
+        "lots": _whole("The position to tear up", "The defaulter's lots, or notional. Below zero is short."),
+        "out_of": _whole(
+            "Out of a position of",
+            "Only if the defaulter keeps some of it. For a listed contract, the holders' positions tell.",
+            required=False,
+        ),
+        "lot_size": PositiveNumberField(label="Units in a lot", initial=Decimal(1)),
+        "last_price": _price("Last settlement price", f"In {currency}, for one unit.", required=True),
+        "own_price": _price("The clearing house's own price", "Leave empty if it has none."),
+        "poll": optional_id(
+            "Or else members' quotes", recovery.posted_in.polls.values_list("pk", "contract"), "This contract's, if any"
+        ),
+        "judged_price": _price("Or else its judgement"),
+        "margin_before": AmountField(
+            currency, label="The defaulter's margin before", initial=sum(each.margin for each in targets) or None
+        ),
+        "margin_after": AmountField(
+            currency, label="Its margin after", help_text="The unsold portfolio's margin falls by the difference."
+        ),
+        "bucket": forms.ChoiceField(label="The bucket whose margin falls", choices=buckets, required=False),
+        "portfolio": optional_id("It is the last of", [(each.pk, each.name) for each in targets], "No portfolio"),
+        "reason": _reason("Reason", required=False),
+    }
+
+
 class PositionForm(ToolForm):
     """The form for tearing up a position. Its cleaned data, less `reason`, make a `tear_ups.Position`."""
 
+    def __init__(self, recovery_access: RecoveryAccess, corrects: TearUp | None = None, **kwargs: Any) -> None:
+        self.corrects = corrects
+        super().__init__(recovery_access, **kwargs)
+        self.order_fields(["contract", "listed", "lots", "out_of", "lot_size", "holders", "counterparty"])
+
     def asks(self) -> dict[str, forms.Field]:
-        def whole(label: str, help: str = "") -> forms.Field:
-            return forms.IntegerField(label=label, help_text=help, min_value=-MOST_LOTS, max_value=MOST_LOTS)
-
-        def pick(label: str, choices: Iterable[tuple[int, str]], none: str) -> forms.Field:
-            return forms.TypedChoiceField(
-                label=label, choices=[("", none), *choices], coerce=int, empty_value=None, required=False
-            )
-
-        targets, members = Auctions.provider().tear_up_targets(self.recovery_access.default), self.state.survivors
-        holders = {"party": self.party_field(members), "amount": whole("Position, or margin")}
-        return {
-            "contract": forms.CharField(max_length=120),
+        members = sorted(members_for(self.state, self.corrects))
+        fields = position_fields(self.state) | {
             "listed": forms.TypedChoiceField(
                 label="It is", choices=[("1", "A listed position"), ("0", "An OTC trade")], coerce=lambda x: x == "1"
             ),
-            "lots": whole("The defaulter's position", "In lots, or an OTC trade's notional. Below zero is short."),
-            "lot_size": PositiveNumberField(label="Units in a lot", initial=Decimal(1)),
             "holders": RowsField(
-                holders,
+                {"party": self.party_field(members), "amount": _whole("Position, or margin")},
                 label="The other holders",
                 help_text="Listed: each one's position in lots. A netted OTC trade: each one's net initial margin.",
                 required=False,
             ),
             "counterparty": self.party_field(members, "Original counterparty of an OTC trade", required=False),
-            "last_price": _price("Last settlement price", f"In {self.currency}, for one unit.", required=True),
-            "own_price": _price("The clearing house's own price", "Leave empty if it has none."),
-            "poll": pick("Or else members' quotes", self.state.posted_in.polls.values_list("pk", "contract"), "None"),
-            "judged_price": _price("Or else its judgement"),
-            "margin_before": AmountField(
-                self.currency, label="The defaulter's margin before", initial=sum(t.margin for t in targets) or None
-            ),
-            "margin_after": AmountField(self.currency, label="Its margin after", initial=0),
-            "portfolio": pick("It is the last of", [(each.pk, each.name) for each in targets], "No portfolio"),
-            "reason": _reason("Reason", required=False),
         }
+        if self.corrects:
+            del fields["portfolio"], fields["bucket"]
+            fields["reason"] = _reason("Why it is corrected")
+        return fields
 
     def clean_holders(self) -> dict[str, int]:
         return self.by_party("holders")

@@ -7,7 +7,7 @@ from funds.core.access import DefaultAccess
 from funds.engine.recovery.terms import HaircutTerms
 from funds.recovery import tables as made
 from funds.recovery.access import RecoveryAccess
-from funds.recovery.domain import returns
+from funds.recovery.domain import returns, tear_ups
 from funds.recovery.domain.state import RecoveryState
 from funds.recovery.models import Purpose
 
@@ -58,8 +58,11 @@ def readings(reader: DefaultAccess) -> Iterator[str]:
     if recovery.kit.ballot and recovery.ballots:
         yield from recovery.kit.ballot.readings
         yield "A vote at the deadline is late, and a member that defaults during a ballot counts on neither side."
-    if recovery.kit.tear_up and recovery.posted_in.tear_ups.exists():
+    if recovery.kit.tear_up and tear_ups.in_effect(recovery.together):
         yield from recovery.kit.tear_up.readings
+        yield "A contract is known by its name, whatever its letter case and spacing, and is torn up only once."
+        if recovery.kit.tear_up.method == "positions":
+            yield "Members share a torn-up position's result by the lots that they take, also once it is corrected."
     if recovery.closure:
         yield from recovery.kit.closure.readings
     if recovery.kit.replenishment and Purpose.REPLENISHMENT in recovery.book.purposes:

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 from datetime import date
 
+from django.urls import reverse
+
 from dmpsite.money import Money
-from dmpsite.tables.table import Badge, Cell, Column, Table
+from dmpsite.tables.table import Badge, Cell, Column, Link, Table
 from funds.recovery.access import Record, RecoveryAccess
 from funds.recovery.models import Purpose
 
@@ -202,21 +204,39 @@ def quotes(recovery_access: RecoveryAccess) -> Table:
     return _table("quotes", "Quotes", recovery_access.quotes(), columns, "Nothing has been quoted.")
 
 
+def _passes_on_positions(recovery_access: RecoveryAccess) -> bool:
+    terms = recovery_access.state.kit.tear_up
+    return terms is not None and terms.method == "positions"
+
+
+def _tear_up_name(record: Record) -> Cell:
+    return Link(record["what"], reverse("recovery_tear_up_detail", args=[record["default"], record["id"]]))
+
+
 def tear_ups(recovery_access: RecoveryAccess) -> Table:
-    columns: Columns = {"Torn up": "what", "When": "at"}
-    if recovery_access.state.kit.tear_up and recovery_access.state.kit.tear_up.method == "positions":
+    columns: Columns = {"Torn up": _tear_up_name, "When": "at"}
+    if _passes_on_positions(recovery_access):
         columns |= {"Price": "price", "The price is": "price_source"}
     columns["The clearing house's result"] = "result"
     return _table("tear-ups", "Tear-ups", recovery_access.tear_ups(), columns, "Nothing has been torn up.")
 
 
-def tear_up_parts(recovery_access: RecoveryAccess) -> Table:
+def parts_in(recovery_access: RecoveryAccess, records: Sequence[Record], name: str, title: str) -> Table:
+    """Return the table of members' parts in these tear-ups."""
     columns = {"Contract": "contract", **_who(recovery_access)}
-    if recovery_access.state.kit.tear_up and recovery_access.state.kit.tear_up.method == "positions":
+    if _passes_on_positions(recovery_access):
         columns |= {"Lots before": "before", "Change": "change", "Lots after": "after"}
-    parts = [part for each in recovery_access.tear_ups() for part in each["parts"]]
+    parts = [part for each in records for part in each["parts"]]
     columns["Owed to the member"] = "owed"
-    return _table("tear-up-parts", "Contracts affected", parts, columns, "No contract is affected.", ["owed"])
+    return _table(name, title, parts, columns, "No contract is affected.", ["owed"])
+
+
+def tear_up_parts(recovery_access: RecoveryAccess) -> Table:
+    return parts_in(recovery_access, recovery_access.tear_ups(), "tear-up-parts", "Contracts affected")
+
+
+def undone_tear_up_parts(recovery_access: RecoveryAccess) -> Table:
+    return parts_in(recovery_access, recovery_access.undone_tear_ups(), "undone-parts", "Undone, and to be reversed")
 
 
 def net_sums(recovery_access: RecoveryAccess) -> Table:

@@ -1,7 +1,7 @@
 from django.urls import path
 
 from funds.recovery.api import routes
-from funds.recovery.views import pages, steps
+from funds.recovery.views import pages, steps, tear_ups
 
 _ROOT = "defaults/<int:pk>/recovery/"
 
@@ -26,6 +26,8 @@ urlpatterns = [
         ("ballots/<int:ballot>/vote/", steps.vote, "recovery_vote"),
         ("tear-ups/", pages.tear_ups, "recovery_tear_ups"),
         ("tear-ups/new/", steps.tear_up, "recovery_tear_up"),
+        ("tear-ups/<int:tear_up>/", tear_ups.detail, "recovery_tear_up_detail"),
+        ("tear-ups/<int:tear_up>/correct/", tear_ups.correct, "recovery_correct_tear_up"),
         ("polls/new/", steps.poll, "recovery_poll"),
         ("polls/<int:poll>/quote/", steps.quote, "recovery_quote"),
         ("closure/", pages.closure, "recovery_closure"),
@@ -63,6 +65,7 @@ api_patterns = [
         ("polls/<int:poll>/quote/", routes.Quoting, "_quote"),
         ("quotes/", routes.Quotes, "_quotes"),
         ("tear-ups/", routes.TearUps, "_tear_ups"),
+        ("tear-ups/undone/", routes.UndoneTearUps, "_undone_tear_ups"),
         ("terminations/", routes.Terminations, "_terminations"),
         ("closure/", routes.Closure, "_closure"),
         ("instalments/", routes.Instalments, "_instalments"),

@@ -13,7 +13,7 @@ class AwardSet(models.QuerySet["Award"]):
 
 
 class Award(models.Model):
-    """The exit of a portfolio, or part of one, from the default. With no round it was sold directly or terminated."""
+    """The exit of a portfolio, or part of one, from the default. With no round it was sold directly or torn up."""
 
     portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="awards")
     round = models.ForeignKey(Round, models.PROTECT, null=True, related_name="awards")
@@ -34,6 +34,15 @@ class Award(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("settlement", args=[self.pk])
+
+    @property
+    def is_tear_up(self) -> bool:
+        return self.round_id is None and hasattr(self.event, "tear_up")
+
+    @property
+    def is_reduction(self) -> bool:
+        """Whether it is a tear-up that left the rest of the portfolio unsold."""
+        return self.round_id is None and self.portfolio_before != self.portfolio_after
 
     def event_in_effect(self) -> Event:
         """Return the sale's event as it now reads, since undoing one winner's share corrects it."""

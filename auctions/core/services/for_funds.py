@@ -4,18 +4,19 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from django.db.models import Count, Exists, Max, OuterRef, Q
+from django.urls import reverse
 
 from auctions.core import access, tables
 from auctions.core.models import Award, Bid, Fill, Portfolio, Round
-from auctions.core.services import bid_verification
+from auctions.core.services import bid_verification, tear_ups
 from auctions.core.services.awards import Disposal
 from auctions.core.services.sales import portfolio_fields
 from dmpsite.accounts.models import User
 from dmpsite.tables.table import Column, Table
 from funds.core.access import DefaultAccess
 from funds.core.domain import scenarios
-from funds.core.domain.auctions_interface import Auctions, Offering, Progress, TearUpTarget, Unsold
-from funds.core.models import Default, Proposal
+from funds.core.domain.auctions_interface import Auctions, Offering, Progress, Reduction, TearUpTarget, Unsold
+from funds.core.models import Default, Event, Proposal
 
 _UNSOLD = Portfolio.State.UNSOLD
 
@@ -46,13 +47,30 @@ class AuctionsForFunds(Auctions):
         rules = default.rules
         asked = rules.event_fields(rules.disposal.event) if rules.disposal else ()
         for each in Portfolio.objects.filter(default=default, state=_UNSOLD):
-            yield TearUpTarget(each.pk, each.name, each.version, each.margin, portfolio_fields(each, asked))
+            buckets = tuple(bucket["id"] for bucket in each.terms.get("buckets", ()))
+            yield TearUpTarget(each.pk, each.name, each.version, each.margin, portfolio_fields(each, asked), buckets)
 
     def check_tear_up(self, proposal: Proposal) -> None:
         Disposal().check(proposal)
 
     def apply_tear_up(self, proposal: Proposal) -> None:
         Disposal().apply(proposal)
+
+    def check_reduction(self, default: Default, reduction: Reduction) -> None:
+        tear_ups.check_reduction(default, reduction)
+
+    def apply_reduction(self, event: Event, reduction: Reduction) -> None:
+        tear_ups.reduce(event, reduction)
+
+    def check_tear_up_change(self, event: Event, reduction: Reduction | None) -> None:
+        tear_ups.check_change(event, reduction)
+
+    def apply_tear_up_change(self, event: Event, reduction: Reduction | None) -> None:
+        tear_ups.apply_change(event, reduction)
+
+    def undoing_url(self, event: Event) -> str:
+        award = Award.objects.in_effect().filter(event=event).first()
+        return reverse("undo_award", args=[award.pk]) if award else ""
 
     def end_unsold_portfolios(self, default: Default) -> None:
         Portfolio.objects.filter(default=default, state=_UNSOLD).update(state=Portfolio.State.TERMINATED)

@@ -1,7 +1,8 @@
 """Undoing an award, or some winners' shares of it, by a correction. The portfolio has them back; the history stays."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 from auctions.core.domain import remainder, words
 from auctions.core.domain.sale_cash import SaleCash
@@ -19,18 +20,61 @@ from funds.core.models import Proposal
 from funds.core.services import approvals
 
 
-def _give_back(portfolio: Portfolio, less: remainder.Figures, more: remainder.Figures) -> None:
+def _bucket_margins(terms: Mapping[str, Any]) -> dict[str, int]:
+    return {bucket["id"]: bucket["margin"] for bucket in terms["buckets"]}
+
+
+def add_difference(portfolio: Portfolio, less: remainder.Figures, more: remainder.Figures) -> None:
     """Add the difference between two sets of figures, which keeps any change made since to the unsold part."""
-    portfolio.margin += more["margin"] - less["margin"]
-    portfolio.estimated_loss += more["estimated_loss"] - less["estimated_loss"]
+    for name in ("margin", "estimated_loss"):
+        setattr(portfolio, name, max(getattr(portfolio, name) + more[name] - less[name], 0))
     if "buckets" in more["terms"]:
-        sold = [bucket for bucket in more["terms"]["buckets"] if bucket not in less["terms"]["buckets"]]
-        kept = {bucket["id"]: bucket for bucket in [*sold, *portfolio.terms["buckets"]]}
-        order = dict.fromkeys([*(bucket["id"] for bucket in more["terms"]["buckets"]), *kept])
-        portfolio.terms = {"buckets": [kept[id] for id in order if id in kept]}
+        kept, fewer = _bucket_margins(portfolio.terms), _bucket_margins(less["terms"])
+        for id, margin in (whole := _bucket_margins(more["terms"])).items():
+            if id not in fewer:
+                kept.setdefault(id, margin)
+            elif margin != fewer[id] and (id in kept or margin > fewer[id]):
+                kept[id] = max(kept.get(id, 0) + margin - fewer[id], 1)
+        portfolio.terms = {"buckets": [{"id": id, "margin": kept[id]} for id in whole | kept if id in kept]}
     portfolio.remaining = str(Fraction(portfolio.remaining) + Fraction(more["remaining"]) - Fraction(less["remaining"]))
-    portfolio.state, portfolio.version = Portfolio.State.UNSOLD, portfolio.version + 1
+    portfolio.version += 1
+
+
+def _give_back(portfolio: Portfolio, less: remainder.Figures, more: remainder.Figures) -> None:
+    add_difference(portfolio, less, more)
+    portfolio.state = Portfolio.State.UNSOLD
     portfolio.save()
+
+
+def restore(award: Award) -> None:
+    """Mark a whole award undone, and give its portfolio back what it took."""
+    _give_back(award.portfolio, award.portfolio_after, award.portfolio_before)
+    award.undone_at = clock.now()
+    award.save(update_fields=["undone_at"])
+
+
+def _later_sales(award: Award) -> list[Award]:
+    """Return the later awards that stand. A partial tear-up took its own positions, so it holds nothing back."""
+    return [each for each in award.portfolio.awards.in_effect().filter(pk__gt=award.pk) if not each.is_reduction]
+
+
+def require_restorable(award: Award, shares: Collection[int] = ()) -> None:
+    """Refuse unless the portfolio can have back these fills or, if none is named, all that the award took."""
+    portfolio, default = award.portfolio, award.portfolio.default
+    if not default.is_open:
+        raise Refused("The portfolio would have to be sold again, so strike out the default's completion first.")
+    # A later sale of buckets has earned its tiers from all that was open, and a direct sale took all that was left.
+    later = [each for each in _later_sales(award) if not (each.round_id and shares) or "buckets" in portfolio.terms]
+    if later and later[-1].is_tear_up:
+        raise Refused(f"The rest of {portfolio} has been torn up since. Undo that tear-up first.")
+    if later:
+        raise Refused(f"More of {portfolio} has been sold since. Undo the later award first.")
+    if portfolio.state == Portfolio.State.RETIRED or (shares and portfolio.state == Portfolio.State.TERMINATED):
+        raise Refused(f"What was left of {portfolio} has been {portfolio.state}, so there is nothing to restore it to.")
+    if portfolio.rounds.filter(state__in=Round.ACTIVE).exists():
+        raise Refused(f"{portfolio} has a round that has not ended.")
+    if "buckets" in portfolio.terms and default.portfolios.filter(state="unsold").exclude(pk=portfolio.pk).exists():
+        raise Refused("Under this rulebook all unsold trades form one portfolio. Retire the other one first.")
 
 
 def _left_by(award: Award, fills: Collection[Fill]) -> remainder.Figures:
@@ -82,27 +126,14 @@ class Undoing(approvals.Kind):
         return list(self._award(proposal).fills.standing().exclude(pk__in=shares)) if shares else []
 
     def check(self, proposal: Proposal) -> None:
-        default, award = approvals.default_of(proposal), self._award(proposal)
-        portfolio, shares = award.portfolio, self._shares(proposal)
+        award, shares = self._award(proposal), self._shares(proposal)
         if award.undone_at:
             raise Refused("This award has already been undone.")
-        if not default.is_open:
-            raise Refused("The portfolio would have to be sold again, so strike out the default's completion first.")
         if not set(proposal.payload["unpaid"]) <= {fill.pk for fill in owing(award)}:
             raise Invalid("Only a winner that owes money and has not paid it can have failed to pay.", field="unpaid")
         if award.fills.standing().filter(pk__in=shares).count() != len(shares):
             raise Invalid("Choose only shares of this award that still stand.", field="fills")
-        later = portfolio.awards.in_effect().filter(pk__gt=award.pk)
-        # A later sale of buckets has earned its tiers from all that was open, and a direct sale took all that was left.
-        if (later.filter(round=None) if shares and "buckets" not in portfolio.terms else later).exists():
-            raise Refused(f"More of {portfolio} has been sold since. Undo the later award first.")
-        if portfolio.state == Portfolio.State.RETIRED or (shares and portfolio.state == Portfolio.State.TERMINATED):
-            cause = f"What was left of {portfolio} has been {portfolio.state}, so there is nothing to restore it to."
-            raise Refused(cause)
-        if portfolio.rounds.filter(state__in=Round.ACTIVE).exists():
-            raise Refused(f"{portfolio} has a round that has not ended.")
-        if "buckets" in portfolio.terms and default.portfolios.filter(state="unsold").exclude(pk=portfolio.pk).exists():
-            raise Refused("Under this rulebook all unsold trades form one portfolio. Retire the other one first.")
+        require_restorable(award, shares)
         if proposal.payload["decide_again"] and not may_decide_again(award):
             raise Invalid("The portfolio has changed or been offered again since those bids.", field="decide_again")
 
@@ -118,15 +149,15 @@ class Undoing(approvals.Kind):
         if shares := self._shares(proposal):
             _give_back_shares(award, staying)
             award.fills.filter(pk__in=shares).update(undone_by=correction, returned_in=portfolio.version)
+            if not staying:
+                award.undone_at = clock.now()
+                award.save(update_fields=["undone_at"])
         else:
-            _give_back(portfolio, award.portfolio_after, award.portfolio_before)
-        if not staying:
-            award.undone_at = clock.now()
-            award.save(update_fields=["undone_at"])
+            restore(award)
         award.fills.filter(pk__in=proposal.payload["unpaid"]).update(failed_to_pay=True)
         if award.round:
             self._follow_in_round(award.round, again=proposal.payload["decide_again"])
-        summary = f"Undid {'part of ' * bool(staying)}the sale of {portfolio}"
+        summary = f"Undid {'part of ' * bool(staying)}the {'tear-up' if award.is_tear_up else 'sale'} of {portfolio}"
         log.record(proposal.decider, "award.undone", summary, default, award=award.pk, portfolio=portfolio.pk)
         scenarios.refresh(default)
 
@@ -149,8 +180,10 @@ class Undoing(approvals.Kind):
         effect = "Its charges are reversed and the portfolio is unsold again."
         if shares:
             effect = "The sale is corrected to what is left of it, and the portfolio has the undone shares back."
+        if award.is_tear_up:
+            effect = "Its result is reversed, the portfolio has back what was torn up, and its members are told."
         rows: list[tuple[str, Cell]] = [
-            ("Sale", Link(award.event.title, award.get_absolute_url())),
+            ("Tear-up" if award.is_tear_up else "Sale", Link(award.event.title, award.get_absolute_url())),
             ("Effect", f"{effect} The history stays."),
             ("Then", "The same bids are considered again." if again else "The portfolio can be offered again."),
         ]
@@ -180,8 +213,7 @@ def owing(award: Award) -> list[Fill]:
 
 def leaves_other_sales(award: Award, fill_ids: Collection[int]) -> bool:
     """Return whether any other fill of the award, or any later sale of its portfolio, would outlast these fills."""
-    later = award.portfolio.awards.in_effect().filter(pk__gt=award.pk)
-    return award.fills.standing().exclude(pk__in=fill_ids).exists() or later.exists()
+    return award.fills.standing().exclude(pk__in=fill_ids).exists() or bool(_later_sales(award))
 
 
 def may_decide_again(award: Award) -> bool:

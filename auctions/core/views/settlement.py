@@ -47,7 +47,7 @@ def _actions(reader: DefaultAccess, award: Award, cash: SaleCash, rows: Sequence
     if any(row.stands and not row.fill.registered_at for row in rows):
         yield Entry("Register the trades", reverse("register_trades", args=[award.pk]), primary=not to_pay)
     if cash.settlement(award) != "undone":
-        yield Entry("Undo this sale", reverse("undo_award", args=[award.pk]))
+        yield Entry(f"Undo this {'tear-up' if award.is_tear_up else 'sale'}", reverse("undo_award", args=[award.pk]))
 
 
 def _notes(cash: SaleCash, rows: Sequence[FillCash]) -> Iterator[str]:
@@ -71,6 +71,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     portfolio, cash = award.portfolio, SaleCash(award.portfolio)
     rows = cash.of_award(award) if reader.sees_names else []
     corrections = reader.default.events.filter(key=award.event.key, pk__gt=award.event_id).order_by("pk")
+    in_part = "Corrected because" if award.is_tear_up else "A share was undone because"
     return page(
         request,
         "auctions/core/settlement.html",
@@ -83,7 +84,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
             ("Round", award.round and Link(str(award.round), award.round.get_absolute_url())),
             ("Approved", Link(award.event.recorded_at, award.event.get_absolute_url())),
             ("Undone", award.undone_at),
-            *(("A share was undone because" if each.body else "Undone because", each.reason) for each in corrections),
+            *((in_part if each.body else "Undone because", each.reason) for each in corrections),
             *([] if cash.settlement(award) == "undone" else awards.cover_details(reader.default, ())),
         ],
         fills=tables.fills(award.round, rows) if rows and award.round else None,

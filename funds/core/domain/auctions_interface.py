@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from dmpsite.accounts.models import User
 from dmpsite.extension_points import RequiredInterface
 from dmpsite.tables.table import Table
-from funds.core.models import Default, Proposal
+from funds.core.models import Default, Event, Proposal
 
 if TYPE_CHECKING:
     from funds.core.access import DefaultAccess
@@ -38,6 +38,14 @@ class TearUpTarget:
     version: int
     margin: int
     fields: dict[str, Any]  # its own part of a `termination` event
+    buckets: tuple[str, ...] = ()
+
+
+class Reduction(NamedTuple):
+    """What a tear-up takes out of a portfolio that it does not end."""
+
+    margin: int
+    bucket: str = ""  # that held the position; with none, every bucket falls in proportion
 
 
 class Offering(NamedTuple):
@@ -69,6 +77,25 @@ class Auctions(RequiredInterface):
     @abstractmethod
     def apply_tear_up(self, proposal: Proposal) -> None:
         """End the payload's `portfolio`, and store its `body` as an event."""
+
+    @abstractmethod
+    def check_reduction(self, default: Default, reduction: Reduction) -> None:
+        """Raise Refused unless the default's unsold portfolio, if it has one, can be reduced now."""
+
+    @abstractmethod
+    def apply_reduction(self, event: Event, reduction: Reduction) -> None:
+        """Reduce the unsold portfolio, if there is one, by the tear-up that this event records."""
+
+    @abstractmethod
+    def check_tear_up_change(self, event: Event, reduction: Reduction | None) -> None:
+        """Raise Refused unless the portfolio can follow a correction of this tear-up or, with None, its undoing."""
+
+    @abstractmethod
+    def apply_tear_up_change(self, event: Event, reduction: Reduction | None) -> None: ...
+
+    @abstractmethod
+    def undoing_url(self, event: Event) -> str:
+        """Return the page on which this event's sale or tear-up is undone, or "" if it changed no portfolio."""
 
     @abstractmethod
     def end_unsold_portfolios(self, default: Default) -> None: ...

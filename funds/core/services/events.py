@@ -95,13 +95,19 @@ class EventChange(Completing):
             blockers = completion_blockers(default) if body["type"] == "completion" else []
         if blockers:
             raise Refused(" ".join(blockers))
+        if old:
+            for app in FundsExtension.installed():
+                app.check_correction(old, body)
 
     def edits(self, proposal: Proposal) -> Sequence[Edit]:
         return [Edit(proposal.payload["body"], self._superseded(proposal), proposal.reason)]
 
     def apply(self, proposal: Proposal) -> None:
         default = approvals.default_of(proposal)
-        scenarios.store(default, self.edits(proposal), proposal)
+        (event,) = scenarios.store(default, self.edits(proposal), proposal)
+        if event.supersedes:
+            for app in FundsExtension.installed():
+                app.follow_correction(event)
         # A default that is reopened loses those who defaulted meanwhile.
         departures.sync_survivors_with_later_defaults(default, proposal)
         scenarios.refresh(default)

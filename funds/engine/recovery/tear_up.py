@@ -1,5 +1,6 @@
 """Ending or passing on what no auction could sell."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -57,6 +58,11 @@ class Termination:
         return -sum(self.owed.values())
 
 
+def contract_key(name: str) -> str:
+    """Return what identifies a contract, whatever the letter case and spacing of its name."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def listed_position(lots: int, holders: Mapping[str, int]) -> dict[str, PositionChange]:
     """Return each holder's change on taking the defaulter's signed position: its side grows and the other shrinks."""
     shares = share_whole(lots, {holder: abs(held) for holder, held in holders.items()}, "position")
@@ -93,7 +99,8 @@ def terminate(contracts: Sequence[Contract], scope: Scope) -> Termination:
     """Return the termination of the contracts in `scope`, at their change in value since the last settlement."""
     if scope not in SCOPES:
         raise RecoveryError(f"{scope!r} is not a scope: choose from {', '.join(SCOPES)}")
-    if repeated := sorted(name for name, count in Counter(each.id for each in contracts).items() if count > 1):
+    counts = Counter(contract_key(each.id) for each in contracts)
+    if repeated := sorted(each.id for each in contracts if counts[contract_key(each.id)] > 1):
         raise RecoveryError(f"contract {repeated[0]} is given twice")
     products = {each.product.casefold() for each in contracts if each.mirror and scope == "product"}
     chosen = [each for each in contracts if scope == "everything" or each.mirror or each.product.casefold() in products]

@@ -262,6 +262,11 @@ class TearUps(Route):
     )
 
 
+class UndoneTearUps(Route):
+    tool = "tear_up"
+    get = _listing(RecoveryAccess.undone_tear_ups, shapes.TearUp, "Tear-ups that were undone or voided")
+
+
 class Terminations(Route):
     tool = "tear_up"
     post = _proposing(_termination, shapes.TearUpTerminationInput, "Propose terminating contracts")

@@ -164,6 +164,7 @@ class TearUpPart(OfParty):
 
 
 class TearUp(s.Serializer):
+    id, default = s.IntegerField(), s.IntegerField(help_text="The default in which it is corrected.")
     what, at, result = s.CharField(), s.DateTimeField(), DecimalText()
     price, price_source = DecimalText(allow_null=True), s.CharField(allow_null=True)
     parts = TearUpPart(many=True)
@@ -246,6 +247,10 @@ class TearUpQuoteInput(Input):
     price = DecimalText()
 
 
+def _corrects() -> s.Field:
+    return s.IntegerField(min_value=1, required=False, help_text="The id of the tear-up whose place this takes.")
+
+
 class TearUpPositionInput(Input):
     contract, listed, lots, last_price = s.CharField(max_length=120), s.BooleanField(), _lots(), DecimalText()
     holders = s.DictField(child=_lots(), default=dict, help_text="Positions or, for an OTC trade, net margins.")
@@ -253,7 +258,11 @@ class TearUpPositionInput(Input):
     lot_size, own_price, judged_price = (DecimalText(required=False) for _ in range(3))
     margin_before, margin_after = DecimalText(), DecimalText(default=Decimal(0))
     poll, portfolio = (s.IntegerField(min_value=1, max_value=2**31 - 1, required=False) for _ in range(2))
-    reason = _reason(required=False)
+    out_of = s.IntegerField(
+        min_value=-MOST_LOTS, max_value=MOST_LOTS, required=False, help_text="The position, if part of it is torn up."
+    )
+    bucket = s.CharField(max_length=100, required=False, help_text="The unsold bucket whose margin falls.")
+    corrects, reason = _corrects(), _reason(required=False)
 
 
 class TearUpContractInput(Input):
@@ -262,7 +271,8 @@ class TearUpContractInput(Input):
 
 
 class TearUpTerminationInput(Input):
-    portfolio, contracts, reason = s.IntegerField(), TearUpContractInput(many=True), _reason()
+    portfolio = s.IntegerField(default=None, allow_null=True, help_text="Required, except in a correction.")
+    contracts, corrects, reason = TearUpContractInput(many=True), _corrects(), _reason()
     extent = s.ChoiceField(list(SCOPES.items()))
 
 

@@ -180,7 +180,7 @@ class Part(NamedTuple):
 
 
 class TearUp(AppendOnly):
-    """The record of a tear-up, which stands for as long as its event does."""
+    """The record of a tear-up, or of its correction. `domain.tear_ups` says which stand, and with what figures."""
 
     default = models.ForeignKey(Default, models.PROTECT, related_name="tear_ups")
     event = models.OneToOneField(Event, models.PROTECT, related_name="tear_up")
@@ -188,6 +188,8 @@ class TearUp(AppendOnly):
     price = models.CharField(max_length=60, blank=True)
     price_source = models.CharField(max_length=10, blank=True)
     parts = models.JSONField()  # rows of `Part`
+    whole_position = models.BigIntegerField(null=True)  # the defaulter's, before any of it was torn up
+    entered = models.JSONField(default=dict)  # the figures from which a correction starts
 
     class Meta:
         ordering = ["pk"]

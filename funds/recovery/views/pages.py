@@ -123,14 +123,16 @@ def _ballots(recovery_access: RecoveryAccess) -> Content:
 
 
 def _tear_ups(recovery_access: RecoveryAccess) -> Content:
+    parts = [tables.tear_up_parts, *([tables.undone_tear_up_parts] if recovery_access.undone_tear_ups() else [])]
     if recovery_access.state.kit.tear_up and recovery_access.state.kit.tear_up.method == "contracts":
-        terminate = _upload(recovery_access, "Terminate contracts", "contracts")
-        return Content([tables.tear_ups], [tables.tear_up_parts], [terminate])
+        return Content([tables.tear_ups], parts, [_upload(recovery_access, "Terminate contracts", "contracts")])
     starts = [
         Entry("Tear up a position", url(recovery_access, "recovery_tear_up"), primary=True),
+        _upload(recovery_access, "With a file of holders", "holders", primary=False),
+        _upload(recovery_access, "With a file of net margins", "net-margins", primary=False),
         Entry("Ask members for quotes", url(recovery_access, "recovery_poll")),
     ]
-    return Content([tables.tear_ups, tables.polls], [tables.tear_up_parts, tables.quotes], starts)
+    return Content([tables.tear_ups, tables.polls], [*parts, tables.quotes], starts)
 
 
 def _closure(recovery_access: RecoveryAccess) -> Content:

@@ -19,6 +19,8 @@ def prepare(stage):
     stage.ballot = play.open_ballot(world, days=1)
     stage.unsaleable = World("nasdaq", name="Unsaleable", like=stage)
     stage.poll = stage.unsaleable.declare().polls.create(contract="Gas", deadline=clock.now() + timedelta(hours=1))
+    event = stage.unsaleable.record("close_out", margin_before="900", margin_after="600", result="-1")
+    stage.tear_up = event.default.tear_ups.create(event=event, what="Power", parts=[["A", "Power", -2, 2, 1_00]])
 
 
 def exhausted(s):
@@ -27,6 +29,10 @@ def exhausted(s):
 
 def unsaleable(s):
     return [s.unsaleable.default.pk]
+
+
+def torn_up(s):
+    return [*unsaleable(s), s.tear_up.pk]
 
 
 def named(prefix, names, rule):
@@ -48,6 +54,9 @@ RULES = {
     **named(API, "barring reminders refunds decision withdrawal", Rule(MANAGER, exhausted)),
     **named(API, "advices offers", Rule(IN_SERVICE, exhausted, writes=ANSWER)),
     **named(API, "polls quotes tear_ups", Rule(IN_SERVICE, unsaleable, writes=MANAGER)),
+    **named(API, "undone_tear_ups", Rule(IN_SERVICE, unsaleable)),
+    f"{PAGE}_tear_up_detail": Rule(IN_SERVICE, torn_up),
+    f"{PAGE}_correct_tear_up": Rule(MANAGER, torn_up),
     **named(API, "terminations", Rule(MANAGER, unsaleable)),
     **dict.fromkeys([f"{PAGE}_vote", f"{API}_vote"], Rule(ANSWER, lambda s: [*exhausted(s), s.ballot.pk])),
     **dict.fromkeys([f"{PAGE}_quote", f"{API}_quote"], Rule(ANSWER, lambda s: [*unsaleable(s), s.poll.pk])),
