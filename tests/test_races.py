@@ -20,12 +20,14 @@ from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from funds.core import access
 from funds.core.domain import ledger, linked_defaults, openings, scenarios
+from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Default, Proposal, Service
 from funds.core.services import allocations, approvals, declarations, departures, events, sharing
 from funds.engine import CLEARING_HOUSE, allocate, parse_scenario
 from funds.recovery.services import payments
+from funds.sizing.domain import merging, series
 from funds.sizing.models import Determination
-from funds.sizing.services import determinations
+from funds.sizing.services import days, determinations
 from tests.funds.recovery import play
 from tests.funds.sizing.figures import nasdaq_world
 from tests.funds.sizing.helpers import MILLION, configure
@@ -273,3 +275,16 @@ def test_two_approvals_in_linked_services_both_go_through(world, race, monkeypat
     else:
         with pytest.raises(OperationalError, match="deadlock"):
             both()
+
+
+@both_ways
+def test_two_imports_of_one_date_never_lose_a_figure(world, race, locked):
+    today = local_day(world.service)
+
+    def storing(member):
+        return lambda: days.store_rows(world.administrator, fresh(world.service), "stress", [(today, "up", member, 1)])
+
+    storing("A")()
+    errors = race(storing("B"), (merging.Import, "is_outdated"), storing("C"), lock_off=None if locked else Service)
+    stored = {"A", *(member for member, error in zip("BC", errors, strict=True) if error is None)}
+    assert (set(series.stress_days(world.service, "stress")[0].members) == stored) is locked

@@ -37,7 +37,7 @@ def _once_each(batch: Batch[Service], column: str, fault: Callable[[Any], str | 
 
 def _summary(planned: merging.Import) -> str:
     found, stored = planned.days, len(planned.basis)
-    dates = f"Dates to add: {len(found) - stored:,}."
+    dates = f"The file holds {planned.series.in_sentence}. Dates to add: {len(found) - stored:,}."
     if not stored:
         return dates
     others = sum(day.others or 0 for day in found)
@@ -56,7 +56,7 @@ def _doubts(planned: merging.Import, active: set[str], strangers: set[str]) -> I
     doubts = {
         "Not members, and left out": sorted(strangers),
         f"Stored figures that are not in the file will be {fate}, for": others,
-        "Members that will still have no row on some of these dates": sorted(
+        "Members that will have no row on some of these dates": sorted(
             member for member in active if any(member not in day.after.members for day in found)
         ),
         "The file names none of the stored scenarios, so Cover 2 pairs none of its members with a stored one, on": [

@@ -198,6 +198,8 @@ class Issue(approvals.Kind):
             afresh = self._afresh(draft)
         except Refused as refusal:
             return [refusal.message]
+        if afresh.fingerprint != draft.fingerprint:
+            return ["This no longer comes out as it was prepared, so it cannot be approved. Prepare it again."]
         return [each for each in afresh.determination.working["warnings"] if each not in afresh.doubts.sentences]
 
     def panels(self, proposal: Proposal, user: User) -> list[Panel]:

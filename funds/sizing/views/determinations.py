@@ -125,6 +125,7 @@ def determination(request: HttpRequest, pk: int) -> HttpResponse:
             "contributions": tables.requirements(found, owed),
             "steps": tables.steps(service, found.working["steps"], "working", "How the fund was sized"),
             "settings_used": tables.settings_used(found),
+            "days_changed": used.exclude(retired_at=None).exists(),
             "days_used": used.exists() and tables.series_days(service, used, "Figures used", with_state=True),
             "payments": is_issued and tables.payments(found),
             "closure": terms.closure(service),

@@ -27,6 +27,11 @@ def test_a_member_with_no_rows_is_named(capsys):
     assert "There are no" not in warnings_of("nasdaq stress.csv --margins margins.csv --leave-out C", capsys)
 
 
+def test_a_member_whose_rows_are_all_outside_the_window_is_named(capsys):
+    Path("two.csv").write_text(FILES["stress.csv"] + "2027-02-26,1,D,5m\n")
+    assert "on a date that counts: D." in warnings_of("lch-fx two.csv --set window_days=1", capsys)
+
+
 def test_a_series_that_ends_early_is_named(capsys):
     Path("old.csv").write_text("date,member,margin\n2027-01-29,A,75\n")
     found = warnings_of("nasdaq stress.csv --margins old.csv", capsys)

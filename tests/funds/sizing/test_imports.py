@@ -88,7 +88,9 @@ def test_a_second_file_of_other_members_is_merged_within_each_scenario(fx):
     second = stress(fx, only("B", "C"))
     sized = calculate(fx.service)
     assert (sized.determination.cover_2, sized.requirements[0].amount) == (160 * MILLION, 91_667_000_00)
-    assert second.report["summary"] == "Dates to add: 0. To merge: 1. Figures added: 4. Replaced: 0. Kept: 2."
+    assert second.report["summary"] == (
+        "The file holds stress losses. Dates to add: 0. To merge: 1. Figures added: 4. Replaced: 0. Kept: 2."
+    )
     assert preview(second) == {"dates": [["Merged", "4", "0", "0", "2", "100,000,000.00 USD", "160,000,000.00 USD"]]}
     assert second.result == "Stored stress losses for 10 Mar 2038, merged with what was stored."
 

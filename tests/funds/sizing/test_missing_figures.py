@@ -145,6 +145,13 @@ def test_the_approver_ticks_each_member_on_the_page(fx):
     assert "no stress losses for C," in page.text and "for B" not in page.text
 
 
+def test_the_approver_is_told_that_an_import_has_outdated_the_proposal(fx):
+    stress(fx, ONLY_A)
+    proposal = proposed(fx)
+    stress(fx)
+    assert "no longer comes out as it was" in fx.client(fx.second_administrator).get(proposal.get_absolute_url()).text
+
+
 def test_a_scheduled_determination_needs_the_same_acceptance(fx, travel):
     stress(fx, ONLY_A, day="2038-03-09")
     go_to(travel, "2038-04-01")
@@ -249,7 +256,8 @@ def test_an_issued_determination_keeps_the_figures_that_it_read(fx, tmp_path, ca
     assert first == {"heading": "one", "member": "A", "amount": "100000000.00"}
 
     page = reverse("stored_day", args=[fx.service.pk, kept.pk])
-    assert page in client.get(made.get_absolute_url()).text
+    text = client.get(made.get_absolute_url()).text
+    assert page in text and "have since been replaced or removed" in text
     (tmp_path / "kept.csv").write_bytes(client.get(f"{page}?export=stress.csv").getvalue())
     call_command("size_fund", "lch-fx", str(tmp_path / "kept.csv"), "--json", "--up-to", "2038-03-10")
     assert json.loads(capsys.readouterr().out)["contributions"]["A"] == "91667000.00"

@@ -64,10 +64,14 @@ class Command(FileCommand):
         if method.entered:
             raise refusal(f"{method.label}: {method.summary}")
         values = method.values(self._settings(method, currency), currency, options["service"])
-        result = method.size(self._inputs(method, currency), currency, values, options["service"])
+        inputs = self._inputs(method, currency)
+        result = method.size(inputs, currency, values, options["service"])
         self._check_dates(method, result)
         for warning in (*result.warnings, *gap_sentences(result.windows, method.series)):
             self.warn(warning)
+        named = {id for days in (*inputs.stress.values(), inputs.margins) for day in days for id in day.members}
+        if dropped := sorted(named - result.contributions.keys() - inputs.left_out):
+            self.warn(f"Not sized, because none of their rows is on a date that counts: {', '.join(dropped)}.")
         if options["json"]:
             return json.dumps(_document(result, currency, options["explain"]))
         title = f"{method.label}{f' {preset.label}' if preset else ''}, in {currency}"
