@@ -24,7 +24,7 @@ _UNSOLD = Portfolio.State.UNSOLD
 class AuctionsForFunds(Auctions):
     def unsold(self, default: Default) -> list[Unsold]:
         left = Portfolio.objects.filter(default=default, state=_UNSOLD)
-        return [Unsold(each.name, each.estimated_loss, each.get_absolute_url()) for each in left]
+        return [Unsold(each.name, each.estimated_loss, each.get_absolute_url(), each.account) for each in left]
 
     def offerings(self, default: Default) -> Iterable[Offering]:
         held = Round.objects.filter(portfolio=OuterRef("pk")).exclude(state=Round.State.CANCELLED)

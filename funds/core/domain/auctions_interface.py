@@ -20,6 +20,7 @@ class Unsold:
     name: str
     estimated_loss: int  # in the fund's currency
     url: str
+    account: str | dict[str, str]  # as in the scenario file
 
 
 @dataclass(frozen=True)

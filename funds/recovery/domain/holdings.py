@@ -77,7 +77,9 @@ def fund_amount(recovery: RecoveryState) -> int:
     standing = recovery.chain.exclude(state=Default.State.VOID)
     failed = dict(standing.values_list("defaulter__code", "declared_at"))
     held = ledger.contributions(default.service)
-    lost = sum(held[code, name] for code, at in failed.items() if at >= sized.issued_at for name in recovery.funded)
+    # A later defaulter's contribution is left to its own default's top-up, which goes if that default is voided.
+    counted = [code for code, at in failed.items() if sized.issued_at <= at <= default.declared_at]
+    lost = sum(held[code, name] for code in counted for name in recovery.funded)
     places = [place for place in fund.positions if place[1] in recovery.funded and place[0] not in failed]
     return sized.fund - lost - sum(map(fund.not_made_good, places))
 

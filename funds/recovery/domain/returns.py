@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import date
 
-from django.db.models import QuerySet
-
 from funds.core.domain.event_types import as_money
 from funds.core.models import Default, Event
 from funds.engine.recovery import haircuts
@@ -18,15 +16,12 @@ KEY_PREFIX = "returned-after-"
 
 def event_after(together: Iterable[Default], day: date) -> Event | None:
     """Return the event that holds what went back between this day and the next."""
-    return _events(together).in_effect().filter(key__startswith=f"{KEY_PREFIX}{day}").first()
+    return Event.objects.in_effect().filter(default__in=together, key__startswith=f"{KEY_PREFIX}{day}").first()
 
 
 def new_key(together: Iterable[Default], day: date) -> str:
-    return f"{KEY_PREFIX}{day}-{_events(together).count() + 1}"
-
-
-def _events(together: Iterable[Default]) -> QuerySet[Event]:
-    return Event.objects.filter(default__in=together, key__startswith=KEY_PREFIX)
+    earlier = Event.objects.filter(default__in=together, key__startswith=KEY_PREFIX).count()
+    return f"{KEY_PREFIX}{day}-{earlier + 1}"
 
 
 def amounts_in(event: Event | None, currency: str) -> dict[str, int]:

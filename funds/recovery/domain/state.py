@@ -14,6 +14,7 @@ from funds.core.domain.calendars import business_calendar, local_day
 from funds.core.domain.period_openings import PeriodOpenings
 from funds.core.models import Account, Default
 from funds.engine import CLEARING_HOUSE, DEFAULTER, Result, is_defaulter, layer_key
+from funds.engine.accounts import accounts_beneath
 from funds.engine.recovery import cash_calls, haircut_limits, haircuts
 from funds.engine.recovery.ballots import Tally, tally
 from funds.engine.recovery.cash_calls import Liability
@@ -22,6 +23,7 @@ from funds.engine.recovery.haircuts import Arrears, Flow, FlowDay, HaircutDay
 from funds.engine.recovery.terms import FundPart
 from funds.engine.result import Holdings
 from funds.engine.scenario import HOUSE, margin_resource
+from funds.engine.split import split
 from funds.recovery.domain.balances import Balances
 from funds.recovery.domain.calls import Calls, by_member
 from funds.recovery.domain.sizing_interface import DeterminedFund, FundSizing
@@ -230,7 +232,12 @@ class RecoveryState:
     def _estimate_of(self, default: Default) -> int:
         if not (unsold := [each for each in Auctions.provider().unsold(default) if each.estimated_loss]):
             return 0
-        losses = Counter({HOUSE: sum(each.estimated_loss for each in unsold)})
+        tree, losses = scenarios.current(default).management_accounts, Counter[str]()
+        for each in unsold:
+            account = (
+                each.account if isinstance(each.account, str) else {k: Fraction(x) for k, x in each.account.items()}
+            )
+            losses.update(split(each.estimated_loss, accounts_beneath(tree, account)).shares)
         party = (
             f"{DEFAULTER}:{default.defaulter.code}" if default.defaulter and default != self.posted_in else DEFAULTER
         )

@@ -76,9 +76,9 @@ def test_a_clients_loss_beyond_its_margin_falls_on_the_rest(world):
     assert (last_day(world).resources, borne(world)) == (1130_00, {"A": 160_00})
 
 
-@pytest.mark.parametrize(("account", "shortfall"), [("house", 70_00)])
+@pytest.mark.parametrize(("account", "shortfall"), [("house", 70_00), ("c", 0), ({"c": "1", "d": "19"}, 20_00)])
 def test_an_estimate_is_set_only_against_its_own_accounts_margin(world, account, shortfall):
-    world.declare(margin={"house": 20_00, "c": 200_00})
+    world.declare(margin={"house": 20_00, "c": 200_00, "d": 0})
     world.portfolio(account=account, estimated_loss=1000_00)
     assert now(world).shortfall == shortfall
 

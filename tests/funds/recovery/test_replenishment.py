@@ -114,6 +114,15 @@ def test_a_second_defaulter_takes_all_its_money_out_of_the_amount(at_floor, topp
     assert {now(at_floor).headroom("A"), ledger.contributions(at_floor.service)["A", "funded"]} == {35 * MILLION}
 
 
+def test_a_top_up_does_not_rest_on_a_later_default_that_may_be_voided(at_floor):
+    first = completed(at_floor, 25 * MILLION).default
+    second, at_floor.default = at_floor.declare("C"), first
+    replenish(at_floor)
+    at_floor.approve(declarations.propose_voiding(at_floor.manager, second, "A mistake"))
+    replenish(at_floor)
+    assert sum(owes(at_floor).values()) == 30 * MILLION
+
+
 def test_money_that_has_made_the_loss_good_in_another_way_counts(at_floor, travel):
     completed(at_floor, 15 * MILLION)
     set_member(at_floor, "A", funded=36 * MILLION)  # which restores A's 7m

@@ -38,6 +38,10 @@ RECOVERY = terms.Toolkit(
         days=None,
         counted_in="business_days",
         allocated_together=True,
+        readings=(
+            "A period has the capital that was added before its latest declaration, and a recovery that was refunded "
+            "stays refunded when a further default joins it.",
+        ),
     ),
     client_accounts=terms.ClientAccountTerms(label="Client accounts", management_accounts=False),
 )
