@@ -1,11 +1,13 @@
 """A model of who owes what, after docs/cash.md. It imports nothing of the product.
 
-It is told of each decision and payment, and of the waterfall's charges. Above zero, a party owes the clearing house.
+It is told of each decision and payment, and of the waterfall's results and charges. Above zero, a party owes the
+clearing house.
 """
 
 from collections import Counter, defaultdict
 from functools import partial
 
+from tests.funds.cash.model import haircuts, resources
 from tests.funds.cash.model.fund import GIFT, Balance, Entry, share_top_ups
 from tests.funds.cash.model.interest import Interest
 from tests.funds.cash.model.records import (
@@ -13,6 +15,7 @@ from tests.funds.cash.model.records import (
     CLIENT,
     CLIENT_MARGIN,
     HOUSE,
+    HOUSE_MARGIN,
     IN_THE_FUND,
     POOLED,
     RANKING_LAST,
@@ -26,11 +29,14 @@ from tests.funds.cash.model.records import (
 class Cash:
     def __init__(self, rulebook, today):
         self.family = rulebook.partition("-")[0]  # lch, otc or nasdaq
+        self.charges_members = rulebook == "lch-repo"  # in place of cutting their gains
+        self.day_purpose = "loss_distribution" if self.charges_members else "haircut"
         self.opened, self.today, self.step, self.interest = today, today, 0, Interest()
         self.balances = defaultdict(Balance)  # by party and resource
         self.defaults, self.waterfalls, self.notices = {}, [], []
         self.payments, self.opening_cash = {}, 0
         self.fills, self.ports = {}, {}  # each fill's account and price; the member that took each default's client
+        self.sold_on = {}  # by award
         self.determined = self.closure = None
         self.last_outstanding, self.waiting = {}, 0  # as the last step left them, for choosing the next
 
@@ -99,12 +105,9 @@ class Cash:
     def promise(self, default, purpose, amounts):
         self.defaults[default].promised.update({(purpose, party): amount for party, amount in amounts.items()})
 
-    def enter_day(self, default, purpose, changes):
-        self.defaults[default].days.append((self.step, purpose, changes))
-
     def withdraw_day(self, default):
         entered = [self.defaults[each].days for each in self.together(default) if self.defaults[each].days]
-        max(entered, key=lambda days: days[-1][0]).pop()
+        max(entered, key=lambda days: days[-1].step).pop()
 
     def close(self, default, values):
         self.closure, self.defaults[default].is_open = (default, values), False
@@ -122,9 +125,11 @@ class Cash:
                 self.balances[account.party, account.item].reverse(id, self.step)
 
     def take_in(self):
-        """Move into the fund whatever belongs there after a step."""
+        """Follow late money, and move into the fund whatever belongs there after a step."""
         gifts = Counter()
         for waterfall in self.waterfalls:
+            if self.is_open(waterfall.defaults[0]) and self.days(waterfall.defaults):
+                haircuts.follow_late_money(self, waterfall, self.today)
             gifts.update(self.unused_voluntary_payments(waterfall))
         for place, balance in self.balances.items():
             given = sum(entry.amount for entry in balance.entries if entry.payment == GIFT)
@@ -156,6 +161,9 @@ class Cash:
 
     def is_open(self, default):
         return any(self.defaults[each].is_open for each in self.together(default))
+
+    def days(self, defaults):
+        return sorted((day for each in defaults for day in self.defaults[each].days), key=lambda day: day.date)
 
     def pooled(self, account):
         return account._replace(default=self.together(account.default)[0]) if account.purpose in POOLED else account
@@ -235,11 +243,6 @@ class Cash:
         own = [each for each in self.notices if each.default in waterfall.defaults and each.member == member]
         return sum(each.added for each in own), own[-1].ahead if own else 0
 
-    def estimate_beyond(self, waterfall, resources):
-        """Return how far staff's estimates reach beyond what is left of the defaulters' money and these resources."""
-        left = sum(x for (p, r), x in waterfall.left.items() if p.startswith("defaulter") or r in resources)
-        return max(sum(sum(self.defaults[each].estimates.values()) for each in waterfall.defaults) - left, 0)
-
     def may_call(self, waterfall):
         reached, default = any(waterfall.charged("unfunded").values()), self.defaults[waterfall.defaults[0]]
         if reached or self.family != "lch":
@@ -247,7 +250,7 @@ class Cash:
         survivors = {member: x for member, x in default.contributions.items() if member not in self.defaulters}
         down = max(sum(x - waterfall.left[member, "funded"] for member, x in survivors.items()), 0)
         fund = sum(survivors.values()) if default.determined is None else default.determined
-        return 4 * (down + self.estimate_beyond(waterfall, ["first"])) >= fund
+        return 4 * (down + resources.estimate_beyond(self, waterfall, ["first"])) >= fund
 
     def owed_on_calls(self, waterfall):
         charged, owed = waterfall.charged("unfunded"), Counter()
@@ -267,17 +270,20 @@ class Cash:
         found = Counter()
         for default in map(self.defaults.get, defaults):
             found.update({party: x for (name, party), x in default.promised.items() if name == purpose})
-            for _, name, changes in default.days:
-                found.update(changes if name == purpose else {})
+            for day in default.days if purpose == self.day_purpose else ():
+                found.update(haircuts.by_member(day.change))
         return found
+
+    def returned(self, defaults):
+        return sum((haircuts.by_member(day.returned) for day in self.days(defaults)), Counter())
 
     def owed_on_promises(self, waterfall, purpose):
         charged, promised = waterfall.charged(purpose), self.promised(waterfall.defaults, purpose)
         if not self.is_open(waterfall.defaults[0]):
             return charged
         if purpose in ("haircut", "loss_distribution"):
-            return promised
-        reached = self.estimate_beyond(waterfall, ["unfunded", *IN_THE_FUND])
+            return promised - self.returned(waterfall.defaults) if purpose == self.day_purpose else promised
+        reached = resources.estimate_beyond(self, waterfall, ["unfunded", *IN_THE_FUND])
         return promised if reached or (any(charged.values()) and self.family != "otc") else charged
 
     def unused_voluntary_payments(self, waterfall):
@@ -334,7 +340,7 @@ class Cash:
     def estates(self):
         """Return the house margin that is left to meet the debts of each defaulter whose net sums are certified."""
         return {
-            each.defaulter: waterfall.left[waterfall.estate(pk, each.defaulter), "margin:house"]
+            each.defaulter: waterfall.left[waterfall.estate(pk, each.defaulter), HOUSE_MARGIN]
             for pk, each in self.defaults.items()
             if each.is_certified and not each.is_open and (waterfall := self.waterfall(pk))
         }

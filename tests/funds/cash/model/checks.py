@@ -5,10 +5,12 @@ from collections import Counter
 from django.db.models import F, Q, Sum
 
 from funds.cash.services import settling
+from funds.core import access
 from funds.core.domain import ledger, openings, reconciliation
 from funds.core.models import Account, Event
 from funds.engine import allocate, parse_scenario
-from tests.funds.cash.model import records
+from funds.recovery.access import RecoveryAccess
+from tests.funds.cash.model import records, resources
 from tests.funds.cash.model.desk import account_of, by_place, rows_in_every_table
 
 
@@ -63,6 +65,39 @@ def check_limits(desk):
             assert waterfall.charged(purpose) <= model.promised(waterfall.defaults, purpose)
 
 
+def _figures(date, resources, uncovered, paid):
+    found = {"resources": resources, "uncovered": uncovered} | {f"paid to {name}": x for name, x in paid.items()}
+    return {(str(date), name): x for name, x in found.items()}
+
+
+def check_haircuts(desk):
+    """Each day's figures, and what each member has borne so far, are the model's."""
+    model = desk.model
+    for waterfall in model.waterfalls if any(each.days for each in model.defaults.values()) else ():
+        default = desk.service.defaults.get(pk=waterfall.defaults[-1])
+        reader, found, expected = RecoveryAccess(access.access_to_default(desk.manager, default)), {}, {}
+        for day in reader.state.haircut_days:
+            found |= _figures(day.date, day.resources, day.uncovered, {a: x.paid for a, x in day.accounts.items()})
+        for day in model.days(waterfall.defaults):
+            expected |= _figures(day.date, day.resources, day.uncovered, day.paid)
+        _compare("A day of haircuts", found, expected)
+        borne = Counter({row["member"]: row["borne"].minor for row in reader.burdens()})
+        _check_collected_once(model, waterfall, borne)
+        _compare("What is borne so far", borne, model.owed_on_promises(waterfall, model.day_purpose))
+
+
+def _check_collected_once(model, waterfall, borne):
+    """What members bear and have paid in is no more than the worst loss, by any day's flows or by the records."""
+    if model.charges_members:  # a debtor and those who cover it both owe the charge, so only cash counts
+        borne = borne & resources.received(model, waterfall, model.day_purpose, model.today)
+    losses = [waterfall.lost - resources.prefunded(model, waterfall)]
+    if model.is_open(waterfall.defaults[0]):
+        days = model.days(waterfall.defaults)
+        losses += [max(day.dues.total() + day.costs, day.recorded) - day.prefunded for day in days]
+    collected = borne.total() + resources.paid_in(model, waterfall, model.today)
+    assert not borne.total() or collected <= max(losses), f"A loss of {max(losses)} is collected twice: {collected}."
+
+
 def check_allocations(desk):
     """Once the worker has run, the ledger holds the losses that were entered, and the model's balances."""
     model, defaults = desk.model, {each.pk: each for each in desk.service.defaults.all()}
@@ -84,4 +119,4 @@ def check_allocations(desk):
     _compare("A balance in the fund", available, held)  # none of the model's is below zero
 
 
-AFTER_EVERY_CHANGE = (check_outstanding, check_openings, check_cash, check_limits)
+AFTER_EVERY_CHANGE = (check_haircuts, check_outstanding, check_openings, check_cash, check_limits)

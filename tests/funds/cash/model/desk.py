@@ -90,7 +90,7 @@ class Desk:
     def __init__(self, rulebook):
         self.memory = Memory(Cash(rulebook, play.FRIDAY), datetime(2027, 3, 19, 12, tzinfo=UTC))
         self.rulebook, self.action, self.holding, self.approved = rulebook, "", False, Counter()
-        self._waterfalls = {}
+        self.reached, self._waterfalls = Counter(), {}
 
     def open_service(self):
         firms = {code: f"Firm {code}" for code, _ in OPENING}
@@ -192,7 +192,7 @@ class Desk:
         assert not any(self.model.outstanding_in_fund(place) for place in paid_up or ()), "it was not paid in full"
 
     def follow(self, take_in=True):
-        """Give the model the engine's charges, which are all that it takes from the product."""
+        """Give the model the engine's results and charges, which are all that it takes from the product."""
         groups = {}
         for default in self.service.defaults.exclude(state=Default.State.VOID).order_by("pk"):
             groups.setdefault(default.period if self.model.family == "otc" else default.pk, []).append(default)
@@ -205,7 +205,9 @@ class Desk:
             result, recovered = scenarios.result(group[0]), Counter()
             for line in result.lines:
                 recovered[line.party, line.resource] -= line.amount * ("recovery" in (line.event or ""))
+            recoveries = sum(x for event, x in result.results.items() if "recovery" in event)
             figures = by_place(result.borne), by_place(result.remaining), recovered, result.uncovered
+            figures += recoveries - sum(result.results.values()), recoveries
             self._waterfalls[group[0].scenario_hash] = figures
         period_ends = periods.period_over(group).end if self.model.family == "otc" else None
         by_day = tuple(self._borne_by_day(group)) if self.model.interest.periods else ()

@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_s
 
 from dmpsite.errors import Refused
 from funds.engine import RULEBOOKS
-from tests.funds.cash.model import checks
+from tests.funds.cash.model import checks, situations
 from tests.funds.cash.model.actions import ACTIONS
 from tests.funds.cash.model.desk import Dice, Unavailable, desk_for, rows_in_every_table
 from tests.funds.cash.model.stages import STAGES
@@ -26,6 +26,7 @@ class Tally:
     succeeded: Counter = field(default_factory=Counter)
     compared: Counter = field(default_factory=Counter)  # the steps after which something was outstanding, by purpose
     prepared: Counter = field(default_factory=Counter)  # the steps that led to the stages, by action
+    reached: Counter = field(default_factory=Counter)  # the steps after which each case of haircutting held
 
     def add(self, other):
         for name, counts in vars(other).items():
@@ -33,6 +34,9 @@ class Tally:
 
     def never_succeeded(self, *, or_in_preparing=False):
         return [name for name in ACTIONS if not self.succeeded[name] + self.prepared[name] * or_in_preparing]
+
+    def never_reached(self):
+        return [name for name in situations.SITUATIONS if not self.reached[name]]
 
     def report(self):
         by_rulebook, by_stage = Counter(), Counter()
@@ -45,6 +49,7 @@ class Tally:
             ("Sequences by rulebook", by_rulebook),
             ("Sequences by the stage that they started from", by_stage),
             ("Steps after which something was outstanding", self.compared),
+            ("Steps by the case of haircutting", dict.fromkeys(situations.SITUATIONS, 0) | self.reached),
         ):
             lines.append(f"{title}: {', '.join(f'{name} {count}' for name, count in sorted(counts.items()))}.")
         lines.append(f"{self.sequences.total()} sequences took {self.tried.total()} steps.")
@@ -67,6 +72,7 @@ def step(desk, name, dice, *, holding=False, **fixed):
             desk.note("the worker runs")
             desk.work()
         desk.model.last_outstanding, desk.model.waiting = desk.model.outstanding(), len(desk.memory.waiting)
+        desk.reached.update(situations.reached(desk.model))
         if rows_in_every_table() != before or name == "add_days":
             for check in (*checks.AFTER_EVERY_CHANGE, *[checks.check_allocations] * worker_runs):
                 check(desk)
@@ -139,7 +145,7 @@ class Batch:
         tally = Tally()
         with desk_for(self.rulebook) as desk:
             prepare(desk, self.stage, Dice(str(self)), self.further_steps)
-            tally.prepared, desk.approved = desk.approved, tally.succeeded
+            tally.prepared, tally.reached, desk.approved = desk.approved, desk.reached, tally.succeeded
             options = settings(
                 max_examples=self.sequences,
                 stateful_step_count=self.steps,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 HOUSE = "clearing_house"
 CLIENT, CLIENT_MARGIN = "k", 80_00  # each defaulter has this one client
+HOUSE_MARGIN = "margin:house"
 SENIOR = "senior capital"  # which the house owes apart from its junior capital
 CALLS = ("unfunded", "voluntary_payment", "loss_distribution", "cash_call")
 POOLED = (*CALLS, "haircut", "net_sum")
@@ -42,6 +43,8 @@ class Waterfall(NamedTuple):
     left: Counter
     recovered: Counter
     uncovered: int
+    lost: int  # the recorded results, other than recoveries
+    recoveries: int
     period: int
     period_ends: date | None = None  # where contributions wait for that
     borne_by_day: tuple[tuple[date, Counter], ...] = ()  # by the end of each day with an event, if interest needs it
@@ -77,5 +80,5 @@ class Default:
     is_void: bool = False
     is_certified: bool = False
     promised: Counter = field(default_factory=Counter)  # by purpose and party
-    days: list = field(default_factory=list)  # each day's step, purpose and change by member
-    estimates: dict = field(default_factory=dict)  # by unsold portfolio
+    days: list = field(default_factory=list)  # of haircuts or charges
+    estimates: dict = field(default_factory=dict)  # the account and amount, by unsold portfolio

@@ -9,7 +9,12 @@ INTO_THE_FUND = [DECLARE, ("lose", {"between": (240, 420)})]
 CALLED = [DECLARE, ("lose", {"between": (480, 700)}), "call_as_charged"]
 EXHAUSTED = [DECLARE, ("lose", {"between": (790, 1000)}), "call_as_charged", ("pay_everything", {"but": "A"})]
 LATER = ("add_days", {"days": 3})
-HAIRCUTS = [*EXHAUSTED, ("enter_haircuts", {"between": (200, 400)})]
+A_DAY = ("enter_haircuts", {"days": 1, "beyond": 0})  # whose flows are the recorded losses
+HAIRCUTS = [*EXHAUSTED, A_DAY]
+# The loss is only just past the waterfall, so that no trigger stops the haircuts. A has not paid its call.
+JUST_EXHAUSTED = [("lose", {"between": (770, 800)}), "call_as_charged", ("pay_everything", {"but": "A"})]
+CLIENTS_LOSS = ("lose_for_a_client", {"between": (10, 70)})
+PAY_A_CALL = ("pay_late", {"purpose": "unfunded", "in_full": False})
 REPLENISHED = [
     "set_interest_rate",
     *INTO_THE_FUND,
@@ -55,6 +60,30 @@ STAGES = {
     "exhausted": EXHAUSTED,
     "new money": [*EXHAUSTED, "take_voluntary_payments", ("hold_ballot", {"percent_in_favour": 100}), "pay_everything"],
     "haircuts": [*HAIRCUTS, "enter_haircuts", "withdraw_haircuts", "hold_ballot"],
+    "late money": [DECLARE, CLIENTS_LOSS, *JUST_EXHAUSTED, A_DAY, PAY_A_CALL, "pay_haircuts_back"],
+    "reversed call": [
+        DECLARE,
+        CLIENTS_LOSS,
+        "port",
+        *JUST_EXHAUSTED,
+        A_DAY,
+        "reverse_a_call",
+        "correct_opening",
+        A_DAY,
+    ],
+    "late offers": [DECLARE, *JUST_EXHAUSTED, "take_voluntary_payments", A_DAY, "pay_late", "pay_everything", A_DAY],
+    "arrears": [DECLARE, *JUST_EXHAUSTED, A_DAY, LATER, ("pay_everything", {"but": "B"}), A_DAY, "pay_late"],
+    "several days": [
+        DECLARE,
+        "sell",
+        *JUST_EXHAUSTED,
+        A_DAY,
+        LATER,
+        LATER,
+        PAY_A_CALL,
+        ("enter_haircuts", {"days": 3}),
+    ],
+    "default amid haircuts": [DECLARE, *JUST_EXHAUSTED, A_DAY, ("declare", {"member": "B"}), A_DAY],
     "completed": [*HAIRCUTS, "take_voluntary_payments", "pay_in_part", "complete", "recover"],
     "closed": [*EXHAUSTED, ("hold_ballot", {"percent_in_favour": 0}), "close_service", "pay_instalment"],
     "replenished": [*REPLENISHED, ("restore", {"party": "clearing_house"}), "certify_net_sums", "pay_too_much"],

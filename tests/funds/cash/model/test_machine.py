@@ -52,7 +52,7 @@ def test_every_stage_is_made_of_actions():
     assert {each if isinstance(each, str) else each[0] for steps in STAGES.values() for each in steps} <= ACTIONS.keys()
 
 
-@pytest.mark.parametrize("name", ["cash", "fund", "interest", "records", "refusals"])
+@pytest.mark.parametrize("name", ["cash", "fund", "haircuts", "interest", "records", "refusals", "resources", "split"])
 def test_the_model_imports_nothing_of_the_product(name):
     nodes = list(ast.walk(ast.parse(Path(__file__).with_name(f"{name}.py").read_text())))
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]

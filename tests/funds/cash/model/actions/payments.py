@@ -21,7 +21,7 @@ def _obligations(desk):
     return list(Book(desk.service).obligations)
 
 
-def _record(desk, obligations, amounts, day=None, reference=None):
+def record(desk, obligations, amounts, day=None, reference=None):
     """Record a payment on each obligation, and check a single one's fate against the model's."""
     model, reference = desk.model, f"SW{desk.model.step}" if reference is None else reference
     day, pairs = day or model.today, list(zip(obligations, amounts, strict=True))
@@ -41,14 +41,17 @@ def _record(desk, obligations, amounts, day=None, reference=None):
         assert list(desk.model.payments.values())[-len(wanted) :] == wanted
 
 
+def obligation_of(desk, dice, account):
+    return dice.pick(each for each in _obligations(desk) if desk.model.pooled(account_of(each)) == account)
+
+
 def _one(desk, dice, sign):
     """Return an obligation on which something is outstanding in this direction, and the model's figure for it."""
     account = dice.pick(sorted(owing(sign)(desk.model), key=str))
-    found = dice.pick(each for each in _obligations(desk) if desk.model.pooled(account_of(each)) == account)
-    return found, desk.model.last_outstanding[account]
+    return obligation_of(desk, dice, account), desk.model.last_outstanding[account]
 
 
-def _part_of(dice, amount):
+def part_of(dice, amount):
     return dice.randint(1, amount) if amount > 0 else -dice.randint(1, -amount)
 
 
@@ -57,7 +60,7 @@ def pay_everything(desk, dice, but=None):
     found = {desk.model.pooled(account_of(each)): each for each in _obligations(desk)}
     accounts = [account for account in sorted(owing(1)(desk.model), key=str) if account.party != but]
     dice.pick(accounts)
-    _record(desk, [found[each] for each in accounts], [desk.model.last_outstanding[each] for each in accounts])
+    record(desk, [found[each] for each in accounts], [desk.model.last_outstanding[each] for each in accounts])
 
 
 @action(lambda model: any(each.purpose in CALLS and model.waterfall(each.default) for each in owing(1)(model)))
@@ -70,7 +73,7 @@ def pay_a_call(desk, dice):
 @action(owing(1), weight=2)
 def pay_in_part(desk, dice):
     obligation, owed = _one(desk, dice, 1)
-    _record(desk, [obligation], [_part_of(dice, owed)])
+    record(desk, [obligation], [part_of(dice, owed)])
 
 
 @action(lambda model: model.last_outstanding or model.payments)
@@ -78,7 +81,7 @@ def pay_too_much(desk, dice):
     obligation = dice.pick(_obligations(desk))
     owed = desk.model.last_outstanding.get(desk.model.pooled(account_of(obligation)), 0)
     sign = -1 if dice.chance(60 if owed < 0 else 10) else 1
-    _record(desk, [obligation], [sign * (max(sign * owed, 0) + dice.money(1, 50))])
+    record(desk, [obligation], [sign * (max(sign * owed, 0) + dice.money(1, 50))])
 
 
 @action(lambda model: model.last_outstanding and model.today > model.opened, weight=2)
@@ -86,13 +89,13 @@ def pay_backdated(desk, dice):
     obligation, owed = _one(desk, dice, 1 if dice.chance(75) and owing(1)(desk.model) else -1)
     days = {each.day + timedelta(shift) for each in desk.model.defaults.values() for shift in (-1, 0, 1)}
     day = dice.pick(sorted(days | {desk.model.today + timedelta(shift) for shift in (-3, -1, 1)}))
-    _record(desk, [obligation], [dice.choice([owed, _part_of(dice, owed)])], day)
+    record(desk, [obligation], [dice.choice([owed, part_of(dice, owed)])], day)
 
 
 @action(owing(-1), weight=3)
 def pay_out(desk, dice):
     obligation, owed = _one(desk, dice, -1)
-    _record(desk, [obligation], [dice.choice([owed, _part_of(dice, owed)])])
+    record(desk, [obligation], [dice.choice([owed, part_of(dice, owed)])])
 
 
 @action(lambda model: model.payments)
@@ -102,7 +105,7 @@ def pay_twice(desk, dice, percent_reversed=40):
     obligation = dice.pick(each for each in _obligations(desk) if account_of(each) in payment.parts)
     if dice.chance(percent_reversed):
         desk.do(payments.propose_reversal, desk.service, [id], "In error", at_once=True)
-    _record(desk, [obligation], [payment.amount], payment.day, payment.reference)
+    record(desk, [obligation], [payment.amount], payment.day, payment.reference)
 
 
 @action(lambda model: model.payments, weight=2)

@@ -6,9 +6,8 @@ from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 
-from funds.core.domain.calendars import business_calendar
 from funds.recovery.domain.state import RecoveryState
-from funds.recovery.services import ballots, calls, closure, haircuts, refunds, replenishment, voluntary
+from funds.recovery.services import ballots, calls, closure, refunds, replenishment, voluntary
 from tests.funds.cash.model.actions.defaults import add_days
 from tests.funds.cash.model.actions.registry import action, any_open, any_open_that
 from tests.funds.cash.model.records import HOUSE, POOLED, SENIOR
@@ -28,10 +27,6 @@ def _uncalled(model, waterfall):
 
 def _is_short(model, waterfall):
     return waterfall.uncovered or any(model.defaults[each].estimates for each in waterfall.defaults)
-
-
-def _days(model, waterfall):
-    return [day for each in waterfall.defaults for day in model.defaults[each].days]
 
 
 def _tell_of_call(model, proposal):
@@ -72,36 +67,8 @@ def take_voluntary_payments(desk, dice):
     desk.do(voluntary.propose_decision, default, tell=tell)
 
 
-def _may_haircut(model, waterfall):
-    return model.family != "nasdaq" and (
-        waterfall.uncovered or waterfall.charged("unfunded") or _days(model, waterfall)
-    )
-
-
-@action(any_open_that(_may_haircut), weight=2)
-def enter_haircuts(desk, dice, between=(-150, 450)):
-    default = desk.default(dice, is_open=True, where=lambda waterfall: _may_haircut(desk.model, waterfall))
-    day = RecoveryState(default).next_day or business_calendar(default).roll(desk.model.today)
-    if day > desk.model.today:
-        add_days(desk, dice, (day - desk.model.today).days)
-    purpose = "loss_distribution" if desk.rulebook == "lch-repo" else "haircut"
-
-    def tell(model, proposal):
-        event = proposal.events.filter(type=purpose).first()
-        model.enter_day(default.pk, purpose, _amounts(event) if event else {})
-
-    flows = [(day, f"{member}-house", member, dice.money(*between)) for member in _survivors(desk, default)]
-    desk.do(haircuts.propose_days, default, flows, tell=tell)
-
-
-@action(any_open_that(_days), weight=2)
-def withdraw_haircuts(desk, dice):
-    default = desk.default(dice, where=lambda waterfall: _days(desk.model, waterfall))
-    desk.do(haircuts.propose_withdrawal, default, "Wrong file", tell=lambda model, _: model.withdraw_day(default.pk))
-
-
 def _may_ballot(model, waterfall):
-    return waterfall.uncovered if model.family == "nasdaq" else model.family == "lch" and _days(model, waterfall)
+    return waterfall.uncovered if model.family == "nasdaq" else model.family == "lch" and model.days(waterfall.defaults)
 
 
 @action(any_open_that(_may_ballot), weight=2)

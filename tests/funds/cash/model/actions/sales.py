@@ -12,7 +12,7 @@ from tests.funds.cash.model.records import CLIENT, Account
 
 def _tell_estimates(model, default):
     unsold = Portfolio.objects.filter(default=default, state=Portfolio.State.UNSOLD)
-    model.defaults[default].estimates = dict(unsold.values_list("pk", "estimated_loss"))
+    model.defaults[default].estimates = {each.pk: (each.account, each.estimated_loss) for each in unsold}
 
 
 def _follow_estimates(desk, default):
@@ -22,9 +22,9 @@ def _follow_estimates(desk, default):
     desk.follow()
 
 
-def _new_portfolio(desk, dice, estimate):
-    portfolio = desk.attempt(desk.world.portfolio, estimated_loss=estimate)
-    desk.note("portfolio", portfolio.pk, "of", portfolio.default_id, "is expected to lose", estimate)
+def _new_portfolio(desk, dice, estimate, account="house"):
+    portfolio = desk.attempt(desk.world.portfolio, estimated_loss=estimate, account=account)
+    desk.note("portfolio", portfolio.pk, "of", portfolio.default_id, "is expected to lose", estimate, "on", account)
     _follow_estimates(desk, portfolio.default_id)
     return portfolio
 
@@ -35,8 +35,8 @@ def _unsold(model):
 
 @action(lambda model: any_open(model) and not _unsold(model))
 def expect_a_loss(desk, dice):
-    desk.default(dice, is_open=True)
-    _new_portfolio(desk, dice, dice.money(100, 1000))
+    is_clients = desk.default(dice, is_open=True).pk in _with_a_client(desk.model) and dice.chance(30)
+    _new_portfolio(desk, dice, dice.money(100, 1000), CLIENT if is_clients else "house")
     desk.approved["expect_a_loss"] += 1
 
 
@@ -67,6 +67,7 @@ def sell(desk, dice):
         for fill in round.awards.in_effect().get().fills.select_related("membership"):
             account = Account(default.pk, "sale", fill.membership.code, str(round.portfolio_id))
             model.fills[fill.award_id, fill.pk] = account, fill.cash
+            model.sold_on[fill.award_id] = model.today
         _tell_estimates(model, default.pk)
 
     desk.do(propose_award, tell=tell)
@@ -110,9 +111,9 @@ def _with_a_client(model):
 
 
 @action(_with_a_client)
-def lose_for_a_client(desk, dice):
+def lose_for_a_client(desk, dice, between=(-30, 150)):
     default = desk.service.defaults.get(pk=dice.pick(_with_a_client(desk.model)))
-    record_result(desk, default, dice.money(-150, 30), account=CLIENT)
+    record_result(desk, default, -dice.money(*between), account=CLIENT)
 
 
 @action(_with_a_client)
