@@ -81,7 +81,7 @@ def check_haircuts(desk):
         for day in model.days(waterfall.defaults):
             expected |= _figures(day.date, day.resources, day.uncovered, day.paid)
         _compare("A day of haircuts", found, expected)
-        borne = Counter({row["member"]: row["borne"].minor for row in reader.burdens()})
+        borne = Counter({row["party"]: row["borne"].minor for row in reader.burdens()})
         _check_collected_once(model, waterfall, borne)
         _compare("What is borne so far", borne, model.owed_on_promises(waterfall, model.day_purpose))
 
