@@ -36,6 +36,7 @@ class Cash:
         self.defaults, self.waterfalls, self.notices = {}, [], []
         self.payments, self.opening_cash = {}, 0
         self.fills, self.ports = {}, {}  # each fill's account and price; the member that took each default's client
+        self.business_day_after = None  # by the service's calendar
         self.sold_on = {}  # by award
         self.determined = self.closure = None
         self.last_outstanding, self.waiting = {}, 0  # as the last step left them, for choosing the next
@@ -128,8 +129,7 @@ class Cash:
         """Follow late money, and move into the fund whatever belongs there after a step."""
         gifts = Counter()
         for waterfall in self.waterfalls:
-            if self.is_open(waterfall.defaults[0]) and self.days(waterfall.defaults):
-                haircuts.follow_late_money(self, waterfall, self.today)
+            haircuts.follow(self, waterfall)
             gifts.update(self.unused_voluntary_payments(waterfall))
         for place, balance in self.balances.items():
             given = sum(entry.amount for entry in balance.entries if entry.payment == GIFT)

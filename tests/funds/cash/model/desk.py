@@ -17,6 +17,7 @@ from dmpsite.work import jobs, runner
 from funds.cash.models import Part
 from funds.core import access
 from funds.core.domain import periods, scenarios
+from funds.core.domain.calendars import business_calendar
 from funds.core.models import Default, Event, Proposal
 from funds.core.services import approvals, setup
 from funds.engine import ScenarioError, allocate, parse_scenario
@@ -100,6 +101,8 @@ class Desk:
         known = {setting.name for setting in self.rules.sizing.settings}
         self.service.terms = self.service.terms | {"sizing": {name: SIZING[name] for name in known & SIZING.keys()}}
         self.service.save()
+        calendar = business_calendar(self.service)
+        self.model.business_day_after = lambda day: calendar.add(day, 1)
         opening = OPENING | {(HOUSE, layer): CAPITAL[layer] for layer in self.rules.capital_fields}
         setup.set_balances(self.service, opening)
         for place, amount in opening.items():

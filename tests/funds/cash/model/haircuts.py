@@ -7,9 +7,12 @@ It imports nothing of the product. It is told only each day's flows, and works o
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import dropwhile
 
 from tests.funds.cash.model import resources
 from tests.funds.cash.model.split import pro_rata, split
+
+LONGEST, BALLOT_DAYS = 10, 2  # business days: LCH's limit, and what each ballot adds, as it also raises the trigger
 
 
 def member_of(holder):
@@ -34,7 +37,6 @@ class Day:
 
     date: date = date.min
     step: int = 0
-    falls_due: date = date.min
     dues: Counter = field(default_factory=Counter)  # by account
     costs: int = 0
     prefunded: int = 0
@@ -62,20 +64,41 @@ class Day:
         return self.held - self.returned
 
 
-def enter(model, default, flows_by_day, falls_due):
+def has_stopped(model, waterfall):
+    """Return whether it is too late for haircuts on the business day after the last that was entered."""
+    days, defaults = model.days(waterfall.defaults), [model.defaults[pk] for pk in waterfall.defaults]
+    sold = [model.sold_on[award] for (award, _), (of, _) in model.fills.items() if of.default in waterfall.defaults]
+    if sold and not any(each.estimates for each in defaults) and model.business_day_after(days[-1].date) > max(sold):
+        return True
+    if model.family != "lch":
+        return False
+    (default,) = defaults
+    since_it_began = len(list(dropwhile(lambda day: not day.uncovered, days)))
+    return since_it_began >= LONGEST + BALLOT_DAYS * default.ballots_passed or any(
+        borne > 2 * default.contributions[member] * (1 + default.ballots_passed)
+        for day in days
+        for member, borne in by_member(day.held).items()
+    )
+
+
+def enter(model, default, flows_by_day):
     """Add a file's days, each of which gives the flows by account."""
     waterfall = model.waterfall(default)
+    last = [Day(), *model.days(waterfall.defaults)][-1]
+    already_counted = min(last.paid_in + last.returned.total(), resources.paid_in(model, waterfall, model.today))
     for each, flows in sorted(flows_by_day.items()):
         earlier = model.days(waterfall.defaults)
         before = earlier[-1] if earlier else Day()
-        if before.step == model.step:
-            follow_late_money(model, waterfall, each)
-        day = Day(each, model.step, falls_due, Counter(before.dues), recorded=waterfall.lost)
+        assert not (earlier and has_stopped(model, waterfall)), f"{each} was entered, though haircutting had stopped"
+        day = Day(each, model.step, Counter(before.dues), recorded=waterfall.lost)
         day.dues.update(flows)
         day.costs = resources.costs(model, waterfall, None if each == max(flows_by_day) else each)
-        day.prefunded, day.paid_in = resources.prefunded(model, waterfall), resources.paid_in(model, waterfall, each)
+        day.prefunded = resources.prefunded(model, waterfall)
+        day.paid_in = max(resources.paid_in(model, waterfall, each), already_counted)
+        if before.step == model.step and model.family == "lch" and not day.uncovered:  # it came between a file's days
+            before.returned = _share_back(_unnecessary(before, before.held, day.paid_in), before.held)
         if model.charges_members:
-            _charge(model, waterfall, day, earlier)
+            _charge(model, waterfall, day, before)
         else:
             day.held = _haircuts(model, day, before.kept)
         day.change = _less(day.held, before.kept)
@@ -91,14 +114,14 @@ def _haircuts(model, day, kept):
     return standing + pro_rata(day.uncovered - standing.total(), gains)
 
 
-def _charge(model, waterfall, day, earlier):
+def _charge(model, waterfall, day, before):
     """Charge what the earlier charges leave uncovered. Those that are overdue count only as far as they were paid."""
-    before = earlier[-1] if earlier else Day()
     kept, cover = before.kept, before.cover - before.cover_returned
-    day.overdue = kept - sum((each.change for each in earlier if each.falls_due > day.date), Counter())
-    day.arrears = day.overdue - +resources.received(model, waterfall, model.day_purpose, day.date)
-    contributions = model.defaults[waterfall.defaults[0]].contributions
-    weights = {member: x for member, x in contributions.items() if member not in model.defaulters}
+    default = model.defaults[waterfall.defaults[0]]
+    for member, demands in default.demands.items():
+        day.overdue[member] = sum(amount for due, amount in demands if due <= model.today)
+    day.arrears = day.overdue - +resources.received(model, waterfall, model.day_purpose, model.today)
+    weights = {member: x for member, x in default.contributions.items() if member not in model.defaulters}
     charges = split(max(day.uncovered - kept.total() + day.arrears.total(), 0), weights)
     own_shares = max(day.uncovered - (kept - cover).total(), 0)
     day.held, day.cover = kept + charges, cover + pro_rata(charges.total() - own_shares, charges)
@@ -110,14 +133,49 @@ def _cover_to_return(day, paid):
     return pro_rata(day.arrears.total() - (day.overdue - +paid).total(), day.cover)
 
 
-def follow_late_money(model, waterfall, today):
+def _unnecessary(day, held, paid_in):
+    """Return how much of what is held the rise to `paid_in` makes unnecessary. It first meets what gains could not."""
+    late = paid_in - day.paid_in
+    return min(late, held.total() - (day.uncovered - late))
+
+
+def _over_accounts(by_members, held):
+    own = [(x, {each: held[each] for each in held if member_of(each) == member}) for member, x in by_members.items()]
+    return sum((pro_rata(*each) for each in own), Counter())
+
+
+def _share_back(amount, held):
+    return _over_accounts(pro_rata(amount, by_member(held)), held)
+
+
+def _follow_late_money(model, waterfall):
     """Work out afresh what the money that has arrived since the last day makes unnecessary."""
     *earlier, day = model.days(waterfall.defaults)
-    paid = resources.received(model, waterfall, model.day_purpose, today)
-    day.cover_returned = _cover_to_return(day, paid)
-    held, paid_in = day.held - day.cover_returned, resources.paid_in(model, waterfall, today)
-    late = paid_in - day.paid_in
-    unnecessary = min(late, held.total() - (day.uncovered - late))
-    needed = waterfall.lost - resources.prefunded(model, waterfall) - paid_in
-    paid_out = -paid.total() - sum(each.returned.total() for each in earlier)
-    day.returned = day.cover_returned + pro_rata(min(unnecessary, max(held.total() - needed, paid_out)), held)
+    paid = resources.received(model, waterfall, model.day_purpose, model.today)
+    paid_in, own = resources.paid_in(model, waterfall, model.today), day.held - day.cover
+    cover = _cover_to_return(day, paid)
+    back = cover + pro_rata(_unnecessary(day, own, paid_in), by_member(own))
+    if back and has_stopped(model, waterfall):
+        needed = max(waterfall.lost - resources.prefunded(model, waterfall) - paid_in, 0)
+        paid_out = resources.paid_out(model, waterfall, model.day_purpose)
+        gone = back & (paid_out - sum((by_member(each.returned) for each in earlier), Counter()))
+        back = gone + pro_rata(day.held.total() - needed - gone.total(), back - gone)
+    day.returned, day.cover_returned = _over_accounts(back, day.held), cover & back
+
+
+def _follow_demands(model, waterfall):
+    """Note when each member's charges fall due. A rise is a new demand, and a fall releases the latest."""
+    owed = model.owed_on_promises(waterfall, model.day_purpose)
+    for member in model.members_ever:
+        demands = model.defaults[waterfall.defaults[0]].demands.setdefault(member, [])
+        while (change := owed[member] - sum(amount for _, amount in demands)) < 0:
+            due, amount = demands.pop()
+            demands += [(due, amount + change)] * (amount + change > 0)
+        demands += [(model.business_day_after(model.today), change)] * (change > 0)
+
+
+def follow(model, waterfall):
+    if model.is_open(waterfall.defaults[0]) and model.days(waterfall.defaults):
+        _follow_late_money(model, waterfall)
+    if model.charges_members:
+        _follow_demands(model, waterfall)

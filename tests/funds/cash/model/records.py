@@ -81,4 +81,6 @@ class Default:
     is_certified: bool = False
     promised: Counter = field(default_factory=Counter)  # by purpose and party
     days: list = field(default_factory=list)  # of haircuts or charges
+    ballots_passed: int = 0  # to extend them
+    demands: dict = field(default_factory=dict)  # each member's charges, as due dates and amounts
     estimates: dict = field(default_factory=dict)  # the account and amount, by unsold portfolio

@@ -26,14 +26,23 @@ def prefunded(model, waterfall):
     return found
 
 
+def _parts(model, waterfall, purpose):
+    for payment in model.payments.values():
+        for account, amount in payment.parts.items():
+            if model.pooled(account) == Account(waterfall.defaults[0], purpose, payment.party):
+                yield payment, amount
+
+
 def received(model, waterfall, purpose, day):
     """Return what each party has paid for a purpose by a value date, less what it has been paid back."""
     found = Counter()
-    for payment in model.payments.values():
-        for account, amount in payment.parts.items():
-            if payment.day <= day and model.pooled(account) == Account(waterfall.defaults[0], purpose, payment.party):
-                found[payment.party] += amount
+    for payment, amount in _parts(model, waterfall, purpose):
+        found[payment.party] += amount * (payment.day <= day)
     return found
+
+
+def paid_out(model, waterfall, purpose):
+    return sum((Counter({payment.party: -x}) for payment, x in _parts(model, waterfall, purpose) if x < 0), Counter())
 
 
 def paid_in(model, waterfall, day):

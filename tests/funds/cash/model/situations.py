@@ -1,6 +1,6 @@
 """The cases of haircutting that a run must reach, for its agreement with the model to mean anything."""
 
-from tests.funds.cash.model import resources
+from tests.funds.cash.model import haircuts, resources
 from tests.funds.cash.model.records import CLIENT, HOUSE
 
 
@@ -22,6 +22,9 @@ SITUATIONS = {
     "a ported client's margin counts": lambda model, waterfall, days: _clients_margin(model, waterfall, ported=True),
     "an auction is a cost": lambda model, waterfall, days: days[-1].costs,
     "late money is owed back": lambda model, waterfall, days: days[-1].returned - days[-1].cover_returned,
+    "a further loss keeps haircuts that have stopped": lambda model, waterfall, days: (
+        days[-1].returned and waterfall.lost > days[-1].recorded and haircuts.has_stopped(model, waterfall)
+    ),
     "a day follows a return": lambda model, waterfall, days: any(day.returned for day in days[:-1]),
     "a day follows a reversal": lambda model, waterfall, days: _has_fallen([day.paid_in for day in days]),
     "a day follows a correction": lambda model, waterfall, days: len({day.prefunded for day in days}) > 1,

@@ -14,6 +14,7 @@ HAIRCUTS = [*EXHAUSTED, A_DAY]
 # The loss is only just past the waterfall, so that no trigger stops the haircuts. A has not paid its call.
 JUST_EXHAUSTED = [("lose", {"between": (770, 800)}), "call_as_charged", ("pay_everything", {"but": "A"})]
 CLIENTS_LOSS = ("lose_for_a_client", {"between": (10, 70)})
+A_SALE = ("sell", {"between": (-20, -5)})
 PAY_A_CALL = ("pay_late", {"purpose": "unfunded", "in_full": False})
 REPLENISHED = [
     "set_interest_rate",
@@ -75,7 +76,8 @@ STAGES = {
     "arrears": [DECLARE, *JUST_EXHAUSTED, A_DAY, LATER, ("pay_everything", {"but": "B"}), A_DAY, "pay_late"],
     "several days": [
         DECLARE,
-        "sell",
+        A_SALE,
+        ("expect_a_loss", {"between": (1, 20)}),
         *JUST_EXHAUSTED,
         A_DAY,
         LATER,
@@ -83,7 +85,8 @@ STAGES = {
         PAY_A_CALL,
         ("enter_haircuts", {"days": 3}),
     ],
-    "default amid haircuts": [DECLARE, *JUST_EXHAUSTED, A_DAY, ("declare", {"member": "B"}), A_DAY],
+    "haircuts stopped": [DECLARE, A_SALE, *JUST_EXHAUSTED, A_DAY, ("lose", {"between": (10, 60)}), "pay_everything"],
+    "default amid haircuts": [DECLARE, *JUST_EXHAUSTED, A_DAY, ("declare", {"member": "B"}), A_DAY, PAY_A_CALL],
     "completed": [*HAIRCUTS, "take_voluntary_payments", "pay_in_part", "complete", "recover"],
     "closed": [*EXHAUSTED, ("hold_ballot", {"percent_in_favour": 0}), "close_service", "pay_instalment"],
     "replenished": [*REPLENISHED, ("restore", {"party": "clearing_house"}), "certify_net_sums", "pay_too_much"],

@@ -9,7 +9,7 @@ from tests.funds.cash.model import resources
 from tests.funds.cash.model.actions.defaults import add_days
 from tests.funds.cash.model.actions.payments import obligation_of, part_of, record
 from tests.funds.cash.model.actions.registry import action, any_open_that
-from tests.funds.cash.model.records import CALLS
+from tests.funds.cash.model.records import CALLS, CLIENT
 
 WITH_A_CLIENT = "C"  # whose haircuts are spread over two accounts
 
@@ -21,6 +21,12 @@ def days_of(model, waterfall):
 def _may_haircut(model, waterfall):
     reached = waterfall.uncovered or waterfall.charged("unfunded") or days_of(model, waterfall)
     return model.family != "nasdaq" and reached
+
+
+def _later_sales_may_use_own_margin(model, waterfall, day):
+    """The model has only the waterfall's totals, so it cannot tell how much of such margin an earlier day counts."""
+    has_own_margin = len(waterfall.defaults) > 1 or waterfall.borne["defaulter", f"margin:{CLIENT}"]
+    return has_own_margin and any(sold > day for sold in model.sold_on.values())
 
 
 def _flows(dice, accounts, total):
@@ -37,7 +43,8 @@ def enter_haircuts(desk, dice, days=None, beyond=None):
     default = desk.default(dice, is_open=True, where=lambda waterfall: _may_haircut(model, waterfall))
     waterfall, calendar = model.waterfall(default.pk), business_calendar(default)
     first = RecoveryState(default).next_day or calendar.roll(model.today)
-    dates = [calendar.add(first, n) if n else first for n in range(days or dice.choice([1, 1, 1, 2, 3]))]
+    days = 1 if _later_sales_may_use_own_margin(model, waterfall, first) else days or dice.choice([1, 1, 1, 2, 3])
+    dates = [calendar.add(first, n) if n else first for n in range(days)]
     if dates[-1] > model.today:
         add_days(desk, dice, (dates[-1] - model.today).days)
     members = [member for member in model.members if member in model.defaults[waterfall.defaults[0]].contributions]
@@ -49,7 +56,7 @@ def enter_haircuts(desk, dice, days=None, beyond=None):
         flows[day], so_far = _flows(dice, accounts, total - so_far), total
 
     def tell(model, _):
-        model_of_haircuts.enter(model, default.pk, flows, calendar.add(model.today, 1))
+        model_of_haircuts.enter(model, default.pk, flows)
 
     rows = [(day, each, model_of_haircuts.member_of(each), x) for day in flows for each, x in flows[day].items()]
     desk.do(haircuts.propose_days, default, rows, tell=tell)

@@ -10,6 +10,7 @@ from funds.recovery.domain.state import RecoveryState
 from funds.recovery.services import ballots, calls, closure, refunds, replenishment, voluntary
 from tests.funds.cash.model.actions.defaults import add_days
 from tests.funds.cash.model.actions.registry import action, any_open, any_open_that
+from tests.funds.cash.model.haircuts import BALLOT_DAYS
 from tests.funds.cash.model.records import HOUSE, POOLED, SENIOR
 
 
@@ -74,11 +75,13 @@ def _may_ballot(model, waterfall):
 @action(any_open_that(_may_ballot), weight=2)
 def hold_ballot(desk, dice, percent_in_favour=85):
     default, model = desk.default(dice, is_open=True, where=lambda each: _may_ballot(desk.model, each)), desk.model
-    terms = {"days": 2, "trigger_raise": Decimal(100)} if model.family == "lch" else {}
+    terms = {"days": BALLOT_DAYS, "trigger_raise": Decimal(100)} if model.family == "lch" else {}
     opened = desk.do(ballots.propose_ballot, default, desk.tick() + timedelta(hours=1), at_once=True, **terms)
     ballot = default.ballots.last()
     for member in ballot.weights:
         desk.attempt(ballots.vote, desk.world.bidders[member], default, ballot.pk, dice.chance(percent_in_favour))
+    ballot.refresh_from_db()
+    model.defaults[default.pk].ballots_passed += ballot.state == ballot.State.PASSED
     if event := opened.events.first():
         junior, senior = (int(100 * Decimal(event.body[layer])) for layer in ("first", "second"))
         desk.note("it passes:", event.body)

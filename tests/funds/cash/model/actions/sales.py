@@ -34,9 +34,9 @@ def _unsold(model):
 
 
 @action(lambda model: any_open(model) and not _unsold(model))
-def expect_a_loss(desk, dice):
+def expect_a_loss(desk, dice, between=(100, 1000)):
     is_clients = desk.default(dice, is_open=True).pk in _with_a_client(desk.model) and dice.chance(30)
-    _new_portfolio(desk, dice, dice.money(100, 1000), CLIENT if is_clients else "house")
+    _new_portfolio(desk, dice, dice.money(*between), CLIENT if is_clients else "house")
     desk.approved["expect_a_loss"] += 1
 
 
@@ -49,14 +49,14 @@ def retire_portfolio(desk, dice):
 
 
 @action(any_open)
-def sell(desk, dice):
+def sell(desk, dice, between=(-400, 150)):
     world, default = desk.world, desk.default(dice, is_open=True)
     unsold = default.portfolios.filter(state=Portfolio.State.UNSOLD).first()
     round = desk.attempt(world.open_round, unsold or _new_portfolio(desk, dice, 0))
     invited = sorted(round.invitations.values_list("membership__code", flat=True))
     shares = [6000, 4000] if "shares" in desk.rules.auction_formats else [10000]
     for member, share in zip(dice.sample(invited, len(invited)), shares, strict=False):
-        desk.note(member, "bids", price := dice.money(-400, 150))
+        desk.note(member, "bids", price := dice.money(*between))
         desk.attempt(world.bid, round, member, [Quote(price, share=share)])
     world.close(round)
 
