@@ -47,7 +47,8 @@ class Day:
     held: Counter = field(default_factory=Counter)  # so far, by holder
     cover: Counter = field(default_factory=Counter)  # the part of that which stands in for arrears
     overdue: Counter = field(default_factory=Counter)  # the charges that had fallen due, paid or not
-    arrears: Counter = field(default_factory=Counter)  # the part of those that was unpaid
+    own_overdue: Counter = field(default_factory=Counter)  # the part of those that was not cover
+    arrears: Counter = field(default_factory=Counter)  # the part that was unpaid
     returned: Counter = field(default_factory=Counter)
     cover_returned: Counter = field(default_factory=Counter)  # which is part of that
 
@@ -123,14 +124,14 @@ def _charge(model, waterfall, day, before):
     day.arrears = day.overdue - +resources.received(model, waterfall, model.day_purpose, model.today)
     weights = {member: x for member, x in default.contributions.items() if member not in model.defaulters}
     charges = split(max(day.uncovered - kept.total() + day.arrears.total(), 0), weights)
-    own_shares = max(day.uncovered - (kept - cover).total(), 0)
-    day.held, day.cover = kept + charges, cover + pro_rata(charges.total() - own_shares, charges)
+    day.held, day.own_overdue = kept + charges, day.overdue - cover
+    day.cover = pro_rata(day.held.total() - max((kept - cover).total(), day.uncovered), cover + charges)
 
 
-def _cover_to_return(day, paid):
-    if all(paid[debtor] >= day.overdue[debtor] - day.cover[debtor] for debtor in day.arrears):
+def _cover_to_return(day, paid, own_shares):
+    if all(paid[debtor] >= (day.own_overdue & own_shares)[debtor] for debtor in day.arrears):
         return day.cover
-    return pro_rata(day.arrears.total() - (day.overdue - +paid).total(), day.cover)
+    return pro_rata(sum(max(x - (day.overdue - +paid)[debtor], 0) for debtor, x in day.arrears.items()), day.cover)
 
 
 def _unnecessary(day, held, paid_in):
@@ -153,8 +154,8 @@ def _follow_late_money(model, waterfall):
     *earlier, day = model.days(waterfall.defaults)
     paid = resources.received(model, waterfall, model.day_purpose, model.today)
     paid_in, own = resources.paid_in(model, waterfall, model.today), day.held - day.cover
-    cover = _cover_to_return(day, paid)
-    back = cover + pro_rata(_unnecessary(day, own, paid_in), by_member(own))
+    back = pro_rata(_unnecessary(day, own, paid_in), by_member(own))
+    back += (cover := _cover_to_return(day, paid, own - back))
     if back and has_stopped(model, waterfall):
         needed = max(waterfall.lost - resources.prefunded(model, waterfall) - paid_in, 0)
         paid_out = resources.paid_out(model, waterfall, model.day_purpose)

@@ -61,7 +61,16 @@ STAGES = {
     "exhausted": EXHAUSTED,
     "new money": [*EXHAUSTED, "take_voluntary_payments", ("hold_ballot", {"percent_in_favour": 100}), "pay_everything"],
     "haircuts": [*HAIRCUTS, "enter_haircuts", "withdraw_haircuts", "hold_ballot"],
-    "late money": [DECLARE, CLIENTS_LOSS, *JUST_EXHAUSTED, A_DAY, PAY_A_CALL, "pay_haircuts_back"],
+    "late money": [
+        DECLARE,
+        CLIENTS_LOSS,
+        *JUST_EXHAUSTED,
+        A_DAY,
+        PAY_A_CALL,
+        "pay_haircuts_back",
+        A_DAY,
+        "withdraw_haircuts",
+    ],
     "reversed call": [
         DECLARE,
         CLIENTS_LOSS,

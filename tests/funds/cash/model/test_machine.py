@@ -8,20 +8,24 @@ import pytest
 from funds.cash.domain.claims import Owed
 from funds.cash.models import Purpose
 from funds.engine import RULEBOOKS
+from funds.recovery.domain import returns
 from funds.recovery.domain.owed import RecoveryCash
+from funds.recovery.domain.state import RecoveryState
 from tests.funds.cash.model.actions import ACTIONS
 from tests.funds.cash.model.machine import Batch, Tally
+from tests.funds.cash.model.split import split
 from tests.funds.cash.model.stages import STAGES
 
 pytestmark = pytest.mark.one_database
 
-# Between them, the steps to these stages take every action, so that none depends on the luck of a short run.
+# Between them, the steps to these stages take every action and reach every case of haircutting, so that none
+# depends on the luck of a short run.
 QUICK = {
     "lch-rates": ["closed", "thought better of"],
-    "lch-fx": ["completed", "haircuts"],
-    "lch-fx-2020": ["sized", "a loss"],
-    "lch-repo": ["sold"],
-    "otc-clear": ["second default", "replenished"],
+    "lch-fx": ["completed", "late money", "haircuts stopped"],
+    "lch-fx-2020": ["sized", "a loss", "reversed call"],
+    "lch-repo": ["sold", "several days"],
+    "otc-clear": ["default amid haircuts", "replenished"],
     "nasdaq": ["new money", "excess kept", "default after replenishment"],
 }
 
@@ -30,9 +34,10 @@ def test_every_party_owes_what_the_model_says(db):
     tally = Tally()
     for rulebook in RULEBOOKS:
         for stage in QUICK.get(rulebook, ["called"]):
-            tally.add(Batch(rulebook, stage, "quick", sequences=4, steps=5).run())
+            tally.add(Batch(rulebook, stage, "quick", sequences=3, steps=5).run())
     print(tally.report())
     assert not tally.never_succeeded(or_in_preparing=True)
+    assert not tally.never_reached()
 
 
 def test_the_machine_fails_if_calls_do_not_lapse(db, monkeypatch):
@@ -46,6 +51,36 @@ def test_the_machine_fails_if_calls_do_not_lapse(db, monkeypatch):
     with pytest.raises(AssertionError, match=f"What is outstanding differs.\n.*'{Purpose.UNFUNDED}'") as failure:
         Batch("lch-rates", "called", "quick", sequences=40, steps=4).run()
     assert "Under lch-rates:\ndeclare" in "".join(failure.value.__notes__)
+
+
+@pytest.mark.parametrize(
+    ("owed_back", "failure"),
+    [
+        (lambda due: {}, "A loss of .* is collected twice"),
+        (lambda due: {member: 2 * amount for member, amount in due.items()}, "What is borne so far differs"),
+    ],
+    ids=["nothing", "too much"],
+)
+def test_the_machine_fails_if_late_money_returns_the_wrong_amount(db, monkeypatch, owed_back, failure):
+    due_now = returns.due_now
+    monkeypatch.setattr(returns, "due_now", lambda recovery: owed_back(due_now(recovery)))
+    with pytest.raises(AssertionError, match=failure) as raised:
+        Batch("lch-fx", "late money", "quick", sequences=1, steps=1).run()
+    assert "\npay_late\n" in "".join(raised.value.__notes__)
+
+
+def test_the_machine_fails_if_all_of_a_clients_margin_counts(db, monkeypatch):
+    monkeypatch.setattr(RecoveryState, "meets_only_its_own_loss", lambda self, resource: False)
+    with pytest.raises(AssertionError, match="A day of haircuts differs"):
+        Batch("lch-fx", "late money", "quick", sequences=1, steps=1).run()
+
+
+@pytest.mark.parametrize(
+    ("amount", "weights", "shares"),
+    [(100, {"C": 1, "B": 1, "A": 1}, {"A": 34, "B": 33, "C": 33}), (5, {"A": 3, "B": 7, "C": 0}, {"A": 2, "B": 3})],
+)
+def test_the_models_split_gives_the_documented_shares(amount, weights, shares):
+    assert split(amount, weights) == shares
 
 
 def test_every_stage_is_made_of_actions():
