@@ -28,10 +28,9 @@ SITUATIONS = {
     "a day follows a return": lambda model, waterfall, days: any(day.returned for day in days[:-1]),
     "a day follows a reversal": lambda model, waterfall, days: _has_fallen([day.paid_in for day in days]),
     "a day follows a correction": lambda model, waterfall, days: len({day.prefunded for day in days}) > 1,
-    "voluntary payments count": lambda model, waterfall, days: (
-        days[-1].paid_in > model.owed_on_calls(waterfall).total()
-        or resources.received(model, waterfall, "voluntary_payment", days[-1].date)
-    ),
+    "voluntary payments count": lambda model, waterfall, days: resources.received(
+        model, waterfall, "voluntary_payment", days[-1].date
+    ).total(),
     "two defaulters are allocated together": lambda model, waterfall, days: len(waterfall.defaults) > 1,
     "a member with haircuts defaults": lambda model, waterfall, days: any(
         day.step > model.defaults[pk].step and any(x.startswith(model.defaults[pk].defaulter) for x in day.held)

@@ -16,6 +16,11 @@ JUST_EXHAUSTED = [("lose", {"between": (770, 800)}), "call_as_charged", ("pay_ev
 CLIENTS_LOSS = ("lose_for_a_client", {"between": (10, 70)})
 A_SALE = ("sell", {"between": (-20, -5)})
 PAY_A_CALL = ("pay_late", {"purpose": "unfunded", "in_full": False})
+OFFERS_MEET_A_FURTHER_LOSS = [
+    ("lose", {"between": (110, 150)}),
+    "take_voluntary_payments",
+    ("pay_late", {"purpose": "voluntary_payment"}),
+]
 REPLENISHED = [
     "set_interest_rate",
     *INTO_THE_FUND,
@@ -96,7 +101,16 @@ STAGES = {
     ],
     "haircuts stopped": [DECLARE, A_SALE, *JUST_EXHAUSTED, A_DAY, ("lose", {"between": (10, 60)}), "pay_everything"],
     "default amid haircuts": [DECLARE, *JUST_EXHAUSTED, A_DAY, ("declare", {"member": "B"}), A_DAY, PAY_A_CALL],
-    "completed": [*HAIRCUTS, "take_voluntary_payments", "pay_in_part", "complete", "recover"],
+    "completed": [
+        DECLARE,
+        *JUST_EXHAUSTED,
+        A_DAY,
+        *OFFERS_MEET_A_FURTHER_LOSS,
+        A_DAY,
+        "pay_in_part",
+        "complete",
+        "recover",
+    ],
     "closed": [*EXHAUSTED, ("hold_ballot", {"percent_in_favour": 0}), "close_service", "pay_instalment"],
     "replenished": [*REPLENISHED, ("restore", {"party": "clearing_house"}), "certify_net_sums", "pay_too_much"],
     "second default": [*CALLED, "pay_in_part", THREE_WEEKS, "declare", "lose", "call_as_charged"],
