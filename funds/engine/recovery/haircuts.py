@@ -155,9 +155,8 @@ def unneeded(last: HaircutDay, late: int, paid: Mapping[str, int] | None = None)
     arrived, has_caught_up = 0, True
     for member, (due, paid_then) in last.arrears.items():
         arrived += max(min(paid.get(member, 0), due) - paid_then, 0)
-        # Its part in covering for itself lapses with the rest, so it need not pay that.
-        for_itself = max(last.covered.get(member, 0) - last.charged.get(member, 0), 0)
-        has_caught_up &= paid.get(member, 0) >= min(due - for_itself, own[member] - back[member])
+        # Its part in covering for itself lapses with the rest, so it need pay no more than its own share.
+        has_caught_up &= paid.get(member, 0) >= min(due, own[member] - back[member])
     return dict(back + Counter(last.covered if has_caught_up else pro_rata(arrived, last.covered).shares))
 
 

@@ -186,6 +186,18 @@ def test_after_completion_the_cover_waits_for_its_debtor(in_arrears, refused):
         do(in_arrears, refunds.propose_refunds)
 
 
+def test_cover_stays_until_the_debtor_has_paid_its_own_share_though_two_days_were_entered_together(make_world, travel):
+    world = play.exhaust(make_world("lch-repo"), 100_00)
+    enter(world, FRIDAY, A=1030_00)
+    go_to(travel, TUESDAY)
+    play.pay(world, CHARGES, dict.fromkeys("ABC", 25_00))
+    do(world, haircuts.propose_days, play.flows(MONDAY, A=0) + play.flows(TUESDAY, A=0))
+    play.pay(world, CHARGES, {"D": 20_00})
+    assert borne(world) == each(26_25)
+    play.pay(world, CHARGES, {"D": 5_00})
+    assert borne(world) == each(25_00)
+
+
 def test_a_charge_is_not_shared_again_before_it_is_due(make_world, travel):
     world = play.exhaust(make_world("lch-repo"), 100_00)
     go_to(travel, MONDAY)
