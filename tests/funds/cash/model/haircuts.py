@@ -47,7 +47,6 @@ class Day:
     held: Counter = field(default_factory=Counter)  # so far, by holder
     cover: Counter = field(default_factory=Counter)  # the part of that which stands in for arrears
     overdue: Counter = field(default_factory=Counter)  # the charges that had fallen due, paid or not
-    own_overdue: Counter = field(default_factory=Counter)  # the part of those that was not cover
     arrears: Counter = field(default_factory=Counter)  # the part that was unpaid
     returned: Counter = field(default_factory=Counter)
     cover_returned: Counter = field(default_factory=Counter)  # which is part of that
@@ -124,12 +123,12 @@ def _charge(model, waterfall, day, before):
     day.arrears = day.overdue - +resources.received(model, waterfall, model.day_purpose, model.today)
     weights = {member: x for member, x in default.contributions.items() if member not in model.defaulters}
     charges = split(max(day.uncovered - kept.total() + day.arrears.total(), 0), weights)
-    day.held, day.own_overdue = kept + charges, day.overdue - cover
+    day.held = kept + charges
     day.cover = pro_rata(day.held.total() - max((kept - cover).total(), day.uncovered), cover + charges)
 
 
 def _cover_to_return(day, paid, own_shares):
-    if all(paid[debtor] >= (day.own_overdue & own_shares)[debtor] for debtor in day.arrears):
+    if all(paid[debtor] >= (day.overdue & own_shares)[debtor] for debtor in day.arrears):
         return day.cover
     return pro_rata(sum(max(x - (day.overdue - +paid)[debtor], 0) for debtor, x in day.arrears.items()), day.cover)
 

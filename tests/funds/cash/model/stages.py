@@ -20,6 +20,7 @@ OFFERS_MEET_A_FURTHER_LOSS = [
     ("lose", {"between": (110, 150)}),
     "take_voluntary_payments",
     ("pay_late", {"purpose": "voluntary_payment"}),
+    ("enter_haircuts", {"days": 2, "beyond": 0}),
 ]
 REPLENISHED = [
     "set_interest_rate",
@@ -106,7 +107,6 @@ STAGES = {
         *JUST_EXHAUSTED,
         A_DAY,
         *OFFERS_MEET_A_FURTHER_LOSS,
-        A_DAY,
         "pay_in_part",
         "complete",
         "recover",
