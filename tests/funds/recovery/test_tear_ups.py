@@ -282,3 +282,14 @@ def test_the_contracts_quotes_come_before_judgement_and_after_the_houses_own_pri
     assert propose(world, poll=poll.pk).payload["price"] == "27.5"
     travel(hours=1)
     assert tear(world, own_price=None, judged_price=Decimal(5)).price == "28"
+
+
+def test_a_proposal_stored_without_its_entered_figures_is_checked_and_applied(nasdaq, refused):
+    proposal = propose(nasdaq, lots=4)
+    del proposal.payload["entered"], proposal.payload["corrects"]
+    proposal.save()
+    assert nasdaq.client(nasdaq.approver).get(proposal.get_absolute_url()).status_code == 200
+    nasdaq.approve(proposal)
+    assert figures(nasdaq.book)[0] == 600_00
+    with refused("left the defaulter 6"):
+        propose(nasdaq, lots=4)
