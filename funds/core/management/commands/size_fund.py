@@ -69,7 +69,8 @@ class Command(FileCommand):
         self._check_dates(method, result)
         for warning in (*result.warnings, *gap_sentences(result.windows, method.series)):
             self.warn(warning)
-        named = {id for days in (*inputs.stress.values(), inputs.margins) for day in days for id in day.members}
+        named = {id for days in inputs.stress.values() for day in days for id in day.members}
+        named |= {id for day in inputs.margins for id in day.members}
         if dropped := sorted(named - result.contributions.keys() - inputs.left_out):
             self.warn(f"Not sized, because none of their rows is on a date that counts: {', '.join(dropped)}.")
         if options["json"]:
