@@ -1,6 +1,6 @@
 """The files that the recovery tools take."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from textwrap import shorten
 from typing import Any
@@ -12,7 +12,7 @@ from dmpsite.errors import Refused, require_reason
 from dmpsite.money import Money
 from dmpsite.tables.kinds import KINDS, Field, Kind
 from dmpsite.tables.results import Row
-from dmpsite.tables.table import table_of_rows
+from dmpsite.tables.table import Cell, table_of_rows
 from funds.core import access
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.models import Default, Proposal
@@ -84,18 +84,11 @@ class Flows(_Tool):
         money, new = recovery.default.money, haircuts.plan(recovery, _flows(batch))
         every_day = recovery.distribute(entered := [*recovery.days, *new])
         days, rates = every_day[len(recovery.days) :], {day.date: day.rates for day in new}
-        totals = (
+        totals: Iterable[Sequence[Cell]] = (
             (day.date, *map(money, (day.total_due, day.costs, day.resources, day.uncovered, sum(day.borne.values()))))
             for day in days
         )
-        headings: tuple[str, ...] = (
-            "Day",
-            "Due to accounts",
-            "Auction costs",
-            "Resources",
-            "Uncovered",
-            "Borne by members so far",
-        )
+        headings = ("Day", "Due to accounts", "Auction costs", "Resources", "Uncovered", "Borne by members so far")
         accounts = (
             (day.date, name, each.member, money(each.flow), money(each.haircut), money(each.paid))
             for day in days
@@ -114,8 +107,8 @@ class Flows(_Tool):
             for currency, rate in [(own or recovery.default.currency, rates[day].get(own))]
         ]
         if converted:
-            headings = ("Day", "Account", "Rate", "Flow", "Paid")
-            tables.append(table_of_rows("currencies", "Paid in each currency", headings, converted))
+            titles = ("Day", "Account", "Rate", "Flow", "Paid")
+            tables.append(table_of_rows("currencies", "Paid in each currency", titles, converted))
         return Preview(f"The cash flows up to {new[-1].date} would be entered.", tables)
 
     def store(self, batch: Batch[Default]) -> Proposal:

@@ -1,15 +1,12 @@
 """Access rules for the recovery tools. A member's part in any of them is as secret as its lines."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
-from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
-from django.db.models import Max, Model, Q, QuerySet
-from django.http import Http404
+from django.db.models import Max, Q, QuerySet
 
 from dmpsite.db.sets import Ids
 from dmpsite.errors import NotAllowed
@@ -24,72 +21,31 @@ from funds.core.domain.summary import party_name
 from funds.core.models import Proposal
 from funds.engine.recovery.cash_calls import trigger_amount
 from funds.engine.recovery.haircuts import paid_by_currency
+from funds.recovery.access.haircuts import HaircutRecords
+from funds.recovery.access.reader import Record, percent, sees_every_member
 from funds.recovery.domain import holdings, shortfall, tear_ups
 from funds.recovery.domain.balances import Balance
 from funds.recovery.domain.settlement import Settlement
 from funds.recovery.domain.state import IN_WATERFALL, RecoveryState, flow_day, totals_by_party
 from funds.recovery.models import PRICE_SOURCES, Ballot, Offer, Purpose, Quote, TearUp, Vote
 
-Record = dict[str, Any]  # one row of a page's table and of the API's answer
-Row = TypeVar("Row", bound=Model)
-Value = TypeVar("Value")
+__all__ = [
+    "DefaultAccess",
+    "NotAllowed",
+    "Record",
+    "RecoveryAccess",
+    "RecoveryState",
+    "flow_day",
+    "paid_by_currency",
+    "party_name",
+    "percent",
+    "periods",
+    "sees_every_member",
+    "shortfall",
+]
 
 
-def sees_every_member(reader: DefaultAccess) -> bool:
-    """Return whether the reader sees all members. Defaults allocated together share tools, so a seat on any counts."""
-    if not reader.sees_names:
-        return False
-    others = [each for each in periods.allocated_together(reader.default) if each != reader.default]
-    return all(access.access_to_default(reader.user, each).sees_names for each in others)
-
-
-def percent(part: Fraction) -> Decimal:
-    return Decimal(round(part * 10**6)).scaleb(-4)
-
-
-class RecoveryAccess:
-    def __init__(self, reader: DefaultAccess) -> None:
-        self.reader, self.default, self.party = reader, reader.default, reader.party
-        self.money = reader.default.money
-        self.everyone = sees_every_member(reader)
-        self.may_settle = reader.is_manager and self.everyone
-
-    @cached_property
-    def state(self) -> RecoveryState:
-        return RecoveryState(self.default)
-
-    @property
-    def may_answer(self) -> bool:
-        void = self.default.state == self.default.State.VOID
-        return access.BIDDER in self.reader.roles and not void and self.party in self.state.survivors
-
-    def require_answerer(self) -> None:
-        if not self.may_answer:
-            raise NotAllowed("Only a member's bidder answers for it, while it survives.")
-
-    def require_tool(self, tool: str) -> None:
-        if tool not in self.state.kit.tools:
-            raise Http404
-
-    @cached_property
-    def _names(self) -> Mapping[str, str]:
-        return access.member_names(self.default) if self.everyone else {self.party: str(self.reader.user.firm)}
-
-    def _who(self, party: str) -> Record:
-        return {"party": party, "name": party_name(party, self._names)}
-
-    def _sees(self, party: str) -> bool:
-        return self.everyone or party == self.party
-
-    def _visible(self, by_party: Mapping[str, Value]) -> list[tuple[str, Value]]:
-        return [(party, by_party[party]) for party in sorted(by_party) if self._sees(party)]
-
-    def _own(self, rows: QuerySet[Row]) -> QuerySet[Row]:
-        return rows if self.everyone else rows.filter(party=self.party) if self.party else rows.none()
-
-    def _amounts(self, **amounts: int) -> Record:
-        return {name: self.money(amount) for name, amount in amounts.items()}
-
+class RecoveryAccess(HaircutRecords):
     def _balance(self, balance: Balance, charged: int | None) -> Record:
         figures = self._amounts(
             called=balance.called, paid=balance.paid, outstanding=balance.outstanding, overdue=balance.overdue
@@ -222,70 +178,6 @@ class RecoveryAccess:
     def advices(self) -> list[Record]:
         rows = self._own(self.state.posted_in.advices.order_by("-pk"))
         return self._references(rows.values_list("party", "purpose", "at", "amount", "reference"), "at")
-
-    def days(self) -> list[Record]:
-        rows = []
-        for day in self.state.haircut_days:
-            working = self._amounts(
-                total_due=day.total_due,
-                costs=day.costs,
-                resources=day.resources,
-                gains=day.gains,
-                borne=sum(day.borne.values()),
-                returned=sum(day.returned.values()),
-                unpaid=day.unpaid,
-            )
-            public = {"date": day.date, "uncovered": self.money(day.uncovered), "rate": percent(day.rate)}
-            rows.append(public | (working if self.reader.is_staff else dict.fromkeys(working)))
-        return rows
-
-    def accounts(self) -> list[Record]:
-        return [
-            {"date": day.date, "account": name, "kept": percent(each.factor)}
-            | self._who(each.member)
-            | self._amounts(flow=each.flow, due=each.due, haircut=each.haircut, paid=each.paid, returned=each.returned)
-            for day in reversed(self.state.haircut_days)
-            for name, each in day.accounts.items()
-            if self._sees(each.member)
-        ]
-
-    def currencies(self) -> list[Record]:
-        """Return what each account with flows in other currencies is paid in each of them, the latest day first."""
-        results, rates = self.state.haircut_days, {day.date: day.rates for day in self.state.days}
-        accounts = {day.date: day.accounts for day in results}
-        paid = paid_by_currency(results, list(map(flow_day, self.state.days)))
-        return [
-            {"date": each.date, "account": each.account, "currency": currency, "kept": percent(account.factor)}
-            | {"flow": Money(each.flow, currency), "paid": Money(each.paid, currency)}
-            | {"rate": Decimal(rate) if (rate := rates[each.date].get(currency)) else None}
-            | self._who(account.member)
-            for each in sorted(paid, key=lambda each: each.date, reverse=True)
-            for account, currency in [(accounts[each.date][each.account], each.currency or self.default.currency)]
-            if self._sees(account.member)
-        ]
-
-    def shortfall(self) -> list[Record]:
-        """Return the steps from the recorded losses to what is uncovered. Only staff get any."""
-        steps = shortfall.steps(self.state) if self.reader.is_staff else []
-        return [step._asdict() | self._amounts(amount=step.amount) for step in steps]
-
-    def burdens(self) -> list[Record]:
-        """Return what each member has borne so far, net of what is owed back to it, against its trigger."""
-        days, status = self.state.haircut_days, self.state.haircut_status
-        if not days or status is None:
-            return []
-        rows, balances = [], self.state.book.of(self.state.haircut_purpose)
-        taken = sum((Counter(day.returned) for day in days), Counter(days[-1].borne))
-        for member, balance in self._visible(dict.fromkeys(self.state.survivors, Balance()) | balances):
-            borne = balance.called
-            trigger = status.triggers.get(member)
-            rows.append(
-                self._who(member)
-                | self._amounts(taken=taken[member], returned=taken[member] - borne, borne=borne)
-                | {"trigger": None if trigger is None else self.money(trigger)}
-                | {"over": trigger is not None and borne > trigger}
-            )
-        return rows
 
     def ballots(self) -> list[Record]:
         """Return the ballots. Members learn only if one passed: in a small service a tally tells how others voted."""
