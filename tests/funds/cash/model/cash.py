@@ -92,7 +92,7 @@ class Cash:
         for member, amount in amounts.items():
             asked = owed[member] + amount
             added = max(asked - self.notice(waterfall, member)[0], 0)
-            self.notices.append(Notice(default, member, added, max(asked - charged[member], 0)))
+            self.notices.append(Notice(default, member, added, max(asked - charged[member], 0), self.step))
 
     def withdraw_calls_beyond_charges(self, default):
         waterfall = self.waterfall(default)
@@ -100,11 +100,12 @@ class Cash:
             beyond = self.notice(waterfall, member)[0] - waterfall.charged("unfunded")[member]
             for each in reversed(waterfall.defaults) if beyond > 0 else ():
                 own = sum(n.added for n in self.notices if (n.default, n.member) == (each, member))
-                self.notices.append(Notice(each, member, -min(own, beyond), 0))
+                self.notices.append(Notice(each, member, -min(own, beyond), 0, self.step))
                 beyond -= min(own, beyond)
 
     def promise(self, default, purpose, amounts):
         self.defaults[default].promised.update({(purpose, party): amount for party, amount in amounts.items()})
+        self.defaults[default].promised_step = self.step
 
     def withdraw_day(self, default):
         entered = [self.defaults[each].days for each in self.together(default) if self.defaults[each].days]
@@ -124,6 +125,10 @@ class Cash:
         for account in self.payments.pop(id).parts:
             if account.purpose == "contribution":
                 self.balances[account.party, account.item].reverse(id, self.step)
+
+    def note_completions(self):
+        for each in self.defaults.values():
+            each.completed_step = None if each.is_open else each.completed_step or self.step
 
     def take_in(self):
         """Follow late money, and move into the fund whatever belongs there after a step."""
@@ -164,6 +169,14 @@ class Cash:
 
     def days(self, defaults):
         return sorted((day for each in defaults for day in self.defaults[each].days), key=lambda day: day.date)
+
+    def rejoined(self, waterfall):
+        """Return the step at which a default last joined these after all of them had been completed, or else 0."""
+        together, found = [self.defaults[each] for each in waterfall.defaults], 0
+        for index, joining in enumerate(together):
+            if index and all(each.completed_step and each.completed_step < joining.step for each in together[:index]):
+                found = joining.step
+        return found
 
     def pooled(self, account):
         return account._replace(default=self.together(account.default)[0]) if account.purpose in POOLED else account
@@ -241,7 +254,7 @@ class Cash:
     def notice(self, waterfall, member):
         """Return the notice that a member has had, and how far its latest call went beyond its charge."""
         own = [each for each in self.notices if each.default in waterfall.defaults and each.member == member]
-        return sum(each.added for each in own), own[-1].ahead if own else 0
+        return sum(each.added for each in own), own[-1].ahead if own and own[-1].step > self.rejoined(waterfall) else 0
 
     def may_call(self, waterfall):
         reached, default = any(waterfall.charged("unfunded").values()), self.defaults[waterfall.defaults[0]]
@@ -279,7 +292,10 @@ class Cash:
 
     def owed_on_promises(self, waterfall, purpose):
         charged, promised = waterfall.charged(purpose), self.promised(waterfall.defaults, purpose)
-        if not self.is_open(waterfall.defaults[0]):
+        together = [self.defaults[each] for each in waterfall.defaults]
+        steps = [day.step for each in together for day in each.days]
+        last_asked = max(steps if purpose == self.day_purpose else [x.promised_step for x in together], default=0)
+        if not self.is_open(waterfall.defaults[0]) or last_asked < self.rejoined(waterfall):
             return charged
         if purpose in ("haircut", "loss_distribution"):
             return promised - self.returned(waterfall.defaults) if purpose == self.day_purpose else promised

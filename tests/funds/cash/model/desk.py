@@ -165,17 +165,24 @@ class Desk:
     def work(self):
         runner.run_ready()
         assert not runner.ready(datetime.max.replace(tzinfo=UTC)).exclude(error="").exists(), "a job failed"
-        due = Proposal.objects.filter(pk__in=self.memory.scheduled).exclude(state=Proposal.State.SCHEDULED)
-        for proposal in due.order_by("effective_at", "pk") if self.memory.scheduled else ():
+
+    def take_what_is_due(self):
+        """Apply dated changes as the next approval would, but one by one, so that the model can follow each."""
+        for proposal in approvals.fallen_due() if self.memory.scheduled else ():
+            approvals.take_effect(proposal.pk)
+            proposal.refresh_from_db()
             action, tell = self.memory.scheduled.pop(proposal.pk)
             self.note("its date has come, and it is", proposal.state, proposal.pk)
             if proposal.state == Proposal.State.APPROVED:
-                self._tell(proposal, tell)
+                before = {place: dict(balance.wanted) for place, balance in self.model.balances.items()}
+                for place in self._tell(proposal, tell) or ():  # what is recorded as paid counts from its date
+                    self.model.balances[place].want_since(proposal.effective_at.date(), before[place])
                 self.approved[action] += 1
 
     def _tell(self, proposal, tell):
         self.model.step += 2  # which leaves room for a corrected opening, just before its declaration
         paid_up = tell and tell(self.model, proposal)
+        self.model.note_completions()
         self.follow(take_in=False)
         payments = {}
         for part in Part.objects.filter(payment__proposal=proposal).select_related("payment", "obligation"):
@@ -193,6 +200,7 @@ class Desk:
                 self.model.pay(row.pk, payment)
         self.follow()
         assert not any(self.model.outstanding_in_fund(place) for place in paid_up or ()), "it was not paid in full"
+        return paid_up
 
     def follow(self, take_in=True):
         """Give the model the engine's results and charges, which are all that it takes from the product."""

@@ -101,6 +101,13 @@ class Balance:
         if moved := min(self.outside, max(least - self.paid_in, 0)):
             self.entries.append(Entry(moved, day, step, payment))
 
+    def want_since(self, day, before):
+        """Count the latest change in what is wanted from an earlier day. `before` is `wanted` without that change."""
+        change = [*self.wanted.values()][-1] - [0, *before.values()][-1]
+        by_then = [0, *(wanted for on, wanted in before.items() if on <= day)][-1]
+        moved = {on: wanted + change * (on >= day) for on, wanted in (before | {day: by_then}).items()}
+        self.wanted = dict(sorted((self.wanted | moved).items()))
+
     def pay(self, entry, least, today):
         self.payments.append(entry)
         if entry.amount > 0 and entry.day < today:  # it counts from its value date, and meets what was wanted then

@@ -65,6 +65,7 @@ class Notice(NamedTuple):
     member: str
     added: int
     ahead: int
+    step: int
 
 
 @dataclass
@@ -77,9 +78,11 @@ class Default:
     commitments: dict[str, int]  # which a corrected opening leaves as they were
     asked: dict[tuple[str, str], int]  # of each balance by then, beyond its opening entry
     is_open: bool = True
+    completed_step: int | None = None
     is_void: bool = False
     is_certified: bool = False
     promised: Counter = field(default_factory=Counter)  # by purpose and party
+    promised_step: int = 0  # of the latest
     days: list = field(default_factory=list)  # of haircuts or charges
     ballots_passed: int = 0  # to extend them
     demands: dict = field(default_factory=dict)  # each member's charges, as due dates and amounts

@@ -114,6 +114,15 @@ STAGES = {
     "closed": [*EXHAUSTED, ("hold_ballot", {"percent_in_favour": 0}), "close_service", "pay_instalment"],
     "replenished": [*REPLENISHED, ("restore", {"party": "clearing_house"}), "certify_net_sums", "pay_too_much"],
     "second default": [*CALLED, "pay_in_part", THREE_WEEKS, "declare", "lose", "call_as_charged"],
+    "default after a refund": [
+        *CALLED,
+        "call_ahead",
+        "pay_everything",
+        "complete",
+        "recover",
+        "refund",
+        "declare",
+    ],
     "third default": [*INTO_THE_FUND, THREE_WEEKS, "declare", THREE_WEEKS, "declare", "lose", "call_as_charged"],
     "default after replenishment": [*REPLENISHED, "pay_in_part", LATER, "declare", "lose", "pay_backdated"],
 }

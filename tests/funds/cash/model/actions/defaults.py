@@ -113,6 +113,7 @@ def add_days(desk, dice, days=None):
     desk.memory.now += timedelta(days=days or dice.choice([1, 1, 3, 21, 45]))
     desk.model.today = desk.memory.now.date()
     desk.note("it is now", desk.model.today)
+    desk.take_what_is_due()
     desk.approved["add_days"] += 1
 
 
