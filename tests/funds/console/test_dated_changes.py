@@ -23,6 +23,7 @@ from tests.dates import go_to
 from tests.funds.cash.reading import held, outstanding
 from tests.funds.cash.test_console_figures import capital, member
 from tests.funds.console.helpers import errors, proposal_from, submit
+from tests.funds.console.test_members import upload
 from tests.funds.console.test_people import ADD, page, roles
 from tests.funds.recovery import play
 
@@ -58,6 +59,13 @@ def test_a_default_opens_with_capital_that_fell_due_while_no_worker_ran(world, t
     assert (scenarios.current(default).first, state_of(change)) == (50_00, "approved")
     world.work()
     assert (held(world, CLEARING_HOUSE, "first"), Payment.objects.count(), outstanding(world)) == (50_00, 1, {})
+
+
+def test_a_change_that_falls_due_while_the_approval_waits_for_its_lock_comes_first(world, travel, monkeypatch):
+    world.approve(capital(world, Paid(), later(hours=1), first=50_00))
+    waiting, lock = propose_default(world), approvals.lock_for_change
+    monkeypatch.setattr(approvals, "lock_for_change", lambda owner: (travel(hours=2), lock(owner)))
+    assert scenarios.current(approve_with_no_worker(world, waiting)).first == 50_00
 
 
 def test_every_sort_of_change_comes_first_and_one_that_is_not_due_does_not(world, travel):
@@ -204,6 +212,14 @@ def test_a_members_role_is_granted_at_the_date(world, travel):
     proposal = people.grant_roles(world.administrator, world.service, [(user, "risk")], later(days=1))
     run_until_monday(world, travel, proposal, lambda: roles(world, user) == {"bidder"})
     assert roles(world, user) == {"bidder", "risk"}
+
+
+def test_the_roles_in_a_file_of_users_are_granted_at_the_date(world, travel):
+    text = "email,name,role,member\nada@a.example,Ada,bidder,A"
+    proposal = upload(world, "users", text, effective_at=MONDAY_MORNING).proposal
+    user = User.objects.get(name="Ada")
+    run_until_monday(world, travel, proposal, lambda: not roles(world, user))
+    assert roles(world, user) == {"bidder"}
 
 
 def test_a_new_user_holds_nothing_until_the_date_and_a_date_for_nothing_is_refused(world, travel):
