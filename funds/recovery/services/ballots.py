@@ -133,6 +133,8 @@ def _close(recovery: RecoveryState, ballot: Ballot) -> None:
     common.tell_managers(recovery.posted_in, summary, body, ROUTE)
     if tally.passed and not extends_haircuts(recovery):
         _make_voluntary_call(recovery, ballot)
+    if tally.passed:  # an extension moves cash too, since a further loss is again left to the next day's haircuts
+        approvals.follow_change(recovery.default, ballot.proposal)
 
 
 def _consequence(recovery: RecoveryState, tally: Tally) -> str:
@@ -150,7 +152,6 @@ def _make_voluntary_call(recovery: RecoveryState, ballot: Ballot) -> None:
     ).members
     body = common.payment_event(recovery.default, purpose.value, purpose.label, call.amounts, **recovery.capital)
     scenarios.apply(recovery.default, [Edit(body)], ballot.proposal)
-    approvals.follow_change(recovery.default, ballot.proposal)
 
 
 def close_ballot(ballot_id: int) -> None:

@@ -1,6 +1,7 @@
 """Haircuts and charges that stood in for money which then arrives."""
 
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
@@ -85,6 +86,16 @@ def test_once_haircutting_has_stopped_what_a_further_loss_needs_is_kept(world, r
         do(late, refunds.propose_refunds)
     late.auction({"A": -70_00})
     assert (now(late).result.uncovered, borne(late)) == ((70_00, {}) if refunded else (0, {"A": 70_00}))
+
+
+def test_a_ballot_that_lets_haircutting_go_on_frees_what_was_kept_at_once(make_world):
+    world = without_c(make_world("lch-fx", terms=play.NO_FLOOR), 150_00)
+    enter(world, FRIDAY, A=WHOLE + 150_00)  # which takes A past its trigger of 200
+    lose(world, 30_00)
+    play.pay(world)
+    assert outstanding(world) == {"A": -70_00}
+    assert play.vote(world, play.open_ballot(world, trigger_raise=Decimal(100)), **each(True)) == "passed"
+    assert outstanding(world) == {"A": -100_00}
 
 
 def test_withdrawing_days_takes_their_returns_along(late, travel):
