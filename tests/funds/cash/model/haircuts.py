@@ -95,8 +95,10 @@ def enter(model, default, flows_by_day):
         day.costs = resources.costs(model, waterfall, None if each == max(flows_by_day) else each)
         day.prefunded = resources.prefunded(model, waterfall)
         day.paid_in = max(resources.paid_in(model, waterfall, each), already_counted)
-        if before.step == model.step and model.family == "lch" and not day.uncovered:  # it came between a file's days
-            before.returned = _share_back(_unnecessary(before, before.held, day.paid_in), before.held)
+        adjusts_flows = not model.charges_members and (day.uncovered or model.family == "otc")
+        if before.step == model.step and not adjusts_flows:  # money may have come between two days of this file
+            own = before.held - before.cover
+            before.returned = _over_accounts(pro_rata(_unnecessary(before, own, day.paid_in), by_member(own)), own)
         if model.charges_members:
             _charge(model, waterfall, day, before)
         else:
@@ -142,10 +144,6 @@ def _unnecessary(day, held, paid_in):
 def _over_accounts(by_members, held):
     own = [(x, {each: held[each] for each in held if member_of(each) == member}) for member, x in by_members.items()]
     return sum((pro_rata(*each) for each in own), Counter())
-
-
-def _share_back(amount, held):
-    return _over_accounts(pro_rata(amount, by_member(held)), held)
 
 
 def _follow_late_money(model, waterfall):

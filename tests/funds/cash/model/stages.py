@@ -101,6 +101,15 @@ STAGES = {
         ("enter_haircuts", {"days": 3}),
     ],
     "haircuts stopped": [DECLARE, A_SALE, *JUST_EXHAUSTED, A_DAY, ("lose", {"between": (10, 60)}), "pay_everything"],
+    "haircuts extended": [
+        DECLARE,
+        ("lose", {"between": (1150, 1200)}),  # which takes a member past its trigger
+        "call_as_charged",
+        A_DAY,
+        ("lose", {"between": (20, 60)}),
+        "pay_everything",
+        ("hold_ballot", {"percent_in_favour": 100}),
+    ],
     "default amid haircuts": [DECLARE, *JUST_EXHAUSTED, A_DAY, ("declare", {"member": "B"}), A_DAY, PAY_A_CALL],
     "completed": [
         DECLARE,

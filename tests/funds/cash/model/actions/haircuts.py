@@ -1,5 +1,6 @@
 """Days of haircuts, and the payments that change what those days withheld."""
 
+from dmpsite.errors import Invalid
 from funds.cash.services import payments
 from funds.core.domain.calendars import business_calendar
 from funds.recovery.domain.state import RecoveryState
@@ -59,7 +60,11 @@ def enter_haircuts(desk, dice, days=None, beyond=None):
         model_of_haircuts.enter(model, default.pk, flows)
 
     rows = [(day, each, model_of_haircuts.member_of(each), x) for day in flows for each, x in flows[day].items()]
-    desk.do(haircuts.propose_days, default, rows, tell=tell)
+    try:
+        desk.do(haircuts.propose_days, default, rows, tell=tell)
+    except Invalid as refusal:
+        assert refusal.field == "flows", f"the day's own event was refused: {refusal}"
+        raise
 
 
 @action(any_open_that(days_of), weight=2)
