@@ -1,9 +1,11 @@
 """A view's answer when it is asked for a file of tables: by `?export=NAME.csv` or `.xlsx`, or at a route of its own.
 
 An export is answered by the page's own view, so it can hold nothing that the page would not show.
+A page's context, or any mapping in it, may give `export_columns`, which follow each table's own in such a file.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from tempfile import SpooledTemporaryFile
 from typing import IO, cast
@@ -90,11 +92,16 @@ def _tables_in(value: object) -> Iterator[Table]:
         yield value
     elif isinstance(value, Panel):
         yield from _tables_in(value.context)
-    elif isinstance(value, Mapping | list | tuple):
-        for inner in value.values() if isinstance(value, Mapping) else value:
+    elif isinstance(value, Mapping):
+        for table in _tables_in(list(value.values())):
+            titles = {column.title for column in table.columns}
+            further = [column for column in value.get("export_columns", ()) if column.title not in titles]
+            yield replace(table, columns=[*table.columns, *further]) if further else table
+    elif isinstance(value, list | tuple):
+        for inner in value:
             yield from _tables_in(inner)
-    elif isinstance(table := getattr(value, "table", None), Table):
-        yield table
+    elif isinstance(own := getattr(value, "table", None), Table):
+        yield own
 
 
 def asked_for(request: HttpRequest, response: HttpResponseBase) -> Download | None:

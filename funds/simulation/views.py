@@ -33,7 +33,8 @@ def _access_for(request: HttpRequest, pk: int) -> SimulationAccess:
 
 
 def _frame(reader: SimulationAccess) -> dict[str, Any]:
-    return service_frame(reader.service_access, "simulations") | {"simulation": reader.simulation, "label": LABEL}
+    own = {"simulation": reader.simulation, "label": LABEL, **shared_tables.version_in_exports(reader.simulation.rules)}
+    return service_frame(reader.service_access, "simulations") | own
 
 
 @require_safe

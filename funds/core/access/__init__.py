@@ -18,7 +18,9 @@ from dmpsite.errors import NotAllowed
 from funds.core.domain import scenarios
 from funds.core.domain.summary import Outcome, Summary, mask, summarise
 from funds.core.models import Allocation, Default, Event, Line, Membership, Proposal, Role, Seat, Service
+from funds.engine import Rulebook, rulebook_version
 from funds.engine.scenario import defaulted_members
+from funds.engine.versions import with_stored_version
 
 BIDDER, TRADER, RISK = Role.Name.BIDDER, Role.Name.TRADER, Role.Name.RISK
 MANAGER, AUDITOR = Role.Name.MANAGER, Role.Name.AUDITOR
@@ -209,21 +211,23 @@ def member_names(default: Default) -> dict[str, str]:
 
 
 def outcome(reader: DefaultAccess, allocation: Allocation) -> Outcome:
-    return _masked(reader, allocation.summary, allocation.defaulted_members)
+    return _masked(reader, allocation.rules, allocation.summary, allocation.defaulted_members)
 
 
 def previewed_outcome(reader: DefaultAccess, edits: Sequence[scenarios.Edit] = ()) -> Outcome:
     """Return the outcome that these edits would cause."""
     document = scenarios.draft(reader.default, edits)
-    return _masked(reader, summarise(scenarios.run(reader.default, document), document), defaulted_members(document))
+    result = scenarios.run(reader.default, document)
+    rules = rulebook_version(result.rulebook, result.version)
+    return _masked(reader, rules, summarise(result, document), defaulted_members(document))
 
 
-def _masked(reader: DefaultAccess, summary: Summary, defaulted: frozenset[str]) -> Outcome:
+def _masked(reader: DefaultAccess, rules: Rulebook, summary: Summary, defaulted: frozenset[str]) -> Outcome:
     default = reader.default
     if reader.sees_names:
-        return mask(summary, defaulted, default.rules, default.currency, member_names(default), None)
+        return mask(summary, defaulted, rules, default.currency, member_names(default), None)
     own = {reader.party: str(reader.user.firm)} if reader.party else {}
-    return mask(summary, defaulted, default.rules, default.currency, own, own)
+    return mask(summary, defaulted, rules, default.currency, own, own)
 
 
 def allocation(reader: DefaultAccess, number: int | None = None) -> Allocation | None:
@@ -277,7 +281,7 @@ def event_body(reader: DefaultAccess, event: Event) -> dict[str, Any] | None:
     if event.body is None or not reader.is_staff:
         return None
     if reader.sees_names:
-        return dict(event.body)
+        return with_stored_version(event.body) if event.type == Event.OPENING else dict(event.body)
     declared = reader.default.rules.words_for(event.type).fields
     harmless = {"id", "type", "title", *(each.name for each in declared if each.is_seen_by("staff"))}
     return {key: value for key, value in event.body.items() if key in harmless}

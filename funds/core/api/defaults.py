@@ -164,7 +164,6 @@ class AllocationDetail(AllocationEndpoint):
         reader, allocation = self.allocation(pk)
         data = shapes.outcome_data(access.outcome(reader, allocation))
         data |= {"number": allocation.number, "provisional": allocation.provisional}
-        data |= {"rulebook": reader.default.rulebook, "rulebook_version": allocation.rulebook_version}
         return Response(shapes.AllocationSerializer(data).data)
 
 
@@ -177,7 +176,8 @@ class Lines(AllocationEndpoint):
     def get(self, request: Request, pk: int) -> Response:
         reader, allocation = self.allocation(pk)
         found = access.matching_lines(reader, allocation, request.query_params)
-        return self.paged(found, shapes.LineSerializer, currency=reader.default.currency)
+        context = {"currency": reader.default.currency, "rulebook_version": allocation.rulebook_version}
+        return self.paged(found, shapes.LineSerializer, **context)
 
 
 class ScenarioExport(Endpoint):

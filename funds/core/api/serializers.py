@@ -52,10 +52,14 @@ class EventSerializer(serializers.ModelSerializer):
 
 class LineSerializer(serializers.ModelSerializer):
     amount = Amount(read_only=True, help_text="Above zero a charge, below zero a refund.")
+    rulebook_version = serializers.SerializerMethodField(help_text="That under which its allocation was made.")
 
     class Meta:
         model = Line
-        fields = ["number", "event", "clause", "party", "resource", "amount", "working"]
+        fields = ["number", "event", "clause", "party", "resource", "amount", "working", "rulebook_version"]
+
+    def get_rulebook_version(self, line: Line) -> int:
+        return int(self.context["rulebook_version"])
 
 
 class LayerSerializer(serializers.Serializer):
@@ -69,6 +73,8 @@ class LayerSerializer(serializers.Serializer):
 
 
 class OutcomeSerializer(serializers.Serializer):
+    rulebook = serializers.CharField()
+    rulebook_version = serializers.IntegerField(help_text="That under which these figures were worked out.")
     currency = serializers.CharField()
     net_loss = DecimalText()
     uncovered = DecimalText()
@@ -83,8 +89,6 @@ class OutcomeSerializer(serializers.Serializer):
 class AllocationSerializer(OutcomeSerializer):
     number = serializers.IntegerField()
     provisional = serializers.BooleanField()
-    rulebook = serializers.CharField()
-    rulebook_version = serializers.IntegerField(help_text="That under which this allocation was made.")
 
 
 def outcome_data(outcome: access.Outcome) -> dict[str, Any]:
@@ -93,6 +97,8 @@ def outcome_data(outcome: access.Outcome) -> dict[str, Any]:
 
     amounts = ("size", "charged", "refunded", "left", "unavailable")
     return {
+        "rulebook": outcome.rules.name,
+        "rulebook_version": outcome.rules.version,
         "currency": outcome.currency,
         "net_loss": outcome.money(outcome.net_loss),
         "uncovered": outcome.money(outcome.uncovered),

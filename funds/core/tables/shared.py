@@ -11,9 +11,17 @@ from funds.core.charts.waterfall import LinkTo
 from funds.core.domain.auctions_interface import Unsold
 from funds.core.domain.summary import Outcome, resource_title
 from funds.core.models import Allocation, Default, Line, Proposal
+from funds.engine import Rulebook
+from funds.engine.rulebooks import versions_of
 
 _PROPOSAL_TONES = {"pending": "warn", "scheduled": "live", "approved": "good", "declined": "bad"}
 _DEFAULT_TONES = {"open": "live", "completed": "good"}
+
+
+def version_in_exports(rules: Rulebook) -> dict[str, list[Column]]:
+    """Return the context with which a page's exported tables state their rulebook's version, if it has several."""
+    column = Column("Rulebook version", lambda row: rules.version)
+    return {"export_columns": [column] if len(versions_of(rules.name)) > 1 else []}
 
 
 def link_to_lines(allocation: Allocation) -> LinkTo:

@@ -36,6 +36,7 @@ def _allocation_page(
             if reader.sees_names and allocation.summary["events"]:
                 access.note_look(reader, f"allocation {allocation.number}: {title.lower()}")
             context |= {"allocation": allocation} | more(allocation, access.outcome(reader, allocation))
+            context |= shared_tables.version_in_exports(allocation.rules)
         return page(request, template, **context)
 
     return live_page(request, default_facts(reader), build)

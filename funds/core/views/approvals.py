@@ -53,6 +53,7 @@ def preview(reader: DefaultAccess, edits: Sequence[scenarios.Edit]) -> dict[str,
         "waterfall": waterfall(after, shared_tables.no_link, title="The waterfall afterwards"),
         "layers": shared_tables.layer_changes(before, after),
         "members": shared_tables.member_changes(before, after) if reader.sees_names else None,
+        **shared_tables.version_in_exports(after.rules),
     }
 
 

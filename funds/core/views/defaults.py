@@ -76,7 +76,12 @@ def headline_figures(reader: access.DefaultAccess, allocation: Allocation) -> di
         estimate = sum(unsold.estimated_loss for unsold in Auctions.provider().unsold(reader.default))
         figures.append(("Estimated loss on unsold portfolios", outcome.money(estimate), ""))
     layers = shared_tables.layers(outcome, link, name=f"layers-{reader.default.pk}")
-    return {"allocation": allocation, "figures": figures, "layers": layers}
+    return {
+        "allocation": allocation,
+        "figures": figures,
+        "layers": layers,
+        **shared_tables.version_in_exports(outcome.rules),
+    }
 
 
 def seats(request: HttpRequest, pk: int) -> HttpResponse:

@@ -5,6 +5,7 @@ from django.views.decorators.http import require_safe
 
 from dmpsite.web.pages import page
 from funds.core.tables import report as report_tables
+from funds.core.tables.shared import version_in_exports
 from funds.core.views.frames import default_access_for, default_frame
 
 
@@ -16,6 +17,7 @@ def report(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         "funds/core/reports/report.html",
         **default_frame(reader),
+        **version_in_exports(found.allocation.rules) if found else {},
         title="Report",
         report=found,
         allocation=found and found.allocation,

@@ -12,7 +12,7 @@ from funds.cash.access import CashAccess
 from funds.core import access as funds_access
 from funds.core.access import DefaultAccess
 from funds.core.models import Allocation, Line
-from funds.core.tables.shared import line_url
+from funds.core.tables.shared import line_url, version_in_exports
 from funds.core.views.frames import default_access_for, default_frame, in_zone
 from funds.statements import tables
 from funds.statements.access import statements as statement_access
@@ -54,6 +54,7 @@ def statement(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         "funds/statements/statement.html",
         **default_frame(in_zone(reader), "statements"),
+        **version_in_exports(found.allocation.rules),
         title=f"Statement {found.number}",
         statement=found,
         sheet=sheet,

@@ -5,6 +5,7 @@ from django.views.decorators.http import require_safe
 
 from dmpsite.tables.downloads import Download
 from dmpsite.web.pages import json_file, live_page, page, user_of
+from funds.core.tables.shared import version_in_exports
 from funds.engine import parse_scenario
 from funds.engine.whatif.comparison import compared_rulebooks, is_left_out
 from funds.whatif import access, charts, tables
@@ -29,6 +30,7 @@ def beside_the_original(request: HttpRequest, pk: int) -> HttpResponse:
         request,
         "funds/whatif/sandbox.html",
         **frame(request, sandbox),
+        **version_in_exports(sandbox.rules),
         title="Beside the original",
         stats=[(name, *(x.money(getattr(x, key)) for x in (changed, original))) for name, key in headlines.items()],
         events=tables.events(sandbox, original, changed),
@@ -43,7 +45,7 @@ def thresholds(request: HttpRequest, pk: int) -> HttpResponse:
     sandbox = sandbox_for(request, pk)
 
     def build() -> HttpResponse:
-        context = frame(request, sandbox)
+        context = frame(request, sandbox) | version_in_exports(sandbox.rules)
         if found := figures.thresholds(sandbox):
             access.note_look(user_of(request), sandbox, "the thresholds")
             context["charts"] = charts.thresholds(sandbox, found, access.names_in(sandbox))

@@ -1,5 +1,6 @@
 """RepoClear's two versions through the app. X has margin 100 and contribution 20; A has 90, B 60, and the house 10."""
 
+import csv
 import json
 from contextlib import contextmanager
 
@@ -152,6 +153,58 @@ def test_the_api_moves_a_default_and_states_each_allocations_version(old):
     for name in ("api_default", "api_scenario", "api_allocation", "api_default_report"):
         assert api(old, name)["rulebook_version"] == 2
     assert api(old, "api_allocation", query=f"?version={first}")["rulebook_version"] == 1
+
+
+def exported(world, name, *arguments, query, user=None):
+    response = world.client(user or world.manager).get(f"{reverse(name, args=arguments or [world.default.pk])}?{query}")
+    return list(csv.reader(response.getvalue().decode("utf-8-sig").splitlines()))
+
+
+def versions_in(rows):
+    assert rows[0].count("Rulebook version") == 1
+    return {row[rows[0].index("Rulebook version")] for row in rows[1:]}
+
+
+def test_the_apis_lines_previews_and_opening_state_their_version(old):
+    first, proposal = old.default.version, move(old)
+    assert api(old, "api_proposal_preview", proposal.pk)["rulebook_version"] == 2
+    old.approve(proposal)
+    for query, version in (("", 2), (f"?version={first}", 1)):
+        assert {line["rulebook_version"] for line in api(old, "api_lines", query=query)["results"]} == {version}
+    openings = [event["body"] for event in api(old, "api_events")["results"] if event["position"] == 0]
+    assert [body["rulebook_version"] for body in openings] == [1, 2]
+
+
+@pytest.mark.paperwork
+def test_a_downloaded_table_of_results_states_the_version_that_made_it(old):
+    pk, first, proposal = old.default.pk, old.default.version, move(old)
+    sandbox = sandboxes.copy_default(old.manager, old.default)
+    statement = Statement.objects.filter(membership__code="A").latest("number")
+    assert versions_in(exported(old, "proposal", proposal.pk, query="export=member-changes.csv")) == {"2"}
+    old.approve(proposal)
+    simulation = simulations.start(old.manager, old.service, Uniform(0, 300_00), None, runs=3, seed=1)
+    old.work()
+    for name, arguments, query, versions in (
+        ("lines", [], "export=lines.csv", {"2"}),
+        ("lines", [], f"export=lines.csv&version={first}", {"1"}),
+        ("waterfall", [], f"export=layers-{pk}.csv&version={first}", {"1"}),
+        ("waterfall", [], "export=allocations.csv", {"1", "2"}),
+        ("default", [], f"export=layers-{pk}.csv", {"2"}),
+        ("default_report", [], "export=borne.csv", {"2"}),
+        ("statement", [statement.pk], "export=lines.csv", {"1"}),
+        ("sandbox", [sandbox.pk], "export=events.csv", {"1"}),
+        ("simulation_run", [simulation.pk], "number=1&export=layers-1.csv", {"2"}),
+    ):
+        assert versions_in(exported(old, name, *arguments, query=query)) == versions, (name, query)
+    header = exported(old, "lines", query="export=lines.csv", user=old.bidders["A"])[0]
+    assert header == ["Event", "Party", "Resource", "Clause", "Kind", "Amount (EUR)", "Rulebook version"]
+
+
+def test_the_tables_of_a_rulebook_with_one_version_have_no_column_for_it(make_world):
+    rates = make_world("lch-rates")
+    rates.declare()
+    play.lose(rates, 200_00)
+    assert exported(rates, "lines", query="export=lines.csv")[0][-1] == "Amount (GBP)"
 
 
 def test_a_move_after_completion_is_followed_by_cash_and_by_a_later_default(old):
