@@ -17,7 +17,7 @@ from funds.engine.sizing.coverage import Window
 from funds.engine.sizing.inputs import Inputs, Member
 from funds.engine.sizing.settings import SizingError
 from funds.sizing.domain import basis as bases
-from funds.sizing.domain import doubts, series, terms, words
+from funds.sizing.domain import doubts, series, shared_capital, terms, words
 from funds.sizing.domain.basis import Basis
 from funds.sizing.domain.doubts import Doubts
 from funds.sizing.models import Determination, Requirement
@@ -130,6 +130,8 @@ def calculate_on(service: Service, basis: Basis, up_to: date, last: Determinatio
         raise Refused(f"A fund can be at most {service.money(LARGEST_AMOUNT)}.")
     newcomers = sorted(member.id for member in inputs.members or () if member.new)
     missing = doubts.in_windows(service, sized.windows, basis.day)
+    is_at_limit = method.shared and basis.shared_limit == (sized.capital or {}).get(method.shared.resource, -1)
+    lower_wholes = shared_capital.lower_wholes(service) if is_at_limit else ()
     working = {
         "steps": _stored(sized.steps, service.currency),
         "days": [
@@ -144,7 +146,7 @@ def calculate_on(service: Service, basis: Basis, up_to: date, last: Determinatio
         "rulebook": service.rulebook,
         "capital": sized.capital_counted,
         "newcomers": newcomers,
-        "warnings": [*sized.warnings, *_warnings(inputs, last), *missing.sentences],
+        "warnings": [*sized.warnings, *lower_wholes, *_warnings(inputs, last), *missing.sentences],
         "notes": list(sized.notes),
         "basis": bases.to_store(service, basis, inputs.left_out, sized.capital or {}),
     }

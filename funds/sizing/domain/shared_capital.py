@@ -92,6 +92,19 @@ def _left(service: Service) -> Iterator[Fraction]:
             yield left_by(other)
 
 
+def lower_wholes(service: Service) -> Iterator[str]:
+    """Yield a warning for each other service whose settings and rate make the whole less than this one's do."""
+    capital = balance_title(service.rules, _rule(service).resource).lower()
+    for other in _others(service):
+        if not (whole(other) and current_rate(other, service.currency)):
+            continue
+        if (theirs := floor(whole(other) / _worth(other, service))) < floor(whole(service)):
+            yield (
+                f"{other} puts the {capital} of all the services at only {service.money(theirs)}, and the parts must "
+                "stay within that too. Check that every service has the same requirement, in its own currency."
+            )
+
+
 def limit(service: Service) -> int:
     """Return the most that this service can have now, if the parts are to stay within the whole at everyone's rates."""
     return max(floor(min(_left(service))), 0)

@@ -127,6 +127,18 @@ def test_a_service_in_another_currency_needs_a_rate_before_it_is_ever_sized(pair
     assert senior(pair[0]) == [5]
 
 
+def test_a_share_that_a_lower_requirement_elsewhere_holds_down_names_that_service(make_world):
+    euros = nasdaq_world(make_world, "Commodities")
+    kronor = nasdaq_world(make_world, "Financial", currency="SEK", like=euros)
+    set_rate(euros, "SEK", "0.1")
+    set_rate(kronor, "EUR", "10")
+    warning = "Financial puts the senior capital of all the services at only 1,500,000.00 EUR"
+    assert any(warning in each for each in issue(euros).working["warnings"])
+    assert senior(euros) == [Decimal("1.5")]
+    configure(kronor, sizing_risk_capital="500000000")
+    assert issue(euros).working["warnings"] == []
+
+
 # Each service's rates, which are not quite the inverse of the others', and the requirement in its own currency.
 RATES = {
     "EUR": {"EUR": "1", "SEK": "0.09", "NOK": "0.085"},
