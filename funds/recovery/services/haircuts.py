@@ -197,9 +197,10 @@ def propose_days(user: User, default: Default, rows: Iterable[FlowRow]) -> Propo
     recovery = common.lock_recovery_as_manager(user, default)
     new = plan(recovery, rows)
     span = f"{new[0].date}" + (f" to {new[-1].date}" if len(new) > 1 else "")
-    payload = {"days": _payload(new), "after": [day.pk for day in recovery.days]}
+    earlier = [day.pk for day in recovery.days]
+    payload = {"days": _payload(new), "after": earlier}
     # A period's scenario lists its events default by default, and a day must come after those that it hands back from.
-    holders = {default.pk, *Day.objects.filter(pk__in=payload["after"]).values_list("proposal__default", flat=True)}
+    holders = {default.pk, *Day.objects.filter(pk__in=earlier).values_list("proposal__default", flat=True)}
     scope = [each for each in recovery.together if each.pk in holders][-1]
     return approvals.propose(user, Haircutting, scope, f"{recovery.haircut_purpose.label} for {span}", payload)
 
