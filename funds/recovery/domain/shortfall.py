@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from funds.core.models import Default
 from funds.recovery.domain.owed import CLOSURE_LAYER
 from funds.recovery.domain.resources import costs, recorded_loss, resources
 from funds.recovery.domain.state import RecoveryState, by_party
@@ -17,7 +18,7 @@ class Step(NamedTuple):
 
 def steps(recovery: RecoveryState) -> list[Step]:
     """Return the steps that have an amount, and the totals. There are none until the resources run short."""
-    if (terms := recovery.kit.haircut) is None:
+    if (terms := recovery.kit.haircut) is None or recovery.default.state == Default.State.VOID:
         return []
     loss, held, uncovered = recorded_loss(recovery), resources(recovery), recovery.result.uncovered
     if not (short := max(loss - held.total, 0)) and not recovery.days:

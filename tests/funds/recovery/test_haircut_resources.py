@@ -7,7 +7,7 @@ from django.urls import reverse
 
 from funds.clients import services as clients
 from funds.core import access
-from funds.core.services import events, setup
+from funds.core.services import declarations, events, setup
 from funds.engine.recovery.tear_up import Contract
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.services import haircuts, refunds, tear_ups
@@ -238,6 +238,13 @@ def test_both_pages_and_the_api_give_the_same_steps_and_name_a_difference(world)
     url = reverse("api_recovery", args=[world.default.pk])
     assert [step["name"] for step in world.api(world.manager).get(url).data["steps"]] == list(steps(world))
     assert world.api(world.bidders["A"]).get(url).data["steps"] == []
+
+
+def test_a_void_default_has_no_shortfall(world):
+    play.exhaust(world, 100_00)
+    enter(world, FRIDAY, A=1030_00)
+    do(world, declarations.propose_voiding, "The wrong member")
+    assert steps(world) == {}
 
 
 def test_a_proposed_day_is_refused_once_its_resources_have_changed(world, refused):

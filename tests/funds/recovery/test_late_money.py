@@ -8,7 +8,7 @@ import pytest
 from funds.core.domain import scenarios
 from funds.core.services import approvals
 from funds.engine import allocate, parse_scenario
-from funds.recovery.services import haircuts, payments, refunds
+from funds.recovery.services import haircuts, payments, refunds, voluntary
 from tests.dates import go_to
 from tests.funds.cash.reading import outstanding
 from tests.funds.recovery import play
@@ -139,6 +139,60 @@ def test_a_late_offer_does_the_same(world):
     enter(world, FRIDAY, A=WHOLE + 300_00)
     play.pay(world, "voluntary_payment")
     assert (outstanding(world), borne(world)) == ({"A": -200_00}, {"A": 100_00})
+
+
+@pytest.mark.parametrize("rulebook", ["lch-rates", "otc-clear"])
+def test_an_offer_that_is_raised_for_a_further_loss_returns_no_haircut(make_world, travel, rulebook):
+    world = play.exhaust(make_world(rulebook), 100_00)
+    enter(world, FRIDAY, A=1030_00)
+    lose(world, 40_00)
+    play.take_offers(world, B=40_00)
+    play.pay(world, "voluntary_payment")
+    assert (now(world).shortfall, outstanding(world), borne(world)) == (0, {}, {"A": 100_00})
+    go_to(travel, MONDAY)
+    enter(world, MONDAY, A=40_00)
+    assert (paid_on_last_day(world), outstanding(world), borne(world)) == ({"A": 40_00}, {}, {"A": 100_00})
+
+
+def test_what_is_offered_beyond_a_further_loss_returns_haircuts(world):
+    play.exhaust(world, 100_00)
+    enter(world, FRIDAY, A=1030_00)
+    lose(world, 40_00)
+    do(world, voluntary.propose_appeal, 40_00)
+    play.offer(world, B=40_00, C=25_00)
+    do(world, voluntary.propose_decision)
+    play.pay(world, "voluntary_payment")
+    assert (now(world).result.uncovered, outstanding(world)) == (0, {"A": -25_00})
+
+
+@pytest.mark.parametrize("calls_refunded", [False, True])
+def test_a_return_stands_when_the_loss_falls_and_the_calls_lapse(late, travel, calls_refunded):
+    play.pay(late)
+    do(late, refunds.propose_refunds)
+    play.correct_loss(late, WHOLE - 40_00)
+    assert (outstanding(late), borne(late)) == (each(-10_00), {})
+    if calls_refunded:
+        do(late, refunds.propose_refunds)
+    go_to(travel, MONDAY)
+    enter(late, MONDAY, A=-40_00)
+    assert (paid_on_last_day(late), borne(late)) == ({"A": -40_00}, {})
+
+
+def test_a_reversal_after_the_calls_have_lapsed_takes_back_what_is_missing(late):
+    play.pay(late)
+    play.correct_loss(late, WHOLE - 40_00)
+    play.pay(late, amounts={"C": 100_00}, reverses=True)
+    assert borne(late) == {"A": 90_00}
+
+
+def test_charges_that_a_call_replaced_do_not_return_when_the_call_lapses(make_world):
+    world = make_world("lch-repo")
+    world.declare()
+    lose(world, WHOLE)
+    enter(world, FRIDAY, A=WHOLE)
+    play.call(world)
+    play.correct_loss(world, WHOLE - 40_00)
+    assert (outstanding(world), borne(world)) == (each(90_00), {})
 
 
 @pytest.mark.parametrize("together", [False, True])

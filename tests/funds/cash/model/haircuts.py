@@ -12,6 +12,7 @@ from itertools import dropwhile
 from tests.funds.cash.model import resources
 from tests.funds.cash.model.split import pro_rata, split
 
+OFFERS = "voluntary_payment"
 LONGEST, BALLOT_DAYS = 10, 2  # business days: LCH's limit, and what each ballot adds, as it also raises the trigger
 
 
@@ -42,6 +43,7 @@ class Day:
     prefunded: int = 0
     paid_in: int = 0
     recorded: int = 0  # the losses that had been recorded
+    accepted: int = 0  # the offers that had been accepted
     paid: Counter = field(default_factory=Counter)  # that day, by account
     change: Counter = field(default_factory=Counter)  # that day, by holder
     held: Counter = field(default_factory=Counter)  # so far, by holder
@@ -92,6 +94,7 @@ def enter(model, default, flows_by_day):
         assert not (earlier and has_stopped(model, waterfall)), f"{each} was entered, though haircutting had stopped"
         day = Day(each, model.step, Counter(before.dues), recorded=waterfall.lost)
         day.dues.update(flows)
+        day.accepted = model.promised(waterfall.defaults, OFFERS).total()
         day.costs = resources.costs(model, waterfall, None if each == max(flows_by_day) else each)
         day.prefunded = resources.prefunded(model, waterfall)
         day.paid_in = max(resources.paid_in(model, waterfall, each), already_counted)
@@ -146,13 +149,38 @@ def _over_accounts(by_members, held):
     return sum((pro_rata(*each) for each in own), Counter())
 
 
+def _lapsed(model, waterfall):
+    notice = sum(model.notice(waterfall, member)[0] for member in model.members_ever)
+    received = resources.received(model, waterfall, "unfunded", model.today).total()
+    received += resources.paid_out(model, waterfall, "unfunded").total()
+    asked = max(notice, received) + model.promised(waterfall.defaults, OFFERS).total()
+    return max(asked - model.owed_on_calls(waterfall).total() - model.owed_on_promises(waterfall, OFFERS).total(), 0)
+
+
+def _further_loss(model, waterfall, day):
+    """Return the rise since a day in the loss beyond the prefunded money."""
+    now = max(waterfall.lost - resources.prefunded(model, waterfall), 0)
+    return now - max(day.dues.total() + day.costs - day.prefunded, 0)
+
+
+def _back_for(day, paid_in, paid):
+    """Return what goes back to each member once `paid_in` counts, and the part of that which covered arrears."""
+    own = day.held - day.cover
+    back = pro_rata(_unnecessary(day, own, paid_in), by_member(own))
+    cover = _cover_to_return(day, paid, own - back)
+    return back + cover, cover
+
+
 def _follow_late_money(model, waterfall):
     """Work out afresh what the money that has arrived since the last day makes unnecessary."""
     *earlier, day = model.days(waterfall.defaults)
     paid = resources.received(model, waterfall, model.day_purpose, model.today)
-    paid_in, own = resources.paid_in(model, waterfall, model.today), day.held - day.cover
-    back = pro_rata(_unnecessary(day, own, paid_in), by_member(own))
-    back += (cover := _cover_to_return(day, paid, own - back))
+    paid_in, further = resources.paid_in(model, waterfall, model.today), _further_loss(model, waterfall, day)
+    offered_since = resources.offers(model, waterfall, model.today).total() - day.accepted
+    back, cover = _back_for(day, paid_in - max(min(offered_since, further), 0), paid)
+    if further < 0:
+        stays, _ = _back_for(day, paid_in + min(-further, _lapsed(model, waterfall)), paid)
+        back |= stays & by_member(day.returned)
     if back and has_stopped(model, waterfall):
         needed = max(waterfall.lost - resources.prefunded(model, waterfall) - paid_in, 0)
         paid_out = resources.paid_out(model, waterfall, model.day_purpose)

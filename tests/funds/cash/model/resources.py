@@ -45,14 +45,18 @@ def paid_out(model, waterfall, purpose):
     return sum((Counter({payment.party: -x}) for payment, x in _parts(model, waterfall, purpose) if x < 0), Counter())
 
 
+def offers(model, waterfall, day):
+    """Return the voluntary payments that count on a day."""
+    owed = model.owed_on_promises(waterfall, "voluntary_payment")
+    return owed if model.family == "otc" else owed & received(model, waterfall, "voluntary_payment", day)
+
+
 def paid_in(model, waterfall, day):
     """Return the calls and voluntary payments that count on a day."""
-    calls, offers = model.owed_on_calls(waterfall), model.owed_on_promises(waterfall, "voluntary_payment")
+    calls = model.owed_on_calls(waterfall)
     if not model.charges_members:
         calls &= received(model, waterfall, "unfunded", day)
-    if model.family != "otc":
-        offers &= received(model, waterfall, "voluntary_payment", day)
-    return calls.total() + offers.total()
+    return calls.total() + offers(model, waterfall, day).total()
 
 
 def costs(model, waterfall, day=None):
