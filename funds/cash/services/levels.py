@@ -13,6 +13,7 @@ from funds.core.domain import ledger
 from funds.core.domain.calendars import business_calendar
 from funds.core.models import Account, Default, Proposal, Service
 from funds.core.services import setup
+from funds.engine import CLEARING_HOUSE
 
 
 def is_closed(service: Service) -> bool:
@@ -44,8 +45,8 @@ def require(
     """Set contributions and capital. Each party then owes, or is owed, the difference from its balance.
 
     What an open default has used is asked for only if it has been already, or with `restores_open_defaults`. The same
-    goes for contributions that wait for a period to expire. With `keeps_excess`, a party that holds too much is owed
-    nothing until it asks.
+    goes for contributions that wait for a period to expire. With `keeps_excess`, a member that holds too much is owed
+    nothing until it asks. Capital keeps none: what one service gives up may be another's part.
     """
     if not amounts:
         return
@@ -55,7 +56,8 @@ def require(
     fund, levels = Fund(Book(service)), []
     for place, amount in amounts.items():
         own, restores = fund.position(place), fund.to_restore(place, of_open_defaults=restores_open_defaults)
-        kept = max(own.paid_in - amount - sum(restores.values()), 0) * keeps_excess
+        keeps = keeps_excess and place[0] != CLEARING_HOUSE
+        kept = max(own.paid_in - amount - sum(restores.values()), 0) * keeps
         levels.append(_level(place, amount=amount, restores=restores, kept=kept))
     changes = {place: amount - fund.required[place] for place, amount in amounts.items()}
     _store(fund, proposal, Level.Kind.REQUIRED, due, levels)

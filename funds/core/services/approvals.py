@@ -259,7 +259,6 @@ def approve(user: User, proposal: Proposal, accept: bool | str = False, names: C
 
     Pages and the API also pass the `names` that the approver gave, which must be those of a caveat that has any.
 
-
     Dated changes that have fallen due come first, as they would have with a worker. They stay if this is refused.
     """
     lapsed, is_declaration = apply_due(proposal.service), kind_of(proposal).is_declaration

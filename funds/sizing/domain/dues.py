@@ -83,8 +83,8 @@ def payments_under(determination: Determination) -> list[tuple[Requirement, Part
 def _if_issued_now(fund: Fund, requirement: Requirement) -> Due:
     rules, place = terms.method(fund.service).schedule, (requirement.party, requirement.resource)
     assert rules is not None
-    held = fund.position(place).balance
-    move = schedule.movements(rules, {"": requirement.amount}, {"": held})[""]
+    held, party = fund.position(place).balance, requirement.party
+    move = schedule.movements(rules, {party: requirement.amount}, {party: held}, [CLEARING_HOUSE])[party]
     return Due(requirement, held, move.pay_in - move.repay - fund.outside[place], excess_kept=move.excess_kept)
 
 

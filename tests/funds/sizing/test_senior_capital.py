@@ -9,10 +9,12 @@ from funds.console.services import settings
 from funds.console.services.balance_changes import Paid
 from funds.core.domain import ledger
 from funds.engine import CLEARING_HOUSE
+from funds.sizing.domain import dues
 from funds.sizing.services import determinations
 from tests.dates import go_to
+from tests.funds.cash.reading import held
 from tests.funds.sizing.figures import millions, nasdaq_world
-from tests.funds.sizing.helpers import MILLION, configure, issue
+from tests.funds.sizing.helpers import MILLION, configure, issue, propose_payment
 
 
 def senior(*worlds):
@@ -77,6 +79,22 @@ def test_a_share_grows_only_into_what_the_others_have_given_up(pair, travel):
         issue(large, "correction", "To check it")
     issue(large)
     assert senior(large)[0] > 11 and sum(senior(small, large)) <= 15
+
+
+def test_a_part_that_falls_is_owed_back_unasked_so_the_services_hold_no_more_than_the_whole(pair, travel):
+    def size_and_pay():
+        for world in pair:
+            issue(world)
+            world.approve(propose_payment(world))
+
+    size_and_pay()
+    go_to(travel, "2038-03-25")
+    draft = determinations.prepare(pair[0].administrator, pair[0].service)
+    (shown,) = dues.dues(pair[0].service, draft.requirements.filter(resource="second"))
+    assert (millions(shown.movement), shown.excess_kept) == (Decimal("-4.1025641"), 0)
+    size_and_pay()
+    parts = [millions(held(world, CLEARING_HOUSE, "second")) for world in pair]
+    assert parts == senior(*pair) == [Decimal("3.3974359"), Decimal("11.6025641")]
 
 
 def test_a_draft_is_refused_once_another_service_has_taken_its_part(pair):
