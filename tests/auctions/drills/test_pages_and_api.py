@@ -109,6 +109,7 @@ def test_queries_do_not_grow_with_the_members(make_world):
         drill = play_out(start(world, members=None))
         urls = [drill.get_absolute_url(), f"/services/{world.service.pk}/drills/"]
         client.get(urls[0])
+        health.beat()  # or the pages would depend on how long the drill took
         with CaptureQueriesContext(connection) as queries:
             assert [client.get(url).status_code for url in urls] == [200, 200]
             health.beat()

@@ -1,6 +1,6 @@
 import uuid
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
@@ -132,7 +132,7 @@ def test_what_holds_a_closure_back_and_what_it_rules_out(make_world, refused):
     with refused("no notice"):
         close()
     play.call(world)
-    play.enter(world, date(2027, 3, 1), A=play.PREFUNDED + 300_00)
+    play.enter(world, play.FRIDAY, A=play.PREFUNDED + 300_00)
     with refused("offered a ballot"):
         close()
     play.vote(world, play.open_ballot(world, days=1), **each(False))
