@@ -40,6 +40,7 @@ class HaircutTerms(Terms):
     basis: Literal["gains", "contributions"] = "gains"
     adjusts_every_day: bool = False  # even with nothing uncovered, which returns earlier haircuts
     counted_before_paid: tuple[str, ...] = ()  # of "unfunded" and "voluntary_payment", those that count once owed
+    outside_flows: tuple[str, ...] = ()  # the types of loss that are neither in members' flows nor a close-out's cost
     max_days: int | None = None  # business days
     trigger_multiple: Fraction | None = None  # of a member's contribution
     trigger_floor: int = 0  # whole units of the fund's currency

@@ -59,7 +59,8 @@ def costs(recovery: RecoveryState, total_due: int, up_to: date | None = None) ->
     sold = -sum(result for key, result in results.items() if key not in later and key not in tear_ups)
     torn_up = -sum(result for key, result in tear_ups.items() if key not in later)
     # Members settle a tear-up with their daily flows, so it is a cost only as far as those do not hold it yet.
-    not_in_flows = recorded_loss(recovery) + sum(results.values()) + torn_up - total_due
+    outside = _results(recovery, recovery.kit.haircut.outside_flows if recovery.kit.haircut else ())
+    not_in_flows = recorded_loss(recovery) + sum((results | outside).values()) + torn_up - total_due
     return sold + max(min(torn_up, 0), min(not_in_flows, max(torn_up, 0)))
 
 

@@ -164,6 +164,12 @@ def test_a_tear_up_counts_once_whether_or_not_the_flows_hold_it(torn_up, flows, 
     assert (last_day(torn_up).costs, sum(borne(torn_up).values())) == (costs, 200_00)
 
 
+def test_a_general_loss_is_not_taken_for_a_tear_ups_cost(torn_up):
+    torn_up.record("general", result="-50.00")
+    enter(torn_up, FRIDAY, A=2000_00, B=600_00)
+    assert (sum(borne(torn_up).values()), steps(torn_up)["not_in_flows"]) == (200_00, 50_00)
+
+
 @pytest.mark.parametrize("margin", [0, 500_00])
 def test_a_second_defaulters_money_counts_once(make_world, margin):
     world = make_world("otc-clear", firms=FIRMS | {"Y": "Yarrow Trading"})

@@ -13,6 +13,7 @@ RECOVERY = terms.Toolkit(
         label="Haircutting of gains",
         adjusts_every_day=True,
         counted_before_paid=("voluntary_payment",),
+        outside_flows=("general",),
         readings=(
             "Only the formula for losers is printed whole. That for gainers is another clearing house's.",
             "A tear-up's amounts count once against the resources, as members' flows or as a cost.",
