@@ -152,13 +152,19 @@ def currencies(recovery_access: RecoveryAccess) -> Table:
     return _table("haircut-currencies", "Paid in each currency", recovery_access.currencies(), columns, empty)
 
 
+def _against_trigger(burden: Record) -> Badge:
+    if burden["over"]:
+        return Badge("Over", "bad")
+    return Badge("Was over", "warn") if burden["was_over"] else Badge("Within")
+
+
 def burdens(recovery_access: RecoveryAccess) -> Table:
     records, columns = recovery_access.burdens(), _who(recovery_access)
     if any(record["returned"] for record in records):
         columns |= {"Taken": "taken", "Refunded or owed back": "returned"}
     columns["Borne so far"] = "borne"
     if recovery_access.state.kit.haircut and recovery_access.state.kit.haircut.trigger_multiple is not None:
-        columns |= {"Trigger": "trigger", "State": lambda r: Badge("Over", "bad") if r["over"] else Badge("Within")}
+        columns |= {"Trigger": "trigger", "State": _against_trigger}
     title = "Borne by each member" if recovery_access.everyone else "Borne by your firm"
     sums = ("borne", "taken", "returned")
     return _table("haircut-members", title, records, columns, "Nothing has been borne.", sums)
@@ -221,13 +227,15 @@ def tear_ups(recovery_access: RecoveryAccess) -> Table:
     return _table("tear-ups", "Tear-ups", recovery_access.tear_ups(), columns, "Nothing has been torn up.")
 
 
-def parts_in(recovery_access: RecoveryAccess, records: Sequence[Record], name: str, title: str) -> Table:
+def parts_in(
+    recovery_access: RecoveryAccess, records: Sequence[Record], name: str, title: str, owed: str = "Owed to the member"
+) -> Table:
     """Return the table of members' parts in these tear-ups."""
     columns = {"Contract": "contract", **_who(recovery_access)}
     if _passes_on_positions(recovery_access):
         columns |= {"Lots before": "before", "Change": "change", "Lots after": "after"}
     parts = [part for each in records for part in each["parts"]]
-    columns["Owed to the member"] = "owed"
+    columns[owed] = "owed"
     return _table(name, title, parts, columns, "No contract is affected.", ["owed"])
 
 
@@ -236,7 +244,8 @@ def tear_up_parts(recovery_access: RecoveryAccess) -> Table:
 
 
 def undone_tear_up_parts(recovery_access: RecoveryAccess) -> Table:
-    return parts_in(recovery_access, recovery_access.undone_tear_ups(), "undone-parts", "Undone, and to be reversed")
+    undone, title = recovery_access.undone_tear_ups(), "Undone, and to be reversed"
+    return parts_in(recovery_access, undone, "undone-parts", title, owed="Was owed to the member")
 
 
 def net_sums(recovery_access: RecoveryAccess) -> Table:

@@ -109,7 +109,8 @@ class Flows(_Tool):
         if converted:
             titles = ("Day", "Account", "Rate", "Flow", "Paid")
             tables.append(table_of_rows("currencies", "Paid in each currency", titles, converted))
-        return Preview(f"The cash flows up to {new[-1].date} would be entered.", tables)
+        summary = f"The cash flows up to {new[-1].date} would be entered."
+        return Preview(summary, tables, warnings=haircuts.cautions(recovery, every_day))
 
     def store(self, batch: Batch[Default]) -> Proposal:
         return haircuts.propose_days(batch.user, batch.scope, _flows(batch))
@@ -215,8 +216,8 @@ class _PositionFile(_TearUpFile):
         money, plan = recovery.default.money, tear_ups.plan_position(recovery, position := self.position(batch))
         if position.corrects:
             require_reason(batch.options["reason"], "A correction needs a reason.")
-        rows = ((part.member, money(part.owed), part.change, part.before) for part in plan.parts)
-        titles = ("Member", "Owed to the member", "Change", *["Lots before"] * position.listed)
+        rows = ((part.member, *[part.before] * position.listed, part.change, money(part.owed)) for part in plan.parts)
+        titles = ("Member", *["Lots before"] * position.listed, "Change", "Owed to the member")
         summary = (
             f"{position.lots:,} of {position.contract} would pass to members at {plan.payload['price']}. "
             f"The result is {money(-sum(part.owed for part in plan.parts))}."

@@ -75,10 +75,14 @@ def why_not(kit: Toolkit, tool: str, situation: Situation) -> str | None:
         case BallotTerms():
             return _ballot(terms, situation)
         case VoluntaryTerms():
-            return None if situation.uncovered > 0 else _NOTHING_UNCOVERED
+            return None if situation.uncovered > 0 else _nothing_uncovered(situation)
         case TearUpTerms():
             return _tear_up(terms, situation)
     return None
+
+
+def _nothing_uncovered(situation: Situation) -> str:
+    return "What members have borne so far still covers the loss." if situation.haircuts_begun else _NOTHING_UNCOVERED
 
 
 def why_not_triggered(terms: CashCallTerms, falls: Sequence[Fall]) -> str | None:
@@ -146,7 +150,7 @@ def _tear_up(terms: TearUpTerms, situation: Situation) -> str | None:
 
 def _closure(kit: Toolkit, situation: Situation) -> str | None:
     if situation.uncovered <= 0:
-        return _NOTHING_UNCOVERED
+        return _nothing_uncovered(situation)
     if kit.ballot is None or _ballot(kit.ballot, situation) is not None:
         return None
     if kit.ballot.purpose == "voluntary_call":

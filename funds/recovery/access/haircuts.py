@@ -73,5 +73,6 @@ class HaircutRecords(RecoveryReader):
                 | self._amounts(taken=taken[member], returned=taken[member] - borne, borne=borne)
                 | {"trigger": None if trigger is None else self.money(trigger)}
                 | {"over": trigger is not None and borne > trigger}
+                | {"was_over": trigger is not None and any(day.borne.get(member, 0) > trigger for day in days)}
             )
         return rows

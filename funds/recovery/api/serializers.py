@@ -123,6 +123,7 @@ class HaircutCurrency(OfParty):
 class HaircutBurden(OfParty):
     taken, returned = DecimalText(), DecimalText(help_text="Refunded or owed back, apart from the flows.")
     borne, trigger, over = DecimalText(), DecimalText(allow_null=True), s.BooleanField()
+    was_over = s.BooleanField(help_text="Whether a day ended with it over the trigger, whatever has gone back since.")
 
 
 class BallotTally(s.Serializer):

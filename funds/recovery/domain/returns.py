@@ -63,6 +63,15 @@ def _unneeded(recovery: RecoveryState, held: Resources, paid: Mapping[str, int])
     return found
 
 
+def paid_out_since_last_day(recovery: RecoveryState) -> Counter[str]:
+    """Return what each member has been paid back, beyond the returns that the days entered already allow for."""
+    standings = recovery.book.standings(recovery.haircut_purpose)
+    paid_out = totals_by_party((each.key.party, each.paid_out) for each in standings)
+    for day in recovery.haircut_days:
+        paid_out.subtract(day.returned)
+    return +paid_out
+
+
 def due_now(recovery: RecoveryState) -> dict[str, int]:
     """Return what each member is owed back because of the money that has arrived since the last day."""
     last, held = recovery.haircut_days[-1], resources(recovery)
@@ -74,8 +83,5 @@ def due_now(recovery: RecoveryState) -> dict[str, int]:
         return dict(unneeded)
     # No further day can collect a loss, so what the recorded ones need is kept, unless it has gone back already.
     spare = sum(last.borne.values()) - max(recorded_loss(recovery) - held.total, 0)
-    paid_out = totals_by_party((each.key.party, each.paid_out) for each in standings)
-    for day in recovery.haircut_days:
-        paid_out.subtract(day.returned)
-    gone_back = unneeded & paid_out
+    gone_back = unneeded & paid_out_since_last_day(recovery)
     return dict(gone_back + Counter(pro_rata(max(spare - gone_back.total(), 0), unneeded - gone_back).shares))

@@ -52,9 +52,10 @@ def steps(recovery: RecoveryState) -> list[Step]:
         ),
         Step("uncovered", "Uncovered", uncovered, True),
     ]
-    difference = _not_in_flows(recovery)
+    difference, so_far = _not_in_flows(recovery), recovery.book.total(recovery.haircut_purpose).called
     since = held.total - recovery.haircut_days[-1].resources if recovery.days else 0
     found += [
+        Step("also_borne", f"Note: further {tool} that members have borne so far", max(so_far - borne, 0)),
         Step("since_last_day", "Note: the change in the resources since the last day", since),
         Step("not_in_flows", "Note: recorded as a loss, but in no day's flows or costs", max(difference, 0)),
         Step("not_recorded", "Note: in the days' flows, but not yet recorded as a loss", max(-difference, 0)),

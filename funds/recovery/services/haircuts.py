@@ -21,6 +21,7 @@ from funds.core.services import approvals
 from funds.engine.recovery import haircut_limits
 from funds.engine.recovery.haircuts import FlowRow, HaircutDay, flow_days
 from funds.recovery.domain import availability, days, returns
+from funds.recovery.domain.resources import recorded_loss, resources
 from funds.recovery.domain.state import RecoveryState, flow_day
 from funds.recovery.models import Day, Withdrawal
 from funds.recovery.services import common
@@ -39,9 +40,11 @@ def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
     _check_dates(recovery, min(row[0] for row in rows), max(row[0] for row in rows))
     common.require_fitting([row[3] for row in rows], default, "flows")
 
-    def rate_on(currency: str, day: date) -> Decimal | None:
-        rate = exchange_rates.rate_on(default.service, currency, day)
-        return Decimal(rate.rate) if rate else None
+    def rate_on(currency: str, day: date) -> Decimal:
+        if rate := exchange_rates.rate_on(default.service, currency, day):
+            return Decimal(rate.rate)
+        remedy = "A fund administrator can add one for that day, under “Exchange rates” in the console."
+        raise Refused(f"No exchange rate for {currency} is recorded for {day}. {remedy}", field="flows")
 
     with common.refusing_recovery_errors("flows"):
         uploaded = flow_days(rows, default.currency, rate_on)
@@ -68,6 +71,26 @@ def _check_dates(recovery: RecoveryState, first: date, last: date) -> None:
         raise Invalid(f"{far[0]} is more than a year from today.", field="flows")
     if last > recovery.today and not recovery.default.is_drill:
         raise Invalid(f"{last} has not come yet.", field="flows")
+
+
+def cautions(recovery: RecoveryState, every_day: tuple[HaircutDay, ...]) -> list[str]:
+    """Return what staff should know before they enter the last of these days, and cannot read from its figures."""
+    last, money, found = every_day[-1], recovery.default.money, []
+    if (unrecorded := last.total_due + last.costs - recorded_loss(recovery)) > 0:
+        found.append(
+            f"The flows and costs come to {money(unrecorded)} more than the recorded losses. Check that the flows "
+            "leave out the cost of auctions and close-outs, and record any loss that is missing."
+        )
+    if (later := resources(recovery).paid_in - last.paid_in) > 0 and any(last.borne.values()):
+        found.append(
+            f"Payments of {money(later)} have a value date after {last.date}, so they are not in its resources. "
+            "What they make unnecessary will be owed back to members."
+        )
+    status = recovery.status_after(every_day)
+    if status.reason and status.ballot_due(recovery.calendar.add(last.date, 1)):
+        reason = haircut_limits.REASONS[status.reason]
+        found.append(f"No day after {last.date} can be entered without a ballot, because {reason}.")
+    return found
 
 
 def change_in_borne_on_day(days: Sequence[HaircutDay], index: int) -> dict[str, int]:
@@ -186,6 +209,10 @@ class Haircutting(common.RecoveryProposal):
             if result.unpaid:
                 rows.append((f"Earlier charges unpaid on {day.date}", money(result.unpaid)))
             rows.append((f"Taken from members on {day.date}", money(sum(change.values()))))
+        recovery = self.state_of(proposal)
+        if proposal.is_pending and [day.pk for day in recovery.days] == proposal.payload["after"]:
+            every_day = recovery.distribute([*recovery.days, *_proposed(proposal)])
+            rows += [("Note", caution) for caution in cautions(recovery, every_day)]
         return rows
 
     def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
@@ -222,6 +249,15 @@ class HaircutDayWithdrawal(common.RecoveryProposal):
         day = Day.objects.get(pk=proposal.payload["day"])
         events = returns.event_after(self.state_of(proposal).together, day.date), day.event
         return [Edit(None, event, proposal.reason) for event in events if event]
+
+    def by_party(self, proposal: Proposal) -> Mapping[str, Mapping[str, int]]:
+        recovery = self.state_of(proposal)
+        if not (proposal.is_pending and recovery.days and recovery.days[-1].pk == proposal.payload["day"]):
+            return {}
+        paid_out = returns.paid_out_since_last_day(recovery)
+        event = returns.event_after(recovery.together, recovery.days[-1].date)
+        owed_again = paid_out & Counter(returns.amounts_in(event, recovery.default.currency))
+        return {"Given back since that day, and then to be repaid": owed_again} if owed_again else {}
 
     def apply(self, proposal: Proposal) -> None:
         recovery = self.state_of(proposal)

@@ -232,6 +232,7 @@ def test_both_pages_and_the_api_give_the_same_steps_and_name_a_difference(world)
         "awaited": -100_00,
         "haircuts": -100_00,
         "uncovered": 0,
+        "also_borne": 70_00,
         "not_in_flows": 30_00,
     }
 
