@@ -141,7 +141,9 @@ def accounts(recovery_access: RecoveryAccess) -> Table:
     records = recovery_access.accounts()
     columns = {"Day": "date", **_who(recovery_access), "Account": "account", "Flow": "flow", "Due so far": "due"}
     columns |= _where_any(records, {"Returned apart": "returned"})
-    columns |= {"Haircut so far": "haircut", "Kept (%)": "kept", "Paid that day": "paid"}
+    if recovery_access.state.haircut_purpose == Purpose.HAIRCUT:
+        columns |= {"Haircut so far": "haircut", "Kept (%)": "kept"}
+    columns["Paid that day"] = "paid"
     return _table("haircut-accounts", "Each account", records, columns, "No account has had a cash flow.")
 
 

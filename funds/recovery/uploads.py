@@ -84,18 +84,25 @@ class Flows(_Tool):
         money, new = recovery.default.money, haircuts.plan(recovery, _flows(batch))
         every_day = recovery.distribute(entered := [*recovery.days, *new])
         days, rates = every_day[len(recovery.days) :], {day.date: day.rates for day in new}
+        figures = {
+            "Due to accounts": [day.total_due for day in days],
+            "Auction costs": [day.costs for day in days],
+            "Resources": [day.resources for day in days],
+            "Uncovered": [day.uncovered for day in days],
+        }
+        if any(day.unpaid for day in days):
+            figures["Earlier charges unpaid"] = [day.unpaid for day in days]
+        figures["Borne by members so far"] = [sum(day.borne.values()) for day in days]
         totals: Iterable[Sequence[Cell]] = (
-            (day.date, *map(money, (day.total_due, day.costs, day.resources, day.uncovered, sum(day.borne.values()))))
-            for day in days
+            (day.date, *map(money, amounts)) for day, *amounts in zip(days, *figures.values(), strict=True)
         )
-        headings = ("Day", "Due to accounts", "Auction costs", "Resources", "Uncovered", "Borne by members so far")
         accounts = (
             (day.date, name, each.member, money(each.flow), money(each.haircut), money(each.paid))
             for day in days
             for name, each in day.accounts.items()
         )
         tables = [
-            table_of_rows("days", "Day by day", headings, totals),
+            table_of_rows("days", "Day by day", ("Day", *figures), totals),
             table_of_rows(
                 "accounts", "Each account", ("Day", "Account", "Member", "Flow", "Haircut so far", "Paid"), accounts
             ),

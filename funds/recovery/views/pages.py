@@ -14,7 +14,6 @@ from dmpsite.web.elements import Entry
 from dmpsite.web.pages import live_page, page
 from funds.core.domain.auctions_interface import Auctions
 from funds.core.views.frames import default_facts
-from funds.engine.recovery.haircut_limits import REASONS
 from funds.recovery import charts, tables, words
 from funds.recovery.access import RecoveryAccess
 from funds.recovery.domain import availability
@@ -101,12 +100,17 @@ def _voluntary(recovery_access: RecoveryAccess) -> Content:
     return Content([tables.appeals], [tables.offers], [] if recovery_access.state.open_appeal else [invite])
 
 
+_STOPS = {"settled": "The auctions' settlement", "trigger": "A member's trigger", "time": "The time limit"}
+
+
 def _haircuts(recovery_access: RecoveryAccess) -> Content:
     recovery, status, facts = recovery_access.state, recovery_access.state.haircut_status, list[tuple[str, Cell]]()
     if status and recovery.days:
         facts = [("Began", status.began or "Not yet: nothing has been uncovered")]
         if status.reason:
-            facts += [("First day without it", status.stops_on), ("Because", REASONS[status.reason].capitalize())]
+            stopped = recovery.next_day and status.stopped(recovery.next_day)
+            cause = "Stopped by" if stopped else "To be stopped by"
+            facts += [("First day without it", status.stops_on), (cause, _STOPS[status.reason])]
         if recovery.is_open and recovery.next_day and not status.stopped(recovery.next_day):
             facts.append(("Next day to enter", recovery.next_day))
     withdraw = Entry("Withdraw the last day", url(recovery_access, "recovery_withdraw"))

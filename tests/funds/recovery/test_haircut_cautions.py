@@ -8,11 +8,12 @@ from django.urls import reverse
 from funds.core.services import approvals
 from funds.recovery.services import haircuts, refunds
 from funds.uploads import services as uploads
+from tests.dates import go_to
 from tests.funds.cash.reading import outstanding
 from tests.funds.recovery import play
 from tests.funds.recovery.play import FRIDAY, WHOLE, do, enter
 from tests.funds.recovery.test_haircut_resources import seen, steps
-from tests.funds.recovery.test_late_money import without_c
+from tests.funds.recovery.test_late_money import MONDAY, without_c
 
 pytestmark = pytest.mark.one_database
 
@@ -68,7 +69,7 @@ def test_a_member_that_stopped_haircutting_is_shown_even_after_a_return(make_wor
     def page(user):
         return world.client(user).get(reverse("recovery_haircuts", args=[world.default.pk])).content.decode()
 
-    assert "Was over" in page(world.manager)
+    assert "Was over" in page(world.manager) and "Stopped by" in page(world.manager)
     assert "Was over" not in page(world.bidders["B"])
     assert play.why_not(world, "voluntary") == "What members have borne so far still covers the loss."
 
@@ -83,3 +84,17 @@ def test_withdrawing_a_day_shows_the_return_that_members_must_repay(world):
     assert (label, amount.minor) == ("Given back since that day, and then to be repaid", 100_00)
     world.approve(withdrawal)
     assert outstanding(world) == {"A": 100_00}
+
+
+def test_repo_clear_shows_its_unpaid_charges_and_no_haircut(make_world, travel, settings, tmp_path):
+    settings.MEDIA_ROOT = tmp_path
+    world = play.exhaust(make_world("lch-repo"), 100_00)
+    enter(world, FRIDAY, A=WHOLE + 100_00)
+    play.pay(world, "loss_distribution", dict.fromkeys("ABC", 25_00))
+    go_to(travel, MONDAY)
+    upload = uploads.run(
+        world.manager, "flows", world.default, f"date,account,member,amount\n{MONDAY},A-house,A,0".encode()
+    )
+    assert "Earlier charges unpaid" in str(upload.report)
+    page = world.client(world.manager).get(reverse("recovery_haircuts", args=[world.default.pk])).content.decode()
+    assert "To be stopped by" in page and "Haircut so far" not in page
