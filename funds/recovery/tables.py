@@ -126,11 +126,9 @@ def days(recovery_access: RecoveryAccess) -> Table:
     columns: Columns = {"Day": "date"}
     if is_staff:
         columns |= {"Due to accounts": "total_due", "Auction costs": "costs", "Resources": "resources"}
+    columns["Uncovered that day"] = "uncovered"
     if recovery_access.state.haircut_purpose == Purpose.HAIRCUT:
-        columns["Uncovered before haircuts"] = "uncovered"
         columns |= ({"Gains": "gains"} if is_staff else {}) | {"Haircut (%)": "rate"}
-    else:
-        columns["Uncovered before charges"] = "uncovered"
     columns |= _where_any(records, {"Returned since the day before": "returned", "Earlier charges unpaid": "unpaid"})
     columns |= {"Borne at the day's end": "borne"} if is_staff else {}
     empty = "No day's cash flows have been entered."

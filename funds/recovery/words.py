@@ -41,6 +41,7 @@ def _days(count: int | None) -> str:
 
 def _haircuts(terms: HaircutTerms, currency: str) -> str:
     text = "Each day's uncovered loss, less the earlier charges that were paid, is charged to members by contribution."
+    text += " So a charge that one member leaves unpaid is shared again, and goes back when it arrives."
     if terms.basis == "gains":
         text = "Each day, the uncovered loss is withheld pro rata from the accounts that have gained."
     text += " It ends when the auctions have settled"

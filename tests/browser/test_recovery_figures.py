@@ -121,7 +121,7 @@ def test_three_days_a_ballot_and_closure_give_the_figures_on_paper(tab, demo, tm
     night.enter(3, "A,200,", "C,200,", "D,-200,")  # 400 of gains of 2,000
     assert night.column("haircut-accounts", "Paid that day", 4) == ["85", "-30", "145", "-200"]
     assert night.column("haircut-days", "Resources") == ["960", "1,060", "1,060"]
-    assert night.column("haircut-days", "Uncovered before haircuts") == ["200", "200", "400"]
+    assert night.column("haircut-days", "Uncovered that day") == ["200", "200", "400"]
     assert night.column("haircut-members", "Borne so far") == ["240", "80", "80", "0"]
     assert night.column("haircut-members", "State") == ["Over", "Within", "Within", "Within"]
     on_haircuts = page.locator("#shortfall table").inner_text()

@@ -43,7 +43,7 @@ def steps(recovery: RecoveryState) -> list[Step]:
         Step("calls", f"{recovery.kit.cash_call.label} {calls}", -held.calls),
         Step("voluntary", f"Voluntary payments {voluntary}", -held.voluntary),
         Step("spare", "Resources beyond the loss", short - loss + held.total),
-        Step("before_haircuts", f"Uncovered before {tool}", short, True),
+        Step("before_haircuts", f"Uncovered now, before {tool}", short, True),
         Step("awaited", "Calls and offers that are still to come", -awaited),
         Step("haircuts", f"Met by {tool}", -borne),
         Step("closure", "Borne by members at closure", -at_closure),
