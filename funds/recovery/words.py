@@ -44,7 +44,7 @@ def _haircuts(terms: HaircutTerms, currency: str) -> str:
     text += " So a charge that one member leaves unpaid is shared again, and goes back when it arrives."
     if terms.basis == "gains":
         text = "Each day, the uncovered loss is withheld pro rata from the accounts that have gained."
-    text += " It ends when the auctions have settled"
+    text += " The process ends when the auctions have settled"
     if terms.trigger_multiple is None:
         return f"{text}."
     least = f" and more than {terms.trigger_floor:,} {currency}" if terms.trigger_floor else ""

@@ -157,5 +157,5 @@ def test_three_days_a_ballot_and_closure_give_the_figures_on_paper(tab, demo, tm
     night.open("recovery/closure/")
     assert night.column("net-sums", "Lost, unless recovered")[:2] == ["90", "30"]
     assert night.column("instalments", "Paid") == ["210", "70"]
-    tab.click("Clients")
-    expect(page.locator("tbody tr", has_text=night.names["B"]).first).to_contain_text("150.00")
+    night.open("cash/")
+    expect(page.locator("#payments tbody tr", has_text="150.00")).to_contain_text(night.names["B"])  # p's margin
