@@ -76,7 +76,7 @@ def stated(text, pattern):
 @pytest.fixture
 def haircut_example(tmp_path, capsys):
     """Return the example's text and rows, and a function that runs the `haircut` command on its flows."""
-    text = section("recovery.md", "A worked example of haircuts")
+    text = section("haircuts.md", "A worked example of haircuts")
     (rows,), (resources,) = tables(text), stated(text, r"resources of (\d+)")
     flows = [f"2027-03-0{day},{account},{account},{flow}" for day, account, flow, *_ in rows]
     (file := tmp_path / "flows.csv").write_text("\n".join(["date,account,member,amount", *flows]))

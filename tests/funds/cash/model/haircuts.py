@@ -1,4 +1,4 @@
-"""The model of haircuts and RepoClear's charges, after "Haircutting gains" in docs/recovery.md.
+"""The model of haircuts and RepoClear's charges, after docs/haircuts.md.
 
 It imports nothing of the product. It is told only each day's flows, and works out the rest from the model of cash. A
 *holder* bears a part of the loss: it is a margin account, or at RepoClear a member.

@@ -1,4 +1,4 @@
-"""The model of what stands before haircuts, after "The resources" in docs/recovery.md.
+"""The model of what stands before haircuts, after "The resources" in docs/haircuts.md.
 
 It imports nothing of the product. Each function takes the model of cash, and the waterfall of the defaults in question.
 """
