@@ -19,7 +19,7 @@ from benchmarks.servers import wait_until
 from dmpsite.db import clock, locks
 from dmpsite.errors import Refused
 from funds.core import access
-from funds.core.domain import ledger, linked_defaults, openings, scenarios
+from funds.core.domain import ledger, linked_defaults, scenarios
 from funds.core.domain.calendars import local_day
 from funds.core.models import Account, Default, Proposal, Service
 from funds.core.services import allocations, approvals, declarations, departures, events, sharing
@@ -130,7 +130,7 @@ def test_two_people_who_record_one_payment_pay_it_once(world, race, locked):
     )
     race(
         lambda: approvals.approve(world.approver, fresh(first)),
-        (openings, "shift"),
+        (scenarios, "shift_openings"),
         lambda: approvals.approve(world.manager, fresh(second)),
         lock_off=None if locked else Service,
     )
