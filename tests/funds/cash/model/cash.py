@@ -263,7 +263,7 @@ class Cash:
         survivors = {member: x for member, x in default.contributions.items() if member not in self.defaulters}
         down = max(sum(x - waterfall.left[member, "funded"] for member, x in survivors.items()), 0)
         fund = sum(survivors.values()) if default.determined is None else default.determined
-        return 4 * (down + resources.estimate_beyond(self, waterfall, ["first"])) >= fund
+        return 4 * (down + resources.estimate_beyond(self, waterfall, ["first"])) >= max(fund, 1)
 
     def owed_on_calls(self, waterfall):
         charged, owed = waterfall.charged("unfunded"), Counter()
