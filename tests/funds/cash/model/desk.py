@@ -229,10 +229,15 @@ class Desk:
         first_rows = Event.objects.filter(default__in=group, supersedes=None, position__gt=0)
         days = {key: moment.date() for key, moment in first_rows.values_list("key", "recorded_at")}
         document = group[0].versions.get(number=group[0].version).scenario
-        for day in sorted(set(days.values())):
-            events = [event for event in document["events"] if days.get(event["id"], day) <= day]
+        declared = {each.defaulter.code: each.declared_at.date() for each in group[1:]}
+        for day in sorted({*days.values(), *declared.values()}):
+            later = {member for member, on in declared.items() if on > day}
+            events = [e for e in document["events"] if days.get(e["id"], day) <= day and e.get("member") not in later]
+            then = document | {"events": events}
+            if later:
+                then["other_defaulters"] = [each for each in then["other_defaulters"] if each["id"] not in later]
             with suppress(ScenarioError):
-                yield day, by_place(allocate(parse_scenario(document | {"events": events})).borne)
+                yield day, by_place(allocate(parse_scenario(then)).borne)
 
     def take_on(self, member):
         """Give a new member a bidder."""
