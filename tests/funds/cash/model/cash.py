@@ -54,9 +54,9 @@ class Cash:
         self.opening_cash += change
         if balance.figure is None:
             balance.correct_contribution(change)
-            for each in self.defaults.values():
-                if each.step >= declared.step and place[0] in each.contributions:
-                    each.contributions[place[0]] += change
+        for each in self.defaults.values():
+            if each.step >= declared.step and place[0] in each.contributions and place not in each.with_figures:
+                each.contributions[place[0]] += change
 
     def set_figure(self, place, amount, *, determined):
         used = self.used(place)
@@ -81,6 +81,7 @@ class Cash:
         self.defaults[default] = Default(
             defaulter, self.today, self.step, survivors, self.determined, dict(survivors), asked
         )
+        self.defaults[default].with_figures = {place for place, own in self.balances.items() if own.figure is not None}
 
     def void(self, default):
         voided = self.defaults[default]

@@ -77,6 +77,7 @@ class Default:
     determined: int | None  # the fund as last determined, less defaulters' contributions
     commitments: dict[str, int]  # which a corrected opening leaves as they were
     asked: dict[tuple[str, str], int]  # of each balance by then, beyond its opening entry
+    with_figures: set = field(default_factory=set)  # the balances that had been given a figure by then
     is_open: bool = True
     completed_step: int | None = None
     is_void: bool = False
