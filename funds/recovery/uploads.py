@@ -53,13 +53,21 @@ class _Tool(Target[Default]):
     def destination(self, scope: Default) -> str:
         return common.page_url(scope, self.route)
 
+    def members(self, recovery: RecoveryState, batch: Batch[Default]) -> set[str]:
+        """Return the members that the file may name."""
+        return set(recovery.survivors)
+
+    def rows(self, batch: Batch[Default]) -> list[Row]:
+        """Return the rows that must name one of those members."""
+        return batch.rows
+
     def preview(self, batch: Batch[Default]) -> Preview:
         recovery = RecoveryState(batch.scope)
-        survivors = set(recovery.survivors)
+        members = self.members(recovery, batch)
         problems = [
             Problem(row.number, "member", f"{row['member']} is not a surviving member")
-            for row in batch.rows
-            if row["member"] not in survivors
+            for row in self.rows(batch)
+            if row["member"] not in members
         ]
         return Preview(problems=problems) if problems else self.effect(recovery, batch)
 
@@ -141,19 +149,8 @@ class _TearUpFile(_Tool):
         standing = [(each.pk, each.what) for each in in_effect([scope]).values()]
         return {"corrects": optional_id("It corrects", standing, "Nothing: it is a new tear-up")}
 
-    def rows(self, batch: Batch[Default]) -> list[Row]:
-        """Return the rows that name the members who could have a part."""
-        return batch.rows
-
-    def preview(self, batch: Batch[Default]) -> Preview:
-        recovery = RecoveryState(batch.scope)
-        members = members_for(recovery, corrected(batch.scope, batch.options["corrects"]))
-        problems = [
-            Problem(row.number, "member", f"{row['member']} is not a surviving member")
-            for row in self.rows(batch)
-            if row["member"] not in members
-        ]
-        return Preview(problems=problems) if problems else self.effect(recovery, batch)
+    def members(self, recovery: RecoveryState, batch: Batch[Default]) -> set[str]:
+        return members_for(recovery, corrected(batch.scope, batch.options["corrects"]))
 
 
 def _contracts(batch: Batch[Default]) -> list[Contract]:
