@@ -184,14 +184,18 @@ class Book:
         in_fund = [each for each in self.find([Purpose.CONTRIBUTION]) if each.key.default is None]
         return self.find(defaults=together) + [s for s in in_fund if (s.key.party, s.key.resource) in called]
 
-    @cached_property
-    def _timings(self) -> dict[Key, Timing]:
+    def timings_on(self, day: date) -> dict[Key, Timing]:
+        """Return when each outstanding amount falls due, and how much of it is overdue on this day."""
         waiting = {each.obligation.pk: each for each in self.standings.values() if each.outstanding}
         postings = defaultdict(list)
         rows = Posting.objects.filter(obligation__in=Ids(waiting)).values_list("obligation", "amount", "due")
         for pk, amount, due in rows if waiting else ():
             postings[pk].append((amount, due))
-        return {each.key: timing_of(each.outstanding, postings[pk], self.today) for pk, each in waiting.items()}
+        return {each.key: timing_of(each.outstanding, postings[pk], day) for pk, each in waiting.items()}
+
+    @cached_property
+    def _timings(self) -> dict[Key, Timing]:
+        return self.timings_on(self.today)
 
     def timing(self, standing: Standing) -> Timing:
         return self._timings.get(standing.key, Timing())

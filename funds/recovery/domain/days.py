@@ -1,13 +1,9 @@
 """Turning members' cash flows into days of haircutting, each with the figures that are in effect for it."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
-from dmpsite.db.sets import Ids
-from funds.cash.domain.book import timing_of
-from funds.cash.models import Posting
-from funds.engine.recovery.haircuts import FlowDay
+from funds.engine.recovery.haircuts import FlowDay, HaircutDay
 from funds.recovery.domain import returns
 from funds.recovery.domain.resources import costs, resources
 from funds.recovery.domain.state import RecoveryState
@@ -16,22 +12,17 @@ from funds.recovery.models import Day, Purpose
 
 def _arrears(recovery: RecoveryState) -> dict[str, list[int]]:
     """Return what had to be paid by today and what has been, for each member that is behind with its charges."""
-    waiting = {s.obligation.pk: s for s in recovery.book.standings(Purpose.LOSS_DISTRIBUTION) if s.outstanding > 0}
-    postings = defaultdict(list)
-    for pk, amount, due in Posting.objects.filter(obligation__in=Ids(waiting)).values_list(
-        "obligation", "amount", "due"
-    ):
-        postings[pk].append((amount, due))
-    tomorrow = recovery.today + timedelta(days=1)
+    waiting = [each for each in recovery.book.standings(Purpose.LOSS_DISTRIBUTION) if each.outstanding > 0]
+    timings = recovery.book.book.timings_on(recovery.today + timedelta(days=1)) if waiting else {}
     return {
         each.key.party: [each.paid + each.set_off + unpaid, each.paid + each.set_off]
-        for pk, each in waiting.items()
-        if (unpaid := timing_of(each.outstanding, postings[pk], tomorrow).overdue)
+        for each in waiting
+        if (unpaid := timings[each.key].overdue)
     }
 
 
-def following(recovery: RecoveryState, uploaded: Sequence[FlowDay]) -> Iterator[Day]:
-    """Yield an unsaved day for each of these, after the days that have been entered."""
+def following(recovery: RecoveryState, uploaded: Sequence[FlowDay]) -> Iterator[tuple[Day, tuple[HaircutDay, ...]]]:
+    """Yield an unsaved day for each of these, after the days that have been entered, with every result up to it."""
     days, done = list(recovery.days), recovery.haircut_days
     returned: dict[str, int] | None = {}
     if days:
@@ -61,4 +52,4 @@ def following(recovery: RecoveryState, uploaded: Sequence[FlowDay]) -> Iterator[
         days.append(day)
         done = recovery.distribute(days)
         day.returned, returned = dict(done[-1].returned), None
-        yield day
+        yield day, done

@@ -52,12 +52,12 @@ def plan(recovery: RecoveryState, rows: Iterable[FlowRow]) -> list[Day]:
     common.require_fitting([*(f.amount for f in flows), *(row[2] for d in recovery.days for row in d.flows)], default)
     if strangers := sorted({flow.member for flow in flows} - set(recovery.survivors)):
         raise Invalid(f"{strangers[0]} is not a surviving member.", field="flows")
-    new, following = list[Day](), days.following(recovery, uploaded)
+    new, done, following = list[Day](), recovery.haircut_days, days.following(recovery, uploaded)
     with common.refusing_recovery_errors("flows"):
-        for day in uploaded:
-            done = recovery.distribute([*recovery.days, *new])
-            haircut_limits.check_next_day(recovery.status_after(done), done, day.date, recovery.calendar)
-            new.append(next(following))
+        for entered in uploaded:
+            haircut_limits.check_next_day(recovery.status_after(done), done, entered.date, recovery.calendar)
+            day, done = next(following)
+            new.append(day)
     return new
 
 
